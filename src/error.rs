@@ -1,0 +1,52 @@
+//! The two failures that callers tell apart from the rest: bad input and Ctrl-C.
+
+use std::fmt;
+
+/// The user's file or flags are at fault. The program exits with 2 rather than 1.
+#[derive(Debug)]
+pub struct BadInput(pub String);
+
+impl fmt::Display for BadInput {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for BadInput {}
+
+/// An [`anyhow::Error`] holding [`BadInput`].
+macro_rules! bad_input {
+    ($($message:tt)*) => { anyhow::Error::new($crate::error::BadInput(format!($($message)*))) };
+}
+
+/// Returns [`BadInput`] unless the condition holds. A comparison with NaN does not hold.
+macro_rules! require {
+    ($condition:expr, $($message:tt)*) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::error::bad_input!($($message)*));
+        }
+    };
+}
+
+pub(crate) use {bad_input, require};
+
+/// "Did you mean ...?" for a word near one of `known`, else the list of them.
+pub fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let known: Vec<&str> = known.into_iter().collect();
+    let word = word.to_lowercase();
+    let likeness = |name: &str| strsim::jaro_winkler(&word, &name.to_lowercase());
+    match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        Some(best) if likeness(best) > 0.82 => format!("did you mean `{best}`?"),
+        _ => format!("use one of: {}", known.join(", ")),
+    }
+}
+
+/// The start of a user's text, short and printable enough to quote in a message.
+pub fn excerpt(text: &str) -> String {
+    let mut shown: String = text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if text.chars().nth(60).is_some() {
+        shown.push_str("...");
+    }
+    shown
+}

@@ -1,0 +1,33 @@
+//! The example campaigns and profiles, built into the binary so that it works from any folder.
+
+macro_rules! files {
+    ($($folder:literal / $name:literal),* $(,)?) => {
+        &[$(($folder, $name, include_str!(concat!("../../", $folder, "/", $name, ".toml")))),*]
+    };
+}
+
+const FILES: &[(&str, &str, &str)] = files![
+    "profiles" / "even",
+    "profiles" / "paper",
+    "profiles" / "starter",
+    "profiles" / "stragglers",
+    "profiles" / "uneven",
+    "workloads" / "day",
+    "workloads" / "demo",
+    "workloads" / "osd-failure",
+    "workloads" / "paper-intensity",
+    "workloads" / "paper-sizes",
+    "workloads" / "starter",
+    "workloads" / "strategies",
+    "workloads" / "time-bins",
+];
+
+/// Accepts `demo`, `demo.toml` and `workloads/demo.toml` alike.
+pub fn find(folder: &str, name: &str) -> Option<&'static str> {
+    let name = name.strip_prefix(&format!("{folder}/")).unwrap_or(name).trim_end_matches(".toml");
+    FILES.iter().find(|file| (file.0, file.1) == (folder, name)).map(|file| file.2)
+}
+
+pub fn names(folder: &str) -> impl Iterator<Item = &'static str> {
+    FILES.iter().filter(move |file| file.0 == folder).map(|file| file.1)
+}

@@ -1,0 +1,12 @@
+//! The nouns that every layer shares. Nothing here does I/O.
+
+pub mod chunks;
+pub mod layout;
+pub mod named;
+pub mod problem;
+pub mod profile;
+pub mod results;
+pub mod seed;
+pub mod service;
+pub mod settings;
+pub mod units;

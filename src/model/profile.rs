@@ -1,0 +1,311 @@
+//! A profile: the description of a testbed.
+
+use super::chunks::MAX_STORED_CHUNKS;
+use super::named::named_enum;
+use super::service::ServiceTime;
+use super::units::{Bytes, Seconds, Span};
+use crate::error::{bad_input, require};
+use crate::files::json::Format;
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Profile {
+    pub format: Format,
+    pub name: String,
+    pub description: String,
+    pub cluster: Cluster,
+    pub code: Code,
+    pub pools: Pools,
+    pub tier: Tier,
+    pub sandbox: Sandbox,
+    pub sim: Sim,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub service_times: Vec<ServiceTime>,
+}
+
+/// Ceph options by name. Values may be written as text, numbers or booleans.
+pub type CephOptions = BTreeMap<String, toml::Value>;
+
+pub fn option_text(value: &toml::Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Cluster {
+    pub conf: Option<PathBuf>,
+    pub id: Option<String>,
+    pub keyring: Option<PathBuf>,
+    pub slow_class: String,
+    pub fast_class: String,
+    pub crush_root: String,
+    pub failure_domain: String,
+    /// The opt-in to changing cluster-wide settings for the length of a run.
+    pub allow_changes: bool,
+    /// librados options for the client that drives the load.
+    pub options: CephOptions,
+}
+
+impl Default for Cluster {
+    fn default() -> Self {
+        Self {
+            conf: None,
+            id: None,
+            keyring: None,
+            slow_class: "hdd".into(),
+            fast_class: "ssd".into(),
+            crush_root: "default".into(),
+            failure_domain: "osd".into(),
+            allow_changes: false,
+            options: CephOptions::new(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Code {
+    pub n: usize,
+    pub k: usize,
+}
+
+impl Default for Code {
+    fn default() -> Self {
+        Self { n: 7, k: 4 }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Pools {
+    /// For each pool on the slow OSDs. Left out, counts are fitted to the cluster's limit.
+    pub pg_count: Option<u32>,
+    pub fast_read: bool,
+    pub segment_size: Bytes,
+}
+
+impl Default for Pools {
+    fn default() -> Self {
+        Self { pg_count: None, fast_read: false, segment_size: Bytes(64 << 20) }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Tier {
+    pub replicas: u32,
+    pub pg_count: Option<u32>,
+    pub hit_set_count: u32,
+    pub hit_set_period: Span,
+    pub min_read_recency_for_promote: u32,
+    pub full_ratio: f64,
+}
+
+impl Default for Tier {
+    fn default() -> Self {
+        Self {
+            replicas: 2,
+            pg_count: None,
+            hit_set_count: 4,
+            hit_set_period: Span(1200.0),
+            min_read_recency_for_promote: 1,
+            full_ratio: 0.8,
+        }
+    }
+}
+
+named_enum! {
+    /// What the sandbox's OSDs keep their data on.
+    Disks {
+        /// BlueStore on FUSE files that behave like FIFO disks.
+        Emulated = "emulated",
+        /// BlueStore on plain files, which makes every read a CPU benchmark.
+        Plain = "plain",
+        /// Ceph's memstore: quick to start, for runs that time nothing.
+        Memory = "memory",
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Sandbox {
+    pub disks: Disks,
+    pub disk_size: Bytes,
+    /// Extra lines for the sandbox's ceph.conf.
+    pub options: CephOptions,
+    pub slow: Vec<Disk>,
+    pub fast: Vec<Disk>,
+}
+
+/// The paper's service rates per second, with a fourth 0.1 for the twelfth server that it leaves out.
+pub const PAPER_SERVICE_RATES: [(u32, f64); 5] =
+    [(4, 0.1), (2, 0.0909), (2, 0.0667), (2, 0.0769), (2, 0.0588)];
+
+impl Default for Sandbox {
+    /// The paper's rates times 1000 for a 64 KiB chunk, and its 13% spread at 16 MB.
+    fn default() -> Self {
+        let slow = |&(count, rate): &(u32, f64)| Disk {
+            count,
+            seek: Span((950.0 / rate).round() / 1e6),
+            bandwidth: Bytes((1310.0 * rate).round() as u64 * 1_000_000),
+            jitter: 0.13,
+        };
+        Self {
+            disks: Disks::Emulated,
+            disk_size: Bytes(20 << 30),
+            options: CephOptions::new(),
+            slow: PAPER_SERVICE_RATES.iter().map(slow).collect(),
+            fast: vec![Disk { count: 2, seek: Span(1e-4), bandwidth: Bytes(500_000_000), jitter: 0.13 }],
+        }
+    }
+}
+
+/// `count` emulated disks of one kind.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct Disk {
+    #[serde(default = "one")]
+    pub count: u32,
+    pub seek: Span,
+    /// Bytes a second.
+    pub bandwidth: Bytes,
+    /// The standard deviation of an access's time, as a share of its mean.
+    #[serde(default)]
+    pub jitter: f64,
+}
+
+fn one() -> u32 {
+    1
+}
+
+impl Disk {
+    pub fn transfer_s(&self, bytes: u64) -> Seconds {
+        bytes as f64 / self.bandwidth.0 as f64
+    }
+}
+
+impl Sandbox {
+    /// Each OSD's disk and whether it is fast, in the order of the OSDs' ids.
+    pub fn osds(&self) -> Vec<(Disk, bool)> {
+        let kinds =
+            self.slow.iter().map(|disk| (*disk, false)).chain(self.fast.iter().map(|disk| (*disk, true)));
+        kinds.flat_map(|kind| std::iter::repeat_n(kind, kind.0.count as usize)).collect()
+    }
+
+    /// The disks' nominal times, for simulating a sandbox that was never calibrated.
+    pub fn nominal_service_times(&self) -> Vec<ServiceTime> {
+        let row = |osd: usize, (disk, fast): (Disk, bool), bytes: u64| {
+            let mean_ms = 1e3 * (disk.seek.0 + disk.transfer_s(bytes));
+            let (osds, variance_ms2) = (vec![osd as u32], (mean_ms * disk.jitter).powi(2));
+            ServiceTime {
+                osds,
+                fast,
+                chunk_size: Bytes(bytes),
+                mean_ms,
+                variance_ms2,
+                ..ServiceTime::default()
+            }
+        };
+        let osds = self.osds().into_iter().enumerate();
+        osds.flat_map(|(osd, kind)| [1 << 10, 64 << 10].map(|bytes| row(osd, kind, bytes))).collect()
+    }
+}
+
+named_enum! {
+    /// How the simulator draws service times.
+    #[derive(Default)]
+    Distribution {
+        /// Always the mean.
+        Deterministic = "deterministic",
+        /// Exponential, with the stated mean.
+        Exponential = "exponential",
+        /// Gamma, with the stated mean and variance.
+        Gamma = "gamma",
+        /// From the measured CDF, or gamma where there is none.
+        #[default]
+        Calibrated = "calibrated",
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Sim {
+    pub service: Distribution,
+}
+
+const MAX_SANDBOX_OSDS: u64 = 64;
+
+impl Profile {
+    pub fn validate(&self) -> Result<()> {
+        let Code { n, k } = self.code;
+        require!(
+            (1..n).contains(&k) && n <= MAX_STORED_CHUNKS,
+            "code: n = {n} and k = {k}; choose 1 <= k < n <= {MAX_STORED_CHUNKS}"
+        );
+        require!(
+            (4096..=80 << 20).contains(&self.pools.segment_size.0),
+            "pools.segment_size: choose from 4KiB to 80MiB, since Ceph refuses a write over 90 MiB"
+        );
+        for (key, count) in [("pools", self.pools.pg_count), ("tier", self.tier.pg_count)] {
+            require!(
+                count.is_none_or(|count| (1..=65536).contains(&count)),
+                "{key}.pg_count: choose from 1 to 65536"
+            );
+        }
+        let tier = &self.tier;
+        require!((1..=10).contains(&tier.replicas), "tier.replicas: choose from 1 to 10");
+        require!((0.1..=1.0).contains(&tier.full_ratio), "tier.full_ratio: choose from 0.1 to 1");
+        require!((1..=32).contains(&tier.hit_set_count), "tier.hit_set_count: choose from 1 to 32");
+        require!(tier.hit_set_period.0 >= 1.0, "tier.hit_set_period: choose 1s or more");
+        require!(
+            tier.min_read_recency_for_promote <= tier.hit_set_count,
+            "tier.min_read_recency_for_promote: choose at most tier.hit_set_count"
+        );
+        for name in self.cluster.options.keys().chain(self.sandbox.options.keys()) {
+            require!(
+                name != "key",
+                "options.key: a profile is saved with the results; use cluster.keyring instead"
+            );
+        }
+        self.validate_sandbox()?;
+        for (index, row) in self.service_times.iter().enumerate() {
+            if let Some(fault) = row.moments().fault() {
+                return Err(bad_input!("service_times[{index}]: {fault}"));
+            }
+            require!(
+                (0.0..row.mean_ms).contains(&row.overhead_ms),
+                "service_times[{index}].overhead_ms: choose from 0 to below mean_ms"
+            );
+            require!(
+                row.quantiles_ms.is_sorted() && row.quantiles_ms.iter().all(|ms| (0.0..1e12).contains(ms)),
+                "service_times[{index}].quantiles_ms: give rising times of 0 or more"
+            );
+        }
+        Ok(())
+    }
+
+    fn validate_sandbox(&self) -> Result<()> {
+        let disks = || self.sandbox.slow.iter().chain(&self.sandbox.fast);
+        require!(
+            (1..=MAX_SANDBOX_OSDS).contains(&disks().map(|disk| u64::from(disk.count)).sum()),
+            "sandbox: give from 1 to {MAX_SANDBOX_OSDS} disks in all"
+        );
+        require!(disks().all(|disk| disk.bandwidth.0 > 0), "sandbox: give each disk a `bandwidth` above 0");
+        require!(
+            disks().all(|disk| (0.0..=10.0).contains(&disk.jitter)),
+            "sandbox: a disk's `jitter` is a share of its mean time; choose from 0 to 10"
+        );
+        require!(self.sandbox.disk_size.0 >= 256 << 20, "sandbox.disk_size: choose 256MiB or more");
+        for (name, value) in &self.sandbox.options {
+            require!(
+                !format!("{name}{}", option_text(value)).contains('\n'),
+                "sandbox.options: `{name}` spans lines; write it on one"
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,265 @@
+//! results.json. A value that was not measured is absent or null, never zero.
+
+use super::service::ServiceTime;
+use super::settings::Backend;
+use crate::files::json::Format;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use std::collections::BTreeMap;
+
+/// The swept keys of one point, with their values.
+pub type Parameters = Map<String, Value>;
+
+pub fn value_text(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
+pub fn describe(parameters: &Parameters) -> String {
+    parameters
+        .iter()
+        .map(|(key, value)| format!("{key} = {}", value_text(value)))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Results {
+    pub format: Format,
+    pub backend: Backend,
+    #[serde(flatten)]
+    pub run: Run,
+    pub cells: Vec<Cell>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Run {
+    pub name: String,
+    pub description: String,
+    /// "emulated", "plain", "memory", "simulated" or "real".
+    pub disks: String,
+    pub disks_emulated: bool,
+    pub sprout_version: String,
+    pub started: String,
+    /// The command that repeats the run.
+    pub command: String,
+    pub seed: u64,
+    pub clients: u32,
+    /// More than there are cells, if the run was cut short.
+    pub planned_cells: usize,
+    pub baseline: Option<String>,
+    /// What was done to the workload, and what the planner was told.
+    pub notes: Vec<String>,
+    /// The campaign and the profile, with defaults filled in.
+    pub inputs: Value,
+    pub testbeds: Vec<Testbed>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Testbed {
+    pub disks: String,
+    /// Ceph's version, the client's machine and the like.
+    pub facts: BTreeMap<String, String>,
+    /// Ceph's settings that affect latency.
+    pub settings: BTreeMap<String, String>,
+    pub osds: Vec<Osd>,
+    pub pools: Vec<PoolInfo>,
+    pub service_times: Vec<ServiceTime>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Osd {
+    pub id: u32,
+    pub class: String,
+    /// Its buckets in the OSD tree, from the root down.
+    pub location: String,
+    pub up: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct PoolInfo {
+    pub name: String,
+    pub layout: String,
+    pub pg_count: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    #[default]
+    Ok,
+    /// Measured, with reasons for doubt in `marks`.
+    Marked,
+    /// No request succeeded, or data was wrong.
+    Failed,
+    /// The cluster cannot run this strategy.
+    Skipped,
+}
+
+impl Status {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Marked => "marked",
+            Self::Failed => "failed",
+            Self::Skipped => "skipped",
+        }
+    }
+}
+
+/// One strategy at one sweep point in one repeat.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Cell {
+    pub strategy: String,
+    pub repeat: u32,
+    pub parameters: Parameters,
+    pub status: Status,
+    pub marks: Vec<String>,
+    pub requests: Counts,
+    /// Failed requests by cause.
+    pub errors: BTreeMap<String, u64>,
+    pub runtime_s: f64,
+    pub offered_rate_per_s: Option<f64>,
+    pub achieved_rate_per_s: Option<f64>,
+    /// Of reads, from the scheduled time to usable bytes.
+    pub latency_ms: Option<Latency>,
+    pub bound_ms: Option<f64>,
+    pub write_latency_ms: Option<Latency>,
+    /// From the scheduled time until the driver took the request up.
+    pub dispatch_lag_ms: Option<Latency>,
+    /// The paper's figure: each pool's mean, weighted by its objects.
+    pub object_weighted_mean_ms: Option<f64>,
+    pub bytes: Traffic,
+    pub cache: Option<CacheUse>,
+    pub pools: Vec<PoolUse>,
+    pub osds: Vec<OsdLoad>,
+    pub bins: Vec<Bin>,
+    pub events: Vec<Event>,
+    pub clients: Vec<Client>,
+    /// Read latencies in nanoseconds: a compressed HdrHistogram in base 64.
+    pub histogram: Option<String>,
+    pub intervals: Vec<Interval>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Counts {
+    pub scheduled: u64,
+    pub completed: u64,
+    pub failed: u64,
+}
+
+impl std::ops::AddAssign for Counts {
+    fn add_assign(&mut self, other: Self) {
+        self.scheduled += other.scheduled;
+        self.completed += other.completed;
+        self.failed += other.failed;
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+pub struct Latency {
+    pub mean: f64,
+    pub p50: f64,
+    pub p99: f64,
+    pub min: Option<f64>,
+    pub p90: Option<f64>,
+    pub p95: Option<f64>,
+    pub p999: Option<f64>,
+    pub max: Option<f64>,
+    pub stddev: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Traffic {
+    /// The size of the objects that were read.
+    pub delivered: u64,
+    /// Asked of the OSDs.
+    pub read: u64,
+    /// The part of `read` spent on spare and replacement chunks.
+    pub extra: u64,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct CacheUse {
+    /// "client memory" or "OSDs".
+    pub location: String,
+    pub budget_bytes: u64,
+    /// At the cell's end.
+    pub fill_bytes: Option<u64>,
+    pub peak_bytes: Option<u64>,
+    /// The share of the chunks of all reads that came from the cache.
+    pub hit_ratio: Option<f64>,
+}
+
+/// The objects and reads with one number of cached chunks: one pool, for `equivalent-pools`.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct PoolUse {
+    pub cached_chunks: usize,
+    /// At the cell's end.
+    pub objects: u64,
+    pub requests: u64,
+    pub latency_ms: Option<Latency>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct OsdLoad {
+    pub osd: u32,
+    pub reads_per_s: f64,
+    /// The share of the time that its disk was busy, where the disk is emulated or simulated.
+    pub utilization: Option<f64>,
+}
+
+/// One of the workload's time bins.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Bin {
+    pub start_s: f64,
+    /// How many requests the trace has in this bin, where the workload is a trace.
+    pub trace_requests: Option<u64>,
+    pub requests: Counts,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Event {
+    pub at_s: f64,
+    /// "plan", "fault" or "health".
+    pub kind: String,
+    pub text: String,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Client {
+    pub index: u32,
+    pub scheduled: u64,
+    /// The monitor's clock less the client's. The start time was corrected by it.
+    pub clock_offset_ms: f64,
+    pub clock_uncertainty_ms: f64,
+}
+
+/// The requests scheduled in one stretch of time.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Interval {
+    pub start_s: f64,
+    pub length_s: f64,
+    #[serde(flatten)]
+    pub requests: Counts,
+    /// Requests that succeeded during this stretch, whenever they were scheduled.
+    pub finished: u64,
+    pub min_ms: Option<f64>,
+    pub mean_ms: Option<f64>,
+    pub p99_ms: Option<f64>,
+    pub hit_ratio: Option<f64>,
+}

@@ -1,0 +1,217 @@
+//! The parts of a campaign that the layers below it read.
+
+use super::named::named_enum;
+use super::units::{Bytes, Seconds, Span, figure};
+use serde::{Deserialize, Serialize};
+
+named_enum! {
+    /// Where a campaign runs.
+    Backend {
+        /// Real Ceph daemons on this machine, on emulated disks.
+        Sandbox = "sandbox",
+        /// An existing cluster.
+        Ceph = "ceph",
+        /// A discrete-event simulation, with no Ceph.
+        Sim = "sim",
+    }
+}
+
+named_enum! {
+    /// A way of caching.
+    StrategyName {
+        NoCache = "no-cache",
+        CephTier = "ceph-tier",
+        EquivalentPools = "equivalent-pools",
+        Lru = "lru",
+        Exact = "exact",
+        Functional = "functional",
+        Adaptive = "adaptive",
+    }
+}
+
+impl StrategyName {
+    pub fn reads_chunks(self) -> bool {
+        matches!(self, Self::Exact | Self::Functional | Self::Adaptive)
+    }
+
+    pub fn is_planned(self) -> bool {
+        self.reads_chunks() || self == Self::EquivalentPools
+    }
+}
+
+named_enum! {
+    /// An optimizer.
+    Solver {
+        /// Node prices and a knapsack step: linear in the number of objects.
+        Prices = "prices",
+        /// The paper's Algorithm 1.
+        Paper = "paper",
+    }
+}
+
+named_enum! {
+    /// Where the planner gets request rates.
+    Knowledge {
+        Known = "known",
+        Measured = "measured",
+    }
+}
+
+named_enum! {
+    /// When a new time bin, and with it a new plan, starts.
+    Binning {
+        /// Where the workload's own bins start.
+        Workload = "workload",
+        Fixed = "fixed",
+        /// When a sliding window sees the rates change.
+        Sliding = "sliding",
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Planning {
+    /// Left out: known for stated rates, measured for a trace.
+    pub rates: Option<Knowledge>,
+    /// Left out: fixed where `bin` is given, else the workload's.
+    pub bins: Option<Binning>,
+    pub bin: Option<Span>,
+    pub window: Option<Span>,
+    pub threshold: f64,
+    pub solver: Solver,
+    /// The solver for `equivalent-pools`, which is the paper's prototype.
+    pub pool_map_solver: Solver,
+}
+
+/// The relative change in rates that starts a new time bin.
+pub const DEFAULT_THRESHOLD: f64 = 0.25;
+
+impl Default for Planning {
+    fn default() -> Self {
+        Self {
+            rates: None,
+            bins: None,
+            bin: None,
+            window: None,
+            threshold: DEFAULT_THRESHOLD,
+            solver: Solver::Prices,
+            pool_map_solver: Solver::Paper,
+        }
+    }
+}
+
+named_enum! {
+    /// How `adaptive` orders an object's nodes.
+    #[derive(Default)]
+    Ranking {
+        /// By the reads that this client has outstanding there.
+        QueueDepth = "queue-depth",
+        /// By when a new read would finish, from the queue and the measured speed.
+        #[default]
+        FinishTime = "finish-time",
+    }
+}
+
+named_enum! {
+    /// When `adaptive` reads more chunks than it needs.
+    #[derive(Default)]
+    Spare {
+        Never = "never",
+        /// When a chunk is overdue.
+        Overdue = "overdue",
+        /// When overdue, and at the start where the expected gain exceeds the cost to others.
+        #[default]
+        Priced = "priced",
+        /// One spare with every request.
+        Always = "always",
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Adapting {
+    pub ranking: Ranking,
+    pub spare: Spare,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    pub op_timeout: Option<Span>,
+    pub chunk_timeout: Option<Span>,
+    pub bytes_in_flight: Option<Bytes>,
+}
+
+impl Limits {
+    /// Long enough that only a fault or an overload reaches it: 30 s, more for very large objects.
+    pub fn op_timeout_s(&self, largest_object: u64) -> Seconds {
+        self.op_timeout.map_or((largest_object as f64 / 5e6).max(30.0), |span| span.0)
+    }
+
+    pub fn max_bytes_in_flight(&self, largest_object: u64) -> u64 {
+        self.bytes_in_flight.map_or((8 * largest_object).clamp(4 << 30, 8 << 30), |bytes| bytes.0)
+    }
+}
+
+named_enum! {
+    /// What a fault does.
+    Action {
+        /// Multiplies the disk's times by `factor`.
+        Slow = "slow",
+        /// Kills the OSD.
+        Stop = "stop",
+        /// Freezes the OSD's process.
+        Pause = "pause",
+        /// Freezes the monitor's process.
+        PauseMonitor = "pause-monitor",
+    }
+}
+
+/// Something done to the sandbox or the simulator during each cell, and undone by the cell's end.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct Fault {
+    /// From the start of measuring.
+    pub at: Span,
+    pub action: Action,
+    #[serde(default, alias = "osd", deserialize_with = "one_or_many")]
+    pub osds: Vec<u32>,
+    #[serde(default)]
+    pub factor: Option<f64>,
+    #[serde(default)]
+    pub duration: Option<Span>,
+}
+
+fn one_or_many<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<u32>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected an OSD's number or a list of them")]
+    enum Osds {
+        One(u32),
+        Many(Vec<u32>),
+    }
+    Ok(match Osds::deserialize(deserializer)? {
+        Osds::One(osd) => vec![osd],
+        Osds::Many(osds) => osds,
+    })
+}
+
+impl Fault {
+    pub fn slowdown(&self) -> f64 {
+        self.factor.unwrap_or(5.0)
+    }
+
+    pub fn end_s(&self) -> Seconds {
+        self.duration.map_or(f64::INFINITY, |duration| self.at.0 + duration.0)
+    }
+
+    pub fn describe(&self) -> String {
+        let osds = self.osds.iter().map(|osd| format!("osd.{osd}")).collect::<Vec<_>>().join(", ");
+        let what = match self.action {
+            Action::Slow => format!("{osds} slowed {} times", figure(self.slowdown())),
+            Action::Stop => format!("{osds} stopped"),
+            Action::Pause => format!("{osds} paused"),
+            Action::PauseMonitor => "the monitor paused".to_owned(),
+        };
+        self.duration.map_or(what.clone(), |duration| format!("{what} for {duration}"))
+    }
+}

@@ -1,0 +1,122 @@
+//! The cache step: move part of the way to the knapsack's answer, and keep the move if it helps.
+//!
+//! All objects see the same prices, so letting all move at once overshoots. The share that moves
+//! grows after a success and shrinks after a failure, as a trust region does.
+
+use super::knapsack::Options;
+use super::schedule::{Effort, ROUGH, Schedule, Turn};
+use crate::model::layout::ObjectId;
+use crate::model::seed;
+
+/// The descent ends when prices promise less than this share of the bound.
+pub const TOLERANCE: f64 = 1e-4;
+const MAX_ROUNDS: u64 = 60;
+
+pub fn descend(schedule: &mut Schedule<'_>, tolerance: f64) {
+    schedule.settle(ROUGH);
+    let mut reach_bytes = u64::MAX;
+    for round in 0..MAX_ROUNDS {
+        let options = Options::at_current_prices(schedule);
+        let moves = Moves::toward_best(schedule, &options, round);
+        reach_bytes = reach_bytes.min(moves.bytes);
+        loop {
+            let (target, promised, additions) = moves.within(reach_bytes, schedule, &options);
+            let used = |cached: &[u8]| schedule.instance.bytes_used(cached);
+            let fills_room = round == 0 && used(&target) > used(&schedule.cached_chunks);
+            if promised <= tolerance * schedule.bound_s() && !fills_room {
+                return;
+            }
+            let trial = tried(schedule, &target, Effort(3, 0.3 * promised / schedule.bound_s()));
+            let gained = schedule.bound_s() - trial.bound_s();
+            if gained >= 0.0 {
+                *schedule = trial;
+                reach_bytes =
+                    if gained > 0.4 * promised { reach_bytes.saturating_mul(2) } else { reach_bytes / 3 * 2 };
+                break;
+            }
+            if additions <= 1 {
+                return;
+            }
+            reach_bytes /= 3;
+        }
+    }
+}
+
+/// A copy of the schedule with `target` cached, settled. Load leaves the nodes before other load arrives.
+pub fn tried<'a>(schedule: &Schedule<'a>, target: &[u8], effort: Effort) -> Schedule<'a> {
+    let (mut trial, mut turn) = (schedule.clone(), Turn::default());
+    for direction in [std::cmp::Ordering::Greater, std::cmp::Ordering::Less] {
+        for (object, (to, from)) in target.iter().zip(&schedule.cached_chunks).enumerate() {
+            if to.cmp(from) == direction {
+                trial.recache(object as ObjectId, (*to).into(), &mut turn);
+            }
+        }
+    }
+    trial.evaluate();
+    trial.settle(effort);
+    trial
+}
+
+/// The differences from the knapsack's answer, the most clearly worthwhile first.
+struct Moves {
+    additions: Vec<(ObjectId, u8)>,
+    removals: Vec<(ObjectId, u8)>,
+    bytes: u64,
+}
+
+impl Moves {
+    fn toward_best(schedule: &Schedule<'_>, options: &Options<'_>, round: u64) -> Self {
+        let (best, price_per_byte) = options.solve(schedule.instance.budget_bytes);
+        let (mut additions, mut removals, mut bytes) = (Vec::new(), Vec::new(), 0u64);
+        for (object, (&from, &to)) in
+            (0..).zip(schedule.cached_chunks.iter().zip(&best)).filter(|(_, (from, to))| from != to)
+        {
+            let moved = options.bytes(object, from.abs_diff(to));
+            let gain_per_byte = options.gain(object, from, to) / moved.max(1) as f64;
+            // Objects on the same nodes score alike; a little noise mixes the nodes that a step touches.
+            let noise = 0.5 + seed::fraction(seed::combine(round, object.into()));
+            if to > from {
+                additions.push((noise * (gain_per_byte - price_per_byte), object, to));
+                bytes = bytes.saturating_add(moved);
+            } else {
+                removals.push((noise * (gain_per_byte + price_per_byte), object, to));
+            }
+        }
+        let ranked = |mut moves: Vec<(f64, ObjectId, u8)>| {
+            moves.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+            moves.into_iter().map(|(_, object, to)| (object, to)).collect()
+        };
+        Self { additions: ranked(additions), removals: ranked(removals), bytes }
+    }
+
+    /// The best additions up to `reach_bytes`, with the removals that make room for them.
+    /// Returns the new cached chunks, the gain that prices promise, and how many additions there are.
+    fn within(
+        &self,
+        reach_bytes: u64,
+        schedule: &Schedule<'_>,
+        options: &Options<'_>,
+    ) -> (Vec<u8>, f64, usize) {
+        let (instance, now) = (&schedule.instance, &schedule.cached_chunks);
+        let (mut target, mut added, mut additions) = (now.clone(), 0, 0);
+        for &(object, to) in &self.additions {
+            if additions > 0 && added >= reach_bytes {
+                break;
+            }
+            added += options.bytes(object, to - now[object as usize]);
+            (target[object as usize], additions) = (to, additions + 1);
+        }
+        let mut used = instance.bytes_used(&target);
+        for &(object, to) in &self.removals {
+            if used <= instance.budget_bytes {
+                break;
+            }
+            used -= options.bytes(object, now[object as usize] - to);
+            target[object as usize] = to;
+        }
+        options.use_up(&mut target, instance.budget_bytes.saturating_sub(used), None);
+        let gain = |object: ObjectId| options.gain(object, now[object as usize], target[object as usize]);
+        let promised = instance.layout.objects().map(gain).sum();
+        (target, promised, additions)
+    }
+}

@@ -1,0 +1,101 @@
+//! The best use of the cache if node prices stood still: a multiple-choice knapsack.
+
+use super::schedule::{Schedule, Turn};
+use crate::model::layout::{Layout, ObjectId};
+
+/// Each object's cost for each number of cached chunks, weighted by its rate.
+pub struct Options<'a> {
+    layout: &'a Layout,
+    starts: Vec<u32>,
+    costs: Vec<f64>,
+}
+
+/// A step along the lower convex hull of one object's costs.
+struct Step {
+    gain_per_byte: f32,
+    object: ObjectId,
+    from: u8,
+    to: u8,
+}
+
+impl<'a> Options<'a> {
+    pub fn at_current_prices(schedule: &Schedule<'a>) -> Self {
+        let layout = schedule.instance.layout;
+        let total_rate: f64 = layout.objects().map(|object| schedule.rate(object)).sum();
+        let (mut starts, mut costs, mut turn) =
+            (Vec::with_capacity(layout.len()), Vec::new(), Turn::default());
+        for object in layout.objects() {
+            let start = costs.len();
+            starts.push(start as u32);
+            costs.resize(start + layout.k(object) + 1, 0.0);
+            schedule.price_options(object, &mut costs[start..], &mut turn);
+            // An object that nobody reads still takes room that nobody else wants.
+            let weight = (schedule.rate(object) / total_rate).max(1e-14);
+            costs[start..].iter_mut().for_each(|cost| *cost *= weight);
+        }
+        Self { layout, starts, costs }
+    }
+
+    pub fn of(&self, object: ObjectId) -> &[f64] {
+        &self.costs[self.starts[object as usize] as usize..][..=self.layout.k(object)]
+    }
+
+    /// What going from `from` to `to` cached chunks takes off the bound.
+    pub fn gain(&self, object: ObjectId, from: u8, to: u8) -> f64 {
+        self.of(object)[usize::from(from)] - self.of(object)[usize::from(to)]
+    }
+
+    pub fn bytes(&self, object: ObjectId, chunks: u8) -> u64 {
+        u64::from(chunks) * self.layout.chunk_bytes(object)
+    }
+
+    /// The greedy solution, and the gain per byte at which the cache ran out.
+    pub fn solve(&self, budget_bytes: u64) -> (Vec<u8>, f64) {
+        let mut steps = Vec::new();
+        for object in self.layout.objects() {
+            let (k, mut from, mut ceiling) = (self.layout.k(object) as u8, 0, f32::INFINITY);
+            while from < k {
+                let slope = |to: u8| self.gain(object, from, to) / f64::from(to - from);
+                let to = (from + 1..=k).max_by(|&a, &b| slope(a).total_cmp(&slope(b))).unwrap_or(k);
+                ceiling = ceiling.min((slope(to) / self.layout.chunk_bytes(object) as f64) as f32);
+                steps.push(Step { gain_per_byte: ceiling, object, from, to });
+                from = to;
+            }
+        }
+        steps.sort_by(|a, b| b.gain_per_byte.total_cmp(&a.gain_per_byte));
+        let (mut cached, mut room, mut cutoff) = (vec![0; self.layout.len()], budget_bytes, None);
+        for step in steps {
+            let bytes = self.bytes(step.object, step.to - step.from);
+            if bytes > room {
+                cutoff.get_or_insert(f64::from(step.gain_per_byte));
+            } else if cached[step.object as usize] == step.from && (cutoff.is_none() || bytes * 8 <= room) {
+                (cached[step.object as usize], room) = (step.to, room - bytes);
+            }
+        }
+        self.use_up(&mut cached, room, None);
+        (cached, cutoff.unwrap_or(0.0))
+    }
+
+    /// Spends leftover room on the best additions that fit, hull or not, leaving `fixed` alone.
+    pub fn use_up(&self, cached: &mut [u8], mut room: u64, fixed: Option<ObjectId>) {
+        for _ in 0..16 {
+            let mut best = (0.0, None);
+            for object in
+                self.layout.objects().filter(|&object| Some(object) != fixed && self.bytes(object, 1) <= room)
+            {
+                let from = cached[object as usize];
+                for to in (from + 1..=self.layout.k(object) as u8)
+                    .take_while(|to| self.bytes(object, to - from) <= room)
+                {
+                    let gain_per_byte = self.gain(object, from, to) / self.bytes(object, to - from) as f64;
+                    if gain_per_byte > best.0 {
+                        best = (gain_per_byte, Some((object, to)));
+                    }
+                }
+            }
+            let Some((object, to)) = best.1 else { return };
+            room -= self.bytes(object, to - cached[object as usize]);
+            cached[object as usize] = to;
+        }
+    }
+}

@@ -1,0 +1,323 @@
+//! The best read probabilities for given cached chunks.
+//!
+//! Objects take turns. Each sees a price per node, which is what its reads cost everyone else, and
+//! moves to its cheapest nodes; the prices follow at once. A turn costs O(n log n), whatever the
+//! number of objects.
+
+use super::queue::{Delay, Excess, MAX_UTILIZATION, Queue, best_threshold};
+use super::{Assignment, Caching, Instance};
+use crate::model::layout::ObjectId;
+use crate::model::units::Seconds;
+
+/// When to stop: after so many rounds of turns, or when one gains less than this share of the bound.
+#[derive(Clone, Copy)]
+pub struct Effort(pub usize, pub f64);
+pub const ROUGH: Effort = Effort(4, 1e-3);
+pub const FINE: Effort = Effort(30, 3e-5);
+pub const EXACT: Effort = Effort(400, 1e-8);
+
+#[derive(Clone)]
+pub struct Schedule<'a> {
+    pub instance: Instance<'a>,
+    /// All rates are multiplied by this while a stable plan is being looked for.
+    pub rate_scale: f64,
+    pub cached_chunks: Vec<u8>,
+    pub probabilities: Vec<f64>,
+    /// The paper's z for each object.
+    pub thresholds: Vec<Seconds>,
+    pub queues: Vec<Queue>,
+    bound_s: Seconds,
+}
+
+/// One object's view of its nodes, and room to work in, reused from turn to turn.
+#[derive(Default)]
+pub struct Turn {
+    delays: Vec<Delay>,
+    excesses: Vec<Excess>,
+    prices: Vec<f64>,
+    /// A node's marginal cost is `bases + slopes * probability`.
+    bases: Vec<f64>,
+    slopes: Vec<f64>,
+    choice: Vec<f64>,
+    levels: Vec<f64>,
+}
+
+impl<'a> Schedule<'a> {
+    pub fn of(instance: Instance<'a>, cached_chunks: Vec<u8>, probabilities: Vec<f64>) -> Self {
+        let (thresholds, queues) =
+            (vec![0.0; cached_chunks.len()], vec![Queue::default(); instance.layout.node_count]);
+        let mut schedule = Self {
+            instance,
+            rate_scale: 1.0,
+            cached_chunks,
+            probabilities,
+            thresholds,
+            queues,
+            bound_s: 0.0,
+        };
+        schedule.evaluate();
+        schedule
+    }
+
+    /// With each object's reads spread evenly over the nodes that it may use.
+    pub fn spread(instance: Instance<'a>, cached_chunks: Vec<u8>) -> Self {
+        let mut probabilities = vec![0.0; instance.layout.stored_chunks()];
+        for object in instance.layout.objects() {
+            spread_evenly(&instance, object, cached_chunks[object as usize].into(), &mut probabilities);
+        }
+        Self::of(instance, cached_chunks, probabilities)
+    }
+
+    /// From an earlier plan. Where that no longer fits the cache, its coldest objects leave.
+    pub fn resumed(instance: Instance<'a>, plan: &Assignment) -> Self {
+        let (mut cached_chunks, mut probabilities) =
+            (plan.cached_chunks.clone(), plan.read_probabilities.clone());
+        let mut used = instance.bytes_used(&cached_chunks);
+        let mut by_rate = if used > instance.budget_bytes { instance.by_falling_rate() } else { Vec::new() };
+        while let Some(object) = by_rate.pop().filter(|_| used > instance.budget_bytes) {
+            let held = std::mem::take(&mut cached_chunks[object as usize]);
+            used = used.saturating_sub(u64::from(held) * instance.layout.chunk_bytes(object));
+            spread_evenly(&instance, object, 0, &mut probabilities);
+        }
+        Self::of(instance, cached_chunks, probabilities)
+    }
+
+    pub fn rate(&self, object: ObjectId) -> f64 {
+        self.rate_scale * self.instance.rates[object as usize]
+    }
+
+    /// As of the last [`Self::evaluate`].
+    pub fn bound_s(&self) -> Seconds {
+        self.bound_s
+    }
+
+    /// The busiest node's utilization at the full rates.
+    pub fn peak_utilization(&self) -> f64 {
+        self.queues.iter().map(|queue| queue.utilization).fold(0.0, f64::max) / self.rate_scale
+    }
+
+    pub fn is_stable(&self) -> bool {
+        self.peak_utilization() < MAX_UTILIZATION
+    }
+
+    /// Recomputes the queues, each object's best z, and the bound.
+    pub fn evaluate(&mut self) {
+        self.bound_s = self.measure(true);
+    }
+
+    /// The rate-weighted bound, with each z optimized or left as it is.
+    pub fn measure(&mut self, optimize_thresholds: bool) -> Seconds {
+        let Instance { layout, service, .. } = self.instance;
+        self.queues.fill(Queue::default());
+        for object in layout.objects() {
+            let rate = self.rate(object);
+            for (chunk, &node) in layout.span(object).zip(layout.nodes(object)) {
+                self.queues[node as usize].add(rate * self.probabilities[chunk], &service[chunk]);
+            }
+        }
+        self.queues.iter_mut().for_each(Queue::refresh);
+        let (mut sum, mut total_rate, mut delays) = (0.0, 0.0, Vec::new());
+        for object in layout.objects() {
+            let (rate, span, nodes) = (self.rate(object), layout.span(object), layout.nodes(object));
+            let (probabilities, z) =
+                (&self.probabilities[span.clone()], &mut self.thresholds[object as usize]);
+            delays.clear();
+            delays.extend(
+                span.zip(nodes).map(|(chunk, &node)| self.queues[node as usize].delay(&service[chunk])),
+            );
+            if optimize_thresholds {
+                *z = best_threshold(&delays, probabilities, *z).0;
+            }
+            (sum, total_rate) = (sum + rate * *z, total_rate + rate);
+            for ((delay, &probability), &node) in delays.iter().zip(probabilities).zip(nodes) {
+                if probability > 0.0 {
+                    let (excess, queue) = (delay.excess(*z), &mut self.queues[node as usize]);
+                    sum += rate * probability * excess.value_s;
+                    queue.weight_of_mean += rate * probability * excess.by_mean;
+                    queue.weight_of_variance += rate * probability * excess.by_variance;
+                }
+            }
+        }
+        if total_rate > 0.0 { sum / total_rate } else { 0.0 }
+    }
+
+    /// Rounds of turns. A round that makes things worse is taken back and tried with shorter steps.
+    pub fn settle(&mut self, Effort(rounds, tolerance): Effort) {
+        let (mut turn, mut step, mut saved) = (Turn::default(), 1.0, Vec::new());
+        for _ in 0..rounds {
+            let before = self.bound_s;
+            saved.clone_from(&self.probabilities);
+            for object in self.instance.layout.objects() {
+                let cached = usize::from(self.cached_chunks[object as usize]);
+                if cached < self.instance.layout.k(object) {
+                    self.look(object, &mut turn);
+                    self.choose(object, cached, &mut turn);
+                    self.commit(object, cached, step, &mut turn);
+                }
+            }
+            self.evaluate();
+            if self.bound_s > before * (1.0 + 1e-9) {
+                self.probabilities.copy_from_slice(&saved);
+                self.evaluate();
+                step *= 0.4;
+            } else if before - self.bound_s <= tolerance * step * before {
+                break;
+            }
+            if step < 0.02 {
+                break;
+            }
+        }
+    }
+
+    /// Gives the object `cached` chunks and the best nodes for the rest.
+    pub fn recache(&mut self, object: ObjectId, cached: usize, turn: &mut Turn) {
+        self.look(object, turn);
+        self.cost_with(object, cached, self.thresholds[object as usize], turn);
+        self.commit(object, cached, 1.0, turn);
+    }
+
+    /// Fills `costs[d]`: per request of this object, its own bound plus its cost to others.
+    pub fn price_options(&self, object: ObjectId, costs: &mut [f64], turn: &mut Turn) {
+        self.look(object, turn);
+        let mut z = self.thresholds[object as usize];
+        let k = costs.len() - 1;
+        for (cached, cost) in costs.iter_mut().enumerate() {
+            let allowed = self.instance.caching != Caching::Whole || cached == 0 || cached == k;
+            (z, *cost) = if allowed { self.cost_with(object, cached, z, turn) } else { (z, f64::INFINITY) };
+        }
+    }
+
+    /// Alternates between nodes and z until the nodes stay. Leaves them in the turn; returns z and the cost.
+    fn cost_with(&self, object: ObjectId, cached: usize, mut z: Seconds, turn: &mut Turn) -> (Seconds, f64) {
+        let now = &self.probabilities[self.instance.layout.span(object)];
+        let mut bound = 0.0;
+        for _ in 0..2 {
+            turn.aim(z, now);
+            self.choose(object, cached, turn);
+            let before = z;
+            (z, bound) = best_threshold(&turn.delays, &turn.choice, z);
+            if (z - before).abs() <= 0.25 * before || cached == self.instance.layout.k(object) {
+                break;
+            }
+        }
+        let on_others = (0..now.len()).map(|at| {
+            // The quadratic model must not promise more than the price itself, which stays above zero.
+            let change = turn.choice[at] - now[at];
+            let curved = turn.prices[at] * change + 0.5 * turn.slopes[at] * change * change;
+            if change < 0.0 { curved.min(0.25 * turn.prices[at] * change) } else { curved }
+        });
+        (z, bound + on_others.sum::<f64>())
+    }
+
+    fn look(&self, object: ObjectId, turn: &mut Turn) {
+        let Instance { layout, service, .. } = self.instance;
+        let (rate, z, n) = (self.rate(object), self.thresholds[object as usize], layout.n(object));
+        turn.resize(n);
+        for (at, (chunk, &node)) in layout.span(object).zip(layout.nodes(object)).enumerate() {
+            let queue = &self.queues[node as usize];
+            let (delay, impact) = (queue.delay(&service[chunk]), queue.impact(&service[chunk]));
+            let excess = delay.excess(z);
+            let own = excess.by_mean * impact.on_mean + excess.by_variance * impact.on_variance;
+            // The floor makes an object with no rate pick whole nodes, and stay put in a tie.
+            let slope = (rate * (2.0 * own + impact.price_slope)).max(1e-7 * (delay.mean_s() + impact.price));
+            (turn.delays[at], turn.excesses[at], turn.prices[at], turn.slopes[at]) =
+                (delay, excess, impact.price, slope);
+            turn.bases[at] = excess.value_s + impact.price - slope * self.probabilities[chunk];
+        }
+    }
+
+    fn choose(&self, object: ObjectId, cached: usize, turn: &mut Turn) {
+        let reads = self.instance.layout.k(object) - cached;
+        if self.instance.caching == Caching::ExactFirst {
+            turn.bases[..cached].fill(f64::INFINITY);
+        }
+        turn.fill(reads);
+        // Exact copies rule out d nodes: drop the least used until as many are unused.
+        while self.instance.caching == Caching::Exact
+            && turn.choice.iter().filter(|&&share| share == 0.0).count() < cached
+        {
+            let used = (0..turn.choice.len()).filter(|&at| turn.choice[at] > 0.0);
+            let Some(least) = used.min_by(|&a, &b| turn.choice[a].total_cmp(&turn.choice[b])) else { break };
+            (0..turn.choice.len())
+                .filter(|&at| at == least || turn.choice[at] == 0.0)
+                .for_each(|at| turn.bases[at] = f64::INFINITY);
+            turn.fill(reads);
+        }
+    }
+
+    fn commit(&mut self, object: ObjectId, cached: usize, mut step: f64, turn: &mut Turn) {
+        let Instance { layout, service, caching, .. } = self.instance;
+        let (rate, span, nodes) = (self.rate(object), layout.span(object), layout.nodes(object));
+        let now = &mut self.probabilities[span.clone()];
+        let recached =
+            std::mem::replace(&mut self.cached_chunks[object as usize], cached as u8) != cached as u8;
+        let unused_in_both =
+            || now.iter().zip(&turn.choice).filter(|(a, b)| **a == 0.0 && **b == 0.0).count();
+        if recached || rate == 0.0 || (caching == Caching::Exact && unused_in_both() < cached) {
+            step = 1.0;
+        } else {
+            // The model is quadratic and the cost has a pole: take at most half of a node's idle time.
+            for (at, &node) in nodes.iter().enumerate() {
+                let added = rate * (turn.choice[at] - now[at]) * service[span.start + at].mean_s;
+                let idle = 1.0 - self.queues[node as usize].utilization;
+                if idle > 0.0 && added * step > 0.5 * idle {
+                    step = 0.5 * idle / added;
+                }
+            }
+        }
+        for (at, &node) in nodes.iter().enumerate() {
+            let change = step * (turn.choice[at] - now[at]);
+            if change != 0.0 {
+                now[at] = if step == 1.0 { turn.choice[at] } else { now[at] + change };
+                let queue = &mut self.queues[node as usize];
+                queue.add(rate * change, &service[span.start + at]);
+                queue.refresh();
+                queue.weight_of_mean += rate * change * turn.excesses[at].by_mean;
+                queue.weight_of_variance += rate * change * turn.excesses[at].by_variance;
+            }
+        }
+    }
+
+    pub fn into_assignment(mut self) -> Assignment {
+        self.rate_scale = 1.0;
+        self.probabilities.iter_mut().for_each(|probability| *probability = probability.clamp(0.0, 1.0));
+        self.evaluate();
+        Assignment {
+            bound_s: self.is_stable().then_some(self.bound_s),
+            utilization: self.queues.iter().map(|queue| queue.utilization).collect(),
+            cached_chunks: self.cached_chunks,
+            read_probabilities: self.probabilities,
+            convergence_s: Vec::new(),
+        }
+    }
+}
+
+fn spread_evenly(instance: &Instance<'_>, object: ObjectId, cached: usize, probabilities: &mut [f64]) {
+    let copied = if matches!(instance.caching, Caching::Exact | Caching::ExactFirst) { cached } else { 0 };
+    let (unused, used) = probabilities[instance.layout.span(object)].split_at_mut(copied);
+    unused.fill(0.0);
+    used.fill((instance.layout.k(object) - cached) as f64 / used.len() as f64);
+}
+
+impl Turn {
+    fn resize(&mut self, n: usize) {
+        if self.choice.len() != n {
+            self.delays.resize(n, Delay::default());
+            self.excesses.resize(n, Excess::default());
+            for values in [&mut self.prices, &mut self.bases, &mut self.slopes, &mut self.choice] {
+                values.resize(n, 0.0);
+            }
+        }
+    }
+
+    fn aim(&mut self, z: Seconds, now: &[f64]) {
+        for (at, probability) in now.iter().enumerate() {
+            self.excesses[at] = self.delays[at].excess(z);
+            self.bases[at] = self.excesses[at].value_s + self.prices[at] - self.slopes[at] * probability;
+        }
+    }
+
+    fn fill(&mut self, reads: usize) {
+        super::water::fill(&self.bases, &self.slopes, reads as f64, &mut self.choice, &mut self.levels);
+    }
+}

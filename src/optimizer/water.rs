@@ -1,0 +1,46 @@
+//! Water-filling: shares in [0, 1] with a given sum, at equal marginal cost.
+
+/// Minimizes the sum of `base * x + slope * x^2 / 2`. A base of infinity rules its share out.
+///
+/// Slopes are above zero, and at least `total` bases are finite. `levels` is room to work in.
+pub fn fill(bases: &[f64], slopes: &[f64], total: f64, shares: &mut [f64], levels: &mut Vec<f64>) {
+    if total <= 0.0 {
+        return shares.fill(0.0);
+    }
+    if total.fract() == 0.0 && take_cheapest(bases, slopes, total as usize, shares) {
+        return;
+    }
+    let share = |at: usize, level: f64| {
+        if level >= bases[at] + slopes[at] { 1.0 } else { ((level - bases[at]) / slopes[at]).clamp(0.0, 1.0) }
+    };
+    let sum = |level: f64| (0..bases.len()).map(|at| share(at, level)).sum::<f64>();
+    levels.clear();
+    levels.extend(
+        bases
+            .iter()
+            .zip(slopes)
+            .filter(|(base, _)| base.is_finite())
+            .flat_map(|(base, slope)| [*base, base + slope]),
+    );
+    levels.sort_unstable_by(f64::total_cmp);
+    let above = levels.partition_point(|&level| sum(level) < total).clamp(1, levels.len() - 1);
+    // Shares are linear between two levels. Blending the ends keeps the sum exact for tiny slopes too.
+    let (low, high) = (levels[above - 1], levels[above]);
+    let along = ((total - sum(low)) / (sum(high) - sum(low)).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+    for (at, result) in shares.iter_mut().enumerate() {
+        *result = share(at, low) + along * (share(at, high) - share(at, low));
+    }
+}
+
+/// The usual case for a small object: its cheapest nodes stay cheapest with all of its load on them.
+fn take_cheapest(bases: &[f64], slopes: &[f64], count: usize, shares: &mut [f64]) -> bool {
+    let (mut dearest_taken, mut cheapest_left, mut taken) = (f64::NEG_INFINITY, f64::INFINITY, 0);
+    for (at, &base) in bases.iter().enumerate() {
+        let is_taken = bases.iter().filter(|&&other| other < base).count() < count;
+        shares[at] = f64::from(u8::from(is_taken));
+        taken += usize::from(is_taken);
+        dearest_taken = dearest_taken.max(if is_taken { base + slopes[at] } else { f64::NEG_INFINITY });
+        cheapest_left = cheapest_left.min(if is_taken { f64::INFINITY } else { base });
+    }
+    taken == count && dearest_taken <= cheapest_left
+}

@@ -1,0 +1,109 @@
+//! Whether two sets of repeats differ, and by how much.
+//!
+//! Latencies vary by factors from repeat to repeat, so the t tests run on logarithms. A change is
+//! then a ratio of geometric means, and its interval can never promise more than 100% less.
+
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+/// Latencies under a microsecond, as the simulator gives for hits, count as one.
+const FLOOR_MS: f64 = 1e-3;
+
+/// A relative change: -0.25 is 25% lower.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Change {
+    pub estimate: f64,
+    log_ratio: f64,
+    /// The standard error of `log_ratio` and its degrees of freedom. None with too few repeats.
+    spread: Option<(f64, f64)>,
+}
+
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+fn variance_of_mean(values: &[f64]) -> f64 {
+    let (centre, count) = (mean(values), values.len() as f64);
+    values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (count - 1.0) / count
+}
+
+fn t_quantile(probability: f64, freedom: f64) -> f64 {
+    StudentsT::new(0.0, 1.0, freedom).map_or(f64::INFINITY, |t| t.inverse_cdf(probability))
+}
+
+fn logarithms(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|value| value.max(FLOOR_MS).ln()).collect()
+}
+
+/// Half the width of the 95% interval of a mean, from two values up.
+pub fn margin(values: &[f64]) -> Option<f64> {
+    (values.len() > 1).then(|| t_quantile(0.975, values.len() as f64 - 1.0) * variance_of_mean(values).sqrt())
+}
+
+impl Change {
+    fn new(log_ratio: f64, spread: Option<(f64, f64)>) -> Self {
+        Self { estimate: log_ratio.exp_m1(), log_ratio, spread }
+    }
+
+    /// For repeats that shared their request sequence, pair by pair.
+    pub fn paired(subject: &[f64], baseline: &[f64]) -> Self {
+        let ratios: Vec<f64> =
+            logarithms(subject).iter().zip(logarithms(baseline)).map(|(a, b)| a - b).collect();
+        let spread =
+            (ratios.len() > 1).then(|| (variance_of_mean(&ratios).sqrt(), ratios.len() as f64 - 1.0));
+        Self::new(mean(&ratios), spread)
+    }
+
+    /// Welch's test, for runs with different request sequences.
+    pub fn unpaired(subject: &[f64], baseline: &[f64]) -> Self {
+        let (a, b) = (logarithms(subject), logarithms(baseline));
+        let spread = (a.len() > 1 && b.len() > 1).then(|| {
+            let (va, vb) = (variance_of_mean(&a), variance_of_mean(&b));
+            let freedom =
+                (va + vb).powi(2) / (va * va / (a.len() - 1) as f64 + vb * vb / (b.len() - 1) as f64);
+            ((va + vb).sqrt(), if freedom.is_finite() { freedom } else { 1.0 })
+        });
+        Self::new(mean(&a) - mean(&b), spread)
+    }
+
+    /// The interval that, with `comparisons - 1` others, holds with 95% confidence (Bonferroni).
+    pub fn interval_among(&self, comparisons: usize) -> Option<(f64, f64)> {
+        let (error, freedom) = self.spread?;
+        let margin = error * t_quantile(1.0 - 0.025 / comparisons.max(1) as f64, freedom);
+        Some(((self.log_ratio - margin).exp_m1(), (self.log_ratio + margin).exp_m1()))
+    }
+
+    pub fn interval(&self) -> Option<(f64, f64)> {
+        self.interval_among(1)
+    }
+
+    pub fn is_significant(&self) -> bool {
+        self.interval().is_some_and(|(low, high)| low > 0.0 || high < 0.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_paired_interval_matches_one_worked_from_the_t_table() {
+        // Log ratios of -0.1, -0.2 and -0.3: a standard error of 0.1 / sqrt(3), and t = 4.3027.
+        let subject = [-0.1f64, -0.2, -0.3].map(|log| 10.0 * log.exp());
+        let (low, high) = Change::paired(&subject, &[10.0; 3]).interval().unwrap();
+        assert!((low.ln_1p() + 0.44841).abs() < 1e-4 && (high.ln_1p() - 0.04841).abs() < 1e-4);
+    }
+
+    #[test]
+    fn one_repeat_gives_no_interval_and_no_significance() {
+        for change in [Change::paired(&[5.0], &[10.0]), Change::unpaired(&[5.0], &[10.0, 10.1])] {
+            assert!((change.estimate + 0.5).abs() < 0.01);
+            assert!(change.interval().is_none() && !change.is_significant());
+        }
+    }
+
+    #[test]
+    fn identical_repeats_are_not_different() {
+        assert!(!Change::paired(&[3.0, 4.0], &[3.0, 4.0]).is_significant());
+        assert!(!Change::unpaired(&[3.0, 3.0], &[3.0, 3.0]).is_significant());
+    }
+}

@@ -1,0 +1,5 @@
+//! One statistic per file.
+
+pub mod change;
+pub mod compare;
+pub mod latencies;
