@@ -1,5 +1,6 @@
 //! Sets of one object's chunks, and the places where an object's bytes can be.
 
+use super::layout::{Layout, ObjectId};
 use std::ops::{BitAnd, BitOr, BitOrAssign, Range, Sub};
 
 /// The most stored chunks an object may have. With its k extra chunks it then fits a [`ChunkSet`].
@@ -83,6 +84,18 @@ pub enum Place {
     Tier,
     /// Chunks that the client codes, each a RADOS object on an OSD of its own.
     Chunks,
+}
+
+impl Place {
+    /// The object's logical size here. The (n,k-d) pools keep the chunk size, so they hold less.
+    pub fn bytes(self, layout: &Layout, object: ObjectId) -> u64 {
+        match self {
+            Self::Pool(cached) if (1..layout.k(object)).contains(&cached.into()) => {
+                (layout.k(object) as u64 - u64::from(cached)) * layout.chunk_bytes(object)
+            }
+            _ => layout.bytes(object),
+        }
+    }
 }
 
 /// What one read asks for.

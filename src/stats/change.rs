@@ -1,11 +1,62 @@
 //! Whether request rates differ between two windows by more than Poisson noise.
 
 use crate::model::layout::ObjectId;
+use crate::model::units::Seconds;
 use foldhash::fast::FixedState;
 use hashbrown::HashMap;
+use std::collections::VecDeque;
 
 /// Requests per object. The hasher is fixed so that sums over it repeat exactly.
 pub type Tally = HashMap<ObjectId, u32, FixedState>;
+
+const STEPS: i64 = 8;
+
+/// The requests of a window that moves in eighths of its length, at whole multiples of that step.
+pub struct SlidingTally {
+    step_s: Seconds,
+    /// Oldest first, by the step's number. The step that `now` is in is not in the window yet.
+    steps: VecDeque<(i64, Tally)>,
+    current: i64,
+}
+
+impl SlidingTally {
+    pub fn new(length_s: Seconds) -> Self {
+        Self { step_s: length_s / STEPS as f64, steps: VecDeque::new(), current: i64::MIN / 2 }
+    }
+
+    pub fn length_s(&self) -> Seconds {
+        self.step_s * STEPS as f64
+    }
+
+    /// When the window next moves.
+    pub fn next_step_at(&self) -> Seconds {
+        (self.current + 1) as f64 * self.step_s
+    }
+
+    pub fn advance(&mut self, now: Seconds) {
+        if now >= self.next_step_at() {
+            self.current = ((now / self.step_s).floor() as i64).max(self.current + 1);
+            self.steps.retain(|step| step.0 >= self.current - STEPS);
+        }
+    }
+
+    pub fn note(&mut self, at: Seconds, object: ObjectId) {
+        self.advance(at);
+        match self.steps.back_mut().filter(|step| step.0 == self.current) {
+            Some((_, tally)) => *tally.entry(object).or_default() += 1,
+            None => self.steps.push_back((self.current, Tally::from_iter([(object, 1)]))),
+        }
+    }
+
+    pub fn tally(&self) -> Tally {
+        let mut sum = Tally::default();
+        for (object, count) in self.steps.iter().filter(|step| step.0 < self.current).flat_map(|step| &step.1)
+        {
+            *sum.entry(*object).or_default() += count;
+        }
+        sum
+    }
+}
 
 /// Standard deviations that a change must exceed: a false alarm in about 30,000 looks.
 const SIGMAS: f64 = 4.0;

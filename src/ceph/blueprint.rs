@@ -1,0 +1,225 @@
+//! The pools that a run needs, and the commands that make them. Nothing here touches a cluster.
+
+use super::survey::{Class, Survey};
+use crate::model::chunks::Place;
+use crate::model::profile::{Code, Profile};
+use crate::model::results::PoolInfo;
+use serde_json::{Value, json};
+use std::collections::BTreeMap;
+
+/// The application that marks a pool as ours.
+pub const MARK: &str = "sprout";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    Data(Place),
+    TierCache,
+    /// One copy on the fast OSDs, to calibrate each by itself.
+    FastChunks,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scheme {
+    Erasure(Code),
+    Replicated(u32),
+}
+
+impl Scheme {
+    pub fn width(self) -> u32 {
+        match self {
+            Self::Erasure(code) => code.n as u32,
+            Self::Replicated(size) => size,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct PoolPlan {
+    pub role: Role,
+    pub name: String,
+    pub scheme: Scheme,
+    pub fast: bool,
+    pub pg_count: u32,
+    pub raw_bytes: u64,
+}
+
+/// The logical bytes that each pool may come to hold, and how many objects the tier will.
+#[derive(Clone, Debug, Default)]
+pub struct Needs {
+    pub bytes: BTreeMap<Role, u64>,
+    pub tier_objects: u64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Blueprint {
+    pub pools: Vec<PoolPlan>,
+    profile: Profile,
+}
+
+/// Every pool, rule and erasure-code profile of a run starts with this.
+pub fn prefix(run: &str) -> String {
+    format!("{MARK}-{run}-")
+}
+
+pub fn pool_name(run: &str, role: Role, Code { n, k }: Code) -> String {
+    let suffix = match role {
+        Role::Data(Place::Pool(cached)) => format!("ec-{n}-{}", k - usize::from(cached)),
+        Role::Data(Place::Tier) => "tier-base".to_owned(),
+        Role::Data(Place::Chunks) => "chunks".to_owned(),
+        Role::TierCache => "tier-cache".to_owned(),
+        Role::FastChunks => "fast-chunks".to_owned(),
+    };
+    prefix(run) + &suffix
+}
+
+fn power_of_two_below(count: u64) -> u32 {
+    1 << count.clamp(1, 1 << 15).ilog2()
+}
+
+impl Blueprint {
+    pub fn new(run: &str, needs: &Needs, profile: &Profile, survey: &Survey) -> Self {
+        let Code { n, k } = profile.code;
+        let plan = |(&role, &bytes): (&Role, &u64)| {
+            let data_chunks =
+                if let Role::Data(Place::Pool(cached)) = role { k - usize::from(cached) } else { k };
+            // Ceph refuses k = 1, which is a repetition code, and k = 0, which is the cache itself.
+            let (scheme, fast) = match role {
+                Role::Data(Place::Chunks) => (Scheme::Replicated(1), false),
+                Role::FastChunks => (Scheme::Replicated(1), true),
+                _ if role == Role::TierCache || data_chunks == 0 => {
+                    (Scheme::Replicated(profile.tier.replicas), true)
+                }
+                _ if data_chunks == 1 => (Scheme::Replicated(n as u32), false),
+                _ => (Scheme::Erasure(Code { n, k: data_chunks }), false),
+            };
+            let osds = if fast { &survey.fast } else { &survey.slow }.osds.len() as u64;
+            let pg_count = match role {
+                // Enough that every OSD is sure to get some.
+                Role::Data(Place::Chunks) | Role::FastChunks => power_of_two_below(20 * osds),
+                // The tier's size is enforced per PG, so a PG of few objects would waste much of it.
+                Role::TierCache => profile
+                    .tier
+                    .pg_count
+                    .unwrap_or(power_of_two_below((needs.tier_objects / 16).clamp(2, 64 * osds.max(1)))),
+                _ if fast => power_of_two_below(16 * osds),
+                _ => profile.pools.pg_count.unwrap_or(power_of_two_below(100 * osds / n as u64)),
+            };
+            let copies = if role == Role::Data(Place::Chunks) {
+                n as f64 / k as f64
+            } else {
+                f64::from(scheme.width())
+            };
+            let copies = if let Scheme::Erasure(code) = scheme { copies / code.k as f64 } else { copies };
+            PoolPlan {
+                role,
+                name: pool_name(run, role, profile.code),
+                scheme,
+                fast,
+                pg_count,
+                raw_bytes: (bytes as f64 * copies) as u64,
+            }
+        };
+        let mut blueprint = Self { pools: needs.bytes.iter().map(plan).collect(), profile: profile.clone() };
+        if profile.pools.pg_count.is_none() {
+            blueprint.fit_pg_limit(survey);
+        }
+        blueprint
+    }
+
+    pub fn pg_shards(&self, fast: bool) -> u64 {
+        self.pools
+            .iter()
+            .filter(|pool| pool.fast == fast)
+            .map(|pool| u64::from(pool.pg_count * pool.scheme.width()))
+            .sum()
+    }
+
+    pub fn raw_bytes(&self, fast: bool) -> u64 {
+        self.pools
+            .iter()
+            .filter(|pool| pool.fast == fast)
+            .map(|pool| pool.raw_bytes)
+            .fold(0, u64::saturating_add)
+    }
+
+    pub fn room_for_pg_shards(class: &Class, survey: &Survey) -> u64 {
+        (survey.max_pgs_per_osd() * class.osds.len() as u64).saturating_sub(class.pg_shards)
+    }
+
+    /// Halves the pools of partly cached objects first, which hold few, and then the (n,k) pools together.
+    fn fit_pg_limit(&mut self, survey: &Survey) {
+        let partly_cached = |pool: &PoolPlan| matches!(pool.role, Role::Data(Place::Pool(1..)));
+        let whole = |pool: &PoolPlan| matches!(pool.role, Role::Data(Place::Pool(0) | Place::Tier));
+        for round in 0..32 {
+            if self.pg_shards(false) as f64 <= 0.9 * Self::room_for_pg_shards(&survey.slow, survey) as f64 {
+                return;
+            }
+            let halved = |pool: &&mut PoolPlan| {
+                !pool.fast && pool.pg_count > 8 && (partly_cached(pool) || (round >= 2 && whole(pool)))
+            };
+            self.pools.iter_mut().filter(halved).for_each(|pool| pool.pg_count /= 2);
+        }
+    }
+
+    pub fn find(&self, role: Role) -> Option<&PoolPlan> {
+        self.pools.iter().find(|pool| pool.role == role)
+    }
+
+    /// Each pool has a rule of its own name, which shows it to be ours in the moment before it is marked.
+    pub fn commands(&self, pool: &PoolPlan) -> Vec<Value> {
+        let (name, cluster) = (&pool.name, &self.profile.cluster);
+        let class = if pool.fast { &cluster.fast_class } else { &cluster.slow_class };
+        let mut create = json!({ "prefix": "osd pool create", "pool": name, "pg_num": pool.pg_count, "pgp_num": pool.pg_count, "rule": name, "autoscale_mode": "off" });
+        let mut commands = match pool.scheme {
+            Scheme::Erasure(Code { n, k }) => {
+                (create["pool_type"], create["erasure_code_profile"]) =
+                    ("erasure".into(), name.as_str().into());
+                // The default plugin is isa from Tentacle on, which refuses k=2 m=5.
+                let profile = [
+                    "plugin=jerasure".to_owned(),
+                    "technique=reed_sol_van".to_owned(),
+                    format!("k={k}"),
+                    format!("m={}", n - k),
+                    format!("crush-root={}", cluster.crush_root),
+                    format!("crush-failure-domain={}", cluster.failure_domain),
+                    format!("crush-device-class={class}"),
+                ];
+                vec![
+                    json!({ "prefix": "osd erasure-code-profile set", "name": name, "profile": profile }),
+                    json!({ "prefix": "osd crush rule create-erasure", "name": name, "profile": name }),
+                ]
+            }
+            Scheme::Replicated(size) => {
+                (create["pool_type"], create["size"]) = ("replicated".into(), size.into());
+                let domain = if size == 1 { "osd" } else { &cluster.failure_domain };
+                vec![
+                    json!({ "prefix": "osd crush rule create-replicated", "name": name, "root": cluster.crush_root, "type": domain, "class": class }),
+                ]
+            }
+        };
+        commands
+            .extend([create, json!({ "prefix": "osd pool application enable", "pool": name, "app": MARK })]);
+        if self.profile.pools.fast_read && matches!(pool.scheme, Scheme::Erasure(_)) {
+            commands.push(set(name, "fast_read", 1));
+        }
+        commands
+    }
+
+    pub fn describe(&self) -> Vec<PoolInfo> {
+        let describe = |pool: &PoolPlan| {
+            let class =
+                if pool.fast { &self.profile.cluster.fast_class } else { &self.profile.cluster.slow_class };
+            let layout = match pool.scheme {
+                Scheme::Erasure(Code { n, k }) => format!("erasure k={k} m={} on {class}", n - k),
+                Scheme::Replicated(size) => format!("replicated size {size} on {class}"),
+            };
+            PoolInfo { name: pool.name.clone(), layout, pg_count: pool.pg_count }
+        };
+        self.pools.iter().map(describe).collect()
+    }
+}
+
+/// `osd pool set` takes its value as a string.
+pub fn set(pool: &str, name: &str, value: impl ToString) -> Value {
+    json!({ "prefix": "osd pool set", "pool": pool, "var": name, "val": value.to_string() })
+}

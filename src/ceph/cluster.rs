@@ -1,0 +1,254 @@
+//! Finding and connecting to a cluster, and sending it commands as JSON.
+
+use super::ffi::{Daemon, Pool, Rados};
+use crate::error::{bad_input, require};
+use crate::model::profile::{CephOptions, option_text};
+use crate::model::units::Seconds;
+use crate::workload::cosbench::Endpoint;
+use anyhow::{Context, Result, anyhow};
+use nix::errno::Errno;
+use serde_json::{Value, json};
+use std::path::PathBuf;
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
+const COMMAND_TIMEOUT_S: &str = "20";
+const ADMIN_OSD_TIMEOUT_S: Seconds = 5.0;
+
+/// Set after the cluster's own configuration, and before a profile's `cluster.options`.
+const CLIENT_OPTIONS: [(&str, &str); 9] = [
+    // At their defaults these two block the submitting thread, which silently closes an open loop.
+    ("objecter_inflight_ops", "0"),
+    ("objecter_inflight_op_bytes", "0"),
+    ("ms_dispatch_throttle_bytes", "0"),
+    ("rados_mon_op_timeout", COMMAND_TIMEOUT_S),
+    ("client_mount_timeout", "15"),
+    ("admin_socket", ""),
+    ("log_to_stderr", "false"),
+    ("err_to_stderr", "false"),
+    ("log_to_file", "false"),
+];
+
+/// How to reach a cluster. What is left out is found as Ceph's own tools find it.
+#[derive(Clone, Default)]
+pub struct Target {
+    pub conf: Option<PathBuf>,
+    pub id: Option<String>,
+    pub keyring: Option<PathBuf>,
+    pub endpoint: Option<Endpoint>,
+    pub options: CephOptions,
+    /// For the sandbox: `CEPH_ARGS` must not lead to another cluster.
+    pub ignore_environment: bool,
+}
+
+#[derive(Clone)]
+pub struct Cluster {
+    rados: Arc<Rados>,
+    pub user: String,
+}
+
+/// A command that Ceph refused.
+#[derive(Debug)]
+pub struct Refusal {
+    pub errno: Errno,
+    text: String,
+}
+
+impl std::fmt::Display for Refusal {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl std::error::Error for Refusal {}
+
+pub fn errno_of(error: &anyhow::Error) -> Option<Errno> {
+    error.downcast_ref::<Refusal>().map(|refusal| refusal.errno)
+}
+
+impl Target {
+    /// librados leaves the options that choose the user and the file to its caller.
+    fn in_ceph_args(&self, names: &[&str]) -> Option<String> {
+        let words = shlex::split(&std::env::var("CEPH_ARGS").ok().filter(|_| !self.ignore_environment)?)?;
+        let words: Vec<&str> = words.iter().flat_map(|word| word.splitn(2, '=')).collect();
+        words.windows(2).rfind(|pair| names.contains(&pair[0])).map(|pair| pair[1].to_owned())
+    }
+
+    fn configure(&self, osd_timeout_s: Seconds) -> Result<(Rados, String)> {
+        let id = self.endpoint.as_ref().map(|endpoint| endpoint.id.clone()).or(self.id.clone());
+        let id =
+            id.or_else(|| self.in_ceph_args(&["--id", "--user", "--name", "-n"])).unwrap_or("admin".into());
+        let user = format!("client.{}", id.trim_start_matches("client."));
+        let rados = Rados::new(&self.in_ceph_args(&["--cluster"]).unwrap_or("ceph".into()), &user)
+            .context("cannot start librados")?;
+        let set = |option: &str, value: &str| {
+            rados.set(option, value).map_err(|errno| {
+                bad_input!("librados refuses the option `{option}` ({errno}); check its name and value")
+            })
+        };
+        set("log_to_stderr", "false")?;
+        set("err_to_stderr", "false")?;
+        if let Some(endpoint) = &self.endpoint {
+            set("mon_host", &endpoint.monitor)?;
+            set("key", &endpoint.key)?;
+        } else {
+            let conf = self
+                .conf
+                .as_ref()
+                .map(|path| path.display().to_string())
+                .or_else(|| self.in_ceph_args(&["--conf", "-c"]));
+            let read = rados.read_conf(conf.as_deref());
+            if let (Some(conf), Err(errno)) = (&conf, read) {
+                return Err(bad_input!(
+                    "{conf}: cannot read this Ceph configuration ({}); check --conf",
+                    errno.desc()
+                ));
+            }
+            if !self.ignore_environment {
+                rados
+                    .read_ceph_args()
+                    .map_err(|errno| bad_input!("CEPH_ARGS is not valid ({errno}); mend or unset it"))?;
+            }
+            require!(
+                read.is_ok() || rados.get("mon_host").is_ok_and(|hosts| !hosts.is_empty()),
+                "no Ceph configuration was found; name the cluster's ceph.conf with --conf or CEPH_CONF, or use --backend sandbox"
+            );
+        }
+        if let Some(keyring) = &self.keyring {
+            require!(
+                std::fs::File::open(keyring).is_ok(),
+                "{}: cannot read this keyring; check --keyring and its rights",
+                keyring.display()
+            );
+            set("keyring", &keyring.display().to_string())?;
+        }
+        CLIENT_OPTIONS.iter().try_for_each(|(option, value)| set(option, value))?;
+        set("rados_osd_op_timeout", &osd_timeout_s.ceil().max(1.0).to_string())?;
+        self.options.iter().try_for_each(|(option, value)| set(option, &option_text(value)))?;
+        Ok((rados, user))
+    }
+
+    /// A connection for commands.
+    pub fn connect(&self) -> Result<Cluster> {
+        self.connect_for_io(ADMIN_OSD_TIMEOUT_S)
+    }
+
+    /// A connection whose reads and writes fail after the timeout, which librados keeps in whole seconds.
+    pub fn connect_for_io(&self, osd_timeout_s: Seconds) -> Result<Cluster> {
+        let (rados, user) = self.configure(osd_timeout_s)?;
+        let monitors = rados.get("mon_host").unwrap_or_default();
+        // librados retries its own timeout many times over, so the wait is bounded from outside.
+        let (sender, receiver) = mpsc::channel();
+        std::thread::spawn(move || drop(sender.send(rados.connect().map(|()| rados))));
+        match receiver.recv_timeout(CONNECT_TIMEOUT).unwrap_or(Err(Errno::ETIMEDOUT)) {
+            Ok(rados) => Ok(Cluster { rados: Arc::new(rados), user }),
+            Err(Errno::ETIMEDOUT) => Err(anyhow!(
+                "no monitor answered at {monitors} within {} s; check that the cluster is up and that `mon host` is reachable",
+                CONNECT_TIMEOUT.as_secs()
+            )),
+            Err(Errno::EACCES | Errno::EPERM) => {
+                Err(anyhow!("the monitor refused the key of {user}; check --id and --keyring"))
+            }
+            Err(errno) => Err(anyhow!(
+                "cannot connect as {user} ({}); check that `mon host` is set and that --keyring has a valid key for this --id",
+                errno.desc()
+            )),
+        }
+    }
+}
+
+impl Cluster {
+    fn send(&self, daemon: Daemon<'_>, mut command: Value, input: &[u8]) -> Result<Value> {
+        command["format"] = "json".into();
+        let reply = self.rados.command(daemon, &command.to_string(), input)?;
+        if let Err(errno) = reply.status {
+            let remedy = match errno {
+                Errno::ETIMEDOUT => "; check that the monitors and a manager are up",
+                Errno::EACCES => "; the user needs `allow *` on mon, mgr and osd",
+                _ => "",
+            };
+            let prefix = command["prefix"].as_str().unwrap_or_default();
+            return Err(Refusal {
+                errno,
+                text: format!("Ceph refused `{prefix}`: {} {}{remedy}", errno.desc(), reply.message.trim()),
+            }
+            .into());
+        }
+        Ok(serde_json::from_slice(&reply.output)
+            .unwrap_or_else(|_| String::from_utf8_lossy(&reply.output).into()))
+    }
+
+    pub fn mon(&self, command: Value) -> Result<Value> {
+        self.send(Daemon::AnyMonitor, command, &[])
+    }
+
+    pub fn mon_with_input(&self, command: Value, input: &Value) -> Result<Value> {
+        self.send(Daemon::AnyMonitor, command, input.to_string().as_bytes())
+    }
+
+    /// A monitor command that has no arguments.
+    pub fn query(&self, prefix: &str) -> Result<Value> {
+        self.mon(json!({ "prefix": prefix }))
+    }
+
+    pub fn mgr(&self, command: Value) -> Result<Value> {
+        self.send(Daemon::Manager, command, &[])
+    }
+
+    pub fn osd(&self, osd: u32, command: Value) -> Result<Value> {
+        self.send(Daemon::Osd(osd), command, &[])
+    }
+
+    /// The value that a running daemon has, wherever it got it from: the lead monitor's, or an OSD's.
+    pub fn setting(&self, osd: Option<u32>, name: &str) -> Result<String> {
+        let command = json!({ "prefix": "config get", "var": name });
+        let answer = match osd {
+            Some(osd) => self.osd(osd, command)?,
+            None => self.send(
+                Daemon::Monitor(text(&self.query("quorum_status")?["quorum_leader_name"])),
+                command,
+                &[],
+            )?,
+        };
+        answer[name].as_str().map(str::to_owned).with_context(|| format!("Ceph has no setting {name}"))
+    }
+
+    pub(super) fn pool(&self, name: &str) -> Result<Pool> {
+        self.catch_up()?;
+        Pool::open(&self.rados, name).with_context(|| format!("cannot open the pool {name}"))
+    }
+
+    /// Makes this connection see the pools and overlays that another one has just changed.
+    pub fn catch_up(&self) -> Result<()> {
+        self.rados.wait_for_latest_map().context("cannot get the OSD map; check that the monitors are up")
+    }
+
+    /// The monitor's clock less this machine's, and the most that this can be off by.
+    pub fn clock_offset(&self) -> Result<(Seconds, Seconds)> {
+        let sample = |_| -> Result<(Seconds, Seconds)> {
+            let before = unix_time();
+            let report = self.query("report")?;
+            let after = unix_time();
+            let stamp: jiff::Timestamp =
+                text(&report["timestamp"]).parse().context("the monitor's report has no time")?;
+            Ok((stamp.as_microsecond() as f64 / 1e6 - before.midpoint(after), (after - before) / 2.0))
+        };
+        (0..3).map(sample).try_fold((0.0, f64::INFINITY), |best, next| {
+            next.map(|next| if next.1 < best.1 { next } else { best })
+        })
+    }
+}
+
+pub fn unix_time() -> Seconds {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
+}
+
+/// The items of a JSON list in Ceph's answer, or none.
+pub fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+pub fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
+}

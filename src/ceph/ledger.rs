@@ -1,0 +1,185 @@
+//! A run's entry in the monitors' key-value store: its lock on the cluster, and its record of what to undo.
+//!
+//! The entry is written before anything is created or changed, and removed after all is undone, so a
+//! run killed at any step can be cleaned up from any machine.
+
+use super::cluster::{Cluster, errno_of, items, text, unix_time};
+use super::preflight::Change;
+use crate::files::json::Format;
+use anyhow::{Context, Result, bail, ensure};
+use nix::errno::Errno;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+const KEY_PREFIX: &str = "sprout/runs/";
+const RENEW_EVERY: Duration = Duration::from_secs(20);
+const LEASE_S: f64 = 300.0;
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Entry {
+    pub format: Format,
+    pub run: String,
+    pub host: String,
+    /// The boot and PID namespace, within which `process` means something.
+    pub machine: String,
+    /// The id and the start time, which together are never reused.
+    pub process: (u32, u64),
+    /// Unix time. An entry that only records kept data has none.
+    pub expires: f64,
+    pub restore: Vec<Restore>,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Restore {
+    pub who: String,
+    pub name: String,
+    /// None where it was not set.
+    pub previous: Option<String>,
+}
+
+fn this_machine() -> String {
+    let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    format!("{} {}", boot.trim(), std::fs::read_link("/proc/self/ns/pid").unwrap_or_default().display())
+}
+
+/// None for a process that has ended.
+pub fn process_start(pid: u32) -> Option<u64> {
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
+    let fields: Vec<&str> = stat.rsplit_once(')')?.1.split_whitespace().collect();
+    fields.get(19).filter(|_| !["Z", "X"].contains(&fields[0]))?.parse().ok()
+}
+
+impl Entry {
+    pub fn is_live(&self) -> bool {
+        if self.machine == this_machine() {
+            process_start(self.process.0) == Some(self.process.1)
+        } else {
+            unix_time() < self.expires
+        }
+    }
+
+    pub fn save(&self, cluster: &Cluster) -> Result<()> {
+        cluster.mon(json!({ "prefix": "config-key set", "key": format!("{KEY_PREFIX}{}", self.run), "val": serde_json::to_string(self)? })).map(drop)
+    }
+
+    /// Puts the settings back, and then forgets the run.
+    pub fn close(&self, cluster: &Cluster) -> Result<()> {
+        for Restore { who, name, previous } in self.restore.iter().rev() {
+            cluster.mon(match previous {
+                Some(value) => json!({ "prefix": "config set", "who": who, "name": name, "value": value }),
+                None => json!({ "prefix": "config rm", "who": who, "name": name }),
+            })?;
+        }
+        match cluster.mon(json!({ "prefix": "config-key rm", "key": format!("{KEY_PREFIX}{}", self.run) })) {
+            Err(error) if errno_of(&error) != Some(Errno::ENOENT) => Err(error),
+            _ => Ok(()),
+        }
+    }
+}
+
+pub fn entries(cluster: &Cluster) -> Result<Vec<Entry>> {
+    let stored = cluster.mon(json!({ "prefix": "config-key dump", "key": KEY_PREFIX }))?;
+    let parse = |(key, value): (&String, _)| {
+        serde_json::from_str(text(value)).with_context(|| {
+            format!("the cluster's key {key} is not from this sprout; use the newer one that wrote it")
+        })
+    };
+    stored.as_object().into_iter().flatten().map(parse).collect()
+}
+
+/// The lock, renewed in the background. Runs take turns, since each would spoil the other's numbers.
+pub struct Lease {
+    cluster: Cluster,
+    entry: Arc<Mutex<Entry>>,
+    renewer: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+}
+
+impl Lease {
+    /// Writes first and looks second: of two runs that start together, at least one sees the other.
+    pub fn take(cluster: &Cluster, run: &str) -> Result<Self> {
+        let busy = |other: &Entry| {
+            format!(
+                "run {} (process {} on {}) is using this cluster; wait for it to end, or stop it",
+                other.run, other.process.0, other.host
+            )
+        };
+        let earlier = entries(cluster)?.into_iter().find(|entry| entry.run == run);
+        if let Some(earlier) = earlier.as_ref().filter(|earlier| earlier.is_live()) {
+            bail!(busy(earlier));
+        }
+        let entry = Entry {
+            run: run.to_owned(),
+            host: nix::unistd::gethostname()?.to_string_lossy().into_owned(),
+            machine: this_machine(),
+            process: (std::process::id(), process_start(std::process::id()).unwrap_or(0)),
+            expires: unix_time() + LEASE_S,
+            ..earlier.clone().unwrap_or_default()
+        };
+        entry.save(cluster)?;
+        if let Some(other) = entries(cluster)?.iter().find(|other| other.run != run && other.is_live()) {
+            earlier.map_or_else(|| entry.close(cluster), |earlier| earlier.save(cluster))?;
+            bail!(busy(other));
+        }
+        let (entry, (stop, stopped)) = (Arc::new(Mutex::new(entry)), mpsc::channel());
+        let (shared, connection) = (entry.clone(), cluster.clone());
+        let renewer = std::thread::spawn(move || {
+            while stopped.recv_timeout(RENEW_EVERY) == Err(mpsc::RecvTimeoutError::Timeout) {
+                let mut entry = shared.lock().unwrap_or_else(PoisonError::into_inner);
+                entry.expires = unix_time() + LEASE_S;
+                // A monitor that is away is the health watch's to report. The next turn tries again.
+                let _ = entry.save(&connection);
+            }
+        });
+        Ok(Self { cluster: cluster.clone(), entry, renewer: Some((stop, renewer)) })
+    }
+
+    /// Records the setting's present value, and then changes it.
+    pub fn change(&self, (who, name, value): Change) -> Result<()> {
+        let mut entry = self.entry.lock().unwrap_or_else(PoisonError::into_inner);
+        if !entry.restore.iter().any(|restore| (restore.who.as_str(), restore.name.as_str()) == (who, name)) {
+            let all = self.cluster.query("config dump")?;
+            let found = items(&all)
+                .iter()
+                .find(|row| row["section"] == who && row["name"] == name && text(&row["mask"]).is_empty());
+            entry.restore.push(Restore {
+                who: who.to_owned(),
+                name: name.to_owned(),
+                previous: found.map(|row| text(&row["value"]).to_owned()),
+            });
+            entry.save(&self.cluster)?;
+        }
+        self.cluster.mon(json!({ "prefix": "config set", "who": who, "name": name, "value": value }))?;
+        let in_effect = |_| {
+            std::thread::sleep(Duration::from_millis(100));
+            who != "mon" || self.cluster.setting(None, name).is_ok_and(|found| found == value)
+        };
+        ensure!(
+            (0..50).any(in_effect),
+            "{name} stays as it was, so the monitors' ceph.conf must set it; change it there"
+        );
+        Ok(())
+    }
+
+    fn stop_renewing(&mut self) {
+        if let Some((stop, renewer)) = self.renewer.take() {
+            drop(stop);
+            let _ = renewer.join();
+        }
+    }
+
+    /// Without this the entry stays, for `sprout clean` to finish the job.
+    pub fn release(mut self) -> Result<()> {
+        self.stop_renewing();
+        self.entry.lock().unwrap_or_else(PoisonError::into_inner).close(&self.cluster)
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.stop_renewing();
+    }
+}

@@ -1,0 +1,23 @@
+//! Ceph through librados: administration, and the store that cells run against.
+
+mod blobs;
+pub mod blueprint;
+mod buffer;
+pub mod calibrate;
+pub mod clean;
+mod cluster;
+mod dataset;
+mod ffi;
+pub mod ledger;
+pub mod placement;
+pub mod pools;
+pub mod preflight;
+mod store;
+pub mod survey;
+pub mod tier;
+pub mod watch;
+
+pub use blobs::{BlobPool, CephBlobs};
+pub use cluster::{Cluster, Target, unix_time};
+pub use dataset::{Dataset, Stock};
+pub use store::CephStore;

@@ -1,0 +1,61 @@
+//! Ceph's writeback cache tier: attaching it, warming it, and seeing what it holds.
+
+use super::blueprint::set;
+use super::cluster::Cluster;
+use super::dataset::Dataset;
+use crate::console::Progress;
+use crate::interrupt;
+use crate::model::chunks::{Place, Source};
+use crate::model::layout::ObjectId;
+use crate::model::profile::Tier;
+use crate::model::units::Seconds;
+use anyhow::Result;
+use futures_util::{StreamExt, stream};
+use serde_json::{Value, json};
+
+/// Sent after the base pool is loaded, so that the tier starts empty and clean.
+pub fn attach_commands(base: &str, cache: &str, tier: &Tier) -> Vec<Value> {
+    vec![
+        json!({ "prefix": "osd tier add", "pool": base, "tierpool": cache }),
+        json!({ "prefix": "osd tier cache-mode", "pool": cache, "mode": "writeback" }),
+        set(cache, "hit_set_type", "bloom"),
+        set(cache, "hit_set_count", tier.hit_set_count),
+        set(cache, "hit_set_search_last_n", tier.hit_set_count),
+        set(cache, "hit_set_grade_decay_rate", 20),
+        set(cache, "min_read_recency_for_promote", tier.min_read_recency_for_promote),
+        set(cache, "min_write_recency_for_promote", 0),
+        set(cache, "cache_target_full_ratio", tier.full_ratio),
+        json!({ "prefix": "osd tier set-overlay", "pool": base, "overlaypool": cache }),
+    ]
+}
+
+/// Eviction starts at `full_ratio` of the target, so the target is set to put that point at the budget.
+pub fn size_commands(cache: &str, tier: &Tier, budget_bytes: u64, period_s: Seconds) -> Vec<Value> {
+    vec![
+        set(cache, "hit_set_period", period_s as u64),
+        // A target of 0 would mean no limit.
+        set(cache, "target_max_bytes", ((budget_bytes as f64 / tier.full_ratio) as u64).max(1)),
+    ]
+}
+
+/// The logical bytes of the objects in the cache pool.
+pub fn fill_bytes(cluster: &Cluster, cache: &str, dataset: &Dataset) -> Result<u64> {
+    let mut bytes = 0;
+    cluster.pool(cache)?.list("", |address| {
+        bytes += dataset.segment_length(address.name).unwrap_or(0);
+        true
+    })?;
+    Ok(bytes)
+}
+
+/// Reads `objects` through the tier, a few at a time. It stops at a failure, which the cell will show.
+pub async fn warm(dataset: &Dataset, objects: &[ObjectId]) -> Result<()> {
+    let mut progress = Progress::new("warming the tier", objects.len() as u64);
+    let read = |&object: &ObjectId| dataset.fetch(object, Source::Whole(Place::Tier));
+    let mut reads = stream::iter(objects).map(read).buffer_unordered(dataset.concurrency().min(6));
+    while reads.next().await == Some(Ok(())) {
+        interrupt::check()?;
+        progress.advance(1);
+    }
+    Ok(())
+}

@@ -1,0 +1,225 @@
+//! Runs one stage of a COSBench file: its works side by side, closed-loop or at a given rate.
+
+use super::measurement::Measurement;
+use super::recorder::{Recorder, Served};
+use super::{Failure, Ticket, Timeline};
+use crate::console::Progress;
+use crate::interrupt;
+use crate::model::seed::{self, Random};
+use crate::model::units::Seconds;
+use crate::workload::cosbench::{Crew, Stage, Task, Work};
+use anyhow::Result;
+use rand::RngExt;
+use rand_distr::Exp1;
+
+/// An open loop counts a request as failed rather than have more than this outstanding.
+const MAX_IN_FLIGHT: usize = 16_384;
+/// A work that ends only on bytes gives up after this many operations in a row moved none.
+const MAX_FRUITLESS: u64 = 100_000;
+
+pub struct Done {
+    pub ticket: Ticket,
+    pub at: Seconds,
+    /// The bytes moved.
+    pub outcome: Result<u64, Failure>,
+}
+
+/// Containers of named objects. Every task ends in one event.
+pub trait Blobs: Timeline<Event = Done> {
+    fn submit(&mut self, ticket: Ticket, task: &Task);
+}
+
+struct Running<'a> {
+    work: &'a Work,
+    crew: Crew<'a>,
+    /// One for each operation.
+    recorders: Vec<Recorder>,
+    /// When measuring starts.
+    origin: Seconds,
+    started: u64,
+    bytes: u64,
+    fruitless: u64,
+    /// For an open loop: the next arrival, and the worker whose selectors it uses.
+    arrival: Option<(Seconds, usize)>,
+}
+
+impl Running<'_> {
+    fn is_over(&self, at: Seconds) -> bool {
+        let work = self.work;
+        (work.runtime_s > 0.0 && at >= self.origin + work.runtime_s + work.rampdown_s)
+            || (work.total_operations > 0 && self.started >= work.total_operations)
+            || (work.total_bytes > 0 && self.bytes >= work.total_bytes)
+            || (work.kind.is_none()
+                && work.runtime_s == 0.0
+                && work.total_operations == 0
+                && self.fruitless >= MAX_FRUITLESS)
+    }
+
+    /// The time on the work's own clock, or one below zero during either ramp.
+    fn measured(&self, at: Seconds) -> Seconds {
+        if self.work.runtime_s > 0.0 && at >= self.origin + self.work.runtime_s {
+            -1.0
+        } else {
+            at - self.origin
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Flight {
+    work: usize,
+    worker: usize,
+    operation: usize,
+    at: Seconds,
+}
+
+struct Runner<'a, B> {
+    blobs: &'a mut B,
+    works: Vec<Running<'a>>,
+    flights: Vec<Flight>,
+    free: Vec<Ticket>,
+    task: Task,
+    random: Random,
+    rate: Option<f64>,
+}
+
+/// Returns a measurement for each operation of each work. `rate` is for each normal work.
+pub async fn run_stage<B: Blobs>(
+    blobs: &mut B,
+    stage: &Stage,
+    rate: Option<f64>,
+    seed: u64,
+) -> Result<Vec<Vec<Measurement>>> {
+    let start = blobs.now();
+    let running = |(index, work): (u64, _)| {
+        let work: &Work = work;
+        let by_time_alone = work.total_operations == 0 && work.total_bytes == 0;
+        let recorder = |_| {
+            Recorder::new(if by_time_alone { work.runtime_s } else { 0.0 }, Some(work.interval_s), Vec::new())
+        };
+        Running {
+            work,
+            crew: Crew::new(work, seed::combine(seed, index)),
+            recorders: work.operations.iter().map(recorder).collect(),
+            origin: start + work.rampup_s,
+            started: 0,
+            bytes: 0,
+            fruitless: 0,
+            arrival: rate.filter(|_| work.kind.is_none()).map(|_| (start, 0)),
+        }
+    };
+    let works = (0..).zip(&stage.works).map(running).collect();
+    let random = seed::stream(seed, "arrivals");
+    let mut runner =
+        Runner { blobs, works, flights: Vec::new(), free: Vec::new(), task: Task::default(), random, rate };
+    runner.run(&stage.name).await?;
+    Ok(runner
+        .works
+        .into_iter()
+        .map(|work| work.recorders.into_iter().map(Recorder::finish).collect())
+        .collect())
+}
+
+impl<B: Blobs> Runner<'_, B> {
+    async fn run(&mut self, label: &str) -> Result<()> {
+        let (start, mut progress) = (self.blobs.now(), Progress::new(label, 1000));
+        for index in 0..self.works.len() {
+            if self.works[index].arrival.is_none() {
+                (0..self.works[index].work.workers as usize)
+                    .for_each(|worker| drop(self.launch(index, worker, self.blobs.now())));
+            }
+        }
+        let mut tick_at = start;
+        loop {
+            let now = self.blobs.now();
+            if now >= tick_at {
+                interrupt::check()?;
+                progress.set(
+                    (1000.0 * self.works.iter().map(|work| share_done(work, now - start)).fold(1.0, f64::min))
+                        as u64,
+                );
+                tick_at = now + if B::REAL { 0.2 } else { 10.0 };
+            }
+            (0..self.works.len()).for_each(|index| self.arrive(index, now));
+            let next_arrival = self.works.iter().filter_map(|work| Some(work.arrival?.0)).reduce(f64::min);
+            if next_arrival.is_none() && self.free.len() == self.flights.len() {
+                return Ok(());
+            }
+            if let Some(done) =
+                self.blobs.next_event(next_arrival.map_or(tick_at, |at| at.min(tick_at))).await
+            {
+                self.land(done);
+            }
+        }
+    }
+
+    fn arrive(&mut self, index: usize, now: Seconds) {
+        for _ in 0..64 {
+            let (Some((at, worker)), Some(rate)) =
+                (self.works[index].arrival.filter(|arrival| arrival.0 <= now), self.rate)
+            else {
+                return;
+            };
+            let next = (
+                at + self.random.sample::<f64, _>(Exp1) / rate,
+                (worker + 1) % self.works[index].work.workers as usize,
+            );
+            self.works[index].arrival = self.launch(index, worker, at).then_some(next);
+        }
+    }
+
+    /// Starts the worker's next task, as of `at`. False when there is none.
+    fn launch(&mut self, index: usize, worker: usize, at: Seconds) -> bool {
+        let work = &mut self.works[index];
+        let Some(operation) = (!work.is_over(at)).then(|| work.crew.next(worker, &mut self.task)).flatten()
+        else {
+            return false;
+        };
+        let (measured_at, open) = (work.measured(at), work.arrival.is_some());
+        work.started += u64::from(measured_at >= 0.0);
+        work.recorders[operation].scheduled(measured_at, (open && B::REAL).then(|| self.blobs.now() - at));
+        if open && self.flights.len() - self.free.len() >= MAX_IN_FLIGHT {
+            work.recorders[operation].failed(measured_at, Failure::Shed);
+            return true;
+        }
+        let ticket = self.free.pop().unwrap_or(self.flights.len());
+        self.flights.resize(self.flights.len().max(ticket + 1), Flight::default());
+        self.flights[ticket] = Flight { work: index, worker, operation, at };
+        self.blobs.submit(ticket, &self.task);
+        true
+    }
+
+    fn land(&mut self, Done { ticket, at, outcome }: Done) {
+        let flight = self.flights[ticket];
+        self.free.push(ticket);
+        let work = &mut self.works[flight.work];
+        let (measured_at, bytes) = (work.measured(flight.at), outcome.unwrap_or(0));
+        let recorder = &mut work.recorders[flight.operation];
+        match outcome {
+            Ok(bytes) => {
+                recorder.read(measured_at, at - work.origin, Served { cached_chunks: 0, k: 1, bytes })
+            }
+            Err(failure) => recorder.failed(measured_at, failure),
+        }
+        work.bytes += if measured_at >= 0.0 { bytes } else { 0 };
+        work.fruitless = if bytes == 0 { work.fruitless + 1 } else { 0 };
+        if self.rate.is_none() || work.work.kind.is_some() {
+            self.launch(flight.work, flight.worker, self.blobs.now());
+        }
+    }
+}
+
+fn share_done(running: &Running<'_>, elapsed_s: Seconds) -> f64 {
+    let work = running.work;
+    let scanned = work
+        .kind
+        .and(work.operations.first())
+        .map_or(0, |scan| scan.containers.numbers.count() * scan.objects.numbers.count().max(1));
+    let timed_s = if work.runtime_s > 0.0 { work.rampup_s + work.runtime_s + work.rampdown_s } else { 0.0 };
+    let ends = [
+        (elapsed_s, timed_s),
+        (running.started as f64, (work.total_operations + scanned) as f64),
+        (running.bytes as f64, work.total_bytes as f64),
+    ];
+    ends.iter().filter(|end| end.1 > 0.0).map(|end| end.0 / end.1).reduce(f64::max).unwrap_or(1.0)
+}

@@ -1,0 +1,323 @@
+//! The open loop: requests start at their scheduled time, whatever became of earlier ones.
+
+use super::gate::Gates;
+use super::measurement::Measurement;
+use super::planner::Planner;
+use super::recorder::{Recorder, Served};
+use super::{Due, Event, Failure, Outcome, Step, Store, Ticket};
+use crate::console::Progress;
+use crate::interrupt;
+use crate::model::chunks::{ChunkSet, Place, Source};
+use crate::model::layout::{Layout, ObjectId};
+use crate::model::units::Seconds;
+use crate::strategy::{CacheChanges, Gathering, Route, Strategy};
+use crate::workload::Request;
+use anyhow::Result;
+use hashbrown::HashSet;
+use std::collections::{BinaryHeap, VecDeque};
+
+/// How long the loop may sleep without looking at Ctrl-C, the progress bar and the planner's thread.
+const TICK_S: Seconds = 0.1;
+
+#[derive(Clone, Copy)]
+pub struct Limits {
+    /// Past either of these, new requests are counted as failed and not sent.
+    pub bytes_in_flight: u64,
+    pub requests_in_flight: usize,
+    /// A request that has waited this long behind writes of its object is not started.
+    pub timeout_s: Seconds,
+}
+
+#[derive(Default)]
+struct Slot {
+    request: Request,
+    gathering: Gathering,
+    /// The chunks that came from a cache: the paper's d.
+    cached_chunks: usize,
+    /// Store operations that will still report.
+    operations: usize,
+    assembling: bool,
+    resolved: bool,
+    failure: Option<Failure>,
+}
+
+pub struct Engine<'a, S> {
+    store: &'a mut S,
+    strategy: &'a mut dyn Strategy,
+    layout: &'a Layout,
+    recorder: Recorder,
+    limits: Limits,
+    slots: Vec<Slot>,
+    free: Vec<Ticket>,
+    unresolved: usize,
+    bytes_in_flight: u64,
+    /// Stale entries are told from live ones by their slot's `review_at`.
+    reviews: BinaryHeap<Due<Ticket>>,
+    gates: Option<Gates>,
+    admitted: VecDeque<Ticket>,
+    torn: HashSet<ObjectId>,
+    changes: CacheChanges,
+}
+
+impl<'a, S: Store> Engine<'a, S> {
+    /// `writes` says whether any request will be one.
+    pub fn new(
+        store: &'a mut S,
+        strategy: &'a mut dyn Strategy,
+        layout: &'a Layout,
+        recorder: Recorder,
+        limits: Limits,
+        writes: bool,
+    ) -> Self {
+        Self {
+            store,
+            strategy,
+            layout,
+            recorder,
+            limits,
+            slots: Vec::new(),
+            free: Vec::new(),
+            unresolved: 0,
+            bytes_in_flight: 0,
+            reviews: BinaryHeap::new(),
+            gates: writes.then(Gates::default),
+            admitted: VecDeque::new(),
+            torn: HashSet::new(),
+            changes: Vec::new(),
+        }
+    }
+
+    /// Ends when every request has succeeded or failed. Spare reads may still be outstanding then.
+    pub async fn run(
+        mut self,
+        mut requests: impl Iterator<Item = Request>,
+        mut planner: Option<&mut Planner>,
+        label: &str,
+    ) -> Result<Measurement> {
+        let started = self.store.now();
+        let mut progress = Progress::new(label, ((self.recorder.runtime_s() - started) * 10.0) as u64);
+        let (mut next, mut tick_at, mut turns) = (requests.next(), started, 0u32);
+        self.recorder.cache_holds(self.strategy.cached_bytes());
+        while next.is_some() || self.unresolved > 0 {
+            let now = self.store.now();
+            turns = turns.wrapping_add(1);
+            if if S::REAL { now >= tick_at } else { turns % 65_536 == 0 } {
+                interrupt::check()?;
+                progress.set(((now - started) * 10.0) as u64);
+                tick_at = now + TICK_S;
+            }
+            let mut deadline = if S::REAL { tick_at } else { f64::INFINITY };
+            if let Some(planner) = planner.as_deref_mut().filter(|_| next.is_some()) {
+                if let Some(plan) = planner.poll(now, &*self.strategy) {
+                    self.strategy.adopt(plan);
+                }
+                deadline = deadline.min(planner.next_look());
+            }
+            // A bounded batch, so that a driver that is behind still hears of completions.
+            for _ in 0..64 {
+                let Some(request) = next.filter(|request| request.at <= now) else { break };
+                if let Some(planner) = planner.as_deref_mut() {
+                    planner.note(&request);
+                }
+                self.arrive(request);
+                next = requests.next();
+            }
+            while let Some(Due(at, ticket)) = self.reviews.peek().filter(|due| due.0 <= now) {
+                let (at, ticket) = (*at, *ticket);
+                self.reviews.pop();
+                if self.slots[ticket].gathering.review_at == at {
+                    self.review(ticket, now);
+                }
+            }
+            self.start_admitted();
+            if next.is_none() && self.unresolved == 0 {
+                break;
+            }
+            while self.reviews.peek().is_some_and(|due| self.slots[due.1].gathering.review_at != due.0) {
+                self.reviews.pop();
+            }
+            let waits = [next.map(|request| request.at), self.reviews.peek().map(|due| due.0)];
+            if let Some(event) =
+                self.store.next_event(waits.into_iter().flatten().fold(deadline, f64::min)).await
+            {
+                self.handle(event);
+                self.start_admitted();
+            }
+        }
+        let mut objects_by_cached_chunks =
+            vec![0; self.layout.objects().map(|object| self.layout.k(object)).max().unwrap_or(0) + 1];
+        self.layout
+            .objects()
+            .for_each(|object| objects_by_cached_chunks[self.strategy.cached_chunks(object)] += 1);
+        Ok(Measurement { objects_by_cached_chunks, ..self.recorder.finish() })
+    }
+
+    fn arrive(&mut self, request: Request) {
+        self.recorder.scheduled(request.at, S::REAL.then(|| self.store.now() - request.at));
+        let bytes = self.layout.bytes(request.object);
+        let in_flight = self.slots.len() - self.free.len();
+        if in_flight >= self.limits.requests_in_flight
+            || (in_flight > 0 && self.bytes_in_flight.saturating_add(bytes) > self.limits.bytes_in_flight)
+        {
+            return self.recorder.failed(request.at, Failure::Shed);
+        }
+        let ticket = self.free.pop().unwrap_or_else(|| {
+            self.slots.push(Slot::default());
+            self.slots.len() - 1
+        });
+        let slot = &mut self.slots[ticket];
+        (slot.request, slot.assembling, slot.resolved, slot.failure) = (request, false, false, None);
+        slot.gathering.restart(request.object);
+        self.unresolved += 1;
+        self.bytes_in_flight += bytes;
+        if self.gates.as_mut().is_none_or(|gates| gates.enter(request.object, ticket, request.writes)) {
+            self.start(ticket);
+        }
+    }
+
+    fn start_admitted(&mut self) {
+        while let Some(ticket) = self.admitted.pop_front() {
+            let now = self.store.now();
+            if now - self.slots[ticket].request.at > self.limits.timeout_s {
+                self.resolve(ticket, now, Err(Failure::Timeout));
+            } else {
+                self.start(ticket);
+            }
+        }
+    }
+
+    fn start(&mut self, ticket: Ticket) {
+        let (now, slot) = (self.store.now(), &mut self.slots[ticket]);
+        let Request { object, writes, at } = slot.request;
+        if writes {
+            slot.operations += 1;
+            let places = self.strategy.invalidate(object, &mut self.changes);
+            self.apply_changes(ticket);
+            return self.store.write(ticket, object, &places);
+        }
+        if !self.torn.is_empty() && self.torn.contains(&object) {
+            return self.resolve(ticket, now, Err(Failure::Torn));
+        }
+        let k = self.layout.k(object);
+        self.store.begin(ticket, object);
+        match self.strategy.route(now, &mut slot.gathering) {
+            Route::Memory => {
+                slot.cached_chunks = k;
+                self.assemble(ticket, now);
+            }
+            Route::Whole(place) => {
+                slot.cached_chunks = if let Place::Pool(cached) = place { cached.into() } else { 0 };
+                slot.operations += 1;
+                self.recorder.asked(at, place.bytes(self.layout, object), 0);
+                self.store.fetch(ticket, object, Source::Whole(place));
+            }
+            Route::Chunks => {
+                slot.cached_chunks = slot.gathering.cached.len();
+                self.send_chunks(ticket, ChunkSet::EMPTY, now);
+            }
+        }
+    }
+
+    /// Sends what the strategy asked for beyond `already`, and sees whether the request can go on.
+    fn send_chunks(&mut self, ticket: Ticket, already: ChunkSet, now: Seconds) {
+        let slot = &mut self.slots[ticket];
+        let (gathering, object) = (&slot.gathering, slot.request.object);
+        let (needed, chunk_bytes) =
+            (self.layout.k(object) - slot.cached_chunks, self.layout.chunk_bytes(object));
+        let new = gathering.asked - already;
+        new.iter().for_each(|chunk| self.store.fetch(ticket, object, Source::Chunk(chunk as u8)));
+        slot.operations += new.len();
+        let extra = gathering.asked.len().saturating_sub(needed.max(already.len()));
+        self.recorder.asked(slot.request.at, new.len() as u64 * chunk_bytes, extra as u64 * chunk_bytes);
+        if gathering.arrived.len() >= needed {
+            self.assemble(ticket, now);
+        } else if (gathering.asked - gathering.failed).len() < needed {
+            let failure = slot.failure.unwrap_or(Failure::Other);
+            self.resolve(ticket, now, Err(failure));
+        } else if gathering.review_at.is_finite() {
+            self.reviews.push(Due(gathering.review_at, ticket));
+        }
+    }
+
+    fn review(&mut self, ticket: Ticket, now: Seconds) {
+        let gathering = &mut self.slots[ticket].gathering;
+        let already = gathering.asked;
+        self.strategy.review(now, gathering);
+        self.send_chunks(ticket, already, now);
+    }
+
+    fn assemble(&mut self, ticket: Ticket, arrived_at: Seconds) {
+        let slot = &mut self.slots[ticket];
+        (slot.assembling, slot.gathering.review_at) = (true, f64::INFINITY);
+        if self.store.assemble(ticket, slot.request.object) {
+            self.resolve(ticket, arrived_at, Ok(()));
+        } else {
+            slot.operations += 1;
+        }
+    }
+
+    fn handle(&mut self, Event { ticket, at, step, outcome }: Event) {
+        let slot = &mut self.slots[ticket];
+        slot.operations -= 1;
+        match step {
+            Step::Fetched(Source::Chunk(chunk)) => {
+                let gathering = &mut slot.gathering;
+                *(if outcome.is_ok() { &mut gathering.arrived } else { &mut gathering.failed }) |=
+                    ChunkSet::of(chunk.into());
+                self.strategy.observe(at, gathering, chunk.into());
+                if slot.resolved || slot.assembling {
+                    self.release_if_done(ticket);
+                } else if let Err(failure) = outcome {
+                    slot.failure = Some(failure);
+                    self.review(ticket, self.store.now());
+                } else if gathering.arrived.len() + slot.cached_chunks >= self.layout.k(slot.request.object) {
+                    self.assemble(ticket, at);
+                }
+            }
+            Step::Fetched(Source::Whole(_)) if outcome.is_ok() => self.assemble(ticket, at),
+            _ => self.resolve(ticket, at, outcome),
+        }
+    }
+
+    fn resolve(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Outcome) {
+        let slot = &mut self.slots[ticket];
+        let (Request { at, object, writes }, cached_chunks) = (slot.request, slot.cached_chunks);
+        (slot.resolved, slot.gathering.review_at) = (true, f64::INFINITY);
+        self.unresolved -= 1;
+        match (outcome, writes) {
+            (Ok(()), false) => {
+                let served =
+                    Served { cached_chunks, k: self.layout.k(object), bytes: self.layout.bytes(object) };
+                self.recorder.read(at, finished_at, served);
+                self.strategy.offer(object, &mut self.changes);
+                self.apply_changes(ticket);
+            }
+            (Ok(()), true) => {
+                self.recorder.wrote(at, finished_at);
+                self.torn.remove(&object);
+            }
+            (Err(failure), _) => {
+                self.recorder.failed(at, failure);
+                self.torn.extend(writes.then_some(object));
+            }
+        }
+        if let Some(gates) = &mut self.gates {
+            gates.leave(object, &mut self.admitted);
+        }
+        self.release_if_done(ticket);
+    }
+
+    fn apply_changes(&mut self, ticket: Ticket) {
+        self.changes.drain(..).for_each(|(object, held)| self.store.hold(ticket, object, held));
+        self.recorder.cache_holds(self.strategy.cached_bytes());
+    }
+
+    fn release_if_done(&mut self, ticket: Ticket) {
+        let slot = &self.slots[ticket];
+        if slot.resolved && slot.operations == 0 {
+            self.bytes_in_flight -= self.layout.bytes(slot.request.object);
+            self.store.release(ticket);
+            self.free.push(ticket);
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! The raw outcome of a cell, as the journal keeps it. Those of several clients merge exactly.
+
+use crate::model::results::{Client, Counts, Event, OsdLoad, Traffic};
+use crate::model::units::Seconds;
+use crate::stats::latencies::{Latencies, Packed};
+use anyhow::{Result, ensure};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Measurement {
+    pub runtime_s: Seconds,
+    pub last_finish_s: Seconds,
+    pub interval_s: Seconds,
+    pub slices: Vec<Slice>,
+    pub bins: Vec<Counts>,
+    /// Read latencies, by how many chunks came from the cache.
+    pub by_cached_chunks: Vec<Packed>,
+    pub objects_by_cached_chunks: Vec<u64>,
+    pub writes: Packed,
+    pub dispatch_lag: Packed,
+    pub errors: BTreeMap<String, u64>,
+    pub traffic: Traffic,
+    pub fill_bytes: Option<u64>,
+    pub peak_bytes: Option<u64>,
+    /// For the tier, whose hits only the OSDs see.
+    pub tier_hit_ratio: Option<f64>,
+    pub bound_s: Option<Seconds>,
+    pub osds: Vec<OsdLoad>,
+    pub events: Vec<Event>,
+    pub marks: Vec<String>,
+    pub clients: Vec<Client>,
+}
+
+/// The requests scheduled in one interval.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Slice {
+    pub requests: Counts,
+    pub finished: u64,
+    pub chunks: u64,
+    pub chunks_from_cache: u64,
+    pub reads: Packed,
+}
+
+impl Slice {
+    pub fn add(&mut self, other: &Self) -> Result<()> {
+        self.requests += other.requests;
+        self.finished += other.finished;
+        self.chunks += other.chunks;
+        self.chunks_from_cache += other.chunks_from_cache;
+        self.reads.add(&other.reads)
+    }
+}
+
+impl Measurement {
+    pub fn requests(&self) -> Counts {
+        let mut total = Counts::default();
+        self.slices.iter().for_each(|slice| total += slice.requests);
+        total
+    }
+
+    /// The latencies of all reads.
+    pub fn reads(&self) -> Result<Latencies> {
+        let mut all = Latencies::default();
+        self.by_cached_chunks.iter().try_for_each(|part| all.add(&part.unpack()?))?;
+        Ok(all)
+    }
+
+    pub fn mark(&mut self, reason: String) {
+        if !self.marks.contains(&reason) {
+            self.marks.push(reason);
+        }
+    }
+
+    /// Adds another client's share of the same cell. Cache figures are those of the fullest client.
+    pub fn add(&mut self, other: &Self) -> Result<()> {
+        ensure!(
+            (self.interval_s, self.slices.len(), self.bins.len())
+                == (other.interval_s, other.slices.len(), other.bins.len()),
+            "the clients ran different workloads"
+        );
+        self.last_finish_s = self.last_finish_s.max(other.last_finish_s);
+        self.slices.iter_mut().zip(&other.slices).try_for_each(|(ours, theirs)| ours.add(theirs))?;
+        self.bins.iter_mut().zip(&other.bins).for_each(|(ours, theirs)| *ours += *theirs);
+        self.by_cached_chunks
+            .resize(self.by_cached_chunks.len().max(other.by_cached_chunks.len()), Packed::default());
+        self.by_cached_chunks
+            .iter_mut()
+            .zip(&other.by_cached_chunks)
+            .try_for_each(|(ours, theirs)| ours.add(theirs))?;
+        self.writes.add(&other.writes)?;
+        self.dispatch_lag.add(&other.dispatch_lag)?;
+        other
+            .errors
+            .iter()
+            .for_each(|(cause, count)| *self.errors.entry(cause.clone()).or_default() += count);
+        self.traffic.delivered += other.traffic.delivered;
+        self.traffic.read += other.traffic.read;
+        self.traffic.extra += other.traffic.extra;
+        (self.fill_bytes, self.peak_bytes) =
+            (self.fill_bytes.max(other.fill_bytes), self.peak_bytes.max(other.peak_bytes));
+        other.marks.iter().for_each(|mark| self.mark(mark.clone()));
+        self.clients.extend(other.clients.iter().cloned());
+        Ok(())
+    }
+}

@@ -1,0 +1,132 @@
+//! Runs one cell: paces requests, lets a strategy route them, and records what the store does.
+//!
+//! The same loop runs on Ceph and on the simulator. Only the [`Store`] and its clock differ.
+
+pub mod cosbench;
+mod engine;
+mod gate;
+pub mod measurement;
+mod meter;
+#[cfg(feature = "ceph")]
+pub mod pacer;
+pub mod planner;
+mod recorder;
+
+pub use engine::{Engine, Limits};
+pub use recorder::Recorder;
+
+use crate::model::chunks::{Place, Source};
+use crate::model::layout::ObjectId;
+use crate::model::units::Seconds;
+use crate::strategy::Held;
+use std::cmp::Ordering;
+
+/// Names a request to the store for as long as any of its operations is outstanding.
+pub type Ticket = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "the simulator has no bytes to get wrong"))]
+pub enum Failure {
+    Timeout,
+    NotFound,
+    Corrupt,
+    /// The driver did not send it, because too much was in flight.
+    Shed,
+    /// The object's last write failed, so its content is unknown.
+    Torn,
+    Other,
+}
+
+impl Failure {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Timeout => "timeout",
+            Self::NotFound => "not_found",
+            Self::Corrupt => "corrupt",
+            Self::Shed => "shed",
+            Self::Torn => "after_failed_write",
+            Self::Other => "io_error",
+        }
+    }
+}
+
+pub type Outcome = Result<(), Failure>;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Event {
+    pub ticket: Ticket,
+    /// When it happened, which may be before the driver hears of it.
+    pub at: Seconds,
+    pub step: Step,
+    pub outcome: Outcome,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    Fetched(Source),
+    /// The bytes were decoded by `at`, and checked afterwards.
+    #[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "the simulator assembles at once"))]
+    Assembled,
+    Written,
+}
+
+/// A clock, and the events that happen on it.
+pub trait Timeline {
+    type Event;
+
+    /// Whether time passes by itself, as opposed to being simulated.
+    const REAL: bool;
+
+    fn now(&self) -> Seconds;
+
+    /// The next event, or None once `deadline` has come.
+    async fn next_event(&mut self, deadline: Seconds) -> Option<Self::Event>;
+}
+
+/// Where objects live. Every operation ends in one event, within the store's timeout.
+pub trait Store: Timeline<Event = Event> {
+    /// A read starts: keep what client memory holds of the object for it, whatever is evicted later.
+    fn begin(&mut self, _ticket: Ticket, _object: ObjectId) {}
+
+    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Source);
+
+    /// Decodes and checks what the ticket has gathered. True if that is done already and no event follows.
+    fn assemble(&mut self, _ticket: Ticket, _object: ObjectId) -> bool {
+        true
+    }
+
+    fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]);
+
+    /// Changes client memory. New bytes come from the ticket, which has just assembled this object.
+    fn hold(&mut self, _ticket: Ticket, _object: ObjectId, _held: Held) {}
+
+    fn release(&mut self, _ticket: Ticket) {}
+}
+
+/// An entry of a [`std::collections::BinaryHeap`] that yields the earliest first.
+pub struct Due<T>(pub Seconds, pub T);
+
+impl<T> Ord for Due<T> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.0.total_cmp(&self.0)
+    }
+}
+
+impl<T> PartialOrd for Due<T> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T> PartialEq for Due<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl<T> Eq for Due<T> {}
+
+/// The single-threaded runtime that a driver loop runs on. Decoding goes to its blocking pool.
+pub fn runtime() -> anyhow::Result<tokio::runtime::Runtime> {
+    Ok(tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(64).build()?)
+}

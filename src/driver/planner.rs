@@ -1,0 +1,244 @@
+//! Time bins: decides when a new plan is due, and solves it off the request path.
+
+use super::meter::RateMeter;
+use crate::model::results::Event;
+use crate::model::service::Moments;
+use crate::model::settings::{Binning, Knowledge, Planning, Solver, StrategyName};
+use crate::model::units::{Seconds, figure};
+use crate::optimizer::{self, Assignment, Caching, Instance};
+use crate::stats::change::{Tally, rates_changed};
+use crate::strategy::{Setting, Strategy};
+use crate::workload::{Request, Sequence, Workload};
+use std::sync::Arc;
+use std::thread::JoinHandle;
+
+/// Plans and their events are kept up to these sizes, so that memory does not grow with the run.
+const MAX_KEPT_PROBABILITIES: usize = 250_000;
+const MAX_EVENTS: usize = 200;
+
+/// [`Planning`] for one strategy on one workload, with nothing left open.
+#[derive(Clone, Copy)]
+pub struct Policy {
+    pub rates: Knowledge,
+    pub bins: Binning,
+    /// The length of fixed bins; with a sliding window, the longest that a plan is kept.
+    pub bin_s: Seconds,
+    pub window_s: Seconds,
+    threshold: f64,
+    solver: Solver,
+    caching: Caching,
+}
+
+impl Policy {
+    pub fn new(planning: &Planning, strategy: StrategyName, workload: &Workload) -> Self {
+        let adaptive = strategy == StrategyName::Adaptive;
+        let default_rates = if workload.is_trace() { Knowledge::Measured } else { Knowledge::Known };
+        let rates = if adaptive { Knowledge::Measured } else { planning.rates.unwrap_or(default_rates) };
+        let bins = match (planning.bins, planning.bin, rates) {
+            _ if adaptive => Binning::Sliding,
+            (Some(bins), ..) => bins,
+            (None, Some(_), _) => Binning::Fixed,
+            (None, None, Knowledge::Known) => Binning::Workload,
+            (None, None, Knowledge::Measured) => Binning::Sliding,
+        };
+        // The floor bounds the number of plans in a cell.
+        let shortest_s = workload.runtime_s / 2000.0;
+        let window_s = planning
+            .window
+            .or(planning.bin)
+            .map_or(workload.natural_window_s(), |span| span.0)
+            .max(shortest_s);
+        let bin_s = match bins {
+            Binning::Sliding if adaptive => (window_s / 2.0).max(workload.runtime_s / 100.0),
+            Binning::Fixed => planning.bin.map_or(window_s, |span| span.0).max(shortest_s),
+            _ => f64::INFINITY,
+        };
+        let solver = if strategy == StrategyName::EquivalentPools {
+            planning.pool_map_solver
+        } else {
+            planning.solver
+        };
+        let caching = if strategy == StrategyName::Exact { Caching::Exact } else { Caching::Functional };
+        // Algorithm 1 knows only functional caching.
+        let solver = if caching == Caching::Exact { Solver::Prices } else { solver };
+        Self { rates, bins, bin_s, window_s, threshold: planning.threshold, solver, caching }
+    }
+
+    /// Whether an object can come to have another number of cached chunks than it starts with.
+    pub fn replans(&self, workload: &Workload) -> bool {
+        self.rates == Knowledge::Measured || workload.bins.len() > 1
+    }
+}
+
+pub struct Planner {
+    setting: Setting,
+    policy: Policy,
+    sequence: Sequence,
+    /// This client sees one of so many equal shares of the requests.
+    clients: f64,
+    in_background: bool,
+    meter: Option<RateMeter>,
+    /// The window's counts when the present plan was asked for.
+    reference: Tally,
+    bin_ends_at: Seconds,
+    next_look: Seconds,
+    solving: Option<JoinHandle<Assignment>>,
+    current: Option<Arc<Assignment>>,
+    /// The sums of bound times requests, and of requests, over the bins so far. NaN once a bin had no bound.
+    bound_sums: (f64, f64),
+    bin_requests: f64,
+    pub overloaded: bool,
+    pub plans: Vec<Arc<Assignment>>,
+    pub events: Vec<Event>,
+}
+
+impl Planner {
+    pub fn new(
+        setting: Setting,
+        policy: Policy,
+        sequence: Sequence,
+        clients: u32,
+        in_background: bool,
+    ) -> Self {
+        let measures = policy.rates == Knowledge::Measured || policy.bins == Binning::Sliding;
+        Self {
+            meter: measures.then(|| RateMeter::new(setting.layout.len(), policy.window_s)),
+            setting,
+            policy,
+            sequence,
+            clients: clients.into(),
+            in_background,
+            reference: Tally::default(),
+            bin_ends_at: f64::INFINITY,
+            next_look: f64::INFINITY,
+            solving: None,
+            current: None,
+            bound_sums: (0.0, 0.0),
+            bin_requests: 0.0,
+            overloaded: false,
+            plans: Vec::new(),
+            events: Vec::new(),
+        }
+    }
+
+    pub fn note(&mut self, request: &Request) {
+        if let Some(meter) = self.meter.as_mut().filter(|_| !request.writes) {
+            meter.note(request.at, request.object);
+        }
+    }
+
+    /// The plan that the cell starts with.
+    pub fn first_plan(&mut self, now: Seconds) -> Arc<Assignment> {
+        let plan = self.start_bin(now, None)();
+        self.accept(plan, now)
+    }
+
+    pub fn next_look(&self) -> Seconds {
+        if self.solving.is_some() { f64::INFINITY } else { self.next_look }
+    }
+
+    /// A new plan, if one is ready. In the simulator solving takes no time.
+    pub fn poll(&mut self, now: Seconds, strategy: &dyn Strategy) -> Option<Arc<Assignment>> {
+        if let Some(solving) = self.solving.take_if(|solving| solving.is_finished()) {
+            return Some(
+                self.accept(solving.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), now),
+            );
+        }
+        if now < self.next_look() || !self.is_new_bin(now) {
+            return None;
+        }
+        let solve = self.start_bin(now, strategy.slowdowns());
+        if self.in_background {
+            self.solving = Some(std::thread::spawn(solve));
+            return None;
+        }
+        Some(self.accept(solve(), now))
+    }
+
+    fn is_new_bin(&mut self, now: Seconds) -> bool {
+        let Some(meter) = self.meter.as_mut().filter(|_| now < self.bin_ends_at) else { return true };
+        meter.window.advance(now);
+        self.next_look = self.bin_ends_at.min(meter.window.next_step_at());
+        let tally = meter.window.tally();
+        // Until the window has anything to compare, each doubling of what it holds is news.
+        let total = |tally: &Tally| tally.values().map(|&count| u64::from(count)).sum::<u64>();
+        total(&tally) > 2 * total(&self.reference) + 8
+            || rates_changed(&self.reference, &tally, self.policy.threshold)
+    }
+
+    /// Fixes the bin's end and rates, and returns the work of solving it.
+    fn start_bin(
+        &mut self,
+        now: Seconds,
+        slowdowns: Option<Vec<f64>>,
+    ) -> impl FnOnce() -> Assignment + Send + use<> {
+        let (workload, policy, from) = (&self.sequence.workload, self.policy, now.max(0.0));
+        let next_edge =
+            workload.bins.iter().map(|bin| bin.start_s).find(|&start| start > from).unwrap_or(f64::INFINITY);
+        self.bin_ends_at = match policy.bins {
+            Binning::Workload => next_edge,
+            Binning::Fixed => ((from / policy.bin_s + 1e-9).floor() + 1.0) * policy.bin_s,
+            Binning::Sliding => now + policy.bin_s,
+        };
+        let until = if policy.bins == Binning::Sliding { next_edge } else { self.bin_ends_at }
+            .min(workload.runtime_s);
+        self.next_look = self.bin_ends_at;
+        if let Some(meter) = self.meter.as_mut().filter(|_| policy.bins == Binning::Sliding) {
+            meter.window.advance(now);
+            self.reference = meter.window.tally();
+            self.next_look = self.next_look.min(meter.window.next_step_at());
+        }
+        let rates: Vec<f64> = match self.meter.as_mut().filter(|_| policy.rates == Knowledge::Measured) {
+            Some(meter) => meter.rates(now).iter().map(|rate| rate * self.clients).collect(),
+            None => self.sequence.read_rates(from, until),
+        };
+        self.bin_requests = rates.iter().sum::<f64>() * (until - from).max(0.0);
+        let (setting, previous) = (self.setting.clone(), self.current.clone());
+        move || {
+            let service: Arc<[Moments]> = match slowdowns {
+                Some(slowdowns) => {
+                    let nodes = setting.layout.objects().flat_map(|object| setting.layout.nodes(object));
+                    setting
+                        .service
+                        .iter()
+                        .zip(nodes)
+                        .map(|(moments, &node)| moments.scaled(slowdowns[node as usize]))
+                        .collect()
+                }
+                None => setting.service.clone(),
+            };
+            let (budget_bytes, caching) = (setting.budget_bytes, policy.caching);
+            let instance =
+                Instance { layout: &setting.layout, service: &service, rates: &rates, budget_bytes, caching };
+            optimizer::solve(instance, policy.solver, previous.as_deref())
+                .unwrap_or_else(|overload| overload.nearest)
+        }
+    }
+
+    fn accept(&mut self, plan: Assignment, now: Seconds) -> Arc<Assignment> {
+        let plan = Arc::new(plan);
+        self.overloaded |= plan.bound_s.is_none() && self.policy.rates == Knowledge::Known;
+        self.bound_sums.0 += plan.bound_s.unwrap_or(f64::NAN) * self.bin_requests;
+        self.bound_sums.1 += self.bin_requests;
+        if self.current.is_some() && now >= 0.0 && self.events.len() < MAX_EVENTS {
+            let bound = plan
+                .bound_s
+                .map_or("no stable plan".to_owned(), |bound| format!("bound {} ms", figure(bound * 1e3)));
+            self.events.push(Event {
+                at_s: now,
+                kind: "plan".to_owned(),
+                text: format!("new time bin, {bound}"),
+            });
+        }
+        if self.plans.len() * plan.read_probabilities.len() <= MAX_KEPT_PROBABILITIES {
+            self.plans.push(plan.clone());
+        }
+        self.current.insert(plan).clone()
+    }
+
+    /// The bins' bounds, weighted by their requests. It holds only for plans made from the true rates.
+    pub fn bound_s(&self) -> Option<Seconds> {
+        let true_rates = self.policy.rates == Knowledge::Known && self.policy.bins != Binning::Sliding;
+        Some(self.bound_sums.0 / self.bound_sums.1).filter(|bound| true_rates && bound.is_finite())
+    }
+}

@@ -1,0 +1,97 @@
+//! The sandbox's ceph.conf and keys.
+
+use super::folder::Folder;
+use crate::model::profile::{Disks, Sandbox, option_text};
+use base64::{Engine, engine::general_purpose::STANDARD};
+use std::fmt::Write;
+
+/// The size of BlueStore's database file, which is sparse and not on the emulated disk.
+const DB_BYTES: u64 = 2 << 30;
+
+/// A cephx secret: type 1 (AES), a creation time of 0, and 16 random bytes.
+pub fn new_key() -> String {
+    STANDARD.encode([&[1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 16, 0][..], &rand::random::<[u8; 16]>()].concat())
+}
+
+pub fn new_uuid() -> String {
+    let hex = format!("{:032x}", rand::random::<u128>());
+    [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+}
+
+pub fn keyring(osd_keys: &[String]) -> String {
+    let all = "caps mon = \"allow *\"\ncaps mgr = \"allow *\"\ncaps osd = \"allow *\"";
+    let mut text = format!("[mon.]\nkey = {}\ncaps mon = \"allow *\"\n", new_key());
+    let _ = writeln!(text, "[client.admin]\nkey = {}\n{all}\n[mgr.x]\nkey = {}\n{all}", new_key(), new_key());
+    for (osd, key) in osd_keys.iter().enumerate() {
+        let _ = writeln!(
+            text,
+            "[osd.{osd}]\nkey = {key}\ncaps mon = \"allow profile osd\"\ncaps mgr = \"allow profile osd\"\ncaps osd = \"allow *\""
+        );
+    }
+    text
+}
+
+pub fn ceph_conf(folder: &Folder, settings: &Sandbox, disks: Disks, fsid: &str, port: u16) -> String {
+    let (home, size) = (folder.0.display(), settings.disk_size.0);
+    let store = if disks == Disks::Memory { "memstore" } else { "bluestore" };
+    let block = if disks == Disks::Emulated {
+        format!("{}/$id", folder.mount().display())
+    } else {
+        format!("{home}/block.$id")
+    };
+    let extra: String =
+        settings.options.iter().map(|(name, value)| format!("{name} = {}\n", option_text(value))).collect();
+    format!(
+        "[global]
+fsid = {fsid}
+mon host = [v2:127.0.0.1:{port}]
+ms bind msgr1 = false
+keyring = {home}/keyring
+run dir = {home}
+crash dir = {home}/crash
+auth allow insecure global id reclaim = false
+osd crush chooseleaf type = 0
+osd pool default pg autoscale mode = off
+mon warn on pool no redundancy = false
+mon data avail crit = 0
+mon data avail warn = 0
+paxos propose interval = 0.05
+paxos min wait = 0.01
+mgr initial modules = iostat
+mgr stats period = 1
+mgr tick period = 1
+osd objectstore = {store}
+memstore device bytes = {size}
+osd class update on start = false
+osd crush initial weight = 1
+osd scrub load threshold = 0
+osd scrub min interval = 31536000
+osd scrub max interval = 31536000
+osd deep scrub interval = 31536000
+bdev aio max queue depth = 256
+bluestore block path = {block}
+bluestore block create = false
+bluestore block db create = true
+bluestore block db size = {DB_BYTES}
+bluestore fsck on mkfs = false
+bluestore default buffered read = false
+{extra}
+[mon]
+{daemon}mon data = {home}/mon
+mon cluster log file = {home}/cluster.log
+mon cluster log file level = warn
+
+[mgr]
+{daemon}mgr data = {home}/mgr
+public addr = 127.0.0.1
+
+[osd]
+{daemon}osd data = {home}/osd.$id
+public addr = 127.0.0.1
+cluster addr = 127.0.0.1
+",
+        daemon = format_args!(
+            "admin socket = {home}/$name.asok\nlog file = {home}/$name.log\npid file = {home}/$name.pid\n"
+        )
+    )
+}

@@ -1,0 +1,130 @@
+//! A real Ceph cluster on loopback, in a folder of its own, on emulated disks.
+//!
+//! A supervisor process owns the daemons and the FUSE mount. A run's supervisor holds a pipe from the
+//! run and removes everything when that closes, so even `kill -9` leaves nothing behind.
+
+mod config;
+mod daemons;
+mod disk;
+pub mod faults;
+pub mod folder;
+mod fuse;
+pub mod supervisor;
+
+use crate::ceph::Target;
+use crate::files::json;
+use crate::interrupt;
+use crate::model::profile::{self, Disks};
+use crate::model::settings::Fault;
+use anyhow::{Context, Result, anyhow, bail};
+pub use disk::Usage;
+use folder::Folder;
+use serde::{Deserialize, Serialize};
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::{net::UnixStream, process::CommandExt};
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Info {
+    pub settings: profile::Sandbox,
+    /// What the disks are, which is plain where emulation was asked for and FUSE is missing.
+    pub disks: Disks,
+    pub why_plain: Option<String>,
+}
+
+#[derive(Deserialize, Serialize)]
+enum Request {
+    Usage,
+    Inject(Fault),
+    Undo(Fault),
+    Down,
+}
+
+pub struct Sandbox {
+    pub folder: Folder,
+    pub info: Info,
+    /// Present where the sandbox ends with this process.
+    supervisor: Option<Child>,
+}
+
+/// A line to the supervisor. When it closes, the faults injected through it are undone.
+pub struct Control(BufReader<UnixStream>);
+
+impl Control {
+    fn send(&mut self, request: &Request) -> Result<Vec<Usage>> {
+        writeln!(self.0.get_mut(), "{}", serde_json::to_string(request)?)?;
+        let mut line = String::new();
+        self.0.read_line(&mut line)?;
+        let answer: Result<Vec<Usage>, String> =
+            serde_json::from_str(&line).context("the sandbox's supervisor has gone; run `sprout clean`")?;
+        answer.map_err(|message| anyhow!(message))
+    }
+
+    /// For each OSD, where the disks are emulated.
+    pub fn usage(&mut self) -> Result<Vec<Usage>> {
+        self.send(&Request::Usage)
+    }
+}
+
+impl Sandbox {
+    /// `outlives` leaves it running after this process, until `sprout sandbox down`.
+    pub fn start(settings: &profile::Sandbox, folder: Folder, outlives: bool) -> Result<Self> {
+        daemons::require_programs()?;
+        let mut command = Command::new(std::env::current_exe()?);
+        command.args(["sandbox", "supervise"]).arg(&folder.0).args(outlives.then_some("--outlive"));
+        // In a group of its own, Ctrl-C reaches the run alone, which then stops it in order.
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).process_group(0);
+        let mut child = command.spawn().context("cannot start the sandbox's supervisor")?;
+        let (mut input, output) =
+            (child.stdin.take().context("no pipe")?, child.stdout.take().context("no pipe")?);
+        writeln!(input, "{}", serde_json::to_string(settings)?)?;
+        child.stdin = Some(input);
+        let mut line = String::new();
+        BufReader::new(output).read_line(&mut line)?;
+        match serde_json::from_str::<Result<Info, String>>(&line)
+            .unwrap_or(Err("its supervisor died; run `sprout clean`".into()))
+        {
+            Ok(info) => {
+                let sandbox = Self { folder, info, supervisor: (!outlives).then_some(child) };
+                interrupt::check().map(|()| sandbox)
+            }
+            Err(message) => {
+                child.wait()?;
+                bail!("the sandbox did not start: {message}")
+            }
+        }
+    }
+
+    /// The one that `sprout sandbox up` keeps, if it is running.
+    pub fn kept() -> Result<Option<Self>> {
+        let folder = Folder::kept()?;
+        if !folder.is_live() || !folder.info().exists() {
+            return Ok(None);
+        }
+        Ok(Some(Self { info: json::read(&folder.info())?, folder, supervisor: None }))
+    }
+
+    pub fn target(&self) -> Target {
+        self.folder.target()
+    }
+
+    pub fn control(&self) -> Result<Control> {
+        let stream = UnixStream::connect(self.folder.socket())
+            .context("cannot reach the sandbox's supervisor; run `sprout clean`")?;
+        stream.set_read_timeout(Some(Duration::from_secs(120)))?;
+        Ok(Control(BufReader::new(stream)))
+    }
+
+    /// Returns once the daemons, the mount and the folder are gone.
+    pub fn down(&self) -> Result<()> {
+        self.control()?.send(&Request::Down).map(drop)
+    }
+}
+
+impl Drop for Sandbox {
+    fn drop(&mut self) {
+        // Waiting closes the supervisor's standard input, which is its signal to clear up.
+        let _ = self.supervisor.as_mut().map(Child::wait);
+    }
+}

@@ -1,0 +1,102 @@
+//! Which chunks are cached, following a plan lazily as the paper does.
+//!
+//! A planned chunk enters when its object is next read. A chunk that the plan no longer wants stays
+//! useful until its room is needed.
+
+use super::{CacheChanges, Held, Recency};
+use crate::model::chunks::ChunkSet;
+use crate::model::layout::{Layout, ObjectId};
+use std::sync::Arc;
+
+pub struct ChunkCache {
+    layout: Arc<Layout>,
+    budget_bytes: u64,
+    used_bytes: u64,
+    held: Vec<ChunkSet>,
+    planned: Vec<u8>,
+    /// Objects that hold more chunks than planned, and those chunks' bytes.
+    surplus: Recency,
+    surplus_bytes: u64,
+}
+
+impl ChunkCache {
+    pub fn new(layout: Arc<Layout>, budget_bytes: u64) -> Self {
+        let (held, planned) = (vec![ChunkSet::EMPTY; layout.len()], vec![0; layout.len()]);
+        Self {
+            layout,
+            budget_bytes,
+            used_bytes: 0,
+            held,
+            planned,
+            surplus: Recency::default(),
+            surplus_bytes: 0,
+        }
+    }
+
+    pub fn held(&self, object: ObjectId) -> ChunkSet {
+        self.held[object as usize]
+    }
+
+    pub fn planned(&self, object: ObjectId) -> usize {
+        self.planned[object as usize].into()
+    }
+
+    pub fn used_bytes(&self) -> u64 {
+        self.used_bytes
+    }
+
+    pub fn follow(&mut self, planned: &[u8]) {
+        for object in self.layout.objects() {
+            if self.planned[object as usize] != planned[object as usize] {
+                self.update(object, self.held(object), planned[object as usize]);
+            }
+        }
+    }
+
+    /// Holds `wanted` of the object if evicting surplus makes room for it. Returns whether it does.
+    pub fn admit(&mut self, object: ObjectId, wanted: ChunkSet, changes: &mut CacheChanges) -> bool {
+        self.surplus.touch(object);
+        let held = self.held(object);
+        if wanted == held || wanted.len() < held.len() {
+            return true;
+        }
+        let added = (wanted.len() - held.len()) as u64 * self.layout.chunk_bytes(object);
+        if self.used_bytes + added - (self.surplus_bytes - self.surplus_of(object)) > self.budget_bytes {
+            return false;
+        }
+        while let Some(victim) = self.surplus.oldest().filter(|_| self.used_bytes + added > self.budget_bytes)
+        {
+            let over = (self.used_bytes + added - self.budget_bytes)
+                .div_ceil(self.layout.chunk_bytes(victim).max(1));
+            let keep = self.held(victim).len().saturating_sub(over as usize).max(self.planned(victim));
+            self.set(victim, self.held(victim).iter().take(keep).collect(), changes);
+        }
+        self.set(object, wanted, changes);
+        true
+    }
+
+    pub fn set(&mut self, object: ObjectId, chunks: ChunkSet, changes: &mut CacheChanges) {
+        if chunks != self.held(object) {
+            self.update(object, chunks, self.planned[object as usize]);
+            changes.push((object, if chunks.is_empty() { Held::Nothing } else { Held::Chunks(chunks) }));
+        }
+    }
+
+    fn surplus_of(&self, object: ObjectId) -> u64 {
+        self.held(object).len().saturating_sub(self.planned(object)) as u64 * self.layout.chunk_bytes(object)
+    }
+
+    fn update(&mut self, object: ObjectId, chunks: ChunkSet, planned: u8) {
+        let chunk_bytes = self.layout.chunk_bytes(object);
+        self.surplus_bytes -= self.surplus_of(object);
+        self.used_bytes = self.used_bytes - self.held(object).len() as u64 * chunk_bytes
+            + chunks.len() as u64 * chunk_bytes;
+        (self.held[object as usize], self.planned[object as usize]) = (chunks, planned);
+        self.surplus_bytes += self.surplus_of(object);
+        if chunks.len() <= planned.into() {
+            self.surplus.remove(object);
+        } else if !self.surplus.contains(object) {
+            self.surplus.insert(object);
+        }
+    }
+}

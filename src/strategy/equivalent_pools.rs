@@ -1,0 +1,60 @@
+//! `equivalent-pools`: the paper's prototype. An object with d cached chunks is read from the
+//! (n,k-d) pool, and the cached chunks are taken to cost nothing.
+
+use super::chunk_cache::ChunkCache;
+use super::{CacheChanges, Gathering, Route, Setting, Strategy};
+use crate::model::chunks::{ChunkSet, Place};
+use crate::model::layout::ObjectId;
+use crate::model::units::Seconds;
+use crate::optimizer::Assignment;
+use std::sync::Arc;
+
+pub struct EquivalentPools {
+    setting: Setting,
+    /// Only its books are kept: no chunk is in client memory.
+    cache: ChunkCache,
+}
+
+impl EquivalentPools {
+    pub fn new(setting: Setting) -> Self {
+        Self { cache: ChunkCache::new(setting.layout.clone(), setting.budget_bytes), setting }
+    }
+}
+
+impl Strategy for EquivalentPools {
+    fn route(&mut self, _now: Seconds, gathering: &mut Gathering) -> Route {
+        Route::Whole(Place::Pool(self.cached_chunks(gathering.object) as u8))
+    }
+
+    fn offer(&mut self, object: ObjectId, _changes: &mut CacheChanges) {
+        self.cache.admit(object, ChunkSet::range(0..self.cache.planned(object)), &mut Vec::new());
+    }
+
+    /// The write goes to every pool that has a copy, so whichever is read next is fresh.
+    fn invalidate(&mut self, object: ObjectId, _changes: &mut CacheChanges) -> Vec<Place> {
+        self.cache.set(object, ChunkSet::EMPTY, &mut Vec::new());
+        self.places(object)
+    }
+
+    /// As in the paper, a map that can change needs every object in every pool.
+    fn places(&self, object: ObjectId) -> Vec<Place> {
+        let needed = |cached: &usize| {
+            self.setting.replans
+                || *cached == self.cache.planned(object)
+                || (self.setting.writes && *cached == 0)
+        };
+        (0..=self.setting.layout.k(object)).filter(needed).map(|cached| Place::Pool(cached as u8)).collect()
+    }
+
+    fn adopt(&mut self, plan: Arc<Assignment>) {
+        self.cache.follow(&plan.cached_chunks);
+    }
+
+    fn cached_chunks(&self, object: ObjectId) -> usize {
+        self.cache.held(object).len()
+    }
+
+    fn cached_bytes(&self) -> Option<u64> {
+        Some(self.cache.used_bytes())
+    }
+}

@@ -1,0 +1,140 @@
+//! The ways of caching. A strategy does no I/O: requests and completions go in, reads come out.
+
+mod adaptive;
+mod chunk_cache;
+mod coded;
+mod equivalent_pools;
+mod exact;
+mod functional;
+mod lru;
+mod passthrough;
+#[cfg(test)]
+mod tests;
+
+pub use lru::Recency;
+
+use crate::model::chunks::{ChunkSet, Place};
+use crate::model::layout::{Layout, ObjectId};
+use crate::model::service::Moments;
+use crate::model::settings::{Adapting, StrategyName};
+use crate::model::units::Seconds;
+use crate::optimizer::Assignment;
+use std::sync::Arc;
+
+/// What every strategy is given.
+#[derive(Clone)]
+pub struct Setting {
+    pub layout: Arc<Layout>,
+    /// For each stored chunk.
+    pub service: Arc<[Moments]>,
+    pub budget_bytes: u64,
+    /// After this a chunk is replaced and its node avoided. None: 100 mean service times, at least 1 s.
+    pub chunk_timeout_s: Option<Seconds>,
+    pub adapting: Adapting,
+    /// Whether the plan can change during the cell.
+    pub replans: bool,
+    pub writes: bool,
+    pub seed: u64,
+}
+
+pub enum Route {
+    /// The whole object is in client memory.
+    Memory,
+    Whole(Place),
+    /// As the [`Gathering`] now says.
+    Chunks,
+}
+
+/// What client memory holds of an object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Held {
+    Nothing,
+    Whole,
+    Chunks(ChunkSet),
+}
+
+/// Evictions come before the addition that they make room for.
+pub type CacheChanges = Vec<(ObjectId, Held)>;
+
+/// One request's way to k chunks.
+#[derive(Clone, Debug, Default)]
+pub struct Gathering {
+    pub object: ObjectId,
+    pub cached: ChunkSet,
+    /// The strategy adds to this; the driver sends what is new.
+    pub asked: ChunkSet,
+    pub arrived: ChunkSet,
+    pub failed: ChunkSet,
+    /// Outstanding, but no longer counted on.
+    pub given_up: ChunkSet,
+    /// When the strategy wants another look, if the request is still waiting then.
+    pub review_at: Seconds,
+    /// For each stored chunk that was asked for: when, and when it was expected.
+    pub times: Vec<(Seconds, Seconds)>,
+}
+
+impl Gathering {
+    pub fn restart(&mut self, object: ObjectId) {
+        *self = Self {
+            object,
+            review_at: f64::INFINITY,
+            times: std::mem::take(&mut self.times),
+            ..Self::default()
+        };
+    }
+
+    pub fn outstanding(&self) -> ChunkSet {
+        self.asked - self.arrived - self.failed
+    }
+}
+
+pub trait Strategy {
+    fn route(&mut self, now: Seconds, gathering: &mut Gathering) -> Route;
+
+    /// A chunk's read ended, possibly after its request was served.
+    fn observe(&mut self, _now: Seconds, _gathering: &Gathering, _chunk: usize) {}
+
+    /// A chunk failed, or the time for a review came.
+    fn review(&mut self, _now: Seconds, _gathering: &mut Gathering) {}
+
+    /// The object was read and its bytes are at hand, so caching it costs no traffic.
+    fn offer(&mut self, _object: ObjectId, _changes: &mut CacheChanges) {}
+
+    /// The object is about to be written. Returns where the new bytes go.
+    fn invalidate(&mut self, object: ObjectId, changes: &mut CacheChanges) -> Vec<Place>;
+
+    /// Where the object must be stored before the cell starts.
+    fn places(&self, object: ObjectId) -> Vec<Place>;
+
+    fn adopt(&mut self, _plan: Arc<Assignment>) {}
+
+    /// The paper's d for this object, right now.
+    fn cached_chunks(&self, _object: ObjectId) -> usize {
+        0
+    }
+
+    /// None where the strategy keeps no cache of its own.
+    fn cached_bytes(&self) -> Option<u64> {
+        None
+    }
+
+    /// For each node, its measured service time over its calibrated one.
+    fn slowdowns(&self) -> Option<Vec<f64>> {
+        None
+    }
+}
+
+/// Planned strategies need [`Strategy::adopt`] before their first request.
+pub fn build(name: StrategyName, setting: Setting) -> Box<dyn Strategy> {
+    match name {
+        StrategyName::NoCache => Box::new(passthrough::Passthrough(Place::Pool(0))),
+        StrategyName::CephTier => Box::new(passthrough::Passthrough(Place::Tier)),
+        StrategyName::EquivalentPools => Box::new(equivalent_pools::EquivalentPools::new(setting)),
+        StrategyName::Lru => Box::new(lru::Lru::new(setting)),
+        StrategyName::Exact => Box::new(coded::Coded::new(exact::Exact::new(&setting), setting)),
+        StrategyName::Functional => {
+            Box::new(coded::Coded::new(functional::Functional::new(&setting), setting))
+        }
+        StrategyName::Adaptive => Box::new(coded::Coded::new(adaptive::Adaptive::new(&setting), setting)),
+    }
+}

@@ -1,0 +1,155 @@
+use super::*;
+use crate::model::seed;
+use rand::RngExt;
+use std::collections::HashMap;
+
+fn setting(sizes: &[u64], budget_bytes: u64) -> Setting {
+    let mut layout = Layout::new(7);
+    sizes.iter().for_each(|&bytes| layout.push(bytes, 4, &[0, 1, 2, 3, 4, 5, 6]));
+    let service = vec![Moments::gamma(0.01, 0.0); layout.stored_chunks()].into();
+    let adapting = Adapting::default();
+    Setting {
+        layout: layout.into(),
+        service,
+        budget_bytes,
+        chunk_timeout_s: None,
+        adapting,
+        replans: true,
+        writes: true,
+        seed: 1,
+    }
+}
+
+fn plan(cached_chunks: &[u8]) -> Arc<Assignment> {
+    let first_unread = |&d: &u8| (0..7).map(move |chunk| f64::from(u8::from(chunk < 4 - d)));
+    let read_probabilities = cached_chunks.iter().flat_map(first_unread).collect();
+    Arc::new(Assignment {
+        cached_chunks: cached_chunks.to_vec(),
+        read_probabilities,
+        ..Assignment::default()
+    })
+}
+
+fn route(strategy: &mut dyn Strategy, now: f64, object: ObjectId) -> Gathering {
+    let mut gathering = Gathering::default();
+    gathering.restart(object);
+    strategy.route(now, &mut gathering);
+    gathering
+}
+
+#[test]
+fn functional_draws_k_minus_d_distinct_nodes_with_the_plans_marginals() {
+    let probabilities = [1.0, 0.05, 0.7, 0.0, 0.45, 0.5, 0.3];
+    let mut strategy = build(StrategyName::Functional, setting(&[400], 100));
+    strategy
+        .adopt(Arc::new(Assignment { read_probabilities: probabilities.to_vec(), ..(*plan(&[1])).clone() }));
+    strategy.offer(0, &mut Vec::new());
+    let (draws, mut counts) = (200_000.0, [0.0; 7]);
+    for _ in 0..draws as usize {
+        let gathering = route(&mut *strategy, 0.0, 0);
+        assert_eq!((gathering.asked.len(), gathering.cached), (3, ChunkSet::of(7)));
+        gathering.asked.iter().for_each(|chunk| counts[chunk] += 1.0);
+    }
+    for (count, probability) in counts.iter().zip(probabilities) {
+        let sigma = f64::sqrt(draws * probability * (1.0 - probability));
+        assert!((count - draws * probability).abs() <= 4.0 * sigma, "{counts:?}");
+    }
+}
+
+#[test]
+fn exact_copies_the_chunks_that_the_plan_does_not_read() {
+    let mut strategy = build(StrategyName::Exact, setting(&[400], 200));
+    let read_probabilities = vec![0.4, 0.0, 0.4, 0.4, 0.4, 0.0, 0.4];
+    strategy.adopt(Arc::new(Assignment { read_probabilities, ..(*plan(&[2])).clone() }));
+    strategy.offer(0, &mut Vec::new());
+    let gathering = route(&mut *strategy, 0.0, 0);
+    assert_eq!(gathering.cached, [1, 5].into_iter().collect());
+    assert!(gathering.asked.len() == 2 && (gathering.asked & gathering.cached).is_empty());
+}
+
+#[test]
+fn lru_evicts_the_least_recently_used() {
+    let (mut strategy, mut changes) =
+        (build(StrategyName::Lru, setting(&[100, 100, 100, 999], 200)), Vec::new());
+    for object in [0, 1, 0, 2, 3] {
+        strategy.offer(object, &mut changes);
+    }
+    assert_eq!(changes, [(0, Held::Whole), (1, Held::Whole), (1, Held::Nothing), (2, Held::Whole)]);
+}
+
+#[test]
+fn a_new_plan_adds_chunks_at_the_next_read_and_evicts_only_for_room() {
+    for name in [StrategyName::Functional, StrategyName::EquivalentPools] {
+        let mut strategy = build(name, setting(&[400; 3], 400));
+        let held = |strategy: &dyn Strategy| [0, 1, 2].map(|object| strategy.cached_chunks(object));
+        strategy.adopt(plan(&[4, 0, 0]));
+        strategy.offer(0, &mut Vec::new());
+        strategy.adopt(plan(&[0, 1, 3]));
+        assert_eq!(held(&*strategy), [4, 0, 0]);
+        strategy.offer(1, &mut Vec::new());
+        assert_eq!(held(&*strategy), [3, 1, 0]);
+        strategy.offer(2, &mut Vec::new());
+        assert_eq!(held(&*strategy), [0, 1, 3]);
+        strategy.invalidate(2, &mut Vec::new());
+        assert_eq!(held(&*strategy), [0, 1, 0]);
+    }
+}
+
+#[test]
+fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
+    let mut random = seed::stream(1, "budget");
+    let sizes: Vec<u64> =
+        (0..40).map(|object| if object == 0 { 0 } else { random.random_range(1..5000) }).collect();
+    for name in [StrategyName::Lru, StrategyName::Exact, StrategyName::Functional, StrategyName::Adaptive] {
+        let (mut strategy, mut memory) = (build(name, setting(&sizes, 20_000)), HashMap::new());
+        let mut most = 0;
+        for step in 0..20_000 {
+            let (object, mut changes) = (random.random_range(0..40), Vec::new());
+            if step % 200 == 0 {
+                strategy.adopt(plan(
+                    &sizes
+                        .iter()
+                        .map(|_| random.random_range(0..=4) * random.random_range(0..2))
+                        .collect::<Vec<u8>>(),
+                ));
+            }
+            if random.random_bool(0.1) {
+                strategy.invalidate(object, &mut changes);
+                assert_eq!(strategy.cached_chunks(object), 0);
+            } else {
+                strategy.offer(object, &mut changes);
+            }
+            for (object, held) in changes {
+                let bytes = sizes[object as usize];
+                memory.insert(
+                    object,
+                    match held {
+                        Held::Nothing => 0,
+                        Held::Whole => bytes,
+                        Held::Chunks(chunks) => chunks.len() as u64 * bytes.div_ceil(4),
+                    },
+                );
+                most = most.max(memory.values().sum());
+            }
+            assert_eq!(strategy.cached_bytes(), Some(memory.values().sum()));
+        }
+        assert!((19_000..=20_000).contains(&most), "{name}: {most}");
+    }
+}
+
+#[test]
+fn adaptive_avoids_a_queue_and_races_a_read_that_is_overdue() {
+    let mut strategy = build(StrategyName::Adaptive, setting(&[400], 200));
+    strategy.adopt(plan(&[2]));
+    strategy.offer(0, &mut Vec::new());
+    let (mut first, second) = (route(&mut *strategy, 0.0, 0), route(&mut *strategy, 0.001, 0));
+    assert!(first.asked.len() == 2 && (first.asked & second.asked).is_empty());
+    let quick = first.asked.iter().next().unwrap();
+    first.arrived = ChunkSet::of(quick);
+    strategy.observe(0.01, &first, quick);
+    while first.asked.len() == 2 {
+        strategy.review(first.review_at, &mut first);
+    }
+    let spare = (first.outstanding() - first.given_up).iter().next().unwrap();
+    assert!(first.asked.len() == 3 && first.times[spare].0 < 0.04, "{first:?}");
+}

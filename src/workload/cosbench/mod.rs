@@ -1,0 +1,196 @@
+//! COSBench 0.4.2 workload files.
+
+mod parse;
+mod rates;
+mod selector;
+#[cfg(test)]
+mod tests;
+mod worker;
+mod xml;
+
+pub use parse::read;
+pub use rates::as_rates;
+pub use selector::Selector;
+pub use worker::Crew;
+
+use crate::model::named::named_enum;
+use crate::model::units::Seconds;
+
+pub struct Script {
+    pub name: String,
+    pub description: String,
+    pub stages: Vec<Stage>,
+    pub warnings: Vec<String>,
+    pub librados: Option<Endpoint>,
+}
+
+/// The cluster that a file names. It holds a key, so it has no `Debug` and no `Serialize`.
+#[derive(Clone, PartialEq)]
+#[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only librados connects"))]
+pub struct Endpoint {
+    pub monitor: String,
+    pub id: String,
+    pub key: String,
+}
+
+pub struct Stage {
+    pub name: String,
+    pub closure_delay_s: Seconds,
+    pub works: Vec<Work>,
+}
+
+/// An end condition of 0 is none.
+pub struct Work {
+    pub name: String,
+    /// None for a normal work. The others go through their ranges once.
+    pub kind: Option<Kind>,
+    pub workers: u32,
+    pub interval_s: Seconds,
+    pub runtime_s: Seconds,
+    pub rampup_s: Seconds,
+    pub rampdown_s: Seconds,
+    pub total_operations: u64,
+    pub total_bytes: u64,
+    pub failures_per_million: u64,
+    pub operations: Vec<Operation>,
+}
+
+named_enum! {
+    /// An operation's type.
+    Kind {
+        Read = "read",
+        Write = "write",
+        Delete = "delete",
+        List = "list",
+        FileWrite = "filewrite",
+        Init = "init",
+        Prepare = "prepare",
+        Cleanup = "cleanup",
+        Dispose = "dispose",
+        Delay = "delay",
+    }
+}
+
+named_enum! {
+    /// Which range is sliced among the workers.
+    Division {
+        None = "none",
+        Container = "container",
+        Object = "object",
+    }
+}
+
+#[derive(Clone)]
+pub struct Names {
+    pub prefix: String,
+    pub suffix: String,
+    pub numbers: Selector,
+}
+
+impl Names {
+    pub fn write(&self, number: u64, name: &mut String) {
+        use std::fmt::Write;
+        name.clear();
+        let _ = write!(name, "{}{number}{}", self.prefix, self.suffix);
+    }
+}
+
+#[derive(Clone)]
+pub struct Operation {
+    pub kind: Kind,
+    pub ratio: u32,
+    pub division: Division,
+    pub containers: Names,
+    pub objects: Names,
+    pub sizes: Selector,
+    pub size_unit: u64,
+    pub zeros: bool,
+    /// `createContainer` for prepare, `deleteContainer` for cleanup.
+    pub with_container: bool,
+    /// For filewrite: the files' names and sizes. `objects` then selects among them, from 1.
+    pub files: Vec<(String, u64)>,
+}
+
+impl Operation {
+    /// What a write of it stores at most, or 0 if it writes nothing.
+    pub fn largest_write(&self) -> u64 {
+        match self.kind {
+            Kind::Write | Kind::Prepare => self.sizes.bounds().1.saturating_mul(self.size_unit),
+            _ => self.files.iter().map(|file| file.1).max().unwrap_or(0),
+        }
+    }
+
+    /// What it would store if it wrote each of its objects once.
+    pub fn expected_bytes(&self) -> f64 {
+        let containers = self.containers.numbers.count() as f64;
+        match self.kind {
+            Kind::Write | Kind::Prepare => {
+                containers * self.objects.numbers.count() as f64 * self.sizes.mean() * self.size_unit as f64
+            }
+            _ => containers * self.files.iter().map(|file| file.1 as f64).sum::<f64>(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Verb {
+    #[default]
+    Read,
+    Write,
+    Delete,
+    List,
+    CreateContainer,
+    DeleteContainer,
+}
+
+/// One request to the storage.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Task {
+    pub verb: Verb,
+    pub container: String,
+    pub object: String,
+    pub bytes: u64,
+    pub zeros: bool,
+}
+
+impl Script {
+    pub fn operations(&self) -> impl Iterator<Item = &Operation> {
+        self.stages.iter().flat_map(|stage| &stage.works).flat_map(|work| &work.operations)
+    }
+
+    /// What the prepare works store, which a run needs room for.
+    pub fn prepared_bytes(&self) -> u64 {
+        self.operations()
+            .filter(|operation| operation.kind == Kind::Prepare)
+            .map(Operation::expected_bytes)
+            .sum::<f64>() as u64
+    }
+
+    /// The time of the timed works and the delays. The other works take as long as they take.
+    pub fn timed_s(&self) -> Seconds {
+        let longest = |stage: &Stage| {
+            stage
+                .works
+                .iter()
+                .map(|work| work.rampup_s + work.runtime_s + work.rampdown_s)
+                .fold(0.0, f64::max)
+        };
+        self.stages.iter().map(|stage| longest(stage) + stage.closure_delay_s).sum()
+    }
+
+    /// Multiplies every duration and every count that ends a normal work.
+    pub fn scale_time(&mut self, factor: f64) {
+        for stage in &mut self.stages {
+            stage.closure_delay_s *= factor;
+            for work in &mut stage.works {
+                [&mut work.runtime_s, &mut work.rampup_s, &mut work.rampdown_s]
+                    .into_iter()
+                    .for_each(|time| *time *= factor);
+                work.interval_s = (work.interval_s * factor).max(0.01);
+                [&mut work.total_operations, &mut work.total_bytes]
+                    .into_iter()
+                    .for_each(|total| *total = (*total as f64 * factor).ceil() as u64);
+            }
+        }
+    }
+}

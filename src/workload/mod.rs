@@ -1,0 +1,92 @@
+//! Which objects there are and when they are asked for: from stated rates, a COSBench file or a trace.
+
+pub mod cosbench;
+mod sequence;
+pub mod spec;
+mod stated;
+pub mod trace;
+
+pub use sequence::Sequence;
+
+use crate::model::layout::ObjectId;
+use crate::model::units::Seconds;
+use std::ops::Range;
+
+/// A campaign holds each object in memory while it reads or writes it.
+pub const MAX_OBJECT_BYTES: u64 = 8_000_000_000;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Request {
+    pub at: Seconds,
+    pub object: ObjectId,
+    pub writes: bool,
+}
+
+/// Requests a second for the objects that have any, from `start_s` to the next bin.
+#[derive(Clone, Debug, Default)]
+pub struct RateBin {
+    pub start_s: Seconds,
+    pub reads: Vec<(ObjectId, f64)>,
+    pub writes: Vec<(ObjectId, f64)>,
+    pub trace_requests: Option<u64>,
+}
+
+impl RateBin {
+    pub fn total_rate(&self) -> f64 {
+        self.reads.iter().chain(&self.writes).map(|entry| entry.1).sum()
+    }
+}
+
+#[derive(Default)]
+pub struct Workload {
+    pub sizes: Vec<u64>,
+    pub rampup_s: Seconds,
+    pub runtime_s: Seconds,
+    /// The first starts at 0, and its rates hold for the ramp-up too.
+    pub bins: Vec<RateBin>,
+    /// Groups within which each repeat deals the rates out anew, so that no result rests on where
+    /// CRUSH happened to put the hot objects.
+    pub shuffled: Vec<Range<ObjectId>>,
+    pub replay: Option<trace::Replay>,
+    /// What was done to the source, for the report.
+    pub notes: Vec<String>,
+}
+
+impl Workload {
+    pub fn is_trace(&self) -> bool {
+        self.replay.is_some()
+    }
+
+    pub fn has_writes(&self) -> bool {
+        self.bins.iter().any(|bin| !bin.writes.is_empty())
+            || self.replay.as_ref().is_some_and(|replay| replay.writes)
+    }
+
+    pub fn total_bytes(&self) -> u64 {
+        self.sizes.iter().copied().fold(0, u64::saturating_add)
+    }
+
+    pub fn largest_object(&self) -> u64 {
+        self.sizes.iter().copied().max().unwrap_or(0)
+    }
+
+    /// Each bin with its end.
+    pub fn spans(&self) -> impl Iterator<Item = (&RateBin, Seconds)> {
+        self.bins.iter().zip(self.bins.iter().skip(1).map(|bin| bin.start_s).chain([self.runtime_s]))
+    }
+
+    pub fn mean_rate(&self) -> f64 {
+        self.spans().map(|(bin, end)| bin.total_rate() * (end - bin.start_s)).sum::<f64>() / self.runtime_s
+    }
+
+    /// Long enough to see an object ten times on average, but short enough to follow the bins.
+    pub fn natural_window_s(&self) -> Seconds {
+        let telling_s = 10.0 * self.sizes.len() as f64 / self.mean_rate();
+        let mean_bin_s = self.runtime_s / self.bins.len() as f64;
+        match self.bins.len() {
+            _ if self.is_trace() => mean_bin_s,
+            1 => telling_s,
+            _ => telling_s.min(mean_bin_s / 2.0),
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! Gathers records into a [`Trace`], and counts what was skipped and why.
+
+use super::spool::{Entry, Spool};
+use super::{FormatName, Operation, Ranges, Reading, Record, Skip};
+use crate::error::require;
+use crate::model::layout::{MAX_OBJECTS, ObjectId};
+use crate::model::seed;
+use anyhow::Result;
+use hashbrown::HashMap;
+use serde::Serialize;
+
+const SECOND_NS: i64 = 1_000_000_000;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Skipped {
+    pub reason: &'static str,
+    pub count: u64,
+    /// The first such line, or record of a binary trace.
+    pub first_line: u64,
+}
+
+pub struct Trace {
+    pub name: String,
+    pub format: FormatName,
+    pub synthetic: bool,
+    /// By [`Operation`].
+    pub operations: [u64; 5],
+    pub skipped: Vec<Skipped>,
+    pub ranged_reads: u64,
+    pub out_of_order: u64,
+    /// What the reader had to assume.
+    pub notes: Vec<String>,
+    pub first_ns: i64,
+    pub last_ns: i64,
+    pub whole_seconds: bool,
+    /// For each object: the greatest size that any record gave it.
+    pub sizes: Vec<Option<u64>>,
+    spool: Spool,
+}
+
+pub struct Collector {
+    pub trace: Trace,
+    ids: HashMap<u64, ObjectId>,
+    sample: f64,
+    split_ranges: bool,
+    previous_ns: i64,
+    unsampled: u64,
+}
+
+impl Collector {
+    pub fn new(name: String, format: FormatName, reading: &Reading) -> Result<Self> {
+        let sample = reading.sample.unwrap_or(1.0);
+        require!(
+            sample > 0.0 && sample <= 1.0,
+            "sample is {sample}; give the share of objects to keep, above 0 and at most 1"
+        );
+        let trace = Trace {
+            name,
+            format,
+            synthetic: false,
+            operations: [0; 5],
+            skipped: Vec::new(),
+            ranged_reads: 0,
+            out_of_order: 0,
+            notes: Vec::new(),
+            first_ns: i64::MAX,
+            last_ns: i64::MIN,
+            whole_seconds: true,
+            sizes: Vec::new(),
+            spool: Spool::new()?,
+        };
+        let split_ranges = reading.ranges == Some(Ranges::Split);
+        Ok(Self { trace, ids: HashMap::new(), sample, split_ranges, previous_ns: i64::MIN, unsampled: 0 })
+    }
+
+    pub(super) fn take(&mut self, line: u64, parsed: Result<Record, Skip>) -> Result<()> {
+        match parsed {
+            // Differences of times must not overflow.
+            Ok(record) if record.time_ns.unsigned_abs() >= 1 << 62 => self.skip(line, Skip::BadTime),
+            Ok(record) => self.add(line, record)?,
+            Err(skip) => self.skip(line, skip),
+        }
+        Ok(())
+    }
+
+    pub(super) fn skip(&mut self, line: u64, skip: Skip) {
+        match self.trace.skipped.iter_mut().find(|skipped| skipped.reason == skip.reason()) {
+            Some(skipped) => skipped.count += 1,
+            None => self.trace.skipped.push(Skipped { reason: skip.reason(), count: 1, first_line: line }),
+        }
+    }
+
+    fn add(
+        &mut self,
+        line: u64,
+        Record { time_ns, mut key, operation, mut size, range }: Record,
+    ) -> Result<()> {
+        let trace = &mut self.trace;
+        (trace.first_ns, trace.last_ns) = (trace.first_ns.min(time_ns), trace.last_ns.max(time_ns));
+        trace.whole_seconds = trace.whole_seconds && time_ns % SECOND_NS == 0;
+        trace.out_of_order += u64::from(time_ns < std::mem::replace(&mut self.previous_ns, time_ns));
+        if self.sample < 1.0 && seed::fraction(key) >= self.sample {
+            self.unsampled += 1;
+            return Ok(());
+        }
+        trace.operations[operation as usize] += 1;
+        if let Some((first, length)) = range.filter(|_| operation == Operation::Read) {
+            trace.ranged_reads += 1;
+            if self.split_ranges {
+                (key, size) = (seed::combine(seed::combine(key, first.unwrap_or(0)), length), Some(length));
+            } else {
+                size = size.or(Some(first.unwrap_or(0).saturating_add(length)));
+            }
+        }
+        if operation == Operation::Delete || (operation == Operation::Head && size.is_none()) {
+            return Ok(());
+        }
+        let object = *self.ids.entry(key).or_insert(trace.sizes.len() as ObjectId);
+        if object as usize == trace.sizes.len() {
+            require!(
+                trace.sizes.len() < MAX_OBJECTS,
+                "{}:{line}: over the limit of {MAX_OBJECTS} objects; keep a share of them with `sample`",
+                trace.name
+            );
+            trace.sizes.push(None);
+        }
+        trace.sizes[object as usize] = trace.sizes[object as usize].max(size);
+        if operation == Operation::Head {
+            Ok(())
+        } else {
+            trace.spool.push(Entry::new(time_ns, object, operation))
+        }
+    }
+
+    pub fn finish(mut self) -> Result<Trace> {
+        let trace = &mut self.trace;
+        let records = trace.records() + self.unsampled;
+        let unreadable = [Skip::Malformed, Skip::BadTime].map(Skip::reason);
+        if let Some(bad) = trace.skipped.iter().find(|skipped| unreadable.contains(&skipped.reason)) {
+            require!(
+                bad.count <= records,
+                "{}:{}: {} ({} of them, against {records} good ones), read as {}; check the format, or name it and its columns with the options",
+                trace.name,
+                bad.first_line,
+                bad.reason,
+                bad.count,
+                trace.format
+            );
+        }
+        require!(
+            records > 0 || !trace.skipped.is_empty(),
+            "{}: holds no records; check that it is the right file",
+            trace.name
+        );
+        if self.unsampled > 0 {
+            trace.notes.push(format!(
+                "Sampled by object: {}% of the objects are kept, and {} records left out.",
+                100.0 * self.sample,
+                self.unsampled
+            ));
+        }
+        trace.spool.flush()?;
+        Ok(self.trace)
+    }
+}
+
+impl Trace {
+    pub fn records(&self) -> u64 {
+        self.operations.iter().sum()
+    }
+
+    pub fn duration_s(&self) -> f64 {
+        self.last_ns.saturating_sub(self.first_ns).max(0) as f64 / 1e9
+    }
+
+    /// Reads and writes in time order, with times from the trace's start.
+    pub(super) fn entries(&self) -> impl Iterator<Item = (i64, Entry)> {
+        self.spool.sorted().map(|entry| (entry.time_ns - self.first_ns, entry))
+    }
+
+    /// Stands in for the sizes that no record gave.
+    pub(super) fn median_size(&self) -> Option<u64> {
+        let mut known: Vec<u64> = self.sizes.iter().flatten().copied().collect();
+        let middle = known.len().checked_sub(1)? / 2;
+        Some(*known.select_nth_unstable(middle).1)
+    }
+}

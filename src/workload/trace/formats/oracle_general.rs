@@ -1,0 +1,57 @@
+//! libCacheSim's oracleGeneral: little-endian u32 seconds, u64 id, u32 size, i64 next access.
+
+use crate::error::require;
+use crate::workload::trace::collector::Collector;
+use crate::workload::trace::input::Input;
+use crate::workload::trace::{Operation, Record, Skip};
+use anyhow::Result;
+
+const RECORD_BYTES: usize = 24;
+
+fn field(record: &[u8; RECORD_BYTES], bytes: std::ops::Range<usize>) -> u64 {
+    record[bytes].iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
+}
+
+/// The next access is a position in the trace, or a marker for never: unlike text, and unlike noise.
+fn is_plausible(record: &[u8; RECORD_BYTES]) -> bool {
+    let next = field(record, 16..24) as i64;
+    (-2..1 << 48).contains(&next) || next >= i64::MAX - 1
+}
+
+pub fn looks_like(head: &[u8]) -> bool {
+    let records = head.as_chunks().0;
+    !records.is_empty() && records.iter().take(100).all(is_plausible)
+}
+
+pub fn read(input: &mut Input, collector: &mut Collector) -> Result<()> {
+    let mut number = 0;
+    loop {
+        let records = input.bytes().as_chunks::<RECORD_BYTES>().0;
+        for record in records {
+            number += 1;
+            require!(
+                is_plausible(record),
+                "{}: record {number} is not oracleGeneral; the file is damaged or of another format",
+                input.name
+            );
+            let (time_ns, size) = (field(record, 0..4) as i64 * 1_000_000_000, Some(field(record, 12..16)));
+            collector.take(
+                number,
+                Ok(Record {
+                    time_ns,
+                    key: field(record, 4..12),
+                    operation: Operation::Read,
+                    size,
+                    range: None,
+                }),
+            )?;
+        }
+        input.consume(records.len() * RECORD_BYTES);
+        if !input.refill()? {
+            if !input.bytes().is_empty() {
+                collector.skip(number + 1, Skip::CutOff);
+            }
+            return Ok(());
+        }
+    }
+}

@@ -1,0 +1,329 @@
+//! A trace as a campaign's workload: a window of it, sped up, sampled and scaled.
+
+use super::{FormatName, Operation, Ranges, Reading, TimeUnit, Trace, synthetic};
+use crate::error::{bad_input, require};
+use crate::model::layout::ObjectId;
+use crate::model::named::named_enum;
+use crate::model::seed;
+use crate::model::units::{Bytes, Seconds, Span};
+use crate::workload::{RateBin, Request, Workload};
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+const DEFAULT_BINS: f64 = 24.0;
+const MAX_BINS: f64 = 2000.0;
+const DEFAULT_LARGEST: Bytes = Bytes(1_000_000_000);
+const UNUSED: ObjectId = ObjectId::MAX;
+
+named_enum! {
+    /// Where arrival times come from.
+    #[derive(Default)]
+    Mode {
+        /// The trace's own.
+        #[default]
+        Replay = "replay",
+        /// Poisson, at the rates that each object has in each bin of the trace.
+        Rates = "rates",
+    }
+}
+
+/// A campaign's `[workload.trace]` table. Durations in it are in the trace's own time.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Spec {
+    pub file: Option<PathBuf>,
+    pub synthetic: Option<synthetic::Day>,
+    pub mode: Mode,
+    pub from: Option<Span>,
+    pub to: Option<Span>,
+    pub bin: Option<Span>,
+    pub speedup: Option<f64>,
+    pub size_scale: Option<f64>,
+    pub max_object_size: Option<Bytes>,
+    pub writes: Option<bool>,
+    pub format: Option<FormatName>,
+    pub time_column: Option<String>,
+    pub object_column: Option<String>,
+    pub size_column: Option<String>,
+    pub operation_column: Option<String>,
+    pub time_unit: Option<TimeUnit>,
+    pub time_format: Option<String>,
+    pub time_zone: Option<String>,
+    pub ranges: Option<Ranges>,
+    pub sample: Option<f64>,
+}
+
+/// Traces already read, since a sweep's points mostly share one and standard input can be read only once.
+#[derive(Default)]
+pub struct Cache(Vec<(Source, Arc<Trace>)>);
+
+type Source = (Option<PathBuf>, Option<synthetic::Day>, Reading);
+
+pub struct Replay {
+    trace: Arc<Trace>,
+    /// The workload's number for each of the trace's objects.
+    objects: Vec<ObjectId>,
+    from_ns: i64,
+    speedup: f64,
+    /// How much of the trace before the window warms the caches.
+    pub past_s: Seconds,
+    pub writes: bool,
+    pub drawn: bool,
+}
+
+impl Replay {
+    /// Whole-second times would send each second's requests in one burst, so those are spread over it.
+    pub fn between(&self, from: Seconds, to: Seconds) -> impl Iterator<Item = Request> {
+        let mut entries = self.trace.entries().peekable();
+        let mut second = VecDeque::new();
+        let spread = std::iter::from_fn(move || {
+            if !self.trace.whole_seconds {
+                return entries.next();
+            }
+            if second.is_empty() {
+                let start_ns = entries.peek()?.0;
+                second
+                    .extend(std::iter::from_fn(|| entries.next_if(|next| next.0 == start_ns)).take(1 << 20));
+                let offset =
+                    |index: u64| (seed::fraction(seed::combine(start_ns as u64, index)) * 1e9) as i64;
+                let mut offsets: Vec<i64> = (0..second.len() as u64).map(offset).collect();
+                offsets.sort_unstable();
+                second.iter_mut().zip(offsets).for_each(|(entry, offset)| entry.0 += offset);
+            }
+            second.pop_front()
+        });
+        let request = |(time_ns, entry): (i64, super::spool::Entry)| Request {
+            at: time_ns.saturating_sub(self.from_ns) as f64 / 1e9 / self.speedup,
+            object: self.objects[entry.object() as usize],
+            writes: entry.writes(),
+        };
+        let within = spread
+            .map(request)
+            .skip_while(move |request| request.at < from)
+            .take_while(move |request| request.at < to);
+        within.filter(|request| request.object != UNUSED && (self.writes || !request.writes))
+    }
+}
+
+impl Spec {
+    fn load(&self, cache: &mut Cache) -> Result<Arc<Trace>> {
+        let Self {
+            format,
+            time_column,
+            object_column,
+            size_column,
+            operation_column,
+            time_unit,
+            time_format,
+            time_zone,
+            ranges,
+            sample,
+            ..
+        } = self.clone();
+        let reading = Reading {
+            format,
+            time_column,
+            object_column,
+            size_column,
+            operation_column,
+            time_unit,
+            time_format,
+            time_zone,
+            ranges,
+            sample,
+        };
+        let source = (self.file.clone(), self.synthetic, reading);
+        if let Some((_, trace)) = cache.0.iter().find(|(known, _)| *known == source) {
+            return Ok(trace.clone());
+        }
+        let trace = Arc::new(match &source {
+            (Some(path), None, reading) => super::load(path, reading)?,
+            (None, Some(day), reading) => day.trace(reading)?,
+            _ => return Err(bad_input!("workload.trace: give `file` or `synthetic`, and only one of them")),
+        });
+        cache.0.push((source, trace.clone()));
+        Ok(trace)
+    }
+
+    pub fn build(&self, rampup_s: Seconds, cache: &mut Cache) -> Result<Workload> {
+        self.apply(self.load(cache)?, rampup_s)
+    }
+
+    pub fn apply(&self, trace: Arc<Trace>, rampup_s: Seconds) -> Result<Workload> {
+        let (speedup, size_scale) = (self.speedup.unwrap_or(1.0), self.size_scale.unwrap_or(1.0));
+        require!(
+            (1e-6..=1e9).contains(&speedup),
+            "workload.trace.speedup is {speedup}; give a number above 0"
+        );
+        require!(
+            (1e-12..=1e9).contains(&size_scale),
+            "workload.trace.size_scale is {size_scale}; give a number above 0"
+        );
+        let end_s = trace.duration_s() + if trace.whole_seconds { 1.0 } else { 1e-3 };
+        let (from_s, to_s) = (self.from.unwrap_or_default().0, self.to.map_or(end_s, |to| to.0.min(end_s)));
+        require!(
+            from_s < to_s,
+            "workload.trace: `from` must be before `to` and the trace's end, which is at {}",
+            Span(end_s).rounded()
+        );
+        let bin_s = self.bin.map_or((to_s - from_s) / DEFAULT_BINS, |bin| bin.0);
+        require!(
+            (to_s - from_s) / bin_s <= MAX_BINS,
+            "workload.trace.bin: makes over {MAX_BINS} bins; choose a longer one"
+        );
+        let (runtime_s, rampup_s) = ((to_s - from_s) / speedup, rampup_s.min(from_s / speedup));
+        let mut replay = Replay {
+            objects: (0..trace.sizes.len() as ObjectId).collect(),
+            trace: trace.clone(),
+            from_ns: (from_s * 1e9).round() as i64,
+            speedup,
+            past_s: (rampup_s + runtime_s / 4.0).min(from_s / speedup),
+            writes: self.writes.unwrap_or(true),
+            drawn: self.mode == Mode::Rates,
+        };
+
+        // Only the objects that the window and its past touch are kept, numbered by first use.
+        let (mut objects, mut known_sizes, mut writes) = (vec![UNUSED; trace.sizes.len()], Vec::new(), false);
+        for request in replay.between(-replay.past_s, runtime_s) {
+            writes |= request.writes;
+            if objects[request.object as usize] == UNUSED {
+                objects[request.object as usize] = known_sizes.len() as ObjectId;
+                known_sizes.push(trace.sizes[request.object as usize]);
+            }
+        }
+        (replay.objects, replay.writes) = (objects, writes);
+        let bins = measure_bins(&replay, runtime_s, bin_s / speedup);
+        require!(
+            bins.iter().any(|bin| !bin.reads.is_empty()),
+            "{}: has no reads in the chosen window and sample; widen them",
+            trace.name
+        );
+        let median = trace.median_size().ok_or_else(|| {
+            bad_input!("{}: no record has a size; name the column with `size_column`", trace.name)
+        })?;
+        let largest = self.max_object_size.unwrap_or(DEFAULT_LARGEST);
+        let scaled: Vec<u64> = known_sizes
+            .iter()
+            .map(|size| (size.unwrap_or(median) as f64 * size_scale).ceil() as u64)
+            .collect();
+
+        let mut notes = self.describe(&trace, &replay, (from_s, to_s), size_scale);
+        let counted = [
+            (
+                known_sizes.iter().filter(|size| size.is_none()).count(),
+                format!("objects had no size and got the median, {}.", Bytes(median).rounded()),
+            ),
+            (
+                scaled.iter().filter(|&&size| size > largest.0).count(),
+                format!("objects were cut to {largest}."),
+            ),
+        ];
+        notes.extend(
+            counted.iter().filter(|(count, _)| *count > 0).map(|(count, text)| format!("{count} {text}")),
+        );
+        let sizes = scaled.into_iter().map(|size| size.min(largest.0)).collect();
+        Ok(Workload { sizes, rampup_s, runtime_s, bins, shuffled: Vec::new(), replay: Some(replay), notes })
+    }
+
+    fn describe(
+        &self,
+        trace: &Trace,
+        replay: &Replay,
+        (from_s, to_s): (Seconds, Seconds),
+        size_scale: f64,
+    ) -> Vec<String> {
+        let count = |operation: Operation| trace.operations[operation as usize];
+        let file = trace.name.rsplit('/').next().unwrap_or_default();
+        let how = if replay.drawn {
+            "drawn as Poisson arrivals from its rates in each bin"
+        } else {
+            "replayed at its own times"
+        };
+        let (kind, length) =
+            (if trace.synthetic { "synthetic trace" } else { "trace" }, Span(trace.duration_s()).rounded());
+        let (writes, unreplayed) = (
+            count(Operation::Write) + count(Operation::Copy),
+            count(Operation::Head) + count(Operation::Delete),
+        );
+        let ranges =
+            if self.ranges == Some(Ranges::Split) { "objects of their own" } else { "the whole object" };
+        let notes = [
+            (
+                true,
+                format!(
+                    "The workload is the {kind} {file} ({} records over {length}), {how}.",
+                    trace.records()
+                ),
+            ),
+            (
+                self.from.is_some() || self.to.is_some(),
+                format!(
+                    "Only the window from {} to {} is measured.",
+                    Span(from_s).rounded(),
+                    Span(to_s).rounded()
+                ),
+            ),
+            (replay.speedup != 1.0, format!("Time is sped up {} times.", replay.speedup)),
+            (size_scale != 1.0, format!("Object sizes are multiplied by {size_scale}.")),
+            (
+                trace.whole_seconds,
+                "Times are whole seconds, so each second's requests are spread over it at random.".to_owned(),
+            ),
+            (
+                trace.out_of_order > 0,
+                format!("{} records were out of order and were sorted.", trace.out_of_order),
+            ),
+            (
+                trace.ranged_reads > 0,
+                format!("{} reads of a byte range count as reads of {ranges}.", trace.ranged_reads),
+            ),
+            (writes > 0 && self.writes == Some(false), format!("{writes} writes are left out.")),
+            (replay.writes, "Writes and copies rewrite their object at its greatest size.".to_owned()),
+            (unreplayed > 0, format!("{unreplayed} HEAD and DELETE requests are left out.")),
+            (
+                replay.past_s > 0.0,
+                format!(
+                    "The {} of the trace before the window warm the caches.",
+                    Span(replay.past_s * replay.speedup).rounded()
+                ),
+            ),
+            (
+                replay.past_s == 0.0,
+                "Caches start cold: the window has no past to warm them with (see `from`).".to_owned(),
+            ),
+        ];
+        let skipped = trace
+            .skipped
+            .iter()
+            .map(|skipped| format!("{} lines were skipped: {}.", skipped.count, skipped.reason));
+        notes
+            .into_iter()
+            .filter(|note| note.0)
+            .map(|note| note.1)
+            .chain(trace.notes.iter().cloned())
+            .chain(skipped)
+            .collect()
+    }
+}
+
+fn measure_bins(replay: &Replay, runtime_s: Seconds, bin_s: Seconds) -> Vec<RateBin> {
+    let count = (runtime_s / bin_s - 1e-6).ceil().max(1.0) as usize;
+    let mut requests = replay.between(0.0, runtime_s).peekable();
+    let bin = |index: usize| {
+        let (start_s, end_s) =
+            (index as f64 * bin_s, if index + 1 == count { runtime_s } else { (index + 1) as f64 * bin_s });
+        let mut tallies: [std::collections::BTreeMap<ObjectId, u64>; 2] = Default::default();
+        while let Some(request) = requests.next_if(|request| request.at < end_s) {
+            *tallies[usize::from(request.writes)].entry(request.object).or_default() += 1;
+        }
+        let trace_requests = Some(tallies.iter().flat_map(|tally| tally.values()).sum());
+        let [reads, writes] = tallies.map(|tally| {
+            tally.into_iter().map(|(object, count)| (object, count as f64 / (end_s - start_s))).collect()
+        });
+        RateBin { start_s, reads, writes, trace_requests }
+    };
+    (0..count).map(bin).collect()
+}

@@ -1,0 +1,125 @@
+//! Numbers and dates in traces. Times come out in nanoseconds.
+
+use super::Reading;
+use crate::error::bad_input;
+use anyhow::Result;
+use jiff::civil::DateTime;
+use jiff::fmt::strtime;
+use jiff::tz::TimeZone;
+
+pub fn integer(text: &[u8]) -> Option<u64> {
+    if text.is_empty() || text.len() > 19 {
+        return None;
+    }
+    text.iter().try_fold(0, |sum, byte| byte.is_ascii_digit().then(|| 10 * sum + u64::from(byte - b'0')))
+}
+
+/// `text` times `unit`, exact for plain decimals, which a float would not be for an epoch in nanoseconds.
+pub fn scaled(text: &[u8], unit: i64) -> Option<i64> {
+    let (whole, fraction) =
+        memchr::memchr(b'.', text).map_or((text, &b"0"[..]), |at| (&text[..at], &text[at + 1..]));
+    if let (Some(whole), Some(part)) = (integer(whole), integer(&fraction[..fraction.len().min(9)]))
+        && fraction.iter().all(u8::is_ascii_digit)
+    {
+        let part = part as i64 * unit / 10i64.pow(fraction.len().min(9) as u32);
+        return i64::try_from(whole).ok()?.checked_mul(unit)?.checked_add(part);
+    }
+    let value = str::from_utf8(text).ok()?.parse::<f64>().ok()? * unit as f64;
+    (value.abs() < 9e18).then_some(value.round() as i64)
+}
+
+/// Ways of writing a date that can mean only one thing, with the seconds' fraction taken out.
+const PATTERNS: [&str; 14] = [
+    "%d/%b/%Y:%H:%M:%S %z",
+    "%Y-%m-%d %H:%M:%S %z",
+    "%Y-%m-%d %H:%M:%S %:z",
+    "%Y-%m-%d %H:%M:%S",
+    "%Y-%m-%d %H:%M",
+    "%Y/%m/%d %H:%M:%S",
+    "%Y/%m/%d %H:%M",
+    "%d.%m.%Y %H:%M:%S",
+    "%d.%m.%Y %H:%M",
+    "%d-%b-%Y %H:%M:%S",
+    "%d %b %Y %H:%M:%S",
+    "%b %d, %Y %H:%M:%S",
+    "%a, %d %b %Y %H:%M:%S GMT",
+    "%Y-%m-%d %I:%M:%S %p",
+];
+
+pub struct Dates {
+    zone: TimeZone,
+    pattern: Option<String>,
+    /// The last date parsed, with its seconds zeroed: neighbouring records mostly share their minute.
+    minute: Vec<u8>,
+    minute_ns: i64,
+}
+
+impl Dates {
+    pub fn new(reading: &Reading) -> Result<Self> {
+        let zone = match reading.time_zone.as_deref() {
+            None => TimeZone::UTC,
+            Some(name) => jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(name).map_err(|_| {
+                bad_input!("the time zone `{name}` is not known; write it like Europe/Berlin or +02:00")
+            })?,
+        };
+        Ok(Self { zone, pattern: reading.time_format.clone(), minute: Vec::new(), minute_ns: 0 })
+    }
+
+    pub fn parse(&mut self, text: &[u8]) -> Option<i64> {
+        let Some((start, end, seconds_ns)) = seconds_in(text) else { return self.parse_whole(text) };
+        let (before, after) = (&text[..start], &text[end..]);
+        if self.minute.len() != before.len() + 2 + after.len()
+            || !self.minute.starts_with(before)
+            || !self.minute.ends_with(after)
+        {
+            let minute = [before, b"00", after].concat();
+            (self.minute_ns, self.minute) = (self.parse_whole(&minute)?, minute);
+        }
+        self.minute_ns.checked_add(seconds_ns)
+    }
+
+    fn parse_whole(&self, text: &[u8]) -> Option<i64> {
+        let text = str::from_utf8(text).ok()?;
+        let local = |time: DateTime, zone: &TimeZone| zone.to_ambiguous_timestamp(time).compatible().ok();
+        let by_pattern = |pattern: &str, text: &str, zone: &TimeZone| {
+            let parts = strtime::parse(pattern, text).ok()?;
+            parts
+                .to_timestamp()
+                .ok()
+                .or_else(|| local(parts.to_datetime().ok().filter(|time| time.year() > 1900)?, zone))
+        };
+        let timestamp = match &self.pattern {
+            Some(pattern) => by_pattern(pattern, text, &self.zone),
+            None => {
+                let zone = &if text.ends_with("GMT") || text.ends_with("UTC") {
+                    TimeZone::UTC
+                } else {
+                    self.zone.clone()
+                };
+                let text = text.trim_end_matches(" UTC");
+                let iso = || text.parse().ok().or_else(|| local(text.parse().ok()?, zone));
+                iso().or_else(|| PATTERNS.iter().find_map(|pattern| by_pattern(pattern, text, zone)))
+            }
+        };
+        timestamp?.as_nanosecond().try_into().ok()
+    }
+}
+
+/// Finds the seconds of the last `hh:mm:ss[.fff]`: where they start and end, and their value.
+fn seconds_in(text: &[u8]) -> Option<(usize, usize, i64)> {
+    let start = (5..text.len())
+        .rev()
+        .find(|&at| text[at - 1] == b':' && text[at - 4] == b':' && text[at - 3].is_ascii_digit())?;
+    let (mut value, mut end) = (
+        integer(text.get(start..start + 2)?).filter(|&seconds| seconds <= 60)? as i64 * 1_000_000_000,
+        start + 2,
+    );
+    if matches!(text.get(end), Some(b'.' | b',')) {
+        let mut unit = 100_000_000;
+        end += 1;
+        while let Some(digit) = text.get(end).filter(|byte| byte.is_ascii_digit()) {
+            (value, unit, end) = (value + i64::from(digit - b'0') * unit, unit / 10, end + 1);
+        }
+    }
+    Some((start, end, value))
+}
