@@ -1,1 +1,5 @@
-fn main() {}
+//! The `sprout` command.
+
+fn main() -> std::process::ExitCode {
+    sprout::main()
+}

@@ -43,7 +43,7 @@ impl BlobPool {
         let known =
             cluster.mon(json!({ "prefix": "osd pool application get", "pool": name, "app": MARK }))?;
         ensure!(
-            known.get("format").is_none_or(|format| *format == FORMAT.to_string()),
+            known.get("format").is_none_or(|format| format.as_str() == Some(&FORMAT.to_string())),
             "the pool {name} is from a newer sprout; use that one"
         );
         let note = |key: &str, holds: bool| -> Result<bool> {

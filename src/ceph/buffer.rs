@@ -7,9 +7,12 @@ use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 /// Idle buffers are let go once they have held this much.
 const MAX_IDLE_BYTES: usize = 1 << 30;
 
+/// A buffer, and how much of it was last used.
+type Spare = (Box<[u8]>, usize);
+
 #[derive(Default)]
 struct Idle {
-    by_capacity: HashMap<usize, Vec<(Box<[u8]>, usize)>>,
+    by_capacity: HashMap<usize, Vec<Spare>>,
     bytes: usize,
 }
 

@@ -87,8 +87,15 @@ impl Leftovers {
         lines
     }
 
-    /// The base pool goes too, so dirty objects are not flushed.
-    pub fn detach_tiers(&mut self, cluster: &Cluster) -> Result<()> {
+    /// Narrows it to one pool, and the tier that it is the cache of.
+    pub fn only_pool(mut self, name: &str) -> Self {
+        self.tiers.retain(|tier| tier.1 == name);
+        self.pools.retain(|pool| pool == name);
+        Self { tiers: self.tiers, pools: self.pools, ..Self::default() }
+    }
+
+    /// Dirty objects are not flushed: the base pool is deleted or loaded anew afterwards.
+    fn detach_tiers(&mut self, cluster: &Cluster) -> Result<()> {
         for (base, cache) in self.tiers.drain(..) {
             // Ceph refuses this mode for a tier that never got as far as writeback, which needs no change.
             let _ =

@@ -192,7 +192,7 @@ impl Dataset {
 
     pub async fn fetch(&self, object: ObjectId, source: Source) -> Outcome {
         let (sender, receiver) = oneshot::channel();
-        self.read(object, source, move |blob, _| drop(sender.send(blob.map(drop))));
+        self.read(object, source, move |blob, _| _ = sender.send(blob.map(drop)));
         receiver.await.unwrap_or(Err(Failure::Other))
     }
 
@@ -300,7 +300,7 @@ impl Dataset {
         let write = async |(place, object): (Place, ObjectId)| {
             let (dataset, (sender, receiver)) = (self.clone(), oneshot::channel());
             tokio::task::spawn_blocking(move || {
-                dataset.write(object, 0, &[place], move |result, _| drop(sender.send(result)))
+                dataset.write(object, 0, &[place], move |result, _| _ = sender.send(result))
             });
             (place, object, receiver.await.unwrap_or(Err(Errno::ECANCELED)))
         };
@@ -325,7 +325,7 @@ impl Dataset {
             self.submit_all(
                 object,
                 self.sources(object, place).into_iter().flat_map(segments).collect(),
-                move |result, _| drop(sender.send(result)),
+                move |result, _| _ = sender.send(result),
             );
             matches!(receiver.await, Ok(Ok(()) | Err(Errno::ENOENT)))
         };

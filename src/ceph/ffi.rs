@@ -357,9 +357,9 @@ impl Pool {
             if let Err(errno) = check(unsafe { rados_nobjects_list_next(listing, name, key, namespace) }) {
                 break if errno == Errno::ENOENT { Ok(()) } else { Err(errno) };
             }
-            // SAFETY: each is null or a C string that lasts until the listing moves on.
             let [name, key, namespace] = texts.map(|text| {
-                if text.is_null() { c"" } else { unsafe { CStr::from_ptr(text) } }.to_string_lossy()
+                // SAFETY: one that is not null is a C string that lasts until the listing moves on.
+                unsafe { CStr::from_ptr(if text.is_null() { c"".as_ptr() } else { text }) }.to_string_lossy()
             });
             if !visit(Address { namespace: &namespace, key: &key, name: &name }) {
                 break Ok(());

@@ -6,7 +6,7 @@
 use super::cluster::{Cluster, errno_of, items, text, unix_time};
 use super::preflight::Change;
 use crate::files::json::Format;
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use nix::errno::Errno;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -54,7 +54,16 @@ pub fn process_start(pid: u32) -> Option<u64> {
 }
 
 impl Entry {
-    pub fn is_live(&self) -> bool {
+    pub fn require_ended(&self) -> Result<()> {
+        let (run, process, host) = (&self.run, self.process.0, &self.host);
+        ensure!(
+            !self.is_live(),
+            "run {run} (process {process} on {host}) is using this cluster; wait for it to end, or stop it. If it died there, its lock lapses within 5 minutes"
+        );
+        Ok(())
+    }
+
+    fn is_live(&self) -> bool {
         if self.machine == this_machine() {
             process_start(self.process.0) == Some(self.process.1)
         } else {
@@ -101,16 +110,8 @@ pub struct Lease {
 impl Lease {
     /// Writes first and looks second: of two runs that start together, at least one sees the other.
     pub fn take(cluster: &Cluster, run: &str) -> Result<Self> {
-        let busy = |other: &Entry| {
-            format!(
-                "run {} (process {} on {}) is using this cluster; wait for it to end, or stop it",
-                other.run, other.process.0, other.host
-            )
-        };
         let earlier = entries(cluster)?.into_iter().find(|entry| entry.run == run);
-        if let Some(earlier) = earlier.as_ref().filter(|earlier| earlier.is_live()) {
-            bail!(busy(earlier));
-        }
+        earlier.iter().try_for_each(Entry::require_ended)?;
         let entry = Entry {
             run: run.to_owned(),
             host: nix::unistd::gethostname()?.to_string_lossy().into_owned(),
@@ -120,9 +121,11 @@ impl Lease {
             ..earlier.clone().unwrap_or_default()
         };
         entry.save(cluster)?;
-        if let Some(other) = entries(cluster)?.iter().find(|other| other.run != run && other.is_live()) {
+        if let Err(busy) =
+            entries(cluster)?.iter().filter(|other| other.run != run).try_for_each(Entry::require_ended)
+        {
             earlier.map_or_else(|| entry.close(cluster), |earlier| earlier.save(cluster))?;
-            bail!(busy(other));
+            return Err(busy);
         }
         let (entry, (stop, stopped)) = (Arc::new(Mutex::new(entry)), mpsc::channel());
         let (shared, connection) = (entry.clone(), cluster.clone());

@@ -33,11 +33,8 @@ impl PgMap {
             .as_str()
             .and_then(|pgid| Some(pgid.split_once('.')?.0.to_owned()))
             .context("Ceph gave no PG")?;
-        let count =
-            cluster.mon(json!({ "prefix": "osd pool get", "pool": pool, "var": "pg_num" }))?["pg_num"]
-                .as_u64()
-                .unwrap_or(1);
-        let group = |pg: u64| {
+        let count = super::pools::pg_count(cluster, pool)?;
+        let group = |pg: u32| {
             cluster
                 .mon(json!({ "prefix": "pg map", "pgid": format!("{pool_id}.{pg:x}") }))
                 .map(|answer| osds(&answer))

@@ -1,6 +1,6 @@
 //! Creating a blueprint's pools, and waiting until they are clean.
 
-use super::blueprint::Blueprint;
+use super::blueprint::{Blueprint, PoolPlan};
 use super::cluster::{Cluster, items, text};
 use crate::console::Progress;
 use crate::interrupt;
@@ -12,28 +12,39 @@ use std::time::{Duration, Instant};
 pub const PATIENCE: Duration = Duration::from_secs(90);
 
 pub fn create(cluster: &Cluster, blueprint: &Blueprint) -> Result<()> {
-    for pool in &blueprint.pools {
-        interrupt::check()?;
-        // Creating a pool that exists succeeds, and the next command would mark it as ours.
-        let taken = items(&cluster.query("osd pool ls")?).iter().any(|name| *name == *pool.name);
-        ensure!(
-            !taken,
-            "a pool named {} exists already and is left alone; rename it, or run `sprout clean`",
-            pool.name
-        );
-        blueprint.commands(pool).into_iter().try_for_each(|command| cluster.mon(command).map(drop))?;
-    }
-    wait_until_clean(cluster, blueprint, PATIENCE)
+    blueprint.pools.iter().try_for_each(|pool| create_one(cluster, blueprint, pool))?;
+    wait_until_clean(cluster, &blueprint.pools, PATIENCE)
 }
 
-pub fn wait_until_clean(cluster: &Cluster, blueprint: &Blueprint, patience: Duration) -> Result<()> {
-    let total: u64 = blueprint.pools.iter().map(|pool| u64::from(pool.pg_count)).sum();
+pub fn exists(cluster: &Cluster, name: &str) -> Result<bool> {
+    Ok(items(&cluster.query("osd pool ls")?).iter().any(|found| found == name))
+}
+
+pub fn pg_count(cluster: &Cluster, name: &str) -> Result<u32> {
+    Ok(cluster.mon(json!({ "prefix": "osd pool get", "pool": name, "var": "pg_num" }))?["pg_num"]
+        .as_u64()
+        .unwrap_or(1) as u32)
+}
+
+pub fn create_one(cluster: &Cluster, blueprint: &Blueprint, pool: &PoolPlan) -> Result<()> {
+    interrupt::check()?;
+    // Creating a pool that exists succeeds, and the next command would mark it as ours.
+    ensure!(
+        !exists(cluster, &pool.name)?,
+        "a pool named {} exists already and is left alone; rename it, or run `sprout clean`",
+        pool.name
+    );
+    blueprint.commands(pool).into_iter().try_for_each(|command| cluster.mon(command).map(drop))
+}
+
+pub fn wait_until_clean(cluster: &Cluster, pools: &[PoolPlan], patience: Duration) -> Result<()> {
+    let total: u64 = pools.iter().map(|pool| u64::from(pool.pg_count)).sum();
     let (mut progress, mut best, mut moved_at) =
         (Progress::new("waiting for clean PGs", total), 0, Instant::now());
     loop {
         interrupt::check()?;
         let (mut clean, mut stuck) = (0, String::from("not reported yet"));
-        for pool in &blueprint.pools {
+        for pool in pools {
             // The manager may not have heard of a new pool yet.
             let listing =
                 cluster.mgr(json!({ "prefix": "pg ls-by-pool", "poolstr": pool.name })).unwrap_or_default();

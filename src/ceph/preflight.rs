@@ -140,24 +140,11 @@ impl Findings {
 
     /// Adds what only the running cluster can tell.
     pub fn ask(&mut self, cluster: &Cluster, blueprint: &Blueprint) -> Result<()> {
-        // Commands on a pool that cannot exist show what is allowed, and do nothing.
-        let absent = format!("sprout-absent-{:016x}", rand::random::<u64>());
-        let refusal =
-            |command| cluster.mon(command).err().filter(|error| errno_of(error) != Some(Errno::ENOENT));
-        let denied =
-            refusal(super::blueprint::set(&absent, "size", 3)).or_else(|| ledger::entries(cluster).err());
-        if let Some(error) = denied {
-            let user = &cluster.user;
-            self.errors.push(format!("{user} may not manage pools ({error}); run `ceph auth caps {user} mon 'allow *' mgr 'allow *' osd 'allow *'`"));
-        } else if blueprint.find(Role::TierCache).is_some() {
+        if blueprint.find(Role::TierCache).is_some() {
             self.no_tiering =
-                refusal(json!({ "prefix": "osd tier add", "pool": absent, "tierpool": absent }))
+                refusal(cluster, |pool| json!({ "prefix": "osd tier add", "pool": pool, "tierpool": pool }))
                     .map(|error| error.to_string());
-            self.warnings.extend(self.no_tiering.iter().map(|why| {
-                format!(
-                    "tiering is not allowed ({why}), so ceph-tier is skipped; use an older Ceph to measure it"
-                )
-            }));
+            self.warnings.extend(self.no_tiering.iter().map(|why| format!("tiering is not allowed ({why}), so ceph-tier is skipped; use a user and a Ceph that allow it")));
         }
         let health = Health::of(cluster)?;
         for (code, message) in health.degrading() {
@@ -181,5 +168,25 @@ impl Findings {
             bail!("this cluster cannot run it, and nothing was created:\n  - {}", self.errors.join("\n  - "));
         }
         Ok(())
+    }
+}
+
+/// A command on a pool that cannot exist shows whether it is allowed, and does nothing.
+fn refusal(cluster: &Cluster, command: impl Fn(&str) -> serde_json::Value) -> Option<anyhow::Error> {
+    let absent = format!("sprout-absent-{:016x}", rand::random::<u64>());
+    cluster.mon(command(&absent)).err().filter(|error| errno_of(error) != Some(Errno::ENOENT))
+}
+
+pub fn require_permissions(cluster: &Cluster) -> Result<()> {
+    let user = &cluster.user;
+    match refusal(cluster, |pool| super::blueprint::set(pool, "size", 3))
+        .or_else(|| ledger::entries(cluster).err())
+    {
+        Some(error) if errno_of(&error) == Some(Errno::EACCES) => {
+            bail!(
+                "{user} lacks the permission to manage pools; run `ceph auth caps {user} mon 'allow *' mgr 'allow *' osd 'allow *'`"
+            )
+        }
+        other => other.map_or(Ok(()), Err),
     }
 }

@@ -212,7 +212,7 @@ impl Store for CephStore<'_> {
                     let code = move || dataset.derive(&data, ChunkSet::of(chunk)).remove(0).1;
                     let cached: Cached = Arc::new(LazyLock::new(Box::new(code)));
                     let eager = cached.clone();
-                    spawn_blocking(move || drop(LazyLock::force(&eager)));
+                    spawn_blocking(move || _ = LazyLock::force(&eager));
                     (chunk, cached)
                 };
                 chunks.iter().map(|chunk| kept(chunk).unwrap_or_else(|| coded(chunk))).collect()

@@ -131,6 +131,13 @@ impl Survey {
                 members.failure_domains = domains.len();
             }
         }
+        // OSDs go on counting a deleted pool's PGs for a while; the map knows how many there really are.
+        let shards_of = |pool: &Value| Some(pool["pg_num"].as_f64()? * pool["size"].as_f64()?);
+        let mapped: f64 = items(&cluster.query("osd dump")?["pools"]).iter().filter_map(shards_of).sum();
+        let counted: f64 = usage.values().filter_map(|osd| osd["pgs"].as_f64()).sum();
+        for class in [&mut survey.slow, &mut survey.fast] {
+            class.pg_shards = (class.pg_shards as f64 * (mapped / counted).min(1.0)) as u64;
+        }
         let versions = cluster.query("versions")?;
         let versions: Vec<&str> =
             versions["overall"].as_object().into_iter().flatten().map(|version| version.0.as_str()).collect();

@@ -14,27 +14,28 @@ use futures_util::{StreamExt, stream};
 use serde_json::{Value, json};
 
 /// Sent after the base pool is loaded, so that the tier starts empty and clean.
-pub fn attach_commands(base: &str, cache: &str, tier: &Tier) -> Vec<Value> {
+pub fn attach_commands(
+    base: &str,
+    cache: &str,
+    tier: &Tier,
+    budget_bytes: u64,
+    period_s: Seconds,
+) -> Vec<Value> {
+    // Eviction starts at `full_ratio` of the target, which is therefore put at the budget. 0 would be no limit.
+    let target_bytes = ((budget_bytes as f64 / tier.full_ratio) as u64).max(1);
     vec![
         json!({ "prefix": "osd tier add", "pool": base, "tierpool": cache }),
         json!({ "prefix": "osd tier cache-mode", "pool": cache, "mode": "writeback" }),
         set(cache, "hit_set_type", "bloom"),
         set(cache, "hit_set_count", tier.hit_set_count),
+        set(cache, "hit_set_period", period_s as u64),
         set(cache, "hit_set_search_last_n", tier.hit_set_count),
         set(cache, "hit_set_grade_decay_rate", 20),
         set(cache, "min_read_recency_for_promote", tier.min_read_recency_for_promote),
         set(cache, "min_write_recency_for_promote", 0),
         set(cache, "cache_target_full_ratio", tier.full_ratio),
+        set(cache, "target_max_bytes", target_bytes),
         json!({ "prefix": "osd tier set-overlay", "pool": base, "overlaypool": cache }),
-    ]
-}
-
-/// Eviction starts at `full_ratio` of the target, so the target is set to put that point at the budget.
-pub fn size_commands(cache: &str, tier: &Tier, budget_bytes: u64, period_s: Seconds) -> Vec<Value> {
-    vec![
-        set(cache, "hit_set_period", period_s as u64),
-        // A target of 0 would mean no limit.
-        set(cache, "target_max_bytes", ((budget_bytes as f64 / tier.full_ratio) as u64).max(1)),
     ]
 }
 
@@ -48,11 +49,18 @@ pub fn fill_bytes(cluster: &Cluster, cache: &str, dataset: &Dataset) -> Result<u
     Ok(bytes)
 }
 
-/// Reads `objects` through the tier, a few at a time. It stops at a failure, which the cell will show.
-pub async fn warm(dataset: &Dataset, objects: &[ObjectId]) -> Result<()> {
+/// Reads `objects` through the tier. It stops at a failure, which the cell will show.
+///
+/// Hit sets go by the clock, so the reads keep to the workload's rate, unless that would take over a minute.
+pub async fn warm(dataset: &Dataset, objects: &[ObjectId], rate_per_s: f64) -> Result<()> {
     let mut progress = Progress::new("warming the tier", objects.len() as u64);
-    let read = |&object: &ObjectId| dataset.fetch(object, Source::Whole(Place::Tier));
-    let mut reads = stream::iter(objects).map(read).buffer_unordered(dataset.concurrency().min(6));
+    let (start, gap_s) =
+        (tokio::time::Instant::now(), (1.0 / rate_per_s).min(60.0 / objects.len().max(1) as f64));
+    let read = async |(turn, &object): (u32, &ObjectId)| {
+        tokio::time::sleep_until(start + std::time::Duration::from_secs_f64(gap_s * f64::from(turn))).await;
+        dataset.fetch(object, Source::Whole(Place::Tier)).await
+    };
+    let mut reads = stream::iter((0..).zip(objects)).map(read).buffer_unordered(dataset.concurrency());
     while reads.next().await == Some(Ok(())) {
         interrupt::check()?;
         progress.advance(1);

@@ -130,10 +130,8 @@ fn subtract(end: &Counters, start: &Counters, seen: &mut Measurement) {
         })
     };
     seen.osds = end.reads.iter().filter_map(load).collect();
-    let ratio = || {
-        let (hits, proxied) =
-            (end.tier?.0.checked_sub(start.tier?.0)?, end.tier?.1.checked_sub(start.tier?.1)?);
+    seen.tier_hit_ratio = end.tier.zip(start.tier).and_then(|(end, start)| {
+        let (hits, proxied) = (end.0.checked_sub(start.0)?, end.1.checked_sub(start.1)?);
         (hits + proxied > 0).then(|| hits as f64 / (hits + proxied) as f64)
-    };
-    seen.tier_hit_ratio = ratio();
+    });
 }

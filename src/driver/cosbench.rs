@@ -126,7 +126,7 @@ impl<B: Blobs> Runner<'_, B> {
         for index in 0..self.works.len() {
             if self.works[index].arrival.is_none() {
                 (0..self.works[index].work.workers as usize)
-                    .for_each(|worker| drop(self.launch(index, worker, self.blobs.now())));
+                    .for_each(|worker| _ = self.launch(index, worker, self.blobs.now()));
             }
         }
         let mut tick_at = start;

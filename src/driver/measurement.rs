@@ -1,4 +1,4 @@
-//! The raw outcome of a cell, as the journal keeps it. Those of several clients merge exactly.
+//! The raw outcome of a cell. Those of several clients merge exactly.
 
 use crate::model::results::{Client, Counts, Event, OsdLoad, Traffic};
 use crate::model::units::Seconds;

@@ -7,9 +7,10 @@ use crate::model::units::Seconds;
 use anyhow::Result;
 use nix::sys::time::TimeSpec;
 use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
-use std::os::fd::{AsFd, OwnedFd};
+use std::io::ErrorKind;
+use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
-use tokio::io::{Interest, unix::AsyncFd};
+use tokio::net::unix::pipe;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 /// At 1000 requests a second, spinning takes at most 8% of a core.
@@ -42,7 +43,8 @@ pub struct Pacer<T> {
     sender: UnboundedSender<T>,
     inbox: UnboundedReceiver<T>,
     timer: TimerFd,
-    expired: AsyncFd<OwnedFd>,
+    /// The timer again, in the one safe wrapper that tokio has for waiting on a descriptor.
+    expired: pipe::Receiver,
     armed_for: Seconds,
 }
 
@@ -51,7 +53,7 @@ impl<T> Pacer<T> {
     pub fn new(clock: Clock) -> Result<Self> {
         let timer =
             TimerFd::new(ClockId::CLOCK_MONOTONIC, TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC)?;
-        let expired = AsyncFd::with_interest(timer.as_fd().try_clone_to_owned()?, Interest::READABLE)?;
+        let expired = pipe::Receiver::from_owned_fd_unchecked(timer.as_fd().try_clone_to_owned()?)?;
         let (sender, inbox) = unbounded_channel();
         Ok(Self { clock, sender, inbox, timer, expired, armed_for: f64::NAN })
     }
@@ -85,7 +87,8 @@ impl<T> Pacer<T> {
                 biased;
                 message = self.inbox.recv() => return message,
                 ready = self.expired.readable() => {
-                    ready.ok()?.clear_ready();
+                    // Setting the timer resets it, so there is nothing to read: only tokio's flag is cleared.
+                    let _ = ready.and_then(|()| self.expired.try_io(|| Err::<(), _>(ErrorKind::WouldBlock.into())));
                     self.armed_for = f64::NAN;
                 }
             }

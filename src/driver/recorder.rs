@@ -150,7 +150,7 @@ impl Recorder {
         if self.count(scheduled_at, |counts| counts.failed += 1).is_some() {
             *self.so_far.errors.entry(failure.name().to_owned()).or_default() += 1;
         } else if failure == Failure::Corrupt {
-            self.so_far.mark("a read during ramp-up returned wrong bytes".to_owned());
+            self.so_far.mark("a read during ramp-up returned corrupt bytes".to_owned());
         }
     }
 

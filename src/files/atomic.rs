@@ -1,6 +1,7 @@
 //! Writes that happen whole or not at all.
 
-use anyhow::{Context, Result};
+use crate::error::BadInput;
+use anyhow::Result;
 use std::fs::{self, File, Permissions};
 use std::io::{BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
@@ -24,8 +25,10 @@ pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<()>) 
         file.persist(path)?;
         Ok(File::open(folder)?.sync_all()?)
     };
-    attempt().with_context(|| {
-        format!("cannot write {} (check the folder's free space and rights)", path.display())
+    attempt().map_err(|error| match error.is::<BadInput>() {
+        true => error,
+        false => error
+            .context(format!("cannot write {} (check the folder's free space and rights)", path.display())),
     })
 }
 

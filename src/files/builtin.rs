@@ -1,4 +1,4 @@
-//! The example campaigns and profiles, built into the binary so that it works from any folder.
+//! The example campaigns, profiles and playbooks, built into the binary so that it works from any folder.
 
 macro_rules! files {
     ($($folder:literal / $name:literal),* $(,)?) => {
@@ -13,6 +13,7 @@ const FILES: &[(&str, &str, &str)] = files![
     "profiles" / "stragglers",
     "profiles" / "uneven",
     "workloads" / "day",
+    "workloads" / "day-sandbox",
     "workloads" / "demo",
     "workloads" / "osd-failure",
     "workloads" / "paper-intensity",
@@ -20,6 +21,20 @@ const FILES: &[(&str, &str, &str)] = files![
     "workloads" / "starter",
     "workloads" / "strategies",
     "workloads" / "time-bins",
+];
+
+macro_rules! by_path {
+    ($($path:literal),* $(,)?) => { [$(($path, include_str!(concat!("../../", $path)))),*] };
+}
+
+pub const PLAYBOOKS: [(&str, &str); 7] = by_path![
+    "playbooks/cell.yml",
+    "playbooks/clean.yml",
+    "playbooks/group_vars/all.yml",
+    "playbooks/install.yml",
+    "playbooks/inventory.example.yml",
+    "playbooks/prepare.yml",
+    "playbooks/run.yml",
 ];
 
 /// Accepts `demo`, `demo.toml` and `workloads/demo.toml` alike.

@@ -100,9 +100,20 @@ pub struct Tier {
     pub replicas: u32,
     pub pg_count: Option<u32>,
     pub hit_set_count: u32,
-    pub hit_set_period: Span,
+    /// Left out, it follows the workload: see [`Tier::period_s`].
+    pub hit_set_period: Option<Span>,
     pub min_read_recency_for_promote: u32,
     pub full_ratio: f64,
+}
+
+impl Tier {
+    /// Ceph tells hot from cold by hit sets alone, so a period must be short enough that most objects
+    /// miss it. By default it is the time in which as many requests arrive as the tier holds objects.
+    pub fn period_s(&self, cached_objects: f64, rate_per_s: f64) -> Seconds {
+        self.hit_set_period
+            .map_or((cached_objects / rate_per_s).clamp(1.0, 86_400.0), |period| period.0)
+            .round()
+    }
 }
 
 impl Default for Tier {
@@ -111,7 +122,7 @@ impl Default for Tier {
             replicas: 2,
             pg_count: None,
             hit_set_count: 4,
-            hit_set_period: Span(1200.0),
+            hit_set_period: None,
             min_read_recency_for_promote: 1,
             full_ratio: 0.8,
         }
@@ -260,7 +271,10 @@ impl Profile {
         require!((1..=10).contains(&tier.replicas), "tier.replicas: choose from 1 to 10");
         require!((0.1..=1.0).contains(&tier.full_ratio), "tier.full_ratio: choose from 0.1 to 1");
         require!((1..=32).contains(&tier.hit_set_count), "tier.hit_set_count: choose from 1 to 32");
-        require!(tier.hit_set_period.0 >= 1.0, "tier.hit_set_period: choose 1s or more");
+        require!(
+            tier.hit_set_period.is_none_or(|period| period.0 >= 1.0),
+            "tier.hit_set_period: choose 1s or more"
+        );
         require!(
             tier.min_read_recency_for_promote <= tier.hit_set_count,
             "tier.min_read_recency_for_promote: choose at most tier.hit_set_count"

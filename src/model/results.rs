@@ -31,6 +31,13 @@ pub struct Results {
     pub cells: Vec<Cell>,
 }
 
+impl Results {
+    /// Whether its cells are the operations of a COSBench file, rather than strategies to compare.
+    pub fn is_script(&self) -> bool {
+        self.run.inputs.get("cosbench").is_some()
+    }
+}
+
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default)]
 pub struct Run {
@@ -94,7 +101,7 @@ pub enum Status {
     Ok,
     /// Measured, with reasons for doubt in `marks`.
     Marked,
-    /// No request succeeded, or data was wrong.
+    /// Bytes were wrong, or a COSBench work failed more often than it may.
     Failed,
     /// The cluster cannot run this strategy.
     Skipped,

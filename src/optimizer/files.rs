@@ -1,11 +1,25 @@
-//! Between an [`Assignment`] and the plan file, which names its objects.
+//! Between the optimizer's own forms and the problem and plan files, which name their objects.
 
-use super::Assignment;
+use super::{Assignment, Caching, Instance, chunk_service};
 use crate::error::{bad_input, excerpt, require};
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::problem::{Plan, PlannedObject, Problem};
 use anyhow::Result;
 use std::collections::HashMap;
+
+impl Problem {
+    pub fn as_instance<T>(&self, caching: Caching, work: impl FnOnce(Instance<'_>) -> T) -> T {
+        let (layout, rates) = (self.layout(), self.rates());
+        let service = chunk_service(&layout, &self.curves());
+        work(Instance {
+            layout: &layout,
+            service: &service,
+            rates: &rates,
+            budget_bytes: self.budget(),
+            caching,
+        })
+    }
+}
 
 impl Assignment {
     pub fn to_plan(&self, layout: &Layout, mut name: impl FnMut(ObjectId) -> String) -> Plan {

@@ -71,7 +71,7 @@ pub fn chunk_service(layout: &Layout, curves: &[Curve]) -> Vec<Moments> {
 }
 
 impl Instance<'_> {
-    fn bytes_used(&self, cached_chunks: &[u8]) -> u64 {
+    pub fn bytes_used(&self, cached_chunks: &[u8]) -> u64 {
         let each =
             |object: ObjectId| u64::from(cached_chunks[object as usize]) * self.layout.chunk_bytes(object);
         self.layout.objects().map(each).fold(0, u64::saturating_add)

@@ -15,12 +15,14 @@ pub struct Overload {
     pub nearest: Assignment,
 }
 
-impl Overload {
-    /// Those that the nearest plan overloads, with their utilization.
-    pub fn nodes(&self) -> Vec<(usize, f64)> {
-        self.nearest.utilization.iter().copied().enumerate().filter(|node| node.1 >= LEVELS[5]).collect()
+impl Assignment {
+    /// Each with its utilization.
+    pub fn overloaded_nodes(&self) -> Vec<(usize, f64)> {
+        self.utilization.iter().copied().enumerate().filter(|node| node.1 >= LEVELS[5]).collect()
     }
+}
 
+impl Overload {
     /// A share of the rates that the nearest plan carries with 2% to spare.
     pub fn rate_share_that_would_do(&self) -> f64 {
         0.98 / self.nearest.utilization.iter().copied().fold(0.0, f64::max)

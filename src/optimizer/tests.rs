@@ -49,18 +49,6 @@ fn seeded(case: u64, objects: usize, largest_k: usize, load: f64, sized: bool) -
     problem
 }
 
-fn with<T>(problem: &Problem, caching: Caching, work: impl FnOnce(Instance<'_>) -> T) -> T {
-    let (layout, rates) = (problem.layout(), problem.rates());
-    let service = chunk_service(&layout, &problem.curves());
-    work(Instance {
-        layout: &layout,
-        service: &service,
-        rates: &rates,
-        budget_bytes: problem.budget(),
-        caching,
-    })
-}
-
 /// Lemma 1 straight from the paper's formulas, sharing no code with the optimizer.
 fn lemma_1(problem: &Problem, plan: &Assignment) -> f64 {
     let layout = problem.layout();
@@ -114,7 +102,7 @@ fn assert_feasible(instance: Instance<'_>, plan: &Assignment) {
 }
 
 fn bound(problem: &Problem, solver: Solver) -> Option<f64> {
-    with(problem, Caching::Functional, |instance| {
+    problem.as_instance(Caching::Functional, |instance| {
         let plan = solve(instance, solver, None).ok()?;
         assert_feasible(instance, &plan);
         plan.bound_s
@@ -136,7 +124,8 @@ fn the_reported_bound_is_lemma_1() {
     for case in 0..10 {
         let problem = seeded(case, 30, 4, 0.3, false);
         for solver in [Solver::Prices, Solver::Paper] {
-            let plan = with(&problem, Caching::Functional, |instance| solve(instance, solver, None)).unwrap();
+            let plan =
+                problem.as_instance(Caching::Functional, |instance| solve(instance, solver, None)).unwrap();
             assert!((plan.bound_s.unwrap() / lemma_1(&problem, &plan) - 1.0).abs() < 1e-5, "case {case}");
         }
     }
@@ -152,7 +141,7 @@ fn small_problems_come_within_half_a_percent_of_exhaustive_search() {
             0.2 + 0.1 * (case % 5) as f64,
             case % 4 == 3,
         );
-        let exhaustive = with(&problem, Caching::Functional, |instance| {
+        let exhaustive = problem.as_instance(Caching::Functional, |instance| {
             let mut all = vec![vec![]];
             for object in &problem.objects {
                 all = all
@@ -182,7 +171,7 @@ fn the_default_is_no_worse_than_algorithm_1_or_the_hottest_objects_whole() {
             case % 4 == 3,
         );
         let hottest =
-            with(&problem, Caching::Functional, |instance| best_for(instance, instance.hottest_whole()));
+            problem.as_instance(Caching::Functional, |instance| best_for(instance, instance.hottest_whole()));
         let paper = bound(&problem, Solver::Paper).unwrap_or(f64::INFINITY);
         let found = bound(&problem, Solver::Prices).unwrap_or(f64::INFINITY);
         assert!(found <= paper.min(hottest) * 1.0001, "case {case}: {found} against {paper} and {hottest}");
@@ -193,7 +182,7 @@ fn the_default_is_no_worse_than_algorithm_1_or_the_hottest_objects_whole() {
 fn each_kind_of_caching_keeps_to_its_own_rule() {
     for case in 0..6 {
         for caching in [Caching::Exact, Caching::ExactFirst, Caching::Whole] {
-            with(&seeded(case, [8, 200][case as usize % 2], 4, 0.2, case > 3), caching, |instance| {
+            seeded(case, [8, 200][case as usize % 2], 4, 0.2, case > 3).as_instance(caching, |instance| {
                 assert_feasible(instance, &solve(instance, Solver::Prices, None).unwrap());
             });
         }
@@ -204,10 +193,11 @@ fn each_kind_of_caching_keeps_to_its_own_rule() {
 fn the_cache_and_the_rate_offered_for_an_overload_both_work() {
     for case in 0..4 {
         let problem = Problem { cache_chunks: Some(5), ..seeded(case, 150, 4, 1.5, false) };
-        let overload = with(&problem, Caching::Functional, |instance| solve(instance, Solver::Prices, None))
+        let overload = problem
+            .as_instance(Caching::Functional, |instance| solve(instance, Solver::Prices, None))
             .unwrap_err();
-        assert!(!overload.nodes().is_empty());
-        let cache_chunks = Some(with(&problem, Caching::Functional, cache_that_would_do));
+        assert!(!overload.nearest.overloaded_nodes().is_empty());
+        let cache_chunks = Some(problem.as_instance(Caching::Functional, cache_that_would_do));
         assert!(
             cache_chunks < Some(400)
                 && bound(&Problem { cache_chunks, ..problem.clone() }, Solver::Prices).is_some()
@@ -234,9 +224,9 @@ fn zero_rates_and_empty_or_oversized_caches_work() {
 fn a_previous_plan_is_a_start_even_when_the_cache_shrank() {
     let problem = seeded(2, 300, 4, 0.3, false);
     let previous =
-        with(&problem, Caching::Functional, |instance| solve(instance, Solver::Prices, None)).unwrap();
+        problem.as_instance(Caching::Functional, |instance| solve(instance, Solver::Prices, None)).unwrap();
     let smaller = Problem { cache_chunks: Some(problem.budget() * 9 / 10), ..problem };
-    with(&smaller, Caching::Functional, |instance| {
+    smaller.as_instance(Caching::Functional, |instance| {
         let warm = solve(instance, Solver::Prices, Some(&previous)).unwrap();
         assert_feasible(instance, &warm);
         assert!(warm.bound_s.unwrap() < bound(&smaller, Solver::Prices).unwrap() * 1.005);

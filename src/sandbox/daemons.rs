@@ -135,6 +135,7 @@ impl Daemons {
                 json!({ "prefix": "config set", "who": who, "name": name, "value": value, "force": true }),
             )?;
         }
+        cluster.mon(json!({ "prefix": "config-key set", "key": super::DISKS_KEY, "val": disks }))?;
         self.start_daemon("mgr.x")?;
         for (osd, (uuid, (_, fast))) in uuids.iter().zip(&osds).enumerate() {
             let secrets =

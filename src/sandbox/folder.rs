@@ -57,7 +57,7 @@ pub fn free_bytes() -> Result<(PathBuf, u64)> {
 /// Sandboxes whose supervisor has gone.
 pub fn dead() -> Result<Vec<Folder>> {
     let folders = fs::read_dir(root()?).into_iter().flatten().flatten().map(|entry| Folder(entry.path()));
-    Ok(folders.filter(|folder| folder.0.join(MARKER).is_file() && !folder.is_live()).collect())
+    Ok(folders.filter(Folder::is_dead).collect())
 }
 
 impl Folder {
@@ -93,9 +93,13 @@ impl Folder {
         File::open(self.0.join(MARKER)).is_ok_and(|marker| marker.try_lock_shared().is_err())
     }
 
+    pub fn is_dead(&self) -> bool {
+        self.0.join(MARKER).is_file() && !self.is_live()
+    }
+
     /// Creates the folder, for its owner alone since it will hold keys, and returns the locked marker.
     pub fn claim(&self) -> Result<File> {
-        if self.0.join(MARKER).is_file() && !self.is_live() {
+        if self.is_dead() {
             self.clear()?;
         }
         let attempt = || -> Result<File> {

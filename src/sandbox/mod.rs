@@ -25,12 +25,24 @@ use std::os::unix::{net::UnixStream, process::CommandExt};
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
+/// Where a sandbox says, in its monitor's key-value store, what its disks are.
+pub const DISKS_KEY: &str = "sprout/sandbox-disks";
+
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Info {
     pub settings: profile::Sandbox,
     /// What the disks are, which is plain where emulation was asked for and FUSE is missing.
     pub disks: Disks,
     pub why_plain: Option<String>,
+}
+
+impl Info {
+    pub fn warning(&self) -> Option<String> {
+        let why = self.why_plain.as_ref()?;
+        Some(format!(
+            "the disks are plain files, not emulated, so latencies measure this machine's CPU ({why}); install fuse3 and allow access to /dev/fuse"
+        ))
+    }
 }
 
 #[derive(Deserialize, Serialize)]
@@ -103,6 +115,10 @@ impl Sandbox {
             return Ok(None);
         }
         Ok(Some(Self { info: json::read(&folder.info())?, folder, supervisor: None }))
+    }
+
+    pub fn ends_with_run(&self) -> bool {
+        self.supervisor.is_some()
     }
 
     pub fn target(&self) -> Target {

@@ -4,19 +4,12 @@ use crate::model::profile::Distribution;
 use crate::model::results::Latency;
 use crate::model::service::Moments;
 use crate::model::settings::Solver;
-use crate::optimizer::{self, Assignment, Caching, Instance};
+use crate::optimizer::{self, Assignment, Caching};
 
 fn latency(problem: &Problem, service: Distribution, requests: u64, seed: u64) -> (Latency, Assignment) {
-    let (layout, rates) = (problem.layout(), problem.rates());
-    let moments = optimizer::chunk_service(&layout, &problem.curves());
-    let instance = Instance {
-        layout: &layout,
-        service: &moments,
-        rates: &rates,
-        budget_bytes: problem.budget(),
-        caching: Caching::Functional,
-    };
-    let plan = optimizer::solve(instance, Solver::Prices, None).unwrap();
+    let plan = problem
+        .as_instance(Caching::Functional, |instance| optimizer::solve(instance, Solver::Prices, None))
+        .unwrap();
     let measurement =
         simulate(problem, &plan, Simulation { requests, service, seed, interval_s: None }).unwrap();
     assert_eq!(measurement.requests().completed, requests);

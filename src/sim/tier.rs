@@ -18,6 +18,7 @@ pub enum Access {
 
 pub struct TierModel {
     pub settings: Tier,
+    period_s: Seconds,
     budget_bytes: u64,
     pub used_bytes: u64,
     recency: Recency,
@@ -28,13 +29,22 @@ pub struct TierModel {
 }
 
 impl TierModel {
-    pub fn new(settings: Tier, budget_bytes: u64, objects: usize) -> Self {
+    pub fn new(settings: Tier, period_s: Seconds, budget_bytes: u64, objects: usize) -> Self {
         let seen = vec![(i64::MIN, 0); objects];
-        Self { settings, budget_bytes, used_bytes: 0, recency: Recency::default(), seen, hits: 0, reads: 0 }
+        Self {
+            settings,
+            period_s,
+            budget_bytes,
+            used_bytes: 0,
+            recency: Recency::default(),
+            seen,
+            hits: 0,
+            reads: 0,
+        }
     }
 
     pub fn read(&mut self, layout: &Layout, object: ObjectId, now: Seconds) -> Access {
-        let period = (now / self.settings.hit_set_period.0).floor() as i64;
+        let period = (now / self.period_s).floor() as i64;
         let (last, run) = self.seen[object as usize];
         let recent = if last == period { run } else { 0 };
         self.seen[object as usize] = (period, if last == period - 1 { run + 1 } else { recent.max(1) });

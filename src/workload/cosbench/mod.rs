@@ -158,6 +158,16 @@ impl Script {
         self.stages.iter().flat_map(|stage| &stage.works).flat_map(|work| &work.operations)
     }
 
+    /// The warnings without their places, which name a path of this machine.
+    pub fn notices(&self) -> impl Iterator<Item = String> {
+        self.warnings.iter().map(|warning| {
+            format!(
+                "In the file: {}.",
+                warning.split_once(": ").map_or(warning.as_str(), |parts| parts.1).trim_end_matches('?')
+            )
+        })
+    }
+
     /// What the prepare works store, which a run needs room for.
     pub fn prepared_bytes(&self) -> u64 {
         self.operations()

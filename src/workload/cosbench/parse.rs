@@ -145,7 +145,7 @@ fn inherit<'a>(parent: &Config<'a>, element: Element<'a>) -> Config<'a> {
         let warn = |message: String| element.file.warn(element.offset("config"), message);
         match value {
             Some(value) if CONFIG_KEYS.iter().any(|known| known.eq_ignore_ascii_case(key)) => {
-                drop(config.insert(key.to_lowercase(), (value, element)))
+                config.extend([(key.to_lowercase(), (value, element))]);
             }
             Some(_) => warn(format!(
                 "unknown config key `{}` is ignored; {}",

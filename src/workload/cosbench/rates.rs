@@ -121,12 +121,7 @@ pub fn as_rates(script: &Script, spec: &Spec) -> Result<Workload> {
     if kept < 0.9999 {
         notes.push(format!("{:.1}% of its operations are left out: deletes, lists, and reads of objects that it never writes.", 100.0 * (1.0 - kept)));
     }
-    notes.extend(
-        script
-            .warnings
-            .iter()
-            .map(|warning| warning.split_once(": ").map_or(warning.as_str(), |parts| parts.1).to_owned()),
-    );
+    notes.extend(script.notices());
     let longest = |time: fn(&Work) -> f64| works.iter().map(|work| time(work)).fold(0.0, f64::max);
     let stated_s = Some(longest(|work| work.runtime_s))
         .filter(|&time| time > 0.0)

@@ -59,6 +59,7 @@ named_enum! {
 /// How to read a trace. The same names serve as flags and as a campaign's keys.
 #[derive(Clone, Debug, Default, PartialEq, clap::Args, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
+#[command(about = None, long_about = None)]
 pub struct Reading {
     /// The format, where its content does not tell
     #[arg(long, ignore_case = true)]

@@ -32,6 +32,7 @@ const HOURLY_DRIFT: f64 = 0.05;
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::Args, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
+#[command(about = None, long_about = None)]
 pub struct Day {
     /// The same seed gives the same trace
     #[arg(long, default_value_t = Day::default().seed)]

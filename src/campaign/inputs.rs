@@ -1,0 +1,288 @@
+//! A campaign file resolved into sweep points, each with its profile and its workload.
+
+use super::file::{CacheSize, Campaign};
+use super::{Options, sweep};
+use crate::error::{BadInput, bad_input, excerpt, require, suggest};
+use crate::files::toml::{Document, merge};
+use crate::files::{atomic, text};
+use crate::model::profile::Profile;
+use crate::model::results::Parameters;
+use crate::model::settings::{Backend, Knowledge, StrategyName};
+use crate::workload::{Workload, trace};
+use anyhow::Result;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use toml::{Table, Value};
+
+const DEFAULT_PROFILE: &str = "uneven";
+const SWEPT_SECTIONS: [&str; 6] = ["workload", "cache", "planner", "adaptive", "limits", "profile"];
+const MAX_CELLS: usize = 100_000;
+
+pub struct Point {
+    pub parameters: Parameters,
+    pub campaign: Campaign,
+    pub workload: Arc<Workload>,
+}
+
+impl Point {
+    pub fn budget_bytes(&self) -> u64 {
+        match self.campaign.cache.size {
+            CacheSize::Bytes(bytes) => bytes.0,
+            CacheSize::PercentOfData(percent) => {
+                (self.workload.total_bytes() as f64 * percent / 100.0) as u64
+            }
+        }
+    }
+}
+
+pub struct Inputs {
+    pub points: Vec<Point>,
+}
+
+/// Puts a file's name before a complaint about its settings.
+pub fn in_file(name: &str, error: anyhow::Error) -> anyhow::Error {
+    if error.is::<BadInput>() { bad_input!("{name}: {error}") } else { error }
+}
+
+/// Paths in a file start from that file's folder.
+fn anchor(path: &mut PathBuf, file: &str) {
+    let joined = Path::new(file).parent().unwrap_or(Path::new("")).join(&*path);
+    *path = std::path::absolute(&joined).unwrap_or(joined);
+}
+
+/// `KEY=VALUE` settings from the command line. A value that is not TOML is text.
+fn overrides(settings: &[String]) -> Result<Table> {
+    let mut table = Table::new();
+    for setting in settings {
+        let (key, text) = setting
+            .split_once('=')
+            .ok_or_else(|| bad_input!("--set {}: write it as KEY=VALUE", excerpt(setting)))?;
+        merge(
+            &mut table,
+            &sweep::nested(
+                &key.trim().to_lowercase(),
+                text.trim().parse().unwrap_or_else(|_| text.trim().into()),
+            ),
+        );
+    }
+    Ok(table)
+}
+
+fn take_profile(table: &mut Table) -> Table {
+    if let Some(Value::Table(profile)) = table.remove("profile") { profile } else { Table::new() }
+}
+
+/// A profile with `changes` laid over it: one for each combination of the lists in it.
+pub fn profiles(path: &Path, changes: &Table, parameters: Parameters) -> Result<Vec<(Profile, Parameters)>> {
+    let document = Document::open(path, "profiles")?;
+    let mut table = document.table.clone();
+    merge(&mut table, changes);
+    let resolve = |(mut table, parameters): (Table, Parameters)| {
+        let mut profile: Profile = document.extract(take_profile(&mut table))?;
+        profile.validate().map_err(|error| in_file(&document.name, error))?;
+        [&mut profile.cluster.conf, &mut profile.cluster.keyring]
+            .into_iter()
+            .flatten()
+            .for_each(|path| anchor(path, &document.name));
+        Ok((profile, parameters))
+    };
+    let expanded = sweep::expand(sweep::nested("profile", table.into()), parameters, &["profile"]);
+    expanded.map_err(|error| in_file(&document.name, error))?.into_iter().map(resolve).collect()
+}
+
+/// A profile for a command that sweeps nothing.
+pub fn one_profile(path: Option<&Path>, settings: &[String]) -> Result<Profile> {
+    let mut changes = overrides(settings)?;
+    let of_profile = take_profile(&mut changes);
+    require!(changes.is_empty(), "--set: only keys that start with `profile.` apply here");
+    let mut found = profiles(path.unwrap_or(DEFAULT_PROFILE.as_ref()), &of_profile, Parameters::new())?;
+    require!(found.len() == 1, "the profile has a list, which only a campaign can sweep; give one value");
+    Ok(found.remove(0).0)
+}
+
+impl Inputs {
+    pub fn load(path: &Path, profile: Option<&Path>, settings: &[String]) -> Result<Self> {
+        let document = Document::open(path, "workloads")?;
+        let name = &document.name;
+        require!(
+            !document.table.is_empty(),
+            "{name}: is empty; `sprout init` writes a campaign to start from"
+        );
+        let (mut points, mut traces): (Vec<Point>, _) = (Vec::new(), trace::Cache::default());
+        for (mut table, parameters) in
+            Self::tables(&document, profile, overrides(settings)?).map_err(|error| in_file(name, error))?
+        {
+            let mut changes = take_profile(&mut table);
+            let base = changes.remove("base");
+            require!(
+                base.as_ref().is_none_or(Value::is_str),
+                "{name}: profile.base: give a profile's name or path in quotes"
+            );
+            table.insert("profile".to_owned(), changes.clone().into());
+            let mut campaign: Campaign = document.extract(table)?;
+            if campaign.name.is_empty() {
+                campaign.name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+            }
+            campaign.workload.files_mut().for_each(|file| anchor(file, name));
+            let workload = match points.iter().find(|point| point.campaign.workload == campaign.workload) {
+                Some(same) => same.workload.clone(),
+                None => campaign.workload.build(&mut traces).map_err(|error| in_file(name, error))?.into(),
+            };
+            campaign.validate(&workload).map_err(|error| in_file(name, error))?;
+            let base = Path::new(base.as_ref().and_then(Value::as_str).unwrap_or(DEFAULT_PROFILE));
+            let beside = path.parent().map(|folder| folder.join(base)).filter(|beside| beside.is_file());
+            for (profile, parameters) in
+                profiles(profile.or(beside.as_deref()).unwrap_or(base), &changes, parameters)?
+            {
+                points.push(Point {
+                    parameters,
+                    campaign: Campaign { profile, ..campaign.clone() },
+                    workload: workload.clone(),
+                });
+            }
+            let cells = points.len() * campaign.strategies.len() * campaign.repeats as usize;
+            require!(
+                cells <= MAX_CELLS,
+                "{name}: makes over the limit of {MAX_CELLS} cells; use fewer repeats or shorter lists"
+            );
+        }
+        Ok(Self { points })
+    }
+
+    /// The file's table for each of its `[[points]]` and each combination of its lists.
+    fn tables(
+        document: &Document,
+        profile: Option<&Path>,
+        overrides: Table,
+    ) -> Result<Vec<(Table, Parameters)>> {
+        let mut common = Table::new();
+        for mut table in [document.table.clone(), overrides] {
+            if let Some(named) = table.get_mut("profile").filter(|value| !value.is_table()) {
+                *named = sweep::nested("base", named.clone()).into();
+            }
+            merge(&mut common, &table);
+        }
+        if let Some(Value::Table(changes)) = common.get_mut("profile").filter(|_| profile.is_some()) {
+            changes.remove("base");
+        }
+        let listed: Option<Vec<Table>> =
+            common.remove("points").map_or(Some(vec![Table::new()]), |points| points.try_into().ok());
+        let mut tables: Vec<(Table, Parameters)> = Vec::new();
+        for changes in listed
+            .filter(|listed| !listed.is_empty())
+            .ok_or_else(|| bad_input!("write each point as a [[points]] table"))?
+        {
+            for key in changes.keys() {
+                require!(
+                    SWEPT_SECTIONS.contains(&key.as_str()),
+                    "points: `{key}` cannot differ between points; {}",
+                    suggest(key, SWEPT_SECTIONS)
+                );
+            }
+            let mut table = common.clone();
+            merge(&mut table, &changes);
+            let named = sweep::leaves(&changes, "")
+                .into_iter()
+                .map(|(key, value)| (key, serde_json::to_value(value).unwrap_or_default()));
+            let new = sweep::expand(table, named.collect(), &SWEPT_SECTIONS)?;
+            require!(
+                new.iter().all(|point| tables.iter().all(|other| other.1 != point.1)),
+                "points: two have the same values; make them differ, or use `repeats`"
+            );
+            tables.extend(new);
+            require!(
+                tables.len() <= sweep::MAX_POINTS,
+                "has over {} sweep points; use fewer",
+                sweep::MAX_POINTS
+            );
+        }
+        Ok(tables)
+    }
+
+    /// For the report: what was done to the workload, and what the strategies were told.
+    pub fn notes(&self, options: &Options) -> Vec<String> {
+        let mut notes: Vec<String> = Vec::new();
+        for Point { campaign, workload, .. } in &self.points {
+            let planned =
+                campaign.strategies.iter().any(|name| name.is_planned() && *name != StrategyName::Adaptive);
+            let planner = match (workload.is_trace(), campaign.planner.rates) {
+                (true, Some(Knowledge::Known)) => {
+                    "The planner sees the trace's future: it is told each bin's rates in advance. Only adaptive measures them."
+                }
+                (false, Some(Knowledge::Known) | None) => {
+                    "The planner is told the true request rates. Only adaptive measures them."
+                }
+                _ => "The planner sees only the past: it measures the request rates.",
+            };
+            let modelled =
+                options.backend == Backend::Sim && campaign.strategies.contains(&StrategyName::CephTier);
+            let given = options.backend != Backend::Sim && !campaign.profile.service_times.is_empty();
+            let own = [
+                (planned, planner),
+                (modelled, "ceph-tier is a model: an exact LRU with Ceph's rule for promotion."),
+                (given, "Service times come from the profile and were not measured in this run."),
+                (
+                    options.clients() > 1,
+                    "Each client has a cache of the stated size, and the tier has as much as all of them.",
+                ),
+            ];
+            for note in workload
+                .notes
+                .iter()
+                .map(String::as_str)
+                .chain(own.iter().filter(|note| note.0).map(|note| note.1))
+            {
+                if !notes.iter().any(|known| known == note) {
+                    notes.push(note.to_owned());
+                }
+            }
+        }
+        notes
+    }
+
+    /// The first point's settings. The others differ from it by their parameters.
+    pub fn resolved(&self) -> serde_json::Value {
+        let mut campaign = self.points[0].campaign.clone();
+        campaign.profile.service_times.clear();
+        // Rates by object can run to megabytes. The inputs folder has them.
+        campaign.workload.bins.retain(|bin| bin.rates.as_ref().is_none_or(|rates| rates.len() <= 100));
+        campaign.workload.classes.truncate(100);
+        serde_json::to_value(campaign).unwrap_or_default()
+    }
+
+    /// Each point as a campaign that runs by itself.
+    pub fn save(&self, folder: &Path) -> Result<()> {
+        let write = |(number, point): (usize, &Point)| {
+            atomic::write(&folder.join(format!("point-{number}.toml")), toml::to_string(&point.campaign)?)
+        };
+        (1..).zip(self.points.iter().take(100)).try_for_each(write)
+    }
+
+    /// Changes with any setting, and with the content of any file that the workload reads.
+    pub fn fingerprint(&self) -> Result<u64> {
+        let (mut hasher, mut files) = (xxhash_rust::xxh3::Xxh3::new(), std::collections::BTreeSet::new());
+        for point in &self.points {
+            let mut campaign = point.campaign.clone();
+            campaign.profile.cluster.allow_changes = false;
+            files.extend(campaign.workload.files_mut().map(std::mem::take));
+            // Through TOML, which leaves unset keys out: a later release's new optional key changes nothing.
+            hasher.update(toml::to_string(&campaign)?.as_bytes());
+            // All that is left of a trace from standard input.
+            point
+                .workload
+                .bins
+                .iter()
+                .for_each(|bin| hasher.update(&(bin.total_rate() as f32).to_le_bytes()));
+            hasher.update(&point.workload.total_bytes().to_le_bytes());
+        }
+        let mut block = vec![0; 1 << 20];
+        for file in files.iter().filter(|file| file.is_file()) {
+            let mut file = text::open(file)?;
+            while let count @ 1.. = file.read(&mut block)? {
+                hasher.update(&block[..count]);
+            }
+        }
+        Ok(hasher.digest())
+    }
+}

@@ -1,0 +1,62 @@
+//! Runs on real Ceph daemons, whether the sandbox's or the user's.
+
+mod bench;
+mod calibration;
+mod client;
+mod needs;
+mod preview;
+mod script;
+mod site;
+pub mod team;
+
+pub use calibration::calibrate;
+pub(super) use preview::{describe_groups, describe_script};
+pub(super) use script::run_script;
+pub use site::target;
+
+use super::journal::Journal;
+use super::schedule::Group;
+use super::{Options, measure_all};
+use crate::console::say;
+use anyhow::Result;
+use bench::LiveBench;
+use site::Site;
+
+pub(super) fn run(groups: &[Group<'_>], options: &Options, journal: &mut Journal) -> Result<()> {
+    let exchange =
+        options.team.map(|team| team::Exchange::open(&journal.folder, team, groups)).transpose()?;
+    for group in groups.iter().filter(|group| !group.jobs.is_empty()) {
+        site::check_sandbox(
+            &needs::of_group(group),
+            group.profile(),
+            &group.points[0].campaign.faults,
+            options,
+        )?;
+    }
+    for together in groups.chunk_by(|a, b| {
+        (&a.profile().sandbox, &a.profile().cluster) == (&b.profile().sandbox, &b.profile().cluster)
+    }) {
+        let todo: Vec<&Group<'_>> = together.iter().filter(|group| !group.jobs.is_empty()).collect();
+        // A resumed run with no cell left may still have pools to remove.
+        if todo.is_empty() && !Site::outlasts_run(together[0].profile(), options)? {
+            continue;
+        }
+        Site::open(together[0].profile(), options, None, journal.run_id())?.visit(|site| {
+            site.bind(journal)?;
+            // All are checked first, so that a night's campaign does not fail at its last point.
+            let checked: Vec<_> = todo
+                .iter()
+                .map(|group| site.check(&site.run, &needs::of_group(group), group.profile()))
+                .collect::<Result<_>>()?;
+            for (group, checked) in todo.iter().zip(checked) {
+                let mut bench = LiveBench::prepare(site, group, checked, exchange.as_ref())?;
+                measure_all(&mut bench, group, journal)?;
+                say!("cleanup: deleting the objects");
+                bench.clean_up();
+                site.remove_pools()?;
+            }
+            Ok(())
+        })?;
+    }
+    Ok(())
+}

@@ -1,0 +1,84 @@
+//! Which pools a group of cells needs, and the most that each can come to hold.
+
+use crate::campaign::schedule::Group;
+use crate::ceph::blueprint::{Needs, Role};
+use crate::ceph::calibrate::object_count;
+use crate::model::chunks::Place;
+use crate::model::profile::Profile;
+use crate::model::settings::StrategyName;
+
+/// The sizes to calibrate the slow OSDs at, and the fast ones, which serve whole objects.
+pub fn calibration_sizes(object_sizes: &[u64], profile: &Profile) -> [Vec<u64>; 2] {
+    [profile.code.k as u64, 1].map(|chunks| {
+        let bytes = |size: Option<&u64>| {
+            size.map_or(0, |size| size.div_ceil(chunks)).clamp(1024, profile.pools.segment_size.0)
+        };
+        let (least, most) = (bytes(object_sizes.iter().min()), bytes(object_sizes.iter().max()));
+        let mut sizes = vec![least, if most > 256 * least { (least * most).isqrt() } else { least }, most];
+        sizes.dedup();
+        sizes
+    })
+}
+
+/// Adds the size-1 pools that calibration reads from. It writes to three OSDs at a time.
+pub fn add_calibration(needs: &mut Needs, sizes: &[Vec<u64>; 2]) {
+    for (role, sizes) in [Role::Data(Place::Chunks), Role::FastChunks].into_iter().zip(sizes) {
+        if let Some(bytes) = sizes.iter().map(|&size| 3 * size * object_count(size) as u64).max() {
+            let held = needs.bytes.entry(role).or_default();
+            *held = bytes.max(*held);
+        }
+    }
+}
+
+/// Only a plan needs service times, and calibrating needs a size-1 pool, which clusters do not allow by default.
+pub fn calibrates(group: &Group<'_>) -> bool {
+    group.profile().service_times.is_empty()
+        && group.points[0].campaign.strategies.iter().any(|strategy| strategy.is_planned())
+}
+
+pub fn of_group(group: &Group<'_>) -> Needs {
+    let (profile, total) = (group.profile(), group.points[0].workload.total_bytes());
+    let k = profile.code.k as u64;
+    // The (n,k) pool is always made: it decides every object's OSDs.
+    let mut needs = Needs { bytes: [(Role::Data(Place::Pool(0)), 0)].into(), tier_objects: u64::MAX };
+    let mut add = |role: Role, bytes: u64, most: u64| {
+        let held = needs.bytes.entry(role).or_default();
+        *held = held.saturating_add(bytes).min(most.max(*held));
+    };
+    for job in &group.jobs {
+        match job.strategy {
+            StrategyName::NoCache | StrategyName::Lru => add(Role::Data(Place::Pool(0)), total, total),
+            StrategyName::Exact | StrategyName::Functional | StrategyName::Adaptive => {
+                add(Role::Data(Place::Chunks), total, total)
+            }
+            StrategyName::CephTier => {
+                let target = ((job.budget_bytes() as f64 / profile.tier.full_ratio) as u64).min(total);
+                add(Role::Data(Place::Tier), total, total);
+                add(Role::TierCache, target, target);
+                needs.tier_objects = needs.tier_objects.min(job.cached_objects() as u64);
+            }
+            StrategyName::EquivalentPools => {
+                for cached in 0..=k {
+                    // A pool's objects each take d chunks of the budget and store k - d, or all k in the fast pool.
+                    let stored = if cached == k { k } else { k - cached };
+                    let (all, within_budget) = (
+                        total.div_ceil(k) * stored,
+                        job.budget_bytes().saturating_mul(stored).checked_div(cached),
+                    );
+                    let bytes =
+                        within_budget.filter(|_| !job.policy().replans(&job.point.workload)).unwrap_or(all);
+                    add(Role::Data(Place::Pool(cached as u8)), bytes, all);
+                }
+            }
+        }
+    }
+    if calibrates(group) {
+        let uses_fast = needs
+            .bytes
+            .keys()
+            .any(|role| *role == Role::TierCache || *role == Role::Data(Place::Pool(k as u8)));
+        let [slow, fast] = calibration_sizes(group.sizes(), profile);
+        add_calibration(&mut needs, &[slow, if uses_fast { fast } else { Vec::new() }]);
+    }
+    needs
+}

@@ -1,0 +1,112 @@
+//! The cluster's part of a dry run: pools, commands, space and findings.
+
+use super::site::{self, Checked};
+use super::{needs, script};
+use crate::campaign::Options;
+use crate::campaign::schedule::Group;
+use crate::campaign::script::Task;
+use crate::ceph::blueprint::{Needs, Role, pool_name};
+use crate::ceph::{Target, preflight, tier};
+use crate::console;
+use crate::model::chunks::Place;
+use crate::model::profile::Profile;
+use crate::model::settings::{Backend, StrategyName};
+use crate::model::units::{Bytes, Span};
+use anyhow::Result;
+use serde_json::{Value, json};
+use std::fmt::Write;
+
+/// Stands for the id that a run draws when it starts.
+const RUN: &str = "RUNID";
+/// For the estimate only: how fast an OSD takes new data, and what making pools and calibrating take.
+const LOADING_BYTES_PER_OSD_S: f64 = 20e6;
+const SETUP_S: f64 = 45.0;
+
+fn inspect(
+    owner: &str,
+    needs: &Needs,
+    profile: &Profile,
+    target: Target,
+    options: &Options,
+) -> Result<Checked> {
+    if options.backend == Backend::Sandbox {
+        return Ok(Checked::on_paper(owner, needs, profile));
+    }
+    let cluster = target.connect()?;
+    preflight::require_permissions(&cluster)?;
+    Checked::on_cluster(&cluster, owner, needs, profile, options.access.allow_cluster_changes)
+}
+
+/// Returns the estimated seconds of set-up and loading.
+fn write_out(
+    Checked { blueprint, survey, findings }: &Checked,
+    more_commands: Vec<Value>,
+    text: &mut String,
+) -> Result<f64> {
+    let rows = blueprint.describe().into_iter().zip(&blueprint.pools).map(|(info, pool)| {
+        vec![info.name, info.layout, info.pg_count.to_string(), Bytes(pool.raw_bytes).rounded()]
+    });
+    let (slow, fast) = (blueprint.raw_bytes(false), blueprint.raw_bytes(true));
+    writeln!(text, "\n{}", console::table(&["pool", "layout", "PGs", "raw space at most"], rows))?;
+    writeln!(
+        text,
+        "Raw space: {} on the slow OSDs and {} on the fast ones.\n\nMonitor commands:",
+        Bytes(slow).rounded(),
+        Bytes(fast).rounded()
+    )?;
+    let changes = findings.changes.iter().map(
+        |(who, name, value)| json!({ "prefix": "config set", "who": who, "name": name, "value": value }),
+    );
+    for command in
+        changes.chain(blueprint.pools.iter().flat_map(|pool| blueprint.commands(pool))).chain(more_commands)
+    {
+        writeln!(text, "  {command}")?;
+    }
+    findings.warnings.iter().try_for_each(|warning| writeln!(text, "warning: {warning}"))?;
+    Ok(SETUP_S + slow as f64 / LOADING_BYTES_PER_OSD_S / survey.slow.osds.len().max(1) as f64)
+}
+
+fn with_duration(text: String, timed_s: f64, setup_s: f64) -> String {
+    let (total, timed) = (Span(timed_s + setup_s).rounded(), Span(timed_s).rounded());
+    format!(
+        "{text}\nExpected duration: about {total}, of which {timed} are timed and the rest is a guess at set-up and loading."
+    )
+}
+
+pub(in crate::campaign) fn describe_groups(
+    groups: &[Group<'_>],
+    options: &Options,
+    timed_s: f64,
+    mut text: String,
+) -> Result<(String, Result<()>)> {
+    let (mut verdict, mut setup_s) = (Ok(()), 0.0);
+    for group in groups {
+        let profile = group.profile();
+        let checked =
+            inspect(RUN, &needs::of_group(group), profile, site::target(&options.access, profile), options)?;
+        let name = |role: Role| pool_name(RUN, role, profile.code);
+        let attach = group.jobs.iter().find(|job| job.strategy == StrategyName::CephTier).map(|job| {
+            tier::attach_commands(
+                &name(Role::Data(Place::Tier)),
+                &name(Role::TierCache),
+                &profile.tier,
+                job.budget_bytes(),
+                job.hit_set_period_s(),
+            )
+        });
+        setup_s += write_out(&checked, attach.unwrap_or_default(), &mut text)?;
+        verdict = verdict.and(checked.findings.require_no_errors());
+    }
+    Ok((with_duration(text, timed_s, setup_s), verdict))
+}
+
+pub(in crate::campaign) fn describe_script(
+    task: &Task<'_>,
+    options: &Options,
+    mut text: String,
+) -> Result<(String, Result<()>)> {
+    let target = Target { endpoint: script::endpoint(task)?, ..site::target(&options.access, &task.profile) };
+    let checked = inspect(script::OWNER, &script::needs(task), &task.profile, target, options)?;
+    let setup_s = write_out(&checked, Vec::new(), &mut text)?;
+    Ok((with_duration(text, task.script.timed_s(), setup_s), checked.findings.require_no_errors()))
+}

@@ -1,0 +1,103 @@
+//! A COSBench file on a cluster. Its pool stays for as long as it has data.
+
+use super::site::{Site, check_sandbox};
+use crate::campaign::Options;
+use crate::campaign::journal::Journal;
+use crate::campaign::script::{Task, Watcher, run_stages};
+use crate::ceph::blueprint::{Blueprint, Needs, Role, prefix};
+use crate::ceph::clean::Leftovers;
+use crate::ceph::ledger::Entry;
+use crate::ceph::watch::{Wanted, Watch};
+use crate::ceph::{BlobPool, CephBlobs, Cluster, pools};
+use crate::console::say;
+use crate::driver::{self, measurement::Measurement, pacer::Clock};
+use crate::error::bad_input;
+use crate::model::chunks::Place;
+use crate::workload::cosbench::Endpoint;
+use anyhow::{Result, bail};
+use std::sync::Arc;
+
+/// Takes the place of a run's id in the pool's name, so that a later file finds the data.
+pub(super) const OWNER: &str = "cosbench";
+
+pub(super) fn needs(task: &Task<'_>) -> Needs {
+    Needs { bytes: [(Role::Data(Place::Pool(0)), task.script.prepared_bytes())].into(), tier_objects: 0 }
+}
+
+pub(super) fn endpoint(task: &Task<'_>) -> Result<Option<Endpoint>> {
+    let missing = || {
+        bad_input!(
+            "{}: --use-file-endpoint needs a librados <storage> with endpoint, accesskey and secretkey",
+            task.path.display()
+        )
+    };
+    task.use_endpoint.then(|| task.script.librados.clone().ok_or_else(missing)).transpose()
+}
+
+pub(in crate::campaign) fn run_script(
+    task: &Task<'_>,
+    options: &Options,
+    journal: &mut Journal,
+) -> Result<()> {
+    check_sandbox(&needs(task), &task.profile, &[], options)?;
+    Site::open(&task.profile, options, endpoint(task)?, journal.run_id())?.visit(|site| {
+        site.bind(journal)?;
+        let mut checked = site.check(OWNER, &needs(task), &task.profile)?;
+        let (cluster, name) = (&site.cluster, checked.blueprint.pools[0].name.clone());
+        let existed = pools::exists(cluster, &name)?;
+        if existed {
+            checked.blueprint.pools[0].pg_count = pools::pg_count(cluster, &name)?;
+        }
+        let testbed = site.apply(&mut checked)?;
+        if !existed {
+            create(cluster, &checked.blueprint)?;
+        }
+        journal.record_testbed(&testbed)?;
+        let pool = Arc::new(BlobPool::open(&site.target.connect_for_io(task.op_timeout_s())?, &name, &task.script)?);
+        let watch = || -> Watcher {
+            let watch = Watch::start(cluster, Wanted::default(), Clock::reading(0.0));
+            Box::new(|| {
+                let mut seen = Measurement::default();
+                watch.finish(&mut seen);
+                seen.marks
+            })
+        };
+        let stages = async { run_stages(task, &mut CephBlobs::new(pool.clone(), Clock::reading(0.0))?, journal, !existed, watch).await };
+        let ended = driver::runtime()?.block_on(stages);
+        if ended.is_ok() && pool.is_empty()? {
+            remove(cluster, &name)?;
+        } else if site.ends_with_run() {
+            say!("note: the data left by this file goes with the sandbox; `sprout sandbox up` keeps one for later files");
+        } else {
+            say!("note: the data stays in the pool {name} for later files; a dispose stage or `sprout clean` removes it");
+        }
+        ended
+    })
+}
+
+fn create(cluster: &Cluster, blueprint: &Blueprint) -> Result<()> {
+    if Leftovers::find(cluster, Some(OWNER))?.entries.is_empty() {
+        // Once the ledger names this owner, rules and profiles of its names count as ours.
+        let lists = [cluster.query("osd crush rule ls")?, cluster.query("osd erasure-code-profile ls")?];
+        let mut names =
+            lists.iter().filter_map(|names| names.as_array()).flatten().filter_map(|name| name.as_str());
+        if let Some(foreign) = names.find(|name| name.starts_with(&prefix(OWNER))) {
+            bail!(
+                "the CRUSH rule or erasure-code profile {foreign} is not sprout's and is left alone; rename it"
+            );
+        }
+        Entry { run: OWNER.to_owned(), ..Entry::default() }.save(cluster)?;
+    }
+    say!("init: creating the pool {}", blueprint.pools[0].name);
+    pools::create(cluster, blueprint)
+}
+
+/// Pools of other codes may hold other files' data, and then the ledger's entry stays too.
+fn remove(cluster: &Cluster, name: &str) -> Result<()> {
+    let mut all = Leftovers::find(cluster, Some(OWNER))?;
+    if all.pools.len() > 1 {
+        return all.only_pool(name).remove(cluster);
+    }
+    all.remove(cluster)?;
+    all.entries.iter().try_for_each(|entry| entry.close(cluster))
+}

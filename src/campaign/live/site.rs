@@ -1,0 +1,211 @@
+//! A cluster that a run has to itself: reaching it, checking it, and leaving it as it was.
+
+use crate::campaign::journal::Journal;
+use crate::campaign::sim_bench::require_known_osds;
+use crate::campaign::{Access, Options};
+use crate::ceph::blueprint::{Blueprint, Needs};
+use crate::ceph::clean::Leftovers;
+use crate::ceph::ledger::Lease;
+use crate::ceph::preflight::{self, Findings};
+use crate::ceph::survey::Survey;
+use crate::ceph::{Cluster, Target};
+use crate::console::say;
+use crate::model::profile::{Disks, Profile};
+use crate::model::results::Testbed;
+use crate::model::settings::{Backend, Fault};
+use crate::model::units::Bytes;
+use crate::sandbox::{DISKS_KEY, Sandbox, folder, folder::Folder};
+use crate::workload::cosbench::Endpoint;
+use anyhow::{Result, anyhow, ensure};
+use serde_json::json;
+
+/// BlueStore's database and log, for each OSD.
+const SANDBOX_BYTES_PER_OSD: u64 = 64 << 20;
+
+pub struct Site {
+    pub run: String,
+    pub target: Target,
+    /// For commands. Load goes through connections of its own.
+    pub cluster: Cluster,
+    lease: Lease,
+    allow_changes: bool,
+    /// Last, so that the connections close before its daemons go.
+    pub sandbox: Option<Sandbox>,
+}
+
+/// A blueprint, and what the check made of it.
+pub struct Checked {
+    pub blueprint: Blueprint,
+    pub survey: Survey,
+    pub findings: Findings,
+}
+
+impl Checked {
+    /// On a sandbox that has not been started.
+    pub fn on_paper(owner: &str, needs: &Needs, profile: &Profile) -> Self {
+        Self::new(owner, needs, profile, Survey::of_sandbox(&profile.sandbox), false)
+    }
+
+    pub fn on_cluster(
+        cluster: &Cluster,
+        owner: &str,
+        needs: &Needs,
+        profile: &Profile,
+        allow_changes: bool,
+    ) -> Result<Self> {
+        let mut checked =
+            Self::new(owner, needs, profile, Survey::of(cluster, &profile.cluster)?, allow_changes);
+        checked.findings.ask(cluster, &checked.blueprint)?;
+        Ok(checked)
+    }
+
+    fn new(owner: &str, needs: &Needs, profile: &Profile, survey: Survey, allow_changes: bool) -> Self {
+        let mut profile = profile.clone();
+        profile.cluster.allow_changes |= allow_changes;
+        let blueprint = Blueprint::new(owner, needs, &profile, &survey);
+        Self { findings: Findings::of_plan(&blueprint, &survey, &profile), blueprint, survey }
+    }
+}
+
+pub fn target(access: &Access, profile: &Profile) -> Target {
+    let cluster = profile.cluster.clone();
+    let (conf, id, keyring) = (
+        access.conf.clone().or(cluster.conf),
+        access.id.clone().or(cluster.id),
+        access.keyring.clone().or(cluster.keyring),
+    );
+    Target { conf, id, keyring, options: cluster.options, ..Target::default() }
+}
+
+/// The kept sandbox, if it has the profile's disks.
+fn matching_sandbox(profile: &Profile) -> Result<Option<Sandbox>> {
+    Ok(Sandbox::kept()?.filter(|kept| kept.info.settings == profile.sandbox))
+}
+
+/// What can be refused before a sandbox is started.
+pub fn check_sandbox(needs: &Needs, profile: &Profile, faults: &[Fault], options: &Options) -> Result<()> {
+    if options.backend != Backend::Sandbox {
+        return Ok(());
+    }
+    let (Checked { blueprint, findings, .. }, osds) =
+        (Checked::on_paper("", needs, profile), profile.sandbox.osds().len());
+    require_known_osds(faults, |osd| (osd as usize) < osds)?;
+    findings.require_no_errors()?;
+    let ((root, free), raw) = (folder::free_bytes()?, blueprint.raw_bytes(false) + blueprint.raw_bytes(true));
+    let needed =
+        osds as u64 * SANDBOX_BYTES_PER_OSD + if profile.sandbox.disks == Disks::Memory { 0 } else { raw };
+    ensure!(
+        needed <= free,
+        "too little space: the sandbox needs {} under {}, which has {}; free some, set SPROUT_SANDBOX_DIR, or use fewer or smaller objects",
+        Bytes(needed).rounded(),
+        root.display(),
+        Bytes(free).rounded()
+    );
+    Ok(())
+}
+
+impl Site {
+    pub fn outlasts_run(profile: &Profile, options: &Options) -> Result<bool> {
+        Ok(options.backend == Backend::Ceph || matching_sandbox(profile)?.is_some())
+    }
+
+    pub fn open(profile: &Profile, options: &Options, endpoint: Option<Endpoint>, run: &str) -> Result<Self> {
+        let sandbox = (options.backend == Backend::Sandbox).then(|| sandbox_for(profile)).transpose()?;
+        let target = match &sandbox {
+            Some(sandbox) => Target { options: profile.cluster.options.clone(), ..sandbox.target() },
+            None => Target { endpoint, ..target(&options.access, profile) },
+        };
+        let cluster = target.connect()?;
+        preflight::require_permissions(&cluster)?;
+        let (lease, allow_changes) = (Lease::take(&cluster, run)?, options.access.allow_cluster_changes);
+        Ok(Self { run: run.to_owned(), target, cluster, lease, allow_changes, sandbox })
+    }
+
+    pub fn ends_with_run(&self) -> bool {
+        self.sandbox.as_ref().is_some_and(Sandbox::ends_with_run)
+    }
+
+    pub fn has_emulated_disks(&self) -> bool {
+        self.sandbox.as_ref().is_some_and(|sandbox| sandbox.info.disks == Disks::Emulated)
+    }
+
+    /// Does `work`, and then the dispose stage, however `work` ended.
+    pub fn visit<T>(self, work: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
+        // A killed run of the same id may have left its pools.
+        let worked = self.remove_pools().and_then(|()| work(&self));
+        if self.ends_with_run() {
+            say!("dispose: removing the sandbox");
+            return worked;
+        }
+        say!("dispose: removing what the run created, and restoring settings");
+        let disposed = self.remove_pools().and_then(|()| self.lease.release());
+        let disposed = disposed
+            .map_err(|error| anyhow!("{error:#}\nthe cluster was not cleaned up; run `sprout clean` on it"));
+        match (worked, disposed) {
+            (Err(first), Err(second)) => Err(anyhow!("{first:#}\n{second:#}")),
+            (worked, disposed) => disposed.and(worked),
+        }
+    }
+
+    pub fn bind(&self, journal: &mut Journal) -> Result<()> {
+        if self.sandbox.is_some() {
+            Ok(())
+        } else {
+            journal.bind_to_cluster(self.cluster.query("fsid")?["fsid"].as_str().unwrap_or_default())
+        }
+    }
+
+    pub fn remove_pools(&self) -> Result<()> {
+        Leftovers::find(&self.cluster, Some(&self.run))?.remove(&self.cluster)
+    }
+
+    /// `owner` is the run that the pools are named for.
+    pub fn check(&self, owner: &str, needs: &Needs, profile: &Profile) -> Result<Checked> {
+        let checked = Checked::on_cluster(&self.cluster, owner, needs, profile, self.allow_changes)?;
+        checked.findings.require_no_errors()?;
+        Ok(checked)
+    }
+
+    /// Makes the changes that the check asked for, and describes the testbed as it then is.
+    pub fn apply(&self, checked: &mut Checked) -> Result<Testbed> {
+        for &change in &checked.findings.changes {
+            say!("init: setting {} to {} for the run", change.1, change.2);
+            self.lease.change(change)?;
+            checked.survey.testbed.settings.insert(change.1.to_owned(), change.2.to_owned());
+        }
+        let mut testbed = checked.survey.testbed.clone();
+        testbed.warnings = checked.findings.warnings.clone();
+        testbed.warnings.iter().for_each(|warning| say!("warning: {warning}"));
+        testbed.warnings.extend(self.sandbox.as_ref().and_then(|sandbox| sandbox.info.warning()));
+        // Asked of the cluster, since a sandbox reached through --backend ceph has no real disks either.
+        let label = self.cluster.mon(json!({ "prefix": "config-key get", "key": DISKS_KEY }));
+        testbed.disks =
+            label.ok().and_then(|label| label.as_str().map(str::to_owned)).unwrap_or("real".to_owned());
+        testbed.pools = checked.blueprint.describe();
+        let cpuinfo = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+        let model = cpuinfo
+            .lines()
+            .find_map(|line| Some(line.strip_prefix("model name")?.split_once(':')?.1.trim()))
+            .unwrap_or(std::env::consts::ARCH);
+        testbed
+            .facts
+            .insert("Client".to_owned(), format!("{} cores, {model}", std::thread::available_parallelism()?));
+        Ok(testbed)
+    }
+}
+
+fn sandbox_for(profile: &Profile) -> Result<Sandbox> {
+    let sandbox = match matching_sandbox(profile)? {
+        Some(kept) => {
+            say!("init: using the kept sandbox");
+            kept
+        }
+        None => {
+            let beside = if Sandbox::kept()?.is_some() { ", since the kept one has other disks" } else { "" };
+            say!("init: starting a sandbox of {} OSDs{beside}", profile.sandbox.osds().len());
+            Sandbox::start(&profile.sandbox, Folder::for_one_run()?, false)?
+        }
+    };
+    sandbox.info.warning().into_iter().for_each(|warning| say!("warning: {warning}"));
+    Ok(sandbox)
+}

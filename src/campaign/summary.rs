@@ -1,0 +1,188 @@
+//! From a raw measurement to a cell of results.json, with its reasons for doubt.
+
+use super::schedule::Job;
+use crate::driver::Failure;
+use crate::driver::measurement::{Measurement, Slice};
+use crate::model::results::{Bin, CacheUse, Cell, Event, Interval, PoolUse, Status};
+use crate::model::settings::StrategyName;
+use crate::model::units::figure;
+use crate::workload::RateBin;
+use anyhow::Result;
+
+/// The driver fell behind if its p99 lag is over this, or its mean lag is a tenth of the mean latency.
+const MAX_P99_LAG_MS: f64 = 25.0;
+const NEGLIGIBLE_LAG_MS: f64 = 0.5;
+
+pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
+    let (requests, reads, runtime_s) = (measurement.requests(), measurement.reads()?, measurement.runtime_s);
+    let interval = |(index, slice): (usize, &Slice)| -> Result<Interval> {
+        let (start_s, latency) = (index as f64 * measurement.interval_s, slice.reads.unpack()?.summary());
+        Ok(Interval {
+            start_s,
+            length_s: measurement.interval_s.min(runtime_s - start_s),
+            requests: slice.requests,
+            finished: slice.finished,
+            min_ms: latency.and_then(|latency| latency.min),
+            mean_ms: latency.map(|latency| latency.mean),
+            p99_ms: latency.map(|latency| latency.p99),
+            hit_ratio: None,
+        })
+    };
+    let mut cell = Cell {
+        marks: measurement.marks.clone(),
+        requests,
+        errors: measurement.errors.clone(),
+        runtime_s,
+        offered_rate_per_s: (runtime_s > 0.0).then(|| requests.scheduled as f64 / runtime_s),
+        achieved_rate_per_s: (runtime_s > 0.0)
+            .then(|| requests.completed as f64 / runtime_s.max(measurement.last_finish_s)),
+        latency_ms: reads.summary(),
+        bound_ms: measurement.bound_s.map(|bound| bound * 1e3),
+        write_latency_ms: measurement.writes.unpack()?.summary(),
+        dispatch_lag_ms: measurement.dispatch_lag.unpack()?.summary(),
+        bytes: measurement.traffic,
+        osds: measurement.osds.clone(),
+        events: measurement.events.clone(),
+        clients: measurement.clients.clone(),
+        histogram: (reads.count() > 0).then(|| reads.pack().histogram),
+        intervals: measurement.slices.iter().enumerate().map(interval).collect::<Result<_>>()?,
+        ..Cell::default()
+    };
+    if requests.failed > 0 {
+        let causes: Vec<String> =
+            cell.errors.iter().map(|(cause, count)| format!("{count} {cause}")).collect();
+        cell.marks.push(format!(
+            "{} of {} requests failed ({})",
+            requests.failed,
+            requests.scheduled,
+            causes.join(", ")
+        ));
+    }
+    if let (Some(lag), Some(latency)) = (cell.dispatch_lag_ms, cell.latency_ms)
+        && (lag.p99 > MAX_P99_LAG_MS || lag.mean > NEGLIGIBLE_LAG_MS.max(latency.mean / 10.0))
+    {
+        cell.marks.push(format!(
+            "the driver fell behind: requests left {} ms late on average, {} ms at p99",
+            figure(lag.mean),
+            figure(lag.p99)
+        ));
+    }
+    Ok(cell)
+}
+
+/// Only wrong bytes fail a cell. Requests that time out are a finding about the cluster, and mark it.
+pub fn set_status(cell: &mut Cell) {
+    let corrupt = Failure::Corrupt.name();
+    cell.status = match cell.marks.is_empty() {
+        _ if cell.marks.iter().any(|mark| mark.contains(corrupt)) => Status::Failed,
+        true => Status::Ok,
+        false => Status::Marked,
+    };
+}
+
+fn named(job: &Job<'_>, cell: Cell) -> Cell {
+    Cell {
+        strategy: job.strategy.into(),
+        repeat: job.repeat,
+        parameters: job.point.parameters.clone(),
+        ..cell
+    }
+}
+
+pub fn skipped(job: &Job<'_>, reason: String) -> Cell {
+    named(job, Cell { status: Status::Skipped, marks: vec![reason], ..Cell::default() })
+}
+
+pub fn of_job(job: &Job<'_>, measurement: &Measurement) -> Result<Cell> {
+    let (mut cell, workload) = (named(job, of_measurement(measurement)?), &job.point.workload);
+    let bin = |(bin, &requests): (&RateBin, _)| Bin {
+        start_s: bin.start_s,
+        trace_requests: bin.trace_requests,
+        requests,
+    };
+    cell.bins = workload.bins.iter().zip(&measurement.bins).map(bin).collect();
+    add_cache(job, measurement, &mut cell)?;
+    for fault in &job.point.campaign.faults {
+        cell.events.push(Event { at_s: fault.at.0, kind: "fault".to_owned(), text: fault.describe() });
+        cell.marks.push(format!("a fault was injected at {}: {}", fault.at, fault.describe()));
+    }
+    cell.events.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
+    let replayed = workload.replay.as_ref().is_some_and(|replay| !replay.drawn);
+    if replayed && cell.bins.iter().any(|bin| bin.trace_requests != Some(bin.requests.scheduled)) {
+        cell.marks.push("not all of the trace's requests were sent".to_owned());
+    }
+    if cell.requests.scheduled == 0 {
+        cell.marks.push("no request was scheduled; raise the rate or the runtime".to_owned());
+    }
+    if is_queue_growing(&cell) {
+        cell.marks.push("overloaded: latency kept growing, so its figures depend on the runtime".to_owned());
+    }
+    set_status(&mut cell);
+    Ok(cell)
+}
+
+/// Each third of the cell is well above the one before, and the last is not short beside the runtime.
+fn is_queue_growing(cell: &Cell) -> bool {
+    let mean = |part: &[Interval]| {
+        let weighted = part
+            .iter()
+            .filter_map(|interval| Some(interval.mean_ms? * interval.requests.completed as f64))
+            .sum::<f64>();
+        weighted / part.iter().map(|interval| interval.requests.completed as f64).sum::<f64>()
+    };
+    let thirds: Vec<f64> = cell.intervals.chunks(cell.intervals.len().div_ceil(3).max(1)).map(mean).collect();
+    thirds.len() > 1
+        && thirds.is_sorted_by(|a, b| 1.3 * a < *b)
+        && thirds[thirds.len() - 1] > 0.05 * cell.runtime_s * 1e3
+}
+
+fn add_cache(job: &Job<'_>, measurement: &Measurement, cell: &mut Cell) -> Result<()> {
+    let share = |slices: &[Slice]| {
+        let (cached, all) =
+            slices.iter().fold((0, 0), |sum, slice| (sum.0 + slice.chunks_from_cache, sum.1 + slice.chunks));
+        (all > 0).then(|| cached as f64 / all as f64)
+    };
+    let location = match job.strategy {
+        StrategyName::NoCache => return Ok(()),
+        StrategyName::CephTier => "OSDs",
+        StrategyName::EquivalentPools => "OSDs (emulated)",
+        _ => "client memory",
+    };
+    let (fill_bytes, peak_bytes) = (measurement.fill_bytes, measurement.peak_bytes);
+    let cache = CacheUse {
+        location: location.to_owned(),
+        budget_bytes: job.budget_bytes(),
+        fill_bytes,
+        peak_bytes,
+        hit_ratio: measurement.tier_hit_ratio,
+    };
+    if job.strategy == StrategyName::CephTier {
+        cell.cache = Some(cache);
+        return Ok(());
+    }
+    cell.cache = Some(CacheUse { hit_ratio: share(&measurement.slices), ..cache });
+    cell.intervals
+        .iter_mut()
+        .zip(measurement.slices.chunks(1))
+        .for_each(|(interval, slice)| interval.hit_ratio = share(slice));
+    for (cached_chunks, &objects) in measurement.objects_by_cached_chunks.iter().enumerate() {
+        let latencies = measurement
+            .by_cached_chunks
+            .get(cached_chunks)
+            .map(|packed| packed.unpack())
+            .transpose()?
+            .unwrap_or_default();
+        cell.pools.push(PoolUse {
+            cached_chunks,
+            objects,
+            requests: latencies.count(),
+            latency_ms: latencies.summary(),
+        });
+    }
+    // A pool that served no read has no mean, so its objects have no weight either.
+    let served = || cell.pools.iter().filter_map(|pool| Some((pool.objects as f64, pool.latency_ms?.mean)));
+    let mean = served().map(|(objects, mean)| objects * mean).sum::<f64>()
+        / served().map(|pool| pool.0).sum::<f64>();
+    cell.object_weighted_mean_ms = Some(mean).filter(|mean| mean.is_finite());
+    Ok(())
+}

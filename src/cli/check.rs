@@ -1,0 +1,206 @@
+//! `sprout check`.
+
+use crate::campaign::inputs::{self, Inputs};
+use crate::campaign::script;
+use crate::console::{print, say};
+use crate::files::{builtin, json, text, toml::Document};
+use crate::model::problem::Plan;
+use crate::model::results::{Results, describe};
+use crate::model::settings::DEFAULT_THRESHOLD;
+use crate::model::units::{Bytes, Span, figure};
+use crate::workload::{cosbench, trace};
+use anyhow::Result;
+use serde_json::{Value, json};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+const PROFILE_KEYS: [&str; 7] = ["cluster", "code", "pools", "tier", "sandbox", "sim", "service_times"];
+const CAMPAIGN_KEYS: [&str; 7] = ["workload", "strategies", "cache", "repeats", "seed", "profile", "points"];
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  sprout check campaign.toml\n  sprout check workload.xml --json")]
+pub struct Arguments {
+    /// A campaign, profile, COSBench workload, trace, problem, plan or results.json
+    file: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(PartialEq)]
+pub enum FileKind {
+    Cosbench,
+    Toml,
+    Problem,
+    Plan,
+    Results,
+    Trace,
+}
+
+/// By the start of its content, and by its name where that does not tell.
+pub fn kind_of(path: &Path) -> FileKind {
+    let mut head = Vec::new();
+    if path.is_file() {
+        let _ = std::fs::File::open(path).and_then(|file| file.take(4096).read_to_end(&mut head));
+    }
+    let head = text::utf16(&head).unwrap_or(encoding_rs::UTF_8).decode(&head).0;
+    let (head, extension) = (head.trim_start(), path.extension().unwrap_or_default().to_ascii_lowercase());
+    let has =
+        |keys: &[&str]| head.starts_with('{') && keys.iter().any(|key| head.contains(&format!("\"{key}\"")));
+    let first_line = head
+        .lines()
+        .map(str::trim)
+        .find(|line| !line.is_empty() && !line.starts_with('#'))
+        .unwrap_or_default();
+    let is_word = |text: &str| {
+        !text.is_empty() && text != "sep" && text.chars().all(|c| c.is_ascii_alphabetic() || "_.".contains(c))
+    };
+    match () {
+        _ if extension == "xml"
+            || head.starts_with("<?xml")
+            || head.starts_with("<workload")
+            || head.starts_with("<!") =>
+        {
+            FileKind::Cosbench
+        }
+        _ if has(&["cells", "backend"]) => FileKind::Results,
+        _ if has(&["cached_chunks", "bound_s"]) => FileKind::Plan,
+        _ if has(&["nodes", "objects", "cache_chunks", "format"]) => FileKind::Problem,
+        _ if extension == "toml" || (!path.exists() && path != Path::new("-") && extension.is_empty()) => {
+            FileKind::Toml
+        }
+        _ if is_word(first_line.split_once('=').map_or(
+            first_line.strip_prefix('[').map_or("", |rest| rest.trim_matches(['[', ']'])),
+            |pair| pair.0.trim(),
+        )) =>
+        {
+            FileKind::Toml
+        }
+        _ => FileKind::Trace,
+    }
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let path = &arguments.file;
+    let (kind, mut details, text) = match kind_of(path) {
+        FileKind::Cosbench => of_script(path)?,
+        FileKind::Toml if is_profile(path)? => of_profile(path)?,
+        FileKind::Toml => of_campaign(path)?,
+        FileKind::Problem => {
+            let problem = super::plan::read_problem(path)?;
+            let (objects, nodes) = (problem.objects.len(), problem.nodes.len());
+            (
+                "problem",
+                json!({ "objects": objects, "nodes": nodes }),
+                format!("{objects} objects on {nodes} nodes"),
+            )
+        }
+        FileKind::Plan => {
+            let plan: Plan = json::read(path)?;
+            (
+                "plan",
+                json!({ "objects": plan.objects.len(), "bound_s": plan.bound_s }),
+                format!("{} objects", plan.objects.len()),
+            )
+        }
+        FileKind::Results => {
+            let results: Results = json::read(path)?;
+            (
+                "results",
+                json!({ "backend": results.backend, "cells": results.cells.len() }),
+                crate::report::terminal(&results)?,
+            )
+        }
+        FileKind::Trace => {
+            let stats = trace::stats::describe(
+                &trace::load(path, &trace::Reading::default())?,
+                None,
+                DEFAULT_THRESHOLD,
+            )?;
+            ("trace", serde_json::to_value(&stats)?, super::trace::in_words(&stats))
+        }
+    };
+    (details["kind"], details["valid"]) = (kind.into(), true.into());
+    print(&if arguments.json {
+        format!("{details:#}")
+    } else {
+        format!("{}: a valid {kind} file\n{text}", path.display())
+    })
+}
+
+type Description = (&'static str, Value, String);
+
+fn is_profile(path: &Path) -> Result<bool> {
+    let name = path.display().to_string();
+    if !path.is_file() {
+        return Ok(builtin::find("workloads", &name).is_none() && builtin::find("profiles", &name).is_some());
+    }
+    let table = Document::open(path, "workloads")?.table;
+    let has = |keys: [&str; 7]| keys.iter().any(|key| table.contains_key(*key));
+    Ok(has(PROFILE_KEYS) && !has(CAMPAIGN_KEYS))
+}
+
+fn of_profile(path: &Path) -> Result<Description> {
+    let profile = inputs::profiles(path, &Default::default(), Default::default())?.remove(0).0;
+    let (code, osds, rows) = (profile.code, profile.sandbox.osds().len(), profile.service_times.len());
+    let text =
+        format!("a ({},{}) code, {osds} sandbox OSDs, and {rows} rows of service times", code.n, code.k);
+    Ok(("profile", json!({ "profile": profile }), text))
+}
+
+fn of_campaign(path: &Path) -> Result<Description> {
+    let inputs = Inputs::load(path, None, &[])?;
+    let campaign = &inputs.points[0].campaign;
+    let cells = inputs.points.len() * campaign.strategies.len() * campaign.repeats as usize;
+    let (mut points, mut rows) = (Vec::new(), Vec::new());
+    for point in &inputs.points {
+        let (workload, cache) = (&point.workload, point.budget_bytes());
+        let (objects, bytes, rate, runtime_s) =
+            (workload.sizes.len(), workload.total_bytes(), workload.mean_rate(), workload.runtime_s);
+        points.push(json!({
+            "parameters": point.parameters, "objects": objects, "data_bytes": bytes, "cache_bytes": cache,
+            "rate_per_s": rate, "runtime_s": runtime_s, "time_bins": workload.bins.len(), "notes": workload.notes,
+        }));
+        rows.push(vec![
+            objects.to_string(),
+            Bytes(bytes).rounded(),
+            Bytes(cache).rounded(),
+            figure(rate),
+            Span(runtime_s).rounded(),
+            describe(&point.parameters),
+        ]);
+    }
+    let names: Vec<&str> = campaign.strategies.iter().map(|strategy| strategy.name()).collect();
+    let table = crate::console::table(&["objects", "data", "cache", "requests/s", "runtime", ""], rows);
+    let text = format!(
+        "{cells} cells: {} repeats of {}\n{table}\n{}",
+        campaign.repeats,
+        names.join(", "),
+        inputs.points[0].workload.notes.join("\n")
+    );
+    Ok((
+        "campaign",
+        json!({ "name": campaign.name, "strategies": names, "repeats": campaign.repeats, "cells": cells, "points": points }),
+        text,
+    ))
+}
+
+fn of_script(path: &Path) -> Result<Description> {
+    let script = cosbench::read(path)?;
+    script.warnings.iter().for_each(|warning| say!("warning: {warning}"));
+    let work = |work: &cosbench::Work| {
+        let operations: Vec<Value> = work
+            .operations
+            .iter()
+            .map(|operation| json!({ "type": operation.kind, "ratio": operation.ratio }))
+            .collect();
+        json!({ "name": work.name, "type": work.kind.map_or("normal", cosbench::Kind::name), "workers": work.workers, "runtime_s": work.runtime_s, "operations": operations })
+    };
+    let stages: Vec<Value> = script
+        .stages
+        .iter()
+        .map(|stage| json!({ "name": stage.name, "works": stage.works.iter().map(work).collect::<Vec<_>>() }))
+        .collect();
+    let details = json!({ "name": script.name, "stages": stages, "prepared_bytes": script.prepared_bytes(), "warnings": script.warnings });
+    Ok(("cosbench", details, script::describe(&script)))
+}

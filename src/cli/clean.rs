@@ -1,0 +1,95 @@
+//! `sprout clean`.
+
+use super::testbed::Testbed;
+use crate::campaign::live;
+use crate::ceph::Cluster;
+use crate::ceph::clean::Leftovers;
+use crate::ceph::ledger::Lease;
+use crate::ceph::preflight::{self, OPT_IN};
+use crate::console::{print, say};
+use crate::error::require;
+use crate::model::settings::Backend;
+use crate::sandbox::{Sandbox, folder};
+use anyhow::{Result, bail, ensure};
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  sprout clean                                  dead sandboxes, and the kept one's pools\n  sprout clean --conf /etc/ceph/ceph.conf --yes"
+)]
+pub struct Arguments {
+    #[command(flatten)]
+    testbed: Testbed,
+    /// Do not ask first
+    #[arg(long, short)]
+    yes: bool,
+    /// Only list what would be removed
+    #[arg(long)]
+    dry_run: bool,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let profile = arguments.testbed.profile.load()?;
+    let options = arguments.testbed.options(&profile, false)?;
+    require!(
+        options.backend != Backend::Sim,
+        "the simulator leaves nothing to clean; use --backend sandbox or ceph"
+    );
+    let target = if options.backend == Backend::Ceph {
+        Some(live::target(&options.access, &profile))
+    } else {
+        Sandbox::kept()?.map(|kept| kept.target())
+    };
+    let (cluster, dead) = (target.map(|target| target.connect()).transpose()?, folder::dead()?);
+    let mut lines: Vec<String> =
+        dead.iter().map(|folder| format!("dead sandbox {}", folder.0.display())).collect();
+    if let Some(cluster) = &cluster {
+        preflight::require_permissions(cluster)?;
+        let found = Leftovers::find(cluster, None)?;
+        found.entries.iter().try_for_each(|entry| entry.require_ended())?;
+        lines.extend(found.describe());
+    }
+    if lines.is_empty() {
+        return print("Nothing to clean.");
+    }
+    print(&lines.join("\n"))?;
+    if arguments.dry_run {
+        return Ok(());
+    }
+    if !arguments.yes {
+        say!("Remove these? [y/N]");
+        let answer = std::io::stdin().lines().next().transpose()?.unwrap_or_default();
+        ensure!(
+            ["y", "yes"].contains(&answer.trim().to_lowercase().as_str()),
+            "nothing was removed; answer y, or pass --yes"
+        );
+    }
+    dead.iter().try_for_each(|folder| folder.clear())?;
+    cluster.iter().try_for_each(|cluster| {
+        remove_all(cluster, options.access.allow_cluster_changes || profile.cluster.allow_changes)
+    })?;
+    print("Removed.")
+}
+
+/// Under the lock, so that no run starts in the meantime.
+fn remove_all(cluster: &Cluster, allow_changes: bool) -> Result<()> {
+    let run = format!("{:08x}", rand::random::<u32>());
+    let lease = Lease::take(cluster, &run)?;
+    let remove = || -> Result<Leftovers> {
+        let mut found = Leftovers::find(cluster, None)?;
+        if !found.pools.is_empty() && cluster.setting(None, "mon_allow_pool_delete")? == "false" {
+            if !allow_changes {
+                bail!(
+                    "pool deletion is not allowed; run `ceph config set mon mon_allow_pool_delete true`, {OPT_IN}"
+                );
+            }
+            lease.change(("mon", "mon_allow_pool_delete", "true"))?;
+        }
+        found.remove(cluster).map(|()| found)
+    };
+    let found = remove();
+    lease.release()?;
+    // The latest first, so that the oldest record of a setting is the one that stands.
+    let mut entries = found?.entries;
+    entries.sort_by(|a, b| b.expires.total_cmp(&a.expires));
+    entries.iter().filter(|entry| entry.run != run).try_for_each(|entry| entry.close(cluster))
+}

@@ -1,0 +1,120 @@
+//! The command line. Each command's file parses, calls and prints.
+
+#[cfg(feature = "ceph")]
+mod calibrate;
+mod check;
+#[cfg(feature = "ceph")]
+mod clean;
+mod init;
+mod manual;
+mod output;
+mod plan;
+mod report;
+mod run;
+#[cfg(feature = "ceph")]
+mod sandbox;
+mod simulate;
+mod study;
+mod testbed;
+mod trace;
+
+use crate::console::say;
+use crate::error::BadInput;
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+use std::process::ExitCode;
+
+const EXAMPLES: &str = "\
+Examples:
+  sprout demo                                    the paper's experiment on a local Ceph
+  sprout run paper-intensity --backend sim       its full scale, simulated in seconds
+  sprout init                                    a campaign and a profile to edit
+  sprout run campaign.toml --conf ceph.conf      a campaign on your cluster
+  sprout report before/ after/                   compare two saved runs
+
+Exit codes: 0 done, 1 failed, 2 bad usage or input.";
+
+/// Measures what each way of caching saves in erasure-coded Ceph.
+#[derive(Parser)]
+#[command(name = "sprout", version, after_help = EXAMPLES, arg_required_else_help = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a campaign or a COSBench workload, and write its report
+    Run(run::Arguments),
+    /// Run the built-in demo campaign
+    Demo(run::Settings),
+    /// Validate and describe an input; touches no cluster
+    Check(check::Arguments),
+    /// Write a commented campaign and profile to start from
+    Init(init::Arguments),
+    /// Measure each OSD's chunk service time into a profile
+    #[cfg(feature = "ceph")]
+    Calibrate(calibrate::Arguments),
+    /// Choose each object's cached chunks and read probabilities
+    Plan(plan::Arguments),
+    /// Simulate functional caching under a plan
+    Simulate(simulate::Arguments),
+    /// Compute the paper's numerical studies
+    Study(study::Arguments),
+    /// Describe, convert or generate a request trace
+    #[command(subcommand)]
+    Trace(trace::Command),
+    /// Report on a saved run, or compare several
+    Report(report::Arguments),
+    /// Keep a local Ceph cluster for repeated use
+    #[cfg(feature = "ceph")]
+    #[command(subcommand)]
+    Sandbox(sandbox::Command),
+    /// Remove what earlier runs created, and nothing else
+    #[cfg(feature = "ceph")]
+    Clean(clean::Arguments),
+    /// Drive one client's share of a cell; playbooks/run.yml calls this
+    #[cfg(feature = "ceph")]
+    Drive(run::Drive),
+    /// Print shell completions
+    Completions(manual::Completions),
+    /// Print the man page, or write one for each command
+    Man(manual::Man),
+}
+
+/// Runs `sprout` on the process's arguments, and returns its exit code.
+///
+/// The sandbox starts its supervisor by running the current executable, which must call this too.
+pub fn main() -> ExitCode {
+    match dispatch(Cli::parse().command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            say!("error: {error:#}");
+            ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
+        }
+    }
+}
+
+fn dispatch(command: Command) -> Result<()> {
+    match command {
+        Command::Run(arguments) => run::run(&arguments.file, &arguments.settings),
+        Command::Demo(settings) => run::run("workloads/demo".as_ref(), &settings),
+        Command::Check(arguments) => check::run(&arguments),
+        Command::Init(arguments) => init::run(&arguments),
+        #[cfg(feature = "ceph")]
+        Command::Calibrate(arguments) => calibrate::run(&arguments),
+        Command::Plan(arguments) => plan::run(&arguments),
+        Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Study(arguments) => study::run(&arguments),
+        Command::Trace(command) => trace::run(command),
+        Command::Report(arguments) => report::run(&arguments),
+        #[cfg(feature = "ceph")]
+        Command::Sandbox(command) => sandbox::run(command),
+        #[cfg(feature = "ceph")]
+        Command::Clean(arguments) => clean::run(&arguments),
+        #[cfg(feature = "ceph")]
+        Command::Drive(arguments) => run::drive(&arguments),
+        Command::Completions(arguments) => manual::completions(&arguments),
+        Command::Man(arguments) => manual::man(&arguments),
+    }
+}

@@ -1,0 +1,133 @@
+//! `sprout plan`.
+
+use crate::campaign::inputs::in_file;
+use crate::console::{print, say};
+use crate::error::{bad_input, require};
+use crate::files::{atomic, json, sheet};
+use crate::model::problem::{Plan, PlannedObject, Problem};
+use crate::model::settings::Solver;
+use crate::model::units::{figure, significant};
+use crate::optimizer::{self, Assignment, Caching, Instance, Overload};
+use anyhow::Result;
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  sprout plan problem.json --out plan.json\n  sprout plan next-bin.json --from plan.json --out next-plan.json"
+)]
+pub struct Arguments {
+    /// The nodes, the objects and the cache size, as JSON
+    problem: PathBuf,
+    /// Where to write the plan
+    #[arg(long, short, value_name = "PLAN.json")]
+    out: PathBuf,
+    /// The optimizer
+    #[arg(long, default_value = "prices", ignore_case = true)]
+    solver: Solver,
+    /// Start from this plan, such as the previous time bin's
+    #[arg(long, value_name = "PLAN.json")]
+    from: Option<PathBuf>,
+    /// Where to write the object-pool map [default: beside the plan, ending in .csv]
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+}
+
+pub fn read_problem(path: &Path) -> Result<Problem> {
+    let problem: Problem = json::read(path)?;
+    problem.validate().map_err(|error| in_file(&path.display().to_string(), error))?;
+    Ok(problem)
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let (problem, out) = (read_problem(&arguments.problem)?, &arguments.out);
+    let beside = (!out.exists() || out.is_file())
+        .then(|| out.with_extension("csv"))
+        .filter(|csv| csv != out && !out.starts_with("/dev"));
+    let csv = arguments.csv.clone().or(beside);
+    for path in [Some(out), csv.as_ref()].into_iter().flatten().filter_map(|path| path.canonicalize().ok()) {
+        require!(
+            Some(&path) != arguments.problem.canonicalize().ok().as_ref(),
+            "{} is the problem itself; choose another output file",
+            path.display()
+        );
+    }
+    let previous = arguments
+        .from
+        .as_deref()
+        .map(json::read::<Plan>)
+        .transpose()?
+        .map(|plan| Assignment::carried_over(&plan, &problem));
+    let (plan, summary) = problem.as_instance(Caching::Functional, |instance| -> Result<(Plan, String)> {
+        let solved = optimizer::solve(instance, arguments.solver, previous.as_ref());
+        let solved = solved.map_err(|overload| {
+            bad_input!("{}: {}", arguments.problem.display(), explain(&overload, instance, &problem))
+        })?;
+        Ok((
+            solved.to_plan(instance.layout, |object| problem.objects[object as usize].name.clone()),
+            summarize(&solved, instance),
+        ))
+    })?;
+    json::write(out, &plan)?;
+    if let Some(path) = &csv {
+        let row = |(planned, object): (&PlannedObject, &crate::model::problem::Object)| {
+            let pool = format!("({},{})", object.nodes.len(), object.k as usize - planned.cached_chunks);
+            let shares: Vec<String> =
+                planned.read_probabilities.iter().map(|share| (*share as f32).to_string()).collect();
+            let nodes: Vec<String> = object.nodes.iter().map(i64::to_string).collect();
+            vec![
+                planned.name.clone(),
+                planned.cached_chunks.to_string(),
+                pool,
+                nodes.join(" "),
+                shares.join(" "),
+            ]
+        };
+        let header = ["name", "cached_chunks", "pool", "nodes", "read_probabilities"];
+        atomic::write_with(path, |file| {
+            sheet::write(file, &header, plan.objects.iter().zip(&problem.objects).map(row))
+        })?;
+        say!("wrote {} and {}", out.display(), path.display());
+    }
+    print(&summary)
+}
+
+fn summarize(solved: &Assignment, instance: Instance<'_>) -> String {
+    let counts: Vec<String> = solved
+        .objects_by_cached_chunks(instance.layout)
+        .iter()
+        .enumerate()
+        .map(|(cached, count)| format!("d={cached}: {count}"))
+        .collect();
+    let (busiest, utilization) =
+        solved.utilization.iter().copied().enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+    let trace: Vec<String> = solved.convergence_s.iter().map(|bound| significant(*bound, 6)).collect();
+    format!(
+        "bound on mean latency: {} s\nobjects by cached chunks: {}\nbusiest node: {busiest}, at {:.1}% utilization\n{}",
+        significant(solved.bound_s.unwrap_or(f64::INFINITY), 6),
+        counts.join(", "),
+        100.0 * utilization,
+        if trace.is_empty() { String::new() } else { format!("convergence: {}", trace.join(" ")) }
+    )
+}
+
+pub fn list_nodes(nodes: &[(usize, f64)]) -> String {
+    let mut named: Vec<String> = nodes
+        .iter()
+        .take(20)
+        .map(|(node, utilization)| format!("node {node} ({:.0}%)", 100.0 * utilization))
+        .collect();
+    named.extend((nodes.len() > 20).then(|| format!("and {} more", nodes.len() - 20)));
+    named.join(", ")
+}
+
+fn explain(overload: &Overload, instance: Instance<'_>, problem: &Problem) -> String {
+    let (share, total) = (overload.rate_share_that_would_do(), instance.rates.iter().sum::<f64>());
+    format!(
+        "no plan is stable: the best one still overloads {}. Raise {} to {}, or lower every rate to {}% of what it is ({} requests/s in all)",
+        list_nodes(&overload.nearest.overloaded_nodes()),
+        if problem.cache_bytes.is_some() { "cache_bytes" } else { "cache_chunks" },
+        optimizer::cache_that_would_do(instance),
+        figure(100.0 * share),
+        figure(share * total)
+    )
+}

@@ -1,0 +1,166 @@
+//! `sprout run`, `sprout demo` and `sprout drive`.
+
+use super::check::{FileKind, kind_of};
+use super::testbed::Testbed;
+use crate::campaign::inputs::Inputs;
+use crate::campaign::{self, Options, Outcome, dry_run, script};
+use crate::console::{print, say};
+use crate::error::require;
+use crate::model::profile::Profile;
+use crate::model::settings::Backend;
+use crate::model::units::Span;
+use crate::workload::cosbench;
+use crate::{interrupt, report};
+use anyhow::Result;
+use std::path::{Path, PathBuf};
+
+const EXAMPLES: &str = "\
+Examples:
+  sprout run campaign.toml --dry-run
+  sprout run campaign.toml --backend ceph --conf /etc/ceph/ceph.conf --out night
+  sprout run campaign.toml --backend ceph --conf /etc/ceph/ceph.conf --out night --resume
+  sprout run demo --backend sim --set 'workload.rate=[50, 100, 150]'
+  sprout run workload.xml --time-scale 0.1 --rate 200
+
+Built-in campaigns: demo, strategies, time-bins, osd-failure, paper-sizes, paper-intensity, day, day-sandbox.";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// A campaign (TOML), a COSBench workload (XML), or the name of a built-in campaign
+    pub file: PathBuf,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(clap::Args)]
+pub struct Settings {
+    #[command(flatten)]
+    testbed: Testbed,
+    /// A new or empty folder for the results [default: results/NAME-DATE-TIME]
+    #[arg(long, short, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Keep the finished cells of the run in --out, and do the rest
+    #[arg(long)]
+    resume: bool,
+    /// Print the cells, pools, commands, raw space and duration, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Run each normal work open-loop, at this many operations a second
+    #[arg(long, help_heading = "COSBench files")]
+    rate: Option<f64>,
+    /// Multiply durations, totalOps and totalBytes: 0.1 takes a tenth as long
+    #[arg(long, value_name = "FACTOR", help_heading = "COSBench files")]
+    time_scale: Option<f64>,
+    /// Connect with the file's own librados endpoint and key
+    #[arg(long, help_heading = "COSBench files")]
+    use_file_endpoint: bool,
+    /// Lead this many clients and drive no load here; playbooks/run.yml sets it
+    #[arg(long, value_parser = clap::value_parser!(u32).range(1..=1000), help_heading = "Several clients")]
+    clients: Option<u32>,
+    /// How long before a cell starts the clients are told of it
+    #[arg(long, default_value = "30s", value_name = "DURATION", help_heading = "Several clients")]
+    lead: Span,
+}
+
+impl Settings {
+    fn options(&self, profile: &Profile) -> Result<Options> {
+        let options = self.testbed.options(profile, self.use_file_endpoint)?;
+        require!(
+            self.clients.is_none() || options.backend == Backend::Ceph,
+            "--clients needs --backend ceph, a cluster that every client can reach"
+        );
+        Ok(Options {
+            out: self.out.clone(),
+            resume: self.resume,
+            team: self.clients.map(|clients| (clients, self.lead.0)),
+            ..options
+        })
+    }
+}
+
+pub fn run(file: &Path, settings: &Settings) -> Result<()> {
+    if kind_of(file) == FileKind::Cosbench {
+        run_script(file, settings)
+    } else {
+        run_campaign(file, settings)
+    }
+}
+
+fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
+    require!(
+        settings.rate.is_none() && settings.time_scale.is_none() && !settings.use_file_endpoint,
+        "--rate, --time-scale and --use-file-endpoint are for COSBench files; change a campaign with --set, as in --set workload.rate=50"
+    );
+    let flags = &settings.testbed.profile;
+    let inputs = Inputs::load(file, flags.profile.as_deref(), &flags.changes)?;
+    let options = settings.options(&inputs.points[0].campaign.profile)?;
+    if settings.dry_run {
+        return preview(dry_run::of_campaign(&inputs, &options)?);
+    }
+    inputs.points[0].workload.notes.iter().for_each(|note| say!("note: {note}"));
+    interrupt::catch()?;
+    present(campaign::run(&inputs, &options)?)
+}
+
+fn run_script(path: &Path, settings: &Settings) -> Result<()> {
+    let time_scale = settings.time_scale.unwrap_or(1.0);
+    require!((1e-9..=1e4).contains(&time_scale), "--time-scale: give a factor above 0, such as 0.1");
+    require!(
+        settings.rate.is_none_or(|rate| (1e-6..=1e7).contains(&rate)),
+        "--rate: give operations a second, above 0 and up to 1e7"
+    );
+    require!(
+        settings.clients.is_none(),
+        "--clients is for campaigns; name this file in one as workload.cosbench"
+    );
+    let mut script = cosbench::read(path)?;
+    script.scale_time(time_scale);
+    script.warnings.iter().for_each(|warning| say!("warning: {warning}"));
+    if script.librados.is_some() && !settings.use_file_endpoint {
+        say!("note: the file's librados endpoint and key are not used without --use-file-endpoint");
+    }
+    let task = script::Task {
+        path,
+        script,
+        profile: settings.testbed.profile.load()?,
+        rate: settings.rate,
+        time_scale,
+        use_endpoint: settings.use_file_endpoint,
+    };
+    let options = settings.options(&task.profile)?;
+    if settings.dry_run {
+        return preview(script::dry_run(&task, &options)?);
+    }
+    interrupt::catch()?;
+    present(script::run(&task, &options)?)
+}
+
+fn preview((text, check): (String, Result<()>)) -> Result<()> {
+    print(&text).and(check)
+}
+
+fn present(outcome: Outcome) -> Result<()> {
+    print(&format!("\n{}\n\nReport: {}", report::terminal(&outcome.results)?, outcome.report.display()))?;
+    outcome.failure.map_or(Ok(()), Err)
+}
+
+#[cfg(feature = "ceph")]
+#[derive(clap::Args)]
+pub struct Drive {
+    /// A job file from the leader's exchange folder
+    job: PathBuf,
+    /// This client's number, from 0
+    #[arg(long)]
+    client: u32,
+    /// Where to write this client's measurement
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    #[command(flatten)]
+    access: campaign::Access,
+}
+
+#[cfg(feature = "ceph")]
+pub fn drive(arguments: &Drive) -> Result<()> {
+    campaign::live::team::drive(&arguments.job, arguments.client, &arguments.access, &arguments.out)
+}

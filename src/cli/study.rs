@@ -1,0 +1,22 @@
+//! `sprout study`.
+
+use crate::console::print;
+use crate::study::{self, Name};
+use anyhow::Result;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  sprout study all --out studies")]
+pub struct Arguments {
+    /// Which study
+    #[arg(ignore_case = true)]
+    name: Name,
+    /// The folder for the page, and for each chart as SVG and CSV
+    #[arg(long, short, value_name = "DIR")]
+    out: PathBuf,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let (text, page) = study::write(arguments.name, &arguments.out)?;
+    print(&format!("{text}\nReport: {}", page.display()))
+}

@@ -1,0 +1,75 @@
+//! The flags that choose a testbed.
+
+use crate::campaign::{Access, Options, inputs};
+use crate::error::require;
+use crate::model::profile::Profile;
+use crate::model::settings::Backend;
+use anyhow::Result;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct ProfileFlags {
+    /// A profile file, or a built-in one: uneven, even, stragglers, paper
+    #[arg(long, value_name = "FILE")]
+    pub profile: Option<PathBuf>,
+    /// Change one key, as in workload.rate=40 or profile.code.n=6; may be repeated
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub changes: Vec<String>,
+}
+
+impl ProfileFlags {
+    pub fn load(&self) -> Result<Profile> {
+        inputs::one_profile(self.profile.as_deref(), &self.changes)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Testbed {
+    /// Where to run [default: sandbox, or ceph where --conf or the profile names a cluster]
+    #[arg(long, ignore_case = true)]
+    pub backend: Option<Backend>,
+    #[command(flatten)]
+    pub profile: ProfileFlags,
+    #[command(flatten)]
+    pub access: Access,
+}
+
+impl Testbed {
+    /// The environment alone never chooses a real cluster. `names_cluster` says that another flag does.
+    pub fn options(&self, profile: &Profile, names_cluster: bool) -> Result<Options> {
+        let named = names_cluster || self.access.conf.is_some() || profile.cluster.conf.is_some();
+        let backend = self.backend.unwrap_or(if named { Backend::Ceph } else { Backend::Sandbox });
+        let Access { conf, id, keyring, .. } = &self.access;
+        require!(
+            backend == Backend::Ceph
+                || !(names_cluster || conf.is_some() || id.is_some() || keyring.is_some()),
+            "flags that name a cluster or its user have no effect on the {backend} backend; add --backend ceph, or leave them out"
+        );
+        Ok(Options {
+            backend,
+            access: self.access.clone(),
+            out: None,
+            resume: false,
+            command: repeatable_command(),
+            team: None,
+        })
+    }
+}
+
+/// This command line, quoted for a shell, without what ties it to one output folder.
+fn repeatable_command() -> String {
+    let (mut words, mut arguments) = (
+        vec!["sprout".to_owned()],
+        std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()),
+    );
+    while let Some(word) = arguments.next() {
+        match word.as_str() {
+            "--out" | "-o" => drop(arguments.next()),
+            _ if word == "--resume" || word.starts_with("--out=") => {}
+            _ => words.push(shlex::try_quote(&word).map_or_else(|_| String::new(), String::from)),
+        }
+    }
+    words.join(" ")
+}

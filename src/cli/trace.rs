@@ -1,0 +1,157 @@
+//! `sprout trace`.
+
+use super::output::write_new;
+use crate::console::{print, table};
+use crate::error::require;
+use crate::files::text::MAX_SETTINGS_BYTES;
+use crate::model::settings::DEFAULT_THRESHOLD;
+use crate::model::units::{Span, figure};
+use crate::workload::trace::stats::{Stats, Stretch};
+use crate::workload::trace::{self, Reading, synthetic::Day};
+use anyhow::Result;
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Describe a trace: operations, sizes, skew, rate by hour and time bins
+    #[command(
+        after_help = "Examples:\n  sprout trace stats access.log.gz\n  ssh gateway cat ops.log | sprout trace stats - --json"
+    )]
+    Stats {
+        /// The trace: plain, gzip or zstd; - is standard input
+        file: PathBuf,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+        /// The sliding window that finds time bins [default: a 24th of the trace]
+        #[arg(long, value_name = "DURATION")]
+        window: Option<Span>,
+        /// The relative change in rates that starts a time bin
+        #[arg(long, default_value_t = DEFAULT_THRESHOLD)]
+        threshold: f64,
+        #[command(flatten)]
+        reading: Reading,
+    },
+    /// Turn a trace into a campaign of measured rates per bin, which holds no object names
+    #[command(after_help = "Example:\n  sprout trace campaign access.log.gz --bin 1h --out shared.toml")]
+    Campaign {
+        /// The trace: plain, gzip or zstd; - is standard input
+        file: PathBuf,
+        /// A new file for the campaign [default: standard output]
+        #[arg(long, short, value_name = "FILE")]
+        out: Option<PathBuf>,
+        /// The length of a time bin [default: a 24th of the trace]
+        #[arg(long, value_name = "DURATION")]
+        bin: Option<Span>,
+        #[command(flatten)]
+        reading: Reading,
+    },
+    /// Write a synthetic 24-hour trace at the paper's rates, as CSV
+    #[command(after_help = "Example:\n  sprout trace generate --seed 7 --out day.csv")]
+    Generate {
+        /// A new file for the trace [default: standard output]
+        #[arg(long, short, value_name = "FILE")]
+        out: Option<PathBuf>,
+        #[command(flatten)]
+        day: Day,
+    },
+}
+
+pub fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Stats { file, json, window, threshold, reading } => {
+            require!((0.0..=10.0).contains(&threshold), "--threshold: give a relative change, such as 0.25");
+            let stats =
+                trace::stats::describe(&trace::load(&file, &reading)?, window.map(|span| span.0), threshold)?;
+            print(&if json { serde_json::to_string_pretty(&stats)? } else { in_words(&stats) })
+        }
+        Command::Campaign { file, out, bin, reading } => {
+            write_new(out.as_deref(), |out| Ok(out.write_all(campaign(&file, bin, &reading)?.as_bytes())?))
+        }
+        Command::Generate { out, day } => write_new(out.as_deref(), |out| day.write_csv(out)),
+    }
+}
+
+fn campaign(file: &Path, bin: Option<Span>, reading: &Reading) -> Result<String> {
+    let loaded = trace::load(file, reading)?;
+    let kind = if loaded.synthetic { "the synthetic trace" } else { "a trace" };
+    let workload =
+        trace::Spec { bin, ranges: reading.ranges, ..trace::Spec::default() }.apply(loaded.into(), 0.0)?;
+    let tables = toml::to_string(&toml::Table::from_iter([(
+        "workload".to_owned(),
+        toml::Value::try_from(trace::as_rates(&workload))?,
+    )]))?;
+    let text = format!(
+        "# Request rates per time bin, measured from {kind}. Objects are numbered by size, and sizes have two digits.\n\
+         format = 1\nname = \"measured-rates\"\ndescription = \"Poisson arrivals at the rates of {kind}.\"\n\n\
+         [cache]\nsize = \"15%\"\n\n[planner]\nrates = \"measured\"\npool_map_solver = \"prices\"\n\n{tables}"
+    );
+    require!(
+        text.len() as u64 <= MAX_SETTINGS_BYTES,
+        "{}: has too many objects for a campaign file; keep a share of them with --sample",
+        file.display()
+    );
+    Ok(text)
+}
+
+pub fn in_words(stats: &Stats) -> String {
+    let number = |value: Option<f64>| value.map_or("-".to_owned(), figure);
+    let percent = |value: Option<f64>| value.map_or("-".to_owned(), |share| format!("{:.0}%", 100.0 * share));
+    let operations: Vec<String> = stats
+        .operations
+        .iter()
+        .filter(|operation| *operation.1 > 0)
+        .map(|(name, count)| format!("{count} {name}"))
+        .collect();
+    let (skew, synthetic) = (&stats.popularity, if stats.synthetic { ", synthetic" } else { "" });
+    let mut lines = vec![
+        format!("format: {}{synthetic}", stats.format_name),
+        format!("duration: {}", Span(stats.duration_s).rounded()),
+        format!(
+            "records: {} ({}), {} out of order",
+            stats.records,
+            operations.join(", "),
+            stats.out_of_order
+        ),
+        format!(
+            "reads: {} of {} objects; {} of a byte range; {} objects without a size",
+            stats.reads, stats.objects_read, stats.ranged_reads, stats.objects_without_size
+        ),
+        format!(
+            "popularity: Zipf exponent {}; the top 1% of objects get {} of reads, the top 10% get {}",
+            number(skew.zipf_exponent),
+            percent(skew.top_1_percent_share),
+            percent(skew.top_10_percent_share)
+        ),
+    ];
+    lines.extend(stats.skipped.iter().map(|skipped| {
+        format!("skipped: {} ({}), first at line {}", skipped.count, skipped.reason, skipped.first_line)
+    }));
+    lines.extend(stats.notes.iter().map(|note| format!("note: {note}")));
+    let classes = stats.size_classes.iter().map(|class| {
+        vec![
+            class.size.to_string(),
+            class.objects.to_string(),
+            class.reads.to_string(),
+            number(class.rate_per_object_per_s),
+        ]
+    });
+    let stretches = |name: &str, all: &[Stretch]| {
+        let rows = all.iter().take(72).map(|part| {
+            vec![
+                Span(part.start_s).rounded(),
+                Span(part.length_s).rounded(),
+                part.reads.to_string(),
+                number(part.rate_per_s),
+            ]
+        });
+        table(&[name, "length", "reads", "reads/s"], rows)
+            + if all.len() > 72 { "\n and more, which --json lists" } else { "" }
+    };
+    let tables = [
+        table(&["size class", "objects", "reads", "reads/s per object"], classes),
+        stretches("hour from", &stats.hours),
+        stretches("time bin from", &stats.time_bins),
+    ];
+    format!("{}\n\n{}", lines.join("\n"), tables.join("\n\n"))
+}

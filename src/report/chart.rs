@@ -1,0 +1,155 @@
+//! What a chart shows, apart from how it is drawn.
+
+use crate::files::sheet;
+use crate::model::units::significant;
+use anyhow::Result;
+
+pub type Colour = (u8, u8, u8);
+
+/// Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+pub const PALETTE: [Colour; 8] = [
+    (0, 114, 178),
+    (230, 159, 0),
+    (0, 158, 115),
+    (213, 94, 0),
+    (86, 180, 233),
+    (204, 121, 167),
+    (119, 119, 119),
+    (0, 0, 0),
+];
+pub const BLACK: Colour = PALETTE[7];
+
+pub fn nth_colour(index: usize) -> Colour {
+    PALETTE[index % PALETTE.len()]
+}
+
+/// The same in every chart of every report.
+pub fn colour_of(strategy: &str) -> Colour {
+    let order = ["adaptive", "equivalent-pools", "functional", "ceph-tier", "lru", "exact", "no-cache"];
+    order.iter().position(|name| *name == strategy).map_or(BLACK, nth_colour)
+}
+
+#[derive(Clone)]
+pub enum Scale {
+    /// Includes zero.
+    Linear,
+    Log,
+    /// Percentiles, with 90, 99 and 99.9 evenly spaced.
+    Nines,
+    /// Values are indices into the names.
+    Categories(Vec<String>),
+}
+
+#[derive(Clone)]
+pub struct Axis {
+    /// With its unit.
+    pub label: String,
+    pub scale: Scale,
+}
+
+impl Axis {
+    pub fn new(label: &str, scale: Scale) -> Self {
+        Self { label: label.to_owned(), scale }
+    }
+
+    pub fn linear(label: &str) -> Self {
+        Self::new(label, Scale::Linear)
+    }
+
+    pub fn show(&self, value: f64) -> String {
+        match &self.scale {
+            Scale::Categories(names) => names.get(value as usize).cloned().unwrap_or_default(),
+            scale => {
+                let text = significant(value, if matches!(scale, Scale::Nines) { 6 } else { 4 });
+                if text.contains('.') {
+                    text.trim_end_matches('0').trim_end_matches('.').to_owned()
+                } else {
+                    text
+                }
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Style {
+    Line,
+    Dashed,
+    Dotted,
+    /// A line with a dot at each value.
+    Dots,
+    Bars,
+    Stacked,
+}
+
+#[derive(Clone, Copy)]
+pub struct Datum {
+    pub x: f64,
+    /// None leaves a gap.
+    pub y: Option<f64>,
+    /// Half of its 95% interval.
+    pub margin: Option<f64>,
+}
+
+pub struct Series {
+    pub name: String,
+    pub colour: Colour,
+    pub style: Style,
+    pub data: Vec<Datum>,
+}
+
+impl Series {
+    pub fn new<Y: Into<Option<f64>>>(
+        name: &str,
+        colour: Colour,
+        style: Style,
+        points: impl IntoIterator<Item = (f64, Y)>,
+    ) -> Self {
+        let data = points
+            .into_iter()
+            .map(|(x, y)| Datum { x, y: y.into().filter(|y| y.is_finite()), margin: None })
+            .collect();
+        Self { name: name.to_owned(), colour, style, data }
+    }
+}
+
+/// A vertical line at a moment.
+pub struct Marker {
+    pub x: f64,
+    pub text: String,
+    pub is_trouble: bool,
+}
+
+pub struct Chart {
+    pub title: String,
+    pub x: Axis,
+    pub y: Axis,
+    pub series: Vec<Series>,
+    pub markers: Vec<Marker>,
+}
+
+impl Chart {
+    pub fn new(title: &str, x: Axis, y: Axis, series: impl IntoIterator<Item = Series>) -> Self {
+        let series =
+            series.into_iter().filter(|series| series.data.iter().any(|datum| datum.y.is_some())).collect();
+        Self { title: title.to_owned(), x, y, series, markers: Vec::new() }
+    }
+
+    pub fn has_data(&self) -> bool {
+        !self.series.is_empty()
+    }
+
+    pub fn csv(&self) -> Result<String> {
+        let number = |value: Option<f64>| value.map_or(String::new(), |value| significant(value, 6));
+        let rows = self.series.iter().flat_map(|series| {
+            series.data.iter().map(|datum| {
+                vec![series.name.clone(), self.x.show(datum.x), number(datum.y), number(datum.margin)]
+            })
+        });
+        sheet::to_string(&["series", &self.x.label, &self.y.label, "95% margin"], rows)
+    }
+
+    pub fn svg(&self) -> Result<String> {
+        super::svg::draw(self)
+    }
+}

@@ -1,0 +1,313 @@
+//! Several saved runs side by side. Each later one is compared with the first.
+
+use super::analysis::{self, Point, Runs, Styled, mean_of, p99_of, with_interval};
+use super::chart::{Style, colour_of, nth_colour};
+use super::page::{Page, Section, Table, Verdict};
+use super::tables::{self, shown};
+use super::{figures, labels, verdict};
+use crate::files::sheet;
+use crate::model::results::{Cell, Results, describe};
+use crate::stats::compare::Change;
+use anyhow::Result;
+
+/// A saved run and what to call it.
+pub struct Saved {
+    pub label: String,
+    pub results: Results,
+}
+
+/// One strategy at one point, in the first run and in a later one.
+struct Match<'a> {
+    label: &'a str,
+    subject: String,
+    before: Runs<'a>,
+    after: Runs<'a>,
+    mean: Change,
+    p99: Option<Change>,
+}
+
+pub struct Comparison<'a> {
+    runs: &'a [Saved],
+    points: Vec<Vec<Point<'a>>>,
+    matches: Vec<Match<'a>>,
+    /// What a later run has and the first lacks, or the other way round.
+    unmatched: usize,
+    /// The relative rise in mean latency that counts as a regression, if it is significant.
+    threshold: f64,
+}
+
+impl<'a> Comparison<'a> {
+    pub fn new(runs: &'a [Saved], threshold: f64) -> Self {
+        let points: Vec<Vec<Point<'a>>> = runs.iter().map(|run| analysis::points(&run.results)).collect();
+        let count = |points: &[Point<'_>]| points.iter().map(|point| point.strategies.len()).sum::<usize>();
+        let (mut matches, mut unmatched) = (Vec::new(), 0);
+        for (run, later) in runs.iter().zip(&points).skip(1) {
+            // With one seed the repeats had the same requests, and can be compared pair by pair.
+            let paired = run.results.run.seed == runs[0].results.run.seed;
+            let change = |after: &Runs<'_>, before: &Runs<'_>, value: fn(&Cell) -> Option<f64>| {
+                let (ours, theirs) = (after.values(value), before.values(value));
+                let unpaired =
+                    || (!ours.is_empty() && !theirs.is_empty()).then(|| Change::unpaired(&ours, &theirs));
+                if paired { after.paired_with(before, value) } else { unpaired() }
+            };
+            let matched = |(point, after): (&Point<'a>, &Runs<'a>)| {
+                let before = points[0]
+                    .iter()
+                    .find(|first| first.parameters == point.parameters)?
+                    .find(after.strategy)?;
+                let subject = if point.parameters.is_empty() {
+                    after.strategy.to_owned()
+                } else {
+                    format!("{} at {}", after.strategy, describe(point.parameters))
+                };
+                let (mean, p99) = (change(after, before, mean_of)?, change(after, before, p99_of));
+                Some(Match {
+                    label: &run.label,
+                    subject,
+                    before: before.clone(),
+                    after: after.clone(),
+                    mean,
+                    p99,
+                })
+            };
+            let found: Vec<Match<'a>> = later
+                .iter()
+                .flat_map(|point| point.strategies.iter().map(move |runs| (point, runs)))
+                .filter_map(matched)
+                .collect();
+            unmatched += count(later) + count(&points[0]) - 2 * found.len();
+            matches.extend(found);
+        }
+        Self { runs, points, matches, unmatched, threshold }
+    }
+
+    /// Significance allows for the number of comparisons, so that a wide campaign does not cry wolf.
+    fn call(&self, found: &Match<'_>) -> &'static str {
+        match found.mean.interval_among(self.matches.len()) {
+            None => "too few repeats",
+            Some((low, _)) if low > 0.0 && found.mean.estimate > self.threshold => "regression",
+            Some((low, _)) if low > 0.0 => "slower, within the threshold",
+            Some((_, high)) if high < 0.0 => "faster",
+            Some(_) => "no significant change",
+        }
+    }
+
+    fn count(&self, call: &str) -> usize {
+        self.matches.iter().filter(|found| self.call(found) == call).count()
+    }
+
+    pub fn regressions(&self) -> usize {
+        self.count("regression")
+    }
+
+    /// Whether any comparison had the repeats to be able to show a regression.
+    pub fn can_tell(&self) -> bool {
+        self.count("too few repeats") < self.matches.len()
+    }
+
+    pub fn table(&self) -> Table {
+        let row = |found: &Match<'_>| {
+            let (before, after, p99) = (
+                shown(found.before.mean_ms()),
+                shown(found.after.mean_ms()),
+                found.p99.as_ref().map_or(String::new(), with_interval),
+            );
+            vec![
+                found.subject.clone(),
+                found.label.to_owned(),
+                before,
+                after,
+                with_interval(&found.mean),
+                p99,
+                self.call(found).to_owned(),
+            ]
+        };
+        let first = format!("mean in {}, ms", self.runs[0].label);
+        Table::new(
+            "",
+            &[
+                "strategy",
+                "run",
+                &first,
+                "mean, ms",
+                "change in mean (95% interval)",
+                "change in p99",
+                "verdict",
+            ],
+            self.matches.iter().map(row),
+        )
+    }
+
+    pub fn csv(&self) -> Result<String> {
+        let number = |value: Option<f64>| value.map_or(String::new(), |value| value.to_string());
+        let row = |found: &Match<'_>| {
+            let (cell, (low, high)) = (found.after.cells[0], found.mean.interval().unzip());
+            let names = [
+                self.runs[0].label.clone(),
+                found.label.to_owned(),
+                cell.strategy.clone(),
+                describe(&cell.parameters),
+            ];
+            let figures = [
+                found.before.mean_ms(),
+                found.after.mean_ms(),
+                Some(found.mean.estimate),
+                low,
+                high,
+                found.p99.map(|change| change.estimate),
+            ];
+            names.into_iter().chain(figures.map(number)).chain([self.call(found).to_owned()]).collect()
+        };
+        let header = [
+            "first_run",
+            "run",
+            "strategy",
+            "parameters",
+            "first_mean_ms",
+            "mean_ms",
+            "change",
+            "change_low",
+            "change_high",
+            "p99_change",
+            "verdict",
+        ];
+        sheet::to_string(&header, self.matches.iter().map(row))
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        let (first, total) = (&self.runs[0].label, self.matches.len());
+        let (slower, faster) =
+            (self.regressions() + self.count("slower, within the threshold"), self.count("faster"));
+        let headline = match (slower, faster) {
+            _ if total == 0 => "The runs have no strategy and sweep point in common.".to_owned(),
+            _ if !self.can_tell() => "There are too few repeats to say whether the runs differ.".to_owned(),
+            (0, 0) => format!(
+                "No significant difference from {first} in mean latency, in {total} comparisons at 95% confidence."
+            ),
+            _ => format!(
+                "Against {first}, {slower} of {total} comparisons are significantly slower and {faster} faster, at 95% confidence."
+            ),
+        };
+        let significant = self
+            .matches
+            .iter()
+            .filter(|found| !["no significant change", "too few repeats"].contains(&self.call(found)));
+        let mut findings = significant
+            .map(|found| {
+                format!(
+                    "In {}, {} is {}: {}.",
+                    found.label,
+                    found.subject,
+                    verdict::in_words(&found.mean, first),
+                    self.call(found)
+                )
+            })
+            .collect();
+        let mut doubts = Vec::from_iter(
+            (self.unmatched > 0)
+                .then(|| format!("{} results have no counterpart and are not compared.", self.unmatched)),
+        );
+        for (run, points) in self.runs.iter().zip(&self.points) {
+            doubts.extend(
+                verdict::doubts(&run.results, points)
+                    .into_iter()
+                    .map(|doubt| format!("{}: {doubt}", run.label)),
+            );
+        }
+        [&mut findings, &mut doubts].into_iter().for_each(verdict::shorten);
+        Verdict { headline, findings, doubts }
+    }
+
+    pub fn terminal(&self) -> String {
+        let differences = Some(self.differences()).filter(|table| !table.rows.is_empty());
+        let setup = differences.map_or("Nothing differed in the set-up.".to_owned(), |table| {
+            format!("What differed in the set-up:\n{}", table.text())
+        });
+        format!("{}\n\n{setup}\n\n{}", self.table().text(), self.verdict().text())
+    }
+
+    fn differences(&self) -> Table {
+        let setups: Vec<Vec<(String, String)>> = self.runs.iter().map(|run| setup_of(&run.results)).collect();
+        let mut keys: Vec<&String> = Vec::new();
+        setups.iter().flatten().for_each(|(key, _)| keys.extend((!keys.contains(&key)).then_some(key)));
+        let row = |key: &String| {
+            let values: Vec<String> = setups
+                .iter()
+                .map(|setup| {
+                    setup
+                        .iter()
+                        .find(|entry| entry.0 == *key)
+                        .map_or("not set".to_owned(), |entry| entry.1.clone())
+                })
+                .collect();
+            values.iter().any(|value| *value != values[0]).then(|| [vec![key.clone()], values].concat())
+        };
+        let header: Vec<&str> =
+            ["setting"].into_iter().chain(self.runs.iter().map(|run| run.label.as_str())).collect();
+        Table { prose: true, ..Table::new("", &header, keys.into_iter().filter_map(row)) }
+    }
+
+    pub fn page(&self) -> Result<Page> {
+        let method = "Intervals are paired where two runs share their seed, and Welch's otherwise. A verdict allows for the number of comparisons (Bonferroni), so it is stricter than its own interval.";
+        let differences = self.differences();
+        let setup = Section::new("What differed in the set-up");
+        let mut sections = vec![
+            Section::new("Changes").text(method).table(self.table()),
+            if differences.rows.is_empty() { setup.text("Nothing.") } else { setup.table(differences) },
+        ];
+        for point in self.points[0].iter().take(8) {
+            let mut styled: Vec<Styled<'_>> = Vec::new();
+            for (index, (run, points)) in self.runs.iter().zip(&self.points).enumerate() {
+                for runs in points
+                    .iter()
+                    .filter(|other| other.parameters == point.parameters)
+                    .flat_map(|other| &other.strategies)
+                {
+                    let colour = if point.strategies.len() == 1 && self.runs.len() > 3 {
+                        nth_colour(index)
+                    } else {
+                        colour_of(runs.strategy)
+                    };
+                    styled.push((
+                        format!("{} in {}", runs.strategy, run.label),
+                        colour,
+                        [Style::Line, Style::Dashed, Style::Dotted][index % 3],
+                        runs.clone(),
+                    ));
+                }
+            }
+            let title = if point.parameters.is_empty() {
+                "Latency".to_owned()
+            } else {
+                format!("Latency at {}", describe(point.parameters))
+            };
+            sections.push(Section::new(&title).charts(figures::distributions(&styled)?)?);
+        }
+        for (run, points) in self.runs.iter().zip(&self.points) {
+            sections.push(
+                Section::new(&format!("{} by itself", run.label))
+                    .table(tables::summary(&run.results, points)?)
+                    .code(&run.results.run.command),
+            );
+        }
+        sections.retain(|section| !section.is_empty());
+        Ok(Page {
+            title: self.runs.iter().map(|run| run.label.as_str()).collect::<Vec<_>>().join(" against "),
+            description: String::new(),
+            labels: self
+                .runs
+                .iter()
+                .map(|run| format!("{}: {}", run.label, labels(&run.results).join(", ")))
+                .collect(),
+            verdict: Some(self.verdict()),
+            sections,
+        })
+    }
+}
+
+fn setup_of(results: &Results) -> Vec<(String, String)> {
+    let mut setup = tables::facts(results);
+    tables::flatten(&results.run.inputs, "", &mut setup);
+    setup.extend(results.run.testbeds.iter().take(1).flat_map(|testbed| testbed.settings.clone()));
+    setup
+}

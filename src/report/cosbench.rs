@@ -1,0 +1,112 @@
+//! A COSBench file's results, as a table and as COSBench's own summary CSV.
+
+use super::page::Table;
+use super::tables::shown;
+use crate::files::sheet;
+use crate::model::results::{Cell, Results, Status, value_text};
+use crate::model::units::Bytes;
+use crate::stats::latencies::Latencies;
+use anyhow::Result;
+
+const HEADER: [&str; 18] = [
+    "Stage",
+    "Op-Name",
+    "Op-Type",
+    "Op-Count",
+    "Byte-Count",
+    "Avg-ResTime",
+    "Avg-ProcTime",
+    "60%-ResTime",
+    "80%-ResTime",
+    "90%-ResTime",
+    "95%-ResTime",
+    "99%-ResTime",
+    "100%-ResTime",
+    "Throughput",
+    "Bandwidth",
+    "Succ-Ratio",
+    "Status",
+    "Detailed Status",
+];
+
+fn parameter(cell: &Cell, key: &str) -> String {
+    cell.parameters.get(key).map_or(String::new(), value_text)
+}
+
+fn bandwidth(cell: &Cell) -> Option<f64> {
+    Some(cell.achieved_rate_per_s? * cell.bytes.delivered as f64 / cell.requests.completed.max(1) as f64)
+}
+
+pub fn table(results: &Results) -> Table {
+    let row = |cell: &Cell| {
+        let names = ["stage", "work", "operation"].map(|key| parameter(cell, key));
+        let figures =
+            [cell.latency_ms.map(|ms| ms.mean), cell.latency_ms.map(|ms| ms.p99), cell.achieved_rate_per_s]
+                .map(shown);
+        let moved = bandwidth(cell)
+            .filter(|&bytes| bytes > 0.0)
+            .map_or(String::new(), |bytes| Bytes(bytes as u64).rounded());
+        let counts = [cell.requests.completed, cell.requests.failed].map(|count| count.to_string());
+        names.into_iter().chain(counts).chain(figures).chain([moved, cell.status.name().to_owned()]).collect()
+    };
+    Table::new(
+        "",
+        &[
+            "stage",
+            "work",
+            "operation",
+            "succeeded",
+            "failed",
+            "mean ms",
+            "p99 ms",
+            "per s",
+            "bytes per s",
+            "status",
+        ],
+        results.cells.iter().map(row),
+    )
+}
+
+/// librados hands over a whole object at once, so ProcTime, which leaves out the transfer, equals ResTime.
+pub fn summary_csv(results: &Results) -> Result<String> {
+    let number = |value: Option<f64>| {
+        value.map_or("N/A".to_owned(), |value| ((value * 1e3).round() / 1e3).to_string())
+    };
+    let row = |cell: &Cell| -> Result<Vec<String>> {
+        let (kind, mean) = (parameter(cell, "operation"), cell.latency_ms.map(|ms| ms.mean));
+        let name = match kind.as_str() {
+            "init" | "prepare" => format!("{kind}-write"),
+            "cleanup" | "dispose" => format!("{kind}-delete"),
+            _ => kind.clone(),
+        };
+        let latencies = cell.histogram.as_deref().map(Latencies::from_histogram).transpose()?;
+        let percentiles = [0.6, 0.8, 0.9, 0.95, 0.99, 1.0]
+            .map(|quantile| latencies.as_ref().map(|latencies| latencies.quantile_ms(quantile)));
+        let figures = [mean, mean]
+            .into_iter()
+            .chain(percentiles)
+            .chain([cell.achieved_rate_per_s, bandwidth(cell)])
+            .map(number);
+        let (counts, status) =
+            (cell.requests, if cell.status == Status::Failed { "failed" } else { "completed" });
+        let ratio = if counts.scheduled == 0 {
+            "N/A".to_owned()
+        } else {
+            format!("{}%", (1e4 * counts.completed as f64 / counts.scheduled as f64).floor() / 100.0)
+        };
+        let named = [
+            parameter(cell, "stage"),
+            name,
+            kind,
+            counts.completed.to_string(),
+            cell.bytes.delivered.to_string(),
+        ];
+        let detail = super::labels(results)
+            .into_iter()
+            .chain(cell.marks.iter().cloned())
+            .collect::<Vec<_>>()
+            .join("; ");
+        Ok(named.into_iter().chain(figures).chain([ratio, status.to_owned(), detail]).collect())
+    };
+    sheet::to_string(&HEADER, results.cells.iter().map(row).collect::<Result<Vec<_>>>()?)
+}

@@ -1,0 +1,115 @@
+//! Results as HTML, Markdown, CSV and a terminal table. It works from saved results alone.
+
+mod analysis;
+pub mod chart;
+pub mod comparison;
+pub mod cosbench;
+pub mod csv;
+mod figures;
+pub mod page;
+mod svg;
+mod tables;
+mod verdict;
+
+use crate::model::results::{Results, describe};
+use crate::model::settings::Backend;
+use analysis::Point;
+use anyhow::Result;
+use chart::Chart;
+use page::{Page, Section};
+
+/// Sweep points get charts of their own until the charts take this much.
+const MAX_CHART_BYTES: usize = 3_000_000;
+
+/// What made the numbers, for the top of every report.
+fn labels(results: &Results) -> Vec<String> {
+    let backend = match results.backend {
+        Backend::Sandbox => "real Ceph daemons in the sandbox",
+        Backend::Ceph => "a Ceph cluster",
+        Backend::Sim => "simulated, with no Ceph",
+    };
+    let disks = match results.run.disks.as_str() {
+        "emulated" => Some("emulated disks"),
+        "plain" => Some("plain files for disks"),
+        "memory" => Some("memory for disks"),
+        "real" => Some("real disks"),
+        _ => None,
+    };
+    let synthetic = results
+        .run
+        .notes
+        .iter()
+        .any(|note| note.contains("the synthetic trace"))
+        .then_some("synthetic trace");
+    [Some(backend), disks, synthetic].into_iter().flatten().map(str::to_owned).collect()
+}
+
+/// The report of one run.
+pub fn single(results: &Results) -> Result<Page> {
+    let (run, points) = (&results.run, analysis::points(results));
+    let mut sections = Vec::new();
+    if results.is_script() {
+        sections.push(Section::new("Operations").table(cosbench::table(results)));
+        sections.push(Section::new("Latency and rate").charts(figures::of_script(results)?)?);
+    } else {
+        sections.push(
+            Section::new("Results").text(tables::HOW_TO_READ).table(tables::summary(results, &points)?),
+        );
+        sections.push(Section::new("Across the sweep").charts(figures::sweeps(&points))?);
+        sections.extend(details(&points)?);
+    }
+    sections.extend(tables::setup(results)?);
+    sections.retain(|section| !section.is_empty());
+    Ok(Page {
+        title: if run.name.is_empty() { "Sprout results".to_owned() } else { run.name.clone() },
+        description: run.description.clone(),
+        labels: labels(results),
+        verdict: Some(verdict::of(results, &points)),
+        sections,
+    })
+}
+
+fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
+    let (mut sections, mut chart_bytes) = (Vec::new(), 0);
+    for point in points {
+        if chart_bytes > MAX_CHART_BYTES {
+            sections.push(Section::new("Further points").text(
+                "The other points have no charts here, to keep this file small. results.json has their data.",
+            ));
+            break;
+        }
+        let at = |title: &str| {
+            if point.parameters.is_empty() {
+                title.to_owned()
+            } else {
+                format!("{title} at {}", describe(point.parameters))
+            }
+        };
+        let latency: Vec<Chart> =
+            figures::distributions(&point.styled())?.into_iter().chain(figures::over_time(point)).collect();
+        let cache =
+            Section::new(&at("Cache and load")).table(tables::caches(point)).table(tables::pools(point));
+        for section in [
+            Section::new(&at("Latency")).charts(latency)?,
+            cache.charts([figures::cache_content(point), figures::osd_load(point)])?,
+        ] {
+            chart_bytes += section.charts.iter().map(|chart| chart.svg.len()).sum::<usize>();
+            sections.push(section);
+        }
+    }
+    Ok(sections)
+}
+
+/// The table and the verdict, for a terminal.
+pub fn terminal(results: &Results) -> Result<String> {
+    let points = analysis::points(results);
+    let table =
+        if results.is_script() { cosbench::table(results) } else { tables::summary(results, &points)? };
+    Ok(format!(
+        "{}: {}\n{}\n\n{}",
+        results.run.name,
+        labels(results).join(", "),
+        table.text(),
+        verdict::of(results, &points).text()
+    ))
+}

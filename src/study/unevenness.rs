@@ -1,0 +1,68 @@
+//! Functional, exact and whole-object caching as three of twelve nodes grow slower.
+
+use super::{Study, compared, setup};
+use crate::model::profile::Code;
+use crate::model::settings::Solver;
+use crate::optimizer::{self, Caching};
+use crate::report::chart::{Axis, Chart, Series, Style, colour_of};
+use anyhow::Result;
+
+const KINDS: [(Caching, &str, &str, Style); 4] = [
+    (Caching::Functional, "functional", "functional", Style::Dots),
+    (Caching::Exact, "exact, copies chosen", "exact", Style::Dashed),
+    (Caching::ExactFirst, "exact, first d copied", "exact", Style::Dotted),
+    (Caching::Whole, "whole objects", "lru", Style::Dots),
+];
+
+pub fn run() -> Result<Study> {
+    let (mut charts, mut comparisons) = (Vec::new(), Vec::new());
+    for code @ Code { n, k } in [Code::default(), Code { n: 6, k: 5 }] {
+        let bound_ms = |caching: Caching, slowdown: f64| {
+            let nodes = (0..12)
+                .map(|node| setup::node(if node % 4 == 0 { 0.01 * slowdown } else { 0.01 }, 0.45))
+                .collect();
+            let problem = setup::problem(nodes, code, &[0.1; 600], 600);
+            problem.as_instance(caching, |instance| {
+                Some(1e3 * optimizer::solve(instance, Solver::Prices, None).ok()?.bound_s?)
+            })
+        };
+        let series = KINDS.map(|(caching, name, like, style)| {
+            Series::new(
+                name,
+                colour_of(like),
+                style,
+                (1..=8).map(f64::from).map(|slowdown| (slowdown, bound_ms(caching, slowdown))),
+            )
+        });
+        for other in &series[1..] {
+            let gain = |at: usize| {
+                series[0].data[at]
+                    .y
+                    .zip(other.data[at].y)
+                    .map_or("no stable plan".to_owned(), |(ours, theirs)| {
+                        format!("{:+.1}%", 100.0 * (ours / theirs - 1.0))
+                    })
+            };
+            let stated = if other.name.starts_with("exact") { "never worse" } else { "not studied" };
+            comparisons.push(compared(
+                &format!("({n},{k}): functional against {}", other.name),
+                stated,
+                format!("{} on even nodes, {} at 8 times", gain(0), gain(7)),
+            ));
+        }
+        charts.push(Chart::new(
+            &format!("Kinds of caching in a ({n},{k}) code"),
+            Axis::linear("slowdown of 3 of the 12 nodes (times)"),
+            Axis::linear("bound on mean latency (ms)"),
+            series,
+        ));
+    }
+    Ok(Study {
+        title: "Functional, exact and whole-object caching on uneven nodes",
+        choices: "This study is not in the paper. 600 objects are read at 60 requests/s in all, from nodes of 10 ms a chunk with a spread of 45%, and the cache holds 600 chunks. Each kind of caching gets its own best plan.",
+        comparisons,
+        remarks: "Partial caching pays where the code leaves too few spare nodes to avoid the slow ones. Under a fixed plan, exact copies do about as well as coded chunks \
+            if the optimizer may choose which to copy; the paper's example fixes them. Coded chunks keep their edge where nodes are chosen live, or fail.",
+        charts,
+    })
+}
