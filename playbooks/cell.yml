@@ -1,0 +1,37 @@
+---
+# One cell, for run.yml. A client that cannot be reached or fails is left out, and the leader marks the cell.
+- name: Wait for the job
+  ansible.builtin.command:
+    argv: ["{{ _sprout.home }}/sprout", await-job, "{{ out }}", "{{ cell }}"]
+  register: job
+  changed_when: false
+  when: leads
+
+- name: Drive the cell, unless the leader has stopped
+  when: hostvars[_sprout_leader].job.stdout | default('') | length > 0
+  block:
+    - name: Drive this client's share
+      ansible.builtin.command:
+        argv: >-
+          {{ [_sprout.home ~ '/sprout', 'drive', '--client', groups.sprout_clients.index(inventory_hostname) | string]
+             + _sprout_access }}
+        stdin: "{{ hostvars[_sprout_leader].job.stdout }}"
+      register: share
+      changed_when: true
+      failed_when: false
+      ignore_unreachable: true
+
+    - name: Say why a client was lost
+      ansible.builtin.debug:
+        msg: "{{ share.stderr | default(share.msg) }}"
+      when: share.rc | default(1) != 0
+
+    - name: Hand the measurements to the leader
+      ansible.builtin.copy:
+        content: |
+          {% for client in groups.sprout_clients if hostvars[client].share.rc | default(1) == 0 %}
+          {{ hostvars[client].share.stdout }}
+          {% endfor %}
+        dest: "{{ out }}/exchange/shares-{{ cell }}.txt"
+        mode: "0644"
+      when: leads

@@ -1,0 +1,29 @@
+---
+- name: Install sprout on the clients
+  hosts: sprout_clients
+  gather_facts: false
+  tasks:
+    - name: Install librados
+      become: true
+      ansible.builtin.apt:
+        name: librados2
+        update_cache: true
+        cache_valid_time: 86400
+      when: _sprout.install_packages | bool
+
+    - name: Make sprout's folder
+      ansible.builtin.file:
+        path: "{{ _sprout.home }}"
+        state: directory
+        mode: "0700"
+
+    - name: Copy the binary
+      ansible.builtin.copy:
+        src: "{{ _sprout.binary }}"
+        dest: "{{ _sprout.home }}/sprout"
+        mode: "0755"
+
+    - name: Check that it runs here
+      ansible.builtin.command:
+        argv: ["{{ _sprout.home }}/sprout", --version]
+      changed_when: false

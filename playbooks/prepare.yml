@@ -1,0 +1,47 @@
+---
+- name: Prepare the cluster's user and device classes
+  hosts: sprout_admin[0]
+  gather_facts: false
+  vars:
+    ceph: [ceph, --conf, "{{ _sprout.admin_conf }}"]
+  tasks:
+    # A run creates and deletes pools and rules, which takes these rights. clean.yml can remove the user.
+    - name: Make the user
+      ansible.builtin.command:
+        argv: "{{ ceph + ['auth', 'get-or-create', 'client.' ~ _sprout.user, 'mon', 'allow *', 'mgr', 'allow *', 'osd', 'allow *'] }}"
+      register: keyring
+      changed_when: true
+      no_log: true
+
+    - name: Get a minimal ceph.conf
+      ansible.builtin.command:
+        argv: "{{ ceph + ['config', 'generate-minimal-conf'] }}"
+      register: conf
+      changed_when: false
+
+    # Ceph refuses this for an OSD that has another class. Changing that moves data, so it is left to you.
+    - name: Set the device classes
+      ansible.builtin.command:
+        argv: "{{ ceph + ['osd', 'crush', 'set-device-class', item.key] + item.value | map('string') | list }}"
+      loop: "{{ _sprout.device_classes | dict2items | selectattr('value') | list }}"
+      register: classed
+      changed_when: "'set osd(s)  to' not in classed.stderr"
+
+- name: Give the clients access
+  hosts: sprout_clients
+  gather_facts: false
+  vars:
+    admin: "{{ hostvars[groups.sprout_admin[0]] }}"
+  tasks:
+    - name: Write ceph.conf
+      ansible.builtin.copy:
+        content: "{{ admin.conf.stdout }}\n"
+        dest: "{{ _sprout.home }}/ceph.conf"
+        mode: "0644"
+
+    - name: Write the keyring
+      ansible.builtin.copy:
+        content: "{{ admin.keyring.stdout }}\n"
+        dest: "{{ _sprout.home }}/keyring"
+        mode: "0600"
+      no_log: true

@@ -88,7 +88,7 @@ impl<'a> Warmed<'a> {
         // holds only what the past has brought to it.
         let placed = planner.is_some() && policy.rates == Knowledge::Known && !workload.is_trace();
         let offered: Box<dyn Iterator<Item = ObjectId>> = match job.strategy {
-            StrategyName::NoCache | StrategyName::CephTier => Box::new(std::iter::empty()),
+            name if name == StrategyName::NoCache || name.is_tier() => Box::new(std::iter::empty()),
             _ if placed => Box::new(ground.layout.objects()),
             _ => Box::new(history().map(|request| request.object)),
         };

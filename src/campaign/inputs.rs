@@ -216,11 +216,11 @@ impl Inputs {
                 _ => "The planner sees only the past: it measures the request rates.",
             };
             let modelled =
-                options.backend == Backend::Sim && campaign.strategies.contains(&StrategyName::CephTier);
+                options.backend == Backend::Sim && campaign.strategies.iter().any(|name| name.is_tier());
             let given = options.backend != Backend::Sim && !campaign.profile.service_times.is_empty();
             let own = [
                 (planned, planner),
-                (modelled, "ceph-tier is a model: an exact LRU with Ceph's rule for promotion."),
+                (modelled, "The cache tier is a model: an exact LRU with Ceph's rule for promotion."),
                 (given, "Service times come from the profile and were not measured in this run."),
                 (
                     options.clients() > 1,

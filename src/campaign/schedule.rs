@@ -4,7 +4,7 @@ use super::Options;
 use super::inputs::{Inputs, Point};
 use crate::driver::planner::Policy;
 use crate::error::require;
-use crate::model::profile::Profile;
+use crate::model::profile::{Profile, Tier};
 use crate::model::results::describe;
 use crate::model::seed;
 use crate::model::settings::{Backend, StrategyName};
@@ -21,7 +21,7 @@ pub struct Job<'a> {
     pub clients: u32,
 }
 
-/// Cells with the same profile and the same objects.
+/// Cells with the same pools and the same objects.
 pub struct Group<'a> {
     pub points: Vec<&'a Point>,
     pub jobs: Vec<Job<'a>>,
@@ -57,7 +57,7 @@ impl Job<'_> {
 
     /// The one shared tier gets as much as all the clients' own caches together.
     pub fn budget_bytes(&self) -> u64 {
-        self.point.budget_bytes().saturating_mul(if self.strategy == StrategyName::CephTier {
+        self.point.budget_bytes().saturating_mul(if self.strategy.is_tier() {
             self.clients.into()
         } else {
             1
@@ -71,8 +71,12 @@ impl Job<'_> {
             * (self.budget_bytes() as f64 / workload.total_bytes().max(1) as f64).min(1.0)
     }
 
-    pub fn hit_set_period_s(&self) -> Seconds {
-        self.point.campaign.profile.tier.period_s(self.cached_objects(), self.point.workload.mean_rate())
+    /// The tier's settings, and the period of its hit sets.
+    pub fn tier(&self) -> (Tier, Seconds) {
+        let tier = &self.point.campaign.profile.tier;
+        let tier = if self.strategy == StrategyName::CephTierStock { tier.stock() } else { tier.clone() };
+        let period_s = tier.period_s(self.cached_objects(), self.point.workload.mean_rate());
+        (tier, period_s)
     }
 }
 
@@ -86,6 +90,12 @@ impl Group<'_> {
     }
 }
 
+/// Each cell attaches a tier of its own, so the tier's policy may differ.
+fn needs_same_pools(a: &Profile, b: &Profile) -> bool {
+    let tier = Tier { replicas: b.tier.replicas, pg_count: b.tier.pg_count, ..a.tier.clone() };
+    *a == Profile { tier, ..b.clone() }
+}
+
 pub fn groups<'a>(inputs: &'a Inputs, options: &Options) -> Result<Vec<Group<'a>>> {
     let mut groups: Vec<Group<'a>> = Vec::new();
     for point in &inputs.points {
@@ -97,10 +107,10 @@ pub fn groups<'a>(inputs: &'a Inputs, options: &Options) -> Result<Vec<Group<'a>
             options.clients() == 1 || !point.workload.has_writes(),
             "one client's write would leave the others' caches stale; use a workload without writes, or one client"
         );
-        match groups
-            .iter_mut()
-            .find(|group| *group.profile() == point.campaign.profile && group.sizes() == point.workload.sizes)
-        {
+        match groups.iter_mut().find(|group| {
+            needs_same_pools(group.profile(), &point.campaign.profile)
+                && group.sizes() == point.workload.sizes
+        }) {
             Some(group) => group.points.push(point),
             None => groups.push(Group { points: vec![point], jobs: Vec::new() }),
         }

@@ -91,7 +91,7 @@ impl SimBench {
                 || !campaign
                     .strategies
                     .iter()
-                    .any(|name| matches!(name, StrategyName::CephTier | StrategyName::EquivalentPools)),
+                    .any(|name| name.is_tier() || *name == StrategyName::EquivalentPools),
             "ceph-tier and equivalent-pools need fast OSDs and the profile has none; add service times with `fast = true`, or leave them out"
         );
         require_known_osds(&campaign.faults, |osd| {
@@ -138,13 +138,14 @@ impl Bench for SimBench {
         );
         let mut store = SimStore::new(layout, farm, -workload.rampup_s);
         store.fast_read = campaign.profile.pools.fast_read;
-        if job.strategy == StrategyName::CephTier {
-            let mut tier = TierModel::new(
-                campaign.profile.tier.clone(),
-                job.hit_set_period_s(),
-                job.budget_bytes(),
-                layout.len(),
-            );
+        if job.strategy.is_tier() {
+            let (settings, period_s) = job.tier();
+            let mut tier = TierModel::new(settings, period_s, job.budget_bytes(), layout.len());
+            warmed
+                .sequence
+                .most_read(job.budget_bytes())
+                .into_iter()
+                .for_each(|object| _ = tier.insert(layout, object));
             warmed.sequence.history().for_each(|request| _ = tier.read(layout, request.object, request.at));
             store.tier = Some(tier);
         }

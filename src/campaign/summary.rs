@@ -144,7 +144,7 @@ fn add_cache(job: &Job<'_>, measurement: &Measurement, cell: &mut Cell) -> Resul
     };
     let location = match job.strategy {
         StrategyName::NoCache => return Ok(()),
-        StrategyName::CephTier => "OSDs",
+        name if name.is_tier() => "OSDs",
         StrategyName::EquivalentPools => "OSDs (emulated)",
         _ => "client memory",
     };
@@ -156,7 +156,7 @@ fn add_cache(job: &Job<'_>, measurement: &Measurement, cell: &mut Cell) -> Resul
         peak_bytes,
         hit_ratio: measurement.tier_hit_ratio,
     };
-    if job.strategy == StrategyName::CephTier {
+    if job.strategy.is_tier() {
         cell.cache = Some(cache);
         return Ok(());
     }

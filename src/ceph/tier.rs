@@ -13,13 +13,13 @@ use anyhow::Result;
 use futures_util::{StreamExt, stream};
 use serde_json::{Value, json};
 
-/// Sent after the base pool is loaded, so that the tier starts empty and clean.
+/// Sent after the base pool is loaded, so that the tier starts clean. It then promotes whatever is read,
+/// which fills it, until [`policy_command`].
 pub fn attach_commands(
     base: &str,
     cache: &str,
-    tier: &Tier,
+    (tier, period_s): &(Tier, Seconds),
     budget_bytes: u64,
-    period_s: Seconds,
 ) -> Vec<Value> {
     // Eviction starts at `full_ratio` of the target, which is therefore put at the budget. 0 would be no limit.
     let target_bytes = ((budget_bytes as f64 / tier.full_ratio) as u64).max(1);
@@ -28,15 +28,19 @@ pub fn attach_commands(
         json!({ "prefix": "osd tier cache-mode", "pool": cache, "mode": "writeback" }),
         set(cache, "hit_set_type", "bloom"),
         set(cache, "hit_set_count", tier.hit_set_count),
-        set(cache, "hit_set_period", period_s as u64),
+        set(cache, "hit_set_period", *period_s as u64),
         set(cache, "hit_set_search_last_n", tier.hit_set_count),
         set(cache, "hit_set_grade_decay_rate", 20),
-        set(cache, "min_read_recency_for_promote", tier.min_read_recency_for_promote),
+        set(cache, "min_read_recency_for_promote", 0),
         set(cache, "min_write_recency_for_promote", 0),
         set(cache, "cache_target_full_ratio", tier.full_ratio),
         set(cache, "target_max_bytes", target_bytes),
         json!({ "prefix": "osd tier set-overlay", "pool": base, "overlaypool": cache }),
     ]
+}
+
+pub fn policy_command(cache: &str, tier: &Tier) -> Value {
+    set(cache, "min_read_recency_for_promote", tier.min_read_recency_for_promote)
 }
 
 /// The logical bytes of the objects in the cache pool.

@@ -15,6 +15,8 @@ mod run;
 mod sandbox;
 mod simulate;
 mod study;
+#[cfg(feature = "ceph")]
+mod team;
 mod testbed;
 mod trace;
 
@@ -73,9 +75,14 @@ enum Command {
     /// Remove what earlier runs created, and nothing else
     #[cfg(feature = "ceph")]
     Clean(clean::Arguments),
-    /// Drive one client's share of a cell; playbooks/run.yml calls this
+    /// For the playbooks: drive one client's share of the job on standard input
     #[cfg(feature = "ceph")]
-    Drive(run::Drive),
+    #[command(hide = true)]
+    Drive(team::Drive),
+    /// For the playbooks: print the leader's next job, or nothing if the leader has ended
+    #[cfg(feature = "ceph")]
+    #[command(hide = true)]
+    AwaitJob(team::AwaitJob),
     /// Print shell completions
     Completions(manual::Completions),
     /// Print the man page, or write one for each command
@@ -113,7 +120,9 @@ fn dispatch(command: Command) -> Result<()> {
         #[cfg(feature = "ceph")]
         Command::Clean(arguments) => clean::run(&arguments),
         #[cfg(feature = "ceph")]
-        Command::Drive(arguments) => run::drive(&arguments),
+        Command::Drive(arguments) => team::drive(&arguments),
+        #[cfg(feature = "ceph")]
+        Command::AwaitJob(arguments) => team::await_job(&arguments),
         Command::Completions(arguments) => manual::completions(&arguments),
         Command::Man(arguments) => manual::man(&arguments),
     }

@@ -1,4 +1,4 @@
-//! `sprout run`, `sprout demo` and `sprout drive`.
+//! `sprout run` and `sprout demo`.
 
 use super::check::{FileKind, kind_of};
 use super::testbed::Testbed;
@@ -143,24 +143,4 @@ fn preview((text, check): (String, Result<()>)) -> Result<()> {
 fn present(outcome: Outcome) -> Result<()> {
     print(&format!("\n{}\n\nReport: {}", report::terminal(&outcome.results)?, outcome.report.display()))?;
     outcome.failure.map_or(Ok(()), Err)
-}
-
-#[cfg(feature = "ceph")]
-#[derive(clap::Args)]
-pub struct Drive {
-    /// A job file from the leader's exchange folder
-    job: PathBuf,
-    /// This client's number, from 0
-    #[arg(long)]
-    client: u32,
-    /// Where to write this client's measurement
-    #[arg(long, value_name = "FILE")]
-    out: PathBuf,
-    #[command(flatten)]
-    access: campaign::Access,
-}
-
-#[cfg(feature = "ceph")]
-pub fn drive(arguments: &Drive) -> Result<()> {
-    campaign::live::team::drive(&arguments.job, arguments.client, &arguments.access, &arguments.out)
 }

@@ -27,7 +27,8 @@ macro_rules! by_path {
     ($($path:literal),* $(,)?) => { [$(($path, include_str!(concat!("../../", $path)))),*] };
 }
 
-pub const PLAYBOOKS: [(&str, &str); 7] = by_path![
+pub const PLAYBOOKS: [(&str, &str); 8] = by_path![
+    "playbooks/ansible.cfg",
     "playbooks/cell.yml",
     "playbooks/clean.yml",
     "playbooks/group_vars/all.yml",

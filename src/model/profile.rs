@@ -107,23 +107,34 @@ pub struct Tier {
 }
 
 impl Tier {
-    /// Ceph tells hot from cold by hit sets alone, so a period must be short enough that most objects
-    /// miss it. By default it is the time in which as many requests arrive as the tier holds objects.
+    /// Ceph tells hot from cold by hit sets alone, so a period must be short enough that cold objects
+    /// miss it. By default four times as many requests arrive in it as the tier holds objects.
     pub fn period_s(&self, cached_objects: f64, rate_per_s: f64) -> Seconds {
         self.hit_set_period
-            .map_or((cached_objects / rate_per_s).clamp(1.0, 86_400.0), |period| period.0)
+            .map_or((4.0 * cached_objects / rate_per_s).clamp(1.0, 86_400.0), |period| period.0)
             .round()
+    }
+
+    /// With the hit sets that `ceph osd tier add-cache` sets: an object is promoted at its second read in 20 minutes.
+    pub fn stock(&self) -> Self {
+        Self {
+            hit_set_count: 4,
+            hit_set_period: Some(Span(1200.0)),
+            min_read_recency_for_promote: 1,
+            ..self.clone()
+        }
     }
 }
 
 impl Default for Tier {
+    /// The best that was found within the budget: see docs/strategies.md.
     fn default() -> Self {
         Self {
             replicas: 2,
             pg_count: None,
             hit_set_count: 4,
             hit_set_period: None,
-            min_read_recency_for_promote: 1,
+            min_read_recency_for_promote: 2,
             full_ratio: 0.8,
         }
     }

@@ -21,6 +21,8 @@ named_enum! {
     StrategyName {
         NoCache = "no-cache",
         CephTier = "ceph-tier",
+        /// The same tier with Ceph's default hit sets, which is nearest to what the paper measured.
+        CephTierStock = "ceph-tier-stock",
         EquivalentPools = "equivalent-pools",
         Lru = "lru",
         Exact = "exact",
@@ -30,6 +32,10 @@ named_enum! {
 }
 
 impl StrategyName {
+    pub fn is_tier(self) -> bool {
+        matches!(self, Self::CephTier | Self::CephTierStock)
+    }
+
     pub fn reads_chunks(self) -> bool {
         matches!(self, Self::Exact | Self::Functional | Self::Adaptive)
     }

@@ -45,7 +45,12 @@ impl<'a> Point<'a> {
     /// The campaign's choice, or else the most usual baseline that was measured.
     pub fn baseline(&self, results: &Results) -> Option<&Runs<'a>> {
         let measured = |runs: &&Runs<'a>| runs.mean_ms().is_some();
-        let preferred = results.run.baseline.as_deref().into_iter().chain(["ceph-tier", "lru", "no-cache"]);
+        let preferred = results.run.baseline.as_deref().into_iter().chain([
+            "ceph-tier",
+            "ceph-tier-stock",
+            "lru",
+            "no-cache",
+        ]);
         preferred.filter_map(|name| self.find(name)).chain(&self.strategies).find(measured)
     }
 

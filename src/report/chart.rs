@@ -26,7 +26,8 @@ pub fn nth_colour(index: usize) -> Colour {
 /// The same in every chart of every report.
 pub fn colour_of(strategy: &str) -> Colour {
     let order = ["adaptive", "equivalent-pools", "functional", "ceph-tier", "lru", "exact", "no-cache"];
-    order.iter().position(|name| *name == strategy).map_or(BLACK, nth_colour)
+    // The wine of Paul Tol's palette, which is as safe, keeps black for reference lines.
+    order.iter().position(|name| *name == strategy).map_or((136, 34, 85), nth_colour)
 }
 
 #[derive(Clone)]

@@ -12,6 +12,8 @@ use serde_json::Value;
 pub const HOW_TO_READ: &str = "Latency runs from a read's scheduled time to usable bytes. The mean is that of the repeats, with its 95% \
     interval, and percentiles are over all their reads. A change is the geometric mean of the repeats' ratios, with a paired 95% interval.";
 
+const STOCK_TIER: &str = "ceph-tier-stock";
+
 /// What was not measured is left blank, never shown as zero.
 pub fn shown(value: Option<f64>) -> String {
     value.map_or(String::new(), figure)
@@ -39,6 +41,10 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
                 .as_ref()
                 .map_or(String::new(), with_interval),
         };
+        let stock = point
+            .find(STOCK_TIER)
+            .filter(|_| runs.strategy != STOCK_TIER && point.find("ceph-tier").is_some());
+        let against_stock = stock.and_then(|stock| runs.paired_with(stock, mean_of));
         let worst = runs
             .cells
             .iter()
@@ -52,6 +58,7 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
             runs.strategy.to_owned(),
             shown(runs.mean_ms()) + &margin,
             change,
+            against_stock.as_ref().map_or(String::new(), with_interval),
             quantile(0.5, |cell| Some(cell.latency_ms?.p50)),
             quantile(0.99, |cell| Some(cell.latency_ms?.p99)),
             shown(runs.average(|cell| cell.bound_ms)),
@@ -80,6 +87,7 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
         "strategy",
         "mean ms",
         "change (95% interval)",
+        "against the stock tier",
         "p50 ms",
         "p99 ms",
         "bound ms",

@@ -40,7 +40,9 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
     };
     let (name, mean) = (best.strategy, figure(mean_ms));
     let Some(&(runner_up, _)) = ranked.get(1) else {
-        return undecided(format!("{name} had a mean latency of {mean} ms, with nothing to compare it with."));
+        return undecided(format!(
+            "{name} had a mean latency of {mean} ms, with nothing to compare it with."
+        ));
     };
     let rival = if baseline.strategy == name { runner_up } else { baseline };
     let against_baseline = best.paired_with(rival, mean_of);
@@ -225,23 +227,20 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
             cell.cache.as_ref().and_then(|cache| Some(cache.fill_bytes? as f64 / cache.budget_bytes as f64))
         })
     };
-    for point in points {
-        let others = point
-            .strategies
-            .iter()
-            .filter(|runs| runs.strategy != "ceph-tier")
-            .filter_map(fill)
-            .fold(0.0, f64::max);
-        if let Some(share) =
-            point.find("ceph-tier").and_then(fill).filter(|&share| share > 1.25 || share < 0.75 * others)
-        {
-            doubts.push(format!(
-                "The tier ended up holding {:.0}% of the cache budget, so it did not compete on equal terms.",
-                100.0 * share
-            ));
-            break;
-        }
-    }
+    let unequal = |point: &Point<'_>| {
+        let (tiers, others): (Vec<&Runs<'_>>, Vec<&Runs<'_>>) =
+            point.strategies.iter().partition(|runs| runs.strategy.starts_with("ceph-tier"));
+        let fullest = others.into_iter().filter_map(fill).fold(0.0, f64::max);
+        let (name, share) = tiers
+            .into_iter()
+            .filter_map(|runs| Some((runs.strategy, fill(runs)?)))
+            .find(|tier| tier.1 > 1.25 || tier.1 < 0.75 * fullest)?;
+        Some(format!(
+            "{name} ended up holding {:.0}% of the cache budget, so it did not compete on equal terms.",
+            100.0 * share
+        ))
+    };
+    doubts.extend(points.iter().find_map(unequal));
     doubts.extend(run.notes.iter().filter(|note| note.contains("sees the trace's future")).cloned());
     doubts
 }

@@ -128,7 +128,9 @@ pub trait Strategy {
 pub fn build(name: StrategyName, setting: Setting) -> Box<dyn Strategy> {
     match name {
         StrategyName::NoCache => Box::new(passthrough::Passthrough(Place::Pool(0))),
-        StrategyName::CephTier => Box::new(passthrough::Passthrough(Place::Tier)),
+        StrategyName::CephTier | StrategyName::CephTierStock => {
+            Box::new(passthrough::Passthrough(Place::Tier))
+        }
         StrategyName::EquivalentPools => Box::new(equivalent_pools::EquivalentPools::new(setting)),
         StrategyName::Lru => Box::new(lru::Lru::new(setting)),
         StrategyName::Exact => Box::new(coded::Coded::new(exact::Exact::new(&setting), setting)),

@@ -63,6 +63,22 @@ impl Sequence {
         Box::new(past.filter(|request| !request.writes))
     }
 
+    /// The objects that the history reads most, as far as they fit: what a tier would hold after a long time.
+    pub fn most_read(&self, mut room_bytes: u64) -> Vec<ObjectId> {
+        let mut reads = vec![0u32; self.workload.sizes.len()];
+        self.history().for_each(|request| reads[request.object as usize] += 1);
+        let mut objects: Vec<ObjectId> =
+            (0..reads.len() as ObjectId).filter(|&object| reads[object as usize] > 0).collect();
+        objects.sort_by_key(|&object| std::cmp::Reverse(reads[object as usize]));
+        objects.retain(|&object| {
+            room_bytes
+                .checked_sub(self.workload.sizes[object as usize])
+                .map(|left| room_bytes = left)
+                .is_some()
+        });
+        objects
+    }
+
     /// The sum of the objects' Poisson processes: one process, with each arrival dealt out by rate.
     fn poisson(
         &self,

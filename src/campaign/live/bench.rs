@@ -33,8 +33,8 @@ use std::sync::Arc;
 use std::time::Duration;
 use tokio::runtime::Runtime;
 
-/// Reads that warm the tier, for each object that it holds.
-const WARMING_READS_PER_OBJECT: f64 = 10.0;
+/// Reads that warm a filled tier's hit sets, for each object that it holds: two default periods' worth.
+const WARMING_READS_PER_OBJECT: f64 = 8.0;
 
 pub struct LiveBench<'a> {
     site: &'a Site,
@@ -177,18 +177,25 @@ impl<'a> LiveBench<'a> {
         if !pools::exists(cluster, &cache.name)? {
             pools::create_one(cluster, blueprint, cache)?;
         }
+        let settings = job.tier();
         let commands = tier::attach_commands(
             &self.name(Role::Data(Place::Tier)),
             &cache.name,
-            &self.profile.tier,
+            &settings,
             job.budget_bytes(),
-            job.hit_set_period_s(),
         );
         if let Err(error) = commands.into_iter().try_for_each(|command| cluster.mon(command).map(drop)) {
             self.detach_tier()?;
             return Ok(Some(error.to_string()));
         }
         self.settle(std::slice::from_ref(cache))?;
+        self.io.cluster.catch_up()?;
+        self.runtime.block_on(tier::warm(
+            &self.io.dataset,
+            &sequence.most_read(job.budget_bytes()),
+            f64::INFINITY,
+        ))?;
+        cluster.mon(tier::policy_command(&cache.name, &settings.0))?;
         self.io.cluster.catch_up()?;
         let (count, mut latest) =
             ((WARMING_READS_PER_OBJECT * job.cached_objects()).max(50.0) as usize, VecDeque::new());
@@ -264,7 +271,7 @@ impl<'a> LiveBench<'a> {
         let (site, survey, mut observers) = (self.site, &self.checked.survey, None);
         let wanted = Wanted {
             load: if site.has_emulated_disks() { Vec::new() } else { Wanted::all_load(survey) },
-            tier: if job.strategy == StrategyName::CephTier { survey.fast.osds.clone() } else { Vec::new() },
+            tier: if job.strategy.is_tier() { survey.fast.osds.clone() } else { Vec::new() },
         };
         let observe = |lead_s: f64| -> Result<Clock> {
             let control = site.sandbox.as_ref().map(|sandbox| sandbox.control()).transpose()?;
@@ -313,7 +320,7 @@ impl Bench for LiveBench<'_> {
         if job.op_timeout_s() != self.io.timeout_s {
             self.io = Io::open(self.site, &self.checked, &self.placed, self.profile, job.op_timeout_s())?;
         }
-        let has_tier = job.strategy == StrategyName::CephTier;
+        let has_tier = job.strategy.is_tier();
         if let Some(reason) = if has_tier { self.attach_tier(job, &warmed.sequence)? } else { None } {
             self.exchange.map(Exchange::skip).transpose()?;
             return Ok(Measured::Skipped(format!("this cluster refuses cache tiering: {reason}")));

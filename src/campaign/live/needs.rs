@@ -51,8 +51,10 @@ pub fn of_group(group: &Group<'_>) -> Needs {
             StrategyName::Exact | StrategyName::Functional | StrategyName::Adaptive => {
                 add(Role::Data(Place::Chunks), total, total)
             }
-            StrategyName::CephTier => {
-                let target = ((job.budget_bytes() as f64 / profile.tier.full_ratio) as u64).min(total);
+            StrategyName::CephTier | StrategyName::CephTierStock => {
+                let target = ((job.budget_bytes() as f64 / job.point.campaign.profile.tier.full_ratio)
+                    as u64)
+                    .min(total);
                 add(Role::Data(Place::Tier), total, total);
                 add(Role::TierCache, target, target);
                 needs.tier_objects = needs.tier_objects.min(job.cached_objects() as u64);

@@ -10,7 +10,7 @@ use crate::ceph::{Target, preflight, tier};
 use crate::console;
 use crate::model::chunks::Place;
 use crate::model::profile::Profile;
-use crate::model::settings::{Backend, StrategyName};
+use crate::model::settings::Backend;
 use crate::model::units::{Bytes, Span};
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -85,14 +85,11 @@ pub(in crate::campaign) fn describe_groups(
         let checked =
             inspect(RUN, &needs::of_group(group), profile, site::target(&options.access, profile), options)?;
         let name = |role: Role| pool_name(RUN, role, profile.code);
-        let attach = group.jobs.iter().find(|job| job.strategy == StrategyName::CephTier).map(|job| {
-            tier::attach_commands(
-                &name(Role::Data(Place::Tier)),
-                &name(Role::TierCache),
-                &profile.tier,
-                job.budget_bytes(),
-                job.hit_set_period_s(),
-            )
+        let attach = group.jobs.iter().find(|job| job.strategy.is_tier()).map(|job| {
+            let (cache, settings) = (name(Role::TierCache), job.tier());
+            let attach =
+                tier::attach_commands(&name(Role::Data(Place::Tier)), &cache, &settings, job.budget_bytes());
+            [attach, vec![tier::policy_command(&cache, &settings.0)]].concat()
         });
         setup_s += write_out(&checked, attach.unwrap_or_default(), &mut text)?;
         verdict = verdict.and(checked.findings.require_no_errors());

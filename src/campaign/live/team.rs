@@ -1,5 +1,7 @@
 //! Several clients. The leader writes each cell to a file; Ansible carries it to the clients, runs
 //! `sprout drive` there, and carries their measurements back. Nothing here opens a socket to them.
+//!
+//! What Ansible carries is JSON in base 64, since it would expand any `{{ }}` in a campaign's text.
 
 use super::client::{self, Placed};
 use super::site::Site;
@@ -8,10 +10,12 @@ use crate::campaign::file::Campaign;
 use crate::campaign::inputs::Point;
 use crate::campaign::schedule::{Group, Job};
 use crate::campaign::{Access, Measured};
+use crate::ceph::ledger::process_start;
 use crate::ceph::{Dataset, Stock, unix_time};
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
-use crate::error::require;
+use crate::error::{bad_input, require};
+use crate::files::atomic;
 use crate::files::json::{self, Format};
 use crate::model::results::Client;
 use crate::model::service::ServiceTime;
@@ -19,12 +23,12 @@ use crate::model::settings::StrategyName;
 use crate::model::units::{Seconds, figure};
 use crate::{driver, interrupt};
 use anyhow::{Context, Result, ensure};
-use serde::{Deserialize, Serialize};
-use serde_json::json;
+use base64::{Engine, engine::general_purpose::STANDARD};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// A client whose start is known less well than this marks the cell.
 const MAX_CLOCK_UNCERTAINTY_S: Seconds = 0.25;
@@ -34,8 +38,6 @@ const COLLECTION_S: Seconds = 600.0;
 #[derive(Deserialize, Serialize)]
 struct Order {
     format: Format,
-    /// How long a client may take over it.
-    seconds: Seconds,
     /// None for a cell that is skipped.
     cell: Option<Assignment>,
 }
@@ -63,12 +65,30 @@ struct Share {
     measurement: Measurement,
 }
 
+/// Tells [`await_job`] how far the leader is.
+#[derive(Deserialize, Serialize)]
+struct Status {
+    format: Format,
+    cells: usize,
+    process: (u32, u64),
+}
+
+fn pack(value: &impl Serialize) -> Result<String> {
+    Ok(STANDARD.encode(serde_json::to_vec(value)?))
+}
+
+fn unpack<T: DeserializeOwned>(text: &str, name: &str) -> Result<T> {
+    let bytes = STANDARD
+        .decode(text.trim())
+        .map_err(|_| bad_input!("{name}: is not a job or share from sprout; run playbooks/run.yml"))?;
+    json::parse(&String::from_utf8_lossy(&bytes), name)
+}
+
 /// The leader's side: the folder `exchange` of the run.
 pub struct Exchange {
     folder: PathBuf,
     clients: u32,
     lead_s: Seconds,
-    cells: usize,
     issued: Cell<usize>,
 }
 
@@ -82,36 +102,23 @@ impl Exchange {
         if folder.exists() {
             std::fs::remove_dir_all(&folder)?;
         }
-        let exchange = Self {
-            folder,
-            clients,
-            lead_s,
-            cells: groups.iter().map(|group| group.jobs.len()).sum(),
-            issued: Cell::new(0),
-        };
-        exchange.announce()?;
-        Ok(exchange)
-    }
-
-    fn announce(&self) -> Result<()> {
+        let (cells, id) = (groups.iter().map(|group| group.jobs.len()).sum(), std::process::id());
         json::write(
-            &self.folder.join("status.json"),
-            &json!({ "format": Format, "cells": self.cells, "issued": self.issued.get(), "process": std::process::id() }),
-        )
-    }
-
-    fn issue(&self, seconds: Seconds, cell: Option<Assignment>) -> Result<usize> {
-        let number = self.issued.get() + 1;
-        json::write(
-            &self.folder.join(format!("job-{number}.json")),
-            &Order { format: Format, seconds, cell },
+            &folder.join("status.json"),
+            &Status { format: Format, cells, process: (id, process_start(id).unwrap_or(0)) },
         )?;
+        Ok(Self { folder, clients, lead_s, issued: Cell::new(0) })
+    }
+
+    fn issue(&self, cell: Option<Assignment>) -> Result<usize> {
+        let number = self.issued.get() + 1;
         self.issued.set(number);
-        self.announce().map(|()| number)
+        atomic::write(&self.folder.join(format!("job-{number}.txt")), pack(&Order { format: Format, cell })?)
+            .map(|()| number)
     }
 
     pub(super) fn skip(&self) -> Result<()> {
-        self.issue(self.lead_s, None).map(drop)
+        self.issue(None).map(drop)
     }
 
     /// `observe` starts the leader's own watch of a cell that begins after the given lead.
@@ -138,8 +145,8 @@ impl Exchange {
             service_times: table.to_vec(),
             start_at,
         };
-        let number = self.issue(ends_at - clock.now(), Some(assignment))?;
-        while !self.folder.join(format!("collected-{number}")).exists() {
+        let collected = self.folder.join(format!("shares-{}.txt", self.issue(Some(assignment))?));
+        while !collected.exists() {
             interrupt::check()?;
             ensure!(
                 clock.now() < ends_at + COLLECTION_S,
@@ -147,26 +154,56 @@ impl Exchange {
             );
             std::thread::sleep(Duration::from_millis(200));
         }
-        let (mut merged, mut lost): (Option<Measurement>, _) = (None, Vec::new());
-        for client in 0..self.clients {
-            let share = json::read::<Share>(&self.folder.join(format!("share-{number}-{client}.json"))).ok();
-            match (share.filter(|share| share.of == (start_at, client)), &mut merged) {
-                (Some(share), Some(merged)) => merged.add(&share.measurement)?,
-                (Some(share), None) => merged = Some(share.measurement),
-                (None, _) => lost.push(client),
-            }
+        let lines = std::fs::read_to_string(&collected)?;
+        let mut shares: Vec<Share> = lines.lines().filter_map(|line| unpack(line, "a share").ok()).collect();
+        shares.retain(|share| share.of.0 == start_at);
+        shares.sort_by_key(|share| share.of.1);
+        shares.dedup_by_key(|share| share.of.1);
+        let (first, others) =
+            shares.split_first().context("every client was lost; see the playbook's output")?;
+        let mut merged = first.measurement.clone();
+        others.iter().try_for_each(|share| merged.add(&share.measurement))?;
+        for client in (0..self.clients).filter(|&client| shares.iter().all(|share| share.of.1 != client)) {
+            merged.mark(format!("client {client} was lost, so its share of the load is missing"));
         }
-        let mut merged = merged.context("every client was lost; see the playbook's output")?;
-        lost.iter().for_each(|client| {
-            merged.mark(format!("client {client} was lost, so its share of the load is missing"))
-        });
         Ok(Measured::Done(merged.into(), Vec::new()))
     }
 }
 
-/// A client's side: drives its share of the cell in `job_file`, and writes its measurement to `out`.
-pub fn drive(job_file: &Path, client: u32, access: &Access, out: &Path) -> Result<()> {
-    let Some(mut order) = json::read::<Order>(job_file)?.cell else { return json::write(out, &json!({})) };
+/// On the leader's host: job `number` once it is there, or for 0 the number of jobs. None if the leader has ended.
+pub fn await_job(run_folder: &Path, number: usize) -> Option<String> {
+    let (folder, started) = (run_folder.join("exchange"), Instant::now());
+    loop {
+        let status = json::read::<Status>(&folder.join("status.json")).ok();
+        match status.filter(|status| process_start(status.process.0) == Some(status.process.1)) {
+            Some(status) if number == 0 => return Some(status.cells.to_string()),
+            Some(_) => {
+                if let Ok(job) = std::fs::read_to_string(folder.join(format!("job-{number}.txt"))) {
+                    return Some(job);
+                }
+            }
+            // At first the leader may still be reading its inputs, for as long as a process with this folder runs.
+            None if number == 0
+                && (started.elapsed() < Duration::from_secs(3) || is_leader_starting(run_folder)) => {}
+            None => return None,
+        }
+        std::thread::sleep(Duration::from_millis(100));
+    }
+}
+
+fn is_leader_starting(run_folder: &Path) -> bool {
+    let wanted = format!("\0--out\0{}\0--clients\0", run_folder.display());
+    let lines = std::fs::read_dir("/proc")
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(|entry| std::fs::read(entry.path().join("cmdline")).ok());
+    lines.into_iter().any(|line| String::from_utf8_lossy(&line).contains(&wanted))
+}
+
+/// A client's side: drives its share of the cell in `job`, and returns its measurement.
+pub fn drive(job: &str, client: u32, access: &Access) -> Result<String> {
+    let Some(mut order) = unpack::<Order>(job, "the job")?.cell else { return Ok(String::new()) };
     require!(client < order.clients, "--client: this run has the clients 0 to {}", order.clients - 1);
     require!(
         order.sprout_version == env!("CARGO_PKG_VERSION"),
@@ -209,7 +246,7 @@ pub fn drive(job_file: &Path, client: u32, access: &Access, out: &Path) -> Resul
     let Measured::Done(mut measurement, _) =
         driver::runtime()?.block_on(client::drive(warmed, &dataset, &mut stock, start))?
     else {
-        return Ok(());
+        return Ok(String::new());
     };
     if late_s > 0.0 {
         measurement.mark(format!("client {client} started {} s late; give --lead more time", figure(late_s)));
@@ -227,5 +264,5 @@ pub fn drive(job_file: &Path, client: u32, access: &Access, out: &Path) -> Resul
         clock_offset_ms: offset_s * 1e3,
         clock_uncertainty_ms: uncertainty_s * 1e3,
     });
-    json::write(out, &Share { format: Format, of: (order.start_at, client), measurement: *measurement })
+    pack(&Share { format: Format, of: (order.start_at, client), measurement: *measurement })
 }

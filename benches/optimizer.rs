@@ -1,0 +1,37 @@
+//! `sprout plan` as a whole, files included: against Algorithm 1, and from a thousand objects to a million.
+
+mod support;
+
+use anyhow::Result;
+use support::{Bench, at_least, at_most, median, problem};
+
+fn main() -> Result<()> {
+    let bench = Bench::new("The optimizer")?;
+    for (name, skew) in [("uniform", 0.0), ("Zipf 0.8", 0.8)] {
+        bench.write("p.json", problem(1000, skew))?;
+        let time = |solver: &str| {
+            bench
+                .run(&format!("sprout plan p.json --out plan.json --solver {solver}"))
+                .map(|cost| cost.wall_s)
+        };
+        let ratios: Vec<f64> = (0..7).map(|_| Ok(time("paper")? / time("prices")?)).collect::<Result<_>>()?;
+        at_least(&format!("{name}, 1000 objects, times faster than Algorithm 1"), median(ratios), 10.0);
+        let mut before: Option<(f64, f64)> = None;
+        for objects in [1000, 10_000, 100_000, 1_000_000] {
+            bench.write("p.json", problem(objects, skew))?;
+            let costs: Vec<_> = (0..if objects < 1_000_000 { 3 } else { 1 })
+                .map(|_| bench.run("sprout plan p.json --out plan.json"))
+                .collect::<Result<_>>()?;
+            let (time_s, memory_mb) = (median(costs.iter().map(|cost| cost.wall_s)), costs[0].peak_mb);
+            println!("  {name}, {objects} objects: {time_s:.3} s, {memory_mb:.0} MB");
+            if let Some((earlier_s, earlier_mb)) = before.replace((time_s, memory_mb)) {
+                at_most("  time, against a tenth of the objects", time_s / earlier_s, 15.0);
+                at_most("  memory, against a tenth of the objects", memory_mb / earlier_mb, 12.0);
+            }
+        }
+        let (time_s, memory_mb) = before.unwrap_or_default();
+        at_most("  seconds for a million", time_s, 60.0);
+        at_most("  GB for a million", memory_mb / 1e3, 2.0);
+    }
+    Ok(())
+}

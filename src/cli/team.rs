@@ -1,0 +1,31 @@
+//! `sprout drive` and `sprout await-job`, which the playbooks call.
+
+use crate::campaign::{Access, live::team};
+use crate::console::print;
+use anyhow::Result;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Drive {
+    /// This client's number, from 0
+    #[arg(long)]
+    client: u32,
+    #[command(flatten)]
+    access: Access,
+}
+
+#[derive(clap::Args)]
+pub struct AwaitJob {
+    /// The leader's --out
+    folder: PathBuf,
+    /// The job's number, from 1; 0 gives the number of jobs
+    number: usize,
+}
+
+pub fn drive(arguments: &Drive) -> Result<()> {
+    print(&team::drive(&std::io::read_to_string(std::io::stdin())?, arguments.client, &arguments.access)?)
+}
+
+pub fn await_job(arguments: &AwaitJob) -> Result<()> {
+    print(&team::await_job(&arguments.folder, arguments.number).unwrap_or_default())
+}

@@ -1,0 +1,171 @@
+//! The shared sandbox, and runs that a test can stop at a chosen step.
+
+use crate::support::{Desk, Ran};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use serde_json::Value;
+use std::io::{BufRead, BufReader, Lines};
+use std::process::{Child, ChildStderr, Stdio};
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+
+/// Few PGs and stated service times keep each run short. Tests of those two leave this out.
+pub const QUICK: &str = "[profile]\npools.pg_count = 8\nservice_times = [{ osds = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11], chunk_size = '64KiB', mean_ms = 14 }]\n";
+
+/// A sandbox that ends when this is dropped, or when the tests' process does.
+pub struct Attached {
+    process: Child,
+    pub conf: String,
+}
+
+impl Attached {
+    pub fn start(desk: &Desk, line: &str) -> Self {
+        let mut process = desk.command(line).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let conf = BufReader::new(process.stdout.take().unwrap())
+            .lines()
+            .next()
+            .expect("the sandbox starts")
+            .unwrap();
+        Self { process, conf }
+    }
+}
+
+impl Drop for Attached {
+    fn drop(&mut self) {
+        self.process.wait().unwrap();
+    }
+}
+
+/// Held by every test that starts daemons, since each needs the machine to itself.
+pub fn turn() -> MutexGuard<'static, ()> {
+    static TURN: Mutex<()> = Mutex::new(());
+    TURN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub struct Lab {
+    pub desk: Desk,
+    pub conf: String,
+    _turn: MutexGuard<'static, ()>,
+}
+
+fn desk_in_shared_folder() -> Desk {
+    let mut desk = Desk::new();
+    desk.sandboxes = format!("/var/tmp/sprout-test-{}", std::process::id()).into();
+    desk
+}
+
+impl Lab {
+    pub fn enter() -> Self {
+        static SANDBOX: LazyLock<Attached> = LazyLock::new(|| {
+            let folder = desk_in_shared_folder().sandboxes.display().to_string();
+            // The shell outlives the tests just long enough to remove the emptied folder.
+            Attached::start(
+                &desk_in_shared_folder(),
+                &format!("sh -c 'cd /; {} sandbox up --attached; rmdir {folder}'", crate::support::SPROUT),
+            )
+        });
+        let _turn = turn();
+        let lab = Self { desk: desk_in_shared_folder(), conf: SANDBOX.conf.clone(), _turn };
+        lab.desk.run("sprout clean --yes --allow-cluster-changes").ok();
+        lab
+    }
+
+    pub fn campaign(&self, text: &str) -> &Desk {
+        self.desk.write("c.toml", format!("repeats = 1\n{text}\n{QUICK}"))
+    }
+
+    pub fn ceph(&self, arguments: &str) -> Value {
+        serde_json::from_str(&self.desk.run(&format!("ceph -c {} -f json {arguments}", self.conf)).ok().out)
+            .unwrap_or_default()
+    }
+
+    pub fn rados(&self, arguments: &str) -> String {
+        self.desk.run(&format!("rados -c {} {arguments}", self.conf)).ok().out
+    }
+
+    /// The pool of the present run whose name ends so.
+    pub fn pool(&self, ending: &str) -> String {
+        self.rados("lspools")
+            .lines()
+            .find(|name| name.ends_with(ending))
+            .unwrap_or_else(|| panic!("no pool {ending}"))
+            .to_owned()
+    }
+
+    /// Everything that a run creates or changes.
+    pub fn state(&self) -> Vec<Value> {
+        let commands = [
+            "osd pool ls",
+            "osd crush rule ls",
+            "osd erasure-code-profile ls",
+            "config dump",
+            "config-key dump sprout/",
+        ];
+        commands.map(|command| self.ceph(command)).into()
+    }
+}
+
+pub struct Running {
+    process: Child,
+    lines: Lines<BufReader<ChildStderr>>,
+    said: String,
+}
+
+impl Running {
+    pub fn start(desk: &Desk, line: &str) -> Self {
+        let mut process = desk.command(line).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+        Self { lines: BufReader::new(process.stderr.take().unwrap()).lines(), process, said: String::new() }
+    }
+
+    /// Returns once the run has printed a line that starts so.
+    pub fn until(mut self, start: &str) -> Self {
+        for line in self.lines.by_ref().map(Result::unwrap) {
+            self.said += &format!("{line}\n");
+            if line.starts_with(start) {
+                return self;
+            }
+        }
+        panic!("the run ended before `{start}`:\n{}", self.said)
+    }
+
+    pub fn signal(self, signal: Signal) -> Self {
+        kill(Pid::from_raw(self.process.id() as i32), signal).unwrap();
+        self
+    }
+
+    pub fn finish(mut self) -> Ran {
+        self.said.extend(self.lines.by_ref().map(|line| line.unwrap() + "\n"));
+        Ran {
+            code: self.process.wait().unwrap().code(),
+            out: String::new(),
+            err: std::mem::take(&mut self.said),
+        }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = (self.process.kill(), self.process.wait());
+    }
+}
+
+pub fn sleep(seconds: f64) {
+    std::thread::sleep(std::time::Duration::from_secs_f64(seconds));
+}
+
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    assert!(
+        (0..600).any(|_| holds() || {
+            sleep(0.1);
+            false
+        }),
+        "timed out waiting until {what}"
+    );
+}
+
+pub fn free_port() -> u16 {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}
+
+pub fn marks(cell: &Value) -> String {
+    cell["marks"].to_string()
+}

@@ -1,0 +1,79 @@
+//! The playbooks, through a private sshd on loopback.
+
+use crate::lab::{Lab, Running, free_port, marks};
+use crate::support::{Ran, SPROUT, number, project};
+use serde_json::json;
+
+#[test]
+fn four_clients_together_send_what_one_would_and_a_lost_one_marks_the_cell() {
+    let (lab, port) = (Lab::enter(), free_port());
+    let (before, folder) = (lab.state(), lab.desk.path("").display().to_string());
+    let desk = lab.campaign("name = '{{ not a template }}'\nstrategies = ['lru', 'adaptive']\nworkload = { objects = 40, rate = 60, rampup = 0.5, runtime = 2 }");
+    for key in ["host", "user"] {
+        desk.run(&format!("ssh-keygen -q -t ed25519 -N '' -f {key}")).ok();
+    }
+    let settings = format!(
+        "ListenAddress 127.0.0.1:{port}\nHostKey {folder}host\nAuthorizedKeysFile {folder}user.pub\nPidFile none\nStrictModes no\nPasswordAuthentication no\nSubsystem sftp internal-sftp\n"
+    );
+    let _sshd = Running::start(
+        desk.write("sshd.conf", settings),
+        &format!("/usr/sbin/sshd -D -e -f {folder}sshd.conf"),
+    )
+    .until("Server listening");
+
+    let clients: serde_json::Map<_, _> = (0..4)
+        .map(|client| (format!("c{client}"), json!({ "sprout_home": format!("{folder}c{client}") })))
+        .collect();
+    let variables = json!({
+        "ansible_host": "127.0.0.1", "ansible_port": port, "ansible_ssh_private_key_file": format!("{folder}user"), "ansible_python_interpreter": "/usr/bin/python3",
+        "ansible_ssh_common_args": format!("-F none -o UserKnownHostsFile={folder}known -o StrictHostKeyChecking=accept-new"),
+        "ansible_remote_tmp": format!("{folder}remote"), "ansible_async_dir": format!("{folder}async"),
+        "sprout_binary": SPROUT, "sprout_install_packages": false, "sprout_admin_conf": lab.conf, "sprout_device_classes": { "ssd": [12, 13] },
+        "sprout_campaign": format!("{folder}c.toml"), "sprout_results": folder, "sprout_lead": "5s",
+    });
+    desk.write("hosts.json", json!({ "all": { "vars": variables, "children": { "sprout_clients": { "hosts": clients }, "sprout_admin": { "hosts": { "c0": {} } } } } }).to_string());
+    let play = |names: &[&str], more: &str| {
+        let books: Vec<String> = names.iter().map(|name| project(&format!("playbooks/{name}.yml"))).collect();
+        let mut command = desk.command(&format!("ansible-playbook -i hosts.json {} {more}", books.join(" ")));
+        command
+            .env("ANSIBLE_CONFIG", project("playbooks/ansible.cfg"))
+            .env("ANSIBLE_HOME", desk.path("ansible"))
+            .env("LC_ALL", "C.UTF-8");
+        Ran::from(
+            command.env("ANSIBLE_SSH_ARGS", "-o ControlMaster=auto -o ControlPersist=10s").output().unwrap(),
+        )
+        .ok()
+    };
+    play(&["install", "prepare", "run"], "-e sprout_name=four");
+    desk.run("sprout run c.toml --backend sim --out one").ok();
+    for (four, one) in desk.cells("four").iter().zip(desk.cells("one")) {
+        let counts = |cell: &serde_json::Value| {
+            cell["intervals"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|interval| interval["completed"].clone())
+                .collect::<Vec<_>>()
+        };
+        assert_eq!((&four["requests"], counts(four)), (&one["requests"], counts(&one)), "{}", marks(four));
+        let clients = four["clients"].as_array().unwrap();
+        assert!(
+            clients.len() == 4
+                && clients.iter().all(|client| number(&client["clock_offset_ms"]).abs()
+                    <= number(&client["clock_uncertainty_ms"]) + 1.0)
+        );
+    }
+
+    std::fs::remove_file(desk.path("c2/keyring")).unwrap();
+    play(
+        &["run", "clean"],
+        r#"-e '{"sprout_name": "three", "sprout_uninstall": true, "sprout_run_arguments": ["--set", "strategies=[\"lru\"]"]}'"#,
+    );
+    let cell = &desk.cells("three")[0];
+    assert!(cell["status"] == "marked" && marks(cell).contains("client 2 was lost"), "{}", marks(cell));
+    assert!(
+        lab.state() == before
+            && !lab.ceph("auth ls").to_string().contains("client.sprout")
+            && !desk.path("c1/keyring").exists()
+    );
+}

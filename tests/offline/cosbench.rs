@@ -1,0 +1,90 @@
+use crate::support::{Desk, number, project, shared};
+
+#[test]
+fn the_well_formed_samples_are_accepted_and_the_others_refused_with_their_place() {
+    let Some(folder) = shared("samples/cosbench") else { return };
+    let mut outcomes = [0, 0];
+    for path in std::fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.extension().is_some_and(|end| end == "xml"))
+    {
+        let ran = Desk::new().run(&format!("sprout check {}", path.display()));
+        outcomes[usize::from(ran.code != Some(0))] += 1;
+        assert!(
+            ran.code == Some(0) || (ran.code == Some(2) && ran.err.contains("malformed XML (line ")),
+            "{}",
+            ran.err
+        );
+    }
+    assert_eq!(outcomes, [20, 6]);
+}
+
+#[test]
+fn every_operation_and_end_condition_runs_and_no_key_is_saved() {
+    let desk = Desk::new();
+    let ran = desk
+        .run(&format!("sprout run {} --backend sim --out o", project("tests/fixtures/everything.xml")))
+        .ok();
+    let cells = desk.cells("o");
+    let sum = |work: &str, pointer: &str| {
+        cells
+            .iter()
+            .filter(|cell| cell["parameters"]["work"] == work)
+            .map(|cell| number(cell.pointer(pointer).unwrap()))
+            .sum::<f64>()
+    };
+    assert_eq!(
+        ["init", "prepare", "counted", "files", "cleanup", "dispose"]
+            .map(|work| sum(work, "/requests/completed")),
+        [2.0, 20.0, 60.0, 4.0, 40.0, 2.0]
+    );
+    assert!((100_000.0..110_000.0).contains(&sum("sized", "/bytes/delivered")));
+    assert_eq!(sum("timed", "/runtime_s"), 2.0);
+    let summary = desk.read("o/summary.csv");
+    assert!(
+        summary
+            .starts_with("Stage,Op-Name,Op-Type,Op-Count,Byte-Count,Avg-ResTime,Avg-ProcTime,60%-ResTime,")
+            && summary.contains("s2-prepare,prepare-write,prepare,20,80000,")
+    );
+    assert!(!ran.err.contains("not-a-real-key") && desk.run("grep -r not-a-real-key o").code == Some(1));
+    assert!(ran.err.contains("triggers are never executed") && !desk.path("triggered").exists());
+}
+
+#[test]
+fn a_rate_opens_the_loop_and_a_time_scale_shortens_the_file() {
+    let desk = Desk::new();
+    desk.run(&format!(
+        "sprout run {} --backend sim --out o --rate 30 --time-scale 50",
+        project("tests/fixtures/everything.xml")
+    ))
+    .ok();
+    let timed = desk.cells("o").into_iter().find(|cell| cell["parameters"]["work"] == "timed").unwrap();
+    assert!(
+        timed["runtime_s"] == 100.0 && (28.0..32.0).contains(&number(&timed["offered_rate_per_s"])),
+        "{}",
+        timed["offered_rate_per_s"]
+    );
+}
+
+#[test]
+fn too_many_failures_fail_the_run_as_in_cosbench() {
+    let read = "<workload><workflow><workstage name='s'><work totalOps='5'><operation type='read' config='containers=c(1);objects=c(1)'/></work></workstage></workflow></workload>";
+    let desk = Desk::new();
+    desk.write("w.xml", read).run("sprout run w.xml --backend sim --out o").fails(1, "afr = 200000");
+    assert!(desk.read("o/summary.csv").contains("s1-s,read,read,0,0,N/A,"));
+}
+
+#[test]
+fn a_campaign_compares_strategies_on_a_files_stage() {
+    let desk = Desk::new();
+    let campaign = format!(
+        "repeats = 1\n[workload]\ncosbench = '{}'\nrate = 50\nruntime = 20",
+        project("tests/fixtures/everything.xml")
+    );
+    desk.write("c.toml", campaign).run("sprout run c.toml --backend sim --out o").ok();
+    assert!(desk.cells("o").iter().all(|cell| cell["status"] == "ok"
+        && cell["write_latency_ms"].is_object()
+        && cell["latency_ms"].is_object()));
+    assert!(desk.read("o/report.html").contains("of the COSBench file"));
+}
