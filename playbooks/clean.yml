@@ -15,11 +15,22 @@
   hosts: sprout_admin[0]
   gather_facts: false
   tasks:
-    - name: Delete the user, if it is the one that prepare.yml makes by default
+    - name: See whether prepare.yml made the user
       ansible.builtin.command:
-        argv: [ceph, --conf, "{{ _sprout.admin_conf }}", auth, rm, client.sprout]
+        argv: [ceph, --conf, "{{ _sprout.admin_conf }}", config-key, exists, "sprout/users/{{ _sprout.user }}"]
+      register: ours
+      changed_when: false
+      failed_when: ours.rc not in [0, 2]
+      when: sprout_uninstall | default(false) | bool
+
+    - name: Delete it, if so
+      ansible.builtin.command:
+        argv: "{{ ['ceph', '--conf', _sprout.admin_conf] + item }}"
+      loop:
+        - [auth, rm, "client.{{ _sprout.user }}"]
+        - [config-key, rm, "sprout/users/{{ _sprout.user }}"]
       changed_when: true
-      when: sprout_uninstall | default(false) | bool and _sprout.user == 'sprout'
+      when: ours.rc | default(2) == 0
 
 - name: Remove sprout from the clients
   hosts: sprout_clients

@@ -11,6 +11,11 @@
         cache_valid_time: 86400
       when: _sprout.install_packages | bool
 
+    - name: Refuse a folder that someone else made
+      ansible.builtin.command:
+        argv: [test, "!", -e, "{{ _sprout.home }}", -o, -O, "{{ _sprout.home }}"]
+      changed_when: false
+
     - name: Make sprout's folder
       ansible.builtin.file:
         path: "{{ _sprout.home }}"

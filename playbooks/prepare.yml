@@ -5,12 +5,25 @@
   vars:
     ceph: [ceph, --conf, "{{ _sprout.admin_conf }}"]
   tasks:
+    - name: See whether the user exists
+      ansible.builtin.command:
+        argv: "{{ ceph + ['auth', 'get-key', 'client.' ~ _sprout.user, '--out-file', '/dev/null'] }}"
+      register: existing
+      changed_when: false
+      failed_when: existing.rc not in [0, 2]
+
+    - name: Mark a new user as ours
+      ansible.builtin.command:
+        argv: "{{ ceph + ['config-key', 'set', 'sprout/users/' ~ _sprout.user, 'made by prepare.yml'] }}"
+      changed_when: true
+      when: existing.rc == 2
+
     # A run creates and deletes pools and rules, which takes these rights. clean.yml can remove the user.
     - name: Make the user
       ansible.builtin.command:
         argv: "{{ ceph + ['auth', 'get-or-create', 'client.' ~ _sprout.user, 'mon', 'allow *', 'mgr', 'allow *', 'osd', 'allow *'] }}"
       register: keyring
-      changed_when: true
+      changed_when: existing.rc == 2
       no_log: true
 
     - name: Get a minimal ceph.conf

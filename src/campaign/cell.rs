@@ -107,7 +107,10 @@ impl<'a> Warmed<'a> {
         let recorder =
             Recorder::new(workload.runtime_s, campaign.workload.interval.map(|span| span.0), bin_starts);
         let limits = Limits {
-            bytes_in_flight: campaign.limits.max_bytes_in_flight(workload.largest_object()),
+            bytes_in_flight: campaign.limits.max_bytes_in_flight(
+                workload.largest_object(),
+                if S::REAL { crate::driver::available_memory() } else { u64::MAX },
+            ),
             requests_in_flight: MAX_REQUESTS_IN_FLIGHT,
             timeout_s: job.op_timeout_s(),
         };

@@ -64,7 +64,6 @@ pub fn prefix(run: &str) -> String {
 pub fn pool_name(run: &str, role: Role, Code { n, k }: Code) -> String {
     let suffix = match role {
         Role::Data(Place::Pool(cached)) => format!("ec-{n}-{}", k - usize::from(cached)),
-        Role::Data(Place::Tier) => "tier-base".to_owned(),
         Role::Data(Place::Chunks) => "chunks".to_owned(),
         Role::TierCache => "tier-cache".to_owned(),
         Role::FastChunks => "fast-chunks".to_owned(),
@@ -146,10 +145,10 @@ impl Blueprint {
         (survey.max_pgs_per_osd() * class.osds.len() as u64).saturating_sub(class.pg_shards)
     }
 
-    /// Halves the pools of partly cached objects first, which hold few, and then the (n,k) pools together.
+    /// Halves the pools of partly cached objects first, which hold few, and then the (n,k) pool too.
     fn fit_pg_limit(&mut self, survey: &Survey) {
         let partly_cached = |pool: &PoolPlan| matches!(pool.role, Role::Data(Place::Pool(1..)));
-        let whole = |pool: &PoolPlan| matches!(pool.role, Role::Data(Place::Pool(0) | Place::Tier));
+        let whole = |pool: &PoolPlan| matches!(pool.role, Role::Data(Place::Pool(0)));
         for round in 0..32 {
             if self.pg_shards(false) as f64 <= 0.9 * Self::room_for_pg_shards(&survey.slow, survey) as f64 {
                 return;

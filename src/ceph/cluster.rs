@@ -38,8 +38,8 @@ pub struct Target {
     pub keyring: Option<PathBuf>,
     pub endpoint: Option<Endpoint>,
     pub options: CephOptions,
-    /// For the sandbox: `CEPH_ARGS` must not lead to another cluster.
-    pub ignore_environment: bool,
+    /// `conf` is a sandbox's, and neither the environment nor `options` may lead to another cluster.
+    pub is_sandbox: bool,
 }
 
 #[derive(Clone)]
@@ -70,7 +70,7 @@ pub fn errno_of(error: &anyhow::Error) -> Option<Errno> {
 impl Target {
     /// librados leaves the options that choose the user and the file to its caller.
     fn in_ceph_args(&self, names: &[&str]) -> Option<String> {
-        let words = shlex::split(&std::env::var("CEPH_ARGS").ok().filter(|_| !self.ignore_environment)?)?;
+        let words = shlex::split(&std::env::var("CEPH_ARGS").ok().filter(|_| !self.is_sandbox)?)?;
         let words: Vec<&str> = words.iter().flat_map(|word| word.splitn(2, '=')).collect();
         words.windows(2).rfind(|pair| names.contains(&pair[0])).map(|pair| pair[1].to_owned())
     }
@@ -105,7 +105,7 @@ impl Target {
                     errno.desc()
                 ));
             }
-            if !self.ignore_environment {
+            if !self.is_sandbox {
                 rados
                     .read_ceph_args()
                     .map_err(|errno| bad_input!("CEPH_ARGS is not valid ({errno}); mend or unset it"))?;
@@ -126,6 +126,22 @@ impl Target {
         CLIENT_OPTIONS.iter().try_for_each(|(option, value)| set(option, value))?;
         set("rados_osd_op_timeout", &osd_timeout_s.ceil().max(1.0).to_string())?;
         self.options.iter().try_for_each(|(option, value)| set(option, &option_text(value)))?;
+        // librados applies CEPH_ARGS and CEPH_KEYRING by itself, over the file. These come last, and win.
+        if let Some(conf) = self.conf.as_ref().filter(|_| self.is_sandbox) {
+            let text = std::fs::read_to_string(conf)?;
+            for option in ["mon host", "keyring", "fsid"] {
+                let value = text.lines().find_map(|line| line.strip_prefix(option)?.strip_prefix(" = "));
+                set(
+                    option,
+                    value.with_context(|| {
+                        format!("{} lacks `{option}`; start the sandbox anew", conf.display())
+                    })?,
+                )?;
+            }
+            ["mon_host_override", "monmap", "key", "keyfile"]
+                .iter()
+                .try_for_each(|option| set(option, ""))?;
+        }
         Ok((rados, user))
     }
 
@@ -138,10 +154,7 @@ impl Target {
     pub fn connect_for_io(&self, osd_timeout_s: Seconds) -> Result<Cluster> {
         let (rados, user) = self.configure(osd_timeout_s)?;
         let monitors = rados.get("mon_host").unwrap_or_default();
-        // librados retries its own timeout many times over, so the wait is bounded from outside.
-        let (sender, receiver) = mpsc::channel();
-        std::thread::spawn(move || drop(sender.send(rados.connect().map(|()| rados))));
-        match receiver.recv_timeout(CONNECT_TIMEOUT).unwrap_or(Err(Errno::ETIMEDOUT)) {
+        match within(CONNECT_TIMEOUT, move || rados.connect().map(|()| rados)) {
             Ok(rados) => Ok(Cluster { rados: Arc::new(rados), user }),
             Err(Errno::ETIMEDOUT) => Err(anyhow!(
                 "no monitor answered at {monitors} within {} s; check that the cluster is up and that `mon host` is reachable",
@@ -156,6 +169,21 @@ impl Target {
             )),
         }
     }
+}
+
+/// For calls that librados would retry or wait on for ever. One that times out is left to its thread.
+fn within<T: Send + 'static>(
+    limit: Duration,
+    call: impl FnOnce() -> Result<T, Errno> + Send + 'static,
+) -> Result<T, Errno> {
+    let (sender, receiver) = mpsc::channel();
+    std::thread::spawn(move || drop(sender.send(call())));
+    receiver.recv_timeout(limit).unwrap_or(Err(Errno::ETIMEDOUT))
+}
+
+/// Whether Ceph will not do it at all, as opposed to not having answered.
+pub fn is_forbidden(error: &anyhow::Error) -> bool {
+    matches!(errno_of(error), Some(Errno::EACCES | Errno::EPERM | Errno::EINVAL | Errno::EOPNOTSUPP))
 }
 
 impl Cluster {
@@ -221,7 +249,9 @@ impl Cluster {
 
     /// Makes this connection see the pools and overlays that another one has just changed.
     pub fn catch_up(&self) -> Result<()> {
-        self.rados.wait_for_latest_map().context("cannot get the OSD map; check that the monitors are up")
+        let rados = self.rados.clone();
+        within(CONNECT_TIMEOUT, move || rados.wait_for_latest_map())
+            .context("cannot get the OSD map; check that the monitors are up")
     }
 
     /// The monitor's clock less this machine's, and the most that this can be off by.

@@ -6,6 +6,7 @@
 use super::cluster::{Cluster, errno_of, items, text, unix_time};
 use super::preflight::Change;
 use crate::files::json::Format;
+use crate::{console::say, interrupt};
 use anyhow::{Context, Result, ensure};
 use nix::errno::Errno;
 use serde::{Deserialize, Serialize};
@@ -28,7 +29,7 @@ pub struct Entry {
     pub machine: String,
     /// The id and the start time, which together are never reused.
     pub process: (u32, u64),
-    /// Unix time. An entry that only records kept data has none.
+    /// Unix time by the monitor's clock. An entry that only records kept data has none.
     pub expires: f64,
     pub restore: Vec<Restore>,
 }
@@ -54,21 +55,21 @@ pub fn process_start(pid: u32) -> Option<u64> {
 }
 
 impl Entry {
-    pub fn require_ended(&self) -> Result<()> {
+    pub fn require_ended(&self, cluster: &Cluster) -> Result<()> {
         let (run, process, host) = (&self.run, self.process.0, &self.host);
         ensure!(
-            !self.is_live(),
+            !self.is_live(cluster)?,
             "run {run} (process {process} on {host}) is using this cluster; wait for it to end, or stop it. If it died there, its lock lapses within 5 minutes"
         );
         Ok(())
     }
 
-    fn is_live(&self) -> bool {
-        if self.machine == this_machine() {
+    fn is_live(&self, cluster: &Cluster) -> Result<bool> {
+        Ok(if self.machine == this_machine() {
             process_start(self.process.0) == Some(self.process.1)
         } else {
-            unix_time() < self.expires
-        }
+            self.expires > 0.0 && unix_time() + cluster.clock_offset()?.0 < self.expires
+        })
     }
 
     pub fn save(&self, cluster: &Cluster) -> Result<()> {
@@ -111,18 +112,21 @@ impl Lease {
     /// Writes first and looks second: of two runs that start together, at least one sees the other.
     pub fn take(cluster: &Cluster, run: &str) -> Result<Self> {
         let earlier = entries(cluster)?.into_iter().find(|entry| entry.run == run);
-        earlier.iter().try_for_each(Entry::require_ended)?;
+        earlier.iter().try_for_each(|other| other.require_ended(cluster))?;
+        let offset_s = cluster.clock_offset()?.0;
         let entry = Entry {
             run: run.to_owned(),
             host: nix::unistd::gethostname()?.to_string_lossy().into_owned(),
             machine: this_machine(),
             process: (std::process::id(), process_start(std::process::id()).unwrap_or(0)),
-            expires: unix_time() + LEASE_S,
+            expires: unix_time() + offset_s + LEASE_S,
             ..earlier.clone().unwrap_or_default()
         };
         entry.save(cluster)?;
-        if let Err(busy) =
-            entries(cluster)?.iter().filter(|other| other.run != run).try_for_each(Entry::require_ended)
+        if let Err(busy) = entries(cluster)?
+            .iter()
+            .filter(|other| other.run != run)
+            .try_for_each(|other| other.require_ended(cluster))
         {
             earlier.map_or_else(|| entry.close(cluster), |earlier| earlier.save(cluster))?;
             return Err(busy);
@@ -132,9 +136,20 @@ impl Lease {
         let renewer = std::thread::spawn(move || {
             while stopped.recv_timeout(RENEW_EVERY) == Err(mpsc::RecvTimeoutError::Timeout) {
                 let mut entry = shared.lock().unwrap_or_else(PoisonError::into_inner);
-                entry.expires = unix_time() + LEASE_S;
+                let (now, mut renewed) = (unix_time() + offset_s, entry.clone());
+                renewed.expires = now + LEASE_S;
                 // A monitor that is away is the health watch's to report. The next turn tries again.
-                let _ = entry.save(&connection);
+                if renewed.save(&connection).is_ok() {
+                    let lapsed = now > std::mem::replace(&mut entry.expires, renewed.expires);
+                    let taken =
+                        |other: &Entry| other.run != entry.run && other.require_ended(&connection).is_err();
+                    if lapsed && entries(&connection).is_ok_and(|all| all.iter().any(taken)) {
+                        say!(
+                            "another run took the cluster while this one was cut off from it, so this one stops"
+                        );
+                        interrupt::request();
+                    }
+                }
             }
         });
         Ok(Self { cluster: cluster.clone(), entry, renewer: Some((stop, renewer)) })

@@ -18,6 +18,6 @@ pub mod tier;
 pub mod watch;
 
 pub use blobs::{BlobPool, CephBlobs};
-pub use cluster::{Cluster, Target, unix_time};
+pub use cluster::{Cluster, Target, is_forbidden, unix_time};
 pub use dataset::{Dataset, Stock};
 pub use store::CephStore;

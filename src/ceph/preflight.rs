@@ -1,7 +1,7 @@
 //! The check before a run. It changes nothing, and gives a remedy with each finding.
 
 use super::blueprint::{Blueprint, Role, Scheme};
-use super::cluster::{Cluster, errno_of, items};
+use super::cluster::{Cluster, errno_of, is_forbidden, items};
 use super::ledger;
 use super::survey::{Health, PROMOTION_THROTTLES, Survey};
 use crate::model::profile::Profile;
@@ -22,6 +22,8 @@ pub struct Findings {
     pub warnings: Vec<String>,
     /// Made only under the opt-in.
     pub changes: Vec<Change>,
+    /// Whether to empty the OSDs' caches before each cell, which also needs the opt-in.
+    pub drops_caches: bool,
     /// Why the cluster cannot run `ceph-tier`.
     pub no_tiering: Option<String>,
 }
@@ -66,6 +68,13 @@ impl Findings {
                     "tier promotion is throttled, which handicaps ceph-tier; set {names} to 0, {OPT_IN}"
                 ));
             }
+        }
+        if survey.setting("bluestore_default_buffered_read") == Some("true") {
+            findings.drops_caches = profile.cluster.allow_changes;
+            findings.warnings.extend((!findings.drops_caches).then(|| {
+                "the OSDs cache what they read, so a cell can gain from the one before it; use far more data than they have memory, \
+                 or pass --allow-cluster-changes to have their caches dropped before each cell".to_owned()
+            }));
         }
         let segment = profile.pools.segment_size;
         let limit = |name: &str, unit: u64| {
@@ -143,6 +152,7 @@ impl Findings {
         if blueprint.find(Role::TierCache).is_some() {
             self.no_tiering =
                 refusal(cluster, |pool| json!({ "prefix": "osd tier add", "pool": pool, "tierpool": pool }))
+                    .filter(is_forbidden)
                     .map(|error| error.to_string());
             self.warnings.extend(self.no_tiering.iter().map(|why| format!("tiering is not allowed ({why}), so ceph-tier is skipped; use a user and a Ceph that allow it")));
         }

@@ -5,7 +5,7 @@ use crate::model::profile;
 use crate::model::results::{Osd, Testbed};
 use anyhow::Result;
 use serde_json::{Value, json};
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
 
 const MONITOR_SETTINGS: [&str; 3] =
     ["mon_allow_pool_delete", "mon_allow_pool_size_one", "mon_max_pg_per_osd"];
@@ -156,10 +156,15 @@ impl Survey {
         let wanted = MONITOR_SETTINGS.map(|name| (None, name)).into_iter();
         let wanted = wanted
             .chain(of_osd(first_up(&self.slow), &OSD_SETTINGS))
-            .chain(of_osd(first_up(&self.fast), &PROMOTION_THROTTLES));
-        self.testbed.settings = wanted
-            .filter_map(|(osd, name)| Some((name.to_owned(), cluster.setting(osd, name).ok()?)))
-            .collect::<BTreeMap<_, _>>();
+            .chain(self.fast.osds.iter().flat_map(|&osd| PROMOTION_THROTTLES.map(|name| (Some(osd), name))));
+        self.testbed.settings.clear();
+        for (name, value) in wanted.filter_map(|(osd, name)| Some((name, cluster.setting(osd, name).ok()?))) {
+            // One throttled OSD throttles the tier.
+            let known = self.testbed.settings.entry(name.to_owned()).or_insert(value.clone());
+            if value != "0" {
+                *known = value;
+            }
+        }
     }
 
     pub fn setting(&self, name: &str) -> Option<&str> {

@@ -53,21 +53,23 @@ pub fn fill_bytes(cluster: &Cluster, cache: &str, dataset: &Dataset) -> Result<u
     Ok(bytes)
 }
 
-/// Reads `objects` through the tier. It stops at a failure, which the cell will show.
+/// Reads `objects` through the tier. False if some failed; it gives up once ten have.
 ///
 /// Hit sets go by the clock, so the reads keep to the workload's rate, unless that would take over a minute.
-pub async fn warm(dataset: &Dataset, objects: &[ObjectId], rate_per_s: f64) -> Result<()> {
+pub async fn warm(dataset: &Dataset, objects: &[ObjectId], rate_per_s: f64) -> Result<bool> {
     let mut progress = Progress::new("warming the tier", objects.len() as u64);
     let (start, gap_s) =
         (tokio::time::Instant::now(), (1.0 / rate_per_s).min(60.0 / objects.len().max(1) as f64));
     let read = async |(turn, &object): (u32, &ObjectId)| {
         tokio::time::sleep_until(start + std::time::Duration::from_secs_f64(gap_s * f64::from(turn))).await;
-        dataset.fetch(object, Source::Whole(Place::Tier)).await
+        dataset.fetch(object, Source::Whole(Place::Pool(0))).await
     };
     let mut reads = stream::iter((0..).zip(objects)).map(read).buffer_unordered(dataset.concurrency());
-    while reads.next().await == Some(Ok(())) {
+    let mut failures = 0;
+    while let Some(outcome) = if failures < 10 { reads.next().await } else { None } {
         interrupt::check()?;
+        failures += u32::from(outcome.is_err());
         progress.advance(1);
     }
-    Ok(())
+    Ok(failures == 0)
 }

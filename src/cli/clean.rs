@@ -45,7 +45,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     if let Some(cluster) = &cluster {
         preflight::require_permissions(cluster)?;
         let found = Leftovers::find(cluster, None)?;
-        found.entries.iter().try_for_each(|entry| entry.require_ended())?;
+        found.entries.iter().try_for_each(|entry| entry.require_ended(cluster))?;
         lines.extend(found.describe());
     }
     if lines.is_empty() {
@@ -63,19 +63,24 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "nothing was removed; answer y, or pass --yes"
         );
     }
-    dead.iter().try_for_each(|folder| folder.clear())?;
+    dead.iter().try_for_each(|folder| folder.clear_if_dead())?;
     cluster.iter().try_for_each(|cluster| {
-        remove_all(cluster, options.access.allow_cluster_changes || profile.cluster.allow_changes)
+        remove_all(cluster, &lines, options.access.allow_cluster_changes || profile.cluster.allow_changes)
     })?;
     print("Removed.")
 }
 
 /// Under the lock, so that no run starts in the meantime.
-fn remove_all(cluster: &Cluster, allow_changes: bool) -> Result<()> {
+fn remove_all(cluster: &Cluster, listed: &[String], allow_changes: bool) -> Result<()> {
     let run = format!("{:08x}", rand::random::<u32>());
     let lease = Lease::take(cluster, &run)?;
     let remove = || -> Result<Leftovers> {
         let mut found = Leftovers::find(cluster, None)?;
+        found.entries.retain(|entry| entry.run != run);
+        ensure!(
+            found.describe().iter().all(|line| listed.contains(line)),
+            "a run has left more since this list was made, so nothing was removed; run `sprout clean` again"
+        );
         if !found.pools.is_empty() && cluster.setting(None, "mon_allow_pool_delete")? == "false" {
             if !allow_changes {
                 bail!(
@@ -91,5 +96,5 @@ fn remove_all(cluster: &Cluster, allow_changes: bool) -> Result<()> {
     // The latest first, so that the oldest record of a setting is the one that stands.
     let mut entries = found?.entries;
     entries.sort_by(|a, b| b.expires.total_cmp(&a.expires));
-    entries.iter().filter(|entry| entry.run != run).try_for_each(|entry| entry.close(cluster))
+    entries.iter().try_for_each(|entry| entry.close(cluster))
 }

@@ -9,7 +9,10 @@ use crate::model::settings::Solver;
 use crate::model::units::{figure, significant};
 use crate::optimizer::{self, Assignment, Caching, Instance, Overload};
 use anyhow::Result;
+use std::io::Read;
 use std::path::{Path, PathBuf};
+
+const HEADER_START: &str = "name,cached_chunks,";
 
 #[derive(clap::Args)]
 #[command(
@@ -43,6 +46,16 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let beside = (!out.exists() || out.is_file())
         .then(|| out.with_extension("csv"))
         .filter(|csv| csv != out && !out.starts_with("/dev"));
+    for path in beside.iter().filter(|path| arguments.csv.is_none() && path.exists()) {
+        let mut start = [0; HEADER_START.len()];
+        let is_a_map = std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+            && start == HEADER_START.as_bytes();
+        require!(
+            is_a_map,
+            "{} exists and is no object-pool map; name another file with --csv",
+            path.display()
+        );
+    }
     let csv = arguments.csv.clone().or(beside);
     for path in [Some(out), csv.as_ref()].into_iter().flatten().filter_map(|path| path.canonicalize().ok()) {
         require!(

@@ -132,7 +132,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         );
         ensure!(
             comparison.regressions() == 0,
-            "mean latency rose significantly, and by over {percent}%, in {} comparisons",
+            "in {} comparisons, mean latency rose significantly and by over {percent}%, or more requests failed",
             comparison.regressions()
         );
     }

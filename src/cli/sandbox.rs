@@ -86,7 +86,7 @@ fn down() -> Result<()> {
     match Sandbox::kept()? {
         Some(sandbox) => sandbox.down()?,
         None if folder.is_live() => bail!("the sandbox is still starting or stopping; try again in a moment"),
-        None if folder.is_dead() => folder.clear()?,
+        None if folder.is_dead() => folder.clear_if_dead()?,
         None => {
             say!("no sandbox is up");
             return Ok(());

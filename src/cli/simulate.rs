@@ -35,7 +35,24 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let (problem, name) = (read_problem(&arguments.problem)?, arguments.plan.display().to_string());
+    let (mut problem, name) = (read_problem(&arguments.problem)?, arguments.plan.display().to_string());
+    // The bound must be that of the distribution which is simulated.
+    for (index, node) in problem.nodes.iter_mut().enumerate() {
+        match arguments.service {
+            Distribution::Deterministic => (node.variance_s2, node.third_moment_s3) = (0.0, None),
+            Distribution::Exponential => {
+                (node.variance_s2, node.third_moment_s3) = (node.mean_s * node.mean_s, None)
+            }
+            Distribution::Gamma => node.third_moment_s3 = None,
+            Distribution::Calibrated => {
+                require!(
+                    node.quantiles_s.len() > 1,
+                    "{}: node {index} has no `quantiles_s`; add them, or use --service gamma",
+                    arguments.problem.display()
+                );
+            }
+        }
+    }
     let plan = Assignment::from_plan(&json::read(&arguments.plan)?, &problem)
         .map_err(|error| in_file(&name, error))?;
     let (plan, cached) = problem.as_instance(Caching::Functional, |instance| {

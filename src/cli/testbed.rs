@@ -40,6 +40,12 @@ impl Testbed {
     /// The environment alone never chooses a real cluster. `names_cluster` says that another flag does.
     pub fn options(&self, profile: &Profile, names_cluster: bool) -> Result<Options> {
         let named = names_cluster || self.access.conf.is_some() || profile.cluster.conf.is_some();
+        require!(
+            named
+                || self.backend.is_some()
+                || !profile.cluster.options.keys().any(|name| name.replace(' ', "_") == "mon_host"),
+            "the profile sets mon_host; add --backend ceph to run on that cluster"
+        );
         let backend = self.backend.unwrap_or(if named { Backend::Ceph } else { Backend::Sandbox });
         let Access { conf, id, keyring, .. } = &self.access;
         require!(

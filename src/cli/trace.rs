@@ -1,13 +1,13 @@
 //! `sprout trace`.
 
 use super::output::write_new;
-use crate::console::{print, table};
+use crate::console::{print, say, table};
 use crate::error::require;
 use crate::files::text::MAX_SETTINGS_BYTES;
 use crate::model::settings::DEFAULT_THRESHOLD;
-use crate::model::units::{Span, figure};
+use crate::model::units::{Bytes, Span, figure};
 use crate::workload::trace::stats::{Stats, Stretch};
-use crate::workload::trace::{self, Reading, synthetic::Day};
+use crate::workload::trace::{self, Mode, Reading, synthetic::Day};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 
@@ -43,6 +43,9 @@ pub enum Command {
         /// The length of a time bin [default: a 24th of the trace]
         #[arg(long, value_name = "DURATION")]
         bin: Option<Span>,
+        /// Larger objects are cut to this size [default: 1GB]
+        #[arg(long, value_name = "SIZE")]
+        max_object_size: Option<Bytes>,
         #[command(flatten)]
         reading: Reading,
     },
@@ -65,26 +68,42 @@ pub fn run(command: Command) -> Result<()> {
                 trace::stats::describe(&trace::load(&file, &reading)?, window.map(|span| span.0), threshold)?;
             print(&if json { serde_json::to_string_pretty(&stats)? } else { in_words(&stats) })
         }
-        Command::Campaign { file, out, bin, reading } => {
-            write_new(out.as_deref(), |out| Ok(out.write_all(campaign(&file, bin, &reading)?.as_bytes())?))
-        }
+        Command::Campaign { file, out, bin, max_object_size, reading } => write_new(out.as_deref(), |out| {
+            Ok(out.write_all(
+                campaign(
+                    &file,
+                    trace::Spec {
+                        bin,
+                        max_object_size,
+                        ranges: reading.ranges,
+                        mode: Mode::Rates,
+                        ..trace::Spec::default()
+                    },
+                    &reading,
+                )?
+                .as_bytes(),
+            )?)
+        }),
         Command::Generate { out, day } => write_new(out.as_deref(), |out| day.write_csv(out)),
     }
 }
 
-fn campaign(file: &Path, bin: Option<Span>, reading: &Reading) -> Result<String> {
+fn campaign(file: &Path, spec: trace::Spec, reading: &Reading) -> Result<String> {
     let loaded = trace::load(file, reading)?;
     let kind = if loaded.synthetic { "the synthetic trace" } else { "a trace" };
-    let workload =
-        trace::Spec { bin, ranges: reading.ranges, ..trace::Spec::default() }.apply(loaded.into(), 0.0)?;
+    let workload = spec.apply(loaded.into(), 0.0)?;
+    // The first note names the trace's file, and this campaign's caches are warmed from its first bin.
+    let notes = workload.notes.iter().skip(1).filter(|note| !note.starts_with("Caches start cold"));
+    let notes: String =
+        notes.inspect(|note| say!("note: {note}")).map(|note| format!("# {note}\n")).collect();
     let tables = toml::to_string(&toml::Table::from_iter([(
         "workload".to_owned(),
         toml::Value::try_from(trace::as_rates(&workload))?,
     )]))?;
     let text = format!(
         "# Request rates per time bin, measured from {kind}. Objects are numbered by size, and sizes have two digits.\n\
-         format = 1\nname = \"measured-rates\"\ndescription = \"Poisson arrivals at the rates of {kind}.\"\n\n\
-         [cache]\nsize = \"15%\"\n\n[planner]\nrates = \"measured\"\npool_map_solver = \"prices\"\n\n{tables}"
+         {notes}format = 1\nname = \"measured-rates\"\ndescription = \"Poisson arrivals at the rates of {kind}.\"\n\n\
+         [cache]\nsize = \"15%\"\n\n[planner]\nrates = \"measured\"\n\n{tables}"
     );
     require!(
         text.len() as u64 <= MAX_SETTINGS_BYTES,

@@ -14,6 +14,8 @@ use rand_distr::Exp1;
 
 /// An open loop counts a request as failed rather than have more than this outstanding.
 const MAX_IN_FLIGHT: usize = 16_384;
+/// A larger write holds one segment at a time.
+const MAX_BYTES_HELD: u64 = 16 << 20;
 /// A work that ends only on bytes gives up after this many operations in a row moved none.
 const MAX_FRUITLESS: u64 = 100_000;
 
@@ -38,17 +40,28 @@ struct Running<'a> {
     origin: Seconds,
     started: u64,
     bytes: u64,
+    /// The same two for each worker.
+    by_worker: Vec<(u64, u64)>,
     fruitless: u64,
     /// For an open loop: the next arrival, and the worker whose selectors it uses.
     arrival: Option<(Seconds, usize)>,
 }
 
 impl Running<'_> {
-    fn is_over(&self, at: Seconds) -> bool {
-        let work = self.work;
+    /// As in COSBench, each closed-loop worker has its own share of the totals.
+    fn is_over(&self, worker: usize, at: Seconds) -> bool {
+        let (work, open) = (self.work, self.arrival.is_some());
+        let (started, bytes) = if open { (self.started, self.bytes) } else { self.by_worker[worker] };
+        let share = |total: u64| {
+            if open {
+                total
+            } else {
+                (total + u64::from(work.workers) - 1 - worker as u64) / u64::from(work.workers)
+            }
+        };
         (work.runtime_s > 0.0 && at >= self.origin + work.runtime_s + work.rampdown_s)
-            || (work.total_operations > 0 && self.started >= work.total_operations)
-            || (work.total_bytes > 0 && self.bytes >= work.total_bytes)
+            || (work.total_operations > 0 && started >= share(work.total_operations))
+            || (work.total_bytes > 0 && bytes >= share(work.total_bytes))
             || (work.kind.is_none()
                 && work.runtime_s == 0.0
                 && work.total_operations == 0
@@ -71,6 +84,7 @@ struct Flight {
     worker: usize,
     operation: usize,
     at: Seconds,
+    held: i64,
 }
 
 struct Runner<'a, B> {
@@ -81,6 +95,8 @@ struct Runner<'a, B> {
     task: Task,
     random: Random,
     rate: Option<f64>,
+    /// What writes in flight may still hold. Closed loops are bounded by their workers, and may overdraw it.
+    room_bytes: i64,
 }
 
 /// Returns a measurement for each operation of each work. `rate` is for each normal work.
@@ -104,14 +120,25 @@ pub async fn run_stage<B: Blobs>(
             origin: start + work.rampup_s,
             started: 0,
             bytes: 0,
+            by_worker: vec![(0, 0); work.workers as usize],
             fruitless: 0,
             arrival: rate.filter(|_| work.kind.is_none()).map(|_| (start, 0)),
         }
     };
     let works = (0..).zip(&stage.works).map(running).collect();
     let random = seed::stream(seed, "arrivals");
-    let mut runner =
-        Runner { blobs, works, flights: Vec::new(), free: Vec::new(), task: Task::default(), random, rate };
+    // librados keeps a copy of each write.
+    let room_bytes = (if B::REAL { super::available_memory() / 4 } else { u64::MAX }).min(2 << 30) as i64;
+    let mut runner = Runner {
+        blobs,
+        works,
+        flights: Vec::new(),
+        free: Vec::new(),
+        task: Task::default(),
+        random,
+        rate,
+        room_bytes,
+    };
     runner.run(&stage.name).await?;
     Ok(runner
         .works
@@ -171,20 +198,24 @@ impl<B: Blobs> Runner<'_, B> {
     /// Starts the worker's next task, as of `at`. False when there is none.
     fn launch(&mut self, index: usize, worker: usize, at: Seconds) -> bool {
         let work = &mut self.works[index];
-        let Some(operation) = (!work.is_over(at)).then(|| work.crew.next(worker, &mut self.task)).flatten()
+        let Some(operation) =
+            (!work.is_over(worker, at)).then(|| work.crew.next(worker, &mut self.task)).flatten()
         else {
             return false;
         };
         let (measured_at, open) = (work.measured(at), work.arrival.is_some());
         work.started += u64::from(measured_at >= 0.0);
+        work.by_worker[worker].0 += u64::from(measured_at >= 0.0);
         work.recorders[operation].scheduled(measured_at, (open && B::REAL).then(|| self.blobs.now() - at));
-        if open && self.flights.len() - self.free.len() >= MAX_IN_FLIGHT {
+        let held = self.task.bytes.min(MAX_BYTES_HELD) as i64;
+        if open && (self.flights.len() - self.free.len() >= MAX_IN_FLIGHT || held > self.room_bytes) {
             work.recorders[operation].failed(measured_at, Failure::Shed);
             return true;
         }
         let ticket = self.free.pop().unwrap_or(self.flights.len());
         self.flights.resize(self.flights.len().max(ticket + 1), Flight::default());
-        self.flights[ticket] = Flight { work: index, worker, operation, at };
+        self.flights[ticket] = Flight { work: index, worker, operation, at, held };
+        self.room_bytes -= held;
         self.blobs.submit(ticket, &self.task);
         true
     }
@@ -192,6 +223,7 @@ impl<B: Blobs> Runner<'_, B> {
     fn land(&mut self, Done { ticket, at, outcome }: Done) {
         let flight = self.flights[ticket];
         self.free.push(ticket);
+        self.room_bytes += flight.held;
         let work = &mut self.works[flight.work];
         let (measured_at, bytes) = (work.measured(flight.at), outcome.unwrap_or(0));
         let recorder = &mut work.recorders[flight.operation];
@@ -201,7 +233,9 @@ impl<B: Blobs> Runner<'_, B> {
             }
             Err(failure) => recorder.failed(measured_at, failure),
         }
-        work.bytes += if measured_at >= 0.0 { bytes } else { 0 };
+        let counted = if measured_at >= 0.0 { bytes } else { 0 };
+        work.bytes += counted;
+        work.by_worker[flight.worker].1 += counted;
         work.fruitless = if bytes == 0 { work.fruitless + 1 } else { 0 };
         if self.rate.is_none() || work.work.kind.is_some() {
             self.launch(flight.work, flight.worker, self.blobs.now());

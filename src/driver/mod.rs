@@ -130,3 +130,12 @@ impl<T> Eq for Due<T> {}
 pub fn runtime() -> anyhow::Result<tokio::runtime::Runtime> {
     Ok(tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(64).build()?)
 }
+
+/// The bytes that this process could still take, as the kernel reckons it.
+pub fn available_memory() -> u64 {
+    let info = std::fs::read_to_string("/proc/meminfo").unwrap_or_default();
+    let kibibytes = info
+        .lines()
+        .find_map(|line| line.strip_prefix("MemAvailable:")?.split_whitespace().next()?.parse::<u64>().ok());
+    kibibytes.map_or(u64::MAX, |count| count << 10)
+}

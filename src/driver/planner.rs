@@ -15,6 +15,8 @@ use std::thread::JoinHandle;
 /// Plans and their events are kept up to these sizes, so that memory does not grow with the run.
 const MAX_KEPT_PROBABILITIES: usize = 250_000;
 const MAX_EVENTS: usize = 200;
+/// It takes about a second for each thousand.
+const MAX_OBJECTS_FOR_ALGORITHM_1: usize = 5000;
 
 /// [`Planning`] for one strategy on one workload, with nothing left open.
 #[derive(Clone, Copy)]
@@ -53,10 +55,12 @@ impl Policy {
             Binning::Fixed => planning.bin.map_or(window_s, |span| span.0).max(shortest_s),
             _ => f64::INFINITY,
         };
-        let solver = if strategy == StrategyName::EquivalentPools {
-            planning.pool_map_solver
-        } else {
-            planning.solver
+        let solved_once = rates == Knowledge::Known && workload.bins.len() == 1 && bins == Binning::Workload;
+        let solver = match planning.pool_map_solver {
+            _ if strategy != StrategyName::EquivalentPools => planning.solver,
+            Some(solver) => solver,
+            None if solved_once && workload.sizes.len() <= MAX_OBJECTS_FOR_ALGORITHM_1 => Solver::Paper,
+            None => Solver::Prices,
         };
         let caching = if strategy == StrategyName::Exact { Caching::Exact } else { Caching::Functional };
         // Algorithm 1 knows only functional caching.

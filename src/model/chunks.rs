@@ -79,9 +79,8 @@ impl Sub for ChunkSet {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Place {
     /// The (n,k-d) pool for this d. At d = 0 it is Ceph's plain (n,k) pool, at d = k the fast pool.
+    /// A cache tier is laid over the (n,k) pool for its cells, so that it has the same placement.
     Pool(u8),
-    /// The (n,k) pool behind the cache tier.
-    Tier,
     /// Chunks that the client codes, each a RADOS object on an OSD of its own.
     Chunks,
 }

@@ -292,8 +292,8 @@ impl Profile {
         );
         for name in self.cluster.options.keys().chain(self.sandbox.options.keys()) {
             require!(
-                name != "key",
-                "options.key: a profile is saved with the results; use cluster.keyring instead"
+                !["key", "keyfile"].contains(&name.as_str()),
+                "options.{name}: a profile is saved with the results; use cluster.keyring instead"
             );
         }
         self.validate_sandbox()?;

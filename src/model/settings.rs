@@ -85,8 +85,8 @@ pub struct Planning {
     pub window: Option<Span>,
     pub threshold: f64,
     pub solver: Solver,
-    /// The solver for `equivalent-pools`, which is the paper's prototype.
-    pub pool_map_solver: Solver,
+    /// For `equivalent-pools`. Left out, it is Algorithm 1 wherever that is quick enough.
+    pub pool_map_solver: Option<Solver>,
 }
 
 /// The relative change in rates that starts a new time bin.
@@ -101,7 +101,7 @@ impl Default for Planning {
             window: None,
             threshold: DEFAULT_THRESHOLD,
             solver: Solver::Prices,
-            pool_map_solver: Solver::Paper,
+            pool_map_solver: None,
         }
     }
 }
@@ -154,8 +154,10 @@ impl Limits {
         self.op_timeout.map_or((largest_object as f64 / 5e6).max(30.0), |span| span.0)
     }
 
-    pub fn max_bytes_in_flight(&self, largest_object: u64) -> u64 {
-        self.bytes_in_flight.map_or((8 * largest_object).clamp(4 << 30, 8 << 30), |bytes| bytes.0)
+    /// By default at most half of `spare_memory`.
+    pub fn max_bytes_in_flight(&self, largest_object: u64, spare_memory: u64) -> u64 {
+        self.bytes_in_flight
+            .map_or((8 * largest_object).clamp(4 << 30, 8 << 30).min(spare_memory / 2), |bytes| bytes.0)
     }
 }
 

@@ -17,15 +17,15 @@ const UNITS: [(&str, u64); 8] = [
     ("GB", 1_000_000_000),
     ("MiB", 1 << 20),
     ("MB", 1_000_000),
-    ("KiB", 1 << 10),
     ("KB", 1_000),
+    ("KiB", 1 << 10),
 ];
 
 impl Bytes {
     /// Three digits, for people. `Display` is exact, for files.
     pub fn rounded(self) -> String {
         let exact = self.to_string();
-        match UNITS.iter().skip(1).step_by(2).find(|(_, unit)| self.0 >= *unit) {
+        match UNITS.iter().find(|(name, unit)| !name.contains('i') && self.0 >= *unit) {
             Some((name, unit)) if exact.bytes().filter(u8::is_ascii_digit).count() > 3 => {
                 format!("{}{name}", figure(self.0 as f64 / *unit as f64))
             }

@@ -10,6 +10,8 @@ use crate::model::results::{Cell, Results, describe};
 use crate::stats::compare::Change;
 use anyhow::Result;
 
+const MORE_FAILURES: &str = "regression: more requests failed";
+
 /// A saved run and what to call it.
 pub struct Saved {
     pub label: String,
@@ -22,7 +24,8 @@ struct Match<'a> {
     subject: String,
     before: Runs<'a>,
     after: Runs<'a>,
-    mean: Change,
+    /// None where the later run completed no read.
+    mean: Option<Change>,
     p99: Option<Change>,
 }
 
@@ -60,14 +63,16 @@ impl<'a> Comparison<'a> {
                 } else {
                     format!("{} at {}", after.strategy, describe(point.parameters))
                 };
-                let (mean, p99) = (change(after, before, mean_of)?, change(after, before, p99_of));
-                Some(Match {
-                    label: &run.label,
-                    subject,
-                    before: before.clone(),
-                    after: after.clone(),
-                    mean,
-                    p99,
+                let (mean, p99) = (change(after, before, mean_of), change(after, before, p99_of));
+                (mean.is_some() || (before.mean_ms().is_some() && after.requests().failed > 0)).then(|| {
+                    Match {
+                        label: &run.label,
+                        subject,
+                        before: before.clone(),
+                        after: after.clone(),
+                        mean,
+                        p99,
+                    }
                 })
             };
             let found: Vec<Match<'a>> = later
@@ -83,9 +88,15 @@ impl<'a> Comparison<'a> {
 
     /// Significance allows for the number of comparisons, so that a wide campaign does not cry wolf.
     fn call(&self, found: &Match<'_>) -> &'static str {
-        match found.mean.interval_among(self.matches.len()) {
+        // Latency counts only what succeeded, so a run that fails its slow requests would look faster.
+        let failed_share =
+            |runs: &Runs<'_>| runs.requests().failed as f64 / runs.requests().scheduled.max(1) as f64;
+        let fails_more =
+            failed_share(&found.after) > 1.5 * failed_share(&found.before) + verdict::MAX_FAILED_SHARE;
+        let Some(mean) = found.mean.filter(|_| !fails_more) else { return MORE_FAILURES };
+        match mean.interval_among(self.matches.len()) {
             None => "too few repeats",
-            Some((low, _)) if low > 0.0 && found.mean.estimate > self.threshold => "regression",
+            Some((low, _)) if low > 0.0 && mean.estimate > self.threshold => "regression",
             Some((low, _)) if low > 0.0 => "slower, within the threshold",
             Some((_, high)) if high < 0.0 => "faster",
             Some(_) => "no significant change",
@@ -97,7 +108,7 @@ impl<'a> Comparison<'a> {
     }
 
     pub fn regressions(&self) -> usize {
-        self.count("regression")
+        self.count("regression") + self.count(MORE_FAILURES)
     }
 
     /// Whether any comparison had the repeats to be able to show a regression.
@@ -117,7 +128,7 @@ impl<'a> Comparison<'a> {
                 found.label.to_owned(),
                 before,
                 after,
-                with_interval(&found.mean),
+                found.mean.as_ref().map_or(String::new(), with_interval),
                 p99,
                 self.call(found).to_owned(),
             ]
@@ -141,7 +152,8 @@ impl<'a> Comparison<'a> {
     pub fn csv(&self) -> Result<String> {
         let number = |value: Option<f64>| value.map_or(String::new(), |value| value.to_string());
         let row = |found: &Match<'_>| {
-            let (cell, (low, high)) = (found.after.cells[0], found.mean.interval().unzip());
+            let (cell, (low, high)) =
+                (found.after.cells[0], found.mean.and_then(|mean| mean.interval()).unzip());
             let names = [
                 self.runs[0].label.clone(),
                 found.label.to_owned(),
@@ -151,7 +163,7 @@ impl<'a> Comparison<'a> {
             let figures = [
                 found.before.mean_ms(),
                 found.after.mean_ms(),
-                Some(found.mean.estimate),
+                found.mean.map(|mean| mean.estimate),
                 low,
                 high,
                 found.p99.map(|change| change.estimate),
@@ -185,24 +197,30 @@ impl<'a> Comparison<'a> {
                 "No significant difference from {first} in mean latency, in {total} comparisons at 95% confidence."
             ),
             _ => format!(
-                "Against {first}, {slower} of {total} comparisons are significantly slower and {faster} faster, at 95% confidence."
+                "Against {first}, {slower} of {total} comparisons are significantly worse and {faster} faster, at 95% confidence."
             ),
         };
         let significant = self
             .matches
             .iter()
             .filter(|found| !["no significant change", "too few repeats"].contains(&self.call(found)));
-        let mut findings = significant
-            .map(|found| {
-                format!(
-                    "In {}, {} is {}: {}.",
-                    found.label,
-                    found.subject,
-                    verdict::in_words(&found.mean, first),
-                    self.call(found)
-                )
-            })
-            .collect();
+        let finding = |found: &Match<'_>| match (
+            found.mean.filter(|_| self.call(found) != MORE_FAILURES),
+            found.after.requests(),
+        ) {
+            (Some(mean), _) => format!(
+                "In {}, {} is {}: {}.",
+                found.label,
+                found.subject,
+                verdict::in_words(&mean, first),
+                self.call(found)
+            ),
+            (None, counts) => format!(
+                "In {}, {} failed {} of its {} requests: regression.",
+                found.label, found.subject, counts.failed, counts.scheduled
+            ),
+        };
+        let mut findings = significant.map(finding).collect();
         let mut doubts = Vec::from_iter(
             (self.unmatched > 0)
                 .then(|| format!("{} results have no counterpart and are not compared.", self.unmatched)),

@@ -24,7 +24,8 @@ fn share(value: Option<f64>) -> String {
 }
 
 pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
-    let mut rows = Vec::new();
+    let (mut rows, same_keys) =
+        (Vec::new(), points.iter().all(|point| point.parameters.keys().eq(points[0].parameters.keys())));
     for (point, runs) in
         points.iter().flat_map(|point| point.strategies.iter().map(move |runs| (point, runs)))
     {
@@ -54,7 +55,11 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
         let rates =
             runs.average(|cell| cell.offered_rate_per_s).zip(runs.average(|cell| cell.achieved_rate_per_s));
         rows.push(vec![
-            point.parameters.values().map(value_text).collect::<Vec<_>>().join(", "),
+            if same_keys {
+                point.parameters.values().map(value_text).collect::<Vec<_>>().join(", ")
+            } else {
+                describe(point.parameters)
+            },
             runs.strategy.to_owned(),
             shown(runs.mean_ms()) + &margin,
             change,
@@ -74,7 +79,7 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
             worst.name().to_owned(),
         ]);
     }
-    let keys = points.first().map_or(String::new(), |point| {
+    let keys = points.first().filter(|_| same_keys).map_or("point".to_owned(), |point| {
         point
             .parameters
             .keys()

@@ -9,7 +9,7 @@ use crate::stats::compare::Change;
 
 const MAX_LINES: usize = 8;
 /// Latency counts only requests that succeeded, so a strategy that fails more than this cannot win.
-const MAX_FAILED_SHARE: f64 = 0.001;
+pub const MAX_FAILED_SHARE: f64 = 0.001;
 
 /// `62.4% lower than ceph-tier (95% interval: -66.0% to -58.4%)`.
 pub fn in_words(change: &Change, other: &str) -> String {
@@ -190,17 +190,31 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
         ),
         _ => None,
     });
+    let warnings = run
+        .testbeds
+        .iter()
+        .take(1)
+        .flat_map(|testbed| &testbed.warnings)
+        .filter(|warning| warning.contains("cache what they read"));
+    doubts.extend(warnings.map(|warning| format!("As the check before the run found, {warning}.")));
     // Marks that differ only in their numbers are one doubt, shown by its first case.
+    let without_numbers = |mark: &str| mark.replace(|c: char| c.is_ascii_digit() || c == '.', "");
     let mut marks: Vec<(String, &str, Vec<&str>)> = Vec::new();
     for (cell, mark) in results.cells.iter().flat_map(|cell| cell.marks.iter().map(move |mark| (cell, mark)))
     {
-        let kind = mark.replace(|c: char| c.is_ascii_digit() || c == '.', "");
+        let kind = without_numbers(mark);
         match marks.iter_mut().find(|known| known.0 == kind) {
             Some(known) => known.2.push(&cell.strategy),
             None => marks.push((kind, mark, vec![&cell.strategy])),
         }
     }
-    for (_, mark, strategies) in marks {
+    for (kind, mark, strategies) in marks {
+        let varies = results
+            .cells
+            .iter()
+            .flat_map(|cell| &cell.marks)
+            .any(|other| other != mark && without_numbers(other) == kind);
+        let mark = if varies { format!("in the first of them, {mark}") } else { mark.to_owned() };
         let names = strategies
             .iter()
             .copied()

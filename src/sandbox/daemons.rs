@@ -57,11 +57,7 @@ impl Daemons {
             .args(["-i", id])
             .args(arguments)
             .current_dir(&self.folder.0);
-        command
-            .env_remove("CEPH_ARGS")
-            .env_remove("CEPH_KEYRING")
-            .env_remove("PYTHONPATH")
-            .env_remove("PYTHONHOME");
+        command.env_remove("PYTHONPATH").env_remove("PYTHONHOME");
         // The manager embeds Python, which takes its library from the first python3 on the PATH.
         command.env("PATH", format!("/usr/bin:{}", std::env::var("PATH").unwrap_or_default()));
         let child = command
@@ -108,7 +104,6 @@ impl Daemons {
         let made = monmap
             .args(["--create", "--fsid", &fsid, "--addv", "a", &address])
             .arg(home.join("monmap"))
-            .env_remove("CEPH_ARGS")
             .output()?;
         ensure!(made.status.success(), "monmaptool failed: {}", String::from_utf8_lossy(&made.stderr));
         self.spawn(MONITOR, &["--mkfs", "--monmap", "monmap"])?;

@@ -86,7 +86,7 @@ impl Folder {
     }
 
     pub fn target(&self) -> Target {
-        Target { conf: Some(self.conf()), ignore_environment: true, ..Target::default() }
+        Target { conf: Some(self.conf()), is_sandbox: true, ..Target::default() }
     }
 
     pub fn is_live(&self) -> bool {
@@ -99,9 +99,7 @@ impl Folder {
 
     /// Creates the folder, for its owner alone since it will hold keys, and returns the locked marker.
     pub fn claim(&self) -> Result<File> {
-        if self.is_dead() {
-            self.clear()?;
-        }
+        self.clear_if_dead()?;
         let attempt = || -> Result<File> {
             fs::DirBuilder::new().recursive(true).mode(0o700).create(self.0.parent().unwrap_or(&self.0))?;
             // A kill between making the folder and marking it leaves it empty.
@@ -124,8 +122,16 @@ impl Folder {
         Ok(marker.write_all(format!("{pid} {}\n", process_start(pid).unwrap_or(0)).as_bytes())?)
     }
 
+    /// Does nothing if a supervisor has taken the folder in the meantime.
+    pub fn clear_if_dead(&self) -> Result<()> {
+        match File::open(self.0.join(MARKER)) {
+            Ok(marker) if marker.try_lock().is_ok() => self.clear(),
+            _ => Ok(()),
+        }
+    }
+
     /// Ends the recorded processes that still run, unmounts the disks and removes the folder.
-    pub fn clear(&self) -> Result<()> {
+    pub(super) fn clear(&self) -> Result<()> {
         let recorded = fs::read_to_string(self.0.join(MARKER))?;
         let parse = |line: &str| {
             line.split_once(' ')

@@ -85,6 +85,7 @@ impl Sandbox {
         daemons::require_programs()?;
         let mut command = Command::new(std::env::current_exe()?);
         command.args(["sandbox", "supervise"]).arg(&folder.0).args(outlives.then_some("--outlive"));
+        command.env_remove("CEPH_ARGS").env_remove("CEPH_KEYRING").env_remove("CEPH_CONF");
         // In a group of its own, Ctrl-C reaches the run alone, which then stops it in order.
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).process_group(0);
         let mut child = command.spawn().context("cannot start the sandbox's supervisor")?;

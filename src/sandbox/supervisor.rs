@@ -10,7 +10,7 @@ use crate::model::settings::{Action, Fault};
 use crate::{console, interrupt};
 use anyhow::{Context, Result};
 use fuser::BackgroundSession;
-use nix::sys::signal::{Signal, raise};
+use nix::sys::signal::Signal;
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::{UnixListener, UnixStream};
@@ -40,7 +40,7 @@ pub fn run(folder: Folder, outlives: bool) -> Result<()> {
     if !outlives {
         std::thread::spawn(|| {
             let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
-            request_shutdown();
+            interrupt::request();
         });
     }
     let machinery = Machinery {
@@ -58,12 +58,6 @@ pub fn run(folder: Folder, outlives: bool) -> Result<()> {
         }
     }
     lock(&machinery).tear_down()
-}
-
-fn request_shutdown() {
-    if !interrupt::requested() {
-        let _ = raise(Signal::SIGTERM);
-    }
 }
 
 fn lock(machinery: &Mutex<Machinery>) -> MutexGuard<'_, Machinery> {
@@ -104,7 +98,7 @@ fn converse(mut stream: &UnixStream, machinery: &Mutex<Machinery>) {
             }
             Ok(Request::Down) => {
                 machinery.mourners.extend(stream.try_clone());
-                return request_shutdown();
+                return interrupt::request();
             }
             Err(error) => Err(error.into()),
         };

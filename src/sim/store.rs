@@ -109,7 +109,7 @@ impl Store for SimStore<'_> {
                 let node = self.layout.nodes(object)[usize::from(chunk)] as usize;
                 self.farm.serve(node, self.agenda.now, self.layout.chunk_bytes(object), true)
             }
-            Source::Whole(Place::Tier) => self.read_tier(object),
+            Source::Whole(_) if self.tier.is_some() => self.read_tier(object),
             Source::Whole(Place::Pool(cached)) if usize::from(cached) == self.layout.k(object) => {
                 self.access_fast(object, true)
             }
@@ -130,10 +130,9 @@ impl Store for SimStore<'_> {
                 false,
             ),
             Place::Pool(cached) if usize::from(cached) == layout.k(object) => self.access_fast(object, false),
-            Place::Pool(cached) => self.write_slow(object, cached.into()),
-            Place::Tier => {
-                // Writeback: the client waits for the tier alone. The flush is charged at once.
-                let flushed = self.write_slow(object, 0);
+            Place::Pool(cached) => {
+                // Behind a writeback tier the client waits for the tier alone. The flush is charged at once.
+                let flushed = self.write_slow(object, cached.into());
                 if self.tier.as_mut().is_some_and(|tier| tier.insert(layout, object)) {
                     self.access_fast(object, false)
                 } else {

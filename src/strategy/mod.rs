@@ -127,9 +127,8 @@ pub trait Strategy {
 /// Planned strategies need [`Strategy::adopt`] before their first request.
 pub fn build(name: StrategyName, setting: Setting) -> Box<dyn Strategy> {
     match name {
-        StrategyName::NoCache => Box::new(passthrough::Passthrough(Place::Pool(0))),
-        StrategyName::CephTier | StrategyName::CephTierStock => {
-            Box::new(passthrough::Passthrough(Place::Tier))
+        StrategyName::NoCache | StrategyName::CephTier | StrategyName::CephTierStock => {
+            Box::new(passthrough::Passthrough)
         }
         StrategyName::EquivalentPools => Box::new(equivalent_pools::EquivalentPools::new(setting)),
         StrategyName::Lru => Box::new(lru::Lru::new(setting)),

@@ -1,15 +1,15 @@
-//! `no-cache` and `ceph-tier`: every request goes to one pool, and Ceph does the rest.
+//! `no-cache` and `ceph-tier`: every request goes to the (n,k) pool, and Ceph does the rest.
 
 use super::{CacheChanges, Gathering, Route, Strategy};
 use crate::model::chunks::Place;
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 
-pub struct Passthrough(pub Place);
+pub struct Passthrough;
 
 impl Strategy for Passthrough {
     fn route(&mut self, _now: Seconds, _gathering: &mut Gathering) -> Route {
-        Route::Whole(self.0)
+        Route::Whole(Place::Pool(0))
     }
 
     fn invalidate(&mut self, object: ObjectId, _changes: &mut CacheChanges) -> Vec<Place> {
@@ -17,6 +17,6 @@ impl Strategy for Passthrough {
     }
 
     fn places(&self, _object: ObjectId) -> Vec<Place> {
-        vec![self.0]
+        vec![Place::Pool(0)]
     }
 }

@@ -36,7 +36,7 @@ fn data_stays_for_a_later_file_in_the_layout_of_format_1_until_it_is_disposed_of
             .ends_with("size 1048576")
     );
     lab.rados(&format!("-p {pool} -N mycontainers1 get myobjects1 bytes"));
-    assert_eq!(xxhash_rust::xxh3::xxh3_64(&std::fs::read(desk.path("bytes")).unwrap()), 0);
+    assert_eq!(xxhash_rust::xxh3::xxh3_64(&std::fs::read(desk.path("bytes")).unwrap()), 11614188571423427487);
 
     let key = lab.ceph("auth get-key client.admin")["key"].as_str().unwrap().to_owned();
     let monitor = std::fs::read_to_string(&lab.conf)

@@ -24,9 +24,7 @@ fn the_pools_have_the_papers_codes_and_objects_land_by_the_map() {
             .find(|pool| pool["pool_name"].as_str().unwrap().ends_with(ending))
             .unwrap()
     };
-    for (ending, k, m) in
-        [("ec-7-4", "4", "3"), ("ec-7-3", "3", "4"), ("ec-7-2", "2", "5"), ("tier-base", "4", "3")]
-    {
+    for (ending, k, m) in [("ec-7-4", "4", "3"), ("ec-7-3", "3", "4"), ("ec-7-2", "2", "5")] {
         let profile = &map["erasure_code_profiles"][pool(ending)["erasure_code_profile"].as_str().unwrap()];
         assert_eq!(
             json!([profile["k"], profile["m"], profile["plugin"], profile["crush-device-class"]]),
@@ -58,7 +56,15 @@ fn the_pools_have_the_papers_codes_and_objects_land_by_the_map() {
             .filter(|object| object["cached_chunks"] == cached)
             .map(|object| object["name"].as_str().unwrap())
             .collect();
-        assert_eq!(lab.rados(&format!("-p {pool} ls")).lines().collect::<BTreeSet<_>>(), planned);
+        // The (7,4) pool has every object, for the tier.
+        let (listing, all) = (
+            lab.rados(&format!("-p {pool} ls")),
+            objects.iter().map(|object| object["name"].as_str().unwrap()),
+        );
+        assert_eq!(
+            listing.lines().collect::<BTreeSet<_>>(),
+            if cached == 0 { all.collect() } else { planned.clone() }
+        );
         if let Some(name) = planned.first() {
             let bytes = 65_536 * if cached == 4 { 4 } else { 4 - cached };
             assert!(lab.rados(&format!("-p {pool} stat {name}")).trim().ends_with(&format!("size {bytes}")));

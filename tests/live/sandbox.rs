@@ -36,7 +36,13 @@ fn a_runs_sandbox_goes_with_it_even_after_kill_9() {
     assert_eq!(processes(&desk).len(), 6);
     running.signal(Signal::SIGKILL).finish();
     eventually("the sandbox is gone", || is_gone(&desk));
-    desk.run("sprout run c.toml --profile p.toml --out o --resume").ok();
+    // Settings meant for another cluster, here a closed port, must not reach the sandbox or its client.
+    let elsewhere = format!("-m v2:127.0.0.1:{} --keyring /nonexistent", crate::lab::free_port());
+    let mut resumed = desk.command("sprout run c.toml --profile p.toml --out o --resume");
+    crate::support::Ran::from(
+        resumed.env("CEPH_ARGS", elsewhere).env("CEPH_KEYRING", "/nonexistent").output().unwrap(),
+    )
+    .ok();
     assert!(is_gone(&desk) && desk.cells("o").len() == 1);
 }
 

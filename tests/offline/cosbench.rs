@@ -39,7 +39,7 @@ fn every_operation_and_end_condition_runs_and_no_key_is_saved() {
             .map(|work| sum(work, "/requests/completed")),
         [2.0, 20.0, 60.0, 4.0, 40.0, 2.0]
     );
-    assert!((100_000.0..110_000.0).contains(&sum("sized", "/bytes/delivered")));
+    assert!((100_000.0..=104_000.0).contains(&sum("sized", "/bytes/delivered")));
     assert_eq!(sum("timed", "/runtime_s"), 2.0);
     let summary = desk.read("o/summary.csv");
     assert!(

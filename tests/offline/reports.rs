@@ -11,6 +11,13 @@ fn a_comparison_names_what_differed_and_fails_only_on_a_significant_regression()
     desk.run("sprout report before after --fail-above 5").fails(1, "rose significantly");
     assert!(desk.read("comparison.html").contains("<td>workload.rate</td><td>60.0</td><td>120.0</td>"));
     desk.run("sprout report before after --fail-above 500").ok();
+    desk.run("sprout run c.toml --backend sim --out failing --set limits.op_timeout=15ms").ok();
+    assert!(
+        desk.run("sprout report before failing --fail-above 500")
+            .fails(1, "in 2 comparisons")
+            .out
+            .contains("more requests failed")
+    );
     desk.run("sprout report after before --fail-above 0").ok();
     desk.run("sprout report before once --fail-above 5").fails(2, "at least 2 repeats");
     assert!(desk.run("sprout report before after --format md").ok().out.contains("| strategy | run |"));

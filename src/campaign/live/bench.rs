@@ -12,7 +12,7 @@ use crate::ceph::calibrate::DEFAULT_SAMPLES;
 use crate::ceph::clean::Leftovers;
 use crate::ceph::placement::PgMap;
 use crate::ceph::watch::{Wanted, Watch};
-use crate::ceph::{Cluster, Dataset, Stock, pools, tier};
+use crate::ceph::{Cluster, Dataset, Stock, is_forbidden, pools, tier};
 use crate::console::say;
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
@@ -166,31 +166,32 @@ impl<'a> LiveBench<'a> {
         pool_name(&self.site.run, role, self.profile.code)
     }
 
-    /// Each cell gets a new tier, so that none inherits another's content. Returns why Ceph refused, if it did.
-    fn attach_tier(&mut self, job: &Job<'_>, sequence: &Sequence) -> Result<Option<String>> {
+    /// Each cell gets a new tier, so that none inherits another's content. Returns whether all of its warming
+    /// reads succeeded, or why Ceph refused it.
+    fn attach_tier(&mut self, job: &Job<'_>, sequence: &Sequence) -> Result<Result<bool, String>> {
         let (cluster, blueprint) = (&self.site.cluster, &self.checked.blueprint);
         let Some(cache) =
             blueprint.find(Role::TierCache).filter(|_| self.checked.findings.no_tiering.is_none())
         else {
-            return Ok(self.checked.findings.no_tiering.clone());
+            return Ok(Err(self.checked.findings.no_tiering.clone().unwrap_or_default()));
         };
         if !pools::exists(cluster, &cache.name)? {
             pools::create_one(cluster, blueprint, cache)?;
         }
         let settings = job.tier();
         let commands = tier::attach_commands(
-            &self.name(Role::Data(Place::Tier)),
+            &self.name(Role::Data(Place::Pool(0))),
             &cache.name,
             &settings,
             job.budget_bytes(),
         );
         if let Err(error) = commands.into_iter().try_for_each(|command| cluster.mon(command).map(drop)) {
             self.detach_tier()?;
-            return Ok(Some(error.to_string()));
+            return if is_forbidden(&error) { Ok(Err(error.to_string())) } else { Err(error) };
         }
         self.settle(std::slice::from_ref(cache))?;
         self.io.cluster.catch_up()?;
-        self.runtime.block_on(tier::warm(
+        let filled = self.runtime.block_on(tier::warm(
             &self.io.dataset,
             &sequence.most_read(job.budget_bytes()),
             f64::INFINITY,
@@ -203,17 +204,17 @@ impl<'a> LiveBench<'a> {
             latest.push_back(request.object);
             latest.drain(..latest.len().saturating_sub(count));
         }
-        self.runtime.block_on(tier::warm(
+        let warmed = self.runtime.block_on(tier::warm(
             &self.io.dataset,
             latest.make_contiguous(),
             job.point.workload.mean_rate(),
         ))?;
-        Ok(None)
+        Ok(Ok(filled && warmed))
     }
 
     fn detach_tier(&mut self) -> Result<()> {
         // What was written through the tier may never have reached the base pool.
-        self.stock.retain(|&(place, _), version| place != Place::Tier || *version == 0);
+        self.stock.retain(|&(place, _), version| place != Place::Pool(0) || *version == 0);
         let cluster = &self.site.cluster;
         Leftovers::find(cluster, Some(&self.site.run))?
             .only_pool(&self.name(Role::TierCache))
@@ -321,9 +322,18 @@ impl Bench for LiveBench<'_> {
             self.io = Io::open(self.site, &self.checked, &self.placed, self.profile, job.op_timeout_s())?;
         }
         let has_tier = job.strategy.is_tier();
-        if let Some(reason) = if has_tier { self.attach_tier(job, &warmed.sequence)? } else { None } {
-            self.exchange.map(Exchange::skip).transpose()?;
-            return Ok(Measured::Skipped(format!("this cluster refuses cache tiering: {reason}")));
+        let is_warm = match if has_tier { self.attach_tier(job, &warmed.sequence)? } else { Ok(true) } {
+            Ok(is_warm) => is_warm,
+            Err(reason) => {
+                self.exchange.map(Exchange::skip).transpose()?;
+                return Ok(Measured::Skipped(format!("this cluster refuses cache tiering: {reason}")));
+            }
+        };
+        if self.checked.findings.drops_caches {
+            let mut osds = Wanted::all_load(&self.checked.survey).into_iter();
+            warn(osds.try_for_each(|osd| {
+                self.site.cluster.osd(osd, serde_json::json!({ "prefix": "cache drop" })).map(drop)
+            }));
         }
         let mut measured = self.watched(job, warmed)?;
         let Measured::Done(measurement, _) = &mut measured else { return Ok(measured) };
@@ -333,6 +343,11 @@ impl Bench for LiveBench<'_> {
         if has_tier {
             measurement.fill_bytes =
                 tier::fill_bytes(&self.site.cluster, &self.name(Role::TierCache), &self.io.dataset).ok();
+            if !is_warm {
+                measurement.mark(
+                    "reads failed while the tier was being warmed, so it may have been cold".to_owned(),
+                );
+            }
             if self.checked.survey.throttles_promotion() {
                 measurement.mark("tier promotion was throttled, which handicaps this baseline".to_owned());
             }

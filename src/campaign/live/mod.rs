@@ -18,7 +18,8 @@ use super::journal::Journal;
 use super::schedule::Group;
 use super::{Options, measure_all};
 use crate::console::say;
-use anyhow::Result;
+use crate::model::{settings::StrategyName, units::Bytes};
+use anyhow::{Result, ensure};
 use bench::LiveBench;
 use site::Site;
 
@@ -48,6 +49,7 @@ pub(super) fn run(groups: &[Group<'_>], options: &Options, journal: &mut Journal
                 .iter()
                 .map(|group| site.check(&site.run, &needs::of_group(group), group.profile()))
                 .collect::<Result<_>>()?;
+            todo.iter().try_for_each(|group| require_memory(group))?;
             for (group, checked) in todo.iter().zip(checked) {
                 let mut bench = LiveBench::prepare(site, group, checked, exchange.as_ref())?;
                 measure_all(&mut bench, group, journal)?;
@@ -58,5 +60,23 @@ pub(super) fn run(groups: &[Group<'_>], options: &Options, journal: &mut Journal
             Ok(())
         })?;
     }
+    Ok(())
+}
+
+fn require_memory(group: &Group<'_>) -> Result<()> {
+    let in_memory =
+        group.jobs.iter().filter(|job| job.strategy.reads_chunks() || job.strategy == StrategyName::Lru);
+    let cache =
+        in_memory.map(|job| job.budget_bytes().min(job.point.workload.total_bytes())).max().unwrap_or(0);
+    let (needed, available) = (
+        Bytes(cache + 4 * group.points[0].workload.largest_object()),
+        Bytes(crate::driver::available_memory()),
+    );
+    ensure!(
+        needed <= available,
+        "too little memory: the cache and the largest object need {}, and this machine has {} to spare; lower cache.size",
+        needed.rounded(),
+        available.rounded()
+    );
     Ok(())
 }

@@ -55,7 +55,7 @@ pub fn of_group(group: &Group<'_>) -> Needs {
                 let target = ((job.budget_bytes() as f64 / job.point.campaign.profile.tier.full_ratio)
                     as u64)
                     .min(total);
-                add(Role::Data(Place::Tier), total, total);
+                add(Role::Data(Place::Pool(0)), total, total);
                 add(Role::TierCache, target, target);
                 needs.tier_objects = needs.tier_objects.min(job.cached_objects() as u64);
             }

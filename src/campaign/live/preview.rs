@@ -87,8 +87,12 @@ pub(in crate::campaign) fn describe_groups(
         let name = |role: Role| pool_name(RUN, role, profile.code);
         let attach = group.jobs.iter().find(|job| job.strategy.is_tier()).map(|job| {
             let (cache, settings) = (name(Role::TierCache), job.tier());
-            let attach =
-                tier::attach_commands(&name(Role::Data(Place::Tier)), &cache, &settings, job.budget_bytes());
+            let attach = tier::attach_commands(
+                &name(Role::Data(Place::Pool(0))),
+                &cache,
+                &settings,
+                job.budget_bytes(),
+            );
             [attach, vec![tier::policy_command(&cache, &settings.0)]].concat()
         });
         setup_s += write_out(&checked, attach.unwrap_or_default(), &mut text)?;

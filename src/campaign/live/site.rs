@@ -171,7 +171,19 @@ impl Site {
         for &change in &checked.findings.changes {
             say!("init: setting {} to {} for the run", change.1, change.2);
             self.lease.change(change)?;
-            checked.survey.testbed.settings.insert(change.1.to_owned(), change.2.to_owned());
+        }
+        // Read back, since an OSD's own configuration comes before what was just set.
+        for _ in (0..10).take_while(|_| !checked.findings.changes.is_empty()) {
+            checked.survey.read_settings(&self.cluster);
+            if checked
+                .findings
+                .changes
+                .iter()
+                .all(|change| checked.survey.setting(change.1) == Some(change.2))
+            {
+                break;
+            }
+            std::thread::sleep(std::time::Duration::from_millis(300));
         }
         let mut testbed = checked.survey.testbed.clone();
         testbed.warnings = checked.findings.warnings.clone();

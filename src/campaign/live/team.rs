@@ -131,7 +131,7 @@ impl Exchange {
         observe: impl FnOnce(Seconds) -> Result<Clock>,
     ) -> Result<Measured> {
         let (offset_s, ends_at) =
-            (site.cluster.clock_offset()?.0, job.point.workload.runtime_s + job.op_timeout_s());
+            (site.cluster.clock_offset()?.0, job.point.workload.runtime_s + 3.0 * job.op_timeout_s());
         let (clock, start_at) = (observe(self.lead_s)?, unix_time() + offset_s + self.lead_s);
         let assignment = Assignment {
             sprout_version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -239,6 +239,16 @@ pub fn drive(job: &str, client: u32, access: &Access) -> Result<String> {
     let places = Vec::from_iter(stock.keys().map(|key| key.0).collect::<BTreeSet<_>>());
     let dataset = Dataset::open(&cluster, &order.run, &places, layout.clone(), &order.osds, profile)?.into();
     let ((offset_s, uncertainty_s), mut late_s) = (cluster.clock_offset()?, 0.0);
+    // A client that hangs would keep the playbook from collecting the others' measurements.
+    let left_s = order.start_at - offset_s - unix_time()
+        + point.workload.rampup_s
+        + point.workload.runtime_s
+        + 3.0 * job.op_timeout_s();
+    std::thread::spawn(move || {
+        std::thread::sleep(Duration::from_secs_f64(left_s.max(0.0) + COLLECTION_S / 4.0));
+        crate::console::say!("error: this client did not finish its share in time");
+        std::process::exit(1);
+    });
     let start = || {
         late_s = unix_time() + offset_s - order.start_at;
         Ok(Clock::reading(late_s - point.workload.rampup_s))

@@ -188,19 +188,27 @@ impl Script {
         self.stages.iter().map(|stage| longest(stage) + stage.closure_delay_s).sum()
     }
 
-    /// Multiplies every duration and every count that ends a normal work.
+    /// Multiplies every duration, and every count that ends a normal work, unless the work only writes
+    /// what a later stage may read.
     pub fn scale_time(&mut self, factor: f64) {
-        for stage in &mut self.stages {
+        let is = |work: &Work, kind: Kind| {
+            work.operations.iter().map(|operation| operation.kind == kind).collect::<Vec<bool>>()
+        };
+        let mut read_later = false;
+        for stage in self.stages.iter_mut().rev() {
             stage.closure_delay_s *= factor;
             for work in &mut stage.works {
                 [&mut work.runtime_s, &mut work.rampup_s, &mut work.rampdown_s]
                     .into_iter()
                     .for_each(|time| *time *= factor);
                 work.interval_s = (work.interval_s * factor).max(0.01);
-                [&mut work.total_operations, &mut work.total_bytes]
-                    .into_iter()
-                    .for_each(|total| *total = (*total as f64 * factor).ceil() as u64);
+                if !read_later || is(work, Kind::Write).contains(&false) {
+                    [&mut work.total_operations, &mut work.total_bytes]
+                        .into_iter()
+                        .for_each(|total| *total = (*total as f64 * factor).ceil() as u64);
+                }
             }
+            read_later |= stage.works.iter().any(|work| is(work, Kind::Read).contains(&true));
         }
     }
 }

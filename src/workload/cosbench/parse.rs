@@ -173,7 +173,7 @@ fn stage<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result
 fn work<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<Work> {
     element.expect(&WORK_ATTRIBUTES, &["auth", "storage", "operation"]);
     let normal = element.get("type").is_none_or(|kind| kind.eq_ignore_ascii_case("normal"));
-    let kind: Option<Kind> = if normal { None } else { element.named("type")? };
+    let kind: Option<Kind> = if normal { None } else { kind_of(element)? };
     let config = inherit(config, element);
     let operations = match kind {
         None => normal_operations(element, &config, folder)?,
@@ -204,14 +204,19 @@ fn work<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<
     let timing = |attribute: &str, most: u64| {
         element.number(attribute, 0, most).map(|number| if normal { number } else { 0 })
     };
+    let runtime_s = timing("runtime", MAX_SECONDS)? as f64;
+    // COSBench ignores the ramps of a work that has no runtime.
+    let ramp = |attribute: &str| {
+        timing(attribute, MAX_SECONDS).map(|seconds| if runtime_s > 0.0 { seconds as f64 } else { 0.0 })
+    };
     let work = Work {
         name: element.get("name").unwrap_or(kind.map_or("normal", Kind::name)).to_owned(),
         kind,
         workers: element.number("workers", 1, MAX_WORKERS)?.max(u64::from(kind == Some(Kind::Delay))) as u32,
         interval_s: element.number("interval", 5, MAX_SECONDS)?.max(1) as f64,
-        runtime_s: timing("runtime", MAX_SECONDS)? as f64,
-        rampup_s: timing("rampup", MAX_SECONDS)? as f64,
-        rampdown_s: timing("rampdown", MAX_SECONDS)? as f64,
+        runtime_s,
+        rampup_s: ramp("rampup")?,
+        rampdown_s: ramp("rampdown")?,
         total_operations: timing("totalOps", 1 << 62)?,
         total_bytes: timing("totalBytes", 1 << 62)?,
         failures_per_million: element.number("afr", if normal { 200_000 } else { 0 }, 1_000_000)?,
@@ -228,13 +233,24 @@ fn work<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<
     Ok(work)
 }
 
+/// A fork's multipart types run as the plain ones, since RADOS has no multipart uploads.
+fn kind_of(element: Element<'_>) -> Result<Option<Kind>> {
+    let plain = match element.get("type").unwrap_or_default().to_lowercase().as_str() {
+        "mprepare" => Kind::Prepare,
+        "mwrite" => Kind::Write,
+        "mfilewrite" => Kind::FileWrite,
+        _ => return element.named("type"),
+    };
+    element.file.warn(element.offset("type"), format!("the multipart type m{plain} runs as {plain}"));
+    Ok(Some(plain))
+}
+
 fn normal_operations<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<Vec<Operation>> {
     let mut operations = Vec::new();
     for child in element.children("operation") {
         child.expect(&["type", "ratio", "division", "config", "id"], &[]);
-        let kind = child
-            .named("type")?
-            .ok_or_else(|| child.error("", "has no type; give one, such as read or write"))?;
+        let kind =
+            kind_of(child)?.ok_or_else(|| child.error("", "has no type; give one, such as read or write"))?;
         let division = child.named("division")?.or(element.named("division")?).unwrap_or(Division::None);
         let ratio = child.number("ratio", 100, 100)? as u32;
         if ratio > 0 {

@@ -9,12 +9,15 @@ use std::ops::Range;
 /// COSBench's own limit, that of a Java int, would refuse sizes in bytes that its forks accept.
 const MAX_NUMBER: u64 = 1 << 48;
 
+/// The end of a range that states none.
+const OPEN_END: &str = "2147483647";
+
 /// Ranges here leave out their end.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Selector {
     Constant(u64),
     Uniform(Range<u64>),
-    /// Each worker counts through the range, and starts again.
+    /// Each worker counts through its slice, and starts again. With no division all share the one slice.
     Cursor(Range<u64>),
     /// All workers share one count.
     Shared(Range<u64>),
@@ -46,12 +49,15 @@ impl Selector {
         let (arguments, after) = rest.split_once(')').ok_or_else(unknown)?;
         let arguments: Vec<&str> = arguments.split(',').collect();
         let bucket = |bucket: &&str| match bucket.split('|').collect::<Vec<_>>()[..] {
-            [low, high, weight] => Ok((range(low, high)?, number(weight)?.min(1 << 32))),
+            [low, high, weight] => {
+                Ok((range(low, if high.is_empty() { OPEN_END } else { high })?, number(weight)?.min(1 << 32)))
+            }
             _ => Err(unknown()),
         };
         let selector = match (letter.trim().to_lowercase().as_str(), &arguments[..]) {
             // COSBench ignores whatever follows a constant's first number.
             ("c", [first, ..]) => Self::Constant(number(first)?),
+            ("u", [low]) => Self::Uniform(range(low, OPEN_END)?),
             ("u", [low, high]) => Self::Uniform(range(low, high)?),
             ("r", [low, high]) => Self::Cursor(range(low, high)?),
             ("s", [low, high]) => Self::Shared(range(low, high)?),
@@ -128,8 +134,8 @@ impl Selector {
         match self {
             Self::Constant(number) => *number,
             Self::Uniform(range) => random.random_range(part.at_least_one_of(range)),
-            Self::Cursor(range) => counted(part.at_least_one_of(range), own_count),
-            Self::Shared(range) => counted(range.clone(), shared_count),
+            Self::Cursor(range) if part.of > 1 => counted(part.at_least_one_of(range), own_count),
+            Self::Cursor(range) | Self::Shared(range) => counted(range.clone(), shared_count),
             Self::Histogram(buckets) => {
                 let mut point = random.random_range(0..buckets.iter().map(|bucket| bucket.1).sum::<u64>());
                 let bucket = buckets

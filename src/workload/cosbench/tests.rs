@@ -76,7 +76,7 @@ fn selectors_and_divisions_follow_cosbench() {
     };
     assert_eq!(
         names(&of("", "containers=c(7);objects=r(1,3);osuffix=.x")[1]),
-        ["c7/o1.x", "c7/o2.x", "c7/o3.x", "c7/o1.x"]
+        ["c7/o2.x", "c7/o1.x", "c7/o3.x", "c7/o2.x"]
     );
     assert_eq!(names(&of("", "containers=c(7);objects=s(1,5)")[1]), ["c7/o2", "c7/o4", "c7/o1", "c7/o3"]);
     assert_eq!(

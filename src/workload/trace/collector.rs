@@ -159,6 +159,12 @@ impl Collector {
                 self.unsampled
             ));
         }
+        if trace.duration_s() > 10.0 * 365.0 * 86_400.0 {
+            trace.notes.push(format!(
+                "It spans {:.0} years, so a time or their unit is probably wrong.",
+                trace.duration_s() / 365.25 / 86_400.0
+            ));
+        }
         trace.spool.flush()?;
         Ok(self.trace)
     }

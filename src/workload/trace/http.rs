@@ -67,14 +67,15 @@ pub fn hash_decoded(name: &[u8]) -> u64 {
     }
 }
 
-/// The hash of the object in a path-style S3 or Swift path.
-pub fn object_in(path: &[u8]) -> Result<u64, Skip> {
+/// The hash of the object in an S3 or Swift path, which starts with its bucket unless that is in the host's name.
+pub fn object_in(path: &[u8], virtual_hosted: bool) -> Result<u64, Skip> {
     let mut path =
         path.strip_prefix(b"/swift/v1").unwrap_or(path).strip_prefix(b"/").ok_or(Skip::Malformed)?;
     if path.starts_with(b"AUTH_") {
         path = split_once(path, b'/').ok_or(Skip::NotAnObject)?.1;
     }
     match split_once(path, b'/') {
+        _ if virtual_hosted && !path.is_empty() => Ok(hash_decoded(path)),
         Some((bucket, key)) if !key.is_empty() && bucket != b"admin" && bucket != b"auth" => {
             Ok(hash_decoded(path))
         }

@@ -17,7 +17,7 @@ mod time;
 
 pub use collector::{Skipped, Trace};
 pub use rates::as_rates;
-pub use replay::{Cache, Replay, Spec};
+pub use replay::{Cache, Mode, Replay, Spec};
 
 use crate::model::named::named_enum;
 use anyhow::Result;
@@ -85,6 +85,9 @@ pub struct Reading {
     /// The zone of dates that state none, such as Europe/Berlin [default: UTC]
     #[arg(long, value_name = "ZONE")]
     pub time_zone: Option<String>,
+    /// RGW's own log: paths have no bucket, which was in the host's name
+    #[arg(long)]
+    pub virtual_hosted: bool,
     /// What a read of a byte range stands for [default: whole]
     #[arg(long, ignore_case = true)]
     pub ranges: Option<Ranges>,

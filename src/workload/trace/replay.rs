@@ -52,6 +52,7 @@ pub struct Spec {
     pub time_unit: Option<TimeUnit>,
     pub time_format: Option<String>,
     pub time_zone: Option<String>,
+    pub virtual_hosted: bool,
     pub ranges: Option<Ranges>,
     pub sample: Option<f64>,
 }
@@ -119,6 +120,7 @@ impl Spec {
             time_unit,
             time_format,
             time_zone,
+            virtual_hosted,
             ranges,
             sample,
             ..
@@ -132,6 +134,7 @@ impl Spec {
             time_unit,
             time_format,
             time_zone,
+            virtual_hosted,
             ranges,
             sample,
         };

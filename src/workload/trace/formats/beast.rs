@@ -15,13 +15,13 @@ pub fn is_from_gateway(line: &[u8]) -> bool {
     MARK.find(line).is_some() || has("process radosgw, pid") || has("====== starting new request")
 }
 
-pub fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
+pub fn parse(line: &[u8], dates: &mut Dates, virtual_hosted: bool) -> Result<Record, Skip> {
     let line = &line[MARK.find(line).ok_or(Skip::OtherLogLine)?..];
     let (time, request, status, bytes, rest) = fields(line).ok_or(Skip::Malformed)?;
     let time_ns = dates.parse(time).ok_or(Skip::BadTime)?;
     http::check_status(status)?;
     let (method, target) = http::request_line(request);
-    let key = http::object_in(http::path(target)?)?;
+    let key = http::object_in(http::path(target)?, virtual_hosted)?;
     let operation = http::operation(method.ok_or(Skip::Malformed)?)?;
     let first_byte = || {
         let range = &rest[memchr::memmem::rfind(rest, b"bytes=")? + 6..];

@@ -45,16 +45,29 @@ const OBJECT: &[&str] = &[
     "file",
     "filename",
     "name",
+    "blob",
+    "blobname",
     "lbn",
     "lba",
     "id",
 ];
 const SIZE: &[&str] =
     &["size", "objectsize", "objsize", "filesize", "bytes", "length", "contentlength", "len"];
-const OPERATION: &[&str] =
-    &["operation", "op", "method", "httpmethod", "verb", "requesttype", "optype", "action", "rw"];
+const OPERATION: &[&str] = &[
+    "operation",
+    "op",
+    "method",
+    "httpmethod",
+    "verb",
+    "requesttype",
+    "optype",
+    "action",
+    "rw",
+    "type",
+    "command",
+];
 const STATUS: &[&str] = &["status", "httpstatus", "statuscode"];
-const BUCKET: &[&str] = &["bucket", "container"];
+const BUCKET: &[&str] = &["bucket", "bucketname", "container", "containername"];
 
 struct Columns {
     delimiter: u8,
@@ -138,8 +151,8 @@ impl Columns {
                         .filter(|number| (1..=names.len()).contains(number))
                         .map(|number| number - 1)
                 };
-                let found =
-                    names.iter().position(|name| name.eq_ignore_ascii_case(given.trim())).or_else(by_number);
+                let found = by_number()
+                    .or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(given.trim())));
                 found.map(Some).ok_or_else(|| {
                     format!(
                         "there is no column `{given}`; {}",
@@ -168,6 +181,24 @@ impl Columns {
             bucket: by_alias(BUCKET),
             names,
         })
+    }
+
+    /// By number, since a file with no header has data where the names would be.
+    fn describe(&self) -> String {
+        let roles = [
+            ("time", Some(self.time)),
+            ("date", self.date),
+            ("object", Some(self.object)),
+            ("bucket", self.bucket),
+            ("size", self.size),
+            ("operation", self.operation),
+            ("status", self.status),
+        ];
+        let used: Vec<String> =
+            roles.iter().filter_map(|(role, column)| Some(format!("{role} {}", (*column)? + 1))).collect();
+        let all_reads =
+            if self.operation.is_none() { " With no operation column, every record is a read." } else { "" };
+        format!("Of {} columns, these are used: {}.{all_reads}", self.names.len(), used.join(", "))
     }
 
     /// The columns, and the line that they were found on.
@@ -220,7 +251,9 @@ pub fn read(input: &mut Input, collector: &mut Collector, reading: &Reading, dat
     // With columns given by number there may be no header, and then the first row is data.
     let has_header = !columns.names[columns.time].starts_with(|first: char| first.is_ascii_digit());
     while let Some(line) = input.next_line(input.line_number >= header_line)? {
-        if line.number < header_line + u64::from(has_header) || line.text.starts_with(b"#") {
+        if line.number < header_line + u64::from(has_header)
+            || (line.text.starts_with(b"#") && (columns.time == 0 || !line.text.contains(&columns.delimiter)))
+        {
             continue;
         }
         let row = splitter.split(line.text, columns.delimiter);
@@ -261,7 +294,7 @@ pub fn read(input: &mut Input, collector: &mut Collector, reading: &Reading, dat
             )?;
         }
     }
-    collector.trace.notes.extend(times.assumption());
+    collector.trace.notes.extend([columns.describe()].into_iter().chain(times.assumption()));
     Ok(())
 }
 
@@ -277,7 +310,7 @@ fn record(
         .operation
         .map_or(Ok(Operation::Read), |column| fields::operation(row.get(column).ok_or(Skip::Malformed)?))?;
     if let Some(status) =
-        columns.status.and_then(|column| integer(row.get(column)?)).filter(|&status| status >= 100)
+        columns.status.and_then(|column| integer(row.get(column)?.get(..3)?)).filter(|&status| status >= 100)
     {
         http::check_status(status)?;
     }

@@ -134,6 +134,9 @@ impl Times {
 
     fn number(&mut self, cell: &[u8]) -> Option<i64> {
         if self.unit.is_none() {
+            if scaled(cell, 1_000_000_000) == Some(0) {
+                return Some(0);
+            }
             // The size of a date since 1970 gives its unit away. Anything smaller is taken for seconds.
             let digits = scaled(cell, 1)?.unsigned_abs().checked_ilog10().unwrap_or(0);
             (self.unit, self.assumed) =

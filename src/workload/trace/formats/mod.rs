@@ -33,9 +33,9 @@ pub fn read(mut input: Input, reading: &Reading) -> Result<Trace> {
         FormatName::OracleGeneral => oracle_general::read(&mut input, &mut collector)?,
         FormatName::RgwOpsLog => ops_log::read(&mut input, &mut collector, dates)?,
         FormatName::IbmCos => by_line(&mut input, &mut collector, ibm::parser())?,
-        FormatName::RgwBeast => {
-            by_line(&mut input, &mut collector, |line, _| beast::parse(line, &mut dates))?
-        }
+        FormatName::RgwBeast => by_line(&mut input, &mut collector, |line, _| {
+            beast::parse(line, &mut dates, reading.virtual_hosted)
+        })?,
         FormatName::S3Access => {
             by_line(&mut input, &mut collector, |line, _| s3_access::parse(line, &mut dates))?
         }
