@@ -1,7 +1,8 @@
 //! Reads per client CPU-second beside `rados bench` and fio, and the dispatch lag.
 //!
 //! All three read random objects of their own from one unthrottled pool at depth 16, in turns, with
-//! their default client options, and each checks every byte that it reads.
+//! their default client options. sprout and `rados bench` check every byte. fio checks nothing, which is
+//! to its advantage: with verification on, it stops after one pass over its objects.
 
 mod support;
 
@@ -11,8 +12,8 @@ use support::{Bench, at_least, at_most, median, number};
 
 const PROFILE: &str = "code = { n = 2, k = 1 }\npools.pg_count = 8\n[sandbox]\ndisks = 'memory'\nfast = []\nslow = [{ count = 2, seek = 0, bandwidth = 1 }]";
 const POOL: &str = "sprout-cosbench-ec-2-1";
-const SECONDS: u32 = 6;
-const TURNS: usize = 5;
+const SECONDS: u32 = 8;
+const TURNS: usize = 3;
 
 fn workload(bench: &Bench, work: &str, objects: u32, bytes: u32) -> Result<()> {
     let config = format!("containers=c({bytes});objects=u(1,{objects});sizes=c({bytes})B");
@@ -26,10 +27,11 @@ fn compare(
     (objects, bytes): (u32, u32),
     targets: [Option<f64>; 2],
 ) -> Result<()> {
+    let total = objects * bytes;
     let rados = format!("rados -c {conf} -p {POOL} bench --run-name r{bytes} -t 16");
     let fio = format!(
-        "fio --ioengine=rados --conf={conf} --clientname=admin --pool={POOL} --name=f{bytes} --nrfiles={objects} --filesize={bytes} --bs={bytes} \
-         --iodepth=16 --verify=crc32c --verify_state_save=0 --output-format=json"
+        "fio --ioengine=rados --conf={conf} --clientname=admin --pool={POOL} --name=f{bytes} --nrfiles={objects} --size={total} --bs={bytes} \
+         --iodepth=16 --output-format=json"
     );
     workload(bench, "<work type='prepare' workers='4'/>", objects, bytes)?;
     bench.campaign("w.xml --profile p.toml")?;
@@ -40,7 +42,7 @@ fn compare(
         objects,
         bytes,
     )?;
-    bench.run(&format!("{fio} --rw=write --do_verify=0"))?;
+    bench.run(&format!("{fio} --rw=write"))?;
     let mut turns: Vec<[f64; 3]> = Vec::new();
     for _ in 0..TURNS {
         let (cost, cells) = bench.campaign("w.xml --profile p.toml")?;

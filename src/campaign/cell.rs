@@ -2,7 +2,7 @@
 
 use super::Measured;
 use super::schedule::Job;
-use crate::driver::planner::Planner;
+use crate::driver::planner::{Memo, Planner};
 use crate::driver::{Engine, Limits, Recorder, Store};
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::seed;
@@ -12,6 +12,7 @@ use crate::optimizer::chunk_service;
 use crate::strategy::{self, Held, Setting, Strategy};
 use crate::workload::{Request, Sequence};
 use anyhow::Result;
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -19,10 +20,10 @@ use std::sync::Arc;
 const MAX_REQUESTS_IN_FLIGHT: usize = 16_384;
 
 /// Where a group's objects are, and how fast those nodes serve them.
-#[derive(Clone)]
 pub struct Ground {
     pub layout: Arc<Layout>,
     service: Arc<[Moments]>,
+    first_plans: RefCell<Memo>,
 }
 
 impl Ground {
@@ -30,7 +31,7 @@ impl Ground {
     pub fn new(layout: Layout, nodes: &Nodes) -> Self {
         let service =
             if nodes.curves.is_empty() { Vec::new() } else { chunk_service(&layout, &nodes.curves) };
-        Self { layout: layout.into(), service: service.into() }
+        Self { layout: layout.into(), service: service.into(), first_plans: RefCell::default() }
     }
 }
 
@@ -82,7 +83,7 @@ impl<'a> Warmed<'a> {
             .then(|| Planner::new(setting, policy, sequence.clone(), job.clients, real_time));
         if let Some(planner) = &mut planner {
             history().for_each(|request| planner.note(&request));
-            strategy.adopt(planner.first_plan(-workload.rampup_s));
+            strategy.adopt(planner.first_plan(-workload.rampup_s, &mut ground.first_plans.borrow_mut()));
         }
         // With known rates the plan's chunks are placed beforehand, as in the paper. Otherwise a cache
         // holds only what the past has brought to it.

@@ -17,7 +17,10 @@ const COMMAND_TIMEOUT_S: &str = "20";
 const ADMIN_OSD_TIMEOUT_S: Seconds = 5.0;
 
 /// Set after the cluster's own configuration, and before a profile's `cluster.options`.
-const CLIENT_OPTIONS: [(&str, &str); 9] = [
+const CLIENT_OPTIONS: [(&str, &str); 11] = [
+    // Callbacks run one at a time anyway, and a small reply should take one system call to receive.
+    ("librados_thread_count", "1"),
+    ("ms_tcp_prefetch_max_size", "16384"),
     // At their defaults these two block the submitting thread, which silently closes an open loop.
     ("objecter_inflight_ops", "0"),
     ("objecter_inflight_op_bytes", "0"),
@@ -124,6 +127,13 @@ impl Target {
             set("keyring", &keyring.display().to_string())?;
         }
         CLIENT_OPTIONS.iter().try_for_each(|(option, value)| set(option, value))?;
+        // More network threads than spare cores only add wake-ups. Ceph's default is 3.
+        set(
+            "ms_async_op_threads",
+            &std::thread::available_parallelism()
+                .map_or(3, |cores| (cores.get() / 2).clamp(1, 3))
+                .to_string(),
+        )?;
         set("rados_osd_op_timeout", &osd_timeout_s.ceil().max(1.0).to_string())?;
         self.options.iter().try_for_each(|(option, value)| set(option, &option_text(value)))?;
         // librados applies CEPH_ARGS and CEPH_KEYRING by itself, over the file. These come last, and win.

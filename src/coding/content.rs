@@ -47,16 +47,31 @@ impl Content {
     }
 
     pub fn matches(self, offset: u64, bytes: &[u8]) -> bool {
-        pieces(offset, bytes.len()).all(|(block, skip, range)| {
-            if range.len() == BLOCK {
-                let pairs = bytes[range].as_chunks::<8>().0.iter().zip(self.words(block));
-                pairs.fold(0, |wrong, (bytes, word)| wrong | (u64::from_le_bytes(*bytes) ^ word)) == 0
+        super::kernel::vectorized(
+            #[inline(always)]
+            || self.compare(offset, bytes),
+        )
+    }
+
+    #[inline(always)]
+    fn compare(self, offset: u64, bytes: &[u8]) -> bool {
+        for (block, skip, range) in pieces(offset, bytes.len()) {
+            let same = if range.len() == BLOCK {
+                let mut wrong = 0;
+                for (bytes, word) in bytes[range].as_chunks::<8>().0.iter().zip(self.words(block)) {
+                    wrong |= u64::from_le_bytes(*bytes) ^ word;
+                }
+                wrong == 0
             } else {
                 let mut whole = [0; BLOCK];
                 self.write_block(block, &mut whole);
                 whole[skip..skip + range.len()] == bytes[range]
+            };
+            if !same {
+                return false;
             }
-        })
+        }
+        true
     }
 }
 

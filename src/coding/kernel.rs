@@ -52,6 +52,22 @@ impl Matrix {
     }
 }
 
+/// Runs `work` compiled for AVX2, if it is inlined and the CPU has that.
+#[cfg(any(feature = "ceph", test))]
+#[allow(unsafe_code)]
+pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        #[target_feature(enable = "avx2")]
+        fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        // SAFETY: the CPU was just seen to have AVX2.
+        return unsafe { with_avx2(work) };
+    }
+    work()
+}
+
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx2 {

@@ -15,7 +15,7 @@ pub struct RateMeter {
 
 impl RateMeter {
     pub fn new(objects: usize, window_s: Seconds) -> Self {
-        Self { window: SlidingTally::new(window_s), all_time: vec![0; objects], first_at: None }
+        Self { window: SlidingTally::new(objects, window_s), all_time: vec![0; objects], first_at: None }
     }
 
     pub fn note(&mut self, at: Seconds, object: ObjectId) {
@@ -29,13 +29,12 @@ impl RateMeter {
         self.window.advance(now);
         let (tally, length_s) = (self.window.tally(), self.window.length_s());
         let seen_s = self.first_at.map_or(length_s, |first| (now - first).clamp(length_s / 8.0, length_s));
-        let recent: f64 = tally.values().map(|&count| f64::from(count)).sum();
+        let recent: f64 = tally.iter().map(|&count| f64::from(count)).sum();
         let ever: f64 = self.all_time.iter().map(|&count| f64::from(count) + 0.1).sum();
-        let rate = |(object, &count): (ObjectId, &u32)| {
-            let in_window = f64::from(tally.get(&object).copied().unwrap_or(0));
+        let rate = |(&in_window, &count): (&u32, &u32)| {
             let by_past = recent.max(1e-3) * (f64::from(count) + 0.1) / ever;
-            (in_window + WEIGHT_OF_PAST * by_past) / ((1.0 + WEIGHT_OF_PAST) * seen_s)
+            (f64::from(in_window) + WEIGHT_OF_PAST * by_past) / ((1.0 + WEIGHT_OF_PAST) * seen_s)
         };
-        (0..).zip(&self.all_time).map(rate).collect()
+        tally.iter().zip(&self.all_time).map(rate).collect()
     }
 }

@@ -6,9 +6,10 @@ use crate::model::service::Moments;
 use crate::model::settings::{Binning, Knowledge, Planning, Solver, StrategyName};
 use crate::model::units::{Seconds, figure};
 use crate::optimizer::{self, Assignment, Caching, Instance};
-use crate::stats::change::{Tally, rates_changed};
+use crate::stats::change::rates_changed;
 use crate::strategy::{Setting, Strategy};
 use crate::workload::{Request, Sequence, Workload};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
@@ -74,6 +75,13 @@ impl Policy {
     }
 }
 
+/// The rates, the budget, the solver and the kind of caching.
+type Question = (Vec<f64>, u64, Solver, Caching);
+
+/// The latest first plans on one layout, since cells often ask for the same.
+#[derive(Default)]
+pub struct Memo(VecDeque<(Question, Assignment)>);
+
 pub struct Planner {
     setting: Setting,
     policy: Policy,
@@ -83,7 +91,7 @@ pub struct Planner {
     in_background: bool,
     meter: Option<RateMeter>,
     /// The window's counts when the present plan was asked for.
-    reference: Tally,
+    reference: Vec<u32>,
     bin_ends_at: Seconds,
     next_look: Seconds,
     solving: Option<JoinHandle<Assignment>>,
@@ -112,7 +120,7 @@ impl Planner {
             sequence,
             clients: clients.into(),
             in_background,
-            reference: Tally::default(),
+            reference: Vec::new(),
             bin_ends_at: f64::INFINITY,
             next_look: f64::INFINITY,
             solving: None,
@@ -132,8 +140,13 @@ impl Planner {
     }
 
     /// The plan that the cell starts with.
-    pub fn first_plan(&mut self, now: Seconds) -> Arc<Assignment> {
-        let plan = self.start_bin(now, None)();
+    pub fn first_plan(&mut self, now: Seconds, memo: &mut Memo) -> Arc<Assignment> {
+        let (rates, policy) = (self.start_bin(now), self.policy);
+        let question = (rates.clone(), self.setting.budget_bytes, policy.solver, policy.caching);
+        let known = memo.0.iter().position(|entry| entry.0 == question).and_then(|at| memo.0.remove(at));
+        let plan = known.map_or_else(|| self.solver(rates, None)(), |entry| entry.1);
+        memo.0.push_front((question, plan.clone()));
+        memo.0.truncate(20 * MAX_KEPT_PROBABILITIES / plan.read_probabilities.len().max(5000));
         self.accept(plan, now)
     }
 
@@ -151,7 +164,8 @@ impl Planner {
         if now < self.next_look() || !self.is_new_bin(now) {
             return None;
         }
-        let solve = self.start_bin(now, strategy.slowdowns());
+        let rates = self.start_bin(now);
+        let solve = self.solver(rates, strategy.slowdowns());
         if self.in_background {
             self.solving = Some(std::thread::spawn(solve));
             return None;
@@ -165,17 +179,13 @@ impl Planner {
         self.next_look = self.bin_ends_at.min(meter.window.next_step_at());
         let tally = meter.window.tally();
         // Until the window has anything to compare, each doubling of what it holds is news.
-        let total = |tally: &Tally| tally.values().map(|&count| u64::from(count)).sum::<u64>();
-        total(&tally) > 2 * total(&self.reference) + 8
-            || rates_changed(&self.reference, &tally, self.policy.threshold)
+        let total = |tally: &[u32]| tally.iter().map(|&count| u64::from(count)).sum::<u64>();
+        total(tally) > 2 * total(&self.reference) + 8
+            || rates_changed(&self.reference, tally, self.policy.threshold)
     }
 
-    /// Fixes the bin's end and rates, and returns the work of solving it.
-    fn start_bin(
-        &mut self,
-        now: Seconds,
-        slowdowns: Option<Vec<f64>>,
-    ) -> impl FnOnce() -> Assignment + Send + use<> {
+    /// Fixes the bin's end, and returns its rates.
+    fn start_bin(&mut self, now: Seconds) -> Vec<f64> {
         let (workload, policy, from) = (&self.sequence.workload, self.policy, now.max(0.0));
         let next_edge =
             workload.bins.iter().map(|bin| bin.start_s).find(|&start| start > from).unwrap_or(f64::INFINITY);
@@ -189,7 +199,7 @@ impl Planner {
         self.next_look = self.bin_ends_at;
         if let Some(meter) = self.meter.as_mut().filter(|_| policy.bins == Binning::Sliding) {
             meter.window.advance(now);
-            self.reference = meter.window.tally();
+            self.reference = meter.window.tally().to_vec();
             self.next_look = self.next_look.min(meter.window.next_step_at());
         }
         let rates: Vec<f64> = match self.meter.as_mut().filter(|_| policy.rates == Knowledge::Measured) {
@@ -197,7 +207,15 @@ impl Planner {
             None => self.sequence.read_rates(from, until),
         };
         self.bin_requests = rates.iter().sum::<f64>() * (until - from).max(0.0);
-        let (setting, previous) = (self.setting.clone(), self.current.clone());
+        rates
+    }
+
+    fn solver(
+        &self,
+        rates: Vec<f64>,
+        slowdowns: Option<Vec<f64>>,
+    ) -> impl FnOnce() -> Assignment + Send + use<> {
+        let (setting, policy, previous) = (self.setting.clone(), self.policy, self.current.clone());
         move || {
             let service: Arc<[Moments]> = match slowdowns {
                 Some(slowdowns) => {

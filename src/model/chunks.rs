@@ -22,7 +22,8 @@ impl ChunkSet {
     }
 
     pub fn len(self) -> usize {
-        self.0.count_ones() as usize
+        // Baseline x86-64 counts bits in software, and the upper half is nearly always empty.
+        u64::try_from(self.0).map_or_else(|_| self.0.count_ones(), u64::count_ones) as usize
     }
 
     pub fn is_empty(self) -> bool {

@@ -118,6 +118,9 @@ impl Curve {
     ///
     /// The mean is linear between measured sizes and past the largest, and flat below the smallest.
     pub fn nearest(&self, bytes: u64) -> (usize, f64) {
+        if self.samples.last().is_some_and(|sample| sample.bytes == bytes) {
+            return (self.samples.len() - 1, 1.0);
+        }
         let above = self.samples.partition_point(|sample| sample.bytes < bytes);
         if above == 0 || self.samples.get(above).is_some_and(|sample| sample.bytes == bytes) {
             return (above, 1.0);

@@ -2,26 +2,25 @@
 
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
-use foldhash::fast::FixedState;
-use hashbrown::HashMap;
 use std::collections::VecDeque;
-
-/// Requests per object. The hasher is fixed so that sums over it repeat exactly.
-pub type Tally = HashMap<ObjectId, u32, FixedState>;
 
 const STEPS: i64 = 8;
 
-/// The requests of a window that moves in eighths of its length, at whole multiples of that step.
+/// Each object's requests in a window that moves in eighths of its length, at whole multiples of that step.
 pub struct SlidingTally {
     step_s: Seconds,
-    /// Oldest first, by the step's number. The step that `now` is in is not in the window yet.
-    steps: VecDeque<(i64, Tally)>,
     current: i64,
+    /// The step that time is in, which is not in the window yet: its counts, and the objects that have one.
+    filling: (Vec<u32>, Vec<ObjectId>),
+    /// The steps in the window, oldest first, each with its number.
+    steps: VecDeque<(i64, Vec<(ObjectId, u32)>)>,
+    sum: Vec<u32>,
 }
 
 impl SlidingTally {
-    pub fn new(length_s: Seconds) -> Self {
-        Self { step_s: length_s / STEPS as f64, steps: VecDeque::new(), current: i64::MIN / 2 }
+    pub fn new(objects: usize, length_s: Seconds) -> Self {
+        let (filling, sum) = ((vec![0; objects], Vec::new()), vec![0; objects]);
+        Self { step_s: length_s / STEPS as f64, current: i64::MIN / 2, filling, steps: VecDeque::new(), sum }
     }
 
     pub fn length_s(&self) -> Seconds {
@@ -34,27 +33,33 @@ impl SlidingTally {
     }
 
     pub fn advance(&mut self, now: Seconds) {
-        if now >= self.next_step_at() {
-            self.current = ((now / self.step_s).floor() as i64).max(self.current + 1);
-            self.steps.retain(|step| step.0 >= self.current - STEPS);
+        if now < self.next_step_at() {
+            return;
+        }
+        let (counts, objects) = &mut self.filling;
+        let step: Vec<(ObjectId, u32)> =
+            objects.drain(..).map(|object| (object, std::mem::take(&mut counts[object as usize]))).collect();
+        step.iter().for_each(|&(object, count)| self.sum[object as usize] += count);
+        self.steps.push_back((self.current, step));
+        self.current = ((now / self.step_s).floor() as i64).max(self.current + 1);
+        while self.steps.front().is_some_and(|step| step.0 < self.current - STEPS) {
+            self.steps
+                .pop_front()
+                .into_iter()
+                .flat_map(|step| step.1)
+                .for_each(|(object, count)| self.sum[object as usize] -= count);
         }
     }
 
     pub fn note(&mut self, at: Seconds, object: ObjectId) {
         self.advance(at);
-        match self.steps.back_mut().filter(|step| step.0 == self.current) {
-            Some((_, tally)) => *tally.entry(object).or_default() += 1,
-            None => self.steps.push_back((self.current, Tally::from_iter([(object, 1)]))),
-        }
+        let count = &mut self.filling.0[object as usize];
+        self.filling.1.extend((*count == 0).then_some(object));
+        *count += 1;
     }
 
-    pub fn tally(&self) -> Tally {
-        let mut sum = Tally::default();
-        for (object, count) in self.steps.iter().filter(|step| step.0 < self.current).flat_map(|step| &step.1)
-        {
-            *sum.entry(*object).or_default() += count;
-        }
-        sum
+    pub fn tally(&self) -> &[u32] {
+        &self.sum
     }
 }
 
@@ -65,15 +70,15 @@ const SIGMAS: f64 = 4.0;
 ///
 /// For Poisson counts a and b of one rate, (a-b)^2 / (a+b) has mean 1 and a variance under 2. What the sum
 /// has over that estimates the request-weighted root mean square of the objects' relative changes.
-pub fn rates_changed(before: &Tally, after: &Tally, threshold: f64) -> bool {
-    let kept = before.iter().map(|(object, &a)| (a, after.get(object).copied().unwrap_or(0)));
-    let new = after.iter().filter(|(object, _)| !before.contains_key(*object)).map(|(_, &b)| (0, b));
+pub fn rates_changed(before: &[u32], after: &[u32], threshold: f64) -> bool {
     let (mut difference, mut total, mut excess, mut variance) = (0.0, 0.0, 0.0, 0.0);
-    for (a, b) in kept.chain(new).map(|(a, b)| (f64::from(a), f64::from(b))).filter(|(a, b)| a + b > 0.0) {
+    for (a, b) in before.iter().zip(after).map(|(&a, &b)| (f64::from(a), f64::from(b))) {
+        // Without a branch, which would be mispredicted for every other object.
+        let (seen, inverse) = (f64::min(a + b, 1.0), 1.0 / f64::max(a + b, 1.0));
         difference += b - a;
         total += a + b;
-        excess += (a - b).powi(2) / (a + b) - 1.0;
-        variance += 2.0 * (1.0 - 1.0 / (a + b));
+        excess += (a - b).powi(2) * inverse - seen;
+        variance += 2.0 * (1.0 - inverse);
     }
     let in_total = f64::abs(difference) > (SIGMAS * f64::sqrt(total)).max(threshold * total / 2.0);
     let in_mix = excess > (SIGMAS * (variance + 4.0).sqrt()).max(threshold * threshold * total / 4.0);
@@ -88,10 +93,8 @@ mod tests {
     #[test]
     fn noise_is_no_change_but_a_new_total_or_mix_is() {
         let mut random = crate::model::seed::stream(1, "change");
-        let mut draw = |rate: &dyn Fn(u32) -> f64| -> Tally {
-            (0..300)
-                .map(|object| (object, Poisson::new(rate(object)).unwrap().sample(&mut random) as u32))
-                .collect()
+        let mut draw = |rate: &dyn Fn(u32) -> f64| -> Vec<u32> {
+            (0..300).map(|object| Poisson::new(rate(object)).unwrap().sample(&mut random) as u32).collect()
         };
         let skewed = |object: u32| 200.0 / f64::from(object + 1);
         for _ in 0..200 {

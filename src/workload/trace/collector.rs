@@ -5,9 +5,11 @@ use super::{FormatName, Operation, Ranges, Reading, Record, Skip};
 use crate::error::require;
 use crate::model::layout::{MAX_OBJECTS, ObjectId};
 use crate::model::seed;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use hashbrown::HashMap;
 use serde::Serialize;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::JoinHandle;
 
 const SECOND_NS: i64 = 1_000_000_000;
 
@@ -38,8 +40,66 @@ pub struct Trace {
     spool: Spool,
 }
 
+/// Records with their lines.
+type Batch = Vec<(u64, Result<Record, Skip>)>;
+
+const BATCH_RECORDS: usize = 4096;
+
+/// The reader's end. Looking objects up misses the CPU's cache, so that runs on a second thread.
 pub struct Collector {
-    pub trace: Trace,
+    pub notes: Vec<String>,
+    pub synthetic: bool,
+    batch: Batch,
+    batches: SyncSender<Batch>,
+    gatherer: Option<JoinHandle<Result<Gatherer>>>,
+}
+
+impl Collector {
+    pub fn new(name: String, format: FormatName, reading: &Reading) -> Result<Self> {
+        let (mut gatherer, (batches, received)) =
+            (Gatherer::new(name, format, reading)?, sync_channel::<Batch>(4));
+        let gatherer = std::thread::spawn(move || {
+            received
+                .into_iter()
+                .flatten()
+                .try_for_each(|(line, parsed)| gatherer.take(line, parsed))
+                .map(|()| gatherer)
+        });
+        Ok(Self { notes: Vec::new(), synthetic: false, batch: Vec::new(), batches, gatherer: Some(gatherer) })
+    }
+
+    pub(super) fn take(&mut self, line: u64, parsed: Result<Record, Skip>) -> Result<()> {
+        self.batch.push((line, parsed));
+        // The other end stops listening only when it has failed.
+        if self.batch.len() >= BATCH_RECORDS
+            && self
+                .batches
+                .send(std::mem::replace(&mut self.batch, Vec::with_capacity(BATCH_RECORDS)))
+                .is_err()
+        {
+            join(self.gatherer.take())?;
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<Trace> {
+        let _ = self.batches.send(self.batch);
+        drop(self.batches);
+        let mut gatherer = join(self.gatherer)?;
+        (gatherer.trace.notes, gatherer.trace.synthetic) = (self.notes, self.synthetic);
+        gatherer.finish()
+    }
+}
+
+fn join(gatherer: Option<JoinHandle<Result<Gatherer>>>) -> Result<Gatherer> {
+    gatherer
+        .context("the trace was not read")?
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+struct Gatherer {
+    trace: Trace,
     ids: HashMap<u64, ObjectId>,
     sample: f64,
     split_ranges: bool,
@@ -47,8 +107,8 @@ pub struct Collector {
     unsampled: u64,
 }
 
-impl Collector {
-    pub fn new(name: String, format: FormatName, reading: &Reading) -> Result<Self> {
+impl Gatherer {
+    fn new(name: String, format: FormatName, reading: &Reading) -> Result<Self> {
         let sample = reading.sample.unwrap_or(1.0);
         require!(
             sample > 0.0 && sample <= 1.0,
@@ -73,7 +133,7 @@ impl Collector {
         Ok(Self { trace, ids: HashMap::new(), sample, split_ranges, previous_ns: i64::MIN, unsampled: 0 })
     }
 
-    pub(super) fn take(&mut self, line: u64, parsed: Result<Record, Skip>) -> Result<()> {
+    fn take(&mut self, line: u64, parsed: Result<Record, Skip>) -> Result<()> {
         match parsed {
             // Differences of times must not overflow.
             Ok(record) if record.time_ns.unsigned_abs() >= 1 << 62 => self.skip(line, Skip::BadTime),
@@ -83,7 +143,7 @@ impl Collector {
         Ok(())
     }
 
-    pub(super) fn skip(&mut self, line: u64, skip: Skip) {
+    fn skip(&mut self, line: u64, skip: Skip) {
         match self.trace.skipped.iter_mut().find(|skipped| skipped.reason == skip.reason()) {
             Some(skipped) => skipped.count += 1,
             None => self.trace.skipped.push(Skipped { reason: skip.reason(), count: 1, first_line: line }),
@@ -132,7 +192,7 @@ impl Collector {
         }
     }
 
-    pub fn finish(mut self) -> Result<Trace> {
+    fn finish(mut self) -> Result<Trace> {
         let trace = &mut self.trace;
         let records = trace.records() + self.unsampled;
         let unreadable = [Skip::Malformed, Skip::BadTime].map(Skip::reason);

@@ -2,7 +2,7 @@
 
 use super::{FormatName, Operation, Skipped, Trace};
 use crate::model::units::{Bytes, Seconds};
-use crate::stats::change::{SlidingTally, Tally, rates_changed};
+use crate::stats::change::{SlidingTally, rates_changed};
 use anyhow::{Result, ensure};
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -62,8 +62,11 @@ pub struct Stretch {
 pub fn describe(trace: &Trace, window_s: Option<Seconds>, threshold: f64) -> Result<Stats> {
     let duration_s = trace.duration_s();
     let hour_s = 3600.0 * (duration_s / 3600.0 / MAX_HOUR_ROWS).ceil().max(1.0);
-    let mut finder =
-        BinFinder::new(window_s.unwrap_or(duration_s / 24.0).max(duration_s / 2000.0).max(1.0), threshold);
+    let mut finder = BinFinder::new(
+        trace.sizes.len(),
+        window_s.unwrap_or(duration_s / 24.0).max(duration_s / 2000.0).max(1.0),
+        threshold,
+    );
     let mut reads_of = vec![0u64; trace.sizes.len()];
     let mut hours: Vec<(Seconds, u64)> =
         (0..=(duration_s / hour_s) as usize).map(|hour| (hour as f64 * hour_s, 0)).collect();
@@ -149,13 +152,18 @@ fn skew(mut reads: Vec<u64>) -> Skew {
 struct BinFinder {
     window: SlidingTally,
     threshold: f64,
-    reference: Option<Tally>,
+    reference: Option<Vec<u32>>,
     bins: Vec<(Seconds, u64)>,
 }
 
 impl BinFinder {
-    fn new(window_s: Seconds, threshold: f64) -> Self {
-        Self { window: SlidingTally::new(window_s), threshold, reference: None, bins: vec![(0.0, 0)] }
+    fn new(objects: usize, window_s: Seconds, threshold: f64) -> Self {
+        Self {
+            window: SlidingTally::new(objects, window_s),
+            threshold,
+            reference: None,
+            bins: vec![(0.0, 0)],
+        }
     }
 
     fn note(&mut self, at: Seconds, object: u32) {
@@ -164,11 +172,13 @@ impl BinFinder {
             self.window.advance(now);
             let age_s = now - self.bins.last().map_or(0.0, |bin| bin.0);
             match &self.reference {
-                Some(reference) if rates_changed(reference, &self.window.tally(), self.threshold) => {
+                Some(reference) if rates_changed(reference, self.window.tally(), self.threshold) => {
                     self.bins.push((now, 0));
                     self.reference = None;
                 }
-                None if age_s >= 0.999 * self.window.length_s() => self.reference = Some(self.window.tally()),
+                None if age_s >= 0.999 * self.window.length_s() => {
+                    self.reference = Some(self.window.tally().to_vec())
+                }
                 _ => {}
             }
         }

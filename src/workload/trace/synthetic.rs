@@ -113,7 +113,7 @@ impl Day {
 
     pub fn trace(&self, reading: &Reading) -> Result<Trace> {
         let mut collector = Collector::new(format!("with seed {}", self.seed), FormatName::Csv, reading)?;
-        collector.trace.synthetic = true;
+        collector.synthetic = true;
         self.generate(|time_us, name, size| {
             let key = xxhash_rust::xxh3::xxh3_64(name.as_bytes());
             collector.take(

@@ -11,11 +11,18 @@ pub fn integer(text: &[u8]) -> Option<u64> {
     if text.is_empty() || text.len() > 19 {
         return None;
     }
-    text.iter().try_fold(0, |sum, byte| byte.is_ascii_digit().then(|| 10 * sum + u64::from(byte - b'0')))
+    let (mut sum, mut highest) = (0u64, 0);
+    for digit in text.iter().map(|byte| byte.wrapping_sub(b'0')) {
+        (sum, highest) = (sum.wrapping_mul(10).wrapping_add(digit.into()), highest.max(digit));
+    }
+    (highest < 10).then_some(sum)
 }
 
 /// `text` times `unit`, exact for plain decimals, which a float would not be for an epoch in nanoseconds.
 pub fn scaled(text: &[u8], unit: i64) -> Option<i64> {
+    if let Some(whole) = integer(text) {
+        return i64::try_from(whole).ok()?.checked_mul(unit);
+    }
     let (whole, fraction) =
         memchr::memchr(b'.', text).map_or((text, &b"0"[..]), |at| (&text[..at], &text[at + 1..]));
     if let (Some(whole), Some(part)) = (integer(whole), integer(&fraction[..fraction.len().min(9)]))

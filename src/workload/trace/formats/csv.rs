@@ -96,7 +96,7 @@ impl Splitter {
         self.fields.clear();
         let mut start = 0;
         if memchr::memchr(b'"', line).is_none() {
-            for end in (0..line.len()).filter(|&at| line[at] == delimiter).chain([line.len()]) {
+            for end in memchr::memchr_iter(delimiter, line).chain([line.len()]) {
                 if delimiter != b' ' || end > start {
                     self.fields.push(start..end);
                 }
@@ -286,7 +286,7 @@ pub fn read(input: &mut Input, collector: &mut Collector, reading: &Reading, dat
             && has_header
             && row.get(columns.names.len()).is_some_and(|extra| !extra.is_empty())
         {
-            collector.skip(line.number, Skip::Malformed);
+            collector.take(line.number, Err(Skip::Malformed))?;
         } else {
             collector.take(
                 line.number,
@@ -294,7 +294,7 @@ pub fn read(input: &mut Input, collector: &mut Collector, reading: &Reading, dat
             )?;
         }
     }
-    collector.trace.notes.extend([columns.describe()].into_iter().chain(times.assumption()));
+    collector.notes.extend([columns.describe()].into_iter().chain(times.assumption()));
     Ok(())
 }
 

@@ -120,11 +120,13 @@ impl Times {
     }
 
     pub fn parse(&mut self, cell: &[u8], decimal_comma: bool) -> Result<Option<i64>, String> {
+        if let Some(time_ns) =
+            if self.by_pattern || cell.get(4) == Some(&b'-') { None } else { self.number(cell) }
+        {
+            return Ok(Some(time_ns));
+        }
         if self.by_pattern || cell.contains(&b':') || cell.get(4) == Some(&b'-') {
             return self.date(cell);
-        }
-        if let Some(time_ns) = self.number(cell) {
-            return Ok(Some(time_ns));
         }
         match plain_number(cell, decimal_comma) {
             Some(plain) => Ok(self.number(plain.as_bytes())),

@@ -27,7 +27,7 @@ pub fn read(mut input: Input, reading: &Reading) -> Result<Trace> {
     let labelled = |line: &[u8]| {
         line.starts_with(b"#") && String::from_utf8_lossy(line).to_lowercase().contains("synthetic")
     };
-    collector.trace.synthetic = input.lines_ahead().take(3).any(labelled);
+    collector.synthetic = input.lines_ahead().take(3).any(labelled);
     match format {
         FormatName::Csv => csv::read(&mut input, &mut collector, reading, dates)?,
         FormatName::OracleGeneral => oracle_general::read(&mut input, &mut collector)?,
@@ -41,10 +41,7 @@ pub fn read(mut input: Input, reading: &Reading) -> Result<Trace> {
         }
     }
     if input.truncated {
-        collector
-            .trace
-            .notes
-            .push("The compressed file stops short; what came before that was read.".to_owned());
+        collector.notes.push("The compressed file stops short; what came before that was read.".to_owned());
     }
     collector.finish()
 }

@@ -96,7 +96,7 @@ pub fn read(input: &mut Input, collector: &mut Collector, mut dates: Dates) -> R
                     break;
                 }
                 _ => {
-                    collector.skip(number, Skip::Malformed);
+                    collector.take(number, Err(Skip::Malformed))?;
                     let next =
                         memchr::memchr(b'{', &bytes[start + 1..]).map_or(bytes.len(), |at| start + 1 + at);
                     advance(&mut done, next);
@@ -113,7 +113,7 @@ pub fn read(input: &mut Input, collector: &mut Collector, mut dates: Dates) -> R
         input.consume(done);
         if !past_bad_bytes && !input.refill()? {
             if unfinished {
-                collector.skip(input.line_number + 1, Skip::CutOff);
+                collector.take(input.line_number + 1, Err(Skip::CutOff))?;
             }
             return Ok(());
         }

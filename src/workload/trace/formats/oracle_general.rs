@@ -49,7 +49,7 @@ pub fn read(input: &mut Input, collector: &mut Collector) -> Result<()> {
         input.consume(records.len() * RECORD_BYTES);
         if !input.refill()? {
             if !input.bytes().is_empty() {
-                collector.skip(number + 1, Skip::CutOff);
+                collector.take(number + 1, Err(Skip::CutOff))?;
             }
             return Ok(());
         }
