@@ -1,6 +1,6 @@
 //! Which strategy won, by how much, how surely, and what should make a reader doubt it.
 
-use super::analysis::{Point, Runs, mean_of, percent};
+use super::analysis::{Point, Runs, mean_of};
 use super::page::Verdict;
 use crate::model::results::{Results, Status, describe};
 use crate::model::settings::Backend;
@@ -11,16 +11,17 @@ const MAX_LINES: usize = 8;
 /// Latency counts only requests that succeeded, so a strategy that fails more than this cannot win.
 pub const MAX_FAILED_SHARE: f64 = 0.001;
 
-/// `62.4% lower than ceph-tier (95% interval: -66.0% to -58.4%)`.
+/// `62.4% lower than ceph-tier (95% interval: 58.4% to 66.0% lower)`.
 pub fn in_words(change: &Change, other: &str) -> String {
-    let interval = change.interval().map_or("too few repeats for an interval".to_owned(), |(low, high)| {
-        format!("95% interval {} to {}", percent(low), percent(high))
-    });
-    format!(
-        "{:.1}% {} than {other} ({interval})",
-        100.0 * change.estimate.abs(),
-        if change.estimate <= 0.0 { "lower" } else { "higher" }
-    )
+    let size = |share: f64| format!("{:.1}%", 100.0 * share.abs());
+    let interval = match change.interval() {
+        None => String::new(),
+        Some((low, high)) if high <= 0.0 => format!(" (95% interval: {} to {} lower)", size(high), size(low)),
+        Some((low, high)) if low >= 0.0 => format!(" (95% interval: {} to {} higher)", size(low), size(high)),
+        Some((low, high)) => format!(" (95% interval: {} lower to {} higher)", size(low), size(high)),
+    };
+    let direction = if change.estimate <= 0.0 { "lower" } else { "higher" };
+    format!("{} {direction} than {other}{interval}", size(change.estimate))
 }
 
 struct Standing<'a> {
@@ -114,7 +115,14 @@ fn others(results: &Results, point: &Point<'_>) -> Vec<String> {
         .iter()
         .skip(usize::from(changes.first().is_some_and(|first| first.0.estimate < 0.0)))
         .map(line)
+        .chain(papers_comparison(point, baseline))
         .collect()
+}
+
+fn papers_comparison(point: &Point<'_>, baseline: &Runs<'_>) -> Option<String> {
+    let stock = point.find("ceph-tier-stock").filter(|stock| stock.strategy != baseline.strategy)?;
+    let change = point.find("equivalent-pools")?.paired_with(stock, mean_of)?;
+    Some(format!("In the paper's comparison, equivalent-pools is {}.", in_words(&change, stock.strategy)))
 }
 
 fn of_sweep(results: &Results, points: &[Point<'_>]) -> (String, Vec<String>) {
@@ -133,8 +141,12 @@ fn of_sweep(results: &Results, points: &[Point<'_>]) -> (String, Vec<String>) {
             );
             let by =
                 if gains.len() > 1 { format!("{least:.1}% to {most:.1}%") } else { format!("{most:.1}%") };
+            let undecided = match standings.iter().filter(|standing| standing.winner.is_none()).count() {
+                0 => String::new(),
+                count => format!(" At {count}, no strategy was clearly ahead of all others."),
+            };
             format!(
-                "{name} won at {} of the {} points, by {by} in mean latency, each at 95% confidence.",
+                "{name} won at {} of the {} points, by {by} in mean latency, at 95% confidence.{undecided}",
                 wins(name),
                 points.len()
             )

@@ -45,7 +45,7 @@ pub fn run() -> Result<Study> {
             compared("Chunks of file 3", "none", listed(1)),
             compared("Chunks of file 4", "none", listed(2)),
         ],
-        remarks: "The default solver caches whole files where it can, since a file's last chunk saves the most. Its shares therefore move in steps of four, where Algorithm 1 stops at finer, worse splits.",
+        remarks: "The default solver caches whole files where it can, since a file's last chunk saves the most. Its shares therefore move in larger steps than the paper's.",
         charts: vec![Chart::new("Who gets the cache", rates, Axis::linear("cached chunks"), series)],
     })
 }

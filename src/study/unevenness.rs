@@ -1,4 +1,4 @@
-//! Functional, exact and whole-object caching as three of twelve nodes grow slower.
+//! Functional, exact and whole-object caching as some of twelve nodes grow slower.
 
 use super::{Study, compared, setup};
 use crate::model::profile::Code;
@@ -16,10 +16,11 @@ const KINDS: [(Caching, &str, &str, Style); 4] = [
 
 pub fn run() -> Result<Study> {
     let (mut charts, mut comparisons) = (Vec::new(), Vec::new());
-    for code @ Code { n, k } in [Code::default(), Code { n: 6, k: 5 }] {
+    // Enough nodes are slow that an object cannot always avoid them.
+    for (code @ Code { n, k }, slow) in [(Code::default(), 6), (Code { n: 6, k: 5 }, 3)] {
         let bound_ms = |caching: Caching, slowdown: f64| {
             let nodes = (0..12)
-                .map(|node| setup::node(if node % 4 == 0 { 0.01 * slowdown } else { 0.01 }, 0.45))
+                .map(|node| setup::node(if node % (12 / slow) == 0 { 0.01 * slowdown } else { 0.01 }, 0.45))
                 .collect();
             let problem = setup::problem(nodes, code, &[0.1; 600], 600);
             problem.as_instance(caching, |instance| {
@@ -52,7 +53,7 @@ pub fn run() -> Result<Study> {
         }
         charts.push(Chart::new(
             &format!("Kinds of caching in a ({n},{k}) code"),
-            Axis::linear("slowdown of 3 of the 12 nodes (times)"),
+            Axis::linear(&format!("slowdown of {slow} of the 12 nodes (times)")),
             Axis::linear("bound on mean latency (ms)"),
             series,
         ));
