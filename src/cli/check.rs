@@ -46,7 +46,7 @@ pub fn kind_of(path: &Path) -> FileKind {
     let head = text::utf16(&head).unwrap_or(encoding_rs::UTF_8).decode(&head).0;
     let (head, extension) = (head.trim_start(), path.extension().unwrap_or_default().to_ascii_lowercase());
     let has =
-        |keys: &[&str]| head.starts_with('{') && keys.iter().any(|key| head.contains(&format!("\"{key}\"")));
+        |keys: &[&str]| head.contains('{') && keys.iter().any(|key| head.contains(&format!("\"{key}\"")));
     let first_line = head
         .lines()
         .map(str::trim)

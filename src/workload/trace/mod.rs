@@ -8,6 +8,7 @@ mod http;
 mod input;
 mod rates;
 mod replay;
+mod scan;
 mod spool;
 pub mod stats;
 pub mod synthetic;

@@ -95,6 +95,11 @@ fn an_ambiguous_or_unknown_csv_is_refused_with_its_line_and_a_remedy() {
     );
     let day_first = Reading { time_format: Some("%d/%m/%Y %H:%M:%S".into()), ..Reading::default() };
     assert_eq!(read_as(dated, &day_first).unwrap().duration_s(), 86_400.0);
+    assert!(refusal("time,object,size\n45365.41678,a,1\n").contains("a spreadsheet's day number"));
+    assert_eq!(
+        read_as("time_s,object\n45365.5,a\n45367.5,a\n", &Reading::default()).unwrap().duration_s(),
+        2.0
+    );
     assert!(refusal("when,object,size\n1,a,1\n").contains("t:1: no time column"));
     let by_number = Reading {
         time_column: Some("3".into()),

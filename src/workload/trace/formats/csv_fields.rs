@@ -104,6 +104,11 @@ pub fn operation(cell: &[u8]) -> Result<Operation, Skip> {
     }
 }
 
+/// Spreadsheets count days from 1900, so the years 2009 to 2036 are 4xxxx and a fraction.
+fn is_like_day_number(cell: &[u8]) -> bool {
+    matches!(cell, [b'4', _, _, _, _, b'.' | b',', ..]) && integer(&cell[..5]).is_some()
+}
+
 pub struct Times {
     unit: Option<TimeUnit>,
     assumed: bool,
@@ -120,6 +125,13 @@ impl Times {
     }
 
     pub fn parse(&mut self, cell: &[u8], decimal_comma: bool) -> Result<Option<i64>, String> {
+        if self.unit.is_none() && !self.by_pattern && is_like_day_number(cell) {
+            return Err(format!(
+                "the time `{}` may be seconds or a spreadsheet's day number; give --time-unit s \
+                 (time_unit in a campaign), or save the column as YYYY-MM-DD hh:mm:ss",
+                excerpt(&String::from_utf8_lossy(cell))
+            ));
+        }
         if let Some(time_ns) =
             if self.by_pattern || cell.get(4) == Some(&b'-') { None } else { self.number(cell) }
         {

@@ -4,6 +4,7 @@ mod beast;
 mod csv;
 mod csv_fields;
 mod ibm;
+mod ops_entry;
 mod ops_log;
 mod oracle_general;
 mod s3_access;

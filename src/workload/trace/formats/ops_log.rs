@@ -1,59 +1,12 @@
 //! RGW's operations log: JSON objects in an array, one to a line, or run together.
 
+use super::ops_entry::Entry;
 use crate::model::seed;
 use crate::workload::trace::collector::Collector;
 use crate::workload::trace::input::Input;
-use crate::workload::trace::time::{Dates, integer};
+use crate::workload::trace::time::Dates;
 use crate::workload::trace::{Operation, Record, Skip, http};
 use anyhow::Result;
-use serde::{Deserialize, Deserializer, de};
-use std::borrow::Cow;
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Entry<'a> {
-    #[serde(borrow)]
-    time: Cow<'a, str>,
-    #[serde(borrow)]
-    bucket: Cow<'a, str>,
-    #[serde(borrow)]
-    object: Cow<'a, str>,
-    #[serde(borrow)]
-    uri: Cow<'a, str>,
-    #[serde(borrow)]
-    operation: Cow<'a, str>,
-    http_status: Number,
-    object_size: Number,
-    bytes_sent: Number,
-    bytes_received: Number,
-}
-
-/// RGW writes some numbers as strings.
-#[derive(Default)]
-struct Number(Option<u64>);
-
-impl<'de> Deserialize<'de> for Number {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Lenient;
-        impl de::Visitor<'_> for Lenient {
-            type Value = Number;
-
-            fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.write_str("a number")
-            }
-            fn visit_u64<E>(self, number: u64) -> Result<Number, E> {
-                Ok(Number(Some(number)))
-            }
-            fn visit_str<E>(self, text: &str) -> Result<Number, E> {
-                Ok(Number(integer(text.as_bytes())))
-            }
-            fn visit_unit<E>(self) -> Result<Number, E> {
-                Ok(Number(None))
-            }
-        }
-        deserializer.deserialize_any(Lenient)
-    }
-}
 
 pub fn read(input: &mut Input, collector: &mut Collector, mut dates: Dates) -> Result<()> {
     // `radosgw-admin log show` wraps the entries in an object of its own.
@@ -76,11 +29,9 @@ pub fn read(input: &mut Input, collector: &mut Collector, mut dates: Dates) -> R
         let mut unfinished = false;
         while let Some(start) = memchr::memchr(b'{', &bytes[done..]).map(|at| done + at) {
             let number = advance(&mut done, start);
-            let mut entries = serde_json::Deserializer::from_str(text.get(start..).unwrap_or_default())
-                .into_iter::<Entry<'_>>();
-            match entries.next() {
-                Some(Ok(entry)) => {
-                    advance(&mut done, start + entries.byte_offset());
+            match Entry::parse(text.get(start..).unwrap_or_default()) {
+                Some(Ok((entry, length))) => {
+                    advance(&mut done, start + length);
                     if !(entry.time.is_empty() && bytes[..start].trim_ascii_end().ends_with(b"\"log_sum\":"))
                     {
                         collector.take(number, record(&entry, &mut dates))?;

@@ -2,36 +2,32 @@
 //! status, error, bytes sent, object size, and more, with `-` for what is missing.
 
 use crate::model::seed;
-use crate::workload::trace::http::{self, split_once};
 use crate::workload::trace::time::{Dates, integer};
-use crate::workload::trace::{Operation, Record, Skip};
+use crate::workload::trace::{Operation, Record, Skip, http, scan};
 
 pub fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
-    let mut rest = line;
-    let mut until = |separator: u8| {
-        let (field, after) = split_once(rest, separator).ok_or(Skip::Malformed)?;
-        rest = after;
-        Ok(field)
+    let (mut spaces, mut start) = (scan::places(b' ', line), 0);
+    // A field that opens with a bracket or a quote runs on to the space after its closing one.
+    let mut field = |enclosed: Option<[u8; 2]>| {
+        let first = *line.get(start).ok_or(Skip::Malformed)?;
+        let end = match enclosed.filter(|marks| marks[0] == first) {
+            Some([_, closing]) => spaces.find(|&at| at > start + 1 && line[at - 1] == closing),
+            None => spaces.next(),
+        };
+        let text = &line[start..end.unwrap_or(line.len())];
+        start += text.len() + 1;
+        Ok(text)
     };
-    let (_owner, bucket, opening, time, _) =
-        (until(b' ')?, until(b' ')?, until(b'[')?, until(b']')?, until(b' ')?);
+    let (_owner, bucket, [b'[', time @ .., b']']) = (field(None)?, field(None)?, field(Some(*b"[]"))?) else {
+        return Err(Skip::Malformed);
+    };
     let (_ip, _requester, _id, operation, key) =
-        (until(b' ')?, until(b' ')?, until(b' ')?, until(b' ')?, until(b' ')?);
-    if !opening.is_empty() || !operation.contains(&b'.') {
+        (field(None)?, field(None)?, field(None)?, field(None)?, field(None)?);
+    let (_request, status, _error, sent, size) =
+        (field(Some(*b"\"\""))?, field(None)?, field(None)?, field(None)?, field(None)?);
+    if !operation.contains(&b'.') {
         return Err(Skip::Malformed);
     }
-    let request_end = if rest.starts_with(b"\"") {
-        memchr::memchr_iter(b'"', rest).skip(1).find(|&at| rest.get(at + 1) == Some(&b' '))
-    } else {
-        Some(0)
-    };
-    let mut fields =
-        request_end.and_then(|at| rest.get(at + 2..)).ok_or(Skip::Malformed)?.split(|&byte| byte == b' ');
-    let (Some(status), Some(_error), Some(sent), Some(size)) =
-        (fields.next(), fields.next(), fields.next(), fields.next())
-    else {
-        return Err(Skip::Malformed);
-    };
     let time_ns = dates.parse(time).ok_or(Skip::BadTime)?;
     let operation = match operation {
         b"REST.GET.OBJECT" | b"WEBSITE.GET.OBJECT" | b"REST.COPY.OBJECT_GET" => Ok(Operation::Read),
