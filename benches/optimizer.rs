@@ -14,8 +14,16 @@ fn main() -> Result<()> {
                 .run(&format!("sprout plan p.json --out plan.json --solver {solver}"))
                 .map(|cost| cost.wall_s)
         };
-        let ratios: Vec<f64> = (0..7).map(|_| Ok(time("paper")? / time("prices")?)).collect::<Result<_>>()?;
-        at_least(&format!("{name}, 1000 objects, times faster than Algorithm 1"), median(ratios), 10.0);
+        let turns: Vec<[f64; 3]> = (0..7)
+            .map(|_| Ok([time("paper")?, time("prices")?, bench.run("sprout --version")?.wall_s]))
+            .collect::<Result<_>>()?;
+        let [paper_s, prices_s, start_s] = [0, 1, 2].map(|at| median(turns.iter().map(|turn| turn[at])));
+        at_least(&format!("{name}, 1000 objects, times faster than Algorithm 1"), paper_s / prices_s, 10.0);
+        println!(
+            "    without the {:.0} ms that the program takes to start: {:.1}",
+            1e3 * start_s,
+            (paper_s - start_s) / (prices_s - start_s)
+        );
         let mut before: Option<(f64, f64)> = None;
         for objects in [1000, 10_000, 100_000, 1_000_000] {
             bench.write("p.json", problem(objects, skew))?;
