@@ -1,15 +1,26 @@
 # Each target first installs what it lacks, and says so.
 export PATH := $(HOME)/.cargo/bin:$(PATH)
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-live test-offline lint bench
 
 demo:
 	scripts/install-dependencies demo
 	cargo build --release --locked
 	target/release/sprout run workloads/demo.toml
 
-test: lint
-	cargo test --locked --no-fail-fast
+# The tests on real daemons mostly wait, so the rest runs beside them.
+test:
+	scripts/install-dependencies test
+	cargo test --locked --no-run
+	$(MAKE) --jobs 2 --keep-going --output-sync test-live test-offline
+
+test-live:
+	cargo test --locked --test live
+
+test-offline:
+	nice $(MAKE) lint
+	nice cargo test --locked --no-fail-fast --lib --test offline
+	nice cargo test --locked --doc
 
 lint:
 	scripts/install-dependencies test

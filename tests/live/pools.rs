@@ -93,10 +93,19 @@ fn the_pools_have_the_papers_codes_and_objects_land_by_the_map() {
             .sum::<f64>()
     };
     let promoted_before = promotions();
-    run.signal(Signal::SIGCONT).finish().ok();
+    let run = run.signal(Signal::SIGCONT).until("main [3/").signal(Signal::SIGSTOP);
+    let map = lab.ceph("osd dump");
+    let cache =
+        map["pools"].as_array().unwrap().iter().find(|pool| pool["cache_mode"] == "writeback").unwrap();
+    let evicts_at =
+        number(&cache["target_max_bytes"]) * number(&cache["cache_target_full_ratio_micro"]) / 1e6;
+    assert!((evicts_at - 1344.0 * 1024.0).abs() < 10.0, "{cache}");
+    let ran = run.signal(Signal::SIGCONT).finish().ok();
     let tier = &lab.desk.cells("o")[2]["cache"];
     assert!(promotions() > promoted_before && number(&tier["hit_ratio"]) > 0.0, "{tier}");
-    assert!((0.3..1.7).contains(&(number(&tier["fill_bytes"]) / number(&tier["budget_bytes"]))), "{tier}");
+    // Ceph evicts lazily, so a tier of five objects may overshoot. The verdict must then say so.
+    let fill = number(&tier["fill_bytes"]) / number(&tier["budget_bytes"]);
+    assert!(fill > 0.3 && (fill <= 1.25 || ran.out.contains("did not compete on equal terms")), "{tier}");
     assert_eq!(lab.desk.json("o/results.json")["testbeds"][0]["service_times"].as_array().unwrap().len(), 14);
     assert_eq!(lab.state(), before);
 }
