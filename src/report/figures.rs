@@ -108,12 +108,13 @@ pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
             beyond.map(|beyond| (100.0 * (1.0 - beyond), pooled.quantile_ms(1.0 - beyond))),
         ));
     }
-    let axis = |series: &[Series], value: fn(&Datum) -> Option<f64>| {
+    let axis = |series: &[Series], value: fn(&Datum) -> Option<f64>, log_above: f64| {
         let ends = || series.iter().filter_map(|series| value(series.data.last()?));
-        let spread_out = ends().fold(0.0, f64::max) > 10.0 * ends().fold(f64::MAX, f64::min);
+        let spread_out = ends().fold(0.0, f64::max) > log_above * ends().fold(f64::MAX, f64::min);
         Axis::new(LATENCY, if spread_out { Scale::Log } else { Scale::Linear })
     };
-    let (across, up) = (axis(&cdfs, |end| Some(end.x)), axis(&tails, |end| end.y));
+    // On a log scale, hits in client memory take up most of a CDF's width, so it turns to one later.
+    let (across, up) = (axis(&cdfs, |end| Some(end.x), 20.0), axis(&tails, |end| end.y, 10.0));
     Ok([
         Chart::new("Latency CDF, up to p99", across, Axis::linear("reads at or below (%)"), cdfs),
         Chart::new("Tail latency", Axis::new("percentile", Scale::Nines), up, tails),
