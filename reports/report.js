@@ -1,5 +1,4 @@
 // @ts-check
-"use strict";
 
 const tip = /** @type {HTMLElement} */ (document.getElementById("tip"));
 
@@ -31,5 +30,7 @@ function save(button) {
 }
 
 addEventListener("pointerover", showValue);
-addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((details) => (details.open = true)));
-document.querySelectorAll("button").forEach((button) => button.addEventListener("click", () => save(button)));
+addEventListener("beforeprint", () => {
+  for (const details of document.querySelectorAll("details")) details.open = true;
+});
+for (const button of document.querySelectorAll("button")) button.addEventListener("click", () => save(button));

@@ -25,7 +25,6 @@ use std::cmp::Ordering;
 pub type Ticket = usize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "the simulator has no bytes to get wrong"))]
 pub enum Failure {
     Timeout,
     NotFound,

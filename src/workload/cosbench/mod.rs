@@ -26,7 +26,6 @@ pub struct Script {
 
 /// The cluster that a file names. It holds a key, so it has no `Debug` and no `Serialize`.
 #[derive(Clone, PartialEq)]
-#[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only librados connects"))]
 pub struct Endpoint {
     pub monitor: String,
     pub id: String,
