@@ -93,14 +93,15 @@ fn the_pools_have_the_papers_codes_and_objects_land_by_the_map() {
             .sum::<f64>()
     };
     let promoted_before = promotions();
-    let run = run.signal(Signal::SIGCONT).until("main [3/").signal(Signal::SIGSTOP);
-    let map = lab.ceph("osd dump");
-    let cache =
-        map["pools"].as_array().unwrap().iter().find(|pool| pool["cache_mode"] == "writeback").unwrap();
-    let evicts_at =
-        number(&cache["target_max_bytes"]) * number(&cache["cache_target_full_ratio_micro"]) / 1e6;
-    assert!((evicts_at - 1344.0 * 1024.0).abs() < 10.0, "{cache}");
-    let ran = run.signal(Signal::SIGCONT).finish().ok();
+    let run = run.signal(Signal::SIGCONT).until("main [2/");
+    crate::lab::eventually("a writeback tier starts to evict at the budget", || {
+        lab.ceph("osd dump")["pools"].as_array().unwrap().iter().any(|pool| {
+            let evicts_at =
+                number(&pool["target_max_bytes"]) * number(&pool["cache_target_full_ratio_micro"]) / 1e6;
+            pool["cache_mode"] == "writeback" && (evicts_at - 1344.0 * 1024.0).abs() < 10.0
+        })
+    });
+    let ran = run.finish().ok();
     let tier = &lab.desk.cells("o")[2]["cache"];
     assert!(promotions() > promoted_before && number(&tier["hit_ratio"]) > 0.0, "{tier}");
     // Ceph evicts lazily, so a tier of five objects may overshoot. The verdict must then say so.
