@@ -1,8 +1,9 @@
-//! One emulated disk: a FIFO server over a sparse file.
+//! One emulated disk: a server over a sparse file, which takes accesses in the order of its [`Elevator`].
 //!
-//! An access ends at max(now, the previous end) + seek + bytes / bandwidth, times a random factor. There
-//! is no seek where it continues the access before it. Each disk has a thread, so none holds up another.
+//! A request ends at max(now, the previous end) + seek + bytes / bandwidth, times a random factor. There
+//! is no seek where it continues the request before it. Each disk has a thread, so none holds up another.
 
+use super::elevator::{Elevator, Next, Waiting};
 use crate::model::profile::Disk;
 use crate::model::seed::{self, Random};
 use fuser::{Errno, ReplyData, ReplyWrite};
@@ -23,6 +24,7 @@ pub enum Access {
 /// Totals since the sandbox started.
 #[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
 pub struct Usage {
+    /// Merged pieces count once.
     pub reads: u64,
     pub busy_s: f64,
 }
@@ -31,101 +33,122 @@ struct Schedule {
     disk: Disk,
     jitter: Option<Gamma<f64>>,
     random: Random,
+    /// Drawn once for all the pieces of a merged request.
+    jitter_factor: f64,
     slowdown: f64,
-    free_at: Instant,
-    position: u64,
     usage: Usage,
 }
 
 impl Schedule {
-    fn book(&mut self, now: Instant, offset: u64, bytes: usize) -> Instant {
-        let seek_s = if offset == self.position { 0.0 } else { self.disk.seek.0 };
-        let factor = self.jitter.map_or(1.0, |jitter| self.random.sample(jitter));
-        let busy_s = ((seek_s + self.disk.transfer_s(bytes as u64)) * factor * self.slowdown).min(3600.0);
+    fn new(osd: usize, disk: Disk) -> Self {
+        let variance = disk.jitter * disk.jitter;
+        Self {
+            disk,
+            jitter: Gamma::new(1.0 / variance, variance).ok(),
+            random: seed::stream(osd as u64, "disk"),
+            jitter_factor: 1.0,
+            slowdown: 1.0,
+            usage: Usage::default(),
+        }
+    }
+
+    /// When the access ends, on a disk that is free from `free_at`.
+    fn book<T>(&mut self, next: &Next<T>, free_at: Instant) -> Instant {
+        let Waiting { arrived_at, bytes, writes, .. } = &next.waiting;
+        if !next.is_merged {
+            self.jitter_factor = self.jitter.map_or(1.0, |jitter| self.random.sample(jitter));
+            self.usage.reads += u64::from(!writes);
+        }
+        let seek_s = if next.seeks { self.disk.seek.0 } else { 0.0 };
+        let nominal_s = seek_s + self.disk.transfer_s(bytes.end - bytes.start);
+        let busy_s = (nominal_s * self.jitter_factor * self.slowdown).min(3600.0);
         self.usage.busy_s += busy_s;
-        (self.position, self.free_at) =
-            (offset + bytes as u64, now.max(self.free_at) + Duration::from_secs_f64(busy_s));
-        self.free_at
+        free_at.max(*arrived_at) + Duration::from_secs_f64(busy_s)
     }
 }
 
-pub struct EmulatedDisk {
+/// What the disk's thread shares with the supervisor.
+struct Shared {
     schedule: Mutex<Schedule>,
-    queue: mpsc::Sender<(Instant, u64, Access)>,
     /// Off while the cluster is being made or taken down, when nothing is measured.
-    timed: Arc<AtomicBool>,
+    timed: AtomicBool,
+}
+
+pub struct EmulatedDisk {
+    shared: Arc<Shared>,
+    queue: mpsc::Sender<Waiting<Access>>,
 }
 
 impl EmulatedDisk {
     pub fn new(osd: usize, disk: Disk, file: File) -> Self {
-        let (queue, accesses) = mpsc::channel();
-        let timed = Arc::new(AtomicBool::new(false));
-        let still_timed = timed.clone();
-        std::thread::spawn(move || serve(&file, &accesses, &still_timed));
-        let variance = disk.jitter * disk.jitter;
-        let (jitter, random) = (Gamma::new(1.0 / variance, variance).ok(), seed::stream(osd as u64, "disk"));
-        let schedule = Schedule {
-            disk,
-            jitter,
-            random,
-            slowdown: 1.0,
-            free_at: Instant::now(),
-            position: u64::MAX,
-            usage: Usage::default(),
-        };
-        Self { schedule: Mutex::new(schedule), queue, timed }
+        let (queue, arrivals) = mpsc::channel();
+        let shared = Arc::new(Shared {
+            schedule: Mutex::new(Schedule::new(osd, disk)),
+            timed: AtomicBool::new(false),
+        });
+        let server = shared.clone();
+        std::thread::spawn(move || server.serve(&file, &arrivals));
+        Self { shared, queue }
     }
 
+    pub fn enqueue(&self, offset: u64, access: Access) {
+        let length = match &access {
+            Access::Read(length, _) => *length,
+            Access::Write(bytes, _) => bytes.len(),
+        };
+        let bytes = offset..offset + length as u64;
+        let writes = matches!(access, Access::Write(..));
+        // A reply that is dropped answers with an I/O error.
+        let _ = self.queue.send(Waiting { arrived_at: Instant::now(), bytes, writes, access });
+    }
+
+    pub fn set_timed(&self, timed: bool) {
+        self.shared.timed.store(timed, Ordering::Relaxed);
+    }
+
+    pub fn set_slowdown(&self, factor: f64) {
+        self.shared.schedule().slowdown = factor;
+    }
+
+    pub fn usage(&self) -> Usage {
+        self.shared.schedule().usage
+    }
+}
+
+impl Shared {
     fn schedule(&self) -> MutexGuard<'_, Schedule> {
         self.schedule.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn enqueue(&self, offset: u64, access: Access) {
-        let (mut schedule, mut ends_at) = (self.schedule(), Instant::now());
-        if self.timed.load(Ordering::Relaxed) {
-            schedule.usage.reads += u64::from(matches!(access, Access::Read(..)));
-            ends_at = schedule.book(
-                ends_at,
-                offset,
-                match &access {
-                    Access::Read(bytes, _) => *bytes,
-                    Access::Write(bytes, _) => bytes.len(),
-                },
-            );
+    fn is_timed(&self) -> bool {
+        self.timed.load(Ordering::Relaxed)
+    }
+
+    /// `free_at` follows the emulated times, so a thread that wakes late catches up and no delay adds up.
+    fn serve(&self, file: &File, arrivals: &mpsc::Receiver<Waiting<Access>>) {
+        let mut elevator = Elevator::new();
+        let mut free_at = Instant::now();
+        let mut buffer = Vec::new();
+        while let Ok(first) = arrivals.recv() {
+            elevator.push(first);
+            while let Some(next) = elevator.pop(free_at) {
+                free_at = if self.is_timed() { self.schedule().book(&next, free_at) } else { Instant::now() };
+                self.perform(file, next.waiting, free_at, &mut buffer);
+                for waiting in arrivals.try_iter() {
+                    elevator.push(waiting);
+                }
+            }
         }
-        // A reply that is dropped answers with an I/O error.
-        let _ = self.queue.send((ends_at, offset, access));
     }
 
-    pub fn set_timed(&self, timed: bool) {
-        self.timed.store(timed, Ordering::Relaxed);
-    }
-
-    pub fn set_slowdown(&self, factor: f64) {
-        self.schedule().slowdown = factor;
-    }
-
-    pub fn usage(&self) -> Usage {
-        self.schedule().usage
-    }
-}
-
-/// Moves the bytes first and waits second, so that the host's own disk is hidden within the emulated time.
-fn serve(file: &File, accesses: &mpsc::Receiver<(Instant, u64, Access)>, timed: &AtomicBool) {
-    let mut buffer = Vec::new();
-    let wait = |until: Instant| {
-        while let Some(left) =
-            until.checked_duration_since(Instant::now()).filter(|_| timed.load(Ordering::Relaxed))
-        {
-            std::thread::sleep(left.min(Duration::from_millis(200)));
-        }
-    };
-    for (ends_at, offset, access) in accesses {
-        match access {
-            Access::Read(bytes, reply) => {
-                buffer.resize(buffer.len().max(bytes), 0);
-                let read = file.read_at(&mut buffer[..bytes], offset);
-                wait(ends_at);
+    /// Moves the bytes first and waits second, so that the host's own disk is hidden within the emulated time.
+    fn perform(&self, file: &File, waiting: Waiting<Access>, ends_at: Instant, buffer: &mut Vec<u8>) {
+        let offset = waiting.bytes.start;
+        match waiting.access {
+            Access::Read(length, reply) => {
+                buffer.resize(buffer.len().max(length), 0);
+                let read = file.read_at(&mut buffer[..length], offset);
+                self.wait_until(ends_at);
                 match read {
                     Ok(count) => reply.data(&buffer[..count]),
                     Err(error) => reply.error(Errno::from(error)),
@@ -133,12 +156,20 @@ fn serve(file: &File, accesses: &mpsc::Receiver<(Instant, u64, Access)>, timed: 
             }
             Access::Write(bytes, reply) => {
                 let written = file.write_all_at(&bytes, offset);
-                wait(ends_at);
+                self.wait_until(ends_at);
                 match written {
                     Ok(()) => reply.written(bytes.len() as u32),
                     Err(error) => reply.error(Errno::from(error)),
                 }
             }
+        }
+    }
+
+    fn wait_until(&self, ends_at: Instant) {
+        while let Some(left) = ends_at.checked_duration_since(Instant::now())
+            && self.is_timed()
+        {
+            std::thread::sleep(left.min(Duration::from_millis(200)));
         }
     }
 }
@@ -148,13 +179,33 @@ mod tests {
     use super::*;
     use crate::model::units::{Bytes, Span};
 
+    /// When each read of 1000 bytes ends, in ms, for reads given as their arrival in ms and their offset.
+    fn ends_ms(disk: Disk, reads: &[(u64, u64)]) -> Vec<u128> {
+        let start = Instant::now();
+        let mut schedule = Schedule::new(0, disk);
+        let mut elevator = Elevator::new();
+        for &(at_ms, offset) in reads {
+            let arrived_at = start + Duration::from_millis(at_ms);
+            elevator.push(Waiting { arrived_at, bytes: offset..offset + 1000, writes: false, access: () });
+        }
+        let mut free_at = start;
+        let mut ends = Vec::new();
+        while let Some(next) = elevator.pop(free_at) {
+            free_at = schedule.book(&next, free_at);
+            ends.push((free_at - start).as_millis());
+        }
+        ends
+    }
+
+    const DISK: Disk = Disk { count: 1, seek: Span(0.010), bandwidth: Bytes(1_000_000), jitter: 0.0 };
+
     #[test]
     fn accesses_queue_and_only_a_continuation_skips_the_seek() {
-        let disk = Disk { count: 1, seek: Span(0.010), bandwidth: Bytes(1_000_000), jitter: 0.0 };
-        let emulated = EmulatedDisk::new(0, disk, tempfile::tempfile().unwrap());
-        let (start, ms) = (Instant::now(), Duration::from_millis);
-        let ends = [(0, 0), (0, 1000), (0, 9000), (100, 0)]
-            .map(|(at, offset)| emulated.schedule().book(start + ms(at), offset, 1000) - start);
-        assert_eq!(ends, [ms(11), ms(12), ms(23), ms(111)]);
+        assert_eq!(ends_ms(DISK, &[(0, 0), (0, 1000), (0, 9000), (100, 0)]), [11, 12, 23, 111]);
+    }
+
+    #[test]
+    fn pieces_that_come_during_the_seek_share_it() {
+        assert_eq!(ends_ms(DISK, &[(0, 2000), (1, 0), (2, 3000), (3, 1000)]), [11, 12, 13, 14]);
     }
 }

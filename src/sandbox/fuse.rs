@@ -65,8 +65,8 @@ impl Filesystem for DiskFiles {
     /// Without these, the kernel would hold one disk's requests behind another's.
     fn init(&mut self, _request: &Request, config: &mut KernelConfig) -> io::Result<()> {
         let _ = config.add_capabilities(InitFlags::FUSE_ASYNC_DIO);
-        let _ = config.set_max_background(4096);
-        let _ = config.set_congestion_threshold(4096);
+        let _ = config.set_max_background(u16::MAX);
+        let _ = config.set_congestion_threshold(u16::MAX);
         let _ = config.set_max_readahead(4096);
         Ok(())
     }

@@ -6,6 +6,7 @@
 mod config;
 mod daemons;
 mod disk;
+mod elevator;
 pub mod faults;
 pub mod folder;
 mod fuse;
