@@ -2,15 +2,30 @@
 
 use super::folder::Folder;
 use crate::model::profile::{Disks, Sandbox, option_text};
-use base64::{Engine, engine::general_purpose::STANDARD};
+use anyhow::{Context, Result, ensure};
 use std::fmt::Write;
+use std::process::Command;
 
 /// The size of BlueStore's database file, which is sparse and not on the emulated disk.
 const DB_BYTES: u64 = 2 << 30;
+/// An OSD opens its data device twice and its database once, each with a queue of asynchronous I/O.
+const AIO_QUEUES_PER_OSD: u64 = 3;
 
-/// A cephx secret: type 1 (AES), a creation time of 0, and 16 random bytes.
-pub fn new_key() -> String {
-    STANDARD.encode([&[1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 16, 0][..], &rand::random::<[u8; 16]>()].concat())
+/// A cephx secret. Releases differ in the type that they accept, so the installed one makes it.
+pub fn new_key() -> Result<String> {
+    let made =
+        Command::new("ceph-authtool").arg("--gen-print-key").output().context("cannot run ceph-authtool")?;
+    ensure!(made.status.success(), "ceph-authtool failed: {}", String::from_utf8_lossy(&made.stderr));
+    Ok(String::from_utf8_lossy(&made.stdout).trim().to_owned())
+}
+
+/// Ceph's default of 1024 where the kernel has room. A shorter queue splits a large read into batches that
+/// cannot merge, but all sandboxes share `fs.aio-max-nr`, so each takes at most half of what is left of it.
+fn aio_queue_depth(osds: usize) -> u64 {
+    let read = |name: &str| std::fs::read_to_string(format!("/proc/sys/fs/{name}")).ok()?.trim().parse().ok();
+    let limit: u64 = read("aio-max-nr").unwrap_or(65_536);
+    let spare = limit.saturating_sub(read("aio-nr").unwrap_or(0));
+    (spare / 2 / (AIO_QUEUES_PER_OSD * osds as u64)).clamp(64, 1024)
 }
 
 pub fn new_uuid() -> String {
@@ -18,17 +33,17 @@ pub fn new_uuid() -> String {
     [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
 }
 
-pub fn keyring(osd_keys: &[String]) -> String {
+pub fn keyring(osd_keys: &[String]) -> Result<String> {
     let all = "caps mon = \"allow *\"\ncaps mgr = \"allow *\"\ncaps osd = \"allow *\"";
-    let mut text = format!("[mon.]\nkey = {}\ncaps mon = \"allow *\"\n", new_key());
-    let _ = writeln!(text, "[client.admin]\nkey = {}\n{all}\n[mgr.x]\nkey = {}\n{all}", new_key(), new_key());
+    let mut text = format!("[mon.]\nkey = {}\ncaps mon = \"allow *\"\n", new_key()?);
+    writeln!(text, "[client.admin]\nkey = {}\n{all}\n[mgr.x]\nkey = {}\n{all}", new_key()?, new_key()?)?;
     for (osd, key) in osd_keys.iter().enumerate() {
         let _ = writeln!(
             text,
             "[osd.{osd}]\nkey = {key}\ncaps mon = \"allow profile osd\"\ncaps mgr = \"allow profile osd\"\ncaps osd = \"allow *\""
         );
     }
-    text
+    Ok(text)
 }
 
 pub fn ceph_conf(folder: &Folder, settings: &Sandbox, disks: Disks, fsid: &str, port: u16) -> String {
@@ -39,6 +54,7 @@ pub fn ceph_conf(folder: &Folder, settings: &Sandbox, disks: Disks, fsid: &str, 
     } else {
         format!("{home}/block.$id")
     };
+    let aio_depth = aio_queue_depth(settings.osds().len());
     let extra: String =
         settings.options.iter().map(|(name, value)| format!("{name} = {}\n", option_text(value))).collect();
     format!(
@@ -68,7 +84,8 @@ osd scrub load threshold = 0
 osd scrub min interval = 31536000
 osd scrub max interval = 31536000
 osd deep scrub interval = 31536000
-bdev aio max queue depth = 256
+osd mclock skip benchmark = true
+bdev aio max queue depth = {aio_depth}
 bluestore block path = {block}
 bluestore block create = false
 bluestore block db create = true

@@ -16,7 +16,7 @@ use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-const PROGRAMS: [&str; 4] = ["ceph-mon", "ceph-mgr", "ceph-osd", "monmaptool"];
+const PROGRAMS: [&str; 5] = ["ceph-mon", "ceph-mgr", "ceph-osd", "ceph-authtool", "monmaptool"];
 const START_TIMEOUT: Duration = Duration::from_secs(120);
 pub const MONITOR: &str = "mon.a";
 
@@ -93,11 +93,11 @@ impl Daemons {
     pub fn start(&mut self, settings: &Sandbox, disks: Disks) -> Result<()> {
         let (osds, home, fsid) = (settings.osds(), self.folder.0.clone(), config::new_uuid());
         let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port();
-        let (keys, uuids): (Vec<String>, Vec<String>) =
-            osds.iter().map(|_| (config::new_key(), config::new_uuid())).unzip();
+        let keys: Vec<String> = osds.iter().map(|_| config::new_key()).collect::<Result<_>>()?;
+        let uuids: Vec<String> = osds.iter().map(|_| config::new_uuid()).collect();
         self.osd_count = osds.len();
         fs::write(self.folder.conf(), config::ceph_conf(&self.folder, settings, disks, &fsid, port))?;
-        fs::write(home.join("keyring"), config::keyring(&keys))?;
+        fs::write(home.join("keyring"), config::keyring(&keys)?)?;
         fs::create_dir(home.join("mgr"))?;
         let address = format!("[v2:127.0.0.1:{port}]");
         let mut monmap = Command::new("monmaptool");
