@@ -157,6 +157,9 @@ named_enum! {
 pub struct Sandbox {
     pub disks: Disks,
     pub disk_size: Bytes,
+    /// Leaves the balancer, autoscaler, scrubs, throttles and caches as Ceph ships them, in place of quiet ones.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub stock: bool,
     /// Extra lines for the sandbox's ceph.conf.
     pub options: CephOptions,
     pub slow: Vec<Disk>,
@@ -179,6 +182,7 @@ impl Default for Sandbox {
         Self {
             disks: Disks::Emulated,
             disk_size: Bytes(20 << 30),
+            stock: false,
             options: CephOptions::new(),
             slow: PAPER_SERVICE_RATES.iter().map(slow).collect(),
             fast: vec![Disk { count: 2, seek: Span(1e-4), bandwidth: Bytes(500_000_000), jitter: 0.13 }],

@@ -1,6 +1,7 @@
 //! The sandbox's ceph.conf and keys.
 
 use super::folder::Folder;
+use crate::ceph::survey::PROMOTION_THROTTLES;
 use crate::model::profile::{Disks, Sandbox, option_text};
 use anyhow::{Context, Result, ensure};
 use std::fmt::Write;
@@ -10,6 +11,38 @@ use std::process::Command;
 const DB_BYTES: u64 = 2 << 30;
 /// An OSD opens its data device twice and its database once, each with a queue of asynchronous I/O.
 const AIO_QUEUES_PER_OSD: u64 = 3;
+
+/// These keep background work and caches out of the measurements, and make the maps and statistics prompt.
+const QUIET_OPTIONS: &str = "\
+osd pool default pg autoscale mode = off
+mon warn on pool no redundancy = false
+paxos propose interval = 0.05
+paxos min wait = 0.01
+mgr stats period = 1
+mgr tick period = 1
+osd scrub load threshold = 0
+osd scrub min interval = 31536000
+osd scrub max interval = 31536000
+osd deep scrub interval = 31536000
+bluestore default buffered read = false
+";
+
+/// For whom, the name and the value. They go in the monitor's database rather than in ceph.conf, so that
+/// they can be changed as on any cluster.
+pub fn stored_options(settings: &Sandbox) -> Vec<(&'static str, &'static str, &'static str)> {
+    let mut options = vec![
+        ("mon", "mon_allow_pool_delete", "true"),
+        // It would run smartctl on the machine's own disks.
+        ("mgr", "mgr/devicehealth/enable_monitoring", "false"),
+    ];
+    if !settings.stock {
+        options.push(("mon", "mon_allow_pool_size_one", "true"));
+        options.push(("mgr", "mgr/balancer/active", "false"));
+        options.push(("mgr", "mgr/progress/enabled", "false"));
+        options.extend(PROMOTION_THROTTLES.map(|name| ("osd", name, "0")));
+    }
+    options
+}
 
 /// A cephx secret. Releases differ in the type that they accept, so the installed one makes it.
 pub fn new_key() -> Result<String> {
@@ -55,6 +88,7 @@ pub fn ceph_conf(folder: &Folder, settings: &Sandbox, disks: Disks, fsid: &str, 
         format!("{home}/block.$id")
     };
     let aio_depth = aio_queue_depth(settings.osds().len());
+    let quiet = if settings.stock { "" } else { QUIET_OPTIONS };
     let extra: String =
         settings.options.iter().map(|(name, value)| format!("{name} = {}\n", option_text(value))).collect();
     format!(
@@ -67,23 +101,13 @@ run dir = {home}
 crash dir = {home}/crash
 auth allow insecure global id reclaim = false
 osd crush chooseleaf type = 0
-osd pool default pg autoscale mode = off
-mon warn on pool no redundancy = false
 mon data avail crit = 0
 mon data avail warn = 0
-paxos propose interval = 0.05
-paxos min wait = 0.01
 mgr initial modules = iostat
-mgr stats period = 1
-mgr tick period = 1
 osd objectstore = {store}
 memstore device bytes = {size}
 osd class update on start = false
 osd crush initial weight = 1
-osd scrub load threshold = 0
-osd scrub min interval = 31536000
-osd scrub max interval = 31536000
-osd deep scrub interval = 31536000
 osd mclock skip benchmark = true
 bdev aio max queue depth = {aio_depth}
 bluestore block path = {block}
@@ -91,8 +115,7 @@ bluestore block create = false
 bluestore block db create = true
 bluestore block db size = {DB_BYTES}
 bluestore fsck on mkfs = false
-bluestore default buffered read = false
-{extra}
+{quiet}{extra}
 [mon]
 {daemon}mon data = {home}/mon
 mon cluster log file = {home}/cluster.log

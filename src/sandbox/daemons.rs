@@ -3,7 +3,6 @@
 use super::config;
 use super::folder::Folder;
 use crate::ceph::Cluster;
-use crate::ceph::survey::PROMOTION_THROTTLES;
 use crate::interrupt;
 use crate::model::profile::{Disks, Sandbox};
 use anyhow::{Context, Result, bail, ensure};
@@ -116,16 +115,7 @@ impl Daemons {
             self.spawn(&format!("osd.{osd}"), &["--mkfs", "--no-mon-config", "--osd-uuid", uuid])?;
         }
         let cluster = self.folder.target().connect().map_err(|error| self.failure(MONITOR).context(error))?;
-        // In the monitor's database rather than ceph.conf, where they can be changed as on any cluster.
-        let allowed = ["mon_allow_pool_delete", "mon_allow_pool_size_one"].map(|name| ("mon", name, "true"));
-        let quiet = [
-            ("mgr", "mgr/balancer/active", "false"),
-            ("mgr", "mgr/devicehealth/enable_monitoring", "false"),
-            ("mgr", "mgr/progress/enabled", "false"),
-        ];
-        for (who, name, value) in
-            allowed.into_iter().chain(PROMOTION_THROTTLES.map(|name| ("osd", name, "0"))).chain(quiet)
-        {
+        for (who, name, value) in config::stored_options(settings) {
             cluster.mon(
                 json!({ "prefix": "config set", "who": who, "name": name, "value": value, "force": true }),
             )?;
