@@ -5,6 +5,7 @@ use crate::ceph::survey::PROMOTION_THROTTLES;
 use crate::model::profile::{Disks, Sandbox, option_text};
 use anyhow::{Context, Result, ensure};
 use std::fmt::Write;
+use std::path::Path;
 use std::process::Command;
 
 /// The size of BlueStore's database file, which is sparse and not on the emulated disk.
@@ -46,10 +47,20 @@ pub fn stored_options(settings: &Sandbox) -> Vec<(&'static str, &'static str, &'
 
 /// A cephx secret. Releases differ in the type that they accept, so the installed one makes it.
 pub fn new_key() -> Result<String> {
-    let made =
-        Command::new("ceph-authtool").arg("--gen-print-key").output().context("cannot run ceph-authtool")?;
-    ensure!(made.status.success(), "ceph-authtool failed: {}", String::from_utf8_lossy(&made.stderr));
-    Ok(String::from_utf8_lossy(&made.stdout).trim().to_owned())
+    output_of("ceph-authtool", &["--gen-print-key"])
+}
+
+/// Where the OSDs find their object classes. Debian's Ceph 18 and 20 leave `/usr` out of the path.
+fn class_dir() -> Result<String> {
+    let built_in = output_of("ceph-osd", &["--conf", "/dev/null", "--show-config-value", "osd_class_dir"])?;
+    Ok(Path::new("/usr").join(built_in).display().to_string())
+}
+
+fn output_of(program: &str, arguments: &[&str]) -> Result<String> {
+    let ran =
+        Command::new(program).args(arguments).output().with_context(|| format!("cannot run {program}"))?;
+    ensure!(ran.status.success(), "{program} failed: {}", String::from_utf8_lossy(&ran.stderr));
+    Ok(String::from_utf8_lossy(&ran.stdout).trim().to_owned())
 }
 
 /// Ceph's default of 1024 where the kernel has room. A shorter queue splits a large read into batches that
@@ -79,7 +90,7 @@ pub fn keyring(osd_keys: &[String]) -> Result<String> {
     Ok(text)
 }
 
-pub fn ceph_conf(folder: &Folder, settings: &Sandbox, disks: Disks, fsid: &str, port: u16) -> String {
+pub fn ceph_conf(folder: &Folder, settings: &Sandbox, disks: Disks, fsid: &str, port: u16) -> Result<String> {
     let (home, size) = (folder.0.display(), settings.disk_size.0);
     let store = if disks == Disks::Memory { "memstore" } else { "bluestore" };
     let block = if disks == Disks::Emulated {
@@ -89,9 +100,10 @@ pub fn ceph_conf(folder: &Folder, settings: &Sandbox, disks: Disks, fsid: &str, 
     };
     let aio_depth = aio_queue_depth(settings.osds().len());
     let quiet = if settings.stock { "" } else { QUIET_OPTIONS };
+    let class_dir = class_dir()?;
     let extra: String =
         settings.options.iter().map(|(name, value)| format!("{name} = {}\n", option_text(value))).collect();
-    format!(
+    Ok(format!(
         "[global]
 fsid = {fsid}
 mon host = [v2:127.0.0.1:{port}]
@@ -107,6 +119,7 @@ mgr initial modules = iostat
 osd objectstore = {store}
 memstore device bytes = {size}
 osd class update on start = false
+osd class dir = {class_dir}
 osd crush initial weight = 1
 osd mclock skip benchmark = true
 bdev aio max queue depth = {aio_depth}
@@ -133,5 +146,5 @@ cluster addr = 127.0.0.1
         daemon = format_args!(
             "admin socket = {home}/$name.asok\nlog file = {home}/$name.log\npid file = {home}/$name.pid\n"
         )
-    )
+    ))
 }

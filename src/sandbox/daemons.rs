@@ -95,7 +95,7 @@ impl Daemons {
         let keys: Vec<String> = osds.iter().map(|_| config::new_key()).collect::<Result<_>>()?;
         let uuids: Vec<String> = osds.iter().map(|_| config::new_uuid()).collect();
         self.osd_count = osds.len();
-        fs::write(self.folder.conf(), config::ceph_conf(&self.folder, settings, disks, &fsid, port))?;
+        fs::write(self.folder.conf(), config::ceph_conf(&self.folder, settings, disks, &fsid, port)?)?;
         fs::write(home.join("keyring"), config::keyring(&keys)?)?;
         fs::create_dir(home.join("mgr"))?;
         let address = format!("[v2:127.0.0.1:{port}]");
