@@ -3,10 +3,13 @@
   hosts: sprout_clients
   gather_facts: false
   tasks:
+    # It must be as new as the cluster: an older one cannot read the keys of Ceph 20.2.4, nor follow pg-upmap-primary.
+    # Where the distribution's is older, add an apt source that has the cluster's release, such as Ceph's own or a
+    # newer suite, and set sprout_librados_version. Or install it yourself, and set sprout_install_packages=false.
     - name: Install librados
       become: true
       ansible.builtin.apt:
-        name: librados2
+        name: "librados2{{ '=' ~ _sprout.librados_version if _sprout.librados_version else '' }}"
         update_cache: true
         cache_valid_time: 86400
       when: _sprout.install_packages | bool

@@ -58,3 +58,11 @@
         dest: "{{ _sprout.home }}/keyring"
         mode: "0600"
       no_log: true
+
+    # install.yml says how to get one that does.
+    - name: Check that this client's librados fits the cluster and the key
+      ansible.builtin.command:
+        argv: "{{ [_sprout.home ~ '/sprout', 'clean', '--dry-run'] + _sprout_access }}"
+      register: reached
+      changed_when: false
+      failed_when: "'is too old for' in reached.stderr"

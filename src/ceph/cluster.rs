@@ -1,6 +1,7 @@
 //! Finding and connecting to a cluster, and sending it commands as JSON.
 
 use super::ffi::{Daemon, Pool, Rados};
+use super::librados::{self, AES_KEY_TYPE};
 use crate::error::{bad_input, require};
 use crate::model::profile::{CephOptions, option_text};
 use crate::model::units::Seconds;
@@ -164,14 +165,23 @@ impl Target {
     pub fn connect_for_io(&self, osd_timeout_s: Seconds) -> Result<Cluster> {
         let (rados, user) = self.configure(osd_timeout_s)?;
         let monitors = rados.get("mon_host").unwrap_or_default();
+        let key_type = librados::key_type(&rados, &user).unwrap_or(AES_KEY_TYPE);
         match within(CONNECT_TIMEOUT, move || rados.connect().map(|()| rados)) {
             Ok(rados) => Ok(Cluster { rados: Arc::new(rados), user }),
             Err(Errno::ETIMEDOUT) => Err(anyhow!(
                 "no monitor answered at {monitors} within {} s; check that the cluster is up and that `mon host` is reachable",
                 CONNECT_TIMEOUT.as_secs()
             )),
+            Err(Errno::EACCES | Errno::EPERM) if key_type == AES_KEY_TYPE => Err(anyhow!(
+                "the monitor refused the key of {user}; check --id and --keyring. From 19.2.6 and 20.2.4 on, \
+                 Ceph may also refuse it for its old type: then use a new key, and a librados as new as the cluster"
+            )),
             Err(Errno::EACCES | Errno::EPERM) => {
                 Err(anyhow!("the monitor refused the key of {user}; check --id and --keyring"))
+            }
+            // What librados says of a key that it cannot parse.
+            Err(Errno::EIO | Errno::EINVAL) if key_type > AES_KEY_TYPE => {
+                Err(anyhow!(librados::too_old_for_key(&user, key_type)))
             }
             Err(errno) => Err(anyhow!(
                 "cannot connect as {user} ({}); check that `mon host` is set and that --keyring has a valid key for this --id",

@@ -41,6 +41,17 @@ fn c_string(text: &str) -> Result<CString, Errno> {
     CString::new(text).map_err(|_| Errno::EINVAL)
 }
 
+/// The release that the loaded librados belongs to. Its own `rados_version` has been 3.0.0 for years.
+pub fn ceph_version() -> Option<String> {
+    // SAFETY: the name is a C string. It is C++'s for `const char *ceph_version_to_str()` of libceph-common,
+    // which returns a static C string.
+    unsafe {
+        let symbol = nix::libc::dlsym(nix::libc::RTLD_DEFAULT, c"_Z19ceph_version_to_strv".as_ptr());
+        let function = std::mem::transmute::<*mut c_void, Option<extern "C" fn() -> *const c_char>>(symbol)?;
+        Some(CStr::from_ptr(function()).to_string_lossy().into_owned())
+    }
+}
+
 /// A cluster handle.
 pub struct Rados(rados_t);
 

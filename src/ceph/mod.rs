@@ -9,6 +9,7 @@ mod cluster;
 mod dataset;
 mod ffi;
 pub mod ledger;
+pub mod librados;
 pub mod placement;
 pub mod pools;
 pub mod preflight;

@@ -2,8 +2,8 @@
 
 use super::blueprint::{Blueprint, Role, Scheme};
 use super::cluster::{Cluster, errno_of, is_forbidden, items};
-use super::ledger;
 use super::survey::{Health, PROMOTION_THROTTLES, Survey};
+use super::{ledger, librados};
 use crate::model::profile::Profile;
 use crate::model::units::Bytes;
 use anyhow::{Result, bail};
@@ -161,8 +161,9 @@ impl Findings {
             let list = if code == "OSD_FULL" { &mut self.errors } else { &mut self.warnings };
             list.push(format!("the cluster is degraded ({message}), so cells will be marked; see `ceph health detail`, and wait for it to recover"));
         }
-        let pools = cluster.query("osd dump")?;
-        for pool in items(&pools["pools"]).iter().filter(|pool| !super::clean::is_marked(pool)) {
+        let osd_map = cluster.query("osd dump")?;
+        self.errors.extend(librados::too_old_for_cluster(&osd_map));
+        for pool in items(&osd_map["pools"]).iter().filter(|pool| !super::clean::is_marked(pool)) {
             if let Some(ours) = blueprint.pools.iter().find(|ours| pool["pool_name"] == *ours.name) {
                 self.errors.push(format!(
                     "a pool named {} exists and is not marked as sprout's, so it is left alone; rename it",

@@ -2,10 +2,10 @@
 
 use super::testbed::Testbed;
 use crate::campaign::live;
-use crate::ceph::Cluster;
 use crate::ceph::clean::Leftovers;
 use crate::ceph::ledger::Lease;
 use crate::ceph::preflight::{self, OPT_IN};
+use crate::ceph::{Cluster, librados};
 use crate::console::{print, say};
 use crate::error::require;
 use crate::model::settings::Backend;
@@ -44,6 +44,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         dead.iter().map(|folder| format!("dead sandbox {}", folder.0.display())).collect();
     if let Some(cluster) = &cluster {
         preflight::require_permissions(cluster)?;
+        // Cleaning takes only commands to the monitors, which any client can send.
+        if let Some(complaint) = librados::too_old_for_cluster(&cluster.query("osd dump")?) {
+            say!("warning: {complaint}");
+        }
         let found = Leftovers::find(cluster, None)?;
         found.entries.iter().try_for_each(|entry| entry.require_ended(cluster))?;
         lines.extend(found.describe());

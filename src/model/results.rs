@@ -253,6 +253,8 @@ pub struct Client {
     /// The monitor's clock less the client's. The start time was corrected by it.
     pub clock_offset_ms: f64,
     pub clock_uncertainty_ms: f64,
+    /// The version of Ceph that its librados is from.
+    pub librados: Option<String>,
 }
 
 /// The requests scheduled in one stretch of time.

@@ -11,7 +11,7 @@ use crate::campaign::inputs::Point;
 use crate::campaign::schedule::{Group, Job};
 use crate::campaign::{Access, Measured};
 use crate::ceph::ledger::process_start;
-use crate::ceph::{Dataset, Stock, unix_time};
+use crate::ceph::{Dataset, Stock, librados, unix_time};
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
 use crate::error::{bad_input, require};
@@ -22,7 +22,7 @@ use crate::model::service::ServiceTime;
 use crate::model::settings::StrategyName;
 use crate::model::units::{Seconds, figure};
 use crate::{driver, interrupt};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use base64::{Engine, engine::general_purpose::STANDARD};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use std::cell::Cell;
@@ -223,6 +223,9 @@ pub fn drive(job: &str, client: u32, access: &Access) -> Result<String> {
     };
     let profile = &point.campaign.profile;
     let cluster = super::target(access, profile).connect_for_io(job.op_timeout_s())?;
+    if let Some(complaint) = librados::too_old_for_cluster(&cluster.query("osd dump")?) {
+        bail!(complaint);
+    }
     let placed = Placed::find(
         &cluster,
         &order.run,
@@ -273,6 +276,7 @@ pub fn drive(job: &str, client: u32, access: &Access) -> Result<String> {
         scheduled,
         clock_offset_ms: offset_s * 1e3,
         clock_uncertainty_ms: uncertainty_s * 1e3,
+        librados: Some(librados::version()),
     });
     pack(&Share { format: Format, of: (order.start_at, client), measurement: *measurement })
 }
