@@ -1,6 +1,7 @@
 //! The pools that a run needs, and the commands that make them. Nothing here touches a cluster.
 
-use super::survey::{Class, Survey};
+use super::class::Class;
+use super::survey::Survey;
 use crate::model::chunks::Place;
 use crate::model::profile::{Code, Profile};
 use crate::model::results::PoolInfo;
@@ -91,7 +92,7 @@ impl Blueprint {
                 _ if data_chunks == 1 => (Scheme::Replicated(n as u32), false),
                 _ => (Scheme::Erasure(Code { n, k: data_chunks }), false),
             };
-            let osds = if fast { &survey.fast } else { &survey.slow }.osds.len() as u64;
+            let osds = survey.class(fast).members.len() as u64;
             let pg_count = match role {
                 // Enough that every OSD is sure to get some.
                 Role::Data(Place::Chunks) | Role::FastChunks => power_of_two_below(20 * osds),
@@ -142,7 +143,7 @@ impl Blueprint {
     }
 
     pub fn room_for_pg_shards(class: &Class, survey: &Survey) -> u64 {
-        (survey.max_pgs_per_osd() * class.osds.len() as u64).saturating_sub(class.pg_shards)
+        (survey.max_pgs_per_osd() * class.members.len() as u64).saturating_sub(class.pg_shards)
     }
 
     /// Halves the pools of partly cached objects first, which hold few, and then the (n,k) pool too.
@@ -212,7 +213,7 @@ impl Blueprint {
                 Scheme::Erasure(Code { n, k }) => format!("erasure k={k} m={} on {class}", n - k),
                 Scheme::Replicated(size) => format!("replicated size {size} on {class}"),
             };
-            PoolInfo { name: pool.name.clone(), layout, pg_count: pool.pg_count }
+            PoolInfo { name: pool.name.clone(), layout, pg_count: pool.pg_count, ..PoolInfo::default() }
         };
         self.pools.iter().map(describe).collect()
     }

@@ -4,6 +4,7 @@ use super::blueprint::{Blueprint, PoolPlan};
 use super::cluster::{Cluster, items, text};
 use crate::console::Progress;
 use crate::interrupt;
+use crate::model::results::PoolInfo;
 use anyhow::{Result, bail, ensure};
 use serde_json::json;
 use std::time::{Duration, Instant};
@@ -24,6 +25,27 @@ pub fn pg_count(cluster: &Cluster, name: &str) -> Result<u32> {
     Ok(cluster.mon(json!({ "prefix": "osd pool get", "pool": name, "var": "pg_num" }))?["pg_num"]
         .as_u64()
         .unwrap_or(1) as u32)
+}
+
+/// The blueprint's pools, with what Ceph's own defaults have added to them.
+pub fn describe(cluster: &Cluster, blueprint: &Blueprint) -> Result<Vec<PoolInfo>> {
+    let osd_map = cluster.query("osd dump")?;
+    let mut described = blueprint.describe();
+    for info in &mut described {
+        let Some(pool) = items(&osd_map["pools"]).iter().find(|pool| pool["pool_name"] == *info.name) else {
+            continue;
+        };
+        info.flags = text(&pool["flags_names"]).split(',').map(str::to_owned).collect();
+        info.flags.retain(|flag| !["", "creating"].contains(&flag.as_str()));
+        if pool["fast_read"] == true {
+            info.flags.push("fast_read".to_owned());
+        }
+        let profile = &osd_map["erasure_code_profiles"][text(&pool["erasure_code_profile"])];
+        for (key, value) in profile.as_object().into_iter().flatten() {
+            info.erasure_code_profile.insert(key.clone(), text(value).to_owned());
+        }
+    }
+    Ok(described)
 }
 
 pub fn create_one(cluster: &Cluster, blueprint: &Blueprint, pool: &PoolPlan) -> Result<()> {

@@ -2,7 +2,8 @@
 
 use super::blueprint::{Blueprint, Role, Scheme};
 use super::cluster::{Cluster, errno_of, is_forbidden, items};
-use super::survey::{Health, PROMOTION_THROTTLES, Survey};
+use super::health::Health;
+use super::survey::{PROMOTION_THROTTLES, Survey};
 use super::{ledger, librados};
 use crate::model::profile::Profile;
 use crate::model::units::Bytes;
@@ -109,7 +110,7 @@ impl Findings {
         else {
             return;
         };
-        let up = class.osds.len() - class.down.len();
+        let up = class.up().count();
         if up < widest {
             let lighter = if fast {
                 "lower tier.replicas, or leave out ceph-tier and equivalent-pools"
@@ -122,14 +123,14 @@ impl Findings {
                 settings.crush_root
             ));
         }
-        if class.failure_domains < widest {
+        if class.failure_domains().len() < widest {
             self.errors.push(format!(
                 "too few failure domains: class `{name}` spans {} of type `{}`, and {widest} are needed; set cluster.failure_domain = \"osd\"",
-                class.failure_domains, settings.failure_domain
+                class.failure_domains().len(), settings.failure_domain
             ));
         }
-        if !class.down.is_empty() {
-            self.errors.push(format!("OSDs {:?} of class `{name}` are down but in, so new pools would not become clean; start them or mark them out", class.down));
+        if !class.down().is_empty() {
+            self.errors.push(format!("OSDs {:?} of class `{name}` are down but in, so new pools would not become clean; start them or mark them out", class.down()));
         }
         let (shards, room) = (blueprint.pg_shards(fast), Blueprint::room_for_pg_shards(class, survey));
         if shards > room {
@@ -137,7 +138,7 @@ impl Findings {
                 "the pools need {shards} PG shards on class `{name}` and the limit leaves {room}; lower pools.pg_count and tier.pg_count, or raise mon_max_pg_per_osd"
             ));
         }
-        let (raw, usable) = (blueprint.raw_bytes(fast), (class.free_bytes as f64 * USABLE_SHARE) as u64);
+        let (raw, usable) = (blueprint.raw_bytes(fast), (class.free_bytes() as f64 * USABLE_SHARE) as u64);
         if raw > usable {
             self.errors.push(format!(
                 "too little space: the run needs {} raw on class `{name}`, which has {} to spare; use fewer or smaller objects, or fewer strategies",

@@ -1,11 +1,14 @@
-//! What a cluster is like: its OSDs, room, settings and health.
+//! What a cluster is like: its OSDs, room, versions and settings.
 
+use super::class::{Class, Member};
 use super::cluster::{Cluster, items, text};
+use super::health::Health;
+use super::librados;
 use crate::model::profile;
-use crate::model::results::{Osd, Testbed};
+use crate::model::results::{Osd, Testbed, value_text};
 use anyhow::Result;
 use serde_json::{Value, json};
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
 const MONITOR_SETTINGS: [&str; 3] =
     ["mon_allow_pool_delete", "mon_allow_pool_size_one", "mon_max_pg_per_osd"];
@@ -29,146 +32,155 @@ const OSD_SETTINGS: [&str; 15] = [
     "ms_cluster_mode",
 ];
 
-/// Health checks that bear on latency or on whether reads succeed.
-const DEGRADING: [&str; 13] = [
-    "OSD_DOWN",
-    "OSD_HOST_DOWN",
-    "OSD_FULL",
-    "OSD_BACKFILLFULL",
-    "OSD_SLOW_PING_TIME_BACK",
-    "OSD_SLOW_PING_TIME_FRONT",
-    "MON_DOWN",
-    "PG_AVAILABILITY",
-    "PG_DEGRADED",
-    "PG_DAMAGED",
-    "OBJECT_MISPLACED",
-    "OBJECT_UNFOUND",
-    "SLOW_OPS",
-];
-
-/// The OSDs of one device class under the profile's CRUSH root that are in.
-#[derive(Clone, Debug, Default)]
-pub struct Class {
-    pub osds: Vec<u32>,
-    pub down: Vec<u32>,
-    pub failure_domains: usize,
-    pub free_bytes: u64,
-    pub pg_shards: u64,
-}
+/// Where a sandbox says, in its monitor's key-value store, what its disks are.
+pub const DISKS_KEY: &str = "sprout/sandbox-disks";
+/// The manager's option that turns the balancer on and off.
+pub const BALANCER_ACTIVE: &str = "mgr/balancer/active";
+const BALANCER_MODE: &str = "mgr/balancer/mode";
+const BALANCER_INTERVAL: &str = "mgr/balancer/sleep_interval";
 
 #[derive(Clone, Debug, Default)]
 pub struct Survey {
     pub slow: Class,
     pub fast: Class,
+    pub is_stretched: bool,
     pub testbed: Testbed,
-}
-
-pub struct Health {
-    pub status: String,
-    /// Each check's code and summary.
-    pub checks: Vec<(String, String)>,
-}
-
-impl Health {
-    pub fn of(cluster: &Cluster) -> Result<Self> {
-        let health = cluster.query("health")?;
-        let checks = health["checks"].as_object().into_iter().flatten();
-        let checks = checks
-            .map(|(code, check)| (code.clone(), text(&check["summary"]["message"]).to_owned()))
-            .collect();
-        Ok(Self { status: text(&health["status"]).to_owned(), checks })
-    }
-
-    pub fn degrading(&self) -> impl Iterator<Item = &(String, String)> {
-        self.checks.iter().filter(|check| DEGRADING.contains(&check.0.as_str()))
-    }
 }
 
 impl Survey {
     pub fn of(cluster: &Cluster, profile: &profile::Cluster) -> Result<Self> {
-        let (tree, usage) = (cluster.query("osd tree")?, cluster.mgr(json!({ "prefix": "osd df" }))?);
+        let osd_map = cluster.query("osd dump")?;
+        let mut survey =
+            Self { is_stretched: osd_map["stretch_mode"]["stretch_mode_enabled"] == true, ..Self::default() };
+        survey.read_osds(cluster, profile, &osd_map)?;
+        survey.read_versions(cluster)?;
+        survey.testbed.facts.insert("Health before the run".to_owned(), Health::of(cluster)?.status);
+        // Asked of the cluster, since a sandbox reached through --backend ceph has no real disks either.
+        let label = cluster.mon(json!({ "prefix": "config-key get", "key": DISKS_KEY })).unwrap_or_default();
+        survey.testbed.disks = label.as_str().unwrap_or("real").to_owned();
+        survey.read_settings(cluster);
+        Ok(survey)
+    }
+
+    fn read_osds(&mut self, cluster: &Cluster, profile: &profile::Cluster, osd_map: &Value) -> Result<()> {
+        let tree = cluster.query("osd tree")?;
         let mut parents: HashMap<i64, &Value> = HashMap::new();
         for bucket in items(&tree["nodes"]) {
             parents.extend(
                 items(&bucket["children"]).iter().filter_map(|child| Some((child.as_i64()?, bucket))),
             );
         }
+        let usage = cluster.mgr(json!({ "prefix": "osd df" }))?;
         let usage: HashMap<i64, &Value> =
             items(&usage["nodes"]).iter().filter_map(|osd| Some((osd["id"].as_i64()?, osd))).collect();
-        let (mut survey, mut domains) = (Self::default(), [BTreeSet::new(), BTreeSet::new()]);
         let mut osds: Vec<&Value> =
             items(&tree["nodes"]).iter().filter(|node| node["type"] == "osd").collect();
         osds.sort_by_key(|osd| osd["id"].as_i64());
         for osd in osds {
-            let line: Vec<&Value> =
-                std::iter::successors(Some(osd), |node| parents.get(&node["id"].as_i64()?).copied())
-                    .take(32)
-                    .collect();
-            let (id, class, up) =
-                (osd["id"].as_u64().unwrap_or(0) as u32, text(&osd["device_class"]), osd["status"] == "up");
-            let location =
-                line[1..].iter().rev().map(|bucket| text(&bucket["name"])).collect::<Vec<_>>().join("/");
-            survey.testbed.osds.push(Osd { id, class: class.to_owned(), location, up });
-            let weighted = |key: &str| osd[key].as_f64().is_some_and(|weight| weight > 0.0);
-            let usable = line.iter().any(|node| node["name"] == *profile.crush_root)
-                && weighted("reweight")
-                && weighted("crush_weight");
-            let classes = [(&mut survey.slow, &profile.slow_class), (&mut survey.fast, &profile.fast_class)];
-            for ((members, _), domains) in
-                classes.into_iter().zip(&mut domains).filter(|((_, name), _)| usable && class == *name)
+            let parent = |node: &&Value| parents.get(&node["id"].as_i64()?).copied();
+            let ancestry: Vec<&Value> = std::iter::successors(Some(osd), parent).take(32).collect();
+            let id = osd["id"].as_u64().unwrap_or(0) as u32;
+            let class = text(&osd["device_class"]);
+            let up = osd["status"] == "up";
+            let weight =
+                osd["crush_weight"].as_f64().unwrap_or(0.0) * osd["reweight"].as_f64().unwrap_or(0.0);
+            let buckets: Vec<&str> = ancestry[1..].iter().rev().map(|bucket| text(&bucket["name"])).collect();
+            let location = buckets.join("/");
+            self.testbed.osds.push(Osd { id, class: class.to_owned(), location, up });
+            if weight <= 0.0 || !buckets.contains(&profile.crush_root.as_str()) {
+                continue;
+            }
+            let figure = |key: &str| usage.get(&id.into()).and_then(|usage| usage[key].as_u64()).unwrap_or(0);
+            let domain = ancestry.iter().find(|node| node["type"] == *profile.failure_domain);
+            let failure_domain = domain.map(|node| text(&node["name"]).to_owned());
+            let member = Member { id, up, weight, failure_domain, free_bytes: 1024 * figure("kb_avail") };
+            for (osds, name) in [(&mut self.slow, &profile.slow_class), (&mut self.fast, &profile.fast_class)]
             {
-                let figure =
-                    |key: &str| usage.get(&id.into()).and_then(|usage| usage[key].as_u64()).unwrap_or(0);
-                members.osds.push(id);
-                members.down.extend((!up).then_some(id));
-                members.free_bytes += 1024 * figure("kb_avail");
-                members.pg_shards += figure("pgs");
-                domains.extend(
-                    line.iter()
-                        .find(|node| up && node["type"] == *profile.failure_domain)
-                        .map(|node| text(&node["name"])),
-                );
-                members.failure_domains = domains.len();
+                if class == name {
+                    osds.members.push(member.clone());
+                    osds.pg_shards += figure("pgs");
+                }
             }
         }
         // OSDs go on counting a deleted pool's PGs for a while; the map knows how many there really are.
         let shards_of = |pool: &Value| Some(pool["pg_num"].as_f64()? * pool["size"].as_f64()?);
-        let mapped: f64 = items(&cluster.query("osd dump")?["pools"]).iter().filter_map(shards_of).sum();
+        let mapped: f64 = items(&osd_map["pools"]).iter().filter_map(shards_of).sum();
         let counted: f64 = usage.values().filter_map(|osd| osd["pgs"].as_f64()).sum();
-        for class in [&mut survey.slow, &mut survey.fast] {
+        for class in [&mut self.slow, &mut self.fast] {
             class.pg_shards = (class.pg_shards as f64 * (mapped / counted).min(1.0)) as u64;
         }
+        Ok(())
+    }
+
+    fn read_versions(&mut self, cluster: &Cluster) -> Result<()> {
         let versions = cluster.query("versions")?;
-        let versions: Vec<&str> =
-            versions["overall"].as_object().into_iter().flatten().map(|version| version.0.as_str()).collect();
-        survey.testbed.facts.insert("Ceph".to_owned(), versions.join("; "));
-        survey.testbed.facts.insert("Health before the run".to_owned(), Health::of(cluster)?.status);
-        survey.read_settings(cluster);
-        Ok(survey)
+        let counts = |kind: &str| versions[kind].as_object().into_iter().flatten();
+        let facts = &mut self.testbed.facts;
+        let overall: Vec<&str> = counts("overall").map(|(version, _)| version.as_str()).collect();
+        facts.insert("Ceph".to_owned(), overall.join("; "));
+        let mut daemons = Vec::new();
+        for kind in ["mon", "mgr", "osd"] {
+            for (version, count) in counts(kind) {
+                // `ceph version 16.2.15 (618f44...) pacific (stable)`
+                let number = version.split(' ').nth(2).unwrap_or(version);
+                daemons.push(format!("{count} {kind} {number}"));
+            }
+        }
+        facts.insert("Daemons".to_owned(), daemons.join(", "));
+        facts.insert("Client's librados".to_owned(), librados::version());
+        Ok(())
     }
 
     /// A setting that this release of Ceph lacks, or will not show, is left out.
     pub fn read_settings(&mut self, cluster: &Cluster) {
-        let first_up = |class: &Class| class.osds.iter().copied().find(|osd| !class.down.contains(osd));
-        let of_osd = |osd: Option<u32>, names: &'static [&str]| {
-            osd.into_iter().flat_map(move |osd| names.iter().map(move |name| (Some(osd), *name)))
-        };
-        let wanted = MONITOR_SETTINGS.map(|name| (None, name)).into_iter();
-        let wanted = wanted
-            .chain(of_osd(first_up(&self.slow), &OSD_SETTINGS))
-            .chain(self.fast.osds.iter().flat_map(|&osd| PROMOTION_THROTTLES.map(|name| (Some(osd), name))));
+        let mut wanted = Vec::from(MONITOR_SETTINGS.map(|name| (None, name)));
+        if let Some(osd) = self.slow.up().next() {
+            wanted.extend(OSD_SETTINGS.map(|name| (Some(osd.id), name)));
+        }
+        for osd in self.fast.up() {
+            wanted.extend(PROMOTION_THROTTLES.map(|name| (Some(osd.id), name)));
+        }
         self.testbed.settings.clear();
-        for (name, value) in wanted.filter_map(|(osd, name)| Some((name, cluster.setting(osd, name).ok()?))) {
+        for (osd, name) in wanted {
+            let Ok(value) = cluster.setting(osd, name) else { continue };
             // One throttled OSD throttles the tier.
             let known = self.testbed.settings.entry(name.to_owned()).or_insert(value.clone());
             if value != "0" {
                 *known = value;
             }
         }
+        // Not from `balancer status`, which shows a change only at the balancer's next turn.
+        for name in [BALANCER_ACTIVE, BALANCER_MODE, BALANCER_INTERVAL] {
+            if let Ok(value) = cluster.mon(json!({ "prefix": "config get", "who": "mgr", "key": name })) {
+                self.testbed.settings.insert(name.to_owned(), value_text(&value).trim().to_owned());
+            }
+        }
+        self.testbed.facts.insert("Scheduler".to_owned(), self.describe_scheduler());
+        self.testbed.facts.insert("Balancer".to_owned(), self.describe_balancer());
+    }
+
+    fn describe_scheduler(&self) -> String {
+        match (self.setting("osd_op_queue"), self.setting("osd_mclock_profile")) {
+            (Some(queue @ "mclock_scheduler"), Some(profile)) => format!("{queue}, profile {profile}"),
+            (queue, _) => queue.unwrap_or("unknown").to_owned(),
+        }
+    }
+
+    fn describe_balancer(&self) -> String {
+        match (self.setting(BALANCER_ACTIVE), self.setting(BALANCER_MODE)) {
+            (Some("true"), Some(mode)) => format!("on, mode {mode}"),
+            (_, Some(_)) => "off".to_owned(),
+            // The monitor knows a module's options only once the manager has loaded it.
+            (_, None) => "not loaded by the manager".to_owned(),
+        }
     }
 
     pub fn setting(&self, name: &str) -> Option<&str> {
         self.testbed.settings.get(name).map(String::as_str)
+    }
+
+    pub fn class(&self, fast: bool) -> &Class {
+        if fast { &self.fast } else { &self.slow }
     }
 
     pub fn max_pgs_per_osd(&self) -> u64 {
@@ -181,21 +193,22 @@ impl Survey {
 
     /// What a sandbox of this profile will be like, for planning a run without starting one.
     pub fn of_sandbox(sandbox: &profile::Sandbox) -> Self {
-        let class = |fast: bool| {
-            let osds: Vec<u32> =
-                (0..).zip(sandbox.osds()).filter(|(_, osd)| osd.1 == fast).map(|(id, _)| id).collect();
-            Class {
-                failure_domains: osds.len(),
-                free_bytes: osds.len() as u64 * sandbox.disk_size.0,
-                osds,
-                ..Class::default()
-            }
-        };
-        let allowed = MONITOR_SETTINGS[..2]
-            .iter()
-            .map(|name| (*name, "true"))
-            .chain(PROMOTION_THROTTLES.map(|name| (name, "0")));
-        let settings = allowed.map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
-        Self { slow: class(false), fast: class(true), testbed: Testbed { settings, ..Testbed::default() } }
+        let mut survey = Self::default();
+        for (id, (_, fast)) in (0..).zip(sandbox.osds()) {
+            let class = if fast { &mut survey.fast } else { &mut survey.slow };
+            let failure_domain = Some(format!("osd.{id}"));
+            class.members.push(Member {
+                id,
+                up: true,
+                weight: 1.0,
+                failure_domain,
+                free_bytes: sandbox.disk_size.0,
+            });
+        }
+        survey.testbed.disks = sandbox.disks.to_string();
+        if !sandbox.stock {
+            survey.testbed.settings.extend(PROMOTION_THROTTLES.map(|name| (name.to_owned(), "0".to_owned())));
+        }
+        survey
     }
 }

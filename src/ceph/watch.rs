@@ -1,7 +1,8 @@
 //! Watches the cluster from beside a cell: its health throughout, and the OSDs' counters at both ends.
 
 use super::cluster::Cluster;
-use super::survey::{Health, Survey};
+use super::health::Health;
+use super::survey::Survey;
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
 use crate::model::results::{Event, OsdLoad};
@@ -16,6 +17,9 @@ const LOOK_EVERY_S: Seconds = 1.0;
 const SLOW_ANSWER_S: Seconds = 2.0;
 const MAX_EVENTS: usize = 100;
 
+/// The mark of a cell during which PGs of any pool were backfilling or recovering.
+pub const DATA_MOVED: &str = "the cluster was moving data between OSDs";
+
 /// Which counters to read: the OSDs of `load` for their reads, those of `tier` for its hits.
 #[derive(Default)]
 pub struct Wanted {
@@ -25,7 +29,7 @@ pub struct Wanted {
 
 impl Wanted {
     pub fn all_load(survey: &Survey) -> Vec<u32> {
-        survey.slow.osds.iter().chain(&survey.fast.osds).copied().collect()
+        [survey.slow.osds(), survey.fast.osds()].concat()
     }
 }
 
@@ -99,8 +103,12 @@ impl Watch {
 }
 
 fn look(cluster: &Cluster, clock: Clock, state: &mut String, seen: &mut Measurement) {
-    let (at_s, health) = (clock.now(), Health::of(cluster));
-    let troubles: Vec<(String, String)> = match health.ok().filter(|_| clock.now() - at_s < SLOW_ANSWER_S) {
+    let at_s = clock.now();
+    let health = Health::of(cluster).ok().filter(|_| clock.now() - at_s < SLOW_ANSWER_S);
+    if health.as_ref().is_some_and(Health::is_moving_data) {
+        seen.mark(DATA_MOVED.to_owned());
+    }
+    let troubles: Vec<(String, String)> = match health {
         Some(health) => health.degrading().cloned().collect(),
         None => {
             vec![("the monitor did not answer in time".to_owned(), "no answer from the monitor".to_owned())]

@@ -1,7 +1,7 @@
 //! `sprout sandbox`.
 
 use super::testbed::ProfileFlags;
-use crate::ceph::survey::Health;
+use crate::ceph::health::Health;
 use crate::console::{print, say};
 use crate::interrupt;
 use crate::sandbox::{Sandbox, folder::Folder, supervisor};

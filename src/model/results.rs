@@ -92,6 +92,10 @@ pub struct PoolInfo {
     pub name: String,
     pub layout: String,
     pub pg_count: u32,
+    /// As Ceph holds it: `plugin`, `technique` and the like. Empty for a replicated pool.
+    pub erasure_code_profile: BTreeMap<String, String>,
+    /// Such as `fast_read` and `ec_optimizations`.
+    pub flags: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]

@@ -222,10 +222,11 @@ pub fn setup(results: &Results) -> Result<Vec<Section>> {
         run.testbeds.first().unwrap_or(&none),
         (!run.started.is_empty()).then(|| ("Started".to_owned(), run.started.clone())),
     );
-    let pools = testbed
-        .pools
-        .iter()
-        .map(|pool| vec![pool.name.clone(), pool.layout.clone(), pool.pg_count.to_string()]);
+    let pools = testbed.pools.iter().map(|pool| {
+        let of_code = |key: &str| pool.erasure_code_profile.get(key).map_or("", String::as_str);
+        let plugin = format!("{} {}", of_code("plugin"), of_code("technique")).trim().to_owned();
+        vec![pool.name.clone(), pool.layout.clone(), pool.pg_count.to_string(), plugin, pool.flags.join(", ")]
+    });
     let osds = testbed.osds.iter().map(|osd| {
         vec![
             format!("osd.{}", osd.id),
@@ -264,7 +265,7 @@ pub fn setup(results: &Results) -> Result<Vec<Section>> {
     }
     let section = section
         .table(pairs("", facts(results).into_iter().chain(started), false))
-        .table(folded(Table::new("Pools", &["pool", "layout", "PGs"], pools)))
+        .table(folded(Table::new("Pools", &["pool", "layout", "PGs", "plugin", "flags"], pools)))
         .table(folded(Table::new("OSD tree", &["OSD", "class", "location", "state"], osds.take(2000))))
         .table(pairs("Ceph settings", testbed.settings.clone(), true))
         .table(folded(Table::new(

@@ -3,6 +3,7 @@
 use super::config;
 use super::folder::Folder;
 use crate::ceph::Cluster;
+use crate::ceph::survey::DISKS_KEY;
 use crate::interrupt;
 use crate::model::profile::{Disks, Sandbox};
 use anyhow::{Context, Result, bail, ensure};
@@ -120,7 +121,7 @@ impl Daemons {
                 json!({ "prefix": "config set", "who": who, "name": name, "value": value, "force": true }),
             )?;
         }
-        cluster.mon(json!({ "prefix": "config-key set", "key": super::DISKS_KEY, "val": disks }))?;
+        cluster.mon(json!({ "prefix": "config-key set", "key": DISKS_KEY, "val": disks }))?;
         self.start_daemon("mgr.x")?;
         for (osd, (uuid, (_, fast))) in uuids.iter().zip(&osds).enumerate() {
             let secrets =

@@ -26,9 +26,6 @@ use std::os::unix::{net::UnixStream, process::CommandExt};
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-/// Where a sandbox says, in its monitor's key-value store, what its disks are.
-pub const DISKS_KEY: &str = "sprout/sandbox-disks";
-
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Info {
     pub settings: profile::Sandbox,

@@ -97,6 +97,7 @@ impl<'a> LiveBench<'a> {
         let mut testbed = site.apply(&mut checked)?;
         say!("init: creating {} pools", checked.blueprint.pools.len());
         pools::create(&site.cluster, &checked.blueprint)?;
+        testbed.pools = pools::describe(&site.cluster, &checked.blueprint)?;
         testbed.service_times = match needs::calibrates(group) {
             true => calibration::measure(
                 site,
@@ -111,7 +112,7 @@ impl<'a> LiveBench<'a> {
             &site.run,
             profile,
             group.sizes(),
-            &checked.survey.slow.osds,
+            &checked.survey.slow.osds(),
             &testbed.service_times,
         )?;
         let chunk_map = checked
@@ -272,7 +273,7 @@ impl<'a> LiveBench<'a> {
         let (site, survey, mut observers) = (self.site, &self.checked.survey, None);
         let wanted = Wanted {
             load: if site.has_emulated_disks() { Vec::new() } else { Wanted::all_load(survey) },
-            tier: if job.strategy.is_tier() { survey.fast.osds.clone() } else { Vec::new() },
+            tier: if job.strategy.is_tier() { survey.fast.osds() } else { Vec::new() },
         };
         let observe = |lead_s: f64| -> Result<Clock> {
             let control = site.sandbox.as_ref().map(|sandbox| sandbox.control()).transpose()?;

@@ -28,7 +28,7 @@ pub(super) fn measure(
             table.extend(runtime.block_on(calibrate::measure(
                 &cluster,
                 &pool.name,
-                &class.osds,
+                &class.osds(),
                 pool.fast,
                 sizes,
                 samples,
@@ -57,7 +57,7 @@ pub fn calibrate(
     };
     check_sandbox(&needs_of(&[chunk_sizes.to_vec(), Vec::new()]), profile, &[], options)?;
     Site::open(profile, options, None, &format!("{:08x}", rand::random::<u32>()))?.visit(|site| {
-        let has_fast = !site.check(&site.run, &Needs::default(), profile)?.survey.fast.osds.is_empty();
+        let has_fast = !site.check(&site.run, &Needs::default(), profile)?.survey.fast.members.is_empty();
         let sizes = [chunk_sizes.to_vec(), if has_fast { whole } else { Vec::new() }];
         let mut checked = site.check(&site.run, &needs_of(&sizes), profile)?;
         site.apply(&mut checked)?;

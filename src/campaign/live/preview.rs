@@ -63,7 +63,7 @@ fn write_out(
         writeln!(text, "  {command}")?;
     }
     findings.warnings.iter().try_for_each(|warning| writeln!(text, "warning: {warning}"))?;
-    Ok(SETUP_S + slow as f64 / LOADING_BYTES_PER_OSD_S / survey.slow.osds.len().max(1) as f64)
+    Ok(SETUP_S + slow as f64 / LOADING_BYTES_PER_OSD_S / survey.slow.members.len().max(1) as f64)
 }
 
 fn with_duration(text: String, timed_s: f64, setup_s: f64) -> String {

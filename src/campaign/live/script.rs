@@ -48,10 +48,11 @@ pub(in crate::campaign) fn run_script(
         if existed {
             checked.blueprint.pools[0].pg_count = pools::pg_count(cluster, &name)?;
         }
-        let testbed = site.apply(&mut checked)?;
+        let mut testbed = site.apply(&mut checked)?;
         if !existed {
             create(cluster, &checked.blueprint)?;
         }
+        testbed.pools = pools::describe(cluster, &checked.blueprint)?;
         journal.record_testbed(&testbed)?;
         let pool = Arc::new(BlobPool::open(&site.target.connect_for_io(task.op_timeout_s())?, &name, &task.script)?);
         let watch = || -> Watcher {

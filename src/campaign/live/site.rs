@@ -14,10 +14,9 @@ use crate::model::profile::{Disks, Profile};
 use crate::model::results::Testbed;
 use crate::model::settings::{Backend, Fault};
 use crate::model::units::Bytes;
-use crate::sandbox::{DISKS_KEY, Sandbox, folder, folder::Folder};
+use crate::sandbox::{Sandbox, folder, folder::Folder};
 use crate::workload::cosbench::Endpoint;
 use anyhow::{Result, anyhow, ensure};
-use serde_json::json;
 
 /// BlueStore's database and log, for each OSD.
 const SANDBOX_BYTES_PER_OSD: u64 = 64 << 20;
@@ -189,11 +188,6 @@ impl Site {
         testbed.warnings = checked.findings.warnings.clone();
         testbed.warnings.iter().for_each(|warning| say!("warning: {warning}"));
         testbed.warnings.extend(self.sandbox.as_ref().and_then(|sandbox| sandbox.info.warning()));
-        // Asked of the cluster, since a sandbox reached through --backend ceph has no real disks either.
-        let label = self.cluster.mon(json!({ "prefix": "config-key get", "key": DISKS_KEY }));
-        testbed.disks =
-            label.ok().and_then(|label| label.as_str().map(str::to_owned)).unwrap_or("real".to_owned());
-        testbed.pools = checked.blueprint.describe();
         let cpuinfo = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
         let model = cpuinfo
             .lines()
