@@ -5,6 +5,7 @@ use super::survey::Survey;
 use crate::model::chunks::Place;
 use crate::model::profile::{Code, Profile};
 use crate::model::results::PoolInfo;
+use crate::model::settings::StrategyName;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 
@@ -18,6 +19,9 @@ pub enum Role {
     /// One copy on the fast OSDs, to calibrate each by itself.
     FastChunks,
 }
+
+/// The (n,k) pool. Every run has it, since it decides each object's OSDs.
+pub const BASE_POOL: Role = Role::Data(Place::Pool(0));
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scheme {
@@ -42,18 +46,53 @@ pub struct PoolPlan {
     pub fast: bool,
     pub pg_count: u32,
     pub raw_bytes: u64,
+    /// The strategies that it is made for.
+    pub users: Vec<StrategyName>,
 }
 
-/// The logical bytes that each pool may come to hold, and how many objects the tier will.
+impl PoolPlan {
+    pub fn pg_shards(&self) -> u64 {
+        u64::from(self.pg_count * self.scheme.width())
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct PoolNeed {
+    /// The logical bytes that it may come to hold.
+    pub bytes: u64,
+    pub users: Vec<StrategyName>,
+}
+
+impl PoolNeed {
+    pub fn add_user(&mut self, strategy: StrategyName) {
+        if !self.users.contains(&strategy) {
+            self.users.push(strategy);
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Needs {
-    pub bytes: BTreeMap<Role, u64>,
+    pub pools: BTreeMap<Role, PoolNeed>,
+    /// How many objects the tier will hold.
     pub tier_objects: u64,
+    /// All of the campaign's, including those that a resumed run has finished.
+    pub strategies: Vec<StrategyName>,
+}
+
+impl Needs {
+    pub fn pool(&mut self, role: Role) -> &mut PoolNeed {
+        self.pools.entry(role).or_default()
+    }
 }
 
 #[derive(Clone, Debug)]
 pub struct Blueprint {
+    pub run: String,
     pub pools: Vec<PoolPlan>,
+    strategies: Vec<StrategyName>,
+    /// The strategies that lack a pool, each with the reason.
+    skipped: Vec<(StrategyName, String)>,
     profile: Profile,
 }
 
@@ -76,10 +115,17 @@ fn power_of_two_below(count: u64) -> u32 {
     1 << count.clamp(1, 1 << 15).ilog2()
 }
 
+/// For a size-1 pool: enough PGs that every OSD but a light one can expect six, and so all but surely gets one.
+fn pgs_to_reach_all(class: &Class) -> u32 {
+    let weights = class.members.iter().filter(|osd| !class.is_light(osd)).map(|osd| osd.weight);
+    let for_lightest = (6.0 * class.total_weight() / weights.fold(f64::INFINITY, f64::min)) as u64;
+    power_of_two_below(for_lightest.next_power_of_two().max(20 * class.members.len() as u64))
+}
+
 impl Blueprint {
     pub fn new(run: &str, needs: &Needs, profile: &Profile, survey: &Survey) -> Self {
         let Code { n, k } = profile.code;
-        let plan = |(&role, &bytes): (&Role, &u64)| {
+        let plan = |(&role, need): (&Role, &PoolNeed)| {
             let data_chunks =
                 if let Role::Data(Place::Pool(cached)) = role { k - usize::from(cached) } else { k };
             // Ceph refuses k = 1, which is a repetition code, and k = 0, which is the cache itself.
@@ -94,8 +140,7 @@ impl Blueprint {
             };
             let osds = survey.class(fast).members.len() as u64;
             let pg_count = match role {
-                // Enough that every OSD is sure to get some.
-                Role::Data(Place::Chunks) | Role::FastChunks => power_of_two_below(20 * osds),
+                Role::Data(Place::Chunks) | Role::FastChunks => pgs_to_reach_all(survey.class(fast)),
                 // The tier's size is enforced per PG, so a PG of few objects would waste much of it.
                 Role::TierCache => profile
                     .tier
@@ -116,10 +161,17 @@ impl Blueprint {
                 scheme,
                 fast,
                 pg_count,
-                raw_bytes: (bytes as f64 * copies) as u64,
+                raw_bytes: (need.bytes as f64 * copies) as u64,
+                users: need.users.clone(),
             }
         };
-        let mut blueprint = Self { pools: needs.bytes.iter().map(plan).collect(), profile: profile.clone() };
+        let mut blueprint = Self {
+            run: run.to_owned(),
+            pools: needs.pools.iter().map(plan).collect(),
+            strategies: needs.strategies.clone(),
+            skipped: Vec::new(),
+            profile: profile.clone(),
+        };
         if profile.pools.pg_count.is_none() {
             blueprint.fit_pg_limit(survey);
         }
@@ -127,11 +179,7 @@ impl Blueprint {
     }
 
     pub fn pg_shards(&self, fast: bool) -> u64 {
-        self.pools
-            .iter()
-            .filter(|pool| pool.fast == fast)
-            .map(|pool| u64::from(pool.pg_count * pool.scheme.width()))
-            .sum()
+        self.pools.iter().filter(|pool| pool.fast == fast).map(PoolPlan::pg_shards).sum()
     }
 
     pub fn raw_bytes(&self, fast: bool) -> u64 {
@@ -163,6 +211,30 @@ impl Blueprint {
 
     pub fn find(&self, role: Role) -> Option<&PoolPlan> {
         self.pools.iter().find(|pool| pool.role == role)
+    }
+
+    pub fn why_skipped(&self, strategy: StrategyName) -> Option<&str> {
+        self.skipped.iter().find(|(name, _)| *name == strategy).map(|(_, reason)| reason.as_str())
+    }
+
+    /// Leaves out a pool that the cluster cannot have, the strategies that need it, and pools that only they need.
+    ///
+    /// Returns a warning that says so, or gives the reason back if nothing could run without the pool.
+    pub fn do_without(&mut self, role: Role, reason: String) -> Result<String, String> {
+        if role == Role::FastChunks {
+            self.pools.retain(|pool| pool.role != role);
+            return Ok(format!("the fast OSDs are not calibrated, since {reason}"));
+        }
+        let mut users = self.find(role).map(|pool| pool.users.clone()).unwrap_or_default();
+        users.retain(|&user| self.why_skipped(user).is_none());
+        if role == BASE_POOL || self.skipped.len() + users.len() >= self.strategies.len() {
+            return Err(reason);
+        }
+        self.skipped.extend(users.iter().map(|&user| (user, reason.clone())));
+        let is_skipped = |user: &StrategyName| self.skipped.iter().any(|(name, _)| name == user);
+        self.pools.retain(|pool| pool.role == BASE_POOL || !pool.users.iter().all(is_skipped));
+        let names: Vec<String> = users.iter().map(StrategyName::to_string).collect();
+        Ok(format!("skipping {}: {reason}", names.join(", ")))
     }
 
     /// Each pool has a rule of its own name, which shows it to be ours in the moment before it is marked.
@@ -199,6 +271,7 @@ impl Blueprint {
         };
         commands
             .extend([create, json!({ "prefix": "osd pool application enable", "pool": name, "app": MARK })]);
+        commands.extend(scrub_commands(name, true));
         if self.profile.pools.fast_read && matches!(pool.scheme, Scheme::Erasure(_)) {
             commands.push(set(name, "fast_read", 1));
         }
@@ -217,6 +290,11 @@ impl Blueprint {
         };
         self.pools.iter().map(describe).collect()
     }
+}
+
+/// Forbids or allows scrubs of this one pool. A scrub would read the disks in the middle of a cell.
+pub fn scrub_commands(pool: &str, forbidden: bool) -> [Value; 2] {
+    ["noscrub", "nodeep-scrub"].map(|flag| set(pool, flag, u8::from(forbidden)))
 }
 
 /// `osd pool set` takes its value as a string.

@@ -4,7 +4,7 @@ use super::buffer::Buffer;
 use super::cluster::Cluster;
 use super::dataset::write_error;
 use super::ffi::{Address, Operation, Pool};
-use super::placement::PgMap;
+use super::pg_map::PgMap;
 use crate::coding::content::Content;
 use crate::console::Progress;
 use crate::interrupt;

@@ -12,12 +12,16 @@ mod ffi;
 pub mod health;
 pub mod ledger;
 pub mod librados;
+pub mod pg_map;
+pub mod pg_states;
 pub mod placement;
 pub mod pools;
 pub mod preflight;
+mod room;
 mod store;
 pub mod survey;
 pub mod tier;
+mod undersized;
 pub mod watch;
 
 pub use blobs::{BlobPool, CephBlobs};

@@ -1,30 +1,111 @@
-//! Creating a blueprint's pools, and waiting until they are clean.
+//! Creating a blueprint's pools, and doing without those that the cluster cannot have.
 
 use super::blueprint::{Blueprint, PoolPlan};
-use super::cluster::{Cluster, items, text};
-use crate::console::Progress;
+use super::clean::Leftovers;
+use super::cluster::{Cluster, errno_of, items, text};
+use super::pg_states::{PATIENCE, wait_until_clean, wait_until_grown};
+use super::survey::Survey;
+use super::undersized;
 use crate::interrupt;
 use crate::model::results::PoolInfo;
-use anyhow::{Result, bail, ensure};
-use serde_json::json;
-use std::time::{Duration, Instant};
+use anyhow::{Result, ensure};
+use nix::errno::Errno;
 
-/// How long the count of clean PGs may stand still.
-pub const PATIENCE: Duration = Duration::from_secs(90);
+/// A pool that fails is taken out of the blueprint, with the strategies that need it. Returns warnings.
+pub fn create(cluster: &Cluster, blueprint: &mut Blueprint, survey: &Survey) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    // All are asked for first, so that their PGs peer side by side.
+    for step in [Step::Ask, Step::Await] {
+        for pool in blueprint.pools.clone() {
+            if blueprint.find(pool.role).is_none() {
+                continue;
+            }
+            let outcome = match step {
+                Step::Ask => ask_for(cluster, blueprint, &pool).map(|()| None),
+                Step::Await => make_ready(cluster, &pool, survey),
+            };
+            match outcome {
+                Ok(warning) => warnings.extend(warning),
+                Err(error) if interrupt::requested() || errno_of(&error) == Some(Errno::ETIMEDOUT) => {
+                    return Err(error);
+                }
+                Err(error) => {
+                    let reason = format!("the cluster cannot have the pool {}: {error:#}", pool.name);
+                    warnings.push(give_up(cluster, blueprint, &pool, reason)?);
+                }
+            }
+        }
+    }
+    Ok(warnings)
+}
 
-pub fn create(cluster: &Cluster, blueprint: &Blueprint) -> Result<()> {
-    blueprint.pools.iter().try_for_each(|pool| create_one(cluster, blueprint, pool))?;
-    wait_until_clean(cluster, &blueprint.pools, PATIENCE)
+#[derive(Clone, Copy)]
+enum Step {
+    Ask,
+    Await,
+}
+
+/// Makes one of the blueprint's pools again, after it was removed.
+pub fn create_again(
+    cluster: &Cluster,
+    blueprint: &Blueprint,
+    pool: &PoolPlan,
+    survey: &Survey,
+) -> Result<()> {
+    ask_for(cluster, blueprint, pool)?;
+    make_ready(cluster, pool, survey).map(drop)
+}
+
+/// Skips the strategies that need the pool, and removes the pools that only they needed. Returns a warning.
+pub fn give_up(
+    cluster: &Cluster,
+    blueprint: &mut Blueprint,
+    pool: &PoolPlan,
+    reason: String,
+) -> Result<String> {
+    let before = blueprint.pools.clone();
+    let warning = blueprint.do_without(pool.role, reason).map_err(anyhow::Error::msg)?;
+    for pool in before.iter().filter(|pool| blueprint.find(pool.role).is_none()) {
+        remove(cluster, &blueprint.run, &pool.name)?;
+    }
+    Ok(warning)
+}
+
+/// Does nothing unless the pool is there and is the run's own. Its CRUSH rule stays until the run ends.
+pub fn remove(cluster: &Cluster, run: &str, name: &str) -> Result<()> {
+    Leftovers::find(cluster, Some(run))?.only_pool(name).remove(cluster)
 }
 
 pub fn exists(cluster: &Cluster, name: &str) -> Result<bool> {
     Ok(items(&cluster.query("osd pool ls")?).iter().any(|found| found == name))
 }
 
-pub fn pg_count(cluster: &Cluster, name: &str) -> Result<u32> {
-    Ok(cluster.mon(json!({ "prefix": "osd pool get", "pool": name, "var": "pg_num" }))?["pg_num"]
-        .as_u64()
-        .unwrap_or(1) as u32)
+fn ask_for(cluster: &Cluster, blueprint: &Blueprint, pool: &PoolPlan) -> Result<()> {
+    interrupt::check()?;
+    // Creating a pool that exists succeeds, and the next command would mark it as ours.
+    ensure!(
+        !exists(cluster, &pool.name)?,
+        "a pool named {} exists already and is left alone; rename it, or run `sprout clean`",
+        pool.name
+    );
+    for command in blueprint.commands(pool) {
+        cluster.mon(command)?;
+    }
+    Ok(())
+}
+
+/// Returns a warning if CRUSH needed help.
+fn make_ready(cluster: &Cluster, pool: &PoolPlan, survey: &Survey) -> Result<Option<String>> {
+    wait_until_grown(cluster, &pool.name)?;
+    let width = pool.scheme.width() as usize;
+    let completed = undersized::complete(cluster, &pool.name, width, survey.class(pool.fast))?;
+    wait_until_clean(cluster, &pool.name, PATIENCE)?;
+    Ok((completed > 0).then(|| {
+        format!(
+            "CRUSH found too few OSDs for {completed} PGs of {}, so upmap entries complete them; those go with the pool",
+            pool.name
+        )
+    }))
 }
 
 /// The blueprint's pools, with what Ceph's own defaults have added to them.
@@ -46,51 +127,4 @@ pub fn describe(cluster: &Cluster, blueprint: &Blueprint) -> Result<Vec<PoolInfo
         }
     }
     Ok(described)
-}
-
-pub fn create_one(cluster: &Cluster, blueprint: &Blueprint, pool: &PoolPlan) -> Result<()> {
-    interrupt::check()?;
-    // Creating a pool that exists succeeds, and the next command would mark it as ours.
-    ensure!(
-        !exists(cluster, &pool.name)?,
-        "a pool named {} exists already and is left alone; rename it, or run `sprout clean`",
-        pool.name
-    );
-    blueprint.commands(pool).into_iter().try_for_each(|command| cluster.mon(command).map(drop))
-}
-
-pub fn wait_until_clean(cluster: &Cluster, pools: &[PoolPlan], patience: Duration) -> Result<()> {
-    let total: u64 = pools.iter().map(|pool| u64::from(pool.pg_count)).sum();
-    let (mut progress, mut best, mut moved_at) =
-        (Progress::new("waiting for clean PGs", total), 0, Instant::now());
-    loop {
-        interrupt::check()?;
-        let (mut clean, mut stuck) = (0, String::from("not reported yet"));
-        for pool in pools {
-            // The manager may not have heard of a new pool yet.
-            let listing =
-                cluster.mgr(json!({ "prefix": "pg ls-by-pool", "poolstr": pool.name })).unwrap_or_default();
-            for state in items(&listing["pg_stats"]).iter().map(|pg| text(&pg["state"])) {
-                if state.starts_with("active+clean") && !state.contains("remapped") {
-                    clean += 1;
-                } else {
-                    stuck = format!("{state} in {}", pool.name);
-                }
-            }
-        }
-        if clean >= total {
-            return Ok(());
-        }
-        if clean > best {
-            (best, moved_at) = (clean, Instant::now());
-            progress.set(clean);
-        }
-        if moved_at.elapsed() > patience {
-            bail!(
-                "{} of {total} placement groups are not clean (one is {stuck}); see `ceph health detail`",
-                total - clean
-            );
-        }
-        std::thread::sleep(Duration::from_millis(700));
-    }
 }

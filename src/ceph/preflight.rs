@@ -1,18 +1,18 @@
 //! The check before a run. It changes nothing, and gives a remedy with each finding.
 
-use super::blueprint::{Blueprint, Role, Scheme};
-use super::cluster::{Cluster, errno_of, is_forbidden, items};
+use super::blueprint::{Blueprint, PoolPlan, Role, Scheme};
+use super::cluster::{Cluster, errno_of, is_forbidden, items, text};
 use super::health::Health;
+use super::pg_states::is_growing;
+use super::room::Room;
 use super::survey::{PROMOTION_THROTTLES, Survey};
 use super::{ledger, librados};
+use crate::model::chunks::Place;
 use crate::model::profile::Profile;
 use crate::model::units::Bytes;
 use anyhow::{Result, bail};
 use nix::errno::Errno;
 use serde_json::json;
-
-/// Ceph warns at 85% full and stops writes at 95%, and CRUSH does not fill OSDs evenly.
-const USABLE_SHARE: f64 = 0.75;
 
 /// A cluster-wide setting that the run needs: for whom, its name and its value.
 pub type Change = (&'static str, &'static str, &'static str);
@@ -25,58 +25,102 @@ pub struct Findings {
     pub changes: Vec<Change>,
     /// Whether to empty the OSDs' caches before each cell, which also needs the opt-in.
     pub drops_caches: bool,
-    /// Why the cluster cannot run `ceph-tier`.
-    pub no_tiering: Option<String>,
 }
 
 pub const OPT_IN: &str = "or pass --allow-cluster-changes to have it set for the run and restored";
 
 impl Findings {
-    /// What follows from the cluster's shape and settings.
-    pub fn of_plan(blueprint: &Blueprint, survey: &Survey, profile: &Profile) -> Self {
-        let mut findings = Self::default();
-        for fast in [false, true] {
-            findings.check_class(fast, blueprint, survey, profile);
+    /// What follows from the cluster's shape and settings. Pools that it cannot have leave the blueprint.
+    pub fn check_plan(&mut self, blueprint: &mut Blueprint, survey: &Survey, profile: &Profile) {
+        if survey.is_stretched {
+            return self.errors.push(
+                "the cluster is in stretch mode, which allows neither erasure-coded nor size-1 pools; use another \
+                 cluster, or --backend sim"
+                    .to_owned(),
+            );
         }
-        let size_one = blueprint.pools.iter().any(|pool| pool.scheme == Scheme::Replicated(1));
-        let needed = [
-            (
-                true,
-                "mon_allow_pool_delete",
-                "pool deletion is not allowed, so the run could not remove its pools",
-            ),
-            (
-                size_one,
-                "mon_allow_pool_size_one",
-                "size-1 pools are not allowed, and calibration and the coded strategies need one",
-            ),
-        ];
-        for (_, name, why) in
-            needed.into_iter().filter(|need| need.0 && survey.setting(need.1) == Some("false"))
-        {
-            if profile.cluster.allow_changes {
-                findings.changes.push(("mon", name, "true"));
+        self.check_room(blueprint, survey, profile);
+        self.check_light_osds(blueprint, survey);
+        self.check_settings(blueprint, survey, profile.cluster.allow_changes);
+        self.check_segments(survey, profile);
+    }
+
+    fn do_without(&mut self, blueprint: &mut Blueprint, role: Role, reason: String) {
+        match blueprint.do_without(role, reason) {
+            Ok(warning) => self.warnings.push(warning),
+            Err(error) if !self.errors.contains(&error) => self.errors.push(error),
+            Err(_) => {}
+        }
+    }
+
+    /// Only some strategies need the fast OSDs, so a lack there skips them. All need the slow ones.
+    fn check_room(&mut self, blueprint: &mut Blueprint, survey: &Survey, profile: &Profile) {
+        let fast = Room::new(true, survey, profile);
+        let on_fast = |blueprint: &Blueprint| -> Vec<PoolPlan> {
+            blueprint.pools.iter().filter(|pool| pool.fast).cloned().collect()
+        };
+        let mut granted: Vec<PoolPlan> = Vec::new();
+        for pool in on_fast(blueprint) {
+            if blueprint.find(pool.role).is_none() {
+                continue;
+            }
+            granted.push(pool.clone());
+            if let Some(lack) = fast.lacks(&granted).into_iter().next() {
+                granted.pop();
+                self.do_without(blueprint, pool.role, lack);
+            }
+        }
+        let on_slow: Vec<PoolPlan> = blueprint.pools.iter().filter(|pool| !pool.fast).cloned().collect();
+        self.errors.extend(Room::new(false, survey, profile).lacks(&on_slow));
+    }
+
+    fn check_light_osds(&mut self, blueprint: &Blueprint, survey: &Survey) {
+        let slow = &survey.slow;
+        let light: Vec<u32> =
+            slow.members.iter().filter(|osd| slow.is_light(osd)).map(|osd| osd.id).collect();
+        if !light.is_empty() && blueprint.find(Role::Data(Place::Chunks)).is_some() {
+            self.warnings.push(format!(
+                "OSDs {light:?} have so little weight that the size-1 pool may not reach them; they are then not \
+                 calibrated, and other OSDs take their chunks. To leave them out of every pool, mark them out"
+            ));
+        }
+    }
+
+    fn check_settings(&mut self, blueprint: &Blueprint, survey: &Survey, allow_changes: bool) {
+        if survey.setting("mon_allow_pool_delete") == Some("false") {
+            if allow_changes {
+                self.changes.push(("mon", "mon_allow_pool_delete", "true"));
             } else {
-                findings.errors.push(format!("{why}; run `ceph config set mon {name} true`, {OPT_IN}"));
+                self.errors.push(format!(
+                    "pool deletion is not allowed, so the run could not remove its pools; \
+                     run `ceph config set mon mon_allow_pool_delete true`, {OPT_IN}"
+                ));
             }
         }
         if blueprint.find(Role::TierCache).is_some() && survey.throttles_promotion() {
-            if profile.cluster.allow_changes {
-                findings.changes.extend(PROMOTION_THROTTLES.map(|name| ("osd", name, "0")));
+            if allow_changes {
+                self.changes.extend(PROMOTION_THROTTLES.map(|name| ("osd", name, "0")));
             } else {
                 let names = PROMOTION_THROTTLES.join(" and ");
-                findings.warnings.push(format!(
+                self.warnings.push(format!(
                     "tier promotion is throttled, which handicaps ceph-tier; set {names} to 0, {OPT_IN}"
                 ));
             }
         }
         if survey.setting("bluestore_default_buffered_read") == Some("true") {
-            findings.drops_caches = profile.cluster.allow_changes;
-            findings.warnings.extend((!findings.drops_caches).then(|| {
-                "the OSDs cache what they read, so a cell can gain from the one before it; use far more data than they have memory, \
-                 or pass --allow-cluster-changes to have their caches dropped before each cell".to_owned()
-            }));
+            if allow_changes {
+                self.drops_caches = true;
+            } else {
+                self.warnings.push(
+                    "the OSDs cache what they read, so a cell can gain from the one before it; use far more data \
+                     than they have memory, or pass --allow-cluster-changes to have their caches dropped before each cell"
+                        .to_owned(),
+                );
+            }
         }
+    }
+
+    fn check_segments(&mut self, survey: &Survey, profile: &Profile) {
         let segment = profile.pools.segment_size;
         let limit = |name: &str, unit: u64| {
             survey.setting(name).and_then(|limit| limit.parse::<u64>().ok()).map(|limit| limit * unit)
@@ -86,76 +130,35 @@ impl Findings {
             .flatten()
             .find(|limit| (1..segment.0).contains(limit))
         {
-            findings.errors.push(format!(
+            self.errors.push(format!(
                 "the OSDs take at most {} in one object or write; lower pools.segment_size from {segment}",
                 Bytes(limit)
             ));
         }
-        findings
     }
 
-    fn check_class(&mut self, fast: bool, blueprint: &Blueprint, survey: &Survey, profile: &Profile) {
-        let settings = &profile.cluster;
-        let (class, name, key) = if fast {
-            (&survey.fast, &settings.fast_class, "fast_class")
-        } else {
-            (&survey.slow, &settings.slow_class, "slow_class")
-        };
-        let Some(widest) = blueprint
-            .pools
-            .iter()
-            .filter(|pool| pool.fast == fast)
-            .map(|pool| pool.scheme.width() as usize)
-            .max()
-        else {
-            return;
-        };
-        let up = class.up().count();
-        if up < widest {
-            let lighter = if fast {
-                "lower tier.replicas, or leave out ceph-tier and equivalent-pools"
-            } else {
-                "choose a smaller code.n"
-            };
-            return self.errors.push(format!(
-                "too few OSDs: {up} of class `{name}` are up under the CRUSH root `{}`, and {widest} are needed; add OSDs, \
-                 name another class in cluster.{key}, {lighter}",
-                settings.crush_root
-            ));
-        }
-        if class.failure_domains().len() < widest {
-            self.errors.push(format!(
-                "too few failure domains: class `{name}` spans {} of type `{}`, and {widest} are needed; set cluster.failure_domain = \"osd\"",
-                class.failure_domains().len(), settings.failure_domain
-            ));
-        }
-        if !class.down().is_empty() {
-            self.errors.push(format!("OSDs {:?} of class `{name}` are down but in, so new pools would not become clean; start them or mark them out", class.down()));
-        }
-        let (shards, room) = (blueprint.pg_shards(fast), Blueprint::room_for_pg_shards(class, survey));
-        if shards > room {
-            self.errors.push(format!(
-                "the pools need {shards} PG shards on class `{name}` and the limit leaves {room}; lower pools.pg_count and tier.pg_count, or raise mon_max_pg_per_osd"
-            ));
-        }
-        let (raw, usable) = (blueprint.raw_bytes(fast), (class.free_bytes() as f64 * USABLE_SHARE) as u64);
-        if raw > usable {
-            self.errors.push(format!(
-                "too little space: the run needs {} raw on class `{name}`, which has {} to spare; use fewer or smaller objects, or fewer strategies",
-                Bytes(raw).rounded(),
-                Bytes(usable).rounded()
-            ));
+    /// What a size-1 pool means for those who run the cluster.
+    pub fn warn_operators(&mut self, blueprint: &Blueprint) {
+        if blueprint.pools.iter().any(|pool| pool.scheme == Scheme::Replicated(1)) {
+            self.warnings.push(
+                "this run makes a size-1 pool. While it exists the cluster warns of POOL_NO_REDUNDANCY, and \
+                 `ceph osd ok-to-stop` refuses for its OSDs, which stalls upgrades and host maintenance; tell the \
+                 cluster's operators. It is removed after calibration, or after the last cell that reads it"
+                    .to_owned(),
+            );
         }
     }
 
-    /// Adds what only the running cluster can tell.
-    pub fn ask(&mut self, cluster: &Cluster, blueprint: &Blueprint) -> Result<()> {
+    /// What only the running cluster can tell.
+    pub fn check_cluster(&mut self, cluster: &Cluster, blueprint: &mut Blueprint) -> Result<()> {
         if blueprint.find(Role::TierCache).is_some() {
-            self.no_tiering =
-                refusal(cluster, |pool| json!({ "prefix": "osd tier add", "pool": pool, "tierpool": pool }))
-                    .filter(is_forbidden)
-                    .map(|error| error.to_string());
-            self.warnings.extend(self.no_tiering.iter().map(|why| format!("tiering is not allowed ({why}), so ceph-tier is skipped; use a user and a Ceph that allow it")));
+            let add_tier = |pool: &str| json!({ "prefix": "osd tier add", "pool": pool, "tierpool": pool });
+            if let Some(error) = refusal(cluster, add_tier).filter(is_forbidden) {
+                let reason = format!(
+                    "this cluster refuses cache tiering ({error}); use a user and a Ceph that allow it"
+                );
+                self.do_without(blueprint, Role::TierCache, reason);
+            }
         }
         let health = Health::of(cluster)?;
         for (code, message) in health.degrading() {
@@ -165,10 +168,16 @@ impl Findings {
         let osd_map = cluster.query("osd dump")?;
         self.errors.extend(librados::too_old_for_cluster(&osd_map));
         for pool in items(&osd_map["pools"]).iter().filter(|pool| !super::clean::is_marked(pool)) {
-            if let Some(ours) = blueprint.pools.iter().find(|ours| pool["pool_name"] == *ours.name) {
+            let name = text(&pool["pool_name"]);
+            if blueprint.pools.iter().any(|ours| ours.name == name) {
                 self.errors.push(format!(
-                    "a pool named {} exists and is not marked as sprout's, so it is left alone; rename it",
-                    ours.name
+                    "a pool named {name} exists and is not marked as sprout's, so it is left alone; rename it"
+                ));
+            }
+            if is_growing(pool) {
+                self.warnings.push(format!(
+                    "the pool {name} is changing its number of PGs, and the data that this moves disturbs cells; \
+                     wait until `ceph osd pool ls detail` shows no pg_num_target or pgp_num_target"
                 ));
             }
         }

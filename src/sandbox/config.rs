@@ -37,7 +37,6 @@ pub fn stored_options(settings: &Sandbox) -> Vec<(&'static str, &'static str, &'
         ("mgr", "mgr/devicehealth/enable_monitoring", "false"),
     ];
     if !settings.stock {
-        options.push(("mon", "mon_allow_pool_size_one", "true"));
         options.push(("mgr", "mgr/balancer/active", "false"));
         options.push(("mgr", "mgr/progress/enabled", "false"));
         options.extend(PROMOTION_THROTTLES.map(|name| ("osd", name, "0")));

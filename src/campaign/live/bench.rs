@@ -10,7 +10,8 @@ use crate::campaign::{Bench, Measured};
 use crate::ceph::blueprint::{PoolPlan, Role, pool_name};
 use crate::ceph::calibrate::DEFAULT_SAMPLES;
 use crate::ceph::clean::Leftovers;
-use crate::ceph::placement::PgMap;
+use crate::ceph::pg_map::PgMap;
+use crate::ceph::pg_states::wait_until_clean;
 use crate::ceph::watch::{Wanted, Watch};
 use crate::ceph::{Cluster, Dataset, Stock, is_forbidden, pools, tier};
 use crate::console::say;
@@ -26,7 +27,7 @@ use crate::model::results::Testbed;
 use crate::model::settings::{Action, Limits, StrategyName};
 use crate::sandbox::faults::Script;
 use crate::workload::Sequence;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use futures_util::future::join_all;
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -96,8 +97,7 @@ impl<'a> LiveBench<'a> {
         );
         let mut testbed = site.apply(&mut checked)?;
         say!("init: creating {} pools", checked.blueprint.pools.len());
-        pools::create(&site.cluster, &checked.blueprint)?;
-        testbed.pools = pools::describe(&site.cluster, &checked.blueprint)?;
+        site.create_pools(&mut checked, &mut testbed)?;
         testbed.service_times = match needs::calibrates(group) {
             true => calibration::measure(
                 site,
@@ -140,6 +140,9 @@ impl<'a> LiveBench<'a> {
         say!("prepare: writing {} objects", group.sizes().len());
         let mut loaded = Vec::new();
         for job in &group.jobs {
+            if bench.checked.blueprint.why_skipped(job.strategy).is_some() {
+                continue;
+            }
             // Only the object-pool map differs from cell to cell.
             if job.strategy == StrategyName::EquivalentPools || !loaded.contains(&job.strategy) {
                 bench.load(&Warmed::new(job, &bench.placed.ground, 0, false))?;
@@ -171,13 +174,9 @@ impl<'a> LiveBench<'a> {
     /// reads succeeded, or why Ceph refused it.
     fn attach_tier(&mut self, job: &Job<'_>, sequence: &Sequence) -> Result<Result<bool, String>> {
         let (cluster, blueprint) = (&self.site.cluster, &self.checked.blueprint);
-        let Some(cache) =
-            blueprint.find(Role::TierCache).filter(|_| self.checked.findings.no_tiering.is_none())
-        else {
-            return Ok(Err(self.checked.findings.no_tiering.clone().unwrap_or_default()));
-        };
+        let cache = blueprint.find(Role::TierCache).context("the tier has no pool")?;
         if !pools::exists(cluster, &cache.name)? {
-            pools::create_one(cluster, blueprint, cache)?;
+            pools::create_again(cluster, blueprint, cache, &self.checked.survey)?;
         }
         let settings = job.tier();
         let commands = tier::attach_commands(
@@ -225,7 +224,9 @@ impl<'a> LiveBench<'a> {
 
     /// Waits for the pools to be clean. If they stay degraded, the next cell runs and is marked.
     fn settle(&self, pools: &[PoolPlan]) -> Result<()> {
-        if let Err(error) = pools::wait_until_clean(&self.site.cluster, pools, Duration::from_secs(45)) {
+        let wait =
+            |pool: &PoolPlan| wait_until_clean(&self.site.cluster, &pool.name, Duration::from_secs(45));
+        if let Err(error) = pools.iter().try_for_each(wait) {
             interrupt::check()?;
             say!("warning: {error}");
         }
@@ -314,6 +315,10 @@ impl Bench for LiveBench<'_> {
     }
 
     fn measure(&mut self, job: &Job<'_>) -> Result<Measured> {
+        if let Some(reason) = self.checked.blueprint.why_skipped(job.strategy) {
+            self.exchange.map(Exchange::skip).transpose()?;
+            return Ok(Measured::Skipped(reason.to_owned()));
+        }
         // A cell is kept, or tried, even if tidying up fails. The next step then meets the cause.
         let warn = |result: Result<()>| result.unwrap_or_else(|error| say!("warning: {error:#}"));
         let warmed = Warmed::new(job, &self.placed.ground, 0, true);

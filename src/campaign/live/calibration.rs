@@ -4,7 +4,7 @@ use super::needs::add_calibration;
 use super::site::{Checked, Site, check_sandbox};
 use crate::campaign::Options;
 use crate::ceph::blueprint::{Needs, Role};
-use crate::ceph::{calibrate, pools};
+use crate::ceph::calibrate;
 use crate::console::say;
 use crate::driver;
 use crate::model::chunks::Place;
@@ -60,8 +60,8 @@ pub fn calibrate(
         let has_fast = !site.check(&site.run, &Needs::default(), profile)?.survey.fast.members.is_empty();
         let sizes = [chunk_sizes.to_vec(), if has_fast { whole } else { Vec::new() }];
         let mut checked = site.check(&site.run, &needs_of(&sizes), profile)?;
-        site.apply(&mut checked)?;
-        pools::create(&site.cluster, &checked.blueprint)?;
+        let mut testbed = site.apply(&mut checked)?;
+        site.create_pools(&mut checked, &mut testbed)?;
         measure(site, &checked, &sizes, samples)
     })
 }

@@ -3,7 +3,7 @@
 use crate::campaign::Measured;
 use crate::campaign::cell::{Ground, Warmed};
 use crate::ceph::blueprint::{Role, pool_name};
-use crate::ceph::placement::PgMap;
+use crate::ceph::pg_map::PgMap;
 use crate::ceph::{CephStore, Cluster, Dataset, Stock};
 use crate::driver::pacer::Clock;
 use crate::error::require;

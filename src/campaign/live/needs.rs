@@ -1,7 +1,7 @@
 //! Which pools a group of cells needs, and the most that each can come to hold.
 
 use crate::campaign::schedule::Group;
-use crate::ceph::blueprint::{Needs, Role};
+use crate::ceph::blueprint::{BASE_POOL, Needs, Role};
 use crate::ceph::calibrate::object_count;
 use crate::model::chunks::Place;
 use crate::model::profile::Profile;
@@ -24,28 +24,30 @@ pub fn calibration_sizes(object_sizes: &[u64], profile: &Profile) -> [Vec<u64>; 
 pub fn add_calibration(needs: &mut Needs, sizes: &[Vec<u64>; 2]) {
     for (role, sizes) in [Role::Data(Place::Chunks), Role::FastChunks].into_iter().zip(sizes) {
         if let Some(bytes) = sizes.iter().map(|&size| 3 * size * object_count(size) as u64).max() {
-            let held = needs.bytes.entry(role).or_default();
-            *held = bytes.max(*held);
+            let pool = needs.pool(role);
+            pool.bytes = pool.bytes.max(bytes);
         }
     }
 }
 
-/// Only a plan needs service times, and calibrating needs a size-1 pool, which clusters do not allow by default.
+/// Only a plan needs service times.
 pub fn calibrates(group: &Group<'_>) -> bool {
-    group.profile().service_times.is_empty()
-        && group.points[0].campaign.strategies.iter().any(|strategy| strategy.is_planned())
+    group.profile().service_times.is_empty() && group.jobs.iter().any(|job| job.strategy.is_planned())
 }
 
 pub fn of_group(group: &Group<'_>) -> Needs {
-    let (profile, total) = (group.profile(), group.points[0].workload.total_bytes());
+    let profile = group.profile();
+    let total = group.points[0].workload.total_bytes();
     let k = profile.code.k as u64;
-    // The (n,k) pool is always made: it decides every object's OSDs.
-    let mut needs = Needs { bytes: [(Role::Data(Place::Pool(0)), 0)].into(), tier_objects: u64::MAX };
-    let mut add = |role: Role, bytes: u64, most: u64| {
-        let held = needs.bytes.entry(role).or_default();
-        *held = held.saturating_add(bytes).min(most.max(*held));
-    };
+    let strategies = group.points[0].campaign.strategies.clone();
+    let mut needs = Needs { tier_objects: u64::MAX, strategies, ..Needs::default() };
+    needs.pool(BASE_POOL);
     for job in &group.jobs {
+        let mut add = |role: Role, bytes: u64, most: u64| {
+            let pool = needs.pool(role);
+            pool.bytes = pool.bytes.saturating_add(bytes).min(most.max(pool.bytes));
+            pool.add_user(job.strategy);
+        };
         match job.strategy {
             StrategyName::NoCache | StrategyName::Lru => add(Role::Data(Place::Pool(0)), total, total),
             StrategyName::Exact | StrategyName::Functional | StrategyName::Adaptive => {
@@ -75,12 +77,17 @@ pub fn of_group(group: &Group<'_>) -> Needs {
         }
     }
     if calibrates(group) {
-        let uses_fast = needs
-            .bytes
-            .keys()
-            .any(|role| *role == Role::TierCache || *role == Role::Data(Place::Pool(k as u8)));
+        let fast_roles = [Role::TierCache, Role::Data(Place::Pool(k as u8))];
+        let on_fast = fast_roles.iter().filter_map(|role| needs.pools.get(role));
+        let fast_users: Vec<StrategyName> = on_fast.flat_map(|pool| pool.users.clone()).collect();
         let [slow, fast] = calibration_sizes(group.sizes(), profile);
-        add_calibration(&mut needs, &[slow, if uses_fast { fast } else { Vec::new() }]);
+        add_calibration(&mut needs, &[slow, if fast_users.is_empty() { Vec::new() } else { fast }]);
+        for user in fast_users {
+            needs.pool(Role::FastChunks).add_user(user);
+        }
+        for job in group.jobs.iter().filter(|job| job.strategy.is_planned()) {
+            needs.pool(Role::Data(Place::Chunks)).add_user(job.strategy);
+        }
     }
     needs
 }

@@ -34,7 +34,7 @@ fn inspect(
     }
     let cluster = target.connect()?;
     preflight::require_permissions(&cluster)?;
-    Checked::on_cluster(&cluster, owner, needs, profile, options.access.allow_cluster_changes)
+    Checked::on_cluster(&cluster, owner, needs, profile, options)
 }
 
 /// Returns the estimated seconds of set-up and loading.
@@ -85,16 +85,20 @@ pub(in crate::campaign) fn describe_groups(
         let checked =
             inspect(RUN, &needs::of_group(group), profile, site::target(&options.access, profile), options)?;
         let name = |role: Role| pool_name(RUN, role, profile.code);
-        let attach = group.jobs.iter().find(|job| job.strategy.is_tier()).map(|job| {
-            let (cache, settings) = (name(Role::TierCache), job.tier());
-            let attach = tier::attach_commands(
-                &name(Role::Data(Place::Pool(0))),
-                &cache,
-                &settings,
-                job.budget_bytes(),
-            );
-            [attach, vec![tier::policy_command(&cache, &settings.0)]].concat()
-        });
+        let attach = group
+            .jobs
+            .iter()
+            .find(|job| job.strategy.is_tier() && checked.blueprint.why_skipped(job.strategy).is_none())
+            .map(|job| {
+                let (cache, settings) = (name(Role::TierCache), job.tier());
+                let attach = tier::attach_commands(
+                    &name(Role::Data(Place::Pool(0))),
+                    &cache,
+                    &settings,
+                    job.budget_bytes(),
+                );
+                [attach, vec![tier::policy_command(&cache, &settings.0)]].concat()
+            });
         setup_s += write_out(&checked, attach.unwrap_or_default(), &mut text)?;
         verdict = verdict.and(checked.findings.require_no_errors());
     }

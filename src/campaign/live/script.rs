@@ -4,9 +4,10 @@ use super::site::{Site, check_sandbox};
 use crate::campaign::Options;
 use crate::campaign::journal::Journal;
 use crate::campaign::script::{Task, Watcher, run_stages};
-use crate::ceph::blueprint::{Blueprint, Needs, Role, prefix};
+use crate::ceph::blueprint::{Needs, Role, prefix, scrub_commands};
 use crate::ceph::clean::Leftovers;
 use crate::ceph::ledger::Entry;
+use crate::ceph::pg_map::pg_count;
 use crate::ceph::watch::{Wanted, Watch};
 use crate::ceph::{BlobPool, CephBlobs, Cluster, pools};
 use crate::console::say;
@@ -21,7 +22,9 @@ use std::sync::Arc;
 pub(super) const OWNER: &str = "cosbench";
 
 pub(super) fn needs(task: &Task<'_>) -> Needs {
-    Needs { bytes: [(Role::Data(Place::Pool(0)), task.script.prepared_bytes())].into(), tier_objects: 0 }
+    let mut needs = Needs::default();
+    needs.pool(Role::Data(Place::Pool(0))).bytes = task.script.prepared_bytes();
+    needs
 }
 
 pub(super) fn endpoint(task: &Task<'_>) -> Result<Option<Endpoint>> {
@@ -40,21 +43,26 @@ pub(in crate::campaign) fn run_script(
     journal: &mut Journal,
 ) -> Result<()> {
     check_sandbox(&needs(task), &task.profile, &[], options)?;
-    Site::open(&task.profile, options, endpoint(task)?, journal.run_id())?.visit(|site| {
+    let site = Site::open(&task.profile, options, endpoint(task)?, journal.run_id())?;
+    site.visit(|site| {
         site.bind(journal)?;
+        let cluster = &site.cluster;
         let mut checked = site.check(OWNER, &needs(task), &task.profile)?;
-        let (cluster, name) = (&site.cluster, checked.blueprint.pools[0].name.clone());
+        let name = checked.blueprint.pools[0].name.clone();
         let existed = pools::exists(cluster, &name)?;
-        if existed {
-            checked.blueprint.pools[0].pg_count = pools::pg_count(cluster, &name)?;
-        }
         let mut testbed = site.apply(&mut checked)?;
-        if !existed {
-            create(cluster, &checked.blueprint)?;
+        if existed {
+            forbid_scrubs(cluster, &name, true)?;
+            checked.blueprint.pools[0].pg_count = pg_count(cluster, &name)?;
+            testbed.pools = pools::describe(cluster, &checked.blueprint)?;
+        } else {
+            record_owner(cluster)?;
+            say!("init: creating the pool {name}");
+            site.create_pools(&mut checked, &mut testbed)?;
         }
-        testbed.pools = pools::describe(cluster, &checked.blueprint)?;
         journal.record_testbed(&testbed)?;
-        let pool = Arc::new(BlobPool::open(&site.target.connect_for_io(task.op_timeout_s())?, &name, &task.script)?);
+        let connection = site.target.connect_for_io(task.op_timeout_s())?;
+        let pool = Arc::new(BlobPool::open(&connection, &name, &task.script)?);
         let watch = || -> Watcher {
             let watch = Watch::start(cluster, Wanted::default(), Clock::reading(0.0));
             Box::new(|| {
@@ -63,34 +71,44 @@ pub(in crate::campaign) fn run_script(
                 seen.marks
             })
         };
-        let stages = async { run_stages(task, &mut CephBlobs::new(pool.clone(), Clock::reading(0.0))?, journal, !existed, watch).await };
-        let ended = driver::runtime()?.block_on(stages);
+        let ended = driver::runtime()?.block_on(async {
+            let mut blobs = CephBlobs::new(pool.clone(), Clock::reading(0.0))?;
+            run_stages(task, &mut blobs, journal, !existed, watch).await
+        });
         if ended.is_ok() && pool.is_empty()? {
-            remove(cluster, &name)?;
-        } else if site.ends_with_run() {
+            return remove(cluster, &name);
+        }
+        if site.ends_with_run() {
             say!("note: the data left by this file goes with the sandbox; `sprout sandbox up` keeps one for later files");
         } else {
             say!("note: the data stays in the pool {name} for later files; a dispose stage or `sprout clean` removes it");
         }
-        ended
+        // Data that stays would otherwise raise warnings of overdue scrubs.
+        ended.and(forbid_scrubs(cluster, &name, false))
     })
 }
 
-fn create(cluster: &Cluster, blueprint: &Blueprint) -> Result<()> {
-    if Leftovers::find(cluster, Some(OWNER))?.entries.is_empty() {
-        // Once the ledger names this owner, rules and profiles of its names count as ours.
-        let lists = [cluster.query("osd crush rule ls")?, cluster.query("osd erasure-code-profile ls")?];
-        let mut names =
-            lists.iter().filter_map(|names| names.as_array()).flatten().filter_map(|name| name.as_str());
-        if let Some(foreign) = names.find(|name| name.starts_with(&prefix(OWNER))) {
-            bail!(
-                "the CRUSH rule or erasure-code profile {foreign} is not sprout's and is left alone; rename it"
-            );
-        }
-        Entry { run: OWNER.to_owned(), ..Entry::default() }.save(cluster)?;
+fn forbid_scrubs(cluster: &Cluster, pool: &str, forbidden: bool) -> Result<()> {
+    for command in scrub_commands(pool, forbidden) {
+        cluster.mon(command)?;
     }
-    say!("init: creating the pool {}", blueprint.pools[0].name);
-    pools::create(cluster, blueprint)
+    Ok(())
+}
+
+/// Once the ledger names this owner, rules and profiles of its names count as ours.
+fn record_owner(cluster: &Cluster) -> Result<()> {
+    if !Leftovers::find(cluster, Some(OWNER))?.entries.is_empty() {
+        return Ok(());
+    }
+    let lists = [cluster.query("osd crush rule ls")?, cluster.query("osd erasure-code-profile ls")?];
+    let mut names =
+        lists.iter().filter_map(|names| names.as_array()).flatten().filter_map(|name| name.as_str());
+    if let Some(foreign) = names.find(|name| name.starts_with(&prefix(OWNER))) {
+        bail!(
+            "the CRUSH rule or erasure-code profile {foreign} is not sprout's and is left alone; rename it"
+        );
+    }
+    Entry { run: OWNER.to_owned(), ..Entry::default() }.save(cluster)
 }
 
 /// Pools of other codes may hold other files' data, and then the ledger's entry stays too.

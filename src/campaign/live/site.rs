@@ -8,7 +8,7 @@ use crate::ceph::clean::Leftovers;
 use crate::ceph::ledger::Lease;
 use crate::ceph::preflight::{self, Findings};
 use crate::ceph::survey::Survey;
-use crate::ceph::{Cluster, Target};
+use crate::ceph::{Cluster, Target, pools};
 use crate::console::say;
 use crate::model::profile::{Disks, Profile};
 use crate::model::results::Testbed;
@@ -27,7 +27,7 @@ pub struct Site {
     /// For commands. Load goes through connections of its own.
     pub cluster: Cluster,
     lease: Lease,
-    allow_changes: bool,
+    options: Options,
     /// Last, so that the connections close before its daemons go.
     pub sandbox: Option<Sandbox>,
 }
@@ -42,7 +42,11 @@ pub struct Checked {
 impl Checked {
     /// On a sandbox that has not been started.
     pub fn on_paper(owner: &str, needs: &Needs, profile: &Profile) -> Self {
-        Self::new(owner, needs, profile, Survey::of_sandbox(&profile.sandbox), false)
+        let survey = Survey::of_sandbox(&profile.sandbox);
+        let mut blueprint = Blueprint::new(owner, needs, profile, &survey);
+        let mut findings = Findings::default();
+        findings.check_plan(&mut blueprint, &survey, profile);
+        Self { blueprint, survey, findings }
     }
 
     pub fn on_cluster(
@@ -50,19 +54,19 @@ impl Checked {
         owner: &str,
         needs: &Needs,
         profile: &Profile,
-        allow_changes: bool,
+        options: &Options,
     ) -> Result<Self> {
-        let mut checked =
-            Self::new(owner, needs, profile, Survey::of(cluster, &profile.cluster)?, allow_changes);
-        checked.findings.ask(cluster, &checked.blueprint)?;
-        Ok(checked)
-    }
-
-    fn new(owner: &str, needs: &Needs, profile: &Profile, survey: Survey, allow_changes: bool) -> Self {
         let mut profile = profile.clone();
-        profile.cluster.allow_changes |= allow_changes;
-        let blueprint = Blueprint::new(owner, needs, &profile, &survey);
-        Self { findings: Findings::of_plan(&blueprint, &survey, &profile), blueprint, survey }
+        profile.cluster.allow_changes |= options.access.allow_cluster_changes;
+        let survey = Survey::of(cluster, &profile.cluster)?;
+        let mut blueprint = Blueprint::new(owner, needs, &profile, &survey);
+        let mut findings = Findings::default();
+        findings.check_cluster(cluster, &mut blueprint)?;
+        findings.check_plan(&mut blueprint, &survey, &profile);
+        if options.backend == Backend::Ceph {
+            findings.warn_operators(&blueprint);
+        }
+        Ok(Self { blueprint, survey, findings })
     }
 }
 
@@ -116,8 +120,8 @@ impl Site {
         };
         let cluster = target.connect()?;
         preflight::require_permissions(&cluster)?;
-        let (lease, allow_changes) = (Lease::take(&cluster, run)?, options.access.allow_cluster_changes);
-        Ok(Self { run: run.to_owned(), target, cluster, lease, allow_changes, sandbox })
+        let lease = Lease::take(&cluster, run)?;
+        Ok(Self { run: run.to_owned(), target, cluster, lease, options: options.clone(), sandbox })
     }
 
     pub fn ends_with_run(&self) -> bool {
@@ -160,9 +164,18 @@ impl Site {
 
     /// `owner` is the run that the pools are named for.
     pub fn check(&self, owner: &str, needs: &Needs, profile: &Profile) -> Result<Checked> {
-        let checked = Checked::on_cluster(&self.cluster, owner, needs, profile, self.allow_changes)?;
+        let checked = Checked::on_cluster(&self.cluster, owner, needs, profile, &self.options)?;
         checked.findings.require_no_errors()?;
         Ok(checked)
+    }
+
+    /// Creates the pools that the cluster can have, and adds them to the testbed's description.
+    pub fn create_pools(&self, checked: &mut Checked, testbed: &mut Testbed) -> Result<()> {
+        for warning in pools::create(&self.cluster, &mut checked.blueprint, &checked.survey)? {
+            warn(testbed, warning);
+        }
+        testbed.pools = pools::describe(&self.cluster, &checked.blueprint)?;
+        Ok(())
     }
 
     /// Makes the changes that the check asked for, and describes the testbed as it then is.
@@ -198,6 +211,12 @@ impl Site {
             .insert("Client".to_owned(), format!("{} cores, {model}", std::thread::available_parallelism()?));
         Ok(testbed)
     }
+}
+
+/// Says it now, and keeps it for the report.
+pub fn warn(testbed: &mut Testbed, warning: String) {
+    say!("warning: {warning}");
+    testbed.warnings.push(warning);
 }
 
 fn sandbox_for(profile: &Profile) -> Result<Sandbox> {

@@ -1,0 +1,84 @@
+//! Which OSDs hold each placement group of a pool, and which group a name belongs to.
+//!
+//! The monitor is asked once per placement group. Names are hashed to groups here, as Ceph does it,
+//! and the result is checked against the monitor's own answer.
+
+use super::cluster::{Cluster, items, text};
+use anyhow::{Context, Result, ensure};
+use serde_json::{Value, json};
+
+/// Stands for a shard of an erasure-coded PG that CRUSH found no OSD for.
+pub const NO_OSD: u32 = 0x7fff_ffff;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct PgMap {
+    pub pool_id: u64,
+    /// Each PG's OSDs in shard order, as the map wants them.
+    pub up: Vec<Vec<u32>>,
+    /// Those that serve it for now. They differ while it is being moved.
+    pub acting: Vec<Vec<u32>>,
+}
+
+/// A list of OSDs in Ceph's answer.
+pub fn osd_list(list: &Value) -> Vec<u32> {
+    items(list).iter().map(|osd| osd.as_u64().map_or(NO_OSD, |osd| osd as u32)).collect()
+}
+
+pub fn pg_count(cluster: &Cluster, pool: &str) -> Result<u32> {
+    let answer = cluster.mon(json!({ "prefix": "osd pool get", "pool": pool, "var": "pg_num" }))?;
+    Ok(answer["pg_num"].as_u64().unwrap_or(1) as u32)
+}
+
+impl PgMap {
+    pub fn read(cluster: &Cluster, pool: &str) -> Result<Self> {
+        let locate = |name: &str| cluster.mon(json!({ "prefix": "osd map", "pool": pool, "object": name }));
+        let pool_id = locate("o0")?["pool_id"].as_u64().context("Ceph gave no pool id")?;
+        let mut map = Self { pool_id, up: Vec::new(), acting: Vec::new() };
+        for pg in 0..pg_count(cluster, pool)? as usize {
+            let answer = cluster.mon(json!({ "prefix": "pg map", "pgid": map.pg_id(pg) }))?;
+            map.up.push(osd_list(&answer["up"]));
+            map.acting.push(osd_list(&answer["acting"]));
+        }
+        for name in ["o0", "o1234567", "a name of more than twelve bytes"] {
+            ensure!(
+                text(&locate(name)?["pgid"]) == map.pg_id(pg_of(name, map.up.len())),
+                "the pool {pool} hashes names in a way that sprout does not know; please report this"
+            );
+        }
+        Ok(map)
+    }
+
+    /// Such as `12.3f`.
+    pub fn pg_id(&self, pg: usize) -> String {
+        format!("{}.{pg:x}", self.pool_id)
+    }
+}
+
+/// The PG of an object's name or locator key: Ceph's `ceph_stable_mod` of its hash.
+pub fn pg_of(name: &str, pg_count: usize) -> usize {
+    let hash = jenkins(name.as_bytes()) as usize;
+    let mask = pg_count.next_power_of_two() - 1;
+    if hash & mask < pg_count { hash & mask } else { hash & (mask >> 1) }
+}
+
+/// Bob Jenkins's 1996 hash, which Ceph calls rjenkins.
+fn jenkins(bytes: &[u8]) -> u32 {
+    let mut state: [u32; 3] = [0x9E37_79B9, 0x9E37_79B9, 0];
+    let mut absorb = |block: &[u8; 12], length: u32| {
+        let words = block.as_chunks::<4>().0.iter().map(|word| u32::from_le_bytes(*word));
+        state.iter_mut().zip(words).for_each(|(part, word)| *part = part.wrapping_add(word));
+        state[2] = state[2].wrapping_add(length);
+        for (round, shift) in [13, 8, 13, 12, 16, 5, 3, 10, 15].into_iter().enumerate() {
+            let (next, last) = (state[(round + 1) % 3], state[(round + 2) % 3]);
+            let stirred = if round % 3 == 1 { last << shift } else { last >> shift };
+            state[round % 3] = state[round % 3].wrapping_sub(next).wrapping_sub(last) ^ stirred;
+        }
+    };
+    let (blocks, rest) = bytes.as_chunks::<12>();
+    blocks.iter().for_each(|block| absorb(block, 0));
+    // The third word's low byte is left to the length.
+    let mut tail = [0; 12];
+    rest.iter().enumerate().for_each(|(at, &byte)| tail[at + usize::from(at >= 8)] = byte);
+    absorb(&tail, bytes.len() as u32);
+    state[2]
+}
