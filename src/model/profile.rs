@@ -178,6 +178,7 @@ impl Default for Sandbox {
             seek: Span((950.0 / rate).round() / 1e6),
             bandwidth: Bytes((1310.0 * rate).round() as u64 * 1_000_000),
             jitter: 0.13,
+            cache: None,
         };
         Self {
             disks: Disks::Emulated,
@@ -185,7 +186,13 @@ impl Default for Sandbox {
             stock: false,
             options: CephOptions::new(),
             slow: PAPER_SERVICE_RATES.iter().map(slow).collect(),
-            fast: vec![Disk { count: 2, seek: Span(1e-4), bandwidth: Bytes(500_000_000), jitter: 0.13 }],
+            fast: vec![Disk {
+                count: 2,
+                seek: Span(1e-4),
+                bandwidth: Bytes(500_000_000),
+                jitter: 0.13,
+                cache: None,
+            }],
         }
     }
 }
@@ -202,6 +209,9 @@ pub struct Disk {
     /// The standard deviation of an access's time, as a share of its mean.
     #[serde(default)]
     pub jitter: f64,
+    /// The drive's own memory. A read that finds its bytes there takes no time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cache: Option<Bytes>,
 }
 
 fn one() -> u32 {
@@ -209,6 +219,10 @@ fn one() -> u32 {
 }
 
 impl Disk {
+    pub fn cache_bytes(&self) -> u64 {
+        self.cache.map_or(0, |cache| cache.0)
+    }
+
     pub fn transfer_s(&self, bytes: u64) -> Seconds {
         bytes as f64 / self.bandwidth.0 as f64
     }
@@ -327,6 +341,10 @@ impl Profile {
         require!(
             disks().all(|disk| (0.0..=10.0).contains(&disk.jitter)),
             "sandbox: a disk's `jitter` is a share of its mean time; choose from 0 to 10"
+        );
+        require!(
+            disks().all(|disk| disk.cache_bytes() <= 4 << 30),
+            "sandbox: a disk's `cache` is at most 4GiB"
         );
         require!(self.sandbox.disk_size.0 >= 256 << 20, "sandbox.disk_size: choose 256MiB or more");
         for (name, value) in &self.sandbox.options {

@@ -3,6 +3,7 @@
 //! A request ends at max(now, the previous end) + seek + bytes / bandwidth, times a random factor. There
 //! is no seek where it continues the request before it. Each disk has a thread, so none holds up another.
 
+use super::drive_cache::DriveCache;
 use super::elevator::{Elevator, Next, Waiting};
 use crate::model::profile::Disk;
 use crate::model::seed::{self, Random};
@@ -31,6 +32,7 @@ pub struct Usage {
 
 struct Schedule {
     disk: Disk,
+    cache: DriveCache,
     jitter: Option<Gamma<f64>>,
     random: Random,
     /// Drawn once for all the pieces of a merged request.
@@ -44,6 +46,7 @@ impl Schedule {
         let variance = disk.jitter * disk.jitter;
         Self {
             disk,
+            cache: DriveCache::new(disk.cache_bytes()),
             jitter: Gamma::new(1.0 / variance, variance).ok(),
             random: seed::stream(osd as u64, "disk"),
             jitter_factor: 1.0,
@@ -60,7 +63,9 @@ impl Schedule {
             self.usage.reads += u64::from(!writes);
         }
         let seek_s = if next.seeks { self.disk.seek.0 } else { 0.0 };
-        let nominal_s = seek_s + self.disk.transfer_s(bytes.end - bytes.start);
+        let is_cache_hit = self.cache.touch(bytes) && !writes;
+        let nominal_s =
+            if is_cache_hit { 0.0 } else { seek_s + self.disk.transfer_s(bytes.end - bytes.start) };
         let busy_s = (nominal_s * self.jitter_factor * self.slowdown).min(3600.0);
         self.usage.busy_s += busy_s;
         free_at.max(*arrived_at) + Duration::from_secs_f64(busy_s)
@@ -197,11 +202,19 @@ mod tests {
         ends
     }
 
-    const DISK: Disk = Disk { count: 1, seek: Span(0.010), bandwidth: Bytes(1_000_000), jitter: 0.0 };
+    const DISK: Disk =
+        Disk { count: 1, seek: Span(0.010), bandwidth: Bytes(1_000_000), jitter: 0.0, cache: None };
 
     #[test]
     fn accesses_queue_and_only_a_continuation_skips_the_seek() {
         assert_eq!(ends_ms(DISK, &[(0, 0), (0, 1000), (0, 9000), (100, 0)]), [11, 12, 23, 111]);
+    }
+
+    #[test]
+    fn a_drives_cache_answers_at_once_until_other_reads_push_the_page_out() {
+        let disk = Disk { cache: Some(Bytes(128 << 10)), ..DISK };
+        let reads = [(0, 0), (100, 0), (200, 1 << 20), (300, 2 << 20), (400, 0)];
+        assert_eq!(ends_ms(disk, &reads), [11, 100, 211, 311, 411]);
     }
 
     #[test]

@@ -6,6 +6,7 @@
 mod config;
 mod daemons;
 mod disk;
+mod drive_cache;
 mod elevator;
 pub mod faults;
 pub mod folder;
