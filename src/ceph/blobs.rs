@@ -91,12 +91,10 @@ impl BlobPool {
     /// Each segment is checked while the next is on its way, and the last after the clock has stopped.
     async fn read(&self, task: &Task) -> Result<(u64, Instant), Failure> {
         let (content, zeros) = (content(task), self.zeros);
-        let start = |segment: u64| {
-            self.run(task, segment, Operation::Read { into: Buffer::new(SEGMENT_BYTES), cached: true })
-        };
+        let start = |segment: u64| self.run(task, segment, Operation::Read(Buffer::new(SEGMENT_BYTES)));
         let (mut reading, mut offset) = (start(0), 0);
         loop {
-            let Completion { result, at, operation: Operation::Read { mut into, .. } } = reading.await else {
+            let Completion { result, at, operation: Operation::Read(mut into) } = reading.await else {
                 return Err(Failure::Other);
             };
             into.truncate(result.unwrap_or(0));

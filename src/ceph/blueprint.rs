@@ -1,6 +1,7 @@
 //! The pools that a run needs, and the commands that make them. Nothing here touches a cluster.
 
 use super::class::Class;
+use super::spread::{Spread, span_bytes};
 use super::survey::Survey;
 use crate::model::chunks::Place;
 use crate::model::profile::{Code, Profile};
@@ -46,6 +47,7 @@ pub struct PoolPlan {
     pub fast: bool,
     pub pg_count: u32,
     pub raw_bytes: u64,
+    pub calibrated_sizes: Vec<u64>,
     /// The strategies that it is made for.
     pub users: Vec<StrategyName>,
 }
@@ -60,6 +62,8 @@ impl PoolPlan {
 pub struct PoolNeed {
     /// The logical bytes that it may come to hold.
     pub bytes: u64,
+    /// The chunk sizes that are calibrated through it.
+    pub calibrated_sizes: Vec<u64>,
     pub users: Vec<StrategyName>,
 }
 
@@ -155,13 +159,19 @@ impl Blueprint {
                 f64::from(scheme.width())
             };
             let copies = if let Scheme::Erasure(code) = scheme { copies / code.k as f64 } else { copies };
+            let on_all_osds = |&chunk_bytes: &u64| {
+                let spread = |osd| Spread::new(chunk_bytes, span_bytes(survey, profile), osd);
+                survey.class(fast).members.iter().map(|osd| spread(osd).bytes()).sum()
+            };
+            let calibration_bytes = need.calibrated_sizes.iter().map(on_all_osds).max().unwrap_or(0);
             PoolPlan {
                 role,
                 name: pool_name(run, role, profile.code),
                 scheme,
                 fast,
                 pg_count,
-                raw_bytes: (need.bytes as f64 * copies) as u64,
+                raw_bytes: ((need.bytes as f64 * copies) as u64).max(calibration_bytes),
+                calibrated_sizes: need.calibrated_sizes.clone(),
                 users: need.users.clone(),
             }
         };

@@ -174,7 +174,7 @@ impl Dataset {
                 part.result.map_err(failure)?,
                 part.operation,
             ) {
-                (read, Operation::Read { mut into, .. }) if read == length => {
+                (read, Operation::Read(mut into)) if read == length => {
                     into.truncate(length);
                     Ok(Arc::new(into))
                 }
@@ -185,7 +185,7 @@ impl Dataset {
         for (index, (_, length)) in self.segments(self.bytes(object, source)).enumerate() {
             // One byte more shows an object that has grown.
             let (report, into) = (report.clone(), Buffer::new(length + 1));
-            self.submit(object, source, index, Operation::Read { into, cached: true }, move |completion| {
+            self.submit(object, source, index, Operation::Read(into), move |completion| {
                 report(index, completion)
             });
         }

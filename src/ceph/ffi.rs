@@ -210,10 +210,12 @@ pub struct Address<'a> {
 }
 
 pub enum Operation {
-    /// Up to the buffer's length, from the start. `cached: false` asks the OSD not to keep the data.
-    Read {
+    /// Up to the buffer's length, from the start.
+    Read(Buffer),
+    /// The same from an offset, asking the OSD not to keep the data.
+    ReadUncached {
         into: Buffer,
-        cached: bool,
+        offset: u64,
     },
     Write(Arc<Buffer>),
     Remove,
@@ -310,12 +312,19 @@ impl Pool {
         unsafe {
             rados_aio_create_completion(pending.cast(), Some(complete::<F>), None, &mut completion);
             let code = match &mut (*pending).operation {
-                Operation::Read { into, cached: true } => {
+                Operation::Read(into) => {
                     rados_aio_read(io, name, completion, into.as_mut_ptr().cast(), into.len(), 0)
                 }
-                Operation::Read { into, cached: false } => {
+                Operation::ReadUncached { into, offset } => {
                     let read = rados_create_read_op();
-                    rados_read_op_read(read, 0, into.len(), into.as_mut_ptr().cast(), null_mut(), null_mut());
+                    rados_read_op_read(
+                        read,
+                        *offset,
+                        into.len(),
+                        into.as_mut_ptr().cast(),
+                        null_mut(),
+                        null_mut(),
+                    );
                     rados_read_op_set_flags(read, FADVISE_DONTNEED);
                     let code = rados_aio_read_op_operate(read, io, completion, name, 0);
                     rados_release_read_op(read);

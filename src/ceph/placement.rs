@@ -42,17 +42,10 @@ impl PgMap {
 
     /// For a size-1 pool: locator keys that lead to each of `osds`.
     pub fn keys(&self, osds: &[u32]) -> Result<Vec<Vec<String>>> {
-        let mut by_group = BTreeMap::new();
-        for key in (0..20 * self.up.len()).map(|number| format!("k{number}")) {
-            by_group.entry(self.group(&key)).or_insert(key);
-        }
+        let all = keys_by_osd(self);
         let keys_of = |osd: &u32| {
-            let keys: Vec<String> = by_group
-                .iter()
-                .filter(|(group, _)| self.up[**group] == [*osd])
-                .map(|(_, key)| key.clone())
-                .take(KEYS_PER_OSD)
-                .collect();
+            let keys: Vec<String> =
+                all.get(osd).into_iter().flatten().map(|&key| key_name(key)).take(KEYS_PER_OSD).collect();
             ensure!(
                 !keys.is_empty(),
                 "CRUSH gives osd.{osd} no placement group of the chunk pool; check that it is up, and its weight"
@@ -61,4 +54,23 @@ impl PgMap {
         };
         osds.iter().map(keys_of).collect()
     }
+}
+
+pub fn key_name(key: u32) -> String {
+    format!("k{key}")
+}
+
+/// For a size-1 pool: the locator keys that lead to each OSD, one for each of its PGs.
+pub fn keys_by_osd(map: &PgMap) -> BTreeMap<u32, Vec<u32>> {
+    let mut by_pg = BTreeMap::new();
+    for key in 0..20 * map.up.len() as u32 {
+        by_pg.entry(pg_of(&key_name(key), map.up.len())).or_insert(key);
+    }
+    let mut by_osd: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
+    for (pg, key) in by_pg {
+        if let [osd] = map.up[pg][..] {
+            by_osd.entry(osd).or_default().push(key);
+        }
+    }
+    by_osd
 }

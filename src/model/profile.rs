@@ -86,11 +86,14 @@ pub struct Pools {
     pub pg_count: Option<u32>,
     pub fast_read: bool,
     pub segment_size: Bytes,
+    /// What calibration writes to each OSD. Left out, it is enough to defeat the drives' caches.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub calibration_span: Option<Bytes>,
 }
 
 impl Default for Pools {
     fn default() -> Self {
-        Self { pg_count: None, fast_read: false, segment_size: Bytes(64 << 20) }
+        Self { pg_count: None, fast_read: false, segment_size: Bytes(64 << 20), calibration_span: None }
     }
 }
 

@@ -74,6 +74,8 @@ pub struct Testbed {
     pub pools: Vec<PoolInfo>,
     pub service_times: Vec<ServiceTime>,
     pub warnings: Vec<String>,
+    /// Reasons to distrust `service_times`.
+    pub calibration_doubts: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]

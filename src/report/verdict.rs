@@ -209,6 +209,8 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
         .flat_map(|testbed| &testbed.warnings)
         .filter(|warning| warning.contains("cache what they read"));
     doubts.extend(warnings.map(|warning| format!("As the check before the run found, {warning}.")));
+    let calibration_doubts = run.testbeds.iter().flat_map(|testbed| &testbed.calibration_doubts);
+    doubts.extend(calibration_doubts.take(2).map(|doubt| format!("As calibration found, {doubt}.")));
     // Marks that differ only in their numbers are one doubt, shown by its first case.
     let without_numbers = |mark: &str| mark.replace(|c: char| c.is_ascii_digit() || c == '.', "");
     let mut marks: Vec<(String, &str, Vec<&str>)> = Vec::new();

@@ -1,9 +1,9 @@
 //! One group's pools and objects on a cluster, and its cells.
 
+use super::calibration;
 use super::client::{self, Placed};
 use super::site::{Checked, Site};
 use super::team::Exchange;
-use super::{calibration, needs};
 use crate::campaign::cell::Warmed;
 use crate::campaign::schedule::{Group, Job};
 use crate::campaign::{Bench, Measured};
@@ -98,15 +98,8 @@ impl<'a> LiveBench<'a> {
         let mut testbed = site.apply(&mut checked)?;
         say!("init: creating {} pools", checked.blueprint.pools.len());
         site.create_pools(&mut checked, &mut testbed)?;
-        testbed.service_times = match needs::calibrates(group) {
-            true => calibration::measure(
-                site,
-                &checked,
-                &needs::calibration_sizes(group.sizes(), profile),
-                DEFAULT_SAMPLES,
-            )?,
-            false => profile.service_times.clone(),
-        };
+        testbed.service_times = profile.service_times.clone();
+        calibration::measure(site, &checked, profile, DEFAULT_SAMPLES, &mut testbed)?;
         let placed = Placed::find(
             &site.cluster,
             &site.run,

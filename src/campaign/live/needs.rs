@@ -2,13 +2,12 @@
 
 use crate::campaign::schedule::Group;
 use crate::ceph::blueprint::{BASE_POOL, Needs, Role};
-use crate::ceph::calibrate::object_count;
 use crate::model::chunks::Place;
 use crate::model::profile::Profile;
 use crate::model::settings::StrategyName;
 
 /// The sizes to calibrate the slow OSDs at, and the fast ones, which serve whole objects.
-pub fn calibration_sizes(object_sizes: &[u64], profile: &Profile) -> [Vec<u64>; 2] {
+fn calibration_sizes(object_sizes: &[u64], profile: &Profile) -> [Vec<u64>; 2] {
     [profile.code.k as u64, 1].map(|chunks| {
         let bytes = |size: Option<&u64>| {
             size.map_or(0, |size| size.div_ceil(chunks)).clamp(1024, profile.pools.segment_size.0)
@@ -20,18 +19,8 @@ pub fn calibration_sizes(object_sizes: &[u64], profile: &Profile) -> [Vec<u64>; 
     })
 }
 
-/// Adds the size-1 pools that calibration reads from. It writes to three OSDs at a time.
-pub fn add_calibration(needs: &mut Needs, sizes: &[Vec<u64>; 2]) {
-    for (role, sizes) in [Role::Data(Place::Chunks), Role::FastChunks].into_iter().zip(sizes) {
-        if let Some(bytes) = sizes.iter().map(|&size| 3 * size * object_count(size) as u64).max() {
-            let pool = needs.pool(role);
-            pool.bytes = pool.bytes.max(bytes);
-        }
-    }
-}
-
 /// Only a plan needs service times.
-pub fn calibrates(group: &Group<'_>) -> bool {
+fn calibrates(group: &Group<'_>) -> bool {
     group.profile().service_times.is_empty() && group.jobs.iter().any(|job| job.strategy.is_planned())
 }
 
@@ -81,7 +70,10 @@ pub fn of_group(group: &Group<'_>) -> Needs {
         let on_fast = fast_roles.iter().filter_map(|role| needs.pools.get(role));
         let fast_users: Vec<StrategyName> = on_fast.flat_map(|pool| pool.users.clone()).collect();
         let [slow, fast] = calibration_sizes(group.sizes(), profile);
-        add_calibration(&mut needs, &[slow, if fast_users.is_empty() { Vec::new() } else { fast }]);
+        needs.pool(Role::Data(Place::Chunks)).calibrated_sizes = slow;
+        if !fast_users.is_empty() {
+            needs.pool(Role::FastChunks).calibrated_sizes = fast;
+        }
         for user in fast_users {
             needs.pool(Role::FastChunks).add_user(user);
         }
