@@ -1,13 +1,18 @@
 ---
 # One cell, for run.yml. A client that cannot be reached or fails is left out, and the leader marks the cell.
+- name: Count the attempts at this cell
+  ansible.builtin.set_fact:
+    attempt: "{{ attempt | int + 1 if counted_cell | default(0) | int == cell else 1 }}"
+    counted_cell: "{{ cell }}"
+
 - name: Wait for the job
   ansible.builtin.command:
-    argv: ["{{ _sprout.home }}/sprout", await-job, "{{ out }}", "{{ cell }}"]
+    argv: ["{{ _sprout.home }}/sprout", await-job, "{{ out }}", "{{ cell }}", --attempt, "{{ attempt }}"]
   register: job
   changed_when: false
   when: leads
 
-- name: Drive the cell, unless the leader has stopped
+- name: Drive the cell, unless it is done or the leader has stopped
   when: hostvars[_sprout_leader].job.stdout | default('') | length > 0
   block:
     - name: Drive this client's share
@@ -32,6 +37,11 @@
           {% for client in groups.sprout_clients if hostvars[client].share.rc | default(1) == 0 %}
           {{ hostvars[client].share.stdout }}
           {% endfor %}
-        dest: "{{ out }}/exchange/shares-{{ cell }}.txt"
+        dest: "{{ out }}/exchange/shares-{{ cell }}{{ '.' ~ attempt if attempt | int > 1 else '' }}.txt"
         mode: "0644"
       when: leads
+
+# The leader asks for another attempt if placement groups moved during this one.
+- name: Go on to the next attempt
+  ansible.builtin.include_tasks: cell.yml
+  when: hostvars[_sprout_leader].job.stdout | default('') | length > 0

@@ -33,7 +33,7 @@
       ansible.builtin.command:
         argv: >-
           {{ [_sprout.home ~ '/sprout', 'run', _sprout.campaign | basename, '--backend', 'ceph', '--out', out,
-              '--clients', groups.sprout_clients | length | string, '--lead', _sprout.lead]
+              '--clients', groups.sprout_clients | length | string, '--lead', _sprout.lead, '--clients-redo']
              + _sprout_access
              + (['--profile', _sprout.profile | basename] if _sprout.profile else [])
              + (['--resume'] if _sprout.resume | bool else [])

@@ -58,13 +58,23 @@ pub struct Options {
     pub resume: bool,
     /// The command that repeats the run.
     pub command: String,
-    /// Clients on other hosts, and how long before a cell's start they are told of it.
-    pub team: Option<(u32, f64)>,
+    pub team: Option<Team>,
+}
+
+/// Clients on other hosts.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only a cluster has clients"))]
+pub struct Team {
+    pub clients: u32,
+    /// How long before a cell's start they are told of it.
+    pub lead_s: f64,
+    /// Whether they ask for further attempts at a cell. The playbooks of 0.1.0 do not.
+    pub can_redo: bool,
 }
 
 impl Options {
     fn clients(&self) -> u32 {
-        self.team.map_or(1, |team| team.0)
+        self.team.map_or(1, |team| team.clients)
     }
 }
 

@@ -30,6 +30,7 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
     };
     let mut cell = Cell {
         marks: measurement.marks.clone(),
+        redone: measurement.redone.clone(),
         requests,
         errors: measurement.errors.clone(),
         runtime_s,

@@ -23,6 +23,8 @@ pub enum Role {
 
 /// The (n,k) pool. Every run has it, since it decides each object's OSDs.
 pub const BASE_POOL: Role = Role::Data(Place::Pool(0));
+/// The size-1 pool on the slow OSDs.
+pub const CHUNK_POOL: Role = Role::Data(Place::Chunks);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scheme {
@@ -94,7 +96,7 @@ impl Needs {
 pub struct Blueprint {
     pub run: String,
     pub pools: Vec<PoolPlan>,
-    strategies: Vec<StrategyName>,
+    pub strategies: Vec<StrategyName>,
     /// The strategies that lack a pool, each with the reason.
     skipped: Vec<(StrategyName, String)>,
     profile: Profile,
@@ -223,6 +225,11 @@ impl Blueprint {
         self.pools.iter().find(|pool| pool.role == role)
     }
 
+    /// The names of all but the tier's cache, which is made anew for each cell.
+    pub fn lasting_pools(&self) -> Vec<String> {
+        self.pools.iter().filter(|pool| pool.role != Role::TierCache).map(|pool| pool.name.clone()).collect()
+    }
+
     pub fn why_skipped(&self, strategy: StrategyName) -> Option<&str> {
         self.skipped.iter().find(|(name, _)| *name == strategy).map(|(_, reason)| reason.as_str())
     }
@@ -235,9 +242,16 @@ impl Blueprint {
             self.pools.retain(|pool| pool.role != role);
             return Ok(format!("the fast OSDs are not calibrated, since {reason}"));
         }
-        let mut users = self.find(role).map(|pool| pool.users.clone()).unwrap_or_default();
+        if role == BASE_POOL {
+            return Err(reason);
+        }
+        self.skip(self.find(role).map(|pool| pool.users.clone()).unwrap_or_default(), reason)
+    }
+
+    /// The same for strategies that cannot run, whichever pools they need.
+    pub fn skip(&mut self, mut users: Vec<StrategyName>, reason: String) -> Result<String, String> {
         users.retain(|&user| self.why_skipped(user).is_none());
-        if role == BASE_POOL || self.skipped.len() + users.len() >= self.strategies.len() {
+        if self.skipped.len() + users.len() >= self.strategies.len() {
             return Err(reason);
         }
         self.skipped.extend(users.iter().map(|&user| (user, reason.clone())));

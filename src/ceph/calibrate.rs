@@ -17,7 +17,7 @@ use crate::stats::compare::mean;
 use anyhow::{Result, anyhow};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 pub const DEFAULT_SAMPLES: usize = 100;
 const QUANTILES: usize = 40;
@@ -127,6 +127,13 @@ pub struct Calibration<'a> {
 }
 
 impl Calibration<'_> {
+    /// Roughly, on hard drives.
+    pub fn expected_length(&self) -> Duration {
+        let writing_s = self.span_bytes as f64 / 100e6;
+        let reading_s = 0.015 * (self.samples * self.class.members.len()) as f64 / OSDS_AT_ONCE as f64;
+        Duration::from_secs_f64((writing_s + reading_s) * self.chunk_sizes.len() as f64)
+    }
+
     /// An OSD that has no PG of the pool gets no row.
     pub async fn measure(&self, cluster: &Cluster) -> Result<Vec<ServiceTime>> {
         let keys = keys_by_osd(&PgMap::read(cluster, self.pool)?);

@@ -1,4 +1,4 @@
-//! A workload's objects as RADOS objects: their names, their bytes, and loading them.
+//! A workload's objects as RADOS objects: their names, their bytes, and reading and writing them.
 //!
 //! An object is `o12`, and its chunks `o12.c0` and so on. What is larger than a segment goes on in
 //! `o12.s1`, with a locator key that keeps all segments on the same OSDs.
@@ -7,26 +7,19 @@ use super::blueprint::{Role, pool_name};
 use super::buffer::Buffer;
 use super::cluster::Cluster;
 use super::ffi::{Address, Completion, Operation, Pool};
-use super::pg_map::PgMap;
-use super::placement::object_name;
+use super::placement::{Placement, key_name, object_name};
 use crate::coding::{Codec, content::Content};
-use crate::console::Progress;
 use crate::driver::{Failure, Outcome};
-use crate::interrupt;
 use crate::model::chunks::{ChunkSet, Place, Source};
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::profile::Profile;
 use crate::model::seed;
 use anyhow::{Result, anyhow};
-use futures_util::{StreamExt, stream};
 use nix::errno::Errno;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 use tokio::sync::oneshot;
-
-const LOADING_OBJECTS: u64 = 24;
-const LOADING_BYTES: u64 = 256 << 20;
 
 /// An object's or a chunk's bytes, segment by segment.
 pub type Blob = Arc<[Arc<Buffer>]>;
@@ -45,8 +38,7 @@ pub fn failure(errno: Errno) -> Failure {
 pub struct Dataset {
     pub layout: Arc<Layout>,
     pools: BTreeMap<Place, Pool>,
-    /// For each node, the locator keys that lead to it in the chunk pool.
-    keys: Vec<Vec<String>>,
+    pub placement: Placement,
     segment_bytes: u64,
     codec: Codec,
 }
@@ -73,32 +65,37 @@ fn join<F: FnOnce(Vec<Completion>)>(count: usize, done: F) -> impl Fn(usize, Com
     }
 }
 
+/// An operation on one segment, by its number, of an object or a chunk.
+type Part = (Source, usize, Operation);
+
+fn writes_of(source: Source, blob: &Blob) -> Vec<Part> {
+    blob.iter()
+        .enumerate()
+        .map(|(segment, bytes)| (source, segment, Operation::Write(bytes.clone())))
+        .collect()
+}
+
 fn last_time(parts: &[Completion]) -> Instant {
     parts.iter().map(|part| part.at).max().unwrap_or_else(Instant::now)
 }
 
 impl Dataset {
-    /// `osds` lists the OSD of each of the layout's nodes.
+    /// `layout` is that of `placement`.
     pub fn open(
         cluster: &Cluster,
         run: &str,
         places: &[Place],
         layout: Arc<Layout>,
-        osds: &[u32],
+        placement: Placement,
         profile: &Profile,
     ) -> Result<Self> {
         let name = |place: Place| pool_name(run, Role::Data(place), profile.code);
         let pools =
             places.iter().map(|&place| Ok((place, cluster.pool(&name(place))?))).collect::<Result<_>>()?;
-        let keys = if places.contains(&Place::Chunks) {
-            PgMap::read(cluster, &name(Place::Chunks))?.keys(osds)?
-        } else {
-            Vec::new()
-        };
         Ok(Self {
             layout,
             pools,
-            keys,
+            placement,
             segment_bytes: profile.pools.segment_size.0,
             codec: Codec::new(profile.code.n, profile.code.k)?,
         })
@@ -130,7 +127,12 @@ impl Dataset {
         }
     }
 
-    fn sources(&self, object: ObjectId, place: Place) -> Vec<Source> {
+    /// The locator key of a stored chunk.
+    pub(super) fn key(&self, object: ObjectId, chunk: usize) -> u32 {
+        self.placement.key(object, self.layout.nodes(object)[chunk])
+    }
+
+    pub(super) fn sources(&self, object: ObjectId, place: Place) -> Vec<Source> {
         if place == Place::Chunks {
             (0..self.layout.n(object) as u8).map(Source::Chunk).collect()
         } else {
@@ -146,18 +148,18 @@ impl Dataset {
         operation: Operation,
         done: impl FnOnce(Completion) + Send + 'static,
     ) {
-        let base = object_name(object);
-        let (place, mut name, key) = match source {
-            Source::Whole(place) => (place, base.clone(), if segment > 0 { base.as_str() } else { "" }),
+        let mut name = object_name(object);
+        let (place, key) = match source {
+            Source::Whole(place) => (place, if segment > 0 { name.clone() } else { String::new() }),
             Source::Chunk(chunk) => {
-                let keys = &self.keys[self.layout.nodes(object)[usize::from(chunk)] as usize];
-                (Place::Chunks, format!("{base}.c{chunk}"), keys[object as usize % keys.len()].as_str())
+                name += &format!(".c{chunk}");
+                (Place::Chunks, key_name(self.key(object, chunk.into())))
             }
         };
         if segment > 0 {
             name += &format!(".s{segment}");
         }
-        self.pools[&place].submit(Address { namespace: "", key, name: &name }, operation, done);
+        self.pools[&place].submit(Address { namespace: "", key: &key, name: &name }, operation, done);
     }
 
     /// Reads all segments side by side. One of the wrong length is corrupt.
@@ -253,27 +255,36 @@ impl Dataset {
     ) {
         let mut parts = Vec::new();
         for &place in places {
-            let blobs = match place {
-                Place::Chunks => {
-                    self.derive(&self.data_chunks(object, version), ChunkSet::range(0..self.layout.n(object)))
-                }
-                _ => vec![(0, self.generate(object, version, 0, place.bytes(&self.layout, object)))],
-            };
-            for (source, (_, blob)) in self.sources(object, place).into_iter().zip(blobs) {
-                parts.extend(
-                    blob.iter()
-                        .enumerate()
-                        .map(|(segment, bytes)| (source, segment, Operation::Write(bytes.clone()))),
-                );
+            if place == Place::Chunks {
+                parts.extend(self.chunk_writes(object, version, ChunkSet::range(0..self.layout.n(object))));
+            } else {
+                let blob = self.generate(object, version, 0, place.bytes(&self.layout, object));
+                parts.extend(writes_of(Source::Whole(place), &blob));
             }
         }
         self.submit_all(object, parts, done);
     }
 
+    /// The same for some of the object's chunks.
+    pub(super) fn write_chunks(
+        &self,
+        object: ObjectId,
+        version: u32,
+        chunks: ChunkSet,
+        done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
+    ) {
+        self.submit_all(object, self.chunk_writes(object, version, chunks), done);
+    }
+
+    fn chunk_writes(&self, object: ObjectId, version: u32, chunks: ChunkSet) -> Vec<Part> {
+        let coded = self.derive(&self.data_chunks(object, version), chunks);
+        coded.iter().flat_map(|(chunk, blob)| writes_of(Source::Chunk(*chunk as u8), blob)).collect()
+    }
+
     fn submit_all(
         &self,
         object: ObjectId,
-        parts: Vec<(Source, usize, Operation)>,
+        parts: Vec<Part>,
         done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
     ) {
         let report = join(parts.len(), move |parts: Vec<Completion>| {
@@ -285,56 +296,16 @@ impl Dataset {
         }
     }
 
-    /// How many objects to move at once, outside measuring.
-    pub fn concurrency(&self) -> usize {
-        let largest = self.layout.objects().map(|object| self.layout.bytes(object)).max().unwrap_or(0);
-        (LOADING_BYTES / largest.max(1)).clamp(1, LOADING_OBJECTS) as usize
-    }
-
-    /// Writes those of `wanted` that the stock lacks.
-    pub async fn load(self: &Arc<Self>, stock: &mut Stock, mut wanted: Vec<(Place, ObjectId)>) -> Result<()> {
-        wanted.retain(|entry| !stock.contains_key(entry));
-        wanted.sort_unstable();
-        wanted.dedup();
-        let weight = |object: ObjectId| self.layout.bytes(object) + (64 << 10);
-        let mut progress = Progress::new("prepare", wanted.iter().map(|entry| weight(entry.1)).sum());
-        let write = async |(place, object): (Place, ObjectId)| {
-            let (dataset, (sender, receiver)) = (self.clone(), oneshot::channel());
-            tokio::task::spawn_blocking(move || {
-                dataset.write(object, 0, &[place], move |result, _| _ = sender.send(result))
-            });
-            (place, object, receiver.await.unwrap_or(Err(Errno::ECANCELED)))
-        };
-        let mut writes = stream::iter(wanted).map(write).buffer_unordered(self.concurrency());
-        while let Some((place, object, result)) = writes.next().await {
-            interrupt::check()?;
-            result.map_err(|errno| write_error(&object_name(object), errno))?;
-            stock.insert((place, object), 0);
-            progress.advance(weight(object));
+    /// Whether they are gone.
+    pub(super) async fn remove(&self, object: ObjectId, sources: Vec<Source>) -> bool {
+        let mut parts = Vec::new();
+        for source in sources {
+            let segments = self.segments(self.bytes(object, source)).len();
+            parts.extend((0..segments).map(|segment| (source, segment, Operation::Remove)));
         }
-        Ok(())
-    }
-
-    /// Deletes the stock's objects. It gives up at the first failure, since deleting the pools comes next.
-    pub async fn unload(&self, stock: &Stock) {
-        let remove = async |&(place, object): &(Place, ObjectId)| {
-            let segments = |source: Source| {
-                (0..self.segments(self.bytes(object, source)).len())
-                    .map(move |segment| (source, segment, Operation::Remove))
-            };
-            let (sender, receiver) = oneshot::channel();
-            self.submit_all(
-                object,
-                self.sources(object, place).into_iter().flat_map(segments).collect(),
-                move |result, _| _ = sender.send(result),
-            );
-            matches!(receiver.await, Ok(Ok(()) | Err(Errno::ENOENT)))
-        };
-        let mut progress = Progress::new("cleanup", stock.len() as u64);
-        let mut removals = stream::iter(stock.keys()).map(remove).buffer_unordered(64);
-        while removals.next().await == Some(true) && !interrupt::requested() {
-            progress.advance(1);
-        }
+        let (sender, receiver) = oneshot::channel();
+        self.submit_all(object, parts, move |result, _| _ = sender.send(result));
+        matches!(receiver.await, Ok(Ok(()) | Err(Errno::ENOENT)))
     }
 }
 

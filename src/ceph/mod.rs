@@ -12,6 +12,8 @@ mod ffi;
 pub mod health;
 pub mod ledger;
 pub mod librados;
+mod loading;
+pub mod movement;
 pub mod pg_map;
 pub mod pg_states;
 pub mod placement;

@@ -48,6 +48,15 @@ impl PgMap {
         Ok(map)
     }
 
+    /// How many PGs are elsewhere than they were. All of a pool that was made anew or split are.
+    pub fn differences(&self, before: &Self) -> usize {
+        if self.pool_id != before.pool_id || self.up.len() != before.up.len() {
+            return self.up.len();
+        }
+        let differs = |&pg: &usize| self.up[pg] != before.up[pg] || self.acting[pg] != before.acting[pg];
+        (0..self.up.len()).filter(differs).count()
+    }
+
     /// Such as `12.3f`.
     pub fn pg_id(&self, pg: usize) -> String {
         format!("{}.{pg:x}", self.pool_id)

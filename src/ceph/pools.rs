@@ -8,6 +8,7 @@ use super::survey::Survey;
 use super::undersized;
 use crate::interrupt;
 use crate::model::results::PoolInfo;
+use crate::model::settings::StrategyName;
 use anyhow::{Result, ensure};
 use nix::errno::Errno;
 
@@ -31,7 +32,9 @@ pub fn create(cluster: &Cluster, blueprint: &mut Blueprint, survey: &Survey) -> 
                 }
                 Err(error) => {
                     let reason = format!("the cluster cannot have the pool {}: {error:#}", pool.name);
-                    warnings.push(give_up(cluster, blueprint, &pool, reason)?);
+                    warnings.push(shrink(cluster, blueprint, |blueprint| {
+                        blueprint.do_without(pool.role, reason)
+                    })?);
                 }
             }
         }
@@ -56,15 +59,24 @@ pub fn create_again(
     make_ready(cluster, pool, survey).map(drop)
 }
 
-/// Skips the strategies that need the pool, and removes the pools that only they needed. Returns a warning.
-pub fn give_up(
+/// Skips these strategies, and removes the pools that only they needed. Returns a warning that says so.
+pub fn skip(
     cluster: &Cluster,
     blueprint: &mut Blueprint,
-    pool: &PoolPlan,
+    strategies: Vec<StrategyName>,
     reason: String,
 ) -> Result<String> {
+    shrink(cluster, blueprint, |blueprint| blueprint.skip(strategies, reason))
+}
+
+/// Removes the pools that `change` takes out of the blueprint.
+fn shrink(
+    cluster: &Cluster,
+    blueprint: &mut Blueprint,
+    change: impl FnOnce(&mut Blueprint) -> Result<String, String>,
+) -> Result<String> {
     let before = blueprint.pools.clone();
-    let warning = blueprint.do_without(pool.role, reason).map_err(anyhow::Error::msg)?;
+    let warning = change(blueprint).map_err(anyhow::Error::msg)?;
     for pool in before.iter().filter(|pool| blueprint.find(pool.role).is_none()) {
         remove(cluster, &blueprint.run, &pool.name)?;
     }

@@ -5,7 +5,7 @@ use super::cluster::{Cluster, errno_of, is_forbidden, items, text};
 use super::health::Health;
 use super::pg_states::is_growing;
 use super::room::Room;
-use super::survey::{PROMOTION_THROTTLES, Survey};
+use super::survey::{BALANCER_ACTIVE, PROMOTION_THROTTLES, Survey};
 use super::{ledger, librados};
 use crate::model::chunks::Place;
 use crate::model::profile::Profile;
@@ -105,6 +105,17 @@ impl Findings {
                 self.warnings.push(format!(
                     "tier promotion is throttled, which handicaps ceph-tier; set {names} to 0, {OPT_IN}"
                 ));
+            }
+        }
+        if survey.balancer_interval().is_some() {
+            if allow_changes {
+                self.changes.push(("mgr", BALANCER_ACTIVE, "false"));
+            } else {
+                self.warnings.push(
+                    "the balancer is on and will move the new pools' PGs, so the run may wait for it and measure \
+                     cells again; pass --allow-cluster-changes to have it held off for the run"
+                        .to_owned(),
+                );
             }
         }
         if survey.setting("bluestore_default_buffered_read") == Some("true") {

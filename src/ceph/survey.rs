@@ -9,6 +9,7 @@ use crate::model::results::{Osd, Testbed, value_text};
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::collections::HashMap;
+use std::time::Duration;
 
 const MONITOR_SETTINGS: [&str; 3] =
     ["mon_allow_pool_delete", "mon_allow_pool_size_one", "mon_max_pg_per_osd"];
@@ -177,6 +178,12 @@ impl Survey {
 
     pub fn setting(&self, name: &str) -> Option<&str> {
         self.testbed.settings.get(name).map(String::as_str)
+    }
+
+    /// The time between the balancer's turns, if it is on.
+    pub fn balancer_interval(&self) -> Option<Duration> {
+        let seconds = self.setting(BALANCER_INTERVAL).and_then(|seconds| seconds.parse().ok()).unwrap_or(60);
+        (self.setting(BALANCER_ACTIVE) == Some("true")).then(|| Duration::from_secs(seconds))
     }
 
     pub fn class(&self, fast: bool) -> &Class {

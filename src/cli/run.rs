@@ -3,7 +3,7 @@
 use super::check::{FileKind, kind_of};
 use super::testbed::Testbed;
 use crate::campaign::inputs::Inputs;
-use crate::campaign::{self, Options, Outcome, dry_run, script};
+use crate::campaign::{self, Options, Outcome, Team, dry_run, script};
 use crate::console::{print, say};
 use crate::error::require;
 use crate::model::profile::Profile;
@@ -61,6 +61,9 @@ pub struct Settings {
     /// How long before a cell starts the clients are told of it
     #[arg(long, default_value = "30s", value_name = "DURATION", help_heading = "Several clients")]
     lead: Span,
+    /// The clients ask for further attempts at a cell that a move disturbed; playbooks/run.yml sets it
+    #[arg(long, requires = "clients", help_heading = "Several clients")]
+    clients_redo: bool,
 }
 
 impl Settings {
@@ -73,7 +76,11 @@ impl Settings {
         Ok(Options {
             out: self.out.clone(),
             resume: self.resume,
-            team: self.clients.map(|clients| (clients, self.lead.0)),
+            team: self.clients.map(|clients| Team {
+                clients,
+                lead_s: self.lead.0,
+                can_redo: self.clients_redo,
+            }),
             ..options
         })
     }

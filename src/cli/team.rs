@@ -20,6 +20,9 @@ pub struct AwaitJob {
     folder: PathBuf,
     /// The job's number, from 1; 0 gives the number of jobs
     number: usize,
+    /// The attempt at that job's cell; nothing is printed for one that is not needed
+    #[arg(long, default_value_t = 1)]
+    attempt: u32,
 }
 
 pub fn drive(arguments: &Drive) -> Result<()> {
@@ -27,5 +30,5 @@ pub fn drive(arguments: &Drive) -> Result<()> {
 }
 
 pub fn await_job(arguments: &AwaitJob) -> Result<()> {
-    print(&team::await_job(&arguments.folder, arguments.number).unwrap_or_default())
+    print(&team::await_job(&arguments.folder, arguments.number, arguments.attempt).unwrap_or_default())
 }

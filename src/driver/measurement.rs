@@ -30,6 +30,8 @@ pub struct Measurement {
     pub osds: Vec<OsdLoad>,
     pub events: Vec<Event>,
     pub marks: Vec<String>,
+    /// Why each earlier attempt was thrown away.
+    pub redone: Vec<String>,
     pub clients: Vec<Client>,
 }
 

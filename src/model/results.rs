@@ -133,6 +133,9 @@ pub struct Cell {
     pub parameters: Parameters,
     pub status: Status,
     pub marks: Vec<String>,
+    /// Why each earlier attempt at the cell was thrown away.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub redone: Vec<String>,
     pub requests: Counts,
     /// Failed requests by cause.
     pub errors: BTreeMap<String, u64>,

@@ -253,7 +253,8 @@ pub fn setup(results: &Results) -> Result<Vec<Section>> {
             .iter()
             .filter(|event| event.kind != "plan")
             .map(|event| format!("at {} s: {}", figure(event.at_s), event.text));
-        cell.marks.iter().cloned().chain(events).map(move |text| (label.clone(), text))
+        let redone = cell.redone.iter().map(|reason| format!("measured again, since {reason}"));
+        redone.chain(cell.marks.iter().cloned()).chain(events).map(move |text| (label.clone(), text))
     });
     let folded = |table: Table| Table { folded: true, ..table };
     let mut section = testbed

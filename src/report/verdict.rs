@@ -244,6 +244,12 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
             format!("In {cells} of {names}: {mark}.")
         });
     }
+    let redone = results.cells.iter().filter(|cell| !cell.redone.is_empty()).count();
+    if redone > 0 {
+        doubts.push(format!(
+            "Placement groups moved during {redone} of the cells, so those were measured again. Only the last attempt counts."
+        ));
+    }
     let all = || points.iter().flat_map(|point| &point.strategies).filter(|_| !results.is_script());
     if all().any(|runs| runs.mean_ms().is_some() && runs.requests().completed < 1000) {
         doubts.push(

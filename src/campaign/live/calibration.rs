@@ -4,6 +4,7 @@ use super::site::{Checked, Site, check_sandbox, warn};
 use crate::campaign::Options;
 use crate::ceph::blueprint::{Needs, PoolPlan, Role};
 use crate::ceph::calibrate::Calibration;
+use crate::ceph::movement::{MAX_ATTEMPTS, PgTracker};
 use crate::ceph::plausible;
 use crate::ceph::spread::span_bytes;
 use crate::console::say;
@@ -13,11 +14,13 @@ use crate::model::profile::Profile;
 use crate::model::results::Testbed;
 use crate::model::service::ServiceTime;
 use anyhow::Result;
+use std::time::Instant;
 
 /// Measures each class that the blueprint has calibrated sizes for, and adds the times to the testbed.
 pub(super) fn measure(
     site: &Site,
     checked: &Checked,
+    tracker: &mut PgTracker,
     profile: &Profile,
     samples: usize,
     testbed: &mut Testbed,
@@ -34,8 +37,7 @@ pub(super) fn measure(
             span_bytes: span_bytes(&checked.survey, profile),
             samples,
         };
-        let connection = site.target.connect_for_io(120.0)?;
-        let rows = driver::runtime()?.block_on(calibration.measure(&connection))?;
+        let (rows, is_disturbed) = measure_undisturbed(site, checked, tracker, &calibration)?;
         let mut unreached = calibration.class.osds();
         unreached.retain(|osd| !rows.iter().any(|row| row.osds.contains(osd)));
         if !unreached.is_empty() {
@@ -46,13 +48,45 @@ pub(super) fn measure(
                 ),
             );
         }
-        for doubt in plausible::doubts(&rows, class_name) {
+        let mut doubts = plausible::doubts(&rows, class_name);
+        if is_disturbed {
+            doubts.push(format!(
+                "PGs kept moving while the class {class_name} was measured, so its times may be off"
+            ));
+        }
+        for doubt in doubts {
             warn(testbed, doubt.clone());
             testbed.calibration_doubts.push(doubt);
         }
         testbed.service_times.extend(rows);
     }
     Ok(())
+}
+
+/// A PG that moves takes its keys to another OSD, whose times would then be put down to the first.
+/// Returns the rows, and whether even the last attempt was disturbed.
+fn measure_undisturbed(
+    site: &Site,
+    checked: &Checked,
+    tracker: &mut PgTracker,
+    calibration: &Calibration<'_>,
+) -> Result<(Vec<ServiceTime>, bool)> {
+    let pools = checked.blueprint.lasting_pools();
+    let connection = site.target.connect_for_io(120.0)?;
+    let mut length = calibration.expected_length();
+    let mut attempt = 1;
+    loop {
+        tracker.settle(&pools, length, attempt)?;
+        let started = Instant::now();
+        let rows = driver::runtime()?.block_on(calibration.measure(&connection))?;
+        length = started.elapsed();
+        let is_disturbed = tracker.look(&pools)? > 0;
+        if !is_disturbed || attempt == MAX_ATTEMPTS {
+            return Ok((rows, is_disturbed));
+        }
+        say!("placement: PGs moved during calibration, so it is done again");
+        attempt += 1;
+    }
 }
 
 /// The fast OSDs serve whole objects, so they are measured at k times each chunk size.
@@ -73,7 +107,8 @@ pub fn calibrate(
         let mut checked = site.check(&site.run, &needs, profile)?;
         let mut testbed = site.apply(&mut checked)?;
         site.create_pools(&mut checked, &mut testbed)?;
-        measure(site, &checked, profile, samples, &mut testbed)?;
+        let mut tracker = PgTracker::new(&site.cluster, &checked.survey);
+        measure(site, &checked, &mut tracker, profile, samples, &mut testbed)?;
         Ok(testbed.service_times)
     })
 }

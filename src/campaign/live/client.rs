@@ -1,50 +1,20 @@
-//! What every client of a run does for itself: find where the objects are, and drive its share of a cell.
+//! What every client of a run does for itself: lay out the objects, and drive its share of a cell.
 
 use crate::campaign::Measured;
 use crate::campaign::cell::{Ground, Warmed};
-use crate::ceph::blueprint::{Role, pool_name};
-use crate::ceph::pg_map::PgMap;
-use crate::ceph::{CephStore, Cluster, Dataset, Stock};
+use crate::ceph::placement::Placement;
+use crate::ceph::{CephStore, Dataset, Stock};
 use crate::driver::pacer::Clock;
-use crate::error::require;
-use crate::model::chunks::Place;
-use crate::model::profile::Profile;
 use crate::model::service::{Nodes, ServiceTime};
 use anyhow::Result;
 use std::sync::Arc;
 
-pub struct Placed {
-    pub ground: Ground,
-    pub osds: Vec<u32>,
-    pub base_map: PgMap,
-}
-
-impl Placed {
-    pub fn find(
-        cluster: &Cluster,
-        run: &str,
-        profile: &Profile,
-        sizes: &[u64],
-        osds: &[u32],
-        table: &[ServiceTime],
-    ) -> Result<Self> {
-        let mut nodes = Nodes::from_table(table, false);
-        if !table.is_empty() {
-            let missing: Vec<&u32> = osds.iter().filter(|&&osd| nodes.index_of(osd).is_none()).collect();
-            require!(
-                missing.is_empty(),
-                "the profile has no service times for the OSDs {missing:?}; run `sprout calibrate`, or remove its service_times"
-            );
-            nodes.curves =
-                osds.iter().filter_map(|&osd| Some(nodes.curves[nodes.index_of(osd)?].clone())).collect();
-        }
-        let base_map = PgMap::read(cluster, &pool_name(run, Role::Data(Place::Pool(0)), profile.code))?;
-        Ok(Self {
-            ground: Ground::new(base_map.layout(sizes, profile.code.n, profile.code.k, osds)?, &nodes),
-            osds: osds.to_vec(),
-            base_map,
-        })
-    }
+/// The objects as they are placed, on nodes with the table's service times. It has all of the nodes, or none.
+pub(super) fn ground(placement: &Placement, sizes: &[u64], k: usize, table: &[ServiceTime]) -> Ground {
+    let all = Nodes::from_table(table, false);
+    let curve = |&osd: &u32| Some(all.curves[all.index_of(osd)?].clone());
+    let curves = placement.osds.iter().map(curve).collect::<Option<_>>().unwrap_or_default();
+    Ground::new(placement.layout(sizes, k), &Nodes { osds: placement.osds.clone(), curves })
 }
 
 /// `start` is called when all is ready, and gives the cell's clock.

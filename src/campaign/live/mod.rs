@@ -4,10 +4,13 @@ mod bench;
 mod calibration;
 mod client;
 mod needs;
+mod objects;
+mod prepare;
 mod preview;
 mod script;
 mod site;
 pub mod team;
+mod tiering;
 
 pub use calibration::calibrate;
 pub(super) use preview::{describe_groups, describe_script};

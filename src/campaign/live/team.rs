@@ -3,14 +3,15 @@
 //!
 //! What Ansible carries is JSON in base 64, since it would expand any `{{ }}` in a campaign's text.
 
-use super::client::{self, Placed};
+use super::client;
 use super::site::Site;
 use crate::campaign::cell::Warmed;
 use crate::campaign::file::Campaign;
 use crate::campaign::inputs::Point;
 use crate::campaign::schedule::{Group, Job};
-use crate::campaign::{Access, Measured};
+use crate::campaign::{Access, Measured, Team};
 use crate::ceph::ledger::process_start;
+use crate::ceph::placement::Placement;
 use crate::ceph::{Dataset, Stock, librados, unix_time};
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
@@ -51,7 +52,7 @@ struct Assignment {
     repeat: u32,
     clients: u32,
     campaign: Campaign,
-    osds: Vec<u32>,
+    placement: Placement,
     service_times: Vec<ServiceTime>,
     /// When the ramp-up starts, in Unix time by the monitor's clock.
     start_at: Seconds,
@@ -84,41 +85,68 @@ fn unpack<T: DeserializeOwned>(text: &str, name: &str) -> Result<T> {
     json::parse(&String::from_utf8_lossy(&bytes), name)
 }
 
+/// One attempt at one cell. Both count from 1.
+#[derive(Clone, Copy)]
+struct Turn {
+    number: usize,
+    attempt: u32,
+}
+
+impl Turn {
+    /// `job-3.txt`, and for further attempts `job-3.2.txt` and so on.
+    fn file(self, folder: &Path, kind: &str) -> PathBuf {
+        match self.attempt {
+            1 => folder.join(format!("{kind}-{}.txt", self.number)),
+            attempt => folder.join(format!("{kind}-{}.{attempt}.txt", self.number)),
+        }
+    }
+}
+
 /// The leader's side: the folder `exchange` of the run.
 pub struct Exchange {
     folder: PathBuf,
-    clients: u32,
-    lead_s: Seconds,
-    issued: Cell<usize>,
+    team: Team,
+    next: Cell<Turn>,
 }
 
 impl Exchange {
-    pub(super) fn open(
-        run_folder: &Path,
-        (clients, lead_s): (u32, Seconds),
-        groups: &[Group<'_>],
-    ) -> Result<Self> {
+    pub(super) fn open(run_folder: &Path, team: Team, groups: &[Group<'_>]) -> Result<Self> {
         let folder = run_folder.join("exchange");
         if folder.exists() {
             std::fs::remove_dir_all(&folder)?;
         }
-        let (cells, id) = (groups.iter().map(|group| group.jobs.len()).sum(), std::process::id());
+        let cells = groups.iter().map(|group| group.jobs.len()).sum();
+        let id = std::process::id();
         json::write(
             &folder.join("status.json"),
             &Status { format: Format, cells, process: (id, process_start(id).unwrap_or(0)) },
         )?;
-        Ok(Self { folder, clients, lead_s, issued: Cell::new(0) })
+        Ok(Self { folder, team, next: Cell::new(Turn { number: 1, attempt: 1 }) })
     }
 
-    fn issue(&self, cell: Option<Assignment>) -> Result<usize> {
-        let number = self.issued.get() + 1;
-        self.issued.set(number);
-        atomic::write(&self.folder.join(format!("job-{number}.txt")), pack(&Order { format: Format, cell })?)
-            .map(|()| number)
+    pub(super) fn lead_s(&self) -> Seconds {
+        self.team.lead_s
     }
 
-    pub(super) fn skip(&self) -> Result<()> {
-        self.issue(None).map(drop)
+    pub(super) fn can_redo(&self) -> bool {
+        self.team.can_redo
+    }
+
+    fn issue(&self, cell: Option<Assignment>) -> Result<Turn> {
+        let turn = self.next.get();
+        self.next.set(Turn { attempt: turn.attempt + 1, ..turn });
+        atomic::write(&turn.file(&self.folder, "job"), pack(&Order { format: Format, cell })?)?;
+        Ok(turn)
+    }
+
+    /// Tells the clients that the cell has no further attempt, or that it is skipped if it had none.
+    pub(super) fn end_cell(&self) -> Result<()> {
+        if self.next.get().attempt == 1 {
+            self.issue(None)?;
+        }
+        let unneeded = self.next.get();
+        self.next.set(Turn { number: unneeded.number + 1, attempt: 1 });
+        atomic::write(&unneeded.file(&self.folder, "job"), "")
     }
 
     /// `observe` starts the leader's own watch of a cell that begins after the given lead.
@@ -126,26 +154,26 @@ impl Exchange {
         &self,
         site: &Site,
         job: &Job<'_>,
-        osds: &[u32],
+        placement: &Placement,
         table: &[ServiceTime],
         observe: impl FnOnce(Seconds) -> Result<Clock>,
     ) -> Result<Measured> {
         let (offset_s, ends_at) =
             (site.cluster.clock_offset()?.0, job.point.workload.runtime_s + 3.0 * job.op_timeout_s());
-        let (clock, start_at) = (observe(self.lead_s)?, unix_time() + offset_s + self.lead_s);
+        let (clock, start_at) = (observe(self.team.lead_s)?, unix_time() + offset_s + self.team.lead_s);
         let assignment = Assignment {
             sprout_version: env!("CARGO_PKG_VERSION").to_owned(),
             run: site.run.clone(),
             index: job.index,
             strategy: job.strategy,
             repeat: job.repeat,
-            clients: self.clients,
+            clients: self.team.clients,
             campaign: job.point.campaign.clone(),
-            osds: osds.to_vec(),
+            placement: placement.clone(),
             service_times: table.to_vec(),
             start_at,
         };
-        let collected = self.folder.join(format!("shares-{}.txt", self.issue(Some(assignment))?));
+        let collected = self.issue(Some(assignment))?.file(&self.folder, "shares");
         while !collected.exists() {
             interrupt::check()?;
             ensure!(
@@ -163,7 +191,8 @@ impl Exchange {
             shares.split_first().context("every client was lost; see the playbook's output")?;
         let mut merged = first.measurement.clone();
         others.iter().try_for_each(|share| merged.add(&share.measurement))?;
-        for client in (0..self.clients).filter(|&client| shares.iter().all(|share| share.of.1 != client)) {
+        for client in (0..self.team.clients).filter(|&client| shares.iter().all(|share| share.of.1 != client))
+        {
             merged.mark(format!("client {client} was lost, so its share of the load is missing"));
         }
         Ok(Measured::Done(merged.into(), Vec::new()))
@@ -171,14 +200,14 @@ impl Exchange {
 }
 
 /// On the leader's host: job `number` once it is there, or for 0 the number of jobs. None if the leader has ended.
-pub fn await_job(run_folder: &Path, number: usize) -> Option<String> {
+pub fn await_job(run_folder: &Path, number: usize, attempt: u32) -> Option<String> {
     let (folder, started) = (run_folder.join("exchange"), Instant::now());
     loop {
         let status = json::read::<Status>(&folder.join("status.json")).ok();
         match status.filter(|status| process_start(status.process.0) == Some(status.process.1)) {
             Some(status) if number == 0 => return Some(status.cells.to_string()),
             Some(_) => {
-                if let Ok(job) = std::fs::read_to_string(folder.join(format!("job-{number}.txt"))) {
+                if let Ok(job) = std::fs::read_to_string(Turn { number, attempt }.file(&folder, "job")) {
                     return Some(job);
                 }
             }
@@ -226,21 +255,17 @@ pub fn drive(job: &str, client: u32, access: &Access) -> Result<String> {
     if let Some(complaint) = librados::too_old_for_cluster(&cluster.query("osd dump")?) {
         bail!(complaint);
     }
-    let placed = Placed::find(
-        &cluster,
-        &order.run,
-        profile,
-        &point.workload.sizes,
-        &order.osds,
-        &order.service_times,
-    )?;
-    let (warmed, layout) = (Warmed::new(&job, &placed.ground, client, true), &placed.ground.layout);
+    let ground =
+        client::ground(&order.placement, &point.workload.sizes, profile.code.k, &order.service_times);
+    let warmed = Warmed::new(&job, &ground, client, true);
+    let layout = &ground.layout;
     let mut stock: Stock = layout
         .objects()
         .flat_map(|object| warmed.strategy.places(object).into_iter().map(move |place| ((place, object), 0)))
         .collect();
     let places = Vec::from_iter(stock.keys().map(|key| key.0).collect::<BTreeSet<_>>());
-    let dataset = Dataset::open(&cluster, &order.run, &places, layout.clone(), &order.osds, profile)?.into();
+    let dataset =
+        Dataset::open(&cluster, &order.run, &places, layout.clone(), order.placement, profile)?.into();
     let ((offset_s, uncertainty_s), mut late_s) = (cluster.clock_offset()?, 0.0);
     // A client that hangs would keep the playbook from collecting the others' measurements.
     let left_s = order.start_at - offset_s - unix_time()

@@ -1,0 +1,143 @@
+//! A group's objects on the cluster: where they are, which are written, and the connection that reaches them.
+
+use super::client;
+use super::site::Site;
+use crate::campaign::cell::{Ground, Warmed};
+use crate::campaign::schedule::Group;
+use crate::ceph::blueprint::{Blueprint, Role};
+use crate::ceph::placement::Placement;
+use crate::ceph::{Cluster, Dataset, Stock};
+use crate::console::say;
+use crate::driver::{self, Failure};
+use crate::interrupt;
+use crate::model::chunks::{Place, Source};
+use crate::model::layout::ObjectId;
+use crate::model::service::ServiceTime;
+use crate::model::settings::Limits;
+use crate::model::units::Seconds;
+use anyhow::Result;
+use futures_util::future::join_all;
+use std::sync::Arc;
+use tokio::runtime::Runtime;
+
+pub struct Objects<'a> {
+    site: &'a Site,
+    group: &'a Group<'a>,
+    service_times: Vec<ServiceTime>,
+    /// The pools that hold objects.
+    places: Vec<Place>,
+    /// Load goes through it. Its timeout is fixed when it is made.
+    pub connection: Cluster,
+    timeout_s: Seconds,
+    pub ground: Ground,
+    pub dataset: Arc<Dataset>,
+    pub stock: Stock,
+    pub runtime: Runtime,
+}
+
+impl<'a> Objects<'a> {
+    pub fn open(
+        site: &'a Site,
+        group: &'a Group<'a>,
+        blueprint: &Blueprint,
+        placement: Placement,
+        service_times: &[ServiceTime],
+    ) -> Result<Self> {
+        let profile = group.profile();
+        let place = |role: Role| if let Role::Data(place) = role { Some(place) } else { None };
+        let places: Vec<Place> = blueprint.pools.iter().filter_map(|pool| place(pool.role)).collect();
+        // Loading must not fail for a timeout that a campaign has set short on purpose.
+        let usual_timeout_s = Limits::default().op_timeout_s(group.points[0].workload.largest_object());
+        let timeout_s = group.jobs[0].op_timeout_s().max(usual_timeout_s);
+        let connection = site.target.connect_for_io(timeout_s)?;
+        let ground = client::ground(&placement, group.sizes(), profile.code.k, service_times);
+        let dataset =
+            Dataset::open(&connection, &site.run, &places, ground.layout.clone(), placement, profile)?;
+        Ok(Self {
+            site,
+            group,
+            service_times: service_times.to_vec(),
+            places,
+            connection,
+            timeout_s,
+            ground,
+            dataset: dataset.into(),
+            stock: Stock::new(),
+            runtime: driver::runtime()?,
+        })
+    }
+
+    /// Returns the dataset as it was.
+    fn reopen(&mut self, ground: Option<Ground>, placement: Placement) -> Result<Arc<Dataset>> {
+        let layout = ground.as_ref().unwrap_or(&self.ground).layout.clone();
+        let profile = self.group.profile();
+        let dataset =
+            Dataset::open(&self.connection, &self.site.run, &self.places, layout, placement, profile)?;
+        if let Some(ground) = ground {
+            self.ground = ground;
+        }
+        Ok(std::mem::replace(&mut self.dataset, dataset.into()))
+    }
+
+    pub fn set_timeout(&mut self, timeout_s: Seconds) -> Result<()> {
+        if timeout_s != self.timeout_s {
+            self.connection = self.site.target.connect_for_io(timeout_s)?;
+            self.timeout_s = timeout_s;
+            self.reopen(None, self.dataset.placement.clone())?;
+        }
+        Ok(())
+    }
+
+    /// Writes what the strategy needs and the stock lacks.
+    pub fn load(&mut self, warmed: &Warmed<'_>) -> Result<()> {
+        let mut wanted = Vec::new();
+        for object in self.ground.layout.objects() {
+            wanted.extend(warmed.strategy.places(object).into_iter().map(|place| (place, object)));
+        }
+        self.runtime.block_on(self.dataset.load(&mut self.stock, wanted))
+    }
+
+    /// Moves the chunks to where a newer placement has them. Ceph has moved everything else by itself.
+    pub fn follow(&mut self, placement: Placement) -> Result<()> {
+        if placement == self.dataset.placement {
+            return Ok(());
+        }
+        let k = self.group.profile().code.k;
+        let ground = (!placement.has_same_osds(&self.dataset.placement))
+            .then(|| client::ground(&placement, self.group.sizes(), k, &self.service_times));
+        let before = self.reopen(ground, placement)?;
+        let moved = self.runtime.block_on(self.dataset.relocate(&before, &mut self.stock))?;
+        if moved > 0 {
+            say!("placement: moved {moved} chunks to follow the new maps");
+        }
+        Ok(())
+    }
+
+    /// Deletes the chunks now, so that the OSDs have little to do in the background once their pool goes.
+    pub fn unload_chunks(&mut self) {
+        let chunks = self.stock.extract_if(|&(place, _), _| place == Place::Chunks);
+        let chunks: Vec<(Place, ObjectId)> = chunks.map(|(entry, _)| entry).collect();
+        self.runtime.block_on(self.dataset.unload(&chunks));
+        self.places.retain(|&place| place != Place::Chunks);
+    }
+
+    pub fn unload_all(self) {
+        self.runtime.block_on(self.dataset.unload(&Vec::from_iter(self.stock.into_keys())));
+    }
+
+    /// Waits, for up to a minute, until the OSDs have worked off the reads that an overload left queued.
+    pub fn wait_for_backlog(&self) -> Result<()> {
+        let probe = |&(place, object): &(Place, ObjectId)| {
+            let source = if place == Place::Chunks { Source::Chunk(0) } else { Source::Whole(place) };
+            self.dataset.fetch(object, source)
+        };
+        for _ in 0..(60.0 / self.timeout_s).ceil() as u32 {
+            let probes = self.stock.keys().take(self.dataset.concurrency()).map(probe);
+            if !self.runtime.block_on(join_all(probes)).contains(&Err(Failure::Timeout)) {
+                break;
+            }
+            interrupt::check()?;
+        }
+        Ok(())
+    }
+}

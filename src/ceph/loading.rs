@@ -1,0 +1,103 @@
+//! Writing, moving and deleting a dataset's objects, outside measuring.
+
+use super::dataset::{Dataset, Stock, write_error};
+use super::placement::object_name;
+use crate::console::Progress;
+use crate::interrupt;
+use crate::model::chunks::{ChunkSet, Place, Source};
+use crate::model::layout::ObjectId;
+use anyhow::Result;
+use futures_util::{StreamExt, stream};
+use nix::errno::Errno;
+use std::sync::Arc;
+use tokio::sync::oneshot;
+
+const LOADING_OBJECTS: u64 = 24;
+const LOADING_BYTES: u64 = 256 << 20;
+
+/// The chunks of one object that have a new key.
+struct Move {
+    object: ObjectId,
+    version: u32,
+    chunks: ChunkSet,
+}
+
+impl Dataset {
+    /// How many objects to move at once, outside measuring.
+    pub fn concurrency(&self) -> usize {
+        let largest = self.layout.objects().map(|object| self.layout.bytes(object)).max().unwrap_or(0);
+        (LOADING_BYTES / largest.max(1)).clamp(1, LOADING_OBJECTS) as usize
+    }
+
+    /// Writes those of `wanted` that the stock lacks.
+    pub async fn load(self: &Arc<Self>, stock: &mut Stock, mut wanted: Vec<(Place, ObjectId)>) -> Result<()> {
+        wanted.retain(|entry| !stock.contains_key(entry));
+        wanted.sort_unstable();
+        wanted.dedup();
+        let weight = |object: ObjectId| self.layout.bytes(object) + (64 << 10);
+        let mut progress = Progress::new("prepare", wanted.iter().map(|entry| weight(entry.1)).sum());
+        let write = async |(place, object): (Place, ObjectId)| {
+            let (dataset, (sender, receiver)) = (self.clone(), oneshot::channel());
+            tokio::task::spawn_blocking(move || {
+                dataset.write(object, 0, &[place], move |result, _| _ = sender.send(result))
+            });
+            (place, object, receiver.await.unwrap_or(Err(Errno::ECANCELED)))
+        };
+        let mut writes = stream::iter(wanted).map(write).buffer_unordered(self.concurrency());
+        while let Some((place, object, result)) = writes.next().await {
+            interrupt::check()?;
+            result.map_err(|errno| write_error(&object_name(object), errno))?;
+            stock.insert((place, object), 0);
+            progress.advance(weight(object));
+        }
+        Ok(())
+    }
+
+    /// Deletes these objects. It gives up at the first failure, since deleting their pools comes next.
+    pub async fn unload(&self, objects: &[(Place, ObjectId)]) {
+        let remove = |&(place, object): &(Place, ObjectId)| self.remove(object, self.sources(object, place));
+        let mut progress = Progress::new("cleanup", objects.len() as u64);
+        let mut removals = stream::iter(objects).map(remove).buffer_unordered(64);
+        while removals.next().await == Some(true) && !interrupt::requested() {
+            progress.advance(1);
+        }
+    }
+
+    /// Writes each chunk whose key is another than in `before` under its new key, and deletes the old copy.
+    ///
+    /// Returns how many chunks moved. An object that could not be moved leaves the stock, and so is loaded again.
+    pub async fn relocate(self: &Arc<Self>, before: &Self, stock: &mut Stock) -> Result<usize> {
+        let mut moves = Vec::new();
+        stock.retain(|&(place, object), &mut version| {
+            if place != Place::Chunks {
+                return true;
+            }
+            let has_new_key = |&chunk: &usize| self.key(object, chunk) != before.key(object, chunk);
+            let chunks: ChunkSet = (0..self.layout.n(object)).filter(has_new_key).collect();
+            if !chunks.is_empty() {
+                moves.push(Move { object, version, chunks });
+            }
+            chunks.is_empty()
+        });
+        let relocate = async |&Move { object, version, chunks }: &Move| {
+            let dataset = self.clone();
+            let (sender, receiver) = oneshot::channel();
+            tokio::task::spawn_blocking(move || {
+                dataset.write_chunks(object, version, chunks, move |result, _| _ = sender.send(result))
+            });
+            let written = receiver.await.unwrap_or(Err(Errno::ECANCELED));
+            written.map_err(|errno| write_error(&object_name(object), errno))?;
+            // A copy that stays behind is never read, and goes with the pool.
+            before.remove(object, chunks.iter().map(|chunk| Source::Chunk(chunk as u8)).collect()).await;
+            anyhow::Ok((object, version))
+        };
+        let mut progress = Progress::new("moving chunks", moves.len() as u64);
+        let mut moved = stream::iter(&moves).map(relocate).buffer_unordered(self.concurrency());
+        while let Some((object, version)) = moved.next().await.transpose()? {
+            interrupt::check()?;
+            stock.insert((Place::Chunks, object), version);
+            progress.advance(1);
+        }
+        Ok(moves.iter().map(|moved| moved.chunks.len()).sum())
+    }
+}
