@@ -1,5 +1,6 @@
 //! From inputs to cells, through the journal, to results.
 
+mod bound;
 mod cell;
 pub mod dry_run;
 pub mod file;
@@ -122,8 +123,9 @@ pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
 
 /// The main stage.
 fn measure_all(bench: &mut dyn Bench, group: &Group<'_>, journal: &mut Journal) -> Result<()> {
+    let testbed = bench.testbed();
     if !group.jobs.is_empty() {
-        journal.record_testbed(&bench.testbed())?;
+        journal.record_testbed(&testbed)?;
     }
     for job in &group.jobs {
         crate::interrupt::check()?;
@@ -136,7 +138,7 @@ fn measure_all(bench: &mut dyn Bench, group: &Group<'_>, journal: &mut Journal) 
                     &plans,
                     bench.layout(),
                 )?;
-                summary::of_job(job, &measurement)?
+                summary::of_job(job, &measurement, &testbed)?
             }
             Measured::Skipped(reason) => summary::skipped(job, reason),
         };

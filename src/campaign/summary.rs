@@ -1,9 +1,10 @@
 //! From a raw measurement to a cell of results.json, with its reasons for doubt.
 
+use super::bound;
 use super::schedule::Job;
 use crate::driver::Failure;
 use crate::driver::measurement::{Measurement, Slice};
-use crate::model::results::{Bin, CacheUse, Cell, Event, Interval, PoolUse, Status};
+use crate::model::results::{Bin, CacheUse, Cell, Event, Interval, PoolUse, Status, Testbed};
 use crate::model::settings::StrategyName;
 use crate::model::units::figure;
 use crate::workload::RateBin;
@@ -94,7 +95,7 @@ pub fn skipped(job: &Job<'_>, reason: String) -> Cell {
     named(job, Cell { status: Status::Skipped, marks: vec![reason], ..Cell::default() })
 }
 
-pub fn of_job(job: &Job<'_>, measurement: &Measurement) -> Result<Cell> {
+pub fn of_job(job: &Job<'_>, measurement: &Measurement, testbed: &Testbed) -> Result<Cell> {
     let (mut cell, workload) = (named(job, of_measurement(measurement)?), &job.point.workload);
     let bin = |(bin, &requests): (&RateBin, _)| Bin {
         start_s: bin.start_s,
@@ -117,6 +118,11 @@ pub fn of_job(job: &Job<'_>, measurement: &Measurement) -> Result<Cell> {
     }
     if is_queue_growing(&cell) {
         cell.marks.push("overloaded: latency kept growing, so its figures depend on the runtime".to_owned());
+    }
+    // A simulated cell is what its inputs make it, so there the report's doubt is enough.
+    if testbed.disks != "simulated" {
+        let above_bound = bound::mark(&cell, testbed, &job.point.campaign.profile);
+        cell.marks.extend(above_bound);
     }
     set_status(&mut cell);
     Ok(cell)

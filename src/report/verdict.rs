@@ -256,6 +256,7 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
             "Some strategies have under 1000 requests at a point, so their percentiles are rough.".to_owned(),
         );
     }
+    doubts.extend(all().find_map(above_bound));
     let fill = |runs: &Runs<'_>| {
         runs.average(|cell| {
             cell.cache.as_ref().and_then(|cache| Some(cache.fill_bytes? as f64 / cache.budget_bytes as f64))
@@ -277,4 +278,24 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
     doubts.extend(points.iter().find_map(unequal));
     doubts.extend(run.notes.iter().filter(|note| note.contains("sees the trace's future")).cloned());
     doubts
+}
+
+/// For repeats whose mean is above their bound though no cell of them is marked for it.
+fn above_bound(runs: &Runs<'_>) -> Option<String> {
+    let bound_ms = runs.average(|cell| cell.bound_ms)?;
+    let mean_ms = runs.average(|cell| cell.bound_ms.and(mean_of(cell)))?;
+    let is_marked =
+        runs.cells.iter().flat_map(|cell| &cell.marks).any(|mark| mark.contains("above its bound"));
+    let reason = match mean_ms - bound_ms {
+        excess_ms if excess_ms <= 0.0 || is_marked => return None,
+        excess_ms if excess_ms < 0.5 => "the bound leaves out the client's own time",
+        excess_ms if excess_ms < 0.2 * bound_ms => "of chance: the bound is on the mean of a long run",
+        _ => "the nodes did not serve in the times that the plan was given",
+    };
+    Some(format!(
+        "The mean of {}, {} ms, is above its bound of {} ms, likely because {reason}.",
+        runs.strategy,
+        figure(mean_ms),
+        figure(bound_ms)
+    ))
 }
