@@ -225,9 +225,9 @@ impl Blueprint {
         self.pools.iter().find(|pool| pool.role == role)
     }
 
-    /// The names of all but the tier's cache, which is made anew for each cell.
-    pub fn lasting_pools(&self) -> Vec<String> {
-        self.pools.iter().filter(|pool| pool.role != Role::TierCache).map(|pool| pool.name.clone()).collect()
+    /// All but the tier's cache, which is made anew for each cell.
+    pub fn lasting_pools(&self) -> Vec<PoolPlan> {
+        self.pools.iter().filter(|pool| pool.role != Role::TierCache).cloned().collect()
     }
 
     pub fn why_skipped(&self, strategy: StrategyName) -> Option<&str> {

@@ -3,13 +3,16 @@
 //! The balancer moves the PGs of a new pool within minutes, a few at each turn, and operators mark OSDs out.
 //! Whether work is done again depends on the maps and the PGs' states alone, and never on what it measured.
 
+use super::blueprint::PoolPlan;
 use super::cluster::Cluster;
 use super::health::Health;
 use super::pg_map::PgMap;
 use super::pg_states::{wait_until_clean, wait_until_grown};
 use super::survey::Survey;
+use super::undersized;
 use crate::console::say;
 use crate::interrupt;
+use crate::model::profile;
 use anyhow::Result;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -25,6 +28,7 @@ const TURN_SLACK: Duration = Duration::from_secs(10);
 
 pub struct PgTracker {
     cluster: Cluster,
+    settings: profile::Cluster,
     /// None where the balancer is off.
     balancer_interval: Option<Duration>,
     /// By pool, as of `epoch`.
@@ -39,9 +43,10 @@ pub struct PgTracker {
 }
 
 impl PgTracker {
-    pub fn new(cluster: &Cluster, survey: &Survey) -> Self {
+    pub fn new(cluster: &Cluster, settings: &profile::Cluster, survey: &Survey) -> Self {
         Self {
             cluster: cluster.clone(),
+            settings: settings.clone(),
             balancer_interval: survey.balancer_interval(),
             maps: BTreeMap::new(),
             epoch: 0,
@@ -74,7 +79,7 @@ impl PgTracker {
     ///
     /// Short work mostly fits between the balancer's turns. Long work cannot, so it waits until a whole turn
     /// has passed with no change, as does work that was disturbed twice.
-    pub fn settle(&mut self, pools: &[String], length: Duration, attempt: u32) -> Result<()> {
+    pub fn settle(&mut self, pools: &[PoolPlan], length: Duration, attempt: u32) -> Result<()> {
         let outwaited = self.balancer_interval.filter(|interval| attempt > 2 || length > *interval / 2);
         let stillness = outwaited.map_or(Duration::ZERO, |interval| interval + TURN_SLACK);
         let started = Instant::now();
@@ -104,31 +109,50 @@ impl PgTracker {
         }
     }
 
-    fn wait_for_clean(&mut self, pools: &[String]) -> Result<()> {
+    fn wait_for_clean(&mut self, pools: &[PoolPlan]) -> Result<()> {
         self.look(pools)?;
         while !self.are_clean {
-            let wait = |pool: &String| wait_until_clean(&self.cluster, pool, CLEAN_PATIENCE);
-            let waited = pools.iter().try_for_each(wait);
+            let wait = |pool: &PoolPlan| wait_until_clean(&self.cluster, &pool.name, CLEAN_PATIENCE);
+            let waited = self.complete_short_pgs(pools).and_then(|()| pools.iter().try_for_each(wait));
             self.are_clean = waited.is_ok();
             self.look(pools)?;
             if let Err(error) = waited {
                 interrupt::check()?;
-                say!("warning: {error}");
+                say!("warning: {error:#}");
                 break;
             }
         }
         Ok(())
     }
 
+    /// Under new weights CRUSH may give up on other PGs than it did at first. A PG that is short because an OSD
+    /// is down is left for Ceph to mend.
+    fn complete_short_pgs(&self, pools: &[PoolPlan]) -> Result<()> {
+        for pool in pools {
+            let width = pool.scheme.width() as usize;
+            if self
+                .map(&pool.name)
+                .is_some_and(|map| map.up.iter().any(|osds| undersized::is_short(osds, width)))
+            {
+                let survey = Survey::of(&self.cluster, &self.settings)?;
+                let class = survey.class(pool.fast);
+                if class.down().is_empty() {
+                    undersized::complete(&self.cluster, &pool.name, width, class)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Reads the maps again, and returns how many PGs differ from the last look.
-    pub fn look(&mut self, pools: &[String]) -> Result<usize> {
+    pub fn look(&mut self, pools: &[PoolPlan]) -> Result<usize> {
         let epoch = self.cluster.query("osd stat")?["epoch"].as_u64().unwrap_or(0);
-        self.maps.retain(|pool, _| pools.contains(pool));
+        self.maps.retain(|name, _| pools.iter().any(|pool| pool.name == *name));
         if epoch > 0 && epoch == self.epoch && self.maps.len() == pools.len() {
             return Ok(0);
         }
         let mut moved = 0;
-        for pool in pools {
+        for pool in pools.iter().map(|pool| &pool.name) {
             wait_until_grown(&self.cluster, pool)?;
             let map = PgMap::read(&self.cluster, pool)?;
             moved += self.maps.get(pool).map_or(map.up.len(), |before| map.differences(before));

@@ -112,8 +112,8 @@ impl Findings {
                 self.changes.push(("mgr", BALANCER_ACTIVE, "false"));
             } else {
                 self.warnings.push(
-                    "the balancer is on and will move the new pools' PGs, so the run may wait for it and measure \
-                     cells again; pass --allow-cluster-changes to have it held off for the run"
+                    "the balancer is on and will move the new pools' PGs, which disturbs cells: a campaign measures \
+                     those again, and may wait for the balancer to finish; pass --allow-cluster-changes to have it held off for the run"
                         .to_owned(),
                 );
             }

@@ -11,12 +11,16 @@ use crate::model::seed;
 use anyhow::{Context, Result};
 use serde_json::json;
 
+pub fn is_short(osds: &[u32], width: usize) -> bool {
+    osds.len() < width || osds.contains(&NO_OSD)
+}
+
 /// Returns how many PGs had fewer than `width` OSDs.
 pub fn complete(cluster: &Cluster, pool: &str, width: usize, class: &Class) -> Result<usize> {
     let map = PgMap::read(cluster, pool)?;
     let mut count = 0;
     for (pg, osds) in map.up.iter().enumerate() {
-        if osds.len() == width && !osds.contains(&NO_OSD) {
+        if !is_short(osds, width) {
             continue;
         }
         let remedy =

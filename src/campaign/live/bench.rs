@@ -9,7 +9,7 @@ use super::tiering::{self, Attached};
 use crate::campaign::cell::Warmed;
 use crate::campaign::schedule::{Group, Job};
 use crate::campaign::{Bench, Measured};
-use crate::ceph::blueprint::{BASE_POOL, CHUNK_POOL, Role};
+use crate::ceph::blueprint::{BASE_POOL, CHUNK_POOL, PoolPlan, Role};
 use crate::ceph::movement::{MAX_ATTEMPTS, PgTracker};
 use crate::ceph::watch::{DATA_MOVED, Wanted, Watch};
 use crate::ceph::{pools, tier};
@@ -19,6 +19,7 @@ use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
 use crate::model::layout::Layout;
 use crate::model::results::Testbed;
+use crate::model::settings::{Action, Fault};
 use crate::sandbox::faults::Script;
 use anyhow::{Context, Result};
 use serde_json::json;
@@ -74,7 +75,7 @@ impl<'a> LiveBench<'a> {
     }
 
     /// Makes the tier's pool if the cell needs it, and returns the pools whose moves would disturb the cell.
-    fn pools_of(&self, job: &Job<'_>) -> Result<Vec<String>> {
+    fn pools_of(&self, job: &Job<'_>) -> Result<Vec<PoolPlan>> {
         let Checked { blueprint, survey, .. } = &self.checked;
         let mut pools = blueprint.lasting_pools();
         if job.strategy.is_tier() {
@@ -82,7 +83,7 @@ impl<'a> LiveBench<'a> {
             if !pools::exists(&self.site.cluster, &cache.name)? {
                 pools::create_again(&self.site.cluster, blueprint, cache, survey)?;
             }
-            pools.push(cache.name.clone());
+            pools.push(cache.clone());
         }
         Ok(pools)
     }
@@ -132,9 +133,10 @@ impl<'a> LiveBench<'a> {
         let Measured::Done(measurement, _) = &mut measured else {
             return Ok(Attempt { measured, disturbance: None });
         };
-        let has_faults = !job.point.campaign.faults.is_empty();
-        let had_trouble = has_faults || !measurement.marks.is_empty() || measurement.requests().failed > 0;
-        let disturbance = self.disturbance(&pools, has_faults, measurement).filter(|_| began_still);
+        let faults = &job.point.campaign.faults;
+        let had_trouble =
+            !faults.is_empty() || !measurement.marks.is_empty() || measurement.requests().failed > 0;
+        let disturbance = self.disturbance(&pools, faults, measurement).filter(|_| began_still);
         if !is_in_place && job.strategy.reads_chunks() {
             measurement.mark("the OSDs that hold the objects changed since they were written".to_owned());
         }
@@ -152,12 +154,12 @@ impl<'a> LiveBench<'a> {
     /// It is not where an OSD went down, which changes the maps too, nor where bytes were wrong: those are findings.
     fn disturbance(
         &mut self,
-        pools: &[String],
-        has_faults: bool,
+        pools: &[PoolPlan],
+        faults: &[Fault],
         measurement: &mut Measurement,
     ) -> Option<String> {
         let lost_an_osd = measurement.marks.iter().any(|mark| mark.contains("OSD_DOWN"));
-        if has_faults || lost_an_osd {
+        if lost_an_osd || faults.iter().any(|fault| fault.action != Action::Slow) {
             return None;
         }
         let saw_backfill = measurement.marks.iter().any(|mark| mark == DATA_MOVED);

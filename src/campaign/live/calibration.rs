@@ -107,7 +107,7 @@ pub fn calibrate(
         let mut checked = site.check(&site.run, &needs, profile)?;
         let mut testbed = site.apply(&mut checked)?;
         site.create_pools(&mut checked, &mut testbed)?;
-        let mut tracker = PgTracker::new(&site.cluster, &checked.survey);
+        let mut tracker = PgTracker::new(&site.cluster, &profile.cluster, &checked.survey);
         measure(site, &checked, &mut tracker, profile, samples, &mut testbed)?;
         Ok(testbed.service_times)
     })

@@ -37,7 +37,7 @@ pub fn prepare<'a>(site: &'a Site, group: &'a Group<'a>, checked: &mut Checked) 
     say!("init: creating {} pools", checked.blueprint.pools.len());
     site.create_pools(checked, &mut testbed)?;
 
-    let mut tracker = PgTracker::new(&site.cluster, &checked.survey);
+    let mut tracker = PgTracker::new(&site.cluster, &profile.cluster, &checked.survey);
     testbed.service_times = profile.service_times.clone();
     calibration::measure(site, checked, &mut tracker, profile, DEFAULT_SAMPLES, &mut testbed)?;
     remove_pool(site, &mut checked.blueprint, Role::FastChunks)?;
