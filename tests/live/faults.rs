@@ -58,8 +58,8 @@ fn a_stall_of_one_second_is_in_the_latency_of_every_request_scheduled_during_it(
 #[test]
 fn a_slowed_disk_is_busier_for_each_read() {
     let lab = Lab::enter();
-    if !lab.desk.run("sprout sandbox status").ok().out.contains("emulated disks") {
-        return crate::support::skip("FUSE is not available");
+    if !lab.has_emulated_disks() {
+        return;
     }
     let campaign = "strategies = ['no-cache']\nfaults = [{ at = 0, action = 'slow', osds = [0, 1], factor = 4 }]\nworkload = { objects = 60, rate = 25, rampup = 0, runtime = 3 }";
     lab.campaign(campaign).run("sprout run c.toml --out o").ok();

@@ -42,6 +42,8 @@ pub fn turn() -> MutexGuard<'static, ()> {
 }
 
 pub struct Lab {
+    /// First, so that it ends before its folder is removed.
+    _own_sandbox: Option<Attached>,
     pub desk: Desk,
     pub conf: String,
     _turn: MutexGuard<'static, ()>,
@@ -64,9 +66,48 @@ impl Lab {
             )
         });
         let _turn = turn();
-        let lab = Self { desk: desk_in_shared_folder(), conf: SANDBOX.conf.clone(), _turn };
+        let lab =
+            Self { _own_sandbox: None, desk: desk_in_shared_folder(), conf: SANDBOX.conf.clone(), _turn };
         lab.desk.run("sprout clean --yes --allow-cluster-changes").ok();
         lab
+    }
+
+    /// A sandbox for this test alone, of a profile that it leaves in `p.toml`.
+    pub fn of_its_own(profile: &str) -> Self {
+        let _turn = turn();
+        let desk = Desk::new();
+        let sandbox =
+            Attached::start(desk.write("p.toml", profile), "sprout sandbox up --profile p.toml --attached");
+        Self { conf: sandbox.conf.clone(), _own_sandbox: Some(sandbox), desk, _turn }
+    }
+
+    pub fn has_emulated_disks(&self) -> bool {
+        let emulated = self.desk.run("sprout sandbox status").ok().out.contains("emulated disks");
+        if !emulated {
+            crate::support::skip("what needs emulated disks, since FUSE is not available");
+        }
+        emulated
+    }
+
+    /// The manager of Debian's Ceph 18 cannot load its Python modules.
+    pub fn has_balancer(&self) -> bool {
+        let loaded = self.desk.run(&format!("ceph -c {} balancer status", self.conf)).code == Some(0);
+        if !loaded {
+            crate::support::skip("what needs the balancer, which this manager has not loaded");
+        }
+        loaded
+    }
+
+    /// A file in the sandbox's folder.
+    pub fn file(&self, name: &str) -> String {
+        self.conf.replace("ceph.conf", name)
+    }
+
+    /// The pools of `osd dump` whose names end so.
+    pub fn pools_ending(&self, ending: &str) -> Vec<Value> {
+        let mut pools = self.ceph("osd dump")["pools"].as_array().unwrap().clone();
+        pools.retain(|pool| pool["pool_name"].as_str().unwrap().ends_with(ending));
+        pools
     }
 
     pub fn campaign(&self, text: &str) -> &Desk {

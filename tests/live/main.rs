@@ -1,13 +1,17 @@
 //! Tests on real Ceph daemons. They take turns on one sandbox, and check it with Ceph's own tools.
 
+mod calibration;
 mod cosbench;
 mod faults;
 mod gateway;
 mod lab;
+mod lab_like;
+mod old_client;
 mod playbooks;
 mod pools;
 mod refusals;
 mod safety;
 mod sandbox;
+mod shapes;
 #[path = "../support/mod.rs"]
 mod support;

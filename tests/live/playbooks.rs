@@ -1,11 +1,11 @@
 //! The playbooks, through a private sshd on loopback.
 
-use crate::lab::{Lab, Running, free_port, marks};
+use crate::lab::{Lab, Running, free_port, marks, sleep};
 use crate::support::{Ran, SPROUT, number, project};
 use serde_json::json;
 
 #[test]
-fn four_clients_together_send_what_one_would_and_a_lost_one_marks_the_cell() {
+fn four_clients_together_send_what_one_would_also_after_a_move_and_a_lost_one_marks_the_cell() {
     let (lab, port) = (Lab::enter(), free_port());
     let (before, folder) = (lab.state(), lab.desk.path("").display().to_string());
     let desk = lab.campaign("name = '{{ not a template }}'\nstrategies = ['lru', 'adaptive']\nworkload = { objects = 40, rate = 60, rampup = 0.5, runtime = 2 }");
@@ -44,7 +44,24 @@ fn four_clients_together_send_what_one_would_and_a_lost_one_marks_the_cell() {
         )
         .ok()
     };
-    play(&["install", "prepare", "run"], "-e sprout_name=four");
+    // PGs move once the clients have the first job of `adaptive`, and its chunks with them.
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            let job = desk.path("c0/runs/four/exchange/job-2.txt");
+            let _ = (0..3000).find(|_| {
+                sleep(0.1);
+                job.exists()
+            });
+            lab.ceph("osd reweight 3 0.3");
+        });
+        play(&["install", "prepare", "run"], "-e sprout_name=four");
+    });
+    lab.ceph("osd reweight 3 1");
+    let moved = &desk.cells("four")[1];
+    assert!(
+        moved["redone"][0].as_str().unwrap().contains("moved") && !marks(moved).contains("mov"),
+        "{moved}"
+    );
     desk.run("sprout run c.toml --backend sim --out one").ok();
     for (four, one) in desk.cells("four").iter().zip(desk.cells("one")) {
         let counts = |cell: &serde_json::Value| {

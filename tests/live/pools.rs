@@ -207,19 +207,3 @@ fn the_ibm_sample_runs_with_every_strategy() {
         );
     }
 }
-
-#[test]
-fn calibrate_writes_a_profile_that_the_simulator_takes() {
-    let lab = Lab::enter();
-    lab.desk.run("sprout calibrate --chunk-size 4KiB,1MiB --samples 8 --out p.toml").ok();
-    let rows = lab.desk.run("sprout check p.toml --json").json()["profile"]["service_times"]
-        .as_array()
-        .unwrap()
-        .clone();
-    assert_eq!(rows.len(), 28);
-    assert!(
-        rows.iter().all(|row| number(&row["third_moment_ms3"]) > 0.0
-            && row["quantiles_ms"].as_array().unwrap().len() == 41)
-    );
-    lab.desk.run("sprout run demo --profile p.toml --backend sim --out o").ok();
-}

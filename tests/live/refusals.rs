@@ -33,7 +33,10 @@ fn a_wrong_key_a_weak_user_too_few_osds_and_too_little_space_are_refused() {
         ("--keyring wrong", "refused the key of client.admin"),
         ("--id weak --keyring weak", "ceph auth caps client.weak"),
         ("--set profile.code.n=13", "too few OSDs: 12 of class `hdd`"),
-        ("--set profile.cluster.fast_class=nvme", "too few OSDs: 0 of class `nvme`"),
+        (
+            r#"--set profile.cluster.fast_class=nvme --set 'strategies=["ceph-tier"]'"#,
+            "too few OSDs: 0 of class `nvme`",
+        ),
         ("--set profile.cluster.failure_domain=host", "too few failure domains"),
         ("--set profile.pools.pg_count=256", "lower pools.pg_count"),
         ("--set workload.object_size=1GB", "too little space"),

@@ -21,7 +21,7 @@ impl Strict {
         lab.ceph("osd pool create bystander 4");
         lab.desk.write("precious", "do not touch");
         lab.rados("-p bystander put o0 precious");
-        lab.ceph("config rm mon mon_allow_pool_size_one");
+        lab.ceph("config set mgr mgr/balancer/active true --force");
         lab.ceph("config set mon mon_allow_pool_delete false");
         lab.ceph("config set osd osd_tier_promote_max_objects_sec 7");
         Self(lab)
@@ -31,7 +31,7 @@ impl Strict {
 impl Drop for Strict {
     fn drop(&mut self) {
         let restore = [
-            "mon mon_allow_pool_size_one true",
+            "mgr mgr/balancer/active false --force",
             "mon mon_allow_pool_delete true",
             "osd osd_tier_promote_max_objects_sec 0",
         ];
@@ -85,6 +85,11 @@ fn a_run_killed_in_any_stage_resumes_and_clean_leaves_the_cluster_as_it_was() {
         lab.ceph("osd dump")["pools"].as_array().unwrap().iter().any(|pool| pool["read_tier"] != -1)
     });
     running.signal(Signal::SIGKILL).finish();
+    let settings = lab.ceph("config dump");
+    let balancer =
+        settings.as_array().unwrap().iter().find(|row| row["name"] == "mgr/balancer/active").unwrap();
+    assert!(balancer["value"] == "false" || !lab.has_balancer(), "{settings}");
+    assert!(!settings.to_string().contains("mon_allow_pool_size_one"), "{settings}");
     assert!(desk.run(&format!("{clean} --yes")).ok().out.contains("tier sprout-"));
     assert_eq!((lab.state(), lab.rados("-p bystander get o0 -")), (before, "do not touch".to_owned()));
 }
