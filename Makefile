@@ -1,7 +1,7 @@
 # Each target first installs what it lacks, and says so.
 export PATH := $(HOME)/.cargo/bin:$(PATH)
 
-.PHONY: demo test test-live test-offline lint bench
+.PHONY: demo test test-live test-offline test-releases lint bench
 
 demo:
 	scripts/install-dependencies demo
@@ -21,6 +21,21 @@ test-offline:
 	nice $(MAKE) lint
 	nice cargo test --locked --no-fail-fast --lib --test offline
 	nice cargo test --locked --doc
+
+# A short live suite under each release of Ceph, in a root of its own. It needs root rights, and is no part of `test`.
+RELEASES = 16 18 20
+RELEASE_TESTS = pools::the_pools pools::no_strategy cosbench::every_operation cosbench::data_stays \
+	safety::a_run_killed calibration::calibrate_times lab_like:: shapes::
+
+test-releases:
+	scripts/install-dependencies releases
+	for release in $(RELEASES); do \
+		echo "Ceph $$release"; \
+		cargo test --locked --test live \
+			--config "target.'cfg(unix)'.runner = ['$(CURDIR)/scripts/with-ceph', '$$release']" \
+			-- $(RELEASE_TESTS) || exit 1; \
+	done
+	cargo test --locked --test live -- --ignored old_client::
 
 lint:
 	scripts/install-dependencies test
