@@ -115,7 +115,7 @@ impl<'a> LiveBench<'a> {
         let is_in_place = self.follow_placement();
         let warmed = Warmed::new(job, &self.objects.ground, 0, true);
         // Objects whose last write failed are written again. If that fails too, their reads count as failed.
-        warn_of(self.objects.load(&warmed));
+        let loaded = self.objects.load(&warmed);
         self.objects.set_timeout(job.op_timeout_s())?;
 
         let attach = || tiering::attach(self.site, &self.objects, job, &warmed.sequence);
@@ -139,6 +139,9 @@ impl<'a> LiveBench<'a> {
         let disturbance = self.disturbance(&pools, faults, measurement).filter(|_| began_still);
         if !is_in_place && job.strategy.reads_chunks() {
             measurement.mark("the OSDs that hold the objects changed since they were written".to_owned());
+        }
+        if let Err(error) = loaded {
+            measurement.mark(format!("not all objects could be written before the cell: {error:#}"));
         }
         if let Some(attached) = attached {
             self.finish_tier(job, &attached, measurement);

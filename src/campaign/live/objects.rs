@@ -29,6 +29,8 @@ pub struct Objects<'a> {
     /// Load goes through it. Its timeout is fixed when it is made.
     pub connection: Cluster,
     timeout_s: Seconds,
+    /// Loading must not fail for a timeout that a campaign has set short on purpose.
+    loading_timeout_s: Seconds,
     pub ground: Ground,
     pub dataset: Arc<Dataset>,
     pub stock: Stock,
@@ -46,7 +48,6 @@ impl<'a> Objects<'a> {
         let profile = group.profile();
         let place = |role: Role| if let Role::Data(place) = role { Some(place) } else { None };
         let places: Vec<Place> = blueprint.pools.iter().filter_map(|pool| place(pool.role)).collect();
-        // Loading must not fail for a timeout that a campaign has set short on purpose.
         let usual_timeout_s = Limits::default().op_timeout_s(group.points[0].workload.largest_object());
         let timeout_s = group.jobs[0].op_timeout_s().max(usual_timeout_s);
         let connection = site.target.connect_for_io(timeout_s)?;
@@ -60,6 +61,7 @@ impl<'a> Objects<'a> {
             places,
             connection,
             timeout_s,
+            loading_timeout_s: timeout_s,
             ground,
             dataset: dataset.into(),
             stock: Stock::new(),
@@ -94,6 +96,10 @@ impl<'a> Objects<'a> {
         for object in self.ground.layout.objects() {
             wanted.extend(warmed.strategy.places(object).into_iter().map(|place| (place, object)));
         }
+        if wanted.iter().all(|entry| self.stock.contains_key(entry)) {
+            return Ok(());
+        }
+        self.set_timeout(self.loading_timeout_s)?;
         self.runtime.block_on(self.dataset.load(&mut self.stock, wanted))
     }
 
@@ -102,6 +108,7 @@ impl<'a> Objects<'a> {
         if placement == self.dataset.placement {
             return Ok(());
         }
+        self.set_timeout(self.loading_timeout_s)?;
         let k = self.group.profile().code.k;
         let ground = (!placement.has_same_osds(&self.dataset.placement))
             .then(|| client::ground(&placement, self.group.sizes(), k, &self.service_times));
