@@ -155,14 +155,15 @@ impl PgTracker {
         for pool in pools.iter().map(|pool| &pool.name) {
             wait_until_grown(&self.cluster, pool)?;
             let map = PgMap::read(&self.cluster, pool)?;
-            moved += self.maps.get(pool).map_or(map.up.len(), |before| map.differences(before));
+            let differences = self.maps.get(pool).map_or(map.up.len(), |before| map.differences(before));
             self.maps.insert(pool.clone(), map);
+            if differences > 0 {
+                moved += differences;
+                self.changed_at = Instant::now();
+                self.are_clean = false;
+            }
         }
         self.epoch = epoch;
-        if moved > 0 {
-            self.changed_at = Instant::now();
-            self.are_clean = false;
-        }
         Ok(moved)
     }
 }

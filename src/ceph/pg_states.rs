@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 /// How long a pool may come no nearer to being ready.
 pub const PATIENCE: Duration = Duration::from_secs(90);
-/// Backfill counts as coming nearer, though one PG can take minutes. It does so for this long.
+/// Its own backfill counts as coming nearer, though one PG can take minutes. It does so for this long.
 const LONGEST_BACKFILL: Duration = Duration::from_secs(3600);
 const LOOK_EVERY: Duration = Duration::from_millis(500);
 
@@ -79,8 +79,9 @@ pub fn wait_until_clean(cluster: &Cluster, pool: &str, patience: Duration) -> Re
         if clean.len() >= total && unclean.is_empty() && are_current(&clean, &PgMap::read(cluster, pool)?) {
             return Ok(());
         }
+        let in_line = !unclean.is_empty() && unclean.iter().all(|pg| awaits_data(text(&pg["state"])));
         let is_stuck = wait.pause_at(clean.len() as u64)? > patience
-            && (started.elapsed() > LONGEST_BACKFILL || !Health::of(cluster)?.is_moving_data());
+            && !(in_line && started.elapsed() < LONGEST_BACKFILL && Health::of(cluster)?.is_moving_data());
         ensure!(
             !is_stuck,
             "{} of the {total} placement groups of {pool} are not clean (one is {}); see `ceph health detail`",
@@ -92,6 +93,10 @@ pub fn wait_until_clean(cluster: &Cluster, pool: &str, patience: Duration) -> Re
 
 fn is_clean(state: &str) -> bool {
     state.starts_with("active+clean") && !state.contains("remapped") && !state.contains("scrubbing")
+}
+
+fn awaits_data(state: &str) -> bool {
+    state.contains("backfill") || state.contains("recover")
 }
 
 /// The manager's reports lag by seconds, so a PG that has just been moved still looks clean in them.

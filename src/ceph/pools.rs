@@ -48,17 +48,6 @@ enum Step {
     Await,
 }
 
-/// Makes one of the blueprint's pools again, after it was removed.
-pub fn create_again(
-    cluster: &Cluster,
-    blueprint: &Blueprint,
-    pool: &PoolPlan,
-    survey: &Survey,
-) -> Result<()> {
-    ask_for(cluster, blueprint, pool)?;
-    make_ready(cluster, pool, survey).map(drop)
-}
-
 /// Skips these strategies, and removes the pools that only they needed. Returns a warning that says so.
 pub fn skip(
     cluster: &Cluster,
@@ -92,7 +81,8 @@ pub fn exists(cluster: &Cluster, name: &str) -> Result<bool> {
     Ok(items(&cluster.query("osd pool ls")?).iter().any(|found| found == name))
 }
 
-fn ask_for(cluster: &Cluster, blueprint: &Blueprint, pool: &PoolPlan) -> Result<()> {
+/// Sends the commands that make the pool, and does not wait for its PGs.
+pub fn ask_for(cluster: &Cluster, blueprint: &Blueprint, pool: &PoolPlan) -> Result<()> {
     interrupt::check()?;
     // Creating a pool that exists succeeds, and the next command would mark it as ours.
     ensure!(

@@ -17,6 +17,7 @@ use crate::console::say;
 use crate::driver::Failure;
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
+use crate::interrupt;
 use crate::model::layout::Layout;
 use crate::model::results::Testbed;
 use crate::model::settings::{Action, Fault};
@@ -76,12 +77,12 @@ impl<'a> LiveBench<'a> {
 
     /// Makes the tier's pool if the cell needs it, and returns the pools whose moves would disturb the cell.
     fn pools_of(&self, job: &Job<'_>) -> Result<Vec<PoolPlan>> {
-        let Checked { blueprint, survey, .. } = &self.checked;
+        let blueprint = &self.checked.blueprint;
         let mut pools = blueprint.lasting_pools();
         if job.strategy.is_tier() {
             let cache = blueprint.find(Role::TierCache).context("the tier has no pool")?;
             if !pools::exists(&self.site.cluster, &cache.name)? {
-                pools::create_again(&self.site.cluster, blueprint, cache, survey)?;
+                pools::ask_for(&self.site.cluster, blueprint, cache)?;
             }
             pools.push(cache.clone());
         }
@@ -110,7 +111,12 @@ impl<'a> LiveBench<'a> {
         let pools = self.pools_of(job)?;
         let lead_s = self.exchange.map_or(0.0, Exchange::lead_s);
         let length = Duration::from_secs_f64(lead_s + workload.rampup_s + workload.runtime_s);
-        self.tracker.settle(&pools, length, attempt)?;
+        // A cell that starts while the monitors are away is run, and marked.
+        if let Err(error) = self.tracker.settle(&pools, length, attempt) {
+            interrupt::check()?;
+            say!("warning: {error:#}");
+            self.tracker.doubt_cleanness();
+        }
         let began_still = self.tracker.began_still();
         let is_in_place = self.follow_placement();
         let warmed = Warmed::new(job, &self.objects.ground, 0, true);

@@ -7,8 +7,9 @@ use crate::ceph::calibrate::Calibration;
 use crate::ceph::movement::{MAX_ATTEMPTS, PgTracker};
 use crate::ceph::plausible;
 use crate::ceph::spread::span_bytes;
+use crate::ceph::watch::{DATA_MOVED, Wanted, Watch};
 use crate::console::say;
-use crate::driver;
+use crate::driver::{self, measurement::Measurement, pacer::Clock};
 use crate::model::chunks::Place;
 use crate::model::profile::Profile;
 use crate::model::results::Testbed;
@@ -63,7 +64,8 @@ pub(super) fn measure(
     Ok(())
 }
 
-/// A PG that moves takes its keys to another OSD, whose times would then be put down to the first.
+/// A PG that moves takes its keys to another OSD, whose times would then be put down to the first, and any
+/// backfill slows the disks.
 /// Returns the rows, and whether even the last attempt was disturbed.
 fn measure_undisturbed(
     site: &Site,
@@ -77,11 +79,16 @@ fn measure_undisturbed(
     let mut attempt = 1;
     loop {
         tracker.settle(&pools, length, attempt)?;
+        let began_still = tracker.began_still();
+        let watch = Watch::start(&site.cluster, Wanted::default(), Clock::reading(0.0));
         let started = Instant::now();
-        let rows = driver::runtime()?.block_on(calibration.measure(&connection))?;
+        let rows = driver::runtime()?.block_on(calibration.measure(&connection));
         length = started.elapsed();
-        let is_disturbed = tracker.look(&pools)? > 0;
-        if !is_disturbed || attempt == MAX_ATTEMPTS {
+        let mut seen = Measurement::default();
+        watch.finish(&mut seen);
+        let rows = rows?;
+        let is_disturbed = tracker.look(&pools)? > 0 || seen.marks.iter().any(|mark| mark == DATA_MOVED);
+        if !is_disturbed || !began_still || attempt == MAX_ATTEMPTS {
             return Ok((rows, is_disturbed));
         }
         say!("placement: PGs moved during calibration, so it is done again");
