@@ -3,6 +3,7 @@
 use super::blueprint::{Blueprint, PoolPlan};
 use super::clean::Leftovers;
 use super::cluster::{Cluster, errno_of, items, text};
+use super::health::Health;
 use super::pg_states::{PATIENCE, wait_until_clean, wait_until_grown};
 use super::survey::Survey;
 use super::undersized;
@@ -27,7 +28,7 @@ pub fn create(cluster: &Cluster, blueprint: &mut Blueprint, survey: &Survey) -> 
             };
             match outcome {
                 Ok(warning) => warnings.extend(warning),
-                Err(error) if interrupt::requested() || errno_of(&error) == Some(Errno::ETIMEDOUT) => {
+                Err(error) if may_pass(cluster, &error) => {
                     return Err(error);
                 }
                 Err(error) => {
@@ -46,6 +47,14 @@ pub fn create(cluster: &Cluster, blueprint: &mut Blueprint, survey: &Survey) -> 
 enum Step {
     Ask,
     Await,
+}
+
+/// A skipped cell is never measured, so trouble that may pass ends the run instead, which can be resumed.
+fn may_pass(cluster: &Cluster, error: &anyhow::Error) -> bool {
+    let has_osd_down = |health: Health| health.degrading().any(|(code, _)| code == "OSD_DOWN");
+    interrupt::requested()
+        || errno_of(error) == Some(Errno::ETIMEDOUT)
+        || Health::of(cluster).map_or(true, has_osd_down)
 }
 
 /// Skips these strategies, and removes the pools that only they needed. Returns a warning that says so.

@@ -1,6 +1,6 @@
 //! The check before a run. It changes nothing, and gives a remedy with each finding.
 
-use super::blueprint::{Blueprint, PoolPlan, Role, Scheme};
+use super::blueprint::{BASE_POOL, Blueprint, PoolPlan, Role, Scheme};
 use super::cluster::{Cluster, errno_of, is_forbidden, items, text};
 use super::health::Health;
 use super::pg_states::is_growing;
@@ -13,6 +13,7 @@ use crate::model::units::Bytes;
 use anyhow::{Result, bail};
 use nix::errno::Errno;
 use serde_json::json;
+use std::cmp::Reverse;
 
 /// A cluster-wide setting that the run needs: for whom, its name and its value.
 pub type Change = (&'static str, &'static str, &'static str);
@@ -45,33 +46,41 @@ impl Findings {
         self.check_segments(survey, profile);
     }
 
-    fn do_without(&mut self, blueprint: &mut Blueprint, role: Role, reason: String) {
-        match blueprint.do_without(role, reason) {
+    /// Returns whether the run can go on without the pool.
+    fn do_without(&mut self, blueprint: &mut Blueprint, role: Role, reason: String) -> bool {
+        let outcome = blueprint.do_without(role, reason);
+        let goes_on = outcome.is_ok();
+        match outcome {
             Ok(warning) => self.warnings.push(warning),
-            Err(error) if !self.errors.contains(&error) => self.errors.push(error),
-            Err(_) => {}
+            Err(error) => self.errors.push(error),
         }
+        goes_on
     }
 
-    /// Only some strategies need the fast OSDs, so a lack there skips them. All need the slow ones.
+    /// Gives each class's room to the pools in turn: the (n,k) pool first, then those that most strategies need.
     fn check_room(&mut self, blueprint: &mut Blueprint, survey: &Survey, profile: &Profile) {
-        let fast = Room::new(true, survey, profile);
-        let on_fast = |blueprint: &Blueprint| -> Vec<PoolPlan> {
-            blueprint.pools.iter().filter(|pool| pool.fast).cloned().collect()
-        };
-        let mut granted: Vec<PoolPlan> = Vec::new();
-        for pool in on_fast(blueprint) {
-            if blueprint.find(pool.role).is_none() {
+        for fast in [true, false] {
+            let room = Room::new(fast, survey, profile);
+            let mut wanted: Vec<PoolPlan> =
+                blueprint.pools.iter().filter(|pool| pool.fast == fast).cloned().collect();
+            wanted.sort_by_key(|pool| {
+                (pool.role != BASE_POOL, pool.role == Role::FastChunks, Reverse(pool.users.len()))
+            });
+            // That passes, and a cell that is skipped for it would never be measured.
+            if let Some(complaint) = room.has_osds_down().filter(|_| !wanted.is_empty()) {
+                self.errors.push(complaint);
                 continue;
             }
-            granted.push(pool.clone());
-            if let Some(lack) = fast.lacks(&granted).into_iter().next() {
-                granted.pop();
-                self.do_without(blueprint, pool.role, lack);
+            let mut granted: Vec<PoolPlan> = Vec::new();
+            for pool in wanted {
+                granted.push(pool.clone());
+                granted.retain(|pool| blueprint.find(pool.role).is_some());
+                let lacks = room.lacks(&granted);
+                if !lacks.is_empty() && !self.do_without(blueprint, pool.role, lacks.join(". Also, ")) {
+                    break;
+                }
             }
         }
-        let on_slow: Vec<PoolPlan> = blueprint.pools.iter().filter(|pool| !pool.fast).cloned().collect();
-        self.errors.extend(Room::new(false, survey, profile).lacks(&on_slow));
     }
 
     fn check_light_osds(&mut self, blueprint: &Blueprint, survey: &Survey) {

@@ -35,10 +35,7 @@ impl<'a> Room<'a> {
         }
         let lacks_domains = self.lacks_domains(pools, width);
         let lacks_space = if lacks_domains.is_some() { None } else { self.lacks_space(pools, width) };
-        [lacks_domains, self.has_osds_down(), self.lacks_pgs(pools), lacks_space]
-            .into_iter()
-            .flatten()
-            .collect()
+        [lacks_domains, self.lacks_pgs(pools), lacks_space].into_iter().flatten().collect()
     }
 
     fn lacks_osds(&self, width: usize) -> Option<String> {
@@ -69,7 +66,7 @@ impl<'a> Room<'a> {
         })
     }
 
-    fn has_osds_down(&self) -> Option<String> {
+    pub fn has_osds_down(&self) -> Option<String> {
         let down = self.class.down();
         (!down.is_empty()).then(|| {
             format!(

@@ -38,7 +38,7 @@ fn a_wrong_key_a_weak_user_too_few_osds_and_too_little_space_are_refused() {
             "too few OSDs: 0 of class `nvme`",
         ),
         ("--set profile.cluster.failure_domain=host", "too few failure domains"),
-        ("--set profile.pools.pg_count=256", "lower pools.pg_count"),
+        ("--set profile.pools.pg_count=512", "lower pools.pg_count"),
         ("--set workload.object_size=1GB", "too little space"),
     ] {
         let ran = lab
@@ -49,6 +49,10 @@ fn a_wrong_key_a_weak_user_too_few_osds_and_too_little_space_are_refused() {
     }
     lab.desk.run("sprout demo --out o --set profile.code.n=13").fails(1, "too few OSDs");
     lab.desk.run("sprout demo --out o --set workload.objects=1000000 --set workload.object_size=1GB --set profile.sandbox.disk_size=9000TB").fails(1, "too little space: the sandbox");
+    // Only the further pools of equivalent-pools pass the limit on PGs.
+    let crowded =
+        lab.desk.run(&format!("sprout demo --dry-run --conf {} --set profile.pools.pg_count=256", lab.conf));
+    assert!(crowded.ok().out.contains("skipping equivalent-pools: the pools need"));
     let plan = lab.desk.run(&format!("sprout demo --dry-run --conf {} --out o", lab.conf)).ok().out;
     assert!(
         ["18 cells", "osd pool create", "osd tier add", "Raw space", "Expected duration"]
