@@ -209,6 +209,15 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
         .flat_map(|testbed| &testbed.warnings)
         .filter(|warning| warning.contains("cache what they read"));
     doubts.extend(warnings.map(|warning| format!("As the check before the run found, {warning}.")));
+    // Only 0.1.0 recorded no daemons, and its emulated disks charged a seek for every 64 KiB.
+    let older = run.testbeds.iter().filter(|testbed| !testbed.facts.contains_key("Daemons")).count();
+    if run.disks_emulated && (1..run.testbeds.len()).contains(&older) {
+        doubts.push(
+            "The run began under sprout 0.1.0, whose emulated disks were too slow for chunks over 64 KiB, so its \
+             earlier and later cells may not compare."
+                .to_owned(),
+        );
+    }
     let calibration_doubts = run.testbeds.iter().flat_map(|testbed| &testbed.calibration_doubts);
     doubts.extend(calibration_doubts.take(2).map(|doubt| format!("As calibration found, {doubt}.")));
     // Marks that differ only in their numbers are one doubt, shown by its first case.
