@@ -62,13 +62,19 @@ fn output_of(program: &str, arguments: &[&str]) -> Result<String> {
     Ok(String::from_utf8_lossy(&ran.stdout).trim().to_owned())
 }
 
-/// Ceph's default of 1024 where the kernel has room. A shorter queue splits a large read into batches that
-/// cannot merge, but all sandboxes share `fs.aio-max-nr`, so each takes at most half of what is left of it.
-fn aio_queue_depth(osds: usize) -> u64 {
+/// Ceph's default of 1024 where the kernel has room. A short queue splits a large read into batches that cannot
+/// merge, but all sandboxes share `fs.aio-max-nr`, so each takes at most a third of what is left of it.
+fn aio_queue_depth(osds: usize) -> Result<u64> {
     let read = |name: &str| std::fs::read_to_string(format!("/proc/sys/fs/{name}")).ok()?.trim().parse().ok();
     let limit: u64 = read("aio-max-nr").unwrap_or(65_536);
     let spare = limit.saturating_sub(read("aio-nr").unwrap_or(0));
-    (spare / 2 / (AIO_QUEUES_PER_OSD * osds as u64)).clamp(64, 1024)
+    let queues = AIO_QUEUES_PER_OSD * osds as u64;
+    let depth = (spare / 3 / queues).clamp(64, 1024);
+    ensure!(
+        depth * queues <= spare,
+        "the kernel has too few asynchronous I/O slots left for {osds} OSDs; stop another sandbox, or raise fs.aio-max-nr"
+    );
+    Ok(depth)
 }
 
 pub fn new_uuid() -> String {
@@ -97,7 +103,7 @@ pub fn ceph_conf(folder: &Folder, settings: &Sandbox, disks: Disks, fsid: &str, 
     } else {
         format!("{home}/block.$id")
     };
-    let aio_depth = aio_queue_depth(settings.osds().len());
+    let aio_depth = if disks == Disks::Memory { 1024 } else { aio_queue_depth(settings.osds().len())? };
     let quiet = if settings.stock { "" } else { QUIET_OPTIONS };
     let class_dir = class_dir()?;
     let extra: String =
