@@ -141,7 +141,10 @@ impl Lab {
             "config dump",
             "config-key dump sprout/",
         ];
-        commands.map(|command| self.ceph(command)).into()
+        let mut state: Vec<Value> = commands.map(|command| self.ceph(command)).into();
+        // The manager makes this pool for itself, in its own time.
+        state[0].as_array_mut().unwrap().retain(|pool| pool != ".mgr");
+        state
     }
 }
 
