@@ -1,6 +1,6 @@
 //! A client of one release against a cluster of a later one.
 
-use crate::lab::{Attached, turn};
+use crate::lab::{Attached, eventually, turn};
 use crate::support::{Desk, project};
 
 #[test]
@@ -18,7 +18,11 @@ fn a_client_of_ceph_16_is_told_that_it_is_too_old_for_ceph_20() {
     desk.run(&run).fails(1, "is too old for the key of client.admin");
 
     ceph("mon set auth_allowed_ciphers aes,aes256k");
-    ceph("auth get-or-create client.old mon 'allow *' mgr 'allow *' osd 'allow *' --key-type aes -o old");
+    let make_user =
+        "auth get-or-create client.old mon 'allow *' mgr 'allow *' osd 'allow *' --key-type aes -o old";
+    eventually("the monitor makes keys of the old type", || {
+        desk.run(&format!("{new} ceph -c {} {make_user}", sandbox.conf)).code == Some(0)
+    });
     let run = format!("{run} --id old --keyring old");
     desk.run(&format!("{run} --out o")).ok();
 
