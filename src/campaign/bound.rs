@@ -31,6 +31,8 @@ pub fn mark(cell: &Cell, testbed: &Testbed, profile: &Profile) -> Option<String>
 fn likely_reason(cell: &Cell, testbed: &Testbed, profile: &Profile) -> &'static str {
     if !cell.marks.is_empty() {
         "the cell was disturbed, as its other marks say"
+    } else if cell.bound_ms == Some(0.0) {
+        "every object is wholly cached, and the bound leaves out the time to decode it"
     } else if ["plain", "memory"].contains(&testbed.disks.as_str()) {
         "OSDs without disks queue for this machine's CPU, which the bound leaves out"
     } else if !testbed.calibration_doubts.is_empty() {
@@ -70,6 +72,7 @@ mod tests {
         assert!(marked(&cell([1.0, 90.0, 2.0, 3.0], 1.19)).is_some());
         assert_eq!(marked(&cell([18.0, 25.0, 16.0, 26.0], 20.0)), None);
         assert_eq!(marked(&cell([0.1; 4], 0.0)), None);
+        assert!(marked(&cell([1.0; 4], 0.0)).unwrap().contains("the time to decode"));
     }
 
     #[test]
