@@ -5,9 +5,10 @@ use crate::files::json::Format;
 use crate::model::profile::Profile;
 use crate::model::settings::{Action, Adapting, Fault, Limits, Planning, StrategyName};
 use crate::model::units::{Bytes, serde_as_text};
-use crate::workload::{Workload, spec::Spec};
+use crate::workload::Workload;
+use crate::workload::spec::Spec;
 use anyhow::Result;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum CacheSize {

@@ -8,7 +8,7 @@ use crate::files::{atomic, text};
 use crate::model::profile::Profile;
 use crate::model::results::Parameters;
 use crate::model::settings::{Backend, Knowledge, StrategyName};
-use crate::workload::{Workload, trace};
+use crate::workload::{self, Workload, trace};
 use anyhow::Result;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -127,7 +127,9 @@ impl Inputs {
             campaign.workload.files_mut().for_each(|file| anchor(file, name));
             let workload = match points.iter().find(|point| point.campaign.workload == campaign.workload) {
                 Some(same) => same.workload.clone(),
-                None => campaign.workload.build(&mut traces).map_err(|error| in_file(name, error))?.into(),
+                None => workload::build(&campaign.workload, &mut traces)
+                    .map_err(|error| in_file(name, error))?
+                    .into(),
             };
             campaign.validate(&workload).map_err(|error| in_file(name, error))?;
             let base = Path::new(base.as_ref().and_then(Value::as_str).unwrap_or(DEFAULT_PROFILE));

@@ -4,11 +4,11 @@
 //! 16 MiB are the RADOS object of its name, and segment i is `<name>\x1f<i>`; the first one that is
 //! short is the last. Content follows from the two names alone, so any later run can check it.
 
-use super::blueprint::MARK;
 use super::buffer::Buffer;
 use super::cluster::Cluster;
 use super::dataset::failure;
 use super::ffi::{ALL_NAMESPACES, Address, Completion, Operation, Pool};
+use super::ownership::MARK;
 use crate::coding::content::Content;
 use crate::driver::cosbench::{Blobs, Done};
 use crate::driver::pacer::{Clock, Pacer};

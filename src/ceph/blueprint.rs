@@ -1,6 +1,7 @@
 //! The pools that a run needs, and the commands that make them. Nothing here touches a cluster.
 
 use super::class::Class;
+use super::ownership::{MARK, prefix};
 use super::spread::{Spread, span_bytes};
 use super::survey::Survey;
 use crate::model::chunks::Place;
@@ -9,9 +10,6 @@ use crate::model::results::PoolInfo;
 use crate::model::settings::StrategyName;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
-
-/// The application that marks a pool as ours.
-pub const MARK: &str = "sprout";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
@@ -100,11 +98,6 @@ pub struct Blueprint {
     /// The strategies that lack a pool, each with the reason.
     skipped: Vec<(StrategyName, String)>,
     profile: Profile,
-}
-
-/// Every pool, rule and erasure-code profile of a run starts with this.
-pub fn prefix(run: &str) -> String {
-    format!("{MARK}-{run}-")
 }
 
 pub fn pool_name(run: &str, role: Role, Code { n, k }: Code) -> String {

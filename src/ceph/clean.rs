@@ -1,8 +1,8 @@
 //! Finding what runs have created, and removing that and nothing else.
 
-use super::blueprint::{MARK, prefix};
 use super::cluster::{Cluster, items, text};
 use super::ledger::{self, Entry};
+use super::ownership::{is_marked, prefix};
 use anyhow::Result;
 use serde_json::{Value, json};
 
@@ -14,12 +14,6 @@ pub struct Leftovers {
     rules: Vec<String>,
     profiles: Vec<String>,
     pub entries: Vec<Entry>,
-}
-
-/// A pool as `osd dump` gives it.
-pub fn is_marked(pool: &Value) -> bool {
-    pool["application_metadata"].get(MARK).is_some()
-        && text(&pool["pool_name"]).starts_with(&format!("{MARK}-"))
 }
 
 impl Leftovers {

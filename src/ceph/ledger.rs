@@ -4,13 +4,13 @@
 //! run killed at any step can be cleaned up from any machine.
 
 use super::cluster::{Cluster, errno_of, items, text, unix_time};
-use super::preflight::Change;
+use crate::console::say;
 use crate::files::json::Format;
-use crate::{console::say, interrupt};
-use anyhow::{Context, Result, ensure};
+use crate::interrupt;
+use anyhow::{Context, Result, bail, ensure};
 use nix::errno::Errno;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -32,6 +32,24 @@ pub struct Entry {
     /// Unix time by the monitor's clock. An entry that only records kept data has none.
     pub expires: f64,
     pub restore: Vec<Restore>,
+}
+
+/// A cluster-wide setting that a run needs.
+#[derive(Clone, Copy)]
+pub struct SettingChange {
+    /// The daemons that it is for: `mon`, `mgr` or `osd`.
+    pub who: &'static str,
+    pub name: &'static str,
+    pub value: &'static str,
+}
+
+pub const ALLOW_POOL_DELETE: SettingChange =
+    SettingChange { who: "mon", name: "mon_allow_pool_delete", value: "true" };
+
+impl SettingChange {
+    pub fn command(&self) -> Value {
+        json!({ "prefix": "config set", "who": self.who, "name": self.name, "value": self.value })
+    }
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -156,9 +174,10 @@ impl Lease {
     }
 
     /// Records the setting's present value, and then changes it.
-    pub fn change(&self, (who, name, value): Change) -> Result<()> {
+    pub fn change(&self, change: SettingChange) -> Result<()> {
+        let SettingChange { who, name, value } = change;
         let mut entry = self.entry.lock().unwrap_or_else(PoisonError::into_inner);
-        if !entry.restore.iter().any(|restore| (restore.who.as_str(), restore.name.as_str()) == (who, name)) {
+        if !entry.restore.iter().any(|restore| restore.who == who && restore.name == name) {
             let all = self.cluster.query("config dump")?;
             let found = items(&all)
                 .iter()
@@ -170,16 +189,14 @@ impl Lease {
             });
             entry.save(&self.cluster)?;
         }
-        self.cluster.mon(json!({ "prefix": "config set", "who": who, "name": name, "value": value }))?;
-        let in_effect = |_| {
+        self.cluster.mon(change.command())?;
+        for _ in 0..50 {
             std::thread::sleep(Duration::from_millis(100));
-            who != "mon" || self.cluster.setting(None, name).is_ok_and(|found| found == value)
-        };
-        ensure!(
-            (0..50).any(in_effect),
-            "{name} stays as it was, so the monitors' ceph.conf must set it; change it there"
-        );
-        Ok(())
+            if who != "mon" || self.cluster.setting(None, name).is_ok_and(|found| found == value) {
+                return Ok(());
+            }
+        }
+        bail!("{name} stays as it was, so the monitors' ceph.conf must set it; change it there")
     }
 
     fn stop_renewing(&mut self) {

@@ -14,6 +14,7 @@ pub mod ledger;
 pub mod librados;
 mod loading;
 pub mod movement;
+pub mod ownership;
 pub mod pg_map;
 pub mod pg_states;
 pub mod placement;

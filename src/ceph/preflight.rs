@@ -3,10 +3,12 @@
 use super::blueprint::{BASE_POOL, Blueprint, PoolPlan, Role, Scheme};
 use super::cluster::{Cluster, errno_of, is_forbidden, items, text};
 use super::health::Health;
+use super::ledger::{self, ALLOW_POOL_DELETE, SettingChange};
+use super::librados;
+use super::ownership::is_marked;
 use super::pg_states::is_growing;
 use super::room::Room;
 use super::survey::{BALANCER_ACTIVE, PROMOTION_THROTTLES, Survey};
-use super::{ledger, librados};
 use crate::model::chunks::Place;
 use crate::model::profile::Profile;
 use crate::model::units::Bytes;
@@ -15,15 +17,12 @@ use nix::errno::Errno;
 use serde_json::json;
 use std::cmp::Reverse;
 
-/// A cluster-wide setting that the run needs: for whom, its name and its value.
-pub type Change = (&'static str, &'static str, &'static str);
-
 #[derive(Default)]
 pub struct Findings {
     pub errors: Vec<String>,
     pub warnings: Vec<String>,
     /// Made only under the opt-in.
-    pub changes: Vec<Change>,
+    pub changes: Vec<SettingChange>,
     /// Whether to empty the OSDs' caches before each cell, which also needs the opt-in.
     pub drops_caches: bool,
 }
@@ -98,7 +97,7 @@ impl Findings {
     fn check_settings(&mut self, blueprint: &Blueprint, survey: &Survey, allow_changes: bool) {
         if survey.setting("mon_allow_pool_delete") == Some("false") {
             if allow_changes {
-                self.changes.push(("mon", "mon_allow_pool_delete", "true"));
+                self.changes.push(ALLOW_POOL_DELETE);
             } else {
                 self.errors.push(format!(
                     "pool deletion is not allowed, so the run could not remove its pools; \
@@ -108,7 +107,9 @@ impl Findings {
         }
         if blueprint.find(Role::TierCache).is_some() && survey.throttles_promotion() {
             if allow_changes {
-                self.changes.extend(PROMOTION_THROTTLES.map(|name| ("osd", name, "0")));
+                for name in PROMOTION_THROTTLES {
+                    self.changes.push(SettingChange { who: "osd", name, value: "0" });
+                }
             } else {
                 let names = PROMOTION_THROTTLES.join(" and ");
                 self.warnings.push(format!(
@@ -118,7 +119,7 @@ impl Findings {
         }
         if survey.balancer_interval().is_some() {
             if allow_changes {
-                self.changes.push(("mgr", BALANCER_ACTIVE, "false"));
+                self.changes.push(SettingChange { who: "mgr", name: BALANCER_ACTIVE, value: "false" });
             } else {
                 self.warnings.push(
                     "the balancer is on and will move the new pools' PGs, which disturbs cells: a campaign measures \
@@ -187,7 +188,7 @@ impl Findings {
         }
         let osd_map = cluster.query("osd dump")?;
         self.errors.extend(librados::too_old_for_cluster(&osd_map));
-        for pool in items(&osd_map["pools"]).iter().filter(|pool| !super::clean::is_marked(pool)) {
+        for pool in items(&osd_map["pools"]).iter().filter(|pool| !is_marked(pool)) {
             let name = text(&pool["pool_name"]);
             if blueprint.pools.iter().any(|ours| ours.name == name) {
                 self.errors.push(format!(

@@ -3,7 +3,7 @@
 use super::testbed::Testbed;
 use crate::campaign::live;
 use crate::ceph::clean::Leftovers;
-use crate::ceph::ledger::Lease;
+use crate::ceph::ledger::{ALLOW_POOL_DELETE, Lease};
 use crate::ceph::preflight::{self, OPT_IN};
 use crate::ceph::{Cluster, librados};
 use crate::console::{print, say};
@@ -91,7 +91,7 @@ fn remove_all(cluster: &Cluster, listed: &[String], allow_changes: bool) -> Resu
                     "pool deletion is not allowed; run `ceph config set mon mon_allow_pool_delete true`, {OPT_IN}"
                 );
             }
-            lease.change(("mon", "mon_allow_pool_delete", "true"))?;
+            lease.change(ALLOW_POOL_DELETE)?;
         }
         found.remove(cluster).map(|()| found)
     };

@@ -6,8 +6,10 @@ use crate::error::require;
 use crate::files::text::MAX_SETTINGS_BYTES;
 use crate::model::settings::DEFAULT_THRESHOLD;
 use crate::model::units::{Bytes, Span, figure};
+use crate::workload::anonymous;
 use crate::workload::trace::stats::{Stats, Stretch};
-use crate::workload::trace::{self, Mode, Reading, synthetic::Day};
+use crate::workload::trace::synthetic::Day;
+use crate::workload::trace::{self, Mode, Reading};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 
@@ -98,7 +100,7 @@ fn campaign(file: &Path, spec: trace::Spec, reading: &Reading) -> Result<String>
         notes.inspect(|note| say!("note: {note}")).map(|note| format!("# {note}\n")).collect();
     let tables = toml::to_string(&toml::Table::from_iter([(
         "workload".to_owned(),
-        toml::Value::try_from(trace::as_rates(&workload))?,
+        toml::Value::try_from(anonymous::as_rates(&workload))?,
     )]))?;
     let text = format!(
         "# Request rates per time bin, measured from {kind}. Objects are numbered by size, and sizes have two digits.\n\

@@ -1,8 +1,11 @@
 //! Sizes and durations as users write them. MB is decimal and MiB binary.
 
 use crate::error::excerpt;
-use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
-use std::{fmt, marker::PhantomData, str::FromStr, time::Duration};
+use serde::{Deserializer, de};
+use std::fmt;
+use std::marker::PhantomData;
+use std::str::FromStr;
+use std::time::Duration;
 
 /// A time on a cell's clock, on which measuring starts at 0, or a length of time.
 pub type Seconds = f64;
@@ -121,14 +124,14 @@ pub fn from_text<'de, T: FromStr<Err = String>, D: Deserializer<'de>>(
 /// Stores a type in files through its `Display` and `FromStr`.
 macro_rules! serde_as_text {
     ($type:ty) => {
-        impl Serialize for $type {
-            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        impl serde::Serialize for $type {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
                 serializer.collect_str(self)
             }
         }
 
-        impl<'de> Deserialize<'de> for $type {
-            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        impl<'de> serde::Deserialize<'de> for $type {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
                 $crate::model::units::from_text(deserializer)
             }
         }

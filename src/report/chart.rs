@@ -149,8 +149,4 @@ impl Chart {
         });
         sheet::to_string(&["series", &self.x.label, &self.y.label, "95% margin"], rows)
     }
-
-    pub fn svg(&self) -> Result<String> {
-        super::svg::draw(self)
-    }
 }

@@ -7,7 +7,7 @@ pub mod cosbench;
 pub mod csv;
 mod figures;
 pub mod page;
-mod svg;
+pub mod svg;
 mod tables;
 mod verdict;
 

@@ -1,6 +1,7 @@
 //! A report as sections of text, tables and charts, and its two renderings.
 
 use super::chart::Chart;
+use super::svg;
 use anyhow::Result;
 use serde::Serialize;
 use tera::{Context, Tera};
@@ -102,7 +103,7 @@ impl Section {
     /// A chart with no data is left out.
     pub fn charts(mut self, charts: impl IntoIterator<Item = Chart>) -> Result<Self> {
         for chart in charts.into_iter().filter(Chart::has_data) {
-            self.charts.push(Figure { svg: chart.svg()?, title: chart.title });
+            self.charts.push(Figure { svg: svg::draw(&chart)?, title: chart.title });
         }
         Ok(self)
     }

@@ -13,6 +13,7 @@ use crate::files::atomic;
 use crate::model::named::named_enum;
 use crate::report::chart::Chart;
 use crate::report::page::{Page, Section, Table};
+use crate::report::svg;
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 
@@ -70,7 +71,7 @@ pub fn write(wanted: Name, folder: &Path) -> Result<(String, PathBuf)> {
         let study = compute()?;
         for (index, chart) in study.charts.iter().enumerate() {
             let stem = if index == 0 { name.to_string() } else { format!("{name}-{}", index + 1) };
-            atomic::write(&folder.join(format!("{stem}.svg")), chart.svg()?)?;
+            atomic::write(&folder.join(format!("{stem}.svg")), svg::draw(chart)?)?;
             atomic::write(&folder.join(format!("{stem}.csv")), chart.csv()?)?;
         }
         text += &format!("{}\n", study.title);

@@ -1,11 +1,14 @@
 //! Which objects there are and when they are asked for: from stated rates, a COSBench file or a trace.
 
+pub mod anonymous;
+mod build;
 pub mod cosbench;
 mod sequence;
 pub mod spec;
 mod stated;
 pub mod trace;
 
+pub use build::build;
 pub use sequence::Sequence;
 
 use crate::model::layout::ObjectId;

@@ -1,13 +1,14 @@
 //! A campaign's `[workload]` table.
 
-use super::{Workload, cosbench, stated, trace};
-use crate::error::{excerpt, require};
+use super::trace;
+use crate::error::excerpt;
 use crate::model::layout::ObjectId;
 use crate::model::units::{Bytes, Span, serde_as_text};
 use anyhow::Result;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
+use std::fmt;
 use std::path::{Path, PathBuf};
-use std::{fmt, str::FromStr};
+use std::str::FromStr;
 
 /// The rate of the object of rank r is in proportion to r^-exponent.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -93,67 +94,5 @@ impl Spec {
     pub fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         let trace = self.trace.as_mut().and_then(|trace| trace.file.as_mut());
         self.cosbench.as_mut().into_iter().chain(trace).filter(|path| path.as_path() != Path::new("-"))
-    }
-
-    pub fn build(&self, traces: &mut trace::Cache) -> Result<Workload> {
-        let own_objects = [
-            ("objects", self.objects.is_some()),
-            ("object_size", self.object_size.is_some()),
-            ("rate_per_object", self.rate_per_object.is_some()),
-            ("popularity", self.popularity.is_some()),
-            ("write_share", self.write_share.is_some()),
-            ("classes", !self.classes.is_empty()),
-            ("bins", !self.bins.is_empty()),
-        ];
-        let refuse = |source: &str, more: &[(&str, bool)]| -> Result<()> {
-            for (key, given) in own_objects.iter().chain(more) {
-                require!(
-                    !given,
-                    "workload.{key} has no effect beside workload.{source}, which decides it; remove one of them"
-                );
-            }
-            Ok(())
-        };
-        require!(
-            self.interval.is_none_or(|interval| interval.0 >= 0.001),
-            "workload.interval: choose 1ms or more"
-        );
-        require!(
-            self.stage.is_none() || self.cosbench.is_some(),
-            "workload.stage needs workload.cosbench, the file that has the stage"
-        );
-        let workload = if let Some(trace) = &self.trace {
-            refuse(
-                "trace",
-                &[
-                    ("cosbench", self.cosbench.is_some()),
-                    ("rate", self.rate.is_some()),
-                    ("runtime", self.runtime.is_some()),
-                ],
-            )?;
-            trace.build(self.rampup.unwrap_or_default().0, traces)?
-        } else if let Some(path) = &self.cosbench {
-            refuse("cosbench", &[])?;
-            cosbench::as_rates(&cosbench::read(path)?, self)?
-        } else {
-            stated::build(self)?
-        };
-        require!(workload.runtime_s > 0.0, "workload.runtime is 0; give a duration such as \"60s\"");
-        require!(
-            workload.mean_rate() > 0.0,
-            "workload: every rate is 0, so there is nothing to measure; give a rate"
-        );
-        require!(
-            workload.bins.iter().all(|bin| bin.total_rate() <= 1e9)
-                && workload.mean_rate() * (workload.runtime_s + workload.rampup_s) <= 1e11,
-            "workload: over the limit of 1e9 requests a second or 1e11 in a cell; lower the rate or the runtime"
-        );
-        require!(
-            workload.largest_object() <= super::MAX_OBJECT_BYTES,
-            "workload: an object of {} is over the limit of {}; choose smaller objects",
-            Bytes(workload.largest_object()).rounded(),
-            Bytes(super::MAX_OBJECT_BYTES)
-        );
-        Ok(workload)
     }
 }

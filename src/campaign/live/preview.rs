@@ -6,6 +6,7 @@ use crate::campaign::Options;
 use crate::campaign::schedule::Group;
 use crate::campaign::script::Task;
 use crate::ceph::blueprint::{Needs, Role, pool_name};
+use crate::ceph::ledger::SettingChange;
 use crate::ceph::{Target, preflight, tier};
 use crate::console;
 use crate::model::chunks::Place;
@@ -13,7 +14,7 @@ use crate::model::profile::Profile;
 use crate::model::settings::Backend;
 use crate::model::units::{Bytes, Span};
 use anyhow::Result;
-use serde_json::{Value, json};
+use serde_json::Value;
 use std::fmt::Write;
 
 /// Stands for the id that a run draws when it starts.
@@ -54,9 +55,7 @@ fn write_out(
         Bytes(slow).rounded(),
         Bytes(fast).rounded()
     )?;
-    let changes = findings.changes.iter().map(
-        |(who, name, value)| json!({ "prefix": "config set", "who": who, "name": name, "value": value }),
-    );
+    let changes = findings.changes.iter().map(SettingChange::command);
     for command in
         changes.chain(blueprint.pools.iter().flat_map(|pool| blueprint.commands(pool))).chain(more_commands)
     {

@@ -181,7 +181,7 @@ impl Site {
     /// Makes the changes that the check asked for, and describes the testbed as it then is.
     pub fn apply(&self, checked: &mut Checked) -> Result<Testbed> {
         for &change in &checked.findings.changes {
-            say!("init: setting {} to {} for the run", change.1, change.2);
+            say!("init: setting {} to {} for the run", change.name, change.value);
             self.lease.change(change)?;
         }
         // Read back, since an OSD's own configuration comes before what was just set.
@@ -191,7 +191,7 @@ impl Site {
                 .findings
                 .changes
                 .iter()
-                .all(|change| checked.survey.setting(change.1) == Some(change.2))
+                .all(|change| checked.survey.setting(change.name) == Some(change.value))
             {
                 break;
             }

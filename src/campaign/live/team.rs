@@ -22,10 +22,12 @@ use crate::model::results::Client;
 use crate::model::service::ServiceTime;
 use crate::model::settings::StrategyName;
 use crate::model::units::{Seconds, figure};
-use crate::{driver, interrupt};
+use crate::{driver, interrupt, workload};
 use anyhow::{Context, Result, bail, ensure};
-use base64::{Engine, engine::general_purpose::STANDARD};
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -241,7 +243,7 @@ pub fn drive(job: &str, client: u32, access: &Access) -> Result<String> {
     );
     // The leader's paths to the cluster mean nothing on this host.
     (order.campaign.profile.cluster.conf, order.campaign.profile.cluster.keyring) = (None, None);
-    let workload = order.campaign.workload.build(&mut Default::default())?.into();
+    let workload = workload::build(&order.campaign.workload, &mut Default::default())?.into();
     let point = Point { parameters: Default::default(), campaign: order.campaign, workload };
     let job = Job {
         index: order.index,

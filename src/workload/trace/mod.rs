@@ -6,7 +6,6 @@ mod collector;
 mod formats;
 mod http;
 mod input;
-mod rates;
 mod replay;
 mod scan;
 mod spool;
@@ -17,7 +16,6 @@ mod tests;
 mod time;
 
 pub use collector::{Skipped, Trace};
-pub use rates::as_rates;
 pub use replay::{Cache, Mode, Replay, Spec};
 
 use crate::model::named::named_enum;

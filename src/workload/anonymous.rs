@@ -1,9 +1,9 @@
 //! A trace boiled down to sizes and rates per bin, with nothing in it that names an object.
 
+use super::Workload;
+use super::spec::{Bin, Class, Spec};
 use crate::model::layout::ObjectId;
 use crate::model::units::{Bytes, Span, significant};
-use crate::workload::Workload;
-use crate::workload::spec::{Bin, Class, Spec};
 
 /// Sizes are rounded to two digits, so that they form few classes and do not give a known file away.
 fn rounded(bytes: u64) -> u64 {
