@@ -113,7 +113,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         }
         FileKind::Trace => {
             let stats = trace::stats::describe(
-                &trace::load(path, &trace::Reading::default())?,
+                &trace::load(path, &trace::Spec::default())?,
                 None,
                 DEFAULT_THRESHOLD,
             )?;

@@ -9,7 +9,7 @@ use crate::model::units::{Bytes, Span, figure};
 use crate::workload::anonymous;
 use crate::workload::trace::stats::{Stats, Stretch};
 use crate::workload::trace::synthetic::Day;
-use crate::workload::trace::{self, Mode, Reading};
+use crate::workload::trace::{self, Mode, Spec};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 
@@ -32,7 +32,7 @@ pub enum Command {
         #[arg(long, default_value_t = DEFAULT_THRESHOLD)]
         threshold: f64,
         #[command(flatten)]
-        reading: Reading,
+        spec: Spec,
     },
     /// Turn a trace into a campaign of measured rates per bin, which holds no object names
     #[command(after_help = "Example:\n  sprout trace campaign access.log.gz --bin 1h --out shared.toml")]
@@ -49,7 +49,7 @@ pub enum Command {
         #[arg(long, value_name = "SIZE")]
         max_object_size: Option<Bytes>,
         #[command(flatten)]
-        reading: Reading,
+        spec: Spec,
     },
     /// Write a synthetic 24-hour trace at the paper's rates, as CSV
     #[command(after_help = "Example:\n  sprout trace generate --seed 7 --out day.csv")]
@@ -64,34 +64,22 @@ pub enum Command {
 
 pub fn run(command: Command) -> Result<()> {
     match command {
-        Command::Stats { file, json, window, threshold, reading } => {
+        Command::Stats { file, json, window, threshold, spec } => {
             require!((0.0..=10.0).contains(&threshold), "--threshold: give a relative change, such as 0.25");
             let stats =
-                trace::stats::describe(&trace::load(&file, &reading)?, window.map(|span| span.0), threshold)?;
+                trace::stats::describe(&trace::load(&file, &spec)?, window.map(|span| span.0), threshold)?;
             print(&if json { serde_json::to_string_pretty(&stats)? } else { in_words(&stats) })
         }
-        Command::Campaign { file, out, bin, max_object_size, reading } => write_new(out.as_deref(), |out| {
-            Ok(out.write_all(
-                campaign(
-                    &file,
-                    trace::Spec {
-                        bin,
-                        max_object_size,
-                        ranges: reading.ranges,
-                        mode: Mode::Rates,
-                        ..trace::Spec::default()
-                    },
-                    &reading,
-                )?
-                .as_bytes(),
-            )?)
-        }),
+        Command::Campaign { file, out, bin, max_object_size, spec } => {
+            let spec = Spec { bin, max_object_size, mode: Mode::Rates, ..spec };
+            write_new(out.as_deref(), |out| Ok(out.write_all(campaign(&file, &spec)?.as_bytes())?))
+        }
         Command::Generate { out, day } => write_new(out.as_deref(), |out| day.write_csv(out)),
     }
 }
 
-fn campaign(file: &Path, spec: trace::Spec, reading: &Reading) -> Result<String> {
-    let loaded = trace::load(file, reading)?;
+fn campaign(file: &Path, spec: &Spec) -> Result<String> {
+    let loaded = trace::load(file, spec)?;
     let kind = if loaded.synthetic { "the synthetic trace" } else { "a trace" };
     let workload = spec.apply(loaded.into(), 0.0)?;
     // The first note names the trace's file, and this campaign's caches are warmed from its first bin.

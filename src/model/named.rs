@@ -1,5 +1,16 @@
 //! Enums that users spell in files and flags.
 
+use crate::error::{excerpt, suggest};
+
+/// Which of `names` the user means, in any letter case and with `_` for `-`.
+pub fn position(text: &str, names: &[&str]) -> Result<usize, String> {
+    let plain = text.trim().to_lowercase().replace('_', "-");
+    names.iter().position(|name| *name == plain).ok_or_else(|| {
+        let remedy = suggest(text, names.iter().copied());
+        format!("`{}` is not known; {remedy}", excerpt(text))
+    })
+}
+
 /// Declares an enum that reads in any letter case, suggests a spelling, and serves as a flag's value.
 macro_rules! named_enum {
     ($(#[$meta:meta])* $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal),+ $(,)? }) => {
@@ -21,14 +32,8 @@ macro_rules! named_enum {
             type Error = String;
 
             fn try_from(text: String) -> Result<Self, String> {
-                match text.trim().to_lowercase().replace('_', "-").as_str() {
-                    $($text => Ok(Self::$variant),)+
-                    _ => Err(format!(
-                        "`{}` is not known; {}",
-                        $crate::error::excerpt(&text),
-                        $crate::error::suggest(&text, [$($text),+])
-                    )),
-                }
+                let position = $crate::model::named::position(&text, &[$($text),+])?;
+                Ok([$(Self::$variant),+][position])
             }
         }
 

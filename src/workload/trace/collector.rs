@@ -1,7 +1,8 @@
 //! Gathers records into a [`Trace`], and counts what was skipped and why.
 
+use super::record::{Operation, Record, Skip};
 use super::spool::{Entry, Spool};
-use super::{FormatName, Operation, Ranges, Reading, Record, Skip};
+use super::{Ranges, Spec};
 use crate::error::require;
 use crate::model::layout::{MAX_OBJECTS, ObjectId};
 use crate::model::seed;
@@ -23,7 +24,7 @@ pub struct Skipped {
 
 pub struct Trace {
     pub name: String,
-    pub format: FormatName,
+    pub format: &'static str,
     pub synthetic: bool,
     /// By [`Operation`].
     pub operations: [u64; 5],
@@ -55,9 +56,9 @@ pub struct Collector {
 }
 
 impl Collector {
-    pub fn new(name: String, format: FormatName, reading: &Reading) -> Result<Self> {
+    pub fn new(name: String, format: &'static str, spec: &Spec) -> Result<Self> {
         let (mut gatherer, (batches, received)) =
-            (Gatherer::new(name, format, reading)?, sync_channel::<Batch>(4));
+            (Gatherer::new(name, format, spec)?, sync_channel::<Batch>(4));
         let gatherer = std::thread::spawn(move || {
             received
                 .into_iter()
@@ -108,8 +109,8 @@ struct Gatherer {
 }
 
 impl Gatherer {
-    fn new(name: String, format: FormatName, reading: &Reading) -> Result<Self> {
-        let sample = reading.sample.unwrap_or(1.0);
+    fn new(name: String, format: &'static str, spec: &Spec) -> Result<Self> {
+        let sample = spec.sample.unwrap_or(1.0);
         require!(
             sample > 0.0 && sample <= 1.0,
             "sample is {sample}; give the share of objects to keep, above 0 and at most 1"
@@ -129,7 +130,7 @@ impl Gatherer {
             sizes: Vec::new(),
             spool: Spool::new()?,
         };
-        let split_ranges = reading.ranges == Some(Ranges::Split);
+        let split_ranges = spec.ranges == Some(Ranges::Split);
         Ok(Self { trace, ids: HashMap::new(), sample, split_ranges, previous_ns: i64::MIN, unsampled: 0 })
     }
 

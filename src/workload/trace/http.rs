@@ -1,6 +1,6 @@
 //! What the three HTTP logs share: which requests count, and which object they name.
 
-use super::{Operation, Skip};
+use super::record::{Operation, Skip};
 use xxhash_rust::xxh3::xxh3_64;
 
 /// Query keys that address something other than an object's bytes.

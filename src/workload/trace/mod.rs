@@ -6,6 +6,7 @@ mod collector;
 mod formats;
 mod http;
 mod input;
+mod record;
 mod replay;
 mod scan;
 mod spool;
@@ -16,24 +17,14 @@ mod tests;
 mod time;
 
 pub use collector::{Skipped, Trace};
-pub use replay::{Cache, Mode, Replay, Spec};
+pub use formats::FormatName;
+pub use replay::{Cache, Replay};
 
 use crate::model::named::named_enum;
+use crate::model::units::{Bytes, Span};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
-use std::path::Path;
-
-named_enum! {
-    /// A trace format.
-    FormatName {
-        Csv = "csv",
-        IbmCos = "ibm-cos",
-        OracleGeneral = "oracle-general",
-        RgwOpsLog = "rgw-ops-log",
-        RgwBeast = "rgw-beast",
-        S3Access = "s3-access",
-    }
-}
+use std::path::{Path, PathBuf};
 
 named_enum! {
     /// The unit of times that are numbers.
@@ -55,11 +46,45 @@ named_enum! {
     }
 }
 
-/// How to read a trace. The same names serve as flags and as a campaign's keys.
+named_enum! {
+    /// Where arrival times come from.
+    #[derive(Default)]
+    Mode {
+        /// The trace's own.
+        #[default]
+        Replay = "replay",
+        /// Poisson, at the rates that each object has in each bin of the trace.
+        Rates = "rates",
+    }
+}
+
+/// A campaign's `[workload.trace]` table. Durations in it are in the trace's own time.
+///
+/// The keys from `format` on say how to read the file, and are also the flags of `sprout trace`.
 #[derive(Clone, Debug, Default, PartialEq, clap::Args, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 #[command(about = None, long_about = None)]
-pub struct Reading {
+pub struct Spec {
+    #[arg(skip)]
+    pub file: Option<PathBuf>,
+    #[arg(skip)]
+    pub synthetic: Option<synthetic::Day>,
+    #[arg(skip)]
+    pub mode: Mode,
+    #[arg(skip)]
+    pub from: Option<Span>,
+    #[arg(skip)]
+    pub to: Option<Span>,
+    #[arg(skip)]
+    pub bin: Option<Span>,
+    #[arg(skip)]
+    pub speedup: Option<f64>,
+    #[arg(skip)]
+    pub size_scale: Option<f64>,
+    #[arg(skip)]
+    pub max_object_size: Option<Bytes>,
+    #[arg(skip)]
+    pub writes: Option<bool>,
     /// The format, where its content does not tell
     #[arg(long, ignore_case = true)]
     pub format: Option<FormatName>,
@@ -95,60 +120,7 @@ pub struct Reading {
     pub sample: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operation {
-    Read,
-    Write,
-    Head,
-    Delete,
-    Copy,
-}
-
-impl Operation {
-    const NAMES: [&str; 5] = ["read", "write", "head", "delete", "copy"];
-}
-
-/// One request, as every format gives it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Record {
-    time_ns: i64,
-    /// The hash of the object's name.
-    key: u64,
-    operation: Operation,
-    size: Option<u64>,
-    /// The first byte, where known, and the length of a read of part of the object.
-    range: Option<(Option<u64>, u64)>,
-}
-
-/// Why a line gives no record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Skip {
-    Malformed,
-    BadTime,
-    CutOff,
-    FailedRequest,
-    NotModified,
-    NotAnObject,
-    OtherOperation,
-    OtherLogLine,
-}
-
-impl Skip {
-    fn reason(self) -> &'static str {
-        match self {
-            Self::Malformed => "malformed record",
-            Self::BadTime => "unreadable time",
-            Self::CutOff => "cut last record",
-            Self::FailedRequest => "failed request",
-            Self::NotModified => "not modified or redirected, so no data was sent",
-            Self::NotAnObject => "request for a bucket, a sub-resource or a multipart upload",
-            Self::OtherOperation => "other operation",
-            Self::OtherLogLine => "log line that is not a request",
-        }
-    }
-}
-
 /// Reads a plain, gzip or zstd file, or standard input for `-`.
-pub fn load(path: &Path, reading: &Reading) -> Result<Trace> {
-    formats::read(input::open(path)?, reading)
+pub fn load(path: &Path, spec: &Spec) -> Result<Trace> {
+    formats::read(input::open(path)?, spec)
 }

@@ -1,16 +1,14 @@
 //! A trace as a campaign's workload: a window of it, sped up, sampled and scaled.
 
-use super::{FormatName, Operation, Ranges, Reading, TimeUnit, Trace, synthetic};
+use super::record::Operation;
+use super::{Mode, Ranges, Spec, Trace};
 use crate::error::{bad_input, require};
 use crate::model::layout::ObjectId;
-use crate::model::named::named_enum;
 use crate::model::seed;
 use crate::model::units::{Bytes, Seconds, Span};
 use crate::workload::{RateBin, Request, Workload};
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 const DEFAULT_BINS: f64 = 24.0;
@@ -18,50 +16,9 @@ const MAX_BINS: f64 = 2000.0;
 const DEFAULT_LARGEST: Bytes = Bytes(1_000_000_000);
 const UNUSED: ObjectId = ObjectId::MAX;
 
-named_enum! {
-    /// Where arrival times come from.
-    #[derive(Default)]
-    Mode {
-        /// The trace's own.
-        #[default]
-        Replay = "replay",
-        /// Poisson, at the rates that each object has in each bin of the trace.
-        Rates = "rates",
-    }
-}
-
-/// A campaign's `[workload.trace]` table. Durations in it are in the trace's own time.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Spec {
-    pub file: Option<PathBuf>,
-    pub synthetic: Option<synthetic::Day>,
-    pub mode: Mode,
-    pub from: Option<Span>,
-    pub to: Option<Span>,
-    pub bin: Option<Span>,
-    pub speedup: Option<f64>,
-    pub size_scale: Option<f64>,
-    pub max_object_size: Option<Bytes>,
-    pub writes: Option<bool>,
-    pub format: Option<FormatName>,
-    pub time_column: Option<String>,
-    pub object_column: Option<String>,
-    pub size_column: Option<String>,
-    pub operation_column: Option<String>,
-    pub time_unit: Option<TimeUnit>,
-    pub time_format: Option<String>,
-    pub time_zone: Option<String>,
-    pub virtual_hosted: bool,
-    pub ranges: Option<Ranges>,
-    pub sample: Option<f64>,
-}
-
 /// Traces already read, since a sweep's points mostly share one and standard input can be read only once.
 #[derive(Default)]
-pub struct Cache(Vec<(Source, Arc<Trace>)>);
-
-type Source = (Option<PathBuf>, Option<synthetic::Day>, Reading);
+pub struct Cache(Vec<(Spec, Arc<Trace>)>);
 
 pub struct Replay {
     trace: Arc<Trace>,
@@ -110,41 +67,29 @@ impl Replay {
 }
 
 impl Spec {
+    /// With only the keys that decide which records are read.
+    fn source(&self) -> Self {
+        Self {
+            mode: Mode::default(),
+            from: None,
+            to: None,
+            bin: None,
+            speedup: None,
+            size_scale: None,
+            max_object_size: None,
+            writes: None,
+            ..self.clone()
+        }
+    }
+
     fn load(&self, cache: &mut Cache) -> Result<Arc<Trace>> {
-        let Self {
-            format,
-            time_column,
-            object_column,
-            size_column,
-            operation_column,
-            time_unit,
-            time_format,
-            time_zone,
-            virtual_hosted,
-            ranges,
-            sample,
-            ..
-        } = self.clone();
-        let reading = Reading {
-            format,
-            time_column,
-            object_column,
-            size_column,
-            operation_column,
-            time_unit,
-            time_format,
-            time_zone,
-            virtual_hosted,
-            ranges,
-            sample,
-        };
-        let source = (self.file.clone(), self.synthetic, reading);
+        let source = self.source();
         if let Some((_, trace)) = cache.0.iter().find(|(known, _)| *known == source) {
             return Ok(trace.clone());
         }
-        let trace = Arc::new(match &source {
-            (Some(path), None, reading) => super::load(path, reading)?,
-            (None, Some(day), reading) => day.trace(reading)?,
+        let trace = Arc::new(match (&self.file, &self.synthetic) {
+            (Some(path), None) => super::load(path, self)?,
+            (None, Some(day)) => day.trace(self)?,
             _ => return Err(bad_input!("workload.trace: give `file` or `synthetic`, and only one of them")),
         });
         cache.0.push((source, trace.clone()));

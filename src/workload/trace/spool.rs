@@ -1,6 +1,6 @@
 //! A trace's records in time order, in constant memory: sorted runs in a temporary file, merged on reading.
 
-use super::Operation;
+use super::record::Operation;
 use crate::model::layout::ObjectId;
 use anyhow::{Context, Result};
 use std::cmp::Reverse;

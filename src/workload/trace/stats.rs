@@ -1,6 +1,7 @@
 //! What a trace holds, in the paper's terms.
 
-use super::{FormatName, Operation, Skipped, Trace};
+use super::record::Operation;
+use super::{Skipped, Trace};
 use crate::model::units::{Bytes, Seconds};
 use crate::stats::change::{SlidingTally, rates_changed};
 use anyhow::{Result, ensure};
@@ -14,7 +15,7 @@ const MAX_HOUR_ROWS: f64 = 10_000.0;
 
 #[derive(Serialize)]
 pub struct Stats {
-    pub format_name: FormatName,
+    pub format_name: &'static str,
     pub synthetic: bool,
     pub records: u64,
     pub reads: u64,

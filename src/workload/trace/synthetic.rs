@@ -1,14 +1,17 @@
 //! A synthetic day at the paper's 24-hour rates. The paper gives only each size's mean rate; the daily
 //! cycle, the skew and its drift are this generator's own.
 
+use super::Spec;
 use super::collector::{Collector, Trace};
-use super::{FormatName, Operation, Reading, Record};
+use super::record::{Operation, Record};
 use crate::error::require;
 use crate::model::layout::MAX_OBJECTS;
 use crate::model::seed;
 use anyhow::Result;
-use rand::{RngExt, seq::SliceRandom};
-use rand_distr::{Exp1, weighted::WeightedAliasIndex};
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use rand_distr::Exp1;
+use rand_distr::weighted::WeightedAliasIndex;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
 use std::io::Write;
@@ -111,8 +114,8 @@ impl Day {
         })
     }
 
-    pub fn trace(&self, reading: &Reading) -> Result<Trace> {
-        let mut collector = Collector::new(format!("with seed {}", self.seed), FormatName::Csv, reading)?;
+    pub fn trace(&self, spec: &Spec) -> Result<Trace> {
+        let mut collector = Collector::new(format!("with seed {}", self.seed), "csv", spec)?;
         collector.synthetic = true;
         self.generate(|time_us, name, size| {
             let key = xxhash_rust::xxh3::xxh3_64(name.as_bytes());

@@ -1,4 +1,5 @@
 use super::input::Input;
+use super::record::Skip;
 use super::*;
 use crate::model::seed;
 use rand::RngExt;
@@ -25,16 +26,16 @@ const OPS: [&str; 3] = [
     r#"{"bucket":"b","time":"2022-01-01T00:00:01Z","operation":"get_obj","uri":"HEAD /b/other HTTP/1.1","http_status":"200","object_size":3}"#,
 ];
 
-fn read_as(bytes: impl Into<Vec<u8>>, reading: &Reading) -> Result<Trace> {
-    formats::read(Input::new("t".to_owned(), Box::new(std::io::Cursor::new(bytes.into())))?, reading)
+fn read_as(bytes: impl Into<Vec<u8>>, spec: &Spec) -> Result<Trace> {
+    formats::read(Input::new("t".to_owned(), Box::new(std::io::Cursor::new(bytes.into())))?, spec)
 }
 
 fn read(bytes: impl Into<Vec<u8>>) -> Trace {
-    read_as(bytes, &Reading::default()).unwrap()
+    read_as(bytes, &Spec::default()).unwrap()
 }
 
 fn refusal(bytes: impl Into<Vec<u8>>) -> String {
-    read_as(bytes, &Reading::default()).err().unwrap().to_string()
+    read_as(bytes, &Spec::default()).err().unwrap().to_string()
 }
 
 /// Each read or write: milliseconds from the start, its object's number and size, and whether it writes.
@@ -93,19 +94,16 @@ fn an_ambiguous_or_unknown_csv_is_refused_with_its_line_and_a_remedy() {
         refusal(dated).starts_with("t:2: dates like `01/02/2024 10:00:00`")
             && refusal(dated).contains("--time-format")
     );
-    let day_first = Reading { time_format: Some("%d/%m/%Y %H:%M:%S".into()), ..Reading::default() };
+    let day_first = Spec { time_format: Some("%d/%m/%Y %H:%M:%S".into()), ..Spec::default() };
     assert_eq!(read_as(dated, &day_first).unwrap().duration_s(), 86_400.0);
     assert!(refusal("time,object,size\n45365.41678,a,1\n").contains("a spreadsheet's day number"));
-    assert_eq!(
-        read_as("time_s,object\n45365.5,a\n45367.5,a\n", &Reading::default()).unwrap().duration_s(),
-        2.0
-    );
+    assert_eq!(read_as("time_s,object\n45365.5,a\n45367.5,a\n", &Spec::default()).unwrap().duration_s(), 2.0);
     assert!(refusal("when,object,size\n1,a,1\n").contains("t:1: no time column"));
-    let by_number = Reading {
+    let by_number = Spec {
         time_column: Some("3".into()),
         object_column: Some("1".into()),
         size_column: Some("2".into()),
-        ..Reading::default()
+        ..Spec::default()
     };
     assert_eq!(
         requests(&read_as("a,5,1\nb,6,2\n", &by_number).unwrap()),
@@ -119,7 +117,7 @@ fn an_ambiguous_or_unknown_csv_is_refused_with_its_line_and_a_remedy() {
 
 #[test]
 fn a_time_zone_applies_only_to_dates_without_one() {
-    let berlin = Reading { time_zone: Some("Europe/Berlin".into()), ..Reading::default() };
+    let berlin = Spec { time_zone: Some("Europe/Berlin".into()), ..Spec::default() };
     let trace = read_as(
         "time,object\n2024-03-31 01:30:00,a\n2024-03-31 03:30:00,a\n2024-03-31T02:00:00Z,a\n2024-03-31T08:00:00+05:30,a\n",
         &berlin,
@@ -135,7 +133,7 @@ fn ibm_records_have_ranges_missing_sizes_and_empty_objects() {
     let trace = read(format!("{IBM}2300 REST.GET.OBJECT aa"));
     assert_eq!(
         (trace.format, trace.operations, trace.ranged_reads, trace.out_of_order),
-        (FormatName::IbmCos, [4, 0, 1, 0, 1], 1, 1)
+        ("ibm-cos", [4, 0, 1, 0, 1], 1, 1)
     );
     assert_eq!(
         requests(&trace)[..4],
@@ -147,7 +145,7 @@ fn ibm_records_have_ranges_missing_sizes_and_empty_objects() {
         ]
     );
     assert_eq!(skipped(&trace), [("cut last record", 1, 7)]);
-    let split = read_as(IBM, &Reading { ranges: Some(Ranges::Split), ..Reading::default() }).unwrap();
+    let split = read_as(IBM, &Spec { ranges: Some(Ranges::Split), ..Spec::default() }).unwrap();
     assert_eq!(requests(&split)[2], (500, 1, Some(10), false));
 }
 
@@ -156,13 +154,13 @@ fn http_logs_count_only_successful_requests_for_an_objects_bytes() {
     let s3 = read(S3);
     assert_eq!(
         (s3.format, requests(&s3)),
-        (FormatName::S3Access, vec![(0, 0, Some(500), false), (2000, 0, Some(500), false)])
+        ("s3-access", vec![(0, 0, Some(500), false), (2000, 0, Some(500), false)])
     );
     assert_eq!(skipped(&s3), [(Skip::FailedRequest.reason(), 1, 3), (Skip::NotAnObject.reason(), 1, 4)]);
     let beast = read(BEAST);
     assert_eq!(
         (beast.format, requests(&beast)),
-        (FormatName::RgwBeast, vec![(0, 0, Some(900), false), (1500, 0, Some(900), false)])
+        ("rgw-beast", vec![(0, 0, Some(900), false), (1500, 0, Some(900), false)])
     );
     assert_eq!(skipped(&beast), [(Skip::OtherLogLine.reason(), 1, 1), (Skip::NotAnObject.reason(), 1, 4)]);
 }
@@ -177,7 +175,7 @@ fn an_ops_log_may_be_an_array_lines_or_run_together() {
         let trace = read(text);
         assert_eq!(
             (trace.format, trace.operations, skipped(&trace)),
-            (FormatName::RgwOpsLog, [2, 0, 1, 0, 0], vec![])
+            ("rgw-ops-log", [2, 0, 1, 0, 0], vec![])
         );
         assert_eq!(requests(&trace), [(0, 0, Some(9), false), (1750, 0, Some(9), false)]);
     }
@@ -199,7 +197,7 @@ fn oracle_general_records_are_read_and_a_cut_one_is_counted() {
         requests(&trace),
         [(0, 0, Some(512), false), (2000, 1, Some(64), false), (3000, 0, Some(512), false)]
     );
-    assert_eq!((trace.format, skipped(&trace)), (FormatName::OracleGeneral, vec![("cut last record", 1, 4)]));
+    assert_eq!((trace.format, skipped(&trace)), ("oracle-general", vec![("cut last record", 1, 4)]));
 }
 
 #[test]
@@ -256,7 +254,7 @@ fn no_damage_to_any_format_panics() {
             bytes.splice(at..=at, pieces[random.random_range(0..10)].iter().copied());
         }
         let described =
-            read_as(bytes, &Reading::default()).and_then(|trace| stats::describe(&trace, None, 0.25));
+            read_as(bytes, &Spec::default()).and_then(|trace| stats::describe(&trace, None, 0.25));
         assert!(described.as_ref().err().is_none_or(|error| error.is::<crate::error::BadInput>()));
         outcomes[usize::from(described.is_ok())] += 1;
     }

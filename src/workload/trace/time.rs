@@ -1,6 +1,6 @@
 //! Numbers and dates in traces. Times come out in nanoseconds.
 
-use super::Reading;
+use super::Spec;
 use crate::error::bad_input;
 use anyhow::Result;
 use jiff::civil::DateTime;
@@ -62,14 +62,14 @@ pub struct Dates {
 }
 
 impl Dates {
-    pub fn new(reading: &Reading) -> Result<Self> {
-        let zone = match reading.time_zone.as_deref() {
+    pub fn new(spec: &Spec) -> Result<Self> {
+        let zone = match spec.time_zone.as_deref() {
             None => TimeZone::UTC,
             Some(name) => jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(name).map_err(|_| {
                 bad_input!("the time zone `{name}` is not known; write it like Europe/Berlin or +02:00")
             })?,
         };
-        Ok(Self { zone, pattern: reading.time_format.clone(), minute: Vec::new(), minute_ns: 0 })
+        Ok(Self { zone, pattern: spec.time_format.clone(), minute: Vec::new(), minute_ns: 0 })
     }
 
     pub fn parse(&mut self, text: &[u8]) -> Option<i64> {

@@ -1,16 +1,19 @@
 //! Delimited text: finds the header, the delimiter and the columns, then reads the rows.
 
 use super::csv_fields::{self as fields, Times};
-use super::cut_off;
+use super::{Format, Signature, cut_off};
 use crate::error::{bad_input, excerpt, suggest};
 use crate::model::seed;
 use crate::workload::trace::collector::Collector;
 use crate::workload::trace::input::Input;
+use crate::workload::trace::record::{Operation, Record, Skip};
 use crate::workload::trace::time::{Dates, integer};
-use crate::workload::trace::{Operation, Reading, Record, Skip, http};
+use crate::workload::trace::{Spec, http};
 use anyhow::Result;
 use std::ops::Range;
 use xxhash_rust::xxh3::xxh3_64;
+
+pub const FORMAT: Format = Format { name: "csv", signature: Signature::None, read: read };
 
 const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
 /// Titles and notes may come before the header.
@@ -137,7 +140,7 @@ impl<'a> Row<'a> {
 }
 
 impl Columns {
-    fn in_header(names: Vec<String>, delimiter: u8, reading: &Reading) -> Result<Self, String> {
+    fn in_header(names: Vec<String>, delimiter: u8, spec: &Spec) -> Result<Self, String> {
         let stems: Vec<String> = names.iter().map(|name| fields::stem_and_unit(name).0).collect();
         let by_alias =
             |aliases: &[&str]| aliases.iter().find_map(|alias| stems.iter().position(|stem| stem == alias));
@@ -169,14 +172,14 @@ impl Columns {
                 )
             })
         };
-        let time = needed(find(&reading.time_column, TIME)?, "time")?;
+        let time = needed(find(&spec.time_column, TIME)?, "time")?;
         Ok(Self {
             delimiter,
             time,
             date: by_alias(&["date"]).filter(|&date| date != time),
-            object: needed(find(&reading.object_column, OBJECT)?, "object")?,
-            size: find(&reading.size_column, SIZE)?,
-            operation: find(&reading.operation_column, OPERATION)?,
+            object: needed(find(&spec.object_column, OBJECT)?, "object")?,
+            size: find(&spec.size_column, SIZE)?,
+            operation: find(&spec.operation_column, OPERATION)?,
             status: by_alias(STATUS),
             bucket: by_alias(BUCKET),
             names,
@@ -202,7 +205,7 @@ impl Columns {
     }
 
     /// The columns, and the line that they were found on.
-    fn find(input: &Input, reading: &Reading) -> Result<(Self, u64)> {
+    fn find(input: &Input, spec: &Spec) -> Result<(Self, u64)> {
         let (mut splitter, mut nearest) = (Splitter::default(), (0, 1, String::new()));
         for (number, line) in (1..).zip(input.lines_ahead().take(HEADER_WITHIN_LINES)) {
             let comment = line.starts_with(b"#");
@@ -219,11 +222,11 @@ impl Columns {
                 // Prose can hold the words too, so a comment or a line of words must be mostly column names.
                 if (comment || delimiter == b' ')
                     && 2 * recognized <= count
-                    && (comment || reading.time_column.is_none())
+                    && (comment || spec.time_column.is_none())
                 {
                     continue;
                 }
-                match Self::in_header(names, delimiter, reading) {
+                match Self::in_header(names, delimiter, spec) {
                     Ok(columns) if count > 1 => return Ok((columns, number)),
                     Err(fault) if count > 1 && 1 + recognized > nearest.0 => {
                         nearest = (1 + recognized, number, fault)
@@ -242,10 +245,10 @@ impl Columns {
     }
 }
 
-pub fn read(input: &mut Input, collector: &mut Collector, reading: &Reading, dates: Dates) -> Result<()> {
-    let (columns, header_line) = Columns::find(input, reading)?;
+fn read(input: &mut Input, collector: &mut Collector, spec: &Spec, dates: Dates) -> Result<()> {
+    let (columns, header_line) = Columns::find(input, spec)?;
     let decimal_comma = columns.delimiter != b',';
-    let mut times = Times::new(reading, &columns.names[columns.time], dates);
+    let mut times = Times::new(spec, &columns.names[columns.time], dates);
     let size_unit = columns.size.map_or(1, |size| fields::size_unit(&columns.names[size]));
     let (name, mut splitter, mut joined) = (input.name.clone(), Splitter::default(), Vec::new());
     // With columns given by number there may be no header, and then the first row is data.

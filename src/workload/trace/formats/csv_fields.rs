@@ -2,8 +2,9 @@
 
 use crate::error::excerpt;
 use crate::model::units::Bytes;
+use crate::workload::trace::record::{Operation, Skip};
 use crate::workload::trace::time::{Dates, integer, scaled};
-use crate::workload::trace::{Operation, Reading, Skip, TimeUnit};
+use crate::workload::trace::{Spec, TimeUnit};
 
 const TIME_UNITS: [(TimeUnit, &[&str]); 4] = [
     (TimeUnit::Seconds, &["s", "sec", "secs", "seconds"]),
@@ -117,11 +118,11 @@ pub struct Times {
 }
 
 impl Times {
-    pub fn new(reading: &Reading, header: &str, dates: Dates) -> Self {
+    pub fn new(spec: &Spec, header: &str, dates: Dates) -> Self {
         let in_header =
             |word: String| TIME_UNITS.iter().find(|unit| unit.1.contains(&word.as_str())).map(|unit| unit.0);
-        let unit = reading.time_unit.or_else(|| stem_and_unit(header).1.and_then(in_header));
-        Self { unit, assumed: false, by_pattern: reading.time_format.is_some(), dates }
+        let unit = spec.time_unit.or_else(|| stem_and_unit(header).1.and_then(in_header));
+        Self { unit, assumed: false, by_pattern: spec.time_format.is_some(), dates }
     }
 
     pub fn parse(&mut self, cell: &[u8], decimal_comma: bool) -> Result<Option<i64>, String> {

@@ -1,10 +1,18 @@
 //! IBM Cloud Object Store traces: `<ms> REST.GET.OBJECT <id> [size [first last]]`.
 
+use super::{Format, Signature, by_line, is_understood};
+use crate::workload::trace::http;
+use crate::workload::trace::record::{Record, Skip};
 use crate::workload::trace::time::{integer, scaled};
-use crate::workload::trace::{Record, Skip, http};
 use xxhash_rust::xxh3::xxh3_64;
 
-pub fn parser() -> impl FnMut(&[u8], bool) -> Result<Record, Skip> {
+pub const FORMAT: Format = Format {
+    name: "ibm-cos",
+    signature: Signature::Line(|line, _| is_understood(parser()(line, true))),
+    read: |input, collector, _, _| by_line(input, collector, parser()),
+};
+
+fn parser() -> impl FnMut(&[u8], bool) -> Result<Record, Skip> {
     let mut id_length = 0;
     move |line, complete| {
         let mut fields = line.split(|&byte| byte == b' ' || byte == b'\t').filter(|field| !field.is_empty());

@@ -9,63 +9,123 @@ mod ops_log;
 mod oracle_general;
 mod s3_access;
 
+use super::Spec;
 use super::collector::{Collector, Trace};
 use super::input::Input;
+use super::record::{Record, Skip};
 use super::time::Dates;
-use super::{FormatName, Reading, Record, Skip};
 use crate::error::require;
+use crate::model::named;
 use anyhow::Result;
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
+use serde::{Deserialize, Serialize};
+use std::sync::LazyLock;
 
-pub fn read(mut input: Input, reading: &Reading) -> Result<Trace> {
+/// Every format, in the order in which they are tried on a file.
+const FORMATS: &[Format] =
+    &[csv::FORMAT, ibm::FORMAT, oracle_general::FORMAT, ops_log::FORMAT, beast::FORMAT, s3_access::FORMAT];
+
+struct Format {
+    name: &'static str,
+    signature: Signature,
+    read: fn(&mut Input, &mut Collector, &Spec, Dates) -> Result<()>,
+}
+
+/// How a file shows that it is of a format.
+enum Signature {
+    /// By its first bytes.
+    Bytes(fn(&[u8]) -> bool),
+    /// By any one of its first lines.
+    Line(fn(&[u8], &mut Dates) -> bool),
+    /// By being of no other.
+    None,
+}
+
+/// A format as the user names it.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct FormatName(usize);
+
+impl FormatName {
+    fn format(self) -> &'static Format {
+        &FORMATS[self.0]
+    }
+}
+
+impl TryFrom<String> for FormatName {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let names: Vec<&str> = FORMATS.iter().map(|format| format.name).collect();
+        named::position(&text, &names).map(Self)
+    }
+}
+
+impl From<FormatName> for String {
+    fn from(name: FormatName) -> Self {
+        name.format().name.to_owned()
+    }
+}
+
+impl ValueEnum for FormatName {
+    fn value_variants<'a>() -> &'a [Self] {
+        static ALL: LazyLock<Vec<FormatName>> =
+            LazyLock::new(|| (0..FORMATS.len()).map(FormatName).collect());
+        &ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.format().name))
+    }
+}
+
+pub fn read(mut input: Input, spec: &Spec) -> Result<Trace> {
     require!(
         !input.bytes().trim_ascii().is_empty(),
         "{}: is empty; check that it is the right file",
         input.name
     );
-    let mut dates = Dates::new(reading)?;
-    let format = reading.format.unwrap_or_else(|| detect(&input, &mut dates));
-    let mut collector = Collector::new(input.name.clone(), format, reading)?;
-    let labelled = |line: &[u8]| {
+    let mut dates = Dates::new(spec)?;
+    let format = match spec.format {
+        Some(name) => name.format(),
+        None => detect(&input, &mut dates),
+    };
+    let mut collector = Collector::new(input.name.clone(), format.name, spec)?;
+    let says_synthetic = |line: &[u8]| {
         line.starts_with(b"#") && String::from_utf8_lossy(line).to_lowercase().contains("synthetic")
     };
-    collector.synthetic = input.lines_ahead().take(3).any(labelled);
-    match format {
-        FormatName::Csv => csv::read(&mut input, &mut collector, reading, dates)?,
-        FormatName::OracleGeneral => oracle_general::read(&mut input, &mut collector)?,
-        FormatName::RgwOpsLog => ops_log::read(&mut input, &mut collector, dates)?,
-        FormatName::IbmCos => by_line(&mut input, &mut collector, ibm::parser())?,
-        FormatName::RgwBeast => by_line(&mut input, &mut collector, |line, _| {
-            beast::parse(line, &mut dates, reading.virtual_hosted)
-        })?,
-        FormatName::S3Access => {
-            by_line(&mut input, &mut collector, |line, _| s3_access::parse(line, &mut dates))?
-        }
-    }
+    collector.synthetic = input.lines_ahead().take(3).any(says_synthetic);
+    (format.read)(&mut input, &mut collector, spec, dates)?;
     if input.truncated {
         collector.notes.push("The compressed file stops short; what came before that was read.".to_owned());
     }
     collector.finish()
 }
 
-fn detect(input: &Input, dates: &mut Dates) -> FormatName {
-    if oracle_general::looks_like(input.bytes()) {
-        return FormatName::OracleGeneral;
-    }
-    let fits = |parsed: Result<Record, Skip>| {
-        !matches!(parsed, Err(Skip::Malformed | Skip::BadTime | Skip::OtherLogLine))
-    };
-    for line in input.lines_ahead() {
-        if line.strip_prefix(b"[").unwrap_or(line).trim_ascii_start().starts_with(b"{") {
-            return FormatName::RgwOpsLog;
-        } else if fits(ibm::parser()(line, true)) {
-            return FormatName::IbmCos;
-        } else if beast::is_from_gateway(line) {
-            return FormatName::RgwBeast;
-        } else if fits(s3_access::parse(line, dates)) {
-            return FormatName::S3Access;
+fn detect(input: &Input, dates: &mut Dates) -> &'static Format {
+    for format in FORMATS {
+        if let Signature::Bytes(matches) = format.signature
+            && matches(input.bytes())
+        {
+            return format;
         }
     }
-    FormatName::Csv
+    for line in input.lines_ahead() {
+        for format in FORMATS {
+            if let Signature::Line(matches) = format.signature
+                && matches(line, dates)
+            {
+                return format;
+            }
+        }
+    }
+    &csv::FORMAT
+}
+
+/// Whether a line is of the parser's format, though it may be a request that is skipped.
+fn is_understood(parsed: Result<Record, Skip>) -> bool {
+    !matches!(parsed, Err(Skip::Malformed | Skip::BadTime | Skip::OtherLogLine))
 }
 
 /// `parse` gets each line, and whether it had a line end.

@@ -1,14 +1,26 @@
 //! RGW's operations log: JSON objects in an array, one to a line, or run together.
 
 use super::ops_entry::Entry;
+use super::{Format, Signature};
 use crate::model::seed;
 use crate::workload::trace::collector::Collector;
+use crate::workload::trace::http;
 use crate::workload::trace::input::Input;
+use crate::workload::trace::record::{Operation, Record, Skip};
 use crate::workload::trace::time::Dates;
-use crate::workload::trace::{Operation, Record, Skip, http};
 use anyhow::Result;
 
-pub fn read(input: &mut Input, collector: &mut Collector, mut dates: Dates) -> Result<()> {
+pub const FORMAT: Format = Format {
+    name: "rgw-ops-log",
+    signature: Signature::Line(|line, _| starts_a_json_object(line)),
+    read: |input, collector, _, dates| read(input, collector, dates),
+};
+
+fn starts_a_json_object(line: &[u8]) -> bool {
+    line.strip_prefix(b"[").unwrap_or(line).trim_ascii_start().starts_with(b"{")
+}
+
+fn read(input: &mut Input, collector: &mut Collector, mut dates: Dates) -> Result<()> {
     // `radosgw-admin log show` wraps the entries in an object of its own.
     if let Some(at) =
         memchr::memmem::find(&input.bytes()[..input.bytes().len().min(1024)], b"\"log_entries\"")

@@ -1,10 +1,17 @@
 //! libCacheSim's oracleGeneral: little-endian u32 seconds, u64 id, u32 size, i64 next access.
 
+use super::{Format, Signature};
 use crate::error::require;
 use crate::workload::trace::collector::Collector;
 use crate::workload::trace::input::Input;
-use crate::workload::trace::{Operation, Record, Skip};
+use crate::workload::trace::record::{Operation, Record, Skip};
 use anyhow::Result;
+
+pub const FORMAT: Format = Format {
+    name: "oracle-general",
+    signature: Signature::Bytes(looks_like),
+    read: |input, collector, _, _| read(input, collector),
+};
 
 const RECORD_BYTES: usize = 24;
 
@@ -18,12 +25,12 @@ fn is_plausible(record: &[u8; RECORD_BYTES]) -> bool {
     (-2..1 << 48).contains(&next) || next >= i64::MAX - 1
 }
 
-pub fn looks_like(head: &[u8]) -> bool {
+fn looks_like(head: &[u8]) -> bool {
     let records = head.as_chunks().0;
     !records.is_empty() && records.iter().take(100).all(is_plausible)
 }
 
-pub fn read(input: &mut Input, collector: &mut Collector) -> Result<()> {
+fn read(input: &mut Input, collector: &mut Collector) -> Result<()> {
     let mut number = 0;
     loop {
         let records = input.bytes().as_chunks::<RECORD_BYTES>().0;

@@ -1,11 +1,19 @@
 //! S3 server access logs: owner, bucket, [time], ip, requester, id, operation, key, "request",
 //! status, error, bytes sent, object size, and more, with `-` for what is missing.
 
+use super::{Format, Signature, by_line, is_understood};
 use crate::model::seed;
+use crate::workload::trace::record::{Operation, Record, Skip};
 use crate::workload::trace::time::{Dates, integer};
-use crate::workload::trace::{Operation, Record, Skip, http, scan};
+use crate::workload::trace::{http, scan};
 
-pub fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
+pub const FORMAT: Format = Format {
+    name: "s3-access",
+    signature: Signature::Line(|line, dates| is_understood(parse(line, dates))),
+    read: |input, collector, _, mut dates| by_line(input, collector, |line, _| parse(line, &mut dates)),
+};
+
+fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
     let (mut spaces, mut start) = (scan::places(b' ', line), 0);
     // A field that opens with a bracket or a quote runs on to the space after its closing one.
     let mut field = |enclosed: Option<[u8; 2]>| {
