@@ -2,14 +2,14 @@
 
 use super::Measured;
 use super::schedule::Job;
-use crate::driver::planner::{Memo, Planner};
+use crate::driver::planner::{PlanCache, Planner};
 use crate::driver::{Engine, Limits, Recorder, Store};
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::seed;
 use crate::model::service::{Moments, Nodes};
 use crate::model::settings::{Knowledge, StrategyName};
 use crate::optimizer::chunk_service;
-use crate::strategy::{self, Held, Setting, Strategy};
+use crate::strategy::{self, Held, Strategy, StrategySetup};
 use crate::workload::{Request, Sequence};
 use anyhow::Result;
 use std::cell::RefCell;
@@ -20,13 +20,13 @@ use std::sync::Arc;
 const MAX_REQUESTS_IN_FLIGHT: usize = 16_384;
 
 /// Where a group's objects are, and how fast those nodes serve them.
-pub struct Ground {
+pub struct CalibratedLayout {
     pub layout: Arc<Layout>,
     service: Arc<[Moments]>,
-    first_plans: RefCell<Memo>,
+    first_plans: RefCell<PlanCache>,
 }
 
-impl Ground {
+impl CalibratedLayout {
     /// With no service times, only strategies without a plan can run on it.
     pub fn new(layout: Layout, nodes: &Nodes) -> Self {
         let service =
@@ -36,7 +36,7 @@ impl Ground {
 }
 
 /// A strategy with its cache warm, as of the start of the ramp-up.
-pub struct Warmed<'a> {
+pub struct WarmClient<'a> {
     job: Job<'a>,
     layout: Arc<Layout>,
     client: u32,
@@ -60,13 +60,13 @@ fn share_of(
         .map(|entry| entry.1)
 }
 
-impl<'a> Warmed<'a> {
+impl<'a> WarmClient<'a> {
     /// `real_time` has new plans solved on another thread.
-    pub fn new(job: &Job<'a>, ground: &Ground, client: u32, real_time: bool) -> Self {
+    pub fn new(job: &Job<'a>, calibrated: &CalibratedLayout, client: u32, real_time: bool) -> Self {
         let (campaign, workload, policy) = (&job.point.campaign, &job.point.workload, job.policy());
-        let setting = Setting {
-            layout: ground.layout.clone(),
-            service: ground.service.clone(),
+        let setup = StrategySetup {
+            layout: calibrated.layout.clone(),
+            service: calibrated.service.clone(),
             budget_bytes: job.budget_bytes(),
             chunk_timeout_s: campaign.limits.chunk_timeout.map(|span| span.0),
             adapting: campaign.adaptive,
@@ -76,21 +76,21 @@ impl<'a> Warmed<'a> {
         };
         let sequence = Sequence::new(workload.clone(), job.seed());
         let history = || share_of(sequence.history(), client, job.clients);
-        let mut strategy = strategy::build(job.strategy, setting.clone());
+        let mut strategy = strategy::build(job.strategy, setup.clone());
         let mut planner = job
             .strategy
             .is_planned()
-            .then(|| Planner::new(setting, policy, sequence.clone(), job.clients, real_time));
+            .then(|| Planner::new(setup, policy, sequence.clone(), job.clients, real_time));
         if let Some(planner) = &mut planner {
             history().for_each(|request| planner.note(&request));
-            strategy.adopt(planner.first_plan(-workload.rampup_s, &mut ground.first_plans.borrow_mut()));
+            strategy.adopt(planner.first_plan(-workload.rampup_s, &mut calibrated.first_plans.borrow_mut()));
         }
         // With known rates the plan's chunks are placed beforehand, as in the paper. Otherwise a cache
         // holds only what the past has brought to it.
         let placed = planner.is_some() && policy.rates == Knowledge::Known && !workload.is_trace();
         let offered: Box<dyn Iterator<Item = ObjectId>> = match job.strategy {
             name if name == StrategyName::NoCache || name.is_tier() => Box::new(std::iter::empty()),
-            _ if placed => Box::new(ground.layout.objects()),
+            _ if placed => Box::new(calibrated.layout.objects()),
             _ => Box::new(history().map(|request| request.object)),
         };
         let (mut held, mut changes) = (BTreeMap::new(), Vec::new());
@@ -98,7 +98,7 @@ impl<'a> Warmed<'a> {
             strategy.offer(object, &mut changes);
             held.extend(changes.drain(..));
         }
-        Self { job: *job, layout: ground.layout.clone(), client, sequence, strategy, planner, held }
+        Self { job: *job, layout: calibrated.layout.clone(), client, sequence, strategy, planner, held }
     }
 
     /// The store's clock must not be past the start of the ramp-up.

@@ -5,7 +5,7 @@ use super::schedule::{self, Job};
 use super::{Options, sim_bench};
 use crate::console;
 use crate::model::results::describe;
-use crate::model::settings::Backend;
+use crate::model::settings::BackendName;
 use crate::model::units::{Bytes, Span};
 use anyhow::Result;
 
@@ -38,7 +38,7 @@ pub fn of_campaign(inputs: &Inputs, options: &Options) -> Result<(String, Result
     let text = format!("{} cells on the {} backend\n{table}\n", jobs().count(), options.backend);
     let timed_s: f64 = jobs().map(length_s).sum();
     match options.backend {
-        Backend::Sim => {
+        BackendName::Sim => {
             let text = format!(
                 "{text}\nNo pools and no space are needed. Expected duration: {} of simulated time.",
                 Span(timed_s).rounded()

@@ -7,7 +7,7 @@ use crate::files::toml::{Document, merge};
 use crate::files::{atomic, text};
 use crate::model::profile::Profile;
 use crate::model::results::Parameters;
-use crate::model::settings::{Backend, Knowledge, StrategyName};
+use crate::model::settings::{BackendName, Knowledge, StrategyName};
 use crate::workload::{self, Workload, trace};
 use anyhow::Result;
 use std::io::Read;
@@ -218,8 +218,8 @@ impl Inputs {
                 _ => "The planner sees only the past: it measures the request rates.",
             };
             let modelled =
-                options.backend == Backend::Sim && campaign.strategies.iter().any(|name| name.is_tier());
-            let given = options.backend != Backend::Sim && !campaign.profile.service_times.is_empty();
+                options.backend == BackendName::Sim && campaign.strategies.iter().any(|name| name.is_tier());
+            let given = options.backend != BackendName::Sim && !campaign.profile.service_times.is_empty();
             let own = [
                 (planned, planner),
                 (modelled, "The cache tier is a model: an exact LRU with Ceph's rule for promotion."),

@@ -7,7 +7,7 @@ use crate::console::say;
 use crate::error::{bad_input, require};
 use crate::files::json::{self, Format};
 use crate::model::results::{Cell, Results, Run, Testbed};
-use crate::model::settings::Backend;
+use crate::model::settings::BackendName;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use std::fs::{self, File};
@@ -18,7 +18,7 @@ struct Header {
     format: Format,
     /// Names the run's pools.
     run: String,
-    backend: Backend,
+    backend: BackendName,
     clients: u32,
     fingerprint: String,
     started: String,

@@ -21,7 +21,7 @@ use crate::console::say;
 use crate::driver::measurement::Measurement;
 use crate::model::layout::Layout;
 use crate::model::results::{Run, Testbed};
-use crate::model::settings::Backend;
+use crate::model::settings::BackendName;
 use crate::model::units::figure;
 use crate::optimizer::Assignment;
 use anyhow::Result;
@@ -52,20 +52,20 @@ pub struct Access {
 /// How to run, as opposed to what.
 #[derive(Clone)]
 pub struct Options {
-    pub backend: Backend,
+    pub backend: BackendName,
     #[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only librados connects"))]
     pub access: Access,
     pub out: Option<PathBuf>,
     pub resume: bool,
     /// The command that repeats the run.
     pub command: String,
-    pub team: Option<Team>,
+    pub team: Option<Clients>,
 }
 
 /// Clients on other hosts.
 #[derive(Clone, Copy)]
 #[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only a cluster has clients"))]
-pub struct Team {
+pub struct Clients {
     pub clients: u32,
     /// How long before a cell's start they are told of it.
     pub lead_s: f64,
@@ -110,7 +110,7 @@ pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
     let mut journal = Journal::open(options, run, inputs.fingerprint()?)?;
     groups.iter_mut().for_each(|group| group.jobs.retain(|job| !journal.has(job.index)));
     let ended = inputs.save(&journal.folder.join("inputs")).and_then(|()| match options.backend {
-        Backend::Sim => groups
+        BackendName::Sim => groups
             .iter()
             .try_for_each(|group| measure_all(&mut sim_bench::SimBench::new(group)?, group, &mut journal)),
         #[cfg(feature = "ceph")]

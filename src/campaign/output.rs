@@ -90,7 +90,7 @@ pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
     let write = || -> Result<()> {
         json::write_pretty(&folder.join("results.json"), &results)?;
         atomic::write(&folder.join("results.csv"), report::csv::cells(&[&results])?)?;
-        if results.is_script() {
+        if results.is_cosbench() {
             atomic::write(&folder.join("summary.csv"), report::cosbench::summary_csv(&results)?)?;
         }
         atomic::write(&report, report::single(&results)?.html()?)

@@ -2,12 +2,12 @@
 
 use super::Options;
 use super::inputs::{Inputs, Point};
-use crate::driver::planner::Policy;
+use crate::driver::planner::PlanningPolicy;
 use crate::error::require;
 use crate::model::profile::{Profile, Tier};
 use crate::model::results::describe;
 use crate::model::seed;
-use crate::model::settings::{Backend, StrategyName};
+use crate::model::settings::{BackendName, StrategyName};
 use crate::model::units::Seconds;
 use anyhow::Result;
 
@@ -47,8 +47,8 @@ impl Job<'_> {
         format!("{:04}-{}-r{}", self.index, self.strategy, self.repeat)
     }
 
-    pub fn policy(&self) -> Policy {
-        Policy::new(&self.point.campaign.planner, self.strategy, &self.point.workload)
+    pub fn policy(&self) -> PlanningPolicy {
+        PlanningPolicy::new(&self.point.campaign.planner, self.strategy, &self.point.workload)
     }
 
     pub fn op_timeout_s(&self) -> Seconds {
@@ -100,7 +100,7 @@ pub fn groups<'a>(inputs: &'a Inputs, options: &Options) -> Result<Vec<Group<'a>
     let mut groups: Vec<Group<'a>> = Vec::new();
     for point in &inputs.points {
         require!(
-            options.backend != Backend::Ceph || point.campaign.faults.is_empty(),
+            options.backend != BackendName::Ceph || point.campaign.faults.is_empty(),
             "faults are injected only into the sandbox and the simulator; remove [[faults]] to run on --backend ceph"
         );
         require!(

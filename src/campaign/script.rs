@@ -4,27 +4,27 @@ use super::journal::Journal;
 use super::sim_bench::SimNodes;
 use super::{Options, Outcome, output, summary};
 use crate::console::{self, say};
-use crate::driver::cosbench::{Blobs, run_stage};
+use crate::driver::cosbench::{ContainerStore, run_stage};
 use crate::driver::{self, measurement::Measurement};
 use crate::files::{atomic, text};
 use crate::interrupt;
 use crate::model::profile::Profile;
 use crate::model::results::{Cell, Run, Status};
 use crate::model::seed;
-use crate::model::settings::{Backend, Limits, StrategyName};
+use crate::model::settings::{BackendName, Limits, StrategyName};
 use crate::model::units::{Bytes, Seconds, Span};
-use crate::sim::{Farm, SimBlobs};
-use crate::workload::cosbench::{Kind, Script, Stage, Work};
+use crate::sim::{SimContainers, SimOsds};
+use crate::workload::cosbench::{CosbenchFile, Kind, Stage, Work};
 use anyhow::Result;
 use serde_json::json;
 use std::path::Path;
 
 const SEED: u64 = 1;
 
-pub struct Task<'a> {
+pub struct CosbenchRun<'a> {
     pub path: &'a Path,
     /// With its time scale applied.
-    pub script: Script,
+    pub script: CosbenchFile,
     pub profile: Profile,
     pub rate: Option<f64>,
     pub time_scale: f64,
@@ -32,7 +32,7 @@ pub struct Task<'a> {
     pub use_endpoint: bool,
 }
 
-impl Task<'_> {
+impl CosbenchRun<'_> {
     pub fn op_timeout_s(&self) -> Seconds {
         Limits::default().op_timeout_s(
             self.script
@@ -49,7 +49,7 @@ fn measured_works(stage: &Stage) -> impl Iterator<Item = (usize, &Work)> {
     stage.works.iter().enumerate().filter(|(_, work)| work.kind != Some(Kind::Delay))
 }
 
-pub fn describe(script: &Script) -> String {
+pub fn describe(script: &CosbenchFile) -> String {
     let row = |(stage, work): (&Stage, &Work)| {
         let operations: Vec<String> = work
             .operations
@@ -80,10 +80,10 @@ pub fn describe(script: &Script) -> String {
     )
 }
 
-pub fn dry_run(task: &Task<'_>, options: &Options) -> Result<(String, Result<()>)> {
+pub fn dry_run(task: &CosbenchRun<'_>, options: &Options) -> Result<(String, Result<()>)> {
     let text = describe(&task.script);
     match options.backend {
-        Backend::Sim => Ok((text, SimNodes::new(&task.profile).map(drop))),
+        BackendName::Sim => Ok((text, SimNodes::new(&task.profile).map(drop))),
         #[cfg(feature = "ceph")]
         _ => super::live::describe_script(task, options, text),
         #[cfg(not(feature = "ceph"))]
@@ -91,7 +91,7 @@ pub fn dry_run(task: &Task<'_>, options: &Options) -> Result<(String, Result<()>
     }
 }
 
-pub fn run(task: &Task<'_>, options: &Options) -> Result<Outcome> {
+pub fn run(task: &CosbenchRun<'_>, options: &Options) -> Result<Outcome> {
     let script = &task.script;
     let mut notes: Vec<String> = script.notices().collect();
     notes.push(task.rate.map_or("Workers run closed-loop, as in COSBench.".to_owned(), |rate| {
@@ -124,7 +124,7 @@ pub fn run(task: &Task<'_>, options: &Options) -> Result<Outcome> {
     let ended =
         atomic::write(&journal.folder.join("inputs/stages.txt"), describe(script)).and_then(
             |()| match options.backend {
-                Backend::Sim => simulate(task, &mut journal),
+                BackendName::Sim => simulate(task, &mut journal),
                 #[cfg(feature = "ceph")]
                 _ => super::live::run_script(task, options, &mut journal),
                 #[cfg(not(feature = "ceph"))]
@@ -134,13 +134,14 @@ pub fn run(task: &Task<'_>, options: &Options) -> Result<Outcome> {
     output::finish(journal, ended)
 }
 
-fn simulate(task: &Task<'_>, journal: &mut Journal) -> Result<()> {
+fn simulate(task: &CosbenchRun<'_>, journal: &mut Journal) -> Result<()> {
     let nodes = SimNodes::new(&task.profile)?;
     journal.record_testbed(&nodes.testbed(&task.profile))?;
-    let farm = Farm::new(&nodes.slow, &nodes.fast, task.profile.sim.service, &[], task.op_timeout_s(), SEED);
+    let osds =
+        SimOsds::new(&nodes.slow, &nodes.fast, task.profile.sim.service, &[], task.op_timeout_s(), SEED);
     driver::runtime()?.block_on(run_stages(
         task,
-        &mut SimBlobs::new(farm, task.profile.code),
+        &mut SimContainers::new(osds, task.profile.code),
         journal,
         true,
         || Box::new(Vec::new),
@@ -151,9 +152,9 @@ fn simulate(task: &Task<'_>, journal: &mut Journal) -> Result<()> {
 pub(super) type Watcher = Box<dyn FnOnce() -> Vec<String>>;
 
 /// `starts_empty` says that the store has lost what a resumed run's finished stages wrote.
-pub(super) async fn run_stages<B: Blobs>(
-    task: &Task<'_>,
-    blobs: &mut B,
+pub(super) async fn run_stages<B: ContainerStore>(
+    task: &CosbenchRun<'_>,
+    store: &mut B,
     journal: &mut Journal,
     starts_empty: bool,
     watch: impl Fn() -> Watcher,
@@ -171,7 +172,7 @@ pub(super) async fn run_stages<B: Blobs>(
         }
         say!("stage {name}{}", if done { " again, for its data" } else { "" });
         let watcher = watch();
-        let measured = run_stage(blobs, stage, task.rate, seed::combine(SEED, index as u64)).await;
+        let measured = run_stage(store, stage, task.rate, seed::combine(SEED, index as u64)).await;
         let (marks, measured, mut cells) = (watcher(), measured?, Vec::new());
         if done {
             continue;
@@ -187,10 +188,10 @@ pub(super) async fn run_stages<B: Blobs>(
             cells.extend(cells_of(&name, work, &measured[number], &marks, cells.len())?);
         }
         journal.record(index, cells)?;
-        let until = blobs.now() + stage.closure_delay_s;
-        while blobs.now() < until {
+        let until = store.now() + stage.closure_delay_s;
+        while store.now() < until {
             interrupt::check()?;
-            blobs.next_event(if B::REAL { until.min(blobs.now() + 0.2) } else { until }).await;
+            store.next_event(if B::REAL { until.min(store.now() + 0.2) } else { until }).await;
         }
     }
     Ok(())

@@ -1,6 +1,6 @@
 //! A campaign's cells on the simulator.
 
-use super::cell::{Ground, Warmed};
+use super::cell::{CalibratedLayout, WarmClient};
 use super::schedule::{Group, Job};
 use super::{Bench, Measured};
 use crate::driver;
@@ -10,7 +10,7 @@ use crate::model::profile::Profile;
 use crate::model::results::{Osd, Testbed, describe};
 use crate::model::service::{Nodes, ServiceTime};
 use crate::model::settings::{Fault, StrategyName};
-use crate::sim::{self, Farm, SimStore, TierModel};
+use crate::sim::{self, SimOsds, SimStore, TierModel};
 use anyhow::Result;
 
 /// The profile's service times or, where it has none, its sandbox disks' nominal ones.
@@ -78,7 +78,7 @@ pub fn require_known_osds(faults: &[Fault], known: impl Fn(u32) -> bool) -> Resu
 pub struct SimBench {
     nodes: SimNodes,
     testbed: Testbed,
-    ground: Ground,
+    calibrated: CalibratedLayout,
     runtime: tokio::runtime::Runtime,
 }
 
@@ -97,11 +97,11 @@ impl SimBench {
         require_known_osds(&campaign.faults, |osd| {
             nodes.slow.index_of(osd).or(nodes.fast.index_of(osd)).is_some()
         })?;
-        let ground = Ground::new(
+        let calibrated = CalibratedLayout::new(
             sim::random_layout(group.sizes(), profile.code, nodes.slow.osds.len(), 0),
             &nodes.slow,
         );
-        Ok(Self { testbed: nodes.testbed(profile), nodes, ground, runtime: driver::runtime()? })
+        Ok(Self { testbed: nodes.testbed(profile), nodes, calibrated, runtime: driver::runtime()? })
     }
 }
 
@@ -111,12 +111,13 @@ impl Bench for SimBench {
     }
 
     fn layout(&self) -> &Layout {
-        &self.ground.layout
+        &self.calibrated.layout
     }
 
     fn measure(&mut self, job: &Job<'_>) -> Result<Measured> {
-        let (campaign, workload, layout) = (&job.point.campaign, &job.point.workload, &*self.ground.layout);
-        let warmed = Warmed::new(job, &self.ground, 0, false);
+        let (campaign, workload, layout) =
+            (&job.point.campaign, &job.point.workload, &*self.calibrated.layout);
+        let warm_client = WarmClient::new(job, &self.calibrated, 0, false);
         // As on a cluster, cells share their requests but not their luck with the disks.
         let luck = xxhash_rust::xxh3::xxh3_64_with_seed(
             format!("{} {}", job.strategy, describe(&job.point.parameters)).as_bytes(),
@@ -128,7 +129,7 @@ impl Bench for SimBench {
             self.nodes.slow.curves.iter().map(|curve| curve.at(chunk_bytes).mean_s).fold(0.0, f64::max);
         let timeout_s =
             campaign.limits.op_timeout.map_or(job.op_timeout_s().max(100.0 * slowest_s), |span| span.0);
-        let farm = Farm::new(
+        let osds = SimOsds::new(
             &self.nodes.slow,
             &self.nodes.fast,
             campaign.profile.sim.service,
@@ -136,22 +137,25 @@ impl Bench for SimBench {
             timeout_s,
             luck,
         );
-        let mut store = SimStore::new(layout, farm, -workload.rampup_s);
+        let mut store = SimStore::new(layout, osds, -workload.rampup_s);
         store.fast_read = campaign.profile.pools.fast_read;
         if job.strategy.is_tier() {
             let (settings, period_s) = job.tier();
             let mut tier = TierModel::new(settings, period_s, job.budget_bytes(), layout.len());
-            warmed
+            warm_client
                 .sequence
                 .most_read(job.budget_bytes())
                 .into_iter()
                 .for_each(|object| _ = tier.insert(layout, object));
-            warmed.sequence.history().for_each(|request| _ = tier.read(layout, request.object, request.at));
+            warm_client
+                .sequence
+                .history()
+                .for_each(|request| _ = tier.read(layout, request.object, request.at));
             store.tier = Some(tier);
         }
-        let mut measured = self.runtime.block_on(warmed.drive(&mut store))?;
+        let mut measured = self.runtime.block_on(warm_client.drive(&mut store))?;
         if let Measured::Done(measurement, _) = &mut measured {
-            measurement.osds = store.farm.loads(workload.runtime_s);
+            measurement.osds = store.osds.loads(workload.runtime_s);
             if let Some(tier) = &store.tier {
                 measurement.fill_bytes = Some(tier.used_bytes);
                 measurement.tier_hit_ratio = (tier.reads > 0).then(|| tier.hits as f64 / tier.reads as f64);

@@ -22,10 +22,10 @@ use std::time::Instant;
 use tokio::sync::oneshot;
 
 /// An object's or a chunk's bytes, segment by segment.
-pub type Blob = Arc<[Arc<Buffer>]>;
+pub type Segments = Arc<[Arc<Buffer>]>;
 
 /// Which version of each object each pool holds. An object that is absent is not there, or not known to be whole.
-pub type Stock = hashbrown::HashMap<(Place, ObjectId), u32>;
+pub type ObjectVersions = hashbrown::HashMap<(Place, ObjectId), u32>;
 
 pub fn failure(errno: Errno) -> Failure {
     match errno {
@@ -68,8 +68,9 @@ fn join<F: FnOnce(Vec<Completion>)>(count: usize, done: F) -> impl Fn(usize, Com
 /// An operation on one segment, by its number, of an object or a chunk.
 type Part = (Source, usize, Operation);
 
-fn writes_of(source: Source, blob: &Blob) -> Vec<Part> {
-    blob.iter()
+fn writes_of(source: Source, segments: &Segments) -> Vec<Part> {
+    segments
+        .iter()
         .enumerate()
         .map(|(segment, bytes)| (source, segment, Operation::Write(bytes.clone())))
         .collect()
@@ -167,7 +168,7 @@ impl Dataset {
         &self,
         object: ObjectId,
         source: Source,
-        done: impl FnOnce(Result<Blob, Failure>, Instant) + Send + 'static,
+        done: impl FnOnce(Result<Segments, Failure>, Instant) + Send + 'static,
     ) {
         let expected = self.segments(self.bytes(object, source));
         let report = join(expected.len(), move |parts: Vec<Completion>| {
@@ -195,12 +196,12 @@ impl Dataset {
 
     pub async fn fetch(&self, object: ObjectId, source: Source) -> Outcome {
         let (sender, receiver) = oneshot::channel();
-        self.read(object, source, move |blob, _| _ = sender.send(blob.map(drop)));
+        self.read(object, source, move |segments, _| _ = sender.send(segments.map(drop)));
         receiver.await.unwrap_or(Err(Failure::Other))
     }
 
     /// `bytes` of the object's content, from `start`.
-    pub fn generate(&self, object: ObjectId, version: u32, start: u64, bytes: u64) -> Blob {
+    pub fn generate(&self, object: ObjectId, version: u32, start: u64, bytes: u64) -> Segments {
         let segment = |(offset, length)| {
             Arc::new(Buffer::filled(length, |out| Self::content(object, version).fill(start + offset, out)))
         };
@@ -208,7 +209,7 @@ impl Dataset {
     }
 
     /// The last one is padded with more of the content.
-    pub fn data_chunks(&self, object: ObjectId, version: u32) -> Vec<(usize, Blob)> {
+    pub fn data_chunks(&self, object: ObjectId, version: u32) -> Vec<(usize, Segments)> {
         let bytes = self.layout.chunk_bytes(object);
         (0..self.layout.k(object))
             .map(|chunk| (chunk, self.generate(object, version, chunk as u64 * bytes, bytes)))
@@ -216,13 +217,13 @@ impl Dataset {
     }
 
     /// The `wanted` chunks from k `known` ones, which are by rising number. Known ones are not copied.
-    pub fn derive(&self, known: &[(usize, Blob)], wanted: ChunkSet) -> Vec<(usize, Blob)> {
+    pub fn derive(&self, known: &[(usize, Segments)], wanted: ChunkSet) -> Vec<(usize, Segments)> {
         let missing = wanted - known.iter().map(|chunk| chunk.0).collect();
         let mut made: Vec<(usize, Vec<Arc<Buffer>>)> =
             missing.iter().map(|chunk| (chunk, Vec::new())).collect();
         for (segment, first) in known[0].1.iter().enumerate().filter(|_| !missing.is_empty()) {
             let inputs: Vec<(usize, &[u8])> =
-                known.iter().map(|(chunk, blob)| (*chunk, &blob[segment][..])).collect();
+                known.iter().map(|(chunk, segments)| (*chunk, &segments[segment][..])).collect();
             let mut buffers: Vec<Buffer> = missing.iter().map(|_| Buffer::new(first.len())).collect();
             let mut outputs: Vec<(usize, &mut [u8])> =
                 missing.iter().zip(buffers.iter_mut().map(|buffer| &mut buffer[..])).collect();
@@ -230,16 +231,20 @@ impl Dataset {
             made.iter_mut().zip(buffers).for_each(|(chunk, buffer)| chunk.1.push(Arc::new(buffer)));
         }
         let kept = known.iter().filter(|chunk| wanted.contains(chunk.0)).cloned();
-        let mut chunks: Vec<(usize, Blob)> =
+        let mut chunks: Vec<(usize, Segments)> =
             kept.chain(made.into_iter().map(|(chunk, segments)| (chunk, segments.into()))).collect();
         chunks.sort_by_key(|chunk| chunk.0);
         chunks
     }
 
-    /// Whether these blobs, one after another, are the start of the object's content.
-    pub fn is_intact<'a>(object: ObjectId, version: u32, blobs: impl IntoIterator<Item = &'a Blob>) -> bool {
+    /// Whether these parts, one after another, are the start of the object's content.
+    pub fn is_intact<'a>(
+        object: ObjectId,
+        version: u32,
+        parts: impl IntoIterator<Item = &'a Segments>,
+    ) -> bool {
         let mut offset = 0;
-        blobs.into_iter().flat_map(|blob| blob.iter()).all(|segment| {
+        parts.into_iter().flat_map(|segments| segments.iter()).all(|segment| {
             offset += segment.len() as u64;
             Self::content(object, version).matches(offset - segment.len() as u64, segment)
         })
@@ -258,8 +263,8 @@ impl Dataset {
             if place == Place::Chunks {
                 parts.extend(self.chunk_writes(object, version, ChunkSet::range(0..self.layout.n(object))));
             } else {
-                let blob = self.generate(object, version, 0, place.bytes(&self.layout, object));
-                parts.extend(writes_of(Source::Whole(place), &blob));
+                let segments = self.generate(object, version, 0, place.bytes(&self.layout, object));
+                parts.extend(writes_of(Source::Whole(place), &segments));
             }
         }
         self.submit_all(object, parts, done);
@@ -278,7 +283,7 @@ impl Dataset {
 
     fn chunk_writes(&self, object: ObjectId, version: u32, chunks: ChunkSet) -> Vec<Part> {
         let coded = self.derive(&self.data_chunks(object, version), chunks);
-        coded.iter().flat_map(|(chunk, blob)| writes_of(Source::Chunk(*chunk as u8), blob)).collect()
+        coded.iter().flat_map(|(chunk, segments)| writes_of(Source::Chunk(*chunk as u8), segments)).collect()
     }
 
     fn submit_all(

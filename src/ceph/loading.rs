@@ -1,6 +1,6 @@
 //! Writing, moving and deleting a dataset's objects, outside measuring.
 
-use super::dataset::{Dataset, Stock, write_error};
+use super::dataset::{Dataset, ObjectVersions, write_error};
 use super::placement::object_name;
 use crate::console::Progress;
 use crate::interrupt;
@@ -29,9 +29,13 @@ impl Dataset {
         (LOADING_BYTES / largest.max(1)).clamp(1, LOADING_OBJECTS) as usize
     }
 
-    /// Writes those of `wanted` that the stock lacks.
-    pub async fn load(self: &Arc<Self>, stock: &mut Stock, mut wanted: Vec<(Place, ObjectId)>) -> Result<()> {
-        wanted.retain(|entry| !stock.contains_key(entry));
+    /// Writes those of `wanted` that are not there yet.
+    pub async fn load(
+        self: &Arc<Self>,
+        versions: &mut ObjectVersions,
+        mut wanted: Vec<(Place, ObjectId)>,
+    ) -> Result<()> {
+        wanted.retain(|entry| !versions.contains_key(entry));
         wanted.sort_unstable();
         wanted.dedup();
         let weight = |object: ObjectId| self.layout.bytes(object) + (64 << 10);
@@ -47,7 +51,7 @@ impl Dataset {
         while let Some((place, object, result)) = writes.next().await {
             interrupt::check()?;
             result.map_err(|errno| write_error(&object_name(object), errno))?;
-            stock.insert((place, object), 0);
+            versions.insert((place, object), 0);
             progress.advance(weight(object));
         }
         Ok(())
@@ -65,10 +69,10 @@ impl Dataset {
 
     /// Writes each chunk whose key is another than in `before` under its new key, and deletes the old copy.
     ///
-    /// Returns how many chunks moved. An object that could not be moved leaves the stock, and so is loaded again.
-    pub async fn relocate(self: &Arc<Self>, before: &Self, stock: &mut Stock) -> Result<usize> {
+    /// Returns how many chunks moved. An object that could not be moved loses its version, and so is loaded again.
+    pub async fn relocate(self: &Arc<Self>, before: &Self, versions: &mut ObjectVersions) -> Result<usize> {
         let mut moves = Vec::new();
-        stock.retain(|&(place, object), &mut version| {
+        versions.retain(|&(place, object), &mut version| {
             if place != Place::Chunks {
                 return true;
             }
@@ -95,7 +99,7 @@ impl Dataset {
         let mut moved = stream::iter(&moves).map(relocate).buffer_unordered(self.concurrency());
         while let Some((object, version)) = moved.next().await.transpose()? {
             interrupt::check()?;
-            stock.insert((Place::Chunks, object), version);
+            versions.insert((Place::Chunks, object), version);
             progress.advance(1);
         }
         Ok(moves.iter().map(|moved| moved.chunks.len()).sum())

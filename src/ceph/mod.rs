@@ -1,12 +1,12 @@
 //! Ceph through librados: administration, and the store that cells run against.
 
-mod blobs;
 pub mod blueprint;
 mod buffer;
 pub mod calibrate;
 pub mod class;
 pub mod clean;
 mod cluster;
+mod containers;
 mod dataset;
 mod ffi;
 pub mod health;
@@ -29,7 +29,7 @@ pub mod tier;
 mod undersized;
 pub mod watch;
 
-pub use blobs::{BlobPool, CephBlobs};
 pub use cluster::{Cluster, Target, is_forbidden, unix_time};
-pub use dataset::{Dataset, Stock};
-pub use store::CephStore;
+pub use containers::{ContainerPool, RadosContainers};
+pub use dataset::{Dataset, ObjectVersions};
+pub use store::RadosStore;

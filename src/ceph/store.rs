@@ -1,6 +1,6 @@
 //! The driver's store on Ceph: the reads, the cache's real bytes, decoding and checking.
 
-use super::dataset::{Blob, Dataset, Stock, failure};
+use super::dataset::{Dataset, ObjectVersions, Segments, failure};
 use super::placement::object_name;
 use crate::driver::pacer::{Clock, Pacer};
 use crate::driver::{Event, Failure, Step, Store, Ticket, Timeline};
@@ -16,10 +16,10 @@ use std::time::Instant;
 use tokio::task::spawn_blocking;
 
 /// A cached chunk. It is coded off the driver's thread; a read that gets there first waits for it.
-type Cached = Arc<LazyLock<Blob, Box<dyn FnOnce() -> Blob + Send>>>;
+type Cached = Arc<LazyLock<Segments, Box<dyn FnOnce() -> Segments + Send>>>;
 
 /// Chunks by rising number. A whole object is the only entry, as number 0.
-type Parts = Vec<(usize, Blob)>;
+type Parts = Vec<(usize, Segments)>;
 
 struct Entry {
     whole: bool,
@@ -38,9 +38,9 @@ struct Slot {
     writing: (u32, Vec<Place>),
 }
 
-pub struct CephStore<'a> {
+pub struct RadosStore<'a> {
     dataset: Arc<Dataset>,
-    stock: &'a mut Stock,
+    versions: &'a mut ObjectVersions,
     /// What this cell has written. Every later read must give this version, wherever it reads from.
     written: HashMap<ObjectId, u32>,
     memory: HashMap<ObjectId, Arc<Entry>>,
@@ -50,14 +50,14 @@ pub struct CephStore<'a> {
     pub damage: BTreeSet<String>,
 }
 
-fn ready(blob: Blob) -> Cached {
-    Arc::new(LazyLock::new(Box::new(move || blob)))
+fn ready(segments: Segments) -> Cached {
+    Arc::new(LazyLock::new(Box::new(move || segments)))
 }
 
-impl<'a> CephStore<'a> {
-    pub fn new(dataset: Arc<Dataset>, stock: &'a mut Stock) -> Result<Self> {
+impl<'a> RadosStore<'a> {
+    pub fn new(dataset: Arc<Dataset>, versions: &'a mut ObjectVersions) -> Result<Self> {
         let (written, memory, pacer) = (HashMap::new(), HashMap::new(), Pacer::new(Clock::reading(0.0))?);
-        Ok(Self { dataset, stock, written, memory, slots: Vec::new(), pacer, damage: BTreeSet::new() })
+        Ok(Self { dataset, versions, written, memory, slots: Vec::new(), pacer, damage: BTreeSet::new() })
     }
 
     pub fn start(&mut self, clock: Clock) {
@@ -76,12 +76,12 @@ impl<'a> CephStore<'a> {
             }
             Held::Chunks(chunks) => self.dataset.derive(&self.dataset.data_chunks(object, version), chunks),
         };
-        let parts = parts.into_iter().map(|(chunk, blob)| (chunk, ready(blob))).collect();
+        let parts = parts.into_iter().map(|(chunk, segments)| (chunk, ready(segments))).collect();
         self.memory.insert(object, Arc::new(Entry { whole: held == Held::Whole, parts }));
     }
 
     fn version(&self, place: Place, object: ObjectId) -> Option<u32> {
-        self.written.get(&object).or_else(|| self.stock.get(&(place, object))).copied()
+        self.written.get(&object).or_else(|| self.versions.get(&(place, object))).copied()
     }
 
     fn slot(&mut self, ticket: Ticket, object: ObjectId) -> &mut Slot {
@@ -111,7 +111,7 @@ impl<'a> CephStore<'a> {
     }
 }
 
-impl Timeline for CephStore<'_> {
+impl Timeline for RadosStore<'_> {
     type Event = Event;
     const REAL: bool = true;
 
@@ -127,7 +127,8 @@ impl Timeline for CephStore<'_> {
             Step::Assembled => slot.assembled = parts,
             Step::Written if event.outcome.is_ok() => {
                 self.written.insert(slot.object, slot.writing.0);
-                self.stock.extend(slot.writing.1.iter().map(|&place| ((place, slot.object), slot.writing.0)));
+                self.versions
+                    .extend(slot.writing.1.iter().map(|&place| ((place, slot.object), slot.writing.0)));
             }
             Step::Written => {}
         }
@@ -144,7 +145,7 @@ impl Timeline for CephStore<'_> {
     }
 }
 
-impl Store for CephStore<'_> {
+impl Store for RadosStore<'_> {
     fn begin(&mut self, ticket: Ticket, object: ObjectId) {
         self.slot(ticket, object).cached = self.memory.get(&object).cloned();
     }
@@ -158,7 +159,9 @@ impl Store for CephStore<'_> {
         if self.version(place, object).is_none() {
             return report(Err(Failure::Torn), Instant::now());
         }
-        self.dataset.read(object, source, move |blob, at| report(blob.map(|blob| vec![(number, blob)]), at));
+        self.dataset.read(object, source, move |segments, at| {
+            report(segments.map(|segments| vec![(number, segments)]), at)
+        });
     }
 
     fn assemble(&mut self, ticket: Ticket, object: ObjectId) -> bool {
@@ -170,7 +173,10 @@ impl Store for CephStore<'_> {
             (self.dataset.clone(), self.reporter(ticket, Step::Assembled), Instant::now());
         spawn_blocking(move || {
             parts.extend(
-                cached.iter().flat_map(|entry| &entry.parts).map(|(chunk, blob)| (*chunk, Blob::clone(blob))),
+                cached
+                    .iter()
+                    .flat_map(|entry| &entry.parts)
+                    .map(|(chunk, segments)| (*chunk, Segments::clone(segments))),
             );
             let mut usable_at = in_hand_at;
             if pool.is_none() {
@@ -186,7 +192,7 @@ impl Store for CephStore<'_> {
     }
 
     fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]) {
-        let newest = places.iter().filter_map(|&place| self.stock.remove(&(place, object))).max();
+        let newest = places.iter().filter_map(|&place| self.versions.remove(&(place, object))).max();
         let version = newest.max(self.written.get(&object).copied()).unwrap_or(0) + 1;
         self.slot(ticket, object).writing = (version, places.to_vec());
         let (dataset, report, places) =

@@ -22,12 +22,12 @@ pub const DATA_MOVED: &str = "the cluster was moving data between OSDs";
 
 /// Which counters to read: the OSDs of `load` for their reads, those of `tier` for its hits.
 #[derive(Default)]
-pub struct Wanted {
+pub struct WatchedOsds {
     pub load: Vec<u32>,
     pub tier: Vec<u32>,
 }
 
-impl Wanted {
+impl WatchedOsds {
     pub fn all_load(survey: &Survey) -> Vec<u32> {
         [survey.slow.osds(), survey.fast.osds()].concat()
     }
@@ -43,7 +43,7 @@ struct Counters {
 
 impl Counters {
     /// Stops at an OSD that does not answer, rather than wait for each of many in turn.
-    fn read(cluster: &Cluster, wanted: &Wanted, clock: Clock) -> Self {
+    fn read(cluster: &Cluster, wanted: &WatchedOsds, clock: Clock) -> Self {
         let dump = |osd: u32, logger: &str| {
             Some(cluster.osd(osd, json!({ "prefix": "perf dump", "logger": logger })).ok()?[logger].take())
         };
@@ -65,7 +65,7 @@ pub struct Watch {
 }
 
 impl Watch {
-    pub fn start(cluster: &Cluster, wanted: Wanted, clock: Clock) -> Self {
+    pub fn start(cluster: &Cluster, wanted: WatchedOsds, clock: Clock) -> Self {
         let ((stop, stopped), cluster) = (mpsc::channel(), cluster.clone());
         let thread = std::thread::spawn(move || {
             let (mut seen, mut state, mut at_start) = (Measurement::default(), String::new(), None);

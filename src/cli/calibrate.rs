@@ -9,7 +9,7 @@ use crate::error::require;
 use crate::interrupt;
 use crate::model::profile::Profile;
 use crate::model::service::ServiceTime;
-use crate::model::settings::Backend;
+use crate::model::settings::BackendName;
 use crate::model::units::{Bytes, figure};
 use anyhow::Result;
 use std::path::PathBuf;
@@ -36,7 +36,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let profile = arguments.testbed.profile.load()?;
     let options = arguments.testbed.options(&profile, false)?;
     require!(
-        options.backend != Backend::Sim,
+        options.backend != BackendName::Sim,
         "the simulator has nothing to calibrate; use --backend sandbox or ceph"
     );
     let (sizes, most) = (

@@ -83,7 +83,7 @@ pub fn kind_of(path: &Path) -> FileKind {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.file;
     let (kind, mut details, text) = match kind_of(path) {
-        FileKind::Cosbench => of_script(path)?,
+        FileKind::Cosbench => of_cosbench(path)?,
         FileKind::Toml if is_profile(path)? => of_profile(path)?,
         FileKind::Toml => of_campaign(path)?,
         FileKind::Problem => {
@@ -185,7 +185,7 @@ fn of_campaign(path: &Path) -> Result<Description> {
     ))
 }
 
-fn of_script(path: &Path) -> Result<Description> {
+fn of_cosbench(path: &Path) -> Result<Description> {
     let script = cosbench::read(path)?;
     script.warnings.iter().for_each(|warning| say!("warning: {warning}"));
     let work = |work: &cosbench::Work| {

@@ -8,7 +8,7 @@ use crate::ceph::preflight::{self, OPT_IN};
 use crate::ceph::{Cluster, librados};
 use crate::console::{print, say};
 use crate::error::require;
-use crate::model::settings::Backend;
+use crate::model::settings::BackendName;
 use crate::sandbox::{Sandbox, folder};
 use anyhow::{Result, bail, ensure};
 
@@ -31,10 +31,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let profile = arguments.testbed.profile.load()?;
     let options = arguments.testbed.options(&profile, false)?;
     require!(
-        options.backend != Backend::Sim,
+        options.backend != BackendName::Sim,
         "the simulator leaves nothing to clean; use --backend sandbox or ceph"
     );
-    let target = if options.backend == Backend::Ceph {
+    let target = if options.backend == BackendName::Ceph {
         Some(live::target(&options.access, &profile))
     } else {
         Sandbox::kept()?.map(|kept| kept.target())

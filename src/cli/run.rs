@@ -3,11 +3,11 @@
 use super::check::{FileKind, kind_of};
 use super::testbed::Testbed;
 use crate::campaign::inputs::Inputs;
-use crate::campaign::{self, Options, Outcome, Team, dry_run, script};
+use crate::campaign::{self, Clients, Options, Outcome, dry_run, script};
 use crate::console::{print, say};
 use crate::error::require;
 use crate::model::profile::Profile;
-use crate::model::settings::Backend;
+use crate::model::settings::BackendName;
 use crate::model::units::Span;
 use crate::workload::cosbench;
 use crate::{interrupt, report};
@@ -71,13 +71,13 @@ impl Settings {
     fn options(&self, profile: &Profile) -> Result<Options> {
         let options = self.testbed.options(profile, self.use_file_endpoint)?;
         require!(
-            self.clients.is_none() || options.backend == Backend::Ceph,
+            self.clients.is_none() || options.backend == BackendName::Ceph,
             "--clients needs --backend ceph, a cluster that every client can reach"
         );
         Ok(Options {
             out: self.out.clone(),
             resume: self.resume,
-            team: self.clients.map(|clients| Team {
+            team: self.clients.map(|clients| Clients {
                 clients,
                 lead_s: self.lead.0,
                 can_redo: self.clients_redo,
@@ -128,7 +128,7 @@ fn run_script(path: &Path, settings: &Settings) -> Result<()> {
     if script.librados.is_some() && !settings.use_file_endpoint {
         say!("note: the file's librados endpoint and key are not used without --use-file-endpoint");
     }
-    let task = script::Task {
+    let task = script::CosbenchRun {
         path,
         script,
         profile: settings.testbed.profile.load()?,

@@ -3,7 +3,7 @@
 use crate::campaign::{Access, Options, inputs};
 use crate::error::require;
 use crate::model::profile::Profile;
-use crate::model::settings::Backend;
+use crate::model::settings::BackendName;
 use anyhow::Result;
 use std::path::PathBuf;
 
@@ -29,7 +29,7 @@ impl ProfileFlags {
 pub struct Testbed {
     /// Where to run [default: sandbox, or ceph where --conf or the profile names a cluster]
     #[arg(long, ignore_case = true)]
-    pub backend: Option<Backend>,
+    pub backend: Option<BackendName>,
     #[command(flatten)]
     pub profile: ProfileFlags,
     #[command(flatten)]
@@ -46,10 +46,10 @@ impl Testbed {
                 || !profile.cluster.options.keys().any(|name| name.replace(' ', "_") == "mon_host"),
             "the profile sets mon_host; add --backend ceph to run on that cluster"
         );
-        let backend = self.backend.unwrap_or(if named { Backend::Ceph } else { Backend::Sandbox });
+        let backend = self.backend.unwrap_or(if named { BackendName::Ceph } else { BackendName::Sandbox });
         let Access { conf, id, keyring, .. } = &self.access;
         require!(
-            backend == Backend::Ceph
+            backend == BackendName::Ceph
                 || !(names_cluster || conf.is_some() || id.is_some() || keyring.is_some()),
             "flags that name a cluster or its user have no effect on the {backend} backend; add --backend ceph, or leave them out"
         );

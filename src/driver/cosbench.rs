@@ -7,7 +7,7 @@ use crate::console::Progress;
 use crate::interrupt;
 use crate::model::seed::{self, Random};
 use crate::model::units::Seconds;
-use crate::workload::cosbench::{Crew, Stage, Task, Work};
+use crate::workload::cosbench::{Stage, Task, Work, Workers};
 use anyhow::Result;
 use rand::RngExt;
 use rand_distr::Exp1;
@@ -27,13 +27,13 @@ pub struct Done {
 }
 
 /// Containers of named objects. Every task ends in one event.
-pub trait Blobs: Timeline<Event = Done> {
+pub trait ContainerStore: Timeline<Event = Done> {
     fn submit(&mut self, ticket: Ticket, task: &Task);
 }
 
 struct Running<'a> {
     work: &'a Work,
-    crew: Crew<'a>,
+    workers: Workers<'a>,
     /// One for each operation.
     recorders: Vec<Recorder>,
     /// When measuring starts.
@@ -79,7 +79,7 @@ impl Running<'_> {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Flight {
+struct InFlight {
     work: usize,
     worker: usize,
     operation: usize,
@@ -88,9 +88,9 @@ struct Flight {
 }
 
 struct Runner<'a, B> {
-    blobs: &'a mut B,
+    store: &'a mut B,
     works: Vec<Running<'a>>,
-    flights: Vec<Flight>,
+    flights: Vec<InFlight>,
     free: Vec<Ticket>,
     task: Task,
     random: Random,
@@ -100,13 +100,13 @@ struct Runner<'a, B> {
 }
 
 /// Returns a measurement for each operation of each work. `rate` is for each normal work.
-pub async fn run_stage<B: Blobs>(
-    blobs: &mut B,
+pub async fn run_stage<B: ContainerStore>(
+    store: &mut B,
     stage: &Stage,
     rate: Option<f64>,
     seed: u64,
 ) -> Result<Vec<Vec<Measurement>>> {
-    let start = blobs.now();
+    let start = store.now();
     let running = |(index, work): (u64, _)| {
         let work: &Work = work;
         let by_time_alone = work.total_operations == 0 && work.total_bytes == 0;
@@ -115,7 +115,7 @@ pub async fn run_stage<B: Blobs>(
         };
         Running {
             work,
-            crew: Crew::new(work, seed::combine(seed, index)),
+            workers: Workers::new(work, seed::combine(seed, index)),
             recorders: work.operations.iter().map(recorder).collect(),
             origin: start + work.rampup_s,
             started: 0,
@@ -130,7 +130,7 @@ pub async fn run_stage<B: Blobs>(
     // librados keeps a copy of each write.
     let room_bytes = (if B::REAL { super::available_memory() / 4 } else { u64::MAX }).min(2 << 30) as i64;
     let mut runner = Runner {
-        blobs,
+        store,
         works,
         flights: Vec::new(),
         free: Vec::new(),
@@ -147,18 +147,18 @@ pub async fn run_stage<B: Blobs>(
         .collect())
 }
 
-impl<B: Blobs> Runner<'_, B> {
+impl<B: ContainerStore> Runner<'_, B> {
     async fn run(&mut self, label: &str) -> Result<()> {
-        let (start, mut progress) = (self.blobs.now(), Progress::new(label, 1000));
+        let (start, mut progress) = (self.store.now(), Progress::new(label, 1000));
         for index in 0..self.works.len() {
             if self.works[index].arrival.is_none() {
                 (0..self.works[index].work.workers as usize)
-                    .for_each(|worker| _ = self.launch(index, worker, self.blobs.now()));
+                    .for_each(|worker| _ = self.launch(index, worker, self.store.now()));
             }
         }
         let mut tick_at = start;
         loop {
-            let now = self.blobs.now();
+            let now = self.store.now();
             if now >= tick_at {
                 interrupt::check()?;
                 progress.set(
@@ -173,7 +173,7 @@ impl<B: Blobs> Runner<'_, B> {
                 return Ok(());
             }
             if let Some(done) =
-                self.blobs.next_event(next_arrival.map_or(tick_at, |at| at.min(tick_at))).await
+                self.store.next_event(next_arrival.map_or(tick_at, |at| at.min(tick_at))).await
             {
                 self.land(done);
             }
@@ -199,24 +199,24 @@ impl<B: Blobs> Runner<'_, B> {
     fn launch(&mut self, index: usize, worker: usize, at: Seconds) -> bool {
         let work = &mut self.works[index];
         let Some(operation) =
-            (!work.is_over(worker, at)).then(|| work.crew.next(worker, &mut self.task)).flatten()
+            (!work.is_over(worker, at)).then(|| work.workers.next(worker, &mut self.task)).flatten()
         else {
             return false;
         };
         let (measured_at, open) = (work.measured(at), work.arrival.is_some());
         work.started += u64::from(measured_at >= 0.0);
         work.by_worker[worker].0 += u64::from(measured_at >= 0.0);
-        work.recorders[operation].scheduled(measured_at, (open && B::REAL).then(|| self.blobs.now() - at));
+        work.recorders[operation].scheduled(measured_at, (open && B::REAL).then(|| self.store.now() - at));
         let held = self.task.bytes.min(MAX_BYTES_HELD) as i64;
         if open && (self.flights.len() - self.free.len() >= MAX_IN_FLIGHT || held > self.room_bytes) {
             work.recorders[operation].failed(measured_at, Failure::Shed);
             return true;
         }
         let ticket = self.free.pop().unwrap_or(self.flights.len());
-        self.flights.resize(self.flights.len().max(ticket + 1), Flight::default());
-        self.flights[ticket] = Flight { work: index, worker, operation, at, held };
+        self.flights.resize(self.flights.len().max(ticket + 1), InFlight::default());
+        self.flights[ticket] = InFlight { work: index, worker, operation, at, held };
         self.room_bytes -= held;
-        self.blobs.submit(ticket, &self.task);
+        self.store.submit(ticket, &self.task);
         true
     }
 
@@ -238,7 +238,7 @@ impl<B: Blobs> Runner<'_, B> {
         work.by_worker[flight.worker].1 += counted;
         work.fruitless = if bytes == 0 { work.fruitless + 1 } else { 0 };
         if self.rate.is_none() || work.work.kind.is_some() {
-            self.launch(flight.work, flight.worker, self.blobs.now());
+            self.launch(flight.work, flight.worker, self.store.now());
         }
     }
 }

@@ -10,7 +10,7 @@ use crate::interrupt;
 use crate::model::chunks::{ChunkSet, Place, Source};
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::units::Seconds;
-use crate::strategy::{CacheChanges, Gathering, Route, Strategy};
+use crate::strategy::{CacheChanges, PendingRead, Route, Strategy};
 use crate::workload::Request;
 use anyhow::Result;
 use hashbrown::HashSet;
@@ -31,7 +31,7 @@ pub struct Limits {
 #[derive(Default)]
 struct Slot {
     request: Request,
-    gathering: Gathering,
+    read: PendingRead,
     /// The chunks that came from a cache: the paper's d.
     cached_chunks: usize,
     /// Store operations that will still report.
@@ -125,7 +125,7 @@ impl<'a, S: Store> Engine<'a, S> {
             while let Some(Due(at, ticket)) = self.reviews.peek().filter(|due| due.0 <= now) {
                 let (at, ticket) = (*at, *ticket);
                 self.reviews.pop();
-                if self.slots[ticket].gathering.review_at == at {
+                if self.slots[ticket].read.review_at == at {
                     self.review(ticket, now);
                 }
             }
@@ -133,7 +133,7 @@ impl<'a, S: Store> Engine<'a, S> {
             if next.is_none() && self.unresolved == 0 {
                 break;
             }
-            while self.reviews.peek().is_some_and(|due| self.slots[due.1].gathering.review_at != due.0) {
+            while self.reviews.peek().is_some_and(|due| self.slots[due.1].read.review_at != due.0) {
                 self.reviews.pop();
             }
             let waits = [next.map(|request| request.at), self.reviews.peek().map(|due| due.0)];
@@ -167,7 +167,7 @@ impl<'a, S: Store> Engine<'a, S> {
         });
         let slot = &mut self.slots[ticket];
         (slot.request, slot.assembling, slot.resolved, slot.failure) = (request, false, false, None);
-        slot.gathering.restart(request.object);
+        slot.read.restart(request.object);
         self.unresolved += 1;
         self.bytes_in_flight += bytes;
         if self.gates.as_mut().is_none_or(|gates| gates.enter(request.object, ticket, request.writes)) {
@@ -200,7 +200,7 @@ impl<'a, S: Store> Engine<'a, S> {
         }
         let k = self.layout.k(object);
         self.store.begin(ticket, object);
-        match self.strategy.route(now, &mut slot.gathering) {
+        match self.strategy.route(now, &mut slot.read) {
             Route::Memory => {
                 slot.cached_chunks = k;
                 self.assemble(ticket, now);
@@ -212,7 +212,7 @@ impl<'a, S: Store> Engine<'a, S> {
                 self.store.fetch(ticket, object, Source::Whole(place));
             }
             Route::Chunks => {
-                slot.cached_chunks = slot.gathering.cached.len();
+                slot.cached_chunks = slot.read.cached.len();
                 self.send_chunks(ticket, ChunkSet::EMPTY, now);
             }
         }
@@ -221,34 +221,34 @@ impl<'a, S: Store> Engine<'a, S> {
     /// Sends what the strategy asked for beyond `already`, and sees whether the request can go on.
     fn send_chunks(&mut self, ticket: Ticket, already: ChunkSet, now: Seconds) {
         let slot = &mut self.slots[ticket];
-        let (gathering, object) = (&slot.gathering, slot.request.object);
+        let (read, object) = (&slot.read, slot.request.object);
         let (needed, chunk_bytes) =
             (self.layout.k(object) - slot.cached_chunks, self.layout.chunk_bytes(object));
-        let new = gathering.asked - already;
+        let new = read.asked - already;
         new.iter().for_each(|chunk| self.store.fetch(ticket, object, Source::Chunk(chunk as u8)));
         slot.operations += new.len();
-        let extra = gathering.asked.len().saturating_sub(needed.max(already.len()));
+        let extra = read.asked.len().saturating_sub(needed.max(already.len()));
         self.recorder.asked(slot.request.at, new.len() as u64 * chunk_bytes, extra as u64 * chunk_bytes);
-        if gathering.arrived.len() >= needed {
+        if read.arrived.len() >= needed {
             self.assemble(ticket, now);
-        } else if (gathering.asked - gathering.failed).len() < needed {
+        } else if (read.asked - read.failed).len() < needed {
             let failure = slot.failure.unwrap_or(Failure::Other);
             self.resolve(ticket, now, Err(failure));
-        } else if gathering.review_at.is_finite() {
-            self.reviews.push(Due(gathering.review_at, ticket));
+        } else if read.review_at.is_finite() {
+            self.reviews.push(Due(read.review_at, ticket));
         }
     }
 
     fn review(&mut self, ticket: Ticket, now: Seconds) {
-        let gathering = &mut self.slots[ticket].gathering;
-        let already = gathering.asked;
-        self.strategy.review(now, gathering);
+        let read = &mut self.slots[ticket].read;
+        let already = read.asked;
+        self.strategy.review(now, read);
         self.send_chunks(ticket, already, now);
     }
 
     fn assemble(&mut self, ticket: Ticket, arrived_at: Seconds) {
         let slot = &mut self.slots[ticket];
-        (slot.assembling, slot.gathering.review_at) = (true, f64::INFINITY);
+        (slot.assembling, slot.read.review_at) = (true, f64::INFINITY);
         if self.store.assemble(ticket, slot.request.object) {
             self.resolve(ticket, arrived_at, Ok(()));
         } else {
@@ -261,16 +261,16 @@ impl<'a, S: Store> Engine<'a, S> {
         slot.operations -= 1;
         match step {
             Step::Fetched(Source::Chunk(chunk)) => {
-                let gathering = &mut slot.gathering;
-                *(if outcome.is_ok() { &mut gathering.arrived } else { &mut gathering.failed }) |=
+                let read = &mut slot.read;
+                *(if outcome.is_ok() { &mut read.arrived } else { &mut read.failed }) |=
                     ChunkSet::of(chunk.into());
-                self.strategy.observe(at, gathering, chunk.into());
+                self.strategy.observe(at, read, chunk.into());
                 if slot.resolved || slot.assembling {
                     self.release_if_done(ticket);
                 } else if let Err(failure) = outcome {
                     slot.failure = Some(failure);
                     self.review(ticket, self.store.now());
-                } else if gathering.arrived.len() + slot.cached_chunks >= self.layout.k(slot.request.object) {
+                } else if read.arrived.len() + slot.cached_chunks >= self.layout.k(slot.request.object) {
                     self.assemble(ticket, at);
                 }
             }
@@ -282,7 +282,7 @@ impl<'a, S: Store> Engine<'a, S> {
     fn resolve(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Outcome) {
         let slot = &mut self.slots[ticket];
         let (Request { at, object, writes }, cached_chunks) = (slot.request, slot.cached_chunks);
-        (slot.resolved, slot.gathering.review_at) = (true, f64::INFINITY);
+        (slot.resolved, slot.read.review_at) = (true, f64::INFINITY);
         self.unresolved -= 1;
         match (outcome, writes) {
             (Ok(()), false) => {

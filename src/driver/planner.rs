@@ -7,7 +7,7 @@ use crate::model::settings::{Binning, Knowledge, Planning, Solver, StrategyName}
 use crate::model::units::{Seconds, figure};
 use crate::optimizer::{self, Assignment, Caching, Instance};
 use crate::stats::change::rates_changed;
-use crate::strategy::{Setting, Strategy};
+use crate::strategy::{Strategy, StrategySetup};
 use crate::workload::{Request, Sequence, Workload};
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -21,7 +21,7 @@ const MAX_OBJECTS_FOR_ALGORITHM_1: usize = 5000;
 
 /// [`Planning`] for one strategy on one workload, with nothing left open.
 #[derive(Clone, Copy)]
-pub struct Policy {
+pub struct PlanningPolicy {
     pub rates: Knowledge,
     pub bins: Binning,
     /// The length of fixed bins; with a sliding window, the longest that a plan is kept.
@@ -32,7 +32,7 @@ pub struct Policy {
     caching: Caching,
 }
 
-impl Policy {
+impl PlanningPolicy {
     pub fn new(planning: &Planning, strategy: StrategyName, workload: &Workload) -> Self {
         let adaptive = strategy == StrategyName::Adaptive;
         let default_rates = if workload.is_trace() { Knowledge::Measured } else { Knowledge::Known };
@@ -80,11 +80,11 @@ type Question = (Vec<f64>, u64, Solver, Caching);
 
 /// The latest first plans on one layout, since cells often ask for the same.
 #[derive(Default)]
-pub struct Memo(VecDeque<(Question, Assignment)>);
+pub struct PlanCache(VecDeque<(Question, Assignment)>);
 
 pub struct Planner {
-    setting: Setting,
-    policy: Policy,
+    setup: StrategySetup,
+    policy: PlanningPolicy,
     sequence: Sequence,
     /// This client sees one of so many equal shares of the requests.
     clients: f64,
@@ -106,16 +106,16 @@ pub struct Planner {
 
 impl Planner {
     pub fn new(
-        setting: Setting,
-        policy: Policy,
+        setup: StrategySetup,
+        policy: PlanningPolicy,
         sequence: Sequence,
         clients: u32,
         in_background: bool,
     ) -> Self {
         let measures = policy.rates == Knowledge::Measured || policy.bins == Binning::Sliding;
         Self {
-            meter: measures.then(|| RateMeter::new(setting.layout.len(), policy.window_s)),
-            setting,
+            meter: measures.then(|| RateMeter::new(setup.layout.len(), policy.window_s)),
+            setup,
             policy,
             sequence,
             clients: clients.into(),
@@ -140,13 +140,17 @@ impl Planner {
     }
 
     /// The plan that the cell starts with.
-    pub fn first_plan(&mut self, now: Seconds, memo: &mut Memo) -> Arc<Assignment> {
+    pub fn first_plan(&mut self, now: Seconds, earlier_plans: &mut PlanCache) -> Arc<Assignment> {
         let (rates, policy) = (self.start_bin(now), self.policy);
-        let question = (rates.clone(), self.setting.budget_bytes, policy.solver, policy.caching);
-        let known = memo.0.iter().position(|entry| entry.0 == question).and_then(|at| memo.0.remove(at));
+        let question = (rates.clone(), self.setup.budget_bytes, policy.solver, policy.caching);
+        let known = earlier_plans
+            .0
+            .iter()
+            .position(|entry| entry.0 == question)
+            .and_then(|at| earlier_plans.0.remove(at));
         let plan = known.map_or_else(|| self.solver(rates, None)(), |entry| entry.1);
-        memo.0.push_front((question, plan.clone()));
-        memo.0.truncate(20 * MAX_KEPT_PROBABILITIES / plan.read_probabilities.len().max(5000));
+        earlier_plans.0.push_front((question, plan.clone()));
+        earlier_plans.0.truncate(20 * MAX_KEPT_PROBABILITIES / plan.read_probabilities.len().max(5000));
         self.accept(plan, now)
     }
 
@@ -215,23 +219,23 @@ impl Planner {
         rates: Vec<f64>,
         slowdowns: Option<Vec<f64>>,
     ) -> impl FnOnce() -> Assignment + Send + use<> {
-        let (setting, policy, previous) = (self.setting.clone(), self.policy, self.current.clone());
+        let (setup, policy, previous) = (self.setup.clone(), self.policy, self.current.clone());
         move || {
             let service: Arc<[Moments]> = match slowdowns {
                 Some(slowdowns) => {
-                    let nodes = setting.layout.objects().flat_map(|object| setting.layout.nodes(object));
-                    setting
+                    let nodes = setup.layout.objects().flat_map(|object| setup.layout.nodes(object));
+                    setup
                         .service
                         .iter()
                         .zip(nodes)
                         .map(|(moments, &node)| moments.scaled(slowdowns[node as usize]))
                         .collect()
                 }
-                None => setting.service.clone(),
+                None => setup.service.clone(),
             };
-            let (budget_bytes, caching) = (setting.budget_bytes, policy.caching);
+            let (budget_bytes, caching) = (setup.budget_bytes, policy.caching);
             let instance =
-                Instance { layout: &setting.layout, service: &service, rates: &rates, budget_bytes, caching };
+                Instance { layout: &setup.layout, service: &service, rates: &rates, budget_bytes, caching };
             optimizer::solve(instance, policy.solver, previous.as_deref())
                 .unwrap_or_else(|overload| overload.nearest)
         }

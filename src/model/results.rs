@@ -1,7 +1,7 @@
 //! results.json. A value that was not measured is absent or null, never zero.
 
 use super::service::ServiceTime;
-use super::settings::Backend;
+use super::settings::BackendName;
 use crate::files::json::Format;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -25,7 +25,7 @@ pub fn describe(parameters: &Parameters) -> String {
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Results {
     pub format: Format,
-    pub backend: Backend,
+    pub backend: BackendName,
     #[serde(flatten)]
     pub run: Run,
     pub cells: Vec<Cell>,
@@ -33,7 +33,7 @@ pub struct Results {
 
 impl Results {
     /// Whether its cells are the operations of a COSBench file, rather than strategies to compare.
-    pub fn is_script(&self) -> bool {
+    pub fn is_cosbench(&self) -> bool {
         self.run.inputs.get("cosbench").is_some()
     }
 }

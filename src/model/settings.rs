@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 named_enum! {
     /// Where a campaign runs.
-    Backend {
+    BackendName {
         /// Real Ceph daemons on this machine, on emulated disks.
         Sandbox = "sandbox",
         /// An existing cluster.

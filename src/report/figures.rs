@@ -330,7 +330,7 @@ pub fn service_times(testbed: &Testbed) -> Vec<Chart> {
 }
 
 /// For each stage of a COSBench file that has reads, writes or deletes of its own.
-pub fn of_script(results: &Results) -> Result<Vec<Chart>> {
+pub fn of_cosbench(results: &Results) -> Result<Vec<Chart>> {
     let parameter = |cell: &Cell, key: &str| cell.parameters.get(key).map_or(String::new(), value_text);
     let normal: Vec<&Cell> = results
         .cells

@@ -12,7 +12,7 @@ mod tables;
 mod verdict;
 
 use crate::model::results::{Results, describe};
-use crate::model::settings::Backend;
+use crate::model::settings::BackendName;
 use analysis::Point;
 use anyhow::Result;
 use chart::Chart;
@@ -24,9 +24,9 @@ const MAX_CHART_BYTES: usize = 3_000_000;
 /// What made the numbers, for the top of every report.
 fn labels(results: &Results) -> Vec<String> {
     let backend = match results.backend {
-        Backend::Sandbox => "real Ceph daemons in the sandbox",
-        Backend::Ceph => "a Ceph cluster",
-        Backend::Sim => "simulated, with no Ceph",
+        BackendName::Sandbox => "real Ceph daemons in the sandbox",
+        BackendName::Ceph => "a Ceph cluster",
+        BackendName::Sim => "simulated, with no Ceph",
     };
     let disks = match results.run.disks.as_str() {
         "emulated" => Some("emulated disks"),
@@ -48,9 +48,9 @@ fn labels(results: &Results) -> Vec<String> {
 pub fn single(results: &Results) -> Result<Page> {
     let (run, points) = (&results.run, analysis::points(results));
     let mut sections = Vec::new();
-    if results.is_script() {
+    if results.is_cosbench() {
         sections.push(Section::new("Operations").table(cosbench::table(results)));
-        sections.push(Section::new("Latency and rate").charts(figures::of_script(results)?)?);
+        sections.push(Section::new("Latency and rate").charts(figures::of_cosbench(results)?)?);
     } else {
         sections.push(
             Section::new("Results").text(tables::HOW_TO_READ).table(tables::summary(results, &points)?),
@@ -104,7 +104,7 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
 pub fn terminal(results: &Results) -> Result<String> {
     let points = analysis::points(results);
     let table =
-        if results.is_script() { cosbench::table(results) } else { tables::summary(results, &points)? };
+        if results.is_cosbench() { cosbench::table(results) } else { tables::summary(results, &points)? };
     Ok(format!(
         "{}: {}\n{}\n\n{}",
         results.run.name,

@@ -3,7 +3,7 @@
 use super::analysis::{Point, Runs, mean_of};
 use super::page::Verdict;
 use crate::model::results::{Results, Status, describe};
-use crate::model::settings::Backend;
+use crate::model::settings::BackendName;
 use crate::model::units::figure;
 use crate::stats::compare::Change;
 
@@ -76,7 +76,7 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
 pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     let (headline, mut findings) = match points {
         [] => ("No cell finished.".to_owned(), Vec::new()),
-        _ if results.is_script() => (of_script(results), Vec::new()),
+        _ if results.is_cosbench() => (of_cosbench(results), Vec::new()),
         [point] => (standing(results, point).sentence, others(results, point)),
         _ => of_sweep(results, points),
     };
@@ -162,7 +162,7 @@ fn of_sweep(results: &Results, points: &[Point<'_>]) -> (String, Vec<String>) {
     )
 }
 
-fn of_script(results: &Results) -> String {
+fn of_cosbench(results: &Results) -> String {
     let (completed, failed) = results
         .cells
         .iter()
@@ -190,7 +190,7 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
         ));
     }
     doubts.extend(match run.disks.as_str() {
-        _ if results.backend == Backend::Sim => {
+        _ if results.backend == BackendName::Sim => {
             Some("This is a simulation of FIFO nodes, not a measurement of Ceph.".to_owned())
         }
         "emulated" => {
@@ -247,7 +247,7 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
             .join(", ");
         let cells =
             if strategies.len() == 1 { "1 cell".to_owned() } else { format!("{} cells", strategies.len()) };
-        doubts.push(if results.is_script() {
+        doubts.push(if results.is_cosbench() {
             format!("In {cells}: {mark}.")
         } else {
             format!("In {cells} of {names}: {mark}.")
@@ -259,7 +259,7 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
             "Placement groups moved during {redone} of the cells, so those were measured again. Only the last attempt counts."
         ));
     }
-    let all = || points.iter().flat_map(|point| &point.strategies).filter(|_| !results.is_script());
+    let all = || points.iter().flat_map(|point| &point.strategies).filter(|_| !results.is_cosbench());
     if all().any(|runs| runs.mean_ms().is_some() && runs.requests().completed < 1000) {
         doubts.push(
             "Some strategies have under 1000 requests at a point, so their percentiles are rough.".to_owned(),

@@ -10,12 +10,12 @@ use std::sync::mpsc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-pub struct Script {
+pub struct FaultInjector {
     stop: mpsc::Sender<()>,
     thread: JoinHandle<Result<Vec<OsdLoad>>>,
 }
 
-impl Script {
+impl FaultInjector {
     pub fn start(mut control: Control, faults: &[Fault], clock: Clock) -> Self {
         let mut steps = vec![(0.0, Request::Usage)];
         for fault in faults {
@@ -53,6 +53,6 @@ impl Script {
     /// Undoes the faults. Returns each disk's load, or nothing where the disks are not emulated.
     pub fn finish(self) -> Result<Vec<OsdLoad>> {
         drop(self.stop);
-        self.thread.join().map_err(|_| anyhow!("the fault script failed"))?
+        self.thread.join().map_err(|_| anyhow!("injecting the faults failed"))?
     }
 }

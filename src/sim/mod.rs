@@ -1,15 +1,15 @@
 //! A seeded discrete-event simulation of FIFO nodes.
 
-mod blobs;
-mod farm;
+mod containers;
+mod osds;
 mod problem;
 mod store;
 #[cfg(test)]
 mod tests;
 mod tier;
 
-pub use blobs::SimBlobs;
-pub use farm::Farm;
+pub use containers::SimContainers;
+pub use osds::SimOsds;
 pub use problem::{Simulation, simulate};
 pub use store::SimStore;
 pub use tier::TierModel;
@@ -22,12 +22,12 @@ use crate::model::units::Seconds;
 use std::collections::BinaryHeap;
 
 /// Simulated time, and what is due on it.
-struct Agenda<T> {
+struct EventQueue<T> {
     now: Seconds,
     due: BinaryHeap<Due<T>>,
 }
 
-impl<T> Agenda<T> {
+impl<T> EventQueue<T> {
     fn new(now: Seconds) -> Self {
         Self { now, due: BinaryHeap::new() }
     }

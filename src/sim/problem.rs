@@ -1,6 +1,6 @@
 //! Simulates functional caching under one fixed plan, with the strategy code that runs on Ceph.
 
-use super::{Farm, SimStore};
+use super::{SimOsds, SimStore};
 use crate::driver::measurement::Measurement;
 use crate::driver::{self, Engine, Limits, Recorder};
 use crate::error::require;
@@ -10,7 +10,7 @@ use crate::model::service::Nodes;
 use crate::model::settings::StrategyName;
 use crate::model::units::Seconds;
 use crate::optimizer::{Assignment, chunk_service};
-use crate::strategy::{self, Setting};
+use crate::strategy::{self, StrategySetup};
 use crate::workload::{RateBin, Request, Sequence, Workload};
 use anyhow::Result;
 use std::sync::Arc;
@@ -34,7 +34,7 @@ pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) ->
         runtime_s.is_finite(),
         "every object's `rate_per_s` is 0, so there is nothing to simulate; give one a rate"
     );
-    let setting = Setting {
+    let setup = StrategySetup {
         service: chunk_service(&layout, &curves).into(),
         layout: layout.clone(),
         budget_bytes: u64::MAX / 2,
@@ -44,7 +44,7 @@ pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) ->
         writes: false,
         seed,
     };
-    let mut strategy = strategy::build(StrategyName::Functional, setting);
+    let mut strategy = strategy::build(StrategyName::Functional, setup);
     strategy.adopt(Arc::new(plan.clone()));
     layout.objects().for_each(|object| strategy.offer(object, &mut Vec::new()));
 
@@ -58,8 +58,8 @@ pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) ->
         more
     });
     let nodes = Nodes { osds: (0..curves.len() as u32).collect(), curves };
-    let farm = Farm::new(&nodes, &Nodes::default(), service, &[], f64::INFINITY, seed);
-    let mut store = SimStore::new(&layout, farm, -sequence.workload.rampup_s);
+    let osds = SimOsds::new(&nodes, &Nodes::default(), service, &[], f64::INFINITY, seed);
+    let mut store = SimStore::new(&layout, osds, -sequence.workload.rampup_s);
     let limits = Limits { bytes_in_flight: u64::MAX, requests_in_flight: 1 << 22, timeout_s: f64::INFINITY };
     let engine = Engine::new(
         &mut store,
@@ -70,5 +70,5 @@ pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) ->
         false,
     );
     let measurement = driver::runtime()?.block_on(engine.run(arrivals, None, "simulating"))?;
-    Ok(Measurement { osds: store.farm.loads(runtime_s), ..measurement })
+    Ok(Measurement { osds: store.osds.loads(runtime_s), ..measurement })
 }

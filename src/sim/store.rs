@@ -1,7 +1,7 @@
 //! Pools, chunks and the tier as accesses to simulated nodes. Client memory and decoding take no time.
 
 use super::tier::{Access, TierModel};
-use super::{Agenda, Farm, place};
+use super::{EventQueue, SimOsds, place};
 use crate::driver::{Due, Event, Step, Store, Ticket, Timeline};
 use crate::model::chunks::{Place, Source};
 use crate::model::layout::{Layout, ObjectId};
@@ -10,16 +10,16 @@ use crate::model::units::Seconds;
 
 pub struct SimStore<'a> {
     layout: &'a Layout,
-    pub farm: Farm,
+    pub osds: SimOsds,
     pub tier: Option<TierModel>,
     pub fast_read: bool,
-    agenda: Agenda<Event>,
+    events: EventQueue<Event>,
     nodes: Vec<u32>,
 }
 
 impl<'a> SimStore<'a> {
-    pub fn new(layout: &'a Layout, farm: Farm, now: Seconds) -> Self {
-        Self { layout, farm, tier: None, fast_read: false, agenda: Agenda::new(now), nodes: Vec::new() }
+    pub fn new(layout: &'a Layout, osds: SimOsds, now: Seconds) -> Self {
+        Self { layout, osds, tier: None, fast_read: false, events: EventQueue::new(now), nodes: Vec::new() }
     }
 
     /// Leaves in `self.nodes` the running nodes of the object in the (n,k-d) pool, each pool placing anew.
@@ -30,12 +30,12 @@ impl<'a> SimStore<'a> {
         } else {
             place(
                 seed::combine(cached as u64, object.into()),
-                self.farm.slow_count,
+                self.osds.slow_count,
                 self.layout.n(object),
                 &mut self.nodes,
             );
         }
-        self.nodes.retain(|&node| !self.farm.is_stopped(node as usize, self.agenda.now));
+        self.nodes.retain(|&node| !self.osds.is_stopped(node as usize, self.events.now));
     }
 
     /// Ceph reads the first shards that it can, whatever their load, unless `fast_read` has it ask all.
@@ -45,19 +45,19 @@ impl<'a> SimStore<'a> {
         if !self.fast_read || needed == 1 {
             self.nodes.truncate(needed);
         }
-        self.farm.serve_all(&self.nodes, needed, self.agenda.now, self.layout.chunk_bytes(object), true)
+        self.osds.serve_all(&self.nodes, needed, self.events.now, self.layout.chunk_bytes(object), true)
     }
 
     fn access_fast(&mut self, object: ObjectId, reads: bool) -> Seconds {
         let replicas = self.tier.as_ref().map_or(2, |tier| tier.settings.replicas as usize);
-        place(object.into(), self.farm.fast_count(), replicas, &mut self.nodes);
-        self.nodes.iter_mut().for_each(|node| *node += self.farm.slow_count as u32);
-        self.nodes.retain(|&node| !self.farm.is_stopped(node as usize, self.agenda.now));
+        place(object.into(), self.osds.fast_count(), replicas, &mut self.nodes);
+        self.nodes.iter_mut().for_each(|node| *node += self.osds.slow_count as u32);
+        self.nodes.retain(|&node| !self.osds.is_stopped(node as usize, self.events.now));
         self.nodes.truncate(if reads { 1 } else { replicas });
-        self.farm.serve_all(
+        self.osds.serve_all(
             &self.nodes,
             self.nodes.len().max(1),
-            self.agenda.now,
+            self.events.now,
             self.layout.bytes(object),
             reads,
         )
@@ -66,12 +66,12 @@ impl<'a> SimStore<'a> {
     fn write_slow(&mut self, object: ObjectId, cached: usize) -> Seconds {
         self.find_slow(object, cached);
         let needed = self.nodes.len().max(self.layout.k(object) - cached);
-        self.farm.serve_all(&self.nodes, needed, self.agenda.now, self.layout.chunk_bytes(object), false)
+        self.osds.serve_all(&self.nodes, needed, self.events.now, self.layout.chunk_bytes(object), false)
     }
 
     fn read_tier(&mut self, object: ObjectId) -> Seconds {
         let access =
-            self.tier.as_mut().map_or(Access::Proxy, |tier| tier.read(self.layout, object, self.agenda.now));
+            self.tier.as_mut().map_or(Access::Proxy, |tier| tier.read(self.layout, object, self.events.now));
         if access == Access::Hit {
             return self.access_fast(object, true);
         }
@@ -84,8 +84,8 @@ impl<'a> SimStore<'a> {
     }
 
     fn report(&mut self, ticket: Ticket, step: Step, end: Seconds) {
-        let (at, outcome) = self.farm.outcome(self.agenda.now, end);
-        self.agenda.due.push(Due(at, Event { ticket, at, step, outcome }));
+        let (at, outcome) = self.osds.outcome(self.events.now, end);
+        self.events.due.push(Due(at, Event { ticket, at, step, outcome }));
     }
 }
 
@@ -94,11 +94,11 @@ impl Timeline for SimStore<'_> {
     const REAL: bool = false;
 
     fn now(&self) -> Seconds {
-        self.agenda.now
+        self.events.now
     }
 
     async fn next_event(&mut self, deadline: Seconds) -> Option<Event> {
-        self.agenda.next(deadline)
+        self.events.next(deadline)
     }
 }
 
@@ -107,7 +107,7 @@ impl Store for SimStore<'_> {
         let end = match source {
             Source::Chunk(chunk) => {
                 let node = self.layout.nodes(object)[usize::from(chunk)] as usize;
-                self.farm.serve(node, self.agenda.now, self.layout.chunk_bytes(object), true)
+                self.osds.serve(node, self.events.now, self.layout.chunk_bytes(object), true)
             }
             Source::Whole(_) if self.tier.is_some() => self.read_tier(object),
             Source::Whole(Place::Pool(cached)) if usize::from(cached) == self.layout.k(object) => {
@@ -120,9 +120,9 @@ impl Store for SimStore<'_> {
     }
 
     fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]) {
-        let (layout, now) = (self.layout, self.agenda.now);
+        let (layout, now) = (self.layout, self.events.now);
         let mut write = |place: &Place| match *place {
-            Place::Chunks => self.farm.serve_all(
+            Place::Chunks => self.osds.serve_all(
                 layout.nodes(object),
                 layout.n(object),
                 now,

@@ -3,7 +3,7 @@
 //! The client mirrors each node's FIFO queue from its own reads and their completions. Load from
 //! other clients is invisible to it, and shows up as a slower, noisier node.
 
-use super::Setting;
+use super::StrategySetup;
 use super::coded::{Context, Picker};
 use crate::model::chunks::ChunkSet;
 use crate::model::settings::{Ranking, Spare};
@@ -52,7 +52,7 @@ pub struct Adaptive {
 }
 
 impl Adaptive {
-    pub fn new(setting: &Setting) -> Self {
+    pub fn new(setup: &StrategySetup) -> Self {
         let node = Node {
             outstanding: 0,
             work_s: 0.0,
@@ -60,7 +60,7 @@ impl Adaptive {
             slowdown: 1.0,
             variance: 0.04,
         };
-        Self { nodes: vec![node; setting.layout.node_count], busy_share: 0.5, ranked: Vec::new() }
+        Self { nodes: vec![node; setup.layout.node_count], busy_share: 0.5, ranked: Vec::new() }
     }
 
     fn forecast(&self, context: &Context<'_>, chunk: usize) -> Forecast {
@@ -98,7 +98,7 @@ impl Picker for Adaptive {
         let mut ranked = std::mem::take(&mut self.ranked);
         ranked.clear();
         ranked.extend(among.iter().map(|chunk| self.forecast(context, chunk)));
-        let key = |forecast: &Forecast| match context.setting.adapting.ranking {
+        let key = |forecast: &Forecast| match context.setup.adapting.ranking {
             Ranking::FinishTime => (0, forecast.total_s()),
             Ranking::QueueDepth => {
                 (self.nodes[context.node(forecast.chunk)].outstanding, context.service(forecast.chunk).mean_s)
@@ -109,7 +109,7 @@ impl Picker for Adaptive {
             / ranked.len().max(1) as f64;
         self.busy_share += 0.02 * (busy - self.busy_share);
         let spare = ranked.len() > count
-            && match context.setting.adapting.spare {
+            && match context.setup.adapting.spare {
                 Spare::Never | Spare::Overdue => false,
                 Spare::Priced => self.spare_pays(&ranked[count - 1], &ranked[count]),
                 Spare::Always => true,
@@ -127,7 +127,7 @@ impl Picker for Adaptive {
         }
         node.outstanding += 1;
         node.work_s += mean_s;
-        match context.setting.adapting.spare {
+        match context.setup.adapting.spare {
             Spare::Never => f64::INFINITY,
             _ => {
                 context.now

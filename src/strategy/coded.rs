@@ -1,7 +1,7 @@
 //! What `exact`, `functional` and `adaptive` share: the chunk cache, and getting past bad nodes.
 
 use super::chunk_cache::ChunkCache;
-use super::{CacheChanges, Gathering, Route, Setting, Strategy};
+use super::{CacheChanges, PendingRead, Route, Strategy, StrategySetup};
 use crate::model::chunks::{ChunkSet, Place};
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
@@ -14,8 +14,14 @@ pub trait Picker {
     const USES_SPARE_ROOM: bool = false;
 
     /// Which `count` chunks of the object to cache. By default the extra coded ones.
-    fn to_cache(&self, setting: &Setting, _plan: &Assignment, object: ObjectId, count: usize) -> ChunkSet {
-        let n = setting.layout.n(object);
+    fn to_cache(
+        &self,
+        setup: &StrategySetup,
+        _plan: &Assignment,
+        object: ObjectId,
+        count: usize,
+    ) -> ChunkSet {
+        let n = setup.layout.n(object);
         ChunkSet::range(n..n + count)
     }
 
@@ -40,7 +46,7 @@ pub trait Picker {
 }
 
 pub struct Context<'a> {
-    pub setting: &'a Setting,
+    pub setup: &'a StrategySetup,
     pub plan: &'a Assignment,
     pub object: ObjectId,
     pub now: Seconds,
@@ -48,20 +54,20 @@ pub struct Context<'a> {
 
 impl Context<'_> {
     pub fn node(&self, chunk: usize) -> usize {
-        self.setting.layout.nodes(self.object)[chunk] as usize
+        self.setup.layout.nodes(self.object)[chunk] as usize
     }
 
     pub fn service(&self, chunk: usize) -> &crate::model::service::Moments {
-        &self.setting.service[self.setting.layout.span(self.object).start + chunk]
+        &self.setup.service[self.setup.layout.span(self.object).start + chunk]
     }
 
     fn timeout_s(&self, chunk: usize) -> Seconds {
-        self.setting.chunk_timeout_s.unwrap_or_else(|| (100.0 * self.service(chunk).mean_s).max(1.0))
+        self.setup.chunk_timeout_s.unwrap_or_else(|| (100.0 * self.service(chunk).mean_s).max(1.0))
     }
 }
 
 pub struct Coded<P> {
-    setting: Setting,
+    setup: StrategySetup,
     picker: P,
     plan: Arc<Assignment>,
     cache: ChunkCache,
@@ -71,12 +77,10 @@ pub struct Coded<P> {
 }
 
 impl<P: Picker> Coded<P> {
-    pub fn new(picker: P, setting: Setting) -> Self {
-        let (cache, suspects) = (
-            ChunkCache::new(setting.layout.clone(), setting.budget_bytes),
-            vec![None; setting.layout.node_count],
-        );
-        Self { setting, picker, plan: Arc::default(), cache, suspects, suspect_count: 0 }
+    pub fn new(picker: P, setup: StrategySetup) -> Self {
+        let (cache, suspects) =
+            (ChunkCache::new(setup.layout.clone(), setup.budget_bytes), vec![None; setup.layout.node_count]);
+        Self { setup, picker, plan: Arc::default(), cache, suspects, suspect_count: 0 }
     }
 
     fn suspect(&mut self, node: usize, probe_at: Option<Seconds>) {
@@ -86,9 +90,9 @@ impl<P: Picker> Coded<P> {
     }
 
     /// The chunks not asked for yet: those on healthy nodes, and those on suspects.
-    fn unasked(&self, gathering: &Gathering) -> (ChunkSet, ChunkSet) {
-        let nodes = self.setting.layout.nodes(gathering.object);
-        let all = ChunkSet::range(0..nodes.len()) - gathering.cached - gathering.asked;
+    fn unasked(&self, read: &PendingRead) -> (ChunkSet, ChunkSet) {
+        let nodes = self.setup.layout.nodes(read.object);
+        let all = ChunkSet::range(0..nodes.len()) - read.cached - read.asked;
         if self.suspect_count == 0 {
             return (all, ChunkSet::EMPTY);
         }
@@ -98,12 +102,11 @@ impl<P: Picker> Coded<P> {
     }
 
     /// Asks for as many chunks as the request is short of, from suspects only as a last resort.
-    fn top_up(&mut self, now: Seconds, gathering: &mut Gathering) {
-        let counted_on =
-            gathering.cached | gathering.arrived | (gathering.outstanding() - gathering.given_up);
-        let short = self.setting.layout.k(gathering.object).saturating_sub(counted_on.len());
-        let (healthy, doubtful) = self.unasked(gathering);
-        let context = Context { setting: &self.setting, plan: &self.plan, object: gathering.object, now };
+    fn top_up(&mut self, now: Seconds, read: &mut PendingRead) {
+        let counted_on = read.cached | read.arrived | (read.outstanding() - read.given_up);
+        let short = self.setup.layout.k(read.object).saturating_sub(counted_on.len());
+        let (healthy, doubtful) = self.unasked(read);
+        let context = Context { setup: &self.setup, plan: &self.plan, object: read.object, now };
         let mut ask = if short > 0 { self.picker.pick(&context, short, healthy) } else { ChunkSet::EMPTY };
         if ask.len() < short {
             // A suspect may well be dead, so all are asked at once rather than one timeout after another.
@@ -115,65 +118,58 @@ impl<P: Picker> Coded<P> {
             {
                 *probe_at = now + context.timeout_s(chunk);
                 ask |= ChunkSet::of(chunk);
-                gathering.given_up |= ChunkSet::of(chunk);
+                read.given_up |= ChunkSet::of(chunk);
             }
         }
         for chunk in ask.iter() {
-            gathering.times[chunk] =
-                (now, self.picker.sent(&context, chunk).min(now + context.timeout_s(chunk)));
+            read.times[chunk] = (now, self.picker.sent(&context, chunk).min(now + context.timeout_s(chunk)));
         }
-        gathering.asked |= ask;
-        let awaited = gathering.outstanding() - gathering.given_up;
-        gathering.review_at =
-            awaited.iter().map(|chunk| gathering.times[chunk].1).fold(f64::INFINITY, f64::min);
+        read.asked |= ask;
+        let awaited = read.outstanding() - read.given_up;
+        read.review_at = awaited.iter().map(|chunk| read.times[chunk].1).fold(f64::INFINITY, f64::min);
     }
 }
 
 impl<P: Picker> Strategy for Coded<P> {
-    fn route(&mut self, now: Seconds, gathering: &mut Gathering) -> Route {
-        gathering.cached = self.cache.held(gathering.object);
-        gathering.times.resize(self.setting.layout.n(gathering.object), (now, now));
-        self.top_up(now, gathering);
+    fn route(&mut self, now: Seconds, read: &mut PendingRead) -> Route {
+        read.cached = self.cache.held(read.object);
+        read.times.resize(self.setup.layout.n(read.object), (now, now));
+        self.top_up(now, read);
         Route::Chunks
     }
 
-    fn observe(&mut self, now: Seconds, gathering: &Gathering, chunk: usize) {
-        let context = Context { setting: &self.setting, plan: &self.plan, object: gathering.object, now };
-        let arrived = gathering.arrived.contains(chunk);
-        self.picker.observe(&context, chunk, gathering.times[chunk].0, arrived);
+    fn observe(&mut self, now: Seconds, read: &PendingRead, chunk: usize) {
+        let context = Context { setup: &self.setup, plan: &self.plan, object: read.object, now };
+        let arrived = read.arrived.contains(chunk);
+        self.picker.observe(&context, chunk, read.times[chunk].0, arrived);
         if !arrived || self.suspect_count > 0 {
             self.suspect(context.node(chunk), (!arrived).then(|| now + context.timeout_s(chunk)));
         }
     }
 
-    fn review(&mut self, now: Seconds, gathering: &mut Gathering) {
-        for chunk in (gathering.outstanding() - gathering.given_up).iter() {
-            let context = Context { setting: &self.setting, plan: &self.plan, object: gathering.object, now };
-            let (sent_at, due_at) = gathering.times[chunk];
+    fn review(&mut self, now: Seconds, read: &mut PendingRead) {
+        for chunk in (read.outstanding() - read.given_up).iter() {
+            let context = Context { setup: &self.setup, plan: &self.plan, object: read.object, now };
+            let (sent_at, due_at) = read.times[chunk];
             let timeout_at = sent_at + context.timeout_s(chunk);
             if now >= timeout_at {
-                gathering.given_up |= ChunkSet::of(chunk);
+                read.given_up |= ChunkSet::of(chunk);
                 self.suspect(context.node(chunk), Some(now + context.timeout_s(chunk)));
-            } else if now >= due_at
-                && self.picker.is_worth_racing(&context, sent_at, self.unasked(gathering).0)
-            {
-                gathering.given_up |= ChunkSet::of(chunk);
+            } else if now >= due_at && self.picker.is_worth_racing(&context, sent_at, self.unasked(read).0) {
+                read.given_up |= ChunkSet::of(chunk);
             } else if now >= due_at {
-                gathering.times[chunk].1 = timeout_at.min(now + 0.5 * (now - sent_at) + 1e-6);
+                read.times[chunk].1 = timeout_at.min(now + 0.5 * (now - sent_at) + 1e-6);
             }
         }
-        self.top_up(now, gathering);
+        self.top_up(now, read);
     }
 
     fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges) {
         let counts =
-            [P::USES_SPARE_ROOM.then(|| self.setting.layout.k(object)), Some(self.cache.planned(object))];
+            [P::USES_SPARE_ROOM.then(|| self.setup.layout.k(object)), Some(self.cache.planned(object))];
         for count in counts.into_iter().flatten() {
-            if self.cache.admit(
-                object,
-                self.picker.to_cache(&self.setting, &self.plan, object, count),
-                changes,
-            ) {
+            if self.cache.admit(object, self.picker.to_cache(&self.setup, &self.plan, object, count), changes)
+            {
                 return;
             }
         }

@@ -2,7 +2,7 @@
 //! (n,k-d) pool, and the cached chunks are taken to cost nothing.
 
 use super::chunk_cache::ChunkCache;
-use super::{CacheChanges, Gathering, Route, Setting, Strategy};
+use super::{CacheChanges, PendingRead, Route, Strategy, StrategySetup};
 use crate::model::chunks::{ChunkSet, Place};
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
@@ -10,20 +10,20 @@ use crate::optimizer::Assignment;
 use std::sync::Arc;
 
 pub struct EquivalentPools {
-    setting: Setting,
+    setup: StrategySetup,
     /// Only its books are kept: no chunk is in client memory.
     cache: ChunkCache,
 }
 
 impl EquivalentPools {
-    pub fn new(setting: Setting) -> Self {
-        Self { cache: ChunkCache::new(setting.layout.clone(), setting.budget_bytes), setting }
+    pub fn new(setup: StrategySetup) -> Self {
+        Self { cache: ChunkCache::new(setup.layout.clone(), setup.budget_bytes), setup }
     }
 }
 
 impl Strategy for EquivalentPools {
-    fn route(&mut self, _now: Seconds, gathering: &mut Gathering) -> Route {
-        Route::Whole(Place::Pool(self.cached_chunks(gathering.object) as u8))
+    fn route(&mut self, _now: Seconds, read: &mut PendingRead) -> Route {
+        Route::Whole(Place::Pool(self.cached_chunks(read.object) as u8))
     }
 
     fn offer(&mut self, object: ObjectId, _changes: &mut CacheChanges) {
@@ -39,11 +39,9 @@ impl Strategy for EquivalentPools {
     /// As in the paper, a map that can change needs every object in every pool.
     fn places(&self, object: ObjectId) -> Vec<Place> {
         let needed = |cached: &usize| {
-            self.setting.replans
-                || *cached == self.cache.planned(object)
-                || (self.setting.writes && *cached == 0)
+            self.setup.replans || *cached == self.cache.planned(object) || (self.setup.writes && *cached == 0)
         };
-        (0..=self.setting.layout.k(object)).filter(needed).map(|cached| Place::Pool(cached as u8)).collect()
+        (0..=self.setup.layout.k(object)).filter(needed).map(|cached| Place::Pool(cached as u8)).collect()
     }
 
     fn adopt(&mut self, plan: Arc<Assignment>) {

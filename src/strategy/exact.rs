@@ -1,6 +1,6 @@
 //! `exact`: copies of stored chunks in the cache, so their nodes drop out of the draw.
 
-use super::Setting;
+use super::StrategySetup;
 use super::coded::{Context, Picker};
 use super::functional::Functional;
 use crate::model::chunks::ChunkSet;
@@ -10,20 +10,20 @@ use crate::optimizer::Assignment;
 pub struct Exact(Functional);
 
 impl Exact {
-    pub fn new(setting: &Setting) -> Self {
-        Self(Functional::new(setting))
+    pub fn new(setup: &StrategySetup) -> Self {
+        Self(Functional::new(setup))
     }
 }
 
 impl Picker for Exact {
     /// The optimizer leaves at least d chunks unread. Of those, the ones on the slowest nodes are copied.
-    fn to_cache(&self, setting: &Setting, plan: &Assignment, object: ObjectId, count: usize) -> ChunkSet {
+    fn to_cache(&self, setup: &StrategySetup, plan: &Assignment, object: ObjectId, count: usize) -> ChunkSet {
         // With everything cached, the data chunks spare the decoding.
-        if count == 0 || count == setting.layout.k(object) {
+        if count == 0 || count == setup.layout.k(object) {
             return ChunkSet::range(0..count);
         }
-        let span = setting.layout.span(object);
-        let (shares, service) = (&plan.read_probabilities[span.clone()], &setting.service[span]);
+        let span = setup.layout.span(object);
+        let (shares, service) = (&plan.read_probabilities[span.clone()], &setup.service[span]);
         let mut chunks: Vec<usize> = (0..shares.len()).collect();
         chunks.sort_by(|&a, &b| {
             shares[a].total_cmp(&shares[b]).then(service[b].mean_s.total_cmp(&service[a].mean_s))

@@ -1,6 +1,6 @@
 //! `functional`: extra coded chunks in the cache, and nodes drawn with the plan's probabilities.
 
-use super::Setting;
+use super::StrategySetup;
 use super::coded::{Context, Picker};
 use crate::model::chunks::ChunkSet;
 use crate::model::seed::{self, Random};
@@ -11,14 +11,14 @@ pub struct Functional {
 }
 
 impl Functional {
-    pub fn new(setting: &Setting) -> Self {
-        Self { random: seed::stream(setting.seed, "scheduling") }
+    pub fn new(setup: &StrategySetup) -> Self {
+        Self { random: seed::stream(setup.seed, "scheduling") }
     }
 }
 
 impl Picker for Functional {
     fn pick(&mut self, context: &Context<'_>, count: usize, among: ChunkSet) -> ChunkSet {
-        let probabilities = &context.plan.read_probabilities[context.setting.layout.span(context.object)];
+        let probabilities = &context.plan.read_probabilities[context.setup.layout.span(context.object)];
         let mut picked = systematic_sample(probabilities, self.random.random()) & among;
         // The draw is off only while the cache lags the plan or a node is out. Chance spreads that load.
         while picked.len() != count.min(among.len()) {

@@ -1,6 +1,6 @@
 //! `lru`: whole objects in client memory, the least recently used leaving first.
 
-use super::{CacheChanges, Gathering, Held, Route, Setting, Strategy};
+use super::{CacheChanges, Held, PendingRead, Route, Strategy, StrategySetup};
 use crate::model::chunks::Place;
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::units::Seconds;
@@ -41,10 +41,10 @@ pub struct Lru {
 }
 
 impl Lru {
-    pub fn new(setting: Setting) -> Self {
+    pub fn new(setup: StrategySetup) -> Self {
         Self {
-            layout: setting.layout,
-            budget_bytes: setting.budget_bytes,
+            layout: setup.layout,
+            budget_bytes: setup.budget_bytes,
             used_bytes: 0,
             recency: Recency::default(),
         }
@@ -59,8 +59,8 @@ impl Lru {
 }
 
 impl Strategy for Lru {
-    fn route(&mut self, _now: Seconds, gathering: &mut Gathering) -> Route {
-        if self.recency.touch(gathering.object) { Route::Memory } else { Route::Whole(Place::Pool(0)) }
+    fn route(&mut self, _now: Seconds, read: &mut PendingRead) -> Route {
+        if self.recency.touch(read.object) { Route::Memory } else { Route::Whole(Place::Pool(0)) }
     }
 
     fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges) {

@@ -23,7 +23,7 @@ use std::sync::Arc;
 
 /// What every strategy is given.
 #[derive(Clone)]
-pub struct Setting {
+pub struct StrategySetup {
     pub layout: Arc<Layout>,
     /// For each stored chunk.
     pub service: Arc<[Moments]>,
@@ -41,7 +41,7 @@ pub enum Route {
     /// The whole object is in client memory.
     Memory,
     Whole(Place),
-    /// As the [`Gathering`] now says.
+    /// As the [`PendingRead`] now says.
     Chunks,
 }
 
@@ -58,7 +58,7 @@ pub type CacheChanges = Vec<(ObjectId, Held)>;
 
 /// One request's way to k chunks.
 #[derive(Clone, Debug, Default)]
-pub struct Gathering {
+pub struct PendingRead {
     pub object: ObjectId,
     pub cached: ChunkSet,
     /// The strategy adds to this; the driver sends what is new.
@@ -73,7 +73,7 @@ pub struct Gathering {
     pub times: Vec<(Seconds, Seconds)>,
 }
 
-impl Gathering {
+impl PendingRead {
     pub fn restart(&mut self, object: ObjectId) {
         *self = Self {
             object,
@@ -89,13 +89,13 @@ impl Gathering {
 }
 
 pub trait Strategy {
-    fn route(&mut self, now: Seconds, gathering: &mut Gathering) -> Route;
+    fn route(&mut self, now: Seconds, read: &mut PendingRead) -> Route;
 
     /// A chunk's read ended, possibly after its request was served.
-    fn observe(&mut self, _now: Seconds, _gathering: &Gathering, _chunk: usize) {}
+    fn observe(&mut self, _now: Seconds, _gathering: &PendingRead, _chunk: usize) {}
 
     /// A chunk failed, or the time for a review came.
-    fn review(&mut self, _now: Seconds, _gathering: &mut Gathering) {}
+    fn review(&mut self, _now: Seconds, _gathering: &mut PendingRead) {}
 
     /// The object was read and its bytes are at hand, so caching it costs no traffic.
     fn offer(&mut self, _object: ObjectId, _changes: &mut CacheChanges) {}
@@ -125,17 +125,15 @@ pub trait Strategy {
 }
 
 /// Planned strategies need [`Strategy::adopt`] before their first request.
-pub fn build(name: StrategyName, setting: Setting) -> Box<dyn Strategy> {
+pub fn build(name: StrategyName, setup: StrategySetup) -> Box<dyn Strategy> {
     match name {
         StrategyName::NoCache | StrategyName::CephTier | StrategyName::CephTierStock => {
             Box::new(passthrough::Passthrough)
         }
-        StrategyName::EquivalentPools => Box::new(equivalent_pools::EquivalentPools::new(setting)),
-        StrategyName::Lru => Box::new(lru::Lru::new(setting)),
-        StrategyName::Exact => Box::new(coded::Coded::new(exact::Exact::new(&setting), setting)),
-        StrategyName::Functional => {
-            Box::new(coded::Coded::new(functional::Functional::new(&setting), setting))
-        }
-        StrategyName::Adaptive => Box::new(coded::Coded::new(adaptive::Adaptive::new(&setting), setting)),
+        StrategyName::EquivalentPools => Box::new(equivalent_pools::EquivalentPools::new(setup)),
+        StrategyName::Lru => Box::new(lru::Lru::new(setup)),
+        StrategyName::Exact => Box::new(coded::Coded::new(exact::Exact::new(&setup), setup)),
+        StrategyName::Functional => Box::new(coded::Coded::new(functional::Functional::new(&setup), setup)),
+        StrategyName::Adaptive => Box::new(coded::Coded::new(adaptive::Adaptive::new(&setup), setup)),
     }
 }

@@ -1,6 +1,6 @@
 //! `no-cache` and `ceph-tier`: every request goes to the (n,k) pool, and Ceph does the rest.
 
-use super::{CacheChanges, Gathering, Route, Strategy};
+use super::{CacheChanges, PendingRead, Route, Strategy};
 use crate::model::chunks::Place;
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
@@ -8,7 +8,7 @@ use crate::model::units::Seconds;
 pub struct Passthrough;
 
 impl Strategy for Passthrough {
-    fn route(&mut self, _now: Seconds, _gathering: &mut Gathering) -> Route {
+    fn route(&mut self, _now: Seconds, _gathering: &mut PendingRead) -> Route {
         Route::Whole(Place::Pool(0))
     }
 

@@ -3,12 +3,12 @@ use crate::model::seed;
 use rand::RngExt;
 use std::collections::HashMap;
 
-fn setting(sizes: &[u64], budget_bytes: u64) -> Setting {
+fn setup(sizes: &[u64], budget_bytes: u64) -> StrategySetup {
     let mut layout = Layout::new(7);
     sizes.iter().for_each(|&bytes| layout.push(bytes, 4, &[0, 1, 2, 3, 4, 5, 6]));
     let service = vec![Moments::gamma(0.01, 0.0); layout.stored_chunks()].into();
     let adapting = Adapting::default();
-    Setting {
+    StrategySetup {
         layout: layout.into(),
         service,
         budget_bytes,
@@ -30,25 +30,25 @@ fn plan(cached_chunks: &[u8]) -> Arc<Assignment> {
     })
 }
 
-fn route(strategy: &mut dyn Strategy, now: f64, object: ObjectId) -> Gathering {
-    let mut gathering = Gathering::default();
-    gathering.restart(object);
-    strategy.route(now, &mut gathering);
-    gathering
+fn route(strategy: &mut dyn Strategy, now: f64, object: ObjectId) -> PendingRead {
+    let mut read = PendingRead::default();
+    read.restart(object);
+    strategy.route(now, &mut read);
+    read
 }
 
 #[test]
 fn functional_draws_k_minus_d_distinct_nodes_with_the_plans_marginals() {
     let probabilities = [1.0, 0.05, 0.7, 0.0, 0.45, 0.5, 0.3];
-    let mut strategy = build(StrategyName::Functional, setting(&[400], 100));
+    let mut strategy = build(StrategyName::Functional, setup(&[400], 100));
     strategy
         .adopt(Arc::new(Assignment { read_probabilities: probabilities.to_vec(), ..(*plan(&[1])).clone() }));
     strategy.offer(0, &mut Vec::new());
     let (draws, mut counts) = (200_000.0, [0.0; 7]);
     for _ in 0..draws as usize {
-        let gathering = route(&mut *strategy, 0.0, 0);
-        assert_eq!((gathering.asked.len(), gathering.cached), (3, ChunkSet::of(7)));
-        gathering.asked.iter().for_each(|chunk| counts[chunk] += 1.0);
+        let read = route(&mut *strategy, 0.0, 0);
+        assert_eq!((read.asked.len(), read.cached), (3, ChunkSet::of(7)));
+        read.asked.iter().for_each(|chunk| counts[chunk] += 1.0);
     }
     for (count, probability) in counts.iter().zip(probabilities) {
         let sigma = f64::sqrt(draws * probability * (1.0 - probability));
@@ -58,19 +58,19 @@ fn functional_draws_k_minus_d_distinct_nodes_with_the_plans_marginals() {
 
 #[test]
 fn exact_copies_the_chunks_that_the_plan_does_not_read() {
-    let mut strategy = build(StrategyName::Exact, setting(&[400], 200));
+    let mut strategy = build(StrategyName::Exact, setup(&[400], 200));
     let read_probabilities = vec![0.4, 0.0, 0.4, 0.4, 0.4, 0.0, 0.4];
     strategy.adopt(Arc::new(Assignment { read_probabilities, ..(*plan(&[2])).clone() }));
     strategy.offer(0, &mut Vec::new());
-    let gathering = route(&mut *strategy, 0.0, 0);
-    assert_eq!(gathering.cached, [1, 5].into_iter().collect());
-    assert!(gathering.asked.len() == 2 && (gathering.asked & gathering.cached).is_empty());
+    let read = route(&mut *strategy, 0.0, 0);
+    assert_eq!(read.cached, [1, 5].into_iter().collect());
+    assert!(read.asked.len() == 2 && (read.asked & read.cached).is_empty());
 }
 
 #[test]
 fn lru_evicts_the_least_recently_used() {
     let (mut strategy, mut changes) =
-        (build(StrategyName::Lru, setting(&[100, 100, 100, 999], 200)), Vec::new());
+        (build(StrategyName::Lru, setup(&[100, 100, 100, 999], 200)), Vec::new());
     for object in [0, 1, 0, 2, 3] {
         strategy.offer(object, &mut changes);
     }
@@ -80,7 +80,7 @@ fn lru_evicts_the_least_recently_used() {
 #[test]
 fn a_new_plan_adds_chunks_at_the_next_read_and_evicts_only_for_room() {
     for name in [StrategyName::Functional, StrategyName::EquivalentPools] {
-        let mut strategy = build(name, setting(&[400; 3], 400));
+        let mut strategy = build(name, setup(&[400; 3], 400));
         let held = |strategy: &dyn Strategy| [0, 1, 2].map(|object| strategy.cached_chunks(object));
         strategy.adopt(plan(&[4, 0, 0]));
         strategy.offer(0, &mut Vec::new());
@@ -101,7 +101,7 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
     let sizes: Vec<u64> =
         (0..40).map(|object| if object == 0 { 0 } else { random.random_range(1..5000) }).collect();
     for name in [StrategyName::Lru, StrategyName::Exact, StrategyName::Functional, StrategyName::Adaptive] {
-        let (mut strategy, mut memory) = (build(name, setting(&sizes, 20_000)), HashMap::new());
+        let (mut strategy, mut memory) = (build(name, setup(&sizes, 20_000)), HashMap::new());
         let mut most = 0;
         for step in 0..20_000 {
             let (object, mut changes) = (random.random_range(0..40), Vec::new());
@@ -139,7 +139,7 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
 
 #[test]
 fn adaptive_avoids_a_queue_and_races_a_read_that_is_overdue() {
-    let mut strategy = build(StrategyName::Adaptive, setting(&[400], 200));
+    let mut strategy = build(StrategyName::Adaptive, setup(&[400], 200));
     strategy.adopt(plan(&[2]));
     strategy.offer(0, &mut Vec::new());
     let (mut first, second) = (route(&mut *strategy, 0.0, 0), route(&mut *strategy, 0.001, 0));

@@ -3,15 +3,15 @@
 use super::client;
 use super::objects::Objects;
 use super::prepare::{self, Prepared};
-use super::site::{Checked, Site};
+use super::session::{Preflight, Session};
 use super::team::Exchange;
 use super::tiering::{self, Attached};
-use crate::campaign::cell::Warmed;
+use crate::campaign::cell::WarmClient;
 use crate::campaign::schedule::{Group, Job};
 use crate::campaign::{Bench, Measured};
 use crate::ceph::blueprint::{BASE_POOL, CHUNK_POOL, PoolPlan, Role};
 use crate::ceph::movement::{MAX_ATTEMPTS, PgTracker};
-use crate::ceph::watch::{DATA_MOVED, Wanted, Watch};
+use crate::ceph::watch::{DATA_MOVED, Watch, WatchedOsds};
 use crate::ceph::{pools, tier};
 use crate::console::say;
 use crate::driver::Failure;
@@ -21,16 +21,16 @@ use crate::interrupt;
 use crate::model::layout::Layout;
 use crate::model::results::Testbed;
 use crate::model::settings::{Action, Fault};
-use crate::sandbox::faults::Script;
+use crate::sandbox::faults::FaultInjector;
 use anyhow::{Context, Result};
 use serde_json::json;
 use std::time::Duration;
 
 pub struct LiveBench<'a> {
-    site: &'a Site,
+    session: &'a Session,
     group: &'a Group<'a>,
     exchange: Option<&'a Exchange>,
-    checked: Checked,
+    preflight: Preflight,
     testbed: Testbed,
     tracker: PgTracker,
     objects: Objects<'a>,
@@ -51,13 +51,13 @@ fn warn_of(outcome: Result<()>) {
 
 impl<'a> LiveBench<'a> {
     pub fn prepare(
-        site: &'a Site,
+        session: &'a Session,
         group: &'a Group<'a>,
-        mut checked: Checked,
+        mut preflight: Preflight,
         exchange: Option<&'a Exchange>,
     ) -> Result<Self> {
-        let Prepared { testbed, tracker, objects } = prepare::prepare(site, group, &mut checked)?;
-        Ok(Self { site, group, exchange, checked, testbed, tracker, objects })
+        let Prepared { testbed, tracker, objects } = prepare::prepare(session, group, &mut preflight)?;
+        Ok(Self { session, group, exchange, preflight, testbed, tracker, objects })
     }
 
     pub fn clean_up(self) {
@@ -66,23 +66,23 @@ impl<'a> LiveBench<'a> {
 
     /// A size-1 pool stalls the cluster's maintenance, so it goes once no cell from `job` on reads it.
     fn remove_spent_chunk_pool(&mut self, job: &Job<'_>) -> Result<()> {
-        let blueprint = &mut self.checked.blueprint;
+        let blueprint = &mut self.preflight.blueprint;
         let to_come = self.group.jobs.iter().filter(|other| other.index >= job.index);
         if blueprint.find(CHUNK_POOL).is_some() && !prepare::reads_chunks(to_come, blueprint) {
             self.objects.unload_chunks();
-            prepare::remove_pool(self.site, blueprint, CHUNK_POOL)?;
+            prepare::remove_pool(self.session, blueprint, CHUNK_POOL)?;
         }
         Ok(())
     }
 
     /// Makes the tier's pool if the cell needs it, and returns the pools whose moves would disturb the cell.
     fn pools_of(&self, job: &Job<'_>) -> Result<Vec<PoolPlan>> {
-        let blueprint = &self.checked.blueprint;
+        let blueprint = &self.preflight.blueprint;
         let mut pools = blueprint.lasting_pools();
         if job.strategy.is_tier() {
             let cache = blueprint.find(Role::TierCache).context("the tier has no pool")?;
-            if !pools::exists(&self.site.cluster, &cache.name)? {
-                pools::ask_for(&self.site.cluster, blueprint, cache)?;
+            if !pools::exists(&self.session.cluster, &cache.name)? {
+                pools::ask_for(&self.session.cluster, blueprint, cache)?;
             }
             pools.push(cache.clone());
         }
@@ -93,7 +93,7 @@ impl<'a> LiveBench<'a> {
     ///
     /// They stay put while the pools are degraded: moving them would be a repair that the other strategies lack.
     fn follow_placement(&mut self) -> bool {
-        let map = |role: Role| self.tracker.map(&self.checked.blueprint.find(role)?.name);
+        let map = |role: Role| self.tracker.map(&self.preflight.blueprint.find(role)?.name);
         let current = &self.objects.dataset.placement;
         let n = self.group.profile().code.n;
         let Some(next) = map(BASE_POOL).and_then(|base| current.following(n, base, map(CHUNK_POOL))) else {
@@ -119,23 +119,23 @@ impl<'a> LiveBench<'a> {
         }
         let began_still = self.tracker.began_still();
         let is_in_place = self.follow_placement();
-        let warmed = Warmed::new(job, &self.objects.ground, 0, true);
+        let warm_client = WarmClient::new(job, &self.objects.calibrated, 0, true);
         // Objects whose last write failed are written again. If that fails too, their reads count as failed.
-        let loaded = self.objects.load(&warmed);
+        let loaded = self.objects.load(&warm_client);
         self.objects.set_timeout(job.op_timeout_s())?;
 
-        let attach = || tiering::attach(self.site, &self.objects, job, &warmed.sequence);
+        let attach = || tiering::attach(self.session, &self.objects, job, &warm_client.sequence);
         let attached = job.strategy.is_tier().then(attach).transpose()?;
         if let Some(Attached::Refused(reason)) = &attached {
-            tiering::detach(self.site, &mut self.objects, job)?;
+            tiering::detach(self.session, &mut self.objects, job)?;
             let measured = Measured::Skipped(format!("this cluster refuses cache tiering: {reason}"));
             return Ok(Attempt { measured, disturbance: None });
         }
-        if self.checked.findings.drops_caches {
+        if self.preflight.findings.drops_caches {
             warn_of(self.drop_caches());
         }
 
-        let mut measured = self.watched(job, warmed)?;
+        let mut measured = self.watched(job, warm_client)?;
         let Measured::Done(measurement, _) = &mut measured else {
             return Ok(Attempt { measured, disturbance: None });
         };
@@ -183,23 +183,23 @@ impl<'a> LiveBench<'a> {
     }
 
     fn drop_caches(&self) -> Result<()> {
-        for osd in Wanted::all_load(&self.checked.survey) {
-            self.site.cluster.osd(osd, json!({ "prefix": "cache drop" }))?;
+        for osd in WatchedOsds::all_load(&self.preflight.survey) {
+            self.session.cluster.osd(osd, json!({ "prefix": "cache drop" }))?;
         }
         Ok(())
     }
 
     fn finish_tier(&mut self, job: &Job<'_>, attached: &Attached, measurement: &mut Measurement) {
-        let cache = tiering::cache_pool(self.site, job);
-        measurement.fill_bytes = tier::fill_bytes(&self.site.cluster, &cache, &self.objects.dataset).ok();
+        let cache = tiering::cache_pool(self.session, job);
+        measurement.fill_bytes = tier::fill_bytes(&self.session.cluster, &cache, &self.objects.dataset).ok();
         if matches!(attached, Attached::MaybeCold) {
             measurement
                 .mark("reads failed while the tier was being warmed, so it may have been cold".to_owned());
         }
-        if self.checked.survey.throttles_promotion() {
+        if self.preflight.survey.throttles_promotion() {
             measurement.mark("tier promotion was throttled, which handicaps this baseline".to_owned());
         }
-        warn_of(tiering::detach(self.site, &mut self.objects, job));
+        warn_of(tiering::detach(self.session, &mut self.objects, job));
     }
 
     /// After trouble, waits until the cluster is whole and its OSDs have worked off their backlog.
@@ -207,40 +207,40 @@ impl<'a> LiveBench<'a> {
         // The manager learns of a restarted OSD's PGs a moment after the fact.
         std::thread::sleep(Duration::from_secs(2));
         self.tracker.doubt_cleanness();
-        self.tracker.settle(&self.checked.blueprint.lasting_pools(), Duration::ZERO, 1)?;
+        self.tracker.settle(&self.preflight.blueprint.lasting_pools(), Duration::ZERO, 1)?;
         self.objects.wait_for_backlog()
     }
 
     /// Drives the cell, here or on the clients, with the cluster watched and the faults injected.
-    fn watched(&mut self, job: &Job<'_>, warmed: Warmed<'_>) -> Result<Measured> {
-        let site = self.site;
-        let survey = &self.checked.survey;
-        let wanted = Wanted {
-            load: if site.has_emulated_disks() { Vec::new() } else { Wanted::all_load(survey) },
+    fn watched(&mut self, job: &Job<'_>, warm_client: WarmClient<'_>) -> Result<Measured> {
+        let session = self.session;
+        let survey = &self.preflight.survey;
+        let wanted = WatchedOsds {
+            load: if session.has_emulated_disks() { Vec::new() } else { WatchedOsds::all_load(survey) },
             tier: if job.strategy.is_tier() { survey.fast.osds() } else { Vec::new() },
         };
         let mut observers = None;
         let observe = |lead_s: f64| -> Result<Clock> {
-            let control = site.sandbox.as_ref().map(|sandbox| sandbox.control()).transpose()?;
+            let control = session.sandbox.as_ref().map(|sandbox| sandbox.control()).transpose()?;
             let clock = Clock::reading(-job.point.workload.rampup_s - lead_s);
             observers = Some((
-                Watch::start(&site.cluster, wanted, clock),
-                control.map(|control| Script::start(control, &job.point.campaign.faults, clock)),
+                Watch::start(&session.cluster, wanted, clock),
+                control.map(|control| FaultInjector::start(control, &job.point.campaign.faults, clock)),
             ));
             Ok(clock)
         };
-        let Objects { runtime, dataset, stock, .. } = &mut self.objects;
+        let Objects { runtime, dataset, versions, .. } = &mut self.objects;
         let mut measured = match self.exchange {
             Some(exchange) => {
-                exchange.conduct(site, job, &dataset.placement, &self.testbed.service_times, observe)
+                exchange.conduct(session, job, &dataset.placement, &self.testbed.service_times, observe)
             }
-            None => runtime.block_on(client::drive(warmed, dataset, stock, || observe(0.05))),
+            None => runtime.block_on(client::drive(warm_client, dataset, versions, || observe(0.05))),
         };
         let mut unused = Measurement::default();
         let measurement =
             if let Ok(Measured::Done(measurement, _)) = &mut measured { measurement } else { &mut unused };
-        if let Some((watch, script)) = observers {
-            let loads = script.map(Script::finish).transpose()?.unwrap_or_default();
+        if let Some((watch, injector)) = observers {
+            let loads = injector.map(FaultInjector::finish).transpose()?.unwrap_or_default();
             watch.finish(measurement);
             measurement.osds.extend(loads);
         }
@@ -272,12 +272,12 @@ impl Bench for LiveBench<'_> {
     }
 
     fn layout(&self) -> &Layout {
-        &self.objects.ground.layout
+        &self.objects.calibrated.layout
     }
 
     fn measure(&mut self, job: &Job<'_>) -> Result<Measured> {
         self.remove_spent_chunk_pool(job)?;
-        let measured = match self.checked.blueprint.why_skipped(job.strategy) {
+        let measured = match self.preflight.blueprint.why_skipped(job.strategy) {
             Some(reason) => Measured::Skipped(reason.to_owned()),
             None => self.measure_until_undisturbed(job)?,
         };

@@ -1,15 +1,17 @@
 //! Calibration, by itself or as part of a run.
 
-use super::site::{Checked, Site, check_sandbox, warn};
+use super::session::{Preflight, Session, check_sandbox, warn};
 use crate::campaign::Options;
 use crate::ceph::blueprint::{Needs, PoolPlan, Role};
 use crate::ceph::calibrate::Calibration;
 use crate::ceph::movement::{MAX_ATTEMPTS, PgTracker};
 use crate::ceph::plausible;
 use crate::ceph::spread::span_bytes;
-use crate::ceph::watch::{DATA_MOVED, Wanted, Watch};
+use crate::ceph::watch::{DATA_MOVED, Watch, WatchedOsds};
 use crate::console::say;
-use crate::driver::{self, measurement::Measurement, pacer::Clock};
+use crate::driver;
+use crate::driver::measurement::Measurement;
+use crate::driver::pacer::Clock;
 use crate::model::chunks::Place;
 use crate::model::profile::Profile;
 use crate::model::results::Testbed;
@@ -19,26 +21,26 @@ use std::time::Instant;
 
 /// Measures each class that the blueprint has calibrated sizes for, and adds the times to the testbed.
 pub(super) fn measure(
-    site: &Site,
-    checked: &Checked,
+    session: &Session,
+    preflight: &Preflight,
     tracker: &mut PgTracker,
     profile: &Profile,
     samples: usize,
     testbed: &mut Testbed,
 ) -> Result<()> {
     let is_calibrated = |pool: &&PoolPlan| !pool.calibrated_sizes.is_empty();
-    for pool in checked.blueprint.pools.iter().filter(is_calibrated) {
+    for pool in preflight.blueprint.pools.iter().filter(is_calibrated) {
         let class_name = if pool.fast { &profile.cluster.fast_class } else { &profile.cluster.slow_class };
         say!("calibrate: measuring the service time of each OSD of class {class_name}");
         let calibration = Calibration {
             pool: &pool.name,
-            class: checked.survey.class(pool.fast),
+            class: preflight.survey.class(pool.fast),
             fast: pool.fast,
             chunk_sizes: &pool.calibrated_sizes,
-            span_bytes: span_bytes(&checked.survey, profile),
+            span_bytes: span_bytes(&preflight.survey, profile),
             samples,
         };
-        let (rows, is_disturbed) = measure_undisturbed(site, checked, tracker, &calibration)?;
+        let (rows, is_disturbed) = measure_undisturbed(session, preflight, tracker, &calibration)?;
         let mut unreached = calibration.class.osds();
         unreached.retain(|osd| !rows.iter().any(|row| row.osds.contains(osd)));
         if !unreached.is_empty() {
@@ -68,19 +70,19 @@ pub(super) fn measure(
 /// backfill slows the disks.
 /// Returns the rows, and whether even the last attempt was disturbed.
 fn measure_undisturbed(
-    site: &Site,
-    checked: &Checked,
+    session: &Session,
+    preflight: &Preflight,
     tracker: &mut PgTracker,
     calibration: &Calibration<'_>,
 ) -> Result<(Vec<ServiceTime>, bool)> {
-    let pools = checked.blueprint.lasting_pools();
-    let connection = site.target.connect_for_io(120.0)?;
+    let pools = preflight.blueprint.lasting_pools();
+    let connection = session.target.connect_for_io(120.0)?;
     let mut length = calibration.expected_length();
     let mut attempt = 1;
     loop {
         tracker.settle(&pools, length, attempt)?;
         let began_still = tracker.began_still();
-        let watch = Watch::start(&site.cluster, Wanted::default(), Clock::reading(0.0));
+        let watch = Watch::start(&session.cluster, WatchedOsds::default(), Clock::reading(0.0));
         let started = Instant::now();
         let rows = driver::runtime()?.block_on(calibration.measure(&connection));
         length = started.elapsed();
@@ -110,12 +112,12 @@ pub fn calibrate(
     needs.pool(Role::Data(Place::Chunks)).calibrated_sizes = chunk_sizes.to_vec();
     needs.pool(Role::FastChunks).calibrated_sizes = object_sizes;
     check_sandbox(&needs, profile, &[], options)?;
-    Site::open(profile, options, None, &format!("{:08x}", rand::random::<u32>()))?.visit(|site| {
-        let mut checked = site.check(&site.run, &needs, profile)?;
-        let mut testbed = site.apply(&mut checked)?;
-        site.create_pools(&mut checked, &mut testbed)?;
-        let mut tracker = PgTracker::new(&site.cluster, &profile.cluster, &checked.survey);
-        measure(site, &checked, &mut tracker, profile, samples, &mut testbed)?;
+    Session::open(profile, options, None, &format!("{:08x}", rand::random::<u32>()))?.visit(|session| {
+        let mut preflight = session.check(&session.run, &needs, profile)?;
+        let mut testbed = session.apply(&mut preflight)?;
+        session.create_pools(&mut preflight, &mut testbed)?;
+        let mut tracker = PgTracker::new(&session.cluster, &profile.cluster, &preflight.survey);
+        measure(session, &preflight, &mut tracker, profile, samples, &mut testbed)?;
         Ok(testbed.service_times)
     })
 }

@@ -8,29 +8,30 @@ mod objects;
 mod prepare;
 mod preview;
 mod script;
-mod site;
+mod session;
 pub mod team;
 mod tiering;
 
 pub use calibration::calibrate;
 pub(super) use preview::{describe_groups, describe_script};
 pub(super) use script::run_script;
-pub use site::target;
+pub use session::target;
 
 use super::journal::Journal;
 use super::schedule::Group;
 use super::{Options, measure_all};
 use crate::console::say;
-use crate::model::{settings::StrategyName, units::Bytes};
+use crate::model::settings::StrategyName;
+use crate::model::units::Bytes;
 use anyhow::{Result, ensure};
 use bench::LiveBench;
-use site::Site;
+use session::Session;
 
 pub(super) fn run(groups: &[Group<'_>], options: &Options, journal: &mut Journal) -> Result<()> {
     let exchange =
         options.team.map(|team| team::Exchange::open(&journal.folder, team, groups)).transpose()?;
     for group in groups.iter().filter(|group| !group.jobs.is_empty()) {
-        site::check_sandbox(
+        session::check_sandbox(
             &needs::of_group(group),
             group.profile(),
             &group.points[0].campaign.faults,
@@ -42,23 +43,23 @@ pub(super) fn run(groups: &[Group<'_>], options: &Options, journal: &mut Journal
     }) {
         let todo: Vec<&Group<'_>> = together.iter().filter(|group| !group.jobs.is_empty()).collect();
         // A resumed run with no cell left may still have pools to remove.
-        if todo.is_empty() && !Site::outlasts_run(together[0].profile(), options)? {
+        if todo.is_empty() && !Session::outlasts_run(together[0].profile(), options)? {
             continue;
         }
-        Site::open(together[0].profile(), options, None, journal.run_id())?.visit(|site| {
-            site.bind(journal)?;
+        Session::open(together[0].profile(), options, None, journal.run_id())?.visit(|session| {
+            session.bind(journal)?;
             // All are checked first, so that a night's campaign does not fail at its last point.
-            let checked: Vec<_> = todo
+            let preflight: Vec<_> = todo
                 .iter()
-                .map(|group| site.check(&site.run, &needs::of_group(group), group.profile()))
+                .map(|group| session.check(&session.run, &needs::of_group(group), group.profile()))
                 .collect::<Result<_>>()?;
             todo.iter().try_for_each(|group| require_memory(group))?;
-            for (group, checked) in todo.iter().zip(checked) {
-                let mut bench = LiveBench::prepare(site, group, checked, exchange.as_ref())?;
+            for (group, preflight) in todo.iter().zip(preflight) {
+                let mut bench = LiveBench::prepare(session, group, preflight, exchange.as_ref())?;
                 measure_all(&mut bench, group, journal)?;
                 say!("cleanup: deleting the objects");
                 bench.clean_up();
-                site.remove_pools()?;
+                session.remove_pools()?;
             }
             Ok(())
         })?;

@@ -1,12 +1,12 @@
 //! A group's objects on the cluster: where they are, which are written, and the connection that reaches them.
 
 use super::client;
-use super::site::Site;
-use crate::campaign::cell::{Ground, Warmed};
+use super::session::Session;
+use crate::campaign::cell::{CalibratedLayout, WarmClient};
 use crate::campaign::schedule::Group;
 use crate::ceph::blueprint::{Blueprint, Role};
 use crate::ceph::placement::Placement;
-use crate::ceph::{Cluster, Dataset, Stock};
+use crate::ceph::{Cluster, Dataset, ObjectVersions};
 use crate::console::say;
 use crate::driver::{self, Failure};
 use crate::interrupt;
@@ -21,7 +21,7 @@ use std::sync::Arc;
 use tokio::runtime::Runtime;
 
 pub struct Objects<'a> {
-    site: &'a Site,
+    session: &'a Session,
     group: &'a Group<'a>,
     service_times: Vec<ServiceTime>,
     /// The pools that hold objects.
@@ -31,15 +31,15 @@ pub struct Objects<'a> {
     timeout_s: Seconds,
     /// Loading must not fail for a timeout that a campaign has set short on purpose.
     loading_timeout_s: Seconds,
-    pub ground: Ground,
+    pub calibrated: CalibratedLayout,
     pub dataset: Arc<Dataset>,
-    pub stock: Stock,
+    pub versions: ObjectVersions,
     pub runtime: Runtime,
 }
 
 impl<'a> Objects<'a> {
     pub fn open(
-        site: &'a Site,
+        session: &'a Session,
         group: &'a Group<'a>,
         blueprint: &Blueprint,
         placement: Placement,
@@ -50,57 +50,57 @@ impl<'a> Objects<'a> {
         let places: Vec<Place> = blueprint.pools.iter().filter_map(|pool| place(pool.role)).collect();
         let usual_timeout_s = Limits::default().op_timeout_s(group.points[0].workload.largest_object());
         let timeout_s = group.jobs[0].op_timeout_s().max(usual_timeout_s);
-        let connection = site.target.connect_for_io(timeout_s)?;
-        let ground = client::ground(&placement, group.sizes(), profile.code.k, service_times);
+        let connection = session.target.connect_for_io(timeout_s)?;
+        let calibrated = client::calibrated(&placement, group.sizes(), profile.code.k, service_times);
         let dataset =
-            Dataset::open(&connection, &site.run, &places, ground.layout.clone(), placement, profile)?;
+            Dataset::open(&connection, &session.run, &places, calibrated.layout.clone(), placement, profile)?;
         Ok(Self {
-            site,
+            session,
             group,
             service_times: service_times.to_vec(),
             places,
             connection,
             timeout_s,
             loading_timeout_s: timeout_s,
-            ground,
+            calibrated,
             dataset: dataset.into(),
-            stock: Stock::new(),
+            versions: ObjectVersions::new(),
             runtime: driver::runtime()?,
         })
     }
 
     /// Returns the dataset as it was.
-    fn reopen(&mut self, ground: Option<Ground>, placement: Placement) -> Result<Arc<Dataset>> {
-        let layout = ground.as_ref().unwrap_or(&self.ground).layout.clone();
+    fn reopen(&mut self, calibrated: Option<CalibratedLayout>, placement: Placement) -> Result<Arc<Dataset>> {
+        let layout = calibrated.as_ref().unwrap_or(&self.calibrated).layout.clone();
         let profile = self.group.profile();
         let dataset =
-            Dataset::open(&self.connection, &self.site.run, &self.places, layout, placement, profile)?;
-        if let Some(ground) = ground {
-            self.ground = ground;
+            Dataset::open(&self.connection, &self.session.run, &self.places, layout, placement, profile)?;
+        if let Some(calibrated) = calibrated {
+            self.calibrated = calibrated;
         }
         Ok(std::mem::replace(&mut self.dataset, dataset.into()))
     }
 
     pub fn set_timeout(&mut self, timeout_s: Seconds) -> Result<()> {
         if timeout_s != self.timeout_s {
-            self.connection = self.site.target.connect_for_io(timeout_s)?;
+            self.connection = self.session.target.connect_for_io(timeout_s)?;
             self.timeout_s = timeout_s;
             self.reopen(None, self.dataset.placement.clone())?;
         }
         Ok(())
     }
 
-    /// Writes what the strategy needs and the stock lacks.
-    pub fn load(&mut self, warmed: &Warmed<'_>) -> Result<()> {
+    /// Writes what the strategy needs and is not there yet.
+    pub fn load(&mut self, warm_client: &WarmClient<'_>) -> Result<()> {
         let mut wanted = Vec::new();
-        for object in self.ground.layout.objects() {
-            wanted.extend(warmed.strategy.places(object).into_iter().map(|place| (place, object)));
+        for object in self.calibrated.layout.objects() {
+            wanted.extend(warm_client.strategy.places(object).into_iter().map(|place| (place, object)));
         }
-        if wanted.iter().all(|entry| self.stock.contains_key(entry)) {
+        if wanted.iter().all(|entry| self.versions.contains_key(entry)) {
             return Ok(());
         }
         self.set_timeout(self.loading_timeout_s)?;
-        self.runtime.block_on(self.dataset.load(&mut self.stock, wanted))
+        self.runtime.block_on(self.dataset.load(&mut self.versions, wanted))
     }
 
     /// Moves the chunks to where a newer placement has them. Ceph has moved everything else by itself.
@@ -110,10 +110,10 @@ impl<'a> Objects<'a> {
         }
         self.set_timeout(self.loading_timeout_s)?;
         let k = self.group.profile().code.k;
-        let ground = (!placement.has_same_osds(&self.dataset.placement))
-            .then(|| client::ground(&placement, self.group.sizes(), k, &self.service_times));
-        let before = self.reopen(ground, placement)?;
-        let moved = self.runtime.block_on(self.dataset.relocate(&before, &mut self.stock))?;
+        let calibrated = (!placement.has_same_osds(&self.dataset.placement))
+            .then(|| client::calibrated(&placement, self.group.sizes(), k, &self.service_times));
+        let before = self.reopen(calibrated, placement)?;
+        let moved = self.runtime.block_on(self.dataset.relocate(&before, &mut self.versions))?;
         if moved > 0 {
             say!("placement: moved {moved} chunks to follow the new maps");
         }
@@ -122,14 +122,14 @@ impl<'a> Objects<'a> {
 
     /// Deletes the chunks now, so that the OSDs have little to do in the background once their pool goes.
     pub fn unload_chunks(&mut self) {
-        let chunks = self.stock.extract_if(|&(place, _), _| place == Place::Chunks);
+        let chunks = self.versions.extract_if(|&(place, _), _| place == Place::Chunks);
         let chunks: Vec<(Place, ObjectId)> = chunks.map(|(entry, _)| entry).collect();
         self.runtime.block_on(self.dataset.unload(&chunks));
         self.places.retain(|&place| place != Place::Chunks);
     }
 
     pub fn unload_all(self) {
-        self.runtime.block_on(self.dataset.unload(&Vec::from_iter(self.stock.into_keys())));
+        self.runtime.block_on(self.dataset.unload(&Vec::from_iter(self.versions.into_keys())));
     }
 
     /// Waits, for up to a minute, until the OSDs have worked off the reads that an overload left queued.
@@ -139,7 +139,7 @@ impl<'a> Objects<'a> {
             self.dataset.fetch(object, source)
         };
         for _ in 0..(60.0 / self.timeout_s).ceil() as u32 {
-            let probes = self.stock.keys().take(self.dataset.concurrency()).map(probe);
+            let probes = self.versions.keys().take(self.dataset.concurrency()).map(probe);
             if !self.runtime.block_on(join_all(probes)).contains(&Err(Failure::Timeout)) {
                 break;
             }

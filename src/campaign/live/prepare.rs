@@ -2,8 +2,8 @@
 
 use super::calibration;
 use super::objects::Objects;
-use super::site::{Checked, Site, warn};
-use crate::campaign::cell::Warmed;
+use super::session::{Preflight, Session, warn};
+use crate::campaign::cell::WarmClient;
 use crate::campaign::schedule::{Group, Job};
 use crate::ceph::blueprint::{BASE_POOL, Blueprint, CHUNK_POOL, Role};
 use crate::ceph::calibrate::DEFAULT_SAMPLES;
@@ -25,35 +25,39 @@ pub struct Prepared<'a> {
     pub objects: Objects<'a>,
 }
 
-pub fn prepare<'a>(site: &'a Site, group: &'a Group<'a>, checked: &mut Checked) -> Result<Prepared<'a>> {
+pub fn prepare<'a>(
+    session: &'a Session,
+    group: &'a Group<'a>,
+    preflight: &mut Preflight,
+) -> Result<Prepared<'a>> {
     let profile = group.profile();
     let slows_disks = group.points[0].campaign.faults.iter().any(|fault| fault.action == Action::Slow);
     require!(
-        !slows_disks || site.has_emulated_disks(),
+        !slows_disks || session.has_emulated_disks(),
         "faults: only emulated disks can be slowed, and this sandbox has none; make FUSE available"
     );
-    require_service_times(&profile.service_times, &checked.survey.slow, profile.code.n)?;
-    let mut testbed = site.apply(checked)?;
-    say!("init: creating {} pools", checked.blueprint.pools.len());
-    site.create_pools(checked, &mut testbed)?;
+    require_service_times(&profile.service_times, &preflight.survey.slow, profile.code.n)?;
+    let mut testbed = session.apply(preflight)?;
+    say!("init: creating {} pools", preflight.blueprint.pools.len());
+    session.create_pools(preflight, &mut testbed)?;
 
-    let mut tracker = PgTracker::new(&site.cluster, &profile.cluster, &checked.survey);
+    let mut tracker = PgTracker::new(&session.cluster, &profile.cluster, &preflight.survey);
     testbed.service_times = profile.service_times.clone();
-    calibration::measure(site, checked, &mut tracker, profile, DEFAULT_SAMPLES, &mut testbed)?;
-    remove_pool(site, &mut checked.blueprint, Role::FastChunks)?;
-    if !reads_chunks(&group.jobs, &checked.blueprint) {
-        remove_pool(site, &mut checked.blueprint, CHUNK_POOL)?;
+    calibration::measure(session, preflight, &mut tracker, profile, DEFAULT_SAMPLES, &mut testbed)?;
+    remove_pool(session, &mut preflight.blueprint, Role::FastChunks)?;
+    if !reads_chunks(&group.jobs, &preflight.blueprint) {
+        remove_pool(session, &mut preflight.blueprint, CHUNK_POOL)?;
     }
 
-    tracker.settle(&checked.blueprint.lasting_pools(), Duration::ZERO, 1)?;
-    let placement = place(site, checked, &tracker, profile.code.n, &mut testbed)?;
-    let mut objects = Objects::open(site, group, &checked.blueprint, placement, &testbed.service_times)?;
+    tracker.settle(&preflight.blueprint.lasting_pools(), Duration::ZERO, 1)?;
+    let placement = place(session, preflight, &tracker, profile.code.n, &mut testbed)?;
+    let mut objects = Objects::open(session, group, &preflight.blueprint, placement, &testbed.service_times)?;
     say!("prepare: writing {} objects", group.sizes().len());
     let mut loaded = Vec::new();
-    for job in group.jobs.iter().filter(|job| checked.blueprint.why_skipped(job.strategy).is_none()) {
+    for job in group.jobs.iter().filter(|job| preflight.blueprint.why_skipped(job.strategy).is_none()) {
         // Only the object-pool map differs from cell to cell.
         if job.strategy == StrategyName::EquivalentPools || !loaded.contains(&job.strategy) {
-            objects.load(&Warmed::new(job, &objects.ground, 0, false))?;
+            objects.load(&WarmClient::new(job, &objects.calibrated, 0, false))?;
             loaded.push(job.strategy);
         }
     }
@@ -65,9 +69,9 @@ pub fn reads_chunks<'a>(jobs: impl IntoIterator<Item = &'a Job<'a>>, blueprint: 
     jobs.into_iter().any(|job| job.strategy.reads_chunks() && blueprint.why_skipped(job.strategy).is_none())
 }
 
-pub fn remove_pool(site: &Site, blueprint: &mut Blueprint, role: Role) -> Result<()> {
+pub fn remove_pool(session: &Session, blueprint: &mut Blueprint, role: Role) -> Result<()> {
     if let Some(pool) = blueprint.find(role) {
-        pools::remove(&site.cluster, &site.run, &pool.name)?;
+        pools::remove(&session.cluster, &session.run, &pool.name)?;
     }
     blueprint.pools.retain(|pool| pool.role != role);
     Ok(())
@@ -88,17 +92,17 @@ fn require_service_times(table: &[ServiceTime], class: &Class, n: usize) -> Resu
 
 /// Plans can use only OSDs with service times, and chunks only those that the size-1 pool reaches.
 fn place(
-    site: &Site,
-    checked: &mut Checked,
+    session: &Session,
+    preflight: &mut Preflight,
     tracker: &PgTracker,
     n: usize,
     testbed: &mut Testbed,
 ) -> Result<Placement> {
-    let all = checked.survey.slow.osds();
+    let all = preflight.survey.slow.osds();
     let timed = Nodes::from_table(&testbed.service_times, false);
     let mut osds = all.clone();
     osds.retain(|&osd| timed.osds.is_empty() || timed.index_of(osd).is_some());
-    let map = |role: Role| tracker.map(&checked.blueprint.find(role)?.name);
+    let map = |role: Role| tracker.map(&preflight.blueprint.find(role)?.name);
     let base = map(BASE_POOL).context("the (n,k) pool is gone")?;
     let chunks = map(CHUNK_POOL);
     if let Some(placement) = Placement::new(&osds, n, base, chunks) {
@@ -117,7 +121,7 @@ fn place(
         "the size-1 pool reaches fewer than {n} OSDs; give the light ones more weight, or choose a smaller code.n"
     );
     let planned =
-        checked.blueprint.strategies.iter().copied().filter(|strategy| strategy.is_planned()).collect();
-    warn(testbed, pools::skip(&site.cluster, &mut checked.blueprint, planned, reason)?);
+        preflight.blueprint.strategies.iter().copied().filter(|strategy| strategy.is_planned()).collect();
+    warn(testbed, pools::skip(&session.cluster, &mut preflight.blueprint, planned, reason)?);
     Placement::new(&all, n, base, None).context("the class has fewer than n OSDs")
 }

@@ -1,17 +1,17 @@
 //! The cluster's part of a dry run: pools, commands, space and findings.
 
-use super::site::{self, Checked};
+use super::session::{self, Preflight};
 use super::{needs, script};
 use crate::campaign::Options;
 use crate::campaign::schedule::Group;
-use crate::campaign::script::Task;
+use crate::campaign::script::CosbenchRun;
 use crate::ceph::blueprint::{Needs, Role, pool_name};
 use crate::ceph::ledger::SettingChange;
 use crate::ceph::{Target, preflight, tier};
 use crate::console;
 use crate::model::chunks::Place;
 use crate::model::profile::Profile;
-use crate::model::settings::Backend;
+use crate::model::settings::BackendName;
 use crate::model::units::{Bytes, Span};
 use anyhow::Result;
 use serde_json::Value;
@@ -29,18 +29,18 @@ fn inspect(
     profile: &Profile,
     target: Target,
     options: &Options,
-) -> Result<Checked> {
-    if options.backend == Backend::Sandbox {
-        return Ok(Checked::on_paper(owner, needs, profile));
+) -> Result<Preflight> {
+    if options.backend == BackendName::Sandbox {
+        return Ok(Preflight::on_paper(owner, needs, profile));
     }
     let cluster = target.connect()?;
     preflight::require_permissions(&cluster)?;
-    Checked::on_cluster(&cluster, owner, needs, profile, options)
+    Preflight::on_cluster(&cluster, owner, needs, profile, options)
 }
 
 /// Returns the estimated seconds of set-up and loading.
 fn write_out(
-    Checked { blueprint, survey, findings }: &Checked,
+    Preflight { blueprint, survey, findings }: &Preflight,
     more_commands: Vec<Value>,
     text: &mut String,
 ) -> Result<f64> {
@@ -81,13 +81,18 @@ pub(in crate::campaign) fn describe_groups(
     let (mut verdict, mut setup_s) = (Ok(()), 0.0);
     for group in groups {
         let profile = group.profile();
-        let checked =
-            inspect(RUN, &needs::of_group(group), profile, site::target(&options.access, profile), options)?;
+        let preflight = inspect(
+            RUN,
+            &needs::of_group(group),
+            profile,
+            session::target(&options.access, profile),
+            options,
+        )?;
         let name = |role: Role| pool_name(RUN, role, profile.code);
         let attach = group
             .jobs
             .iter()
-            .find(|job| job.strategy.is_tier() && checked.blueprint.why_skipped(job.strategy).is_none())
+            .find(|job| job.strategy.is_tier() && preflight.blueprint.why_skipped(job.strategy).is_none())
             .map(|job| {
                 let (cache, settings) = (name(Role::TierCache), job.tier());
                 let attach = tier::attach_commands(
@@ -98,19 +103,20 @@ pub(in crate::campaign) fn describe_groups(
                 );
                 [attach, vec![tier::policy_command(&cache, &settings.0)]].concat()
             });
-        setup_s += write_out(&checked, attach.unwrap_or_default(), &mut text)?;
-        verdict = verdict.and(checked.findings.require_no_errors());
+        setup_s += write_out(&preflight, attach.unwrap_or_default(), &mut text)?;
+        verdict = verdict.and(preflight.findings.require_no_errors());
     }
     Ok((with_duration(text, timed_s, setup_s), verdict))
 }
 
 pub(in crate::campaign) fn describe_script(
-    task: &Task<'_>,
+    task: &CosbenchRun<'_>,
     options: &Options,
     mut text: String,
 ) -> Result<(String, Result<()>)> {
-    let target = Target { endpoint: script::endpoint(task)?, ..site::target(&options.access, &task.profile) };
-    let checked = inspect(script::OWNER, &script::needs(task), &task.profile, target, options)?;
-    let setup_s = write_out(&checked, Vec::new(), &mut text)?;
-    Ok((with_duration(text, task.script.timed_s(), setup_s), checked.findings.require_no_errors()))
+    let target =
+        Target { endpoint: script::endpoint(task)?, ..session::target(&options.access, &task.profile) };
+    let preflight = inspect(script::OWNER, &script::needs(task), &task.profile, target, options)?;
+    let setup_s = write_out(&preflight, Vec::new(), &mut text)?;
+    Ok((with_duration(text, task.script.timed_s(), setup_s), preflight.findings.require_no_errors()))
 }

@@ -1,16 +1,16 @@
 //! A COSBench file on a cluster. Its pool stays for as long as it has data.
 
-use super::site::{Site, check_sandbox};
+use super::session::{Session, check_sandbox};
 use crate::campaign::Options;
 use crate::campaign::journal::Journal;
-use crate::campaign::script::{Task, Watcher, run_stages};
+use crate::campaign::script::{CosbenchRun, Watcher, run_stages};
 use crate::ceph::blueprint::{Needs, Role, scrub_commands};
 use crate::ceph::clean::Leftovers;
 use crate::ceph::ledger::Entry;
 use crate::ceph::ownership::prefix;
 use crate::ceph::pg_map::pg_count;
-use crate::ceph::watch::{Wanted, Watch};
-use crate::ceph::{BlobPool, CephBlobs, Cluster, pools};
+use crate::ceph::watch::{Watch, WatchedOsds};
+use crate::ceph::{Cluster, ContainerPool, RadosContainers, pools};
 use crate::console::say;
 use crate::driver;
 use crate::driver::measurement::Measurement;
@@ -24,13 +24,13 @@ use std::sync::Arc;
 /// Takes the place of a run's id in the pool's name, so that a later file finds the data.
 pub(super) const OWNER: &str = "cosbench";
 
-pub(super) fn needs(task: &Task<'_>) -> Needs {
+pub(super) fn needs(task: &CosbenchRun<'_>) -> Needs {
     let mut needs = Needs::default();
     needs.pool(Role::Data(Place::Pool(0))).bytes = task.script.prepared_bytes();
     needs
 }
 
-pub(super) fn endpoint(task: &Task<'_>) -> Result<Option<Endpoint>> {
+pub(super) fn endpoint(task: &CosbenchRun<'_>) -> Result<Option<Endpoint>> {
     let missing = || {
         bad_input!(
             "{}: --use-file-endpoint needs a librados <storage> with endpoint, accesskey and secretkey",
@@ -41,33 +41,33 @@ pub(super) fn endpoint(task: &Task<'_>) -> Result<Option<Endpoint>> {
 }
 
 pub(in crate::campaign) fn run_script(
-    task: &Task<'_>,
+    task: &CosbenchRun<'_>,
     options: &Options,
     journal: &mut Journal,
 ) -> Result<()> {
     check_sandbox(&needs(task), &task.profile, &[], options)?;
-    let site = Site::open(&task.profile, options, endpoint(task)?, journal.run_id())?;
-    site.visit(|site| {
-        site.bind(journal)?;
-        let cluster = &site.cluster;
-        let mut checked = site.check(OWNER, &needs(task), &task.profile)?;
-        let name = checked.blueprint.pools[0].name.clone();
+    let session = Session::open(&task.profile, options, endpoint(task)?, journal.run_id())?;
+    session.visit(|session| {
+        session.bind(journal)?;
+        let cluster = &session.cluster;
+        let mut preflight = session.check(OWNER, &needs(task), &task.profile)?;
+        let name = preflight.blueprint.pools[0].name.clone();
         let existed = pools::exists(cluster, &name)?;
-        let mut testbed = site.apply(&mut checked)?;
+        let mut testbed = session.apply(&mut preflight)?;
         if existed {
             forbid_scrubs(cluster, &name, true)?;
-            checked.blueprint.pools[0].pg_count = pg_count(cluster, &name)?;
-            testbed.pools = pools::describe(cluster, &checked.blueprint)?;
+            preflight.blueprint.pools[0].pg_count = pg_count(cluster, &name)?;
+            testbed.pools = pools::describe(cluster, &preflight.blueprint)?;
         } else {
             record_owner(cluster)?;
             say!("init: creating the pool {name}");
-            site.create_pools(&mut checked, &mut testbed)?;
+            session.create_pools(&mut preflight, &mut testbed)?;
         }
         journal.record_testbed(&testbed)?;
-        let connection = site.target.connect_for_io(task.op_timeout_s())?;
-        let pool = Arc::new(BlobPool::open(&connection, &name, &task.script)?);
+        let connection = session.target.connect_for_io(task.op_timeout_s())?;
+        let pool = Arc::new(ContainerPool::open(&connection, &name, &task.script)?);
         let watch = || -> Watcher {
-            let watch = Watch::start(cluster, Wanted::default(), Clock::reading(0.0));
+            let watch = Watch::start(cluster, WatchedOsds::default(), Clock::reading(0.0));
             Box::new(|| {
                 let mut seen = Measurement::default();
                 watch.finish(&mut seen);
@@ -75,13 +75,13 @@ pub(in crate::campaign) fn run_script(
             })
         };
         let ended = driver::runtime()?.block_on(async {
-            let mut blobs = CephBlobs::new(pool.clone(), Clock::reading(0.0))?;
-            run_stages(task, &mut blobs, journal, !existed, watch).await
+            let mut store = RadosContainers::new(pool.clone(), Clock::reading(0.0))?;
+            run_stages(task, &mut store, journal, !existed, watch).await
         });
         if ended.is_ok() && pool.is_empty()? {
             return remove(cluster, &name);
         }
-        if site.ends_with_run() {
+        if session.ends_with_run() {
             say!("note: the data left by this file goes with the sandbox; `sprout sandbox up` keeps one for later files");
         } else {
             say!("note: the data stays in the pool {name} for later files; a dispose stage or `sprout clean` removes it");

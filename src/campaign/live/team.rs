@@ -4,15 +4,15 @@
 //! What Ansible carries is JSON in base 64, since it would expand any `{{ }}` in a campaign's text.
 
 use super::client;
-use super::site::Site;
-use crate::campaign::cell::Warmed;
+use super::session::Session;
+use crate::campaign::cell::WarmClient;
 use crate::campaign::file::Campaign;
 use crate::campaign::inputs::Point;
 use crate::campaign::schedule::{Group, Job};
-use crate::campaign::{Access, Measured, Team};
+use crate::campaign::{Access, Clients, Measured};
 use crate::ceph::ledger::process_start;
 use crate::ceph::placement::Placement;
-use crate::ceph::{Dataset, Stock, librados, unix_time};
+use crate::ceph::{Dataset, ObjectVersions, librados, unix_time};
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
 use crate::error::{bad_input, require};
@@ -107,12 +107,12 @@ impl Turn {
 /// The leader's side: the folder `exchange` of the run.
 pub struct Exchange {
     folder: PathBuf,
-    team: Team,
+    team: Clients,
     next: Cell<Turn>,
 }
 
 impl Exchange {
-    pub(super) fn open(run_folder: &Path, team: Team, groups: &[Group<'_>]) -> Result<Self> {
+    pub(super) fn open(run_folder: &Path, team: Clients, groups: &[Group<'_>]) -> Result<Self> {
         let folder = run_folder.join("exchange");
         if folder.exists() {
             std::fs::remove_dir_all(&folder)?;
@@ -154,18 +154,18 @@ impl Exchange {
     /// `observe` starts the leader's own watch of a cell that begins after the given lead.
     pub(super) fn conduct(
         &self,
-        site: &Site,
+        session: &Session,
         job: &Job<'_>,
         placement: &Placement,
         table: &[ServiceTime],
         observe: impl FnOnce(Seconds) -> Result<Clock>,
     ) -> Result<Measured> {
         let (offset_s, ends_at) =
-            (site.cluster.clock_offset()?.0, job.point.workload.runtime_s + 3.0 * job.op_timeout_s());
+            (session.cluster.clock_offset()?.0, job.point.workload.runtime_s + 3.0 * job.op_timeout_s());
         let (clock, start_at) = (observe(self.team.lead_s)?, unix_time() + offset_s + self.team.lead_s);
         let assignment = Assignment {
             sprout_version: env!("CARGO_PKG_VERSION").to_owned(),
-            run: site.run.clone(),
+            run: session.run.clone(),
             index: job.index,
             strategy: job.strategy,
             repeat: job.repeat,
@@ -257,15 +257,17 @@ pub fn drive(job: &str, client: u32, access: &Access) -> Result<String> {
     if let Some(complaint) = librados::too_old_for_cluster(&cluster.query("osd dump")?) {
         bail!(complaint);
     }
-    let ground =
-        client::ground(&order.placement, &point.workload.sizes, profile.code.k, &order.service_times);
-    let warmed = Warmed::new(&job, &ground, client, true);
-    let layout = &ground.layout;
-    let mut stock: Stock = layout
+    let calibrated =
+        client::calibrated(&order.placement, &point.workload.sizes, profile.code.k, &order.service_times);
+    let warm_client = WarmClient::new(&job, &calibrated, client, true);
+    let layout = &calibrated.layout;
+    let mut versions: ObjectVersions = layout
         .objects()
-        .flat_map(|object| warmed.strategy.places(object).into_iter().map(move |place| ((place, object), 0)))
+        .flat_map(|object| {
+            warm_client.strategy.places(object).into_iter().map(move |place| ((place, object), 0))
+        })
         .collect();
-    let places = Vec::from_iter(stock.keys().map(|key| key.0).collect::<BTreeSet<_>>());
+    let places = Vec::from_iter(versions.keys().map(|key| key.0).collect::<BTreeSet<_>>());
     let dataset =
         Dataset::open(&cluster, &order.run, &places, layout.clone(), order.placement, profile)?.into();
     let ((offset_s, uncertainty_s), mut late_s) = (cluster.clock_offset()?, 0.0);
@@ -284,7 +286,7 @@ pub fn drive(job: &str, client: u32, access: &Access) -> Result<String> {
         Ok(Clock::reading(late_s - point.workload.rampup_s))
     };
     let Measured::Done(mut measurement, _) =
-        driver::runtime()?.block_on(client::drive(warmed, &dataset, &mut stock, start))?
+        driver::runtime()?.block_on(client::drive(warm_client, &dataset, &mut versions, start))?
     else {
         return Ok(String::new());
     };

@@ -1,7 +1,7 @@
 //! The cache tier of one cell. Each cell gets a new one, so that none inherits another's content.
 
 use super::objects::Objects;
-use super::site::Site;
+use super::session::Session;
 use crate::campaign::schedule::Job;
 use crate::ceph::blueprint::{BASE_POOL, Role, pool_name};
 use crate::ceph::{is_forbidden, pools, tier};
@@ -22,17 +22,22 @@ pub enum Attached {
     Refused(String),
 }
 
-pub fn cache_pool(site: &Site, job: &Job<'_>) -> String {
-    pool_name(&site.run, Role::TierCache, job.point.campaign.profile.code)
+pub fn cache_pool(session: &Session, job: &Job<'_>) -> String {
+    pool_name(&session.run, Role::TierCache, job.point.campaign.profile.code)
 }
 
 /// Lays the cache pool over the (n,k) pool, fills it, and warms its hit sets.
-pub fn attach(site: &Site, objects: &Objects<'_>, job: &Job<'_>, sequence: &Sequence) -> Result<Attached> {
-    let base = pool_name(&site.run, BASE_POOL, job.point.campaign.profile.code);
-    let cache = cache_pool(site, job);
+pub fn attach(
+    session: &Session,
+    objects: &Objects<'_>,
+    job: &Job<'_>,
+    sequence: &Sequence,
+) -> Result<Attached> {
+    let base = pool_name(&session.run, BASE_POOL, job.point.campaign.profile.code);
+    let cache = cache_pool(session, job);
     let settings = job.tier();
     for command in tier::attach_commands(&base, &cache, &settings, job.budget_bytes()) {
-        match site.cluster.mon(command) {
+        match session.cluster.mon(command) {
             Err(error) if is_forbidden(&error) => return Ok(Attached::Refused(error.to_string())),
             outcome => outcome?,
         };
@@ -42,7 +47,7 @@ pub fn attach(site: &Site, objects: &Objects<'_>, job: &Job<'_>, sequence: &Sequ
         |list: &[ObjectId], rate: f64| objects.runtime.block_on(tier::warm(&objects.dataset, list, rate));
     let filled = read(&sequence.most_read(job.budget_bytes()), f64::INFINITY)?;
 
-    site.cluster.mon(tier::policy_command(&cache, &settings.0))?;
+    session.cluster.mon(tier::policy_command(&cache, &settings.0))?;
     objects.connection.catch_up()?;
     let count = (WARMING_READS_PER_OBJECT * job.cached_objects()).max(50.0) as usize;
     let mut latest = VecDeque::new();
@@ -55,9 +60,9 @@ pub fn attach(site: &Site, objects: &Objects<'_>, job: &Job<'_>, sequence: &Sequ
 }
 
 /// Removes the tier and its pool.
-pub fn detach(site: &Site, objects: &mut Objects<'_>, job: &Job<'_>) -> Result<()> {
+pub fn detach(session: &Session, objects: &mut Objects<'_>, job: &Job<'_>) -> Result<()> {
     // What was written through the tier may never have reached the base pool.
-    objects.stock.retain(|&(place, _), version| place != Place::Pool(0) || *version == 0);
-    pools::remove(&site.cluster, &site.run, &cache_pool(site, job))?;
+    objects.versions.retain(|&(place, _), version| place != Place::Pool(0) || *version == 0);
+    pools::remove(&session.cluster, &session.run, &cache_pool(session, job))?;
     objects.connection.catch_up()
 }

@@ -11,12 +11,12 @@ mod xml;
 pub use parse::read;
 pub use rates::as_rates;
 pub use selector::Selector;
-pub use worker::Crew;
+pub use worker::Workers;
 
 use crate::model::named::named_enum;
 use crate::model::units::Seconds;
 
-pub struct Script {
+pub struct CosbenchFile {
     pub name: String,
     pub description: String,
     pub stages: Vec<Stage>,
@@ -152,7 +152,7 @@ pub struct Task {
     pub zeros: bool,
 }
 
-impl Script {
+impl CosbenchFile {
     pub fn operations(&self) -> impl Iterator<Item = &Operation> {
         self.stages.iter().flat_map(|stage| &stage.works).flat_map(|work| &work.operations)
     }

@@ -1,7 +1,7 @@
-//! From COSBench's XML to a [`Script`], with its defaults and its inheritance.
+//! From COSBench's XML to a [`CosbenchFile`], with its defaults and its inheritance.
 
 use super::xml::{Element, File};
-use super::{Division, Endpoint, Kind, Names, Operation, Script, Selector, Stage, Work};
+use super::{CosbenchFile, Division, Endpoint, Kind, Names, Operation, Selector, Stage, Work};
 use crate::error::{excerpt, suggest};
 use crate::files::text;
 use anyhow::Result;
@@ -47,7 +47,7 @@ const WORK_ATTRIBUTES: [&str; 13] = [
 /// Keys in lower case, each with its value and the element that gave it.
 type Config<'a> = HashMap<String, (&'a str, Element<'a>)>;
 
-pub fn read(path: &Path) -> Result<Script> {
+pub fn read(path: &Path) -> Result<CosbenchFile> {
     parse(
         &path.display().to_string(),
         &text::read(path, text::MAX_SETTINGS_BYTES)?,
@@ -56,7 +56,7 @@ pub fn read(path: &Path) -> Result<Script> {
 }
 
 /// `folder` is where relative paths in the file start from.
-pub fn parse(name: &str, text: &str, folder: &Path) -> Result<Script> {
+pub fn parse(name: &str, text: &str, folder: &Path) -> Result<CosbenchFile> {
     // A declaration must come first, which a blank line at the top would break. Blanking it keeps the places.
     let declaration =
         text.trim_start().starts_with("<?xml").then(|| text.find("?>")).flatten().map_or(0, |end| end + 2);
@@ -83,7 +83,7 @@ pub fn parse(name: &str, text: &str, folder: &Path) -> Result<Script> {
     let text_of = |attribute: &str| {
         root.get(attribute).unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ")
     };
-    Ok(Script {
+    Ok(CosbenchFile {
         name: text_of("name"),
         description: text_of("description"),
         stages,

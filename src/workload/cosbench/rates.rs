@@ -1,7 +1,7 @@
 //! One stage of a COSBench file as per-object rates, so that strategies can be compared on it.
 
 use super::selector::Part;
-use super::{Kind, Operation, Script, Stage, Work};
+use super::{CosbenchFile, Kind, Operation, Stage, Work};
 use crate::error::{bad_input, require, suggest};
 use crate::model::layout::{MAX_OBJECTS, ObjectId};
 use crate::model::seed;
@@ -63,10 +63,10 @@ fn reads_in(stage: &Stage) -> bool {
     stage.works.iter().flat_map(|work| &work.operations).any(|operation| operation.kind == Kind::Read)
 }
 
-pub fn as_rates(script: &Script, spec: &Spec) -> Result<Workload> {
+pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
     let rate = spec.rate.filter(|rate| (1e-9..=1e9).contains(rate));
     let rate = rate.ok_or_else(|| bad_input!("workload.rate is needed beside workload.cosbench: strategies are compared at equal, open-loop load"))?;
-    let chosen = script
+    let chosen = file
         .stages
         .iter()
         .position(|stage| spec.stage.as_ref().is_none_or(|name| *name == stage.name) && reads_in(stage));
@@ -74,7 +74,7 @@ pub fn as_rates(script: &Script, spec: &Spec) -> Result<Workload> {
         Some(name) => {
             let hint = suggest(
                 name,
-                script.stages.iter().filter(|stage| reads_in(stage)).map(|stage| stage.name.as_str()),
+                file.stages.iter().filter(|stage| reads_in(stage)).map(|stage| stage.name.as_str()),
             );
             bad_input!("workload.stage: no stage `{name}` with reads; {hint}")
         }
@@ -84,13 +84,13 @@ pub fn as_rates(script: &Script, spec: &Spec) -> Result<Workload> {
     })?;
     let mut catalog = Catalog::default();
     for operation in
-        script.stages[..=chosen].iter().flat_map(|stage| &stage.works).flat_map(|work| &work.operations)
+        file.stages[..=chosen].iter().flat_map(|stage| &stage.works).flat_map(|work| &work.operations)
     {
         if matches!(operation.kind, Kind::Prepare | Kind::Write) && operation.objects.numbers.count() > 0 {
             catalog.add_written_by(operation)?;
         }
     }
-    let stage = &script.stages[chosen];
+    let stage = &file.stages[chosen];
     let works: Vec<&Work> = stage.works.iter().filter(|work| work.kind.is_none()).collect();
     let workers: f64 = works.iter().map(|work| f64::from(work.workers)).sum();
     let mut bin = RateBin::default();
@@ -116,12 +116,12 @@ pub fn as_rates(script: &Script, spec: &Spec) -> Result<Workload> {
     bin.reads.iter_mut().chain(&mut bin.writes).for_each(|entry| entry.1 *= rate / kept);
     let mut notes = vec![format!(
         "The workload is stage `{}` of the COSBench file `{}`, as Poisson arrivals with each object's share of its reads and writes.",
-        stage.name, script.name
+        stage.name, file.name
     )];
     if kept < 0.9999 {
         notes.push(format!("{:.1}% of its operations are left out: deletes, lists, and reads of objects that it never writes.", 100.0 * (1.0 - kept)));
     }
-    notes.extend(script.notices());
+    notes.extend(file.notices());
     let longest = |time: fn(&Work) -> f64| works.iter().map(|work| time(work)).fold(0.0, f64::max);
     let stated_s = Some(longest(|work| work.runtime_s))
         .filter(|&time| time > 0.0)

@@ -4,7 +4,7 @@ use anyhow::Result;
 use rand::RngExt;
 use std::collections::BTreeSet;
 
-fn script(stages: &str) -> Result<Script> {
+fn script(stages: &str) -> Result<CosbenchFile> {
     parse::parse(
         "w.xml",
         &format!(
@@ -24,10 +24,10 @@ fn work(attributes: &str, operations: &str) -> Result<Work> {
 
 /// Each worker's first `most` tasks, with the workers taking turns.
 fn tasks(work: &Work, most: usize) -> Vec<Vec<Task>> {
-    let (mut crew, mut all, mut task) =
-        (Crew::new(work, 1), vec![Vec::new(); work.workers as usize], Task::default());
+    let (mut workers, mut all, mut task) =
+        (Workers::new(work, 1), vec![Vec::new(); work.workers as usize], Task::default());
     for worker in (0..most).flat_map(|_| 0..work.workers as usize) {
-        all[worker].extend(crew.next(worker, &mut task).map(|_| task.clone()));
+        all[worker].extend(workers.next(worker, &mut task).map(|_| task.clone()));
     }
     all
 }

@@ -24,14 +24,14 @@ struct Scan {
     step: u64,
 }
 
-pub struct Crew<'a> {
+pub struct Workers<'a> {
     work: &'a Work,
     workers: Vec<Worker>,
     shared_counts: Vec<Counts>,
     random: Random,
 }
 
-impl<'a> Crew<'a> {
+impl<'a> Workers<'a> {
     pub fn new(work: &'a Work, seed: u64) -> Self {
         let counts = vec![Counts::default(); work.operations.len()];
         let workers = (0..work.workers)

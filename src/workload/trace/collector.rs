@@ -52,21 +52,21 @@ pub struct Collector {
     pub synthetic: bool,
     batch: Batch,
     batches: SyncSender<Batch>,
-    gatherer: Option<JoinHandle<Result<Gatherer>>>,
+    indexer: Option<JoinHandle<Result<Indexer>>>,
 }
 
 impl Collector {
     pub fn new(name: String, format: &'static str, spec: &Spec) -> Result<Self> {
-        let (mut gatherer, (batches, received)) =
-            (Gatherer::new(name, format, spec)?, sync_channel::<Batch>(4));
-        let gatherer = std::thread::spawn(move || {
+        let (mut indexer, (batches, received)) =
+            (Indexer::new(name, format, spec)?, sync_channel::<Batch>(4));
+        let indexer = std::thread::spawn(move || {
             received
                 .into_iter()
                 .flatten()
-                .try_for_each(|(line, parsed)| gatherer.take(line, parsed))
-                .map(|()| gatherer)
+                .try_for_each(|(line, parsed)| indexer.take(line, parsed))
+                .map(|()| indexer)
         });
-        Ok(Self { notes: Vec::new(), synthetic: false, batch: Vec::new(), batches, gatherer: Some(gatherer) })
+        Ok(Self { notes: Vec::new(), synthetic: false, batch: Vec::new(), batches, indexer: Some(indexer) })
     }
 
     pub(super) fn take(&mut self, line: u64, parsed: Result<Record, Skip>) -> Result<()> {
@@ -78,7 +78,7 @@ impl Collector {
                 .send(std::mem::replace(&mut self.batch, Vec::with_capacity(BATCH_RECORDS)))
                 .is_err()
         {
-            join(self.gatherer.take())?;
+            join(self.indexer.take())?;
         }
         Ok(())
     }
@@ -86,20 +86,17 @@ impl Collector {
     pub fn finish(self) -> Result<Trace> {
         let _ = self.batches.send(self.batch);
         drop(self.batches);
-        let mut gatherer = join(self.gatherer)?;
-        (gatherer.trace.notes, gatherer.trace.synthetic) = (self.notes, self.synthetic);
-        gatherer.finish()
+        let mut indexer = join(self.indexer)?;
+        (indexer.trace.notes, indexer.trace.synthetic) = (self.notes, self.synthetic);
+        indexer.finish()
     }
 }
 
-fn join(gatherer: Option<JoinHandle<Result<Gatherer>>>) -> Result<Gatherer> {
-    gatherer
-        .context("the trace was not read")?
-        .join()
-        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+fn join(indexer: Option<JoinHandle<Result<Indexer>>>) -> Result<Indexer> {
+    indexer.context("the trace was not read")?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-struct Gatherer {
+struct Indexer {
     trace: Trace,
     ids: HashMap<u64, ObjectId>,
     sample: f64,
@@ -108,7 +105,7 @@ struct Gatherer {
     unsampled: u64,
 }
 
-impl Gatherer {
+impl Indexer {
     fn new(name: String, format: &'static str, spec: &Spec) -> Result<Self> {
         let sample = spec.sample.unwrap_or(1.0);
         require!(

@@ -1,7 +1,7 @@
 //! A COSBench workload's containers and objects on simulated nodes, as one (n,k) pool.
 
-use super::{Agenda, Farm, place};
-use crate::driver::cosbench::{Blobs, Done};
+use super::{EventQueue, SimOsds, place};
+use crate::driver::cosbench::{ContainerStore, Done};
 use crate::driver::{Due, Failure, Ticket, Timeline};
 use crate::model::profile::Code;
 use crate::model::units::Seconds;
@@ -9,35 +9,35 @@ use crate::workload::cosbench::{Task, Verb};
 use hashbrown::HashMap;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-pub struct SimBlobs {
-    farm: Farm,
+pub struct SimContainers {
+    osds: SimOsds,
     code: Code,
     /// Sizes, by the hashes of the container's and the object's names.
     containers: HashMap<u64, HashMap<u64, u64>>,
-    agenda: Agenda<Done>,
+    events: EventQueue<Done>,
     nodes: Vec<u32>,
 }
 
-impl SimBlobs {
-    pub fn new(farm: Farm, code: Code) -> Self {
-        Self { farm, code, containers: HashMap::new(), agenda: Agenda::new(0.0), nodes: Vec::new() }
+impl SimContainers {
+    pub fn new(osds: SimOsds, code: Code) -> Self {
+        Self { osds, code, containers: HashMap::new(), events: EventQueue::new(0.0), nodes: Vec::new() }
     }
 }
 
-impl Timeline for SimBlobs {
+impl Timeline for SimContainers {
     type Event = Done;
     const REAL: bool = false;
 
     fn now(&self) -> Seconds {
-        self.agenda.now
+        self.events.now
     }
 
     async fn next_event(&mut self, deadline: Seconds) -> Option<Done> {
-        self.agenda.next(deadline)
+        self.events.next(deadline)
     }
 }
 
-impl Blobs for SimBlobs {
+impl ContainerStore for SimContainers {
     /// What touches no data is charged as an empty access to one node, so that time always passes.
     fn submit(&mut self, ticket: Ticket, task: &Task) {
         let container = xxh3_64(task.container.as_bytes());
@@ -53,17 +53,17 @@ impl Blobs for SimBlobs {
                 (Some(0), 1)
             }
         };
-        let (now, bytes) = (self.agenda.now, found.unwrap_or(0));
-        place(key, self.farm.slow_count, nodes, &mut self.nodes);
-        let end = self.farm.serve_all(
+        let (now, bytes) = (self.events.now, found.unwrap_or(0));
+        place(key, self.osds.slow_count, nodes, &mut self.nodes);
+        let end = self.osds.serve_all(
             &self.nodes,
             nodes,
             now,
             bytes.div_ceil(self.code.k as u64),
             task.verb == Verb::Read,
         );
-        let (at, outcome) = self.farm.outcome(now, end);
-        self.agenda
+        let (at, outcome) = self.osds.outcome(now, end);
+        self.events
             .due
             .push(Due(at, Done { ticket, at, outcome: outcome.and(found.ok_or(Failure::NotFound)) }));
     }

@@ -12,16 +12,17 @@ use crate::ceph::{Cluster, Target, pools};
 use crate::console::say;
 use crate::model::profile::{Disks, Profile};
 use crate::model::results::Testbed;
-use crate::model::settings::{Backend, Fault};
+use crate::model::settings::{BackendName, Fault};
 use crate::model::units::Bytes;
-use crate::sandbox::{Sandbox, folder, folder::Folder};
+use crate::sandbox::Sandbox;
+use crate::sandbox::folder::{self, Folder};
 use crate::workload::cosbench::Endpoint;
 use anyhow::{Result, anyhow, ensure};
 
 /// BlueStore's database and log, for each OSD.
 const SANDBOX_BYTES_PER_OSD: u64 = 64 << 20;
 
-pub struct Site {
+pub struct Session {
     pub run: String,
     pub target: Target,
     /// For commands. Load goes through connections of its own.
@@ -33,13 +34,13 @@ pub struct Site {
 }
 
 /// A blueprint, and what the check made of it.
-pub struct Checked {
+pub struct Preflight {
     pub blueprint: Blueprint,
     pub survey: Survey,
     pub findings: Findings,
 }
 
-impl Checked {
+impl Preflight {
     /// On a sandbox that has not been started.
     pub fn on_paper(owner: &str, needs: &Needs, profile: &Profile) -> Self {
         let survey = Survey::of_sandbox(&profile.sandbox);
@@ -63,7 +64,7 @@ impl Checked {
         let mut findings = Findings::default();
         findings.check_cluster(cluster, &mut blueprint)?;
         findings.check_plan(&mut blueprint, &survey, &profile);
-        if options.backend == Backend::Ceph {
+        if options.backend == BackendName::Ceph {
             findings.warn_operators(&blueprint);
         }
         Ok(Self { blueprint, survey, findings })
@@ -87,11 +88,11 @@ fn matching_sandbox(profile: &Profile) -> Result<Option<Sandbox>> {
 
 /// What can be refused before a sandbox is started.
 pub fn check_sandbox(needs: &Needs, profile: &Profile, faults: &[Fault], options: &Options) -> Result<()> {
-    if options.backend != Backend::Sandbox {
+    if options.backend != BackendName::Sandbox {
         return Ok(());
     }
-    let (Checked { blueprint, findings, .. }, osds) =
-        (Checked::on_paper("", needs, profile), profile.sandbox.osds().len());
+    let (Preflight { blueprint, findings, .. }, osds) =
+        (Preflight::on_paper("", needs, profile), profile.sandbox.osds().len());
     require_known_osds(faults, |osd| (osd as usize) < osds)?;
     findings.require_no_errors()?;
     let ((root, free), raw) = (folder::free_bytes()?, blueprint.raw_bytes(false) + blueprint.raw_bytes(true));
@@ -107,13 +108,13 @@ pub fn check_sandbox(needs: &Needs, profile: &Profile, faults: &[Fault], options
     Ok(())
 }
 
-impl Site {
+impl Session {
     pub fn outlasts_run(profile: &Profile, options: &Options) -> Result<bool> {
-        Ok(options.backend == Backend::Ceph || matching_sandbox(profile)?.is_some())
+        Ok(options.backend == BackendName::Ceph || matching_sandbox(profile)?.is_some())
     }
 
     pub fn open(profile: &Profile, options: &Options, endpoint: Option<Endpoint>, run: &str) -> Result<Self> {
-        let sandbox = (options.backend == Backend::Sandbox).then(|| sandbox_for(profile)).transpose()?;
+        let sandbox = (options.backend == BackendName::Sandbox).then(|| sandbox_for(profile)).transpose()?;
         let target = match &sandbox {
             Some(sandbox) => Target { options: profile.cluster.options.clone(), ..sandbox.target() },
             None => Target { endpoint, ..target(&options.access, profile) },
@@ -163,42 +164,42 @@ impl Site {
     }
 
     /// `owner` is the run that the pools are named for.
-    pub fn check(&self, owner: &str, needs: &Needs, profile: &Profile) -> Result<Checked> {
-        let checked = Checked::on_cluster(&self.cluster, owner, needs, profile, &self.options)?;
-        checked.findings.require_no_errors()?;
-        Ok(checked)
+    pub fn check(&self, owner: &str, needs: &Needs, profile: &Profile) -> Result<Preflight> {
+        let preflight = Preflight::on_cluster(&self.cluster, owner, needs, profile, &self.options)?;
+        preflight.findings.require_no_errors()?;
+        Ok(preflight)
     }
 
     /// Creates the pools that the cluster can have, and adds them to the testbed's description.
-    pub fn create_pools(&self, checked: &mut Checked, testbed: &mut Testbed) -> Result<()> {
-        for warning in pools::create(&self.cluster, &mut checked.blueprint, &checked.survey)? {
+    pub fn create_pools(&self, preflight: &mut Preflight, testbed: &mut Testbed) -> Result<()> {
+        for warning in pools::create(&self.cluster, &mut preflight.blueprint, &preflight.survey)? {
             warn(testbed, warning);
         }
-        testbed.pools = pools::describe(&self.cluster, &checked.blueprint)?;
+        testbed.pools = pools::describe(&self.cluster, &preflight.blueprint)?;
         Ok(())
     }
 
     /// Makes the changes that the check asked for, and describes the testbed as it then is.
-    pub fn apply(&self, checked: &mut Checked) -> Result<Testbed> {
-        for &change in &checked.findings.changes {
+    pub fn apply(&self, preflight: &mut Preflight) -> Result<Testbed> {
+        for &change in &preflight.findings.changes {
             say!("init: setting {} to {} for the run", change.name, change.value);
             self.lease.change(change)?;
         }
         // Read back, since an OSD's own configuration comes before what was just set.
-        for _ in (0..10).take_while(|_| !checked.findings.changes.is_empty()) {
-            checked.survey.read_settings(&self.cluster);
-            if checked
+        for _ in (0..10).take_while(|_| !preflight.findings.changes.is_empty()) {
+            preflight.survey.read_settings(&self.cluster);
+            if preflight
                 .findings
                 .changes
                 .iter()
-                .all(|change| checked.survey.setting(change.name) == Some(change.value))
+                .all(|change| preflight.survey.setting(change.name) == Some(change.value))
             {
                 break;
             }
             std::thread::sleep(std::time::Duration::from_millis(300));
         }
-        let mut testbed = checked.survey.testbed.clone();
-        testbed.warnings = checked.findings.warnings.clone();
+        let mut testbed = preflight.survey.testbed.clone();
+        testbed.warnings = preflight.findings.warnings.clone();
         testbed.warnings.iter().for_each(|warning| say!("warning: {warning}"));
         testbed.warnings.extend(self.sandbox.as_ref().and_then(|sandbox| sandbox.info.warning()));
         let cpuinfo = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();

@@ -59,14 +59,14 @@ struct Node {
 }
 
 /// The slow nodes come first, then the fast ones.
-pub struct Farm {
+pub struct SimOsds {
     nodes: Vec<Node>,
     pub slow_count: usize,
     timeout_s: Seconds,
     random: Random,
 }
 
-impl Farm {
+impl SimOsds {
     pub fn new(
         slow: &Nodes,
         fast: &Nodes,

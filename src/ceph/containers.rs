@@ -10,12 +10,12 @@ use super::dataset::failure;
 use super::ffi::{ALL_NAMESPACES, Address, Completion, Operation, Pool};
 use super::ownership::MARK;
 use crate::coding::content::Content;
-use crate::driver::cosbench::{Blobs, Done};
+use crate::driver::cosbench::{ContainerStore, Done};
 use crate::driver::pacer::{Clock, Pacer};
 use crate::driver::{Failure, Ticket, Timeline};
 use crate::files::json::FORMAT;
 use crate::model::units::Seconds;
-use crate::workload::cosbench::{Script, Task, Verb};
+use crate::workload::cosbench::{CosbenchFile, Task, Verb};
 use anyhow::{Result, ensure};
 use futures_util::{StreamExt, stream};
 use nix::errno::Errno;
@@ -30,16 +30,16 @@ const SEGMENT_BYTES: usize = 16 << 20;
 /// Up to this size, making or checking bytes takes less than handing them to another thread.
 const INLINE_BYTES: usize = 256 << 10;
 
-pub struct BlobPool {
+pub struct ContainerPool {
     pool: Pool,
     /// Whether any run wrote objects of several segments, or of zeros, here.
     segmented: bool,
     zeros: bool,
 }
 
-impl BlobPool {
-    /// Records in the pool's metadata what this script may write, and learns what earlier ones did.
-    pub fn open(cluster: &Cluster, name: &str, script: &Script) -> Result<Self> {
+impl ContainerPool {
+    /// Records in the pool's metadata what this file may write, and learns what earlier ones did.
+    pub fn open(cluster: &Cluster, name: &str, file: &CosbenchFile) -> Result<Self> {
         let known =
             cluster.mon(json!({ "prefix": "osd pool application get", "pool": name, "app": MARK }))?;
         ensure!(
@@ -56,11 +56,11 @@ impl BlobPool {
         note("format", true)?;
         let segmented = note(
             "segmented",
-            script.operations().any(|operation| operation.largest_write() >= SEGMENT_BYTES as u64),
+            file.operations().any(|operation| operation.largest_write() >= SEGMENT_BYTES as u64),
         )?;
         Ok(Self {
             segmented,
-            zeros: note("zeros", script.operations().any(|operation| operation.zeros))?,
+            zeros: note("zeros", file.operations().any(|operation| operation.zeros))?,
             pool: cluster.pool(name)?,
         })
     }
@@ -199,18 +199,18 @@ async fn work<T: Send + 'static>(
     if bytes <= INLINE_BYTES { Ok(job()) } else { spawn_blocking(job).await.map_err(|_| Failure::Other) }
 }
 
-pub struct CephBlobs {
-    pool: Arc<BlobPool>,
+pub struct RadosContainers {
+    pool: Arc<ContainerPool>,
     pacer: Pacer<Done>,
 }
 
-impl CephBlobs {
-    pub fn new(pool: Arc<BlobPool>, clock: Clock) -> Result<Self> {
+impl RadosContainers {
+    pub fn new(pool: Arc<ContainerPool>, clock: Clock) -> Result<Self> {
         Ok(Self { pool, pacer: Pacer::new(clock)? })
     }
 }
 
-impl Timeline for CephBlobs {
+impl Timeline for RadosContainers {
     type Event = Done;
     const REAL: bool = true;
 
@@ -223,7 +223,7 @@ impl Timeline for CephBlobs {
     }
 }
 
-impl Blobs for CephBlobs {
+impl ContainerStore for RadosContainers {
     fn submit(&mut self, ticket: Ticket, task: &Task) {
         let (pool, task, sender, clock) =
             (self.pool.clone(), task.clone(), self.pacer.sender(), self.pacer.clock);
