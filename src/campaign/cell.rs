@@ -7,9 +7,9 @@ use crate::driver::{Engine, Limits, Recorder, Store};
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::seed;
 use crate::model::service::{Moments, Nodes};
-use crate::model::settings::{Knowledge, StrategyName};
+use crate::model::settings::Knowledge;
 use crate::optimizer::chunk_service;
-use crate::strategy::{self, Held, Strategy, StrategySetup};
+use crate::strategy::{CacheLocation, Held, Strategy, StrategySetup};
 use crate::workload::{Request, Sequence};
 use anyhow::Result;
 use std::cell::RefCell;
@@ -63,33 +63,33 @@ fn share_of(
 impl<'a> WarmClient<'a> {
     /// `real_time` has new plans solved on another thread.
     pub fn new(job: &Job<'a>, calibrated: &CalibratedLayout, client: u32, real_time: bool) -> Self {
-        let (campaign, workload, policy) = (&job.point.campaign, &job.point.workload, job.policy());
+        let campaign = &job.point.campaign;
+        let workload = &job.point.workload;
+        let policy = job.planning_policy();
         let setup = StrategySetup {
             layout: calibrated.layout.clone(),
             service: calibrated.service.clone(),
             budget_bytes: job.budget_bytes(),
             chunk_timeout_s: campaign.limits.chunk_timeout.map(|span| span.0),
             adapting: campaign.adaptive,
-            replans: policy.replans(workload),
+            replans: job.replans(),
             writes: workload.has_writes(),
             seed: seed::combine(job.seed(), client.into()),
         };
         let sequence = Sequence::new(workload.clone(), job.seed());
         let history = || share_of(sequence.history(), client, job.clients);
-        let mut strategy = strategy::build(job.strategy, setup.clone());
-        let mut planner = job
-            .strategy
-            .is_planned()
-            .then(|| Planner::new(setup, policy, sequence.clone(), job.clients, real_time));
+        let mut strategy = job.strategy.build(setup.clone());
+        let mut planner =
+            policy.map(|policy| Planner::new(setup, policy, sequence.clone(), job.clients, real_time));
         if let Some(planner) = &mut planner {
             history().for_each(|request| planner.note(&request));
             strategy.adopt(planner.first_plan(-workload.rampup_s, &mut calibrated.first_plans.borrow_mut()));
         }
         // With known rates the plan's chunks are placed beforehand, as in the paper. Otherwise a cache
         // holds only what the past has brought to it.
-        let placed = planner.is_some() && policy.rates == Knowledge::Known && !workload.is_trace();
-        let offered: Box<dyn Iterator<Item = ObjectId>> = match job.strategy {
-            name if name == StrategyName::NoCache || name.is_tier() => Box::new(std::iter::empty()),
+        let placed = policy.is_some_and(|policy| policy.rates == Knowledge::Known) && !workload.is_trace();
+        let offered: Box<dyn Iterator<Item = ObjectId>> = match job.needs().cache {
+            None | Some(CacheLocation::Tier) => Box::new(std::iter::empty()),
             _ if placed => Box::new(calibrated.layout.objects()),
             _ => Box::new(history().map(|request| request.object)),
         };
@@ -121,7 +121,7 @@ impl<'a> WarmClient<'a> {
         let mut measurement = engine.run(requests, self.planner.as_mut(), &job.label()).await?;
         let Some(planner) = self.planner else { return Ok(Measured::Done(measurement.into(), Vec::new())) };
         // The bound is a promise only for reads that follow the plan's probabilities on the planned nodes.
-        let follows_plan = matches!(job.strategy, StrategyName::Functional | StrategyName::Exact);
+        let follows_plan = job.needs().plan.is_some_and(|plan| plan.directs_reads);
         measurement.bound_s = planner
             .bound_s()
             .filter(|_| follows_plan && campaign.faults.is_empty() && !workload.has_writes());

@@ -3,8 +3,9 @@
 use crate::error::{excerpt, require};
 use crate::files::json::Format;
 use crate::model::profile::Profile;
-use crate::model::settings::{Action, Adapting, Fault, Limits, Planning, StrategyName};
+use crate::model::settings::{Action, Adapting, Fault, Limits, Planning};
 use crate::model::units::{Bytes, serde_as_text};
+use crate::strategy::StrategyName;
 use crate::workload::Workload;
 use crate::workload::spec::Spec;
 use anyhow::Result;
@@ -78,12 +79,17 @@ pub struct Campaign {
 
 impl Default for Campaign {
     fn default() -> Self {
-        use StrategyName::{Adaptive, CephTier, EquivalentPools, Functional, Lru};
         Self {
             format: Format,
             name: String::new(),
             description: String::new(),
-            strategies: vec![CephTier, EquivalentPools, Lru, Functional, Adaptive],
+            strategies: vec![
+                StrategyName::TIER,
+                StrategyName::EQUIVALENT_POOLS,
+                StrategyName::LRU,
+                StrategyName::FUNCTIONAL,
+                StrategyName::ADAPTIVE,
+            ],
             baseline: None,
             repeats: 3,
             seed: 1,

@@ -7,7 +7,7 @@ use crate::files::toml::{Document, merge};
 use crate::files::{atomic, text};
 use crate::model::profile::Profile;
 use crate::model::results::Parameters;
-use crate::model::settings::{BackendName, Knowledge, StrategyName};
+use crate::model::settings::{BackendName, Knowledge};
 use crate::workload::{self, Workload, trace};
 use anyhow::Result;
 use std::io::Read;
@@ -206,8 +206,10 @@ impl Inputs {
     pub fn notes(&self, options: &Options) -> Vec<String> {
         let mut notes: Vec<String> = Vec::new();
         for Point { campaign, workload, .. } in &self.points {
-            let planned =
-                campaign.strategies.iter().any(|name| name.is_planned() && *name != StrategyName::Adaptive);
+            let planned = campaign
+                .strategies
+                .iter()
+                .any(|name| name.needs().plan.is_some_and(|plan| !plan.always_measures));
             let planner = match (workload.is_trace(), campaign.planner.rates) {
                 (true, Some(Knowledge::Known)) => {
                     "The planner sees the trace's future: it is told each bin's rates in advance. Only adaptive measures them."
@@ -217,8 +219,8 @@ impl Inputs {
                 }
                 _ => "The planner sees only the past: it measures the request rates.",
             };
-            let modelled =
-                options.backend == BackendName::Sim && campaign.strategies.iter().any(|name| name.is_tier());
+            let modelled = options.backend == BackendName::Sim
+                && campaign.strategies.iter().any(|name| name.needs().has_tier());
             let given = options.backend != BackendName::Sim && !campaign.profile.service_times.is_empty();
             let own = [
                 (planned, planner),

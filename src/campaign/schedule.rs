@@ -7,8 +7,9 @@ use crate::error::require;
 use crate::model::profile::{Profile, Tier};
 use crate::model::results::describe;
 use crate::model::seed;
-use crate::model::settings::{BackendName, StrategyName};
+use crate::model::settings::BackendName;
 use crate::model::units::Seconds;
+use crate::strategy::{Needs, Storage, StrategyName};
 use anyhow::Result;
 
 /// A cell that is yet to be measured.
@@ -47,8 +48,18 @@ impl Job<'_> {
         format!("{:04}-{}-r{}", self.index, self.strategy, self.repeat)
     }
 
-    pub fn policy(&self) -> PlanningPolicy {
-        PlanningPolicy::new(&self.point.campaign.planner, self.strategy, &self.point.workload)
+    pub fn needs(&self) -> Needs {
+        self.strategy.needs()
+    }
+
+    /// None for a strategy that follows no plan.
+    pub fn planning_policy(&self) -> Option<PlanningPolicy> {
+        PlanningPolicy::new(&self.point.campaign.planner, self.needs(), &self.point.workload)
+    }
+
+    /// Whether an object can come to have another number of cached chunks than it starts with.
+    pub fn replans(&self) -> bool {
+        self.planning_policy().is_some_and(|policy| policy.replans(&self.point.workload))
     }
 
     pub fn op_timeout_s(&self) -> Seconds {
@@ -57,7 +68,7 @@ impl Job<'_> {
 
     /// The one shared tier gets as much as all the clients' own caches together.
     pub fn budget_bytes(&self) -> u64 {
-        self.point.budget_bytes().saturating_mul(if self.strategy.is_tier() {
+        self.point.budget_bytes().saturating_mul(if self.needs().has_tier() {
             self.clients.into()
         } else {
             1
@@ -74,7 +85,8 @@ impl Job<'_> {
     /// The tier's settings, and the period of its hit sets.
     pub fn tier(&self) -> (Tier, Seconds) {
         let tier = &self.point.campaign.profile.tier;
-        let tier = if self.strategy == StrategyName::CephTierStock { tier.stock() } else { tier.clone() };
+        let tier =
+            if self.needs().storage == (Storage::Tier { stock: true }) { tier.stock() } else { tier.clone() };
         let period_s = tier.period_s(self.cached_objects(), self.point.workload.mean_rate());
         (tier, period_s)
     }

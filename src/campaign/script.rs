@@ -5,16 +5,17 @@ use super::sim_bench::SimNodes;
 use super::{Options, Outcome, output, summary};
 use crate::console::{self, say};
 use crate::driver::cosbench::{ContainerStore, run_stage};
-use crate::driver::{self, measurement::Measurement};
+use crate::driver::measurement::Measurement;
 use crate::files::{atomic, text};
-use crate::interrupt;
 use crate::model::profile::Profile;
 use crate::model::results::{Cell, Run, Status};
 use crate::model::seed;
-use crate::model::settings::{BackendName, Limits, StrategyName};
+use crate::model::settings::{BackendName, Limits};
 use crate::model::units::{Bytes, Seconds, Span};
 use crate::sim::{SimContainers, SimOsds};
+use crate::strategy::StrategyName;
 use crate::workload::cosbench::{CosbenchFile, Kind, Stage, Work};
+use crate::{driver, interrupt};
 use anyhow::Result;
 use serde_json::json;
 use std::path::Path;
@@ -215,7 +216,7 @@ fn cells_of(
             json!({ "stage": stage, "work": work.name, "operation": operation.kind, "position": before + cells.len() + 1 }),
         )?;
         let mut cell = Cell {
-            strategy: StrategyName::NoCache.into(),
+            strategy: StrategyName::NO_CACHE.into(),
             parameters,
             ..summary::of_measurement(measurement)?
         };

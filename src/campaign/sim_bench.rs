@@ -9,7 +9,7 @@ use crate::model::layout::Layout;
 use crate::model::profile::Profile;
 use crate::model::results::{Osd, Testbed, describe};
 use crate::model::service::{Nodes, ServiceTime};
-use crate::model::settings::{Fault, StrategyName};
+use crate::model::settings::Fault;
 use crate::sim::{self, SimOsds, SimStore, TierModel};
 use anyhow::Result;
 
@@ -88,10 +88,7 @@ impl SimBench {
         let nodes = SimNodes::new(profile)?;
         require!(
             !nodes.fast.osds.is_empty()
-                || !campaign
-                    .strategies
-                    .iter()
-                    .any(|name| name.is_tier() || *name == StrategyName::EquivalentPools),
+                || !campaign.strategies.iter().any(|name| name.needs().uses_fast_osds()),
             "ceph-tier and equivalent-pools need fast OSDs and the profile has none; add service times with `fast = true`, or leave them out"
         );
         require_known_osds(&campaign.faults, |osd| {
@@ -139,7 +136,7 @@ impl Bench for SimBench {
         );
         let mut store = SimStore::new(layout, osds, -workload.rampup_s);
         store.fast_read = campaign.profile.pools.fast_read;
-        if job.strategy.is_tier() {
+        if job.needs().has_tier() {
             let (settings, period_s) = job.tier();
             let mut tier = TierModel::new(settings, period_s, job.budget_bytes(), layout.len());
             warm_client

@@ -5,8 +5,8 @@ use super::schedule::Job;
 use crate::driver::Failure;
 use crate::driver::measurement::{Measurement, Slice};
 use crate::model::results::{Bin, CacheUse, Cell, Event, Interval, PoolUse, Status, Testbed};
-use crate::model::settings::StrategyName;
 use crate::model::units::figure;
+use crate::strategy::CacheLocation;
 use crate::workload::RateBin;
 use anyhow::Result;
 
@@ -149,21 +149,16 @@ fn add_cache(job: &Job<'_>, measurement: &Measurement, cell: &mut Cell) -> Resul
             slices.iter().fold((0, 0), |sum, slice| (sum.0 + slice.chunks_from_cache, sum.1 + slice.chunks));
         (all > 0).then(|| cached as f64 / all as f64)
     };
-    let location = match job.strategy {
-        StrategyName::NoCache => return Ok(()),
-        name if name.is_tier() => "OSDs",
-        StrategyName::EquivalentPools => "OSDs (emulated)",
-        _ => "client memory",
-    };
+    let Some(location) = job.needs().cache else { return Ok(()) };
     let (fill_bytes, peak_bytes) = (measurement.fill_bytes, measurement.peak_bytes);
     let cache = CacheUse {
-        location: location.to_owned(),
+        location: location.description().to_owned(),
         budget_bytes: job.budget_bytes(),
         fill_bytes,
         peak_bytes,
         hit_ratio: measurement.tier_hit_ratio,
     };
-    if job.strategy.is_tier() {
+    if location == CacheLocation::Tier {
         cell.cache = Some(cache);
         return Ok(());
     }

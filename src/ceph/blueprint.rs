@@ -7,7 +7,7 @@ use super::survey::Survey;
 use crate::model::chunks::Place;
 use crate::model::profile::{Code, Profile};
 use crate::model::results::PoolInfo;
-use crate::model::settings::StrategyName;
+use crate::strategy::StrategyName;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 

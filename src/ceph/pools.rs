@@ -9,7 +9,7 @@ use super::survey::Survey;
 use super::undersized;
 use crate::interrupt;
 use crate::model::results::PoolInfo;
-use crate::model::settings::StrategyName;
+use crate::strategy::StrategyName;
 use anyhow::{Result, ensure};
 use nix::errno::Errno;
 

@@ -170,7 +170,7 @@ fn of_campaign(path: &Path) -> Result<Description> {
             describe(&point.parameters),
         ]);
     }
-    let names: Vec<&str> = campaign.strategies.iter().map(|strategy| strategy.name()).collect();
+    let names: Vec<String> = campaign.strategies.iter().map(ToString::to_string).collect();
     let table = crate::console::table(&["objects", "data", "cache", "requests/s", "runtime", ""], rows);
     let text = format!(
         "{cells} cells: {} repeats of {}\n{table}\n{}",

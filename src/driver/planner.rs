@@ -3,11 +3,11 @@
 use super::meter::RateMeter;
 use crate::model::results::Event;
 use crate::model::service::Moments;
-use crate::model::settings::{Binning, Knowledge, Planning, Solver, StrategyName};
+use crate::model::settings::{Binning, Knowledge, Planning, Solver};
 use crate::model::units::{Seconds, figure};
 use crate::optimizer::{self, Assignment, Caching, Instance};
 use crate::stats::change::rates_changed;
-use crate::strategy::{Strategy, StrategySetup};
+use crate::strategy::{Needs, Storage, Strategy, StrategySetup};
 use crate::workload::{Request, Sequence, Workload};
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -33,8 +33,10 @@ pub struct PlanningPolicy {
 }
 
 impl PlanningPolicy {
-    pub fn new(planning: &Planning, strategy: StrategyName, workload: &Workload) -> Self {
-        let adaptive = strategy == StrategyName::Adaptive;
+    /// None for a strategy that follows no plan.
+    pub fn new(planning: &Planning, needs: Needs, workload: &Workload) -> Option<Self> {
+        let plan = needs.plan?;
+        let adaptive = plan.always_measures;
         let default_rates = if workload.is_trace() { Knowledge::Measured } else { Knowledge::Known };
         let rates = if adaptive { Knowledge::Measured } else { planning.rates.unwrap_or(default_rates) };
         let bins = match (planning.bins, planning.bin, rates) {
@@ -58,15 +60,22 @@ impl PlanningPolicy {
         };
         let solved_once = rates == Knowledge::Known && workload.bins.len() == 1 && bins == Binning::Workload;
         let solver = match planning.pool_map_solver {
-            _ if strategy != StrategyName::EquivalentPools => planning.solver,
+            // Algorithm 1 knows only functional caching.
+            _ if plan.caching != Caching::Functional => Solver::Prices,
+            _ if needs.storage != Storage::EquivalentPools => planning.solver,
             Some(solver) => solver,
             None if solved_once && workload.sizes.len() <= MAX_OBJECTS_FOR_ALGORITHM_1 => Solver::Paper,
             None => Solver::Prices,
         };
-        let caching = if strategy == StrategyName::Exact { Caching::Exact } else { Caching::Functional };
-        // Algorithm 1 knows only functional caching.
-        let solver = if caching == Caching::Exact { Solver::Prices } else { solver };
-        Self { rates, bins, bin_s, window_s, threshold: planning.threshold, solver, caching }
+        Some(Self {
+            rates,
+            bins,
+            bin_s,
+            window_s,
+            threshold: planning.threshold,
+            solver,
+            caching: plan.caching,
+        })
     }
 
     /// Whether an object can come to have another number of cached chunks than it starts with.

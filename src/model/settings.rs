@@ -17,35 +17,6 @@ named_enum! {
 }
 
 named_enum! {
-    /// A way of caching.
-    StrategyName {
-        NoCache = "no-cache",
-        CephTier = "ceph-tier",
-        /// The same tier with Ceph's default hit sets, which is nearest to what the paper measured.
-        CephTierStock = "ceph-tier-stock",
-        EquivalentPools = "equivalent-pools",
-        Lru = "lru",
-        Exact = "exact",
-        Functional = "functional",
-        Adaptive = "adaptive",
-    }
-}
-
-impl StrategyName {
-    pub fn is_tier(self) -> bool {
-        matches!(self, Self::CephTier | Self::CephTierStock)
-    }
-
-    pub fn reads_chunks(self) -> bool {
-        matches!(self, Self::Exact | Self::Functional | Self::Adaptive)
-    }
-
-    pub fn is_planned(self) -> bool {
-        self.reads_chunks() || self == Self::EquivalentPools
-    }
-}
-
-named_enum! {
     /// An optimizer.
     Solver {
         /// Node prices and a knapsack step: linear in the number of objects.

@@ -4,6 +4,7 @@ use super::chart::{Colour, Style, colour_of};
 use crate::model::results::{Cell, Counts, Parameters, Results};
 use crate::stats::compare::{self, Change};
 use crate::stats::latencies::Latencies;
+use crate::strategy::{Needs, StrategyName};
 use anyhow::Result;
 
 /// One strategy's repeats at one point.
@@ -42,16 +43,18 @@ impl<'a> Point<'a> {
         self.strategies.iter().find(|runs| runs.strategy == strategy)
     }
 
+    /// Under whichever name the campaign wrote it.
+    pub fn find_design(&self, strategy: StrategyName) -> Option<&Runs<'a>> {
+        self.strategies.iter().find(|runs| runs.is(strategy))
+    }
+
     /// The campaign's choice, or else the most usual baseline that was measured.
     pub fn baseline(&self, results: &Results) -> Option<&Runs<'a>> {
-        let measured = |runs: &&Runs<'a>| runs.mean_ms().is_some();
-        let preferred = results.run.baseline.as_deref().into_iter().chain([
-            "ceph-tier",
-            "ceph-tier-stock",
-            "lru",
-            "no-cache",
-        ]);
-        preferred.filter_map(|name| self.find(name)).chain(&self.strategies).find(measured)
+        let chosen = results.run.baseline.as_deref().and_then(|name| self.find(name));
+        let usual = [StrategyName::TIER, StrategyName::STOCK_TIER, StrategyName::LRU, StrategyName::NO_CACHE];
+        let usual = usual.into_iter().filter_map(|name| self.find_design(name));
+        let mut candidates = chosen.into_iter().chain(usual).chain(&self.strategies);
+        candidates.find(|runs| runs.mean_ms().is_some())
     }
 
     pub fn styled(&self) -> Vec<Styled<'a>> {
@@ -63,6 +66,19 @@ impl<'a> Point<'a> {
 }
 
 impl Runs<'_> {
+    /// None for a name that this release does not know.
+    pub fn design(&self) -> Option<StrategyName> {
+        self.strategy.parse().ok()
+    }
+
+    pub fn is(&self, strategy: StrategyName) -> bool {
+        self.design() == Some(strategy)
+    }
+
+    pub fn needs(&self) -> Option<Needs> {
+        self.design().map(StrategyName::needs)
+    }
+
     pub fn values(&self, value: impl Fn(&Cell) -> Option<f64>) -> Vec<f64> {
         self.cells.iter().filter_map(|cell| value(cell)).collect()
     }

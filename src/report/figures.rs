@@ -4,6 +4,7 @@ use super::analysis::{Point, Runs, Styled, mean_of};
 use super::chart::{Axis, BLACK, Chart, Datum, Marker, Scale, Series, Style, colour_of, nth_colour};
 use crate::model::results::{Cell, Interval, Results, Testbed, describe, value_text};
 use crate::stats::compare;
+use crate::strategy::StrategyName;
 use anyhow::Result;
 
 const MAX_TIME_POINTS: usize = 96;
@@ -164,35 +165,41 @@ fn achieved_rate(interval: &Interval) -> Option<(f64, f64)> {
     Some((interval.finished as f64, interval.length_s))
 }
 
+/// The starts of time bins, faults and ill health. `cell` is any one that was measured.
+fn markers(point: &Point<'_>, cell: &Cell, unit_s: f64) -> Vec<Marker> {
+    let mut bin_starts = Vec::new();
+    if cell.bins.len() <= 50 {
+        for bin in cell.bins.iter().skip(1) {
+            bin_starts.push(Marker {
+                x: bin.start_s / unit_s,
+                text: "new time bin".to_owned(),
+                is_trouble: false,
+            });
+        }
+    }
+    let mut events = Vec::new();
+    for runs in &point.strategies {
+        // Where the workload has no bins of its own, one planner's are shown. Others repeat them, or re-plan all the time.
+        let shows_plans = cell.bins.len() <= 1 && runs.is(StrategyName::FUNCTIONAL);
+        for event in &runs.cells[0].events {
+            let is_trouble = event.kind != "plan";
+            if is_trouble || shows_plans {
+                events.push(Marker {
+                    x: event.at_s / unit_s,
+                    text: format!("{}: {}", runs.strategy, event.text),
+                    is_trouble,
+                });
+            }
+        }
+    }
+    bin_starts.into_iter().chain(events.into_iter().take(60)).collect()
+}
+
 pub fn over_time(point: &Point<'_>) -> Vec<Chart> {
     let Some(first) = point.strategies.iter().find(|runs| runs.mean_ms().is_some()) else {
         return Vec::new();
     };
     let ((across, unit_s), cell) = (time_axis(&first.cells), first.cells[0]);
-    let markers = || {
-        let edges = cell.bins.iter().skip(1).filter(|_| cell.bins.len() <= 50).map(|bin| Marker {
-            x: bin.start_s / unit_s,
-            text: "new time bin".to_owned(),
-            is_trouble: false,
-        });
-        let events = point
-            .strategies
-            .iter()
-            .flat_map(|runs| runs.cells[0].events.iter().map(move |event| (runs.strategy, event)));
-        // Where the workload has no bins of its own, those that the planner chose are shown. adaptive re-plans all the time.
-        let shown = events
-            .filter(|(strategy, event)| {
-                event.kind != "plan" || (cell.bins.len() <= 1 && *strategy == "functional")
-            })
-            .take(60);
-        edges
-            .chain(shown.map(|(strategy, event)| Marker {
-                x: event.at_s / unit_s,
-                text: format!("{strategy}: {}", event.text),
-                is_trouble: event.kind != "plan",
-            }))
-            .collect()
-    };
     let each = |ratio: fn(&Interval) -> Option<(f64, f64)>| -> Vec<Series> {
         point
             .strategies
@@ -208,7 +215,7 @@ pub fn over_time(point: &Point<'_>) -> Vec<Chart> {
             .collect()
     };
     let chart = |title: &str, up: Axis, series: Vec<Series>| Chart {
-        markers: markers(),
+        markers: markers(point, cell, unit_s),
         ..Chart::new(title, across.clone(), up, series)
     };
     let (latencies, mut rates) = (each(mean_latency), each(achieved_rate));

@@ -6,13 +6,12 @@ use super::page::{Section, Table};
 use crate::model::results::{Cell, Results, Status, Testbed, describe, value_text};
 use crate::model::units::{Bytes, figure};
 use crate::stats::compare;
+use crate::strategy::StrategyName;
 use anyhow::Result;
 use serde_json::Value;
 
 pub const HOW_TO_READ: &str = "Latency runs from a read's scheduled time to usable bytes. The mean is that of the repeats, with its 95% \
     interval, and percentiles are over all their reads. A change is the geometric mean of the repeats' ratios, with a paired 95% interval.";
-
-const STOCK_TIER: &str = "ceph-tier-stock";
 
 /// What was not measured is left blank, never shown as zero.
 pub fn shown(value: Option<f64>) -> String {
@@ -42,9 +41,9 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
                 .as_ref()
                 .map_or(String::new(), with_interval),
         };
-        let stock = point
-            .find(STOCK_TIER)
-            .filter(|_| runs.strategy != STOCK_TIER && point.find("ceph-tier").is_some());
+        let stock = point.find_design(StrategyName::STOCK_TIER).filter(|_| {
+            !runs.is(StrategyName::STOCK_TIER) && point.find_design(StrategyName::TIER).is_some()
+        });
         let against_stock = stock.and_then(|stock| runs.paired_with(stock, mean_of));
         let worst = runs
             .cells

@@ -6,6 +6,7 @@ use crate::model::results::{Results, Status, describe};
 use crate::model::settings::BackendName;
 use crate::model::units::figure;
 use crate::stats::compare::Change;
+use crate::strategy::StrategyName;
 
 const MAX_LINES: usize = 8;
 /// Latency counts only requests that succeeded, so a strategy that fails more than this cannot win.
@@ -120,8 +121,9 @@ fn others(results: &Results, point: &Point<'_>) -> Vec<String> {
 }
 
 fn papers_comparison(point: &Point<'_>, baseline: &Runs<'_>) -> Option<String> {
-    let stock = point.find("ceph-tier-stock").filter(|stock| stock.strategy != baseline.strategy)?;
-    let change = point.find("equivalent-pools")?.paired_with(stock, mean_of)?;
+    let stock =
+        point.find_design(StrategyName::STOCK_TIER).filter(|stock| stock.strategy != baseline.strategy)?;
+    let change = point.find_design(StrategyName::EQUIVALENT_POOLS)?.paired_with(stock, mean_of)?;
     Some(format!("In the paper's comparison, equivalent-pools is {}.", in_words(&change, stock.strategy)))
 }
 
@@ -273,7 +275,7 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
     };
     let unequal = |point: &Point<'_>| {
         let (tiers, others): (Vec<&Runs<'_>>, Vec<&Runs<'_>>) =
-            point.strategies.iter().partition(|runs| runs.strategy.starts_with("ceph-tier"));
+            point.strategies.iter().partition(|runs| runs.needs().is_some_and(|needs| needs.has_tier()));
         let fullest = others.into_iter().filter_map(fill).fold(0.0, f64::max);
         let (name, share) = tiers
             .into_iter()

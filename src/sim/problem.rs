@@ -7,10 +7,9 @@ use crate::error::require;
 use crate::model::problem::Problem;
 use crate::model::profile::Distribution;
 use crate::model::service::Nodes;
-use crate::model::settings::StrategyName;
 use crate::model::units::Seconds;
 use crate::optimizer::{Assignment, chunk_service};
-use crate::strategy::{self, StrategySetup};
+use crate::strategy::{StrategyName, StrategySetup};
 use crate::workload::{RateBin, Request, Sequence, Workload};
 use anyhow::Result;
 use std::sync::Arc;
@@ -44,7 +43,7 @@ pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) ->
         writes: false,
         seed,
     };
-    let mut strategy = strategy::build(StrategyName::Functional, setup);
+    let mut strategy = StrategyName::FUNCTIONAL.build(setup);
     strategy.adopt(Arc::new(plan.clone()));
     layout.objects().for_each(|object| strategy.offer(object, &mut Vec::new()));
 

@@ -5,7 +5,7 @@
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::profile::Tier;
 use crate::model::units::Seconds;
-use crate::strategy::Recency;
+use crate::strategy::cache::recency::Recency;
 
 #[derive(PartialEq)]
 pub enum Access {

@@ -1,7 +1,7 @@
 //! `equivalent-pools`: the paper's prototype. An object with d cached chunks is read from the
 //! (n,k-d) pool, and the cached chunks are taken to cost nothing.
 
-use super::chunk_cache::ChunkCache;
+use super::cache::chunk_cache::ChunkCache;
 use super::{CacheChanges, PendingRead, Route, Strategy, StrategySetup};
 use crate::model::chunks::{ChunkSet, Place};
 use crate::model::layout::ObjectId;

@@ -1,22 +1,23 @@
-//! The ways of caching. A strategy does no I/O: requests and completions go in, reads come out.
+//! The ways of caching and reading. A strategy does no I/O: requests and completions go in, and reads come out.
+//!
+//! Most strategies are a [`cache`] paired with a path for the [`reads`] that it cannot serve. Code outside this folder asks a strategy for its [`Needs`], and never looks at its name.
 
-mod adaptive;
-mod chunk_cache;
-mod coded;
+pub mod cache;
 mod equivalent_pools;
-mod exact;
-mod functional;
-mod lru;
-mod passthrough;
+mod name;
+mod needs;
+mod pair;
+mod reads;
 #[cfg(test)]
 mod tests;
 
-pub use lru::Recency;
+pub use name::StrategyName;
+pub use needs::{CacheLocation, Needs, Storage};
 
 use crate::model::chunks::{ChunkSet, Place};
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::service::Moments;
-use crate::model::settings::{Adapting, StrategyName};
+use crate::model::settings::Adapting;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
 use std::sync::Arc;
@@ -69,8 +70,15 @@ pub struct PendingRead {
     pub given_up: ChunkSet,
     /// When the strategy wants another look, if the request is still waiting then.
     pub review_at: Seconds,
-    /// For each stored chunk that was asked for: when, and when it was expected.
-    pub times: Vec<(Seconds, Seconds)>,
+    /// For each stored chunk. Only those that were asked for mean anything.
+    pub times: Vec<ChunkTimes>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ChunkTimes {
+    pub sent_at: Seconds,
+    /// When it becomes overdue, or times out.
+    pub due_at: Seconds,
 }
 
 impl PendingRead {
@@ -85,6 +93,11 @@ impl PendingRead {
 
     pub fn outstanding(&self) -> ChunkSet {
         self.asked - self.arrived - self.failed
+    }
+
+    /// Outstanding, and still counted on.
+    pub fn awaited(&self) -> ChunkSet {
+        self.outstanding() - self.given_up
     }
 }
 
@@ -121,19 +134,5 @@ pub trait Strategy {
     /// For each node, its measured service time over its calibrated one.
     fn slowdowns(&self) -> Option<Vec<f64>> {
         None
-    }
-}
-
-/// Planned strategies need [`Strategy::adopt`] before their first request.
-pub fn build(name: StrategyName, setup: StrategySetup) -> Box<dyn Strategy> {
-    match name {
-        StrategyName::NoCache | StrategyName::CephTier | StrategyName::CephTierStock => {
-            Box::new(passthrough::Passthrough)
-        }
-        StrategyName::EquivalentPools => Box::new(equivalent_pools::EquivalentPools::new(setup)),
-        StrategyName::Lru => Box::new(lru::Lru::new(setup)),
-        StrategyName::Exact => Box::new(coded::Coded::new(exact::Exact::new(&setup), setup)),
-        StrategyName::Functional => Box::new(coded::Coded::new(functional::Functional::new(&setup), setup)),
-        StrategyName::Adaptive => Box::new(coded::Coded::new(adaptive::Adaptive::new(&setup), setup)),
     }
 }

@@ -40,7 +40,7 @@ fn route(strategy: &mut dyn Strategy, now: f64, object: ObjectId) -> PendingRead
 #[test]
 fn functional_draws_k_minus_d_distinct_nodes_with_the_plans_marginals() {
     let probabilities = [1.0, 0.05, 0.7, 0.0, 0.45, 0.5, 0.3];
-    let mut strategy = build(StrategyName::Functional, setup(&[400], 100));
+    let mut strategy = StrategyName::FUNCTIONAL.build(setup(&[400], 100));
     strategy
         .adopt(Arc::new(Assignment { read_probabilities: probabilities.to_vec(), ..(*plan(&[1])).clone() }));
     strategy.offer(0, &mut Vec::new());
@@ -58,7 +58,7 @@ fn functional_draws_k_minus_d_distinct_nodes_with_the_plans_marginals() {
 
 #[test]
 fn exact_copies_the_chunks_that_the_plan_does_not_read() {
-    let mut strategy = build(StrategyName::Exact, setup(&[400], 200));
+    let mut strategy = StrategyName::EXACT.build(setup(&[400], 200));
     let read_probabilities = vec![0.4, 0.0, 0.4, 0.4, 0.4, 0.0, 0.4];
     strategy.adopt(Arc::new(Assignment { read_probabilities, ..(*plan(&[2])).clone() }));
     strategy.offer(0, &mut Vec::new());
@@ -70,7 +70,7 @@ fn exact_copies_the_chunks_that_the_plan_does_not_read() {
 #[test]
 fn lru_evicts_the_least_recently_used() {
     let (mut strategy, mut changes) =
-        (build(StrategyName::Lru, setup(&[100, 100, 100, 999], 200)), Vec::new());
+        (StrategyName::LRU.build(setup(&[100, 100, 100, 999], 200)), Vec::new());
     for object in [0, 1, 0, 2, 3] {
         strategy.offer(object, &mut changes);
     }
@@ -79,8 +79,8 @@ fn lru_evicts_the_least_recently_used() {
 
 #[test]
 fn a_new_plan_adds_chunks_at_the_next_read_and_evicts_only_for_room() {
-    for name in [StrategyName::Functional, StrategyName::EquivalentPools] {
-        let mut strategy = build(name, setup(&[400; 3], 400));
+    for name in [StrategyName::FUNCTIONAL, StrategyName::EQUIVALENT_POOLS] {
+        let mut strategy = name.build(setup(&[400; 3], 400));
         let held = |strategy: &dyn Strategy| [0, 1, 2].map(|object| strategy.cached_chunks(object));
         strategy.adopt(plan(&[4, 0, 0]));
         strategy.offer(0, &mut Vec::new());
@@ -100,8 +100,8 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
     let mut random = seed::stream(1, "budget");
     let sizes: Vec<u64> =
         (0..40).map(|object| if object == 0 { 0 } else { random.random_range(1..5000) }).collect();
-    for name in [StrategyName::Lru, StrategyName::Exact, StrategyName::Functional, StrategyName::Adaptive] {
-        let (mut strategy, mut memory) = (build(name, setup(&sizes, 20_000)), HashMap::new());
+    for name in [StrategyName::LRU, StrategyName::EXACT, StrategyName::FUNCTIONAL, StrategyName::ADAPTIVE] {
+        let (mut strategy, mut memory) = (name.build(setup(&sizes, 20_000)), HashMap::new());
         let mut most = 0;
         for step in 0..20_000 {
             let (object, mut changes) = (random.random_range(0..40), Vec::new());
@@ -139,7 +139,7 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
 
 #[test]
 fn adaptive_avoids_a_queue_and_races_a_read_that_is_overdue() {
-    let mut strategy = build(StrategyName::Adaptive, setup(&[400], 200));
+    let mut strategy = StrategyName::ADAPTIVE.build(setup(&[400], 200));
     strategy.adopt(plan(&[2]));
     strategy.offer(0, &mut Vec::new());
     let (mut first, second) = (route(&mut *strategy, 0.0, 0), route(&mut *strategy, 0.001, 0));
@@ -151,5 +151,5 @@ fn adaptive_avoids_a_queue_and_races_a_read_that_is_overdue() {
         strategy.review(first.review_at, &mut first);
     }
     let spare = (first.outstanding() - first.given_up).iter().next().unwrap();
-    assert!(first.asked.len() == 3 && first.times[spare].0 < 0.04, "{first:?}");
+    assert!(first.asked.len() == 3 && first.times[spare].sent_at < 0.04, "{first:?}");
 }

@@ -79,7 +79,7 @@ impl<'a> LiveBench<'a> {
     fn pools_of(&self, job: &Job<'_>) -> Result<Vec<PoolPlan>> {
         let blueprint = &self.preflight.blueprint;
         let mut pools = blueprint.lasting_pools();
-        if job.strategy.is_tier() {
+        if job.needs().has_tier() {
             let cache = blueprint.find(Role::TierCache).context("the tier has no pool")?;
             if !pools::exists(&self.session.cluster, &cache.name)? {
                 pools::ask_for(&self.session.cluster, blueprint, cache)?;
@@ -125,7 +125,7 @@ impl<'a> LiveBench<'a> {
         self.objects.set_timeout(job.op_timeout_s())?;
 
         let attach = || tiering::attach(self.session, &self.objects, job, &warm_client.sequence);
-        let attached = job.strategy.is_tier().then(attach).transpose()?;
+        let attached = job.needs().has_tier().then(attach).transpose()?;
         if let Some(Attached::Refused(reason)) = &attached {
             tiering::detach(self.session, &mut self.objects, job)?;
             let measured = Measured::Skipped(format!("this cluster refuses cache tiering: {reason}"));
@@ -143,7 +143,7 @@ impl<'a> LiveBench<'a> {
         let had_trouble =
             !faults.is_empty() || !measurement.marks.is_empty() || measurement.requests().failed > 0;
         let disturbance = self.disturbance(&pools, faults, measurement).filter(|_| began_still);
-        if !is_in_place && job.strategy.reads_chunks() {
+        if !is_in_place && job.needs().reads_chunks() {
             measurement.mark("the OSDs that hold the objects changed since they were written".to_owned());
         }
         if let Err(error) = loaded {
@@ -217,7 +217,7 @@ impl<'a> LiveBench<'a> {
         let survey = &self.preflight.survey;
         let wanted = WatchedOsds {
             load: if session.has_emulated_disks() { Vec::new() } else { WatchedOsds::all_load(survey) },
-            tier: if job.strategy.is_tier() { survey.fast.osds() } else { Vec::new() },
+            tier: if job.needs().has_tier() { survey.fast.osds() } else { Vec::new() },
         };
         let mut observers = None;
         let observe = |lead_s: f64| -> Result<Clock> {

@@ -21,8 +21,8 @@ use super::journal::Journal;
 use super::schedule::Group;
 use super::{Options, measure_all};
 use crate::console::say;
-use crate::model::settings::StrategyName;
 use crate::model::units::Bytes;
+use crate::strategy::CacheLocation;
 use anyhow::{Result, ensure};
 use bench::LiveBench;
 use session::Session;
@@ -68,8 +68,7 @@ pub(super) fn run(groups: &[Group<'_>], options: &Options, journal: &mut Journal
 }
 
 fn require_memory(group: &Group<'_>) -> Result<()> {
-    let in_memory =
-        group.jobs.iter().filter(|job| job.strategy.reads_chunks() || job.strategy == StrategyName::Lru);
+    let in_memory = group.jobs.iter().filter(|job| job.needs().cache == Some(CacheLocation::ClientMemory));
     let cache =
         in_memory.map(|job| job.budget_bytes().min(job.point.workload.total_bytes())).max().unwrap_or(0);
     let (needed, available) = (

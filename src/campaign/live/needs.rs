@@ -4,7 +4,7 @@ use crate::campaign::schedule::Group;
 use crate::ceph::blueprint::{BASE_POOL, Needs, Role};
 use crate::model::chunks::Place;
 use crate::model::profile::Profile;
-use crate::model::settings::StrategyName;
+use crate::strategy::{Storage, StrategyName};
 
 /// The sizes to calibrate the slow OSDs at, and the fast ones, which serve whole objects.
 fn calibration_sizes(object_sizes: &[u64], profile: &Profile) -> [Vec<u64>; 2] {
@@ -19,9 +19,8 @@ fn calibration_sizes(object_sizes: &[u64], profile: &Profile) -> [Vec<u64>; 2] {
     })
 }
 
-/// Only a plan needs service times.
 fn calibrates(group: &Group<'_>) -> bool {
-    group.profile().service_times.is_empty() && group.jobs.iter().any(|job| job.strategy.is_planned())
+    group.profile().service_times.is_empty() && group.jobs.iter().any(|job| job.needs().uses_service_times())
 }
 
 pub fn of_group(group: &Group<'_>) -> Needs {
@@ -37,12 +36,10 @@ pub fn of_group(group: &Group<'_>) -> Needs {
             pool.bytes = pool.bytes.saturating_add(bytes).min(most.max(pool.bytes));
             pool.add_user(job.strategy);
         };
-        match job.strategy {
-            StrategyName::NoCache | StrategyName::Lru => add(Role::Data(Place::Pool(0)), total, total),
-            StrategyName::Exact | StrategyName::Functional | StrategyName::Adaptive => {
-                add(Role::Data(Place::Chunks), total, total)
-            }
-            StrategyName::CephTier | StrategyName::CephTierStock => {
+        match job.needs().storage {
+            Storage::ErasurePool => add(Role::Data(Place::Pool(0)), total, total),
+            Storage::Chunks => add(Role::Data(Place::Chunks), total, total),
+            Storage::Tier { .. } => {
                 let target = ((job.budget_bytes() as f64 / job.point.campaign.profile.tier.full_ratio)
                     as u64)
                     .min(total);
@@ -50,7 +47,7 @@ pub fn of_group(group: &Group<'_>) -> Needs {
                 add(Role::TierCache, target, target);
                 needs.tier_objects = needs.tier_objects.min(job.cached_objects() as u64);
             }
-            StrategyName::EquivalentPools => {
+            Storage::EquivalentPools => {
                 for cached in 0..=k {
                     // A pool's objects each take d chunks of the budget and store k - d, or all k in the fast pool.
                     let stored = if cached == k { k } else { k - cached };
@@ -58,8 +55,7 @@ pub fn of_group(group: &Group<'_>) -> Needs {
                         total.div_ceil(k) * stored,
                         job.budget_bytes().saturating_mul(stored).checked_div(cached),
                     );
-                    let bytes =
-                        within_budget.filter(|_| !job.policy().replans(&job.point.workload)).unwrap_or(all);
+                    let bytes = within_budget.filter(|_| !job.replans()).unwrap_or(all);
                     add(Role::Data(Place::Pool(cached as u8)), bytes, all);
                 }
             }
@@ -77,7 +73,7 @@ pub fn of_group(group: &Group<'_>) -> Needs {
         for user in fast_users {
             needs.pool(Role::FastChunks).add_user(user);
         }
-        for job in group.jobs.iter().filter(|job| job.strategy.is_planned()) {
+        for job in group.jobs.iter().filter(|job| job.needs().uses_service_times()) {
             needs.pool(Role::Data(Place::Chunks)).add_user(job.strategy);
         }
     }

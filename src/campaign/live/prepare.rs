@@ -15,7 +15,8 @@ use crate::console::say;
 use crate::error::require;
 use crate::model::results::Testbed;
 use crate::model::service::{Nodes, ServiceTime};
-use crate::model::settings::{Action, StrategyName};
+use crate::model::settings::Action;
+use crate::strategy::Storage;
 use anyhow::{Context, Result};
 use std::time::Duration;
 
@@ -56,7 +57,7 @@ pub fn prepare<'a>(
     let mut loaded = Vec::new();
     for job in group.jobs.iter().filter(|job| preflight.blueprint.why_skipped(job.strategy).is_none()) {
         // Only the object-pool map differs from cell to cell.
-        if job.strategy == StrategyName::EquivalentPools || !loaded.contains(&job.strategy) {
+        if job.needs().storage == Storage::EquivalentPools || !loaded.contains(&job.strategy) {
             objects.load(&WarmClient::new(job, &objects.calibrated, 0, false))?;
             loaded.push(job.strategy);
         }
@@ -66,7 +67,7 @@ pub fn prepare<'a>(
 
 /// Whether any of these cells will read the size-1 pool.
 pub fn reads_chunks<'a>(jobs: impl IntoIterator<Item = &'a Job<'a>>, blueprint: &Blueprint) -> bool {
-    jobs.into_iter().any(|job| job.strategy.reads_chunks() && blueprint.why_skipped(job.strategy).is_none())
+    jobs.into_iter().any(|job| job.needs().reads_chunks() && blueprint.why_skipped(job.strategy).is_none())
 }
 
 pub fn remove_pool(session: &Session, blueprint: &mut Blueprint, role: Role) -> Result<()> {
@@ -120,8 +121,13 @@ fn place(
     let reason = format!(
         "the size-1 pool reaches fewer than {n} OSDs; give the light ones more weight, or choose a smaller code.n"
     );
-    let planned =
-        preflight.blueprint.strategies.iter().copied().filter(|strategy| strategy.is_planned()).collect();
+    let planned = preflight
+        .blueprint
+        .strategies
+        .iter()
+        .copied()
+        .filter(|strategy| strategy.needs().uses_service_times())
+        .collect();
     warn(testbed, pools::skip(&session.cluster, &mut preflight.blueprint, planned, reason)?);
     Placement::new(&all, n, base, None).context("the class has fewer than n OSDs")
 }

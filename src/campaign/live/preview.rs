@@ -92,7 +92,7 @@ pub(in crate::campaign) fn describe_groups(
         let attach = group
             .jobs
             .iter()
-            .find(|job| job.strategy.is_tier() && preflight.blueprint.why_skipped(job.strategy).is_none())
+            .find(|job| job.needs().has_tier() && preflight.blueprint.why_skipped(job.strategy).is_none())
             .map(|job| {
                 let (cache, settings) = (name(Role::TierCache), job.tier());
                 let attach = tier::attach_commands(

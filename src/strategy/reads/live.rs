@@ -1,14 +1,22 @@
-//! `adaptive`: functional caching that reads from the nodes which will finish first.
+//! `live`: the chunks that are expected to arrive first.
 //!
 //! The client mirrors each node's FIFO queue from its own reads and their completions. Load from
 //! other clients is invisible to it, and shows up as a slower, noisier node.
 
-use super::StrategySetup;
-use super::coded::{Context, Picker};
+use super::ReadsKind;
+use super::chunks::{ChunkReads, Context, Picker};
 use crate::model::chunks::ChunkSet;
 use crate::model::settings::{Ranking, Spare};
 use crate::model::units::Seconds;
+use crate::strategy::{Storage, StrategySetup};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
+
+pub const KIND: ReadsKind = ReadsKind {
+    name: "live",
+    storage: Storage::Chunks,
+    follows_plan: false,
+    build: |setup| Box::new(ChunkReads::new(Live::new(&setup), setup)),
+};
 
 /// The weight of a new service time in the running estimates.
 const LEARNING_RATE: f64 = 0.1;
@@ -44,15 +52,15 @@ impl Forecast {
     }
 }
 
-pub struct Adaptive {
+struct Live {
     nodes: Vec<Node>,
     /// The running share of an object's nodes found busy: the chance that a spare read delays another.
     busy_share: f64,
     ranked: Vec<Forecast>,
 }
 
-impl Adaptive {
-    pub fn new(setup: &StrategySetup) -> Self {
+impl Live {
+    fn new(setup: &StrategySetup) -> Self {
         let node = Node {
             outstanding: 0,
             work_s: 0.0,
@@ -91,20 +99,17 @@ impl Adaptive {
     }
 }
 
-impl Picker for Adaptive {
-    const USES_SPARE_ROOM: bool = true;
-
+impl Picker for Live {
     fn pick(&mut self, context: &Context<'_>, count: usize, among: ChunkSet) -> ChunkSet {
         let mut ranked = std::mem::take(&mut self.ranked);
         ranked.clear();
         ranked.extend(among.iter().map(|chunk| self.forecast(context, chunk)));
-        let key = |forecast: &Forecast| match context.setup.adapting.ranking {
-            Ranking::FinishTime => (0, forecast.total_s()),
-            Ranking::QueueDepth => {
-                (self.nodes[context.node(forecast.chunk)].outstanding, context.service(forecast.chunk).mean_s)
-            }
-        };
-        ranked.sort_unstable_by(|a, b| key(a).0.cmp(&key(b).0).then(key(a).1.total_cmp(&key(b).1)));
+        let depth = |forecast: &Forecast| self.nodes[context.node(forecast.chunk)].outstanding;
+        let mean_s = |forecast: &Forecast| context.service(forecast.chunk).mean_s;
+        ranked.sort_unstable_by(|a, b| match context.setup.adapting.ranking {
+            Ranking::FinishTime => a.total_s().total_cmp(&b.total_s()),
+            Ranking::QueueDepth => depth(a).cmp(&depth(b)).then(mean_s(a).total_cmp(&mean_s(b))),
+        });
         let busy = ranked.iter().filter(|forecast| forecast.wait_s > 0.0).count() as f64
             / ranked.len().max(1) as f64;
         self.busy_share += 0.02 * (busy - self.busy_share);

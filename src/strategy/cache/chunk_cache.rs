@@ -3,9 +3,10 @@
 //! A planned chunk enters when its object is next read. A chunk that the plan no longer wants stays
 //! useful until its room is needed.
 
-use super::{CacheChanges, Held, Recency};
+use super::recency::Recency;
 use crate::model::chunks::ChunkSet;
 use crate::model::layout::{Layout, ObjectId};
+use crate::strategy::{CacheChanges, Held};
 use std::sync::Arc;
 
 pub struct ChunkCache {
@@ -37,6 +38,11 @@ impl ChunkCache {
         self.held[object as usize]
     }
 
+    pub fn in_memory(&self, object: ObjectId) -> Held {
+        let chunks = self.held(object);
+        if chunks.is_empty() { Held::Nothing } else { Held::Chunks(chunks) }
+    }
+
     pub fn planned(&self, object: ObjectId) -> usize {
         self.planned[object as usize].into()
     }
@@ -64,7 +70,8 @@ impl ChunkCache {
         if self.used_bytes + added - (self.surplus_bytes - self.surplus_of(object)) > self.budget_bytes {
             return false;
         }
-        while let Some(victim) = self.surplus.oldest().filter(|_| self.used_bytes + added > self.budget_bytes)
+        while self.used_bytes + added > self.budget_bytes
+            && let Some(victim) = self.surplus.oldest()
         {
             let over = (self.used_bytes + added - self.budget_bytes)
                 .div_ceil(self.layout.chunk_bytes(victim).max(1));
@@ -78,7 +85,7 @@ impl ChunkCache {
     pub fn set(&mut self, object: ObjectId, chunks: ChunkSet, changes: &mut CacheChanges) {
         if chunks != self.held(object) {
             self.update(object, chunks, self.planned[object as usize]);
-            changes.push((object, if chunks.is_empty() { Held::Nothing } else { Held::Chunks(chunks) }));
+            changes.push((object, self.in_memory(object)));
         }
     }
 

@@ -1,0 +1,69 @@
+//! A cache of whole objects, chosen by an eviction policy.
+
+use super::Cache;
+use crate::model::layout::{Layout, ObjectId};
+use crate::strategy::{CacheChanges, Held, StrategySetup};
+use std::sync::Arc;
+
+/// Makes a policy for a cache of so many bytes.
+pub type NewPolicy = fn(u64) -> Box<dyn Policy>;
+
+pub trait Policy {
+    /// A read arrives. Returns whether it is a hit.
+    fn look_up(&mut self, object: ObjectId) -> bool;
+
+    /// A read has ended. Returns whether its object was taken in, and adds those that made room to `evicted`.
+    ///
+    /// The object may be there already: the read was a hit, or another one ended first.
+    fn admit(&mut self, object: ObjectId, bytes: u64, evicted: &mut Vec<ObjectId>) -> bool;
+
+    /// Returns whether it was there.
+    fn remove(&mut self, object: ObjectId) -> bool;
+
+    fn contains(&self, object: ObjectId) -> bool;
+
+    fn used_bytes(&self) -> u64;
+}
+
+pub(super) struct ByPolicy {
+    policy: Box<dyn Policy>,
+    layout: Arc<Layout>,
+    /// Empty between calls.
+    evicted: Vec<ObjectId>,
+}
+
+impl ByPolicy {
+    pub fn new(new_policy: NewPolicy, setup: &StrategySetup) -> Self {
+        Self { policy: new_policy(setup.budget_bytes), layout: setup.layout.clone(), evicted: Vec::new() }
+    }
+}
+
+impl Cache for ByPolicy {
+    fn look_up(&mut self, object: ObjectId) -> Held {
+        if self.policy.look_up(object) { Held::Whole } else { Held::Nothing }
+    }
+
+    fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges) {
+        let is_admitted = self.policy.admit(object, self.layout.bytes(object), &mut self.evicted);
+        for evicted in self.evicted.drain(..) {
+            changes.push((evicted, Held::Nothing));
+        }
+        if is_admitted {
+            changes.push((object, Held::Whole));
+        }
+    }
+
+    fn evict(&mut self, object: ObjectId, changes: &mut CacheChanges) {
+        if self.policy.remove(object) {
+            changes.push((object, Held::Nothing));
+        }
+    }
+
+    fn cached_chunks(&self, object: ObjectId) -> usize {
+        if self.policy.contains(object) { self.layout.k(object) } else { 0 }
+    }
+
+    fn used_bytes(&self) -> Option<u64> {
+        Some(self.policy.used_bytes())
+    }
+}

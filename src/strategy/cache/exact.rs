@@ -1,0 +1,30 @@
+//! `exact`: copies of stored chunks, whose OSDs then have nothing more to give.
+
+use super::by_plan::PlannedContent;
+use super::{CacheKind, Content};
+use crate::model::chunks::ChunkSet;
+use crate::model::layout::ObjectId;
+use crate::optimizer::{Assignment, Caching};
+use crate::strategy::StrategySetup;
+
+pub const KIND: CacheKind = CacheKind {
+    name: "exact",
+    content: Content::Plan(PlannedContent { caching: Caching::Exact, chunks: least_read }),
+};
+
+/// The optimizer leaves at least `count` chunks unread. Of those, the ones on the slowest nodes are copied.
+fn least_read(setup: &StrategySetup, plan: &Assignment, object: ObjectId, count: usize) -> ChunkSet {
+    // With everything cached, the data chunks spare the decoding.
+    if count == 0 || count == setup.layout.k(object) {
+        return ChunkSet::range(0..count);
+    }
+    let probabilities = &plan.read_probabilities[setup.layout.span(object)];
+    let service = &setup.service[setup.layout.span(object)];
+    let mut chunks: Vec<usize> = (0..probabilities.len()).collect();
+    chunks.sort_by(|&a, &b| {
+        let less_read = probabilities[a].total_cmp(&probabilities[b]);
+        let slower = service[b].mean_s.total_cmp(&service[a].mean_s);
+        less_read.then(slower)
+    });
+    chunks.into_iter().take(count).collect()
+}

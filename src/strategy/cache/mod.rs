@@ -1,0 +1,83 @@
+//! What client memory holds. Each cache is a file with a `KIND`.
+
+mod by_plan;
+pub mod by_policy;
+pub(super) mod chunk_cache;
+pub(super) mod coded;
+pub(super) mod exact;
+pub(super) mod lru;
+pub(super) mod none;
+pub mod recency;
+
+pub(super) use by_plan::SpareRoom;
+
+use super::{CacheChanges, CacheLocation, Held, StrategySetup};
+use crate::model::layout::ObjectId;
+use crate::optimizer::{Assignment, Caching};
+use by_plan::{ByPlan, PlannedContent};
+use by_policy::{ByPolicy, NewPolicy};
+use std::sync::Arc;
+
+#[derive(Debug)]
+pub struct CacheKind {
+    pub name: &'static str,
+    content: Content,
+}
+
+/// What decides a cache's content.
+#[derive(Debug)]
+enum Content {
+    Nothing,
+    /// Whole objects, by an eviction policy.
+    Policy(NewPolicy),
+    Plan(PlannedContent),
+}
+
+pub trait Cache {
+    /// A read arrives. Returns what the cache has of its object.
+    fn look_up(&mut self, object: ObjectId) -> Held;
+
+    /// The object was read and its bytes are at hand, so caching it costs no traffic.
+    fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges);
+
+    fn evict(&mut self, object: ObjectId, changes: &mut CacheChanges);
+
+    fn adopt(&mut self, _plan: &Arc<Assignment>) {}
+
+    /// The paper's d for this object, right now.
+    fn cached_chunks(&self, object: ObjectId) -> usize;
+
+    /// None where there is no cache.
+    fn used_bytes(&self) -> Option<u64>;
+}
+
+impl CacheKind {
+    pub(super) fn location(&self) -> Option<CacheLocation> {
+        match self.content {
+            Content::Nothing => None,
+            Content::Policy(_) | Content::Plan(_) => Some(CacheLocation::ClientMemory),
+        }
+    }
+
+    /// What a plan may put in it, if a plan fills it.
+    pub(super) fn planned_caching(&self) -> Option<Caching> {
+        match self.content {
+            Content::Plan(content) => Some(content.caching),
+            Content::Nothing | Content::Policy(_) => None,
+        }
+    }
+
+    pub(super) fn build(&self, setup: &StrategySetup, spare_room: SpareRoom) -> Box<dyn Cache> {
+        match self.content {
+            Content::Nothing => Box::new(none::NoCache),
+            Content::Policy(new_policy) => Box::new(ByPolicy::new(new_policy, setup)),
+            Content::Plan(content) => Box::new(ByPlan::new(content, setup, spare_room)),
+        }
+    }
+}
+
+impl PartialEq for CacheKind {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}

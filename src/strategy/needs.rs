@@ -1,0 +1,84 @@
+//! What a strategy asks of a backend and of the planner.
+
+use crate::model::chunks::Place;
+use crate::optimizer::Caching;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Needs {
+    pub storage: Storage,
+    /// None where nothing is cached.
+    pub cache: Option<CacheLocation>,
+    /// None where it follows no plan.
+    pub plan: Option<PlanNeeds>,
+}
+
+/// What the reads go to.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Storage {
+    /// Ceph's (n,k) pool.
+    ErasurePool,
+    /// That pool behind a cache tier, with Ceph's own settings or with the profile's.
+    Tier { stock: bool },
+    /// An (n,k-d) pool for each number of cached chunks d.
+    EquivalentPools,
+    /// Single chunks, on OSDs that the client chooses.
+    Chunks,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum CacheLocation {
+    ClientMemory,
+    /// Shared by all clients. Only the OSDs see its hits.
+    Tier,
+    /// Cached chunks are taken to cost nothing, and exist nowhere.
+    Emulated,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PlanNeeds {
+    /// What the plan may put in the cache.
+    pub caching: Caching,
+    /// Whether reads are drawn with the plan's probabilities, which its bound assumes.
+    pub directs_reads: bool,
+    /// Whether the rates are measured even where the campaign would tell them.
+    pub always_measures: bool,
+}
+
+impl Needs {
+    pub fn has_tier(&self) -> bool {
+        matches!(self.storage, Storage::Tier { .. })
+    }
+
+    pub fn reads_chunks(&self) -> bool {
+        self.storage == Storage::Chunks
+    }
+
+    pub fn uses_fast_osds(&self) -> bool {
+        self.has_tier() || self.storage == Storage::EquivalentPools
+    }
+
+    /// Plans need them, and so does choosing among OSDs.
+    pub fn uses_service_times(&self) -> bool {
+        self.plan.is_some() || self.reads_chunks()
+    }
+}
+
+impl Storage {
+    /// Where an object is read from when nothing of it is cached.
+    pub fn place(self) -> Place {
+        match self {
+            Self::Chunks => Place::Chunks,
+            Self::ErasurePool | Self::Tier { .. } | Self::EquivalentPools => Place::Pool(0),
+        }
+    }
+}
+
+impl CacheLocation {
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::ClientMemory => "client memory",
+            Self::Tier => "OSDs",
+            Self::Emulated => "OSDs (emulated)",
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! `ceph`: the whole object is asked of the (n,k) pool, and Ceph reads the shards that it chooses.
+
+use super::{ReadPath, ReadsKind};
+use crate::model::chunks::Place;
+use crate::model::units::Seconds;
+use crate::strategy::{PendingRead, Route, Storage};
+
+pub const KIND: ReadsKind = ReadsKind {
+    name: "ceph",
+    storage: Storage::ErasurePool,
+    follows_plan: false,
+    build: |_| Box::new(PoolReads),
+};
+
+struct PoolReads;
+
+impl ReadPath for PoolReads {
+    fn route(&mut self, _now: Seconds, _read: &mut PendingRead) -> Route {
+        Route::Whole(Place::Pool(0))
+    }
+}
