@@ -1,5 +1,6 @@
 //! The two failures that callers tell apart from the rest: bad input and Ctrl-C.
 
+use anyhow::{Result, anyhow};
 use std::fmt;
 
 /// The user's file or flags are at fault. The program exits with 2 rather than 1.
@@ -49,4 +50,12 @@ pub fn excerpt(text: &str) -> String {
         shown.push_str("...");
     }
     shown
+}
+
+/// The outcome of work and of cleaning up after it. Where both failed, the user hears of both.
+pub fn with_clean_up<T>(work: Result<T>, clean_up: Result<()>) -> Result<T> {
+    match (work, clean_up) {
+        (Err(first), Err(second)) => Err(anyhow!("{first:#}\n{second:#}")),
+        (work, clean_up) => clean_up.and(work),
+    }
 }

@@ -13,6 +13,7 @@
 //! # Ok::<(), anyhow::Error>(())
 //! ```
 
+mod backend;
 mod campaign;
 #[cfg(feature = "ceph")]
 mod ceph;
@@ -25,10 +26,11 @@ mod files;
 mod interrupt;
 mod model;
 mod optimizer;
+#[cfg(feature = "ceph")]
+mod process;
 mod report;
 #[cfg(feature = "ceph")]
 mod sandbox;
-mod sim;
 mod stats;
 mod strategy;
 mod study;

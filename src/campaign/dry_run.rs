@@ -1,53 +1,35 @@
 //! What a run would do. It changes nothing.
 
 use super::inputs::Inputs;
-use super::schedule::{self, Job};
-use super::{Options, sim_bench};
+use super::schedule;
+use crate::backend::job::Job;
+use crate::backend::options::Options;
+use crate::backend::{self, Preview, Work};
 use crate::console;
 use crate::model::results::describe;
-use crate::model::settings::BackendName;
 use crate::model::units::{Bytes, Span};
 use anyhow::Result;
 
-/// The description, and whether the check before the run passed.
-pub fn of_campaign(inputs: &Inputs, options: &Options) -> Result<(String, Result<()>)> {
+pub fn of_campaign(inputs: &Inputs, options: &Options) -> Result<Preview> {
     let groups = schedule::groups(inputs, options)?;
-    let jobs = || groups.iter().flat_map(|group| &group.jobs);
-    let length_s = |job: &Job<'_>| job.point.workload.rampup_s + job.point.workload.runtime_s;
-    let row = |job: &Job<'_>| {
-        let objects = format!(
-            "{} ({})",
-            job.point.workload.sizes.len(),
-            Bytes(job.point.workload.total_bytes()).rounded()
-        );
-        let (cache, time) = (Bytes(job.budget_bytes()).rounded(), Span(length_s(job)).rounded());
-        vec![
-            job.index.to_string(),
-            job.strategy.into(),
-            job.repeat.to_string(),
-            objects,
-            cache,
-            time,
-            describe(&job.point.parameters),
-        ]
-    };
-    let table = console::table(
-        &["cell", "strategy", "repeat", "objects", "cache", "time", "parameters"],
-        jobs().map(row),
-    );
-    let text = format!("{} cells on the {} backend\n{table}\n", jobs().count(), options.backend);
-    let timed_s: f64 = jobs().map(length_s).sum();
-    match options.backend {
-        BackendName::Sim => {
-            let text = format!(
-                "{text}\nNo pools and no space are needed. Expected duration: {} of simulated time.",
-                Span(timed_s).rounded()
-            );
-            Ok((text, groups.iter().try_for_each(|group| sim_bench::SimBench::new(group).map(drop))))
-        }
-        #[cfg(feature = "ceph")]
-        _ => super::live::describe_groups(&groups, options, timed_s, text),
-        #[cfg(not(feature = "ceph"))]
-        _ => Err(super::without_ceph()),
-    }
+    let rows: Vec<Vec<String>> = groups.iter().flat_map(|group| &group.jobs).map(row).collect();
+    let heading = format!("{} cells on the {} backend", rows.len(), options.backend);
+    let table =
+        console::table(&["cell", "strategy", "repeat", "objects", "cache", "time", "parameters"], rows);
+    let mut preview = backend::open(options)?.preview(Work::Cells(&groups))?;
+    preview.text.insert_str(0, &format!("{heading}\n{table}\n"));
+    Ok(preview)
+}
+
+fn row(job: &Job) -> Vec<String> {
+    let workload = &job.point.workload;
+    vec![
+        job.index.to_string(),
+        job.strategy.to_string(),
+        job.repeat.to_string(),
+        format!("{} ({})", workload.sizes.len(), Bytes(workload.total_bytes()).rounded()),
+        Bytes(job.budget_bytes()).rounded(),
+        Span(job.length_s()).rounded(),
+        describe(&job.point.parameters),
+    ]
 }

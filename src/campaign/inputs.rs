@@ -1,14 +1,14 @@
 //! A campaign file resolved into sweep points, each with its profile and its workload.
 
-use super::file::{CacheSize, Campaign};
-use super::{Options, sweep};
+use super::sweep;
+use crate::backend::job::Point;
+use crate::backend::settings::Campaign;
 use crate::error::{BadInput, bad_input, excerpt, require, suggest};
 use crate::files::toml::{Document, merge};
 use crate::files::{atomic, text};
 use crate::model::profile::Profile;
 use crate::model::results::Parameters;
-use crate::model::settings::{BackendName, Knowledge};
-use crate::workload::{self, Workload, trace};
+use crate::workload::{self, trace};
 use anyhow::Result;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -19,25 +19,8 @@ const DEFAULT_PROFILE: &str = "uneven";
 const SWEPT_SECTIONS: [&str; 6] = ["workload", "cache", "planner", "adaptive", "limits", "profile"];
 const MAX_CELLS: usize = 100_000;
 
-pub struct Point {
-    pub parameters: Parameters,
-    pub campaign: Campaign,
-    pub workload: Arc<Workload>,
-}
-
-impl Point {
-    pub fn budget_bytes(&self) -> u64 {
-        match self.campaign.cache.size {
-            CacheSize::Bytes(bytes) => bytes.0,
-            CacheSize::PercentOfData(percent) => {
-                (self.workload.total_bytes() as f64 * percent / 100.0) as u64
-            }
-        }
-    }
-}
-
 pub struct Inputs {
-    pub points: Vec<Point>,
+    pub points: Vec<Arc<Point>>,
 }
 
 /// Puts a file's name before a complaint about its settings.
@@ -109,7 +92,7 @@ impl Inputs {
             !document.table.is_empty(),
             "{name}: is empty; `sprout init` writes a campaign to start from"
         );
-        let (mut points, mut traces): (Vec<Point>, _) = (Vec::new(), trace::Cache::default());
+        let (mut points, mut traces): (Vec<Arc<Point>>, _) = (Vec::new(), trace::Cache::default());
         for (mut table, parameters) in
             Self::tables(&document, profile, overrides(settings)?).map_err(|error| in_file(name, error))?
         {
@@ -137,11 +120,11 @@ impl Inputs {
             for (profile, parameters) in
                 profiles(profile.or(beside.as_deref()).unwrap_or(base), &changes, parameters)?
             {
-                points.push(Point {
+                points.push(Arc::new(Point {
                     parameters,
                     campaign: Campaign { profile, ..campaign.clone() },
                     workload: workload.clone(),
-                });
+                }));
             }
             let cells = points.len() * campaign.strategies.len() * campaign.repeats as usize;
             require!(
@@ -202,49 +185,6 @@ impl Inputs {
         Ok(tables)
     }
 
-    /// For the report: what was done to the workload, and what the strategies were told.
-    pub fn notes(&self, options: &Options) -> Vec<String> {
-        let mut notes: Vec<String> = Vec::new();
-        for Point { campaign, workload, .. } in &self.points {
-            let planned = campaign
-                .strategies
-                .iter()
-                .any(|name| name.needs().plan.is_some_and(|plan| !plan.always_measures));
-            let planner = match (workload.is_trace(), campaign.planner.rates) {
-                (true, Some(Knowledge::Known)) => {
-                    "The planner sees the trace's future: it is told each bin's rates in advance. Only adaptive measures them."
-                }
-                (false, Some(Knowledge::Known) | None) => {
-                    "The planner is told the true request rates. Only adaptive measures them."
-                }
-                _ => "The planner sees only the past: it measures the request rates.",
-            };
-            let modelled = options.backend == BackendName::Sim
-                && campaign.strategies.iter().any(|name| name.needs().has_tier());
-            let given = options.backend != BackendName::Sim && !campaign.profile.service_times.is_empty();
-            let own = [
-                (planned, planner),
-                (modelled, "The cache tier is a model: an exact LRU with Ceph's rule for promotion."),
-                (given, "Service times come from the profile and were not measured in this run."),
-                (
-                    options.clients() > 1,
-                    "Each client has a cache of the stated size, and the tier has as much as all of them.",
-                ),
-            ];
-            for note in workload
-                .notes
-                .iter()
-                .map(String::as_str)
-                .chain(own.iter().filter(|note| note.0).map(|note| note.1))
-            {
-                if !notes.iter().any(|known| known == note) {
-                    notes.push(note.to_owned());
-                }
-            }
-        }
-        notes
-    }
-
     /// The first point's settings. The others differ from it by their parameters.
     pub fn resolved(&self) -> serde_json::Value {
         let mut campaign = self.points[0].campaign.clone();
@@ -257,10 +197,10 @@ impl Inputs {
 
     /// Each point as a campaign that runs by itself.
     pub fn save(&self, folder: &Path) -> Result<()> {
-        let write = |(number, point): (usize, &Point)| {
-            atomic::write(&folder.join(format!("point-{number}.toml")), toml::to_string(&point.campaign)?)
-        };
-        (1..).zip(self.points.iter().take(100)).try_for_each(write)
+        for (number, point) in (1..).zip(self.points.iter().take(100)) {
+            atomic::write(&folder.join(format!("point-{number}.toml")), toml::to_string(&point.campaign)?)?;
+        }
+        Ok(())
     }
 
     /// Changes with any setting, and with the content of any file that the workload reads.

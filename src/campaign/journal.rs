@@ -2,14 +2,15 @@
 //!
 //! Every entry is a file of its own that appears whole or not at all, so there is never one to repair.
 
-use super::Options;
+use crate::backend::options::Options;
 use crate::console::say;
 use crate::error::{bad_input, require};
 use crate::files::json::{self, Format};
 use crate::model::results::{Cell, Results, Run, Testbed};
 use crate::model::settings::BackendName;
 use anyhow::{Context, Result};
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use std::fs::{self, File};
 use std::path::PathBuf;
 
@@ -84,7 +85,7 @@ impl Journal {
             format: Format,
             run: format!("{:08x}", rand::random::<u32>()),
             backend: options.backend,
-            clients: options.clients(),
+            clients: options.client_count(),
             fingerprint: format!("{fingerprint:016x}"),
             started: jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string(),
             cluster: None,
@@ -122,13 +123,11 @@ impl Journal {
         self.folder.join(format!("journal/{kind}-{index:06}.json"))
     }
 
-    #[cfg(feature = "ceph")]
     pub fn run_id(&self) -> &str {
         &self.header.run
     }
 
     /// Cells from two clusters must not end up in one comparison.
-    #[cfg(feature = "ceph")]
     pub fn bind_to_cluster(&mut self, fsid: &str) -> Result<()> {
         let bound = self.header.cluster.get_or_insert_with(|| fsid.to_owned());
         require!(

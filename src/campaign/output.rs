@@ -1,15 +1,13 @@
 //! The files of a run's folder.
 
 use super::journal::Journal;
+use crate::backend::cell::MeasuredCell;
 use crate::driver::measurement::Measurement;
 use crate::files::{atomic, json};
-use crate::model::layout::Layout;
 use crate::model::results::{Results, Status};
-use crate::optimizer::Assignment;
 use crate::{interrupt, report};
 use anyhow::{Result, anyhow};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 pub struct Outcome {
     pub results: Results,
@@ -18,20 +16,12 @@ pub struct Outcome {
     pub failure: Option<anyhow::Error>,
 }
 
-pub fn write_details(
-    folder: &Path,
-    stem: &str,
-    measurement: &Measurement,
-    plans: &[Arc<Assignment>],
-    layout: &Layout,
-) -> Result<()> {
-    for (number, plan) in plans.iter().enumerate() {
-        json::write(
-            &folder.join(format!("plans/{stem}-plan{number}.json")),
-            &plan.to_plan(layout, |object| format!("o{object}")),
-        )?;
+pub fn write_details(folder: &Path, stem: &str, cell: &MeasuredCell) -> Result<()> {
+    for (number, plan) in cell.plans.iter().enumerate() {
+        let plan = plan.to_plan(&cell.layout, |object| format!("o{object}"));
+        json::write(&folder.join(format!("plans/{stem}-plan{number}.json")), &plan)?;
     }
-    write_interval_log(folder, stem, measurement)
+    write_interval_log(folder, stem, &cell.measurement)
 }
 
 /// HdrHistogram's interval log: each interval's reads, then each pool's over the whole cell, tagged by its d.

@@ -1,7 +1,7 @@
 //! From a raw measurement to a cell of results.json, with its reasons for doubt.
 
 use super::bound;
-use super::schedule::Job;
+use crate::backend::job::Job;
 use crate::driver::Failure;
 use crate::driver::measurement::{Measurement, Slice};
 use crate::model::results::{Bin, CacheUse, Cell, Event, Interval, PoolUse, Status, Testbed};
@@ -82,7 +82,7 @@ pub fn set_status(cell: &mut Cell) {
     };
 }
 
-fn named(job: &Job<'_>, cell: Cell) -> Cell {
+fn named(job: &Job, cell: Cell) -> Cell {
     Cell {
         strategy: job.strategy.into(),
         repeat: job.repeat,
@@ -91,11 +91,11 @@ fn named(job: &Job<'_>, cell: Cell) -> Cell {
     }
 }
 
-pub fn skipped(job: &Job<'_>, reason: String) -> Cell {
+pub fn skipped(job: &Job, reason: String) -> Cell {
     named(job, Cell { status: Status::Skipped, marks: vec![reason], ..Cell::default() })
 }
 
-pub fn of_job(job: &Job<'_>, measurement: &Measurement, testbed: &Testbed) -> Result<Cell> {
+pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result<Cell> {
     let (mut cell, workload) = (named(job, of_measurement(measurement)?), &job.point.workload);
     let bin = |(bin, &requests): (&RateBin, _)| Bin {
         start_s: bin.start_s,
@@ -143,7 +143,7 @@ fn is_queue_growing(cell: &Cell) -> bool {
         && thirds[thirds.len() - 1] > 0.05 * cell.runtime_s * 1e3
 }
 
-fn add_cache(job: &Job<'_>, measurement: &Measurement, cell: &mut Cell) -> Result<()> {
+fn add_cache(job: &Job, measurement: &Measurement, cell: &mut Cell) -> Result<()> {
     let share = |slices: &[Slice]| {
         let (cached, all) =
             slices.iter().fold((0, 0), |sum, slice| (sum.0 + slice.chunks_from_cache, sum.1 + slice.chunks));

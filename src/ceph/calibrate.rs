@@ -2,11 +2,10 @@
 
 use super::buffer::Buffer;
 use super::class::Class;
-use super::cluster::Cluster;
-use super::dataset::write_error;
+use super::cluster::{Cluster, write_error};
 use super::ffi::{Address, Operation, Pool};
+use super::locator::{key_name, keys_by_osd};
 use super::pg_map::PgMap;
-use super::placement::{key_name, keys_by_osd};
 use super::spread::{Spot, Spread};
 use crate::coding::content::Content;
 use crate::console::Progress;

@@ -52,6 +52,14 @@ pub struct Cluster {
     pub user: String,
 }
 
+#[derive(Clone, Copy)]
+pub struct ClockOffset {
+    /// The monitor's clock less this machine's.
+    pub offset_s: Seconds,
+    /// The most that this can be off by.
+    pub uncertainty_s: Seconds,
+}
+
 /// A command that Ceph refused.
 #[derive(Debug)]
 pub struct Refusal {
@@ -262,7 +270,7 @@ impl Cluster {
         answer[name].as_str().map(str::to_owned).with_context(|| format!("Ceph has no setting {name}"))
     }
 
-    pub(super) fn pool(&self, name: &str) -> Result<Pool> {
+    pub fn pool(&self, name: &str) -> Result<Pool> {
         self.catch_up()?;
         Pool::open(&self.rados, name).with_context(|| format!("cannot open the pool {name}"))
     }
@@ -274,19 +282,22 @@ impl Cluster {
             .context("cannot get the OSD map; check that the monitors are up")
     }
 
-    /// The monitor's clock less this machine's, and the most that this can be off by.
-    pub fn clock_offset(&self) -> Result<(Seconds, Seconds)> {
-        let sample = |_| -> Result<(Seconds, Seconds)> {
+    /// The best of three readings.
+    pub fn clock_offset(&self) -> Result<ClockOffset> {
+        let mut best = ClockOffset { offset_s: 0.0, uncertainty_s: f64::INFINITY };
+        for _ in 0..3 {
             let before = unix_time();
             let report = self.query("report")?;
             let after = unix_time();
             let stamp: jiff::Timestamp =
                 text(&report["timestamp"]).parse().context("the monitor's report has no time")?;
-            Ok((stamp.as_microsecond() as f64 / 1e6 - before.midpoint(after), (after - before) / 2.0))
-        };
-        (0..3).map(sample).try_fold((0.0, f64::INFINITY), |best, next| {
-            next.map(|next| if next.1 < best.1 { next } else { best })
-        })
+            let uncertainty_s = (after - before) / 2.0;
+            if uncertainty_s < best.uncertainty_s {
+                let offset_s = stamp.as_microsecond() as f64 / 1e6 - before.midpoint(after);
+                best = ClockOffset { offset_s, uncertainty_s };
+            }
+        }
+        Ok(best)
     }
 }
 
@@ -301,4 +312,14 @@ pub fn items(value: &Value) -> &[Value] {
 
 pub fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
+}
+
+pub fn write_error(name: &str, errno: Errno) -> anyhow::Error {
+    let remedy = match errno {
+        Errno::EPERM | Errno::EACCES => "give the user `allow *` on osd",
+        Errno::ENOSPC | Errno::EDQUOT => "free some space, or use fewer or smaller objects",
+        Errno::ETIMEDOUT => "see `ceph health detail`, or raise limits.op_timeout",
+        _ => "see `ceph health detail`",
+    };
+    anyhow!("cannot write the object {name} ({}); {remedy}", errno.desc())
 }

@@ -20,10 +20,16 @@ const DEGRADING: [&str; 13] = [
     "SLOW_OPS",
 ];
 
+#[derive(Clone)]
+pub struct Check {
+    /// Such as `OSD_DOWN`.
+    pub code: String,
+    pub summary: String,
+}
+
 pub struct Health {
     pub status: String,
-    /// Each check's code and summary.
-    checks: Vec<(String, String)>,
+    checks: Vec<Check>,
     /// The states that PGs of any pool are in, such as `active+clean`.
     pg_states: Vec<String>,
 }
@@ -33,8 +39,10 @@ impl Health {
         let status = cluster.query("status")?;
         let health = &status["health"];
         let checks = health["checks"].as_object().into_iter().flatten();
-        let checks =
-            checks.map(|(code, check)| (code.clone(), text(&check["summary"]["message"]).to_owned()));
+        let checks = checks.map(|(code, check)| Check {
+            code: code.clone(),
+            summary: text(&check["summary"]["message"]).to_owned(),
+        });
         let pg_states =
             items(&status["pgmap"]["pgs_by_state"]).iter().map(|state| text(&state["state_name"]));
         Ok(Self {
@@ -44,8 +52,12 @@ impl Health {
         })
     }
 
-    pub fn degrading(&self) -> impl Iterator<Item = &(String, String)> {
-        self.checks.iter().filter(|check| DEGRADING.contains(&check.0.as_str()))
+    pub fn degrading(&self) -> impl Iterator<Item = &Check> {
+        self.checks.iter().filter(|check| DEGRADING.contains(&check.code.as_str()))
+    }
+
+    pub fn has_osd_down(&self) -> bool {
+        self.checks.iter().any(|check| check.code == "OSD_DOWN")
     }
 
     /// Backfill loads the disks, and raises no health warning.

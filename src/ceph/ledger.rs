@@ -7,6 +7,7 @@ use super::cluster::{Cluster, errno_of, items, text, unix_time};
 use crate::console::say;
 use crate::files::json::Format;
 use crate::interrupt;
+use crate::process::Process;
 use anyhow::{Context, Result, bail, ensure};
 use nix::errno::Errno;
 use serde::{Deserialize, Serialize};
@@ -27,8 +28,7 @@ pub struct Entry {
     pub host: String,
     /// The boot and PID namespace, within which `process` means something.
     pub machine: String,
-    /// The id and the start time, which together are never reused.
-    pub process: (u32, u64),
+    pub process: Process,
     /// Unix time by the monitor's clock. An entry that only records kept data has none.
     pub expires: f64,
     pub restore: Vec<Restore>,
@@ -65,16 +65,9 @@ fn this_machine() -> String {
     format!("{} {}", boot.trim(), std::fs::read_link("/proc/self/ns/pid").unwrap_or_default().display())
 }
 
-/// None for a process that has ended.
-pub fn process_start(pid: u32) -> Option<u64> {
-    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
-    let fields: Vec<&str> = stat.rsplit_once(')')?.1.split_whitespace().collect();
-    fields.get(19).filter(|_| !["Z", "X"].contains(&fields[0]))?.parse().ok()
-}
-
 impl Entry {
     pub fn require_ended(&self, cluster: &Cluster) -> Result<()> {
-        let (run, process, host) = (&self.run, self.process.0, &self.host);
+        let (run, process, host) = (&self.run, self.process.id, &self.host);
         ensure!(
             !self.is_live(cluster)?,
             "run {run} (process {process} on {host}) is using this cluster; wait for it to end, or stop it. If it died there, its lock lapses within 5 minutes"
@@ -84,9 +77,9 @@ impl Entry {
 
     fn is_live(&self, cluster: &Cluster) -> Result<bool> {
         Ok(if self.machine == this_machine() {
-            process_start(self.process.0) == Some(self.process.1)
+            self.process.is_running()
         } else {
-            self.expires > 0.0 && unix_time() + cluster.clock_offset()?.0 < self.expires
+            self.expires > 0.0 && unix_time() + cluster.clock_offset()?.offset_s < self.expires
         })
     }
 
@@ -131,12 +124,12 @@ impl Lease {
     pub fn take(cluster: &Cluster, run: &str) -> Result<Self> {
         let earlier = entries(cluster)?.into_iter().find(|entry| entry.run == run);
         earlier.iter().try_for_each(|other| other.require_ended(cluster))?;
-        let offset_s = cluster.clock_offset()?.0;
+        let offset_s = cluster.clock_offset()?.offset_s;
         let entry = Entry {
             run: run.to_owned(),
             host: nix::unistd::gethostname()?.to_string_lossy().into_owned(),
             machine: this_machine(),
-            process: (std::process::id(), process_start(std::process::id()).unwrap_or(0)),
+            process: Process::this(),
             expires: unix_time() + offset_s + LEASE_S,
             ..earlier.clone().unwrap_or_default()
         };

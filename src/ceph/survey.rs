@@ -186,6 +186,10 @@ impl Survey {
         (self.setting(BALANCER_ACTIVE) == Some("true")).then(|| Duration::from_secs(seconds))
     }
 
+    pub fn all_osds(&self) -> Vec<u32> {
+        [self.slow.osds(), self.fast.osds()].concat()
+    }
+
     pub fn class(&self, fast: bool) -> &Class {
         if fast { &self.fast } else { &self.slow }
     }

@@ -2,14 +2,13 @@
 
 use super::output::{require_new, write_new};
 use super::testbed::Testbed;
-use crate::campaign::live;
+use crate::backend::rados;
 use crate::ceph::calibrate::DEFAULT_SAMPLES;
 use crate::console::{say, table};
 use crate::error::require;
 use crate::interrupt;
 use crate::model::profile::Profile;
 use crate::model::service::ServiceTime;
-use crate::model::settings::BackendName;
 use crate::model::units::{Bytes, figure};
 use anyhow::Result;
 use std::path::PathBuf;
@@ -36,7 +35,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let profile = arguments.testbed.profile.load()?;
     let options = arguments.testbed.options(&profile, false)?;
     require!(
-        options.backend != BackendName::Sim,
+        !options.backend.is_simulated(),
         "the simulator has nothing to calibrate; use --backend sandbox or ceph"
     );
     let (sizes, most) = (
@@ -51,7 +50,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     );
     arguments.out.as_deref().map_or(Ok(()), require_new)?;
     interrupt::catch()?;
-    let service_times = live::calibrate(&profile, &options, &sizes, arguments.samples as usize)?;
+    let service_times = rados::calibrate(&profile, &options, &sizes, arguments.samples as usize)?;
     let row = |row: &ServiceTime| {
         let figures =
             [row.mean_ms, row.variance_ms2, row.third_moment_ms3.unwrap_or(f64::NAN), row.overhead_ms]

@@ -1,9 +1,10 @@
 //! `sprout check`.
 
 use crate::campaign::inputs::{self, Inputs};
-use crate::campaign::script;
+use crate::campaign::{self};
 use crate::console::{print, say};
-use crate::files::{builtin, json, text, toml::Document};
+use crate::files::toml::Document;
+use crate::files::{builtin, json, text};
 use crate::model::problem::Plan;
 use crate::model::results::{Results, describe};
 use crate::model::settings::DEFAULT_THRESHOLD;
@@ -186,8 +187,8 @@ fn of_campaign(path: &Path) -> Result<Description> {
 }
 
 fn of_cosbench(path: &Path) -> Result<Description> {
-    let script = cosbench::read(path)?;
-    script.warnings.iter().for_each(|warning| say!("warning: {warning}"));
+    let file = cosbench::read(path)?;
+    file.warnings.iter().for_each(|warning| say!("warning: {warning}"));
     let work = |work: &cosbench::Work| {
         let operations: Vec<Value> = work
             .operations
@@ -196,11 +197,11 @@ fn of_cosbench(path: &Path) -> Result<Description> {
             .collect();
         json!({ "name": work.name, "type": work.kind.map_or("normal", cosbench::Kind::name), "workers": work.workers, "runtime_s": work.runtime_s, "operations": operations })
     };
-    let stages: Vec<Value> = script
+    let stages: Vec<Value> = file
         .stages
         .iter()
         .map(|stage| json!({ "name": stage.name, "works": stage.works.iter().map(work).collect::<Vec<_>>() }))
         .collect();
-    let details = json!({ "name": script.name, "stages": stages, "prepared_bytes": script.prepared_bytes(), "warnings": script.warnings });
-    Ok(("cosbench", details, script::describe(&script)))
+    let details = json!({ "name": file.name, "stages": stages, "prepared_bytes": file.prepared_bytes(), "warnings": file.warnings });
+    Ok(("cosbench", details, campaign::cosbench::describe(&file)))
 }

@@ -1,14 +1,14 @@
 //! `sprout clean`.
 
 use super::testbed::Testbed;
-use crate::campaign::live;
+use crate::backend::rados;
+use crate::backend::rados::check::findings::{self, OPT_IN};
 use crate::ceph::clean::Leftovers;
+use crate::ceph::cluster::Cluster;
 use crate::ceph::ledger::{ALLOW_POOL_DELETE, Lease};
-use crate::ceph::preflight::{self, OPT_IN};
-use crate::ceph::{Cluster, librados};
+use crate::ceph::librados;
 use crate::console::{print, say};
 use crate::error::require;
-use crate::model::settings::BackendName;
 use crate::sandbox::{Sandbox, folder};
 use anyhow::{Result, bail, ensure};
 
@@ -31,11 +31,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let profile = arguments.testbed.profile.load()?;
     let options = arguments.testbed.options(&profile, false)?;
     require!(
-        options.backend != BackendName::Sim,
+        !options.backend.is_simulated(),
         "the simulator leaves nothing to clean; use --backend sandbox or ceph"
     );
-    let target = if options.backend == BackendName::Ceph {
-        Some(live::target(&options.access, &profile))
+    let target = if options.backend.is_users_cluster() {
+        Some(rados::target(&options.access, &profile))
     } else {
         Sandbox::kept()?.map(|kept| kept.target())
     };
@@ -43,7 +43,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let mut lines: Vec<String> =
         dead.iter().map(|folder| format!("dead sandbox {}", folder.0.display())).collect();
     if let Some(cluster) = &cluster {
-        preflight::require_permissions(cluster)?;
+        findings::require_permissions(cluster)?;
         // Cleaning takes only commands to the monitors, which any client can send.
         if let Some(complaint) = librados::too_old_for_cluster(&cluster.query("osd dump")?) {
             say!("warning: {complaint}");

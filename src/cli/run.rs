@@ -2,12 +2,14 @@
 
 use super::check::{FileKind, kind_of};
 use super::testbed::Testbed;
+use crate::backend::Preview;
+use crate::backend::cosbench::CosbenchRun;
+use crate::backend::options::{Clients, Options};
 use crate::campaign::inputs::Inputs;
-use crate::campaign::{self, Clients, Options, Outcome, dry_run, script};
+use crate::campaign::{self, Outcome, dry_run};
 use crate::console::{print, say};
 use crate::error::require;
 use crate::model::profile::Profile;
-use crate::model::settings::BackendName;
 use crate::model::units::Span;
 use crate::workload::cosbench;
 use crate::{interrupt, report};
@@ -71,14 +73,14 @@ impl Settings {
     fn options(&self, profile: &Profile) -> Result<Options> {
         let options = self.testbed.options(profile, self.use_file_endpoint)?;
         require!(
-            self.clients.is_none() || options.backend == BackendName::Ceph,
+            self.clients.is_none() || options.backend.is_users_cluster(),
             "--clients needs --backend ceph, a cluster that every client can reach"
         );
         Ok(Options {
             out: self.out.clone(),
             resume: self.resume,
-            team: self.clients.map(|clients| Clients {
-                clients,
+            clients: self.clients.map(|count| Clients {
+                count,
                 lead_s: self.lead.0,
                 can_redo: self.clients_redo,
             }),
@@ -89,7 +91,7 @@ impl Settings {
 
 pub fn run(file: &Path, settings: &Settings) -> Result<()> {
     if kind_of(file) == FileKind::Cosbench {
-        run_script(file, settings)
+        run_cosbench(file, settings)
     } else {
         run_campaign(file, settings)
     }
@@ -111,7 +113,7 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
     present(campaign::run(&inputs, &options)?)
 }
 
-fn run_script(path: &Path, settings: &Settings) -> Result<()> {
+fn run_cosbench(path: &Path, settings: &Settings) -> Result<()> {
     let time_scale = settings.time_scale.unwrap_or(1.0);
     require!((1e-9..=1e4).contains(&time_scale), "--time-scale: give a factor above 0, such as 0.1");
     require!(
@@ -122,30 +124,31 @@ fn run_script(path: &Path, settings: &Settings) -> Result<()> {
         settings.clients.is_none(),
         "--clients is for campaigns; name this file in one as workload.cosbench"
     );
-    let mut script = cosbench::read(path)?;
-    script.scale_time(time_scale);
-    script.warnings.iter().for_each(|warning| say!("warning: {warning}"));
-    if script.librados.is_some() && !settings.use_file_endpoint {
+    let mut file = cosbench::read(path)?;
+    file.scale_time(time_scale);
+    file.warnings.iter().for_each(|warning| say!("warning: {warning}"));
+    if file.librados.is_some() && !settings.use_file_endpoint {
         say!("note: the file's librados endpoint and key are not used without --use-file-endpoint");
     }
-    let task = script::CosbenchRun {
-        path,
-        script,
+    let run = CosbenchRun {
+        path: path.to_owned(),
+        file,
         profile: settings.testbed.profile.load()?,
         rate: settings.rate,
         time_scale,
         use_endpoint: settings.use_file_endpoint,
     };
-    let options = settings.options(&task.profile)?;
+    let options = settings.options(&run.profile)?;
     if settings.dry_run {
-        return preview(script::dry_run(&task, &options)?);
+        return preview(campaign::cosbench::dry_run(&run, &options)?);
     }
     interrupt::catch()?;
-    present(script::run(&task, &options)?)
+    present(campaign::cosbench::run(&run, &options)?)
 }
 
-fn preview((text, check): (String, Result<()>)) -> Result<()> {
-    print(&text).and(check)
+fn preview(preview: Preview) -> Result<()> {
+    print(&preview.text)?;
+    preview.refusal.map_or(Ok(()), Err)
 }
 
 fn present(outcome: Outcome) -> Result<()> {

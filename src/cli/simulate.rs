@@ -1,6 +1,7 @@
 //! `sprout simulate`.
 
 use super::plan::{list_nodes, read_problem};
+use crate::backend::sim::{self, Simulation};
 use crate::campaign::inputs::in_file;
 use crate::console::print;
 use crate::error::require;
@@ -8,7 +9,6 @@ use crate::files::json;
 use crate::model::profile::Distribution;
 use crate::model::units::figure;
 use crate::optimizer::{Assignment, Caching};
-use crate::sim::{self, Simulation};
 use anyhow::{Context, Result};
 use serde_json::json;
 use std::path::PathBuf;

@@ -1,6 +1,7 @@
 //! `sprout drive` and `sprout await-job`, which the playbooks call.
 
-use crate::campaign::{Access, live::team};
+use crate::backend::options::Access;
+use crate::backend::rados::team::{leader, member};
 use crate::console::print;
 use anyhow::Result;
 use std::path::PathBuf;
@@ -26,9 +27,9 @@ pub struct AwaitJob {
 }
 
 pub fn drive(arguments: &Drive) -> Result<()> {
-    print(&team::drive(&std::io::read_to_string(std::io::stdin())?, arguments.client, &arguments.access)?)
+    print(&member::drive(&std::io::read_to_string(std::io::stdin())?, arguments.client, &arguments.access)?)
 }
 
 pub fn await_job(arguments: &AwaitJob) -> Result<()> {
-    print(&team::await_job(&arguments.folder, arguments.number, arguments.attempt).unwrap_or_default())
+    print(&leader::await_job(&arguments.folder, arguments.number, arguments.attempt).unwrap_or_default())
 }

@@ -1,6 +1,7 @@
 //! The flags that choose a testbed.
 
-use crate::campaign::{Access, Options, inputs};
+use crate::backend::options::{Access, Options};
+use crate::campaign::inputs;
 use crate::error::require;
 use crate::model::profile::Profile;
 use crate::model::settings::BackendName;
@@ -49,7 +50,7 @@ impl Testbed {
         let backend = self.backend.unwrap_or(if named { BackendName::Ceph } else { BackendName::Sandbox });
         let Access { conf, id, keyring, .. } = &self.access;
         require!(
-            backend == BackendName::Ceph
+            backend.is_users_cluster()
                 || !(names_cluster || conf.is_some() || id.is_some() || keyring.is_some()),
             "flags that name a cluster or its user have no effect on the {backend} backend; add --backend ceph, or leave them out"
         );
@@ -59,7 +60,7 @@ impl Testbed {
             out: None,
             resume: false,
             command: repeatable_command(),
-            team: None,
+            clients: None,
         })
     }
 }

@@ -18,6 +18,8 @@ use std::collections::{BinaryHeap, VecDeque};
 
 /// How long the loop may sleep without looking at Ctrl-C, the progress bar and the planner's thread.
 const TICK_S: Seconds = 0.1;
+/// The same in simulated time, which says nothing of how long the user has waited.
+const TURNS_PER_TICK: u32 = 65_536;
 
 #[derive(Clone, Copy)]
 pub struct Limits {
@@ -60,14 +62,12 @@ pub struct Engine<'a, S> {
 }
 
 impl<'a, S: Store> Engine<'a, S> {
-    /// `writes` says whether any request will be one.
     pub fn new(
         store: &'a mut S,
         strategy: &'a mut dyn Strategy,
         layout: &'a Layout,
         recorder: Recorder,
         limits: Limits,
-        writes: bool,
     ) -> Self {
         Self {
             store,
@@ -80,11 +80,16 @@ impl<'a, S: Store> Engine<'a, S> {
             unresolved: 0,
             bytes_in_flight: 0,
             reviews: BinaryHeap::new(),
-            gates: writes.then(Gates::default),
+            gates: None,
             admitted: VecDeque::new(),
             torn: HashSet::new(),
             changes: Vec::new(),
         }
+    }
+
+    /// Makes the requests for one object take turns, which only writes need.
+    pub fn expect_writes(&mut self) {
+        self.gates = Some(Gates::default());
     }
 
     /// Ends when every request has succeeded or failed. Spare reads may still be outstanding then.
@@ -96,19 +101,24 @@ impl<'a, S: Store> Engine<'a, S> {
     ) -> Result<Measurement> {
         let started = self.store.now();
         let mut progress = Progress::new(label, ((self.recorder.runtime_s() - started) * 10.0) as u64);
-        let (mut next, mut tick_at, mut turns) = (requests.next(), started, 0u32);
+        let mut next = requests.next();
+        let mut tick_at = started;
+        let mut turns = 0u32;
         self.recorder.cache_holds(self.strategy.cached_bytes());
         while next.is_some() || self.unresolved > 0 {
             let now = self.store.now();
             turns = turns.wrapping_add(1);
-            if if S::REAL { now >= tick_at } else { turns % 65_536 == 0 } {
+            let is_tick_due = if S::REAL { now >= tick_at } else { turns.is_multiple_of(TURNS_PER_TICK) };
+            if is_tick_due {
                 interrupt::check()?;
                 progress.set(((now - started) * 10.0) as u64);
                 tick_at = now + TICK_S;
             }
             let mut deadline = if S::REAL { tick_at } else { f64::INFINITY };
-            if let Some(planner) = planner.as_deref_mut().filter(|_| next.is_some()) {
-                if let Some(plan) = planner.poll(now, &*self.strategy) {
+            if next.is_some()
+                && let Some(planner) = &mut planner
+            {
+                if let Some(plan) = planner.poll::<S>(now, &*self.strategy) {
                     self.strategy.adopt(plan);
                 }
                 deadline = deadline.min(planner.next_look());
@@ -116,40 +126,59 @@ impl<'a, S: Store> Engine<'a, S> {
             // A bounded batch, so that a driver that is behind still hears of completions.
             for _ in 0..64 {
                 let Some(request) = next.filter(|request| request.at <= now) else { break };
-                if let Some(planner) = planner.as_deref_mut() {
+                if let Some(planner) = &mut planner {
                     planner.note(&request);
                 }
                 self.arrive(request);
                 next = requests.next();
             }
-            while let Some(Due(at, ticket)) = self.reviews.peek().filter(|due| due.0 <= now) {
-                let (at, ticket) = (*at, *ticket);
-                self.reviews.pop();
-                if self.slots[ticket].read.review_at == at {
-                    self.review(ticket, now);
-                }
-            }
+            self.review_those_due(now);
             self.start_admitted();
-            if next.is_none() && self.unresolved == 0 {
-                break;
+            match next {
+                Some(request) => deadline = deadline.min(request.at),
+                None if self.unresolved == 0 => break,
+                None => {}
             }
-            while self.reviews.peek().is_some_and(|due| self.slots[due.1].read.review_at != due.0) {
-                self.reviews.pop();
-            }
-            let waits = [next.map(|request| request.at), self.reviews.peek().map(|due| due.0)];
-            if let Some(event) =
-                self.store.next_event(waits.into_iter().flatten().fold(deadline, f64::min)).await
-            {
+            deadline = deadline.min(self.next_review_at());
+            if let Some(event) = self.store.next_event(deadline).await {
                 self.handle(event);
                 self.start_admitted();
             }
         }
-        let mut objects_by_cached_chunks =
-            vec![0; self.layout.objects().map(|object| self.layout.k(object)).max().unwrap_or(0) + 1];
-        self.layout
-            .objects()
-            .for_each(|object| objects_by_cached_chunks[self.strategy.cached_chunks(object)] += 1);
-        Ok(Measurement { objects_by_cached_chunks, ..self.recorder.finish() })
+        Ok(Measurement {
+            objects_by_cached_chunks: self.objects_by_cached_chunks(),
+            ..self.recorder.finish()
+        })
+    }
+
+    fn review_those_due(&mut self, now: Seconds) {
+        while let Some(&Due { at, item: ticket }) = self.reviews.peek()
+            && at <= now
+        {
+            self.reviews.pop();
+            if self.slots[ticket].read.review_at == at {
+                self.review(ticket, now);
+            }
+        }
+    }
+
+    fn next_review_at(&mut self) -> Seconds {
+        while let Some(&Due { at, item: ticket }) = self.reviews.peek() {
+            if self.slots[ticket].read.review_at == at {
+                return at;
+            }
+            self.reviews.pop();
+        }
+        f64::INFINITY
+    }
+
+    fn objects_by_cached_chunks(&self) -> Vec<u64> {
+        let largest_k = self.layout.objects().map(|object| self.layout.k(object)).max().unwrap_or(0);
+        let mut counts = vec![0; largest_k + 1];
+        for object in self.layout.objects() {
+            counts[self.strategy.cached_chunks(object)] += 1;
+        }
+        counts
     }
 
     fn arrive(&mut self, request: Request) {
@@ -235,7 +264,7 @@ impl<'a, S: Store> Engine<'a, S> {
             let failure = slot.failure.unwrap_or(Failure::Other);
             self.resolve(ticket, now, Err(failure));
         } else if read.review_at.is_finite() {
-            self.reviews.push(Due(read.review_at, ticket));
+            self.reviews.push(Due { at: read.review_at, item: ticket });
         }
     }
 
@@ -262,8 +291,10 @@ impl<'a, S: Store> Engine<'a, S> {
         match step {
             Step::Fetched(Source::Chunk(chunk)) => {
                 let read = &mut slot.read;
-                *(if outcome.is_ok() { &mut read.arrived } else { &mut read.failed }) |=
-                    ChunkSet::of(chunk.into());
+                match outcome {
+                    Ok(()) => read.arrived |= ChunkSet::of(chunk.into()),
+                    Err(_) => read.failed |= ChunkSet::of(chunk.into()),
+                }
                 self.strategy.observe(at, read, chunk.into());
                 if slot.resolved || slot.assembling {
                     self.release_if_done(ticket);

@@ -103,11 +103,14 @@ pub trait Store: Timeline<Event = Event> {
 }
 
 /// An entry of a [`std::collections::BinaryHeap`] that yields the earliest first.
-pub struct Due<T>(pub Seconds, pub T);
+pub struct Due<T> {
+    pub at: Seconds,
+    pub item: T,
+}
 
 impl<T> Ord for Due<T> {
     fn cmp(&self, other: &Self) -> Ordering {
-        other.0.total_cmp(&self.0)
+        other.at.total_cmp(&self.at)
     }
 }
 
@@ -119,7 +122,7 @@ impl<T> PartialOrd for Due<T> {
 
 impl<T> PartialEq for Due<T> {
     fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
+        self.at == other.at
     }
 }
 

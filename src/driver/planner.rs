@@ -1,5 +1,6 @@
 //! Time bins: decides when a new plan is due, and solves it off the request path.
 
+use super::Timeline;
 use super::meter::RateMeter;
 use crate::model::results::Event;
 use crate::model::service::Moments;
@@ -97,7 +98,6 @@ pub struct Planner {
     sequence: Sequence,
     /// This client sees one of so many equal shares of the requests.
     clients: f64,
-    in_background: bool,
     meter: Option<RateMeter>,
     /// The window's counts when the present plan was asked for.
     reference: Vec<u32>,
@@ -105,8 +105,9 @@ pub struct Planner {
     next_look: Seconds,
     solving: Option<JoinHandle<Assignment>>,
     current: Option<Arc<Assignment>>,
-    /// The sums of bound times requests, and of requests, over the bins so far. NaN once a bin had no bound.
-    bound_sums: (f64, f64),
+    /// The sum of bound times requests over the bins so far. NaN once a bin had no bound.
+    weighted_bounds_s: f64,
+    planned_requests: f64,
     bin_requests: f64,
     pub overloaded: bool,
     pub plans: Vec<Arc<Assignment>>,
@@ -114,13 +115,7 @@ pub struct Planner {
 }
 
 impl Planner {
-    pub fn new(
-        setup: StrategySetup,
-        policy: PlanningPolicy,
-        sequence: Sequence,
-        clients: u32,
-        in_background: bool,
-    ) -> Self {
+    pub fn new(setup: StrategySetup, policy: PlanningPolicy, sequence: Sequence, clients: u32) -> Self {
         let measures = policy.rates == Knowledge::Measured || policy.bins == Binning::Sliding;
         Self {
             meter: measures.then(|| RateMeter::new(setup.layout.len(), policy.window_s)),
@@ -128,13 +123,13 @@ impl Planner {
             policy,
             sequence,
             clients: clients.into(),
-            in_background,
             reference: Vec::new(),
             bin_ends_at: f64::INFINITY,
             next_look: f64::INFINITY,
             solving: None,
             current: None,
-            bound_sums: (0.0, 0.0),
+            weighted_bounds_s: 0.0,
+            planned_requests: 0.0,
             bin_requests: 0.0,
             overloaded: false,
             plans: Vec::new(),
@@ -167,8 +162,8 @@ impl Planner {
         if self.solving.is_some() { f64::INFINITY } else { self.next_look }
     }
 
-    /// A new plan, if one is ready. In the simulator solving takes no time.
-    pub fn poll(&mut self, now: Seconds, strategy: &dyn Strategy) -> Option<Arc<Assignment>> {
+    /// A new plan, if one is ready. In simulated time solving takes none, and in real time it has a thread of its own.
+    pub fn poll<T: Timeline>(&mut self, now: Seconds, strategy: &dyn Strategy) -> Option<Arc<Assignment>> {
         if let Some(solving) = self.solving.take_if(|solving| solving.is_finished()) {
             return Some(
                 self.accept(solving.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), now),
@@ -179,7 +174,7 @@ impl Planner {
         }
         let rates = self.start_bin(now);
         let solve = self.solver(rates, strategy.slowdowns());
-        if self.in_background {
+        if T::REAL {
             self.solving = Some(std::thread::spawn(solve));
             return None;
         }
@@ -253,8 +248,8 @@ impl Planner {
     fn accept(&mut self, plan: Assignment, now: Seconds) -> Arc<Assignment> {
         let plan = Arc::new(plan);
         self.overloaded |= plan.bound_s.is_none() && self.policy.rates == Knowledge::Known;
-        self.bound_sums.0 += plan.bound_s.unwrap_or(f64::NAN) * self.bin_requests;
-        self.bound_sums.1 += self.bin_requests;
+        self.weighted_bounds_s += plan.bound_s.unwrap_or(f64::NAN) * self.bin_requests;
+        self.planned_requests += self.bin_requests;
         if self.current.is_some() && now >= 0.0 && self.events.len() < MAX_EVENTS {
             let bound = plan
                 .bound_s
@@ -274,6 +269,6 @@ impl Planner {
     /// The bins' bounds, weighted by their requests. It holds only for plans made from the true rates.
     pub fn bound_s(&self) -> Option<Seconds> {
         let true_rates = self.policy.rates == Knowledge::Known && self.policy.bins != Binning::Sliding;
-        Some(self.bound_sums.0 / self.bound_sums.1).filter(|bound| true_rates && bound.is_finite())
+        Some(self.weighted_bounds_s / self.planned_requests).filter(|bound| true_rates && bound.is_finite())
     }
 }

@@ -50,6 +50,13 @@ pub struct Cluster {
     pub options: CephOptions,
 }
 
+impl Cluster {
+    #[cfg(feature = "ceph")]
+    pub fn class_name(&self, fast: bool) -> &str {
+        if fast { &self.fast_class } else { &self.slow_class }
+    }
+}
+
 impl Default for Cluster {
     fn default() -> Self {
         Self {

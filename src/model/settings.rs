@@ -16,6 +16,26 @@ named_enum! {
     }
 }
 
+impl BackendName {
+    /// What made a run's numbers, for the top of its report.
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::Sandbox => "real Ceph daemons in the sandbox",
+            Self::Ceph => "a Ceph cluster",
+            Self::Sim => "simulated, with no Ceph",
+        }
+    }
+
+    pub fn is_simulated(self) -> bool {
+        self == Self::Sim
+    }
+
+    /// Whether it is a cluster that the user names, which others may rely on and which outlasts the run.
+    pub fn is_users_cluster(self) -> bool {
+        self == Self::Ceph
+    }
+}
+
 named_enum! {
     /// An optimizer.
     Solver {

@@ -12,7 +12,6 @@ mod tables;
 mod verdict;
 
 use crate::model::results::{Results, describe};
-use crate::model::settings::BackendName;
 use analysis::Point;
 use anyhow::Result;
 use chart::Chart;
@@ -23,11 +22,7 @@ const MAX_CHART_BYTES: usize = 3_000_000;
 
 /// What made the numbers, for the top of every report.
 fn labels(results: &Results) -> Vec<String> {
-    let backend = match results.backend {
-        BackendName::Sandbox => "real Ceph daemons in the sandbox",
-        BackendName::Ceph => "a Ceph cluster",
-        BackendName::Sim => "simulated, with no Ceph",
-    };
+    let backend = results.backend.description();
     let disks = match results.run.disks.as_str() {
         "emulated" => Some("emulated disks"),
         "plain" => Some("plain files for disks"),

@@ -3,7 +3,6 @@
 use super::analysis::{Point, Runs, mean_of};
 use super::page::Verdict;
 use crate::model::results::{Results, Status, describe};
-use crate::model::settings::BackendName;
 use crate::model::units::figure;
 use crate::stats::compare::Change;
 use crate::strategy::StrategyName;
@@ -192,7 +191,7 @@ pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
         ));
     }
     doubts.extend(match run.disks.as_str() {
-        _ if results.backend == BackendName::Sim => {
+        _ if results.backend.is_simulated() => {
             Some("This is a simulation of FIFO nodes, not a measurement of Ceph.".to_owned())
         }
         "emulated" => {

@@ -2,7 +2,7 @@
 
 use super::config;
 use super::folder::Folder;
-use crate::ceph::Cluster;
+use crate::ceph::cluster::Cluster;
 use crate::ceph::survey::DISKS_KEY;
 use crate::interrupt;
 use crate::model::profile::{Disks, Sandbox};

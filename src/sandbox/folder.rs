@@ -1,7 +1,7 @@
 //! Where sandboxes live, how to tell a live one from a dead one, and clearing a dead one away.
 
-use crate::ceph::Target;
-use crate::ceph::ledger::process_start;
+use crate::ceph::cluster::Target;
+use crate::process::Process;
 use anyhow::{Context, Result, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, geteuid};
@@ -119,7 +119,7 @@ impl Folder {
 
     pub fn record_process(&self, pid: u32) -> Result<()> {
         let mut marker = File::options().append(true).open(self.0.join(MARKER))?;
-        Ok(marker.write_all(format!("{pid} {}\n", process_start(pid).unwrap_or(0)).as_bytes())?)
+        Ok(marker.write_all(format!("{pid} {}\n", Process::of(pid).started).as_bytes())?)
     }
 
     /// Does nothing if a supervisor has taken the folder in the meantime.
@@ -134,22 +134,23 @@ impl Folder {
     pub(super) fn clear(&self) -> Result<()> {
         let recorded = fs::read_to_string(self.0.join(MARKER))?;
         let parse = |line: &str| {
-            line.split_once(' ')
-                .and_then(|(pid, start)| Some((pid.parse::<u32>().ok()?, start.parse::<u64>().ok()?)))
+            let (id, started) = line.split_once(' ')?;
+            Some(Process { id: id.parse().ok()?, started: started.parse().ok()? })
         };
         // After a reboot an id and a start time could recur, but not with this folder on the command line.
         let names_folder = |pid: u32| {
             fs::read(format!("/proc/{pid}/cmdline"))
                 .is_ok_and(|line| String::from_utf8_lossy(&line).contains(&*self.0.to_string_lossy()))
         };
-        let running = |&(pid, start): &(u32, u64)| process_start(pid) == Some(start);
-        let ours: Vec<(u32, u64)> = recorded
-            .lines()
-            .filter_map(parse)
-            .filter(|process| running(process) && names_folder(process.0))
-            .collect();
-        ours.iter().for_each(|process| _ = kill(Pid::from_raw(process.0 as i32), Signal::SIGKILL));
-        for _ in (0..200).take_while(|_| ours.iter().any(running)) {
+        let mut ours: Vec<Process> = recorded.lines().filter_map(parse).collect();
+        ours.retain(|process| process.is_running() && names_folder(process.id));
+        for process in &ours {
+            let _ = kill(Pid::from_raw(process.id as i32), Signal::SIGKILL);
+        }
+        for _ in 0..200 {
+            if !ours.iter().any(|process| process.is_running()) {
+                break;
+            }
             std::thread::sleep(Duration::from_millis(50));
         }
         if nix::mount::umount2(&self.mount(), nix::mount::MntFlags::MNT_DETACH)

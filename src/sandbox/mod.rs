@@ -13,7 +13,7 @@ pub mod folder;
 mod fuse;
 pub mod supervisor;
 
-use crate::ceph::Target;
+use crate::ceph::cluster::Target;
 use crate::files::json;
 use crate::interrupt;
 use crate::model::profile::{self, Disks};
@@ -23,7 +23,8 @@ pub use disk::Usage;
 use folder::Folder;
 use serde::{Deserialize, Serialize};
 use std::io::{BufRead, BufReader, Write};
-use std::os::unix::{net::UnixStream, process::CommandExt};
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 

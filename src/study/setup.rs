@@ -1,10 +1,10 @@
 //! The system that the paper's numerical studies share.
 
+use crate::backend::sim::{self, Simulation};
 use crate::model::problem::{Node, Object, Problem};
 use crate::model::profile::{Code, Distribution, PAPER_SERVICE_RATES};
 use crate::model::settings::Solver;
 use crate::optimizer::{self, Assignment, Caching};
-use crate::sim::{self, Simulation};
 use anyhow::{Result, anyhow};
 
 pub const DESCRIPTION: &str = "Unless a study says otherwise: 12 servers and 1000 files in a (7,4) code, placed at random, at the paper's \

@@ -1,11 +1,11 @@
 //! Chunks from the cache and from storage in each 5 s slot of a 100 s time bin.
 
 use super::{Study, compared, setup};
+use crate::backend::sim::{self, Simulation};
 use crate::driver::measurement::Slice;
 use crate::model::profile::{Code, Distribution};
 use crate::model::settings::Solver;
 use crate::report::chart::{Axis, Chart, Series, Style, nth_colour};
-use crate::sim::{self, Simulation};
 use anyhow::Result;
 
 const SPEEDUP: f64 = 200.0;

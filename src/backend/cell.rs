@@ -1,0 +1,175 @@
+//! One client's part in a cell, on any store: its strategy is built, warmed and driven.
+
+use super::job::Job;
+use crate::driver::measurement::Measurement;
+use crate::driver::planner::{PlanCache, Planner};
+use crate::driver::{self, Engine, Limits, Recorder, Store};
+use crate::model::layout::{Layout, ObjectId};
+use crate::model::seed;
+use crate::model::service::{Moments, Nodes};
+use crate::model::settings::Knowledge;
+use crate::optimizer::{Assignment, chunk_service};
+use crate::strategy::{CacheLocation, Held, Strategy, StrategySetup};
+use crate::workload::{Request, Sequence};
+use anyhow::Result;
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// Each costs memory in librados and on the OSDs, however small its object.
+const MAX_REQUESTS_IN_FLIGHT: usize = 16_384;
+
+/// Where a group's objects are, and how fast those nodes serve them.
+pub struct CalibratedLayout {
+    pub layout: Arc<Layout>,
+    service: Arc<[Moments]>,
+    first_plans: RefCell<PlanCache>,
+}
+
+impl CalibratedLayout {
+    /// With no service times, only strategies that leave the reads to Ceph can run on it.
+    pub fn new(layout: Layout, nodes: &Nodes) -> Self {
+        let service =
+            if nodes.curves.is_empty() { Vec::new() } else { chunk_service(&layout, &nodes.curves) };
+        Self { layout: layout.into(), service: service.into(), first_plans: RefCell::default() }
+    }
+}
+
+pub struct MeasuredCell {
+    pub measurement: Measurement,
+    /// The plans that it followed, in the numbering of `layout`.
+    pub plans: Vec<Arc<Assignment>>,
+    pub layout: Arc<Layout>,
+}
+
+/// A client with its cache warm, as of the start of the ramp-up.
+pub struct WarmClient {
+    job: Job,
+    layout: Arc<Layout>,
+    /// Which of the job's clients it is, from 0.
+    number: u32,
+    pub sequence: Sequence,
+    pub strategy: Box<dyn Strategy>,
+    planner: Option<Planner>,
+    /// What client memory must hold.
+    pub held: BTreeMap<ObjectId, Held>,
+}
+
+/// Deals the requests out to the clients at random, so that each client's share is Poisson too.
+fn share_of(
+    requests: impl Iterator<Item = Request>,
+    client: u32,
+    clients: u32,
+) -> impl Iterator<Item = Request> {
+    let is_ours =
+        move |index: u64| clients == 1 || seed::mix(index) % u64::from(clients) == u64::from(client);
+    (0..).zip(requests).filter(move |(index, _)| is_ours(*index)).map(|(_, request)| request)
+}
+
+impl WarmClient {
+    /// The job's first client, which is mostly its only one.
+    pub fn first(job: &Job, calibrated: &CalibratedLayout) -> Self {
+        Self::numbered(0, job, calibrated)
+    }
+
+    pub fn numbered(number: u32, job: &Job, calibrated: &CalibratedLayout) -> Self {
+        let campaign = &job.point.campaign;
+        let setup = StrategySetup {
+            layout: calibrated.layout.clone(),
+            service: calibrated.service.clone(),
+            budget_bytes: job.budget_bytes(),
+            chunk_timeout_s: campaign.limits.chunk_timeout.map(|span| span.0),
+            adapting: campaign.adaptive,
+            replans: job.replans(),
+            writes: job.point.workload.has_writes(),
+            seed: seed::combine(job.seed(), number.into()),
+        };
+        let sequence = Sequence::new(job.point.workload.clone(), job.seed());
+        let mut client = Self {
+            job: job.clone(),
+            layout: calibrated.layout.clone(),
+            number,
+            strategy: job.strategy.build(setup.clone()),
+            planner: job
+                .planning_policy()
+                .map(|policy| Planner::new(setup, policy, sequence.clone(), job.clients)),
+            sequence,
+            held: BTreeMap::new(),
+        };
+        client.adopt_first_plan(&mut calibrated.first_plans.borrow_mut());
+        client.warm_cache();
+        client
+    }
+
+    fn adopt_first_plan(&mut self, earlier_plans: &mut PlanCache) {
+        let Some(planner) = &mut self.planner else { return };
+        for request in share_of(self.sequence.history(), self.number, self.job.clients) {
+            planner.note(&request);
+        }
+        let start = -self.job.point.workload.rampup_s;
+        self.strategy.adopt(planner.first_plan(start, earlier_plans));
+    }
+
+    /// With known rates the plan's chunks are placed beforehand, as in the paper. Otherwise a cache holds only what the past has brought to it.
+    fn warm_cache(&mut self) {
+        if matches!(self.job.needs().cache, None | Some(CacheLocation::Tier)) {
+            return;
+        }
+        let knows_rates = self.job.planning_policy().is_some_and(|policy| policy.rates == Knowledge::Known);
+        let mut changes = Vec::new();
+        if knows_rates && !self.job.point.workload.is_trace() {
+            for object in self.layout.objects() {
+                self.strategy.offer(object, &mut changes);
+                self.held.extend(changes.drain(..));
+            }
+        } else {
+            for request in share_of(self.sequence.history(), self.number, self.job.clients) {
+                self.strategy.offer(request.object, &mut changes);
+                self.held.extend(changes.drain(..));
+            }
+        }
+    }
+
+    /// The store's clock must not be past the start of the ramp-up.
+    pub async fn drive<S: Store>(mut self, store: &mut S) -> Result<MeasuredCell> {
+        let job = &self.job;
+        let campaign = &job.point.campaign;
+        let workload = &job.point.workload;
+        let bin_starts = workload.bins.iter().map(|bin| bin.start_s).collect();
+        let interval_s = campaign.workload.interval.map(|span| span.0);
+        let recorder = Recorder::new(workload.runtime_s, interval_s, bin_starts);
+        let spare_memory = if S::REAL { driver::available_memory() } else { u64::MAX };
+        let limits = Limits {
+            bytes_in_flight: campaign.limits.max_bytes_in_flight(workload.largest_object(), spare_memory),
+            requests_in_flight: MAX_REQUESTS_IN_FLIGHT,
+            timeout_s: job.op_timeout_s(),
+        };
+        let mut engine = Engine::new(store, &mut *self.strategy, &self.layout, recorder, limits);
+        if workload.has_writes() {
+            engine.expect_writes();
+        }
+        let requests = share_of(self.sequence.requests(), self.number, job.clients);
+        let mut measurement = engine.run(requests, self.planner.as_mut(), &job.label()).await?;
+        let mut plans = Vec::new();
+        if let Some(planner) = self.planner {
+            if is_bounded(job) {
+                measurement.bound_s = planner.bound_s();
+            }
+            if planner.overloaded {
+                measurement.mark(
+                    "overloaded: no plan keeps every node under full utilization at these rates".to_owned(),
+                );
+            }
+            measurement.events.extend(planner.events);
+            plans = planner.plans;
+        }
+        Ok(MeasuredCell { measurement, plans, layout: self.layout })
+    }
+}
+
+/// The bound is a promise only for reads that follow the plan's probabilities on the planned nodes.
+fn is_bounded(job: &Job) -> bool {
+    job.needs().plan.is_some_and(|plan| plan.directs_reads)
+        && job.point.campaign.faults.is_empty()
+        && !job.point.workload.has_writes()
+}

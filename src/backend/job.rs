@@ -1,0 +1,141 @@
+//! The cells that a backend is asked to measure.
+
+use super::settings::{CacheSize, Campaign};
+use crate::driver::planner::PlanningPolicy;
+use crate::model::profile::{Profile, Tier};
+use crate::model::results::{Parameters, describe};
+use crate::model::seed;
+use crate::model::units::Seconds;
+use crate::strategy::{Needs, Storage, StrategyName};
+use crate::workload::Workload;
+use std::sync::Arc;
+
+/// One point of a campaign's sweep.
+pub struct Point {
+    pub parameters: Parameters,
+    pub campaign: Campaign,
+    pub workload: Arc<Workload>,
+}
+
+impl Point {
+    pub fn budget_bytes(&self) -> u64 {
+        match self.campaign.cache.size {
+            CacheSize::Bytes(bytes) => bytes.0,
+            CacheSize::PercentOfData(percent) => {
+                (self.workload.total_bytes() as f64 * percent / 100.0) as u64
+            }
+        }
+    }
+}
+
+/// A cell that is yet to be measured.
+#[derive(Clone)]
+pub struct Job {
+    pub index: usize,
+    pub point: Arc<Point>,
+    pub strategy: StrategyName,
+    pub repeat: u32,
+    pub clients: u32,
+}
+
+/// Cells with the same pools and the same objects.
+#[derive(Clone)]
+pub struct Group {
+    pub points: Vec<Arc<Point>>,
+    pub jobs: Vec<Job>,
+}
+
+/// A cache tier as one cell has it.
+pub struct TierSetup {
+    pub settings: Tier,
+    pub hit_set_period_s: Seconds,
+    pub budget_bytes: u64,
+}
+
+impl Job {
+    /// The same for every strategy of a repeat.
+    pub fn seed(&self) -> u64 {
+        seed::combine(self.point.campaign.seed, self.repeat.into())
+    }
+
+    pub fn label(&self) -> String {
+        let mut label = format!("{}, repeat {}", self.strategy, self.repeat);
+        if !self.point.parameters.is_empty() {
+            label += &format!(", {}", describe(&self.point.parameters));
+        }
+        label
+    }
+
+    /// Of the ramp-up and the measured time.
+    pub fn length_s(&self) -> Seconds {
+        self.point.workload.rampup_s + self.point.workload.runtime_s
+    }
+
+    pub fn file_stem(&self) -> String {
+        format!("{:04}-{}-r{}", self.index, self.strategy, self.repeat)
+    }
+
+    pub fn needs(&self) -> Needs {
+        self.strategy.needs()
+    }
+
+    /// None for a strategy that follows no plan.
+    pub fn planning_policy(&self) -> Option<PlanningPolicy> {
+        PlanningPolicy::new(&self.point.campaign.planner, self.needs(), &self.point.workload)
+    }
+
+    /// Whether an object can come to have another number of cached chunks than it starts with.
+    pub fn replans(&self) -> bool {
+        self.planning_policy().is_some_and(|policy| policy.replans(&self.point.workload))
+    }
+
+    pub fn op_timeout_s(&self) -> Seconds {
+        self.point.campaign.limits.op_timeout_s(self.point.workload.largest_object())
+    }
+
+    /// The one shared tier gets as much as all the clients' own caches together.
+    pub fn budget_bytes(&self) -> u64 {
+        let shares = if self.needs().has_tier() { self.clients } else { 1 };
+        self.point.budget_bytes().saturating_mul(shares.into())
+    }
+
+    /// How many objects of the mean size the cache holds.
+    pub fn cached_objects(&self) -> f64 {
+        let workload = &self.point.workload;
+        workload.sizes.len() as f64
+            * (self.budget_bytes() as f64 / workload.total_bytes().max(1) as f64).min(1.0)
+    }
+
+    pub fn tier(&self) -> TierSetup {
+        let tuned = &self.point.campaign.profile.tier;
+        let settings = match self.needs().storage {
+            Storage::Tier { stock: true } => tuned.stock(),
+            _ => tuned.clone(),
+        };
+        TierSetup {
+            hit_set_period_s: settings.period_s(self.cached_objects(), self.point.workload.mean_rate()),
+            settings,
+            budget_bytes: self.budget_bytes(),
+        }
+    }
+}
+
+impl Group {
+    /// The first point's settings. The others share its strategies, faults and pools.
+    pub fn campaign(&self) -> &Campaign {
+        &self.points[0].campaign
+    }
+
+    pub fn profile(&self) -> &Profile {
+        &self.campaign().profile
+    }
+
+    /// Whether one sandbox, or one connection to a cluster, serves both.
+    pub fn shares_testbed_with(&self, other: &Self) -> bool {
+        self.profile().sandbox == other.profile().sandbox && self.profile().cluster == other.profile().cluster
+    }
+
+    pub fn sizes(&self) -> &[u64] {
+        &self.points[0].workload.sizes
+    }
+}

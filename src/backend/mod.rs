@@ -1,0 +1,133 @@
+//! Where a run happens. Each backend is one folder behind [`Backend`], and one line in [`open`].
+//!
+//! The files beside this one are what all backends share: what they are asked to run, and how one client drives a cell.
+
+pub mod cell;
+pub mod cosbench;
+pub mod job;
+pub mod options;
+#[cfg(feature = "ceph")]
+pub mod rados;
+pub mod settings;
+pub mod sim;
+
+use crate::driver::measurement::Measurement;
+use crate::model::results::Testbed;
+use crate::model::settings::BackendName;
+use crate::model::units::Seconds;
+use crate::workload::cosbench::Stage;
+use anyhow::Result;
+use cell::MeasuredCell;
+use cosbench::CosbenchRun;
+use job::{Group, Job};
+use options::Options;
+use settings::Campaign;
+use std::path::Path;
+
+/// A campaign calls these in the order that they stand here.
+pub trait Backend {
+    /// What a report should say about how this backend runs such a campaign.
+    fn notes(&self, campaign: &Campaign) -> Vec<String>;
+
+    /// What the work would need and do. It changes nothing.
+    fn preview(&self, work: Work<'_>) -> Result<Preview>;
+
+    /// Takes on a run, and refuses what the inputs alone rule out. `id` names what the run creates.
+    fn start(&mut self, _id: &str, _folder: &Path, _work: Work<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Reaches or starts the testbed of some of the work. Returns its identity, if it outlasts the run.
+    fn connect(&mut self, _work: Work<'_>) -> Result<Option<String>> {
+        Ok(None)
+    }
+
+    /// Refuses a group that the testbed cannot run. All are checked before any is prepared, so that a night's campaign does not fail at its last point.
+    fn check(&mut self, _group: &Group) -> Result<()> {
+        Ok(())
+    }
+
+    /// Stores the group's objects.
+    fn prepare(&mut self, group: &Group) -> Result<Testbed>;
+
+    /// One cell of the prepared group.
+    fn measure(&mut self, job: &Job) -> Result<Measured>;
+
+    /// Removes the prepared group's objects.
+    fn clean_up(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// A COSBench file takes this and the next three steps, where a campaign takes the four above.
+    fn prepare_cosbench(&mut self, run: &CosbenchRun) -> Result<CosbenchTestbed>;
+
+    /// `rate` is for each normal work; without one the workers run closed-loop.
+    fn run_stage(&mut self, stage: &Stage, rate: Option<f64>, seed: u64) -> Result<MeasuredStage>;
+
+    /// Lets time pass between two stages.
+    fn pause(&mut self, length_s: Seconds) -> Result<()>;
+
+    /// Data stays for later files, unless every stage ran and they left none.
+    fn clean_up_cosbench(&mut self, _every_stage_ran: bool) -> Result<()> {
+        Ok(())
+    }
+
+    /// Leaves the testbed as it was found. It follows every `connect`, whatever failed since.
+    fn disconnect(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
+
+pub fn open(options: &Options) -> Result<Box<dyn Backend>> {
+    match options.backend {
+        BackendName::Sim => Ok(Box::new(sim::Simulator::default())),
+        #[cfg(feature = "ceph")]
+        BackendName::Sandbox | BackendName::Ceph => Ok(Box::new(rados::Rados::new(options))),
+        #[cfg(not(feature = "ceph"))]
+        BackendName::Sandbox | BackendName::Ceph => Err(crate::error::bad_input!(
+            "this sprout was built without librados; use --backend sim, or build it with its default features"
+        )),
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Work<'a> {
+    /// A resumed run's groups lack the cells that are done, and so may have none.
+    Cells(&'a [Group]),
+    Cosbench(&'a CosbenchRun),
+}
+
+impl Work<'_> {
+    /// How long it takes, without set-up and loading.
+    pub fn timed_s(self) -> Seconds {
+        match self {
+            Self::Cells(groups) => groups.iter().flat_map(|group| &group.jobs).map(Job::length_s).sum(),
+            Self::Cosbench(run) => run.file.timed_s(),
+        }
+    }
+}
+
+pub struct Preview {
+    pub text: String,
+    /// Why the run would be refused, if it would.
+    pub refusal: Option<anyhow::Error>,
+}
+
+pub enum Measured {
+    Done(Box<MeasuredCell>),
+    #[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only a cluster refuses a strategy"))]
+    Skipped(String),
+}
+
+pub struct CosbenchTestbed {
+    pub testbed: Testbed,
+    /// Whether what earlier stages and files wrote is gone.
+    pub is_empty: bool,
+}
+
+pub struct MeasuredStage {
+    /// For each work, a measurement for each of its operations.
+    pub by_work: Vec<Vec<Measurement>>,
+    /// Reasons to doubt all of them.
+    pub marks: Vec<String>,
+}

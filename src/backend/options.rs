@@ -1,0 +1,52 @@
+//! How a run is carried out, as the command line says it.
+
+use crate::model::settings::BackendName;
+use std::path::PathBuf;
+
+/// Where the cluster is, as the command line says it. These come before a profile's own.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Access {
+    /// The cluster's ceph.conf; naming it chooses the ceph backend
+    #[arg(long, short = 'c', value_name = "FILE")]
+    pub conf: Option<PathBuf>,
+    /// The Ceph user, without `client.` [default: admin]
+    #[arg(long, value_name = "USER")]
+    pub id: Option<String>,
+    /// The user's keyring
+    #[arg(long, short = 'k', value_name = "FILE")]
+    pub keyring: Option<PathBuf>,
+    /// Allow changing the cluster-wide settings that are needed; they are restored afterwards
+    #[arg(long)]
+    pub allow_cluster_changes: bool,
+}
+
+/// How to run, as opposed to what.
+#[derive(Clone)]
+pub struct Options {
+    pub backend: BackendName,
+    #[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only librados connects"))]
+    pub access: Access,
+    pub out: Option<PathBuf>,
+    pub resume: bool,
+    /// The command that repeats the run.
+    pub command: String,
+    pub clients: Option<Clients>,
+}
+
+/// Clients on other hosts.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only a cluster has clients"))]
+pub struct Clients {
+    pub count: u32,
+    /// How long before a cell's start they are told of it.
+    pub lead_s: f64,
+    /// Whether they ask for further attempts at a cell. The playbooks of 0.1.0 do not.
+    pub can_redo: bool,
+}
+
+impl Options {
+    pub fn client_count(&self) -> u32 {
+        self.clients.map_or(1, |clients| clients.count)
+    }
+}

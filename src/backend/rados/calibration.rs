@@ -1,0 +1,132 @@
+//! Calibration, by itself or as part of a run.
+
+use super::check::{Preflight, check_sandbox};
+use super::pools::blueprint::{CHUNK_POOL, PoolPlan, RequiredPools, Role};
+use super::pools::movement::{MAX_ATTEMPTS, PgTracker};
+use super::session::{Session, warn};
+use super::watch::{Watch, WatchedOsds};
+use crate::backend::options::Options;
+use crate::ceph::calibrate::Calibration;
+use crate::ceph::plausible;
+use crate::ceph::spread::span_bytes;
+use crate::console::say;
+use crate::driver::pacer::Clock;
+use crate::model::profile::Profile;
+use crate::model::results::Testbed;
+use crate::model::service::ServiceTime;
+use crate::{driver, error};
+use anyhow::Result;
+use std::time::Instant;
+
+/// Measures each class that the blueprint has calibrated sizes for, and adds the times to the testbed.
+pub(super) fn measure(
+    session: &Session,
+    preflight: &Preflight,
+    tracker: &mut PgTracker,
+    profile: &Profile,
+    samples: usize,
+    testbed: &mut Testbed,
+) -> Result<()> {
+    let is_calibrated = |pool: &&PoolPlan| !pool.calibrated_sizes.is_empty();
+    for pool in preflight.blueprint.pools.iter().filter(is_calibrated) {
+        let class_name = profile.cluster.class_name(pool.fast);
+        say!("calibrate: measuring the service time of each OSD of class {class_name}");
+        let calibration = Calibration {
+            pool: &pool.name,
+            class: preflight.survey.class(pool.fast),
+            fast: pool.fast,
+            chunk_sizes: &pool.calibrated_sizes,
+            span_bytes: span_bytes(&preflight.survey, profile),
+            samples,
+        };
+        let (rows, is_disturbed) = measure_undisturbed(session, preflight, tracker, &calibration)?;
+        let mut unreached = calibration.class.osds();
+        unreached.retain(|osd| !rows.iter().any(|row| row.osds.contains(osd)));
+        if !unreached.is_empty() {
+            warn(
+                testbed,
+                format!(
+                    "CRUSH gave the OSDs {unreached:?} no PG of the size-1 pool, so they are not calibrated"
+                ),
+            );
+        }
+        let mut doubts = plausible::doubts(&rows, class_name);
+        if is_disturbed {
+            doubts.push(format!(
+                "PGs kept moving while the class {class_name} was measured, so its times may be off"
+            ));
+        }
+        for doubt in doubts {
+            warn(testbed, doubt.clone());
+            testbed.calibration_doubts.push(doubt);
+        }
+        testbed.service_times.extend(rows);
+    }
+    Ok(())
+}
+
+/// A PG that moves takes its keys to another OSD, whose times would then be put down to the first, and any
+/// backfill slows the disks.
+/// Returns the rows, and whether even the last attempt was disturbed.
+fn measure_undisturbed(
+    session: &Session,
+    preflight: &Preflight,
+    tracker: &mut PgTracker,
+    calibration: &Calibration<'_>,
+) -> Result<(Vec<ServiceTime>, bool)> {
+    let pools = preflight.blueprint.lasting_pools();
+    let connection = session.target.connect_for_io(120.0)?;
+    let mut length = calibration.expected_length();
+    let mut attempt = 1;
+    loop {
+        tracker.settle(&pools, length, attempt)?;
+        let began_still = tracker.began_still();
+        let watch = Watch::start(&session.cluster, WatchedOsds::default(), Clock::reading(0.0));
+        let started = Instant::now();
+        let rows = driver::runtime()?.block_on(calibration.measure(&connection));
+        length = started.elapsed();
+        let observed = watch.finish();
+        let rows = rows?;
+        let is_disturbed = tracker.look(&pools)? > 0 || observed.moved_data;
+        if !is_disturbed || !began_still || attempt == MAX_ATTEMPTS {
+            return Ok((rows, is_disturbed));
+        }
+        say!("placement: PGs moved during calibration, so it is done again");
+        attempt += 1;
+    }
+}
+
+/// The fast OSDs serve whole objects, so they are measured at k times each chunk size.
+pub fn calibrate(
+    profile: &Profile,
+    options: &Options,
+    chunk_sizes: &[u64],
+    samples: usize,
+) -> Result<Vec<ServiceTime>> {
+    let whole = |size: &u64| (size * profile.code.k as u64).min(profile.pools.segment_size.0);
+    let mut object_sizes: Vec<u64> = chunk_sizes.iter().map(whole).collect();
+    object_sizes.dedup();
+    let mut required = RequiredPools::default();
+    required.pool(CHUNK_POOL).calibrated_sizes = chunk_sizes.to_vec();
+    required.pool(Role::FastChunks).calibrated_sizes = object_sizes;
+    if !options.backend.is_users_cluster() {
+        check_sandbox(&required, profile)?;
+    }
+    let session = Session::open(profile, options, None, &format!("{:08x}", rand::random::<u32>()))?;
+    let measured = create_and_measure(&session, &required, profile, samples);
+    error::with_clean_up(measured, session.close())
+}
+
+fn create_and_measure(
+    session: &Session,
+    required: &RequiredPools,
+    profile: &Profile,
+    samples: usize,
+) -> Result<Vec<ServiceTime>> {
+    let mut preflight = session.check(&session.run, required, profile)?;
+    let mut testbed = session.apply(&mut preflight)?;
+    session.create_pools(&mut preflight, &mut testbed)?;
+    let mut tracker = PgTracker::new(&session.cluster, &profile.cluster, &preflight.survey);
+    measure(session, &preflight, &mut tracker, profile, samples, &mut testbed)?;
+    Ok(testbed.service_times)
+}

@@ -1,0 +1,92 @@
+//! The check before a run. It changes nothing.
+
+pub mod findings;
+mod room;
+
+use super::pools::blueprint::{Blueprint, RequiredPools};
+use crate::backend::job::Group;
+use crate::backend::options::Options;
+use crate::ceph::cluster::Cluster;
+use crate::ceph::survey::Survey;
+use crate::driver;
+use crate::model::profile::{Disks, Profile};
+use crate::model::units::Bytes;
+use crate::sandbox::folder;
+use crate::strategy::CacheLocation;
+use anyhow::{Result, ensure};
+use findings::Findings;
+
+/// BlueStore's database and log, for each OSD.
+const SANDBOX_BYTES_PER_OSD: u64 = 64 << 20;
+
+/// A blueprint, and what the check made of it.
+pub struct Preflight {
+    pub blueprint: Blueprint,
+    pub survey: Survey,
+    pub findings: Findings,
+}
+
+impl Preflight {
+    /// On a sandbox that has not been started.
+    pub fn on_paper(owner: &str, required: &RequiredPools, profile: &Profile) -> Self {
+        let survey = Survey::of_sandbox(&profile.sandbox);
+        let mut blueprint = Blueprint::new(owner, required, profile, &survey);
+        let mut findings = Findings::default();
+        findings.check_plan(&mut blueprint, &survey, profile);
+        Self { blueprint, survey, findings }
+    }
+
+    pub fn on_cluster(
+        cluster: &Cluster,
+        owner: &str,
+        required: &RequiredPools,
+        profile: &Profile,
+        options: &Options,
+    ) -> Result<Self> {
+        let mut profile = profile.clone();
+        profile.cluster.allow_changes |= options.access.allow_cluster_changes;
+        let survey = Survey::of(cluster, &profile.cluster)?;
+        let mut blueprint = Blueprint::new(owner, required, &profile, &survey);
+        let mut findings = Findings::default();
+        findings.check_cluster(cluster, &mut blueprint)?;
+        findings.check_plan(&mut blueprint, &survey, &profile);
+        if options.backend.is_users_cluster() {
+            findings.warn_operators(&blueprint);
+        }
+        Ok(Self { blueprint, survey, findings })
+    }
+}
+
+/// What can be refused before a sandbox is started.
+pub fn check_sandbox(required: &RequiredPools, profile: &Profile) -> Result<()> {
+    let Preflight { blueprint, findings, .. } = Preflight::on_paper("", required, profile);
+    findings.require_no_errors()?;
+    let mut needed = profile.sandbox.osds().len() as u64 * SANDBOX_BYTES_PER_OSD;
+    if profile.sandbox.disks != Disks::Memory {
+        needed += blueprint.pools.iter().map(|pool| pool.raw_bytes).fold(0, u64::saturating_add);
+    }
+    let (root, free) = folder::free_bytes()?;
+    ensure!(
+        needed <= free,
+        "too little space: the sandbox needs {} under {}, which has {}; free some, set SPROUT_SANDBOX_DIR, or use fewer or smaller objects",
+        Bytes(needed).rounded(),
+        root.display(),
+        Bytes(free).rounded()
+    );
+    Ok(())
+}
+
+pub fn require_memory(group: &Group) -> Result<()> {
+    let workload = &group.points[0].workload;
+    let in_memory = group.jobs.iter().filter(|job| job.needs().cache == Some(CacheLocation::ClientMemory));
+    let largest_cache = in_memory.map(|job| job.budget_bytes()).max().unwrap_or(0);
+    let needed = Bytes(largest_cache.min(workload.total_bytes()) + 4 * workload.largest_object());
+    let available = Bytes(driver::available_memory());
+    ensure!(
+        needed <= available,
+        "too little memory: the cache and the largest object need {}, and this machine has {} to spare; lower cache.size",
+        needed.rounded(),
+        available.rounded()
+    );
+    Ok(())
+}

@@ -1,0 +1,25 @@
+//! What every client of a run does for itself: fill its memory, and drive its share of a cell.
+
+use super::data::dataset::{Dataset, ObjectVersions};
+use super::data::store::RadosStore;
+use crate::backend::cell::{MeasuredCell, WarmClient};
+use crate::driver::pacer::Clock;
+use anyhow::Result;
+use std::sync::Arc;
+
+/// `start` is called when all is ready, and gives the cell's clock.
+pub(super) async fn drive(
+    warm_client: WarmClient,
+    dataset: &Arc<Dataset>,
+    versions: &mut ObjectVersions,
+    start: impl FnOnce() -> Result<Clock>,
+) -> Result<MeasuredCell> {
+    let mut store = RadosStore::new(dataset.clone(), versions)?;
+    warm_client.held.iter().for_each(|(&object, &held)| store.prefill(object, held));
+    store.start(start()?);
+    let mut cell = warm_client.drive(&mut store).await?;
+    for damage in store.damage {
+        cell.measurement.mark(format!("the object {damage}"));
+    }
+    Ok(cell)
+}

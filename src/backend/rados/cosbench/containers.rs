@@ -1,0 +1,236 @@
+//! A COSBench workload's objects on RADOS. A container is a namespace of one pool of ours.
+//!
+//! This layout is a stored format, since data outlives the run that prepared it. An object's first
+//! 16 MiB are the RADOS object of its name, and segment i is `<name>\x1f<i>`; the first one that is
+//! short is the last. Content follows from the two names alone, so any later run can check it.
+
+use crate::backend::rados::data::dataset::failure;
+use crate::ceph::buffer::Buffer;
+use crate::ceph::cluster::Cluster;
+use crate::ceph::ffi::{ALL_NAMESPACES, Address, Completion, Operation, Pool};
+use crate::ceph::ownership::MARK;
+use crate::coding::content::Content;
+use crate::driver::cosbench::{ContainerStore, Done};
+use crate::driver::pacer::{Clock, Pacer};
+use crate::driver::{Failure, Ticket, Timeline};
+use crate::files::json::FORMAT;
+use crate::model::units::Seconds;
+use crate::workload::cosbench::{CosbenchFile, Task, Verb};
+use anyhow::{Result, ensure};
+use futures_util::{StreamExt, stream};
+use nix::errno::Errno;
+use serde_json::json;
+use std::borrow::Cow;
+use std::sync::Arc;
+use std::time::Instant;
+use tokio::task::spawn_blocking;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+const SEGMENT_BYTES: usize = 16 << 20;
+/// Up to this size, making or checking bytes takes less than handing them to another thread.
+const INLINE_BYTES: usize = 256 << 10;
+
+pub struct ContainerPool {
+    pool: Pool,
+    /// Whether any run wrote objects of several segments, or of zeros, here.
+    segmented: bool,
+    zeros: bool,
+}
+
+impl ContainerPool {
+    /// Records in the pool's metadata what this file may write, and learns what earlier ones did.
+    pub fn open(cluster: &Cluster, name: &str, file: &CosbenchFile) -> Result<Self> {
+        let known =
+            cluster.mon(json!({ "prefix": "osd pool application get", "pool": name, "app": MARK }))?;
+        ensure!(
+            known.get("format").is_none_or(|format| format.as_str() == Some(&FORMAT.to_string())),
+            "the pool {name} is from a newer sprout; use that one"
+        );
+        let note = |key: &str, holds: bool| -> Result<bool> {
+            if holds && known.get(key).is_none() {
+                let value = if key == "format" { FORMAT } else { 1 }.to_string();
+                cluster.mon(json!({ "prefix": "osd pool application set", "pool": name, "app": MARK, "key": key, "value": value }))?;
+            }
+            Ok(holds || known.get(key).is_some())
+        };
+        note("format", true)?;
+        let segmented = note(
+            "segmented",
+            file.operations().any(|operation| operation.largest_write() >= SEGMENT_BYTES as u64),
+        )?;
+        Ok(Self {
+            segmented,
+            zeros: note("zeros", file.operations().any(|operation| operation.zeros))?,
+            pool: cluster.pool(name)?,
+        })
+    }
+
+    pub fn is_empty(&self) -> Result<bool> {
+        let mut empty = true;
+        self.pool.list(ALL_NAMESPACES, |_| {
+            empty = false;
+            false
+        })?;
+        Ok(empty)
+    }
+
+    fn run(
+        &self,
+        task: &Task,
+        segment: u64,
+        operation: Operation,
+    ) -> impl Future<Output = Completion> + use<> {
+        let name = if segment == 0 {
+            Cow::from(&task.object)
+        } else {
+            format!("{}\x1f{segment}", task.object).into()
+        };
+        self.pool.run(Address { namespace: &task.container, key: "", name: &name }, operation)
+    }
+
+    /// Each segment is checked while the next is on its way, and the last after the clock has stopped.
+    async fn read(&self, task: &Task) -> Result<(u64, Instant), Failure> {
+        let (content, zeros) = (content(task), self.zeros);
+        let start = |segment: u64| self.run(task, segment, Operation::Read(Buffer::new(SEGMENT_BYTES)));
+        let (mut reading, mut offset) = (start(0), 0);
+        loop {
+            let Completion { result, at, operation: Operation::Read(mut into) } = reading.await else {
+                return Err(Failure::Other);
+            };
+            into.truncate(result.unwrap_or(0));
+            let length = result.map_err(failure)?;
+            let next = (length == SEGMENT_BYTES).then(|| start(offset / SEGMENT_BYTES as u64 + 1));
+            if !work(length, move || {
+                content.matches(offset, &into) || (zeros && into.iter().all(|&byte| byte == 0))
+            })
+            .await?
+            {
+                return Err(Failure::Corrupt);
+            }
+            offset += length as u64;
+            match next {
+                Some(next) => reading = next,
+                None => return Ok((offset, at)),
+            }
+        }
+    }
+
+    /// The first segment goes last, so that a reader never finds it without the rest.
+    async fn write(&self, task: &Task) -> Result<(u64, Instant), Failure> {
+        let (content, zeros, mut at) = (content(task), task.zeros, Instant::now());
+        for segment in (0..=task.bytes / SEGMENT_BYTES as u64).rev() {
+            let offset = segment * SEGMENT_BYTES as u64;
+            let length = (task.bytes - offset).min(SEGMENT_BYTES as u64) as usize;
+            let bytes = work(length, move || {
+                Buffer::filled(length, |out| if zeros { out.fill(0) } else { content.fill(offset, out) })
+            })
+            .await?;
+            let completion = self.run(task, segment, Operation::Write(Arc::new(bytes))).await;
+            at = completion.result.map(|_| completion.at).map_err(failure)?;
+        }
+        Ok((task.bytes, at))
+    }
+
+    /// As in COSBench's S3 and Swift adaptors, deleting what is not there succeeds.
+    async fn delete(&self, task: &Task) -> Result<(u64, Instant), Failure> {
+        let mut segment = 0;
+        loop {
+            let Completion { result, at, .. } = self.run(task, segment, Operation::Remove).await;
+            match result {
+                Ok(_) if self.segmented => segment += 1,
+                Ok(_) | Err(Errno::ENOENT) => return Ok((0, at)),
+                Err(errno) => return Err(failure(errno)),
+            }
+        }
+    }
+
+    /// One page of names, as an S3 listing gives.
+    async fn list(self: &Arc<Self>, task: &Task) -> Result<Vec<String>, Failure> {
+        let (this, container) = (self.clone(), task.container.clone());
+        let page = move || {
+            let mut names = Vec::new();
+            let listed = this.pool.list(&container, |address| {
+                names.push(address.name.to_owned());
+                names.len() < 1000
+            });
+            listed.map(|()| names).map_err(failure)
+        };
+        work(usize::MAX, page).await?
+    }
+
+    async fn perform(self: &Arc<Self>, task: &Task) -> Result<(u64, Instant), Failure> {
+        match task.verb {
+            Verb::Read => return self.read(task).await,
+            Verb::Write => return self.write(task).await,
+            Verb::Delete => return self.delete(task).await,
+            // A namespace exists once it has an object.
+            Verb::CreateContainer => {}
+            Verb::List => drop(self.list(task).await?),
+            Verb::DeleteContainer => {
+                while let Some(names) = Some(self.list(task).await?).filter(|names| !names.is_empty()) {
+                    let remove = |name: String| {
+                        self.pool.run(
+                            Address { namespace: &task.container, key: "", name: &name },
+                            Operation::Remove,
+                        )
+                    };
+                    let removed: Vec<Completion> =
+                        stream::iter(names).map(remove).buffer_unordered(32).collect().await;
+                    removed
+                        .iter()
+                        .filter_map(|done| done.result.err())
+                        .find(|&errno| errno != Errno::ENOENT)
+                        .map_or(Ok(()), |errno| Err(failure(errno)))?;
+                }
+            }
+        }
+        Ok((0, Instant::now()))
+    }
+}
+
+fn content(task: &Task) -> Content {
+    Content(xxh3_64_with_seed(task.object.as_bytes(), xxh3_64(task.container.as_bytes())))
+}
+
+async fn work<T: Send + 'static>(
+    bytes: usize,
+    job: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Failure> {
+    if bytes <= INLINE_BYTES { Ok(job()) } else { spawn_blocking(job).await.map_err(|_| Failure::Other) }
+}
+
+pub struct RadosContainers {
+    pool: Arc<ContainerPool>,
+    pacer: Pacer<Done>,
+}
+
+impl RadosContainers {
+    pub fn new(pool: Arc<ContainerPool>, clock: Clock) -> Result<Self> {
+        Ok(Self { pool, pacer: Pacer::new(clock)? })
+    }
+}
+
+impl Timeline for RadosContainers {
+    type Event = Done;
+    const REAL: bool = true;
+
+    fn now(&self) -> Seconds {
+        self.pacer.clock.now()
+    }
+
+    async fn next_event(&mut self, deadline: Seconds) -> Option<Done> {
+        self.pacer.next(deadline).await
+    }
+}
+
+impl ContainerStore for RadosContainers {
+    fn submit(&mut self, ticket: Ticket, task: &Task) {
+        let (pool, task, sender, clock) =
+            (self.pool.clone(), task.clone(), self.pacer.sender(), self.pacer.clock);
+        tokio::spawn(async move {
+            let result = pool.perform(&task).await;
+            let at = result.map_or_else(|_| clock.now(), |(_, at)| clock.at(at));
+            let _ = sender.send(Done { ticket, at, outcome: result.map(|(bytes, _)| bytes) });
+        });
+    }
+}

@@ -1,0 +1,144 @@
+//! A COSBench file on a cluster. Its pool stays for as long as it has data.
+
+mod containers;
+
+use super::pools;
+use super::pools::blueprint::{BASE_POOL, RequiredPools, scrub_commands};
+use super::session::Session;
+use super::watch::{Watch, WatchedOsds};
+use crate::backend::cosbench::CosbenchRun;
+use crate::backend::{CosbenchTestbed, MeasuredStage};
+use crate::ceph::clean::Leftovers;
+use crate::ceph::cluster::Cluster;
+use crate::ceph::ledger::Entry;
+use crate::ceph::ownership::prefix;
+use crate::ceph::pg_map::pg_count;
+use crate::console::say;
+use crate::driver::{self, pacer::Clock};
+use crate::error::bad_input;
+use crate::workload::cosbench::{Endpoint, Stage};
+use anyhow::{Result, bail};
+use containers::{ContainerPool, RadosContainers};
+use std::sync::Arc;
+use tokio::runtime::Runtime;
+
+/// Takes the place of a run's id in the pool's name, so that a later file finds the data.
+pub const OWNER: &str = "cosbench";
+
+pub fn required_pools(run: &CosbenchRun) -> RequiredPools {
+    let mut required = RequiredPools::default();
+    required.pool(BASE_POOL).bytes = run.file.prepared_bytes();
+    required
+}
+
+pub fn endpoint(run: &CosbenchRun) -> Result<Option<Endpoint>> {
+    match &run.file.librados {
+        _ if !run.use_endpoint => Ok(None),
+        Some(endpoint) => Ok(Some(endpoint.clone())),
+        None => Err(bad_input!(
+            "{}: --use-file-endpoint needs a librados <storage> with endpoint, accesskey and secretkey",
+            run.path.display()
+        )),
+    }
+}
+
+pub struct CosbenchPool {
+    cluster: Cluster,
+    name: String,
+    containers: Arc<ContainerPool>,
+    runtime: Runtime,
+}
+
+impl CosbenchPool {
+    /// Finds the pool that an earlier file left, or makes one.
+    pub fn prepare(session: &Session, run: &CosbenchRun) -> Result<(Self, CosbenchTestbed)> {
+        let cluster = &session.cluster;
+        let mut preflight = session.check(OWNER, &required_pools(run), &run.profile)?;
+        let name = preflight.blueprint.pools[0].name.clone();
+        let existed = pools::exists(cluster, &name)?;
+        let mut testbed = session.apply(&mut preflight)?;
+        if existed {
+            forbid_scrubs(cluster, &name, true)?;
+            preflight.blueprint.pools[0].pg_count = pg_count(cluster, &name)?;
+            testbed.pools = pools::describe(cluster, &preflight.blueprint)?;
+        } else {
+            record_owner(cluster)?;
+            say!("init: creating the pool {name}");
+            session.create_pools(&mut preflight, &mut testbed)?;
+        }
+        let connection = session.target.connect_for_io(run.op_timeout_s())?;
+        let pool = Self {
+            cluster: cluster.clone(),
+            containers: ContainerPool::open(&connection, &name, &run.file)?.into(),
+            name,
+            runtime: driver::runtime()?,
+        };
+        Ok((pool, CosbenchTestbed { testbed, is_empty: !existed }))
+    }
+
+    pub fn run_stage(&self, stage: &Stage, rate: Option<f64>, seed: u64) -> Result<MeasuredStage> {
+        let clock = Clock::reading(0.0);
+        let watch = Watch::start(&self.cluster, WatchedOsds::default(), clock);
+        let by_work = self.runtime.block_on(async {
+            let mut store = RadosContainers::new(self.containers.clone(), clock)?;
+            driver::cosbench::run_stage(&mut store, stage, rate, seed).await
+        });
+        let marks = watch.finish().marks;
+        Ok(MeasuredStage { by_work: by_work?, marks })
+    }
+
+    pub fn is_empty(&self) -> Result<bool> {
+        self.containers.is_empty()
+    }
+
+    pub fn keep(self, session: &Session) -> Result<()> {
+        if session.ends_with_run() {
+            say!(
+                "note: the data left by this file goes with the sandbox; `sprout sandbox up` keeps one for later files"
+            );
+        } else {
+            say!(
+                "note: the data stays in the pool {} for later files; a dispose stage or `sprout clean` removes it",
+                self.name
+            );
+        }
+        // Data that stays would otherwise raise warnings of overdue scrubs.
+        forbid_scrubs(&self.cluster, &self.name, false)
+    }
+
+    /// Pools of other codes may hold other files' data, and then the ledger's entry stays too.
+    pub fn remove(self) -> Result<()> {
+        let mut all = Leftovers::find(&self.cluster, Some(OWNER))?;
+        if all.pools.len() > 1 {
+            return all.only_pool(&self.name).remove(&self.cluster);
+        }
+        all.remove(&self.cluster)?;
+        for entry in &all.entries {
+            entry.close(&self.cluster)?;
+        }
+        Ok(())
+    }
+}
+
+fn forbid_scrubs(cluster: &Cluster, pool: &str, forbidden: bool) -> Result<()> {
+    for command in scrub_commands(pool, forbidden) {
+        cluster.mon(command)?;
+    }
+    Ok(())
+}
+
+/// Once the ledger names this owner, rules and profiles of its names count as ours.
+fn record_owner(cluster: &Cluster) -> Result<()> {
+    if !Leftovers::find(cluster, Some(OWNER))?.entries.is_empty() {
+        return Ok(());
+    }
+    let lists = [cluster.query("osd crush rule ls")?, cluster.query("osd erasure-code-profile ls")?];
+    let mut names =
+        lists.iter().filter_map(|names| names.as_array()).flatten().filter_map(|name| name.as_str());
+    if let Some(foreign) = names.find(|name| name.starts_with(&prefix(OWNER))) {
+        bail!(
+            "the CRUSH rule or erasure-code profile {foreign} is not sprout's and is left alone; rename it"
+        );
+    }
+    Entry { run: OWNER.to_owned(), ..Entry::default() }.save(cluster)
+}

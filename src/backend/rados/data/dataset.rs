@@ -1,0 +1,317 @@
+//! A workload's objects as RADOS objects: their names, their bytes, and reading and writing them.
+//!
+//! An object is `o12`, and its chunks `o12.c0` and so on. What is larger than a segment goes on in
+//! `o12.s1`, with a locator key that keeps all segments on the same OSDs.
+
+use super::placement::{Placement, object_name};
+use crate::backend::rados::pools::blueprint::{Role, pool_name};
+use crate::ceph::buffer::Buffer;
+use crate::ceph::cluster::Cluster;
+use crate::ceph::ffi::{Address, Completion, Operation, Pool};
+use crate::ceph::locator::key_name;
+use crate::coding::Codec;
+use crate::coding::content::Content;
+use crate::driver::{Failure, Outcome};
+use crate::model::chunks::{ChunkSet, Place, Source};
+use crate::model::layout::{Layout, ObjectId};
+use crate::model::profile::Profile;
+use crate::model::seed;
+use anyhow::Result;
+use nix::errno::Errno;
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Instant;
+use tokio::sync::oneshot;
+
+/// An object's or a chunk's bytes, segment by segment.
+pub type Segments = Arc<[Arc<Buffer>]>;
+
+/// Which version of each object each pool holds. An object that is absent is not there, or not known to be whole.
+pub type ObjectVersions = hashbrown::HashMap<(Place, ObjectId), u32>;
+
+pub fn failure(errno: Errno) -> Failure {
+    match errno {
+        Errno::ETIMEDOUT => Failure::Timeout,
+        Errno::ENOENT => Failure::NotFound,
+        _ => Failure::Other,
+    }
+}
+
+pub struct Dataset {
+    pub layout: Arc<Layout>,
+    pools: BTreeMap<Place, Pool>,
+    pub placement: Placement,
+    segment_bytes: u64,
+    codec: Codec,
+}
+
+/// Collects the completions of one object's parts, and reports them together and in order.
+struct Join<F> {
+    parts: Vec<Option<Completion>>,
+    left: usize,
+    done: Option<F>,
+}
+
+fn join<F: FnOnce(Vec<Completion>)>(count: usize, done: F) -> impl Fn(usize, Completion) + Clone {
+    let shared = Arc::new(Mutex::new(Join {
+        parts: (0..count).map(|_| None).collect(),
+        left: count,
+        done: Some(done),
+    }));
+    move |index, completion| {
+        let mut join = shared.lock().unwrap_or_else(PoisonError::into_inner);
+        (join.parts[index], join.left) = (Some(completion), join.left - 1);
+        if let Some(done) = if join.left == 0 { join.done.take() } else { None } {
+            done(join.parts.drain(..).flatten().collect());
+        }
+    }
+}
+
+/// An operation on one segment, by its number, of an object or a chunk.
+type Part = (Source, usize, Operation);
+
+fn writes_of(source: Source, segments: &Segments) -> Vec<Part> {
+    segments
+        .iter()
+        .enumerate()
+        .map(|(segment, bytes)| (source, segment, Operation::Write(bytes.clone())))
+        .collect()
+}
+
+fn last_time(parts: &[Completion]) -> Instant {
+    parts.iter().map(|part| part.at).max().unwrap_or_else(Instant::now)
+}
+
+impl Dataset {
+    /// `layout` is that of `placement`.
+    pub fn open(
+        cluster: &Cluster,
+        run: &str,
+        places: &[Place],
+        layout: Arc<Layout>,
+        placement: Placement,
+        profile: &Profile,
+    ) -> Result<Self> {
+        let name = |place: Place| pool_name(run, Role::Data(place), profile.code);
+        let pools =
+            places.iter().map(|&place| Ok((place, cluster.pool(&name(place))?))).collect::<Result<_>>()?;
+        Ok(Self {
+            layout,
+            pools,
+            placement,
+            segment_bytes: profile.pools.segment_size.0,
+            codec: Codec::new(profile.code.n, profile.code.k)?,
+        })
+    }
+
+    fn content(object: ObjectId, version: u32) -> Content {
+        Content(seed::combine(object.into(), version.into()))
+    }
+
+    /// Each segment's offset and length. An empty object is one empty segment.
+    fn segments(&self, bytes: u64) -> impl ExactSizeIterator<Item = (u64, usize)> + use<> {
+        let size = self.segment_bytes;
+        (0..bytes.div_ceil(size).max(1) as usize)
+            .map(move |index| (index as u64 * size, size.min(bytes - index as u64 * size) as usize))
+    }
+
+    /// The length of the RADOS object of this name in an (n,k) pool.
+    pub fn segment_length(&self, name: &str) -> Option<u64> {
+        let (object, segment) =
+            name.strip_prefix('o').map(|rest| rest.split_once(".s").unwrap_or((rest, "0")))?;
+        let object: ObjectId = object.parse().ok().filter(|object| self.layout.objects().contains(object))?;
+        Some(self.segments(self.layout.bytes(object)).nth(segment.parse().ok()?)?.1 as u64)
+    }
+
+    fn bytes(&self, object: ObjectId, source: Source) -> u64 {
+        match source {
+            Source::Whole(place) => place.bytes(&self.layout, object),
+            Source::Chunk(_) => self.layout.chunk_bytes(object),
+        }
+    }
+
+    /// The locator key of a stored chunk.
+    pub(super) fn key(&self, object: ObjectId, chunk: usize) -> u32 {
+        self.placement.key(object, self.layout.nodes(object)[chunk])
+    }
+
+    pub(super) fn sources(&self, object: ObjectId, place: Place) -> Vec<Source> {
+        if place == Place::Chunks {
+            (0..self.layout.n(object) as u8).map(Source::Chunk).collect()
+        } else {
+            vec![Source::Whole(place)]
+        }
+    }
+
+    fn submit(
+        &self,
+        object: ObjectId,
+        source: Source,
+        segment: usize,
+        operation: Operation,
+        done: impl FnOnce(Completion) + Send + 'static,
+    ) {
+        let mut name = object_name(object);
+        let (place, key) = match source {
+            Source::Whole(place) => (place, if segment > 0 { name.clone() } else { String::new() }),
+            Source::Chunk(chunk) => {
+                name += &format!(".c{chunk}");
+                (Place::Chunks, key_name(self.key(object, chunk.into())))
+            }
+        };
+        if segment > 0 {
+            name += &format!(".s{segment}");
+        }
+        self.pools[&place].submit(Address { namespace: "", key: &key, name: &name }, operation, done);
+    }
+
+    /// Reads all segments side by side. One of the wrong length is corrupt.
+    pub fn read(
+        &self,
+        object: ObjectId,
+        source: Source,
+        done: impl FnOnce(Result<Segments, Failure>, Instant) + Send + 'static,
+    ) {
+        let expected = self.segments(self.bytes(object, source));
+        let report = join(expected.len(), move |parts: Vec<Completion>| {
+            let at = last_time(&parts);
+            let checked = |(part, (_, length)): (Completion, (u64, usize))| match (
+                part.result.map_err(failure)?,
+                part.operation,
+            ) {
+                (read, Operation::Read(mut into)) if read == length => {
+                    into.truncate(length);
+                    Ok(Arc::new(into))
+                }
+                _ => Err(Failure::Corrupt),
+            };
+            done(parts.into_iter().zip(expected).map(checked).collect(), at);
+        });
+        for (index, (_, length)) in self.segments(self.bytes(object, source)).enumerate() {
+            // One byte more shows an object that has grown.
+            let (report, into) = (report.clone(), Buffer::new(length + 1));
+            self.submit(object, source, index, Operation::Read(into), move |completion| {
+                report(index, completion)
+            });
+        }
+    }
+
+    pub async fn fetch(&self, object: ObjectId, source: Source) -> Outcome {
+        let (sender, receiver) = oneshot::channel();
+        self.read(object, source, move |segments, _| _ = sender.send(segments.map(drop)));
+        receiver.await.unwrap_or(Err(Failure::Other))
+    }
+
+    /// `bytes` of the object's content, from `start`.
+    pub fn generate(&self, object: ObjectId, version: u32, start: u64, bytes: u64) -> Segments {
+        let segment = |(offset, length)| {
+            Arc::new(Buffer::filled(length, |out| Self::content(object, version).fill(start + offset, out)))
+        };
+        self.segments(bytes).map(segment).collect()
+    }
+
+    /// The last one is padded with more of the content.
+    pub fn data_chunks(&self, object: ObjectId, version: u32) -> Vec<(usize, Segments)> {
+        let bytes = self.layout.chunk_bytes(object);
+        (0..self.layout.k(object))
+            .map(|chunk| (chunk, self.generate(object, version, chunk as u64 * bytes, bytes)))
+            .collect()
+    }
+
+    /// The `wanted` chunks from k `known` ones, which are by rising number. Known ones are not copied.
+    pub fn derive(&self, known: &[(usize, Segments)], wanted: ChunkSet) -> Vec<(usize, Segments)> {
+        let missing = wanted - known.iter().map(|chunk| chunk.0).collect();
+        let mut made: Vec<(usize, Vec<Arc<Buffer>>)> =
+            missing.iter().map(|chunk| (chunk, Vec::new())).collect();
+        for (segment, first) in known[0].1.iter().enumerate().filter(|_| !missing.is_empty()) {
+            let inputs: Vec<(usize, &[u8])> =
+                known.iter().map(|(chunk, segments)| (*chunk, &segments[segment][..])).collect();
+            let mut buffers: Vec<Buffer> = missing.iter().map(|_| Buffer::new(first.len())).collect();
+            let mut outputs: Vec<(usize, &mut [u8])> =
+                missing.iter().zip(buffers.iter_mut().map(|buffer| &mut buffer[..])).collect();
+            self.codec.derive(&inputs, &mut outputs).expect("k chunks of one object have one length");
+            made.iter_mut().zip(buffers).for_each(|(chunk, buffer)| chunk.1.push(Arc::new(buffer)));
+        }
+        let kept = known.iter().filter(|chunk| wanted.contains(chunk.0)).cloned();
+        let mut chunks: Vec<(usize, Segments)> =
+            kept.chain(made.into_iter().map(|(chunk, segments)| (chunk, segments.into()))).collect();
+        chunks.sort_by_key(|chunk| chunk.0);
+        chunks
+    }
+
+    /// Whether these parts, one after another, are the start of the object's content.
+    pub fn is_intact<'a>(
+        object: ObjectId,
+        version: u32,
+        parts: impl IntoIterator<Item = &'a Segments>,
+    ) -> bool {
+        let mut offset = 0;
+        parts.into_iter().flat_map(|segments| segments.iter()).all(|segment| {
+            offset += segment.len() as u64;
+            Self::content(object, version).matches(offset - segment.len() as u64, segment)
+        })
+    }
+
+    /// Makes and codes the bytes, so it belongs on a blocking thread.
+    pub fn write(
+        &self,
+        object: ObjectId,
+        version: u32,
+        places: &[Place],
+        done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
+    ) {
+        let mut parts = Vec::new();
+        for &place in places {
+            if place == Place::Chunks {
+                parts.extend(self.chunk_writes(object, version, ChunkSet::range(0..self.layout.n(object))));
+            } else {
+                let segments = self.generate(object, version, 0, place.bytes(&self.layout, object));
+                parts.extend(writes_of(Source::Whole(place), &segments));
+            }
+        }
+        self.submit_all(object, parts, done);
+    }
+
+    /// The same for some of the object's chunks.
+    pub(super) fn write_chunks(
+        &self,
+        object: ObjectId,
+        version: u32,
+        chunks: ChunkSet,
+        done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
+    ) {
+        self.submit_all(object, self.chunk_writes(object, version, chunks), done);
+    }
+
+    fn chunk_writes(&self, object: ObjectId, version: u32, chunks: ChunkSet) -> Vec<Part> {
+        let coded = self.derive(&self.data_chunks(object, version), chunks);
+        coded.iter().flat_map(|(chunk, segments)| writes_of(Source::Chunk(*chunk as u8), segments)).collect()
+    }
+
+    fn submit_all(
+        &self,
+        object: ObjectId,
+        parts: Vec<Part>,
+        done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
+    ) {
+        let report = join(parts.len(), move |parts: Vec<Completion>| {
+            done(parts.iter().try_for_each(|part| part.result.map(drop)), last_time(&parts))
+        });
+        for (index, (source, segment, operation)) in parts.into_iter().enumerate() {
+            let report = report.clone();
+            self.submit(object, source, segment, operation, move |completion| report(index, completion));
+        }
+    }
+
+    /// Whether they are gone.
+    pub(super) async fn remove(&self, object: ObjectId, sources: Vec<Source>) -> bool {
+        let mut parts = Vec::new();
+        for source in sources {
+            let segments = self.segments(self.bytes(object, source)).len();
+            parts.extend((0..segments).map(|segment| (source, segment, Operation::Remove)));
+        }
+        let (sender, receiver) = oneshot::channel();
+        self.submit_all(object, parts, move |result, _| _ = sender.send(result));
+        matches!(receiver.await, Ok(Ok(()) | Err(Errno::ENOENT)))
+    }
+}

@@ -1,0 +1,118 @@
+//! Writing, moving and deleting a dataset's objects, outside measuring.
+
+use super::dataset::{Dataset, ObjectVersions};
+use super::placement::object_name;
+use crate::ceph::cluster::write_error;
+use crate::console::Progress;
+use crate::interrupt;
+use crate::model::chunks::{ChunkSet, Place, Source};
+use crate::model::layout::ObjectId;
+use anyhow::Result;
+use futures_util::{StreamExt, stream};
+use nix::errno::Errno;
+use std::sync::Arc;
+use std::time::Instant;
+use tokio::sync::oneshot;
+
+const LOADING_OBJECTS: u64 = 24;
+const LOADING_BYTES: u64 = 256 << 20;
+
+type WhenWritten = Box<dyn FnOnce(Result<(), Errno>, Instant) + Send>;
+
+/// The chunks of one object that have a new key.
+struct Move {
+    object: ObjectId,
+    version: u32,
+    chunks: ChunkSet,
+}
+
+impl Dataset {
+    /// How many objects to move at once, outside measuring.
+    pub fn concurrency(&self) -> usize {
+        let largest = self.layout.objects().map(|object| self.layout.bytes(object)).max().unwrap_or(0);
+        (LOADING_BYTES / largest.max(1)).clamp(1, LOADING_OBJECTS) as usize
+    }
+
+    /// Writes the first version of each.
+    pub async fn load(
+        self: &Arc<Self>,
+        versions: &mut ObjectVersions,
+        mut wanted: Vec<(Place, ObjectId)>,
+    ) -> Result<()> {
+        wanted.sort_unstable();
+        let weight = |object: ObjectId| self.layout.bytes(object) + (64 << 10);
+        let mut progress = Progress::new("prepare", wanted.iter().map(|entry| weight(entry.1)).sum());
+        let write = async |(place, object): (Place, ObjectId)| {
+            self.write_off_thread(object, move |dataset, done| dataset.write(object, 0, &[place], done))
+                .await?;
+            anyhow::Ok((place, object))
+        };
+        let mut writes = stream::iter(wanted).map(write).buffer_unordered(self.concurrency());
+        while let Some(written) = writes.next().await {
+            interrupt::check()?;
+            let (place, object) = written?;
+            versions.insert((place, object), 0);
+            progress.advance(weight(object));
+        }
+        Ok(())
+    }
+
+    /// Making and coding the bytes would hold up the other objects' writes.
+    async fn write_off_thread(
+        self: &Arc<Self>,
+        object: ObjectId,
+        write: impl FnOnce(&Self, WhenWritten) + Send + 'static,
+    ) -> Result<()> {
+        let dataset = self.clone();
+        let (sender, receiver) = oneshot::channel();
+        let done: WhenWritten = Box::new(move |result, _| _ = sender.send(result));
+        tokio::task::spawn_blocking(move || write(&dataset, done));
+        let written = receiver.await.unwrap_or(Err(Errno::ECANCELED));
+        written.map_err(|errno| write_error(&object_name(object), errno))
+    }
+
+    /// Deletes these objects. It gives up at the first failure, since deleting their pools comes next.
+    pub async fn unload(&self, objects: &[(Place, ObjectId)]) {
+        let remove = |&(place, object): &(Place, ObjectId)| self.remove(object, self.sources(object, place));
+        let mut progress = Progress::new("cleanup", objects.len() as u64);
+        let mut removals = stream::iter(objects).map(remove).buffer_unordered(64);
+        while removals.next().await == Some(true) && !interrupt::requested() {
+            progress.advance(1);
+        }
+    }
+
+    /// Writes each chunk whose key is another than in `before` under its new key, and deletes the old copy.
+    ///
+    /// Returns how many chunks moved. An object that could not be moved loses its version, and so is loaded again.
+    pub async fn relocate(self: &Arc<Self>, before: &Self, versions: &mut ObjectVersions) -> Result<usize> {
+        let mut moves = Vec::new();
+        versions.retain(|&(place, object), &mut version| {
+            if place != Place::Chunks {
+                return true;
+            }
+            let has_new_key = |&chunk: &usize| self.key(object, chunk) != before.key(object, chunk);
+            let chunks: ChunkSet = (0..self.layout.n(object)).filter(has_new_key).collect();
+            if !chunks.is_empty() {
+                moves.push(Move { object, version, chunks });
+            }
+            chunks.is_empty()
+        });
+        let relocate = async |&Move { object, version, chunks }: &Move| {
+            self.write_off_thread(object, move |dataset, done| {
+                dataset.write_chunks(object, version, chunks, done)
+            })
+            .await?;
+            // A copy that stays behind is never read, and goes with the pool.
+            before.remove(object, chunks.iter().map(|chunk| Source::Chunk(chunk as u8)).collect()).await;
+            anyhow::Ok((object, version))
+        };
+        let mut progress = Progress::new("moving chunks", moves.len() as u64);
+        let mut moved = stream::iter(&moves).map(relocate).buffer_unordered(self.concurrency());
+        while let Some((object, version)) = moved.next().await.transpose()? {
+            interrupt::check()?;
+            versions.insert((Place::Chunks, object), version);
+            progress.advance(1);
+        }
+        Ok(moves.iter().map(|moved| moved.chunks.len()).sum())
+    }
+}

@@ -1,0 +1,280 @@
+//! One cell on a cluster. If a move of PGs disturbs it, it is measured again.
+
+use super::client;
+use super::pools;
+use super::pools::blueprint::{BASE_POOL, CHUNK_POOL, PoolPlan, Role};
+use super::pools::movement::MAX_ATTEMPTS;
+use super::prepare::{self, PreparedGroup};
+use super::session::Session;
+use super::team::leader::Leader;
+use super::tier::{Attached, CacheTier};
+use super::watch::{DATA_MOVED, Observed, Watch, WatchedOsds};
+use crate::backend::Measured;
+use crate::backend::cell::{MeasuredCell, WarmClient};
+use crate::backend::job::Job;
+use crate::console::say;
+use crate::driver::Failure;
+use crate::driver::measurement::Measurement;
+use crate::driver::pacer::Clock;
+use crate::interrupt;
+use crate::model::settings::Action;
+use crate::model::units::Seconds;
+use crate::sandbox::faults::FaultInjector;
+use anyhow::{Context, Result};
+use serde_json::json;
+use std::time::Duration;
+
+/// From setting a cell's clock to its first request, where this process drives the load.
+const OWN_LEAD_S: Seconds = 0.05;
+
+pub struct CellRunner<'a> {
+    pub session: &'a Session,
+    pub leader: Option<&'a Leader>,
+    pub prepared: &'a mut PreparedGroup,
+    pub job: &'a Job,
+}
+
+struct Attempt {
+    measured: Measured,
+    /// Why it is worth another, if it is.
+    disturbance: Option<String>,
+}
+
+/// A cell is kept, or tried, even if tidying up fails. The next step then meets the cause.
+fn warn_of(outcome: Result<()>) {
+    if let Err(error) = outcome {
+        say!("warning: {error:#}");
+    }
+}
+
+impl CellRunner<'_> {
+    pub fn measure(mut self) -> Result<Measured> {
+        self.remove_spent_chunk_pool()?;
+        let measured = match self.prepared.preflight.blueprint.why_skipped(self.job.strategy) {
+            Some(reason) => Measured::Skipped(reason.to_owned()),
+            None => self.measure_until_undisturbed()?,
+        };
+        if let Some(leader) = self.leader {
+            leader.end_cell()?;
+        }
+        Ok(measured)
+    }
+
+    /// A size-1 pool stalls the cluster's maintenance, so it goes once no cell from this one on reads it.
+    fn remove_spent_chunk_pool(&mut self) -> Result<()> {
+        let blueprint = &mut self.prepared.preflight.blueprint;
+        let to_come = self.prepared.group.jobs.iter().filter(|other| other.index >= self.job.index);
+        if blueprint.find(CHUNK_POOL).is_some() && !prepare::reads_chunks(to_come, blueprint) {
+            self.prepared.objects.unload_chunks();
+            prepare::remove_pool(self.session, blueprint, CHUNK_POOL)?;
+        }
+        Ok(())
+    }
+
+    fn measure_until_undisturbed(&mut self) -> Result<Measured> {
+        let can_redo = self.leader.is_none_or(Leader::can_redo);
+        let mut discarded = Vec::new();
+        loop {
+            let number = discarded.len() as u32 + 1;
+            let Attempt { mut measured, disturbance } = self.attempt(number)?;
+            if can_redo
+                && number < MAX_ATTEMPTS
+                && let Some(disturbance) = disturbance
+            {
+                say!("placement: {disturbance}, so it is measured again: {}", self.job.label());
+                discarded.push(disturbance);
+                continue;
+            }
+            if let Measured::Done(cell) = &mut measured {
+                cell.measurement.redone = discarded;
+            }
+            return Ok(measured);
+        }
+    }
+
+    fn attempt(&mut self, number: u32) -> Result<Attempt> {
+        let job = self.job;
+        let pools = self.pools()?;
+        self.settle(&pools, number)?;
+        let began_still = self.prepared.tracker.began_still();
+        let is_in_place = self.follow_placement();
+        let objects = &mut self.prepared.objects;
+        let client = WarmClient::first(job, &objects.calibrated);
+        // Objects whose last write failed are written again. If that fails too, their reads count as failed.
+        let loaded = objects.load(&client);
+        objects.set_timeout(job.op_timeout_s())?;
+
+        let tier = CacheTier::of(&self.session.run, job);
+        let mut attached = None;
+        if job.needs().has_tier() {
+            attached = Some(tier.attach(&self.session.cluster, objects, job, &client.sequence)?);
+        }
+        if let Some(Attached::Refused(reason)) = &attached {
+            tier.detach(self.session, objects)?;
+            let measured = Measured::Skipped(format!("this cluster refuses cache tiering: {reason}"));
+            return Ok(Attempt { measured, disturbance: None });
+        }
+        if self.prepared.preflight.findings.drops_caches {
+            warn_of(self.drop_caches());
+        }
+
+        let (mut cell, observed) = self.drive_watched(client)?;
+        let measurement = &mut cell.measurement;
+        observed.add_to(measurement);
+        let had_trouble = !job.point.campaign.faults.is_empty()
+            || !measurement.marks.is_empty()
+            || measurement.requests().failed > 0;
+        let disturbance = self.disturbance(&pools, &observed, measurement);
+        if !is_in_place && job.needs().reads_chunks() {
+            measurement.mark("the OSDs that hold the objects changed since they were written".to_owned());
+        }
+        if let Err(error) = loaded {
+            measurement.mark(format!("not all objects could be written before the cell: {error:#}"));
+        }
+        if let Some(attached) = attached {
+            self.finish_tier(&tier, &attached, measurement);
+        }
+        if had_trouble {
+            warn_of(self.recover());
+        }
+        Ok(Attempt {
+            measured: Measured::Done(cell.into()),
+            disturbance: disturbance.filter(|_| began_still),
+        })
+    }
+
+    /// Makes the tier's pool if the cell needs it, and returns the pools whose moves would disturb the cell.
+    fn pools(&self) -> Result<Vec<PoolPlan>> {
+        let blueprint = &self.prepared.preflight.blueprint;
+        let mut pools = blueprint.lasting_pools();
+        if self.job.needs().has_tier() {
+            let cache = blueprint.find(Role::TierCache).context("the tier has no pool")?;
+            if !pools::exists(&self.session.cluster, &cache.name)? {
+                pools::ask_for(&self.session.cluster, blueprint, cache)?;
+            }
+            pools.push(cache.clone());
+        }
+        Ok(pools)
+    }
+
+    /// A cell that starts while the monitors are away is run, and marked.
+    fn settle(&mut self, pools: &[PoolPlan], attempt: u32) -> Result<()> {
+        let lead_s = self.leader.map_or(0.0, Leader::lead_s);
+        let length = Duration::from_secs_f64(lead_s + self.job.length_s());
+        if let Err(error) = self.prepared.tracker.settle(pools, length, attempt) {
+            interrupt::check()?;
+            say!("warning: {error:#}");
+            self.prepared.tracker.doubt_cleanness();
+        }
+        Ok(())
+    }
+
+    /// Returns whether the chunks are now where the maps have them.
+    ///
+    /// They stay put while the pools are degraded: moving them would be a repair that the other strategies lack.
+    fn follow_placement(&mut self) -> bool {
+        let PreparedGroup { group, preflight, tracker, objects, .. } = &mut *self.prepared;
+        let map = |role: Role| tracker.map(&preflight.blueprint.find(role)?.name);
+        let current = &objects.dataset.placement;
+        let n = group.profile().code.n;
+        let Some(next) = map(BASE_POOL).and_then(|base| current.following(n, base, map(CHUNK_POOL))) else {
+            return false;
+        };
+        if tracker.are_clean() {
+            warn_of(objects.follow(next.clone()));
+        }
+        next == objects.dataset.placement
+    }
+
+    fn drop_caches(&self) -> Result<()> {
+        for osd in self.prepared.preflight.survey.all_osds() {
+            self.session.cluster.osd(osd, json!({ "prefix": "cache drop" }))?;
+        }
+        Ok(())
+    }
+
+    /// Drives the cell, here or on the clients, with the cluster watched and the faults injected.
+    fn drive_watched(&mut self, client: WarmClient) -> Result<(MeasuredCell, Observed)> {
+        let session = self.session;
+        let job = self.job;
+        let PreparedGroup { preflight, testbed, objects, .. } = &mut *self.prepared;
+        let mut watched = WatchedOsds::default();
+        if !session.has_emulated_disks() {
+            watched.load = preflight.survey.all_osds();
+        }
+        if job.needs().has_tier() {
+            watched.tier = preflight.survey.fast.osds();
+        }
+        let mut watch = None;
+        let mut injector = None;
+        let start_clock = |lead_s: Seconds| -> Result<Clock> {
+            let control = session.sandbox.as_ref().map(|sandbox| sandbox.control()).transpose()?;
+            let clock = Clock::reading(-job.point.workload.rampup_s - lead_s);
+            watch = Some(Watch::start(&session.cluster, watched, clock));
+            injector =
+                control.map(|control| FaultInjector::start(control, &job.point.campaign.faults, clock));
+            Ok(clock)
+        };
+        let cell = match self.leader {
+            Some(leader) => {
+                leader.conduct(session, job, &objects.dataset, &testbed.service_times, start_clock)
+            }
+            None => objects.runtime.block_on(client::drive(
+                client,
+                &objects.dataset,
+                &mut objects.versions,
+                || start_clock(OWN_LEAD_S),
+            )),
+        };
+        let disk_loads = injector.map(FaultInjector::finish).transpose()?;
+        let mut observed = watch.map(Watch::finish).unwrap_or_default();
+        observed.osds.extend(disk_loads.unwrap_or_default());
+        Ok((cell?, observed))
+    }
+
+    /// Marks a cell during which PGs moved, and returns the mark if measuring again is the remedy.
+    ///
+    /// It is not where an OSD went down, which changes the maps too, nor where bytes were wrong: those are findings.
+    fn disturbance(
+        &mut self,
+        pools: &[PoolPlan],
+        observed: &Observed,
+        measurement: &mut Measurement,
+    ) -> Option<String> {
+        let faults = &self.job.point.campaign.faults;
+        if observed.lost_an_osd || faults.iter().any(|fault| fault.action != Action::Slow) {
+            return None;
+        }
+        let disturbance = match self.prepared.tracker.look(pools) {
+            Ok(0) if observed.moved_data => DATA_MOVED.to_owned(),
+            Ok(0) => return None,
+            Ok(moved) => format!("{moved} of the run's placement groups moved during the cell"),
+            Err(_) => "the maps could not be read after the cell, so its placement is unconfirmed".to_owned(),
+        };
+        measurement.mark(disturbance.clone());
+        (!measurement.errors.contains_key(Failure::Corrupt.name())).then_some(disturbance)
+    }
+
+    fn finish_tier(&mut self, tier: &CacheTier, attached: &Attached, measurement: &mut Measurement) {
+        let objects = &mut self.prepared.objects;
+        measurement.fill_bytes = tier.fill_bytes(&self.session.cluster, &objects.dataset).ok();
+        if matches!(attached, Attached::MaybeCold) {
+            measurement
+                .mark("reads failed while the tier was being warmed, so it may have been cold".to_owned());
+        }
+        if self.prepared.preflight.survey.throttles_promotion() {
+            measurement.mark("tier promotion was throttled, which handicaps this baseline".to_owned());
+        }
+        warn_of(tier.detach(self.session, objects));
+    }
+
+    /// After trouble, waits until the cluster is whole and its OSDs have worked off their backlog.
+    fn recover(&mut self) -> Result<()> {
+        // The manager learns of a restarted OSD's PGs a moment after the fact.
+        std::thread::sleep(Duration::from_secs(2));
+        let PreparedGroup { preflight, tracker, objects, .. } = &mut *self.prepared;
+        tracker.doubt_cleanness();
+        tracker.settle(&preflight.blueprint.lasting_pools(), Duration::ZERO, 1)?;
+        objects.wait_for_backlog()
+    }
+}

@@ -1,0 +1,206 @@
+//! The `sandbox` and `ceph` backends: real Ceph daemons, reached through librados.
+
+mod calibration;
+pub mod check;
+mod client;
+mod cosbench;
+mod data;
+mod measure;
+mod pools;
+mod prepare;
+mod preview;
+mod session;
+pub mod team;
+mod tier;
+mod watch;
+
+pub use calibration::calibrate;
+pub use session::target;
+
+use super::cosbench::CosbenchRun;
+use super::job::{Group, Job};
+use super::options::Options;
+use super::settings::Campaign;
+use super::{Backend, CosbenchTestbed, Measured, MeasuredStage, Preview, Work};
+use crate::console::say;
+use crate::error::require;
+use crate::interrupt;
+use crate::model::results::Testbed;
+use crate::model::units::Seconds;
+use crate::workload::cosbench::Stage;
+use anyhow::{Context, Result};
+use check::Preflight;
+use cosbench::CosbenchPool;
+use measure::CellRunner;
+use pools::required;
+use prepare::PreparedGroup;
+use session::Session;
+use std::collections::VecDeque;
+use std::path::Path;
+use std::time::{Duration, Instant};
+use team::leader::Leader;
+
+const NOT_CONNECTED: &str = "no cluster is connected";
+const NOT_PREPARED: &str = "nothing is prepared";
+
+pub struct Rados {
+    options: Options,
+    run_id: String,
+    /// Where clients on other hosts drive the load.
+    leader: Option<Leader>,
+    /// Of the groups that are checked and not yet prepared, in their order.
+    preflights: VecDeque<Preflight>,
+    group: Option<PreparedGroup>,
+    cosbench: Option<CosbenchPool>,
+    /// Last, so that the connections above close before a sandbox's daemons go.
+    session: Option<Session>,
+}
+
+impl Rados {
+    pub fn new(options: &Options) -> Self {
+        Self {
+            options: options.clone(),
+            run_id: String::new(),
+            leader: None,
+            preflights: VecDeque::new(),
+            group: None,
+            cosbench: None,
+            session: None,
+        }
+    }
+
+    fn refuse_faults_on_users_cluster(&self, work: Work<'_>) -> Result<()> {
+        if let Work::Cells(groups) = work
+            && self.options.backend.is_users_cluster()
+        {
+            require!(
+                groups.iter().all(|group| group.campaign().faults.is_empty()),
+                "faults are injected only into the sandbox and the simulator; remove [[faults]] to run on --backend ceph"
+            );
+        }
+        Ok(())
+    }
+}
+
+fn check_sandbox(work: Work<'_>) -> Result<()> {
+    match work {
+        Work::Cosbench(run) => check::check_sandbox(&cosbench::required_pools(run), &run.profile),
+        Work::Cells(groups) => {
+            for group in groups.iter().filter(|group| !group.jobs.is_empty()) {
+                let osd_count = group.profile().sandbox.osds().len();
+                group.campaign().require_known_osds(|osd| (osd as usize) < osd_count)?;
+                check::check_sandbox(&required::of_group(group), group.profile())?;
+            }
+            Ok(())
+        }
+    }
+}
+
+impl Backend for Rados {
+    fn notes(&self, campaign: &Campaign) -> Vec<String> {
+        let mut notes = Vec::new();
+        if !campaign.profile.service_times.is_empty() {
+            notes.push("Service times come from the profile and were not measured in this run.".to_owned());
+        }
+        notes
+    }
+
+    fn preview(&self, work: Work<'_>) -> Result<Preview> {
+        self.refuse_faults_on_users_cluster(work)?;
+        preview::of(work, &self.options)
+    }
+
+    fn start(&mut self, id: &str, folder: &Path, work: Work<'_>) -> Result<()> {
+        self.refuse_faults_on_users_cluster(work)?;
+        self.run_id = id.to_owned();
+        if let (Some(clients), Work::Cells(groups)) = (self.options.clients, work) {
+            self.leader = Some(Leader::open(folder, clients, groups)?);
+        }
+        if !self.options.backend.is_users_cluster() {
+            check_sandbox(work)?;
+        }
+        Ok(())
+    }
+
+    fn connect(&mut self, work: Work<'_>) -> Result<Option<String>> {
+        let session = match work {
+            Work::Cells(groups) => {
+                let profile = groups[0].profile();
+                let is_done = groups.iter().all(|group| group.jobs.is_empty());
+                // A resumed run with no cell left may still have pools to remove.
+                if is_done && !Session::outlasts_run(profile, &self.options)? {
+                    return Ok(None);
+                }
+                Session::open(profile, &self.options, None, &self.run_id)?
+            }
+            Work::Cosbench(run) => {
+                Session::open(&run.profile, &self.options, cosbench::endpoint(run)?, &self.run_id)?
+            }
+        };
+        let session = self.session.insert(session);
+        // A killed run of the same id may have left its pools.
+        session.remove_pools()?;
+        session.fsid()
+    }
+
+    fn check(&mut self, group: &Group) -> Result<()> {
+        let session = self.session.as_ref().context(NOT_CONNECTED)?;
+        let preflight = session.check(&session.run, &required::of_group(group), group.profile())?;
+        self.preflights.push_back(preflight);
+        check::require_memory(group)
+    }
+
+    fn prepare(&mut self, group: &Group) -> Result<Testbed> {
+        let session = self.session.as_ref().context(NOT_CONNECTED)?;
+        let preflight = self.preflights.pop_front().context("the group was not checked")?;
+        let prepared = self.group.insert(prepare::prepare(session, group, preflight)?);
+        Ok(prepared.testbed.clone())
+    }
+
+    fn measure(&mut self, job: &Job) -> Result<Measured> {
+        let runner = CellRunner {
+            session: self.session.as_ref().context(NOT_CONNECTED)?,
+            leader: self.leader.as_ref(),
+            prepared: self.group.as_mut().context(NOT_PREPARED)?,
+            job,
+        };
+        runner.measure()
+    }
+
+    fn clean_up(&mut self) -> Result<()> {
+        say!("cleanup: deleting the objects");
+        self.group.take().context(NOT_PREPARED)?.objects.unload_all();
+        self.session.as_ref().context(NOT_CONNECTED)?.remove_pools()
+    }
+
+    fn prepare_cosbench(&mut self, run: &CosbenchRun) -> Result<CosbenchTestbed> {
+        let (pool, testbed) = CosbenchPool::prepare(self.session.as_ref().context(NOT_CONNECTED)?, run)?;
+        self.cosbench = Some(pool);
+        Ok(testbed)
+    }
+
+    fn run_stage(&mut self, stage: &Stage, rate: Option<f64>, seed: u64) -> Result<MeasuredStage> {
+        self.cosbench.as_ref().context(NOT_PREPARED)?.run_stage(stage, rate, seed)
+    }
+
+    fn pause(&mut self, length_s: Seconds) -> Result<()> {
+        let started = Instant::now();
+        while let left_s @ 1e-9.. = length_s - started.elapsed().as_secs_f64() {
+            interrupt::check()?;
+            std::thread::sleep(Duration::from_secs_f64(left_s.min(0.2)));
+        }
+        Ok(())
+    }
+
+    fn clean_up_cosbench(&mut self, every_stage_ran: bool) -> Result<()> {
+        let session = self.session.as_ref().context(NOT_CONNECTED)?;
+        let pool = self.cosbench.take().context(NOT_PREPARED)?;
+        if every_stage_ran && pool.is_empty()? { pool.remove() } else { pool.keep(session) }
+    }
+
+    fn disconnect(&mut self) -> Result<()> {
+        self.group = None;
+        self.cosbench = None;
+        self.session.take().map_or(Ok(()), Session::close)
+    }
+}

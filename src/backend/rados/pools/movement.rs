@@ -1,0 +1,169 @@
+//! Keeps track of where our pools' PGs are, so that nothing is timed while they move.
+//!
+//! The balancer moves the PGs of a new pool within minutes, a few at each turn, and operators mark OSDs out.
+//! Whether work is done again depends on the maps and the PGs' states alone, and never on what it measured.
+
+use super::blueprint::PoolPlan;
+use crate::ceph::cluster::Cluster;
+use crate::ceph::health::Health;
+use crate::ceph::pg_map::PgMap;
+use crate::ceph::pg_states::{wait_until_clean, wait_until_grown};
+use crate::ceph::survey::Survey;
+use crate::ceph::undersized;
+use crate::console::say;
+use crate::interrupt;
+use crate::model::profile;
+use anyhow::Result;
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+/// The last one stands, and is marked if it was disturbed too.
+pub const MAX_ATTEMPTS: u32 = 4;
+/// For PGs to become clean again. If they stay degraded, the work goes ahead and is marked.
+const CLEAN_PATIENCE: Duration = Duration::from_secs(45);
+/// For the balancer to finish, and for other pools' backfill to end.
+const LONGEST_WAIT: Duration = Duration::from_secs(900);
+/// What the balancer's turn may take beyond its interval.
+const TURN_SLACK: Duration = Duration::from_secs(10);
+
+pub struct PgTracker {
+    cluster: Cluster,
+    settings: profile::Cluster,
+    /// None where the balancer is off.
+    balancer_interval: Option<Duration>,
+    /// By pool, as of `epoch`.
+    maps: BTreeMap<String, PgMap>,
+    epoch: u64,
+    /// When the maps were last seen to have changed.
+    changed_at: Instant,
+    /// Whether the pools have been clean under these maps.
+    are_clean: bool,
+    /// Whether other pools' data has moved for longer than the longest wait, and has not stopped since.
+    others_keep_moving: bool,
+}
+
+impl PgTracker {
+    pub fn new(cluster: &Cluster, settings: &profile::Cluster, survey: &Survey) -> Self {
+        Self {
+            cluster: cluster.clone(),
+            settings: settings.clone(),
+            balancer_interval: survey.balancer_interval(),
+            maps: BTreeMap::new(),
+            epoch: 0,
+            changed_at: Instant::now(),
+            are_clean: false,
+            others_keep_moving: false,
+        }
+    }
+
+    /// As of the last look.
+    pub fn map(&self, pool: &str) -> Option<&PgMap> {
+        self.maps.get(pool)
+    }
+
+    pub fn are_clean(&self) -> bool {
+        self.are_clean
+    }
+
+    /// Whether no data was moving when [`Self::settle`] returned, so that waiting again would help.
+    pub fn began_still(&self) -> bool {
+        self.are_clean && !self.others_keep_moving
+    }
+
+    /// For after trouble that may have left the maps as they were, such as an OSD's restart.
+    pub fn doubt_cleanness(&mut self) {
+        self.are_clean = false;
+    }
+
+    /// Waits until the pools are clean and no data moves, before an attempt at work of the given length.
+    ///
+    /// Short work mostly fits between the balancer's turns. Long work cannot, so it waits until a whole turn
+    /// has passed with no change, as does work that was disturbed twice.
+    pub fn settle(&mut self, pools: &[PoolPlan], length: Duration, attempt: u32) -> Result<()> {
+        let outwaited = self.balancer_interval.filter(|interval| attempt > 2 || length > *interval / 2);
+        let stillness = outwaited.map_or(Duration::ZERO, |interval| interval + TURN_SLACK);
+        let started = Instant::now();
+        let mut said = false;
+        loop {
+            self.wait_for_clean(pools)?;
+            let data_moves = Health::of(&self.cluster)?.is_moving_data();
+            self.others_keep_moving &= data_moves;
+            let awaits_data = data_moves && !self.others_keep_moving;
+            let awaits_balancer = self.changed_at.elapsed() < stillness;
+            if !self.are_clean || !(awaits_data || awaits_balancer) {
+                return Ok(());
+            }
+            if started.elapsed() > LONGEST_WAIT {
+                say!("warning: placement groups keep moving, so the run goes on without waiting for them");
+                self.others_keep_moving = data_moves;
+                return Ok(());
+            }
+            if !std::mem::replace(&mut said, true) {
+                say!(
+                    "waiting for {}",
+                    if awaits_data { "backfill to end" } else { "the balancer to finish" }
+                );
+            }
+            std::thread::sleep(Duration::from_secs(1));
+            interrupt::check()?;
+        }
+    }
+
+    fn wait_for_clean(&mut self, pools: &[PoolPlan]) -> Result<()> {
+        self.look(pools)?;
+        while !self.are_clean {
+            let wait = |pool: &PoolPlan| wait_until_clean(&self.cluster, &pool.name, CLEAN_PATIENCE);
+            let waited = self.complete_short_pgs(pools).and_then(|()| pools.iter().try_for_each(wait));
+            self.are_clean = waited.is_ok();
+            self.look(pools)?;
+            if let Err(error) = waited {
+                interrupt::check()?;
+                say!("warning: {error:#}");
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Under new weights CRUSH may give up on other PGs than it did at first. A PG that is short because an OSD
+    /// is down is left for Ceph to mend.
+    fn complete_short_pgs(&self, pools: &[PoolPlan]) -> Result<()> {
+        for pool in pools {
+            let width = pool.scheme.width() as usize;
+            if self
+                .map(&pool.name)
+                .is_some_and(|map| map.up.iter().any(|osds| undersized::is_short(osds, width)))
+            {
+                let survey = Survey::of(&self.cluster, &self.settings)?;
+                let class = survey.class(pool.fast);
+                if class.down().is_empty() {
+                    undersized::complete(&self.cluster, &pool.name, width, class)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads the maps again, and returns how many PGs differ from the last look.
+    pub fn look(&mut self, pools: &[PoolPlan]) -> Result<usize> {
+        let epoch = self.cluster.query("osd stat")?["epoch"].as_u64().unwrap_or(0);
+        self.maps.retain(|name, _| pools.iter().any(|pool| pool.name == *name));
+        if epoch > 0 && epoch == self.epoch && self.maps.len() == pools.len() {
+            return Ok(0);
+        }
+        let mut moved = 0;
+        for pool in pools.iter().map(|pool| &pool.name) {
+            wait_until_grown(&self.cluster, pool)?;
+            let map = PgMap::read(&self.cluster, pool)?;
+            let differences = self.maps.get(pool).map_or(map.up.len(), |before| map.differences(before));
+            self.maps.insert(pool.clone(), map);
+            if differences > 0 {
+                moved += differences;
+                self.changed_at = Instant::now();
+                self.are_clean = false;
+            }
+        }
+        self.epoch = epoch;
+        Ok(moved)
+    }
+}

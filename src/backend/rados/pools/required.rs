@@ -1,0 +1,81 @@
+//! Which pools a group of cells needs, and the most that each can come to hold.
+
+use super::blueprint::{BASE_POOL, CHUNK_POOL, RequiredPools, Role};
+use crate::backend::job::Group;
+use crate::model::chunks::Place;
+use crate::model::profile::Profile;
+use crate::strategy::{Storage, StrategyName};
+
+/// The sizes to calibrate the slow OSDs at, and the fast ones, which serve whole objects.
+fn calibration_sizes(object_sizes: &[u64], profile: &Profile) -> [Vec<u64>; 2] {
+    [profile.code.k as u64, 1].map(|chunks| {
+        let bytes = |size: Option<&u64>| {
+            size.map_or(0, |size| size.div_ceil(chunks)).clamp(1024, profile.pools.segment_size.0)
+        };
+        let (least, most) = (bytes(object_sizes.iter().min()), bytes(object_sizes.iter().max()));
+        let mut sizes = vec![least, if most > 256 * least { (least * most).isqrt() } else { least }, most];
+        sizes.dedup();
+        sizes
+    })
+}
+
+fn calibrates(group: &Group) -> bool {
+    group.profile().service_times.is_empty() && group.jobs.iter().any(|job| job.needs().uses_service_times())
+}
+
+pub fn of_group(group: &Group) -> RequiredPools {
+    let profile = group.profile();
+    let total = group.points[0].workload.total_bytes();
+    let k = profile.code.k as u64;
+    let strategies = group.campaign().strategies.clone();
+    let mut required = RequiredPools { tier_objects: u64::MAX, strategies, ..RequiredPools::default() };
+    required.pool(BASE_POOL);
+    for job in &group.jobs {
+        let mut add = |role: Role, bytes: u64, most: u64| {
+            let pool = required.pool(role);
+            pool.bytes = pool.bytes.saturating_add(bytes).min(most.max(pool.bytes));
+            pool.add_user(job.strategy);
+        };
+        match job.needs().storage {
+            Storage::ErasurePool => add(BASE_POOL, total, total),
+            Storage::Chunks => add(CHUNK_POOL, total, total),
+            Storage::Tier { .. } => {
+                let target = ((job.budget_bytes() as f64 / job.point.campaign.profile.tier.full_ratio)
+                    as u64)
+                    .min(total);
+                add(BASE_POOL, total, total);
+                add(Role::TierCache, target, target);
+                required.tier_objects = required.tier_objects.min(job.cached_objects() as u64);
+            }
+            Storage::EquivalentPools => {
+                for cached in 0..=k {
+                    // A pool's objects each take d chunks of the budget and store k - d, or all k in the fast pool.
+                    let stored = if cached == k { k } else { k - cached };
+                    let (all, within_budget) = (
+                        total.div_ceil(k) * stored,
+                        job.budget_bytes().saturating_mul(stored).checked_div(cached),
+                    );
+                    let bytes = within_budget.filter(|_| !job.replans()).unwrap_or(all);
+                    add(Role::Data(Place::Pool(cached as u8)), bytes, all);
+                }
+            }
+        }
+    }
+    if calibrates(group) {
+        let fast_roles = [Role::TierCache, Role::Data(Place::Pool(k as u8))];
+        let on_fast = fast_roles.iter().filter_map(|role| required.pools.get(role));
+        let fast_users: Vec<StrategyName> = on_fast.flat_map(|pool| pool.users.clone()).collect();
+        let [slow, fast] = calibration_sizes(group.sizes(), profile);
+        required.pool(CHUNK_POOL).calibrated_sizes = slow;
+        if !fast_users.is_empty() {
+            required.pool(Role::FastChunks).calibrated_sizes = fast;
+        }
+        for user in fast_users {
+            required.pool(Role::FastChunks).add_user(user);
+        }
+        for job in group.jobs.iter().filter(|job| job.needs().uses_service_times()) {
+            required.pool(CHUNK_POOL).add_user(job.strategy);
+        }
+    }
+    required
+}

@@ -1,0 +1,112 @@
+//! The cluster's part of a dry run: pools, commands, space and findings.
+
+use super::check::{Preflight, findings};
+use super::pools::blueprint::RequiredPools;
+use super::pools::required;
+use super::{cosbench, session, tier};
+use crate::backend::job::Group;
+use crate::backend::options::Options;
+use crate::backend::{Preview, Work};
+use crate::ceph::cluster::Target;
+use crate::ceph::ledger::SettingChange;
+use crate::console;
+use crate::model::profile::Profile;
+use crate::model::units::{Bytes, Seconds, Span};
+use anyhow::Result;
+use serde_json::Value;
+use std::fmt::Write;
+
+/// Stands for the id that a run draws when it starts.
+const RUN: &str = "RUNID";
+/// For the estimate only: how fast an OSD takes new data, and what making pools and calibrating take.
+const LOADING_BYTES_PER_OSD_S: f64 = 20e6;
+const SETUP_S: Seconds = 45.0;
+
+pub fn of(work: Work<'_>, options: &Options) -> Result<Preview> {
+    let mut text = String::new();
+    let mut preflights = Vec::new();
+    match work {
+        Work::Cells(groups) => {
+            for group in groups {
+                let profile = group.profile();
+                let target = session::target(&options.access, profile);
+                let preflight = inspect(RUN, &required::of_group(group), profile, target, options)?;
+                write_out(&preflight, tier_commands(group, &preflight), &mut text)?;
+                preflights.push(preflight);
+            }
+        }
+        Work::Cosbench(run) => {
+            let target = Target {
+                endpoint: cosbench::endpoint(run)?,
+                ..session::target(&options.access, &run.profile)
+            };
+            let required = cosbench::required_pools(run);
+            let preflight = inspect(cosbench::OWNER, &required, &run.profile, target, options)?;
+            write_out(&preflight, Vec::new(), &mut text)?;
+            preflights.push(preflight);
+        }
+    }
+    let setup_s: Seconds = preflights.iter().map(setup_s).sum();
+    write!(
+        text,
+        "\nExpected duration: about {}, of which {} are timed and the rest is a guess at set-up and loading.",
+        Span(work.timed_s() + setup_s).rounded(),
+        Span(work.timed_s()).rounded()
+    )?;
+    let refusal = preflights.iter().find_map(|preflight| preflight.findings.require_no_errors().err());
+    Ok(Preview { text, refusal })
+}
+
+fn inspect(
+    owner: &str,
+    required: &RequiredPools,
+    profile: &Profile,
+    target: Target,
+    options: &Options,
+) -> Result<Preflight> {
+    if !options.backend.is_users_cluster() {
+        return Ok(Preflight::on_paper(owner, required, profile));
+    }
+    let cluster = target.connect()?;
+    findings::require_permissions(&cluster)?;
+    Preflight::on_cluster(&cluster, owner, required, profile, options)
+}
+
+/// Those of the group's first cell that has a tier.
+fn tier_commands(group: &Group, preflight: &Preflight) -> Vec<Value> {
+    let mut runnable =
+        group.jobs.iter().filter(|job| preflight.blueprint.why_skipped(job.strategy).is_none());
+    let Some(job) = runnable.find(|job| job.needs().has_tier()) else { return Vec::new() };
+    let tier = tier::CacheTier::of(RUN, job);
+    let mut commands = tier.attach_commands();
+    commands.push(tier.policy_command());
+    commands
+}
+
+fn write_out(preflight: &Preflight, tier_commands: Vec<Value>, text: &mut String) -> Result<()> {
+    let Preflight { blueprint, findings, .. } = preflight;
+    let rows = blueprint.describe().into_iter().zip(&blueprint.pools).map(|(info, pool)| {
+        vec![info.name, info.layout, info.pg_count.to_string(), Bytes(pool.raw_bytes).rounded()]
+    });
+    writeln!(text, "\n{}", console::table(&["pool", "layout", "PGs", "raw space at most"], rows))?;
+    writeln!(
+        text,
+        "Raw space: {} on the slow OSDs and {} on the fast ones.\n\nMonitor commands:",
+        Bytes(blueprint.raw_bytes(false)).rounded(),
+        Bytes(blueprint.raw_bytes(true)).rounded()
+    )?;
+    let changes = findings.changes.iter().map(SettingChange::command);
+    let creations = blueprint.pools.iter().flat_map(|pool| blueprint.commands(pool));
+    for command in changes.chain(creations).chain(tier_commands) {
+        writeln!(text, "  {command}")?;
+    }
+    for warning in &findings.warnings {
+        writeln!(text, "warning: {warning}")?;
+    }
+    Ok(())
+}
+
+fn setup_s(preflight: &Preflight) -> Seconds {
+    let osd_count = preflight.survey.slow.members.len().max(1);
+    SETUP_S + preflight.blueprint.raw_bytes(false) as f64 / LOADING_BYTES_PER_OSD_S / osd_count as f64
+}

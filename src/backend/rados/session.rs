@@ -1,0 +1,165 @@
+//! A cluster that a run has to itself: reaching it, checking it, and leaving it as it was.
+
+use super::check::{Preflight, findings};
+use super::pools;
+use super::pools::blueprint::RequiredPools;
+use crate::backend::options::{Access, Options};
+use crate::ceph::clean::Leftovers;
+use crate::ceph::cluster::{Cluster, Target, text};
+use crate::ceph::ledger::{Lease, SettingChange};
+use crate::console::say;
+use crate::model::profile::{Disks, Profile};
+use crate::model::results::Testbed;
+use crate::sandbox::Sandbox;
+use crate::sandbox::folder::Folder;
+use crate::workload::cosbench::Endpoint;
+use anyhow::{Result, anyhow};
+use std::time::Duration;
+
+pub struct Session {
+    pub run: String,
+    pub target: Target,
+    /// For commands. Load goes through connections of its own.
+    pub cluster: Cluster,
+    lease: Lease,
+    options: Options,
+    /// Last, so that the connections close before its daemons go.
+    pub sandbox: Option<Sandbox>,
+}
+
+pub fn target(access: &Access, profile: &Profile) -> Target {
+    let cluster = profile.cluster.clone();
+    let (conf, id, keyring) = (
+        access.conf.clone().or(cluster.conf),
+        access.id.clone().or(cluster.id),
+        access.keyring.clone().or(cluster.keyring),
+    );
+    Target { conf, id, keyring, options: cluster.options, ..Target::default() }
+}
+
+/// The kept sandbox, if it has the profile's disks.
+fn matching_sandbox(profile: &Profile) -> Result<Option<Sandbox>> {
+    Ok(Sandbox::kept()?.filter(|kept| kept.info.settings == profile.sandbox))
+}
+
+impl Session {
+    pub fn outlasts_run(profile: &Profile, options: &Options) -> Result<bool> {
+        Ok(options.backend.is_users_cluster() || matching_sandbox(profile)?.is_some())
+    }
+
+    pub fn open(profile: &Profile, options: &Options, endpoint: Option<Endpoint>, run: &str) -> Result<Self> {
+        let sandbox = if options.backend.is_users_cluster() { None } else { Some(sandbox_for(profile)?) };
+        let target = match &sandbox {
+            Some(sandbox) => Target { options: profile.cluster.options.clone(), ..sandbox.target() },
+            None => Target { endpoint, ..target(&options.access, profile) },
+        };
+        let cluster = target.connect()?;
+        findings::require_permissions(&cluster)?;
+        let lease = Lease::take(&cluster, run)?;
+        Ok(Self { run: run.to_owned(), target, cluster, lease, options: options.clone(), sandbox })
+    }
+
+    pub fn ends_with_run(&self) -> bool {
+        self.sandbox.as_ref().is_some_and(Sandbox::ends_with_run)
+    }
+
+    pub fn has_emulated_disks(&self) -> bool {
+        self.sandbox.as_ref().is_some_and(|sandbox| sandbox.info.disks == Disks::Emulated)
+    }
+
+    /// The dispose stage.
+    pub fn close(self) -> Result<()> {
+        if self.ends_with_run() {
+            say!("dispose: removing the sandbox");
+            return Ok(());
+        }
+        say!("dispose: removing what the run created, and restoring settings");
+        let disposed = self.remove_pools().and_then(|()| self.lease.release());
+        disposed
+            .map_err(|error| anyhow!("{error:#}\nthe cluster was not cleaned up; run `sprout clean` on it"))
+    }
+
+    /// None for a sandbox, which a resumed run may start anew.
+    pub fn fsid(&self) -> Result<Option<String>> {
+        if self.sandbox.is_some() {
+            return Ok(None);
+        }
+        Ok(Some(text(&self.cluster.query("fsid")?["fsid"]).to_owned()))
+    }
+
+    pub fn remove_pools(&self) -> Result<()> {
+        Leftovers::find(&self.cluster, Some(&self.run))?.remove(&self.cluster)
+    }
+
+    /// `owner` is the run that the pools are named for.
+    pub fn check(&self, owner: &str, required: &RequiredPools, profile: &Profile) -> Result<Preflight> {
+        let preflight = Preflight::on_cluster(&self.cluster, owner, required, profile, &self.options)?;
+        preflight.findings.require_no_errors()?;
+        Ok(preflight)
+    }
+
+    /// Creates the pools that the cluster can have, and adds them to the testbed's description.
+    pub fn create_pools(&self, preflight: &mut Preflight, testbed: &mut Testbed) -> Result<()> {
+        for warning in pools::create(&self.cluster, &mut preflight.blueprint, &preflight.survey)? {
+            warn(testbed, warning);
+        }
+        testbed.pools = pools::describe(&self.cluster, &preflight.blueprint)?;
+        Ok(())
+    }
+
+    /// Makes the changes that the check asked for, and describes the testbed as it then is.
+    pub fn apply(&self, preflight: &mut Preflight) -> Result<Testbed> {
+        for &change in &preflight.findings.changes {
+            say!("init: setting {} to {} for the run", change.name, change.value);
+            self.lease.change(change)?;
+        }
+        // Read back, since an OSD's own configuration comes before what was just set.
+        for _ in 0..10 {
+            let is_in_effect =
+                |change: &SettingChange| preflight.survey.setting(change.name) == Some(change.value);
+            if preflight.findings.changes.iter().all(is_in_effect) {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(300));
+            preflight.survey.read_settings(&self.cluster);
+        }
+        let mut testbed = preflight.survey.testbed.clone();
+        for warning in &preflight.findings.warnings {
+            warn(&mut testbed, warning.clone());
+        }
+        testbed.warnings.extend(self.sandbox.as_ref().and_then(|sandbox| sandbox.info.warning()));
+        testbed.facts.insert("Client".to_owned(), this_machine()?);
+        Ok(testbed)
+    }
+}
+
+fn this_machine() -> Result<String> {
+    let cpuinfo = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let model = cpuinfo
+        .lines()
+        .find_map(|line| Some(line.strip_prefix("model name")?.split_once(':')?.1.trim()))
+        .unwrap_or(std::env::consts::ARCH);
+    Ok(format!("{} cores, {model}", std::thread::available_parallelism()?))
+}
+
+/// Says it now, and keeps it for the report.
+pub fn warn(testbed: &mut Testbed, warning: String) {
+    say!("warning: {warning}");
+    testbed.warnings.push(warning);
+}
+
+fn sandbox_for(profile: &Profile) -> Result<Sandbox> {
+    let sandbox = match matching_sandbox(profile)? {
+        Some(kept) => {
+            say!("init: using the kept sandbox");
+            kept
+        }
+        None => {
+            let beside = if Sandbox::kept()?.is_some() { ", since the kept one has other disks" } else { "" };
+            say!("init: starting a sandbox of {} OSDs{beside}", profile.sandbox.osds().len());
+            Sandbox::start(&profile.sandbox, Folder::for_one_run()?, false)?
+        }
+    };
+    sandbox.info.warning().into_iter().for_each(|warning| say!("warning: {warning}"));
+    Ok(sandbox)
+}

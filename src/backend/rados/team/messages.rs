@@ -1,0 +1,58 @@
+//! What Ansible carries. It is JSON in base 64, since Ansible would expand any `{{ }}` in a campaign's text.
+
+use crate::backend::rados::data::placement::Placement;
+use crate::backend::settings::Campaign;
+use crate::driver::measurement::Measurement;
+use crate::error::bad_input;
+use crate::files::json::{self, Format};
+use crate::model::service::ServiceTime;
+use crate::model::units::Seconds;
+use crate::strategy::StrategyName;
+use anyhow::Result;
+use base64::{Engine, engine::general_purpose::STANDARD};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+
+/// How long after a cell's end the leader waits for word that the measurements were collected.
+pub const COLLECTION_S: Seconds = 600.0;
+
+#[derive(Deserialize, Serialize)]
+pub struct Order {
+    pub format: Format,
+    /// None for a cell that is skipped.
+    pub cell: Option<OrderedCell>,
+}
+
+#[derive(Deserialize, Serialize)]
+pub struct OrderedCell {
+    pub sprout_version: String,
+    pub run: String,
+    pub index: usize,
+    pub strategy: StrategyName,
+    pub repeat: u32,
+    pub clients: u32,
+    pub campaign: Campaign,
+    pub placement: Placement,
+    pub service_times: Vec<ServiceTime>,
+    /// When the ramp-up starts, in Unix time by the monitor's clock.
+    pub start_at: Seconds,
+}
+
+/// One client's measurement.
+#[derive(Deserialize, Serialize)]
+pub struct Share {
+    pub format: Format,
+    /// The start time and the client that it belongs to.
+    pub of: (Seconds, u32),
+    pub measurement: Measurement,
+}
+
+pub fn pack(value: &impl Serialize) -> Result<String> {
+    Ok(STANDARD.encode(serde_json::to_vec(value)?))
+}
+
+pub fn unpack<T: DeserializeOwned>(text: &str, name: &str) -> Result<T> {
+    let bytes = STANDARD
+        .decode(text.trim())
+        .map_err(|_| bad_input!("{name}: is not a job or share from sprout; run playbooks/run.yml"))?;
+    json::parse(&String::from_utf8_lossy(&bytes), name)
+}

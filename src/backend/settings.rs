@@ -1,0 +1,160 @@
+//! A campaign file's keys, as they stand at one point of its sweep.
+
+use crate::error::{excerpt, require};
+use crate::files::json::Format;
+use crate::model::profile::Profile;
+use crate::model::settings::{Action, Adapting, Fault, Limits, Planning};
+use crate::model::units::{Bytes, serde_as_text};
+use crate::strategy::StrategyName;
+use crate::workload::Workload;
+use crate::workload::spec::Spec;
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum CacheSize {
+    Bytes(Bytes),
+    PercentOfData(f64),
+}
+
+impl std::str::FromStr for CacheSize {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.trim().strip_suffix('%').map(|percent| percent.trim().parse()) {
+            Some(Ok(percent)) if (0.0..=1000.0).contains(&percent) => Ok(Self::PercentOfData(percent)),
+            Some(_) => Err(format!("`{}` is not a share of the data; write it like \"15%\"", excerpt(text))),
+            None => text.parse().map(Self::Bytes),
+        }
+    }
+}
+
+impl std::fmt::Display for CacheSize {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Bytes(bytes) => bytes.fmt(f),
+            Self::PercentOfData(percent) => write!(f, "{percent}%"),
+        }
+    }
+}
+
+serde_as_text!(CacheSize);
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Cache {
+    pub size: CacheSize,
+}
+
+impl Default for Cache {
+    /// The share of the paper's 64 MB experiment.
+    fn default() -> Self {
+        Self { size: CacheSize::PercentOfData(15.625) }
+    }
+}
+
+/// One point's settings.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Campaign {
+    pub format: Format,
+    pub name: String,
+    pub description: String,
+    pub strategies: Vec<StrategyName>,
+    pub baseline: Option<StrategyName>,
+    pub repeats: u32,
+    pub seed: u64,
+    pub workload: Spec,
+    pub cache: Cache,
+    pub planner: Planning,
+    pub adaptive: Adapting,
+    pub limits: Limits,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<Fault>,
+    pub profile: Profile,
+    /// Taken out before this is read. It is here so that a misspelling gets a suggestion.
+    #[serde(skip_serializing, rename = "points")]
+    pub _points: (),
+}
+
+impl Default for Campaign {
+    fn default() -> Self {
+        Self {
+            format: Format,
+            name: String::new(),
+            description: String::new(),
+            strategies: vec![
+                StrategyName::TIER,
+                StrategyName::EQUIVALENT_POOLS,
+                StrategyName::LRU,
+                StrategyName::FUNCTIONAL,
+                StrategyName::ADAPTIVE,
+            ],
+            baseline: None,
+            repeats: 3,
+            seed: 1,
+            workload: Spec::default(),
+            cache: Cache::default(),
+            planner: Planning::default(),
+            adaptive: Adapting::default(),
+            limits: Limits::default(),
+            faults: Vec::new(),
+            profile: Profile::default(),
+            _points: (),
+        }
+    }
+}
+
+impl Campaign {
+    pub fn require_known_osds(&self, is_known: impl Fn(u32) -> bool) -> Result<()> {
+        for &osd in self.faults.iter().flat_map(|fault| &fault.osds) {
+            require!(
+                is_known(osd),
+                "faults: this testbed has no osd.{osd}; choose one of its OSDs, which are numbered from 0"
+            );
+        }
+        Ok(())
+    }
+
+    pub fn validate(&self, workload: &Workload) -> Result<()> {
+        let strategies = &self.strategies;
+        require!(!strategies.is_empty(), "strategies is empty; list at least one, such as \"functional\"");
+        require!(
+            (1..strategies.len()).all(|at| !strategies[..at].contains(&strategies[at])),
+            "strategies lists one twice; use `repeats` to repeat it"
+        );
+        require!(
+            self.baseline.is_none_or(|baseline| strategies.contains(&baseline)),
+            "baseline must be one of `strategies`"
+        );
+        require!(self.repeats > 0, "repeats is 0; give 1 or more, and at least 3 for intervals");
+        require!(
+            (0.0..=10.0).contains(&self.planner.threshold),
+            "planner.threshold: give a relative change, such as 0.25"
+        );
+        let spans = [
+            ("planner.bin", self.planner.bin),
+            ("planner.window", self.planner.window),
+            ("limits.op_timeout", self.limits.op_timeout),
+            ("limits.chunk_timeout", self.limits.chunk_timeout),
+        ];
+        for (key, span) in spans {
+            require!(span.is_none_or(|span| span.0 >= 0.001), "{key}: choose 1ms or more");
+        }
+        for (index, fault) in self.faults.iter().enumerate() {
+            require!(
+                fault.osds.is_empty() == (fault.action == Action::PauseMonitor),
+                "faults[{index}]: list `osds` for slow, stop and pause, and none for pause-monitor"
+            );
+            require!(
+                (0.01..=1e4).contains(&fault.slowdown()),
+                "faults[{index}].factor: choose from 0.01 to 10000"
+            );
+            require!(
+                fault.at.0 < workload.runtime_s,
+                "faults[{index}].at is after the cell's end; choose a time within the runtime"
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,96 @@
+//! A campaign's cells on the simulator.
+
+use super::nodes::SimNodes;
+use super::osds::SimOsds;
+use super::placement::random_layout;
+use super::store::SimStore;
+use super::tier::TierModel;
+use crate::backend::cell::{CalibratedLayout, MeasuredCell, WarmClient};
+use crate::backend::job::{Group, Job};
+use crate::driver;
+use crate::error::require;
+use crate::model::results::describe;
+use crate::model::units::Seconds;
+use crate::workload::Sequence;
+use anyhow::Result;
+use tokio::runtime::Runtime;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+/// One group's objects on simulated OSDs.
+pub struct SimGroup {
+    pub nodes: SimNodes,
+    calibrated: CalibratedLayout,
+    runtime: Runtime,
+}
+
+impl SimGroup {
+    pub fn new(group: &Group) -> Result<Self> {
+        let campaign = group.campaign();
+        let nodes = SimNodes::new(&campaign.profile)?;
+        let uses_fast_osds = campaign.strategies.iter().any(|name| name.needs().uses_fast_osds());
+        require!(
+            !uses_fast_osds || !nodes.fast.osds.is_empty(),
+            "ceph-tier and equivalent-pools need fast OSDs and the profile has none; add service times with `fast = true`, or leave them out"
+        );
+        campaign
+            .require_known_osds(|osd| nodes.slow.osds.contains(&osd) || nodes.fast.osds.contains(&osd))?;
+        let layout = random_layout(group.sizes(), campaign.profile.code, nodes.slow.osds.len(), 0);
+        let calibrated = CalibratedLayout::new(layout, &nodes.slow);
+        Ok(Self { nodes, calibrated, runtime: driver::runtime()? })
+    }
+
+    pub fn measure(&self, job: &Job) -> Result<MeasuredCell> {
+        let workload = &job.point.workload;
+        let client = WarmClient::first(job, &self.calibrated);
+        let mut store = SimStore::new(&self.calibrated.layout, self.osds(job), -workload.rampup_s);
+        store.fast_read = job.point.campaign.profile.pools.fast_read;
+        if job.needs().has_tier() {
+            store.tier = Some(self.warm_tier(job, &client.sequence));
+        }
+        let mut cell = self.runtime.block_on(client.drive(&mut store))?;
+        cell.measurement.osds = store.osds.loads(workload.runtime_s);
+        if let Some(tier) = &store.tier {
+            cell.measurement.fill_bytes = Some(tier.used_bytes);
+            cell.measurement.tier_hit_ratio = (tier.reads > 0).then(|| tier.hits as f64 / tier.reads as f64);
+        }
+        Ok(cell)
+    }
+
+    fn osds(&self, job: &Job) -> SimOsds {
+        let campaign = &job.point.campaign;
+        // As on a cluster, cells share their requests but not their luck with the disks.
+        let cell_name = format!("{} {}", job.strategy, describe(&job.point.parameters));
+        let seed = xxh3_64_with_seed(cell_name.as_bytes(), job.seed());
+        SimOsds::new(
+            &self.nodes.slow,
+            &self.nodes.fast,
+            campaign.profile.sim.service,
+            &campaign.faults,
+            self.timeout_s(job),
+            seed,
+        )
+    }
+
+    /// The 30 s that suit a cluster would cut short nodes as slow as those of the paper's studies.
+    fn timeout_s(&self, job: &Job) -> Seconds {
+        let campaign = &job.point.campaign;
+        if let Some(chosen) = campaign.limits.op_timeout {
+            return chosen.0;
+        }
+        let chunk_bytes = job.point.workload.largest_object() / campaign.profile.code.k as u64;
+        let means_s = self.nodes.slow.curves.iter().map(|curve| curve.at(chunk_bytes).mean_s);
+        job.op_timeout_s().max(100.0 * means_s.fold(0.0, f64::max))
+    }
+
+    fn warm_tier(&self, job: &Job, sequence: &Sequence) -> TierModel {
+        let layout = &self.calibrated.layout;
+        let mut tier = TierModel::new(job.tier(), layout.len());
+        for object in sequence.most_read(job.budget_bytes()) {
+            tier.insert(layout, object);
+        }
+        for request in sequence.history() {
+            tier.read(layout, request.object, request.at);
+        }
+        tier
+    }
+}

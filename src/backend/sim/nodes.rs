@@ -1,0 +1,59 @@
+//! The OSDs that a profile describes.
+
+use crate::error::require;
+use crate::model::profile::Profile;
+use crate::model::results::{Osd, Testbed};
+use crate::model::service::{Nodes, ServiceTime};
+use anyhow::Result;
+
+/// The profile's service times or, where it has none, its sandbox disks' nominal ones.
+pub struct SimNodes {
+    table: Vec<ServiceTime>,
+    pub slow: Nodes,
+    pub fast: Nodes,
+}
+
+impl SimNodes {
+    pub fn new(profile: &Profile) -> Result<Self> {
+        let table = if profile.service_times.is_empty() {
+            profile.sandbox.nominal_service_times()
+        } else {
+            profile.service_times.clone()
+        };
+        let (slow, fast, n) =
+            (Nodes::from_table(&table, false), Nodes::from_table(&table, true), profile.code.n);
+        require!(
+            slow.osds.len() >= n,
+            "too few OSDs: the profile has {} slow ones and the code needs {n}; add some, or lower code.n",
+            slow.osds.len()
+        );
+        Ok(Self { table, slow, fast })
+    }
+
+    pub fn testbed(&self, profile: &Profile) -> Testbed {
+        let osds = |nodes: &Nodes, class: &str| {
+            nodes
+                .osds
+                .iter()
+                .map(|&id| Osd { id, class: class.to_owned(), location: "simulated".to_owned(), up: true })
+                .collect::<Vec<_>>()
+        };
+        let source = if profile.service_times.is_empty() {
+            "the nominal times of the profile's disks"
+        } else {
+            "the profile's service times"
+        };
+        Testbed {
+            disks: "simulated".to_owned(),
+            facts: [("Simulated service".to_owned(), format!("{}, from {source}", profile.sim.service))]
+                .into(),
+            osds: [
+                osds(&self.slow, &profile.cluster.slow_class),
+                osds(&self.fast, &profile.cluster.fast_class),
+            ]
+            .concat(),
+            service_times: self.table.clone(),
+            ..Testbed::default()
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! Random placement that depends on a key alone, as CRUSH's does.
+
+use crate::model::layout::Layout;
+use crate::model::profile::Code;
+use crate::model::seed;
+
+/// Fills `nodes` with `count` distinct nodes.
+pub fn place(key: u64, node_count: usize, count: usize, nodes: &mut Vec<u32>) {
+    nodes.clear();
+    for node in (0..).map(|attempt| (seed::combine(key, attempt) % node_count as u64) as u32) {
+        if nodes.len() >= count.min(node_count) {
+            break;
+        } else if !nodes.contains(&node) {
+            nodes.push(node);
+        }
+    }
+}
+
+/// Each object on n nodes drawn at random.
+pub fn random_layout(sizes: &[u64], code: Code, node_count: usize, placement_seed: u64) -> Layout {
+    let (mut layout, mut nodes) = (Layout::new(node_count), Vec::new());
+    for (object, &bytes) in (0..).zip(sizes) {
+        place(seed::combine(placement_seed, object), node_count, code.n, &mut nodes);
+        layout.push(bytes, code.k, &nodes);
+    }
+    layout
+}

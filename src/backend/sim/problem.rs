@@ -1,0 +1,73 @@
+//! Simulates functional caching under one fixed plan, with the strategy code that runs on Ceph.
+
+use super::osds::SimOsds;
+use super::store::SimStore;
+use crate::driver::measurement::Measurement;
+use crate::driver::{self, Engine, Limits, Recorder};
+use crate::error::require;
+use crate::model::problem::Problem;
+use crate::model::profile::Distribution;
+use crate::model::service::Nodes;
+use crate::model::units::Seconds;
+use crate::optimizer::{Assignment, chunk_service};
+use crate::strategy::{StrategyName, StrategySetup};
+use crate::workload::{RateBin, Request, Sequence, Workload};
+use anyhow::Result;
+use std::sync::Arc;
+
+#[derive(Clone, Copy)]
+pub struct Simulation {
+    pub requests: u64,
+    pub service: Distribution,
+    pub seed: u64,
+    pub interval_s: Option<Seconds>,
+}
+
+/// Queues start empty, so a twentieth as many requests again run first and are not measured.
+const RAMP_SHARE: f64 = 0.05;
+
+pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) -> Result<Measurement> {
+    let Simulation { requests, service, seed, interval_s } = simulation;
+    let (layout, curves, rates) = (Arc::new(problem.layout()), problem.curves(), problem.rates());
+    let runtime_s = requests as f64 / rates.iter().sum::<f64>();
+    require!(
+        runtime_s.is_finite(),
+        "every object's `rate_per_s` is 0, so there is nothing to simulate; give one a rate"
+    );
+    let setup = StrategySetup {
+        service: chunk_service(&layout, &curves).into(),
+        layout: layout.clone(),
+        budget_bytes: u64::MAX / 2,
+        chunk_timeout_s: Some(f64::INFINITY),
+        adapting: Default::default(),
+        replans: false,
+        writes: false,
+        seed,
+    };
+    let mut strategy = StrategyName::FUNCTIONAL.build(setup);
+    strategy.adopt(Arc::new(plan.clone()));
+    layout.objects().for_each(|object| strategy.offer(object, &mut Vec::new()));
+
+    let bins = vec![RateBin { reads: (0..).zip(rates).collect(), ..RateBin::default() }];
+    let workload =
+        Workload { rampup_s: RAMP_SHARE * runtime_s, runtime_s: f64::INFINITY, bins, ..Workload::default() };
+    let (sequence, mut left) = (Sequence::new(Arc::new(workload), seed), requests);
+    let arrivals = sequence.requests().take_while(|request: &Request| {
+        let more = left > 0;
+        left -= u64::from(more && request.at >= 0.0);
+        more
+    });
+    let nodes = Nodes { osds: (0..curves.len() as u32).collect(), curves };
+    let osds = SimOsds::new(&nodes, &Nodes::default(), service, &[], f64::INFINITY, seed);
+    let mut store = SimStore::new(&layout, osds, -sequence.workload.rampup_s);
+    let limits = Limits { bytes_in_flight: u64::MAX, requests_in_flight: 1 << 22, timeout_s: f64::INFINITY };
+    let engine = Engine::new(
+        &mut store,
+        &mut *strategy,
+        &layout,
+        Recorder::new(runtime_s, interval_s, Vec::new()),
+        limits,
+    );
+    let measurement = driver::runtime()?.block_on(engine.run(arrivals, None, "simulating"))?;
+    Ok(Measurement { osds: store.osds.loads(runtime_s), ..measurement })
+}

@@ -1,0 +1,44 @@
+//! For the report: what was done to the workload, and what the strategies were told.
+
+use super::inputs::Inputs;
+use crate::backend::Backend;
+use crate::backend::job::Point;
+use crate::backend::options::Options;
+use crate::model::settings::Knowledge;
+
+pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) -> Vec<String> {
+    let mut distinct: Vec<String> = Vec::new();
+    for point in &inputs.points {
+        let mut notes = point.workload.notes.clone();
+        notes.extend(about_planner(point).map(str::to_owned));
+        notes.extend(backend.notes(&point.campaign));
+        if options.client_count() > 1 {
+            notes.push(
+                "Each client has a cache of the stated size, and the tier has as much as all of them."
+                    .to_owned(),
+            );
+        }
+        for note in notes {
+            if !distinct.contains(&note) {
+                distinct.push(note);
+            }
+        }
+    }
+    distinct
+}
+
+fn about_planner(point: &Point) -> Option<&'static str> {
+    let mut plans = point.campaign.strategies.iter().filter_map(|name| name.needs().plan);
+    if plans.all(|plan| plan.always_measures) {
+        return None;
+    }
+    Some(match (point.workload.is_trace(), point.campaign.planner.rates) {
+        (true, Some(Knowledge::Known)) => {
+            "The planner sees the trace's future: it is told each bin's rates in advance. Only adaptive measures them."
+        }
+        (false, Some(Knowledge::Known) | None) => {
+            "The planner is told the true request rates. Only adaptive measures them."
+        }
+        _ => "The planner sees only the past: it measures the request rates.",
+    })
+}

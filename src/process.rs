@@ -1,0 +1,48 @@
+//! A process of this machine, told from a later one that has its id.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
+#[serde(from = "(u32, u64)", into = "(u32, u64)")]
+pub struct Process {
+    pub id: u32,
+    /// In clock ticks since the boot.
+    pub started: u64,
+}
+
+impl Process {
+    pub fn of(id: u32) -> Self {
+        Self { id, started: start_time(id).unwrap_or(0) }
+    }
+
+    pub fn this() -> Self {
+        Self::of(std::process::id())
+    }
+
+    pub fn is_running(self) -> bool {
+        start_time(self.id) == Some(self.started)
+    }
+}
+
+/// None for a process that has ended.
+fn start_time(id: u32) -> Option<u64> {
+    let stat = std::fs::read_to_string(format!("/proc/{id}/stat")).ok()?;
+    let (_, after_name) = stat.rsplit_once(')')?;
+    let fields: Vec<&str> = after_name.split_whitespace().collect();
+    if ["Z", "X"].contains(fields.first()?) {
+        return None;
+    }
+    fields.get(19)?.parse().ok()
+}
+
+impl From<(u32, u64)> for Process {
+    fn from((id, started): (u32, u64)) -> Self {
+        Self { id, started }
+    }
+}
+
+impl From<Process> for (u32, u64) {
+    fn from(process: Process) -> Self {
+        (process.id, process.started)
+    }
+}
