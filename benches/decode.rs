@@ -34,7 +34,9 @@ fn main() -> Result<()> {
         (library, functions.0, functions.1)
     };
     // Decoding unit vectors gives the coefficients, so both sides compute the very same bytes.
-    let (codec, mut rows, mut tables) = (sprout::Codec::new(7, 4)?, vec![vec![0; 4]; 2], [0; 32 * 4 * 2]);
+    let codec = sprout::Codec::new(7, 4)?;
+    let mut rows = vec![vec![0; 4]; 2];
+    let mut tables = [0; 32 * 4 * 2];
     decode(
         &codec,
         &[0, 1, 2, 3].map(|row| (0..4).map(|column| u8::from(row == column)).collect()),
@@ -47,25 +49,28 @@ fn main() -> Result<()> {
         let inputs: Vec<Vec<u8>> = (0..4).map(|_| rand::rng().random_iter().take(length).collect()).collect();
         let mut outputs = vec![vec![0; length]; 2];
         let isal = |outputs: &mut [Vec<u8>]| {
-            let (sources, targets): (Vec<_>, Vec<_>) = (
-                inputs.iter().map(|input| input.as_ptr()).collect(),
-                outputs.iter_mut().map(|output| output.as_mut_ptr()).collect(),
-            );
+            let sources: Vec<_> = inputs.iter().map(|input| input.as_ptr()).collect();
+            let targets: Vec<_> = outputs.iter_mut().map(|output| output.as_mut_ptr()).collect();
             // SAFETY: there are four sources and two targets, each of `length` bytes.
             unsafe {
                 encode_data(length as c_int, 4, 2, tables.as_ptr(), sources.as_ptr(), targets.as_ptr())
             };
         };
         isal(&mut outputs);
-        let (expected, rounds, mut turns) =
-            (std::mem::replace(&mut outputs, vec![vec![0; length]; 2]), (128 << 20) / length, Vec::new());
+        let expected = std::mem::replace(&mut outputs, vec![vec![0; length]; 2]);
+        let rounds = (128 << 20) / length;
+        let mut turns = Vec::new();
         decode(&codec, &inputs, &mut outputs)?;
         ensure!(outputs == expected, "the two disagree");
         for _ in 0..15 {
             let started = Instant::now();
-            (0..rounds).try_for_each(|_| decode(&codec, &inputs, &mut outputs))?;
+            for _ in 0..rounds {
+                decode(&codec, &inputs, &mut outputs)?;
+            }
             let ours_s = started.elapsed().as_secs_f64();
-            (0..rounds).for_each(|_| isal(&mut outputs));
+            for _ in 0..rounds {
+                isal(&mut outputs);
+            }
             turns.push((ours_s, started.elapsed().as_secs_f64() - ours_s));
         }
         let speed = (4 * length * rounds) as f64 / 1e9 / median(turns.iter().map(|turn| turn.0));

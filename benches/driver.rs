@@ -63,13 +63,13 @@ fn compare(
     let [ours, rados, fio] = [0, 1, 2].map(|tool| median(turns.iter().map(|turn| turn[tool])));
     println!("  {name}: sprout {ours:.0}, rados bench {rados:.0}, fio {fio:.0}");
     for (index, (peer, target)) in ["rados bench", "fio"].into_iter().zip(targets).enumerate() {
-        target.into_iter().for_each(|target| {
+        if let Some(target) = target {
             at_least(
                 &format!("  against {peer}"),
                 median(turns.iter().map(|turn| turn[0] / turn[index + 1])),
                 target,
-            )
-        });
+            );
+        }
     }
     Ok(())
 }

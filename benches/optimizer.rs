@@ -30,7 +30,8 @@ fn main() -> Result<()> {
             let costs: Vec<_> = (0..if objects < 1_000_000 { 3 } else { 1 })
                 .map(|_| bench.run("sprout plan p.json --out plan.json"))
                 .collect::<Result<_>>()?;
-            let (time_s, memory_mb) = (median(costs.iter().map(|cost| cost.wall_s)), costs[0].peak_mb);
+            let time_s = median(costs.iter().map(|cost| cost.wall_s));
+            let memory_mb = costs[0].peak_mb;
             println!("  {name}, {objects} objects: {time_s:.3} s, {memory_mb:.0} MB");
             if let Some((earlier_s, earlier_mb)) = before.replace((time_s, memory_mb)) {
                 at_most("  time, against a tenth of the objects", time_s / earlier_s, 15.0);

@@ -58,10 +58,11 @@ fn main() -> Result<()> {
     );
 
     let campaign = r#"demo --profile measured.toml --set 'strategies=["no-cache", "lru", "functional"]'"#;
-    let (real, simulated) =
-        (bench.campaign(campaign)?.1, bench.campaign(&format!("{campaign} --backend sim"))?.1);
+    let real = bench.campaign(campaign)?.1;
+    let simulated = bench.campaign(&format!("{campaign} --backend sim"))?.1;
     for strategy in ["no-cache", "lru", "functional"] {
-        let (real, simulated) = (mean_of(&real, strategy), mean_of(&simulated, strategy));
+        let real = mean_of(&real, strategy);
+        let simulated = mean_of(&simulated, strategy);
         at_most(
             &format!("{strategy}: simulated {simulated:.1} ms against measured {real:.1} ms, % off"),
             percent_off(simulated, real),

@@ -11,7 +11,8 @@ fn main() -> Result<()> {
     bench.run("sprout plan p.json --out plan.json")?;
     let simulate =
         |millions: u32| bench.run(&format!("sprout simulate p.json plan.json --requests {millions}000000"));
-    let (short, long) = (simulate(1)?, simulate(10)?);
+    let short = simulate(1)?;
+    let long = simulate(10)?;
     at_least("million requests a second", 10.0 / long.wall_s, 1.0);
     at_most(
         &format!("memory for 10 million requests ({:.0} MB) over that for 1 million", long.peak_mb),

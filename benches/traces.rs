@@ -27,7 +27,8 @@ const FORMATS: [(&str, &str, Line); 5] = [
         )
     }),
     ("s3-access", "", |ms, id| {
-        let (owner, time) = ("f".repeat(64), clock(ms));
+        let owner = "f".repeat(64);
+        let time = clock(ms);
         format!(
             r#"{owner} bucket [02/Jan/2024:{time} +0000] 127.0.0.1 {owner} 3E57427F3EXAMPLE REST.GET.OBJECT object-{id} "GET /bucket/object-{id} HTTP/1.1" 200 - {id} {id} 7 6 "-" "client/1.0" - {owner} SigV4 ECDHE-RSA-AES128-GCM-SHA256 AuthHeader s3.example.org TLSv1.2"#
         )
@@ -42,18 +43,16 @@ const FORMATS: [(&str, &str, Line); 5] = [
 
 /// Three timings of a day of `records`.
 fn measure(bench: &Bench, (_, header, line): (&str, &str, Line), records: u64) -> Result<Vec<Cost>> {
-    let (mut file, mut random) = (
-        BufWriter::new(File::create(bench.path("trace"))?),
-        rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1),
-    );
+    let mut file = BufWriter::new(File::create(bench.path("trace"))?);
+    let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
     write!(file, "{header}")?;
-    (0..records).try_for_each(|record| {
+    for record in 0..records {
         writeln!(
             file,
             "{}",
             line(record * 86_400_000 / records, (1e5 * random.random::<f64>().powi(3)) as u32)
-        )
-    })?;
+        )?;
+    }
     file.into_inner()?.sync_all()?;
     let costs: Vec<Cost> =
         (0..3).map(|_| bench.run("sprout trace stats trace --json")).collect::<Result<_>>()?;
@@ -67,10 +66,8 @@ fn main() -> Result<()> {
         let time_s = median(measure(&bench, format, 2_000_000)?.iter().map(|cost| cost.wall_s));
         at_least(&format!("{}, million records a second", format.0), 2.0 / time_s, 2.0);
     }
-    let (short, long) = (
-        measure(&bench, FORMATS[1], 1_000_000)?[0].peak_mb,
-        measure(&bench, FORMATS[1], 10_000_000)?[0].peak_mb,
-    );
+    let short = measure(&bench, FORMATS[1], 1_000_000)?[0].peak_mb;
+    let long = measure(&bench, FORMATS[1], 10_000_000)?[0].peak_mb;
     at_most(
         &format!("memory for 10 million records ({long:.0} MB) over that for 1 million"),
         long / short,

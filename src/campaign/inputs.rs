@@ -64,10 +64,9 @@ pub fn profiles(path: &Path, changes: &Table, parameters: Parameters) -> Result<
     let resolve = |(mut table, parameters): (Table, Parameters)| {
         let mut profile: Profile = document.extract(take_profile(&mut table))?;
         profile.validate().map_err(|error| in_file(&document.name, error))?;
-        [&mut profile.cluster.conf, &mut profile.cluster.keyring]
-            .into_iter()
-            .flatten()
-            .for_each(|path| anchor(path, &document.name));
+        for path in [&mut profile.cluster.conf, &mut profile.cluster.keyring].into_iter().flatten() {
+            anchor(path, &document.name);
+        }
         Ok((profile, parameters))
     };
     let expanded = sweep::expand(sweep::nested("profile", table.into()), parameters, &["profile"]);
@@ -92,7 +91,8 @@ impl Inputs {
             !document.table.is_empty(),
             "{name}: is empty; `sprout init` writes a campaign to start from"
         );
-        let (mut points, mut traces): (Vec<Arc<Point>>, _) = (Vec::new(), trace::Cache::default());
+        let mut points: Vec<Arc<Point>> = Vec::new();
+        let mut traces = trace::Cache::default();
         for (mut table, parameters) in
             Self::tables(&document, profile, overrides(settings)?).map_err(|error| in_file(name, error))?
         {
@@ -107,7 +107,9 @@ impl Inputs {
             if campaign.name.is_empty() {
                 campaign.name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
             }
-            campaign.workload.files_mut().for_each(|file| anchor(file, name));
+            for file in campaign.workload.files_mut() {
+                anchor(file, name);
+            }
             let workload = match points.iter().find(|point| point.campaign.workload == campaign.workload) {
                 Some(same) => same.workload.clone(),
                 None => workload::build(&campaign.workload, &mut traces)
@@ -148,7 +150,9 @@ impl Inputs {
             }
             merge(&mut common, &table);
         }
-        if let Some(Value::Table(changes)) = common.get_mut("profile").filter(|_| profile.is_some()) {
+        if profile.is_some()
+            && let Some(Value::Table(changes)) = common.get_mut("profile")
+        {
             changes.remove("base");
         }
         let listed: Option<Vec<Table>> =
@@ -205,7 +209,8 @@ impl Inputs {
 
     /// Changes with any setting, and with the content of any file that the workload reads.
     pub fn fingerprint(&self) -> Result<u64> {
-        let (mut hasher, mut files) = (xxhash_rust::xxh3::Xxh3::new(), std::collections::BTreeSet::new());
+        let mut hasher = xxhash_rust::xxh3::Xxh3::new();
+        let mut files = std::collections::BTreeSet::new();
         for point in &self.points {
             let mut campaign = point.campaign.clone();
             campaign.profile.cluster.allow_changes = false;
@@ -213,11 +218,9 @@ impl Inputs {
             // Through TOML, which leaves unset keys out: a later release's new optional key changes nothing.
             hasher.update(toml::to_string(&campaign)?.as_bytes());
             // All that is left of a trace from standard input.
-            point
-                .workload
-                .bins
-                .iter()
-                .for_each(|bin| hasher.update(&(bin.total_rate() as f32).to_le_bytes()));
+            for bin in point.workload.bins.iter() {
+                hasher.update(&(bin.total_rate() as f32).to_le_bytes());
+            }
             hasher.update(&point.workload.total_bytes().to_le_bytes());
         }
         let mut block = vec![0; 1 << 20];

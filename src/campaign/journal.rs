@@ -63,7 +63,9 @@ impl Journal {
             "--resume needs --out, the folder of the run to go on with"
         );
         let folder = options.out.clone().unwrap_or_else(|| default_folder(&run.name));
-        let (shown, inner, made_folder) = (folder.display(), folder.join("journal"), !folder.exists());
+        let shown = folder.display();
+        let inner = folder.join("journal");
+        let made_folder = !folder.exists();
         let taken = || {
             let or_resume = if inner.is_dir() { ", or add --resume to go on with its run" } else { "" };
             bad_input!(
@@ -105,7 +107,8 @@ impl Journal {
         } else {
             json::write_pretty(&inner.join("run.json"), &header)?;
         }
-        let (sprout_version, command) = (env!("CARGO_PKG_VERSION").to_owned(), options.command.clone());
+        let sprout_version = env!("CARGO_PKG_VERSION").to_owned();
+        let command = options.command.clone();
         let run =
             Run { sprout_version, command, started: header.started.clone(), clients: header.clients, ..run };
         let journal = Self { folder, run, resumed, header, made_folder, _lock: lock };
@@ -188,9 +191,9 @@ impl Journal {
 
     /// For a run that never got going: takes away what it made in its folder.
     pub fn abandon(self) {
-        ["journal", "inputs", "exchange"]
-            .iter()
-            .for_each(|name| _ = fs::remove_dir_all(self.folder.join(name)));
+        for name in ["journal", "inputs", "exchange"].iter() {
+            let _ = fs::remove_dir_all(self.folder.join(name));
+        }
         if self.made_folder {
             let _ = fs::remove_dir(&self.folder);
         }

@@ -62,7 +62,8 @@ pub fn write_interval_log(folder: &Path, stem: &str, measurement: &Measurement) 
 
 /// Writes the results of whatever has finished. `ended` is how the run itself ended.
 pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
-    let (results, folder) = (journal.results()?, journal.folder.clone());
+    let results = journal.results()?;
+    let folder = journal.folder.clone();
     let kept = format!(
         "{} of {} cells are kept; go on with `--resume --out {}`",
         results.cells.len(),

@@ -15,9 +15,12 @@ const MAX_P99_LAG_MS: f64 = 25.0;
 const NEGLIGIBLE_LAG_MS: f64 = 0.5;
 
 pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
-    let (requests, reads, runtime_s) = (measurement.requests(), measurement.reads()?, measurement.runtime_s);
+    let requests = measurement.requests();
+    let reads = measurement.reads()?;
+    let runtime_s = measurement.runtime_s;
     let interval = |(index, slice): (usize, &Slice)| -> Result<Interval> {
-        let (start_s, latency) = (index as f64 * measurement.interval_s, slice.reads.unpack()?.summary());
+        let start_s = index as f64 * measurement.interval_s;
+        let latency = slice.reads.unpack()?.summary();
         Ok(Interval {
             start_s,
             length_s: measurement.interval_s.min(runtime_s - start_s),
@@ -96,7 +99,8 @@ pub fn skipped(job: &Job, reason: String) -> Cell {
 }
 
 pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result<Cell> {
-    let (mut cell, workload) = (named(job, of_measurement(measurement)?), &job.point.workload);
+    let mut cell = named(job, of_measurement(measurement)?);
+    let workload = &job.point.workload;
     let bin = |(bin, &requests): (&RateBin, _)| Bin {
         start_s: bin.start_s,
         trace_requests: bin.trace_requests,
@@ -150,7 +154,8 @@ fn add_cache(job: &Job, measurement: &Measurement, cell: &mut Cell) -> Result<()
         (all > 0).then(|| cached as f64 / all as f64)
     };
     let Some(location) = job.needs().cache else { return Ok(()) };
-    let (fill_bytes, peak_bytes) = (measurement.fill_bytes, measurement.peak_bytes);
+    let fill_bytes = measurement.fill_bytes;
+    let peak_bytes = measurement.peak_bytes;
     let cache = CacheUse {
         location: location.description().to_owned(),
         budget_bytes: job.budget_bytes(),
@@ -163,10 +168,9 @@ fn add_cache(job: &Job, measurement: &Measurement, cell: &mut Cell) -> Result<()
         return Ok(());
     }
     cell.cache = Some(CacheUse { hit_ratio: share(&measurement.slices), ..cache });
-    cell.intervals
-        .iter_mut()
-        .zip(measurement.slices.chunks(1))
-        .for_each(|(interval, slice)| interval.hit_ratio = share(slice));
+    for (interval, slice) in cell.intervals.iter_mut().zip(measurement.slices.chunks(1)) {
+        interval.hit_ratio = share(slice);
+    }
     for (cached_chunks, &objects) in measurement.objects_by_cached_chunks.iter().enumerate() {
         let latencies = measurement
             .by_cached_chunks

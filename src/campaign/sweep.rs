@@ -51,7 +51,8 @@ pub fn expand(table: Table, parameters: Parameters, sections: &[&str]) -> Result
         );
         let with_each = |(table, parameters): &(Table, Parameters)| {
             let with = |value: &Value| {
-                let (mut table, mut parameters) = (table.clone(), parameters.clone());
+                let mut table = table.clone();
+                let mut parameters = parameters.clone();
                 crate::files::toml::merge(&mut table, &nested(&key, value.clone()));
                 parameters.insert(key.clone(), serde_json::to_value(value).unwrap_or_default());
                 (table, parameters)

@@ -70,7 +70,8 @@ impl DerefMut for Buffer {
 impl Drop for Buffer {
     /// Only the used part counts against the limit: pages that were never touched take no memory.
     fn drop(&mut self) {
-        let (mut idle, used) = (idle(), self.length.max(4096));
+        let mut idle = idle();
+        let used = self.length.max(4096);
         let released = (idle.bytes + used > MAX_IDLE_BYTES).then(|| std::mem::take(&mut *idle));
         idle.bytes += used;
         idle.by_capacity.entry(self.bytes.len()).or_default().push((std::mem::take(&mut self.bytes), used));

@@ -21,7 +21,8 @@ impl Leftovers {
     pub fn find(cluster: &Cluster, run: Option<&str>) -> Result<Self> {
         let mut entries = ledger::entries(cluster)?;
         entries.retain(|entry| run.is_none_or(|run| run == entry.run));
-        let (map, rules) = (cluster.query("osd dump")?, cluster.query("osd crush rule dump")?);
+        let map = cluster.query("osd dump")?;
+        let rules = cluster.query("osd crush rule dump")?;
         // Rules and profiles can carry no mark. They are ours if a run in the ledger names them.
         let recorded = |name: &str| entries.iter().any(|entry| name.starts_with(&prefix(&entry.run)));
         let is_ours = |pool: &&Value| {
@@ -107,6 +108,9 @@ impl Leftovers {
         let rules = self.rules.iter().map(|name| json!({ "prefix": "osd crush rule rm", "name": name }));
         let profiles =
             self.profiles.iter().map(|name| json!({ "prefix": "osd erasure-code-profile rm", "name": name }));
-        pools.chain(rules).chain(profiles).try_for_each(|command| cluster.mon(command).map(drop))
+        for command in pools.chain(rules).chain(profiles) {
+            cluster.mon(command)?;
+        }
+        Ok(())
     }
 }

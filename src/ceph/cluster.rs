@@ -135,7 +135,9 @@ impl Target {
             );
             set("keyring", &keyring.display().to_string())?;
         }
-        CLIENT_OPTIONS.iter().try_for_each(|(option, value)| set(option, value))?;
+        for (option, value) in CLIENT_OPTIONS.iter() {
+            set(option, value)?;
+        }
         // More network threads than spare cores only add wake-ups. Ceph's default is 3.
         set(
             "ms_async_op_threads",
@@ -144,9 +146,13 @@ impl Target {
                 .to_string(),
         )?;
         set("rados_osd_op_timeout", &osd_timeout_s.ceil().max(1.0).to_string())?;
-        self.options.iter().try_for_each(|(option, value)| set(option, &option_text(value)))?;
+        for (option, value) in self.options.iter() {
+            set(option, &option_text(value))?;
+        }
         // librados applies CEPH_ARGS and CEPH_KEYRING by itself, over the file. These come last, and win.
-        if let Some(conf) = self.conf.as_ref().filter(|_| self.is_sandbox) {
+        if self.is_sandbox
+            && let Some(conf) = self.conf.as_ref()
+        {
             let text = std::fs::read_to_string(conf)?;
             for option in ["mon host", "keyring", "fsid"] {
                 let value = text.lines().find_map(|line| line.strip_prefix(option)?.strip_prefix(" = "));
@@ -157,9 +163,9 @@ impl Target {
                     })?,
                 )?;
             }
-            ["mon_host_override", "monmap", "key", "keyfile"]
-                .iter()
-                .try_for_each(|option| set(option, ""))?;
+            for option in ["mon_host_override", "monmap", "key", "keyfile"].iter() {
+                set(option, "")?;
+            }
         }
         Ok((rados, user))
     }

@@ -76,7 +76,9 @@ pub struct Reply {
 
 impl Rados {
     pub fn new(cluster: &str, user: &str) -> Result<Self, Errno> {
-        let (cluster, user, mut handle) = (c_string(cluster)?, c_string(user)?, null_mut());
+        let cluster = c_string(cluster)?;
+        let user = c_string(user)?;
+        let mut handle = null_mut();
         // SAFETY: the strings outlive the call, which stores a handle on success.
         check(unsafe { rados_create2(&mut handle, cluster.as_ptr(), user.as_ptr(), 0) })?;
         Ok(Self(handle))
@@ -96,13 +98,15 @@ impl Rados {
     }
 
     pub fn set(&self, option: &str, value: &str) -> Result<(), Errno> {
-        let (option, value) = (c_string(option)?, c_string(value)?);
+        let option = c_string(option)?;
+        let value = c_string(value)?;
         // SAFETY: the handle is live and the strings outlive the call.
         check(unsafe { rados_conf_set(self.0, option.as_ptr(), value.as_ptr()) }).map(drop)
     }
 
     pub fn get(&self, option: &str) -> Result<String, Errno> {
-        let (option, mut value) = (c_string(option)?, vec![0u8; 1 << 16]);
+        let option = c_string(option)?;
+        let mut value = vec![0u8; 1 << 16];
         // SAFETY: librados writes at most the stated length.
         check(unsafe { rados_conf_get(self.0, option.as_ptr(), value.as_mut_ptr().cast(), value.len()) })?;
         Ok(CStr::from_bytes_until_nul(&value).map_err(|_| Errno::EINVAL)?.to_string_lossy().into_owned())
@@ -119,11 +123,16 @@ impl Rados {
     }
 
     pub fn command(&self, daemon: Daemon<'_>, json: &str, input: &[u8]) -> Result<Reply, Errno> {
-        let (json, name) =
-            (c_string(json)?, c_string(if let Daemon::Monitor(name) = daemon { name } else { "" })?);
-        let (mut commands, inbuf, length) = ([json.as_ptr()], input.as_ptr().cast(), input.len());
-        let (mut output, mut message) = ((null_mut(), 0), (null_mut(), 0));
-        let (cmd, out, outs) = (commands.as_mut_ptr(), &mut output, &mut message);
+        let json = c_string(json)?;
+        let name = c_string(if let Daemon::Monitor(name) = daemon { name } else { "" })?;
+        let mut commands = [json.as_ptr()];
+        let inbuf = input.as_ptr().cast();
+        let length = input.len();
+        let mut output = (null_mut(), 0);
+        let mut message = (null_mut(), 0);
+        let cmd = commands.as_mut_ptr();
+        let out = &mut output;
+        let outs = &mut message;
         // SAFETY: all inputs outlive the call, and the four outputs are valid to write.
         let code = unsafe {
             match daemon {
@@ -285,7 +294,8 @@ impl Context {
 
 impl Pool {
     pub fn open(rados: &Arc<Rados>, name: &str) -> Result<Self, Errno> {
-        let (name, mut handle) = (c_string(name)?, null_mut());
+        let name = c_string(name)?;
+        let mut handle = null_mut();
         // SAFETY: the cluster handle is live, and the call stores a context on success.
         check(unsafe { rados_ioctx_create(rados.0, name.as_ptr(), &mut handle) })?;
         let context = Mutex::new(Context { handle, namespace: String::new(), key: String::new() });
@@ -306,7 +316,9 @@ impl Pool {
         };
         self.in_flight.fetch_add(1, Ordering::Relaxed);
         let pending = Box::into_raw(Box::new(Pending { operation, done, in_flight: self.in_flight.clone() }));
-        let (io, name, mut completion) = (context.handle, name.as_ptr(), null_mut());
+        let io = context.handle;
+        let name = name.as_ptr();
+        let mut completion = null_mut();
         // SAFETY: the buffers are on the heap and belong to `pending`, which lives until `complete` frees
         // it. If the submission fails there is no callback, so `pending` is taken back here instead.
         unsafe {

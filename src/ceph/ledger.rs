@@ -67,7 +67,9 @@ fn this_machine() -> String {
 
 impl Entry {
     pub fn require_ended(&self, cluster: &Cluster) -> Result<()> {
-        let (run, process, host) = (&self.run, self.process.id, &self.host);
+        let run = &self.run;
+        let process = self.process.id;
+        let host = &self.host;
         ensure!(
             !self.is_live(cluster)?,
             "run {run} (process {process} on {host}) is using this cluster; wait for it to end, or stop it. If it died there, its lock lapses within 5 minutes"
@@ -123,7 +125,9 @@ impl Lease {
     /// Writes first and looks second: of two runs that start together, at least one sees the other.
     pub fn take(cluster: &Cluster, run: &str) -> Result<Self> {
         let earlier = entries(cluster)?.into_iter().find(|entry| entry.run == run);
-        earlier.iter().try_for_each(|other| other.require_ended(cluster))?;
+        for other in earlier.iter() {
+            other.require_ended(cluster)?;
+        }
         let offset_s = cluster.clock_offset()?.offset_s;
         let entry = Entry {
             run: run.to_owned(),
@@ -142,12 +146,15 @@ impl Lease {
             earlier.map_or_else(|| entry.close(cluster), |earlier| earlier.save(cluster))?;
             return Err(busy);
         }
-        let (entry, (stop, stopped)) = (Arc::new(Mutex::new(entry)), mpsc::channel());
-        let (shared, connection) = (entry.clone(), cluster.clone());
+        let entry = Arc::new(Mutex::new(entry));
+        let (stop, stopped) = mpsc::channel();
+        let shared = entry.clone();
+        let connection = cluster.clone();
         let renewer = std::thread::spawn(move || {
             while stopped.recv_timeout(RENEW_EVERY) == Err(mpsc::RecvTimeoutError::Timeout) {
                 let mut entry = shared.lock().unwrap_or_else(PoisonError::into_inner);
-                let (now, mut renewed) = (unix_time() + offset_s, entry.clone());
+                let now = unix_time() + offset_s;
+                let mut renewed = entry.clone();
                 renewed.expires = now + LEASE_S;
                 // A monitor that is away is the health watch's to report. The next turn tries again.
                 if renewed.save(&connection).is_ok() {

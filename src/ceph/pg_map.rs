@@ -75,19 +75,26 @@ fn jenkins(bytes: &[u8]) -> u32 {
     let mut state: [u32; 3] = [0x9E37_79B9, 0x9E37_79B9, 0];
     let mut absorb = |block: &[u8; 12], length: u32| {
         let words = block.as_chunks::<4>().0.iter().map(|word| u32::from_le_bytes(*word));
-        state.iter_mut().zip(words).for_each(|(part, word)| *part = part.wrapping_add(word));
+        for (part, word) in state.iter_mut().zip(words) {
+            *part = part.wrapping_add(word);
+        }
         state[2] = state[2].wrapping_add(length);
         for (round, shift) in [13, 8, 13, 12, 16, 5, 3, 10, 15].into_iter().enumerate() {
-            let (next, last) = (state[(round + 1) % 3], state[(round + 2) % 3]);
+            let next = state[(round + 1) % 3];
+            let last = state[(round + 2) % 3];
             let stirred = if round % 3 == 1 { last << shift } else { last >> shift };
             state[round % 3] = state[round % 3].wrapping_sub(next).wrapping_sub(last) ^ stirred;
         }
     };
     let (blocks, rest) = bytes.as_chunks::<12>();
-    blocks.iter().for_each(|block| absorb(block, 0));
+    for block in blocks.iter() {
+        absorb(block, 0);
+    }
     // The third word's low byte is left to the length.
     let mut tail = [0; 12];
-    rest.iter().enumerate().for_each(|(at, &byte)| tail[at + usize::from(at >= 8)] = byte);
+    for (at, &byte) in rest.iter().enumerate() {
+        tail[at + usize::from(at >= 8)] = byte;
+    }
     absorb(&tail, bytes.len() as u32);
     state[2]
 }

@@ -38,12 +38,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         !options.backend.is_simulated(),
         "the simulator has nothing to calibrate; use --backend sandbox or ceph"
     );
-    let (sizes, most) = (
-        Vec::from_iter(
-            arguments.chunk_size.iter().map(|size| size.0).collect::<std::collections::BTreeSet<_>>(),
-        ),
-        profile.pools.segment_size,
+    let sizes = Vec::from_iter(
+        arguments.chunk_size.iter().map(|size| size.0).collect::<std::collections::BTreeSet<_>>(),
     );
+    let most = profile.pools.segment_size;
     require!(
         sizes.iter().all(|size| (1..=most.0).contains(size)),
         "--chunk-size: choose from 1B to the segment size of {most}; larger chunks are extrapolated"

@@ -45,7 +45,8 @@ pub fn kind_of(path: &Path) -> FileKind {
         let _ = std::fs::File::open(path).and_then(|file| file.take(4096).read_to_end(&mut head));
     }
     let head = text::utf16(&head).unwrap_or(encoding_rs::UTF_8).decode(&head).0;
-    let (head, extension) = (head.trim_start(), path.extension().unwrap_or_default().to_ascii_lowercase());
+    let head = head.trim_start();
+    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
     let has =
         |keys: &[&str]| head.contains('{') && keys.iter().any(|key| head.contains(&format!("\"{key}\"")));
     let first_line = head
@@ -89,7 +90,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         FileKind::Toml => of_campaign(path)?,
         FileKind::Problem => {
             let problem = super::plan::read_problem(path)?;
-            let (objects, nodes) = (problem.objects.len(), problem.nodes.len());
+            let objects = problem.objects.len();
+            let nodes = problem.nodes.len();
             (
                 "problem",
                 json!({ "objects": objects, "nodes": nodes }),
@@ -121,7 +123,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             ("trace", serde_json::to_value(&stats)?, super::trace::in_words(&stats))
         }
     };
-    (details["kind"], details["valid"]) = (kind.into(), true.into());
+    details["kind"] = kind.into();
+    details["valid"] = true.into();
     print(&if arguments.json {
         format!("{details:#}")
     } else {
@@ -143,7 +146,9 @@ fn is_profile(path: &Path) -> Result<bool> {
 
 fn of_profile(path: &Path) -> Result<Description> {
     let profile = inputs::profiles(path, &Default::default(), Default::default())?.remove(0).0;
-    let (code, osds, rows) = (profile.code, profile.sandbox.osds().len(), profile.service_times.len());
+    let code = profile.code;
+    let osds = profile.sandbox.osds().len();
+    let rows = profile.service_times.len();
     let text =
         format!("a ({},{}) code, {osds} sandbox OSDs, and {rows} rows of service times", code.n, code.k);
     Ok(("profile", json!({ "profile": profile }), text))
@@ -153,11 +158,15 @@ fn of_campaign(path: &Path) -> Result<Description> {
     let inputs = Inputs::load(path, None, &[])?;
     let campaign = &inputs.points[0].campaign;
     let cells = inputs.points.len() * campaign.strategies.len() * campaign.repeats as usize;
-    let (mut points, mut rows) = (Vec::new(), Vec::new());
+    let mut points = Vec::new();
+    let mut rows = Vec::new();
     for point in &inputs.points {
-        let (workload, cache) = (&point.workload, point.budget_bytes());
-        let (objects, bytes, rate, runtime_s) =
-            (workload.sizes.len(), workload.total_bytes(), workload.mean_rate(), workload.runtime_s);
+        let workload = &point.workload;
+        let cache = point.budget_bytes();
+        let objects = workload.sizes.len();
+        let bytes = workload.total_bytes();
+        let rate = workload.mean_rate();
+        let runtime_s = workload.runtime_s;
         points.push(json!({
             "parameters": point.parameters, "objects": objects, "data_bytes": bytes, "cache_bytes": cache,
             "rate_per_s": rate, "runtime_s": runtime_s, "time_bins": workload.bins.len(), "notes": workload.notes,
@@ -188,7 +197,9 @@ fn of_campaign(path: &Path) -> Result<Description> {
 
 fn of_cosbench(path: &Path) -> Result<Description> {
     let file = cosbench::read(path)?;
-    file.warnings.iter().for_each(|warning| say!("warning: {warning}"));
+    for warning in file.warnings.iter() {
+        say!("warning: {warning}");
+    }
     let work = |work: &cosbench::Work| {
         let operations: Vec<Value> = work
             .operations

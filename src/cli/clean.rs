@@ -39,7 +39,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     } else {
         Sandbox::kept()?.map(|kept| kept.target())
     };
-    let (cluster, dead) = (target.map(|target| target.connect()).transpose()?, folder::dead()?);
+    let cluster = target.map(|target| target.connect()).transpose()?;
+    let dead = folder::dead()?;
     let mut lines: Vec<String> =
         dead.iter().map(|folder| format!("dead sandbox {}", folder.0.display())).collect();
     if let Some(cluster) = &cluster {
@@ -49,7 +50,9 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             say!("warning: {complaint}");
         }
         let found = Leftovers::find(cluster, None)?;
-        found.entries.iter().try_for_each(|entry| entry.require_ended(cluster))?;
+        for entry in found.entries.iter() {
+            entry.require_ended(cluster)?;
+        }
         lines.extend(found.describe());
     }
     if lines.is_empty() {
@@ -67,10 +70,12 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "nothing was removed; answer y, or pass --yes"
         );
     }
-    dead.iter().try_for_each(|folder| folder.clear_if_dead())?;
-    cluster.iter().try_for_each(|cluster| {
-        remove_all(cluster, &lines, options.access.allow_cluster_changes || profile.cluster.allow_changes)
-    })?;
+    for folder in dead.iter() {
+        folder.clear_if_dead()?;
+    }
+    for cluster in cluster.iter() {
+        remove_all(cluster, &lines, options.access.allow_cluster_changes || profile.cluster.allow_changes)?;
+    }
     print("Removed.")
 }
 
@@ -100,5 +105,8 @@ fn remove_all(cluster: &Cluster, listed: &[String], allow_changes: bool) -> Resu
     // The latest first, so that the oldest record of a setting is the one that stands.
     let mut entries = found?.entries;
     entries.sort_by(|a, b| b.expires.total_cmp(&a.expires));
-    entries.iter().try_for_each(|entry| entry.close(cluster))
+    for entry in entries.iter() {
+        entry.close(cluster)?;
+    }
+    Ok(())
 }

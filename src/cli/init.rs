@@ -41,10 +41,13 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             path.display()
         );
     }
-    files.iter().try_for_each(|(name, text)| atomic::write(&arguments.folder.join(name), text))?;
+    for (name, text) in files.iter() {
+        atomic::write(&arguments.folder.join(name), text)?;
+    }
     let [campaign, profile] =
         ["campaign.toml", "profile.toml"].map(|name| arguments.folder.join(name).display().to_string());
-    let (quoted, with) = (shlex::try_quote(&campaign)?, shlex::try_quote(&profile)?);
+    let quoted = shlex::try_quote(&campaign)?;
+    let with = shlex::try_quote(&profile)?;
     print(&format!(
         "Wrote {campaign} and {profile}. Try them with:\n  sprout run {quoted} --profile {with} --backend sim"
     ))

@@ -42,7 +42,8 @@ pub fn read_problem(path: &Path) -> Result<Problem> {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let (problem, out) = (read_problem(&arguments.problem)?, &arguments.out);
+    let problem = read_problem(&arguments.problem)?;
+    let out = &arguments.out;
     let beside = (!out.exists() || out.is_file())
         .then(|| out.with_extension("csv"))
         .filter(|csv| csv != out && !out.starts_with("/dev"));
@@ -129,12 +130,15 @@ pub fn list_nodes(nodes: &[(usize, f64)]) -> String {
         .take(20)
         .map(|(node, utilization)| format!("node {node} ({:.0}%)", 100.0 * utilization))
         .collect();
-    named.extend((nodes.len() > 20).then(|| format!("and {} more", nodes.len() - 20)));
+    if nodes.len() > 20 {
+        named.push(format!("and {} more", nodes.len() - 20));
+    }
     named.join(", ")
 }
 
 fn explain(overload: &Overload, instance: Instance<'_>, problem: &Problem) -> String {
-    let (share, total) = (overload.rate_share_that_would_do(), instance.rates.iter().sum::<f64>());
+    let share = overload.rate_share_that_would_do();
+    let total = instance.rates.iter().sum::<f64>();
     format!(
         "no plan is stable: the best one still overloads {}. Raise {} to {}, or lower every rate to {}% of what it is ({} requests/s in all)",
         list_nodes(&overload.nearest.overloaded_nodes()),

@@ -108,7 +108,9 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
     if settings.dry_run {
         return preview(dry_run::of_campaign(&inputs, &options)?);
     }
-    inputs.points[0].workload.notes.iter().for_each(|note| say!("note: {note}"));
+    for note in inputs.points[0].workload.notes.iter() {
+        say!("note: {note}");
+    }
     interrupt::catch()?;
     present(campaign::run(&inputs, &options)?)
 }
@@ -126,7 +128,9 @@ fn run_cosbench(path: &Path, settings: &Settings) -> Result<()> {
     );
     let mut file = cosbench::read(path)?;
     file.scale_time(time_scale);
-    file.warnings.iter().for_each(|warning| say!("warning: {warning}"));
+    for warning in file.warnings.iter() {
+        say!("warning: {warning}");
+    }
     if file.librados.is_some() && !settings.use_file_endpoint {
         say!("note: the file's librados endpoint and key are not used without --use-file-endpoint");
     }

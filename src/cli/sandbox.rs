@@ -57,7 +57,9 @@ fn up(flags: &ProfileFlags, attached: bool) -> Result<()> {
             Sandbox::start(&settings, Folder::kept()?, !attached)?
         }
     };
-    sandbox.info.warning().into_iter().for_each(|warning| say!("warning: {warning}"));
+    if let Some(warning) = sandbox.info.warning() {
+        say!("warning: {warning}");
+    }
     print(&sandbox.folder.conf().display().to_string())?;
     if attached {
         std::io::copy(&mut std::io::stdin(), &mut std::io::sink())?;
@@ -70,8 +72,9 @@ fn status() -> Result<()> {
         bail!("no sandbox is up; start one with `sprout sandbox up`")
     };
     let cluster = sandbox.target().connect()?;
-    let (osds, health, disks) =
-        (cluster.query("osd stat")?, Health::of(&cluster)?.status, sandbox.info.disks);
+    let osds = cluster.query("osd stat")?;
+    let health = Health::of(&cluster)?.status;
+    let disks = sandbox.info.disks;
     print(&format!(
         "up: {} of {} OSDs, {disks} disks, {health}\n{}",
         osds["num_up_osds"],

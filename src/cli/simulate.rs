@@ -35,13 +35,18 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let (mut problem, name) = (read_problem(&arguments.problem)?, arguments.plan.display().to_string());
+    let mut problem = read_problem(&arguments.problem)?;
+    let name = arguments.plan.display().to_string();
     // The bound must be that of the distribution which is simulated.
     for (index, node) in problem.nodes.iter_mut().enumerate() {
         match arguments.service {
-            Distribution::Deterministic => (node.variance_s2, node.third_moment_s3) = (0.0, None),
+            Distribution::Deterministic => {
+                node.variance_s2 = 0.0;
+                node.third_moment_s3 = None;
+            }
             Distribution::Exponential => {
-                (node.variance_s2, node.third_moment_s3) = (node.mean_s * node.mean_s, None)
+                node.variance_s2 = node.mean_s * node.mean_s;
+                node.third_moment_s3 = None;
             }
             Distribution::Gamma => node.third_moment_s3 = None,
             Distribution::Calibrated => {
@@ -71,10 +76,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let Arguments { requests, service, seed, .. } = *arguments;
     let measurement =
         sim::simulate(&problem, &plan, Simulation { requests, service, seed, interval_s: None })?;
-    let (latency, bound_ms) = (
-        measurement.reads()?.summary().context("no request finished")?,
-        plan.bound_s.unwrap_or(f64::NAN) * 1e3,
-    );
+    let latency = measurement.reads()?.summary().context("no request finished")?;
+    let bound_ms = plan.bound_s.unwrap_or(f64::NAN) * 1e3;
     if arguments.json {
         let utilization: Vec<Option<f64>> = measurement.osds.iter().map(|node| node.utilization).collect();
         let output = json!({

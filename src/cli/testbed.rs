@@ -67,10 +67,8 @@ impl Testbed {
 
 /// This command line, quoted for a shell, without what ties it to one output folder.
 fn repeatable_command() -> String {
-    let (mut words, mut arguments) = (
-        vec!["sprout".to_owned()],
-        std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()),
-    );
+    let mut words = vec!["sprout".to_owned()];
+    let mut arguments = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
     while let Some(word) = arguments.next() {
         match word.as_str() {
             "--out" | "-o" => drop(arguments.next()),

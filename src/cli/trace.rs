@@ -112,7 +112,8 @@ pub fn in_words(stats: &Stats) -> String {
         .filter(|operation| *operation.1 > 0)
         .map(|(name, count)| format!("{count} {name}"))
         .collect();
-    let (skew, synthetic) = (&stats.popularity, if stats.synthetic { ", synthetic" } else { "" });
+    let skew = &stats.popularity;
+    let synthetic = if stats.synthetic { ", synthetic" } else { "" };
     let mut lines = vec![
         format!("format: {}{synthetic}", stats.format_name),
         format!("duration: {}", Span(stats.duration_s).rounded()),

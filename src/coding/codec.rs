@@ -129,7 +129,8 @@ mod tests {
     #[test]
     fn wrong_arguments_are_errors() {
         let codec = Codec::new(3, 2).unwrap();
-        let (one, two) = ([0u8].as_slice(), [0u8; 2].as_slice());
+        let one = [0u8].as_slice();
+        let two = [0u8; 2].as_slice();
         for known in
             [vec![(0, one)], vec![(1, one), (0, one)], vec![(0, one), (200, one)], vec![(0, one), (1, two)]]
         {

@@ -9,7 +9,8 @@ const WORDS: usize = 512;
 const BLOCK: usize = 8 * WORDS;
 
 const PATTERN: [u64; WORDS] = {
-    let (mut pattern, mut at) = ([0; WORDS], 0);
+    let mut pattern = [0; WORDS];
+    let mut at = 0;
     while at < WORDS {
         pattern[at] = mix(at as u64);
         at += 1;

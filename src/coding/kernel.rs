@@ -132,8 +132,8 @@ mod avx2 {
                             .cast::<[__m128i; 2]>()
                             .read_unaligned()
                     };
-                    let (of_low, of_high) =
-                        (_mm256_broadcastsi128_si256(table[0]), _mm256_broadcastsi128_si256(table[1]));
+                    let of_low = _mm256_broadcastsi128_si256(table[0]);
+                    let of_high = _mm256_broadcastsi128_si256(table[1]);
                     for half in 0..2 {
                         let product = _mm256_xor_si256(
                             _mm256_shuffle_epi8(of_low, low[half]),
@@ -160,13 +160,15 @@ mod tests {
     fn the_vector_path_and_the_fallback_agree() {
         let mut random = crate::model::seed::stream(1, "kernel");
         for _ in 0..100 {
-            let (rows, columns) = (random.random_range(1..10), random.random_range(1..12));
+            let rows = random.random_range(1..10);
+            let columns = random.random_range(1..12);
             let length = random.random_range(0..40_000);
             let matrix = Matrix::new((0..rows * columns).map(|_| random.random()).collect());
             let inputs: Vec<Vec<u8>> =
                 (0..columns).map(|_| (0..length).map(|_| random.random()).collect()).collect();
             let inputs: Vec<&[u8]> = inputs.iter().map(Vec::as_slice).collect();
-            let (mut fast, mut plain) = (vec![vec![1; length]; rows], vec![vec![2; length]; rows]);
+            let mut fast = vec![vec![1; length]; rows];
+            let mut plain = vec![vec![2; length]; rows];
             matrix.apply(&inputs, &mut fast.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>());
             matrix.apply_portably(
                 &inputs,

@@ -50,7 +50,8 @@ struct Running<'a> {
 impl Running<'_> {
     /// As in COSBench, each closed-loop worker has its own share of the totals.
     fn is_over(&self, worker: usize, at: Seconds) -> bool {
-        let (work, open) = (self.work, self.arrival.is_some());
+        let work = self.work;
+        let open = self.arrival.is_some();
         let (started, bytes) = if open { (self.started, self.bytes) } else { self.by_worker[worker] };
         let share = |total: u64| {
             if open {
@@ -149,11 +150,13 @@ pub async fn run_stage<B: ContainerStore>(
 
 impl<B: ContainerStore> Runner<'_, B> {
     async fn run(&mut self, label: &str) -> Result<()> {
-        let (start, mut progress) = (self.store.now(), Progress::new(label, 1000));
+        let start = self.store.now();
+        let mut progress = Progress::new(label, 1000);
         for index in 0..self.works.len() {
             if self.works[index].arrival.is_none() {
-                (0..self.works[index].work.workers as usize)
-                    .for_each(|worker| _ = self.launch(index, worker, self.store.now()));
+                for worker in 0..self.works[index].work.workers as usize {
+                    let _ = self.launch(index, worker, self.store.now());
+                }
             }
         }
         let mut tick_at = start;
@@ -167,7 +170,9 @@ impl<B: ContainerStore> Runner<'_, B> {
                 );
                 tick_at = now + if B::REAL { 0.2 } else { 10.0 };
             }
-            (0..self.works.len()).for_each(|index| self.arrive(index, now));
+            for index in 0..self.works.len() {
+                self.arrive(index, now);
+            }
             let next_arrival = self.works.iter().filter_map(|work| Some(work.arrival?.0)).reduce(f64::min);
             if next_arrival.is_none() && self.free.len() == self.flights.len() {
                 return Ok(());
@@ -203,7 +208,8 @@ impl<B: ContainerStore> Runner<'_, B> {
         else {
             return false;
         };
-        let (measured_at, open) = (work.measured(at), work.arrival.is_some());
+        let measured_at = work.measured(at);
+        let open = work.arrival.is_some();
         work.started += u64::from(measured_at >= 0.0);
         work.by_worker[worker].0 += u64::from(measured_at >= 0.0);
         work.recorders[operation].scheduled(measured_at, (open && B::REAL).then(|| self.store.now() - at));
@@ -225,7 +231,8 @@ impl<B: ContainerStore> Runner<'_, B> {
         self.free.push(ticket);
         self.room_bytes += flight.held;
         let work = &mut self.works[flight.work];
-        let (measured_at, bytes) = (work.measured(flight.at), outcome.unwrap_or(0));
+        let measured_at = work.measured(flight.at);
+        let bytes = outcome.unwrap_or(0);
         let recorder = &mut work.recorders[flight.operation];
         match outcome {
             Ok(bytes) => {

@@ -195,7 +195,10 @@ impl<'a, S: Store> Engine<'a, S> {
             self.slots.len() - 1
         });
         let slot = &mut self.slots[ticket];
-        (slot.request, slot.assembling, slot.resolved, slot.failure) = (request, false, false, None);
+        slot.request = request;
+        slot.assembling = false;
+        slot.resolved = false;
+        slot.failure = None;
         slot.read.restart(request.object);
         self.unresolved += 1;
         self.bytes_in_flight += bytes;
@@ -216,7 +219,8 @@ impl<'a, S: Store> Engine<'a, S> {
     }
 
     fn start(&mut self, ticket: Ticket) {
-        let (now, slot) = (self.store.now(), &mut self.slots[ticket]);
+        let now = self.store.now();
+        let slot = &mut self.slots[ticket];
         let Request { object, writes, at } = slot.request;
         if writes {
             slot.operations += 1;
@@ -250,11 +254,14 @@ impl<'a, S: Store> Engine<'a, S> {
     /// Sends what the strategy asked for beyond `already`, and sees whether the request can go on.
     fn send_chunks(&mut self, ticket: Ticket, already: ChunkSet, now: Seconds) {
         let slot = &mut self.slots[ticket];
-        let (read, object) = (&slot.read, slot.request.object);
-        let (needed, chunk_bytes) =
-            (self.layout.k(object) - slot.cached_chunks, self.layout.chunk_bytes(object));
+        let read = &slot.read;
+        let object = slot.request.object;
+        let needed = self.layout.k(object) - slot.cached_chunks;
+        let chunk_bytes = self.layout.chunk_bytes(object);
         let new = read.asked - already;
-        new.iter().for_each(|chunk| self.store.fetch(ticket, object, Source::Chunk(chunk as u8)));
+        for chunk in new.iter() {
+            self.store.fetch(ticket, object, Source::Chunk(chunk as u8));
+        }
         slot.operations += new.len();
         let extra = read.asked.len().saturating_sub(needed.max(already.len()));
         self.recorder.asked(slot.request.at, new.len() as u64 * chunk_bytes, extra as u64 * chunk_bytes);
@@ -277,7 +284,8 @@ impl<'a, S: Store> Engine<'a, S> {
 
     fn assemble(&mut self, ticket: Ticket, arrived_at: Seconds) {
         let slot = &mut self.slots[ticket];
-        (slot.assembling, slot.read.review_at) = (true, f64::INFINITY);
+        slot.assembling = true;
+        slot.read.review_at = f64::INFINITY;
         if self.store.assemble(ticket, slot.request.object) {
             self.resolve(ticket, arrived_at, Ok(()));
         } else {
@@ -312,8 +320,10 @@ impl<'a, S: Store> Engine<'a, S> {
 
     fn resolve(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Outcome) {
         let slot = &mut self.slots[ticket];
-        let (Request { at, object, writes }, cached_chunks) = (slot.request, slot.cached_chunks);
-        (slot.resolved, slot.read.review_at) = (true, f64::INFINITY);
+        let Request { at, object, writes } = slot.request;
+        let cached_chunks = slot.cached_chunks;
+        slot.resolved = true;
+        slot.read.review_at = f64::INFINITY;
         self.unresolved -= 1;
         match (outcome, writes) {
             (Ok(()), false) => {
@@ -329,7 +339,9 @@ impl<'a, S: Store> Engine<'a, S> {
             }
             (Err(failure), _) => {
                 self.recorder.failed(at, failure);
-                self.torn.extend(writes.then_some(object));
+                if writes {
+                    self.torn.insert(object);
+                }
             }
         }
         if let Some(gates) = &mut self.gates {
@@ -339,7 +351,9 @@ impl<'a, S: Store> Engine<'a, S> {
     }
 
     fn apply_changes(&mut self, ticket: Ticket) {
-        self.changes.drain(..).for_each(|(object, held)| self.store.hold(ticket, object, held));
+        for (object, held) in self.changes.drain(..) {
+            self.store.hold(ticket, object, held);
+        }
         self.recorder.cache_holds(self.strategy.cached_bytes());
     }
 

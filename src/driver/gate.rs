@@ -16,7 +16,8 @@ impl Gate {
     fn try_enter(&mut self, writes: bool) -> bool {
         let open = self.inside == 0 || !(writes || self.writing);
         if open {
-            (self.inside, self.writing) = (self.inside + 1, writes);
+            self.inside += 1;
+            self.writing = writes;
         }
         open
     }

@@ -59,14 +59,18 @@ impl Slice {
 impl Measurement {
     pub fn requests(&self) -> Counts {
         let mut total = Counts::default();
-        self.slices.iter().for_each(|slice| total += slice.requests);
+        for slice in self.slices.iter() {
+            total += slice.requests;
+        }
         total
     }
 
     /// The latencies of all reads.
     pub fn reads(&self) -> Result<Latencies> {
         let mut all = Latencies::default();
-        self.by_cached_chunks.iter().try_for_each(|part| all.add(&part.unpack()?))?;
+        for part in self.by_cached_chunks.iter() {
+            all.add(&part.unpack()?)?;
+        }
         Ok(all)
     }
 
@@ -85,26 +89,30 @@ impl Measurement {
             "the clients ran different workloads"
         );
         self.last_finish_s = self.last_finish_s.max(other.last_finish_s);
-        self.slices.iter_mut().zip(&other.slices).try_for_each(|(ours, theirs)| ours.add(theirs))?;
-        self.bins.iter_mut().zip(&other.bins).for_each(|(ours, theirs)| *ours += *theirs);
+        for (ours, theirs) in self.slices.iter_mut().zip(&other.slices) {
+            ours.add(theirs)?;
+        }
+        for (ours, theirs) in self.bins.iter_mut().zip(&other.bins) {
+            *ours += *theirs;
+        }
         self.by_cached_chunks
             .resize(self.by_cached_chunks.len().max(other.by_cached_chunks.len()), Packed::default());
-        self.by_cached_chunks
-            .iter_mut()
-            .zip(&other.by_cached_chunks)
-            .try_for_each(|(ours, theirs)| ours.add(theirs))?;
+        for (ours, theirs) in self.by_cached_chunks.iter_mut().zip(&other.by_cached_chunks) {
+            ours.add(theirs)?;
+        }
         self.writes.add(&other.writes)?;
         self.dispatch_lag.add(&other.dispatch_lag)?;
-        other
-            .errors
-            .iter()
-            .for_each(|(cause, count)| *self.errors.entry(cause.clone()).or_default() += count);
+        for (cause, count) in other.errors.iter() {
+            *self.errors.entry(cause.clone()).or_default() += count;
+        }
         self.traffic.delivered += other.traffic.delivered;
         self.traffic.read += other.traffic.read;
         self.traffic.extra += other.traffic.extra;
-        (self.fill_bytes, self.peak_bytes) =
-            (self.fill_bytes.max(other.fill_bytes), self.peak_bytes.max(other.peak_bytes));
-        other.marks.iter().for_each(|mark| self.mark(mark.clone()));
+        self.fill_bytes = self.fill_bytes.max(other.fill_bytes);
+        self.peak_bytes = self.peak_bytes.max(other.peak_bytes);
+        for mark in other.marks.iter() {
+            self.mark(mark.clone());
+        }
         self.clients.extend(other.clients.iter().cloned());
         Ok(())
     }

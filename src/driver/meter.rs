@@ -27,7 +27,8 @@ impl RateMeter {
     /// Requests a second for each object, as of `now`.
     pub fn rates(&mut self, now: Seconds) -> Vec<f64> {
         self.window.advance(now);
-        let (tally, length_s) = (self.window.tally(), self.window.length_s());
+        let tally = self.window.tally();
+        let length_s = self.window.length_s();
         let seen_s = self.first_at.map_or(length_s, |first| (now - first).clamp(length_s / 8.0, length_s));
         let recent: f64 = tally.iter().map(|&count| f64::from(count)).sum();
         let ever: f64 = self.all_time.iter().map(|&count| f64::from(count) + 0.1).sum();

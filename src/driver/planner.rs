@@ -138,14 +138,17 @@ impl Planner {
     }
 
     pub fn note(&mut self, request: &Request) {
-        if let Some(meter) = self.meter.as_mut().filter(|_| !request.writes) {
+        if !request.writes
+            && let Some(meter) = self.meter.as_mut()
+        {
             meter.note(request.at, request.object);
         }
     }
 
     /// The plan that the cell starts with.
     pub fn first_plan(&mut self, now: Seconds, earlier_plans: &mut PlanCache) -> Arc<Assignment> {
-        let (rates, policy) = (self.start_bin(now), self.policy);
+        let rates = self.start_bin(now);
+        let policy = self.policy;
         let question = (rates.clone(), self.setup.budget_bytes, policy.solver, policy.caching);
         let known = earlier_plans
             .0
@@ -194,7 +197,9 @@ impl Planner {
 
     /// Fixes the bin's end, and returns its rates.
     fn start_bin(&mut self, now: Seconds) -> Vec<f64> {
-        let (workload, policy, from) = (&self.sequence.workload, self.policy, now.max(0.0));
+        let workload = &self.sequence.workload;
+        let policy = self.policy;
+        let from = now.max(0.0);
         let next_edge =
             workload.bins.iter().map(|bin| bin.start_s).find(|&start| start > from).unwrap_or(f64::INFINITY);
         self.bin_ends_at = match policy.bins {
@@ -205,7 +210,9 @@ impl Planner {
         let until = if policy.bins == Binning::Sliding { next_edge } else { self.bin_ends_at }
             .min(workload.runtime_s);
         self.next_look = self.bin_ends_at;
-        if let Some(meter) = self.meter.as_mut().filter(|_| policy.bins == Binning::Sliding) {
+        if policy.bins == Binning::Sliding
+            && let Some(meter) = self.meter.as_mut()
+        {
             meter.window.advance(now);
             self.reference = meter.window.tally().to_vec();
             self.next_look = self.next_look.min(meter.window.next_step_at());
@@ -223,7 +230,9 @@ impl Planner {
         rates: Vec<f64>,
         slowdowns: Option<Vec<f64>>,
     ) -> impl FnOnce() -> Assignment + Send + use<> {
-        let (setup, policy, previous) = (self.setup.clone(), self.policy, self.current.clone());
+        let setup = self.setup.clone();
+        let policy = self.policy;
+        let previous = self.current.clone();
         move || {
             let service: Arc<[Moments]> = match slowdowns {
                 Some(slowdowns) => {
@@ -237,7 +246,8 @@ impl Planner {
                 }
                 None => setup.service.clone(),
             };
-            let (budget_bytes, caching) = (setup.budget_bytes, policy.caching);
+            let budget_bytes = setup.budget_bytes;
+            let caching = policy.caching;
             let instance =
                 Instance { layout: &setup.layout, service: &service, rates: &rates, budget_bytes, caching };
             optimizer::solve(instance, policy.solver, previous.as_deref())

@@ -37,7 +37,8 @@ impl Recorder {
             chosen * (runtime_s / chosen / MAX_INTERVALS as f64).ceil().max(1.0)
         });
         let count = (runtime_s / interval_s - 1e-9).ceil() as usize;
-        let (slices, bins) = (vec![Slice::default(); count], vec![Counts::default(); bin_starts.len()]);
+        let slices = vec![Slice::default(); count];
+        let bins = vec![Counts::default(); bin_starts.len()];
         Self {
             so_far: Measurement { runtime_s, interval_s, slices, bins, ..Measurement::default() },
             open: vec![None; count],
@@ -69,15 +70,20 @@ impl Recorder {
     }
 
     fn merge_neighbours(&mut self) {
-        (0..self.open.len()).for_each(|index| self.pack(index));
+        for index in 0..self.open.len() {
+            self.pack(index);
+        }
         let merged = |pair: &[Slice]| {
             let mut sum = pair[0].clone();
-            pair[1..].iter().for_each(|slice| sum.add(slice).expect("this recorder packed them"));
+            for slice in pair[1..].iter() {
+                sum.add(slice).expect("this recorder packed them");
+            }
             sum
         };
         self.so_far.slices = self.so_far.slices.chunks(2).map(merged).collect();
         self.so_far.interval_s *= 2.0;
-        (self.open, self.first_open) = (vec![None; self.so_far.slices.len()], self.first_open / 2);
+        self.open = vec![None; self.so_far.slices.len()];
+        self.first_open /= 2;
     }
 
     fn pack(&mut self, index: usize) {
@@ -103,7 +109,9 @@ impl Recorder {
 
     pub fn scheduled(&mut self, at: Seconds, lag_s: Option<Seconds>) {
         let Some(index) = self.count(at, |counts| counts.scheduled += 1) else { return };
-        lag_s.into_iter().for_each(|lag| self.dispatch_lag.record(lag));
+        if let Some(lag) = lag_s {
+            self.dispatch_lag.record(lag);
+        }
         let all_in = |counts: Counts| counts.scheduled == counts.completed + counts.failed;
         while self.first_open < index && all_in(self.so_far.slices[self.first_open].requests) {
             self.pack(self.first_open);
@@ -129,7 +137,8 @@ impl Recorder {
 
     pub fn read(&mut self, scheduled_at: Seconds, finished_at: Seconds, served: Served) {
         let Some(index) = self.completed(scheduled_at, finished_at) else { return };
-        let (latency, slice) = (finished_at - scheduled_at, &mut self.so_far.slices[index]);
+        let latency = finished_at - scheduled_at;
+        let slice = &mut self.so_far.slices[index];
         slice.chunks += served.k as u64;
         slice.chunks_from_cache += served.cached_chunks as u64;
         self.so_far.traffic.delivered = self.so_far.traffic.delivered.saturating_add(served.bytes);
@@ -155,11 +164,14 @@ impl Recorder {
     }
 
     pub fn cache_holds(&mut self, bytes: Option<u64>) {
-        (self.so_far.fill_bytes, self.so_far.peak_bytes) = (bytes, self.so_far.peak_bytes.max(bytes));
+        self.so_far.fill_bytes = bytes;
+        self.so_far.peak_bytes = self.so_far.peak_bytes.max(bytes);
     }
 
     pub fn finish(mut self) -> Measurement {
-        (0..self.open.len()).for_each(|index| self.pack(index));
+        for index in 0..self.open.len() {
+            self.pack(index);
+        }
         Measurement {
             runtime_s: if self.so_far.runtime_s > 0.0 {
                 self.so_far.runtime_s

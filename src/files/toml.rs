@@ -63,7 +63,8 @@ impl Document {
     /// The line of the deepest part of `path` that the text has.
     fn line_of<'a>(&self, path: impl Iterator<Item = &'a Segment>) -> Option<usize> {
         let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
-        let (mut value, mut offset) = (&root, None);
+        let mut value = &root;
+        let mut offset = None;
         for segment in path {
             let child = match (segment, value) {
                 (Segment::Seq { index }, DeValue::Array(items)) => items.get(*index),
@@ -74,7 +75,8 @@ impl Document {
                 _ => None,
             };
             let Some(child) = child else { break };
-            (value, offset) = (child.get_ref(), Some(child.span().start));
+            value = child.get_ref();
+            offset = Some(child.span().start);
         }
         Some(text::line_and_column(self.text.as_bytes(), offset?).0)
     }

@@ -126,7 +126,8 @@ impl Problem {
     }
 
     fn fault_in(&self, object: &Object) -> Option<String> {
-        let (n, last) = (object.nodes.len(), self.nodes.len() as i64 - 1);
+        let n = object.nodes.len();
+        let last = self.nodes.len() as i64 - 1;
         if !(0.0..1e15).contains(&object.rate_per_s) {
             return Some(format!("`rate_per_s` is {:e}; give a number from 0 to 1e15", object.rate_per_s));
         }

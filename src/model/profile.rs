@@ -250,7 +250,8 @@ impl Sandbox {
     pub fn nominal_service_times(&self) -> Vec<ServiceTime> {
         let row = |osd: usize, (disk, fast): (Disk, bool), bytes: u64| {
             let mean_ms = 1e3 * (disk.seek.0 + disk.transfer_s(bytes));
-            let (osds, variance_ms2) = (vec![osd as u32], (mean_ms * disk.jitter).powi(2));
+            let osds = vec![osd as u32];
+            let variance_ms2 = (mean_ms * disk.jitter).powi(2);
             ServiceTime {
                 osds,
                 fast,

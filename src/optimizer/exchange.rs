@@ -44,7 +44,8 @@ pub fn descend(schedule: &mut Schedule<'_>, tolerance: f64) {
 
 /// A copy of the schedule with `target` cached, settled. Load leaves the nodes before other load arrives.
 pub fn tried<'a>(schedule: &Schedule<'a>, target: &[u8], effort: Effort) -> Schedule<'a> {
-    let (mut trial, mut turn) = (schedule.clone(), Turn::default());
+    let mut trial = schedule.clone();
+    let mut turn = Turn::default();
     for direction in [std::cmp::Ordering::Greater, std::cmp::Ordering::Less] {
         for (object, (to, from)) in target.iter().zip(&schedule.cached_chunks).enumerate() {
             if to.cmp(from) == direction {
@@ -67,7 +68,9 @@ struct Moves {
 impl Moves {
     fn toward_best(schedule: &Schedule<'_>, options: &Options<'_>, round: u64) -> Self {
         let (best, price_per_byte) = options.solve(schedule.instance.budget_bytes);
-        let (mut additions, mut removals, mut bytes) = (Vec::new(), Vec::new(), 0u64);
+        let mut additions = Vec::new();
+        let mut removals = Vec::new();
+        let mut bytes = 0u64;
         for (object, (&from, &to)) in
             (0..).zip(schedule.cached_chunks.iter().zip(&best)).filter(|(_, (from, to))| from != to)
         {
@@ -97,14 +100,18 @@ impl Moves {
         schedule: &Schedule<'_>,
         options: &Options<'_>,
     ) -> (Vec<u8>, f64, usize) {
-        let (instance, now) = (&schedule.instance, &schedule.cached_chunks);
-        let (mut target, mut added, mut additions) = (now.clone(), 0, 0);
+        let instance = &schedule.instance;
+        let now = &schedule.cached_chunks;
+        let mut target = now.clone();
+        let mut added = 0;
+        let mut additions = 0;
         for &(object, to) in &self.additions {
             if additions > 0 && added >= reach_bytes {
                 break;
             }
             added += options.bytes(object, to - now[object as usize]);
-            (target[object as usize], additions) = (to, additions + 1);
+            target[object as usize] = to;
+            additions += 1;
         }
         let mut used = instance.bytes_used(&target);
         for &(object, to) in &self.removals {

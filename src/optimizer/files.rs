@@ -9,7 +9,8 @@ use std::collections::HashMap;
 
 impl Problem {
     pub fn as_instance<T>(&self, caching: Caching, work: impl FnOnce(Instance<'_>) -> T) -> T {
-        let (layout, rates) = (self.layout(), self.rates());
+        let layout = self.layout();
+        let rates = self.rates();
         let service = chunk_service(&layout, &self.curves());
         work(Instance {
             layout: &layout,
@@ -40,13 +41,16 @@ impl Assignment {
     /// How many objects have each number of cached chunks.
     pub fn objects_by_cached_chunks(&self, layout: &Layout) -> Vec<u64> {
         let mut counts = vec![0; layout.objects().map(|object| layout.k(object)).max().unwrap_or(0) + 1];
-        self.cached_chunks.iter().for_each(|&cached| counts[usize::from(cached)] += 1);
+        for &cached in self.cached_chunks.iter() {
+            counts[usize::from(cached)] += 1;
+        }
         counts
     }
 
     /// A plan made for this very problem.
     pub fn from_plan(plan: &Plan, problem: &Problem) -> Result<Self> {
-        let (planned, objects) = (plan.objects.len(), problem.objects.len());
+        let planned = plan.objects.len();
+        let objects = problem.objects.len();
         require!(planned == objects, "it has {planned} objects and the problem has {objects}; plan again");
         let mut assignment = Self::default();
         for (index, (planned, object)) in plan.objects.iter().zip(&problem.objects).enumerate() {
@@ -70,7 +74,8 @@ impl Assignment {
             plan.objects.iter().map(|object| (object.name.as_str(), object)).collect();
         let mut assignment = Self::default();
         for object in &problem.objects {
-            let (k, n) = (object.k as usize, object.nodes.len());
+            let k = object.k as usize;
+            let n = object.nodes.len();
             match by_name.get(object.name.as_str()).filter(|planned| fault_in(planned, k, n).is_none()) {
                 Some(planned) => assignment.push(planned.cached_chunks, &planned.read_probabilities),
                 None => assignment.push(0, &vec![k as f64 / n as f64; n]),
@@ -86,7 +91,8 @@ impl Assignment {
 }
 
 fn fault_in(planned: &PlannedObject, k: usize, n: usize) -> Option<String> {
-    let (cached, probabilities) = (planned.cached_chunks, &planned.read_probabilities);
+    let cached = planned.cached_chunks;
+    let probabilities = &planned.read_probabilities;
     let sum: f64 = probabilities.iter().sum();
     if cached > k {
         Some(format!("`cached_chunks` is {cached}, above k = {k}"))

@@ -22,8 +22,9 @@ impl<'a> Options<'a> {
     pub fn at_current_prices(schedule: &Schedule<'a>) -> Self {
         let layout = schedule.instance.layout;
         let total_rate: f64 = layout.objects().map(|object| schedule.rate(object)).sum();
-        let (mut starts, mut costs, mut turn) =
-            (Vec::with_capacity(layout.len()), Vec::new(), Turn::default());
+        let mut starts = Vec::with_capacity(layout.len());
+        let mut costs = Vec::new();
+        let mut turn = Turn::default();
         for object in layout.objects() {
             let start = costs.len();
             starts.push(start as u32);
@@ -31,7 +32,9 @@ impl<'a> Options<'a> {
             schedule.price_options(object, &mut costs[start..], &mut turn);
             // An object that nobody reads still takes room that nobody else wants.
             let weight = (schedule.rate(object) / total_rate).max(1e-14);
-            costs[start..].iter_mut().for_each(|cost| *cost *= weight);
+            for cost in costs[start..].iter_mut() {
+                *cost *= weight;
+            }
         }
         Self { layout, starts, costs }
     }
@@ -53,7 +56,9 @@ impl<'a> Options<'a> {
     pub fn solve(&self, budget_bytes: u64) -> (Vec<u8>, f64) {
         let mut steps = Vec::new();
         for object in self.layout.objects() {
-            let (k, mut from, mut ceiling) = (self.layout.k(object) as u8, 0, f32::INFINITY);
+            let k = self.layout.k(object) as u8;
+            let mut from = 0;
+            let mut ceiling = f32::INFINITY;
             while from < k {
                 let slope = |to: u8| self.gain(object, from, to) / f64::from(to - from);
                 let to = (from + 1..=k).max_by(|&a, &b| slope(a).total_cmp(&slope(b))).unwrap_or(k);
@@ -63,13 +68,16 @@ impl<'a> Options<'a> {
             }
         }
         steps.sort_by(|a, b| b.gain_per_byte.total_cmp(&a.gain_per_byte));
-        let (mut cached, mut room, mut cutoff) = (vec![0; self.layout.len()], budget_bytes, None);
+        let mut cached = vec![0; self.layout.len()];
+        let mut room = budget_bytes;
+        let mut cutoff = None;
         for step in steps {
             let bytes = self.bytes(step.object, step.to - step.from);
             if bytes > room {
                 cutoff.get_or_insert(f64::from(step.gain_per_byte));
             } else if cached[step.object as usize] == step.from && (cutoff.is_none() || bytes * 8 <= room) {
-                (cached[step.object as usize], room) = (step.to, room - bytes);
+                cached[step.object as usize] = step.to;
+                room -= bytes;
             }
         }
         self.use_up(&mut cached, room, None);

@@ -85,11 +85,13 @@ impl Instance<'_> {
 
     /// The hottest objects whole, for as long as any fits.
     fn hottest_whole(&self) -> Vec<u8> {
-        let (mut cached_chunks, mut room) = (vec![0; self.layout.len()], self.budget_bytes);
+        let mut cached_chunks = vec![0; self.layout.len()];
+        let mut room = self.budget_bytes;
         for object in self.by_falling_rate() {
             let k = self.layout.k(object);
             if let Some(left) = room.checked_sub(k as u64 * self.layout.chunk_bytes(object)) {
-                (cached_chunks[object as usize], room) = (k as u8, left);
+                cached_chunks[object as usize] = k as u8;
+                room = left;
             }
         }
         cached_chunks

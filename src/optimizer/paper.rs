@@ -35,7 +35,8 @@ pub fn solve(mut schedule: Schedule<'_>) -> Option<Assignment> {
         if !schedule.is_stable() {
             break;
         }
-        let (bound, before) = (schedule.bound_s(), best.as_ref().map_or(f64::INFINITY, Schedule::bound_s));
+        let bound = schedule.bound_s();
+        let before = best.as_ref().map_or(f64::INFINITY, Schedule::bound_s);
         convergence_s.push(bound.min(before));
         if bound < before {
             best = Some(schedule.clone());
@@ -121,7 +122,8 @@ fn descend(schedule: &mut Schedule<'_>, pinned: &[Option<f64>]) {
             return;
         }
         let earlier = std::mem::replace(&mut slopes, gradient(schedule));
-        let (mut distance, mut bend) = (0.0, 0.0);
+        let mut distance = 0.0;
+        let mut bend = 0.0;
         for (at, weight) in chunk_weights.iter().enumerate() {
             let moved = schedule.probabilities[at] - from[at];
             distance += weight * moved * moved;
@@ -184,15 +186,21 @@ impl Projector {
             };
             layout.objects().map(cached).sum::<f64>() > instance.budget_bytes as f64 * (1.0 + 1e-13)
         };
-        let (mut low, mut high) = (0.0, 0.0);
+        let mut low = 0.0;
+        let mut high = 0.0;
         if overflows(0.0) {
             high = 1.0 / layout.objects().map(|object| layout.chunk_bytes(object)).max().unwrap_or(1) as f64;
             while overflows(high) && high < 1e30 {
-                (low, high) = (high, 4.0 * high);
+                low = high;
+                high *= 4.0;
             }
             for _ in 0..36 {
                 let middle = f64::midpoint(low, high);
-                *(if overflows(middle) { &mut low } else { &mut high }) = middle;
+                if overflows(middle) {
+                    low = middle;
+                } else {
+                    high = middle;
+                }
             }
         }
         for object in layout.objects() {

@@ -31,8 +31,9 @@ pub fn search(schedule: &mut Schedule<'_>) {
 
 /// Plans in which one or two objects change, and the others make room or use it up.
 fn neighbours(schedule: &Schedule<'_>) -> Vec<Vec<u8>> {
-    let (options, instance, now) =
-        (Options::at_current_prices(schedule), &schedule.instance, &schedule.cached_chunks);
+    let options = Options::at_current_prices(schedule);
+    let instance = &schedule.instance;
+    let now = &schedule.cached_chunks;
     let mut changes: Vec<(ObjectId, u8, f64)> = Vec::new();
     for object in instance.layout.objects() {
         let from = now[object as usize];
@@ -54,7 +55,9 @@ fn neighbours(schedule: &Schedule<'_>) -> Vec<Vec<u8>> {
     let mut plans = Vec::new();
     let mut add = |fixed: ObjectId, changes: &[(ObjectId, u8, f64)]| {
         let mut target = now.clone();
-        changes.iter().for_each(|change| target[change.0 as usize] = change.1);
+        for change in changes.iter() {
+            target[change.0 as usize] = change.1;
+        }
         if make_room(&mut target, schedule, &options, fixed) {
             let room = instance.budget_bytes - instance.bytes_used(&target);
             options.use_up(&mut target, room, changes.last().map(|change| change.0));
@@ -62,9 +65,13 @@ fn neighbours(schedule: &Schedule<'_>) -> Vec<Vec<u8>> {
             plans.push((instance.layout.objects().map(gain).sum::<f64>(), target));
         }
     };
-    more.iter().chain(&fewer).for_each(|change| add(change.0, &[*change]));
+    for change in more.iter().chain(&fewer) {
+        add(change.0, &[*change]);
+    }
     for up in &more {
-        fewer.iter().filter(|down| down.0 != up.0).for_each(|down| add(up.0, &[*up, *down]));
+        for down in fewer.iter().filter(|down| down.0 != up.0) {
+            add(up.0, &[*up, *down]);
+        }
     }
     plans.sort_by(|a, b| b.0.total_cmp(&a.0));
     plans.into_iter().map(|plan| plan.1).collect()

@@ -75,7 +75,8 @@ impl Queue {
     }
 
     pub fn impact(&self, service: &Moments) -> Impact {
-        let ([stretch, slope, bend], mean) = (self.stretch, service.mean_s);
+        let [stretch, slope, bend] = self.stretch;
+        let mean = service.mean_s;
         let derivatives = |own: f64, sum: f64| {
             (own * stretch + sum * slope * mean, 2.0 * own * slope * mean + sum * bend * mean * mean)
         };
@@ -83,7 +84,8 @@ impl Queue {
         let (on_third, third_bend) = derivatives(service.third_s3 * (1.0 / 3.0), self.third * (1.0 / 3.0));
         let on_variance = on_third + 2.0 * self.wait_s * on_mean;
         let variance_bend = third_bend + 2.0 * (on_mean * on_mean + self.wait_s * mean_bend);
-        let (a, b) = (self.weight_of_mean.max(0.0), self.weight_of_variance.max(0.0));
+        let a = self.weight_of_mean.max(0.0);
+        let b = self.weight_of_variance.max(0.0);
         Impact {
             on_mean,
             on_variance,
@@ -101,7 +103,8 @@ impl Delay {
     pub fn excess(&self, z: Seconds) -> Excess {
         let over = self.mean_s - z;
         let root = (over * over + self.variance).sqrt();
-        let (value_s, inverse) = (0.5 * (over + root), 1.0 / root);
+        let value_s = 0.5 * (over + root);
+        let inverse = 1.0 / root;
         Excess { value_s, by_mean: value_s * inverse, by_variance: 0.25 * inverse }
     }
 }
@@ -110,10 +113,14 @@ impl Delay {
 ///
 /// The function is convex, so this is Newton's method from `guess`, kept inside a shrinking bracket.
 pub fn best_threshold(delays: &[Delay], probabilities: &[f64], guess: Seconds) -> (Seconds, Seconds) {
-    let (mut low, mut high, mut z) = (-1.0, f64::INFINITY, guess);
+    let mut low = -1.0;
+    let mut high = f64::INFINITY;
+    let mut z = guess;
     let mut value = 0.0;
     for _ in 0..80 {
-        let (mut slope, mut bend, mut reads) = (1.0, 0.0, 0.0);
+        let mut slope = 1.0;
+        let mut bend = 0.0;
+        let mut reads = 0.0;
         value = z;
         for (delay, &probability) in
             delays.iter().zip(probabilities).filter(|(_, probability)| **probability > 0.0)
@@ -131,7 +138,11 @@ pub fn best_threshold(delays: &[Delay], probabilities: &[f64], guess: Seconds) -
             z = 0.0;
             continue;
         }
-        *(if slope < 0.0 { &mut low } else { &mut high }) = z;
+        if slope < 0.0 {
+            low = z;
+        } else {
+            high = z;
+        }
         // The minimum is at most `value`, and it is at least its own z.
         high = high.min(value);
         if slope.abs() * (slope.abs() / bend).min(high - low.max(0.0)) <= 2e-7 * value {

@@ -44,8 +44,8 @@ pub struct Turn {
 
 impl<'a> Schedule<'a> {
     pub fn of(instance: Instance<'a>, cached_chunks: Vec<u8>, probabilities: Vec<f64>) -> Self {
-        let (thresholds, queues) =
-            (vec![0.0; cached_chunks.len()], vec![Queue::default(); instance.layout.node_count]);
+        let thresholds = vec![0.0; cached_chunks.len()];
+        let queues = vec![Queue::default(); instance.layout.node_count];
         let mut schedule = Self {
             instance,
             rate_scale: 1.0,
@@ -70,11 +70,13 @@ impl<'a> Schedule<'a> {
 
     /// From an earlier plan. Where that no longer fits the cache, its coldest objects leave.
     pub fn resumed(instance: Instance<'a>, plan: &Assignment) -> Self {
-        let (mut cached_chunks, mut probabilities) =
-            (plan.cached_chunks.clone(), plan.read_probabilities.clone());
+        let mut cached_chunks = plan.cached_chunks.clone();
+        let mut probabilities = plan.read_probabilities.clone();
         let mut used = instance.bytes_used(&cached_chunks);
         let mut by_rate = if used > instance.budget_bytes { instance.by_falling_rate() } else { Vec::new() };
-        while let Some(object) = by_rate.pop().filter(|_| used > instance.budget_bytes) {
+        while used > instance.budget_bytes
+            && let Some(object) = by_rate.pop()
+        {
             let held = std::mem::take(&mut cached_chunks[object as usize]);
             used = used.saturating_sub(u64::from(held) * instance.layout.chunk_bytes(object));
             spread_evenly(&instance, object, 0, &mut probabilities);
@@ -115,12 +117,18 @@ impl<'a> Schedule<'a> {
                 self.queues[node as usize].add(rate * self.probabilities[chunk], &service[chunk]);
             }
         }
-        self.queues.iter_mut().for_each(Queue::refresh);
-        let (mut sum, mut total_rate, mut delays) = (0.0, 0.0, Vec::new());
+        for queue in &mut self.queues {
+            queue.refresh();
+        }
+        let mut sum = 0.0;
+        let mut total_rate = 0.0;
+        let mut delays = Vec::new();
         for object in layout.objects() {
-            let (rate, span, nodes) = (self.rate(object), layout.span(object), layout.nodes(object));
-            let (probabilities, z) =
-                (&self.probabilities[span.clone()], &mut self.thresholds[object as usize]);
+            let rate = self.rate(object);
+            let span = layout.span(object);
+            let nodes = layout.nodes(object);
+            let probabilities = &self.probabilities[span.clone()];
+            let z = &mut self.thresholds[object as usize];
             delays.clear();
             delays.extend(
                 span.zip(nodes).map(|(chunk, &node)| self.queues[node as usize].delay(&service[chunk])),
@@ -128,10 +136,12 @@ impl<'a> Schedule<'a> {
             if optimize_thresholds {
                 *z = best_threshold(&delays, probabilities, *z).0;
             }
-            (sum, total_rate) = (sum + rate * *z, total_rate + rate);
+            sum += rate * *z;
+            total_rate += rate;
             for ((delay, &probability), &node) in delays.iter().zip(probabilities).zip(nodes) {
                 if probability > 0.0 {
-                    let (excess, queue) = (delay.excess(*z), &mut self.queues[node as usize]);
+                    let excess = delay.excess(*z);
+                    let queue = &mut self.queues[node as usize];
                     sum += rate * probability * excess.value_s;
                     queue.weight_of_mean += rate * probability * excess.by_mean;
                     queue.weight_of_variance += rate * probability * excess.by_variance;
@@ -143,7 +153,9 @@ impl<'a> Schedule<'a> {
 
     /// Rounds of turns. A round that makes things worse is taken back and tried with shorter steps.
     pub fn settle(&mut self, Effort(rounds, tolerance): Effort) {
-        let (mut turn, mut step, mut saved) = (Turn::default(), 1.0, Vec::new());
+        let mut turn = Turn::default();
+        let mut step = 1.0;
+        let mut saved = Vec::new();
         for _ in 0..rounds {
             let before = self.bound_s;
             saved.clone_from(&self.probabilities);
@@ -211,17 +223,22 @@ impl<'a> Schedule<'a> {
 
     fn look(&self, object: ObjectId, turn: &mut Turn) {
         let Instance { layout, service, .. } = self.instance;
-        let (rate, z, n) = (self.rate(object), self.thresholds[object as usize], layout.n(object));
+        let rate = self.rate(object);
+        let z = self.thresholds[object as usize];
+        let n = layout.n(object);
         turn.resize(n);
         for (at, (chunk, &node)) in layout.span(object).zip(layout.nodes(object)).enumerate() {
             let queue = &self.queues[node as usize];
-            let (delay, impact) = (queue.delay(&service[chunk]), queue.impact(&service[chunk]));
+            let delay = queue.delay(&service[chunk]);
+            let impact = queue.impact(&service[chunk]);
             let excess = delay.excess(z);
             let own = excess.by_mean * impact.on_mean + excess.by_variance * impact.on_variance;
             // The floor makes an object with no rate pick whole nodes, and stay put in a tie.
             let slope = (rate * (2.0 * own + impact.price_slope)).max(1e-7 * (delay.mean_s() + impact.price));
-            (turn.delays[at], turn.excesses[at], turn.prices[at], turn.slopes[at]) =
-                (delay, excess, impact.price, slope);
+            turn.delays[at] = delay;
+            turn.excesses[at] = excess;
+            turn.prices[at] = impact.price;
+            turn.slopes[at] = slope;
             turn.bases[at] = excess.value_s + impact.price - slope * self.probabilities[chunk];
         }
     }
@@ -238,16 +255,18 @@ impl<'a> Schedule<'a> {
         {
             let used = (0..turn.choice.len()).filter(|&at| turn.choice[at] > 0.0);
             let Some(least) = used.min_by(|&a, &b| turn.choice[a].total_cmp(&turn.choice[b])) else { break };
-            (0..turn.choice.len())
-                .filter(|&at| at == least || turn.choice[at] == 0.0)
-                .for_each(|at| turn.bases[at] = f64::INFINITY);
+            for at in (0..turn.choice.len()).filter(|&at| at == least || turn.choice[at] == 0.0) {
+                turn.bases[at] = f64::INFINITY;
+            }
             turn.fill(reads);
         }
     }
 
     fn commit(&mut self, object: ObjectId, cached: usize, mut step: f64, turn: &mut Turn) {
         let Instance { layout, service, caching, .. } = self.instance;
-        let (rate, span, nodes) = (self.rate(object), layout.span(object), layout.nodes(object));
+        let rate = self.rate(object);
+        let span = layout.span(object);
+        let nodes = layout.nodes(object);
         let now = &mut self.probabilities[span.clone()];
         let recached =
             std::mem::replace(&mut self.cached_chunks[object as usize], cached as u8) != cached as u8;
@@ -280,7 +299,9 @@ impl<'a> Schedule<'a> {
 
     pub fn into_assignment(mut self) -> Assignment {
         self.rate_scale = 1.0;
-        self.probabilities.iter_mut().for_each(|probability| *probability = probability.clamp(0.0, 1.0));
+        for probability in self.probabilities.iter_mut() {
+            *probability = probability.clamp(0.0, 1.0);
+        }
         self.evaluate();
         Assignment {
             bound_s: self.is_stable().then_some(self.bound_s),

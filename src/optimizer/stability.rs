@@ -50,7 +50,8 @@ fn climb<'a>(mut schedule: Schedule<'a>, levels: &[f64]) -> Result<Schedule<'a>,
             if peak > before * (1.0 - (1.0 - level) / 4.0) {
                 break;
             }
-            (before, schedule.rate_scale) = (peak, level / peak);
+            before = peak;
+            schedule.rate_scale = level / peak;
             schedule.evaluate();
             exchange::descend(&mut schedule, 10.0 * exchange::TOLERANCE);
             schedule.settle(FINE);
@@ -71,14 +72,19 @@ fn climb<'a>(mut schedule: Schedule<'a>, levels: &[f64]) -> Result<Schedule<'a>,
 pub fn cache_that_would_do(instance: Instance<'_>) -> u64 {
     let everything: Vec<u8> =
         instance.layout.objects().map(|object| instance.layout.k(object) as u8).collect();
-    let (mut too_small, mut enough) = (instance.budget_bytes, instance.bytes_used(&everything));
+    let mut too_small = instance.budget_bytes;
+    let mut enough = instance.bytes_used(&everything);
     for _ in 0..if instance.layout.len() > 50_000 { 3 } else { 20 } {
         if enough.saturating_sub(too_small) <= (enough / 32).max(1) {
             break;
         }
         let budget_bytes = too_small.midpoint(enough);
         let stable = climb(hottest_start(Instance { budget_bytes, ..instance }), &LEVELS[..3]).is_ok();
-        *(if stable { &mut enough } else { &mut too_small }) = budget_bytes;
+        if stable {
+            enough = budget_bytes;
+        } else {
+            too_small = budget_bytes;
+        }
     }
     enough
 }

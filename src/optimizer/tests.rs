@@ -33,7 +33,9 @@ fn seeded(case: u64, objects: usize, largest_k: usize, load: f64, sized: bool) -
         .collect();
     let capacity: f64 = nodes.iter().map(|node| 1.0 / node.mean_s).sum();
     let demand: f64 = objects.iter().map(|object| object.rate_per_s * object.k as f64).sum();
-    objects.iter_mut().for_each(|object| object.rate_per_s *= load * capacity / demand);
+    for object in objects.iter_mut() {
+        object.rate_per_s *= load * capacity / demand;
+    }
     let chunks =
         (objects.iter().map(|object| object.k).sum::<i64>() as f64 * random.random_range(0.1..0.5)) as u64;
     let (cache_chunks, cache_bytes) = if sized { (None, Some(1000 * chunks)) } else { (Some(chunks), None) };
@@ -57,11 +59,15 @@ fn lemma_1(problem: &Problem, plan: &Assignment) -> f64 {
         problem.objects[index].nodes.iter().zip(&plan.read_probabilities[layout.span(index as u32)])
     };
     for (index, object) in problem.objects.iter().enumerate() {
-        reads(index).for_each(|(&node, pi)| arrivals[node as usize] += object.rate_per_s * pi);
+        for (&node, pi) in reads(index) {
+            arrivals[node as usize] += object.rate_per_s * pi;
+        }
     }
     let term = |node: usize, z: f64| {
-        let (x, rate) = (problem.nodes[node].moments(), arrivals[node]);
-        let (second, idle) = (x.variance_s2 + x.mean_s.powi(2), 1.0 - rate * x.mean_s);
+        let x = problem.nodes[node].moments();
+        let rate = arrivals[node];
+        let second = x.variance_s2 + x.mean_s.powi(2);
+        let idle = 1.0 - rate * x.mean_s;
         let mean = x.mean_s + rate * second / (2.0 * idle);
         let variance =
             x.variance_s2 + rate * x.third_s3 / (3.0 * idle) + (rate * second / (2.0 * idle)).powi(2);
@@ -69,7 +75,8 @@ fn lemma_1(problem: &Problem, plan: &Assignment) -> f64 {
     };
     let bound = |index: usize| {
         let at = |z: f64| z + reads(index).map(|(&node, pi)| pi * term(node as usize, z)).sum::<f64>();
-        let (mut low, mut high) = (0.0, at(0.0));
+        let mut low = 0.0;
+        let mut high = at(0.0);
         for _ in 0..100 {
             let third = (high - low) / 3.0;
             if at(low + third) < at(high - third) { high -= third } else { low += third }
@@ -83,10 +90,8 @@ fn lemma_1(problem: &Problem, plan: &Assignment) -> f64 {
 fn assert_feasible(instance: Instance<'_>, plan: &Assignment) {
     assert!(instance.bytes_used(&plan.cached_chunks) <= instance.budget_bytes);
     for object in instance.layout.objects() {
-        let (shares, d) = (
-            &plan.read_probabilities[instance.layout.span(object)],
-            plan.cached_chunks[object as usize] as usize,
-        );
+        let shares = &plan.read_probabilities[instance.layout.span(object)];
+        let d = plan.cached_chunks[object as usize] as usize;
         assert!(shares.iter().all(|share| (0.0..=1.0).contains(share)));
         assert!(
             (shares.iter().sum::<f64>() - (instance.layout.k(object) - d) as f64).abs() < 1e-9,
@@ -203,7 +208,9 @@ fn the_cache_and_the_rate_offered_for_an_overload_both_work() {
                 && bound(&Problem { cache_chunks, ..problem.clone() }, Solver::Prices).is_some()
         );
         let mut slower = problem;
-        slower.objects.iter_mut().for_each(|object| object.rate_per_s *= overload.rate_share_that_would_do());
+        for object in slower.objects.iter_mut() {
+            object.rate_per_s *= overload.rate_share_that_would_do();
+        }
         assert!(bound(&slower, Solver::Prices).is_some() && bound(&slower, Solver::Paper).is_some());
     }
 }
@@ -215,7 +222,9 @@ fn zero_rates_and_empty_or_oversized_caches_work() {
         problem.objects[3].rate_per_s = 0.0;
         assert!(bound(&Problem { cache_chunks: Some(0), ..problem.clone() }, solver).unwrap() > 0.01);
         assert_eq!(bound(&Problem { cache_chunks: Some(u64::MAX), ..problem.clone() }, solver), Some(0.0));
-        problem.objects.iter_mut().for_each(|object| object.rate_per_s = 0.0);
+        for object in problem.objects.iter_mut() {
+            object.rate_per_s = 0.0;
+        }
         assert_eq!(bound(&problem, solver), Some(0.0));
     }
 }

@@ -25,7 +25,8 @@ pub fn fill(bases: &[f64], slopes: &[f64], total: f64, shares: &mut [f64], level
     levels.sort_unstable_by(f64::total_cmp);
     let above = levels.partition_point(|&level| sum(level) < total).clamp(1, levels.len() - 1);
     // Shares are linear between two levels. Blending the ends keeps the sum exact for tiny slopes too.
-    let (low, high) = (levels[above - 1], levels[above]);
+    let low = levels[above - 1];
+    let high = levels[above];
     let along = ((total - sum(low)) / (sum(high) - sum(low)).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
     for (at, result) in shares.iter_mut().enumerate() {
         *result = share(at, low) + along * (share(at, high) - share(at, low));
@@ -34,7 +35,9 @@ pub fn fill(bases: &[f64], slopes: &[f64], total: f64, shares: &mut [f64], level
 
 /// The usual case for a small object: its cheapest nodes stay cheapest with all of its load on them.
 fn take_cheapest(bases: &[f64], slopes: &[f64], count: usize, shares: &mut [f64]) -> bool {
-    let (mut dearest_taken, mut cheapest_left, mut taken) = (f64::NEG_INFINITY, f64::INFINITY, 0);
+    let mut dearest_taken = f64::NEG_INFINITY;
+    let mut cheapest_left = f64::INFINITY;
+    let mut taken = 0;
     for (at, &base) in bases.iter().enumerate() {
         let is_taken = bases.iter().filter(|&&other| other < base).count() < count;
         shares[at] = f64::from(u8::from(is_taken));

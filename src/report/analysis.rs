@@ -24,7 +24,8 @@ pub struct Point<'a> {
 pub type Styled<'a> = (String, Colour, Style, Runs<'a>);
 
 pub fn points(results: &Results) -> Vec<Point<'_>> {
-    let (mut points, mut places): (Vec<Point<'_>>, _) = (Vec::new(), std::collections::HashMap::new());
+    let mut points: Vec<Point<'_>> = Vec::new();
+    let mut places = std::collections::HashMap::new();
     for cell in &results.cells {
         let at = *places.entry(&cell.parameters).or_insert(points.len());
         if at == points.len() {
@@ -94,17 +95,18 @@ impl Runs<'_> {
 
     pub fn requests(&self) -> Counts {
         let mut total = Counts::default();
-        self.cells.iter().for_each(|cell| total += cell.requests);
+        for cell in self.cells.iter() {
+            total += cell.requests;
+        }
         total
     }
 
     /// The reads of all repeats together.
     pub fn pooled(&self) -> Result<Latencies> {
         let mut all = Latencies::default();
-        self.cells
-            .iter()
-            .filter_map(|cell| cell.histogram.as_deref())
-            .try_for_each(|text| all.add(&Latencies::from_histogram(text)?))?;
+        for text in self.cells.iter().filter_map(|cell| cell.histogram.as_deref()) {
+            all.add(&Latencies::from_histogram(text)?)?;
+        }
         Ok(all)
     }
 

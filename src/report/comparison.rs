@@ -43,12 +43,14 @@ impl<'a> Comparison<'a> {
     pub fn new(runs: &'a [Saved], threshold: f64) -> Self {
         let points: Vec<Vec<Point<'a>>> = runs.iter().map(|run| analysis::points(&run.results)).collect();
         let count = |points: &[Point<'_>]| points.iter().map(|point| point.strategies.len()).sum::<usize>();
-        let (mut matches, mut unmatched) = (Vec::new(), 0);
+        let mut matches = Vec::new();
+        let mut unmatched = 0;
         for (run, later) in runs.iter().zip(&points).skip(1) {
             // With one seed the repeats had the same requests, and can be compared pair by pair.
             let paired = run.results.run.seed == runs[0].results.run.seed;
             let change = |after: &Runs<'_>, before: &Runs<'_>, value: fn(&Cell) -> Option<f64>| {
-                let (ours, theirs) = (after.values(value), before.values(value));
+                let ours = after.values(value);
+                let theirs = before.values(value);
                 let unpaired =
                     || (!ours.is_empty() && !theirs.is_empty()).then(|| Change::unpaired(&ours, &theirs));
                 if paired { after.paired_with(before, value) } else { unpaired() }
@@ -63,7 +65,8 @@ impl<'a> Comparison<'a> {
                 } else {
                     format!("{} at {}", after.strategy, describe(point.parameters))
                 };
-                let (mean, p99) = (change(after, before, mean_of), change(after, before, p99_of));
+                let mean = change(after, before, mean_of);
+                let p99 = change(after, before, p99_of);
                 (mean.is_some() || (before.mean_ms().is_some() && after.requests().failed > 0)).then(|| {
                     Match {
                         label: &run.label,
@@ -118,11 +121,9 @@ impl<'a> Comparison<'a> {
 
     pub fn table(&self) -> Table {
         let row = |found: &Match<'_>| {
-            let (before, after, p99) = (
-                shown(found.before.mean_ms()),
-                shown(found.after.mean_ms()),
-                found.p99.as_ref().map_or(String::new(), with_interval),
-            );
+            let before = shown(found.before.mean_ms());
+            let after = shown(found.after.mean_ms());
+            let p99 = found.p99.as_ref().map_or(String::new(), with_interval);
             vec![
                 found.subject.clone(),
                 found.label.to_owned(),
@@ -152,8 +153,8 @@ impl<'a> Comparison<'a> {
     pub fn csv(&self) -> Result<String> {
         let number = |value: Option<f64>| value.map_or(String::new(), |value| value.to_string());
         let row = |found: &Match<'_>| {
-            let (cell, (low, high)) =
-                (found.after.cells[0], found.mean.and_then(|mean| mean.interval()).unzip());
+            let cell = found.after.cells[0];
+            let (low, high) = found.mean.and_then(|mean| mean.interval()).unzip();
             let names = [
                 self.runs[0].label.clone(),
                 found.label.to_owned(),
@@ -187,9 +188,10 @@ impl<'a> Comparison<'a> {
     }
 
     pub fn verdict(&self) -> Verdict {
-        let (first, total) = (&self.runs[0].label, self.matches.len());
-        let (slower, faster) =
-            (self.regressions() + self.count("slower, within the threshold"), self.count("faster"));
+        let first = &self.runs[0].label;
+        let total = self.matches.len();
+        let slower = self.regressions() + self.count("slower, within the threshold");
+        let faster = self.count("faster");
         let headline = match (slower, faster) {
             _ if total == 0 => "The runs have no strategy and sweep point in common.".to_owned(),
             _ if !self.can_tell() => "There are too few repeats to say whether the runs differ.".to_owned(),
@@ -232,7 +234,8 @@ impl<'a> Comparison<'a> {
                     .map(|doubt| format!("{}: {doubt}", run.label)),
             );
         }
-        [&mut findings, &mut doubts].into_iter().for_each(verdict::shorten);
+        verdict::shorten(&mut findings);
+        verdict::shorten(&mut doubts);
         Verdict { headline, findings, doubts }
     }
 
@@ -247,7 +250,11 @@ impl<'a> Comparison<'a> {
     fn differences(&self) -> Table {
         let setups: Vec<Vec<(String, String)>> = self.runs.iter().map(|run| setup_of(&run.results)).collect();
         let mut keys: Vec<&String> = Vec::new();
-        setups.iter().flatten().for_each(|(key, _)| keys.extend((!keys.contains(&key)).then_some(key)));
+        for (key, _) in setups.iter().flatten() {
+            if !keys.contains(&key) {
+                keys.push(key);
+            }
+        }
         let row = |key: &String| {
             let values: Vec<String> = setups
                 .iter()

@@ -73,7 +73,8 @@ pub fn summary_csv(results: &Results) -> Result<String> {
         value.map_or("N/A".to_owned(), |value| ((value * 1e3).round() / 1e3).to_string())
     };
     let row = |cell: &Cell| -> Result<Vec<String>> {
-        let (kind, mean) = (parameter(cell, "operation"), cell.latency_ms.map(|ms| ms.mean));
+        let kind = parameter(cell, "operation");
+        let mean = cell.latency_ms.map(|ms| ms.mean);
         let name = match kind.as_str() {
             "init" | "prepare" => format!("{kind}-write"),
             "cleanup" | "dispose" => format!("{kind}-delete"),
@@ -87,8 +88,8 @@ pub fn summary_csv(results: &Results) -> Result<String> {
             .chain(percentiles)
             .chain([cell.achieved_rate_per_s, bandwidth(cell)])
             .map(number);
-        let (counts, status) =
-            (cell.requests, if cell.status == Status::Failed { "failed" } else { "completed" });
+        let counts = cell.requests;
+        let status = if cell.status == Status::Failed { "failed" } else { "completed" };
         let ratio = if counts.scheduled == 0 {
             "N/A".to_owned()
         } else {

@@ -88,7 +88,8 @@ fn scale_for(series: &[Series]) -> Scale {
 
 /// The CDF and the tail.
 pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
-    let (mut cdfs, mut tails) = (Vec::new(), Vec::new());
+    let mut cdfs = Vec::new();
+    let mut tails = Vec::new();
     for (name, colour, style, runs) in all {
         let pooled = runs.pooled()?;
         let shares = (0..50).map(|step| f64::from(step) / 50.0).chain([0.99]).filter(|_| pooled.count() > 0);
@@ -115,7 +116,8 @@ pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
         Axis::new(LATENCY, if spread_out { Scale::Log } else { Scale::Linear })
     };
     // On a log scale, hits in client memory take up most of a CDF's width, so it turns to one later.
-    let (across, up) = (axis(&cdfs, |end| Some(end.x), 20.0), axis(&tails, |end| end.y, 10.0));
+    let across = axis(&cdfs, |end| Some(end.x), 20.0);
+    let up = axis(&tails, |end| end.y, 10.0);
     Ok([
         Chart::new("Latency CDF, up to p99", across, Axis::linear("reads at or below (%)"), cdfs),
         Chart::new("Tail latency", Axis::new("percentile", Scale::Nines), up, tails),
@@ -199,7 +201,8 @@ pub fn over_time(point: &Point<'_>) -> Vec<Chart> {
     let Some(first) = point.strategies.iter().find(|runs| runs.mean_ms().is_some()) else {
         return Vec::new();
     };
-    let ((across, unit_s), cell) = (time_axis(&first.cells), first.cells[0]);
+    let (across, unit_s) = time_axis(&first.cells);
+    let cell = first.cells[0];
     let each = |ratio: fn(&Interval) -> Option<(f64, f64)>| -> Vec<Series> {
         point
             .strategies
@@ -218,7 +221,8 @@ pub fn over_time(point: &Point<'_>) -> Vec<Chart> {
         markers: markers(point, cell, unit_s),
         ..Chart::new(title, across.clone(), up, series)
     };
-    let (latencies, mut rates) = (each(mean_latency), each(achieved_rate));
+    let latencies = each(mean_latency);
+    let mut rates = each(achieved_rate);
     rates.push(if cell.bins.iter().any(|bin| bin.trace_requests.is_some()) {
         let ends = cell.bins.iter().skip(1).map(|bin| bin.start_s).chain([cell.runtime_s]);
         let steps = cell.bins.iter().zip(ends).step_by(cell.bins.len().div_ceil(MAX_TIME_POINTS));

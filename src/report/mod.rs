@@ -41,7 +41,8 @@ fn labels(results: &Results) -> Vec<String> {
 
 /// The report of one run.
 pub fn single(results: &Results) -> Result<Page> {
-    let (run, points) = (&results.run, analysis::points(results));
+    let run = &results.run;
+    let points = analysis::points(results);
     let mut sections = Vec::new();
     if results.is_cosbench() {
         sections.push(Section::new("Operations").table(cosbench::table(results)));
@@ -65,7 +66,8 @@ pub fn single(results: &Results) -> Result<Page> {
 }
 
 fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
-    let (mut sections, mut chart_bytes) = (Vec::new(), 0);
+    let mut sections = Vec::new();
+    let mut chart_bytes = 0;
     for point in points {
         if chart_bytes > MAX_CHART_BYTES {
             sections.push(Section::new("Further points").text(

@@ -96,7 +96,9 @@ impl Section {
     }
 
     pub fn table(mut self, table: Table) -> Self {
-        self.tables.extend((!table.rows.is_empty()).then_some(table));
+        if !table.rows.is_empty() {
+            self.tables.push(table);
+        }
         self
     }
 

@@ -137,11 +137,12 @@ pub fn draw(chart: &Chart) -> Result<String> {
     let tops = data().filter_map(|(index, datum)| {
         Some(base_of(chart, index, datum.x) + datum.y? + datum.margin.unwrap_or(0.0).min(0.3 * datum.y?))
     });
-    let (x, y) =
-        (Ruler::fit(&chart.x, data().map(|(_, datum)| datum.x), 0.0), Ruler::fit(&chart.y, tops, 0.04));
+    let x = Ruler::fit(&chart.x, data().map(|(_, datum)| datum.x), 0.0);
+    let y = Ruler::fit(&chart.y, tops, 0.04);
     let (legend, legend_rows) = legend(chart);
-    let (height, mut axes, mut marks) =
-        (PLOT_HEIGHT + LEGEND_ROW * legend_rows + 4, String::new(), String::new());
+    let height = PLOT_HEIGHT + LEGEND_ROW * legend_rows + 4;
+    let mut axes = String::new();
+    let mut marks = String::new();
     {
         let area = SVGBackend::with_string(&mut axes, (WIDTH as u32, PLOT_HEIGHT as u32)).into_drawing_area();
         let mut builder = ChartBuilder::on(&area);
@@ -160,10 +161,11 @@ pub fn draw(chart: &Chart) -> Result<String> {
             mesh.disable_x_mesh();
         }
         mesh.draw()?;
-        let (at, rows) =
-            (|x: f64, y: f64| plot.backend_coord(&(x, y)), plot.plotting_area().get_pixel_range().1);
+        let at = |x: f64, y: f64| plot.backend_coord(&(x, y));
+        let rows = plot.plotting_area().get_pixel_range().1;
         for marker in &chart.markers {
-            let (x, stroke) = (at(marker.x, 0.0).0, if marker.is_trouble { TROUBLE } else { NEW_BIN });
+            let x = at(marker.x, 0.0).0;
+            let stroke = if marker.is_trouble { TROUBLE } else { NEW_BIN };
             write!(
                 marks,
                 r#"<path d="M{x} {}V{}" {stroke}><title>{}</title></path>"#,
@@ -177,7 +179,8 @@ pub fn draw(chart: &Chart) -> Result<String> {
         }
     }
     let axes = axes.split_once('>').map_or("", |(_, inner)| inner.trim_end().trim_end_matches("</svg>"));
-    let (title, data) = (escape(&chart.title), escape(&chart.csv()?));
+    let title = escape(&chart.title);
+    let data = escape(&chart.csv()?);
     let title_size = (2 * (WIDTH - 16) as usize / chart.title.chars().count().max(1)).clamp(8, 15);
     Ok(format!(
         r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{title}" font-family="sans-serif" font-size="13"><metadata>{data}</metadata><rect width="100%" height="100%" fill="#fff"/><text x="4" y="17" font-size="{title_size}" font-weight="bold">{title}</text>{axes}{marks}{legend}</svg>"##
@@ -203,7 +206,8 @@ fn draw_series(
     at: &impl Fn(f64, f64) -> (i32, i32),
     out: &mut String,
 ) -> Result<()> {
-    let (series, colour) = (&chart.series[index], hex(chart.series[index].colour));
+    let series = &chart.series[index];
+    let colour = hex(chart.series[index].colour);
     let title = |datum: &Datum, y: f64| {
         let margin = datum.margin.map_or(String::new(), |margin| format!(" ± {}", chart.y.show(margin)));
         format!(
@@ -218,11 +222,10 @@ fn draw_series(
             |some: &[Series]| some.iter().filter(|series| series.style == Style::Bars).count() as f64;
         let width = 0.8 / side_by_side(&chart.series).max(1.0);
         for (datum, y) in valued() {
-            let (left, base) = (
-                datum.x - 0.4 + width * side_by_side(&chart.series[..index]),
-                base_of(chart, index, datum.x),
-            );
-            let ((x0, y0), (x1, y1)) = (at(left, base + y), at(left + width, base));
+            let left = datum.x - 0.4 + width * side_by_side(&chart.series[..index]);
+            let base = base_of(chart, index, datum.x);
+            let (x0, y0) = at(left, base + y);
+            let (x1, y1) = at(left + width, base);
             write!(
                 out,
                 r#"<rect x="{x0}" y="{y0}" width="{}" height="{}">{}</rect>"#,
@@ -274,13 +277,16 @@ fn legend(chart: &Chart) -> (String, i32) {
         .into_iter()
         .filter(|kind| chart.markers.iter().any(|marker| marker.is_trouble == kind.0))
         .map(|kind| (kind.1, kind.2.to_owned()));
-    let (mut text, mut x, mut row) = (String::new(), 8, 0);
+    let mut text = String::new();
+    let mut x = 8;
+    let mut row = 0;
     for (name, stroke) in
         chart.series.iter().map(|series| (series.name.as_str(), stroke(series))).chain(markers)
     {
         let width = 38 + CHARACTER_WIDTH * name.chars().count() as i32;
         if x > 8 && x + width > WIDTH {
-            (x, row) = (8, row + 1);
+            x = 8;
+            row += 1;
         }
         let y = PLOT_HEIGHT + 12 + LEGEND_ROW * row;
         text += &format!(

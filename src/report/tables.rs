@@ -23,12 +23,13 @@ fn share(value: Option<f64>) -> String {
 }
 
 pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
-    let (mut rows, same_keys) =
-        (Vec::new(), points.iter().all(|point| point.parameters.keys().eq(points[0].parameters.keys())));
+    let mut rows = Vec::new();
+    let same_keys = points.iter().all(|point| point.parameters.keys().eq(points[0].parameters.keys()));
     for (point, runs) in
         points.iter().flat_map(|point| point.strategies.iter().map(move |runs| (point, runs)))
     {
-        let (pooled, requests) = (runs.pooled()?, runs.requests());
+        let pooled = runs.pooled()?;
+        let requests = runs.requests();
         let quantile = |quantile: f64, of_cell: fn(&Cell) -> Option<f64>| {
             shown(if pooled.count() > 0 { Some(pooled.quantile_ms(quantile)) } else { runs.average(of_cell) })
         };
@@ -135,10 +136,8 @@ pub fn pools(point: &Point<'_>) -> Table {
     let count = all().flat_map(|runs| &runs.cells).map(|cell| cell.pools.len()).max().unwrap_or(0);
     let row = |runs: &Runs<'_>| {
         let pool = |cached: usize| {
-            let (objects, mean) = (
-                runs.average(|cell| Some(cell.pools.get(cached)?.objects as f64)),
-                runs.average(|cell| Some(cell.pools.get(cached)?.latency_ms?.mean)),
-            );
+            let objects = runs.average(|cell| Some(cell.pools.get(cached)?.objects as f64));
+            let mean = runs.average(|cell| Some(cell.pools.get(cached)?.latency_ms?.mean));
             match (objects.unwrap_or(0.0), mean) {
                 (0.0, None) => String::new(),
                 (objects, None) => format!("{objects:.0}"),
@@ -161,15 +160,16 @@ pub fn pools(point: &Point<'_>) -> Table {
 pub fn flatten(value: &Value, key: &str, into: &mut Vec<(String, String)>) {
     match value {
         Value::Null => {}
-        Value::Object(fields) => fields.iter().for_each(|(name, inner)| {
-            flatten(inner, &if key.is_empty() { name.clone() } else { format!("{key}.{name}") }, into)
-        }),
+        Value::Object(fields) => {
+            for (name, inner) in fields {
+                let dotted = if key.is_empty() { name.clone() } else { format!("{key}.{name}") };
+                flatten(inner, &dotted, into);
+            }
+        }
         Value::Array(items) if items.iter().any(Value::is_object) => {
-            items
-                .iter()
-                .take(30)
-                .enumerate()
-                .for_each(|(index, item)| flatten(item, &format!("{key}[{index}]"), into));
+            for (index, item) in items.iter().take(30).enumerate() {
+                flatten(item, &format!("{key}[{index}]"), into);
+            }
         }
         _ if value != "" => into.push((key.to_owned(), value_text(value))),
         _ => {}
@@ -191,7 +191,9 @@ pub fn facts(results: &Results) -> Vec<(String, String)> {
         .collect();
     if let Some(testbed) = run.testbeds.first() {
         let mut classes = std::collections::BTreeMap::<&str, usize>::new();
-        testbed.osds.iter().for_each(|osd| *classes.entry(&osd.class).or_default() += 1);
+        for osd in testbed.osds.iter() {
+            *classes.entry(&osd.class).or_default() += 1;
+        }
         facts.push((
             "OSDs".to_owned(),
             classes.iter().map(|(class, count)| format!("{count} {class}")).collect::<Vec<_>>().join(", "),
@@ -210,17 +212,17 @@ fn pairs(caption: &str, pairs: impl IntoIterator<Item = (String, String)>, folde
 }
 
 pub fn setup(results: &Results) -> Result<Vec<Section>> {
-    let (run, none, mut inputs) = (&results.run, Testbed::default(), Vec::new());
+    let run = &results.run;
+    let none = Testbed::default();
+    let mut inputs = Vec::new();
     flatten(&run.inputs, "", &mut inputs);
     let workload = run.notes.iter().fold(Section::new("Workload and planning"), Section::text).table(pairs(
         "All inputs, with their defaults",
         inputs,
         true,
     ));
-    let (testbed, started) = (
-        run.testbeds.first().unwrap_or(&none),
-        (!run.started.is_empty()).then(|| ("Started".to_owned(), run.started.clone())),
-    );
+    let testbed = run.testbeds.first().unwrap_or(&none);
+    let started = (!run.started.is_empty()).then(|| ("Started".to_owned(), run.started.clone()));
     let pools = testbed.pools.iter().map(|pool| {
         let of_code = |key: &str| pool.erasure_code_profile.get(key).map_or("", String::as_str);
         let plugin = format!("{} {}", of_code("plugin"), of_code("technique")).trim().to_owned();

@@ -39,7 +39,8 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
     let (Some(&(best, mean_ms)), Some(baseline)) = (ranked.first(), point.baseline(results)) else {
         return undecided("No read was measured.".to_owned());
     };
-    let (name, mean) = (best.strategy, figure(mean_ms));
+    let name = best.strategy;
+    let mean = figure(mean_ms);
     let Some(&(runner_up, _)) = ranked.get(1) else {
         return undecided(format!(
             "{name} had a mean latency of {mean} ms, with nothing to compare it with."
@@ -53,7 +54,8 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
         best.paired_with(other, mean_of)
             .is_some_and(|change| change.is_significant() && change.estimate < 0.0)
     };
-    let (requests, unbeaten) = (best.requests(), ranked[1..].iter().find(|other| !beats(other.0)));
+    let requests = best.requests();
+    let unbeaten = ranked[1..].iter().find(|other| !beats(other.0));
     let reservation = match unbeaten {
         _ if requests.failed as f64 > MAX_FAILED_SHARE * requests.scheduled as f64 => {
             format!("{} of its {} requests failed", requests.failed, requests.scheduled)
@@ -81,7 +83,8 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
         _ => of_sweep(results, points),
     };
     let mut doubts = doubts(results, points);
-    [&mut findings, &mut doubts].into_iter().for_each(shorten);
+    shorten(&mut findings);
+    shorten(&mut doubts);
     Verdict { headline, findings, doubts }
 }
 
@@ -136,10 +139,8 @@ fn of_sweep(results: &Results, points: &[Point<'_>]) -> (String, Vec<String>) {
             let won = standings.iter().filter(|standing| standing.winner == Some(name));
             let gains: Vec<f64> =
                 won.filter_map(|standing| Some(-100.0 * standing.against_baseline?.estimate)).collect();
-            let (least, most) = (
-                gains.iter().copied().fold(f64::MAX, f64::min),
-                gains.iter().copied().fold(f64::MIN, f64::max),
-            );
+            let least = gains.iter().copied().fold(f64::MAX, f64::min);
+            let most = gains.iter().copied().fold(f64::MIN, f64::max);
             let by =
                 if gains.len() > 1 { format!("{least:.1}% to {most:.1}%") } else { format!("{most:.1}%") };
             let undecided = match standings.iter().filter(|standing| standing.winner.is_none()).count() {
@@ -182,7 +183,8 @@ fn of_cosbench(results: &Results) -> String {
 }
 
 pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
-    let (run, mut doubts) = (&results.run, Vec::new());
+    let run = &results.run;
+    let mut doubts = Vec::new();
     if results.cells.len() < run.planned_cells {
         doubts.push(format!(
             "The run is incomplete: {} of its {} cells finished.",

@@ -96,7 +96,8 @@ pub fn keyring(osd_keys: &[String]) -> Result<String> {
 }
 
 pub fn ceph_conf(folder: &Folder, settings: &Sandbox, disks: Disks, fsid: &str, port: u16) -> Result<String> {
-    let (home, size) = (folder.0.display(), settings.disk_size.0);
+    let home = folder.0.display();
+    let size = settings.disk_size.0;
     let store = if disks == Disks::Memory { "memstore" } else { "bluestore" };
     let block = if disks == Disks::Emulated {
         format!("{}/$id", folder.mount().display())

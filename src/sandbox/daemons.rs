@@ -91,7 +91,9 @@ impl Daemons {
     }
 
     pub fn start(&mut self, settings: &Sandbox, disks: Disks) -> Result<()> {
-        let (osds, home, fsid) = (settings.osds(), self.folder.0.clone(), config::new_uuid());
+        let osds = settings.osds();
+        let home = self.folder.0.clone();
+        let fsid = config::new_uuid();
         let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port();
         let keys: Vec<String> = osds.iter().map(|_| config::new_key()).collect::<Result<_>>()?;
         let uuids: Vec<String> = osds.iter().map(|_| config::new_uuid()).collect();
@@ -183,7 +185,11 @@ impl Daemons {
     }
 
     pub fn stop_all(&mut self) {
-        self.running.values_mut().for_each(|child| _ = child.kill());
-        std::mem::take(&mut self.running).into_values().for_each(|mut child| _ = child.wait());
+        for child in self.running.values_mut() {
+            let _ = child.kill();
+        }
+        for mut child in std::mem::take(&mut self.running).into_values() {
+            let _ = child.wait();
+        }
     }
 }

@@ -39,7 +39,8 @@ impl FaultInjector {
                 }
             }
             is_over(f64::INFINITY);
-            let (at_end, elapsed_s) = (control.usage()?, clock.now());
+            let at_end = control.usage()?;
+            let elapsed_s = clock.now();
             let load = |(osd, (start, end)): (u32, (Usage, Usage))| OsdLoad {
                 osd,
                 reads_per_s: (end.reads - start.reads) as f64 / elapsed_s,

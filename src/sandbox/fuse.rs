@@ -34,7 +34,9 @@ impl DiskFiles {
         } else {
             (FileType::RegularFile, 0o600, self.disk_bytes)
         };
-        let (uid, gid, time) = (geteuid().as_raw(), getegid().as_raw(), UNIX_EPOCH);
+        let uid = geteuid().as_raw();
+        let gid = getegid().as_raw();
+        let time = UNIX_EPOCH;
         FileAttr {
             ino,
             size,

@@ -89,8 +89,8 @@ impl Sandbox {
         // In a group of its own, Ctrl-C reaches the run alone, which then stops it in order.
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).process_group(0);
         let mut child = command.spawn().context("cannot start the sandbox's supervisor")?;
-        let (mut input, output) =
-            (child.stdin.take().context("no pipe")?, child.stdout.take().context("no pipe")?);
+        let mut input = child.stdin.take().context("no pipe")?;
+        let output = child.stdout.take().context("no pipe")?;
         writeln!(input, "{}", serde_json::to_string(settings)?)?;
         child.stdin = Some(input);
         let mut line = String::new();

@@ -69,8 +69,11 @@ fn start(shared: &Arc<Mutex<Machinery>>, settings: Sandbox) -> Result<Info> {
     let why_plain = machinery.make_disks(&settings)?;
     let disks = if why_plain.is_some() { Disks::Plain } else { settings.disks };
     machinery.daemons.start(&settings, disks)?;
-    machinery.disks.iter().for_each(|disk| disk.set_timed(true));
-    let (listener, shared) = (UnixListener::bind(machinery.folder.socket())?, shared.clone());
+    for disk in machinery.disks.iter() {
+        disk.set_timed(true);
+    }
+    let listener = UnixListener::bind(machinery.folder.socket())?;
+    let shared = shared.clone();
     std::thread::spawn(move || {
         for stream in listener.incoming().flatten() {
             let shared = shared.clone();
@@ -104,7 +107,9 @@ fn converse(mut stream: &UnixStream, machinery: &Mutex<Machinery>) {
         };
         answer(&mut stream, outcome.map(|()| machinery.disks.iter().map(EmulatedDisk::usage).collect()));
     }
-    injected.iter().for_each(|fault| _ = lock(machinery).set_fault(fault, false));
+    for fault in injected.iter() {
+        let _ = lock(machinery).set_fault(fault, false);
+    }
 }
 
 fn answer(stream: &mut impl Write, outcome: Result<Vec<Usage>>) {
@@ -121,7 +126,9 @@ impl Machinery {
         {
             let file = File::create_new(self.folder.0.join(format!("block.{osd}")))?;
             file.set_len(settings.disk_size.0).context("cannot make a sparse file of sandbox.disk_size")?;
-            disks.extend((settings.disks == Disks::Emulated).then(|| EmulatedDisk::new(osd, disk, file)));
+            if settings.disks == Disks::Emulated {
+                disks.push(EmulatedDisk::new(osd, disk, file));
+            }
         }
         if disks.is_empty() {
             return Ok(None);
@@ -129,7 +136,10 @@ impl Machinery {
         fs::create_dir(self.folder.mount())?;
         let disks: Arc<[EmulatedDisk]> = disks.into();
         match fuse::mount(disks.clone(), settings.disk_size.0, &self.folder.mount()) {
-            Ok(mount) => (self.disks, self.mount) = (disks, Some(mount)),
+            Ok(mount) => {
+                self.disks = disks;
+                self.mount = Some(mount);
+            }
             Err(error) => return Ok(Some(format!("FUSE is not available: {}", error.to_string().trim()))),
         }
         Ok(None)
@@ -160,7 +170,9 @@ impl Machinery {
     }
 
     fn tear_down(&mut self) -> Result<()> {
-        self.disks.iter().for_each(|disk| disk.set_timed(false));
+        for disk in self.disks.iter() {
+            disk.set_timed(false);
+        }
         self.daemons.stop_all();
         drop(self.mount.take());
         let cleared = self.folder.clear();

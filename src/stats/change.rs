@@ -19,7 +19,8 @@ pub struct SlidingTally {
 
 impl SlidingTally {
     pub fn new(objects: usize, length_s: Seconds) -> Self {
-        let (filling, sum) = ((vec![0; objects], Vec::new()), vec![0; objects]);
+        let filling = (vec![0; objects], Vec::new());
+        let sum = vec![0; objects];
         Self { step_s: length_s / STEPS as f64, current: i64::MIN / 2, filling, steps: VecDeque::new(), sum }
     }
 
@@ -39,22 +40,24 @@ impl SlidingTally {
         let (counts, objects) = &mut self.filling;
         let step: Vec<(ObjectId, u32)> =
             objects.drain(..).map(|object| (object, std::mem::take(&mut counts[object as usize]))).collect();
-        step.iter().for_each(|&(object, count)| self.sum[object as usize] += count);
+        for &(object, count) in step.iter() {
+            self.sum[object as usize] += count;
+        }
         self.steps.push_back((self.current, step));
         self.current = ((now / self.step_s).floor() as i64).max(self.current + 1);
         while self.steps.front().is_some_and(|step| step.0 < self.current - STEPS) {
-            self.steps
-                .pop_front()
-                .into_iter()
-                .flat_map(|step| step.1)
-                .for_each(|(object, count)| self.sum[object as usize] -= count);
+            for (object, count) in self.steps.pop_front().into_iter().flat_map(|step| step.1) {
+                self.sum[object as usize] -= count;
+            }
         }
     }
 
     pub fn note(&mut self, at: Seconds, object: ObjectId) {
         self.advance(at);
         let count = &mut self.filling.0[object as usize];
-        self.filling.1.extend((*count == 0).then_some(object));
+        if *count == 0 {
+            self.filling.1.push(object);
+        }
         *count += 1;
     }
 
@@ -71,10 +74,14 @@ const SIGMAS: f64 = 4.0;
 /// For Poisson counts a and b of one rate, (a-b)^2 / (a+b) has mean 1 and a variance under 2. What the sum
 /// has over that estimates the request-weighted root mean square of the objects' relative changes.
 pub fn rates_changed(before: &[u32], after: &[u32], threshold: f64) -> bool {
-    let (mut difference, mut total, mut excess, mut variance) = (0.0, 0.0, 0.0, 0.0);
+    let mut difference = 0.0;
+    let mut total = 0.0;
+    let mut excess = 0.0;
+    let mut variance = 0.0;
     for (a, b) in before.iter().zip(after).map(|(&a, &b)| (f64::from(a), f64::from(b))) {
         // Without a branch, which would be mispredicted for every other object.
-        let (seen, inverse) = (f64::min(a + b, 1.0), 1.0 / f64::max(a + b, 1.0));
+        let seen = f64::min(a + b, 1.0);
+        let inverse = 1.0 / f64::max(a + b, 1.0);
         difference += b - a;
         total += a + b;
         excess += (a - b).powi(2) * inverse - seen;

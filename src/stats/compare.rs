@@ -22,7 +22,8 @@ pub fn mean(values: &[f64]) -> f64 {
 }
 
 fn variance_of_mean(values: &[f64]) -> f64 {
-    let (centre, count) = (mean(values), values.len() as f64);
+    let centre = mean(values);
+    let count = values.len() as f64;
     values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (count - 1.0) / count
 }
 
@@ -55,9 +56,11 @@ impl Change {
 
     /// Welch's test, for runs with different request sequences.
     pub fn unpaired(subject: &[f64], baseline: &[f64]) -> Self {
-        let (a, b) = (logarithms(subject), logarithms(baseline));
+        let a = logarithms(subject);
+        let b = logarithms(baseline);
         let spread = (a.len() > 1 && b.len() > 1).then(|| {
-            let (va, vb) = (variance_of_mean(&a), variance_of_mean(&b));
+            let va = variance_of_mean(&a);
+            let vb = variance_of_mean(&b);
             let freedom =
                 (va + vb).powi(2) / (va * va / (a.len() - 1) as f64 + vb * vb / (b.len() - 1) as f64);
             ((va + vb).sqrt(), if freedom.is_finite() { freedom } else { 1.0 })

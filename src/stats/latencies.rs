@@ -126,14 +126,17 @@ mod tests {
     #[test]
     fn packed_parts_merge_into_the_histogram_of_the_whole() {
         let mut random = crate::model::seed::stream(1, "latencies");
-        let (mut whole, mut parts) = (Latencies::default(), vec![Latencies::default(); 4]);
+        let mut whole = Latencies::default();
+        let mut parts = vec![Latencies::default(); 4];
         for _ in 0..20_000 {
             let latency = 10f64.powf(random.random_range(-6.0..2.0));
             whole.record(latency);
             parts[random.random_range(0..4)].record(latency);
         }
         let mut merged = Packed::default();
-        parts.iter().for_each(|part| merged.add(&part.pack()).unwrap());
+        for part in parts.iter() {
+            merged.add(&part.pack()).unwrap();
+        }
         let merged = merged.unpack().unwrap();
         assert_eq!(merged.nanoseconds, whole.nanoseconds);
         assert!((merged.summary().unwrap().mean / whole.summary().unwrap().mean - 1.0).abs() < 1e-12);

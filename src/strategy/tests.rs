@@ -5,7 +5,9 @@ use std::collections::HashMap;
 
 fn setup(sizes: &[u64], budget_bytes: u64) -> StrategySetup {
     let mut layout = Layout::new(7);
-    sizes.iter().for_each(|&bytes| layout.push(bytes, 4, &[0, 1, 2, 3, 4, 5, 6]));
+    for &bytes in sizes.iter() {
+        layout.push(bytes, 4, &[0, 1, 2, 3, 4, 5, 6]);
+    }
     let service = vec![Moments::gamma(0.01, 0.0); layout.stored_chunks()].into();
     let adapting = Adapting::default();
     StrategySetup {
@@ -44,11 +46,14 @@ fn functional_draws_k_minus_d_distinct_nodes_with_the_plans_marginals() {
     strategy
         .adopt(Arc::new(Assignment { read_probabilities: probabilities.to_vec(), ..(*plan(&[1])).clone() }));
     strategy.offer(0, &mut Vec::new());
-    let (draws, mut counts) = (200_000.0, [0.0; 7]);
+    let draws = 200_000.0;
+    let mut counts = [0.0; 7];
     for _ in 0..draws as usize {
         let read = route(&mut *strategy, 0.0, 0);
         assert_eq!((read.asked.len(), read.cached), (3, ChunkSet::of(7)));
-        read.asked.iter().for_each(|chunk| counts[chunk] += 1.0);
+        for chunk in read.asked.iter() {
+            counts[chunk] += 1.0;
+        }
     }
     for (count, probability) in counts.iter().zip(probabilities) {
         let sigma = f64::sqrt(draws * probability * (1.0 - probability));
@@ -69,8 +74,8 @@ fn exact_copies_the_chunks_that_the_plan_does_not_read() {
 
 #[test]
 fn lru_evicts_the_least_recently_used() {
-    let (mut strategy, mut changes) =
-        (StrategyName::LRU.build(setup(&[100, 100, 100, 999], 200)), Vec::new());
+    let mut strategy = StrategyName::LRU.build(setup(&[100, 100, 100, 999], 200));
+    let mut changes = Vec::new();
     for object in [0, 1, 0, 2, 3] {
         strategy.offer(object, &mut changes);
     }
@@ -101,10 +106,12 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
     let sizes: Vec<u64> =
         (0..40).map(|object| if object == 0 { 0 } else { random.random_range(1..5000) }).collect();
     for name in [StrategyName::LRU, StrategyName::EXACT, StrategyName::FUNCTIONAL, StrategyName::ADAPTIVE] {
-        let (mut strategy, mut memory) = (name.build(setup(&sizes, 20_000)), HashMap::new());
+        let mut strategy = name.build(setup(&sizes, 20_000));
+        let mut memory = HashMap::new();
         let mut most = 0;
         for step in 0..20_000 {
-            let (object, mut changes) = (random.random_range(0..40), Vec::new());
+            let object = random.random_range(0..40);
+            let mut changes = Vec::new();
             if step % 200 == 0 {
                 strategy.adopt(plan(
                     &sizes
@@ -142,7 +149,8 @@ fn adaptive_avoids_a_queue_and_races_a_read_that_is_overdue() {
     let mut strategy = StrategyName::ADAPTIVE.build(setup(&[400], 200));
     strategy.adopt(plan(&[2]));
     strategy.offer(0, &mut Vec::new());
-    let (mut first, second) = (route(&mut *strategy, 0.0, 0), route(&mut *strategy, 0.001, 0));
+    let mut first = route(&mut *strategy, 0.0, 0);
+    let second = route(&mut *strategy, 0.001, 0);
     assert!(first.asked.len() == 2 && (first.asked & second.asked).is_empty());
     let quick = first.asked.iter().next().unwrap();
     first.arrived = ChunkSet::of(quick);

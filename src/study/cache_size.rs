@@ -8,11 +8,13 @@ use crate::report::chart::{Axis, BLACK, Chart, Series, Style, nth_colour};
 use anyhow::Result;
 
 pub fn run() -> Result<Study> {
-    let (mut series, mut comparisons) = (Vec::new(), Vec::new());
+    let mut series = Vec::new();
+    let mut comparisons = Vec::new();
     for (index, (service, spread)) in
         [(Distribution::Exponential, 1.0), (Distribution::Deterministic, 0.0)].into_iter().enumerate()
     {
-        let (mut bounds, mut simulated) = (Vec::new(), Vec::new());
+        let mut bounds = Vec::new();
+        let mut simulated = Vec::new();
         for cache_chunks in (0..=4000).step_by(250) {
             let problem = setup::thousand_files(spread, cache_chunks);
             let plan = setup::solve(&problem, Solver::Prices, None)?;

@@ -7,7 +7,8 @@ use crate::report::chart::{Axis, Chart, Scale, Series, Style, nth_colour};
 use anyhow::Result;
 
 pub fn run() -> Result<Study> {
-    let (mut series, mut previous): (Vec<Series>, Option<Assignment>) = (Vec::new(), None);
+    let mut series: Vec<Series> = Vec::new();
+    let mut previous: Option<Assignment> = None;
     for (index, cache_chunks) in (100..=700).step_by(100).enumerate() {
         let plan = setup::solve(&setup::thousand_files(1.0, cache_chunks), Solver::Paper, previous.as_ref())?;
         series.push(Series::new(

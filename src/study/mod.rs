@@ -65,7 +65,8 @@ const STUDIES: [(Name, Computation); 6] = [
 
 /// Writes each chart as SVG and CSV, and one page of all. Returns the comparisons as text, and the page's path.
 pub fn write(wanted: Name, folder: &Path) -> Result<(String, PathBuf)> {
-    let (mut sections, mut text) = (Vec::new(), String::new());
+    let mut sections = Vec::new();
+    let mut text = String::new();
     for (name, compute) in STUDIES.into_iter().filter(|study| wanted == Name::All || wanted == study.0) {
         say!("study {name}");
         let study = compute()?;
@@ -75,10 +76,9 @@ pub fn write(wanted: Name, folder: &Path) -> Result<(String, PathBuf)> {
             atomic::write(&folder.join(format!("{stem}.csv")), chart.csv()?)?;
         }
         text += &format!("{}\n", study.title);
-        study
-            .comparisons
-            .iter()
-            .for_each(|[what, paper, here]| text += &format!("  {what}: {here} (the paper: {paper})\n"));
+        for [what, paper, here] in study.comparisons.iter() {
+            text += &format!("  {what}: {here} (the paper: {paper})\n");
+        }
         let table = Table {
             prose: true,
             ..Table::new(

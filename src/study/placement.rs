@@ -15,11 +15,9 @@ pub fn run() -> Result<Study> {
     for rate in FIRST_TWO_RATES {
         let rates = [&[rate; 2][..], &[0.0000962; 2], &[0.0001042; 6]].concat();
         let mut problem = setup::problem(setup::servers(1.0), Code::default(), &rates, 10);
-        problem
-            .objects
-            .iter_mut()
-            .enumerate()
-            .for_each(|(file, object)| object.nodes = if file < 3 { 0..7 } else { 5..12 }.collect());
+        for (file, object) in problem.objects.iter_mut().enumerate() {
+            object.nodes = if file < 3 { 0..7 } else { 5..12 }.collect();
+        }
         let plan = setup::solve(&problem, Solver::Prices, None)?;
         chunks.push(GROUPS.map(|group| plan.cached_chunks[group.1].iter().sum()));
     }

@@ -14,7 +14,8 @@ const BINS: [([f64; 5], &str); 3] = [
 ];
 
 pub fn run() -> Result<Study> {
-    let (mut series, mut comparisons) = (Vec::new(), Vec::new());
+    let mut series = Vec::new();
+    let mut comparisons = Vec::new();
     for (index, (rates, stated)) in BINS.into_iter().enumerate() {
         let plan = setup::solve(
             &setup::problem(setup::servers(1.0), Code::default(), &rates.repeat(2), 12),

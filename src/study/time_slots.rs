@@ -12,7 +12,8 @@ const SPEEDUP: f64 = 200.0;
 const SLOT_S: f64 = 5.0;
 
 pub fn run() -> Result<Study> {
-    let (mut series, mut comparisons) = (Vec::new(), Vec::new());
+    let mut series = Vec::new();
+    let mut comparisons = Vec::new();
     for (index, rate) in [0.0225, 0.0384].into_iter().enumerate() {
         let servers =
             setup::servers(1.0).iter().map(|server| setup::node(server.mean_s / SPEEDUP, 1.0)).collect();

@@ -15,7 +15,8 @@ const KINDS: [(Caching, &str, &str, Style); 4] = [
 ];
 
 pub fn run() -> Result<Study> {
-    let (mut charts, mut comparisons) = (Vec::new(), Vec::new());
+    let mut charts = Vec::new();
+    let mut comparisons = Vec::new();
     // Enough nodes are slow that an object cannot always avoid them.
     for (code @ Code { n, k }, slow) in [(Code::default(), 6), (Code { n: 6, k: 5 }, 3)] {
         let bound_ms = |caching: Caching, slowdown: f64| {

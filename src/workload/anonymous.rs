@@ -16,7 +16,9 @@ pub fn as_rates(workload: &Workload) -> Spec {
         workload.sizes.iter().map(|&bytes| rounded(bytes)).zip(0..).collect();
     by_size.sort_unstable();
     let mut numbers = vec![0; by_size.len()];
-    (0..).zip(&by_size).for_each(|(number, entry)| numbers[entry.1] = number);
+    for (number, entry) in (0..).zip(&by_size) {
+        numbers[entry.1] = number;
+    }
     let class = |same: &[(u64, usize)]| Class {
         objects: same.len() as u64,
         object_size: Bytes(same[0].0),
@@ -31,8 +33,8 @@ pub fn as_rates(workload: &Workload) -> Spec {
         pairs.into_iter().unzip()
     };
     let bins = workload.spans().map(|(bin, end_s)| {
-        let ((objects, rates), writes) =
-            (lists(&bin.reads), (!bin.writes.is_empty()).then(|| lists(&bin.writes)));
+        let (objects, rates) = lists(&bin.reads);
+        let writes = (!bin.writes.is_empty()).then(|| lists(&bin.writes));
         let (write_objects, write_rates) = writes.unzip();
         Bin {
             duration: Span(end_s - bin.start_s),

@@ -25,8 +25,8 @@ pub struct Sequence {
 impl Sequence {
     pub fn new(workload: Arc<Workload>, seed: u64) -> Self {
         let count = if workload.shuffled.is_empty() { 0 } else { workload.sizes.len() };
-        let (mut order, mut random): (Vec<ObjectId>, _) =
-            ((0..count as ObjectId).collect(), seed::stream(seed, "popularity"));
+        let mut order: Vec<ObjectId> = (0..count as ObjectId).collect();
+        let mut random = seed::stream(seed, "popularity");
         for group in &workload.shuffled {
             order[group.start as usize..group.end as usize].shuffle(&mut random);
         }
@@ -51,7 +51,8 @@ impl Sequence {
 
     /// The reads before the ramp-up. They are not timed: caches and rate meters learn from them.
     pub fn history(&self) -> Requests<'_> {
-        let (workload, end) = (&*self.workload, -self.workload.rampup_s);
+        let workload = &*self.workload;
+        let end = -self.workload.rampup_s;
         let past: Requests<'_> = match &workload.replay {
             Some(replay) => Box::new(replay.between(-replay.past_s, end)),
             None => {
@@ -66,7 +67,9 @@ impl Sequence {
     /// The objects that the history reads most, as far as they fit: what a tier would hold after a long time.
     pub fn most_read(&self, mut room_bytes: u64) -> Vec<ObjectId> {
         let mut reads = vec![0u32; self.workload.sizes.len()];
-        self.history().for_each(|request| reads[request.object as usize] += 1);
+        for request in self.history() {
+            reads[request.object as usize] += 1;
+        }
         let mut objects: Vec<ObjectId> =
             (0..reads.len() as ObjectId).filter(|&object| reads[object as usize] > 0).collect();
         objects.sort_by_key(|&object| std::cmp::Reverse(reads[object as usize]));
@@ -88,7 +91,8 @@ impl Sequence {
         purpose: &str,
     ) -> impl Iterator<Item = Request> + use<'_> {
         let bin = &self.workload.bins[index];
-        let (mean_gap_s, mut at) = (1.0 / bin.total_rate(), from);
+        let mean_gap_s = 1.0 / bin.total_rate();
+        let mut at = from;
         let dealer =
             WeightedAliasIndex::new(bin.reads.iter().chain(&bin.writes).map(|entry| entry.1).collect()).ok();
         let mut random = seed::stream(seed::combine(self.seed, index as u64), purpose);
@@ -103,13 +107,14 @@ impl Sequence {
 
     /// Each object's true mean rate of reads over a stretch of time, or at `from` if it is empty.
     pub fn read_rates(&self, from: Seconds, to: Seconds) -> Vec<f64> {
-        let (mut rates, to) = (vec![0.0; self.workload.sizes.len()], to.max(from + 1e-6));
+        let mut rates = vec![0.0; self.workload.sizes.len()];
+        let to = to.max(from + 1e-6);
         for (bin, end) in self.workload.spans() {
             let share = (end.min(to) - bin.start_s.max(from)) / (to - from);
             if share > 0.0 {
-                bin.reads
-                    .iter()
-                    .for_each(|&(place, rate)| rates[self.object(place) as usize] += share * rate);
+                for &(place, rate) in bin.reads.iter() {
+                    rates[self.object(place) as usize] += share * rate;
+                }
             }
         }
         rates

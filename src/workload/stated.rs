@@ -18,7 +18,8 @@ const MAX_RATES: u64 = 200_000_000;
 
 pub fn build(spec: &Spec) -> Result<Workload> {
     let classes = classes(spec)?;
-    let (mut sizes, mut groups) = (Vec::new(), Vec::new());
+    let mut sizes = Vec::new();
+    let mut groups = Vec::new();
     for class in &classes {
         let start = sizes.len() as ObjectId;
         sizes.resize(sizes.len() + class.objects as usize, class.object_size.0);
@@ -31,7 +32,8 @@ pub fn build(spec: &Spec) -> Result<Workload> {
         derived * sizes.len() as u64 <= MAX_RATES,
         "workload: objects times bins is over the limit of {MAX_RATES}; use fewer"
     );
-    let (mut bins, mut start_s) = (Vec::new(), 0.0);
+    let mut bins = Vec::new();
+    let mut start_s = 0.0;
     for (index, bin) in stated.iter().enumerate() {
         let key =
             if spec.bins.is_empty() { "workload".to_owned() } else { format!("workload.bins[{index}]") };
@@ -48,7 +50,9 @@ pub fn build(spec: &Spec) -> Result<Workload> {
         if let Some(share) = spec.write_share.filter(|&share| share != 0.0) {
             require!((0.0..=1.0).contains(&share), "workload.write_share is {share}; choose from 0 to 1");
             rates.writes.extend(rates.reads.iter().map(|&(object, rate)| (object, rate * share)));
-            rates.reads.iter_mut().for_each(|entry| entry.1 *= 1.0 - share);
+            for entry in rates.reads.iter_mut() {
+                entry.1 *= 1.0 - share;
+            }
         }
         bins.push(RateBin { start_s, ..rates });
         start_s += bin.duration.0;
@@ -81,9 +85,9 @@ fn classes(spec: &Spec) -> Result<Vec<Class>> {
         rate_per_object: None,
     };
     let mut classes = if spec.classes.is_empty() { vec![only] } else { spec.classes.clone() };
-    classes
-        .iter_mut()
-        .for_each(|class| class.rate_per_object = class.rate_per_object.or(spec.rate_per_object));
+    for class in classes.iter_mut() {
+        class.rate_per_object = class.rate_per_object.or(spec.rate_per_object);
+    }
     let objects = classes.iter().map(|class| class.objects).fold(0, u64::saturating_add);
     require!(
         objects <= MAX_OBJECTS as u64 && classes.iter().all(|class| class.objects > 0),

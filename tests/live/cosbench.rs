@@ -25,8 +25,10 @@ fn every_operation_runs_on_rados_and_dispose_leaves_nothing() {
 
 #[test]
 fn data_stays_for_a_later_file_in_the_layout_of_format_1_until_it_is_disposed_of() {
-    let (lab, pool) = (Lab::enter(), "sprout-cosbench-ec-7-4");
-    let (before, desk) = (lab.state(), &lab.desk);
+    let lab = Lab::enter();
+    let pool = "sprout-cosbench-ec-7-4";
+    let before = lab.state();
+    let desk = &lab.desk;
     desk.write("prepare.xml", file("", "<work type='prepare' config='objects=r(1,1);sizes=r(16,17)MiB'/>"))
         .run(&format!("sprout run prepare.xml --out p {FEW_PGS}"))
         .ok();

@@ -7,7 +7,8 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 
 fn request(port: u16, line: &str, headers: &str, body: &str) -> String {
-    let (mut stream, mut answer) = (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
+    let mut stream = TcpStream::connect(("127.0.0.1", port)).unwrap();
+    let mut answer = String::new();
     write!(stream, "{line} HTTP/1.1\r\nHost: 127.0.0.1\r\nConnection: close\r\nContent-Length: {}\r\n{headers}\r\n{body}", body.len()).unwrap();
     stream.read_to_string(&mut answer).unwrap();
     answer
@@ -15,11 +16,14 @@ fn request(port: u16, line: &str, headers: &str, body: &str) -> String {
 
 #[test]
 fn both_logs_of_a_real_gateway_give_the_requests_that_were_sent() {
-    let (_turn, desk, port) = (turn(), Desk::new(), free_port());
+    let _turn = turn();
+    let desk = Desk::new();
+    let port = free_port();
     let options = "{ osd_pool_default_size = 1, osd_pool_default_pg_num = 2, osd_pool_default_pgp_num = 2, rgw_rados_pool_pg_num_min = 1 }";
     desk.write("p.toml", format!("[sandbox]\ndisks = 'memory'\nfast = []\nslow = [{{ seek = 0, bandwidth = 1 }}]\noptions = {options}"));
     let sandbox = Attached::start(&desk, "sprout sandbox up --profile p.toml --attached");
-    let (conf, folder) = (&sandbox.conf, desk.path("").display().to_string());
+    let conf = &sandbox.conf;
+    let folder = desk.path("").display().to_string();
     desk.run(&format!("radosgw-admin -c {conf} user create --uid t --display-name t --subuser t:swift --key-type swift --secret s --access full")).ok();
     let logs = format!(
         "--log-file {folder}beast.log --log-to-file true --rgw-enable-ops-log --rgw-ops-log-rados false --rgw-ops-log-file-path {folder}ops.log"

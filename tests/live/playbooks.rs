@@ -6,8 +6,10 @@ use serde_json::json;
 
 #[test]
 fn four_clients_together_send_what_one_would_also_after_a_move_and_a_lost_one_marks_the_cell() {
-    let (lab, port) = (Lab::enter(), free_port());
-    let (before, folder) = (lab.state(), lab.desk.path("").display().to_string());
+    let lab = Lab::enter();
+    let port = free_port();
+    let before = lab.state();
+    let folder = lab.desk.path("").display().to_string();
     let desk = lab.campaign("name = '{{ not a template }}'\nstrategies = ['lru', 'adaptive']\nworkload = { objects = 40, rate = 60, rampup = 0.5, runtime = 2 }");
     for key in ["host", "user"] {
         desk.run(&format!("ssh-keygen -q -t ed25519 -N '' -f {key}")).ok();

@@ -49,18 +49,16 @@ fn the_pools_have_the_papers_codes_and_objects_land_by_the_map() {
     let plan = lab.desk.json("o/plans/0000-equivalent-pools-r0-plan0.json");
     let mut pools_in_use = 0;
     for cached in 0..=4 {
-        let (pool, objects) =
-            (lab.pool(&format!("ec-7-{}", 4 - cached)), plan["objects"].as_array().unwrap());
+        let pool = lab.pool(&format!("ec-7-{}", 4 - cached));
+        let objects = plan["objects"].as_array().unwrap();
         let planned: BTreeSet<&str> = objects
             .iter()
             .filter(|object| object["cached_chunks"] == cached)
             .map(|object| object["name"].as_str().unwrap())
             .collect();
         // The (7,4) pool has every object, for the tier.
-        let (listing, all) = (
-            lab.rados(&format!("-p {pool} ls")),
-            objects.iter().map(|object| object["name"].as_str().unwrap()),
-        );
+        let listing = lab.rados(&format!("-p {pool} ls"));
+        let all = objects.iter().map(|object| object["name"].as_str().unwrap());
         assert_eq!(
             listing.lines().collect::<BTreeSet<_>>(),
             if cached == 0 { all.collect() } else { planned.clone() }

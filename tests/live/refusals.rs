@@ -13,7 +13,8 @@ fn without_ceph_installed_the_error_says_what_to_install() {
 
 #[test]
 fn a_monitor_that_never_answers_is_given_up_on() {
-    let (desk, silent) = (Desk::new(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let desk = Desk::new();
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     desk.write(
         "ceph.conf",
         format!("[global]\nmon host = v2:{}\nauth client required = none\n", silent.local_addr().unwrap()),

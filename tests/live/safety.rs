@@ -45,8 +45,10 @@ impl Drop for Strict {
 #[test]
 fn a_run_killed_in_any_stage_resumes_and_clean_leaves_the_cluster_as_it_was() {
     let strict = Strict::enter();
-    let (lab, mut random) = (&strict.0, rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1));
-    let (before, desk) = (lab.state(), lab.campaign(CAMPAIGN));
+    let lab = &strict.0;
+    let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+    let before = lab.state();
+    let desk = lab.campaign(CAMPAIGN);
     let run = format!("sprout run c.toml --backend ceph --conf {} --allow-cluster-changes", lab.conf);
     let clean = format!("sprout clean --backend ceph --conf {}", lab.conf);
     desk.run(&run.replace("--allow-cluster-changes", "--out refused"))
@@ -112,7 +114,8 @@ fn ctrl_c_reports_what_finished_and_a_second_run_is_kept_out_meanwhile() {
 
 #[test]
 fn someone_elses_pool_with_one_of_our_names_is_neither_written_nor_deleted() {
-    let (lab, name) = (Lab::enter(), "sprout-cosbench-ec-7-4");
+    let lab = Lab::enter();
+    let name = "sprout-cosbench-ec-7-4";
     lab.ceph(&format!("osd pool create {name} 4"));
     lab.desk
         .run(&format!("sprout run {} --out o", crate::support::project("tests/fixtures/everything.xml")))

@@ -30,7 +30,8 @@ fn is_gone(desk: &Desk) -> bool {
 
 #[test]
 fn a_runs_sandbox_goes_with_it_even_after_kill_9() {
-    let (_turn, desk) = (turn(), Desk::new());
+    let _turn = turn();
+    let desk = Desk::new();
     desk.write("p.toml", SMALL).write("c.toml", CAMPAIGN);
     let running = Running::start(&desk, "sprout run c.toml --profile p.toml --out o").until("prepare");
     assert_eq!(processes(&desk).len(), 6);
@@ -48,7 +49,8 @@ fn a_runs_sandbox_goes_with_it_even_after_kill_9() {
 
 #[test]
 fn a_kept_sandbox_listens_on_loopback_alone_and_clean_clears_it_once_it_is_dead() {
-    let (_turn, desk) = (turn(), Desk::new());
+    let _turn = turn();
+    let desk = Desk::new();
     desk.write("p.toml", SMALL).run("sprout sandbox status").fails(1, "no sandbox is up");
     let attached = Attached::start(&desk, "sprout sandbox up --profile p.toml --attached");
     let ours = processes(&desk);
@@ -81,7 +83,8 @@ fn a_kept_sandbox_listens_on_loopback_alone_and_clean_clears_it_once_it_is_dead(
 
 #[test]
 fn a_user_who_is_not_root_can_keep_a_sandbox_and_the_results_say_what_its_disks_were() {
-    let (_turn, desk) = (turn(), Desk::new());
+    let _turn = turn();
+    let desk = Desk::new();
     let mut sprout = "sprout";
     if nix::unistd::geteuid().is_root() {
         std::fs::copy(SPROUT, desk.path("copy")).unwrap();

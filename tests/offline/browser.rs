@@ -81,7 +81,8 @@ impl Drop for Browser {
 
 #[test]
 fn the_report_loads_offline_fits_a_phone_and_keeps_names_as_text() {
-    let (desk, name) = (Desk::new(), "=cmd|<script>console.error(1)</script>");
+    let desk = Desk::new();
+    let name = "=cmd|<script>console.error(1)</script>";
     let campaign = format!(
         "name = '{name}'\nrepeats = 2\nstrategies = ['lru', 'functional']\nprofile.name = ['<script>x()</script>', '</svg>=1']"
     );

@@ -19,7 +19,8 @@ fn the_reference_problems_are_solved_at_least_as_well_as_their_references() {
             desk.run(&format!("sprout plan {folder}/{name}.json --out plan.json --solver {solver}")).ok();
             number(&desk.json("plan.json")["bound_s"])
         };
-        let (paper, prices) = (bound("paper"), bound("prices"));
+        let paper = bound("paper");
+        let prices = bound("prices");
         assert!(
             prices <= best * 1.001 && prices <= paper * 1.00001 && paper <= algorithm_1 * 1.01,
             "{name}: {prices} and {paper}"
@@ -29,7 +30,8 @@ fn the_reference_problems_are_solved_at_least_as_well_as_their_references() {
 
 #[test]
 fn a_plan_is_printed_written_as_csv_carried_over_and_simulated() {
-    let (desk, mut problem) = (Desk::new(), problem());
+    let desk = Desk::new();
+    let mut problem = problem();
     problem["objects"][0]["name"] = "=SUM(A1)".into();
     let printed =
         desk.write("p.json", problem.to_string()).run("sprout plan p.json --out plan.json").ok().out;
@@ -59,7 +61,8 @@ fn impossible_problems_are_refused_by_name() {
         ("/cache_chunks", json!(-3), "cache_chunks"),
         ("/format", json!(2), "use a newer sprout"),
     ] {
-        let (desk, mut problem) = (Desk::new(), problem());
+        let desk = Desk::new();
+        let mut problem = problem();
         *problem.pointer_mut(pointer).unwrap() = value;
         desk.write("p.json", problem.to_string())
             .run("sprout plan p.json --out plan.json")
@@ -68,11 +71,9 @@ fn impossible_problems_are_refused_by_name() {
         assert!(!desk.path("plan.json").exists());
     }
     let mut overloaded = problem();
-    overloaded["objects"]
-        .as_array_mut()
-        .unwrap()
-        .iter_mut()
-        .for_each(|object| object["rate_per_s"] = 500.into());
+    for object in overloaded["objects"].as_array_mut().unwrap().iter_mut() {
+        object["rate_per_s"] = 500.into();
+    }
     Desk::new()
         .write("p.json", overloaded.to_string())
         .run("sprout plan p.json --out plan.json")

@@ -59,8 +59,8 @@ fn a_strategy_against_itself_is_called_different_in_about_one_campaign_in_twenty
         desk.run(&format!("sprout run c.toml --backend sim --out {name} --set {changes}")).ok();
         let mut results = desk.json(&format!("{name}/results.json"));
         for (index, cell) in results["cells"].as_array_mut().unwrap().iter_mut().enumerate() {
-            (cell["parameters"], cell["repeat"]) =
-                (serde_json::json!({ "campaign": index / 3 }), (index % 3).into());
+            cell["parameters"] = serde_json::json!({ "campaign": index / 3 });
+            cell["repeat"] = (index % 3).into();
         }
         desk.write(&format!("{name}.json"), results.to_string());
     }

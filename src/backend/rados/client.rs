@@ -15,7 +15,9 @@ pub(super) async fn drive(
     start: impl FnOnce() -> Result<Clock>,
 ) -> Result<MeasuredCell> {
     let mut store = RadosStore::new(dataset.clone(), versions)?;
-    warm_client.held.iter().for_each(|(&object, &held)| store.prefill(object, held));
+    for (&object, &held) in warm_client.held.iter() {
+        store.prefill(object, held);
+    }
     store.start(start()?);
     let mut cell = warm_client.drive(&mut store).await?;
     for damage in store.damage {

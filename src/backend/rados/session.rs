@@ -29,11 +29,9 @@ pub struct Session {
 
 pub fn target(access: &Access, profile: &Profile) -> Target {
     let cluster = profile.cluster.clone();
-    let (conf, id, keyring) = (
-        access.conf.clone().or(cluster.conf),
-        access.id.clone().or(cluster.id),
-        access.keyring.clone().or(cluster.keyring),
-    );
+    let conf = access.conf.clone().or(cluster.conf);
+    let id = access.id.clone().or(cluster.id);
+    let keyring = access.keyring.clone().or(cluster.keyring);
     Target { conf, id, keyring, options: cluster.options, ..Target::default() }
 }
 
@@ -160,6 +158,8 @@ fn sandbox_for(profile: &Profile) -> Result<Sandbox> {
             Sandbox::start(&profile.sandbox, Folder::for_one_run()?, false)?
         }
     };
-    sandbox.info.warning().into_iter().for_each(|warning| say!("warning: {warning}"));
+    if let Some(warning) = sandbox.info.warning() {
+        say!("warning: {warning}");
+    }
     Ok(sandbox)
 }

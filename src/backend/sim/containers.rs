@@ -59,7 +59,8 @@ impl ContainerStore for SimContainers {
                 (Some(0), 1)
             }
         };
-        let (now, bytes) = (self.events.now, found.unwrap_or(0));
+        let now = self.events.now;
+        let bytes = found.unwrap_or(0);
         place(key, self.osds.slow_count, nodes, &mut self.nodes);
         let end = self.osds.serve_all(
             &self.nodes,

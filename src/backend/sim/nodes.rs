@@ -20,8 +20,9 @@ impl SimNodes {
         } else {
             profile.service_times.clone()
         };
-        let (slow, fast, n) =
-            (Nodes::from_table(&table, false), Nodes::from_table(&table, true), profile.code.n);
+        let slow = Nodes::from_table(&table, false);
+        let fast = Nodes::from_table(&table, true);
+        let n = profile.code.n;
         require!(
             slow.osds.len() >= n,
             "too few OSDs: the profile has {} slow ones and the code needs {n}; add some, or lower code.n",

@@ -19,8 +19,9 @@ enum Sampler {
 
 impl Sampler {
     fn new(sample: &Sample, distribution: Distribution) -> Self {
-        let (mean, variance, quantiles) =
-            (sample.moments.mean_s, sample.moments.variance_s2, &sample.quantiles_s);
+        let mean = sample.moments.mean_s;
+        let variance = sample.moments.variance_s2;
+        let quantiles = &sample.quantiles_s;
         match distribution {
             Distribution::Deterministic => Self::Fixed(mean),
             Distribution::Exponential => Self::Exponential(mean),
@@ -109,7 +110,8 @@ impl SimOsds {
         let (sample, factor) = node.curve.nearest(bytes);
         let time_s = node.samplers[sample].draw(&mut self.random) * factor;
         let overhead_s = node.curve.samples()[sample].overhead_s.min(0.95 * time_s);
-        let (mut start, mut busy_s) = (now.max(node.free_at), time_s - overhead_s);
+        let mut start = now.max(node.free_at);
+        let mut busy_s = time_s - overhead_s;
         for fault in &node.faults {
             match fault.action {
                 _ if !(fault.at.0..fault.end_s()).contains(&start) => {}

@@ -18,7 +18,8 @@ pub fn place(key: u64, node_count: usize, count: usize, nodes: &mut Vec<u32>) {
 
 /// Each object on n nodes drawn at random.
 pub fn random_layout(sizes: &[u64], code: Code, node_count: usize, placement_seed: u64) -> Layout {
-    let (mut layout, mut nodes) = (Layout::new(node_count), Vec::new());
+    let mut layout = Layout::new(node_count);
+    let mut nodes = Vec::new();
     for (object, &bytes) in (0..).zip(sizes) {
         place(seed::combine(placement_seed, object), node_count, code.n, &mut nodes);
         layout.push(bytes, code.k, &nodes);

@@ -28,7 +28,9 @@ const RAMP_SHARE: f64 = 0.05;
 
 pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) -> Result<Measurement> {
     let Simulation { requests, service, seed, interval_s } = simulation;
-    let (layout, curves, rates) = (Arc::new(problem.layout()), problem.curves(), problem.rates());
+    let layout = Arc::new(problem.layout());
+    let curves = problem.curves();
+    let rates = problem.rates();
     let runtime_s = requests as f64 / rates.iter().sum::<f64>();
     require!(
         runtime_s.is_finite(),
@@ -46,12 +48,15 @@ pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) ->
     };
     let mut strategy = StrategyName::FUNCTIONAL.build(setup);
     strategy.adopt(Arc::new(plan.clone()));
-    layout.objects().for_each(|object| strategy.offer(object, &mut Vec::new()));
+    for object in layout.objects() {
+        strategy.offer(object, &mut Vec::new());
+    }
 
     let bins = vec![RateBin { reads: (0..).zip(rates).collect(), ..RateBin::default() }];
     let workload =
         Workload { rampup_s: RAMP_SHARE * runtime_s, runtime_s: f64::INFINITY, bins, ..Workload::default() };
-    let (sequence, mut left) = (Sequence::new(Arc::new(workload), seed), requests);
+    let sequence = Sequence::new(Arc::new(workload), seed);
+    let mut left = requests;
     let arrivals = sequence.requests().take_while(|request: &Request| {
         let more = left > 0;
         left -= u64::from(more && request.at >= 0.0);

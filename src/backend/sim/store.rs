@@ -53,7 +53,9 @@ impl<'a> SimStore<'a> {
     fn access_fast(&mut self, object: ObjectId, reads: bool) -> Seconds {
         let replicas = self.tier.as_ref().map_or(2, |tier| tier.settings.replicas as usize);
         place(object.into(), self.osds.fast_count(), replicas, &mut self.nodes);
-        self.nodes.iter_mut().for_each(|node| *node += self.osds.slow_count as u32);
+        for node in self.nodes.iter_mut() {
+            *node += self.osds.slow_count as u32;
+        }
         self.nodes.retain(|&node| !self.osds.is_stopped(node as usize, self.events.now));
         self.nodes.truncate(if reads { 1 } else { replicas });
         self.osds.serve_all(
@@ -122,7 +124,8 @@ impl Store for SimStore<'_> {
     }
 
     fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]) {
-        let (layout, now) = (self.layout, self.events.now);
+        let layout = self.layout;
+        let now = self.events.now;
         let mut write = |place: &Place| match *place {
             Place::Chunks => self.osds.serve_all(
                 layout.nodes(object),

@@ -57,7 +57,8 @@ fn functional_caching_stays_under_its_bound_and_a_seed_repeats_exactly() {
             nodes: layout.nodes(object).iter().map(|&node| node.into()).collect(),
             ..Object::default()
         };
-        let (nodes, objects) = ((0..12).map(node).collect(), layout.objects().map(object).collect());
+        let nodes = (0..12).map(node).collect();
+        let objects = layout.objects().map(object).collect();
         let problem = Problem { cache_chunks: Some(150), nodes, objects, ..Problem::default() };
         let (found, plan) = latency(&problem, Distribution::Gamma, 60_000, 7);
         assert!(

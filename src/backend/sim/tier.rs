@@ -65,7 +65,9 @@ impl TierModel {
         let fits = layout.bytes(object) <= self.budget_bytes;
         if fits && !self.recency.touch(object) {
             self.used_bytes += layout.bytes(object);
-            while let Some(oldest) = self.recency.oldest().filter(|_| self.used_bytes > self.budget_bytes) {
+            while self.used_bytes > self.budget_bytes
+                && let Some(oldest) = self.recency.oldest()
+            {
                 self.recency.remove(oldest);
                 self.used_bytes -= layout.bytes(oldest);
             }

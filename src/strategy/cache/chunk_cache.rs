@@ -22,7 +22,8 @@ pub struct ChunkCache {
 
 impl ChunkCache {
     pub fn new(layout: Arc<Layout>, budget_bytes: u64) -> Self {
-        let (held, planned) = (vec![ChunkSet::EMPTY; layout.len()], vec![0; layout.len()]);
+        let held = vec![ChunkSet::EMPTY; layout.len()];
+        let planned = vec![0; layout.len()];
         Self {
             layout,
             budget_bytes,
@@ -98,7 +99,8 @@ impl ChunkCache {
         self.surplus_bytes -= self.surplus_of(object);
         self.used_bytes = self.used_bytes - self.held(object).len() as u64 * chunk_bytes
             + chunks.len() as u64 * chunk_bytes;
-        (self.held[object as usize], self.planned[object as usize]) = (chunks, planned);
+        self.held[object as usize] = chunks;
+        self.planned[object as usize] = planned;
         self.surplus_bytes += self.surplus_of(object);
         if chunks.len() <= planned.into() {
             self.surplus.remove(object);

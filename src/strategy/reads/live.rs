@@ -72,9 +72,11 @@ impl Live {
     }
 
     fn forecast(&self, context: &Context<'_>, chunk: usize) -> Forecast {
-        let (node, mean_s) = (&self.nodes[context.node(chunk)], context.service(chunk).mean_s);
+        let node = &self.nodes[context.node(chunk)];
+        let mean_s = context.service(chunk).mean_s;
         let since = context.now - node.started_at;
-        let (mut slowdown, mut wait_s) = (node.slowdown, 0.0);
+        let mut slowdown = node.slowdown;
+        let mut wait_s = 0.0;
         if node.outstanding == 0 {
             slowdown = slowdown.min(1.0 + (slowdown - 1.0) / (1.0 + since / (FORGIVEN_AFTER * mean_s)));
         } else {
@@ -89,8 +91,8 @@ impl Live {
 
     /// A spare gains when it beats the slowest needed read, and costs whoever queues behind it.
     fn spare_pays(&self, slowest: &Forecast, spare: &Forecast) -> bool {
-        let (lag, sigma) =
-            (spare.total_s() - slowest.total_s(), (slowest.variance_s2 + spare.variance_s2).sqrt());
+        let lag = spare.total_s() - slowest.total_s();
+        let sigma = (slowest.variance_s2 + spare.variance_s2).sqrt();
         let cost_s = 2.0 * self.busy_share * spare.service_s;
         let normal = Normal::standard();
         spare.wait_s == 0.0
@@ -125,10 +127,13 @@ impl Picker for Live {
     }
 
     fn sent(&mut self, context: &Context<'_>, chunk: usize) -> Seconds {
-        let (forecast, mean_s) = (self.forecast(context, chunk), context.service(chunk).mean_s);
+        let forecast = self.forecast(context, chunk);
+        let mean_s = context.service(chunk).mean_s;
         let node = &mut self.nodes[context.node(chunk)];
         if node.outstanding == 0 {
-            (node.started_at, node.work_s, node.slowdown) = (context.now, 0.0, forecast.service_s / mean_s);
+            node.started_at = context.now;
+            node.work_s = 0.0;
+            node.slowdown = forecast.service_s / mean_s;
         }
         node.outstanding += 1;
         node.work_s += mean_s;
@@ -148,7 +153,8 @@ impl Picker for Live {
     }
 
     fn observe(&mut self, context: &Context<'_>, chunk: usize, sent_at: Seconds, arrived: bool) {
-        let (node, mean_s) = (&mut self.nodes[context.node(chunk)], context.service(chunk).mean_s);
+        let node = &mut self.nodes[context.node(chunk)];
+        let mean_s = context.service(chunk).mean_s;
         if arrived {
             // One stall, of the node or of this client, must not brand the node for long.
             let ratio =

@@ -62,7 +62,9 @@ impl Picker for Planned {
 /// Madow's method: lay the probabilities end to end and take the chunks under `start`, `start + 1`, ...
 /// No probability is over 1, so the chunks are distinct, and each is taken with exactly its own.
 fn systematic_sample(probabilities: &[f64], start: f64) -> ChunkSet {
-    let (mut picked, mut point, mut end) = (ChunkSet::EMPTY, start, 0.0);
+    let mut picked = ChunkSet::EMPTY;
+    let mut point = start;
+    let mut end = 0.0;
     for (chunk, probability) in probabilities.iter().enumerate() {
         end += probability;
         if point < end {

@@ -197,14 +197,14 @@ impl CosbenchFile {
         for stage in self.stages.iter_mut().rev() {
             stage.closure_delay_s *= factor;
             for work in &mut stage.works {
-                [&mut work.runtime_s, &mut work.rampup_s, &mut work.rampdown_s]
-                    .into_iter()
-                    .for_each(|time| *time *= factor);
+                for time in [&mut work.runtime_s, &mut work.rampup_s, &mut work.rampdown_s] {
+                    *time *= factor;
+                }
                 work.interval_s = (work.interval_s * factor).max(0.01);
                 if !read_later || is(work, Kind::Write).contains(&false) {
-                    [&mut work.total_operations, &mut work.total_bytes]
-                        .into_iter()
-                        .for_each(|total| *total = (*total as f64 * factor).ceil() as u64);
+                    for total in [&mut work.total_operations, &mut work.total_bytes] {
+                        *total = (*total as f64 * factor).ceil() as u64;
+                    }
                 }
             }
             read_later |= stage.works.iter().any(|work| is(work, Kind::Read).contains(&true));

@@ -68,7 +68,8 @@ pub fn parse(name: &str, text: &str, folder: &Path) -> Result<CosbenchFile> {
         return Err(root.error("", "not a COSBench workload, whose outermost element is <workload>"));
     }
     root.expect(&["name", "description", "trigger", "config"], &["auth", "storage", "workflow"]);
-    let (config, mut stages) = (inherit(&Config::new(), root), Vec::new());
+    let config = inherit(&Config::new(), root);
+    let mut stages = Vec::new();
     for workflow in root.children("workflow") {
         workflow.expect(&["config"], &["workstage"]);
         let config = inherit(&config, workflow);

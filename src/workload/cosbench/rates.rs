@@ -19,7 +19,8 @@ struct Catalog {
 
 impl Catalog {
     fn add_written_by(&mut self, operation: &Operation) -> Result<()> {
-        let (mut random, mut counts) = (seed::stream(self.sizes.len() as u64, "sizes"), (0, 0));
+        let mut random = seed::stream(self.sizes.len() as u64, "sizes");
+        let mut counts = (0, 0);
         for (key, _) in targets(operation)? {
             self.ids.entry(key).or_insert_with(|| {
                 self.sizes.push(
@@ -46,7 +47,8 @@ fn targets(operation: &Operation) -> Result<impl Iterator<Item = (u64, f64)>> {
         "workload.cosbench: an operation spans {count} objects, over the limit of {MAX_OBJECTS}; narrow its ranges"
     );
     let hashed = |names: &super::Names| {
-        let (names, mut name) = (names.clone(), String::new());
+        let names = names.clone();
+        let mut name = String::new();
         names.numbers.shares().map(move |(number, share)| {
             names.write(number, &mut name);
             (xxhash_rust::xxh3::xxh3_64(name.as_bytes()), share)
@@ -113,7 +115,9 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
         stage.name
     );
     let kept = bin.total_rate();
-    bin.reads.iter_mut().chain(&mut bin.writes).for_each(|entry| entry.1 *= rate / kept);
+    for entry in bin.reads.iter_mut().chain(&mut bin.writes) {
+        entry.1 *= rate / kept;
+    }
     let mut notes = vec![format!(
         "The workload is stage `{}` of the COSBench file `{}`, as Poisson arrivals with each object's share of its reads and writes.",
         stage.name, file.name
@@ -126,9 +130,7 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
     let stated_s = Some(longest(|work| work.runtime_s))
         .filter(|&time| time > 0.0)
         .unwrap_or(longest(|work| work.total_operations as f64) / rate);
-    let (rampup_s, runtime_s) = (
-        spec.rampup.map_or(longest(|work| work.rampup_s), |span| span.0),
-        spec.runtime.map_or(stated_s, |span| span.0),
-    );
+    let rampup_s = spec.rampup.map_or(longest(|work| work.rampup_s), |span| span.0);
+    let runtime_s = spec.runtime.map_or(stated_s, |span| span.0);
     Ok(Workload { sizes: catalog.sizes, rampup_s, runtime_s, bins: vec![bin], notes, ..Workload::default() })
 }

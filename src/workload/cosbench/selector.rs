@@ -159,7 +159,8 @@ impl Part {
 
     /// Equal slices, the first ones longer by one where it does not divide.
     pub fn slice(self, range: &Range<u64>) -> Range<u64> {
-        let (base, extra) = ((range.end - range.start) / self.of, (range.end - range.start) % self.of);
+        let base = (range.end - range.start) / self.of;
+        let extra = (range.end - range.start) % self.of;
         let start = range.start + self.index * base + self.index.min(extra);
         start..start + base + u64::from(self.index < extra)
     }

@@ -24,8 +24,9 @@ fn work(attributes: &str, operations: &str) -> Result<Work> {
 
 /// Each worker's first `most` tasks, with the workers taking turns.
 fn tasks(work: &Work, most: usize) -> Vec<Vec<Task>> {
-    let (mut workers, mut all, mut task) =
-        (Workers::new(work, 1), vec![Vec::new(); work.workers as usize], Task::default());
+    let mut workers = Workers::new(work, 1);
+    let mut all = vec![Vec::new(); work.workers as usize];
+    let mut task = Task::default();
     for worker in (0..most).flat_map(|_| 0..work.workers as usize) {
         all[worker].extend(workers.next(worker, &mut task).map(|_| task.clone()));
     }
@@ -40,8 +41,9 @@ fn names(tasks: &[Task]) -> Vec<String> {
 fn prepare_writes_every_object_once_however_it_is_divided() {
     let mut random = seed::stream(1, "division");
     for _ in 0..100 {
-        let (workers, containers, objects) =
-            (random.random_range(1..9), random.random_range(1..5), random.random_range(1..12));
+        let workers = random.random_range(1..9);
+        let containers = random.random_range(1..5);
+        let objects = random.random_range(1..12);
         let division = ["none", "object", "container"][random.random_range(0..3)];
         let config = format!("containers=1-{containers};objects=r(1,{objects});sizes=c(2)KB");
         let all = tasks(
@@ -155,7 +157,8 @@ fn what_is_unknown_or_unused_is_warned_about_without_its_values() {
 fn no_damage_to_a_file_panics() {
     let original = "<workstage name='é'><work type='prepare' workers='2' config='containers=r(1,2);objects=r(1,3);sizes=h(1|2|3,4|5|6)KB'/>\
         <!-- note --><work runtime='5'><operation type='write' config='containers=s(1,2);objects=u(1,3);sizes=u(1,2)MB'/></work></workstage>";
-    let (mut random, mut accepted) = (seed::stream(1, "damage"), 0);
+    let mut random = seed::stream(1, "damage");
+    let mut accepted = 0;
     for _ in 0..5000 {
         let mut pieces: Vec<String> = original.chars().map(String::from).collect();
         let at = random.random_range(0..pieces.len());

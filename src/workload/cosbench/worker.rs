@@ -71,7 +71,8 @@ impl<'a> Workers<'a> {
                     continue;
                 }
             };
-            let (own, shared) = (&mut self.workers[worker].counts[index], &mut self.shared_counts[index]);
+            let own = &mut self.workers[worker].counts[index];
+            let shared = &mut self.shared_counts[index];
             let container =
                 operation.containers.numbers.next(containers, &mut own[0], &mut shared[0], &mut self.random);
             let object =
@@ -91,12 +92,18 @@ impl<'a> Workers<'a> {
     fn continue_scan(&mut self, worker: usize, task: &mut Task) -> Option<usize> {
         loop {
             let scan = self.workers[worker].scan.as_mut().filter(|scan| !scan.containers.is_empty())?;
-            let (index, container, step) = (scan.operation, scan.containers.start, scan.step);
-            let (operation, object) =
-                (&self.work.operations[index], (scan.objects.start + step).saturating_sub(1));
+            let index = scan.operation;
+            let container = scan.containers.start;
+            let step = scan.step;
+            let operation = &self.work.operations[index];
+            let object = (scan.objects.start + step).saturating_sub(1);
             let last = step > scan.objects.end - scan.objects.start;
-            (scan.containers.start, scan.step) =
-                if last { (container + 1, 0) } else { (container, step + 1) };
+            if last {
+                scan.containers.start += 1;
+                scan.step = 0;
+            } else {
+                scan.step += 1;
+            }
             let verb = match operation.kind {
                 Kind::Init if step == 0 => Verb::CreateContainer,
                 Kind::Dispose if step == 0 => Verb::DeleteContainer,
@@ -120,15 +127,17 @@ impl<'a> Workers<'a> {
         object: u64,
     ) {
         let operation = &self.work.operations[index];
-        (task.verb, task.bytes, task.zeros) = (verb, 0, operation.zeros);
+        task.verb = verb;
+        task.bytes = 0;
+        task.zeros = operation.zeros;
         operation.containers.write(container, &mut task.container);
         operation.objects.write(object, &mut task.object);
         if operation.kind == Kind::FileWrite {
             (task.object, task.bytes) =
                 operation.files[object.saturating_sub(1) as usize % operation.files.len()].clone();
         } else if verb == Verb::Write {
-            let (own, shared) =
-                (&mut self.workers[worker].counts[index][2], &mut self.shared_counts[index][2]);
+            let own = &mut self.workers[worker].counts[index][2];
+            let shared = &mut self.shared_counts[index][2];
             task.bytes =
                 operation.sizes.next(Part::WHOLE, own, shared, &mut self.random) * operation.size_unit;
         }

@@ -28,7 +28,8 @@ impl<'a> File<'a> {
     }
 
     pub fn warn(&self, offset: usize, message: impl Display) {
-        let (mut warnings, message) = (self.warnings.borrow_mut(), message.to_string());
+        let mut warnings = self.warnings.borrow_mut();
+        let message = message.to_string();
         if warnings.len() < MAX_WARNINGS && !warnings.iter().any(|warning| warning.ends_with(&message)) {
             warnings.push(format!("{}: {message}", self.place(offset)));
         }
@@ -39,7 +40,8 @@ impl<'a> File<'a> {
         self.check_entities()?;
         let options = ParsingOptions { allow_dtd: true, nodes_limit: MAX_NODES, ..ParsingOptions::default() };
         Document::parse_with_options(self.text, options).map_err(|error| {
-            let (mut line, mut column) = (error.pos().row as usize, error.pos().col as usize);
+            let mut line = error.pos().row as usize;
+            let mut column = error.pos().col as usize;
             let stray_bracket =
                 self.text.lines().nth(line - 1).and_then(|text| text.chars().nth(column - 1)) == Some('<');
             let message = error.to_string();
@@ -72,7 +74,8 @@ impl<'a> File<'a> {
 
     /// The parser recurses, so depth is checked before it runs.
     fn check_depth(&self) -> Result<()> {
-        let (mut depth, mut from) = (0usize, 0);
+        let mut depth = 0usize;
+        let mut from = 0;
         while let Some(at) = self.text[from..].find('<').map(|at| from + at) {
             let tag = &self.text[at..];
             let closer = [("<!--", "-->"), ("<![CDATA[", "]]>")]
@@ -184,9 +187,8 @@ impl<'a> Element<'a> {
 
     /// Warns of any attribute or child but these.
     pub fn expect(&self, attributes: &[&str], children: &[&str]) {
-        let (tag, has) = (self.node.tag_name().name(), |known: &[&str], name: &str| {
-            known.iter().any(|known| known.eq_ignore_ascii_case(name))
-        });
+        let tag = self.node.tag_name().name();
+        let has = |known: &[&str], name: &str| known.iter().any(|known| known.eq_ignore_ascii_case(name));
         for attribute in self
             .node
             .attributes()

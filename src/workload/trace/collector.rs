@@ -57,14 +57,13 @@ pub struct Collector {
 
 impl Collector {
     pub fn new(name: String, format: &'static str, spec: &Spec) -> Result<Self> {
-        let (mut indexer, (batches, received)) =
-            (Indexer::new(name, format, spec)?, sync_channel::<Batch>(4));
+        let mut indexer = Indexer::new(name, format, spec)?;
+        let (batches, received) = sync_channel::<Batch>(4);
         let indexer = std::thread::spawn(move || {
-            received
-                .into_iter()
-                .flatten()
-                .try_for_each(|(line, parsed)| indexer.take(line, parsed))
-                .map(|()| indexer)
+            for (line, parsed) in received.into_iter().flatten() {
+                indexer.take(line, parsed)?;
+            }
+            Ok(indexer)
         });
         Ok(Self { notes: Vec::new(), synthetic: false, batch: Vec::new(), batches, indexer: Some(indexer) })
     }
@@ -87,7 +86,8 @@ impl Collector {
         let _ = self.batches.send(self.batch);
         drop(self.batches);
         let mut indexer = join(self.indexer)?;
-        (indexer.trace.notes, indexer.trace.synthetic) = (self.notes, self.synthetic);
+        indexer.trace.notes = self.notes;
+        indexer.trace.synthetic = self.synthetic;
         indexer.finish()
     }
 }
@@ -154,7 +154,8 @@ impl Indexer {
         Record { time_ns, mut key, operation, mut size, range }: Record,
     ) -> Result<()> {
         let trace = &mut self.trace;
-        (trace.first_ns, trace.last_ns) = (trace.first_ns.min(time_ns), trace.last_ns.max(time_ns));
+        trace.first_ns = trace.first_ns.min(time_ns);
+        trace.last_ns = trace.last_ns.max(time_ns);
         trace.whole_seconds = trace.whole_seconds && time_ns % SECOND_NS == 0;
         trace.out_of_order += u64::from(time_ns < std::mem::replace(&mut self.previous_ns, time_ns));
         if self.sample < 1.0 && seed::fraction(key) >= self.sample {
@@ -162,10 +163,13 @@ impl Indexer {
             return Ok(());
         }
         trace.operations[operation as usize] += 1;
-        if let Some((first, length)) = range.filter(|_| operation == Operation::Read) {
+        if operation == Operation::Read
+            && let Some((first, length)) = range
+        {
             trace.ranged_reads += 1;
             if self.split_ranges {
-                (key, size) = (seed::combine(seed::combine(key, first.unwrap_or(0)), length), Some(length));
+                key = seed::combine(seed::combine(key, first.unwrap_or(0)), length);
+                size = Some(length);
             } else {
                 size = size.or(Some(first.unwrap_or(0).saturating_add(length)));
             }

@@ -126,7 +126,8 @@ impl Input {
                 }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
-                    (self.ended, self.truncated) = (true, true)
+                    self.ended = true;
+                    self.truncated = true;
                 }
                 Err(error) => {
                     return Err(bad_input!(
@@ -144,7 +145,8 @@ impl Input {
     pub fn next_line(&mut self, quoted: bool) -> Result<Option<Line<'_>>> {
         loop {
             let bytes = self.bytes();
-            let (mut checked, mut open_quote) = (0, false);
+            let mut checked = 0;
+            let mut open_quote = false;
             let end = memchr::memchr_iter(self.line_end, bytes).find(|&end| {
                 open_quote = quoted && ends_in_quotes(&bytes[checked..end], open_quote);
                 checked = end;

@@ -49,7 +49,9 @@ impl Replay {
                     |index: u64| (seed::fraction(seed::combine(start_ns as u64, index)) * 1e9) as i64;
                 let mut offsets: Vec<i64> = (0..second.len() as u64).map(offset).collect();
                 offsets.sort_unstable();
-                second.iter_mut().zip(offsets).for_each(|(entry, offset)| entry.0 += offset);
+                for (entry, offset) in second.iter_mut().zip(offsets) {
+                    entry.0 += offset;
+                }
             }
             second.pop_front()
         });
@@ -101,7 +103,8 @@ impl Spec {
     }
 
     pub fn apply(&self, trace: Arc<Trace>, rampup_s: Seconds) -> Result<Workload> {
-        let (speedup, size_scale) = (self.speedup.unwrap_or(1.0), self.size_scale.unwrap_or(1.0));
+        let speedup = self.speedup.unwrap_or(1.0);
+        let size_scale = self.size_scale.unwrap_or(1.0);
         require!(
             (1e-6..=1e9).contains(&speedup),
             "workload.trace.speedup is {speedup}; give a number above 0"
@@ -111,7 +114,8 @@ impl Spec {
             "workload.trace.size_scale is {size_scale}; give a number above 0"
         );
         let end_s = trace.duration_s() + if trace.whole_seconds { 1.0 } else { 1e-3 };
-        let (from_s, to_s) = (self.from.unwrap_or_default().0, self.to.map_or(end_s, |to| to.0.min(end_s)));
+        let from_s = self.from.unwrap_or_default().0;
+        let to_s = self.to.map_or(end_s, |to| to.0.min(end_s));
         require!(
             from_s < to_s,
             "workload.trace: `from` must be before `to` and the trace's end, which is at {}",
@@ -122,7 +126,8 @@ impl Spec {
             (to_s - from_s) / bin_s <= MAX_BINS,
             "workload.trace.bin: makes over {MAX_BINS} bins; choose a longer one"
         );
-        let (runtime_s, rampup_s) = ((to_s - from_s) / speedup, rampup_s.min(from_s / speedup));
+        let runtime_s = (to_s - from_s) / speedup;
+        let rampup_s = rampup_s.min(from_s / speedup);
         let mut replay = Replay {
             objects: (0..trace.sizes.len() as ObjectId).collect(),
             trace: trace.clone(),
@@ -134,7 +139,9 @@ impl Spec {
         };
 
         // Only the objects that the window and its past touch are kept, numbered by first use.
-        let (mut objects, mut known_sizes, mut writes) = (vec![UNUSED; trace.sizes.len()], Vec::new(), false);
+        let mut objects = vec![UNUSED; trace.sizes.len()];
+        let mut known_sizes = Vec::new();
+        let mut writes = false;
         for request in replay.between(-replay.past_s, runtime_s) {
             writes |= request.writes;
             if objects[request.object as usize] == UNUSED {
@@ -142,7 +149,8 @@ impl Spec {
                 known_sizes.push(trace.sizes[request.object as usize]);
             }
         }
-        (replay.objects, replay.writes) = (objects, writes);
+        replay.objects = objects;
+        replay.writes = writes;
         let bins = measure_bins(&replay, runtime_s, bin_s / speedup);
         require!(
             bins.iter().any(|bin| !bin.reads.is_empty()),
@@ -190,12 +198,10 @@ impl Spec {
         } else {
             "replayed at its own times"
         };
-        let (kind, length) =
-            (if trace.synthetic { "synthetic trace" } else { "trace" }, Span(trace.duration_s()).rounded());
-        let (writes, unreplayed) = (
-            count(Operation::Write) + count(Operation::Copy),
-            count(Operation::Head) + count(Operation::Delete),
-        );
+        let kind = if trace.synthetic { "synthetic trace" } else { "trace" };
+        let length = Span(trace.duration_s()).rounded();
+        let writes = count(Operation::Write) + count(Operation::Copy);
+        let unreplayed = count(Operation::Head) + count(Operation::Delete);
         let ranges =
             if self.ranges == Some(Ranges::Split) { "objects of their own" } else { "the whole object" };
         let notes = [
@@ -261,8 +267,8 @@ fn measure_bins(replay: &Replay, runtime_s: Seconds, bin_s: Seconds) -> Vec<Rate
     let count = (runtime_s / bin_s - 1e-6).ceil().max(1.0) as usize;
     let mut requests = replay.between(0.0, runtime_s).peekable();
     let bin = |index: usize| {
-        let (start_s, end_s) =
-            (index as f64 * bin_s, if index + 1 == count { runtime_s } else { (index + 1) as f64 * bin_s });
+        let start_s = index as f64 * bin_s;
+        let end_s = if index + 1 == count { runtime_s } else { (index + 1) as f64 * bin_s };
         let mut tallies: [std::collections::BTreeMap<ObjectId, u64>; 2] = Default::default();
         while let Some(request) = requests.next_if(|request| request.at < end_s) {
             *tallies[usize::from(request.writes)].entry(request.object).or_default() += 1;

@@ -89,12 +89,14 @@ impl Spool {
     }
 
     fn run(&self, mut left: Range<u64>) -> impl Iterator<Item = Entry> {
-        let (mut block, mut at) = (Vec::new(), 0);
+        let mut block = Vec::new();
+        let mut at = 0;
         std::iter::from_fn(move || {
             if at == block.len() {
                 block.resize(READ_BYTES.min((left.end - left.start) as usize), 0);
                 self.file.read_exact_at(&mut block, left.start).ok()?;
-                (left.start, at) = (left.start + block.len() as u64, 0);
+                left.start += block.len() as u64;
+                at = 0;
             }
             let (time, rest) = block[at..].split_first_chunk()?;
             at += ENTRY_BYTES;

@@ -83,7 +83,8 @@ pub fn describe(trace: &Trace, window_s: Option<Seconds>, threshold: f64) -> Res
         "cannot read back the temporary file; check the disk under TMPDIR"
     );
 
-    let (mut classes, median) = (BTreeMap::<u64, (u64, u64)>::new(), trace.median_size());
+    let mut classes = BTreeMap::<u64, (u64, u64)>::new();
+    let median = trace.median_size();
     let read_objects = || trace.sizes.iter().zip(&reads_of).filter(|(_, reads)| **reads > 0);
     for (bytes, reads) in read_objects().filter_map(|(size, reads)| Some((size.or(median)? as f64, reads))) {
         let below = SIZE_CLASSES_KB
@@ -138,12 +139,20 @@ fn skew(mut reads: Vec<u64>) -> Skew {
             .then(|| reads[..(share * reads.len() as f64).ceil() as usize].iter().sum::<u64>() as f64 / total)
     };
     // Weighting by 1 / rank gives each decade of ranks an equal say, so that the long tail does not decide.
-    let (mut weight, mut x, mut y, mut xx, mut xy) = (0.0, 0.0, 0.0, 0.0, 0.0);
+    let mut weight = 0.0;
+    let mut x = 0.0;
+    let mut y = 0.0;
+    let mut xx = 0.0;
+    let mut xy = 0.0;
     let frequent = reads.partition_point(|&count| count >= 5);
     for (rank, &count) in (1..).map(f64::from).zip(&reads[..frequent]) {
-        let (log_rank, log_count) = (rank.ln(), (count as f64).ln());
-        (weight, x, y) = (weight + 1.0 / rank, x + log_rank / rank, y + log_count / rank);
-        (xx, xy) = (xx + log_rank * log_rank / rank, xy + log_rank * log_count / rank);
+        let log_rank = rank.ln();
+        let log_count = (count as f64).ln();
+        weight += 1.0 / rank;
+        x += log_rank / rank;
+        y += log_count / rank;
+        xx += log_rank * log_rank / rank;
+        xy += log_rank * log_count / rank;
     }
     let zipf_exponent = (frequent >= 5).then(|| ((x * y - weight * xy) / (weight * xx - x * x)).max(0.0));
     Skew { zipf_exponent, top_1_percent_share: top(0.01), top_10_percent_share: top(0.1) }
@@ -184,6 +193,8 @@ impl BinFinder {
             }
         }
         self.window.note(at, object);
-        self.bins.last_mut().into_iter().for_each(|bin| bin.1 += 1);
+        if let Some(bin) = self.bins.last_mut() {
+            bin.1 += 1;
+        }
     }
 }

@@ -74,8 +74,11 @@ impl Day {
         let ranks =
             WeightedAliasIndex::new((1..=count).map(|rank| (rank as f64).powf(-ZIPF_EXPONENT)).collect())?;
         let mut by_rank = PAPER_TABLE.map(|_| (0..count).collect::<Vec<usize>>());
-        by_rank.iter_mut().for_each(|objects| objects.shuffle(&mut random));
-        let (mut at, mut hour) = (0.0, 1.0);
+        for objects in by_rank.iter_mut() {
+            objects.shuffle(&mut random);
+        }
+        let mut at = 0.0;
+        let mut hour = 1.0;
         loop {
             at += random.sample::<f64, _>(Exp1) / peak_rate;
             if at >= DAY_S {
@@ -84,9 +87,9 @@ impl Day {
             while at >= 3600.0 * hour {
                 hour += 1.0;
                 for objects in &mut by_rank {
-                    (0..(HOURLY_DRIFT * count as f64).ceil() as usize).for_each(|_| {
-                        objects.swap(random.random_range(0..count), random.random_range(0..count))
-                    });
+                    for _ in 0..(HOURLY_DRIFT * count as f64).ceil() as usize {
+                        objects.swap(random.random_range(0..count), random.random_range(0..count));
+                    }
                 }
             }
             // Thinning: arrivals at the peak rate, each kept with the share that this hour has of it.

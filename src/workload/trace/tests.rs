@@ -243,8 +243,8 @@ fn the_synthetic_day_has_the_papers_rates_a_daily_cycle_and_several_time_bins() 
 #[test]
 fn no_damage_to_any_format_panics() {
     let mut random = seed::stream(1, "damage");
-    let (originals, mut outcomes) =
-        ([CSV.to_owned(), IBM.to_owned(), S3.to_owned(), BEAST.to_owned(), OPS.join("\n")], [0, 0]);
+    let originals = [CSV.to_owned(), IBM.to_owned(), S3.to_owned(), BEAST.to_owned(), OPS.join("\n")];
+    let mut outcomes = [0, 0];
     for case in 0..3000 {
         let mut bytes = originals[case % 5].clone().into_bytes();
         for _ in 0..random.random_range(1..6) {

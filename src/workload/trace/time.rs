@@ -11,9 +11,11 @@ pub fn integer(text: &[u8]) -> Option<u64> {
     if text.is_empty() || text.len() > 19 {
         return None;
     }
-    let (mut sum, mut highest) = (0u64, 0);
+    let mut sum = 0u64;
+    let mut highest = 0;
     for digit in text.iter().map(|byte| byte.wrapping_sub(b'0')) {
-        (sum, highest) = (sum.wrapping_mul(10).wrapping_add(digit.into()), highest.max(digit));
+        sum = sum.wrapping_mul(10).wrapping_add(digit.into());
+        highest = highest.max(digit);
     }
     (highest < 10).then_some(sum)
 }
@@ -74,13 +76,15 @@ impl Dates {
 
     pub fn parse(&mut self, text: &[u8]) -> Option<i64> {
         let Some((start, end, seconds_ns)) = seconds_in(text) else { return self.parse_whole(text) };
-        let (before, after) = (&text[..start], &text[end..]);
+        let before = &text[..start];
+        let after = &text[end..];
         if self.minute.len() != before.len() + 2 + after.len()
             || !self.minute.starts_with(before)
             || !self.minute.ends_with(after)
         {
             let minute = [before, b"00", after].concat();
-            (self.minute_ns, self.minute) = (self.parse_whole(&minute)?, minute);
+            self.minute_ns = self.parse_whole(&minute)?;
+            self.minute = minute;
         }
         self.minute_ns.checked_add(seconds_ns)
     }
@@ -117,15 +121,16 @@ fn seconds_in(text: &[u8]) -> Option<(usize, usize, i64)> {
     let start = (5..text.len())
         .rev()
         .find(|&at| text[at - 1] == b':' && text[at - 4] == b':' && text[at - 3].is_ascii_digit())?;
-    let (mut value, mut end) = (
-        integer(text.get(start..start + 2)?).filter(|&seconds| seconds <= 60)? as i64 * 1_000_000_000,
-        start + 2,
-    );
+    let mut value =
+        integer(text.get(start..start + 2)?).filter(|&seconds| seconds <= 60)? as i64 * 1_000_000_000;
+    let mut end = start + 2;
     if matches!(text.get(end), Some(b'.' | b',')) {
         let mut unit = 100_000_000;
         end += 1;
         while let Some(digit) = text.get(end).filter(|byte| byte.is_ascii_digit()) {
-            (value, unit, end) = (value + i64::from(digit - b'0') * unit, unit / 10, end + 1);
+            value += i64::from(digit - b'0') * unit;
+            unit /= 10;
+            end += 1;
         }
     }
     Some((start, end, value))

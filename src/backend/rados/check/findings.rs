@@ -67,7 +67,9 @@ impl Findings {
                 (pool.role != BASE_POOL, pool.role == Role::FastChunks, Reverse(pool.users.len()))
             });
             // That passes, and a cell that is skipped for it would never be measured.
-            if let Some(complaint) = room.has_osds_down().filter(|_| !wanted.is_empty()) {
+            if !wanted.is_empty()
+                && let Some(complaint) = room.has_osds_down()
+            {
                 self.errors.push(complaint);
                 continue;
             }

@@ -90,9 +90,11 @@ impl ContainerPool {
 
     /// Each segment is checked while the next is on its way, and the last after the clock has stopped.
     async fn read(&self, task: &Task) -> Result<(u64, Instant), Failure> {
-        let (content, zeros) = (content(task), self.zeros);
+        let content = content(task);
+        let zeros = self.zeros;
         let start = |segment: u64| self.run(task, segment, Operation::Read(Buffer::new(SEGMENT_BYTES)));
-        let (mut reading, mut offset) = (start(0), 0);
+        let mut reading = start(0);
+        let mut offset = 0;
         loop {
             let Completion { result, at, operation: Operation::Read(mut into) } = reading.await else {
                 return Err(Failure::Other);
@@ -117,7 +119,9 @@ impl ContainerPool {
 
     /// The first segment goes last, so that a reader never finds it without the rest.
     async fn write(&self, task: &Task) -> Result<(u64, Instant), Failure> {
-        let (content, zeros, mut at) = (content(task), task.zeros, Instant::now());
+        let content = content(task);
+        let zeros = task.zeros;
+        let mut at = Instant::now();
         for segment in (0..=task.bytes / SEGMENT_BYTES as u64).rev() {
             let offset = segment * SEGMENT_BYTES as u64;
             let length = (task.bytes - offset).min(SEGMENT_BYTES as u64) as usize;
@@ -146,7 +150,8 @@ impl ContainerPool {
 
     /// One page of names, as an S3 listing gives.
     async fn list(self: &Arc<Self>, task: &Task) -> Result<Vec<String>, Failure> {
-        let (this, container) = (self.clone(), task.container.clone());
+        let this = self.clone();
+        let container = task.container.clone();
         let page = move || {
             let mut names = Vec::new();
             let listed = this.pool.list(&container, |address| {
@@ -225,8 +230,10 @@ impl Timeline for RadosContainers {
 
 impl ContainerStore for RadosContainers {
     fn submit(&mut self, ticket: Ticket, task: &Task) {
-        let (pool, task, sender, clock) =
-            (self.pool.clone(), task.clone(), self.pacer.sender(), self.pacer.clock);
+        let pool = self.pool.clone();
+        let task = task.clone();
+        let sender = self.pacer.sender();
+        let clock = self.pacer.clock;
         tokio::spawn(async move {
             let result = pool.perform(&task).await;
             let at = result.map_or_else(|_| clock.now(), |(_, at)| clock.at(at));

@@ -60,7 +60,8 @@ fn join<F: FnOnce(Vec<Completion>)>(count: usize, done: F) -> impl Fn(usize, Com
     }));
     move |index, completion| {
         let mut join = shared.lock().unwrap_or_else(PoisonError::into_inner);
-        (join.parts[index], join.left) = (Some(completion), join.left - 1);
+        join.parts[index] = Some(completion);
+        join.left -= 1;
         if let Some(done) = if join.left == 0 { join.done.take() } else { None } {
             done(join.parts.drain(..).flatten().collect());
         }
@@ -189,7 +190,8 @@ impl Dataset {
         });
         for (index, (_, length)) in self.segments(self.bytes(object, source)).enumerate() {
             // One byte more shows an object that has grown.
-            let (report, into) = (report.clone(), Buffer::new(length + 1));
+            let report = report.clone();
+            let into = Buffer::new(length + 1);
             self.submit(object, source, index, Operation::Read(into), move |completion| {
                 report(index, completion)
             });
@@ -230,7 +232,9 @@ impl Dataset {
             let mut outputs: Vec<(usize, &mut [u8])> =
                 missing.iter().zip(buffers.iter_mut().map(|buffer| &mut buffer[..])).collect();
             self.codec.derive(&inputs, &mut outputs).expect("k chunks of one object have one length");
-            made.iter_mut().zip(buffers).for_each(|(chunk, buffer)| chunk.1.push(Arc::new(buffer)));
+            for (chunk, buffer) in made.iter_mut().zip(buffers) {
+                chunk.1.push(Arc::new(buffer));
+            }
         }
         let kept = known.iter().filter(|chunk| wanted.contains(chunk.0)).cloned();
         let mut chunks: Vec<(usize, Segments)> =

@@ -56,7 +56,9 @@ fn ready(segments: Segments) -> Cached {
 
 impl<'a> RadosStore<'a> {
     pub fn new(dataset: Arc<Dataset>, versions: &'a mut ObjectVersions) -> Result<Self> {
-        let (written, memory, pacer) = (HashMap::new(), HashMap::new(), Pacer::new(Clock::reading(0.0))?);
+        let written = HashMap::new();
+        let memory = HashMap::new();
+        let pacer = Pacer::new(Clock::reading(0.0))?;
         Ok(Self { dataset, versions, written, memory, slots: Vec::new(), pacer, damage: BTreeSet::new() })
     }
 
@@ -97,7 +99,8 @@ impl<'a> RadosStore<'a> {
         ticket: Ticket,
         step: Step,
     ) -> impl FnOnce(Result<Parts, Failure>, Instant) + Send + use<> {
-        let (sender, clock) = (self.pacer.sender(), self.pacer.clock);
+        let sender = self.pacer.sender();
+        let clock = self.pacer.clock;
         move |result, at| {
             let event = Event {
                 ticket,
@@ -166,11 +169,13 @@ impl Store for RadosStore<'_> {
 
     fn assemble(&mut self, ticket: Ticket, object: ObjectId) -> bool {
         let slot = &mut self.slots[ticket];
-        let (mut parts, cached) = (std::mem::take(&mut slot.fetched), slot.cached.take());
+        let mut parts = std::mem::take(&mut slot.fetched);
+        let cached = slot.cached.take();
         let pool = slot.pool.or(cached.as_ref().is_some_and(|entry| entry.whole).then_some(Place::Pool(0)));
         let version = self.version(pool.unwrap_or(Place::Chunks), object).unwrap_or(0);
-        let (dataset, report, in_hand_at) =
-            (self.dataset.clone(), self.reporter(ticket, Step::Assembled), Instant::now());
+        let dataset = self.dataset.clone();
+        let report = self.reporter(ticket, Step::Assembled);
+        let in_hand_at = Instant::now();
         spawn_blocking(move || {
             parts.extend(
                 cached
@@ -195,8 +200,9 @@ impl Store for RadosStore<'_> {
         let newest = places.iter().filter_map(|&place| self.versions.remove(&(place, object))).max();
         let version = newest.max(self.written.get(&object).copied()).unwrap_or(0) + 1;
         self.slot(ticket, object).writing = (version, places.to_vec());
-        let (dataset, report, places) =
-            (self.dataset.clone(), self.reporter(ticket, Step::Written), places.to_vec());
+        let dataset = self.dataset.clone();
+        let report = self.reporter(ticket, Step::Written);
+        let places = places.to_vec();
         spawn_blocking(move || {
             dataset.write(object, version, &places, |result, at| {
                 report(result.map(|()| Vec::new()).map_err(failure), at)
@@ -214,7 +220,8 @@ impl Store for RadosStore<'_> {
                     before.iter().flat_map(|entry| &entry.parts).find(|part| part.0 == chunk).cloned()
                 };
                 let coded = |chunk: usize| {
-                    let (dataset, data) = (self.dataset.clone(), self.slots[ticket].assembled.clone());
+                    let dataset = self.dataset.clone();
+                    let data = self.slots[ticket].assembled.clone();
                     let code = move || dataset.derive(&data, ChunkSet::of(chunk)).remove(0).1;
                     let cached: Cached = Arc::new(LazyLock::new(Box::new(code)));
                     let eager = cached.clone();

@@ -206,7 +206,9 @@ impl Blueprint {
             let halved = |pool: &&mut PoolPlan| {
                 !pool.fast && pool.pg_count > 8 && (partly_cached(pool) || (round >= 2 && whole(pool)))
             };
-            self.pools.iter_mut().filter(halved).for_each(|pool| pool.pg_count /= 2);
+            for pool in self.pools.iter_mut().filter(halved) {
+                pool.pg_count /= 2;
+            }
         }
     }
 
@@ -252,13 +254,14 @@ impl Blueprint {
 
     /// Each pool has a rule of its own name, which shows it to be ours in the moment before it is marked.
     pub fn commands(&self, pool: &PoolPlan) -> Vec<Value> {
-        let (name, cluster) = (&pool.name, &self.profile.cluster);
+        let name = &pool.name;
+        let cluster = &self.profile.cluster;
         let class = cluster.class_name(pool.fast);
         let mut create = json!({ "prefix": "osd pool create", "pool": name, "pg_num": pool.pg_count, "pgp_num": pool.pg_count, "rule": name, "autoscale_mode": "off" });
         let mut commands = match pool.scheme {
             Scheme::Erasure(Code { n, k }) => {
-                (create["pool_type"], create["erasure_code_profile"]) =
-                    ("erasure".into(), name.as_str().into());
+                create["pool_type"] = "erasure".into();
+                create["erasure_code_profile"] = name.as_str().into();
                 // The default plugin is isa from Tentacle on, which refuses k=2 m=5.
                 let profile = [
                     "plugin=jerasure".to_owned(),
@@ -275,7 +278,8 @@ impl Blueprint {
                 ]
             }
             Scheme::Replicated(size) => {
-                (create["pool_type"], create["size"]) = ("replicated".into(), size.into());
+                create["pool_type"] = "replicated".into();
+                create["size"] = size.into();
                 let domain = if size == 1 { "osd" } else { &cluster.failure_domain };
                 vec![
                     json!({ "prefix": "osd crush rule create-replicated", "name": name, "root": cluster.crush_root, "type": domain, "class": class }),

@@ -12,7 +12,8 @@ fn calibration_sizes(object_sizes: &[u64], profile: &Profile) -> [Vec<u64>; 2] {
         let bytes = |size: Option<&u64>| {
             size.map_or(0, |size| size.div_ceil(chunks)).clamp(1024, profile.pools.segment_size.0)
         };
-        let (least, most) = (bytes(object_sizes.iter().min()), bytes(object_sizes.iter().max()));
+        let least = bytes(object_sizes.iter().min());
+        let most = bytes(object_sizes.iter().max());
         let mut sizes = vec![least, if most > 256 * least { (least * most).isqrt() } else { least }, most];
         sizes.dedup();
         sizes
@@ -51,10 +52,8 @@ pub fn of_group(group: &Group) -> RequiredPools {
                 for cached in 0..=k {
                     // A pool's objects each take d chunks of the budget and store k - d, or all k in the fast pool.
                     let stored = if cached == k { k } else { k - cached };
-                    let (all, within_budget) = (
-                        total.div_ceil(k) * stored,
-                        job.budget_bytes().saturating_mul(stored).checked_div(cached),
-                    );
+                    let all = total.div_ceil(k) * stored;
+                    let within_budget = job.budget_bytes().saturating_mul(stored).checked_div(cached);
                     let bytes = within_budget.filter(|_| !job.replans()).unwrap_or(all);
                     add(Role::Data(Place::Pool(cached as u8)), bytes, all);
                 }

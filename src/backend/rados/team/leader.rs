@@ -157,7 +157,8 @@ impl Leader {
 
 /// On the leader's host: job `number` once it is there, or for 0 the number of jobs. None if the leader has ended.
 pub fn await_job(run_folder: &Path, number: usize, attempt: u32) -> Option<String> {
-    let (folder, started) = (run_folder.join("exchange"), Instant::now());
+    let folder = run_folder.join("exchange");
+    let started = Instant::now();
     loop {
         let status = json::read::<Status>(&folder.join("status.json")).ok();
         match status.filter(|status| status.process.is_running()) {

@@ -13,7 +13,7 @@ use anyhow::Result;
 use std::ops::Range;
 use xxhash_rust::xxh3::xxh3_64;
 
-pub const FORMAT: Format = Format { name: "csv", signature: Signature::None, read: read };
+pub const FORMAT: Format = Format { name: "csv", signature: Signature::None, read };
 
 const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
 /// Titles and notes may come before the header.
@@ -108,7 +108,8 @@ impl Splitter {
             return Row(line, &self.fields);
         }
         self.unquoted.clear();
-        let (mut quoted, mut bytes) = (false, line.iter().copied().peekable());
+        let mut quoted = false;
+        let mut bytes = line.iter().copied().peekable();
         while let Some(byte) = bytes.next() {
             match byte {
                 b'"' if quoted && bytes.next_if_eq(&b'"').is_some() => self.unquoted.push(b'"'),
@@ -206,7 +207,8 @@ impl Columns {
 
     /// The columns, and the line that they were found on.
     fn find(input: &Input, spec: &Spec) -> Result<(Self, u64)> {
-        let (mut splitter, mut nearest) = (Splitter::default(), (0, 1, String::new()));
+        let mut splitter = Splitter::default();
+        let mut nearest = (0, 1, String::new());
         for (number, line) in (1..).zip(input.lines_ahead().take(HEADER_WITHIN_LINES)) {
             let comment = line.starts_with(b"#");
             let line = line.strip_prefix(b"#").unwrap_or(line);
@@ -218,7 +220,8 @@ impl Columns {
                 let known = |name: &&String| {
                     [TIME, OBJECT, SIZE, OPERATION].concat().contains(&fields::stem_and_unit(name).0.as_str())
                 };
-                let (count, recognized) = (names.len(), names.iter().filter(known).count());
+                let count = names.len();
+                let recognized = names.iter().filter(known).count();
                 // Prose can hold the words too, so a comment or a line of words must be mostly column names.
                 if (comment || delimiter == b' ')
                     && 2 * recognized <= count
@@ -250,7 +253,9 @@ fn read(input: &mut Input, collector: &mut Collector, spec: &Spec, dates: Dates)
     let decimal_comma = columns.delimiter != b',';
     let mut times = Times::new(spec, &columns.names[columns.time], dates);
     let size_unit = columns.size.map_or(1, |size| fields::size_unit(&columns.names[size]));
-    let (name, mut splitter, mut joined) = (input.name.clone(), Splitter::default(), Vec::new());
+    let name = input.name.clone();
+    let mut splitter = Splitter::default();
+    let mut joined = Vec::new();
     // With columns given by number there may be no header, and then the first row is data.
     let has_header = !columns.names[columns.time].starts_with(|first: char| first.is_ascii_digit());
     while let Some(line) = input.next_line(input.line_number >= header_line)? {
@@ -308,7 +313,8 @@ fn record(
     size: Result<Option<u64>, Skip>,
 ) -> Result<Record, Skip> {
     let object = row.get(columns.object).filter(|object| !object.is_empty()).ok_or(Skip::Malformed)?;
-    let (time_ns, size) = (time_ns.ok_or(Skip::BadTime)?, size?);
+    let time_ns = time_ns.ok_or(Skip::BadTime)?;
+    let size = size?;
     let operation = columns
         .operation
         .map_or(Ok(Operation::Read), |column| fields::operation(row.get(column).ok_or(Skip::Malformed)?))?;

@@ -154,8 +154,8 @@ impl Times {
             }
             // The size of a date since 1970 gives its unit away. Anything smaller is taken for seconds.
             let digits = scaled(cell, 1)?.unsigned_abs().checked_ilog10().unwrap_or(0);
-            (self.unit, self.assumed) =
-                (Some(TIME_UNITS[(digits.saturating_sub(8) / 3).min(3) as usize].0), true);
+            self.unit = Some(TIME_UNITS[(digits.saturating_sub(8) / 3).min(3) as usize].0);
+            self.assumed = true;
         }
         scaled(cell, [1_000_000_000, 1_000_000, 1_000, 1][self.unit? as usize])
     }

@@ -64,8 +64,10 @@ impl<'a> Entry<'a> {
 
     /// The usual entry, by its quotes alone: no spaces between tokens, no escapes and nothing nested.
     fn parse_flat(text: &'a str) -> Option<(Self, usize)> {
-        let (bytes, mut entry) = (text.as_bytes(), Self::default());
-        let (mut quotes, mut end) = (scan::places(b'"', bytes), 0);
+        let bytes = text.as_bytes();
+        let mut entry = Self::default();
+        let mut quotes = scan::places(b'"', bytes);
+        let mut end = 0;
         loop {
             let opening = quotes.next().filter(|&at| at == end + 1)?;
             let closing = quotes.next().filter(|&at| bytes.get(at + 1) == Some(&b':'))?;

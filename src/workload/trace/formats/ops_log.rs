@@ -32,7 +32,8 @@ fn read(input: &mut Input, collector: &mut Collector, mut dates: Dates) -> Resul
         // Checking UTF-8 once for the buffer spares the parser checking each string.
         let text = str::from_utf8(bytes).or_else(|error| str::from_utf8(&bytes[..error.valid_up_to()]))?;
         let undecodable = bytes.len() - text.len() > 3;
-        let (mut done, mut line) = (0, input.line_number);
+        let mut done = 0;
+        let mut line = input.line_number;
         let mut advance = |done: &mut usize, to: usize| {
             line += memchr::memchr_iter(b'\n', &bytes[*done..to]).count() as u64;
             *done = to;
@@ -100,7 +101,8 @@ fn record(entry: &Entry<'_>, dates: &mut Dates) -> Result<Record, Skip> {
         (b"", Some(method)) => http::operation(method)?,
         (name, _) => http::operation(name).map_err(|_| Skip::NotAnObject)?,
     };
-    let (path, bucket) = (http::path(target)?, entry.bucket.as_bytes());
+    let path = http::path(target)?;
+    let bucket = entry.bucket.as_bytes();
     let name = if entry.object.is_empty() {
         // The path holds the bucket too, unless the bucket was in the host's name.
         let path = path.strip_prefix(b"/swift/v1").unwrap_or(path);

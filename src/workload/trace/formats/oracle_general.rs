@@ -41,7 +41,8 @@ fn read(input: &mut Input, collector: &mut Collector) -> Result<()> {
                 "{}: record {number} is not oracleGeneral; the file is damaged or of another format",
                 input.name
             );
-            let (time_ns, size) = (field(record, 0..4) as i64 * 1_000_000_000, Some(field(record, 12..16)));
+            let time_ns = field(record, 0..4) as i64 * 1_000_000_000;
+            let size = Some(field(record, 12..16));
             collector.take(
                 number,
                 Ok(Record {

@@ -14,7 +14,8 @@ pub const FORMAT: Format = Format {
 };
 
 fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
-    let (mut spaces, mut start) = (scan::places(b' ', line), 0);
+    let mut spaces = scan::places(b' ', line);
+    let mut start = 0;
     // A field that opens with a bracket or a quote runs on to the space after its closing one.
     let mut field = |enclosed: Option<[u8; 2]>| {
         let first = *line.get(start).ok_or(Skip::Malformed)?;
@@ -29,10 +30,16 @@ fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
     let (_owner, bucket, [b'[', time @ .., b']']) = (field(None)?, field(None)?, field(Some(*b"[]"))?) else {
         return Err(Skip::Malformed);
     };
-    let (_ip, _requester, _id, operation, key) =
-        (field(None)?, field(None)?, field(None)?, field(None)?, field(None)?);
-    let (_request, status, _error, sent, size) =
-        (field(Some(*b"\"\""))?, field(None)?, field(None)?, field(None)?, field(None)?);
+    let _ip = field(None)?;
+    let _requester = field(None)?;
+    let _id = field(None)?;
+    let operation = field(None)?;
+    let key = field(None)?;
+    let _request = field(Some(*b"\"\""))?;
+    let status = field(None)?;
+    let _error = field(None)?;
+    let sent = field(None)?;
+    let size = field(None)?;
     if !operation.contains(&b'.') {
         return Err(Skip::Malformed);
     }
@@ -49,7 +56,8 @@ fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
     let status =
         integer(status).ok_or(if status == b"-" { Skip::OtherOperation } else { Skip::Malformed })?;
     http::check_status(status)?;
-    let (operation, sent) = (operation?, integer(sent));
+    let operation = operation?;
+    let sent = integer(sent);
     let range = sent.filter(|_| status == 206).map(|length| (None, length));
     let size = integer(size).or(sent.filter(|_| operation == Operation::Read && range.is_none()));
     Ok(Record {
