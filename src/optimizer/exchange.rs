@@ -3,8 +3,9 @@
 //! All objects see the same prices, so letting all move at once overshoots. The share that moves
 //! grows after a success and shrinks after a failure, as a trust region does.
 
-use super::knapsack::Options;
-use super::schedule::{Effort, ROUGH, Schedule, Turn};
+use super::knapsack::CostTable;
+use super::schedule::{Effort, ROUGH, Schedule};
+use super::workspace::Workspace;
 use crate::model::layout::ObjectId;
 use crate::model::seed;
 
@@ -16,17 +17,18 @@ pub fn descend(schedule: &mut Schedule<'_>, tolerance: f64) {
     schedule.settle(ROUGH);
     let mut reach_bytes = u64::MAX;
     for round in 0..MAX_ROUNDS {
-        let options = Options::at_current_prices(schedule);
-        let moves = Moves::toward_best(schedule, &options, round);
+        let costs = CostTable::at_current_prices(schedule);
+        let moves = Moves::toward_best(schedule, &costs, round);
         reach_bytes = reach_bytes.min(moves.bytes);
         loop {
-            let (target, promised, additions) = moves.within(reach_bytes, schedule, &options);
+            let Proposal { target, promised, additions } = moves.within(reach_bytes, schedule, &costs);
             let used = |cached: &[u8]| schedule.instance.bytes_used(cached);
             let fills_room = round == 0 && used(&target) > used(&schedule.cached_chunks);
             if promised <= tolerance * schedule.bound_s() && !fills_room {
                 return;
             }
-            let trial = tried(schedule, &target, Effort(3, 0.3 * promised / schedule.bound_s()));
+            let effort = Effort { rounds: 3, tolerance: 0.3 * promised / schedule.bound_s() };
+            let trial = tried(schedule, &target, effort);
             let gained = schedule.bound_s() - trial.bound_s();
             if gained >= 0.0 {
                 *schedule = trial;
@@ -45,11 +47,11 @@ pub fn descend(schedule: &mut Schedule<'_>, tolerance: f64) {
 /// A copy of the schedule with `target` cached, settled. Load leaves the nodes before other load arrives.
 pub fn tried<'a>(schedule: &Schedule<'a>, target: &[u8], effort: Effort) -> Schedule<'a> {
     let mut trial = schedule.clone();
-    let mut turn = Turn::default();
+    let mut workspace = Workspace::default();
     for direction in [std::cmp::Ordering::Greater, std::cmp::Ordering::Less] {
         for (object, (to, from)) in target.iter().zip(&schedule.cached_chunks).enumerate() {
             if to.cmp(from) == direction {
-                trial.recache(object as ObjectId, (*to).into(), &mut turn);
+                trial.recache(object as ObjectId, (*to).into(), &mut workspace);
             }
         }
     }
@@ -65,17 +67,25 @@ struct Moves {
     bytes: u64,
 }
 
+struct Proposal {
+    /// Each object's cached chunks.
+    target: Vec<u8>,
+    /// What prices say that it takes off the bound.
+    promised: f64,
+    additions: usize,
+}
+
 impl Moves {
-    fn toward_best(schedule: &Schedule<'_>, options: &Options<'_>, round: u64) -> Self {
-        let (best, price_per_byte) = options.solve(schedule.instance.budget_bytes);
+    fn toward_best(schedule: &Schedule<'_>, costs: &CostTable<'_>, round: u64) -> Self {
+        let (best, price_per_byte) = costs.solve(schedule.instance.budget_bytes);
         let mut additions = Vec::new();
         let mut removals = Vec::new();
         let mut bytes = 0u64;
         for (object, (&from, &to)) in
             (0..).zip(schedule.cached_chunks.iter().zip(&best)).filter(|(_, (from, to))| from != to)
         {
-            let moved = options.bytes(object, from.abs_diff(to));
-            let gain_per_byte = options.gain(object, from, to) / moved.max(1) as f64;
+            let moved = costs.bytes(object, from.abs_diff(to));
+            let gain_per_byte = costs.gain(object, from, to) / moved.max(1) as f64;
             // Objects on the same nodes score alike; a little noise mixes the nodes that a step touches.
             let noise = 0.5 + seed::fraction(seed::combine(round, object.into()));
             if to > from {
@@ -93,13 +103,7 @@ impl Moves {
     }
 
     /// The best additions up to `reach_bytes`, with the removals that make room for them.
-    /// Returns the new cached chunks, the gain that prices promise, and how many additions there are.
-    fn within(
-        &self,
-        reach_bytes: u64,
-        schedule: &Schedule<'_>,
-        options: &Options<'_>,
-    ) -> (Vec<u8>, f64, usize) {
+    fn within(&self, reach_bytes: u64, schedule: &Schedule<'_>, costs: &CostTable<'_>) -> Proposal {
         let instance = &schedule.instance;
         let now = &schedule.cached_chunks;
         let mut target = now.clone();
@@ -109,7 +113,7 @@ impl Moves {
             if additions > 0 && added >= reach_bytes {
                 break;
             }
-            added += options.bytes(object, to - now[object as usize]);
+            added += costs.bytes(object, to - now[object as usize]);
             target[object as usize] = to;
             additions += 1;
         }
@@ -118,12 +122,12 @@ impl Moves {
             if used <= instance.budget_bytes {
                 break;
             }
-            used -= options.bytes(object, now[object as usize] - to);
+            used -= costs.bytes(object, now[object as usize] - to);
             target[object as usize] = to;
         }
-        options.use_up(&mut target, instance.budget_bytes.saturating_sub(used), None);
-        let gain = |object: ObjectId| options.gain(object, now[object as usize], target[object as usize]);
+        costs.use_up(&mut target, instance.budget_bytes.saturating_sub(used), None);
+        let gain = |object: ObjectId| costs.gain(object, now[object as usize], target[object as usize]);
         let promised = instance.layout.objects().map(gain).sum();
-        (target, promised, additions)
+        Proposal { target, promised, additions }
     }
 }

@@ -1,10 +1,11 @@
 //! The best use of the cache if node prices stood still: a multiple-choice knapsack.
 
-use super::schedule::{Schedule, Turn};
+use super::schedule::Schedule;
+use super::workspace::Workspace;
 use crate::model::layout::{Layout, ObjectId};
 
 /// Each object's cost for each number of cached chunks, weighted by its rate.
-pub struct Options<'a> {
+pub struct CostTable<'a> {
     layout: &'a Layout,
     starts: Vec<u32>,
     costs: Vec<f64>,
@@ -18,18 +19,18 @@ struct Step {
     to: u8,
 }
 
-impl<'a> Options<'a> {
+impl<'a> CostTable<'a> {
     pub fn at_current_prices(schedule: &Schedule<'a>) -> Self {
         let layout = schedule.instance.layout;
         let total_rate: f64 = layout.objects().map(|object| schedule.rate(object)).sum();
         let mut starts = Vec::with_capacity(layout.len());
         let mut costs = Vec::new();
-        let mut turn = Turn::default();
+        let mut workspace = Workspace::default();
         for object in layout.objects() {
             let start = costs.len();
             starts.push(start as u32);
             costs.resize(start + layout.k(object) + 1, 0.0);
-            schedule.price_options(object, &mut costs[start..], &mut turn);
+            schedule.price_options(object, &mut costs[start..], &mut workspace);
             // An object that nobody reads still takes room that nobody else wants.
             let weight = (schedule.rate(object) / total_rate).max(1e-14);
             for cost in costs[start..].iter_mut() {
@@ -87,7 +88,8 @@ impl<'a> Options<'a> {
     /// Spends leftover room on the best additions that fit, hull or not, leaving `fixed` alone.
     pub fn use_up(&self, cached: &mut [u8], mut room: u64, fixed: Option<ObjectId>) {
         for _ in 0..16 {
-            let mut best = (0.0, None);
+            let mut best = None;
+            let mut best_gain_per_byte = 0.0;
             for object in
                 self.layout.objects().filter(|&object| Some(object) != fixed && self.bytes(object, 1) <= room)
             {
@@ -96,12 +98,13 @@ impl<'a> Options<'a> {
                     .take_while(|to| self.bytes(object, to - from) <= room)
                 {
                     let gain_per_byte = self.gain(object, from, to) / self.bytes(object, to - from) as f64;
-                    if gain_per_byte > best.0 {
-                        best = (gain_per_byte, Some((object, to)));
+                    if gain_per_byte > best_gain_per_byte {
+                        best = Some((object, to));
+                        best_gain_per_byte = gain_per_byte;
                     }
                 }
             }
-            let Some((object, to)) = best.1 else { return };
+            let Some((object, to)) = best else { return };
             room -= self.bytes(object, to - cached[object as usize]);
             cached[object as usize] = to;
         }

@@ -11,6 +11,7 @@ mod stability;
 #[cfg(test)]
 mod tests;
 mod water;
+mod workspace;
 
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::service::{Curve, Moments};

@@ -109,10 +109,16 @@ impl Delay {
     }
 }
 
+/// The best threshold for one object, and the bound or cost that it gives.
+pub struct Minimum {
+    pub z: Seconds,
+    pub value: f64,
+}
+
 /// The z >= 0 that minimizes z + sum(pi E[(Q - z)+]), and that minimum: Prob_Z for one object.
 ///
 /// The function is convex, so this is Newton's method from `guess`, kept inside a shrinking bracket.
-pub fn best_threshold(delays: &[Delay], probabilities: &[f64], guess: Seconds) -> (Seconds, Seconds) {
+pub fn best_threshold(delays: &[Delay], probabilities: &[f64], guess: Seconds) -> Minimum {
     let mut low = -1.0;
     let mut high = f64::INFINITY;
     let mut z = guess;
@@ -151,5 +157,5 @@ pub fn best_threshold(delays: &[Delay], probabilities: &[f64], guess: Seconds) -
         let newton = (z - slope / bend).max(0.0);
         z = if newton > low && newton < high { newton } else { 0.5 * (low.max(0.0) + high) };
     }
-    (z, value)
+    Minimum { z, value }
 }

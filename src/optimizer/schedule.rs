@@ -4,17 +4,22 @@
 //! moves to its cheapest nodes; the prices follow at once. A turn costs O(n log n), whatever the
 //! number of objects.
 
-use super::queue::{Delay, Excess, MAX_UTILIZATION, Queue, best_threshold};
+use super::queue::{MAX_UTILIZATION, Minimum, Queue, best_threshold};
+use super::workspace::Workspace;
 use super::{Assignment, Caching, Instance};
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 
 /// When to stop: after so many rounds of turns, or when one gains less than this share of the bound.
 #[derive(Clone, Copy)]
-pub struct Effort(pub usize, pub f64);
-pub const ROUGH: Effort = Effort(4, 1e-3);
-pub const FINE: Effort = Effort(30, 3e-5);
-pub const EXACT: Effort = Effort(400, 1e-8);
+pub struct Effort {
+    pub rounds: usize,
+    pub tolerance: f64,
+}
+
+pub const ROUGH: Effort = Effort { rounds: 4, tolerance: 1e-3 };
+pub const FINE: Effort = Effort { rounds: 30, tolerance: 3e-5 };
+pub const EXACT: Effort = Effort { rounds: 400, tolerance: 1e-8 };
 
 #[derive(Clone)]
 pub struct Schedule<'a> {
@@ -27,19 +32,6 @@ pub struct Schedule<'a> {
     pub thresholds: Vec<Seconds>,
     pub queues: Vec<Queue>,
     bound_s: Seconds,
-}
-
-/// One object's view of its nodes, and room to work in, reused from turn to turn.
-#[derive(Default)]
-pub struct Turn {
-    delays: Vec<Delay>,
-    excesses: Vec<Excess>,
-    prices: Vec<f64>,
-    /// A node's marginal cost is `bases + slopes * probability`.
-    bases: Vec<f64>,
-    slopes: Vec<f64>,
-    choice: Vec<f64>,
-    levels: Vec<f64>,
 }
 
 impl<'a> Schedule<'a> {
@@ -134,7 +126,7 @@ impl<'a> Schedule<'a> {
                 span.zip(nodes).map(|(chunk, &node)| self.queues[node as usize].delay(&service[chunk])),
             );
             if optimize_thresholds {
-                *z = best_threshold(&delays, probabilities, *z).0;
+                *z = best_threshold(&delays, probabilities, *z).z;
             }
             sum += rate * *z;
             total_rate += rate;
@@ -152,8 +144,8 @@ impl<'a> Schedule<'a> {
     }
 
     /// Rounds of turns. A round that makes things worse is taken back and tried with shorter steps.
-    pub fn settle(&mut self, Effort(rounds, tolerance): Effort) {
-        let mut turn = Turn::default();
+    pub fn settle(&mut self, Effort { rounds, tolerance }: Effort) {
+        let mut workspace = Workspace::default();
         let mut step = 1.0;
         let mut saved = Vec::new();
         for _ in 0..rounds {
@@ -162,9 +154,9 @@ impl<'a> Schedule<'a> {
             for object in self.instance.layout.objects() {
                 let cached = usize::from(self.cached_chunks[object as usize]);
                 if cached < self.instance.layout.k(object) {
-                    self.look(object, &mut turn);
-                    self.choose(object, cached, &mut turn);
-                    self.commit(object, cached, step, &mut turn);
+                    self.look(object, &mut workspace);
+                    self.choose(object, cached, &mut workspace);
+                    self.commit(object, cached, step, &mut workspace);
                 }
             }
             self.evaluate();
@@ -182,51 +174,65 @@ impl<'a> Schedule<'a> {
     }
 
     /// Gives the object `cached` chunks and the best nodes for the rest.
-    pub fn recache(&mut self, object: ObjectId, cached: usize, turn: &mut Turn) {
-        self.look(object, turn);
-        self.cost_with(object, cached, self.thresholds[object as usize], turn);
-        self.commit(object, cached, 1.0, turn);
+    pub fn recache(&mut self, object: ObjectId, cached: usize, workspace: &mut Workspace) {
+        self.look(object, workspace);
+        self.cost_with(object, cached, self.thresholds[object as usize], workspace);
+        self.commit(object, cached, 1.0, workspace);
     }
 
     /// Fills `costs[d]`: per request of this object, its own bound plus its cost to others.
-    pub fn price_options(&self, object: ObjectId, costs: &mut [f64], turn: &mut Turn) {
-        self.look(object, turn);
+    pub fn price_options(&self, object: ObjectId, costs: &mut [f64], workspace: &mut Workspace) {
+        self.look(object, workspace);
         let mut z = self.thresholds[object as usize];
         let k = costs.len() - 1;
         for (cached, cost) in costs.iter_mut().enumerate() {
             let allowed = self.instance.caching != Caching::Whole || cached == 0 || cached == k;
-            (z, *cost) = if allowed { self.cost_with(object, cached, z, turn) } else { (z, f64::INFINITY) };
+            if !allowed {
+                *cost = f64::INFINITY;
+                continue;
+            }
+            let least = self.cost_with(object, cached, z, workspace);
+            z = least.z;
+            *cost = least.value;
         }
     }
 
-    /// Alternates between nodes and z until the nodes stay. Leaves them in the turn; returns z and the cost.
-    fn cost_with(&self, object: ObjectId, cached: usize, mut z: Seconds, turn: &mut Turn) -> (Seconds, f64) {
+    /// Alternates between nodes and z until the nodes stay. Leaves them in the workspace.
+    fn cost_with(
+        &self,
+        object: ObjectId,
+        cached: usize,
+        mut z: Seconds,
+        workspace: &mut Workspace,
+    ) -> Minimum {
         let now = &self.probabilities[self.instance.layout.span(object)];
         let mut bound = 0.0;
         for _ in 0..2 {
-            turn.aim(z, now);
-            self.choose(object, cached, turn);
+            workspace.aim(z, now);
+            self.choose(object, cached, workspace);
             let before = z;
-            (z, bound) = best_threshold(&turn.delays, &turn.choice, z);
+            let best = best_threshold(&workspace.delays, &workspace.choice, z);
+            z = best.z;
+            bound = best.value;
             if (z - before).abs() <= 0.25 * before || cached == self.instance.layout.k(object) {
                 break;
             }
         }
         let on_others = (0..now.len()).map(|at| {
             // The quadratic model must not promise more than the price itself, which stays above zero.
-            let change = turn.choice[at] - now[at];
-            let curved = turn.prices[at] * change + 0.5 * turn.slopes[at] * change * change;
-            if change < 0.0 { curved.min(0.25 * turn.prices[at] * change) } else { curved }
+            let change = workspace.choice[at] - now[at];
+            let curved = workspace.prices[at] * change + 0.5 * workspace.slopes[at] * change * change;
+            if change < 0.0 { curved.min(0.25 * workspace.prices[at] * change) } else { curved }
         });
-        (z, bound + on_others.sum::<f64>())
+        Minimum { z, value: bound + on_others.sum::<f64>() }
     }
 
-    fn look(&self, object: ObjectId, turn: &mut Turn) {
+    fn look(&self, object: ObjectId, workspace: &mut Workspace) {
         let Instance { layout, service, .. } = self.instance;
         let rate = self.rate(object);
         let z = self.thresholds[object as usize];
         let n = layout.n(object);
-        turn.resize(n);
+        workspace.resize(n);
         for (at, (chunk, &node)) in layout.span(object).zip(layout.nodes(object)).enumerate() {
             let queue = &self.queues[node as usize];
             let delay = queue.delay(&service[chunk]);
@@ -235,34 +241,37 @@ impl<'a> Schedule<'a> {
             let own = excess.by_mean * impact.on_mean + excess.by_variance * impact.on_variance;
             // The floor makes an object with no rate pick whole nodes, and stay put in a tie.
             let slope = (rate * (2.0 * own + impact.price_slope)).max(1e-7 * (delay.mean_s() + impact.price));
-            turn.delays[at] = delay;
-            turn.excesses[at] = excess;
-            turn.prices[at] = impact.price;
-            turn.slopes[at] = slope;
-            turn.bases[at] = excess.value_s + impact.price - slope * self.probabilities[chunk];
+            workspace.delays[at] = delay;
+            workspace.excesses[at] = excess;
+            workspace.prices[at] = impact.price;
+            workspace.slopes[at] = slope;
+            workspace.bases[at] = excess.value_s + impact.price - slope * self.probabilities[chunk];
         }
     }
 
-    fn choose(&self, object: ObjectId, cached: usize, turn: &mut Turn) {
+    fn choose(&self, object: ObjectId, cached: usize, workspace: &mut Workspace) {
         let reads = self.instance.layout.k(object) - cached;
         if self.instance.caching == Caching::ExactFirst {
-            turn.bases[..cached].fill(f64::INFINITY);
+            workspace.bases[..cached].fill(f64::INFINITY);
         }
-        turn.fill(reads);
+        workspace.fill(reads);
         // Exact copies rule out d nodes: drop the least used until as many are unused.
         while self.instance.caching == Caching::Exact
-            && turn.choice.iter().filter(|&&share| share == 0.0).count() < cached
+            && workspace.choice.iter().filter(|&&share| share == 0.0).count() < cached
         {
-            let used = (0..turn.choice.len()).filter(|&at| turn.choice[at] > 0.0);
-            let Some(least) = used.min_by(|&a, &b| turn.choice[a].total_cmp(&turn.choice[b])) else { break };
-            for at in (0..turn.choice.len()).filter(|&at| at == least || turn.choice[at] == 0.0) {
-                turn.bases[at] = f64::INFINITY;
+            let used = (0..workspace.choice.len()).filter(|&at| workspace.choice[at] > 0.0);
+            let Some(least) = used.min_by(|&a, &b| workspace.choice[a].total_cmp(&workspace.choice[b]))
+            else {
+                break;
+            };
+            for at in (0..workspace.choice.len()).filter(|&at| at == least || workspace.choice[at] == 0.0) {
+                workspace.bases[at] = f64::INFINITY;
             }
-            turn.fill(reads);
+            workspace.fill(reads);
         }
     }
 
-    fn commit(&mut self, object: ObjectId, cached: usize, mut step: f64, turn: &mut Turn) {
+    fn commit(&mut self, object: ObjectId, cached: usize, mut step: f64, workspace: &mut Workspace) {
         let Instance { layout, service, caching, .. } = self.instance;
         let rate = self.rate(object);
         let span = layout.span(object);
@@ -271,13 +280,13 @@ impl<'a> Schedule<'a> {
         let recached =
             std::mem::replace(&mut self.cached_chunks[object as usize], cached as u8) != cached as u8;
         let unused_in_both =
-            || now.iter().zip(&turn.choice).filter(|(a, b)| **a == 0.0 && **b == 0.0).count();
+            || now.iter().zip(&workspace.choice).filter(|(a, b)| **a == 0.0 && **b == 0.0).count();
         if recached || rate == 0.0 || (caching == Caching::Exact && unused_in_both() < cached) {
             step = 1.0;
         } else {
             // The model is quadratic and the cost has a pole: take at most half of a node's idle time.
             for (at, &node) in nodes.iter().enumerate() {
-                let added = rate * (turn.choice[at] - now[at]) * service[span.start + at].mean_s;
+                let added = rate * (workspace.choice[at] - now[at]) * service[span.start + at].mean_s;
                 let idle = 1.0 - self.queues[node as usize].utilization;
                 if idle > 0.0 && added * step > 0.5 * idle {
                     step = 0.5 * idle / added;
@@ -285,14 +294,14 @@ impl<'a> Schedule<'a> {
             }
         }
         for (at, &node) in nodes.iter().enumerate() {
-            let change = step * (turn.choice[at] - now[at]);
+            let change = step * (workspace.choice[at] - now[at]);
             if change != 0.0 {
-                now[at] = if step == 1.0 { turn.choice[at] } else { now[at] + change };
+                now[at] = if step == 1.0 { workspace.choice[at] } else { now[at] + change };
                 let queue = &mut self.queues[node as usize];
                 queue.add(rate * change, &service[span.start + at]);
                 queue.refresh();
-                queue.weight_of_mean += rate * change * turn.excesses[at].by_mean;
-                queue.weight_of_variance += rate * change * turn.excesses[at].by_variance;
+                queue.weight_of_mean += rate * change * workspace.excesses[at].by_mean;
+                queue.weight_of_variance += rate * change * workspace.excesses[at].by_variance;
             }
         }
     }
@@ -318,27 +327,4 @@ fn spread_evenly(instance: &Instance<'_>, object: ObjectId, cached: usize, proba
     let (unused, used) = probabilities[instance.layout.span(object)].split_at_mut(copied);
     unused.fill(0.0);
     used.fill((instance.layout.k(object) - cached) as f64 / used.len() as f64);
-}
-
-impl Turn {
-    fn resize(&mut self, n: usize) {
-        if self.choice.len() != n {
-            self.delays.resize(n, Delay::default());
-            self.excesses.resize(n, Excess::default());
-            for values in [&mut self.prices, &mut self.bases, &mut self.slopes, &mut self.choice] {
-                values.resize(n, 0.0);
-            }
-        }
-    }
-
-    fn aim(&mut self, z: Seconds, now: &[f64]) {
-        for (at, probability) in now.iter().enumerate() {
-            self.excesses[at] = self.delays[at].excess(z);
-            self.bases[at] = self.excesses[at].value_s + self.prices[at] - self.slopes[at] * probability;
-        }
-    }
-
-    fn fill(&mut self, reads: usize) {
-        super::water::fill(&self.bases, &self.slopes, reads as f64, &mut self.choice, &mut self.levels);
-    }
 }

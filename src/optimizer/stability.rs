@@ -74,7 +74,8 @@ pub fn cache_that_would_do(instance: Instance<'_>) -> u64 {
         instance.layout.objects().map(|object| instance.layout.k(object) as u8).collect();
     let mut too_small = instance.budget_bytes;
     let mut enough = instance.bytes_used(&everything);
-    for _ in 0..if instance.layout.len() > 50_000 { 3 } else { 20 } {
+    let halvings = if instance.layout.len() > 50_000 { 3 } else { 20 };
+    for _ in 0..halvings {
         if enough.saturating_sub(too_small) <= (enough / 32).max(1) {
             break;
         }
