@@ -10,18 +10,30 @@ const STEPS: i64 = 8;
 pub struct SlidingTally {
     step_s: Seconds,
     current: i64,
-    /// The step that time is in, which is not in the window yet: its counts, and the objects that have one.
-    filling: (Vec<u32>, Vec<ObjectId>),
-    /// The steps in the window, oldest first, each with its number.
-    steps: VecDeque<(i64, Vec<(ObjectId, u32)>)>,
+    /// The counts of the step that time is in, which is not in the window yet.
+    filling: Vec<u32>,
+    /// The objects that have a count there.
+    filled: Vec<ObjectId>,
+    /// The steps in the window, oldest first.
+    steps: VecDeque<Step>,
     sum: Vec<u32>,
+}
+
+struct Step {
+    number: i64,
+    counts: Vec<(ObjectId, u32)>,
 }
 
 impl SlidingTally {
     pub fn new(objects: usize, length_s: Seconds) -> Self {
-        let filling = (vec![0; objects], Vec::new());
-        let sum = vec![0; objects];
-        Self { step_s: length_s / STEPS as f64, current: i64::MIN / 2, filling, steps: VecDeque::new(), sum }
+        Self {
+            step_s: length_s / STEPS as f64,
+            current: i64::MIN / 2,
+            filling: vec![0; objects],
+            filled: Vec::new(),
+            steps: VecDeque::new(),
+            sum: vec![0; objects],
+        }
     }
 
     pub fn length_s(&self) -> Seconds {
@@ -37,28 +49,30 @@ impl SlidingTally {
         if now < self.next_step_at() {
             return;
         }
-        let (counts, objects) = &mut self.filling;
-        let step: Vec<(ObjectId, u32)> =
-            objects.drain(..).map(|object| (object, std::mem::take(&mut counts[object as usize]))).collect();
-        for &(object, count) in step.iter() {
+        let mut counts = Vec::with_capacity(self.filled.len());
+        for object in self.filled.drain(..) {
+            let count = std::mem::take(&mut self.filling[object as usize]);
             self.sum[object as usize] += count;
+            counts.push((object, count));
         }
-        self.steps.push_back((self.current, step));
+        self.steps.push_back(Step { number: self.current, counts });
         self.current = ((now / self.step_s).floor() as i64).max(self.current + 1);
-        while self.steps.front().is_some_and(|step| step.0 < self.current - STEPS) {
-            for (object, count) in self.steps.pop_front().into_iter().flat_map(|step| step.1) {
+        while let Some(oldest) = self.steps.front()
+            && oldest.number < self.current - STEPS
+        {
+            for &(object, count) in &oldest.counts {
                 self.sum[object as usize] -= count;
             }
+            self.steps.pop_front();
         }
     }
 
     pub fn note(&mut self, at: Seconds, object: ObjectId) {
         self.advance(at);
-        let count = &mut self.filling.0[object as usize];
-        if *count == 0 {
-            self.filling.1.push(object);
+        if self.filling[object as usize] == 0 {
+            self.filled.push(object);
         }
-        *count += 1;
+        self.filling[object as usize] += 1;
     }
 
     pub fn tally(&self) -> &[u32] {

@@ -10,7 +10,8 @@ use std::sync::Arc;
 
 /// The past that warms the caches has this many requests an object, within the limits below.
 const HISTORY_PER_OBJECT: f64 = 20.0;
-const HISTORY_REQUESTS: (f64, f64) = (1e3, 5e6);
+const MIN_HISTORY_REQUESTS: f64 = 1e3;
+const MAX_HISTORY_REQUESTS: f64 = 5e6;
 
 pub type Requests<'a> = Box<dyn Iterator<Item = Request> + 'a>;
 
@@ -57,7 +58,7 @@ impl Sequence {
             Some(replay) => Box::new(replay.between(-replay.past_s, end)),
             None => {
                 let count = (HISTORY_PER_OBJECT * workload.sizes.len() as f64)
-                    .clamp(HISTORY_REQUESTS.0, HISTORY_REQUESTS.1);
+                    .clamp(MIN_HISTORY_REQUESTS, MAX_HISTORY_REQUESTS);
                 Box::new(self.poisson(0, end - count / workload.bins[0].total_rate(), end, "history"))
             }
         };
@@ -73,13 +74,15 @@ impl Sequence {
         let mut objects: Vec<ObjectId> =
             (0..reads.len() as ObjectId).filter(|&object| reads[object as usize] > 0).collect();
         objects.sort_by_key(|&object| std::cmp::Reverse(reads[object as usize]));
-        objects.retain(|&object| {
-            room_bytes
-                .checked_sub(self.workload.sizes[object as usize])
-                .map(|left| room_bytes = left)
-                .is_some()
-        });
-        objects
+        let mut fitting = Vec::new();
+        for object in objects {
+            let bytes = self.workload.sizes[object as usize];
+            if bytes <= room_bytes {
+                room_bytes -= bytes;
+                fitting.push(object);
+            }
+        }
+        fitting
     }
 
     /// The sum of the objects' Poisson processes: one process, with each arrival dealt out by rate.

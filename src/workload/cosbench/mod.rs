@@ -1,5 +1,7 @@
 //! COSBench 0.4.2 workload files.
 
+mod config;
+mod operation;
 mod parse;
 mod rates;
 mod selector;

@@ -1,33 +1,16 @@
 //! From COSBench's XML to a [`CosbenchFile`], with its defaults and its inheritance.
 
+use super::config::{Config, inherit};
+use super::operation::operation;
 use super::xml::{Element, File};
-use super::{CosbenchFile, Division, Endpoint, Kind, Names, Operation, Selector, Stage, Work};
-use crate::error::{excerpt, suggest};
+use super::{CosbenchFile, Division, Endpoint, Kind, Operation, Stage, Work};
+use crate::error::excerpt;
 use crate::files::text;
 use anyhow::Result;
-use std::collections::HashMap;
 use std::path::Path;
 
 const MAX_WORKERS: u64 = 100_000;
 const MAX_SECONDS: u64 = 1 << 31;
-const MAX_OBJECTS_IN_A_SCAN: u128 = 10_000_000_000;
-const MAX_OBJECT_BYTES: u64 = 5 << 40;
-const CONFIG_KEYS: [&str; 14] = [
-    "containers",
-    "objects",
-    "sizes",
-    "cprefix",
-    "oprefix",
-    "csuffix",
-    "osuffix",
-    "content",
-    "hashCheck",
-    "chunked",
-    "createContainer",
-    "deleteContainer",
-    "files",
-    "fileselection",
-];
 const WORK_ATTRIBUTES: [&str; 13] = [
     "name",
     "type",
@@ -43,9 +26,6 @@ const WORK_ATTRIBUTES: [&str; 13] = [
     "driver",
     "config",
 ];
-
-/// Keys in lower case, each with its value and the element that gave it.
-type Config<'a> = HashMap<String, (&'a str, Element<'a>)>;
 
 pub fn read(path: &Path) -> Result<CosbenchFile> {
     parse(
@@ -138,25 +118,6 @@ fn note_outside_world(root: Element<'_>) -> Option<Endpoint> {
         }
     }
     endpoint
-}
-
-fn inherit<'a>(parent: &Config<'a>, element: Element<'a>) -> Config<'a> {
-    let mut config = parent.clone();
-    for (key, value) in element.config() {
-        let warn = |message: String| element.file.warn(element.offset("config"), message);
-        match value {
-            Some(value) if CONFIG_KEYS.iter().any(|known| known.eq_ignore_ascii_case(key)) => {
-                config.extend([(key.to_lowercase(), (value, element))]);
-            }
-            Some(_) => warn(format!(
-                "unknown config key `{}` is ignored; {}",
-                excerpt(key),
-                suggest(key, CONFIG_KEYS)
-            )),
-            None => warn("a config entry without `=` is ignored".to_owned()),
-        }
-    }
-    config
 }
 
 fn stage<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<Stage> {
@@ -268,112 +229,4 @@ fn normal_operations<'a>(element: Element<'a>, config: &Config<'a>, folder: &Pat
             Err(element.error("", format!("the operations' ratios add up to {sum}; make them add up to 100")))
         }
     }
-}
-
-fn operation(
-    element: Element<'_>,
-    kind: Kind,
-    division: Division,
-    config: &Config<'_>,
-    folder: &Path,
-) -> Result<Operation> {
-    let text = |key: &str, default: &str| config.get(key).map_or(default, |entry| entry.0).to_owned();
-    let entry = |key: &str, example: &str| {
-        config.get(key).copied().ok_or_else(|| {
-            element.error("config", format!("{kind} needs `{key}` in its config, such as {key}={example}"))
-        })
-    };
-    let selector = |key: &str, needed: bool| -> Result<Selector> {
-        if !needed {
-            return Ok(Selector::Cursor(0..1));
-        }
-        let (value, from) = entry(key, "r(1,100)")?;
-        match Selector::parse(value) {
-            Ok((selector, "")) => Ok(selector),
-            Ok((_, rest)) => Err(from.error(
-                "config",
-                format!(
-                    "{key}: `{}` follows the selector; is a `;` missing?",
-                    excerpt(rest.split('=').next().unwrap_or(rest))
-                ),
-            )),
-            Err(fault) => Err(from.error("config", format!("{key}: {fault}"))),
-        }
-    };
-    let (sizes, size_unit) = if matches!(kind, Kind::Write | Kind::Prepare) {
-        let (value, from) = entry("sizes", "c(64)KB")?;
-        let (sizes, unit) =
-            Selector::parse_sizes(value).map_err(|fault| from.error("config", format!("sizes: {fault}")))?;
-        if matches!(sizes, Selector::Constant(_)) && value.contains(',') {
-            from.file.warn(
-                from.offset("config"),
-                format!("sizes={value} means its first number only, as in COSBench; u(a,b) gives a range"),
-            );
-        }
-        if sizes.bounds().1.saturating_mul(unit) > MAX_OBJECT_BYTES {
-            return Err(from.error("config", "sizes: over the limit of 5 TiB an object; choose smaller ones"));
-        }
-        (sizes, unit)
-    } else {
-        (Selector::Constant(0), 1)
-    };
-    let files = if kind == Kind::FileWrite {
-        let (path, from) = entry("files", "/data")?;
-        list_files(&folder.join(path)).ok_or_else(|| {
-            from.error(
-                "config",
-                format!("files: `{}` is not a folder with files in it; check the path", excerpt(path)),
-            )
-        })?
-    } else {
-        Vec::new()
-    };
-    let objects = match (kind, text("fileselection", "s").to_lowercase().as_str()) {
-        (Kind::FileWrite, "s") => Selector::Shared(1..files.len() as u64 + 1),
-        (Kind::FileWrite, "r") => Selector::Cursor(1..files.len() as u64 + 1),
-        (Kind::FileWrite, "u") => Selector::Uniform(1..files.len() as u64 + 1),
-        (Kind::FileWrite, _) => selector("fileselection", true)?,
-        _ => selector(
-            "objects",
-            matches!(kind, Kind::Read | Kind::Write | Kind::Delete | Kind::Prepare | Kind::Cleanup),
-        )?,
-    };
-    let containers = selector("containers", kind != Kind::Delay)?;
-    let scans = matches!(kind, Kind::Init | Kind::Prepare | Kind::Cleanup | Kind::Dispose);
-    if scans && u128::from(containers.count()) * u128::from(objects.count().max(1)) > MAX_OBJECTS_IN_A_SCAN {
-        return Err(element.error("config", format!("containers times objects is over the limit of {MAX_OBJECTS_IN_A_SCAN} objects; narrow the ranges")));
-    }
-    let flag = if kind == Kind::Prepare { "createcontainer" } else { "deletecontainer" };
-    Ok(Operation {
-        kind,
-        ratio: 100,
-        division,
-        containers: Names {
-            prefix: text("cprefix", "mycontainers"),
-            suffix: text("csuffix", ""),
-            numbers: containers,
-        },
-        objects: Names {
-            prefix: text("oprefix", "myobjects"),
-            suffix: text("osuffix", ""),
-            numbers: objects,
-        },
-        sizes,
-        size_unit,
-        zeros: text("content", "random").eq_ignore_ascii_case("zero"),
-        with_container: text(flag, if element.is("work") { "false" } else { "true" })
-            .eq_ignore_ascii_case("true"),
-        files,
-    })
-}
-
-/// Names and sizes only: the objects get seeded content like any other, so that reads can be checked.
-fn list_files(folder: &Path) -> Option<Vec<(String, u64)>> {
-    let described = |entry: std::fs::DirEntry| {
-        let found = entry.path().metadata().ok().filter(|found| found.is_file())?;
-        Some((entry.file_name().to_string_lossy().into_owned(), found.len()))
-    };
-    let mut files: Vec<_> = std::fs::read_dir(folder).ok()?.flatten().filter_map(described).collect();
-    files.sort();
-    Some(files).filter(|files| !files.is_empty())
 }

@@ -20,11 +20,12 @@ struct Catalog {
 impl Catalog {
     fn add_written_by(&mut self, operation: &Operation) -> Result<()> {
         let mut random = seed::stream(self.sizes.len() as u64, "sizes");
-        let mut counts = (0, 0);
+        let mut own_count = 0;
+        let mut shared_count = 0;
         for (key, _) in targets(operation)? {
             self.ids.entry(key).or_insert_with(|| {
                 self.sizes.push(
-                    operation.sizes.next(Part::WHOLE, &mut counts.0, &mut counts.1, &mut random)
+                    operation.sizes.next(Part::WHOLE, &mut own_count, &mut shared_count, &mut random)
                         * operation.size_unit,
                 );
                 self.sizes.len() as ObjectId - 1

@@ -7,7 +7,12 @@ use rand::RngExt;
 use std::ops::Range;
 
 /// How far one operation's container, object and size selectors have counted.
-type Counts = [u64; 3];
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    containers: u64,
+    objects: u64,
+    sizes: u64,
+}
 
 struct Worker {
     counts: Vec<Counts>,
@@ -50,10 +55,7 @@ impl<'a> Workers<'a> {
             if std::mem::replace(&mut self.workers[worker].started, true) && self.work.kind.is_some() {
                 return None;
             }
-            let mut point = self.random.random_range(0..100);
-            let index = self.work.operations.iter().position(|operation| {
-                u32::checked_sub(point, operation.ratio).map(|left| point = left).is_none()
-            })?;
+            let index = self.draw_operation()?;
             let operation = &self.work.operations[index];
             let [containers, objects] = self.parts(operation, worker);
             let verb = match operation.kind {
@@ -73,12 +75,33 @@ impl<'a> Workers<'a> {
             };
             let own = &mut self.workers[worker].counts[index];
             let shared = &mut self.shared_counts[index];
-            let container =
-                operation.containers.numbers.next(containers, &mut own[0], &mut shared[0], &mut self.random);
-            let object =
-                operation.objects.numbers.next(objects, &mut own[1], &mut shared[1], &mut self.random);
+            let container = operation.containers.numbers.next(
+                containers,
+                &mut own.containers,
+                &mut shared.containers,
+                &mut self.random,
+            );
+            let object = operation.objects.numbers.next(
+                objects,
+                &mut own.objects,
+                &mut shared.objects,
+                &mut self.random,
+            );
             self.fill(task, (worker, index), verb, container, object);
             return Some(index);
+        }
+        None
+    }
+
+    /// By their ratios, which add up to 100.
+    fn draw_operation(&mut self) -> Option<usize> {
+        let point: u32 = self.random.random_range(0..100);
+        let mut ratios = 0;
+        for (index, operation) in self.work.operations.iter().enumerate() {
+            ratios += operation.ratio;
+            if point < ratios {
+                return Some(index);
+            }
         }
         None
     }
@@ -136,8 +159,8 @@ impl<'a> Workers<'a> {
             (task.object, task.bytes) =
                 operation.files[object.saturating_sub(1) as usize % operation.files.len()].clone();
         } else if verb == Verb::Write {
-            let own = &mut self.workers[worker].counts[index][2];
-            let shared = &mut self.shared_counts[index][2];
+            let own = &mut self.workers[worker].counts[index].sizes;
+            let shared = &mut self.shared_counts[index].sizes;
             task.bytes =
                 operation.sizes.next(Part::WHOLE, own, shared, &mut self.random) * operation.size_unit;
         }

@@ -241,6 +241,31 @@ impl Trace {
         self.last_ns.saturating_sub(self.first_ns).max(0) as f64 / 1e9
     }
 
+    /// What was made of the reads, for whoever replays them.
+    pub(super) fn notes_on_reads(&self, spec: &Spec) -> Vec<String> {
+        let mut notes = Vec::new();
+        if self.out_of_order > 0 {
+            notes.push(format!("{} records were out of order and were sorted.", self.out_of_order));
+        }
+        if self.ranged_reads > 0 {
+            let what = match spec.ranges {
+                Some(Ranges::Split) => "objects of their own",
+                Some(Ranges::Whole) | None => "the whole object",
+            };
+            notes.push(format!("{} reads of a byte range count as reads of {what}.", self.ranged_reads));
+        }
+        notes
+    }
+
+    /// What the reader assumed, and what it skipped.
+    pub(super) fn notes_on_file(&self) -> Vec<String> {
+        let mut notes = self.notes.clone();
+        for Skipped { count, reason, .. } in &self.skipped {
+            notes.push(format!("{count} lines were skipped: {reason}."));
+        }
+        notes
+    }
+
     /// Reads and writes in time order, with times from the trace's start.
     pub(super) fn entries(&self) -> impl Iterator<Item = (i64, Entry)> {
         self.spool.sorted().map(|entry| (entry.time_ns - self.first_ns, entry))

@@ -1,7 +1,7 @@
 //! A trace as a campaign's workload: a window of it, sped up, sampled and scaled.
 
 use super::record::Operation;
-use super::{Mode, Ranges, Spec, Trace};
+use super::{Mode, Spec, Trace};
 use crate::error::{bad_input, require};
 use crate::model::layout::ObjectId;
 use crate::model::seed;
@@ -9,6 +9,7 @@ use crate::model::units::{Bytes, Seconds, Span};
 use crate::workload::{RateBin, Request, Workload};
 use anyhow::Result;
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 const DEFAULT_BINS: f64 = 24.0;
@@ -33,6 +34,23 @@ pub struct Replay {
 }
 
 impl Replay {
+    /// Keeps only the objects that the window and its past touch, numbered by first use. Returns their sizes.
+    fn renumber(&mut self, runtime_s: Seconds) -> Vec<Option<u64>> {
+        let mut objects = vec![UNUSED; self.trace.sizes.len()];
+        let mut sizes = Vec::new();
+        let mut has_writes = false;
+        for request in self.between(-self.past_s, runtime_s) {
+            has_writes |= request.writes;
+            if objects[request.object as usize] == UNUSED {
+                objects[request.object as usize] = sizes.len() as ObjectId;
+                sizes.push(self.trace.sizes[request.object as usize]);
+            }
+        }
+        self.objects = objects;
+        self.writes = has_writes;
+        sizes
+    }
+
     /// Whole-second times would send each second's requests in one burst, so those are spread over it.
     pub fn between(&self, from: Seconds, to: Seconds) -> impl Iterator<Item = Request> {
         let mut entries = self.trace.entries().peekable();
@@ -138,19 +156,7 @@ impl Spec {
             drawn: self.mode == Mode::Rates,
         };
 
-        // Only the objects that the window and its past touch are kept, numbered by first use.
-        let mut objects = vec![UNUSED; trace.sizes.len()];
-        let mut known_sizes = Vec::new();
-        let mut writes = false;
-        for request in replay.between(-replay.past_s, runtime_s) {
-            writes |= request.writes;
-            if objects[request.object as usize] == UNUSED {
-                objects[request.object as usize] = known_sizes.len() as ObjectId;
-                known_sizes.push(trace.sizes[request.object as usize]);
-            }
-        }
-        replay.objects = objects;
-        replay.writes = writes;
+        let known_sizes = replay.renumber(runtime_s);
         let bins = measure_bins(&replay, runtime_s, bin_s / speedup);
         require!(
             bins.iter().any(|bin| !bin.reads.is_empty()),
@@ -166,100 +172,76 @@ impl Spec {
             .map(|size| (size.unwrap_or(median) as f64 * size_scale).ceil() as u64)
             .collect();
 
-        let mut notes = self.describe(&trace, &replay, (from_s, to_s), size_scale);
-        let counted = [
-            (
-                known_sizes.iter().filter(|size| size.is_none()).count(),
-                format!("objects had no size and got the median, {}.", Bytes(median).rounded()),
-            ),
-            (
-                scaled.iter().filter(|&&size| size > largest.0).count(),
-                format!("objects were cut to {largest}."),
-            ),
-        ];
-        notes.extend(
-            counted.iter().filter(|(count, _)| *count > 0).map(|(count, text)| format!("{count} {text}")),
-        );
+        let mut notes = self.notes(&replay, from_s..to_s);
+        let without_size = known_sizes.iter().filter(|size| size.is_none()).count();
+        if without_size > 0 {
+            notes.push(format!(
+                "{without_size} objects had no size and got the median, {}.",
+                Bytes(median).rounded()
+            ));
+        }
+        let too_large = scaled.iter().filter(|&&size| size > largest.0).count();
+        if too_large > 0 {
+            notes.push(format!("{too_large} objects were cut to {largest}."));
+        }
         let sizes = scaled.into_iter().map(|size| size.min(largest.0)).collect();
         Ok(Workload { sizes, rampup_s, runtime_s, bins, shuffled: Vec::new(), replay: Some(replay), notes })
     }
 
-    fn describe(
-        &self,
-        trace: &Trace,
-        replay: &Replay,
-        (from_s, to_s): (Seconds, Seconds),
-        size_scale: f64,
-    ) -> Vec<String> {
-        let count = |operation: Operation| trace.operations[operation as usize];
+    fn notes(&self, replay: &Replay, window_s: Range<Seconds>) -> Vec<String> {
+        let trace = &replay.trace;
         let file = trace.name.rsplit('/').next().unwrap_or_default();
+        let kind = if trace.synthetic { "synthetic trace" } else { "trace" };
         let how = if replay.drawn {
             "drawn as Poisson arrivals from its rates in each bin"
         } else {
             "replayed at its own times"
         };
-        let kind = if trace.synthetic { "synthetic trace" } else { "trace" };
         let length = Span(trace.duration_s()).rounded();
-        let writes = count(Operation::Write) + count(Operation::Copy);
-        let unreplayed = count(Operation::Head) + count(Operation::Delete);
-        let ranges =
-            if self.ranges == Some(Ranges::Split) { "objects of their own" } else { "the whole object" };
-        let notes = [
-            (
-                true,
-                format!(
-                    "The workload is the {kind} {file} ({} records over {length}), {how}.",
-                    trace.records()
-                ),
-            ),
-            (
-                self.from.is_some() || self.to.is_some(),
-                format!(
-                    "Only the window from {} to {} is measured.",
-                    Span(from_s).rounded(),
-                    Span(to_s).rounded()
-                ),
-            ),
-            (replay.speedup != 1.0, format!("Time is sped up {} times.", replay.speedup)),
-            (size_scale != 1.0, format!("Object sizes are multiplied by {size_scale}.")),
-            (
-                trace.whole_seconds,
+        let mut notes = vec![format!(
+            "The workload is the {kind} {file} ({} records over {length}), {how}.",
+            trace.records()
+        )];
+        if self.from.is_some() || self.to.is_some() {
+            let from = Span(window_s.start).rounded();
+            let to = Span(window_s.end).rounded();
+            notes.push(format!("Only the window from {from} to {to} is measured."));
+        }
+        if replay.speedup != 1.0 {
+            notes.push(format!("Time is sped up {} times.", replay.speedup));
+        }
+        if let Some(scale) = self.size_scale
+            && scale != 1.0
+        {
+            notes.push(format!("Object sizes are multiplied by {scale}."));
+        }
+        if trace.whole_seconds {
+            notes.push(
                 "Times are whole seconds, so each second's requests are spread over it at random.".to_owned(),
-            ),
-            (
-                trace.out_of_order > 0,
-                format!("{} records were out of order and were sorted.", trace.out_of_order),
-            ),
-            (
-                trace.ranged_reads > 0,
-                format!("{} reads of a byte range count as reads of {ranges}.", trace.ranged_reads),
-            ),
-            (writes > 0 && self.writes == Some(false), format!("{writes} writes are left out.")),
-            (replay.writes, "Writes and copies rewrite their object at its greatest size.".to_owned()),
-            (unreplayed > 0, format!("{unreplayed} HEAD and DELETE requests are left out.")),
-            (
-                replay.past_s > 0.0,
-                format!(
-                    "The {} of the trace before the window warm the caches.",
-                    Span(replay.past_s * replay.speedup).rounded()
-                ),
-            ),
-            (
-                replay.past_s == 0.0,
-                "Caches start cold: the window has no past to warm them with (see `from`).".to_owned(),
-            ),
-        ];
-        let skipped = trace
-            .skipped
-            .iter()
-            .map(|skipped| format!("{} lines were skipped: {}.", skipped.count, skipped.reason));
+            );
+        }
+        notes.extend(trace.notes_on_reads(self));
+        let count = |operation: Operation| trace.operations[operation as usize];
+        let writes = count(Operation::Write) + count(Operation::Copy);
+        if writes > 0 && self.writes == Some(false) {
+            notes.push(format!("{writes} writes are left out."));
+        }
+        if replay.writes {
+            notes.push("Writes and copies rewrite their object at its greatest size.".to_owned());
+        }
+        let unreplayed = count(Operation::Head) + count(Operation::Delete);
+        if unreplayed > 0 {
+            notes.push(format!("{unreplayed} HEAD and DELETE requests are left out."));
+        }
+        if replay.past_s > 0.0 {
+            let past = Span(replay.past_s * replay.speedup).rounded();
+            notes.push(format!("The {past} of the trace before the window warm the caches."));
+        } else {
+            notes
+                .push("Caches start cold: the window has no past to warm them with (see `from`).".to_owned());
+        }
+        notes.extend(trace.notes_on_file());
         notes
-            .into_iter()
-            .filter(|note| note.0)
-            .map(|note| note.1)
-            .chain(trace.notes.iter().cloned())
-            .chain(skipped)
-            .collect()
     }
 }
 

@@ -51,18 +51,22 @@ fn plain_number(text: &[u8], decimal_comma: bool) -> Option<String> {
     plain.parse::<f64>().is_ok_and(f64::is_finite).then_some(plain)
 }
 
-pub fn size(
-    cell: Option<&[u8]>,
-    unit: u64,
-    decimal_comma: bool,
-) -> Result<Result<Option<u64>, Skip>, String> {
-    let Some(cell) = cell else { return Ok(Err(Skip::Malformed)) };
+#[derive(Clone, Copy)]
+pub enum Size {
+    Bytes(u64),
+    NotGiven,
+    Unreadable,
+}
+
+/// Fails, with the reason, for a cell that could mean two sizes.
+pub fn size(cell: Option<&[u8]>, unit: u64, decimal_comma: bool) -> Result<Size, String> {
+    let Some(cell) = cell else { return Ok(Size::Unreadable) };
     if let Some(count) = integer(cell) {
-        return Ok(Ok(Some(count.saturating_mul(unit))));
+        return Ok(Size::Bytes(count.saturating_mul(unit)));
     }
     let text = String::from_utf8_lossy(cell);
     if ["", "-", "-1", "na", "n/a", "#n/a", "null", "none", "nan"].contains(&text.to_lowercase().as_str()) {
-        return Ok(Ok(None));
+        return Ok(Size::NotGiven);
     }
     // Bytes have no fractions, so three digits after a mark are thousands, unless they are all zeros.
     if let Some((head, tail)) =
@@ -72,11 +76,12 @@ pub fn size(
         if rest == 0 && thousands > 0 && (text.contains('.') || decimal_comma) {
             return Err(format!("the size `{text}` is {head} or {head}000; save sizes as plain digits"));
         }
-        return Ok(Ok(Some(1000 * thousands + rest)));
+        return Ok(Size::Bytes(1000 * thousands + rest));
     }
     let number = plain_number(cell, decimal_comma)
         .and_then(|plain| u64::try_from(scaled(plain.as_bytes(), unit as i64)?).ok());
-    Ok(number.or_else(|| Some(text.parse::<Bytes>().ok()?.0)).map(Some).ok_or(Skip::Malformed))
+    let bytes = number.or_else(|| Some(text.parse::<Bytes>().ok()?.0));
+    Ok(bytes.map_or(Size::Unreadable, Size::Bytes))
 }
 
 /// HTTP methods, plain words, S3's and RGW's names, and SCSI operation codes.

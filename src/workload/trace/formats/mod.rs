@@ -3,6 +3,8 @@
 mod beast;
 mod csv;
 mod csv_fields;
+mod csv_header;
+mod csv_row;
 mod ibm;
 mod ops_entry;
 mod ops_log;
