@@ -44,7 +44,7 @@ pub struct MeasuredCell {
 
 /// A client with its cache warm, as of the start of the ramp-up.
 pub struct WarmClient {
-    job: Job,
+    pub job: Job,
     layout: Arc<Layout>,
     /// Which of the job's clients it is, from 0.
     number: u32,

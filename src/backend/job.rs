@@ -1,7 +1,7 @@
 //! The cells that a backend is asked to measure.
 
 use super::settings::{CacheSize, Campaign};
-use crate::driver::planner::PlanningPolicy;
+use crate::driver::planning_policy::PlanningPolicy;
 use crate::model::profile::{Profile, Tier};
 use crate::model::results::{Parameters, describe};
 use crate::model::seed;

@@ -1,54 +1,18 @@
-//! Finding and connecting to a cluster, and sending it commands as JSON.
+//! A connection to a cluster, and commands to it as JSON.
 
 use super::ffi::{Daemon, Pool, Rados};
-use super::librados::{self, AES_KEY_TYPE};
-use crate::error::{bad_input, require};
-use crate::model::profile::{CephOptions, option_text};
 use crate::model::units::Seconds;
-use crate::workload::cosbench::Endpoint;
 use anyhow::{Context, Result, anyhow};
 use nix::errno::Errno;
 use serde_json::{Value, json};
-use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
-const COMMAND_TIMEOUT_S: &str = "20";
-const ADMIN_OSD_TIMEOUT_S: Seconds = 5.0;
-
-/// Set after the cluster's own configuration, and before a profile's `cluster.options`.
-const CLIENT_OPTIONS: [(&str, &str); 11] = [
-    // Callbacks run one at a time anyway, and a small reply should take one system call to receive.
-    ("librados_thread_count", "1"),
-    ("ms_tcp_prefetch_max_size", "16384"),
-    // At their defaults these two block the submitting thread, which silently closes an open loop.
-    ("objecter_inflight_ops", "0"),
-    ("objecter_inflight_op_bytes", "0"),
-    ("ms_dispatch_throttle_bytes", "0"),
-    ("rados_mon_op_timeout", COMMAND_TIMEOUT_S),
-    ("client_mount_timeout", "15"),
-    ("admin_socket", ""),
-    ("log_to_stderr", "false"),
-    ("err_to_stderr", "false"),
-    ("log_to_file", "false"),
-];
-
-/// How to reach a cluster. What is left out is found as Ceph's own tools find it.
-#[derive(Clone, Default)]
-pub struct Target {
-    pub conf: Option<PathBuf>,
-    pub id: Option<String>,
-    pub keyring: Option<PathBuf>,
-    pub endpoint: Option<Endpoint>,
-    pub options: CephOptions,
-    /// `conf` is a sandbox's, and neither the environment nor `options` may lead to another cluster.
-    pub is_sandbox: bool,
-}
+pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 
 #[derive(Clone)]
 pub struct Cluster {
-    rados: Arc<Rados>,
+    pub(super) rados: Arc<Rados>,
     pub user: String,
 }
 
@@ -79,134 +43,8 @@ pub fn errno_of(error: &anyhow::Error) -> Option<Errno> {
     error.downcast_ref::<Refusal>().map(|refusal| refusal.errno)
 }
 
-impl Target {
-    /// librados leaves the options that choose the user and the file to its caller.
-    fn in_ceph_args(&self, names: &[&str]) -> Option<String> {
-        let words = shlex::split(&std::env::var("CEPH_ARGS").ok().filter(|_| !self.is_sandbox)?)?;
-        let words: Vec<&str> = words.iter().flat_map(|word| word.splitn(2, '=')).collect();
-        words.windows(2).rfind(|pair| names.contains(&pair[0])).map(|pair| pair[1].to_owned())
-    }
-
-    fn configure(&self, osd_timeout_s: Seconds) -> Result<(Rados, String)> {
-        let id = self.endpoint.as_ref().map(|endpoint| endpoint.id.clone()).or(self.id.clone());
-        let id =
-            id.or_else(|| self.in_ceph_args(&["--id", "--user", "--name", "-n"])).unwrap_or("admin".into());
-        let user = format!("client.{}", id.trim_start_matches("client."));
-        let rados = Rados::new(&self.in_ceph_args(&["--cluster"]).unwrap_or("ceph".into()), &user)
-            .context("cannot start librados")?;
-        let set = |option: &str, value: &str| {
-            rados.set(option, value).map_err(|errno| {
-                bad_input!("librados refuses the option `{option}` ({errno}); check its name and value")
-            })
-        };
-        set("log_to_stderr", "false")?;
-        set("err_to_stderr", "false")?;
-        if let Some(endpoint) = &self.endpoint {
-            set("mon_host", &endpoint.monitor)?;
-            set("key", &endpoint.key)?;
-        } else {
-            let conf = self
-                .conf
-                .as_ref()
-                .map(|path| path.display().to_string())
-                .or_else(|| self.in_ceph_args(&["--conf", "-c"]));
-            let read = rados.read_conf(conf.as_deref());
-            if let (Some(conf), Err(errno)) = (&conf, read) {
-                return Err(bad_input!(
-                    "{conf}: cannot read this Ceph configuration ({}); check --conf",
-                    errno.desc()
-                ));
-            }
-            if !self.is_sandbox {
-                rados
-                    .read_ceph_args()
-                    .map_err(|errno| bad_input!("CEPH_ARGS is not valid ({errno}); mend or unset it"))?;
-            }
-            require!(
-                read.is_ok() || rados.get("mon_host").is_ok_and(|hosts| !hosts.is_empty()),
-                "no Ceph configuration was found; name the cluster's ceph.conf with --conf or CEPH_CONF, or use --backend sandbox"
-            );
-        }
-        if let Some(keyring) = &self.keyring {
-            require!(
-                std::fs::File::open(keyring).is_ok(),
-                "{}: cannot read this keyring; check --keyring and its rights",
-                keyring.display()
-            );
-            set("keyring", &keyring.display().to_string())?;
-        }
-        for (option, value) in CLIENT_OPTIONS.iter() {
-            set(option, value)?;
-        }
-        // More network threads than spare cores only add wake-ups. Ceph's default is 3.
-        set(
-            "ms_async_op_threads",
-            &std::thread::available_parallelism()
-                .map_or(3, |cores| (cores.get() / 2).clamp(1, 3))
-                .to_string(),
-        )?;
-        set("rados_osd_op_timeout", &osd_timeout_s.ceil().max(1.0).to_string())?;
-        for (option, value) in self.options.iter() {
-            set(option, &option_text(value))?;
-        }
-        // librados applies CEPH_ARGS and CEPH_KEYRING by itself, over the file. These come last, and win.
-        if self.is_sandbox
-            && let Some(conf) = self.conf.as_ref()
-        {
-            let text = std::fs::read_to_string(conf)?;
-            for option in ["mon host", "keyring", "fsid"] {
-                let value = text.lines().find_map(|line| line.strip_prefix(option)?.strip_prefix(" = "));
-                set(
-                    option,
-                    value.with_context(|| {
-                        format!("{} lacks `{option}`; start the sandbox anew", conf.display())
-                    })?,
-                )?;
-            }
-            for option in ["mon_host_override", "monmap", "key", "keyfile"].iter() {
-                set(option, "")?;
-            }
-        }
-        Ok((rados, user))
-    }
-
-    /// A connection for commands.
-    pub fn connect(&self) -> Result<Cluster> {
-        self.connect_for_io(ADMIN_OSD_TIMEOUT_S)
-    }
-
-    /// A connection whose reads and writes fail after the timeout, which librados keeps in whole seconds.
-    pub fn connect_for_io(&self, osd_timeout_s: Seconds) -> Result<Cluster> {
-        let (rados, user) = self.configure(osd_timeout_s)?;
-        let monitors = rados.get("mon_host").unwrap_or_default();
-        let key_type = librados::key_type(&rados, &user).unwrap_or(AES_KEY_TYPE);
-        match within(CONNECT_TIMEOUT, move || rados.connect().map(|()| rados)) {
-            Ok(rados) => Ok(Cluster { rados: Arc::new(rados), user }),
-            Err(Errno::ETIMEDOUT) => Err(anyhow!(
-                "no monitor answered at {monitors} within {} s; check that the cluster is up and that `mon host` is reachable",
-                CONNECT_TIMEOUT.as_secs()
-            )),
-            Err(Errno::EACCES | Errno::EPERM) if key_type == AES_KEY_TYPE => Err(anyhow!(
-                "the monitor refused the key of {user}; check --id and --keyring. From 19.2.6 and 20.2.4 on, \
-                 Ceph may also refuse it for its old type: then use a new key, and a librados as new as the cluster"
-            )),
-            Err(Errno::EACCES | Errno::EPERM) => {
-                Err(anyhow!("the monitor refused the key of {user}; check --id and --keyring"))
-            }
-            // What librados says of a key that it cannot parse.
-            Err(Errno::EIO | Errno::EINVAL) if key_type > AES_KEY_TYPE => {
-                Err(anyhow!(librados::too_old_for_key(&user, key_type)))
-            }
-            Err(errno) => Err(anyhow!(
-                "cannot connect as {user} ({}); check that `mon host` is set and that --keyring has a valid key for this --id",
-                errno.desc()
-            )),
-        }
-    }
-}
-
 /// For calls that librados would retry or wait on for ever. One that times out is left to its thread.
-fn within<T: Send + 'static>(
+pub fn within<T: Send + 'static>(
     limit: Duration,
     call: impl FnOnce() -> Result<T, Errno> + Send + 'static,
 ) -> Result<T, Errno> {

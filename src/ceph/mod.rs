@@ -16,4 +16,5 @@ pub mod pg_states;
 pub mod plausible;
 pub mod spread;
 pub mod survey;
+pub mod target;
 pub mod undersized;

@@ -6,6 +6,7 @@ use super::health::Health;
 use super::librados;
 use crate::model::profile;
 use crate::model::results::{Osd, Testbed, value_text};
+use crate::model::sandbox_profile::SandboxProfile;
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::collections::HashMap;
@@ -203,7 +204,7 @@ impl Survey {
     }
 
     /// What a sandbox of this profile will be like, for planning a run without starting one.
-    pub fn of_sandbox(sandbox: &profile::Sandbox) -> Self {
+    pub fn of_sandbox(sandbox: &SandboxProfile) -> Self {
         let mut survey = Self::default();
         for (id, (_, fast)) in (0..).zip(sandbox.osds()) {
             let class = if fast { &mut survey.fast } else { &mut survey.slow };

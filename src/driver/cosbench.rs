@@ -31,6 +31,20 @@ pub trait ContainerStore: Timeline<Event = Done> {
     fn submit(&mut self, ticket: Ticket, task: &Task);
 }
 
+/// What counts towards a work's `totalOps` and `totalBytes`.
+#[derive(Clone, Copy, Default)]
+struct Totals {
+    operations: u64,
+    bytes: u64,
+}
+
+#[derive(Clone, Copy)]
+struct Arrival {
+    at: Seconds,
+    /// Whose selectors it uses.
+    worker: usize,
+}
+
 struct Running<'a> {
     work: &'a Work,
     workers: Workers<'a>,
@@ -38,35 +52,46 @@ struct Running<'a> {
     recorders: Vec<Recorder>,
     /// When measuring starts.
     origin: Seconds,
-    started: u64,
-    bytes: u64,
-    /// The same two for each worker.
-    by_worker: Vec<(u64, u64)>,
+    totals: Totals,
+    by_worker: Vec<Totals>,
     fruitless: u64,
-    /// For an open loop: the next arrival, and the worker whose selectors it uses.
-    arrival: Option<(Seconds, usize)>,
+    /// The next one of an open loop.
+    arrival: Option<Arrival>,
 }
 
-impl Running<'_> {
+impl<'a> Running<'a> {
+    fn new(work: &'a Work, start: Seconds, rate: Option<f64>, seed: u64) -> Self {
+        let ends_by_time_alone = work.total_operations == 0 && work.total_bytes == 0;
+        let runtime_s = if ends_by_time_alone { work.runtime_s } else { 0.0 };
+        let recorder = |_| Recorder::new(runtime_s, Some(work.interval_s), Vec::new());
+        let is_open_loop = rate.is_some() && work.kind.is_none();
+        Self {
+            work,
+            workers: Workers::new(work, seed),
+            recorders: work.operations.iter().map(recorder).collect(),
+            origin: start + work.rampup_s,
+            totals: Totals::default(),
+            by_worker: vec![Totals::default(); work.workers as usize],
+            fruitless: 0,
+            arrival: is_open_loop.then_some(Arrival { at: start, worker: 0 }),
+        }
+    }
+
     /// As in COSBench, each closed-loop worker has its own share of the totals.
     fn is_over(&self, worker: usize, at: Seconds) -> bool {
         let work = self.work;
-        let open = self.arrival.is_some();
-        let (started, bytes) = if open { (self.started, self.bytes) } else { self.by_worker[worker] };
-        let share = |total: u64| {
-            if open {
-                total
-            } else {
-                (total + u64::from(work.workers) - 1 - worker as u64) / u64::from(work.workers)
-            }
-        };
-        (work.runtime_s > 0.0 && at >= self.origin + work.runtime_s + work.rampdown_s)
-            || (work.total_operations > 0 && started >= share(work.total_operations))
-            || (work.total_bytes > 0 && bytes >= share(work.total_bytes))
-            || (work.kind.is_none()
-                && work.runtime_s == 0.0
-                && work.total_operations == 0
-                && self.fruitless >= MAX_FRUITLESS)
+        let is_open_loop = self.arrival.is_some();
+        let so_far = if is_open_loop { self.totals } else { self.by_worker[worker] };
+        let workers = u64::from(work.workers);
+        let share =
+            |total: u64| if is_open_loop { total } else { (total + workers - 1 - worker as u64) / workers };
+        let is_out_of_time = work.runtime_s > 0.0 && at >= self.origin + work.runtime_s + work.rampdown_s;
+        let has_all_operations =
+            work.total_operations > 0 && so_far.operations >= share(work.total_operations);
+        let has_all_bytes = work.total_bytes > 0 && so_far.bytes >= share(work.total_bytes);
+        let ends_by_bytes_alone = work.kind.is_none() && work.runtime_s == 0.0 && work.total_operations == 0;
+        let is_stuck = ends_by_bytes_alone && self.fruitless >= MAX_FRUITLESS;
+        is_out_of_time || has_all_operations || has_all_bytes || is_stuck
     }
 
     /// The time on the work's own clock, or one below zero during either ramp.
@@ -108,24 +133,7 @@ pub async fn run_stage<B: ContainerStore>(
     seed: u64,
 ) -> Result<Vec<Vec<Measurement>>> {
     let start = store.now();
-    let running = |(index, work): (u64, _)| {
-        let work: &Work = work;
-        let by_time_alone = work.total_operations == 0 && work.total_bytes == 0;
-        let recorder = |_| {
-            Recorder::new(if by_time_alone { work.runtime_s } else { 0.0 }, Some(work.interval_s), Vec::new())
-        };
-        Running {
-            work,
-            workers: Workers::new(work, seed::combine(seed, index)),
-            recorders: work.operations.iter().map(recorder).collect(),
-            origin: start + work.rampup_s,
-            started: 0,
-            bytes: 0,
-            by_worker: vec![(0, 0); work.workers as usize],
-            fruitless: 0,
-            arrival: rate.filter(|_| work.kind.is_none()).map(|_| (start, 0)),
-        }
-    };
+    let running = |(index, work)| Running::new(work, start, rate, seed::combine(seed, index));
     let works = (0..).zip(&stage.works).map(running).collect();
     let random = seed::stream(seed, "arrivals");
     // librados keeps a copy of each write.
@@ -155,7 +163,7 @@ impl<B: ContainerStore> Runner<'_, B> {
         for index in 0..self.works.len() {
             if self.works[index].arrival.is_none() {
                 for worker in 0..self.works[index].work.workers as usize {
-                    let _ = self.launch(index, worker, self.store.now());
+                    self.launch(index, worker, self.store.now());
                 }
             }
         }
@@ -164,16 +172,14 @@ impl<B: ContainerStore> Runner<'_, B> {
             let now = self.store.now();
             if now >= tick_at {
                 interrupt::check()?;
-                progress.set(
-                    (1000.0 * self.works.iter().map(|work| share_done(work, now - start)).fold(1.0, f64::min))
-                        as u64,
-                );
+                let shares = self.works.iter().map(|work| share_done(work, now - start));
+                progress.set((1000.0 * shares.fold(1.0, f64::min)) as u64);
                 tick_at = now + if B::REAL { 0.2 } else { 10.0 };
             }
             for index in 0..self.works.len() {
                 self.arrive(index, now);
             }
-            let next_arrival = self.works.iter().filter_map(|work| Some(work.arrival?.0)).reduce(f64::min);
+            let next_arrival = self.works.iter().filter_map(|work| Some(work.arrival?.at)).reduce(f64::min);
             if next_arrival.is_none() && self.free.len() == self.flights.len() {
                 return Ok(());
             }
@@ -186,32 +192,30 @@ impl<B: ContainerStore> Runner<'_, B> {
     }
 
     fn arrive(&mut self, index: usize, now: Seconds) {
+        let Some(rate) = self.rate else { return };
         for _ in 0..64 {
-            let (Some((at, worker)), Some(rate)) =
-                (self.works[index].arrival.filter(|arrival| arrival.0 <= now), self.rate)
-            else {
-                return;
+            let due = self.works[index].arrival.filter(|arrival| arrival.at <= now);
+            let Some(Arrival { at, worker }) = due else { return };
+            let next = Arrival {
+                at: at + self.random.sample::<f64, _>(Exp1) / rate,
+                worker: (worker + 1) % self.works[index].work.workers as usize,
             };
-            let next = (
-                at + self.random.sample::<f64, _>(Exp1) / rate,
-                (worker + 1) % self.works[index].work.workers as usize,
-            );
-            self.works[index].arrival = self.launch(index, worker, at).then_some(next);
+            let goes_on = self.launch(index, worker, at);
+            self.works[index].arrival = goes_on.then_some(next);
         }
     }
 
     /// Starts the worker's next task, as of `at`. False when there is none.
     fn launch(&mut self, index: usize, worker: usize, at: Seconds) -> bool {
         let work = &mut self.works[index];
-        let Some(operation) =
-            (!work.is_over(worker, at)).then(|| work.workers.next(worker, &mut self.task)).flatten()
-        else {
+        if work.is_over(worker, at) {
             return false;
-        };
+        }
+        let Some(operation) = work.workers.next(worker, &mut self.task) else { return false };
         let measured_at = work.measured(at);
         let open = work.arrival.is_some();
-        work.started += u64::from(measured_at >= 0.0);
-        work.by_worker[worker].0 += u64::from(measured_at >= 0.0);
+        work.totals.operations += u64::from(measured_at >= 0.0);
+        work.by_worker[worker].operations += u64::from(measured_at >= 0.0);
         work.recorders[operation].scheduled(measured_at, (open && B::REAL).then(|| self.store.now() - at));
         let held = self.task.bytes.min(MAX_BYTES_HELD) as i64;
         if open && (self.flights.len() - self.free.len() >= MAX_IN_FLIGHT || held > self.room_bytes) {
@@ -241,8 +245,8 @@ impl<B: ContainerStore> Runner<'_, B> {
             Err(failure) => recorder.failed(measured_at, failure),
         }
         let counted = if measured_at >= 0.0 { bytes } else { 0 };
-        work.bytes += counted;
-        work.by_worker[flight.worker].1 += counted;
+        work.totals.bytes += counted;
+        work.by_worker[flight.worker].bytes += counted;
         work.fruitless = if bytes == 0 { work.fruitless + 1 } else { 0 };
         if self.rate.is_none() || work.work.kind.is_some() {
             self.launch(flight.work, flight.worker, self.store.now());
@@ -259,8 +263,9 @@ fn share_done(running: &Running<'_>, elapsed_s: Seconds) -> f64 {
     let timed_s = if work.runtime_s > 0.0 { work.rampup_s + work.runtime_s + work.rampdown_s } else { 0.0 };
     let ends = [
         (elapsed_s, timed_s),
-        (running.started as f64, (work.total_operations + scanned) as f64),
-        (running.bytes as f64, work.total_bytes as f64),
+        (running.totals.operations as f64, (work.total_operations + scanned) as f64),
+        (running.totals.bytes as f64, work.total_bytes as f64),
     ];
-    ends.iter().filter(|end| end.1 > 0.0).map(|end| end.0 / end.1).reduce(f64::max).unwrap_or(1.0)
+    let shares = ends.into_iter().filter(|&(_, limit)| limit > 0.0).map(|(done, limit)| done / limit);
+    shares.reduce(f64::max).unwrap_or(1.0)
 }

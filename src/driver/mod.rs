@@ -10,6 +10,7 @@ mod meter;
 #[cfg(feature = "ceph")]
 pub mod pacer;
 pub mod planner;
+pub mod planning_policy;
 mod recorder;
 
 pub use engine::{Engine, Limits};

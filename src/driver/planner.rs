@@ -2,14 +2,15 @@
 
 use super::Timeline;
 use super::meter::RateMeter;
+use super::planning_policy::PlanningPolicy;
 use crate::model::results::Event;
 use crate::model::service::Moments;
-use crate::model::settings::{Binning, Knowledge, Planning, Solver};
+use crate::model::settings::{Binning, Knowledge, Solver};
 use crate::model::units::{Seconds, figure};
 use crate::optimizer::{self, Assignment, Caching, Instance};
 use crate::stats::change::rates_changed;
-use crate::strategy::{Needs, Storage, Strategy, StrategySetup};
-use crate::workload::{Request, Sequence, Workload};
+use crate::strategy::{Strategy, StrategySetup};
+use crate::workload::{Request, Sequence};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::thread::JoinHandle;
@@ -17,76 +18,15 @@ use std::thread::JoinHandle;
 /// Plans and their events are kept up to these sizes, so that memory does not grow with the run.
 const MAX_KEPT_PROBABILITIES: usize = 250_000;
 const MAX_EVENTS: usize = 200;
-/// It takes about a second for each thousand.
-const MAX_OBJECTS_FOR_ALGORITHM_1: usize = 5000;
 
-/// [`Planning`] for one strategy on one workload, with nothing left open.
-#[derive(Clone, Copy)]
-pub struct PlanningPolicy {
-    pub rates: Knowledge,
-    pub bins: Binning,
-    /// The length of fixed bins; with a sliding window, the longest that a plan is kept.
-    pub bin_s: Seconds,
-    pub window_s: Seconds,
-    threshold: f64,
+/// All that a first plan depends on, besides the layout.
+#[derive(PartialEq)]
+struct Question {
+    rates: Vec<f64>,
+    budget_bytes: u64,
     solver: Solver,
     caching: Caching,
 }
-
-impl PlanningPolicy {
-    /// None for a strategy that follows no plan.
-    pub fn new(planning: &Planning, needs: Needs, workload: &Workload) -> Option<Self> {
-        let plan = needs.plan?;
-        let adaptive = plan.always_measures;
-        let default_rates = if workload.is_trace() { Knowledge::Measured } else { Knowledge::Known };
-        let rates = if adaptive { Knowledge::Measured } else { planning.rates.unwrap_or(default_rates) };
-        let bins = match (planning.bins, planning.bin, rates) {
-            _ if adaptive => Binning::Sliding,
-            (Some(bins), ..) => bins,
-            (None, Some(_), _) => Binning::Fixed,
-            (None, None, Knowledge::Known) => Binning::Workload,
-            (None, None, Knowledge::Measured) => Binning::Sliding,
-        };
-        // The floor bounds the number of plans in a cell.
-        let shortest_s = workload.runtime_s / 2000.0;
-        let window_s = planning
-            .window
-            .or(planning.bin)
-            .map_or(workload.natural_window_s(), |span| span.0)
-            .max(shortest_s);
-        let bin_s = match bins {
-            Binning::Sliding if adaptive => (window_s / 2.0).max(workload.runtime_s / 100.0),
-            Binning::Fixed => planning.bin.map_or(window_s, |span| span.0).max(shortest_s),
-            _ => f64::INFINITY,
-        };
-        let solved_once = rates == Knowledge::Known && workload.bins.len() == 1 && bins == Binning::Workload;
-        let solver = match planning.pool_map_solver {
-            // Algorithm 1 knows only functional caching.
-            _ if plan.caching != Caching::Functional => Solver::Prices,
-            _ if needs.storage != Storage::EquivalentPools => planning.solver,
-            Some(solver) => solver,
-            None if solved_once && workload.sizes.len() <= MAX_OBJECTS_FOR_ALGORITHM_1 => Solver::Paper,
-            None => Solver::Prices,
-        };
-        Some(Self {
-            rates,
-            bins,
-            bin_s,
-            window_s,
-            threshold: planning.threshold,
-            solver,
-            caching: plan.caching,
-        })
-    }
-
-    /// Whether an object can come to have another number of cached chunks than it starts with.
-    pub fn replans(&self, workload: &Workload) -> bool {
-        self.rates == Knowledge::Measured || workload.bins.len() > 1
-    }
-}
-
-/// The rates, the budget, the solver and the kind of caching.
-type Question = (Vec<f64>, u64, Solver, Caching);
 
 /// The latest first plans on one layout, since cells often ask for the same.
 #[derive(Default)]
@@ -146,18 +86,20 @@ impl Planner {
     }
 
     /// The plan that the cell starts with.
-    pub fn first_plan(&mut self, now: Seconds, earlier_plans: &mut PlanCache) -> Arc<Assignment> {
-        let rates = self.start_bin(now);
-        let policy = self.policy;
-        let question = (rates.clone(), self.setup.budget_bytes, policy.solver, policy.caching);
-        let known = earlier_plans
-            .0
-            .iter()
-            .position(|entry| entry.0 == question)
-            .and_then(|at| earlier_plans.0.remove(at));
-        let plan = known.map_or_else(|| self.solver(rates, None)(), |entry| entry.1);
-        earlier_plans.0.push_front((question, plan.clone()));
-        earlier_plans.0.truncate(20 * MAX_KEPT_PROBABILITIES / plan.read_probabilities.len().max(5000));
+    pub fn first_plan(&mut self, now: Seconds, PlanCache(earlier): &mut PlanCache) -> Arc<Assignment> {
+        let question = Question {
+            rates: self.start_bin(now),
+            budget_bytes: self.setup.budget_bytes,
+            solver: self.policy.solver,
+            caching: self.policy.caching,
+        };
+        let position = earlier.iter().position(|(asked, _)| *asked == question);
+        let plan = match position.and_then(|position| earlier.remove(position)) {
+            Some((_, plan)) => plan,
+            None => self.solver(question.rates.clone(), None)(),
+        };
+        earlier.push_front((question, plan.clone()));
+        earlier.truncate(20 * MAX_KEPT_PROBABILITIES / plan.read_probabilities.len().max(5000));
         self.accept(plan, now)
     }
 
@@ -185,7 +127,10 @@ impl Planner {
     }
 
     fn is_new_bin(&mut self, now: Seconds) -> bool {
-        let Some(meter) = self.meter.as_mut().filter(|_| now < self.bin_ends_at) else { return true };
+        if now >= self.bin_ends_at {
+            return true;
+        }
+        let Some(meter) = &mut self.meter else { return true };
         meter.window.advance(now);
         self.next_look = self.bin_ends_at.min(meter.window.next_step_at());
         let tally = meter.window.tally();
@@ -207,8 +152,8 @@ impl Planner {
             Binning::Fixed => ((from / policy.bin_s + 1e-9).floor() + 1.0) * policy.bin_s,
             Binning::Sliding => now + policy.bin_s,
         };
-        let until = if policy.bins == Binning::Sliding { next_edge } else { self.bin_ends_at }
-            .min(workload.runtime_s);
+        let rates_end_at = if policy.bins == Binning::Sliding { next_edge } else { self.bin_ends_at };
+        let until = rates_end_at.min(workload.runtime_s);
         self.next_look = self.bin_ends_at;
         if policy.bins == Binning::Sliding
             && let Some(meter) = self.meter.as_mut()
@@ -217,9 +162,11 @@ impl Planner {
             self.reference = meter.window.tally().to_vec();
             self.next_look = self.next_look.min(meter.window.next_step_at());
         }
-        let rates: Vec<f64> = match self.meter.as_mut().filter(|_| policy.rates == Knowledge::Measured) {
-            Some(meter) => meter.rates(now).iter().map(|rate| rate * self.clients).collect(),
-            None => self.sequence.read_rates(from, until),
+        let rates: Vec<f64> = match (policy.rates, &mut self.meter) {
+            (Knowledge::Measured, Some(meter)) => {
+                meter.rates(now).iter().map(|rate| rate * self.clients).collect()
+            }
+            _ => self.sequence.read_rates(from, until),
         };
         self.bin_requests = rates.iter().sum::<f64>() * (until - from).max(0.0);
         rates

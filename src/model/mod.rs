@@ -1,11 +1,13 @@
 //! The nouns that every layer shares. Nothing here does I/O.
 
+pub mod ceph_options;
 pub mod chunks;
 pub mod layout;
 pub mod named;
 pub mod problem;
 pub mod profile;
 pub mod results;
+pub mod sandbox_profile;
 pub mod seed;
 pub mod service;
 pub mod settings;

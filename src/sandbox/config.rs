@@ -2,7 +2,8 @@
 
 use super::folder::Folder;
 use crate::ceph::survey::PROMOTION_THROTTLES;
-use crate::model::profile::{Disks, Sandbox, option_text};
+use crate::model::ceph_options::option_text;
+use crate::model::sandbox_profile::{Disks, SandboxProfile};
 use anyhow::{Context, Result, ensure};
 use std::fmt::Write;
 use std::path::Path;
@@ -30,7 +31,7 @@ bluestore default buffered read = false
 
 /// For whom, the name and the value. They go in the monitor's database rather than in ceph.conf, so that
 /// they can be changed as on any cluster.
-pub fn stored_options(settings: &Sandbox) -> Vec<(&'static str, &'static str, &'static str)> {
+pub fn stored_options(settings: &SandboxProfile) -> Vec<(&'static str, &'static str, &'static str)> {
     let mut options = vec![
         ("mon", "mon_allow_pool_delete", "true"),
         // It would run smartctl on the machine's own disks.
@@ -95,7 +96,13 @@ pub fn keyring(osd_keys: &[String]) -> Result<String> {
     Ok(text)
 }
 
-pub fn ceph_conf(folder: &Folder, settings: &Sandbox, disks: Disks, fsid: &str, port: u16) -> Result<String> {
+pub fn ceph_conf(
+    folder: &Folder,
+    settings: &SandboxProfile,
+    disks: Disks,
+    fsid: &str,
+    port: u16,
+) -> Result<String> {
     let home = folder.0.display();
     let size = settings.disk_size.0;
     let store = if disks == Disks::Memory { "memstore" } else { "bluestore" };

@@ -5,7 +5,7 @@ use super::folder::Folder;
 use crate::ceph::cluster::Cluster;
 use crate::ceph::survey::DISKS_KEY;
 use crate::interrupt;
-use crate::model::profile::{Disks, Sandbox};
+use crate::model::sandbox_profile::{Disks, SandboxProfile};
 use anyhow::{Context, Result, bail, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -90,7 +90,7 @@ impl Daemons {
         if succeeded { interrupt::check() } else { Err(self.failure(name)) }
     }
 
-    pub fn start(&mut self, settings: &Sandbox, disks: Disks) -> Result<()> {
+    pub fn start(&mut self, settings: &SandboxProfile, disks: Disks) -> Result<()> {
         let osds = settings.osds();
         let home = self.folder.0.clone();
         let fsid = config::new_uuid();

@@ -5,7 +5,7 @@
 
 use super::drive_cache::DriveCache;
 use super::elevator::{Elevator, Next, Waiting};
-use crate::model::profile::Disk;
+use crate::model::sandbox_profile::Disk;
 use crate::model::seed::{self, Random};
 use fuser::{Errno, ReplyData, ReplyWrite};
 use rand::RngExt;

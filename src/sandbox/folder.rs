@@ -1,6 +1,6 @@
 //! Where sandboxes live, how to tell a live one from a dead one, and clearing a dead one away.
 
-use crate::ceph::cluster::Target;
+use crate::ceph::target::Target;
 use crate::process::Process;
 use anyhow::{Context, Result, ensure};
 use nix::sys::signal::{Signal, kill};

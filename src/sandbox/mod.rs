@@ -13,10 +13,10 @@ pub mod folder;
 mod fuse;
 pub mod supervisor;
 
-use crate::ceph::cluster::Target;
+use crate::ceph::target::Target;
 use crate::files::json;
 use crate::interrupt;
-use crate::model::profile::{self, Disks};
+use crate::model::sandbox_profile::{Disks, SandboxProfile};
 use crate::model::settings::Fault;
 use anyhow::{Context, Result, anyhow, bail};
 pub use disk::Usage;
@@ -30,7 +30,7 @@ use std::time::Duration;
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Info {
-    pub settings: profile::Sandbox,
+    pub settings: SandboxProfile,
     /// What the disks are, which is plain where emulation was asked for and FUSE is missing.
     pub disks: Disks,
     pub why_plain: Option<String>,
@@ -81,7 +81,7 @@ impl Control {
 
 impl Sandbox {
     /// `outlives` leaves it running after this process, until `sprout sandbox down`.
-    pub fn start(settings: &profile::Sandbox, folder: Folder, outlives: bool) -> Result<Self> {
+    pub fn start(settings: &SandboxProfile, folder: Folder, outlives: bool) -> Result<Self> {
         daemons::require_programs()?;
         let mut command = Command::new(std::env::current_exe()?);
         command.args(["sandbox", "supervise"]).arg(&folder.0).args(outlives.then_some("--outlive"));

@@ -5,7 +5,7 @@ use super::disk::EmulatedDisk;
 use super::folder::Folder;
 use super::{Info, Request, Usage, fuse};
 use crate::files::json;
-use crate::model::profile::{Disks, Sandbox};
+use crate::model::sandbox_profile::{Disks, SandboxProfile};
 use crate::model::settings::{Action, Fault};
 use crate::{console, interrupt};
 use anyhow::{Context, Result};
@@ -28,7 +28,7 @@ struct Machinery {
 
 pub fn run(folder: Folder, outlives: bool) -> Result<()> {
     interrupt::catch()?;
-    let settings: Sandbox =
+    let settings: SandboxProfile =
         json::parse(&std::io::stdin().lines().next().context("no settings")??, "standard input")?;
     let report = |outcome: &Result<Info>| {
         console::print(&serde_json::to_string(&outcome.as_ref().map_err(|error| format!("{error:#}")))?)
@@ -64,7 +64,7 @@ fn lock(machinery: &Mutex<Machinery>) -> MutexGuard<'_, Machinery> {
     machinery.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn start(shared: &Arc<Mutex<Machinery>>, settings: Sandbox) -> Result<Info> {
+fn start(shared: &Arc<Mutex<Machinery>>, settings: SandboxProfile) -> Result<Info> {
     let mut machinery = lock(shared);
     let why_plain = machinery.make_disks(&settings)?;
     let disks = if why_plain.is_some() { Disks::Plain } else { settings.disks };
@@ -119,11 +119,12 @@ fn answer(stream: &mut impl Write, outcome: Result<Vec<Usage>>) {
 
 impl Machinery {
     /// Returns why the disks are plain files, where they should have been emulated.
-    fn make_disks(&mut self, settings: &Sandbox) -> Result<Option<String>> {
+    fn make_disks(&mut self, settings: &SandboxProfile) -> Result<Option<String>> {
+        if settings.disks == Disks::Memory {
+            return Ok(None);
+        }
         let mut disks = Vec::new();
-        for (osd, (disk, _)) in
-            settings.osds().into_iter().enumerate().filter(|_| settings.disks != Disks::Memory)
-        {
+        for (osd, (disk, _)) in settings.osds().into_iter().enumerate() {
             let file = File::create_new(self.folder.0.join(format!("block.{osd}")))?;
             file.set_len(settings.disk_size.0).context("cannot make a sparse file of sandbox.disk_size")?;
             if settings.disks == Disks::Emulated {

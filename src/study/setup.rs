@@ -2,7 +2,8 @@
 
 use crate::backend::sim::{self, Simulation};
 use crate::model::problem::{Node, Object, Problem};
-use crate::model::profile::{Code, Distribution, PAPER_SERVICE_RATES};
+use crate::model::profile::{Code, Distribution};
+use crate::model::sandbox_profile::PAPER_SERVICE_RATES;
 use crate::model::settings::Solver;
 use crate::optimizer::{self, Assignment, Caching};
 use anyhow::{Result, anyhow};

@@ -1,8 +1,8 @@
 //! Calibration, by itself or as part of a run.
 
 use super::check::{Preflight, check_sandbox};
-use super::pools::blueprint::{CHUNK_POOL, PoolPlan, RequiredPools, Role};
 use super::pools::movement::{MAX_ATTEMPTS, PgTracker};
+use super::pools::plan::{CHUNK_POOL, PoolPlan, RequiredPools, Role};
 use super::session::{Session, warn};
 use super::watch::{Watch, WatchedOsds};
 use crate::backend::options::Options;

@@ -14,7 +14,8 @@ pub(super) async fn drive(
     versions: &mut ObjectVersions,
     start: impl FnOnce() -> Result<Clock>,
 ) -> Result<MeasuredCell> {
-    let mut store = RadosStore::new(dataset.clone(), versions)?;
+    let cached_from = warm_client.job.needs().storage.place();
+    let mut store = RadosStore::new(dataset.clone(), versions, cached_from)?;
     for (&object, &held) in warm_client.held.iter() {
         store.prefill(object, held);
     }

@@ -1,14 +1,13 @@
 //! One cell on a cluster. If a move of PGs disturbs it, it is measured again.
 
-use super::client;
-use super::pools;
-use super::pools::blueprint::{BASE_POOL, CHUNK_POOL, PoolPlan, Role};
 use super::pools::movement::MAX_ATTEMPTS;
+use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role};
 use super::prepare::{self, PreparedGroup};
 use super::session::Session;
 use super::team::leader::Leader;
 use super::tier::{Attached, CacheTier};
 use super::watch::{DATA_MOVED, Observed, Watch, WatchedOsds};
+use super::{client, pools};
 use crate::backend::Measured;
 use crate::backend::cell::{MeasuredCell, WarmClient};
 use crate::backend::job::Job;

@@ -3,8 +3,9 @@
 use super::check::Preflight;
 use super::data::objects::Objects;
 use super::data::placement::Placement;
-use super::pools::blueprint::{BASE_POOL, Blueprint, CHUNK_POOL, Role};
+use super::pools::blueprint::Blueprint;
 use super::pools::movement::PgTracker;
+use super::pools::plan::{BASE_POOL, CHUNK_POOL, Role};
 use super::session::{Session, warn};
 use super::{calibration, pools};
 use crate::backend::cell::WarmClient;

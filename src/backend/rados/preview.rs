@@ -1,14 +1,14 @@
 //! The cluster's part of a dry run: pools, commands, space and findings.
 
 use super::check::{Preflight, findings};
-use super::pools::blueprint::RequiredPools;
+use super::pools::plan::RequiredPools;
 use super::pools::required;
 use super::{cosbench, session, tier};
 use crate::backend::job::Group;
 use crate::backend::options::Options;
 use crate::backend::{Preview, Work};
-use crate::ceph::cluster::Target;
 use crate::ceph::ledger::SettingChange;
+use crate::ceph::target::Target;
 use crate::console;
 use crate::model::profile::Profile;
 use crate::model::units::{Bytes, Seconds, Span};

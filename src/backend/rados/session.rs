@@ -2,14 +2,16 @@
 
 use super::check::{Preflight, findings};
 use super::pools;
-use super::pools::blueprint::RequiredPools;
+use super::pools::plan::RequiredPools;
 use crate::backend::options::{Access, Options};
 use crate::ceph::clean::Leftovers;
-use crate::ceph::cluster::{Cluster, Target, text};
+use crate::ceph::cluster::{Cluster, text};
 use crate::ceph::ledger::{Lease, SettingChange};
+use crate::ceph::target::Target;
 use crate::console::say;
-use crate::model::profile::{Disks, Profile};
+use crate::model::profile::Profile;
 use crate::model::results::Testbed;
+use crate::model::sandbox_profile::Disks;
 use crate::sandbox::Sandbox;
 use crate::sandbox::folder::Folder;
 use crate::workload::cosbench::Endpoint;

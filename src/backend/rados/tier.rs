@@ -3,7 +3,8 @@
 use super::data::dataset::Dataset;
 use super::data::objects::Objects;
 use super::pools;
-use super::pools::blueprint::{BASE_POOL, Role, pool_name, set};
+use super::pools::blueprint::set;
+use super::pools::plan::{BASE_POOL, Role, pool_name};
 use super::session::Session;
 use crate::backend::job::{Job, TierSetup};
 use crate::ceph::cluster::{Cluster, is_forbidden};

@@ -1,9 +1,8 @@
 //! What the check looks for. Each finding comes with its remedy.
 
 use super::room::Room;
-use crate::backend::rados::pools::blueprint::{
-    BASE_POOL, Blueprint, CHUNK_POOL, PoolPlan, Role, Scheme, set,
-};
+use crate::backend::rados::pools::blueprint::{Blueprint, set};
+use crate::backend::rados::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, Scheme};
 use crate::ceph::cluster::{Cluster, errno_of, is_forbidden, items, text};
 use crate::ceph::health::{Check, Health};
 use crate::ceph::ledger::{self, ALLOW_POOL_DELETE, SettingChange};

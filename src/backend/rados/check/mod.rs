@@ -3,13 +3,15 @@
 pub mod findings;
 mod room;
 
-use super::pools::blueprint::{Blueprint, RequiredPools};
+use super::pools::blueprint::Blueprint;
+use super::pools::plan::RequiredPools;
 use crate::backend::job::Group;
 use crate::backend::options::Options;
 use crate::ceph::cluster::Cluster;
 use crate::ceph::survey::Survey;
 use crate::driver;
-use crate::model::profile::{Disks, Profile};
+use crate::model::profile::Profile;
+use crate::model::sandbox_profile::Disks;
 use crate::model::units::Bytes;
 use crate::sandbox::folder;
 use crate::strategy::CacheLocation;

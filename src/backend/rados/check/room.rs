@@ -1,6 +1,7 @@
 //! Whether a device class has the OSDs, failure domains, PGs and space for some pools.
 
-use crate::backend::rados::pools::blueprint::{Blueprint, PoolPlan, Scheme};
+use crate::backend::rados::pools::blueprint::Blueprint;
+use crate::backend::rados::pools::plan::{PoolPlan, Scheme};
 use crate::ceph::class::Class;
 use crate::ceph::survey::Survey;
 use crate::model::profile::{self, Profile};

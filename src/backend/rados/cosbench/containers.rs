@@ -30,6 +30,13 @@ const SEGMENT_BYTES: usize = 16 << 20;
 /// Up to this size, making or checking bytes takes less than handing them to another thread.
 const INLINE_BYTES: usize = 256 << 10;
 
+/// A task that succeeded.
+#[derive(Clone, Copy)]
+struct Finished {
+    bytes: u64,
+    at: Instant,
+}
+
 pub struct ContainerPool {
     pool: Pool,
     /// Whether any run wrote objects of several segments, or of zeros, here.
@@ -89,7 +96,7 @@ impl ContainerPool {
     }
 
     /// Each segment is checked while the next is on its way, and the last after the clock has stopped.
-    async fn read(&self, task: &Task) -> Result<(u64, Instant), Failure> {
+    async fn read(&self, task: &Task) -> Result<Finished, Failure> {
         let content = content(task);
         let zeros = self.zeros;
         let start = |segment: u64| self.run(task, segment, Operation::Read(Buffer::new(SEGMENT_BYTES)));
@@ -102,23 +109,21 @@ impl ContainerPool {
             into.truncate(result.unwrap_or(0));
             let length = result.map_err(failure)?;
             let next = (length == SEGMENT_BYTES).then(|| start(offset / SEGMENT_BYTES as u64 + 1));
-            if !work(length, move || {
-                content.matches(offset, &into) || (zeros && into.iter().all(|&byte| byte == 0))
-            })
-            .await?
-            {
+            let is_intact =
+                move || content.matches(offset, &into) || (zeros && into.iter().all(|&byte| byte == 0));
+            if !work(length, is_intact).await? {
                 return Err(Failure::Corrupt);
             }
             offset += length as u64;
             match next {
                 Some(next) => reading = next,
-                None => return Ok((offset, at)),
+                None => return Ok(Finished { bytes: offset, at }),
             }
         }
     }
 
     /// The first segment goes last, so that a reader never finds it without the rest.
-    async fn write(&self, task: &Task) -> Result<(u64, Instant), Failure> {
+    async fn write(&self, task: &Task) -> Result<Finished, Failure> {
         let content = content(task);
         let zeros = task.zeros;
         let mut at = Instant::now();
@@ -132,17 +137,17 @@ impl ContainerPool {
             let completion = self.run(task, segment, Operation::Write(Arc::new(bytes))).await;
             at = completion.result.map(|_| completion.at).map_err(failure)?;
         }
-        Ok((task.bytes, at))
+        Ok(Finished { bytes: task.bytes, at })
     }
 
     /// As in COSBench's S3 and Swift adaptors, deleting what is not there succeeds.
-    async fn delete(&self, task: &Task) -> Result<(u64, Instant), Failure> {
+    async fn delete(&self, task: &Task) -> Result<Finished, Failure> {
         let mut segment = 0;
         loop {
             let Completion { result, at, .. } = self.run(task, segment, Operation::Remove).await;
             match result {
                 Ok(_) if self.segmented => segment += 1,
-                Ok(_) | Err(Errno::ENOENT) => return Ok((0, at)),
+                Ok(_) | Err(Errno::ENOENT) => return Ok(Finished { bytes: 0, at }),
                 Err(errno) => return Err(failure(errno)),
             }
         }
@@ -163,7 +168,28 @@ impl ContainerPool {
         work(usize::MAX, page).await?
     }
 
-    async fn perform(self: &Arc<Self>, task: &Task) -> Result<(u64, Instant), Failure> {
+    async fn empty_container(self: &Arc<Self>, task: &Task) -> Result<(), Failure> {
+        let remove = |name: String| {
+            let address = Address { namespace: &task.container, key: "", name: &name };
+            self.pool.run(address, Operation::Remove)
+        };
+        loop {
+            let names = self.list(task).await?;
+            if names.is_empty() {
+                return Ok(());
+            }
+            let removals = stream::iter(names).map(remove).buffer_unordered(32);
+            for completion in removals.collect::<Vec<Completion>>().await {
+                if let Err(errno) = completion.result
+                    && errno != Errno::ENOENT
+                {
+                    return Err(failure(errno));
+                }
+            }
+        }
+    }
+
+    async fn perform(self: &Arc<Self>, task: &Task) -> Result<Finished, Failure> {
         match task.verb {
             Verb::Read => return self.read(task).await,
             Verb::Write => return self.write(task).await,
@@ -171,25 +197,9 @@ impl ContainerPool {
             // A namespace exists once it has an object.
             Verb::CreateContainer => {}
             Verb::List => drop(self.list(task).await?),
-            Verb::DeleteContainer => {
-                while let Some(names) = Some(self.list(task).await?).filter(|names| !names.is_empty()) {
-                    let remove = |name: String| {
-                        self.pool.run(
-                            Address { namespace: &task.container, key: "", name: &name },
-                            Operation::Remove,
-                        )
-                    };
-                    let removed: Vec<Completion> =
-                        stream::iter(names).map(remove).buffer_unordered(32).collect().await;
-                    removed
-                        .iter()
-                        .filter_map(|done| done.result.err())
-                        .find(|&errno| errno != Errno::ENOENT)
-                        .map_or(Ok(()), |errno| Err(failure(errno)))?;
-                }
-            }
+            Verb::DeleteContainer => self.empty_container(task).await?,
         }
-        Ok((0, Instant::now()))
+        Ok(Finished { bytes: 0, at: Instant::now() })
     }
 }
 
@@ -236,8 +246,8 @@ impl ContainerStore for RadosContainers {
         let clock = self.pacer.clock;
         tokio::spawn(async move {
             let result = pool.perform(&task).await;
-            let at = result.map_or_else(|_| clock.now(), |(_, at)| clock.at(at));
-            let _ = sender.send(Done { ticket, at, outcome: result.map(|(bytes, _)| bytes) });
+            let at = result.map_or_else(|_| clock.now(), |finished| clock.at(finished.at));
+            let _ = sender.send(Done { ticket, at, outcome: result.map(|finished| finished.bytes) });
         });
     }
 }

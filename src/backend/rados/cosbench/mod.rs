@@ -3,7 +3,8 @@
 mod containers;
 
 use super::pools;
-use super::pools::blueprint::{BASE_POOL, RequiredPools, scrub_commands};
+use super::pools::blueprint::scrub_commands;
+use super::pools::plan::{BASE_POOL, RequiredPools};
 use super::session::Session;
 use super::watch::{Watch, WatchedOsds};
 use crate::backend::cosbench::CosbenchRun;
@@ -14,7 +15,8 @@ use crate::ceph::ledger::Entry;
 use crate::ceph::ownership::prefix;
 use crate::ceph::pg_map::pg_count;
 use crate::console::say;
-use crate::driver::{self, pacer::Clock};
+use crate::driver;
+use crate::driver::pacer::Clock;
 use crate::error::bad_input;
 use crate::workload::cosbench::{Endpoint, Stage};
 use anyhow::{Result, bail};

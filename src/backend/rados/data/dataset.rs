@@ -3,8 +3,9 @@
 //! An object is `o12`, and its chunks `o12.c0` and so on. What is larger than a segment goes on in
 //! `o12.s1`, with a locator key that keeps all segments on the same OSDs.
 
+use super::join::{join, last_time};
 use super::placement::{Placement, object_name};
-use crate::backend::rados::pools::blueprint::{Role, pool_name};
+use crate::backend::rados::pools::plan::{Role, pool_name};
 use crate::ceph::buffer::Buffer;
 use crate::ceph::cluster::Cluster;
 use crate::ceph::ffi::{Address, Completion, Operation, Pool};
@@ -19,12 +20,19 @@ use crate::model::seed;
 use anyhow::Result;
 use nix::errno::Errno;
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::Instant;
 use tokio::sync::oneshot;
 
 /// An object's or a chunk's bytes, segment by segment.
 pub type Segments = Arc<[Arc<Buffer>]>;
+
+/// One of an object's chunks. A whole object is its own chunk 0.
+#[derive(Clone)]
+pub struct Chunk {
+    pub number: usize,
+    pub segments: Segments,
+}
 
 /// Which version of each object each pool holds. An object that is absent is not there, or not known to be whole.
 pub type ObjectVersions = hashbrown::HashMap<(Place, ObjectId), u32>;
@@ -45,29 +53,6 @@ pub struct Dataset {
     codec: Codec,
 }
 
-/// Collects the completions of one object's parts, and reports them together and in order.
-struct Join<F> {
-    parts: Vec<Option<Completion>>,
-    left: usize,
-    done: Option<F>,
-}
-
-fn join<F: FnOnce(Vec<Completion>)>(count: usize, done: F) -> impl Fn(usize, Completion) + Clone {
-    let shared = Arc::new(Mutex::new(Join {
-        parts: (0..count).map(|_| None).collect(),
-        left: count,
-        done: Some(done),
-    }));
-    move |index, completion| {
-        let mut join = shared.lock().unwrap_or_else(PoisonError::into_inner);
-        join.parts[index] = Some(completion);
-        join.left -= 1;
-        if let Some(done) = if join.left == 0 { join.done.take() } else { None } {
-            done(join.parts.drain(..).flatten().collect());
-        }
-    }
-}
-
 /// An operation on one segment, by its number, of an object or a chunk.
 type Part = (Source, usize, Operation);
 
@@ -79,8 +64,15 @@ fn writes_of(source: Source, segments: &Segments) -> Vec<Part> {
         .collect()
 }
 
-fn last_time(parts: &[Completion]) -> Instant {
-    parts.iter().map(|part| part.at).max().unwrap_or_else(Instant::now)
+fn bytes_read(completion: Completion, expected_length: usize) -> Result<Arc<Buffer>, Failure> {
+    let length = completion.result.map_err(failure)?;
+    match completion.operation {
+        Operation::Read(mut buffer) if length == expected_length => {
+            buffer.truncate(length);
+            Ok(Arc::new(buffer))
+        }
+        _ => Err(Failure::Corrupt),
+    }
 }
 
 impl Dataset {
@@ -176,17 +168,9 @@ impl Dataset {
         let expected = self.segments(self.bytes(object, source));
         let report = join(expected.len(), move |parts: Vec<Completion>| {
             let at = last_time(&parts);
-            let checked = |(part, (_, length)): (Completion, (u64, usize))| match (
-                part.result.map_err(failure)?,
-                part.operation,
-            ) {
-                (read, Operation::Read(mut into)) if read == length => {
-                    into.truncate(length);
-                    Ok(Arc::new(into))
-                }
-                _ => Err(Failure::Corrupt),
-            };
-            done(parts.into_iter().zip(expected).map(checked).collect(), at);
+            let segments =
+                parts.into_iter().zip(expected).map(|(part, (_, length))| bytes_read(part, length));
+            done(segments.collect(), at);
         });
         for (index, (_, length)) in self.segments(self.bytes(object, source)).enumerate() {
             // One byte more shows an object that has grown.
@@ -213,47 +197,54 @@ impl Dataset {
     }
 
     /// The last one is padded with more of the content.
-    pub fn data_chunks(&self, object: ObjectId, version: u32) -> Vec<(usize, Segments)> {
+    pub fn data_chunks(&self, object: ObjectId, version: u32) -> Vec<Chunk> {
         let bytes = self.layout.chunk_bytes(object);
         (0..self.layout.k(object))
-            .map(|chunk| (chunk, self.generate(object, version, chunk as u64 * bytes, bytes)))
+            .map(|number| Chunk {
+                number,
+                segments: self.generate(object, version, number as u64 * bytes, bytes),
+            })
             .collect()
     }
 
     /// The `wanted` chunks from k `known` ones, which are by rising number. Known ones are not copied.
-    pub fn derive(&self, known: &[(usize, Segments)], wanted: ChunkSet) -> Vec<(usize, Segments)> {
-        let missing = wanted - known.iter().map(|chunk| chunk.0).collect();
-        let mut made: Vec<(usize, Vec<Arc<Buffer>>)> =
-            missing.iter().map(|chunk| (chunk, Vec::new())).collect();
-        for (segment, first) in known[0].1.iter().enumerate().filter(|_| !missing.is_empty()) {
+    pub fn derive(&self, known: &[Chunk], wanted: ChunkSet) -> Vec<Chunk> {
+        let mut chunks: Vec<Chunk> =
+            known.iter().filter(|chunk| wanted.contains(chunk.number)).cloned().collect();
+        let missing = wanted - known.iter().map(|chunk| chunk.number).collect();
+        if missing.is_empty() {
+            return chunks;
+        }
+        let mut made: Vec<Vec<Arc<Buffer>>> = vec![Vec::new(); missing.len()];
+        for (index, first) in known[0].segments.iter().enumerate() {
             let inputs: Vec<(usize, &[u8])> =
-                known.iter().map(|(chunk, segments)| (*chunk, &segments[segment][..])).collect();
+                known.iter().map(|chunk| (chunk.number, &chunk.segments[index][..])).collect();
             let mut buffers: Vec<Buffer> = missing.iter().map(|_| Buffer::new(first.len())).collect();
             let mut outputs: Vec<(usize, &mut [u8])> =
                 missing.iter().zip(buffers.iter_mut().map(|buffer| &mut buffer[..])).collect();
             self.codec.derive(&inputs, &mut outputs).expect("k chunks of one object have one length");
-            for (chunk, buffer) in made.iter_mut().zip(buffers) {
-                chunk.1.push(Arc::new(buffer));
+            for (segments, buffer) in made.iter_mut().zip(buffers) {
+                segments.push(Arc::new(buffer));
             }
         }
-        let kept = known.iter().filter(|chunk| wanted.contains(chunk.0)).cloned();
-        let mut chunks: Vec<(usize, Segments)> =
-            kept.chain(made.into_iter().map(|(chunk, segments)| (chunk, segments.into()))).collect();
-        chunks.sort_by_key(|chunk| chunk.0);
+        for (number, segments) in missing.iter().zip(made) {
+            chunks.push(Chunk { number, segments: segments.into() });
+        }
+        chunks.sort_by_key(|chunk| chunk.number);
         chunks
     }
 
-    /// Whether these parts, one after another, are the start of the object's content.
-    pub fn is_intact<'a>(
-        object: ObjectId,
-        version: u32,
-        parts: impl IntoIterator<Item = &'a Segments>,
-    ) -> bool {
+    /// Whether these chunks, one after another, are the start of the object's content.
+    pub fn is_intact(object: ObjectId, version: u32, chunks: &[Chunk]) -> bool {
+        let content = Self::content(object, version);
         let mut offset = 0;
-        parts.into_iter().flat_map(|segments| segments.iter()).all(|segment| {
+        for segment in chunks.iter().flat_map(|chunk| chunk.segments.iter()) {
+            if !content.matches(offset, segment) {
+                return false;
+            }
             offset += segment.len() as u64;
-            Self::content(object, version).matches(offset - segment.len() as u64, segment)
-        })
+        }
+        true
     }
 
     /// Makes and codes the bytes, so it belongs on a blocking thread.
@@ -289,7 +280,7 @@ impl Dataset {
 
     fn chunk_writes(&self, object: ObjectId, version: u32, chunks: ChunkSet) -> Vec<Part> {
         let coded = self.derive(&self.data_chunks(object, version), chunks);
-        coded.iter().flat_map(|(chunk, segments)| writes_of(Source::Chunk(*chunk as u8), segments)).collect()
+        coded.iter().flat_map(|chunk| writes_of(Source::Chunk(chunk.number as u8), &chunk.segments)).collect()
     }
 
     fn submit_all(

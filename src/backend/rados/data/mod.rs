@@ -1,6 +1,7 @@
 //! A campaign's objects on the cluster: placing, writing and reading them.
 
 pub mod dataset;
+mod join;
 mod loading;
 pub mod objects;
 pub mod placement;

@@ -1,6 +1,6 @@
 //! The driver's store on Ceph: the reads, the cache's real bytes, decoding and checking.
 
-use super::dataset::{Dataset, ObjectVersions, Segments, failure};
+use super::dataset::{Chunk, Dataset, ObjectVersions, Segments, failure};
 use super::placement::object_name;
 use crate::driver::pacer::{Clock, Pacer};
 use crate::driver::{Event, Failure, Step, Store, Ticket, Timeline};
@@ -15,51 +15,70 @@ use std::sync::{Arc, LazyLock};
 use std::time::Instant;
 use tokio::task::spawn_blocking;
 
-/// A cached chunk. It is coded off the driver's thread; a read that gets there first waits for it.
-type Cached = Arc<LazyLock<Segments, Box<dyn FnOnce() -> Segments + Send>>>;
+/// So many wrong or missing objects are named.
+const MAX_DAMAGE: usize = 5;
 
-/// Chunks by rising number. A whole object is the only entry, as number 0.
-type Parts = Vec<(usize, Segments)>;
+type LazySegments = LazyLock<Segments, Box<dyn FnOnce() -> Segments + Send>>;
 
-struct Entry {
-    whole: bool,
-    parts: Vec<(usize, Cached)>,
+#[derive(Clone)]
+struct CachedChunk {
+    number: usize,
+    /// They are coded off the driver's thread. A read that gets there first waits for them.
+    segments: Arc<LazySegments>,
+}
+
+impl From<Chunk> for CachedChunk {
+    fn from(Chunk { number, segments }: Chunk) -> Self {
+        Self { number, segments: Arc::new(LazyLock::new(Box::new(move || segments))) }
+    }
+}
+
+struct CachedObject {
+    /// Whether the chunks are the object's bytes in order, and so need no decoding.
+    is_whole: bool,
+    chunks: Vec<CachedChunk>,
 }
 
 #[derive(Default)]
 struct Slot {
     object: ObjectId,
-    cached: Option<Arc<Entry>>,
+    cached: Option<Arc<CachedObject>>,
     /// The pool that a whole object was asked of.
     pool: Option<Place>,
-    fetched: Parts,
+    fetched: Vec<Chunk>,
     /// The object once it is decoded and checked: whole, or as its k data chunks.
-    assembled: Parts,
-    writing: (u32, Vec<Place>),
+    assembled: Vec<Chunk>,
+    /// For a write.
+    new_version: u32,
+    written_to: Vec<Place>,
 }
 
 pub struct RadosStore<'a> {
     dataset: Arc<Dataset>,
     versions: &'a mut ObjectVersions,
+    /// Where the bytes in client memory come from.
+    cached_from: Place,
     /// What this cell has written. Every later read must give this version, wherever it reads from.
     written: HashMap<ObjectId, u32>,
-    memory: HashMap<ObjectId, Arc<Entry>>,
+    memory: HashMap<ObjectId, Arc<CachedObject>>,
     slots: Vec<Slot>,
-    pacer: Pacer<(Event, Parts)>,
+    pacer: Pacer<(Event, Vec<Chunk>)>,
     /// The first few objects that were wrong or missing.
     pub damage: BTreeSet<String>,
 }
 
-fn ready(segments: Segments) -> Cached {
-    Arc::new(LazyLock::new(Box::new(move || segments)))
-}
-
 impl<'a> RadosStore<'a> {
-    pub fn new(dataset: Arc<Dataset>, versions: &'a mut ObjectVersions) -> Result<Self> {
-        let written = HashMap::new();
-        let memory = HashMap::new();
-        let pacer = Pacer::new(Clock::reading(0.0))?;
-        Ok(Self { dataset, versions, written, memory, slots: Vec::new(), pacer, damage: BTreeSet::new() })
+    pub fn new(dataset: Arc<Dataset>, versions: &'a mut ObjectVersions, cached_from: Place) -> Result<Self> {
+        Ok(Self {
+            dataset,
+            versions,
+            cached_from,
+            written: HashMap::new(),
+            memory: HashMap::new(),
+            slots: Vec::new(),
+            pacer: Pacer::new(Clock::reading(0.0))?,
+            damage: BTreeSet::new(),
+        })
     }
 
     pub fn start(&mut self, clock: Clock) {
@@ -68,18 +87,32 @@ impl<'a> RadosStore<'a> {
 
     /// Puts in client memory what a warmed-up strategy holds, from the seeded content.
     pub fn prefill(&mut self, object: ObjectId, held: Held) {
-        let version = self
-            .version(if held == Held::Whole { Place::Pool(0) } else { Place::Chunks }, object)
-            .unwrap_or(0);
-        let parts = match held {
+        let dataset = &self.dataset;
+        let version = self.version(self.cached_from, object).unwrap_or(0);
+        let chunks = match held {
             Held::Nothing => return,
-            Held::Whole => {
-                vec![(0, self.dataset.generate(object, version, 0, self.dataset.layout.bytes(object)))]
-            }
-            Held::Chunks(chunks) => self.dataset.derive(&self.dataset.data_chunks(object, version), chunks),
+            Held::Whole => vec![Chunk {
+                number: 0,
+                segments: dataset.generate(object, version, 0, dataset.layout.bytes(object)),
+            }],
+            Held::Chunks(wanted) => dataset.derive(&dataset.data_chunks(object, version), wanted),
         };
-        let parts = parts.into_iter().map(|(chunk, segments)| (chunk, ready(segments))).collect();
-        self.memory.insert(object, Arc::new(Entry { whole: held == Held::Whole, parts }));
+        self.remember(object, held, chunks.into_iter().map(CachedChunk::from).collect());
+    }
+
+    fn remember(&mut self, object: ObjectId, held: Held, chunks: Vec<CachedChunk>) {
+        let is_whole = held == Held::Whole;
+        self.memory.insert(object, Arc::new(CachedObject { is_whole, chunks }));
+    }
+
+    /// Starts coding one chunk from the object's data chunks.
+    fn code(&self, number: usize, data: Vec<Chunk>) -> CachedChunk {
+        let dataset = self.dataset.clone();
+        let code = move || dataset.derive(&data, ChunkSet::of(number)).remove(0).segments;
+        let segments: Arc<LazySegments> = Arc::new(LazyLock::new(Box::new(code)));
+        let eager = segments.clone();
+        spawn_blocking(move || _ = LazyLock::force(&eager));
+        CachedChunk { number, segments }
     }
 
     fn version(&self, place: Place, object: ObjectId) -> Option<u32> {
@@ -98,7 +131,7 @@ impl<'a> RadosStore<'a> {
         &self,
         ticket: Ticket,
         step: Step,
-    ) -> impl FnOnce(Result<Parts, Failure>, Instant) + Send + use<> {
+    ) -> impl FnOnce(Result<Vec<Chunk>, Failure>, Instant) + Send + use<> {
         let sender = self.pacer.sender();
         let clock = self.pacer.clock;
         move |result, at| {
@@ -123,26 +156,24 @@ impl Timeline for RadosStore<'_> {
     }
 
     async fn next_event(&mut self, deadline: Seconds) -> Option<Event> {
-        let (event, parts) = self.pacer.next(deadline).await?;
+        let (event, chunks) = self.pacer.next(deadline).await?;
         let slot = &mut self.slots[event.ticket];
         match event.step {
-            Step::Fetched(_) => slot.fetched.extend(parts),
-            Step::Assembled => slot.assembled = parts,
+            Step::Fetched(_) => slot.fetched.extend(chunks),
+            Step::Assembled => slot.assembled = chunks,
             Step::Written if event.outcome.is_ok() => {
-                self.written.insert(slot.object, slot.writing.0);
-                self.versions
-                    .extend(slot.writing.1.iter().map(|&place| ((place, slot.object), slot.writing.0)));
+                self.written.insert(slot.object, slot.new_version);
+                for &place in &slot.written_to {
+                    self.versions.insert((place, slot.object), slot.new_version);
+                }
             }
             Step::Written => {}
         }
         if let Err(failure @ (Failure::Corrupt | Failure::NotFound)) = event.outcome
-            && self.damage.len() < 5
+            && self.damage.len() < MAX_DAMAGE
         {
-            self.damage.insert(format!(
-                "{} is {}",
-                object_name(slot.object),
-                if failure == Failure::Corrupt { "corrupt" } else { "missing" }
-            ));
+            let state = if failure == Failure::Corrupt { "corrupt" } else { "missing" };
+            self.damage.insert(format!("{} is {state}", object_name(slot.object)));
         }
         Some(event)
     }
@@ -155,54 +186,59 @@ impl Store for RadosStore<'_> {
 
     fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Source) {
         let report = self.reporter(ticket, Step::Fetched(source));
-        let (number, place) = match source {
-            Source::Chunk(chunk) => (usize::from(chunk), Place::Chunks),
-            Source::Whole(place) => (0, *self.slots[ticket].pool.insert(place)),
+        let (place, number) = match source {
+            Source::Chunk(chunk) => (Place::Chunks, usize::from(chunk)),
+            Source::Whole(place) => {
+                self.slots[ticket].pool = Some(place);
+                (place, 0)
+            }
         };
         if self.version(place, object).is_none() {
             return report(Err(Failure::Torn), Instant::now());
         }
-        self.dataset.read(object, source, move |segments, at| {
-            report(segments.map(|segments| vec![(number, segments)]), at)
+        self.dataset.read(object, source, move |read, at| {
+            report(read.map(|segments| vec![Chunk { number, segments }]), at)
         });
     }
 
     fn assemble(&mut self, ticket: Ticket, object: ObjectId) -> bool {
         let slot = &mut self.slots[ticket];
-        let mut parts = std::mem::take(&mut slot.fetched);
+        let mut chunks = std::mem::take(&mut slot.fetched);
         let cached = slot.cached.take();
-        let pool = slot.pool.or(cached.as_ref().is_some_and(|entry| entry.whole).then_some(Place::Pool(0)));
-        let version = self.version(pool.unwrap_or(Place::Chunks), object).unwrap_or(0);
+        let is_whole = slot.pool.is_some() || cached.as_ref().is_some_and(|cached| cached.is_whole);
+        let place = slot.pool.unwrap_or(self.cached_from);
+        let version = self.version(place, object).unwrap_or(0);
         let dataset = self.dataset.clone();
         let report = self.reporter(ticket, Step::Assembled);
-        let in_hand_at = Instant::now();
+        let mut usable_at = Instant::now();
         spawn_blocking(move || {
-            parts.extend(
-                cached
-                    .iter()
-                    .flat_map(|entry| &entry.parts)
-                    .map(|(chunk, segments)| (*chunk, Segments::clone(segments))),
-            );
-            let mut usable_at = in_hand_at;
-            if pool.is_none() {
+            for chunk in cached.iter().flat_map(|cached| &cached.chunks) {
+                chunks.push(Chunk { number: chunk.number, segments: Segments::clone(&chunk.segments) });
+            }
+            if !is_whole {
                 let k = dataset.layout.k(object);
-                parts.sort_by_key(|chunk| chunk.0);
-                parts = dataset.derive(&parts[..k], ChunkSet::range(0..k));
+                chunks.sort_by_key(|chunk| chunk.number);
+                chunks = dataset.derive(&chunks[..k], ChunkSet::range(0..k));
                 usable_at = Instant::now();
             }
-            let intact = Dataset::is_intact(object, version, parts.iter().map(|part| &part.1));
-            report(if intact { Ok(parts) } else { Err(Failure::Corrupt) }, usable_at);
+            let is_intact = Dataset::is_intact(object, version, &chunks);
+            report(if is_intact { Ok(chunks) } else { Err(Failure::Corrupt) }, usable_at);
         });
         false
     }
 
     fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]) {
-        let newest = places.iter().filter_map(|&place| self.versions.remove(&(place, object))).max();
-        let version = newest.max(self.written.get(&object).copied()).unwrap_or(0) + 1;
-        self.slot(ticket, object).writing = (version, places.to_vec());
+        let mut newest = self.written.get(&object).copied();
+        for &place in places {
+            newest = newest.max(self.versions.remove(&(place, object)));
+        }
+        let version = newest.unwrap_or(0) + 1;
+        let places = places.to_vec();
+        let slot = self.slot(ticket, object);
+        slot.new_version = version;
+        slot.written_to = places.clone();
         let dataset = self.dataset.clone();
         let report = self.reporter(ticket, Step::Written);
-        let places = places.to_vec();
         spawn_blocking(move || {
             dataset.write(object, version, &places, |result, at| {
                 report(result.map(|()| Vec::new()).map_err(failure), at)
@@ -212,26 +248,20 @@ impl Store for RadosStore<'_> {
 
     fn hold(&mut self, ticket: Ticket, object: ObjectId, held: Held) {
         let before = self.memory.remove(&object);
-        let parts = match held {
+        let at_hand = || self.slots[ticket].assembled.clone();
+        let chunks = match held {
             Held::Nothing => return,
-            Held::Whole => vec![(0, ready(self.slots[ticket].assembled[0].1.clone()))],
-            Held::Chunks(chunks) => {
-                let kept = |chunk: usize| {
-                    before.iter().flat_map(|entry| &entry.parts).find(|part| part.0 == chunk).cloned()
+            Held::Whole => at_hand().into_iter().map(CachedChunk::from).collect(),
+            Held::Chunks(wanted) => {
+                let kept = before.as_ref().map_or(&[][..], |cached| &cached.chunks);
+                let chunk = |number: usize| match kept.iter().find(|chunk| chunk.number == number) {
+                    Some(chunk) => chunk.clone(),
+                    None => self.code(number, at_hand()),
                 };
-                let coded = |chunk: usize| {
-                    let dataset = self.dataset.clone();
-                    let data = self.slots[ticket].assembled.clone();
-                    let code = move || dataset.derive(&data, ChunkSet::of(chunk)).remove(0).1;
-                    let cached: Cached = Arc::new(LazyLock::new(Box::new(code)));
-                    let eager = cached.clone();
-                    spawn_blocking(move || _ = LazyLock::force(&eager));
-                    (chunk, cached)
-                };
-                chunks.iter().map(|chunk| kept(chunk).unwrap_or_else(|| coded(chunk))).collect()
+                wanted.iter().map(chunk).collect()
             }
         };
-        self.memory.insert(object, Arc::new(Entry { whole: held == Held::Whole, parts }));
+        self.remember(object, held, chunks);
     }
 
     fn release(&mut self, ticket: Ticket) {

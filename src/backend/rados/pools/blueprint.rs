@@ -1,94 +1,14 @@
 //! The pools that a run needs, and the commands that make them. Nothing here touches a cluster.
 
+use super::plan::{BASE_POOL, PoolPlan, RequiredPools, Role, Scheme, plan_pool};
 use crate::ceph::class::Class;
-use crate::ceph::ownership::{MARK, prefix};
-use crate::ceph::spread::{Spread, span_bytes};
+use crate::ceph::ownership::MARK;
 use crate::ceph::survey::Survey;
 use crate::model::chunks::Place;
 use crate::model::profile::{Code, Profile};
 use crate::model::results::PoolInfo;
 use crate::strategy::StrategyName;
 use serde_json::{Value, json};
-use std::collections::BTreeMap;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Role {
-    Data(Place),
-    TierCache,
-    /// One copy on the fast OSDs, to calibrate each by itself.
-    FastChunks,
-}
-
-/// The (n,k) pool. Every run has it, since it decides each object's OSDs.
-pub const BASE_POOL: Role = Role::Data(Place::Pool(0));
-/// The size-1 pool on the slow OSDs.
-pub const CHUNK_POOL: Role = Role::Data(Place::Chunks);
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Scheme {
-    Erasure(Code),
-    Replicated(u32),
-}
-
-impl Scheme {
-    pub fn width(self) -> u32 {
-        match self {
-            Self::Erasure(code) => code.n as u32,
-            Self::Replicated(size) => size,
-        }
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct PoolPlan {
-    pub role: Role,
-    pub name: String,
-    pub scheme: Scheme,
-    pub fast: bool,
-    pub pg_count: u32,
-    pub raw_bytes: u64,
-    pub calibrated_sizes: Vec<u64>,
-    /// The strategies that it is made for.
-    pub users: Vec<StrategyName>,
-}
-
-impl PoolPlan {
-    pub fn pg_shards(&self) -> u64 {
-        u64::from(self.pg_count * self.scheme.width())
-    }
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct RequiredPool {
-    /// The logical bytes that it may come to hold.
-    pub bytes: u64,
-    /// The chunk sizes that are calibrated through it.
-    pub calibrated_sizes: Vec<u64>,
-    pub users: Vec<StrategyName>,
-}
-
-impl RequiredPool {
-    pub fn add_user(&mut self, strategy: StrategyName) {
-        if !self.users.contains(&strategy) {
-            self.users.push(strategy);
-        }
-    }
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct RequiredPools {
-    pub pools: BTreeMap<Role, RequiredPool>,
-    /// How many objects the tier will hold.
-    pub tier_objects: u64,
-    /// All of the campaign's, including those that a resumed run has finished.
-    pub strategies: Vec<StrategyName>,
-}
-
-impl RequiredPools {
-    pub fn pool(&mut self, role: Role) -> &mut RequiredPool {
-        self.pools.entry(role).or_default()
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct Blueprint {
@@ -100,75 +20,12 @@ pub struct Blueprint {
     profile: Profile,
 }
 
-pub fn pool_name(run: &str, role: Role, Code { n, k }: Code) -> String {
-    let suffix = match role {
-        Role::Data(Place::Pool(cached)) => format!("ec-{n}-{}", k - usize::from(cached)),
-        CHUNK_POOL => "chunks".to_owned(),
-        Role::TierCache => "tier-cache".to_owned(),
-        Role::FastChunks => "fast-chunks".to_owned(),
-    };
-    prefix(run) + &suffix
-}
-
-fn power_of_two_below(count: u64) -> u32 {
-    1 << count.clamp(1, 1 << 15).ilog2()
-}
-
-/// For a size-1 pool: enough PGs that every OSD but a light one can expect six, and so all but surely gets one.
-fn pgs_to_reach_all(class: &Class) -> u32 {
-    let weights = class.members.iter().filter(|osd| !class.is_light(osd)).map(|osd| osd.weight);
-    let for_lightest = (6.0 * class.total_weight() / weights.fold(f64::INFINITY, f64::min)) as u64;
-    power_of_two_below(for_lightest.next_power_of_two().max(20 * class.members.len() as u64))
-}
-
 impl Blueprint {
     pub fn new(run: &str, required: &RequiredPools, profile: &Profile, survey: &Survey) -> Self {
-        let Code { n, k } = profile.code;
-        let plan = |(&role, need): (&Role, &RequiredPool)| {
-            let data_chunks =
-                if let Role::Data(Place::Pool(cached)) = role { k - usize::from(cached) } else { k };
-            // Ceph refuses k = 1, which is a repetition code, and k = 0, which is the cache itself.
-            let (scheme, fast) = match role {
-                CHUNK_POOL => (Scheme::Replicated(1), false),
-                Role::FastChunks => (Scheme::Replicated(1), true),
-                _ if role == Role::TierCache || data_chunks == 0 => {
-                    (Scheme::Replicated(profile.tier.replicas), true)
-                }
-                _ if data_chunks == 1 => (Scheme::Replicated(n as u32), false),
-                _ => (Scheme::Erasure(Code { n, k: data_chunks }), false),
-            };
-            let osds = survey.class(fast).members.len() as u64;
-            let pg_count = match role {
-                CHUNK_POOL | Role::FastChunks => pgs_to_reach_all(survey.class(fast)),
-                // The tier's size is enforced per PG, so a PG of few objects would waste much of it.
-                Role::TierCache => profile
-                    .tier
-                    .pg_count
-                    .unwrap_or(power_of_two_below((required.tier_objects / 16).clamp(2, 64 * osds.max(1)))),
-                _ if fast => power_of_two_below(16 * osds),
-                _ => profile.pools.pg_count.unwrap_or(power_of_two_below(100 * osds / n as u64)),
-            };
-            let copies = if role == CHUNK_POOL { n as f64 / k as f64 } else { f64::from(scheme.width()) };
-            let copies = if let Scheme::Erasure(code) = scheme { copies / code.k as f64 } else { copies };
-            let on_all_osds = |&chunk_bytes: &u64| {
-                let spread = |osd| Spread::new(chunk_bytes, span_bytes(survey, profile), osd);
-                survey.class(fast).members.iter().map(|osd| spread(osd).bytes()).sum()
-            };
-            let calibration_bytes = need.calibrated_sizes.iter().map(on_all_osds).max().unwrap_or(0);
-            PoolPlan {
-                role,
-                name: pool_name(run, role, profile.code),
-                scheme,
-                fast,
-                pg_count,
-                raw_bytes: ((need.bytes as f64 * copies) as u64).max(calibration_bytes),
-                calibrated_sizes: need.calibrated_sizes.clone(),
-                users: need.users.clone(),
-            }
-        };
+        let plan = |&role: &Role| plan_pool(run, role, required, profile, survey);
         let mut blueprint = Self {
             run: run.to_owned(),
-            pools: required.pools.iter().map(plan).collect(),
+            pools: required.pools.keys().map(plan).collect(),
             strategies: required.strategies.clone(),
             skipped: Vec::new(),
             profile: profile.clone(),

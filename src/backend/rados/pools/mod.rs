@@ -2,6 +2,7 @@
 
 pub mod blueprint;
 pub mod movement;
+pub mod plan;
 pub mod required;
 
 use crate::ceph::clean::Leftovers;
@@ -14,8 +15,9 @@ use crate::interrupt;
 use crate::model::results::PoolInfo;
 use crate::strategy::StrategyName;
 use anyhow::{Result, ensure};
-use blueprint::{Blueprint, PoolPlan};
+use blueprint::Blueprint;
 use nix::errno::Errno;
+use plan::PoolPlan;
 
 /// A pool that fails is taken out of the blueprint, with the strategies that need it. Returns warnings.
 pub fn create(cluster: &Cluster, blueprint: &mut Blueprint, survey: &Survey) -> Result<Vec<String>> {

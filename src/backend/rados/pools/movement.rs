@@ -3,7 +3,7 @@
 //! The balancer moves the PGs of a new pool within minutes, a few at each turn, and operators mark OSDs out.
 //! Whether work is done again depends on the maps and the PGs' states alone, and never on what it measured.
 
-use super::blueprint::PoolPlan;
+use super::plan::PoolPlan;
 use crate::ceph::cluster::Cluster;
 use crate::ceph::health::Health;
 use crate::ceph::pg_map::PgMap;

@@ -1,23 +1,21 @@
 //! Which pools a group of cells needs, and the most that each can come to hold.
 
-use super::blueprint::{BASE_POOL, CHUNK_POOL, RequiredPools, Role};
+use super::plan::{BASE_POOL, CHUNK_POOL, RequiredPools, Role};
 use crate::backend::job::Group;
 use crate::model::chunks::Place;
-use crate::model::profile::Profile;
 use crate::strategy::{Storage, StrategyName};
 
-/// The sizes to calibrate the slow OSDs at, and the fast ones, which serve whole objects.
-fn calibration_sizes(object_sizes: &[u64], profile: &Profile) -> [Vec<u64>; 2] {
-    [profile.code.k as u64, 1].map(|chunks| {
-        let bytes = |size: Option<&u64>| {
-            size.map_or(0, |size| size.div_ceil(chunks)).clamp(1024, profile.pools.segment_size.0)
-        };
-        let least = bytes(object_sizes.iter().min());
-        let most = bytes(object_sizes.iter().max());
-        let mut sizes = vec![least, if most > 256 * least { (least * most).isqrt() } else { least }, most];
-        sizes.dedup();
-        sizes
-    })
+/// The sizes to calibrate at, for OSDs that serve one of so many pieces of an object.
+fn calibration_sizes(group: &Group, pieces: usize) -> Vec<u64> {
+    let largest = group.profile().pools.segment_size.0;
+    let piece_bytes =
+        |size: Option<&u64>| size.map_or(0, |size| size.div_ceil(pieces as u64)).clamp(1024, largest);
+    let least = piece_bytes(group.sizes().iter().min());
+    let most = piece_bytes(group.sizes().iter().max());
+    let middle = if most > 256 * least { (least * most).isqrt() } else { least };
+    let mut sizes = vec![least, middle, most];
+    sizes.dedup();
+    sizes
 }
 
 fn calibrates(group: &Group) -> bool {
@@ -41,9 +39,8 @@ pub fn of_group(group: &Group) -> RequiredPools {
             Storage::ErasurePool => add(BASE_POOL, total, total),
             Storage::Chunks => add(CHUNK_POOL, total, total),
             Storage::Tier { .. } => {
-                let target = ((job.budget_bytes() as f64 / job.point.campaign.profile.tier.full_ratio)
-                    as u64)
-                    .min(total);
+                let full_ratio = job.point.campaign.profile.tier.full_ratio;
+                let target = ((job.budget_bytes() as f64 / full_ratio) as u64).min(total);
                 add(BASE_POOL, total, total);
                 add(Role::TierCache, target, target);
                 required.tier_objects = required.tier_objects.min(job.cached_objects() as u64);
@@ -54,7 +51,7 @@ pub fn of_group(group: &Group) -> RequiredPools {
                     let stored = if cached == k { k } else { k - cached };
                     let all = total.div_ceil(k) * stored;
                     let within_budget = job.budget_bytes().saturating_mul(stored).checked_div(cached);
-                    let bytes = within_budget.filter(|_| !job.replans()).unwrap_or(all);
+                    let bytes = if job.replans() { all } else { within_budget.unwrap_or(all) };
                     add(Role::Data(Place::Pool(cached as u8)), bytes, all);
                 }
             }
@@ -64,10 +61,9 @@ pub fn of_group(group: &Group) -> RequiredPools {
         let fast_roles = [Role::TierCache, Role::Data(Place::Pool(k as u8))];
         let on_fast = fast_roles.iter().filter_map(|role| required.pools.get(role));
         let fast_users: Vec<StrategyName> = on_fast.flat_map(|pool| pool.users.clone()).collect();
-        let [slow, fast] = calibration_sizes(group.sizes(), profile);
-        required.pool(CHUNK_POOL).calibrated_sizes = slow;
+        required.pool(CHUNK_POOL).calibrated_sizes = calibration_sizes(group, profile.code.k);
         if !fast_users.is_empty() {
-            required.pool(Role::FastChunks).calibrated_sizes = fast;
+            required.pool(Role::FastChunks).calibrated_sizes = calibration_sizes(group, 1);
         }
         for user in fast_users {
             required.pool(Role::FastChunks).add_user(user);

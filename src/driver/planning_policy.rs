@@ -1,0 +1,75 @@
+//! When and how one strategy is planned for.
+
+use crate::model::settings::{Binning, Knowledge, Planning, Solver};
+use crate::model::units::Seconds;
+use crate::optimizer::Caching;
+use crate::strategy::{Needs, Storage};
+use crate::workload::Workload;
+
+/// It takes about a second for each thousand.
+const MAX_OBJECTS_FOR_ALGORITHM_1: usize = 5000;
+
+/// [`Planning`] for one strategy on one workload, with nothing left open.
+#[derive(Clone, Copy)]
+pub struct PlanningPolicy {
+    pub rates: Knowledge,
+    pub bins: Binning,
+    /// The length of fixed bins; with a sliding window, the longest that a plan is kept.
+    pub bin_s: Seconds,
+    pub window_s: Seconds,
+    pub threshold: f64,
+    pub solver: Solver,
+    pub caching: Caching,
+}
+
+impl PlanningPolicy {
+    /// None for a strategy that follows no plan.
+    pub fn new(planning: &Planning, needs: Needs, workload: &Workload) -> Option<Self> {
+        let plan = needs.plan?;
+        let adaptive = plan.always_measures;
+        let default_rates = if workload.is_trace() { Knowledge::Measured } else { Knowledge::Known };
+        let rates = if adaptive { Knowledge::Measured } else { planning.rates.unwrap_or(default_rates) };
+        let bins = match (planning.bins, planning.bin, rates) {
+            _ if adaptive => Binning::Sliding,
+            (Some(bins), ..) => bins,
+            (None, Some(_), _) => Binning::Fixed,
+            (None, None, Knowledge::Known) => Binning::Workload,
+            (None, None, Knowledge::Measured) => Binning::Sliding,
+        };
+        // The floor bounds the number of plans in a cell.
+        let shortest_s = workload.runtime_s / 2000.0;
+        let window_s = planning
+            .window
+            .or(planning.bin)
+            .map_or(workload.natural_window_s(), |span| span.0)
+            .max(shortest_s);
+        let bin_s = match bins {
+            Binning::Sliding if adaptive => (window_s / 2.0).max(workload.runtime_s / 100.0),
+            Binning::Fixed => planning.bin.map_or(window_s, |span| span.0).max(shortest_s),
+            _ => f64::INFINITY,
+        };
+        let solved_once = rates == Knowledge::Known && workload.bins.len() == 1 && bins == Binning::Workload;
+        let solver = match planning.pool_map_solver {
+            // Algorithm 1 knows only functional caching.
+            _ if plan.caching != Caching::Functional => Solver::Prices,
+            _ if needs.storage != Storage::EquivalentPools => planning.solver,
+            Some(solver) => solver,
+            None if solved_once && workload.sizes.len() <= MAX_OBJECTS_FOR_ALGORITHM_1 => Solver::Paper,
+            None => Solver::Prices,
+        };
+        Some(Self {
+            rates,
+            bins,
+            bin_s,
+            window_s,
+            threshold: planning.threshold,
+            solver,
+            caching: plan.caching,
+        })
+    }
+
+    /// Whether an object can come to have another number of cached chunks than it starts with.
+    pub fn replans(&self, workload: &Workload) -> bool {
+        self.rates == Knowledge::Measured || workload.bins.len() > 1
+    }
+}
