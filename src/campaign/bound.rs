@@ -4,12 +4,9 @@
 //! that the cluster was not like that, and so that the plan was made for another.
 
 use crate::model::profile::Profile;
-use crate::model::results::{Cell, Testbed};
+use crate::model::results::{ABOVE_BOUND, CLIENT_TIME_MS, Cell, Testbed};
 use crate::model::units::figure;
 use crate::stats::compare::margin;
-
-/// The bound leaves out the client's own time, which is all that a wholly cached read takes.
-const CLIENT_TIME_MS: f64 = 0.5;
 
 /// None unless the mean is above the bound by more than chance.
 pub fn mark(cell: &Cell, testbed: &Testbed, profile: &Profile) -> Option<String> {
@@ -20,7 +17,7 @@ pub fn mark(cell: &Cell, testbed: &Testbed, profile: &Profile) -> Option<String>
     let chance_ms = margin(&interval_means).unwrap_or(0.0).min(bound_ms / 2.0);
     (mean_ms > bound_ms + chance_ms + CLIENT_TIME_MS).then(|| {
         format!(
-            "the mean of {} ms is above its bound of {} ms, likely because {}",
+            "the mean of {} ms is {ABOVE_BOUND} of {} ms, likely because {}",
             figure(mean_ms),
             figure(bound_ms),
             likely_reason(cell, testbed, profile)

@@ -28,12 +28,16 @@ pub fn describe(file: &CosbenchFile) -> String {
             .iter()
             .map(|operation| format!("{} {}%", operation.kind, operation.ratio))
             .collect();
-        let ends = [
-            (work.runtime_s > 0.0, Span(work.runtime_s).rounded()),
-            (work.total_operations > 0, format!("{} operations", work.total_operations)),
-            (work.total_bytes > 0, Bytes(work.total_bytes).rounded()),
-        ];
-        let ends: Vec<String> = ends.into_iter().filter(|end| end.0).map(|end| end.1).collect();
+        let mut ends = Vec::new();
+        if work.runtime_s > 0.0 {
+            ends.push(Span(work.runtime_s).rounded());
+        }
+        if work.total_operations > 0 {
+            ends.push(format!("{} operations", work.total_operations));
+        }
+        if work.total_bytes > 0 {
+            ends.push(Bytes(work.total_bytes).rounded());
+        }
         vec![
             stage.name.clone(),
             work.name.clone(),
@@ -154,10 +158,8 @@ fn cells_of(
     marks: &[String],
     before: usize,
 ) -> Result<Vec<Cell>> {
-    let (scheduled, failed) = measured
-        .iter()
-        .map(Measurement::requests)
-        .fold((0, 0), |sum, counts| (sum.0 + counts.scheduled, sum.1 + counts.failed));
+    let scheduled: u64 = measured.iter().map(|operation| operation.requests().scheduled).sum();
+    let failed: u64 = measured.iter().map(|operation| operation.requests().failed).sum();
     let mut cells = Vec::new();
     for (operation, measurement) in work.operations.iter().zip(measured) {
         let parameters = serde_json::from_value(

@@ -77,11 +77,13 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
 
 /// Only wrong bytes fail a cell. Requests that time out are a finding about the cluster, and mark it.
 pub fn set_status(cell: &mut Cell) {
-    let corrupt = Failure::Corrupt.name();
-    cell.status = match cell.marks.is_empty() {
-        _ if cell.marks.iter().any(|mark| mark.contains(corrupt)) => Status::Failed,
-        true => Status::Ok,
-        false => Status::Marked,
+    let is_corrupt = cell.marks.iter().any(|mark| mark.contains(Failure::Corrupt.name()));
+    cell.status = if is_corrupt {
+        Status::Failed
+    } else if cell.marks.is_empty() {
+        Status::Ok
+    } else {
+        Status::Marked
     };
 }
 
@@ -149,8 +151,8 @@ fn is_queue_growing(cell: &Cell) -> bool {
 
 fn add_cache(job: &Job, measurement: &Measurement, cell: &mut Cell) -> Result<()> {
     let share = |slices: &[Slice]| {
-        let (cached, all) =
-            slices.iter().fold((0, 0), |sum, slice| (sum.0 + slice.chunks_from_cache, sum.1 + slice.chunks));
+        let cached: u64 = slices.iter().map(|slice| slice.chunks_from_cache).sum();
+        let all: u64 = slices.iter().map(|slice| slice.chunks).sum();
         (all > 0).then(|| cached as f64 / all as f64)
     };
     let Some(location) = job.needs().cache else { return Ok(()) };

@@ -1,10 +1,11 @@
 //! `sprout check`.
 
+use super::file_kind::{FileKind, kind_of};
 use crate::campaign::inputs::{self, Inputs};
 use crate::campaign::{self};
 use crate::console::{print, say};
 use crate::files::toml::Document;
-use crate::files::{builtin, json, text};
+use crate::files::{builtin, json};
 use crate::model::problem::Plan;
 use crate::model::results::{Results, describe};
 use crate::model::settings::DEFAULT_THRESHOLD;
@@ -12,7 +13,6 @@ use crate::model::units::{Bytes, Span, figure};
 use crate::workload::{cosbench, trace};
 use anyhow::Result;
 use serde_json::{Value, json};
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 const PROFILE_KEYS: [&str; 7] = ["cluster", "code", "pools", "tier", "sandbox", "sim", "service_times"];
@@ -28,63 +28,9 @@ pub struct Arguments {
     json: bool,
 }
 
-#[derive(PartialEq)]
-pub enum FileKind {
-    Cosbench,
-    Toml,
-    Problem,
-    Plan,
-    Results,
-    Trace,
-}
-
-/// By the start of its content, and by its name where that does not tell.
-pub fn kind_of(path: &Path) -> FileKind {
-    let mut head = Vec::new();
-    if path.is_file() {
-        let _ = std::fs::File::open(path).and_then(|file| file.take(4096).read_to_end(&mut head));
-    }
-    let head = text::utf16(&head).unwrap_or(encoding_rs::UTF_8).decode(&head).0;
-    let head = head.trim_start();
-    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-    let has =
-        |keys: &[&str]| head.contains('{') && keys.iter().any(|key| head.contains(&format!("\"{key}\"")));
-    let first_line = head
-        .lines()
-        .map(str::trim)
-        .find(|line| !line.is_empty() && !line.starts_with('#'))
-        .unwrap_or_default();
-    let is_word = |text: &str| {
-        !text.is_empty() && text != "sep" && text.chars().all(|c| c.is_ascii_alphabetic() || "_.".contains(c))
-    };
-    match () {
-        _ if extension == "xml"
-            || head.starts_with("<?xml")
-            || head.starts_with("<workload")
-            || head.starts_with("<!") =>
-        {
-            FileKind::Cosbench
-        }
-        _ if has(&["cells", "backend"]) => FileKind::Results,
-        _ if has(&["cached_chunks", "bound_s"]) => FileKind::Plan,
-        _ if has(&["nodes", "objects", "cache_chunks", "format"]) => FileKind::Problem,
-        _ if extension == "toml" || (!path.exists() && path != Path::new("-") && extension.is_empty()) => {
-            FileKind::Toml
-        }
-        _ if is_word(first_line.split_once('=').map_or(
-            first_line.strip_prefix('[').map_or("", |rest| rest.trim_matches(['[', ']'])),
-            |pair| pair.0.trim(),
-        )) =>
-        {
-            FileKind::Toml
-        }
-        _ => FileKind::Trace,
-    }
-}
-
 pub fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.file;
-    let (kind, mut details, text) = match kind_of(path) {
+    let Description { kind, mut details, text } = match kind_of(path) {
         FileKind::Cosbench => of_cosbench(path)?,
         FileKind::Toml if is_profile(path)? => of_profile(path)?,
         FileKind::Toml => of_campaign(path)?,
@@ -92,27 +38,27 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             let problem = super::plan::read_problem(path)?;
             let objects = problem.objects.len();
             let nodes = problem.nodes.len();
-            (
-                "problem",
-                json!({ "objects": objects, "nodes": nodes }),
-                format!("{objects} objects on {nodes} nodes"),
-            )
+            Description {
+                kind: "problem",
+                details: json!({ "objects": objects, "nodes": nodes }),
+                text: format!("{objects} objects on {nodes} nodes"),
+            }
         }
         FileKind::Plan => {
             let plan: Plan = json::read(path)?;
-            (
-                "plan",
-                json!({ "objects": plan.objects.len(), "bound_s": plan.bound_s }),
-                format!("{} objects", plan.objects.len()),
-            )
+            Description {
+                kind: "plan",
+                details: json!({ "objects": plan.objects.len(), "bound_s": plan.bound_s }),
+                text: format!("{} objects", plan.objects.len()),
+            }
         }
         FileKind::Results => {
             let results: Results = json::read(path)?;
-            (
-                "results",
-                json!({ "backend": results.backend, "cells": results.cells.len() }),
-                crate::report::terminal(&results)?,
-            )
+            Description {
+                kind: "results",
+                details: json!({ "backend": results.backend, "cells": results.cells.len() }),
+                text: crate::report::terminal(&results)?,
+            }
         }
         FileKind::Trace => {
             let stats = trace::stats::describe(
@@ -120,7 +66,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 None,
                 DEFAULT_THRESHOLD,
             )?;
-            ("trace", serde_json::to_value(&stats)?, super::trace::in_words(&stats))
+            Description {
+                kind: "trace",
+                details: serde_json::to_value(&stats)?,
+                text: super::trace::in_words(&stats),
+            }
         }
     };
     details["kind"] = kind.into();
@@ -132,7 +82,12 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     })
 }
 
-type Description = (&'static str, Value, String);
+struct Description {
+    kind: &'static str,
+    /// For `--json`.
+    details: Value,
+    text: String,
+}
 
 fn is_profile(path: &Path) -> Result<bool> {
     let name = path.display().to_string();
@@ -151,7 +106,7 @@ fn of_profile(path: &Path) -> Result<Description> {
     let rows = profile.service_times.len();
     let text =
         format!("a ({},{}) code, {osds} sandbox OSDs, and {rows} rows of service times", code.n, code.k);
-    Ok(("profile", json!({ "profile": profile }), text))
+    Ok(Description { kind: "profile", details: json!({ "profile": profile }), text })
 }
 
 fn of_campaign(path: &Path) -> Result<Description> {
@@ -188,11 +143,11 @@ fn of_campaign(path: &Path) -> Result<Description> {
         names.join(", "),
         inputs.points[0].workload.notes.join("\n")
     );
-    Ok((
-        "campaign",
-        json!({ "name": campaign.name, "strategies": names, "repeats": campaign.repeats, "cells": cells, "points": points }),
+    Ok(Description {
+        kind: "campaign",
+        details: json!({ "name": campaign.name, "strategies": names, "repeats": campaign.repeats, "cells": cells, "points": points }),
         text,
-    ))
+    })
 }
 
 fn of_cosbench(path: &Path) -> Result<Description> {
@@ -214,5 +169,5 @@ fn of_cosbench(path: &Path) -> Result<Description> {
         .map(|stage| json!({ "name": stage.name, "works": stage.works.iter().map(work).collect::<Vec<_>>() }))
         .collect();
     let details = json!({ "name": file.name, "stages": stages, "prepared_bytes": file.prepared_bytes(), "warnings": file.warnings });
-    Ok(("cosbench", details, campaign::cosbench::describe(&file)))
+    Ok(Description { kind: "cosbench", details, text: campaign::cosbench::describe(&file) })
 }

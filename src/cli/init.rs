@@ -33,7 +33,9 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         ("campaign.toml", campaign),
         ("profile.toml", builtin::find("profiles", "starter").unwrap_or_default()),
     ];
-    files.extend(builtin::PLAYBOOKS.into_iter().filter(|_| arguments.playbooks));
+    if arguments.playbooks {
+        files.extend(builtin::PLAYBOOKS);
+    }
     for path in files.iter().map(|file| arguments.folder.join(file.0)) {
         require!(
             !path.exists(),

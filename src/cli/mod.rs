@@ -5,6 +5,7 @@ mod calibrate;
 mod check;
 #[cfg(feature = "ceph")]
 mod clean;
+mod file_kind;
 mod init;
 mod manual;
 mod output;

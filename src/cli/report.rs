@@ -4,8 +4,10 @@ use crate::console::print;
 use crate::error::require;
 use crate::files::{atomic, json};
 use crate::model::named::named_enum;
-use crate::report::comparison::{Comparison, Saved};
-use crate::report::{self, page::Page};
+use crate::report;
+use crate::report::analysis::Saved;
+use crate::report::comparison::Comparison;
+use crate::report::page::Page;
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 

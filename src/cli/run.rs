@@ -1,6 +1,6 @@
 //! `sprout run` and `sprout demo`.
 
-use super::check::{FileKind, kind_of};
+use super::file_kind::{FileKind, kind_of};
 use super::testbed::Testbed;
 use crate::backend::Preview;
 use crate::backend::cosbench::CosbenchRun;

@@ -7,6 +7,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use std::collections::BTreeMap;
 
+/// The bound leaves out the client's own time, which is all that a wholly cached read takes.
+pub const CLIENT_TIME_MS: f64 = 0.5;
+/// Part of the mark of a cell whose mean is above its bound by more than that and chance.
+pub const ABOVE_BOUND: &str = "above its bound";
+
 /// The swept keys of one point, with their values.
 pub type Parameters = Map<String, Value>;
 

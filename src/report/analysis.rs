@@ -1,11 +1,17 @@
 //! A run's cells, gathered by sweep point and strategy.
 
-use super::chart::{Colour, Style, colour_of};
-use crate::model::results::{Cell, Counts, Parameters, Results};
+use super::chart::{Colour, Series, Style, colour_of};
+use crate::model::results::{Cell, Counts, Parameters, Results, describe};
 use crate::stats::compare::{self, Change};
 use crate::stats::latencies::Latencies;
 use crate::strategy::{Needs, StrategyName};
 use anyhow::Result;
+
+/// A saved run and what to call it.
+pub struct Saved {
+    pub label: String,
+    pub results: Results,
+}
 
 /// One strategy's repeats at one point.
 #[derive(Clone)]
@@ -21,7 +27,18 @@ pub struct Point<'a> {
 }
 
 /// Repeats with the name and look that they have in a chart.
-pub type Styled<'a> = (String, Colour, Style, Runs<'a>);
+pub struct Styled<'a> {
+    pub name: String,
+    pub colour: Colour,
+    pub style: Style,
+    pub runs: Runs<'a>,
+}
+
+impl Styled<'_> {
+    pub fn series<Y: Into<Option<f64>>>(&self, points: impl IntoIterator<Item = (f64, Y)>) -> Series {
+        Series::new(&self.name, self.colour, self.style, points)
+    }
+}
 
 pub fn points(results: &Results) -> Vec<Point<'_>> {
     let mut points: Vec<Point<'_>> = Vec::new();
@@ -58,10 +75,24 @@ impl<'a> Point<'a> {
         candidates.find(|runs| runs.mean_ms().is_some())
     }
 
+    /// The title, and where in a sweep it is.
+    pub fn titled(&self, title: &str) -> String {
+        if self.parameters.is_empty() {
+            title.to_owned()
+        } else {
+            format!("{title} at {}", describe(self.parameters))
+        }
+    }
+
     pub fn styled(&self) -> Vec<Styled<'a>> {
         self.strategies
             .iter()
-            .map(|runs| (runs.strategy.to_owned(), colour_of(runs.strategy), Style::Line, runs.clone()))
+            .map(|runs| Styled {
+                name: runs.strategy.to_owned(),
+                colour: colour_of(runs.strategy),
+                style: Style::Line,
+                runs: runs.clone(),
+            })
             .collect()
     }
 }
@@ -93,6 +124,14 @@ impl Runs<'_> {
         self.average(mean_of)
     }
 
+    /// The share of its budget that the cache held at the end.
+    pub fn fill_share(&self) -> Option<f64> {
+        self.average(|cell| {
+            let cache = cell.cache.as_ref()?;
+            Some(cache.fill_bytes? as f64 / cache.budget_bytes as f64)
+        })
+    }
+
     pub fn requests(&self) -> Counts {
         let mut total = Counts::default();
         for cell in self.cells.iter() {
@@ -108,6 +147,13 @@ impl Runs<'_> {
             all.add(&Latencies::from_histogram(text)?)?;
         }
         Ok(all)
+    }
+
+    /// For repeats that did not share their requests. None where either lacks the value.
+    pub fn compared_with(&self, baseline: &Runs<'_>, value: fn(&Cell) -> Option<f64>) -> Option<Change> {
+        let ours = self.values(value);
+        let theirs = baseline.values(value);
+        (!ours.is_empty() && !theirs.is_empty()).then(|| Change::unpaired(&ours, &theirs))
     }
 
     /// Pairs each repeat with the baseline's of the same number. None where they have none in common.

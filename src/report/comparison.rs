@@ -1,21 +1,38 @@
 //! Several saved runs side by side. Each later one is compared with the first.
 
-use super::analysis::{self, Point, Runs, Styled, mean_of, p99_of, with_interval};
+use super::analysis::{self, Point, Runs, Saved, Styled, mean_of, p99_of, with_interval};
 use super::chart::{Style, colour_of, nth_colour};
+use super::differences::differences;
 use super::page::{Page, Section, Table, Verdict};
 use super::tables::{self, shown};
-use super::{figures, labels, verdict};
+use super::{doubts, figures, labels, verdict};
 use crate::files::sheet;
-use crate::model::results::{Cell, Results, describe};
+use crate::model::results::{Counts, describe};
 use crate::stats::compare::Change;
 use anyhow::Result;
 
-const MORE_FAILURES: &str = "regression: more requests failed";
+/// What a later run is, beside the first.
+#[derive(Clone, Copy, PartialEq)]
+enum Call {
+    MoreFailures,
+    Regression,
+    SlightlySlower,
+    Faster,
+    NoChange,
+    TooFewRepeats,
+}
 
-/// A saved run and what to call it.
-pub struct Saved {
-    pub label: String,
-    pub results: Results,
+impl Call {
+    fn text(self) -> &'static str {
+        match self {
+            Self::MoreFailures => "regression: more requests failed",
+            Self::Regression => "regression",
+            Self::SlightlySlower => "slower, within the threshold",
+            Self::Faster => "faster",
+            Self::NoChange => "no significant change",
+            Self::TooFewRepeats => "too few repeats",
+        }
+    }
 }
 
 /// One strategy at one point, in the first run and in a later one.
@@ -47,42 +64,29 @@ impl<'a> Comparison<'a> {
         let mut unmatched = 0;
         for (run, later) in runs.iter().zip(&points).skip(1) {
             // With one seed the repeats had the same requests, and can be compared pair by pair.
-            let paired = run.results.run.seed == runs[0].results.run.seed;
-            let change = |after: &Runs<'_>, before: &Runs<'_>, value: fn(&Cell) -> Option<f64>| {
-                let ours = after.values(value);
-                let theirs = before.values(value);
-                let unpaired =
-                    || (!ours.is_empty() && !theirs.is_empty()).then(|| Change::unpaired(&ours, &theirs));
-                if paired { after.paired_with(before, value) } else { unpaired() }
-            };
-            let matched = |(point, after): (&Point<'a>, &Runs<'a>)| {
-                let before = points[0]
-                    .iter()
-                    .find(|first| first.parameters == point.parameters)?
-                    .find(after.strategy)?;
-                let subject = if point.parameters.is_empty() {
-                    after.strategy.to_owned()
-                } else {
-                    format!("{} at {}", after.strategy, describe(point.parameters))
+            let is_paired = run.results.run.seed == runs[0].results.run.seed;
+            let mut found = Vec::new();
+            for point in later {
+                let Some(first) = points[0].iter().find(|first| first.parameters == point.parameters) else {
+                    continue;
                 };
-                let mean = change(after, before, mean_of);
-                let p99 = change(after, before, p99_of);
-                (mean.is_some() || (before.mean_ms().is_some() && after.requests().failed > 0)).then(|| {
-                    Match {
-                        label: &run.label,
-                        subject,
-                        before: before.clone(),
-                        after: after.clone(),
-                        mean,
-                        p99,
+                for after in &point.strategies {
+                    let Some(before) = first.find(after.strategy) else { continue };
+                    let change = if is_paired { Runs::paired_with } else { Runs::compared_with };
+                    let mean = change(after, before, mean_of);
+                    let now_fails = before.mean_ms().is_some() && after.requests().failed > 0;
+                    if mean.is_some() || now_fails {
+                        found.push(Match {
+                            label: &run.label,
+                            subject: point.titled(after.strategy),
+                            before: before.clone(),
+                            after: after.clone(),
+                            mean,
+                            p99: change(after, before, p99_of),
+                        });
                     }
-                })
-            };
-            let found: Vec<Match<'a>> = later
-                .iter()
-                .flat_map(|point| point.strategies.iter().map(move |runs| (point, runs)))
-                .filter_map(matched)
-                .collect();
+                }
+            }
             unmatched += count(later) + count(&points[0]) - 2 * found.len();
             matches.extend(found);
         }
@@ -90,33 +94,36 @@ impl<'a> Comparison<'a> {
     }
 
     /// Significance allows for the number of comparisons, so that a wide campaign does not cry wolf.
-    fn call(&self, found: &Match<'_>) -> &'static str {
+    fn call(&self, found: &Match<'_>) -> Call {
         // Latency counts only what succeeded, so a run that fails its slow requests would look faster.
         let failed_share =
             |runs: &Runs<'_>| runs.requests().failed as f64 / runs.requests().scheduled.max(1) as f64;
         let fails_more =
             failed_share(&found.after) > 1.5 * failed_share(&found.before) + verdict::MAX_FAILED_SHARE;
-        let Some(mean) = found.mean.filter(|_| !fails_more) else { return MORE_FAILURES };
+        let Some(mean) = found.mean else { return Call::MoreFailures };
+        if fails_more {
+            return Call::MoreFailures;
+        }
         match mean.interval_among(self.matches.len()) {
-            None => "too few repeats",
-            Some((low, _)) if low > 0.0 && mean.estimate > self.threshold => "regression",
-            Some((low, _)) if low > 0.0 => "slower, within the threshold",
-            Some((_, high)) if high < 0.0 => "faster",
-            Some(_) => "no significant change",
+            None => Call::TooFewRepeats,
+            Some((low, _)) if low > 0.0 && mean.estimate > self.threshold => Call::Regression,
+            Some((low, _)) if low > 0.0 => Call::SlightlySlower,
+            Some((_, high)) if high < 0.0 => Call::Faster,
+            Some(_) => Call::NoChange,
         }
     }
 
-    fn count(&self, call: &str) -> usize {
+    fn count(&self, call: Call) -> usize {
         self.matches.iter().filter(|found| self.call(found) == call).count()
     }
 
     pub fn regressions(&self) -> usize {
-        self.count("regression") + self.count(MORE_FAILURES)
+        self.count(Call::Regression) + self.count(Call::MoreFailures)
     }
 
     /// Whether any comparison had the repeats to be able to show a regression.
     pub fn can_tell(&self) -> bool {
-        self.count("too few repeats") < self.matches.len()
+        self.count(Call::TooFewRepeats) < self.matches.len()
     }
 
     pub fn table(&self) -> Table {
@@ -131,7 +138,7 @@ impl<'a> Comparison<'a> {
                 after,
                 found.mean.as_ref().map_or(String::new(), with_interval),
                 p99,
-                self.call(found).to_owned(),
+                self.call(found).text().to_owned(),
             ]
         };
         let first = format!("mean in {}, ms", self.runs[0].label);
@@ -169,7 +176,7 @@ impl<'a> Comparison<'a> {
                 high,
                 found.p99.map(|change| change.estimate),
             ];
-            names.into_iter().chain(figures.map(number)).chain([self.call(found).to_owned()]).collect()
+            names.into_iter().chain(figures.map(number)).chain([self.call(found).text().to_owned()]).collect()
         };
         let header = [
             "first_run",
@@ -190,8 +197,8 @@ impl<'a> Comparison<'a> {
     pub fn verdict(&self) -> Verdict {
         let first = &self.runs[0].label;
         let total = self.matches.len();
-        let slower = self.regressions() + self.count("slower, within the threshold");
-        let faster = self.count("faster");
+        let slower = self.regressions() + self.count(Call::SlightlySlower);
+        let faster = self.count(Call::Faster);
         let headline = match (slower, faster) {
             _ if total == 0 => "The runs have no strategy and sweep point in common.".to_owned(),
             _ if !self.can_tell() => "There are too few repeats to say whether the runs differ.".to_owned(),
@@ -202,36 +209,14 @@ impl<'a> Comparison<'a> {
                 "Against {first}, {slower} of {total} comparisons are significantly worse and {faster} faster, at 95% confidence."
             ),
         };
-        let significant = self
-            .matches
-            .iter()
-            .filter(|found| !["no significant change", "too few repeats"].contains(&self.call(found)));
-        let finding = |found: &Match<'_>| match (
-            found.mean.filter(|_| self.call(found) != MORE_FAILURES),
-            found.after.requests(),
-        ) {
-            (Some(mean), _) => format!(
-                "In {}, {} is {}: {}.",
-                found.label,
-                found.subject,
-                verdict::in_words(&mean, first),
-                self.call(found)
-            ),
-            (None, counts) => format!(
-                "In {}, {} failed {} of its {} requests: regression.",
-                found.label, found.subject, counts.failed, counts.scheduled
-            ),
-        };
-        let mut findings = significant.map(finding).collect();
-        let mut doubts = Vec::from_iter(
-            (self.unmatched > 0)
-                .then(|| format!("{} results have no counterpart and are not compared.", self.unmatched)),
-        );
+        let mut findings = self.matches.iter().filter_map(|found| self.finding(found)).collect();
+        let mut doubts = Vec::new();
+        if self.unmatched > 0 {
+            doubts.push(format!("{} results have no counterpart and are not compared.", self.unmatched));
+        }
         for (run, points) in self.runs.iter().zip(&self.points) {
             doubts.extend(
-                verdict::doubts(&run.results, points)
-                    .into_iter()
-                    .map(|doubt| format!("{}: {doubt}", run.label)),
+                doubts::of(&run.results, points).into_iter().map(|doubt| format!("{}: {doubt}", run.label)),
             );
         }
         verdict::shorten(&mut findings);
@@ -239,42 +224,35 @@ impl<'a> Comparison<'a> {
         Verdict { headline, findings, doubts }
     }
 
+    /// None where nothing changed, as far as the repeats can tell.
+    fn finding(&self, found: &Match<'_>) -> Option<String> {
+        let Match { label, subject, .. } = found;
+        match self.call(found) {
+            Call::NoChange | Call::TooFewRepeats => None,
+            Call::MoreFailures => {
+                let Counts { failed, scheduled, .. } = found.after.requests();
+                Some(format!(
+                    "In {label}, {subject} failed {failed} of its {scheduled} requests: regression."
+                ))
+            }
+            call => {
+                let change = verdict::in_words(&found.mean?, &self.runs[0].label);
+                Some(format!("In {label}, {subject} is {change}: {}.", call.text()))
+            }
+        }
+    }
+
     pub fn terminal(&self) -> String {
-        let differences = Some(self.differences()).filter(|table| !table.rows.is_empty());
+        let differences = Some(differences(self.runs)).filter(|table| !table.rows.is_empty());
         let setup = differences.map_or("Nothing differed in the set-up.".to_owned(), |table| {
             format!("What differed in the set-up:\n{}", table.text())
         });
         format!("{}\n\n{setup}\n\n{}", self.table().text(), self.verdict().text())
     }
 
-    fn differences(&self) -> Table {
-        let setups: Vec<Vec<(String, String)>> = self.runs.iter().map(|run| setup_of(&run.results)).collect();
-        let mut keys: Vec<&String> = Vec::new();
-        for (key, _) in setups.iter().flatten() {
-            if !keys.contains(&key) {
-                keys.push(key);
-            }
-        }
-        let row = |key: &String| {
-            let values: Vec<String> = setups
-                .iter()
-                .map(|setup| {
-                    setup
-                        .iter()
-                        .find(|entry| entry.0 == *key)
-                        .map_or("not set".to_owned(), |entry| entry.1.clone())
-                })
-                .collect();
-            values.iter().any(|value| *value != values[0]).then(|| [vec![key.clone()], values].concat())
-        };
-        let header: Vec<&str> =
-            ["setting"].into_iter().chain(self.runs.iter().map(|run| run.label.as_str())).collect();
-        Table { prose: true, ..Table::new("", &header, keys.into_iter().filter_map(row)) }
-    }
-
     pub fn page(&self) -> Result<Page> {
         let method = "Intervals are paired where two runs share their seed, and Welch's otherwise. A verdict allows for the number of comparisons (Bonferroni), so it is stricter than its own interval.";
-        let differences = self.differences();
+        let differences = differences(self.runs);
         let setup = Section::new("What differed in the set-up");
         let mut sections = vec![
             Section::new("Changes").text(method).table(self.table()),
@@ -293,19 +271,15 @@ impl<'a> Comparison<'a> {
                     } else {
                         colour_of(runs.strategy)
                     };
-                    styled.push((
-                        format!("{} in {}", runs.strategy, run.label),
+                    styled.push(Styled {
+                        name: format!("{} in {}", runs.strategy, run.label),
                         colour,
-                        [Style::Line, Style::Dashed, Style::Dotted][index % 3],
-                        runs.clone(),
-                    ));
+                        style: [Style::Line, Style::Dashed, Style::Dotted][index % 3],
+                        runs: runs.clone(),
+                    });
                 }
             }
-            let title = if point.parameters.is_empty() {
-                "Latency".to_owned()
-            } else {
-                format!("Latency at {}", describe(point.parameters))
-            };
+            let title = point.titled("Latency");
             sections.push(Section::new(&title).charts(figures::distributions(&styled)?)?);
         }
         for (run, points) in self.runs.iter().zip(&self.points) {
@@ -328,11 +302,4 @@ impl<'a> Comparison<'a> {
             sections,
         })
     }
-}
-
-fn setup_of(results: &Results) -> Vec<(String, String)> {
-    let mut setup = tables::facts(results);
-    tables::flatten(&results.run.inputs, "", &mut setup);
-    setup.extend(results.run.testbeds.iter().take(1).flat_map(|testbed| testbed.settings.clone()));
-    setup
 }

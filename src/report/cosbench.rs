@@ -1,7 +1,11 @@
-//! A COSBench file's results, as a table and as COSBench's own summary CSV.
+//! A COSBench file's results, as a table, as charts and as COSBench's own summary CSV.
 
+use super::analysis::{Runs, Styled};
+use super::chart::{Axis, Chart, Style, nth_colour};
+use super::figures::{LATENCY, distributions};
 use super::page::Table;
 use super::tables::shown;
+use super::timeline::{ACHIEVED_RATE, Figure, MEAN_LATENCY, TimeAxis};
 use crate::files::sheet;
 use crate::model::results::{Cell, Results, Status, value_text};
 use crate::model::units::Bytes;
@@ -65,6 +69,39 @@ pub fn table(results: &Results) -> Table {
         ],
         results.cells.iter().map(row),
     )
+}
+
+/// For each stage that has reads, writes or deletes of its own.
+pub fn charts(results: &Results) -> Result<Vec<Chart>> {
+    let is_normal = |cell: &&Cell| {
+        !["init", "prepare", "cleanup", "dispose"].contains(&parameter(cell, "operation").as_str())
+    };
+    let normal: Vec<&Cell> = results.cells.iter().filter(is_normal).collect();
+    let mut charts = Vec::new();
+    for cells in normal.chunk_by(|a, b| parameter(a, "stage") == parameter(b, "stage")).take(12) {
+        let mut styled = Vec::new();
+        for (index, &cell) in cells.iter().take(8).enumerate() {
+            styled.push(Styled {
+                name: format!("{} {}", parameter(cell, "work"), parameter(cell, "operation")),
+                colour: nth_colour(index),
+                style: Style::Line,
+                runs: Runs { strategy: "", cells: vec![cell] },
+            });
+        }
+        let time = TimeAxis::fitting(cells);
+        let over_time = |title: &str, up: &str, figure: Figure| {
+            Chart::new(title, time.axis.clone(), Axis::linear(up), time.series(&styled, figure))
+        };
+        let timed = [
+            over_time("Mean latency over time", LATENCY, MEAN_LATENCY),
+            over_time("Achieved rate over time", "operations/s", ACHIEVED_RATE),
+        ];
+        for mut chart in distributions(&styled)?.into_iter().chain(timed) {
+            chart.title = format!("{}: {}", parameter(cells[0], "stage"), chart.title);
+            charts.push(chart);
+        }
+    }
+    Ok(charts)
 }
 
 /// librados hands over a whole object at once, so ProcTime, which leaves out the transfer, equals ResTime.

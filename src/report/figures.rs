@@ -1,44 +1,52 @@
 //! The charts of a run's report.
 
 use super::analysis::{Point, Runs, Styled, mean_of};
-use super::chart::{Axis, BLACK, Chart, Datum, Marker, Scale, Series, Style, colour_of, nth_colour};
-use crate::model::results::{Cell, Interval, Results, Testbed, describe, value_text};
+use super::chart::{Axis, Chart, Datum, Scale, Series, Style, colour_of, nth_colour};
+use crate::model::results::{Testbed, describe, value_text};
 use crate::stats::compare;
-use crate::strategy::StrategyName;
 use anyhow::Result;
 
-const MAX_TIME_POINTS: usize = 96;
 const MAX_CHARTS_PER_KEY: usize = 6;
+const MAX_SWEEP_POINTS: usize = 200;
 const MAX_OSDS: usize = 48;
-const LATENCY: &str = "latency (ms)";
+pub const LATENCY: &str = "latency (ms)";
 
 /// Mean latency against each swept key: one chart for each setting of the other keys, or one in all where keys move together.
 pub fn sweeps(points: &[Point<'_>]) -> Vec<Chart> {
     let mut charts = Vec::new();
-    for key in points.first().into_iter().flat_map(|point| point.parameters.keys()) {
-        let mut groups: Vec<(String, Vec<&Point<'_>>)> = Vec::new();
-        for point in points {
-            let others =
-                describe(&point.parameters.clone().into_iter().filter(|(name, _)| name != key).collect());
-            match groups.iter_mut().find(|group| group.0 == others) {
-                Some(group) => group.1.push(point),
-                None => groups.push((others, vec![point])),
-            }
+    for key in points.iter().take(1).flat_map(|first| first.parameters.keys()) {
+        let mut lines = lines_along(key, points);
+        let differs = |point: &Point<'_>| point.parameters.get(key) != points[0].parameters.get(key);
+        if lines.is_empty() && points.iter().any(differs) {
+            lines.push(Line { other_keys: String::new(), points: points.iter().collect() });
         }
-        groups.retain(|group| group.1.len() > 1);
-        if groups.is_empty()
-            && points.iter().any(|point| point.parameters.get(key) != points[0].parameters.get(key))
-        {
-            groups.push((String::new(), points.iter().take(200).collect()));
+        for mut line in lines.into_iter().take(MAX_CHARTS_PER_KEY) {
+            line.points.truncate(MAX_SWEEP_POINTS);
+            charts.push(sweep(key, &line.other_keys, &line.points));
         }
-        charts.extend(
-            groups
-                .iter()
-                .take(MAX_CHARTS_PER_KEY)
-                .map(|(others, points)| sweep(key, others, &points[..points.len().min(200)])),
-        );
     }
     charts
+}
+
+/// Points that differ in one key alone.
+struct Line<'a> {
+    other_keys: String,
+    points: Vec<&'a Point<'a>>,
+}
+
+fn lines_along<'a>(key: &str, points: &'a [Point<'a>]) -> Vec<Line<'a>> {
+    let mut lines: Vec<Line<'a>> = Vec::new();
+    for point in points {
+        let mut others = point.parameters.clone();
+        others.retain(|name, _| name != key);
+        let other_keys = describe(&others);
+        match lines.iter_mut().find(|line| line.other_keys == other_keys) {
+            Some(line) => line.points.push(point),
+            None => lines.push(Line { other_keys, points: vec![point] }),
+        }
+    }
+    lines.retain(|line| line.points.len() > 1);
+    lines
 }
 
 fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
@@ -76,7 +84,7 @@ fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
 }
 
 /// Logarithmic where the series lie so far apart that a linear axis would flatten some.
-fn scale_for(series: &[Series]) -> Scale {
+pub fn scale_for(series: &[Series]) -> Scale {
     let values =
         || series.iter().flat_map(|series| &series.data).filter_map(|datum| datum.y).filter(|y| *y > 0.0);
     if values().fold(0.0, f64::max) > 40.0 * values().fold(f64::MAX, f64::min) {
@@ -90,25 +98,19 @@ fn scale_for(series: &[Series]) -> Scale {
 pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
     let mut cdfs = Vec::new();
     let mut tails = Vec::new();
-    for (name, colour, style, runs) in all {
-        let pooled = runs.pooled()?;
-        let shares = (0..50).map(|step| f64::from(step) / 50.0).chain([0.99]).filter(|_| pooled.count() > 0);
-        cdfs.push(Series::new(
-            name,
-            *colour,
-            *style,
-            shares.map(|share| (pooled.quantile_ms(share), 100.0 * share)),
-        ));
+    for styled in all {
+        let pooled = styled.runs.pooled()?;
+        if pooled.count() == 0 {
+            continue;
+        }
+        let shares = (0..50).map(|step| f64::from(step) / 50.0).chain([0.99]);
+        cdfs.push(styled.series(shares.map(|share| (pooled.quantile_ms(share), 100.0 * share))));
         // A percentile is drawn only where at least two reads lie beyond it.
         let beyond = (3..=50)
             .map(|step| 10f64.powf(-f64::from(step) / 10.0))
             .filter(|beyond| beyond * pooled.count() as f64 >= 2.0);
-        tails.push(Series::new(
-            name,
-            *colour,
-            *style,
-            beyond.map(|beyond| (100.0 * (1.0 - beyond), pooled.quantile_ms(1.0 - beyond))),
-        ));
+        let point = |beyond: f64| (100.0 * (1.0 - beyond), pooled.quantile_ms(1.0 - beyond));
+        tails.push(styled.series(beyond.map(point)));
     }
     let axis = |series: &[Series], value: fn(&Datum) -> Option<f64>, log_above: f64| {
         let ends = || series.iter().filter_map(|series| value(series.data.last()?));
@@ -122,139 +124,6 @@ pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
         Chart::new("Latency CDF, up to p99", across, Axis::linear("reads at or below (%)"), cdfs),
         Chart::new("Tail latency", Axis::new("percentile", Scale::Nines), up, tails),
     ])
-}
-
-/// The repeats' intervals together, in at most [`MAX_TIME_POINTS`] stretches. `ratio` gives a numerator and a denominator.
-fn timeline(
-    cells: &[&Cell],
-    unit_s: f64,
-    ratio: impl Fn(&Interval) -> Option<(f64, f64)>,
-) -> Vec<(f64, Option<f64>)> {
-    let longest = cells
-        .iter()
-        .map(|cell| cell.intervals.as_slice())
-        .max_by_key(|intervals| intervals.len())
-        .unwrap_or_default();
-    let step = longest.len().div_ceil(MAX_TIME_POINTS).max(1);
-    let stretch = |(index, part): (usize, &[Interval])| {
-        let parts = cells
-            .iter()
-            .flat_map(|cell| cell.intervals.iter().skip(index * step).take(step))
-            .filter_map(&ratio);
-        let (above, below) = parts.fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
-        (
-            (part[0].start_s + part.iter().map(|interval| interval.length_s).sum::<f64>() / 2.0) / unit_s,
-            (below > 0.0).then(|| above / below),
-        )
-    };
-    longest.chunks(step).enumerate().map(stretch).collect()
-}
-
-fn time_axis(cells: &[&Cell]) -> (Axis, f64) {
-    let (label, unit_s) = match cells.iter().map(|cell| cell.runtime_s).fold(0.0, f64::max) {
-        10_800.0.. => ("time (h)", 3600.0),
-        600.0.. => ("time (min)", 60.0),
-        _ => ("time (s)", 1.0),
-    };
-    (Axis::linear(label), unit_s)
-}
-
-fn mean_latency(interval: &Interval) -> Option<(f64, f64)> {
-    Some((interval.mean_ms? * interval.requests.completed as f64, interval.requests.completed as f64))
-}
-
-fn achieved_rate(interval: &Interval) -> Option<(f64, f64)> {
-    Some((interval.finished as f64, interval.length_s))
-}
-
-/// The starts of time bins, faults and ill health. `cell` is any one that was measured.
-fn markers(point: &Point<'_>, cell: &Cell, unit_s: f64) -> Vec<Marker> {
-    let mut bin_starts = Vec::new();
-    if cell.bins.len() <= 50 {
-        for bin in cell.bins.iter().skip(1) {
-            bin_starts.push(Marker {
-                x: bin.start_s / unit_s,
-                text: "new time bin".to_owned(),
-                is_trouble: false,
-            });
-        }
-    }
-    let mut events = Vec::new();
-    for runs in &point.strategies {
-        // Where the workload has no bins of its own, one planner's are shown. Others repeat them, or re-plan all the time.
-        let shows_plans = cell.bins.len() <= 1 && runs.is(StrategyName::FUNCTIONAL);
-        for event in &runs.cells[0].events {
-            let is_trouble = event.kind != "plan";
-            if is_trouble || shows_plans {
-                events.push(Marker {
-                    x: event.at_s / unit_s,
-                    text: format!("{}: {}", runs.strategy, event.text),
-                    is_trouble,
-                });
-            }
-        }
-    }
-    bin_starts.into_iter().chain(events.into_iter().take(60)).collect()
-}
-
-pub fn over_time(point: &Point<'_>) -> Vec<Chart> {
-    let Some(first) = point.strategies.iter().find(|runs| runs.mean_ms().is_some()) else {
-        return Vec::new();
-    };
-    let (across, unit_s) = time_axis(&first.cells);
-    let cell = first.cells[0];
-    let each = |ratio: fn(&Interval) -> Option<(f64, f64)>| -> Vec<Series> {
-        point
-            .strategies
-            .iter()
-            .map(|runs| {
-                Series::new(
-                    runs.strategy,
-                    colour_of(runs.strategy),
-                    Style::Line,
-                    timeline(&runs.cells, unit_s, ratio),
-                )
-            })
-            .collect()
-    };
-    let chart = |title: &str, up: Axis, series: Vec<Series>| Chart {
-        markers: markers(point, cell, unit_s),
-        ..Chart::new(title, across.clone(), up, series)
-    };
-    let latencies = each(mean_latency);
-    let mut rates = each(achieved_rate);
-    rates.push(if cell.bins.iter().any(|bin| bin.trace_requests.is_some()) {
-        let ends = cell.bins.iter().skip(1).map(|bin| bin.start_s).chain([cell.runtime_s]);
-        let steps = cell.bins.iter().zip(ends).step_by(cell.bins.len().div_ceil(MAX_TIME_POINTS));
-        let steps = steps.flat_map(|(bin, end_s)| {
-            [bin.start_s, end_s]
-                .map(|at| (at / unit_s, bin.trace_requests.map(|count| count as f64 / (end_s - bin.start_s))))
-        });
-        Series::new("the trace, by bin", BLACK, Style::Dashed, steps)
-    } else {
-        Series::new(
-            "offered",
-            BLACK,
-            Style::Dashed,
-            timeline(&first.cells, unit_s, |interval| {
-                Some((interval.requests.scheduled as f64, interval.length_s))
-            }),
-        )
-    });
-    let mut charts = vec![
-        chart("Mean latency over time", Axis::new(LATENCY, scale_for(&latencies)), latencies),
-        chart("Achieved rate over time", Axis::linear("requests/s"), rates),
-    ];
-    if cell.bins.len() > 1 {
-        let hits = each(|interval| {
-            Some((
-                100.0 * interval.hit_ratio? * interval.requests.completed as f64,
-                interval.requests.completed as f64,
-            ))
-        });
-        charts.push(chart("Hit ratio over time", Axis::linear("chunks from the cache (%)"), hits));
-    }
-    charts
 }
 
 pub fn cache_content(point: &Point<'_>) -> Chart {
@@ -338,45 +207,4 @@ pub fn service_times(testbed: &Testbed) -> Vec<Chart> {
         .take(6)
         .map(chart)
         .collect()
-}
-
-/// For each stage of a COSBench file that has reads, writes or deletes of its own.
-pub fn of_cosbench(results: &Results) -> Result<Vec<Chart>> {
-    let parameter = |cell: &Cell, key: &str| cell.parameters.get(key).map_or(String::new(), value_text);
-    let normal: Vec<&Cell> = results
-        .cells
-        .iter()
-        .filter(|cell| {
-            !["init", "prepare", "cleanup", "dispose"].contains(&parameter(cell, "operation").as_str())
-        })
-        .collect();
-    let mut charts = Vec::new();
-    for cells in normal.chunk_by(|a, b| parameter(a, "stage") == parameter(b, "stage")).take(12) {
-        let styled = |(index, &cell): (usize, &&'_ Cell)| {
-            (format!("{} {}", parameter(cell, "work"), parameter(cell, "operation")), nth_colour(index))
-        };
-        let looks: Vec<_> = cells.iter().take(8).enumerate().map(styled).collect();
-        let all: Vec<Styled<'_>> = looks
-            .into_iter()
-            .zip(cells)
-            .map(|((name, colour), &cell)| {
-                (name, colour, Style::Line, Runs { strategy: "", cells: vec![cell] })
-            })
-            .collect();
-        let (across, unit_s) = time_axis(cells);
-        let each = |ratio: fn(&Interval) -> Option<(f64, f64)>| {
-            all.iter().map(move |(name, colour, style, runs)| {
-                Series::new(name, *colour, *style, timeline(&runs.cells, unit_s, ratio))
-            })
-        };
-        let timed = [
-            Chart::new("Mean latency over time", across.clone(), Axis::linear(LATENCY), each(mean_latency)),
-            Chart::new("Achieved rate over time", across, Axis::linear("operations/s"), each(achieved_rate)),
-        ];
-        charts.extend(distributions(&all)?.into_iter().chain(timed).map(|chart| Chart {
-            title: format!("{}: {}", parameter(cells[0], "stage"), chart.title),
-            ..chart
-        }));
-    }
-    Ok(charts)
 }

@@ -1,17 +1,22 @@
 //! Results as HTML, Markdown, CSV and a terminal table. It works from saved results alone.
 
-mod analysis;
+pub mod analysis;
 pub mod chart;
 pub mod comparison;
 pub mod cosbench;
 pub mod csv;
+mod differences;
+mod doubts;
 mod figures;
 pub mod page;
+mod ruler;
+mod setup;
 pub mod svg;
 mod tables;
+mod timeline;
 mod verdict;
 
-use crate::model::results::{Results, describe};
+use crate::model::results::Results;
 use analysis::Point;
 use anyhow::Result;
 use chart::Chart;
@@ -46,7 +51,7 @@ pub fn single(results: &Results) -> Result<Page> {
     let mut sections = Vec::new();
     if results.is_cosbench() {
         sections.push(Section::new("Operations").table(cosbench::table(results)));
-        sections.push(Section::new("Latency and rate").charts(figures::of_cosbench(results)?)?);
+        sections.push(Section::new("Latency and rate").charts(cosbench::charts(results)?)?);
     } else {
         sections.push(
             Section::new("Results").text(tables::HOW_TO_READ).table(tables::summary(results, &points)?),
@@ -54,7 +59,7 @@ pub fn single(results: &Results) -> Result<Page> {
         sections.push(Section::new("Across the sweep").charts(figures::sweeps(&points))?);
         sections.extend(details(&points)?);
     }
-    sections.extend(tables::setup(results)?);
+    sections.extend(setup::sections(results)?);
     sections.retain(|section| !section.is_empty());
     Ok(Page {
         title: if run.name.is_empty() { "Sprout results".to_owned() } else { run.name.clone() },
@@ -75,19 +80,13 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
             ));
             break;
         }
-        let at = |title: &str| {
-            if point.parameters.is_empty() {
-                title.to_owned()
-            } else {
-                format!("{title} at {}", describe(point.parameters))
-            }
-        };
         let latency: Vec<Chart> =
-            figures::distributions(&point.styled())?.into_iter().chain(figures::over_time(point)).collect();
-        let cache =
-            Section::new(&at("Cache and load")).table(tables::caches(point)).table(tables::pools(point));
+            figures::distributions(&point.styled())?.into_iter().chain(timeline::over_time(point)).collect();
+        let cache = Section::new(&point.titled("Cache and load"))
+            .table(tables::caches(point))
+            .table(tables::pools(point));
         for section in [
-            Section::new(&at("Latency")).charts(latency)?,
+            Section::new(&point.titled("Latency")).charts(latency)?,
             cache.charts([figures::cache_content(point), figures::osd_load(point)])?,
         ] {
             chart_bytes += section.charts.iter().map(|chart| chart.svg.len()).sum::<usize>();

@@ -1,14 +1,12 @@
-//! The tables of a run's report.
+//! The tables of a run's results.
 
 use super::analysis::{Point, Runs, mean_of, with_interval};
-use super::figures;
-use super::page::{Section, Table};
-use crate::model::results::{Cell, Results, Status, Testbed, describe, value_text};
-use crate::model::units::{Bytes, figure};
+use super::page::Table;
+use crate::model::results::{Cell, Counts, Results, Status, describe, value_text};
+use crate::model::units::{Bytes, figure, significant};
 use crate::stats::compare;
 use crate::strategy::StrategyName;
 use anyhow::Result;
-use serde_json::Value;
 
 pub const HOW_TO_READ: &str = "Latency runs from a read's scheduled time to usable bytes. The mean is that of the repeats, with its 95% \
     interval, and percentiles are over all their reads. A change is the geometric mean of the repeats' ratios, with a paired 95% interval.";
@@ -23,70 +21,23 @@ fn share(value: Option<f64>) -> String {
 }
 
 pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
-    let mut rows = Vec::new();
     let same_keys = points.iter().all(|point| point.parameters.keys().eq(points[0].parameters.keys()));
-    for (point, runs) in
-        points.iter().flat_map(|point| point.strategies.iter().map(move |runs| (point, runs)))
-    {
-        let pooled = runs.pooled()?;
-        let requests = runs.requests();
-        let quantile = |quantile: f64, of_cell: fn(&Cell) -> Option<f64>| {
-            shown(if pooled.count() > 0 { Some(pooled.quantile_ms(quantile)) } else { runs.average(of_cell) })
-        };
-        let margin = compare::margin(&runs.values(mean_of))
-            .map_or(String::new(), |margin| format!(" ± {}", crate::model::units::significant(margin, 2)));
-        let change = match point.baseline(results).filter(|_| point.strategies.len() > 1) {
-            Some(baseline) if baseline.strategy == runs.strategy => "baseline".to_owned(),
-            baseline => baseline
-                .and_then(|baseline| runs.paired_with(baseline, mean_of))
-                .as_ref()
-                .map_or(String::new(), with_interval),
-        };
-        let stock = point.find_design(StrategyName::STOCK_TIER).filter(|_| {
-            !runs.is(StrategyName::STOCK_TIER) && point.find_design(StrategyName::TIER).is_some()
-        });
-        let against_stock = stock.and_then(|stock| runs.paired_with(stock, mean_of));
-        let worst = runs
-            .cells
-            .iter()
-            .map(|cell| cell.status)
-            .find(|status| *status != Status::Ok)
-            .unwrap_or_default();
-        let rates =
-            runs.average(|cell| cell.offered_rate_per_s).zip(runs.average(|cell| cell.achieved_rate_per_s));
-        rows.push(vec![
-            if same_keys {
-                point.parameters.values().map(value_text).collect::<Vec<_>>().join(", ")
-            } else {
-                describe(point.parameters)
-            },
-            runs.strategy.to_owned(),
-            shown(runs.mean_ms()) + &margin,
-            change,
-            against_stock.as_ref().map_or(String::new(), with_interval),
-            quantile(0.5, |cell| Some(cell.latency_ms?.p50)),
-            quantile(0.99, |cell| Some(cell.latency_ms?.p99)),
-            shown(runs.average(|cell| cell.bound_ms)),
-            shown(runs.average(|cell| Some(cell.write_latency_ms?.mean))),
-            rates.map_or(String::new(), |(offered, achieved)| {
-                format!("{} / {}", figure(achieved), figure(offered))
-            }),
-            if requests.failed > 0 {
-                format!("{} of {}", requests.failed, requests.scheduled)
-            } else {
-                String::new()
-            },
-            worst.name().to_owned(),
-        ]);
+    let mut rows = Vec::new();
+    for point in points {
+        let values: Vec<String> = point.parameters.values().map(value_text).collect();
+        let place = if same_keys { values.join(", ") } else { describe(point.parameters) };
+        for runs in &point.strategies {
+            rows.push([vec![place.clone()], summary_row(results, point, runs)?].concat());
+        }
     }
-    let keys = points.first().filter(|_| same_keys).map_or("point".to_owned(), |point| {
-        point
-            .parameters
-            .keys()
-            .map(|key| key.rsplit('.').next().unwrap_or(key))
-            .collect::<Vec<_>>()
-            .join(", ")
-    });
+    let keys = match points.first() {
+        Some(point) if same_keys => {
+            let keys = point.parameters.keys();
+            let last_words: Vec<&str> = keys.filter_map(|key| key.rsplit('.').next()).collect();
+            last_words.join(", ")
+        }
+        _ => "point".to_owned(),
+    };
     let header = [
         &keys,
         "strategy",
@@ -104,17 +55,61 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
     Ok(Table::new("", &header, rows).without_empty_columns())
 }
 
+fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<Vec<String>> {
+    let pooled = runs.pooled()?;
+    let quantile = |quantile: f64, of_cell: fn(&Cell) -> Option<f64>| {
+        if pooled.count() > 0 { figure(pooled.quantile_ms(quantile)) } else { shown(runs.average(of_cell)) }
+    };
+    let mut mean = shown(runs.mean_ms());
+    if let Some(margin) = compare::margin(&runs.values(mean_of)) {
+        mean += &format!(" ± {}", significant(margin, 2));
+    }
+    let against =
+        |other: &Runs<'_>| runs.paired_with(other, mean_of).as_ref().map_or(String::new(), with_interval);
+    let change = match point.baseline(results) {
+        Some(baseline) if baseline.strategy != runs.strategy => against(baseline),
+        Some(_) if point.strategies.len() > 1 => "baseline".to_owned(),
+        _ => String::new(),
+    };
+    let has_tuned_tier = point.find_design(StrategyName::TIER).is_some();
+    let against_stock = match point.find_design(StrategyName::STOCK_TIER) {
+        Some(stock) if has_tuned_tier && stock.strategy != runs.strategy => against(stock),
+        _ => String::new(),
+    };
+    let achieved = runs.average(|cell| cell.achieved_rate_per_s);
+    let offered = runs.average(|cell| cell.offered_rate_per_s);
+    let rates = match (achieved, offered) {
+        (Some(achieved), Some(offered)) => format!("{} / {}", figure(achieved), figure(offered)),
+        _ => String::new(),
+    };
+    let Counts { failed, scheduled, .. } = runs.requests();
+    let mut statuses = runs.cells.iter().map(|cell| cell.status);
+    let status = statuses.find(|status| *status != Status::Ok).unwrap_or_default();
+    Ok(vec![
+        runs.strategy.to_owned(),
+        mean,
+        change,
+        against_stock,
+        quantile(0.5, |cell| Some(cell.latency_ms?.p50)),
+        quantile(0.99, |cell| Some(cell.latency_ms?.p99)),
+        shown(runs.average(|cell| cell.bound_ms)),
+        shown(runs.average(|cell| Some(cell.write_latency_ms?.mean))),
+        rates,
+        if failed > 0 { format!("{failed} of {scheduled}") } else { String::new() },
+        status.name().to_owned(),
+    ])
+}
+
 pub fn caches(point: &Point<'_>) -> Table {
     let row = |runs: &Runs<'_>| {
         let cache = runs.cells.iter().find_map(|cell| cell.cache.as_ref())?;
-        let fill = runs.average(|cell| Some(cell.cache.as_ref()?.fill_bytes? as f64));
-        let (extra, read) =
-            runs.cells.iter().fold((0, 0), |sum, cell| (sum.0 + cell.bytes.extra, sum.1 + cell.bytes.read));
+        let extra: u64 = runs.cells.iter().map(|cell| cell.bytes.extra).sum();
+        let read: u64 = runs.cells.iter().map(|cell| cell.bytes.read).sum();
         Some(vec![
             runs.strategy.to_owned(),
             cache.location.clone(),
             share(runs.average(|cell| cell.cache.as_ref()?.hit_ratio)),
-            share(fill.filter(|_| cache.budget_bytes > 0).map(|fill| fill / cache.budget_bytes as f64)),
+            share(runs.fill_share()),
             Bytes(cache.budget_bytes).rounded(),
             if read > 0 {
                 format!("{} ({})", Bytes(extra).rounded(), share(Some(extra as f64 / read as f64)))
@@ -154,128 +149,4 @@ pub fn pools(point: &Point<'_>) -> Table {
         .collect();
     let caption = "Objects and mean latency by cached chunks d, which for equivalent-pools is the (n,k-d) pool. The paper weights the pools' means by their objects.";
     Table::new(caption, &header, all().map(row)).without_empty_columns()
-}
-
-/// Every set value under its dotted key.
-pub fn flatten(value: &Value, key: &str, into: &mut Vec<(String, String)>) {
-    match value {
-        Value::Null => {}
-        Value::Object(fields) => {
-            for (name, inner) in fields {
-                let dotted = if key.is_empty() { name.clone() } else { format!("{key}.{name}") };
-                flatten(inner, &dotted, into);
-            }
-        }
-        Value::Array(items) if items.iter().any(Value::is_object) => {
-            for (index, item) in items.iter().take(30).enumerate() {
-                flatten(item, &format!("{key}[{index}]"), into);
-            }
-        }
-        _ if value != "" => into.push((key.to_owned(), value_text(value))),
-        _ => {}
-    }
-}
-
-pub fn facts(results: &Results) -> Vec<(String, String)> {
-    let run = &results.run;
-    let own = [
-        ("Backend", results.backend.to_string()),
-        ("Disks", run.disks.clone()),
-        ("sprout", run.sprout_version.clone()),
-        ("Clients", run.clients.max(1).to_string()),
-    ];
-    let mut facts: Vec<(String, String)> = own
-        .into_iter()
-        .map(|(name, value)| (name.to_owned(), value))
-        .filter(|fact| !fact.1.is_empty())
-        .collect();
-    if let Some(testbed) = run.testbeds.first() {
-        let mut classes = std::collections::BTreeMap::<&str, usize>::new();
-        for osd in testbed.osds.iter() {
-            *classes.entry(&osd.class).or_default() += 1;
-        }
-        facts.push((
-            "OSDs".to_owned(),
-            classes.iter().map(|(class, count)| format!("{count} {class}")).collect::<Vec<_>>().join(", "),
-        ));
-        facts.extend(testbed.facts.clone());
-    }
-    facts
-}
-
-fn pairs(caption: &str, pairs: impl IntoIterator<Item = (String, String)>, folded: bool) -> Table {
-    Table {
-        folded,
-        prose: true,
-        ..Table::new(caption, &["name", "value"], pairs.into_iter().map(|(name, value)| vec![name, value]))
-    }
-}
-
-pub fn setup(results: &Results) -> Result<Vec<Section>> {
-    let run = &results.run;
-    let none = Testbed::default();
-    let mut inputs = Vec::new();
-    flatten(&run.inputs, "", &mut inputs);
-    let workload = run.notes.iter().fold(Section::new("Workload and planning"), Section::text).table(pairs(
-        "All inputs, with their defaults",
-        inputs,
-        true,
-    ));
-    let testbed = run.testbeds.first().unwrap_or(&none);
-    let started = (!run.started.is_empty()).then(|| ("Started".to_owned(), run.started.clone()));
-    let pools = testbed.pools.iter().map(|pool| {
-        let of_code = |key: &str| pool.erasure_code_profile.get(key).map_or("", String::as_str);
-        let plugin = format!("{} {}", of_code("plugin"), of_code("technique")).trim().to_owned();
-        vec![pool.name.clone(), pool.layout.clone(), pool.pg_count.to_string(), plugin, pool.flags.join(", ")]
-    });
-    let osds = testbed.osds.iter().map(|osd| {
-        vec![
-            format!("osd.{}", osd.id),
-            osd.class.clone(),
-            osd.location.clone(),
-            if osd.up { "up" } else { "down" }.to_owned(),
-        ]
-    });
-    let times = testbed.service_times.iter().map(|row| {
-        let osds = row.osds.iter().map(u32::to_string).collect::<Vec<_>>().join(" ");
-        vec![
-            osds,
-            row.chunk_size.rounded(),
-            figure(row.mean_ms),
-            figure(row.variance_ms2),
-            shown(row.third_moment_ms3),
-            figure(row.overhead_ms),
-        ]
-    });
-    let events = results.cells.iter().flat_map(|cell| {
-        let label = format!("{}, repeat {} {}", cell.strategy, cell.repeat, describe(&cell.parameters));
-        let events = cell
-            .events
-            .iter()
-            .filter(|event| event.kind != "plan")
-            .map(|event| format!("at {} s: {}", figure(event.at_s), event.text));
-        let redone = cell.redone.iter().map(|reason| format!("measured again, since {reason}"));
-        redone.chain(cell.marks.iter().cloned()).chain(events).map(move |text| (label.clone(), text))
-    });
-    let folded = |table: Table| Table { folded: true, ..table };
-    let mut section = testbed
-        .warnings
-        .iter()
-        .fold(Section::new("Testbed"), |section, warning| section.text(format!("Warning: {warning}.")));
-    if run.testbeds.len() > 1 {
-        section = section.text(format!("The run set up {} testbeds, for its sweep or on resuming. This is the first; results.json has all.", run.testbeds.len()));
-    }
-    let section = section
-        .table(pairs("", facts(results).into_iter().chain(started), false))
-        .table(folded(Table::new("Pools", &["pool", "layout", "PGs", "plugin", "flags"], pools)))
-        .table(folded(Table::new("OSD tree", &["OSD", "class", "location", "state"], osds.take(2000))))
-        .table(pairs("Ceph settings", testbed.settings.clone(), true))
-        .table(folded(Table::new(
-            "Service times",
-            &["OSDs", "chunk", "mean ms", "variance ms²", "third moment ms³", "overhead ms"],
-            times.take(2000),
-        )))
-        .table(pairs("Marks, faults and health through the run", events.take(500), true))
-        .charts(figures::service_times(testbed))?;
-    Ok(vec![workload, section, Section::new("To repeat this run").code(&run.command)])
 }

@@ -1,6 +1,7 @@
-//! Which strategy won, by how much, how surely, and what should make a reader doubt it.
+//! Which strategy won, by how much, and how surely.
 
 use super::analysis::{Point, Runs, mean_of};
+use super::doubts;
 use super::page::Verdict;
 use crate::model::results::{Results, Status, describe};
 use crate::model::units::figure;
@@ -82,7 +83,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
         [point] => (standing(results, point).sentence, others(results, point)),
         _ => of_sweep(results, points),
     };
-    let mut doubts = doubts(results, points);
+    let mut doubts = doubts::of(results, points);
     shorten(&mut findings);
     shorten(&mut doubts);
     Verdict { headline, findings, doubts }
@@ -95,31 +96,28 @@ pub fn shorten(lines: &mut Vec<String>) {
     }
 }
 
+/// A line for each strategy that the headline leaves out.
 fn others(results: &Results, point: &Point<'_>) -> Vec<String> {
-    let Some(baseline) = point.baseline(results).filter(|_| point.strategies.len() > 2) else {
+    let Some(baseline) = point.baseline(results) else { return Vec::new() };
+    if point.strategies.len() <= 2 {
         return Vec::new();
-    };
-    let mut changes: Vec<(Change, &Runs<'_>)> = point
-        .strategies
-        .iter()
-        .filter(|runs| runs.strategy != baseline.strategy)
-        .filter_map(|runs| Some((runs.paired_with(baseline, mean_of)?, runs)))
-        .collect();
-    changes.sort_by(|a, b| a.0.estimate.total_cmp(&b.0.estimate));
-    let line = |(change, runs): &(Change, &Runs<'_>)| {
-        let unsure = if change.interval().is_some() && !change.is_significant() {
-            ", which is within the noise"
-        } else {
-            ""
-        };
-        format!("{} is {}{unsure}.", runs.strategy, in_words(change, baseline.strategy))
-    };
-    changes
-        .iter()
-        .skip(usize::from(changes.first().is_some_and(|first| first.0.estimate < 0.0)))
-        .map(line)
-        .chain(papers_comparison(point, baseline))
-        .collect()
+    }
+    let mut changes = Vec::new();
+    for runs in point.strategies.iter().filter(|runs| runs.strategy != baseline.strategy) {
+        if let Some(change) = runs.paired_with(baseline, mean_of) {
+            changes.push((change, runs.strategy));
+        }
+    }
+    changes.sort_by(|(a, _), (b, _)| a.estimate.total_cmp(&b.estimate));
+    let best_is_in_headline = changes.first().is_some_and(|(best, _)| best.estimate < 0.0);
+    let mut lines = Vec::new();
+    for (change, strategy) in changes.iter().skip(usize::from(best_is_in_headline)) {
+        let is_noise = change.interval().is_some() && !change.is_significant();
+        let unsure = if is_noise { ", which is within the noise" } else { "" };
+        lines.push(format!("{strategy} is {}{unsure}.", in_words(change, baseline.strategy)));
+    }
+    lines.extend(papers_comparison(point, baseline));
+    lines
 }
 
 fn papers_comparison(point: &Point<'_>, baseline: &Runs<'_>) -> Option<String> {
@@ -165,10 +163,8 @@ fn of_sweep(results: &Results, points: &[Point<'_>]) -> (String, Vec<String>) {
 }
 
 fn of_cosbench(results: &Results) -> String {
-    let (completed, failed) = results
-        .cells
-        .iter()
-        .fold((0, 0), |sum, cell| (sum.0 + cell.requests.completed, sum.1 + cell.requests.failed));
+    let completed: u64 = results.cells.iter().map(|cell| cell.requests.completed).sum();
+    let failed: u64 = results.cells.iter().map(|cell| cell.requests.failed).sum();
     let outcome =
         if results.cells.iter().any(|cell| cell.status == Status::Failed) { "failed" } else { "ran" };
     let reads = results
@@ -180,134 +176,4 @@ fn of_cosbench(results: &Results) -> String {
         format!(" Its busiest reads took {} ms on average and {} ms at p99.", figure(ms.mean), figure(ms.p99))
     });
     format!("The COSBench workload {outcome}: {completed} operations succeeded and {failed} failed.{latency}")
-}
-
-pub fn doubts(results: &Results, points: &[Point<'_>]) -> Vec<String> {
-    let run = &results.run;
-    let mut doubts = Vec::new();
-    if results.cells.len() < run.planned_cells {
-        doubts.push(format!(
-            "The run is incomplete: {} of its {} cells finished.",
-            results.cells.len(),
-            run.planned_cells
-        ));
-    }
-    doubts.extend(match run.disks.as_str() {
-        _ if results.backend.is_simulated() => {
-            Some("This is a simulation of FIFO nodes, not a measurement of Ceph.".to_owned())
-        }
-        "emulated" => {
-            Some("The disks are emulated, and the daemons share one machine with the client.".to_owned())
-        }
-        "plain" | "memory" => Some(
-            "The OSDs have no disks, real or emulated, so the latencies measure this machine's CPU."
-                .to_owned(),
-        ),
-        _ => None,
-    });
-    let warnings = run
-        .testbeds
-        .iter()
-        .take(1)
-        .flat_map(|testbed| &testbed.warnings)
-        .filter(|warning| warning.contains("cache what they read"));
-    doubts.extend(warnings.map(|warning| format!("As the check before the run found, {warning}.")));
-    // Only 0.1.0 recorded no daemons, and its emulated disks charged a seek for every 64 KiB.
-    let older = run.testbeds.iter().filter(|testbed| !testbed.facts.contains_key("Daemons")).count();
-    if run.disks_emulated && (1..run.testbeds.len()).contains(&older) {
-        doubts.push(
-            "The run began under sprout 0.1.0, whose emulated disks were too slow for chunks over 64 KiB, so its \
-             earlier and later cells may not compare."
-                .to_owned(),
-        );
-    }
-    let calibration_doubts = run.testbeds.iter().flat_map(|testbed| &testbed.calibration_doubts);
-    doubts.extend(calibration_doubts.take(2).map(|doubt| format!("As calibration found, {doubt}.")));
-    // Marks that differ only in their numbers are one doubt, shown by its first case.
-    let without_numbers = |mark: &str| mark.replace(|c: char| c.is_ascii_digit() || c == '.', "");
-    let mut marks: Vec<(String, &str, Vec<&str>)> = Vec::new();
-    for (cell, mark) in results.cells.iter().flat_map(|cell| cell.marks.iter().map(move |mark| (cell, mark)))
-    {
-        let kind = without_numbers(mark);
-        match marks.iter_mut().find(|known| known.0 == kind) {
-            Some(known) => known.2.push(&cell.strategy),
-            None => marks.push((kind, mark, vec![&cell.strategy])),
-        }
-    }
-    for (kind, mark, strategies) in marks {
-        let varies = results
-            .cells
-            .iter()
-            .flat_map(|cell| &cell.marks)
-            .any(|other| other != mark && without_numbers(other) == kind);
-        let mark = if varies { format!("in the first of them, {mark}") } else { mark.to_owned() };
-        let names = strategies
-            .iter()
-            .copied()
-            .collect::<std::collections::BTreeSet<_>>()
-            .into_iter()
-            .collect::<Vec<_>>()
-            .join(", ");
-        let cells =
-            if strategies.len() == 1 { "1 cell".to_owned() } else { format!("{} cells", strategies.len()) };
-        doubts.push(if results.is_cosbench() {
-            format!("In {cells}: {mark}.")
-        } else {
-            format!("In {cells} of {names}: {mark}.")
-        });
-    }
-    let redone = results.cells.iter().filter(|cell| !cell.redone.is_empty()).count();
-    if redone > 0 {
-        doubts.push(format!(
-            "Placement groups moved during {redone} of the cells, so those were measured again. Only the last attempt counts."
-        ));
-    }
-    let all = || points.iter().flat_map(|point| &point.strategies).filter(|_| !results.is_cosbench());
-    if all().any(|runs| runs.mean_ms().is_some() && runs.requests().completed < 1000) {
-        doubts.push(
-            "Some strategies have under 1000 requests at a point, so their percentiles are rough.".to_owned(),
-        );
-    }
-    doubts.extend(all().find_map(above_bound));
-    let fill = |runs: &Runs<'_>| {
-        runs.average(|cell| {
-            cell.cache.as_ref().and_then(|cache| Some(cache.fill_bytes? as f64 / cache.budget_bytes as f64))
-        })
-    };
-    let unequal = |point: &Point<'_>| {
-        let (tiers, others): (Vec<&Runs<'_>>, Vec<&Runs<'_>>) =
-            point.strategies.iter().partition(|runs| runs.needs().is_some_and(|needs| needs.has_tier()));
-        let fullest = others.into_iter().filter_map(fill).fold(0.0, f64::max);
-        let (name, share) = tiers
-            .into_iter()
-            .filter_map(|runs| Some((runs.strategy, fill(runs)?)))
-            .find(|tier| tier.1 > 1.25 || tier.1 < 0.75 * fullest)?;
-        Some(format!(
-            "{name} ended up holding {:.0}% of the cache budget, so it did not compete on equal terms.",
-            100.0 * share
-        ))
-    };
-    doubts.extend(points.iter().find_map(unequal));
-    doubts.extend(run.notes.iter().filter(|note| note.contains("sees the trace's future")).cloned());
-    doubts
-}
-
-/// For repeats whose mean is above their bound though no cell of them is marked for it.
-fn above_bound(runs: &Runs<'_>) -> Option<String> {
-    let bound_ms = runs.average(|cell| cell.bound_ms)?;
-    let mean_ms = runs.average(|cell| cell.bound_ms.and(mean_of(cell)))?;
-    let is_marked =
-        runs.cells.iter().flat_map(|cell| &cell.marks).any(|mark| mark.contains("above its bound"));
-    let reason = match mean_ms - bound_ms {
-        excess_ms if excess_ms <= 0.0 || is_marked => return None,
-        excess_ms if excess_ms < 0.5 => "the bound leaves out the client's own time",
-        excess_ms if excess_ms < 0.2 * bound_ms => "of chance: the bound is on the mean of a long run",
-        _ => "the nodes did not serve in the times that the plan was given",
-    };
-    Some(format!(
-        "The mean of {}, {} ms, is above its bound of {} ms, likely because {reason}.",
-        runs.strategy,
-        figure(mean_ms),
-        figure(bound_ms)
-    ))
 }
