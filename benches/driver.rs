@@ -1,8 +1,8 @@
 //! Reads per client CPU-second beside `rados bench` and fio, and the dispatch lag.
 //!
 //! All three read random objects of their own from one unthrottled pool at depth 16, in turns, with
-//! their default client options. sprout and `rados bench` check every byte. fio checks nothing, which is
-//! to its advantage: with verification on, it stops after one pass over its objects.
+//! their default client options. sprout and `rados bench` check every byte. fio checks nothing,
+//! which is to its advantage: with verification on, it stops after one pass over its objects.
 
 mod support;
 
@@ -10,14 +10,25 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 use support::{Bench, at_least, at_most, median, number};
 
-const PROFILE: &str = "code = { n = 2, k = 1 }\npools.pg_count = 8\n[sandbox]\ndisks = 'memory'\nfast = []\nslow = [{ count = 2, seek = 0, bandwidth = 1 }]";
+const PROFILE: &str = "code = { n = 2, k = 1 }\n\
+    pools.pg_count = 8\n\
+    [sandbox]\n\
+    disks = 'memory'\n\
+    fast = []\n\
+    slow = [{ count = 2, seek = 0, bandwidth = 1 }]";
 const POOL: &str = "sprout-cosbench-ec-2-1";
 const SECONDS: u32 = 8;
 const TURNS: usize = 3;
 
 fn workload(bench: &Bench, work: &str, objects: u32, bytes: u32) -> Result<()> {
     let config = format!("containers=c({bytes});objects=u(1,{objects});sizes=c({bytes})B");
-    bench.write("w.xml", format!("<workload config='{config}'><workflow><workstage name='s'>{work}</workstage></workflow></workload>"))
+    bench.write(
+        "w.xml",
+        format!(
+            "<workload config='{config}'><workflow><workstage \
+             name='s'>{work}</workstage></workflow></workload>"
+        ),
+    )
 }
 
 fn compare(
@@ -30,12 +41,14 @@ fn compare(
     let total = objects * bytes;
     let rados = format!("rados -c {conf} -p {POOL} bench --run-name r{bytes} -t 16");
     let fio = format!(
-        "fio --ioengine=rados --conf={conf} --clientname=admin --pool={POOL} --name=f{bytes} --nrfiles={objects} --size={total} --bs={bytes} \
-         --iodepth=16 --output-format=json"
+        "fio --ioengine=rados --conf={conf} --clientname=admin --pool={POOL} --name=f{bytes} \
+         --nrfiles={objects} --size={total} --bs={bytes} --iodepth=16 --output-format=json"
     );
     workload(bench, "<work type='prepare' workers='4'/>", objects, bytes)?;
     bench.campaign("w.xml --profile p.toml")?;
-    bench.run(&format!("{rados} 60 write -b {bytes} --max-objects {objects} --no-cleanup"))?;
+    bench.run(&format!(
+        "{rados} 60 write -b {bytes} --max-objects {objects} --no-cleanup"
+    ))?;
     workload(
         bench,
         &format!("<work workers='16' runtime='{SECONDS}'><operation type='read'/></work>"),
@@ -55,10 +68,17 @@ fn compare(
             .context("no count from rados bench")?
             .trim()
             .parse()?;
-        let by_fio = bench.run(&format!("{fio} --rw=randread --time_based --runtime={SECONDS}"))?;
-        let report: Value =
-            serde_json::from_str(&by_fio.output[by_fio.output.find('{').context("no report from fio")?..])?;
-        turns.push([ours, reads / cost.cpu_s, number(&report, "/jobs/0/read/total_ios") / by_fio.cpu_s]);
+        let by_fio = bench.run(&format!(
+            "{fio} --rw=randread --time_based --runtime={SECONDS}"
+        ))?;
+        let report: Value = serde_json::from_str(
+            &by_fio.output[by_fio.output.find('{').context("no report from fio")?..],
+        )?;
+        turns.push([
+            ours,
+            reads / cost.cpu_s,
+            number(&report, "/jobs/0/read/total_ios") / by_fio.cpu_s,
+        ]);
     }
     let [ours, rados, fio] = [0, 1, 2].map(|tool| median(turns.iter().map(|turn| turn[tool])));
     println!("  {name}: sprout {ours:.0}, rados bench {rados:.0}, fio {fio:.0}");
@@ -78,14 +98,39 @@ fn main() -> Result<()> {
     let bench = Bench::new("The driver: reads per client CPU-second")?;
     bench.write("p.toml", PROFILE)?;
     let sandbox = bench.sandbox("--profile p.toml")?;
-    compare(&bench, &sandbox.conf, "4 KiB", (1000, 4096), [Some(1.2), Some(1.0)])?;
-    compare(&bench, &sandbox.conf, "4 MiB", (32, 4 << 20), [Some(1.0), None])?;
+    compare(
+        &bench,
+        &sandbox.conf,
+        "4 KiB",
+        (1000, 4096),
+        [Some(1.2), Some(1.0)],
+    )?;
+    compare(
+        &bench,
+        &sandbox.conf,
+        "4 MiB",
+        (32, 4 << 20),
+        [Some(1.0), None],
+    )?;
 
-    bench.write("c.toml", "strategies = ['no-cache']\nrepeats = 1\nworkload = { object_size = '4KiB', rate = 1000, rampup = 0, runtime = 20 }")?;
+    bench.write(
+        "c.toml",
+        "strategies = ['no-cache']\n\
+         repeats = 1\n\
+         workload = { object_size = '4KiB', rate = 1000, rampup = 0, runtime = 20 }",
+    )?;
     let (cost, cells) = bench.campaign("c.toml --profile p.toml")?;
     println!("  At 1000 requests a second:");
-    at_most("  median dispatch lag, µs", 1e3 * number(&cells[0], "/dispatch_lag_ms/p50"), 100.0);
-    at_most("  p99 dispatch lag, µs", 1e3 * number(&cells[0], "/dispatch_lag_ms/p99"), 1000.0);
+    at_most(
+        "  median dispatch lag, µs",
+        1e3 * number(&cells[0], "/dispatch_lag_ms/p50"),
+        100.0,
+    );
+    at_most(
+        "  p99 dispatch lag, µs",
+        1e3 * number(&cells[0], "/dispatch_lag_ms/p99"),
+        1000.0,
+    );
     at_most("  cores used", cost.cpu_s / 20.0, 0.5);
     Ok(())
 }

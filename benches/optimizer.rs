@@ -1,4 +1,5 @@
-//! `sprout plan` as a whole, files included: against Algorithm 1, and from a thousand objects to a million.
+//! `sprout plan` as a whole, files included: against Algorithm 1, and from a thousand objects to a
+//! million.
 
 mod support;
 
@@ -11,14 +12,27 @@ fn main() -> Result<()> {
         bench.write("p.json", problem(1000, skew))?;
         let time = |solver: &str| {
             bench
-                .run(&format!("sprout plan p.json --out plan.json --solver {solver}"))
+                .run(&format!(
+                    "sprout plan p.json --out plan.json --solver {solver}"
+                ))
                 .map(|cost| cost.wall_s)
         };
         let turns: Vec<[f64; 3]> = (0..7)
-            .map(|_| Ok([time("paper")?, time("prices")?, bench.run("sprout --version")?.wall_s]))
+            .map(|_| {
+                Ok([
+                    time("paper")?,
+                    time("prices")?,
+                    bench.run("sprout --version")?.wall_s,
+                ])
+            })
             .collect::<Result<_>>()?;
-        let [paper_s, prices_s, start_s] = [0, 1, 2].map(|at| median(turns.iter().map(|turn| turn[at])));
-        at_least(&format!("{name}, 1000 objects, times faster than Algorithm 1"), paper_s / prices_s, 10.0);
+        let [paper_s, prices_s, start_s] =
+            [0, 1, 2].map(|at| median(turns.iter().map(|turn| turn[at])));
+        at_least(
+            &format!("{name}, 1000 objects, times faster than Algorithm 1"),
+            paper_s / prices_s,
+            10.0,
+        );
         println!(
             "    without the {:.0} ms that the program takes to start: {:.1}",
             1e3 * start_s,
@@ -34,8 +48,16 @@ fn main() -> Result<()> {
             let memory_mb = costs[0].peak_mb;
             println!("  {name}, {objects} objects: {time_s:.3} s, {memory_mb:.0} MB");
             if let Some((earlier_s, earlier_mb)) = before.replace((time_s, memory_mb)) {
-                at_most("  time, against a tenth of the objects", time_s / earlier_s, 15.0);
-                at_most("  memory, against a tenth of the objects", memory_mb / earlier_mb, 12.0);
+                at_most(
+                    "  time, against a tenth of the objects",
+                    time_s / earlier_s,
+                    15.0,
+                );
+                at_most(
+                    "  memory, against a tenth of the objects",
+                    memory_mb / earlier_mb,
+                    12.0,
+                );
             }
         }
         let (time_s, memory_mb) = before.unwrap_or_default();

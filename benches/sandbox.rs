@@ -10,7 +10,9 @@ use support::{Bench, at_most, median, number};
 /// What Ceph, loopback and FUSE add to a disk's time, as docs/sandbox.md states it.
 const OVERHEAD_MS: f64 = 1.0;
 /// The default profile's disks for a 64 KiB chunk.
-const DISK_MS: [f64; 12] = [10.0, 10.0, 10.0, 10.0, 11.0, 11.0, 15.0, 15.0, 13.0, 13.0, 17.0, 17.0];
+const DISK_MS: [f64; 12] = [
+    10.0, 10.0, 10.0, 10.0, 11.0, 11.0, 15.0, 15.0, 13.0, 13.0, 17.0, 17.0,
+];
 
 fn mean_of(cells: &[Value], strategy: &str) -> f64 {
     let means: Vec<f64> = cells
@@ -28,11 +30,19 @@ fn percent_off(value: f64, reference: f64) -> f64 {
 fn main() -> Result<()> {
     let bench = Bench::new("The sandbox")?;
     // On like disks it makes no difference which four chunks are read.
-    bench.write("idle.toml", "strategies = ['no-cache', 'functional']\nrepeats = 1\ncache.size = 0\nworkload = { objects = 100, rate = 4, rampup = 1, runtime = 25 }")?;
+    bench.write(
+        "idle.toml",
+        "strategies = ['no-cache', 'functional']\n\
+         repeats = 1\n\
+         cache.size = 0\n\
+         workload = { objects = 100, rate = 4, rampup = 1, runtime = 25 }",
+    )?;
     let cells = bench.campaign("idle.toml --profile even")?.1;
     let [erasure, chunks] = [0, 1].map(|cell| number(&cells[cell], "/latency_ms/p50"));
     at_most(
-        &format!("at idle, an EC read ({erasure:.1} ms) against four chunks ({chunks:.1} ms), % apart"),
+        &format!(
+            "at idle, an EC read ({erasure:.1} ms) against four chunks ({chunks:.1} ms), % apart"
+        ),
         percent_off(erasure, chunks),
         15.0,
     );
@@ -41,7 +51,8 @@ fn main() -> Result<()> {
     let _sandbox = bench.sandbox("")?;
     at_most("seconds to start", started.elapsed().as_secs_f64(), 30.0);
     bench.run("sprout calibrate --out measured.toml")?;
-    let profile: Value = serde_json::from_str(&bench.run("sprout check measured.toml --json")?.output)?;
+    let profile: Value =
+        serde_json::from_str(&bench.run("sprout check measured.toml --json")?.output)?;
     let measured = profile["profile"]["service_times"]
         .as_array()
         .context("no service times")?
@@ -49,22 +60,33 @@ fn main() -> Result<()> {
         .map(|row| number(row, "/mean_ms"));
     println!(
         "  calibrated less nominal disk time: {:.2} ms at the median",
-        median(measured.clone().zip(DISK_MS).map(|(found, disk)| found - disk))
+        median(
+            measured
+                .clone()
+                .zip(DISK_MS)
+                .map(|(found, disk)| found - disk)
+        )
     );
     at_most(
         &format!("worst calibration error after {OVERHEAD_MS} ms of overhead, %"),
-        measured.zip(DISK_MS).map(|(found, disk)| percent_off(found - OVERHEAD_MS, disk)).fold(0.0, f64::max),
+        measured
+            .zip(DISK_MS)
+            .map(|(found, disk)| percent_off(found - OVERHEAD_MS, disk))
+            .fold(0.0, f64::max),
         15.0,
     );
 
-    let campaign = r#"demo --profile measured.toml --set 'strategies=["no-cache", "lru", "functional"]'"#;
+    let campaign =
+        r#"demo --profile measured.toml --set 'strategies=["no-cache", "lru", "functional"]'"#;
     let real = bench.campaign(campaign)?.1;
     let simulated = bench.campaign(&format!("{campaign} --backend sim"))?.1;
     for strategy in ["no-cache", "lru", "functional"] {
         let real = mean_of(&real, strategy);
         let simulated = mean_of(&simulated, strategy);
         at_most(
-            &format!("{strategy}: simulated {simulated:.1} ms against measured {real:.1} ms, % off"),
+            &format!(
+                "{strategy}: simulated {simulated:.1} ms against measured {real:.1} ms, % off"
+            ),
             percent_off(simulated, real),
             15.0,
         );

@@ -11,15 +11,26 @@ use support::{Bench, Cost, at_least, at_most, median};
 type Line = fn(u64, u32) -> String;
 
 fn clock(ms: u64) -> String {
-    format!("{:02}:{:02}:{:02}", ms / 3_600_000, ms / 60_000 % 60, ms / 1000 % 60)
+    format!(
+        "{:02}:{:02}:{:02}",
+        ms / 3_600_000,
+        ms / 60_000 % 60,
+        ms / 1000 % 60
+    )
 }
 
 /// Each format's header, and its line for a time in milliseconds and an object.
 const FORMATS: [(&str, &str, Line); 5] = [
     ("csv", "time,object,size,operation\n", |ms, id| {
-        format!("{}.{:03},bucket/object-{id},{id},GET", 1_700_000_000 + ms / 1000, ms % 1000)
+        format!(
+            "{}.{:03},bucket/object-{id},{id},GET",
+            1_700_000_000 + ms / 1000,
+            ms % 1000
+        )
     }),
-    ("ibm-cos", "", |ms, id| format!("{ms} REST.GET.OBJECT {id:016x} {} 0 {id}", id + 1)),
+    ("ibm-cos", "", |ms, id| {
+        format!("{ms} REST.GET.OBJECT {id:016x} {} 0 {id}", id + 1)
+    }),
     ("rgw-beast", "", |ms, id| {
         let time = format!("{}.{:03}", clock(ms), ms % 1000);
         format!(
@@ -42,7 +53,11 @@ const FORMATS: [(&str, &str, Line); 5] = [
 ];
 
 /// Three timings of a day of `records`.
-fn measure(bench: &Bench, (_, header, line): (&str, &str, Line), records: u64) -> Result<Vec<Cost>> {
+fn measure(
+    bench: &Bench,
+    (_, header, line): (&str, &str, Line),
+    records: u64,
+) -> Result<Vec<Cost>> {
     let mut file = BufWriter::new(File::create(bench.path("trace"))?);
     let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
     write!(file, "{header}")?;
@@ -50,21 +65,36 @@ fn measure(bench: &Bench, (_, header, line): (&str, &str, Line), records: u64) -
         writeln!(
             file,
             "{}",
-            line(record * 86_400_000 / records, (1e5 * random.random::<f64>().powi(3)) as u32)
+            line(
+                record * 86_400_000 / records,
+                (1e5 * random.random::<f64>().powi(3)) as u32
+            )
         )?;
     }
     file.into_inner()?.sync_all()?;
-    let costs: Vec<Cost> =
-        (0..3).map(|_| bench.run("sprout trace stats trace --json")).collect::<Result<_>>()?;
-    anyhow::ensure!(costs[0].output.contains(&format!("\"reads\": {records},")), "records were skipped");
+    let costs: Vec<Cost> = (0..3)
+        .map(|_| bench.run("sprout trace stats trace --json"))
+        .collect::<Result<_>>()?;
+    anyhow::ensure!(
+        costs[0].output.contains(&format!("\"reads\": {records},")),
+        "records were skipped"
+    );
     Ok(costs)
 }
 
 fn main() -> Result<()> {
     let bench = Bench::new("Traces")?;
     for format in FORMATS {
-        let time_s = median(measure(&bench, format, 2_000_000)?.iter().map(|cost| cost.wall_s));
-        at_least(&format!("{}, million records a second", format.0), 2.0 / time_s, 2.0);
+        let time_s = median(
+            measure(&bench, format, 2_000_000)?
+                .iter()
+                .map(|cost| cost.wall_s),
+        );
+        at_least(
+            &format!("{}, million records a second", format.0),
+            2.0 / time_s,
+            2.0,
+        );
     }
     let short = measure(&bench, FORMATS[1], 1_000_000)?[0].peak_mb;
     let long = measure(&bench, FORMATS[1], 10_000_000)?[0].peak_mb;

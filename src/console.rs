@@ -26,7 +26,9 @@ pub fn print(text: &str) -> anyhow::Result<()> {
 pub fn table(header: &[impl AsRef<str>], rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let mut table = comfy_table::Table::new();
     table.load_style(comfy_table::presets::NOTHING);
-    table.set_header(header.iter().map(AsRef::as_ref)).add_rows(rows);
+    table
+        .set_header(header.iter().map(AsRef::as_ref))
+        .add_rows(rows);
     table.trim_fmt()
 }
 
@@ -41,14 +43,22 @@ pub struct Progress {
 
 impl Progress {
     pub fn new(label: &str, length: u64) -> Self {
-        let bar =
-            if std::io::stderr().is_terminal() { ProgressBar::no_length() } else { ProgressBar::hidden() };
+        let bar = if std::io::stderr().is_terminal() {
+            ProgressBar::no_length()
+        } else {
+            ProgressBar::hidden()
+        };
         bar.set_length(length.max(1));
-        if let Ok(style) = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {eta} left") {
+        if let Ok(style) = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {eta} left")
+        {
             bar.set_style(style);
         }
         bar.set_message(label.to_owned());
-        Self { bar, label: label.to_owned(), last_line: Instant::now() }
+        Self {
+            bar,
+            label: label.to_owned(),
+            last_line: Instant::now(),
+        }
     }
 
     pub fn set(&mut self, position: u64) {
@@ -56,11 +66,18 @@ impl Progress {
         if self.bar.is_hidden() && self.last_line.elapsed() >= PLAIN_LINE_EVERY {
             self.last_line = Instant::now();
             let percent = (100 * position / self.bar.length().unwrap_or(1)).min(100);
-            say!("{}: {percent}%, {} left", self.label, HumanDuration(self.bar.eta()));
+            say!(
+                "{}: {percent}%, {} left",
+                self.label,
+                HumanDuration(self.bar.eta())
+            );
         }
     }
 
-    #[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only loading a cluster counts in steps"))]
+    #[cfg_attr(
+        not(feature = "ceph"),
+        expect(dead_code, reason = "only loading a cluster counts in steps")
+    )]
     pub fn advance(&mut self, amount: u64) {
         self.set(self.bar.position() + amount);
     }

@@ -12,7 +12,10 @@ pub struct Process {
 
 impl Process {
     pub fn of(id: u32) -> Self {
-        Self { id, started: start_time(id).unwrap_or(0) }
+        Self {
+            id,
+            started: start_time(id).unwrap_or(0),
+        }
     }
 
     pub fn this() -> Self {

@@ -1,4 +1,5 @@
-//! Timing commands, and saying whether a target was met. A miss is printed, not hidden, and fails nothing.
+//! Timing commands, and saying whether a target was met. A miss is printed, not hidden, and fails
+//! nothing.
 #![allow(dead_code, reason = "each benchmark uses a part")]
 
 use anyhow::{Context, Result, ensure};
@@ -46,10 +47,18 @@ impl Bench {
 
     fn command(&self, line: &str) -> Result<Command> {
         let words = shlex::split(line).context("unbalanced quotes")?;
-        let mut words =
-            words.iter().map(|word| if word == "sprout" { env!("CARGO_BIN_EXE_sprout") } else { word });
+        let mut words = words.iter().map(|word| {
+            if word == "sprout" {
+                env!("CARGO_BIN_EXE_sprout")
+            } else {
+                word
+            }
+        });
         let mut command = Command::new(words.next().context("no command")?);
-        command.args(words).current_dir(self.0.path()).env("SPROUT_SANDBOX_DIR", self.path("sandboxes"));
+        command
+            .args(words)
+            .current_dir(self.0.path())
+            .env("SPROUT_SANDBOX_DIR", self.path("sandboxes"));
         Ok(command)
     }
 
@@ -61,7 +70,11 @@ impl Bench {
             .output()
             .context("GNU time is missing")?;
         let wall_s = started.elapsed().as_secs_f64();
-        ensure!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+        ensure!(
+            output.status.success(),
+            "{line}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         let cost: Vec<f64> = std::fs::read_to_string(self.path("cost"))?
             .split_whitespace()
             .map(str::parse)
@@ -78,7 +91,8 @@ impl Bench {
     pub fn campaign(&self, arguments: &str) -> Result<(Cost, Vec<Value>)> {
         let _ = std::fs::remove_dir_all(self.path("out"));
         let cost = self.run(&format!("sprout run {arguments} --out out"))?;
-        let mut results: Value = serde_json::from_slice(&std::fs::read(self.path("out/results.json"))?)?;
+        let mut results: Value =
+            serde_json::from_slice(&std::fs::read(self.path("out/results.json"))?)?;
         Ok((cost, serde_json::from_value(results["cells"].take())?))
     }
 
@@ -96,15 +110,24 @@ impl Bench {
     }
 }
 
-/// The paper's uneven nodes at about 70% utilization with no cache, which holds an eighth of the chunks.
+/// The paper's uneven nodes at about 70% utilization with no cache, which holds an eighth of the
+/// chunks.
 pub fn problem(objects: usize, skew: f64) -> String {
     let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-    let nodes = [10.0, 10.0, 10.0, 10.0, 11.0, 11.0, 15.0, 15.0, 13.0, 13.0, 17.0, 17.0]
-        .map(|ms: f64| json!({ "mean_s": ms / 1e3, "variance_s2": 0.3 * ms * ms / 1e6 }));
+    let nodes = [
+        10.0, 10.0, 10.0, 10.0, 11.0, 11.0, 15.0, 15.0, 13.0, 13.0, 17.0, 17.0,
+    ]
+    .map(|ms: f64| json!({ "mean_s": ms / 1e3, "variance_s2": 0.3 * ms * ms / 1e6 }));
     let share = |rank: usize| (rank as f64 + 1.0).powf(-skew);
     let scale = 170.0 / (0..objects).map(share).sum::<f64>();
     let object = |rank: usize| {
-        json!({ "name": format!("o{rank}"), "rate_per_s": scale * share(rank), "k": 4, "nodes": sample(&mut random, 12, 7).into_vec() }).to_string()
+        json!({
+            "name": format!("o{rank}"),
+            "rate_per_s": scale * share(rank),
+            "k": 4,
+            "nodes": sample(&mut random, 12, 7).into_vec(),
+        })
+        .to_string()
     };
     format!(
         r#"{{"format": 1, "cache_chunks": {}, "nodes": {}, "objects": [{}]}}"#,
@@ -115,7 +138,10 @@ pub fn problem(objects: usize, skew: f64) -> String {
 }
 
 pub fn number(value: &Value, pointer: &str) -> f64 {
-    value.pointer(pointer).and_then(Value::as_f64).unwrap_or(f64::NAN)
+    value
+        .pointer(pointer)
+        .and_then(Value::as_f64)
+        .unwrap_or(f64::NAN)
 }
 
 pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {

@@ -29,9 +29,16 @@ pub struct CalibratedLayout {
 impl CalibratedLayout {
     /// With no service times, only strategies that leave the reads to Ceph can run on it.
     pub fn new(layout: Layout, nodes: &Nodes) -> Self {
-        let service =
-            if nodes.curves.is_empty() { Vec::new() } else { chunk_service(&layout, &nodes.curves) };
-        Self { layout: layout.into(), service: service.into(), first_plans: RefCell::default() }
+        let service = if nodes.curves.is_empty() {
+            Vec::new()
+        } else {
+            chunk_service(&layout, &nodes.curves)
+        };
+        Self {
+            layout: layout.into(),
+            service: service.into(),
+            first_plans: RefCell::default(),
+        }
     }
 }
 
@@ -61,9 +68,13 @@ fn share_of(
     client: u32,
     clients: u32,
 ) -> impl Iterator<Item = Request> {
-    let is_ours =
-        move |index: u64| clients == 1 || seed::mix(index) % u64::from(clients) == u64::from(client);
-    (0..).zip(requests).filter(move |(index, _)| is_ours(*index)).map(|(_, request)| request)
+    let is_ours = move |index: u64| {
+        clients == 1 || seed::mix(index) % u64::from(clients) == u64::from(client)
+    };
+    (0..)
+        .zip(requests)
+        .filter(move |(index, _)| is_ours(*index))
+        .map(|(_, request)| request)
 }
 
 impl WarmClient {
@@ -102,20 +113,27 @@ impl WarmClient {
     }
 
     fn adopt_first_plan(&mut self, earlier_plans: &mut PlanCache) {
-        let Some(planner) = &mut self.planner else { return };
+        let Some(planner) = &mut self.planner else {
+            return;
+        };
         for request in share_of(self.sequence.history(), self.number, self.job.clients) {
             planner.note(&request);
         }
         let start = -self.job.point.workload.rampup_s;
-        self.strategy.adopt(planner.first_plan(start, earlier_plans));
+        self.strategy
+            .adopt(planner.first_plan(start, earlier_plans));
     }
 
-    /// With known rates the plan's chunks are placed beforehand, as in the paper. Otherwise a cache holds only what the past has brought to it.
+    /// With known rates the plan's chunks are placed beforehand, as in the paper. Otherwise a cache
+    /// holds only what the past has brought to it.
     fn warm_cache(&mut self) {
         if matches!(self.job.needs().cache, None | Some(CacheLocation::Tier)) {
             return;
         }
-        let knows_rates = self.job.planning_policy().is_some_and(|policy| policy.rates == Knowledge::Known);
+        let knows_rates = self
+            .job
+            .planning_policy()
+            .is_some_and(|policy| policy.rates == Knowledge::Known);
         let mut changes = Vec::new();
         if knows_rates && !self.job.point.workload.is_trace() {
             for object in self.layout.objects() {
@@ -138,9 +156,15 @@ impl WarmClient {
         let bin_starts = workload.bins.iter().map(|bin| bin.start_s).collect();
         let interval_s = campaign.workload.interval.map(|span| span.0);
         let recorder = Recorder::new(workload.runtime_s, interval_s, bin_starts);
-        let spare_memory = if S::REAL { driver::available_memory() } else { u64::MAX };
+        let spare_memory = if S::REAL {
+            driver::available_memory()
+        } else {
+            u64::MAX
+        };
         let limits = Limits {
-            bytes_in_flight: campaign.limits.max_bytes_in_flight(workload.largest_object(), spare_memory),
+            bytes_in_flight: campaign
+                .limits
+                .max_bytes_in_flight(workload.largest_object(), spare_memory),
             requests_in_flight: MAX_REQUESTS_IN_FLIGHT,
             timeout_s: job.op_timeout_s(),
         };
@@ -149,7 +173,9 @@ impl WarmClient {
             engine.expect_writes();
         }
         let requests = share_of(self.sequence.requests(), self.number, job.clients);
-        let mut measurement = engine.run(requests, self.planner.as_mut(), &job.label()).await?;
+        let mut measurement = engine
+            .run(requests, self.planner.as_mut(), &job.label())
+            .await?;
         let mut plans = Vec::new();
         if let Some(planner) = self.planner {
             if is_bounded(job) {
@@ -157,13 +183,18 @@ impl WarmClient {
             }
             if planner.overloaded {
                 measurement.mark(
-                    "overloaded: no plan keeps every node under full utilization at these rates".to_owned(),
+                    "overloaded: no plan keeps every node under full utilization at these rates"
+                        .to_owned(),
                 );
             }
             measurement.events.extend(planner.events);
             plans = planner.plans;
         }
-        Ok(MeasuredCell { measurement, plans, layout: self.layout })
+        Ok(MeasuredCell {
+            measurement,
+            plans,
+            layout: self.layout,
+        })
     }
 }
 

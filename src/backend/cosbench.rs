@@ -16,13 +16,21 @@ pub struct CosbenchRun {
     pub profile: Profile,
     pub rate: Option<f64>,
     pub time_scale: f64,
-    #[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only librados connects"))]
+    #[cfg_attr(
+        not(feature = "ceph"),
+        expect(dead_code, reason = "only librados connects")
+    )]
     pub use_endpoint: bool,
 }
 
 impl CosbenchRun {
     pub fn op_timeout_s(&self) -> Seconds {
-        let largest_write = self.file.operations().map(Operation::largest_write).max().unwrap_or(0);
+        let largest_write = self
+            .file
+            .operations()
+            .map(Operation::largest_write)
+            .max()
+            .unwrap_or(0);
         Limits::default().op_timeout_s(largest_write.min(1 << 30))
     }
 }

@@ -81,21 +81,33 @@ impl Job {
 
     /// None for a strategy that follows no plan.
     pub fn planning_policy(&self) -> Option<PlanningPolicy> {
-        PlanningPolicy::new(&self.point.campaign.planner, self.needs(), &self.point.workload)
+        PlanningPolicy::new(
+            &self.point.campaign.planner,
+            self.needs(),
+            &self.point.workload,
+        )
     }
 
     /// Whether an object can come to have another number of cached chunks than it starts with.
     pub fn replans(&self) -> bool {
-        self.planning_policy().is_some_and(|policy| policy.replans(&self.point.workload))
+        self.planning_policy()
+            .is_some_and(|policy| policy.replans(&self.point.workload))
     }
 
     pub fn op_timeout_s(&self) -> Seconds {
-        self.point.campaign.limits.op_timeout_s(self.point.workload.largest_object())
+        self.point
+            .campaign
+            .limits
+            .op_timeout_s(self.point.workload.largest_object())
     }
 
     /// The one shared tier gets as much as all the clients' own caches together.
     pub fn budget_bytes(&self) -> u64 {
-        let shares = if self.needs().has_tier() { self.clients } else { 1 };
+        let shares = if self.needs().has_tier() {
+            self.clients
+        } else {
+            1
+        };
         self.point.budget_bytes().saturating_mul(shares.into())
     }
 
@@ -113,7 +125,8 @@ impl Job {
             _ => tuned.clone(),
         };
         TierSetup {
-            hit_set_period_s: settings.period_s(self.cached_objects(), self.point.workload.mean_rate()),
+            hit_set_period_s: settings
+                .period_s(self.cached_objects(), self.point.workload.mean_rate()),
             settings,
             budget_bytes: self.budget_bytes(),
         }
@@ -132,7 +145,8 @@ impl Group {
 
     /// Whether one sandbox, or one connection to a cluster, serves both.
     pub fn shares_testbed_with(&self, other: &Self) -> bool {
-        self.profile().sandbox == other.profile().sandbox && self.profile().cluster == other.profile().cluster
+        self.profile().sandbox == other.profile().sandbox
+            && self.profile().cluster == other.profile().cluster
     }
 
     pub fn sizes(&self) -> &[u64] {

@@ -1,6 +1,7 @@
 //! Where a run happens. Each backend is one folder behind [`Backend`], and one line in [`open`].
 //!
-//! The files beside this one are what all backends share: what they are asked to run, and how one client drives a cell.
+//! The files beside this one are what all backends share: what they are asked to run, and how one
+//! client drives a cell.
 
 pub mod cell;
 pub mod cosbench;
@@ -37,12 +38,14 @@ pub trait Backend {
         Ok(())
     }
 
-    /// Reaches or starts the testbed of some of the work. Returns its identity, if it outlasts the run.
+    /// Reaches or starts the testbed of some of the work. Returns its identity, if it outlasts the
+    /// run.
     fn connect(&mut self, _work: Work<'_>) -> Result<Option<String>> {
         Ok(None)
     }
 
-    /// Refuses a group that the testbed cannot run. All are checked before any is prepared, so that a night's campaign does not fail at its last point.
+    /// Refuses a group that the testbed cannot run. All are checked before any is prepared, so that
+    /// a night's campaign does not fail at its last point.
     fn check(&mut self, _group: &Group) -> Result<()> {
         Ok(())
     }
@@ -85,7 +88,8 @@ pub fn open(options: &Options) -> Result<Box<dyn Backend>> {
         BackendName::Sandbox | BackendName::Ceph => Ok(Box::new(rados::Rados::new(options))),
         #[cfg(not(feature = "ceph"))]
         BackendName::Sandbox | BackendName::Ceph => Err(crate::error::bad_input!(
-            "this sprout was built without librados; use --backend sim, or build it with its default features"
+            "this sprout was built without librados; use --backend sim, or build it with its \
+             default features"
         )),
     }
 }
@@ -101,7 +105,11 @@ impl Work<'_> {
     /// How long it takes, without set-up and loading.
     pub fn timed_s(self) -> Seconds {
         match self {
-            Self::Cells(groups) => groups.iter().flat_map(|group| &group.jobs).map(Job::length_s).sum(),
+            Self::Cells(groups) => groups
+                .iter()
+                .flat_map(|group| &group.jobs)
+                .map(Job::length_s)
+                .sum(),
             Self::Cosbench(run) => run.file.timed_s(),
         }
     }
@@ -115,7 +123,10 @@ pub struct Preview {
 
 pub enum Measured {
     Done(Box<MeasuredCell>),
-    #[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only a cluster refuses a strategy"))]
+    #[cfg_attr(
+        not(feature = "ceph"),
+        expect(dead_code, reason = "only a cluster refuses a strategy")
+    )]
     Skipped(String),
 }
 

@@ -21,9 +21,18 @@ impl std::str::FromStr for CacheSize {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        match text.trim().strip_suffix('%').map(|percent| percent.trim().parse()) {
-            Some(Ok(percent)) if (0.0..=1000.0).contains(&percent) => Ok(Self::PercentOfData(percent)),
-            Some(_) => Err(format!("`{}` is not a share of the data; write it like \"15%\"", excerpt(text))),
+        match text
+            .trim()
+            .strip_suffix('%')
+            .map(|percent| percent.trim().parse())
+        {
+            Some(Ok(percent)) if (0.0..=1000.0).contains(&percent) => {
+                Ok(Self::PercentOfData(percent))
+            }
+            Some(_) => Err(format!(
+                "`{}` is not a share of the data; write it like \"15%\"",
+                excerpt(text)
+            )),
             None => text.parse().map(Self::Bytes),
         }
     }
@@ -49,7 +58,9 @@ pub struct Cache {
 impl Default for Cache {
     /// The share of the paper's 64 MB experiment.
     fn default() -> Self {
-        Self { size: CacheSize::PercentOfData(15.625) }
+        Self {
+            size: CacheSize::PercentOfData(15.625),
+        }
     }
 }
 
@@ -110,7 +121,8 @@ impl Campaign {
         for &osd in self.faults.iter().flat_map(|fault| &fault.osds) {
             require!(
                 is_known(osd),
-                "faults: this testbed has no osd.{osd}; choose one of its OSDs, which are numbered from 0"
+                "faults: this testbed has no osd.{osd}; choose one of its OSDs, which are numbered \
+                 from 0"
             );
         }
         Ok(())
@@ -118,16 +130,23 @@ impl Campaign {
 
     pub fn validate(&self, workload: &Workload) -> Result<()> {
         let strategies = &self.strategies;
-        require!(!strategies.is_empty(), "strategies is empty; list at least one, such as \"functional\"");
+        require!(
+            !strategies.is_empty(),
+            "strategies is empty; list at least one, such as \"functional\""
+        );
         require!(
             (1..strategies.len()).all(|at| !strategies[..at].contains(&strategies[at])),
             "strategies lists one twice; use `repeats` to repeat it"
         );
         require!(
-            self.baseline.is_none_or(|baseline| strategies.contains(&baseline)),
+            self.baseline
+                .is_none_or(|baseline| strategies.contains(&baseline)),
             "baseline must be one of `strategies`"
         );
-        require!(self.repeats > 0, "repeats is 0; give 1 or more, and at least 3 for intervals");
+        require!(
+            self.repeats > 0,
+            "repeats is 0; give 1 or more, and at least 3 for intervals"
+        );
         require!(
             (0.0..=10.0).contains(&self.planner.threshold),
             "planner.threshold: give a relative change, such as 0.25"
@@ -139,7 +158,10 @@ impl Campaign {
             ("limits.chunk_timeout", self.limits.chunk_timeout),
         ];
         for (key, span) in spans {
-            require!(span.is_none_or(|span| span.0 >= 0.001), "{key}: choose 1ms or more");
+            require!(
+                span.is_none_or(|span| span.0 >= 0.001),
+                "{key}: choose 1ms or more"
+            );
         }
         for (index, fault) in self.faults.iter().enumerate() {
             require!(

@@ -1,7 +1,7 @@
 //! A measured mean above the plan's bound, and its likely reason.
 //!
-//! The bound is on the expected latency of FIFO nodes that serve in the calibrated times. A mean above it shows
-//! that the cluster was not like that, and so that the plan was made for another.
+//! The bound is on the expected latency of FIFO nodes that serve in the calibrated times. A mean
+//! above it shows that the cluster was not like that, and so that the plan was made for another.
 
 use crate::model::profile::Profile;
 use crate::model::results::{ABOVE_BOUND, CLIENT_TIME_MS, Cell, Testbed};
@@ -13,7 +13,11 @@ pub fn mark(cell: &Cell, testbed: &Testbed, profile: &Profile) -> Option<String>
     let mean_ms = cell.latency_ms?.mean;
     let bound_ms = cell.bound_ms?;
     // By intervals, since the latencies of reads that wait in one queue are not independent.
-    let interval_means: Vec<f64> = cell.intervals.iter().filter_map(|interval| interval.mean_ms).collect();
+    let interval_means: Vec<f64> = cell
+        .intervals
+        .iter()
+        .filter_map(|interval| interval.mean_ms)
+        .collect();
     let chance_ms = margin(&interval_means).unwrap_or(0.0).min(bound_ms / 2.0);
     (mean_ms > bound_ms + chance_ms + CLIENT_TIME_MS).then(|| {
         format!(
@@ -37,7 +41,8 @@ fn likely_reason(cell: &Cell, testbed: &Testbed, profile: &Profile) -> &'static 
     } else if !profile.service_times.is_empty() {
         "the profile's service times are not these OSDs' at this chunk size; run `sprout calibrate`"
     } else {
-        "reads waited for what calibration on idle OSDs does not see: the network, a CPU, decoding, or other load"
+        "reads waited for what calibration on idle OSDs does not see: the network, a CPU, \
+         decoding, or other load"
     }
 }
 
@@ -49,10 +54,16 @@ mod tests {
     fn cell(interval_means: [f64; 4], bound_ms: f64) -> Cell {
         let mean = interval_means.iter().sum::<f64>() / 4.0;
         Cell {
-            latency_ms: Some(Latency { mean, ..Latency::default() }),
+            latency_ms: Some(Latency {
+                mean,
+                ..Latency::default()
+            }),
             bound_ms: Some(bound_ms),
             intervals: interval_means
-                .map(|mean| Interval { mean_ms: Some(mean), ..Interval::default() })
+                .map(|mean| Interval {
+                    mean_ms: Some(mean),
+                    ..Interval::default()
+                })
                 .into(),
             ..Cell::default()
         }
@@ -69,15 +80,30 @@ mod tests {
         assert!(marked(&cell([1.0, 90.0, 2.0, 3.0], 1.19)).is_some());
         assert_eq!(marked(&cell([18.0, 25.0, 16.0, 26.0], 20.0)), None);
         assert_eq!(marked(&cell([0.1; 4], 0.0)), None);
-        assert!(marked(&cell([1.0; 4], 0.0)).unwrap().contains("the time to decode"));
+        assert!(
+            marked(&cell([1.0; 4], 0.0))
+                .unwrap()
+                .contains("the time to decode")
+        );
     }
 
     #[test]
     fn a_doubtful_calibration_is_named_unless_the_cell_was_disturbed() {
-        let testbed = Testbed { calibration_doubts: vec!["too fast".to_owned()], ..Testbed::default() };
+        let testbed = Testbed {
+            calibration_doubts: vec!["too fast".to_owned()],
+            ..Testbed::default()
+        };
         let mut cell = cell([6.0; 4], 1.0);
-        assert!(mark(&cell, &testbed, &Profile::default()).unwrap().contains("did not time the disks"));
+        assert!(
+            mark(&cell, &testbed, &Profile::default())
+                .unwrap()
+                .contains("did not time the disks")
+        );
         cell.marks.push("the driver fell behind".to_owned());
-        assert!(mark(&cell, &testbed, &Profile::default()).unwrap().contains("was disturbed"));
+        assert!(
+            mark(&cell, &testbed, &Profile::default())
+                .unwrap()
+                .contains("was disturbed")
+        );
     }
 }

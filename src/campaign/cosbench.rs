@@ -18,7 +18,11 @@ use serde_json::json;
 use xxhash_rust::xxh3::xxh3_64;
 
 fn measured_works(stage: &Stage) -> impl Iterator<Item = (usize, &cosbench::Work)> {
-    stage.works.iter().enumerate().filter(|(_, work)| work.kind != Some(Kind::Delay))
+    stage
+        .works
+        .iter()
+        .enumerate()
+        .filter(|(_, work)| work.kind != Some(Kind::Delay))
 }
 
 pub fn describe(file: &CosbenchFile) -> String {
@@ -46,9 +50,15 @@ pub fn describe(file: &CosbenchFile) -> String {
             ends.join(" or "),
         ]
     };
-    let rows =
-        file.stages.iter().flat_map(|stage| stage.works.iter().map(move |work| (stage, work))).map(row);
-    let table = console::table(&["stage", "work", "workers", "operations", "ends after"], rows);
+    let rows = file
+        .stages
+        .iter()
+        .flat_map(|stage| stage.works.iter().map(move |work| (stage, work)))
+        .map(row);
+    let table = console::table(
+        &["stage", "work", "workers", "operations", "ends after"],
+        rows,
+    );
     format!(
         "{table}\nIt prepares {}, and its timed works and delays take {}.\n",
         Bytes(file.prepared_bytes()).rounded(),
@@ -68,7 +78,12 @@ pub fn run(run: &CosbenchRun, options: &Options) -> Result<Outcome> {
     let mut profile = run.profile.clone();
     profile.cluster.allow_changes = false;
     let source = text::read(&run.path, text::MAX_SETTINGS_BYTES)?;
-    let all_inputs = format!("{:?} {} {}{source}", run.rate, run.time_scale, toml::to_string(&profile)?);
+    let all_inputs = format!(
+        "{:?} {} {}{source}",
+        run.rate,
+        run.time_scale,
+        toml::to_string(&profile)?
+    );
     let file_name = run.path.file_name().map(|name| name.to_string_lossy());
     let works = run.file.stages.iter().flat_map(measured_works);
     let header = Run {
@@ -77,7 +92,12 @@ pub fn run(run: &CosbenchRun, options: &Options) -> Result<Outcome> {
         seed: SEED,
         planned_cells: works.map(|(_, work)| work.operations.len()).sum(),
         notes: notes(run),
-        inputs: json!({ "cosbench": file_name, "rate": run.rate, "time_scale": run.time_scale, "profile": profile }),
+        inputs: json!({
+            "cosbench": file_name,
+            "rate": run.rate,
+            "time_scale": run.time_scale,
+            "profile": profile,
+        }),
         ..Run::default()
     };
     let mut journal = Journal::open(options, header, xxh3_64(all_inputs.as_bytes()))?;
@@ -92,13 +112,19 @@ fn notes(run: &CosbenchRun) -> Vec<String> {
         None => "Workers run closed-loop, as in COSBench.".to_owned(),
     });
     if run.time_scale != 1.0 {
-        notes.push(format!("Durations, totalOps and totalBytes are multiplied by {}.", run.time_scale));
+        notes.push(format!(
+            "Durations, totalOps and totalBytes are multiplied by {}.",
+            run.time_scale
+        ));
     }
     notes
 }
 
 fn run_on(backend: &mut dyn Backend, run: &CosbenchRun, journal: &mut Journal) -> Result<()> {
-    atomic::write(&journal.folder.join("inputs/stages.txt"), describe(&run.file))?;
+    atomic::write(
+        &journal.folder.join("inputs/stages.txt"),
+        describe(&run.file),
+    )?;
     let work = Work::Cosbench(run);
     backend.start(journal.run_id(), &journal.folder, work)?;
     while_connected(backend, work, journal, |backend, journal| {
@@ -112,7 +138,12 @@ fn run_on(backend: &mut dyn Backend, run: &CosbenchRun, journal: &mut Journal) -
 
 fn writes_data(stage: &Stage) -> bool {
     let mut operations = stage.works.iter().flat_map(|work| &work.operations);
-    operations.any(|operation| matches!(operation.kind, Kind::Prepare | Kind::Write | Kind::FileWrite))
+    operations.any(|operation| {
+        matches!(
+            operation.kind,
+            Kind::Prepare | Kind::Write | Kind::FileWrite
+        )
+    })
 }
 
 fn run_stages(
@@ -142,7 +173,13 @@ fn run_stages(
                 let stem = format!("s{}-w{}-op{}", index + 1, number + 1, position + 1);
                 output::write_interval_log(&journal.folder, &stem, measurement)?;
             }
-            cells.extend(cells_of(&name, work, by_operation, &measured.marks, cells.len())?);
+            cells.extend(cells_of(
+                &name,
+                work,
+                by_operation,
+                &measured.marks,
+                cells.len(),
+            )?);
         }
         journal.record(index, cells)?;
         backend.pause(stage.closure_delay_s)?;
@@ -150,7 +187,8 @@ fn run_stages(
     Ok(())
 }
 
-/// One cell for each operation. `before` counts the stage's earlier ones, which tells like operations apart.
+/// One cell for each operation. `before` counts the stage's earlier ones, which tells like
+/// operations apart.
 fn cells_of(
     stage: &str,
     work: &cosbench::Work,
@@ -158,13 +196,22 @@ fn cells_of(
     marks: &[String],
     before: usize,
 ) -> Result<Vec<Cell>> {
-    let scheduled: u64 = measured.iter().map(|operation| operation.requests().scheduled).sum();
-    let failed: u64 = measured.iter().map(|operation| operation.requests().failed).sum();
+    let scheduled: u64 = measured
+        .iter()
+        .map(|operation| operation.requests().scheduled)
+        .sum();
+    let failed: u64 = measured
+        .iter()
+        .map(|operation| operation.requests().failed)
+        .sum();
     let mut cells = Vec::new();
     for (operation, measurement) in work.operations.iter().zip(measured) {
-        let parameters = serde_json::from_value(
-            json!({ "stage": stage, "work": work.name, "operation": operation.kind, "position": before + cells.len() + 1 }),
-        )?;
+        let parameters = serde_json::from_value(json!({
+            "stage": stage,
+            "work": work.name,
+            "operation": operation.kind,
+            "position": before + cells.len() + 1,
+        }))?;
         let mut cell = Cell {
             strategy: StrategyName::NO_CACHE.into(),
             parameters,

@@ -12,10 +12,24 @@ use anyhow::Result;
 
 pub fn of_campaign(inputs: &Inputs, options: &Options) -> Result<Preview> {
     let groups = schedule::groups(inputs, options)?;
-    let rows: Vec<Vec<String>> = groups.iter().flat_map(|group| &group.jobs).map(row).collect();
+    let rows: Vec<Vec<String>> = groups
+        .iter()
+        .flat_map(|group| &group.jobs)
+        .map(row)
+        .collect();
     let heading = format!("{} cells on the {} backend", rows.len(), options.backend);
-    let table =
-        console::table(&["cell", "strategy", "repeat", "objects", "cache", "time", "parameters"], rows);
+    let table = console::table(
+        &[
+            "cell",
+            "strategy",
+            "repeat",
+            "objects",
+            "cache",
+            "time",
+            "parameters",
+        ],
+        rows,
+    );
     let mut preview = backend::open(options)?.preview(Work::Cells(&groups))?;
     preview.text.insert_str(0, &format!("{heading}\n{table}\n"));
     Ok(preview)
@@ -27,7 +41,11 @@ fn row(job: &Job) -> Vec<String> {
         job.index.to_string(),
         job.strategy.to_string(),
         job.repeat.to_string(),
-        format!("{} ({})", workload.sizes.len(), Bytes(workload.total_bytes()).rounded()),
+        format!(
+            "{} ({})",
+            workload.sizes.len(),
+            Bytes(workload.total_bytes()).rounded()
+        ),
         Bytes(job.budget_bytes()).rounded(),
         Span(job.length_s()).rounded(),
         describe(&job.point.parameters),

@@ -16,7 +16,9 @@ use std::sync::Arc;
 use toml::{Table, Value};
 
 const DEFAULT_PROFILE: &str = "uneven";
-const SWEPT_SECTIONS: [&str; 6] = ["workload", "cache", "planner", "adaptive", "limits", "profile"];
+const SWEPT_SECTIONS: [&str; 6] = [
+    "workload", "cache", "planner", "adaptive", "limits", "profile",
+];
 const MAX_CELLS: usize = 100_000;
 
 pub struct Inputs {
@@ -25,12 +27,19 @@ pub struct Inputs {
 
 /// Puts a file's name before a complaint about its settings.
 pub fn in_file(name: &str, error: anyhow::Error) -> anyhow::Error {
-    if error.is::<BadInput>() { bad_input!("{name}: {error}") } else { error }
+    if error.is::<BadInput>() {
+        bad_input!("{name}: {error}")
+    } else {
+        error
+    }
 }
 
 /// Paths in a file start from that file's folder.
 fn anchor(path: &mut PathBuf, file: &str) {
-    let joined = Path::new(file).parent().unwrap_or(Path::new("")).join(&*path);
+    let joined = Path::new(file)
+        .parent()
+        .unwrap_or(Path::new(""))
+        .join(&*path);
     *path = std::path::absolute(&joined).unwrap_or(joined);
 }
 
@@ -53,33 +62,64 @@ fn overrides(settings: &[String]) -> Result<Table> {
 }
 
 fn take_profile(table: &mut Table) -> Table {
-    if let Some(Value::Table(profile)) = table.remove("profile") { profile } else { Table::new() }
+    if let Some(Value::Table(profile)) = table.remove("profile") {
+        profile
+    } else {
+        Table::new()
+    }
 }
 
 /// A profile with `changes` laid over it: one for each combination of the lists in it.
-pub fn profiles(path: &Path, changes: &Table, parameters: Parameters) -> Result<Vec<(Profile, Parameters)>> {
+pub fn profiles(
+    path: &Path,
+    changes: &Table,
+    parameters: Parameters,
+) -> Result<Vec<(Profile, Parameters)>> {
     let document = Document::open(path, "profiles")?;
     let mut table = document.table.clone();
     merge(&mut table, changes);
     let resolve = |(mut table, parameters): (Table, Parameters)| {
         let mut profile: Profile = document.extract(take_profile(&mut table))?;
-        profile.validate().map_err(|error| in_file(&document.name, error))?;
-        for path in [&mut profile.cluster.conf, &mut profile.cluster.keyring].into_iter().flatten() {
+        profile
+            .validate()
+            .map_err(|error| in_file(&document.name, error))?;
+        for path in [&mut profile.cluster.conf, &mut profile.cluster.keyring]
+            .into_iter()
+            .flatten()
+        {
             anchor(path, &document.name);
         }
         Ok((profile, parameters))
     };
-    let expanded = sweep::expand(sweep::nested("profile", table.into()), parameters, &["profile"]);
-    expanded.map_err(|error| in_file(&document.name, error))?.into_iter().map(resolve).collect()
+    let expanded = sweep::expand(
+        sweep::nested("profile", table.into()),
+        parameters,
+        &["profile"],
+    );
+    expanded
+        .map_err(|error| in_file(&document.name, error))?
+        .into_iter()
+        .map(resolve)
+        .collect()
 }
 
 /// A profile for a command that sweeps nothing.
 pub fn one_profile(path: Option<&Path>, settings: &[String]) -> Result<Profile> {
     let mut changes = overrides(settings)?;
     let of_profile = take_profile(&mut changes);
-    require!(changes.is_empty(), "--set: only keys that start with `profile.` apply here");
-    let mut found = profiles(path.unwrap_or(DEFAULT_PROFILE.as_ref()), &of_profile, Parameters::new())?;
-    require!(found.len() == 1, "the profile has a list, which only a campaign can sweep; give one value");
+    require!(
+        changes.is_empty(),
+        "--set: only keys that start with `profile.` apply here"
+    );
+    let mut found = profiles(
+        path.unwrap_or(DEFAULT_PROFILE.as_ref()),
+        &of_profile,
+        Parameters::new(),
+    )?;
+    require!(
+        found.len() == 1,
+        "the profile has a list, which only a campaign can sweep; give one value"
+    );
     Ok(found.remove(0).0)
 }
 
@@ -93,8 +133,8 @@ impl Inputs {
         );
         let mut points: Vec<Arc<Point>> = Vec::new();
         let mut traces = trace::Cache::default();
-        for (mut table, parameters) in
-            Self::tables(&document, profile, overrides(settings)?).map_err(|error| in_file(name, error))?
+        for (mut table, parameters) in Self::tables(&document, profile, overrides(settings)?)
+            .map_err(|error| in_file(name, error))?
         {
             let mut changes = take_profile(&mut table);
             let base = changes.remove("base");
@@ -105,33 +145,55 @@ impl Inputs {
             table.insert("profile".to_owned(), changes.clone().into());
             let mut campaign: Campaign = document.extract(table)?;
             if campaign.name.is_empty() {
-                campaign.name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+                campaign.name = path
+                    .file_stem()
+                    .unwrap_or_default()
+                    .to_string_lossy()
+                    .into_owned();
             }
             for file in campaign.workload.files_mut() {
                 anchor(file, name);
             }
-            let workload = match points.iter().find(|point| point.campaign.workload == campaign.workload) {
+            let workload = match points
+                .iter()
+                .find(|point| point.campaign.workload == campaign.workload)
+            {
                 Some(same) => same.workload.clone(),
                 None => workload::build(&campaign.workload, &mut traces)
                     .map_err(|error| in_file(name, error))?
                     .into(),
             };
-            campaign.validate(&workload).map_err(|error| in_file(name, error))?;
-            let base = Path::new(base.as_ref().and_then(Value::as_str).unwrap_or(DEFAULT_PROFILE));
-            let beside = path.parent().map(|folder| folder.join(base)).filter(|beside| beside.is_file());
-            for (profile, parameters) in
-                profiles(profile.or(beside.as_deref()).unwrap_or(base), &changes, parameters)?
-            {
+            campaign
+                .validate(&workload)
+                .map_err(|error| in_file(name, error))?;
+            let base = Path::new(
+                base.as_ref()
+                    .and_then(Value::as_str)
+                    .unwrap_or(DEFAULT_PROFILE),
+            );
+            let beside = path
+                .parent()
+                .map(|folder| folder.join(base))
+                .filter(|beside| beside.is_file());
+            for (profile, parameters) in profiles(
+                profile.or(beside.as_deref()).unwrap_or(base),
+                &changes,
+                parameters,
+            )? {
                 points.push(Arc::new(Point {
                     parameters,
-                    campaign: Campaign { profile, ..campaign.clone() },
+                    campaign: Campaign {
+                        profile,
+                        ..campaign.clone()
+                    },
                     workload: workload.clone(),
                 }));
             }
             let cells = points.len() * campaign.strategies.len() * campaign.repeats as usize;
             require!(
                 cells <= MAX_CELLS,
-                "{name}: makes over the limit of {MAX_CELLS} cells; use fewer repeats or shorter lists"
+                "{name}: makes over the limit of {MAX_CELLS} cells; use fewer repeats or shorter \
+                 lists"
             );
         }
         Ok(Self { points })
@@ -155,8 +217,9 @@ impl Inputs {
         {
             changes.remove("base");
         }
-        let listed: Option<Vec<Table>> =
-            common.remove("points").map_or(Some(vec![Table::new()]), |points| points.try_into().ok());
+        let listed: Option<Vec<Table>> = common
+            .remove("points")
+            .map_or(Some(vec![Table::new()]), |points| points.try_into().ok());
         let mut tables: Vec<(Table, Parameters)> = Vec::new();
         for changes in listed
             .filter(|listed| !listed.is_empty())
@@ -176,7 +239,8 @@ impl Inputs {
                 .map(|(key, value)| (key, serde_json::to_value(value).unwrap_or_default()));
             let new = sweep::expand(table, named.collect(), &SWEPT_SECTIONS)?;
             require!(
-                new.iter().all(|point| tables.iter().all(|other| other.1 != point.1)),
+                new.iter()
+                    .all(|point| tables.iter().all(|other| other.1 != point.1)),
                 "points: two have the same values; make them differ, or use `repeats`"
             );
             tables.extend(new);
@@ -194,7 +258,10 @@ impl Inputs {
         let mut campaign = self.points[0].campaign.clone();
         campaign.profile.service_times.clear();
         // Rates by object can run to megabytes. The inputs folder has them.
-        campaign.workload.bins.retain(|bin| bin.rates.as_ref().is_none_or(|rates| rates.len() <= 100));
+        campaign
+            .workload
+            .bins
+            .retain(|bin| bin.rates.as_ref().is_none_or(|rates| rates.len() <= 100));
         campaign.workload.classes.truncate(100);
         serde_json::to_value(campaign).unwrap_or_default()
     }
@@ -202,7 +269,10 @@ impl Inputs {
     /// Each point as a campaign that runs by itself.
     pub fn save(&self, folder: &Path) -> Result<()> {
         for (number, point) in (1..).zip(self.points.iter().take(100)) {
-            atomic::write(&folder.join(format!("point-{number}.toml")), toml::to_string(&point.campaign)?)?;
+            atomic::write(
+                &folder.join(format!("point-{number}.toml")),
+                toml::to_string(&point.campaign)?,
+            )?;
         }
         Ok(())
     }
@@ -215,7 +285,8 @@ impl Inputs {
             let mut campaign = point.campaign.clone();
             campaign.profile.cluster.allow_changes = false;
             files.extend(campaign.workload.files_mut().map(std::mem::take));
-            // Through TOML, which leaves unset keys out: a later release's new optional key changes nothing.
+            // Through TOML, which leaves unset keys out: a later release's new optional key changes
+            // nothing.
             hasher.update(toml::to_string(&campaign)?.as_bytes());
             // All that is left of a trace from standard input.
             for bin in point.workload.bins.iter() {

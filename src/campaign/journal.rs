@@ -1,6 +1,7 @@
 //! A run's folder, and the record in it of each finished cell.
 //!
-//! Every entry is a file of its own that appears whole or not at all, so there is never one to repair.
+//! Every entry is a file of its own that appears whole or not at all, so there is never one to
+//! repair.
 
 use crate::backend::options::Options;
 use crate::console::say;
@@ -44,16 +45,33 @@ pub struct Journal {
 }
 
 fn default_folder(name: &str) -> PathBuf {
-    let name: String =
-        name.chars().take(40).map(|c| if c.is_alphanumeric() || c == '_' { c } else { '-' }).collect();
+    let name: String = name
+        .chars()
+        .take(40)
+        .map(|c| {
+            if c.is_alphanumeric() || c == '_' {
+                c
+            } else {
+                '-'
+            }
+        })
+        .collect();
     let stem = format!(
         "results/{}-{}",
         name.trim_matches('-'),
         jiff::ZonedDateTime::now().strftime("%Y%m%d-%H%M%S")
     );
-    let numbered = (1..)
-        .map(|number| PathBuf::from(if number == 1 { stem.clone() } else { format!("{stem}-{number}") }));
-    numbered.take(1000).find(|folder| !folder.exists()).unwrap_or(stem.into())
+    let numbered = (1..).map(|number| {
+        PathBuf::from(if number == 1 {
+            stem.clone()
+        } else {
+            format!("{stem}-{number}")
+        })
+    });
+    numbered
+        .take(1000)
+        .find(|folder| !folder.exists())
+        .unwrap_or(stem.into())
 }
 
 impl Journal {
@@ -62,18 +80,27 @@ impl Journal {
             options.out.is_some() || !options.resume,
             "--resume needs --out, the folder of the run to go on with"
         );
-        let folder = options.out.clone().unwrap_or_else(|| default_folder(&run.name));
+        let folder = options
+            .out
+            .clone()
+            .unwrap_or_else(|| default_folder(&run.name));
         let shown = folder.display();
         let inner = folder.join("journal");
         let made_folder = !folder.exists();
         let taken = || {
-            let or_resume = if inner.is_dir() { ", or add --resume to go on with its run" } else { "" };
+            let or_resume = if inner.is_dir() {
+                ", or add --resume to go on with its run"
+            } else {
+                ""
+            };
             bad_input!(
-                "{shown} exists and is not empty, and is never overwritten; choose another --out{or_resume}"
+                "{shown} exists and is not empty, and is never overwritten; choose another \
+                 --out{or_resume}"
             )
         };
-        let is_free =
-            || made_folder || fs::read_dir(&folder).is_ok_and(|mut entries| entries.next().is_none());
+        let is_free = || {
+            made_folder || fs::read_dir(&folder).is_ok_and(|mut entries| entries.next().is_none())
+        };
         if !(is_free() || (options.resume && inner.is_dir())) {
             return Err(taken());
         }
@@ -89,7 +116,9 @@ impl Journal {
             backend: options.backend,
             clients: options.client_count(),
             fingerprint: format!("{fingerprint:016x}"),
-            started: jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string(),
+            started: jiff::Timestamp::now()
+                .strftime("%Y-%m-%dT%H:%M:%SZ")
+                .to_string(),
             cluster: None,
         };
         let resumed = inner.join("run.json").exists();
@@ -100,8 +129,9 @@ impl Journal {
             require!(
                 (earlier.backend, earlier.clients, &earlier.fingerprint)
                     == (header.backend, header.clients, &header.fingerprint),
-                "{shown}: the inputs changed since this run started (the campaign, the profile, a file that they name, the backend or \
-                 the clients); put them back as in {shown}/inputs, or start anew with another --out"
+                "{shown}: the inputs changed since this run started (the campaign, the profile, a \
+                 file that they name, the backend or the clients); put them back as in \
+                 {shown}/inputs, or start anew with another --out"
             );
             header = earlier;
         } else {
@@ -109,9 +139,21 @@ impl Journal {
         }
         let sprout_version = env!("CARGO_PKG_VERSION").to_owned();
         let command = options.command.clone();
-        let run =
-            Run { sprout_version, command, started: header.started.clone(), clients: header.clients, ..run };
-        let journal = Self { folder, run, resumed, header, made_folder, _lock: lock };
+        let run = Run {
+            sprout_version,
+            command,
+            started: header.started.clone(),
+            clients: header.clients,
+            ..run
+        };
+        let journal = Self {
+            folder,
+            run,
+            resumed,
+            header,
+            made_folder,
+            _lock: lock,
+        };
         if resumed {
             say!(
                 "resuming: {} of {} cells are done",
@@ -147,29 +189,47 @@ impl Journal {
 
     /// A campaign's step is one cell; a COSBench stage has one for each of its operations.
     pub fn record(&mut self, index: usize, cells: Vec<Cell>) -> Result<()> {
-        json::write(&self.path("cells", index), &Entry { format: Format, value: cells })
+        json::write(
+            &self.path("cells", index),
+            &Entry {
+                format: Format,
+                value: cells,
+            },
+        )
     }
 
-    /// A resumed run's testbed is kept beside the earlier one, which the earlier cells were measured on.
+    /// A resumed run's testbed is kept beside the earlier one, which the earlier cells were
+    /// measured on.
     pub fn record_testbed(&mut self, testbed: &Testbed) -> Result<()> {
         let known: Vec<Testbed> = self.entries("testbed-")?;
         if known.contains(testbed) {
             Ok(())
         } else {
-            json::write(&self.path("testbed", known.len()), &Entry { format: Format, value: testbed })
+            json::write(
+                &self.path("testbed", known.len()),
+                &Entry {
+                    format: Format,
+                    value: testbed,
+                },
+            )
         }
     }
 
     fn entries<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>> {
-        let named =
-            |path: &PathBuf| path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(prefix));
+        let named = |path: &PathBuf| {
+            path.file_name()
+                .is_some_and(|name| name.to_string_lossy().starts_with(prefix))
+        };
         let mut paths: Vec<PathBuf> = fs::read_dir(self.folder.join("journal"))?
             .flatten()
             .map(|entry| entry.path())
             .filter(named)
             .collect();
         paths.sort();
-        paths.iter().map(|path| Ok(json::read::<Entry<T>>(path)?.value)).collect()
+        paths
+            .iter()
+            .map(|path| Ok(json::read::<Entry<T>>(path)?.value))
+            .collect()
     }
 
     pub fn results(&self) -> Result<Results> {
@@ -180,7 +240,12 @@ impl Journal {
             .max_by_key(|disks| *disks != "emulated")
             .unwrap_or_default()
             .to_owned();
-        let run = Run { disks_emulated: disks == "emulated", disks, testbeds, ..self.run.clone() };
+        let run = Run {
+            disks_emulated: disks == "emulated",
+            disks,
+            testbeds,
+            ..self.run.clone()
+        };
         Ok(Results {
             format: Format,
             backend: self.header.backend,

@@ -51,16 +51,21 @@ pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
 fn run_groups(backend: &mut dyn Backend, groups: &[Group], journal: &mut Journal) -> Result<()> {
     backend.start(journal.run_id(), &journal.folder, Work::Cells(groups))?;
     for together in groups.chunk_by(Group::shares_testbed_with) {
-        while_connected(backend, Work::Cells(together), journal, |backend, journal| {
-            let unfinished = || together.iter().filter(|group| !group.jobs.is_empty());
-            for group in unfinished() {
-                backend.check(group)?;
-            }
-            for group in unfinished() {
-                run_group(backend, group, journal)?;
-            }
-            Ok(())
-        })?;
+        while_connected(
+            backend,
+            Work::Cells(together),
+            journal,
+            |backend, journal| {
+                let unfinished = || together.iter().filter(|group| !group.jobs.is_empty());
+                for group in unfinished() {
+                    backend.check(group)?;
+                }
+                for group in unfinished() {
+                    run_group(backend, group, journal)?;
+                }
+                Ok(())
+            },
+        )?;
     }
     Ok(())
 }
@@ -95,7 +100,12 @@ fn run_group(backend: &mut dyn Backend, group: &Group, journal: &mut Journal) ->
         };
         let outcome = in_brief(&cell);
         journal.record(job.index, vec![cell])?;
-        say!("main [{}/{}] {}: {outcome}", job.index + 1, journal.run.planned_cells, job.label());
+        say!(
+            "main [{}/{}] {}: {outcome}",
+            job.index + 1,
+            journal.run.planned_cells,
+            job.label()
+        );
     }
     backend.clean_up()
 }
@@ -104,7 +114,11 @@ fn in_brief(cell: &Cell) -> String {
     let status = cell.status.name();
     match cell.latency_ms {
         Some(latency) => {
-            format!("{status}, mean {} ms, p99 {} ms", figure(latency.mean), figure(latency.p99))
+            format!(
+                "{status}, mean {} ms, p99 {} ms",
+                figure(latency.mean),
+                figure(latency.p99)
+            )
         }
         None => status.to_owned(),
     }

@@ -14,7 +14,8 @@ pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) ->
         notes.extend(backend.notes(&point.campaign));
         if options.client_count() > 1 {
             notes.push(
-                "Each client has a cache of the stated size, and the tier has as much as all of them."
+                "Each client has a cache of the stated size, and the tier has as much as all of \
+                 them."
                     .to_owned(),
             );
         }
@@ -28,17 +29,24 @@ pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) ->
 }
 
 fn about_planner(point: &Point) -> Option<&'static str> {
-    let mut plans = point.campaign.strategies.iter().filter_map(|name| name.needs().plan);
+    let mut plans = point
+        .campaign
+        .strategies
+        .iter()
+        .filter_map(|name| name.needs().plan);
     if plans.all(|plan| plan.always_measures) {
         return None;
     }
-    Some(match (point.workload.is_trace(), point.campaign.planner.rates) {
-        (true, Some(Knowledge::Known)) => {
-            "The planner sees the trace's future: it is told each bin's rates in advance. Only adaptive measures them."
-        }
-        (false, Some(Knowledge::Known) | None) => {
-            "The planner is told the true request rates. Only adaptive measures them."
-        }
-        _ => "The planner sees only the past: it measures the request rates.",
-    })
+    Some(
+        match (point.workload.is_trace(), point.campaign.planner.rates) {
+            (true, Some(Knowledge::Known)) => {
+                "The planner sees the trace's future: it is told each bin's rates in advance. Only \
+                 adaptive measures them."
+            }
+            (false, Some(Knowledge::Known) | None) => {
+                "The planner is told the true request rates. Only adaptive measures them."
+            }
+            _ => "The planner sees only the past: it measures the request rates.",
+        },
+    )
 }

@@ -19,35 +19,44 @@ pub struct Outcome {
 pub fn write_details(folder: &Path, stem: &str, cell: &MeasuredCell) -> Result<()> {
     for (number, plan) in cell.plans.iter().enumerate() {
         let plan = plan.to_plan(&cell.layout, |object| format!("o{object}"));
-        json::write(&folder.join(format!("plans/{stem}-plan{number}.json")), &plan)?;
+        json::write(
+            &folder.join(format!("plans/{stem}-plan{number}.json")),
+            &plan,
+        )?;
     }
     write_interval_log(folder, stem, &cell.measurement)
 }
 
-/// HdrHistogram's interval log: each interval's reads, then each pool's over the whole cell, tagged by its d.
+/// HdrHistogram's interval log: each interval's reads, then each pool's over the whole cell, tagged
+/// by its d.
 pub fn write_interval_log(folder: &Path, stem: &str, measurement: &Measurement) -> Result<()> {
     atomic::write_with(&folder.join(format!("histograms/{stem}.hlog")), |out| {
         writeln!(
             out,
-            "#[Histogram log format version 1.3]\n#Values are nanoseconds; Interval_Max is in milliseconds"
+            "#[Histogram log format version 1.3]\n\
+             #Values are nanoseconds; Interval_Max is in milliseconds"
         )?;
         writeln!(
             out,
             "\"StartTimestamp\",\"Interval_Length\",\"Interval_Max\",\"Interval_Compressed_Histogram\""
         )?;
         let step_s = measurement.interval_s;
-        let intervals = measurement
-            .slices
-            .iter()
-            .zip(0..)
-            .map(|(slice, index)| (String::new(), f64::from(index) * step_s, step_s, &slice.reads));
+        let intervals = measurement.slices.iter().zip(0..).map(|(slice, index)| {
+            (
+                String::new(),
+                f64::from(index) * step_s,
+                step_s,
+                &slice.reads,
+            )
+        });
         let pools = measurement
             .by_cached_chunks
             .iter()
             .enumerate()
             .map(|(cached, reads)| (format!("Tag=d{cached},"), 0.0, measurement.runtime_s, reads));
-        for (tag, start_s, length_s, reads) in
-            intervals.chain(pools).filter(|line| !line.3.histogram.is_empty())
+        for (tag, start_s, length_s, reads) in intervals
+            .chain(pools)
+            .filter(|line| !line.3.histogram.is_empty())
         {
             writeln!(
                 out,
@@ -71,7 +80,9 @@ pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
         folder.display()
     );
     let ended = match ended {
-        Err(error) if results.run.testbeds.is_empty() && !journal.resumed && !interrupt::requested() => {
+        Err(error)
+            if results.run.testbeds.is_empty() && !journal.resumed && !interrupt::requested() =>
+        {
             journal.abandon();
             return Err(error);
         }
@@ -80,18 +91,35 @@ pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
     let report = folder.join("report.html");
     let write = || -> Result<()> {
         json::write_pretty(&folder.join("results.json"), &results)?;
-        atomic::write(&folder.join("results.csv"), report::csv::cells(&[&results])?)?;
+        atomic::write(
+            &folder.join("results.csv"),
+            report::csv::cells(&[&results])?,
+        )?;
         if results.is_cosbench() {
-            atomic::write(&folder.join("summary.csv"), report::cosbench::summary_csv(&results)?)?;
+            atomic::write(
+                &folder.join("summary.csv"),
+                report::cosbench::summary_csv(&results)?,
+            )?;
         }
         atomic::write(&report, report::single(&results)?.html()?)
     };
     if let Err(error) = write() {
         return Err(ended.err().unwrap_or_else(|| anyhow!("{error:#}\n{kept}")));
     }
-    let failed = results.cells.iter().find(|cell| cell.status == Status::Failed);
-    let failure = ended
-        .err()
-        .or(failed.map(|cell| anyhow!("a cell of {} failed: {}", cell.strategy, cell.marks.join("; "))));
-    Ok(Outcome { results, report, failure })
+    let failed = results
+        .cells
+        .iter()
+        .find(|cell| cell.status == Status::Failed);
+    let failure = ended.err().or(failed.map(|cell| {
+        anyhow!(
+            "a cell of {} failed: {}",
+            cell.strategy,
+            cell.marks.join("; ")
+        )
+    }));
+    Ok(Outcome {
+        results,
+        report,
+        failure,
+    })
 }

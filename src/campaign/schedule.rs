@@ -9,7 +9,11 @@ use anyhow::Result;
 
 /// Each cell attaches a tier of its own, so the tier's policy may differ.
 fn needs_same_pools(a: &Profile, b: &Profile) -> bool {
-    let tier = Tier { replicas: b.tier.replicas, pg_count: b.tier.pg_count, ..a.tier.clone() };
+    let tier = Tier {
+        replicas: b.tier.replicas,
+        pg_count: b.tier.pg_count,
+        ..a.tier.clone()
+    };
     *a == Profile { tier, ..b.clone() }
 }
 
@@ -18,7 +22,8 @@ pub fn groups(inputs: &Inputs, options: &Options) -> Result<Vec<Group>> {
     for point in &inputs.points {
         require!(
             options.client_count() == 1 || !point.workload.has_writes(),
-            "one client's write would leave the others' caches stale; use a workload without writes, or one client"
+            "one client's write would leave the others' caches stale; use a workload without \
+             writes, or one client"
         );
         let shares_data = |group: &&mut Group| {
             needs_same_pools(group.profile(), &point.campaign.profile)
@@ -26,14 +31,18 @@ pub fn groups(inputs: &Inputs, options: &Options) -> Result<Vec<Group>> {
         };
         match groups.iter_mut().find(shares_data) {
             Some(group) => group.points.push(point.clone()),
-            None => groups.push(Group { points: vec![point.clone()], jobs: Vec::new() }),
+            None => groups.push(Group {
+                points: vec![point.clone()],
+                jobs: Vec::new(),
+            }),
         }
     }
     let campaign = &inputs.points[0].campaign;
     let mut index = 0;
     for group in &mut groups {
         for repeat in 0..campaign.repeats {
-            // The order rotates, so that drift in the cluster does not always fall on the same strategy.
+            // The order rotates, so that drift in the cluster does not always fall on the same
+            // strategy.
             let mut strategies = campaign.strategies.clone();
             strategies.rotate_left(repeat as usize % campaign.strategies.len());
             for point in &group.points {

@@ -10,7 +10,8 @@ use crate::strategy::CacheLocation;
 use crate::workload::RateBin;
 use anyhow::Result;
 
-/// The driver fell behind if its p99 lag is over this, or its mean lag is a tenth of the mean latency.
+/// The driver fell behind if its p99 lag is over this, or its mean lag is a tenth of the mean
+/// latency.
 const MAX_P99_LAG_MS: f64 = 25.0;
 const NEGLIGIBLE_LAG_MS: f64 = 0.5;
 
@@ -50,12 +51,20 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
         events: measurement.events.clone(),
         clients: measurement.clients.clone(),
         histogram: (reads.count() > 0).then(|| reads.pack().histogram),
-        intervals: measurement.slices.iter().enumerate().map(interval).collect::<Result<_>>()?,
+        intervals: measurement
+            .slices
+            .iter()
+            .enumerate()
+            .map(interval)
+            .collect::<Result<_>>()?,
         ..Cell::default()
     };
     if requests.failed > 0 {
-        let causes: Vec<String> =
-            cell.errors.iter().map(|(cause, count)| format!("{count} {cause}")).collect();
+        let causes: Vec<String> = cell
+            .errors
+            .iter()
+            .map(|(cause, count)| format!("{count} {cause}"))
+            .collect();
         cell.marks.push(format!(
             "{} of {} requests failed ({})",
             requests.failed,
@@ -75,9 +84,13 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
     Ok(cell)
 }
 
-/// Only wrong bytes fail a cell. Requests that time out are a finding about the cluster, and mark it.
+/// Only wrong bytes fail a cell. Requests that time out are a finding about the cluster, and mark
+/// it.
 pub fn set_status(cell: &mut Cell) {
-    let is_corrupt = cell.marks.iter().any(|mark| mark.contains(Failure::Corrupt.name()));
+    let is_corrupt = cell
+        .marks
+        .iter()
+        .any(|mark| mark.contains(Failure::Corrupt.name()));
     cell.status = if is_corrupt {
         Status::Failed
     } else if cell.marks.is_empty() {
@@ -97,7 +110,14 @@ fn named(job: &Job, cell: Cell) -> Cell {
 }
 
 pub fn skipped(job: &Job, reason: String) -> Cell {
-    named(job, Cell { status: Status::Skipped, marks: vec![reason], ..Cell::default() })
+    named(
+        job,
+        Cell {
+            status: Status::Skipped,
+            marks: vec![reason],
+            ..Cell::default()
+        },
+    )
 }
 
 pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result<Cell> {
@@ -108,22 +128,44 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
         trace_requests: bin.trace_requests,
         requests,
     };
-    cell.bins = workload.bins.iter().zip(&measurement.bins).map(bin).collect();
+    cell.bins = workload
+        .bins
+        .iter()
+        .zip(&measurement.bins)
+        .map(bin)
+        .collect();
     add_cache(job, measurement, &mut cell)?;
     for fault in &job.point.campaign.faults {
-        cell.events.push(Event { at_s: fault.at.0, kind: "fault".to_owned(), text: fault.describe() });
-        cell.marks.push(format!("a fault was injected at {}: {}", fault.at, fault.describe()));
+        cell.events.push(Event {
+            at_s: fault.at.0,
+            kind: "fault".to_owned(),
+            text: fault.describe(),
+        });
+        cell.marks.push(format!(
+            "a fault was injected at {}: {}",
+            fault.at,
+            fault.describe()
+        ));
     }
     cell.events.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
     let replayed = workload.replay.as_ref().is_some_and(|replay| !replay.drawn);
-    if replayed && cell.bins.iter().any(|bin| bin.trace_requests != Some(bin.requests.scheduled)) {
-        cell.marks.push("not all of the trace's requests were sent".to_owned());
+    if replayed
+        && cell
+            .bins
+            .iter()
+            .any(|bin| bin.trace_requests != Some(bin.requests.scheduled))
+    {
+        cell.marks
+            .push("not all of the trace's requests were sent".to_owned());
     }
     if cell.requests.scheduled == 0 {
-        cell.marks.push("no request was scheduled; raise the rate or the runtime".to_owned());
+        cell.marks
+            .push("no request was scheduled; raise the rate or the runtime".to_owned());
     }
     if is_queue_growing(&cell) {
-        cell.marks.push("overloaded: latency kept growing, so its figures depend on the runtime".to_owned());
+        cell.marks.push(
+            "overloaded: latency kept growing, so its figures depend on the runtime".to_owned(),
+        );
     }
     // A simulated cell is what its inputs make it, so there the report's doubt is enough.
     if testbed.disks != "simulated" {
@@ -134,16 +176,25 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
     Ok(cell)
 }
 
-/// Each third of the cell is well above the one before, and the last is not short beside the runtime.
+/// Each third of the cell is well above the one before, and the last is not short beside the
+/// runtime.
 fn is_queue_growing(cell: &Cell) -> bool {
     let mean = |part: &[Interval]| {
         let weighted = part
             .iter()
             .filter_map(|interval| Some(interval.mean_ms? * interval.requests.completed as f64))
             .sum::<f64>();
-        weighted / part.iter().map(|interval| interval.requests.completed as f64).sum::<f64>()
+        weighted
+            / part
+                .iter()
+                .map(|interval| interval.requests.completed as f64)
+                .sum::<f64>()
     };
-    let thirds: Vec<f64> = cell.intervals.chunks(cell.intervals.len().div_ceil(3).max(1)).map(mean).collect();
+    let thirds: Vec<f64> = cell
+        .intervals
+        .chunks(cell.intervals.len().div_ceil(3).max(1))
+        .map(mean)
+        .collect();
     thirds.len() > 1
         && thirds.is_sorted_by(|a, b| 1.3 * a < *b)
         && thirds[thirds.len() - 1] > 0.05 * cell.runtime_s * 1e3
@@ -155,7 +206,9 @@ fn add_cache(job: &Job, measurement: &Measurement, cell: &mut Cell) -> Result<()
         let all: u64 = slices.iter().map(|slice| slice.chunks).sum();
         (all > 0).then(|| cached as f64 / all as f64)
     };
-    let Some(location) = job.needs().cache else { return Ok(()) };
+    let Some(location) = job.needs().cache else {
+        return Ok(());
+    };
     let fill_bytes = measurement.fill_bytes;
     let peak_bytes = measurement.peak_bytes;
     let cache = CacheUse {
@@ -169,7 +222,10 @@ fn add_cache(job: &Job, measurement: &Measurement, cell: &mut Cell) -> Result<()
         cell.cache = Some(cache);
         return Ok(());
     }
-    cell.cache = Some(CacheUse { hit_ratio: share(&measurement.slices), ..cache });
+    cell.cache = Some(CacheUse {
+        hit_ratio: share(&measurement.slices),
+        ..cache
+    });
     for (interval, slice) in cell.intervals.iter_mut().zip(measurement.slices.chunks(1)) {
         interval.hit_ratio = share(slice);
     }
@@ -188,7 +244,11 @@ fn add_cache(job: &Job, measurement: &Measurement, cell: &mut Cell) -> Result<()
         });
     }
     // A pool that served no read has no mean, so its objects have no weight either.
-    let served = || cell.pools.iter().filter_map(|pool| Some((pool.objects as f64, pool.latency_ms?.mean)));
+    let served = || {
+        cell.pools
+            .iter()
+            .filter_map(|pool| Some((pool.objects as f64, pool.latency_ms?.mean)))
+    };
     let mean = served().map(|(objects, mean)| objects * mean).sum::<f64>()
         / served().map(|pool| pool.0).sum::<f64>();
     cell.object_weighted_mean_ms = Some(mean).filter(|mean| mean.is_finite());

@@ -28,19 +28,33 @@ pub fn leaves<'a>(table: &'a Table, prefix: &str) -> Vec<(String, &'a Value)> {
 /// A table that holds `value` under a dotted key.
 pub fn nested(key: &str, value: Value) -> Table {
     match key.split_once('.') {
-        Some((first, rest)) => Table::from_iter([(first.to_owned(), Value::Table(nested(rest, value)))]),
+        Some((first, rest)) => {
+            Table::from_iter([(first.to_owned(), Value::Table(nested(rest, value)))])
+        }
         None => Table::from_iter([(key.to_owned(), value)]),
     }
 }
 
-/// One table for each combination of the lists under `sections`, with the values chosen added to `parameters`.
-pub fn expand(table: Table, parameters: Parameters, sections: &[&str]) -> Result<Vec<(Table, Parameters)>> {
+/// One table for each combination of the lists under `sections`, with the values chosen added to
+/// `parameters`.
+pub fn expand(
+    table: Table,
+    parameters: Parameters,
+    sections: &[&str],
+) -> Result<Vec<(Table, Parameters)>> {
     let mut points = vec![(table.clone(), parameters)];
     for (key, value) in leaves(&table, "") {
-        let swept = key.split_once('.').is_some_and(|(section, _)| sections.contains(&section))
+        let swept = key
+            .split_once('.')
+            .is_some_and(|(section, _)| sections.contains(&section))
             && !LISTS.contains(&key.as_str());
-        let Some(values) = value.as_array().filter(|_| swept) else { continue };
-        require!(!values.is_empty(), "{key} is an empty list; give it at least one value");
+        let Some(values) = value.as_array().filter(|_| swept) else {
+            continue;
+        };
+        require!(
+            !values.is_empty(),
+            "{key} is an empty list; give it at least one value"
+        );
         require!(
             points.len() * values.len() <= MAX_POINTS,
             "the lists make over {MAX_POINTS} sweep points; shorten {key}"

@@ -1,4 +1,5 @@
-//! Reused byte buffers. A fresh one costs a page fault per 4 KiB, and that would be on the timed path.
+//! Reused byte buffers. A fresh one costs a page fault per 4 KiB, and that would be on the timed
+//! path.
 
 use hashbrown::HashMap;
 use std::ops::{Deref, DerefMut};
@@ -27,7 +28,8 @@ pub struct Buffer {
 }
 
 impl Buffer {
-    /// It holds what its last user left, except for a spoiled start: no check can pass on stale bytes.
+    /// It holds what its last user left, except for a spoiled start: no check can pass on stale
+    /// bytes.
     pub fn new(length: usize) -> Self {
         // Sizes within 3% share buffers.
         let capacity = length.next_multiple_of((length.next_power_of_two() / 64).max(64));
@@ -74,7 +76,10 @@ impl Drop for Buffer {
         let used = self.length.max(4096);
         let released = (idle.bytes + used > MAX_IDLE_BYTES).then(|| std::mem::take(&mut *idle));
         idle.bytes += used;
-        idle.by_capacity.entry(self.bytes.len()).or_default().push((std::mem::take(&mut self.bytes), used));
+        idle.by_capacity
+            .entry(self.bytes.len())
+            .or_default()
+            .push((std::mem::take(&mut self.bytes), used));
         drop(idle);
         drop(released);
     }

@@ -34,11 +34,18 @@ impl Class {
     }
 
     pub fn down(&self) -> Vec<u32> {
-        self.members.iter().filter(|osd| !osd.up).map(|osd| osd.id).collect()
+        self.members
+            .iter()
+            .filter(|osd| !osd.up)
+            .map(|osd| osd.id)
+            .collect()
     }
 
     pub fn free_bytes(&self) -> u64 {
-        self.members.iter().map(|osd| osd.free_bytes).fold(0, u64::saturating_add)
+        self.members
+            .iter()
+            .map(|osd| osd.free_bytes)
+            .fold(0, u64::saturating_add)
     }
 
     /// The free bytes of each failure domain that has an OSD up.

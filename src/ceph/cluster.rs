@@ -43,19 +43,25 @@ pub fn errno_of(error: &anyhow::Error) -> Option<Errno> {
     error.downcast_ref::<Refusal>().map(|refusal| refusal.errno)
 }
 
-/// For calls that librados would retry or wait on for ever. One that times out is left to its thread.
+/// For calls that librados would retry or wait on for ever. One that times out is left to its
+/// thread.
 pub fn within<T: Send + 'static>(
     limit: Duration,
     call: impl FnOnce() -> Result<T, Errno> + Send + 'static,
 ) -> Result<T, Errno> {
     let (sender, receiver) = mpsc::channel();
     std::thread::spawn(move || drop(sender.send(call())));
-    receiver.recv_timeout(limit).unwrap_or(Err(Errno::ETIMEDOUT))
+    receiver
+        .recv_timeout(limit)
+        .unwrap_or(Err(Errno::ETIMEDOUT))
 }
 
 /// Whether Ceph will not do it at all, as opposed to not having answered.
 pub fn is_forbidden(error: &anyhow::Error) -> bool {
-    matches!(errno_of(error), Some(Errno::EACCES | Errno::EPERM | Errno::EINVAL | Errno::EOPNOTSUPP))
+    matches!(
+        errno_of(error),
+        Some(Errno::EACCES | Errno::EPERM | Errno::EINVAL | Errno::EOPNOTSUPP)
+    )
 }
 
 impl Cluster {
@@ -71,7 +77,11 @@ impl Cluster {
             let prefix = command["prefix"].as_str().unwrap_or_default();
             return Err(Refusal {
                 errno,
-                text: format!("Ceph refused `{prefix}`: {} {}{remedy}", errno.desc(), reply.message.trim()),
+                text: format!(
+                    "Ceph refused `{prefix}`: {} {}{remedy}",
+                    errno.desc(),
+                    reply.message.trim()
+                ),
             }
             .into());
         }
@@ -100,7 +110,8 @@ impl Cluster {
         self.send(Daemon::Osd(osd), command, &[])
     }
 
-    /// The value that a running daemon has, wherever it got it from: the lead monitor's, or an OSD's.
+    /// The value that a running daemon has, wherever it got it from: the lead monitor's, or an
+    /// OSD's.
     pub fn setting(&self, osd: Option<u32>, name: &str) -> Result<String> {
         let command = json!({ "prefix": "config get", "var": name });
         let answer = match osd {
@@ -111,7 +122,10 @@ impl Cluster {
                 &[],
             )?,
         };
-        answer[name].as_str().map(str::to_owned).with_context(|| format!("Ceph has no setting {name}"))
+        answer[name]
+            .as_str()
+            .map(str::to_owned)
+            .with_context(|| format!("Ceph has no setting {name}"))
     }
 
     pub fn pool(&self, name: &str) -> Result<Pool> {
@@ -128,17 +142,24 @@ impl Cluster {
 
     /// The best of three readings.
     pub fn clock_offset(&self) -> Result<ClockOffset> {
-        let mut best = ClockOffset { offset_s: 0.0, uncertainty_s: f64::INFINITY };
+        let mut best = ClockOffset {
+            offset_s: 0.0,
+            uncertainty_s: f64::INFINITY,
+        };
         for _ in 0..3 {
             let before = unix_time();
             let report = self.query("report")?;
             let after = unix_time();
-            let stamp: jiff::Timestamp =
-                text(&report["timestamp"]).parse().context("the monitor's report has no time")?;
+            let stamp: jiff::Timestamp = text(&report["timestamp"])
+                .parse()
+                .context("the monitor's report has no time")?;
             let uncertainty_s = (after - before) / 2.0;
             if uncertainty_s < best.uncertainty_s {
                 let offset_s = stamp.as_microsecond() as f64 / 1e6 - before.midpoint(after);
-                best = ClockOffset { offset_s, uncertainty_s };
+                best = ClockOffset {
+                    offset_s,
+                    uncertainty_s,
+                };
             }
         }
         Ok(best)
@@ -146,7 +167,10 @@ impl Cluster {
 }
 
 pub fn unix_time() -> Seconds {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
+    SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .unwrap_or_default()
+        .as_secs_f64()
 }
 
 /// The items of a JSON list in Ceph's answer, or none.
@@ -165,5 +189,8 @@ pub fn write_error(name: &str, errno: Errno) -> anyhow::Error {
         Errno::ETIMEDOUT => "see `ceph health detail`, or raise limits.op_timeout",
         _ => "see `ceph health detail`",
     };
-    anyhow!("cannot write the object {name} ({}); {remedy}", errno.desc())
+    anyhow!(
+        "cannot write the object {name} ({}); {remedy}",
+        errno.desc()
+    )
 }

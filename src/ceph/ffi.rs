@@ -41,13 +41,18 @@ fn c_string(text: &str) -> Result<CString, Errno> {
     CString::new(text).map_err(|_| Errno::EINVAL)
 }
 
-/// The release that the loaded librados belongs to. Its own `rados_version` has been 3.0.0 for years.
+/// The release that the loaded librados belongs to. Its own `rados_version` has been 3.0.0 for
+/// years.
 pub fn ceph_version() -> Option<String> {
-    // SAFETY: the name is a C string. It is C++'s for `const char *ceph_version_to_str()` of libceph-common,
-    // which returns a static C string.
+    // SAFETY: the name is a C string. It is C++'s for `const char *ceph_version_to_str()` of
+    // libceph-common, which returns a static C string.
     unsafe {
-        let symbol = nix::libc::dlsym(nix::libc::RTLD_DEFAULT, c"_Z19ceph_version_to_strv".as_ptr());
-        let function = std::mem::transmute::<*mut c_void, Option<extern "C" fn() -> *const c_char>>(symbol)?;
+        let symbol = nix::libc::dlsym(
+            nix::libc::RTLD_DEFAULT,
+            c"_Z19ceph_version_to_strv".as_ptr(),
+        );
+        let function =
+            std::mem::transmute::<*mut c_void, Option<extern "C" fn() -> *const c_char>>(symbol)?;
         Some(CStr::from_ptr(function()).to_string_lossy().into_owned())
     }
 }
@@ -88,8 +93,10 @@ impl Rados {
     pub fn read_conf(&self, path: Option<&str>) -> Result<(), Errno> {
         let path = path.map(c_string).transpose()?;
         // SAFETY: the handle is live, and the path is null or outlives the call.
-        check(unsafe { rados_conf_read_file(self.0, path.as_ref().map_or(null(), |path| path.as_ptr())) })
-            .map(drop)
+        check(unsafe {
+            rados_conf_read_file(self.0, path.as_ref().map_or(null(), |path| path.as_ptr()))
+        })
+        .map(drop)
     }
 
     pub fn read_ceph_args(&self) -> Result<(), Errno> {
@@ -108,8 +115,18 @@ impl Rados {
         let option = c_string(option)?;
         let mut value = vec![0u8; 1 << 16];
         // SAFETY: librados writes at most the stated length.
-        check(unsafe { rados_conf_get(self.0, option.as_ptr(), value.as_mut_ptr().cast(), value.len()) })?;
-        Ok(CStr::from_bytes_until_nul(&value).map_err(|_| Errno::EINVAL)?.to_string_lossy().into_owned())
+        check(unsafe {
+            rados_conf_get(
+                self.0,
+                option.as_ptr(),
+                value.as_mut_ptr().cast(),
+                value.len(),
+            )
+        })?;
+        Ok(CStr::from_bytes_until_nul(&value)
+            .map_err(|_| Errno::EINVAL)?
+            .to_string_lossy()
+            .into_owned())
     }
 
     pub fn connect(&self) -> Result<(), Errno> {
@@ -124,7 +141,11 @@ impl Rados {
 
     pub fn command(&self, daemon: Daemon<'_>, json: &str, input: &[u8]) -> Result<Reply, Errno> {
         let json = c_string(json)?;
-        let name = c_string(if let Daemon::Monitor(name) = daemon { name } else { "" })?;
+        let name = c_string(if let Daemon::Monitor(name) = daemon {
+            name
+        } else {
+            ""
+        })?;
         let mut commands = [json.as_ptr()];
         let inbuf = input.as_ptr().cast();
         let length = input.len();
@@ -188,7 +209,8 @@ impl Rados {
             if pointer.is_null() {
                 return Vec::new();
             }
-            // SAFETY: librados allocated `length` unterminated bytes, which are copied and then freed once.
+            // SAFETY: librados allocated `length` unterminated bytes, which are copied and then
+            // freed once.
             unsafe {
                 let bytes = std::slice::from_raw_parts(pointer.cast::<u8>(), length).to_vec();
                 rados_buffer_free(pointer);
@@ -245,21 +267,33 @@ struct Pending<F> {
 }
 
 /// librados runs callbacks one at a time, so this takes the time and hands off.
-extern "C" fn complete<F: FnOnce(Completion)>(completion: rados_completion_t, pending: *mut c_void) {
+extern "C" fn complete<F: FnOnce(Completion)>(
+    completion: rados_completion_t,
+    pending: *mut c_void,
+) {
     let at = Instant::now();
-    // SAFETY: `pending` is the box that `submit` gave up for this one call, and the completion is ours to release.
+    // SAFETY: `pending` is the box that `submit` gave up for this one call, and the completion is
+    // ours to release.
     let (pending, code) = unsafe {
-        let taken = (Box::from_raw(pending.cast::<Pending<F>>()), rados_aio_get_return_value(completion));
+        let taken = (
+            Box::from_raw(pending.cast::<Pending<F>>()),
+            rados_aio_get_return_value(completion),
+        );
         rados_aio_release(completion);
         taken
     };
     pending.in_flight.fetch_sub(1, Ordering::Release);
-    (pending.done)(Completion { result: check(code), at, operation: pending.operation });
+    (pending.done)(Completion {
+        result: check(code),
+        at,
+        operation: pending.operation,
+    });
 }
 
 /// An I/O context.
 pub struct Pool {
-    /// The namespace and key are state of the context, which each operation copies as it is submitted.
+    /// The namespace and key are state of the context, which each operation copies as it is
+    /// submitted.
     context: Mutex<Context>,
     in_flight: Arc<AtomicUsize>,
     rados: Arc<Rados>,
@@ -298,11 +332,20 @@ impl Pool {
         let mut handle = null_mut();
         // SAFETY: the cluster handle is live, and the call stores a context on success.
         check(unsafe { rados_ioctx_create(rados.0, name.as_ptr(), &mut handle) })?;
-        let context = Mutex::new(Context { handle, namespace: String::new(), key: String::new() });
-        Ok(Self { context, in_flight: Arc::default(), rados: rados.clone() })
+        let context = Mutex::new(Context {
+            handle,
+            namespace: String::new(),
+            key: String::new(),
+        });
+        Ok(Self {
+            context,
+            in_flight: Arc::default(),
+            rados: rados.clone(),
+        })
     }
 
-    /// Starts the operation. `done` runs once, on librados's thread; it must be brief and own no `Pool`.
+    /// Starts the operation. `done` runs once, on librados's thread; it must be brief and own no
+    /// `Pool`.
     pub fn submit<F: FnOnce(Completion) + Send + 'static>(
         &self,
         address: Address<'_>,
@@ -310,23 +353,42 @@ impl Pool {
         done: F,
     ) {
         let mut context = self.context.lock().unwrap_or_else(PoisonError::into_inner);
-        let name = match context.aim(address.namespace, address.key).and_then(|()| c_string(address.name)) {
+        let name = match context
+            .aim(address.namespace, address.key)
+            .and_then(|()| c_string(address.name))
+        {
             Ok(name) => name,
-            Err(errno) => return done(Completion { result: Err(errno), at: Instant::now(), operation }),
+            Err(errno) => {
+                return done(Completion {
+                    result: Err(errno),
+                    at: Instant::now(),
+                    operation,
+                });
+            }
         };
         self.in_flight.fetch_add(1, Ordering::Relaxed);
-        let pending = Box::into_raw(Box::new(Pending { operation, done, in_flight: self.in_flight.clone() }));
+        let pending = Box::into_raw(Box::new(Pending {
+            operation,
+            done,
+            in_flight: self.in_flight.clone(),
+        }));
         let io = context.handle;
         let name = name.as_ptr();
         let mut completion = null_mut();
-        // SAFETY: the buffers are on the heap and belong to `pending`, which lives until `complete` frees
-        // it. If the submission fails there is no callback, so `pending` is taken back here instead.
+        // SAFETY: the buffers are on the heap and belong to `pending`, which lives until `complete`
+        // frees it. If the submission fails there is no callback, so `pending` is taken back here
+        // instead.
         unsafe {
             rados_aio_create_completion(pending.cast(), Some(complete::<F>), None, &mut completion);
             let code = match &mut (*pending).operation {
-                Operation::Read(into) => {
-                    rados_aio_read(io, name, completion, into.as_mut_ptr().cast(), into.len(), 0)
-                }
+                Operation::Read(into) => rados_aio_read(
+                    io,
+                    name,
+                    completion,
+                    into.as_mut_ptr().cast(),
+                    into.len(),
+                    0,
+                ),
                 Operation::ReadUncached { into, offset } => {
                     let read = rados_create_read_op();
                     rados_read_op_read(
@@ -350,8 +412,14 @@ impl Pool {
             if code < 0 {
                 rados_aio_release(completion);
                 self.in_flight.fetch_sub(1, Ordering::Relaxed);
-                let Pending { operation, done, .. } = *Box::from_raw(pending);
-                done(Completion { result: check(code), at: Instant::now(), operation });
+                let Pending {
+                    operation, done, ..
+                } = *Box::from_raw(pending);
+                done(Completion {
+                    result: check(code),
+                    at: Instant::now(),
+                    operation,
+                });
             }
         }
     }
@@ -363,7 +431,9 @@ impl Pool {
         operation: Operation,
     ) -> impl Future<Output = Completion> + use<> {
         let (sender, receiver) = tokio::sync::oneshot::channel();
-        self.submit(address, operation, move |completion| drop(sender.send(completion)));
+        self.submit(address, operation, move |completion| {
+            drop(sender.send(completion))
+        });
         async {
             receiver.await.unwrap_or(Completion {
                 result: Err(Errno::ECANCELED),
@@ -374,7 +444,11 @@ impl Pool {
     }
 
     /// Calls `visit` with each object of the namespace until it returns false. Blocks.
-    pub fn list(&self, namespace: &str, mut visit: impl FnMut(Address<'_>) -> bool) -> Result<(), Errno> {
+    pub fn list(
+        &self,
+        namespace: &str,
+        mut visit: impl FnMut(Address<'_>) -> bool,
+    ) -> Result<(), Errno> {
         let mut listing = null_mut();
         {
             let mut context = self.context.lock().unwrap_or_else(PoisonError::into_inner);
@@ -384,16 +458,29 @@ impl Pool {
         }
         let ended = loop {
             let mut texts: [*const c_char; 3] = [null(); 3];
-            let [name, key, namespace] = texts.each_mut().map(|text| std::ptr::from_mut(text).cast());
-            // SAFETY: the listing is open. The bindings give these three outputs one indirection too many.
-            if let Err(errno) = check(unsafe { rados_nobjects_list_next(listing, name, key, namespace) }) {
-                break if errno == Errno::ENOENT { Ok(()) } else { Err(errno) };
+            let [name, key, namespace] =
+                texts.each_mut().map(|text| std::ptr::from_mut(text).cast());
+            // SAFETY: the listing is open. The bindings give these three outputs one indirection
+            // too many.
+            if let Err(errno) =
+                check(unsafe { rados_nobjects_list_next(listing, name, key, namespace) })
+            {
+                break if errno == Errno::ENOENT {
+                    Ok(())
+                } else {
+                    Err(errno)
+                };
             }
             let [name, key, namespace] = texts.map(|text| {
                 // SAFETY: one that is not null is a C string that lasts until the listing moves on.
-                unsafe { CStr::from_ptr(if text.is_null() { c"".as_ptr() } else { text }) }.to_string_lossy()
+                unsafe { CStr::from_ptr(if text.is_null() { c"".as_ptr() } else { text }) }
+                    .to_string_lossy()
             });
-            if !visit(Address { namespace: &namespace, key: &key, name: &name }) {
+            if !visit(Address {
+                namespace: &namespace,
+                key: &key,
+                name: &name,
+            }) {
                 break Ok(());
             }
         };
@@ -406,10 +493,18 @@ impl Pool {
 impl Drop for Pool {
     fn drop(&mut self) {
         if self.in_flight.load(Ordering::Acquire) > 0 {
-            // Completions use the context, and waiting for a dead OSD's would hang: leak both handles.
+            // Completions use the context, and waiting for a dead OSD's would hang: leak both
+            // handles.
             return std::mem::forget(self.rados.clone());
         }
         // SAFETY: nothing is in flight, and the context is not used again.
-        unsafe { rados_ioctx_destroy(self.context.get_mut().unwrap_or_else(PoisonError::into_inner).handle) }
+        unsafe {
+            rados_ioctx_destroy(
+                self.context
+                    .get_mut()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .handle,
+            )
+        }
     }
 }

@@ -43,8 +43,9 @@ impl Health {
             code: code.clone(),
             summary: text(&check["summary"]["message"]).to_owned(),
         });
-        let pg_states =
-            items(&status["pgmap"]["pgs_by_state"]).iter().map(|state| text(&state["state_name"]));
+        let pg_states = items(&status["pgmap"]["pgs_by_state"])
+            .iter()
+            .map(|state| text(&state["state_name"]));
         Ok(Self {
             status: text(&health["status"]).to_owned(),
             checks: checks.collect(),
@@ -53,7 +54,9 @@ impl Health {
     }
 
     pub fn degrading(&self) -> impl Iterator<Item = &Check> {
-        self.checks.iter().filter(|check| DEGRADING.contains(&check.code.as_str()))
+        self.checks
+            .iter()
+            .filter(|check| DEGRADING.contains(&check.code.as_str()))
     }
 
     pub fn has_osd_down(&self) -> bool {
@@ -62,6 +65,8 @@ impl Health {
 
     /// Backfill loads the disks, and raises no health warning.
     pub fn is_moving_data(&self) -> bool {
-        self.pg_states.iter().any(|state| state.contains("backfilling") || state.contains("recovering"))
+        self.pg_states
+            .iter()
+            .any(|state| state.contains("backfilling") || state.contains("recovering"))
     }
 }

@@ -1,7 +1,8 @@
-//! A run's entry in the monitors' key-value store: its lock on the cluster, and its record of what to undo.
+//! A run's entry in the monitors' key-value store: its lock on the cluster, and its record of what
+//! to undo.
 //!
-//! The entry is written before anything is created or changed, and removed after all is undone, so a
-//! run killed at any step can be cleaned up from any machine.
+//! The entry is written before anything is created or changed, and removed after all is undone, so
+//! a run killed at any step can be cleaned up from any machine.
 
 use super::cluster::{Cluster, errno_of, items, text, unix_time};
 use crate::console::say;
@@ -43,8 +44,11 @@ pub struct SettingChange {
     pub value: &'static str,
 }
 
-pub const ALLOW_POOL_DELETE: SettingChange =
-    SettingChange { who: "mon", name: "mon_allow_pool_delete", value: "true" };
+pub const ALLOW_POOL_DELETE: SettingChange = SettingChange {
+    who: "mon",
+    name: "mon_allow_pool_delete",
+    value: "true",
+};
 
 impl SettingChange {
     pub fn command(&self) -> Value {
@@ -62,7 +66,13 @@ pub struct Restore {
 
 fn this_machine() -> String {
     let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
-    format!("{} {}", boot.trim(), std::fs::read_link("/proc/self/ns/pid").unwrap_or_default().display())
+    format!(
+        "{} {}",
+        boot.trim(),
+        std::fs::read_link("/proc/self/ns/pid")
+            .unwrap_or_default()
+            .display()
+    )
 }
 
 impl Entry {
@@ -72,7 +82,8 @@ impl Entry {
         let host = &self.host;
         ensure!(
             !self.is_live(cluster)?,
-            "run {run} (process {process} on {host}) is using this cluster; wait for it to end, or stop it. If it died there, its lock lapses within 5 minutes"
+            "run {run} (process {process} on {host}) is using this cluster; wait for it to end, or \
+             stop it. If it died there, its lock lapses within 5 minutes"
         );
         Ok(())
     }
@@ -86,18 +97,33 @@ impl Entry {
     }
 
     pub fn save(&self, cluster: &Cluster) -> Result<()> {
-        cluster.mon(json!({ "prefix": "config-key set", "key": format!("{KEY_PREFIX}{}", self.run), "val": serde_json::to_string(self)? })).map(drop)
+        cluster
+            .mon(json!({
+                "prefix": "config-key set",
+                "key": format!("{KEY_PREFIX}{}", self.run),
+                "val": serde_json::to_string(self)?,
+            }))
+            .map(drop)
     }
 
     /// Puts the settings back, and then forgets the run.
     pub fn close(&self, cluster: &Cluster) -> Result<()> {
-        for Restore { who, name, previous } in self.restore.iter().rev() {
+        for Restore {
+            who,
+            name,
+            previous,
+        } in self.restore.iter().rev()
+        {
             cluster.mon(match previous {
-                Some(value) => json!({ "prefix": "config set", "who": who, "name": name, "value": value }),
+                Some(value) => {
+                    json!({ "prefix": "config set", "who": who, "name": name, "value": value })
+                }
                 None => json!({ "prefix": "config rm", "who": who, "name": name }),
             })?;
         }
-        match cluster.mon(json!({ "prefix": "config-key rm", "key": format!("{KEY_PREFIX}{}", self.run) })) {
+        match cluster
+            .mon(json!({ "prefix": "config-key rm", "key": format!("{KEY_PREFIX}{}", self.run) }))
+        {
             Err(error) if errno_of(&error) != Some(Errno::ENOENT) => Err(error),
             _ => Ok(()),
         }
@@ -108,13 +134,21 @@ pub fn entries(cluster: &Cluster) -> Result<Vec<Entry>> {
     let stored = cluster.mon(json!({ "prefix": "config-key dump", "key": KEY_PREFIX }))?;
     let parse = |(key, value): (&String, _)| {
         serde_json::from_str(text(value)).with_context(|| {
-            format!("the cluster's key {key} is not from this sprout; use the newer one that wrote it")
+            format!(
+                "the cluster's key {key} is not from this sprout; use the newer one that wrote it"
+            )
         })
     };
-    stored.as_object().into_iter().flatten().map(parse).collect()
+    stored
+        .as_object()
+        .into_iter()
+        .flatten()
+        .map(parse)
+        .collect()
 }
 
-/// The lock, renewed in the background. Runs take turns, since each would spoil the other's numbers.
+/// The lock, renewed in the background. Runs take turns, since each would spoil the other's
+/// numbers.
 pub struct Lease {
     cluster: Cluster,
     entry: Arc<Mutex<Entry>>,
@@ -156,32 +190,43 @@ impl Lease {
                 let now = unix_time() + offset_s;
                 let mut renewed = entry.clone();
                 renewed.expires = now + LEASE_S;
-                // A monitor that is away is the health watch's to report. The next turn tries again.
+                // A monitor that is away is the health watch's to report. The next turn tries
+                // again.
                 if renewed.save(&connection).is_ok() {
                     let lapsed = now > std::mem::replace(&mut entry.expires, renewed.expires);
-                    let taken =
-                        |other: &Entry| other.run != entry.run && other.require_ended(&connection).is_err();
+                    let taken = |other: &Entry| {
+                        other.run != entry.run && other.require_ended(&connection).is_err()
+                    };
                     if lapsed && entries(&connection).is_ok_and(|all| all.iter().any(taken)) {
                         say!(
-                            "another run took the cluster while this one was cut off from it, so this one stops"
+                            "another run took the cluster while this one was cut off from it, so \
+                             this one stops"
                         );
                         interrupt::request();
                     }
                 }
             }
         });
-        Ok(Self { cluster: cluster.clone(), entry, renewer: Some((stop, renewer)) })
+        Ok(Self {
+            cluster: cluster.clone(),
+            entry,
+            renewer: Some((stop, renewer)),
+        })
     }
 
     /// Records the setting's present value, and then changes it.
     pub fn change(&self, change: SettingChange) -> Result<()> {
         let SettingChange { who, name, value } = change;
         let mut entry = self.entry.lock().unwrap_or_else(PoisonError::into_inner);
-        if !entry.restore.iter().any(|restore| restore.who == who && restore.name == name) {
+        if !entry
+            .restore
+            .iter()
+            .any(|restore| restore.who == who && restore.name == name)
+        {
             let all = self.cluster.query("config dump")?;
-            let found = items(&all)
-                .iter()
-                .find(|row| row["section"] == who && row["name"] == name && text(&row["mask"]).is_empty());
+            let found = items(&all).iter().find(|row| {
+                row["section"] == who && row["name"] == name && text(&row["mask"]).is_empty()
+            });
             entry.restore.push(Restore {
                 who: who.to_owned(),
                 name: name.to_owned(),
@@ -192,7 +237,12 @@ impl Lease {
         self.cluster.mon(change.command())?;
         for _ in 0..50 {
             std::thread::sleep(Duration::from_millis(100));
-            if who != "mon" || self.cluster.setting(None, name).is_ok_and(|found| found == value) {
+            if who != "mon"
+                || self
+                    .cluster
+                    .setting(None, name)
+                    .is_ok_and(|found| found == value)
+            {
                 return Ok(());
             }
         }
@@ -209,7 +259,10 @@ impl Lease {
     /// Without this the entry stays, for `sprout clean` to finish the job.
     pub fn release(mut self) -> Result<()> {
         self.stop_renewing();
-        self.entry.lock().unwrap_or_else(PoisonError::into_inner).close(&self.cluster)
+        self.entry
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .close(&self.cluster)
     }
 }
 

@@ -20,7 +20,9 @@ pub fn key_type(rados: &Rados, user: &str) -> Option<u16> {
     let from_keyfile = || std::fs::read_to_string(option("keyfile")?).ok();
     let from_keyring = || {
         let paths = option("keyring")?;
-        let keyring = paths.split([',', ';', ' ']).find_map(|path| std::fs::read_to_string(path).ok())?;
+        let keyring = paths
+            .split([',', ';', ' '])
+            .find_map(|path| std::fs::read_to_string(path).ok())?;
         key_in(&keyring, user).map(str::to_owned)
     };
     let key = option("key").or_else(from_keyfile).or_else(from_keyring)?;
@@ -30,16 +32,23 @@ pub fn key_type(rados: &Rados, user: &str) -> Option<u16> {
 
 fn key_in<'a>(keyring: &'a str, user: &str) -> Option<&'a str> {
     let header = format!("[{user}]");
-    let section = keyring.lines().map(str::trim).skip_while(|line| *line != header).skip(1);
-    section.take_while(|line| !line.starts_with('[')).find_map(|line| {
-        let (name, value) = line.split_once('=')?;
-        (name.trim() == "key").then(|| value.trim())
-    })
+    let section = keyring
+        .lines()
+        .map(str::trim)
+        .skip_while(|line| *line != header)
+        .skip(1);
+    section
+        .take_while(|line| !line.starts_with('['))
+        .find_map(|line| {
+            let (name, value) = line.split_once('=')?;
+            (name.trim() == "key").then(|| value.trim())
+        })
 }
 
 pub fn too_old_for_key(user: &str, key_type: u16) -> String {
     format!(
-        "this machine's librados ({}) is too old for the key of {user}, which is of type {key_type}; {REMEDY}",
+        "this machine's librados ({}) is too old for the key of {user}, which is of type \
+         {key_type}; {REMEDY}",
         version()
     )
 }
@@ -50,8 +59,8 @@ pub fn too_old_for_cluster(osd_map: &Value) -> Option<String> {
     let version = version();
     is_older(&version, needed)?.then(|| {
         format!(
-            "this machine's librados ({version}) is too old for the cluster, which uses features of \
-             the release {needed}; {REMEDY}"
+            "this machine's librados ({version}) is too old for the cluster, which uses features \
+             of the release {needed}; {REMEDY}"
         )
     })
 }
@@ -59,8 +68,10 @@ pub fn too_old_for_cluster(osd_map: &Value) -> Option<String> {
 /// Releases are named in the order of the alphabet: pacific is 16 and reef 18.
 fn is_older(version: &str, release: &str) -> Option<bool> {
     let major: u8 = version.split('.').next()?.parse().ok()?;
-    let initial =
-        release.bytes().next().filter(|letter| letter.is_ascii_lowercase() && release != "unknown")?;
+    let initial = release
+        .bytes()
+        .next()
+        .filter(|letter| letter.is_ascii_lowercase() && release != "unknown")?;
     Some(major < initial - b'a' + 1)
 }
 
@@ -79,7 +90,14 @@ mod tests {
 
     #[test]
     fn the_key_is_that_of_the_users_own_section() {
-        let keyring = "[mon.]\nkey = AA==\n[client.a]\n\tcaps mon = \"allow *\"\n\tkey = AgA=\n[client.b]\n[mgr.x]\nkey = AQ==";
+        let keyring = "[mon.]\n\
+            key = AA==\n\
+            [client.a]\n\
+            \tcaps mon = \"allow *\"\n\
+            \tkey = AgA=\n\
+            [client.b]\n\
+            [mgr.x]\n\
+            key = AQ==";
         assert_eq!(key_in(keyring, "client.a"), Some("AgA="));
         assert_eq!(key_in(keyring, "client.b"), None);
     }

@@ -11,7 +11,9 @@ pub fn key_name(key: u32) -> String {
 pub fn keys_by_osd(map: &PgMap) -> BTreeMap<u32, Vec<u32>> {
     let mut by_pg = BTreeMap::new();
     for key in 0..20 * map.up.len() as u32 {
-        by_pg.entry(pg_of(&key_name(key), map.up.len())).or_insert(key);
+        by_pg
+            .entry(pg_of(&key_name(key), map.up.len()))
+            .or_insert(key);
     }
     let mut by_osd: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
     for (pg, key) in by_pg {

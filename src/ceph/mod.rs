@@ -1,4 +1,5 @@
-//! librados, and the administration of a cluster through it. Nothing here knows of cells or strategies.
+//! librados, and the administration of a cluster through it. Nothing here knows of cells or
+//! strategies.
 
 pub mod buffer;
 pub mod calibrate;

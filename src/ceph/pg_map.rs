@@ -21,7 +21,10 @@ pub struct PgMap {
 
 /// A list of OSDs in Ceph's answer.
 pub fn osd_list(list: &Value) -> Vec<u32> {
-    items(list).iter().map(|osd| osd.as_u64().map_or(NO_OSD, |osd| osd as u32)).collect()
+    items(list)
+        .iter()
+        .map(|osd| osd.as_u64().map_or(NO_OSD, |osd| osd as u32))
+        .collect()
 }
 
 pub fn pg_count(cluster: &Cluster, pool: &str) -> Result<u32> {
@@ -31,9 +34,16 @@ pub fn pg_count(cluster: &Cluster, pool: &str) -> Result<u32> {
 
 impl PgMap {
     pub fn read(cluster: &Cluster, pool: &str) -> Result<Self> {
-        let locate = |name: &str| cluster.mon(json!({ "prefix": "osd map", "pool": pool, "object": name }));
-        let pool_id = locate("o0")?["pool_id"].as_u64().context("Ceph gave no pool id")?;
-        let mut map = Self { pool_id, up: Vec::new(), acting: Vec::new() };
+        let locate =
+            |name: &str| cluster.mon(json!({ "prefix": "osd map", "pool": pool, "object": name }));
+        let pool_id = locate("o0")?["pool_id"]
+            .as_u64()
+            .context("Ceph gave no pool id")?;
+        let mut map = Self {
+            pool_id,
+            up: Vec::new(),
+            acting: Vec::new(),
+        };
         for pg in 0..pg_count(cluster, pool)? as usize {
             let answer = cluster.mon(json!({ "prefix": "pg map", "pgid": map.pg_id(pg) }))?;
             map.up.push(osd_list(&answer["up"]));
@@ -42,7 +52,8 @@ impl PgMap {
         for name in ["o0", "o1234567", "a name of more than twelve bytes"] {
             ensure!(
                 text(&locate(name)?["pgid"]) == map.pg_id(pg_of(name, map.up.len())),
-                "the pool {pool} hashes names in a way that sprout does not know; please report this"
+                "the pool {pool} hashes names in a way that sprout does not know; please report \
+                 this"
             );
         }
         Ok(map)
@@ -53,7 +64,8 @@ impl PgMap {
         if self.pool_id != before.pool_id || self.up.len() != before.up.len() {
             return self.up.len();
         }
-        let differs = |&pg: &usize| self.up[pg] != before.up[pg] || self.acting[pg] != before.acting[pg];
+        let differs =
+            |&pg: &usize| self.up[pg] != before.up[pg] || self.acting[pg] != before.acting[pg];
         (0..self.up.len()).filter(differs).count()
     }
 
@@ -67,14 +79,22 @@ impl PgMap {
 pub fn pg_of(name: &str, pg_count: usize) -> usize {
     let hash = jenkins(name.as_bytes()) as usize;
     let mask = pg_count.next_power_of_two() - 1;
-    if hash & mask < pg_count { hash & mask } else { hash & (mask >> 1) }
+    if hash & mask < pg_count {
+        hash & mask
+    } else {
+        hash & (mask >> 1)
+    }
 }
 
 /// Bob Jenkins's 1996 hash, which Ceph calls rjenkins.
 fn jenkins(bytes: &[u8]) -> u32 {
     let mut state: [u32; 3] = [0x9E37_79B9, 0x9E37_79B9, 0];
     let mut absorb = |block: &[u8; 12], length: u32| {
-        let words = block.as_chunks::<4>().0.iter().map(|word| u32::from_le_bytes(*word));
+        let words = block
+            .as_chunks::<4>()
+            .0
+            .iter()
+            .map(|word| u32::from_le_bytes(*word));
         for (part, word) in state.iter_mut().zip(words) {
             *part = part.wrapping_add(word);
         }
@@ -82,7 +102,11 @@ fn jenkins(bytes: &[u8]) -> u32 {
         for (round, shift) in [13, 8, 13, 12, 16, 5, 3, 10, 15].into_iter().enumerate() {
             let next = state[(round + 1) % 3];
             let last = state[(round + 2) % 3];
-            let stirred = if round % 3 == 1 { last << shift } else { last >> shift };
+            let stirred = if round % 3 == 1 {
+                last << shift
+            } else {
+                last >> shift
+            };
             state[round % 3] = state[round % 3].wrapping_sub(next).wrapping_sub(last) ^ stirred;
         }
     };

@@ -1,8 +1,11 @@
-//! How calibration lays out its data on one OSD, so that its reads come from the disk and from no memory.
+//! How calibration lays out its data on one OSD, so that its reads come from the disk and from no
+//! memory.
 //!
-//! - BlueStore defers writes under 64 KiB on hdd, and answers reads of them from memory for some seconds. So the
+//! - BlueStore defers writes under 64 KiB on hdd, and answers reads of them from memory for some
+//! seconds. So the
 //!   objects are large whatever the chunk size, and a chunk is a range of one.
-//! - A drive keeps what it last wrote or read. So only the half that was written first is read, the other half
+//! - A drive keeps what it last wrote or read. So only the half that was written first is read, the
+//! other half
 //!   having pushed it out, and no range is read twice before all have been.
 
 use super::class::Member;
@@ -13,7 +16,8 @@ use rand::seq::SliceRandom;
 
 /// Twice the cache of the largest hard drives, which is 512 MiB.
 pub const REAL_SPAN_BYTES: u64 = 1 << 30;
-/// BlueStore's blob on hdd. A range that starts on its edge costs what an object of that length does.
+/// BlueStore's blob on hdd. A range that starts on its edge costs what an object of that length
+/// does.
 const BLOB_BYTES: u64 = 64 << 10;
 
 /// What to write to each OSD. A sandbox's disks have no cache unless its profile gives them one.
@@ -24,7 +28,13 @@ pub fn span_bytes(survey: &Survey, profile: &Profile) -> u64 {
     if survey.testbed.disks == "real" && survey.setting("osd_objectstore") != Some("memstore") {
         return REAL_SPAN_BYTES;
     }
-    4 * profile.sandbox.osds().iter().map(|(disk, _)| disk.cache_bytes()).max().unwrap_or(0)
+    4 * profile
+        .sandbox
+        .osds()
+        .iter()
+        .map(|(disk, _)| disk.cache_bytes())
+        .max()
+        .unwrap_or(0)
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -48,14 +58,19 @@ impl Spread {
         let object_bytes = (span_bytes / 16).clamp(512 << 10, 4 << 20).max(chunk_bytes);
         // Reads of one object take turns in the OSD, so timing a queue takes several.
         let fewest = if object_bytes <= 4 << 20 { 16 } else { 4 };
-        Self { chunk_bytes, object_bytes, objects: span_bytes.div_ceil(object_bytes).max(fewest) }
+        Self {
+            chunk_bytes,
+            object_bytes,
+            objects: span_bytes.div_ceil(object_bytes).max(fewest),
+        }
     }
 
     pub fn bytes(&self) -> u64 {
         self.objects * self.object_bytes
     }
 
-    /// In a random order, and with gaps between them, so that no read continues another on the disk.
+    /// In a random order, and with gaps between them, so that no read continues another on the
+    /// disk.
     pub fn spots(&self, osd: u32) -> Vec<Spot> {
         let stride = self.chunk_bytes.next_multiple_of(BLOB_BYTES) + BLOB_BYTES;
         let mut spots = Vec::new();
@@ -76,7 +91,13 @@ mod tests {
     #[test]
     fn chunks_lie_apart_within_the_older_half_of_objects_too_large_to_be_deferred() {
         let mut random = seed::stream(1, "spread");
-        let osd = Member { id: 3, up: true, weight: 1.0, failure_domain: None, free_bytes: 1 << 40 };
+        let osd = Member {
+            id: 3,
+            up: true,
+            weight: 1.0,
+            failure_domain: None,
+            free_bytes: 1 << 40,
+        };
         for _ in 0..200 {
             let chunk_bytes = 2f64.powf(random.random_range(0.0..26.0)) as u64;
             let span_bytes = random.random_range(0..REAL_SPAN_BYTES);
@@ -86,9 +107,14 @@ mod tests {
             spots.sort_unstable();
             assert!(spots.len() >= 2);
             for spot in &spots {
-                assert!(2 * spot.object < spread.objects && spot.offset + chunk_bytes <= spread.object_bytes);
+                assert!(
+                    2 * spot.object < spread.objects
+                        && spot.offset + chunk_bytes <= spread.object_bytes
+                );
             }
-            assert!(spots.is_sorted_by(|a, b| a.object < b.object || a.offset + chunk_bytes < b.offset));
+            assert!(
+                spots.is_sorted_by(|a, b| a.object < b.object || a.offset + chunk_bytes < b.offset)
+            );
         }
     }
 }

@@ -12,10 +12,15 @@ use serde_json::{Value, json};
 use std::collections::HashMap;
 use std::time::Duration;
 
-const MONITOR_SETTINGS: [&str; 3] =
-    ["mon_allow_pool_delete", "mon_allow_pool_size_one", "mon_max_pg_per_osd"];
-pub const PROMOTION_THROTTLES: [&str; 2] =
-    ["osd_tier_promote_max_bytes_sec", "osd_tier_promote_max_objects_sec"];
+const MONITOR_SETTINGS: [&str; 3] = [
+    "mon_allow_pool_delete",
+    "mon_allow_pool_size_one",
+    "mon_max_pg_per_osd",
+];
+pub const PROMOTION_THROTTLES: [&str; 2] = [
+    "osd_tier_promote_max_bytes_sec",
+    "osd_tier_promote_max_objects_sec",
+];
 const OSD_SETTINGS: [&str; 15] = [
     "osd_objectstore",
     "osd_op_queue",
@@ -52,31 +57,50 @@ pub struct Survey {
 impl Survey {
     pub fn of(cluster: &Cluster, profile: &profile::Cluster) -> Result<Self> {
         let osd_map = cluster.query("osd dump")?;
-        let mut survey =
-            Self { is_stretched: osd_map["stretch_mode"]["stretch_mode_enabled"] == true, ..Self::default() };
+        let mut survey = Self {
+            is_stretched: osd_map["stretch_mode"]["stretch_mode_enabled"] == true,
+            ..Self::default()
+        };
         survey.read_osds(cluster, profile, &osd_map)?;
         survey.read_versions(cluster)?;
-        survey.testbed.facts.insert("Health before the run".to_owned(), Health::of(cluster)?.status);
-        // Asked of the cluster, since a sandbox reached through --backend ceph has no real disks either.
-        let label = cluster.mon(json!({ "prefix": "config-key get", "key": DISKS_KEY })).unwrap_or_default();
+        survey.testbed.facts.insert(
+            "Health before the run".to_owned(),
+            Health::of(cluster)?.status,
+        );
+        // Asked of the cluster, since a sandbox reached through --backend ceph has no real disks
+        // either.
+        let label = cluster
+            .mon(json!({ "prefix": "config-key get", "key": DISKS_KEY }))
+            .unwrap_or_default();
         survey.testbed.disks = label.as_str().unwrap_or("real").to_owned();
         survey.read_settings(cluster);
         Ok(survey)
     }
 
-    fn read_osds(&mut self, cluster: &Cluster, profile: &profile::Cluster, osd_map: &Value) -> Result<()> {
+    fn read_osds(
+        &mut self,
+        cluster: &Cluster,
+        profile: &profile::Cluster,
+        osd_map: &Value,
+    ) -> Result<()> {
         let tree = cluster.query("osd tree")?;
         let mut parents: HashMap<i64, &Value> = HashMap::new();
         for bucket in items(&tree["nodes"]) {
             parents.extend(
-                items(&bucket["children"]).iter().filter_map(|child| Some((child.as_i64()?, bucket))),
+                items(&bucket["children"])
+                    .iter()
+                    .filter_map(|child| Some((child.as_i64()?, bucket))),
             );
         }
         let usage = cluster.mgr(json!({ "prefix": "osd df" }))?;
-        let usage: HashMap<i64, &Value> =
-            items(&usage["nodes"]).iter().filter_map(|osd| Some((osd["id"].as_i64()?, osd))).collect();
-        let mut osds: Vec<&Value> =
-            items(&tree["nodes"]).iter().filter(|node| node["type"] == "osd").collect();
+        let usage: HashMap<i64, &Value> = items(&usage["nodes"])
+            .iter()
+            .filter_map(|osd| Some((osd["id"].as_i64()?, osd)))
+            .collect();
+        let mut osds: Vec<&Value> = items(&tree["nodes"])
+            .iter()
+            .filter(|node| node["type"] == "osd")
+            .collect();
         osds.sort_by_key(|osd| osd["id"].as_i64());
         for osd in osds {
             let parent = |node: &&Value| parents.get(&node["id"].as_i64()?).copied();
@@ -84,27 +108,52 @@ impl Survey {
             let id = osd["id"].as_u64().unwrap_or(0) as u32;
             let class = text(&osd["device_class"]);
             let up = osd["status"] == "up";
-            let weight =
-                osd["crush_weight"].as_f64().unwrap_or(0.0) * osd["reweight"].as_f64().unwrap_or(0.0);
-            let buckets: Vec<&str> = ancestry[1..].iter().rev().map(|bucket| text(&bucket["name"])).collect();
+            let weight = osd["crush_weight"].as_f64().unwrap_or(0.0)
+                * osd["reweight"].as_f64().unwrap_or(0.0);
+            let buckets: Vec<&str> = ancestry[1..]
+                .iter()
+                .rev()
+                .map(|bucket| text(&bucket["name"]))
+                .collect();
             let location = buckets.join("/");
-            self.testbed.osds.push(Osd { id, class: class.to_owned(), location, up });
+            self.testbed.osds.push(Osd {
+                id,
+                class: class.to_owned(),
+                location,
+                up,
+            });
             if weight <= 0.0 || !buckets.contains(&profile.crush_root.as_str()) {
                 continue;
             }
-            let figure = |key: &str| usage.get(&id.into()).and_then(|usage| usage[key].as_u64()).unwrap_or(0);
-            let domain = ancestry.iter().find(|node| node["type"] == *profile.failure_domain);
+            let figure = |key: &str| {
+                usage
+                    .get(&id.into())
+                    .and_then(|usage| usage[key].as_u64())
+                    .unwrap_or(0)
+            };
+            let domain = ancestry
+                .iter()
+                .find(|node| node["type"] == *profile.failure_domain);
             let failure_domain = domain.map(|node| text(&node["name"]).to_owned());
-            let member = Member { id, up, weight, failure_domain, free_bytes: 1024 * figure("kb_avail") };
-            for (osds, name) in [(&mut self.slow, &profile.slow_class), (&mut self.fast, &profile.fast_class)]
-            {
+            let member = Member {
+                id,
+                up,
+                weight,
+                failure_domain,
+                free_bytes: 1024 * figure("kb_avail"),
+            };
+            for (osds, name) in [
+                (&mut self.slow, &profile.slow_class),
+                (&mut self.fast, &profile.fast_class),
+            ] {
                 if class == name {
                     osds.members.push(member.clone());
                     osds.pg_shards += figure("pgs");
                 }
             }
         }
-        // OSDs go on counting a deleted pool's PGs for a while; the map knows how many there really are.
+        // OSDs go on counting a deleted pool's PGs for a while; the map knows how many there really
+        // are.
         let shards_of = |pool: &Value| Some(pool["pg_num"].as_f64()? * pool["size"].as_f64()?);
         let mapped: f64 = items(&osd_map["pools"]).iter().filter_map(shards_of).sum();
         let counted: f64 = usage.values().filter_map(|osd| osd["pgs"].as_f64()).sum();
@@ -118,7 +167,9 @@ impl Survey {
         let versions = cluster.query("versions")?;
         let counts = |kind: &str| versions[kind].as_object().into_iter().flatten();
         let facts = &mut self.testbed.facts;
-        let overall: Vec<&str> = counts("overall").map(|(version, _)| version.as_str()).collect();
+        let overall: Vec<&str> = counts("overall")
+            .map(|(version, _)| version.as_str())
+            .collect();
         facts.insert("Ceph".to_owned(), overall.join("; "));
         let mut daemons = Vec::new();
         for kind in ["mon", "mgr", "osd"] {
@@ -144,26 +195,45 @@ impl Survey {
         }
         self.testbed.settings.clear();
         for (osd, name) in wanted {
-            let Ok(value) = cluster.setting(osd, name) else { continue };
+            let Ok(value) = cluster.setting(osd, name) else {
+                continue;
+            };
             // One throttled OSD throttles the tier.
-            let known = self.testbed.settings.entry(name.to_owned()).or_insert(value.clone());
+            let known = self
+                .testbed
+                .settings
+                .entry(name.to_owned())
+                .or_insert(value.clone());
             if value != "0" {
                 *known = value;
             }
         }
         // Not from `balancer status`, which shows a change only at the balancer's next turn.
         for name in [BALANCER_ACTIVE, BALANCER_MODE, BALANCER_INTERVAL] {
-            if let Ok(value) = cluster.mon(json!({ "prefix": "config get", "who": "mgr", "key": name })) {
-                self.testbed.settings.insert(name.to_owned(), value_text(&value).trim().to_owned());
+            if let Ok(value) =
+                cluster.mon(json!({ "prefix": "config get", "who": "mgr", "key": name }))
+            {
+                self.testbed
+                    .settings
+                    .insert(name.to_owned(), value_text(&value).trim().to_owned());
             }
         }
-        self.testbed.facts.insert("Scheduler".to_owned(), self.describe_scheduler());
-        self.testbed.facts.insert("Balancer".to_owned(), self.describe_balancer());
+        self.testbed
+            .facts
+            .insert("Scheduler".to_owned(), self.describe_scheduler());
+        self.testbed
+            .facts
+            .insert("Balancer".to_owned(), self.describe_balancer());
     }
 
     fn describe_scheduler(&self) -> String {
-        match (self.setting("osd_op_queue"), self.setting("osd_mclock_profile")) {
-            (Some(queue @ "mclock_scheduler"), Some(profile)) => format!("{queue}, profile {profile}"),
+        match (
+            self.setting("osd_op_queue"),
+            self.setting("osd_mclock_profile"),
+        ) {
+            (Some(queue @ "mclock_scheduler"), Some(profile)) => {
+                format!("{queue}, profile {profile}")
+            }
             (queue, _) => queue.unwrap_or("unknown").to_owned(),
         }
     }
@@ -183,7 +253,10 @@ impl Survey {
 
     /// The time between the balancer's turns, if it is on.
     pub fn balancer_interval(&self) -> Option<Duration> {
-        let seconds = self.setting(BALANCER_INTERVAL).and_then(|seconds| seconds.parse().ok()).unwrap_or(60);
+        let seconds = self
+            .setting(BALANCER_INTERVAL)
+            .and_then(|seconds| seconds.parse().ok())
+            .unwrap_or(60);
         (self.setting(BALANCER_ACTIVE) == Some("true")).then(|| Duration::from_secs(seconds))
     }
 
@@ -196,18 +269,26 @@ impl Survey {
     }
 
     pub fn max_pgs_per_osd(&self) -> u64 {
-        self.setting("mon_max_pg_per_osd").and_then(|limit| limit.parse().ok()).unwrap_or(250)
+        self.setting("mon_max_pg_per_osd")
+            .and_then(|limit| limit.parse().ok())
+            .unwrap_or(250)
     }
 
     pub fn throttles_promotion(&self) -> bool {
-        PROMOTION_THROTTLES.iter().any(|name| self.setting(name) != Some("0"))
+        PROMOTION_THROTTLES
+            .iter()
+            .any(|name| self.setting(name) != Some("0"))
     }
 
     /// What a sandbox of this profile will be like, for planning a run without starting one.
     pub fn of_sandbox(sandbox: &SandboxProfile) -> Self {
         let mut survey = Self::default();
         for (id, (_, fast)) in (0..).zip(sandbox.osds()) {
-            let class = if fast { &mut survey.fast } else { &mut survey.slow };
+            let class = if fast {
+                &mut survey.fast
+            } else {
+                &mut survey.slow
+            };
             let failure_domain = Some(format!("osd.{id}"));
             class.members.push(Member {
                 id,
@@ -219,7 +300,10 @@ impl Survey {
         }
         survey.testbed.disks = sandbox.disks.to_string();
         if !sandbox.stock {
-            survey.testbed.settings.extend(PROMOTION_THROTTLES.map(|name| (name.to_owned(), "0".to_owned())));
+            survey
+                .testbed
+                .settings
+                .extend(PROMOTION_THROTTLES.map(|name| (name.to_owned(), "0".to_owned())));
         }
         survey
     }

@@ -41,7 +41,8 @@ pub struct Target {
     pub keyring: Option<PathBuf>,
     pub endpoint: Option<Endpoint>,
     pub options: CephOptions,
-    /// `conf` is a sandbox's, and neither the environment nor `options` may lead to another cluster.
+    /// `conf` is a sandbox's, and neither the environment nor `options` may lead to another
+    /// cluster.
     pub is_sandbox: bool,
 }
 
@@ -53,19 +54,32 @@ impl Target {
         }
         let words = shlex::split(&std::env::var("CEPH_ARGS").ok()?)?;
         let words: Vec<&str> = words.iter().flat_map(|word| word.splitn(2, '=')).collect();
-        words.windows(2).rfind(|pair| names.contains(&pair[0])).map(|pair| pair[1].to_owned())
+        words
+            .windows(2)
+            .rfind(|pair| names.contains(&pair[0]))
+            .map(|pair| pair[1].to_owned())
     }
 
     fn configure(&self, osd_timeout_s: Seconds) -> Result<(Rados, String)> {
-        let id = self.endpoint.as_ref().map(|endpoint| endpoint.id.clone()).or(self.id.clone());
-        let id =
-            id.or_else(|| self.in_ceph_args(&["--id", "--user", "--name", "-n"])).unwrap_or("admin".into());
+        let id = self
+            .endpoint
+            .as_ref()
+            .map(|endpoint| endpoint.id.clone())
+            .or(self.id.clone());
+        let id = id
+            .or_else(|| self.in_ceph_args(&["--id", "--user", "--name", "-n"]))
+            .unwrap_or("admin".into());
         let user = format!("client.{}", id.trim_start_matches("client."));
-        let rados = Rados::new(&self.in_ceph_args(&["--cluster"]).unwrap_or("ceph".into()), &user)
-            .context("cannot start librados")?;
+        let rados = Rados::new(
+            &self.in_ceph_args(&["--cluster"]).unwrap_or("ceph".into()),
+            &user,
+        )
+        .context("cannot start librados")?;
         let set = |option: &str, value: &str| {
             rados.set(option, value).map_err(|errno| {
-                bad_input!("librados refuses the option `{option}` ({errno}); check its name and value")
+                bad_input!(
+                    "librados refuses the option `{option}` ({errno}); check its name and value"
+                )
             })
         };
         set("log_to_stderr", "false")?;
@@ -87,13 +101,14 @@ impl Target {
                 ));
             }
             if !self.is_sandbox {
-                rados
-                    .read_ceph_args()
-                    .map_err(|errno| bad_input!("CEPH_ARGS is not valid ({errno}); mend or unset it"))?;
+                rados.read_ceph_args().map_err(|errno| {
+                    bad_input!("CEPH_ARGS is not valid ({errno}); mend or unset it")
+                })?;
             }
             require!(
                 read.is_ok() || rados.get("mon_host").is_ok_and(|hosts| !hosts.is_empty()),
-                "no Ceph configuration was found; name the cluster's ceph.conf with --conf or CEPH_CONF, or use --backend sandbox"
+                "no Ceph configuration was found; name the cluster's ceph.conf with --conf or \
+                 CEPH_CONF, or use --backend sandbox"
             );
         }
         if let Some(keyring) = &self.keyring {
@@ -114,21 +129,30 @@ impl Target {
                 .map_or(3, |cores| (cores.get() / 2).clamp(1, 3))
                 .to_string(),
         )?;
-        set("rados_osd_op_timeout", &osd_timeout_s.ceil().max(1.0).to_string())?;
+        set(
+            "rados_osd_op_timeout",
+            &osd_timeout_s.ceil().max(1.0).to_string(),
+        )?;
         for (option, value) in self.options.iter() {
             set(option, &option_text(value))?;
         }
-        // librados applies CEPH_ARGS and CEPH_KEYRING by itself, over the file. These come last, and win.
+        // librados applies CEPH_ARGS and CEPH_KEYRING by itself, over the file. These come last,
+        // and win.
         if self.is_sandbox
             && let Some(conf) = self.conf.as_ref()
         {
             let text = std::fs::read_to_string(conf)?;
             for option in ["mon host", "keyring", "fsid"] {
-                let value = text.lines().find_map(|line| line.strip_prefix(option)?.strip_prefix(" = "));
+                let value = text
+                    .lines()
+                    .find_map(|line| line.strip_prefix(option)?.strip_prefix(" = "));
                 set(
                     option,
                     value.with_context(|| {
-                        format!("{} lacks `{option}`; start the sandbox anew", conf.display())
+                        format!(
+                            "{} lacks `{option}`; start the sandbox anew",
+                            conf.display()
+                        )
                     })?,
                 )?;
             }
@@ -144,30 +168,37 @@ impl Target {
         self.connect_for_io(ADMIN_OSD_TIMEOUT_S)
     }
 
-    /// A connection whose reads and writes fail after the timeout, which librados keeps in whole seconds.
+    /// A connection whose reads and writes fail after the timeout, which librados keeps in whole
+    /// seconds.
     pub fn connect_for_io(&self, osd_timeout_s: Seconds) -> Result<Cluster> {
         let (rados, user) = self.configure(osd_timeout_s)?;
         let monitors = rados.get("mon_host").unwrap_or_default();
         let key_type = librados::key_type(&rados, &user).unwrap_or(AES_KEY_TYPE);
         match within(CONNECT_TIMEOUT, move || rados.connect().map(|()| rados)) {
-            Ok(rados) => Ok(Cluster { rados: Arc::new(rados), user }),
+            Ok(rados) => Ok(Cluster {
+                rados: Arc::new(rados),
+                user,
+            }),
             Err(Errno::ETIMEDOUT) => Err(anyhow!(
-                "no monitor answered at {monitors} within {} s; check that the cluster is up and that `mon host` is reachable",
+                "no monitor answered at {monitors} within {} s; check that the cluster is up and \
+                 that `mon host` is reachable",
                 CONNECT_TIMEOUT.as_secs()
             )),
             Err(Errno::EACCES | Errno::EPERM) if key_type == AES_KEY_TYPE => Err(anyhow!(
-                "the monitor refused the key of {user}; check --id and --keyring. From 19.2.6 and 20.2.4 on, \
-                 Ceph may also refuse it for its old type: then use a new key, and a librados as new as the cluster"
+                "the monitor refused the key of {user}; check --id and --keyring. From 19.2.6 and \
+                 20.2.4 on, Ceph may also refuse it for its old type: then use a new key, and a \
+                 librados as new as the cluster"
             )),
-            Err(Errno::EACCES | Errno::EPERM) => {
-                Err(anyhow!("the monitor refused the key of {user}; check --id and --keyring"))
-            }
+            Err(Errno::EACCES | Errno::EPERM) => Err(anyhow!(
+                "the monitor refused the key of {user}; check --id and --keyring"
+            )),
             // What librados says of a key that it cannot parse.
             Err(Errno::EIO | Errno::EINVAL) if key_type > AES_KEY_TYPE => {
                 Err(anyhow!(librados::too_old_for_key(&user, key_type)))
             }
             Err(errno) => Err(anyhow!(
-                "cannot connect as {user} ({}); check that `mon host` is set and that --keyring has a valid key for this --id",
+                "cannot connect as {user} ({}); check that `mon host` is set and that --keyring \
+                 has a valid key for this --id",
                 errno.desc()
             )),
         }

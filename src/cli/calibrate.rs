@@ -15,13 +15,19 @@ use std::path::PathBuf;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  sprout calibrate --conf /etc/ceph/ceph.conf --chunk-size 1MB,4MB,16MB --out measured.toml"
+    after_help = "Example:\n  sprout calibrate --conf /etc/ceph/ceph.conf --chunk-size \
+        1MB,4MB,16MB --out measured.toml"
 )]
 pub struct Arguments {
     #[command(flatten)]
     testbed: Testbed,
     /// The chunk sizes to measure, with commas between them
-    #[arg(long, default_value = "64KiB", value_delimiter = ',', value_name = "SIZES")]
+    #[arg(
+        long,
+        default_value = "64KiB",
+        value_delimiter = ',',
+        value_name = "SIZES"
+    )]
     chunk_size: Vec<Bytes>,
     /// Reads of each size from each OSD; fewer where one takes over 50 ms
     #[arg(long, default_value_t = 2 * DEFAULT_SAMPLES as u32, value_parser = clap::value_parser!(u32).range(8..=1_000_000))]
@@ -39,7 +45,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         "the simulator has nothing to calibrate; use --backend sandbox or ceph"
     );
     let sizes = Vec::from_iter(
-        arguments.chunk_size.iter().map(|size| size.0).collect::<std::collections::BTreeSet<_>>(),
+        arguments
+            .chunk_size
+            .iter()
+            .map(|size| size.0)
+            .collect::<std::collections::BTreeSet<_>>(),
     );
     let most = profile.pools.segment_size;
     require!(
@@ -50,19 +60,36 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     interrupt::catch()?;
     let service_times = rados::calibrate(&profile, &options, &sizes, arguments.samples as usize)?;
     let row = |row: &ServiceTime| {
-        let figures =
-            [row.mean_ms, row.variance_ms2, row.third_moment_ms3.unwrap_or(f64::NAN), row.overhead_ms]
-                .map(figure);
-        [format!("osd.{}", row.osds[0]), row.chunk_size.rounded()].into_iter().chain(figures).collect()
+        let figures = [
+            row.mean_ms,
+            row.variance_ms2,
+            row.third_moment_ms3.unwrap_or(f64::NAN),
+            row.overhead_ms,
+        ]
+        .map(figure);
+        [format!("osd.{}", row.osds[0]), row.chunk_size.rounded()]
+            .into_iter()
+            .chain(figures)
+            .collect()
     };
     say!(
         "{}",
         table(
-            &["OSD", "chunk", "mean ms", "variance ms^2", "third moment ms^3", "overhead ms"],
+            &[
+                "OSD",
+                "chunk",
+                "mean ms",
+                "variance ms^2",
+                "third moment ms^3",
+                "overhead ms"
+            ],
             service_times.iter().map(row)
         )
     );
-    let text = toml::to_string(&Profile { service_times, ..profile })?;
+    let text = toml::to_string(&Profile {
+        service_times,
+        ..profile
+    })?;
     write_new(arguments.out.as_deref(), |out| {
         Ok(write!(
             out,

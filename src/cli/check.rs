@@ -15,11 +15,29 @@ use anyhow::Result;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
-const PROFILE_KEYS: [&str; 7] = ["cluster", "code", "pools", "tier", "sandbox", "sim", "service_times"];
-const CAMPAIGN_KEYS: [&str; 7] = ["workload", "strategies", "cache", "repeats", "seed", "profile", "points"];
+const PROFILE_KEYS: [&str; 7] = [
+    "cluster",
+    "code",
+    "pools",
+    "tier",
+    "sandbox",
+    "sim",
+    "service_times",
+];
+const CAMPAIGN_KEYS: [&str; 7] = [
+    "workload",
+    "strategies",
+    "cache",
+    "repeats",
+    "seed",
+    "profile",
+    "points",
+];
 
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  sprout check campaign.toml\n  sprout check workload.xml --json")]
+#[command(
+    after_help = "Examples:\n  sprout check campaign.toml\n  sprout check workload.xml --json"
+)]
 pub struct Arguments {
     /// A campaign, profile, COSBench workload, trace, problem, plan or results.json
     file: PathBuf,
@@ -30,7 +48,11 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let path = &arguments.file;
-    let Description { kind, mut details, text } = match kind_of(path) {
+    let Description {
+        kind,
+        mut details,
+        text,
+    } = match kind_of(path) {
         FileKind::Cosbench => of_cosbench(path)?,
         FileKind::Toml if is_profile(path)? => of_profile(path)?,
         FileKind::Toml => of_campaign(path)?,
@@ -92,7 +114,8 @@ struct Description {
 fn is_profile(path: &Path) -> Result<bool> {
     let name = path.display().to_string();
     if !path.is_file() {
-        return Ok(builtin::find("workloads", &name).is_none() && builtin::find("profiles", &name).is_some());
+        return Ok(builtin::find("workloads", &name).is_none()
+            && builtin::find("profiles", &name).is_some());
     }
     let table = Document::open(path, "workloads")?.table;
     let has = |keys: [&str; 7]| keys.iter().any(|key| table.contains_key(*key));
@@ -100,13 +123,21 @@ fn is_profile(path: &Path) -> Result<bool> {
 }
 
 fn of_profile(path: &Path) -> Result<Description> {
-    let profile = inputs::profiles(path, &Default::default(), Default::default())?.remove(0).0;
+    let profile = inputs::profiles(path, &Default::default(), Default::default())?
+        .remove(0)
+        .0;
     let code = profile.code;
     let osds = profile.sandbox.osds().len();
     let rows = profile.service_times.len();
-    let text =
-        format!("a ({},{}) code, {osds} sandbox OSDs, and {rows} rows of service times", code.n, code.k);
-    Ok(Description { kind: "profile", details: json!({ "profile": profile }), text })
+    let text = format!(
+        "a ({},{}) code, {osds} sandbox OSDs, and {rows} rows of service times",
+        code.n, code.k
+    );
+    Ok(Description {
+        kind: "profile",
+        details: json!({ "profile": profile }),
+        text,
+    })
 }
 
 fn of_campaign(path: &Path) -> Result<Description> {
@@ -123,8 +154,14 @@ fn of_campaign(path: &Path) -> Result<Description> {
         let rate = workload.mean_rate();
         let runtime_s = workload.runtime_s;
         points.push(json!({
-            "parameters": point.parameters, "objects": objects, "data_bytes": bytes, "cache_bytes": cache,
-            "rate_per_s": rate, "runtime_s": runtime_s, "time_bins": workload.bins.len(), "notes": workload.notes,
+            "parameters": point.parameters,
+            "objects": objects,
+            "data_bytes": bytes,
+            "cache_bytes": cache,
+            "rate_per_s": rate,
+            "runtime_s": runtime_s,
+            "time_bins": workload.bins.len(),
+            "notes": workload.notes,
         }));
         rows.push(vec![
             objects.to_string(),
@@ -135,8 +172,15 @@ fn of_campaign(path: &Path) -> Result<Description> {
             describe(&point.parameters),
         ]);
     }
-    let names: Vec<String> = campaign.strategies.iter().map(ToString::to_string).collect();
-    let table = crate::console::table(&["objects", "data", "cache", "requests/s", "runtime", ""], rows);
+    let names: Vec<String> = campaign
+        .strategies
+        .iter()
+        .map(ToString::to_string)
+        .collect();
+    let table = crate::console::table(
+        &["objects", "data", "cache", "requests/s", "runtime", ""],
+        rows,
+    );
     let text = format!(
         "{cells} cells: {} repeats of {}\n{table}\n{}",
         campaign.repeats,
@@ -145,7 +189,13 @@ fn of_campaign(path: &Path) -> Result<Description> {
     );
     Ok(Description {
         kind: "campaign",
-        details: json!({ "name": campaign.name, "strategies": names, "repeats": campaign.repeats, "cells": cells, "points": points }),
+        details: json!({
+            "name": campaign.name,
+            "strategies": names,
+            "repeats": campaign.repeats,
+            "cells": cells,
+            "points": points,
+        }),
         text,
     })
 }
@@ -161,13 +211,33 @@ fn of_cosbench(path: &Path) -> Result<Description> {
             .iter()
             .map(|operation| json!({ "type": operation.kind, "ratio": operation.ratio }))
             .collect();
-        json!({ "name": work.name, "type": work.kind.map_or("normal", cosbench::Kind::name), "workers": work.workers, "runtime_s": work.runtime_s, "operations": operations })
+        json!({
+            "name": work.name,
+            "type": work.kind.map_or("normal", cosbench::Kind::name),
+            "workers": work.workers,
+            "runtime_s": work.runtime_s,
+            "operations": operations,
+        })
     };
     let stages: Vec<Value> = file
         .stages
         .iter()
-        .map(|stage| json!({ "name": stage.name, "works": stage.works.iter().map(work).collect::<Vec<_>>() }))
+        .map(|stage| {
+            json!({
+                "name": stage.name,
+                "works": stage.works.iter().map(work).collect::<Vec<_>>(),
+            })
+        })
         .collect();
-    let details = json!({ "name": file.name, "stages": stages, "prepared_bytes": file.prepared_bytes(), "warnings": file.warnings });
-    Ok(Description { kind: "cosbench", details, text: campaign::cosbench::describe(&file) })
+    let details = json!({
+        "name": file.name,
+        "stages": stages,
+        "prepared_bytes": file.prepared_bytes(),
+        "warnings": file.warnings,
+    });
+    Ok(Description {
+        kind: "cosbench",
+        details,
+        text: campaign::cosbench::describe(&file),
+    })
 }

@@ -14,7 +14,8 @@ use anyhow::{Result, bail, ensure};
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  sprout clean                                  dead sandboxes, and the kept one's pools\n  sprout clean --conf /etc/ceph/ceph.conf --yes"
+    after_help = "Examples:\n  sprout clean                                  dead sandboxes, and \
+        the kept one's pools\n  sprout clean --conf /etc/ceph/ceph.conf --yes"
 )]
 pub struct Arguments {
     #[command(flatten)]
@@ -41,8 +42,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     };
     let cluster = target.map(|target| target.connect()).transpose()?;
     let dead = folder::dead()?;
-    let mut lines: Vec<String> =
-        dead.iter().map(|folder| format!("dead sandbox {}", folder.0.display())).collect();
+    let mut lines: Vec<String> = dead
+        .iter()
+        .map(|folder| format!("dead sandbox {}", folder.0.display()))
+        .collect();
     if let Some(cluster) = &cluster {
         findings::require_permissions(cluster)?;
         // Cleaning takes only commands to the monitors, which any client can send.
@@ -64,7 +67,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     }
     if !arguments.yes {
         say!("Remove these? [y/N]");
-        let answer = std::io::stdin().lines().next().transpose()?.unwrap_or_default();
+        let answer = std::io::stdin()
+            .lines()
+            .next()
+            .transpose()?
+            .unwrap_or_default();
         ensure!(
             ["y", "yes"].contains(&answer.trim().to_lowercase().as_str()),
             "nothing was removed; answer y, or pass --yes"
@@ -74,7 +81,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         folder.clear_if_dead()?;
     }
     for cluster in cluster.iter() {
-        remove_all(cluster, &lines, options.access.allow_cluster_changes || profile.cluster.allow_changes)?;
+        remove_all(
+            cluster,
+            &lines,
+            options.access.allow_cluster_changes || profile.cluster.allow_changes,
+        )?;
     }
     print("Removed.")
 }
@@ -88,12 +99,14 @@ fn remove_all(cluster: &Cluster, listed: &[String], allow_changes: bool) -> Resu
         found.entries.retain(|entry| entry.run != run);
         ensure!(
             found.describe().iter().all(|line| listed.contains(line)),
-            "a run has left more since this list was made, so nothing was removed; run `sprout clean` again"
+            "a run has left more since this list was made, so nothing was removed; run `sprout \
+             clean` again"
         );
         if !found.pools.is_empty() && cluster.setting(None, "mon_allow_pool_delete")? == "false" {
             if !allow_changes {
                 bail!(
-                    "pool deletion is not allowed; run `ceph config set mon mon_allow_pool_delete true`, {OPT_IN}"
+                    "pool deletion is not allowed; run `ceph config set mon mon_allow_pool_delete \
+                     true`, {OPT_IN}"
                 );
             }
             lease.change(ALLOW_POOL_DELETE)?;

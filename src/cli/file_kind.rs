@@ -20,13 +20,19 @@ pub fn kind_of(path: &Path) -> FileKind {
     if path.is_file() {
         let _ = std::fs::File::open(path).and_then(|file| file.take(4096).read_to_end(&mut head));
     }
-    let head = text::utf16(&head).unwrap_or(encoding_rs::UTF_8).decode(&head).0;
+    let head = text::utf16(&head)
+        .unwrap_or(encoding_rs::UTF_8)
+        .decode(&head)
+        .0;
     let head = head.trim_start();
     let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-    let has =
-        |keys: &[&str]| head.contains('{') && keys.iter().any(|key| head.contains(&format!("\"{key}\"")));
-    let is_xml =
-        extension == "xml" || ["<?xml", "<workload", "<!"].iter().any(|start| head.starts_with(start));
+    let has = |keys: &[&str]| {
+        head.contains('{') && keys.iter().any(|key| head.contains(&format!("\"{key}\"")))
+    };
+    let is_xml = extension == "xml"
+        || ["<?xml", "<workload", "<!"]
+            .iter()
+            .any(|start| head.starts_with(start));
     let may_be_built_in = !path.exists() && path != Path::new("-") && extension.is_empty();
     if is_xml {
         FileKind::Cosbench
@@ -46,11 +52,17 @@ pub fn kind_of(path: &Path) -> FileKind {
 /// With a key or a table's header. A spreadsheet's `sep=;` is neither.
 fn starts_like_toml(text: &str) -> bool {
     let mut lines = text.lines().map(str::trim);
-    let first = lines.find(|line| !line.is_empty() && !line.starts_with('#')).unwrap_or_default();
+    let first = lines
+        .find(|line| !line.is_empty() && !line.starts_with('#'))
+        .unwrap_or_default();
     let name = match first.split_once('=') {
         Some((key, _)) => key.trim(),
         None if first.starts_with('[') => first.trim_matches(['[', ']']),
         None => return false,
     };
-    !name.is_empty() && name != "sep" && name.chars().all(|c| c.is_ascii_alphabetic() || "_.".contains(c))
+    !name.is_empty()
+        && name != "sep"
+        && name
+            .chars()
+            .all(|c| c.is_ascii_alphabetic() || "_.".contains(c))
 }

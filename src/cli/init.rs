@@ -7,7 +7,9 @@ use anyhow::Result;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  sprout init\n  sprout init lab --from paper-intensity --playbooks")]
+#[command(
+    after_help = "Examples:\n  sprout init\n  sprout init lab --from paper-intensity --playbooks"
+)]
 pub struct Arguments {
     /// Where to write campaign.toml and profile.toml
     #[arg(default_value = ".")]
@@ -31,7 +33,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let campaign = builtin::find("workloads", &arguments.from).ok_or_else(unknown)?;
     let mut files = vec![
         ("campaign.toml", campaign),
-        ("profile.toml", builtin::find("profiles", "starter").unwrap_or_default()),
+        (
+            "profile.toml",
+            builtin::find("profiles", "starter").unwrap_or_default(),
+        ),
     ];
     if arguments.playbooks {
         files.extend(builtin::PLAYBOOKS);
@@ -46,11 +51,12 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     for (name, text) in files.iter() {
         atomic::write(&arguments.folder.join(name), text)?;
     }
-    let [campaign, profile] =
-        ["campaign.toml", "profile.toml"].map(|name| arguments.folder.join(name).display().to_string());
+    let [campaign, profile] = ["campaign.toml", "profile.toml"]
+        .map(|name| arguments.folder.join(name).display().to_string());
     let quoted = shlex::try_quote(&campaign)?;
     let with = shlex::try_quote(&profile)?;
     print(&format!(
-        "Wrote {campaign} and {profile}. Try them with:\n  sprout run {quoted} --profile {with} --backend sim"
+        "Wrote {campaign} and {profile}. Try them with:\n  sprout run {quoted} --profile {with} \
+         --backend sim"
     ))
 }

@@ -17,7 +17,10 @@ pub fn require_new(path: &Path) -> Result<()> {
 }
 
 /// To a file that does not exist yet, or to standard output.
-pub fn write_new(path: Option<&Path>, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+pub fn write_new(
+    path: Option<&Path>,
+    fill: impl FnOnce(&mut dyn Write) -> Result<()>,
+) -> Result<()> {
     let Some(path) = path else {
         let mut out = std::io::BufWriter::new(std::io::stdout().lock());
         let left_early = |error: &anyhow::Error| {
@@ -27,7 +30,13 @@ pub fn write_new(path: Option<&Path>, fill: impl FnOnce(&mut dyn Write) -> Resul
         };
         return fill(&mut out)
             .and_then(|()| Ok(out.flush()?))
-            .or_else(|error| if left_early(&error) { Ok(()) } else { Err(error) });
+            .or_else(|error| {
+                if left_early(&error) {
+                    Ok(())
+                } else {
+                    Err(error)
+                }
+            });
     };
     require_new(path)?;
     atomic::write_with(path, fill)?;

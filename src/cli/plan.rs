@@ -16,7 +16,8 @@ const HEADER_START: &str = "name,cached_chunks,";
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  sprout plan problem.json --out plan.json\n  sprout plan next-bin.json --from plan.json --out next-plan.json"
+    after_help = "Examples:\n  sprout plan problem.json --out plan.json\n  sprout plan \
+        next-bin.json --from plan.json --out next-plan.json"
 )]
 pub struct Arguments {
     /// The nodes, the objects and the cache size, as JSON
@@ -37,7 +38,9 @@ pub struct Arguments {
 
 pub fn read_problem(path: &Path) -> Result<Problem> {
     let problem: Problem = json::read(path)?;
-    problem.validate().map_err(|error| in_file(&path.display().to_string(), error))?;
+    problem
+        .validate()
+        .map_err(|error| in_file(&path.display().to_string(), error))?;
     Ok(problem)
 }
 
@@ -47,9 +50,14 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let beside = (!out.exists() || out.is_file())
         .then(|| out.with_extension("csv"))
         .filter(|csv| csv != out && !out.starts_with("/dev"));
-    for path in beside.iter().filter(|path| arguments.csv.is_none() && path.exists()) {
+    for path in beside
+        .iter()
+        .filter(|path| arguments.csv.is_none() && path.exists())
+    {
         let mut start = [0; HEADER_START.len()];
-        let is_a_map = std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        let is_a_map = std::fs::File::open(path)
+            .and_then(|mut file| file.read_exact(&mut start))
+            .is_ok()
             && start == HEADER_START.as_bytes();
         require!(
             is_a_map,
@@ -58,7 +66,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         );
     }
     let csv = arguments.csv.clone().or(beside);
-    for path in [Some(out), csv.as_ref()].into_iter().flatten().filter_map(|path| path.canonicalize().ok()) {
+    for path in [Some(out), csv.as_ref()]
+        .into_iter()
+        .flatten()
+        .filter_map(|path| path.canonicalize().ok())
+    {
         require!(
             Some(&path) != arguments.problem.canonicalize().ok().as_ref(),
             "{} is the problem itself; choose another output file",
@@ -71,22 +83,36 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .map(json::read::<Plan>)
         .transpose()?
         .map(|plan| Assignment::carried_over(&plan, &problem));
-    let (plan, summary) = problem.as_instance(Caching::Functional, |instance| -> Result<(Plan, String)> {
-        let solved = optimizer::solve(instance, arguments.solver, previous.as_ref());
-        let solved = solved.map_err(|overload| {
-            bad_input!("{}: {}", arguments.problem.display(), explain(&overload, instance, &problem))
+    let (plan, summary) =
+        problem.as_instance(Caching::Functional, |instance| -> Result<(Plan, String)> {
+            let solved = optimizer::solve(instance, arguments.solver, previous.as_ref());
+            let solved = solved.map_err(|overload| {
+                bad_input!(
+                    "{}: {}",
+                    arguments.problem.display(),
+                    explain(&overload, instance, &problem)
+                )
+            })?;
+            Ok((
+                solved.to_plan(instance.layout, |object| {
+                    problem.objects[object as usize].name.clone()
+                }),
+                summarize(&solved, instance),
+            ))
         })?;
-        Ok((
-            solved.to_plan(instance.layout, |object| problem.objects[object as usize].name.clone()),
-            summarize(&solved, instance),
-        ))
-    })?;
     json::write(out, &plan)?;
     if let Some(path) = &csv {
         let row = |(planned, object): (&PlannedObject, &crate::model::problem::Object)| {
-            let pool = format!("({},{})", object.nodes.len(), object.k as usize - planned.cached_chunks);
-            let shares: Vec<String> =
-                planned.read_probabilities.iter().map(|share| (*share as f32).to_string()).collect();
+            let pool = format!(
+                "({},{})",
+                object.nodes.len(),
+                object.k as usize - planned.cached_chunks
+            );
+            let shares: Vec<String> = planned
+                .read_probabilities
+                .iter()
+                .map(|share| (*share as f32).to_string())
+                .collect();
             let nodes: Vec<String> = object.nodes.iter().map(i64::to_string).collect();
             vec![
                 planned.name.clone(),
@@ -96,9 +122,19 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 shares.join(" "),
             ]
         };
-        let header = ["name", "cached_chunks", "pool", "nodes", "read_probabilities"];
+        let header = [
+            "name",
+            "cached_chunks",
+            "pool",
+            "nodes",
+            "read_probabilities",
+        ];
         atomic::write_with(path, |file| {
-            sheet::write(file, &header, plan.objects.iter().zip(&problem.objects).map(row))
+            sheet::write(
+                file,
+                &header,
+                plan.objects.iter().zip(&problem.objects).map(row),
+            )
         })?;
         say!("wrote {} and {}", out.display(), path.display());
     }
@@ -112,15 +148,31 @@ fn summarize(solved: &Assignment, instance: Instance<'_>) -> String {
         .enumerate()
         .map(|(cached, count)| format!("d={cached}: {count}"))
         .collect();
-    let (busiest, utilization) =
-        solved.utilization.iter().copied().enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
-    let trace: Vec<String> = solved.convergence_s.iter().map(|bound| significant(*bound, 6)).collect();
+    let (busiest, utilization) = solved
+        .utilization
+        .iter()
+        .copied()
+        .enumerate()
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+        .unwrap_or_default();
+    let trace: Vec<String> = solved
+        .convergence_s
+        .iter()
+        .map(|bound| significant(*bound, 6))
+        .collect();
     format!(
-        "bound on mean latency: {} s\nobjects by cached chunks: {}\nbusiest node: {busiest}, at {:.1}% utilization\n{}",
+        "bound on mean latency: {} s\n\
+         objects by cached chunks: {}\n\
+         busiest node: {busiest}, at {:.1}% utilization\n\
+         {}",
         significant(solved.bound_s.unwrap_or(f64::INFINITY), 6),
         counts.join(", "),
         100.0 * utilization,
-        if trace.is_empty() { String::new() } else { format!("convergence: {}", trace.join(" ")) }
+        if trace.is_empty() {
+            String::new()
+        } else {
+            format!("convergence: {}", trace.join(" "))
+        }
     )
 }
 
@@ -140,9 +192,14 @@ fn explain(overload: &Overload, instance: Instance<'_>, problem: &Problem) -> St
     let share = overload.rate_share_that_would_do();
     let total = instance.rates.iter().sum::<f64>();
     format!(
-        "no plan is stable: the best one still overloads {}. Raise {} to {}, or lower every rate to {}% of what it is ({} requests/s in all)",
+        "no plan is stable: the best one still overloads {}. Raise {} to {}, or lower every rate \
+         to {}% of what it is ({} requests/s in all)",
         list_nodes(&overload.nearest.overloaded_nodes()),
-        if problem.cache_bytes.is_some() { "cache_bytes" } else { "cache_chunks" },
+        if problem.cache_bytes.is_some() {
+            "cache_bytes"
+        } else {
+            "cache_chunks"
+        },
         optimizer::cache_that_would_do(instance),
         figure(100.0 * share),
         figure(share * total)

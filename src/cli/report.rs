@@ -37,10 +37,12 @@ pub struct Arguments {
     /// What to write [default: by the ending of --out, or html]
     #[arg(long, ignore_case = true)]
     format: Option<Format>,
-    /// The file to write [default: the run's report.html, or comparison.html; standard output for markdown and csv]
+    /// The file to write [default: the run's report.html, or comparison.html; standard output for
+    /// markdown and csv]
     #[arg(long, short, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Exit 1 if a later run's mean latency is significantly higher than the first's, by over this many percent
+    /// Exit 1 if a later run's mean latency is significantly higher than the first's, by over this
+    /// many percent
     #[arg(long, value_name = "PERCENT", value_parser = percent)]
     fail_above: Option<f64>,
 }
@@ -54,7 +56,11 @@ fn percent(text: &str) -> Result<f64, String> {
 }
 
 fn results_file(path: &Path) -> PathBuf {
-    if path.is_dir() { path.join("results.json") } else { path.to_owned() }
+    if path.is_dir() {
+        path.join("results.json")
+    } else {
+        path.to_owned()
+    }
 }
 
 fn load(paths: &[PathBuf]) -> Result<Vec<Saved>> {
@@ -62,7 +68,8 @@ fn load(paths: &[PathBuf]) -> Result<Vec<Saved>> {
     for file in paths.iter().map(|path| results_file(path)) {
         require!(
             file.exists(),
-            "{}: no such file; name a run's folder, and if the run was cut short, --resume it first",
+            "{}: no such file; name a run's folder, and if the run was cut short, --resume it \
+             first",
             file.display()
         );
         let whole = std::path::absolute(&file)?;
@@ -77,7 +84,10 @@ fn load(paths: &[PathBuf]) -> Result<Vec<Saved>> {
         } else {
             label
         };
-        runs.push(Saved { label, results: json::read(&file)? });
+        runs.push(Saved {
+            label,
+            results: json::read(&file)?,
+        });
     }
     Ok(runs)
 }
@@ -88,53 +98,69 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         runs.len() > 1 || arguments.fail_above.is_none(),
         "--fail-above compares runs; name at least two"
     );
-    let comparison =
-        (runs.len() > 1).then(|| Comparison::new(&runs, arguments.fail_above.unwrap_or(0.0) / 100.0));
-    let by_ending = arguments
-        .out
-        .as_ref()
-        .and_then(|out| <Format as clap::ValueEnum>::from_str(out.extension()?.to_str()?, true).ok());
+    let comparison = (runs.len() > 1)
+        .then(|| Comparison::new(&runs, arguments.fail_above.unwrap_or(0.0) / 100.0));
+    let by_ending = arguments.out.as_ref().and_then(|out| {
+        <Format as clap::ValueEnum>::from_str(out.extension()?.to_str()?, true).ok()
+    });
     let format = arguments.format.or(by_ending).unwrap_or(Format::Html);
     let page = || -> Result<Page> {
-        comparison.as_ref().map_or_else(|| report::single(&runs[0].results), Comparison::page)
+        comparison
+            .as_ref()
+            .map_or_else(|| report::single(&runs[0].results), Comparison::page)
     };
     let text = match format {
         Format::Html => page()?.html()?,
         Format::Markdown => page()?.markdown()?,
-        Format::Csv => {
-            comparison.as_ref().map_or_else(|| report::csv::cells(&[&runs[0].results]), Comparison::csv)?
-        }
+        Format::Csv => comparison
+            .as_ref()
+            .map_or_else(|| report::csv::cells(&[&runs[0].results]), Comparison::csv)?,
     };
     let default = if comparison.is_some() {
         PathBuf::from("comparison.html")
     } else {
         results_file(&arguments.runs[0]).with_file_name("report.html")
     };
-    match arguments.out.clone().or((format == Format::Html).then_some(default)) {
+    match arguments
+        .out
+        .clone()
+        .or((format == Format::Html).then_some(default))
+    {
         None => print(&text)?,
         Some(out) => {
-            let ending = if format == Format::Markdown { "md" } else { format.name() };
-            let out = if out.is_dir() { out.join(format!("report.{ending}")) } else { out };
+            let ending = if format == Format::Markdown {
+                "md"
+            } else {
+                format.name()
+            };
+            let out = if out.is_dir() {
+                out.join(format!("report.{ending}"))
+            } else {
+                out
+            };
             require!(
                 !out.ends_with("results.json"),
                 "--out: a report must not replace {}; choose another name",
                 out.display()
             );
             atomic::write(&out, text)?;
-            let summary = comparison
-                .as_ref()
-                .map_or_else(|| report::terminal(&runs[0].results), |comparison| Ok(comparison.terminal()))?;
+            let summary = comparison.as_ref().map_or_else(
+                || report::terminal(&runs[0].results),
+                |comparison| Ok(comparison.terminal()),
+            )?;
             print(&format!("{summary}\n\nReport: {}", out.display()))?;
         }
     }
     if let Some((comparison, percent)) = comparison.zip(arguments.fail_above) {
         require!(
             comparison.can_tell(),
-            "--fail-above cannot judge these runs: they need a strategy and point in common, with at least 2 repeats"
+            "--fail-above cannot judge these runs: they need a strategy and point in common, with \
+             at least 2 repeats"
         );
         ensure!(
             comparison.regressions() == 0,
-            "in {} comparisons, mean latency rose significantly and by over {percent}%, or more requests failed",
+            "in {} comparisons, mean latency rose significantly and by over {percent}%, or more \
+             requests failed",
             comparison.regressions()
         );
     }

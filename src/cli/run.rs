@@ -62,9 +62,15 @@ pub struct Settings {
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..=1000), help_heading = "Several clients")]
     clients: Option<u32>,
     /// How long before a cell starts the clients are told of it
-    #[arg(long, default_value = "30s", value_name = "DURATION", help_heading = "Several clients")]
+    #[arg(
+        long,
+        default_value = "30s",
+        value_name = "DURATION",
+        help_heading = "Several clients"
+    )]
     lead: Span,
-    /// The clients ask for further attempts at a cell that a move disturbed; playbooks/run.yml sets it
+    /// The clients ask for further attempts at a cell that a move disturbed; playbooks/run.yml sets
+    /// it
     #[arg(long, requires = "clients", help_heading = "Several clients")]
     clients_redo: bool,
 }
@@ -100,7 +106,8 @@ pub fn run(file: &Path, settings: &Settings) -> Result<()> {
 fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
     require!(
         settings.rate.is_none() && settings.time_scale.is_none() && !settings.use_file_endpoint,
-        "--rate, --time-scale and --use-file-endpoint are for COSBench files; change a campaign with --set, as in --set workload.rate=50"
+        "--rate, --time-scale and --use-file-endpoint are for COSBench files; change a campaign \
+         with --set, as in --set workload.rate=50"
     );
     let flags = &settings.testbed.profile;
     let inputs = Inputs::load(file, flags.profile.as_deref(), &flags.changes)?;
@@ -117,9 +124,14 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
 
 fn run_cosbench(path: &Path, settings: &Settings) -> Result<()> {
     let time_scale = settings.time_scale.unwrap_or(1.0);
-    require!((1e-9..=1e4).contains(&time_scale), "--time-scale: give a factor above 0, such as 0.1");
     require!(
-        settings.rate.is_none_or(|rate| (1e-6..=1e7).contains(&rate)),
+        (1e-9..=1e4).contains(&time_scale),
+        "--time-scale: give a factor above 0, such as 0.1"
+    );
+    require!(
+        settings
+            .rate
+            .is_none_or(|rate| (1e-6..=1e7).contains(&rate)),
         "--rate: give operations a second, above 0 and up to 1e7"
     );
     require!(
@@ -156,6 +168,10 @@ fn preview(preview: Preview) -> Result<()> {
 }
 
 fn present(outcome: Outcome) -> Result<()> {
-    print(&format!("\n{}\n\nReport: {}", report::terminal(&outcome.results)?, outcome.report.display()))?;
+    print(&format!(
+        "\n{}\n\nReport: {}",
+        report::terminal(&outcome.results)?,
+        outcome.report.display()
+    ))?;
     outcome.failure.map_or(Ok(()), Err)
 }

@@ -12,7 +12,8 @@ use std::path::PathBuf;
 pub enum Command {
     /// Start one, and print the path of its ceph.conf; runs with the same disks then use it
     #[command(
-        after_help = "Example:\n  export CEPH_CONF=$(sprout sandbox up --profile stragglers)\n  ceph status"
+        after_help = "Example:\n  export CEPH_CONF=$(sprout sandbox up --profile stragglers)\n  \
+            ceph status"
     )]
     Up {
         #[command(flatten)]
@@ -88,7 +89,9 @@ fn down() -> Result<()> {
     let folder = Folder::kept()?;
     match Sandbox::kept()? {
         Some(sandbox) => sandbox.down()?,
-        None if folder.is_live() => bail!("the sandbox is still starting or stopping; try again in a moment"),
+        None if folder.is_live() => {
+            bail!("the sandbox is still starting or stopping; try again in a moment")
+        }
         None if folder.is_dead() => folder.clear_if_dead()?,
         None => {
             say!("no sandbox is up");

@@ -14,7 +14,9 @@ use serde_json::json;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  sprout simulate problem.json plan.json --requests 1000000 --json")]
+#[command(
+    after_help = "Example:\n  sprout simulate problem.json plan.json --requests 1000000 --json"
+)]
 pub struct Arguments {
     /// The problem that was planned
     problem: PathBuf,
@@ -61,7 +63,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let plan = Assignment::from_plan(&json::read(&arguments.plan)?, &problem)
         .map_err(|error| in_file(&name, error))?;
     let (plan, cached) = problem.as_instance(Caching::Functional, |instance| {
-        (instance.evaluate(&plan), instance.bytes_used(&plan.cached_chunks))
+        (
+            instance.evaluate(&plan),
+            instance.bytes_used(&plan.cached_chunks),
+        )
     });
     require!(
         cached <= problem.budget(),
@@ -73,21 +78,48 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         "{name}: overloads {}, so latency has no mean; plan again",
         list_nodes(&plan.overloaded_nodes())
     );
-    let Arguments { requests, service, seed, .. } = *arguments;
-    let measurement =
-        sim::simulate(&problem, &plan, Simulation { requests, service, seed, interval_s: None })?;
-    let latency = measurement.reads()?.summary().context("no request finished")?;
+    let Arguments {
+        requests,
+        service,
+        seed,
+        ..
+    } = *arguments;
+    let measurement = sim::simulate(
+        &problem,
+        &plan,
+        Simulation {
+            requests,
+            service,
+            seed,
+            interval_s: None,
+        },
+    )?;
+    let latency = measurement
+        .reads()?
+        .summary()
+        .context("no request finished")?;
     let bound_ms = plan.bound_s.unwrap_or(f64::NAN) * 1e3;
     if arguments.json {
-        let utilization: Vec<Option<f64>> = measurement.osds.iter().map(|node| node.utilization).collect();
+        let utilization: Vec<Option<f64>> = measurement
+            .osds
+            .iter()
+            .map(|node| node.utilization)
+            .collect();
         let output = json!({
-            "format": json::FORMAT, "backend": "sim", "service": service, "seed": seed, "requests": measurement.requests(),
-            "latency_ms": latency, "bound_ms": bound_ms, "utilization": utilization,
+            "format": json::FORMAT,
+            "backend": "sim",
+            "service": service,
+            "seed": seed,
+            "requests": measurement.requests(),
+            "latency_ms": latency,
+            "bound_ms": bound_ms,
+            "utilization": utilization,
         });
         return print(&format!("{output:#}"));
     }
     let [mean, p50, p99, bound] = [latency.mean, latency.p50, latency.p99, bound_ms].map(figure);
     print(&format!(
-        "simulated {requests} requests with {service} service times\nmean {mean} ms, p50 {p50} ms, p99 {p99} ms; the bound on the mean is {bound} ms"
+        "simulated {requests} requests with {service} service times\n\
+         mean {mean} ms, p50 {p50} ms, p99 {p99} ms; the bound on the mean is {bound} ms"
     ))
 }

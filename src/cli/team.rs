@@ -27,9 +27,16 @@ pub struct AwaitJob {
 }
 
 pub fn drive(arguments: &Drive) -> Result<()> {
-    print(&member::drive(&std::io::read_to_string(std::io::stdin())?, arguments.client, &arguments.access)?)
+    print(&member::drive(
+        &std::io::read_to_string(std::io::stdin())?,
+        arguments.client,
+        &arguments.access,
+    )?)
 }
 
 pub fn await_job(arguments: &AwaitJob) -> Result<()> {
-    print(&leader::await_job(&arguments.folder, arguments.number, arguments.attempt).unwrap_or_default())
+    print(
+        &leader::await_job(&arguments.folder, arguments.number, arguments.attempt)
+            .unwrap_or_default(),
+    )
 }

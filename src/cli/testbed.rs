@@ -38,21 +38,33 @@ pub struct Testbed {
 }
 
 impl Testbed {
-    /// The environment alone never chooses a real cluster. `names_cluster` says that another flag does.
+    /// The environment alone never chooses a real cluster. `names_cluster` says that another flag
+    /// does.
     pub fn options(&self, profile: &Profile, names_cluster: bool) -> Result<Options> {
         let named = names_cluster || self.access.conf.is_some() || profile.cluster.conf.is_some();
         require!(
             named
                 || self.backend.is_some()
-                || !profile.cluster.options.keys().any(|name| name.replace(' ', "_") == "mon_host"),
+                || !profile
+                    .cluster
+                    .options
+                    .keys()
+                    .any(|name| name.replace(' ', "_") == "mon_host"),
             "the profile sets mon_host; add --backend ceph to run on that cluster"
         );
-        let backend = self.backend.unwrap_or(if named { BackendName::Ceph } else { BackendName::Sandbox });
-        let Access { conf, id, keyring, .. } = &self.access;
+        let backend = self.backend.unwrap_or(if named {
+            BackendName::Ceph
+        } else {
+            BackendName::Sandbox
+        });
+        let Access {
+            conf, id, keyring, ..
+        } = &self.access;
         require!(
             backend.is_users_cluster()
                 || !(names_cluster || conf.is_some() || id.is_some() || keyring.is_some()),
-            "flags that name a cluster or its user have no effect on the {backend} backend; add --backend ceph, or leave them out"
+            "flags that name a cluster or its user have no effect on the {backend} backend; add \
+             --backend ceph, or leave them out"
         );
         Ok(Options {
             backend,
@@ -68,7 +80,9 @@ impl Testbed {
 /// This command line, quoted for a shell, without what ties it to one output folder.
 fn repeatable_command() -> String {
     let mut words = vec!["sprout".to_owned()];
-    let mut arguments = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+    let mut arguments = std::env::args_os()
+        .skip(1)
+        .map(|word| word.to_string_lossy().into_owned());
     while let Some(word) = arguments.next() {
         match word.as_str() {
             "--out" | "-o" => drop(arguments.next()),

@@ -17,7 +17,8 @@ use std::path::{Path, PathBuf};
 pub enum Command {
     /// Describe a trace: operations, sizes, skew, rate by hour and time bins
     #[command(
-        after_help = "Examples:\n  sprout trace stats access.log.gz\n  ssh gateway cat ops.log | sprout trace stats - --json"
+        after_help = "Examples:\n  sprout trace stats access.log.gz\n  ssh gateway cat ops.log | \
+            sprout trace stats - --json"
     )]
     Stats {
         /// The trace: plain, gzip or zstd; - is standard input
@@ -35,7 +36,9 @@ pub enum Command {
         spec: Spec,
     },
     /// Turn a trace into a campaign of measured rates per bin, which holds no object names
-    #[command(after_help = "Example:\n  sprout trace campaign access.log.gz --bin 1h --out shared.toml")]
+    #[command(
+        after_help = "Example:\n  sprout trace campaign access.log.gz --bin 1h --out shared.toml"
+    )]
     Campaign {
         /// The trace: plain, gzip or zstd; - is standard input
         file: PathBuf,
@@ -64,15 +67,44 @@ pub enum Command {
 
 pub fn run(command: Command) -> Result<()> {
     match command {
-        Command::Stats { file, json, window, threshold, spec } => {
-            require!((0.0..=10.0).contains(&threshold), "--threshold: give a relative change, such as 0.25");
-            let stats =
-                trace::stats::describe(&trace::load(&file, &spec)?, window.map(|span| span.0), threshold)?;
-            print(&if json { serde_json::to_string_pretty(&stats)? } else { in_words(&stats) })
+        Command::Stats {
+            file,
+            json,
+            window,
+            threshold,
+            spec,
+        } => {
+            require!(
+                (0.0..=10.0).contains(&threshold),
+                "--threshold: give a relative change, such as 0.25"
+            );
+            let stats = trace::stats::describe(
+                &trace::load(&file, &spec)?,
+                window.map(|span| span.0),
+                threshold,
+            )?;
+            print(&if json {
+                serde_json::to_string_pretty(&stats)?
+            } else {
+                in_words(&stats)
+            })
         }
-        Command::Campaign { file, out, bin, max_object_size, spec } => {
-            let spec = Spec { bin, max_object_size, mode: Mode::Rates, ..spec };
-            write_new(out.as_deref(), |out| Ok(out.write_all(campaign(&file, &spec)?.as_bytes())?))
+        Command::Campaign {
+            file,
+            out,
+            bin,
+            max_object_size,
+            spec,
+        } => {
+            let spec = Spec {
+                bin,
+                max_object_size,
+                mode: Mode::Rates,
+                ..spec
+            };
+            write_new(out.as_deref(), |out| {
+                Ok(out.write_all(campaign(&file, &spec)?.as_bytes())?)
+            })
         }
         Command::Generate { out, day } => write_new(out.as_deref(), |out| day.write_csv(out)),
     }
@@ -80,20 +112,38 @@ pub fn run(command: Command) -> Result<()> {
 
 fn campaign(file: &Path, spec: &Spec) -> Result<String> {
     let loaded = trace::load(file, spec)?;
-    let kind = if loaded.synthetic { "the synthetic trace" } else { "a trace" };
+    let kind = if loaded.synthetic {
+        "the synthetic trace"
+    } else {
+        "a trace"
+    };
     let workload = spec.apply(loaded.into(), 0.0)?;
-    // The first note names the trace's file, and this campaign's caches are warmed from its first bin.
-    let notes = workload.notes.iter().skip(1).filter(|note| !note.starts_with("Caches start cold"));
-    let notes: String =
-        notes.inspect(|note| say!("note: {note}")).map(|note| format!("# {note}\n")).collect();
+    // The first note names the trace's file, and this campaign's caches are warmed from its first
+    // bin.
+    let notes = workload
+        .notes
+        .iter()
+        .skip(1)
+        .filter(|note| !note.starts_with("Caches start cold"));
+    let notes: String = notes
+        .inspect(|note| say!("note: {note}"))
+        .map(|note| format!("# {note}\n"))
+        .collect();
     let tables = toml::to_string(&toml::Table::from_iter([(
         "workload".to_owned(),
         toml::Value::try_from(anonymous::as_rates(&workload))?,
     )]))?;
     let text = format!(
-        "# Request rates per time bin, measured from {kind}. Objects are numbered by size, and sizes have two digits.\n\
-         {notes}format = 1\nname = \"measured-rates\"\ndescription = \"Poisson arrivals at the rates of {kind}.\"\n\n\
-         [cache]\nsize = \"15%\"\n\n[planner]\nrates = \"measured\"\n\n{tables}"
+        "# Request rates per time bin, measured from {kind}. Objects are numbered by size, and \
+         sizes have two digits.\n\
+         {notes}format = 1\n\
+         name = \"measured-rates\"\n\
+         description = \"Poisson arrivals at the rates of {kind}.\"\n\n\
+         [cache]\n\
+         size = \"15%\"\n\n\
+         [planner]\n\
+         rates = \"measured\"\n\n\
+         {tables}"
     );
     require!(
         text.len() as u64 <= MAX_SETTINGS_BYTES,
@@ -105,7 +155,8 @@ fn campaign(file: &Path, spec: &Spec) -> Result<String> {
 
 pub fn in_words(stats: &Stats) -> String {
     let number = |value: Option<f64>| value.map_or("-".to_owned(), figure);
-    let percent = |value: Option<f64>| value.map_or("-".to_owned(), |share| format!("{:.0}%", 100.0 * share));
+    let percent =
+        |value: Option<f64>| value.map_or("-".to_owned(), |share| format!("{:.0}%", 100.0 * share));
     let operations: Vec<String> = stats
         .operations
         .iter()
@@ -128,14 +179,18 @@ pub fn in_words(stats: &Stats) -> String {
             stats.reads, stats.objects_read, stats.ranged_reads, stats.objects_without_size
         ),
         format!(
-            "popularity: Zipf exponent {}; the top 1% of objects get {} of reads, the top 10% get {}",
+            "popularity: Zipf exponent {}; the top 1% of objects get {} of reads, the top 10% get \
+             {}",
             number(skew.zipf_exponent),
             percent(skew.top_1_percent_share),
             percent(skew.top_10_percent_share)
         ),
     ];
     lines.extend(stats.skipped.iter().map(|skipped| {
-        format!("skipped: {} ({}), first at line {}", skipped.count, skipped.reason, skipped.first_line)
+        format!(
+            "skipped: {} ({}), first at line {}",
+            skipped.count, skipped.reason, skipped.first_line
+        )
     }));
     lines.extend(stats.notes.iter().map(|note| format!("note: {note}")));
     let classes = stats.size_classes.iter().map(|class| {
@@ -156,10 +211,17 @@ pub fn in_words(stats: &Stats) -> String {
             ]
         });
         table(&[name, "length", "reads", "reads/s"], rows)
-            + if all.len() > 72 { "\n and more, which --json lists" } else { "" }
+            + if all.len() > 72 {
+                "\n and more, which --json lists"
+            } else {
+                ""
+            }
     };
     let tables = [
-        table(&["size class", "objects", "reads", "reads/s per object"], classes),
+        table(
+            &["size class", "objects", "reads", "reads/s per object"],
+            classes,
+        ),
         stretches("hour from", &stats.hours),
         stretches("time bin from", &stats.time_bins),
     ];

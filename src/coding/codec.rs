@@ -25,21 +25,36 @@ impl Codec {
             (1..=n).contains(&k) && n <= MAX_STORED_CHUNKS,
             "({n},{k}) needs 1 <= k <= n <= {MAX_STORED_CHUNKS}"
         );
-        Ok(Self { code: ReedSolomon::new(k, n)?, matrices: Mutex::default() })
+        Ok(Self {
+            code: ReedSolomon::new(k, n)?,
+            matrices: Mutex::default(),
+        })
     }
 
     /// Computes the `wanted` chunks from k `known` ones, which covers both encoding and decoding.
     ///
     /// Each list holds (chunk number, bytes) by rising number, and all chunks have one length.
-    pub fn derive(&self, known: &[(usize, &[u8])], wanted: &mut [(usize, &mut [u8])]) -> Result<()> {
-        ensure!(known.len() == self.code.data_shard_count(), "exactly k chunks must be known");
+    pub fn derive(
+        &self,
+        known: &[(usize, &[u8])],
+        wanted: &mut [(usize, &mut [u8])],
+    ) -> Result<()> {
+        ensure!(
+            known.len() == self.code.data_shard_count(),
+            "exactly k chunks must be known"
+        );
         let from = self.set_of(known.iter().map(|chunk| chunk.0))?;
         let to = self.set_of(wanted.iter().map(|chunk| chunk.0))?;
         let inputs: Vec<&[u8]> = known.iter().map(|chunk| chunk.1).collect();
         let mut outputs: Vec<&mut [u8]> = wanted.iter_mut().map(|chunk| &mut *chunk.1).collect();
-        let mut lengths =
-            inputs.iter().map(|chunk| chunk.len()).chain(outputs.iter().map(|chunk| chunk.len()));
-        ensure!(lengths.all(|length| length == inputs[0].len()), "chunks differ in length");
+        let mut lengths = inputs
+            .iter()
+            .map(|chunk| chunk.len())
+            .chain(outputs.iter().map(|chunk| chunk.len()));
+        ensure!(
+            lengths.all(|length| length == inputs[0].len()),
+            "chunks differ in length"
+        );
         self.matrix(from, to)?.apply(&inputs, &mut outputs);
         Ok(())
     }
@@ -62,11 +77,19 @@ impl Codec {
         }
         let mut rows: Vec<Option<Vec<u8>>> = vec![None; self.code.total_shard_count()];
         for (position, chunk) in from.iter().enumerate() {
-            rows[chunk] = Some((0..from.len()).map(|column| u8::from(column == position)).collect());
+            rows[chunk] = Some(
+                (0..from.len())
+                    .map(|column| u8::from(column == position))
+                    .collect(),
+            );
         }
         self.code.reconstruct(&mut rows)?;
-        let matrix =
-            Arc::new(Matrix::new(to.iter().filter_map(|chunk| rows[chunk].take()).flatten().collect()));
+        let matrix = Arc::new(Matrix::new(
+            to.iter()
+                .filter_map(|chunk| rows[chunk].take())
+                .flatten()
+                .collect(),
+        ));
         if matrices.len() >= MAX_MATRICES {
             matrices.clear();
         }
@@ -80,8 +103,16 @@ mod tests {
     use super::*;
     use rand::{RngExt, seq::index::sample};
 
-    fn derive(codec: &Codec, chunks: &[Vec<u8>], from: &[usize], to: std::ops::Range<usize>) -> Vec<Vec<u8>> {
-        let known: Vec<_> = from.iter().map(|&chunk| (chunk, chunks[chunk].as_slice())).collect();
+    fn derive(
+        codec: &Codec,
+        chunks: &[Vec<u8>],
+        from: &[usize],
+        to: std::ops::Range<usize>,
+    ) -> Vec<Vec<u8>> {
+        let known: Vec<_> = from
+            .iter()
+            .map(|&chunk| (chunk, chunks[chunk].as_slice()))
+            .collect();
         let mut outputs = vec![vec![0xAA; chunks[0].len()]; to.len()];
         let mut wanted: Vec<_> = to.zip(outputs.iter_mut().map(Vec::as_mut_slice)).collect();
         codec.derive(&known, &mut wanted).unwrap();
@@ -94,15 +125,25 @@ mod tests {
         for (n, k) in [(7, 4), (6, 5), (14, 10), (3, 1)] {
             let codec = Codec::new(n, k).unwrap();
             for case in 0..400 {
-                let length: usize = if case < 200 { case } else { random.random_range(0..60_000) };
+                let length: usize = if case < 200 {
+                    case
+                } else {
+                    random.random_range(0..60_000)
+                };
                 let object: Vec<u8> = (0..length).map(|_| random.random()).collect();
                 let chunk_bytes = length.div_ceil(k);
                 let mut padded = object.clone();
                 padded.resize(chunk_bytes * k, 0);
-                let mut chunks: Vec<_> =
-                    (0..k).map(|at| padded[at * chunk_bytes..][..chunk_bytes].to_vec()).collect();
+                let mut chunks: Vec<_> = (0..k)
+                    .map(|at| padded[at * chunk_bytes..][..chunk_bytes].to_vec())
+                    .collect();
                 let d = random.random_range(0..=k);
-                chunks.extend(derive(&codec, &chunks, &(0..k).collect::<Vec<_>>(), k..n + d));
+                chunks.extend(derive(
+                    &codec,
+                    &chunks,
+                    &(0..k).collect::<Vec<_>>(),
+                    k..n + d,
+                ));
                 let mut survivors = sample(&mut random, n + d, k).into_vec();
                 survivors.sort_unstable();
                 assert_eq!(
@@ -117,7 +158,9 @@ mod tests {
     #[test]
     fn every_choice_of_four_of_eleven_decodes_what_the_crate_encoded() {
         let mut random = crate::model::seed::stream(2, "codec");
-        let mut chunks: Vec<Vec<u8>> = (0..11).map(|_| (0..333).map(|_| random.random()).collect()).collect();
+        let mut chunks: Vec<Vec<u8>> = (0..11)
+            .map(|_| (0..333).map(|_| random.random()).collect())
+            .collect();
         ReedSolomon::new(4, 7).unwrap().encode(&mut chunks).unwrap();
         let codec = Codec::new(7, 4).unwrap();
         for mask in (0u32..1 << 11).filter(|mask| mask.count_ones() == 4) {
@@ -131,9 +174,12 @@ mod tests {
         let codec = Codec::new(3, 2).unwrap();
         let one = [0u8].as_slice();
         let two = [0u8; 2].as_slice();
-        for known in
-            [vec![(0, one)], vec![(1, one), (0, one)], vec![(0, one), (200, one)], vec![(0, one), (1, two)]]
-        {
+        for known in [
+            vec![(0, one)],
+            vec![(1, one), (0, one)],
+            vec![(0, one), (200, one)],
+            vec![(0, one), (1, two)],
+        ] {
             assert!(codec.derive(&known, &mut []).is_err());
         }
         assert!(Codec::new(2, 3).is_err());

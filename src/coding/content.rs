@@ -26,7 +26,9 @@ impl Content {
     fn words(self, block: u64) -> impl Iterator<Item = u64> {
         let mask = combine(self.0, block);
         let addend = mix(mask);
-        PATTERN.iter().map(move |word| (word ^ mask).wrapping_add(addend))
+        PATTERN
+            .iter()
+            .map(move |word| (word ^ mask).wrapping_add(addend))
     }
 
     fn write_block(self, block: u64, out: &mut [u8]) {
@@ -59,7 +61,12 @@ impl Content {
         for (block, skip, range) in pieces(offset, bytes.len()) {
             let same = if range.len() == BLOCK {
                 let mut wrong = 0;
-                for (bytes, word) in bytes[range].as_chunks::<8>().0.iter().zip(self.words(block)) {
+                for (bytes, word) in bytes[range]
+                    .as_chunks::<8>()
+                    .0
+                    .iter()
+                    .zip(self.words(block))
+                {
                     wrong |= u64::from_le_bytes(*bytes) ^ word;
                 }
                 wrong == 0
@@ -77,7 +84,10 @@ impl Content {
 }
 
 /// Cuts a stretch of the stream at block edges: (block, bytes skipped in it, place in the stretch).
-fn pieces(offset: u64, length: usize) -> impl Iterator<Item = (u64, usize, std::ops::Range<usize>)> {
+fn pieces(
+    offset: u64,
+    length: usize,
+) -> impl Iterator<Item = (u64, usize, std::ops::Range<usize>)> {
     let mut done = 0;
     std::iter::from_fn(move || {
         let at = offset + done as u64;
@@ -122,6 +132,9 @@ mod tests {
 
     #[test]
     fn the_bytes_of_format_1_never_change() {
-        assert_eq!(xxhash_rust::xxh3::xxh3_64(&bytes(42, 10_000)), 16889185937738796604);
+        assert_eq!(
+            xxhash_rust::xxh3::xxh3_64(&bytes(42, 10_000)),
+            16889185937738796604
+        );
     }
 }

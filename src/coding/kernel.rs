@@ -1,12 +1,14 @@
-//! A matrix over GF(256) times a set of chunks: AVX2 where the CPU has it, table look-ups elsewhere.
+//! A matrix over GF(256) times a set of chunks: AVX2 where the CPU has it, table look-ups
+//! elsewhere.
 //!
-//! The crate's own vector path is fixed at build time, so it faults on older CPUs, and it passes over
-//! memory once per coefficient. This one is chosen at run time and reads each input once for up to four
-//! outputs.
+//! The crate's own vector path is fixed at build time, so it faults on older CPUs, and it passes
+//! over memory once per coefficient. This one is chosen at run time and reads each input once for
+//! up to four outputs.
 
 use reed_solomon_erasure::galois_8;
 
-/// Bytes of each chunk per pass, so that a block's inputs stay in cache from one output to the next.
+/// Bytes of each chunk per pass, so that a block's inputs stay in cache from one output to the
+/// next.
 const BLOCK: usize = 16 << 10;
 
 pub struct Matrix {
@@ -42,10 +44,18 @@ impl Matrix {
         let length = inputs[0].len();
         for start in (from..length).step_by(BLOCK) {
             let block = start..length.min(start + BLOCK);
-            for (row, output) in self.coefficients.chunks(inputs.len()).zip(outputs.iter_mut()) {
+            for (row, output) in self
+                .coefficients
+                .chunks(inputs.len())
+                .zip(outputs.iter_mut())
+            {
                 output[block.clone()].fill(0);
                 for (&coefficient, input) in row.iter().zip(inputs) {
-                    galois_8::mul_slice_xor(coefficient, &input[block.clone()], &mut output[block.clone()]);
+                    galois_8::mul_slice_xor(
+                        coefficient,
+                        &input[block.clone()],
+                        &mut output[block.clone()],
+                    );
                 }
             }
         }
@@ -80,7 +90,14 @@ mod avx2 {
 
     pub fn nibble_products(coefficient: u8) -> [u8; 32] {
         std::array::from_fn(|at| {
-            galois_8::mul(coefficient, if at < 16 { at as u8 } else { (at as u8 - 16) << 4 })
+            galois_8::mul(
+                coefficient,
+                if at < 16 {
+                    at as u8
+                } else {
+                    (at as u8 - 16) << 4
+                },
+            )
         })
     }
 
@@ -90,7 +107,11 @@ mod avx2 {
             return 0;
         }
         let length = inputs[0].len() / STEP * STEP;
-        let block = if outputs.len() <= 4 { length.max(1) } else { BLOCK };
+        let block = if outputs.len() <= 4 {
+            length.max(1)
+        } else {
+            BLOCK
+        };
         for start in (0..length).step_by(block) {
             let range = start..length.min(start + block);
             for (tables, outputs) in tables.chunks(4 * inputs.len()).zip(outputs.chunks_mut(4)) {
@@ -111,14 +132,24 @@ mod avx2 {
     ) {
         assert!(range.len().is_multiple_of(STEP) && tables.len() == ROWS * inputs.len());
         assert!(inputs.iter().all(|input| input.len() >= range.end));
-        let targets: [*mut u8; ROWS] = std::array::from_fn(|row| outputs[row][..range.end].as_mut_ptr());
+        let targets: [*mut u8; ROWS] =
+            std::array::from_fn(|row| outputs[row][..range.end].as_mut_ptr());
         let nibble = _mm256_set1_epi8(0x0F);
         for at in range.step_by(STEP) {
             let mut sums = [[_mm256_setzero_si256(); 2]; ROWS];
             for (column, input) in inputs.iter().enumerate() {
                 // SAFETY: at + STEP <= range.end, which no input is shorter than.
-                let bytes = unsafe { input.as_ptr().add(at).cast::<[__m256i; 2]>().read_unaligned() };
-                let low = [_mm256_and_si256(bytes[0], nibble), _mm256_and_si256(bytes[1], nibble)];
+                let bytes = unsafe {
+                    input
+                        .as_ptr()
+                        .add(at)
+                        .cast::<[__m256i; 2]>()
+                        .read_unaligned()
+                };
+                let low = [
+                    _mm256_and_si256(bytes[0], nibble),
+                    _mm256_and_si256(bytes[1], nibble),
+                ];
                 let high = [
                     _mm256_and_si256(_mm256_srli_epi64(bytes[0], 4), nibble),
                     _mm256_and_si256(_mm256_srli_epi64(bytes[1], 4), nibble),
@@ -164,12 +195,16 @@ mod tests {
             let columns = random.random_range(1..12);
             let length = random.random_range(0..40_000);
             let matrix = Matrix::new((0..rows * columns).map(|_| random.random()).collect());
-            let inputs: Vec<Vec<u8>> =
-                (0..columns).map(|_| (0..length).map(|_| random.random()).collect()).collect();
+            let inputs: Vec<Vec<u8>> = (0..columns)
+                .map(|_| (0..length).map(|_| random.random()).collect())
+                .collect();
             let inputs: Vec<&[u8]> = inputs.iter().map(Vec::as_slice).collect();
             let mut fast = vec![vec![1; length]; rows];
             let mut plain = vec![vec![2; length]; rows];
-            matrix.apply(&inputs, &mut fast.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>());
+            matrix.apply(
+                &inputs,
+                &mut fast.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>(),
+            );
             matrix.apply_portably(
                 &inputs,
                 &mut plain.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>(),

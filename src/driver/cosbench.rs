@@ -62,7 +62,11 @@ struct Running<'a> {
 impl<'a> Running<'a> {
     fn new(work: &'a Work, start: Seconds, rate: Option<f64>, seed: u64) -> Self {
         let ends_by_time_alone = work.total_operations == 0 && work.total_bytes == 0;
-        let runtime_s = if ends_by_time_alone { work.runtime_s } else { 0.0 };
+        let runtime_s = if ends_by_time_alone {
+            work.runtime_s
+        } else {
+            0.0
+        };
         let recorder = |_| Recorder::new(runtime_s, Some(work.interval_s), Vec::new());
         let is_open_loop = rate.is_some() && work.kind.is_none();
         Self {
@@ -73,7 +77,10 @@ impl<'a> Running<'a> {
             totals: Totals::default(),
             by_worker: vec![Totals::default(); work.workers as usize],
             fruitless: 0,
-            arrival: is_open_loop.then_some(Arrival { at: start, worker: 0 }),
+            arrival: is_open_loop.then_some(Arrival {
+                at: start,
+                worker: 0,
+            }),
         }
     }
 
@@ -81,15 +88,26 @@ impl<'a> Running<'a> {
     fn is_over(&self, worker: usize, at: Seconds) -> bool {
         let work = self.work;
         let is_open_loop = self.arrival.is_some();
-        let so_far = if is_open_loop { self.totals } else { self.by_worker[worker] };
+        let so_far = if is_open_loop {
+            self.totals
+        } else {
+            self.by_worker[worker]
+        };
         let workers = u64::from(work.workers);
-        let share =
-            |total: u64| if is_open_loop { total } else { (total + workers - 1 - worker as u64) / workers };
-        let is_out_of_time = work.runtime_s > 0.0 && at >= self.origin + work.runtime_s + work.rampdown_s;
+        let share = |total: u64| {
+            if is_open_loop {
+                total
+            } else {
+                (total + workers - 1 - worker as u64) / workers
+            }
+        };
+        let is_out_of_time =
+            work.runtime_s > 0.0 && at >= self.origin + work.runtime_s + work.rampdown_s;
         let has_all_operations =
             work.total_operations > 0 && so_far.operations >= share(work.total_operations);
         let has_all_bytes = work.total_bytes > 0 && so_far.bytes >= share(work.total_bytes);
-        let ends_by_bytes_alone = work.kind.is_none() && work.runtime_s == 0.0 && work.total_operations == 0;
+        let ends_by_bytes_alone =
+            work.kind.is_none() && work.runtime_s == 0.0 && work.total_operations == 0;
         let is_stuck = ends_by_bytes_alone && self.fruitless >= MAX_FRUITLESS;
         is_out_of_time || has_all_operations || has_all_bytes || is_stuck
     }
@@ -121,7 +139,8 @@ struct Runner<'a, B> {
     task: Task,
     random: Random,
     rate: Option<f64>,
-    /// What writes in flight may still hold. Closed loops are bounded by their workers, and may overdraw it.
+    /// What writes in flight may still hold. Closed loops are bounded by their workers, and may
+    /// overdraw it.
     room_bytes: i64,
 }
 
@@ -137,7 +156,12 @@ pub async fn run_stage<B: ContainerStore>(
     let works = (0..).zip(&stage.works).map(running).collect();
     let random = seed::stream(seed, "arrivals");
     // librados keeps a copy of each write.
-    let room_bytes = (if B::REAL { super::available_memory() / 4 } else { u64::MAX }).min(2 << 30) as i64;
+    let room_bytes = (if B::REAL {
+        super::available_memory() / 4
+    } else {
+        u64::MAX
+    })
+    .min(2 << 30) as i64;
     let mut runner = Runner {
         store,
         works,
@@ -179,12 +203,18 @@ impl<B: ContainerStore> Runner<'_, B> {
             for index in 0..self.works.len() {
                 self.arrive(index, now);
             }
-            let next_arrival = self.works.iter().filter_map(|work| Some(work.arrival?.at)).reduce(f64::min);
+            let next_arrival = self
+                .works
+                .iter()
+                .filter_map(|work| Some(work.arrival?.at))
+                .reduce(f64::min);
             if next_arrival.is_none() && self.free.len() == self.flights.len() {
                 return Ok(());
             }
-            if let Some(done) =
-                self.store.next_event(next_arrival.map_or(tick_at, |at| at.min(tick_at))).await
+            if let Some(done) = self
+                .store
+                .next_event(next_arrival.map_or(tick_at, |at| at.min(tick_at)))
+                .await
             {
                 self.land(done);
             }
@@ -194,8 +224,12 @@ impl<B: ContainerStore> Runner<'_, B> {
     fn arrive(&mut self, index: usize, now: Seconds) {
         let Some(rate) = self.rate else { return };
         for _ in 0..64 {
-            let due = self.works[index].arrival.filter(|arrival| arrival.at <= now);
-            let Some(Arrival { at, worker }) = due else { return };
+            let due = self.works[index]
+                .arrival
+                .filter(|arrival| arrival.at <= now);
+            let Some(Arrival { at, worker }) = due else {
+                return;
+            };
             let next = Arrival {
                 at: at + self.random.sample::<f64, _>(Exp1) / rate,
                 worker: (worker + 1) % self.works[index].work.workers as usize,
@@ -211,26 +245,46 @@ impl<B: ContainerStore> Runner<'_, B> {
         if work.is_over(worker, at) {
             return false;
         }
-        let Some(operation) = work.workers.next(worker, &mut self.task) else { return false };
+        let Some(operation) = work.workers.next(worker, &mut self.task) else {
+            return false;
+        };
         let measured_at = work.measured(at);
         let open = work.arrival.is_some();
         work.totals.operations += u64::from(measured_at >= 0.0);
         work.by_worker[worker].operations += u64::from(measured_at >= 0.0);
-        work.recorders[operation].scheduled(measured_at, (open && B::REAL).then(|| self.store.now() - at));
+        work.recorders[operation].scheduled(
+            measured_at,
+            (open && B::REAL).then(|| self.store.now() - at),
+        );
         let held = self.task.bytes.min(MAX_BYTES_HELD) as i64;
-        if open && (self.flights.len() - self.free.len() >= MAX_IN_FLIGHT || held > self.room_bytes) {
+        if open && (self.flights.len() - self.free.len() >= MAX_IN_FLIGHT || held > self.room_bytes)
+        {
             work.recorders[operation].failed(measured_at, Failure::Shed);
             return true;
         }
         let ticket = self.free.pop().unwrap_or(self.flights.len());
-        self.flights.resize(self.flights.len().max(ticket + 1), InFlight::default());
-        self.flights[ticket] = InFlight { work: index, worker, operation, at, held };
+        self.flights
+            .resize(self.flights.len().max(ticket + 1), InFlight::default());
+        self.flights[ticket] = InFlight {
+            work: index,
+            worker,
+            operation,
+            at,
+            held,
+        };
         self.room_bytes -= held;
         self.store.submit(ticket, &self.task);
         true
     }
 
-    fn land(&mut self, Done { ticket, at, outcome }: Done) {
+    fn land(
+        &mut self,
+        Done {
+            ticket,
+            at,
+            outcome,
+        }: Done,
+    ) {
         let flight = self.flights[ticket];
         self.free.push(ticket);
         self.room_bytes += flight.held;
@@ -239,9 +293,15 @@ impl<B: ContainerStore> Runner<'_, B> {
         let bytes = outcome.unwrap_or(0);
         let recorder = &mut work.recorders[flight.operation];
         match outcome {
-            Ok(bytes) => {
-                recorder.read(measured_at, at - work.origin, Served { cached_chunks: 0, k: 1, bytes })
-            }
+            Ok(bytes) => recorder.read(
+                measured_at,
+                at - work.origin,
+                Served {
+                    cached_chunks: 0,
+                    k: 1,
+                    bytes,
+                },
+            ),
             Err(failure) => recorder.failed(measured_at, failure),
         }
         let counted = if measured_at >= 0.0 { bytes } else { 0 };
@@ -256,16 +316,25 @@ impl<B: ContainerStore> Runner<'_, B> {
 
 fn share_done(running: &Running<'_>, elapsed_s: Seconds) -> f64 {
     let work = running.work;
-    let scanned = work
-        .kind
-        .and(work.operations.first())
-        .map_or(0, |scan| scan.containers.numbers.count() * scan.objects.numbers.count().max(1));
-    let timed_s = if work.runtime_s > 0.0 { work.rampup_s + work.runtime_s + work.rampdown_s } else { 0.0 };
+    let scanned = work.kind.and(work.operations.first()).map_or(0, |scan| {
+        scan.containers.numbers.count() * scan.objects.numbers.count().max(1)
+    });
+    let timed_s = if work.runtime_s > 0.0 {
+        work.rampup_s + work.runtime_s + work.rampdown_s
+    } else {
+        0.0
+    };
     let ends = [
         (elapsed_s, timed_s),
-        (running.totals.operations as f64, (work.total_operations + scanned) as f64),
+        (
+            running.totals.operations as f64,
+            (work.total_operations + scanned) as f64,
+        ),
         (running.totals.bytes as f64, work.total_bytes as f64),
     ];
-    let shares = ends.into_iter().filter(|&(_, limit)| limit > 0.0).map(|(done, limit)| done / limit);
+    let shares = ends
+        .into_iter()
+        .filter(|&(_, limit)| limit > 0.0)
+        .map(|(done, limit)| done / limit);
     shares.reduce(f64::max).unwrap_or(1.0)
 }

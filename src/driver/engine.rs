@@ -16,7 +16,8 @@ use anyhow::Result;
 use hashbrown::HashSet;
 use std::collections::{BinaryHeap, VecDeque};
 
-/// How long the loop may sleep without looking at Ctrl-C, the progress bar and the planner's thread.
+/// How long the loop may sleep without looking at Ctrl-C, the progress bar and the planner's
+/// thread.
 const TICK_S: Seconds = 0.1;
 /// The same in simulated time, which says nothing of how long the user has waited.
 const TURNS_PER_TICK: u32 = 65_536;
@@ -100,7 +101,8 @@ impl<'a, S: Store> Engine<'a, S> {
         label: &str,
     ) -> Result<Measurement> {
         let started = self.store.now();
-        let mut progress = Progress::new(label, ((self.recorder.runtime_s() - started) * 10.0) as u64);
+        let mut progress =
+            Progress::new(label, ((self.recorder.runtime_s() - started) * 10.0) as u64);
         let mut next = requests.next();
         let mut tick_at = started;
         let mut turns = 0u32;
@@ -108,7 +110,11 @@ impl<'a, S: Store> Engine<'a, S> {
         while next.is_some() || self.unresolved > 0 {
             let now = self.store.now();
             turns = turns.wrapping_add(1);
-            let is_tick_due = if S::REAL { now >= tick_at } else { turns.is_multiple_of(TURNS_PER_TICK) };
+            let is_tick_due = if S::REAL {
+                now >= tick_at
+            } else {
+                turns.is_multiple_of(TURNS_PER_TICK)
+            };
             if is_tick_due {
                 interrupt::check()?;
                 progress.set(((now - started) * 10.0) as u64);
@@ -125,7 +131,9 @@ impl<'a, S: Store> Engine<'a, S> {
             }
             // A bounded batch, so that a driver that is behind still hears of completions.
             for _ in 0..64 {
-                let Some(request) = next.filter(|request| request.at <= now) else { break };
+                let Some(request) = next.filter(|request| request.at <= now) else {
+                    break;
+                };
                 if let Some(planner) = &mut planner {
                     planner.note(&request);
                 }
@@ -173,7 +181,12 @@ impl<'a, S: Store> Engine<'a, S> {
     }
 
     fn objects_by_cached_chunks(&self) -> Vec<u64> {
-        let largest_k = self.layout.objects().map(|object| self.layout.k(object)).max().unwrap_or(0);
+        let largest_k = self
+            .layout
+            .objects()
+            .map(|object| self.layout.k(object))
+            .max()
+            .unwrap_or(0);
         let mut counts = vec![0; largest_k + 1];
         for object in self.layout.objects() {
             counts[self.strategy.cached_chunks(object)] += 1;
@@ -182,11 +195,13 @@ impl<'a, S: Store> Engine<'a, S> {
     }
 
     fn arrive(&mut self, request: Request) {
-        self.recorder.scheduled(request.at, S::REAL.then(|| self.store.now() - request.at));
+        self.recorder
+            .scheduled(request.at, S::REAL.then(|| self.store.now() - request.at));
         let bytes = self.layout.bytes(request.object);
         let in_flight = self.slots.len() - self.free.len();
         if in_flight >= self.limits.requests_in_flight
-            || (in_flight > 0 && self.bytes_in_flight.saturating_add(bytes) > self.limits.bytes_in_flight)
+            || (in_flight > 0
+                && self.bytes_in_flight.saturating_add(bytes) > self.limits.bytes_in_flight)
         {
             return self.recorder.failed(request.at, Failure::Shed);
         }
@@ -202,7 +217,11 @@ impl<'a, S: Store> Engine<'a, S> {
         slot.read.restart(request.object);
         self.unresolved += 1;
         self.bytes_in_flight += bytes;
-        if self.gates.as_mut().is_none_or(|gates| gates.enter(request.object, ticket, request.writes)) {
+        if self
+            .gates
+            .as_mut()
+            .is_none_or(|gates| gates.enter(request.object, ticket, request.writes))
+        {
             self.start(ticket);
         }
     }
@@ -239,7 +258,11 @@ impl<'a, S: Store> Engine<'a, S> {
                 self.assemble(ticket, now);
             }
             Route::Whole(place) => {
-                slot.cached_chunks = if let Place::Pool(cached) = place { cached.into() } else { 0 };
+                slot.cached_chunks = if let Place::Pool(cached) = place {
+                    cached.into()
+                } else {
+                    0
+                };
                 slot.operations += 1;
                 self.recorder.asked(at, place.bytes(self.layout, object), 0);
                 self.store.fetch(ticket, object, Source::Whole(place));
@@ -264,14 +287,21 @@ impl<'a, S: Store> Engine<'a, S> {
         }
         slot.operations += new.len();
         let extra = read.asked.len().saturating_sub(needed.max(already.len()));
-        self.recorder.asked(slot.request.at, new.len() as u64 * chunk_bytes, extra as u64 * chunk_bytes);
+        self.recorder.asked(
+            slot.request.at,
+            new.len() as u64 * chunk_bytes,
+            extra as u64 * chunk_bytes,
+        );
         if read.arrived.len() >= needed {
             self.assemble(ticket, now);
         } else if (read.asked - read.failed).len() < needed {
             let failure = slot.failure.unwrap_or(Failure::Other);
             self.resolve(ticket, now, Err(failure));
         } else if read.review_at.is_finite() {
-            self.reviews.push(Due { at: read.review_at, item: ticket });
+            self.reviews.push(Due {
+                at: read.review_at,
+                item: ticket,
+            });
         }
     }
 
@@ -293,7 +323,15 @@ impl<'a, S: Store> Engine<'a, S> {
         }
     }
 
-    fn handle(&mut self, Event { ticket, at, step, outcome }: Event) {
+    fn handle(
+        &mut self,
+        Event {
+            ticket,
+            at,
+            step,
+            outcome,
+        }: Event,
+    ) {
         let slot = &mut self.slots[ticket];
         slot.operations -= 1;
         match step {
@@ -309,7 +347,9 @@ impl<'a, S: Store> Engine<'a, S> {
                 } else if let Err(failure) = outcome {
                     slot.failure = Some(failure);
                     self.review(ticket, self.store.now());
-                } else if read.arrived.len() + slot.cached_chunks >= self.layout.k(slot.request.object) {
+                } else if read.arrived.len() + slot.cached_chunks
+                    >= self.layout.k(slot.request.object)
+                {
                     self.assemble(ticket, at);
                 }
             }
@@ -327,8 +367,11 @@ impl<'a, S: Store> Engine<'a, S> {
         self.unresolved -= 1;
         match (outcome, writes) {
             (Ok(()), false) => {
-                let served =
-                    Served { cached_chunks, k: self.layout.k(object), bytes: self.layout.bytes(object) };
+                let served = Served {
+                    cached_chunks,
+                    k: self.layout.k(object),
+                    bytes: self.layout.bytes(object),
+                };
                 self.recorder.read(at, finished_at, served);
                 self.strategy.offer(object, &mut self.changes);
                 self.apply_changes(ticket);

@@ -38,7 +38,9 @@ impl Gates {
     }
 
     pub fn leave(&mut self, object: ObjectId, admitted: &mut VecDeque<Ticket>) {
-        let Some(gate) = self.0.get_mut(&object) else { return };
+        let Some(gate) = self.0.get_mut(&object) else {
+            return;
+        };
         gate.inside -= 1;
         while let Some(&(ticket, writes)) = gate.waiting.front()
             && gate.try_enter(writes)

@@ -81,7 +81,10 @@ impl Measurement {
     }
 
     /// Adds another client's share of the same cell. Cache figures are those of the fullest client.
-    #[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "only clients of a cluster are merged"))]
+    #[cfg_attr(
+        not(feature = "ceph"),
+        expect(dead_code, reason = "only clients of a cluster are merged")
+    )]
     pub fn add(&mut self, other: &Self) -> Result<()> {
         ensure!(
             (self.interval_s, self.slices.len(), self.bins.len())
@@ -95,9 +98,17 @@ impl Measurement {
         for (ours, theirs) in self.bins.iter_mut().zip(&other.bins) {
             *ours += *theirs;
         }
-        self.by_cached_chunks
-            .resize(self.by_cached_chunks.len().max(other.by_cached_chunks.len()), Packed::default());
-        for (ours, theirs) in self.by_cached_chunks.iter_mut().zip(&other.by_cached_chunks) {
+        self.by_cached_chunks.resize(
+            self.by_cached_chunks
+                .len()
+                .max(other.by_cached_chunks.len()),
+            Packed::default(),
+        );
+        for (ours, theirs) in self
+            .by_cached_chunks
+            .iter_mut()
+            .zip(&other.by_cached_chunks)
+        {
             ours.add(theirs)?;
         }
         self.writes.add(&other.writes)?;

@@ -4,7 +4,8 @@ use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 use crate::stats::change::SlidingTally;
 
-/// The weight of an object's whole past beside its window, which steadies the rates of rare objects.
+/// The weight of an object's whole past beside its window, which steadies the rates of rare
+/// objects.
 const WEIGHT_OF_PAST: f64 = 0.25;
 
 pub struct RateMeter {
@@ -15,7 +16,11 @@ pub struct RateMeter {
 
 impl RateMeter {
     pub fn new(objects: usize, window_s: Seconds) -> Self {
-        Self { window: SlidingTally::new(objects, window_s), all_time: vec![0; objects], first_at: None }
+        Self {
+            window: SlidingTally::new(objects, window_s),
+            all_time: vec![0; objects],
+            first_at: None,
+        }
     }
 
     pub fn note(&mut self, at: Seconds, object: ObjectId) {
@@ -29,9 +34,15 @@ impl RateMeter {
         self.window.advance(now);
         let tally = self.window.tally();
         let length_s = self.window.length_s();
-        let seen_s = self.first_at.map_or(length_s, |first| (now - first).clamp(length_s / 8.0, length_s));
+        let seen_s = self.first_at.map_or(length_s, |first| {
+            (now - first).clamp(length_s / 8.0, length_s)
+        });
         let recent: f64 = tally.iter().map(|&count| f64::from(count)).sum();
-        let ever: f64 = self.all_time.iter().map(|&count| f64::from(count) + 0.1).sum();
+        let ever: f64 = self
+            .all_time
+            .iter()
+            .map(|&count| f64::from(count) + 0.1)
+            .sum();
         let rate = |(&in_window, &count): (&u32, &u32)| {
             let by_past = recent.max(1e-3) * (f64::from(count) + 0.1) / ever;
             (f64::from(in_window) + WEIGHT_OF_PAST * by_past) / ((1.0 + WEIGHT_OF_PAST) * seen_s)

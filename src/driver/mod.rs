@@ -65,7 +65,10 @@ pub struct Event {
 pub enum Step {
     Fetched(Source),
     /// The bytes were decoded by `at`, and checked afterwards.
-    #[cfg_attr(not(feature = "ceph"), expect(dead_code, reason = "the simulator assembles at once"))]
+    #[cfg_attr(
+        not(feature = "ceph"),
+        expect(dead_code, reason = "the simulator assembles at once")
+    )]
     Assembled,
     Written,
 }
@@ -85,12 +88,14 @@ pub trait Timeline {
 
 /// Where objects live. Every operation ends in one event, within the store's timeout.
 pub trait Store: Timeline<Event = Event> {
-    /// A read starts: keep what client memory holds of the object for it, whatever is evicted later.
+    /// A read starts: keep what client memory holds of the object for it, whatever is evicted
+    /// later.
     fn begin(&mut self, _ticket: Ticket, _object: ObjectId) {}
 
     fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Source);
 
-    /// Decodes and checks what the ticket has gathered. True if that is done already and no event follows.
+    /// Decodes and checks what the ticket has gathered. True if that is done already and no event
+    /// follows.
     fn assemble(&mut self, _ticket: Ticket, _object: ObjectId) -> bool {
         true
     }
@@ -131,14 +136,21 @@ impl<T> Eq for Due<T> {}
 
 /// The single-threaded runtime that a driver loop runs on. Decoding goes to its blocking pool.
 pub fn runtime() -> anyhow::Result<tokio::runtime::Runtime> {
-    Ok(tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(64).build()?)
+    Ok(tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .max_blocking_threads(64)
+        .build()?)
 }
 
 /// The bytes that this process could still take, as the kernel reckons it.
 pub fn available_memory() -> u64 {
     let info = std::fs::read_to_string("/proc/meminfo").unwrap_or_default();
-    let kibibytes = info
-        .lines()
-        .find_map(|line| line.strip_prefix("MemAvailable:")?.split_whitespace().next()?.parse::<u64>().ok());
+    let kibibytes = info.lines().find_map(|line| {
+        line.strip_prefix("MemAvailable:")?
+            .split_whitespace()
+            .next()?
+            .parse::<u64>()
+            .ok()
+    });
     kibibytes.map_or(u64::MAX, |count| count << 10)
 }

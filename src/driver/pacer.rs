@@ -26,7 +26,10 @@ pub struct Clock {
 impl Clock {
     /// A clock that reads `now_s` at this moment.
     pub fn reading(now_s: Seconds) -> Self {
-        Self { base: Instant::now(), base_s: now_s }
+        Self {
+            base: Instant::now(),
+            base_s: now_s,
+        }
     }
 
     pub fn at(&self, instant: Instant) -> Seconds {
@@ -51,11 +54,20 @@ pub struct Pacer<T> {
 impl<T> Pacer<T> {
     /// Must be called inside the runtime.
     pub fn new(clock: Clock) -> Result<Self> {
-        let timer =
-            TimerFd::new(ClockId::CLOCK_MONOTONIC, TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC)?;
+        let timer = TimerFd::new(
+            ClockId::CLOCK_MONOTONIC,
+            TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC,
+        )?;
         let expired = pipe::Receiver::from_owned_fd_unchecked(timer.as_fd().try_clone_to_owned()?)?;
         let (sender, inbox) = unbounded_channel();
-        Ok(Self { clock, sender, inbox, timer, expired, armed_for: f64::NAN })
+        Ok(Self {
+            clock,
+            sender,
+            inbox,
+            timer,
+            expired,
+            armed_for: f64::NAN,
+        })
     }
 
     /// For other threads to report through.
@@ -79,7 +91,10 @@ impl<T> Pacer<T> {
             if self.armed_for != deadline {
                 let sleep = Duration::from_secs_f64((left_s - SPIN_S).clamp(1e-6, 3600.0));
                 self.timer
-                    .set(Expiration::OneShot(TimeSpec::from(sleep)), TimerSetTimeFlags::empty())
+                    .set(
+                        Expiration::OneShot(TimeSpec::from(sleep)),
+                        TimerSetTimeFlags::empty(),
+                    )
                     .ok()?;
                 self.armed_for = deadline;
             }
@@ -87,7 +102,8 @@ impl<T> Pacer<T> {
                 biased;
                 message = self.inbox.recv() => return message,
                 ready = self.expired.readable() => {
-                    // Setting the timer resets it, so there is nothing to read: only tokio's flag is cleared.
+                    // Setting the timer resets it, so there is nothing to read: only tokio's flag
+                    // is cleared.
                     let _ = ready.and_then(|()| self.expired.try_io(|| Err::<(), _>(ErrorKind::WouldBlock.into())));
                     self.armed_for = f64::NAN;
                 }

@@ -55,7 +55,12 @@ pub struct Planner {
 }
 
 impl Planner {
-    pub fn new(setup: StrategySetup, policy: PlanningPolicy, sequence: Sequence, clients: u32) -> Self {
+    pub fn new(
+        setup: StrategySetup,
+        policy: PlanningPolicy,
+        sequence: Sequence,
+        clients: u32,
+    ) -> Self {
         let measures = policy.rates == Knowledge::Measured || policy.bins == Binning::Sliding;
         Self {
             meter: measures.then(|| RateMeter::new(setup.layout.len(), policy.window_s)),
@@ -86,7 +91,11 @@ impl Planner {
     }
 
     /// The plan that the cell starts with.
-    pub fn first_plan(&mut self, now: Seconds, PlanCache(earlier): &mut PlanCache) -> Arc<Assignment> {
+    pub fn first_plan(
+        &mut self,
+        now: Seconds,
+        PlanCache(earlier): &mut PlanCache,
+    ) -> Arc<Assignment> {
         let question = Question {
             rates: self.start_bin(now),
             budget_bytes: self.setup.budget_bytes,
@@ -104,14 +113,28 @@ impl Planner {
     }
 
     pub fn next_look(&self) -> Seconds {
-        if self.solving.is_some() { f64::INFINITY } else { self.next_look }
+        if self.solving.is_some() {
+            f64::INFINITY
+        } else {
+            self.next_look
+        }
     }
 
-    /// A new plan, if one is ready. In simulated time solving takes none, and in real time it has a thread of its own.
-    pub fn poll<T: Timeline>(&mut self, now: Seconds, strategy: &dyn Strategy) -> Option<Arc<Assignment>> {
+    /// A new plan, if one is ready. In simulated time solving takes none, and in real time it has a
+    /// thread of its own.
+    pub fn poll<T: Timeline>(
+        &mut self,
+        now: Seconds,
+        strategy: &dyn Strategy,
+    ) -> Option<Arc<Assignment>> {
         if let Some(solving) = self.solving.take_if(|solving| solving.is_finished()) {
             return Some(
-                self.accept(solving.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), now),
+                self.accept(
+                    solving
+                        .join()
+                        .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                    now,
+                ),
             );
         }
         if now < self.next_look() || !self.is_new_bin(now) {
@@ -130,7 +153,9 @@ impl Planner {
         if now >= self.bin_ends_at {
             return true;
         }
-        let Some(meter) = &mut self.meter else { return true };
+        let Some(meter) = &mut self.meter else {
+            return true;
+        };
         meter.window.advance(now);
         self.next_look = self.bin_ends_at.min(meter.window.next_step_at());
         let tally = meter.window.tally();
@@ -145,14 +170,22 @@ impl Planner {
         let workload = &self.sequence.workload;
         let policy = self.policy;
         let from = now.max(0.0);
-        let next_edge =
-            workload.bins.iter().map(|bin| bin.start_s).find(|&start| start > from).unwrap_or(f64::INFINITY);
+        let next_edge = workload
+            .bins
+            .iter()
+            .map(|bin| bin.start_s)
+            .find(|&start| start > from)
+            .unwrap_or(f64::INFINITY);
         self.bin_ends_at = match policy.bins {
             Binning::Workload => next_edge,
             Binning::Fixed => ((from / policy.bin_s + 1e-9).floor() + 1.0) * policy.bin_s,
             Binning::Sliding => now + policy.bin_s,
         };
-        let rates_end_at = if policy.bins == Binning::Sliding { next_edge } else { self.bin_ends_at };
+        let rates_end_at = if policy.bins == Binning::Sliding {
+            next_edge
+        } else {
+            self.bin_ends_at
+        };
         let until = rates_end_at.min(workload.runtime_s);
         self.next_look = self.bin_ends_at;
         if policy.bins == Binning::Sliding
@@ -163,9 +196,11 @@ impl Planner {
             self.next_look = self.next_look.min(meter.window.next_step_at());
         }
         let rates: Vec<f64> = match (policy.rates, &mut self.meter) {
-            (Knowledge::Measured, Some(meter)) => {
-                meter.rates(now).iter().map(|rate| rate * self.clients).collect()
-            }
+            (Knowledge::Measured, Some(meter)) => meter
+                .rates(now)
+                .iter()
+                .map(|rate| rate * self.clients)
+                .collect(),
             _ => self.sequence.read_rates(from, until),
         };
         self.bin_requests = rates.iter().sum::<f64>() * (until - from).max(0.0);
@@ -183,7 +218,10 @@ impl Planner {
         move || {
             let service: Arc<[Moments]> = match slowdowns {
                 Some(slowdowns) => {
-                    let nodes = setup.layout.objects().flat_map(|object| setup.layout.nodes(object));
+                    let nodes = setup
+                        .layout
+                        .objects()
+                        .flat_map(|object| setup.layout.nodes(object));
                     setup
                         .service
                         .iter()
@@ -195,8 +233,13 @@ impl Planner {
             };
             let budget_bytes = setup.budget_bytes;
             let caching = policy.caching;
-            let instance =
-                Instance { layout: &setup.layout, service: &service, rates: &rates, budget_bytes, caching };
+            let instance = Instance {
+                layout: &setup.layout,
+                service: &service,
+                rates: &rates,
+                budget_bytes,
+                caching,
+            };
             optimizer::solve(instance, policy.solver, previous.as_deref())
                 .unwrap_or_else(|overload| overload.nearest)
         }
@@ -208,9 +251,9 @@ impl Planner {
         self.weighted_bounds_s += plan.bound_s.unwrap_or(f64::NAN) * self.bin_requests;
         self.planned_requests += self.bin_requests;
         if self.current.is_some() && now >= 0.0 && self.events.len() < MAX_EVENTS {
-            let bound = plan
-                .bound_s
-                .map_or("no stable plan".to_owned(), |bound| format!("bound {} ms", figure(bound * 1e3)));
+            let bound = plan.bound_s.map_or("no stable plan".to_owned(), |bound| {
+                format!("bound {} ms", figure(bound * 1e3))
+            });
             self.events.push(Event {
                 at_s: now,
                 kind: "plan".to_owned(),
@@ -223,9 +266,12 @@ impl Planner {
         self.current.insert(plan).clone()
     }
 
-    /// The bins' bounds, weighted by their requests. It holds only for plans made from the true rates.
+    /// The bins' bounds, weighted by their requests. It holds only for plans made from the true
+    /// rates.
     pub fn bound_s(&self) -> Option<Seconds> {
-        let true_rates = self.policy.rates == Knowledge::Known && self.policy.bins != Binning::Sliding;
-        Some(self.weighted_bounds_s / self.planned_requests).filter(|bound| true_rates && bound.is_finite())
+        let true_rates =
+            self.policy.rates == Knowledge::Known && self.policy.bins != Binning::Sliding;
+        Some(self.weighted_bounds_s / self.planned_requests)
+            .filter(|bound| true_rates && bound.is_finite())
     }
 }

@@ -27,8 +27,16 @@ impl PlanningPolicy {
     pub fn new(planning: &Planning, needs: Needs, workload: &Workload) -> Option<Self> {
         let plan = needs.plan?;
         let adaptive = plan.always_measures;
-        let default_rates = if workload.is_trace() { Knowledge::Measured } else { Knowledge::Known };
-        let rates = if adaptive { Knowledge::Measured } else { planning.rates.unwrap_or(default_rates) };
+        let default_rates = if workload.is_trace() {
+            Knowledge::Measured
+        } else {
+            Knowledge::Known
+        };
+        let rates = if adaptive {
+            Knowledge::Measured
+        } else {
+            planning.rates.unwrap_or(default_rates)
+        };
         let bins = match (planning.bins, planning.bin, rates) {
             _ if adaptive => Binning::Sliding,
             (Some(bins), ..) => bins,
@@ -48,13 +56,16 @@ impl PlanningPolicy {
             Binning::Fixed => planning.bin.map_or(window_s, |span| span.0).max(shortest_s),
             _ => f64::INFINITY,
         };
-        let solved_once = rates == Knowledge::Known && workload.bins.len() == 1 && bins == Binning::Workload;
+        let solved_once =
+            rates == Knowledge::Known && workload.bins.len() == 1 && bins == Binning::Workload;
         let solver = match planning.pool_map_solver {
             // Algorithm 1 knows only functional caching.
             _ if plan.caching != Caching::Functional => Solver::Prices,
             _ if needs.storage != Storage::EquivalentPools => planning.solver,
             Some(solver) => solver,
-            None if solved_once && workload.sizes.len() <= MAX_OBJECTS_FOR_ALGORITHM_1 => Solver::Paper,
+            None if solved_once && workload.sizes.len() <= MAX_OBJECTS_FOR_ALGORITHM_1 => {
+                Solver::Paper
+            }
             None => Solver::Prices,
         };
         Some(Self {

@@ -1,7 +1,7 @@
 //! Counts and latencies per interval, time bin and number of cached chunks, in bounded memory.
 //!
-//! A request belongs to the interval in which it was scheduled, so that scheduled = completed + failed
-//! in each. Requests scheduled before time 0 are ramp-up and are not recorded.
+//! A request belongs to the interval in which it was scheduled, so that scheduled = completed +
+//! failed in each. Requests scheduled before time 0 are ramp-up and are not recorded.
 
 use super::Failure;
 use super::measurement::{Measurement, Slice};
@@ -33,14 +33,21 @@ pub struct Recorder {
 impl Recorder {
     /// A `runtime_s` of 0 stands for a run that lasts until its last request has finished.
     pub fn new(runtime_s: Seconds, interval_s: Option<Seconds>, bin_starts: Vec<Seconds>) -> Self {
-        let interval_s = interval_s.map_or((runtime_s / DEFAULT_INTERVALS).ceil().max(1.0), |chosen| {
-            chosen * (runtime_s / chosen / MAX_INTERVALS as f64).ceil().max(1.0)
-        });
+        let interval_s = interval_s
+            .map_or((runtime_s / DEFAULT_INTERVALS).ceil().max(1.0), |chosen| {
+                chosen * (runtime_s / chosen / MAX_INTERVALS as f64).ceil().max(1.0)
+            });
         let count = (runtime_s / interval_s - 1e-9).ceil() as usize;
         let slices = vec![Slice::default(); count];
         let bins = vec![Counts::default(); bin_starts.len()];
         Self {
-            so_far: Measurement { runtime_s, interval_s, slices, bins, ..Measurement::default() },
+            so_far: Measurement {
+                runtime_s,
+                interval_s,
+                slices,
+                bins,
+                ..Measurement::default()
+            },
             open: vec![None; count],
             first_open: 0,
             bin_starts,
@@ -92,7 +99,9 @@ impl Recorder {
             if packed.histogram.is_empty() {
                 *packed = latencies.pack();
             } else {
-                packed.add(&latencies.pack()).expect("this recorder packed it");
+                packed
+                    .add(&latencies.pack())
+                    .expect("this recorder packed it");
             }
         }
     }
@@ -101,14 +110,20 @@ impl Recorder {
     fn count(&mut self, at: Seconds, change: fn(&mut Counts)) -> Option<usize> {
         let index = (at >= 0.0).then(|| self.index(at))?;
         change(&mut self.so_far.slices[index].requests);
-        if let Some(bin) = self.bin_starts.partition_point(|&start| start <= at).checked_sub(1) {
+        if let Some(bin) = self
+            .bin_starts
+            .partition_point(|&start| start <= at)
+            .checked_sub(1)
+        {
             change(&mut self.so_far.bins[bin]);
         }
         Some(index)
     }
 
     pub fn scheduled(&mut self, at: Seconds, lag_s: Option<Seconds>) {
-        let Some(index) = self.count(at, |counts| counts.scheduled += 1) else { return };
+        let Some(index) = self.count(at, |counts| counts.scheduled += 1) else {
+            return;
+        };
         if let Some(lag) = lag_s {
             self.dispatch_lag.record(lag);
         }
@@ -127,7 +142,9 @@ impl Recorder {
     }
 
     fn completed(&mut self, scheduled_at: Seconds, finished_at: Seconds) -> Option<usize> {
-        if finished_at >= 0.0 && (finished_at < self.so_far.runtime_s || self.so_far.runtime_s == 0.0) {
+        if finished_at >= 0.0
+            && (finished_at < self.so_far.runtime_s || self.so_far.runtime_s == 0.0)
+        {
             let index = self.index(finished_at);
             self.so_far.slices[index].finished += 1;
         }
@@ -136,7 +153,9 @@ impl Recorder {
     }
 
     pub fn read(&mut self, scheduled_at: Seconds, finished_at: Seconds, served: Served) {
-        let Some(index) = self.completed(scheduled_at, finished_at) else { return };
+        let Some(index) = self.completed(scheduled_at, finished_at) else {
+            return;
+        };
         let latency = finished_at - scheduled_at;
         let slice = &mut self.so_far.slices[index];
         slice.chunks += served.k as u64;
@@ -144,7 +163,8 @@ impl Recorder {
         self.so_far.traffic.delivered = self.so_far.traffic.delivered.saturating_add(served.bytes);
         self.open[index].get_or_insert_default().record(latency);
         if self.by_cached_chunks.len() <= served.cached_chunks {
-            self.by_cached_chunks.resize_with(served.cached_chunks + 1, Latencies::default);
+            self.by_cached_chunks
+                .resize_with(served.cached_chunks + 1, Latencies::default);
         }
         self.by_cached_chunks[served.cached_chunks].record(latency);
     }
@@ -156,10 +176,18 @@ impl Recorder {
     }
 
     pub fn failed(&mut self, scheduled_at: Seconds, failure: Failure) {
-        if self.count(scheduled_at, |counts| counts.failed += 1).is_some() {
-            *self.so_far.errors.entry(failure.name().to_owned()).or_default() += 1;
+        if self
+            .count(scheduled_at, |counts| counts.failed += 1)
+            .is_some()
+        {
+            *self
+                .so_far
+                .errors
+                .entry(failure.name().to_owned())
+                .or_default() += 1;
         } else if failure == Failure::Corrupt {
-            self.so_far.mark("a read during ramp-up returned corrupt bytes".to_owned());
+            self.so_far
+                .mark("a read during ramp-up returned corrupt bytes".to_owned());
         }
     }
 
@@ -197,13 +225,28 @@ mod tests {
             recorder.scheduled(at, None);
             match at as u64 % 10 {
                 1 => recorder.failed(at, Failure::Timeout),
-                _ => recorder.read(at, at + 0.5, Served { cached_chunks: 0, k: 4, bytes: 1 }),
+                _ => recorder.read(
+                    at,
+                    at + 0.5,
+                    Served {
+                        cached_chunks: 0,
+                        k: 4,
+                        bytes: 1,
+                    },
+                ),
             }
             assert!(recorder.open.iter().flatten().count() <= 2);
         }
         let measurement = recorder.finish();
         assert!(measurement.slices.len() <= MAX_INTERVALS);
-        assert_eq!(measurement.requests(), Counts { scheduled: 20_000, completed: 18_000, failed: 2000 });
+        assert_eq!(
+            measurement.requests(),
+            Counts {
+                scheduled: 20_000,
+                completed: 18_000,
+                failed: 2000
+            }
+        );
         for slice in &measurement.slices {
             assert_eq!(
                 slice.requests.scheduled,

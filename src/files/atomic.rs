@@ -16,19 +16,29 @@ pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<()>) 
             fill(&mut writer)?;
             return Ok(writer.flush()?);
         }
-        let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = path
+            .parent()
+            .filter(|parent| !parent.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
         fs::create_dir_all(folder)?;
-        let file = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder)?;
+        let file = tempfile::Builder::new()
+            .permissions(Permissions::from_mode(0o666))
+            .tempfile_in(folder)?;
         let mut writer = BufWriter::new(file.as_file());
         fill(&mut writer)?;
-        writer.into_inner().map_err(|error| error.into_error())?.sync_all()?;
+        writer
+            .into_inner()
+            .map_err(|error| error.into_error())?
+            .sync_all()?;
         file.persist(path)?;
         Ok(File::open(folder)?.sync_all()?)
     };
     attempt().map_err(|error| match error.is::<BadInput>() {
         true => error,
-        false => error
-            .context(format!("cannot write {} (check the folder's free space and rights)", path.display())),
+        false => error.context(format!(
+            "cannot write {} (check the folder's free space and rights)",
+            path.display()
+        )),
     })
 }
 

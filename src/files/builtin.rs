@@ -1,4 +1,5 @@
-//! The example campaigns, profiles and playbooks, built into the binary so that it works from any folder.
+//! The example campaigns, profiles and playbooks, built into the binary so that it works from any
+//! folder.
 
 macro_rules! files {
     ($($folder:literal / $name:literal),* $(,)?) => {
@@ -42,10 +43,19 @@ pub const PLAYBOOKS: [(&str, &str); 8] = by_path![
 
 /// Accepts `demo`, `demo.toml` and `workloads/demo.toml` alike.
 pub fn find(folder: &str, name: &str) -> Option<&'static str> {
-    let name = name.strip_prefix(&format!("{folder}/")).unwrap_or(name).trim_end_matches(".toml");
-    FILES.iter().find(|file| (file.0, file.1) == (folder, name)).map(|file| file.2)
+    let name = name
+        .strip_prefix(&format!("{folder}/"))
+        .unwrap_or(name)
+        .trim_end_matches(".toml");
+    FILES
+        .iter()
+        .find(|file| (file.0, file.1) == (folder, name))
+        .map(|file| file.2)
 }
 
 pub fn names(folder: &str) -> impl Iterator<Item = &'static str> {
-    FILES.iter().filter(move |file| file.0 == folder).map(|file| file.1)
+    FILES
+        .iter()
+        .filter(move |file| file.0 == folder)
+        .map(|file| file.1)
 }

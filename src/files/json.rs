@@ -22,7 +22,9 @@ impl TryFrom<u32> for Format {
     fn try_from(version: u32) -> Result<Self, String> {
         match version {
             FORMAT => Ok(Self),
-            _ => Err(format!("this sprout reads format {FORMAT}, not {version}; use a newer sprout")),
+            _ => Err(format!(
+                "this sprout reads format {FORMAT}, not {version}; use a newer sprout"
+            )),
         }
     }
 }
@@ -38,16 +40,35 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<T> {
 }
 
 pub fn parse<T: DeserializeOwned>(text: &str, name: &str) -> Result<T> {
-    require!(!text.trim().is_empty(), "{name}: is empty; it should hold a JSON object");
+    require!(
+        !text.trim().is_empty(),
+        "{name}: is empty; it should hold a JSON object"
+    );
     serde_json::from_str(text).map_err(|error| {
         // Tracking the path slows a large file down, so it is done only after a failure.
-        let traced = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text));
-        let key = traced.err().map(|traced| traced.path().to_string()).filter(|key| key.len() > 1);
+        let traced =
+            serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text));
+        let key = traced
+            .err()
+            .map(|traced| traced.path().to_string())
+            .filter(|key| key.len() > 1);
         let message = error.to_string();
-        let cause = explain_serde(message.rsplit_once(" at line ").map_or(&message, |(cause, _)| cause));
-        let remedy = if error.is_data() { "" } else { "; mend the JSON here (numbers must be finite)" };
+        let cause = explain_serde(
+            message
+                .rsplit_once(" at line ")
+                .map_or(&message, |(cause, _)| cause),
+        );
+        let remedy = if error.is_data() {
+            ""
+        } else {
+            "; mend the JSON here (numbers must be finite)"
+        };
         let key = key.map_or(String::new(), |key| format!("{key}: "));
-        bad_input!("{name}:{}:{}: {key}{cause}{remedy}", error.line(), error.column())
+        bad_input!(
+            "{name}:{}:{}: {key}{cause}{remedy}",
+            error.line(),
+            error.column()
+        )
     })
 }
 

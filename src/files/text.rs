@@ -12,7 +12,11 @@ use std::path::Path;
 pub const MAX_SETTINGS_BYTES: u64 = 64 << 20;
 
 pub fn open(path: &Path) -> Result<File> {
-    require!(!path.is_dir(), "{}: is a folder; name a file", path.display());
+    require!(
+        !path.is_dir(),
+        "{}: is a folder; name a file",
+        path.display()
+    );
     File::open(path).map_err(|error| bad_input!("{}: {error}; check the path", path.display()))
 }
 
@@ -43,13 +47,18 @@ pub fn utf16(head: &[u8]) -> Option<&'static Encoding> {
     }
     let pairs = || head.chunks_exact(2).take(12);
     let ascii = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
-    let all = |text: usize| head.len() >= 4 && pairs().all(|pair| ascii(pair[text]) && pair[1 - text] == 0);
+    let all = |text: usize| {
+        head.len() >= 4 && pairs().all(|pair| ascii(pair[text]) && pair[1 - text] == 0)
+    };
     all(0).then_some(UTF_16LE).or(all(1).then_some(UTF_16BE))
 }
 
 fn declared_in_xml(bytes: &[u8]) -> Option<&'static Encoding> {
     let head = String::from_utf8_lossy(&bytes[..bytes.len().min(200)]);
-    let (_, rest) = head.trim_start().strip_prefix("<?xml")?.split_once("encoding")?;
+    let (_, rest) = head
+        .trim_start()
+        .strip_prefix("<?xml")?
+        .split_once("encoding")?;
     let label = rest.split(['"', '\'']).nth(1)?;
     Encoding::for_label(label.as_bytes()).filter(|found| found.output_encoding() != UTF_8)
 }
@@ -59,23 +68,28 @@ fn decode(bytes: Vec<u8>, name: &str) -> Result<String> {
         !bytes.starts_with(&[0xFF, 0xFE, 0, 0]) && !bytes.starts_with(&[0, 0, 0xFE, 0xFF]),
         "{name}: is UTF-32; save it as UTF-8"
     );
-    let mut text = match utf16(&bytes) {
-        Some(encoding) => encoding.decode(&bytes).0.into_owned(),
-        None => String::from_utf8(bytes).unwrap_or_else(|error| {
-            let encoding = declared_in_xml(error.as_bytes()).unwrap_or_else(|| {
+    let mut text =
+        match utf16(&bytes) {
+            Some(encoding) => encoding.decode(&bytes).0.into_owned(),
+            None => String::from_utf8(bytes).unwrap_or_else(|error| {
+                let encoding = declared_in_xml(error.as_bytes()).unwrap_or_else(|| {
                 let line = line_and_column(error.as_bytes(), error.utf8_error().valid_up_to()).0;
-                say!("warning: {name}:{line}: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong");
+                say!("warning: {name}:{line}: not UTF-8, so read as Windows-1252; save it as UTF-8 \
+                    if names look wrong");
                 WINDOWS_1252
             });
-            encoding.decode(error.as_bytes()).0.into_owned()
-        }),
-    };
+                encoding.decode(error.as_bytes()).0.into_owned()
+            }),
+        };
     if text.contains('\r') {
         text = text.replace("\r\n", "\n").replace('\r', "\n");
     }
     text.truncate(text.trim_end_matches(['\0', '\x1a']).len());
     text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
-    require!(!text.contains('\0'), "{name}: holds binary data; name a text file");
+    require!(
+        !text.contains('\0'),
+        "{name}: holds binary data; name a text file"
+    );
     Ok(text)
 }
 
@@ -97,10 +111,14 @@ mod tests {
     fn every_way_of_saving_gives_the_same_text() {
         let clean = "name = \"café\"\nrate = 1\n";
         let windows = clean.replace('\n', "\r\n");
-        let wide =
-            |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();
+        let wide = |text: &str, order: fn(u16) -> [u8; 2]| {
+            text.encode_utf16().flat_map(order).collect::<Vec<u8>>()
+        };
         let plain_start = "# a first line\n";
-        assert_eq!(decode(wide(plain_start, u16::to_le_bytes), "f").unwrap(), plain_start);
+        assert_eq!(
+            decode(wide(plain_start, u16::to_le_bytes), "f").unwrap(),
+            plain_start
+        );
         for bytes in [
             format!("\u{feff}{windows}").into_bytes(),
             wide(&format!("\u{feff}{windows}"), u16::to_le_bytes),
@@ -115,6 +133,9 @@ mod tests {
     #[test]
     fn an_xml_declaration_names_the_code_page() {
         let text = "<?xml version='1.0' encoding='Shift_JIS'?><a name='試験'/>";
-        assert_eq!(decode(encoding_rs::SHIFT_JIS.encode(text).0.into_owned(), "f").unwrap(), text);
+        assert_eq!(
+            decode(encoding_rs::SHIFT_JIS.encode(text).0.into_owned(), "f").unwrap(),
+            text
+        );
     }
 }

@@ -46,7 +46,10 @@ impl Document {
             } else {
                 "write `key = value`, with text and sizes in \"quotes\" and decimals with a point"
             };
-            bad_input!("{name}:{line}:{column}: {}; {remedy}", error.message().trim())
+            bad_input!(
+                "{name}:{line}:{column}: {}; {remedy}",
+                error.message().trim()
+            )
         })?;
         let table = lower_keys(table, &name)?;
         Ok(Self { name, text, table })
@@ -55,8 +58,15 @@ impl Document {
     /// Turns `table`, which is this file's own or derived from it, into settings.
     pub fn extract<T: DeserializeOwned>(&self, table: Table) -> Result<T> {
         serde_path_to_error::deserialize(Value::Table(table)).map_err(|error| {
-            let line = self.line_of(error.path().iter()).map_or(String::new(), |line| format!(":{line}"));
-            bad_input!("{}{line}: {}: {}", self.name, error.path(), explain_serde(error.inner().message()))
+            let line = self
+                .line_of(error.path().iter())
+                .map_or(String::new(), |line| format!(":{line}"));
+            bad_input!(
+                "{}{line}: {}: {}",
+                self.name,
+                error.path(),
+                explain_serde(error.inner().message())
+            )
         })
     }
 
@@ -86,16 +96,22 @@ fn lower_keys(table: Table, name: &str) -> Result<Table> {
     fn lower(value: Value, name: &str) -> Result<Value> {
         Ok(match value {
             Value::Table(table) => Value::Table(lower_keys(table, name)?),
-            Value::Array(items) => {
-                Value::Array(items.into_iter().map(|item| lower(item, name)).collect::<Result<_>>()?)
-            }
+            Value::Array(items) => Value::Array(
+                items
+                    .into_iter()
+                    .map(|item| lower(item, name))
+                    .collect::<Result<_>>()?,
+            ),
             other => other,
         })
     }
     let mut lowered = Table::new();
     for (key, value) in table {
         let earlier = lowered.insert(key.trim().to_lowercase(), lower(value, name)?);
-        require!(earlier.is_none(), "{name}: `{key}` is given twice, in different letter case; keep one");
+        require!(
+            earlier.is_none(),
+            "{name}: `{key}` is given twice, in different letter case; keep one"
+        );
     }
     Ok(lowered)
 }
@@ -117,7 +133,9 @@ pub fn explain_serde(message: &str) -> String {
         Some(key) if message.starts_with("unknown field") => {
             format!("unknown key `{key}`; {}", suggest(key, quoted))
         }
-        Some(key) if message.starts_with("missing field") => format!("the key `{key}` is missing; add it"),
+        Some(key) if message.starts_with("missing field") => {
+            format!("the key `{key}` is missing; add it")
+        }
         _ => message.trim().to_owned(),
     }
 }

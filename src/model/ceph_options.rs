@@ -6,5 +6,7 @@ use std::collections::BTreeMap;
 pub type CephOptions = BTreeMap<String, toml::Value>;
 
 pub fn option_text(value: &toml::Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), str::to_owned)
 }

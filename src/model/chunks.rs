@@ -18,7 +18,11 @@ impl ChunkSet {
     }
 
     pub fn range(chunks: Range<usize>) -> Self {
-        if chunks.is_empty() { Self::EMPTY } else { Self(u128::MAX >> (128 - chunks.len()) << chunks.start) }
+        if chunks.is_empty() {
+            Self::EMPTY
+        } else {
+            Self(u128::MAX >> (128 - chunks.len()) << chunks.start)
+        }
     }
 
     pub fn len(self) -> usize {
@@ -45,7 +49,9 @@ impl ChunkSet {
 
 impl FromIterator<usize> for ChunkSet {
     fn from_iter<I: IntoIterator<Item = usize>>(chunks: I) -> Self {
-        chunks.into_iter().fold(Self::EMPTY, |set, chunk| set | Self::of(chunk))
+        chunks
+            .into_iter()
+            .fold(Self::EMPTY, |set, chunk| set | Self::of(chunk))
     }
 }
 

@@ -25,7 +25,10 @@ struct Entry {
 
 impl Layout {
     pub fn new(node_count: usize) -> Self {
-        Self { node_count, ..Self::default() }
+        Self {
+            node_count,
+            ..Self::default()
+        }
     }
 
     pub fn push(&mut self, bytes: u64, k: usize, nodes: &[u32]) {

@@ -11,7 +11,8 @@ pub fn position(text: &str, names: &[&str]) -> Result<usize, String> {
     })
 }
 
-/// Declares an enum that reads in any letter case, suggests a spelling, and serves as a flag's value.
+/// Declares an enum that reads in any letter case, suggests a spelling, and serves as a flag's
+/// value.
 macro_rules! named_enum {
     ($(#[$meta:meta])* $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal),+ $(,)? }) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

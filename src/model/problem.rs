@@ -78,7 +78,10 @@ pub struct PlannedObject {
 impl Node {
     pub fn moments(&self) -> Moments {
         let gamma = Moments::gamma(self.mean_s, self.variance_s2);
-        Moments { third_s3: self.third_moment_s3.unwrap_or(gamma.third_s3), ..gamma }
+        Moments {
+            third_s3: self.third_moment_s3.unwrap_or(gamma.third_s3),
+            ..gamma
+        }
     }
 }
 
@@ -89,27 +92,44 @@ impl Problem {
             self.cache_chunks.is_some() != self.cache_bytes.is_some(),
             "give the cache's size as `cache_chunks` or as `cache_bytes`, and only one of them"
         );
-        let sized = self.objects.iter().any(|object| object.chunk_bytes.is_some());
+        let sized = self
+            .objects
+            .iter()
+            .any(|object| object.chunk_bytes.is_some());
         require!(
             !sized || self.cache_bytes.is_some(),
-            "objects have `chunk_bytes`, so give the cache as `cache_bytes` in place of `cache_chunks`"
+            "objects have `chunk_bytes`, so give the cache as `cache_bytes` in place of \
+             `cache_chunks`"
         );
         require!(
-            self.cache_bytes.is_none() || self.chunk_bytes.is_some_and(|bytes| (1..1 << 40).contains(&bytes)),
-            "`cache_bytes` needs a top-level `chunk_bytes` from 1 to 2^40: the chunk size that the nodes' times are for"
+            self.cache_bytes.is_none()
+                || self
+                    .chunk_bytes
+                    .is_some_and(|bytes| (1..1 << 40).contains(&bytes)),
+            "`cache_bytes` needs a top-level `chunk_bytes` from 1 to 2^40: the chunk size that the \
+             nodes' times are for"
         );
-        require!(!self.nodes.is_empty(), "`nodes` is empty; list each node's `mean_s` and `variance_s2`");
-        require!(!self.objects.is_empty(), "`objects` is empty; list at least one object");
+        require!(
+            !self.nodes.is_empty(),
+            "`nodes` is empty; list each node's `mean_s` and `variance_s2`"
+        );
+        require!(
+            !self.objects.is_empty(),
+            "`objects` is empty; list at least one object"
+        );
         require!(
             self.objects.len() <= MAX_OBJECTS,
             "more than {MAX_OBJECTS} objects; plan for a sample of them"
         );
         for (index, node) in self.nodes.iter().enumerate() {
             if let Some(fault) = node.moments().fault() {
-                return Err(bad_input!("node {index} (mean_s, variance_s2, third_moment_s3): {fault}"));
+                return Err(bad_input!(
+                    "node {index} (mean_s, variance_s2, third_moment_s3): {fault}"
+                ));
             }
             require!(
-                node.fixed_s.is_none_or(|fixed| (0.0..=node.mean_s).contains(&fixed)),
+                node.fixed_s
+                    .is_none_or(|fixed| (0.0..=node.mean_s).contains(&fixed)),
                 "node {index}: `fixed_s` must be from 0 to `mean_s`"
             );
             require!(
@@ -119,7 +139,10 @@ impl Problem {
         }
         for (index, object) in self.objects.iter().enumerate() {
             if let Some(fault) = self.fault_in(object) {
-                return Err(bad_input!("object {index} (\"{}\"): {fault}", excerpt(&object.name)));
+                return Err(bad_input!(
+                    "object {index} (\"{}\"): {fault}",
+                    excerpt(&object.name)
+                ));
             }
         }
         Ok(())
@@ -129,23 +152,34 @@ impl Problem {
         let n = object.nodes.len();
         let last = self.nodes.len() as i64 - 1;
         if !(0.0..1e15).contains(&object.rate_per_s) {
-            return Some(format!("`rate_per_s` is {:e}; give a number from 0 to 1e15", object.rate_per_s));
+            return Some(format!(
+                "`rate_per_s` is {:e}; give a number from 0 to 1e15",
+                object.rate_per_s
+            ));
         }
         if n > MAX_STORED_CHUNKS {
-            return Some(format!("it has {n} nodes; the limit is {MAX_STORED_CHUNKS}"));
+            return Some(format!(
+                "it has {n} nodes; the limit is {MAX_STORED_CHUNKS}"
+            ));
         }
         if !(1..=n as i64).contains(&object.k) {
-            return Some(format!("k = {} with n = {n} nodes; k must be from 1 to n", object.k));
+            return Some(format!(
+                "k = {} with n = {n} nodes; k must be from 1 to n",
+                object.k
+            ));
         }
         if object.chunk_bytes.is_some_and(|bytes| bytes >= 1 << 40) {
             return Some("`chunk_bytes` is past the limit of 2^40".to_owned());
         }
         object.nodes.iter().enumerate().find_map(|(at, node)| {
             if !(0..=last).contains(node) {
-                Some(format!("node {node} is unknown; nodes are numbered 0 to {last}"))
+                Some(format!(
+                    "node {node} is unknown; nodes are numbered 0 to {last}"
+                ))
             } else {
                 let repeated = object.nodes[..at].contains(node);
-                repeated.then(|| format!("node {node} is repeated; each chunk needs a node of its own"))
+                repeated
+                    .then(|| format!("node {node} is repeated; each chunk needs a node of its own"))
             }
         })
     }
@@ -182,6 +216,9 @@ impl Problem {
     }
 
     pub fn rates(&self) -> Vec<f64> {
-        self.objects.iter().map(|object| object.rate_per_s).collect()
+        self.objects
+            .iter()
+            .map(|object| object.rate_per_s)
+            .collect()
     }
 }

@@ -47,7 +47,11 @@ pub struct Cluster {
 impl Cluster {
     #[cfg(feature = "ceph")]
     pub fn class_name(&self, fast: bool) -> &str {
-        if fast { &self.fast_class } else { &self.slow_class }
+        if fast {
+            &self.fast_class
+        } else {
+            &self.slow_class
+        }
     }
 }
 
@@ -94,7 +98,12 @@ pub struct Pools {
 
 impl Default for Pools {
     fn default() -> Self {
-        Self { pg_count: None, fast_read: false, segment_size: Bytes(64 << 20), calibration_span: None }
+        Self {
+            pg_count: None,
+            fast_read: false,
+            segment_size: Bytes(64 << 20),
+            calibration_span: None,
+        }
     }
 }
 
@@ -111,15 +120,20 @@ pub struct Tier {
 }
 
 impl Tier {
-    /// Ceph tells hot from cold by hit sets alone, so a period must be short enough that cold objects
-    /// miss it. By default four times as many requests arrive in it as the tier holds objects.
+    /// Ceph tells hot from cold by hit sets alone, so a period must be short enough that cold
+    /// objects miss it. By default four times as many requests arrive in it as the tier holds
+    /// objects.
     pub fn period_s(&self, cached_objects: f64, rate_per_s: f64) -> Seconds {
         self.hit_set_period
-            .map_or((4.0 * cached_objects / rate_per_s).clamp(1.0, 86_400.0), |period| period.0)
+            .map_or(
+                (4.0 * cached_objects / rate_per_s).clamp(1.0, 86_400.0),
+                |period| period.0,
+            )
             .round()
     }
 
-    /// With the hit sets that `ceph osd tier add-cache` sets: an object is promoted at its second read in 20 minutes.
+    /// With the hit sets that `ceph osd tier add-cache` sets: an object is promoted at its second
+    /// read in 20 minutes.
     pub fn stock(&self) -> Self {
         Self {
             hit_set_count: 4,
@@ -184,9 +198,18 @@ impl Profile {
             );
         }
         let tier = &self.tier;
-        require!((1..=10).contains(&tier.replicas), "tier.replicas: choose from 1 to 10");
-        require!((0.1..=1.0).contains(&tier.full_ratio), "tier.full_ratio: choose from 0.1 to 1");
-        require!((1..=32).contains(&tier.hit_set_count), "tier.hit_set_count: choose from 1 to 32");
+        require!(
+            (1..=10).contains(&tier.replicas),
+            "tier.replicas: choose from 1 to 10"
+        );
+        require!(
+            (0.1..=1.0).contains(&tier.full_ratio),
+            "tier.full_ratio: choose from 0.1 to 1"
+        );
+        require!(
+            (1..=32).contains(&tier.hit_set_count),
+            "tier.hit_set_count: choose from 1 to 32"
+        );
         require!(
             tier.hit_set_period.is_none_or(|period| period.0 >= 1.0),
             "tier.hit_set_period: choose 1s or more"
@@ -195,7 +218,12 @@ impl Profile {
             tier.min_read_recency_for_promote <= tier.hit_set_count,
             "tier.min_read_recency_for_promote: choose at most tier.hit_set_count"
         );
-        for name in self.cluster.options.keys().chain(self.sandbox.options.keys()) {
+        for name in self
+            .cluster
+            .options
+            .keys()
+            .chain(self.sandbox.options.keys())
+        {
             require!(
                 !["key", "keyfile"].contains(&name.as_str()),
                 "options.{name}: a profile is saved with the results; use cluster.keyring instead"
@@ -211,7 +239,8 @@ impl Profile {
                 "service_times[{index}].overhead_ms: choose from 0 to below mean_ms"
             );
             require!(
-                row.quantiles_ms.is_sorted() && row.quantiles_ms.iter().all(|ms| (0.0..1e12).contains(ms)),
+                row.quantiles_ms.is_sorted()
+                    && row.quantiles_ms.iter().all(|ms| (0.0..1e12).contains(ms)),
                 "service_times[{index}].quantiles_ms: give rising times of 0 or more"
             );
         }

@@ -16,7 +16,9 @@ pub const ABOVE_BOUND: &str = "above its bound";
 pub type Parameters = Map<String, Value>;
 
 pub fn value_text(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), str::to_owned)
 }
 
 pub fn describe(parameters: &Parameters) -> String {

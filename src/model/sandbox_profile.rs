@@ -25,7 +25,8 @@ named_enum! {
 pub struct SandboxProfile {
     pub disks: Disks,
     pub disk_size: Bytes,
-    /// Leaves the balancer, autoscaler, scrubs, throttles and caches as Ceph ships them, in place of quiet ones.
+    /// Leaves the balancer, autoscaler, scrubs, throttles and caches as Ceph ships them, in place
+    /// of quiet ones.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub stock: bool,
     /// Extra lines for the sandbox's ceph.conf.
@@ -34,7 +35,8 @@ pub struct SandboxProfile {
     pub fast: Vec<Disk>,
 }
 
-/// The paper's service rates per second, with a fourth 0.1 for the twelfth server that it leaves out.
+/// The paper's service rates per second, with a fourth 0.1 for the twelfth server that it leaves
+/// out.
 pub const PAPER_SERVICE_RATES: [(u32, f64); 5] =
     [(4, 0.1), (2, 0.0909), (2, 0.0667), (2, 0.0769), (2, 0.0588)];
 
@@ -103,7 +105,10 @@ impl SandboxProfile {
             (1..=MAX_SANDBOX_OSDS).contains(&disks().map(|disk| u64::from(disk.count)).sum()),
             "sandbox: give from 1 to {MAX_SANDBOX_OSDS} disks in all"
         );
-        require!(disks().all(|disk| disk.bandwidth.0 > 0), "sandbox: give each disk a `bandwidth` above 0");
+        require!(
+            disks().all(|disk| disk.bandwidth.0 > 0),
+            "sandbox: give each disk a `bandwidth` above 0"
+        );
         require!(
             disks().all(|disk| (0.0..=10.0).contains(&disk.jitter)),
             "sandbox: a disk's `jitter` is a share of its mean time; choose from 0 to 10"
@@ -112,7 +117,10 @@ impl SandboxProfile {
             disks().all(|disk| disk.cache_bytes() <= 4 << 30),
             "sandbox: a disk's `cache` is at most 4GiB"
         );
-        require!(self.disk_size.0 >= 256 << 20, "sandbox.disk_size: choose 256MiB or more");
+        require!(
+            self.disk_size.0 >= 256 << 20,
+            "sandbox.disk_size: choose 256MiB or more"
+        );
         for (name, value) in &self.options {
             require!(
                 !format!("{name}{}", option_text(value)).contains('\n'),
@@ -124,9 +132,14 @@ impl SandboxProfile {
 
     /// Each OSD's disk and whether it is fast, in the order of the OSDs' ids.
     pub fn osds(&self) -> Vec<(Disk, bool)> {
-        let kinds =
-            self.slow.iter().map(|disk| (*disk, false)).chain(self.fast.iter().map(|disk| (*disk, true)));
-        kinds.flat_map(|kind| std::iter::repeat_n(kind, kind.0.count as usize)).collect()
+        let kinds = self
+            .slow
+            .iter()
+            .map(|disk| (*disk, false))
+            .chain(self.fast.iter().map(|disk| (*disk, true)));
+        kinds
+            .flat_map(|kind| std::iter::repeat_n(kind, kind.0.count as usize))
+            .collect()
     }
 
     /// The disks' nominal times, for simulating a sandbox that was never calibrated.
@@ -145,7 +158,8 @@ impl SandboxProfile {
             }
         };
         let osds = self.osds().into_iter().enumerate();
-        osds.flat_map(|(osd, kind)| [1 << 10, 64 << 10].map(|bytes| row(osd, kind, bytes))).collect()
+        osds.flat_map(|(osd, kind)| [1 << 10, 64 << 10].map(|bytes| row(osd, kind, bytes)))
+            .collect()
     }
 }
 

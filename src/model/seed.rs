@@ -24,5 +24,8 @@ pub fn fraction(key: u64) -> f64 {
 
 /// The stream for one purpose, so that drawing more for one purpose does not shift another's.
 pub fn stream(seed: u64, purpose: &str) -> Random {
-    Random::seed_from_u64(xxhash_rust::xxh3::xxh3_64_with_seed(purpose.as_bytes(), seed))
+    Random::seed_from_u64(xxhash_rust::xxh3::xxh3_64_with_seed(
+        purpose.as_bytes(),
+        seed,
+    ))
 }

@@ -15,8 +15,13 @@ pub struct Moments {
 impl Moments {
     /// With the third moment of the gamma distribution of this mean and variance.
     pub fn gamma(mean_s: Seconds, variance_s2: f64) -> Self {
-        let third_s3 = mean_s.powi(3) + 3.0 * mean_s * variance_s2 + 2.0 * variance_s2.powi(2) / mean_s;
-        Self { mean_s, variance_s2, third_s3 }
+        let third_s3 =
+            mean_s.powi(3) + 3.0 * mean_s * variance_s2 + 2.0 * variance_s2.powi(2) / mean_s;
+        Self {
+            mean_s,
+            variance_s2,
+            third_s3,
+        }
     }
 
     pub fn second_s2(&self) -> f64 {
@@ -36,13 +41,20 @@ impl Moments {
     pub fn fault(&self) -> Option<String> {
         let least_third = self.second_s2().powi(2) / self.mean_s;
         if !(1e-12..1e12).contains(&self.mean_s) {
-            Some(format!("the mean is {} s; give a positive number from 1e-12 to 1e12 s", self.mean_s))
+            Some(format!(
+                "the mean is {} s; give a positive number from 1e-12 to 1e12 s",
+                self.mean_s
+            ))
         } else if !(0.0..1e36).contains(&self.variance_s2) {
-            Some(format!("the variance is {}; give a finite number of 0 or more", self.variance_s2))
+            Some(format!(
+                "the variance is {}; give a finite number of 0 or more",
+                self.variance_s2
+            ))
         } else if !(least_third * (1.0 - 1e-4)..1e90).contains(&self.third_s3) {
             Some(format!(
-                "the third moment {:e} s^3 is impossible: with this mean and variance E[X^3] is at least \
-                 {least_third:e} s^3; give the raw moment, not the central one, or leave it out",
+                "the third moment {:e} s^3 is impossible: with this mean and variance E[X^3] is at \
+                 least {least_third:e} s^3; give the raw moment, not the central one, or leave it \
+                 out",
                 self.third_s3
             ))
         } else {
@@ -76,7 +88,12 @@ pub struct ServiceTime {
 impl ServiceTime {
     pub fn moments(&self) -> Moments {
         let gamma = Moments::gamma(self.mean_ms / 1e3, self.variance_ms2 / 1e6);
-        Moments { third_s3: self.third_moment_ms3.map_or(gamma.third_s3, |third| third / 1e9), ..gamma }
+        Moments {
+            third_s3: self
+                .third_moment_ms3
+                .map_or(gamma.third_s3, |third| third / 1e9),
+            ..gamma
+        }
     }
 }
 
@@ -103,7 +120,8 @@ impl Curve {
         Self { samples }
     }
 
-    /// `moments` at `bytes`, of which `fixed_s` does not depend on the size and the rest is proportional.
+    /// `moments` at `bytes`, of which `fixed_s` does not depend on the size and the rest is
+    /// proportional.
     pub fn linear(moments: Moments, bytes: u64, fixed_s: Seconds, quantiles_s: &[Seconds]) -> Self {
         let sample = |bytes: u64, factor: f64| Sample {
             bytes,
@@ -111,18 +129,30 @@ impl Curve {
             overhead_s: 0.0,
             quantiles_s: quantiles_s.iter().map(|time| time * factor).collect(),
         };
-        Self::new(vec![sample(bytes, 1.0), sample(0, (fixed_s / moments.mean_s).max(1e-12))])
+        Self::new(vec![
+            sample(bytes, 1.0),
+            sample(0, (fixed_s / moments.mean_s).max(1e-12)),
+        ])
     }
 
     /// The measured size nearest to `bytes`, and the factor that takes its times to that size.
     ///
     /// The mean is linear between measured sizes and past the largest, and flat below the smallest.
     pub fn nearest(&self, bytes: u64) -> (usize, f64) {
-        if self.samples.last().is_some_and(|sample| sample.bytes == bytes) {
+        if self
+            .samples
+            .last()
+            .is_some_and(|sample| sample.bytes == bytes)
+        {
             return (self.samples.len() - 1, 1.0);
         }
         let above = self.samples.partition_point(|sample| sample.bytes < bytes);
-        if above == 0 || self.samples.get(above).is_some_and(|sample| sample.bytes == bytes) {
+        if above == 0
+            || self
+                .samples
+                .get(above)
+                .is_some_and(|sample| sample.bytes == bytes)
+        {
             return (above, 1.0);
         }
         let upper = above.min(self.samples.len() - 1);
@@ -169,7 +199,10 @@ impl Nodes {
                 });
             }
         }
-        let (osds, curves) = by_osd.into_iter().map(|(osd, samples)| (osd, Curve::new(samples))).unzip();
+        let (osds, curves) = by_osd
+            .into_iter()
+            .map(|(osd, samples)| (osd, Curve::new(samples)))
+            .unzip();
         Self { osds, curves }
     }
 

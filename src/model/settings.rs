@@ -30,7 +30,8 @@ impl BackendName {
         self == Self::Sim
     }
 
-    /// Whether it is a cluster that the user names, which others may rely on and which outlasts the run.
+    /// Whether it is a cluster that the user names, which others may rely on and which outlasts the
+    /// run.
     pub fn is_users_cluster(self) -> bool {
         self == Self::Ceph
     }
@@ -142,13 +143,18 @@ pub struct Limits {
 impl Limits {
     /// Long enough that only a fault or an overload reaches it: 30 s, more for very large objects.
     pub fn op_timeout_s(&self, largest_object: u64) -> Seconds {
-        self.op_timeout.map_or((largest_object as f64 / 5e6).max(30.0), |span| span.0)
+        self.op_timeout
+            .map_or((largest_object as f64 / 5e6).max(30.0), |span| span.0)
     }
 
     /// By default at most half of `spare_memory`.
     pub fn max_bytes_in_flight(&self, largest_object: u64, spare_memory: u64) -> u64 {
-        self.bytes_in_flight
-            .map_or((8 * largest_object).clamp(4 << 30, 8 << 30).min(spare_memory / 2), |bytes| bytes.0)
+        self.bytes_in_flight.map_or(
+            (8 * largest_object)
+                .clamp(4 << 30, 8 << 30)
+                .min(spare_memory / 2),
+            |bytes| bytes.0,
+        )
     }
 }
 
@@ -200,17 +206,24 @@ impl Fault {
     }
 
     pub fn end_s(&self) -> Seconds {
-        self.duration.map_or(f64::INFINITY, |duration| self.at.0 + duration.0)
+        self.duration
+            .map_or(f64::INFINITY, |duration| self.at.0 + duration.0)
     }
 
     pub fn describe(&self) -> String {
-        let osds = self.osds.iter().map(|osd| format!("osd.{osd}")).collect::<Vec<_>>().join(", ");
+        let osds = self
+            .osds
+            .iter()
+            .map(|osd| format!("osd.{osd}"))
+            .collect::<Vec<_>>()
+            .join(", ");
         let what = match self.action {
             Action::Slow => format!("{osds} slowed {} times", figure(self.slowdown())),
             Action::Stop => format!("{osds} stopped"),
             Action::Pause => format!("{osds} paused"),
             Action::PauseMonitor => "the monitor paused".to_owned(),
         };
-        self.duration.map_or(what.clone(), |duration| format!("{what} for {duration}"))
+        self.duration
+            .map_or(what.clone(), |duration| format!("{what} for {duration}"))
     }
 }

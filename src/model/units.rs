@@ -28,7 +28,10 @@ impl Bytes {
     /// Three digits, for people. `Display` is exact, for files.
     pub fn rounded(self) -> String {
         let exact = self.to_string();
-        match UNITS.iter().find(|(name, unit)| !name.contains('i') && self.0 >= *unit) {
+        match UNITS
+            .iter()
+            .find(|(name, unit)| !name.contains('i') && self.0 >= *unit)
+        {
             Some((name, unit)) if exact.bytes().filter(u8::is_ascii_digit).count() > 3 => {
                 format!("{}{name}", figure(self.0 as f64 / *unit as f64))
             }
@@ -43,14 +46,20 @@ impl FromStr for Bytes {
     fn from_str(text: &str) -> Result<Self, String> {
         match text.trim().parse::<bytesize::ByteSize>() {
             Ok(size) if size.0 < 1 << 60 && !text.trim_start().starts_with('-') => Ok(Self(size.0)),
-            _ => Err(format!("`{}` is not a size; write it like \"256KiB\" or \"1.5GB\"", excerpt(text))),
+            _ => Err(format!(
+                "`{}` is not a size; write it like \"256KiB\" or \"1.5GB\"",
+                excerpt(text)
+            )),
         }
     }
 }
 
 impl fmt::Display for Bytes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match UNITS.iter().find(|(_, unit)| self.0 > 0 && self.0.is_multiple_of(*unit)) {
+        match UNITS
+            .iter()
+            .find(|(_, unit)| self.0 > 0 && self.0.is_multiple_of(*unit))
+        {
             Some((name, unit)) => write!(f, "{}{name}", self.0 / unit),
             None => write!(f, "{}B", self.0),
         }
@@ -68,7 +77,11 @@ impl Span {
 
     /// To the second from ten seconds up, for people.
     pub fn rounded(self) -> String {
-        if self.0 < 10.0 { format!("{}s", figure(self.0)) } else { Self(self.0.round()).to_string() }
+        if self.0 < 10.0 {
+            format!("{}s", figure(self.0))
+        } else {
+            Self(self.0.round()).to_string()
+        }
     }
 }
 
@@ -77,7 +90,11 @@ impl FromStr for Span {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let lowered = text.trim().to_lowercase();
-        let spelt = || humantime::parse_duration(&lowered).ok().map(|duration| duration.as_secs_f64());
+        let spelt = || {
+            humantime::parse_duration(&lowered)
+                .ok()
+                .map(|duration| duration.as_secs_f64())
+        };
         match lowered.parse::<f64>().ok().or_else(spelt) {
             Some(seconds) if (0.0..1e10).contains(&seconds) => Ok(Self(seconds)),
             _ => Err(format!(
@@ -162,9 +179,13 @@ mod tests {
 
     #[test]
     fn mb_is_decimal_and_mib_binary_in_any_case() {
-        for (text, bytes) in
-            [("64MB", 64_000_000), ("64 mib", 64 << 20), ("1.5kB", 1500), ("0B", 0), ("17", 17)]
-        {
+        for (text, bytes) in [
+            ("64MB", 64_000_000),
+            ("64 mib", 64 << 20),
+            ("1.5kB", 1500),
+            ("0B", 0),
+            ("17", 17),
+        ] {
             assert_eq!(text.parse(), Ok(Bytes(bytes)));
         }
         for text in ["", "-1MB", "1,5MB", "MB", "1e400", "99999999PB"] {
@@ -176,8 +197,9 @@ mod tests {
     fn sizes_and_durations_survive_printing() {
         let mut random = crate::model::seed::stream(1, "units");
         for _ in 0..2000 {
-            let size =
-                Bytes(random.random_range(0..5000) * [1, 1000, 1024, 1 << 30][random.random_range(0..4)]);
+            let size = Bytes(
+                random.random_range(0..5000) * [1, 1000, 1024, 1 << 30][random.random_range(0..4)],
+            );
             assert_eq!(size.to_string().parse(), Ok(size));
             let span = Span(random.random_range(0..200_000_000) as f64 / 1000.0);
             assert!((span.to_string().parse::<Span>().unwrap().0 - span.0).abs() < 1e-9);

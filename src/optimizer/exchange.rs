@@ -21,19 +21,29 @@ pub fn descend(schedule: &mut Schedule<'_>, tolerance: f64) {
         let moves = Moves::toward_best(schedule, &costs, round);
         reach_bytes = reach_bytes.min(moves.bytes);
         loop {
-            let Proposal { target, promised, additions } = moves.within(reach_bytes, schedule, &costs);
+            let Proposal {
+                target,
+                promised,
+                additions,
+            } = moves.within(reach_bytes, schedule, &costs);
             let used = |cached: &[u8]| schedule.instance.bytes_used(cached);
             let fills_room = round == 0 && used(&target) > used(&schedule.cached_chunks);
             if promised <= tolerance * schedule.bound_s() && !fills_room {
                 return;
             }
-            let effort = Effort { rounds: 3, tolerance: 0.3 * promised / schedule.bound_s() };
+            let effort = Effort {
+                rounds: 3,
+                tolerance: 0.3 * promised / schedule.bound_s(),
+            };
             let trial = tried(schedule, &target, effort);
             let gained = schedule.bound_s() - trial.bound_s();
             if gained >= 0.0 {
                 *schedule = trial;
-                reach_bytes =
-                    if gained > 0.4 * promised { reach_bytes.saturating_mul(2) } else { reach_bytes / 3 * 2 };
+                reach_bytes = if gained > 0.4 * promised {
+                    reach_bytes.saturating_mul(2)
+                } else {
+                    reach_bytes / 3 * 2
+                };
                 break;
             }
             if additions <= 1 {
@@ -44,7 +54,8 @@ pub fn descend(schedule: &mut Schedule<'_>, tolerance: f64) {
     }
 }
 
-/// A copy of the schedule with `target` cached, settled. Load leaves the nodes before other load arrives.
+/// A copy of the schedule with `target` cached, settled. Load leaves the nodes before other load
+/// arrives.
 pub fn tried<'a>(schedule: &Schedule<'a>, target: &[u8], effort: Effort) -> Schedule<'a> {
     let mut trial = schedule.clone();
     let mut workspace = Workspace::default();
@@ -81,12 +92,14 @@ impl Moves {
         let mut additions = Vec::new();
         let mut removals = Vec::new();
         let mut bytes = 0u64;
-        for (object, (&from, &to)) in
-            (0..).zip(schedule.cached_chunks.iter().zip(&best)).filter(|(_, (from, to))| from != to)
+        for (object, (&from, &to)) in (0..)
+            .zip(schedule.cached_chunks.iter().zip(&best))
+            .filter(|(_, (from, to))| from != to)
         {
             let moved = costs.bytes(object, from.abs_diff(to));
             let gain_per_byte = costs.gain(object, from, to) / moved.max(1) as f64;
-            // Objects on the same nodes score alike; a little noise mixes the nodes that a step touches.
+            // Objects on the same nodes score alike; a little noise mixes the nodes that a step
+            // touches.
             let noise = 0.5 + seed::fraction(seed::combine(round, object.into()));
             if to > from {
                 additions.push((noise * (gain_per_byte - price_per_byte), object, to));
@@ -97,9 +110,16 @@ impl Moves {
         }
         let ranked = |mut moves: Vec<(f64, ObjectId, u8)>| {
             moves.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-            moves.into_iter().map(|(_, object, to)| (object, to)).collect()
+            moves
+                .into_iter()
+                .map(|(_, object, to)| (object, to))
+                .collect()
         };
-        Self { additions: ranked(additions), removals: ranked(removals), bytes }
+        Self {
+            additions: ranked(additions),
+            removals: ranked(removals),
+            bytes,
+        }
     }
 
     /// The best additions up to `reach_bytes`, with the removals that make room for them.
@@ -125,9 +145,18 @@ impl Moves {
             used -= costs.bytes(object, now[object as usize] - to);
             target[object as usize] = to;
         }
-        costs.use_up(&mut target, instance.budget_bytes.saturating_sub(used), None);
-        let gain = |object: ObjectId| costs.gain(object, now[object as usize], target[object as usize]);
+        costs.use_up(
+            &mut target,
+            instance.budget_bytes.saturating_sub(used),
+            None,
+        );
+        let gain =
+            |object: ObjectId| costs.gain(object, now[object as usize], target[object as usize]);
         let promised = instance.layout.objects().map(gain).sum();
-        Proposal { target, promised, additions }
+        Proposal {
+            target,
+            promised,
+            additions,
+        }
     }
 }

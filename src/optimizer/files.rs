@@ -40,7 +40,15 @@ impl Assignment {
 
     /// How many objects have each number of cached chunks.
     pub fn objects_by_cached_chunks(&self, layout: &Layout) -> Vec<u64> {
-        let mut counts = vec![0; layout.objects().map(|object| layout.k(object)).max().unwrap_or(0) + 1];
+        let mut counts = vec![
+            0;
+            layout
+                .objects()
+                .map(|object| layout.k(object))
+                .max()
+                .unwrap_or(0)
+                + 1
+        ];
         for &cached in self.cached_chunks.iter() {
             counts[usize::from(cached)] += 1;
         }
@@ -51,12 +59,16 @@ impl Assignment {
     pub fn from_plan(plan: &Plan, problem: &Problem) -> Result<Self> {
         let planned = plan.objects.len();
         let objects = problem.objects.len();
-        require!(planned == objects, "it has {planned} objects and the problem has {objects}; plan again");
+        require!(
+            planned == objects,
+            "it has {planned} objects and the problem has {objects}; plan again"
+        );
         let mut assignment = Self::default();
         for (index, (planned, object)) in plan.objects.iter().zip(&problem.objects).enumerate() {
             let renamed = (planned.name != object.name)
                 .then(|| format!("the problem has \"{}\" here", excerpt(&object.name)));
-            if let Some(fault) = renamed.or_else(|| fault_in(planned, object.k as usize, object.nodes.len()))
+            if let Some(fault) =
+                renamed.or_else(|| fault_in(planned, object.k as usize, object.nodes.len()))
             {
                 return Err(bad_input!(
                     "object {index} (\"{}\"): {fault}; plan again",
@@ -70,14 +82,22 @@ impl Assignment {
 
     /// An earlier bin's plan, matched by name. Objects that are new or changed start uncached.
     pub fn carried_over(plan: &Plan, problem: &Problem) -> Self {
-        let by_name: HashMap<&str, &PlannedObject> =
-            plan.objects.iter().map(|object| (object.name.as_str(), object)).collect();
+        let by_name: HashMap<&str, &PlannedObject> = plan
+            .objects
+            .iter()
+            .map(|object| (object.name.as_str(), object))
+            .collect();
         let mut assignment = Self::default();
         for object in &problem.objects {
             let k = object.k as usize;
             let n = object.nodes.len();
-            match by_name.get(object.name.as_str()).filter(|planned| fault_in(planned, k, n).is_none()) {
-                Some(planned) => assignment.push(planned.cached_chunks, &planned.read_probabilities),
+            match by_name
+                .get(object.name.as_str())
+                .filter(|planned| fault_in(planned, k, n).is_none())
+            {
+                Some(planned) => {
+                    assignment.push(planned.cached_chunks, &planned.read_probabilities)
+                }
                 None => assignment.push(0, &vec![k as f64 / n as f64; n]),
             }
         }
@@ -86,7 +106,8 @@ impl Assignment {
 
     fn push(&mut self, cached_chunks: usize, read_probabilities: &[f64]) {
         self.cached_chunks.push(cached_chunks as u8);
-        self.read_probabilities.extend_from_slice(read_probabilities);
+        self.read_probabilities
+            .extend_from_slice(read_probabilities);
     }
 }
 
@@ -97,11 +118,19 @@ fn fault_in(planned: &PlannedObject, k: usize, n: usize) -> Option<String> {
     if cached > k {
         Some(format!("`cached_chunks` is {cached}, above k = {k}"))
     } else if probabilities.len() != n
-        || !probabilities.iter().all(|share| (-1e-9..=1.0 + 1e-9).contains(share))
+        || !probabilities
+            .iter()
+            .all(|share| (-1e-9..=1.0 + 1e-9).contains(share))
     {
-        Some(format!("`read_probabilities` must be {n} numbers from 0 to 1"))
+        Some(format!(
+            "`read_probabilities` must be {n} numbers from 0 to 1"
+        ))
     } else {
-        ((sum - (k - cached) as f64).abs() > 1e-3)
-            .then(|| format!("`read_probabilities` add up to {sum}, not k - d = {}", k - cached))
+        ((sum - (k - cached) as f64).abs() > 1e-3).then(|| {
+            format!(
+                "`read_probabilities` add up to {sum}, not k - d = {}",
+                k - cached
+            )
+        })
     }
 }

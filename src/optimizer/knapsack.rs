@@ -37,7 +37,11 @@ impl<'a> CostTable<'a> {
                 *cost *= weight;
             }
         }
-        Self { layout, starts, costs }
+        Self {
+            layout,
+            starts,
+            costs,
+        }
     }
 
     pub fn of(&self, object: ObjectId) -> &[f64] {
@@ -62,9 +66,16 @@ impl<'a> CostTable<'a> {
             let mut ceiling = f32::INFINITY;
             while from < k {
                 let slope = |to: u8| self.gain(object, from, to) / f64::from(to - from);
-                let to = (from + 1..=k).max_by(|&a, &b| slope(a).total_cmp(&slope(b))).unwrap_or(k);
+                let to = (from + 1..=k)
+                    .max_by(|&a, &b| slope(a).total_cmp(&slope(b)))
+                    .unwrap_or(k);
                 ceiling = ceiling.min((slope(to) / self.layout.chunk_bytes(object) as f64) as f32);
-                steps.push(Step { gain_per_byte: ceiling, object, from, to });
+                steps.push(Step {
+                    gain_per_byte: ceiling,
+                    object,
+                    from,
+                    to,
+                });
                 from = to;
             }
         }
@@ -76,7 +87,9 @@ impl<'a> CostTable<'a> {
             let bytes = self.bytes(step.object, step.to - step.from);
             if bytes > room {
                 cutoff.get_or_insert(f64::from(step.gain_per_byte));
-            } else if cached[step.object as usize] == step.from && (cutoff.is_none() || bytes * 8 <= room) {
+            } else if cached[step.object as usize] == step.from
+                && (cutoff.is_none() || bytes * 8 <= room)
+            {
                 cached[step.object as usize] = step.to;
                 room -= bytes;
             }
@@ -90,14 +103,17 @@ impl<'a> CostTable<'a> {
         for _ in 0..16 {
             let mut best = None;
             let mut best_gain_per_byte = 0.0;
-            for object in
-                self.layout.objects().filter(|&object| Some(object) != fixed && self.bytes(object, 1) <= room)
+            for object in self
+                .layout
+                .objects()
+                .filter(|&object| Some(object) != fixed && self.bytes(object, 1) <= room)
             {
                 let from = cached[object as usize];
                 for to in (from + 1..=self.layout.k(object) as u8)
                     .take_while(|to| self.bytes(object, to - from) <= room)
                 {
-                    let gain_per_byte = self.gain(object, from, to) / self.bytes(object, to - from) as f64;
+                    let gain_per_byte =
+                        self.gain(object, from, to) / self.bytes(object, to - from) as f64;
                     if gain_per_byte > best_gain_per_byte {
                         best = Some((object, to));
                         best_gain_per_byte = gain_per_byte;

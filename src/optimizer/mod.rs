@@ -65,7 +65,10 @@ pub fn chunk_service(layout: &Layout, curves: &[Curve]) -> Vec<Moments> {
     let mut service = Vec::with_capacity(layout.stored_chunks());
     for object in layout.objects() {
         service.extend(
-            layout.nodes(object).iter().map(|&node| curves[node as usize].at(layout.chunk_bytes(object))),
+            layout
+                .nodes(object)
+                .iter()
+                .map(|&node| curves[node as usize].at(layout.chunk_bytes(object))),
         );
     }
     service
@@ -73,8 +76,9 @@ pub fn chunk_service(layout: &Layout, curves: &[Curve]) -> Vec<Moments> {
 
 impl Instance<'_> {
     pub fn bytes_used(&self, cached_chunks: &[u8]) -> u64 {
-        let each =
-            |object: ObjectId| u64::from(cached_chunks[object as usize]) * self.layout.chunk_bytes(object);
+        let each = |object: ObjectId| {
+            u64::from(cached_chunks[object as usize]) * self.layout.chunk_bytes(object)
+        };
         self.layout.objects().map(each).fold(0, u64::saturating_add)
     }
 
@@ -100,7 +104,12 @@ impl Instance<'_> {
 
     /// Lemma 1 for a given plan.
     pub fn evaluate(&self, plan: &Assignment) -> Assignment {
-        Schedule::of(*self, plan.cached_chunks.clone(), plan.read_probabilities.clone()).into_assignment()
+        Schedule::of(
+            *self,
+            plan.cached_chunks.clone(),
+            plan.read_probabilities.clone(),
+        )
+        .into_assignment()
     }
 }
 
@@ -117,7 +126,10 @@ pub fn solve(
             let start = warm.unwrap_or_else(|| paper::even_start(instance));
             let found = paper::solve(start);
             // The paper assumes a stable start and does not say how to find one.
-            found.map_or_else(|| stability::reach(hottest_start(instance)).map(paper::solve_from_stable), Ok)
+            found.map_or_else(
+                || stability::reach(hottest_start(instance)).map(paper::solve_from_stable),
+                Ok,
+            )
         }
     }
 }
@@ -127,7 +139,10 @@ fn hottest_start(instance: Instance<'_>) -> Schedule<'_> {
 }
 
 /// Every step keeps the better plan, so the result is never worse than a start.
-fn by_prices<'a>(instance: Instance<'a>, warm: Option<Schedule<'a>>) -> Result<Schedule<'a>, Overload> {
+fn by_prices<'a>(
+    instance: Instance<'a>,
+    warm: Option<Schedule<'a>>,
+) -> Result<Schedule<'a>, Overload> {
     let mut starts = vec![hottest_start(instance)];
     let searched = instance.layout.len() <= SEARCHED_OBJECTS && warm.is_none();
     if let Some(mut warm) = warm.filter(Schedule::is_stable) {
@@ -138,8 +153,10 @@ fn by_prices<'a>(instance: Instance<'a>, warm: Option<Schedule<'a>>) -> Result<S
         }
     }
     if searched && instance.caching == Caching::Functional {
-        starts
-            .extend(paper::solve(paper::even_start(instance)).map(|plan| Schedule::resumed(instance, &plan)));
+        starts.extend(
+            paper::solve(paper::even_start(instance))
+                .map(|plan| Schedule::resumed(instance, &plan)),
+        );
     }
     let finish = |start: Schedule<'a>| -> Result<Schedule<'a>, Overload> {
         let mut schedule = stability::reach(start)?;
@@ -147,10 +164,19 @@ fn by_prices<'a>(instance: Instance<'a>, warm: Option<Schedule<'a>>) -> Result<S
         if searched {
             polish::search(&mut schedule);
         }
-        schedule.settle(if searched { schedule::EXACT } else { schedule::FINE });
+        schedule.settle(if searched {
+            schedule::EXACT
+        } else {
+            schedule::FINE
+        });
         Ok(schedule)
     };
-    let rank =
-        |outcome: &Result<Schedule<'_>, Overload>| outcome.as_ref().map_or(f64::INFINITY, Schedule::bound_s);
-    starts.into_iter().map(finish).min_by(|a, b| rank(a).total_cmp(&rank(b))).expect("there is a first start")
+    let rank = |outcome: &Result<Schedule<'_>, Overload>| {
+        outcome.as_ref().map_or(f64::INFINITY, Schedule::bound_s)
+    };
+    starts
+        .into_iter()
+        .map(finish)
+        .min_by(|a, b| rank(a).total_cmp(&rank(b)))
+        .expect("there is a first start")
 }

@@ -1,10 +1,12 @@
-//! The paper's Algorithm 1: alternate Prob_Z and Prob_Pi, rounding the cached chunks batch by batch.
+//! The paper's Algorithm 1: alternate Prob_Z and Prob_Pi, rounding the cached chunks batch by
+//! batch.
 
 use super::schedule::Schedule;
 use super::{Assignment, Instance, water};
 use crate::model::layout::ObjectId;
 
-/// The paper stops at 0.01 s on bounds of some 50 s. Its test has the wrong sign for a falling bound.
+/// The paper stops at 0.01 s on bounds of some 50 s. Its test has the wrong sign for a falling
+/// bound.
 const EPSILON: f64 = 2e-4;
 const MAX_OUTER_ITERATIONS: usize = 50;
 /// The share of the fractional objects rounded per pass, which makes O(log r) passes.
@@ -13,16 +15,26 @@ const MAX_GRADIENT_STEPS: usize = 200;
 /// Prob_Pi counts as solved when ten steps together gain less than this share of the bound.
 const GRADIENT_TOLERANCE: f64 = 1e-5;
 
-/// Every object has the same share of its chunks cached, whole number or not, and reads its nodes evenly.
+/// Every object has the same share of its chunks cached, whole number or not, and reads its nodes
+/// evenly.
 pub fn even_start(instance: Instance<'_>) -> Schedule<'_> {
     let layout = instance.layout;
-    let total: f64 =
-        layout.objects().map(|object| (layout.k(object) as u64 * layout.chunk_bytes(object)) as f64).sum();
+    let total: f64 = layout
+        .objects()
+        .map(|object| (layout.k(object) as u64 * layout.chunk_bytes(object)) as f64)
+        .sum();
     let read_share = (1.0 - instance.budget_bytes as f64 / total).max(0.0);
     let evenly = |object| {
-        std::iter::repeat_n(read_share * layout.k(object) as f64 / layout.n(object) as f64, layout.n(object))
+        std::iter::repeat_n(
+            read_share * layout.k(object) as f64 / layout.n(object) as f64,
+            layout.n(object),
+        )
     };
-    Schedule::of(instance, vec![0; layout.len()], layout.objects().flat_map(evenly).collect())
+    Schedule::of(
+        instance,
+        vec![0; layout.len()],
+        layout.objects().flat_map(evenly).collect(),
+    )
 }
 
 /// None where no iteration ended on a stable plan.
@@ -45,7 +57,10 @@ pub fn solve(mut schedule: Schedule<'_>) -> Option<Assignment> {
             break;
         }
     }
-    best.map(|best| Assignment { convergence_s, ..best.into_assignment() })
+    best.map(|best| Assignment {
+        convergence_s,
+        ..best.into_assignment()
+    })
 }
 
 /// From a stable plan of whole numbers, which stands if the algorithm finds nothing stable.
@@ -59,9 +74,15 @@ fn solve_probabilities_with_rounding(schedule: &mut Schedule<'_>) {
     let mut pinned: Vec<Option<f64>> = vec![None; layout.len()];
     loop {
         descend(schedule, &pinned);
-        let reads = |object: ObjectId| schedule.probabilities[layout.span(object)].iter().sum::<f64>();
-        let mut fractional: Vec<(f64, ObjectId)> =
-            layout.objects().map(|object| (reads(object), object)).collect();
+        let reads = |object: ObjectId| {
+            schedule.probabilities[layout.span(object)]
+                .iter()
+                .sum::<f64>()
+        };
+        let mut fractional: Vec<(f64, ObjectId)> = layout
+            .objects()
+            .map(|object| (reads(object), object))
+            .collect();
         fractional.retain(|&(reads, object)| {
             pinned[object as usize].is_none() && (reads - reads.round()).abs() > 1e-7
         });
@@ -69,7 +90,9 @@ fn solve_probabilities_with_rounding(schedule: &mut Schedule<'_>) {
             break;
         }
         fractional.sort_by(|a, b| b.0.fract().total_cmp(&a.0.fract()));
-        for &(reads, object) in &fractional[..(fractional.len() as f64 * ROUNDED_PER_PASS).ceil() as usize] {
+        for &(reads, object) in
+            &fractional[..(fractional.len() as f64 * ROUNDED_PER_PASS).ceil() as usize]
+        {
             pinned[object as usize] = Some(reads.ceil());
         }
     }
@@ -88,31 +111,47 @@ fn solve_probabilities_with_rounding(schedule: &mut Schedule<'_>) {
 
 /// Prob_Pi by projected gradient descent with Barzilai-Borwein steps and backtracking.
 ///
-/// Distances are weighted by each object's rate, without which skewed rates would stall the descent.
+/// Distances are weighted by each object's rate, without which skewed rates would stall the
+/// descent.
 fn descend(schedule: &mut Schedule<'_>, pinned: &[Option<f64>]) {
     let Instance { layout, rates, .. } = schedule.instance;
     let mean_rate = (rates.iter().sum::<f64>() / rates.len() as f64).max(f64::MIN_POSITIVE);
-    let weights: Vec<f64> = rates.iter().map(|rate| (rate / mean_rate).max(1e-6)).collect();
+    let weights: Vec<f64> = rates
+        .iter()
+        .map(|rate| (rate / mean_rate).max(1e-6))
+        .collect();
     let chunk_weights: Vec<f64> = layout
         .objects()
         .flat_map(|object| std::iter::repeat_n(weights[object as usize], layout.n(object)))
         .collect();
     let mut projector = Projector::default();
-    projector.project(&schedule.instance, pinned, &weights, &mut schedule.probabilities);
+    projector.project(
+        &schedule.instance,
+        pinned,
+        &weights,
+        &mut schedule.probabilities,
+    );
     let mut bounds = vec![schedule.measure(false)];
     let mut slopes = gradient(schedule);
     let mut length = 0.1 * slopes.len() as f64 / slopes.iter().sum::<f64>();
     for step in 0..MAX_GRADIENT_STEPS {
         let from = schedule.probabilities.clone();
-        let mut aim: Vec<f64> =
-            from.iter().zip(&slopes).map(|(at, slope)| at - (length * slope).min(1e6)).collect();
+        let mut aim: Vec<f64> = from
+            .iter()
+            .zip(&slopes)
+            .map(|(at, slope)| at - (length * slope).min(1e6))
+            .collect();
         projector.project(&schedule.instance, pinned, &weights, &mut aim);
-        let improved = (0..20).map(|halvings| 0.5f64.powi(halvings)).find_map(|along| {
-            for (probability, (from, aim)) in schedule.probabilities.iter_mut().zip(from.iter().zip(&aim)) {
-                *probability = from + along * (aim - from);
-            }
-            Some(schedule.measure(false)).filter(|&bound| bound < bounds[step])
-        });
+        let improved = (0..20)
+            .map(|halvings| 0.5f64.powi(halvings))
+            .find_map(|along| {
+                for (probability, (from, aim)) in
+                    schedule.probabilities.iter_mut().zip(from.iter().zip(&aim))
+                {
+                    *probability = from + along * (aim - from);
+                }
+                Some(schedule.measure(false)).filter(|&bound| bound < bounds[step])
+            });
         let Some(bound) = improved else {
             schedule.probabilities = from;
             return;
@@ -129,18 +168,27 @@ fn descend(schedule: &mut Schedule<'_>, pinned: &[Option<f64>]) {
             distance += weight * moved * moved;
             bend += weight * moved * (slopes[at] - earlier[at]);
         }
-        length = if bend > 0.0 { (distance / bend).min(100.0 * length) } else { 4.0 * length };
+        length = if bend > 0.0 {
+            (distance / bend).min(100.0 * length)
+        } else {
+            4.0 * length
+        };
     }
 }
 
 /// The bound's derivative by each probability, per request of the object.
 fn gradient(schedule: &Schedule<'_>) -> Vec<f64> {
-    let Instance { layout, service, .. } = schedule.instance;
+    let Instance {
+        layout, service, ..
+    } = schedule.instance;
     let mut slopes = Vec::with_capacity(service.len());
     for object in layout.objects() {
         for (chunk, &node) in layout.span(object).zip(layout.nodes(object)) {
             let queue = &schedule.queues[node as usize];
-            let own = queue.delay(&service[chunk]).excess(schedule.thresholds[object as usize]).value_s;
+            let own = queue
+                .delay(&service[chunk])
+                .excess(schedule.thresholds[object as usize])
+                .value_s;
             slopes.push(own + queue.impact(&service[chunk]).price);
         }
     }
@@ -173,9 +221,12 @@ impl Projector {
         let layout = instance.layout;
         let reads = |object: ObjectId, multiplier: f64, point: &[f64]| {
             pinned[object as usize].unwrap_or_else(|| {
-                let shift = multiplier * layout.chunk_bytes(object) as f64 / weights[object as usize];
-                let sum: f64 =
-                    point[layout.span(object)].iter().map(|value| (value + shift).clamp(0.0, 1.0)).sum();
+                let shift =
+                    multiplier * layout.chunk_bytes(object) as f64 / weights[object as usize];
+                let sum: f64 = point[layout.span(object)]
+                    .iter()
+                    .map(|value| (value + shift).clamp(0.0, 1.0))
+                    .sum();
                 sum.min(layout.k(object) as f64)
             })
         };
@@ -189,7 +240,12 @@ impl Projector {
         let mut low = 0.0;
         let mut high = 0.0;
         if overflows(0.0) {
-            high = 1.0 / layout.objects().map(|object| layout.chunk_bytes(object)).max().unwrap_or(1) as f64;
+            high = 1.0
+                / layout
+                    .objects()
+                    .map(|object| layout.chunk_bytes(object))
+                    .max()
+                    .unwrap_or(1) as f64;
             while overflows(high) && high < 1e30 {
                 low = high;
                 high *= 4.0;

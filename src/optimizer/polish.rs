@@ -8,7 +8,10 @@ use std::collections::HashSet;
 
 /// Trials times objects: about a second at most.
 const WORK: usize = 40_000;
-const TRIAL: Effort = Effort { rounds: 40, tolerance: 2e-5 };
+const TRIAL: Effort = Effort {
+    rounds: 40,
+    tolerance: 2e-5,
+};
 
 /// Tries neighbouring plans in the order that prices suggest, and starts anew from each better one.
 pub fn search(schedule: &mut Schedule<'_>) {
@@ -16,8 +19,13 @@ pub fn search(schedule: &mut Schedule<'_>) {
     let mut seen = HashSet::from([schedule.cached_chunks.clone()]);
     let mut trials = WORK / schedule.instance.layout.len().max(1);
     'improved: loop {
-        for target in neighbours(schedule).into_iter().filter(|target| seen.insert(target.clone())) {
-            let Some(left) = trials.checked_sub(1) else { return };
+        for target in neighbours(schedule)
+            .into_iter()
+            .filter(|target| seen.insert(target.clone()))
+        {
+            let Some(left) = trials.checked_sub(1) else {
+                return;
+            };
             trials = left;
             let trial = tried(schedule, &target, TRIAL);
             if trial.bound_s() < schedule.bound_s() * (1.0 - 1e-6) {
@@ -47,7 +55,11 @@ fn possible_changes(schedule: &Schedule<'_>, costs: &CostTable<'_>) -> Vec<Chang
             let gain = costs.gain(object, from, to);
             if to != from && gain.is_finite() {
                 let bytes = costs.bytes(object, to.abs_diff(from)).max(1);
-                changes.push(Change { object, to, gain_per_byte: gain / bytes as f64 });
+                changes.push(Change {
+                    object,
+                    to,
+                    gain_per_byte: gain / bytes as f64,
+                });
             }
         }
     }
@@ -73,8 +85,14 @@ fn neighbours(schedule: &Schedule<'_>) -> Vec<Vec<u8>> {
         }
         if make_room(&mut target, schedule, &costs, changes[0].object) {
             let room = instance.budget_bytes - instance.bytes_used(&target);
-            costs.use_up(&mut target, room, changes.last().map(|change| change.object));
-            let gain = |object: ObjectId| costs.gain(object, now[object as usize], target[object as usize]);
+            costs.use_up(
+                &mut target,
+                room,
+                changes.last().map(|change| change.object),
+            );
+            let gain = |object: ObjectId| {
+                costs.gain(object, now[object as usize], target[object as usize])
+            };
             plans.push((instance.layout.objects().map(gain).sum::<f64>(), target));
         }
     };
@@ -91,19 +109,31 @@ fn neighbours(schedule: &Schedule<'_>) -> Vec<Vec<u8>> {
 }
 
 /// Removes the chunks that are missed least until the plan fits. False if it cannot.
-fn make_room(target: &mut [u8], schedule: &Schedule<'_>, costs: &CostTable<'_>, fixed: ObjectId) -> bool {
+fn make_room(
+    target: &mut [u8],
+    schedule: &Schedule<'_>,
+    costs: &CostTable<'_>,
+    fixed: ObjectId,
+) -> bool {
     let instance = &schedule.instance;
-    while let Some(over) =
-        instance.bytes_used(target).checked_sub(instance.budget_bytes).filter(|&over| over > 0)
+    while let Some(over) = instance
+        .bytes_used(target)
+        .checked_sub(instance.budget_bytes)
+        .filter(|&over| over > 0)
     {
-        let removals =
-            instance.layout.objects().filter(|&object| object != fixed && costs.bytes(object, 1) > 0);
+        let removals = instance
+            .layout
+            .objects()
+            .filter(|&object| object != fixed && costs.bytes(object, 1) > 0);
         let loss_per_byte = |&(object, to): &(ObjectId, u8)| {
             let from = target[object as usize];
             -costs.gain(object, from, to) / costs.bytes(object, from - to).min(over) as f64
         };
-        let removals = removals.flat_map(|object| (0..target[object as usize]).map(move |to| (object, to)));
-        let Some((object, to)) = removals.min_by(|a, b| loss_per_byte(a).total_cmp(&loss_per_byte(b))) else {
+        let removals =
+            removals.flat_map(|object| (0..target[object as usize]).map(move |to| (object, to)));
+        let Some((object, to)) =
+            removals.min_by(|a, b| loss_per_byte(a).total_cmp(&loss_per_byte(b)))
+        else {
             return false;
         };
         target[object as usize] = to;

@@ -17,7 +17,8 @@ pub struct Queue {
     stretch: [f64; 3],
     wait_s: Seconds,
     wait_variance: f64,
-    /// How the rate-weighted sum of all bounds moves with this node's mean wait and with its variance.
+    /// How the rate-weighted sum of all bounds moves with this node's mean wait and with its
+    /// variance.
     pub weight_of_mean: f64,
     pub weight_of_variance: f64,
 }
@@ -58,7 +59,11 @@ impl Queue {
     pub fn refresh(&mut self) {
         let capped = 1.0 / (1.0 - self.utilization.min(MAX_UTILIZATION));
         let past = (self.utilization - MAX_UTILIZATION).max(0.0);
-        let bend = if past > 0.0 { 0.0 } else { 2.0 * capped * capped * capped };
+        let bend = if past > 0.0 {
+            0.0
+        } else {
+            2.0 * capped * capped * capped
+        };
         self.stretch = [capped + past * capped * capped, capped * capped, bend];
         self.wait_s = (0.5 * self.second * self.stretch[0]).max(0.0);
         self.wait_variance =
@@ -78,10 +83,14 @@ impl Queue {
         let [stretch, slope, bend] = self.stretch;
         let mean = service.mean_s;
         let derivatives = |own: f64, sum: f64| {
-            (own * stretch + sum * slope * mean, 2.0 * own * slope * mean + sum * bend * mean * mean)
+            (
+                own * stretch + sum * slope * mean,
+                2.0 * own * slope * mean + sum * bend * mean * mean,
+            )
         };
         let (on_mean, mean_bend) = derivatives(0.5 * service.second_s2(), 0.5 * self.second);
-        let (on_third, third_bend) = derivatives(service.third_s3 * (1.0 / 3.0), self.third * (1.0 / 3.0));
+        let (on_third, third_bend) =
+            derivatives(service.third_s3 * (1.0 / 3.0), self.third * (1.0 / 3.0));
         let on_variance = on_third + 2.0 * self.wait_s * on_mean;
         let variance_bend = third_bend + 2.0 * (on_mean * on_mean + self.wait_s * mean_bend);
         let a = self.weight_of_mean.max(0.0);
@@ -105,7 +114,11 @@ impl Delay {
         let root = (over * over + self.variance).sqrt();
         let value_s = 0.5 * (over + root);
         let inverse = 1.0 / root;
-        Excess { value_s, by_mean: value_s * inverse, by_variance: 0.25 * inverse }
+        Excess {
+            value_s,
+            by_mean: value_s * inverse,
+            by_variance: 0.25 * inverse,
+        }
     }
 }
 
@@ -117,7 +130,8 @@ pub struct Minimum {
 
 /// The z >= 0 that minimizes z + sum(pi E[(Q - z)+]), and that minimum: Prob_Z for one object.
 ///
-/// The function is convex, so this is Newton's method from `guess`, kept inside a shrinking bracket.
+/// The function is convex, so this is Newton's method from `guess`, kept inside a shrinking
+/// bracket.
 pub fn best_threshold(delays: &[Delay], probabilities: &[f64], guess: Seconds) -> Minimum {
     let mut low = -1.0;
     let mut high = f64::INFINITY;
@@ -128,8 +142,10 @@ pub fn best_threshold(delays: &[Delay], probabilities: &[f64], guess: Seconds) -
         let mut bend = 0.0;
         let mut reads = 0.0;
         value = z;
-        for (delay, &probability) in
-            delays.iter().zip(probabilities).filter(|(_, probability)| **probability > 0.0)
+        for (delay, &probability) in delays
+            .iter()
+            .zip(probabilities)
+            .filter(|(_, probability)| **probability > 0.0)
         {
             let excess = delay.excess(z);
             value += probability * excess.value_s;
@@ -155,7 +171,11 @@ pub fn best_threshold(delays: &[Delay], probabilities: &[f64], guess: Seconds) -
             break;
         }
         let newton = (z - slope / bend).max(0.0);
-        z = if newton > low && newton < high { newton } else { 0.5 * (low.max(0.0) + high) };
+        z = if newton > low && newton < high {
+            newton
+        } else {
+            0.5 * (low.max(0.0) + high)
+        };
     }
     Minimum { z, value }
 }

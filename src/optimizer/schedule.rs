@@ -10,16 +10,26 @@ use super::{Assignment, Caching, Instance};
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 
-/// When to stop: after so many rounds of turns, or when one gains less than this share of the bound.
+/// When to stop: after so many rounds of turns, or when one gains less than this share of the
+/// bound.
 #[derive(Clone, Copy)]
 pub struct Effort {
     pub rounds: usize,
     pub tolerance: f64,
 }
 
-pub const ROUGH: Effort = Effort { rounds: 4, tolerance: 1e-3 };
-pub const FINE: Effort = Effort { rounds: 30, tolerance: 3e-5 };
-pub const EXACT: Effort = Effort { rounds: 400, tolerance: 1e-8 };
+pub const ROUGH: Effort = Effort {
+    rounds: 4,
+    tolerance: 1e-3,
+};
+pub const FINE: Effort = Effort {
+    rounds: 30,
+    tolerance: 3e-5,
+};
+pub const EXACT: Effort = Effort {
+    rounds: 400,
+    tolerance: 1e-8,
+};
 
 #[derive(Clone)]
 pub struct Schedule<'a> {
@@ -55,7 +65,12 @@ impl<'a> Schedule<'a> {
     pub fn spread(instance: Instance<'a>, cached_chunks: Vec<u8>) -> Self {
         let mut probabilities = vec![0.0; instance.layout.stored_chunks()];
         for object in instance.layout.objects() {
-            spread_evenly(&instance, object, cached_chunks[object as usize].into(), &mut probabilities);
+            spread_evenly(
+                &instance,
+                object,
+                cached_chunks[object as usize].into(),
+                &mut probabilities,
+            );
         }
         Self::of(instance, cached_chunks, probabilities)
     }
@@ -65,7 +80,11 @@ impl<'a> Schedule<'a> {
         let mut cached_chunks = plan.cached_chunks.clone();
         let mut probabilities = plan.read_probabilities.clone();
         let mut used = instance.bytes_used(&cached_chunks);
-        let mut by_rate = if used > instance.budget_bytes { instance.by_falling_rate() } else { Vec::new() };
+        let mut by_rate = if used > instance.budget_bytes {
+            instance.by_falling_rate()
+        } else {
+            Vec::new()
+        };
         while used > instance.budget_bytes
             && let Some(object) = by_rate.pop()
         {
@@ -87,7 +106,11 @@ impl<'a> Schedule<'a> {
 
     /// The busiest node's utilization at the full rates.
     pub fn peak_utilization(&self) -> f64 {
-        self.queues.iter().map(|queue| queue.utilization).fold(0.0, f64::max) / self.rate_scale
+        self.queues
+            .iter()
+            .map(|queue| queue.utilization)
+            .fold(0.0, f64::max)
+            / self.rate_scale
     }
 
     pub fn is_stable(&self) -> bool {
@@ -101,7 +124,9 @@ impl<'a> Schedule<'a> {
 
     /// The rate-weighted bound, with each z optimized or left as it is.
     pub fn measure(&mut self, optimize_thresholds: bool) -> Seconds {
-        let Instance { layout, service, .. } = self.instance;
+        let Instance {
+            layout, service, ..
+        } = self.instance;
         self.queues.fill(Queue::default());
         for object in layout.objects() {
             let rate = self.rate(object);
@@ -123,7 +148,8 @@ impl<'a> Schedule<'a> {
             let z = &mut self.thresholds[object as usize];
             delays.clear();
             delays.extend(
-                span.zip(nodes).map(|(chunk, &node)| self.queues[node as usize].delay(&service[chunk])),
+                span.zip(nodes)
+                    .map(|(chunk, &node)| self.queues[node as usize].delay(&service[chunk])),
             );
             if optimize_thresholds {
                 *z = best_threshold(&delays, probabilities, *z).z;
@@ -140,7 +166,11 @@ impl<'a> Schedule<'a> {
                 }
             }
         }
-        if total_rate > 0.0 { sum / total_rate } else { 0.0 }
+        if total_rate > 0.0 {
+            sum / total_rate
+        } else {
+            0.0
+        }
     }
 
     /// Rounds of turns. A round that makes things worse is taken back and tried with shorter steps.
@@ -219,16 +249,27 @@ impl<'a> Schedule<'a> {
             }
         }
         let on_others = (0..now.len()).map(|at| {
-            // The quadratic model must not promise more than the price itself, which stays above zero.
+            // The quadratic model must not promise more than the price itself, which stays above
+            // zero.
             let change = workspace.choice[at] - now[at];
-            let curved = workspace.prices[at] * change + 0.5 * workspace.slopes[at] * change * change;
-            if change < 0.0 { curved.min(0.25 * workspace.prices[at] * change) } else { curved }
+            let curved =
+                workspace.prices[at] * change + 0.5 * workspace.slopes[at] * change * change;
+            if change < 0.0 {
+                curved.min(0.25 * workspace.prices[at] * change)
+            } else {
+                curved
+            }
         });
-        Minimum { z, value: bound + on_others.sum::<f64>() }
+        Minimum {
+            z,
+            value: bound + on_others.sum::<f64>(),
+        }
     }
 
     fn look(&self, object: ObjectId, workspace: &mut Workspace) {
-        let Instance { layout, service, .. } = self.instance;
+        let Instance {
+            layout, service, ..
+        } = self.instance;
         let rate = self.rate(object);
         let z = self.thresholds[object as usize];
         let n = layout.n(object);
@@ -240,7 +281,8 @@ impl<'a> Schedule<'a> {
             let excess = delay.excess(z);
             let own = excess.by_mean * impact.on_mean + excess.by_variance * impact.on_variance;
             // The floor makes an object with no rate pick whole nodes, and stay put in a tie.
-            let slope = (rate * (2.0 * own + impact.price_slope)).max(1e-7 * (delay.mean_s() + impact.price));
+            let slope = (rate * (2.0 * own + impact.price_slope))
+                .max(1e-7 * (delay.mean_s() + impact.price));
             workspace.delays[at] = delay;
             workspace.excesses[at] = excess;
             workspace.prices[at] = impact.price;
@@ -257,36 +299,61 @@ impl<'a> Schedule<'a> {
         workspace.fill(reads);
         // Exact copies rule out d nodes: drop the least used until as many are unused.
         while self.instance.caching == Caching::Exact
-            && workspace.choice.iter().filter(|&&share| share == 0.0).count() < cached
+            && workspace
+                .choice
+                .iter()
+                .filter(|&&share| share == 0.0)
+                .count()
+                < cached
         {
             let used = (0..workspace.choice.len()).filter(|&at| workspace.choice[at] > 0.0);
-            let Some(least) = used.min_by(|&a, &b| workspace.choice[a].total_cmp(&workspace.choice[b]))
+            let Some(least) =
+                used.min_by(|&a, &b| workspace.choice[a].total_cmp(&workspace.choice[b]))
             else {
                 break;
             };
-            for at in (0..workspace.choice.len()).filter(|&at| at == least || workspace.choice[at] == 0.0) {
+            for at in
+                (0..workspace.choice.len()).filter(|&at| at == least || workspace.choice[at] == 0.0)
+            {
                 workspace.bases[at] = f64::INFINITY;
             }
             workspace.fill(reads);
         }
     }
 
-    fn commit(&mut self, object: ObjectId, cached: usize, mut step: f64, workspace: &mut Workspace) {
-        let Instance { layout, service, caching, .. } = self.instance;
+    fn commit(
+        &mut self,
+        object: ObjectId,
+        cached: usize,
+        mut step: f64,
+        workspace: &mut Workspace,
+    ) {
+        let Instance {
+            layout,
+            service,
+            caching,
+            ..
+        } = self.instance;
         let rate = self.rate(object);
         let span = layout.span(object);
         let nodes = layout.nodes(object);
         let now = &mut self.probabilities[span.clone()];
-        let recached =
-            std::mem::replace(&mut self.cached_chunks[object as usize], cached as u8) != cached as u8;
-        let unused_in_both =
-            || now.iter().zip(&workspace.choice).filter(|(a, b)| **a == 0.0 && **b == 0.0).count();
+        let recached = std::mem::replace(&mut self.cached_chunks[object as usize], cached as u8)
+            != cached as u8;
+        let unused_in_both = || {
+            now.iter()
+                .zip(&workspace.choice)
+                .filter(|(a, b)| **a == 0.0 && **b == 0.0)
+                .count()
+        };
         if recached || rate == 0.0 || (caching == Caching::Exact && unused_in_both() < cached) {
             step = 1.0;
         } else {
-            // The model is quadratic and the cost has a pole: take at most half of a node's idle time.
+            // The model is quadratic and the cost has a pole: take at most half of a node's idle
+            // time.
             for (at, &node) in nodes.iter().enumerate() {
-                let added = rate * (workspace.choice[at] - now[at]) * service[span.start + at].mean_s;
+                let added =
+                    rate * (workspace.choice[at] - now[at]) * service[span.start + at].mean_s;
                 let idle = 1.0 - self.queues[node as usize].utilization;
                 if idle > 0.0 && added * step > 0.5 * idle {
                     step = 0.5 * idle / added;
@@ -296,7 +363,11 @@ impl<'a> Schedule<'a> {
         for (at, &node) in nodes.iter().enumerate() {
             let change = step * (workspace.choice[at] - now[at]);
             if change != 0.0 {
-                now[at] = if step == 1.0 { workspace.choice[at] } else { now[at] + change };
+                now[at] = if step == 1.0 {
+                    workspace.choice[at]
+                } else {
+                    now[at] + change
+                };
                 let queue = &mut self.queues[node as usize];
                 queue.add(rate * change, &service[span.start + at]);
                 queue.refresh();
@@ -322,8 +393,17 @@ impl<'a> Schedule<'a> {
     }
 }
 
-fn spread_evenly(instance: &Instance<'_>, object: ObjectId, cached: usize, probabilities: &mut [f64]) {
-    let copied = if matches!(instance.caching, Caching::Exact | Caching::ExactFirst) { cached } else { 0 };
+fn spread_evenly(
+    instance: &Instance<'_>,
+    object: ObjectId,
+    cached: usize,
+    probabilities: &mut [f64],
+) {
+    let copied = if matches!(instance.caching, Caching::Exact | Caching::ExactFirst) {
+        cached
+    } else {
+        0
+    };
     let (unused, used) = probabilities[instance.layout.span(object)].split_at_mut(copied);
     unused.fill(0.0);
     used.fill((instance.layout.k(object) - cached) as f64 / used.len() as f64);

@@ -1,7 +1,8 @@
 //! Finding a plan under which no node is overloaded, or saying what it would take.
 //!
 //! The bound has a pole at full utilization, so it serves as its own barrier: scale the rates down
-//! until the busiest node is near saturation, optimize, which unloads that node, and scale up again.
+//! until the busiest node is near saturation, optimize, which unloads that node, and scale up
+//! again.
 
 use super::schedule::{FINE, Schedule};
 use super::{Assignment, Instance, SEARCHED_OBJECTS, exchange, hottest_start, polish};
@@ -18,7 +19,12 @@ pub struct Overload {
 impl Assignment {
     /// Each with its utilization.
     pub fn overloaded_nodes(&self) -> Vec<(usize, f64)> {
-        self.utilization.iter().copied().enumerate().filter(|node| node.1 >= LEVELS[5]).collect()
+        self.utilization
+            .iter()
+            .copied()
+            .enumerate()
+            .filter(|node| node.1 >= LEVELS[5])
+            .collect()
     }
 }
 
@@ -30,10 +36,15 @@ impl Overload {
 }
 
 pub fn reach(schedule: Schedule<'_>) -> Result<Schedule<'_>, Overload> {
-    climb(schedule, &LEVELS).map_err(|nearest| Overload { nearest: nearest.into_assignment() })
+    climb(schedule, &LEVELS).map_err(|nearest| Overload {
+        nearest: nearest.into_assignment(),
+    })
 }
 
-fn climb<'a>(mut schedule: Schedule<'a>, levels: &[f64]) -> Result<Schedule<'a>, Box<Schedule<'a>>> {
+fn climb<'a>(
+    mut schedule: Schedule<'a>,
+    levels: &[f64],
+) -> Result<Schedule<'a>, Box<Schedule<'a>>> {
     let mut nearest: Option<Schedule<'a>> = None;
     for &level in levels {
         let mut before = f64::INFINITY;
@@ -44,7 +55,10 @@ fn climb<'a>(mut schedule: Schedule<'a>, levels: &[f64]) -> Result<Schedule<'a>,
                 schedule.evaluate();
                 return Ok(schedule);
             }
-            if nearest.as_ref().is_none_or(|nearest| peak < nearest.peak_utilization()) {
+            if nearest
+                .as_ref()
+                .is_none_or(|nearest| peak < nearest.peak_utilization())
+            {
                 nearest = Some(schedule.clone());
             }
             if peak > before * (1.0 - (1.0 - level) / 4.0) {
@@ -70,17 +84,31 @@ fn climb<'a>(mut schedule: Schedule<'a>, levels: &[f64]) -> Result<Schedule<'a>,
 /// A cache size in bytes with which a stable plan is found: within 3% of the least such size, or
 /// more roughly for very large problems.
 pub fn cache_that_would_do(instance: Instance<'_>) -> u64 {
-    let everything: Vec<u8> =
-        instance.layout.objects().map(|object| instance.layout.k(object) as u8).collect();
+    let everything: Vec<u8> = instance
+        .layout
+        .objects()
+        .map(|object| instance.layout.k(object) as u8)
+        .collect();
     let mut too_small = instance.budget_bytes;
     let mut enough = instance.bytes_used(&everything);
-    let halvings = if instance.layout.len() > 50_000 { 3 } else { 20 };
+    let halvings = if instance.layout.len() > 50_000 {
+        3
+    } else {
+        20
+    };
     for _ in 0..halvings {
         if enough.saturating_sub(too_small) <= (enough / 32).max(1) {
             break;
         }
         let budget_bytes = too_small.midpoint(enough);
-        let stable = climb(hottest_start(Instance { budget_bytes, ..instance }), &LEVELS[..3]).is_ok();
+        let stable = climb(
+            hottest_start(Instance {
+                budget_bytes,
+                ..instance
+            }),
+            &LEVELS[..3],
+        )
+        .is_ok();
         if stable {
             enough = budget_bytes;
         } else {

@@ -14,7 +14,11 @@ fn seeded(case: u64, objects: usize, largest_k: usize, load: f64, sized: bool) -
             } else {
                 random.random_range(0.01..0.018)
             };
-            Node { mean_s, variance_s2: mean_s * mean_s * random.random_range(0.0..1.2), ..Node::default() }
+            Node {
+                mean_s,
+                variance_s2: mean_s * mean_s * random.random_range(0.0..1.2),
+                ..Node::default()
+            }
         })
         .collect();
     let skew = random.random_range(0.0..1.2);
@@ -26,19 +30,29 @@ fn seeded(case: u64, objects: usize, largest_k: usize, load: f64, sized: bool) -
                 name: index.to_string(),
                 rate_per_s: random.random_range(0.5..1.5) / (index as f64 + 1.0).powf(skew),
                 k: k as i64,
-                nodes: sample(&mut random, node_count, n).iter().map(|node| node as i64).collect(),
+                nodes: sample(&mut random, node_count, n)
+                    .iter()
+                    .map(|node| node as i64)
+                    .collect(),
                 chunk_bytes: sized.then(|| random.random_range(300..1700)),
             }
         })
         .collect();
     let capacity: f64 = nodes.iter().map(|node| 1.0 / node.mean_s).sum();
-    let demand: f64 = objects.iter().map(|object| object.rate_per_s * object.k as f64).sum();
+    let demand: f64 = objects
+        .iter()
+        .map(|object| object.rate_per_s * object.k as f64)
+        .sum();
     for object in objects.iter_mut() {
         object.rate_per_s *= load * capacity / demand;
     }
-    let chunks =
-        (objects.iter().map(|object| object.k).sum::<i64>() as f64 * random.random_range(0.1..0.5)) as u64;
-    let (cache_chunks, cache_bytes) = if sized { (None, Some(1000 * chunks)) } else { (Some(chunks), None) };
+    let chunks = (objects.iter().map(|object| object.k).sum::<i64>() as f64
+        * random.random_range(0.1..0.5)) as u64;
+    let (cache_chunks, cache_bytes) = if sized {
+        (None, Some(1000 * chunks))
+    } else {
+        (Some(chunks), None)
+    };
     let problem = Problem {
         cache_chunks,
         cache_bytes,
@@ -56,7 +70,10 @@ fn lemma_1(problem: &Problem, plan: &Assignment) -> f64 {
     let layout = problem.layout();
     let mut arrivals = vec![0.0; problem.nodes.len()];
     let reads = |index: usize| {
-        problem.objects[index].nodes.iter().zip(&plan.read_probabilities[layout.span(index as u32)])
+        problem.objects[index]
+            .nodes
+            .iter()
+            .zip(&plan.read_probabilities[layout.span(index as u32)])
     };
     for (index, object) in problem.objects.iter().enumerate() {
         for (&node, pi) in reads(index) {
@@ -69,22 +86,36 @@ fn lemma_1(problem: &Problem, plan: &Assignment) -> f64 {
         let second = x.variance_s2 + x.mean_s.powi(2);
         let idle = 1.0 - rate * x.mean_s;
         let mean = x.mean_s + rate * second / (2.0 * idle);
-        let variance =
-            x.variance_s2 + rate * x.third_s3 / (3.0 * idle) + (rate * second / (2.0 * idle)).powi(2);
+        let variance = x.variance_s2
+            + rate * x.third_s3 / (3.0 * idle)
+            + (rate * second / (2.0 * idle)).powi(2);
         (mean - z + ((mean - z).powi(2) + variance).sqrt()) / 2.0
     };
     let bound = |index: usize| {
-        let at = |z: f64| z + reads(index).map(|(&node, pi)| pi * term(node as usize, z)).sum::<f64>();
+        let at = |z: f64| {
+            z + reads(index)
+                .map(|(&node, pi)| pi * term(node as usize, z))
+                .sum::<f64>()
+        };
         let mut low = 0.0;
         let mut high = at(0.0);
         for _ in 0..100 {
             let third = (high - low) / 3.0;
-            if at(low + third) < at(high - third) { high -= third } else { low += third }
+            if at(low + third) < at(high - third) {
+                high -= third
+            } else {
+                low += third
+            }
         }
         at(low)
     };
     let rates = problem.rates();
-    rates.iter().enumerate().map(|(index, rate)| rate * bound(index)).sum::<f64>() / rates.iter().sum::<f64>()
+    rates
+        .iter()
+        .enumerate()
+        .map(|(index, rate)| rate * bound(index))
+        .sum::<f64>()
+        / rates.iter().sum::<f64>()
 }
 
 fn assert_feasible(instance: Instance<'_>, plan: &Assignment) {
@@ -129,9 +160,15 @@ fn the_reported_bound_is_lemma_1() {
     for case in 0..10 {
         let problem = seeded(case, 30, 4, 0.3, false);
         for solver in [Solver::Prices, Solver::Paper] {
-            let plan =
-                problem.as_instance(Caching::Functional, |instance| solve(instance, solver, None)).unwrap();
-            assert!((plan.bound_s.unwrap() / lemma_1(&problem, &plan) - 1.0).abs() < 1e-5, "case {case}");
+            let plan = problem
+                .as_instance(Caching::Functional, |instance| {
+                    solve(instance, solver, None)
+                })
+                .unwrap();
+            assert!(
+                (plan.bound_s.unwrap() / lemma_1(&problem, &plan) - 1.0).abs() < 1e-5,
+                "case {case}"
+            );
         }
     }
 }
@@ -151,17 +188,28 @@ fn small_problems_come_within_half_a_percent_of_exhaustive_search() {
             for object in &problem.objects {
                 all = all
                     .iter()
-                    .flat_map(|head| (0..=object.k as u8).map(move |d| [head.as_slice(), &[d]].concat()))
+                    .flat_map(|head| {
+                        (0..=object.k as u8).map(move |d| [head.as_slice(), &[d]].concat())
+                    })
                     .collect();
             }
-            let slack = |cached: &Vec<u8>| instance.budget_bytes.checked_sub(instance.bytes_used(cached));
+            let slack = |cached: &Vec<u8>| {
+                instance
+                    .budget_bytes
+                    .checked_sub(instance.bytes_used(cached))
+            };
             all.retain(|cached| {
                 slack(cached).is_some_and(|slack| slack < problem.chunk_bytes.map_or(1, |_| 1700))
             });
-            all.into_iter().map(|cached| best_for(instance, cached)).fold(f64::INFINITY, f64::min)
+            all.into_iter()
+                .map(|cached| best_for(instance, cached))
+                .fold(f64::INFINITY, f64::min)
         });
         let found = bound(&problem, Solver::Prices).unwrap_or(f64::INFINITY);
-        assert!(found <= exhaustive * 1.005, "case {case}: {found} against {exhaustive}");
+        assert!(
+            found <= exhaustive * 1.005,
+            "case {case}: {found} against {exhaustive}"
+        );
     }
 }
 
@@ -175,11 +223,15 @@ fn the_default_is_no_worse_than_algorithm_1_or_the_hottest_objects_whole() {
             0.2 + 0.1 * (case % 5) as f64,
             case % 4 == 3,
         );
-        let hottest =
-            problem.as_instance(Caching::Functional, |instance| best_for(instance, instance.hottest_whole()));
+        let hottest = problem.as_instance(Caching::Functional, |instance| {
+            best_for(instance, instance.hottest_whole())
+        });
         let paper = bound(&problem, Solver::Paper).unwrap_or(f64::INFINITY);
         let found = bound(&problem, Solver::Prices).unwrap_or(f64::INFINITY);
-        assert!(found <= paper.min(hottest) * 1.0001, "case {case}: {found} against {paper} and {hottest}");
+        assert!(
+            found <= paper.min(hottest) * 1.0001,
+            "case {case}: {found} against {paper} and {hottest}"
+        );
     }
 }
 
@@ -187,9 +239,12 @@ fn the_default_is_no_worse_than_algorithm_1_or_the_hottest_objects_whole() {
 fn each_kind_of_caching_keeps_to_its_own_rule() {
     for case in 0..6 {
         for caching in [Caching::Exact, Caching::ExactFirst, Caching::Whole] {
-            seeded(case, [8, 200][case as usize % 2], 4, 0.2, case > 3).as_instance(caching, |instance| {
-                assert_feasible(instance, &solve(instance, Solver::Prices, None).unwrap());
-            });
+            seeded(case, [8, 200][case as usize % 2], 4, 0.2, case > 3).as_instance(
+                caching,
+                |instance| {
+                    assert_feasible(instance, &solve(instance, Solver::Prices, None).unwrap());
+                },
+            );
         }
     }
 }
@@ -197,31 +252,68 @@ fn each_kind_of_caching_keeps_to_its_own_rule() {
 #[test]
 fn the_cache_and_the_rate_offered_for_an_overload_both_work() {
     for case in 0..4 {
-        let problem = Problem { cache_chunks: Some(5), ..seeded(case, 150, 4, 1.5, false) };
+        let problem = Problem {
+            cache_chunks: Some(5),
+            ..seeded(case, 150, 4, 1.5, false)
+        };
         let overload = problem
-            .as_instance(Caching::Functional, |instance| solve(instance, Solver::Prices, None))
+            .as_instance(Caching::Functional, |instance| {
+                solve(instance, Solver::Prices, None)
+            })
             .unwrap_err();
         assert!(!overload.nearest.overloaded_nodes().is_empty());
         let cache_chunks = Some(problem.as_instance(Caching::Functional, cache_that_would_do));
         assert!(
             cache_chunks < Some(400)
-                && bound(&Problem { cache_chunks, ..problem.clone() }, Solver::Prices).is_some()
+                && bound(
+                    &Problem {
+                        cache_chunks,
+                        ..problem.clone()
+                    },
+                    Solver::Prices
+                )
+                .is_some()
         );
         let mut slower = problem;
         for object in slower.objects.iter_mut() {
             object.rate_per_s *= overload.rate_share_that_would_do();
         }
-        assert!(bound(&slower, Solver::Prices).is_some() && bound(&slower, Solver::Paper).is_some());
+        assert!(
+            bound(&slower, Solver::Prices).is_some() && bound(&slower, Solver::Paper).is_some()
+        );
     }
 }
 
 #[test]
 fn zero_rates_and_empty_or_oversized_caches_work() {
-    for (solver, objects) in [(Solver::Prices, 9), (Solver::Prices, 200), (Solver::Paper, 9)] {
+    for (solver, objects) in [
+        (Solver::Prices, 9),
+        (Solver::Prices, 200),
+        (Solver::Paper, 9),
+    ] {
         let mut problem = seeded(1, objects, 4, 0.1, false);
         problem.objects[3].rate_per_s = 0.0;
-        assert!(bound(&Problem { cache_chunks: Some(0), ..problem.clone() }, solver).unwrap() > 0.01);
-        assert_eq!(bound(&Problem { cache_chunks: Some(u64::MAX), ..problem.clone() }, solver), Some(0.0));
+        assert!(
+            bound(
+                &Problem {
+                    cache_chunks: Some(0),
+                    ..problem.clone()
+                },
+                solver
+            )
+            .unwrap()
+                > 0.01
+        );
+        assert_eq!(
+            bound(
+                &Problem {
+                    cache_chunks: Some(u64::MAX),
+                    ..problem.clone()
+                },
+                solver
+            ),
+            Some(0.0)
+        );
         for object in problem.objects.iter_mut() {
             object.rate_per_s = 0.0;
         }
@@ -232,9 +324,15 @@ fn zero_rates_and_empty_or_oversized_caches_work() {
 #[test]
 fn a_previous_plan_is_a_start_even_when_the_cache_shrank() {
     let problem = seeded(2, 300, 4, 0.3, false);
-    let previous =
-        problem.as_instance(Caching::Functional, |instance| solve(instance, Solver::Prices, None)).unwrap();
-    let smaller = Problem { cache_chunks: Some(problem.budget() * 9 / 10), ..problem };
+    let previous = problem
+        .as_instance(Caching::Functional, |instance| {
+            solve(instance, Solver::Prices, None)
+        })
+        .unwrap();
+    let smaller = Problem {
+        cache_chunks: Some(problem.budget() * 9 / 10),
+        ..problem
+    };
     smaller.as_instance(Caching::Functional, |instance| {
         let warm = solve(instance, Solver::Prices, Some(&previous)).unwrap();
         assert_feasible(instance, &warm);

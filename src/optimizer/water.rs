@@ -11,7 +11,11 @@ pub fn fill(bases: &[f64], slopes: &[f64], total: f64, shares: &mut [f64], level
         return;
     }
     let share = |at: usize, level: f64| {
-        if level >= bases[at] + slopes[at] { 1.0 } else { ((level - bases[at]) / slopes[at]).clamp(0.0, 1.0) }
+        if level >= bases[at] + slopes[at] {
+            1.0
+        } else {
+            ((level - bases[at]) / slopes[at]).clamp(0.0, 1.0)
+        }
     };
     let sum = |level: f64| (0..bases.len()).map(|at| share(at, level)).sum::<f64>();
     levels.clear();
@@ -23,17 +27,22 @@ pub fn fill(bases: &[f64], slopes: &[f64], total: f64, shares: &mut [f64], level
             .flat_map(|(base, slope)| [*base, base + slope]),
     );
     levels.sort_unstable_by(f64::total_cmp);
-    let above = levels.partition_point(|&level| sum(level) < total).clamp(1, levels.len() - 1);
-    // Shares are linear between two levels. Blending the ends keeps the sum exact for tiny slopes too.
+    let above = levels
+        .partition_point(|&level| sum(level) < total)
+        .clamp(1, levels.len() - 1);
+    // Shares are linear between two levels. Blending the ends keeps the sum exact for tiny slopes
+    // too.
     let low = levels[above - 1];
     let high = levels[above];
-    let along = ((total - sum(low)) / (sum(high) - sum(low)).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+    let along =
+        ((total - sum(low)) / (sum(high) - sum(low)).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
     for (at, result) in shares.iter_mut().enumerate() {
         *result = share(at, low) + along * (share(at, high) - share(at, low));
     }
 }
 
-/// The usual case for a small object: its cheapest nodes stay cheapest with all of its load on them.
+/// The usual case for a small object: its cheapest nodes stay cheapest with all of its load on
+/// them.
 fn take_cheapest(bases: &[f64], slopes: &[f64], count: usize, shares: &mut [f64]) -> bool {
     let mut dearest_taken = f64::NEG_INFINITY;
     let mut cheapest_left = f64::INFINITY;
@@ -42,7 +51,11 @@ fn take_cheapest(bases: &[f64], slopes: &[f64], count: usize, shares: &mut [f64]
         let is_taken = bases.iter().filter(|&&other| other < base).count() < count;
         shares[at] = f64::from(u8::from(is_taken));
         taken += usize::from(is_taken);
-        dearest_taken = dearest_taken.max(if is_taken { base + slopes[at] } else { f64::NEG_INFINITY });
+        dearest_taken = dearest_taken.max(if is_taken {
+            base + slopes[at]
+        } else {
+            f64::NEG_INFINITY
+        });
         cheapest_left = cheapest_left.min(if is_taken { f64::INFINITY } else { base });
     }
     taken == count && dearest_taken <= cheapest_left

@@ -20,7 +20,12 @@ impl Workspace {
         if self.choice.len() != n {
             self.delays.resize(n, Delay::default());
             self.excesses.resize(n, Excess::default());
-            for values in [&mut self.prices, &mut self.bases, &mut self.slopes, &mut self.choice] {
+            for values in [
+                &mut self.prices,
+                &mut self.bases,
+                &mut self.slopes,
+                &mut self.choice,
+            ] {
                 values.resize(n, 0.0);
             }
         }
@@ -29,11 +34,18 @@ impl Workspace {
     pub fn aim(&mut self, z: Seconds, now: &[f64]) {
         for (at, probability) in now.iter().enumerate() {
             self.excesses[at] = self.delays[at].excess(z);
-            self.bases[at] = self.excesses[at].value_s + self.prices[at] - self.slopes[at] * probability;
+            self.bases[at] =
+                self.excesses[at].value_s + self.prices[at] - self.slopes[at] * probability;
         }
     }
 
     pub fn fill(&mut self, reads: usize) {
-        super::water::fill(&self.bases, &self.slopes, reads as f64, &mut self.choice, &mut self.levels);
+        super::water::fill(
+            &self.bases,
+            &self.slopes,
+            reads as f64,
+            &mut self.choice,
+            &mut self.levels,
+        );
     }
 }

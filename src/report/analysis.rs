@@ -35,7 +35,10 @@ pub struct Styled<'a> {
 }
 
 impl Styled<'_> {
-    pub fn series<Y: Into<Option<f64>>>(&self, points: impl IntoIterator<Item = (f64, Y)>) -> Series {
+    pub fn series<Y: Into<Option<f64>>>(
+        &self,
+        points: impl IntoIterator<Item = (f64, Y)>,
+    ) -> Series {
         Series::new(&self.name, self.colour, self.style, points)
     }
 }
@@ -46,11 +49,21 @@ pub fn points(results: &Results) -> Vec<Point<'_>> {
     for cell in &results.cells {
         let at = *places.entry(&cell.parameters).or_insert(points.len());
         if at == points.len() {
-            points.push(Point { parameters: &cell.parameters, strategies: Vec::new() });
+            points.push(Point {
+                parameters: &cell.parameters,
+                strategies: Vec::new(),
+            });
         }
-        match points[at].strategies.iter_mut().find(|runs| runs.strategy == cell.strategy) {
+        match points[at]
+            .strategies
+            .iter_mut()
+            .find(|runs| runs.strategy == cell.strategy)
+        {
             Some(runs) => runs.cells.push(cell),
-            None => points[at].strategies.push(Runs { strategy: &cell.strategy, cells: vec![cell] }),
+            None => points[at].strategies.push(Runs {
+                strategy: &cell.strategy,
+                cells: vec![cell],
+            }),
         }
     }
     points
@@ -58,7 +71,9 @@ pub fn points(results: &Results) -> Vec<Point<'_>> {
 
 impl<'a> Point<'a> {
     pub fn find(&self, strategy: &str) -> Option<&Runs<'a>> {
-        self.strategies.iter().find(|runs| runs.strategy == strategy)
+        self.strategies
+            .iter()
+            .find(|runs| runs.strategy == strategy)
     }
 
     /// Under whichever name the campaign wrote it.
@@ -68,8 +83,17 @@ impl<'a> Point<'a> {
 
     /// The campaign's choice, or else the most usual baseline that was measured.
     pub fn baseline(&self, results: &Results) -> Option<&Runs<'a>> {
-        let chosen = results.run.baseline.as_deref().and_then(|name| self.find(name));
-        let usual = [StrategyName::TIER, StrategyName::STOCK_TIER, StrategyName::LRU, StrategyName::NO_CACHE];
+        let chosen = results
+            .run
+            .baseline
+            .as_deref()
+            .and_then(|name| self.find(name));
+        let usual = [
+            StrategyName::TIER,
+            StrategyName::STOCK_TIER,
+            StrategyName::LRU,
+            StrategyName::NO_CACHE,
+        ];
         let usual = usual.into_iter().filter_map(|name| self.find_design(name));
         let mut candidates = chosen.into_iter().chain(usual).chain(&self.strategies);
         candidates.find(|runs| runs.mean_ms().is_some())
@@ -143,23 +167,44 @@ impl Runs<'_> {
     /// The reads of all repeats together.
     pub fn pooled(&self) -> Result<Latencies> {
         let mut all = Latencies::default();
-        for text in self.cells.iter().filter_map(|cell| cell.histogram.as_deref()) {
+        for text in self
+            .cells
+            .iter()
+            .filter_map(|cell| cell.histogram.as_deref())
+        {
             all.add(&Latencies::from_histogram(text)?)?;
         }
         Ok(all)
     }
 
     /// For repeats that did not share their requests. None where either lacks the value.
-    pub fn compared_with(&self, baseline: &Runs<'_>, value: fn(&Cell) -> Option<f64>) -> Option<Change> {
+    pub fn compared_with(
+        &self,
+        baseline: &Runs<'_>,
+        value: fn(&Cell) -> Option<f64>,
+    ) -> Option<Change> {
         let ours = self.values(value);
         let theirs = baseline.values(value);
         (!ours.is_empty() && !theirs.is_empty()).then(|| Change::unpaired(&ours, &theirs))
     }
 
-    /// Pairs each repeat with the baseline's of the same number. None where they have none in common.
-    pub fn paired_with(&self, baseline: &Runs<'_>, value: fn(&Cell) -> Option<f64>) -> Option<Change> {
+    /// Pairs each repeat with the baseline's of the same number. None where they have none in
+    /// common.
+    pub fn paired_with(
+        &self,
+        baseline: &Runs<'_>,
+        value: fn(&Cell) -> Option<f64>,
+    ) -> Option<Change> {
         let pair = |cell: &&Cell| {
-            Some((value(cell)?, value(baseline.cells.iter().find(|other| other.repeat == cell.repeat)?)?))
+            Some((
+                value(cell)?,
+                value(
+                    baseline
+                        .cells
+                        .iter()
+                        .find(|other| other.repeat == cell.repeat)?,
+                )?,
+            ))
         };
         let (ours, theirs): (Vec<f64>, Vec<f64>) = self.cells.iter().filter_map(pair).unzip();
         (!ours.is_empty()).then(|| Change::paired(&ours, &theirs))
@@ -182,6 +227,8 @@ pub fn percent(share: f64) -> String {
 pub fn with_interval(change: &Change) -> String {
     let interval = change
         .interval()
-        .map_or("too few repeats".to_owned(), |(low, high)| format!("{} to {}", percent(low), percent(high)));
+        .map_or("too few repeats".to_owned(), |(low, high)| {
+            format!("{} to {}", percent(low), percent(high))
+        });
     format!("{} ({interval})", percent(change.estimate))
 }

@@ -25,9 +25,20 @@ pub fn nth_colour(index: usize) -> Colour {
 
 /// The same in every chart of every report.
 pub fn colour_of(strategy: &str) -> Colour {
-    let order = ["adaptive", "equivalent-pools", "functional", "ceph-tier", "lru", "exact", "no-cache"];
+    let order = [
+        "adaptive",
+        "equivalent-pools",
+        "functional",
+        "ceph-tier",
+        "lru",
+        "exact",
+        "no-cache",
+    ];
     // The wine of Paul Tol's palette, which is as safe, keeps black for reference lines.
-    order.iter().position(|name| *name == strategy).map_or((136, 34, 85), nth_colour)
+    order
+        .iter()
+        .position(|name| *name == strategy)
+        .map_or((136, 34, 85), nth_colour)
 }
 
 #[derive(Clone)]
@@ -50,7 +61,10 @@ pub struct Axis {
 
 impl Axis {
     pub fn new(label: &str, scale: Scale) -> Self {
-        Self { label: label.to_owned(), scale }
+        Self {
+            label: label.to_owned(),
+            scale,
+        }
     }
 
     pub fn linear(label: &str) -> Self {
@@ -108,9 +122,18 @@ impl Series {
     ) -> Self {
         let data = points
             .into_iter()
-            .map(|(x, y)| Datum { x, y: y.into().filter(|y| y.is_finite()), margin: None })
+            .map(|(x, y)| Datum {
+                x,
+                y: y.into().filter(|y| y.is_finite()),
+                margin: None,
+            })
             .collect();
-        Self { name: name.to_owned(), colour, style, data }
+        Self {
+            name: name.to_owned(),
+            colour,
+            style,
+            data,
+        }
     }
 }
 
@@ -131,9 +154,17 @@ pub struct Chart {
 
 impl Chart {
     pub fn new(title: &str, x: Axis, y: Axis, series: impl IntoIterator<Item = Series>) -> Self {
-        let series =
-            series.into_iter().filter(|series| series.data.iter().any(|datum| datum.y.is_some())).collect();
-        Self { title: title.to_owned(), x, y, series, markers: Vec::new() }
+        let series = series
+            .into_iter()
+            .filter(|series| series.data.iter().any(|datum| datum.y.is_some()))
+            .collect();
+        Self {
+            title: title.to_owned(),
+            x,
+            y,
+            series,
+            markers: Vec::new(),
+        }
     }
 
     pub fn has_data(&self) -> bool {
@@ -141,12 +172,21 @@ impl Chart {
     }
 
     pub fn csv(&self) -> Result<String> {
-        let number = |value: Option<f64>| value.map_or(String::new(), |value| significant(value, 6));
+        let number =
+            |value: Option<f64>| value.map_or(String::new(), |value| significant(value, 6));
         let rows = self.series.iter().flat_map(|series| {
             series.data.iter().map(|datum| {
-                vec![series.name.clone(), self.x.show(datum.x), number(datum.y), number(datum.margin)]
+                vec![
+                    series.name.clone(),
+                    self.x.show(datum.x),
+                    number(datum.y),
+                    number(datum.margin),
+                ]
             })
         });
-        sheet::to_string(&["series", &self.x.label, &self.y.label, "95% margin"], rows)
+        sheet::to_string(
+            &["series", &self.x.label, &self.y.label, "95% margin"],
+            rows,
+        )
     }
 }

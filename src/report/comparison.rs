@@ -58,8 +58,16 @@ pub struct Comparison<'a> {
 
 impl<'a> Comparison<'a> {
     pub fn new(runs: &'a [Saved], threshold: f64) -> Self {
-        let points: Vec<Vec<Point<'a>>> = runs.iter().map(|run| analysis::points(&run.results)).collect();
-        let count = |points: &[Point<'_>]| points.iter().map(|point| point.strategies.len()).sum::<usize>();
+        let points: Vec<Vec<Point<'a>>> = runs
+            .iter()
+            .map(|run| analysis::points(&run.results))
+            .collect();
+        let count = |points: &[Point<'_>]| {
+            points
+                .iter()
+                .map(|point| point.strategies.len())
+                .sum::<usize>()
+        };
         let mut matches = Vec::new();
         let mut unmatched = 0;
         for (run, later) in runs.iter().zip(&points).skip(1) {
@@ -67,12 +75,21 @@ impl<'a> Comparison<'a> {
             let is_paired = run.results.run.seed == runs[0].results.run.seed;
             let mut found = Vec::new();
             for point in later {
-                let Some(first) = points[0].iter().find(|first| first.parameters == point.parameters) else {
+                let Some(first) = points[0]
+                    .iter()
+                    .find(|first| first.parameters == point.parameters)
+                else {
                     continue;
                 };
                 for after in &point.strategies {
-                    let Some(before) = first.find(after.strategy) else { continue };
-                    let change = if is_paired { Runs::paired_with } else { Runs::compared_with };
+                    let Some(before) = first.find(after.strategy) else {
+                        continue;
+                    };
+                    let change = if is_paired {
+                        Runs::paired_with
+                    } else {
+                        Runs::compared_with
+                    };
                     let mean = change(after, before, mean_of);
                     let now_fails = before.mean_ms().is_some() && after.requests().failed > 0;
                     if mean.is_some() || now_fails {
@@ -90,17 +107,28 @@ impl<'a> Comparison<'a> {
             unmatched += count(later) + count(&points[0]) - 2 * found.len();
             matches.extend(found);
         }
-        Self { runs, points, matches, unmatched, threshold }
+        Self {
+            runs,
+            points,
+            matches,
+            unmatched,
+            threshold,
+        }
     }
 
-    /// Significance allows for the number of comparisons, so that a wide campaign does not cry wolf.
+    /// Significance allows for the number of comparisons, so that a wide campaign does not cry
+    /// wolf.
     fn call(&self, found: &Match<'_>) -> Call {
-        // Latency counts only what succeeded, so a run that fails its slow requests would look faster.
-        let failed_share =
-            |runs: &Runs<'_>| runs.requests().failed as f64 / runs.requests().scheduled.max(1) as f64;
-        let fails_more =
-            failed_share(&found.after) > 1.5 * failed_share(&found.before) + verdict::MAX_FAILED_SHARE;
-        let Some(mean) = found.mean else { return Call::MoreFailures };
+        // Latency counts only what succeeded, so a run that fails its slow requests would look
+        // faster.
+        let failed_share = |runs: &Runs<'_>| {
+            runs.requests().failed as f64 / runs.requests().scheduled.max(1) as f64
+        };
+        let fails_more = failed_share(&found.after)
+            > 1.5 * failed_share(&found.before) + verdict::MAX_FAILED_SHARE;
+        let Some(mean) = found.mean else {
+            return Call::MoreFailures;
+        };
         if fails_more {
             return Call::MoreFailures;
         }
@@ -114,7 +142,10 @@ impl<'a> Comparison<'a> {
     }
 
     fn count(&self, call: Call) -> usize {
-        self.matches.iter().filter(|found| self.call(found) == call).count()
+        self.matches
+            .iter()
+            .filter(|found| self.call(found) == call)
+            .count()
     }
 
     pub fn regressions(&self) -> usize {
@@ -176,7 +207,11 @@ impl<'a> Comparison<'a> {
                 high,
                 found.p99.map(|change| change.estimate),
             ];
-            names.into_iter().chain(figures.map(number)).chain([self.call(found).text().to_owned()]).collect()
+            names
+                .into_iter()
+                .chain(figures.map(number))
+                .chain([self.call(found).text().to_owned()])
+                .collect()
         };
         let header = [
             "first_run",
@@ -201,27 +236,46 @@ impl<'a> Comparison<'a> {
         let faster = self.count(Call::Faster);
         let headline = match (slower, faster) {
             _ if total == 0 => "The runs have no strategy and sweep point in common.".to_owned(),
-            _ if !self.can_tell() => "There are too few repeats to say whether the runs differ.".to_owned(),
-            (0, 0) => format!(
-                "No significant difference from {first} in mean latency, in {total} comparisons at 95% confidence."
-            ),
+            _ if !self.can_tell() => {
+                "There are too few repeats to say whether the runs differ.".to_owned()
+            }
+            (0, 0) => {
+                format!(
+                    "No significant difference from {first} in mean latency, in {total} \
+                     comparisons at 95% confidence."
+                )
+            }
             _ => format!(
-                "Against {first}, {slower} of {total} comparisons are significantly worse and {faster} faster, at 95% confidence."
+                "Against {first}, {slower} of {total} comparisons are significantly worse and \
+                 {faster} faster, at 95% confidence."
             ),
         };
-        let mut findings = self.matches.iter().filter_map(|found| self.finding(found)).collect();
+        let mut findings = self
+            .matches
+            .iter()
+            .filter_map(|found| self.finding(found))
+            .collect();
         let mut doubts = Vec::new();
         if self.unmatched > 0 {
-            doubts.push(format!("{} results have no counterpart and are not compared.", self.unmatched));
+            doubts.push(format!(
+                "{} results have no counterpart and are not compared.",
+                self.unmatched
+            ));
         }
         for (run, points) in self.runs.iter().zip(&self.points) {
             doubts.extend(
-                doubts::of(&run.results, points).into_iter().map(|doubt| format!("{}: {doubt}", run.label)),
+                doubts::of(&run.results, points)
+                    .into_iter()
+                    .map(|doubt| format!("{}: {doubt}", run.label)),
             );
         }
         verdict::shorten(&mut findings);
         verdict::shorten(&mut doubts);
-        Verdict { headline, findings, doubts }
+        Verdict {
+            headline,
+            findings,
+            doubts,
+        }
     }
 
     /// None where nothing changed, as far as the repeats can tell.
@@ -230,14 +284,19 @@ impl<'a> Comparison<'a> {
         match self.call(found) {
             Call::NoChange | Call::TooFewRepeats => None,
             Call::MoreFailures => {
-                let Counts { failed, scheduled, .. } = found.after.requests();
+                let Counts {
+                    failed, scheduled, ..
+                } = found.after.requests();
                 Some(format!(
                     "In {label}, {subject} failed {failed} of its {scheduled} requests: regression."
                 ))
             }
             call => {
                 let change = verdict::in_words(&found.mean?, &self.runs[0].label);
-                Some(format!("In {label}, {subject} is {change}: {}.", call.text()))
+                Some(format!(
+                    "In {label}, {subject} is {change}: {}.",
+                    call.text()
+                ))
             }
         }
     }
@@ -247,16 +306,26 @@ impl<'a> Comparison<'a> {
         let setup = differences.map_or("Nothing differed in the set-up.".to_owned(), |table| {
             format!("What differed in the set-up:\n{}", table.text())
         });
-        format!("{}\n\n{setup}\n\n{}", self.table().text(), self.verdict().text())
+        format!(
+            "{}\n\n{setup}\n\n{}",
+            self.table().text(),
+            self.verdict().text()
+        )
     }
 
     pub fn page(&self) -> Result<Page> {
-        let method = "Intervals are paired where two runs share their seed, and Welch's otherwise. A verdict allows for the number of comparisons (Bonferroni), so it is stricter than its own interval.";
+        let method = "Intervals are paired where two runs share their seed, and Welch's otherwise. \
+            A verdict allows for the number of comparisons (Bonferroni), so it is stricter than \
+            its own interval.";
         let differences = differences(self.runs);
         let setup = Section::new("What differed in the set-up");
         let mut sections = vec![
             Section::new("Changes").text(method).table(self.table()),
-            if differences.rows.is_empty() { setup.text("Nothing.") } else { setup.table(differences) },
+            if differences.rows.is_empty() {
+                setup.text("Nothing.")
+            } else {
+                setup.table(differences)
+            },
         ];
         for point in self.points[0].iter().take(8) {
             let mut styled: Vec<Styled<'_>> = Vec::new();
@@ -291,7 +360,12 @@ impl<'a> Comparison<'a> {
         }
         sections.retain(|section| !section.is_empty());
         Ok(Page {
-            title: self.runs.iter().map(|run| run.label.as_str()).collect::<Vec<_>>().join(" against "),
+            title: self
+                .runs
+                .iter()
+                .map(|run| run.label.as_str())
+                .collect::<Vec<_>>()
+                .join(" against "),
             description: String::new(),
             labels: self
                 .runs

@@ -38,20 +38,31 @@ fn parameter(cell: &Cell, key: &str) -> String {
 }
 
 fn bandwidth(cell: &Cell) -> Option<f64> {
-    Some(cell.achieved_rate_per_s? * cell.bytes.delivered as f64 / cell.requests.completed.max(1) as f64)
+    Some(
+        cell.achieved_rate_per_s? * cell.bytes.delivered as f64
+            / cell.requests.completed.max(1) as f64,
+    )
 }
 
 pub fn table(results: &Results) -> Table {
     let row = |cell: &Cell| {
         let names = ["stage", "work", "operation"].map(|key| parameter(cell, key));
-        let figures =
-            [cell.latency_ms.map(|ms| ms.mean), cell.latency_ms.map(|ms| ms.p99), cell.achieved_rate_per_s]
-                .map(shown);
+        let figures = [
+            cell.latency_ms.map(|ms| ms.mean),
+            cell.latency_ms.map(|ms| ms.p99),
+            cell.achieved_rate_per_s,
+        ]
+        .map(shown);
         let moved = bandwidth(cell)
             .filter(|&bytes| bytes > 0.0)
             .map_or(String::new(), |bytes| Bytes(bytes as u64).rounded());
         let counts = [cell.requests.completed, cell.requests.failed].map(|count| count.to_string());
-        names.into_iter().chain(counts).chain(figures).chain([moved, cell.status.name().to_owned()]).collect()
+        names
+            .into_iter()
+            .chain(counts)
+            .chain(figures)
+            .chain([moved, cell.status.name().to_owned()])
+            .collect()
     };
     Table::new(
         "",
@@ -78,19 +89,34 @@ pub fn charts(results: &Results) -> Result<Vec<Chart>> {
     };
     let normal: Vec<&Cell> = results.cells.iter().filter(is_normal).collect();
     let mut charts = Vec::new();
-    for cells in normal.chunk_by(|a, b| parameter(a, "stage") == parameter(b, "stage")).take(12) {
+    for cells in normal
+        .chunk_by(|a, b| parameter(a, "stage") == parameter(b, "stage"))
+        .take(12)
+    {
         let mut styled = Vec::new();
         for (index, &cell) in cells.iter().take(8).enumerate() {
             styled.push(Styled {
-                name: format!("{} {}", parameter(cell, "work"), parameter(cell, "operation")),
+                name: format!(
+                    "{} {}",
+                    parameter(cell, "work"),
+                    parameter(cell, "operation")
+                ),
                 colour: nth_colour(index),
                 style: Style::Line,
-                runs: Runs { strategy: "", cells: vec![cell] },
+                runs: Runs {
+                    strategy: "",
+                    cells: vec![cell],
+                },
             });
         }
         let time = TimeAxis::fitting(cells);
         let over_time = |title: &str, up: &str, figure: Figure| {
-            Chart::new(title, time.axis.clone(), Axis::linear(up), time.series(&styled, figure))
+            Chart::new(
+                title,
+                time.axis.clone(),
+                Axis::linear(up),
+                time.series(&styled, figure),
+            )
         };
         let timed = [
             over_time("Mean latency over time", LATENCY, MEAN_LATENCY),
@@ -104,10 +130,13 @@ pub fn charts(results: &Results) -> Result<Vec<Chart>> {
     Ok(charts)
 }
 
-/// librados hands over a whole object at once, so ProcTime, which leaves out the transfer, equals ResTime.
+/// librados hands over a whole object at once, so ProcTime, which leaves out the transfer, equals
+/// ResTime.
 pub fn summary_csv(results: &Results) -> Result<String> {
     let number = |value: Option<f64>| {
-        value.map_or("N/A".to_owned(), |value| ((value * 1e3).round() / 1e3).to_string())
+        value.map_or("N/A".to_owned(), |value| {
+            ((value * 1e3).round() / 1e3).to_string()
+        })
     };
     let row = |cell: &Cell| -> Result<Vec<String>> {
         let kind = parameter(cell, "operation");
@@ -117,20 +146,34 @@ pub fn summary_csv(results: &Results) -> Result<String> {
             "cleanup" | "dispose" => format!("{kind}-delete"),
             _ => kind.clone(),
         };
-        let latencies = cell.histogram.as_deref().map(Latencies::from_histogram).transpose()?;
-        let percentiles = [0.6, 0.8, 0.9, 0.95, 0.99, 1.0]
-            .map(|quantile| latencies.as_ref().map(|latencies| latencies.quantile_ms(quantile)));
+        let latencies = cell
+            .histogram
+            .as_deref()
+            .map(Latencies::from_histogram)
+            .transpose()?;
+        let percentiles = [0.6, 0.8, 0.9, 0.95, 0.99, 1.0].map(|quantile| {
+            latencies
+                .as_ref()
+                .map(|latencies| latencies.quantile_ms(quantile))
+        });
         let figures = [mean, mean]
             .into_iter()
             .chain(percentiles)
             .chain([cell.achieved_rate_per_s, bandwidth(cell)])
             .map(number);
         let counts = cell.requests;
-        let status = if cell.status == Status::Failed { "failed" } else { "completed" };
+        let status = if cell.status == Status::Failed {
+            "failed"
+        } else {
+            "completed"
+        };
         let ratio = if counts.scheduled == 0 {
             "N/A".to_owned()
         } else {
-            format!("{}%", (1e4 * counts.completed as f64 / counts.scheduled as f64).floor() / 100.0)
+            format!(
+                "{}%",
+                (1e4 * counts.completed as f64 / counts.scheduled as f64).floor() / 100.0
+            )
         };
         let named = [
             parameter(cell, "stage"),
@@ -144,7 +187,14 @@ pub fn summary_csv(results: &Results) -> Result<String> {
             .chain(cell.marks.iter().cloned())
             .collect::<Vec<_>>()
             .join("; ");
-        Ok(named.into_iter().chain(figures).chain([ratio, status.to_owned(), detail]).collect())
+        Ok(named
+            .into_iter()
+            .chain(figures)
+            .chain([ratio, status.to_owned(), detail])
+            .collect())
     };
-    sheet::to_string(&HEADER, results.cells.iter().map(row).collect::<Result<Vec<_>>>()?)
+    sheet::to_string(
+        &HEADER,
+        results.cells.iter().map(row).collect::<Result<Vec<_>>>()?,
+    )
 }

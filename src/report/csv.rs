@@ -19,19 +19,33 @@ const COLUMNS: [Column; 18] = [
     ("p999_ms", |cell| cell.latency_ms?.p999),
     ("max_ms", |cell| cell.latency_ms?.max),
     ("bound_ms", |cell| cell.bound_ms),
-    ("object_weighted_mean_ms", |cell| cell.object_weighted_mean_ms),
+    ("object_weighted_mean_ms", |cell| {
+        cell.object_weighted_mean_ms
+    }),
     ("write_mean_ms", |cell| Some(cell.write_latency_ms?.mean)),
     ("hit_ratio", |cell| cell.cache.as_ref()?.hit_ratio),
-    ("cache_fill_bytes", |cell| Some(cell.cache.as_ref()?.fill_bytes? as f64)),
-    ("bytes_read", |cell| Some(cell.bytes.read as f64).filter(|&bytes| bytes > 0.0 || cell.cache.is_some())),
-    ("extra_bytes_read", |cell| cell.cache.as_ref().map(|_| cell.bytes.extra as f64)),
+    ("cache_fill_bytes", |cell| {
+        Some(cell.cache.as_ref()?.fill_bytes? as f64)
+    }),
+    ("bytes_read", |cell| {
+        Some(cell.bytes.read as f64).filter(|&bytes| bytes > 0.0 || cell.cache.is_some())
+    }),
+    ("extra_bytes_read", |cell| {
+        cell.cache.as_ref().map(|_| cell.bytes.extra as f64)
+    }),
 ];
 
 pub fn cells(runs: &[&Results]) -> Result<String> {
-    let all = || runs.iter().flat_map(|results| results.cells.iter().map(move |cell| (results, cell)));
-    let keys: std::collections::BTreeSet<&str> =
-        all().flat_map(|(_, cell)| cell.parameters.keys().map(String::as_str)).collect();
-    let named = ["run", "started", "backend", "disks", "strategy", "repeat", "status"];
+    let all = || {
+        runs.iter()
+            .flat_map(|results| results.cells.iter().map(move |cell| (results, cell)))
+    };
+    let keys: std::collections::BTreeSet<&str> = all()
+        .flat_map(|(_, cell)| cell.parameters.keys().map(String::as_str))
+        .collect();
+    let named = [
+        "run", "started", "backend", "disks", "strategy", "repeat", "status",
+    ];
     let header: Vec<&str> = named
         .into_iter()
         .chain(keys.iter().copied())
@@ -49,10 +63,18 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
             cell.repeat.to_string(),
             cell.status.name().to_owned(),
         ];
-        let parameters = keys.iter().map(|key| cell.parameters.get(*key).map_or(String::new(), value_text));
-        let numbers =
-            COLUMNS.iter().map(|column| column.1(cell).map_or(String::new(), |number| number.to_string()));
-        named.into_iter().chain(parameters).chain(numbers).chain([cell.marks.join("; ")]).collect()
+        let parameters = keys
+            .iter()
+            .map(|key| cell.parameters.get(*key).map_or(String::new(), value_text));
+        let numbers = COLUMNS
+            .iter()
+            .map(|column| column.1(cell).map_or(String::new(), |number| number.to_string()));
+        named
+            .into_iter()
+            .chain(parameters)
+            .chain(numbers)
+            .chain([cell.marks.join("; ")])
+            .collect()
     };
     sheet::to_string(&header, all().map(row))
 }

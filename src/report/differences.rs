@@ -6,7 +6,8 @@ use super::setup;
 use crate::model::results::Results;
 
 pub fn differences(runs: &[Saved]) -> Table {
-    let setups: Vec<Vec<(String, String)>> = runs.iter().map(|run| setup_of(&run.results)).collect();
+    let setups: Vec<Vec<(String, String)>> =
+        runs.iter().map(|run| setup_of(&run.results)).collect();
     let mut keys: Vec<&String> = Vec::new();
     for (key, _) in setups.iter().flatten() {
         if !keys.contains(&key) {
@@ -15,10 +16,11 @@ pub fn differences(runs: &[Saved]) -> Table {
     }
     let mut rows = Vec::new();
     for key in keys {
-        let value_in = |setup: &Vec<(String, String)>| match setup.iter().find(|(name, _)| name == key) {
-            Some((_, value)) => value.clone(),
-            None => "not set".to_owned(),
-        };
+        let value_in =
+            |setup: &Vec<(String, String)>| match setup.iter().find(|(name, _)| name == key) {
+                Some((_, value)) => value.clone(),
+                None => "not set".to_owned(),
+            };
         let values: Vec<String> = setups.iter().map(value_in).collect();
         if values.iter().any(|value| *value != values[0]) {
             rows.push([vec![key.clone()], values].concat());
@@ -26,7 +28,10 @@ pub fn differences(runs: &[Saved]) -> Table {
     }
     let mut header = vec!["setting"];
     header.extend(runs.iter().map(|run| run.label.as_str()));
-    Table { prose: true, ..Table::new("", &header, rows) }
+    Table {
+        prose: true,
+        ..Table::new("", &header, rows)
+    }
 }
 
 fn setup_of(results: &Results) -> Vec<(String, String)> {

@@ -18,9 +18,16 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
     doubts.extend(about_disks(results).map(str::to_owned));
     doubts.extend(about_testbeds(results));
     doubts.extend(about_marks(results));
-    let redone = results.cells.iter().filter(|cell| !cell.redone.is_empty()).count();
+    let redone = results
+        .cells
+        .iter()
+        .filter(|cell| !cell.redone.is_empty())
+        .count();
     if redone > 0 {
-        doubts.push(format!("Placement groups moved during {redone} of the cells, so those were measured again. Only the last attempt counts."));
+        doubts.push(format!(
+            "Placement groups moved during {redone} of the cells, so those were measured again. \
+             Only the last attempt counts."
+        ));
     }
     if results.is_cosbench() {
         return doubts;
@@ -28,12 +35,18 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
     let all = || points.iter().flat_map(|point| &point.strategies);
     if all().any(|runs| runs.mean_ms().is_some() && runs.requests().completed < 1000) {
         doubts.push(
-            "Some strategies have under 1000 requests at a point, so their percentiles are rough.".to_owned(),
+            "Some strategies have under 1000 requests at a point, so their percentiles are rough."
+                .to_owned(),
         );
     }
     doubts.extend(all().find_map(above_bound));
     doubts.extend(points.iter().find_map(unequal_tier));
-    doubts.extend(run.notes.iter().filter(|note| note.contains("sees the trace's future")).cloned());
+    doubts.extend(
+        run.notes
+            .iter()
+            .filter(|note| note.contains("sees the trace's future"))
+            .cloned(),
+    );
     doubts
 }
 
@@ -42,10 +55,13 @@ fn about_disks(results: &Results) -> Option<&'static str> {
         return Some("This is a simulation of FIFO nodes, not a measurement of Ceph.");
     }
     match results.run.disks.as_str() {
-        "emulated" => Some("The disks are emulated, and the daemons share one machine with the client."),
-        "plain" | "memory" => {
-            Some("The OSDs have no disks, real or emulated, so the latencies measure this machine's CPU.")
+        "emulated" => {
+            Some("The disks are emulated, and the daemons share one machine with the client.")
         }
+        "plain" | "memory" => Some(
+            "The OSDs have no disks, real or emulated, so the latencies measure this machine's \
+             CPU.",
+        ),
         _ => None,
     }
 }
@@ -53,17 +69,32 @@ fn about_disks(results: &Results) -> Option<&'static str> {
 fn about_testbeds(results: &Results) -> Vec<String> {
     let testbeds = &results.run.testbeds;
     let mut doubts = Vec::new();
-    for warning in testbeds.iter().take(1).flat_map(|testbed| &testbed.warnings) {
+    for warning in testbeds
+        .iter()
+        .take(1)
+        .flat_map(|testbed| &testbed.warnings)
+    {
         if warning.contains("cache what they read") {
             doubts.push(format!("As the check before the run found, {warning}."));
         }
     }
     // Only 0.1.0 recorded no daemons, and its emulated disks charged a seek for every 64 KiB.
-    let older = testbeds.iter().filter(|testbed| !testbed.facts.contains_key("Daemons")).count();
+    let older = testbeds
+        .iter()
+        .filter(|testbed| !testbed.facts.contains_key("Daemons"))
+        .count();
     if results.run.disks_emulated && (1..testbeds.len()).contains(&older) {
-        doubts.push("The run began under sprout 0.1.0, whose emulated disks were too slow for chunks over 64 KiB, so its earlier and later cells may not compare.".to_owned());
+        doubts.push(
+            "The run began under sprout 0.1.0, whose emulated disks were too slow for chunks over \
+             64 KiB, so its earlier and later cells may not compare."
+                .to_owned(),
+        );
     }
-    for doubt in testbeds.iter().flat_map(|testbed| &testbed.calibration_doubts).take(2) {
+    for doubt in testbeds
+        .iter()
+        .flat_map(|testbed| &testbed.calibration_doubts)
+        .take(2)
+    {
         doubts.push(format!("As calibration found, {doubt}."));
     }
     doubts
@@ -83,7 +114,10 @@ fn like_marks(results: &Results) -> Vec<LikeMarks<'_>> {
     for cell in &results.cells {
         for mark in &cell.marks {
             let without_numbers = mark.replace(|c: char| c.is_ascii_digit() || c == '.', "");
-            match all.iter_mut().find(|like| like.without_numbers == without_numbers) {
+            match all
+                .iter_mut()
+                .find(|like| like.without_numbers == without_numbers)
+            {
                 Some(like) => {
                     like.numbers_differ |= like.first != mark;
                     like.cells += 1;
@@ -113,7 +147,11 @@ fn about_marks(results: &Results) -> Vec<String> {
         if !results.is_cosbench() {
             cells += &format!(" of {}", Vec::from_iter(like.strategies).join(", "));
         }
-        let which = if like.numbers_differ { "in the first of them, " } else { "" };
+        let which = if like.numbers_differ {
+            "in the first of them, "
+        } else {
+            ""
+        };
         doubts.push(format!("In {cells}: {which}{}.", like.first));
     }
     doubts
@@ -129,7 +167,8 @@ fn unequal_tier(point: &Point<'_>) -> Option<String> {
             && (share > 1.25 || share < 0.75 * fullest)
         {
             return Some(format!(
-                "{} ended up holding {:.0}% of the cache budget, so it did not compete on equal terms.",
+                "{} ended up holding {:.0}% of the cache budget, so it did not compete on equal \
+                 terms.",
                 tier.strategy,
                 100.0 * share
             ));
@@ -142,11 +181,17 @@ fn unequal_tier(point: &Point<'_>) -> Option<String> {
 fn above_bound(runs: &Runs<'_>) -> Option<String> {
     let bound_ms = runs.average(|cell| cell.bound_ms)?;
     let mean_ms = runs.average(|cell| cell.bound_ms.and(mean_of(cell)))?;
-    let is_marked = runs.cells.iter().flat_map(|cell| &cell.marks).any(|mark| mark.contains(ABOVE_BOUND));
+    let is_marked = runs
+        .cells
+        .iter()
+        .flat_map(|cell| &cell.marks)
+        .any(|mark| mark.contains(ABOVE_BOUND));
     let reason = match mean_ms - bound_ms {
         excess_ms if excess_ms <= 0.0 || is_marked => return None,
         excess_ms if excess_ms < CLIENT_TIME_MS => "the bound leaves out the client's own time",
-        excess_ms if excess_ms < 0.2 * bound_ms => "of chance: the bound is on the mean of a long run",
+        excess_ms if excess_ms < 0.2 * bound_ms => {
+            "of chance: the bound is on the mean of a long run"
+        }
         _ => "the nodes did not serve in the times that the plan was given",
     };
     Some(format!(

@@ -11,14 +11,23 @@ const MAX_SWEEP_POINTS: usize = 200;
 const MAX_OSDS: usize = 48;
 pub const LATENCY: &str = "latency (ms)";
 
-/// Mean latency against each swept key: one chart for each setting of the other keys, or one in all where keys move together.
+/// Mean latency against each swept key: one chart for each setting of the other keys, or one in all
+/// where keys move together.
 pub fn sweeps(points: &[Point<'_>]) -> Vec<Chart> {
     let mut charts = Vec::new();
-    for key in points.iter().take(1).flat_map(|first| first.parameters.keys()) {
+    for key in points
+        .iter()
+        .take(1)
+        .flat_map(|first| first.parameters.keys())
+    {
         let mut lines = lines_along(key, points);
-        let differs = |point: &Point<'_>| point.parameters.get(key) != points[0].parameters.get(key);
+        let differs =
+            |point: &Point<'_>| point.parameters.get(key) != points[0].parameters.get(key);
         if lines.is_empty() && points.iter().any(differs) {
-            lines.push(Line { other_keys: String::new(), points: points.iter().collect() });
+            lines.push(Line {
+                other_keys: String::new(),
+                points: points.iter().collect(),
+            });
         }
         for mut line in lines.into_iter().take(MAX_CHARTS_PER_KEY) {
             line.points.truncate(MAX_SWEEP_POINTS);
@@ -42,7 +51,10 @@ fn lines_along<'a>(key: &str, points: &'a [Point<'a>]) -> Vec<Line<'a>> {
         let other_keys = describe(&others);
         match lines.iter_mut().find(|line| line.other_keys == other_keys) {
             Some(line) => line.points.push(point),
-            None => lines.push(Line { other_keys, points: vec![point] }),
+            None => lines.push(Line {
+                other_keys,
+                points: vec![point],
+            }),
         }
     }
     lines.retain(|line| line.points.len() > 1);
@@ -52,7 +64,11 @@ fn lines_along<'a>(key: &str, points: &'a [Point<'a>]) -> Vec<Line<'a>> {
 fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
     let mut series = Vec::new();
     for strategy in points[0].strategies.iter().map(|runs| runs.strategy) {
-        let each = || (0..).map(f64::from).zip(points.iter().map(|point| point.find(strategy)));
+        let each = || {
+            (0..)
+                .map(f64::from)
+                .zip(points.iter().map(|point| point.find(strategy)))
+        };
         let datum = |(x, runs): (f64, Option<&Runs<'_>>)| Datum {
             x,
             y: runs.and_then(Runs::mean_ms),
@@ -64,17 +80,29 @@ fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
             style: Style::Dots,
             data: each().map(datum).collect(),
         });
-        let bounds = each().map(|(x, runs)| (x, runs.and_then(|runs| runs.average(|cell| cell.bound_ms))));
-        series.push(Series::new(&format!("{strategy}'s bound"), colour_of(strategy), Style::Dashed, bounds));
+        let bounds =
+            each().map(|(x, runs)| (x, runs.and_then(|runs| runs.average(|cell| cell.bound_ms))));
+        series.push(Series::new(
+            &format!("{strategy}'s bound"),
+            colour_of(strategy),
+            Style::Dashed,
+            bounds,
+        ));
     }
-    let names =
-        points.iter().map(|point| point.parameters.get(key).map_or(String::new(), value_text)).collect();
+    let names = points
+        .iter()
+        .map(|point| point.parameters.get(key).map_or(String::new(), value_text))
+        .collect();
     let title = if others.is_empty() {
         "Mean latency, with 95% intervals".to_owned()
     } else {
         format!("Mean latency at {others}")
     };
-    let unit = if key.ends_with("rate") || key.ends_with("rate_per_object") { " (requests/s)" } else { "" };
+    let unit = if key.ends_with("rate") || key.ends_with("rate_per_object") {
+        " (requests/s)"
+    } else {
+        ""
+    };
     Chart::new(
         &title,
         Axis::new(&format!("{key}{unit}"), Scale::Categories(names)),
@@ -85,8 +113,13 @@ fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
 
 /// Logarithmic where the series lie so far apart that a linear axis would flatten some.
 pub fn scale_for(series: &[Series]) -> Scale {
-    let values =
-        || series.iter().flat_map(|series| &series.data).filter_map(|datum| datum.y).filter(|y| *y > 0.0);
+    let values = || {
+        series
+            .iter()
+            .flat_map(|series| &series.data)
+            .filter_map(|datum| datum.y)
+            .filter(|y| *y > 0.0)
+    };
     if values().fold(0.0, f64::max) > 40.0 * values().fold(f64::MAX, f64::min) {
         Scale::Log
     } else {
@@ -113,37 +146,83 @@ pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
         tails.push(styled.series(beyond.map(point)));
     }
     let axis = |series: &[Series], value: fn(&Datum) -> Option<f64>, log_above: f64| {
-        let ends = || series.iter().filter_map(|series| value(series.data.last()?));
+        let ends = || {
+            series
+                .iter()
+                .filter_map(|series| value(series.data.last()?))
+        };
         let spread_out = ends().fold(0.0, f64::max) > log_above * ends().fold(f64::MAX, f64::min);
-        Axis::new(LATENCY, if spread_out { Scale::Log } else { Scale::Linear })
+        Axis::new(
+            LATENCY,
+            if spread_out {
+                Scale::Log
+            } else {
+                Scale::Linear
+            },
+        )
     };
-    // On a log scale, hits in client memory take up most of a CDF's width, so it turns to one later.
+    // On a log scale, hits in client memory take up most of a CDF's width, so it turns to one
+    // later.
     let across = axis(&cdfs, |end| Some(end.x), 20.0);
     let up = axis(&tails, |end| end.y, 10.0);
     Ok([
-        Chart::new("Latency CDF, up to p99", across, Axis::linear("reads at or below (%)"), cdfs),
-        Chart::new("Tail latency", Axis::new("percentile", Scale::Nines), up, tails),
+        Chart::new(
+            "Latency CDF, up to p99",
+            across,
+            Axis::linear("reads at or below (%)"),
+            cdfs,
+        ),
+        Chart::new(
+            "Tail latency",
+            Axis::new("percentile", Scale::Nines),
+            up,
+            tails,
+        ),
     ])
 }
 
 pub fn cache_content(point: &Point<'_>) -> Chart {
-    let count =
-        point.strategies.iter().flat_map(|runs| &runs.cells).map(|cell| cell.pools.len()).max().unwrap_or(0);
+    let count = point
+        .strategies
+        .iter()
+        .flat_map(|runs| &runs.cells)
+        .map(|cell| cell.pools.len())
+        .max()
+        .unwrap_or(0);
     let series = point.strategies.iter().map(|runs| {
         let objects = (1..count).map(|cached| {
-            ((cached - 1) as f64, runs.average(|cell| Some(cell.pools.get(cached)?.objects as f64)))
+            (
+                (cached - 1) as f64,
+                runs.average(|cell| Some(cell.pools.get(cached)?.objects as f64)),
+            )
         });
-        Series::new(runs.strategy, colour_of(runs.strategy), Style::Bars, objects)
+        Series::new(
+            runs.strategy,
+            colour_of(runs.strategy),
+            Style::Bars,
+            objects,
+        )
     });
     let across = Axis::new(
         "cached chunks d",
         Scale::Categories((1..count).map(|cached| cached.to_string()).collect()),
     );
-    Chart::new("Cache content at the end", across, Axis::linear("objects"), series)
+    Chart::new(
+        "Cache content at the end",
+        across,
+        Axis::linear("objects"),
+        series,
+    )
 }
 
 pub fn osd_load(point: &Point<'_>) -> Chart {
-    let loads = || point.strategies.iter().flat_map(|runs| &runs.cells).flat_map(|cell| &cell.osds);
+    let loads = || {
+        point
+            .strategies
+            .iter()
+            .flat_map(|runs| &runs.cells)
+            .flat_map(|cell| &cell.osds)
+    };
     let osds: Vec<u32> = loads()
         .map(|load| load.osd)
         .collect::<std::collections::BTreeSet<_>>()
@@ -155,18 +234,31 @@ pub fn osd_load(point: &Point<'_>) -> Chart {
         let load_of = |osd: u32| {
             runs.average(|cell| {
                 cell.osds.iter().find(|load| load.osd == osd).map(|load| {
-                    if by_time { 100.0 * load.utilization.unwrap_or(0.0) } else { load.reads_per_s }
+                    if by_time {
+                        100.0 * load.utilization.unwrap_or(0.0)
+                    } else {
+                        load.reads_per_s
+                    }
                 })
             })
         };
         Series::new(
             runs.strategy,
             colour_of(runs.strategy),
-            if osds.len() > MAX_OSDS { Style::Line } else { Style::Bars },
-            (0..).map(f64::from).zip(osds.iter().map(|&osd| load_of(osd))),
+            if osds.len() > MAX_OSDS {
+                Style::Line
+            } else {
+                Style::Bars
+            },
+            (0..)
+                .map(f64::from)
+                .zip(osds.iter().map(|&osd| load_of(osd))),
         )
     });
-    let across = Axis::new("OSD", Scale::Categories(osds.iter().map(u32::to_string).collect()));
+    let across = Axis::new(
+        "OSD",
+        Scale::Categories(osds.iter().map(u32::to_string).collect()),
+    );
     Chart::new(
         "Load per OSD",
         across,
@@ -176,15 +268,24 @@ pub fn osd_load(point: &Point<'_>) -> Chart {
 }
 
 pub fn service_times(testbed: &Testbed) -> Vec<Chart> {
-    let measured = || testbed.service_times.iter().filter(|row| !row.fast && row.quantiles_ms.len() > 1);
+    let measured = || {
+        testbed
+            .service_times
+            .iter()
+            .filter(|row| !row.fast && row.quantiles_ms.len() > 1)
+    };
     let chart = |size: crate::model::units::Bytes| {
-        let series =
-            measured().filter(|row| row.chunk_size == size).take(24).enumerate().map(|(index, row)| {
-                let points = row
-                    .quantiles_ms
-                    .iter()
-                    .enumerate()
-                    .map(|(step, &ms)| (ms, 100.0 * step as f64 / (row.quantiles_ms.len() - 1) as f64));
+        let series = measured()
+            .filter(|row| row.chunk_size == size)
+            .take(24)
+            .enumerate()
+            .map(|(index, row)| {
+                let points = row.quantiles_ms.iter().enumerate().map(|(step, &ms)| {
+                    (
+                        ms,
+                        100.0 * step as f64 / (row.quantiles_ms.len() - 1) as f64,
+                    )
+                });
                 let name = format!("osd.{}", row.osds.first().unwrap_or(&0));
                 Series::new(
                     &name,

@@ -41,7 +41,11 @@ fn labels(results: &Results) -> Vec<String> {
         .iter()
         .any(|note| note.contains("the synthetic trace"))
         .then_some("synthetic trace");
-    [Some(backend), disks, synthetic].into_iter().flatten().map(str::to_owned).collect()
+    [Some(backend), disks, synthetic]
+        .into_iter()
+        .flatten()
+        .map(str::to_owned)
+        .collect()
 }
 
 /// The report of one run.
@@ -54,7 +58,9 @@ pub fn single(results: &Results) -> Result<Page> {
         sections.push(Section::new("Latency and rate").charts(cosbench::charts(results)?)?);
     } else {
         sections.push(
-            Section::new("Results").text(tables::HOW_TO_READ).table(tables::summary(results, &points)?),
+            Section::new("Results")
+                .text(tables::HOW_TO_READ)
+                .table(tables::summary(results, &points)?),
         );
         sections.push(Section::new("Across the sweep").charts(figures::sweeps(&points))?);
         sections.extend(details(&points)?);
@@ -62,7 +68,11 @@ pub fn single(results: &Results) -> Result<Page> {
     sections.extend(setup::sections(results)?);
     sections.retain(|section| !section.is_empty());
     Ok(Page {
-        title: if run.name.is_empty() { "Sprout results".to_owned() } else { run.name.clone() },
+        title: if run.name.is_empty() {
+            "Sprout results".to_owned()
+        } else {
+            run.name.clone()
+        },
         description: run.description.clone(),
         labels: labels(results),
         verdict: Some(verdict::of(results, &points)),
@@ -76,12 +86,15 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
     for point in points {
         if chart_bytes > MAX_CHART_BYTES {
             sections.push(Section::new("Further points").text(
-                "The other points have no charts here, to keep this file small. results.json has their data.",
+                "The other points have no charts here, to keep this file small. results.json has \
+                 their data.",
             ));
             break;
         }
-        let latency: Vec<Chart> =
-            figures::distributions(&point.styled())?.into_iter().chain(timeline::over_time(point)).collect();
+        let latency: Vec<Chart> = figures::distributions(&point.styled())?
+            .into_iter()
+            .chain(timeline::over_time(point))
+            .collect();
         let cache = Section::new(&point.titled("Cache and load"))
             .table(tables::caches(point))
             .table(tables::pools(point));
@@ -89,7 +102,11 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
             Section::new(&point.titled("Latency")).charts(latency)?,
             cache.charts([figures::cache_content(point), figures::osd_load(point)])?,
         ] {
-            chart_bytes += section.charts.iter().map(|chart| chart.svg.len()).sum::<usize>();
+            chart_bytes += section
+                .charts
+                .iter()
+                .map(|chart| chart.svg.len())
+                .sum::<usize>();
             sections.push(section);
         }
     }
@@ -99,8 +116,11 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
 /// The table and the verdict, for a terminal.
 pub fn terminal(results: &Results) -> Result<String> {
     let points = analysis::points(results);
-    let table =
-        if results.is_cosbench() { cosbench::table(results) } else { tables::summary(results, &points)? };
+    let table = if results.is_cosbench() {
+        cosbench::table(results)
+    } else {
+        tables::summary(results, &points)?
+    };
     Ok(format!(
         "{}: {}\n{}\n\n{}",
         results.run.name,

@@ -54,15 +54,28 @@ impl Verdict {
             .findings
             .iter()
             .map(|finding| format!("\n  {finding}"))
-            .chain(self.doubts.iter().map(|doubt| format!("\n  Doubt: {doubt}")));
+            .chain(
+                self.doubts
+                    .iter()
+                    .map(|doubt| format!("\n  Doubt: {doubt}")),
+            );
         self.headline.clone() + &lines.collect::<String>()
     }
 }
 
 impl Table {
-    pub fn new(caption: &str, header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Self {
+    pub fn new(
+        caption: &str,
+        header: &[&str],
+        rows: impl IntoIterator<Item = Vec<String>>,
+    ) -> Self {
         let header = header.iter().map(|name| (*name).to_owned()).collect();
-        Self { caption: caption.to_owned(), header, rows: rows.into_iter().collect(), ..Self::default() }
+        Self {
+            caption: caption.to_owned(),
+            header,
+            rows: rows.into_iter().collect(),
+            ..Self::default()
+        }
     }
 
     pub fn without_empty_columns(mut self) -> Self {
@@ -83,7 +96,10 @@ impl Table {
 
 impl Section {
     pub fn new(title: &str) -> Self {
-        Self { title: title.to_owned(), ..Self::default() }
+        Self {
+            title: title.to_owned(),
+            ..Self::default()
+        }
     }
 
     pub fn text(mut self, paragraph: impl Into<String>) -> Self {
@@ -92,7 +108,10 @@ impl Section {
     }
 
     pub fn code(self, code: &str) -> Self {
-        Self { code: code.to_owned(), ..self }
+        Self {
+            code: code.to_owned(),
+            ..self
+        }
     }
 
     pub fn table(mut self, table: Table) -> Self {
@@ -105,13 +124,19 @@ impl Section {
     /// A chart with no data is left out.
     pub fn charts(mut self, charts: impl IntoIterator<Item = Chart>) -> Result<Self> {
         for chart in charts.into_iter().filter(Chart::has_data) {
-            self.charts.push(Figure { svg: svg::draw(&chart)?, title: chart.title });
+            self.charts.push(Figure {
+                svg: svg::draw(&chart)?,
+                title: chart.title,
+            });
         }
         Ok(self)
     }
 
     pub fn is_empty(&self) -> bool {
-        self.paragraphs.is_empty() && self.code.is_empty() && self.tables.is_empty() && self.charts.is_empty()
+        self.paragraphs.is_empty()
+            && self.code.is_empty()
+            && self.tables.is_empty()
+            && self.charts.is_empty()
     }
 }
 
@@ -130,7 +155,9 @@ fn escape_markdown(text: &str) -> String {
 impl Page {
     fn render(&self, name: &str, template: &str) -> Result<String> {
         let mut tera = Tera::new();
-        tera.register_filter("md", |text: &str, _: tera::Kwargs, _: &tera::State<'_>| escape_markdown(text));
+        tera.register_filter("md", |text: &str, _: tera::Kwargs, _: &tera::State<'_>| {
+            escape_markdown(text)
+        });
         tera.add_raw_template(name, template)?;
         let mut context = Context::from_serialize(self)?;
         context.insert("style", include_str!("../../reports/report.css"));
@@ -138,9 +165,13 @@ impl Page {
         Ok(tera.render(name, &context)?)
     }
 
-    /// One file that needs no network. Everything but the charts, which escape their own text, is escaped.
+    /// One file that needs no network. Everything but the charts, which escape their own text, is
+    /// escaped.
     pub fn html(&self) -> Result<String> {
-        self.render("report.html", include_str!("../../reports/report.html.tera"))
+        self.render(
+            "report.html",
+            include_str!("../../reports/report.html.tera"),
+        )
     }
 
     pub fn markdown(&self) -> Result<String> {

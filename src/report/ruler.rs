@@ -23,19 +23,33 @@ impl Ruler {
     }
 
     pub fn fit(axis: &Axis, values: impl Iterator<Item = f64>, headroom: f64) -> Self {
-        let values =
-            values.filter(|value| value.is_finite() && (*value > 0.0 || !matches!(axis.scale, Scale::Log)));
+        let values = values.filter(|value| {
+            value.is_finite() && (*value > 0.0 || !matches!(axis.scale, Scale::Log))
+        });
         let (low, high) = values
             .map(|value| Self::even(&axis.scale, value))
-            .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+            .fold((f64::MAX, f64::MIN), |(low, high), value| {
+                (low.min(value), high.max(value))
+            });
         let (low, high) = match &axis.scale {
             Scale::Categories(names) => (-0.5, names.len() as f64 - 0.5),
             _ if low > high => (0.0, 1.0),
             Scale::Log => ((low - 0.05).max(high - 5.0), (high + 0.05).max(low + 0.7)),
             Scale::Nines => (low, high.max(low + 0.5)),
-            Scale::Linear => (low.min(0.0), if high > 0.0 { high * (1.0 + headroom) } else { 1.0 }),
+            Scale::Linear => (
+                low.min(0.0),
+                if high > 0.0 {
+                    high * (1.0 + headroom)
+                } else {
+                    1.0
+                },
+            ),
         };
-        Self { axis: axis.clone(), low, high }
+        Self {
+            axis: axis.clone(),
+            low,
+            high,
+        }
     }
 }
 
@@ -53,7 +67,8 @@ impl Ranged for Ruler {
             values
                 .into_iter()
                 .filter(|value| {
-                    (self.low - 1e-9..=self.high + 1e-9).contains(&Self::even(&self.axis.scale, *value))
+                    (self.low - 1e-9..=self.high + 1e-9)
+                        .contains(&Self::even(&self.axis.scale, *value))
                 })
                 .collect()
         };
@@ -62,7 +77,11 @@ impl Ranged for Ruler {
             Scale::Linear => RangedCoordf64::from(self.low..self.high).key_points(7usize),
             Scale::Nines => within(vec![50.0, 90.0, 99.0, 99.9, 99.99, 99.999]),
             Scale::Log => {
-                let steps: &[f64] = if self.high - self.low > 2.5 { &[1.0] } else { &[1.0, 2.0, 5.0] };
+                let steps: &[f64] = if self.high - self.low > 2.5 {
+                    &[1.0]
+                } else {
+                    &[1.0, 2.0, 5.0]
+                };
                 within(
                     (-12..15)
                         .flat_map(|power| steps.iter().map(move |step| step * 10f64.powi(power)))
@@ -70,7 +89,11 @@ impl Ranged for Ruler {
                 )
             }
             Scale::Categories(names) => {
-                let widest = names.iter().map(|name| name.chars().count() + 1).max().unwrap_or(1);
+                let widest = names
+                    .iter()
+                    .map(|name| name.chars().count() + 1)
+                    .max()
+                    .unwrap_or(1);
                 (0..names.len())
                     .step_by((names.len() * widest).div_ceil(58).max(1))
                     .map(|index| index as f64)
@@ -82,7 +105,9 @@ impl Ranged for Ruler {
     fn range(&self) -> Range<f64> {
         match self.axis.scale {
             Scale::Log => 10f64.powf(self.low)..10f64.powf(self.high),
-            Scale::Nines => 100.0 - 100.0 * 10f64.powf(-self.low)..100.0 - 100.0 * 10f64.powf(-self.high),
+            Scale::Nines => {
+                100.0 - 100.0 * 10f64.powf(-self.low)..100.0 - 100.0 * 10f64.powf(-self.high)
+            }
             _ => self.low..self.high,
         }
     }

@@ -14,7 +14,11 @@ pub fn flatten(value: &Value, key: &str, into: &mut Vec<(String, String)>) {
         Value::Null => {}
         Value::Object(fields) => {
             for (name, inner) in fields {
-                let dotted = if key.is_empty() { name.clone() } else { format!("{key}.{name}") };
+                let dotted = if key.is_empty() {
+                    name.clone()
+                } else {
+                    format!("{key}.{name}")
+                };
                 flatten(inner, &dotted, into);
             }
         }
@@ -48,7 +52,11 @@ pub fn facts(results: &Results) -> Vec<(String, String)> {
         }
         facts.push((
             "OSDs".to_owned(),
-            classes.iter().map(|(class, count)| format!("{count} {class}")).collect::<Vec<_>>().join(", "),
+            classes
+                .iter()
+                .map(|(class, count)| format!("{count} {class}"))
+                .collect::<Vec<_>>()
+                .join(", "),
         ));
         facts.extend(testbed.facts.clone());
     }
@@ -59,7 +67,11 @@ fn pairs(caption: &str, pairs: impl IntoIterator<Item = (String, String)>, folde
     Table {
         folded,
         prose: true,
-        ..Table::new(caption, &["name", "value"], pairs.into_iter().map(|(name, value)| vec![name, value]))
+        ..Table::new(
+            caption,
+            &["name", "value"],
+            pairs.into_iter().map(|(name, value)| vec![name, value]),
+        )
     }
 }
 
@@ -68,17 +80,29 @@ pub fn sections(results: &Results) -> Result<Vec<Section>> {
     let none = Testbed::default();
     let mut inputs = Vec::new();
     flatten(&run.inputs, "", &mut inputs);
-    let workload = run.notes.iter().fold(Section::new("Workload and planning"), Section::text).table(pairs(
-        "All inputs, with their defaults",
-        inputs,
-        true,
-    ));
+    let workload = run
+        .notes
+        .iter()
+        .fold(Section::new("Workload and planning"), Section::text)
+        .table(pairs("All inputs, with their defaults", inputs, true));
     let testbed = run.testbeds.first().unwrap_or(&none);
     let started = (!run.started.is_empty()).then(|| ("Started".to_owned(), run.started.clone()));
     let pools = testbed.pools.iter().map(|pool| {
-        let of_code = |key: &str| pool.erasure_code_profile.get(key).map_or("", String::as_str);
-        let plugin = format!("{} {}", of_code("plugin"), of_code("technique")).trim().to_owned();
-        vec![pool.name.clone(), pool.layout.clone(), pool.pg_count.to_string(), plugin, pool.flags.join(", ")]
+        let of_code = |key: &str| {
+            pool.erasure_code_profile
+                .get(key)
+                .map_or("", String::as_str)
+        };
+        let plugin = format!("{} {}", of_code("plugin"), of_code("technique"))
+            .trim()
+            .to_owned();
+        vec![
+            pool.name.clone(),
+            pool.layout.clone(),
+            pool.pg_count.to_string(),
+            plugin,
+            pool.flags.join(", "),
+        ]
     });
     let osds = testbed.osds.iter().map(|osd| {
         vec![
@@ -89,7 +113,12 @@ pub fn sections(results: &Results) -> Result<Vec<Section>> {
         ]
     });
     let times = testbed.service_times.iter().map(|row| {
-        let osds = row.osds.iter().map(u32::to_string).collect::<Vec<_>>().join(" ");
+        let osds = row
+            .osds
+            .iter()
+            .map(u32::to_string)
+            .collect::<Vec<_>>()
+            .join(" ");
         vec![
             osds,
             row.chunk_size.rounded(),
@@ -100,34 +129,77 @@ pub fn sections(results: &Results) -> Result<Vec<Section>> {
         ]
     });
     let events = results.cells.iter().flat_map(|cell| {
-        let label = format!("{}, repeat {} {}", cell.strategy, cell.repeat, describe(&cell.parameters));
+        let label = format!(
+            "{}, repeat {} {}",
+            cell.strategy,
+            cell.repeat,
+            describe(&cell.parameters)
+        );
         let events = cell
             .events
             .iter()
             .filter(|event| event.kind != "plan")
             .map(|event| format!("at {} s: {}", figure(event.at_s), event.text));
-        let redone = cell.redone.iter().map(|reason| format!("measured again, since {reason}"));
-        redone.chain(cell.marks.iter().cloned()).chain(events).map(move |text| (label.clone(), text))
+        let redone = cell
+            .redone
+            .iter()
+            .map(|reason| format!("measured again, since {reason}"));
+        redone
+            .chain(cell.marks.iter().cloned())
+            .chain(events)
+            .map(move |text| (label.clone(), text))
     });
-    let folded = |table: Table| Table { folded: true, ..table };
+    let folded = |table: Table| Table {
+        folded: true,
+        ..table
+    };
     let mut section = testbed
         .warnings
         .iter()
-        .fold(Section::new("Testbed"), |section, warning| section.text(format!("Warning: {warning}.")));
+        .fold(Section::new("Testbed"), |section, warning| {
+            section.text(format!("Warning: {warning}."))
+        });
     if run.testbeds.len() > 1 {
-        section = section.text(format!("The run set up {} testbeds, for its sweep or on resuming. This is the first; results.json has all.", run.testbeds.len()));
+        section = section.text(format!(
+            "The run set up {} testbeds, for its sweep or on resuming. This is the first; \
+             results.json has all.",
+            run.testbeds.len()
+        ));
     }
     let section = section
         .table(pairs("", facts(results).into_iter().chain(started), false))
-        .table(folded(Table::new("Pools", &["pool", "layout", "PGs", "plugin", "flags"], pools)))
-        .table(folded(Table::new("OSD tree", &["OSD", "class", "location", "state"], osds.take(2000))))
+        .table(folded(Table::new(
+            "Pools",
+            &["pool", "layout", "PGs", "plugin", "flags"],
+            pools,
+        )))
+        .table(folded(Table::new(
+            "OSD tree",
+            &["OSD", "class", "location", "state"],
+            osds.take(2000),
+        )))
         .table(pairs("Ceph settings", testbed.settings.clone(), true))
         .table(folded(Table::new(
             "Service times",
-            &["OSDs", "chunk", "mean ms", "variance ms²", "third moment ms³", "overhead ms"],
+            &[
+                "OSDs",
+                "chunk",
+                "mean ms",
+                "variance ms²",
+                "third moment ms³",
+                "overhead ms",
+            ],
             times.take(2000),
         )))
-        .table(pairs("Marks, faults and health through the run", events.take(500), true))
+        .table(pairs(
+            "Marks, faults and health through the run",
+            events.take(500),
+            true,
+        ))
         .charts(figures::service_times(testbed))?;
-    Ok(vec![workload, section, Section::new("To repeat this run").code(&run.command)])
+    Ok(vec![
+        workload,
+        section,
+        Section::new("To repeat this run").code(&run.command),
+    ])
 }

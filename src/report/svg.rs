@@ -28,10 +28,14 @@ fn hex((red, green, blue): Colour) -> String {
 
 /// The height that stacked bars have reached under series `index` at `x`.
 fn base_of(chart: &Chart, index: usize, x: f64) -> f64 {
-    let below = chart.series[..index]
-        .iter()
-        .filter(|series| series.style == Style::Stacked && chart.series[index].style == Style::Stacked);
-    below.flat_map(|series| &series.data).filter(|datum| datum.x == x).filter_map(|datum| datum.y).sum()
+    let below = chart.series[..index].iter().filter(|series| {
+        series.style == Style::Stacked && chart.series[index].style == Style::Stacked
+    });
+    below
+        .flat_map(|series| &series.data)
+        .filter(|datum| datum.x == x)
+        .filter_map(|datum| datum.y)
+        .sum()
 }
 
 pub fn draw(chart: &Chart) -> Result<String> {
@@ -44,7 +48,11 @@ pub fn draw(chart: &Chart) -> Result<String> {
     };
     // A wide interval is cut off at the top rather than allowed to flatten everything else.
     let tops = data().filter_map(|(index, datum)| {
-        Some(base_of(chart, index, datum.x) + datum.y? + datum.margin.unwrap_or(0.0).min(0.3 * datum.y?))
+        Some(
+            base_of(chart, index, datum.x)
+                + datum.y?
+                + datum.margin.unwrap_or(0.0).min(0.3 * datum.y?),
+        )
     });
     let x = Ruler::fit(&chart.x, data().map(|(_, datum)| datum.x), 0.0);
     let y = Ruler::fit(&chart.y, tops, 0.04);
@@ -53,7 +61,8 @@ pub fn draw(chart: &Chart) -> Result<String> {
     let mut axes = String::new();
     let mut marks = String::new();
     {
-        let area = SVGBackend::with_string(&mut axes, (WIDTH as u32, PLOT_HEIGHT as u32)).into_drawing_area();
+        let area = SVGBackend::with_string(&mut axes, (WIDTH as u32, PLOT_HEIGHT as u32))
+            .into_drawing_area();
         let mut builder = ChartBuilder::on(&area);
         let mut plot = builder
             .margin_top(30)
@@ -63,7 +72,10 @@ pub fn draw(chart: &Chart) -> Result<String> {
             .build_cartesian_2d(x, y)?;
         let font = ("sans-serif", 16).into_font();
         let mut mesh = plot.configure_mesh();
-        mesh.x_desc(&chart.x.label).y_desc(&chart.y.label).label_style(font.clone()).axis_desc_style(font);
+        mesh.x_desc(&chart.x.label)
+            .y_desc(&chart.y.label)
+            .label_style(font.clone())
+            .axis_desc_style(font);
         mesh.bold_line_style(RGBColor(230, 230, 230).stroke_width(1))
             .axis_style(RGBColor(90, 90, 90).stroke_width(1));
         if matches!(chart.x.scale, Scale::Categories(_)) {
@@ -87,7 +99,9 @@ pub fn draw(chart: &Chart) -> Result<String> {
             draw_series(chart, index, &at, &mut marks)?;
         }
     }
-    let axes = axes.split_once('>').map_or("", |(_, inner)| inner.trim_end().trim_end_matches("</svg>"));
+    let axes = axes
+        .split_once('>')
+        .map_or("", |(_, inner)| inner.trim_end().trim_end_matches("</svg>"));
     let title = escape(&chart.title);
     let data = escape(&chart.csv()?);
     let title_size = (2 * (WIDTH - 16) as usize / chart.title.chars().count().max(1)).clamp(8, 15);
@@ -105,8 +119,15 @@ fn stroke(series: &Series) -> String {
         Style::Dotted => r#" stroke-dasharray="2 3""#,
         _ => "",
     };
-    let width = if matches!(series.style, Style::Bars | Style::Stacked) { 11 } else { 2 };
-    format!(r#"stroke="{}" stroke-width="{width}"{dashes}"#, hex(series.colour))
+    let width = if matches!(series.style, Style::Bars | Style::Stacked) {
+        11
+    } else {
+        2
+    };
+    format!(
+        r#"stroke="{}" stroke-width="{width}"{dashes}"#,
+        hex(series.colour)
+    )
 }
 
 fn draw_series(
@@ -118,17 +139,32 @@ fn draw_series(
     let series = &chart.series[index];
     let colour = hex(chart.series[index].colour);
     let title = |datum: &Datum, y: f64| {
-        let margin = datum.margin.map_or(String::new(), |margin| format!(" ± {}", chart.y.show(margin)));
+        let margin = datum.margin.map_or(String::new(), |margin| {
+            format!(" ± {}", chart.y.show(margin))
+        });
         format!(
             "<title>{}</title>",
-            escape(&format!("{}: {}{margin} at {}", series.name, chart.y.show(y), chart.x.show(datum.x)))
+            escape(&format!(
+                "{}: {}{margin} at {}",
+                series.name,
+                chart.y.show(y),
+                chart.x.show(datum.x)
+            ))
         )
     };
-    let valued = || series.data.iter().filter_map(|datum| Some((datum, datum.y?)));
+    let valued = || {
+        series
+            .data
+            .iter()
+            .filter_map(|datum| Some((datum, datum.y?)))
+    };
     write!(out, r#"<g fill="{colour}">"#)?;
     if matches!(series.style, Style::Bars | Style::Stacked) {
-        let side_by_side =
-            |some: &[Series]| some.iter().filter(|series| series.style == Style::Bars).count() as f64;
+        let side_by_side = |some: &[Series]| {
+            some.iter()
+                .filter(|series| series.style == Style::Bars)
+                .count() as f64
+        };
         let width = 0.8 / side_by_side(&chart.series).max(1.0);
         for (datum, y) in valued() {
             let left = datum.x - 0.4 + width * side_by_side(&chart.series[..index]);
@@ -145,7 +181,12 @@ fn draw_series(
         }
         return Ok(write!(out, "</g>")?);
     }
-    let runs = || series.data.split(|datum| datum.y.is_none()).filter(|run| !run.is_empty());
+    let runs = || {
+        series
+            .data
+            .split(|datum| datum.y.is_none())
+            .filter(|run| !run.is_empty())
+    };
     let pixels = |run: &[Datum]| {
         run.iter()
             .map(|datum| at(datum.x, datum.y.unwrap_or(0.0)))
@@ -157,15 +198,18 @@ fn draw_series(
         out,
         r#"<path fill="none" stroke-linejoin="round" {} d="{}"/>"#,
         stroke(series),
-        runs().map(|run| format!("M{}", pixels(run))).collect::<String>()
+        runs()
+            .map(|run| format!("M{}", pixels(run)))
+            .collect::<String>()
     )?;
     // A value with no neighbour has no line, so it needs a dot to be seen.
     let visible = series.style == Style::Dots || runs().any(|run| run.len() == 1);
     write!(out, r#"<g fill-opacity="{}">"#, u8::from(visible))?;
     for (datum, y) in valued() {
         let (x, middle) = at(datum.x, y);
-        if let Some((top, bottom)) =
-            datum.margin.map(|margin| (at(datum.x, y + margin).1, at(datum.x, y - margin).1))
+        if let Some((top, bottom)) = datum
+            .margin
+            .map(|margin| (at(datum.x, y + margin).1, at(datum.x, y - margin).1))
         {
             write!(
                 out,
@@ -173,24 +217,43 @@ fn draw_series(
                 x - 4
             )?;
         }
-        let radius = if visible && series.data.len() > 30 { 2 } else { 4 };
-        write!(out, r#"<circle cx="{x}" cy="{middle}" r="{radius}">{}</circle>"#, title(datum, y))?;
+        let radius = if visible && series.data.len() > 30 {
+            2
+        } else {
+            4
+        };
+        write!(
+            out,
+            r#"<circle cx="{x}" cy="{middle}" r="{radius}">{}</circle>"#,
+            title(datum, y)
+        )?;
     }
     Ok(write!(out, "</g></g>")?)
 }
 
 /// The legend, flowed into rows under the plot, and the number of rows.
 fn legend(chart: &Chart) -> (String, i32) {
-    let kinds = [(false, "new time bin", NEW_BIN), (true, "fault or ill health", TROUBLE)];
+    let kinds = [
+        (false, "new time bin", NEW_BIN),
+        (true, "fault or ill health", TROUBLE),
+    ];
     let markers = kinds
         .into_iter()
-        .filter(|kind| chart.markers.iter().any(|marker| marker.is_trouble == kind.0))
+        .filter(|kind| {
+            chart
+                .markers
+                .iter()
+                .any(|marker| marker.is_trouble == kind.0)
+        })
         .map(|kind| (kind.1, kind.2.to_owned()));
     let mut text = String::new();
     let mut x = 8;
     let mut row = 0;
-    for (name, stroke) in
-        chart.series.iter().map(|series| (series.name.as_str(), stroke(series))).chain(markers)
+    for (name, stroke) in chart
+        .series
+        .iter()
+        .map(|series| (series.name.as_str(), stroke(series)))
+        .chain(markers)
     {
         let width = 38 + CHARACTER_WIDTH * name.chars().count() as i32;
         if x > 8 && x + width > WIDTH {

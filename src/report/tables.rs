@@ -8,8 +8,9 @@ use crate::stats::compare;
 use crate::strategy::StrategyName;
 use anyhow::Result;
 
-pub const HOW_TO_READ: &str = "Latency runs from a read's scheduled time to usable bytes. The mean is that of the repeats, with its 95% \
-    interval, and percentiles are over all their reads. A change is the geometric mean of the repeats' ratios, with a paired 95% interval.";
+pub const HOW_TO_READ: &str = "Latency runs from a read's scheduled time to usable bytes. The mean \
+    is that of the repeats, with its 95% interval, and percentiles are over all their reads. A \
+    change is the geometric mean of the repeats' ratios, with a paired 95% interval.";
 
 /// What was not measured is left blank, never shown as zero.
 pub fn shown(value: Option<f64>) -> String {
@@ -21,11 +22,17 @@ fn share(value: Option<f64>) -> String {
 }
 
 pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
-    let same_keys = points.iter().all(|point| point.parameters.keys().eq(points[0].parameters.keys()));
+    let same_keys = points
+        .iter()
+        .all(|point| point.parameters.keys().eq(points[0].parameters.keys()));
     let mut rows = Vec::new();
     for point in points {
         let values: Vec<String> = point.parameters.values().map(value_text).collect();
-        let place = if same_keys { values.join(", ") } else { describe(point.parameters) };
+        let place = if same_keys {
+            values.join(", ")
+        } else {
+            describe(point.parameters)
+        };
         for runs in &point.strategies {
             rows.push([vec![place.clone()], summary_row(results, point, runs)?].concat());
         }
@@ -58,14 +65,21 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
 fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<Vec<String>> {
     let pooled = runs.pooled()?;
     let quantile = |quantile: f64, of_cell: fn(&Cell) -> Option<f64>| {
-        if pooled.count() > 0 { figure(pooled.quantile_ms(quantile)) } else { shown(runs.average(of_cell)) }
+        if pooled.count() > 0 {
+            figure(pooled.quantile_ms(quantile))
+        } else {
+            shown(runs.average(of_cell))
+        }
     };
     let mut mean = shown(runs.mean_ms());
     if let Some(margin) = compare::margin(&runs.values(mean_of)) {
         mean += &format!(" ± {}", significant(margin, 2));
     }
-    let against =
-        |other: &Runs<'_>| runs.paired_with(other, mean_of).as_ref().map_or(String::new(), with_interval);
+    let against = |other: &Runs<'_>| {
+        runs.paired_with(other, mean_of)
+            .as_ref()
+            .map_or(String::new(), with_interval)
+    };
     let change = match point.baseline(results) {
         Some(baseline) if baseline.strategy != runs.strategy => against(baseline),
         Some(_) if point.strategies.len() > 1 => "baseline".to_owned(),
@@ -82,9 +96,13 @@ fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<
         (Some(achieved), Some(offered)) => format!("{} / {}", figure(achieved), figure(offered)),
         _ => String::new(),
     };
-    let Counts { failed, scheduled, .. } = runs.requests();
+    let Counts {
+        failed, scheduled, ..
+    } = runs.requests();
     let mut statuses = runs.cells.iter().map(|cell| cell.status);
-    let status = statuses.find(|status| *status != Status::Ok).unwrap_or_default();
+    let status = statuses
+        .find(|status| *status != Status::Ok)
+        .unwrap_or_default();
     Ok(vec![
         runs.strategy.to_owned(),
         mean,
@@ -95,7 +113,11 @@ fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<
         shown(runs.average(|cell| cell.bound_ms)),
         shown(runs.average(|cell| Some(cell.write_latency_ms?.mean))),
         rates,
-        if failed > 0 { format!("{failed} of {scheduled}") } else { String::new() },
+        if failed > 0 {
+            format!("{failed} of {scheduled}")
+        } else {
+            String::new()
+        },
         status.name().to_owned(),
     ])
 }
@@ -112,23 +134,45 @@ pub fn caches(point: &Point<'_>) -> Table {
             share(runs.fill_share()),
             Bytes(cache.budget_bytes).rounded(),
             if read > 0 {
-                format!("{} ({})", Bytes(extra).rounded(), share(Some(extra as f64 / read as f64)))
+                format!(
+                    "{} ({})",
+                    Bytes(extra).rounded(),
+                    share(Some(extra as f64 / read as f64))
+                )
             } else {
                 String::new()
             },
         ])
     };
-    let caption = "The hit ratio is the share of all chunks read that came from the cache. Extra bytes are spare and replacement chunks; the tier's own promotions show only in the load on the OSDs.";
+    let caption = "The hit ratio is the share of all chunks read that came from the cache. Extra \
+        bytes are spare and replacement chunks; the tier's own promotions show only in the load on \
+        the OSDs.";
     Table::new(
         caption,
-        &["strategy", "cache lives in", "hit ratio", "fill", "budget", "extra bytes read"],
+        &[
+            "strategy",
+            "cache lives in",
+            "hit ratio",
+            "fill",
+            "budget",
+            "extra bytes read",
+        ],
         point.strategies.iter().filter_map(row),
     )
 }
 
 pub fn pools(point: &Point<'_>) -> Table {
-    let all = || point.strategies.iter().filter(|runs| runs.cells.iter().any(|cell| !cell.pools.is_empty()));
-    let count = all().flat_map(|runs| &runs.cells).map(|cell| cell.pools.len()).max().unwrap_or(0);
+    let all = || {
+        point
+            .strategies
+            .iter()
+            .filter(|runs| runs.cells.iter().any(|cell| !cell.pools.is_empty()))
+    };
+    let count = all()
+        .flat_map(|runs| &runs.cells)
+        .map(|cell| cell.pools.len())
+        .max()
+        .unwrap_or(0);
     let row = |runs: &Runs<'_>| {
         let pool = |cached: usize| {
             let objects = runs.average(|cell| Some(cell.pools.get(cached)?.objects as f64));
@@ -139,14 +183,22 @@ pub fn pools(point: &Point<'_>) -> Table {
                 (objects, Some(mean)) => format!("{objects:.0} at {} ms", figure(mean)),
             }
         };
-        let means = [shown(runs.mean_ms()), shown(runs.average(|cell| cell.object_weighted_mean_ms))];
-        [runs.strategy.to_owned()].into_iter().chain(means).chain((0..count).map(pool)).collect()
+        let means = [
+            shown(runs.mean_ms()),
+            shown(runs.average(|cell| cell.object_weighted_mean_ms)),
+        ];
+        [runs.strategy.to_owned()]
+            .into_iter()
+            .chain(means)
+            .chain((0..count).map(pool))
+            .collect()
     };
     let names: Vec<String> = (0..count).map(|cached| format!("d = {cached}")).collect();
     let header: Vec<&str> = ["strategy", "by requests, ms", "by objects, ms"]
         .into_iter()
         .chain(names.iter().map(String::as_str))
         .collect();
-    let caption = "Objects and mean latency by cached chunks d, which for equivalent-pools is the (n,k-d) pool. The paper weights the pools' means by their objects.";
+    let caption = "Objects and mean latency by cached chunks d, which for equivalent-pools is the \
+        (n,k-d) pool. The paper weights the pools' means by their objects.";
     Table::new(caption, &header, all().map(row)).without_empty_columns()
 }

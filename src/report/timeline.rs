@@ -19,11 +19,17 @@ pub type Figure = fn(&Interval) -> Option<Contribution>;
 
 fn per_read(value: f64, interval: &Interval) -> Option<Contribution> {
     let weight = interval.requests.completed as f64;
-    Some(Contribution { amount: value * weight, weight })
+    Some(Contribution {
+        amount: value * weight,
+        weight,
+    })
 }
 
 fn per_second(count: u64, interval: &Interval) -> Option<Contribution> {
-    Some(Contribution { amount: count as f64, weight: interval.length_s })
+    Some(Contribution {
+        amount: count as f64,
+        weight: interval.length_s,
+    })
 }
 
 pub const MEAN_LATENCY: Figure = |interval| per_read(interval.mean_ms?, interval);
@@ -43,11 +49,16 @@ impl TimeAxis {
             600.0.. => ("time (min)", 60.0),
             _ => ("time (s)", 1.0),
         };
-        Self { axis: Axis::linear(label), unit_s }
+        Self {
+            axis: Axis::linear(label),
+            unit_s,
+        }
     }
 
     pub fn series(&self, all: &[Styled<'_>], figure: Figure) -> Vec<Series> {
-        all.iter().map(|styled| styled.series(self.points(&styled.runs.cells, figure))).collect()
+        all.iter()
+            .map(|styled| styled.series(self.points(&styled.runs.cells, figure)))
+            .collect()
     }
 
     /// The repeats' intervals together, in at most [`MAX_POINTS`] stretches.
@@ -71,7 +82,10 @@ impl TimeAxis {
             }
             let length_s: Seconds = stretch.iter().map(|interval| interval.length_s).sum();
             let middle_s = stretch[0].start_s + length_s / 2.0;
-            points.push((middle_s / self.unit_s, (weight > 0.0).then(|| amount / weight)));
+            points.push((
+                middle_s / self.unit_s,
+                (weight > 0.0).then(|| amount / weight),
+            ));
         }
         points
     }
@@ -80,12 +94,27 @@ impl TimeAxis {
     fn offered(&self, cells: &[&Cell]) -> Series {
         let bins = &cells[0].bins;
         if bins.iter().all(|bin| bin.trace_requests.is_none()) {
-            return Series::new("offered", BLACK, Style::Dashed, self.points(cells, OFFERED_RATE));
+            return Series::new(
+                "offered",
+                BLACK,
+                Style::Dashed,
+                self.points(cells, OFFERED_RATE),
+            );
         }
-        let ends = bins.iter().skip(1).map(|bin| bin.start_s).chain([cells[0].runtime_s]);
+        let ends = bins
+            .iter()
+            .skip(1)
+            .map(|bin| bin.start_s)
+            .chain([cells[0].runtime_s]);
         let mut steps = Vec::new();
-        for (bin, end_s) in bins.iter().zip(ends).step_by(bins.len().div_ceil(MAX_POINTS)) {
-            let rate = bin.trace_requests.map(|count| count as f64 / (end_s - bin.start_s));
+        for (bin, end_s) in bins
+            .iter()
+            .zip(ends)
+            .step_by(bins.len().div_ceil(MAX_POINTS))
+        {
+            let rate = bin
+                .trace_requests
+                .map(|count| count as f64 / (end_s - bin.start_s));
             steps.push((bin.start_s / self.unit_s, rate));
             steps.push((end_s / self.unit_s, rate));
         }
@@ -94,7 +123,11 @@ impl TimeAxis {
 }
 
 pub fn over_time(point: &Point<'_>) -> Vec<Chart> {
-    let Some(first) = point.strategies.iter().find(|runs| runs.mean_ms().is_some()) else {
+    let Some(first) = point
+        .strategies
+        .iter()
+        .find(|runs| runs.mean_ms().is_some())
+    else {
         return Vec::new();
     };
     let time = TimeAxis::fitting(&first.cells);
@@ -108,12 +141,20 @@ pub fn over_time(point: &Point<'_>) -> Vec<Chart> {
     let mut rates = time.series(&styled, ACHIEVED_RATE);
     rates.push(time.offered(&first.cells));
     let mut charts = vec![
-        chart("Mean latency over time", Axis::new(LATENCY, scale_for(&latencies)), latencies),
+        chart(
+            "Mean latency over time",
+            Axis::new(LATENCY, scale_for(&latencies)),
+            latencies,
+        ),
         chart("Achieved rate over time", Axis::linear("requests/s"), rates),
     ];
     if cell.bins.len() > 1 {
         let hits = time.series(&styled, HIT_PERCENT);
-        charts.push(chart("Hit ratio over time", Axis::linear("chunks from the cache (%)"), hits));
+        charts.push(chart(
+            "Hit ratio over time",
+            Axis::linear("chunks from the cache (%)"),
+            hits,
+        ));
     }
     charts
 }
@@ -132,7 +173,8 @@ fn markers(point: &Point<'_>, cell: &Cell, unit_s: f64) -> Vec<Marker> {
     }
     let mut events = Vec::new();
     for runs in &point.strategies {
-        // Where the workload has no bins of its own, one planner's are shown. Others repeat them, or re-plan all the time.
+        // Where the workload has no bins of its own, one planner's are shown. Others repeat them,
+        // or re-plan all the time.
         let shows_plans = cell.bins.len() <= 1 && runs.is(StrategyName::FUNCTIONAL);
         for event in &runs.cells[0].events {
             let is_trouble = event.kind != "plan";
@@ -145,5 +187,8 @@ fn markers(point: &Point<'_>, cell: &Cell, unit_s: f64) -> Vec<Marker> {
             }
         }
     }
-    bin_starts.into_iter().chain(events.into_iter().take(60)).collect()
+    bin_starts
+        .into_iter()
+        .chain(events.into_iter().take(60))
+        .collect()
 }

@@ -17,12 +17,27 @@ pub fn in_words(change: &Change, other: &str) -> String {
     let size = |share: f64| format!("{:.1}%", 100.0 * share.abs());
     let interval = match change.interval() {
         None => String::new(),
-        Some((low, high)) if high <= 0.0 => format!(" (95% interval: {} to {} lower)", size(high), size(low)),
-        Some((low, high)) if low >= 0.0 => format!(" (95% interval: {} to {} higher)", size(low), size(high)),
-        Some((low, high)) => format!(" (95% interval: {} lower to {} higher)", size(low), size(high)),
+        Some((low, high)) if high <= 0.0 => {
+            format!(" (95% interval: {} to {} lower)", size(high), size(low))
+        }
+        Some((low, high)) if low >= 0.0 => {
+            format!(" (95% interval: {} to {} higher)", size(low), size(high))
+        }
+        Some((low, high)) => format!(
+            " (95% interval: {} lower to {} higher)",
+            size(low),
+            size(high)
+        ),
     };
-    let direction = if change.estimate <= 0.0 { "lower" } else { "higher" };
-    format!("{} {direction} than {other}{interval}", size(change.estimate))
+    let direction = if change.estimate <= 0.0 {
+        "lower"
+    } else {
+        "higher"
+    };
+    format!(
+        "{} {direction} than {other}{interval}",
+        size(change.estimate)
+    )
 }
 
 struct Standing<'a> {
@@ -33,10 +48,17 @@ struct Standing<'a> {
 }
 
 fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
-    let mut ranked: Vec<(&Runs<'a>, f64)> =
-        point.strategies.iter().filter_map(|runs| Some((runs, runs.mean_ms()?))).collect();
+    let mut ranked: Vec<(&Runs<'a>, f64)> = point
+        .strategies
+        .iter()
+        .filter_map(|runs| Some((runs, runs.mean_ms()?)))
+        .collect();
     ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
-    let undecided = |sentence: String| Standing { winner: None, against_baseline: None, sentence };
+    let undecided = |sentence: String| Standing {
+        winner: None,
+        against_baseline: None,
+        sentence,
+    };
     let (Some(&(best, mean_ms)), Some(baseline)) = (ranked.first(), point.baseline(results)) else {
         return undecided("No read was measured.".to_owned());
     };
@@ -47,10 +69,15 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
             "{name} had a mean latency of {mean} ms, with nothing to compare it with."
         ));
     };
-    let rival = if baseline.strategy == name { runner_up } else { baseline };
+    let rival = if baseline.strategy == name {
+        runner_up
+    } else {
+        baseline
+    };
     let against_baseline = best.paired_with(rival, mean_of);
-    let margin =
-        against_baseline.map_or(String::new(), |change| format!(", {}", in_words(&change, rival.strategy)));
+    let margin = against_baseline.map_or(String::new(), |change| {
+        format!(", {}", in_words(&change, rival.strategy))
+    });
     let beats = |other: &Runs<'_>| {
         best.paired_with(other, mean_of)
             .is_some_and(|change| change.is_significant() && change.estimate < 0.0)
@@ -59,7 +86,10 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
     let unbeaten = ranked[1..].iter().find(|other| !beats(other.0));
     let reservation = match unbeaten {
         _ if requests.failed as f64 > MAX_FAILED_SHARE * requests.scheduled as f64 => {
-            format!("{} of its {} requests failed", requests.failed, requests.scheduled)
+            format!(
+                "{} of its {} requests failed",
+                requests.failed, requests.scheduled
+            )
         }
         _ if against_baseline.is_none_or(|change| change.interval().is_none()) => {
             "there are too few repeats to name a winner".to_owned()
@@ -69,11 +99,16 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
             return Standing {
                 winner: Some(name),
                 against_baseline,
-                sentence: format!("{name} won: its mean latency of {mean} ms is{}.", &margin[1..]),
+                sentence: format!(
+                    "{name} won: its mean latency of {mean} ms is{}.",
+                    &margin[1..]
+                ),
             };
         }
     };
-    undecided(format!("{name} had the lowest mean latency, {mean} ms{margin}, but {reservation}."))
+    undecided(format!(
+        "{name} had the lowest mean latency, {mean} ms{margin}, but {reservation}."
+    ))
 }
 
 pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
@@ -86,24 +121,36 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     let mut doubts = doubts::of(results, points);
     shorten(&mut findings);
     shorten(&mut doubts);
-    Verdict { headline, findings, doubts }
+    Verdict {
+        headline,
+        findings,
+        doubts,
+    }
 }
 
 pub fn shorten(lines: &mut Vec<String>) {
     if lines.len() > MAX_LINES {
         let more = lines.split_off(MAX_LINES - 1).len();
-        lines.push(format!("And {more} more, which the tables and results.json have."));
+        lines.push(format!(
+            "And {more} more, which the tables and results.json have."
+        ));
     }
 }
 
 /// A line for each strategy that the headline leaves out.
 fn others(results: &Results, point: &Point<'_>) -> Vec<String> {
-    let Some(baseline) = point.baseline(results) else { return Vec::new() };
+    let Some(baseline) = point.baseline(results) else {
+        return Vec::new();
+    };
     if point.strategies.len() <= 2 {
         return Vec::new();
     }
     let mut changes = Vec::new();
-    for runs in point.strategies.iter().filter(|runs| runs.strategy != baseline.strategy) {
+    for runs in point
+        .strategies
+        .iter()
+        .filter(|runs| runs.strategy != baseline.strategy)
+    {
         if let Some(change) = runs.paired_with(baseline, mean_of) {
             changes.push((change, runs.strategy));
         }
@@ -113,40 +160,78 @@ fn others(results: &Results, point: &Point<'_>) -> Vec<String> {
     let mut lines = Vec::new();
     for (change, strategy) in changes.iter().skip(usize::from(best_is_in_headline)) {
         let is_noise = change.interval().is_some() && !change.is_significant();
-        let unsure = if is_noise { ", which is within the noise" } else { "" };
-        lines.push(format!("{strategy} is {}{unsure}.", in_words(change, baseline.strategy)));
+        let unsure = if is_noise {
+            ", which is within the noise"
+        } else {
+            ""
+        };
+        lines.push(format!(
+            "{strategy} is {}{unsure}.",
+            in_words(change, baseline.strategy)
+        ));
     }
     lines.extend(papers_comparison(point, baseline));
     lines
 }
 
 fn papers_comparison(point: &Point<'_>, baseline: &Runs<'_>) -> Option<String> {
-    let stock =
-        point.find_design(StrategyName::STOCK_TIER).filter(|stock| stock.strategy != baseline.strategy)?;
-    let change = point.find_design(StrategyName::EQUIVALENT_POOLS)?.paired_with(stock, mean_of)?;
-    Some(format!("In the paper's comparison, equivalent-pools is {}.", in_words(&change, stock.strategy)))
+    let stock = point
+        .find_design(StrategyName::STOCK_TIER)
+        .filter(|stock| stock.strategy != baseline.strategy)?;
+    let change = point
+        .find_design(StrategyName::EQUIVALENT_POOLS)?
+        .paired_with(stock, mean_of)?;
+    Some(format!(
+        "In the paper's comparison, equivalent-pools is {}.",
+        in_words(&change, stock.strategy)
+    ))
 }
 
 fn of_sweep(results: &Results, points: &[Point<'_>]) -> (String, Vec<String>) {
-    let standings: Vec<Standing<'_>> = points.iter().map(|point| standing(results, point)).collect();
-    let wins = |name: &str| standings.iter().filter(|standing| standing.winner == Some(name)).count();
-    let headline = match standings.iter().filter_map(|standing| standing.winner).max_by_key(|name| wins(name))
+    let standings: Vec<Standing<'_>> = points
+        .iter()
+        .map(|point| standing(results, point))
+        .collect();
+    let wins = |name: &str| {
+        standings
+            .iter()
+            .filter(|standing| standing.winner == Some(name))
+            .count()
+    };
+    let headline = match standings
+        .iter()
+        .filter_map(|standing| standing.winner)
+        .max_by_key(|name| wins(name))
     {
-        None => format!("No strategy won clearly at any of the {} points.", points.len()),
+        None => format!(
+            "No strategy won clearly at any of the {} points.",
+            points.len()
+        ),
         Some(name) => {
-            let won = standings.iter().filter(|standing| standing.winner == Some(name));
-            let gains: Vec<f64> =
-                won.filter_map(|standing| Some(-100.0 * standing.against_baseline?.estimate)).collect();
+            let won = standings
+                .iter()
+                .filter(|standing| standing.winner == Some(name));
+            let gains: Vec<f64> = won
+                .filter_map(|standing| Some(-100.0 * standing.against_baseline?.estimate))
+                .collect();
             let least = gains.iter().copied().fold(f64::MAX, f64::min);
             let most = gains.iter().copied().fold(f64::MIN, f64::max);
-            let by =
-                if gains.len() > 1 { format!("{least:.1}% to {most:.1}%") } else { format!("{most:.1}%") };
-            let undecided = match standings.iter().filter(|standing| standing.winner.is_none()).count() {
+            let by = if gains.len() > 1 {
+                format!("{least:.1}% to {most:.1}%")
+            } else {
+                format!("{most:.1}%")
+            };
+            let undecided = match standings
+                .iter()
+                .filter(|standing| standing.winner.is_none())
+                .count()
+            {
                 0 => String::new(),
                 count => format!(" At {count}, no strategy was clearly ahead of all others."),
             };
             format!(
-                "{name} won at {} of the {} points, by {by} in mean latency, at 95% confidence.{undecided}",
+                "{name} won at {} of the {} points, by {by} in mean latency, at 95% \
+                 confidence.{undecided}",
                 wins(name),
                 points.len()
             )
@@ -157,23 +242,49 @@ fn of_sweep(results: &Results, points: &[Point<'_>]) -> (String, Vec<String>) {
         points
             .iter()
             .zip(&standings)
-            .map(|(point, standing)| format!("At {}: {}", describe(point.parameters), standing.sentence))
+            .map(|(point, standing)| {
+                format!("At {}: {}", describe(point.parameters), standing.sentence)
+            })
             .collect(),
     )
 }
 
 fn of_cosbench(results: &Results) -> String {
-    let completed: u64 = results.cells.iter().map(|cell| cell.requests.completed).sum();
+    let completed: u64 = results
+        .cells
+        .iter()
+        .map(|cell| cell.requests.completed)
+        .sum();
     let failed: u64 = results.cells.iter().map(|cell| cell.requests.failed).sum();
-    let outcome =
-        if results.cells.iter().any(|cell| cell.status == Status::Failed) { "failed" } else { "ran" };
+    let outcome = if results
+        .cells
+        .iter()
+        .any(|cell| cell.status == Status::Failed)
+    {
+        "failed"
+    } else {
+        "ran"
+    };
     let reads = results
         .cells
         .iter()
-        .filter(|cell| cell.parameters.get("operation").is_some_and(|kind| kind == "read"))
+        .filter(|cell| {
+            cell.parameters
+                .get("operation")
+                .is_some_and(|kind| kind == "read")
+        })
         .max_by_key(|cell| cell.requests.completed);
-    let latency = reads.and_then(|cell| cell.latency_ms).map_or(String::new(), |ms| {
-        format!(" Its busiest reads took {} ms on average and {} ms at p99.", figure(ms.mean), figure(ms.p99))
-    });
-    format!("The COSBench workload {outcome}: {completed} operations succeeded and {failed} failed.{latency}")
+    let latency = reads
+        .and_then(|cell| cell.latency_ms)
+        .map_or(String::new(), |ms| {
+            format!(
+                " Its busiest reads took {} ms on average and {} ms at p99.",
+                figure(ms.mean),
+                figure(ms.p99)
+            )
+        });
+    format!(
+        "The COSBench workload {outcome}: {completed} operations succeeded and {failed} \
+         failed.{latency}"
+    )
 }

@@ -16,7 +16,13 @@ use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-const PROGRAMS: [&str; 5] = ["ceph-mon", "ceph-mgr", "ceph-osd", "ceph-authtool", "monmaptool"];
+const PROGRAMS: [&str; 5] = [
+    "ceph-mon",
+    "ceph-mgr",
+    "ceph-osd",
+    "ceph-authtool",
+    "monmaptool",
+];
 const START_TIMEOUT: Duration = Duration::from_secs(120);
 pub const MONITOR: &str = "mon.a";
 
@@ -24,11 +30,14 @@ pub fn require_programs() -> Result<()> {
     let path = std::env::var_os("PATH").unwrap_or_default();
     let missing: Vec<&str> = PROGRAMS
         .into_iter()
-        .filter(|program| !std::env::split_paths(&path).any(|folder| folder.join(program).is_file()))
+        .filter(|program| {
+            !std::env::split_paths(&path).any(|folder| folder.join(program).is_file())
+        })
         .collect();
     ensure!(
         missing.is_empty(),
-        "Ceph is not installed: the sandbox needs {} on the PATH; run `sudo apt-get install ceph-mon ceph-mgr ceph-osd fuse3`, or use --backend sim",
+        "Ceph is not installed: the sandbox needs {} on the PATH; run `sudo apt-get install \
+         ceph-mon ceph-mgr ceph-osd fuse3`, or use --backend sim",
         missing.join(", ")
     );
     Ok(())
@@ -43,13 +52,19 @@ pub struct Daemons {
 
 impl Daemons {
     pub fn new(folder: Folder) -> Self {
-        Self { folder, running: BTreeMap::new(), osd_count: 0 }
+        Self {
+            folder,
+            running: BTreeMap::new(),
+            osd_count: 0,
+        }
     }
 
     fn spawn(&mut self, name: &str, arguments: &[&str]) -> Result<()> {
         let (kind, id) = name.split_once('.').unwrap_or_default();
-        let output =
-            File::options().create(true).append(true).open(self.folder.0.join(format!("{name}.out")))?;
+        let output = File::options()
+            .create(true)
+            .append(true)
+            .open(self.folder.0.join(format!("{name}.out")))?;
         let mut command = Command::new(format!("ceph-{kind}"));
         command
             .arg("-c")
@@ -59,7 +74,10 @@ impl Daemons {
             .current_dir(&self.folder.0);
         command.env_remove("PYTHONPATH").env_remove("PYTHONHOME");
         // The manager embeds Python, which takes its library from the first python3 on the PATH.
-        command.env("PATH", format!("/usr/bin:{}", std::env::var("PATH").unwrap_or_default()));
+        command.env(
+            "PATH",
+            format!("/usr/bin:{}", std::env::var("PATH").unwrap_or_default()),
+        );
         let child = command
             .stdin(Stdio::null())
             .stdout(output.try_clone()?)
@@ -76,7 +94,8 @@ impl Daemons {
     }
 
     fn failure(&self, name: &str) -> anyhow::Error {
-        let output = fs::read_to_string(self.folder.0.join(format!("{name}.out"))).unwrap_or_default();
+        let output =
+            fs::read_to_string(self.folder.0.join(format!("{name}.out"))).unwrap_or_default();
         let last: Vec<&str> = output.lines().rev().take(4).collect();
         let tail = last.into_iter().rev().collect::<Vec<_>>().join("\n  ");
         anyhow::anyhow!(
@@ -86,8 +105,17 @@ impl Daemons {
     }
 
     fn finish(&mut self, name: &str) -> Result<()> {
-        let succeeded = self.running.remove(name).context("not started")?.wait()?.success();
-        if succeeded { interrupt::check() } else { Err(self.failure(name)) }
+        let succeeded = self
+            .running
+            .remove(name)
+            .context("not started")?
+            .wait()?
+            .success();
+        if succeeded {
+            interrupt::check()
+        } else {
+            Err(self.failure(name))
+        }
     }
 
     pub fn start(&mut self, settings: &SandboxProfile, disks: Disks) -> Result<()> {
@@ -95,10 +123,16 @@ impl Daemons {
         let home = self.folder.0.clone();
         let fsid = config::new_uuid();
         let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port();
-        let keys: Vec<String> = osds.iter().map(|_| config::new_key()).collect::<Result<_>>()?;
+        let keys: Vec<String> = osds
+            .iter()
+            .map(|_| config::new_key())
+            .collect::<Result<_>>()?;
         let uuids: Vec<String> = osds.iter().map(|_| config::new_uuid()).collect();
         self.osd_count = osds.len();
-        fs::write(self.folder.conf(), config::ceph_conf(&self.folder, settings, disks, &fsid, port)?)?;
+        fs::write(
+            self.folder.conf(),
+            config::ceph_conf(&self.folder, settings, disks, &fsid, port)?,
+        )?;
         fs::write(home.join("keyring"), config::keyring(&keys)?)?;
         fs::create_dir(home.join("mgr"))?;
         let address = format!("[v2:127.0.0.1:{port}]");
@@ -107,7 +141,11 @@ impl Daemons {
             .args(["--create", "--fsid", &fsid, "--addv", "a", &address])
             .arg(home.join("monmap"))
             .output()?;
-        ensure!(made.status.success(), "monmaptool failed: {}", String::from_utf8_lossy(&made.stderr));
+        ensure!(
+            made.status.success(),
+            "monmaptool failed: {}",
+            String::from_utf8_lossy(&made.stderr)
+        );
         self.spawn(MONITOR, &["--mkfs", "--monmap", "monmap"])?;
         self.finish(MONITOR)?;
         self.start_daemon(MONITOR)?;
@@ -115,20 +153,36 @@ impl Daemons {
         // One after another, these would take over a minute.
         for (osd, uuid) in uuids.iter().enumerate() {
             fs::create_dir(home.join(format!("osd.{osd}")))?;
-            self.spawn(&format!("osd.{osd}"), &["--mkfs", "--no-mon-config", "--osd-uuid", uuid])?;
-        }
-        let cluster = self.folder.target().connect().map_err(|error| self.failure(MONITOR).context(error))?;
-        for (who, name, value) in config::stored_options(settings) {
-            cluster.mon(
-                json!({ "prefix": "config set", "who": who, "name": name, "value": value, "force": true }),
+            self.spawn(
+                &format!("osd.{osd}"),
+                &["--mkfs", "--no-mon-config", "--osd-uuid", uuid],
             )?;
+        }
+        let cluster = self
+            .folder
+            .target()
+            .connect()
+            .map_err(|error| self.failure(MONITOR).context(error))?;
+        for (who, name, value) in config::stored_options(settings) {
+            cluster.mon(json!({
+                "prefix": "config set",
+                "who": who,
+                "name": name,
+                "value": value,
+                "force": true,
+            }))?;
         }
         cluster.mon(json!({ "prefix": "config-key set", "key": DISKS_KEY, "val": disks }))?;
         self.start_daemon("mgr.x")?;
         for (osd, (uuid, (_, fast))) in uuids.iter().zip(&osds).enumerate() {
-            let secrets =
-                json!({ "cephx_secret": keys[osd], "crush_device_class": if *fast { "ssd" } else { "hdd" } });
-            cluster.mon_with_input(json!({ "prefix": "osd new", "uuid": uuid, "id": osd }), &secrets)?;
+            let secrets = json!({
+                "cephx_secret": keys[osd],
+                "crush_device_class": if *fast { "ssd" } else { "hdd" },
+            });
+            cluster.mon_with_input(
+                json!({ "prefix": "osd new", "uuid": uuid, "id": osd }),
+                &secrets,
+            )?;
         }
         for name in (0..osds.len()).map(|osd| format!("osd.{osd}")) {
             self.finish(&name)?;
@@ -152,9 +206,14 @@ impl Daemons {
             if cluster.query("osd stat")?["num_up_osds"] == self.osd_count
                 && cluster.query("mgr stat")?["available"] == true
             {
-                let usage = cluster.mgr(json!({ "prefix": "osd df" })).unwrap_or_default();
+                let usage = cluster
+                    .mgr(json!({ "prefix": "osd df" }))
+                    .unwrap_or_default();
                 if usage["nodes"].as_array().is_some_and(|osds| {
-                    osds.iter().filter(|osd| osd["kb"].as_u64() > Some(0)).count() == self.osd_count
+                    osds.iter()
+                        .filter(|osd| osd["kb"].as_u64() > Some(0))
+                        .count()
+                        == self.osd_count
                 }) {
                     return Ok(());
                 }
@@ -171,7 +230,9 @@ impl Daemons {
 
     pub fn signal(&self, name: &str, signal: Signal) -> Result<()> {
         // A child that has not been waited for keeps its id, so this cannot reach another process.
-        self.running.get(name).map_or(Ok(()), |child| Ok(kill(Pid::from_raw(child.id() as i32), signal)?))
+        self.running.get(name).map_or(Ok(()), |child| {
+            Ok(kill(Pid::from_raw(child.id() as i32), signal)?)
+        })
     }
 
     pub fn is_running(&self, name: &str) -> bool {

@@ -1,7 +1,9 @@
-//! One emulated disk: a server over a sparse file, which takes accesses in the order of its [`Elevator`].
+//! One emulated disk: a server over a sparse file, which takes accesses in the order of its
+//! [`Elevator`].
 //!
-//! A request ends at max(now, the previous end) + seek + bytes / bandwidth, times a random factor. There
-//! is no seek where it continues the request before it. Each disk has a thread, so none holds up another.
+//! A request ends at max(now, the previous end) + seek + bytes / bandwidth, times a random factor.
+//! There is no seek where it continues the request before it. Each disk has a thread, so none holds
+//! up another.
 
 use super::drive_cache::DriveCache;
 use super::elevator::{Elevator, Next, Waiting};
@@ -57,15 +59,23 @@ impl Schedule {
 
     /// When the access ends, on a disk that is free from `free_at`.
     fn book<T>(&mut self, next: &Next<T>, free_at: Instant) -> Instant {
-        let Waiting { arrived_at, bytes, writes, .. } = &next.waiting;
+        let Waiting {
+            arrived_at,
+            bytes,
+            writes,
+            ..
+        } = &next.waiting;
         if !next.is_merged {
             self.jitter_factor = self.jitter.map_or(1.0, |jitter| self.random.sample(jitter));
             self.usage.reads += u64::from(!writes);
         }
         let seek_s = if next.seeks { self.disk.seek.0 } else { 0.0 };
         let is_cache_hit = self.cache.touch(bytes) && !writes;
-        let nominal_s =
-            if is_cache_hit { 0.0 } else { seek_s + self.disk.transfer_s(bytes.end - bytes.start) };
+        let nominal_s = if is_cache_hit {
+            0.0
+        } else {
+            seek_s + self.disk.transfer_s(bytes.end - bytes.start)
+        };
         let busy_s = (nominal_s * self.jitter_factor * self.slowdown).min(3600.0);
         self.usage.busy_s += busy_s;
         free_at.max(*arrived_at) + Duration::from_secs_f64(busy_s)
@@ -104,7 +114,12 @@ impl EmulatedDisk {
         let bytes = offset..offset + length as u64;
         let writes = matches!(access, Access::Write(..));
         // A reply that is dropped answers with an I/O error.
-        let _ = self.queue.send(Waiting { arrived_at: Instant::now(), bytes, writes, access });
+        let _ = self.queue.send(Waiting {
+            arrived_at: Instant::now(),
+            bytes,
+            writes,
+            access,
+        });
     }
 
     pub fn set_timed(&self, timed: bool) {
@@ -129,7 +144,8 @@ impl Shared {
         self.timed.load(Ordering::Relaxed)
     }
 
-    /// `free_at` follows the emulated times, so a thread that wakes late catches up and no delay adds up.
+    /// `free_at` follows the emulated times, so a thread that wakes late catches up and no delay
+    /// adds up.
     fn serve(&self, file: &File, arrivals: &mpsc::Receiver<Waiting<Access>>) {
         let mut elevator = Elevator::new();
         let mut free_at = Instant::now();
@@ -137,7 +153,11 @@ impl Shared {
         while let Ok(first) = arrivals.recv() {
             elevator.push(first);
             while let Some(next) = elevator.pop(free_at) {
-                free_at = if self.is_timed() { self.schedule().book(&next, free_at) } else { Instant::now() };
+                free_at = if self.is_timed() {
+                    self.schedule().book(&next, free_at)
+                } else {
+                    Instant::now()
+                };
                 self.perform(file, next.waiting, free_at, &mut buffer);
                 for waiting in arrivals.try_iter() {
                     elevator.push(waiting);
@@ -146,8 +166,15 @@ impl Shared {
         }
     }
 
-    /// Moves the bytes first and waits second, so that the host's own disk is hidden within the emulated time.
-    fn perform(&self, file: &File, waiting: Waiting<Access>, ends_at: Instant, buffer: &mut Vec<u8>) {
+    /// Moves the bytes first and waits second, so that the host's own disk is hidden within the
+    /// emulated time.
+    fn perform(
+        &self,
+        file: &File,
+        waiting: Waiting<Access>,
+        ends_at: Instant,
+        buffer: &mut Vec<u8>,
+    ) {
         let offset = waiting.bytes.start;
         match waiting.access {
             Access::Read(length, reply) => {
@@ -184,14 +211,20 @@ mod tests {
     use super::*;
     use crate::model::units::{Bytes, Span};
 
-    /// When each read of 1000 bytes ends, in ms, for reads given as their arrival in ms and their offset.
+    /// When each read of 1000 bytes ends, in ms, for reads given as their arrival in ms and their
+    /// offset.
     fn ends_ms(disk: Disk, reads: &[(u64, u64)]) -> Vec<u128> {
         let start = Instant::now();
         let mut schedule = Schedule::new(0, disk);
         let mut elevator = Elevator::new();
         for &(at_ms, offset) in reads {
             let arrived_at = start + Duration::from_millis(at_ms);
-            elevator.push(Waiting { arrived_at, bytes: offset..offset + 1000, writes: false, access: () });
+            elevator.push(Waiting {
+                arrived_at,
+                bytes: offset..offset + 1000,
+                writes: false,
+                access: (),
+            });
         }
         let mut free_at = start;
         let mut ends = Vec::new();
@@ -202,23 +235,37 @@ mod tests {
         ends
     }
 
-    const DISK: Disk =
-        Disk { count: 1, seek: Span(0.010), bandwidth: Bytes(1_000_000), jitter: 0.0, cache: None };
+    const DISK: Disk = Disk {
+        count: 1,
+        seek: Span(0.010),
+        bandwidth: Bytes(1_000_000),
+        jitter: 0.0,
+        cache: None,
+    };
 
     #[test]
     fn accesses_queue_and_only_a_continuation_skips_the_seek() {
-        assert_eq!(ends_ms(DISK, &[(0, 0), (0, 1000), (0, 9000), (100, 0)]), [11, 12, 23, 111]);
+        assert_eq!(
+            ends_ms(DISK, &[(0, 0), (0, 1000), (0, 9000), (100, 0)]),
+            [11, 12, 23, 111]
+        );
     }
 
     #[test]
     fn a_drives_cache_answers_at_once_until_other_reads_push_the_page_out() {
-        let disk = Disk { cache: Some(Bytes(128 << 10)), ..DISK };
+        let disk = Disk {
+            cache: Some(Bytes(128 << 10)),
+            ..DISK
+        };
         let reads = [(0, 0), (100, 0), (200, 1 << 20), (300, 2 << 20), (400, 0)];
         assert_eq!(ends_ms(disk, &reads), [11, 100, 211, 311, 411]);
     }
 
     #[test]
     fn pieces_that_come_during_the_seek_share_it() {
-        assert_eq!(ends_ms(DISK, &[(0, 2000), (1, 0), (2, 3000), (3, 1000)]), [11, 12, 13, 14]);
+        assert_eq!(
+            ends_ms(DISK, &[(0, 2000), (1, 0), (2, 3000), (3, 1000)]),
+            [11, 12, 13, 14]
+        );
     }
 }

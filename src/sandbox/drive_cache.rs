@@ -3,7 +3,8 @@
 use hashlink::LinkedHashSet;
 use std::ops::Range;
 
-/// Whole pages are kept, so a small read also brings in its neighbours, as a drive's read-ahead does.
+/// Whole pages are kept, so a small read also brings in its neighbours, as a drive's read-ahead
+/// does.
 const PAGE_BYTES: u64 = 64 << 10;
 
 pub struct DriveCache {
@@ -14,7 +15,10 @@ pub struct DriveCache {
 
 impl DriveCache {
     pub fn new(bytes: u64) -> Self {
-        Self { pages: LinkedHashSet::new(), capacity: (bytes / PAGE_BYTES) as usize }
+        Self {
+            pages: LinkedHashSet::new(),
+            capacity: (bytes / PAGE_BYTES) as usize,
+        }
     }
 
     /// Takes the bytes in, and returns whether it had them all already.

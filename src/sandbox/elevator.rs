@@ -1,14 +1,16 @@
 //! The order in which an emulated disk takes its waiting accesses, as a block layer decides it.
 //!
-//! BlueStore cuts a large read into pieces of 64 KiB, sends them in no useful order, and counts on the block
-//! layer to sort and merge them. So the oldest access goes first, and every waiting access that touches it on
-//! the disk is merged into it. Accesses that do not touch stay first come, first served.
+//! BlueStore cuts a large read into pieces of 64 KiB, sends them in no useful order, and counts on
+//! the block layer to sort and merge them. So the oldest access goes first, and every waiting
+//! access that touches it on the disk is merged into it. Accesses that do not touch stay first
+//! come, first served.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-/// A merged request takes no access that came this long after it began, so a stream cannot starve the rest.
+/// A merged request takes no access that came this long after it began, so a stream cannot starve
+/// the rest.
 const MERGE_WINDOW: Duration = Duration::from_millis(200);
 
 pub struct Waiting<T> {
@@ -69,30 +71,45 @@ impl<T> Elevator<T> {
             let merged = &mut self.current.as_mut()?.bytes;
             merged.start = merged.start.min(waiting.bytes.start);
             merged.end = merged.end.max(waiting.bytes.end);
-            return Some(Next { waiting, is_merged: true, seeks: false });
+            return Some(Next {
+                waiting,
+                is_merged: true,
+                seeks: false,
+            });
         }
         let oldest = *self.waiting.keys().next()?;
         let waiting = self.remove(oldest)?;
-        let seeks = self.current.as_ref().is_none_or(|current| current.bytes.end != waiting.bytes.start);
+        let seeks = self
+            .current
+            .as_ref()
+            .is_none_or(|current| current.bytes.end != waiting.bytes.start);
         self.current = Some(Merged {
             began_at: waiting.arrived_at.max(free_at),
             bytes: waiting.bytes.clone(),
             writes: waiting.writes,
         });
-        Some(Next { waiting, is_merged: false, seeks })
+        Some(Next {
+            waiting,
+            is_merged: false,
+            seeks,
+        })
     }
 
-    /// An access that touches either end of the current request, and came while the disk was still at it.
+    /// An access that touches either end of the current request, and came while the disk was still
+    /// at it.
     fn neighbour(&self, free_at: Instant) -> Option<u64> {
         let current = self.current.as_ref()?;
         let latest = free_at.min(current.began_at + MERGE_WINDOW);
         let at = |offset: u64| (offset, 0)..=(offset, u64::MAX);
         let after = self.starts.range(at(current.bytes.end));
         let before = self.ends.range(at(current.bytes.start));
-        after.chain(before).map(|&(_, number)| number).find(|number| {
-            let waiting = &self.waiting[number];
-            waiting.writes == current.writes && waiting.arrived_at <= latest
-        })
+        after
+            .chain(before)
+            .map(|&(_, number)| number)
+            .find(|number| {
+                let waiting = &self.waiting[number];
+                waiting.writes == current.writes && waiting.arrived_at <= latest
+            })
     }
 
     fn remove(&mut self, number: u64) -> Option<Waiting<T>> {
@@ -109,7 +126,12 @@ mod tests {
     use rand::seq::SliceRandom;
 
     fn read(arrived_at: Instant, start: u64) -> Waiting<()> {
-        Waiting { arrived_at, bytes: start..start + 10, writes: false, access: () }
+        Waiting {
+            arrived_at,
+            bytes: start..start + 10,
+            writes: false,
+            access: (),
+        }
     }
 
     /// The offset of each access in the order of service, and whether it needs a seek.
@@ -124,7 +146,9 @@ mod tests {
         let now = Instant::now();
         let mut random = crate::model::seed::stream(1, "elevator");
         for _ in 0..50 {
-            let mut starts: Vec<u64> = (0..100).flat_map(|piece| [10 * piece, 5000 + 10 * piece]).collect();
+            let mut starts: Vec<u64> = (0..100)
+                .flat_map(|piece| [10 * piece, 5000 + 10 * piece])
+                .collect();
             starts.shuffle(&mut random);
             let mut elevator = Elevator::new();
             for &start in &starts {
@@ -133,7 +157,11 @@ mod tests {
             let served = drain(&mut elevator, now);
             assert_eq!(served.len(), 200);
             assert_eq!(served.iter().filter(|(_, seeks)| *seeks).count(), 2);
-            assert!(served[..100].iter().all(|(start, _)| (*start < 5000) == (starts[0] < 5000)));
+            assert!(
+                served[..100]
+                    .iter()
+                    .all(|(start, _)| (*start < 5000) == (starts[0] < 5000))
+            );
         }
     }
 
@@ -144,7 +172,10 @@ mod tests {
         for start in [900, 100, 500, 111] {
             elevator.push(read(now, start));
         }
-        assert_eq!(drain(&mut elevator, now), [(900, true), (100, true), (500, true), (111, true)]);
+        assert_eq!(
+            drain(&mut elevator, now),
+            [(900, true), (100, true), (500, true), (111, true)]
+        );
     }
 
     #[test]

@@ -1,4 +1,5 @@
-//! Injects a cell's faults at their times, and reads the emulated disks' totals at both of its ends.
+//! Injects a cell's faults at their times, and reads the emulated disks' totals at both of its
+//! ends.
 
 use super::{Control, Request, Usage};
 use crate::driver::pacer::Clock;
@@ -33,7 +34,8 @@ impl FaultInjector {
             };
             let mut at_start: Option<Vec<Usage>> = None;
             for (at, request) in &steps {
-                // Once the cell is over, faults still to come are dropped and all are undone at once.
+                // Once the cell is over, faults still to come are dropped and all are undone at
+                // once.
                 if !is_over(*at) || matches!(request, Request::Undo(_)) {
                     at_start.get_or_insert(control.send(request)?);
                 }
@@ -46,7 +48,10 @@ impl FaultInjector {
                 reads_per_s: (end.reads - start.reads) as f64 / elapsed_s,
                 utilization: Some(((end.busy_s - start.busy_s) / elapsed_s).min(1.0)),
             };
-            Ok((0..).zip(at_start.unwrap_or_default().into_iter().zip(at_end)).map(load).collect())
+            Ok((0..)
+                .zip(at_start.unwrap_or_default().into_iter().zip(at_end))
+                .map(load)
+                .collect())
         });
         Self { stop, thread }
     }
@@ -54,6 +59,8 @@ impl FaultInjector {
     /// Undoes the faults. Returns each disk's load, or nothing where the disks are not emulated.
     pub fn finish(self) -> Result<Vec<OsdLoad>> {
         drop(self.stop);
-        self.thread.join().map_err(|_| anyhow!("injecting the faults failed"))?
+        self.thread
+            .join()
+            .map_err(|_| anyhow!("injecting the faults failed"))?
     }
 }

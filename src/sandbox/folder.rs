@@ -12,7 +12,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-/// A folder is a sandbox only if it has this file, which its supervisor keeps locked. It lists the daemons.
+/// A folder is a sandbox only if it has this file, which its supervisor keeps locked. It lists the
+/// daemons.
 const MARKER: &str = "sprout-sandbox";
 /// Unix sockets in the folder must fit a path of 107 bytes.
 const MAX_ROOT_BYTES: usize = 70;
@@ -24,17 +25,21 @@ pub struct Folder(pub PathBuf);
 fn root() -> Result<PathBuf> {
     let own = |parent: &Path| parent.join(format!("sprout-{}", geteuid()));
     let short = |path: &PathBuf| path.as_os_str().len() <= MAX_ROOT_BYTES;
-    let temporary = std::env::var_os("TMPDIR").map(|parent| own(parent.as_ref())).filter(short);
+    let temporary = std::env::var_os("TMPDIR")
+        .map(|parent| own(parent.as_ref()))
+        .filter(short);
     let root = std::env::var_os("SPROUT_SANDBOX_DIR")
         .map(PathBuf::from)
         .or(temporary)
         .unwrap_or_else(|| own("/var/tmp".as_ref()));
     let root = std::path::absolute(root)?;
-    let plain =
-        root.to_str().is_some_and(|text| !text.contains([' ', ',', ';', '#', '$', '\\', '"', '=', '\n']));
+    let plain = root
+        .to_str()
+        .is_some_and(|text| !text.contains([' ', ',', ';', '#', '$', '\\', '"', '=', '\n']));
     ensure!(
         short(&root) && plain,
-        "{}: Ceph needs a path of at most {MAX_ROOT_BYTES} plain characters; set SPROUT_SANDBOX_DIR to one",
+        "{}: Ceph needs a path of at most {MAX_ROOT_BYTES} plain characters; set \
+         SPROUT_SANDBOX_DIR to one",
         root.display()
     );
     if let Ok(found) = fs::metadata(&root) {
@@ -50,13 +55,18 @@ fn root() -> Result<PathBuf> {
 /// The room on the file system that sandboxes use.
 pub fn free_bytes() -> Result<(PathBuf, u64)> {
     let root = root()?;
-    let stats = nix::sys::statvfs::statvfs(root.ancestors().find(|path| path.exists()).unwrap_or(&root))?;
+    let stats =
+        nix::sys::statvfs::statvfs(root.ancestors().find(|path| path.exists()).unwrap_or(&root))?;
     Ok((root, stats.blocks_available() * stats.fragment_size()))
 }
 
 /// Sandboxes whose supervisor has gone.
 pub fn dead() -> Result<Vec<Folder>> {
-    let folders = fs::read_dir(root()?).into_iter().flatten().flatten().map(|entry| Folder(entry.path()));
+    let folders = fs::read_dir(root()?)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| Folder(entry.path()));
     Ok(folders.filter(Folder::is_dead).collect())
 }
 
@@ -66,7 +76,9 @@ impl Folder {
     }
 
     pub fn for_one_run() -> Result<Self> {
-        Ok(Self(root()?.join(format!("run-{:08x}", rand::random::<u32>()))))
+        Ok(Self(
+            root()?.join(format!("run-{:08x}", rand::random::<u32>())),
+        ))
     }
 
     pub fn conf(&self) -> PathBuf {
@@ -86,7 +98,11 @@ impl Folder {
     }
 
     pub fn target(&self) -> Target {
-        Target { conf: Some(self.conf()), is_sandbox: true, ..Target::default() }
+        Target {
+            conf: Some(self.conf()),
+            is_sandbox: true,
+            ..Target::default()
+        }
     }
 
     pub fn is_live(&self) -> bool {
@@ -97,11 +113,15 @@ impl Folder {
         self.0.join(MARKER).is_file() && !self.is_live()
     }
 
-    /// Creates the folder, for its owner alone since it will hold keys, and returns the locked marker.
+    /// Creates the folder, for its owner alone since it will hold keys, and returns the locked
+    /// marker.
     pub fn claim(&self) -> Result<File> {
         self.clear_if_dead()?;
         let attempt = || -> Result<File> {
-            fs::DirBuilder::new().recursive(true).mode(0o700).create(self.0.parent().unwrap_or(&self.0))?;
+            fs::DirBuilder::new()
+                .recursive(true)
+                .mode(0o700)
+                .create(self.0.parent().unwrap_or(&self.0))?;
             // A kill between making the folder and marking it leaves it empty.
             let _ = fs::remove_dir(&self.0);
             fs::DirBuilder::new().mode(0o700).create(&self.0)?;
@@ -111,7 +131,8 @@ impl Folder {
         };
         attempt().with_context(|| {
             format!(
-                "cannot create {}; if a sandbox is up there, use it, or else set SPROUT_SANDBOX_DIR",
+                "cannot create {}; if a sandbox is up there, use it, or else set \
+                 SPROUT_SANDBOX_DIR",
                 self.0.display()
             )
         })
@@ -135,12 +156,17 @@ impl Folder {
         let recorded = fs::read_to_string(self.0.join(MARKER))?;
         let parse = |line: &str| {
             let (id, started) = line.split_once(' ')?;
-            Some(Process { id: id.parse().ok()?, started: started.parse().ok()? })
+            Some(Process {
+                id: id.parse().ok()?,
+                started: started.parse().ok()?,
+            })
         };
-        // After a reboot an id and a start time could recur, but not with this folder on the command line.
+        // After a reboot an id and a start time could recur, but not with this folder on the
+        // command line.
         let names_folder = |pid: u32| {
-            fs::read(format!("/proc/{pid}/cmdline"))
-                .is_ok_and(|line| String::from_utf8_lossy(&line).contains(&*self.0.to_string_lossy()))
+            fs::read(format!("/proc/{pid}/cmdline")).is_ok_and(|line| {
+                String::from_utf8_lossy(&line).contains(&*self.0.to_string_lossy())
+            })
         };
         let mut ours: Vec<Process> = recorded.lines().filter_map(parse).collect();
         ours.retain(|process| process.is_running() && names_folder(process.id));
@@ -157,13 +183,20 @@ impl Folder {
             == Err(nix::errno::Errno::EPERM)
         {
             let unmount = |program: &&str| {
-                Command::new(program).arg("-uz").arg(self.mount()).stderr(Stdio::null()).status().is_ok()
+                Command::new(program)
+                    .arg("-uz")
+                    .arg(self.mount())
+                    .stderr(Stdio::null())
+                    .status()
+                    .is_ok()
             };
             ["fusermount3", "fusermount"].iter().any(unmount);
         }
         // The marker goes last, so that a clearing that is cut short can be taken up again.
-        for path in
-            fs::read_dir(&self.0)?.flatten().map(|entry| entry.path()).filter(|path| !path.ends_with(MARKER))
+        for path in fs::read_dir(&self.0)?
+            .flatten()
+            .map(|entry| entry.path())
+            .filter(|path| !path.ends_with(MARKER))
         {
             fs::remove_file(&path)
                 .or_else(|_| fs::remove_dir_all(&path))

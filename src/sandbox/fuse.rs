@@ -2,9 +2,9 @@
 
 use super::disk::{Access, EmulatedDisk};
 use fuser::{
-    BackgroundSession, Config, Errno, FileAttr, FileHandle, FileType, Filesystem, Generation, INodeNo,
-    InitFlags, KernelConfig, LockOwner, MountOption, OpenFlags, ReplyAttr, ReplyData, ReplyEmpty, ReplyEntry,
-    ReplyWrite, Request, WriteFlags,
+    BackgroundSession, Config, Errno, FileAttr, FileHandle, FileType, Filesystem, Generation,
+    INodeNo, InitFlags, KernelConfig, LockOwner, MountOption, OpenFlags, ReplyAttr, ReplyData,
+    ReplyEmpty, ReplyEntry, ReplyWrite, Request, WriteFlags,
 };
 use nix::unistd::{getegid, geteuid};
 use std::ffi::OsStr;
@@ -21,9 +21,16 @@ struct DiskFiles {
     disk_bytes: u64,
 }
 
-pub fn mount(disks: Arc<[EmulatedDisk]>, disk_bytes: u64, at: &Path) -> io::Result<BackgroundSession> {
+pub fn mount(
+    disks: Arc<[EmulatedDisk]>,
+    disk_bytes: u64,
+    at: &Path,
+) -> io::Result<BackgroundSession> {
     let mut config = Config::default();
-    config.mount_options = vec![MountOption::FSName("sprout".to_owned()), MountOption::NoAtime];
+    config.mount_options = vec![
+        MountOption::FSName("sprout".to_owned()),
+        MountOption::NoAtime,
+    ];
     fuser::spawn_mount(DiskFiles { disks, disk_bytes }, at, &config)
 }
 
@@ -79,12 +86,22 @@ impl Filesystem for DiskFiles {
             .and_then(|name| name.parse::<u64>().ok())
             .filter(|&osd| osd < self.disks.len() as u64)
         {
-            Some(osd) => reply.entry(&VALID_FOR, &self.attributes(INodeNo(FIRST_DISK + osd)), Generation(0)),
+            Some(osd) => reply.entry(
+                &VALID_FOR,
+                &self.attributes(INodeNo(FIRST_DISK + osd)),
+                Generation(0),
+            ),
             None => reply.error(Errno::ENOENT),
         }
     }
 
-    fn getattr(&self, _request: &Request, ino: INodeNo, _handle: Option<FileHandle>, reply: ReplyAttr) {
+    fn getattr(
+        &self,
+        _request: &Request,
+        ino: INodeNo,
+        _handle: Option<FileHandle>,
+        reply: ReplyAttr,
+    ) {
         reply.attr(&VALID_FOR, &self.attributes(ino));
     }
 

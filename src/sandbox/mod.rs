@@ -1,7 +1,7 @@
 //! A real Ceph cluster on loopback, in a folder of its own, on emulated disks.
 //!
-//! A supervisor process owns the daemons and the FUSE mount. A run's supervisor holds a pipe from the
-//! run and removes everything when that closes, so even `kill -9` leaves nothing behind.
+//! A supervisor process owns the daemons and the FUSE mount. A run's supervisor holds a pipe from
+//! the run and removes everything when that closes, so even `kill -9` leaves nothing behind.
 
 mod config;
 mod daemons;
@@ -40,7 +40,8 @@ impl Info {
     pub fn warning(&self) -> Option<String> {
         let why = self.why_plain.as_ref()?;
         Some(format!(
-            "the disks are plain files, not emulated, so latencies measure this machine's CPU ({why}); install fuse3 and allow access to /dev/fuse"
+            "the disks are plain files, not emulated, so latencies measure this machine's CPU \
+             ({why}); install fuse3 and allow access to /dev/fuse"
         ))
     }
 }
@@ -68,8 +69,8 @@ impl Control {
         writeln!(self.0.get_mut(), "{}", serde_json::to_string(request)?)?;
         let mut line = String::new();
         self.0.read_line(&mut line)?;
-        let answer: Result<Vec<Usage>, String> =
-            serde_json::from_str(&line).context("the sandbox's supervisor has gone; run `sprout clean`")?;
+        let answer: Result<Vec<Usage>, String> = serde_json::from_str(&line)
+            .context("the sandbox's supervisor has gone; run `sprout clean`")?;
         answer.map_err(|message| anyhow!(message))
     }
 
@@ -84,11 +85,23 @@ impl Sandbox {
     pub fn start(settings: &SandboxProfile, folder: Folder, outlives: bool) -> Result<Self> {
         daemons::require_programs()?;
         let mut command = Command::new(std::env::current_exe()?);
-        command.args(["sandbox", "supervise"]).arg(&folder.0).args(outlives.then_some("--outlive"));
-        command.env_remove("CEPH_ARGS").env_remove("CEPH_KEYRING").env_remove("CEPH_CONF");
+        command
+            .args(["sandbox", "supervise"])
+            .arg(&folder.0)
+            .args(outlives.then_some("--outlive"));
+        command
+            .env_remove("CEPH_ARGS")
+            .env_remove("CEPH_KEYRING")
+            .env_remove("CEPH_CONF");
         // In a group of its own, Ctrl-C reaches the run alone, which then stops it in order.
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).process_group(0);
-        let mut child = command.spawn().context("cannot start the sandbox's supervisor")?;
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .process_group(0);
+        let mut child = command
+            .spawn()
+            .context("cannot start the sandbox's supervisor")?;
         let mut input = child.stdin.take().context("no pipe")?;
         let output = child.stdout.take().context("no pipe")?;
         writeln!(input, "{}", serde_json::to_string(settings)?)?;
@@ -99,7 +112,11 @@ impl Sandbox {
             .unwrap_or(Err("its supervisor died; run `sprout clean`".into()))
         {
             Ok(info) => {
-                let sandbox = Self { folder, info, supervisor: (!outlives).then_some(child) };
+                let sandbox = Self {
+                    folder,
+                    info,
+                    supervisor: (!outlives).then_some(child),
+                };
                 interrupt::check().map(|()| sandbox)
             }
             Err(message) => {
@@ -115,7 +132,11 @@ impl Sandbox {
         if !folder.is_live() || !folder.info().exists() {
             return Ok(None);
         }
-        Ok(Some(Self { info: json::read(&folder.info())?, folder, supervisor: None }))
+        Ok(Some(Self {
+            info: json::read(&folder.info())?,
+            folder,
+            supervisor: None,
+        }))
     }
 
     pub fn ends_with_run(&self) -> bool {

@@ -1,4 +1,5 @@
-//! The process that owns a sandbox. Settings come in on standard input, and readiness goes out on standard output.
+//! The process that owns a sandbox. Settings come in on standard input, and readiness goes out on
+//! standard output.
 
 use super::daemons::{Daemons, MONITOR};
 use super::disk::EmulatedDisk;
@@ -28,10 +29,14 @@ struct Machinery {
 
 pub fn run(folder: Folder, outlives: bool) -> Result<()> {
     interrupt::catch()?;
-    let settings: SandboxProfile =
-        json::parse(&std::io::stdin().lines().next().context("no settings")??, "standard input")?;
+    let settings: SandboxProfile = json::parse(
+        &std::io::stdin().lines().next().context("no settings")??,
+        "standard input",
+    )?;
     let report = |outcome: &Result<Info>| {
-        console::print(&serde_json::to_string(&outcome.as_ref().map_err(|error| format!("{error:#}")))?)
+        console::print(&serde_json::to_string(
+            &outcome.as_ref().map_err(|error| format!("{error:#}")),
+        )?)
     };
     let _marker = match folder.claim() {
         Ok(marker) => marker,
@@ -67,7 +72,11 @@ fn lock(machinery: &Mutex<Machinery>) -> MutexGuard<'_, Machinery> {
 fn start(shared: &Arc<Mutex<Machinery>>, settings: SandboxProfile) -> Result<Info> {
     let mut machinery = lock(shared);
     let why_plain = machinery.make_disks(&settings)?;
-    let disks = if why_plain.is_some() { Disks::Plain } else { settings.disks };
+    let disks = if why_plain.is_some() {
+        Disks::Plain
+    } else {
+        settings.disks
+    };
     machinery.daemons.start(&settings, disks)?;
     for disk in machinery.disks.iter() {
         disk.set_timed(true);
@@ -80,7 +89,11 @@ fn start(shared: &Arc<Mutex<Machinery>>, settings: SandboxProfile) -> Result<Inf
             std::thread::spawn(move || converse(&stream, &shared));
         }
     });
-    let info = Info { settings, disks, why_plain };
+    let info = Info {
+        settings,
+        disks,
+        why_plain,
+    };
     json::write(&machinery.folder.info(), &info)?;
     Ok(info)
 }
@@ -105,7 +118,10 @@ fn converse(mut stream: &UnixStream, machinery: &Mutex<Machinery>) {
             }
             Err(error) => Err(error.into()),
         };
-        answer(&mut stream, outcome.map(|()| machinery.disks.iter().map(EmulatedDisk::usage).collect()));
+        answer(
+            &mut stream,
+            outcome.map(|()| machinery.disks.iter().map(EmulatedDisk::usage).collect()),
+        );
     }
     for fault in injected.iter() {
         let _ = lock(machinery).set_fault(fault, false);
@@ -113,7 +129,8 @@ fn converse(mut stream: &UnixStream, machinery: &Mutex<Machinery>) {
 }
 
 fn answer(stream: &mut impl Write, outcome: Result<Vec<Usage>>) {
-    let text = serde_json::to_string(&outcome.map_err(|error| format!("{error:#}"))).unwrap_or_default();
+    let text =
+        serde_json::to_string(&outcome.map_err(|error| format!("{error:#}"))).unwrap_or_default();
     let _ = writeln!(stream, "{text}");
 }
 
@@ -126,7 +143,8 @@ impl Machinery {
         let mut disks = Vec::new();
         for (osd, (disk, _)) in settings.osds().into_iter().enumerate() {
             let file = File::create_new(self.folder.0.join(format!("block.{osd}")))?;
-            file.set_len(settings.disk_size.0).context("cannot make a sparse file of sandbox.disk_size")?;
+            file.set_len(settings.disk_size.0)
+                .context("cannot make a sparse file of sandbox.disk_size")?;
             if settings.disks == Disks::Emulated {
                 disks.push(EmulatedDisk::new(osd, disk, file));
             }
@@ -141,7 +159,12 @@ impl Machinery {
                 self.disks = disks;
                 self.mount = Some(mount);
             }
-            Err(error) => return Ok(Some(format!("FUSE is not available: {}", error.to_string().trim()))),
+            Err(error) => {
+                return Ok(Some(format!(
+                    "FUSE is not available: {}",
+                    error.to_string().trim()
+                )));
+            }
         }
         Ok(None)
     }
@@ -180,7 +203,10 @@ impl Machinery {
         for stream in &mut self.mourners {
             answer(
                 stream,
-                cleared.as_ref().map(|()| Vec::new()).map_err(|error| anyhow::anyhow!("{error:#}")),
+                cleared
+                    .as_ref()
+                    .map(|()| Vec::new())
+                    .map_err(|error| anyhow::anyhow!("{error:#}")),
             );
         }
         cleared

@@ -6,7 +6,8 @@ use std::collections::VecDeque;
 
 const STEPS: i64 = 8;
 
-/// Each object's requests in a window that moves in eighths of its length, at whole multiples of that step.
+/// Each object's requests in a window that moves in eighths of its length, at whole multiples of
+/// that step.
 pub struct SlidingTally {
     step_s: Seconds,
     current: i64,
@@ -55,7 +56,10 @@ impl SlidingTally {
             self.sum[object as usize] += count;
             counts.push((object, count));
         }
-        self.steps.push_back(Step { number: self.current, counts });
+        self.steps.push_back(Step {
+            number: self.current,
+            counts,
+        });
         self.current = ((now / self.step_s).floor() as i64).max(self.current + 1);
         while let Some(oldest) = self.steps.front()
             && oldest.number < self.current - STEPS
@@ -83,16 +87,22 @@ impl SlidingTally {
 /// Standard deviations that a change must exceed: a false alarm in about 30,000 looks.
 const SIGMAS: f64 = 4.0;
 
-/// For two windows of equal length: has the total rate, or the objects' rates, moved by over `threshold`?
+/// For two windows of equal length: has the total rate, or the objects' rates, moved by over
+/// `threshold`?
 ///
-/// For Poisson counts a and b of one rate, (a-b)^2 / (a+b) has mean 1 and a variance under 2. What the sum
-/// has over that estimates the request-weighted root mean square of the objects' relative changes.
+/// For Poisson counts a and b of one rate, (a-b)^2 / (a+b) has mean 1 and a variance under 2. What
+/// the sum has over that estimates the request-weighted root mean square of the objects' relative
+/// changes.
 pub fn rates_changed(before: &[u32], after: &[u32], threshold: f64) -> bool {
     let mut difference = 0.0;
     let mut total = 0.0;
     let mut excess = 0.0;
     let mut variance = 0.0;
-    for (a, b) in before.iter().zip(after).map(|(&a, &b)| (f64::from(a), f64::from(b))) {
+    for (a, b) in before
+        .iter()
+        .zip(after)
+        .map(|(&a, &b)| (f64::from(a), f64::from(b)))
+    {
         // Without a branch, which would be mispredicted for every other object.
         let seen = f64::min(a + b, 1.0);
         let inverse = 1.0 / f64::max(a + b, 1.0);
@@ -102,7 +112,8 @@ pub fn rates_changed(before: &[u32], after: &[u32], threshold: f64) -> bool {
         variance += 2.0 * (1.0 - inverse);
     }
     let in_total = f64::abs(difference) > (SIGMAS * f64::sqrt(total)).max(threshold * total / 2.0);
-    let in_mix = excess > (SIGMAS * (variance + 4.0).sqrt()).max(threshold * threshold * total / 4.0);
+    let in_mix =
+        excess > (SIGMAS * (variance + 4.0).sqrt()).max(threshold * threshold * total / 4.0);
     in_total || in_mix
 }
 
@@ -115,14 +126,24 @@ mod tests {
     fn noise_is_no_change_but_a_new_total_or_mix_is() {
         let mut random = crate::model::seed::stream(1, "change");
         let mut draw = |rate: &dyn Fn(u32) -> f64| -> Vec<u32> {
-            (0..300).map(|object| Poisson::new(rate(object)).unwrap().sample(&mut random) as u32).collect()
+            (0..300)
+                .map(|object| Poisson::new(rate(object)).unwrap().sample(&mut random) as u32)
+                .collect()
         };
         let skewed = |object: u32| 200.0 / f64::from(object + 1);
         for _ in 0..200 {
             let before = draw(&skewed);
             assert!(!rates_changed(&before, &draw(&skewed), 0.25));
-            assert!(rates_changed(&before, &draw(&|object| 1.6 * skewed(object)), 0.25));
-            assert!(rates_changed(&before, &draw(&|object| skewed((object + 20) % 300)), 0.25));
+            assert!(rates_changed(
+                &before,
+                &draw(&|object| 1.6 * skewed(object)),
+                0.25
+            ));
+            assert!(rates_changed(
+                &before,
+                &draw(&|object| skewed((object + 20) % 300)),
+                0.25
+            ));
         }
     }
 }

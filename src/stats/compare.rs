@@ -24,7 +24,12 @@ pub fn mean(values: &[f64]) -> f64 {
 fn variance_of_mean(values: &[f64]) -> f64 {
     let centre = mean(values);
     let count = values.len() as f64;
-    values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (count - 1.0) / count
+    values
+        .iter()
+        .map(|value| (value - centre).powi(2))
+        .sum::<f64>()
+        / (count - 1.0)
+        / count
 }
 
 fn t_quantile(probability: f64, freedom: f64) -> f64 {
@@ -32,25 +37,36 @@ fn t_quantile(probability: f64, freedom: f64) -> f64 {
 }
 
 fn logarithms(values: &[f64]) -> Vec<f64> {
-    values.iter().map(|value| value.max(FLOOR_MS).ln()).collect()
+    values
+        .iter()
+        .map(|value| value.max(FLOOR_MS).ln())
+        .collect()
 }
 
 /// Half the width of the 95% interval of a mean, from two values up.
 pub fn margin(values: &[f64]) -> Option<f64> {
-    (values.len() > 1).then(|| t_quantile(0.975, values.len() as f64 - 1.0) * variance_of_mean(values).sqrt())
+    (values.len() > 1)
+        .then(|| t_quantile(0.975, values.len() as f64 - 1.0) * variance_of_mean(values).sqrt())
 }
 
 impl Change {
     fn new(log_ratio: f64, spread: Option<(f64, f64)>) -> Self {
-        Self { estimate: log_ratio.exp_m1(), log_ratio, spread }
+        Self {
+            estimate: log_ratio.exp_m1(),
+            log_ratio,
+            spread,
+        }
     }
 
     /// For repeats that shared their request sequence, pair by pair.
     pub fn paired(subject: &[f64], baseline: &[f64]) -> Self {
-        let ratios: Vec<f64> =
-            logarithms(subject).iter().zip(logarithms(baseline)).map(|(a, b)| a - b).collect();
-        let spread =
-            (ratios.len() > 1).then(|| (variance_of_mean(&ratios).sqrt(), ratios.len() as f64 - 1.0));
+        let ratios: Vec<f64> = logarithms(subject)
+            .iter()
+            .zip(logarithms(baseline))
+            .map(|(a, b)| a - b)
+            .collect();
+        let spread = (ratios.len() > 1)
+            .then(|| (variance_of_mean(&ratios).sqrt(), ratios.len() as f64 - 1.0));
         Self::new(mean(&ratios), spread)
     }
 
@@ -61,9 +77,12 @@ impl Change {
         let spread = (a.len() > 1 && b.len() > 1).then(|| {
             let va = variance_of_mean(&a);
             let vb = variance_of_mean(&b);
-            let freedom =
-                (va + vb).powi(2) / (va * va / (a.len() - 1) as f64 + vb * vb / (b.len() - 1) as f64);
-            ((va + vb).sqrt(), if freedom.is_finite() { freedom } else { 1.0 })
+            let freedom = (va + vb).powi(2)
+                / (va * va / (a.len() - 1) as f64 + vb * vb / (b.len() - 1) as f64);
+            (
+                (va + vb).sqrt(),
+                if freedom.is_finite() { freedom } else { 1.0 },
+            )
         });
         Self::new(mean(&a) - mean(&b), spread)
     }
@@ -72,7 +91,10 @@ impl Change {
     pub fn interval_among(&self, comparisons: usize) -> Option<(f64, f64)> {
         let (error, freedom) = self.spread?;
         let margin = error * t_quantile(1.0 - 0.025 / comparisons.max(1) as f64, freedom);
-        Some(((self.log_ratio - margin).exp_m1(), (self.log_ratio + margin).exp_m1()))
+        Some((
+            (self.log_ratio - margin).exp_m1(),
+            (self.log_ratio + margin).exp_m1(),
+        ))
     }
 
     pub fn interval(&self) -> Option<(f64, f64)> {
@@ -80,7 +102,8 @@ impl Change {
     }
 
     pub fn is_significant(&self) -> bool {
-        self.interval().is_some_and(|(low, high)| low > 0.0 || high < 0.0)
+        self.interval()
+            .is_some_and(|(low, high)| low > 0.0 || high < 0.0)
     }
 }
 
@@ -98,7 +121,10 @@ mod tests {
 
     #[test]
     fn one_repeat_gives_no_interval_and_no_significance() {
-        for change in [Change::paired(&[5.0], &[10.0]), Change::unpaired(&[5.0], &[10.0, 10.1])] {
+        for change in [
+            Change::paired(&[5.0], &[10.0]),
+            Change::unpaired(&[5.0], &[10.0, 10.1]),
+        ] {
             assert!((change.estimate + 0.5).abs() < 0.01);
             assert!(change.interval().is_none() && !change.is_significant());
         }

@@ -8,7 +8,8 @@ use hdrhistogram::Histogram;
 use hdrhistogram::serialization::{Deserializer, Serializer, V2DeflateSerializer};
 use serde::{Deserialize, Serialize};
 
-/// Percentiles are within 0.1% or half a microsecond. Memory is about 8 KiB per doubling of the range.
+/// Percentiles are within 0.1% or half a microsecond. Memory is about 8 KiB per doubling of the
+/// range.
 #[derive(Clone, Debug)]
 pub struct Latencies {
     nanoseconds: Histogram<u64>,
@@ -27,16 +28,25 @@ pub struct Packed {
 
 impl Default for Latencies {
     fn default() -> Self {
-        let mut nanoseconds = Histogram::new_with_bounds(512, 1024, 3).expect("these bounds are valid");
+        let mut nanoseconds =
+            Histogram::new_with_bounds(512, 1024, 3).expect("these bounds are valid");
         nanoseconds.auto(true);
-        Self { nanoseconds, sum_s: 0.0, sum_of_squares_s2: 0.0 }
+        Self {
+            nanoseconds,
+            sum_s: 0.0,
+            sum_of_squares_s2: 0.0,
+        }
     }
 }
 
 impl Latencies {
     pub fn record(&mut self, latency: Seconds) {
         let latency = latency.max(0.0);
-        if self.nanoseconds.record((latency * 1e9).min(1e18) as u64).is_ok() {
+        if self
+            .nanoseconds
+            .record((latency * 1e9).min(1e18) as u64)
+            .is_ok()
+        {
             self.sum_s += latency;
             self.sum_of_squares_s2 += latency * latency;
         }
@@ -73,7 +83,12 @@ impl Latencies {
             p95: Some(at(0.95)),
             p999: Some(at(0.999)),
             max: Some(at(1.0)),
-            stddev: Some((self.sum_of_squares_s2 / count - mean_s * mean_s).max(0.0).sqrt() * 1e3),
+            stddev: Some(
+                (self.sum_of_squares_s2 / count - mean_s * mean_s)
+                    .max(0.0)
+                    .sqrt()
+                    * 1e3,
+            ),
         })
     }
 
@@ -95,9 +110,12 @@ impl Latencies {
     pub fn from_histogram(text: &str) -> Result<Self> {
         let mut latencies = Self::default();
         if !text.is_empty() {
-            let bytes = STANDARD.decode(text).context("a histogram is not in base 64")?;
-            let histogram: Histogram<u64> =
-                Deserializer::new().deserialize(&mut bytes.as_slice()).context("a histogram is damaged")?;
+            let bytes = STANDARD
+                .decode(text)
+                .context("a histogram is not in base 64")?;
+            let histogram: Histogram<u64> = Deserializer::new()
+                .deserialize(&mut bytes.as_slice())
+                .context("a histogram is damaged")?;
             latencies.nanoseconds.add(histogram)?;
         }
         Ok(latencies)
@@ -107,7 +125,11 @@ impl Latencies {
 impl Packed {
     pub fn unpack(&self) -> Result<Latencies> {
         let sums = Latencies::from_histogram(&self.histogram)?;
-        Ok(Latencies { sum_s: self.sum_s, sum_of_squares_s2: self.sum_of_squares_s2, ..sums })
+        Ok(Latencies {
+            sum_s: self.sum_s,
+            sum_of_squares_s2: self.sum_of_squares_s2,
+            ..sums
+        })
     }
 
     pub fn add(&mut self, other: &Self) -> Result<()> {
@@ -139,7 +161,9 @@ mod tests {
         }
         let merged = merged.unpack().unwrap();
         assert_eq!(merged.nanoseconds, whole.nanoseconds);
-        assert!((merged.summary().unwrap().mean / whole.summary().unwrap().mean - 1.0).abs() < 1e-12);
+        assert!(
+            (merged.summary().unwrap().mean / whole.summary().unwrap().mean - 1.0).abs() < 1e-12
+        );
     }
 
     #[test]

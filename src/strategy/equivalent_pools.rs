@@ -17,7 +17,10 @@ pub struct EquivalentPools {
 
 impl EquivalentPools {
     pub fn new(setup: StrategySetup) -> Self {
-        Self { cache: ChunkCache::new(setup.layout.clone(), setup.budget_bytes), setup }
+        Self {
+            cache: ChunkCache::new(setup.layout.clone(), setup.budget_bytes),
+            setup,
+        }
     }
 }
 
@@ -27,7 +30,11 @@ impl Strategy for EquivalentPools {
     }
 
     fn offer(&mut self, object: ObjectId, _changes: &mut CacheChanges) {
-        self.cache.admit(object, ChunkSet::range(0..self.cache.planned(object)), &mut Vec::new());
+        self.cache.admit(
+            object,
+            ChunkSet::range(0..self.cache.planned(object)),
+            &mut Vec::new(),
+        );
     }
 
     /// The write goes to every pool that has a copy, so whichever is read next is fresh.
@@ -39,9 +46,14 @@ impl Strategy for EquivalentPools {
     /// As in the paper, a map that can change needs every object in every pool.
     fn places(&self, object: ObjectId) -> Vec<Place> {
         let needed = |cached: &usize| {
-            self.setup.replans || *cached == self.cache.planned(object) || (self.setup.writes && *cached == 0)
+            self.setup.replans
+                || *cached == self.cache.planned(object)
+                || (self.setup.writes && *cached == 0)
         };
-        (0..=self.setup.layout.k(object)).filter(needed).map(|cached| Place::Pool(cached as u8)).collect()
+        (0..=self.setup.layout.k(object))
+            .filter(needed)
+            .map(|cached| Place::Pool(cached as u8))
+            .collect()
     }
 
     fn adopt(&mut self, plan: Arc<Assignment>) {

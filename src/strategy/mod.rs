@@ -1,6 +1,8 @@
-//! The ways of caching and reading. A strategy does no I/O: requests and completions go in, and reads come out.
+//! The ways of caching and reading. A strategy does no I/O: requests and completions go in, and
+//! reads come out.
 //!
-//! Most strategies are a [`cache`] paired with a path for the [`reads`] that it cannot serve. Code outside this folder asks a strategy for its [`Needs`], and never looks at its name.
+//! Most strategies are a [`cache`] paired with a path for the [`reads`] that it cannot serve. Code
+//! outside this folder asks a strategy for its [`Needs`], and never looks at its name.
 
 pub mod cache;
 mod equivalent_pools;
@@ -29,7 +31,8 @@ pub struct StrategySetup {
     /// For each stored chunk.
     pub service: Arc<[Moments]>,
     pub budget_bytes: u64,
-    /// After this a chunk is replaced and its node avoided. None: 100 mean service times, at least 1 s.
+    /// After this a chunk is replaced and its node avoided. None: 100 mean service times, at least
+    /// 1 s.
     pub chunk_timeout_s: Option<Seconds>,
     pub adapting: Adapting,
     /// Whether the plan can change during the cell.

@@ -20,27 +20,45 @@ pub struct StrategyName {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Design {
-    Pair { cache: &'static CacheKind, reads: &'static ReadsKind, always_measures: bool },
-    Tier { stock: bool },
+    Pair {
+        cache: &'static CacheKind,
+        reads: &'static ReadsKind,
+        always_measures: bool,
+    },
+    Tier {
+        stock: bool,
+    },
     EquivalentPools,
 }
 
 const fn pair(cache: &'static CacheKind, reads: &'static ReadsKind) -> Design {
-    Design::Pair { cache, reads, always_measures: false }
+    Design::Pair {
+        cache,
+        reads,
+        always_measures: false,
+    }
 }
 
 impl StrategyName {
-    pub const NO_CACHE: Self = Self::named("no-cache", pair(&cache::none::KIND, &reads::ceph::KIND));
+    pub const NO_CACHE: Self =
+        Self::named("no-cache", pair(&cache::none::KIND, &reads::ceph::KIND));
     pub const TIER: Self = Self::named("ceph-tier", Design::Tier { stock: false });
     /// With Ceph's default hit sets, which is nearest to what the paper measured.
     pub const STOCK_TIER: Self = Self::named("ceph-tier-stock", Design::Tier { stock: true });
     pub const EQUIVALENT_POOLS: Self = Self::named("equivalent-pools", Design::EquivalentPools);
     pub const LRU: Self = Self::named("lru", pair(&cache::lru::KIND, &reads::ceph::KIND));
     pub const EXACT: Self = Self::named("exact", pair(&cache::exact::KIND, &reads::planned::KIND));
-    pub const FUNCTIONAL: Self = Self::named("functional", pair(&cache::coded::KIND, &reads::planned::KIND));
+    pub const FUNCTIONAL: Self = Self::named(
+        "functional",
+        pair(&cache::coded::KIND, &reads::planned::KIND),
+    );
     pub const ADAPTIVE: Self = Self::named(
         "adaptive",
-        Design::Pair { cache: &cache::coded::KIND, reads: &reads::live::KIND, always_measures: true },
+        Design::Pair {
+            cache: &cache::coded::KIND,
+            reads: &reads::live::KIND,
+            always_measures: true,
+        },
     );
 
     const WITH_OWN_NAMES: [Self; 8] = [
@@ -60,7 +78,11 @@ impl StrategyName {
 
     pub fn needs(self) -> Needs {
         match self.design {
-            Design::Pair { cache, reads, always_measures } => Needs {
+            Design::Pair {
+                cache,
+                reads,
+                always_measures,
+            } => Needs {
                 storage: reads.storage,
                 cache: cache.location(),
                 plan: cache.planned_caching().map(|caching| PlanNeeds {
@@ -69,9 +91,11 @@ impl StrategyName {
                     always_measures,
                 }),
             },
-            Design::Tier { stock } => {
-                Needs { storage: Storage::Tier { stock }, cache: Some(CacheLocation::Tier), plan: None }
-            }
+            Design::Tier { stock } => Needs {
+                storage: Storage::Tier { stock },
+                cache: Some(CacheLocation::Tier),
+                plan: None,
+            },
             Design::EquivalentPools => Needs {
                 storage: Storage::EquivalentPools,
                 cache: Some(CacheLocation::Emulated),

@@ -18,7 +18,11 @@ pub struct Pair {
 impl Pair {
     pub fn new(cache: &CacheKind, reads: &ReadsKind, setup: StrategySetup) -> Self {
         // A plan's probabilities are for the chunks that it caches, and for no others.
-        let spare_room = if reads.follows_plan { SpareRoom::Empty } else { SpareRoom::Lent };
+        let spare_room = if reads.follows_plan {
+            SpareRoom::Empty
+        } else {
+            SpareRoom::Lent
+        };
         Self {
             cache: cache.build(&setup, spare_room),
             reads: (reads.build)(setup),

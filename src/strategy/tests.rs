@@ -43,8 +43,10 @@ fn route(strategy: &mut dyn Strategy, now: f64, object: ObjectId) -> PendingRead
 fn functional_draws_k_minus_d_distinct_nodes_with_the_plans_marginals() {
     let probabilities = [1.0, 0.05, 0.7, 0.0, 0.45, 0.5, 0.3];
     let mut strategy = StrategyName::FUNCTIONAL.build(setup(&[400], 100));
-    strategy
-        .adopt(Arc::new(Assignment { read_probabilities: probabilities.to_vec(), ..(*plan(&[1])).clone() }));
+    strategy.adopt(Arc::new(Assignment {
+        read_probabilities: probabilities.to_vec(),
+        ..(*plan(&[1])).clone()
+    }));
     strategy.offer(0, &mut Vec::new());
     let draws = 200_000.0;
     let mut counts = [0.0; 7];
@@ -57,7 +59,10 @@ fn functional_draws_k_minus_d_distinct_nodes_with_the_plans_marginals() {
     }
     for (count, probability) in counts.iter().zip(probabilities) {
         let sigma = f64::sqrt(draws * probability * (1.0 - probability));
-        assert!((count - draws * probability).abs() <= 4.0 * sigma, "{counts:?}");
+        assert!(
+            (count - draws * probability).abs() <= 4.0 * sigma,
+            "{counts:?}"
+        );
     }
 }
 
@@ -65,7 +70,10 @@ fn functional_draws_k_minus_d_distinct_nodes_with_the_plans_marginals() {
 fn exact_copies_the_chunks_that_the_plan_does_not_read() {
     let mut strategy = StrategyName::EXACT.build(setup(&[400], 200));
     let read_probabilities = vec![0.4, 0.0, 0.4, 0.4, 0.4, 0.0, 0.4];
-    strategy.adopt(Arc::new(Assignment { read_probabilities, ..(*plan(&[2])).clone() }));
+    strategy.adopt(Arc::new(Assignment {
+        read_probabilities,
+        ..(*plan(&[2])).clone()
+    }));
     strategy.offer(0, &mut Vec::new());
     let read = route(&mut *strategy, 0.0, 0);
     assert_eq!(read.cached, [1, 5].into_iter().collect());
@@ -79,7 +87,15 @@ fn lru_evicts_the_least_recently_used() {
     for object in [0, 1, 0, 2, 3] {
         strategy.offer(object, &mut changes);
     }
-    assert_eq!(changes, [(0, Held::Whole), (1, Held::Whole), (1, Held::Nothing), (2, Held::Whole)]);
+    assert_eq!(
+        changes,
+        [
+            (0, Held::Whole),
+            (1, Held::Whole),
+            (1, Held::Nothing),
+            (2, Held::Whole)
+        ]
+    );
 }
 
 #[test]
@@ -103,9 +119,21 @@ fn a_new_plan_adds_chunks_at_the_next_read_and_evicts_only_for_room() {
 #[test]
 fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
     let mut random = seed::stream(1, "budget");
-    let sizes: Vec<u64> =
-        (0..40).map(|object| if object == 0 { 0 } else { random.random_range(1..5000) }).collect();
-    for name in [StrategyName::LRU, StrategyName::EXACT, StrategyName::FUNCTIONAL, StrategyName::ADAPTIVE] {
+    let sizes: Vec<u64> = (0..40)
+        .map(|object| {
+            if object == 0 {
+                0
+            } else {
+                random.random_range(1..5000)
+            }
+        })
+        .collect();
+    for name in [
+        StrategyName::LRU,
+        StrategyName::EXACT,
+        StrategyName::FUNCTIONAL,
+        StrategyName::ADAPTIVE,
+    ] {
         let mut strategy = name.build(setup(&sizes, 20_000));
         let mut memory = HashMap::new();
         let mut most = 0;
@@ -158,6 +186,12 @@ fn adaptive_avoids_a_queue_and_races_a_read_that_is_overdue() {
     while first.asked.len() == 2 {
         strategy.review(first.review_at, &mut first);
     }
-    let spare = (first.outstanding() - first.given_up).iter().next().unwrap();
-    assert!(first.asked.len() == 3 && first.times[spare].sent_at < 0.04, "{first:?}");
+    let spare = (first.outstanding() - first.given_up)
+        .iter()
+        .next()
+        .unwrap();
+    assert!(
+        first.asked.len() == 3 && first.times[spare].sent_at < 0.04,
+        "{first:?}"
+    );
 }

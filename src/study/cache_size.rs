@@ -10,8 +10,12 @@ use anyhow::Result;
 pub fn run() -> Result<Study> {
     let mut series = Vec::new();
     let mut comparisons = Vec::new();
-    for (index, (service, spread)) in
-        [(Distribution::Exponential, 1.0), (Distribution::Deterministic, 0.0)].into_iter().enumerate()
+    for (index, (service, spread)) in [
+        (Distribution::Exponential, 1.0),
+        (Distribution::Deterministic, 0.0),
+    ]
+    .into_iter()
+    .enumerate()
     {
         let mut bounds = Vec::new();
         let mut simulated = Vec::new();
@@ -24,22 +28,46 @@ pub fn run() -> Result<Study> {
                 setup::simulated_mean_s(&problem, &plan, service)?.unwrap_or(f64::NAN),
             ));
         }
-        let both =
-            |at: usize| format!("bound {} s, simulated {} s", figure(bounds[at].1), figure(simulated[at].1));
+        let both = |at: usize| {
+            format!(
+                "bound {} s, simulated {} s",
+                figure(bounds[at].1),
+                figure(simulated[at].1)
+            )
+        };
         let convex = bounds
             .windows(3)
             .all(|three| three[0].1 > three[1].1 && three[0].1 + three[2].1 >= 2.0 * three[1].1);
         comparisons.extend([
             compared(&format!("No cache, {service} service"), "23 s", both(0)),
-            compared(&format!("4000 chunks, {service} service"), "0 s", both(bounds.len() - 1)),
+            compared(
+                &format!("4000 chunks, {service} service"),
+                "0 s",
+                both(bounds.len() - 1),
+            ),
             compared(
                 &format!("The bound's shape, {service} service"),
                 "convex and falling",
-                if convex { "convex and falling" } else { "not convex and falling throughout" }.to_owned(),
+                if convex {
+                    "convex and falling"
+                } else {
+                    "not convex and falling throughout"
+                }
+                .to_owned(),
             ),
         ]);
-        series.push(Series::new(&format!("bound, {service}"), nth_colour(index), Style::Dashed, bounds));
-        series.push(Series::new(&format!("simulated, {service}"), nth_colour(index), Style::Dots, simulated));
+        series.push(Series::new(
+            &format!("bound, {service}"),
+            nth_colour(index),
+            Style::Dashed,
+            bounds,
+        ));
+        series.push(Series::new(
+            &format!("simulated, {service}"),
+            nth_colour(index),
+            Style::Dots,
+            simulated,
+        ));
     }
     series.push(Series::new(
         "stated in the paper",
@@ -49,9 +77,12 @@ pub fn run() -> Result<Study> {
     ));
     Ok(Study {
         title: "Latency against cache size",
-        choices: "Both ends of the usual range of service distributions are shown. Plans come from the default solver, and each is simulated for 100,000 requests.",
+        choices: "Both ends of the usual range of service distributions are shown. Plans come from \
+            the default solver, and each is simulated for 100,000 requests.",
         comparisons,
-        remarks: "The paper's 23 s does not follow from its own bound at its own rates. Deterministic service gives the lowest bound that any distribution can, and that is well above it.",
+        remarks: "The paper's 23 s does not follow from its own bound at its own rates. \
+            Deterministic service gives the lowest bound that any distribution can, and that is \
+            well above it.",
         charts: vec![Chart::new(
             "Latency against cache size",
             Axis::linear("cache size (chunks)"),

@@ -10,7 +10,11 @@ pub fn run() -> Result<Study> {
     let mut series: Vec<Series> = Vec::new();
     let mut previous: Option<Assignment> = None;
     for (index, cache_chunks) in (100..=700).step_by(100).enumerate() {
-        let plan = setup::solve(&setup::thousand_files(1.0, cache_chunks), Solver::Paper, previous.as_ref())?;
+        let plan = setup::solve(
+            &setup::thousand_files(1.0, cache_chunks),
+            Solver::Paper,
+            previous.as_ref(),
+        )?;
         series.push(Series::new(
             &format!("C = {cache_chunks}"),
             nth_colour(index),
@@ -19,15 +23,27 @@ pub fn run() -> Result<Study> {
         ));
         previous = Some(plan);
     }
-    let most = series.iter().map(|series| series.data.len()).max().unwrap_or(1);
-    let iterations =
-        Axis::new("iteration", Scale::Categories((0..most).map(|iteration| iteration.to_string()).collect()));
+    let most = series
+        .iter()
+        .map(|series| series.data.len())
+        .max()
+        .unwrap_or(1);
+    let iterations = Axis::new(
+        "iteration",
+        Scale::Categories((0..most).map(|iteration| iteration.to_string()).collect()),
+    );
     Ok(Study {
         title: "Convergence by cache size",
-        choices: "As in the paper, each cache size starts from the solution for the one before. The first starts evenly rather than at random. \
-            The paper's text gives the sizes only as 100, 200 and so on; they end at 700 here.",
-        comparisons: vec![compared("Iterations to converge", "under 20", format!("at most {}", most - 1))],
-        remarks: "The paper's stopping test has the wrong sign for a falling objective. Here the algorithm stops when an iteration gains under 0.02%, about the paper's 0.01 s.",
+        choices: "As in the paper, each cache size starts from the solution for the one before. \
+            The first starts evenly rather than at random. The paper's text gives the sizes only \
+            as 100, 200 and so on; they end at 700 here.",
+        comparisons: vec![compared(
+            "Iterations to converge",
+            "under 20",
+            format!("at most {}", most - 1),
+        )],
+        remarks: "The paper's stopping test has the wrong sign for a falling objective. Here the \
+            algorithm stops when an iteration gains under 0.02%, about the paper's 0.01 s.",
         charts: vec![Chart::new(
             "Algorithm 1, by cache size in chunks",
             iterations,

@@ -63,15 +63,23 @@ const STUDIES: [(Name, Computation); 6] = [
     (Name::Unevenness, unevenness::run),
 ];
 
-/// Writes each chart as SVG and CSV, and one page of all. Returns the comparisons as text, and the page's path.
+/// Writes each chart as SVG and CSV, and one page of all. Returns the comparisons as text, and the
+/// page's path.
 pub fn write(wanted: Name, folder: &Path) -> Result<(String, PathBuf)> {
     let mut sections = Vec::new();
     let mut text = String::new();
-    for (name, compute) in STUDIES.into_iter().filter(|study| wanted == Name::All || wanted == study.0) {
+    for (name, compute) in STUDIES
+        .into_iter()
+        .filter(|study| wanted == Name::All || wanted == study.0)
+    {
         say!("study {name}");
         let study = compute()?;
         for (index, chart) in study.charts.iter().enumerate() {
-            let stem = if index == 0 { name.to_string() } else { format!("{name}-{}", index + 1) };
+            let stem = if index == 0 {
+                name.to_string()
+            } else {
+                format!("{name}-{}", index + 1)
+            };
             atomic::write(&folder.join(format!("{stem}.svg")), svg::draw(chart)?)?;
             atomic::write(&folder.join(format!("{stem}.csv")), chart.csv()?)?;
         }
@@ -103,8 +111,11 @@ pub fn write(wanted: Name, folder: &Path) -> Result<(String, PathBuf)> {
         verdict: None,
         sections,
     };
-    let path =
-        folder.join(if wanted == Name::All { "report.html".to_owned() } else { format!("{wanted}.html") });
+    let path = folder.join(if wanted == Name::All {
+        "report.html".to_owned()
+    } else {
+        format!("{wanted}.html")
+    });
     atomic::write(&path, page.html()?)?;
     Ok((text, path))
 }

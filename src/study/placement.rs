@@ -6,9 +6,15 @@ use crate::model::settings::Solver;
 use crate::report::chart::{Axis, Chart, Scale, Series, Style, nth_colour};
 use anyhow::Result;
 
-const FIRST_TWO_RATES: [f64; 6] = [0.000125, 0.0001563, 0.0001786, 0.0002083, 0.00025, 0.0002778];
-const GROUPS: [(&str, std::ops::Range<usize>); 4] =
-    [("files 1 and 2", 0..2), ("file 3", 2..3), ("file 4", 3..4), ("files 5 to 10", 4..10)];
+const FIRST_TWO_RATES: [f64; 6] = [
+    0.000125, 0.0001563, 0.0001786, 0.0002083, 0.00025, 0.0002778,
+];
+const GROUPS: [(&str, std::ops::Range<usize>); 4] = [
+    ("files 1 and 2", 0..2),
+    ("file 3", 2..3),
+    ("file 4", 3..4),
+    ("files 5 to 10", 4..10),
+];
 
 pub fn run() -> Result<Study> {
     let mut chunks: Vec<[u8; 4]> = Vec::new();
@@ -22,7 +28,12 @@ pub fn run() -> Result<Study> {
         chunks.push(GROUPS.map(|group| plan.cached_chunks[group.1].iter().sum()));
     }
     let of_group = |group: usize| chunks.iter().map(move |at_rate| at_rate[group]);
-    let listed = |group: usize| of_group(group).map(|count| count.to_string()).collect::<Vec<_>>().join(", ");
+    let listed = |group: usize| {
+        of_group(group)
+            .map(|count| count.to_string())
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
     let series = (0..4).map(|group| {
         Series::new(
             GROUPS[group].0,
@@ -33,17 +44,32 @@ pub fn run() -> Result<Study> {
     });
     let rates = Axis::new(
         "rate of files 1 and 2 (requests in 10,000 s)",
-        Scale::Categories(FIRST_TWO_RATES.map(|rate| format!("{:.2}", rate * 1e4)).into()),
+        Scale::Categories(
+            FIRST_TWO_RATES
+                .map(|rate| format!("{:.2}", rate * 1e4))
+                .into(),
+        ),
     );
     Ok(Study {
         title: "Placement against arrival rate",
-        choices: "The first three files are on the first seven servers and the others on the last seven, as in the paper. It gives no cache size; it is 10 chunks here.",
+        choices: "The first three files are on the first seven servers and the others on the last \
+            seven, as in the paper. It gives no cache size; it is 10 chunks here.",
         comparisons: vec![
-            compared("Chunks of files 1 and 2, by rising rate", "0, 2, then more and more", listed(0)),
+            compared(
+                "Chunks of files 1 and 2, by rising rate",
+                "0, 2, then more and more",
+                listed(0),
+            ),
             compared("Chunks of file 3", "none", listed(1)),
             compared("Chunks of file 4", "none", listed(2)),
         ],
-        remarks: "The default solver caches whole files where it can, since a file's last chunk saves the most. Its shares therefore move in larger steps than the paper's.",
-        charts: vec![Chart::new("Who gets the cache", rates, Axis::linear("cached chunks"), series)],
+        remarks: "The default solver caches whole files where it can, since a file's last chunk \
+            saves the most. Its shares therefore move in larger steps than the paper's.",
+        charts: vec![Chart::new(
+            "Who gets the cache",
+            rates,
+            Axis::linear("cached chunks"),
+            series,
+        )],
     })
 }

@@ -8,17 +8,23 @@ use crate::model::settings::Solver;
 use crate::optimizer::{self, Assignment, Caching};
 use anyhow::{Result, anyhow};
 
-pub const DESCRIPTION: &str = "Unless a study says otherwise: 12 servers and 1000 files in a (7,4) code, placed at random, at the paper's \
-    arrival and service rates. The paper lists 11 service rates for its 12 servers; the twelfth is a fourth 0.1 here. It names no service \
-    distribution; it is exponential here.";
+pub const DESCRIPTION: &str = "Unless a study says otherwise: 12 servers and 1000 files in a (7,4) \
+    code, placed at random, at the paper's arrival and service rates. The paper lists 11 service \
+    rates for its 12 servers; the twelfth is a fourth 0.1 here. It names no service distribution; \
+    it is exponential here.";
 
 /// Requests a second, for every five files in turn.
 pub const FILE_RATES: [f64; 5] = [0.000156, 0.000156, 0.000125, 0.000167, 0.000104];
 pub const SEED: u64 = 1;
 
-/// `spread` is the standard deviation over the mean: 1 for exponential service and 0 for deterministic.
+/// `spread` is the standard deviation over the mean: 1 for exponential service and 0 for
+/// deterministic.
 pub fn node(mean_s: f64, spread: f64) -> Node {
-    Node { mean_s, variance_s2: (spread * mean_s).powi(2), ..Node::default() }
+    Node {
+        mean_s,
+        variance_s2: (spread * mean_s).powi(2),
+        ..Node::default()
+    }
 }
 
 pub fn servers(spread: f64) -> Vec<Node> {
@@ -34,7 +40,11 @@ pub fn problem(nodes: Vec<Node>, code: Code, rates: &[f64], cache_chunks: u64) -
         name: format!("file {}", object + 1),
         rate_per_s,
         k: code.k as i64,
-        nodes: layout.nodes(object).iter().map(|&node| node.into()).collect(),
+        nodes: layout
+            .nodes(object)
+            .iter()
+            .map(|&node| node.into())
+            .collect(),
         chunk_bytes: None,
     };
     Problem {
@@ -46,20 +56,43 @@ pub fn problem(nodes: Vec<Node>, code: Code, rates: &[f64], cache_chunks: u64) -
 }
 
 pub fn thousand_files(spread: f64, cache_chunks: u64) -> Problem {
-    problem(servers(spread), Code::default(), &FILE_RATES.repeat(200), cache_chunks)
+    problem(
+        servers(spread),
+        Code::default(),
+        &FILE_RATES.repeat(200),
+        cache_chunks,
+    )
 }
 
-pub fn solve(problem: &Problem, solver: Solver, previous: Option<&Assignment>) -> Result<Assignment> {
+pub fn solve(
+    problem: &Problem,
+    solver: Solver,
+    previous: Option<&Assignment>,
+) -> Result<Assignment> {
     problem
-        .as_instance(Caching::Functional, |instance| optimizer::solve(instance, solver, previous))
+        .as_instance(Caching::Functional, |instance| {
+            optimizer::solve(instance, solver, previous)
+        })
         .map_err(|_| anyhow!("a study's problem is unstable"))
 }
 
-pub fn simulated_mean_s(problem: &Problem, plan: &Assignment, service: Distribution) -> Result<Option<f64>> {
+pub fn simulated_mean_s(
+    problem: &Problem,
+    plan: &Assignment,
+    service: Distribution,
+) -> Result<Option<f64>> {
     let measurement = sim::simulate(
         problem,
         plan,
-        Simulation { requests: 100_000, service, seed: SEED, interval_s: None },
+        Simulation {
+            requests: 100_000,
+            service,
+            seed: SEED,
+            interval_s: None,
+        },
     )?;
-    Ok(measurement.reads()?.summary().map(|latency| latency.mean / 1e3))
+    Ok(measurement
+        .reads()?
+        .summary()
+        .map(|latency| latency.mean / 1e3))
 }

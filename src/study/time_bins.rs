@@ -6,11 +6,18 @@ use crate::model::settings::Solver;
 use crate::report::chart::{Axis, Chart, Scale, Series, Style, nth_colour};
 use anyhow::Result;
 
-/// The paper's table repeats after five files. Beside each bin are the files that it says dominate the cache.
+/// The paper's table repeats after five files. Beside each bin are the files that it says dominate
+/// the cache.
 const BINS: [([f64; 5], &str); 3] = [
     (setup::FILE_RATES, "4 and 9"),
-    ([0.000156, 0.000156, 0.000125, 0.000125, 0.000125], "1, 2, 6 and 7"),
-    ([0.000125, 0.00025, 0.000125, 0.000167, 0.000104], "2, 7 and 9"),
+    (
+        [0.000156, 0.000156, 0.000125, 0.000125, 0.000125],
+        "1, 2, 6 and 7",
+    ),
+    (
+        [0.000125, 0.00025, 0.000125, 0.000167, 0.000104],
+        "2, 7 and 9",
+    ),
 ];
 
 pub fn run() -> Result<Study> {
@@ -27,16 +34,32 @@ pub fn run() -> Result<Study> {
             .filter(|file| *file.1 > 0)
             .map(|(file, chunks)| format!("{file} (d = {chunks})"))
             .collect();
-        comparisons.push(compared(&format!("Files cached in bin {}", index + 1), stated, held.join(", ")));
-        let chunks = (0..).map(f64::from).zip(plan.cached_chunks.iter().map(|&chunks| f64::from(chunks)));
-        series.push(Series::new(&format!("bin {}", index + 1), nth_colour(index), Style::Bars, chunks));
+        comparisons.push(compared(
+            &format!("Files cached in bin {}", index + 1),
+            stated,
+            held.join(", "),
+        ));
+        let chunks = (0..)
+            .map(f64::from)
+            .zip(plan.cached_chunks.iter().map(|&chunks| f64::from(chunks)));
+        series.push(Series::new(
+            &format!("bin {}", index + 1),
+            nth_colour(index),
+            Style::Bars,
+            chunks,
+        ));
     }
-    let files = Axis::new("file", Scale::Categories((1..=10).map(|file| file.to_string()).collect()));
+    let files = Axis::new(
+        "file",
+        Scale::Categories((1..=10).map(|file| file.to_string()).collect()),
+    );
     Ok(Study {
         title: "Cache content over three time bins",
-        choices: "The paper gives neither the cache size nor the placement of its ten files. The cache holds 12 chunks here, and the placement is random.",
+        choices: "The paper gives neither the cache size nor the placement of its ten files. The \
+            cache holds 12 chunks here, and the placement is random.",
         comparisons,
-        remarks: "Among files of nearly equal rate, those on slower servers are cached first, so the exact choice depends on a placement that the paper does not give.",
+        remarks: "Among files of nearly equal rate, those on slower servers are cached first, so \
+            the exact choice depends on a placement that the paper does not give.",
         charts: vec![Chart::new(
             "Cache content in each time bin",
             files,

@@ -9,8 +9,18 @@ use anyhow::Result;
 
 const KINDS: [(Caching, &str, &str, Style); 4] = [
     (Caching::Functional, "functional", "functional", Style::Dots),
-    (Caching::Exact, "exact, copies chosen", "exact", Style::Dashed),
-    (Caching::ExactFirst, "exact, first d copied", "exact", Style::Dotted),
+    (
+        Caching::Exact,
+        "exact, copies chosen",
+        "exact",
+        Style::Dashed,
+    ),
+    (
+        Caching::ExactFirst,
+        "exact, first d copied",
+        "exact",
+        Style::Dotted,
+    ),
     (Caching::Whole, "whole objects", "lru", Style::Dots),
 ];
 
@@ -21,11 +31,24 @@ pub fn run() -> Result<Study> {
     for (code @ Code { n, k }, slow) in [(Code::default(), 6), (Code { n: 6, k: 5 }, 3)] {
         let bound_ms = |caching: Caching, slowdown: f64| {
             let nodes = (0..12)
-                .map(|node| setup::node(if node % (12 / slow) == 0 { 0.01 * slowdown } else { 0.01 }, 0.45))
+                .map(|node| {
+                    setup::node(
+                        if node % (12 / slow) == 0 {
+                            0.01 * slowdown
+                        } else {
+                            0.01
+                        },
+                        0.45,
+                    )
+                })
                 .collect();
             let problem = setup::problem(nodes, code, &[0.1; 600], 600);
             problem.as_instance(caching, |instance| {
-                Some(1e3 * optimizer::solve(instance, Solver::Prices, None).ok()?.bound_s?)
+                Some(
+                    1e3 * optimizer::solve(instance, Solver::Prices, None)
+                        .ok()?
+                        .bound_s?,
+                )
             })
         };
         let series = KINDS.map(|(caching, name, like, style)| {
@@ -33,7 +56,9 @@ pub fn run() -> Result<Study> {
                 name,
                 colour_of(like),
                 style,
-                (1..=8).map(f64::from).map(|slowdown| (slowdown, bound_ms(caching, slowdown))),
+                (1..=8)
+                    .map(f64::from)
+                    .map(|slowdown| (slowdown, bound_ms(caching, slowdown))),
             )
         });
         for other in &series[1..] {
@@ -45,7 +70,11 @@ pub fn run() -> Result<Study> {
                         format!("{:+.1}%", 100.0 * (ours / theirs - 1.0))
                     })
             };
-            let stated = if other.name.starts_with("exact") { "never worse" } else { "not studied" };
+            let stated = if other.name.starts_with("exact") {
+                "never worse"
+            } else {
+                "not studied"
+            };
             comparisons.push(compared(
                 &format!("({n},{k}): functional against {}", other.name),
                 stated,
@@ -61,10 +90,14 @@ pub fn run() -> Result<Study> {
     }
     Ok(Study {
         title: "Functional, exact and whole-object caching on uneven nodes",
-        choices: "This study is not in the paper. 600 objects are read at 60 requests/s in all, from nodes of 10 ms a chunk with a spread of 45%, and the cache holds 600 chunks. Each kind of caching gets its own best plan.",
+        choices: "This study is not in the paper. 600 objects are read at 60 requests/s in all, \
+            from nodes of 10 ms a chunk with a spread of 45%, and the cache holds 600 chunks. Each \
+            kind of caching gets its own best plan.",
         comparisons,
-        remarks: "Partial caching pays where the code leaves too few spare nodes to avoid the slow ones. Under a fixed plan, exact copies do about as well as coded chunks \
-            if the optimizer may choose which to copy; the paper's example fixes them. Coded chunks keep their edge where nodes are chosen live, or fail.",
+        remarks: "Partial caching pays where the code leaves too few spare nodes to avoid the slow \
+            ones. Under a fixed plan, exact copies do about as well as coded chunks if the \
+            optimizer may choose which to copy; the paper's example fixes them. Coded chunks keep \
+            their edge where nodes are chosen live, or fail.",
         charts,
     })
 }

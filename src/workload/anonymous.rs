@@ -5,15 +5,20 @@ use super::spec::{Bin, Class, Spec};
 use crate::model::layout::ObjectId;
 use crate::model::units::{Bytes, Span, significant};
 
-/// Sizes are rounded to two digits, so that they form few classes and do not give a known file away.
+/// Sizes are rounded to two digits, so that they form few classes and do not give a known file
+/// away.
 fn rounded(bytes: u64) -> u64 {
     let step = 10u64.pow(bytes.max(10).ilog10() - 1);
     (bytes + step / 2) / step * step
 }
 
 pub fn as_rates(workload: &Workload) -> Spec {
-    let mut by_size: Vec<(u64, usize)> =
-        workload.sizes.iter().map(|&bytes| rounded(bytes)).zip(0..).collect();
+    let mut by_size: Vec<(u64, usize)> = workload
+        .sizes
+        .iter()
+        .map(|&bytes| rounded(bytes))
+        .zip(0..)
+        .collect();
     by_size.sort_unstable();
     let mut numbers = vec![0; by_size.len()];
     for (number, entry) in (0..).zip(&by_size) {
@@ -27,7 +32,12 @@ pub fn as_rates(workload: &Workload) -> Spec {
     let lists = |rates: &[(ObjectId, f64)]| -> (Vec<ObjectId>, Vec<f64>) {
         let mut pairs: Vec<_> = rates
             .iter()
-            .map(|&(object, rate)| (numbers[object as usize], significant(rate, 5).parse().unwrap_or(rate)))
+            .map(|&(object, rate)| {
+                (
+                    numbers[object as usize],
+                    significant(rate, 5).parse().unwrap_or(rate),
+                )
+            })
             .collect();
         pairs.sort_unstable_by_key(|pair| pair.0);
         pairs.into_iter().unzip()

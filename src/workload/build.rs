@@ -47,14 +47,18 @@ fn refuse_keys_beside(source: &str, spec: &Spec, also_decided: &[(&str, bool)]) 
     for (key, is_given) in about_objects.iter().chain(also_decided) {
         require!(
             !is_given,
-            "workload.{key} has no effect beside workload.{source}, which decides it; remove one of them"
+            "workload.{key} has no effect beside workload.{source}, which decides it; remove one \
+             of them"
         );
     }
     Ok(())
 }
 
 fn require_within_limits(workload: &Workload) -> Result<()> {
-    require!(workload.runtime_s > 0.0, "workload.runtime is 0; give a duration such as \"60s\"");
+    require!(
+        workload.runtime_s > 0.0,
+        "workload.runtime is 0; give a duration such as \"60s\""
+    );
     require!(
         workload.mean_rate() > 0.0,
         "workload: every rate is 0, so there is nothing to measure; give a rate"
@@ -62,7 +66,8 @@ fn require_within_limits(workload: &Workload) -> Result<()> {
     let requests = workload.mean_rate() * (workload.runtime_s + workload.rampup_s);
     require!(
         workload.bins.iter().all(|bin| bin.total_rate() <= 1e9) && requests <= 1e11,
-        "workload: over the limit of 1e9 requests a second or 1e11 in a cell; lower the rate or the runtime"
+        "workload: over the limit of 1e9 requests a second or 1e11 in a cell; lower the rate or \
+         the runtime"
     );
     require!(
         workload.largest_object() <= MAX_OBJECT_BYTES,

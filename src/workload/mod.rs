@@ -1,4 +1,5 @@
-//! Which objects there are and when they are asked for: from stated rates, a COSBench file or a trace.
+//! Which objects there are and when they are asked for: from stated rates, a COSBench file or a
+//! trace.
 
 pub mod anonymous;
 mod build;
@@ -36,7 +37,11 @@ pub struct RateBin {
 
 impl RateBin {
     pub fn total_rate(&self) -> f64 {
-        self.reads.iter().chain(&self.writes).map(|entry| entry.1).sum()
+        self.reads
+            .iter()
+            .chain(&self.writes)
+            .map(|entry| entry.1)
+            .sum()
     }
 }
 
@@ -75,11 +80,20 @@ impl Workload {
 
     /// Each bin with its end.
     pub fn spans(&self) -> impl Iterator<Item = (&RateBin, Seconds)> {
-        self.bins.iter().zip(self.bins.iter().skip(1).map(|bin| bin.start_s).chain([self.runtime_s]))
+        self.bins.iter().zip(
+            self.bins
+                .iter()
+                .skip(1)
+                .map(|bin| bin.start_s)
+                .chain([self.runtime_s]),
+        )
     }
 
     pub fn mean_rate(&self) -> f64 {
-        self.spans().map(|(bin, end)| bin.total_rate() * (end - bin.start_s)).sum::<f64>() / self.runtime_s
+        self.spans()
+            .map(|(bin, end)| bin.total_rate() * (end - bin.start_s))
+            .sum::<f64>()
+            / self.runtime_s
     }
 
     /// Long enough to see an object ten times on average, but short enough to follow the bins.

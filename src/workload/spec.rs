@@ -21,11 +21,14 @@ impl FromStr for Popularity {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let plain = text.to_lowercase().replace(' ', "");
-        let exponent = plain.strip_prefix("zipf(").and_then(|rest| rest.strip_suffix(')')?.parse().ok());
+        let exponent = plain
+            .strip_prefix("zipf(")
+            .and_then(|rest| rest.strip_suffix(')')?.parse().ok());
         match exponent.or((plain == "uniform").then_some(0.0)) {
             Some(exponent) if (0.0..=10.0).contains(&exponent) => Ok(Self { exponent }),
             _ => Err(format!(
-                "`{}` is not a popularity; write \"uniform\" or \"zipf(0.8)\", with an exponent from 0 to 10",
+                "`{}` is not a popularity; write \"uniform\" or \"zipf(0.8)\", with an exponent \
+                 from 0 to 10",
                 excerpt(text)
             )),
         }
@@ -34,7 +37,11 @@ impl FromStr for Popularity {
 
 impl fmt::Display for Popularity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.exponent == 0.0 { f.write_str("uniform") } else { write!(f, "zipf({})", self.exponent) }
+        if self.exponent == 0.0 {
+            f.write_str("uniform")
+        } else {
+            write!(f, "zipf({})", self.exponent)
+        }
     }
 }
 
@@ -93,6 +100,10 @@ impl Spec {
     /// The files that it reads.
     pub fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         let trace = self.trace.as_mut().and_then(|trace| trace.file.as_mut());
-        self.cosbench.as_mut().into_iter().chain(trace).filter(|path| path.as_path() != Path::new("-"))
+        self.cosbench
+            .as_mut()
+            .into_iter()
+            .chain(trace)
+            .filter(|path| path.as_path() != Path::new("-"))
     }
 }

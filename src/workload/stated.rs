@@ -25,8 +25,15 @@ pub fn build(spec: &Spec) -> Result<Workload> {
         sizes.resize(sizes.len() + class.objects as usize, class.object_size.0);
         groups.push(start..sizes.len() as ObjectId);
     }
-    let whole_run = [Bin { duration: spec.runtime.unwrap_or(DEFAULT_RUNTIME), ..Bin::default() }];
-    let stated = if spec.bins.is_empty() { &whole_run[..] } else { &spec.bins };
+    let whole_run = [Bin {
+        duration: spec.runtime.unwrap_or(DEFAULT_RUNTIME),
+        ..Bin::default()
+    }];
+    let stated = if spec.bins.is_empty() {
+        &whole_run[..]
+    } else {
+        &spec.bins
+    };
     let derived = stated.iter().filter(|bin| bin.rates.is_none()).count() as u64;
     require!(
         derived * sizes.len() as u64 <= MAX_RATES,
@@ -35,12 +42,19 @@ pub fn build(spec: &Spec) -> Result<Workload> {
     let mut bins = Vec::new();
     let mut start_s = 0.0;
     for (index, bin) in stated.iter().enumerate() {
-        let key =
-            if spec.bins.is_empty() { "workload".to_owned() } else { format!("workload.bins[{index}]") };
+        let key = if spec.bins.is_empty() {
+            "workload".to_owned()
+        } else {
+            format!("workload.bins[{index}]")
+        };
         require!(
             bin.duration.0 > 0.0,
             "{key}: give it a {} above 0",
-            if spec.bins.is_empty() { "`runtime`" } else { "`duration`" }
+            if spec.bins.is_empty() {
+                "`runtime`"
+            } else {
+                "`duration`"
+            }
         );
         let mut rates = if bin.rates.is_some() {
             listed(bin, sizes.len(), &key)?
@@ -48,8 +62,16 @@ pub fn build(spec: &Spec) -> Result<Workload> {
             by_rank(spec, bin, &classes, &groups, &key)?
         };
         if let Some(share) = spec.write_share.filter(|&share| share != 0.0) {
-            require!((0.0..=1.0).contains(&share), "workload.write_share is {share}; choose from 0 to 1");
-            rates.writes.extend(rates.reads.iter().map(|&(object, rate)| (object, rate * share)));
+            require!(
+                (0.0..=1.0).contains(&share),
+                "workload.write_share is {share}; choose from 0 to 1"
+            );
+            rates.writes.extend(
+                rates
+                    .reads
+                    .iter()
+                    .map(|&(object, rate)| (object, rate * share)),
+            );
             for entry in rates.reads.iter_mut() {
                 entry.1 *= 1.0 - share;
             }
@@ -59,7 +81,11 @@ pub fn build(spec: &Spec) -> Result<Workload> {
     }
     let runtime_s = spec.runtime.map_or(start_s, |runtime| runtime.0);
     bins.retain(|bin| bin.start_s < runtime_s);
-    let shuffled = if derived == stated.len() as u64 { groups } else { Vec::new() };
+    let shuffled = if derived == stated.len() as u64 {
+        groups
+    } else {
+        Vec::new()
+    };
     Ok(Workload {
         sizes,
         rampup_s: spec.rampup.unwrap_or(DEFAULT_RAMPUP).0,
@@ -73,7 +99,8 @@ pub fn build(spec: &Spec) -> Result<Workload> {
 fn classes(spec: &Spec) -> Result<Vec<Class>> {
     require!(
         spec.classes.is_empty() || (spec.objects.is_none() && spec.object_size.is_none()),
-        "workload.classes takes the place of workload.objects and workload.object_size; remove those"
+        "workload.classes takes the place of workload.objects and workload.object_size; remove \
+         those"
     );
     require!(
         spec.rate.is_none() || spec.rate_per_object.is_none(),
@@ -84,24 +111,36 @@ fn classes(spec: &Spec) -> Result<Vec<Class>> {
         object_size: spec.object_size.unwrap_or(DEFAULT_SIZE),
         rate_per_object: None,
     };
-    let mut classes = if spec.classes.is_empty() { vec![only] } else { spec.classes.clone() };
+    let mut classes = if spec.classes.is_empty() {
+        vec![only]
+    } else {
+        spec.classes.clone()
+    };
     for class in classes.iter_mut() {
         class.rate_per_object = class.rate_per_object.or(spec.rate_per_object);
     }
-    let objects = classes.iter().map(|class| class.objects).fold(0, u64::saturating_add);
+    let objects = classes
+        .iter()
+        .map(|class| class.objects)
+        .fold(0, u64::saturating_add);
     require!(
         objects <= MAX_OBJECTS as u64 && classes.iter().all(|class| class.objects > 0),
         "workload.objects is {objects}; choose from 1 to the limit of {MAX_OBJECTS}"
     );
     require!(
-        classes.iter().all(|class| class.rate_per_object.is_some() == classes[0].rate_per_object.is_some()),
+        classes
+            .iter()
+            .all(|class| class.rate_per_object.is_some() == classes[0].rate_per_object.is_some()),
         "workload.classes: give `rate_per_object` for every class or for none"
     );
     Ok(classes)
 }
 
 fn check_rate(rate: f64, key: &str) -> Result<f64> {
-    require!((0.0..=1e9).contains(&rate), "{key}: a rate is {rate}; give requests a second, from 0 to 1e9");
+    require!(
+        (0.0..=1e9).contains(&rate),
+        "{key}: a rate is {rate}; give requests a second, from 0 to 1e9"
+    );
     Ok(rate)
 }
 
@@ -117,24 +156,39 @@ fn by_rank(
         bin.objects.is_none() && bin.write_rates.is_none(),
         "{key}: `objects` and `write_rates` need `rates` beside them"
     );
-    let weight =
-        |class: &Class| Ok(class.objects as f64 * check_rate(class.rate_per_object.unwrap_or(1.0), key)?);
+    let weight = |class: &Class| {
+        Ok(class.objects as f64 * check_rate(class.rate_per_object.unwrap_or(1.0), key)?)
+    };
     let weights: Vec<f64> = classes.iter().map(weight).collect::<Result<_>>()?;
     let sum: f64 = weights.iter().sum();
     let total = check_rate(
-        bin.rate.or(spec.rate).unwrap_or(classes[0].rate_per_object.map_or(DEFAULT_RATE, |_| sum)),
+        bin.rate
+            .or(spec.rate)
+            .unwrap_or(classes[0].rate_per_object.map_or(DEFAULT_RATE, |_| sum)),
         key,
     )?;
-    let exponent = bin.popularity.or(spec.popularity).unwrap_or_default().exponent;
+    let exponent = bin
+        .popularity
+        .or(spec.popularity)
+        .unwrap_or_default()
+        .exponent;
     let mut reads = Vec::new();
-    for (group, weight) in groups.iter().zip(weights).filter(|(_, weight)| *weight > 0.0) {
+    for (group, weight) in groups
+        .iter()
+        .zip(weights)
+        .filter(|(_, weight)| *weight > 0.0)
+    {
         let count = group.len() as u64;
         let share = |rank: u64| (rank as f64 + 1.0).powf(-exponent);
         let scale = total * weight / sum / (0..count).map(share).sum::<f64>();
-        let object = |rank: u64| group.start + ((rank + bin.shift.unwrap_or(0) % count) % count) as ObjectId;
+        let object =
+            |rank: u64| group.start + ((rank + bin.shift.unwrap_or(0) % count) % count) as ObjectId;
         reads.extend((0..count).map(|rank| (object(rank), scale * share(rank))));
     }
-    Ok(RateBin { reads, ..RateBin::default() })
+    Ok(RateBin {
+        reads,
+        ..RateBin::default()
+    })
 }
 
 fn listed(bin: &Bin, objects: usize, key: &str) -> Result<RateBin> {
@@ -142,22 +196,30 @@ fn listed(bin: &Bin, objects: usize, key: &str) -> Result<RateBin> {
         bin.rate.is_none() && bin.popularity.is_none() && bin.shift.is_none(),
         "{key}: `rates` takes the place of `rate`, `popularity` and `shift`; remove those"
     );
-    let pairs = |rates: &Option<Vec<f64>>, ids: &Option<Vec<ObjectId>>| -> Result<Vec<(ObjectId, f64)>> {
-        let Some(rates) = rates else { return Ok(Vec::new()) };
-        let ids = ids.clone().unwrap_or_else(|| (0..objects as ObjectId).collect());
-        require!(
-            rates.len() == ids.len(),
-            "{key}: {} rates for {} objects; give one each",
-            rates.len(),
-            ids.len()
-        );
-        require!(
-            ids.iter().all(|&id| (id as usize) < objects),
-            "{key}: objects are numbered from 0 to {}",
-            objects - 1
-        );
-        ids.into_iter().zip(rates).map(|(id, &rate)| Ok((id, check_rate(rate, key)?))).collect()
-    };
+    let pairs =
+        |rates: &Option<Vec<f64>>, ids: &Option<Vec<ObjectId>>| -> Result<Vec<(ObjectId, f64)>> {
+            let Some(rates) = rates else {
+                return Ok(Vec::new());
+            };
+            let ids = ids
+                .clone()
+                .unwrap_or_else(|| (0..objects as ObjectId).collect());
+            require!(
+                rates.len() == ids.len(),
+                "{key}: {} rates for {} objects; give one each",
+                rates.len(),
+                ids.len()
+            );
+            require!(
+                ids.iter().all(|&id| (id as usize) < objects),
+                "{key}: objects are numbered from 0 to {}",
+                objects - 1
+            );
+            ids.into_iter()
+                .zip(rates)
+                .map(|(id, &rate)| Ok((id, check_rate(rate, key)?)))
+                .collect()
+        };
     Ok(RateBin {
         reads: pairs(&bin.rates, &bin.objects)?,
         writes: pairs(&bin.write_rates, &bin.write_objects)?,

@@ -5,7 +5,8 @@ const FEW_PGS: &str = "--set profile.pools.pg_count=8";
 
 fn file(storage: &str, work: &str) -> String {
     format!(
-        "<workload config='containers=r(1,2);objects=r(1,2)'>{storage}<workflow><workstage name='s'>{work}</workstage></workflow></workload>"
+        "<workload config='containers=r(1,2);objects=r(1,2)'>{storage}<workflow><workstage \
+         name='s'>{work}</workstage></workflow></workload>"
     )
 }
 
@@ -13,13 +14,15 @@ fn file(storage: &str, work: &str) -> String {
 fn every_operation_runs_on_rados_and_dispose_leaves_nothing() {
     let lab = Lab::enter();
     let before = lab.state();
-    lab.desk.run(&format!("sprout run {} --out o {FEW_PGS}", project("tests/fixtures/everything.xml"))).ok();
-    assert!(
-        lab.desk
-            .cells("o")
-            .iter()
-            .all(|cell| cell["requests"]["failed"] == 0 && number(&cell["requests"]["completed"]) > 0.0)
-    );
+    lab.desk
+        .run(&format!(
+            "sprout run {} --out o {FEW_PGS}",
+            project("tests/fixtures/everything.xml")
+        ))
+        .ok();
+    assert!(lab.desk.cells("o").iter().all(
+        |cell| cell["requests"]["failed"] == 0 && number(&cell["requests"]["completed"]) > 0.0
+    ));
     assert_eq!(lab.state(), before);
 }
 
@@ -29,45 +32,76 @@ fn data_stays_for_a_later_file_in_the_layout_of_format_1_until_it_is_disposed_of
     let pool = "sprout-cosbench-ec-7-4";
     let before = lab.state();
     let desk = &lab.desk;
-    desk.write("prepare.xml", file("", "<work type='prepare' config='objects=r(1,1);sizes=r(16,17)MiB'/>"))
-        .run(&format!("sprout run prepare.xml --out p {FEW_PGS}"))
-        .ok();
+    desk.write(
+        "prepare.xml",
+        file(
+            "",
+            "<work type='prepare' config='objects=r(1,1);sizes=r(16,17)MiB'/>",
+        ),
+    )
+    .run(&format!("sprout run prepare.xml --out p {FEW_PGS}"))
+    .ok();
     assert!(
         lab.rados(&format!("-p {pool} -N mycontainers2 stat myobjects1\x1f1"))
             .trim()
             .ends_with("size 1048576")
     );
     lab.rados(&format!("-p {pool} -N mycontainers1 get myobjects1 bytes"));
-    assert_eq!(xxhash_rust::xxh3::xxh3_64(&std::fs::read(desk.path("bytes")).unwrap()), 11614188571423427487);
+    assert_eq!(
+        xxhash_rust::xxh3::xxh3_64(&std::fs::read(desk.path("bytes")).unwrap()),
+        11614188571423427487
+    );
 
-    let key = lab.ceph("auth get-key client.admin")["key"].as_str().unwrap().to_owned();
+    let key = lab.ceph("auth get-key client.admin")["key"]
+        .as_str()
+        .unwrap()
+        .to_owned();
     let monitor = std::fs::read_to_string(&lab.conf)
         .unwrap()
         .lines()
         .find_map(|line| Some(line.strip_prefix("mon host = ")?.to_owned()))
         .unwrap();
-    let storage =
-        format!("<storage type='librados' config='endpoint={monitor};accesskey=admin;secretkey={key}'/>");
+    let storage = format!(
+        "<storage type='librados' config='endpoint={monitor};accesskey=admin;secretkey={key}'/>"
+    );
     desk.write(
         "read.xml",
-        file(&storage, "<work totalOps='4' afr='0'><operation type='read' config='objects=c(1)'/></work>"),
+        file(
+            &storage,
+            "<work totalOps='4' afr='0'><operation type='read' config='objects=c(1)'/></work>",
+        ),
     );
-    let ran = desk.run("sprout run read.xml --use-file-endpoint --out r").ok();
+    let ran = desk
+        .run("sprout run read.xml --use-file-endpoint --out r")
+        .ok();
     assert_eq!(desk.cells("r")[0]["bytes"]["delivered"], 66 << 20);
     assert!(!ran.err.contains(&key) && desk.run(&format!("grep -rF {key} r")).code == Some(1));
-    lab.rados(&format!("-p {pool} -N mycontainers2 put myobjects1 read.xml"));
-    desk.run("sprout run read.xml --out wrong").fails(1, "2 corrupt");
+    lab.rados(&format!(
+        "-p {pool} -N mycontainers2 put myobjects1 read.xml"
+    ));
+    desk.run("sprout run read.xml --out wrong")
+        .fails(1, "2 corrupt");
 
-    desk.write("dispose.xml", file("", "<work type='dispose'/>")).run("sprout run dispose.xml --out d").ok();
+    desk.write("dispose.xml", file("", "<work type='dispose'/>"))
+        .run("sprout run dispose.xml --out d")
+        .ok();
     assert_eq!(lab.state(), before);
 }
 
 #[test]
 fn a_sample_runs_through_to_a_report() {
-    let (lab, Some(sample)) = (Lab::enter(), shared("samples/cosbench/splitrw.xml")) else { return };
-    lab.desk.run(&format!("sprout run {sample} --time-scale 0.03 --out o {FEW_PGS}")).ok();
+    let (lab, Some(sample)) = (Lab::enter(), shared("samples/cosbench/splitrw.xml")) else {
+        return;
+    };
+    lab.desk
+        .run(&format!(
+            "sprout run {sample} --time-scale 0.03 --out o {FEW_PGS}"
+        ))
+        .ok();
     assert!(
-        lab.desk.read("o/summary.csv").contains("s2-prepare,prepare-write,prepare,200,12800000,")
+        lab.desk
+            .read("o/summary.csv")
+            .contains("s2-prepare,prepare-write,prepare,200,12800000,")
             && lab.desk.read("o/report.html").contains("<svg")
     );
 }

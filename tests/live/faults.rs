@@ -4,8 +4,15 @@ use crate::support::number;
 #[test]
 fn a_killed_osd_and_a_paused_monitor_lose_no_coded_read_and_mark_the_cell() {
     let lab = Lab::enter();
-    let faults = "faults = [{ at = 1, action = 'stop', osds = [0] }, { at = 3, action = 'pause-monitor', duration = 4 }]";
-    lab.campaign(&format!("strategies = ['functional', 'adaptive']\n{faults}\nworkload = {{ objects = 60, rate = 50, rampup = 0, runtime = 7.5 }}")).run("sprout run c.toml --out o").ok();
+    let faults = "faults = [{ at = 1, action = 'stop', osds = [0] }, { at = 3, action = \
+        'pause-monitor', duration = 4 }]";
+    lab.campaign(&format!(
+        "strategies = ['functional', 'adaptive']\n\
+         {faults}\n\
+         workload = {{ objects = 60, rate = 50, rampup = 0, runtime = 7.5 }}"
+    ))
+    .run("sprout run c.toml --out o")
+    .ok();
     for cell in lab.desk.cells("o") {
         assert!(
             cell["status"] == "marked"
@@ -20,14 +27,25 @@ fn a_killed_osd_and_a_paused_monitor_lose_no_coded_read_and_mark_the_cell() {
             marks(&cell)
         );
     }
-    assert!(lab.desk.run("sprout sandbox status").ok().out.contains("14 of 14"));
+    assert!(
+        lab.desk
+            .run("sprout sandbox status")
+            .ok()
+            .out
+            .contains("14 of 14")
+    );
 }
 
 #[test]
 fn ten_times_what_the_cluster_can_serve_gives_counted_errors_in_bounded_memory() {
     let lab = Lab::enter();
-    let campaign = "strategies = ['no-cache', 'functional']\nworkload = { objects = 60, rate = 2400, rampup = 0, runtime = 3 }\nlimits = { op_timeout = 2, bytes_in_flight = '64MiB' }";
-    let ran = lab.campaign(campaign).run("time -f %M sprout run c.toml --out o").ok();
+    let campaign = "strategies = ['no-cache', 'functional']\n\
+        workload = { objects = 60, rate = 2400, rampup = 0, runtime = 3 }\n\
+        limits = { op_timeout = 2, bytes_in_flight = '64MiB' }";
+    let ran = lab
+        .campaign(campaign)
+        .run("time -f %M sprout run c.toml --out o")
+        .ok();
     let emulated = lab.desk.json("o/results.json")["disks_emulated"] == true;
     for cell in lab.desk.cells("o") {
         assert!(
@@ -35,22 +53,40 @@ fn ten_times_what_the_cluster_can_serve_gives_counted_errors_in_bounded_memory()
             "{}",
             marks(&cell)
         );
-        assert!(!emulated || number(&cell["errors"]["shed"]) > 1000.0, "{}", marks(&cell));
+        assert!(
+            !emulated || number(&cell["errors"]["shed"]) > 1000.0,
+            "{}",
+            marks(&cell)
+        );
     }
     // Without the bound, each cell would have held about 1.7 GB.
-    assert!(ran.err.lines().last().unwrap().parse::<u64>().unwrap() < 600_000, "{}", ran.err);
+    assert!(
+        ran.err.lines().last().unwrap().parse::<u64>().unwrap() < 600_000,
+        "{}",
+        ran.err
+    );
 }
 
 #[test]
 fn a_stall_of_one_second_is_in_the_latency_of_every_request_scheduled_during_it() {
     let lab = Lab::enter();
-    let stall = "faults = [{ at = 1, action = 'pause', duration = 1, osds = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11] }]";
-    lab.campaign(&format!("strategies = ['no-cache']\n{stall}\nworkload = {{ objects = 40, rate = 100, rampup = 1, runtime = 3, interval = 0.1 }}")).run("sprout run c.toml --out o").ok();
+    let stall = "faults = [{ at = 1, action = 'pause', duration = 1, osds = [0, 1, 2, 3, 4, 5, 6, \
+        7, 8, 9, 10, 11] }]";
+    lab.campaign(&format!(
+        "strategies = ['no-cache']\n\
+         {stall}\n\
+         workload = {{ objects = 40, rate = 100, rampup = 1, runtime = 3, interval = 0.1 }}"
+    ))
+    .run("sprout run c.toml --out o")
+    .ok();
     let cell = &lab.desk.cells("o")[0];
     // From 1.2 s, which leaves the signals time to arrive.
     for interval in &cell["intervals"].as_array().unwrap()[12..20] {
         let left_ms = 1000.0 * (2.0 - number(&interval["start_s"]) - 0.1);
-        assert!(number(&interval["scheduled"]) > 0.0 && number(&interval["min_ms"]) >= left_ms, "{interval}");
+        assert!(
+            number(&interval["scheduled"]) > 0.0 && number(&interval["min_ms"]) >= left_ms,
+            "{interval}"
+        );
     }
     assert_eq!(cell["requests"]["failed"], 0);
 }
@@ -61,12 +97,22 @@ fn a_slowed_disk_is_busier_for_each_read() {
     if !lab.has_emulated_disks() {
         return;
     }
-    let campaign = "strategies = ['no-cache']\nfaults = [{ at = 0, action = 'slow', osds = [0, 1], factor = 4 }]\nworkload = { objects = 60, rate = 25, rampup = 0, runtime = 3 }";
+    let campaign = "strategies = ['no-cache']\n\
+        faults = [{ at = 0, action = 'slow', osds = [0, 1], factor = 4 }]\n\
+        workload = { objects = 60, rate = 25, rampup = 0, runtime = 3 }";
     lab.campaign(campaign).run("sprout run c.toml --out o").ok();
     let osds = &lab.desk.cells("o")[0]["osds"];
     let per_read = |pair: [usize; 2]| {
-        pair.map(|osd| number(&osds[osd]["utilization"])).iter().sum::<f64>()
-            / pair.map(|osd| number(&osds[osd]["reads_per_s"])).iter().sum::<f64>()
+        pair.map(|osd| number(&osds[osd]["utilization"]))
+            .iter()
+            .sum::<f64>()
+            / pair
+                .map(|osd| number(&osds[osd]["reads_per_s"]))
+                .iter()
+                .sum::<f64>()
     };
-    assert!((3.0..5.5).contains(&(per_read([0, 1]) / per_read([2, 3]))), "{osds}");
+    assert!(
+        (3.0..5.5).contains(&(per_read([0, 1]) / per_read([2, 3]))),
+        "{osds}"
+    );
 }

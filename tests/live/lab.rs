@@ -9,7 +9,10 @@ use std::process::{Child, ChildStderr, Stdio};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 /// Few PGs and stated service times keep each run short. Tests of those two leave this out.
-pub const QUICK: &str = "[profile]\npools.pg_count = 8\nservice_times = [{ osds = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11], chunk_size = '64KiB', mean_ms = 14 }]\n";
+pub const QUICK: &str = "[profile]\n\
+    pools.pg_count = 8\n\
+    service_times = [{ osds = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11], chunk_size = '64KiB', \
+    mean_ms = 14 }]\n";
 
 /// A sandbox that ends when this is dropped, or when the tests' process does.
 pub struct Attached {
@@ -19,7 +22,12 @@ pub struct Attached {
 
 impl Attached {
     pub fn start(desk: &Desk, line: &str) -> Self {
-        let mut process = desk.command(line).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut process = desk
+            .command(line)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let conf = BufReader::new(process.stdout.take().unwrap())
             .lines()
             .next()
@@ -62,13 +70,22 @@ impl Lab {
             // The shell outlives the tests just long enough to remove the emptied folder.
             Attached::start(
                 &desk_in_shared_folder(),
-                &format!("sh -c 'cd /; {} sandbox up --attached; rmdir {folder}'", crate::support::SPROUT),
+                &format!(
+                    "sh -c 'cd /; {} sandbox up --attached; rmdir {folder}'",
+                    crate::support::SPROUT
+                ),
             )
         });
         let _turn = turn();
-        let lab =
-            Self { _own_sandbox: None, desk: desk_in_shared_folder(), conf: SANDBOX.conf.clone(), _turn };
-        lab.desk.run("sprout clean --yes --allow-cluster-changes").ok();
+        let lab = Self {
+            _own_sandbox: None,
+            desk: desk_in_shared_folder(),
+            conf: SANDBOX.conf.clone(),
+            _turn,
+        };
+        lab.desk
+            .run("sprout clean --yes --allow-cluster-changes")
+            .ok();
         lab
     }
 
@@ -76,13 +93,25 @@ impl Lab {
     pub fn of_its_own(profile: &str) -> Self {
         let _turn = turn();
         let desk = Desk::new();
-        let sandbox =
-            Attached::start(desk.write("p.toml", profile), "sprout sandbox up --profile p.toml --attached");
-        Self { conf: sandbox.conf.clone(), _own_sandbox: Some(sandbox), desk, _turn }
+        let sandbox = Attached::start(
+            desk.write("p.toml", profile),
+            "sprout sandbox up --profile p.toml --attached",
+        );
+        Self {
+            conf: sandbox.conf.clone(),
+            _own_sandbox: Some(sandbox),
+            desk,
+            _turn,
+        }
     }
 
     pub fn has_emulated_disks(&self) -> bool {
-        let emulated = self.desk.run("sprout sandbox status").ok().out.contains("emulated disks");
+        let emulated = self
+            .desk
+            .run("sprout sandbox status")
+            .ok()
+            .out
+            .contains("emulated disks");
         if !emulated {
             crate::support::skip("what needs emulated disks, since FUSE is not available");
         }
@@ -91,7 +120,11 @@ impl Lab {
 
     /// The manager of Debian's Ceph 18 cannot load its Python modules.
     pub fn has_balancer(&self) -> bool {
-        let loaded = self.desk.run(&format!("ceph -c {} balancer status", self.conf)).code == Some(0);
+        let loaded = self
+            .desk
+            .run(&format!("ceph -c {} balancer status", self.conf))
+            .code
+            == Some(0);
         if !loaded {
             crate::support::skip("what needs the balancer, which this manager has not loaded");
         }
@@ -111,16 +144,26 @@ impl Lab {
     }
 
     pub fn campaign(&self, text: &str) -> &Desk {
-        self.desk.write("c.toml", format!("repeats = 1\n{text}\n{QUICK}"))
+        self.desk
+            .write("c.toml", format!("repeats = 1\n{text}\n{QUICK}"))
     }
 
     pub fn ceph(&self, arguments: &str) -> Value {
-        serde_json::from_str(&self.desk.run(&format!("ceph -c {} -f json {arguments}", self.conf)).ok().out)
-            .unwrap_or_default()
+        serde_json::from_str(
+            &self
+                .desk
+                .run(&format!("ceph -c {} -f json {arguments}", self.conf))
+                .ok()
+                .out,
+        )
+        .unwrap_or_default()
     }
 
     pub fn rados(&self, arguments: &str) -> String {
-        self.desk.run(&format!("rados -c {} {arguments}", self.conf)).ok().out
+        self.desk
+            .run(&format!("rados -c {} {arguments}", self.conf))
+            .ok()
+            .out
     }
 
     /// The pool of the present run whose name ends so.
@@ -143,7 +186,10 @@ impl Lab {
         ];
         let mut state: Vec<Value> = commands.map(|command| self.ceph(command)).into();
         // The manager makes this pool for itself, in its own time.
-        state[0].as_array_mut().unwrap().retain(|pool| pool != ".mgr");
+        state[0]
+            .as_array_mut()
+            .unwrap()
+            .retain(|pool| pool != ".mgr");
         state
     }
 }
@@ -156,8 +202,17 @@ pub struct Running {
 
 impl Running {
     pub fn start(desk: &Desk, line: &str) -> Self {
-        let mut process = desk.command(line).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
-        Self { lines: BufReader::new(process.stderr.take().unwrap()).lines(), process, said: String::new() }
+        let mut process = desk
+            .command(line)
+            .stdout(Stdio::null())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        Self {
+            lines: BufReader::new(process.stderr.take().unwrap()).lines(),
+            process,
+            said: String::new(),
+        }
     }
 
     /// Returns once the run has printed a line that starts so.
@@ -177,7 +232,8 @@ impl Running {
     }
 
     pub fn finish(mut self) -> Ran {
-        self.said.extend(self.lines.by_ref().map(|line| line.unwrap() + "\n"));
+        self.said
+            .extend(self.lines.by_ref().map(|line| line.unwrap() + "\n"));
         Ran {
             code: self.process.wait().unwrap().code(),
             out: String::new(),
@@ -207,7 +263,11 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
 }
 
 pub fn free_port() -> u16 {
-    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+    std::net::TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port()
 }
 
 pub fn marks(cell: &Value) -> String {

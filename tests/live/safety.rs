@@ -2,7 +2,8 @@ use crate::lab::{Lab, Running, sleep};
 use nix::sys::signal::Signal;
 use rand::{RngExt, SeedableRng};
 
-const CAMPAIGN: &str = "strategies = ['functional', 'ceph-tier']\nworkload = { objects = 24, object_size = '16KiB', rate = 60, rampup = 0, runtime = 0.7 }";
+const CAMPAIGN: &str = "strategies = ['functional', 'ceph-tier']\n\
+    workload = { objects = 24, object_size = '16KiB', rate = 60, rampup = 0, runtime = 0.7 }";
 const STAGES: [(&str, f64); 6] = [
     ("init: setting", 0.3),
     ("init: creating", 0.8),
@@ -12,7 +13,8 @@ const STAGES: [(&str, f64); 6] = [
     ("dispose", 0.1),
 ];
 
-/// A cluster with Ceph's own defaults, which allow none of what a run needs, and with someone else's data.
+/// A cluster with Ceph's own defaults, which allow none of what a run needs, and with someone
+/// else's data.
 struct Strict(Lab);
 
 impl Strict {
@@ -38,7 +40,8 @@ impl Drop for Strict {
         for setting in restore {
             self.0.ceph(&format!("config set {setting}"));
         }
-        self.0.ceph("osd pool rm bystander bystander --yes-i-really-really-mean-it");
+        self.0
+            .ceph("osd pool rm bystander bystander --yes-i-really-really-mean-it");
     }
 }
 
@@ -49,33 +52,40 @@ fn a_run_killed_in_any_stage_resumes_and_clean_leaves_the_cluster_as_it_was() {
     let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
     let before = lab.state();
     let desk = lab.campaign(CAMPAIGN);
-    let run = format!("sprout run c.toml --backend ceph --conf {} --allow-cluster-changes", lab.conf);
+    let run = format!(
+        "sprout run c.toml --backend ceph --conf {} --allow-cluster-changes",
+        lab.conf
+    );
     let clean = format!("sprout clean --backend ceph --conf {}", lab.conf);
     desk.run(&run.replace("--allow-cluster-changes", "--out refused"))
         .fails(1, "ceph config set mon mon_allow_pool_delete true");
 
-    // One run, killed in each stage in turn: left as it is after some kills, cleaned after the others.
+    // One run, killed in each stage in turn: left as it is after some kills, cleaned after the
+    // others.
     for (turn, (stage, within_s)) in STAGES.into_iter().enumerate() {
-        let running = Running::start(desk, &format!("{run} --out o --resume")).until(if turn == 4 {
-            "main [2/"
-        } else {
-            stage
-        });
+        let running = Running::start(desk, &format!("{run} --out o --resume"))
+            .until(if turn == 4 { "main [2/" } else { stage });
         sleep(random.random_range(0.0..within_s));
         running.signal(Signal::SIGKILL).finish();
         if turn % 2 == 0 {
             desk.run(&clean).fails(1, "nothing was removed");
-            desk.run(&format!("{clean} --yes --allow-cluster-changes")).ok();
+            desk.run(&format!("{clean} --yes --allow-cluster-changes"))
+                .ok();
             assert_eq!(lab.state(), before, "after a kill in {stage}");
         }
     }
     let first = desk.read("o/journal/cells-000000.json");
     desk.run(&format!("{run} --out o --resume")).ok();
     assert!(
-        desk.cells("o").iter().all(|cell| cell["requests"]["failed"] == 0 && cell["latency_ms"].is_object())
+        desk.cells("o")
+            .iter()
+            .all(|cell| cell["requests"]["failed"] == 0 && cell["latency_ms"].is_object())
             && desk.cells("o").len() == 2
     );
-    assert_eq!((first, lab.state()), (desk.read("o/journal/cells-000000.json"), before.clone()));
+    assert_eq!(
+        (first, lab.state()),
+        (desk.read("o/journal/cells-000000.json"), before.clone())
+    );
 
     // And killed with its tier attached.
     let running = Running::start(
@@ -84,16 +94,38 @@ fn a_run_killed_in_any_stage_resumes_and_clean_leaves_the_cluster_as_it_was() {
     )
     .until("prepare");
     crate::lab::eventually("the overlay is set", || {
-        lab.ceph("osd dump")["pools"].as_array().unwrap().iter().any(|pool| pool["read_tier"] != -1)
+        lab.ceph("osd dump")["pools"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(|pool| pool["read_tier"] != -1)
     });
     running.signal(Signal::SIGKILL).finish();
     let settings = lab.ceph("config dump");
-    let balancer =
-        settings.as_array().unwrap().iter().find(|row| row["name"] == "mgr/balancer/active").unwrap();
-    assert!(balancer["value"] == "false" || !lab.has_balancer(), "{settings}");
-    assert!(!settings.to_string().contains("mon_allow_pool_size_one"), "{settings}");
-    assert!(desk.run(&format!("{clean} --yes")).ok().out.contains("tier sprout-"));
-    assert_eq!((lab.state(), lab.rados("-p bystander get o0 -")), (before, "do not touch".to_owned()));
+    let balancer = settings
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|row| row["name"] == "mgr/balancer/active")
+        .unwrap();
+    assert!(
+        balancer["value"] == "false" || !lab.has_balancer(),
+        "{settings}"
+    );
+    assert!(
+        !settings.to_string().contains("mon_allow_pool_size_one"),
+        "{settings}"
+    );
+    assert!(
+        desk.run(&format!("{clean} --yes"))
+            .ok()
+            .out
+            .contains("tier sprout-")
+    );
+    assert_eq!(
+        (lab.state(), lab.rados("-p bystander get o0 -")),
+        (before, "do not touch".to_owned())
+    );
 }
 
 #[test]
@@ -101,14 +133,23 @@ fn ctrl_c_reports_what_finished_and_a_second_run_is_kept_out_meanwhile() {
     let lab = Lab::enter();
     let before = lab.state();
     let desk = lab.campaign(
-        "strategies = ['no-cache']\nworkload = { objects = 10, rate = 20, rampup = 0, runtime = [1, 600] }",
+        "strategies = ['no-cache']\n\
+         workload = { objects = 10, rate = 20, rampup = 0, runtime = [1, 600] }",
     );
     let running = Running::start(desk, "sprout run c.toml --out o").until("main [1/");
-    desk.run("sprout run c.toml --out other").fails(1, "is using this cluster");
-    desk.run("sprout run c.toml --out o --resume").fails(2, "another run is using");
-    desk.run("sprout clean --yes").fails(1, "is using this cluster");
-    running.signal(Signal::SIGINT).finish().fails(1, "1 of 2 cells are kept");
-    assert!(desk.cells("o").len() == 1 && desk.read("o/report.html").contains("The run is incomplete"));
+    desk.run("sprout run c.toml --out other")
+        .fails(1, "is using this cluster");
+    desk.run("sprout run c.toml --out o --resume")
+        .fails(2, "another run is using");
+    desk.run("sprout clean --yes")
+        .fails(1, "is using this cluster");
+    running
+        .signal(Signal::SIGINT)
+        .finish()
+        .fails(1, "1 of 2 cells are kept");
+    assert!(
+        desk.cells("o").len() == 1 && desk.read("o/report.html").contains("The run is incomplete")
+    );
     assert_eq!(lab.state(), before);
 }
 
@@ -118,9 +159,20 @@ fn someone_elses_pool_with_one_of_our_names_is_neither_written_nor_deleted() {
     let name = "sprout-cosbench-ec-7-4";
     lab.ceph(&format!("osd pool create {name} 4"));
     lab.desk
-        .run(&format!("sprout run {} --out o", crate::support::project("tests/fixtures/everything.xml")))
+        .run(&format!(
+            "sprout run {} --out o",
+            crate::support::project("tests/fixtures/everything.xml")
+        ))
         .fails(1, "is not marked as sprout's");
-    assert!(lab.desk.run("sprout clean --yes").ok().out.contains("Nothing to clean"));
+    assert!(
+        lab.desk
+            .run("sprout clean --yes")
+            .ok()
+            .out
+            .contains("Nothing to clean")
+    );
     assert_eq!(lab.rados(&format!("-p {name} ls --all")), "");
-    lab.ceph(&format!("osd pool rm {name} {name} --yes-i-really-really-mean-it"));
+    lab.ceph(&format!(
+        "osd pool rm {name} {name} --yes-i-really-really-mean-it"
+    ));
 }

@@ -15,10 +15,16 @@ struct Browser {
 impl Browser {
     fn open(desk: &Desk) -> Self {
         let program = std::env::var("CHROMIUM").unwrap_or("chromium".to_owned());
-        let as_root = if nix::unistd::geteuid().is_root() { "--no-sandbox" } else { "" };
-        let quiet = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync";
+        let as_root = if nix::unistd::geteuid().is_root() {
+            "--no-sandbox"
+        } else {
+            ""
+        };
+        let quiet = "--disable-gpu --disable-quic --no-first-run --disable-background-networking \
+            --disable-component-update --disable-sync";
         let line = format!(
-            "{program} --headless {as_root} {quiet} --host-resolver-rules=\"MAP * ~NOTFOUND\" --user-data-dir=browser --remote-debugging-pipe"
+            "{program} --headless {as_root} {quiet} --host-resolver-rules=\"MAP * ~NOTFOUND\" \
+             --user-data-dir=browser --remote-debugging-pipe"
         );
         let mut process = desk
             .command(&format!("sh -c 'exec {line} 3<&0 4>&1 >/dev/null 2>&1'"))
@@ -27,10 +33,18 @@ impl Browser {
             .spawn()
             .unwrap();
         let answers = BufReader::new(process.stdout.take().unwrap());
-        let mut browser = Self { process, answers, session: Value::Null, events: Vec::new() };
-        let target = browser.call("Target.createTarget", json!({ "url": "about:blank" }))["targetId"].take();
-        browser.session = browser
-            .call("Target.attachToTarget", json!({ "targetId": target, "flatten": true }))["sessionId"]
+        let mut browser = Self {
+            process,
+            answers,
+            session: Value::Null,
+            events: Vec::new(),
+        };
+        let target =
+            browser.call("Target.createTarget", json!({ "url": "about:blank" }))["targetId"].take();
+        browser.session = browser.call(
+            "Target.attachToTarget",
+            json!({ "targetId": target, "flatten": true }),
+        )["sessionId"]
             .take();
         for domain in ["Page", "Runtime", "Log", "Network"] {
             browser.call(&format!("{domain}.enable"), json!({}));
@@ -42,14 +56,20 @@ impl Browser {
         let mut message = Vec::new();
         self.answers.read_until(0, &mut message).unwrap();
         serde_json::from_slice(
-            message.strip_suffix(&[0]).expect("Chromium ended; set CHROMIUM if it has another name"),
+            message
+                .strip_suffix(&[0])
+                .expect("Chromium ended; set CHROMIUM if it has another name"),
         )
         .unwrap()
     }
 
     fn call(&mut self, method: &str, params: Value) -> Value {
-        let mut message = json!({ "id": 1, "method": method, "params": params, "sessionId": self.session });
-        message.as_object_mut().unwrap().retain(|_, value| !value.is_null());
+        let mut message =
+            json!({ "id": 1, "method": method, "params": params, "sessionId": self.session });
+        message
+            .as_object_mut()
+            .unwrap()
+            .retain(|_, value| !value.is_null());
         write!(self.process.stdin.as_mut().unwrap(), "{message}\0").unwrap();
         loop {
             match self.receive() {
@@ -68,7 +88,10 @@ impl Browser {
     }
 
     fn count(&self, method: &str) -> usize {
-        self.events.iter().filter(|event| event["method"] == method).count()
+        self.events
+            .iter()
+            .filter(|event| event["method"] == method)
+            .count()
     }
 }
 
@@ -84,20 +107,38 @@ fn the_report_loads_offline_fits_a_phone_and_keeps_names_as_text() {
     let desk = Desk::new();
     let name = "=cmd|<script>console.error(1)</script>";
     let campaign = format!(
-        "name = '{name}'\nrepeats = 2\nstrategies = ['lru', 'functional']\nprofile.name = ['<script>x()</script>', '</svg>=1']"
+        "name = '{name}'\n\
+         repeats = 2\n\
+         strategies = ['lru', 'functional']\n\
+         profile.name = ['<script>x()</script>', '</svg>=1']"
     );
-    desk.write("c.toml", campaign).run("sprout run c.toml --backend sim --out o").ok();
-    assert!(desk.read("o/results.csv").lines().nth(1).unwrap().starts_with("'=cmd|"));
+    desk.write("c.toml", campaign)
+        .run("sprout run c.toml --backend sim --out o")
+        .ok();
+    assert!(
+        desk.read("o/results.csv")
+            .lines()
+            .nth(1)
+            .unwrap()
+            .starts_with("'=cmd|")
+    );
 
     let mut browser = Browser::open(&desk);
     browser.call(
         "Emulation.setDeviceMetricsOverride",
         json!({ "width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": false }),
     );
-    browser
-        .call("Page.navigate", json!({ "url": format!("file://{}", desk.path("o/report.html").display()) }));
-    while browser.evaluate("location.protocol == 'file:' && document.readyState == 'complete'") != true {}
-    assert_eq!(browser.evaluate("document.querySelector('h1').textContent"), name);
+    browser.call(
+        "Page.navigate",
+        json!({ "url": format!("file://{}", desk.path("o/report.html").display()) }),
+    );
+    while browser.evaluate("location.protocol == 'file:' && document.readyState == 'complete'")
+        != true
+    {}
+    assert_eq!(
+        browser.evaluate("document.querySelector('h1').textContent"),
+        name
+    );
     assert!(
         browser
             .evaluate("document.querySelector('#verdict h2').textContent")
@@ -105,24 +146,48 @@ fn the_report_loads_offline_fits_a_phone_and_keeps_names_as_text() {
             .unwrap()
             .contains("points")
     );
-    assert!(browser.evaluate("document.querySelectorAll('figure > svg').length").as_u64().unwrap() >= 12);
+    assert!(
+        browser
+            .evaluate("document.querySelectorAll('figure > svg').length")
+            .as_u64()
+            .unwrap()
+            >= 12
+    );
     assert_eq!(
-        browser.evaluate("[document.scripts.length, document.documentElement.scrollWidth <= innerWidth]"),
+        browser.evaluate(
+            "[document.scripts.length, document.documentElement.scrollWidth <= innerWidth]"
+        ),
         json!([1, true])
     );
-    let hover = "document.querySelector('svg circle').dispatchEvent(new PointerEvent('pointerover', { bubbles: true })), document.getElementById('tip').textContent";
-    assert!(browser.evaluate(hover).as_str().unwrap().starts_with("lru: "));
-    assert_eq!(browser.count("Network.requestWillBeSent"), 1, "only the file itself");
+    let hover = "document.querySelector('svg circle').dispatchEvent(new \
+        PointerEvent('pointerover', { bubbles: true })), \
+        document.getElementById('tip').textContent";
+    assert!(
+        browser
+            .evaluate(hover)
+            .as_str()
+            .unwrap()
+            .starts_with("lru: ")
+    );
     assert_eq!(
-        ["Runtime.consoleAPICalled", "Runtime.exceptionThrown", "Log.entryAdded"]
-            .map(|method| browser.count(method)),
+        browser.count("Network.requestWillBeSent"),
+        1,
+        "only the file itself"
+    );
+    assert_eq!(
+        [
+            "Runtime.consoleAPICalled",
+            "Runtime.exceptionThrown",
+            "Log.entryAdded"
+        ]
+        .map(|method| browser.count(method)),
         [0; 3]
     );
 
-    let save = "new Promise(saved => { URL.createObjectURL = blob => (saved(blob.text()), '#'); document.querySelector('button').click() })";
+    let save = "new Promise(saved => { URL.createObjectURL = blob => (saved(blob.text()), '#'); \
+        document.querySelector('button').click() })";
     let svg = browser.evaluate(save);
     let svg = roxmltree::Document::parse(svg.as_str().unwrap()).unwrap();
-    assert!(svg.descendants().any(
-        |node| node.has_tag_name("metadata") && node.text().unwrap().starts_with("series,profile.name,")
-    ));
+    assert!(svg.descendants().any(|node| node.has_tag_name("metadata")
+        && node.text().unwrap().starts_with("series,profile.name,")));
 }

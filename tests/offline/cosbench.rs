@@ -2,7 +2,9 @@ use crate::support::{Desk, number, project, shared};
 
 #[test]
 fn the_well_formed_samples_are_accepted_and_the_others_refused_with_their_place() {
-    let Some(folder) = shared("samples/cosbench") else { return };
+    let Some(folder) = shared("samples/cosbench") else {
+        return;
+    };
     let mut outcomes = [0, 0];
     for path in std::fs::read_dir(folder)
         .unwrap()
@@ -12,7 +14,8 @@ fn the_well_formed_samples_are_accepted_and_the_others_refused_with_their_place(
         let ran = Desk::new().run(&format!("sprout check {}", path.display()));
         outcomes[usize::from(ran.code != Some(0))] += 1;
         assert!(
-            ran.code == Some(0) || (ran.code == Some(2) && ran.err.contains("malformed XML (line ")),
+            ran.code == Some(0)
+                || (ran.code == Some(2) && ran.err.contains("malformed XML (line ")),
             "{}",
             ran.err
         );
@@ -24,7 +27,10 @@ fn the_well_formed_samples_are_accepted_and_the_others_refused_with_their_place(
 fn every_operation_and_end_condition_runs_and_no_key_is_saved() {
     let desk = Desk::new();
     let ran = desk
-        .run(&format!("sprout run {} --backend sim --out o", project("tests/fixtures/everything.xml")))
+        .run(&format!(
+            "sprout run {} --backend sim --out o",
+            project("tests/fixtures/everything.xml")
+        ))
         .ok();
     let cells = desk.cells("o");
     let sum = |work: &str, pointer: &str| {
@@ -43,11 +49,13 @@ fn every_operation_and_end_condition_runs_and_no_key_is_saved() {
     assert_eq!(sum("timed", "/runtime_s"), 2.0);
     let summary = desk.read("o/summary.csv");
     assert!(
-        summary
-            .starts_with("Stage,Op-Name,Op-Type,Op-Count,Byte-Count,Avg-ResTime,Avg-ProcTime,60%-ResTime,")
-            && summary.contains("s2-prepare,prepare-write,prepare,20,80000,")
+        summary.starts_with(
+            "Stage,Op-Name,Op-Type,Op-Count,Byte-Count,Avg-ResTime,Avg-ProcTime,60%-ResTime,"
+        ) && summary.contains("s2-prepare,prepare-write,prepare,20,80000,")
     );
-    assert!(!ran.err.contains("not-a-real-key") && desk.run("grep -r not-a-real-key o").code == Some(1));
+    assert!(
+        !ran.err.contains("not-a-real-key") && desk.run("grep -r not-a-real-key o").code == Some(1)
+    );
     assert!(ran.err.contains("triggers are never executed") && !desk.path("triggered").exists());
 }
 
@@ -59,7 +67,11 @@ fn a_rate_opens_the_loop_and_a_time_scale_shortens_the_file() {
         project("tests/fixtures/everything.xml")
     ))
     .ok();
-    let timed = desk.cells("o").into_iter().find(|cell| cell["parameters"]["work"] == "timed").unwrap();
+    let timed = desk
+        .cells("o")
+        .into_iter()
+        .find(|cell| cell["parameters"]["work"] == "timed")
+        .unwrap();
     assert!(
         timed["runtime_s"] == 100.0 && (28.0..32.0).contains(&number(&timed["offered_rate_per_s"])),
         "{}",
@@ -69,10 +81,16 @@ fn a_rate_opens_the_loop_and_a_time_scale_shortens_the_file() {
 
 #[test]
 fn too_many_failures_fail_the_run_as_in_cosbench() {
-    let read = "<workload><workflow><workstage name='s'><work totalOps='5'><operation type='read' config='containers=c(1);objects=c(1)'/></work></workstage></workflow></workload>";
+    let read = "<workload><workflow><workstage name='s'><work totalOps='5'><operation type='read' \
+        config='containers=c(1);objects=c(1)'/></work></workstage></workflow></workload>";
     let desk = Desk::new();
-    desk.write("w.xml", read).run("sprout run w.xml --backend sim --out o").fails(1, "afr = 200000");
-    assert!(desk.read("o/summary.csv").contains("s1-s,read,read,0,0,N/A,"));
+    desk.write("w.xml", read)
+        .run("sprout run w.xml --backend sim --out o")
+        .fails(1, "afr = 200000");
+    assert!(
+        desk.read("o/summary.csv")
+            .contains("s1-s,read,read,0,0,N/A,")
+    );
 }
 
 #[test]
@@ -82,7 +100,9 @@ fn a_campaign_compares_strategies_on_a_files_stage() {
         "repeats = 1\n[workload]\ncosbench = '{}'\nrate = 50\nruntime = 20",
         project("tests/fixtures/everything.xml")
     );
-    desk.write("c.toml", campaign).run("sprout run c.toml --backend sim --out o").ok();
+    desk.write("c.toml", campaign)
+        .run("sprout run c.toml --backend sim --out o")
+        .ok();
     assert!(desk.cells("o").iter().all(|cell| cell["status"] == "ok"
         && cell["write_latency_ms"].is_object()
         && cell["latency_ms"].is_object()));

@@ -4,7 +4,8 @@ use crate::support::{Desk, project};
 
 fn desk_with_format_1() -> Desk {
     let desk = Desk::new();
-    desk.run(&format!("cp -r {}/. .", project("tests/fixtures/format-1"))).ok();
+    desk.run(&format!("cp -r {}/. .", project("tests/fixtures/format-1")))
+        .ok();
     desk
 }
 
@@ -18,10 +19,19 @@ fn every_file_of_format_1_opens() {
         ("profile.toml", "profile"),
         ("results.json", "results"),
     ] {
-        assert_eq!(desk.run(&format!("sprout check {file} --json")).json()["kind"], kind);
+        assert_eq!(
+            desk.run(&format!("sprout check {file} --json")).json()["kind"],
+            kind
+        );
     }
-    desk.run("sprout simulate problem.json plan.json --requests 100").ok();
-    assert!(desk.run("sprout report results.json --format markdown").ok().out.contains("emulated disks"));
+    desk.run("sprout simulate problem.json plan.json --requests 100")
+        .ok();
+    assert!(
+        desk.run("sprout report results.json --format markdown")
+            .ok()
+            .out
+            .contains("emulated disks")
+    );
 }
 
 #[test]
@@ -29,13 +39,22 @@ fn a_journal_of_format_1_resumes_with_its_cells_whole() {
     let desk = desk_with_format_1();
     let kept = desk.json("run/journal/cells-000000.json")["value"][0].clone();
     assert!(
-        desk.run("sprout run campaign.toml --profile profile.toml --backend sim --out run --resume")
-            .ok()
-            .err
-            .contains("1 of 2 cells are done")
+        desk.run(
+            "sprout run campaign.toml --profile profile.toml --backend sim --out run --resume"
+        )
+        .ok()
+        .err
+        .contains("1 of 2 cells are done")
     );
     let cells = desk.cells("run");
-    assert!(cells.len() == 2 && kept.as_object().unwrap().iter().all(|(key, value)| cells[0][key] == *value));
+    assert!(
+        cells.len() == 2
+            && kept
+                .as_object()
+                .unwrap()
+                .iter()
+                .all(|(key, value)| cells[0][key] == *value)
+    );
 }
 
 #[test]
@@ -43,8 +62,11 @@ fn results_with_only_the_promised_keys_are_enough_for_a_report() {
     let cell = r#"{"strategy": "lru", "repeat": 0, "parameters": {}, "status": "ok", "requests": {"scheduled": 9, "completed": 9, "failed": 0},
         "offered_rate_per_s": 3.0, "achieved_rate_per_s": 3.0, "latency_ms": {"mean": 4.25, "p50": 1.0, "p99": 20.0}, "bound_ms": null}"#;
     let desk = Desk::new();
-    desk.write("results.json", format!(r#"{{"format": 1, "backend": "ceph", "cells": [{cell}]}}"#))
-        .run("sprout report .")
-        .ok();
+    desk.write(
+        "results.json",
+        format!(r#"{{"format": 1, "backend": "ceph", "cells": [{cell}]}}"#),
+    )
+    .run("sprout report .")
+    .ok();
     assert!(desk.read("report.html").contains("mean latency of 4.25 ms"));
 }

@@ -1,17 +1,28 @@
 use crate::support::Desk;
 
-const CAMPAIGN: &str = "strategies = ['no-cache', 'functional']\nrepeats = 4\nworkload = { objects = 200, rate = 60, runtime = 30 }";
+const CAMPAIGN: &str = "strategies = ['no-cache', 'functional']\n\
+    repeats = 4\n\
+    workload = { objects = 200, rate = 60, runtime = 30 }";
 
 #[test]
 fn a_comparison_names_what_differed_and_fails_only_on_a_significant_regression() {
     let desk = Desk::new();
-    desk.write("c.toml", CAMPAIGN).run("sprout run c.toml --backend sim --out before").ok();
-    desk.run("sprout run c.toml --backend sim --out after --set workload.rate=120").ok();
-    desk.run("sprout run c.toml --backend sim --out once --set repeats=1").ok();
-    desk.run("sprout report before after --fail-above 5").fails(1, "rose significantly");
-    assert!(desk.read("comparison.html").contains("<td>workload.rate</td><td>60.0</td><td>120.0</td>"));
+    desk.write("c.toml", CAMPAIGN)
+        .run("sprout run c.toml --backend sim --out before")
+        .ok();
+    desk.run("sprout run c.toml --backend sim --out after --set workload.rate=120")
+        .ok();
+    desk.run("sprout run c.toml --backend sim --out once --set repeats=1")
+        .ok();
+    desk.run("sprout report before after --fail-above 5")
+        .fails(1, "rose significantly");
+    assert!(
+        desk.read("comparison.html")
+            .contains("<td>workload.rate</td><td>60.0</td><td>120.0</td>")
+    );
     desk.run("sprout report before after --fail-above 500").ok();
-    desk.run("sprout run c.toml --backend sim --out failing --set limits.op_timeout=15ms").ok();
+    desk.run("sprout run c.toml --backend sim --out failing --set limits.op_timeout=15ms")
+        .ok();
     assert!(
         desk.run("sprout report before failing --fail-above 500")
             .fails(1, "in 2 comparisons")
@@ -19,10 +30,20 @@ fn a_comparison_names_what_differed_and_fails_only_on_a_significant_regression()
             .contains("more requests failed")
     );
     desk.run("sprout report after before --fail-above 0").ok();
-    desk.run("sprout report before once --fail-above 5").fails(2, "at least 2 repeats");
-    assert!(desk.run("sprout report before after --format md").ok().out.contains("| strategy | run |"));
+    desk.run("sprout report before once --fail-above 5")
+        .fails(2, "at least 2 repeats");
+    assert!(
+        desk.run("sprout report before after --format md")
+            .ok()
+            .out
+            .contains("| strategy | run |")
+    );
     assert_eq!(
-        desk.run("sprout report before after --format csv").ok().out.matches(",regression").count(),
+        desk.run("sprout report before after --format csv")
+            .ok()
+            .out
+            .matches(",regression")
+            .count(),
         2
     );
 }
@@ -45,32 +66,59 @@ fn the_verdict_names_a_winner_only_with_enough_repeats() {
     );
 }
 
-/// Each three repeats are a campaign of their own. Sweeping a timeout that is never reached changes only the disks' luck.
+/// Each three repeats are a campaign of their own. Sweeping a timeout that is never reached changes
+/// only the disks' luck.
 #[test]
 fn a_strategy_against_itself_is_called_different_in_about_one_campaign_in_twenty() {
     const CAMPAIGNS: usize = 1000;
     let desk = Desk::new();
-    desk.write("c.toml", format!("strategies = ['no-cache']\nrepeats = {}\nworkload = {{ objects = 30, rate = 60, rampup = 1, runtime = 4, interval = 4 }}", 3 * CAMPAIGNS));
+    desk.write(
+        "c.toml",
+        format!(
+            "strategies = ['no-cache']\n\
+             repeats = {}\n\
+             workload = {{ objects = 30, rate = 60, rampup = 1, runtime = 4, interval = 4 }}",
+            3 * CAMPAIGNS
+        ),
+    );
     for (name, changes) in [
         ("a", "limits.op_timeout=[30]"),
         ("same-requests", "limits.op_timeout=[31]"),
         ("other-requests", "seed=2"),
     ] {
-        desk.run(&format!("sprout run c.toml --backend sim --out {name} --set {changes}")).ok();
+        desk.run(&format!(
+            "sprout run c.toml --backend sim --out {name} --set {changes}"
+        ))
+        .ok();
         let mut results = desk.json(&format!("{name}/results.json"));
-        for (index, cell) in results["cells"].as_array_mut().unwrap().iter_mut().enumerate() {
+        for (index, cell) in results["cells"]
+            .as_array_mut()
+            .unwrap()
+            .iter_mut()
+            .enumerate()
+        {
             cell["parameters"] = serde_json::json!({ "campaign": index / 3 });
             cell["repeat"] = (index % 3).into();
         }
         desk.write(&format!("{name}.json"), results.to_string());
     }
     for other in ["same-requests", "other-requests"] {
-        let csv = desk.run(&format!("sprout report a.json {other}.json --format csv")).ok().out;
+        let csv = desk
+            .run(&format!("sprout report a.json {other}.json --format csv"))
+            .ok()
+            .out;
         let intervals = csv.lines().skip(1).map(|line| {
-            line.split(',').skip(7).take(2).map(|end| end.parse().unwrap()).collect::<Vec<f64>>()
+            line.split(',')
+                .skip(7)
+                .take(2)
+                .map(|end| end.parse().unwrap())
+                .collect::<Vec<f64>>()
         });
-        let different = intervals.filter(|ends| ends[0] > 0.0 || ends[1] < 0.0).count();
-        // Three standard deviations of a binomial count around 5% at the top; Welch's test is cautious at three repeats.
+        let different = intervals
+            .filter(|ends| ends[0] > 0.0 || ends[1] < 0.0)
+            .count();
+        // Three standard deviations of a binomial count around 5% at the top; Welch's test is
+        // cautious at three repeats.
         assert!(
             csv.lines().count() == CAMPAIGNS + 1 && (15..=70).contains(&different),
             "{other}: {different}"
@@ -83,7 +131,9 @@ fn a_strategy_against_itself_is_called_different_in_about_one_campaign_in_twenty
 fn interval_logs_open_with_hdrhistograms_own_reader() {
     use hdrhistogram::serialization::interval_log::{IntervalLogIterator, LogEntry};
     let desk = Desk::new();
-    desk.write("c.toml", CAMPAIGN).run("sprout run c.toml --backend sim --out o").ok();
+    desk.write("c.toml", CAMPAIGN)
+        .run("sprout run c.toml --backend sim --out o")
+        .ok();
     let log = desk.read("o/histograms/0001-functional-r0.hlog");
     let untagged = IntervalLogIterator::new(log.as_bytes()).filter(
         |entry| matches!(entry.as_ref().unwrap(), LogEntry::Interval(interval) if interval.tag().is_none()),

@@ -2,21 +2,32 @@ use crate::support::{Desk, number, shared};
 
 #[test]
 fn the_sample_traces_give_their_known_counts() {
-    let Some(folder) = shared("samples/traces") else { return };
+    let Some(folder) = shared("samples/traces") else {
+        return;
+    };
     for (file, format, records, reads) in [
         ("ibm-cos-sample.txt", "ibm-cos", 2000, Some((1154, 293))),
         ("cloudPhysicsIO.csv", "csv", 10_000, None),
-        ("cloudPhysicsIO.oracleGeneral.bin", "oracle-general", 10_000, None),
+        (
+            "cloudPhysicsIO.oracleGeneral.bin",
+            "oracle-general",
+            10_000,
+            None,
+        ),
         ("s3-access-awsdocs.log", "s3-access", 1, Some((0, 0))),
     ] {
-        let stats = Desk::new().run(&format!("sprout trace stats {folder}/{file} --json")).json();
+        let stats = Desk::new()
+            .run(&format!("sprout trace stats {folder}/{file} --json"))
+            .json();
         assert!(
             stats["format_name"] == format && stats["records"] == records,
             "{file}: {}",
             stats["records"]
         );
         assert!(
-            reads.is_none_or(|(reads, objects)| stats["reads"] == reads && stats["objects_read"] == objects),
+            reads.is_none_or(
+                |(reads, objects)| stats["reads"] == reads && stats["objects_read"] == objects
+            ),
             "{file}"
         );
     }
@@ -25,16 +36,24 @@ fn the_sample_traces_give_their_known_counts() {
 #[test]
 fn a_day_replays_with_each_bins_count_and_the_report_says_what_was_done() {
     let desk = Desk::new();
-    desk.run("sprout trace generate --objects-per-size 100 --out day.csv").ok();
+    desk.run("sprout trace generate --objects-per-size 100 --out day.csv")
+        .ok();
     let stats = desk
         .command("sprout trace stats - --json")
         .stdin(std::fs::File::open(desk.path("day.csv")).unwrap())
         .output()
         .unwrap();
     let stats = crate::support::Ran::from(stats).json();
-    let campaign = "strategies = ['lru', 'functional', 'adaptive']\nrepeats = 1\nplanner.rates = ['measured', 'known']\n\
-        [workload.trace]\nfile = 'day.csv'\nspeedup = 100\nsize_scale = 0.004";
-    desk.write("c.toml", campaign).run("sprout run c.toml --backend sim --out o").ok();
+    let campaign = "strategies = ['lru', 'functional', 'adaptive']\n\
+        repeats = 1\n\
+        planner.rates = ['measured', 'known']\n\
+        [workload.trace]\n\
+        file = 'day.csv'\n\
+        speedup = 100\n\
+        size_scale = 0.004";
+    desk.write("c.toml", campaign)
+        .run("sprout run c.toml --backend sim --out o")
+        .ok();
     for cell in desk.cells("o") {
         assert_eq!(cell["requests"]["completed"], stats["reads"]);
         assert!(
@@ -62,13 +81,21 @@ fn a_day_replays_with_each_bins_count_and_the_report_says_what_was_done() {
 fn a_campaign_of_measured_rates_has_no_names_and_the_traces_load() {
     let desk = Desk::new();
     let rows: String = (0..20_000)
-        .map(|row| format!("{},secret-{},{}\n", f64::from(row).sqrt() * 4.0, row % 70, 1000 + row % 70))
+        .map(|row| {
+            format!(
+                "{},secret-{},{}\n",
+                f64::from(row).sqrt() * 4.0,
+                row % 70,
+                1000 + row % 70
+            )
+        })
         .collect();
     desk.write("t.csv", format!("time,object,size\n{rows}"))
         .run("sprout trace campaign t.csv --out c.toml")
         .ok();
     assert!(!desk.read("c.toml").contains("secret"));
-    desk.run("sprout run c.toml --backend sim --out o --set repeats=1").ok();
+    desk.run("sprout run c.toml --backend sim --out o --set repeats=1")
+        .ok();
     let cell = &desk.cells("o")[0];
     assert!((number(&cell["requests"]["scheduled"]) - 20_000.0).abs() < 600.0);
     assert!(

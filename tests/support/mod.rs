@@ -20,7 +20,11 @@ pub struct Ran {
 impl From<Output> for Ran {
     fn from(output: Output) -> Self {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Self { code: output.status.code(), out: text(&output.stdout), err: text(&output.stderr) }
+        Self {
+            code: output.status.code(),
+            out: text(&output.stdout),
+            err: text(&output.stderr),
+        }
     }
 }
 
@@ -51,7 +55,10 @@ impl Ran {
 impl Desk {
     pub fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        Self { sandboxes: folder.path().join("sandboxes"), folder }
+        Self {
+            sandboxes: folder.path().join("sandboxes"),
+            folder,
+        }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -76,10 +83,19 @@ impl Desk {
         let words: Vec<String> = shlex::split(line)
             .unwrap()
             .into_iter()
-            .map(|word| if word == "sprout" { SPROUT.to_owned() } else { word })
+            .map(|word| {
+                if word == "sprout" {
+                    SPROUT.to_owned()
+                } else {
+                    word
+                }
+            })
             .collect();
         let mut command = Command::new(&words[0]);
-        command.args(&words[1..]).current_dir(self.folder.path()).env("SPROUT_SANDBOX_DIR", &self.sandboxes);
+        command
+            .args(&words[1..])
+            .current_dir(self.folder.path())
+            .env("SPROUT_SANDBOX_DIR", &self.sandboxes);
         command.env_remove("CEPH_CONF").env_remove("CEPH_ARGS");
         command
     }
@@ -87,13 +103,18 @@ impl Desk {
     pub fn run(&self, line: &str) -> Ran {
         self.command(line)
             .output()
-            .unwrap_or_else(|error| panic!("{line}: {error}; `make test` installs what the tests need"))
+            .unwrap_or_else(|error| {
+                panic!("{line}: {error}; `make test` installs what the tests need")
+            })
             .into()
     }
 
     /// The cells of the run in `folder`, checked for requests that went uncounted.
     pub fn cells(&self, folder: &str) -> Vec<Value> {
-        let cells = self.json(&format!("{folder}/results.json"))["cells"].as_array().unwrap().clone();
+        let cells = self.json(&format!("{folder}/results.json"))["cells"]
+            .as_array()
+            .unwrap()
+            .clone();
         for cell in &cells {
             let intervals = cell["intervals"].as_array().unwrap();
             for counts in intervals.iter().chain([&cell["requests"]]) {
@@ -104,7 +125,10 @@ impl Desk {
                 );
             }
             assert_eq!(
-                intervals.iter().map(|interval| number(&interval["scheduled"])).sum::<f64>(),
+                intervals
+                    .iter()
+                    .map(|interval| number(&interval["scheduled"]))
+                    .sum::<f64>(),
                 number(&cell["requests"]["scheduled"])
             );
         }
@@ -114,7 +138,9 @@ impl Desk {
 
 #[track_caller]
 pub fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+    value
+        .as_f64()
+        .unwrap_or_else(|| panic!("{value} is no number"))
 }
 
 pub fn project(path: &str) -> String {
@@ -134,6 +160,9 @@ pub fn shared(path: &str) -> Option<String> {
 /// Written past the test harness, which hides what a passing test prints.
 pub fn skip(why: &str) {
     use std::io::Write;
-    let line = format!("SKIPPED {}: {why}\n", std::thread::current().name().unwrap_or_default());
+    let line = format!(
+        "SKIPPED {}: {why}\n",
+        std::thread::current().name().unwrap_or_default()
+    );
     std::io::stderr().write_all(line.as_bytes()).unwrap();
 }

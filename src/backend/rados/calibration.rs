@@ -18,7 +18,8 @@ use crate::{driver, error};
 use anyhow::Result;
 use std::time::Instant;
 
-/// Measures each class that the blueprint has calibrated sizes for, and adds the times to the testbed.
+/// Measures each class that the blueprint has calibrated sizes for, and adds the times to the
+/// testbed.
 pub(super) fn measure(
     session: &Session,
     preflight: &Preflight,
@@ -46,7 +47,8 @@ pub(super) fn measure(
             warn(
                 testbed,
                 format!(
-                    "CRUSH gave the OSDs {unreached:?} no PG of the size-1 pool, so they are not calibrated"
+                    "CRUSH gave the OSDs {unreached:?} no PG of the size-1 pool, so they are not \
+                     calibrated"
                 ),
             );
         }
@@ -65,9 +67,9 @@ pub(super) fn measure(
     Ok(())
 }
 
-/// A PG that moves takes its keys to another OSD, whose times would then be put down to the first, and any
-/// backfill slows the disks.
-/// Returns the rows, and whether even the last attempt was disturbed.
+/// A PG that moves takes its keys to another OSD, whose times would then be put down to the first,
+/// and any backfill slows the disks. Returns the rows, and whether even the last attempt was
+/// disturbed.
 fn measure_undisturbed(
     session: &Session,
     preflight: &Preflight,
@@ -81,7 +83,11 @@ fn measure_undisturbed(
     loop {
         tracker.settle(&pools, length, attempt)?;
         let began_still = tracker.began_still();
-        let watch = Watch::start(&session.cluster, WatchedOsds::default(), Clock::reading(0.0));
+        let watch = Watch::start(
+            &session.cluster,
+            WatchedOsds::default(),
+            Clock::reading(0.0),
+        );
         let started = Instant::now();
         let rows = driver::runtime()?.block_on(calibration.measure(&connection));
         length = started.elapsed();
@@ -112,7 +118,12 @@ pub fn calibrate(
     if !options.backend.is_users_cluster() {
         check_sandbox(&required, profile)?;
     }
-    let session = Session::open(profile, options, None, &format!("{:08x}", rand::random::<u32>()))?;
+    let session = Session::open(
+        profile,
+        options,
+        None,
+        &format!("{:08x}", rand::random::<u32>()),
+    )?;
     let measured = create_and_measure(&session, &required, profile, samples);
     error::with_clean_up(measured, session.close())
 }
@@ -127,6 +138,13 @@ fn create_and_measure(
     let mut testbed = session.apply(&mut preflight)?;
     session.create_pools(&mut preflight, &mut testbed)?;
     let mut tracker = PgTracker::new(&session.cluster, &profile.cluster, &preflight.survey);
-    measure(session, &preflight, &mut tracker, profile, samples, &mut testbed)?;
+    measure(
+        session,
+        &preflight,
+        &mut tracker,
+        profile,
+        samples,
+        &mut testbed,
+    )?;
     Ok(testbed.service_times)
 }

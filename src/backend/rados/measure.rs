@@ -49,7 +49,12 @@ fn warn_of(outcome: Result<()>) {
 impl CellRunner<'_> {
     pub fn measure(mut self) -> Result<Measured> {
         self.remove_spent_chunk_pool()?;
-        let measured = match self.prepared.preflight.blueprint.why_skipped(self.job.strategy) {
+        let measured = match self
+            .prepared
+            .preflight
+            .blueprint
+            .why_skipped(self.job.strategy)
+        {
             Some(reason) => Measured::Skipped(reason.to_owned()),
             None => self.measure_until_undisturbed()?,
         };
@@ -59,10 +64,16 @@ impl CellRunner<'_> {
         Ok(measured)
     }
 
-    /// A size-1 pool stalls the cluster's maintenance, so it goes once no cell from this one on reads it.
+    /// A size-1 pool stalls the cluster's maintenance, so it goes once no cell from this one on
+    /// reads it.
     fn remove_spent_chunk_pool(&mut self) -> Result<()> {
         let blueprint = &mut self.prepared.preflight.blueprint;
-        let to_come = self.prepared.group.jobs.iter().filter(|other| other.index >= self.job.index);
+        let to_come = self
+            .prepared
+            .group
+            .jobs
+            .iter()
+            .filter(|other| other.index >= self.job.index);
         if blueprint.find(CHUNK_POOL).is_some() && !prepare::reads_chunks(to_come, blueprint) {
             self.prepared.objects.unload_chunks();
             prepare::remove_pool(self.session, blueprint, CHUNK_POOL)?;
@@ -75,12 +86,18 @@ impl CellRunner<'_> {
         let mut discarded = Vec::new();
         loop {
             let number = discarded.len() as u32 + 1;
-            let Attempt { mut measured, disturbance } = self.attempt(number)?;
+            let Attempt {
+                mut measured,
+                disturbance,
+            } = self.attempt(number)?;
             if can_redo
                 && number < MAX_ATTEMPTS
                 && let Some(disturbance) = disturbance
             {
-                say!("placement: {disturbance}, so it is measured again: {}", self.job.label());
+                say!(
+                    "placement: {disturbance}, so it is measured again: {}",
+                    self.job.label()
+                );
                 discarded.push(disturbance);
                 continue;
             }
@@ -99,7 +116,8 @@ impl CellRunner<'_> {
         let is_in_place = self.follow_placement();
         let objects = &mut self.prepared.objects;
         let client = WarmClient::first(job, &objects.calibrated);
-        // Objects whose last write failed are written again. If that fails too, their reads count as failed.
+        // Objects whose last write failed are written again. If that fails too, their reads count
+        // as failed.
         let loaded = objects.load(&client);
         objects.set_timeout(job.op_timeout_s())?;
 
@@ -110,8 +128,12 @@ impl CellRunner<'_> {
         }
         if let Some(Attached::Refused(reason)) = &attached {
             tier.detach(self.session, objects)?;
-            let measured = Measured::Skipped(format!("this cluster refuses cache tiering: {reason}"));
-            return Ok(Attempt { measured, disturbance: None });
+            let measured =
+                Measured::Skipped(format!("this cluster refuses cache tiering: {reason}"));
+            return Ok(Attempt {
+                measured,
+                disturbance: None,
+            });
         }
         if self.prepared.preflight.findings.drops_caches {
             warn_of(self.drop_caches());
@@ -125,10 +147,13 @@ impl CellRunner<'_> {
             || measurement.requests().failed > 0;
         let disturbance = self.disturbance(&pools, &observed, measurement);
         if !is_in_place && job.needs().reads_chunks() {
-            measurement.mark("the OSDs that hold the objects changed since they were written".to_owned());
+            measurement
+                .mark("the OSDs that hold the objects changed since they were written".to_owned());
         }
         if let Err(error) = loaded {
-            measurement.mark(format!("not all objects could be written before the cell: {error:#}"));
+            measurement.mark(format!(
+                "not all objects could be written before the cell: {error:#}"
+            ));
         }
         if let Some(attached) = attached {
             self.finish_tier(&tier, &attached, measurement);
@@ -142,12 +167,15 @@ impl CellRunner<'_> {
         })
     }
 
-    /// Makes the tier's pool if the cell needs it, and returns the pools whose moves would disturb the cell.
+    /// Makes the tier's pool if the cell needs it, and returns the pools whose moves would disturb
+    /// the cell.
     fn pools(&self) -> Result<Vec<PoolPlan>> {
         let blueprint = &self.prepared.preflight.blueprint;
         let mut pools = blueprint.lasting_pools();
         if self.job.needs().has_tier() {
-            let cache = blueprint.find(Role::TierCache).context("the tier has no pool")?;
+            let cache = blueprint
+                .find(Role::TierCache)
+                .context("the tier has no pool")?;
             if !pools::exists(&self.session.cluster, &cache.name)? {
                 pools::ask_for(&self.session.cluster, blueprint, cache)?;
             }
@@ -170,13 +198,22 @@ impl CellRunner<'_> {
 
     /// Returns whether the chunks are now where the maps have them.
     ///
-    /// They stay put while the pools are degraded: moving them would be a repair that the other strategies lack.
+    /// They stay put while the pools are degraded: moving them would be a repair that the other
+    /// strategies lack.
     fn follow_placement(&mut self) -> bool {
-        let PreparedGroup { group, preflight, tracker, objects, .. } = &mut *self.prepared;
+        let PreparedGroup {
+            group,
+            preflight,
+            tracker,
+            objects,
+            ..
+        } = &mut *self.prepared;
         let map = |role: Role| tracker.map(&preflight.blueprint.find(role)?.name);
         let current = &objects.dataset.placement;
         let n = group.profile().code.n;
-        let Some(next) = map(BASE_POOL).and_then(|base| current.following(n, base, map(CHUNK_POOL))) else {
+        let Some(next) =
+            map(BASE_POOL).and_then(|base| current.following(n, base, map(CHUNK_POOL)))
+        else {
             return false;
         };
         if tracker.are_clean() {
@@ -187,7 +224,9 @@ impl CellRunner<'_> {
 
     fn drop_caches(&self) -> Result<()> {
         for osd in self.prepared.preflight.survey.all_osds() {
-            self.session.cluster.osd(osd, json!({ "prefix": "cache drop" }))?;
+            self.session
+                .cluster
+                .osd(osd, json!({ "prefix": "cache drop" }))?;
         }
         Ok(())
     }
@@ -196,7 +235,12 @@ impl CellRunner<'_> {
     fn drive_watched(&mut self, client: WarmClient) -> Result<(MeasuredCell, Observed)> {
         let session = self.session;
         let job = self.job;
-        let PreparedGroup { preflight, testbed, objects, .. } = &mut *self.prepared;
+        let PreparedGroup {
+            preflight,
+            testbed,
+            objects,
+            ..
+        } = &mut *self.prepared;
         let mut watched = WatchedOsds::default();
         if !session.has_emulated_disks() {
             watched.load = preflight.survey.all_osds();
@@ -207,17 +251,25 @@ impl CellRunner<'_> {
         let mut watch = None;
         let mut injector = None;
         let start_clock = |lead_s: Seconds| -> Result<Clock> {
-            let control = session.sandbox.as_ref().map(|sandbox| sandbox.control()).transpose()?;
+            let control = session
+                .sandbox
+                .as_ref()
+                .map(|sandbox| sandbox.control())
+                .transpose()?;
             let clock = Clock::reading(-job.point.workload.rampup_s - lead_s);
             watch = Some(Watch::start(&session.cluster, watched, clock));
-            injector =
-                control.map(|control| FaultInjector::start(control, &job.point.campaign.faults, clock));
+            injector = control
+                .map(|control| FaultInjector::start(control, &job.point.campaign.faults, clock));
             Ok(clock)
         };
         let cell = match self.leader {
-            Some(leader) => {
-                leader.conduct(session, job, &objects.dataset, &testbed.service_times, start_clock)
-            }
+            Some(leader) => leader.conduct(
+                session,
+                job,
+                &objects.dataset,
+                &testbed.service_times,
+                start_clock,
+            ),
             None => objects.runtime.block_on(client::drive(
                 client,
                 &objects.dataset,
@@ -233,7 +285,8 @@ impl CellRunner<'_> {
 
     /// Marks a cell during which PGs moved, and returns the mark if measuring again is the remedy.
     ///
-    /// It is not where an OSD went down, which changes the maps too, nor where bytes were wrong: those are findings.
+    /// It is not where an OSD went down, which changes the maps too, nor where bytes were wrong:
+    /// those are findings.
     fn disturbance(
         &mut self,
         pools: &[PoolPlan],
@@ -248,21 +301,31 @@ impl CellRunner<'_> {
             Ok(0) if observed.moved_data => DATA_MOVED.to_owned(),
             Ok(0) => return None,
             Ok(moved) => format!("{moved} of the run's placement groups moved during the cell"),
-            Err(_) => "the maps could not be read after the cell, so its placement is unconfirmed".to_owned(),
+            Err(_) => "the maps could not be read after the cell, so its placement is unconfirmed"
+                .to_owned(),
         };
         measurement.mark(disturbance.clone());
         (!measurement.errors.contains_key(Failure::Corrupt.name())).then_some(disturbance)
     }
 
-    fn finish_tier(&mut self, tier: &CacheTier, attached: &Attached, measurement: &mut Measurement) {
+    fn finish_tier(
+        &mut self,
+        tier: &CacheTier,
+        attached: &Attached,
+        measurement: &mut Measurement,
+    ) {
         let objects = &mut self.prepared.objects;
-        measurement.fill_bytes = tier.fill_bytes(&self.session.cluster, &objects.dataset).ok();
+        measurement.fill_bytes = tier
+            .fill_bytes(&self.session.cluster, &objects.dataset)
+            .ok();
         if matches!(attached, Attached::MaybeCold) {
-            measurement
-                .mark("reads failed while the tier was being warmed, so it may have been cold".to_owned());
+            measurement.mark(
+                "reads failed while the tier was being warmed, so it may have been cold".to_owned(),
+            );
         }
         if self.prepared.preflight.survey.throttles_promotion() {
-            measurement.mark("tier promotion was throttled, which handicaps this baseline".to_owned());
+            measurement
+                .mark("tier promotion was throttled, which handicaps this baseline".to_owned());
         }
         warn_of(tier.detach(self.session, objects));
     }
@@ -271,7 +334,12 @@ impl CellRunner<'_> {
     fn recover(&mut self) -> Result<()> {
         // The manager learns of a restarted OSD's PGs a moment after the fact.
         std::thread::sleep(Duration::from_secs(2));
-        let PreparedGroup { preflight, tracker, objects, .. } = &mut *self.prepared;
+        let PreparedGroup {
+            preflight,
+            tracker,
+            objects,
+            ..
+        } = &mut *self.prepared;
         tracker.doubt_cleanness();
         tracker.settle(&preflight.blueprint.lasting_pools(), Duration::ZERO, 1)?;
         objects.wait_for_backlog()

@@ -74,8 +74,11 @@ impl Rados {
             && self.options.backend.is_users_cluster()
         {
             require!(
-                groups.iter().all(|group| group.campaign().faults.is_empty()),
-                "faults are injected only into the sandbox and the simulator; remove [[faults]] to run on --backend ceph"
+                groups
+                    .iter()
+                    .all(|group| group.campaign().faults.is_empty()),
+                "faults are injected only into the sandbox and the simulator; remove [[faults]] to \
+                 run on --backend ceph"
             );
         }
         Ok(())
@@ -88,7 +91,9 @@ fn check_sandbox(work: Work<'_>) -> Result<()> {
         Work::Cells(groups) => {
             for group in groups.iter().filter(|group| !group.jobs.is_empty()) {
                 let osd_count = group.profile().sandbox.osds().len();
-                group.campaign().require_known_osds(|osd| (osd as usize) < osd_count)?;
+                group
+                    .campaign()
+                    .require_known_osds(|osd| (osd as usize) < osd_count)?;
                 check::check_sandbox(&required::of_group(group), group.profile())?;
             }
             Ok(())
@@ -100,7 +105,9 @@ impl Backend for Rados {
     fn notes(&self, campaign: &Campaign) -> Vec<String> {
         let mut notes = Vec::new();
         if !campaign.profile.service_times.is_empty() {
-            notes.push("Service times come from the profile and were not measured in this run.".to_owned());
+            notes.push(
+                "Service times come from the profile and were not measured in this run.".to_owned(),
+            );
         }
         notes
     }
@@ -133,9 +140,12 @@ impl Backend for Rados {
                 }
                 Session::open(profile, &self.options, None, &self.run_id)?
             }
-            Work::Cosbench(run) => {
-                Session::open(&run.profile, &self.options, cosbench::endpoint(run)?, &self.run_id)?
-            }
+            Work::Cosbench(run) => Session::open(
+                &run.profile,
+                &self.options,
+                cosbench::endpoint(run)?,
+                &self.run_id,
+            )?,
         };
         let session = self.session.insert(session);
         // A killed run of the same id may have left its pools.
@@ -152,8 +162,13 @@ impl Backend for Rados {
 
     fn prepare(&mut self, group: &Group) -> Result<Testbed> {
         let session = self.session.as_ref().context(NOT_CONNECTED)?;
-        let preflight = self.preflights.pop_front().context("the group was not checked")?;
-        let prepared = self.group.insert(prepare::prepare(session, group, preflight)?);
+        let preflight = self
+            .preflights
+            .pop_front()
+            .context("the group was not checked")?;
+        let prepared = self
+            .group
+            .insert(prepare::prepare(session, group, preflight)?);
         Ok(prepared.testbed.clone())
     }
 
@@ -169,18 +184,26 @@ impl Backend for Rados {
 
     fn clean_up(&mut self) -> Result<()> {
         say!("cleanup: deleting the objects");
-        self.group.take().context(NOT_PREPARED)?.objects.unload_all();
+        self.group
+            .take()
+            .context(NOT_PREPARED)?
+            .objects
+            .unload_all();
         self.session.as_ref().context(NOT_CONNECTED)?.remove_pools()
     }
 
     fn prepare_cosbench(&mut self, run: &CosbenchRun) -> Result<CosbenchTestbed> {
-        let (pool, testbed) = CosbenchPool::prepare(self.session.as_ref().context(NOT_CONNECTED)?, run)?;
+        let (pool, testbed) =
+            CosbenchPool::prepare(self.session.as_ref().context(NOT_CONNECTED)?, run)?;
         self.cosbench = Some(pool);
         Ok(testbed)
     }
 
     fn run_stage(&mut self, stage: &Stage, rate: Option<f64>, seed: u64) -> Result<MeasuredStage> {
-        self.cosbench.as_ref().context(NOT_PREPARED)?.run_stage(stage, rate, seed)
+        self.cosbench
+            .as_ref()
+            .context(NOT_PREPARED)?
+            .run_stage(stage, rate, seed)
     }
 
     fn pause(&mut self, length_s: Seconds) -> Result<()> {
@@ -195,7 +218,11 @@ impl Backend for Rados {
     fn clean_up_cosbench(&mut self, every_stage_ran: bool) -> Result<()> {
         let session = self.session.as_ref().context(NOT_CONNECTED)?;
         let pool = self.cosbench.take().context(NOT_PREPARED)?;
-        if every_stage_ran && pool.is_empty()? { pool.remove() } else { pool.keep(session) }
+        if every_stage_ran && pool.is_empty()? {
+            pool.remove()
+        } else {
+            pool.keep(session)
+        }
     }
 
     fn disconnect(&mut self) -> Result<()> {

@@ -29,44 +29,86 @@ pub struct PreparedGroup {
     pub objects: Objects,
 }
 
-pub fn prepare(session: &Session, group: &Group, mut preflight: Preflight) -> Result<PreparedGroup> {
+pub fn prepare(
+    session: &Session,
+    group: &Group,
+    mut preflight: Preflight,
+) -> Result<PreparedGroup> {
     let profile = group.profile();
-    let slows_disks = group.campaign().faults.iter().any(|fault| fault.action == Action::Slow);
+    let slows_disks = group
+        .campaign()
+        .faults
+        .iter()
+        .any(|fault| fault.action == Action::Slow);
     require!(
         !slows_disks || session.has_emulated_disks(),
         "faults: only emulated disks can be slowed, and this sandbox has none; make FUSE available"
     );
-    require_service_times(&profile.service_times, &preflight.survey.slow, profile.code.n)?;
+    require_service_times(
+        &profile.service_times,
+        &preflight.survey.slow,
+        profile.code.n,
+    )?;
     let mut testbed = session.apply(&mut preflight)?;
     say!("init: creating {} pools", preflight.blueprint.pools.len());
     session.create_pools(&mut preflight, &mut testbed)?;
 
     let mut tracker = PgTracker::new(&session.cluster, &profile.cluster, &preflight.survey);
     testbed.service_times = profile.service_times.clone();
-    calibration::measure(session, &preflight, &mut tracker, profile, DEFAULT_SAMPLES, &mut testbed)?;
+    calibration::measure(
+        session,
+        &preflight,
+        &mut tracker,
+        profile,
+        DEFAULT_SAMPLES,
+        &mut testbed,
+    )?;
     remove_pool(session, &mut preflight.blueprint, Role::FastChunks)?;
     if !reads_chunks(&group.jobs, &preflight.blueprint) {
         remove_pool(session, &mut preflight.blueprint, CHUNK_POOL)?;
     }
 
     tracker.settle(&preflight.blueprint.lasting_pools(), Duration::ZERO, 1)?;
-    let placement = place(session, &mut preflight, &tracker, profile.code.n, &mut testbed)?;
-    let mut objects = Objects::open(session, group, &preflight.blueprint, placement, &testbed.service_times)?;
+    let placement = place(
+        session,
+        &mut preflight,
+        &tracker,
+        profile.code.n,
+        &mut testbed,
+    )?;
+    let mut objects = Objects::open(
+        session,
+        group,
+        &preflight.blueprint,
+        placement,
+        &testbed.service_times,
+    )?;
     say!("prepare: writing {} objects", group.sizes().len());
     let mut loaded = Vec::new();
-    for job in group.jobs.iter().filter(|job| preflight.blueprint.why_skipped(job.strategy).is_none()) {
+    for job in group
+        .jobs
+        .iter()
+        .filter(|job| preflight.blueprint.why_skipped(job.strategy).is_none())
+    {
         // Only the object-pool map differs from cell to cell.
         if job.needs().storage == Storage::EquivalentPools || !loaded.contains(&job.strategy) {
             objects.load(&WarmClient::first(job, &objects.calibrated))?;
             loaded.push(job.strategy);
         }
     }
-    Ok(PreparedGroup { group: group.clone(), preflight, testbed, tracker, objects })
+    Ok(PreparedGroup {
+        group: group.clone(),
+        preflight,
+        testbed,
+        tracker,
+        objects,
+    })
 }
 
 /// Whether any of these cells will read the size-1 pool.
 pub fn reads_chunks<'a>(jobs: impl IntoIterator<Item = &'a Job>, blueprint: &Blueprint) -> bool {
-    jobs.into_iter().any(|job| job.needs().reads_chunks() && blueprint.why_skipped(job.strategy).is_none())
+    jobs.into_iter()
+        .any(|job| job.needs().reads_chunks() && blueprint.why_skipped(job.strategy).is_none())
 }
 
 pub fn remove_pool(session: &Session, blueprint: &mut Blueprint, role: Role) -> Result<()> {
@@ -77,14 +119,22 @@ pub fn remove_pool(session: &Session, blueprint: &mut Blueprint, role: Role) -> 
     Ok(())
 }
 
-/// A profile that has service times may lack those of light OSDs, which calibration does not always reach.
+/// A profile that has service times may lack those of light OSDs, which calibration does not always
+/// reach.
 fn require_service_times(table: &[ServiceTime], class: &Class, n: usize) -> Result<()> {
     let known = Nodes::from_table(table, false);
-    let missing = || class.members.iter().filter(|osd| known.index_of(osd.id).is_none());
-    let has_enough = missing().all(|osd| class.is_light(osd)) && class.members.len() - missing().count() >= n;
+    let missing = || {
+        class
+            .members
+            .iter()
+            .filter(|osd| known.index_of(osd.id).is_none())
+    };
+    let has_enough =
+        missing().all(|osd| class.is_light(osd)) && class.members.len() - missing().count() >= n;
     require!(
         table.is_empty() || has_enough,
-        "the profile has no service times for the OSDs {:?}; run `sprout calibrate`, or remove its service_times",
+        "the profile has no service times for the OSDs {:?}; run `sprout calibrate`, or remove its \
+         service_times",
         missing().map(|osd| osd.id).collect::<Vec<_>>()
     );
     Ok(())
@@ -108,8 +158,8 @@ fn place(
     if let Some(placement) = Placement::new(&osds, n, base, chunks) {
         if placement.pgs_with_stand_ins > 0 && chunks.is_some() {
             let warning = format!(
-                "{} of the (n,k) pool's {} PGs have a shard on an OSD that the size-1 pool does not reach, \
-                 so the coded strategies keep that chunk on another OSD",
+                "{} of the (n,k) pool's {} PGs have a shard on an OSD that the size-1 pool does \
+                 not reach, so the coded strategies keep that chunk on another OSD",
                 placement.pgs_with_stand_ins,
                 base.up.len()
             );
@@ -118,7 +168,8 @@ fn place(
         return Ok(placement);
     }
     let reason = format!(
-        "the size-1 pool reaches fewer than {n} OSDs; give the light ones more weight, or choose a smaller code.n"
+        "the size-1 pool reaches fewer than {n} OSDs; give the light ones more weight, or choose a \
+         smaller code.n"
     );
     let planned = preflight
         .blueprint
@@ -127,6 +178,9 @@ fn place(
         .copied()
         .filter(|strategy| strategy.needs().uses_service_times())
         .collect();
-    warn(testbed, pools::skip(&session.cluster, &mut preflight.blueprint, planned, reason)?);
+    warn(
+        testbed,
+        pools::skip(&session.cluster, &mut preflight.blueprint, planned, reason)?,
+    );
     Placement::new(&all, n, base, None).context("the class has fewer than n OSDs")
 }

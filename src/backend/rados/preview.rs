@@ -18,7 +18,8 @@ use std::fmt::Write;
 
 /// Stands for the id that a run draws when it starts.
 const RUN: &str = "RUNID";
-/// For the estimate only: how fast an OSD takes new data, and what making pools and calibrating take.
+/// For the estimate only: how fast an OSD takes new data, and what making pools and calibrating
+/// take.
 const LOADING_BYTES_PER_OSD_S: f64 = 20e6;
 const SETUP_S: Seconds = 45.0;
 
@@ -49,11 +50,15 @@ pub fn of(work: Work<'_>, options: &Options) -> Result<Preview> {
     let setup_s: Seconds = preflights.iter().map(setup_s).sum();
     write!(
         text,
-        "\nExpected duration: about {}, of which {} are timed and the rest is a guess at set-up and loading.",
+        "\n\
+         Expected duration: about {}, of which {} are timed and the rest is a guess at set-up and \
+         loading.",
         Span(work.timed_s() + setup_s).rounded(),
         Span(work.timed_s()).rounded()
     )?;
-    let refusal = preflights.iter().find_map(|preflight| preflight.findings.require_no_errors().err());
+    let refusal = preflights
+        .iter()
+        .find_map(|preflight| preflight.findings.require_no_errors().err());
     Ok(Preview { text, refusal })
 }
 
@@ -74,9 +79,13 @@ fn inspect(
 
 /// Those of the group's first cell that has a tier.
 fn tier_commands(group: &Group, preflight: &Preflight) -> Vec<Value> {
-    let mut runnable =
-        group.jobs.iter().filter(|job| preflight.blueprint.why_skipped(job.strategy).is_none());
-    let Some(job) = runnable.find(|job| job.needs().has_tier()) else { return Vec::new() };
+    let mut runnable = group
+        .jobs
+        .iter()
+        .filter(|job| preflight.blueprint.why_skipped(job.strategy).is_none());
+    let Some(job) = runnable.find(|job| job.needs().has_tier()) else {
+        return Vec::new();
+    };
     let tier = tier::CacheTier::of(RUN, job);
     let mut commands = tier.attach_commands();
     commands.push(tier.policy_command());
@@ -84,11 +93,28 @@ fn tier_commands(group: &Group, preflight: &Preflight) -> Vec<Value> {
 }
 
 fn write_out(preflight: &Preflight, tier_commands: Vec<Value>, text: &mut String) -> Result<()> {
-    let Preflight { blueprint, findings, .. } = preflight;
-    let rows = blueprint.describe().into_iter().zip(&blueprint.pools).map(|(info, pool)| {
-        vec![info.name, info.layout, info.pg_count.to_string(), Bytes(pool.raw_bytes).rounded()]
-    });
-    writeln!(text, "\n{}", console::table(&["pool", "layout", "PGs", "raw space at most"], rows))?;
+    let Preflight {
+        blueprint,
+        findings,
+        ..
+    } = preflight;
+    let rows = blueprint
+        .describe()
+        .into_iter()
+        .zip(&blueprint.pools)
+        .map(|(info, pool)| {
+            vec![
+                info.name,
+                info.layout,
+                info.pg_count.to_string(),
+                Bytes(pool.raw_bytes).rounded(),
+            ]
+        });
+    writeln!(
+        text,
+        "\n{}",
+        console::table(&["pool", "layout", "PGs", "raw space at most"], rows)
+    )?;
     writeln!(
         text,
         "Raw space: {} on the slow OSDs and {} on the fast ones.\n\nMonitor commands:",
@@ -96,7 +122,10 @@ fn write_out(preflight: &Preflight, tier_commands: Vec<Value>, text: &mut String
         Bytes(blueprint.raw_bytes(true)).rounded()
     )?;
     let changes = findings.changes.iter().map(SettingChange::command);
-    let creations = blueprint.pools.iter().flat_map(|pool| blueprint.commands(pool));
+    let creations = blueprint
+        .pools
+        .iter()
+        .flat_map(|pool| blueprint.commands(pool));
     for command in changes.chain(creations).chain(tier_commands) {
         writeln!(text, "  {command}")?;
     }
@@ -108,5 +137,6 @@ fn write_out(preflight: &Preflight, tier_commands: Vec<Value>, text: &mut String
 
 fn setup_s(preflight: &Preflight) -> Seconds {
     let osd_count = preflight.survey.slow.members.len().max(1);
-    SETUP_S + preflight.blueprint.raw_bytes(false) as f64 / LOADING_BYTES_PER_OSD_S / osd_count as f64
+    SETUP_S
+        + preflight.blueprint.raw_bytes(false) as f64 / LOADING_BYTES_PER_OSD_S / osd_count as f64
 }

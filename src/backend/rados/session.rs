@@ -34,7 +34,13 @@ pub fn target(access: &Access, profile: &Profile) -> Target {
     let conf = access.conf.clone().or(cluster.conf);
     let id = access.id.clone().or(cluster.id);
     let keyring = access.keyring.clone().or(cluster.keyring);
-    Target { conf, id, keyring, options: cluster.options, ..Target::default() }
+    Target {
+        conf,
+        id,
+        keyring,
+        options: cluster.options,
+        ..Target::default()
+    }
 }
 
 /// The kept sandbox, if it has the profile's disks.
@@ -47,16 +53,38 @@ impl Session {
         Ok(options.backend.is_users_cluster() || matching_sandbox(profile)?.is_some())
     }
 
-    pub fn open(profile: &Profile, options: &Options, endpoint: Option<Endpoint>, run: &str) -> Result<Self> {
-        let sandbox = if options.backend.is_users_cluster() { None } else { Some(sandbox_for(profile)?) };
+    pub fn open(
+        profile: &Profile,
+        options: &Options,
+        endpoint: Option<Endpoint>,
+        run: &str,
+    ) -> Result<Self> {
+        let sandbox = if options.backend.is_users_cluster() {
+            None
+        } else {
+            Some(sandbox_for(profile)?)
+        };
         let target = match &sandbox {
-            Some(sandbox) => Target { options: profile.cluster.options.clone(), ..sandbox.target() },
-            None => Target { endpoint, ..target(&options.access, profile) },
+            Some(sandbox) => Target {
+                options: profile.cluster.options.clone(),
+                ..sandbox.target()
+            },
+            None => Target {
+                endpoint,
+                ..target(&options.access, profile)
+            },
         };
         let cluster = target.connect()?;
         findings::require_permissions(&cluster)?;
         let lease = Lease::take(&cluster, run)?;
-        Ok(Self { run: run.to_owned(), target, cluster, lease, options: options.clone(), sandbox })
+        Ok(Self {
+            run: run.to_owned(),
+            target,
+            cluster,
+            lease,
+            options: options.clone(),
+            sandbox,
+        })
     }
 
     pub fn ends_with_run(&self) -> bool {
@@ -64,7 +92,9 @@ impl Session {
     }
 
     pub fn has_emulated_disks(&self) -> bool {
-        self.sandbox.as_ref().is_some_and(|sandbox| sandbox.info.disks == Disks::Emulated)
+        self.sandbox
+            .as_ref()
+            .is_some_and(|sandbox| sandbox.info.disks == Disks::Emulated)
     }
 
     /// The dispose stage.
@@ -75,8 +105,9 @@ impl Session {
         }
         say!("dispose: removing what the run created, and restoring settings");
         let disposed = self.remove_pools().and_then(|()| self.lease.release());
-        disposed
-            .map_err(|error| anyhow!("{error:#}\nthe cluster was not cleaned up; run `sprout clean` on it"))
+        disposed.map_err(|error| {
+            anyhow!("{error:#}\nthe cluster was not cleaned up; run `sprout clean` on it")
+        })
     }
 
     /// None for a sandbox, which a resumed run may start anew.
@@ -92,8 +123,14 @@ impl Session {
     }
 
     /// `owner` is the run that the pools are named for.
-    pub fn check(&self, owner: &str, required: &RequiredPools, profile: &Profile) -> Result<Preflight> {
-        let preflight = Preflight::on_cluster(&self.cluster, owner, required, profile, &self.options)?;
+    pub fn check(
+        &self,
+        owner: &str,
+        required: &RequiredPools,
+        profile: &Profile,
+    ) -> Result<Preflight> {
+        let preflight =
+            Preflight::on_cluster(&self.cluster, owner, required, profile, &self.options)?;
         preflight.findings.require_no_errors()?;
         Ok(preflight)
     }
@@ -110,13 +147,18 @@ impl Session {
     /// Makes the changes that the check asked for, and describes the testbed as it then is.
     pub fn apply(&self, preflight: &mut Preflight) -> Result<Testbed> {
         for &change in &preflight.findings.changes {
-            say!("init: setting {} to {} for the run", change.name, change.value);
+            say!(
+                "init: setting {} to {} for the run",
+                change.name,
+                change.value
+            );
             self.lease.change(change)?;
         }
         // Read back, since an OSD's own configuration comes before what was just set.
         for _ in 0..10 {
-            let is_in_effect =
-                |change: &SettingChange| preflight.survey.setting(change.name) == Some(change.value);
+            let is_in_effect = |change: &SettingChange| {
+                preflight.survey.setting(change.name) == Some(change.value)
+            };
             if preflight.findings.changes.iter().all(is_in_effect) {
                 break;
             }
@@ -127,7 +169,11 @@ impl Session {
         for warning in &preflight.findings.warnings {
             warn(&mut testbed, warning.clone());
         }
-        testbed.warnings.extend(self.sandbox.as_ref().and_then(|sandbox| sandbox.info.warning()));
+        testbed.warnings.extend(
+            self.sandbox
+                .as_ref()
+                .and_then(|sandbox| sandbox.info.warning()),
+        );
         testbed.facts.insert("Client".to_owned(), this_machine()?);
         Ok(testbed)
     }
@@ -139,7 +185,10 @@ fn this_machine() -> Result<String> {
         .lines()
         .find_map(|line| Some(line.strip_prefix("model name")?.split_once(':')?.1.trim()))
         .unwrap_or(std::env::consts::ARCH);
-    Ok(format!("{} cores, {model}", std::thread::available_parallelism()?))
+    Ok(format!(
+        "{} cores, {model}",
+        std::thread::available_parallelism()?
+    ))
 }
 
 /// Says it now, and keeps it for the report.
@@ -155,8 +204,15 @@ fn sandbox_for(profile: &Profile) -> Result<Sandbox> {
             kept
         }
         None => {
-            let beside = if Sandbox::kept()?.is_some() { ", since the kept one has other disks" } else { "" };
-            say!("init: starting a sandbox of {} OSDs{beside}", profile.sandbox.osds().len());
+            let beside = if Sandbox::kept()?.is_some() {
+                ", since the kept one has other disks"
+            } else {
+                ""
+            };
+            say!(
+                "init: starting a sandbox of {} OSDs{beside}",
+                profile.sandbox.osds().len()
+            );
             Sandbox::start(&profile.sandbox, Folder::for_one_run()?, false)?
         }
     };

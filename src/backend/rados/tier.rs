@@ -1,4 +1,5 @@
-//! The writeback cache tier of one cell. Each cell gets a new one, so that none inherits another's content.
+//! The writeback cache tier of one cell. Each cell gets a new one, so that none inherits another's
+//! content.
 
 use super::data::dataset::Dataset;
 use super::data::objects::Objects;
@@ -19,7 +20,8 @@ use serde_json::{Value, json};
 use std::collections::VecDeque;
 use std::time::Duration;
 
-/// Reads that warm a filled tier's hit sets, for each object that it holds: two default periods' worth.
+/// Reads that warm a filled tier's hit sets, for each object that it holds: two default periods'
+/// worth.
 const WARMING_READS_PER_OBJECT: f64 = 8.0;
 
 pub enum Attached {
@@ -46,12 +48,14 @@ impl CacheTier {
         }
     }
 
-    /// Sent after the base pool is loaded, so that the tier starts clean. It then promotes whatever is read, which fills it, until [`Self::policy_command`].
+    /// Sent after the base pool is loaded, so that the tier starts clean. It then promotes whatever
+    /// is read, which fills it, until [`Self::policy_command`].
     pub fn attach_commands(&self) -> Vec<Value> {
         let base = &self.base_pool;
         let cache = &self.cache_pool;
         let tier = &self.setup.settings;
-        // Eviction starts at `full_ratio` of the target, which is therefore put at the budget. 0 would be no limit.
+        // Eviction starts at `full_ratio` of the target, which is therefore put at the budget. 0
+        // would be no limit.
         let target_bytes = ((self.setup.budget_bytes as f64 / tier.full_ratio) as u64).max(1);
         vec![
             json!({ "prefix": "osd tier add", "pool": base, "tierpool": cache }),
@@ -84,13 +88,17 @@ impl CacheTier {
     ) -> Result<Attached> {
         for command in self.attach_commands() {
             match cluster.mon(command) {
-                Err(error) if is_forbidden(&error) => return Ok(Attached::Refused(error.to_string())),
+                Err(error) if is_forbidden(&error) => {
+                    return Ok(Attached::Refused(error.to_string()));
+                }
                 outcome => outcome?,
             };
         }
         objects.connection.catch_up()?;
         let read = |list: &[ObjectId], rate_per_s: f64| {
-            objects.runtime.block_on(read_through(&objects.dataset, list, rate_per_s))
+            objects
+                .runtime
+                .block_on(read_through(&objects.dataset, list, rate_per_s))
         };
         let is_filled = read(&sequence.most_read(self.setup.budget_bytes), f64::INFINITY)?;
 
@@ -103,7 +111,11 @@ impl CacheTier {
             latest.drain(..latest.len().saturating_sub(count));
         }
         let is_warmed = read(latest.make_contiguous(), job.point.workload.mean_rate())?;
-        Ok(if is_filled && is_warmed { Attached::Warm } else { Attached::MaybeCold })
+        Ok(if is_filled && is_warmed {
+            Attached::Warm
+        } else {
+            Attached::MaybeCold
+        })
     }
 
     /// The logical bytes of the objects in the cache pool.
@@ -119,7 +131,9 @@ impl CacheTier {
     /// Removes the tier and its pool.
     pub fn detach(&self, session: &Session, objects: &mut Objects) -> Result<()> {
         // What was written through the tier may never have reached the base pool.
-        objects.versions.retain(|&(place, _), version| place != Place::Pool(0) || *version == 0);
+        objects
+            .versions
+            .retain(|&(place, _), version| place != Place::Pool(0) || *version == 0);
         pools::remove(&session.cluster, &session.run, &self.cache_pool)?;
         objects.connection.catch_up()
     }
@@ -127,7 +141,8 @@ impl CacheTier {
 
 /// Reads `objects` through the tier. False if some failed; it gives up once ten have.
 ///
-/// Hit sets go by the clock, so the reads keep to the workload's rate, unless that would take over a minute.
+/// Hit sets go by the clock, so the reads keep to the workload's rate, unless that would take over
+/// a minute.
 async fn read_through(dataset: &Dataset, objects: &[ObjectId], rate_per_s: f64) -> Result<bool> {
     let mut progress = Progress::new("warming the tier", objects.len() as u64);
     let start = tokio::time::Instant::now();
@@ -136,7 +151,9 @@ async fn read_through(dataset: &Dataset, objects: &[ObjectId], rate_per_s: f64) 
         tokio::time::sleep_until(start + Duration::from_secs_f64(gap_s * f64::from(turn))).await;
         dataset.fetch(object, Source::Whole(Place::Pool(0))).await
     };
-    let mut reads = stream::iter((0..).zip(objects)).map(read).buffer_unordered(dataset.concurrency());
+    let mut reads = stream::iter((0..).zip(objects))
+        .map(read)
+        .buffer_unordered(dataset.concurrency());
     let mut failures = 0;
     while failures < 10
         && let Some(outcome) = reads.next().await

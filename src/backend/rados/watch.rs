@@ -1,4 +1,5 @@
-//! Watches the cluster from beside a cell: its health throughout, and the OSDs' counters at both ends.
+//! Watches the cluster from beside a cell: its health throughout, and the OSDs' counters at both
+//! ends.
 
 use crate::ceph::cluster::Cluster;
 use crate::ceph::health::{Check, Health};
@@ -59,7 +60,8 @@ impl Watch {
 
 fn watch(cluster: &Cluster, osds: &WatchedOsds, clock: Clock, stopped: &Receiver<()>) -> Observed {
     let is_stopped_within = |wait_s: Seconds| {
-        stopped.recv_timeout(Duration::from_secs_f64(wait_s.max(0.0))) != Err(RecvTimeoutError::Timeout)
+        stopped.recv_timeout(Duration::from_secs_f64(wait_s.max(0.0)))
+            != Err(RecvTimeoutError::Timeout)
     };
     let mut observed = Observed::default();
     let mut is_stopped = is_stopped_within(-clock.now());
@@ -112,9 +114,20 @@ impl Observed {
         };
         let raised: Vec<String> = troubles.iter().map(|check| check.code.clone()).collect();
         if raised != self.raised && self.events.len() < MAX_EVENTS {
-            let summaries: Vec<&str> = troubles.iter().map(|check| check.summary.as_str()).collect();
-            let text = if troubles.is_empty() { "recovered".to_owned() } else { summaries.join("; ") };
-            self.events.push(Event { at_s, kind: "health".to_owned(), text });
+            let summaries: Vec<&str> = troubles
+                .iter()
+                .map(|check| check.summary.as_str())
+                .collect();
+            let text = if troubles.is_empty() {
+                "recovered".to_owned()
+            } else {
+                summaries.join("; ")
+            };
+            self.events.push(Event {
+                at_s,
+                kind: "health".to_owned(),
+                text,
+            });
         }
         for code in &raised {
             self.mark(format!("the cluster was degraded: {code}"));
@@ -140,7 +153,9 @@ struct Counters {
 }
 
 fn perf_dump(cluster: &Cluster, osd: u32, logger: &str) -> Option<Value> {
-    let mut answer = cluster.osd(osd, json!({ "prefix": "perf dump", "logger": logger })).ok()?;
+    let mut answer = cluster
+        .osd(osd, json!({ "prefix": "perf dump", "logger": logger }))
+        .ok()?;
     Some(answer[logger].take())
 }
 
@@ -173,7 +188,11 @@ impl Counters {
         let load = |(&osd, now): (&u32, &ReadCount)| {
             let before = start.by_osd.get(&osd)?;
             let reads = now.reads.checked_sub(before.reads)?;
-            Some(OsdLoad { osd, reads_per_s: reads as f64 / (now.at - before.at), utilization: None })
+            Some(OsdLoad {
+                osd,
+                reads_per_s: reads as f64 / (now.at - before.at),
+                utilization: None,
+            })
         };
         self.by_osd.iter().filter_map(load).collect()
     }

@@ -27,16 +27,30 @@ impl SimGroup {
     pub fn new(group: &Group) -> Result<Self> {
         let campaign = group.campaign();
         let nodes = SimNodes::new(&campaign.profile)?;
-        let uses_fast_osds = campaign.strategies.iter().any(|name| name.needs().uses_fast_osds());
+        let uses_fast_osds = campaign
+            .strategies
+            .iter()
+            .any(|name| name.needs().uses_fast_osds());
         require!(
             !uses_fast_osds || !nodes.fast.osds.is_empty(),
-            "ceph-tier and equivalent-pools need fast OSDs and the profile has none; add service times with `fast = true`, or leave them out"
+            "ceph-tier and equivalent-pools need fast OSDs and the profile has none; add service \
+             times with `fast = true`, or leave them out"
         );
-        campaign
-            .require_known_osds(|osd| nodes.slow.osds.contains(&osd) || nodes.fast.osds.contains(&osd))?;
-        let layout = random_layout(group.sizes(), campaign.profile.code, nodes.slow.osds.len(), 0);
+        campaign.require_known_osds(|osd| {
+            nodes.slow.osds.contains(&osd) || nodes.fast.osds.contains(&osd)
+        })?;
+        let layout = random_layout(
+            group.sizes(),
+            campaign.profile.code,
+            nodes.slow.osds.len(),
+            0,
+        );
         let calibrated = CalibratedLayout::new(layout, &nodes.slow);
-        Ok(Self { nodes, calibrated, runtime: driver::runtime()? })
+        Ok(Self {
+            nodes,
+            calibrated,
+            runtime: driver::runtime()?,
+        })
     }
 
     pub fn measure(&self, job: &Job) -> Result<MeasuredCell> {
@@ -51,7 +65,8 @@ impl SimGroup {
         cell.measurement.osds = store.osds.loads(workload.runtime_s);
         if let Some(tier) = &store.tier {
             cell.measurement.fill_bytes = Some(tier.used_bytes);
-            cell.measurement.tier_hit_ratio = (tier.reads > 0).then(|| tier.hits as f64 / tier.reads as f64);
+            cell.measurement.tier_hit_ratio =
+                (tier.reads > 0).then(|| tier.hits as f64 / tier.reads as f64);
         }
         Ok(cell)
     }
@@ -78,7 +93,12 @@ impl SimGroup {
             return chosen.0;
         }
         let chunk_bytes = job.point.workload.largest_object() / campaign.profile.code.k as u64;
-        let means_s = self.nodes.slow.curves.iter().map(|curve| curve.at(chunk_bytes).mean_s);
+        let means_s = self
+            .nodes
+            .slow
+            .curves
+            .iter()
+            .map(|curve| curve.at(chunk_bytes).mean_s);
         job.op_timeout_s().max(100.0 * means_s.fold(0.0, f64::max))
     }
 

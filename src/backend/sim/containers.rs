@@ -26,7 +26,13 @@ impl SimContainers {
     }
 
     pub fn new(osds: SimOsds, code: Code) -> Self {
-        Self { osds, code, containers: HashMap::new(), events: EventQueue::new(0.0), nodes: Vec::new() }
+        Self {
+            osds,
+            code,
+            containers: HashMap::new(),
+            events: EventQueue::new(0.0),
+            nodes: Vec::new(),
+        }
     }
 }
 
@@ -50,8 +56,13 @@ impl ContainerStore for SimContainers {
         let key = xxh3_64_with_seed(task.object.as_bytes(), container);
         let objects = self.containers.entry(container).or_default();
         let (found, nodes) = match task.verb {
-            Verb::Read => objects.get(&key).map_or((None, 1), |&bytes| (Some(bytes), self.code.k)),
-            Verb::Write => (Some(*objects.entry(key).insert(task.bytes).get()), self.code.n),
+            Verb::Read => objects
+                .get(&key)
+                .map_or((None, 1), |&bytes| (Some(bytes), self.code.k)),
+            Verb::Write => (
+                Some(*objects.entry(key).insert(task.bytes).get()),
+                self.code.n,
+            ),
             Verb::Delete => (Some(0), objects.remove(&key).map_or(1, |_| self.code.n)),
             Verb::List | Verb::CreateContainer => (Some(0), 1),
             Verb::DeleteContainer => {
@@ -71,6 +82,13 @@ impl ContainerStore for SimContainers {
         );
         let (at, outcome) = self.osds.outcome(now, end);
         let outcome = outcome.and(found.ok_or(Failure::NotFound));
-        self.events.push(at, Done { ticket, at, outcome });
+        self.events.push(
+            at,
+            Done {
+                ticket,
+                at,
+                outcome,
+            },
+        );
     }
 }

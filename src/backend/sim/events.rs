@@ -11,7 +11,10 @@ pub struct EventQueue<T> {
 
 impl<T> EventQueue<T> {
     pub fn new(now: Seconds) -> Self {
-        Self { now, due: BinaryHeap::new() }
+        Self {
+            now,
+            due: BinaryHeap::new(),
+        }
     }
 
     pub fn push(&mut self, at: Seconds, item: T) {
@@ -20,7 +23,9 @@ impl<T> EventQueue<T> {
 
     /// When [`Self::next`] would return.
     pub fn next_at(&self, deadline: Seconds) -> Seconds {
-        self.due.peek().map_or(deadline, |first| first.at.min(deadline))
+        self.due
+            .peek()
+            .map_or(deadline, |first| first.at.min(deadline))
     }
 
     /// Moves time on to the next event, or to the deadline if that comes first.

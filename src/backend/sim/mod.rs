@@ -38,8 +38,15 @@ pub struct Simulator {
 impl Backend for Simulator {
     fn notes(&self, campaign: &Campaign) -> Vec<String> {
         let mut notes = Vec::new();
-        if campaign.strategies.iter().any(|name| name.needs().has_tier()) {
-            notes.push("The cache tier is a model: an exact LRU with Ceph's rule for promotion.".to_owned());
+        if campaign
+            .strategies
+            .iter()
+            .any(|name| name.needs().has_tier())
+        {
+            notes.push(
+                "The cache tier is a model: an exact LRU with Ceph's rule for promotion."
+                    .to_owned(),
+            );
         }
         notes
     }
@@ -53,9 +60,10 @@ impl Backend for Simulator {
                 ),
                 refusal: groups.iter().find_map(|group| SimGroup::new(group).err()),
             },
-            Work::Cosbench(run) => {
-                Preview { text: String::new(), refusal: SimNodes::new(&run.profile).err() }
-            }
+            Work::Cosbench(run) => Preview {
+                text: String::new(),
+                refusal: SimNodes::new(&run.profile).err(),
+            },
         })
     }
 
@@ -72,19 +80,35 @@ impl Backend for Simulator {
     fn prepare_cosbench(&mut self, run: &CosbenchRun) -> Result<CosbenchTestbed> {
         let profile = &run.profile;
         let nodes = SimNodes::new(profile)?;
-        let osds = SimOsds::new(&nodes.slow, &nodes.fast, profile.sim.service, &[], run.op_timeout_s(), SEED);
+        let osds = SimOsds::new(
+            &nodes.slow,
+            &nodes.fast,
+            profile.sim.service,
+            &[],
+            run.op_timeout_s(),
+            SEED,
+        );
         self.containers = Some(SimContainers::new(osds, profile.code));
-        Ok(CosbenchTestbed { testbed: nodes.testbed(profile), is_empty: true })
+        Ok(CosbenchTestbed {
+            testbed: nodes.testbed(profile),
+            is_empty: true,
+        })
     }
 
     fn run_stage(&mut self, stage: &Stage, rate: Option<f64>, seed: u64) -> Result<MeasuredStage> {
         let containers = self.containers.as_mut().context("no file is prepared")?;
         let stage = driver::cosbench::run_stage(containers, stage, rate, seed);
-        Ok(MeasuredStage { by_work: driver::runtime()?.block_on(stage)?, marks: Vec::new() })
+        Ok(MeasuredStage {
+            by_work: driver::runtime()?.block_on(stage)?,
+            marks: Vec::new(),
+        })
     }
 
     fn pause(&mut self, length_s: Seconds) -> Result<()> {
-        self.containers.as_mut().context("no file is prepared")?.pause(length_s);
+        self.containers
+            .as_mut()
+            .context("no file is prepared")?
+            .pause(length_s);
         Ok(())
     }
 }

@@ -25,7 +25,8 @@ impl SimNodes {
         let n = profile.code.n;
         require!(
             slow.osds.len() >= n,
-            "too few OSDs: the profile has {} slow ones and the code needs {n}; add some, or lower code.n",
+            "too few OSDs: the profile has {} slow ones and the code needs {n}; add some, or lower \
+             code.n",
             slow.osds.len()
         );
         Ok(Self { table, slow, fast })
@@ -36,7 +37,12 @@ impl SimNodes {
             nodes
                 .osds
                 .iter()
-                .map(|&id| Osd { id, class: class.to_owned(), location: "simulated".to_owned(), up: true })
+                .map(|&id| Osd {
+                    id,
+                    class: class.to_owned(),
+                    location: "simulated".to_owned(),
+                    up: true,
+                })
                 .collect::<Vec<_>>()
         };
         let source = if profile.service_times.is_empty() {
@@ -46,8 +52,11 @@ impl SimNodes {
         };
         Testbed {
             disks: "simulated".to_owned(),
-            facts: [("Simulated service".to_owned(), format!("{}, from {source}", profile.sim.service))]
-                .into(),
+            facts: [(
+                "Simulated service".to_owned(),
+                format!("{}, from {source}", profile.sim.service),
+            )]
+            .into(),
             osds: [
                 osds(&self.slow, &profile.cluster.slow_class),
                 osds(&self.fast, &profile.cluster.fast_class),

@@ -25,14 +25,26 @@ impl Sampler {
         match distribution {
             Distribution::Deterministic => Self::Fixed(mean),
             Distribution::Exponential => Self::Exponential(mean),
-            Distribution::Calibrated if quantiles.len() > 1 && quantiles.iter().any(|time| *time > 0.0) => {
-                // Straight lines between quantiles overweight a long tail, so the mean is put right.
-                let drawn_mean = quantiles.windows(2).map(|pair| pair[0].midpoint(pair[1])).sum::<f64>()
+            Distribution::Calibrated
+                if quantiles.len() > 1 && quantiles.iter().any(|time| *time > 0.0) =>
+            {
+                // Straight lines between quantiles overweight a long tail, so the mean is put
+                // right.
+                let drawn_mean = quantiles
+                    .windows(2)
+                    .map(|pair| pair[0].midpoint(pair[1]))
+                    .sum::<f64>()
                     / (quantiles.len() - 1) as f64;
-                Self::Quantiles(quantiles.iter().map(|time| time * mean / drawn_mean).collect())
+                Self::Quantiles(
+                    quantiles
+                        .iter()
+                        .map(|time| time * mean / drawn_mean)
+                        .collect(),
+                )
             }
             _ if variance < 1e-12 * mean * mean => Self::Fixed(mean),
-            _ => Gamma::new(mean * mean / variance, variance / mean).map_or(Self::Fixed(mean), Self::Gamma),
+            _ => Gamma::new(mean * mean / variance, variance / mean)
+                .map_or(Self::Fixed(mean), Self::Gamma),
         }
     }
 
@@ -79,8 +91,16 @@ impl SimOsds {
         let node = |(&osd, curve): (&u32, &Curve)| Node {
             osd,
             curve: curve.clone(),
-            samplers: curve.samples().iter().map(|sample| Sampler::new(sample, distribution)).collect(),
-            faults: faults.iter().filter(|fault| fault.osds.contains(&osd)).cloned().collect(),
+            samplers: curve
+                .samples()
+                .iter()
+                .map(|sample| Sampler::new(sample, distribution))
+                .collect(),
+            faults: faults
+                .iter()
+                .filter(|fault| fault.osds.contains(&osd))
+                .cloned()
+                .collect(),
             free_at: f64::NEG_INFINITY,
             reads: 0,
             busy_s: 0.0,
@@ -90,7 +110,12 @@ impl SimOsds {
             .flat_map(|class| class.osds.iter().zip(&class.curves))
             .map(node)
             .collect();
-        Self { nodes, slow_count: slow.osds.len(), timeout_s, random: seed::stream(seed, "service") }
+        Self {
+            nodes,
+            slow_count: slow.osds.len(),
+            timeout_s,
+            random: seed::stream(seed, "service"),
+        }
     }
 
     pub fn fast_count(&self) -> usize {
@@ -104,7 +129,8 @@ impl SimOsds {
             .any(|fault| fault.action == Action::Stop && (fault.at.0..fault.end_s()).contains(&now))
     }
 
-    /// Queues one access and returns when its answer reaches the client: never, from a node that stays down.
+    /// Queues one access and returns when its answer reaches the client: never, from a node that
+    /// stays down.
     pub fn serve(&mut self, node: usize, now: Seconds, bytes: u64, reads: bool) -> Seconds {
         let node = &mut self.nodes[node];
         let (sample, factor) = node.curve.nearest(bytes);
@@ -138,18 +164,32 @@ impl SimOsds {
         reads: bool,
     ) -> Seconds {
         if needed >= nodes.len() {
-            let last =
-                nodes.iter().map(|&node| self.serve(node as usize, now, bytes, reads)).fold(now, f64::max);
-            return if needed == nodes.len() { last } else { f64::INFINITY };
+            let last = nodes
+                .iter()
+                .map(|&node| self.serve(node as usize, now, bytes, reads))
+                .fold(now, f64::max);
+            return if needed == nodes.len() {
+                last
+            } else {
+                f64::INFINITY
+            };
         }
-        let mut ends: Vec<Seconds> =
-            nodes.iter().map(|&node| self.serve(node as usize, now, bytes, reads)).collect();
-        *ends.select_nth_unstable_by(needed.max(1) - 1, f64::total_cmp).1
+        let mut ends: Vec<Seconds> = nodes
+            .iter()
+            .map(|&node| self.serve(node as usize, now, bytes, reads))
+            .collect();
+        *ends
+            .select_nth_unstable_by(needed.max(1) - 1, f64::total_cmp)
+            .1
     }
 
     /// When and how the client sees an operation end that the nodes finish at `end`.
     pub fn outcome(&self, now: Seconds, end: Seconds) -> (Seconds, Outcome) {
-        if end - now > self.timeout_s { (now + self.timeout_s, Err(Failure::Timeout)) } else { (end, Ok(())) }
+        if end - now > self.timeout_s {
+            (now + self.timeout_s, Err(Failure::Timeout))
+        } else {
+            (end, Ok(()))
+        }
     }
 
     pub fn loads(&self, runtime_s: Seconds) -> Vec<OsdLoad> {

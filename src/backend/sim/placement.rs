@@ -21,7 +21,12 @@ pub fn random_layout(sizes: &[u64], code: Code, node_count: usize, placement_see
     let mut layout = Layout::new(node_count);
     let mut nodes = Vec::new();
     for (object, &bytes) in (0..).zip(sizes) {
-        place(seed::combine(placement_seed, object), node_count, code.n, &mut nodes);
+        place(
+            seed::combine(placement_seed, object),
+            node_count,
+            code.n,
+            &mut nodes,
+        );
         layout.push(bytes, code.k, &nodes);
     }
     layout

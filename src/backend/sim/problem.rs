@@ -26,8 +26,17 @@ pub struct Simulation {
 /// Queues start empty, so a twentieth as many requests again run first and are not measured.
 const RAMP_SHARE: f64 = 0.05;
 
-pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) -> Result<Measurement> {
-    let Simulation { requests, service, seed, interval_s } = simulation;
+pub fn simulate(
+    problem: &Problem,
+    plan: &Assignment,
+    simulation: Simulation,
+) -> Result<Measurement> {
+    let Simulation {
+        requests,
+        service,
+        seed,
+        interval_s,
+    } = simulation;
     let layout = Arc::new(problem.layout());
     let curves = problem.curves();
     let rates = problem.rates();
@@ -52,9 +61,16 @@ pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) ->
         strategy.offer(object, &mut Vec::new());
     }
 
-    let bins = vec![RateBin { reads: (0..).zip(rates).collect(), ..RateBin::default() }];
-    let workload =
-        Workload { rampup_s: RAMP_SHARE * runtime_s, runtime_s: f64::INFINITY, bins, ..Workload::default() };
+    let bins = vec![RateBin {
+        reads: (0..).zip(rates).collect(),
+        ..RateBin::default()
+    }];
+    let workload = Workload {
+        rampup_s: RAMP_SHARE * runtime_s,
+        runtime_s: f64::INFINITY,
+        bins,
+        ..Workload::default()
+    };
     let sequence = Sequence::new(Arc::new(workload), seed);
     let mut left = requests;
     let arrivals = sequence.requests().take_while(|request: &Request| {
@@ -62,10 +78,17 @@ pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) ->
         left -= u64::from(more && request.at >= 0.0);
         more
     });
-    let nodes = Nodes { osds: (0..curves.len() as u32).collect(), curves };
+    let nodes = Nodes {
+        osds: (0..curves.len() as u32).collect(),
+        curves,
+    };
     let osds = SimOsds::new(&nodes, &Nodes::default(), service, &[], f64::INFINITY, seed);
     let mut store = SimStore::new(&layout, osds, -sequence.workload.rampup_s);
-    let limits = Limits { bytes_in_flight: u64::MAX, requests_in_flight: 1 << 22, timeout_s: f64::INFINITY };
+    let limits = Limits {
+        bytes_in_flight: u64::MAX,
+        requests_in_flight: 1 << 22,
+        timeout_s: f64::INFINITY,
+    };
     let engine = Engine::new(
         &mut store,
         &mut *strategy,
@@ -74,5 +97,8 @@ pub fn simulate(problem: &Problem, plan: &Assignment, simulation: Simulation) ->
         limits,
     );
     let measurement = driver::runtime()?.block_on(engine.run(arrivals, None, "simulating"))?;
-    Ok(Measurement { osds: store.osds.loads(runtime_s), ..measurement })
+    Ok(Measurement {
+        osds: store.osds.loads(runtime_s),
+        ..measurement
+    })
 }

@@ -1,4 +1,5 @@
-//! Pools, chunks and the tier as accesses to simulated nodes. Client memory and decoding take no time.
+//! Pools, chunks and the tier as accesses to simulated nodes. Client memory and decoding take no
+//! time.
 
 use super::events::EventQueue;
 use super::osds::SimOsds;
@@ -21,10 +22,18 @@ pub struct SimStore<'a> {
 
 impl<'a> SimStore<'a> {
     pub fn new(layout: &'a Layout, osds: SimOsds, now: Seconds) -> Self {
-        Self { layout, osds, tier: None, fast_read: false, events: EventQueue::new(now), nodes: Vec::new() }
+        Self {
+            layout,
+            osds,
+            tier: None,
+            fast_read: false,
+            events: EventQueue::new(now),
+            nodes: Vec::new(),
+        }
     }
 
-    /// Leaves in `self.nodes` the running nodes of the object in the (n,k-d) pool, each pool placing anew.
+    /// Leaves in `self.nodes` the running nodes of the object in the (n,k-d) pool, each pool
+    /// placing anew.
     fn find_slow(&mut self, object: ObjectId, cached: usize) {
         if cached == 0 {
             self.nodes.clear();
@@ -37,26 +46,43 @@ impl<'a> SimStore<'a> {
                 &mut self.nodes,
             );
         }
-        self.nodes.retain(|&node| !self.osds.is_stopped(node as usize, self.events.now));
+        self.nodes
+            .retain(|&node| !self.osds.is_stopped(node as usize, self.events.now));
     }
 
-    /// Ceph reads the first shards that it can, whatever their load, unless `fast_read` has it ask all.
+    /// Ceph reads the first shards that it can, whatever their load, unless `fast_read` has it ask
+    /// all.
     fn read_slow(&mut self, object: ObjectId, cached: usize) -> Seconds {
         let needed = self.layout.k(object) - cached;
         self.find_slow(object, cached);
         if !self.fast_read || needed == 1 {
             self.nodes.truncate(needed);
         }
-        self.osds.serve_all(&self.nodes, needed, self.events.now, self.layout.chunk_bytes(object), true)
+        self.osds.serve_all(
+            &self.nodes,
+            needed,
+            self.events.now,
+            self.layout.chunk_bytes(object),
+            true,
+        )
     }
 
     fn access_fast(&mut self, object: ObjectId, reads: bool) -> Seconds {
-        let replicas = self.tier.as_ref().map_or(2, |tier| tier.settings.replicas as usize);
-        place(object.into(), self.osds.fast_count(), replicas, &mut self.nodes);
+        let replicas = self
+            .tier
+            .as_ref()
+            .map_or(2, |tier| tier.settings.replicas as usize);
+        place(
+            object.into(),
+            self.osds.fast_count(),
+            replicas,
+            &mut self.nodes,
+        );
         for node in self.nodes.iter_mut() {
             *node += self.osds.slow_count as u32;
         }
-        self.nodes.retain(|&node| !self.osds.is_stopped(node as usize, self.events.now));
+        self.nodes
+            .retain(|&node| !self.osds.is_stopped(node as usize, self.events.now));
         self.nodes.truncate(if reads { 1 } else { replicas });
         self.osds.serve_all(
             &self.nodes,
@@ -70,12 +96,19 @@ impl<'a> SimStore<'a> {
     fn write_slow(&mut self, object: ObjectId, cached: usize) -> Seconds {
         self.find_slow(object, cached);
         let needed = self.nodes.len().max(self.layout.k(object) - cached);
-        self.osds.serve_all(&self.nodes, needed, self.events.now, self.layout.chunk_bytes(object), false)
+        self.osds.serve_all(
+            &self.nodes,
+            needed,
+            self.events.now,
+            self.layout.chunk_bytes(object),
+            false,
+        )
     }
 
     fn read_tier(&mut self, object: ObjectId) -> Seconds {
-        let access =
-            self.tier.as_mut().map_or(Access::Proxy, |tier| tier.read(self.layout, object, self.events.now));
+        let access = self.tier.as_mut().map_or(Access::Proxy, |tier| {
+            tier.read(self.layout, object, self.events.now)
+        });
         if access == Access::Hit {
             return self.access_fast(object, true);
         }
@@ -89,7 +122,15 @@ impl<'a> SimStore<'a> {
 
     fn report(&mut self, ticket: Ticket, step: Step, end: Seconds) {
         let (at, outcome) = self.osds.outcome(self.events.now, end);
-        self.events.push(at, Event { ticket, at, step, outcome });
+        self.events.push(
+            at,
+            Event {
+                ticket,
+                at,
+                step,
+                outcome,
+            },
+        );
     }
 }
 
@@ -111,7 +152,8 @@ impl Store for SimStore<'_> {
         let end = match source {
             Source::Chunk(chunk) => {
                 let node = self.layout.nodes(object)[usize::from(chunk)] as usize;
-                self.osds.serve(node, self.events.now, self.layout.chunk_bytes(object), true)
+                self.osds
+                    .serve(node, self.events.now, self.layout.chunk_bytes(object), true)
             }
             Source::Whole(_) if self.tier.is_some() => self.read_tier(object),
             Source::Whole(Place::Pool(cached)) if usize::from(cached) == self.layout.k(object) => {
@@ -134,11 +176,18 @@ impl Store for SimStore<'_> {
                 layout.chunk_bytes(object),
                 false,
             ),
-            Place::Pool(cached) if usize::from(cached) == layout.k(object) => self.access_fast(object, false),
+            Place::Pool(cached) if usize::from(cached) == layout.k(object) => {
+                self.access_fast(object, false)
+            }
             Place::Pool(cached) => {
-                // Behind a writeback tier the client waits for the tier alone. The flush is charged at once.
+                // Behind a writeback tier the client waits for the tier alone. The flush is charged
+                // at once.
                 let flushed = self.write_slow(object, cached.into());
-                if self.tier.as_mut().is_some_and(|tier| tier.insert(layout, object)) {
+                if self
+                    .tier
+                    .as_mut()
+                    .is_some_and(|tier| tier.insert(layout, object))
+                {
                     self.access_fast(object, false)
                 } else {
                     flushed

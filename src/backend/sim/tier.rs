@@ -1,6 +1,8 @@
-//! A model of Ceph's cache tier: an exact LRU that uses its whole budget, with Ceph's rule for promotion.
+//! A model of Ceph's cache tier: an exact LRU that uses its whole budget, with Ceph's rule for
+//! promotion.
 //!
-//! The real agent evicts per placement group and only roughly by age, so the model flatters the tier.
+//! The real agent evicts per placement group and only roughly by age, so the model flatters the
+//! tier.
 
 use crate::backend::job::TierSetup;
 use crate::model::layout::{Layout, ObjectId};
@@ -47,13 +49,22 @@ impl TierModel {
         let period = (now / self.period_s).floor() as i64;
         let (last, run) = self.seen[object as usize];
         let recent = if last == period { run } else { 0 };
-        self.seen[object as usize] = (period, if last == period - 1 { run + 1 } else { recent.max(1) });
+        self.seen[object as usize] = (
+            period,
+            if last == period - 1 {
+                run + 1
+            } else {
+                recent.max(1)
+            },
+        );
         let hit = self.recency.touch(object);
         self.reads += u64::from(now >= 0.0);
         self.hits += u64::from(now >= 0.0 && hit);
         if hit {
             Access::Hit
-        } else if recent >= self.settings.min_read_recency_for_promote && self.insert(layout, object) {
+        } else if recent >= self.settings.min_read_recency_for_promote
+            && self.insert(layout, object)
+        {
             Access::Promote
         } else {
             Access::Proxy

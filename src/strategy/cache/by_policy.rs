@@ -12,7 +12,8 @@ pub trait Policy {
     /// A read arrives. Returns whether it is a hit.
     fn look_up(&mut self, object: ObjectId) -> bool;
 
-    /// A read has ended. Returns whether its object was taken in, and adds those that made room to `evicted`.
+    /// A read has ended. Returns whether its object was taken in, and adds those that made room to
+    /// `evicted`.
     ///
     /// The object may be there already: the read was a hit, or another one ended first.
     fn admit(&mut self, object: ObjectId, bytes: u64, evicted: &mut Vec<ObjectId>) -> bool;
@@ -34,17 +35,27 @@ pub(super) struct ByPolicy {
 
 impl ByPolicy {
     pub fn new(new_policy: NewPolicy, setup: &StrategySetup) -> Self {
-        Self { policy: new_policy(setup.budget_bytes), layout: setup.layout.clone(), evicted: Vec::new() }
+        Self {
+            policy: new_policy(setup.budget_bytes),
+            layout: setup.layout.clone(),
+            evicted: Vec::new(),
+        }
     }
 }
 
 impl Cache for ByPolicy {
     fn look_up(&mut self, object: ObjectId) -> Held {
-        if self.policy.look_up(object) { Held::Whole } else { Held::Nothing }
+        if self.policy.look_up(object) {
+            Held::Whole
+        } else {
+            Held::Nothing
+        }
     }
 
     fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges) {
-        let is_admitted = self.policy.admit(object, self.layout.bytes(object), &mut self.evicted);
+        let is_admitted = self
+            .policy
+            .admit(object, self.layout.bytes(object), &mut self.evicted);
         for evicted in self.evicted.drain(..) {
             changes.push((evicted, Held::Nothing));
         }
@@ -60,7 +71,11 @@ impl Cache for ByPolicy {
     }
 
     fn cached_chunks(&self, object: ObjectId) -> usize {
-        if self.policy.contains(object) { self.layout.k(object) } else { 0 }
+        if self.policy.contains(object) {
+            self.layout.k(object)
+        } else {
+            0
+        }
     }
 
     fn used_bytes(&self) -> Option<u64> {

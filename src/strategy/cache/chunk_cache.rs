@@ -41,7 +41,11 @@ impl ChunkCache {
 
     pub fn in_memory(&self, object: ObjectId) -> Held {
         let chunks = self.held(object);
-        if chunks.is_empty() { Held::Nothing } else { Held::Chunks(chunks) }
+        if chunks.is_empty() {
+            Held::Nothing
+        } else {
+            Held::Chunks(chunks)
+        }
     }
 
     pub fn planned(&self, object: ObjectId) -> usize {
@@ -61,14 +65,21 @@ impl ChunkCache {
     }
 
     /// Holds `wanted` of the object if evicting surplus makes room for it. Returns whether it does.
-    pub fn admit(&mut self, object: ObjectId, wanted: ChunkSet, changes: &mut CacheChanges) -> bool {
+    pub fn admit(
+        &mut self,
+        object: ObjectId,
+        wanted: ChunkSet,
+        changes: &mut CacheChanges,
+    ) -> bool {
         self.surplus.touch(object);
         let held = self.held(object);
         if wanted == held || wanted.len() < held.len() {
             return true;
         }
         let added = (wanted.len() - held.len()) as u64 * self.layout.chunk_bytes(object);
-        if self.used_bytes + added - (self.surplus_bytes - self.surplus_of(object)) > self.budget_bytes {
+        if self.used_bytes + added - (self.surplus_bytes - self.surplus_of(object))
+            > self.budget_bytes
+        {
             return false;
         }
         while self.used_bytes + added > self.budget_bytes
@@ -76,8 +87,16 @@ impl ChunkCache {
         {
             let over = (self.used_bytes + added - self.budget_bytes)
                 .div_ceil(self.layout.chunk_bytes(victim).max(1));
-            let keep = self.held(victim).len().saturating_sub(over as usize).max(self.planned(victim));
-            self.set(victim, self.held(victim).iter().take(keep).collect(), changes);
+            let keep = self
+                .held(victim)
+                .len()
+                .saturating_sub(over as usize)
+                .max(self.planned(victim));
+            self.set(
+                victim,
+                self.held(victim).iter().take(keep).collect(),
+                changes,
+            );
         }
         self.set(object, wanted, changes);
         true
@@ -91,7 +110,8 @@ impl ChunkCache {
     }
 
     fn surplus_of(&self, object: ObjectId) -> u64 {
-        self.held(object).len().saturating_sub(self.planned(object)) as u64 * self.layout.chunk_bytes(object)
+        self.held(object).len().saturating_sub(self.planned(object)) as u64
+            * self.layout.chunk_bytes(object)
     }
 
     fn update(&mut self, object: ObjectId, chunks: ChunkSet, planned: u8) {

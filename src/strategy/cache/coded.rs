@@ -1,4 +1,5 @@
-//! `coded`: extra chunks of a longer code, which leave all n stored chunks to choose from. This is the paper's functional caching.
+//! `coded`: extra chunks of a longer code, which leave all n stored chunks to choose from. This is
+//! the paper's functional caching.
 
 use super::by_plan::PlannedContent;
 use super::{CacheKind, Content};
@@ -9,7 +10,10 @@ use crate::strategy::StrategySetup;
 
 pub const KIND: CacheKind = CacheKind {
     name: "coded",
-    content: Content::Plan(PlannedContent { caching: Caching::Functional, chunks: extra_chunks }),
+    content: Content::Plan(PlannedContent {
+        caching: Caching::Functional,
+        chunks: extra_chunks,
+    }),
 };
 
 fn extra_chunks(setup: &StrategySetup, _: &Assignment, object: ObjectId, count: usize) -> ChunkSet {

@@ -9,11 +9,20 @@ use crate::strategy::StrategySetup;
 
 pub const KIND: CacheKind = CacheKind {
     name: "exact",
-    content: Content::Plan(PlannedContent { caching: Caching::Exact, chunks: least_read }),
+    content: Content::Plan(PlannedContent {
+        caching: Caching::Exact,
+        chunks: least_read,
+    }),
 };
 
-/// The optimizer leaves at least `count` chunks unread. Of those, the ones on the slowest nodes are copied.
-fn least_read(setup: &StrategySetup, plan: &Assignment, object: ObjectId, count: usize) -> ChunkSet {
+/// The optimizer leaves at least `count` chunks unread. Of those, the ones on the slowest nodes are
+/// copied.
+fn least_read(
+    setup: &StrategySetup,
+    plan: &Assignment,
+    object: ObjectId,
+    count: usize,
+) -> ChunkSet {
     // With everything cached, the data chunks spare the decoding.
     if count == 0 || count == setup.layout.k(object) {
         return ChunkSet::range(0..count);

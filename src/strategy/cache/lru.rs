@@ -8,7 +8,12 @@ use hashlink::LinkedHashMap;
 
 pub const KIND: CacheKind = CacheKind {
     name: "lru",
-    content: Content::Policy(|budget_bytes| Box::new(Lru { budget_bytes, ..Lru::default() })),
+    content: Content::Policy(|budget_bytes| {
+        Box::new(Lru {
+            budget_bytes,
+            ..Lru::default()
+        })
+    }),
 };
 
 #[derive(Default)]

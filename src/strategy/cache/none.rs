@@ -4,7 +4,10 @@ use super::{Cache, CacheKind, Content};
 use crate::model::layout::ObjectId;
 use crate::strategy::{CacheChanges, Held};
 
-pub const KIND: CacheKind = CacheKind { name: "none", content: Content::Nothing };
+pub const KIND: CacheKind = CacheKind {
+    name: "none",
+    content: Content::Nothing,
+};
 
 pub struct NoCache;
 

@@ -19,12 +19,20 @@ pub trait Picker {
         f64::INFINITY
     }
 
-    /// Whether one of `among` is likely to beat a chunk that was asked for at `sent_at` and is overdue.
+    /// Whether one of `among` is likely to beat a chunk that was asked for at `sent_at` and is
+    /// overdue.
     fn is_worth_racing(&self, _context: &Context<'_>, _sent_at: Seconds, _among: ChunkSet) -> bool {
         false
     }
 
-    fn observe(&mut self, _context: &Context<'_>, _chunk: usize, _sent_at: Seconds, _arrived: bool) {}
+    fn observe(
+        &mut self,
+        _context: &Context<'_>,
+        _chunk: usize,
+        _sent_at: Seconds,
+        _arrived: bool,
+    ) {
+    }
 
     fn adopt(&mut self, _plan: &Arc<Assignment>) {}
 
@@ -50,7 +58,9 @@ impl Context<'_> {
     }
 
     fn timeout_s(&self, chunk: usize) -> Seconds {
-        self.setup.chunk_timeout_s.unwrap_or_else(|| (100.0 * self.service(chunk).mean_s).max(1.0))
+        self.setup
+            .chunk_timeout_s
+            .unwrap_or_else(|| (100.0 * self.service(chunk).mean_s).max(1.0))
     }
 }
 
@@ -64,7 +74,10 @@ struct Suspects {
 impl Suspects {
     fn add(&mut self, context: &Context<'_>, chunk: usize) {
         let probe_at = context.now + context.timeout_s(chunk);
-        if self.probe_at[context.node(chunk)].replace(probe_at).is_none() {
+        if self.probe_at[context.node(chunk)]
+            .replace(probe_at)
+            .is_none()
+        {
             self.count += 1;
         }
     }
@@ -84,7 +97,10 @@ impl Suspects {
         if self.count == 0 {
             return ChunkSet::EMPTY;
         }
-        chunks.iter().filter(|&chunk| self.probe_at[context.node(chunk)].is_some()).collect()
+        chunks
+            .iter()
+            .filter(|&chunk| self.probe_at[context.node(chunk)].is_some())
+            .collect()
     }
 }
 
@@ -96,8 +112,15 @@ pub struct ChunkReads<P> {
 
 impl<P: Picker> ChunkReads<P> {
     pub fn new(picker: P, setup: StrategySetup) -> Self {
-        let suspects = Suspects { probe_at: vec![None; setup.layout.node_count], count: 0 };
-        Self { setup, picker, suspects }
+        let suspects = Suspects {
+            probe_at: vec![None; setup.layout.node_count],
+            count: 0,
+        };
+        Self {
+            setup,
+            picker,
+            suspects,
+        }
     }
 
     /// The stored chunks that the request may still ask for.
@@ -108,22 +131,34 @@ impl<P: Picker> ChunkReads<P> {
     /// Asks for as many chunks as the request is short of, and sets the time of its next review.
     fn top_up(&mut self, now: Seconds, read: &mut PendingRead) {
         let counted_on = read.cached | read.arrived | read.awaited();
-        let short = self.setup.layout.k(read.object).saturating_sub(counted_on.len());
+        let short = self
+            .setup
+            .layout
+            .k(read.object)
+            .saturating_sub(counted_on.len());
         if short > 0 {
             self.ask_for(short, now, read);
         }
-        read.review_at =
-            read.awaited().iter().map(|chunk| read.times[chunk].due_at).fold(f64::INFINITY, f64::min);
+        read.review_at = read
+            .awaited()
+            .iter()
+            .map(|chunk| read.times[chunk].due_at)
+            .fold(f64::INFINITY, f64::min);
     }
 
     /// Suspects are asked only as a last resort, or as a probe that the request does not wait for.
     fn ask_for(&mut self, count: usize, now: Seconds, read: &mut PendingRead) {
-        let context = Context { setup: &self.setup, object: read.object, now };
+        let context = Context {
+            setup: &self.setup,
+            object: read.object,
+            now,
+        };
         let unasked = self.unasked(read);
         let doubtful = self.suspects.holding(&context, unasked);
         let mut ask = self.picker.pick(&context, count, unasked - doubtful);
         if ask.len() < count {
-            // A suspect may well be dead, so all are asked at once rather than one timeout after another.
+            // A suspect may well be dead, so all are asked at once rather than one timeout after
+            // another.
             ask |= doubtful;
         }
         for chunk in (doubtful - ask).iter() {
@@ -135,8 +170,10 @@ impl<P: Picker> ChunkReads<P> {
         }
         for chunk in ask.iter() {
             let overdue_at = self.picker.sent(&context, chunk);
-            read.times[chunk] =
-                ChunkTimes { sent_at: now, due_at: overdue_at.min(now + context.timeout_s(chunk)) };
+            read.times[chunk] = ChunkTimes {
+                sent_at: now,
+                due_at: overdue_at.min(now + context.timeout_s(chunk)),
+            };
         }
         read.asked |= ask;
     }
@@ -144,15 +181,21 @@ impl<P: Picker> ChunkReads<P> {
 
 impl<P: Picker> ReadPath for ChunkReads<P> {
     fn route(&mut self, now: Seconds, read: &mut PendingRead) -> Route {
-        read.times.resize(self.setup.layout.n(read.object), ChunkTimes::default());
+        read.times
+            .resize(self.setup.layout.n(read.object), ChunkTimes::default());
         self.top_up(now, read);
         Route::Chunks
     }
 
     fn observe(&mut self, now: Seconds, read: &PendingRead, chunk: usize) {
-        let context = Context { setup: &self.setup, object: read.object, now };
+        let context = Context {
+            setup: &self.setup,
+            object: read.object,
+            now,
+        };
         let arrived = read.arrived.contains(chunk);
-        self.picker.observe(&context, chunk, read.times[chunk].sent_at, arrived);
+        self.picker
+            .observe(&context, chunk, read.times[chunk].sent_at, arrived);
         if arrived {
             self.suspects.clear(&context, chunk);
         } else {
@@ -161,7 +204,11 @@ impl<P: Picker> ReadPath for ChunkReads<P> {
     }
 
     fn review(&mut self, now: Seconds, read: &mut PendingRead) {
-        let context = Context { setup: &self.setup, object: read.object, now };
+        let context = Context {
+            setup: &self.setup,
+            object: read.object,
+            now,
+        };
         for chunk in read.awaited().iter() {
             let ChunkTimes { sent_at, due_at } = read.times[chunk];
             let timeout_at = sent_at + context.timeout_s(chunk);

@@ -54,7 +54,8 @@ impl Forecast {
 
 struct Live {
     nodes: Vec<Node>,
-    /// The running share of an object's nodes found busy: the chance that a spare read delays another.
+    /// The running share of an object's nodes found busy: the chance that a spare read delays
+    /// another.
     busy_share: f64,
     ranked: Vec<Forecast>,
 }
@@ -68,7 +69,11 @@ impl Live {
             slowdown: 1.0,
             variance: 0.04,
         };
-        Self { nodes: vec![node; setup.layout.node_count], busy_share: 0.5, ranked: Vec::new() }
+        Self {
+            nodes: vec![node; setup.layout.node_count],
+            busy_share: 0.5,
+            ranked: Vec::new(),
+        }
     }
 
     fn forecast(&self, context: &Context<'_>, chunk: usize) -> Forecast {
@@ -78,15 +83,24 @@ impl Live {
         let mut slowdown = node.slowdown;
         let mut wait_s = 0.0;
         if node.outstanding == 0 {
-            slowdown = slowdown.min(1.0 + (slowdown - 1.0) / (1.0 + since / (FORGIVEN_AFTER * mean_s)));
+            slowdown =
+                slowdown.min(1.0 + (slowdown - 1.0) / (1.0 + since / (FORGIVEN_AFTER * mean_s)));
         } else {
             let head_s = slowdown * node.work_s / f64::from(node.outstanding);
-            // A read past its time is expected to need as long again as it is late, and never nothing.
-            let left_s = (head_s - since).abs().max(0.8 * node.variance.sqrt() * head_s / slowdown);
+            // A read past its time is expected to need as long again as it is late, and never
+            // nothing.
+            let left_s = (head_s - since)
+                .abs()
+                .max(0.8 * node.variance.sqrt() * head_s / slowdown);
             wait_s = slowdown * node.work_s - head_s + left_s;
         }
         let variance_s2 = node.variance * mean_s * mean_s * f64::from(node.outstanding + 1);
-        Forecast { chunk, wait_s, service_s: slowdown * mean_s, variance_s2 }
+        Forecast {
+            chunk,
+            wait_s,
+            service_s: slowdown * mean_s,
+            variance_s2,
+        }
     }
 
     /// A spare gains when it beats the slowest needed read, and costs whoever queues behind it.
@@ -110,9 +124,14 @@ impl Picker for Live {
         let mean_s = |forecast: &Forecast| context.service(forecast.chunk).mean_s;
         ranked.sort_unstable_by(|a, b| match context.setup.adapting.ranking {
             Ranking::FinishTime => a.total_s().total_cmp(&b.total_s()),
-            Ranking::QueueDepth => depth(a).cmp(&depth(b)).then(mean_s(a).total_cmp(&mean_s(b))),
+            Ranking::QueueDepth => depth(a)
+                .cmp(&depth(b))
+                .then(mean_s(a).total_cmp(&mean_s(b))),
         });
-        let busy = ranked.iter().filter(|forecast| forecast.wait_s > 0.0).count() as f64
+        let busy = ranked
+            .iter()
+            .filter(|forecast| forecast.wait_s > 0.0)
+            .count() as f64
             / ranked.len().max(1) as f64;
         self.busy_share += 0.02 * (busy - self.busy_share);
         let spare = ranked.len() > count
@@ -121,7 +140,11 @@ impl Picker for Live {
                 Spare::Priced => self.spare_pays(&ranked[count - 1], &ranked[count]),
                 Spare::Always => true,
             };
-        let picked = ranked.iter().take(count + usize::from(spare)).map(|forecast| forecast.chunk).collect();
+        let picked = ranked
+            .iter()
+            .take(count + usize::from(spare))
+            .map(|forecast| forecast.chunk)
+            .collect();
         self.ranked = ranked;
         picked
     }
@@ -149,7 +172,9 @@ impl Picker for Live {
 
     /// An overdue read is expected to take about half as long again as it has so far.
     fn is_worth_racing(&self, context: &Context<'_>, sent_at: Seconds, among: ChunkSet) -> bool {
-        among.iter().any(|chunk| self.forecast(context, chunk).total_s() < 0.5 * (context.now - sent_at))
+        among
+            .iter()
+            .any(|chunk| self.forecast(context, chunk).total_s() < 0.5 * (context.now - sent_at))
     }
 
     fn observe(&mut self, context: &Context<'_>, chunk: usize, sent_at: Seconds, arrived: bool) {
@@ -157,8 +182,8 @@ impl Picker for Live {
         let mean_s = context.service(chunk).mean_s;
         if arrived {
             // One stall, of the node or of this client, must not brand the node for long.
-            let ratio =
-                ((context.now - sent_at.max(node.started_at)).max(0.0) / mean_s).min(8.0 * node.slowdown);
+            let ratio = ((context.now - sent_at.max(node.started_at)).max(0.0) / mean_s)
+                .min(8.0 * node.slowdown);
             let error = ratio - node.slowdown;
             node.slowdown = (node.slowdown + LEARNING_RATE * error).max(1e-3);
             node.variance += 0.5 * LEARNING_RATE * (error * error - node.variance);
@@ -173,7 +198,13 @@ impl Picker for Live {
         Some(
             self.nodes
                 .iter()
-                .map(|node| if (0.7..1.5).contains(&node.slowdown) { 1.0 } else { node.slowdown })
+                .map(|node| {
+                    if (0.7..1.5).contains(&node.slowdown) {
+                        1.0
+                    } else {
+                        node.slowdown
+                    }
+                })
                 .collect(),
         )
     }

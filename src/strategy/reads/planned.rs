@@ -23,7 +23,10 @@ struct Planned {
 
 impl Planned {
     fn new(setup: &StrategySetup) -> Self {
-        Self { plan: Arc::default(), random: seed::stream(setup.seed, "scheduling") }
+        Self {
+            plan: Arc::default(),
+            random: seed::stream(setup.seed, "scheduling"),
+        }
     }
 
     /// The chunks from the quickest to the slowest, with enough chance in it to spread the load.
@@ -41,7 +44,8 @@ impl Planned {
 impl Picker for Planned {
     fn pick(&mut self, context: &Context<'_>, count: usize, among: ChunkSet) -> ChunkSet {
         let span = context.setup.layout.span(context.object);
-        let mut picked = systematic_sample(&self.plan.read_probabilities[span], self.random.random()) & among;
+        let mut picked =
+            systematic_sample(&self.plan.read_probabilities[span], self.random.random()) & among;
         // The draw is off only while the cache lags the plan or a node is out.
         while picked.len() < count.min(among.len()) {
             let quickest = self.roughly_by_speed(context, among - picked)[0];
@@ -59,8 +63,9 @@ impl Picker for Planned {
     }
 }
 
-/// Madow's method: lay the probabilities end to end and take the chunks under `start`, `start + 1`, ...
-/// No probability is over 1, so the chunks are distinct, and each is taken with exactly its own.
+/// Madow's method: lay the probabilities end to end and take the chunks under `start`, `start + 1`,
+/// ... No probability is over 1, so the chunks are distinct, and each is taken with exactly its
+/// own.
 fn systematic_sample(probabilities: &[f64], start: f64) -> ChunkSet {
     let mut picked = ChunkSet::EMPTY;
     let mut point = start;

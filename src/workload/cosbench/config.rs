@@ -29,7 +29,11 @@ pub fn inherit<'a>(parent: &Config<'a>, element: Element<'a>) -> Config<'a> {
     for (key, value) in element.config() {
         let warn = |message: String| element.file.warn(element.offset("config"), message);
         match value {
-            Some(value) if CONFIG_KEYS.iter().any(|known| known.eq_ignore_ascii_case(key)) => {
+            Some(value)
+                if CONFIG_KEYS
+                    .iter()
+                    .any(|known| known.eq_ignore_ascii_case(key)) =>
+            {
                 config.extend([(key.to_lowercase(), (value, element))]);
             }
             Some(_) => warn(format!(

@@ -126,7 +126,10 @@ impl Operation {
         let containers = self.containers.numbers.count() as f64;
         match self.kind {
             Kind::Write | Kind::Prepare => {
-                containers * self.objects.numbers.count() as f64 * self.sizes.mean() * self.size_unit as f64
+                containers
+                    * self.objects.numbers.count() as f64
+                    * self.sizes.mean()
+                    * self.size_unit as f64
             }
             _ => containers * self.files.iter().map(|file| file.1 as f64).sum::<f64>(),
         }
@@ -156,7 +159,10 @@ pub struct Task {
 
 impl CosbenchFile {
     pub fn operations(&self) -> impl Iterator<Item = &Operation> {
-        self.stages.iter().flat_map(|stage| &stage.works).flat_map(|work| &work.operations)
+        self.stages
+            .iter()
+            .flat_map(|stage| &stage.works)
+            .flat_map(|work| &work.operations)
     }
 
     /// The warnings without their places, which name a path of this machine.
@@ -164,7 +170,10 @@ impl CosbenchFile {
         self.warnings.iter().map(|warning| {
             format!(
                 "In the file: {}.",
-                warning.split_once(": ").map_or(warning.as_str(), |parts| parts.1).trim_end_matches('?')
+                warning
+                    .split_once(": ")
+                    .map_or(warning.as_str(), |parts| parts.1)
+                    .trim_end_matches('?')
             )
         })
     }
@@ -186,20 +195,30 @@ impl CosbenchFile {
                 .map(|work| work.rampup_s + work.runtime_s + work.rampdown_s)
                 .fold(0.0, f64::max)
         };
-        self.stages.iter().map(|stage| longest(stage) + stage.closure_delay_s).sum()
+        self.stages
+            .iter()
+            .map(|stage| longest(stage) + stage.closure_delay_s)
+            .sum()
     }
 
-    /// Multiplies every duration, and every count that ends a normal work, unless the work only writes
-    /// what a later stage may read.
+    /// Multiplies every duration, and every count that ends a normal work, unless the work only
+    /// writes what a later stage may read.
     pub fn scale_time(&mut self, factor: f64) {
         let is = |work: &Work, kind: Kind| {
-            work.operations.iter().map(|operation| operation.kind == kind).collect::<Vec<bool>>()
+            work.operations
+                .iter()
+                .map(|operation| operation.kind == kind)
+                .collect::<Vec<bool>>()
         };
         let mut read_later = false;
         for stage in self.stages.iter_mut().rev() {
             stage.closure_delay_s *= factor;
             for work in &mut stage.works {
-                for time in [&mut work.runtime_s, &mut work.rampup_s, &mut work.rampdown_s] {
+                for time in [
+                    &mut work.runtime_s,
+                    &mut work.rampup_s,
+                    &mut work.rampdown_s,
+                ] {
                     *time *= factor;
                 }
                 work.interval_s = (work.interval_s * factor).max(0.01);
@@ -209,7 +228,10 @@ impl CosbenchFile {
                     }
                 }
             }
-            read_later |= stage.works.iter().any(|work| is(work, Kind::Read).contains(&true));
+            read_later |= stage
+                .works
+                .iter()
+                .any(|work| is(work, Kind::Read).contains(&true));
         }
     }
 }

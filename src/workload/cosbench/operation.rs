@@ -18,20 +18,36 @@ pub fn operation(
     config: &Config<'_>,
     folder: &Path,
 ) -> Result<Operation> {
-    let keys = Keys { element, kind, config };
+    let keys = Keys {
+        element,
+        kind,
+        config,
+    };
     let (sizes, size_unit) = keys.sizes()?;
     let files = keys.files(folder)?;
     let objects = keys.objects(files.len() as u64)?;
-    let containers = if kind == Kind::Delay { UNUSED } else { keys.selector("containers")? };
-    let scans = matches!(kind, Kind::Init | Kind::Prepare | Kind::Cleanup | Kind::Dispose);
+    let containers = if kind == Kind::Delay {
+        UNUSED
+    } else {
+        keys.selector("containers")?
+    };
+    let scans = matches!(
+        kind,
+        Kind::Init | Kind::Prepare | Kind::Cleanup | Kind::Dispose
+    );
     let count = u128::from(containers.count()) * u128::from(objects.count().max(1));
     if scans && count > MAX_OBJECTS_IN_A_SCAN {
         let message = format!(
-            "containers times objects is over the limit of {MAX_OBJECTS_IN_A_SCAN} objects; narrow the ranges"
+            "containers times objects is over the limit of {MAX_OBJECTS_IN_A_SCAN} objects; narrow \
+             the ranges"
         );
         return Err(element.error("config", message));
     }
-    let container_key = if kind == Kind::Prepare { "createcontainer" } else { "deletecontainer" };
+    let container_key = if kind == Kind::Prepare {
+        "createcontainer"
+    } else {
+        "deletecontainer"
+    };
     let container_default = if element.is("work") { "false" } else { "true" };
     Ok(Operation {
         kind,
@@ -50,7 +66,9 @@ pub fn operation(
         sizes,
         size_unit,
         zeros: keys.text("content", "random").eq_ignore_ascii_case("zero"),
-        with_container: keys.text(container_key, container_default).eq_ignore_ascii_case("true"),
+        with_container: keys
+            .text(container_key, container_default)
+            .eq_ignore_ascii_case("true"),
         files,
     })
 }
@@ -67,13 +85,19 @@ struct Keys<'a> {
 
 impl<'a> Keys<'a> {
     fn text(&self, key: &str, default: &str) -> String {
-        self.config.get(key).map_or(default, |(value, _)| value).to_owned()
+        self.config
+            .get(key)
+            .map_or(default, |(value, _)| value)
+            .to_owned()
     }
 
     /// The value, and the element that gave it.
     fn required(&self, key: &str, example: &str) -> Result<(&'a str, Element<'a>)> {
         self.config.get(key).copied().ok_or_else(|| {
-            let message = format!("{} needs `{key}` in its config, such as {key}={example}", self.kind);
+            let message = format!(
+                "{} needs `{key}` in its config, such as {key}={example}",
+                self.kind
+            );
             self.element.error("config", message)
         })
     }
@@ -97,16 +121,20 @@ impl<'a> Keys<'a> {
             return Ok((Selector::Constant(0), 1));
         }
         let (value, from) = self.required("sizes", "c(64)KB")?;
-        let (sizes, unit) =
-            Selector::parse_sizes(value).map_err(|fault| from.error("config", format!("sizes: {fault}")))?;
+        let (sizes, unit) = Selector::parse_sizes(value)
+            .map_err(|fault| from.error("config", format!("sizes: {fault}")))?;
         if matches!(sizes, Selector::Constant(_)) && value.contains(',') {
-            let warning =
-                format!("sizes={value} means its first number only, as in COSBench; u(a,b) gives a range");
+            let warning = format!(
+                "sizes={value} means its first number only, as in COSBench; u(a,b) gives a range"
+            );
             from.file.warn(from.offset("config"), warning);
         }
         let (_, largest) = sizes.bounds();
         if largest.saturating_mul(unit) > MAX_OBJECT_BYTES {
-            return Err(from.error("config", "sizes: over the limit of 5 TiB an object; choose smaller ones"));
+            return Err(from.error(
+                "config",
+                "sizes: over the limit of 5 TiB an object; choose smaller ones",
+            ));
         }
         Ok((sizes, unit))
     }
@@ -117,8 +145,10 @@ impl<'a> Keys<'a> {
         }
         let (path, from) = self.required("files", "/data")?;
         list_files(&folder.join(path)).ok_or_else(|| {
-            let message =
-                format!("files: `{}` is not a folder with files in it; check the path", excerpt(path));
+            let message = format!(
+                "files: `{}` is not a folder with files in it; check the path",
+                excerpt(path)
+            );
             from.error("config", message)
         })
     }
@@ -140,13 +170,25 @@ impl<'a> Keys<'a> {
     }
 }
 
-/// Names and sizes only: the objects get seeded content like any other, so that reads can be checked.
+/// Names and sizes only: the objects get seeded content like any other, so that reads can be
+/// checked.
 fn list_files(folder: &Path) -> Option<Vec<(String, u64)>> {
     let described = |entry: std::fs::DirEntry| {
-        let found = entry.path().metadata().ok().filter(|found| found.is_file())?;
-        Some((entry.file_name().to_string_lossy().into_owned(), found.len()))
+        let found = entry
+            .path()
+            .metadata()
+            .ok()
+            .filter(|found| found.is_file())?;
+        Some((
+            entry.file_name().to_string_lossy().into_owned(),
+            found.len(),
+        ))
     };
-    let mut files: Vec<_> = std::fs::read_dir(folder).ok()?.flatten().filter_map(described).collect();
+    let mut files: Vec<_> = std::fs::read_dir(folder)
+        .ok()?
+        .flatten()
+        .filter_map(described)
+        .collect();
     files.sort();
     Some(files).filter(|files| !files.is_empty())
 }

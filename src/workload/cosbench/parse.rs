@@ -37,17 +37,35 @@ pub fn read(path: &Path) -> Result<CosbenchFile> {
 
 /// `folder` is where relative paths in the file start from.
 pub fn parse(name: &str, text: &str, folder: &Path) -> Result<CosbenchFile> {
-    // A declaration must come first, which a blank line at the top would break. Blanking it keeps the places.
-    let declaration =
-        text.trim_start().starts_with("<?xml").then(|| text.find("?>")).flatten().map_or(0, |end| end + 2);
+    // A declaration must come first, which a blank line at the top would break. Blanking it keeps
+    // the places.
+    let declaration = text
+        .trim_start()
+        .starts_with("<?xml")
+        .then(|| text.find("?>"))
+        .flatten()
+        .map_or(0, |end| end + 2);
     let text = text[..declaration].replace(|c: char| c != '\n', " ") + &text[declaration..];
-    let file = File { name, text: &text, warnings: Default::default() };
+    let file = File {
+        name,
+        text: &text,
+        warnings: Default::default(),
+    };
     let document = file.parse()?;
-    let root = Element { file: &file, node: document.root_element() };
+    let root = Element {
+        file: &file,
+        node: document.root_element(),
+    };
     if !root.is("workload") {
-        return Err(root.error("", "not a COSBench workload, whose outermost element is <workload>"));
+        return Err(root.error(
+            "",
+            "not a COSBench workload, whose outermost element is <workload>",
+        ));
     }
-    root.expect(&["name", "description", "trigger", "config"], &["auth", "storage", "workflow"]);
+    root.expect(
+        &["name", "description", "trigger", "config"],
+        &["auth", "storage", "workflow"],
+    );
     let config = inherit(&Config::new(), root);
     let mut stages = Vec::new();
     for workflow in root.children("workflow") {
@@ -62,7 +80,11 @@ pub fn parse(name: &str, text: &str, folder: &Path) -> Result<CosbenchFile> {
     }
     let librados = note_outside_world(root);
     let text_of = |attribute: &str| {
-        root.get(attribute).unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ")
+        root.get(attribute)
+            .unwrap_or_default()
+            .split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" ")
     };
     Ok(CosbenchFile {
         name: text_of("name"),
@@ -73,17 +95,25 @@ pub fn parse(name: &str, text: &str, folder: &Path) -> Result<CosbenchFile> {
     })
 }
 
-/// Gives notice of the triggers and storage that are not used, and returns the first librados endpoint.
+/// Gives notice of the triggers and storage that are not used, and returns the first librados
+/// endpoint.
 fn note_outside_world(root: Element<'_>) -> Option<Endpoint> {
     let mut endpoint = None;
-    for element in
-        root.node.descendants().filter(|node| node.is_element()).map(|node| Element { node, ..root })
+    for element in root
+        .node
+        .descendants()
+        .filter(|node| node.is_element())
+        .map(|node| Element { node, ..root })
     {
         if element.get("trigger").is_some() {
-            root.file.warn(element.offset("trigger"), "triggers are never executed");
+            root.file
+                .warn(element.offset("trigger"), "triggers are never executed");
         }
         if element.get("driver").is_some() {
-            root.file.warn(element.offset("driver"), "`driver` is ignored: every work runs in this process");
+            root.file.warn(
+                element.offset("driver"),
+                "`driver` is ignored: every work runs in this process",
+            );
         }
         if element.is("storage") || element.is("auth") {
             element.expect(&["type", "config"], &[]);
@@ -121,20 +151,34 @@ fn note_outside_world(root: Element<'_>) -> Option<Endpoint> {
 }
 
 fn stage<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<Stage> {
-    element.expect(&["name", "closuredelay", "trigger", "config"], &["auth", "storage", "work"]);
+    element.expect(
+        &["name", "closuredelay", "trigger", "config"],
+        &["auth", "storage", "work"],
+    );
     let config = inherit(config, element);
-    let works: Vec<Work> =
-        element.children("work").map(|child| work(child, &config, folder)).collect::<Result<_>>()?;
+    let works: Vec<Work> = element
+        .children("work")
+        .map(|child| work(child, &config, folder))
+        .collect::<Result<_>>()?;
     if works.is_empty() {
-        return Err(element.error("", "has no <work>; add one, of type delay if the stage only waits"));
+        return Err(element.error(
+            "",
+            "has no <work>; add one, of type delay if the stage only waits",
+        ));
     }
     let closure_delay_s = element.number("closuredelay", 0, MAX_SECONDS)? as f64;
-    Ok(Stage { name: element.get("name").unwrap_or("stage").to_owned(), closure_delay_s, works })
+    Ok(Stage {
+        name: element.get("name").unwrap_or("stage").to_owned(),
+        closure_delay_s,
+        works,
+    })
 }
 
 fn work<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<Work> {
     element.expect(&WORK_ATTRIBUTES, &["auth", "storage", "operation"]);
-    let normal = element.get("type").is_none_or(|kind| kind.eq_ignore_ascii_case("normal"));
+    let normal = element
+        .get("type")
+        .is_none_or(|kind| kind.eq_ignore_ascii_case("normal"));
     let kind: Option<Kind> = if normal { None } else { kind_of(element)? };
     let config = inherit(config, element);
     let operations = match kind {
@@ -154,27 +198,44 @@ fn work<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<
             let division = element
                 .named("division")?
                 .filter(|&division| usual == Division::Object && division != Division::None);
-            vec![operation(element, kind, division.unwrap_or(usual), &merged, folder)?]
+            vec![operation(
+                element,
+                kind,
+                division.unwrap_or(usual),
+                &merged,
+                folder,
+            )?]
         }
-        Some(kind) => return Err(element.error(
-            "type",
-            format!(
-                "`{kind}` is an operation's type; a work is normal, init, prepare, cleanup, dispose or delay"
-            ),
-        )),
+        Some(kind) => {
+            return Err(element.error(
+                "type",
+                format!(
+                    "`{kind}` is an operation's type; a work is normal, init, prepare, cleanup, \
+                     dispose or delay"
+                ),
+            ));
+        }
     };
     let timing = |attribute: &str, most: u64| {
-        element.number(attribute, 0, most).map(|number| if normal { number } else { 0 })
+        element
+            .number(attribute, 0, most)
+            .map(|number| if normal { number } else { 0 })
     };
     let runtime_s = timing("runtime", MAX_SECONDS)? as f64;
     // COSBench ignores the ramps of a work that has no runtime.
     let ramp = |attribute: &str| {
-        timing(attribute, MAX_SECONDS).map(|seconds| if runtime_s > 0.0 { seconds as f64 } else { 0.0 })
+        timing(attribute, MAX_SECONDS)
+            .map(|seconds| if runtime_s > 0.0 { seconds as f64 } else { 0.0 })
     };
     let work = Work {
-        name: element.get("name").unwrap_or(kind.map_or("normal", Kind::name)).to_owned(),
+        name: element
+            .get("name")
+            .unwrap_or(kind.map_or("normal", Kind::name))
+            .to_owned(),
         kind,
-        workers: element.number("workers", 1, MAX_WORKERS)?.max(u64::from(kind == Some(Kind::Delay))) as u32,
+        workers: element
+            .number("workers", 1, MAX_WORKERS)?
+            .max(u64::from(kind == Some(Kind::Delay))) as u32,
         interval_s: element.number("interval", 5, MAX_SECONDS)?.max(1) as f64,
         runtime_s,
         rampup_s: ramp("rampup")?,
@@ -188,32 +249,48 @@ fn work<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<
         return Err(element.error("workers", "workers is 0; give 1 or more"));
     }
     if normal && work.runtime_s == 0.0 && work.total_operations == 0 && work.total_bytes == 0 {
-        return Err(
-            element.error("", "a normal work would never end; give it runtime, totalOps or totalBytes")
-        );
+        return Err(element.error(
+            "",
+            "a normal work would never end; give it runtime, totalOps or totalBytes",
+        ));
     }
     Ok(work)
 }
 
 /// A fork's multipart types run as the plain ones, since RADOS has no multipart uploads.
 fn kind_of(element: Element<'_>) -> Result<Option<Kind>> {
-    let plain = match element.get("type").unwrap_or_default().to_lowercase().as_str() {
+    let plain = match element
+        .get("type")
+        .unwrap_or_default()
+        .to_lowercase()
+        .as_str()
+    {
         "mprepare" => Kind::Prepare,
         "mwrite" => Kind::Write,
         "mfilewrite" => Kind::FileWrite,
         _ => return element.named("type"),
     };
-    element.file.warn(element.offset("type"), format!("the multipart type m{plain} runs as {plain}"));
+    element.file.warn(
+        element.offset("type"),
+        format!("the multipart type m{plain} runs as {plain}"),
+    );
     Ok(Some(plain))
 }
 
-fn normal_operations<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<Vec<Operation>> {
+fn normal_operations<'a>(
+    element: Element<'a>,
+    config: &Config<'a>,
+    folder: &Path,
+) -> Result<Vec<Operation>> {
     let mut operations = Vec::new();
     for child in element.children("operation") {
         child.expect(&["type", "ratio", "division", "config", "id"], &[]);
-        let kind =
-            kind_of(child)?.ok_or_else(|| child.error("", "has no type; give one, such as read or write"))?;
-        let division = child.named("division")?.or(element.named("division")?).unwrap_or(Division::None);
+        let kind = kind_of(child)?
+            .ok_or_else(|| child.error("", "has no type; give one, such as read or write"))?;
+        let division = child
+            .named("division")?
+            .or(element.named("division")?)
+            .unwrap_or(Division::None);
         let ratio = child.number("ratio", 100, 100)? as u32;
         if ratio > 0 {
             operations.push(Operation {
@@ -222,11 +299,16 @@ fn normal_operations<'a>(element: Element<'a>, config: &Config<'a>, folder: &Pat
             });
         }
     }
-    match operations.iter().map(|operation| operation.ratio).sum::<u32>() {
+    match operations
+        .iter()
+        .map(|operation| operation.ratio)
+        .sum::<u32>()
+    {
         100 => Ok(operations),
         0 => Err(element.error("", "a normal work has no <operation> with a ratio; add one")),
-        sum => {
-            Err(element.error("", format!("the operations' ratios add up to {sum}; make them add up to 100")))
-        }
+        sum => Err(element.error(
+            "",
+            format!("the operations' ratios add up to {sum}; make them add up to 100"),
+        )),
     }
 }

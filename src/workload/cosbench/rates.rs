@@ -25,8 +25,12 @@ impl Catalog {
         for (key, _) in targets(operation)? {
             self.ids.entry(key).or_insert_with(|| {
                 self.sizes.push(
-                    operation.sizes.next(Part::WHOLE, &mut own_count, &mut shared_count, &mut random)
-                        * operation.size_unit,
+                    operation.sizes.next(
+                        Part::WHOLE,
+                        &mut own_count,
+                        &mut shared_count,
+                        &mut random,
+                    ) * operation.size_unit,
                 );
                 self.sizes.len() as ObjectId - 1
             });
@@ -45,7 +49,8 @@ fn targets(operation: &Operation) -> Result<impl Iterator<Item = (u64, f64)>> {
         * u128::from(operation.objects.numbers.count().max(1));
     require!(
         count <= MAX_OBJECTS as u128,
-        "workload.cosbench: an operation spans {count} objects, over the limit of {MAX_OBJECTS}; narrow its ranges"
+        "workload.cosbench: an operation spans {count} objects, over the limit of {MAX_OBJECTS}; \
+         narrow its ranges"
     );
     let hashed = |names: &super::Names| {
         let names = names.clone();
@@ -63,43 +68,67 @@ fn targets(operation: &Operation) -> Result<impl Iterator<Item = (u64, f64)>> {
 }
 
 fn reads_in(stage: &Stage) -> bool {
-    stage.works.iter().flat_map(|work| &work.operations).any(|operation| operation.kind == Kind::Read)
+    stage
+        .works
+        .iter()
+        .flat_map(|work| &work.operations)
+        .any(|operation| operation.kind == Kind::Read)
 }
 
 pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
     let rate = spec.rate.filter(|rate| (1e-9..=1e9).contains(rate));
-    let rate = rate.ok_or_else(|| bad_input!("workload.rate is needed beside workload.cosbench: strategies are compared at equal, open-loop load"))?;
-    let chosen = file
-        .stages
-        .iter()
-        .position(|stage| spec.stage.as_ref().is_none_or(|name| *name == stage.name) && reads_in(stage));
+    let rate = rate.ok_or_else(|| {
+        bad_input!(
+            "workload.rate is needed beside workload.cosbench: strategies are compared at equal, \
+             open-loop load"
+        )
+    })?;
+    let chosen = file.stages.iter().position(|stage| {
+        spec.stage.as_ref().is_none_or(|name| *name == stage.name) && reads_in(stage)
+    });
     let chosen = chosen.ok_or_else(|| match &spec.stage {
         Some(name) => {
             let hint = suggest(
                 name,
-                file.stages.iter().filter(|stage| reads_in(stage)).map(|stage| stage.name.as_str()),
+                file.stages
+                    .iter()
+                    .filter(|stage| reads_in(stage))
+                    .map(|stage| stage.name.as_str()),
             );
             bad_input!("workload.stage: no stage `{name}` with reads; {hint}")
         }
-        None => bad_input!(
-            "workload.cosbench: no stage reads anything, so caching cannot matter; run the file by itself"
-        ),
+        None => {
+            bad_input!(
+                "workload.cosbench: no stage reads anything, so caching cannot matter; run the \
+                 file by itself"
+            )
+        }
     })?;
     let mut catalog = Catalog::default();
-    for operation in
-        file.stages[..=chosen].iter().flat_map(|stage| &stage.works).flat_map(|work| &work.operations)
+    for operation in file.stages[..=chosen]
+        .iter()
+        .flat_map(|stage| &stage.works)
+        .flat_map(|work| &work.operations)
     {
-        if matches!(operation.kind, Kind::Prepare | Kind::Write) && operation.objects.numbers.count() > 0 {
+        if matches!(operation.kind, Kind::Prepare | Kind::Write)
+            && operation.objects.numbers.count() > 0
+        {
             catalog.add_written_by(operation)?;
         }
     }
     let stage = &file.stages[chosen];
-    let works: Vec<&Work> = stage.works.iter().filter(|work| work.kind.is_none()).collect();
+    let works: Vec<&Work> = stage
+        .works
+        .iter()
+        .filter(|work| work.kind.is_none())
+        .collect();
     let workers: f64 = works.iter().map(|work| f64::from(work.workers)).sum();
     let mut bin = RateBin::default();
-    for (work, operation) in
-        works.iter().flat_map(|work| work.operations.iter().map(move |operation| (work, operation)))
-    {
+    for (work, operation) in works.iter().flat_map(|work| {
+        work.operations
+            .iter()
+            .map(move |operation| (work, operation))
+    }) {
         let weight = f64::from(work.workers) / workers * f64::from(operation.ratio) / 100.0;
         let rates = match operation.kind {
             Kind::Read => &mut bin.reads,
@@ -107,12 +136,14 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
             _ => continue,
         };
         rates.extend(
-            targets(operation)?.filter_map(|(key, share)| Some((*catalog.ids.get(&key)?, weight * share))),
+            targets(operation)?
+                .filter_map(|(key, share)| Some((*catalog.ids.get(&key)?, weight * share))),
         );
     }
     require!(
         !bin.reads.is_empty(),
-        "workload.cosbench: stage `{}` reads only objects that this file never writes, so their sizes are unknown; add its prepare stage",
+        "workload.cosbench: stage `{}` reads only objects that this file never writes, so their \
+         sizes are unknown; add its prepare stage",
         stage.name
     );
     let kept = bin.total_rate();
@@ -120,18 +151,32 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
         entry.1 *= rate / kept;
     }
     let mut notes = vec![format!(
-        "The workload is stage `{}` of the COSBench file `{}`, as Poisson arrivals with each object's share of its reads and writes.",
+        "The workload is stage `{}` of the COSBench file `{}`, as Poisson arrivals with each \
+         object's share of its reads and writes.",
         stage.name, file.name
     )];
     if kept < 0.9999 {
-        notes.push(format!("{:.1}% of its operations are left out: deletes, lists, and reads of objects that it never writes.", 100.0 * (1.0 - kept)));
+        notes.push(format!(
+            "{:.1}% of its operations are left out: deletes, lists, and reads of objects that it \
+             never writes.",
+            100.0 * (1.0 - kept)
+        ));
     }
     notes.extend(file.notices());
     let longest = |time: fn(&Work) -> f64| works.iter().map(|work| time(work)).fold(0.0, f64::max);
     let stated_s = Some(longest(|work| work.runtime_s))
         .filter(|&time| time > 0.0)
         .unwrap_or(longest(|work| work.total_operations as f64) / rate);
-    let rampup_s = spec.rampup.map_or(longest(|work| work.rampup_s), |span| span.0);
+    let rampup_s = spec
+        .rampup
+        .map_or(longest(|work| work.rampup_s), |span| span.0);
     let runtime_s = spec.runtime.map_or(stated_s, |span| span.0);
-    Ok(Workload { sizes: catalog.sizes, rampup_s, runtime_s, bins: vec![bin], notes, ..Workload::default() })
+    Ok(Workload {
+        sizes: catalog.sizes,
+        rampup_s,
+        runtime_s,
+        bins: vec![bin],
+        notes,
+        ..Workload::default()
+    })
 }

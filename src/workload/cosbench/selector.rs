@@ -1,4 +1,5 @@
-//! COSBench's ways of choosing a number: `c(n)`, `u(a,b)`, `r(a,b)`, `s(a,b)` and `h(lo|hi|weight,...)`.
+//! COSBench's ways of choosing a number: `c(n)`, `u(a,b)`, `r(a,b)`, `s(a,b)` and
+//! `h(lo|hi|weight,...)`.
 
 use crate::error::excerpt;
 use crate::model::seed::Random;
@@ -17,7 +18,8 @@ const OPEN_END: &str = "2147483647";
 pub enum Selector {
     Constant(u64),
     Uniform(Range<u64>),
-    /// Each worker counts through its slice, and starts again. With no division all share the one slice.
+    /// Each worker counts through its slice, and starts again. With no division all share the one
+    /// slice.
     Cursor(Range<u64>),
     /// All workers share one count.
     Shared(Range<u64>),
@@ -29,16 +31,25 @@ impl Selector {
     pub fn parse(text: &str) -> Result<(Self, &str), String> {
         let unknown = || {
             format!(
-                "`{}` is not a selector; write c(1), u(1,100), r(1,100), s(1,100) or h(1|64|10,65|512|90)",
+                "`{}` is not a selector; write c(1), u(1,100), r(1,100), s(1,100) or \
+                 h(1|64|10,65|512|90)",
                 excerpt(text)
             )
         };
         let number = |digits: &str| {
-            digits.trim().parse::<u64>().ok().filter(|&number| number < MAX_NUMBER).ok_or_else(unknown)
+            digits
+                .trim()
+                .parse::<u64>()
+                .ok()
+                .filter(|&number| number < MAX_NUMBER)
+                .ok_or_else(unknown)
         };
         let range = |low: &str, high: &str| match (number(low)?, number(high)?) {
             (low, high) if low <= high => Ok(low..high + 1),
-            _ => Err(format!("in `{}` a range ends before it starts; swap the numbers", excerpt(text))),
+            _ => Err(format!(
+                "in `{}` a range ends before it starts; swap the numbers",
+                excerpt(text)
+            )),
         };
         let Some((letter, rest)) = text.split_once('(') else {
             return match text.split_once('-') {
@@ -49,9 +60,10 @@ impl Selector {
         let (arguments, after) = rest.split_once(')').ok_or_else(unknown)?;
         let arguments: Vec<&str> = arguments.split(',').collect();
         let bucket = |bucket: &&str| match bucket.split('|').collect::<Vec<_>>()[..] {
-            [low, high, weight] => {
-                Ok((range(low, if high.is_empty() { OPEN_END } else { high })?, number(weight)?.min(1 << 32)))
-            }
+            [low, high, weight] => Ok((
+                range(low, if high.is_empty() { OPEN_END } else { high })?,
+                number(weight)?.min(1 << 32),
+            )),
             _ => Err(unknown()),
         };
         let selector = match (letter.trim().to_lowercase().as_str(), &arguments[..]) {
@@ -65,7 +77,10 @@ impl Selector {
             _ => return Err(unknown()),
         };
         if selector.buckets().iter().all(|bucket| bucket.1 == 0) {
-            return Err(format!("in `{}` every weight is 0; give a bucket a weight", excerpt(text)));
+            return Err(format!(
+                "in `{}` every weight is 0; give a bucket a weight",
+                excerpt(text)
+            ));
         }
         Ok((selector, after.trim()))
     }
@@ -86,7 +101,9 @@ impl Selector {
     pub fn buckets(&self) -> Vec<(Range<u64>, u64)> {
         match self {
             Self::Constant(number) => vec![(*number..number + 1, 1)],
-            Self::Uniform(range) | Self::Cursor(range) | Self::Shared(range) => vec![(range.clone(), 1)],
+            Self::Uniform(range) | Self::Cursor(range) | Self::Shared(range) => {
+                vec![(range.clone(), 1)]
+            }
             Self::Histogram(buckets) => buckets.clone(),
         }
     }
@@ -95,7 +112,9 @@ impl Selector {
     pub fn bounds(&self) -> (u64, u64) {
         self.buckets()
             .iter()
-            .fold((u64::MAX, 0), |(low, high), (range, _)| (low.min(range.start), high.max(range.end - 1)))
+            .fold((u64::MAX, 0), |(low, high), (range, _)| {
+                (low.min(range.start), high.max(range.end - 1))
+            })
     }
 
     /// The numbers that init, prepare, cleanup and dispose go through. `r(0,0)` is empty.
@@ -121,13 +140,22 @@ impl Selector {
 
     pub fn mean(&self) -> f64 {
         let sum = |value: fn(&Range<u64>) -> f64| {
-            self.buckets().iter().map(|(range, weight)| *weight as f64 * value(range)).sum::<f64>()
+            self.buckets()
+                .iter()
+                .map(|(range, weight)| *weight as f64 * value(range))
+                .sum::<f64>()
         };
         sum(|range| (range.start + range.end - 1) as f64 / 2.0) / sum(|_| 1.0)
     }
 
     /// The next number for a worker, from slice `part` of the range. Counts start at 0.
-    pub fn next(&self, part: Part, own_count: &mut u64, shared_count: &mut u64, random: &mut Random) -> u64 {
+    pub fn next(
+        &self,
+        part: Part,
+        own_count: &mut u64,
+        shared_count: &mut u64,
+        random: &mut Random,
+    ) -> u64 {
         let counted = |range: Range<u64>, count: &mut u64| {
             range.start + std::mem::replace(count, *count + 1) % (range.end - range.start)
         };
@@ -137,10 +165,14 @@ impl Selector {
             Self::Cursor(range) if part.of > 1 => counted(part.at_least_one_of(range), own_count),
             Self::Cursor(range) | Self::Shared(range) => counted(range.clone(), shared_count),
             Self::Histogram(buckets) => {
-                let mut point = random.random_range(0..buckets.iter().map(|bucket| bucket.1).sum::<u64>());
-                let bucket = buckets
-                    .iter()
-                    .find(|bucket| point.checked_sub(bucket.1).map(|left| point = left).is_none());
+                let mut point =
+                    random.random_range(0..buckets.iter().map(|bucket| bucket.1).sum::<u64>());
+                let bucket = buckets.iter().find(|bucket| {
+                    point
+                        .checked_sub(bucket.1)
+                        .map(|left| point = left)
+                        .is_none()
+                });
                 random.random_range(part.at_least_one_of(&bucket.unwrap_or(&buckets[0]).0))
             }
         }
@@ -168,6 +200,10 @@ impl Part {
     /// With more workers than numbers, workers share them.
     fn at_least_one_of(self, range: &Range<u64>) -> Range<u64> {
         let of = self.of.min(range.end - range.start);
-        Self { index: self.index % of, of }.slice(range)
+        Self {
+            index: self.index % of,
+            of,
+        }
+        .slice(range)
     }
 }

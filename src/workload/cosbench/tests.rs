@@ -8,18 +8,22 @@ fn script(stages: &str) -> Result<CosbenchFile> {
     parse::parse(
         "w.xml",
         &format!(
-            "<workload name='w' config='cprefix=c;oprefix=o'>\n<workflow>\n{stages}</workflow></workload>"
+            "<workload name='w' config='cprefix=c;oprefix=o'>\n\
+             <workflow>\n\
+             {stages}</workflow></workload>"
         ),
         ".".as_ref(),
     )
 }
 
 fn work(attributes: &str, operations: &str) -> Result<Work> {
-    Ok(script(&format!("<workstage name='s'><work {attributes}>{operations}</work></workstage>"))?
-        .stages
-        .remove(0)
-        .works
-        .remove(0))
+    Ok(script(&format!(
+        "<workstage name='s'><work {attributes}>{operations}</work></workstage>"
+    ))?
+    .stages
+    .remove(0)
+    .works
+    .remove(0))
 }
 
 /// Each worker's first `most` tasks, with the workers taking turns.
@@ -34,7 +38,10 @@ fn tasks(work: &Work, most: usize) -> Vec<Vec<Task>> {
 }
 
 fn names(tasks: &[Task]) -> Vec<String> {
-    tasks.iter().map(|task| format!("{}/{}", task.container, task.object)).collect()
+    tasks
+        .iter()
+        .map(|task| format!("{}/{}", task.container, task.object))
+        .collect()
 }
 
 #[test]
@@ -47,20 +54,35 @@ fn prepare_writes_every_object_once_however_it_is_divided() {
         let division = ["none", "object", "container"][random.random_range(0..3)];
         let config = format!("containers=1-{containers};objects=r(1,{objects});sizes=c(2)KB");
         let all = tasks(
-            &work(&format!("type='prepare' workers='{workers}' division='{division}' config='{config}'"), "")
-                .unwrap(),
+            &work(
+                &format!(
+                    "type='prepare' workers='{workers}' division='{division}' config='{config}'"
+                ),
+                "",
+            )
+            .unwrap(),
             100,
         )
         .concat();
-        assert!(all.iter().all(|task| (task.verb, task.bytes) == (Verb::Write, 2000)));
+        assert!(
+            all.iter()
+                .all(|task| (task.verb, task.bytes) == (Verb::Write, 2000))
+        );
         assert_eq!(
             (all.len(), names(&all).iter().collect::<BTreeSet<_>>().len()),
             (containers * objects, containers * objects)
         );
     }
     assert!(
-        tasks(&work("type='cleanup' config='containers=r(1,2);objects=r(0,0)'", "").unwrap(), 9)[0]
-            .is_empty()
+        tasks(
+            &work(
+                "type='cleanup' config='containers=r(1,2);objects=r(0,0)'",
+                ""
+            )
+            .unwrap(),
+            9
+        )[0]
+        .is_empty()
     );
 }
 
@@ -80,23 +102,38 @@ fn selectors_and_divisions_follow_cosbench() {
         names(&of("", "containers=c(7);objects=r(1,3);osuffix=.x")[1]),
         ["c7/o2.x", "c7/o1.x", "c7/o3.x", "c7/o2.x"]
     );
-    assert_eq!(names(&of("", "containers=c(7);objects=s(1,5)")[1]), ["c7/o2", "c7/o4", "c7/o1", "c7/o3"]);
+    assert_eq!(
+        names(&of("", "containers=c(7);objects=s(1,5)")[1]),
+        ["c7/o2", "c7/o4", "c7/o1", "c7/o3"]
+    );
     assert_eq!(
         names(&of("division='object'", "containers=c(1);objects=r(1,5)")[1]),
         ["c1/o4", "c1/o5", "c1/o4", "c1/o5"]
     );
-    assert_eq!(names(&of("division='container'", "containers=u(1,2);objects=c(1)")[1]), ["c2/o1"; 4]);
+    assert_eq!(
+        names(&of("division='container'", "containers=u(1,2);objects=c(1)")[1]),
+        ["c2/o1"; 4]
+    );
 }
 
 #[test]
 fn ratios_and_histogram_weights_are_kept() {
-    let operations = "<operation type='read' ratio='70'/><operation type='write' ratio='30' config='sizes=h(1|2|3,10|10|1)KiB'/>";
-    let all =
-        tasks(&work("totalOps='1' config='containers=c(1);objects=u(1,9)'", operations).unwrap(), 40_000)
-            .concat();
+    let operations = "<operation type='read' ratio='70'/><operation type='write' ratio='30' \
+        config='sizes=h(1|2|3,10|10|1)KiB'/>";
+    let all = tasks(
+        &work(
+            "totalOps='1' config='containers=c(1);objects=u(1,9)'",
+            operations,
+        )
+        .unwrap(),
+        40_000,
+    )
+    .concat();
     for (bytes, expected) in [(0, 0.7), (1024, 0.1125), (2048, 0.1125), (10_240, 0.075)] {
         assert!(
-            (all.iter().filter(|task| task.bytes == bytes).count() as f64 / 40_000.0 - expected).abs() < 0.01,
+            (all.iter().filter(|task| task.bytes == bytes).count() as f64 / 40_000.0 - expected)
+                .abs()
+                < 0.01,
             "{bytes}"
         );
     }
@@ -111,7 +148,11 @@ fn faults_are_refused_with_their_place_and_cause() {
             "<operation type='raed'/>",
             "w.xml:3:50: <operation>: type `raed` is not known; did you mean `read`?",
         ),
-        ("runtime='1'", &read.replace("type=", "ratio='90' type="), "ratios add up to 90"),
+        (
+            "runtime='1'",
+            &read.replace("type=", "ratio='90' type="),
+            "ratios add up to 90",
+        ),
         ("", read, "would never end"),
         ("workers='many'", read, "workers is `many`"),
         (
@@ -119,8 +160,16 @@ fn faults_are_refused_with_their_place_and_cause() {
             "",
             "ends before it starts",
         ),
-        ("type='prepare' config='containers=r(1,2);objects=r(1,2);sizes=c(1)'", "", "no known unit"),
-        ("type='cleanup' config='containers=r(1,999999);objects=r(1,999999)'", "", "over the limit"),
+        (
+            "type='prepare' config='containers=r(1,2);objects=r(1,2);sizes=c(1)'",
+            "",
+            "no known unit",
+        ),
+        (
+            "type='cleanup' config='containers=r(1,999999);objects=r(1,999999)'",
+            "",
+            "over the limit",
+        ),
         (
             "config='a=<placeholder>'",
             "",
@@ -133,7 +182,11 @@ fn faults_are_refused_with_their_place_and_cause() {
     }
     let laughs = "<!DOCTYPE w [<!ENTITY a 'ha'><!ENTITY b '&a;&a;'>]><workload name='&b;'/>";
     assert!(
-        parse::parse("w.xml", laughs, ".".as_ref()).err().unwrap().to_string().contains("entity expansion")
+        parse::parse("w.xml", laughs, ".".as_ref())
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("entity expansion")
     );
 }
 
@@ -155,18 +208,33 @@ fn what_is_unknown_or_unused_is_warned_about_without_its_values() {
 
 #[test]
 fn no_damage_to_a_file_panics() {
-    let original = "<workstage name='é'><work type='prepare' workers='2' config='containers=r(1,2);objects=r(1,3);sizes=h(1|2|3,4|5|6)KB'/>\
-        <!-- note --><work runtime='5'><operation type='write' config='containers=s(1,2);objects=u(1,3);sizes=u(1,2)MB'/></work></workstage>";
+    let original = "<workstage name='é'><work type='prepare' workers='2' \
+        config='containers=r(1,2);objects=r(1,3);sizes=h(1|2|3,4|5|6)KB'/><!-- note --><work \
+        runtime='5'><operation type='write' \
+        config='containers=s(1,2);objects=u(1,3);sizes=u(1,2)MB'/></work></workstage>";
     let mut random = seed::stream(1, "damage");
     let mut accepted = 0;
     for _ in 0..5000 {
         let mut pieces: Vec<String> = original.chars().map(String::from).collect();
         let at = random.random_range(0..pieces.len());
-        pieces[at] = ["", "0", "<", ">", "'", "é", "99999999999999", ",", "|", "&", "<!ENTITY"]
-            [random.random_range(0..11)]
+        pieces[at] = [
+            "",
+            "0",
+            "<",
+            ">",
+            "'",
+            "é",
+            "99999999999999",
+            ",",
+            "|",
+            "&",
+            "<!ENTITY",
+        ][random.random_range(0..11)]
         .to_owned();
-        for work in
-            script(&pieces.concat()).iter().flat_map(|script| &script.stages).flat_map(|stage| &stage.works)
+        for work in script(&pieces.concat())
+            .iter()
+            .flat_map(|script| &script.stages)
+            .flat_map(|stage| &stage.works)
         {
             accepted += usize::from(!tasks(work, 3).is_empty());
         }

@@ -25,7 +25,8 @@ struct Scan {
     operation: usize,
     containers: Range<u64>,
     objects: Range<u64>,
-    /// Within the first of `containers`: 0 is before its objects, and one past the last is after them.
+    /// Within the first of `containers`: 0 is before its objects, and one past the last is after
+    /// them.
     step: u64,
 }
 
@@ -40,19 +41,31 @@ impl<'a> Workers<'a> {
     pub fn new(work: &'a Work, seed: u64) -> Self {
         let counts = vec![Counts::default(); work.operations.len()];
         let workers = (0..work.workers)
-            .map(|_| Worker { counts: counts.clone(), scan: None, started: false })
+            .map(|_| Worker {
+                counts: counts.clone(),
+                scan: None,
+                started: false,
+            })
             .collect();
-        Self { work, workers, shared_counts: counts, random: seed::stream(seed, "workers") }
+        Self {
+            work,
+            workers,
+            shared_counts: counts,
+            random: seed::stream(seed, "workers"),
+        }
     }
 
-    /// Fills in the worker's next task and returns its operation's index, or None when the worker is done.
+    /// Fills in the worker's next task and returns its operation's index, or None when the worker
+    /// is done.
     pub fn next(&mut self, worker: usize, task: &mut Task) -> Option<usize> {
         // A normal work whose scans are all empty would otherwise look for a task for ever.
         for _ in 0..1000 {
             if let Some(index) = self.continue_scan(worker, task) {
                 return Some(index);
             }
-            if std::mem::replace(&mut self.workers[worker].started, true) && self.work.kind.is_some() {
+            if std::mem::replace(&mut self.workers[worker].started, true)
+                && self.work.kind.is_some()
+            {
                 return None;
             }
             let index = self.draw_operation()?;
@@ -66,10 +79,18 @@ impl<'a> Workers<'a> {
                 Kind::Delay => continue,
                 Kind::Init | Kind::Prepare | Kind::Cleanup | Kind::Dispose => {
                     let has_objects = matches!(operation.kind, Kind::Prepare | Kind::Cleanup);
-                    let objects =
-                        if has_objects { objects.slice(&operation.objects.numbers.span()) } else { 0..0 };
+                    let objects = if has_objects {
+                        objects.slice(&operation.objects.numbers.span())
+                    } else {
+                        0..0
+                    };
                     let containers = containers.slice(&operation.containers.numbers.span());
-                    self.workers[worker].scan = Some(Scan { operation: index, containers, objects, step: 0 });
+                    self.workers[worker].scan = Some(Scan {
+                        operation: index,
+                        containers,
+                        objects,
+                        step: 0,
+                    });
                     continue;
                 }
             };
@@ -107,14 +128,25 @@ impl<'a> Workers<'a> {
     }
 
     fn parts(&self, operation: &Operation, worker: usize) -> [Part; 2] {
-        let own = Part { index: worker as u64, of: self.work.workers.into() };
-        [Division::Container, Division::Object]
-            .map(|division| if operation.division == division { own } else { Part::WHOLE })
+        let own = Part {
+            index: worker as u64,
+            of: self.work.workers.into(),
+        };
+        [Division::Container, Division::Object].map(|division| {
+            if operation.division == division {
+                own
+            } else {
+                Part::WHOLE
+            }
+        })
     }
 
     fn continue_scan(&mut self, worker: usize, task: &mut Task) -> Option<usize> {
         loop {
-            let scan = self.workers[worker].scan.as_mut().filter(|scan| !scan.containers.is_empty())?;
+            let scan = self.workers[worker]
+                .scan
+                .as_mut()
+                .filter(|scan| !scan.containers.is_empty())?;
             let index = scan.operation;
             let container = scan.containers.start;
             let step = scan.step;
@@ -161,8 +193,10 @@ impl<'a> Workers<'a> {
         } else if verb == Verb::Write {
             let own = &mut self.workers[worker].counts[index].sizes;
             let shared = &mut self.shared_counts[index].sizes;
-            task.bytes =
-                operation.sizes.next(Part::WHOLE, own, shared, &mut self.random) * operation.size_unit;
+            task.bytes = operation
+                .sizes
+                .next(Part::WHOLE, own, shared, &mut self.random)
+                * operation.size_unit;
         }
     }
 }

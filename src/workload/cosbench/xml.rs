@@ -30,7 +30,9 @@ impl<'a> File<'a> {
     pub fn warn(&self, offset: usize, message: impl Display) {
         let mut warnings = self.warnings.borrow_mut();
         let message = message.to_string();
-        if warnings.len() < MAX_WARNINGS && !warnings.iter().any(|warning| warning.ends_with(&message)) {
+        if warnings.len() < MAX_WARNINGS
+            && !warnings.iter().any(|warning| warning.ends_with(&message))
+        {
             warnings.push(format!("{}: {message}", self.place(offset)));
         }
     }
@@ -38,37 +40,53 @@ impl<'a> File<'a> {
     pub fn parse(&self) -> Result<Document<'a>> {
         self.check_depth()?;
         self.check_entities()?;
-        let options = ParsingOptions { allow_dtd: true, nodes_limit: MAX_NODES, ..ParsingOptions::default() };
+        let options = ParsingOptions {
+            allow_dtd: true,
+            nodes_limit: MAX_NODES,
+            ..ParsingOptions::default()
+        };
         Document::parse_with_options(self.text, options).map_err(|error| {
             let mut line = error.pos().row as usize;
             let mut column = error.pos().col as usize;
-            let stray_bracket =
-                self.text.lines().nth(line - 1).and_then(|text| text.chars().nth(column - 1)) == Some('<');
+            let stray_bracket = self
+                .text
+                .lines()
+                .nth(line - 1)
+                .and_then(|text| text.chars().nth(column - 1))
+                == Some('<');
             let message = error.to_string();
             let cause = match &error {
                 Error::InvalidAttributeValue(_) | Error::InvalidChar(b'"' | b'\'', b'<', _)
                     if stray_bracket =>
                 {
-                    "a `<` inside an attribute's value; fill in the <placeholder>, or write &lt;".to_owned()
+                    "a `<` inside an attribute's value; fill in the <placeholder>, or write &lt;"
+                        .to_owned()
                 }
                 Error::UnexpectedCloseTag(expected, found, _) => {
                     format!(
-                        "the closing tag </{found}> does not match the open <{expected}>; add the missing tag"
+                        "the closing tag </{found}> does not match the open <{expected}>; add the \
+                         missing tag"
                     )
                 }
                 Error::MalformedEntityReference(_) | Error::UnknownEntityReference(..) => {
                     "a bare `&`; write &amp;".to_owned()
                 }
                 Error::UnclosedRootNode | Error::UnexpectedEndOfStream => {
-                    (line, column) = line_and_column(self.text.as_bytes(), self.text.trim_end().len());
+                    (line, column) =
+                        line_and_column(self.text.as_bytes(), self.text.trim_end().len());
                     "the file ends inside an element; close it, or copy the file again".to_owned()
                 }
                 _ => format!(
                     "{}; mend the XML here",
-                    message.rsplit_once(" at ").map_or(message.as_str(), |(cause, _)| cause)
+                    message
+                        .rsplit_once(" at ")
+                        .map_or(message.as_str(), |(cause, _)| cause)
                 ),
             };
-            bad_input!("{}:{line}:{column}: malformed XML (line {line}, column {column}): {cause}", self.name)
+            bad_input!(
+                "{}:{line}:{column}: malformed XML (line {line}, column {column}): {cause}",
+                self.name
+            )
         })
     }
 
@@ -84,18 +102,23 @@ impl<'a> File<'a> {
                 .map(|pair| pair.1);
             let mut quote = None;
             let tag_end = |c: char| {
-                quote =
-                    if quote == Some(c) { None } else { quote.or(Some(c).filter(|c| "\"'".contains(*c))) };
+                quote = if quote == Some(c) {
+                    None
+                } else {
+                    quote.or(Some(c).filter(|c| "\"'".contains(*c)))
+                };
                 c == '<' || (c == '>' && quote.is_none())
             };
-            let Some(end) =
-                closer.map_or_else(|| tag[1..].find(tag_end).map(|end| end + 1), |closer| tag.find(closer))
-            else {
+            let Some(end) = closer.map_or_else(
+                || tag[1..].find(tag_end).map(|end| end + 1),
+                |closer| tag.find(closer),
+            ) else {
                 break;
             };
             if tag.starts_with("</") {
                 depth = depth.saturating_sub(1);
-            } else if !tag.starts_with("<!") && !tag.starts_with("<?") && !tag[..end].ends_with('/') {
+            } else if !tag.starts_with("<!") && !tag.starts_with("<?") && !tag[..end].ends_with('/')
+            {
                 depth += 1;
                 require!(
                     depth <= MAX_DEPTH,
@@ -111,12 +134,17 @@ impl<'a> File<'a> {
     fn check_entities(&self) -> Result<()> {
         let mut longest = 0;
         for (at, _) in self.text.match_indices("<!ENTITY") {
-            let (head, rest) = self.text[at..].split_at(self.text[at..].find(['"', '\'']).unwrap_or(0));
-            let value =
-                rest.chars().next().and_then(|quote| rest[1..].split(quote).next()).unwrap_or_default();
+            let (head, rest) =
+                self.text[at..].split_at(self.text[at..].find(['"', '\'']).unwrap_or(0));
+            let value = rest
+                .chars()
+                .next()
+                .and_then(|quote| rest[1..].split(quote).next())
+                .unwrap_or_default();
             require!(
                 !value.contains(['&', '<']) && !head.contains("SYSTEM") && !head.contains("PUBLIC"),
-                "{}: an entity that holds markup, another entity or a file is past the limit on entity expansion; write its text out",
+                "{}: an entity that holds markup, another entity or a file is past the limit on \
+                 entity expansion; write its text out",
                 self.place(at)
             );
             longest = longest.max(value.len());
@@ -143,7 +171,10 @@ impl<'a> Element<'a> {
 
     /// Where the attribute is, or else the element.
     pub fn offset(&self, attribute: &str) -> usize {
-        let found = self.node.attributes().find(|found| found.name().eq_ignore_ascii_case(attribute));
+        let found = self
+            .node
+            .attributes()
+            .find(|found| found.name().eq_ignore_ascii_case(attribute));
         found.map_or(self.node.range().start, |found| found.range().start)
     }
 
@@ -157,23 +188,34 @@ impl<'a> Element<'a> {
 
     /// None for an attribute that is absent or empty.
     pub fn get(&self, attribute: &str) -> Option<&'a str> {
-        let found = self.node.attributes().find(|found| found.name().eq_ignore_ascii_case(attribute))?;
+        let found = self
+            .node
+            .attributes()
+            .find(|found| found.name().eq_ignore_ascii_case(attribute))?;
         Some(found.value().trim()).filter(|value| !value.is_empty())
     }
 
     pub fn number(&self, attribute: &str, default: u64, most: u64) -> Result<u64> {
-        let Some(text) = self.get(attribute) else { return Ok(default) };
+        let Some(text) = self.get(attribute) else {
+            return Ok(default);
+        };
         let number = text.parse().ok().filter(|&number| number <= most);
         number.ok_or_else(|| {
             self.error(
                 attribute,
-                format!("{attribute} is `{}`; give a whole number from 0 to {most}", excerpt(text)),
+                format!(
+                    "{attribute} is `{}`; give a whole number from 0 to {most}",
+                    excerpt(text)
+                ),
             )
         })
     }
 
     pub fn named<T: TryFrom<String, Error = String>>(&self, attribute: &str) -> Result<Option<T>> {
-        let parsed = self.get(attribute).map(|text| T::try_from(text.to_owned())).transpose();
+        let parsed = self
+            .get(attribute)
+            .map(|text| T::try_from(text.to_owned()))
+            .transpose();
         parsed.map_err(|fault| self.error(attribute, format!("{attribute} {fault}")))
     }
 
@@ -188,7 +230,8 @@ impl<'a> Element<'a> {
     /// Warns of any attribute or child but these.
     pub fn expect(&self, attributes: &[&str], children: &[&str]) {
         let tag = self.node.tag_name().name();
-        let has = |known: &[&str], name: &str| known.iter().any(|known| known.eq_ignore_ascii_case(name));
+        let has =
+            |known: &[&str], name: &str| known.iter().any(|known| known.eq_ignore_ascii_case(name));
         for attribute in self
             .node
             .attributes()
@@ -197,15 +240,23 @@ impl<'a> Element<'a> {
             let hint = suggest(attribute.name(), attributes.iter().copied());
             self.file.warn(
                 attribute.range().start,
-                format!("unknown attribute `{}` of <{tag}> is ignored; {hint}", excerpt(attribute.name())),
+                format!(
+                    "unknown attribute `{}` of <{tag}> is ignored; {hint}",
+                    excerpt(attribute.name())
+                ),
             );
         }
-        for child in
-            self.node.children().filter(|child| child.is_element() && !has(children, child.tag_name().name()))
+        for child in self
+            .node
+            .children()
+            .filter(|child| child.is_element() && !has(children, child.tag_name().name()))
         {
             self.file.warn(
                 child.range().start,
-                format!("unknown element <{}> in <{tag}> is ignored", excerpt(child.tag_name().name())),
+                format!(
+                    "unknown element <{}> in <{tag}> is ignored",
+                    excerpt(child.tag_name().name())
+                ),
             );
         }
     }
@@ -219,7 +270,9 @@ impl<'a> Element<'a> {
             .map(str::trim)
             .filter(|entry| !entry.is_empty());
         entries.map(|entry| {
-            entry.split_once('=').map_or((entry, None), |(key, value)| (key.trim(), Some(value.trim())))
+            entry.split_once('=').map_or((entry, None), |(key, value)| {
+                (key.trim(), Some(value.trim()))
+            })
         })
     }
 }

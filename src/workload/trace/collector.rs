@@ -65,7 +65,13 @@ impl Collector {
             }
             Ok(indexer)
         });
-        Ok(Self { notes: Vec::new(), synthetic: false, batch: Vec::new(), batches, indexer: Some(indexer) })
+        Ok(Self {
+            notes: Vec::new(),
+            synthetic: false,
+            batch: Vec::new(),
+            batches,
+            indexer: Some(indexer),
+        })
     }
 
     pub(super) fn take(&mut self, line: u64, parsed: Result<Record, Skip>) -> Result<()> {
@@ -74,7 +80,10 @@ impl Collector {
         if self.batch.len() >= BATCH_RECORDS
             && self
                 .batches
-                .send(std::mem::replace(&mut self.batch, Vec::with_capacity(BATCH_RECORDS)))
+                .send(std::mem::replace(
+                    &mut self.batch,
+                    Vec::with_capacity(BATCH_RECORDS),
+                ))
                 .is_err()
         {
             join(self.indexer.take())?;
@@ -93,7 +102,10 @@ impl Collector {
 }
 
 fn join(indexer: Option<JoinHandle<Result<Indexer>>>) -> Result<Indexer> {
-    indexer.context("the trace was not read")?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    indexer
+        .context("the trace was not read")?
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 struct Indexer {
@@ -128,13 +140,22 @@ impl Indexer {
             spool: Spool::new()?,
         };
         let split_ranges = spec.ranges == Some(Ranges::Split);
-        Ok(Self { trace, ids: HashMap::new(), sample, split_ranges, previous_ns: i64::MIN, unsampled: 0 })
+        Ok(Self {
+            trace,
+            ids: HashMap::new(),
+            sample,
+            split_ranges,
+            previous_ns: i64::MIN,
+            unsampled: 0,
+        })
     }
 
     fn take(&mut self, line: u64, parsed: Result<Record, Skip>) -> Result<()> {
         match parsed {
             // Differences of times must not overflow.
-            Ok(record) if record.time_ns.unsigned_abs() >= 1 << 62 => self.skip(line, Skip::BadTime),
+            Ok(record) if record.time_ns.unsigned_abs() >= 1 << 62 => {
+                self.skip(line, Skip::BadTime)
+            }
             Ok(record) => self.add(line, record)?,
             Err(skip) => self.skip(line, skip),
         }
@@ -142,22 +163,38 @@ impl Indexer {
     }
 
     fn skip(&mut self, line: u64, skip: Skip) {
-        match self.trace.skipped.iter_mut().find(|skipped| skipped.reason == skip.reason()) {
+        match self
+            .trace
+            .skipped
+            .iter_mut()
+            .find(|skipped| skipped.reason == skip.reason())
+        {
             Some(skipped) => skipped.count += 1,
-            None => self.trace.skipped.push(Skipped { reason: skip.reason(), count: 1, first_line: line }),
+            None => self.trace.skipped.push(Skipped {
+                reason: skip.reason(),
+                count: 1,
+                first_line: line,
+            }),
         }
     }
 
     fn add(
         &mut self,
         line: u64,
-        Record { time_ns, mut key, operation, mut size, range }: Record,
+        Record {
+            time_ns,
+            mut key,
+            operation,
+            mut size,
+            range,
+        }: Record,
     ) -> Result<()> {
         let trace = &mut self.trace;
         trace.first_ns = trace.first_ns.min(time_ns);
         trace.last_ns = trace.last_ns.max(time_ns);
         trace.whole_seconds = trace.whole_seconds && time_ns % SECOND_NS == 0;
-        trace.out_of_order += u64::from(time_ns < std::mem::replace(&mut self.previous_ns, time_ns));
+        trace.out_of_order +=
+            u64::from(time_ns < std::mem::replace(&mut self.previous_ns, time_ns));
         if self.sample < 1.0 && seed::fraction(key) >= self.sample {
             self.unsampled += 1;
             return Ok(());
@@ -181,7 +218,8 @@ impl Indexer {
         if object as usize == trace.sizes.len() {
             require!(
                 trace.sizes.len() < MAX_OBJECTS,
-                "{}:{line}: over the limit of {MAX_OBJECTS} objects; keep a share of them with `sample`",
+                "{}:{line}: over the limit of {MAX_OBJECTS} objects; keep a share of them with \
+                 `sample`",
                 trace.name
             );
             trace.sizes.push(None);
@@ -198,10 +236,15 @@ impl Indexer {
         let trace = &mut self.trace;
         let records = trace.records() + self.unsampled;
         let unreadable = [Skip::Malformed, Skip::BadTime].map(Skip::reason);
-        if let Some(bad) = trace.skipped.iter().find(|skipped| unreadable.contains(&skipped.reason)) {
+        if let Some(bad) = trace
+            .skipped
+            .iter()
+            .find(|skipped| unreadable.contains(&skipped.reason))
+        {
             require!(
                 bad.count <= records,
-                "{}:{}: {} ({} of them, against {records} good ones), read as {}; check the format, or name it and its columns with the options",
+                "{}:{}: {} ({} of them, against {records} good ones), read as {}; check the \
+                 format, or name it and its columns with the options",
                 trace.name,
                 bad.first_line,
                 bad.reason,
@@ -245,14 +288,20 @@ impl Trace {
     pub(super) fn notes_on_reads(&self, spec: &Spec) -> Vec<String> {
         let mut notes = Vec::new();
         if self.out_of_order > 0 {
-            notes.push(format!("{} records were out of order and were sorted.", self.out_of_order));
+            notes.push(format!(
+                "{} records were out of order and were sorted.",
+                self.out_of_order
+            ));
         }
         if self.ranged_reads > 0 {
             let what = match spec.ranges {
                 Some(Ranges::Split) => "objects of their own",
                 Some(Ranges::Whole) | None => "the whole object",
             };
-            notes.push(format!("{} reads of a byte range count as reads of {what}.", self.ranged_reads));
+            notes.push(format!(
+                "{} reads of a byte range count as reads of {what}.",
+                self.ranged_reads
+            ));
         }
         notes
     }
@@ -268,7 +317,9 @@ impl Trace {
 
     /// Reads and writes in time order, with times from the trace's start.
     pub(super) fn entries(&self) -> impl Iterator<Item = (i64, Entry)> {
-        self.spool.sorted().map(|entry| (entry.time_ns - self.first_ns, entry))
+        self.spool
+            .sorted()
+            .map(|entry| (entry.time_ns - self.first_ns, entry))
     }
 
     /// Stands in for the sizes that no record gave.

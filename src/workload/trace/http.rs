@@ -53,10 +53,17 @@ pub fn request_line(line: &[u8]) -> (Option<&[u8]>, &[u8]) {
 
 /// The target without its query, unless the query makes it a sub-resource.
 pub fn path(target: &[u8]) -> Result<&[u8], Skip> {
-    let Some((path, query)) = split_once(target, b'?') else { return Ok(target) };
-    let mut keys =
-        query.split(|&byte| byte == b'&').map(|pair| split_once(pair, b'=').map_or(pair, |pair| pair.0));
-    if keys.any(|key| SUB_RESOURCES.contains(&key)) { Err(Skip::NotAnObject) } else { Ok(path) }
+    let Some((path, query)) = split_once(target, b'?') else {
+        return Ok(target);
+    };
+    let mut keys = query
+        .split(|&byte| byte == b'&')
+        .map(|pair| split_once(pair, b'=').map_or(pair, |pair| pair.0));
+    if keys.any(|key| SUB_RESOURCES.contains(&key)) {
+        Err(Skip::NotAnObject)
+    } else {
+        Ok(path)
+    }
 }
 
 /// The same name gives the same hash, however it was percent-encoded.
@@ -67,10 +74,14 @@ pub fn hash_decoded(name: &[u8]) -> u64 {
     }
 }
 
-/// The hash of the object in an S3 or Swift path, which starts with its bucket unless that is in the host's name.
+/// The hash of the object in an S3 or Swift path, which starts with its bucket unless that is in
+/// the host's name.
 pub fn object_in(path: &[u8], virtual_hosted: bool) -> Result<u64, Skip> {
-    let mut path =
-        path.strip_prefix(b"/swift/v1").unwrap_or(path).strip_prefix(b"/").ok_or(Skip::Malformed)?;
+    let mut path = path
+        .strip_prefix(b"/swift/v1")
+        .unwrap_or(path)
+        .strip_prefix(b"/")
+        .ok_or(Skip::Malformed)?;
     if path.starts_with(b"AUTH_") {
         path = split_once(path, b'/').ok_or(Skip::NotAnObject)?.1;
     }

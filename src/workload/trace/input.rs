@@ -69,7 +69,9 @@ impl Input {
         let (head, mut source) = peek(source);
         if let Some(encoding) = text::utf16(&head) {
             source = Box::new(
-                encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(source),
+                encoding_rs_io::DecodeReaderBytesBuilder::new()
+                    .encoding(Some(encoding))
+                    .build(source),
             );
         }
         let buffer = vec![0; BUFFER_BYTES];
@@ -99,7 +101,9 @@ impl Input {
     }
 
     pub fn lines_ahead(&self) -> impl Iterator<Item = &[u8]> {
-        self.bytes().split(|&byte| byte == self.line_end).map(<[u8]>::trim_ascii)
+        self.bytes()
+            .split(|&byte| byte == self.line_end)
+            .map(<[u8]>::trim_ascii)
     }
 
     pub fn consume(&mut self, count: usize) {
@@ -111,14 +115,18 @@ impl Input {
         interrupt::check()?;
         require!(
             self.unread.len() <= MAX_LINE_BYTES,
-            "{}:{}: a line or record is over the limit of 1 MiB; check the format, and for an unclosed quote",
+            "{}:{}: a line or record is over the limit of 1 MiB; check the format, and for an \
+             unclosed quote",
             self.name,
             self.line_number + 1
         );
         self.buffer.copy_within(self.unread.clone(), 0);
         self.unread = 0..self.unread.len();
         while !self.ended {
-            match self.source.read(&mut self.buffer[self.unread.end..][..READ_BYTES]) {
+            match self
+                .source
+                .read(&mut self.buffer[self.unread.end..][..READ_BYTES])
+            {
                 Ok(0) => self.ended = true,
                 Ok(count) => {
                     self.unread.end += count;
@@ -141,7 +149,8 @@ impl Input {
         Ok(false)
     }
 
-    /// The next line that is not blank. With `quoted`, a line end inside double quotes does not end it.
+    /// The next line that is not blank. With `quoted`, a line end inside double quotes does not end
+    /// it.
     pub fn next_line(&mut self, quoted: bool) -> Result<Option<Line<'_>>> {
         loop {
             let bytes = self.bytes();
@@ -158,7 +167,8 @@ impl Input {
             if self.unread.is_empty() {
                 return Ok(None);
             }
-            let line = self.unread.start..end.map_or(self.unread.end, |end| self.unread.start + end);
+            let line =
+                self.unread.start..end.map_or(self.unread.end, |end| self.unread.start + end);
             require!(
                 line.len() <= MAX_LINE_BYTES,
                 "{}:{}: a line is over the limit of 1 MiB; check the format",
@@ -173,7 +183,10 @@ impl Input {
             );
             self.unread.start = self.unread.end.min(line.end + 1);
             self.line_number += 1;
-            if !self.buffer[line.clone()].iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0x1A) {
+            if !self.buffer[line.clone()]
+                .iter()
+                .all(|byte| byte.is_ascii_whitespace() || *byte == 0x1A)
+            {
                 let text = &self.buffer[line];
                 return Ok(Some(Line {
                     number: self.line_number,

@@ -1,6 +1,7 @@
 //! Request traces: reading them as a stream, describing them, and replaying them.
 //!
-//! Memory follows the number of objects. Records go to a temporary file, and names are kept only as hashes.
+//! Memory follows the number of objects. Records go to a temporary file, and names are kept only as
+//! hashes.
 
 mod collector;
 mod formats;

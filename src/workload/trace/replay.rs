@@ -17,7 +17,8 @@ const MAX_BINS: f64 = 2000.0;
 const DEFAULT_LARGEST: Bytes = Bytes(1_000_000_000);
 const UNUSED: ObjectId = ObjectId::MAX;
 
-/// Traces already read, since a sweep's points mostly share one and standard input can be read only once.
+/// Traces already read, since a sweep's points mostly share one and standard input can be read only
+/// once.
 #[derive(Default)]
 pub struct Cache(Vec<(Spec, Arc<Trace>)>);
 
@@ -34,7 +35,8 @@ pub struct Replay {
 }
 
 impl Replay {
-    /// Keeps only the objects that the window and its past touch, numbered by first use. Returns their sizes.
+    /// Keeps only the objects that the window and its past touch, numbered by first use. Returns
+    /// their sizes.
     fn renumber(&mut self, runtime_s: Seconds) -> Vec<Option<u64>> {
         let mut objects = vec![UNUSED; self.trace.sizes.len()];
         let mut sizes = Vec::new();
@@ -51,7 +53,8 @@ impl Replay {
         sizes
     }
 
-    /// Whole-second times would send each second's requests in one burst, so those are spread over it.
+    /// Whole-second times would send each second's requests in one burst, so those are spread over
+    /// it.
     pub fn between(&self, from: Seconds, to: Seconds) -> impl Iterator<Item = Request> {
         let mut entries = self.trace.entries().peekable();
         let mut second = VecDeque::new();
@@ -61,10 +64,12 @@ impl Replay {
             }
             if second.is_empty() {
                 let start_ns = entries.peek()?.0;
-                second
-                    .extend(std::iter::from_fn(|| entries.next_if(|next| next.0 == start_ns)).take(1 << 20));
-                let offset =
-                    |index: u64| (seed::fraction(seed::combine(start_ns as u64, index)) * 1e9) as i64;
+                second.extend(
+                    std::iter::from_fn(|| entries.next_if(|next| next.0 == start_ns)).take(1 << 20),
+                );
+                let offset = |index: u64| {
+                    (seed::fraction(seed::combine(start_ns as u64, index)) * 1e9) as i64
+                };
                 let mut offsets: Vec<i64> = (0..second.len() as u64).map(offset).collect();
                 offsets.sort_unstable();
                 for (entry, offset) in second.iter_mut().zip(offsets) {
@@ -110,7 +115,11 @@ impl Spec {
         let trace = Arc::new(match (&self.file, &self.synthetic) {
             (Some(path), None) => super::load(path, self)?,
             (None, Some(day)) => day.trace(self)?,
-            _ => return Err(bad_input!("workload.trace: give `file` or `synthetic`, and only one of them")),
+            _ => {
+                return Err(bad_input!(
+                    "workload.trace: give `file` or `synthetic`, and only one of them"
+                ));
+            }
         });
         cache.0.push((source, trace.clone()));
         Ok(trace)
@@ -164,7 +173,10 @@ impl Spec {
             trace.name
         );
         let median = trace.median_size().ok_or_else(|| {
-            bad_input!("{}: no record has a size; name the column with `size_column`", trace.name)
+            bad_input!(
+                "{}: no record has a size; name the column with `size_column`",
+                trace.name
+            )
         })?;
         let largest = self.max_object_size.unwrap_or(DEFAULT_LARGEST);
         let scaled: Vec<u64> = known_sizes
@@ -185,13 +197,25 @@ impl Spec {
             notes.push(format!("{too_large} objects were cut to {largest}."));
         }
         let sizes = scaled.into_iter().map(|size| size.min(largest.0)).collect();
-        Ok(Workload { sizes, rampup_s, runtime_s, bins, shuffled: Vec::new(), replay: Some(replay), notes })
+        Ok(Workload {
+            sizes,
+            rampup_s,
+            runtime_s,
+            bins,
+            shuffled: Vec::new(),
+            replay: Some(replay),
+            notes,
+        })
     }
 
     fn notes(&self, replay: &Replay, window_s: Range<Seconds>) -> Vec<String> {
         let trace = &replay.trace;
         let file = trace.name.rsplit('/').next().unwrap_or_default();
-        let kind = if trace.synthetic { "synthetic trace" } else { "trace" };
+        let kind = if trace.synthetic {
+            "synthetic trace"
+        } else {
+            "trace"
+        };
         let how = if replay.drawn {
             "drawn as Poisson arrivals from its rates in each bin"
         } else {
@@ -217,7 +241,8 @@ impl Spec {
         }
         if trace.whole_seconds {
             notes.push(
-                "Times are whole seconds, so each second's requests are spread over it at random.".to_owned(),
+                "Times are whole seconds, so each second's requests are spread over it at random."
+                    .to_owned(),
             );
         }
         notes.extend(trace.notes_on_reads(self));
@@ -231,14 +256,20 @@ impl Spec {
         }
         let unreplayed = count(Operation::Head) + count(Operation::Delete);
         if unreplayed > 0 {
-            notes.push(format!("{unreplayed} HEAD and DELETE requests are left out."));
+            notes.push(format!(
+                "{unreplayed} HEAD and DELETE requests are left out."
+            ));
         }
         if replay.past_s > 0.0 {
             let past = Span(replay.past_s * replay.speedup).rounded();
-            notes.push(format!("The {past} of the trace before the window warm the caches."));
+            notes.push(format!(
+                "The {past} of the trace before the window warm the caches."
+            ));
         } else {
-            notes
-                .push("Caches start cold: the window has no past to warm them with (see `from`).".to_owned());
+            notes.push(
+                "Caches start cold: the window has no past to warm them with (see `from`)."
+                    .to_owned(),
+            );
         }
         notes.extend(trace.notes_on_file());
         notes
@@ -250,16 +281,30 @@ fn measure_bins(replay: &Replay, runtime_s: Seconds, bin_s: Seconds) -> Vec<Rate
     let mut requests = replay.between(0.0, runtime_s).peekable();
     let bin = |index: usize| {
         let start_s = index as f64 * bin_s;
-        let end_s = if index + 1 == count { runtime_s } else { (index + 1) as f64 * bin_s };
+        let end_s = if index + 1 == count {
+            runtime_s
+        } else {
+            (index + 1) as f64 * bin_s
+        };
         let mut tallies: [std::collections::BTreeMap<ObjectId, u64>; 2] = Default::default();
         while let Some(request) = requests.next_if(|request| request.at < end_s) {
-            *tallies[usize::from(request.writes)].entry(request.object).or_default() += 1;
+            *tallies[usize::from(request.writes)]
+                .entry(request.object)
+                .or_default() += 1;
         }
         let trace_requests = Some(tallies.iter().flat_map(|tally| tally.values()).sum());
         let [reads, writes] = tallies.map(|tally| {
-            tally.into_iter().map(|(object, count)| (object, count as f64 / (end_s - start_s))).collect()
+            tally
+                .into_iter()
+                .map(|(object, count)| (object, count as f64 / (end_s - start_s)))
+                .collect()
         });
-        RateBin { start_s, reads, writes, trace_requests }
+        RateBin {
+            start_s,
+            reads,
+            writes,
+            trace_requests,
+        }
     };
     (0..count).map(bin).collect()
 }

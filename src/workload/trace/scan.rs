@@ -1,4 +1,5 @@
-//! Finds every place of one byte in a line. Fields are short, so a word at a time beats a call to `memchr` for each.
+//! Finds every place of one byte in a line. Fields are short, so a word at a time beats a call to
+//! `memchr` for each.
 
 const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
 
@@ -12,7 +13,12 @@ pub struct Places<'a> {
 }
 
 pub fn places(wanted: u8, text: &[u8]) -> Places<'_> {
-    Places { text, wanted, next_word: 0, matches: 0 }
+    Places {
+        text,
+        wanted,
+        next_word: 0,
+        matches: 0,
+    }
 }
 
 impl Iterator for Places<'_> {
@@ -45,10 +51,15 @@ mod tests {
     fn finds_what_memchr_finds() {
         for case in 0..2000 {
             let text: Vec<u8> = (0..case % 70)
-                .map(|at| [0, 1, b' ', b'!', 0x80, 0xa0, 0xff][(seed::combine(case, at) % 7) as usize])
+                .map(|at| {
+                    [0, 1, b' ', b'!', 0x80, 0xa0, 0xff][(seed::combine(case, at) % 7) as usize]
+                })
                 .collect();
             for wanted in [0, b' ', 0xff] {
-                assert!(super::places(wanted, &text).eq(memchr::memchr_iter(wanted, &text)), "{text:?}");
+                assert!(
+                    super::places(wanted, &text).eq(memchr::memchr_iter(wanted, &text)),
+                    "{text:?}"
+                );
             }
         }
     }

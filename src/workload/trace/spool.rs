@@ -1,4 +1,5 @@
-//! A trace's records in time order, in constant memory: sorted runs in a temporary file, merged on reading.
+//! A trace's records in time order, in constant memory: sorted runs in a temporary file, merged on
+//! reading.
 
 use super::record::Operation;
 use crate::model::layout::ObjectId;
@@ -24,7 +25,10 @@ pub struct Entry {
 
 impl Entry {
     pub fn new(time_ns: i64, object: ObjectId, operation: Operation) -> Self {
-        Self { time_ns, code: object | u32::from(operation != Operation::Read) << 31 }
+        Self {
+            time_ns,
+            code: object | u32::from(operation != Operation::Read) << 31,
+        }
     }
 
     pub fn object(self) -> ObjectId {
@@ -45,17 +49,27 @@ pub struct Spool {
 
 impl Spool {
     pub fn new() -> Result<Self> {
-        Ok(Self { file: tempfile::tempfile().context(NO_ROOM)?, pending: Vec::new(), runs: Vec::new() })
+        Ok(Self {
+            file: tempfile::tempfile().context(NO_ROOM)?,
+            pending: Vec::new(),
+            runs: Vec::new(),
+        })
     }
 
     pub fn push(&mut self, entry: Entry) -> Result<()> {
         self.pending.push(entry);
-        if self.pending.len() >= RUN_ENTRIES { self.flush() } else { Ok(()) }
+        if self.pending.len() >= RUN_ENTRIES {
+            self.flush()
+        } else {
+            Ok(())
+        }
     }
 
     pub fn flush(&mut self) -> Result<()> {
         self.pending.sort_by_key(|entry| entry.time_ns);
-        let (Some(first), Some(last)) = (self.pending.first(), self.pending.last()) else { return Ok(()) };
+        let (Some(first), Some(last)) = (self.pending.first(), self.pending.last()) else {
+            return Ok(());
+        };
         let mut bytes = Vec::with_capacity(self.pending.len() * ENTRY_BYTES);
         for entry in &self.pending {
             bytes.extend_from_slice(&entry.time_ns.to_le_bytes());
@@ -65,18 +79,27 @@ impl Spool {
         let start = self.runs.last().map_or(0, |run| run.0.end);
         // A trace that is in order already stays one run, and then needs no merging.
         let continued = self.runs.pop_if(|run| run.1 <= first.time_ns);
-        self.runs
-            .push((continued.map_or(start, |run| run.0.start)..start + bytes.len() as u64, last.time_ns));
+        self.runs.push((
+            continued.map_or(start, |run| run.0.start)..start + bytes.len() as u64,
+            last.time_ns,
+        ));
         self.pending.clear();
         Ok(())
     }
 
     /// Equal times keep the trace's order. A failed read of the file ends the sequence early.
     pub fn sorted(&self) -> impl Iterator<Item = Entry> {
-        let mut runs: Vec<_> = self.runs.iter().map(|run| self.run(run.0.clone())).collect();
+        let mut runs: Vec<_> = self
+            .runs
+            .iter()
+            .map(|run| self.run(run.0.clone()))
+            .collect();
         let head = |index: usize, entry: Entry| Reverse((entry.time_ns, index, entry));
-        let mut heads: BinaryHeap<_> =
-            runs.iter_mut().enumerate().filter_map(|(index, run)| Some(head(index, run.next()?))).collect();
+        let mut heads: BinaryHeap<_> = runs
+            .iter_mut()
+            .enumerate()
+            .filter_map(|(index, run)| Some(head(index, run.next()?)))
+            .collect();
         std::iter::from_fn(move || {
             let mut first = heads.peek_mut()?;
             let Reverse((_, index, entry)) = *first;
@@ -100,9 +123,13 @@ impl Spool {
             }
             let (time, rest) = block[at..].split_first_chunk()?;
             at += ENTRY_BYTES;
-            Some(Entry { time_ns: i64::from_le_bytes(*time), code: u32::from_le_bytes(*rest.first_chunk()?) })
+            Some(Entry {
+                time_ns: i64::from_le_bytes(*time),
+                code: u32::from_le_bytes(*rest.first_chunk()?),
+            })
         })
     }
 }
 
-const NO_ROOM: &str = "cannot write a temporary file of 12 bytes a record; set TMPDIR to a folder with room";
+const NO_ROOM: &str =
+    "cannot write a temporary file of 12 bytes a record; set TMPDIR to a folder with room";

@@ -9,8 +9,9 @@ use serde::Serialize;
 use std::collections::BTreeMap;
 
 /// The paper's five sizes, carried on in steps of four. An object counts towards the nearest.
-const SIZE_CLASSES_KB: [u64; 13] =
-    [1, 4, 16, 64, 256, 1_000, 4_000, 16_000, 64_000, 256_000, 1_000_000, 4_000_000, 16_000_000];
+const SIZE_CLASSES_KB: [u64; 13] = [
+    1, 4, 16, 64, 256, 1_000, 4_000, 16_000, 64_000, 256_000, 1_000_000, 4_000_000, 16_000_000,
+];
 const MAX_HOUR_ROWS: f64 = 10_000.0;
 
 #[derive(Serialize)]
@@ -65,12 +66,16 @@ pub fn describe(trace: &Trace, window_s: Option<Seconds>, threshold: f64) -> Res
     let hour_s = 3600.0 * (duration_s / 3600.0 / MAX_HOUR_ROWS).ceil().max(1.0);
     let mut finder = BinFinder::new(
         trace.sizes.len(),
-        window_s.unwrap_or(duration_s / 24.0).max(duration_s / 2000.0).max(1.0),
+        window_s
+            .unwrap_or(duration_s / 24.0)
+            .max(duration_s / 2000.0)
+            .max(1.0),
         threshold,
     );
     let mut reads_of = vec![0u64; trace.sizes.len()];
-    let mut hours: Vec<(Seconds, u64)> =
-        (0..=(duration_s / hour_s) as usize).map(|hour| (hour as f64 * hour_s, 0)).collect();
+    let mut hours: Vec<(Seconds, u64)> = (0..=(duration_s / hour_s) as usize)
+        .map(|hour| (hour as f64 * hour_s, 0))
+        .collect();
     for (time_ns, entry) in trace.entries().filter(|(_, entry)| !entry.writes()) {
         let at = time_ns as f64 / 1e9;
         reads_of[entry.object() as usize] += 1;
@@ -85,8 +90,16 @@ pub fn describe(trace: &Trace, window_s: Option<Seconds>, threshold: f64) -> Res
 
     let mut classes = BTreeMap::<u64, (u64, u64)>::new();
     let median = trace.median_size();
-    let read_objects = || trace.sizes.iter().zip(&reads_of).filter(|(_, reads)| **reads > 0);
-    for (bytes, reads) in read_objects().filter_map(|(size, reads)| Some((size.or(median)? as f64, reads))) {
+    let read_objects = || {
+        trace
+            .sizes
+            .iter()
+            .zip(&reads_of)
+            .filter(|(_, reads)| **reads > 0)
+    };
+    for (bytes, reads) in
+        read_objects().filter_map(|(size, reads)| Some((size.or(median)? as f64, reads)))
+    {
         let below = SIZE_CLASSES_KB
             .windows(2)
             .take_while(|pair| (pair[0] as f64 * pair[1] as f64).sqrt() * 1e3 < bytes)
@@ -98,7 +111,8 @@ pub fn describe(trace: &Trace, window_s: Option<Seconds>, threshold: f64) -> Res
         size: Bytes(size),
         objects,
         reads,
-        rate_per_object_per_s: (duration_s > 0.0).then(|| reads as f64 / objects as f64 / duration_s),
+        rate_per_object_per_s: (duration_s > 0.0)
+            .then(|| reads as f64 / objects as f64 / duration_s),
     };
     Ok(Stats {
         format_name: trace.format,
@@ -125,7 +139,12 @@ fn stretches(starts: &[(Seconds, u64)], end_s: Seconds) -> Vec<Stretch> {
     let ends = starts.iter().skip(1).map(|next| next.0).chain([end_s]);
     let stretch = |(&(start_s, reads), end_s): (&(Seconds, u64), Seconds)| {
         let length_s = end_s - start_s;
-        Stretch { start_s, length_s, reads, rate_per_s: (length_s > 0.0).then(|| reads as f64 / length_s) }
+        Stretch {
+            start_s,
+            length_s,
+            reads,
+            rate_per_s: (length_s > 0.0).then(|| reads as f64 / length_s),
+        }
     };
     starts.iter().zip(ends).map(stretch).collect()
 }
@@ -135,10 +154,15 @@ fn skew(mut reads: Vec<u64>) -> Skew {
     reads.sort_unstable_by(|a, b| b.cmp(a));
     let total = reads.iter().sum::<u64>() as f64;
     let top = |share: f64| {
-        (total > 0.0)
-            .then(|| reads[..(share * reads.len() as f64).ceil() as usize].iter().sum::<u64>() as f64 / total)
+        (total > 0.0).then(|| {
+            reads[..(share * reads.len() as f64).ceil() as usize]
+                .iter()
+                .sum::<u64>() as f64
+                / total
+        })
     };
-    // Weighting by 1 / rank gives each decade of ranks an equal say, so that the long tail does not decide.
+    // Weighting by 1 / rank gives each decade of ranks an equal say, so that the long tail does not
+    // decide.
     let mut weight = 0.0;
     let mut x = 0.0;
     let mut y = 0.0;
@@ -154,8 +178,13 @@ fn skew(mut reads: Vec<u64>) -> Skew {
         xx += log_rank * log_rank / rank;
         xy += log_rank * log_count / rank;
     }
-    let zipf_exponent = (frequent >= 5).then(|| ((x * y - weight * xy) / (weight * xx - x * x)).max(0.0));
-    Skew { zipf_exponent, top_1_percent_share: top(0.01), top_10_percent_share: top(0.1) }
+    let zipf_exponent =
+        (frequent >= 5).then(|| ((x * y - weight * xy) / (weight * xx - x * x)).max(0.0));
+    Skew {
+        zipf_exponent,
+        top_1_percent_share: top(0.01),
+        top_10_percent_share: top(0.1),
+    }
 }
 
 /// Starts a bin when the window differs from the first whole window of the present bin.
@@ -182,7 +211,9 @@ impl BinFinder {
             self.window.advance(now);
             let age_s = now - self.bins.last().map_or(0.0, |bin| bin.0);
             match &self.reference {
-                Some(reference) if rates_changed(reference, self.window.tally(), self.threshold) => {
+                Some(reference)
+                    if rates_changed(reference, self.window.tally(), self.threshold) =>
+                {
                     self.bins.push((now, 0));
                     self.reference = None;
                 }

@@ -1,5 +1,5 @@
-//! A synthetic day at the paper's 24-hour rates. The paper gives only each size's mean rate; the daily
-//! cycle, the skew and its drift are this generator's own.
+//! A synthetic day at the paper's 24-hour rates. The paper gives only each size's mean rate; the
+//! daily cycle, the skew and its drift are this generator's own.
 
 use super::Spec;
 use super::collector::{Collector, Trace};
@@ -50,7 +50,11 @@ pub struct Day {
 
 impl Default for Day {
     fn default() -> Self {
-        Self { seed: 1, objects_per_size: 1000, rate_scale: 1.0 }
+        Self {
+            seed: 1,
+            objects_per_size: 1000,
+            rate_scale: 1.0,
+        }
     }
 }
 
@@ -63,16 +67,21 @@ impl Day {
             "objects_per_size: choose from 1 to {}",
             MAX_OBJECTS / 5
         );
-        let peak_rate =
-            (1.0 + SWING) * self.rate_scale * count as f64 * PAPER_TABLE.iter().map(|row| row.1).sum::<f64>();
+        let peak_rate = (1.0 + SWING)
+            * self.rate_scale
+            * count as f64
+            * PAPER_TABLE.iter().map(|row| row.1).sum::<f64>();
         require!(
             peak_rate > 0.0 && peak_rate < 2e4,
             "rate_scale: choose a number above 0 that gives at most a billion records"
         );
         let mut random = seed::stream(self.seed, "day");
         let sizes = WeightedAliasIndex::new(PAPER_TABLE.map(|row| row.1).to_vec())?;
-        let ranks =
-            WeightedAliasIndex::new((1..=count).map(|rank| (rank as f64).powf(-ZIPF_EXPONENT)).collect())?;
+        let ranks = WeightedAliasIndex::new(
+            (1..=count)
+                .map(|rank| (rank as f64).powf(-ZIPF_EXPONENT))
+                .collect(),
+        )?;
         let mut by_rank = PAPER_TABLE.map(|_| (0..count).collect::<Vec<usize>>());
         for objects in by_rank.iter_mut() {
             objects.shuffle(&mut random);
@@ -92,14 +101,18 @@ impl Day {
                     }
                 }
             }
-            // Thinning: arrivals at the peak rate, each kept with the share that this hour has of it.
-            if random
-                .random_bool((1.0 + SWING * (TAU * (at / DAY_S - PEAK_HOUR / 24.0)).cos()) / (1.0 + SWING))
-            {
+            // Thinning: arrivals at the peak rate, each kept with the share that this hour has of
+            // it.
+            if random.random_bool(
+                (1.0 + SWING * (TAU * (at / DAY_S - PEAK_HOUR / 24.0)).cos()) / (1.0 + SWING),
+            ) {
                 let class = random.sample(&sizes);
                 emit(
                     (at * 1e6) as i64,
-                    &format!("synthetic-{class}-{}", by_rank[class][random.sample(&ranks)]),
+                    &format!(
+                        "synthetic-{class}-{}",
+                        by_rank[class][random.sample(&ranks)]
+                    ),
                     PAPER_TABLE[class].0,
                 )?;
             }
@@ -109,11 +122,17 @@ impl Day {
     pub fn write_csv(&self, out: &mut dyn Write) -> Result<()> {
         writeln!(
             out,
-            "# Synthetic: made by sprout with seed {} from the mean rates of the Sprout paper\ntime_s,object,size",
+            "# Synthetic: made by sprout with seed {} from the mean rates of the Sprout paper\n\
+             time_s,object,size",
             self.seed
         )?;
         self.generate(|time_us, name, size| {
-            Ok(writeln!(out, "{}.{:06},{name},{size}", time_us / 1_000_000, time_us % 1_000_000)?)
+            Ok(writeln!(
+                out,
+                "{}.{:06},{name},{size}",
+                time_us / 1_000_000,
+                time_us % 1_000_000
+            )?)
         })
     }
 

@@ -8,8 +8,12 @@ use std::sync::Arc;
 
 const CSV: &str =
     "time,object,size,operation\n10.5,a,1000,GET\n11,b,2048,get\n12.25,a,1000,GET\n13,c,7,PUT\n";
-const IBM: &str = "1000 REST.GET.OBJECT aaaa 100 0 99\n1500 REST.GET.OBJECT aaaa 100 10 19\n1200 REST.GET.OBJECT bbbb\n\
-    2000 REST.GET.OBJECT cccc 0 0 -1\n2100 REST.HEAD.OBJECT bbbb 77\n2200 REST.COPY.OBJECT dddd 5\n";
+const IBM: &str = "1000 REST.GET.OBJECT aaaa 100 0 99\n\
+    1500 REST.GET.OBJECT aaaa 100 10 19\n\
+    1200 REST.GET.OBJECT bbbb\n\
+    2000 REST.GET.OBJECT cccc 0 0 -1\n\
+    2100 REST.HEAD.OBJECT bbbb 77\n\
+    2200 REST.COPY.OBJECT dddd 5\n";
 const S3: &str = r#"owner photos [06/Feb/2019:01:00:40 +0100] 127.0.0.1 me ID1 REST.GET.OBJECT my%20cat.jpg "GET /photos/my%20cat.jpg HTTP/1.1" 206 - 10 500 7 - "-" "a b" -
 owner photos [06/Feb/2019:00:00:38 +0000] 127.0.0.1 me ID2 REST.GET.OBJECT my%20cat%2Ejpg "GET /photos/my%20cat.jpg HTTP/1.1" 200 - 500 500 7 - "-" "-" -
 owner photos [06/Feb/2019:00:00:39 +0000] 127.0.0.1 me ID3 REST.GET.OBJECT gone "GET /photos/gone HTTP/1.1" 404 NoSuchKey 9 - 7 - "-" "-" -
@@ -27,7 +31,10 @@ const OPS: [&str; 3] = [
 ];
 
 fn read_as(bytes: impl Into<Vec<u8>>, spec: &Spec) -> Result<Trace> {
-    formats::read(Input::new("t".to_owned(), Box::new(std::io::Cursor::new(bytes.into())))?, spec)
+    formats::read(
+        Input::new("t".to_owned(), Box::new(std::io::Cursor::new(bytes.into())))?,
+        spec,
+    )
 }
 
 fn read(bytes: impl Into<Vec<u8>>) -> Trace {
@@ -38,18 +45,28 @@ fn refusal(bytes: impl Into<Vec<u8>>) -> String {
     read_as(bytes, &Spec::default()).err().unwrap().to_string()
 }
 
-/// Each read or write: milliseconds from the start, its object's number and size, and whether it writes.
+/// Each read or write: milliseconds from the start, its object's number and size, and whether it
+/// writes.
 fn requests(trace: &Trace) -> Vec<(i64, u32, Option<u64>, bool)> {
     trace
         .entries()
         .map(|(ns, entry)| {
-            (ns / 1_000_000, entry.object(), trace.sizes[entry.object() as usize], entry.writes())
+            (
+                ns / 1_000_000,
+                entry.object(),
+                trace.sizes[entry.object() as usize],
+                entry.writes(),
+            )
         })
         .collect()
 }
 
 fn skipped(trace: &Trace) -> Vec<(&'static str, u64, u64)> {
-    trace.skipped.iter().map(|skipped| (skipped.reason, skipped.count, skipped.first_line)).collect()
+    trace
+        .skipped
+        .iter()
+        .map(|skipped| (skipped.reason, skipped.count, skipped.first_line))
+        .collect()
 }
 
 #[test]
@@ -73,7 +90,11 @@ fn a_csv_reads_the_same_however_it_was_saved() {
         format!("Reads by time and object,,,\n\n{},,,\n\n", CSV.to_uppercase()).into(),
         CSV.replace("2048", "\"2,048\"").replace(",a,", ",\"a \"\"1\"\",\nx\",").into(),
         CSV.replace(',', " , ").trim_end().into(),
-        "Object Name,Time (ms),Size (KB),Method\na,500,1,read\nb,1000,2.048,R\na,2250,1,R\nc,3000,0.007,W\n".into(),
+        "Object Name,Time (ms),Size (KB),Method\n\
+         a,500,1,read\n\
+         b,1000,2.048,R\n\
+         a,2250,1,R\n\
+         c,3000,0.007,W\n".into(),
         "Date,Time,Key,Bytes,Op\n2024-03-31,00:59:59.5,a,1000,GET\n2024-03-31,01:00:00,b,2048,GET\n2024-03-31,01:00:01.25,a,1000,GET\n2024-03-31,01:00:02,c,7,PUT".into(),
     ];
     for bytes in saved {
@@ -94,10 +115,18 @@ fn an_ambiguous_or_unknown_csv_is_refused_with_its_line_and_a_remedy() {
         refusal(dated).starts_with("t:2: dates like `01/02/2024 10:00:00`")
             && refusal(dated).contains("--time-format")
     );
-    let day_first = Spec { time_format: Some("%d/%m/%Y %H:%M:%S".into()), ..Spec::default() };
+    let day_first = Spec {
+        time_format: Some("%d/%m/%Y %H:%M:%S".into()),
+        ..Spec::default()
+    };
     assert_eq!(read_as(dated, &day_first).unwrap().duration_s(), 86_400.0);
     assert!(refusal("time,object,size\n45365.41678,a,1\n").contains("a spreadsheet's day number"));
-    assert_eq!(read_as("time_s,object\n45365.5,a\n45367.5,a\n", &Spec::default()).unwrap().duration_s(), 2.0);
+    assert_eq!(
+        read_as("time_s,object\n45365.5,a\n45367.5,a\n", &Spec::default())
+            .unwrap()
+            .duration_s(),
+        2.0
+    );
     assert!(refusal("when,object,size\n1,a,1\n").contains("t:1: no time column"));
     let by_number = Spec {
         time_column: Some("3".into()),
@@ -117,13 +146,23 @@ fn an_ambiguous_or_unknown_csv_is_refused_with_its_line_and_a_remedy() {
 
 #[test]
 fn a_time_zone_applies_only_to_dates_without_one() {
-    let berlin = Spec { time_zone: Some("Europe/Berlin".into()), ..Spec::default() };
+    let berlin = Spec {
+        time_zone: Some("Europe/Berlin".into()),
+        ..Spec::default()
+    };
     let trace = read_as(
-        "time,object\n2024-03-31 01:30:00,a\n2024-03-31 03:30:00,a\n2024-03-31T02:00:00Z,a\n2024-03-31T08:00:00+05:30,a\n",
+        "time,object\n\
+         2024-03-31 01:30:00,a\n\
+         2024-03-31 03:30:00,a\n\
+         2024-03-31T02:00:00Z,a\n\
+         2024-03-31T08:00:00+05:30,a\n",
         &berlin,
     );
     assert_eq!(
-        requests(&trace.unwrap()).iter().map(|request| request.0 / 60_000).collect::<Vec<_>>(),
+        requests(&trace.unwrap())
+            .iter()
+            .map(|request| request.0 / 60_000)
+            .collect::<Vec<_>>(),
         [0, 60, 90, 120]
     );
 }
@@ -132,7 +171,12 @@ fn a_time_zone_applies_only_to_dates_without_one() {
 fn ibm_records_have_ranges_missing_sizes_and_empty_objects() {
     let trace = read(format!("{IBM}2300 REST.GET.OBJECT aa"));
     assert_eq!(
-        (trace.format, trace.operations, trace.ranged_reads, trace.out_of_order),
+        (
+            trace.format,
+            trace.operations,
+            trace.ranged_reads,
+            trace.out_of_order
+        ),
         ("ibm-cos", [4, 0, 1, 0, 1], 1, 1)
     );
     assert_eq!(
@@ -145,7 +189,14 @@ fn ibm_records_have_ranges_missing_sizes_and_empty_objects() {
         ]
     );
     assert_eq!(skipped(&trace), [("cut last record", 1, 7)]);
-    let split = read_as(IBM, &Spec { ranges: Some(Ranges::Split), ..Spec::default() }).unwrap();
+    let split = read_as(
+        IBM,
+        &Spec {
+            ranges: Some(Ranges::Split),
+            ..Spec::default()
+        },
+    )
+    .unwrap();
     assert_eq!(requests(&split)[2], (500, 1, Some(10), false));
 }
 
@@ -154,15 +205,33 @@ fn http_logs_count_only_successful_requests_for_an_objects_bytes() {
     let s3 = read(S3);
     assert_eq!(
         (s3.format, requests(&s3)),
-        ("s3-access", vec![(0, 0, Some(500), false), (2000, 0, Some(500), false)])
+        (
+            "s3-access",
+            vec![(0, 0, Some(500), false), (2000, 0, Some(500), false)]
+        )
     );
-    assert_eq!(skipped(&s3), [(Skip::FailedRequest.reason(), 1, 3), (Skip::NotAnObject.reason(), 1, 4)]);
+    assert_eq!(
+        skipped(&s3),
+        [
+            (Skip::FailedRequest.reason(), 1, 3),
+            (Skip::NotAnObject.reason(), 1, 4)
+        ]
+    );
     let beast = read(BEAST);
     assert_eq!(
         (beast.format, requests(&beast)),
-        ("rgw-beast", vec![(0, 0, Some(900), false), (1500, 0, Some(900), false)])
+        (
+            "rgw-beast",
+            vec![(0, 0, Some(900), false), (1500, 0, Some(900), false)]
+        )
     );
-    assert_eq!(skipped(&beast), [(Skip::OtherLogLine.reason(), 1, 1), (Skip::NotAnObject.reason(), 1, 4)]);
+    assert_eq!(
+        skipped(&beast),
+        [
+            (Skip::OtherLogLine.reason(), 1, 1),
+            (Skip::NotAnObject.reason(), 1, 4)
+        ]
+    );
 }
 
 #[test]
@@ -171,41 +240,86 @@ fn an_ops_log_may_be_an_array_lines_or_run_together() {
         &OPS.map(|text| serde_json::from_str::<serde_json::Value>(text).unwrap()),
     )
     .unwrap();
-    for text in [OPS.join("\n"), OPS.concat(), format!("[{},\n", OPS.join(",\n")), pretty] {
+    for text in [
+        OPS.join("\n"),
+        OPS.concat(),
+        format!("[{},\n", OPS.join(",\n")),
+        pretty,
+    ] {
         let trace = read(text);
         assert_eq!(
             (trace.format, trace.operations, skipped(&trace)),
             ("rgw-ops-log", [2, 0, 1, 0, 0], vec![])
         );
-        assert_eq!(requests(&trace), [(0, 0, Some(9), false), (1750, 0, Some(9), false)]);
+        assert_eq!(
+            requests(&trace),
+            [(0, 0, Some(9), false), (1750, 0, Some(9), false)]
+        );
     }
     let many = [OPS.join("\n").as_bytes(), b"\n"].concat().repeat(2000);
-    let damaged = read([&many[..], b"{\"uri\":\"\xFF\"}\n", &many, &OPS[0].as_bytes()[..50]].concat());
+    let damaged = read(
+        [
+            &many[..],
+            b"{\"uri\":\"\xFF\"}\n",
+            &many,
+            &OPS[0].as_bytes()[..50],
+        ]
+        .concat(),
+    );
     assert_eq!(
         (damaged.operations[0], skipped(&damaged)),
-        (8000, vec![("malformed record", 1, 6001), ("cut last record", 1, 12_002)])
+        (
+            8000,
+            vec![
+                ("malformed record", 1, 6001),
+                ("cut last record", 1, 12_002)
+            ]
+        )
     );
 }
 
 #[test]
 fn oracle_general_records_are_read_and_a_cut_one_is_counted() {
     let record = |time: u32, id: u64, size: u32| {
-        [&time.to_le_bytes()[..], &id.to_le_bytes(), &size.to_le_bytes(), &(-1i64).to_le_bytes()].concat()
+        [
+            &time.to_le_bytes()[..],
+            &id.to_le_bytes(),
+            &size.to_le_bytes(),
+            &(-1i64).to_le_bytes(),
+        ]
+        .concat()
     };
-    let trace = read([record(5, 9, 512), record(7, 8, 64), record(8, 9, 512), vec![1, 2, 3]].concat());
+    let trace = read(
+        [
+            record(5, 9, 512),
+            record(7, 8, 64),
+            record(8, 9, 512),
+            vec![1, 2, 3],
+        ]
+        .concat(),
+    );
     assert_eq!(
         requests(&trace),
-        [(0, 0, Some(512), false), (2000, 1, Some(64), false), (3000, 0, Some(512), false)]
+        [
+            (0, 0, Some(512), false),
+            (2000, 1, Some(64), false),
+            (3000, 0, Some(512), false)
+        ]
     );
-    assert_eq!((trace.format, skipped(&trace)), ("oracle-general", vec![("cut last record", 1, 4)]));
+    assert_eq!(
+        (trace.format, skipped(&trace)),
+        ("oracle-general", vec![("cut last record", 1, 4)])
+    );
 }
 
 #[test]
 fn shuffled_whole_second_records_replay_in_order_spread_out_and_counted_by_bin() {
     let mut random = seed::stream(1, "trace");
     let times: Vec<u32> = (0..5000).map(|_| random.random_range(100..200)).collect();
-    let text: String =
-        times.iter().map(|time| format!("{time},o{},1000\n", random.random_range(0..50))).collect();
+    let text: String = times
+        .iter()
+        .map(|time| format!("{time},o{},1000\n", random.random_range(0..50)))
+        .collect();
     let spec = Spec {
         from: Some("20s".parse().unwrap()),
         bin: Some("10s".parse().unwrap()),
@@ -213,18 +327,36 @@ fn shuffled_whole_second_records_replay_in_order_spread_out_and_counted_by_bin()
         size_scale: Some(0.5),
         ..Spec::default()
     };
-    let workload = Arc::new(spec.apply(read(format!("time,object,size\n{text}")).into(), 0.0).unwrap());
-    assert_eq!((workload.runtime_s, workload.sizes.as_slice()), (20.0, &[500; 50][..]));
+    let workload = Arc::new(
+        spec.apply(read(format!("time,object,size\n{text}")).into(), 0.0)
+            .unwrap(),
+    );
+    assert_eq!(
+        (workload.runtime_s, workload.sizes.as_slice()),
+        (20.0, &[500; 50][..])
+    );
     for (index, bin) in (0..).zip(&workload.bins) {
         assert_eq!(
             bin.trace_requests,
-            Some(times.iter().filter(|time| (120 + 10 * index..130 + 10 * index).contains(*time)).count()
-                as u64)
+            Some(
+                times
+                    .iter()
+                    .filter(|time| (120 + 10 * index..130 + 10 * index).contains(*time))
+                    .count() as u64
+            )
         );
     }
     let sequence = crate::workload::Sequence::new(workload, 1);
-    assert!(sequence.requests().map(|request| request.at).is_sorted_by(|a, b| a < b));
-    assert_eq!(sequence.history().count(), times.iter().filter(|&&time| time < 120).count());
+    assert!(
+        sequence
+            .requests()
+            .map(|request| request.at)
+            .is_sorted_by(|a, b| a < b)
+    );
+    assert_eq!(
+        sequence.history().count(),
+        times.iter().filter(|&&time| time < 120).count()
+    );
 }
 
 #[test]
@@ -236,26 +368,49 @@ fn the_synthetic_day_has_the_papers_rates_a_daily_cycle_and_several_time_bins() 
     assert!(stats.hours[14].reads > 3 * stats.hours[2].reads);
     for (class, (size, rate)) in stats.size_classes.iter().zip(synthetic::PAPER_TABLE) {
         let expected = rate * 1000.0 * 86_400.0;
-        assert!(class.size.0 == size && (class.reads as f64 - expected).abs() < 4.0 * expected.sqrt());
+        assert!(
+            class.size.0 == size && (class.reads as f64 - expected).abs() < 4.0 * expected.sqrt()
+        );
     }
 }
 
 #[test]
 fn no_damage_to_any_format_panics() {
     let mut random = seed::stream(1, "damage");
-    let originals = [CSV.to_owned(), IBM.to_owned(), S3.to_owned(), BEAST.to_owned(), OPS.join("\n")];
+    let originals = [
+        CSV.to_owned(),
+        IBM.to_owned(),
+        S3.to_owned(),
+        BEAST.to_owned(),
+        OPS.join("\n"),
+    ];
     let mut outcomes = [0, 0];
     for case in 0..3000 {
         let mut bytes = originals[case % 5].clone().into_bytes();
         for _ in 0..random.random_range(1..6) {
             let at = random.random_range(0..bytes.len());
-            let pieces: [&[u8]; 10] =
-                [b"\"", b"", b"99999999999999999999", b"-", b"\xFF", b" ", b"\n", b"{", b":", b"9e18"];
+            let pieces: [&[u8]; 10] = [
+                b"\"",
+                b"",
+                b"99999999999999999999",
+                b"-",
+                b"\xFF",
+                b" ",
+                b"\n",
+                b"{",
+                b":",
+                b"9e18",
+            ];
             bytes.splice(at..=at, pieces[random.random_range(0..10)].iter().copied());
         }
         let described =
             read_as(bytes, &Spec::default()).and_then(|trace| stats::describe(&trace, None, 0.25));
-        assert!(described.as_ref().err().is_none_or(|error| error.is::<crate::error::BadInput>()));
+        assert!(
+            described
+                .as_ref()
+                .err()
+                .is_none_or(|error| error.is::<crate::error::BadInput>())
+        );
         outcomes[usize::from(described.is_ok())] += 1;
     }
     assert!(outcomes[0] > 0 && outcomes[1] > 0);

@@ -20,7 +20,8 @@ pub fn integer(text: &[u8]) -> Option<u64> {
     (highest < 10).then_some(sum)
 }
 
-/// `text` times `unit`, exact for plain decimals, which a float would not be for an epoch in nanoseconds.
+/// `text` times `unit`, exact for plain decimals, which a float would not be for an epoch in
+/// nanoseconds.
 pub fn scaled(text: &[u8], unit: i64) -> Option<i64> {
     if let Some(whole) = integer(text) {
         return i64::try_from(whole).ok()?.checked_mul(unit);
@@ -31,7 +32,10 @@ pub fn scaled(text: &[u8], unit: i64) -> Option<i64> {
         && fraction.iter().all(u8::is_ascii_digit)
     {
         let part = part as i64 * unit / 10i64.pow(fraction.len().min(9) as u32);
-        return i64::try_from(whole).ok()?.checked_mul(unit)?.checked_add(part);
+        return i64::try_from(whole)
+            .ok()?
+            .checked_mul(unit)?
+            .checked_add(part);
     }
     let value = str::from_utf8(text).ok()?.parse::<f64>().ok()? * unit as f64;
     (value.abs() < 9e18).then_some(value.round() as i64)
@@ -58,7 +62,8 @@ const PATTERNS: [&str; 14] = [
 pub struct Dates {
     zone: TimeZone,
     pattern: Option<String>,
-    /// The last date parsed, with its seconds zeroed: neighbouring records mostly share their minute.
+    /// The last date parsed, with its seconds zeroed: neighbouring records mostly share their
+    /// minute.
     minute: Vec<u8>,
     minute_ns: i64,
 }
@@ -67,15 +72,26 @@ impl Dates {
     pub fn new(spec: &Spec) -> Result<Self> {
         let zone = match spec.time_zone.as_deref() {
             None => TimeZone::UTC,
-            Some(name) => jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(name).map_err(|_| {
-                bad_input!("the time zone `{name}` is not known; write it like Europe/Berlin or +02:00")
-            })?,
+            Some(name) => jiff::fmt::temporal::DateTimeParser::new()
+                .parse_time_zone(name)
+                .map_err(|_| {
+                    bad_input!(
+                        "the time zone `{name}` is not known; write it like Europe/Berlin or +02:00"
+                    )
+                })?,
         };
-        Ok(Self { zone, pattern: spec.time_format.clone(), minute: Vec::new(), minute_ns: 0 })
+        Ok(Self {
+            zone,
+            pattern: spec.time_format.clone(),
+            minute: Vec::new(),
+            minute_ns: 0,
+        })
     }
 
     pub fn parse(&mut self, text: &[u8]) -> Option<i64> {
-        let Some((start, end, seconds_ns)) = seconds_in(text) else { return self.parse_whole(text) };
+        let Some((start, end, seconds_ns)) = seconds_in(text) else {
+            return self.parse_whole(text);
+        };
         let before = &text[..start];
         let after = &text[end..];
         if self.minute.len() != before.len() + 2 + after.len()
@@ -91,13 +107,16 @@ impl Dates {
 
     fn parse_whole(&self, text: &[u8]) -> Option<i64> {
         let text = str::from_utf8(text).ok()?;
-        let local = |time: DateTime, zone: &TimeZone| zone.to_ambiguous_timestamp(time).compatible().ok();
+        let local =
+            |time: DateTime, zone: &TimeZone| zone.to_ambiguous_timestamp(time).compatible().ok();
         let by_pattern = |pattern: &str, text: &str, zone: &TimeZone| {
             let parts = strtime::parse(pattern, text).ok()?;
-            parts
-                .to_timestamp()
-                .ok()
-                .or_else(|| local(parts.to_datetime().ok().filter(|time| time.year() > 1900)?, zone))
+            parts.to_timestamp().ok().or_else(|| {
+                local(
+                    parts.to_datetime().ok().filter(|time| time.year() > 1900)?,
+                    zone,
+                )
+            })
         };
         let timestamp = match &self.pattern {
             Some(pattern) => by_pattern(pattern, text, &self.zone),
@@ -108,8 +127,16 @@ impl Dates {
                     self.zone.clone()
                 };
                 let text = text.trim_end_matches(" UTC");
-                let iso = || text.parse().ok().or_else(|| local(text.parse().ok()?, zone));
-                iso().or_else(|| PATTERNS.iter().find_map(|pattern| by_pattern(pattern, text, zone)))
+                let iso = || {
+                    text.parse()
+                        .ok()
+                        .or_else(|| local(text.parse().ok()?, zone))
+                };
+                iso().or_else(|| {
+                    PATTERNS
+                        .iter()
+                        .find_map(|pattern| by_pattern(pattern, text, zone))
+                })
             }
         };
         timestamp?.as_nanosecond().try_into().ok()
@@ -118,11 +145,11 @@ impl Dates {
 
 /// Finds the seconds of the last `hh:mm:ss[.fff]`: where they start and end, and their value.
 fn seconds_in(text: &[u8]) -> Option<(usize, usize, i64)> {
-    let start = (5..text.len())
-        .rev()
-        .find(|&at| text[at - 1] == b':' && text[at - 4] == b':' && text[at - 3].is_ascii_digit())?;
-    let mut value =
-        integer(text.get(start..start + 2)?).filter(|&seconds| seconds <= 60)? as i64 * 1_000_000_000;
+    let start = (5..text.len()).rev().find(|&at| {
+        text[at - 1] == b':' && text[at - 4] == b':' && text[at - 3].is_ascii_digit()
+    })?;
+    let mut value = integer(text.get(start..start + 2)?).filter(|&seconds| seconds <= 60)? as i64
+        * 1_000_000_000;
     let mut end = start + 2;
     if matches!(text.get(end), Some(b'.' | b',')) {
         let mut unit = 100_000_000;

@@ -30,12 +30,13 @@ pub struct Findings {
 pub const OPT_IN: &str = "or pass --allow-cluster-changes to have it set for the run and restored";
 
 impl Findings {
-    /// What follows from the cluster's shape and settings. Pools that it cannot have leave the blueprint.
+    /// What follows from the cluster's shape and settings. Pools that it cannot have leave the
+    /// blueprint.
     pub fn check_plan(&mut self, blueprint: &mut Blueprint, survey: &Survey, profile: &Profile) {
         if survey.is_stretched {
             return self.errors.push(
-                "the cluster is in stretch mode, which allows neither erasure-coded nor size-1 pools; use another \
-                 cluster, or --backend sim"
+                "the cluster is in stretch mode, which allows neither erasure-coded nor size-1 \
+                 pools; use another cluster, or --backend sim"
                     .to_owned(),
             );
         }
@@ -56,14 +57,23 @@ impl Findings {
         goes_on
     }
 
-    /// Gives each class's room to the pools in turn: the (n,k) pool first, then those that most strategies need.
+    /// Gives each class's room to the pools in turn: the (n,k) pool first, then those that most
+    /// strategies need.
     fn check_room(&mut self, blueprint: &mut Blueprint, survey: &Survey, profile: &Profile) {
         for fast in [true, false] {
             let room = Room::new(fast, survey, profile);
-            let mut wanted: Vec<PoolPlan> =
-                blueprint.pools.iter().filter(|pool| pool.fast == fast).cloned().collect();
+            let mut wanted: Vec<PoolPlan> = blueprint
+                .pools
+                .iter()
+                .filter(|pool| pool.fast == fast)
+                .cloned()
+                .collect();
             wanted.sort_by_key(|pool| {
-                (pool.role != BASE_POOL, pool.role == Role::FastChunks, Reverse(pool.users.len()))
+                (
+                    pool.role != BASE_POOL,
+                    pool.role == Role::FastChunks,
+                    Reverse(pool.users.len()),
+                )
             });
             // That passes, and a cell that is skipped for it would never be measured.
             if !wanted.is_empty()
@@ -77,7 +87,9 @@ impl Findings {
                 granted.push(pool.clone());
                 granted.retain(|pool| blueprint.find(pool.role).is_some());
                 let lacks = room.lacks(&granted);
-                if !lacks.is_empty() && !self.do_without(blueprint, pool.role, lacks.join(". Also, ")) {
+                if !lacks.is_empty()
+                    && !self.do_without(blueprint, pool.role, lacks.join(". Also, "))
+                {
                     break;
                 }
             }
@@ -86,12 +98,17 @@ impl Findings {
 
     fn check_light_osds(&mut self, blueprint: &Blueprint, survey: &Survey) {
         let slow = &survey.slow;
-        let light: Vec<u32> =
-            slow.members.iter().filter(|osd| slow.is_light(osd)).map(|osd| osd.id).collect();
+        let light: Vec<u32> = slow
+            .members
+            .iter()
+            .filter(|osd| slow.is_light(osd))
+            .map(|osd| osd.id)
+            .collect();
         if !light.is_empty() && blueprint.find(CHUNK_POOL).is_some() {
             self.warnings.push(format!(
-                "OSDs {light:?} have so little weight that the size-1 pool may not reach them; they are then not \
-                 calibrated, and other OSDs take their chunks. To leave them out of every pool, mark them out"
+                "OSDs {light:?} have so little weight that the size-1 pool may not reach them; \
+                 they are then not calibrated, and other OSDs take their chunks. To leave them out \
+                 of every pool, mark them out"
             ));
         }
     }
@@ -110,22 +127,32 @@ impl Findings {
         if blueprint.find(Role::TierCache).is_some() && survey.throttles_promotion() {
             if allow_changes {
                 for name in PROMOTION_THROTTLES {
-                    self.changes.push(SettingChange { who: "osd", name, value: "0" });
+                    self.changes.push(SettingChange {
+                        who: "osd",
+                        name,
+                        value: "0",
+                    });
                 }
             } else {
                 let names = PROMOTION_THROTTLES.join(" and ");
                 self.warnings.push(format!(
-                    "tier promotion is throttled, which handicaps ceph-tier; set {names} to 0, {OPT_IN}"
+                    "tier promotion is throttled, which handicaps ceph-tier; set {names} to 0, \
+                     {OPT_IN}"
                 ));
             }
         }
         if survey.balancer_interval().is_some() {
             if allow_changes {
-                self.changes.push(SettingChange { who: "mgr", name: BALANCER_ACTIVE, value: "false" });
+                self.changes.push(SettingChange {
+                    who: "mgr",
+                    name: BALANCER_ACTIVE,
+                    value: "false",
+                });
             } else {
                 self.warnings.push(
-                    "the balancer is on and will move the new pools' PGs, which disturbs cells: a campaign measures \
-                     those again, and may wait for the balancer to finish; pass --allow-cluster-changes to have it held off for the run"
+                    "the balancer is on and will move the new pools' PGs, which disturbs cells: a \
+                     campaign measures those again, and may wait for the balancer to finish; pass \
+                     --allow-cluster-changes to have it held off for the run"
                         .to_owned(),
                 );
             }
@@ -135,8 +162,9 @@ impl Findings {
                 self.drops_caches = true;
             } else {
                 self.warnings.push(
-                    "the OSDs cache what they read, so a cell can gain from the one before it; use far more data \
-                     than they have memory, or pass --allow-cluster-changes to have their caches dropped before each cell"
+                    "the OSDs cache what they read, so a cell can gain from the one before it; use \
+                     far more data than they have memory, or pass --allow-cluster-changes to have \
+                     their caches dropped before each cell"
                         .to_owned(),
                 );
             }
@@ -146,15 +174,22 @@ impl Findings {
     fn check_segments(&mut self, survey: &Survey, profile: &Profile) {
         let segment = profile.pools.segment_size;
         let limit = |name: &str, unit: u64| {
-            survey.setting(name).and_then(|limit| limit.parse::<u64>().ok()).map(|limit| limit * unit)
+            survey
+                .setting(name)
+                .and_then(|limit| limit.parse::<u64>().ok())
+                .map(|limit| limit * unit)
         };
-        if let Some(limit) = [limit("osd_max_object_size", 1), limit("osd_max_write_size", 1 << 20)]
-            .into_iter()
-            .flatten()
-            .find(|limit| (1..segment.0).contains(limit))
+        if let Some(limit) = [
+            limit("osd_max_object_size", 1),
+            limit("osd_max_write_size", 1 << 20),
+        ]
+        .into_iter()
+        .flatten()
+        .find(|limit| (1..segment.0).contains(limit))
         {
             self.errors.push(format!(
-                "the OSDs take at most {} in one object or write; lower pools.segment_size from {segment}",
+                "the OSDs take at most {} in one object or write; lower pools.segment_size from \
+                 {segment}",
                 Bytes(limit)
             ));
         }
@@ -162,11 +197,16 @@ impl Findings {
 
     /// What a size-1 pool means for those who run the cluster.
     pub fn warn_operators(&mut self, blueprint: &Blueprint) {
-        if blueprint.pools.iter().any(|pool| pool.scheme == Scheme::Replicated(1)) {
+        if blueprint
+            .pools
+            .iter()
+            .any(|pool| pool.scheme == Scheme::Replicated(1))
+        {
             self.warnings.push(
-                "this run makes a size-1 pool. While it exists the cluster warns of POOL_NO_REDUNDANCY, and \
-                 `ceph osd ok-to-stop` refuses for its OSDs, which stalls upgrades and host maintenance; tell the \
-                 cluster's operators. It is removed after calibration, or after the last cell that reads it"
+                "this run makes a size-1 pool. While it exists the cluster warns of \
+                 POOL_NO_REDUNDANCY, and `ceph osd ok-to-stop` refuses for its OSDs, which stalls \
+                 upgrades and host maintenance; tell the cluster's operators. It is removed after \
+                 calibration, or after the last cell that reads it"
                     .to_owned(),
             );
         }
@@ -175,32 +215,46 @@ impl Findings {
     /// What only the running cluster can tell.
     pub fn check_cluster(&mut self, cluster: &Cluster, blueprint: &mut Blueprint) -> Result<()> {
         if blueprint.find(Role::TierCache).is_some() {
-            let add_tier = |pool: &str| json!({ "prefix": "osd tier add", "pool": pool, "tierpool": pool });
+            let add_tier =
+                |pool: &str| json!({ "prefix": "osd tier add", "pool": pool, "tierpool": pool });
             if let Some(error) = refusal(cluster, add_tier).filter(is_forbidden) {
                 let reason = format!(
-                    "this cluster refuses cache tiering ({error}); use a user and a Ceph that allow it"
+                    "this cluster refuses cache tiering ({error}); use a user and a Ceph that \
+                     allow it"
                 );
                 self.do_without(blueprint, Role::TierCache, reason);
             }
         }
         let health = Health::of(cluster)?;
         for Check { code, summary } in health.degrading() {
-            let list = if code == "OSD_FULL" { &mut self.errors } else { &mut self.warnings };
-            list.push(format!("the cluster is degraded ({summary}), so cells will be marked; see `ceph health detail`, and wait for it to recover"));
+            let list = if code == "OSD_FULL" {
+                &mut self.errors
+            } else {
+                &mut self.warnings
+            };
+            list.push(format!(
+                "the cluster is degraded ({summary}), so cells will be marked; see `ceph health \
+                 detail`, and wait for it to recover"
+            ));
         }
         let osd_map = cluster.query("osd dump")?;
         self.errors.extend(librados::too_old_for_cluster(&osd_map));
-        for pool in items(&osd_map["pools"]).iter().filter(|pool| !is_marked(pool)) {
+        for pool in items(&osd_map["pools"])
+            .iter()
+            .filter(|pool| !is_marked(pool))
+        {
             let name = text(&pool["pool_name"]);
             if blueprint.pools.iter().any(|ours| ours.name == name) {
                 self.errors.push(format!(
-                    "a pool named {name} exists and is not marked as sprout's, so it is left alone; rename it"
+                    "a pool named {name} exists and is not marked as sprout's, so it is left \
+                     alone; rename it"
                 ));
             }
             if is_growing(pool) {
                 self.warnings.push(format!(
-                    "the pool {name} is changing its number of PGs, and the data that this moves disturbs cells; \
-                     wait until `ceph osd pool ls detail` shows no pg_num_target or pgp_num_target"
+                    "the pool {name} is changing its number of PGs, and the data that this moves \
+                     disturbs cells; wait until `ceph osd pool ls detail` shows no pg_num_target \
+                     or pgp_num_target"
                 ));
             }
         }
@@ -209,16 +263,25 @@ impl Findings {
 
     pub fn require_no_errors(&self) -> Result<()> {
         if !self.errors.is_empty() {
-            bail!("this cluster cannot run it, and nothing was created:\n  - {}", self.errors.join("\n  - "));
+            bail!(
+                "this cluster cannot run it, and nothing was created:\n  - {}",
+                self.errors.join("\n  - ")
+            );
         }
         Ok(())
     }
 }
 
 /// A command on a pool that cannot exist shows whether it is allowed, and does nothing.
-fn refusal(cluster: &Cluster, command: impl Fn(&str) -> serde_json::Value) -> Option<anyhow::Error> {
+fn refusal(
+    cluster: &Cluster,
+    command: impl Fn(&str) -> serde_json::Value,
+) -> Option<anyhow::Error> {
     let absent = format!("sprout-absent-{:016x}", rand::random::<u64>());
-    cluster.mon(command(&absent)).err().filter(|error| errno_of(error) != Some(Errno::ENOENT))
+    cluster
+        .mon(command(&absent))
+        .err()
+        .filter(|error| errno_of(error) != Some(Errno::ENOENT))
 }
 
 pub fn require_permissions(cluster: &Cluster) -> Result<()> {
@@ -226,7 +289,8 @@ pub fn require_permissions(cluster: &Cluster) -> Result<()> {
     match refusal(cluster, |pool| set(pool, "size", 3)).or_else(|| ledger::entries(cluster).err()) {
         Some(error) if errno_of(&error) == Some(Errno::EACCES) => {
             bail!(
-                "{user} lacks the permission to manage pools; run `ceph auth caps {user} mon 'allow *' mgr 'allow *' osd 'allow *'`"
+                "{user} lacks the permission to manage pools; run `ceph auth caps {user} mon \
+                 'allow *' mgr 'allow *' osd 'allow *'`"
             )
         }
         other => other.map_or(Ok(()), Err),

@@ -35,7 +35,11 @@ impl Preflight {
         let mut blueprint = Blueprint::new(owner, required, profile, &survey);
         let mut findings = Findings::default();
         findings.check_plan(&mut blueprint, &survey, profile);
-        Self { blueprint, survey, findings }
+        Self {
+            blueprint,
+            survey,
+            findings,
+        }
     }
 
     pub fn on_cluster(
@@ -55,22 +59,35 @@ impl Preflight {
         if options.backend.is_users_cluster() {
             findings.warn_operators(&blueprint);
         }
-        Ok(Self { blueprint, survey, findings })
+        Ok(Self {
+            blueprint,
+            survey,
+            findings,
+        })
     }
 }
 
 /// What can be refused before a sandbox is started.
 pub fn check_sandbox(required: &RequiredPools, profile: &Profile) -> Result<()> {
-    let Preflight { blueprint, findings, .. } = Preflight::on_paper("", required, profile);
+    let Preflight {
+        blueprint,
+        findings,
+        ..
+    } = Preflight::on_paper("", required, profile);
     findings.require_no_errors()?;
     let mut needed = profile.sandbox.osds().len() as u64 * SANDBOX_BYTES_PER_OSD;
     if profile.sandbox.disks != Disks::Memory {
-        needed += blueprint.pools.iter().map(|pool| pool.raw_bytes).fold(0, u64::saturating_add);
+        needed += blueprint
+            .pools
+            .iter()
+            .map(|pool| pool.raw_bytes)
+            .fold(0, u64::saturating_add);
     }
     let (root, free) = folder::free_bytes()?;
     ensure!(
         needed <= free,
-        "too little space: the sandbox needs {} under {}, which has {}; free some, set SPROUT_SANDBOX_DIR, or use fewer or smaller objects",
+        "too little space: the sandbox needs {} under {}, which has {}; free some, set \
+         SPROUT_SANDBOX_DIR, or use fewer or smaller objects",
         Bytes(needed).rounded(),
         root.display(),
         Bytes(free).rounded()
@@ -80,13 +97,17 @@ pub fn check_sandbox(required: &RequiredPools, profile: &Profile) -> Result<()> 
 
 pub fn require_memory(group: &Group) -> Result<()> {
     let workload = &group.points[0].workload;
-    let in_memory = group.jobs.iter().filter(|job| job.needs().cache == Some(CacheLocation::ClientMemory));
+    let in_memory = group
+        .jobs
+        .iter()
+        .filter(|job| job.needs().cache == Some(CacheLocation::ClientMemory));
     let largest_cache = in_memory.map(|job| job.budget_bytes()).max().unwrap_or(0);
     let needed = Bytes(largest_cache.min(workload.total_bytes()) + 4 * workload.largest_object());
     let available = Bytes(driver::available_memory());
     ensure!(
         needed <= available,
-        "too little memory: the cache and the largest object need {}, and this machine has {} to spare; lower cache.size",
+        "too little memory: the cache and the largest object need {}, and this machine has {} to \
+         spare; lower cache.size",
         needed.rounded(),
         available.rounded()
     );

@@ -23,7 +23,13 @@ impl<'a> Room<'a> {
         let settings = &profile.cluster;
         let class = survey.class(fast);
         let class_name = settings.class_name(fast);
-        Self { fast, class, class_name, pg_shards: Blueprint::room_for_pg_shards(class, survey), settings }
+        Self {
+            fast,
+            class,
+            class_name,
+            pg_shards: Blueprint::room_for_pg_shards(class, survey),
+            settings,
+        }
     }
 
     /// All that the class lacks for these pools together, each with its remedy.
@@ -35,8 +41,15 @@ impl<'a> Room<'a> {
             return vec![lack];
         }
         let lacks_domains = self.lacks_domains(pools, width);
-        let lacks_space = if lacks_domains.is_some() { None } else { self.lacks_space(pools, width) };
-        [lacks_domains, self.lacks_pgs(pools), lacks_space].into_iter().flatten().collect()
+        let lacks_space = if lacks_domains.is_some() {
+            None
+        } else {
+            self.lacks_space(pools, width)
+        };
+        [lacks_domains, self.lacks_pgs(pools), lacks_space]
+            .into_iter()
+            .flatten()
+            .collect()
     }
 
     fn lacks_osds(&self, width: usize) -> Option<String> {
@@ -48,7 +61,8 @@ impl<'a> Room<'a> {
         };
         (up < width).then(|| {
             format!(
-                "too few OSDs: {up} of class `{}` are up under the CRUSH root `{}`, and {width} are needed; add OSDs, {remedy}",
+                "too few OSDs: {up} of class `{}` are up under the CRUSH root `{}`, and {width} \
+                 are needed; add OSDs, {remedy}",
                 self.class_name, self.settings.crush_root
             )
         })
@@ -57,11 +71,13 @@ impl<'a> Room<'a> {
     /// A size-1 pool needs none: its rule picks among the OSDs.
     fn lacks_domains(&self, pools: &[PoolPlan], width: usize) -> Option<String> {
         let domains = self.class.failure_domains().len();
-        let needs_domains = pools.iter().any(|pool| pool.scheme != Scheme::Replicated(1));
+        let needs_domains = pools
+            .iter()
+            .any(|pool| pool.scheme != Scheme::Replicated(1));
         (needs_domains && domains < width).then(|| {
             format!(
-                "too few failure domains: class `{}` spans {domains} of type `{}`, and {width} are needed; \
-                 set cluster.failure_domain = \"osd\"",
+                "too few failure domains: class `{}` spans {domains} of type `{}`, and {width} are \
+                 needed; set cluster.failure_domain = \"osd\"",
                 self.class_name, self.settings.failure_domain
             )
         })
@@ -71,7 +87,8 @@ impl<'a> Room<'a> {
         let down = self.class.down();
         (!down.is_empty()).then(|| {
             format!(
-                "OSDs {down:?} of class `{}` are down but in, so new pools would not become clean; start them or mark them out",
+                "OSDs {down:?} of class `{}` are down but in, so new pools would not become clean; \
+                 start them or mark them out",
                 self.class_name
             )
         })
@@ -81,15 +98,18 @@ impl<'a> Room<'a> {
         let shards: u64 = pools.iter().map(PoolPlan::pg_shards).sum();
         (shards > self.pg_shards).then(|| {
             format!(
-                "the pools need {shards} PG shards on class `{}` and the limit leaves {}; lower pools.pg_count and \
-                 tier.pg_count, or raise mon_max_pg_per_osd",
+                "the pools need {shards} PG shards on class `{}` and the limit leaves {}; lower \
+                 pools.pg_count and tier.pg_count, or raise mon_max_pg_per_osd",
                 self.class_name, self.pg_shards
             )
         })
     }
 
     fn lacks_space(&self, pools: &[PoolPlan], width: usize) -> Option<String> {
-        let raw = pools.iter().map(|pool| pool.raw_bytes).fold(0, u64::saturating_add);
+        let raw = pools
+            .iter()
+            .map(|pool| pool.raw_bytes)
+            .fold(0, u64::saturating_add);
         let free = if width == 1 {
             self.class.free_bytes()
         } else {
@@ -98,8 +118,8 @@ impl<'a> Room<'a> {
         let usable = (free as f64 * USABLE_SHARE) as u64;
         (raw > usable).then(|| {
             format!(
-                "too little space: the run needs {} raw on class `{}`, which has {} to spare; use fewer or smaller \
-                 objects, or fewer strategies",
+                "too little space: the run needs {} raw on class `{}`, which has {} to spare; use \
+                 fewer or smaller objects, or fewer strategies",
                 Bytes(raw).rounded(),
                 self.class_name,
                 Bytes(usable).rounded()
@@ -108,11 +128,17 @@ impl<'a> Room<'a> {
     }
 }
 
-/// No failure domain holds more than one of a PG's `width` shards, so small ones limit what large ones can take.
+/// No failure domain holds more than one of a PG's `width` shards, so small ones limit what large
+/// ones can take.
 fn fillable_bytes(mut free_by_domain: Vec<u64>, width: usize) -> u64 {
     free_by_domain.sort_unstable();
     let without_largest = |largest: usize| {
-        let others = free_by_domain.iter().rev().skip(largest).copied().fold(0, u64::saturating_add);
+        let others = free_by_domain
+            .iter()
+            .rev()
+            .skip(largest)
+            .copied()
+            .fold(0, u64::saturating_add);
         (others / (width - largest) as u64).saturating_mul(width as u64)
     };
     (0..width).map(without_largest).min().unwrap_or(0)

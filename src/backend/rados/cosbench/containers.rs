@@ -47,23 +47,32 @@ pub struct ContainerPool {
 impl ContainerPool {
     /// Records in the pool's metadata what this file may write, and learns what earlier ones did.
     pub fn open(cluster: &Cluster, name: &str, file: &CosbenchFile) -> Result<Self> {
-        let known =
-            cluster.mon(json!({ "prefix": "osd pool application get", "pool": name, "app": MARK }))?;
+        let known = cluster
+            .mon(json!({ "prefix": "osd pool application get", "pool": name, "app": MARK }))?;
         ensure!(
-            known.get("format").is_none_or(|format| format.as_str() == Some(&FORMAT.to_string())),
+            known
+                .get("format")
+                .is_none_or(|format| format.as_str() == Some(&FORMAT.to_string())),
             "the pool {name} is from a newer sprout; use that one"
         );
         let note = |key: &str, holds: bool| -> Result<bool> {
             if holds && known.get(key).is_none() {
                 let value = if key == "format" { FORMAT } else { 1 }.to_string();
-                cluster.mon(json!({ "prefix": "osd pool application set", "pool": name, "app": MARK, "key": key, "value": value }))?;
+                cluster.mon(json!({
+                    "prefix": "osd pool application set",
+                    "pool": name,
+                    "app": MARK,
+                    "key": key,
+                    "value": value,
+                }))?;
             }
             Ok(holds || known.get(key).is_some())
         };
         note("format", true)?;
         let segmented = note(
             "segmented",
-            file.operations().any(|operation| operation.largest_write() >= SEGMENT_BYTES as u64),
+            file.operations()
+                .any(|operation| operation.largest_write() >= SEGMENT_BYTES as u64),
         )?;
         Ok(Self {
             segmented,
@@ -92,25 +101,40 @@ impl ContainerPool {
         } else {
             format!("{}\x1f{segment}", task.object).into()
         };
-        self.pool.run(Address { namespace: &task.container, key: "", name: &name }, operation)
+        self.pool.run(
+            Address {
+                namespace: &task.container,
+                key: "",
+                name: &name,
+            },
+            operation,
+        )
     }
 
-    /// Each segment is checked while the next is on its way, and the last after the clock has stopped.
+    /// Each segment is checked while the next is on its way, and the last after the clock has
+    /// stopped.
     async fn read(&self, task: &Task) -> Result<Finished, Failure> {
         let content = content(task);
         let zeros = self.zeros;
-        let start = |segment: u64| self.run(task, segment, Operation::Read(Buffer::new(SEGMENT_BYTES)));
+        let start =
+            |segment: u64| self.run(task, segment, Operation::Read(Buffer::new(SEGMENT_BYTES)));
         let mut reading = start(0);
         let mut offset = 0;
         loop {
-            let Completion { result, at, operation: Operation::Read(mut into) } = reading.await else {
+            let Completion {
+                result,
+                at,
+                operation: Operation::Read(mut into),
+            } = reading.await
+            else {
                 return Err(Failure::Other);
             };
             into.truncate(result.unwrap_or(0));
             let length = result.map_err(failure)?;
             let next = (length == SEGMENT_BYTES).then(|| start(offset / SEGMENT_BYTES as u64 + 1));
-            let is_intact =
-                move || content.matches(offset, &into) || (zeros && into.iter().all(|&byte| byte == 0));
+            let is_intact = move || {
+                content.matches(offset, &into) || (zeros && into.iter().all(|&byte| byte == 0))
+            };
             if !work(length, is_intact).await? {
                 return Err(Failure::Corrupt);
             }
@@ -131,13 +155,24 @@ impl ContainerPool {
             let offset = segment * SEGMENT_BYTES as u64;
             let length = (task.bytes - offset).min(SEGMENT_BYTES as u64) as usize;
             let bytes = work(length, move || {
-                Buffer::filled(length, |out| if zeros { out.fill(0) } else { content.fill(offset, out) })
+                Buffer::filled(length, |out| {
+                    if zeros {
+                        out.fill(0)
+                    } else {
+                        content.fill(offset, out)
+                    }
+                })
             })
             .await?;
-            let completion = self.run(task, segment, Operation::Write(Arc::new(bytes))).await;
+            let completion = self
+                .run(task, segment, Operation::Write(Arc::new(bytes)))
+                .await;
             at = completion.result.map(|_| completion.at).map_err(failure)?;
         }
-        Ok(Finished { bytes: task.bytes, at })
+        Ok(Finished {
+            bytes: task.bytes,
+            at,
+        })
     }
 
     /// As in COSBench's S3 and Swift adaptors, deleting what is not there succeeds.
@@ -170,7 +205,11 @@ impl ContainerPool {
 
     async fn empty_container(self: &Arc<Self>, task: &Task) -> Result<(), Failure> {
         let remove = |name: String| {
-            let address = Address { namespace: &task.container, key: "", name: &name };
+            let address = Address {
+                namespace: &task.container,
+                key: "",
+                name: &name,
+            };
             self.pool.run(address, Operation::Remove)
         };
         loop {
@@ -199,19 +238,29 @@ impl ContainerPool {
             Verb::List => drop(self.list(task).await?),
             Verb::DeleteContainer => self.empty_container(task).await?,
         }
-        Ok(Finished { bytes: 0, at: Instant::now() })
+        Ok(Finished {
+            bytes: 0,
+            at: Instant::now(),
+        })
     }
 }
 
 fn content(task: &Task) -> Content {
-    Content(xxh3_64_with_seed(task.object.as_bytes(), xxh3_64(task.container.as_bytes())))
+    Content(xxh3_64_with_seed(
+        task.object.as_bytes(),
+        xxh3_64(task.container.as_bytes()),
+    ))
 }
 
 async fn work<T: Send + 'static>(
     bytes: usize,
     job: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, Failure> {
-    if bytes <= INLINE_BYTES { Ok(job()) } else { spawn_blocking(job).await.map_err(|_| Failure::Other) }
+    if bytes <= INLINE_BYTES {
+        Ok(job())
+    } else {
+        spawn_blocking(job).await.map_err(|_| Failure::Other)
+    }
 }
 
 pub struct RadosContainers {
@@ -221,7 +270,10 @@ pub struct RadosContainers {
 
 impl RadosContainers {
     pub fn new(pool: Arc<ContainerPool>, clock: Clock) -> Result<Self> {
-        Ok(Self { pool, pacer: Pacer::new(clock)? })
+        Ok(Self {
+            pool,
+            pacer: Pacer::new(clock)?,
+        })
     }
 }
 
@@ -247,7 +299,11 @@ impl ContainerStore for RadosContainers {
         tokio::spawn(async move {
             let result = pool.perform(&task).await;
             let at = result.map_or_else(|_| clock.now(), |finished| clock.at(finished.at));
-            let _ = sender.send(Done { ticket, at, outcome: result.map(|finished| finished.bytes) });
+            let _ = sender.send(Done {
+                ticket,
+                at,
+                outcome: result.map(|finished| finished.bytes),
+            });
         });
     }
 }

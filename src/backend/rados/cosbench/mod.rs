@@ -38,7 +38,8 @@ pub fn endpoint(run: &CosbenchRun) -> Result<Option<Endpoint>> {
         _ if !run.use_endpoint => Ok(None),
         Some(endpoint) => Ok(Some(endpoint.clone())),
         None => Err(bad_input!(
-            "{}: --use-file-endpoint needs a librados <storage> with endpoint, accesskey and secretkey",
+            "{}: --use-file-endpoint needs a librados <storage> with endpoint, accesskey and \
+             secretkey",
             run.path.display()
         )),
     }
@@ -75,7 +76,13 @@ impl CosbenchPool {
             name,
             runtime: driver::runtime()?,
         };
-        Ok((pool, CosbenchTestbed { testbed, is_empty: !existed }))
+        Ok((
+            pool,
+            CosbenchTestbed {
+                testbed,
+                is_empty: !existed,
+            },
+        ))
     }
 
     pub fn run_stage(&self, stage: &Stage, rate: Option<f64>, seed: u64) -> Result<MeasuredStage> {
@@ -86,7 +93,10 @@ impl CosbenchPool {
             driver::cosbench::run_stage(&mut store, stage, rate, seed).await
         });
         let marks = watch.finish().marks;
-        Ok(MeasuredStage { by_work: by_work?, marks })
+        Ok(MeasuredStage {
+            by_work: by_work?,
+            marks,
+        })
     }
 
     pub fn is_empty(&self) -> Result<bool> {
@@ -96,11 +106,13 @@ impl CosbenchPool {
     pub fn keep(self, session: &Session) -> Result<()> {
         if session.ends_with_run() {
             say!(
-                "note: the data left by this file goes with the sandbox; `sprout sandbox up` keeps one for later files"
+                "note: the data left by this file goes with the sandbox; `sprout sandbox up` keeps \
+                 one for later files"
             );
         } else {
             say!(
-                "note: the data stays in the pool {} for later files; a dispose stage or `sprout clean` removes it",
+                "note: the data stays in the pool {} for later files; a dispose stage or `sprout \
+                 clean` removes it",
                 self.name
             );
         }
@@ -134,13 +146,24 @@ fn record_owner(cluster: &Cluster) -> Result<()> {
     if !Leftovers::find(cluster, Some(OWNER))?.entries.is_empty() {
         return Ok(());
     }
-    let lists = [cluster.query("osd crush rule ls")?, cluster.query("osd erasure-code-profile ls")?];
-    let mut names =
-        lists.iter().filter_map(|names| names.as_array()).flatten().filter_map(|name| name.as_str());
+    let lists = [
+        cluster.query("osd crush rule ls")?,
+        cluster.query("osd erasure-code-profile ls")?,
+    ];
+    let mut names = lists
+        .iter()
+        .filter_map(|names| names.as_array())
+        .flatten()
+        .filter_map(|name| name.as_str());
     if let Some(foreign) = names.find(|name| name.starts_with(&prefix(OWNER))) {
         bail!(
-            "the CRUSH rule or erasure-code profile {foreign} is not sprout's and is left alone; rename it"
+            "the CRUSH rule or erasure-code profile {foreign} is not sprout's and is left alone; \
+             rename it"
         );
     }
-    Entry { run: OWNER.to_owned(), ..Entry::default() }.save(cluster)
+    Entry {
+        run: OWNER.to_owned(),
+        ..Entry::default()
+    }
+    .save(cluster)
 }

@@ -34,7 +34,8 @@ pub struct Chunk {
     pub segments: Segments,
 }
 
-/// Which version of each object each pool holds. An object that is absent is not there, or not known to be whole.
+/// Which version of each object each pool holds. An object that is absent is not there, or not
+/// known to be whole.
 pub type ObjectVersions = hashbrown::HashMap<(Place, ObjectId), u32>;
 
 pub fn failure(errno: Errno) -> Failure {
@@ -86,8 +87,10 @@ impl Dataset {
         profile: &Profile,
     ) -> Result<Self> {
         let name = |place: Place| pool_name(run, Role::Data(place), profile.code);
-        let pools =
-            places.iter().map(|&place| Ok((place, cluster.pool(&name(place))?))).collect::<Result<_>>()?;
+        let pools = places
+            .iter()
+            .map(|&place| Ok((place, cluster.pool(&name(place))?)))
+            .collect::<Result<_>>()?;
         Ok(Self {
             layout,
             pools,
@@ -104,16 +107,28 @@ impl Dataset {
     /// Each segment's offset and length. An empty object is one empty segment.
     fn segments(&self, bytes: u64) -> impl ExactSizeIterator<Item = (u64, usize)> + use<> {
         let size = self.segment_bytes;
-        (0..bytes.div_ceil(size).max(1) as usize)
-            .map(move |index| (index as u64 * size, size.min(bytes - index as u64 * size) as usize))
+        (0..bytes.div_ceil(size).max(1) as usize).map(move |index| {
+            (
+                index as u64 * size,
+                size.min(bytes - index as u64 * size) as usize,
+            )
+        })
     }
 
     /// The length of the RADOS object of this name in an (n,k) pool.
     pub fn segment_length(&self, name: &str) -> Option<u64> {
-        let (object, segment) =
-            name.strip_prefix('o').map(|rest| rest.split_once(".s").unwrap_or((rest, "0")))?;
-        let object: ObjectId = object.parse().ok().filter(|object| self.layout.objects().contains(object))?;
-        Some(self.segments(self.layout.bytes(object)).nth(segment.parse().ok()?)?.1 as u64)
+        let (object, segment) = name
+            .strip_prefix('o')
+            .map(|rest| rest.split_once(".s").unwrap_or((rest, "0")))?;
+        let object: ObjectId = object
+            .parse()
+            .ok()
+            .filter(|object| self.layout.objects().contains(object))?;
+        Some(
+            self.segments(self.layout.bytes(object))
+                .nth(segment.parse().ok()?)?
+                .1 as u64,
+        )
     }
 
     fn bytes(&self, object: ObjectId, source: Source) -> u64 {
@@ -130,7 +145,9 @@ impl Dataset {
 
     pub(super) fn sources(&self, object: ObjectId, place: Place) -> Vec<Source> {
         if place == Place::Chunks {
-            (0..self.layout.n(object) as u8).map(Source::Chunk).collect()
+            (0..self.layout.n(object) as u8)
+                .map(Source::Chunk)
+                .collect()
         } else {
             vec![Source::Whole(place)]
         }
@@ -146,7 +163,14 @@ impl Dataset {
     ) {
         let mut name = object_name(object);
         let (place, key) = match source {
-            Source::Whole(place) => (place, if segment > 0 { name.clone() } else { String::new() }),
+            Source::Whole(place) => (
+                place,
+                if segment > 0 {
+                    name.clone()
+                } else {
+                    String::new()
+                },
+            ),
             Source::Chunk(chunk) => {
                 name += &format!(".c{chunk}");
                 (Place::Chunks, key_name(self.key(object, chunk.into())))
@@ -155,7 +179,15 @@ impl Dataset {
         if segment > 0 {
             name += &format!(".s{segment}");
         }
-        self.pools[&place].submit(Address { namespace: "", key: &key, name: &name }, operation, done);
+        self.pools[&place].submit(
+            Address {
+                namespace: "",
+                key: &key,
+                name: &name,
+            },
+            operation,
+            done,
+        );
     }
 
     /// Reads all segments side by side. One of the wrong length is corrupt.
@@ -168,30 +200,40 @@ impl Dataset {
         let expected = self.segments(self.bytes(object, source));
         let report = join(expected.len(), move |parts: Vec<Completion>| {
             let at = last_time(&parts);
-            let segments =
-                parts.into_iter().zip(expected).map(|(part, (_, length))| bytes_read(part, length));
+            let segments = parts
+                .into_iter()
+                .zip(expected)
+                .map(|(part, (_, length))| bytes_read(part, length));
             done(segments.collect(), at);
         });
         for (index, (_, length)) in self.segments(self.bytes(object, source)).enumerate() {
             // One byte more shows an object that has grown.
             let report = report.clone();
             let into = Buffer::new(length + 1);
-            self.submit(object, source, index, Operation::Read(into), move |completion| {
-                report(index, completion)
-            });
+            self.submit(
+                object,
+                source,
+                index,
+                Operation::Read(into),
+                move |completion| report(index, completion),
+            );
         }
     }
 
     pub async fn fetch(&self, object: ObjectId, source: Source) -> Outcome {
         let (sender, receiver) = oneshot::channel();
-        self.read(object, source, move |segments, _| _ = sender.send(segments.map(drop)));
+        self.read(object, source, move |segments, _| {
+            _ = sender.send(segments.map(drop))
+        });
         receiver.await.unwrap_or(Err(Failure::Other))
     }
 
     /// `bytes` of the object's content, from `start`.
     pub fn generate(&self, object: ObjectId, version: u32, start: u64, bytes: u64) -> Segments {
         let segment = |(offset, length)| {
-            Arc::new(Buffer::filled(length, |out| Self::content(object, version).fill(start + offset, out)))
+            Arc::new(Buffer::filled(length, |out| {
+                Self::content(object, version).fill(start + offset, out)
+            }))
         };
         self.segments(bytes).map(segment).collect()
     }
@@ -207,28 +249,42 @@ impl Dataset {
             .collect()
     }
 
-    /// The `wanted` chunks from k `known` ones, which are by rising number. Known ones are not copied.
+    /// The `wanted` chunks from k `known` ones, which are by rising number. Known ones are not
+    /// copied.
     pub fn derive(&self, known: &[Chunk], wanted: ChunkSet) -> Vec<Chunk> {
-        let mut chunks: Vec<Chunk> =
-            known.iter().filter(|chunk| wanted.contains(chunk.number)).cloned().collect();
+        let mut chunks: Vec<Chunk> = known
+            .iter()
+            .filter(|chunk| wanted.contains(chunk.number))
+            .cloned()
+            .collect();
         let missing = wanted - known.iter().map(|chunk| chunk.number).collect();
         if missing.is_empty() {
             return chunks;
         }
         let mut made: Vec<Vec<Arc<Buffer>>> = vec![Vec::new(); missing.len()];
         for (index, first) in known[0].segments.iter().enumerate() {
-            let inputs: Vec<(usize, &[u8])> =
-                known.iter().map(|chunk| (chunk.number, &chunk.segments[index][..])).collect();
-            let mut buffers: Vec<Buffer> = missing.iter().map(|_| Buffer::new(first.len())).collect();
-            let mut outputs: Vec<(usize, &mut [u8])> =
-                missing.iter().zip(buffers.iter_mut().map(|buffer| &mut buffer[..])).collect();
-            self.codec.derive(&inputs, &mut outputs).expect("k chunks of one object have one length");
+            let inputs: Vec<(usize, &[u8])> = known
+                .iter()
+                .map(|chunk| (chunk.number, &chunk.segments[index][..]))
+                .collect();
+            let mut buffers: Vec<Buffer> =
+                missing.iter().map(|_| Buffer::new(first.len())).collect();
+            let mut outputs: Vec<(usize, &mut [u8])> = missing
+                .iter()
+                .zip(buffers.iter_mut().map(|buffer| &mut buffer[..]))
+                .collect();
+            self.codec
+                .derive(&inputs, &mut outputs)
+                .expect("k chunks of one object have one length");
             for (segments, buffer) in made.iter_mut().zip(buffers) {
                 segments.push(Arc::new(buffer));
             }
         }
         for (number, segments) in missing.iter().zip(made) {
-            chunks.push(Chunk { number, segments: segments.into() });
+            chunks.push(Chunk {
+                number,
+                segments: segments.into(),
+            });
         }
         chunks.sort_by_key(|chunk| chunk.number);
         chunks
@@ -258,7 +314,11 @@ impl Dataset {
         let mut parts = Vec::new();
         for &place in places {
             if place == Place::Chunks {
-                parts.extend(self.chunk_writes(object, version, ChunkSet::range(0..self.layout.n(object))));
+                parts.extend(self.chunk_writes(
+                    object,
+                    version,
+                    ChunkSet::range(0..self.layout.n(object)),
+                ));
             } else {
                 let segments = self.generate(object, version, 0, place.bytes(&self.layout, object));
                 parts.extend(writes_of(Source::Whole(place), &segments));
@@ -280,7 +340,10 @@ impl Dataset {
 
     fn chunk_writes(&self, object: ObjectId, version: u32, chunks: ChunkSet) -> Vec<Part> {
         let coded = self.derive(&self.data_chunks(object, version), chunks);
-        coded.iter().flat_map(|chunk| writes_of(Source::Chunk(chunk.number as u8), &chunk.segments)).collect()
+        coded
+            .iter()
+            .flat_map(|chunk| writes_of(Source::Chunk(chunk.number as u8), &chunk.segments))
+            .collect()
     }
 
     fn submit_all(
@@ -290,11 +353,16 @@ impl Dataset {
         done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
     ) {
         let report = join(parts.len(), move |parts: Vec<Completion>| {
-            done(parts.iter().try_for_each(|part| part.result.map(drop)), last_time(&parts))
+            done(
+                parts.iter().try_for_each(|part| part.result.map(drop)),
+                last_time(&parts),
+            )
         });
         for (index, (source, segment, operation)) in parts.into_iter().enumerate() {
             let report = report.clone();
-            self.submit(object, source, segment, operation, move |completion| report(index, completion));
+            self.submit(object, source, segment, operation, move |completion| {
+                report(index, completion)
+            });
         }
     }
 

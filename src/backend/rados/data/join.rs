@@ -11,7 +11,10 @@ struct Join<F> {
     done: Option<F>,
 }
 
-pub fn join<F: FnOnce(Vec<Completion>)>(count: usize, done: F) -> impl Fn(usize, Completion) + Clone {
+pub fn join<F: FnOnce(Vec<Completion>)>(
+    count: usize,
+    done: F,
+) -> impl Fn(usize, Completion) + Clone {
     let shared = Arc::new(Mutex::new(Join {
         parts: (0..count).map(|_| None).collect(),
         left: count,
@@ -30,5 +33,9 @@ pub fn join<F: FnOnce(Vec<Completion>)>(count: usize, done: F) -> impl Fn(usize,
 }
 
 pub fn last_time(parts: &[Completion]) -> Instant {
-    parts.iter().map(|part| part.at).max().unwrap_or_else(Instant::now)
+    parts
+        .iter()
+        .map(|part| part.at)
+        .max()
+        .unwrap_or_else(Instant::now)
 }

@@ -29,7 +29,12 @@ struct Move {
 impl Dataset {
     /// How many objects to move at once, outside measuring.
     pub fn concurrency(&self) -> usize {
-        let largest = self.layout.objects().map(|object| self.layout.bytes(object)).max().unwrap_or(0);
+        let largest = self
+            .layout
+            .objects()
+            .map(|object| self.layout.bytes(object))
+            .max()
+            .unwrap_or(0);
         (LOADING_BYTES / largest.max(1)).clamp(1, LOADING_OBJECTS) as usize
     }
 
@@ -41,13 +46,18 @@ impl Dataset {
     ) -> Result<()> {
         wanted.sort_unstable();
         let weight = |object: ObjectId| self.layout.bytes(object) + (64 << 10);
-        let mut progress = Progress::new("prepare", wanted.iter().map(|entry| weight(entry.1)).sum());
+        let mut progress =
+            Progress::new("prepare", wanted.iter().map(|entry| weight(entry.1)).sum());
         let write = async |(place, object): (Place, ObjectId)| {
-            self.write_off_thread(object, move |dataset, done| dataset.write(object, 0, &[place], done))
-                .await?;
+            self.write_off_thread(object, move |dataset, done| {
+                dataset.write(object, 0, &[place], done)
+            })
+            .await?;
             anyhow::Ok((place, object))
         };
-        let mut writes = stream::iter(wanted).map(write).buffer_unordered(self.concurrency());
+        let mut writes = stream::iter(wanted)
+            .map(write)
+            .buffer_unordered(self.concurrency());
         while let Some(written) = writes.next().await {
             interrupt::check()?;
             let (place, object) = written?;
@@ -71,9 +81,11 @@ impl Dataset {
         written.map_err(|errno| write_error(&object_name(object), errno))
     }
 
-    /// Deletes these objects. It gives up at the first failure, since deleting their pools comes next.
+    /// Deletes these objects. It gives up at the first failure, since deleting their pools comes
+    /// next.
     pub async fn unload(&self, objects: &[(Place, ObjectId)]) {
-        let remove = |&(place, object): &(Place, ObjectId)| self.remove(object, self.sources(object, place));
+        let remove =
+            |&(place, object): &(Place, ObjectId)| self.remove(object, self.sources(object, place));
         let mut progress = Progress::new("cleanup", objects.len() as u64);
         let mut removals = stream::iter(objects).map(remove).buffer_unordered(64);
         while removals.next().await == Some(true) && !interrupt::requested() {
@@ -81,10 +93,16 @@ impl Dataset {
         }
     }
 
-    /// Writes each chunk whose key is another than in `before` under its new key, and deletes the old copy.
+    /// Writes each chunk whose key is another than in `before` under its new key, and deletes the
+    /// old copy.
     ///
-    /// Returns how many chunks moved. An object that could not be moved loses its version, and so is loaded again.
-    pub async fn relocate(self: &Arc<Self>, before: &Self, versions: &mut ObjectVersions) -> Result<usize> {
+    /// Returns how many chunks moved. An object that could not be moved loses its version, and so
+    /// is loaded again.
+    pub async fn relocate(
+        self: &Arc<Self>,
+        before: &Self,
+        versions: &mut ObjectVersions,
+    ) -> Result<usize> {
         let mut moves = Vec::new();
         versions.retain(|&(place, object), &mut version| {
             if place != Place::Chunks {
@@ -93,21 +111,39 @@ impl Dataset {
             let has_new_key = |&chunk: &usize| self.key(object, chunk) != before.key(object, chunk);
             let chunks: ChunkSet = (0..self.layout.n(object)).filter(has_new_key).collect();
             if !chunks.is_empty() {
-                moves.push(Move { object, version, chunks });
+                moves.push(Move {
+                    object,
+                    version,
+                    chunks,
+                });
             }
             chunks.is_empty()
         });
-        let relocate = async |&Move { object, version, chunks }: &Move| {
+        let relocate = async |&Move {
+                                  object,
+                                  version,
+                                  chunks,
+                              }: &Move| {
             self.write_off_thread(object, move |dataset, done| {
                 dataset.write_chunks(object, version, chunks, done)
             })
             .await?;
             // A copy that stays behind is never read, and goes with the pool.
-            before.remove(object, chunks.iter().map(|chunk| Source::Chunk(chunk as u8)).collect()).await;
+            before
+                .remove(
+                    object,
+                    chunks
+                        .iter()
+                        .map(|chunk| Source::Chunk(chunk as u8))
+                        .collect(),
+                )
+                .await;
             anyhow::Ok((object, version))
         };
         let mut progress = Progress::new("moving chunks", moves.len() as u64);
-        let mut moved = stream::iter(&moves).map(relocate).buffer_unordered(self.concurrency());
+        let mut moved = stream::iter(&moves)
+            .map(relocate)
+            .buffer_unordered(self.concurrency());
         while let Some((object, version)) = moved.next().await.transpose()? {
             interrupt::check()?;
             versions.insert((Place::Chunks, object), version);

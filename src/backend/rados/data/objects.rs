@@ -1,4 +1,5 @@
-//! A group's objects on the cluster: where they are, which are written, and the connection that reaches them.
+//! A group's objects on the cluster: where they are, which are written, and the connection that
+//! reaches them.
 
 use super::dataset::{Dataset, ObjectVersions};
 use super::placement::Placement;
@@ -49,14 +50,31 @@ impl Objects {
         service_times: &[ServiceTime],
     ) -> Result<Self> {
         let profile = group.profile();
-        let place = |role: Role| if let Role::Data(place) = role { Some(place) } else { None };
-        let places: Vec<Place> = blueprint.pools.iter().filter_map(|pool| place(pool.role)).collect();
-        let usual_timeout_s = Limits::default().op_timeout_s(group.points[0].workload.largest_object());
+        let place = |role: Role| {
+            if let Role::Data(place) = role {
+                Some(place)
+            } else {
+                None
+            }
+        };
+        let places: Vec<Place> = blueprint
+            .pools
+            .iter()
+            .filter_map(|pool| place(pool.role))
+            .collect();
+        let usual_timeout_s =
+            Limits::default().op_timeout_s(group.points[0].workload.largest_object());
         let timeout_s = group.jobs[0].op_timeout_s().max(usual_timeout_s);
         let connection = session.target.connect_for_io(timeout_s)?;
         let calibrated = placement.calibrated_layout(group.sizes(), profile.code.k, service_times);
-        let dataset =
-            Dataset::open(&connection, &session.run, &places, calibrated.layout.clone(), placement, profile)?;
+        let dataset = Dataset::open(
+            &connection,
+            &session.run,
+            &places,
+            calibrated.layout.clone(),
+            placement,
+            profile,
+        )?;
         Ok(Self {
             target: session.target.clone(),
             run: session.run.clone(),
@@ -74,10 +92,25 @@ impl Objects {
     }
 
     /// Returns the dataset as it was.
-    fn reopen(&mut self, calibrated: Option<CalibratedLayout>, placement: Placement) -> Result<Arc<Dataset>> {
-        let layout = calibrated.as_ref().unwrap_or(&self.calibrated).layout.clone();
+    fn reopen(
+        &mut self,
+        calibrated: Option<CalibratedLayout>,
+        placement: Placement,
+    ) -> Result<Arc<Dataset>> {
+        let layout = calibrated
+            .as_ref()
+            .unwrap_or(&self.calibrated)
+            .layout
+            .clone();
         let profile = &self.point.campaign.profile;
-        let dataset = Dataset::open(&self.connection, &self.run, &self.places, layout, placement, profile)?;
+        let dataset = Dataset::open(
+            &self.connection,
+            &self.run,
+            &self.places,
+            layout,
+            placement,
+            profile,
+        )?;
         if let Some(calibrated) = calibrated {
             self.calibrated = calibrated;
         }
@@ -97,54 +130,84 @@ impl Objects {
     pub fn load(&mut self, warm_client: &WarmClient) -> Result<()> {
         let mut wanted = Vec::new();
         for object in self.calibrated.layout.objects() {
-            wanted.extend(warm_client.strategy.places(object).into_iter().map(|place| (place, object)));
+            wanted.extend(
+                warm_client
+                    .strategy
+                    .places(object)
+                    .into_iter()
+                    .map(|place| (place, object)),
+            );
         }
         wanted.retain(|entry| !self.versions.contains_key(entry));
         if wanted.is_empty() {
             return Ok(());
         }
         self.set_timeout(self.loading_timeout_s)?;
-        self.runtime.block_on(self.dataset.load(&mut self.versions, wanted))
+        self.runtime
+            .block_on(self.dataset.load(&mut self.versions, wanted))
     }
 
-    /// Moves the chunks to where a newer placement has them. Ceph has moved everything else by itself.
+    /// Moves the chunks to where a newer placement has them. Ceph has moved everything else by
+    /// itself.
     pub fn follow(&mut self, placement: Placement) -> Result<()> {
         if placement == self.dataset.placement {
             return Ok(());
         }
         self.set_timeout(self.loading_timeout_s)?;
         let k = self.point.campaign.profile.code.k;
-        let calibrated = (!placement.has_same_osds(&self.dataset.placement))
-            .then(|| placement.calibrated_layout(&self.point.workload.sizes, k, &self.service_times));
+        let calibrated = (!placement.has_same_osds(&self.dataset.placement)).then(|| {
+            placement.calibrated_layout(&self.point.workload.sizes, k, &self.service_times)
+        });
         let before = self.reopen(calibrated, placement)?;
-        let moved = self.runtime.block_on(self.dataset.relocate(&before, &mut self.versions))?;
+        let moved = self
+            .runtime
+            .block_on(self.dataset.relocate(&before, &mut self.versions))?;
         if moved > 0 {
             say!("placement: moved {moved} chunks to follow the new maps");
         }
         Ok(())
     }
 
-    /// Deletes the chunks now, so that the OSDs have little to do in the background once their pool goes.
+    /// Deletes the chunks now, so that the OSDs have little to do in the background once their pool
+    /// goes.
     pub fn unload_chunks(&mut self) {
-        let chunks = self.versions.extract_if(|&(place, _), _| place == Place::Chunks);
+        let chunks = self
+            .versions
+            .extract_if(|&(place, _), _| place == Place::Chunks);
         let chunks: Vec<(Place, ObjectId)> = chunks.map(|(entry, _)| entry).collect();
         self.runtime.block_on(self.dataset.unload(&chunks));
         self.places.retain(|&place| place != Place::Chunks);
     }
 
     pub fn unload_all(self) {
-        self.runtime.block_on(self.dataset.unload(&Vec::from_iter(self.versions.into_keys())));
+        self.runtime.block_on(
+            self.dataset
+                .unload(&Vec::from_iter(self.versions.into_keys())),
+        );
     }
 
-    /// Waits, for up to a minute, until the OSDs have worked off the reads that an overload left queued.
+    /// Waits, for up to a minute, until the OSDs have worked off the reads that an overload left
+    /// queued.
     pub fn wait_for_backlog(&self) -> Result<()> {
         let probe = |&(place, object): &(Place, ObjectId)| {
-            let source = if place == Place::Chunks { Source::Chunk(0) } else { Source::Whole(place) };
+            let source = if place == Place::Chunks {
+                Source::Chunk(0)
+            } else {
+                Source::Whole(place)
+            };
             self.dataset.fetch(object, source)
         };
         for _ in 0..(60.0 / self.timeout_s).ceil() as u32 {
-            let probes = self.versions.keys().take(self.dataset.concurrency()).map(probe);
-            if !self.runtime.block_on(join_all(probes)).contains(&Err(Failure::Timeout)) {
+            let probes = self
+                .versions
+                .keys()
+                .take(self.dataset.concurrency())
+                .map(probe);
+            if !self
+                .runtime
+                .block_on(join_all(probes))
+                .contains(&Err(Failure::Timeout))
+            {
                 break;
             }
             interrupt::check()?;

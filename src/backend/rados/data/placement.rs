@@ -1,7 +1,7 @@
 //! Which OSD each chunk of an object belongs on, and the locator key that leads there.
 //!
-//! A chunk is stored under its key, so only the keys that it was written with can find it. They are therefore
-//! kept, handed to every client, and never worked out again from a newer map.
+//! A chunk is stored under its key, so only the keys that it was written with can find it. They are
+//! therefore kept, handed to every client, and never worked out again from a newer map.
 
 use crate::backend::cell::CalibratedLayout;
 use crate::ceph::locator::keys_by_osd;
@@ -26,7 +26,8 @@ pub struct Placement {
     nodes_by_pg: Vec<Vec<u32>>,
     /// For each node, its keys in the chunk pool. None lead to an OSD that has no PG of it.
     keys_by_node: Vec<Vec<u32>>,
-    /// How many of the PGs have a chunk on another OSD than their shard, which the chunk pool does not reach.
+    /// How many of the PGs have a chunk on another OSD than their shard, which the chunk pool does
+    /// not reach.
     pub pgs_with_stand_ins: usize,
 }
 
@@ -42,24 +43,39 @@ impl Placement {
         unplaced.following(n, base, chunks)
     }
 
-    /// The placement under newer maps. Every key that still leads to its OSD is kept, so that few chunks move.
+    /// The placement under newer maps. Every key that still leads to its OSD is kept, so that few
+    /// chunks move.
     pub fn following(&self, n: usize, base: &PgMap, chunks: Option<&PgMap>) -> Option<Self> {
         let available = chunks.map(keys_by_osd).unwrap_or_default();
-        let renewed =
-            |(osd, old): (&u32, &Vec<u32>)| available.get(osd).map_or(Vec::new(), |new| renew(old, new));
-        let keys_by_node: Vec<Vec<u32>> = self.osds.iter().zip(&self.keys_by_node).map(renewed).collect();
+        let renewed = |(osd, old): (&u32, &Vec<u32>)| {
+            available.get(osd).map_or(Vec::new(), |new| renew(old, new))
+        };
+        let keys_by_node: Vec<Vec<u32>> = self
+            .osds
+            .iter()
+            .zip(&self.keys_by_node)
+            .map(renewed)
+            .collect();
         let is_usable = |node: &u32| chunks.is_none() || !keys_by_node[*node as usize].is_empty();
         let usable: Vec<u32> = (0..self.osds.len() as u32).filter(is_usable).collect();
 
         let mut nodes_by_pg = Vec::new();
         let mut pgs_with_stand_ins = 0;
         for (pg, shards) in base.up.iter().enumerate() {
-            let node_of = |chunk: usize| Some(self.osds.binary_search(shards.get(chunk)?).ok()? as u32);
-            let own: Vec<Option<u32>> = (0..n).map(|chunk| node_of(chunk).filter(is_usable)).collect();
+            let node_of =
+                |chunk: usize| Some(self.osds.binary_search(shards.get(chunk)?).ok()? as u32);
+            let own: Vec<Option<u32>> = (0..n)
+                .map(|chunk| node_of(chunk).filter(is_usable))
+                .collect();
             pgs_with_stand_ins += usize::from(own.contains(&None));
             nodes_by_pg.push(with_stand_ins(&own, &usable, pg)?);
         }
-        Some(Self { osds: self.osds.clone(), nodes_by_pg, keys_by_node, pgs_with_stand_ins })
+        Some(Self {
+            osds: self.osds.clone(),
+            nodes_by_pg,
+            keys_by_node,
+            pgs_with_stand_ins,
+        })
     }
 
     /// Whether every chunk is on the same OSD in both, whatever its key.
@@ -70,17 +86,37 @@ impl Placement {
     pub fn layout(&self, sizes: &[u64], k: usize) -> Layout {
         let mut layout = Layout::new(self.osds.len());
         for (object, &bytes) in (0..).zip(sizes) {
-            layout.push(bytes, k, &self.nodes_by_pg[pg_of(&object_name(object), self.nodes_by_pg.len())]);
+            layout.push(
+                bytes,
+                k,
+                &self.nodes_by_pg[pg_of(&object_name(object), self.nodes_by_pg.len())],
+            );
         }
         layout
     }
 
     /// The same on nodes with the table's service times. It has all of the nodes, or none.
-    pub fn calibrated_layout(&self, sizes: &[u64], k: usize, table: &[ServiceTime]) -> CalibratedLayout {
+    pub fn calibrated_layout(
+        &self,
+        sizes: &[u64],
+        k: usize,
+        table: &[ServiceTime],
+    ) -> CalibratedLayout {
         let all = Nodes::from_table(table, false);
         let curve = |&osd: &u32| Some(all.curves[all.index_of(osd)?].clone());
-        let curves = self.osds.iter().map(curve).collect::<Option<_>>().unwrap_or_default();
-        CalibratedLayout::new(self.layout(sizes, k), &Nodes { osds: self.osds.clone(), curves })
+        let curves = self
+            .osds
+            .iter()
+            .map(curve)
+            .collect::<Option<_>>()
+            .unwrap_or_default();
+        CalibratedLayout::new(
+            self.layout(sizes, k),
+            &Nodes {
+                osds: self.osds.clone(),
+                curves,
+            },
+        )
     }
 
     /// The key of the object's chunk on this node.
@@ -92,18 +128,22 @@ impl Placement {
 /// An OSD's keys: those of `old` that are still `available`, and others in the place of the rest.
 fn renew(old: &[u32], available: &[u32]) -> Vec<u32> {
     let kept = |slot: usize| old.get(slot).copied().filter(|key| available.contains(key));
-    (0..KEYS_PER_OSD).map(|slot| kept(slot).unwrap_or(available[slot % available.len()])).collect()
+    (0..KEYS_PER_OSD)
+        .map(|slot| kept(slot).unwrap_or(available[slot % available.len()]))
+        .collect()
 }
 
-/// Fills the gaps with nodes that the PG does not have. Each PG ranks the nodes in an order of its own, which
-/// spreads the stand-ins and keeps them the same from map to map.
+/// Fills the gaps with nodes that the PG does not have. Each PG ranks the nodes in an order of its
+/// own, which spreads the stand-ins and keeps them the same from map to map.
 fn with_stand_ins(own: &[Option<u32>], usable: &[u32], pg: usize) -> Option<Vec<u32>> {
     let mut spare = Vec::new();
     if own.contains(&None) {
         spare.extend(usable.iter().filter(|&&node| !own.contains(&Some(node))));
         spare.sort_by_key(|&node: &u32| seed::combine(pg as u64, node.into()));
     }
-    own.iter().map(|node| node.or_else(|| spare.pop())).collect()
+    own.iter()
+        .map(|node| node.or_else(|| spare.pop()))
+        .collect()
 }
 
 #[cfg(test)]
@@ -117,8 +157,14 @@ mod tests {
     const OSDS: [u32; 8] = [0, 1, 3, 4, 7, 8, 9, 12];
 
     fn random_map(random: &mut seed::Random, osds: &[u32], pgs: usize, width: usize) -> PgMap {
-        let up: Vec<Vec<u32>> = (0..pgs).map(|_| osds.sample(random, width).copied().collect()).collect();
-        PgMap { pool_id: 1, acting: up.clone(), up }
+        let up: Vec<Vec<u32>> = (0..pgs)
+            .map(|_| osds.sample(random, width).copied().collect())
+            .collect();
+        PgMap {
+            pool_id: 1,
+            acting: up.clone(),
+            up,
+        }
     }
 
     /// Each chunk's key, after checking that it leads to the OSD that the chunk belongs on.
@@ -148,7 +194,10 @@ mod tests {
             let mut chunks = random_map(&mut random, &OSDS[..7], 128, 1);
             let first = Placement::new(&OSDS, 4, &base, Some(&chunks)).unwrap();
             let before = checked_keys(&first, &base, &chunks);
-            assert_eq!(first.pgs_with_stand_ins, base.up.iter().filter(|osds| osds.contains(&12)).count());
+            assert_eq!(
+                first.pgs_with_stand_ins,
+                base.up.iter().filter(|osds| osds.contains(&12)).count()
+            );
 
             let moved = pg_of(&key_name(before[random.random_range(0..before.len())]), 128);
             chunks.up[moved] = vec![if chunks.up[moved] == [0] { 1 } else { 0 }];
@@ -168,6 +217,14 @@ mod tests {
     fn a_chunk_pool_on_too_few_osds_gives_no_placement() {
         let mut random = seed::stream(1, "placement");
         let base = random_map(&mut random, &OSDS, 8, 4);
-        assert_eq!(Placement::new(&OSDS, 4, &base, Some(&random_map(&mut random, &OSDS[..3], 64, 1))), None);
+        assert_eq!(
+            Placement::new(
+                &OSDS,
+                4,
+                &base,
+                Some(&random_map(&mut random, &OSDS[..3], 64, 1))
+            ),
+            None
+        );
     }
 }

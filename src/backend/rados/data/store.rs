@@ -29,7 +29,10 @@ struct CachedChunk {
 
 impl From<Chunk> for CachedChunk {
     fn from(Chunk { number, segments }: Chunk) -> Self {
-        Self { number, segments: Arc::new(LazyLock::new(Box::new(move || segments))) }
+        Self {
+            number,
+            segments: Arc::new(LazyLock::new(Box::new(move || segments))),
+        }
     }
 }
 
@@ -68,7 +71,11 @@ pub struct RadosStore<'a> {
 }
 
 impl<'a> RadosStore<'a> {
-    pub fn new(dataset: Arc<Dataset>, versions: &'a mut ObjectVersions, cached_from: Place) -> Result<Self> {
+    pub fn new(
+        dataset: Arc<Dataset>,
+        versions: &'a mut ObjectVersions,
+        cached_from: Place,
+    ) -> Result<Self> {
         Ok(Self {
             dataset,
             versions,
@@ -97,18 +104,28 @@ impl<'a> RadosStore<'a> {
             }],
             Held::Chunks(wanted) => dataset.derive(&dataset.data_chunks(object, version), wanted),
         };
-        self.remember(object, held, chunks.into_iter().map(CachedChunk::from).collect());
+        self.remember(
+            object,
+            held,
+            chunks.into_iter().map(CachedChunk::from).collect(),
+        );
     }
 
     fn remember(&mut self, object: ObjectId, held: Held, chunks: Vec<CachedChunk>) {
         let is_whole = held == Held::Whole;
-        self.memory.insert(object, Arc::new(CachedObject { is_whole, chunks }));
+        self.memory
+            .insert(object, Arc::new(CachedObject { is_whole, chunks }));
     }
 
     /// Starts coding one chunk from the object's data chunks.
     fn code(&self, number: usize, data: Vec<Chunk>) -> CachedChunk {
         let dataset = self.dataset.clone();
-        let code = move || dataset.derive(&data, ChunkSet::of(number)).remove(0).segments;
+        let code = move || {
+            dataset
+                .derive(&data, ChunkSet::of(number))
+                .remove(0)
+                .segments
+        };
         let segments: Arc<LazySegments> = Arc::new(LazyLock::new(Box::new(code)));
         let eager = segments.clone();
         spawn_blocking(move || _ = LazyLock::force(&eager));
@@ -116,7 +133,10 @@ impl<'a> RadosStore<'a> {
     }
 
     fn version(&self, place: Place, object: ObjectId) -> Option<u32> {
-        self.written.get(&object).or_else(|| self.versions.get(&(place, object))).copied()
+        self.written
+            .get(&object)
+            .or_else(|| self.versions.get(&(place, object)))
+            .copied()
     }
 
     fn slot(&mut self, ticket: Ticket, object: ObjectId) -> &mut Slot {
@@ -172,8 +192,13 @@ impl Timeline for RadosStore<'_> {
         if let Err(failure @ (Failure::Corrupt | Failure::NotFound)) = event.outcome
             && self.damage.len() < MAX_DAMAGE
         {
-            let state = if failure == Failure::Corrupt { "corrupt" } else { "missing" };
-            self.damage.insert(format!("{} is {state}", object_name(slot.object)));
+            let state = if failure == Failure::Corrupt {
+                "corrupt"
+            } else {
+                "missing"
+            };
+            self.damage
+                .insert(format!("{} is {state}", object_name(slot.object)));
         }
         Some(event)
     }
@@ -213,7 +238,10 @@ impl Store for RadosStore<'_> {
         let mut usable_at = Instant::now();
         spawn_blocking(move || {
             for chunk in cached.iter().flat_map(|cached| &cached.chunks) {
-                chunks.push(Chunk { number: chunk.number, segments: Segments::clone(&chunk.segments) });
+                chunks.push(Chunk {
+                    number: chunk.number,
+                    segments: Segments::clone(&chunk.segments),
+                });
             }
             if !is_whole {
                 let k = dataset.layout.k(object);
@@ -222,7 +250,14 @@ impl Store for RadosStore<'_> {
                 usable_at = Instant::now();
             }
             let is_intact = Dataset::is_intact(object, version, &chunks);
-            report(if is_intact { Ok(chunks) } else { Err(Failure::Corrupt) }, usable_at);
+            report(
+                if is_intact {
+                    Ok(chunks)
+                } else {
+                    Err(Failure::Corrupt)
+                },
+                usable_at,
+            );
         });
         false
     }

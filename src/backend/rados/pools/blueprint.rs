@@ -37,7 +37,11 @@ impl Blueprint {
     }
 
     pub fn pg_shards(&self, fast: bool) -> u64 {
-        self.pools.iter().filter(|pool| pool.fast == fast).map(PoolPlan::pg_shards).sum()
+        self.pools
+            .iter()
+            .filter(|pool| pool.fast == fast)
+            .map(PoolPlan::pg_shards)
+            .sum()
     }
 
     pub fn raw_bytes(&self, fast: bool) -> u64 {
@@ -52,16 +56,21 @@ impl Blueprint {
         (survey.max_pgs_per_osd() * class.members.len() as u64).saturating_sub(class.pg_shards)
     }
 
-    /// Halves the pools of partly cached objects first, which hold few, and then the (n,k) pool too.
+    /// Halves the pools of partly cached objects first, which hold few, and then the (n,k) pool
+    /// too.
     fn fit_pg_limit(&mut self, survey: &Survey) {
         let partly_cached = |pool: &PoolPlan| matches!(pool.role, Role::Data(Place::Pool(1..)));
         let whole = |pool: &PoolPlan| matches!(pool.role, BASE_POOL);
         for round in 0..32 {
-            if self.pg_shards(false) as f64 <= 0.9 * Self::room_for_pg_shards(&survey.slow, survey) as f64 {
+            if self.pg_shards(false) as f64
+                <= 0.9 * Self::room_for_pg_shards(&survey.slow, survey) as f64
+            {
                 return;
             }
             let halved = |pool: &&mut PoolPlan| {
-                !pool.fast && pool.pg_count > 8 && (partly_cached(pool) || (round >= 2 && whole(pool)))
+                !pool.fast
+                    && pool.pg_count > 8
+                    && (partly_cached(pool) || (round >= 2 && whole(pool)))
             };
             for pool in self.pools.iter_mut().filter(halved) {
                 pool.pg_count /= 2;
@@ -75,16 +84,25 @@ impl Blueprint {
 
     /// All but the tier's cache, which is made anew for each cell.
     pub fn lasting_pools(&self) -> Vec<PoolPlan> {
-        self.pools.iter().filter(|pool| pool.role != Role::TierCache).cloned().collect()
+        self.pools
+            .iter()
+            .filter(|pool| pool.role != Role::TierCache)
+            .cloned()
+            .collect()
     }
 
     pub fn why_skipped(&self, strategy: StrategyName) -> Option<&str> {
-        self.skipped.iter().find(|(name, _)| *name == strategy).map(|(_, reason)| reason.as_str())
+        self.skipped
+            .iter()
+            .find(|(name, _)| *name == strategy)
+            .map(|(_, reason)| reason.as_str())
     }
 
-    /// Leaves out a pool that the cluster cannot have, the strategies that need it, and pools that only they need.
+    /// Leaves out a pool that the cluster cannot have, the strategies that need it, and pools that
+    /// only they need.
     ///
-    /// Returns a warning that says so, or gives the reason back if nothing could run without the pool.
+    /// Returns a warning that says so, or gives the reason back if nothing could run without the
+    /// pool.
     pub fn do_without(&mut self, role: Role, reason: String) -> Result<String, String> {
         if role == Role::FastChunks {
             self.pools.retain(|pool| pool.role != role);
@@ -93,7 +111,12 @@ impl Blueprint {
         if role == BASE_POOL {
             return Err(reason);
         }
-        self.skip(self.find(role).map(|pool| pool.users.clone()).unwrap_or_default(), reason)
+        self.skip(
+            self.find(role)
+                .map(|pool| pool.users.clone())
+                .unwrap_or_default(),
+            reason,
+        )
     }
 
     /// The same for strategies that cannot run, whichever pools they need.
@@ -102,19 +125,29 @@ impl Blueprint {
         if self.skipped.len() + users.len() >= self.strategies.len() {
             return Err(reason);
         }
-        self.skipped.extend(users.iter().map(|&user| (user, reason.clone())));
+        self.skipped
+            .extend(users.iter().map(|&user| (user, reason.clone())));
         let is_skipped = |user: &StrategyName| self.skipped.iter().any(|(name, _)| name == user);
-        self.pools.retain(|pool| pool.role == BASE_POOL || !pool.users.iter().all(is_skipped));
+        self.pools
+            .retain(|pool| pool.role == BASE_POOL || !pool.users.iter().all(is_skipped));
         let names: Vec<String> = users.iter().map(StrategyName::to_string).collect();
         Ok(format!("skipping {}: {reason}", names.join(", ")))
     }
 
-    /// Each pool has a rule of its own name, which shows it to be ours in the moment before it is marked.
+    /// Each pool has a rule of its own name, which shows it to be ours in the moment before it is
+    /// marked.
     pub fn commands(&self, pool: &PoolPlan) -> Vec<Value> {
         let name = &pool.name;
         let cluster = &self.profile.cluster;
         let class = cluster.class_name(pool.fast);
-        let mut create = json!({ "prefix": "osd pool create", "pool": name, "pg_num": pool.pg_count, "pgp_num": pool.pg_count, "rule": name, "autoscale_mode": "off" });
+        let mut create = json!({
+            "prefix": "osd pool create",
+            "pool": name,
+            "pg_num": pool.pg_count,
+            "pgp_num": pool.pg_count,
+            "rule": name,
+            "autoscale_mode": "off",
+        });
         let mut commands = match pool.scheme {
             Scheme::Erasure(Code { n, k }) => {
                 create["pool_type"] = "erasure".into();
@@ -130,21 +163,39 @@ impl Blueprint {
                     format!("crush-device-class={class}"),
                 ];
                 vec![
-                    json!({ "prefix": "osd erasure-code-profile set", "name": name, "profile": profile }),
-                    json!({ "prefix": "osd crush rule create-erasure", "name": name, "profile": name }),
+                    json!({
+                        "prefix": "osd erasure-code-profile set",
+                        "name": name,
+                        "profile": profile,
+                    }),
+                    json!({
+                        "prefix": "osd crush rule create-erasure",
+                        "name": name,
+                        "profile": name,
+                    }),
                 ]
             }
             Scheme::Replicated(size) => {
                 create["pool_type"] = "replicated".into();
                 create["size"] = size.into();
-                let domain = if size == 1 { "osd" } else { &cluster.failure_domain };
-                vec![
-                    json!({ "prefix": "osd crush rule create-replicated", "name": name, "root": cluster.crush_root, "type": domain, "class": class }),
-                ]
+                let domain = if size == 1 {
+                    "osd"
+                } else {
+                    &cluster.failure_domain
+                };
+                vec![json!({
+                    "prefix": "osd crush rule create-replicated",
+                    "name": name,
+                    "root": cluster.crush_root,
+                    "type": domain,
+                    "class": class,
+                })]
             }
         };
-        commands
-            .extend([create, json!({ "prefix": "osd pool application enable", "pool": name, "app": MARK })]);
+        commands.extend([
+            create,
+            json!({ "prefix": "osd pool application enable", "pool": name, "app": MARK }),
+        ]);
         commands.extend(scrub_commands(name, true));
         if self.profile.pools.fast_read && matches!(pool.scheme, Scheme::Erasure(_)) {
             commands.push(set(name, "fast_read", 1));
@@ -159,7 +210,12 @@ impl Blueprint {
                 Scheme::Erasure(Code { n, k }) => format!("erasure k={k} m={} on {class}", n - k),
                 Scheme::Replicated(size) => format!("replicated size {size} on {class}"),
             };
-            PoolInfo { name: pool.name.clone(), layout, pg_count: pool.pg_count, ..PoolInfo::default() }
+            PoolInfo {
+                name: pool.name.clone(),
+                layout,
+                pg_count: pool.pg_count,
+                ..PoolInfo::default()
+            }
         };
         self.pools.iter().map(describe).collect()
     }

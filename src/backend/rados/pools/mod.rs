@@ -19,8 +19,13 @@ use blueprint::Blueprint;
 use nix::errno::Errno;
 use plan::PoolPlan;
 
-/// A pool that fails is taken out of the blueprint, with the strategies that need it. Returns warnings.
-pub fn create(cluster: &Cluster, blueprint: &mut Blueprint, survey: &Survey) -> Result<Vec<String>> {
+/// A pool that fails is taken out of the blueprint, with the strategies that need it. Returns
+/// warnings.
+pub fn create(
+    cluster: &Cluster,
+    blueprint: &mut Blueprint,
+    survey: &Survey,
+) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     // All are asked for first, so that their PGs peer side by side.
     for step in [Step::Ask, Step::Await] {
@@ -38,7 +43,8 @@ pub fn create(cluster: &Cluster, blueprint: &mut Blueprint, survey: &Survey) -> 
                     return Err(error);
                 }
                 Err(error) => {
-                    let reason = format!("the cluster cannot have the pool {}: {error:#}", pool.name);
+                    let reason =
+                        format!("the cluster cannot have the pool {}: {error:#}", pool.name);
                     warnings.push(shrink(cluster, blueprint, |blueprint| {
                         blueprint.do_without(pool.role, reason)
                     })?);
@@ -55,21 +61,25 @@ enum Step {
     Await,
 }
 
-/// A skipped cell is never measured, so trouble that may pass ends the run instead, which can be resumed.
+/// A skipped cell is never measured, so trouble that may pass ends the run instead, which can be
+/// resumed.
 fn may_pass(cluster: &Cluster, error: &anyhow::Error) -> bool {
     interrupt::requested()
         || errno_of(error) == Some(Errno::ETIMEDOUT)
         || Health::of(cluster).map_or(true, |health| health.has_osd_down())
 }
 
-/// Skips these strategies, and removes the pools that only they needed. Returns a warning that says so.
+/// Skips these strategies, and removes the pools that only they needed. Returns a warning that says
+/// so.
 pub fn skip(
     cluster: &Cluster,
     blueprint: &mut Blueprint,
     strategies: Vec<StrategyName>,
     reason: String,
 ) -> Result<String> {
-    shrink(cluster, blueprint, |blueprint| blueprint.skip(strategies, reason))
+    shrink(cluster, blueprint, |blueprint| {
+        blueprint.skip(strategies, reason)
+    })
 }
 
 /// Removes the pools that `change` takes out of the blueprint.
@@ -80,19 +90,27 @@ fn shrink(
 ) -> Result<String> {
     let before = blueprint.pools.clone();
     let warning = change(blueprint).map_err(anyhow::Error::msg)?;
-    for pool in before.iter().filter(|pool| blueprint.find(pool.role).is_none()) {
+    for pool in before
+        .iter()
+        .filter(|pool| blueprint.find(pool.role).is_none())
+    {
         remove(cluster, &blueprint.run, &pool.name)?;
     }
     Ok(warning)
 }
 
-/// Does nothing unless the pool is there and is the run's own. Its CRUSH rule stays until the run ends.
+/// Does nothing unless the pool is there and is the run's own. Its CRUSH rule stays until the run
+/// ends.
 pub fn remove(cluster: &Cluster, run: &str, name: &str) -> Result<()> {
-    Leftovers::find(cluster, Some(run))?.only_pool(name).remove(cluster)
+    Leftovers::find(cluster, Some(run))?
+        .only_pool(name)
+        .remove(cluster)
 }
 
 pub fn exists(cluster: &Cluster, name: &str) -> Result<bool> {
-    Ok(items(&cluster.query("osd pool ls")?).iter().any(|found| found == name))
+    Ok(items(&cluster.query("osd pool ls")?)
+        .iter()
+        .any(|found| found == name))
 }
 
 /// Sends the commands that make the pool, and does not wait for its PGs.
@@ -118,7 +136,8 @@ fn make_ready(cluster: &Cluster, pool: &PoolPlan, survey: &Survey) -> Result<Opt
     wait_until_clean(cluster, &pool.name, PATIENCE)?;
     Ok((completed > 0).then(|| {
         format!(
-            "CRUSH found too few OSDs for {completed} PGs of {}, so upmap entries complete them; those go with the pool",
+            "CRUSH found too few OSDs for {completed} PGs of {}, so upmap entries complete them; \
+             those go with the pool",
             pool.name
         )
     }))
@@ -129,17 +148,25 @@ pub fn describe(cluster: &Cluster, blueprint: &Blueprint) -> Result<Vec<PoolInfo
     let osd_map = cluster.query("osd dump")?;
     let mut described = blueprint.describe();
     for info in &mut described {
-        let Some(pool) = items(&osd_map["pools"]).iter().find(|pool| pool["pool_name"] == *info.name) else {
+        let Some(pool) = items(&osd_map["pools"])
+            .iter()
+            .find(|pool| pool["pool_name"] == *info.name)
+        else {
             continue;
         };
-        info.flags = text(&pool["flags_names"]).split(',').map(str::to_owned).collect();
-        info.flags.retain(|flag| !["", "creating"].contains(&flag.as_str()));
+        info.flags = text(&pool["flags_names"])
+            .split(',')
+            .map(str::to_owned)
+            .collect();
+        info.flags
+            .retain(|flag| !["", "creating"].contains(&flag.as_str()));
         if pool["fast_read"] == true {
             info.flags.push("fast_read".to_owned());
         }
         let profile = &osd_map["erasure_code_profiles"][text(&pool["erasure_code_profile"])];
         for (key, value) in profile.as_object().into_iter().flatten() {
-            info.erasure_code_profile.insert(key.clone(), text(value).to_owned());
+            info.erasure_code_profile
+                .insert(key.clone(), text(value).to_owned());
         }
     }
     Ok(described)

@@ -1,7 +1,8 @@
 //! Keeps track of where our pools' PGs are, so that nothing is timed while they move.
 //!
-//! The balancer moves the PGs of a new pool within minutes, a few at each turn, and operators mark OSDs out.
-//! Whether work is done again depends on the maps and the PGs' states alone, and never on what it measured.
+//! The balancer moves the PGs of a new pool within minutes, a few at each turn, and operators mark
+//! OSDs out. Whether work is done again depends on the maps and the PGs' states alone, and never on
+//! what it measured.
 
 use super::plan::PoolPlan;
 use crate::ceph::cluster::Cluster;
@@ -38,7 +39,8 @@ pub struct PgTracker {
     changed_at: Instant,
     /// Whether the pools have been clean under these maps.
     are_clean: bool,
-    /// Whether other pools' data has moved for longer than the longest wait, and has not stopped since.
+    /// Whether other pools' data has moved for longer than the longest wait, and has not stopped
+    /// since.
     others_keep_moving: bool,
 }
 
@@ -75,12 +77,15 @@ impl PgTracker {
         self.are_clean = false;
     }
 
-    /// Waits until the pools are clean and no data moves, before an attempt at work of the given length.
+    /// Waits until the pools are clean and no data moves, before an attempt at work of the given
+    /// length.
     ///
-    /// Short work mostly fits between the balancer's turns. Long work cannot, so it waits until a whole turn
-    /// has passed with no change, as does work that was disturbed twice.
+    /// Short work mostly fits between the balancer's turns. Long work cannot, so it waits until a
+    /// whole turn has passed with no change, as does work that was disturbed twice.
     pub fn settle(&mut self, pools: &[PoolPlan], length: Duration, attempt: u32) -> Result<()> {
-        let outwaited = self.balancer_interval.filter(|interval| attempt > 2 || length > *interval / 2);
+        let outwaited = self
+            .balancer_interval
+            .filter(|interval| attempt > 2 || length > *interval / 2);
         let stillness = outwaited.map_or(Duration::ZERO, |interval| interval + TURN_SLACK);
         let started = Instant::now();
         let mut said = false;
@@ -94,14 +99,21 @@ impl PgTracker {
                 return Ok(());
             }
             if started.elapsed() > LONGEST_WAIT {
-                say!("warning: placement groups keep moving, so the run goes on without waiting for them");
+                say!(
+                    "warning: placement groups keep moving, so the run goes on without waiting for \
+                     them"
+                );
                 self.others_keep_moving = data_moves;
                 return Ok(());
             }
             if !std::mem::replace(&mut said, true) {
                 say!(
                     "waiting for {}",
-                    if awaits_data { "backfill to end" } else { "the balancer to finish" }
+                    if awaits_data {
+                        "backfill to end"
+                    } else {
+                        "the balancer to finish"
+                    }
                 );
             }
             std::thread::sleep(Duration::from_secs(1));
@@ -112,8 +124,11 @@ impl PgTracker {
     fn wait_for_clean(&mut self, pools: &[PoolPlan]) -> Result<()> {
         self.look(pools)?;
         while !self.are_clean {
-            let wait = |pool: &PoolPlan| wait_until_clean(&self.cluster, &pool.name, CLEAN_PATIENCE);
-            let waited = self.complete_short_pgs(pools).and_then(|()| pools.iter().try_for_each(wait));
+            let wait =
+                |pool: &PoolPlan| wait_until_clean(&self.cluster, &pool.name, CLEAN_PATIENCE);
+            let waited = self
+                .complete_short_pgs(pools)
+                .and_then(|()| pools.iter().try_for_each(wait));
             self.are_clean = waited.is_ok();
             self.look(pools)?;
             if let Err(error) = waited {
@@ -125,8 +140,8 @@ impl PgTracker {
         Ok(())
     }
 
-    /// Under new weights CRUSH may give up on other PGs than it did at first. A PG that is short because an OSD
-    /// is down is left for Ceph to mend.
+    /// Under new weights CRUSH may give up on other PGs than it did at first. A PG that is short
+    /// because an OSD is down is left for Ceph to mend.
     fn complete_short_pgs(&self, pools: &[PoolPlan]) -> Result<()> {
         for pool in pools {
             let width = pool.scheme.width() as usize;
@@ -146,8 +161,11 @@ impl PgTracker {
 
     /// Reads the maps again, and returns how many PGs differ from the last look.
     pub fn look(&mut self, pools: &[PoolPlan]) -> Result<usize> {
-        let epoch = self.cluster.query("osd stat")?["epoch"].as_u64().unwrap_or(0);
-        self.maps.retain(|name, _| pools.iter().any(|pool| pool.name == *name));
+        let epoch = self.cluster.query("osd stat")?["epoch"]
+            .as_u64()
+            .unwrap_or(0);
+        self.maps
+            .retain(|name, _| pools.iter().any(|pool| pool.name == *name));
         if epoch > 0 && epoch == self.epoch && self.maps.len() == pools.len() {
             return Ok(0);
         }
@@ -155,7 +173,10 @@ impl PgTracker {
         for pool in pools.iter().map(|pool| &pool.name) {
             wait_until_grown(&self.cluster, pool)?;
             let map = PgMap::read(&self.cluster, pool)?;
-            let differences = self.maps.get(pool).map_or(map.up.len(), |before| map.differences(before));
+            let differences = self
+                .maps
+                .get(pool)
+                .map_or(map.up.len(), |before| map.differences(before));
             self.maps.insert(pool.clone(), map);
             if differences > 0 {
                 moved += differences;

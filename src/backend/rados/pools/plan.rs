@@ -103,11 +103,20 @@ fn power_of_two_below(count: u64) -> u32 {
     1 << count.clamp(1, 1 << 15).ilog2()
 }
 
-/// For a size-1 pool: enough PGs that every OSD but a light one can expect six, and so all but surely gets one.
+/// For a size-1 pool: enough PGs that every OSD but a light one can expect six, and so all but
+/// surely gets one.
 fn pgs_to_reach_all(class: &Class) -> u32 {
-    let weights = class.members.iter().filter(|osd| !class.is_light(osd)).map(|osd| osd.weight);
+    let weights = class
+        .members
+        .iter()
+        .filter(|osd| !class.is_light(osd))
+        .map(|osd| osd.weight);
     let for_lightest = (6.0 * class.total_weight() / weights.fold(f64::INFINITY, f64::min)) as u64;
-    power_of_two_below(for_lightest.next_power_of_two().max(20 * class.members.len() as u64))
+    power_of_two_below(
+        for_lightest
+            .next_power_of_two()
+            .max(20 * class.members.len() as u64),
+    )
 }
 
 pub fn plan_pool(
@@ -141,7 +150,10 @@ pub fn plan_pool(
             profile.tier.pg_count.unwrap_or(power_of_two_below(fitting))
         }
         _ if fast => power_of_two_below(16 * osds),
-        _ => profile.pools.pg_count.unwrap_or(power_of_two_below(100 * osds / n as u64)),
+        _ => profile
+            .pools
+            .pg_count
+            .unwrap_or(power_of_two_below(100 * osds / n as u64)),
     };
     let raw_per_byte = match scheme {
         _ if role == CHUNK_POOL => n as f64 / k as f64,
@@ -152,7 +164,12 @@ pub fn plan_pool(
         let spread = |osd| Spread::new(chunk_bytes, span_bytes(survey, profile), osd);
         class.members.iter().map(|osd| spread(osd).bytes()).sum()
     };
-    let calibration_bytes = need.calibrated_sizes.iter().map(on_all_osds).max().unwrap_or(0);
+    let calibration_bytes = need
+        .calibrated_sizes
+        .iter()
+        .map(on_all_osds)
+        .max()
+        .unwrap_or(0);
     PoolPlan {
         role,
         name: pool_name(run, role, profile.code),

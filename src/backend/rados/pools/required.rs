@@ -8,18 +8,28 @@ use crate::strategy::{Storage, StrategyName};
 /// The sizes to calibrate at, for OSDs that serve one of so many pieces of an object.
 fn calibration_sizes(group: &Group, pieces: usize) -> Vec<u64> {
     let largest = group.profile().pools.segment_size.0;
-    let piece_bytes =
-        |size: Option<&u64>| size.map_or(0, |size| size.div_ceil(pieces as u64)).clamp(1024, largest);
+    let piece_bytes = |size: Option<&u64>| {
+        size.map_or(0, |size| size.div_ceil(pieces as u64))
+            .clamp(1024, largest)
+    };
     let least = piece_bytes(group.sizes().iter().min());
     let most = piece_bytes(group.sizes().iter().max());
-    let middle = if most > 256 * least { (least * most).isqrt() } else { least };
+    let middle = if most > 256 * least {
+        (least * most).isqrt()
+    } else {
+        least
+    };
     let mut sizes = vec![least, middle, most];
     sizes.dedup();
     sizes
 }
 
 fn calibrates(group: &Group) -> bool {
-    group.profile().service_times.is_empty() && group.jobs.iter().any(|job| job.needs().uses_service_times())
+    group.profile().service_times.is_empty()
+        && group
+            .jobs
+            .iter()
+            .any(|job| job.needs().uses_service_times())
 }
 
 pub fn of_group(group: &Group) -> RequiredPools {
@@ -27,7 +37,11 @@ pub fn of_group(group: &Group) -> RequiredPools {
     let total = group.points[0].workload.total_bytes();
     let k = profile.code.k as u64;
     let strategies = group.campaign().strategies.clone();
-    let mut required = RequiredPools { tier_objects: u64::MAX, strategies, ..RequiredPools::default() };
+    let mut required = RequiredPools {
+        tier_objects: u64::MAX,
+        strategies,
+        ..RequiredPools::default()
+    };
     required.pool(BASE_POOL);
     for job in &group.jobs {
         let mut add = |role: Role, bytes: u64, most: u64| {
@@ -47,11 +61,19 @@ pub fn of_group(group: &Group) -> RequiredPools {
             }
             Storage::EquivalentPools => {
                 for cached in 0..=k {
-                    // A pool's objects each take d chunks of the budget and store k - d, or all k in the fast pool.
+                    // A pool's objects each take d chunks of the budget and store k - d, or all k
+                    // in the fast pool.
                     let stored = if cached == k { k } else { k - cached };
                     let all = total.div_ceil(k) * stored;
-                    let within_budget = job.budget_bytes().saturating_mul(stored).checked_div(cached);
-                    let bytes = if job.replans() { all } else { within_budget.unwrap_or(all) };
+                    let within_budget = job
+                        .budget_bytes()
+                        .saturating_mul(stored)
+                        .checked_div(cached);
+                    let bytes = if job.replans() {
+                        all
+                    } else {
+                        within_budget.unwrap_or(all)
+                    };
                     add(Role::Data(Place::Pool(cached as u8)), bytes, all);
                 }
             }
@@ -59,7 +81,9 @@ pub fn of_group(group: &Group) -> RequiredPools {
     }
     if calibrates(group) {
         let fast_roles = [Role::TierCache, Role::Data(Place::Pool(k as u8))];
-        let on_fast = fast_roles.iter().filter_map(|role| required.pools.get(role));
+        let on_fast = fast_roles
+            .iter()
+            .filter_map(|role| required.pools.get(role));
         let fast_users: Vec<StrategyName> = on_fast.flat_map(|pool| pool.users.clone()).collect();
         required.pool(CHUNK_POOL).calibrated_sizes = calibration_sizes(group, profile.code.k);
         if !fast_users.is_empty() {
@@ -68,7 +92,11 @@ pub fn of_group(group: &Group) -> RequiredPools {
         for user in fast_users {
             required.pool(Role::FastChunks).add_user(user);
         }
-        for job in group.jobs.iter().filter(|job| job.needs().uses_service_times()) {
+        for job in group
+            .jobs
+            .iter()
+            .filter(|job| job.needs().uses_service_times())
+        {
             required.pool(CHUNK_POOL).add_user(job.strategy);
         }
     }

@@ -1,4 +1,5 @@
-//! The leader's side: it hands each cell out through the run's folder `exchange`, and drives no load.
+//! The leader's side: it hands each cell out through the run's folder `exchange`, and drives no
+//! load.
 
 use super::messages::{COLLECTION_S, Order, OrderedCell, Share, pack, unpack};
 use crate::backend::cell::MeasuredCell;
@@ -65,7 +66,14 @@ impl Leader {
             process: Process::this(),
         };
         json::write(&folder.join("status.json"), &status)?;
-        Ok(Self { folder, clients, next: Cell::new(Turn { number: 1, attempt: 1 }) })
+        Ok(Self {
+            folder,
+            clients,
+            next: Cell::new(Turn {
+                number: 1,
+                attempt: 1,
+            }),
+        })
     }
 
     pub fn lead_s(&self) -> Seconds {
@@ -78,18 +86,31 @@ impl Leader {
 
     fn issue(&self, cell: Option<OrderedCell>) -> Result<Turn> {
         let turn = self.next.get();
-        self.next.set(Turn { attempt: turn.attempt + 1, ..turn });
-        atomic::write(&turn.file(&self.folder, "job"), pack(&Order { format: Format, cell })?)?;
+        self.next.set(Turn {
+            attempt: turn.attempt + 1,
+            ..turn
+        });
+        atomic::write(
+            &turn.file(&self.folder, "job"),
+            pack(&Order {
+                format: Format,
+                cell,
+            })?,
+        )?;
         Ok(turn)
     }
 
-    /// Tells the clients that the cell has no further attempt, or that it is skipped if it had none.
+    /// Tells the clients that the cell has no further attempt, or that it is skipped if it had
+    /// none.
     pub fn end_cell(&self) -> Result<()> {
         if self.next.get().attempt == 1 {
             self.issue(None)?;
         }
         let unneeded = self.next.get();
-        self.next.set(Turn { number: unneeded.number + 1, attempt: 1 });
+        self.next.set(Turn {
+            number: unneeded.number + 1,
+            attempt: 1,
+        });
         atomic::write(&unneeded.file(&self.folder, "job"), "")
     }
 
@@ -137,25 +158,35 @@ impl Leader {
     fn merge_shares(&self, collected: &Path, start_at: Seconds) -> Result<Measurement> {
         let mut by_client = BTreeMap::new();
         for line in std::fs::read_to_string(collected)?.lines() {
-            if let Ok(Share { of: (start, client), measurement, .. }) = unpack(line, "a share")
+            if let Ok(Share {
+                of: (start, client),
+                measurement,
+                ..
+            }) = unpack(line, "a share")
                 && start == start_at
             {
                 by_client.entry(client).or_insert(measurement);
             }
         }
         let mut shares = by_client.values();
-        let mut merged = shares.next().context("every client was lost; see the playbook's output")?.clone();
+        let mut merged = shares
+            .next()
+            .context("every client was lost; see the playbook's output")?
+            .clone();
         for share in shares {
             merged.add(share)?;
         }
         for client in (0..self.clients.count).filter(|client| !by_client.contains_key(client)) {
-            merged.mark(format!("client {client} was lost, so its share of the load is missing"));
+            merged.mark(format!(
+                "client {client} was lost, so its share of the load is missing"
+            ));
         }
         Ok(merged)
     }
 }
 
-/// On the leader's host: job `number` once it is there, or for 0 the number of jobs. None if the leader has ended.
+/// On the leader's host: job `number` once it is there, or for 0 the number of jobs. None if the
+/// leader has ended.
 pub fn await_job(run_folder: &Path, number: usize, attempt: u32) -> Option<String> {
     let folder = run_folder.join("exchange");
     let started = Instant::now();
@@ -164,13 +195,17 @@ pub fn await_job(run_folder: &Path, number: usize, attempt: u32) -> Option<Strin
         match status.filter(|status| status.process.is_running()) {
             Some(status) if number == 0 => return Some(status.cells.to_string()),
             Some(_) => {
-                if let Ok(job) = std::fs::read_to_string(Turn { number, attempt }.file(&folder, "job")) {
+                if let Ok(job) =
+                    std::fs::read_to_string(Turn { number, attempt }.file(&folder, "job"))
+                {
                     return Some(job);
                 }
             }
-            // At first the leader may still be reading its inputs, for as long as a process with this folder runs.
+            // At first the leader may still be reading its inputs, for as long as a process with
+            // this folder runs.
             None if number == 0
-                && (started.elapsed() < Duration::from_secs(3) || is_leader_starting(run_folder)) => {}
+                && (started.elapsed() < Duration::from_secs(3)
+                    || is_leader_starting(run_folder)) => {}
             None => return None,
         }
         std::thread::sleep(Duration::from_millis(100));
@@ -184,5 +219,7 @@ fn is_leader_starting(run_folder: &Path) -> bool {
         .flatten()
         .flatten()
         .filter_map(|entry| std::fs::read(entry.path().join("cmdline")).ok());
-    lines.into_iter().any(|line| String::from_utf8_lossy(&line).contains(&wanted))
+    lines
+        .into_iter()
+        .any(|line| String::from_utf8_lossy(&line).contains(&wanted))
 }

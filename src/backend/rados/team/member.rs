@@ -26,8 +26,14 @@ const MAX_CLOCK_UNCERTAINTY_S: Seconds = 0.25;
 
 /// Takes the leader's order, and returns the client's share. Both are packed for Ansible.
 pub fn drive(order: &str, number: u32, access: &Access) -> Result<String> {
-    let Some(order) = unpack::<Order>(order, "the job")?.cell else { return Ok(String::new()) };
-    require!(number < order.clients, "--client: this run has the clients 0 to {}", order.clients - 1);
+    let Some(order) = unpack::<Order>(order, "the job")?.cell else {
+        return Ok(String::new());
+    };
+    require!(
+        number < order.clients,
+        "--client: this run has the clients 0 to {}",
+        order.clients - 1
+    );
     require!(
         order.sprout_version == env!("CARGO_PKG_VERSION"),
         "the leader runs sprout {}; install the same here",
@@ -40,7 +46,10 @@ pub fn drive(order: &str, number: u32, access: &Access) -> Result<String> {
     if let Some(complaint) = librados::too_old_for_cluster(&cluster.query("osd dump")?) {
         bail!(complaint);
     }
-    let calibrated = order.placement.calibrated_layout(&workload.sizes, profile.code.k, &order.service_times);
+    let calibrated =
+        order
+            .placement
+            .calibrated_layout(&workload.sizes, profile.code.k, &order.service_times);
     let client = WarmClient::numbered(number, &job, &calibrated);
     let mut versions = ObjectVersions::new();
     let mut places = BTreeSet::new();
@@ -70,10 +79,17 @@ pub fn drive(order: &str, number: u32, access: &Access) -> Result<String> {
     let cell = client::drive(client, &dataset, &mut versions, start_clock);
     let mut measurement = driver::runtime()?.block_on(cell)?.measurement;
     if late_s > 0.0 {
-        measurement.mark(format!("client {number} started {} s late; give --lead more time", figure(late_s)));
+        measurement.mark(format!(
+            "client {number} started {} s late; give --lead more time",
+            figure(late_s)
+        ));
     }
     describe_client(number, offset, &mut measurement);
-    pack(&Share { format: Format, of: (order.start_at, number), measurement })
+    pack(&Share {
+        format: Format,
+        of: (order.start_at, number),
+        measurement,
+    })
 }
 
 fn job_of(order: &OrderedCell) -> Result<Job> {
@@ -98,7 +114,9 @@ fn job_of(order: &OrderedCell) -> Result<Job> {
 /// A client that hangs would keep the playbook from collecting the others' measurements.
 fn exit_unless_done_within(expected_s: Seconds) {
     std::thread::spawn(move || {
-        std::thread::sleep(Duration::from_secs_f64(expected_s.max(0.0) + COLLECTION_S / 4.0));
+        std::thread::sleep(Duration::from_secs_f64(
+            expected_s.max(0.0) + COLLECTION_S / 4.0,
+        ));
         say!("error: this client did not finish its share in time");
         std::process::exit(1);
     });

@@ -1,4 +1,5 @@
-//! What Ansible carries. It is JSON in base 64, since Ansible would expand any `{{ }}` in a campaign's text.
+//! What Ansible carries. It is JSON in base 64, since Ansible would expand any `{{ }}` in a
+//! campaign's text.
 
 use crate::backend::rados::data::placement::Placement;
 use crate::backend::settings::Campaign;
@@ -51,8 +52,8 @@ pub fn pack(value: &impl Serialize) -> Result<String> {
 }
 
 pub fn unpack<T: DeserializeOwned>(text: &str, name: &str) -> Result<T> {
-    let bytes = STANDARD
-        .decode(text.trim())
-        .map_err(|_| bad_input!("{name}: is not a job or share from sprout; run playbooks/run.yml"))?;
+    let bytes = STANDARD.decode(text.trim()).map_err(|_| {
+        bad_input!("{name}: is not a job or share from sprout; run playbooks/run.yml")
+    })?;
     json::parse(&String::from_utf8_lossy(&bytes), name)
 }

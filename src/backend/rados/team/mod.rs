@@ -1,4 +1,5 @@
-//! Several clients. The leader writes each cell to a file; Ansible carries it to the clients, runs `sprout drive` there, and carries their measurements back. Nothing here opens a socket to them.
+//! Several clients. The leader writes each cell to a file; Ansible carries it to the clients, runs
+//! `sprout drive` there, and carries their measurements back. Nothing here opens a socket to them.
 
 pub mod leader;
 pub mod member;

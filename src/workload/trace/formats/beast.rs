@@ -1,5 +1,5 @@
-//! The access lines of RGW's beast front end, among the rest of the gateway's log:
-//! `beast: 0x7f..: <ip> - <user> [<time>] "GET /b/k HTTP/1.1" <status> <bytes> <referrer> <agent> <range> ...`
+//! The access lines of RGW's beast front end, among the rest of the gateway's log: `beast: 0x7f..:
+//! <ip> - <user> [<time>] "GET /b/k HTTP/1.1" <status> <bytes> <referrer> <agent> <range> ...`
 
 use super::{Format, Signature, by_line};
 use crate::workload::trace::http::{self, split_once};
@@ -12,13 +12,16 @@ pub const FORMAT: Format = Format {
     name: "rgw-beast",
     signature: Signature::Line(|line, _| is_from_gateway(line)),
     read: |input, collector, spec, mut dates| {
-        by_line(input, collector, |line, _| parse(line, &mut dates, spec.virtual_hosted))
+        by_line(input, collector, |line, _| {
+            parse(line, &mut dates, spec.virtual_hosted)
+        })
     },
 };
 
 static MARK: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new("beast: 0x"));
 
-/// At a high debug level the first access line may be far off, so the gateway's other lines count too.
+/// At a high debug level the first access line may be far off, so the gateway's other lines count
+/// too.
 fn is_from_gateway(line: &[u8]) -> bool {
     let has = |text: &str| memchr::memmem::find(line, text.as_bytes()).is_some();
     MARK.find(line).is_some() || has("process radosgw, pid") || has("====== starting new request")
@@ -37,8 +40,15 @@ fn parse(line: &[u8], dates: &mut Dates, virtual_hosted: bool) -> Result<Record,
         integer(split_once(range, b'-')?.0)
     };
     let range = (status == 206).then(|| (first_byte(), bytes));
-    let size = (range.is_none() && matches!(operation, Operation::Read | Operation::Write)).then_some(bytes);
-    Ok(Record { time_ns, key, operation, size, range })
+    let size = (range.is_none() && matches!(operation, Operation::Read | Operation::Write))
+        .then_some(bytes);
+    Ok(Record {
+        time_ns,
+        key,
+        operation,
+        size,
+        range,
+    })
 }
 
 type Fields<'a> = (&'a [u8], &'a [u8], u64, u64, &'a [u8]);

@@ -1,4 +1,5 @@
-//! The cells of a CSV trace, as people and spreadsheets write them. An `Err(String)` is an ambiguity.
+//! The cells of a CSV trace, as people and spreadsheets write them. An `Err(String)` is an
+//! ambiguity.
 
 use crate::error::excerpt;
 use crate::model::units::Bytes;
@@ -8,35 +9,63 @@ use crate::workload::trace::{Spec, TimeUnit};
 
 const TIME_UNITS: [(TimeUnit, &[&str]); 4] = [
     (TimeUnit::Seconds, &["s", "sec", "secs", "seconds"]),
-    (TimeUnit::Milliseconds, &["ms", "msec", "millis", "milliseconds"]),
-    (TimeUnit::Microseconds, &["us", "µs", "usec", "micros", "microseconds"]),
-    (TimeUnit::Nanoseconds, &["ns", "nsec", "nanos", "nanoseconds"]),
+    (
+        TimeUnit::Milliseconds,
+        &["ms", "msec", "millis", "milliseconds"],
+    ),
+    (
+        TimeUnit::Microseconds,
+        &["us", "µs", "usec", "micros", "microseconds"],
+    ),
+    (
+        TimeUnit::Nanoseconds,
+        &["ns", "nsec", "nanos", "nanoseconds"],
+    ),
 ];
 const SIZE_UNITS: [&str; 8] = ["b", "bytes", "kb", "kib", "mb", "mib", "gb", "gib"];
 
 /// `Object Size (KB)` gives `objectsize` and `kb`.
 pub fn stem_and_unit(name: &str) -> (String, Option<String>) {
     let lowered = name.to_lowercase();
-    let mut words: Vec<&str> =
-        lowered.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    let mut words: Vec<&str> = lowered
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .collect();
     let is_unit = |word: &str| {
-        word == "utc" || SIZE_UNITS.contains(&word) || TIME_UNITS.iter().any(|unit| unit.1.contains(&word))
+        word == "utc"
+            || SIZE_UNITS.contains(&word)
+            || TIME_UNITS.iter().any(|unit| unit.1.contains(&word))
     };
-    let unit = if words.len() > 1 { words.pop_if(|word| is_unit(word)) } else { None };
+    let unit = if words.len() > 1 {
+        words.pop_if(|word| is_unit(word))
+    } else {
+        None
+    };
     (words.concat(), unit.map(str::to_owned))
 }
 
 pub fn size_unit(header: &str) -> u64 {
-    stem_and_unit(header).1.and_then(|unit| format!("1{unit}").parse::<Bytes>().ok()).map_or(1, |unit| unit.0)
+    stem_and_unit(header)
+        .1
+        .and_then(|unit| format!("1{unit}").parse::<Bytes>().ok())
+        .map_or(1, |unit| unit.0)
 }
 
-/// A number with its digit groups closed up and a point for its decimal mark. None if it is no number.
+/// A number with its digit groups closed up and a point for its decimal mark. None if it is no
+/// number.
 fn plain_number(text: &[u8], decimal_comma: bool) -> Option<String> {
-    let text = str::from_utf8(text).ok()?.replace([' ', '\u{a0}', '\u{202f}', '\'', '’', '_'], "");
+    let text = str::from_utf8(text)
+        .ok()?
+        .replace([' ', '\u{a0}', '\u{202f}', '\'', '’', '_'], "");
     let grouped_by = |mark: char| {
-        let mut groups =
-            text.split(if mark == ',' { '.' } else { ',' }).next().unwrap_or_default().split(mark);
-        groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && first != "0")
+        let mut groups = text
+            .split(if mark == ',' { '.' } else { ',' })
+            .next()
+            .unwrap_or_default()
+            .split(mark);
+        groups
+            .next()
+            .is_some_and(|first| (1..=3).contains(&first.len()) && first != "0")
             && groups.all(|group| group.len() == 3)
     };
     let plain = match (text.matches(',').count(), text.matches('.').count()) {
@@ -48,7 +77,10 @@ fn plain_number(text: &[u8], decimal_comma: bool) -> Option<String> {
         (0 | 1, _) if grouped_by('.') => text.replace('.', "").replace(',', "."),
         _ => return None,
     };
-    plain.parse::<f64>().is_ok_and(f64::is_finite).then_some(plain)
+    plain
+        .parse::<f64>()
+        .is_ok_and(f64::is_finite)
+        .then_some(plain)
 }
 
 #[derive(Clone, Copy)]
@@ -60,21 +92,29 @@ pub enum Size {
 
 /// Fails, with the reason, for a cell that could mean two sizes.
 pub fn size(cell: Option<&[u8]>, unit: u64, decimal_comma: bool) -> Result<Size, String> {
-    let Some(cell) = cell else { return Ok(Size::Unreadable) };
+    let Some(cell) = cell else {
+        return Ok(Size::Unreadable);
+    };
     if let Some(count) = integer(cell) {
         return Ok(Size::Bytes(count.saturating_mul(unit)));
     }
     let text = String::from_utf8_lossy(cell);
-    if ["", "-", "-1", "na", "n/a", "#n/a", "null", "none", "nan"].contains(&text.to_lowercase().as_str()) {
+    if ["", "-", "-1", "na", "n/a", "#n/a", "null", "none", "nan"]
+        .contains(&text.to_lowercase().as_str())
+    {
         return Ok(Size::NotGiven);
     }
-    // Bytes have no fractions, so three digits after a mark are thousands, unless they are all zeros.
-    if let Some((head, tail)) =
-        text.split_once(['.', ',']).filter(|(head, tail)| unit == 1 && head.len() <= 3 && tail.len() == 3)
+    // Bytes have no fractions, so three digits after a mark are thousands, unless they are all
+    // zeros.
+    if let Some((head, tail)) = text
+        .split_once(['.', ','])
+        .filter(|(head, tail)| unit == 1 && head.len() <= 3 && tail.len() == 3)
         && let (Some(thousands), Some(rest)) = (integer(head.as_bytes()), integer(tail.as_bytes()))
     {
         if rest == 0 && thousands > 0 && (text.contains('.') || decimal_comma) {
-            return Err(format!("the size `{text}` is {head} or {head}000; save sizes as plain digits"));
+            return Err(format!(
+                "the size `{text}` is {head} or {head}000; save sizes as plain digits"
+            ));
         }
         return Ok(Size::Bytes(1000 * thousands + rest));
     }
@@ -124,10 +164,21 @@ pub struct Times {
 
 impl Times {
     pub fn new(spec: &Spec, header: &str, dates: Dates) -> Self {
-        let in_header =
-            |word: String| TIME_UNITS.iter().find(|unit| unit.1.contains(&word.as_str())).map(|unit| unit.0);
-        let unit = spec.time_unit.or_else(|| stem_and_unit(header).1.and_then(in_header));
-        Self { unit, assumed: false, by_pattern: spec.time_format.is_some(), dates }
+        let in_header = |word: String| {
+            TIME_UNITS
+                .iter()
+                .find(|unit| unit.1.contains(&word.as_str()))
+                .map(|unit| unit.0)
+        };
+        let unit = spec
+            .time_unit
+            .or_else(|| stem_and_unit(header).1.and_then(in_header));
+        Self {
+            unit,
+            assumed: false,
+            by_pattern: spec.time_format.is_some(),
+            dates,
+        }
     }
 
     pub fn parse(&mut self, cell: &[u8], decimal_comma: bool) -> Result<Option<i64>, String> {
@@ -138,9 +189,11 @@ impl Times {
                 excerpt(&String::from_utf8_lossy(cell))
             ));
         }
-        if let Some(time_ns) =
-            if self.by_pattern || cell.get(4) == Some(&b'-') { None } else { self.number(cell) }
-        {
+        if let Some(time_ns) = if self.by_pattern || cell.get(4) == Some(&b'-') {
+            None
+        } else {
+            self.number(cell)
+        } {
             return Ok(Some(time_ns));
         }
         if self.by_pattern || cell.contains(&b':') || cell.get(4) == Some(&b'-') {
@@ -157,26 +210,38 @@ impl Times {
             if scaled(cell, 1_000_000_000) == Some(0) {
                 return Some(0);
             }
-            // The size of a date since 1970 gives its unit away. Anything smaller is taken for seconds.
-            let digits = scaled(cell, 1)?.unsigned_abs().checked_ilog10().unwrap_or(0);
+            // The size of a date since 1970 gives its unit away. Anything smaller is taken for
+            // seconds.
+            let digits = scaled(cell, 1)?
+                .unsigned_abs()
+                .checked_ilog10()
+                .unwrap_or(0);
             self.unit = Some(TIME_UNITS[(digits.saturating_sub(8) / 3).min(3) as usize].0);
             self.assumed = true;
         }
-        scaled(cell, [1_000_000_000, 1_000_000, 1_000, 1][self.unit? as usize])
+        scaled(
+            cell,
+            [1_000_000_000, 1_000_000, 1_000, 1][self.unit? as usize],
+        )
     }
 
     fn date(&mut self, cell: &[u8]) -> Result<Option<i64>, String> {
         let parsed = self.dates.parse(cell);
         if parsed.is_none() && !self.by_pattern {
             let text = String::from_utf8_lossy(cell);
-            let parts: Vec<&str> = text.split(' ').next().unwrap_or_default().split(['/', '-']).collect();
+            let parts: Vec<&str> = text
+                .split(' ')
+                .next()
+                .unwrap_or_default()
+                .split(['/', '-'])
+                .collect();
             if parts.len() == 3
                 && parts.iter().all(|part| integer(part.as_bytes()).is_some())
                 && parts[0].len() <= 2
             {
                 return Err(format!(
-                    "dates like `{}` may have the day or the month first; say which with --time-format \
-                     (time_format in a campaign), such as \"%d/%m/%Y %H:%M:%S\"",
+                    "dates like `{}` may have the day or the month first; say which with \
+                     --time-format (time_format in a campaign), such as \"%d/%m/%Y %H:%M:%S\"",
                     excerpt(&text)
                 ));
             }
@@ -187,7 +252,8 @@ impl Times {
     pub fn assumption(&self) -> Option<String> {
         let unit = self.unit.filter(|_| self.assumed)?;
         Some(format!(
-            "Times are taken to be in {unit}, going by their size; --time-unit (time_unit) says otherwise."
+            "Times are taken to be in {unit}, going by their size; --time-unit (time_unit) says \
+             otherwise."
         ))
     }
 }

@@ -49,8 +49,16 @@ const OBJECT: &[&str] = &[
     "id",
 ];
 
-const SIZE: &[&str] =
-    &["size", "objectsize", "objsize", "filesize", "bytes", "length", "contentlength", "len"];
+const SIZE: &[&str] = &[
+    "size",
+    "objectsize",
+    "objsize",
+    "filesize",
+    "bytes",
+    "length",
+    "contentlength",
+    "len",
+];
 
 const OPERATION: &[&str] = &[
     "operation",
@@ -85,9 +93,15 @@ pub struct Columns {
 
 impl Columns {
     fn in_header(names: Vec<String>, delimiter: u8, spec: &Spec) -> Result<Self, String> {
-        let stems: Vec<String> = names.iter().map(|name| fields::stem_and_unit(name).0).collect();
-        let by_alias =
-            |aliases: &[&str]| aliases.iter().find_map(|alias| stems.iter().position(|stem| stem == alias));
+        let stems: Vec<String> = names
+            .iter()
+            .map(|name| fields::stem_and_unit(name).0)
+            .collect();
+        let by_alias = |aliases: &[&str]| {
+            aliases
+                .iter()
+                .find_map(|alias| stems.iter().position(|stem| stem == alias))
+        };
         let find = |given: &Option<String>, aliases: &[&str]| match given {
             None => Ok(by_alias(aliases)),
             Some(given) => {
@@ -98,8 +112,11 @@ impl Columns {
                         .filter(|number| (1..=names.len()).contains(number))
                         .map(|number| number - 1)
                 };
-                let found = by_number()
-                    .or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(given.trim())));
+                let found = by_number().or_else(|| {
+                    names
+                        .iter()
+                        .position(|name| name.eq_ignore_ascii_case(given.trim()))
+                });
                 found.map(Some).ok_or_else(|| {
                     format!(
                         "there is no column `{given}`; {}",
@@ -111,7 +128,8 @@ impl Columns {
         let needed = |found: Option<usize>, what: &str| {
             found.ok_or_else(|| {
                 format!(
-                    "no {what} column among `{}`; name it with --{what}-column ({what}_column in a campaign)",
+                    "no {what} column among `{}`; name it with --{what}-column ({what}_column in a \
+                     campaign)",
                     excerpt(&names.join(", "))
                 )
             })
@@ -141,11 +159,20 @@ impl Columns {
             ("operation", self.operation),
             ("status", self.status),
         ];
-        let used: Vec<String> =
-            roles.iter().filter_map(|(role, column)| Some(format!("{role} {}", (*column)? + 1))).collect();
-        let all_reads =
-            if self.operation.is_none() { " With no operation column, every record is a read." } else { "" };
-        format!("Of {} columns, these are used: {}.{all_reads}", self.names.len(), used.join(", "))
+        let used: Vec<String> = roles
+            .iter()
+            .filter_map(|(role, column)| Some(format!("{role} {}", (*column)? + 1)))
+            .collect();
+        let all_reads = if self.operation.is_none() {
+            " With no operation column, every record is a read."
+        } else {
+            ""
+        };
+        format!(
+            "Of {} columns, these are used: {}.{all_reads}",
+            self.names.len(),
+            used.join(", ")
+        )
     }
 
     /// The columns, and the line that they were found on.
@@ -157,17 +184,19 @@ impl Columns {
         for (number, line) in (1..).zip(input.lines_ahead().take(HEADER_WITHIN_LINES)) {
             let comment = line.starts_with(b"#");
             let line = line.strip_prefix(b"#").unwrap_or(line);
-            for delimiter in DELIMITERS
-                .into_iter()
-                .filter(|&delimiter| delimiter != b' ' || !line.iter().any(|byte| b",;\t|".contains(byte)))
-            {
+            for delimiter in DELIMITERS.into_iter().filter(|&delimiter| {
+                delimiter != b' ' || !line.iter().any(|byte| b",;\t|".contains(byte))
+            }) {
                 let names = splitter.split(line, delimiter).texts();
                 let known = |name: &&String| {
-                    [TIME, OBJECT, SIZE, OPERATION].concat().contains(&fields::stem_and_unit(name).0.as_str())
+                    [TIME, OBJECT, SIZE, OPERATION]
+                        .concat()
+                        .contains(&fields::stem_and_unit(name).0.as_str())
                 };
                 let count = names.len();
                 let recognized = names.iter().filter(known).count();
-                // Prose can hold the words too, so a comment or a line of words must be mostly column names.
+                // Prose can hold the words too, so a comment or a line of words must be mostly
+                // column names.
                 if (comment || delimiter == b' ')
                     && 2 * recognized <= count
                     && (comment || spec.time_column.is_none())
@@ -176,7 +205,9 @@ impl Columns {
                 }
                 match Self::in_header(names, delimiter, spec) {
                     Ok(columns) if count > 1 => return Ok((columns, number)),
-                    Err(fault) if count > 1 && (complaint.is_none() || recognized > most_recognized) => {
+                    Err(fault)
+                        if count > 1 && (complaint.is_none() || recognized > most_recognized) =>
+                    {
                         complaint = Some(bad_input!("{}:{number}: {fault}", input.name));
                         most_recognized = recognized;
                     }
@@ -184,6 +215,12 @@ impl Columns {
                 }
             }
         }
-        Err(complaint.unwrap_or_else(|| bad_input!("{}:1: not a trace in any known format; a CSV trace needs a header with time, object and size", input.name)))
+        Err(complaint.unwrap_or_else(|| {
+            bad_input!(
+                "{}:1: not a trace in any known format; a CSV trace needs a header with time, \
+                 object and size",
+                input.name
+            )
+        }))
     }
 }

@@ -25,7 +25,10 @@ impl Splitter {
                 }
                 start = end + 1;
             }
-            return Row { text: line, fields: &self.fields };
+            return Row {
+                text: line,
+                fields: &self.fields,
+            };
         }
         self.unquoted.clear();
         let mut quoted = false;
@@ -33,15 +36,20 @@ impl Splitter {
         while let Some(byte) = bytes.next() {
             match byte {
                 b'"' if quoted && bytes.next_if_eq(&b'"').is_some() => self.unquoted.push(b'"'),
-                b'"' if quoted || self.unquoted[start..].trim_ascii().is_empty() => quoted = !quoted,
-                _ if byte == delimiter && !quoted => {
-                    self.fields.push(std::mem::replace(&mut start, self.unquoted.len())..self.unquoted.len())
+                b'"' if quoted || self.unquoted[start..].trim_ascii().is_empty() => {
+                    quoted = !quoted
                 }
+                _ if byte == delimiter && !quoted => self
+                    .fields
+                    .push(std::mem::replace(&mut start, self.unquoted.len())..self.unquoted.len()),
                 _ => self.unquoted.push(byte),
             }
         }
         self.fields.push(start..self.unquoted.len());
-        Row { text: &self.unquoted, fields: &self.fields }
+        Row {
+            text: &self.unquoted,
+            fields: &self.fields,
+        }
     }
 }
 

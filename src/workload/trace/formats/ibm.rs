@@ -15,8 +15,11 @@ pub const FORMAT: Format = Format {
 fn parser() -> impl FnMut(&[u8], bool) -> Result<Record, Skip> {
     let mut id_length = 0;
     move |line, complete| {
-        let mut fields = line.split(|&byte| byte == b' ' || byte == b'\t').filter(|field| !field.is_empty());
-        let (Some(time), Some(operation), Some(id)) = (fields.next(), fields.next(), fields.next()) else {
+        let mut fields = line
+            .split(|&byte| byte == b' ' || byte == b'\t')
+            .filter(|field| !field.is_empty());
+        let (Some(time), Some(operation), Some(id)) = (fields.next(), fields.next(), fields.next())
+        else {
             return Err(Skip::Malformed);
         };
         let (method, target) = operation
@@ -24,16 +27,22 @@ fn parser() -> impl FnMut(&[u8], bool) -> Result<Record, Skip> {
             .and_then(|rest| http::split_once(rest, b'.'))
             .ok_or(Skip::Malformed)?;
         let time_ns = scaled(time, 1_000_000).ok_or(Skip::BadTime)?;
-        // A record may end after its id, so only the id's length shows that a last line was cut inside it.
+        // A record may end after its id, so only the id's length shows that a last line was cut
+        // inside it.
         if id.len() < std::mem::replace(&mut id_length, id.len()) && !complete {
             return Err(Skip::CutOff);
         }
-        let size = fields.next().map(|size| integer(size).ok_or(Skip::Malformed)).transpose()?;
+        let size = fields
+            .next()
+            .map(|size| integer(size).ok_or(Skip::Malformed))
+            .transpose()?;
         let range = match (fields.next().map(integer), fields.next()) {
             (None, _) | (Some(Some(0)), Some(b"-1")) => None,
             (Some(Some(first)), Some(last)) => {
-                let length =
-                    integer(last).and_then(|last| last.checked_sub(first)).ok_or(Skip::Malformed)? + 1;
+                let length = integer(last)
+                    .and_then(|last| last.checked_sub(first))
+                    .ok_or(Skip::Malformed)?
+                    + 1;
                 (Some(length) < size).then_some((Some(first), length))
             }
             _ => return Err(Skip::Malformed),
@@ -41,6 +50,12 @@ fn parser() -> impl FnMut(&[u8], bool) -> Result<Record, Skip> {
         if target != b"OBJECT" {
             return Err(Skip::NotAnObject);
         }
-        Ok(Record { time_ns, key: xxh3_64(id), operation: http::operation(method)?, size, range })
+        Ok(Record {
+            time_ns,
+            key: xxh3_64(id),
+            operation: http::operation(method)?,
+            size,
+            range,
+        })
     }
 }

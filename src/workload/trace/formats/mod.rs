@@ -25,8 +25,14 @@ use serde::{Deserialize, Serialize};
 use std::sync::LazyLock;
 
 /// Every format, in the order in which they are tried on a file.
-const FORMATS: &[Format] =
-    &[csv::FORMAT, ibm::FORMAT, oracle_general::FORMAT, ops_log::FORMAT, beast::FORMAT, s3_access::FORMAT];
+const FORMATS: &[Format] = &[
+    csv::FORMAT,
+    ibm::FORMAT,
+    oracle_general::FORMAT,
+    ops_log::FORMAT,
+    beast::FORMAT,
+    s3_access::FORMAT,
+];
 
 struct Format {
     name: &'static str,
@@ -95,12 +101,17 @@ pub fn read(mut input: Input, spec: &Spec) -> Result<Trace> {
     };
     let mut collector = Collector::new(input.name.clone(), format.name, spec)?;
     let says_synthetic = |line: &[u8]| {
-        line.starts_with(b"#") && String::from_utf8_lossy(line).to_lowercase().contains("synthetic")
+        line.starts_with(b"#")
+            && String::from_utf8_lossy(line)
+                .to_lowercase()
+                .contains("synthetic")
     };
     collector.synthetic = input.lines_ahead().take(3).any(says_synthetic);
     (format.read)(&mut input, &mut collector, spec, dates)?;
     if input.truncated {
-        collector.notes.push("The compressed file stops short; what came before that was read.".to_owned());
+        collector
+            .notes
+            .push("The compressed file stops short; what came before that was read.".to_owned());
     }
     collector.finish()
 }
@@ -127,7 +138,10 @@ fn detect(input: &Input, dates: &mut Dates) -> &'static Format {
 
 /// Whether a line is of the parser's format, though it may be a request that is skipped.
 fn is_understood(parsed: Result<Record, Skip>) -> bool {
-    !matches!(parsed, Err(Skip::Malformed | Skip::BadTime | Skip::OtherLogLine))
+    !matches!(
+        parsed,
+        Err(Skip::Malformed | Skip::BadTime | Skip::OtherLogLine)
+    )
 }
 
 /// `parse` gets each line, and whether it had a line end.
@@ -139,13 +153,19 @@ fn by_line(
     while let Some(line) = input.next_line(false)? {
         let text = line.text.trim_ascii();
         if !text.starts_with(b"#") {
-            collector
-                .take(line.number, parse(text, line.complete).map_err(|skip| cut_off(skip, line.complete)))?;
+            collector.take(
+                line.number,
+                parse(text, line.complete).map_err(|skip| cut_off(skip, line.complete)),
+            )?;
         }
     }
     Ok(())
 }
 
 fn cut_off(skip: Skip, complete: bool) -> Skip {
-    if !complete && matches!(skip, Skip::Malformed | Skip::BadTime) { Skip::CutOff } else { skip }
+    if !complete && matches!(skip, Skip::Malformed | Skip::BadTime) {
+        Skip::CutOff
+    } else {
+        skip
+    }
 }

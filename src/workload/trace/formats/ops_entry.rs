@@ -54,7 +54,9 @@ impl<'de> Deserialize<'de> for Number {
 impl<'a> Entry<'a> {
     /// The entry that `text` starts with, and its length.
     pub fn parse(text: &'a str) -> Option<serde_json::Result<(Self, usize)>> {
-        Self::parse_flat(text).map(Ok).or_else(|| Self::parse_any(text))
+        Self::parse_flat(text)
+            .map(Ok)
+            .or_else(|| Self::parse_any(text))
     }
 
     fn parse_any(text: &'a str) -> Option<serde_json::Result<(Self, usize)>> {
@@ -62,7 +64,8 @@ impl<'a> Entry<'a> {
         Some(entries.next()?.map(|entry| (entry, entries.byte_offset())))
     }
 
-    /// The usual entry, by its quotes alone: no spaces between tokens, no escapes and nothing nested.
+    /// The usual entry, by its quotes alone: no spaces between tokens, no escapes and nothing
+    /// nested.
     fn parse_flat(text: &'a str) -> Option<(Self, usize)> {
         let bytes = text.as_bytes();
         let mut entry = Self::default();
@@ -70,16 +73,25 @@ impl<'a> Entry<'a> {
         let mut end = 0;
         loop {
             let opening = quotes.next().filter(|&at| at == end + 1)?;
-            let closing = quotes.next().filter(|&at| bytes.get(at + 1) == Some(&b':'))?;
+            let closing = quotes
+                .next()
+                .filter(|&at| bytes.get(at + 1) == Some(&b':'))?;
             let start = closing + 2;
             let value = if *bytes.get(start)? == b'"' {
                 end = quotes.nth(1)? + 1;
                 start + 1..end - 1
             } else {
-                end = start + bytes[start..].iter().position(|byte| !byte.is_ascii_alphanumeric())?;
+                end = start
+                    + bytes[start..]
+                        .iter()
+                        .position(|byte| !byte.is_ascii_alphanumeric())?;
                 start..end
             };
-            let as_text = || text.get(value.clone()).filter(|_| value.start > start).map(Cow::Borrowed);
+            let as_text = || {
+                text.get(value.clone())
+                    .filter(|_| value.start > start)
+                    .map(Cow::Borrowed)
+            };
             let as_number = || Number(integer(&bytes[value.clone()]));
             match &bytes[opening + 1..closing] {
                 b"time" => entry.time = as_text()?,

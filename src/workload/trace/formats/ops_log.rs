@@ -17,20 +17,25 @@ pub const FORMAT: Format = Format {
 };
 
 fn starts_a_json_object(line: &[u8]) -> bool {
-    line.strip_prefix(b"[").unwrap_or(line).trim_ascii_start().starts_with(b"{")
+    line.strip_prefix(b"[")
+        .unwrap_or(line)
+        .trim_ascii_start()
+        .starts_with(b"{")
 }
 
 fn read(input: &mut Input, collector: &mut Collector, mut dates: Dates) -> Result<()> {
     // `radosgw-admin log show` wraps the entries in an object of its own.
-    if let Some(at) =
-        memchr::memmem::find(&input.bytes()[..input.bytes().len().min(1024)], b"\"log_entries\"")
-    {
+    if let Some(at) = memchr::memmem::find(
+        &input.bytes()[..input.bytes().len().min(1024)],
+        b"\"log_entries\"",
+    ) {
         input.consume(at);
     }
     loop {
         let bytes = input.bytes();
         // Checking UTF-8 once for the buffer spares the parser checking each string.
-        let text = str::from_utf8(bytes).or_else(|error| str::from_utf8(&bytes[..error.valid_up_to()]))?;
+        let text =
+            str::from_utf8(bytes).or_else(|error| str::from_utf8(&bytes[..error.valid_up_to()]))?;
         let undecodable = bytes.len() - text.len() > 3;
         let mut done = 0;
         let mut line = input.line_number;
@@ -45,24 +50,25 @@ fn read(input: &mut Input, collector: &mut Collector, mut dates: Dates) -> Resul
             match Entry::parse(text.get(start..).unwrap_or_default()) {
                 Some(Ok((entry, length))) => {
                     advance(&mut done, start + length);
-                    if !(entry.time.is_empty() && bytes[..start].trim_ascii_end().ends_with(b"\"log_sum\":"))
+                    if !(entry.time.is_empty()
+                        && bytes[..start].trim_ascii_end().ends_with(b"\"log_sum\":"))
                     {
                         collector.take(number, record(&entry, &mut dates))?;
                     }
                 }
                 broken
                     if !undecodable
-                        && broken
-                            .as_ref()
-                            .is_none_or(|parsed| parsed.as_ref().is_err_and(serde_json::Error::is_eof)) =>
+                        && broken.as_ref().is_none_or(|parsed| {
+                            parsed.as_ref().is_err_and(serde_json::Error::is_eof)
+                        }) =>
                 {
                     unfinished = true;
                     break;
                 }
                 _ => {
                     collector.take(number, Err(Skip::Malformed))?;
-                    let next =
-                        memchr::memchr(b'{', &bytes[start + 1..]).map_or(bytes.len(), |at| start + 1 + at);
+                    let next = memchr::memchr(b'{', &bytes[start + 1..])
+                        .map_or(bytes.len(), |at| start + 1 + at);
                     advance(&mut done, next);
                     if done > text.len() {
                         unfinished = done < bytes.len();
@@ -111,7 +117,11 @@ fn record(entry: &Entry<'_>, dates: &mut Dates) -> Result<Record, Skip> {
             .and_then(|rest| rest.strip_prefix(bucket))
             .filter(|rest| rest.is_empty() || rest.starts_with(b"/"));
         http::hash_decoded(
-            in_bucket.unwrap_or(path).get(1..).filter(|name| !name.is_empty()).ok_or(Skip::NotAnObject)?,
+            in_bucket
+                .unwrap_or(path)
+                .get(1..)
+                .filter(|name| !name.is_empty())
+                .ok_or(Skip::NotAnObject)?,
         )
     } else {
         xxhash_rust::xxh3::xxh3_64(entry.object.as_bytes())

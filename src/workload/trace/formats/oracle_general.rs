@@ -16,10 +16,14 @@ pub const FORMAT: Format = Format {
 const RECORD_BYTES: usize = 24;
 
 fn field(record: &[u8; RECORD_BYTES], bytes: std::ops::Range<usize>) -> u64 {
-    record[bytes].iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
+    record[bytes]
+        .iter()
+        .rev()
+        .fold(0, |sum, &byte| sum << 8 | u64::from(byte))
 }
 
-/// The next access is a position in the trace, or a marker for never: unlike text, and unlike noise.
+/// The next access is a position in the trace, or a marker for never: unlike text, and unlike
+/// noise.
 fn is_plausible(record: &[u8; RECORD_BYTES]) -> bool {
     let next = field(record, 16..24) as i64;
     (-2..1 << 48).contains(&next) || next >= i64::MAX - 1
@@ -38,7 +42,8 @@ fn read(input: &mut Input, collector: &mut Collector) -> Result<()> {
             number += 1;
             require!(
                 is_plausible(record),
-                "{}: record {number} is not oracleGeneral; the file is damaged or of another format",
+                "{}: record {number} is not oracleGeneral; the file is damaged or of another \
+                 format",
                 input.name
             );
             let time_ns = field(record, 0..4) as i64 * 1_000_000_000;

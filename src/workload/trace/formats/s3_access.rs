@@ -10,7 +10,9 @@ use crate::workload::trace::{http, scan};
 pub const FORMAT: Format = Format {
     name: "s3-access",
     signature: Signature::Line(|line, dates| is_understood(parse(line, dates))),
-    read: |input, collector, _, mut dates| by_line(input, collector, |line, _| parse(line, &mut dates)),
+    read: |input, collector, _, mut dates| {
+        by_line(input, collector, |line, _| parse(line, &mut dates))
+    },
 };
 
 fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
@@ -27,7 +29,9 @@ fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
         start += text.len() + 1;
         Ok(text)
     };
-    let (_owner, bucket, [b'[', time @ .., b']']) = (field(None)?, field(None)?, field(Some(*b"[]"))?) else {
+    let (_owner, bucket, [b'[', time @ .., b']']) =
+        (field(None)?, field(None)?, field(Some(*b"[]"))?)
+    else {
         return Err(Skip::Malformed);
     };
     let _ip = field(None)?;
@@ -53,8 +57,11 @@ fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
         _ => Err(Skip::NotAnObject),
     };
     // Lifecycle actions have no status.
-    let status =
-        integer(status).ok_or(if status == b"-" { Skip::OtherOperation } else { Skip::Malformed })?;
+    let status = integer(status).ok_or(if status == b"-" {
+        Skip::OtherOperation
+    } else {
+        Skip::Malformed
+    })?;
     http::check_status(status)?;
     let operation = operation?;
     let sent = integer(sent);
