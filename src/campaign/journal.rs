@@ -13,7 +13,7 @@ use anyhow::{Context, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::fs::{self, File};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(Deserialize, Serialize)]
 struct Header {
@@ -74,6 +74,36 @@ fn default_folder(name: &str) -> PathBuf {
         .unwrap_or(stem.into())
 }
 
+fn taken(folder: &Path) -> anyhow::Error {
+    let or_resume = if folder.join("journal").is_dir() {
+        ", or add --resume to go on with its run"
+    } else {
+        ""
+    };
+    bad_input!(
+        "{} exists and is not empty, and is never overwritten; choose another --out{or_resume}",
+        folder.display()
+    )
+}
+
+/// The folder must be new, empty, or that of a run to resume.
+fn lock_folder(folder: &Path, options: &Options) -> Result<File> {
+    let inner = folder.join("journal");
+    let is_empty = fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none());
+    let can_resume = options.resume && inner.is_dir();
+    if folder.exists() && !is_empty && !can_resume {
+        return Err(taken(folder));
+    }
+    let shown = folder.display();
+    let lock = fs::create_dir_all(&inner).and_then(|()| File::create(inner.join("lock")));
+    let lock = lock.with_context(|| format!("cannot create {shown}; choose another --out"))?;
+    require!(
+        lock.try_lock().is_ok(),
+        "another run is using {shown}; wait for it, or choose another --out"
+    );
+    Ok(lock)
+}
+
 impl Journal {
     pub fn open(options: &Options, run: Run, fingerprint: u64) -> Result<Self> {
         require!(
@@ -84,32 +114,10 @@ impl Journal {
             .out
             .clone()
             .unwrap_or_else(|| default_folder(&run.name));
+        let made_folder = !folder.exists();
+        let lock = lock_folder(&folder, options)?;
         let shown = folder.display();
         let inner = folder.join("journal");
-        let made_folder = !folder.exists();
-        let taken = || {
-            let or_resume = if inner.is_dir() {
-                ", or add --resume to go on with its run"
-            } else {
-                ""
-            };
-            bad_input!(
-                "{shown} exists and is not empty, and is never overwritten; choose another \
-                 --out{or_resume}"
-            )
-        };
-        let is_free = || {
-            made_folder || fs::read_dir(&folder).is_ok_and(|mut entries| entries.next().is_none())
-        };
-        if !(is_free() || (options.resume && inner.is_dir())) {
-            return Err(taken());
-        }
-        let lock = fs::create_dir_all(&inner).and_then(|()| File::create(inner.join("lock")));
-        let lock = lock.with_context(|| format!("cannot create {shown}; choose another --out"))?;
-        require!(
-            lock.try_lock().is_ok(),
-            "another run is using {shown}; wait for it, or choose another --out"
-        );
         let mut header = Header {
             format: Format,
             run: format!("{:08x}", rand::random::<u32>()),
@@ -123,7 +131,7 @@ impl Journal {
         };
         let resumed = inner.join("run.json").exists();
         if resumed && !options.resume {
-            return Err(taken());
+            return Err(taken(&folder));
         } else if resumed {
             let earlier: Header = json::read(&inner.join("run.json"))?;
             require!(

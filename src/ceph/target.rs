@@ -9,7 +9,7 @@ use crate::model::units::Seconds;
 use crate::workload::cosbench::Endpoint;
 use anyhow::{Context, Result, anyhow};
 use nix::errno::Errno;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 const COMMAND_TIMEOUT_S: &str = "20";
@@ -60,56 +60,25 @@ impl Target {
             .map(|pair| pair[1].to_owned())
     }
 
-    fn configure(&self, osd_timeout_s: Seconds) -> Result<(Rados, String)> {
-        let id = self
-            .endpoint
-            .as_ref()
-            .map(|endpoint| endpoint.id.clone())
-            .or(self.id.clone());
-        let id = id
+    fn user(&self) -> String {
+        let of_endpoint = self.endpoint.as_ref().map(|endpoint| endpoint.id.clone());
+        let id = of_endpoint
+            .or(self.id.clone())
             .or_else(|| self.in_ceph_args(&["--id", "--user", "--name", "-n"]))
             .unwrap_or("admin".into());
-        let user = format!("client.{}", id.trim_start_matches("client."));
-        let rados = Rados::new(
-            &self.in_ceph_args(&["--cluster"]).unwrap_or("ceph".into()),
-            &user,
-        )
-        .context("cannot start librados")?;
-        let set = |option: &str, value: &str| {
-            rados.set(option, value).map_err(|errno| {
-                bad_input!(
-                    "librados refuses the option `{option}` ({errno}); check its name and value"
-                )
-            })
-        };
-        set("log_to_stderr", "false")?;
-        set("err_to_stderr", "false")?;
+        format!("client.{}", id.trim_start_matches("client."))
+    }
+
+    fn configure(&self, user: &str, osd_timeout_s: Seconds) -> Result<Rados> {
+        let cluster = self.in_ceph_args(&["--cluster"]).unwrap_or("ceph".into());
+        let rados = Rados::new(&cluster, user).context("cannot start librados")?;
+        set(&rados, "log_to_stderr", "false")?;
+        set(&rados, "err_to_stderr", "false")?;
         if let Some(endpoint) = &self.endpoint {
-            set("mon_host", &endpoint.monitor)?;
-            set("key", &endpoint.key)?;
+            set(&rados, "mon_host", &endpoint.monitor)?;
+            set(&rados, "key", &endpoint.key)?;
         } else {
-            let conf = self
-                .conf
-                .as_ref()
-                .map(|path| path.display().to_string())
-                .or_else(|| self.in_ceph_args(&["--conf", "-c"]));
-            let read = rados.read_conf(conf.as_deref());
-            if let (Some(conf), Err(errno)) = (&conf, read) {
-                return Err(bad_input!(
-                    "{conf}: cannot read this Ceph configuration ({}); check --conf",
-                    errno.desc()
-                ));
-            }
-            if !self.is_sandbox {
-                rados.read_ceph_args().map_err(|errno| {
-                    bad_input!("CEPH_ARGS is not valid ({errno}); mend or unset it")
-                })?;
-            }
-            require!(
-                read.is_ok() || rados.get("mon_host").is_ok_and(|hosts| !hosts.is_empty()),
-                "no Ceph configuration was found; name the cluster's ceph.conf with --conf or \
-                 CEPH_CONF, or use --backend sandbox"
-            );
+            self.read_configuration(&rados)?;
         }
         if let Some(keyring) = &self.keyring {
             require!(
@@ -117,50 +86,51 @@ impl Target {
                 "{}: cannot read this keyring; check --keyring and its rights",
                 keyring.display()
             );
-            set("keyring", &keyring.display().to_string())?;
+            set(&rados, "keyring", &keyring.display().to_string())?;
         }
-        for (option, value) in CLIENT_OPTIONS.iter() {
-            set(option, value)?;
+        for (option, value) in CLIENT_OPTIONS {
+            set(&rados, option, value)?;
         }
         // More network threads than spare cores only add wake-ups. Ceph's default is 3.
-        set(
-            "ms_async_op_threads",
-            &std::thread::available_parallelism()
-                .map_or(3, |cores| (cores.get() / 2).clamp(1, 3))
-                .to_string(),
-        )?;
-        set(
-            "rados_osd_op_timeout",
-            &osd_timeout_s.ceil().max(1.0).to_string(),
-        )?;
-        for (option, value) in self.options.iter() {
-            set(option, &option_text(value))?;
+        let cores = std::thread::available_parallelism();
+        let threads = cores.map_or(3, |cores| (cores.get() / 2).clamp(1, 3));
+        set(&rados, "ms_async_op_threads", &threads.to_string())?;
+        let whole_seconds = osd_timeout_s.ceil().max(1.0);
+        set(&rados, "rados_osd_op_timeout", &whole_seconds.to_string())?;
+        for (option, value) in &self.options {
+            set(&rados, option, &option_text(value))?;
         }
-        // librados applies CEPH_ARGS and CEPH_KEYRING by itself, over the file. These come last,
-        // and win.
         if self.is_sandbox
-            && let Some(conf) = self.conf.as_ref()
+            && let Some(conf) = &self.conf
         {
-            let text = std::fs::read_to_string(conf)?;
-            for option in ["mon host", "keyring", "fsid"] {
-                let value = text
-                    .lines()
-                    .find_map(|line| line.strip_prefix(option)?.strip_prefix(" = "));
-                set(
-                    option,
-                    value.with_context(|| {
-                        format!(
-                            "{} lacks `{option}`; start the sandbox anew",
-                            conf.display()
-                        )
-                    })?,
-                )?;
-            }
-            for option in ["mon_host_override", "monmap", "key", "keyfile"].iter() {
-                set(option, "")?;
-            }
+            pin_to_sandbox(&rados, conf)?;
         }
-        Ok((rados, user))
+        Ok(rados)
+    }
+
+    fn read_configuration(&self, rados: &Rados) -> Result<()> {
+        let named = self.conf.as_ref().map(|path| path.display().to_string());
+        let conf = named.or_else(|| self.in_ceph_args(&["--conf", "-c"]));
+        let read = rados.read_conf(conf.as_deref());
+        if let (Some(conf), Err(errno)) = (&conf, read) {
+            return Err(bad_input!(
+                "{conf}: cannot read this Ceph configuration ({}); check --conf",
+                errno.desc()
+            ));
+        }
+        if !self.is_sandbox
+            && let Err(errno) = rados.read_ceph_args()
+        {
+            return Err(bad_input!(
+                "CEPH_ARGS is not valid ({errno}); mend or unset it"
+            ));
+        }
+        require!(
+            read.is_ok() || rados.get("mon_host").is_ok_and(|hosts| !hosts.is_empty()),
+            "no Ceph configuration was found; name the cluster's ceph.conf with --conf or \
+             CEPH_CONF, or use --backend sandbox"
+        );
+        Ok(())
     }
 
     /// A connection for commands.
@@ -171,7 +141,8 @@ impl Target {
     /// A connection whose reads and writes fail after the timeout, which librados keeps in whole
     /// seconds.
     pub fn connect_for_io(&self, osd_timeout_s: Seconds) -> Result<Cluster> {
-        let (rados, user) = self.configure(osd_timeout_s)?;
+        let user = self.user();
+        let rados = self.configure(&user, osd_timeout_s)?;
         let monitors = rados.get("mon_host").unwrap_or_default();
         let key_type = librados::key_type(&rados, &user).unwrap_or(AES_KEY_TYPE);
         match within(CONNECT_TIMEOUT, move || rados.connect().map(|()| rados)) {
@@ -203,4 +174,30 @@ impl Target {
             )),
         }
     }
+}
+
+fn set(rados: &Rados, option: &str, value: &str) -> Result<()> {
+    rados.set(option, value).map_err(|errno| {
+        bad_input!("librados refuses the option `{option}` ({errno}); check its name and value")
+    })
+}
+
+/// librados applies CEPH_ARGS and CEPH_KEYRING by itself, over the file. These come last, and win.
+fn pin_to_sandbox(rados: &Rados, conf: &Path) -> Result<()> {
+    let text = std::fs::read_to_string(conf)?;
+    for option in ["mon host", "keyring", "fsid"] {
+        let mut lines = text.lines();
+        let value = lines.find_map(|line| line.strip_prefix(option)?.strip_prefix(" = "));
+        let lack = || {
+            format!(
+                "{} lacks `{option}`; start the sandbox anew",
+                conf.display()
+            )
+        };
+        set(rados, option, value.with_context(lack)?)?;
+    }
+    for option in ["mon_host_override", "monmap", "key", "keyfile"] {
+        set(rados, option, "")?;
+    }
+    Ok(())
 }

@@ -30,7 +30,11 @@ pub struct Arguments {
     )]
     chunk_size: Vec<Bytes>,
     /// Reads of each size from each OSD; fewer where one takes over 50 ms
-    #[arg(long, default_value_t = 2 * DEFAULT_SAMPLES as u32, value_parser = clap::value_parser!(u32).range(8..=1_000_000))]
+    #[arg(
+        long,
+        default_value_t = 2 * DEFAULT_SAMPLES as u32,
+        value_parser = clap::value_parser!(u32).range(8..=1_000_000)
+    )]
     samples: u32,
     /// A new file for the profile with its service times [default: standard output]
     #[arg(long, short, value_name = "FILE")]

@@ -4,11 +4,13 @@ use crate::campaign::inputs::in_file;
 use crate::console::{print, say};
 use crate::error::{bad_input, require};
 use crate::files::{atomic, json, sheet};
-use crate::model::problem::{Plan, PlannedObject, Problem};
+use crate::model::layout::ObjectId;
+use crate::model::problem::{Object, Plan, PlannedObject, Problem};
 use crate::model::settings::Solver;
 use crate::model::units::{figure, significant};
 use crate::optimizer::{self, Assignment, Caching, Instance, Overload};
 use anyhow::Result;
+use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
@@ -46,99 +48,90 @@ pub fn read_problem(path: &Path) -> Result<Problem> {
 
 pub fn run(arguments: &Arguments) -> Result<()> {
     let problem = read_problem(&arguments.problem)?;
+    let map_path = map_path(arguments)?;
+    for output in [&arguments.out].into_iter().chain(&map_path) {
+        require_not_the_problem(output, &arguments.problem)?;
+    }
+    let previous = match &arguments.from {
+        Some(path) => Some(Assignment::carried_over(&json::read(path)?, &problem)),
+        None => None,
+    };
+    problem.as_instance(Caching::Functional, |instance| {
+        let solved = optimizer::solve(instance, arguments.solver, previous.as_ref());
+        let solved = solved.map_err(|overload| {
+            let cause = explain(&overload, instance, &problem);
+            bad_input!("{}: {cause}", arguments.problem.display())
+        })?;
+        let name = |object: ObjectId| problem.objects[object as usize].name.clone();
+        let plan = solved.to_plan(instance.layout, name);
+        json::write(&arguments.out, &plan)?;
+        if let Some(path) = &map_path {
+            write_map(path, &plan, &problem)?;
+            say!("wrote {} and {}", arguments.out.display(), path.display());
+        }
+        print(&summarize(&solved, instance))
+    })
+}
+
+/// Where the object-pool map goes. None beside a plan that goes to a device or a pipe.
+fn map_path(arguments: &Arguments) -> Result<Option<PathBuf>> {
+    if arguments.csv.is_some() {
+        return Ok(arguments.csv.clone());
+    }
     let out = &arguments.out;
-    let beside = (!out.exists() || out.is_file())
-        .then(|| out.with_extension("csv"))
-        .filter(|csv| csv != out && !out.starts_with("/dev"));
-    for path in beside
-        .iter()
-        .filter(|path| arguments.csv.is_none() && path.exists())
-    {
-        let mut start = [0; HEADER_START.len()];
-        let is_a_map = std::fs::File::open(path)
-            .and_then(|mut file| file.read_exact(&mut start))
-            .is_ok()
-            && start == HEADER_START.as_bytes();
-        require!(
-            is_a_map,
-            "{} exists and is no object-pool map; name another file with --csv",
-            path.display()
-        );
+    let beside = out.with_extension("csv");
+    let is_plain_file = (!out.exists() || out.is_file()) && !out.starts_with("/dev");
+    if !is_plain_file || beside == *out {
+        return Ok(None);
     }
-    let csv = arguments.csv.clone().or(beside);
-    for path in [Some(out), csv.as_ref()]
-        .into_iter()
-        .flatten()
-        .filter_map(|path| path.canonicalize().ok())
-    {
+    require!(
+        !beside.exists() || is_a_map(&beside),
+        "{} exists and is no object-pool map; name another file with --csv",
+        beside.display()
+    );
+    Ok(Some(beside))
+}
+
+fn is_a_map(path: &Path) -> bool {
+    let mut start = [0; HEADER_START.len()];
+    let read = File::open(path).and_then(|mut file| file.read_exact(&mut start));
+    read.is_ok() && start == HEADER_START.as_bytes()
+}
+
+fn require_not_the_problem(output: &Path, problem: &Path) -> Result<()> {
+    if let (Ok(output), Ok(problem)) = (output.canonicalize(), problem.canonicalize()) {
         require!(
-            Some(&path) != arguments.problem.canonicalize().ok().as_ref(),
+            output != problem,
             "{} is the problem itself; choose another output file",
-            path.display()
+            output.display()
         );
     }
-    let previous = arguments
-        .from
-        .as_deref()
-        .map(json::read::<Plan>)
-        .transpose()?
-        .map(|plan| Assignment::carried_over(&plan, &problem));
-    let (plan, summary) =
-        problem.as_instance(Caching::Functional, |instance| -> Result<(Plan, String)> {
-            let solved = optimizer::solve(instance, arguments.solver, previous.as_ref());
-            let solved = solved.map_err(|overload| {
-                bad_input!(
-                    "{}: {}",
-                    arguments.problem.display(),
-                    explain(&overload, instance, &problem)
-                )
-            })?;
-            Ok((
-                solved.to_plan(instance.layout, |object| {
-                    problem.objects[object as usize].name.clone()
-                }),
-                summarize(&solved, instance),
-            ))
-        })?;
-    json::write(out, &plan)?;
-    if let Some(path) = &csv {
-        let row = |(planned, object): (&PlannedObject, &crate::model::problem::Object)| {
-            let pool = format!(
-                "({},{})",
-                object.nodes.len(),
-                object.k as usize - planned.cached_chunks
-            );
-            let shares: Vec<String> = planned
-                .read_probabilities
-                .iter()
-                .map(|share| (*share as f32).to_string())
-                .collect();
-            let nodes: Vec<String> = object.nodes.iter().map(i64::to_string).collect();
-            vec![
-                planned.name.clone(),
-                planned.cached_chunks.to_string(),
-                pool,
-                nodes.join(" "),
-                shares.join(" "),
-            ]
-        };
-        let header = [
-            "name",
-            "cached_chunks",
-            "pool",
-            "nodes",
-            "read_probabilities",
-        ];
-        atomic::write_with(path, |file| {
-            sheet::write(
-                file,
-                &header,
-                plan.objects.iter().zip(&problem.objects).map(row),
-            )
-        })?;
-        say!("wrote {} and {}", out.display(), path.display());
-    }
-    print(&summary)
+    Ok(())
+}
+
+fn write_map(path: &Path, plan: &Plan, problem: &Problem) -> Result<()> {
+    let row = |(planned, object): (&PlannedObject, &Object)| {
+        let data_chunks = object.k as usize - planned.cached_chunks;
+        let nodes: Vec<String> = object.nodes.iter().map(i64::to_string).collect();
+        let shares = planned.read_probabilities.iter();
+        let shares: Vec<String> = shares.map(|share| (*share as f32).to_string()).collect();
+        vec![
+            planned.name.clone(),
+            planned.cached_chunks.to_string(),
+            format!("({},{data_chunks})", object.nodes.len()),
+            nodes.join(" "),
+            shares.join(" "),
+        ]
+    };
+    let header = [
+        "name",
+        "cached_chunks",
+        "pool",
+        "nodes",
+        "read_probabilities",
+    ];
+    let rows = plan.objects.iter().zip(&problem.objects).map(row);
+    atomic::write_with(path, |file| sheet::write(file, &header, rows))
 }
 
 fn summarize(solved: &Assignment, instance: Instance<'_>) -> String {

@@ -59,7 +59,11 @@ pub struct Settings {
     #[arg(long, help_heading = "COSBench files")]
     use_file_endpoint: bool,
     /// Lead this many clients and drive no load here; playbooks/run.yml sets it
-    #[arg(long, value_parser = clap::value_parser!(u32).range(1..=1000), help_heading = "Several clients")]
+    #[arg(
+        long,
+        value_parser = clap::value_parser!(u32).range(1..=1000),
+        help_heading = "Several clients"
+    )]
     clients: Option<u32>,
     /// How long before a cell starts the clients are told of it
     #[arg(

@@ -23,7 +23,11 @@ pub struct Arguments {
     /// Its plan
     plan: PathBuf,
     /// How many requests to measure
-    #[arg(long, default_value_t = 100_000, value_parser = clap::value_parser!(u64).range(1..=100_000_000_000))]
+    #[arg(
+        long,
+        default_value_t = 100_000,
+        value_parser = clap::value_parser!(u64).range(1..=100_000_000_000)
+    )]
     requests: u64,
     /// How service times are drawn
     #[arg(long, default_value = "gamma", ignore_case = true)]

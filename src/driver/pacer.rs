@@ -104,7 +104,8 @@ impl<T> Pacer<T> {
                 ready = self.expired.readable() => {
                     // Setting the timer resets it, so there is nothing to read: only tokio's flag
                     // is cleared.
-                    let _ = ready.and_then(|()| self.expired.try_io(|| Err::<(), _>(ErrorKind::WouldBlock.into())));
+                    let nothing = || Err::<(), _>(ErrorKind::WouldBlock.into());
+                    let _ = ready.and_then(|()| self.expired.try_io(nothing));
                     self.armed_for = f64::NAN;
                 }
             }

@@ -14,7 +14,10 @@ pub fn position(text: &str, names: &[&str]) -> Result<usize, String> {
 /// Declares an enum that reads in any letter case, suggests a spelling, and serves as a flag's
 /// value.
 macro_rules! named_enum {
-    ($(#[$meta:meta])* $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal),+ $(,)? }) => {
+    (
+        $(#[$meta:meta])*
+        $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal),+ $(,)? }
+    ) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[derive(clap::ValueEnum, serde::Serialize, serde::Deserialize)]
         #[serde(try_from = "String", into = "String")]

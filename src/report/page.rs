@@ -78,6 +78,13 @@ impl Table {
         }
     }
 
+    pub fn folded(self) -> Self {
+        Self {
+            folded: true,
+            ..self
+        }
+    }
+
     pub fn without_empty_columns(mut self) -> Self {
         let filled: Vec<bool> = (0..self.header.len())
             .map(|column| self.rows.iter().any(|row| !row[column].is_empty()))

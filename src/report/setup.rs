@@ -3,10 +3,14 @@
 use super::figures;
 use super::page::{Section, Table};
 use super::tables::shown;
-use crate::model::results::{Results, Testbed, describe, value_text};
+use crate::model::results::{Osd, PoolInfo, Results, Testbed, describe, value_text};
+use crate::model::service::ServiceTime;
 use crate::model::units::figure;
 use anyhow::Result;
 use serde_json::Value;
+
+const MAX_OSD_ROWS: usize = 2000;
+const MAX_EVENT_ROWS: usize = 500;
 
 /// Every set value under its dotted key.
 pub fn flatten(value: &Value, key: &str, into: &mut Vec<(String, String)>) {
@@ -63,102 +67,37 @@ pub fn facts(results: &Results) -> Vec<(String, String)> {
     facts
 }
 
-fn pairs(caption: &str, pairs: impl IntoIterator<Item = (String, String)>, folded: bool) -> Table {
+fn pairs(caption: &str, pairs: impl IntoIterator<Item = (String, String)>) -> Table {
+    let rows = pairs.into_iter().map(|(name, value)| vec![name, value]);
     Table {
-        folded,
         prose: true,
-        ..Table::new(
-            caption,
-            &["name", "value"],
-            pairs.into_iter().map(|(name, value)| vec![name, value]),
-        )
+        ..Table::new(caption, &["name", "value"], rows)
     }
 }
 
 pub fn sections(results: &Results) -> Result<Vec<Section>> {
     let run = &results.run;
-    let none = Testbed::default();
     let mut inputs = Vec::new();
     flatten(&run.inputs, "", &mut inputs);
-    let workload = run
-        .notes
-        .iter()
-        .fold(Section::new("Workload and planning"), Section::text)
-        .table(pairs("All inputs, with their defaults", inputs, true));
+    let mut workload = Section::new("Workload and planning");
+    for note in &run.notes {
+        workload = workload.text(note);
+    }
+    Ok(vec![
+        workload.table(pairs("All inputs, with their defaults", inputs).folded()),
+        testbed_section(results)?,
+        Section::new("To repeat this run").code(&run.command),
+    ])
+}
+
+fn testbed_section(results: &Results) -> Result<Section> {
+    let run = &results.run;
+    let none = Testbed::default();
     let testbed = run.testbeds.first().unwrap_or(&none);
-    let started = (!run.started.is_empty()).then(|| ("Started".to_owned(), run.started.clone()));
-    let pools = testbed.pools.iter().map(|pool| {
-        let of_code = |key: &str| {
-            pool.erasure_code_profile
-                .get(key)
-                .map_or("", String::as_str)
-        };
-        let plugin = format!("{} {}", of_code("plugin"), of_code("technique"))
-            .trim()
-            .to_owned();
-        vec![
-            pool.name.clone(),
-            pool.layout.clone(),
-            pool.pg_count.to_string(),
-            plugin,
-            pool.flags.join(", "),
-        ]
-    });
-    let osds = testbed.osds.iter().map(|osd| {
-        vec![
-            format!("osd.{}", osd.id),
-            osd.class.clone(),
-            osd.location.clone(),
-            if osd.up { "up" } else { "down" }.to_owned(),
-        ]
-    });
-    let times = testbed.service_times.iter().map(|row| {
-        let osds = row
-            .osds
-            .iter()
-            .map(u32::to_string)
-            .collect::<Vec<_>>()
-            .join(" ");
-        vec![
-            osds,
-            row.chunk_size.rounded(),
-            figure(row.mean_ms),
-            figure(row.variance_ms2),
-            shown(row.third_moment_ms3),
-            figure(row.overhead_ms),
-        ]
-    });
-    let events = results.cells.iter().flat_map(|cell| {
-        let label = format!(
-            "{}, repeat {} {}",
-            cell.strategy,
-            cell.repeat,
-            describe(&cell.parameters)
-        );
-        let events = cell
-            .events
-            .iter()
-            .filter(|event| event.kind != "plan")
-            .map(|event| format!("at {} s: {}", figure(event.at_s), event.text));
-        let redone = cell
-            .redone
-            .iter()
-            .map(|reason| format!("measured again, since {reason}"));
-        redone
-            .chain(cell.marks.iter().cloned())
-            .chain(events)
-            .map(move |text| (label.clone(), text))
-    });
-    let folded = |table: Table| Table {
-        folded: true,
-        ..table
-    };
-    let mut section = testbed
-        .warnings
-        .iter()
-        .fold(Section::new("Testbed"), |section, warning| {
-            section.text(format!("Warning: {warning}."))
-        });
+    let mut section = Section::new("Testbed");
+    for warning in &testbed.warnings {
+        section = section.text(format!("Warning: {warning}."));
+    }
     if run.testbeds.len() > 1 {
         section = section.text(format!(
             "The run set up {} testbeds, for its sweep or on resuming. This is the first; \
@@ -166,40 +105,91 @@ pub fn sections(results: &Results) -> Result<Vec<Section>> {
             run.testbeds.len()
         ));
     }
-    let section = section
-        .table(pairs("", facts(results).into_iter().chain(started), false))
-        .table(folded(Table::new(
-            "Pools",
-            &["pool", "layout", "PGs", "plugin", "flags"],
-            pools,
-        )))
-        .table(folded(Table::new(
-            "OSD tree",
-            &["OSD", "class", "location", "state"],
-            osds.take(2000),
-        )))
-        .table(pairs("Ceph settings", testbed.settings.clone(), true))
-        .table(folded(Table::new(
-            "Service times",
-            &[
-                "OSDs",
-                "chunk",
-                "mean ms",
-                "variance ms²",
-                "third moment ms³",
-                "overhead ms",
-            ],
-            times.take(2000),
-        )))
-        .table(pairs(
-            "Marks, faults and health through the run",
-            events.take(500),
-            true,
-        ))
-        .charts(figures::service_times(testbed))?;
-    Ok(vec![
-        workload,
-        section,
-        Section::new("To repeat this run").code(&run.command),
-    ])
+    let mut facts = facts(results);
+    if !run.started.is_empty() {
+        facts.push(("Started".to_owned(), run.started.clone()));
+    }
+    section
+        .table(pairs("", facts))
+        .table(pools(testbed).folded())
+        .table(osd_tree(testbed).folded())
+        .table(pairs("Ceph settings", testbed.settings.clone()).folded())
+        .table(service_times(testbed).folded())
+        .table(events(results).folded())
+        .charts(figures::service_times(testbed))
+}
+
+fn pools(testbed: &Testbed) -> Table {
+    let row = |pool: &PoolInfo| {
+        let code = &pool.erasure_code_profile;
+        let of_code = |key: &str| code.get(key).map_or("", String::as_str);
+        let plugin = format!("{} {}", of_code("plugin"), of_code("technique"));
+        vec![
+            pool.name.clone(),
+            pool.layout.clone(),
+            pool.pg_count.to_string(),
+            plugin.trim().to_owned(),
+            pool.flags.join(", "),
+        ]
+    };
+    let header = ["pool", "layout", "PGs", "plugin", "flags"];
+    Table::new("Pools", &header, testbed.pools.iter().map(row))
+}
+
+fn osd_tree(testbed: &Testbed) -> Table {
+    let row = |osd: &Osd| {
+        let state = if osd.up { "up" } else { "down" };
+        vec![
+            format!("osd.{}", osd.id),
+            osd.class.clone(),
+            osd.location.clone(),
+            state.to_owned(),
+        ]
+    };
+    let rows = testbed.osds.iter().take(MAX_OSD_ROWS).map(row);
+    Table::new("OSD tree", &["OSD", "class", "location", "state"], rows)
+}
+
+fn service_times(testbed: &Testbed) -> Table {
+    let row = |times: &ServiceTime| {
+        let osds: Vec<String> = times.osds.iter().map(u32::to_string).collect();
+        vec![
+            osds.join(" "),
+            times.chunk_size.rounded(),
+            figure(times.mean_ms),
+            figure(times.variance_ms2),
+            shown(times.third_moment_ms3),
+            figure(times.overhead_ms),
+        ]
+    };
+    let header = [
+        "OSDs",
+        "chunk",
+        "mean ms",
+        "variance ms²",
+        "third moment ms³",
+        "overhead ms",
+    ];
+    let rows = testbed.service_times.iter().take(MAX_OSD_ROWS).map(row);
+    Table::new("Service times", &header, rows)
+}
+
+fn events(results: &Results) -> Table {
+    let mut rows = Vec::new();
+    for cell in &results.cells {
+        let point = describe(&cell.parameters);
+        let label = format!("{}, repeat {} {point}", cell.strategy, cell.repeat);
+        let mut add = |text: String| rows.push((label.clone(), text));
+        for reason in &cell.redone {
+            add(format!("measured again, since {reason}"));
+        }
+        for mark in &cell.marks {
+            add(mark.clone());
+        }
+        for event in cell.events.iter().filter(|event| event.kind != "plan") {
+            add(format!("at {} s: {}", figure(event.at_s), event.text));
+        }
+    }
+    rows.truncate(MAX_EVENT_ROWS);
+    pairs("Marks, faults and health through the run", rows)
 }

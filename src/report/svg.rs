@@ -105,9 +105,14 @@ pub fn draw(chart: &Chart) -> Result<String> {
     let title = escape(&chart.title);
     let data = escape(&chart.csv()?);
     let title_size = (2 * (WIDTH - 16) as usize / chart.title.chars().count().max(1)).clamp(8, 15);
-    Ok(format!(
-        r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{title}" font-family="sans-serif" font-size="13"><metadata>{data}</metadata><rect width="100%" height="100%" fill="#fff"/><text x="4" y="17" font-size="{title_size}" font-weight="bold">{title}</text>{axes}{marks}{legend}</svg>"##
-    ))
+    let parts = [
+        format!(r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" "#),
+        format!(r#"role="img" aria-label="{title}" font-family="sans-serif" font-size="13">"#),
+        format!(r##"<metadata>{data}</metadata><rect width="100%" height="100%" fill="#fff"/>"##),
+        format!(r#"<text x="4" y="17" font-size="{title_size}" font-weight="bold">{title}</text>"#),
+        format!("{axes}{marks}{legend}</svg>"),
+    ];
+    Ok(parts.concat())
 }
 
 const TROUBLE: &str = r##"stroke="#000" stroke-width="2" stroke-dasharray="5 3""##;
@@ -130,105 +135,100 @@ fn stroke(series: &Series) -> String {
     )
 }
 
-fn draw_series(
-    chart: &Chart,
-    index: usize,
-    at: &impl Fn(f64, f64) -> (i32, i32),
-    out: &mut String,
-) -> Result<()> {
+/// Turns a chart's values into pixels.
+type Locate<'a> = &'a dyn Fn(f64, f64) -> (i32, i32);
+
+fn draw_series(chart: &Chart, index: usize, at: Locate<'_>, out: &mut String) -> Result<()> {
     let series = &chart.series[index];
-    let colour = hex(chart.series[index].colour);
-    let title = |datum: &Datum, y: f64| {
-        let margin = datum.margin.map_or(String::new(), |margin| {
-            format!(" ± {}", chart.y.show(margin))
-        });
-        format!(
-            "<title>{}</title>",
-            escape(&format!(
-                "{}: {}{margin} at {}",
-                series.name,
-                chart.y.show(y),
-                chart.x.show(datum.x)
-            ))
-        )
-    };
-    let valued = || {
-        series
-            .data
-            .iter()
-            .filter_map(|datum| Some((datum, datum.y?)))
-    };
-    write!(out, r#"<g fill="{colour}">"#)?;
-    if matches!(series.style, Style::Bars | Style::Stacked) {
-        let side_by_side = |some: &[Series]| {
-            some.iter()
-                .filter(|series| series.style == Style::Bars)
-                .count() as f64
-        };
-        let width = 0.8 / side_by_side(&chart.series).max(1.0);
-        for (datum, y) in valued() {
-            let left = datum.x - 0.4 + width * side_by_side(&chart.series[..index]);
-            let base = base_of(chart, index, datum.x);
-            let (x0, y0) = at(left, base + y);
-            let (x1, y1) = at(left + width, base);
-            write!(
-                out,
-                r#"<rect x="{x0}" y="{y0}" width="{}" height="{}">{}</rect>"#,
-                (x1 - x0).max(1),
-                y1 - y0,
-                title(datum, y)
-            )?;
-        }
-        return Ok(write!(out, "</g>")?);
+    write!(out, r#"<g fill="{}">"#, hex(series.colour))?;
+    match series.style {
+        Style::Bars | Style::Stacked => draw_bars(chart, index, at, out)?,
+        _ => draw_line(chart, series, at, out)?,
     }
-    let runs = || {
-        series
-            .data
-            .split(|datum| datum.y.is_none())
-            .filter(|run| !run.is_empty())
+    Ok(write!(out, "</g>")?)
+}
+
+fn hover_text(chart: &Chart, series: &Series, datum: &Datum, y: f64) -> String {
+    let mut value = chart.y.show(y);
+    if let Some(margin) = datum.margin {
+        value += &format!(" ± {}", chart.y.show(margin));
+    }
+    let text = format!("{}: {value} at {}", series.name, chart.x.show(datum.x));
+    format!("<title>{}</title>", escape(&text))
+}
+
+fn draw_bars(chart: &Chart, index: usize, at: Locate<'_>, out: &mut String) -> Result<()> {
+    let series = &chart.series[index];
+    let side_by_side = |some: &[Series]| {
+        some.iter()
+            .filter(|other| other.style == Style::Bars)
+            .count() as f64
     };
-    let pixels = |run: &[Datum]| {
-        run.iter()
-            .map(|datum| at(datum.x, datum.y.unwrap_or(0.0)))
-            .map(|(x, y)| format!("{x} {y}"))
-            .collect::<Vec<_>>()
-            .join("L")
-    };
-    write!(
-        out,
-        r#"<path fill="none" stroke-linejoin="round" {} d="{}"/>"#,
-        stroke(series),
-        runs()
-            .map(|run| format!("M{}", pixels(run)))
-            .collect::<String>()
-    )?;
-    // A value with no neighbour has no line, so it needs a dot to be seen.
-    let visible = series.style == Style::Dots || runs().any(|run| run.len() == 1);
-    write!(out, r#"<g fill-opacity="{}">"#, u8::from(visible))?;
-    for (datum, y) in valued() {
-        let (x, middle) = at(datum.x, y);
-        if let Some((top, bottom)) = datum
-            .margin
-            .map(|margin| (at(datum.x, y + margin).1, at(datum.x, y - margin).1))
-        {
-            write!(
-                out,
-                r#"<path d="M{x} {top}V{bottom}m-4 0h8M{} {top}h8" stroke="{colour}" stroke-width="1.5"/>"#,
-                x - 4
-            )?;
-        }
-        let radius = if visible && series.data.len() > 30 {
-            2
-        } else {
-            4
-        };
+    let width = 0.8 / side_by_side(&chart.series).max(1.0);
+    for datum in &series.data {
+        let Some(y) = datum.y else { continue };
+        let left = datum.x - 0.4 + width * side_by_side(&chart.series[..index]);
+        let base = base_of(chart, index, datum.x);
+        let (x0, y0) = at(left, base + y);
+        let (x1, y1) = at(left + width, base);
         write!(
             out,
-            r#"<circle cx="{x}" cy="{middle}" r="{radius}">{}</circle>"#,
-            title(datum, y)
+            r#"<rect x="{x0}" y="{y0}" width="{}" height="{}">{}</rect>"#,
+            (x1 - x0).max(1),
+            y1 - y0,
+            hover_text(chart, series, datum, y)
         )?;
     }
-    Ok(write!(out, "</g></g>")?)
+    Ok(())
+}
+
+fn draw_line(chart: &Chart, series: &Series, at: Locate<'_>, out: &mut String) -> Result<()> {
+    let mut path = String::new();
+    // A value with no neighbour has no line, so it needs a dot to be seen.
+    let mut shows_dots = series.style == Style::Dots;
+    for run in series.data.split(|datum| datum.y.is_none()) {
+        shows_dots |= run.len() == 1;
+        for (index, datum) in run.iter().enumerate() {
+            let (x, y) = at(datum.x, datum.y.unwrap_or(0.0));
+            write!(path, "{}{x} {y}", if index == 0 { 'M' } else { 'L' })?;
+        }
+    }
+    let stroke = stroke(series);
+    write!(
+        out,
+        r#"<path fill="none" stroke-linejoin="round" {stroke} d="{path}"/>"#
+    )?;
+    write!(out, r#"<g fill-opacity="{}">"#, u8::from(shows_dots))?;
+    let radius = if shows_dots && series.data.len() > 30 {
+        2
+    } else {
+        4
+    };
+    for datum in &series.data {
+        let Some(y) = datum.y else { continue };
+        draw_interval(datum, series.colour, at, out)?;
+        let (x, middle) = at(datum.x, y);
+        let title = hover_text(chart, series, datum, y);
+        write!(
+            out,
+            r#"<circle cx="{x}" cy="{middle}" r="{radius}">{title}</circle>"#
+        )?;
+    }
+    Ok(write!(out, "</g>")?)
+}
+
+fn draw_interval(datum: &Datum, colour: Colour, at: Locate<'_>, out: &mut String) -> Result<()> {
+    let (Some(y), Some(margin)) = (datum.y, datum.margin) else {
+        return Ok(());
+    };
+    let (x, top) = at(datum.x, y + margin);
+    let (_, bottom) = at(datum.x, y - margin);
+    let path = format!("M{x} {top}V{bottom}m-4 0h8M{} {top}h8", x - 4);
+    let colour = hex(colour);
+    Ok(write!(
+        out,
+        r#"<path d="{path}" stroke="{colour}" stroke-width="1.5"/>"#
+    )?)
 }
 
 /// The legend, flowed into rows under the plot, and the number of rows.

@@ -75,18 +75,12 @@ fn reads_in(stage: &Stage) -> bool {
         .any(|operation| operation.kind == Kind::Read)
 }
 
-pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
-    let rate = spec.rate.filter(|rate| (1e-9..=1e9).contains(rate));
-    let rate = rate.ok_or_else(|| {
-        bad_input!(
-            "workload.rate is needed beside workload.cosbench: strategies are compared at equal, \
-             open-loop load"
-        )
-    })?;
+/// The one that the campaign names, or else the first with reads.
+fn chosen_stage(file: &CosbenchFile, spec: &Spec) -> Result<usize> {
     let chosen = file.stages.iter().position(|stage| {
         spec.stage.as_ref().is_none_or(|name| *name == stage.name) && reads_in(stage)
     });
-    let chosen = chosen.ok_or_else(|| match &spec.stage {
+    chosen.ok_or_else(|| match &spec.stage {
         Some(name) => {
             let hint = suggest(
                 name,
@@ -103,25 +97,11 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
                  file by itself"
             )
         }
-    })?;
-    let mut catalog = Catalog::default();
-    for operation in file.stages[..=chosen]
-        .iter()
-        .flat_map(|stage| &stage.works)
-        .flat_map(|work| &work.operations)
-    {
-        if matches!(operation.kind, Kind::Prepare | Kind::Write)
-            && operation.objects.numbers.count() > 0
-        {
-            catalog.add_written_by(operation)?;
-        }
-    }
-    let stage = &file.stages[chosen];
-    let works: Vec<&Work> = stage
-        .works
-        .iter()
-        .filter(|work| work.kind.is_none())
-        .collect();
+    })
+}
+
+/// Each object's share of all operations, by the works' workers and the operations' ratios.
+fn shares_of_operations(works: &[&Work], catalog: &Catalog) -> Result<RateBin> {
     let workers: f64 = works.iter().map(|work| f64::from(work.workers)).sum();
     let mut bin = RateBin::default();
     for (work, operation) in works.iter().flat_map(|work| {
@@ -140,6 +120,37 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
                 .filter_map(|(key, share)| Some((*catalog.ids.get(&key)?, weight * share))),
         );
     }
+    Ok(bin)
+}
+
+pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
+    let rate = spec.rate.filter(|rate| (1e-9..=1e9).contains(rate));
+    let rate = rate.ok_or_else(|| {
+        bad_input!(
+            "workload.rate is needed beside workload.cosbench: strategies are compared at equal, \
+             open-loop load"
+        )
+    })?;
+    let chosen = chosen_stage(file, spec)?;
+    let mut catalog = Catalog::default();
+    for operation in file.stages[..=chosen]
+        .iter()
+        .flat_map(|stage| &stage.works)
+        .flat_map(|work| &work.operations)
+    {
+        if matches!(operation.kind, Kind::Prepare | Kind::Write)
+            && operation.objects.numbers.count() > 0
+        {
+            catalog.add_written_by(operation)?;
+        }
+    }
+    let stage = &file.stages[chosen];
+    let works: Vec<&Work> = stage
+        .works
+        .iter()
+        .filter(|work| work.kind.is_none())
+        .collect();
+    let mut bin = shares_of_operations(&works, &catalog)?;
     require!(
         !bin.reads.is_empty(),
         "workload.cosbench: stage `{}` reads only objects that this file never writes, so their \

@@ -124,11 +124,7 @@ impl PgTracker {
     fn wait_for_clean(&mut self, pools: &[PoolPlan]) -> Result<()> {
         self.look(pools)?;
         while !self.are_clean {
-            let wait =
-                |pool: &PoolPlan| wait_until_clean(&self.cluster, &pool.name, CLEAN_PATIENCE);
-            let waited = self
-                .complete_short_pgs(pools)
-                .and_then(|()| pools.iter().try_for_each(wait));
+            let waited = self.complete_and_wait(pools);
             self.are_clean = waited.is_ok();
             self.look(pools)?;
             if let Err(error) = waited {
@@ -136,6 +132,14 @@ impl PgTracker {
                 say!("warning: {error:#}");
                 break;
             }
+        }
+        Ok(())
+    }
+
+    fn complete_and_wait(&self, pools: &[PoolPlan]) -> Result<()> {
+        self.complete_short_pgs(pools)?;
+        for pool in pools {
+            wait_until_clean(&self.cluster, &pool.name, CLEAN_PATIENCE)?;
         }
         Ok(())
     }

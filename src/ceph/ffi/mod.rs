@@ -1,0 +1,229 @@
+//! Every call into librados, behind owned handles.
+//!
+//! This stands on the `ceph` crate's raw bindings. Its safe layer blocks, cannot set options before
+//! connecting, and reads freed memory in monitor commands.
+
+#![allow(unsafe_code)]
+
+mod pool;
+
+pub use pool::{ALL_NAMESPACES, Address, Completion, Operation, Pool};
+
+use ceph::rados::*;
+use nix::errno::Errno;
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::ptr::{null, null_mut};
+
+#[link(name = "rados")]
+unsafe extern "C" {
+    fn rados_mgr_command(
+        cluster: rados_t,
+        cmd: *mut *const c_char,
+        cmdlen: usize,
+        inbuf: *const c_char,
+        inbuflen: usize,
+        outbuf: *mut *mut c_char,
+        outbuflen: *mut usize,
+        outs: *mut *mut c_char,
+        outslen: *mut usize,
+    ) -> c_int;
+}
+
+fn check(code: c_int) -> Result<usize, Errno> {
+    usize::try_from(code).map_err(|_| Errno::from_raw(-code))
+}
+
+fn c_string(text: &str) -> Result<CString, Errno> {
+    CString::new(text).map_err(|_| Errno::EINVAL)
+}
+
+/// The release that the loaded librados belongs to. Its own `rados_version` has been 3.0.0 for
+/// years.
+pub fn ceph_version() -> Option<String> {
+    // SAFETY: the name is a C string. It is C++'s for `const char *ceph_version_to_str()` of
+    // libceph-common, which returns a static C string.
+    unsafe {
+        let symbol = nix::libc::dlsym(
+            nix::libc::RTLD_DEFAULT,
+            c"_Z19ceph_version_to_strv".as_ptr(),
+        );
+        let function =
+            std::mem::transmute::<*mut c_void, Option<extern "C" fn() -> *const c_char>>(symbol)?;
+        Some(CStr::from_ptr(function()).to_string_lossy().into_owned())
+    }
+}
+
+/// A cluster handle.
+pub struct Rados(rados_t);
+
+// SAFETY: librados locks its cluster handle internally.
+unsafe impl Send for Rados {}
+// SAFETY: as for Send.
+unsafe impl Sync for Rados {}
+
+#[derive(Clone, Copy)]
+pub enum Daemon<'a> {
+    AnyMonitor,
+    Monitor(&'a str),
+    Manager,
+    Osd(u32),
+}
+
+pub struct Reply {
+    pub status: Result<usize, Errno>,
+    pub output: Vec<u8>,
+    pub message: String,
+}
+
+impl Rados {
+    pub fn new(cluster: &str, user: &str) -> Result<Self, Errno> {
+        let cluster = c_string(cluster)?;
+        let user = c_string(user)?;
+        let mut handle = null_mut();
+        // SAFETY: the strings outlive the call, which stores a handle on success.
+        check(unsafe { rados_create2(&mut handle, cluster.as_ptr(), user.as_ptr(), 0) })?;
+        Ok(Self(handle))
+    }
+
+    /// With no path, looks where Ceph's own tools do.
+    pub fn read_conf(&self, path: Option<&str>) -> Result<(), Errno> {
+        let path = path.map(c_string).transpose()?;
+        // SAFETY: the handle is live, and the path is null or outlives the call.
+        check(unsafe {
+            rados_conf_read_file(self.0, path.as_ref().map_or(null(), |path| path.as_ptr()))
+        })
+        .map(drop)
+    }
+
+    pub fn read_ceph_args(&self) -> Result<(), Errno> {
+        // SAFETY: the handle is live, and null means CEPH_ARGS.
+        check(unsafe { rados_conf_parse_env(self.0, null()) }).map(drop)
+    }
+
+    pub fn set(&self, option: &str, value: &str) -> Result<(), Errno> {
+        let option = c_string(option)?;
+        let value = c_string(value)?;
+        // SAFETY: the handle is live and the strings outlive the call.
+        check(unsafe { rados_conf_set(self.0, option.as_ptr(), value.as_ptr()) }).map(drop)
+    }
+
+    pub fn get(&self, option: &str) -> Result<String, Errno> {
+        let option = c_string(option)?;
+        let mut value = vec![0u8; 1 << 16];
+        // SAFETY: librados writes at most the stated length.
+        check(unsafe {
+            rados_conf_get(
+                self.0,
+                option.as_ptr(),
+                value.as_mut_ptr().cast(),
+                value.len(),
+            )
+        })?;
+        Ok(CStr::from_bytes_until_nul(&value)
+            .map_err(|_| Errno::EINVAL)?
+            .to_string_lossy()
+            .into_owned())
+    }
+
+    pub fn connect(&self) -> Result<(), Errno> {
+        // SAFETY: the handle is live.
+        check(unsafe { rados_connect(self.0) }).map(drop)
+    }
+
+    pub fn wait_for_latest_map(&self) -> Result<(), Errno> {
+        // SAFETY: the handle is live.
+        check(unsafe { rados_wait_for_latest_osdmap(self.0) }).map(drop)
+    }
+
+    pub fn command(&self, daemon: Daemon<'_>, json: &str, input: &[u8]) -> Result<Reply, Errno> {
+        let json = c_string(json)?;
+        let name = c_string(if let Daemon::Monitor(name) = daemon {
+            name
+        } else {
+            ""
+        })?;
+        let mut commands = [json.as_ptr()];
+        let inbuf = input.as_ptr().cast();
+        let length = input.len();
+        let mut output = (null_mut(), 0);
+        let mut message = (null_mut(), 0);
+        let cmd = commands.as_mut_ptr();
+        let out = &mut output;
+        let outs = &mut message;
+        // SAFETY: all inputs outlive the call, and the four outputs are valid to write.
+        let code = unsafe {
+            match daemon {
+                Daemon::AnyMonitor => rados_mon_command(
+                    self.0,
+                    cmd,
+                    1,
+                    inbuf,
+                    length,
+                    &mut out.0,
+                    &mut out.1,
+                    &mut outs.0,
+                    &mut outs.1,
+                ),
+                Daemon::Manager => rados_mgr_command(
+                    self.0,
+                    cmd,
+                    1,
+                    inbuf,
+                    length,
+                    &mut out.0,
+                    &mut out.1,
+                    &mut outs.0,
+                    &mut outs.1,
+                ),
+                Daemon::Monitor(_) => rados_mon_command_target(
+                    self.0,
+                    name.as_ptr(),
+                    cmd,
+                    1,
+                    inbuf,
+                    length,
+                    &mut out.0,
+                    &mut out.1,
+                    &mut outs.0,
+                    &mut outs.1,
+                ),
+                Daemon::Osd(osd) => rados_osd_command(
+                    self.0,
+                    osd as c_int,
+                    cmd,
+                    1,
+                    inbuf,
+                    length,
+                    &mut out.0,
+                    &mut out.1,
+                    &mut outs.0,
+                    &mut outs.1,
+                ),
+            }
+        };
+        let take = |(pointer, length): (*mut c_char, usize)| {
+            if pointer.is_null() {
+                return Vec::new();
+            }
+            // SAFETY: librados allocated `length` unterminated bytes, which are copied and then
+            // freed once.
+            unsafe {
+                let bytes = std::slice::from_raw_parts(pointer.cast::<u8>(), length).to_vec();
+                rados_buffer_free(pointer);
+                bytes
+            }
+        };
+        Ok(Reply {
+            status: check(code),
+            output: take(output),
+            message: String::from_utf8_lossy(&take(message)).into_owned(),
+        })
+    }
+}
+
+impl Drop for Rados {
+    fn drop(&mut self) {
+        // SAFETY: each Pool holds the handle until it is itself gone, so nothing uses it any more.
+        unsafe { rados_shutdown(self.0) }
+    }
+}
