@@ -289,7 +289,7 @@ impl Inputs {
             // nothing.
             hasher.update(toml::to_string(&campaign)?.as_bytes());
             // All that is left of a trace from standard input.
-            for bin in point.workload.bins.iter() {
+            for bin in &point.workload.bins {
                 hasher.update(&(bin.total_rate() as f32).to_le_bytes());
             }
             hasher.update(&point.workload.total_bytes().to_le_bytes());

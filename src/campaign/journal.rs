@@ -264,7 +264,7 @@ impl Journal {
 
     /// For a run that never got going: takes away what it made in its folder.
     pub fn abandon(self) {
-        for name in ["journal", "inputs", "exchange"].iter() {
+        for name in &["journal", "inputs", "exchange"] {
             let _ = fs::remove_dir_all(self.folder.join(name));
         }
         if self.made_folder {

@@ -159,7 +159,7 @@ impl Lease {
     /// Writes first and looks second: of two runs that start together, at least one sees the other.
     pub fn take(cluster: &Cluster, run: &str) -> Result<Self> {
         let earlier = entries(cluster)?.into_iter().find(|entry| entry.run == run);
-        for other in earlier.iter() {
+        if let Some(other) = &earlier {
             other.require_ended(cluster)?;
         }
         let offset_s = cluster.clock_offset()?.offset_s;

@@ -111,7 +111,7 @@ fn jenkins(bytes: &[u8]) -> u32 {
         }
     };
     let (blocks, rest) = bytes.as_chunks::<12>();
-    for block in blocks.iter() {
+    for block in blocks {
         absorb(block, 0);
     }
     // The third word's low byte is left to the length.

@@ -2,11 +2,9 @@
 //! memory.
 //!
 //! - BlueStore defers writes under 64 KiB on hdd, and answers reads of them from memory for some
-//! seconds. So the
-//!   objects are large whatever the chunk size, and a chunk is a range of one.
+//!   seconds. So the objects are large whatever the chunk size, and a chunk is a range of one.
 //! - A drive keeps what it last wrote or read. So only the half that was written first is read, the
-//! other half
-//!   having pushed it out, and no range is read twice before all have been.
+//!   other half having pushed it out, and no range is read twice before all have been.
 
 use super::class::Member;
 use super::survey::Survey;

@@ -202,7 +202,7 @@ fn of_campaign(path: &Path) -> Result<Description> {
 
 fn of_cosbench(path: &Path) -> Result<Description> {
     let file = cosbench::read(path)?;
-    for warning in file.warnings.iter() {
+    for warning in &file.warnings {
         say!("warning: {warning}");
     }
     let work = |work: &cosbench::Work| {

@@ -53,7 +53,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             say!("warning: {complaint}");
         }
         let found = Leftovers::find(cluster, None)?;
-        for entry in found.entries.iter() {
+        for entry in &found.entries {
             entry.require_ended(cluster)?;
         }
         lines.extend(found.describe());
@@ -77,10 +77,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "nothing was removed; answer y, or pass --yes"
         );
     }
-    for folder in dead.iter() {
+    for folder in &dead {
         folder.clear_if_dead()?;
     }
-    for cluster in cluster.iter() {
+    if let Some(cluster) = &cluster {
         remove_all(
             cluster,
             &lines,
@@ -118,7 +118,7 @@ fn remove_all(cluster: &Cluster, listed: &[String], allow_changes: bool) -> Resu
     // The latest first, so that the oldest record of a setting is the one that stands.
     let mut entries = found?.entries;
     entries.sort_by(|a, b| b.expires.total_cmp(&a.expires));
-    for entry in entries.iter() {
+    for entry in &entries {
         entry.close(cluster)?;
     }
     Ok(())

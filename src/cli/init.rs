@@ -48,7 +48,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             path.display()
         );
     }
-    for (name, text) in files.iter() {
+    for (name, text) in &files {
         atomic::write(&arguments.folder.join(name), text)?;
     }
     let [campaign, profile] = ["campaign.toml", "profile.toml"]

@@ -119,7 +119,7 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
     if settings.dry_run {
         return preview(dry_run::of_campaign(&inputs, &options)?);
     }
-    for note in inputs.points[0].workload.notes.iter() {
+    for note in &inputs.points[0].workload.notes {
         say!("note: {note}");
     }
     interrupt::catch()?;
@@ -144,7 +144,7 @@ fn run_cosbench(path: &Path, settings: &Settings) -> Result<()> {
     );
     let mut file = cosbench::read(path)?;
     file.scale_time(time_scale);
-    for warning in file.warnings.iter() {
+    for warning in &file.warnings {
         say!("warning: {warning}");
     }
     if file.librados.is_some() && !settings.use_file_endpoint {

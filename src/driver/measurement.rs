@@ -59,7 +59,7 @@ impl Slice {
 impl Measurement {
     pub fn requests(&self) -> Counts {
         let mut total = Counts::default();
-        for slice in self.slices.iter() {
+        for slice in &self.slices {
             total += slice.requests;
         }
         total
@@ -68,7 +68,7 @@ impl Measurement {
     /// The latencies of all reads.
     pub fn reads(&self) -> Result<Latencies> {
         let mut all = Latencies::default();
-        for part in self.by_cached_chunks.iter() {
+        for part in &self.by_cached_chunks {
             all.add(&part.unpack()?)?;
         }
         Ok(all)
@@ -113,7 +113,7 @@ impl Measurement {
         }
         self.writes.add(&other.writes)?;
         self.dispatch_lag.add(&other.dispatch_lag)?;
-        for (cause, count) in other.errors.iter() {
+        for (cause, count) in &other.errors {
             *self.errors.entry(cause.clone()).or_default() += count;
         }
         self.traffic.delivered += other.traffic.delivered;
@@ -121,7 +121,7 @@ impl Measurement {
         self.traffic.extra += other.traffic.extra;
         self.fill_bytes = self.fill_bytes.max(other.fill_bytes);
         self.peak_bytes = self.peak_bytes.max(other.peak_bytes);
-        for mark in other.marks.iter() {
+        for mark in &other.marks {
             self.mark(mark.clone());
         }
         self.clients.extend(other.clients.iter().cloned());

@@ -82,7 +82,7 @@ impl Recorder {
         }
         let merged = |pair: &[Slice]| {
             let mut sum = pair[0].clone();
-            for slice in pair[1..].iter() {
+            for slice in &pair[1..] {
                 sum.add(slice).expect("this recorder packed them");
             }
             sum

@@ -49,7 +49,7 @@ impl Assignment {
                 .unwrap_or(0)
                 + 1
         ];
-        for &cached in self.cached_chunks.iter() {
+        for &cached in &self.cached_chunks {
             counts[usize::from(cached)] += 1;
         }
         counts

@@ -33,7 +33,7 @@ impl<'a> CostTable<'a> {
             schedule.price_options(object, &mut costs[start..], &mut workspace);
             // An object that nobody reads still takes room that nobody else wants.
             let weight = (schedule.rate(object) / total_rate).max(1e-14);
-            for cost in costs[start..].iter_mut() {
+            for cost in &mut costs[start..] {
                 *cost *= weight;
             }
         }

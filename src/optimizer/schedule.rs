@@ -379,7 +379,7 @@ impl<'a> Schedule<'a> {
 
     pub fn into_assignment(mut self) -> Assignment {
         self.rate_scale = 1.0;
-        for probability in self.probabilities.iter_mut() {
+        for probability in &mut self.probabilities {
             *probability = probability.clamp(0.0, 1.0);
         }
         self.evaluate();

@@ -43,7 +43,7 @@ fn seeded(case: u64, objects: usize, largest_k: usize, load: f64, sized: bool) -
         .iter()
         .map(|object| object.rate_per_s * object.k as f64)
         .sum();
-    for object in objects.iter_mut() {
+    for object in &mut objects {
         object.rate_per_s *= load * capacity / demand;
     }
     let chunks = (objects.iter().map(|object| object.k).sum::<i64>() as f64
@@ -275,7 +275,7 @@ fn the_cache_and_the_rate_offered_for_an_overload_both_work() {
                 .is_some()
         );
         let mut slower = problem;
-        for object in slower.objects.iter_mut() {
+        for object in &mut slower.objects {
             object.rate_per_s *= overload.rate_share_that_would_do();
         }
         assert!(
@@ -314,7 +314,7 @@ fn zero_rates_and_empty_or_oversized_caches_work() {
             ),
             Some(0.0)
         );
-        for object in problem.objects.iter_mut() {
+        for object in &mut problem.objects {
             object.rate_per_s = 0.0;
         }
         assert_eq!(bound(&problem, solver), Some(0.0));

@@ -158,7 +158,7 @@ impl Runs<'_> {
 
     pub fn requests(&self) -> Counts {
         let mut total = Counts::default();
-        for cell in self.cells.iter() {
+        for cell in &self.cells {
             total += cell.requests;
         }
         total

@@ -51,7 +51,7 @@ pub fn facts(results: &Results) -> Vec<(String, String)> {
         .collect();
     if let Some(testbed) = run.testbeds.first() {
         let mut classes = std::collections::BTreeMap::<&str, usize>::new();
-        for osd in testbed.osds.iter() {
+        for osd in &testbed.osds {
             *classes.entry(&osd.class).or_default() += 1;
         }
         facts.push((

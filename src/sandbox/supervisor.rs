@@ -123,7 +123,7 @@ fn converse(mut stream: &UnixStream, machinery: &Mutex<Machinery>) {
             outcome.map(|()| machinery.disks.iter().map(EmulatedDisk::usage).collect()),
         );
     }
-    for fault in injected.iter() {
+    for fault in &injected {
         let _ = lock(machinery).set_fault(fault, false);
     }
 }

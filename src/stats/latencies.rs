@@ -156,7 +156,7 @@ mod tests {
             parts[random.random_range(0..4)].record(latency);
         }
         let mut merged = Packed::default();
-        for part in parts.iter() {
+        for part in &parts {
             merged.add(&part.pack()).unwrap();
         }
         let merged = merged.unpack().unwrap();

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 fn setup(sizes: &[u64], budget_bytes: u64) -> StrategySetup {
     let mut layout = Layout::new(7);
-    for &bytes in sizes.iter() {
+    for &bytes in sizes {
         layout.push(bytes, 4, &[0, 1, 2, 3, 4, 5, 6]);
     }
     let service = vec![Moments::gamma(0.01, 0.0); layout.stored_chunks()].into();

@@ -84,7 +84,7 @@ pub fn write(wanted: Name, folder: &Path) -> Result<(String, PathBuf)> {
             atomic::write(&folder.join(format!("{stem}.csv")), chart.csv()?)?;
         }
         text += &format!("{}\n", study.title);
-        for [what, paper, here] in study.comparisons.iter() {
+        for [what, paper, here] in &study.comparisons {
             text += &format!("  {what}: {here} (the paper: {paper})\n");
         }
         let table = Table {

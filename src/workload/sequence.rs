@@ -152,7 +152,7 @@ impl Sequence {
         for (bin, end) in self.workload.spans() {
             let share = (end.min(to) - bin.start_s.max(from)) / (to - from);
             if share > 0.0 {
-                for &(place, rate) in bin.reads.iter() {
+                for &(place, rate) in &bin.reads {
                     rates[self.object(place) as usize] += share * rate;
                 }
             }

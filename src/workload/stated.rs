@@ -72,7 +72,7 @@ pub fn build(spec: &Spec) -> Result<Workload> {
                     .iter()
                     .map(|&(object, rate)| (object, rate * share)),
             );
-            for entry in rates.reads.iter_mut() {
+            for entry in &mut rates.reads {
                 entry.1 *= 1.0 - share;
             }
         }
@@ -116,7 +116,7 @@ fn classes(spec: &Spec) -> Result<Vec<Class>> {
     } else {
         spec.classes.clone()
     };
-    for class in classes.iter_mut() {
+    for class in &mut classes {
         class.rate_per_object = class.rate_per_object.or(spec.rate_per_object);
     }
     let objects = classes

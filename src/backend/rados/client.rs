@@ -16,7 +16,7 @@ pub(super) async fn drive(
 ) -> Result<MeasuredCell> {
     let cached_from = warm_client.job.needs().storage.place();
     let mut store = RadosStore::new(dataset.clone(), versions, cached_from)?;
-    for (&object, &held) in warm_client.held.iter() {
+    for (&object, &held) in &warm_client.held {
         store.prefill(object, held);
     }
     store.start(start()?);

@@ -37,7 +37,7 @@ impl SimGroup {
              times with `fast = true`, or leave them out"
         );
         campaign.require_known_osds(|osd| {
-            nodes.slow.osds.contains(&osd) || nodes.fast.osds.contains(&osd)
+            nodes.slow.index_of(osd).is_some() || nodes.fast.index_of(osd).is_some()
         })?;
         let layout = random_layout(
             group.sizes(),

@@ -78,7 +78,7 @@ impl<'a> SimStore<'a> {
             replicas,
             &mut self.nodes,
         );
-        for node in self.nodes.iter_mut() {
+        for node in &mut self.nodes {
             *node += self.osds.slow_count as u32;
         }
         self.nodes

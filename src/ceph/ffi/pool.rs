@@ -245,9 +245,8 @@ impl Pool {
                 texts.each_mut().map(|text| std::ptr::from_mut(text).cast());
             // SAFETY: the listing is open. The bindings give these three outputs one indirection
             // too many.
-            if let Err(errno) =
-                check(unsafe { rados_nobjects_list_next(listing, name, key, namespace) })
-            {
+            let code = unsafe { rados_nobjects_list_next(listing, name, key, namespace) };
+            if let Err(errno) = check(code) {
                 break if errno == Errno::ENOENT {
                     Ok(())
                 } else {

@@ -83,7 +83,7 @@ impl Day {
                 .collect(),
         )?;
         let mut by_rank = PAPER_TABLE.map(|_| (0..count).collect::<Vec<usize>>());
-        for objects in by_rank.iter_mut() {
+        for objects in &mut by_rank {
             objects.shuffle(&mut random);
         }
         let mut at = 0.0;
