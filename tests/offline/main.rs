@@ -4,6 +4,7 @@ mod browser;
 mod campaigns;
 mod cosbench;
 mod formats;
+mod layers;
 mod planning;
 mod reports;
 #[path = "../support/mod.rs"]
