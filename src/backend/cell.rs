@@ -7,7 +7,6 @@ use crate::driver::{self, Engine, Limits, Recorder, Store};
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::seed;
 use crate::model::service::{Moments, Nodes};
-use crate::model::settings::Knowledge;
 use crate::optimizer::{Assignment, chunk_service};
 use crate::strategy::{CacheLocation, Held, Strategy, StrategySetup};
 use crate::workload::{Request, Sequence};
@@ -107,8 +106,15 @@ impl WarmClient {
             sequence,
             held: BTreeMap::new(),
         };
-        client.adopt_first_plan(&mut calibrated.first_plans.borrow_mut());
-        client.warm_cache();
+        let earlier_plans = &mut calibrated.first_plans.borrow_mut();
+        if job.needs().has_planned_cache() {
+            client.adopt_first_plan(earlier_plans);
+            client.warm_cache();
+        } else {
+            // The plan is then for the reads that this cache lets through.
+            client.warm_cache();
+            client.adopt_first_plan(earlier_plans);
+        }
         client
     }
 
@@ -120,8 +126,8 @@ impl WarmClient {
             planner.note(&request);
         }
         let start = -self.job.point.workload.rampup_s;
-        self.strategy
-            .adopt(planner.first_plan(start, earlier_plans));
+        let plan = planner.first_plan(start, &*self.strategy, earlier_plans);
+        self.strategy.adopt(plan);
     }
 
     /// With known rates the plan's chunks are placed beforehand, as in the paper. Otherwise a cache
@@ -130,19 +136,18 @@ impl WarmClient {
         if matches!(self.job.needs().cache, None | Some(CacheLocation::Tier)) {
             return;
         }
-        let knows_rates = self
-            .job
-            .planning_policy()
-            .is_some_and(|policy| policy.rates == Knowledge::Known);
+        let is_placed = self.job.needs().has_planned_cache()
+            && self.job.is_told_rates()
+            && !self.job.point.workload.is_trace();
         let mut changes = Vec::new();
-        if knows_rates && !self.job.point.workload.is_trace() {
+        if is_placed {
             for object in self.layout.objects() {
                 self.strategy.offer(object, &mut changes);
                 self.held.extend(changes.drain(..));
             }
         } else {
             for request in share_of(self.sequence.history(), self.number, self.job.clients) {
-                self.strategy.offer(request.object, &mut changes);
+                self.strategy.recall(&request, &mut changes);
                 self.held.extend(changes.drain(..));
             }
         }
@@ -198,9 +203,12 @@ impl WarmClient {
     }
 }
 
-/// The bound is a promise only for reads that follow the plan's probabilities on the planned nodes.
+/// The bound is a promise only for reads that follow the plan's probabilities on the planned nodes,
+/// behind no cache but the plan's.
 fn is_bounded(job: &Job) -> bool {
-    job.needs().plan.is_some_and(|plan| plan.directs_reads)
+    let needs = job.needs();
+    needs.plan.is_some_and(|plan| plan.directs_reads)
+        && (needs.has_planned_cache() || needs.cache.is_none())
         && job.point.campaign.faults.is_empty()
         && !job.point.workload.has_writes()
 }

@@ -5,6 +5,7 @@ use crate::driver::planning_policy::PlanningPolicy;
 use crate::model::profile::{Profile, Tier};
 use crate::model::results::{Parameters, describe};
 use crate::model::seed;
+use crate::model::settings::Knowledge;
 use crate::model::units::Seconds;
 use crate::strategy::{Needs, Storage, StrategyName};
 use crate::workload::Workload;
@@ -86,6 +87,11 @@ impl Job {
             self.needs(),
             &self.point.workload,
         )
+    }
+
+    pub fn is_told_rates(&self) -> bool {
+        self.planning_policy()
+            .is_some_and(|policy| policy.rates == Knowledge::Known)
     }
 
     /// Whether an object can come to have another number of cached chunks than it starts with.

@@ -141,7 +141,7 @@ impl Campaign {
         require!(
             self.baseline
                 .is_none_or(|baseline| strategies.contains(&baseline)),
-            "baseline must be one of `strategies`"
+            "baseline must be one of `strategies`, written as it is there"
         );
         require!(
             self.repeats > 0,

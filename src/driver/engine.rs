@@ -252,7 +252,7 @@ impl<'a, S: Store> Engine<'a, S> {
         }
         let k = self.layout.k(object);
         self.store.begin(ticket, object);
-        match self.strategy.route(now, &mut slot.read) {
+        match self.strategy.route(now, &slot.request, &mut slot.read) {
             Route::Memory => {
                 slot.cached_chunks = k;
                 self.assemble(ticket, now);

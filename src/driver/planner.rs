@@ -25,7 +25,7 @@ struct Question {
     rates: Vec<f64>,
     budget_bytes: u64,
     solver: Solver,
-    caching: Caching,
+    caching: Option<Caching>,
 }
 
 /// The latest first plans on one layout, since cells often ask for the same.
@@ -94,10 +94,11 @@ impl Planner {
     pub fn first_plan(
         &mut self,
         now: Seconds,
+        strategy: &dyn Strategy,
         PlanCache(earlier): &mut PlanCache,
     ) -> Arc<Assignment> {
         let question = Question {
-            rates: self.start_bin(now),
+            rates: self.start_bin(now, strategy),
             budget_bytes: self.setup.budget_bytes,
             solver: self.policy.solver,
             caching: self.policy.caching,
@@ -140,7 +141,7 @@ impl Planner {
         if now < self.next_look() || !self.is_new_bin(now) {
             return None;
         }
-        let rates = self.start_bin(now);
+        let rates = self.start_bin(now, strategy);
         let solve = self.solver(rates, strategy.slowdowns());
         if T::REAL {
             self.solving = Some(std::thread::spawn(solve));
@@ -165,8 +166,8 @@ impl Planner {
             || rates_changed(&self.reference, tally, self.policy.threshold)
     }
 
-    /// Fixes the bin's end, and returns its rates.
-    fn start_bin(&mut self, now: Seconds) -> Vec<f64> {
+    /// Fixes the bin's end, and returns the rates to plan for.
+    fn start_bin(&mut self, now: Seconds, strategy: &dyn Strategy) -> Vec<f64> {
         let workload = &self.sequence.workload;
         let policy = self.policy;
         let from = now.max(0.0);
@@ -195,7 +196,7 @@ impl Planner {
             self.reference = meter.window.tally().to_vec();
             self.next_look = self.next_look.min(meter.window.next_step_at());
         }
-        let rates: Vec<f64> = match (policy.rates, &mut self.meter) {
+        let mut rates: Vec<f64> = match (policy.rates, &mut self.meter) {
             (Knowledge::Measured, Some(meter)) => meter
                 .rates(now)
                 .iter()
@@ -203,6 +204,12 @@ impl Planner {
                 .collect(),
             _ => self.sequence.read_rates(from, until),
         };
+        for (rate, share) in rates
+            .iter_mut()
+            .zip(strategy.miss_shares().unwrap_or_default())
+        {
+            *rate *= share;
+        }
         self.bin_requests = rates.iter().sum::<f64>() * (until - from).max(0.0);
         rates
     }
@@ -231,8 +238,8 @@ impl Planner {
                 }
                 None => setup.service.clone(),
             };
-            let budget_bytes = setup.budget_bytes;
-            let caching = policy.caching;
+            let budget_bytes = policy.caching.map_or(0, |_| setup.budget_bytes);
+            let caching = policy.caching.unwrap_or(Caching::Whole);
             let instance = Instance {
                 layout: &setup.layout,
                 service: &service,

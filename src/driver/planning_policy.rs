@@ -19,26 +19,31 @@ pub struct PlanningPolicy {
     pub window_s: Seconds,
     pub threshold: f64,
     pub solver: Solver,
-    pub caching: Caching,
+    /// None where the plan only chooses among OSDs.
+    pub caching: Option<Caching>,
 }
 
 impl PlanningPolicy {
     /// None for a strategy that follows no plan.
     pub fn new(planning: &Planning, needs: Needs, workload: &Workload) -> Option<Self> {
         let plan = needs.plan?;
-        let adaptive = plan.always_measures;
         let default_rates = if workload.is_trace() {
             Knowledge::Measured
         } else {
             Knowledge::Known
         };
-        let rates = if adaptive {
-            Knowledge::Measured
-        } else {
-            planning.rates.unwrap_or(default_rates)
+        let rates = match planning.rates {
+            _ if plan.always_measures => Knowledge::Measured,
+            chosen => chosen.unwrap_or(default_rates),
         };
+        // Reads that choose their OSDs live also measure their speeds, which no change in the rates
+        // announces. So such a plan is renewed at intervals too.
+        let measures_speeds =
+            rates == Knowledge::Measured && needs.reads_chunks() && !plan.directs_reads;
+        let has_chosen_bins = planning.bins.is_some() || planning.bin.is_some();
+        let is_renewed = plan.always_measures || (measures_speeds && !has_chosen_bins);
         let bins = match (planning.bins, planning.bin, rates) {
-            _ if adaptive => Binning::Sliding,
+            _ if is_renewed => Binning::Sliding,
             (Some(bins), ..) => bins,
             (None, Some(_), _) => Binning::Fixed,
             (None, None, Knowledge::Known) => Binning::Workload,
@@ -52,7 +57,7 @@ impl PlanningPolicy {
             .map_or(workload.natural_window_s(), |span| span.0)
             .max(shortest_s);
         let bin_s = match bins {
-            Binning::Sliding if adaptive => (window_s / 2.0).max(workload.runtime_s / 100.0),
+            Binning::Sliding if is_renewed => (window_s / 2.0).max(workload.runtime_s / 100.0),
             Binning::Fixed => planning.bin.map_or(window_s, |span| span.0).max(shortest_s),
             _ => f64::INFINITY,
         };
@@ -60,7 +65,7 @@ impl PlanningPolicy {
             rates == Knowledge::Known && workload.bins.len() == 1 && bins == Binning::Workload;
         let solver = match planning.pool_map_solver {
             // Algorithm 1 knows only functional caching.
-            _ if plan.caching != Caching::Functional => Solver::Prices,
+            _ if plan.caching != Some(Caching::Functional) => Solver::Prices,
             _ if needs.storage != Storage::EquivalentPools => planning.solver,
             Some(solver) => solver,
             None if solved_once && workload.sizes.len() <= MAX_OBJECTS_FOR_ALGORITHM_1 => {

@@ -2,9 +2,14 @@
 
 use crate::error::{excerpt, suggest};
 
-/// Which of `names` the user means, in any letter case and with `_` for `-`.
+/// A name may be written in any letter case, and with `_` for `-`.
+pub fn plain(text: &str) -> String {
+    text.trim().to_lowercase().replace('_', "-")
+}
+
+/// Which of `names` the user means.
 pub fn position(text: &str, names: &[&str]) -> Result<usize, String> {
-    let plain = text.trim().to_lowercase().replace('_', "-");
+    let plain = plain(text);
     names.iter().position(|name| *name == plain).ok_or_else(|| {
         let remedy = suggest(text, names.iter().copied());
         format!("`{}` is not known; {remedy}", excerpt(text))

@@ -99,7 +99,7 @@ impl Default for Planning {
 }
 
 named_enum! {
-    /// How `adaptive` orders an object's nodes.
+    /// How `live` reads order an object's nodes.
     #[derive(Default)]
     Ranking {
         /// By the reads that this client has outstanding there.
@@ -111,7 +111,7 @@ named_enum! {
 }
 
 named_enum! {
-    /// When `adaptive` reads more chunks than it needs.
+    /// When `live` reads ask for more chunks than they need.
     #[derive(Default)]
     Spare {
         Never = "never",

@@ -1,11 +1,13 @@
 //! A run's cells, gathered by sweep point and strategy.
 
-use super::chart::{Colour, Series, Style, colour_of};
+use super::chart::{Colour, Series, Style};
+use super::colours;
 use crate::model::results::{Cell, Counts, Parameters, Results, describe};
 use crate::stats::compare::{self, Change};
 use crate::stats::latencies::Latencies;
 use crate::strategy::{Needs, StrategyName};
 use anyhow::Result;
+use std::collections::HashMap;
 
 /// A saved run and what to call it.
 pub struct Saved {
@@ -17,6 +19,7 @@ pub struct Saved {
 #[derive(Clone)]
 pub struct Runs<'a> {
     pub strategy: &'a str,
+    pub colour: Colour,
     pub cells: Vec<&'a Cell>,
 }
 
@@ -44,24 +47,36 @@ impl Styled<'_> {
 }
 
 pub fn points(results: &Results) -> Vec<Point<'_>> {
-    let mut points: Vec<Point<'_>> = Vec::new();
-    let mut places = std::collections::HashMap::new();
+    let mut names: Vec<&str> = Vec::new();
     for cell in &results.cells {
-        let at = *places.entry(&cell.parameters).or_insert(points.len());
-        if at == points.len() {
+        if !names.contains(&cell.strategy.as_str()) {
+            names.push(&cell.strategy);
+        }
+    }
+    let colours: HashMap<&str, Colour> = names
+        .iter()
+        .copied()
+        .zip(colours::of_strategies(&names))
+        .collect();
+    let mut points: Vec<Point<'_>> = Vec::new();
+    let mut positions = HashMap::new();
+    for cell in &results.cells {
+        let position = *positions.entry(&cell.parameters).or_insert(points.len());
+        if position == points.len() {
             points.push(Point {
                 parameters: &cell.parameters,
                 strategies: Vec::new(),
             });
         }
-        match points[at]
-            .strategies
+        let strategies = &mut points[position].strategies;
+        match strategies
             .iter_mut()
             .find(|runs| runs.strategy == cell.strategy)
         {
             Some(runs) => runs.cells.push(cell),
-            None => points[at].strategies.push(Runs {
+            None => strategies.push(Runs {
                 strategy: &cell.strategy,
+                colour: colours[cell.strategy.as_str()],
                 cells: vec![cell],
             }),
         }
@@ -113,7 +128,7 @@ impl<'a> Point<'a> {
             .iter()
             .map(|runs| Styled {
                 name: runs.strategy.to_owned(),
-                colour: colour_of(runs.strategy),
+                colour: runs.colour,
                 style: Style::Line,
                 runs: runs.clone(),
             })
@@ -128,7 +143,8 @@ impl Runs<'_> {
     }
 
     pub fn is(&self, strategy: StrategyName) -> bool {
-        self.design() == Some(strategy)
+        self.design()
+            .is_some_and(|design| design.canonical() == strategy.canonical())
     }
 
     pub fn needs(&self) -> Option<Needs> {

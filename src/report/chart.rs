@@ -23,23 +23,18 @@ pub fn nth_colour(index: usize) -> Colour {
     PALETTE[index % PALETTE.len()]
 }
 
-/// The same in every chart of every report.
-pub fn colour_of(strategy: &str) -> Colour {
-    let order = [
-        "adaptive",
-        "equivalent-pools",
-        "functional",
-        "ceph-tier",
-        "lru",
-        "exact",
-        "no-cache",
-    ];
-    // The wine of Paul Tol's palette, which is as safe, keeps black for reference lines.
-    order
-        .iter()
-        .position(|name| *name == strategy)
-        .map_or((136, 34, 85), nth_colour)
-}
+/// Paul Tol's muted palette, which is as safe, for when the first has run out.
+pub const MORE_COLOURS: [Colour; 9] = [
+    (136, 34, 85),
+    (51, 34, 136),
+    (68, 170, 153),
+    (153, 153, 51),
+    (204, 102, 119),
+    (17, 119, 51),
+    (170, 68, 153),
+    (221, 204, 119),
+    (136, 204, 238),
+];
 
 #[derive(Clone)]
 pub enum Scale {

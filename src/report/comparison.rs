@@ -1,7 +1,7 @@
 //! Several saved runs side by side. Each later one is compared with the first.
 
 use super::analysis::{self, Point, Runs, Saved, Styled, mean_of, p99_of, with_interval};
-use super::chart::{Style, colour_of, nth_colour};
+use super::chart::{Style, nth_colour};
 use super::differences::differences;
 use super::page::{Page, Section, Table, Verdict};
 use super::tables::{self, shown};
@@ -338,7 +338,7 @@ impl<'a> Comparison<'a> {
                     let colour = if point.strategies.len() == 1 && self.runs.len() > 3 {
                         nth_colour(index)
                     } else {
-                        colour_of(runs.strategy)
+                        runs.colour
                     };
                     styled.push(Styled {
                         name: format!("{} in {}", runs.strategy, run.label),

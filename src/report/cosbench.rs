@@ -105,6 +105,7 @@ pub fn charts(results: &Results) -> Result<Vec<Chart>> {
                 style: Style::Line,
                 runs: Runs {
                     strategy: "",
+                    colour: nth_colour(index),
                     cells: vec![cell],
                 },
             });

@@ -1,7 +1,7 @@
 //! The charts of a run's report.
 
 use super::analysis::{Point, Runs, Styled, mean_of};
-use super::chart::{Axis, Chart, Datum, Scale, Series, Style, colour_of, nth_colour};
+use super::chart::{Axis, Chart, Datum, Scale, Series, Style, nth_colour};
 use crate::model::results::{Testbed, describe, value_text};
 use crate::stats::compare;
 use anyhow::Result;
@@ -63,7 +63,10 @@ fn lines_along<'a>(key: &str, points: &'a [Point<'a>]) -> Vec<Line<'a>> {
 
 fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
     let mut series = Vec::new();
-    for strategy in points[0].strategies.iter().map(|runs| runs.strategy) {
+    for &Runs {
+        strategy, colour, ..
+    } in &points[0].strategies
+    {
         let each = || {
             (0..)
                 .map(f64::from)
@@ -76,7 +79,7 @@ fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
         };
         series.push(Series {
             name: strategy.to_owned(),
-            colour: colour_of(strategy),
+            colour,
             style: Style::Dots,
             data: each().map(datum).collect(),
         });
@@ -84,7 +87,7 @@ fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
             each().map(|(x, runs)| (x, runs.and_then(|runs| runs.average(|cell| cell.bound_ms))));
         series.push(Series::new(
             &format!("{strategy}'s bound"),
-            colour_of(strategy),
+            colour,
             Style::Dashed,
             bounds,
         ));
@@ -196,12 +199,7 @@ pub fn cache_content(point: &Point<'_>) -> Chart {
                 runs.average(|cell| Some(cell.pools.get(cached)?.objects as f64)),
             )
         });
-        Series::new(
-            runs.strategy,
-            colour_of(runs.strategy),
-            Style::Bars,
-            objects,
-        )
+        Series::new(runs.strategy, runs.colour, Style::Bars, objects)
     });
     let across = Axis::new(
         "cached chunks d",
@@ -244,7 +242,7 @@ pub fn osd_load(point: &Point<'_>) -> Chart {
         };
         Series::new(
             runs.strategy,
-            colour_of(runs.strategy),
+            runs.colour,
             if osds.len() > MAX_OSDS {
                 Style::Line
             } else {

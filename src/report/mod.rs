@@ -2,6 +2,7 @@
 
 pub mod analysis;
 pub mod chart;
+mod colours;
 pub mod comparison;
 pub mod cosbench;
 pub mod csv;

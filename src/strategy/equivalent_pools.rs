@@ -7,6 +7,7 @@ use crate::model::chunks::{ChunkSet, Place};
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
+use crate::workload::Request;
 use std::sync::Arc;
 
 pub struct EquivalentPools {
@@ -25,7 +26,7 @@ impl EquivalentPools {
 }
 
 impl Strategy for EquivalentPools {
-    fn route(&mut self, _now: Seconds, read: &mut PendingRead) -> Route {
+    fn route(&mut self, _now: Seconds, _request: &Request, read: &mut PendingRead) -> Route {
         Route::Whole(Place::Pool(self.cached_chunks(read.object) as u8))
     }
 

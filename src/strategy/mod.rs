@@ -6,6 +6,7 @@
 
 pub mod cache;
 mod equivalent_pools;
+mod miss_shares;
 mod name;
 mod needs;
 mod pair;
@@ -22,6 +23,7 @@ use crate::model::service::Moments;
 use crate::model::settings::Adapting;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
+use crate::workload::Request;
 use std::sync::Arc;
 
 /// What every strategy is given.
@@ -105,7 +107,13 @@ impl PendingRead {
 }
 
 pub trait Strategy {
-    fn route(&mut self, now: Seconds, read: &mut PendingRead) -> Route;
+    /// A read starts, at `now` or later than it was scheduled.
+    fn route(&mut self, now: Seconds, request: &Request, read: &mut PendingRead) -> Route;
+
+    /// A read from before the cell, which is not timed. It leaves in the cache what it would have.
+    fn recall(&mut self, request: &Request, changes: &mut CacheChanges) {
+        self.offer(request.object, changes);
+    }
 
     /// A chunk's read ended, possibly after its request was served.
     fn observe(&mut self, _now: Seconds, _gathering: &PendingRead, _chunk: usize) {}
@@ -131,6 +139,12 @@ pub trait Strategy {
 
     /// None where the strategy keeps no cache of its own.
     fn cached_bytes(&self) -> Option<u64> {
+        None
+    }
+
+    /// For each object, the share of its reads that reach the OSDs. None where a plan fills the
+    /// cache, or nothing does.
+    fn miss_shares(&self) -> Option<Vec<f64>> {
         None
     }
 

@@ -1,4 +1,4 @@
-//! The names of strategies, and what each stands for.
+//! The names of strategies: `CACHE+READS`, and those with a name of their own.
 
 use super::cache::{self, CacheKind};
 use super::equivalent_pools::EquivalentPools;
@@ -6,6 +6,7 @@ use super::needs::{CacheLocation, Needs, PlanNeeds, Storage};
 use super::pair::Pair;
 use super::reads::{self, ReadsKind};
 use super::{Strategy, StrategySetup};
+use crate::error::{excerpt, suggest};
 use crate::model::named;
 use crate::model::units::serde_as_text;
 use crate::optimizer::Caching;
@@ -14,7 +15,8 @@ use std::str::FromStr;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct StrategyName {
-    name: &'static str,
+    /// None where it is written as `CACHE+READS`.
+    short_name: Option<&'static str>,
     design: Design,
 }
 
@@ -73,7 +75,21 @@ impl StrategyName {
     ];
 
     const fn named(name: &'static str, design: Design) -> Self {
-        Self { name, design }
+        Self {
+            short_name: Some(name),
+            design,
+        }
+    }
+
+    /// The one name that all ways of writing this strategy share.
+    pub fn canonical(self) -> Self {
+        let own = Self::WITH_OWN_NAMES
+            .into_iter()
+            .find(|known| known.design == self.design);
+        own.unwrap_or(Self {
+            short_name: None,
+            ..self
+        })
     }
 
     pub fn needs(self) -> Needs {
@@ -82,15 +98,18 @@ impl StrategyName {
                 cache,
                 reads,
                 always_measures,
-            } => Needs {
-                storage: reads.storage,
-                cache: cache.location(),
-                plan: cache.planned_caching().map(|caching| PlanNeeds {
-                    caching,
+            } => {
+                let plan = PlanNeeds {
+                    caching: cache.planned_caching(),
                     directs_reads: reads.follows_plan,
                     always_measures,
-                }),
-            },
+                };
+                Needs {
+                    storage: reads.storage,
+                    cache: cache.location(),
+                    plan: (plan.caching.is_some() || plan.directs_reads).then_some(plan),
+                }
+            }
             Design::Tier { stock } => Needs {
                 storage: Storage::Tier { stock },
                 cache: Some(CacheLocation::Tier),
@@ -100,7 +119,7 @@ impl StrategyName {
                 storage: Storage::EquivalentPools,
                 cache: Some(CacheLocation::Emulated),
                 plan: Some(PlanNeeds {
-                    caching: Caching::Functional,
+                    caching: Some(Caching::Functional),
                     directs_reads: false,
                     always_measures: false,
                 }),
@@ -123,9 +142,93 @@ impl FromStr for StrategyName {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let names = Self::WITH_OWN_NAMES.map(|known| known.name);
-        Ok(Self::WITH_OWN_NAMES[named::position(text, &names)?])
+        let (cache, reads) = match text.split_once('+') {
+            Some((cache, reads)) => (find_cache(cache)?, find_reads(reads)?),
+            None => {
+                let plain = named::plain(text);
+                let mut own = Self::WITH_OWN_NAMES.into_iter();
+                if let Some(known) = own.find(|known| known.short_name == Some(&plain)) {
+                    return Ok(known);
+                }
+                (find_bare_cache(text)?, &reads::ceph::KIND)
+            }
+        };
+        if cache.holds_parts() && reads.storage != Storage::Chunks {
+            return Err(format!(
+                "`{0}+{1}` has no meaning: Ceph reads whole objects, so the chunks that `{0}` \
+                 caches would save nothing; use `{0}+planned` or `{0}+live`, or `whole+{1}`",
+                cache.name, reads.name
+            ));
+        }
+        Ok(Self {
+            short_name: (!text.contains('+')).then_some(cache.name),
+            design: pair(cache, reads),
+        })
     }
+}
+
+fn find_cache(text: &str) -> Result<&'static CacheKind, String> {
+    let plain = named::plain(text);
+    if let Some(cache) = cache::ALL.iter().find(|cache| cache.name == plain) {
+        return Ok(cache);
+    }
+    let mut own = StrategyName::WITH_OWN_NAMES.into_iter();
+    Err(
+        match own
+            .find(|known| known.short_name == Some(&plain))
+            .map(|known| known.design)
+        {
+            Some(Design::Pair { cache, .. }) => format!(
+                "`{plain}` is a whole strategy and takes no read path; its cache is `{}`",
+                cache.name
+            ),
+            Some(_) => {
+                format!(
+                    "`{plain}` is no cache in the client, and takes no read path; write it alone. \
+                     `pools.fast_read` in the profile applies to it"
+                )
+            }
+            None => {
+                let remedy = suggest(&plain, cache::ALL.iter().map(|cache| cache.name));
+                format!("the cache `{}` is not known; {remedy}", excerpt(text))
+            }
+        },
+    )
+}
+
+fn find_reads(text: &str) -> Result<&'static ReadsKind, String> {
+    let names: Vec<&str> = reads::ALL.iter().map(|reads| reads.name).collect();
+    match named::position(text, &names) {
+        Ok(position) => Ok(&reads::ALL[position]),
+        Err(complaint) => Err(format!("the read path {complaint}")),
+    }
+}
+
+/// A cache's name alone stands for it with Ceph's own reads.
+fn find_bare_cache(text: &str) -> Result<&'static CacheKind, String> {
+    if let Ok(cache) = find_cache(text) {
+        return Ok(cache);
+    }
+    if let Ok(ReadsKind { name, .. }) = find_reads(text) {
+        return Err(format!(
+            "`{name}` is a read path; put a cache before it, as in `lru+{name}` or `none+{name}`"
+        ));
+    }
+    let own = StrategyName::WITH_OWN_NAMES
+        .into_iter()
+        .filter_map(|known| known.short_name);
+    let mut names: Vec<&str> = own.collect();
+    for policy in cache::policies() {
+        if !names.contains(&policy.name) {
+            names.push(policy.name);
+        }
+    }
+    names.push("CACHE+READS");
+    Err(format!(
+        "`{}` is not known; {}",
+        excerpt(text),
+        suggest(text, names)
+    ))
 }
 
 impl From<StrategyName> for String {
@@ -136,7 +239,10 @@ impl From<StrategyName> for String {
 
 impl fmt::Display for StrategyName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name)
+        match (self.short_name, self.design) {
+            (None, Design::Pair { cache, reads, .. }) => write!(f, "{}+{}", cache.name, reads.name),
+            (short_name, _) => f.write_str(short_name.unwrap_or_default()),
+        }
     }
 }
 

@@ -36,8 +36,8 @@ pub enum CacheLocation {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PlanNeeds {
-    /// What the plan may put in the cache.
-    pub caching: Caching,
+    /// What the plan may put in the cache. None where it only chooses among OSDs.
+    pub caching: Option<Caching>,
     /// Whether reads are drawn with the plan's probabilities, which its bound assumes.
     pub directs_reads: bool,
     /// Whether the rates are measured even where the campaign would tell them.
@@ -51,6 +51,10 @@ impl Needs {
 
     pub fn reads_chunks(&self) -> bool {
         self.storage == Storage::Chunks
+    }
+
+    pub fn has_planned_cache(&self) -> bool {
+        self.plan.is_some_and(|plan| plan.caching.is_some())
     }
 
     pub fn uses_fast_osds(&self) -> bool {

@@ -1,18 +1,22 @@
 //! A strategy that is a cache, and a read path for what the cache lacks.
 
 use super::cache::{Cache, CacheKind, SpareRoom};
+use super::miss_shares::MissShares;
 use super::reads::{ReadPath, ReadsKind};
 use super::{CacheChanges, Held, PendingRead, Route, Strategy, StrategySetup};
 use crate::model::chunks::Place;
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
+use crate::workload::Request;
 use std::sync::Arc;
 
 pub struct Pair {
     cache: Box<dyn Cache>,
     reads: Box<dyn ReadPath>,
     place: Place,
+    /// Kept only where a plan directs the reads that a policy lets through.
+    misses: Option<MissShares>,
 }
 
 impl Pair {
@@ -23,22 +27,37 @@ impl Pair {
         } else {
             SpareRoom::Lent
         };
+        let plans_for_misses = reads.follows_plan && cache.policy().is_some();
         Self {
+            misses: plans_for_misses.then(|| MissShares::new(setup.layout.len())),
             cache: cache.build(&setup, spare_room),
             reads: (reads.build)(setup),
             place: reads.storage.place(),
         }
     }
+
+    fn look_up(&mut self, request: &Request) -> Held {
+        let held = self.cache.look_up(request);
+        if let Some(misses) = &mut self.misses {
+            misses.note(request.object, held == Held::Nothing);
+        }
+        held
+    }
 }
 
 impl Strategy for Pair {
-    fn route(&mut self, now: Seconds, read: &mut PendingRead) -> Route {
-        match self.cache.look_up(read.object) {
+    fn route(&mut self, now: Seconds, request: &Request, read: &mut PendingRead) -> Route {
+        match self.look_up(request) {
             Held::Whole => return Route::Memory,
             Held::Chunks(chunks) => read.cached = chunks,
             Held::Nothing => {}
         }
         self.reads.route(now, read)
+    }
+
+    fn recall(&mut self, request: &Request, changes: &mut CacheChanges) {
+        self.look_up(request);
+        self.cache.offer(request.object, changes);
     }
 
     fn observe(&mut self, now: Seconds, read: &PendingRead, chunk: usize) {
@@ -73,6 +92,10 @@ impl Strategy for Pair {
 
     fn cached_bytes(&self) -> Option<u64> {
         self.cache.used_bytes()
+    }
+
+    fn miss_shares(&self) -> Option<Vec<f64>> {
+        self.misses.as_ref().map(MissShares::by_object)
     }
 
     fn slowdowns(&self) -> Option<Vec<f64>> {

@@ -35,7 +35,14 @@ fn plan(cached_chunks: &[u8]) -> Arc<Assignment> {
 fn route(strategy: &mut dyn Strategy, now: f64, object: ObjectId) -> PendingRead {
     let mut read = PendingRead::default();
     read.restart(object);
-    strategy.route(now, &mut read);
+    strategy.route(
+        now,
+        &Request {
+            object,
+            ..Request::default()
+        },
+        &mut read,
+    );
     read
 }
 

@@ -4,24 +4,24 @@ use super::{Study, compared, setup};
 use crate::model::profile::Code;
 use crate::model::settings::Solver;
 use crate::optimizer::{self, Caching};
-use crate::report::chart::{Axis, Chart, Series, Style, colour_of};
+use crate::report::chart::{Axis, Chart, Colour, PALETTE, Series, Style};
 use anyhow::Result;
 
-const KINDS: [(Caching, &str, &str, Style); 4] = [
-    (Caching::Functional, "functional", "functional", Style::Dots),
+const KINDS: [(Caching, &str, Colour, Style); 4] = [
+    (Caching::Functional, "functional", PALETTE[2], Style::Dots),
     (
         Caching::Exact,
         "exact, copies chosen",
-        "exact",
+        PALETTE[5],
         Style::Dashed,
     ),
     (
         Caching::ExactFirst,
         "exact, first d copied",
-        "exact",
+        PALETTE[5],
         Style::Dotted,
     ),
-    (Caching::Whole, "whole objects", "lru", Style::Dots),
+    (Caching::Whole, "whole objects", PALETTE[4], Style::Dots),
 ];
 
 pub fn run() -> Result<Study> {
@@ -51,10 +51,10 @@ pub fn run() -> Result<Study> {
                 )
             })
         };
-        let series = KINDS.map(|(caching, name, like, style)| {
+        let series = KINDS.map(|(caching, name, colour, style)| {
             Series::new(
                 name,
-                colour_of(like),
+                colour,
                 style,
                 (1..=8)
                     .map(f64::from)

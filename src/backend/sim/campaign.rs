@@ -74,7 +74,11 @@ impl SimGroup {
     fn osds(&self, job: &Job) -> SimOsds {
         let campaign = &job.point.campaign;
         // As on a cluster, cells share their requests but not their luck with the disks.
-        let cell_name = format!("{} {}", job.strategy, describe(&job.point.parameters));
+        let cell_name = format!(
+            "{} {}",
+            job.strategy.canonical(),
+            describe(&job.point.parameters)
+        );
         let seed = xxh3_64_with_seed(cell_name.as_bytes(), job.seed());
         SimOsds::new(
             &self.nodes.slow,

@@ -6,6 +6,7 @@ use crate::model::chunks::ChunkSet;
 use crate::model::layout::ObjectId;
 use crate::optimizer::{Assignment, Caching};
 use crate::strategy::{CacheChanges, Held, StrategySetup};
+use crate::workload::Request;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug)]
@@ -51,8 +52,8 @@ impl ByPlan {
 }
 
 impl Cache for ByPlan {
-    fn look_up(&mut self, object: ObjectId) -> Held {
-        self.chunks.in_memory(object)
+    fn look_up(&mut self, request: &Request) -> Held {
+        self.chunks.in_memory(request.object)
     }
 
     fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges) {

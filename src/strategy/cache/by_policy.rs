@@ -3,6 +3,7 @@
 use super::Cache;
 use crate::model::layout::{Layout, ObjectId};
 use crate::strategy::{CacheChanges, Held, StrategySetup};
+use crate::workload::Request;
 use std::sync::Arc;
 
 /// Makes a policy for a cache of so many bytes.
@@ -10,7 +11,7 @@ pub type NewPolicy = fn(u64) -> Box<dyn Policy>;
 
 pub trait Policy {
     /// A read arrives. Returns whether it is a hit.
-    fn look_up(&mut self, object: ObjectId) -> bool;
+    fn look_up(&mut self, request: &Request) -> bool;
 
     /// A read has ended. Returns whether its object was taken in, and adds those that made room to
     /// `evicted`.
@@ -44,8 +45,8 @@ impl ByPolicy {
 }
 
 impl Cache for ByPolicy {
-    fn look_up(&mut self, object: ObjectId) -> Held {
-        if self.policy.look_up(object) {
+    fn look_up(&mut self, request: &Request) -> Held {
+        if self.policy.look_up(request) {
             Held::Whole
         } else {
             Held::Nothing

@@ -3,6 +3,7 @@
 use super::by_policy::Policy;
 use super::{CacheKind, Content};
 use crate::model::layout::ObjectId;
+use crate::workload::Request;
 use foldhash::fast::FixedState;
 use hashlink::LinkedHashMap;
 
@@ -25,12 +26,12 @@ struct Lru {
 }
 
 impl Policy for Lru {
-    fn look_up(&mut self, object: ObjectId) -> bool {
-        self.sizes.to_back(&object).is_some()
+    fn look_up(&mut self, request: &Request) -> bool {
+        self.sizes.to_back(&request.object).is_some()
     }
 
     fn admit(&mut self, object: ObjectId, bytes: u64, evicted: &mut Vec<ObjectId>) -> bool {
-        if self.look_up(object) || bytes > self.budget_bytes {
+        if self.sizes.to_back(&object).is_some() || bytes > self.budget_bytes {
             return false;
         }
         while self.used_bytes + bytes > self.budget_bytes

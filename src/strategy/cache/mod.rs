@@ -1,4 +1,4 @@
-//! What client memory holds. Each cache is a file with a `KIND`.
+//! What client memory holds. Each cache is a file with a `KIND`, and an entry in [`ALL`].
 
 mod by_plan;
 pub mod by_policy;
@@ -14,9 +14,17 @@ pub(super) use by_plan::SpareRoom;
 use super::{CacheChanges, CacheLocation, Held, StrategySetup};
 use crate::model::layout::ObjectId;
 use crate::optimizer::{Assignment, Caching};
+use crate::workload::Request;
 use by_plan::{ByPlan, PlannedContent};
 use by_policy::{ByPolicy, NewPolicy};
 use std::sync::Arc;
+
+pub const ALL: &[CacheKind] = &[none::KIND, lru::KIND, exact::KIND, coded::KIND];
+
+/// The caches that an eviction policy fills.
+pub fn policies() -> impl Iterator<Item = &'static CacheKind> {
+    ALL.iter().filter(|kind| kind.policy().is_some())
+}
 
 #[derive(Debug)]
 pub struct CacheKind {
@@ -35,7 +43,7 @@ enum Content {
 
 pub trait Cache {
     /// A read arrives. Returns what the cache has of its object.
-    fn look_up(&mut self, object: ObjectId) -> Held;
+    fn look_up(&mut self, request: &Request) -> Held;
 
     /// The object was read and its bytes are at hand, so caching it costs no traffic.
     fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges);
@@ -52,6 +60,19 @@ pub trait Cache {
 }
 
 impl CacheKind {
+    pub fn policy(&self) -> Option<NewPolicy> {
+        match self.content {
+            Content::Policy(new_policy) => Some(new_policy),
+            Content::Nothing | Content::Plan(_) => None,
+        }
+    }
+
+    /// Whether it can hold some of an object's chunks and not others.
+    pub(super) fn holds_parts(&self) -> bool {
+        self.planned_caching()
+            .is_some_and(|caching| caching != Caching::Whole)
+    }
+
     pub(super) fn location(&self) -> Option<CacheLocation> {
         match self.content {
             Content::Nothing => None,

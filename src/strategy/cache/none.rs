@@ -3,6 +3,7 @@
 use super::{Cache, CacheKind, Content};
 use crate::model::layout::ObjectId;
 use crate::strategy::{CacheChanges, Held};
+use crate::workload::Request;
 
 pub const KIND: CacheKind = CacheKind {
     name: "none",
@@ -12,7 +13,7 @@ pub const KIND: CacheKind = CacheKind {
 pub struct NoCache;
 
 impl Cache for NoCache {
-    fn look_up(&mut self, _object: ObjectId) -> Held {
+    fn look_up(&mut self, _request: &Request) -> Held {
         Held::Nothing
     }
 

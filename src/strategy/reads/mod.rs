@@ -1,4 +1,5 @@
-//! How the bytes that no cache has are read. Each read path is a file with a `KIND`.
+//! How the bytes that no cache has are read. Each read path is a file with a `KIND`, and an entry
+//! in [`ALL`].
 
 pub mod ceph;
 mod chunks;
@@ -10,6 +11,8 @@ use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
 use std::sync::Arc;
 
+pub const ALL: &[ReadsKind] = &[ceph::KIND, planned::KIND, live::KIND];
+
 #[derive(Debug)]
 pub struct ReadsKind {
     pub name: &'static str,
@@ -19,7 +22,7 @@ pub struct ReadsKind {
     pub build: fn(StrategySetup) -> Box<dyn ReadPath>,
 }
 
-/// The methods are those of [`super::Strategy`].
+/// The methods are those of [`super::Strategy`], for reads that the cache could not serve whole.
 pub trait ReadPath {
     fn route(&mut self, now: Seconds, read: &mut PendingRead) -> Route;
 
