@@ -5,9 +5,13 @@ pub mod by_policy;
 pub(super) mod chunk_cache;
 pub(super) mod coded;
 pub(super) mod exact;
+mod gdsf;
 pub(super) mod lru;
 pub(super) mod none;
+mod queue;
+mod ranked;
 pub mod recency;
+mod s3_fifo;
 
 pub(super) use by_plan::SpareRoom;
 
@@ -19,7 +23,14 @@ use by_plan::{ByPlan, PlannedContent};
 use by_policy::{ByPolicy, NewPolicy};
 use std::sync::Arc;
 
-pub const ALL: &[CacheKind] = &[none::KIND, lru::KIND, exact::KIND, coded::KIND];
+pub const ALL: &[CacheKind] = &[
+    none::KIND,
+    lru::KIND,
+    s3_fifo::KIND,
+    gdsf::KIND,
+    exact::KIND,
+    coded::KIND,
+];
 
 /// The caches that an eviction policy fills.
 pub fn policies() -> impl Iterator<Item = &'static CacheKind> {
