@@ -6,7 +6,7 @@ use super::{CacheChanges, PendingRead, Route, Strategy, StrategySetup};
 use crate::model::chunks::{ChunkSet, Place};
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
-use crate::optimizer::Assignment;
+use crate::optimizer::{Assignment, Caching};
 use crate::workload::Request;
 use std::sync::Arc;
 
@@ -19,7 +19,11 @@ pub struct EquivalentPools {
 impl EquivalentPools {
     pub fn new(setup: StrategySetup) -> Self {
         Self {
-            cache: ChunkCache::new(setup.layout.clone(), setup.budget_bytes),
+            cache: ChunkCache::new(
+                setup.layout.clone(),
+                setup.budget_bytes,
+                Caching::Functional,
+            ),
             setup,
         }
     }

@@ -40,7 +40,7 @@ impl ByPlan {
             setup: setup.clone(),
             spare_room,
             plan: Arc::default(),
-            chunks: ChunkCache::new(setup.layout.clone(), setup.budget_bytes),
+            chunks: ChunkCache::new(setup.layout.clone(), setup.budget_bytes, content.caching),
         }
     }
 

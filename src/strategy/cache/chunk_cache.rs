@@ -6,10 +6,13 @@
 use super::recency::Recency;
 use crate::model::chunks::ChunkSet;
 use crate::model::layout::{Layout, ObjectId};
+use crate::optimizer::Caching;
 use crate::strategy::{CacheChanges, Held};
 use std::sync::Arc;
 
 pub struct ChunkCache {
+    /// Whether an object is held with all of its chunks or with none.
+    is_all_or_none: bool,
     layout: Arc<Layout>,
     budget_bytes: u64,
     used_bytes: u64,
@@ -21,10 +24,11 @@ pub struct ChunkCache {
 }
 
 impl ChunkCache {
-    pub fn new(layout: Arc<Layout>, budget_bytes: u64) -> Self {
+    pub fn new(layout: Arc<Layout>, budget_bytes: u64, caching: Caching) -> Self {
         let held = vec![ChunkSet::EMPTY; layout.len()];
         let planned = vec![0; layout.len()];
         Self {
+            is_all_or_none: caching == Caching::Whole,
             layout,
             budget_bytes,
             used_bytes: 0,
@@ -43,6 +47,8 @@ impl ChunkCache {
         let chunks = self.held(object);
         if chunks.is_empty() {
             Held::Nothing
+        } else if self.is_all_or_none {
+            Held::Whole
         } else {
             Held::Chunks(chunks)
         }
@@ -85,21 +91,21 @@ impl ChunkCache {
         while self.used_bytes + added > self.budget_bytes
             && let Some(victim) = self.surplus.oldest()
         {
-            let over = (self.used_bytes + added - self.budget_bytes)
-                .div_ceil(self.layout.chunk_bytes(victim).max(1));
-            let keep = self
-                .held(victim)
-                .len()
-                .saturating_sub(over as usize)
-                .max(self.planned(victim));
-            self.set(
-                victim,
-                self.held(victim).iter().take(keep).collect(),
-                changes,
-            );
+            self.trim(victim, self.used_bytes + added - self.budget_bytes, changes);
         }
         self.set(object, wanted, changes);
         true
+    }
+
+    /// Evicts as much of the object's surplus as frees `bytes`, or all of it.
+    fn trim(&mut self, object: ObjectId, bytes: u64, changes: &mut CacheChanges) {
+        let held = self.held(object);
+        let mut keep = self.planned(object);
+        if !self.is_all_or_none {
+            let evicted = bytes.div_ceil(self.layout.chunk_bytes(object).max(1));
+            keep = keep.max(held.len().saturating_sub(evicted as usize));
+        }
+        self.set(object, held.iter().take(keep).collect(), changes);
     }
 
     pub fn set(&mut self, object: ObjectId, chunks: ChunkSet, changes: &mut CacheChanges) {

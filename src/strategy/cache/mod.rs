@@ -12,6 +12,7 @@ mod queue;
 mod ranked;
 pub mod recency;
 mod s3_fifo;
+mod whole;
 
 pub(super) use by_plan::SpareRoom;
 
@@ -28,6 +29,7 @@ pub const ALL: &[CacheKind] = &[
     lru::KIND,
     s3_fifo::KIND,
     gdsf::KIND,
+    whole::KIND,
     exact::KIND,
     coded::KIND,
 ];

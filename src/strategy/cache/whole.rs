@@ -1,0 +1,14 @@
+//! `whole`: the whole objects that a plan picks.
+
+use super::by_plan::PlannedContent;
+use super::{CacheKind, Content};
+use crate::model::chunks::ChunkSet;
+use crate::optimizer::Caching;
+
+pub const KIND: CacheKind = CacheKind {
+    name: "whole",
+    content: Content::Plan(PlannedContent {
+        caching: Caching::Whole,
+        chunks: |_, _, _, count| ChunkSet::range(0..count),
+    }),
+};
