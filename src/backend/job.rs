@@ -124,6 +124,11 @@ impl Job {
             * (self.budget_bytes() as f64 / workload.total_bytes().max(1) as f64).min(1.0)
     }
 
+    /// Whether the (n,k) pool has `fast_read` set during the cell.
+    pub fn has_fast_read(&self) -> bool {
+        self.needs().uses_fast_read() || self.point.campaign.profile.pools.fast_read
+    }
+
     pub fn tier(&self) -> TierSetup {
         let tuned = &self.point.campaign.profile.tier;
         let settings = match self.needs().storage {

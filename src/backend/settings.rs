@@ -117,6 +117,18 @@ impl Default for Campaign {
 }
 
 impl Campaign {
+    /// For once its own profile is in place.
+    pub fn validate_with_profile(&self) -> Result<()> {
+        for strategy in &self.strategies {
+            require!(
+                !strategy.needs().uses_fast_read() || self.profile.code.k > 1,
+                "`{strategy}` has no meaning at code.k = 1, which is a replicated pool, since \
+                 `fast_read` is for erasure-coded ones; raise code.k, or leave it out"
+            );
+        }
+        Ok(())
+    }
+
     pub fn require_known_osds(&self, is_known: impl Fn(u32) -> bool) -> Result<()> {
         for &osd in self.faults.iter().flat_map(|fault| &fault.osds) {
             require!(

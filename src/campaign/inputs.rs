@@ -180,12 +180,16 @@ impl Inputs {
                 &changes,
                 parameters,
             )? {
+                let campaign = Campaign {
+                    profile,
+                    ..campaign.clone()
+                };
+                campaign
+                    .validate_with_profile()
+                    .map_err(|error| in_file(name, error))?;
                 points.push(Arc::new(Point {
                     parameters,
-                    campaign: Campaign {
-                        profile,
-                        ..campaign.clone()
-                    },
+                    campaign,
                     workload: workload.clone(),
                 }));
             }

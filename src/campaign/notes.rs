@@ -12,6 +12,16 @@ pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) ->
         let mut notes = point.workload.notes.clone();
         notes.extend(about_planner(point).map(str::to_owned));
         notes.extend(backend.notes(&point.campaign));
+        let strategies = &point.campaign.strategies;
+        if point.campaign.profile.pools.fast_read
+            && strategies.iter().any(|name| name.needs().uses_fast_read())
+        {
+            notes.push(
+                "The profile sets fast_read on every erasure-coded pool, so `ceph` reads are \
+                 `fast-read` ones too."
+                    .to_owned(),
+            );
+        }
         if options.client_count() > 1 {
             notes.push(
                 "Each client has a cache of the stated size, and the tier has as much as all of \

@@ -16,7 +16,7 @@ pub struct Needs {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Storage {
     /// Ceph's (n,k) pool.
-    ErasurePool,
+    ErasurePool { fast_read: bool },
     /// That pool behind a cache tier, with Ceph's own settings or with the profile's.
     Tier { stock: bool },
     /// An (n,k-d) pool for each number of cached chunks d.
@@ -49,6 +49,10 @@ impl Needs {
         matches!(self.storage, Storage::Tier { .. })
     }
 
+    pub fn uses_fast_read(&self) -> bool {
+        self.storage == Storage::ErasurePool { fast_read: true }
+    }
+
     pub fn reads_chunks(&self) -> bool {
         self.storage == Storage::Chunks
     }
@@ -72,7 +76,7 @@ impl Storage {
     pub fn place(self) -> Place {
         match self {
             Self::Chunks => Place::Chunks,
-            Self::ErasurePool | Self::Tier { .. } | Self::EquivalentPools => Place::Pool(0),
+            Self::ErasurePool { .. } | Self::Tier { .. } | Self::EquivalentPools => Place::Pool(0),
         }
     }
 }

@@ -1,7 +1,8 @@
 //! One cell on a cluster. If a move of PGs disturbs it, it is measured again.
 
+use super::pools::blueprint::set;
 use super::pools::movement::MAX_ATTEMPTS;
-use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role};
+use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, pool_name};
 use super::prepare::{self, PreparedGroup};
 use super::session::Session;
 use super::team::leader::Leader;
@@ -110,6 +111,7 @@ impl CellRunner<'_> {
 
     fn attempt(&mut self, number: u32) -> Result<Attempt> {
         let job = self.job;
+        self.set_fast_read()?;
         let pools = self.pools()?;
         self.settle(&pools, number)?;
         let began_still = self.prepared.tracker.began_still();
@@ -165,6 +167,26 @@ impl CellRunner<'_> {
             measured: Measured::Done(cell.into()),
             disturbance: disturbance.filter(|_| began_still),
         })
+    }
+
+    /// The flag is set on the one (n,k) pool, so that reads with and without it have the same
+    /// placement.
+    fn set_fast_read(&mut self) -> Result<()> {
+        let wanted = self.job.has_fast_read();
+        if wanted != self.prepared.fast_read {
+            let pool = pool_name(
+                &self.session.run,
+                BASE_POOL,
+                self.prepared.group.profile().code,
+            );
+            self.session
+                .cluster
+                .mon(set(&pool, "fast_read", u8::from(wanted)))?;
+            // An OSD serves no request from a map newer than its own, so this suffices.
+            self.prepared.objects.connection.catch_up()?;
+            self.prepared.fast_read = wanted;
+        }
+        Ok(())
     }
 
     /// Makes the tier's pool if the cell needs it, and returns the pools whose moves would disturb

@@ -27,6 +27,8 @@ pub struct PreparedGroup {
     pub testbed: Testbed,
     pub tracker: PgTracker,
     pub objects: Objects,
+    /// As the (n,k) pool has it now.
+    pub fast_read: bool,
 }
 
 pub fn prepare(
@@ -98,6 +100,7 @@ pub fn prepare(
     }
     Ok(PreparedGroup {
         group: group.clone(),
+        fast_read: profile.pools.fast_read,
         preflight,
         testbed,
         tracker,

@@ -1,10 +1,11 @@
 //! The cluster's part of a dry run: pools, commands, space and findings.
 
 use super::check::{Preflight, findings};
-use super::pools::plan::RequiredPools;
+use super::pools::blueprint::set;
+use super::pools::plan::{BASE_POOL, RequiredPools, pool_name};
 use super::pools::required;
 use super::{cosbench, session, tier};
-use crate::backend::job::Group;
+use crate::backend::job::{Group, Job};
 use crate::backend::options::Options;
 use crate::backend::{Preview, Work};
 use crate::ceph::ledger::SettingChange;
@@ -32,7 +33,7 @@ pub fn of(work: Work<'_>, options: &Options) -> Result<Preview> {
                 let profile = group.profile();
                 let target = session::target(&options.access, profile);
                 let preflight = inspect(RUN, &required::of_group(group), profile, target, options)?;
-                write_out(&preflight, tier_commands(group, &preflight), &mut text)?;
+                write_out(&preflight, cell_commands(group, &preflight), &mut text)?;
                 preflights.push(preflight);
             }
         }
@@ -77,22 +78,28 @@ fn inspect(
     Preflight::on_cluster(&cluster, owner, required, profile, options)
 }
 
-/// Those of the group's first cell that has a tier.
-fn tier_commands(group: &Group, preflight: &Preflight) -> Vec<Value> {
-    let mut runnable = group
-        .jobs
-        .iter()
-        .filter(|job| preflight.blueprint.why_skipped(job.strategy).is_none());
-    let Some(job) = runnable.find(|job| job.needs().has_tier()) else {
-        return Vec::new();
-    };
-    let tier = tier::CacheTier::of(RUN, job);
-    let mut commands = tier.attach_commands();
-    commands.push(tier.policy_command());
+/// What the group's first cell with a tier sends, and its first with `fast_read`.
+fn cell_commands(group: &Group, preflight: &Preflight) -> Vec<Value> {
+    let is_runnable = |job: &&Job| preflight.blueprint.why_skipped(job.strategy).is_none();
+    let runnable = || group.jobs.iter().filter(is_runnable);
+    let mut commands = Vec::new();
+    if let Some(job) = runnable().find(|job| job.needs().has_tier()) {
+        let tier = tier::CacheTier::of(RUN, job);
+        commands.extend(tier.attach_commands());
+        commands.push(tier.policy_command());
+    }
+    let profile = group.profile();
+    if !profile.pools.fast_read && runnable().any(Job::has_fast_read) {
+        commands.push(set(
+            &pool_name(RUN, BASE_POOL, profile.code),
+            "fast_read",
+            1,
+        ));
+    }
     commands
 }
 
-fn write_out(preflight: &Preflight, tier_commands: Vec<Value>, text: &mut String) -> Result<()> {
+fn write_out(preflight: &Preflight, cell_commands: Vec<Value>, text: &mut String) -> Result<()> {
     let Preflight {
         blueprint,
         findings,
@@ -126,7 +133,7 @@ fn write_out(preflight: &Preflight, tier_commands: Vec<Value>, text: &mut String
         .pools
         .iter()
         .flat_map(|pool| blueprint.commands(pool));
-    for command in changes.chain(creations).chain(tier_commands) {
+    for command in changes.chain(creations).chain(cell_commands) {
         writeln!(text, "  {command}")?;
     }
     for warning in &findings.warnings {

@@ -57,7 +57,7 @@ impl SimGroup {
         let workload = &job.point.workload;
         let client = WarmClient::first(job, &self.calibrated);
         let mut store = SimStore::new(&self.calibrated.layout, self.osds(job), -workload.rampup_s);
-        store.fast_read = job.point.campaign.profile.pools.fast_read;
+        store.fast_read = job.has_fast_read();
         if job.needs().has_tier() {
             store.tier = Some(self.warm_tier(job, &client.sequence));
         }

@@ -7,7 +7,7 @@ use crate::strategy::{PendingRead, Route, Storage};
 
 pub const KIND: ReadsKind = ReadsKind {
     name: "ceph",
-    storage: Storage::ErasurePool,
+    storage: Storage::ErasurePool { fast_read: false },
     follows_plan: false,
     build: |_| Box::new(PoolReads),
 };

@@ -3,6 +3,7 @@
 
 pub mod ceph;
 mod chunks;
+mod fast_read;
 pub mod live;
 pub mod planned;
 
@@ -11,7 +12,7 @@ use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
 use std::sync::Arc;
 
-pub const ALL: &[ReadsKind] = &[ceph::KIND, planned::KIND, live::KIND];
+pub const ALL: &[ReadsKind] = &[ceph::KIND, fast_read::KIND, planned::KIND, live::KIND];
 
 #[derive(Debug)]
 pub struct ReadsKind {
