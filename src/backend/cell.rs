@@ -1,6 +1,7 @@
 //! One client's part in a cell, on any store: its strategy is built, warmed and driven.
 
 use super::job::Job;
+use super::share::Share;
 use crate::driver::measurement::Measurement;
 use crate::driver::planner::{PlanCache, Planner};
 use crate::driver::{self, Engine, Limits, Recorder, Store};
@@ -9,7 +10,7 @@ use crate::model::seed;
 use crate::model::service::{Moments, Nodes};
 use crate::optimizer::{Assignment, chunk_service};
 use crate::strategy::{CacheLocation, Held, Strategy, StrategySetup};
-use crate::workload::{Request, Sequence};
+use crate::workload::Sequence;
 use anyhow::Result;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -52,37 +53,20 @@ pub struct MeasuredCell {
 pub struct WarmClient {
     pub job: Job,
     layout: Arc<Layout>,
-    /// Which of the job's clients it is, from 0.
-    number: u32,
-    pub sequence: Sequence,
+    share: Share,
     pub strategy: Box<dyn Strategy>,
     planner: Option<Planner>,
     /// What client memory must hold.
     pub held: BTreeMap<ObjectId, Held>,
 }
 
-/// Deals the requests out to the clients at random, so that each client's share is Poisson too.
-fn share_of(
-    requests: impl Iterator<Item = Request>,
-    client: u32,
-    clients: u32,
-) -> impl Iterator<Item = Request> {
-    let is_ours = move |index: u64| {
-        clients == 1 || seed::mix(index) % u64::from(clients) == u64::from(client)
-    };
-    (0..)
-        .zip(requests)
-        .filter(move |(index, _)| is_ours(*index))
-        .map(|(_, request)| request)
-}
-
 impl WarmClient {
     /// The job's first client, which is mostly its only one.
-    pub fn first(job: &Job, calibrated: &CalibratedLayout) -> Self {
+    pub fn first(job: &Job, calibrated: &CalibratedLayout) -> Result<Self> {
         Self::numbered(0, job, calibrated)
     }
 
-    pub fn numbered(number: u32, job: &Job, calibrated: &CalibratedLayout) -> Self {
+    pub fn numbered(number: u32, job: &Job, calibrated: &CalibratedLayout) -> Result<Self> {
         let campaign = &job.point.campaign;
         let setup = StrategySetup {
             layout: calibrated.layout.clone(),
@@ -94,16 +78,15 @@ impl WarmClient {
             writes: job.point.workload.has_writes(),
             seed: seed::combine(job.seed(), number.into()),
         };
-        let sequence = Sequence::new(job.point.workload.clone(), job.seed());
+        let share = Share::new(number, job)?;
         let mut client = Self {
             job: job.clone(),
             layout: calibrated.layout.clone(),
-            number,
             strategy: job.strategy.build(setup.clone()),
             planner: job
                 .planning_policy()
-                .map(|policy| Planner::new(setup, policy, sequence.clone(), job.clients)),
-            sequence,
+                .map(|policy| Planner::new(setup, policy, share.sequence.clone(), job.clients)),
+            share,
             held: BTreeMap::new(),
         };
         let earlier_plans = &mut calibrated.first_plans.borrow_mut();
@@ -115,14 +98,18 @@ impl WarmClient {
             client.warm_cache();
             client.adopt_first_plan(earlier_plans);
         }
-        client
+        Ok(client)
+    }
+
+    pub fn sequence(&self) -> &Sequence {
+        &self.share.sequence
     }
 
     fn adopt_first_plan(&mut self, earlier_plans: &mut PlanCache) {
         let Some(planner) = &mut self.planner else {
             return;
         };
-        for request in share_of(self.sequence.history(), self.number, self.job.clients) {
+        for request in self.share.history() {
             planner.note(&request);
         }
         let start = -self.job.point.workload.rampup_s;
@@ -146,7 +133,7 @@ impl WarmClient {
                 self.held.extend(changes.drain(..));
             }
         } else {
-            for request in share_of(self.sequence.history(), self.number, self.job.clients) {
+            for request in self.share.history() {
                 self.strategy.recall(&request, &mut changes);
                 self.held.extend(changes.drain(..));
             }
@@ -177,10 +164,11 @@ impl WarmClient {
         if workload.has_writes() {
             engine.expect_writes();
         }
-        let requests = share_of(self.sequence.requests(), self.number, job.clients);
+        let requests = self.share.requests();
         let mut measurement = engine
             .run(requests, self.planner.as_mut(), &job.label())
             .await?;
+        self.share.check()?;
         let mut plans = Vec::new();
         if let Some(planner) = self.planner {
             if is_bounded(job) {

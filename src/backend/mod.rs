@@ -10,6 +10,7 @@ pub mod options;
 #[cfg(feature = "ceph")]
 pub mod rados;
 pub mod settings;
+mod share;
 pub mod sim;
 
 use crate::driver::measurement::Measurement;

@@ -240,7 +240,9 @@ impl<'a, S: Store> Engine<'a, S> {
     fn start(&mut self, ticket: Ticket) {
         let now = self.store.now();
         let slot = &mut self.slots[ticket];
-        let Request { object, writes, at } = slot.request;
+        let Request {
+            object, writes, at, ..
+        } = slot.request;
         if writes {
             slot.operations += 1;
             let places = self.strategy.invalidate(object, &mut self.changes);
@@ -360,7 +362,9 @@ impl<'a, S: Store> Engine<'a, S> {
 
     fn resolve(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Outcome) {
         let slot = &mut self.slots[ticket];
-        let Request { at, object, writes } = slot.request;
+        let Request {
+            at, object, writes, ..
+        } = slot.request;
         let cached_chunks = slot.cached_chunks;
         slot.resolved = true;
         slot.read.review_at = f64::INFINITY;

@@ -110,7 +110,12 @@ impl<'a> Point<'a> {
             StrategyName::NO_CACHE,
         ];
         let usual = usual.into_iter().filter_map(|name| self.find_design(name));
-        let mut candidates = chosen.into_iter().chain(usual).chain(&self.strategies);
+        let rivals = self.strategies.iter().filter(|runs| !runs.is_reference());
+        let mut candidates = chosen
+            .into_iter()
+            .chain(usual)
+            .chain(rivals)
+            .chain(&self.strategies);
         candidates.find(|runs| runs.mean_ms().is_some())
     }
 
@@ -127,7 +132,7 @@ impl<'a> Point<'a> {
         self.strategies
             .iter()
             .map(|runs| Styled {
-                name: runs.strategy.to_owned(),
+                name: runs.label(),
                 colour: runs.colour,
                 style: Style::Line,
                 runs: runs.clone(),
@@ -145,6 +150,21 @@ impl Runs<'_> {
     pub fn is(&self, strategy: StrategyName) -> bool {
         self.design()
             .is_some_and(|design| design.canonical() == strategy.canonical())
+    }
+
+    /// Whether it knew the future, and so is no rival.
+    pub fn is_reference(&self) -> bool {
+        self.needs().is_some_and(|needs| needs.future)
+    }
+
+    /// Its name, for tables, legends and sentences.
+    pub fn label(&self) -> String {
+        let remark = if self.is_reference() {
+            " (reference)"
+        } else {
+            ""
+        };
+        format!("{}{remark}", self.strategy)
     }
 
     pub fn needs(&self) -> Option<Needs> {

@@ -63,10 +63,10 @@ fn lines_along<'a>(key: &str, points: &'a [Point<'a>]) -> Vec<Line<'a>> {
 
 fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
     let mut series = Vec::new();
-    for &Runs {
-        strategy, colour, ..
-    } in &points[0].strategies
-    {
+    for first in &points[0].strategies {
+        let Runs {
+            strategy, colour, ..
+        } = *first;
         let each = || {
             (0..)
                 .map(f64::from)
@@ -78,7 +78,7 @@ fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
             margin: runs.and_then(|runs| compare::margin(&runs.values(mean_of))),
         };
         series.push(Series {
-            name: strategy.to_owned(),
+            name: first.label(),
             colour,
             style: Style::Dots,
             data: each().map(datum).collect(),
@@ -199,7 +199,7 @@ pub fn cache_content(point: &Point<'_>) -> Chart {
                 runs.average(|cell| Some(cell.pools.get(cached)?.objects as f64)),
             )
         });
-        Series::new(runs.strategy, runs.colour, Style::Bars, objects)
+        Series::new(&runs.label(), runs.colour, Style::Bars, objects)
     });
     let across = Axis::new(
         "cached chunks d",
@@ -241,7 +241,7 @@ pub fn osd_load(point: &Point<'_>) -> Chart {
             })
         };
         Series::new(
-            runs.strategy,
+            &runs.label(),
             runs.colour,
             if osds.len() > MAX_OSDS {
                 Style::Line

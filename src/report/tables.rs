@@ -104,7 +104,7 @@ fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<
         .find(|status| *status != Status::Ok)
         .unwrap_or_default();
     Ok(vec![
-        runs.strategy.to_owned(),
+        runs.label(),
         mean,
         change,
         against_stock,
@@ -128,7 +128,7 @@ pub fn caches(point: &Point<'_>) -> Table {
         let extra: u64 = runs.cells.iter().map(|cell| cell.bytes.extra).sum();
         let read: u64 = runs.cells.iter().map(|cell| cell.bytes.read).sum();
         Some(vec![
-            runs.strategy.to_owned(),
+            runs.label(),
             cache.location.clone(),
             share(runs.average(|cell| cell.cache.as_ref()?.hit_ratio)),
             share(runs.fill_share()),
@@ -187,7 +187,7 @@ pub fn pools(point: &Point<'_>) -> Table {
             shown(runs.mean_ms()),
             shown(runs.average(|cell| cell.object_weighted_mean_ms)),
         ];
-        [runs.strategy.to_owned()]
+        [runs.label()]
             .into_iter()
             .chain(means)
             .chain((0..count).map(pool))

@@ -51,6 +51,7 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
     let mut ranked: Vec<(&Runs<'a>, f64)> = point
         .strategies
         .iter()
+        .filter(|runs| !runs.is_reference())
         .filter_map(|runs| Some((runs, runs.mean_ms()?)))
         .collect();
     ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
@@ -60,7 +61,13 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
         sentence,
     };
     let (Some(&(best, mean_ms)), Some(baseline)) = (ranked.first(), point.baseline(results)) else {
-        return undecided("No read was measured.".to_owned());
+        let has_reference = point.strategies.iter().any(|runs| runs.mean_ms().is_some());
+        let sentence = if has_reference {
+            "Only a reference that knows the future was measured, so nothing won."
+        } else {
+            "No read was measured."
+        };
+        return undecided(sentence.to_owned());
     };
     let name = best.strategy;
     let mean = figure(mean_ms);
@@ -69,7 +76,7 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
             "{name} had a mean latency of {mean} ms, with nothing to compare it with."
         ));
     };
-    let rival = if baseline.strategy == name {
+    let rival = if baseline.strategy == name || baseline.is_reference() {
         runner_up
     } else {
         baseline
@@ -142,23 +149,28 @@ fn others(results: &Results, point: &Point<'_>) -> Vec<String> {
     let Some(baseline) = point.baseline(results) else {
         return Vec::new();
     };
-    if point.strategies.len() <= 2 {
-        return Vec::new();
-    }
     let mut changes = Vec::new();
-    for runs in point
-        .strategies
-        .iter()
-        .filter(|runs| runs.strategy != baseline.strategy)
-    {
-        if let Some(change) = runs.paired_with(baseline, mean_of) {
-            changes.push((change, runs.strategy));
+    for runs in &point.strategies {
+        if runs.strategy != baseline.strategy
+            && let Some(change) = runs.paired_with(baseline, mean_of)
+        {
+            changes.push((change, runs));
         }
     }
     changes.sort_by(|(a, _), (b, _)| a.estimate.total_cmp(&b.estimate));
-    let best_is_in_headline = changes.first().is_some_and(|(best, _)| best.estimate < 0.0);
+    let rivals = changes
+        .iter()
+        .filter(|(_, runs)| !runs.is_reference())
+        .count();
+    if let Some(best) = changes.iter().position(|(_, runs)| !runs.is_reference())
+        && !baseline.is_reference()
+        && (rivals == 1 || changes[best].0.estimate < 0.0)
+    {
+        changes.remove(best);
+    }
     let mut lines = Vec::new();
-    for (change, strategy) in changes.iter().skip(usize::from(best_is_in_headline)) {
+    for (change, runs) in &changes {
+        let strategy = runs.label();
         let is_noise = change.interval().is_some() && !change.is_significant();
         let unsure = if is_noise {
             ", which is within the noise"

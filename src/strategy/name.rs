@@ -107,17 +107,20 @@ impl StrategyName {
                 Needs {
                     storage: reads.storage,
                     cache: cache.location(),
+                    future: cache.knows_future(),
                     plan: (plan.caching.is_some() || plan.directs_reads).then_some(plan),
                 }
             }
             Design::Tier { stock } => Needs {
                 storage: Storage::Tier { stock },
                 cache: Some(CacheLocation::Tier),
+                future: false,
                 plan: None,
             },
             Design::EquivalentPools => Needs {
                 storage: Storage::EquivalentPools,
                 cache: Some(CacheLocation::Emulated),
+                future: false,
                 plan: Some(PlanNeeds {
                     caching: Some(Caching::Functional),
                     directs_reads: false,

@@ -10,6 +10,9 @@ pub struct Needs {
     pub cache: Option<CacheLocation>,
     /// None where it follows no plan.
     pub plan: Option<PlanNeeds>,
+    /// Whether each request must say when its object is read next. Such a strategy is a reference,
+    /// and cannot win.
+    pub future: bool,
 }
 
 /// What the reads go to.

@@ -4,16 +4,19 @@
 pub mod anonymous;
 mod build;
 pub mod cosbench;
+mod next_reads;
 mod sequence;
 pub mod spec;
 mod stated;
 pub mod trace;
 
 pub use build::build;
-pub use sequence::Sequence;
+pub use next_reads::NextReads;
+pub use sequence::{Requests, Sequence};
 
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
+use std::num::NonZeroU64;
 use std::ops::Range;
 
 /// A campaign holds each object in memory while it reads or writes it.
@@ -24,6 +27,9 @@ pub struct Request {
     pub at: Seconds,
     pub object: ObjectId,
     pub writes: bool,
+    /// Only [`NextReads`] fills this in: the place among all requests of the object's next read.
+    /// None if a write comes first, or nothing does.
+    pub next_read: Option<NonZeroU64>,
 }
 
 /// Requests a second for the objects that have any, from `start_s` to the next bin.

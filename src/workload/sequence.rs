@@ -141,6 +141,7 @@ impl Sequence {
                 at,
                 object: self.object(place),
                 writes,
+                next_read: None,
             })
         })
     }

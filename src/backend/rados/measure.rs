@@ -117,7 +117,7 @@ impl CellRunner<'_> {
         let began_still = self.prepared.tracker.began_still();
         let is_in_place = self.follow_placement();
         let objects = &mut self.prepared.objects;
-        let client = WarmClient::first(job, &objects.calibrated);
+        let client = WarmClient::first(job, &objects.calibrated)?;
         // Objects whose last write failed are written again. If that fails too, their reads count
         // as failed.
         let loaded = objects.load(&client);
@@ -126,7 +126,7 @@ impl CellRunner<'_> {
         let tier = CacheTier::of(&self.session.run, job);
         let mut attached = None;
         if job.needs().has_tier() {
-            attached = Some(tier.attach(&self.session.cluster, objects, job, &client.sequence)?);
+            attached = Some(tier.attach(&self.session.cluster, objects, job, client.sequence())?);
         }
         if let Some(Attached::Refused(reason)) = &attached {
             tier.detach(self.session, objects)?;

@@ -94,7 +94,7 @@ pub fn prepare(
     {
         // Only the object-pool map differs from cell to cell.
         if job.needs().storage == Storage::EquivalentPools || !loaded.contains(&job.strategy) {
-            objects.load(&WarmClient::first(job, &objects.calibrated))?;
+            objects.load(&WarmClient::first(job, &objects.calibrated)?)?;
             loaded.push(job.strategy);
         }
     }

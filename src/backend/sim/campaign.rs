@@ -55,11 +55,11 @@ impl SimGroup {
 
     pub fn measure(&self, job: &Job) -> Result<MeasuredCell> {
         let workload = &job.point.workload;
-        let client = WarmClient::first(job, &self.calibrated);
+        let client = WarmClient::first(job, &self.calibrated)?;
         let mut store = SimStore::new(&self.calibrated.layout, self.osds(job), -workload.rampup_s);
         store.fast_read = job.has_fast_read();
         if job.needs().has_tier() {
-            store.tier = Some(self.warm_tier(job, &client.sequence));
+            store.tier = Some(self.warm_tier(job, client.sequence()));
         }
         let mut cell = self.runtime.block_on(client.drive(&mut store))?;
         cell.measurement.osds = store.osds.loads(workload.runtime_s);

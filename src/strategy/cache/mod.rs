@@ -1,5 +1,6 @@
 //! What client memory holds. Each cache is a file with a `KIND`, and an entry in [`ALL`].
 
+mod belady;
 mod by_plan;
 pub mod by_policy;
 pub(super) mod chunk_cache;
@@ -29,6 +30,7 @@ pub const ALL: &[CacheKind] = &[
     lru::KIND,
     s3_fifo::KIND,
     gdsf::KIND,
+    belady::KIND,
     whole::KIND,
     exact::KIND,
     coded::KIND,
@@ -51,6 +53,8 @@ enum Content {
     Nothing,
     /// Whole objects, by an eviction policy.
     Policy(NewPolicy),
+    /// The same by one that is told when each object is read next.
+    Oracle(NewPolicy),
     Plan(PlannedContent),
 }
 
@@ -75,9 +79,13 @@ pub trait Cache {
 impl CacheKind {
     pub fn policy(&self) -> Option<NewPolicy> {
         match self.content {
-            Content::Policy(new_policy) => Some(new_policy),
+            Content::Policy(new_policy) | Content::Oracle(new_policy) => Some(new_policy),
             Content::Nothing | Content::Plan(_) => None,
         }
+    }
+
+    pub fn knows_future(&self) -> bool {
+        matches!(self.content, Content::Oracle(_))
     }
 
     /// Whether it can hold some of an object's chunks and not others.
@@ -89,7 +97,9 @@ impl CacheKind {
     pub(super) fn location(&self) -> Option<CacheLocation> {
         match self.content {
             Content::Nothing => None,
-            Content::Policy(_) | Content::Plan(_) => Some(CacheLocation::ClientMemory),
+            Content::Policy(_) | Content::Oracle(_) | Content::Plan(_) => {
+                Some(CacheLocation::ClientMemory)
+            }
         }
     }
 
@@ -97,14 +107,16 @@ impl CacheKind {
     pub(super) fn planned_caching(&self) -> Option<Caching> {
         match self.content {
             Content::Plan(content) => Some(content.caching),
-            Content::Nothing | Content::Policy(_) => None,
+            Content::Nothing | Content::Policy(_) | Content::Oracle(_) => None,
         }
     }
 
     pub(super) fn build(&self, setup: &StrategySetup, spare_room: SpareRoom) -> Box<dyn Cache> {
         match self.content {
             Content::Nothing => Box::new(none::NoCache),
-            Content::Policy(new_policy) => Box::new(ByPolicy::new(new_policy, setup)),
+            Content::Policy(new_policy) | Content::Oracle(new_policy) => {
+                Box::new(ByPolicy::new(new_policy, setup))
+            }
             Content::Plan(content) => Box::new(ByPlan::new(content, setup, spare_room)),
         }
     }

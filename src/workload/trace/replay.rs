@@ -82,6 +82,7 @@ impl Replay {
             at: time_ns.saturating_sub(self.from_ns) as f64 / 1e9 / self.speedup,
             object: self.objects[entry.object() as usize],
             writes: entry.writes(),
+            next_read: None,
         };
         let within = spread
             .map(request)

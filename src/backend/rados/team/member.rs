@@ -50,7 +50,7 @@ pub fn drive(order: &str, number: u32, access: &Access) -> Result<String> {
         order
             .placement
             .calibrated_layout(&workload.sizes, profile.code.k, &order.service_times);
-    let client = WarmClient::numbered(number, &job, &calibrated);
+    let client = WarmClient::numbered(number, &job, &calibrated)?;
     let mut versions = ObjectVersions::new();
     let mut places = BTreeSet::new();
     for object in calibrated.layout.objects() {
