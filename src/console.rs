@@ -74,10 +74,6 @@ impl Progress {
         }
     }
 
-    #[cfg_attr(
-        not(feature = "ceph"),
-        expect(dead_code, reason = "only loading a cluster counts in steps")
-    )]
     pub fn advance(&mut self, amount: u64) {
         self.set(self.bar.position() + amount);
     }

@@ -26,6 +26,7 @@ mod files;
 mod interrupt;
 mod model;
 mod optimizer;
+mod parallel;
 #[cfg(feature = "ceph")]
 mod process;
 mod report;

@@ -1,6 +1,6 @@
 //! The cells that a backend is asked to measure.
 
-use super::settings::{CacheSize, Campaign};
+use super::settings::Campaign;
 use crate::driver::planning_policy::PlanningPolicy;
 use crate::model::profile::{Profile, Tier};
 use crate::model::results::{Parameters, describe};
@@ -20,12 +20,7 @@ pub struct Point {
 
 impl Point {
     pub fn budget_bytes(&self) -> u64 {
-        match self.campaign.cache.size {
-            CacheSize::Bytes(bytes) => bytes.0,
-            CacheSize::PercentOfData(percent) => {
-                (self.workload.total_bytes() as f64 * percent / 100.0) as u64
-            }
-        }
+        self.campaign.cache.size.bytes(self.workload.total_bytes())
     }
 }
 

@@ -17,6 +17,15 @@ pub enum CacheSize {
     PercentOfData(f64),
 }
 
+impl CacheSize {
+    pub fn bytes(self, data_bytes: u64) -> u64 {
+        match self {
+            Self::Bytes(bytes) => bytes.0,
+            Self::PercentOfData(percent) => (data_bytes as f64 * percent / 100.0) as u64,
+        }
+    }
+}
+
 impl std::str::FromStr for CacheSize {
     type Err = String;
 

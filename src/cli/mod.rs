@@ -8,6 +8,7 @@ mod clean;
 mod file_kind;
 mod init;
 mod manual;
+mod misses;
 mod output;
 mod plan;
 mod report;
@@ -64,7 +65,7 @@ enum Command {
     Simulate(simulate::Arguments),
     /// Compute the paper's numerical studies
     Study(study::Arguments),
-    /// Describe, convert or generate a request trace
+    /// Describe a request trace, size a cache for it, convert it, or generate one
     #[command(subcommand)]
     Trace(trace::Command),
     /// Report on a saved run, or compare several

@@ -1,5 +1,6 @@
 //! `sprout trace`.
 
+use super::misses;
 use super::output::write_new;
 use crate::console::{print, say, table};
 use crate::error::require;
@@ -35,6 +36,8 @@ pub enum Command {
         #[command(flatten)]
         spec: Spec,
     },
+    /// Count the misses of each eviction policy at each cache size; needs no cluster
+    Misses(misses::Arguments),
     /// Turn a trace into a campaign of measured rates per bin, which holds no object names
     #[command(
         after_help = "Example:\n  sprout trace campaign access.log.gz --bin 1h --out shared.toml"
@@ -106,6 +109,7 @@ pub fn run(command: Command) -> Result<()> {
                 Ok(out.write_all(campaign(&file, &spec)?.as_bytes())?)
             })
         }
+        Command::Misses(arguments) => misses::run(&arguments),
         Command::Generate { out, day } => write_new(out.as_deref(), |out| day.write_csv(out)),
     }
 }

@@ -7,6 +7,7 @@ mod engine;
 mod gate;
 pub mod measurement;
 mod meter;
+pub mod misses;
 #[cfg(feature = "ceph")]
 pub mod pacer;
 pub mod planner;

@@ -9,6 +9,7 @@ pub mod csv;
 mod differences;
 mod doubts;
 mod figures;
+pub mod misses;
 pub mod page;
 mod ruler;
 mod setup;

@@ -6,7 +6,7 @@ use std::path::Path;
 
 /// From the top down.
 const LAYERS: &str = "cli study campaign report backend sandbox ceph driver strategy optimizer \
-    workload coding stats model files console interrupt process error";
+    workload coding stats model files parallel console interrupt process error";
 
 type Module = Vec<String>;
 

@@ -1,5 +1,6 @@
 //! Gathers records into a [`Trace`], and counts what was skipped and why.
 
+use super::loaded::{Skipped, Trace};
 use super::record::{Operation, Record, Skip};
 use super::spool::{Entry, Spool};
 use super::{Ranges, Spec};
@@ -8,38 +9,10 @@ use crate::model::layout::{MAX_OBJECTS, ObjectId};
 use crate::model::seed;
 use anyhow::{Context, Result};
 use hashbrown::HashMap;
-use serde::Serialize;
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
 const SECOND_NS: i64 = 1_000_000_000;
-
-#[derive(Clone, Debug, Serialize)]
-pub struct Skipped {
-    pub reason: &'static str,
-    pub count: u64,
-    /// The first such line, or record of a binary trace.
-    pub first_line: u64,
-}
-
-pub struct Trace {
-    pub name: String,
-    pub format: &'static str,
-    pub synthetic: bool,
-    /// By [`Operation`].
-    pub operations: [u64; 5],
-    pub skipped: Vec<Skipped>,
-    pub ranged_reads: u64,
-    pub out_of_order: u64,
-    /// What the reader had to assume.
-    pub notes: Vec<String>,
-    pub first_ns: i64,
-    pub last_ns: i64,
-    pub whole_seconds: bool,
-    /// For each object: the greatest size that any record gave it.
-    pub sizes: Vec<Option<u64>>,
-    spool: Spool,
-}
 
 /// Records with their lines.
 type Batch = Vec<(u64, Result<Record, Skip>)>;
@@ -272,60 +245,5 @@ impl Indexer {
         }
         trace.spool.flush()?;
         Ok(self.trace)
-    }
-}
-
-impl Trace {
-    pub fn records(&self) -> u64 {
-        self.operations.iter().sum()
-    }
-
-    pub fn duration_s(&self) -> f64 {
-        self.last_ns.saturating_sub(self.first_ns).max(0) as f64 / 1e9
-    }
-
-    /// What was made of the reads, for whoever replays them.
-    pub(super) fn notes_on_reads(&self, spec: &Spec) -> Vec<String> {
-        let mut notes = Vec::new();
-        if self.out_of_order > 0 {
-            notes.push(format!(
-                "{} records were out of order and were sorted.",
-                self.out_of_order
-            ));
-        }
-        if self.ranged_reads > 0 {
-            let what = match spec.ranges {
-                Some(Ranges::Split) => "objects of their own",
-                Some(Ranges::Whole) | None => "the whole object",
-            };
-            notes.push(format!(
-                "{} reads of a byte range count as reads of {what}.",
-                self.ranged_reads
-            ));
-        }
-        notes
-    }
-
-    /// What the reader assumed, and what it skipped.
-    pub(super) fn notes_on_file(&self) -> Vec<String> {
-        let mut notes = self.notes.clone();
-        for Skipped { count, reason, .. } in &self.skipped {
-            notes.push(format!("{count} lines were skipped: {reason}."));
-        }
-        notes
-    }
-
-    /// Reads and writes in time order, with times from the trace's start.
-    pub(super) fn entries(&self) -> impl Iterator<Item = (i64, Entry)> {
-        self.spool
-            .sorted()
-            .map(|entry| (entry.time_ns - self.first_ns, entry))
-    }
-
-    /// Stands in for the sizes that no record gave.
-    pub(super) fn median_size(&self) -> Option<u64> {
-        let mut known: Vec<u64> = self.sizes.iter().flatten().copied().collect();
-        let middle = known.len().checked_sub(1)? / 2;
-        Some(*known.select_nth_unstable(middle).1)
     }
 }

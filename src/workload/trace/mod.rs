@@ -7,6 +7,7 @@ mod collector;
 mod formats;
 mod http;
 mod input;
+mod loaded;
 mod record;
 mod replay;
 mod scan;
@@ -17,8 +18,8 @@ pub mod synthetic;
 mod tests;
 mod time;
 
-pub use collector::{Skipped, Trace};
 pub use formats::FormatName;
+pub use loaded::{Skipped, Trace};
 pub use replay::{Cache, Replay};
 
 use crate::model::named::named_enum;

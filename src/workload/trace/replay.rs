@@ -173,12 +173,7 @@ impl Spec {
             "{}: has no reads in the chosen window and sample; widen them",
             trace.name
         );
-        let median = trace.median_size().ok_or_else(|| {
-            bad_input!(
-                "{}: no record has a size; name the column with `size_column`",
-                trace.name
-            )
-        })?;
+        let median = trace.require_median_size()?;
         let largest = self.max_object_size.unwrap_or(DEFAULT_LARGEST);
         let scaled: Vec<u64> = known_sizes
             .iter()
@@ -248,7 +243,7 @@ impl Spec {
         }
         notes.extend(trace.notes_on_reads(self));
         let count = |operation: Operation| trace.operations[operation as usize];
-        let writes = count(Operation::Write) + count(Operation::Copy);
+        let writes = trace.writes();
         if writes > 0 && self.writes == Some(false) {
             notes.push(format!("{writes} writes are left out."));
         }

@@ -82,7 +82,7 @@ pub fn describe(trace: &Trace, window_s: Option<Seconds>, threshold: f64) -> Res
         hours[(at / hour_s) as usize].1 += 1;
         finder.note(at, entry.object());
     }
-    let reads = trace.operations[Operation::Read as usize];
+    let reads = trace.reads();
     ensure!(
         reads_of.iter().sum::<u64>() == reads,
         "cannot read back the temporary file; check the disk under TMPDIR"

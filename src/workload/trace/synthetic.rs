@@ -2,7 +2,8 @@
 //! daily cycle, the skew and its drift are this generator's own.
 
 use super::Spec;
-use super::collector::{Collector, Trace};
+use super::collector::Collector;
+use super::loaded::Trace;
 use super::record::{Operation, Record};
 use crate::error::require;
 use crate::model::layout::MAX_OBJECTS;

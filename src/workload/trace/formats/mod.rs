@@ -12,8 +12,9 @@ mod oracle_general;
 mod s3_access;
 
 use super::Spec;
-use super::collector::{Collector, Trace};
+use super::collector::Collector;
 use super::input::Input;
+use super::loaded::Trace;
 use super::record::{Record, Skip};
 use super::time::Dates;
 use crate::error::require;
