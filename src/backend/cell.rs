@@ -140,8 +140,13 @@ impl WarmClient {
         }
     }
 
-    /// The store's clock must not be past the start of the ramp-up.
-    pub async fn drive<S: Store>(mut self, store: &mut S) -> Result<MeasuredCell> {
+    /// The store's clock must not be past the start of the ramp-up. `progress` labels a progress
+    /// bar.
+    pub async fn drive<S: Store>(
+        mut self,
+        store: &mut S,
+        progress: Option<&str>,
+    ) -> Result<MeasuredCell> {
         let job = &self.job;
         let campaign = &job.point.campaign;
         let workload = &job.point.workload;
@@ -166,7 +171,7 @@ impl WarmClient {
         }
         let requests = self.share.requests();
         let mut measurement = engine
-            .run(requests, self.planner.as_mut(), &job.label())
+            .run(requests, self.planner.as_mut(), progress)
             .await?;
         self.share.check()?;
         let mut plans = Vec::new();

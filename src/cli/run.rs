@@ -58,7 +58,8 @@ pub struct Settings {
     /// Connect with the file's own librados endpoint and key
     #[arg(long, help_heading = "COSBench files")]
     use_file_endpoint: bool,
-    /// Lead this many clients and drive no load here; playbooks/run.yml sets it
+    /// Simulate this many clients; on a cluster, lead them and drive no load here, as
+    /// playbooks/run.yml does
     #[arg(
         long,
         value_parser = clap::value_parser!(u32).range(1..=1000),
@@ -83,8 +84,11 @@ impl Settings {
     fn options(&self, profile: &Profile) -> Result<Options> {
         let options = self.testbed.options(profile, self.use_file_endpoint)?;
         require!(
-            self.clients.is_none() || options.backend.is_users_cluster(),
-            "--clients needs --backend ceph, a cluster that every client can reach"
+            self.clients.is_none()
+                || options.backend.is_users_cluster()
+                || options.backend.is_simulated(),
+            "--clients needs --backend ceph, a cluster that every client can reach, or --backend \
+             sim"
         );
         Ok(Options {
             out: self.out.clone(),

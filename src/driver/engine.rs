@@ -98,11 +98,11 @@ impl<'a, S: Store> Engine<'a, S> {
         mut self,
         mut requests: impl Iterator<Item = Request>,
         mut planner: Option<&mut Planner>,
-        label: &str,
+        label: Option<&str>,
     ) -> Result<Measurement> {
         let started = self.store.now();
-        let mut progress =
-            Progress::new(label, ((self.recorder.runtime_s() - started) * 10.0) as u64);
+        let tenths = ((self.recorder.runtime_s() - started) * 10.0) as u64;
+        let mut progress = label.map(|label| Progress::new(label, tenths));
         let mut next = requests.next();
         let mut tick_at = started;
         let mut turns = 0u32;
@@ -117,7 +117,9 @@ impl<'a, S: Store> Engine<'a, S> {
             };
             if is_tick_due {
                 interrupt::check()?;
-                progress.set(((now - started) * 10.0) as u64);
+                if let Some(progress) = &mut progress {
+                    progress.set(((now - started) * 10.0) as u64);
+                }
                 tick_at = now + TICK_S;
             }
             let mut deadline = if S::REAL { tick_at } else { f64::INFINITY };

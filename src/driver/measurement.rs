@@ -81,10 +81,6 @@ impl Measurement {
     }
 
     /// Adds another client's share of the same cell. Cache figures are those of the fullest client.
-    #[cfg_attr(
-        not(feature = "ceph"),
-        expect(dead_code, reason = "only clients of a cluster are merged")
-    )]
     pub fn add(&mut self, other: &Self) -> Result<()> {
         ensure!(
             (self.interval_s, self.slices.len(), self.bins.len())

@@ -20,7 +20,8 @@ pub(super) async fn drive(
         store.prefill(object, held);
     }
     store.start(start()?);
-    let mut cell = warm_client.drive(&mut store).await?;
+    let label = warm_client.job.label();
+    let mut cell = warm_client.drive(&mut store, Some(&label)).await?;
     for damage in store.damage {
         cell.measurement.mark(format!("the object {damage}"));
     }

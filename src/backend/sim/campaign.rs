@@ -1,26 +1,26 @@
 //! A campaign's cells on the simulator.
 
+use super::cluster::SimCluster;
 use super::nodes::SimNodes;
 use super::osds::SimOsds;
 use super::placement::random_layout;
 use super::store::SimStore;
 use super::tier::TierModel;
+use super::turns::Turns;
 use crate::backend::cell::{CalibratedLayout, MeasuredCell, WarmClient};
 use crate::backend::job::{Group, Job};
-use crate::driver;
 use crate::error::require;
 use crate::model::results::describe;
 use crate::model::units::Seconds;
 use crate::workload::Sequence;
-use anyhow::Result;
-use tokio::runtime::Runtime;
+use anyhow::{Context, Result};
+use std::cell::RefCell;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// One group's objects on simulated OSDs.
 pub struct SimGroup {
     pub nodes: SimNodes,
     calibrated: CalibratedLayout,
-    runtime: Runtime,
 }
 
 impl SimGroup {
@@ -46,24 +46,37 @@ impl SimGroup {
             0,
         );
         let calibrated = CalibratedLayout::new(layout, &nodes.slow);
-        Ok(Self {
-            nodes,
-            calibrated,
-            runtime: driver::runtime()?,
-        })
+        Ok(Self { nodes, calibrated })
     }
 
-    pub fn measure(&self, job: &Job) -> Result<MeasuredCell> {
+    /// `progress` names the cell in a progress bar, if it is to have one.
+    pub fn measure(&self, job: &Job, progress: Option<&str>) -> Result<MeasuredCell> {
         let workload = &job.point.workload;
-        let client = WarmClient::first(job, &self.calibrated)?;
-        let mut store = SimStore::new(&self.calibrated.layout, self.osds(job), -workload.rampup_s);
-        store.fast_read = job.has_fast_read();
+        let client = |number: u32| WarmClient::numbered(number, job, &self.calibrated);
+        let clients: Vec<WarmClient> = (0..job.clients).map(client).collect::<Result<_>>()?;
+        let mut cluster = SimCluster::new(&self.calibrated.layout, self.osds(job));
+        cluster.fast_read = job.has_fast_read();
         if job.needs().has_tier() {
-            store.tier = Some(self.warm_tier(job, client.sequence()));
+            cluster.tier = Some(self.warm_tier(job, clients[0].sequence()));
         }
-        let mut cell = self.runtime.block_on(client.drive(&mut store))?;
-        cell.measurement.osds = store.osds.loads(workload.runtime_s);
-        if let Some(tier) = &store.tier {
+        let cluster = RefCell::new(cluster);
+        let turns = Turns::new(clients.len());
+        let drive = async |(number, client): (usize, WarmClient)| {
+            let mut store = SimStore::new(&cluster, -workload.rampup_s, turns.of(number));
+            client
+                .drive(&mut store, progress.filter(|_| number == 0))
+                .await
+        };
+        let mut shares = turns
+            .run(clients.into_iter().enumerate().map(drive))
+            .into_iter();
+        let mut cell = shares.next().context("a cell has no client")??;
+        for share in shares {
+            cell.measurement.add(&share?.measurement)?;
+        }
+        let cluster = cluster.into_inner();
+        cell.measurement.osds = cluster.osds.loads(workload.runtime_s);
+        if let Some(tier) = &cluster.tier {
             cell.measurement.fill_bytes = Some(tier.used_bytes);
             cell.measurement.tier_hit_ratio =
                 (tier.reads > 0).then(|| tier.hits as f64 / tier.reads as f64);

@@ -1,7 +1,7 @@
 //! A COSBench workload's containers and objects on simulated nodes, as one (n,k) pool.
 
 use super::events::EventQueue;
-use super::osds::SimOsds;
+use super::osds::{Io, SimOsds};
 use super::placement::place;
 use crate::driver::cosbench::{ContainerStore, Done};
 use crate::driver::{Failure, Ticket, Timeline};
@@ -78,7 +78,11 @@ impl ContainerStore for SimContainers {
             nodes,
             now,
             bytes.div_ceil(self.code.k as u64),
-            task.verb == Verb::Read,
+            if task.verb == Verb::Read {
+                Io::Read
+            } else {
+                Io::Write
+            },
         );
         let (at, outcome) = self.osds.outcome(now, end);
         let outcome = outcome.and(found.ok_or(Failure::NotFound));

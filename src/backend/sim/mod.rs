@@ -1,6 +1,7 @@
 //! The `sim` backend: a seeded discrete-event simulation of FIFO nodes.
 
 mod campaign;
+mod cluster;
 mod containers;
 mod events;
 mod nodes;
@@ -11,6 +12,7 @@ mod store;
 #[cfg(test)]
 mod tests;
 mod tier;
+mod turns;
 
 pub use placement::random_layout;
 pub use problem::{Simulation, simulate};
@@ -74,7 +76,9 @@ impl Backend for Simulator {
 
     fn measure(&mut self, job: &Job) -> Result<Measured> {
         let group = self.group.as_ref().context("no group is prepared")?;
-        Ok(Measured::Done(group.measure(job)?.into()))
+        Ok(Measured::Done(
+            group.measure(job, Some(&job.label()))?.into(),
+        ))
     }
 
     fn prepare_cosbench(&mut self, run: &CosbenchRun) -> Result<CosbenchTestbed> {

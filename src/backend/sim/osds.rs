@@ -10,6 +10,12 @@ use crate::model::units::Seconds;
 use rand::RngExt;
 use rand_distr::{Exp1, Gamma};
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Io {
+    Read,
+    Write,
+}
+
 enum Sampler {
     Fixed(Seconds),
     Exponential(Seconds),
@@ -131,7 +137,7 @@ impl SimOsds {
 
     /// Queues one access and returns when its answer reaches the client: never, from a node that
     /// stays down.
-    pub fn serve(&mut self, node: usize, now: Seconds, bytes: u64, reads: bool) -> Seconds {
+    pub fn serve(&mut self, node: usize, now: Seconds, bytes: u64, io: Io) -> Seconds {
         let node = &mut self.nodes[node];
         let (sample, factor) = node.curve.nearest(bytes);
         let time_s = node.samplers[sample].draw(&mut self.random) * factor;
@@ -149,7 +155,7 @@ impl SimOsds {
         if start.is_finite() {
             node.free_at = start + busy_s;
             node.busy_s += if now >= 0.0 { busy_s } else { 0.0 };
-            node.reads += u64::from(reads && now >= 0.0);
+            node.reads += u64::from(io == Io::Read && now >= 0.0);
         }
         start + busy_s + overhead_s
     }
@@ -161,12 +167,12 @@ impl SimOsds {
         needed: usize,
         now: Seconds,
         bytes: u64,
-        reads: bool,
+        io: Io,
     ) -> Seconds {
         if needed >= nodes.len() {
             let last = nodes
                 .iter()
-                .map(|&node| self.serve(node as usize, now, bytes, reads))
+                .map(|&node| self.serve(node as usize, now, bytes, io))
                 .fold(now, f64::max);
             return if needed == nodes.len() {
                 last
@@ -176,7 +182,7 @@ impl SimOsds {
         }
         let mut ends: Vec<Seconds> = nodes
             .iter()
-            .map(|&node| self.serve(node as usize, now, bytes, reads))
+            .map(|&node| self.serve(node as usize, now, bytes, io))
             .collect();
         *ends
             .select_nth_unstable_by(needed.max(1) - 1, f64::total_cmp)

@@ -1,5 +1,6 @@
 //! Simulates functional caching under one fixed plan, with the strategy code that runs on Ceph.
 
+use super::cluster::SimCluster;
 use super::osds::SimOsds;
 use super::store::SimStore;
 use crate::driver::measurement::Measurement;
@@ -13,6 +14,7 @@ use crate::optimizer::{Assignment, chunk_service};
 use crate::strategy::{StrategyName, StrategySetup};
 use crate::workload::{RateBin, Request, Sequence, Workload};
 use anyhow::Result;
+use std::cell::RefCell;
 use std::sync::Arc;
 
 #[derive(Clone, Copy)]
@@ -83,7 +85,8 @@ pub fn simulate(
         curves,
     };
     let osds = SimOsds::new(&nodes, &Nodes::default(), service, &[], f64::INFINITY, seed);
-    let mut store = SimStore::new(&layout, osds, -sequence.workload.rampup_s);
+    let cluster = RefCell::new(SimCluster::new(&layout, osds));
+    let mut store = SimStore::new(&cluster, -sequence.workload.rampup_s, None);
     let limits = Limits {
         bytes_in_flight: u64::MAX,
         requests_in_flight: 1 << 22,
@@ -96,9 +99,10 @@ pub fn simulate(
         Recorder::new(runtime_s, interval_s, Vec::new()),
         limits,
     );
-    let measurement = driver::runtime()?.block_on(engine.run(arrivals, None, "simulating"))?;
+    let measurement =
+        driver::runtime()?.block_on(engine.run(arrivals, None, Some("simulating")))?;
     Ok(Measurement {
-        osds: store.osds.loads(runtime_s),
+        osds: cluster.into_inner().osds.loads(runtime_s),
         ..measurement
     })
 }

@@ -1,0 +1,173 @@
+//! Pools, chunks and the tier as accesses to simulated nodes. Client memory and decoding take no
+//! time.
+
+use super::osds::{Io, SimOsds};
+use super::placement::place;
+use super::tier::{Access, TierModel};
+use crate::model::chunks::{Place, Source};
+use crate::model::layout::{Layout, ObjectId};
+use crate::model::seed;
+use crate::model::units::Seconds;
+
+/// What all clients of a cell share.
+pub struct SimCluster<'a> {
+    layout: &'a Layout,
+    pub osds: SimOsds,
+    pub tier: Option<TierModel>,
+    pub fast_read: bool,
+    /// Of the operation at hand.
+    now: Seconds,
+    nodes: Vec<u32>,
+}
+
+impl<'a> SimCluster<'a> {
+    pub fn new(layout: &'a Layout, osds: SimOsds) -> Self {
+        Self {
+            layout,
+            osds,
+            tier: None,
+            fast_read: false,
+            now: 0.0,
+            nodes: Vec::new(),
+        }
+    }
+
+    /// Returns when the bytes reach the client. Operations must come in the order of their times.
+    pub fn read(&mut self, now: Seconds, object: ObjectId, source: Source) -> Seconds {
+        self.now = now;
+        match source {
+            Source::Chunk(chunk) => {
+                let node = self.layout.nodes(object)[usize::from(chunk)] as usize;
+                self.osds
+                    .serve(node, now, self.layout.chunk_bytes(object), Io::Read)
+            }
+            Source::Whole(_) if self.tier.is_some() => self.read_tier(object),
+            Source::Whole(Place::Pool(cached)) if usize::from(cached) == self.layout.k(object) => {
+                self.access_fast(object, Io::Read)
+            }
+            Source::Whole(Place::Pool(cached)) => self.read_slow(object, cached.into()),
+            Source::Whole(Place::Chunks) => self.read_slow(object, 0),
+        }
+    }
+
+    /// Returns when the client hears that it is done.
+    pub fn write(&mut self, now: Seconds, object: ObjectId, place: Place) -> Seconds {
+        self.now = now;
+        let layout = self.layout;
+        match place {
+            Place::Chunks => self.osds.serve_all(
+                layout.nodes(object),
+                layout.n(object),
+                now,
+                layout.chunk_bytes(object),
+                Io::Write,
+            ),
+            Place::Pool(cached) if usize::from(cached) == layout.k(object) => {
+                self.access_fast(object, Io::Write)
+            }
+            Place::Pool(cached) => {
+                // Behind a writeback tier the client waits for the tier alone. The flush is charged
+                // at once.
+                let flushed = self.write_slow(object, cached.into());
+                let is_in_tier = self
+                    .tier
+                    .as_mut()
+                    .is_some_and(|tier| tier.insert(layout, object));
+                if is_in_tier {
+                    self.access_fast(object, Io::Write)
+                } else {
+                    flushed
+                }
+            }
+        }
+    }
+
+    /// Leaves in `self.nodes` the running nodes of the object in the (n,k-d) pool, each pool
+    /// placing anew.
+    fn find_slow(&mut self, object: ObjectId, cached: usize) {
+        if cached == 0 {
+            self.nodes.clear();
+            self.nodes.extend_from_slice(self.layout.nodes(object));
+        } else {
+            place(
+                seed::combine(cached as u64, object.into()),
+                self.osds.slow_count,
+                self.layout.n(object),
+                &mut self.nodes,
+            );
+        }
+        self.nodes
+            .retain(|&node| !self.osds.is_stopped(node as usize, self.now));
+    }
+
+    /// Ceph reads the first shards that it can, whatever their load, unless `fast_read` has it ask
+    /// all.
+    fn read_slow(&mut self, object: ObjectId, cached: usize) -> Seconds {
+        let needed = self.layout.k(object) - cached;
+        self.find_slow(object, cached);
+        if !self.fast_read || needed == 1 {
+            self.nodes.truncate(needed);
+        }
+        self.osds.serve_all(
+            &self.nodes,
+            needed,
+            self.now,
+            self.layout.chunk_bytes(object),
+            Io::Read,
+        )
+    }
+
+    fn access_fast(&mut self, object: ObjectId, io: Io) -> Seconds {
+        let replicas = self
+            .tier
+            .as_ref()
+            .map_or(2, |tier| tier.settings.replicas as usize);
+        place(
+            object.into(),
+            self.osds.fast_count(),
+            replicas,
+            &mut self.nodes,
+        );
+        for node in &mut self.nodes {
+            *node += self.osds.slow_count as u32;
+        }
+        self.nodes
+            .retain(|&node| !self.osds.is_stopped(node as usize, self.now));
+        self.nodes
+            .truncate(if io == Io::Read { 1 } else { replicas });
+        self.osds.serve_all(
+            &self.nodes,
+            self.nodes.len().max(1),
+            self.now,
+            self.layout.bytes(object),
+            io,
+        )
+    }
+
+    fn write_slow(&mut self, object: ObjectId, cached: usize) -> Seconds {
+        self.find_slow(object, cached);
+        let needed = self.nodes.len().max(self.layout.k(object) - cached);
+        self.osds.serve_all(
+            &self.nodes,
+            needed,
+            self.now,
+            self.layout.chunk_bytes(object),
+            Io::Write,
+        )
+    }
+
+    fn read_tier(&mut self, object: ObjectId) -> Seconds {
+        let access = self.tier.as_mut().map_or(Access::Proxy, |tier| {
+            tier.read(self.layout, object, self.now)
+        });
+        if access == Access::Hit {
+            return self.access_fast(object, Io::Read);
+        }
+        let end = self.read_slow(object, 0);
+        if access == Access::Promote {
+            self.read_slow(object, 0);
+            self.access_fast(object, Io::Write);
+        }
+        end
+    }
+}
