@@ -50,11 +50,12 @@ fn about_planner(point: &Point) -> Option<&'static str> {
     Some(
         match (point.workload.is_trace(), point.campaign.planner.rates) {
             (true, Some(Knowledge::Known)) => {
-                "The planner sees the trace's future: it is told each bin's rates in advance. Only \
-                 adaptive measures them."
+                "The planner sees the trace's future: it is told each bin's rates in advance. Of \
+                 the strategies that follow a plan, only adaptive measures them."
             }
             (false, Some(Knowledge::Known) | None) => {
-                "The planner is told the true request rates. Only adaptive measures them."
+                "The planner is told the true request rates. Of the strategies that follow a plan, \
+                 only adaptive measures them."
             }
             _ => "The planner sees only the past: it measures the request rates.",
         },

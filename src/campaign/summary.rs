@@ -4,7 +4,7 @@ use super::bound;
 use crate::backend::job::Job;
 use crate::driver::Failure;
 use crate::driver::measurement::{Measurement, Slice};
-use crate::model::results::{Bin, CacheUse, Cell, Event, Interval, PoolUse, Status, Testbed};
+use crate::model::results::{Bin, CacheUse, Cell, Event, Interval, PoolUse, Status, Testbed, Told};
 use crate::model::units::figure;
 use crate::strategy::CacheLocation;
 use crate::workload::RateBin;
@@ -101,7 +101,13 @@ pub fn set_status(cell: &mut Cell) {
 }
 
 fn named(job: &Job, cell: Cell) -> Cell {
+    let told = if job.needs().future {
+        Some(Told::Future)
+    } else {
+        job.is_told_rates().then_some(Told::Rates)
+    };
     Cell {
+        told,
         strategy: job.strategy.into(),
         repeat: job.repeat,
         parameters: job.point.parameters.clone(),

@@ -13,6 +13,7 @@ const FILES: &[(&str, &str, &str)] = files![
     "profiles" / "starter",
     "profiles" / "stragglers",
     "profiles" / "uneven",
+    "workloads" / "causes",
     "workloads" / "day",
     "workloads" / "day-sandbox",
     "workloads" / "demo",

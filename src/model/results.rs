@@ -131,6 +131,15 @@ impl Status {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Told {
+    /// Each object's true request rate.
+    Rates,
+    /// When each object is read next.
+    Future,
+}
+
 /// One strategy at one sweep point in one repeat.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default)]
@@ -143,6 +152,9 @@ pub struct Cell {
     /// Why each earlier attempt at the cell was thrown away.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub redone: Vec<String>,
+    /// What the strategy was given that a real client would not have.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub told: Option<Told>,
     pub requests: Counts,
     /// Failed requests by cause.
     pub errors: BTreeMap<String, u64>,

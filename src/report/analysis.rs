@@ -9,6 +9,9 @@ use crate::strategy::{Needs, StrategyName};
 use anyhow::Result;
 use std::collections::HashMap;
 
+/// Latency counts only requests that succeeded, so a strategy that fails more than this cannot win.
+pub const MAX_FAILED_SHARE: f64 = 0.001;
+
 /// A saved run and what to call it.
 pub struct Saved {
     pub label: String,
@@ -198,6 +201,11 @@ impl Runs<'_> {
             total += cell.requests;
         }
         total
+    }
+
+    pub fn fails_too_often(&self) -> bool {
+        let requests = self.requests();
+        requests.failed as f64 > MAX_FAILED_SHARE * requests.scheduled as f64
     }
 
     /// The reads of all repeats together.

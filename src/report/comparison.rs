@@ -125,7 +125,7 @@ impl<'a> Comparison<'a> {
             runs.requests().failed as f64 / runs.requests().scheduled.max(1) as f64
         };
         let fails_more = failed_share(&found.after)
-            > 1.5 * failed_share(&found.before) + verdict::MAX_FAILED_SHARE;
+            > 1.5 * failed_share(&found.before) + analysis::MAX_FAILED_SHARE;
         let Some(mean) = found.mean else {
             return Call::MoreFailures;
         };

@@ -1,6 +1,7 @@
 //! Results as HTML, Markdown, CSV and a terminal table. It works from saved results alone.
 
 pub mod analysis;
+mod causes;
 pub mod chart;
 mod colours;
 pub mod comparison;
@@ -8,9 +9,11 @@ pub mod cosbench;
 pub mod csv;
 mod differences;
 mod doubts;
+mod fairness;
 mod figures;
 pub mod misses;
 pub mod page;
+pub mod prose;
 mod ruler;
 mod setup;
 pub mod svg;
@@ -21,6 +24,7 @@ mod verdict;
 use crate::model::results::Results;
 use analysis::Point;
 use anyhow::Result;
+use causes::Causes;
 use chart::Chart;
 use page::{Page, Section};
 
@@ -101,6 +105,7 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
             .table(tables::caches(point))
             .table(tables::pools(point));
         for section in [
+            Causes::at(point).section(&point.titled("Causes"))?,
             Section::new(&point.titled("Latency")).charts(latency)?,
             cache.charts([figures::cache_content(point), figures::osd_load(point)])?,
         ] {

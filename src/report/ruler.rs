@@ -36,14 +36,12 @@ impl Ruler {
             _ if low > high => (0.0, 1.0),
             Scale::Log => ((low - 0.05).max(high - 5.0), (high + 0.05).max(low + 0.7)),
             Scale::Nines => (low, high.max(low + 0.5)),
-            Scale::Linear => (
-                low.min(0.0),
-                if high > 0.0 {
-                    high * (1.0 + headroom)
-                } else {
-                    1.0
-                },
-            ),
+            Scale::Linear if low < 0.0 => {
+                let room = headroom * (high.max(0.0) - low);
+                (low - room, high.max(0.0) + room)
+            }
+            Scale::Linear if high > 0.0 => (0.0, high * (1.0 + headroom)),
+            Scale::Linear => (0.0, 1.0),
         };
         Self {
             axis: axis.clone(),

@@ -2,7 +2,7 @@
 //!
 //! plotters lays out the axes. The marks are written here, since they need titles to hover over.
 
-use super::chart::{Chart, Colour, Datum, Scale, Series, Style};
+use super::chart::{BLACK, Chart, Colour, Datum, Scale, Series, Style};
 use super::ruler::Ruler;
 use anyhow::Result;
 use plotters::prelude::{ChartBuilder, Color, IntoDrawingArea, IntoFont, RGBColor, SVGBackend};
@@ -46,16 +46,15 @@ pub fn draw(chart: &Chart) -> Result<String> {
             .enumerate()
             .flat_map(|(index, series)| series.data.iter().map(move |datum| (index, datum)))
     };
-    // A wide interval is cut off at the top rather than allowed to flatten everything else.
-    let tops = data().filter_map(|(index, datum)| {
-        Some(
-            base_of(chart, index, datum.x)
-                + datum.y?
-                + datum.margin.unwrap_or(0.0).min(0.3 * datum.y?),
-        )
-    });
+    // A wide interval is cut off rather than allowed to flatten everything else.
+    let mut extremes = Vec::new();
+    for (index, datum) in data() {
+        let Some(y) = datum.y else { continue };
+        let margin = datum.margin.unwrap_or(0.0).min(0.3 * y.abs());
+        extremes.push(base_of(chart, index, datum.x) + y + margin.copysign(y));
+    }
     let x = Ruler::fit(&chart.x, data().map(|(_, datum)| datum.x), 0.0);
-    let y = Ruler::fit(&chart.y, tops, 0.04);
+    let y = Ruler::fit(&chart.y, extremes.into_iter(), 0.04);
     let (legend, legend_rows) = legend(chart);
     let height = PLOT_HEIGHT + LEGEND_ROW * legend_rows + 4;
     let mut axes = String::new();
@@ -169,8 +168,8 @@ fn draw_bars(chart: &Chart, index: usize, at: Locate<'_>, out: &mut String) -> R
         let Some(y) = datum.y else { continue };
         let left = datum.x - 0.4 + width * side_by_side(&chart.series[..index]);
         let base = base_of(chart, index, datum.x);
-        let (x0, y0) = at(left, base + y);
-        let (x1, y1) = at(left + width, base);
+        let (x0, y0) = at(left, base + y.max(0.0));
+        let (x1, y1) = at(left + width, base + y.min(0.0));
         write!(
             out,
             r#"<rect x="{x0}" y="{y0}" width="{}" height="{}">{}</rect>"#,
@@ -178,6 +177,11 @@ fn draw_bars(chart: &Chart, index: usize, at: Locate<'_>, out: &mut String) -> R
             y1 - y0,
             hover_text(chart, series, datum, y)
         )?;
+        let middle = Datum {
+            x: left + width / 2.0,
+            ..*datum
+        };
+        draw_interval(&middle, BLACK, at, out)?;
     }
     Ok(())
 }

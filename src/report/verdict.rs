@@ -1,16 +1,15 @@
 //! Which strategy won, by how much, and how surely.
 
 use super::analysis::{Point, Runs, mean_of};
-use super::doubts;
+use super::causes::Causes;
 use super::page::Verdict;
+use super::{doubts, fairness};
 use crate::model::results::{Results, Status, describe};
 use crate::model::units::figure;
 use crate::stats::compare::Change;
 use crate::strategy::StrategyName;
 
 const MAX_LINES: usize = 8;
-/// Latency counts only requests that succeeded, so a strategy that fails more than this cannot win.
-pub const MAX_FAILED_SHARE: f64 = 0.001;
 
 /// `62.4% lower than ceph-tier (95% interval: 58.4% to 66.0% lower)`.
 pub fn in_words(change: &Change, other: &str) -> String {
@@ -92,7 +91,7 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
     let requests = best.requests();
     let unbeaten = ranked[1..].iter().find(|other| !beats(other.0));
     let reservation = match unbeaten {
-        _ if requests.failed as f64 > MAX_FAILED_SHARE * requests.scheduled as f64 => {
+        _ if best.fails_too_often() => {
             format!(
                 "{} of its {} requests failed",
                 requests.failed, requests.scheduled
@@ -127,6 +126,13 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     };
     let mut doubts = doubts::of(results, points);
     shorten(&mut findings);
+    if let [point] = points
+        && let Some(split) = Causes::at(point).sentence()
+    {
+        findings.insert(0, split);
+    }
+    findings.extend(fairness::about_whole_objects(points));
+    findings.extend(fairness::about_knowledge(points));
     shorten(&mut doubts);
     Verdict {
         headline,

@@ -81,6 +81,23 @@ impl StrategyName {
         }
     }
 
+    /// The same reads behind another cache, told what the campaign tells. None unless both are
+    /// pairs with a meaning.
+    pub fn with_cache(self, cache: &str) -> Option<Self> {
+        let Design::Pair { reads, .. } = self.design else {
+            return None;
+        };
+        format!("{cache}+{}", reads.name).parse().ok()
+    }
+
+    /// The name of a pair's cache.
+    pub fn cache(self) -> Option<&'static str> {
+        let Design::Pair { cache, .. } = self.design else {
+            return None;
+        };
+        Some(cache.name)
+    }
+
     /// The one name that all ways of writing this strategy share.
     pub fn canonical(self) -> Self {
         let own = Self::WITH_OWN_NAMES
@@ -156,17 +173,18 @@ impl FromStr for StrategyName {
                 (find_bare_cache(text)?, &reads::ceph::KIND)
             }
         };
-        if cache.holds_parts() && reads.storage != Storage::Chunks {
+        let strategy = Self {
+            short_name: (!text.contains('+')).then_some(cache.name),
+            design: pair(cache, reads),
+        };
+        if strategy.needs().may_cache_parts() && !strategy.needs().reads_chunks() {
             return Err(format!(
                 "`{0}+{1}` has no meaning: Ceph reads whole objects, so the chunks that `{0}` \
                  caches would save nothing; use `{0}+planned` or `{0}+live`, or `whole+{1}`",
                 cache.name, reads.name
             ));
         }
-        Ok(Self {
-            short_name: (!text.contains('+')).then_some(cache.name),
-            design: pair(cache, reads),
-        })
+        Ok(strategy)
     }
 }
 

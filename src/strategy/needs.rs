@@ -64,6 +64,11 @@ impl Needs {
         self.plan.is_some_and(|plan| plan.caching.is_some())
     }
 
+    pub fn may_cache_parts(&self) -> bool {
+        let caching = self.plan.and_then(|plan| plan.caching);
+        caching.is_some_and(|caching| caching != Caching::Whole)
+    }
+
     pub fn uses_fast_osds(&self) -> bool {
         self.has_tier() || self.storage == Storage::EquivalentPools
     }

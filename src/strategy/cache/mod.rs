@@ -88,12 +88,6 @@ impl CacheKind {
         matches!(self.content, Content::Oracle(_))
     }
 
-    /// Whether it can hold some of an object's chunks and not others.
-    pub(super) fn holds_parts(&self) -> bool {
-        self.planned_caching()
-            .is_some_and(|caching| caching != Caching::Whole)
-    }
-
     pub(super) fn location(&self) -> Option<CacheLocation> {
         match self.content {
             Content::Nothing => None,
