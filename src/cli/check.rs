@@ -67,7 +67,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             }
         }
         FileKind::Plan => {
-            let plan: Plan = json::read(path)?;
+            let plan: Plan = json::read_large(path)?;
             Description {
                 kind: "plan",
                 details: json!({ "objects": plan.objects.len(), "bound_s": plan.bound_s }),

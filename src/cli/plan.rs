@@ -39,7 +39,7 @@ pub struct Arguments {
 }
 
 pub fn read_problem(path: &Path) -> Result<Problem> {
-    let problem: Problem = json::read(path)?;
+    let problem: Problem = json::read_large(path)?;
     problem
         .validate()
         .map_err(|error| in_file(&path.display().to_string(), error))?;
@@ -53,7 +53,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         require_not_the_problem(output, &arguments.problem)?;
     }
     let previous = match &arguments.from {
-        Some(path) => Some(Assignment::carried_over(&json::read(path)?, &problem)),
+        Some(path) => Some(Assignment::carried_over(&json::read_large(path)?, &problem)),
         None => None,
     };
     problem.as_instance(Caching::Functional, |instance| {

@@ -64,7 +64,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             }
         }
     }
-    let plan = Assignment::from_plan(&json::read(&arguments.plan)?, &problem)
+    let plan = Assignment::from_plan(&json::read_large(&arguments.plan)?, &problem)
         .map_err(|error| in_file(&name, error))?;
     let (plan, cached) = problem.as_instance(Caching::Functional, |instance| {
         (

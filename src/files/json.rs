@@ -39,37 +39,49 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<T> {
     parse(&text::read(path, MAX_BYTES)?, &path.display().to_string())
 }
 
+/// The same for a file that may have millions of objects. Keeping track of the key slows reading,
+/// so here it is done only after a failure.
+///
+/// Other types do without this second reader, since each one lengthens the build.
+pub fn read_large<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    let text = text::read(path, MAX_BYTES)?;
+    serde_json::from_str(&text).or_else(|_| parse(&text, &path.display().to_string()))
+}
+
 pub fn parse<T: DeserializeOwned>(text: &str, name: &str) -> Result<T> {
     require!(
         !text.trim().is_empty(),
         "{name}: is empty; it should hold a JSON object"
     );
-    serde_json::from_str(text).map_err(|error| {
-        // Tracking the path slows a large file down, so it is done only after a failure.
-        let traced =
-            serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text));
-        let key = traced
-            .err()
-            .map(|traced| traced.path().to_string())
-            .filter(|key| key.len() > 1);
-        let message = error.to_string();
-        let cause = explain_serde(
-            message
-                .rsplit_once(" at line ")
-                .map_or(&message, |(cause, _)| cause),
-        );
-        let remedy = if error.is_data() {
-            ""
-        } else {
-            "; mend the JSON here (numbers must be finite)"
-        };
-        let key = key.map_or(String::new(), |key| format!("{key}: "));
-        bad_input!(
-            "{name}:{}:{}: {key}{cause}{remedy}",
-            error.line(),
-            error.column()
-        )
-    })
+    let mut reader = serde_json::Deserializer::from_str(text);
+    let value = serde_path_to_error::deserialize(&mut reader)
+        .map_err(|error| explain(error.inner(), &error.path().to_string(), name))?;
+    reader.end().map_err(|error| explain(&error, "", name))?;
+    Ok(value)
+}
+
+/// `key` is `.` at the top.
+fn explain(error: &serde_json::Error, key: &str, name: &str) -> anyhow::Error {
+    let message = error.to_string();
+    let cause = message
+        .rsplit_once(" at line ")
+        .map_or(&*message, |(cause, _)| cause);
+    let key = if key.len() > 1 {
+        format!("{key}: ")
+    } else {
+        String::new()
+    };
+    let remedy = if error.is_data() {
+        ""
+    } else {
+        "; mend the JSON here (numbers must be finite)"
+    };
+    bad_input!(
+        "{name}:{}:{}: {key}{}{remedy}",
+        error.line(),
+        error.column(),
+        explain_serde(cause)
+    )
 }
 
 pub fn write(path: &Path, value: &impl Serialize) -> Result<()> {

@@ -17,6 +17,7 @@ impl ChunkSet {
         Self(1 << chunk)
     }
 
+    #[inline]
     pub fn range(chunks: Range<usize>) -> Self {
         if chunks.is_empty() {
             Self::EMPTY
@@ -25,6 +26,7 @@ impl ChunkSet {
         }
     }
 
+    #[inline]
     pub fn len(self) -> usize {
         // Baseline x86-64 counts bits in software, and the upper half is nearly always empty.
         u64::try_from(self.0).map_or_else(|_| self.0.count_ones(), u64::count_ones) as usize

@@ -53,29 +53,35 @@ impl Layout {
         self.nodes.len()
     }
 
+    #[inline]
     pub fn n(&self, object: ObjectId) -> usize {
         self.objects[object as usize].n.into()
     }
 
+    #[inline]
     pub fn k(&self, object: ObjectId) -> usize {
         self.objects[object as usize].k.into()
     }
 
+    #[inline]
     pub fn bytes(&self, object: ObjectId) -> u64 {
         self.objects[object as usize].bytes
     }
 
+    #[inline]
     pub fn chunk_bytes(&self, object: ObjectId) -> u64 {
         self.bytes(object).div_ceil(self.k(object) as u64)
     }
 
     /// Where the object's entries are in a per-chunk array.
+    #[inline]
     pub fn span(&self, object: ObjectId) -> Range<usize> {
         let entry = &self.objects[object as usize];
         entry.first_chunk as usize..entry.first_chunk as usize + usize::from(entry.n)
     }
 
     /// The node of each stored chunk, in chunk order.
+    #[inline]
     pub fn nodes(&self, object: ObjectId) -> &[u32] {
         &self.nodes[self.span(object)]
     }

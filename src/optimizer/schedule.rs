@@ -147,10 +147,9 @@ impl<'a> Schedule<'a> {
             let probabilities = &self.probabilities[span.clone()];
             let z = &mut self.thresholds[object as usize];
             delays.clear();
-            delays.extend(
-                span.zip(nodes)
-                    .map(|(chunk, &node)| self.queues[node as usize].delay(&service[chunk])),
-            );
+            for (&node, moments) in nodes.iter().zip(&service[span]) {
+                delays.push(self.queues[node as usize].delay(moments));
+            }
             if optimize_thresholds {
                 *z = best_threshold(&delays, probabilities, *z).z;
             }

@@ -10,6 +10,8 @@ pub fn fill(bases: &[f64], slopes: &[f64], total: f64, shares: &mut [f64], level
     if total.fract() == 0.0 && take_cheapest(bases, slopes, total as usize, shares) {
         return;
     }
+    // Of one length, so that the loops below check no bounds.
+    let slopes = &slopes[..bases.len()];
     let share = |at: usize, level: f64| {
         if level >= bases[at] + slopes[at] {
             1.0
@@ -17,15 +19,19 @@ pub fn fill(bases: &[f64], slopes: &[f64], total: f64, shares: &mut [f64], level
             ((level - bases[at]) / slopes[at]).clamp(0.0, 1.0)
         }
     };
-    let sum = |level: f64| (0..bases.len()).map(|at| share(at, level)).sum::<f64>();
+    let sum = |level: f64| {
+        let mut sum = 0.0;
+        for at in 0..bases.len() {
+            sum += share(at, level);
+        }
+        sum
+    };
     levels.clear();
-    levels.extend(
-        bases
-            .iter()
-            .zip(slopes)
-            .filter(|(base, _)| base.is_finite())
-            .flat_map(|(base, slope)| [*base, base + slope]),
-    );
+    for at in 0..bases.len() {
+        if bases[at].is_finite() {
+            levels.extend([bases[at], bases[at] + slopes[at]]);
+        }
+    }
     levels.sort_unstable_by(f64::total_cmp);
     let above = levels
         .partition_point(|&level| sum(level) < total)
@@ -34,8 +40,9 @@ pub fn fill(bases: &[f64], slopes: &[f64], total: f64, shares: &mut [f64], level
     // too.
     let low = levels[above - 1];
     let high = levels[above];
+    let sum_at_low = sum(low);
     let along =
-        ((total - sum(low)) / (sum(high) - sum(low)).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+        ((total - sum_at_low) / (sum(high) - sum_at_low).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
     for (at, result) in shares.iter_mut().enumerate() {
         *result = share(at, low) + along * (share(at, high) - share(at, low));
     }

@@ -31,6 +31,7 @@ impl Workspace {
         }
     }
 
+    #[inline]
     pub fn aim(&mut self, z: Seconds, now: &[f64]) {
         for (at, probability) in now.iter().enumerate() {
             self.excesses[at] = self.delays[at].excess(z);

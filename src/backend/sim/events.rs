@@ -17,11 +17,13 @@ impl<T> EventQueue<T> {
         }
     }
 
+    #[inline]
     pub fn push(&mut self, at: Seconds, item: T) {
         self.due.push(Due { at, item });
     }
 
     /// When [`Self::next`] would return.
+    #[inline]
     pub fn next_at(&self, deadline: Seconds) -> Seconds {
         self.due
             .peek()
@@ -29,6 +31,7 @@ impl<T> EventQueue<T> {
     }
 
     /// Moves time on to the next event, or to the deadline if that comes first.
+    #[inline]
     pub fn next(&mut self, deadline: Seconds) -> Option<T> {
         self.now = self.now.max(self.next_at(deadline));
         if self.due.peek()?.at > deadline {

@@ -190,6 +190,7 @@ impl SimOsds {
     }
 
     /// When and how the client sees an operation end that the nodes finish at `end`.
+    #[inline]
     pub fn outcome(&self, now: Seconds, end: Seconds) -> (Seconds, Outcome) {
         if end - now > self.timeout_s {
             (now + self.timeout_s, Err(Failure::Timeout))

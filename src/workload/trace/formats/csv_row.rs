@@ -56,8 +56,10 @@ impl Splitter {
 impl<'a> Row<'a> {
     pub fn get(&self, column: usize) -> Option<&'a [u8]> {
         let field = self.text[self.fields.get(column)?.clone()].trim_ascii();
-        let field = field.strip_prefix("\u{a0}".as_bytes()).unwrap_or(field);
-        Some(field.strip_suffix("\u{a0}".as_bytes()).unwrap_or(field))
+        // A spreadsheet may pad with no-break spaces, which are these two bytes.
+        let ([0xc2, 0xa0, field @ ..] | field) = field;
+        let ([field @ .., 0xc2, 0xa0] | field) = field;
+        Some(field)
     }
 
     pub fn texts(&self) -> Vec<String> {
