@@ -38,8 +38,8 @@ impl PlanningPolicy {
         };
         // Reads that choose their OSDs live also measure their speeds, which no change in the rates
         // announces. So such a plan is renewed at intervals too.
-        let measures_speeds =
-            rates == Knowledge::Measured && needs.reads_chunks() && !plan.directs_reads;
+        let reads_live = needs.reads_chunks() && !plan.directs_reads;
+        let measures_speeds = reads_live && rates == Knowledge::Measured;
         let has_chosen_bins = planning.bins.is_some() || planning.bin.is_some();
         let is_renewed = plan.always_measures || (measures_speeds && !has_chosen_bins);
         let bins = match (planning.bins, planning.bin, rates) {
@@ -63,9 +63,7 @@ impl PlanningPolicy {
         };
         let solved_once =
             rates == Knowledge::Known && workload.bins.len() == 1 && bins == Binning::Workload;
-        let solver = match planning.pool_map_solver {
-            // Algorithm 1 knows only functional caching.
-            _ if plan.caching != Some(Caching::Functional) => Solver::Prices,
+        let wanted = match planning.pool_map_solver {
             _ if needs.storage != Storage::EquivalentPools => planning.solver,
             Some(solver) => solver,
             None if solved_once && workload.sizes.len() <= MAX_OBJECTS_FOR_ALGORITHM_1 => {
@@ -73,6 +71,12 @@ impl PlanningPolicy {
             }
             None => Solver::Prices,
         };
+        let is_fit = match wanted {
+            Solver::Prices => true,
+            Solver::Paper => plan.caching == Some(Caching::Functional),
+            Solver::Live => reads_live,
+        };
+        let solver = if is_fit { wanted } else { Solver::Prices };
         Some(Self {
             rates,
             bins,

@@ -44,6 +44,9 @@ named_enum! {
         Prices = "prices",
         /// The paper's Algorithm 1.
         Paper = "paper",
+        /// For reads that choose their OSDs live: it plays each object's reads out, which is
+        /// slower.
+        Live = "live",
     }
 }
 

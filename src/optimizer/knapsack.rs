@@ -20,19 +20,22 @@ struct Step {
 }
 
 impl<'a> CostTable<'a> {
-    pub fn at_current_prices(schedule: &Schedule<'a>) -> Self {
-        let layout = schedule.instance.layout;
-        let total_rate: f64 = layout.objects().map(|object| schedule.rate(object)).sum();
+    /// `fill` gives one object's cost for each request, from no cached chunks to all k.
+    pub fn new(
+        layout: &'a Layout,
+        rates: &[f64],
+        mut fill: impl FnMut(ObjectId, &mut [f64]),
+    ) -> Self {
+        let total_rate: f64 = rates.iter().sum();
         let mut starts = Vec::with_capacity(layout.len());
         let mut costs = Vec::new();
-        let mut workspace = Workspace::default();
         for object in layout.objects() {
             let start = costs.len();
             starts.push(start as u32);
             costs.resize(start + layout.k(object) + 1, 0.0);
-            schedule.price_options(object, &mut costs[start..], &mut workspace);
+            fill(object, &mut costs[start..]);
             // An object that nobody reads still takes room that nobody else wants.
-            let weight = (schedule.rate(object) / total_rate).max(1e-14);
+            let weight = (rates[object as usize] / total_rate).max(1e-14);
             for cost in &mut costs[start..] {
                 *cost *= weight;
             }
@@ -42,6 +45,18 @@ impl<'a> CostTable<'a> {
             starts,
             costs,
         }
+    }
+
+    pub fn at_current_prices(schedule: &Schedule<'a>) -> Self {
+        let layout = schedule.instance.layout;
+        let rates: Vec<f64> = layout
+            .objects()
+            .map(|object| schedule.rate(object))
+            .collect();
+        let mut workspace = Workspace::default();
+        Self::new(layout, &rates, |object, costs| {
+            schedule.price_options(object, costs, &mut workspace)
+        })
     }
 
     pub fn of(&self, object: ObjectId) -> &[f64] {

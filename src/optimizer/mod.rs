@@ -3,6 +3,7 @@
 mod exchange;
 mod files;
 mod knapsack;
+pub mod live;
 mod paper;
 mod polish;
 mod queue;
@@ -122,6 +123,14 @@ pub fn solve(
     let warm = previous.map(|plan| Schedule::resumed(instance, plan));
     match solver {
         Solver::Prices => by_prices(instance, warm).map(Schedule::into_assignment),
+        Solver::Live => {
+            let at_random = by_prices(instance, warm)?.into_assignment();
+            let cached_chunks = live::cached_chunks(instance, &at_random);
+            // Probabilities and a bound are still those of reads drawn at random.
+            let mut schedule = stability::reach(Schedule::spread(instance, cached_chunks))?;
+            schedule.settle(schedule::FINE);
+            Ok(schedule.into_assignment())
+        }
         Solver::Paper => {
             let start = warm.unwrap_or_else(|| paper::even_start(instance));
             let found = paper::solve(start);
