@@ -75,6 +75,7 @@ impl WarmClient {
             chunk_timeout_s: campaign.limits.chunk_timeout.map(|span| span.0),
             adapting: campaign.adaptive,
             replans: job.replans(),
+            clients: job.clients,
             writes: job.point.workload.has_writes(),
             seed: seed::combine(job.seed(), number.into()),
         };
@@ -85,7 +86,7 @@ impl WarmClient {
             strategy: job.strategy.build(setup.clone()),
             planner: job
                 .planning_policy()
-                .map(|policy| Planner::new(setup, policy, share.sequence.clone(), job.clients)),
+                .map(|policy| Planner::new(setup, policy, share.sequence.clone())),
             share,
             held: BTreeMap::new(),
         };

@@ -36,8 +36,6 @@ pub struct Planner {
     setup: StrategySetup,
     policy: PlanningPolicy,
     sequence: Sequence,
-    /// This client sees one of so many equal shares of the requests.
-    clients: f64,
     meter: Option<RateMeter>,
     /// The window's counts when the present plan was asked for.
     reference: Vec<u32>,
@@ -55,19 +53,13 @@ pub struct Planner {
 }
 
 impl Planner {
-    pub fn new(
-        setup: StrategySetup,
-        policy: PlanningPolicy,
-        sequence: Sequence,
-        clients: u32,
-    ) -> Self {
+    pub fn new(setup: StrategySetup, policy: PlanningPolicy, sequence: Sequence) -> Self {
         let measures = policy.rates == Knowledge::Measured || policy.bins == Binning::Sliding;
         Self {
             meter: measures.then(|| RateMeter::new(setup.layout.len(), policy.window_s)),
             setup,
             policy,
             sequence,
-            clients: clients.into(),
             reference: Vec::new(),
             bin_ends_at: f64::INFINITY,
             next_look: f64::INFINITY,
@@ -142,12 +134,31 @@ impl Planner {
             return None;
         }
         let rates = self.start_bin(now, strategy);
-        let solve = self.solver(rates, strategy.slowdowns());
+        let slowdowns = strategy.slowdowns().map(|measured| self.believed(measured));
+        let solve = self.solver(rates, slowdowns);
         if T::REAL {
             self.solving = Some(std::thread::spawn(solve));
             return None;
         }
         Some(self.accept(solve(), now))
+    }
+
+    /// Only large changes in a node's speed count, so that noise does not reshuffle the cache.
+    ///
+    /// Waiting behind other clients looks like slowness too. The plan allows for their load
+    /// already, so that part is taken out.
+    fn believed(&self, mut slowdowns: Vec<f64>) -> Vec<f64> {
+        let others_share = 1.0 - 1.0 / f64::from(self.setup.clients);
+        let utilization = self.current.iter().flat_map(|plan| &plan.utilization);
+        for (slowdown, utilization) in slowdowns.iter_mut().zip(utilization) {
+            let own = *slowdown * (1.0 - others_share * utilization.min(1.0));
+            if own >= 1.5 {
+                *slowdown = own;
+            } else if *slowdown >= 0.7 {
+                *slowdown = 1.0;
+            }
+        }
+        slowdowns
     }
 
     fn is_new_bin(&mut self, now: Seconds) -> bool {
@@ -200,7 +211,7 @@ impl Planner {
             (Knowledge::Measured, Some(meter)) => meter
                 .rates(now)
                 .iter()
-                .map(|rate| rate * self.clients)
+                .map(|rate| rate * f64::from(self.setup.clients))
                 .collect(),
             _ => self.sequence.read_rates(from, until),
         };

@@ -40,6 +40,8 @@ pub struct StrategySetup {
     /// Whether the plan can change during the cell.
     pub replans: bool,
     pub writes: bool,
+    /// How many share the cluster, this one included.
+    pub clients: u32,
     pub seed: u64,
 }
 

@@ -17,6 +17,7 @@ fn setup(sizes: &[u64], budget_bytes: u64) -> StrategySetup {
         chunk_timeout_s: None,
         adapting,
         replans: true,
+        clients: 1,
         writes: true,
         seed: 1,
     }

@@ -54,6 +54,7 @@ pub fn simulate(
         chunk_timeout_s: Some(f64::INFINITY),
         adapting: Default::default(),
         replans: false,
+        clients: 1,
         writes: false,
         seed,
     };

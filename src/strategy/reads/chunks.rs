@@ -1,6 +1,8 @@
 //! What the read paths that choose chunks share: asking for enough, and getting past bad nodes.
 
 use super::ReadPath;
+use super::budget::ExtraReads;
+use super::health::Health;
 use crate::model::chunks::ChunkSet;
 use crate::model::layout::ObjectId;
 use crate::model::service::Moments;
@@ -9,20 +11,34 @@ use crate::optimizer::Assignment;
 use crate::strategy::{ChunkTimes, PendingRead, Route, StrategySetup};
 use std::sync::Arc;
 
+/// What a plan is told of a suspect: slow enough that it reads there only what it must.
+const SUSPECT_SLOWDOWN: f64 = 20.0;
+
 /// The part in which they differ.
 pub trait Picker {
-    /// `count` of the chunks `among`, or all of them if there are no more. It may add spares.
-    fn pick(&mut self, context: &Context<'_>, count: usize, among: ChunkSet) -> ChunkSet;
+    /// `count` of the chunks `among`, or all of them if there are no more. It may add up to
+    /// `max_spares`.
+    fn pick(
+        &mut self,
+        context: &Context<'_>,
+        count: usize,
+        max_spares: usize,
+        among: ChunkSet,
+    ) -> ChunkSet;
+
+    /// The share of the time that the nodes are busy, if it keeps track of that.
+    fn utilization(&self) -> Option<f64> {
+        None
+    }
 
     /// The chunk is being asked for. Returns when it becomes overdue, which is short of a timeout.
     fn sent(&mut self, _context: &Context<'_>, _chunk: usize) -> Seconds {
         f64::INFINITY
     }
 
-    /// Whether one of `among` is likely to beat a chunk that was asked for at `sent_at` and is
-    /// overdue.
-    fn is_worth_racing(&self, _context: &Context<'_>, _sent_at: Seconds, _among: ChunkSet) -> bool {
-        false
+    /// How long the chunk would take if it were asked for now. None if it cannot tell.
+    fn expected_s(&self, _context: &Context<'_>, _chunk: usize) -> Option<Seconds> {
+        None
     }
 
     fn observe(
@@ -57,69 +73,27 @@ impl Context<'_> {
         &self.setup.service[self.setup.layout.span(self.object).start + chunk]
     }
 
-    fn timeout_s(&self, chunk: usize) -> Seconds {
+    pub fn timeout_s(&self, chunk: usize) -> Seconds {
         self.setup
             .chunk_timeout_s
             .unwrap_or_else(|| (100.0 * self.service(chunk).mean_s).max(1.0))
     }
 }
 
-/// The nodes that failed or timed out, and have not answered since.
-struct Suspects {
-    /// For each node that is one: when to probe it next.
-    probe_at: Vec<Option<Seconds>>,
-    count: usize,
-}
-
-impl Suspects {
-    fn add(&mut self, context: &Context<'_>, chunk: usize) {
-        let probe_at = context.now + context.timeout_s(chunk);
-        if self.probe_at[context.node(chunk)]
-            .replace(probe_at)
-            .is_none()
-        {
-            self.count += 1;
-        }
-    }
-
-    fn clear(&mut self, context: &Context<'_>, chunk: usize) {
-        if self.count > 0 && self.probe_at[context.node(chunk)].take().is_some() {
-            self.count -= 1;
-        }
-    }
-
-    fn is_probe_due(&self, context: &Context<'_>, chunk: usize) -> bool {
-        self.probe_at[context.node(chunk)].is_some_and(|probe_at| probe_at <= context.now)
-    }
-
-    /// Those of the chunks that are on a suspect.
-    fn holding(&self, context: &Context<'_>, chunks: ChunkSet) -> ChunkSet {
-        if self.count == 0 {
-            return ChunkSet::EMPTY;
-        }
-        chunks
-            .iter()
-            .filter(|&chunk| self.probe_at[context.node(chunk)].is_some())
-            .collect()
-    }
-}
-
 pub struct ChunkReads<P> {
     setup: StrategySetup,
     picker: P,
-    suspects: Suspects,
+    health: Health,
+    extra_reads: ExtraReads,
 }
 
 impl<P: Picker> ChunkReads<P> {
     pub fn new(picker: P, setup: StrategySetup) -> Self {
-        let suspects = Suspects {
-            probe_at: vec![None; setup.layout.node_count],
-            count: 0,
-        };
         Self {
+            health: Health::new(setup.layout.node_count),
+            extra_reads: ExtraReads::default(),
             setup,
             picker,
-            suspects,
         }
     }
 
@@ -128,14 +102,30 @@ impl<P: Picker> ChunkReads<P> {
         ChunkSet::range(0..self.setup.layout.n(read.object)) - read.cached - read.asked
     }
 
-    /// Asks for as many chunks as the request is short of, and sets the time of its next review.
-    fn top_up(&mut self, now: Seconds, read: &mut PendingRead) {
+    /// How many more chunks the request needs than it has or awaits.
+    fn shortfall(&self, read: &PendingRead) -> usize {
         let counted_on = read.cached | read.arrived | read.awaited();
-        let short = self
-            .setup
+        self.setup
             .layout
             .k(read.object)
-            .saturating_sub(counted_on.len());
+            .saturating_sub(counted_on.len())
+    }
+
+    /// Whether another chunk is likely to beat this late one, whose node is slow and not silent.
+    fn is_worth_racing(&self, context: &Context<'_>, read: &PendingRead, late: usize) -> bool {
+        let unasked = self.unasked(read);
+        let healthy = unasked - self.health.on_suspects(context, unasked);
+        // A late read is expected to take about half as long again as it has so far.
+        let left_s = 0.5 * (context.now - read.times[late].sent_at);
+        healthy.iter().any(|chunk| {
+            let expected_s = self.picker.expected_s(context, chunk);
+            expected_s.unwrap_or_else(|| self.health.latency_s(context, chunk)) < left_s
+        })
+    }
+
+    /// Asks for as many chunks as the request is short of, and sets the time of its next review.
+    fn top_up(&mut self, now: Seconds, read: &mut PendingRead) {
+        let short = self.shortfall(read);
         if short > 0 {
             self.ask_for(short, now, read);
         }
@@ -154,21 +144,28 @@ impl<P: Picker> ChunkReads<P> {
             now,
         };
         let unasked = self.unasked(read);
-        let doubtful = self.suspects.holding(&context, unasked);
-        let mut ask = self.picker.pick(&context, count, unasked - doubtful);
+        self.health.suspect_the_silent(&context, unasked);
+        let doubtful = self.health.on_suspects(&context, unasked);
+        let max_spares = self.extra_reads.spares_allowed();
+        let mut ask = self
+            .picker
+            .pick(&context, count, max_spares, unasked - doubtful);
+        self.extra_reads
+            .spend(ask.len().saturating_sub(count).min(max_spares));
         if ask.len() < count {
             // A suspect may well be dead, so all are asked at once rather than one timeout after
             // another.
             ask |= doubtful;
         }
         for chunk in (doubtful - ask).iter() {
-            if self.suspects.is_probe_due(&context, chunk) {
-                self.suspects.add(&context, chunk);
+            if self.health.is_probe_due(&context, chunk) {
+                self.health.suspect(&context, chunk);
                 ask |= ChunkSet::of(chunk);
                 read.given_up |= ChunkSet::of(chunk);
             }
         }
         for chunk in ask.iter() {
+            self.health.asked(&context, chunk);
             let overdue_at = self.picker.sent(&context, chunk);
             read.times[chunk] = ChunkTimes {
                 sent_at: now,
@@ -183,6 +180,8 @@ impl<P: Picker> ReadPath for ChunkReads<P> {
     fn route(&mut self, now: Seconds, read: &mut PendingRead) -> Route {
         read.times
             .resize(self.setup.layout.n(read.object), ChunkTimes::default());
+        let needed = self.setup.layout.k(read.object) - read.cached.len();
+        self.extra_reads.earn(needed, self.picker.utilization());
         self.top_up(now, read);
         Route::Chunks
     }
@@ -197,9 +196,10 @@ impl<P: Picker> ReadPath for ChunkReads<P> {
         self.picker
             .observe(&context, chunk, read.times[chunk].sent_at, arrived);
         if arrived {
-            self.suspects.clear(&context, chunk);
+            self.health
+                .answered(&context, chunk, read.times[chunk].sent_at);
         } else {
-            self.suspects.add(&context, chunk);
+            self.health.failed(&context, chunk);
         }
     }
 
@@ -211,18 +211,20 @@ impl<P: Picker> ReadPath for ChunkReads<P> {
         };
         for chunk in read.awaited().iter() {
             let ChunkTimes { sent_at, due_at } = read.times[chunk];
-            let timeout_at = sent_at + context.timeout_s(chunk);
-            if now >= timeout_at {
+            if now < due_at {
+                continue;
+            }
+            let silent_at = self.health.silent_at(&context, chunk);
+            if now >= silent_at {
                 read.given_up |= ChunkSet::of(chunk);
-                self.suspects.add(&context, chunk);
-            } else if now >= due_at {
-                let unasked = self.unasked(read);
-                let healthy = unasked - self.suspects.holding(&context, unasked);
-                if self.picker.is_worth_racing(&context, sent_at, healthy) {
-                    read.given_up |= ChunkSet::of(chunk);
-                } else {
-                    read.times[chunk].due_at = timeout_at.min(now + 0.5 * (now - sent_at) + 1e-6);
-                }
+                self.health.suspect(&context, chunk);
+            } else if self.extra_reads.allows_race() && self.is_worth_racing(&context, read, chunk)
+            {
+                read.given_up |= ChunkSet::of(chunk);
+                // A spare that is on its way may stand in for it, at no cost.
+                self.extra_reads.spend(self.shortfall(read).min(1));
+            } else {
+                read.times[chunk].due_at = silent_at.min(now + 0.5 * (now - sent_at) + 1e-6);
             }
         }
         self.top_up(now, read);
@@ -233,6 +235,12 @@ impl<P: Picker> ReadPath for ChunkReads<P> {
     }
 
     fn slowdowns(&self) -> Option<Vec<f64>> {
-        self.picker.slowdowns()
+        let mut slowdowns = self.picker.slowdowns()?;
+        for (node, slowdown) in slowdowns.iter_mut().enumerate() {
+            if self.health.is_suspect(node) {
+                *slowdown = slowdown.max(SUSPECT_SLOWDOWN);
+            }
+        }
+        Some(slowdowns)
     }
 }

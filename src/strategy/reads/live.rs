@@ -8,8 +8,8 @@ use super::chunks::{ChunkReads, Context, Picker};
 use crate::model::chunks::ChunkSet;
 use crate::model::settings::{Ranking, Spare};
 use crate::model::units::Seconds;
+use crate::optimizer::live::cost_to_others_s;
 use crate::strategy::{Storage, StrategySetup};
-use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 pub const KIND: ReadsKind = ReadsKind {
     name: "live",
@@ -18,8 +18,16 @@ pub const KIND: ReadsKind = ReadsKind {
     build: |setup| Box::new(ChunkReads::new(Live::new(&setup), setup)),
 };
 
+// The figures here were fitted in simulations of the clusters of `sprout study coding`.
+
 /// The weight of a new service time in the running estimates.
-const LEARNING_RATE: f64 = 0.1;
+const LEARNING_RATE: f64 = 0.05;
+/// A node's load is taken over about this many service times.
+const LOAD_MEMORY: f64 = 200.0;
+/// No node counts as idler than this share of the mean, since requests go from busy nodes to it.
+const LEAST_SHARE_OF_MEAN_LOAD: f64 = 0.7;
+/// A spare that has to queue costs others this many times as much.
+const QUEUED_SPARE_COST: f64 = 3.0;
 /// A node left alone for this many service times is half forgiven, so that a recovery gets noticed.
 const FORGIVEN_AFTER: f64 = 500.0;
 /// A chunk is overdue this many standard deviations after its expected time.
@@ -35,6 +43,16 @@ struct Node {
     /// Measured over calibrated service time, and its variance.
     slowdown: f64,
     variance: f64,
+    /// The share of the time that this client's recent reads would take, at the calibrated speed.
+    load: f64,
+    loaded_at: Seconds,
+}
+
+impl Node {
+    /// `mean_s` is the calibrated time of a read, by which old reads fade.
+    fn load_at(&self, now: Seconds, mean_s: Seconds) -> f64 {
+        self.load / (1.0 + (now - self.loaded_at).max(0.0) / (LOAD_MEMORY * mean_s))
+    }
 }
 
 /// When a read sent now would end.
@@ -54,9 +72,10 @@ impl Forecast {
 
 struct Live {
     nodes: Vec<Node>,
-    /// The running share of an object's nodes found busy: the chance that a spare read delays
-    /// another.
+    /// The running share of an object's nodes that are found busy with this client's reads.
     busy_share: f64,
+    /// The others are taken to load the nodes as much as this one.
+    clients: f64,
     ranked: Vec<Forecast>,
 }
 
@@ -68,10 +87,13 @@ impl Live {
             started_at: f64::NEG_INFINITY,
             slowdown: 1.0,
             variance: 0.04,
+            load: 0.0,
+            loaded_at: f64::NEG_INFINITY,
         };
         Self {
             nodes: vec![node; setup.layout.node_count],
-            busy_share: 0.5,
+            busy_share: 0.5 / f64::from(setup.clients),
+            clients: setup.clients.into(),
             ranked: Vec::new(),
         }
     }
@@ -103,20 +125,52 @@ impl Live {
         }
     }
 
-    /// A spare gains when it beats the slowest needed read, and costs whoever queues behind it.
-    fn spare_pays(&self, slowest: &Forecast, spare: &Forecast) -> bool {
-        let lag = spare.total_s() - slowest.total_s();
-        let sigma = (slowest.variance_s2 + spare.variance_s2).sqrt();
-        let cost_s = 2.0 * self.busy_share * spare.service_s;
-        let normal = Normal::standard();
-        spare.wait_s == 0.0
-            && 0.4 * sigma > cost_s
-            && sigma * normal.pdf(lag / sigma) - lag * normal.sf(lag / sigma) > cost_s
+    fn node_utilization(&self, context: &Context<'_>, chunk: usize) -> f64 {
+        let node = &self.nodes[context.node(chunk)];
+        let own = node.load_at(context.now, context.service(chunk).mean_s);
+        // Waiting behind other clients looks like slowness too, and is taken out.
+        let slowdown = node.slowdown * (1.0 - own * (self.clients - 1.0));
+        self.clients
+            * f64::max(
+                own * slowdown.max(1.0),
+                LEAST_SHARE_OF_MEAN_LOAD * self.busy_share,
+            )
+    }
+
+    /// How many chunks to ask for beyond the `needed` best, each for as long as it saves more than
+    /// it costs others.
+    fn spares_that_pay(&self, context: &Context<'_>, ranked: &[Forecast], needed: usize) -> usize {
+        let slowest = &ranked[needed - 1];
+        let mut spares = 0;
+        for spare in &ranked[needed..] {
+            // Of m like reads with exponential tails, one more brings the c-th arrival forward by
+            // c / ((m + 1 - c) (m + 1)) of their spread. A spare that lags gains less.
+            let share = needed as f64 / ((spares + 1) * (needed + spares + 1)) as f64;
+            let spread_s = f64::midpoint(slowest.variance_s2, spare.variance_s2).sqrt();
+            let lag_s = (spare.total_s() - slowest.total_s()).max(0.0);
+            let gain_s = share * spread_s * (-2.0 * lag_s / spread_s).exp();
+            let utilization = self.node_utilization(context, spare.chunk);
+            let mut cost_s = cost_to_others_s(utilization, spare.service_s);
+            if spare.wait_s > 0.0 {
+                cost_s *= QUEUED_SPARE_COST;
+            }
+            if gain_s.is_nan() || gain_s <= cost_s {
+                break;
+            }
+            spares += 1;
+        }
+        spares
     }
 }
 
 impl Picker for Live {
-    fn pick(&mut self, context: &Context<'_>, count: usize, among: ChunkSet) -> ChunkSet {
+    fn pick(
+        &mut self,
+        context: &Context<'_>,
+        count: usize,
+        max_spares: usize,
+        among: ChunkSet,
+    ) -> ChunkSet {
         let mut ranked = std::mem::take(&mut self.ranked);
         ranked.clear();
         ranked.extend(among.iter().map(|chunk| self.forecast(context, chunk)));
@@ -134,15 +188,17 @@ impl Picker for Live {
             .count() as f64
             / ranked.len().max(1) as f64;
         self.busy_share += 0.02 * (busy - self.busy_share);
-        let spare = ranked.len() > count
-            && match context.setup.adapting.spare {
-                Spare::Never | Spare::Overdue => false,
-                Spare::Priced => self.spare_pays(&ranked[count - 1], &ranked[count]),
-                Spare::Always => true,
-            };
+        let spares = match context.setup.adapting.spare {
+            _ if ranked.len() <= count => 0,
+            Spare::Never | Spare::Overdue => 0,
+            Spare::Priced => self
+                .spares_that_pay(context, &ranked, count)
+                .min(max_spares),
+            Spare::Always => 1,
+        };
         let picked = ranked
             .iter()
-            .take(count + usize::from(spare))
+            .take(count + spares)
             .map(|forecast| forecast.chunk)
             .collect();
         self.ranked = ranked;
@@ -158,6 +214,8 @@ impl Picker for Live {
             node.work_s = 0.0;
             node.slowdown = forecast.service_s / mean_s;
         }
+        node.load = node.load_at(context.now, mean_s) + 1.0 / LOAD_MEMORY;
+        node.loaded_at = context.now;
         node.outstanding += 1;
         node.work_s += mean_s;
         match context.setup.adapting.spare {
@@ -170,11 +228,12 @@ impl Picker for Live {
         }
     }
 
-    /// An overdue read is expected to take about half as long again as it has so far.
-    fn is_worth_racing(&self, context: &Context<'_>, sent_at: Seconds, among: ChunkSet) -> bool {
-        among
-            .iter()
-            .any(|chunk| self.forecast(context, chunk).total_s() < 0.5 * (context.now - sent_at))
+    fn expected_s(&self, context: &Context<'_>, chunk: usize) -> Option<Seconds> {
+        Some(self.forecast(context, chunk).total_s())
+    }
+
+    fn utilization(&self) -> Option<f64> {
+        Some(self.busy_share * self.clients)
     }
 
     fn observe(&mut self, context: &Context<'_>, chunk: usize, sent_at: Seconds, arrived: bool) {
@@ -186,26 +245,14 @@ impl Picker for Live {
                 .min(8.0 * node.slowdown);
             let error = ratio - node.slowdown;
             node.slowdown = (node.slowdown + LEARNING_RATE * error).max(1e-3);
-            node.variance += 0.5 * LEARNING_RATE * (error * error - node.variance);
+            node.variance += LEARNING_RATE * (error * error - node.variance);
         }
         node.outstanding = node.outstanding.saturating_sub(1);
         node.work_s = (node.work_s - mean_s).max(0.0);
         node.started_at = context.now;
     }
 
-    /// Only large changes count, so that noise does not reshuffle the cache.
     fn slowdowns(&self) -> Option<Vec<f64>> {
-        Some(
-            self.nodes
-                .iter()
-                .map(|node| {
-                    if (0.7..1.5).contains(&node.slowdown) {
-                        1.0
-                    } else {
-                        node.slowdown
-                    }
-                })
-                .collect(),
-        )
+        Some(self.nodes.iter().map(|node| node.slowdown).collect())
     }
 }

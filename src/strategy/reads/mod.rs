@@ -1,9 +1,11 @@
 //! How the bytes that no cache has are read. Each read path is a file with a `KIND`, and an entry
 //! in [`ALL`].
 
+mod budget;
 pub mod ceph;
 mod chunks;
 mod fast_read;
+mod health;
 pub mod live;
 pub mod planned;
 

@@ -42,7 +42,13 @@ impl Planned {
 }
 
 impl Picker for Planned {
-    fn pick(&mut self, context: &Context<'_>, count: usize, among: ChunkSet) -> ChunkSet {
+    fn pick(
+        &mut self,
+        context: &Context<'_>,
+        count: usize,
+        _max_spares: usize,
+        among: ChunkSet,
+    ) -> ChunkSet {
         let span = context.setup.layout.span(context.object);
         let mut picked =
             systematic_sample(&self.plan.read_probabilities[span], self.random.random()) & among;
