@@ -8,7 +8,7 @@ mod journal;
 mod notes;
 mod output;
 mod schedule;
-mod summary;
+pub mod summary;
 mod sweep;
 
 pub use output::Outcome;

@@ -184,7 +184,7 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
 
 /// Each third of the cell is well above the one before, and the last is not short beside the
 /// runtime.
-fn is_queue_growing(cell: &Cell) -> bool {
+pub fn is_queue_growing(cell: &Cell) -> bool {
     let mean = |part: &[Interval]| {
         let weighted = part
             .iter()

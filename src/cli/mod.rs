@@ -63,7 +63,7 @@ enum Command {
     Plan(plan::Arguments),
     /// Simulate functional caching under a plan
     Simulate(simulate::Arguments),
-    /// Compute the paper's numerical studies
+    /// Compute the paper's numerical studies, and when coding pays
     Study(study::Arguments),
     /// Describe a request trace, size a cache for it, convert it, or generate one
     #[command(subcommand)]

@@ -17,7 +17,7 @@ pub mod prose;
 mod ruler;
 mod setup;
 pub mod svg;
-mod tables;
+pub mod tables;
 mod timeline;
 mod verdict;
 

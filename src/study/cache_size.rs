@@ -77,12 +77,16 @@ pub fn run() -> Result<Study> {
     ));
     Ok(Study {
         title: "Latency against cache size",
-        choices: "Both ends of the usual range of service distributions are shown. Plans come from \
-            the default solver, and each is simulated for 100,000 requests.",
+        choices:
+            "Both ends of the usual range of service distributions are shown. Plans come from \
+            the default solver, and each is simulated for 100,000 requests."
+                .to_owned(),
         comparisons,
+        tables: Vec::new(),
         remarks: "The paper's 23 s does not follow from its own bound at its own rates. \
             Deterministic service gives the lowest bound that any distribution can, and that is \
-            well above it.",
+            well above it."
+            .to_owned(),
         charts: vec![Chart::new(
             "Latency against cache size",
             Axis::linear("cache size (chunks)"),

@@ -36,14 +36,17 @@ pub fn run() -> Result<Study> {
         title: "Convergence by cache size",
         choices: "As in the paper, each cache size starts from the solution for the one before. \
             The first starts evenly rather than at random. The paper's text gives the sizes only \
-            as 100, 200 and so on; they end at 700 here.",
+            as 100, 200 and so on; they end at 700 here."
+            .to_owned(),
         comparisons: vec![compared(
             "Iterations to converge",
             "under 20",
             format!("at most {}", most - 1),
         )],
+        tables: Vec::new(),
         remarks: "The paper's stopping test has the wrong sign for a falling objective. Here the \
-            algorithm stops when an iteration gains under 0.02%, about the paper's 0.01 s.",
+            algorithm stops when an iteration gains under 0.02%, about the paper's 0.01 s."
+            .to_owned(),
         charts: vec![Chart::new(
             "Algorithm 1, by cache size in chunks",
             iterations,

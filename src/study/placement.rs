@@ -53,7 +53,8 @@ pub fn run() -> Result<Study> {
     Ok(Study {
         title: "Placement against arrival rate",
         choices: "The first three files are on the first seven servers and the others on the last \
-            seven, as in the paper. It gives no cache size; it is 10 chunks here.",
+            seven, as in the paper. It gives no cache size; it is 10 chunks here."
+            .to_owned(),
         comparisons: vec![
             compared(
                 "Chunks of files 1 and 2, by rising rate",
@@ -63,8 +64,8 @@ pub fn run() -> Result<Study> {
             compared("Chunks of file 3", "none", listed(1)),
             compared("Chunks of file 4", "none", listed(2)),
         ],
-        remarks: "The default solver caches whole files where it can, since a file's last chunk \
-            saves the most. Its shares therefore move in larger steps than the paper's.",
+        tables: Vec::new(),
+        remarks: "The plans are the default solver's, and not Algorithm 1's.".to_owned(),
         charts: vec![Chart::new(
             "Who gets the cache",
             rates,

@@ -56,10 +56,13 @@ pub fn run() -> Result<Study> {
     Ok(Study {
         title: "Cache content over three time bins",
         choices: "The paper gives neither the cache size nor the placement of its ten files. The \
-            cache holds 12 chunks here, and the placement is random.",
+            cache holds 12 chunks here, and the placement is random."
+            .to_owned(),
         comparisons,
-        remarks: "Among files of nearly equal rate, those on slower servers are cached first, so \
-            the exact choice depends on a placement that the paper does not give.",
+        tables: Vec::new(),
+        remarks: "The rates are nearly equal, and the choice also depends on the files' servers, \
+            which the paper does not give."
+            .to_owned(),
         charts: vec![Chart::new(
             "Cache content in each time bin",
             files,

@@ -59,12 +59,16 @@ pub fn run() -> Result<Study> {
     }
     Ok(Study {
         title: "Chunks from the cache and from storage in each time slot",
-        choices: "The cache holds 1250 chunks, as in the paper. Its rates ask for over 60 chunks a \
+        choices:
+            "The cache holds 1250 chunks, as in the paper. Its rates ask for over 60 chunks a \
             second of servers that manage about one, so the servers are 200 times as fast here. \
-            The counts do not depend on that.",
+            The counts do not depend on that."
+                .to_owned(),
         comparisons,
+        tables: Vec::new(),
         remarks: "With equal rates the expected share is the cache's share of all chunks: 1250 of \
-            4000, or 31.25%.",
+            4000, or 31.25%."
+            .to_owned(),
         charts: vec![Chart::new(
             "Chunks in each 5 s slot",
             Axis::linear("end of slot (s)"),

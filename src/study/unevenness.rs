@@ -1,6 +1,6 @@
 //! Functional, exact and whole-object caching as some of twelve nodes grow slower.
 
-use super::{Study, compared, setup};
+use super::{NOT_STUDIED, Study, compared, setup};
 use crate::model::profile::Code;
 use crate::model::settings::Solver;
 use crate::optimizer::{self, Caching};
@@ -73,7 +73,7 @@ pub fn run() -> Result<Study> {
             let stated = if other.name.starts_with("exact") {
                 "never worse"
             } else {
-                "not studied"
+                NOT_STUDIED
             };
             comparisons.push(compared(
                 &format!("({n},{k}): functional against {}", other.name),
@@ -92,12 +92,15 @@ pub fn run() -> Result<Study> {
         title: "Functional, exact and whole-object caching on uneven nodes",
         choices: "This study is not in the paper. 600 objects are read at 60 requests/s in all, \
             from nodes of 10 ms a chunk with a spread of 45%, and the cache holds 600 chunks. Each \
-            kind of caching gets its own best plan.",
+            kind of caching gets its own best plan."
+            .to_owned(),
         comparisons,
-        remarks: "Partial caching pays where the code leaves too few spare nodes to avoid the slow \
-            ones. Under a fixed plan, exact copies do about as well as coded chunks if the \
-            optimizer may choose which to copy; the paper's example fixes them. Coded chunks keep \
-            their edge where nodes are chosen live, or fail.",
+        tables: Vec::new(),
+        remarks:
+            "These are bounds for reads drawn at random on healthy nodes. The paper's example \
+             fixes which chunks are copied, and the optimizer may choose them. The study `coding` \
+             simulates live reads and dead nodes."
+                .to_owned(),
         charts,
     })
 }

@@ -10,7 +10,8 @@ use super::turns::Turns;
 use crate::backend::cell::{CalibratedLayout, MeasuredCell, WarmClient};
 use crate::backend::job::{Group, Job};
 use crate::error::require;
-use crate::model::results::describe;
+use crate::model::profile::Profile;
+use crate::model::results::{Testbed, describe};
 use crate::model::units::Seconds;
 use crate::workload::Sequence;
 use anyhow::{Context, Result};
@@ -19,7 +20,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// One group's objects on simulated OSDs.
 pub struct SimGroup {
-    pub nodes: SimNodes,
+    nodes: SimNodes,
     calibrated: CalibratedLayout,
 }
 
@@ -47,6 +48,10 @@ impl SimGroup {
         );
         let calibrated = CalibratedLayout::new(layout, &nodes.slow);
         Ok(Self { nodes, calibrated })
+    }
+
+    pub fn testbed(&self, profile: &Profile) -> Testbed {
+        self.nodes.testbed(profile)
     }
 
     /// `progress` names the cell in a progress bar, if it is to have one.

@@ -14,6 +14,7 @@ mod tests;
 mod tier;
 mod turns;
 
+pub use campaign::SimGroup;
 pub use placement::random_layout;
 pub use problem::{Simulation, simulate};
 
@@ -26,7 +27,6 @@ use crate::model::results::Testbed;
 use crate::model::units::{Seconds, Span};
 use crate::workload::cosbench::Stage;
 use anyhow::{Context, Result};
-use campaign::SimGroup;
 use containers::SimContainers;
 use nodes::SimNodes;
 use osds::SimOsds;
@@ -71,7 +71,7 @@ impl Backend for Simulator {
 
     fn prepare(&mut self, group: &Group) -> Result<Testbed> {
         let prepared = self.group.insert(SimGroup::new(group)?);
-        Ok(prepared.nodes.testbed(group.profile()))
+        Ok(prepared.testbed(group.profile()))
     }
 
     fn measure(&mut self, job: &Job) -> Result<Measured> {
