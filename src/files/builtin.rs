@@ -14,6 +14,8 @@ const FILES: &[(&str, &str, &str)] = files![
     "profiles" / "stragglers",
     "profiles" / "uneven",
     "workloads" / "causes",
+    "workloads" / "coding-best",
+    "workloads" / "coding-none",
     "workloads" / "day",
     "workloads" / "day-sandbox",
     "workloads" / "demo",
