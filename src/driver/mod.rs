@@ -17,7 +17,7 @@ mod recorder;
 pub use engine::{Engine, Limits};
 pub use recorder::Recorder;
 
-use crate::model::chunks::{Place, Source};
+use crate::model::chunks::{ChunkSet, Place, Source};
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 use crate::strategy::Held;
@@ -72,6 +72,7 @@ pub enum Step {
     )]
     Assembled,
     Written,
+    ChunkWritten(u8),
 }
 
 /// A clock, and the events that happen on it.
@@ -102,6 +103,12 @@ pub trait Store: Timeline<Event = Event> {
     }
 
     fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]);
+
+    /// Writes these chunks of a new version. Each ends in an event of its own.
+    fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet);
+
+    /// The new version stands, on the `written` chunks alone.
+    fn commit_chunks(&mut self, _ticket: Ticket, _written: ChunkSet) {}
 
     /// Changes client memory. New bytes come from the ticket, which has just assembled this object.
     fn hold(&mut self, _ticket: Ticket, _object: ObjectId, _held: Held) {}

@@ -16,6 +16,7 @@ mod tests;
 
 pub use name::StrategyName;
 pub use needs::{CacheLocation, Needs, Storage};
+pub use reads::writes::{ChunkWrites, WriteState};
 
 use crate::model::chunks::{ChunkSet, Place};
 use crate::model::layout::{Layout, ObjectId};
@@ -118,16 +119,21 @@ pub trait Strategy {
     }
 
     /// A chunk's read ended, possibly after its request was served.
-    fn observe(&mut self, _now: Seconds, _gathering: &PendingRead, _chunk: usize) {}
+    fn observe(&mut self, _now: Seconds, _read: &PendingRead, _chunk: usize) {}
 
     /// A chunk failed, or the time for a review came.
-    fn review(&mut self, _now: Seconds, _gathering: &mut PendingRead) {}
+    fn review(&mut self, _now: Seconds, _read: &mut PendingRead) {}
 
     /// The object was read and its bytes are at hand, so caching it costs no traffic.
     fn offer(&mut self, _object: ObjectId, _changes: &mut CacheChanges) {}
 
     /// The object is about to be written. Returns where the new bytes go.
     fn invalidate(&mut self, object: ObjectId, changes: &mut CacheChanges) -> Vec<Place>;
+
+    /// None where Ceph writes the shards, and so deals with OSDs that are down.
+    fn chunk_writes(&mut self) -> Option<ChunkWrites<'_>> {
+        None
+    }
 
     /// Where the object must be stored before the cell starts.
     fn places(&self, object: ObjectId) -> Vec<Place>;

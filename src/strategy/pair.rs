@@ -3,7 +3,7 @@
 use super::cache::{Cache, CacheKind, SpareRoom};
 use super::miss_shares::MissShares;
 use super::reads::{ReadPath, ReadsKind};
-use super::{CacheChanges, Held, PendingRead, Route, Strategy, StrategySetup};
+use super::{CacheChanges, ChunkWrites, Held, PendingRead, Route, Strategy, StrategySetup};
 use crate::model::chunks::Place;
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
@@ -75,6 +75,10 @@ impl Strategy for Pair {
     fn invalidate(&mut self, object: ObjectId, changes: &mut CacheChanges) -> Vec<Place> {
         self.cache.evict(object, changes);
         self.places(object)
+    }
+
+    fn chunk_writes(&mut self) -> Option<ChunkWrites<'_>> {
+        self.reads.chunk_writes()
     }
 
     fn places(&self, _object: ObjectId) -> Vec<Place> {

@@ -55,13 +55,7 @@ impl<'a> SimCluster<'a> {
         self.now = now;
         let layout = self.layout;
         match place {
-            Place::Chunks => self.osds.serve_all(
-                layout.nodes(object),
-                layout.n(object),
-                now,
-                layout.chunk_bytes(object),
-                Io::Write,
-            ),
+            Place::Chunks => self.write_slow(object, 0),
             Place::Pool(cached) if usize::from(cached) == layout.k(object) => {
                 self.access_fast(object, Io::Write)
             }
@@ -80,6 +74,12 @@ impl<'a> SimCluster<'a> {
                 }
             }
         }
+    }
+
+    pub fn write_chunk(&mut self, now: Seconds, object: ObjectId, chunk: usize) -> Seconds {
+        let node = self.layout.nodes(object)[chunk] as usize;
+        self.osds
+            .serve(node, now, self.layout.chunk_bytes(object), Io::Write)
     }
 
     /// Leaves in `self.nodes` the running nodes of the object in the (n,k-d) pool, each pool

@@ -4,7 +4,7 @@ use super::cluster::SimCluster;
 use super::events::EventQueue;
 use super::turns::Turn;
 use crate::driver::{Event, Step, Store, Ticket, Timeline};
-use crate::model::chunks::{Place, Source};
+use crate::model::chunks::{ChunkSet, Place, Source};
 use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 use std::cell::RefCell;
@@ -66,6 +66,16 @@ impl Store for SimStore<'_, '_> {
             .borrow_mut()
             .read(self.events.now, object, source);
         self.report(ticket, Step::Fetched(source), end);
+    }
+
+    fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet) {
+        for chunk in chunks.iter() {
+            let end = self
+                .cluster
+                .borrow_mut()
+                .write_chunk(self.events.now, object, chunk);
+            self.report(ticket, Step::ChunkWritten(chunk as u8), end);
+        }
     }
 
     fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]) {

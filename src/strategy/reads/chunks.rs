@@ -2,10 +2,10 @@
 
 use super::ReadPath;
 use super::budget::ExtraReads;
+use super::context::Context;
 use super::health::Health;
+use super::writes::{ChunkWrites, StaleChunks};
 use crate::model::chunks::ChunkSet;
-use crate::model::layout::ObjectId;
-use crate::model::service::Moments;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
 use crate::strategy::{ChunkTimes, PendingRead, Route, StrategySetup};
@@ -57,34 +57,12 @@ pub trait Picker {
     }
 }
 
-/// One object at one moment.
-pub struct Context<'a> {
-    pub setup: &'a StrategySetup,
-    pub object: ObjectId,
-    pub now: Seconds,
-}
-
-impl Context<'_> {
-    pub fn node(&self, chunk: usize) -> usize {
-        self.setup.layout.nodes(self.object)[chunk] as usize
-    }
-
-    pub fn service(&self, chunk: usize) -> &Moments {
-        &self.setup.service[self.setup.layout.span(self.object).start + chunk]
-    }
-
-    pub fn timeout_s(&self, chunk: usize) -> Seconds {
-        self.setup
-            .chunk_timeout_s
-            .unwrap_or_else(|| (100.0 * self.service(chunk).mean_s).max(1.0))
-    }
-}
-
 pub struct ChunkReads<P> {
     setup: StrategySetup,
     picker: P,
     health: Health,
     extra_reads: ExtraReads,
+    stale: StaleChunks,
 }
 
 impl<P: Picker> ChunkReads<P> {
@@ -92,6 +70,7 @@ impl<P: Picker> ChunkReads<P> {
         Self {
             health: Health::new(setup.layout.node_count),
             extra_reads: ExtraReads::default(),
+            stale: StaleChunks::new(),
             setup,
             picker,
         }
@@ -99,7 +78,8 @@ impl<P: Picker> ChunkReads<P> {
 
     /// The stored chunks that the request may still ask for.
     fn unasked(&self, read: &PendingRead) -> ChunkSet {
-        ChunkSet::range(0..self.setup.layout.n(read.object)) - read.cached - read.asked
+        let stale = self.stale.get(&read.object).copied().unwrap_or_default();
+        ChunkSet::range(0..self.setup.layout.n(read.object)) - stale - read.cached - read.asked
     }
 
     /// How many more chunks the request needs than it has or awaits.
@@ -195,12 +175,7 @@ impl<P: Picker> ReadPath for ChunkReads<P> {
         let arrived = read.arrived.contains(chunk);
         self.picker
             .observe(&context, chunk, read.times[chunk].sent_at, arrived);
-        if arrived {
-            self.health
-                .answered(&context, chunk, read.times[chunk].sent_at);
-        } else {
-            self.health.failed(&context, chunk);
-        }
+        self.health.ended(&context, read, chunk);
     }
 
     fn review(&mut self, now: Seconds, read: &mut PendingRead) {
@@ -228,6 +203,14 @@ impl<P: Picker> ReadPath for ChunkReads<P> {
             }
         }
         self.top_up(now, read);
+    }
+
+    fn chunk_writes(&mut self) -> Option<ChunkWrites<'_>> {
+        Some(ChunkWrites {
+            setup: &self.setup,
+            health: &mut self.health,
+            stale: &mut self.stale,
+        })
     }
 
     fn adopt(&mut self, plan: &Arc<Assignment>) {

@@ -1,8 +1,9 @@
 //! What a client knows of each node from its answers: which are slow, and which are silent.
 
-use super::chunks::Context;
+use super::context::Context;
 use crate::model::chunks::ChunkSet;
 use crate::model::units::Seconds;
+use crate::strategy::PendingRead;
 
 #[derive(Clone)]
 struct Node {
@@ -43,18 +44,16 @@ impl Health {
         node.outstanding += 1;
     }
 
-    pub fn failed(&mut self, context: &Context<'_>, chunk: usize) {
-        let node = &mut self.nodes[context.node(chunk)];
-        node.outstanding = node.outstanding.saturating_sub(1);
-        self.suspect(context, chunk);
-    }
-
+    /// The node has answered for this chunk, or the chunk has failed.
     #[inline]
-    pub fn answered(&mut self, context: &Context<'_>, chunk: usize, sent_at: Seconds) {
+    pub fn ended(&mut self, context: &Context<'_>, request: &PendingRead, chunk: usize) {
         let node = &mut self.nodes[context.node(chunk)];
         node.outstanding = node.outstanding.saturating_sub(1);
+        if !request.arrived.contains(chunk) {
+            return self.suspect(context, chunk);
+        }
         node.quiet_since = context.now;
-        node.latency_s = context.now - sent_at;
+        node.latency_s = context.now - request.times[chunk].sent_at;
         if node.probe_at.take().is_some() {
             self.suspects -= 1;
         }

@@ -4,7 +4,8 @@
 //! other clients is invisible to it, and shows up as a slower, noisier node.
 
 use super::ReadsKind;
-use super::chunks::{ChunkReads, Context, Picker};
+use super::chunks::{ChunkReads, Picker};
+use super::context::Context;
 use crate::model::chunks::ChunkSet;
 use crate::model::settings::{Ranking, Spare};
 use crate::model::units::Seconds;

@@ -4,15 +4,18 @@
 mod budget;
 pub mod ceph;
 mod chunks;
+mod context;
 mod fast_read;
 mod health;
 pub mod live;
 pub mod planned;
+pub mod writes;
 
 use super::{PendingRead, Route, Storage, StrategySetup};
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
 use std::sync::Arc;
+use writes::ChunkWrites;
 
 pub const ALL: &[ReadsKind] = &[ceph::KIND, fast_read::KIND, planned::KIND, live::KIND];
 
@@ -32,6 +35,10 @@ pub trait ReadPath {
     fn observe(&mut self, _now: Seconds, _read: &PendingRead, _chunk: usize) {}
 
     fn review(&mut self, _now: Seconds, _read: &mut PendingRead) {}
+
+    fn chunk_writes(&mut self) -> Option<ChunkWrites<'_>> {
+        None
+    }
 
     fn adopt(&mut self, _plan: &Arc<Assignment>) {}
 

@@ -1,7 +1,8 @@
 //! `planned`: chunks drawn at random with the plan's probabilities, as in the paper.
 
 use super::ReadsKind;
-use super::chunks::{ChunkReads, Context, Picker};
+use super::chunks::{ChunkReads, Picker};
+use super::context::Context;
 use crate::model::chunks::ChunkSet;
 use crate::model::seed::{self, Random};
 use crate::optimizer::Assignment;

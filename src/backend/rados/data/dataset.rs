@@ -338,6 +338,16 @@ impl Dataset {
         self.submit_all(object, self.chunk_writes(object, version, chunks), done);
     }
 
+    pub(super) fn write_chunk(
+        &self,
+        object: ObjectId,
+        chunk: &Chunk,
+        done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
+    ) {
+        let parts = writes_of(Source::Chunk(chunk.number as u8), &chunk.segments);
+        self.submit_all(object, parts, done);
+    }
+
     fn chunk_writes(&self, object: ObjectId, version: u32, chunks: ChunkSet) -> Vec<Part> {
         let coded = self.derive(&self.data_chunks(object, version), chunks);
         coded

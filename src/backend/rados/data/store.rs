@@ -147,6 +147,18 @@ impl<'a> RadosStore<'a> {
         &mut self.slots[ticket]
     }
 
+    /// Until the write stands, the places hold no version that is known to be whole.
+    fn new_version(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]) -> u32 {
+        let mut newest = self.written.get(&object).copied();
+        for &place in places {
+            newest = newest.max(self.versions.remove(&(place, object)));
+        }
+        let slot = self.slot(ticket, object);
+        slot.new_version = newest.unwrap_or(0) + 1;
+        slot.written_to = places.to_vec();
+        slot.new_version
+    }
+
     fn reporter(
         &self,
         ticket: Ticket,
@@ -187,7 +199,7 @@ impl Timeline for RadosStore<'_> {
                     self.versions.insert((place, slot.object), slot.new_version);
                 }
             }
-            Step::Written => {}
+            Step::Written | Step::ChunkWritten(_) => {}
         }
         if let Err(failure @ (Failure::Corrupt | Failure::NotFound)) = event.outcome
             && self.damage.len() < MAX_DAMAGE
@@ -263,15 +275,8 @@ impl Store for RadosStore<'_> {
     }
 
     fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]) {
-        let mut newest = self.written.get(&object).copied();
-        for &place in places {
-            newest = newest.max(self.versions.remove(&(place, object)));
-        }
-        let version = newest.unwrap_or(0) + 1;
+        let version = self.new_version(ticket, object, places);
         let places = places.to_vec();
-        let slot = self.slot(ticket, object);
-        slot.new_version = version;
-        slot.written_to = places.clone();
         let dataset = self.dataset.clone();
         let report = self.reporter(ticket, Step::Written);
         spawn_blocking(move || {
@@ -279,6 +284,35 @@ impl Store for RadosStore<'_> {
                 report(result.map(|()| Vec::new()).map_err(failure), at)
             })
         });
+    }
+
+    fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet) {
+        let version = self.new_version(ticket, object, &[Place::Chunks]);
+        let reporter = |chunk: usize| self.reporter(ticket, Step::ChunkWritten(chunk as u8));
+        let reporters: Vec<_> = chunks.iter().map(reporter).collect();
+        let dataset = self.dataset.clone();
+        spawn_blocking(move || {
+            let coded = dataset.derive(&dataset.data_chunks(object, version), chunks);
+            for (chunk, report) in coded.iter().zip(reporters) {
+                dataset.write_chunk(object, chunk, |result, at| {
+                    report(result.map(|()| Vec::new()).map_err(failure), at)
+                });
+            }
+        });
+    }
+
+    /// Only this cell knows which chunks are stale, so an object that has any is loaded again
+    /// before the next.
+    fn commit_chunks(&mut self, ticket: Ticket, written: ChunkSet) {
+        let Slot {
+            object,
+            new_version,
+            ..
+        } = self.slots[ticket];
+        self.written.insert(object, new_version);
+        if written.len() == self.dataset.layout.n(object) {
+            self.versions.insert((Place::Chunks, object), new_version);
+        }
     }
 
     fn hold(&mut self, ticket: Ticket, object: ObjectId, held: Held) {

@@ -1,5 +1,7 @@
 //! The open loop: requests start at their scheduled time, whatever became of earlier ones.
 
+mod writes;
+
 use super::gate::Gates;
 use super::measurement::Measurement;
 use super::planner::Planner;
@@ -42,6 +44,18 @@ struct Slot {
     assembling: bool,
     resolved: bool,
     failure: Option<Failure>,
+}
+
+impl Slot {
+    fn note_chunk(&mut self, chunk: u8, outcome: Outcome) {
+        match outcome {
+            Ok(()) => self.read.arrived |= ChunkSet::of(chunk.into()),
+            Err(failure) => {
+                self.read.failed |= ChunkSet::of(chunk.into());
+                self.failure = Some(failure);
+            }
+        }
+    }
 }
 
 pub struct Engine<'a, S> {
@@ -246,10 +260,7 @@ impl<'a, S: Store> Engine<'a, S> {
             object, writes, at, ..
         } = slot.request;
         if writes {
-            slot.operations += 1;
-            let places = self.strategy.invalidate(object, &mut self.changes);
-            self.apply_changes(ticket);
-            return self.store.write(ticket, object, &places);
+            return self.start_write(ticket, now);
         }
         if !self.torn.is_empty() && self.torn.contains(&object) {
             return self.resolve(ticket, now, Err(Failure::Torn));
@@ -310,6 +321,9 @@ impl<'a, S: Store> Engine<'a, S> {
     }
 
     fn review(&mut self, ticket: Ticket, now: Seconds) {
+        if self.slots[ticket].request.writes {
+            return self.review_write(ticket, now);
+        }
         let read = &mut self.slots[ticket].read;
         let already = read.asked;
         self.strategy.review(now, read);
@@ -340,22 +354,22 @@ impl<'a, S: Store> Engine<'a, S> {
         slot.operations -= 1;
         match step {
             Step::Fetched(Source::Chunk(chunk)) => {
-                let read = &mut slot.read;
-                match outcome {
-                    Ok(()) => read.arrived |= ChunkSet::of(chunk.into()),
-                    Err(_) => read.failed |= ChunkSet::of(chunk.into()),
-                }
+                slot.note_chunk(chunk, outcome);
+                let read = &slot.read;
                 self.strategy.observe(at, read, chunk.into());
                 if slot.resolved || slot.assembling {
                     self.release_if_done(ticket);
-                } else if let Err(failure) = outcome {
-                    slot.failure = Some(failure);
+                } else if outcome.is_err() {
                     self.review(ticket, self.store.now());
                 } else if read.arrived.len() + slot.cached_chunks
                     >= self.layout.k(slot.request.object)
                 {
                     self.assemble(ticket, at);
                 }
+            }
+            Step::ChunkWritten(chunk) => {
+                slot.note_chunk(chunk, outcome);
+                self.chunk_written(ticket, chunk, at);
             }
             Step::Fetched(Source::Whole(_)) if outcome.is_ok() => self.assemble(ticket, at),
             _ => self.resolve(ticket, at, outcome),
