@@ -7,7 +7,7 @@ use crate::model::results::{Parameters, describe};
 use crate::model::seed;
 use crate::model::settings::Knowledge;
 use crate::model::units::Seconds;
-use crate::strategy::{Needs, Storage, StrategyName};
+use crate::strategy::{CacheLocation, Needs, Storage, StrategyName};
 use crate::workload::Workload;
 use std::sync::Arc;
 
@@ -102,13 +102,10 @@ impl Job {
             .op_timeout_s(self.point.workload.largest_object())
     }
 
-    /// The one shared tier gets as much as all the clients' own caches together.
+    /// A cache that all clients share gets as much as their own caches would together.
     pub fn budget_bytes(&self) -> u64 {
-        let shares = if self.needs().has_tier() {
-            self.clients
-        } else {
-            1
-        };
+        let is_shared = self.needs().cache.is_some_and(CacheLocation::is_shared);
+        let shares = if is_shared { self.clients } else { 1 };
         self.point.budget_bytes().saturating_mul(shares.into())
     }
 

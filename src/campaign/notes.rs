@@ -24,9 +24,8 @@ pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) ->
         }
         if options.client_count() > 1 {
             notes.push(
-                "Each client has a cache of the stated size, and the tier has as much as all of \
-                 them."
-                    .to_owned(),
+                "Each client has a cache of the stated size. The tiers and equivalent-pools, which \
+                 all clients share, have as much as all of them.".to_owned(),
             );
         }
         for note in notes {

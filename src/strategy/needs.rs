@@ -90,6 +90,11 @@ impl Storage {
 }
 
 impl CacheLocation {
+    /// Whether one cache serves all clients.
+    pub fn is_shared(self) -> bool {
+        self != Self::ClientMemory
+    }
+
     pub fn description(self) -> &'static str {
         match self {
             Self::ClientMemory => "client memory",
