@@ -102,7 +102,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .reads()?
         .summary()
         .context("no request finished")?;
-    let bound_ms = plan.bound_s.unwrap_or(f64::NAN) * 1e3;
+    let bound_ms = sim::bound_s(&problem, &plan, service).unwrap_or(f64::NAN) * 1e3;
     if arguments.json {
         let utilization: Vec<Option<f64>> = measurement
             .osds

@@ -8,6 +8,7 @@ mod nodes;
 mod osds;
 mod placement;
 mod problem;
+mod service;
 mod store;
 #[cfg(test)]
 mod tests;
@@ -16,7 +17,7 @@ mod turns;
 
 pub use campaign::SimGroup;
 pub use placement::random_layout;
-pub use problem::{Simulation, simulate};
+pub use problem::{Simulation, bound_s, simulate};
 
 use super::cosbench::{CosbenchRun, SEED};
 use super::job::{Group, Job};

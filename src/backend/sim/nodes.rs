@@ -1,5 +1,6 @@
 //! The OSDs that a profile describes.
 
+use super::service::as_drawn;
 use crate::error::require;
 use crate::model::profile::Profile;
 use crate::model::results::{Osd, Testbed};
@@ -20,7 +21,10 @@ impl SimNodes {
         } else {
             profile.service_times.clone()
         };
-        let slow = Nodes::from_table(&table, false);
+        let mut slow = Nodes::from_table(&table, false);
+        for curve in &mut slow.curves {
+            *curve = as_drawn(curve, profile.sim.service);
+        }
         let fast = Nodes::from_table(&table, true);
         let n = profile.code.n;
         require!(

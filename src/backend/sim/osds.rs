@@ -1,70 +1,18 @@
 //! The simulated nodes: each serves one access at a time, in the order of arrival.
 
+use super::service::Sampler;
 use crate::driver::{Failure, Outcome};
 use crate::model::profile::Distribution;
 use crate::model::results::OsdLoad;
 use crate::model::seed::{self, Random};
-use crate::model::service::{Curve, Nodes, Sample};
+use crate::model::service::{Curve, Nodes};
 use crate::model::settings::{Action, Fault};
 use crate::model::units::Seconds;
-use rand::RngExt;
-use rand_distr::{Exp1, Gamma};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Io {
     Read,
     Write,
-}
-
-enum Sampler {
-    Fixed(Seconds),
-    Exponential(Seconds),
-    Gamma(Gamma<f64>),
-    Quantiles(Vec<Seconds>),
-}
-
-impl Sampler {
-    fn new(sample: &Sample, distribution: Distribution) -> Self {
-        let mean = sample.moments.mean_s;
-        let variance = sample.moments.variance_s2;
-        let quantiles = &sample.quantiles_s;
-        match distribution {
-            Distribution::Deterministic => Self::Fixed(mean),
-            Distribution::Exponential => Self::Exponential(mean),
-            Distribution::Calibrated
-                if quantiles.len() > 1 && quantiles.iter().any(|time| *time > 0.0) =>
-            {
-                // Straight lines between quantiles overweight a long tail, so the mean is put
-                // right.
-                let drawn_mean = quantiles
-                    .windows(2)
-                    .map(|pair| pair[0].midpoint(pair[1]))
-                    .sum::<f64>()
-                    / (quantiles.len() - 1) as f64;
-                Self::Quantiles(
-                    quantiles
-                        .iter()
-                        .map(|time| time * mean / drawn_mean)
-                        .collect(),
-                )
-            }
-            _ if variance < 1e-12 * mean * mean => Self::Fixed(mean),
-            _ => Gamma::new(mean * mean / variance, variance / mean)
-                .map_or(Self::Fixed(mean), Self::Gamma),
-        }
-    }
-
-    fn draw(&self, random: &mut Random) -> Seconds {
-        match self {
-            Self::Fixed(time) => *time,
-            Self::Exponential(mean) => mean * random.sample::<f64, _>(Exp1),
-            Self::Gamma(gamma) => random.sample(gamma),
-            Self::Quantiles(times) => {
-                let at = random.random::<f64>() * (times.len() - 1) as f64;
-                times[at as usize] + at.fract() * (times[at as usize + 1] - times[at as usize])
-            }
-        }
-    }
 }
 
 struct Node {

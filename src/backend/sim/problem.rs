@@ -2,15 +2,16 @@
 
 use super::cluster::SimCluster;
 use super::osds::SimOsds;
+use super::service::as_drawn;
 use super::store::SimStore;
 use crate::driver::measurement::Measurement;
 use crate::driver::{self, Engine, Limits, Recorder};
 use crate::error::require;
 use crate::model::problem::Problem;
 use crate::model::profile::Distribution;
-use crate::model::service::Nodes;
+use crate::model::service::{Curve, Nodes};
 use crate::model::units::Seconds;
-use crate::optimizer::{Assignment, chunk_service};
+use crate::optimizer::{Assignment, Caching, Instance, chunk_service};
 use crate::strategy::{StrategyName, StrategySetup};
 use crate::workload::{RateBin, Request, Sequence, Workload};
 use anyhow::Result;
@@ -27,6 +28,23 @@ pub struct Simulation {
 
 /// Queues start empty, so a twentieth as many requests again run first and are not measured.
 const RAMP_SHARE: f64 = 0.05;
+
+/// The plan's bound on nodes that serve as they are simulated. None where it overloads one.
+pub fn bound_s(problem: &Problem, plan: &Assignment, service: Distribution) -> Option<Seconds> {
+    let curves: Vec<Curve> = problem
+        .curves()
+        .iter()
+        .map(|curve| as_drawn(curve, service))
+        .collect();
+    problem.as_instance(Caching::Functional, |stated| {
+        let service = chunk_service(stated.layout, &curves);
+        let drawn = Instance {
+            service: &service,
+            ..stated
+        };
+        drawn.evaluate(plan).bound_s
+    })
+}
 
 pub fn simulate(
     problem: &Problem,
