@@ -6,6 +6,7 @@ use crate::driver::Failure;
 use crate::driver::measurement::{Measurement, Slice};
 use crate::model::results::{Bin, CacheUse, Cell, Event, Interval, PoolUse, Status, Testbed, Told};
 use crate::model::units::figure;
+use crate::stats::overload;
 use crate::strategy::CacheLocation;
 use crate::workload::RateBin;
 use anyhow::Result;
@@ -168,10 +169,10 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
         cell.marks
             .push("no request was scheduled; raise the rate or the runtime".to_owned());
     }
-    if is_queue_growing(&cell) {
-        cell.marks.push(
-            "overloaded: latency kept growing, so its figures depend on the runtime".to_owned(),
-        );
+    if let Some(sign) = overload::sign(&cell) {
+        cell.marks.push(format!(
+            "overloaded: {sign}, so its figures depend on the runtime"
+        ));
     }
     // A simulated cell is what its inputs make it, so there the report's doubt is enough.
     if testbed.disks != "simulated" {
@@ -180,30 +181,6 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
     }
     set_status(&mut cell);
     Ok(cell)
-}
-
-/// Each third of the cell is well above the one before, and the last is not short beside the
-/// runtime.
-pub fn is_queue_growing(cell: &Cell) -> bool {
-    let mean = |part: &[Interval]| {
-        let weighted = part
-            .iter()
-            .filter_map(|interval| Some(interval.mean_ms? * interval.requests.completed as f64))
-            .sum::<f64>();
-        weighted
-            / part
-                .iter()
-                .map(|interval| interval.requests.completed as f64)
-                .sum::<f64>()
-    };
-    let thirds: Vec<f64> = cell
-        .intervals
-        .chunks(cell.intervals.len().div_ceil(3).max(1))
-        .map(mean)
-        .collect();
-    thirds.len() > 1
-        && thirds.is_sorted_by(|a, b| 1.3 * a < *b)
-        && thirds[thirds.len() - 1] > 0.05 * cell.runtime_s * 1e3
 }
 
 fn add_cache(job: &Job, measurement: &Measurement, cell: &mut Cell) -> Result<()> {

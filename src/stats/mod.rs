@@ -3,3 +3,4 @@
 pub mod change;
 pub mod compare;
 pub mod latencies;
+pub mod overload;

@@ -1,11 +1,11 @@
 //! Every entrant at every point, and the changes between them.
 
 use super::scenario::{Entrant, Scenario};
-use crate::campaign::summary::is_queue_growing;
 use crate::model::results::Cell;
 use crate::parallel;
 use crate::report::analysis::MAX_FAILED_SHARE;
 use crate::stats::compare::{self, Change};
+use crate::stats::overload;
 use anyhow::Result;
 use std::ops::Range;
 
@@ -31,7 +31,7 @@ pub struct Contest {
 /// None for a cell whose mean says little, since requests failed or its queues kept growing.
 fn steady_mean_ms(cell: &Cell) -> Option<f64> {
     let may_fail = MAX_FAILED_SHARE * cell.requests.scheduled as f64;
-    let is_steady = cell.requests.failed as f64 <= may_fail && !is_queue_growing(cell);
+    let is_steady = cell.requests.failed as f64 <= may_fail && overload::sign(cell).is_none();
     Some(cell.latency_ms?.mean).filter(|_| is_steady)
 }
 
