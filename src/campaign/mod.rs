@@ -34,6 +34,7 @@ pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
         description: first.description.clone(),
         seed: first.seed,
         planned_cells: groups.iter().map(|group| group.jobs.len()).sum(),
+        planned_points: inputs.points.len(),
         baseline: first.baseline.map(String::from),
         notes: notes::of_campaign(inputs, options, &*backend),
         inputs: inputs.resolved(),

@@ -61,7 +61,15 @@ pub struct Run {
     pub clients: u32,
     /// More than there are cells, if the run was cut short.
     pub planned_cells: usize,
+    pub planned_points: usize,
     pub baseline: Option<String>,
+    /// Repeats were added until each change was within this of its interval's ends, or time ran
+    /// out. 0.05 is five points.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub precision: Option<f64>,
+    /// The strategies whose changes `precision` is for. Empty for all.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub focus: Vec<String>,
     /// What was done to the workload, and what the planner was told.
     pub notes: Vec<String>,
     /// The campaign and the profile, with defaults filled in.

@@ -3,8 +3,9 @@
 use super::chart::{Colour, Series, Style};
 use super::colours;
 use crate::model::results::{Cell, Counts, Parameters, Results, describe};
-use crate::stats::compare::{self, Change};
+use crate::stats::compare::{self, Change, Confidence};
 use crate::stats::latencies::Latencies;
+use crate::stats::overload;
 use crate::strategy::{Needs, StrategyName};
 use anyhow::Result;
 use std::collections::HashMap;
@@ -24,6 +25,7 @@ pub struct Runs<'a> {
     pub strategy: &'a str,
     pub colour: Colour,
     pub cells: Vec<&'a Cell>,
+    pub confidence: Confidence,
 }
 
 pub struct Point<'a> {
@@ -81,8 +83,16 @@ pub fn points(results: &Results) -> Vec<Point<'_>> {
                 strategy: &cell.strategy,
                 colour: colours[cell.strategy.as_str()],
                 cells: vec![cell],
+                confidence: Confidence::ALONE,
             }),
         }
+    }
+    let confidence = Confidence::of_points(
+        points.len().max(results.run.planned_points),
+        results.run.precision,
+    );
+    for runs in points.iter_mut().flat_map(|point| &mut point.strategies) {
+        runs.confidence = confidence;
     }
     points
 }
@@ -208,6 +218,20 @@ impl Runs<'_> {
         requests.failed as f64 > MAX_FAILED_SHARE * requests.scheduled as f64
     }
 
+    /// Why its latency is not that of carrying the load, in words that follow its name.
+    pub fn flaw(&self) -> Option<String> {
+        let Counts {
+            failed, scheduled, ..
+        } = self.requests();
+        if self.fails_too_often() {
+            Some(format!("failed {failed} of its {scheduled} requests"))
+        } else if self.cells.iter().any(|cell| overload::sign(cell).is_some()) {
+            Some("was overloaded".to_owned())
+        } else {
+            None
+        }
+    }
+
     /// The reads of all repeats together.
     pub fn pooled(&self) -> Result<Latencies> {
         let mut all = Latencies::default();
@@ -251,7 +275,7 @@ impl Runs<'_> {
             ))
         };
         let (ours, theirs): (Vec<f64>, Vec<f64>) = self.cells.iter().filter_map(pair).unzip();
-        (!ours.is_empty()).then(|| Change::paired(&ours, &theirs))
+        (!ours.is_empty()).then(|| Change::paired(&ours, &theirs).with(self.confidence))
     }
 }
 

@@ -7,8 +7,8 @@ use super::page::{Page, Section, Table, Verdict};
 use super::tables::{self, shown};
 use super::{doubts, figures, labels, verdict};
 use crate::files::sheet;
-use crate::model::results::{Counts, describe};
-use crate::stats::compare::Change;
+use crate::model::results::{Cell, Counts, describe};
+use crate::stats::compare::{Change, Confidence};
 use anyhow::Result;
 
 /// What a later run is, beside the first.
@@ -85,12 +85,15 @@ impl<'a> Comparison<'a> {
                     let Some(before) = first.find(after.strategy) else {
                         continue;
                     };
-                    let change = if is_paired {
-                        Runs::paired_with
-                    } else {
-                        Runs::compared_with
+                    let change = |value: fn(&Cell) -> Option<f64>| {
+                        let change = if is_paired {
+                            after.paired_with(before, value)
+                        } else {
+                            after.compared_with(before, value)
+                        };
+                        change.map(|change| change.with(Confidence::ALONE))
                     };
-                    let mean = change(after, before, mean_of);
+                    let mean = change(mean_of);
                     let now_fails = before.mean_ms().is_some() && after.requests().failed > 0;
                     if mean.is_some() || now_fails {
                         found.push(Match {
@@ -99,7 +102,7 @@ impl<'a> Comparison<'a> {
                             before: before.clone(),
                             after: after.clone(),
                             mean,
-                            p99: change(after, before, p99_of),
+                            p99: change(p99_of),
                         });
                     }
                 }
@@ -132,7 +135,7 @@ impl<'a> Comparison<'a> {
         if fails_more {
             return Call::MoreFailures;
         }
-        match mean.interval_among(self.matches.len()) {
+        match mean.with(Confidence::among(self.matches.len())).interval() {
             None => Call::TooFewRepeats,
             Some((low, _)) if low > 0.0 && mean.estimate > self.threshold => Call::Regression,
             Some((low, _)) if low > 0.0 => Call::SlightlySlower,

@@ -9,6 +9,7 @@ use super::timeline::{ACHIEVED_RATE, Figure, MEAN_LATENCY, TimeAxis};
 use crate::files::sheet;
 use crate::model::results::{Cell, Results, Status, value_text};
 use crate::model::units::Bytes;
+use crate::stats::compare::Confidence;
 use crate::stats::latencies::Latencies;
 use anyhow::Result;
 
@@ -104,6 +105,7 @@ pub fn charts(results: &Results) -> Result<Vec<Chart>> {
                 colour: nth_colour(index),
                 style: Style::Line,
                 runs: Runs {
+                    confidence: Confidence::ALONE,
                     strategy: "",
                     colour: nth_colour(index),
                     cells: vec![cell],

@@ -12,6 +12,7 @@ mod doubts;
 mod fairness;
 mod figures;
 pub mod misses;
+mod overall;
 pub mod page;
 pub mod prose;
 mod ruler;

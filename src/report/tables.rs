@@ -10,7 +10,8 @@ use anyhow::Result;
 
 pub const HOW_TO_READ: &str = "Latency runs from a read's scheduled time to usable bytes. The mean \
     is that of the repeats, with its 95% interval, and percentiles are over all their reads. A \
-    change is the geometric mean of the repeats' ratios, with a paired 95% interval.";
+    change is the geometric mean of the repeats' ratios, with a paired 95% interval. In a sweep \
+    those intervals are widened so that they hold for all points together.";
 
 /// What was not measured is left blank, never shown as zero.
 pub fn shown(value: Option<f64>) -> String {

@@ -3,7 +3,7 @@
 use super::analysis::{Point, Runs, mean_of};
 use super::causes::Causes;
 use super::page::Verdict;
-use super::{doubts, fairness};
+use super::{doubts, fairness, overall};
 use crate::model::results::{Results, Status, describe};
 use crate::model::units::figure;
 use crate::stats::compare::Change;
@@ -86,7 +86,7 @@ fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
     });
     let beats = |other: &Runs<'_>| {
         best.paired_with(other, mean_of)
-            .is_some_and(|change| change.is_significant() && change.estimate < 0.0)
+            .is_some_and(|change| change.is_significantly_lower())
     };
     let requests = best.requests();
     let unbeaten = ranked[1..].iter().find(|other| !beats(other.0));
@@ -210,61 +210,58 @@ fn of_sweep(results: &Results, points: &[Point<'_>]) -> (String, Vec<String>) {
         .iter()
         .map(|point| standing(results, point))
         .collect();
-    let wins = |name: &str| {
+    let count = points.len();
+    let overall = overall::lead(results, points).map(|lead| {
+        format!(
+            "Over all {count} points together, {} is ahead: {}.",
+            lead.strategy,
+            in_words(&lead.change, lead.rival)
+        )
+    });
+    let headline = match (wins(&standings), overall) {
+        (Some(wins), Some(overall)) => format!("{wins} {overall}"),
+        (Some(wins), None) => wins,
+        (None, Some(overall)) => format!("{overall} No single point is clear by itself."),
+        (None, None) => format!("No strategy won clearly at any of the {count} points."),
+    };
+    let mut lines = Vec::new();
+    for (point, standing) in points.iter().zip(&standings) {
+        lines.push(format!(
+            "At {}: {}",
+            describe(point.parameters),
+            standing.sentence
+        ));
+    }
+    (headline, lines)
+}
+
+/// Of the strategy that won the most points.
+fn wins(standings: &[Standing<'_>]) -> Option<String> {
+    let won_by = |winner| {
         standings
             .iter()
-            .filter(|standing| standing.winner == Some(name))
-            .count()
+            .filter(move |standing| standing.winner == winner)
     };
-    let headline = match standings
-        .iter()
-        .filter_map(|standing| standing.winner)
-        .max_by_key(|name| wins(name))
-    {
-        None => format!(
-            "No strategy won clearly at any of the {} points.",
-            points.len()
-        ),
-        Some(name) => {
-            let won = standings
-                .iter()
-                .filter(|standing| standing.winner == Some(name));
-            let gains: Vec<f64> = won
-                .filter_map(|standing| Some(-100.0 * standing.against_baseline?.estimate))
-                .collect();
-            let least = gains.iter().copied().fold(f64::MAX, f64::min);
-            let most = gains.iter().copied().fold(f64::MIN, f64::max);
-            let by = if gains.len() > 1 {
-                format!("{least:.1}% to {most:.1}%")
-            } else {
-                format!("{most:.1}%")
-            };
-            let undecided = match standings
-                .iter()
-                .filter(|standing| standing.winner.is_none())
-                .count()
-            {
-                0 => String::new(),
-                count => format!(" At {count}, no strategy was clearly ahead of all others."),
-            };
-            format!(
-                "{name} won at {} of the {} points, by {by} in mean latency, at 95% \
-                 confidence.{undecided}",
-                wins(name),
-                points.len()
-            )
-        }
+    let winners = standings.iter().filter_map(|standing| standing.winner);
+    let name = winners.max_by_key(|&name| won_by(Some(name)).count())?;
+    let gain = |standing: &Standing<'_>| Some(-100.0 * standing.against_baseline?.estimate);
+    let mut gains: Vec<f64> = won_by(Some(name)).filter_map(gain).collect();
+    gains.sort_by(f64::total_cmp);
+    let by = match gains[..] {
+        [] => String::new(),
+        [only] => format!(", by {only:.1}% in mean latency"),
+        [least, .., most] => format!(", by {least:.1}% to {most:.1}% in mean latency"),
     };
-    (
-        headline,
-        points
-            .iter()
-            .zip(&standings)
-            .map(|(point, standing)| {
-                format!("At {}: {}", describe(point.parameters), standing.sentence)
-            })
-            .collect(),
-    )
+    let undecided = match won_by(None).count() {
+        0 => String::new(),
+        count => format!(" At {count}, no strategy was clearly ahead of all others."),
+    };
+    Some(format!(
+        "{name} won at {} of the {} points{by}, at 95% confidence for all points \
+         together.{undecided}",
+        won_by(Some(name)).count(),
+        standings.len()
+    ))
 }
 
 fn of_cosbench(results: &Results) -> String {

@@ -8,6 +8,51 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 /// Latencies under a microsecond, as the simulator gives for hits, count as one.
 const FLOOR_MS: f64 = 1e-3;
 
+/// The chance that a 95% interval misses.
+const RISK: f64 = 0.05;
+/// The part of a sweep's risk that goes to the comparison over all of its points.
+const OVERALL_SHARE: f64 = 0.2;
+/// Repeats that stop once an interval is narrow stop most often where it is too narrow by luck,
+/// which up to doubles its risk. So an interval that may stop them is given this share of it.
+const STOPPING_SHARE: f64 = 0.4;
+
+/// How wide intervals must be, for all of a run's points to hold together with 95% confidence.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Confidence {
+    risk: f64,
+    /// The distance from a change to its interval's ends at which repeats stop being added.
+    precision: Option<f64>,
+}
+
+impl Confidence {
+    /// For one comparison, with repeats that were fixed beforehand.
+    pub const ALONE: Self = Self {
+        risk: RISK,
+        precision: None,
+    };
+    pub const OVER_ALL_POINTS: Self = Self {
+        risk: RISK * OVERALL_SHARE,
+        precision: None,
+    };
+
+    /// For each of so many points, by Bonferroni's rule.
+    pub fn of_points(points: usize, precision: Option<f64>) -> Self {
+        let risk = match points {
+            0 | 1 => RISK,
+            _ => RISK * (1.0 - OVERALL_SHARE) / points as f64,
+        };
+        Self { risk, precision }
+    }
+
+    /// For one of so many comparisons.
+    pub fn among(comparisons: usize) -> Self {
+        Self {
+            risk: RISK / comparisons.max(1) as f64,
+            precision: None,
+        }
+    }
+}
+
 /// A relative change: -0.25 is 25% lower.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Change {
@@ -15,10 +60,15 @@ pub struct Change {
     log_ratio: f64,
     /// The standard error of `log_ratio` and its degrees of freedom. None with too few repeats.
     spread: Option<(f64, f64)>,
+    confidence: Confidence,
 }
 
 pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
+}
+
+pub fn geometric_mean(values: &[f64]) -> f64 {
+    mean(&logarithms(values)).exp()
 }
 
 fn variance_of_mean(values: &[f64]) -> f64 {
@@ -55,6 +105,7 @@ impl Change {
             estimate: log_ratio.exp_m1(),
             log_ratio,
             spread,
+            confidence: Confidence::ALONE,
         }
     }
 
@@ -87,18 +138,33 @@ impl Change {
         Self::new(mean(&a) - mean(&b), spread)
     }
 
-    /// The interval that, with `comparisons - 1` others, holds with 95% confidence (Bonferroni).
-    pub fn interval_among(&self, comparisons: usize) -> Option<(f64, f64)> {
+    pub fn with(self, confidence: Confidence) -> Self {
+        Self { confidence, ..self }
+    }
+
+    fn interval_at(&self, risk: f64) -> Option<(f64, f64)> {
         let (error, freedom) = self.spread?;
-        let margin = error * t_quantile(1.0 - 0.025 / comparisons.max(1) as f64, freedom);
+        let margin = error * t_quantile(1.0 - risk / 2.0, freedom);
         Some((
             (self.log_ratio - margin).exp_m1(),
             (self.log_ratio + margin).exp_m1(),
         ))
     }
 
+    /// The interval, if it is narrow enough to stop the repeats.
+    fn precise_interval(&self) -> Option<(f64, f64)> {
+        let precision = self.confidence.precision?;
+        let interval = self.interval_at(self.confidence.risk * STOPPING_SHARE)?;
+        Some(interval).filter(|&(_, high)| high - self.estimate <= precision)
+    }
+
     pub fn interval(&self) -> Option<(f64, f64)> {
-        self.interval_among(1)
+        self.precise_interval()
+            .or_else(|| self.interval_at(self.confidence.risk))
+    }
+
+    pub fn is_significantly_lower(&self) -> bool {
+        self.interval().is_some_and(|(_, high)| high < 0.0)
     }
 
     pub fn is_significant(&self) -> bool {

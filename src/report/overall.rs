@@ -1,0 +1,58 @@
+//! One comparison over all points of a sweep. It can be sure where no single point is.
+
+use super::analysis::{Point, Runs, mean_of};
+use crate::model::results::Results;
+use crate::stats::compare::{self, Change, Confidence};
+
+pub struct Lead<'a> {
+    pub strategy: &'a str,
+    pub rival: &'a str,
+    pub change: Change,
+}
+
+/// For each repeat that every strategy has at every point, the geometric mean over the points.
+fn means_ms(points: &[Point<'_>], strategy: &str, repeats: u32) -> Option<Vec<f64>> {
+    let mut means = Vec::new();
+    for repeat in 0..repeats {
+        let mut at_points = Vec::new();
+        for point in points {
+            let runs = point.find(strategy).filter(|runs| runs.flaw().is_none())?;
+            let cell = runs.cells.iter().find(|cell| cell.repeat == repeat)?;
+            at_points.push(mean_of(cell)?);
+        }
+        means.push(compare::geometric_mean(&at_points));
+    }
+    Some(means)
+}
+
+/// The strategy that is ahead of every other. None also where one did not carry some point's load.
+pub fn lead<'a>(results: &Results, points: &[Point<'a>]) -> Option<Lead<'a>> {
+    let is_rival = |runs: &&Runs<'_>| !runs.is_reference() && runs.mean_ms().is_some();
+    let all = points.iter().flat_map(|point| &point.strategies);
+    let repeats = all.map(|runs| runs.cells.len() as u32).min()?;
+    let mut ranked = Vec::new();
+    for runs in points[0].strategies.iter().filter(is_rival) {
+        ranked.push((runs.strategy, means_ms(points, runs.strategy, repeats)?));
+    }
+    ranked.sort_by(|(_, a), (_, b)| {
+        compare::geometric_mean(a).total_cmp(&compare::geometric_mean(b))
+    });
+    let ((strategy, ours), others) = ranked.split_first()?;
+    let against = |theirs: &[f64]| Change::paired(ours, theirs).with(Confidence::OVER_ALL_POINTS);
+    if !others
+        .iter()
+        .all(|(_, theirs)| against(theirs).is_significantly_lower())
+    {
+        return None;
+    }
+    let baseline = points[0].baseline(results)?.strategy;
+    let (rival, theirs) = others
+        .iter()
+        .find(|(name, _)| *name == baseline)
+        .or(others.first())?;
+    Some(Lead {
+        strategy,
+        rival,
+        change: against(theirs),
+    })
+}
