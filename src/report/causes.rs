@@ -6,6 +6,7 @@
 
 use super::analysis::{Point, Runs, mean_of};
 use super::chart::{Axis, Chart, Datum, Scale, Series, Style};
+use super::contrast::Contrast;
 use super::page::{Section, Table};
 use super::prose::listed;
 use crate::stats::compare::{self, Change};
@@ -122,11 +123,8 @@ impl<'a> Chain<'a> {
         self.steps.last().map_or(self.from, |step| step.to)
     }
 
-    /// Failed requests have no latency, so a strategy that fails many is no link.
+    /// A strategy whose change is not shown is no link.
     fn step_to(&self, to: &'a Runs<'a>, causes: &[Cause]) -> Option<Step<'a>> {
-        if to.fails_too_often() || self.from.fails_too_often() {
-            return None;
-        }
         let before = ratios(self.last(), self.from)?;
         let after = ratios(to, self.from)?;
         let differences: Vec<f64> = after
@@ -134,7 +132,8 @@ impl<'a> Chain<'a> {
             .zip(before)
             .map(|(after, before)| after - before)
             .collect();
-        let against_first = |runs: &Runs<'_>| Some(runs.paired_with(self.from, mean_of)?.estimate);
+        let against_first =
+            |runs: &Runs<'_>| Some(Contrast::between(runs, self.from)?.change()?.estimate);
         Some(Step {
             causes: causes.to_vec(),
             to,

@@ -2,6 +2,7 @@
 
 use super::analysis::{self, Point, Runs, Saved, Styled, mean_of, p99_of, with_interval};
 use super::chart::{Style, nth_colour};
+use super::contrast::Contrast;
 use super::differences::differences;
 use super::page::{Page, Section, Table, Verdict};
 use super::tables::{self, shown};
@@ -44,6 +45,15 @@ struct Match<'a> {
     /// None where the later run completed no read.
     mean: Option<Change>,
     p99: Option<Change>,
+    /// What is shown for the mean.
+    contrast: Option<Contrast>,
+}
+
+impl Match<'_> {
+    /// Neither change is shown where that of the mean has a reason in its place.
+    fn shown(&self, change: Option<Change>) -> Option<Change> {
+        self.contrast.as_ref()?.change().and(change)
+    }
 }
 
 pub struct Comparison<'a> {
@@ -103,6 +113,10 @@ impl<'a> Comparison<'a> {
                             after: after.clone(),
                             mean,
                             p99: change(p99_of),
+                            contrast: Contrast::of(
+                                mean,
+                                [(&run.label, after), (&runs[0].label, before)],
+                            ),
                         });
                     }
                 }
@@ -164,13 +178,19 @@ impl<'a> Comparison<'a> {
         let row = |found: &Match<'_>| {
             let before = shown(found.before.mean_ms());
             let after = shown(found.after.mean_ms());
-            let p99 = found.p99.as_ref().map_or(String::new(), with_interval);
+            let p99 = found
+                .shown(found.p99)
+                .as_ref()
+                .map_or(String::new(), with_interval);
             vec![
                 found.subject.clone(),
                 found.label.to_owned(),
                 before,
                 after,
-                found.mean.as_ref().map_or(String::new(), with_interval),
+                found
+                    .contrast
+                    .as_ref()
+                    .map_or(String::new(), Contrast::brief),
                 p99,
                 self.call(found).text().to_owned(),
             ]
@@ -195,7 +215,10 @@ impl<'a> Comparison<'a> {
         let number = |value: Option<f64>| value.map_or(String::new(), |value| value.to_string());
         let row = |found: &Match<'_>| {
             let cell = found.after.cells[0];
-            let (low, high) = found.mean.and_then(|mean| mean.interval()).unzip();
+            let (low, high) = found
+                .shown(found.mean)
+                .and_then(|mean| mean.interval())
+                .unzip();
             let names = [
                 self.runs[0].label.clone(),
                 found.label.to_owned(),
@@ -205,10 +228,10 @@ impl<'a> Comparison<'a> {
             let figures = [
                 found.before.mean_ms(),
                 found.after.mean_ms(),
-                found.mean.map(|mean| mean.estimate),
+                found.shown(found.mean).map(|mean| mean.estimate),
                 low,
                 high,
-                found.p99.map(|change| change.estimate),
+                found.shown(found.p99).map(|change| change.estimate),
             ];
             names
                 .into_iter()
@@ -295,7 +318,7 @@ impl<'a> Comparison<'a> {
                 ))
             }
             call => {
-                let change = verdict::in_words(&found.mean?, &self.runs[0].label);
+                let change = found.contrast.as_ref()?.in_words(&self.runs[0].label);
                 Some(format!(
                     "In {label}, {subject} is {change}: {}.",
                     call.text()

@@ -1,6 +1,7 @@
 //! The tables of a run's results.
 
-use super::analysis::{Point, Runs, mean_of, with_interval};
+use super::analysis::{Point, Runs, mean_of};
+use super::contrast::Contrast;
 use super::page::Table;
 use crate::model::results::{Cell, Counts, Results, Status, describe, value_text};
 use crate::model::units::{Bytes, figure, significant};
@@ -77,9 +78,7 @@ fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<
         mean += &format!(" ± {}", significant(margin, 2));
     }
     let against = |other: &Runs<'_>| {
-        runs.paired_with(other, mean_of)
-            .as_ref()
-            .map_or(String::new(), with_interval)
+        Contrast::between(runs, other).map_or(String::new(), |contrast| contrast.brief())
     };
     let change = match point.baseline(results) {
         Some(baseline) if baseline.strategy != runs.strategy => against(baseline),

@@ -1,8 +1,10 @@
 //! Which strategy won, by how much, and how surely.
 
-use super::analysis::{Point, Runs, mean_of};
+use super::analysis::{Point, Runs};
 use super::causes::Causes;
+use super::contrast::{Contrast, in_words};
 use super::page::Verdict;
+use super::standing::{Standing, standing};
 use super::{doubts, fairness, overall};
 use crate::model::results::{Results, Status, describe};
 use crate::model::units::figure;
@@ -11,117 +13,15 @@ use crate::strategy::StrategyName;
 
 const MAX_LINES: usize = 8;
 
-/// `62.4% lower than ceph-tier (95% interval: 58.4% to 66.0% lower)`.
-pub fn in_words(change: &Change, other: &str) -> String {
-    let size = |share: f64| format!("{:.1}%", 100.0 * share.abs());
-    let interval = match change.interval() {
-        None => String::new(),
-        Some((low, high)) if high <= 0.0 => {
-            format!(" (95% interval: {} to {} lower)", size(high), size(low))
-        }
-        Some((low, high)) if low >= 0.0 => {
-            format!(" (95% interval: {} to {} higher)", size(low), size(high))
-        }
-        Some((low, high)) => format!(
-            " (95% interval: {} lower to {} higher)",
-            size(low),
-            size(high)
-        ),
-    };
-    let direction = if change.estimate <= 0.0 {
-        "lower"
-    } else {
-        "higher"
-    };
-    format!(
-        "{} {direction} than {other}{interval}",
-        size(change.estimate)
-    )
-}
-
-struct Standing<'a> {
-    /// The one whose mean is below every other's at 95% confidence.
-    winner: Option<&'a str>,
-    against_baseline: Option<Change>,
-    sentence: String,
-}
-
-fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
-    let mut ranked: Vec<(&Runs<'a>, f64)> = point
-        .strategies
-        .iter()
-        .filter(|runs| !runs.is_reference())
-        .filter_map(|runs| Some((runs, runs.mean_ms()?)))
-        .collect();
-    ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
-    let undecided = |sentence: String| Standing {
-        winner: None,
-        against_baseline: None,
-        sentence,
-    };
-    let (Some(&(best, mean_ms)), Some(baseline)) = (ranked.first(), point.baseline(results)) else {
-        let has_reference = point.strategies.iter().any(|runs| runs.mean_ms().is_some());
-        let sentence = if has_reference {
-            "Only a reference that knows the future was measured, so nothing won."
-        } else {
-            "No read was measured."
-        };
-        return undecided(sentence.to_owned());
-    };
-    let name = best.strategy;
-    let mean = figure(mean_ms);
-    let Some(&(runner_up, _)) = ranked.get(1) else {
-        return undecided(format!(
-            "{name} had a mean latency of {mean} ms, with nothing to compare it with."
-        ));
-    };
-    let rival = if baseline.strategy == name || baseline.is_reference() {
-        runner_up
-    } else {
-        baseline
-    };
-    let against_baseline = best.paired_with(rival, mean_of);
-    let margin = against_baseline.map_or(String::new(), |change| {
-        format!(", {}", in_words(&change, rival.strategy))
-    });
-    let beats = |other: &Runs<'_>| {
-        best.paired_with(other, mean_of)
-            .is_some_and(|change| change.is_significantly_lower())
-    };
-    let requests = best.requests();
-    let unbeaten = ranked[1..].iter().find(|other| !beats(other.0));
-    let reservation = match unbeaten {
-        _ if best.fails_too_often() => {
-            format!(
-                "{} of its {} requests failed",
-                requests.failed, requests.scheduled
-            )
-        }
-        _ if against_baseline.is_none_or(|change| change.interval().is_none()) => {
-            "there are too few repeats to name a winner".to_owned()
-        }
-        Some((other, _)) => format!("its lead over {} is within the noise", other.strategy),
-        None => {
-            return Standing {
-                winner: Some(name),
-                against_baseline,
-                sentence: format!(
-                    "{name} won: its mean latency of {mean} ms is{}.",
-                    &margin[1..]
-                ),
-            };
-        }
-    };
-    undecided(format!(
-        "{name} had the lowest mean latency, {mean} ms{margin}, but {reservation}."
-    ))
-}
-
 pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     let (headline, mut findings) = match points {
         [] => ("No cell finished.".to_owned(), Vec::new()),
         _ if results.is_cosbench() => (of_cosbench(results), Vec::new()),
-        [point] => (standing(results, point).sentence, others(results, point)),
+        [point] => {
+            let standing = standing(results, point);
+            let others = others(results, point, &standing);
+            (standing.sentence, others)
+        }
         _ => of_sweep(results, points),
     };
     let mut doubts = doubts::of(results, points);
@@ -151,41 +51,42 @@ pub fn shorten(lines: &mut Vec<String>) {
 }
 
 /// A line for each strategy that the headline leaves out.
-fn others(results: &Results, point: &Point<'_>) -> Vec<String> {
+fn others(results: &Results, point: &Point<'_>, standing: &Standing<'_>) -> Vec<String> {
     let Some(baseline) = point.baseline(results) else {
         return Vec::new();
     };
-    let mut changes = Vec::new();
+    let is_in_headline = |runs: &Runs<'_>| {
+        standing
+            .compared
+            .is_some_and(|pair| pair.contains(&runs.strategy) && pair.contains(&baseline.strategy))
+    };
+    let mut contrasts = Vec::new();
     for runs in &point.strategies {
         if runs.strategy != baseline.strategy
-            && let Some(change) = runs.paired_with(baseline, mean_of)
+            && !is_in_headline(runs)
+            && let Some(contrast) = Contrast::between(runs, baseline)
         {
-            changes.push((change, runs));
+            contrasts.push((contrast, runs));
         }
     }
-    changes.sort_by(|(a, _), (b, _)| a.estimate.total_cmp(&b.estimate));
-    let rivals = changes
-        .iter()
-        .filter(|(_, runs)| !runs.is_reference())
-        .count();
-    if let Some(best) = changes.iter().position(|(_, runs)| !runs.is_reference())
-        && !baseline.is_reference()
-        && (rivals == 1 || changes[best].0.estimate < 0.0)
-    {
-        changes.remove(best);
-    }
+    let size = |contrast: &Contrast| {
+        contrast
+            .change()
+            .map_or(f64::INFINITY, |change| change.estimate)
+    };
+    contrasts.sort_by(|(a, _), (b, _)| size(a).total_cmp(&size(b)));
     let mut lines = Vec::new();
-    for (change, runs) in &changes {
-        let strategy = runs.label();
-        let is_noise = change.interval().is_some() && !change.is_significant();
-        let unsure = if is_noise {
+    for (contrast, runs) in &contrasts {
+        let is_noise = |change: Change| change.interval().is_some() && !change.is_significant();
+        let unsure = if contrast.change().is_some_and(is_noise) {
             ", which is within the noise"
         } else {
             ""
         };
         lines.push(format!(
-            "{strategy} is {}{unsure}.",
-            in_words(change, baseline.strategy)
+            "{} is {}{unsure}.",
+            runs.label(),
+            contrast.in_words(baseline.strategy)
         ));
     }
     lines.extend(papers_comparison(point, baseline));
@@ -196,12 +97,10 @@ fn papers_comparison(point: &Point<'_>, baseline: &Runs<'_>) -> Option<String> {
     let stock = point
         .find_design(StrategyName::STOCK_TIER)
         .filter(|stock| stock.strategy != baseline.strategy)?;
-    let change = point
-        .find_design(StrategyName::EQUIVALENT_POOLS)?
-        .paired_with(stock, mean_of)?;
+    let contrast = Contrast::between(point.find_design(StrategyName::EQUIVALENT_POOLS)?, stock)?;
     Some(format!(
         "In the paper's comparison, equivalent-pools is {}.",
-        in_words(&change, stock.strategy)
+        contrast.in_words(stock.strategy)
     ))
 }
 
