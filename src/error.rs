@@ -1,4 +1,4 @@
-//! The two failures that callers tell apart from the rest: bad input and Ctrl-C.
+//! The failures that have exit codes of their own, and help in wording errors.
 
 use anyhow::{Result, anyhow};
 use std::fmt;
@@ -14,6 +14,28 @@ impl fmt::Display for BadInput {
 }
 
 impl std::error::Error for BadInput {}
+
+/// A comparison could not decide. The program exits with 3.
+#[derive(Debug)]
+pub struct Inconclusive(pub String);
+
+impl fmt::Display for Inconclusive {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Inconclusive {}
+
+pub fn exit_code(error: &anyhow::Error) -> u8 {
+    if error.is::<BadInput>() {
+        2
+    } else if error.is::<Inconclusive>() {
+        3
+    } else {
+        1
+    }
+}
 
 /// An [`anyhow::Error`] holding [`BadInput`].
 macro_rules! bad_input {

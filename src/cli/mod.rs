@@ -23,7 +23,7 @@ mod testbed;
 mod trace;
 
 use crate::console::say;
-use crate::error::BadInput;
+use crate::error::exit_code;
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 use std::process::ExitCode;
@@ -99,7 +99,7 @@ pub fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             say!("error: {error:#}");
-            ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
+            ExitCode::from(exit_code(&error))
         }
     }
 }

@@ -1,7 +1,7 @@
 //! `sprout report`.
 
-use crate::console::print;
-use crate::error::require;
+use crate::console::{print, say};
+use crate::error::{Inconclusive, require};
 use crate::files::{atomic, json};
 use crate::model::named::named_enum;
 use crate::report;
@@ -16,6 +16,7 @@ Examples:
   sprout report night                                  write its report.html again
   sprout report before after --out upgrade.html        compare each later run with the first
   sprout report before after --fail-above 5            exit 1 if a mean rose significantly, by over 5%
+  sprout report before after --fail-above 5 --fail-inconclusive     and 3 if that is not ruled out
   sprout report before after --format markdown";
 
 named_enum! {
@@ -45,6 +46,9 @@ pub struct Arguments {
     /// many percent
     #[arg(long, value_name = "PERCENT", value_parser = percent)]
     fail_above: Option<f64>,
+    /// Exit 3 if there is no such rise, but the repeats cannot rule one out
+    #[arg(long, requires = "fail_above")]
+    fail_inconclusive: bool,
 }
 
 fn percent(text: &str) -> Result<f64, String> {
@@ -99,7 +103,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         "--fail-above compares runs; name at least two"
     );
     let comparison = (runs.len() > 1)
-        .then(|| Comparison::new(&runs, arguments.fail_above.unwrap_or(0.0) / 100.0));
+        .then(|| Comparison::new(&runs, arguments.fail_above.map(|percent| percent / 100.0)));
     let by_ending = arguments.out.as_ref().and_then(|out| {
         <Format as clap::ValueEnum>::from_str(out.extension()?.to_str()?, true).ok()
     });
@@ -151,18 +155,36 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             print(&format!("{summary}\n\nReport: {}", out.display()))?;
         }
     }
-    if let Some((comparison, percent)) = comparison.zip(arguments.fail_above) {
-        require!(
-            comparison.can_tell(),
-            "--fail-above cannot judge these runs: they need a strategy and point in common, with \
-             at least 2 repeats"
-        );
-        ensure!(
-            comparison.regressions() == 0,
-            "in {} comparisons, mean latency rose significantly and by over {percent}%, or more \
-             requests failed",
-            comparison.regressions()
-        );
+    match comparison.zip(arguments.fail_above) {
+        Some((comparison, percent)) => judge(&comparison, percent, arguments.fail_inconclusive),
+        None => Ok(()),
     }
+}
+
+fn judge(comparison: &Comparison<'_>, percent: f64, fails_inconclusive: bool) -> Result<()> {
+    require!(
+        comparison.can_tell(),
+        "--fail-above cannot judge these runs: they need a strategy and point in common, with \
+         at least 2 repeats"
+    );
+    ensure!(
+        comparison.regressions() == 0,
+        "in {} comparisons, mean latency rose significantly and by over {percent}%, or more \
+         requests failed",
+        comparison.regressions()
+    );
+    if comparison.inconclusive() == 0 {
+        say!("passed: no mean latency rose by over {percent}%");
+        return Ok(());
+    }
+    let inconclusive = Inconclusive(format!(
+        "inconclusive: in {} comparisons a rise of over {percent}% is neither shown nor ruled out; \
+         add repeats, or lower a load that is not carried",
+        comparison.inconclusive()
+    ));
+    if fails_inconclusive {
+        return Err(inconclusive.into());
+    }
+    say!("{inconclusive}");
     Ok(())
 }

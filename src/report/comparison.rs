@@ -1,6 +1,7 @@
 //! Several saved runs side by side. Each later one is compared with the first.
 
-use super::analysis::{self, Point, Runs, Saved, Styled, mean_of, p99_of, with_interval};
+use super::analysis::{self, Point, Saved, Styled, mean_of, p99_of, with_interval};
+use super::call::{Call, Match};
 use super::chart::{Style, nth_colour};
 use super::contrast::Contrast;
 use super::differences::differences;
@@ -9,52 +10,8 @@ use super::tables::{self, shown};
 use super::{doubts, figures, labels, verdict};
 use crate::files::sheet;
 use crate::model::results::{Cell, Counts, describe};
-use crate::stats::compare::{Change, Confidence};
+use crate::stats::compare::Confidence;
 use anyhow::Result;
-
-/// What a later run is, beside the first.
-#[derive(Clone, Copy, PartialEq)]
-enum Call {
-    MoreFailures,
-    Regression,
-    SlightlySlower,
-    Faster,
-    NoChange,
-    TooFewRepeats,
-}
-
-impl Call {
-    fn text(self) -> &'static str {
-        match self {
-            Self::MoreFailures => "regression: more requests failed",
-            Self::Regression => "regression",
-            Self::SlightlySlower => "slower, within the threshold",
-            Self::Faster => "faster",
-            Self::NoChange => "no significant change",
-            Self::TooFewRepeats => "too few repeats",
-        }
-    }
-}
-
-/// One strategy at one point, in the first run and in a later one.
-struct Match<'a> {
-    label: &'a str,
-    subject: String,
-    before: Runs<'a>,
-    after: Runs<'a>,
-    /// None where the later run completed no read.
-    mean: Option<Change>,
-    p99: Option<Change>,
-    /// What is shown for the mean.
-    contrast: Option<Contrast>,
-}
-
-impl Match<'_> {
-    /// Neither change is shown where that of the mean has a reason in its place.
-    fn shown(&self, change: Option<Change>) -> Option<Change> {
-        self.contrast.as_ref()?.change().and(change)
-    }
-}
 
 pub struct Comparison<'a> {
     runs: &'a [Saved],
@@ -63,11 +20,11 @@ pub struct Comparison<'a> {
     /// What a later run has and the first lacks, or the other way round.
     unmatched: usize,
     /// The relative rise in mean latency that counts as a regression, if it is significant.
-    threshold: f64,
+    threshold: Option<f64>,
 }
 
 impl<'a> Comparison<'a> {
-    pub fn new(runs: &'a [Saved], threshold: f64) -> Self {
+    pub fn new(runs: &'a [Saved], threshold: Option<f64>) -> Self {
         let points: Vec<Vec<Point<'a>>> = runs
             .iter()
             .map(|run| analysis::points(&run.results))
@@ -133,29 +90,8 @@ impl<'a> Comparison<'a> {
         }
     }
 
-    /// Significance allows for the number of comparisons, so that a wide campaign does not cry
-    /// wolf.
     fn call(&self, found: &Match<'_>) -> Call {
-        // Latency counts only what succeeded, so a run that fails its slow requests would look
-        // faster.
-        let failed_share = |runs: &Runs<'_>| {
-            runs.requests().failed as f64 / runs.requests().scheduled.max(1) as f64
-        };
-        let fails_more = failed_share(&found.after)
-            > 1.5 * failed_share(&found.before) + analysis::MAX_FAILED_SHARE;
-        let Some(mean) = found.mean else {
-            return Call::MoreFailures;
-        };
-        if fails_more {
-            return Call::MoreFailures;
-        }
-        match mean.with(Confidence::among(self.matches.len())).interval() {
-            None => Call::TooFewRepeats,
-            Some((low, _)) if low > 0.0 && mean.estimate > self.threshold => Call::Regression,
-            Some((low, _)) if low > 0.0 => Call::SlightlySlower,
-            Some((_, high)) if high < 0.0 => Call::Faster,
-            Some(_) => Call::NoChange,
-        }
+        found.call(self.threshold, self.matches.len())
     }
 
     fn count(&self, call: Call) -> usize {
@@ -167,6 +103,11 @@ impl<'a> Comparison<'a> {
 
     pub fn regressions(&self) -> usize {
         self.count(Call::Regression) + self.count(Call::MoreFailures)
+    }
+
+    /// The comparisons that neither show a regression nor rule one out.
+    pub fn inconclusive(&self) -> usize {
+        self.count(Call::Inconclusive) + self.count(Call::TooFewRepeats)
     }
 
     /// Whether any comparison had the repeats to be able to show a regression.
@@ -260,7 +201,7 @@ impl<'a> Comparison<'a> {
         let total = self.matches.len();
         let slower = self.regressions() + self.count(Call::SlightlySlower);
         let faster = self.count(Call::Faster);
-        let headline = match (slower, faster) {
+        let mut headline = match (slower, faster) {
             _ if total == 0 => "The runs have no strategy and sweep point in common.".to_owned(),
             _ if !self.can_tell() => {
                 "There are too few repeats to say whether the runs differ.".to_owned()
@@ -276,6 +217,12 @@ impl<'a> Comparison<'a> {
                  {faster} faster, at 95% confidence."
             ),
         };
+        if self.can_tell() && self.inconclusive() > 0 {
+            headline += &format!(
+                " {} of them are inconclusive: a regression is neither shown nor ruled out.",
+                self.inconclusive()
+            );
+        }
         let mut findings = self
             .matches
             .iter()
@@ -342,7 +289,7 @@ impl<'a> Comparison<'a> {
     pub fn page(&self) -> Result<Page> {
         let method = "Intervals are paired where two runs share their seed, and Welch's otherwise. \
             A verdict allows for the number of comparisons (Bonferroni), so it is stricter than \
-            its own interval.";
+            its own interval, unless all of that is above +15%.";
         let differences = differences(self.runs);
         let setup = Section::new("What differed in the set-up");
         let mut sections = vec![

@@ -1,6 +1,7 @@
 //! Results as HTML, Markdown, CSV and a terminal table. It works from saved results alone.
 
 pub mod analysis;
+mod call;
 mod causes;
 pub mod chart;
 mod colours;
