@@ -54,6 +54,15 @@ impl Job {
         seed::combine(self.point.campaign.seed, self.repeat.into())
     }
 
+    /// Cells with the same one have the same placement.
+    pub fn placement_seed(&self) -> u64 {
+        if self.point.campaign.redraws_placement() {
+            self.seed()
+        } else {
+            0
+        }
+    }
+
     pub fn label(&self) -> String {
         let mut label = format!("{}, repeat {}", self.strategy, self.repeat);
         if !self.point.parameters.is_empty() {
@@ -150,6 +159,11 @@ impl Group {
     pub fn shares_testbed_with(&self, other: &Self) -> bool {
         self.profile().sandbox == other.profile().sandbox
             && self.profile().cluster == other.profile().cluster
+    }
+
+    /// The jobs of each repeat.
+    pub fn repeats(&self) -> impl Iterator<Item = &[Job]> {
+        self.jobs.chunk_by(|a, b| a.repeat == b.repeat)
     }
 
     pub fn sizes(&self) -> &[u64] {

@@ -54,7 +54,10 @@ pub trait Backend {
     /// Stores the group's objects.
     fn prepare(&mut self, group: &Group) -> Result<Testbed>;
 
-    /// One cell of the prepared group.
+    /// Gives the objects the placement of a repeat. `jobs` are that repeat's cells.
+    fn start_repeat(&mut self, jobs: &[Job]) -> Result<()>;
+
+    /// One cell of that repeat.
     fn measure(&mut self, job: &Job) -> Result<Measured>;
 
     /// Removes the prepared group's objects.
@@ -62,7 +65,7 @@ pub trait Backend {
         Ok(())
     }
 
-    /// A COSBench file takes this and the next three steps, where a campaign takes the four above.
+    /// A COSBench file takes this and the next three steps, where a campaign takes the five above.
     fn prepare_cosbench(&mut self, run: &CosbenchRun) -> Result<CosbenchTestbed>;
 
     /// `rate` is for each normal work; without one the workers run closed-loop.

@@ -3,7 +3,7 @@
 use crate::error::{excerpt, require};
 use crate::files::json::Format;
 use crate::model::profile::Profile;
-use crate::model::settings::{Action, Adapting, Fault, Limits, Planning};
+use crate::model::settings::{Action, Adapting, Fault, Limits, PlacementDraws, Planning};
 use crate::model::units::{Bytes, serde_as_text};
 use crate::strategy::StrategyName;
 use crate::workload::Workload;
@@ -84,6 +84,8 @@ pub struct Campaign {
     pub baseline: Option<StrategyName>,
     pub repeats: u32,
     pub seed: u64,
+    /// Left out, it is per repeat.
+    pub placement: Option<PlacementDraws>,
     pub workload: Spec,
     pub cache: Cache,
     pub planner: Planning,
@@ -113,6 +115,7 @@ impl Default for Campaign {
             baseline: None,
             repeats: 3,
             seed: 1,
+            placement: None,
             workload: Spec::default(),
             cache: Cache::default(),
             planner: Planning::default(),
@@ -126,6 +129,10 @@ impl Default for Campaign {
 }
 
 impl Campaign {
+    pub fn redraws_placement(&self) -> bool {
+        self.placement != Some(PlacementDraws::Fixed)
+    }
+
     /// For once its own profile is in place.
     pub fn validate_with_profile(&self) -> Result<()> {
         for strategy in &self.strategies {

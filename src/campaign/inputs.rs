@@ -8,6 +8,7 @@ use crate::files::toml::{Document, merge};
 use crate::files::{atomic, text};
 use crate::model::profile::Profile;
 use crate::model::results::Parameters;
+use crate::model::settings::PlacementDraws;
 use crate::workload::{self, trace};
 use anyhow::Result;
 use std::io::Read;
@@ -255,6 +256,21 @@ impl Inputs {
             );
         }
         Ok(tables)
+    }
+
+    /// As 0.1.0 and 0.1.1 would have run them.
+    pub fn with_first_method(&self) -> Self {
+        let mut points = Vec::new();
+        for point in &self.points {
+            let mut campaign = point.campaign.clone();
+            campaign.placement = Some(PlacementDraws::Fixed);
+            points.push(Arc::new(Point {
+                parameters: point.parameters.clone(),
+                campaign,
+                workload: point.workload.clone(),
+            }));
+        }
+        Self { points }
     }
 
     /// The first point's settings. The others differ from it by their parameters.

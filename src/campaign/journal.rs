@@ -26,6 +26,9 @@ struct Header {
     started: String,
     /// The cluster's fsid, once the run has reached one that outlasts it.
     cluster: Option<String>,
+    /// How its cells are measured. It is 0 in the journals of 0.1.0 and 0.1.1.
+    #[serde(default)]
+    method: u32,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -128,6 +131,7 @@ impl Journal {
                 .strftime("%Y-%m-%dT%H:%M:%SZ")
                 .to_string(),
             cluster: None,
+            method: 1,
         };
         let resumed = inner.join("run.json").exists();
         if resumed && !options.resume {
@@ -174,6 +178,11 @@ impl Journal {
 
     fn path(&self, kind: &str, index: usize) -> PathBuf {
         self.folder.join(format!("journal/{kind}-{index:06}.json"))
+    }
+
+    /// Whether a release began the run that kept one placement, and did not tune the tier.
+    pub fn has_first_method(&self) -> bool {
+        self.header.method == 0
     }
 
     pub fn run_id(&self) -> &str {

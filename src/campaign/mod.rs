@@ -28,25 +28,38 @@ use journal::Journal;
 pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
     let mut backend = backend::open(options)?;
     let mut groups = schedule::groups(inputs, options)?;
-    let first = &inputs.points[0].campaign;
-    let header = Run {
-        name: first.name.clone(),
-        description: first.description.clone(),
-        seed: first.seed,
-        planned_cells: groups.iter().map(|group| group.jobs.len()).sum(),
-        planned_points: inputs.points.len(),
-        baseline: first.baseline.map(String::from),
-        notes: notes::of_campaign(inputs, options, &*backend),
-        inputs: inputs.resolved(),
-        ..Run::default()
-    };
-    let mut journal = Journal::open(options, header, inputs.fingerprint()?)?;
+    let mut journal = Journal::open(
+        options,
+        describe(inputs, &groups, options, &*backend),
+        inputs.fingerprint()?,
+    )?;
+    if journal.has_first_method() {
+        // Its remaining cells must compare with those that it has.
+        groups = schedule::groups(&inputs.with_first_method(), options)?;
+        journal.run.placement_per_repeat = false;
+    }
     for group in &mut groups {
         group.jobs.retain(|job| !journal.has(job.index));
     }
     let saved = inputs.save(&journal.folder.join("inputs"));
     let ended = saved.and_then(|()| run_groups(&mut *backend, &groups, &mut journal));
     output::finish(journal, ended)
+}
+
+fn describe(inputs: &Inputs, groups: &[Group], options: &Options, backend: &dyn Backend) -> Run {
+    let first = &inputs.points[0].campaign;
+    Run {
+        name: first.name.clone(),
+        description: first.description.clone(),
+        seed: first.seed,
+        planned_cells: groups.iter().map(|group| group.jobs.len()).sum(),
+        planned_points: inputs.points.len(),
+        placement_per_repeat: first.redraws_placement(),
+        baseline: first.baseline.map(String::from),
+        notes: notes::of_campaign(inputs, options, backend),
+        inputs: inputs.resolved(),
+        ..Run::default()
+    }
 }
 
 fn run_groups(backend: &mut dyn Backend, groups: &[Group], journal: &mut Journal) -> Result<()> {
@@ -90,23 +103,26 @@ fn while_connected(
 fn run_group(backend: &mut dyn Backend, group: &Group, journal: &mut Journal) -> Result<()> {
     let testbed = backend.prepare(group)?;
     journal.record_testbed(&testbed)?;
-    for job in &group.jobs {
-        interrupt::check()?;
-        let cell = match backend.measure(job)? {
-            Measured::Done(measured) => {
-                output::write_details(&journal.folder, &job.file_stem(), &measured)?;
-                summary::of_job(job, &measured.measurement, &testbed)?
-            }
-            Measured::Skipped(reason) => summary::skipped(job, reason),
-        };
-        let outcome = in_brief(&cell);
-        journal.record(job.index, vec![cell])?;
-        say!(
-            "main [{}/{}] {}: {outcome}",
-            job.index + 1,
-            journal.run.planned_cells,
-            job.label()
-        );
+    for jobs in group.repeats() {
+        backend.start_repeat(jobs)?;
+        for job in jobs {
+            interrupt::check()?;
+            let cell = match backend.measure(job)? {
+                Measured::Done(measured) => {
+                    output::write_details(&journal.folder, &job.file_stem(), &measured)?;
+                    summary::of_job(job, &measured.measurement, &testbed)?
+                }
+                Measured::Skipped(reason) => summary::skipped(job, reason),
+            };
+            let outcome = in_brief(&cell);
+            journal.record(job.index, vec![cell])?;
+            say!(
+                "main [{}/{}] {}: {outcome}",
+                job.index + 1,
+                journal.run.planned_cells,
+                job.label()
+            );
+        }
     }
     backend.clean_up()
 }

@@ -62,6 +62,8 @@ pub struct Run {
     /// More than there are cells, if the run was cut short.
     pub planned_cells: usize,
     pub planned_points: usize,
+    /// Whether each repeat had a placement of its own.
+    pub placement_per_repeat: bool,
     pub baseline: Option<String>,
     /// Repeats were added until each change was within this of its interval's ends, or time ran
     /// out. 0.05 is five points.

@@ -51,6 +51,16 @@ named_enum! {
 }
 
 named_enum! {
+    /// Whether the objects keep their OSDs from one repeat to the next.
+    PlacementDraws {
+        /// They are placed anew, so that intervals cover the luck of a placement.
+        PerRepeat = "per-repeat",
+        /// They are loaded once.
+        Fixed = "fixed",
+    }
+}
+
+named_enum! {
     /// Where the planner gets request rates.
     Knowledge {
         Known = "known",

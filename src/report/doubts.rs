@@ -39,6 +39,11 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
                 .to_owned(),
         );
     }
+    if !run.placement_per_repeat && all().any(|runs| runs.cells.len() > 1) {
+        doubts.push(
+            "All repeats had one placement, so the intervals do not cover its luck.".to_owned(),
+        );
+    }
     doubts.extend(all().find_map(above_bound));
     doubts.extend(points.iter().find_map(unequal_tier));
     doubts.extend(

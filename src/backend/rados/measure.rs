@@ -4,7 +4,7 @@ use super::pools::blueprint::set;
 use super::pools::movement::MAX_ATTEMPTS;
 use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, pool_name};
 use super::prepare::{self, PreparedGroup};
-use super::session::Session;
+use super::session::{Session, warn_of};
 use super::team::leader::Leader;
 use super::tier::{Attached, CacheTier};
 use super::watch::{DATA_MOVED, Observed, Watch, WatchedOsds};
@@ -38,13 +38,6 @@ struct Attempt {
     measured: Measured,
     /// Why it is worth another, if it is.
     disturbance: Option<String>,
-}
-
-/// A cell is kept, or tried, even if tidying up fails. The next step then meets the cause.
-fn warn_of(outcome: Result<()>) {
-    if let Err(error) = outcome {
-        say!("warning: {error:#}");
-    }
 }
 
 impl CellRunner<'_> {
@@ -115,7 +108,7 @@ impl CellRunner<'_> {
         let pools = self.pools()?;
         self.settle(&pools, number)?;
         let began_still = self.prepared.tracker.began_still();
-        let is_in_place = self.follow_placement();
+        let is_in_place = self.prepared.follow_placement();
         let objects = &mut self.prepared.objects;
         let client = WarmClient::first(job, &objects.calibrated)?;
         // Objects whose last write failed are written again. If that fails too, their reads count
@@ -216,32 +209,6 @@ impl CellRunner<'_> {
             self.prepared.tracker.doubt_cleanness();
         }
         Ok(())
-    }
-
-    /// Returns whether the chunks are now where the maps have them.
-    ///
-    /// They stay put while the pools are degraded: moving them would be a repair that the other
-    /// strategies lack.
-    fn follow_placement(&mut self) -> bool {
-        let PreparedGroup {
-            group,
-            preflight,
-            tracker,
-            objects,
-            ..
-        } = &mut *self.prepared;
-        let map = |role: Role| tracker.map(&preflight.blueprint.find(role)?.name);
-        let current = &objects.dataset.placement;
-        let n = group.profile().code.n;
-        let Some(next) =
-            map(BASE_POOL).and_then(|base| current.following(n, base, map(CHUNK_POOL)))
-        else {
-            return false;
-        };
-        if tracker.are_clean() {
-            warn_of(objects.follow(next.clone()));
-        }
-        next == objects.dataset.placement
     }
 
     fn drop_caches(&self) -> Result<()> {

@@ -9,6 +9,7 @@ mod measure;
 mod pools;
 mod prepare;
 mod preview;
+mod redraw;
 mod session;
 pub mod team;
 mod tier;
@@ -170,6 +171,11 @@ impl Backend for Rados {
             .group
             .insert(prepare::prepare(session, group, preflight)?);
         Ok(prepared.testbed.clone())
+    }
+
+    fn start_repeat(&mut self, jobs: &[Job]) -> Result<()> {
+        let session = self.session.as_ref().context(NOT_CONNECTED)?;
+        redraw::start_repeat(session, self.group.as_mut().context(NOT_PREPARED)?, jobs)
     }
 
     fn measure(&mut self, job: &Job) -> Result<Measured> {

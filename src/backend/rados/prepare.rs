@@ -6,7 +6,7 @@ use super::data::placement::Placement;
 use super::pools::blueprint::Blueprint;
 use super::pools::movement::PgTracker;
 use super::pools::plan::{BASE_POOL, CHUNK_POOL, Role};
-use super::session::{Session, warn};
+use super::session::{Session, warn, warn_of};
 use super::{calibration, pools};
 use crate::backend::cell::WarmClient;
 use crate::backend::job::{Group, Job};
@@ -29,6 +29,8 @@ pub struct PreparedGroup {
     pub objects: Objects,
     /// As the (n,k) pool has it now.
     pub fast_read: bool,
+    /// That of the cells that the pools were made for.
+    pub placement_seed: u64,
 }
 
 pub fn prepare(
@@ -78,7 +80,7 @@ pub fn prepare(
         profile.code.n,
         &mut testbed,
     )?;
-    let mut objects = Objects::open(
+    let objects = Objects::open(
         session,
         group,
         &preflight.blueprint,
@@ -86,26 +88,61 @@ pub fn prepare(
         &testbed.service_times,
     )?;
     say!("prepare: writing {} objects", group.sizes().len());
-    let mut loaded = Vec::new();
-    for job in group
-        .jobs
-        .iter()
-        .filter(|job| preflight.blueprint.why_skipped(job.strategy).is_none())
-    {
-        // Only the object-pool map differs from cell to cell.
-        if job.needs().storage == Storage::EquivalentPools || !loaded.contains(&job.strategy) {
-            objects.load(&WarmClient::first(job, &objects.calibrated)?)?;
-            loaded.push(job.strategy);
-        }
-    }
-    Ok(PreparedGroup {
+    let mut prepared = PreparedGroup {
         group: group.clone(),
         fast_read: profile.pools.fast_read,
+        placement_seed: group.jobs[0].placement_seed(),
         preflight,
         testbed,
         tracker,
         objects,
-    })
+    };
+    prepared.load_for(group.repeats().next().unwrap_or_default())?;
+    Ok(prepared)
+}
+
+impl PreparedGroup {
+    /// Writes what these cells read and is not there yet.
+    pub fn load_for(&mut self, jobs: &[Job]) -> Result<()> {
+        let mut loaded = Vec::new();
+        for job in jobs {
+            // Only the object-pool map differs from cell to cell.
+            let is_new =
+                job.needs().storage == Storage::EquivalentPools || !loaded.contains(&job.strategy);
+            if is_new && self.preflight.blueprint.why_skipped(job.strategy).is_none() {
+                self.objects
+                    .load(&WarmClient::first(job, &self.objects.calibrated)?)?;
+                loaded.push(job.strategy);
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns whether the chunks are now where the maps have them.
+    ///
+    /// They stay put while the pools are degraded: moving them would be a repair that the other
+    /// strategies lack.
+    pub fn follow_placement(&mut self) -> bool {
+        let PreparedGroup {
+            group,
+            preflight,
+            tracker,
+            objects,
+            ..
+        } = self;
+        let map = |role: Role| tracker.map(&preflight.blueprint.find(role)?.name);
+        let current = &objects.dataset.placement;
+        let n = group.profile().code.n;
+        let Some(next) =
+            map(BASE_POOL).and_then(|base| current.following(n, base, map(CHUNK_POOL)))
+        else {
+            return false;
+        };
+        if tracker.are_clean() {
+            warn_of(objects.follow(next.clone()));
+        }
+        next == objects.dataset.placement
+    }
 }
 
 /// Whether any of these cells will read the size-1 pool.

@@ -23,6 +23,7 @@ const RUN: &str = "RUNID";
 /// take.
 const LOADING_BYTES_PER_OSD_S: f64 = 20e6;
 const SETUP_S: Seconds = 45.0;
+const REDRAW_S: Seconds = 10.0;
 
 pub fn of(work: Work<'_>, options: &Options) -> Result<Preview> {
     let mut text = String::new();
@@ -48,7 +49,18 @@ pub fn of(work: Work<'_>, options: &Options) -> Result<Preview> {
             preflights.push(preflight);
         }
     }
-    let setup_s: Seconds = preflights.iter().map(setup_s).sum();
+    let mut setup_s: Seconds = preflights
+        .iter()
+        .map(|preflight| SETUP_S + loading_s(preflight))
+        .sum();
+    if let Work::Cells(groups) = work {
+        for (group, preflight) in groups.iter().zip(&preflights) {
+            if group.campaign().redraws_placement() {
+                let redraws = group.repeats().count().saturating_sub(1);
+                setup_s += redraws as f64 * (REDRAW_S + loading_s(preflight));
+            }
+        }
+    }
     write!(
         text,
         "\n\
@@ -142,8 +154,7 @@ fn write_out(preflight: &Preflight, cell_commands: Vec<Value>, text: &mut String
     Ok(())
 }
 
-fn setup_s(preflight: &Preflight) -> Seconds {
+fn loading_s(preflight: &Preflight) -> Seconds {
     let osd_count = preflight.survey.slow.members.len().max(1);
-    SETUP_S
-        + preflight.blueprint.raw_bytes(false) as f64 / LOADING_BYTES_PER_OSD_S / osd_count as f64
+    preflight.blueprint.raw_bytes(false) as f64 / LOADING_BYTES_PER_OSD_S / osd_count as f64
 }

@@ -197,6 +197,13 @@ pub fn warn(testbed: &mut Testbed, warning: String) {
     testbed.warnings.push(warning);
 }
 
+/// A cell is kept, or tried, even if tidying up fails. The next step then meets the cause.
+pub fn warn_of(outcome: Result<()>) {
+    if let Err(error) = outcome {
+        say!("warning: {error:#}");
+    }
+}
+
 fn sandbox_for(profile: &Profile) -> Result<Sandbox> {
     let sandbox = match matching_sandbox(profile)? {
         Some(kept) => {

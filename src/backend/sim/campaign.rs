@@ -22,6 +22,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 pub struct SimGroup {
     nodes: SimNodes,
     calibrated: CalibratedLayout,
+    placement_seed: u64,
 }
 
 impl SimGroup {
@@ -47,7 +48,27 @@ impl SimGroup {
             0,
         );
         let calibrated = CalibratedLayout::new(layout, &nodes.slow);
-        Ok(Self { nodes, calibrated })
+        Ok(Self {
+            nodes,
+            calibrated,
+            placement_seed: 0,
+        })
+    }
+
+    /// Gives the objects the placement of this cell.
+    pub fn place_for(&mut self, job: &Job) {
+        if self.placement_seed != job.placement_seed() {
+            self.placement_seed = job.placement_seed();
+            let code = job.point.campaign.profile.code;
+            let node_count = self.nodes.slow.osds.len();
+            let layout = random_layout(
+                &job.point.workload.sizes,
+                code,
+                node_count,
+                self.placement_seed,
+            );
+            self.calibrated = CalibratedLayout::new(layout, &self.nodes.slow);
+        }
     }
 
     pub fn testbed(&self, profile: &Profile) -> Testbed {
@@ -61,6 +82,7 @@ impl SimGroup {
         let clients: Vec<WarmClient> = (0..job.clients).map(client).collect::<Result<_>>()?;
         let mut cluster = SimCluster::new(&self.calibrated.layout, self.osds(job));
         cluster.fast_read = job.has_fast_read();
+        cluster.placement_seed = self.placement_seed;
         if job.needs().has_tier() {
             cluster.tier = Some(self.warm_tier(job, clients[0].sequence()));
         }

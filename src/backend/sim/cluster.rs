@@ -15,6 +15,8 @@ pub struct SimCluster<'a> {
     pub osds: SimOsds,
     pub tier: Option<TierModel>,
     pub fast_read: bool,
+    /// For the pools that the layout does not cover.
+    pub placement_seed: u64,
     /// Of the operation at hand.
     now: Seconds,
     nodes: Vec<u32>,
@@ -27,6 +29,7 @@ impl<'a> SimCluster<'a> {
             osds,
             tier: None,
             fast_read: false,
+            placement_seed: 0,
             now: 0.0,
             nodes: Vec::new(),
         }
@@ -90,7 +93,7 @@ impl<'a> SimCluster<'a> {
             self.nodes.extend_from_slice(self.layout.nodes(object));
         } else {
             place(
-                seed::combine(cached as u64, object.into()),
+                seed::combine(self.placement_seed ^ cached as u64, object.into()),
                 self.osds.slow_count,
                 self.layout.n(object),
                 &mut self.nodes,
@@ -123,7 +126,7 @@ impl<'a> SimCluster<'a> {
             .as_ref()
             .map_or(2, |tier| tier.settings.replicas as usize);
         place(
-            object.into(),
+            self.placement_seed ^ u64::from(object),
             self.osds.fast_count(),
             replicas,
             &mut self.nodes,

@@ -75,6 +75,14 @@ impl Backend for Simulator {
         Ok(prepared.testbed(group.profile()))
     }
 
+    fn start_repeat(&mut self, jobs: &[Job]) -> Result<()> {
+        self.group
+            .as_mut()
+            .context("no group is prepared")?
+            .place_for(&jobs[0]);
+        Ok(())
+    }
+
     fn measure(&mut self, job: &Job) -> Result<Measured> {
         let group = self.group.as_ref().context("no group is prepared")?;
         Ok(Measured::Done(

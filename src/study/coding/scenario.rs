@@ -252,31 +252,30 @@ impl Scenario {
                 workload: workload.clone(),
             })
         };
-        let group = SimGroup::new(&Group {
+        let mut group = SimGroup::new(&Group {
             points: vec![point(Planning::default())],
             jobs: Vec::new(),
         })?;
         let testbed = group.testbed(&campaign.profile);
-        let mut all = Vec::new();
-        for entrant in entrants {
-            let point = point(Planning {
-                rates: Some(entrant.rates),
-                solver: entrant.solver,
-                ..Planning::default()
-            });
-            let mut cells = Vec::new();
-            for repeat in repeats.clone() {
+        let mut all = vec![Vec::new(); entrants.len()];
+        for repeat in repeats {
+            for (entrant, cells) in entrants.iter().zip(&mut all) {
+                let planner = Planning {
+                    rates: Some(entrant.rates),
+                    solver: entrant.solver,
+                    ..Planning::default()
+                };
                 let job = Job {
                     index: 0,
-                    point: point.clone(),
+                    point: point(planner),
                     strategy: entrant.strategy,
                     repeat,
                     clients: self.clients,
                 };
+                group.place_for(&job);
                 let measured = group.measure(&job, None)?;
                 cells.push(summary::of_job(&job, &measured.measurement, &testbed)?);
             }
-            all.push(cells);
         }
         Ok(all)
     }

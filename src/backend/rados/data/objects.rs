@@ -168,15 +168,30 @@ impl Objects {
         Ok(())
     }
 
-    /// Deletes the chunks now, so that the OSDs have little to do in the background once their pool
+    /// The share of the objects that this pool holds.
+    pub fn share_in(&self, place: Place) -> f64 {
+        let held = self.versions.keys().filter(|(other, _)| *other == place);
+        held.count() as f64 / self.calibrated.layout.len() as f64
+    }
+
+    /// Deletes a pool's objects now, so that the OSDs have little to do in the background once it
     /// goes.
+    pub fn unload(&mut self, place: Place) {
+        let held = self.versions.extract_if(|&(other, _), _| other == place);
+        let held: Vec<(Place, ObjectId)> = held.map(|(entry, _)| entry).collect();
+        self.runtime.block_on(self.dataset.unload(&held));
+    }
+
+    /// For when the size-1 pool is to go for good.
     pub fn unload_chunks(&mut self) {
-        let chunks = self
-            .versions
-            .extract_if(|&(place, _), _| place == Place::Chunks);
-        let chunks: Vec<(Place, ObjectId)> = chunks.map(|(entry, _)| entry).collect();
-        self.runtime.block_on(self.dataset.unload(&chunks));
+        self.unload(Place::Chunks);
         self.places.retain(|&place| place != Place::Chunks);
+    }
+
+    /// For after pools were made anew under their old names.
+    pub fn reopen_pools(&mut self) -> Result<()> {
+        self.connection.catch_up()?;
+        self.reopen(None, self.dataset.placement.clone()).map(drop)
     }
 
     pub fn unload_all(self) {

@@ -129,7 +129,7 @@ pub fn ask_for(cluster: &Cluster, blueprint: &Blueprint, pool: &PoolPlan) -> Res
 }
 
 /// Returns a warning if CRUSH needed help.
-fn make_ready(cluster: &Cluster, pool: &PoolPlan, survey: &Survey) -> Result<Option<String>> {
+pub fn make_ready(cluster: &Cluster, pool: &PoolPlan, survey: &Survey) -> Result<Option<String>> {
     wait_until_grown(cluster, &pool.name)?;
     let width = pool.scheme.width() as usize;
     let completed = undersized::complete(cluster, &pool.name, width, survey.class(pool.fast))?;

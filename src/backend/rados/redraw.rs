@@ -1,0 +1,59 @@
+//! A new placement for a repeat.
+//!
+//! CRUSH places a PG by its pool's id, so a pool that is made anew is a fresh draw. New names for
+//! the objects would not be: most of a placement's luck is in which OSDs the PGs got.
+
+use super::pools;
+use super::pools::plan::{BASE_POOL, PoolPlan, Role};
+use super::prepare::PreparedGroup;
+use super::session::Session;
+use crate::backend::job::Job;
+use crate::console::say;
+use crate::model::chunks::Place;
+use anyhow::Result;
+use std::time::Duration;
+
+/// An (n,k-d) pool with a smaller share of the objects takes too little load to be worth the time.
+const MIN_SHARE_OF_OBJECTS: f64 = 0.1;
+
+/// The size-1 pool stays, since its chunks follow the (n,k) pool's shards.
+fn pools_to_redraw(prepared: &PreparedGroup) -> Vec<(Place, PoolPlan)> {
+    let mut redrawn = Vec::new();
+    for pool in &prepared.preflight.blueprint.pools {
+        if let Role::Data(place @ Place::Pool(_)) = pool.role
+            && !pool.fast
+            && (pool.role == BASE_POOL || prepared.objects.share_in(place) >= MIN_SHARE_OF_OBJECTS)
+        {
+            redrawn.push((place, pool.clone()));
+        }
+    }
+    redrawn
+}
+
+pub fn start_repeat(session: &Session, prepared: &mut PreparedGroup, jobs: &[Job]) -> Result<()> {
+    if prepared.placement_seed == jobs[0].placement_seed() {
+        return Ok(());
+    }
+    say!(
+        "redraw: placing the objects anew for repeat {}",
+        jobs[0].repeat
+    );
+    let redrawn = pools_to_redraw(prepared);
+    let blueprint = &prepared.preflight.blueprint;
+    for (place, pool) in &redrawn {
+        prepared.objects.unload(*place);
+        pools::remove(&session.cluster, &session.run, &pool.name)?;
+        pools::ask_for(&session.cluster, blueprint, pool)?;
+    }
+    for (_, pool) in &redrawn {
+        pools::make_ready(&session.cluster, pool, &prepared.preflight.survey)?;
+    }
+    prepared.placement_seed = jobs[0].placement_seed();
+    prepared.fast_read = prepared.group.profile().pools.fast_read;
+    prepared.objects.reopen_pools()?;
+    prepared
+        .tracker
+        .settle(&blueprint.lasting_pools(), Duration::ZERO, 1)?;
+    prepared.follow_placement();
+    prepared.load_for(jobs)
+}
