@@ -3,11 +3,11 @@
 use super::settings::Campaign;
 use crate::driver::planning_policy::PlanningPolicy;
 use crate::model::profile::{Profile, Tier};
-use crate::model::results::{Parameters, describe};
+use crate::model::results::{Parameters, TierPolicy, describe};
 use crate::model::seed;
 use crate::model::settings::Knowledge;
 use crate::model::units::Seconds;
-use crate::strategy::{CacheLocation, Needs, Storage, StrategyName};
+use crate::strategy::{CacheLocation, Needs, StrategyName};
 use crate::workload::Workload;
 use std::sync::Arc;
 
@@ -46,6 +46,8 @@ pub struct TierSetup {
     pub settings: Tier,
     pub hit_set_period_s: Seconds,
     pub budget_bytes: u64,
+    /// Whether all else is as Ceph has it too, the throttles on promotion included.
+    pub is_stock: bool,
 }
 
 impl Job {
@@ -127,20 +129,36 @@ impl Job {
 
     /// Whether the (n,k) pool has `fast_read` set during the cell.
     pub fn has_fast_read(&self) -> bool {
-        self.needs().uses_fast_read() || self.point.campaign.profile.pools.fast_read
+        let needs = self.needs();
+        needs.uses_fast_read()
+            || (self.point.campaign.profile.pools.fast_read && !needs.has_stock_tier())
+    }
+
+    /// None for a strategy with no tier.
+    pub fn tier_policy(&self) -> Option<TierPolicy> {
+        let setup = self.needs().has_tier().then(|| self.tier())?;
+        Some(TierPolicy {
+            min_read_recency_for_promote: setup.settings.min_read_recency_for_promote,
+            hit_set_period_s: setup.hit_set_period_s,
+            fast_read: self.has_fast_read(),
+            tuned: false,
+        })
     }
 
     pub fn tier(&self) -> TierSetup {
         let tuned = &self.point.campaign.profile.tier;
-        let settings = match self.needs().storage {
-            Storage::Tier { stock: true } => tuned.stock(),
-            _ => tuned.clone(),
+        let is_stock = self.needs().has_stock_tier();
+        let settings = if is_stock {
+            tuned.stock()
+        } else {
+            tuned.clone()
         };
         TierSetup {
             hit_set_period_s: settings
                 .period_s(self.cached_objects(), self.point.workload.mean_rate()),
             settings,
             budget_bytes: self.budget_bytes(),
+            is_stock,
         }
     }
 }

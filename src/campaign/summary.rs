@@ -109,6 +109,7 @@ fn named(job: &Job, cell: Cell) -> Cell {
     };
     Cell {
         told,
+        tier: job.tier_policy(),
         strategy: job.strategy.into(),
         repeat: job.repeat,
         parameters: job.point.parameters.clone(),

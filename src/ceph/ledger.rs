@@ -36,21 +36,23 @@ pub struct Entry {
 }
 
 /// A cluster-wide setting that a run needs.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct SettingChange {
     /// The daemons that it is for: `mon`, `mgr` or `osd`.
     pub who: &'static str,
     pub name: &'static str,
-    pub value: &'static str,
+    pub value: String,
 }
 
-pub const ALLOW_POOL_DELETE: SettingChange = SettingChange {
-    who: "mon",
-    name: "mon_allow_pool_delete",
-    value: "true",
-};
-
 impl SettingChange {
+    pub fn allow_pool_delete() -> Self {
+        Self {
+            who: "mon",
+            name: "mon_allow_pool_delete",
+            value: "true".to_owned(),
+        }
+    }
+
     pub fn command(&self) -> Value {
         json!({ "prefix": "config set", "who": self.who, "name": self.name, "value": self.value })
     }
@@ -215,8 +217,8 @@ impl Lease {
     }
 
     /// Records the setting's present value, and then changes it.
-    pub fn change(&self, change: SettingChange) -> Result<()> {
-        let SettingChange { who, name, value } = change;
+    pub fn change(&self, change: &SettingChange) -> Result<()> {
+        let SettingChange { who, name, .. } = *change;
         let mut entry = self.entry.lock().unwrap_or_else(PoisonError::into_inner);
         if !entry
             .restore
@@ -241,7 +243,7 @@ impl Lease {
                 || self
                     .cluster
                     .setting(None, name)
-                    .is_ok_and(|found| found == value)
+                    .is_ok_and(|found| found == change.value)
             {
                 return Ok(());
             }

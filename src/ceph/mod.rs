@@ -18,4 +18,5 @@ pub mod plausible;
 pub mod spread;
 pub mod survey;
 pub mod target;
+pub mod throttles;
 pub mod undersized;

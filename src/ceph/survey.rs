@@ -4,6 +4,7 @@ use super::class::{Class, Member};
 use super::cluster::{Cluster, items, text};
 use super::health::Health;
 use super::librados;
+use super::throttles::{PROMOTION_THROTTLES, Throttles};
 use crate::model::profile;
 use crate::model::results::{Osd, Testbed, value_text};
 use crate::model::sandbox_profile::SandboxProfile;
@@ -16,10 +17,6 @@ const MONITOR_SETTINGS: [&str; 3] = [
     "mon_allow_pool_delete",
     "mon_allow_pool_size_one",
     "mon_max_pg_per_osd",
-];
-pub const PROMOTION_THROTTLES: [&str; 2] = [
-    "osd_tier_promote_max_bytes_sec",
-    "osd_tier_promote_max_objects_sec",
 ];
 const OSD_SETTINGS: [&str; 15] = [
     "osd_objectstore",
@@ -274,10 +271,11 @@ impl Survey {
             .unwrap_or(250)
     }
 
-    pub fn throttles_promotion(&self) -> bool {
-        PROMOTION_THROTTLES
+    pub fn has_throttles(&self, throttles: Throttles) -> bool {
+        throttles
+            .changes()
             .iter()
-            .any(|name| self.setting(name) != Some("0"))
+            .all(|change| self.setting(change.name) == Some(&change.value))
     }
 
     /// What a sandbox of this profile will be like, for planning a run without starting one.
@@ -299,11 +297,16 @@ impl Survey {
             });
         }
         survey.testbed.disks = sandbox.disks.to_string();
-        if !sandbox.stock {
+        let throttles = if sandbox.stock {
+            Throttles::Stock
+        } else {
+            Throttles::Off
+        };
+        for change in throttles.changes() {
             survey
                 .testbed
                 .settings
-                .extend(PROMOTION_THROTTLES.map(|name| (name.to_owned(), "0".to_owned())));
+                .insert(change.name.to_owned(), change.value);
         }
         survey
     }

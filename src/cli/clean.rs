@@ -5,7 +5,7 @@ use crate::backend::rados;
 use crate::backend::rados::check::findings::{self, OPT_IN};
 use crate::ceph::clean::Leftovers;
 use crate::ceph::cluster::Cluster;
-use crate::ceph::ledger::{ALLOW_POOL_DELETE, Lease};
+use crate::ceph::ledger::{Lease, SettingChange};
 use crate::ceph::librados;
 use crate::console::{print, say};
 use crate::error::require;
@@ -109,7 +109,7 @@ fn remove_all(cluster: &Cluster, listed: &[String], allow_changes: bool) -> Resu
                      true`, {OPT_IN}"
                 );
             }
-            lease.change(ALLOW_POOL_DELETE)?;
+            lease.change(&SettingChange::allow_pool_delete())?;
         }
         found.remove(cluster).map(|()| found)
     };

@@ -120,6 +120,10 @@ pub struct Tier {
 }
 
 impl Tier {
+    /// Ceph's default throttles on promotion, for each OSD.
+    pub const STOCK_PROMOTED_BYTES_PER_S: u64 = 5 << 20;
+    pub const STOCK_PROMOTED_OBJECTS_PER_S: u64 = 25;
+
     /// Ceph tells hot from cold by hit sets alone, so a period must be short enough that cold
     /// objects miss it. By default four times as many requests arrive in it as the tier holds
     /// objects.
@@ -132,13 +136,14 @@ impl Tier {
             .round()
     }
 
-    /// With the hit sets that `ceph osd tier add-cache` sets: an object is promoted at its second
-    /// read in 20 minutes.
+    /// With Ceph's defaults, which `ceph osd tier add-cache` sets: an object is promoted at its
+    /// second read in 20 minutes, as far as the throttles allow.
     pub fn stock(&self) -> Self {
         Self {
             hit_set_count: 4,
             hit_set_period: Some(Span(1200.0)),
             min_read_recency_for_promote: 1,
+            full_ratio: 0.8,
             ..self.clone()
         }
     }

@@ -181,6 +181,8 @@ pub struct Cell {
     pub object_weighted_mean_ms: Option<f64>,
     pub bytes: Traffic,
     pub cache: Option<CacheUse>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tier: Option<TierPolicy>,
     pub pools: Vec<PoolUse>,
     pub osds: Vec<OsdLoad>,
     pub bins: Vec<Bin>,
@@ -242,6 +244,18 @@ pub struct CacheUse {
     pub peak_bytes: Option<u64>,
     /// The share of the chunks of all reads that came from the cache.
     pub hit_ratio: Option<f64>,
+}
+
+/// The settings of a cache tier that matter most.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct TierPolicy {
+    pub min_read_recency_for_promote: u32,
+    pub hit_set_period_s: f64,
+    /// Of the pool behind it.
+    pub fast_read: bool,
+    /// Whether a search chose them for this workload.
+    pub tuned: bool,
 }
 
 /// The objects and reads with one number of cached chunks: one pool, for `equivalent-pools`.

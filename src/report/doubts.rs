@@ -1,8 +1,9 @@
 //! What should make a reader doubt a run's verdict.
 
 use super::analysis::{Point, Runs, mean_of};
-use crate::model::results::{ABOVE_BOUND, CLIENT_TIME_MS, Results};
+use crate::model::results::{ABOVE_BOUND, CLIENT_TIME_MS, Cell, Results};
 use crate::model::units::figure;
+use crate::strategy::StrategyName;
 use std::collections::BTreeSet;
 
 pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
@@ -44,6 +45,13 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
             "All repeats had one placement, so the intervals do not cover its luck.".to_owned(),
         );
     }
+    if results.cells.iter().any(was_unthrottled_stock_tier) {
+        doubts.push(
+            "Cells of ceph-tier-stock are from sprout 0.1.1 or earlier, which lifted Ceph's \
+             throttles on promotion wherever it could. That slows this tier."
+                .to_owned(),
+        );
+    }
     doubts.extend(all().find_map(above_bound));
     doubts.extend(points.iter().find_map(unequal_tier));
     doubts.extend(
@@ -53,6 +61,13 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
             .cloned(),
     );
     doubts
+}
+
+/// Only those releases left the tier's settings out of a cell.
+fn was_unthrottled_stock_tier(cell: &Cell) -> bool {
+    cell.strategy.parse() == Ok(StrategyName::STOCK_TIER)
+        && cell.latency_ms.is_some()
+        && cell.tier.is_none()
 }
 
 fn about_disks(results: &Results) -> Option<&'static str> {

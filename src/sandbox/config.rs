@@ -1,7 +1,7 @@
 //! The sandbox's ceph.conf and keys.
 
 use super::folder::Folder;
-use crate::ceph::survey::PROMOTION_THROTTLES;
+use crate::ceph::throttles::PROMOTION_THROTTLES;
 use crate::model::ceph_options::option_text;
 use crate::model::sandbox_profile::{Disks, SandboxProfile};
 use anyhow::{Context, Result, ensure};

@@ -45,7 +45,7 @@ impl StrategyName {
     pub const NO_CACHE: Self =
         Self::named("no-cache", pair(&cache::none::KIND, &reads::ceph::KIND));
     pub const TIER: Self = Self::named("ceph-tier", Design::Tier { stock: false });
-    /// With Ceph's default hit sets, which is nearest to what the paper measured.
+    /// With Ceph's defaults, which is nearest to what the paper measured.
     pub const STOCK_TIER: Self = Self::named("ceph-tier-stock", Design::Tier { stock: true });
     pub const EQUIVALENT_POOLS: Self = Self::named("equivalent-pools", Design::EquivalentPools);
     pub const LRU: Self = Self::named("lru", pair(&cache::lru::KIND, &reads::ceph::KIND));

@@ -52,6 +52,10 @@ impl Needs {
         matches!(self.storage, Storage::Tier { .. })
     }
 
+    pub fn has_stock_tier(&self) -> bool {
+        self.storage == Storage::Tier { stock: true }
+    }
+
     pub fn uses_fast_read(&self) -> bool {
         self.storage == Storage::ErasurePool { fast_read: true }
     }

@@ -6,7 +6,7 @@ use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, pool_name};
 use super::prepare::{self, PreparedGroup};
 use super::session::{Session, warn_of};
 use super::team::leader::Leader;
-use super::tier::{Attached, CacheTier};
+use super::tier::CacheTier;
 use super::watch::{DATA_MOVED, Observed, Watch, WatchedOsds};
 use super::{client, pools};
 use crate::backend::Measured;
@@ -116,19 +116,24 @@ impl CellRunner<'_> {
         let loaded = objects.load(&client);
         objects.set_timeout(job.op_timeout_s())?;
 
-        let tier = CacheTier::of(&self.session.run, job);
-        let mut attached = None;
-        if job.needs().has_tier() {
-            attached = Some(tier.attach(&self.session.cluster, objects, job, client.sequence())?);
+        let mut tier = job
+            .needs()
+            .has_tier()
+            .then(|| CacheTier::of(&self.session.run, job));
+        if let Some(tier) = &mut tier {
+            if let Some(reason) = tier.attach(&self.session.cluster)? {
+                tier.detach(self.session, objects)?;
+                let measured =
+                    Measured::Skipped(format!("this cluster refuses cache tiering: {reason}"));
+                return Ok(Attempt {
+                    measured,
+                    disturbance: None,
+                });
+            }
+            tier.fill(self.session, self.prepared, client.sequence())?;
         }
-        if let Some(Attached::Refused(reason)) = &attached {
-            tier.detach(self.session, objects)?;
-            let measured =
-                Measured::Skipped(format!("this cluster refuses cache tiering: {reason}"));
-            return Ok(Attempt {
-                measured,
-                disturbance: None,
-            });
+        if let Some(tier) = &mut tier {
+            tier.warm(&self.prepared.objects, client.sequence())?;
         }
         if self.prepared.preflight.findings.drops_caches {
             warn_of(self.drop_caches());
@@ -150,8 +155,8 @@ impl CellRunner<'_> {
                 "not all objects could be written before the cell: {error:#}"
             ));
         }
-        if let Some(attached) = attached {
-            self.finish_tier(&tier, &attached, measurement);
+        if let Some(tier) = &tier {
+            self.finish_tier(tier, measurement);
         }
         if had_trouble {
             warn_of(self.recover());
@@ -297,24 +302,13 @@ impl CellRunner<'_> {
         (!measurement.errors.contains_key(Failure::Corrupt.name())).then_some(disturbance)
     }
 
-    fn finish_tier(
-        &mut self,
-        tier: &CacheTier,
-        attached: &Attached,
-        measurement: &mut Measurement,
-    ) {
+    fn finish_tier(&mut self, tier: &CacheTier, measurement: &mut Measurement) {
         let objects = &mut self.prepared.objects;
         measurement.fill_bytes = tier
             .fill_bytes(&self.session.cluster, &objects.dataset)
             .ok();
-        if matches!(attached, Attached::MaybeCold) {
-            measurement.mark(
-                "reads failed while the tier was being warmed, so it may have been cold".to_owned(),
-            );
-        }
-        if self.prepared.preflight.survey.throttles_promotion() {
-            measurement
-                .mark("tier promotion was throttled, which handicaps this baseline".to_owned());
+        for mark in &tier.marks {
+            measurement.mark(mark.clone());
         }
         warn_of(tier.detach(self.session, objects));
     }

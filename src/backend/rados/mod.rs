@@ -13,6 +13,7 @@ mod redraw;
 mod session;
 pub mod team;
 mod tier;
+mod warming;
 mod watch;
 
 pub use calibration::calibrate;

@@ -10,6 +10,7 @@ use crate::backend::options::Options;
 use crate::backend::{Preview, Work};
 use crate::ceph::ledger::SettingChange;
 use crate::ceph::target::Target;
+use crate::ceph::throttles::Throttles;
 use crate::console;
 use crate::model::profile::Profile;
 use crate::model::units::{Bytes, Seconds, Span};
@@ -99,6 +100,14 @@ fn cell_commands(group: &Group, preflight: &Preflight) -> Vec<Value> {
         let tier = tier::CacheTier::of(RUN, job);
         commands.extend(tier.attach_commands());
         commands.push(tier.policy_command());
+    }
+    if preflight.findings.sets_throttles && runnable().any(|job| job.needs().has_stock_tier()) {
+        commands.extend(
+            Throttles::Stock
+                .changes()
+                .iter()
+                .map(SettingChange::command),
+        );
     }
     let profile = group.profile();
     if !profile.pools.fast_read && runnable().any(Job::has_fast_read) {

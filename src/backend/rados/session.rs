@@ -8,6 +8,7 @@ use crate::ceph::clean::Leftovers;
 use crate::ceph::cluster::{Cluster, text};
 use crate::ceph::ledger::{Lease, SettingChange};
 use crate::ceph::target::Target;
+use crate::ceph::throttles::Throttles;
 use crate::console::say;
 use crate::model::profile::Profile;
 use crate::model::results::Testbed;
@@ -144,9 +145,26 @@ impl Session {
         Ok(())
     }
 
+    /// Returns whether these OSDs have them. The run's end restores what they had.
+    pub fn set_throttles(&self, throttles: Throttles, osds: &[u32]) -> Result<bool> {
+        if throttles.are_in_effect(&self.cluster, osds) {
+            return Ok(true);
+        }
+        for change in throttles.changes() {
+            self.lease.change(&change)?;
+        }
+        for _ in 0..30 {
+            if throttles.are_in_effect(&self.cluster, osds) {
+                return Ok(true);
+            }
+            std::thread::sleep(Duration::from_millis(100));
+        }
+        Ok(false)
+    }
+
     /// Makes the changes that the check asked for, and describes the testbed as it then is.
     pub fn apply(&self, preflight: &mut Preflight) -> Result<Testbed> {
-        for &change in &preflight.findings.changes {
+        for change in &preflight.findings.changes {
             say!(
                 "init: setting {} to {} for the run",
                 change.name,
@@ -157,7 +175,7 @@ impl Session {
         // Read back, since an OSD's own configuration comes before what was just set.
         for _ in 0..10 {
             let is_in_effect = |change: &SettingChange| {
-                preflight.survey.setting(change.name) == Some(change.value)
+                preflight.survey.setting(change.name) == Some(&change.value)
             };
             if preflight.findings.changes.iter().all(is_in_effect) {
                 break;

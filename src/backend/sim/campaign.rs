@@ -148,7 +148,12 @@ impl SimGroup {
 
     fn warm_tier(&self, job: &Job, sequence: &Sequence) -> TierModel {
         let layout = &self.calibrated.layout;
-        let mut tier = TierModel::new(job.tier(), layout.len());
+        let mut tier = TierModel::new(
+            job.tier(),
+            layout.len(),
+            self.nodes.fast.osds.len(),
+            job.seed(),
+        );
         for object in sequence.most_read(job.budget_bytes()) {
             tier.insert(layout, object);
         }

@@ -12,6 +12,7 @@ mod service;
 mod store;
 #[cfg(test)]
 mod tests;
+mod throttle;
 mod tier;
 mod turns;
 
@@ -47,7 +48,7 @@ impl Backend for Simulator {
             .any(|name| name.needs().has_tier())
         {
             notes.push(
-                "The cache tier is a model: an exact LRU with Ceph's rule for promotion."
+                "The cache tier is a model: an exact LRU with Ceph's rules for promotion."
                     .to_owned(),
             );
         }

@@ -4,11 +4,14 @@
 //! The real agent evicts per placement group and only roughly by age, so the model flatters the
 //! tier.
 
+use super::throttle::Throttle;
 use crate::backend::job::TierSetup;
 use crate::model::layout::{Layout, ObjectId};
 use crate::model::profile::Tier;
+use crate::model::seed::{self, Random};
 use crate::model::units::Seconds;
 use crate::strategy::cache::recency::Recency;
+use rand::RngExt;
 
 #[derive(PartialEq)]
 pub enum Access {
@@ -27,12 +30,16 @@ pub struct TierModel {
     recency: Recency,
     /// For each object: the last hit-set period that saw it, and how many in a row did.
     seen: Vec<(i64, u32)>,
+    /// One for each fast OSD. Empty where promotion is not throttled.
+    throttles: Vec<Throttle>,
+    random: Random,
     pub hits: u64,
     pub reads: u64,
 }
 
 impl TierModel {
-    pub fn new(setup: TierSetup, objects: usize) -> Self {
+    pub fn new(setup: TierSetup, objects: usize, osds: usize, seed: u64) -> Self {
+        let throttled_osds = if setup.is_stock { osds } else { 0 };
         Self {
             settings: setup.settings,
             period_s: setup.hit_set_period_s,
@@ -40,13 +47,16 @@ impl TierModel {
             used_bytes: 0,
             recency: Recency::default(),
             seen: vec![(i64::MIN, 0); objects],
+            throttles: vec![Throttle::default(); throttled_osds],
+            random: seed::stream(seed, "promotion"),
             hits: 0,
             reads: 0,
         }
     }
 
     pub fn read(&mut self, layout: &Layout, object: ObjectId, now: Seconds) -> Access {
-        let period = (now / self.period_s).floor() as i64;
+        // A cell starts in the middle of a period, and not with an empty hit set.
+        let period = (now / self.period_s).round() as i64;
         let (last, run) = self.seen[object as usize];
         let recent = if last == period { run } else { 0 };
         self.seen[object as usize] = (
@@ -63,12 +73,21 @@ impl TierModel {
         if hit {
             Access::Hit
         } else if recent >= self.settings.min_read_recency_for_promote
+            && self.passes_throttle(layout, object, now)
             && self.insert(layout, object)
         {
             Access::Promote
         } else {
             Access::Proxy
         }
+    }
+
+    fn passes_throttle(&mut self, layout: &Layout, object: ObjectId, now: Seconds) -> bool {
+        if self.throttles.is_empty() {
+            return true;
+        }
+        let primary = seed::mix(object.into()) as usize % self.throttles.len();
+        self.throttles[primary].allows(now, layout.bytes(object), self.random.random())
     }
 
     /// False for an object larger than the tier.

@@ -33,6 +33,8 @@ pub enum Operation {
     },
     Write(Arc<Buffer>),
     Remove,
+    /// Asks whether the object is there, which reads none of its data.
+    Touch,
 }
 
 pub struct Completion {
@@ -189,6 +191,13 @@ impl Pool {
                 }
                 Operation::Write(bytes) => {
                     rados_aio_write_full(io, name, completion, bytes.as_ptr().cast(), bytes.len())
+                }
+                Operation::Touch => {
+                    let read = rados_create_read_op();
+                    rados_read_op_assert_exists(read);
+                    let code = rados_aio_read_op_operate(read, io, completion, name, 0);
+                    rados_release_read_op(read);
+                    code
                 }
                 Operation::Remove => rados_aio_remove(io, name, completion),
             };

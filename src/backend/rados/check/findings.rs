@@ -5,11 +5,12 @@ use crate::backend::rados::pools::blueprint::{Blueprint, set};
 use crate::backend::rados::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, Scheme};
 use crate::ceph::cluster::{Cluster, errno_of, is_forbidden, items, text};
 use crate::ceph::health::{Check, Health};
-use crate::ceph::ledger::{self, ALLOW_POOL_DELETE, SettingChange};
+use crate::ceph::ledger::{self, SettingChange};
 use crate::ceph::librados;
 use crate::ceph::ownership::is_marked;
 use crate::ceph::pg_states::is_growing;
-use crate::ceph::survey::{BALANCER_ACTIVE, PROMOTION_THROTTLES, Survey};
+use crate::ceph::survey::{BALANCER_ACTIVE, Survey};
+use crate::ceph::throttles::{PROMOTION_THROTTLES, Throttles};
 use crate::model::profile::Profile;
 use crate::model::units::Bytes;
 use anyhow::{Result, bail};
@@ -25,6 +26,9 @@ pub struct Findings {
     pub changes: Vec<SettingChange>,
     /// Whether to empty the OSDs' caches before each cell, which also needs the opt-in.
     pub drops_caches: bool,
+    /// Whether each tier's cell gets the throttles on promotion that it should have. That needs the
+    /// opt-in too, but for a sandbox of the run's own.
+    pub sets_throttles: bool,
 }
 
 pub const OPT_IN: &str = "or pass --allow-cluster-changes to have it set for the run and restored";
@@ -116,7 +120,7 @@ impl Findings {
     fn check_settings(&mut self, blueprint: &Blueprint, survey: &Survey, allow_changes: bool) {
         if survey.setting("mon_allow_pool_delete") == Some("false") {
             if allow_changes {
-                self.changes.push(ALLOW_POOL_DELETE);
+                self.changes.push(SettingChange::allow_pool_delete());
             } else {
                 self.errors.push(format!(
                     "pool deletion is not allowed, so the run could not remove its pools; \
@@ -124,29 +128,14 @@ impl Findings {
                 ));
             }
         }
-        if blueprint.find(Role::TierCache).is_some() && survey.throttles_promotion() {
-            if allow_changes {
-                for name in PROMOTION_THROTTLES {
-                    self.changes.push(SettingChange {
-                        who: "osd",
-                        name,
-                        value: "0",
-                    });
-                }
-            } else {
-                let names = PROMOTION_THROTTLES.join(" and ");
-                self.warnings.push(format!(
-                    "tier promotion is throttled, which handicaps ceph-tier; set {names} to 0, \
-                     {OPT_IN}"
-                ));
-            }
-        }
+        self.sets_throttles |= allow_changes;
+        self.check_throttles(blueprint, survey);
         if survey.balancer_interval().is_some() {
             if allow_changes {
                 self.changes.push(SettingChange {
                     who: "mgr",
                     name: BALANCER_ACTIVE,
-                    value: "false",
+                    value: "false".to_owned(),
                 });
             } else {
                 self.warnings.push(
@@ -167,6 +156,33 @@ impl Findings {
                      their caches dropped before each cell"
                         .to_owned(),
                 );
+            }
+        }
+    }
+
+    fn check_throttles(&mut self, blueprint: &Blueprint, survey: &Survey) {
+        let Some(tier) = blueprint.find(Role::TierCache) else {
+            return;
+        };
+        let is_throttled = !survey.has_throttles(Throttles::Off);
+        if self.sets_throttles {
+            if is_throttled {
+                self.changes.extend(Throttles::Off.changes());
+            }
+            return;
+        }
+        let names = PROMOTION_THROTTLES.join(" and ");
+        for user in &tier.users {
+            if !user.needs().has_stock_tier() && is_throttled {
+                self.warnings.push(format!(
+                    "tier promotion is throttled, which handicaps {user}; set {names} to 0, \
+                     {OPT_IN}"
+                ));
+            } else if user.needs().has_stock_tier() && !survey.has_throttles(Throttles::Stock) {
+                self.warnings.push(format!(
+                    "{user} will not have Ceph's default throttles on promotion; unset {names}, \
+                     {OPT_IN}"
+                ));
             }
         }
     }

@@ -33,7 +33,10 @@ impl Preflight {
     pub fn on_paper(owner: &str, required: &RequiredPools, profile: &Profile) -> Self {
         let survey = Survey::of_sandbox(&profile.sandbox);
         let mut blueprint = Blueprint::new(owner, required, profile, &survey);
-        let mut findings = Findings::default();
+        let mut findings = Findings {
+            sets_throttles: !profile.sandbox.stock,
+            ..Findings::default()
+        };
         findings.check_plan(&mut blueprint, &survey, profile);
         Self {
             blueprint,
@@ -53,7 +56,10 @@ impl Preflight {
         profile.cluster.allow_changes |= options.access.allow_cluster_changes;
         let survey = Survey::of(cluster, &profile.cluster)?;
         let mut blueprint = Blueprint::new(owner, required, &profile, &survey);
-        let mut findings = Findings::default();
+        let mut findings = Findings {
+            sets_throttles: !options.backend.is_users_cluster() && !profile.sandbox.stock,
+            ..Findings::default()
+        };
         findings.check_cluster(cluster, &mut blueprint)?;
         findings.check_plan(&mut blueprint, &survey, &profile);
         if options.backend.is_users_cluster() {

@@ -378,13 +378,33 @@ impl Dataset {
 
     /// Whether they are gone.
     pub(super) async fn remove(&self, object: ObjectId, sources: Vec<Source>) -> bool {
+        let result = self
+            .on_each_segment(object, sources, || Operation::Remove)
+            .await;
+        matches!(result, Ok(()) | Err(Errno::ENOENT))
+    }
+
+    /// Puts the object in the hit set of a tier over the (n,k) pool, at no cost to the disks.
+    pub async fn touch(&self, object: ObjectId) -> Outcome {
+        let sources = vec![Source::Whole(Place::Pool(0))];
+        self.on_each_segment(object, sources, || Operation::Touch)
+            .await
+            .map_err(failure)
+    }
+
+    async fn on_each_segment(
+        &self,
+        object: ObjectId,
+        sources: Vec<Source>,
+        operation: fn() -> Operation,
+    ) -> Result<(), Errno> {
         let mut parts = Vec::new();
         for source in sources {
             let segments = self.segments(self.bytes(object, source)).len();
-            parts.extend((0..segments).map(|segment| (source, segment, Operation::Remove)));
+            parts.extend((0..segments).map(|segment| (source, segment, operation())));
         }
         let (sender, receiver) = oneshot::channel();
         self.submit_all(object, parts, move |result, _| _ = sender.send(result));
-        matches!(receiver.await, Ok(Ok(()) | Err(Errno::ENOENT)))
+        receiver.await.unwrap_or(Err(Errno::ECANCELED))
     }
 }

@@ -53,7 +53,7 @@ pub fn of_group(group: &Group) -> RequiredPools {
             Storage::ErasurePool { .. } => add(BASE_POOL, total, total),
             Storage::Chunks => add(CHUNK_POOL, total, total),
             Storage::Tier { .. } => {
-                let full_ratio = job.point.campaign.profile.tier.full_ratio;
+                let full_ratio = job.tier().settings.full_ratio;
                 let target = ((job.budget_bytes() as f64 / full_ratio) as u64).min(total);
                 add(BASE_POOL, total, total);
                 add(Role::TierCache, target, target);
