@@ -6,7 +6,7 @@ use crate::model::profile::{Profile, Tier};
 use crate::model::results::{Parameters, TierPolicy, describe};
 use crate::model::seed;
 use crate::model::settings::Knowledge;
-use crate::model::units::Seconds;
+use crate::model::units::{Seconds, Span};
 use crate::strategy::{CacheLocation, Needs, StrategyName};
 use crate::workload::Workload;
 use std::sync::Arc;
@@ -32,6 +32,8 @@ pub struct Job {
     pub strategy: StrategyName,
     pub repeat: u32,
     pub clients: u32,
+    /// What tuning chose for its tier, in place of the profile's settings.
+    pub tuned_tier: Option<TierPolicy>,
 }
 
 /// Cells with the same pools and the same objects.
@@ -51,6 +53,17 @@ pub struct TierSetup {
 }
 
 impl Job {
+    pub fn new(point: Arc<Point>, strategy: StrategyName, repeat: u32, clients: u32) -> Self {
+        Self {
+            index: 0,
+            point,
+            strategy,
+            repeat,
+            clients,
+            tuned_tier: None,
+        }
+    }
+
     /// The same for every strategy of a repeat.
     pub fn seed(&self) -> u64 {
         seed::combine(self.point.campaign.seed, self.repeat.into())
@@ -129,6 +142,9 @@ impl Job {
 
     /// Whether the (n,k) pool has `fast_read` set during the cell.
     pub fn has_fast_read(&self) -> bool {
+        if let Some(policy) = self.tuned_tier {
+            return policy.fast_read;
+        }
         let needs = self.needs();
         needs.uses_fast_read()
             || (self.point.campaign.profile.pools.fast_read && !needs.has_stock_tier())
@@ -141,18 +157,19 @@ impl Job {
             min_read_recency_for_promote: setup.settings.min_read_recency_for_promote,
             hit_set_period_s: setup.hit_set_period_s,
             fast_read: self.has_fast_read(),
-            tuned: false,
+            tuned: self.tuned_tier.is_some(),
         })
     }
 
     pub fn tier(&self) -> TierSetup {
-        let tuned = &self.point.campaign.profile.tier;
+        let mut settings = self.point.campaign.profile.tier.clone();
         let is_stock = self.needs().has_stock_tier();
-        let settings = if is_stock {
-            tuned.stock()
-        } else {
-            tuned.clone()
-        };
+        if is_stock {
+            settings = settings.stock();
+        } else if let Some(policy) = self.tuned_tier {
+            settings.min_read_recency_for_promote = policy.min_read_recency_for_promote;
+            settings.hit_set_period = Some(Span(policy.hit_set_period_s));
+        }
         TierSetup {
             hit_set_period_s: settings
                 .period_s(self.cached_objects(), self.point.workload.mean_rate()),
@@ -164,6 +181,14 @@ impl Job {
 }
 
 impl Group {
+    /// With no cells yet.
+    pub fn of_point(point: Arc<Point>) -> Self {
+        Self {
+            points: vec![point],
+            jobs: Vec::new(),
+        }
+    }
+
     /// The first point's settings. The others share its strategies, faults and pools.
     pub fn campaign(&self) -> &Campaign {
         &self.points[0].campaign

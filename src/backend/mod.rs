@@ -12,6 +12,7 @@ pub mod rados;
 pub mod settings;
 mod share;
 pub mod sim;
+pub mod tuning;
 
 use crate::driver::measurement::Measurement;
 use crate::model::results::Testbed;

@@ -264,6 +264,7 @@ impl Inputs {
         for point in &self.points {
             let mut campaign = point.campaign.clone();
             campaign.placement = Some(PlacementDraws::Fixed);
+            campaign.profile.tier.tune = Some(false);
             points.push(Arc::new(Point {
                 parameters: point.parameters.clone(),
                 campaign,

@@ -7,6 +7,7 @@ pub mod inputs;
 mod journal;
 mod notes;
 mod output;
+mod runner;
 mod schedule;
 pub mod summary;
 mod sweep;
@@ -15,14 +16,13 @@ pub use output::Outcome;
 
 use crate::backend::job::Group;
 use crate::backend::options::Options;
-use crate::backend::{self, Backend, Measured, Work};
-use crate::console::say;
-use crate::model::results::{Cell, Run};
-use crate::model::units::figure;
-use crate::{error, interrupt};
+use crate::backend::{self, Backend, Work};
+use crate::error;
+use crate::model::results::Run;
 use anyhow::Result;
 use inputs::Inputs;
 use journal::Journal;
+use runner::run_group;
 
 /// Runs the cells that the journal lacks. Whatever ends the run, the finished cells are reported.
 pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
@@ -98,45 +98,4 @@ fn while_connected(
         steps(backend, journal)
     });
     error::with_clean_up(ended, backend.disconnect())
-}
-
-fn run_group(backend: &mut dyn Backend, group: &Group, journal: &mut Journal) -> Result<()> {
-    let testbed = backend.prepare(group)?;
-    journal.record_testbed(&testbed)?;
-    for jobs in group.repeats() {
-        backend.start_repeat(jobs)?;
-        for job in jobs {
-            interrupt::check()?;
-            let cell = match backend.measure(job)? {
-                Measured::Done(measured) => {
-                    output::write_details(&journal.folder, &job.file_stem(), &measured)?;
-                    summary::of_job(job, &measured.measurement, &testbed)?
-                }
-                Measured::Skipped(reason) => summary::skipped(job, reason),
-            };
-            let outcome = in_brief(&cell);
-            journal.record(job.index, vec![cell])?;
-            say!(
-                "main [{}/{}] {}: {outcome}",
-                job.index + 1,
-                journal.run.planned_cells,
-                job.label()
-            );
-        }
-    }
-    backend.clean_up()
-}
-
-fn in_brief(cell: &Cell) -> String {
-    let status = cell.status.name();
-    match cell.latency_ms {
-        Some(latency) => {
-            format!(
-                "{status}, mean {} ms, p99 {} ms",
-                figure(latency.mean),
-                figure(latency.p99)
-            )
-        }
-        None => status.to_owned(),
-    }
 }

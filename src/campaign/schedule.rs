@@ -31,10 +31,7 @@ pub fn groups(inputs: &Inputs, options: &Options) -> Result<Vec<Group>> {
         };
         match groups.iter_mut().find(shares_data) {
             Some(group) => group.points.push(point.clone()),
-            None => groups.push(Group {
-                points: vec![point.clone()],
-                jobs: Vec::new(),
-            }),
+            None => groups.push(Group::of_point(point.clone())),
         }
     }
     let campaign = &inputs.points[0].campaign;
@@ -53,6 +50,7 @@ pub fn groups(inputs: &Inputs, options: &Options) -> Result<Vec<Group>> {
                         strategy,
                         repeat,
                         clients: options.client_count(),
+                        tuned_tier: None,
                     });
                     index += 1;
                 }

@@ -117,6 +117,9 @@ pub struct Tier {
     pub hit_set_period: Option<Span>,
     pub min_read_recency_for_promote: u32,
     pub full_ratio: f64,
+    /// Whether a search chooses the recency, the period and `fast_read`. Left out, it does unless
+    /// one of them is changed or swept.
+    pub tune: Option<bool>,
 }
 
 impl Tier {
@@ -150,7 +153,7 @@ impl Tier {
 }
 
 impl Default for Tier {
-    /// The best that was found within the budget: see docs/strategies.md.
+    /// Where tuning starts: see docs/strategies.md.
     fn default() -> Self {
         Self {
             replicas: 2,
@@ -159,6 +162,7 @@ impl Default for Tier {
             hit_set_period: None,
             min_read_recency_for_promote: 2,
             full_ratio: 0.8,
+            tune: None,
         }
     }
 }

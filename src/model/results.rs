@@ -258,6 +258,17 @@ pub struct TierPolicy {
     pub tuned: bool,
 }
 
+impl TierPolicy {
+    pub fn describe(&self) -> String {
+        format!(
+            "a recency of {}, hit sets of {} s, and fast_read {}",
+            self.min_read_recency_for_promote,
+            self.hit_set_period_s,
+            if self.fast_read { "on" } else { "off" }
+        )
+    }
+}
+
 /// The objects and reads with one number of cached chunks: one pool, for `equivalent-pools`.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default)]

@@ -2,7 +2,8 @@
 
 use super::analysis::{Point, Runs};
 use super::prose::listed;
-use crate::model::results::{Cell, Told};
+use crate::model::results::{Cell, TierPolicy, Told};
+use crate::strategy::StrategyName;
 
 /// Of a cache's chunks.
 const ALMOST_ALL: f64 = 0.9;
@@ -81,4 +82,28 @@ pub fn about_knowledge(points: &[Point<'_>]) -> Vec<String> {
         ));
     }
     lines
+}
+
+/// What the tiers that are not stock were given.
+pub fn about_tuning(points: &[Point<'_>]) -> Option<String> {
+    let policy = |point: &Point<'_>| {
+        let runs = point.find_design(StrategyName::TIER)?;
+        runs.cells
+            .iter()
+            .find(|cell| cell.latency_ms.is_some())?
+            .tier
+    };
+    let policies: Vec<TierPolicy> = points.iter().filter_map(policy).collect();
+    let first = policies.first()?;
+    let how = match policies.iter().filter(|policy| policy.tuned).count() {
+        0 => "was not tuned",
+        tuned if tuned < policies.len() => "was tuned on the simulator at some points",
+        _ => "was tuned for this workload on the simulator",
+    };
+    let settings = if policies.iter().all(|policy| policy == first) {
+        format!("It had {}", first.describe())
+    } else {
+        "Each point's table of caches has its settings".to_owned()
+    };
+    Some(format!("{} {how}. {settings}.", StrategyName::TIER))
 }

@@ -142,6 +142,9 @@ pub fn caches(point: &Point<'_>) -> Table {
             } else {
                 String::new()
             },
+            runs.cells[0]
+                .tier
+                .map_or(String::new(), |policy| policy.describe()),
         ])
     };
     let caption = "The hit ratio is the share of all chunks read that came from the cache. Extra \
@@ -156,9 +159,11 @@ pub fn caches(point: &Point<'_>) -> Table {
             "fill",
             "budget",
             "extra bytes read",
+            "tier",
         ],
         point.strategies.iter().filter_map(row),
     )
+    .without_empty_columns()
 }
 
 pub fn pools(point: &Point<'_>) -> Table {

@@ -33,6 +33,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     }
     findings.extend(fairness::about_whole_objects(points));
     findings.extend(fairness::about_knowledge(points));
+    findings.extend(fairness::about_tuning(points));
     shorten(&mut doubts);
     Verdict {
         headline,

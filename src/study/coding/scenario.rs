@@ -252,10 +252,7 @@ impl Scenario {
                 workload: workload.clone(),
             })
         };
-        let mut group = SimGroup::new(&Group {
-            points: vec![point(Planning::default())],
-            jobs: Vec::new(),
-        })?;
+        let mut group = SimGroup::new(&Group::of_point(point(Planning::default())))?;
         let testbed = group.testbed(&campaign.profile);
         let mut all = vec![Vec::new(); entrants.len()];
         for repeat in repeats {
@@ -265,13 +262,7 @@ impl Scenario {
                     solver: entrant.solver,
                     ..Planning::default()
                 };
-                let job = Job {
-                    index: 0,
-                    point: point(planner),
-                    strategy: entrant.strategy,
-                    repeat,
-                    clients: self.clients,
-                };
+                let job = Job::new(point(planner), entrant.strategy, repeat, self.clients);
                 group.place_for(&job);
                 let measured = group.measure(&job, None)?;
                 cells.push(summary::of_job(&job, &measured.measurement, &testbed)?);

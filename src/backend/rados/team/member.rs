@@ -104,10 +104,7 @@ fn job_of(order: &OrderedCell) -> Result<Job> {
     };
     Ok(Job {
         index: order.index,
-        point: point.into(),
-        strategy: order.strategy,
-        repeat: order.repeat,
-        clients: order.clients,
+        ..Job::new(point.into(), order.strategy, order.repeat, order.clients)
     })
 }
 

@@ -1,0 +1,150 @@
+//! Tunes the cache tier for a workload, by a short search on the simulator.
+//!
+//! On a cluster, each candidate would take minutes to tell from its neighbours. The search has a
+//! seed of its own, so the choice does not profit from the luck of the measured requests.
+
+use super::job::{Group, Job, Point};
+use super::sim::SimGroup;
+use crate::interrupt;
+use crate::model::profile::Tier;
+use crate::model::results::{Testbed, TierPolicy};
+use crate::model::seed;
+use anyhow::Result;
+use std::sync::Arc;
+
+/// Of the default hit-set period. Short ones come first, since they are quicker to warm.
+const PERIOD_FACTORS: [f64; 4] = [0.25, 0.5, 1.0, 4.0];
+/// A recency of 0 is left out: the tier's agent then lets the pool grow far past its budget.
+const MAX_RECENCY: u32 = 4;
+/// Each candidate gets about so many requests, in as many repeats as that takes.
+const REQUESTS: f64 = 10_000.0;
+const MAX_REPEATS: f64 = 30.0;
+/// Over all repeats, since each must place and warm its objects.
+const MAX_OBJECTS: f64 = 10_000.0;
+/// A candidate must be this much better than the best so far.
+const LEAST_GAIN: f64 = 0.01;
+
+/// Whether the campaign leaves this cell's tier to be tuned.
+pub fn is_wanted(job: &Job) -> bool {
+    let profile = &job.point.campaign.profile;
+    let default = Tier::default();
+    let is_changed = profile.pools.fast_read
+        || profile.tier.hit_set_period.is_some()
+        || profile.tier.min_read_recency_for_promote != default.min_read_recency_for_promote;
+    let tuned_keys = [
+        "fast_read",
+        "hit_set_period",
+        "min_read_recency_for_promote",
+    ];
+    let is_swept = job
+        .point
+        .parameters
+        .keys()
+        .any(|key| tuned_keys.iter().any(|tuned| key.ends_with(tuned)));
+    let needs = job.needs();
+    needs.has_tier()
+        && !needs.has_stock_tier()
+        && profile.tier.tune.unwrap_or(!is_changed && !is_swept)
+}
+
+/// None where the times of the testbed's slow and fast OSDs are not known.
+pub fn search(job: &Job, testbed: &Testbed) -> Result<Option<TierPolicy>> {
+    let (Some(mut trials), Some(start)) = (Trials::new(job, testbed), job.tier_policy()) else {
+        return Ok(None);
+    };
+    let mut best = TierPolicy {
+        tuned: true,
+        ..start
+    };
+    let mut best_ms = trials.mean_ms(best)?;
+    for candidate in hit_set_candidates(job, best) {
+        let mean_ms = trials.mean_ms(candidate)?;
+        if mean_ms < best_ms * (1.0 - LEAST_GAIN) {
+            best = candidate;
+            best_ms = mean_ms;
+        }
+    }
+    let other_reads = TierPolicy {
+        fast_read: !best.fast_read,
+        ..best
+    };
+    let is_erasure_coded = job.point.campaign.profile.code.k > 1;
+    if is_erasure_coded && trials.mean_ms(other_reads)? < best_ms * (1.0 - LEAST_GAIN) {
+        best = other_reads;
+    }
+    Ok(Some(best))
+}
+
+fn hit_set_candidates(job: &Job, start: TierPolicy) -> Vec<TierPolicy> {
+    let hit_sets = job.point.campaign.profile.tier.hit_set_count;
+    let mut candidates = Vec::new();
+    for factor in PERIOD_FACTORS {
+        for recency in 1..=MAX_RECENCY.min(hit_sets) {
+            let candidate = TierPolicy {
+                min_read_recency_for_promote: recency,
+                hit_set_period_s: (factor * start.hit_set_period_s).round().max(1.0),
+                ..start
+            };
+            if candidate != start && !candidates.contains(&candidate) {
+                candidates.push(candidate);
+            }
+        }
+    }
+    candidates
+}
+
+/// The cell's workload on a simulation of its testbed. Every candidate meets the same requests.
+struct Trials {
+    group: SimGroup,
+    job: Job,
+    repeats: u32,
+}
+
+impl Trials {
+    fn new(job: &Job, testbed: &Testbed) -> Option<Self> {
+        // With none, the simulator takes the profile's disks, which are those of a sandbox.
+        if testbed.service_times.is_empty() && testbed.disks != "emulated" {
+            return None;
+        }
+        let mut campaign = job.point.campaign.clone();
+        campaign.seed = seed::combine(campaign.seed, u64::MAX);
+        campaign.placement = None;
+        campaign.profile.service_times = testbed.service_times.clone();
+        let workload = job.point.workload.clone();
+        let for_requests = REQUESTS / (workload.mean_rate() * workload.runtime_s);
+        let repeats = for_requests.min(MAX_OBJECTS / workload.sizes.len() as f64);
+        let point = Arc::new(Point {
+            parameters: job.point.parameters.clone(),
+            campaign,
+            workload,
+        });
+        Some(Self {
+            group: SimGroup::new(&Group::of_point(point.clone())).ok()?,
+            job: Job {
+                point,
+                ..job.clone()
+            },
+            repeats: repeats.ceil().clamp(1.0, MAX_REPEATS) as u32,
+        })
+    }
+
+    /// A request that fails counts as having taken its whole timeout.
+    fn mean_ms(&mut self, policy: TierPolicy) -> Result<f64> {
+        self.job.tuned_tier = Some(policy);
+        let mut total_ms = 0.0;
+        for repeat in 0..self.repeats {
+            interrupt::check()?;
+            self.job.repeat = repeat;
+            self.group.place_for(&self.job);
+            let measurement = self.group.measure(&self.job, None)?.measurement;
+            let requests = measurement.requests();
+            let failed_share = requests.failed as f64 / requests.scheduled.max(1) as f64;
+            let mean_ms = measurement
+                .reads()?
+                .summary()
+                .map_or(0.0, |latency| latency.mean);
+            total_ms += mean_ms + failed_share * self.job.op_timeout_s() * 1e3;
+        }
+        Ok(total_ms / f64::from(self.repeats))
+    }
+}

@@ -1,0 +1,105 @@
+//! Measures the cells of one group, repeat by repeat, and records each.
+
+use super::journal::Journal;
+use super::{output, summary};
+use crate::backend::job::{Group, Job};
+use crate::backend::{Backend, Measured, tuning};
+use crate::console::say;
+use crate::interrupt;
+use crate::model::results::{Cell, Results, Testbed, TierPolicy};
+use crate::model::units::figure;
+use anyhow::Result;
+
+struct Runner<'a> {
+    backend: &'a mut dyn Backend,
+    journal: &'a mut Journal,
+    testbed: Testbed,
+    /// As the journal has them.
+    results: Results,
+}
+
+pub fn run_group(backend: &mut dyn Backend, group: &Group, journal: &mut Journal) -> Result<()> {
+    let testbed = backend.prepare(group)?;
+    journal.record_testbed(&testbed)?;
+    let mut runner = Runner {
+        results: journal.results()?,
+        backend,
+        journal,
+        testbed,
+    };
+    for jobs in group.repeats() {
+        runner.run_repeat(jobs)?;
+    }
+    runner.backend.clean_up()
+}
+
+impl Runner<'_> {
+    fn run_repeat(&mut self, jobs: &[Job]) -> Result<()> {
+        self.backend.start_repeat(jobs)?;
+        for job in jobs {
+            interrupt::check()?;
+            let job = Job {
+                tuned_tier: self.tuned_tier(job)?,
+                ..job.clone()
+            };
+            self.run_cell(&job)?;
+        }
+        Ok(())
+    }
+
+    /// All repeats of a point have the first one's tier, in a resumed run too.
+    fn tuned_tier(&self, job: &Job) -> Result<Option<TierPolicy>> {
+        if !tuning::is_wanted(job) {
+            return Ok(None);
+        }
+        let strategy = job.strategy.to_string();
+        let is_earlier_repeat =
+            |cell: &&Cell| cell.strategy == strategy && cell.parameters == job.point.parameters;
+        if let Some(cell) = self.results.cells.iter().find(is_earlier_repeat) {
+            return Ok(cell.tier.filter(|policy| policy.tuned));
+        }
+        let policy = tuning::search(job, &self.testbed)?;
+        match policy {
+            Some(policy) => say!("tune: {strategy} gets {}", policy.describe()),
+            None => say!(
+                "warning: {strategy} is not tuned, since the times of the slow and fast OSDs are \
+                 not known; run `sprout calibrate`, and use its profile"
+            ),
+        }
+        Ok(policy)
+    }
+
+    fn run_cell(&mut self, job: &Job) -> Result<()> {
+        let cell = match self.backend.measure(job)? {
+            Measured::Done(measured) => {
+                output::write_details(&self.journal.folder, &job.file_stem(), &measured)?;
+                summary::of_job(job, &measured.measurement, &self.testbed)?
+            }
+            Measured::Skipped(reason) => summary::skipped(job, reason),
+        };
+        self.journal.record(job.index, vec![cell.clone()])?;
+        say!(
+            "main [{}/{}] {}: {}",
+            job.index + 1,
+            self.journal.run.planned_cells,
+            job.label(),
+            in_brief(&cell)
+        );
+        self.results.cells.push(cell);
+        Ok(())
+    }
+}
+
+fn in_brief(cell: &Cell) -> String {
+    let status = cell.status.name();
+    match cell.latency_ms {
+        Some(latency) => {
+            format!(
+                "{status}, mean {} ms, p99 {} ms",
+                figure(latency.mean),
+                figure(latency.p99)
+            )
+        }
+        None => status.to_owned(),
+    }
+}
