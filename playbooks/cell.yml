@@ -41,7 +41,7 @@
         mode: "0644"
       when: leads
 
-# The leader asks for another attempt if placement groups moved during this one.
+# The leader asks for another attempt if this one was disturbed.
 - name: Go on to the next attempt
   ansible.builtin.include_tasks: cell.yml
   when: hostvars[_sprout_leader].job.stdout | default('') | length > 0

@@ -9,6 +9,7 @@ pub mod job;
 pub mod options;
 #[cfg(feature = "ceph")]
 pub mod rados;
+mod redo;
 pub mod settings;
 mod share;
 pub mod sim;

@@ -136,7 +136,7 @@ impl Trials {
             interrupt::check()?;
             self.job.repeat = repeat;
             self.group.place_for(&self.job);
-            let measurement = self.group.measure(&self.job, None)?.measurement;
+            let measurement = self.group.measure(&self.job)?.measurement;
             let requests = measurement.requests();
             let failed_share = requests.failed as f64 / requests.scheduled.max(1) as f64;
             let mean_ms = measurement

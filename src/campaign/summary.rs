@@ -47,6 +47,7 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
         bound_ms: measurement.bound_s.map(|bound| bound * 1e3),
         write_latency_ms: measurement.writes.unpack()?.summary(),
         dispatch_lag_ms: measurement.dispatch_lag.unpack()?.summary(),
+        host: measurement.host,
         bytes: measurement.traffic,
         osds: measurement.osds.clone(),
         events: measurement.events.clone(),
@@ -169,6 +170,11 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
     if cell.requests.scheduled == 0 {
         cell.marks
             .push("no request was scheduled; raise the rate or the runtime".to_owned());
+    }
+    if let Some(host) = cell.host {
+        cell.marks
+            .extend(host.disturbance(job.point.campaign.profile.host));
+        cell.marks.extend(host.strains());
     }
     if let Some(sign) = overload::sign(&cell) {
         cell.marks.push(format!(

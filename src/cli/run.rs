@@ -74,7 +74,7 @@ pub struct Settings {
         help_heading = "Several clients"
     )]
     lead: Span,
-    /// The clients ask for further attempts at a cell that a move disturbed; playbooks/run.yml sets
+    /// The clients ask for further attempts at a cell that was disturbed; playbooks/run.yml sets
     /// it
     #[arg(long, requires = "clients", help_heading = "Several clients")]
     clients_redo: bool,

@@ -1,5 +1,6 @@
 //! The raw outcome of a cell. Those of several clients merge exactly.
 
+use crate::model::host::HostLoad;
 use crate::model::results::{Client, Counts, Event, OsdLoad, Traffic};
 use crate::model::units::Seconds;
 use crate::stats::latencies::{Latencies, Packed};
@@ -33,6 +34,7 @@ pub struct Measurement {
     /// Why each earlier attempt was thrown away.
     pub redone: Vec<String>,
     pub clients: Vec<Client>,
+    pub host: Option<HostLoad>,
 }
 
 /// The requests scheduled in one interval.
@@ -119,6 +121,10 @@ impl Measurement {
         self.peak_bytes = self.peak_bytes.max(other.peak_bytes);
         for mark in &other.marks {
             self.mark(mark.clone());
+        }
+        let outside_load = |measurement: &Self| measurement.host.map(|host| host.outside_load());
+        if outside_load(other) > outside_load(self) {
+            self.host = other.host;
         }
         self.clients.extend(other.clients.iter().cloned());
         Ok(())

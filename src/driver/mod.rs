@@ -5,6 +5,8 @@
 pub mod cosbench;
 mod engine;
 mod gate;
+#[cfg(feature = "ceph")]
+pub mod host;
 pub mod measurement;
 mod meter;
 pub mod misses;

@@ -2,6 +2,7 @@
 
 pub mod ceph_options;
 pub mod chunks;
+pub mod host;
 pub mod layout;
 pub mod named;
 pub mod problem;

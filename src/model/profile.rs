@@ -2,6 +2,7 @@
 
 use super::ceph_options::CephOptions;
 use super::chunks::MAX_STORED_CHUNKS;
+use super::host::HostLimits;
 use super::named::named_enum;
 use super::sandbox_profile::SandboxProfile;
 use super::service::ServiceTime;
@@ -24,6 +25,8 @@ pub struct Profile {
     pub tier: Tier,
     pub sandbox: SandboxProfile,
     pub sim: Sim,
+    #[serde(skip_serializing_if = "HostLimits::is_default")]
+    pub host: HostLimits,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub service_times: Vec<ServiceTime>,
 }
@@ -187,6 +190,8 @@ named_enum! {
 #[serde(default, deny_unknown_fields)]
 pub struct Sim {
     pub service: Distribution,
+    /// The chance that other work disturbs an attempt at a cell, to rehearse for a busy machine.
+    pub disturbed: Option<f64>,
 }
 
 impl Profile {
@@ -204,6 +209,15 @@ impl Profile {
             require!(
                 count.is_none_or(|count| (1..=65536).contains(&count)),
                 "{key}.pg_count: choose from 1 to 65536"
+            );
+        }
+        for (key, share) in [
+            ("host.max_outside_load", self.host.max_outside_load),
+            ("sim.disturbed", self.sim.disturbed),
+        ] {
+            require!(
+                share.is_none_or(|share| (0.0..=1.0).contains(&share)),
+                "{key}: choose a share from 0 to 1"
             );
         }
         let tier = &self.tier;

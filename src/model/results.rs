@@ -1,5 +1,6 @@
 //! results.json. A value that was not measured is absent or null, never zero.
 
+use super::host::HostLoad;
 use super::service::ServiceTime;
 use super::settings::BackendName;
 use crate::files::json::Format;
@@ -179,6 +180,9 @@ pub struct Cell {
     pub dispatch_lag_ms: Option<Latency>,
     /// The paper's figure: each pool's mean, weighted by its objects.
     pub object_weighted_mean_ms: Option<f64>,
+    /// With several clients, that of the most disturbed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub host: Option<HostLoad>,
     pub bytes: Traffic,
     pub cache: Option<CacheUse>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -1,6 +1,7 @@
 //! What should make a reader doubt a run's verdict.
 
 use super::analysis::{Point, Runs, mean_of};
+use crate::model::host::HOST_BUSY;
 use crate::model::results::{ABOVE_BOUND, CLIENT_TIME_MS, Cell, Results};
 use crate::model::units::figure;
 use crate::strategy::StrategyName;
@@ -19,17 +20,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
     doubts.extend(about_disks(results).map(str::to_owned));
     doubts.extend(about_testbeds(results));
     doubts.extend(about_marks(results));
-    let redone = results
-        .cells
-        .iter()
-        .filter(|cell| !cell.redone.is_empty())
-        .count();
-    if redone > 0 {
-        doubts.push(format!(
-            "Placement groups moved during {redone} of the cells, so those were measured again. \
-             Only the last attempt counts."
-        ));
-    }
+    doubts.extend(about_redone(results));
     if results.is_cosbench() {
         return doubts;
     }
@@ -68,6 +59,30 @@ fn was_unthrottled_stock_tier(cell: &Cell) -> bool {
     cell.strategy.parse() == Ok(StrategyName::STOCK_TIER)
         && cell.latency_ms.is_some()
         && cell.tier.is_none()
+}
+
+fn about_redone(results: &Results) -> Vec<String> {
+    let cells_redone = |for_busy_host: bool| {
+        let has_reason = |cell: &&Cell| {
+            cell.redone
+                .iter()
+                .any(|reason| reason.starts_with(HOST_BUSY) == for_busy_host)
+        };
+        results.cells.iter().filter(has_reason).count()
+    };
+    let mut doubts = Vec::new();
+    for (cause, count) in [
+        ("Placement groups moved", cells_redone(false)),
+        ("The client's machine had other work", cells_redone(true)),
+    ] {
+        if count > 0 {
+            doubts.push(format!(
+                "{cause} during {count} of the cells, so those were measured again. Only the last \
+                 attempt counts."
+            ));
+        }
+    }
+    doubts
 }
 
 fn about_disks(results: &Results) -> Option<&'static str> {

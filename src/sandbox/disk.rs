@@ -30,6 +30,11 @@ pub struct Usage {
     /// Merged pieces count once.
     pub reads: u64,
     pub busy_s: f64,
+    /// Of the pieces of reads, and how long after their time they were answered, added up.
+    #[serde(default)]
+    pub answers: u64,
+    #[serde(default)]
+    pub late_s: f64,
 }
 
 struct Schedule {
@@ -181,6 +186,7 @@ impl Shared {
                 buffer.resize(buffer.len().max(length), 0);
                 let read = file.read_at(&mut buffer[..length], offset);
                 self.wait_until(ends_at);
+                self.note_answer(ends_at);
                 match read {
                     Ok(count) => reply.data(&buffer[..count]),
                     Err(error) => reply.error(Errno::from(error)),
@@ -195,6 +201,12 @@ impl Shared {
                 }
             }
         }
+    }
+
+    fn note_answer(&self, due_at: Instant) {
+        let usage = &mut self.schedule().usage;
+        usage.answers += 1;
+        usage.late_s += due_at.elapsed().as_secs_f64();
     }
 
     fn wait_until(&self, ends_at: Instant) {

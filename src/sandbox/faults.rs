@@ -11,9 +11,38 @@ use std::sync::mpsc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
+/// Empty where the disks are not emulated.
+#[derive(Default)]
+pub struct DiskUse {
+    pub loads: Vec<OsdLoad>,
+    /// The mean over all reads.
+    pub lateness_ms: Option<f64>,
+}
+
+impl DiskUse {
+    fn between(at_start: &[Usage], at_end: &[Usage], elapsed_s: Seconds) -> Self {
+        let mut loads = Vec::new();
+        let mut answers = 0;
+        let mut late_s = 0.0;
+        for (osd, (start, end)) in (0..).zip(at_start.iter().zip(at_end)) {
+            loads.push(OsdLoad {
+                osd,
+                reads_per_s: (end.reads - start.reads) as f64 / elapsed_s,
+                utilization: Some(((end.busy_s - start.busy_s) / elapsed_s).min(1.0)),
+            });
+            answers += end.answers - start.answers;
+            late_s += end.late_s - start.late_s;
+        }
+        Self {
+            loads,
+            lateness_ms: (answers > 0).then(|| 1e3 * late_s / answers as f64),
+        }
+    }
+}
+
 pub struct FaultInjector {
     stop: mpsc::Sender<()>,
-    thread: JoinHandle<Result<Vec<OsdLoad>>>,
+    thread: JoinHandle<Result<DiskUse>>,
 }
 
 impl FaultInjector {
@@ -42,22 +71,17 @@ impl FaultInjector {
             }
             is_over(f64::INFINITY);
             let at_end = control.usage()?;
-            let elapsed_s = clock.now();
-            let load = |(osd, (start, end)): (u32, (Usage, Usage))| OsdLoad {
-                osd,
-                reads_per_s: (end.reads - start.reads) as f64 / elapsed_s,
-                utilization: Some(((end.busy_s - start.busy_s) / elapsed_s).min(1.0)),
-            };
-            Ok((0..)
-                .zip(at_start.unwrap_or_default().into_iter().zip(at_end))
-                .map(load)
-                .collect())
+            Ok(DiskUse::between(
+                &at_start.unwrap_or_default(),
+                &at_end,
+                clock.now(),
+            ))
         });
         Self { stop, thread }
     }
 
-    /// Undoes the faults. Returns each disk's load, or nothing where the disks are not emulated.
-    pub fn finish(self) -> Result<Vec<OsdLoad>> {
+    /// Undoes the faults.
+    pub fn finish(self) -> Result<DiskUse> {
         drop(self.stop);
         self.thread
             .join()

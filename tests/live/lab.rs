@@ -9,8 +9,10 @@ use std::process::{Child, ChildStderr, Stdio};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 /// Few PGs and stated service times keep each run short. Tests of those two leave this out.
+/// The linters run beside these tests, so no run waits for a quiet machine.
 pub const QUICK: &str = "[profile]\n\
     pools.pg_count = 8\n\
+    host.max_outside_load = 1\n\
     service_times = [{ osds = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11], chunk_size = '64KiB', \
     mean_ms = 14 }]\n";
 

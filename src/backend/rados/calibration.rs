@@ -1,15 +1,17 @@
 //! Calibration, by itself or as part of a run.
 
 use super::check::{Preflight, check_sandbox};
-use super::pools::movement::{MAX_ATTEMPTS, PgTracker};
+use super::pools::movement::PgTracker;
 use super::pools::plan::{CHUNK_POOL, PoolPlan, RequiredPools, Role};
 use super::session::{Session, warn};
 use super::watch::{Watch, WatchedOsds};
 use crate::backend::options::Options;
+use crate::backend::redo::MAX_ATTEMPTS;
 use crate::ceph::calibrate::Calibration;
 use crate::ceph::plausible;
 use crate::ceph::spread::span_bytes;
 use crate::console::say;
+use crate::driver::host::HostCounters;
 use crate::driver::pacer::Clock;
 use crate::model::profile::Profile;
 use crate::model::results::Testbed;
@@ -40,7 +42,9 @@ pub(super) fn measure(
             span_bytes: span_bytes(&preflight.survey, profile),
             samples,
         };
+        let counters = HostCounters::read();
         let (rows, is_disturbed) = measure_undisturbed(session, preflight, tracker, &calibration)?;
+        let host = counters.and_then(|counters| counters.load_since());
         let mut unreached = calibration.class.osds();
         unreached.retain(|osd| !rows.iter().any(|row| row.osds.contains(osd)));
         if !unreached.is_empty() {
@@ -57,6 +61,12 @@ pub(super) fn measure(
             doubts.push(format!(
                 "PGs kept moving while the class {class_name} was measured, so its times may be off"
             ));
+        }
+        if let Some(busy) = host.and_then(|host| host.disturbance(profile.host)) {
+            warn(
+                testbed,
+                format!("while the class {class_name} was measured, {busy}"),
+            );
         }
         for doubt in doubts {
             warn(testbed, doubt.clone());

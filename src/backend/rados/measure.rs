@@ -1,7 +1,7 @@
-//! One cell on a cluster. If a move of PGs disturbs it, it is measured again.
+//! One cell on a cluster. If a move of PGs or other work on the machine disturbs it, it is measured
+//! again.
 
 use super::pools::blueprint::set;
-use super::pools::movement::MAX_ATTEMPTS;
 use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, pool_name};
 use super::prepare::{self, PreparedGroup};
 use super::session::{Session, warn_of};
@@ -12,6 +12,7 @@ use super::{client, pools};
 use crate::backend::Measured;
 use crate::backend::cell::{MeasuredCell, WarmClient};
 use crate::backend::job::Job;
+use crate::backend::redo::{self, Attempt, MAX_ATTEMPTS};
 use crate::console::say;
 use crate::driver::Failure;
 use crate::driver::measurement::Measurement;
@@ -34,12 +35,6 @@ pub struct CellRunner<'a> {
     pub job: &'a Job,
 }
 
-struct Attempt {
-    measured: Measured,
-    /// Why it is worth another, if it is.
-    disturbance: Option<String>,
-}
-
 impl CellRunner<'_> {
     pub fn measure(mut self) -> Result<Measured> {
         self.remove_spent_chunk_pool()?;
@@ -50,7 +45,7 @@ impl CellRunner<'_> {
             .why_skipped(self.job.strategy)
         {
             Some(reason) => Measured::Skipped(reason.to_owned()),
-            None => self.measure_until_undisturbed()?,
+            None => redo::until_undisturbed(self.job, |number| self.attempt(number))?,
         };
         if let Some(leader) = self.leader {
             leader.end_cell()?;
@@ -73,33 +68,6 @@ impl CellRunner<'_> {
             prepare::remove_pool(self.session, blueprint, CHUNK_POOL)?;
         }
         Ok(())
-    }
-
-    fn measure_until_undisturbed(&mut self) -> Result<Measured> {
-        let can_redo = self.leader.is_none_or(Leader::can_redo);
-        let mut discarded = Vec::new();
-        loop {
-            let number = discarded.len() as u32 + 1;
-            let Attempt {
-                mut measured,
-                disturbance,
-            } = self.attempt(number)?;
-            if can_redo
-                && number < MAX_ATTEMPTS
-                && let Some(disturbance) = disturbance
-            {
-                say!(
-                    "placement: {disturbance}, so it is measured again: {}",
-                    self.job.label()
-                );
-                discarded.push(disturbance);
-                continue;
-            }
-            if let Measured::Done(cell) = &mut measured {
-                cell.measurement.redone = discarded;
-            }
-            return Ok(measured);
-        }
     }
 
     fn attempt(&mut self, number: u32) -> Result<Attempt> {
@@ -132,6 +100,9 @@ impl CellRunner<'_> {
             }
             tier.fill(self.session, self.prepared, client.sequence())?;
         }
+        if self.leader.is_none() {
+            self.prepared.quiet.wait(job.point.campaign.profile.host)?;
+        }
         if let Some(tier) = &mut tier {
             tier.warm(&self.prepared.objects, client.sequence())?;
         }
@@ -145,7 +116,13 @@ impl CellRunner<'_> {
         let had_trouble = !job.point.campaign.faults.is_empty()
             || !measurement.marks.is_empty()
             || measurement.requests().failed > 0;
-        let disturbance = self.disturbance(&pools, &observed, measurement);
+        let moved = self
+            .moved_placement(&pools, &observed, measurement)
+            .filter(|_| began_still);
+        let disturbance = moved.or(self.busy_host(measurement, number));
+        // Wrong bytes are a finding, which another attempt would hide.
+        let can_redo = self.leader.is_none_or(Leader::can_redo)
+            && !measurement.errors.contains_key(Failure::Corrupt.name());
         if !is_in_place && job.needs().reads_chunks() {
             measurement
                 .mark("the OSDs that hold the objects changed since they were written".to_owned());
@@ -163,7 +140,7 @@ impl CellRunner<'_> {
         }
         Ok(Attempt {
             measured: Measured::Done(cell.into()),
-            disturbance: disturbance.filter(|_| began_still),
+            disturbance: disturbance.filter(|_| can_redo),
         })
     }
 
@@ -271,17 +248,23 @@ impl CellRunner<'_> {
                 || start_clock(OWN_LEAD_S),
             )),
         };
-        let disk_loads = injector.map(FaultInjector::finish).transpose()?;
+        let disks = injector
+            .map(FaultInjector::finish)
+            .transpose()?
+            .unwrap_or_default();
         let mut observed = watch.map(Watch::finish).unwrap_or_default();
-        observed.osds.extend(disk_loads.unwrap_or_default());
-        Ok((cell?, observed))
+        observed.osds.extend(disks.loads);
+        let mut cell = cell?;
+        if let Some(host) = &mut cell.measurement.host {
+            host.disk_lateness_ms = disks.lateness_ms;
+        }
+        Ok((cell, observed))
     }
 
     /// Marks a cell during which PGs moved, and returns the mark if measuring again is the remedy.
     ///
-    /// It is not where an OSD went down, which changes the maps too, nor where bytes were wrong:
-    /// those are findings.
-    fn disturbance(
+    /// It is not where an OSD went down, which changes the maps too: that is a finding.
+    fn moved_placement(
         &mut self,
         pools: &[PoolPlan],
         observed: &Observed,
@@ -299,7 +282,20 @@ impl CellRunner<'_> {
                 .to_owned(),
         };
         measurement.mark(disturbance.clone());
-        (!measurement.errors.contains_key(Failure::Corrupt.name())).then_some(disturbance)
+        Some(disturbance)
+    }
+
+    /// The disturbance, if there was one and measuring again may be rid of it.
+    fn busy_host(&mut self, measurement: &Measurement, attempt: u32) -> Option<String> {
+        let disturbance = measurement
+            .host?
+            .disturbance(self.job.point.campaign.profile.host);
+        let quiet = &mut self.prepared.quiet;
+        if attempt == MAX_ATTEMPTS && disturbance.is_some() {
+            quiet.give_up();
+        }
+        let is_worth_redoing = quiet.note(disturbance.is_some());
+        disturbance.filter(|_| is_worth_redoing)
     }
 
     fn finish_tier(&mut self, tier: &CacheTier, measurement: &mut Measurement) {

@@ -9,6 +9,7 @@ mod measure;
 mod pools;
 mod prepare;
 mod preview;
+mod quiet;
 mod redraw;
 mod session;
 pub mod team;

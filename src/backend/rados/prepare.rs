@@ -6,6 +6,7 @@ use super::data::placement::Placement;
 use super::pools::blueprint::Blueprint;
 use super::pools::movement::PgTracker;
 use super::pools::plan::{BASE_POOL, CHUNK_POOL, Role};
+use super::quiet::Quiet;
 use super::session::{Session, warn, warn_of};
 use super::{calibration, pools};
 use crate::backend::cell::WarmClient;
@@ -26,6 +27,7 @@ pub struct PreparedGroup {
     pub preflight: Preflight,
     pub testbed: Testbed,
     pub tracker: PgTracker,
+    pub quiet: Quiet,
     pub objects: Objects,
     /// As the (n,k) pool has it now.
     pub fast_read: bool,
@@ -95,6 +97,7 @@ pub fn prepare(
         preflight,
         testbed,
         tracker,
+        quiet: Quiet::default(),
         objects,
     };
     prepared.load_for(group.repeats().next().unwrap_or_default())?;

@@ -10,13 +10,29 @@ use super::turns::Turns;
 use crate::backend::cell::{CalibratedLayout, MeasuredCell, WarmClient};
 use crate::backend::job::{Group, Job};
 use crate::error::require;
+use crate::model::host::HostLoad;
 use crate::model::profile::Profile;
 use crate::model::results::{Testbed, describe};
-use crate::model::units::Seconds;
+use crate::model::seed;
+use crate::model::settings::{Action, Fault};
+use crate::model::units::{Seconds, Span};
 use crate::workload::Sequence;
 use anyhow::{Context, Result};
 use std::cell::RefCell;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+/// The share of the machine that other work takes in a disturbed attempt.
+const DISTURBANCE: f64 = 0.5;
+
+/// As on a cluster, cells share their requests but not their luck with the disks.
+fn luck(job: &Job, attempt: u32) -> u64 {
+    let cell_name = format!(
+        "{} {}",
+        job.strategy.canonical(),
+        describe(&job.point.parameters)
+    );
+    xxh3_64_with_seed(cell_name.as_bytes(), job.seed() ^ u64::from(attempt - 1))
+}
 
 /// One group's objects on simulated OSDs.
 pub struct SimGroup {
@@ -75,12 +91,39 @@ impl SimGroup {
         self.nodes.testbed(profile)
     }
 
-    /// `progress` names the cell in a progress bar, if it is to have one.
-    pub fn measure(&self, job: &Job, progress: Option<&str>) -> Result<MeasuredCell> {
+    /// Undisturbed, and with no progress bar.
+    pub fn measure(&self, job: &Job) -> Result<MeasuredCell> {
+        self.measure_on(self.osds(job, &job.point.campaign.faults, 1), job, None)
+    }
+
+    /// On a machine that `sim.disturbed` may have other work on, which slows every OSD.
+    pub fn attempt(&self, job: &Job, number: u32) -> Result<MeasuredCell> {
+        let campaign = &job.point.campaign;
+        let chance = campaign.profile.sim.disturbed.unwrap_or(0.0);
+        let is_disturbed = seed::fraction(luck(job, number)) < chance;
+        let mut faults = campaign.faults.clone();
+        if is_disturbed {
+            faults.push(Fault {
+                at: Span(0.0),
+                action: Action::Slow,
+                osds: [&self.nodes.slow.osds[..], &self.nodes.fast.osds].concat(),
+                factor: Some(1.0 + DISTURBANCE),
+                duration: None,
+            });
+        }
+        let mut cell = self.measure_on(self.osds(job, &faults, number), job, Some(&job.label()))?;
+        cell.measurement.host = is_disturbed.then(|| HostLoad {
+            outside_share: DISTURBANCE,
+            ..HostLoad::default()
+        });
+        Ok(cell)
+    }
+
+    fn measure_on(&self, osds: SimOsds, job: &Job, progress: Option<&str>) -> Result<MeasuredCell> {
         let workload = &job.point.workload;
         let client = |number: u32| WarmClient::numbered(number, job, &self.calibrated);
         let clients: Vec<WarmClient> = (0..job.clients).map(client).collect::<Result<_>>()?;
-        let mut cluster = SimCluster::new(&self.calibrated.layout, self.osds(job));
+        let mut cluster = SimCluster::new(&self.calibrated.layout, osds);
         cluster.fast_read = job.has_fast_read();
         cluster.placement_seed = self.placement_seed;
         if job.needs().has_tier() {
@@ -111,22 +154,14 @@ impl SimGroup {
         Ok(cell)
     }
 
-    fn osds(&self, job: &Job) -> SimOsds {
-        let campaign = &job.point.campaign;
-        // As on a cluster, cells share their requests but not their luck with the disks.
-        let cell_name = format!(
-            "{} {}",
-            job.strategy.canonical(),
-            describe(&job.point.parameters)
-        );
-        let seed = xxh3_64_with_seed(cell_name.as_bytes(), job.seed());
+    fn osds(&self, job: &Job, faults: &[Fault], attempt: u32) -> SimOsds {
         SimOsds::new(
             &self.nodes.slow,
             &self.nodes.fast,
-            campaign.profile.sim.service,
-            &campaign.faults,
+            job.point.campaign.profile.sim.service,
+            faults,
             self.timeout_s(job),
-            seed,
+            luck(job, attempt),
         )
     }
 

@@ -22,6 +22,7 @@ pub use problem::{Simulation, bound_s, simulate};
 
 use super::cosbench::{CosbenchRun, SEED};
 use super::job::{Group, Job};
+use super::redo::{self, Attempt};
 use super::settings::Campaign;
 use super::{Backend, CosbenchTestbed, Measured, MeasuredStage, Preview, Work};
 use crate::driver;
@@ -86,9 +87,17 @@ impl Backend for Simulator {
 
     fn measure(&mut self, job: &Job) -> Result<Measured> {
         let group = self.group.as_ref().context("no group is prepared")?;
-        Ok(Measured::Done(
-            group.measure(job, Some(&job.label()))?.into(),
-        ))
+        redo::until_undisturbed(job, |number| {
+            let cell = group.attempt(job, number)?;
+            let limits = job.point.campaign.profile.host;
+            Ok(Attempt {
+                disturbance: cell
+                    .measurement
+                    .host
+                    .and_then(|host| host.disturbance(limits)),
+                measured: Measured::Done(cell.into()),
+            })
+        })
     }
 
     fn prepare_cosbench(&mut self, run: &CosbenchRun) -> Result<CosbenchTestbed> {

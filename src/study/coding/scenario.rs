@@ -264,7 +264,7 @@ impl Scenario {
                 };
                 let job = Job::new(point(planner), entrant.strategy, repeat, self.clients);
                 group.place_for(&job);
-                let measured = group.measure(&job, None)?;
+                let measured = group.measure(&job)?;
                 cells.push(summary::of_job(&job, &measured.measurement, &testbed)?);
             }
         }

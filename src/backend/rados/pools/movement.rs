@@ -18,8 +18,6 @@ use anyhow::Result;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-/// The last one stands, and is marked if it was disturbed too.
-pub const MAX_ATTEMPTS: u32 = 4;
 /// For PGs to become clean again. If they stay degraded, the work goes ahead and is marked.
 const CLEAN_PATIENCE: Duration = Duration::from_secs(45);
 /// For the balancer to finish, and for other pools' backfill to end.

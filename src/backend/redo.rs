@@ -1,0 +1,44 @@
+//! Measuring a disturbed cell again.
+//!
+//! Only what no strategy can cause counts as a disturbance, and an attempt's latency is never
+//! looked at. So the rule favours none.
+
+use super::Measured;
+use super::job::Job;
+use crate::console::say;
+use anyhow::Result;
+
+/// The last one stands, and is marked if it was disturbed too.
+pub const MAX_ATTEMPTS: u32 = 4;
+
+pub struct Attempt {
+    pub measured: Measured,
+    /// Why it is worth another, if it is.
+    pub disturbance: Option<String>,
+}
+
+/// `attempt` is given its number, from 1.
+pub fn until_undisturbed(
+    job: &Job,
+    mut attempt: impl FnMut(u32) -> Result<Attempt>,
+) -> Result<Measured> {
+    let mut discarded = Vec::new();
+    loop {
+        let number = discarded.len() as u32 + 1;
+        let Attempt {
+            mut measured,
+            disturbance,
+        } = attempt(number)?;
+        let Some(disturbance) = disturbance.filter(|_| number < MAX_ATTEMPTS) else {
+            if let Measured::Done(cell) = &mut measured {
+                cell.measurement.redone = discarded;
+            }
+            return Ok(measured);
+        };
+        say!(
+            "redo: {disturbance}, so it is measured again: {}",
+            job.label()
+        );
+        discarded.push(disturbance);
+    }
+}

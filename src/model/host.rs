@@ -1,0 +1,78 @@
+//! How disturbed the client's machine was during a cell.
+
+use serde::{Deserialize, Serialize};
+
+const DEFAULT_MAX_OUTSIDE_LOAD: f64 = 0.15;
+/// Above these, the machine and not the disks set the latency.
+const MAX_CPU_PRESSURE: f64 = 0.6;
+const MAX_DISK_LATENESS_MS: f64 = 3.0;
+
+/// The start of the mark of a cell that other work disturbed.
+pub const HOST_BUSY: &str = "the client's machine was busy";
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct HostLimits {
+    /// Of `outside_share` and `stolen_share` together. From 1 up, nothing is a disturbance.
+    pub max_outside_load: Option<f64>,
+}
+
+impl HostLimits {
+    pub fn is_default(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct HostLoad {
+    /// The share of all cores that other programs took.
+    pub outside_share: f64,
+    /// The share of the time that the machine wanted and its hypervisor withheld.
+    pub stolen_share: f64,
+    /// The share of the time in which some thread waited for a core.
+    pub cpu_pressure: Option<f64>,
+    /// How long after their time the emulated disks answered reads, on average.
+    pub disk_lateness_ms: Option<f64>,
+}
+
+impl HostLoad {
+    pub fn outside_load(&self) -> f64 {
+        (self.outside_share + self.stolen_share).min(1.0)
+    }
+
+    /// What no strategy can cause, so that measuring again for it favours none.
+    pub fn disturbance(&self, limits: HostLimits) -> Option<String> {
+        let limit = limits.max_outside_load.unwrap_or(DEFAULT_MAX_OUTSIDE_LOAD);
+        (self.outside_load() > limit).then(|| {
+            format!(
+                "{HOST_BUSY}: other programs took {:.0}% of its cores, and its hypervisor {:.0}% \
+                 of its time",
+                100.0 * self.outside_share,
+                100.0 * self.stolen_share
+            )
+        })
+    }
+
+    /// What a strategy's own work may have caused. Measuring again for it would keep only that
+    /// strategy's lucky attempts.
+    pub fn strains(&self) -> Vec<String> {
+        let mut strains = Vec::new();
+        if let Some(pressure) = self.cpu_pressure.filter(|&share| share > MAX_CPU_PRESSURE) {
+            strains.push(format!(
+                "the client's machine was short of cores: some thread waited for one {:.0}% of the \
+                 time",
+                100.0 * pressure
+            ));
+        }
+        if let Some(late_ms) = self
+            .disk_lateness_ms
+            .filter(|&ms| ms > MAX_DISK_LATENESS_MS)
+        {
+            strains.push(format!(
+                "the emulated disks answered {late_ms:.1} ms late on average"
+            ));
+        }
+        strains
+    }
+}
