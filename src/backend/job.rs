@@ -11,6 +11,9 @@ use crate::strategy::{CacheLocation, Needs, StrategyName};
 use crate::workload::Workload;
 use std::sync::Arc;
 
+/// In one run.
+pub const MAX_CELLS: usize = 100_000;
+
 /// One point of a campaign's sweep.
 pub struct Point {
     pub parameters: Parameters,
@@ -41,6 +44,8 @@ pub struct Job {
 pub struct Group {
     pub points: Vec<Arc<Point>>,
     pub jobs: Vec<Job>,
+    /// Every cell of the first repeat that `precision` may add. Empty where none will be added.
+    pub optional: Vec<Job>,
 }
 
 /// A cache tier as one cell has it.
@@ -186,6 +191,7 @@ impl Group {
         Self {
             points: vec![point],
             jobs: Vec::new(),
+            optional: Vec::new(),
         }
     }
 
@@ -202,6 +208,12 @@ impl Group {
     pub fn shares_testbed_with(&self, other: &Self) -> bool {
         self.profile().sandbox == other.profile().sandbox
             && self.profile().cluster == other.profile().cluster
+    }
+
+    /// One of each kind of cell that may yet be measured, and some twice.
+    #[cfg(feature = "ceph")]
+    pub fn possible_jobs(&self) -> impl Iterator<Item = &Job> {
+        self.jobs.iter().chain(&self.optional)
     }
 
     /// The jobs of each repeat.

@@ -4,7 +4,7 @@ use crate::error::{excerpt, require};
 use crate::files::json::Format;
 use crate::model::profile::Profile;
 use crate::model::settings::{Action, Adapting, Fault, Limits, PlacementDraws, Planning};
-use crate::model::units::{Bytes, serde_as_text};
+use crate::model::units::{Bytes, Seconds, Span, serde_as_text};
 use crate::strategy::StrategyName;
 use crate::workload::Workload;
 use crate::workload::spec::Spec;
@@ -58,6 +58,42 @@ impl std::fmt::Display for CacheSize {
 
 serde_as_text!(CacheSize);
 
+/// How far a change's interval may reach from it, in points of percent.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Precision(f64);
+
+impl Precision {
+    pub fn share(self) -> f64 {
+        self.0 / 100.0
+    }
+}
+
+impl std::str::FromStr for Precision {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text
+            .trim()
+            .strip_suffix('%')
+            .map(|percent| percent.trim().parse())
+        {
+            Some(Ok(percent)) if (0.01..=100.0).contains(&percent) => Ok(Self(percent)),
+            _ => Err(format!(
+                "`{}` is not a precision; write it like \"5%\", from 0.01% to 100%",
+                excerpt(text)
+            )),
+        }
+    }
+}
+
+impl std::fmt::Display for Precision {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}%", self.0)
+    }
+}
+
+serde_as_text!(Precision);
+
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Cache {
@@ -83,6 +119,12 @@ pub struct Campaign {
     pub strategies: Vec<StrategyName>,
     pub baseline: Option<StrategyName>,
     pub repeats: u32,
+    /// With it, `repeats` is the least, and more are added.
+    pub precision: Option<Precision>,
+    /// The strategies that `precision` is for. Empty for all.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub focus: Vec<StrategyName>,
+    pub time_limit: Option<Span>,
     pub seed: u64,
     /// Left out, it is per repeat.
     pub placement: Option<PlacementDraws>,
@@ -114,6 +156,9 @@ impl Default for Campaign {
             ],
             baseline: None,
             repeats: 3,
+            precision: None,
+            focus: Vec::new(),
+            time_limit: None,
             seed: 1,
             placement: None,
             workload: Spec::default(),
@@ -129,6 +174,10 @@ impl Default for Campaign {
 }
 
 impl Campaign {
+    pub fn time_limit_s(&self) -> Seconds {
+        self.time_limit.map_or(3600.0, |limit| limit.0)
+    }
+
     pub fn redraws_placement(&self) -> bool {
         self.placement != Some(PlacementDraws::Fixed)
     }
@@ -156,6 +205,23 @@ impl Campaign {
         Ok(())
     }
 
+    fn validate_precision(&self) -> Result<()> {
+        require!(
+            self.precision.is_some() || (self.focus.is_empty() && self.time_limit.is_none()),
+            "focus and time_limit are for the repeats that `precision` adds; give one, such as \
+             precision = \"5%\""
+        );
+        require!(
+            self.precision.is_none() || self.strategies.len() > 1,
+            "precision is that of the changes between strategies; list at least two"
+        );
+        require!(
+            self.focus.iter().all(|name| self.strategies.contains(name)),
+            "focus must name some of `strategies`, written as they are there"
+        );
+        Ok(())
+    }
+
     pub fn validate(&self, workload: &Workload) -> Result<()> {
         let strategies = &self.strategies;
         require!(
@@ -175,6 +241,7 @@ impl Campaign {
             self.repeats > 0,
             "repeats is 0; give 1 or more, and at least 3 for intervals"
         );
+        self.validate_precision()?;
         require!(
             (0.0..=10.0).contains(&self.planner.threshold),
             "planner.threshold: give a relative change, such as 0.25"

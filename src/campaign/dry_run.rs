@@ -32,6 +32,15 @@ pub fn of_campaign(inputs: &Inputs, options: &Options) -> Result<Preview> {
     );
     let mut preview = backend::open(options)?.preview(Work::Cells(&groups))?;
     preview.text.insert_str(0, &format!("{heading}\n{table}\n"));
+    let campaign = &inputs.points[0].campaign;
+    if let Some(precision) = campaign.precision {
+        preview.text += &format!(
+            "\n\
+             Repeats are then added until the changes are sure to {precision}, or {} have passed \
+             since the start.",
+            Span(campaign.time_limit_s())
+        );
+    }
     Ok(preview)
 }
 

@@ -1,7 +1,7 @@
 //! A campaign file resolved into sweep points, each with its profile and its workload.
 
 use super::sweep;
-use crate::backend::job::Point;
+use crate::backend::job::{MAX_CELLS, Point};
 use crate::backend::settings::Campaign;
 use crate::error::{BadInput, bad_input, excerpt, require, suggest};
 use crate::files::toml::{Document, merge};
@@ -20,7 +20,6 @@ const DEFAULT_PROFILE: &str = "uneven";
 const SWEPT_SECTIONS: [&str; 6] = [
     "workload", "cache", "planner", "adaptive", "limits", "profile",
 ];
-const MAX_CELLS: usize = 100_000;
 
 pub struct Inputs {
     pub points: Vec<Arc<Point>>,
@@ -305,6 +304,8 @@ impl Inputs {
         for point in &self.points {
             let mut campaign = point.campaign.clone();
             campaign.profile.cluster.allow_changes = false;
+            // So that a run can be resumed with more time.
+            campaign.time_limit = None;
             files.extend(campaign.workload.files_mut().map(std::mem::take));
             // Through TOML, which leaves unset keys out: a later release's new optional key changes
             // nothing.

@@ -257,7 +257,11 @@ impl Journal {
             .max_by_key(|disks| *disks != "emulated")
             .unwrap_or_default()
             .to_owned();
+        let cells = self.entries::<Vec<Cell>>("cells-")?.concat();
+        let planned_repeats = self.run.inputs["repeats"].as_u64().unwrap_or(u64::MAX);
+        let is_added = |cell: &&Cell| u64::from(cell.repeat) >= planned_repeats;
         let run = Run {
+            planned_cells: self.run.planned_cells + cells.iter().filter(is_added).count(),
             disks_emulated: disks == "emulated",
             disks,
             testbeds,
@@ -267,7 +271,7 @@ impl Journal {
             format: Format,
             backend: self.header.backend,
             run,
-            cells: self.entries::<Vec<Cell>>("cells-")?.concat(),
+            cells,
         })
     }
 

@@ -3,6 +3,7 @@
 mod bound;
 pub mod cosbench;
 pub mod dry_run;
+mod extension;
 pub mod inputs;
 mod journal;
 mod notes;
@@ -16,10 +17,12 @@ pub use output::Outcome;
 
 use crate::backend::job::Group;
 use crate::backend::options::Options;
+use crate::backend::settings::Precision;
 use crate::backend::{self, Backend, Work};
 use crate::error;
 use crate::model::results::Run;
 use anyhow::Result;
+use extension::Extension;
 use inputs::Inputs;
 use journal::Journal;
 use runner::run_group;
@@ -41,8 +44,11 @@ pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
     for group in &mut groups {
         group.jobs.retain(|job| !journal.has(job.index));
     }
+    let mut extension = Extension::new(&groups);
+    extension.resume(&mut groups, &journal.results()?);
     let saved = inputs.save(&journal.folder.join("inputs"));
-    let ended = saved.and_then(|()| run_groups(&mut *backend, &groups, &mut journal));
+    let ended =
+        saved.and_then(|()| run_groups(&mut *backend, &groups, &mut journal, &mut extension));
     output::finish(journal, ended)
 }
 
@@ -55,6 +61,8 @@ fn describe(inputs: &Inputs, groups: &[Group], options: &Options, backend: &dyn 
         planned_cells: groups.iter().map(|group| group.jobs.len()).sum(),
         planned_points: inputs.points.len(),
         placement_per_repeat: first.redraws_placement(),
+        precision: first.precision.map(Precision::share),
+        focus: first.focus.iter().map(ToString::to_string).collect(),
         baseline: first.baseline.map(String::from),
         notes: notes::of_campaign(inputs, options, backend),
         inputs: inputs.resolved(),
@@ -62,7 +70,12 @@ fn describe(inputs: &Inputs, groups: &[Group], options: &Options, backend: &dyn 
     }
 }
 
-fn run_groups(backend: &mut dyn Backend, groups: &[Group], journal: &mut Journal) -> Result<()> {
+fn run_groups(
+    backend: &mut dyn Backend,
+    groups: &[Group],
+    journal: &mut Journal,
+    extension: &mut Extension,
+) -> Result<()> {
     backend.start(journal.run_id(), &journal.folder, Work::Cells(groups))?;
     for together in groups.chunk_by(Group::shares_testbed_with) {
         while_connected(
@@ -75,7 +88,7 @@ fn run_groups(backend: &mut dyn Backend, groups: &[Group], journal: &mut Journal
                     backend.check(group)?;
                 }
                 for group in unfinished() {
-                    run_group(backend, group, journal)?;
+                    run_group(backend, group, journal, extension)?;
                 }
                 Ok(())
             },

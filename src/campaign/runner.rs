@@ -1,5 +1,6 @@
 //! Measures the cells of one group, repeat by repeat, and records each.
 
+use super::extension::Extension;
 use super::journal::Journal;
 use super::{output, summary};
 use crate::backend::job::{Group, Job};
@@ -9,40 +10,60 @@ use crate::interrupt;
 use crate::model::results::{Cell, Results, Testbed, TierPolicy};
 use crate::model::units::figure;
 use anyhow::Result;
+use std::time::Instant;
 
 struct Runner<'a> {
     backend: &'a mut dyn Backend,
     journal: &'a mut Journal,
+    extension: &'a mut Extension,
     testbed: Testbed,
     /// As the journal has them.
     results: Results,
 }
 
-pub fn run_group(backend: &mut dyn Backend, group: &Group, journal: &mut Journal) -> Result<()> {
+pub fn run_group(
+    backend: &mut dyn Backend,
+    group: &Group,
+    journal: &mut Journal,
+    extension: &mut Extension,
+) -> Result<()> {
+    extension.start_group();
     let testbed = backend.prepare(group)?;
     journal.record_testbed(&testbed)?;
     let mut runner = Runner {
         results: journal.results()?,
         backend,
         journal,
+        extension,
         testbed,
     };
     for jobs in group.repeats() {
         runner.run_repeat(jobs)?;
     }
-    runner.backend.clean_up()
+    loop {
+        let added = runner.extension.next_repeat(group, &runner.results);
+        if added.is_empty() {
+            return runner.backend.clean_up();
+        }
+        runner.run_repeat(&added)?;
+    }
 }
 
 impl Runner<'_> {
     fn run_repeat(&mut self, jobs: &[Job]) -> Result<()> {
+        let started = Instant::now();
         self.backend.start_repeat(jobs)?;
+        self.extension.note_set_up(started.elapsed().as_secs_f64());
         for job in jobs {
             interrupt::check()?;
             let job = Job {
                 tuned_tier: self.tuned_tier(job)?,
                 ..job.clone()
             };
+            let started = Instant::now();
             self.run_cell(&job)?;
+            self.extension
+                .note_cell(&job, started.elapsed().as_secs_f64());
         }
         Ok(())
     }
@@ -78,13 +99,13 @@ impl Runner<'_> {
             Measured::Skipped(reason) => summary::skipped(job, reason),
         };
         self.journal.record(job.index, vec![cell.clone()])?;
-        say!(
-            "main [{}/{}] {}: {}",
-            job.index + 1,
-            self.journal.run.planned_cells,
-            job.label(),
-            in_brief(&cell)
-        );
+        let planned = self.journal.run.planned_cells;
+        let position = if job.index < planned {
+            format!("{}/{planned}", job.index + 1)
+        } else {
+            "added".to_owned()
+        };
+        say!("main [{position}] {}: {}", job.label(), in_brief(&cell));
         self.results.cells.push(cell);
         Ok(())
     }

@@ -38,24 +38,34 @@ pub fn groups(inputs: &Inputs, options: &Options) -> Result<Vec<Group>> {
     let mut index = 0;
     for group in &mut groups {
         for repeat in 0..campaign.repeats {
-            // The order rotates, so that drift in the cluster does not always fall on the same
-            // strategy.
-            let mut strategies = campaign.strategies.clone();
-            strategies.rotate_left(repeat as usize % campaign.strategies.len());
-            for point in &group.points {
-                for &strategy in &strategies {
-                    group.jobs.push(Job {
-                        index,
-                        point: point.clone(),
-                        strategy,
-                        repeat,
-                        clients: options.client_count(),
-                        tuned_tier: None,
-                    });
-                    index += 1;
-                }
-            }
+            group
+                .jobs
+                .extend(jobs_of(group, repeat, options, &mut index));
+        }
+    }
+    if campaign.precision.is_some() {
+        for group in &mut groups {
+            group.optional = jobs_of(group, campaign.repeats, options, &mut index);
         }
     }
     Ok(groups)
+}
+
+/// One repeat's jobs, numbered on from `index`.
+fn jobs_of(group: &Group, repeat: u32, options: &Options, index: &mut usize) -> Vec<Job> {
+    // The order rotates, so that drift in the cluster does not always fall on the same strategy.
+    let mut strategies = group.campaign().strategies.clone();
+    let turns = repeat as usize % strategies.len();
+    strategies.rotate_left(turns);
+    let mut jobs = Vec::new();
+    for point in &group.points {
+        for &strategy in &strategies {
+            jobs.push(Job {
+                index: *index,
+                ..Job::new(point.clone(), strategy, repeat, options.client_count())
+            });
+            *index += 1;
+        }
+    }
+    jobs
 }

@@ -16,6 +16,7 @@ mod figures;
 pub mod misses;
 mod overall;
 pub mod page;
+pub mod precision;
 pub mod prose;
 mod ruler;
 mod setup;

@@ -5,7 +5,7 @@ use super::causes::Causes;
 use super::contrast::{Contrast, in_words};
 use super::page::Verdict;
 use super::standing::{Standing, standing};
-use super::{doubts, fairness, overall};
+use super::{doubts, fairness, overall, precision};
 use crate::model::results::{Results, Status, describe};
 use crate::model::units::figure;
 use crate::stats::compare::Change;
@@ -34,6 +34,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     findings.extend(fairness::about_whole_objects(points));
     findings.extend(fairness::about_knowledge(points));
     findings.extend(fairness::about_tuning(points));
+    findings.extend(precision::finding(results, points));
     shorten(&mut doubts);
     Verdict {
         headline,

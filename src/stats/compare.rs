@@ -158,6 +158,10 @@ impl Change {
         Some(interval).filter(|&(_, high)| high - self.estimate <= precision)
     }
 
+    pub fn is_precise(&self) -> bool {
+        self.precise_interval().is_some()
+    }
+
     pub fn interval(&self) -> Option<(f64, f64)> {
         self.precise_interval()
             .or_else(|| self.interval_at(self.confidence.risk))

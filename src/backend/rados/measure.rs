@@ -62,7 +62,8 @@ impl CellRunner<'_> {
             .group
             .jobs
             .iter()
-            .filter(|other| other.index >= self.job.index);
+            .filter(|other| other.index >= self.job.index)
+            .chain(&self.prepared.group.optional);
         if blueprint.find(CHUNK_POOL).is_some() && !prepare::reads_chunks(to_come, blueprint) {
             self.prepared.objects.unload_chunks();
             prepare::remove_pool(self.session, blueprint, CHUNK_POOL)?;

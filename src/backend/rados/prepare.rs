@@ -70,7 +70,7 @@ pub fn prepare(
         &mut testbed,
     )?;
     remove_pool(session, &mut preflight.blueprint, Role::FastChunks)?;
-    if !reads_chunks(&group.jobs, &preflight.blueprint) {
+    if !reads_chunks(group.possible_jobs(), &preflight.blueprint) {
         remove_pool(session, &mut preflight.blueprint, CHUNK_POOL)?;
     }
 

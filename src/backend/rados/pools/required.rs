@@ -27,8 +27,7 @@ fn calibration_sizes(group: &Group, pieces: usize) -> Vec<u64> {
 fn calibrates(group: &Group) -> bool {
     group.profile().service_times.is_empty()
         && group
-            .jobs
-            .iter()
+            .possible_jobs()
             .any(|job| job.needs().uses_service_times())
 }
 
@@ -43,7 +42,7 @@ pub fn of_group(group: &Group) -> RequiredPools {
         ..RequiredPools::default()
     };
     required.pool(BASE_POOL);
-    for job in &group.jobs {
+    for job in group.possible_jobs() {
         let mut add = |role: Role, bytes: u64, most: u64| {
             let pool = required.pool(role);
             pool.bytes = pool.bytes.saturating_add(bytes).min(most.max(pool.bytes));
@@ -69,7 +68,7 @@ pub fn of_group(group: &Group) -> RequiredPools {
                         .budget_bytes()
                         .saturating_mul(stored)
                         .checked_div(cached);
-                    let bytes = if job.replans() {
+                    let bytes = if job.replans() || !group.optional.is_empty() {
                         all
                     } else {
                         within_budget.unwrap_or(all)
@@ -93,8 +92,7 @@ pub fn of_group(group: &Group) -> RequiredPools {
             required.pool(Role::FastChunks).add_user(user);
         }
         for job in group
-            .jobs
-            .iter()
+            .possible_jobs()
             .filter(|job| job.needs().uses_service_times())
         {
             required.pool(CHUNK_POOL).add_user(job.strategy);

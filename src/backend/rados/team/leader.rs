@@ -3,7 +3,7 @@
 
 use super::messages::{COLLECTION_S, Order, OrderedCell, Share, pack, unpack};
 use crate::backend::cell::MeasuredCell;
-use crate::backend::job::{Group, Job};
+use crate::backend::job::{Group, Job, MAX_CELLS};
 use crate::backend::options::Clients;
 use crate::backend::rados::data::dataset::Dataset;
 use crate::backend::rados::session::Session;
@@ -48,6 +48,15 @@ impl Turn {
     }
 }
 
+/// The playbook asks for so many jobs, and gets nothing for those after the run's end.
+fn most_cells(groups: &[Group], lead_s: Seconds) -> usize {
+    let planned: usize = groups.iter().map(|group| group.jobs.len()).sum();
+    let optional = || groups.iter().flat_map(|group| &group.optional);
+    let shortest_s = optional().map(Job::length_s).fold(f64::INFINITY, f64::min);
+    let in_time = groups[0].campaign().time_limit_s() / (lead_s + shortest_s);
+    planned + optional().count() + (in_time as usize).min(MAX_CELLS)
+}
+
 pub struct Leader {
     folder: PathBuf,
     clients: Clients,
@@ -62,7 +71,7 @@ impl Leader {
         }
         let status = Status {
             format: Format,
-            cells: groups.iter().map(|group| group.jobs.len()).sum(),
+            cells: most_cells(groups, clients.lead_s),
             process: Process::this(),
         };
         json::write(&folder.join("status.json"), &status)?;

@@ -1,0 +1,58 @@
+//! Which changes are not yet as sure as the campaign's `precision` asks.
+
+use super::analysis::Point;
+use super::contrast::Contrast;
+use super::prose::listed;
+use crate::model::results::Results;
+
+/// The strategies that further repeats of the point are for, and their baseline. Empty once each
+/// change is sure enough, or has a reason in its place.
+pub fn wanting_repeats<'a>(results: &Results, point: &Point<'a>) -> Vec<&'a str> {
+    let (Some(_), Some(baseline)) = (results.run.precision, point.baseline(results)) else {
+        return Vec::new();
+    };
+    let focus = &results.run.focus;
+    let mut strategies = vec![baseline.strategy];
+    let mut is_sure = true;
+    for runs in &point.strategies {
+        let is_in_focus = focus.is_empty() || focus.iter().any(|name| name == runs.strategy);
+        if is_in_focus
+            && runs.strategy != baseline.strategy
+            && let Some(Contrast::Change(change)) = Contrast::between(runs, baseline)
+        {
+            is_sure &= change.is_precise();
+            strategies.push(runs.strategy);
+        }
+    }
+    if is_sure { Vec::new() } else { strategies }
+}
+
+/// How far the repeats went, where the campaign has a precision.
+pub fn finding(results: &Results, points: &[Point<'_>]) -> Option<String> {
+    let run = &results.run;
+    let target = format!("{} points", (1e4 * run.precision?).round() / 100.0);
+    let changes = match &run.focus[..] {
+        [] => "the changes".to_owned(),
+        focus => format!(
+            "the changes of {}",
+            listed(focus.iter().map(String::as_str))
+        ),
+    };
+    let all = points.iter().flat_map(|point| &point.strategies);
+    let repeats = all.map(|runs| runs.cells.len()).max()?;
+    let unsure = points
+        .iter()
+        .filter(|point| !wanting_repeats(results, point).is_empty());
+    let place = match unsure.count() {
+        0 => {
+            return Some(format!(
+                "It took {repeats} repeats to make {changes} sure to {target}."
+            ));
+        }
+        _ if points.len() == 1 => String::new(),
+        count => format!(" at {count} of the {} points", points.len()),
+    };
+    Some(format!(
+        "The run ended after {repeats} repeats, before {changes} were all sure to {target}{place}."
+    ))
+}
