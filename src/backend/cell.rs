@@ -170,7 +170,11 @@ impl WarmClient {
         if workload.has_writes() {
             engine.expect_writes();
         }
-        let requests = self.share.requests();
+        let end_s = job.cut_at_s.unwrap_or(f64::INFINITY);
+        let requests = self
+            .share
+            .requests()
+            .take_while(|request| request.at < end_s);
         let mut measurement = engine
             .run(requests, self.planner.as_mut(), progress)
             .await?;

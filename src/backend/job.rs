@@ -37,6 +37,8 @@ pub struct Job {
     pub clients: u32,
     /// What tuning chose for its tier, in place of the profile's settings.
     pub tuned_tier: Option<TierPolicy>,
+    /// For a trial, which needs only the start of the workload.
+    pub cut_at_s: Option<Seconds>,
 }
 
 /// Cells with the same pools and the same objects.
@@ -66,6 +68,7 @@ impl Job {
             repeat,
             clients,
             tuned_tier: None,
+            cut_at_s: None,
         }
     }
 
@@ -93,7 +96,7 @@ impl Job {
 
     /// Of the ramp-up and the measured time.
     pub fn length_s(&self) -> Seconds {
-        self.point.workload.rampup_s + self.point.workload.runtime_s
+        self.point.workload.rampup_s + self.cut_at_s.unwrap_or(self.point.workload.runtime_s)
     }
 
     pub fn file_stem(&self) -> String {

@@ -2,13 +2,20 @@
 //!
 //! On a cluster, each candidate would take minutes to tell from its neighbours. The search has a
 //! seed of its own, so the choice does not profit from the luck of the measured requests.
+//!
+//! The simulator flatters `fast_read`, whose extra reads cost it only the disks' time. So where it
+//! finds a gain in that, the cluster must confirm it.
 
 use super::job::{Group, Job, Point};
 use super::sim::SimGroup;
+use super::{Backend, Measured};
+use crate::console::say;
+use crate::driver::measurement::Measurement;
 use crate::interrupt;
 use crate::model::profile::Tier;
 use crate::model::results::{Testbed, TierPolicy};
 use crate::model::seed;
+use crate::model::units::{Seconds, figure};
 use anyhow::Result;
 use std::sync::Arc;
 
@@ -23,6 +30,14 @@ const MAX_REPEATS: f64 = 30.0;
 const MAX_OBJECTS: f64 = 10_000.0;
 /// A candidate must be this much better than the best so far.
 const LEAST_GAIN: f64 = 0.01;
+
+/// `fast_read` must win each of so many pairs of cells on the cluster.
+const CONFIRMATIONS: u32 = 2;
+#[cfg(feature = "ceph")]
+pub const MAX_TRIAL_CELLS: usize = 2 * CONFIRMATIONS as usize;
+/// Each of those ends after about so many requests, or so long.
+const CONFIRMING_REQUESTS: f64 = 2000.0;
+const LONGEST_CONFIRMING_S: Seconds = 120.0;
 
 /// Whether the campaign leaves this cell's tier to be tuned.
 pub fn is_wanted(job: &Job) -> bool {
@@ -48,7 +63,11 @@ pub fn is_wanted(job: &Job) -> bool {
 }
 
 /// None where the times of the testbed's slow and fast OSDs are not known.
-pub fn search(job: &Job, testbed: &Testbed) -> Result<Option<TierPolicy>> {
+pub fn search(
+    job: &Job,
+    testbed: &Testbed,
+    backend: &mut dyn Backend,
+) -> Result<Option<TierPolicy>> {
     let (Some(mut trials), Some(start)) = (Trials::new(job, testbed), job.tier_policy()) else {
         return Ok(None);
     };
@@ -64,15 +83,53 @@ pub fn search(job: &Job, testbed: &Testbed) -> Result<Option<TierPolicy>> {
             best_ms = mean_ms;
         }
     }
-    let other_reads = TierPolicy {
-        fast_read: !best.fast_read,
+    let plain = TierPolicy {
+        fast_read: false,
         ..best
     };
-    let is_erasure_coded = job.point.campaign.profile.code.k > 1;
-    if is_erasure_coded && trials.mean_ms(other_reads)? < best_ms * (1.0 - LEAST_GAIN) {
-        best = other_reads;
+    let fast = TierPolicy {
+        fast_read: true,
+        ..best
+    };
+    let takes_fast_read = job.point.campaign.profile.code.k > 1
+        && trials.mean_ms(fast)? < trials.mean_ms(plain)? * (1.0 - LEAST_GAIN)
+        && (testbed.disks == "simulated" || confirms(backend, trials.job, [plain, fast])?);
+    Ok(Some(if takes_fast_read { fast } else { plain }))
+}
+
+/// Whether the second policy beats the first on the backend itself.
+fn confirms(backend: &mut dyn Backend, mut job: Job, policies: [TierPolicy; 2]) -> Result<bool> {
+    let workload = &job.point.workload;
+    let length_s = (CONFIRMING_REQUESTS / workload.mean_rate()).min(LONGEST_CONFIRMING_S);
+    job.cut_at_s = Some(length_s.min(workload.runtime_s));
+    for repeat in 0..CONFIRMATIONS {
+        job.repeat = repeat;
+        let mut means_ms = Vec::new();
+        for policy in policies {
+            job.tuned_tier = Some(policy);
+            let Measured::Done(cell) = backend.measure(&job)? else {
+                return Ok(false);
+            };
+            let mean_ms = mean_with_failures_ms(&job, &cell.measurement)?;
+            say!("tune: {} ms with {}", figure(mean_ms), policy.describe());
+            means_ms.push(mean_ms);
+        }
+        if means_ms[1] >= means_ms[0] {
+            return Ok(false);
+        }
     }
-    Ok(Some(best))
+    Ok(true)
+}
+
+/// A request that fails counts as having taken its whole timeout.
+fn mean_with_failures_ms(job: &Job, measurement: &Measurement) -> Result<f64> {
+    let requests = measurement.requests();
+    let failed_share = requests.failed as f64 / requests.scheduled.max(1) as f64;
+    let mean_ms = measurement
+        .reads()?
+        .summary()
+        .map_or(0.0, |latency| latency.mean);
+    Ok(mean_ms + failed_share * job.op_timeout_s() * 1e3)
 }
 
 fn hit_set_candidates(job: &Job, start: TierPolicy) -> Vec<TierPolicy> {
@@ -128,7 +185,6 @@ impl Trials {
         })
     }
 
-    /// A request that fails counts as having taken its whole timeout.
     fn mean_ms(&mut self, policy: TierPolicy) -> Result<f64> {
         self.job.tuned_tier = Some(policy);
         let mut total_ms = 0.0;
@@ -137,13 +193,7 @@ impl Trials {
             self.job.repeat = repeat;
             self.group.place_for(&self.job);
             let measurement = self.group.measure(&self.job)?.measurement;
-            let requests = measurement.requests();
-            let failed_share = requests.failed as f64 / requests.scheduled.max(1) as f64;
-            let mean_ms = measurement
-                .reads()?
-                .summary()
-                .map_or(0.0, |latency| latency.mean);
-            total_ms += mean_ms + failed_share * self.job.op_timeout_s() * 1e3;
+            total_ms += mean_with_failures_ms(&self.job, &measurement)?;
         }
         Ok(total_ms / f64::from(self.repeats))
     }

@@ -69,7 +69,7 @@ impl Runner<'_> {
     }
 
     /// All repeats of a point have the first one's tier, in a resumed run too.
-    fn tuned_tier(&self, job: &Job) -> Result<Option<TierPolicy>> {
+    fn tuned_tier(&mut self, job: &Job) -> Result<Option<TierPolicy>> {
         if !tuning::is_wanted(job) {
             return Ok(None);
         }
@@ -79,7 +79,7 @@ impl Runner<'_> {
         if let Some(cell) = self.results.cells.iter().find(is_earlier_repeat) {
             return Ok(cell.tier.filter(|policy| policy.tuned));
         }
-        let policy = tuning::search(job, &self.testbed)?;
+        let policy = tuning::search(job, &self.testbed, self.backend)?;
         match policy {
             Some(policy) => say!("tune: {strategy} gets {}", policy.describe()),
             None => say!(

@@ -97,8 +97,8 @@ pub fn about_tuning(points: &[Point<'_>]) -> Option<String> {
     let first = policies.first()?;
     let how = match policies.iter().filter(|policy| policy.tuned).count() {
         0 => "was not tuned",
-        tuned if tuned < policies.len() => "was tuned on the simulator at some points",
-        _ => "was tuned for this workload on the simulator",
+        tuned if tuned < policies.len() => "was tuned at some points",
+        _ => "was tuned for this workload",
     };
     let settings = if policies.iter().all(|policy| policy == first) {
         format!("It had {}", first.describe())

@@ -7,6 +7,7 @@ use crate::backend::job::{Group, Job, MAX_CELLS};
 use crate::backend::options::Clients;
 use crate::backend::rados::data::dataset::Dataset;
 use crate::backend::rados::session::Session;
+use crate::backend::tuning;
 use crate::ceph::cluster::unix_time;
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
@@ -54,7 +55,16 @@ fn most_cells(groups: &[Group], lead_s: Seconds) -> usize {
     let optional = || groups.iter().flat_map(|group| &group.optional);
     let shortest_s = optional().map(Job::length_s).fold(f64::INFINITY, f64::min);
     let in_time = groups[0].campaign().time_limit_s() / (lead_s + shortest_s);
-    planned + optional().count() + (in_time as usize).min(MAX_CELLS)
+    let is_tuned_first = |job: &&Job| job.repeat == 0 && tuning::is_wanted(job);
+    let tuned = groups
+        .iter()
+        .flat_map(|group| &group.jobs)
+        .filter(is_tuned_first)
+        .count();
+    planned
+        + tuned * tuning::MAX_TRIAL_CELLS
+        + optional().count()
+        + (in_time as usize).min(MAX_CELLS)
 }
 
 pub struct Leader {
@@ -142,6 +152,7 @@ impl Leader {
             strategy: job.strategy,
             repeat: job.repeat,
             clients: self.clients.count,
+            cut_at_s: job.cut_at_s,
             campaign: job.point.campaign.clone(),
             placement: dataset.placement.clone(),
             service_times: service_times.to_vec(),

@@ -104,6 +104,7 @@ fn job_of(order: &OrderedCell) -> Result<Job> {
     };
     Ok(Job {
         index: order.index,
+        cut_at_s: order.cut_at_s,
         ..Job::new(point.into(), order.strategy, order.repeat, order.clients)
     })
 }

@@ -31,6 +31,8 @@ pub struct OrderedCell {
     pub strategy: StrategyName,
     pub repeat: u32,
     pub clients: u32,
+    #[serde(default)]
+    pub cut_at_s: Option<Seconds>,
     pub campaign: Campaign,
     pub placement: Placement,
     pub service_times: Vec<ServiceTime>,
