@@ -121,7 +121,7 @@ pub struct Campaign {
     pub repeats: u32,
     /// With it, `repeats` is the least, and more are added.
     pub precision: Option<Precision>,
-    /// The strategies that `precision` is for. Empty for all.
+    /// The strategies that `precision` is for. With none of `strategies` among them, it is for all.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub focus: Vec<StrategyName>,
     pub time_limit: Option<Span>,
@@ -178,6 +178,16 @@ impl Campaign {
         self.time_limit.map_or(3600.0, |limit| limit.0)
     }
 
+    /// As `strategies` writes them, which `--set` may have narrowed.
+    pub fn focused(&self) -> impl Iterator<Item = &StrategyName> {
+        let is_in_focus = |name: &&StrategyName| {
+            self.focus
+                .iter()
+                .any(|other| other.canonical() == name.canonical())
+        };
+        self.strategies.iter().filter(is_in_focus)
+    }
+
     pub fn redraws_placement(&self) -> bool {
         self.placement != Some(PlacementDraws::Fixed)
     }
@@ -210,14 +220,6 @@ impl Campaign {
             self.precision.is_some() || (self.focus.is_empty() && self.time_limit.is_none()),
             "focus and time_limit are for the repeats that `precision` adds; give one, such as \
              precision = \"5%\""
-        );
-        require!(
-            self.precision.is_none() || self.strategies.len() > 1,
-            "precision is that of the changes between strategies; list at least two"
-        );
-        require!(
-            self.focus.iter().all(|name| self.strategies.contains(name)),
-            "focus must name some of `strategies`, written as they are there"
         );
         Ok(())
     }

@@ -62,7 +62,7 @@ fn describe(inputs: &Inputs, groups: &[Group], options: &Options, backend: &dyn 
         planned_points: inputs.points.len(),
         placement_per_repeat: first.redraws_placement(),
         precision: first.precision.map(Precision::share),
-        focus: first.focus.iter().map(ToString::to_string).collect(),
+        focus: first.focused().map(ToString::to_string).collect(),
         baseline: first.baseline.map(String::from),
         notes: notes::of_campaign(inputs, options, backend),
         inputs: inputs.resolved(),

@@ -39,7 +39,11 @@ pub fn finding(results: &Results, points: &[Point<'_>]) -> Option<String> {
         ),
     };
     let all = points.iter().flat_map(|point| &point.strategies);
-    let repeats = all.map(|runs| runs.cells.len()).max()?;
+    let has_changes = points.iter().any(|point| point.strategies.len() > 1);
+    let repeats = all
+        .map(|runs| runs.cells.len())
+        .max()
+        .filter(|_| has_changes)?;
     let unsure = points
         .iter()
         .filter(|point| !wanting_repeats(results, point).is_empty());
