@@ -106,7 +106,7 @@ pub trait Store: Timeline<Event = Event> {
 
     fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]);
 
-    /// Writes these chunks of a new version. Each ends in an event of its own.
+    /// Writes these chunks of the ticket's new version. Each ends in an event of its own.
     fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet);
 
     /// The new version stands, on the `written` chunks alone.

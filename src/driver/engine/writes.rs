@@ -38,7 +38,14 @@ impl<S: Store> Engine<'_, S> {
             return;
         };
         let slot = &mut self.slots[ticket];
-        match writes.review(now, &mut slot.read) {
+        let already = slot.read.asked;
+        let state = writes.review(now, &mut slot.read);
+        let more = slot.read.asked - already;
+        if !more.is_empty() {
+            slot.operations += more.len();
+            self.store.write_chunks(ticket, slot.request.object, more);
+        }
+        match state {
             WriteState::Written => {
                 self.store.commit_chunks(ticket, slot.read.arrived);
                 self.resolve(ticket, now, Ok(()));

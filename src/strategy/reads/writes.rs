@@ -47,26 +47,29 @@ impl<'a> ChunkWrites<'a> {
         (layout.k(object) + 1).min(layout.n(object) - 1)
     }
 
-    /// Chooses the chunks to write. Suspects are left out where the others suffice, but for a
-    /// probe.
+    /// Chooses the chunks to write. Suspects are left out, but for a probe.
     pub fn start(&mut self, now: Seconds, write: &mut PendingRead) {
         let context = self.context(now, write);
         let all = self.all_chunks(write.object);
         self.health.suspect_the_silent(&context, all);
         write.given_up = self.health.on_suspects(&context, all);
-        write.asked = all - write.given_up;
-        let has_too_few = write.asked.len() < self.min_chunks(write.object);
+        let mut chunks = all - write.given_up;
         for chunk in write.given_up.iter() {
-            if has_too_few || self.health.is_probe_due(&context, chunk) {
+            if self.health.is_probe_due(&context, chunk) {
                 self.health.suspect(&context, chunk);
-                write.asked |= ChunkSet::of(chunk);
+                chunks |= ChunkSet::of(chunk);
             }
         }
         write.times.resize(all.len(), ChunkTimes::default());
-        for chunk in write.asked.iter() {
-            self.health.asked(&context, chunk);
-            write.times[chunk].sent_at = now;
+        self.ask(&context, write, chunks);
+    }
+
+    fn ask(&mut self, context: &Context<'_>, write: &mut PendingRead, chunks: ChunkSet) {
+        for chunk in chunks.iter() {
+            self.health.asked(context, chunk);
+            write.times[chunk].sent_at = context.now;
         }
+        write.asked |= chunks;
     }
 
     /// A chunk's write ended, possibly after the object's did.
@@ -74,7 +77,8 @@ impl<'a> ChunkWrites<'a> {
         self.health.ended(&self.context(now, write), write, chunk);
     }
 
-    /// Gives up on the nodes that have fallen silent, and sets the time of the next review.
+    /// Gives up on the nodes that have fallen silent, turns to the suspects if the others are too
+    /// few, and sets the time of the next review.
     pub fn review(&mut self, now: Seconds, write: &mut PendingRead) -> WriteState {
         let context = self.context(now, write);
         write.review_at = f64::INFINITY;
@@ -88,6 +92,10 @@ impl<'a> ChunkWrites<'a> {
             }
         }
         let min_chunks = self.min_chunks(write.object);
+        if (write.arrived | write.awaited()).len() < min_chunks {
+            let left_out = self.all_chunks(write.object) - write.asked;
+            self.ask(&context, write, left_out);
+        }
         if (write.asked - write.failed).len() < min_chunks {
             return WriteState::Failed;
         }

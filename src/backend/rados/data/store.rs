@@ -51,7 +51,7 @@ struct Slot {
     fetched: Vec<Chunk>,
     /// The object once it is decoded and checked: whole, or as its k data chunks.
     assembled: Vec<Chunk>,
-    /// For a write.
+    /// For a write, once it has begun.
     new_version: u32,
     written_to: Vec<Place>,
 }
@@ -287,7 +287,10 @@ impl Store for RadosStore<'_> {
     }
 
     fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet) {
-        let version = self.new_version(ticket, object, &[Place::Chunks]);
+        let version = match self.slot(ticket, object).new_version {
+            0 => self.new_version(ticket, object, &[Place::Chunks]),
+            begun => begun,
+        };
         let reporter = |chunk: usize| self.reporter(ticket, Step::ChunkWritten(chunk as u8));
         let reporters: Vec<_> = chunks.iter().map(reporter).collect();
         let dataset = self.dataset.clone();
