@@ -1,3 +1,4 @@
+use crate::simulated::simulate;
 use crate::support::{Desk, number, project};
 use serde_json::Value;
 
@@ -11,14 +12,6 @@ const SMALL: &str = "name = \"small\"\n\
     runtime = \"30s\"\n\
     [cache]\n\
     size = \"8MiB\"\n";
-
-fn simulate(campaign: impl AsRef<[u8]>) -> Vec<Value> {
-    let desk = Desk::new();
-    desk.write("c.toml", campaign)
-        .run("sprout run c.toml --backend sim --out o")
-        .ok();
-    desk.cells("o")
-}
 
 #[test]
 fn every_built_in_file_is_valid() {

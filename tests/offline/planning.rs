@@ -123,7 +123,7 @@ fn impossible_problems_are_refused_by_name() {
 fn every_study_writes_its_chart_and_its_data() {
     let desk = Desk::new();
     assert!(
-        desk.run("sprout study all --out s")
+        desk.run("sprout study all --quick --out s")
             .ok()
             .out
             .contains("(the paper: 23 s)")
@@ -139,6 +139,11 @@ fn every_study_writes_its_chart_and_its_data() {
         roxmltree::Document::parse(&desk.read(&format!("s/{name}.svg"))).unwrap();
         assert!(desk.read(&format!("s/{name}.csv")).lines().count() > 10);
     }
+    let map = desk.read("s/coding-table-1.csv");
+    assert!(
+        map.lines().count() == 7 && map.contains("coded+live (live plan)"),
+        "{map}"
+    );
     assert!(
         desk.read("s/cache-size.csv")
             .contains("\"bound, exponential\",4000,0,")

@@ -6,7 +6,11 @@ use serde_json::Value;
 /// The desk with the run in `o`, and what the run printed.
 pub fn run(campaign: impl AsRef<[u8]>, flags: &str) -> (Desk, String) {
     let desk = Desk::new();
-    let printed = desk.write("c.toml", campaign).run(&format!("sprout run c.toml --backend sim --out o {flags}")).ok().out;
+    let printed = desk
+        .write("c.toml", campaign)
+        .run(&format!("sprout run c.toml --backend sim --out o {flags}"))
+        .ok()
+        .out;
     (desk, printed)
 }
 
@@ -18,7 +22,9 @@ pub fn simulate(campaign: impl AsRef<[u8]>) -> Vec<Value> {
 #[track_caller]
 pub fn mean_ms(cells: &[Value], strategy: &str) -> f64 {
     let own = cells.iter().filter(|cell| cell["strategy"] == strategy);
-    let means: Vec<f64> = own.map(|cell| number(&cell["latency_ms"]["mean"])).collect();
+    let means: Vec<f64> = own
+        .map(|cell| number(&cell["latency_ms"]["mean"]))
+        .collect();
     assert!(!means.is_empty(), "no cell of {strategy}");
     means.iter().sum::<f64>() / means.len() as f64
 }
