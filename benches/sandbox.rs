@@ -76,8 +76,7 @@ fn main() -> Result<()> {
         15.0,
     );
 
-    let campaign =
-        r#"demo --profile measured.toml --set 'strategies=["no-cache", "lru", "functional"]'"#;
+    let campaign = r#"demo --profile measured.toml --set time_limit=0s --set workload.runtime=7 --set 'strategies=["no-cache", "lru", "functional"]'"#;
     let real = bench.campaign(campaign)?.1;
     let simulated = bench.campaign(&format!("{campaign} --backend sim"))?.1;
     for strategy in ["no-cache", "lru", "functional"] {

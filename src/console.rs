@@ -11,7 +11,12 @@ macro_rules! say {
 pub(crate) use say;
 
 pub fn line(text: &str) {
-    let _ = writeln!(std::io::stderr(), "{text}");
+    if cfg!(test) {
+        // The harness hides only what the macros print.
+        eprintln!("{text}");
+    } else {
+        let _ = writeln!(std::io::stderr(), "{text}");
+    }
 }
 
 /// Prints a command's result. A reader that left early, such as `head`, is no failure.

@@ -12,6 +12,8 @@ mod runner;
 mod schedule;
 pub mod summary;
 mod sweep;
+#[cfg(test)]
+mod tests;
 
 pub use output::Outcome;
 

@@ -1,18 +1,18 @@
 //! The whole procedure against chance, on many small simulated campaigns. No file is written, since
 //! that would take most of the time.
 
-use crate::backend::job::Job;
-use crate::backend::options::{Access, Options};
-use crate::backend::{Backend, Measured, self};
-use crate::files::json::Format;
-use crate::model::results::{Results, Testbed};
-use crate::model::settings::BackendName;
-use crate::report::analysis::{mean_of, self};
-use crate::report::verdict;
-use crate::stats::compare::Change;
 use super::extension::Extension;
 use super::inputs::Inputs;
 use super::{describe, schedule, summary};
+use crate::backend::job::Job;
+use crate::backend::options::{Access, Options};
+use crate::backend::{self, Backend, Measured};
+use crate::files::json::Format;
+use crate::model::results::{Results, Testbed};
+use crate::model::settings::BackendName;
+use crate::report::analysis::{self, mean_of};
+use crate::report::verdict;
+use crate::stats::compare::Change;
 
 /// With no cache, the two differ only in their luck.
 const TWINS: &str = "strategies = ['no-cache', 'lru']\ncache.size = 0\n";
@@ -29,7 +29,9 @@ fn measure(backend: &mut dyn Backend, jobs: &[Job], testbed: &Testbed, results: 
         let Measured::Done(cell) = backend.measure(job).unwrap() else {
             panic!("the simulator skips nothing");
         };
-        results.cells.push(summary::of_job(job, &cell.measurement, testbed).unwrap());
+        results
+            .cells
+            .push(summary::of_job(job, &cell.measurement, testbed).unwrap());
     }
 }
 
@@ -37,11 +39,23 @@ fn simulate(campaign: &str, seed: u64) -> Results {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, format!("seed = {seed}\n{campaign}")).unwrap();
     let inputs = Inputs::load(file.path(), None, &[]).unwrap();
-    let options = Options { backend: BackendName::Sim, access: Access::default(), out: None, resume: false, command: String::new(), clients: None };
+    let options = Options {
+        backend: BackendName::Sim,
+        access: Access::default(),
+        out: None,
+        resume: false,
+        command: String::new(),
+        clients: None,
+    };
     let mut backend = backend::open(&options).unwrap();
     let mut groups = schedule::groups(&inputs, &options).unwrap();
     let run = describe(&inputs, &groups, &options, &*backend);
-    let mut results = Results { format: Format, backend: options.backend, run, cells: Vec::new() };
+    let mut results = Results {
+        format: Format,
+        backend: options.backend,
+        run,
+        cells: Vec::new(),
+    };
     let mut extension = Extension::new(&groups);
     extension.resume(&mut groups, &results);
     let testbed = backend.prepare(&groups[0]).unwrap();
@@ -58,12 +72,17 @@ fn simulate(campaign: &str, seed: u64) -> Results {
 fn assert_rare(what: &str, count: usize) {
     let expected = 0.05 * campaigns() as f64;
     println!("{what}: {count} of {}", campaigns());
-    assert!(count as f64 <= expected + 3.0 * (0.95 * expected).sqrt(), "{what}: {count} of {}", campaigns());
+    assert!(
+        count as f64 <= expected + 3.0 * (0.95 * expected).sqrt(),
+        "{what}: {count} of {}",
+        campaigns()
+    );
 }
 
 fn has_winner(results: &Results) -> bool {
     let headline = verdict::of(results, &analysis::points(results)).headline;
-    headline.contains(" is ahead:") || (headline.contains(" won") && !headline.starts_with("No strategy"))
+    headline.contains(" is ahead:")
+        || (headline.contains(" won") && !headline.starts_with("No strategy"))
 }
 
 #[test]
@@ -84,7 +103,10 @@ fn identical_rivals_get_a_winner_in_one_campaign_in_twenty() {
 #[test]
 fn a_real_gain_wins_and_a_disturbed_cell_is_measured_again() {
     let rivals = format!("strategies = ['no-cache', 'lru+live']\nrepeats = 6\n{SHORT}");
-    assert!(has_winner(&simulate(&format!("{rivals}limits.op_timeout = [30, 31, 32]"), 1)));
+    assert!(has_winner(&simulate(
+        &format!("{rivals}limits.op_timeout = [30, 31, 32]"),
+        1
+    )));
     let results = simulate(&format!("{rivals}profile.sim.disturbed = 0.4"), 1);
     assert!(has_winner(&results) && results.cells.iter().any(|cell| !cell.redone.is_empty()));
     for cell in &results.cells {
@@ -102,10 +124,16 @@ fn change(results: &Results) -> Change {
 #[test]
 fn intervals_cover_the_long_run_change_over_placements() {
     let rivals = format!("strategies = ['lru', 'lru+live']\n{SHORT}");
-    let long_run = change(&simulate(&format!("repeats = 3000\n{rivals}"), u64::from(u32::MAX))).estimate;
+    let long_run = change(&simulate(
+        &format!("repeats = 3000\n{rivals}"),
+        u64::from(u32::MAX),
+    ))
+    .estimate;
     for setting in ["", "precision = '8%'"] {
         let misses = (0..campaigns()).filter(|&seed| {
-            let (low, high) = change(&simulate(&format!("{rivals}{setting}"), seed)).interval().unwrap();
+            let (low, high) = change(&simulate(&format!("{rivals}{setting}"), seed))
+                .interval()
+                .unwrap();
             !(low..high).contains(&long_run)
         });
         let count = misses.count();

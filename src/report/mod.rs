@@ -24,7 +24,7 @@ mod standing;
 pub mod svg;
 pub mod tables;
 mod timeline;
-mod verdict;
+pub mod verdict;
 
 use crate::model::results::Results;
 use analysis::Point;

@@ -141,6 +141,10 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
         StrategyName::EXACT,
         StrategyName::FUNCTIONAL,
         StrategyName::ADAPTIVE,
+        "s3-fifo".parse().unwrap(),
+        "gdsf".parse().unwrap(),
+        "belady".parse().unwrap(),
+        "whole+live".parse().unwrap(),
     ] {
         let mut strategy = name.build(setup(&sizes, 20_000));
         let mut memory = HashMap::new();
@@ -160,7 +164,13 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
                 strategy.invalidate(object, &mut changes);
                 assert_eq!(strategy.cached_chunks(object), 0);
             } else {
-                strategy.offer(object, &mut changes);
+                strategy.recall(
+                    &Request {
+                        object,
+                        ..Request::default()
+                    },
+                    &mut changes,
+                );
             }
             for (object, held) in changes {
                 let bytes = sizes[object as usize];
@@ -168,6 +178,9 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
                     object,
                     match held {
                         Held::Nothing => 0,
+                        Held::Whole if name.needs().has_planned_cache() => {
+                            bytes.next_multiple_of(4)
+                        }
                         Held::Whole => bytes,
                         Held::Chunks(chunks) => chunks.len() as u64 * bytes.div_ceil(4),
                     },
@@ -182,7 +195,9 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
 
 #[test]
 fn adaptive_avoids_a_queue_and_races_a_read_that_is_overdue() {
-    let mut strategy = StrategyName::ADAPTIVE.build(setup(&[400], 200));
+    let mut setup = setup(&[400], 200);
+    setup.adapting.spare = crate::model::settings::Spare::Overdue;
+    let mut strategy = StrategyName::ADAPTIVE.build(setup);
     strategy.adopt(plan(&[2]));
     strategy.offer(0, &mut Vec::new());
     let mut first = route(&mut *strategy, 0.0, 0);
@@ -202,4 +217,59 @@ fn adaptive_avoids_a_queue_and_races_a_read_that_is_overdue() {
         first.asked.len() == 3 && first.times[spare].sent_at < 0.04,
         "{first:?}"
     );
+}
+
+/// Writes object 0 while the nodes of `silent` say nothing. Returns the chunks that were written.
+fn write(strategy: &mut dyn Strategy, mut now: f64, silent: ChunkSet) -> ChunkSet {
+    let mut write = PendingRead::default();
+    write.restart(0);
+    let mut writes = strategy.chunk_writes().unwrap();
+    writes.start(now, &mut write);
+    loop {
+        for chunk in (write.outstanding() - silent).iter() {
+            write.arrived |= ChunkSet::of(chunk);
+            writes.observe(now, &write, chunk);
+        }
+        match writes.review(now, &mut write) {
+            WriteState::Waiting if !(write.outstanding() - silent).is_empty() => {}
+            WriteState::Waiting if write.review_at.is_finite() => now = write.review_at,
+            state => break assert_eq!(state, WriteState::Written),
+        }
+    }
+    write.arrived
+}
+
+#[test]
+fn no_read_asks_for_a_chunk_that_the_last_write_missed() {
+    let mut random = seed::stream(1, "stale");
+    for name in ["none+planned", "none+live"] {
+        let mut strategy = name
+            .parse::<StrategyName>()
+            .unwrap()
+            .build(setup(&[400], 0));
+        strategy.adopt(plan(&[0]));
+        let mut ever_read = ChunkSet::EMPTY;
+        for turn in 0..300 {
+            let now = 100.0 * f64::from(turn);
+            let silent: ChunkSet = (0..random.random_range(0..3))
+                .map(|_| random.random_range(0..7))
+                .collect();
+            let written = write(&mut *strategy, now, silent);
+            // Every chunk that the read asks for fails, so it goes on to ask for all that it may.
+            let mut read = route(&mut *strategy, now + 10.0, 0);
+            while let Some(chunk) = read.outstanding().iter().next() {
+                read.failed |= ChunkSet::of(chunk);
+                strategy.observe(now + 10.0, &read, chunk);
+                strategy.review(now + 10.0, &mut read);
+            }
+            assert!(
+                written.len() >= 5 && read.asked == written,
+                "{written:?} {read:?}"
+            );
+            ever_read |= read.asked;
+            // The nodes answer again.
+            write(&mut *strategy, now + 50.0, ChunkSet::EMPTY);
+        }
+        assert_eq!(ever_read.len(), 7);
+    }
 }

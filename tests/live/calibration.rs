@@ -22,7 +22,7 @@ fn calibrate_times_the_disks_even_for_small_chunks_and_the_simulator_takes_its_p
         }
     }
     lab.desk
-        .run("sprout run demo --profile p.toml --backend sim --out o")
+        .run("sprout run demo --profile p.toml --backend sim --out o --set time_limit=0s")
         .ok();
 }
 
@@ -53,7 +53,7 @@ fn calibration_gets_past_a_drives_cache_and_warns_where_it_is_not_allowed_to() {
         workload = { objects = 10, object_size = '8KiB', rate = 20, rampup = 0, runtime = 1 }";
     let ran = desk
         .write("c.toml", campaign)
-        .run("sprout run c.toml --profile p.toml --out o")
+        .run("sprout run c.toml --profile p.toml --out o --set profile.host.max_outside_load=1")
         .ok();
     assert!(
         ran.out.contains("implausibly fast for the class hdd"),
@@ -91,6 +91,7 @@ fn a_mean_above_its_bound_is_marked_with_the_likely_reason() {
 fn the_size_1_pools_go_right_after_calibration_where_no_cell_reads_them() {
     let lab = Lab::enter();
     let campaign = "strategies = ['equivalent-pools']\nrepeats = 1\nprofile.pools.pg_count = 8\n\
+        profile.host.max_outside_load = 1\n\
                     workload = { objects = 10, rate = 20, rampup = 0, runtime = 600 }";
     let run = crate::lab::Running::start(
         lab.desk.write("c.toml", campaign),

@@ -116,3 +116,23 @@ fn a_slowed_disk_is_busier_for_each_read() {
         "{osds}"
     );
 }
+
+#[test]
+fn writes_go_on_while_an_osd_is_down_and_its_stale_chunks_are_never_read() {
+    let lab = Lab::enter();
+    // The OSD is back for the last seconds, with old chunks that would decode to wrong bytes.
+    lab.campaign(
+        "strategies = ['functional']\n\
+         faults = [{ at = 0.5, action = 'pause', osds = [0], duration = 3.5 }]\n\
+         workload = { objects = 30, rate = 60, write_share = 0.2, rampup = 0, runtime = 7 }",
+    )
+    .run("sprout run c.toml --out o")
+    .ok();
+    let cell = &lab.desk.cells("o")[0];
+    assert!(
+        cell["requests"]["failed"] == 0 && number(&cell["write_latency_ms"]["max"]) < 3000.0,
+        "{} {}",
+        cell["write_latency_ms"],
+        marks(cell)
+    );
+}

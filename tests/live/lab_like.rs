@@ -10,6 +10,7 @@ use serde_json::Value;
 /// shipped.
 const PROFILE: &str = "cluster.failure_domain = 'host'
 pools.pg_count = 32
+host.max_outside_load = 1
 [sandbox]
 stock = true
 options = { paxos_propose_interval = 0.05, mgr_stats_period = 1, mgr_tick_period = 1 }

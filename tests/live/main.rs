@@ -10,6 +10,7 @@ mod old_client;
 mod playbooks;
 mod pools;
 mod refusals;
+mod rivals;
 mod safety;
 mod sandbox;
 mod shapes;

@@ -247,7 +247,8 @@ fn no_strategy_gives_a_stale_or_mixed_read_while_objects_are_rewritten() {
         popularity = 'zipf(1)'\n\
         rampup = 0\n\
         bins = [{ duration = 1, rate = 50 }, { duration = 1, rate = 50, shift = 4 }]";
-    lab.campaign(&format!("{ALL}\ncache.size = '30%'\n{workload}"))
+    let strategies = ALL.replace(']', ", 'gdsf+live', 'belady+planned', 'whole+fast-read']");
+    lab.campaign(&format!("{strategies}\ncache.size = '30%'\n{workload}"))
         .run("sprout run c.toml --out o --set profile.pools.segment_size=8KiB")
         .ok();
     for cell in lab.desk.cells("o") {

@@ -5,6 +5,7 @@ use nix::unistd::Pid;
 
 const SMALL: &str = "code = { n = 3, k = 2 }\n\
     pools.pg_count = 4\n\
+    host.max_outside_load = 1\n\
     [sandbox]\n\
     fast = []\n\
     slow = [{ count = 3, seek = '1ms', bandwidth = '100MB' }]";

@@ -4,6 +4,7 @@ use crate::lab::{Lab, Running, eventually, free_port, marks};
 
 const SMALL: &str = "code = { n = 3, k = 2 }\n\
     pools.pg_count = 8\n\
+    host.max_outside_load = 1\n\
     [sandbox]\n\
     disks = 'memory'\n\
     slow = [{ count = 4, seek = 0, bandwidth = 1 }]\n\

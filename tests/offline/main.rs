@@ -5,8 +5,14 @@ mod campaigns;
 mod cosbench;
 mod formats;
 mod layers;
+mod misses;
 mod planning;
+mod recovery;
 mod reports;
+mod simulated;
+mod strategies;
 #[path = "../support/mod.rs"]
 mod support;
+mod tiers;
 mod traces;
+mod verdicts;

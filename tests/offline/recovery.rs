@@ -9,21 +9,32 @@ use serde_json::Value;
 fn mean_between(cell: &Value, span_s: std::ops::Range<f64>) -> f64 {
     let intervals = cell["intervals"].as_array().unwrap().iter();
     let within = intervals.filter(|interval| span_s.contains(&number(&interval["start_s"])));
-    let means: Vec<f64> = within.map(|interval| number(&interval["mean_ms"])).collect();
+    let means: Vec<f64> = within
+        .map(|interval| number(&interval["mean_ms"]))
+        .collect();
     means.iter().sum::<f64>() / means.len() as f64
 }
 
 #[test]
 fn after_a_burst_adaptive_is_back_sooner_than_lru() {
     let cells = simulate(
-        "strategies = ['lru', 'adaptive']\nrepeats = 1\n\
-         workload.bins = [{ duration = 10, rate = 190 }, { duration = 3, rate = 500 }, { duration = 100, rate = 190 }]",
+        "strategies = ['lru', 'adaptive']\n\
+         repeats = 1\n\
+         workload.bins = [{ duration = 10, rate = 190 }, { duration = 3, rate = 500 }, { duration \
+         = 100, rate = 190 }]",
     );
     let back_at = |cell: &Value| {
         let limit_ms = 2.0 * mean_between(cell, 0.0..10.0);
-        (13..113).find(|&at| mean_between(cell, at.into()..(at + 1).into()) < limit_ms).unwrap_or(113)
+        (13..113)
+            .find(|&at| mean_between(cell, at.into()..(at + 1).into()) < limit_ms)
+            .unwrap_or(113)
     };
-    assert!(back_at(&cells[1]) < back_at(&cells[0]).min(30), "{} {}", back_at(&cells[1]), back_at(&cells[0]));
+    assert!(
+        back_at(&cells[1]) < back_at(&cells[0]).min(30),
+        "{} {}",
+        back_at(&cells[1]),
+        back_at(&cells[0])
+    );
     assert!(cells[1]["requests"]["failed"] == 0 && extra_share(&cells[1]) < 0.1);
 }
 
@@ -32,7 +43,11 @@ fn chunk_reads_recover_from_any_burst_pause_and_dead_osd() {
     let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
     for seed in 0..24 {
         let rate = random.random_range(110..180);
-        let burst = format!("{{ duration = {}, rate = {} }}", random.random_range(1..4), random.random_range(200..600));
+        let burst = format!(
+            "{{ duration = {}, rate = {} }}",
+            random.random_range(1..4),
+            random.random_range(200..600)
+        );
         let mut faults = Vec::new();
         for _ in 0..random.random_range(0..3) {
             faults.push(format!(
@@ -44,11 +59,18 @@ fn chunk_reads_recover_from_any_burst_pause_and_dead_osd() {
             ));
         }
         if seed % 3 == 0 {
-            faults.push(format!("{{ at = 12, action = 'stop', osds = [{}] }}", random.random_range(0..12)));
+            faults.push(format!(
+                "{{ at = 12, action = 'stop', osds = [{}] }}",
+                random.random_range(0..12)
+            ));
         }
         let campaign = format!(
-            "strategies = ['adaptive', 'lru+live']\nrepeats = 1\nseed = {seed}\nfaults = [{}]\n\
-             workload.bins = [{{ duration = 10, rate = {rate} }}, {burst}, {{ duration = 60, rate = {rate} }}]",
+            "strategies = ['adaptive', 'lru+live']\n\
+             repeats = 1\n\
+             seed = {seed}\n\
+             faults = [{}]\n\
+             workload.bins = [{{ duration = 10, rate = {rate} }}, {burst}, {{ duration = 60, rate \
+             = {rate} }}]",
             faults.join(", ")
         );
         for cell in simulate(&campaign) {
@@ -66,7 +88,11 @@ fn chunk_reads_recover_from_any_burst_pause_and_dead_osd() {
 
 #[test]
 fn planned_reads_do_not_take_a_long_queue_for_a_dead_osd() {
-    let cells = simulate("strategies = ['functional']\nrepeats = 1\nworkload.bins = [{ duration = 5, rate = 500 }, { duration = 60, rate = 150 }]");
+    let cells = simulate(
+        "strategies = ['functional']\n\
+         repeats = 1\n\
+         workload.bins = [{ duration = 5, rate = 500 }, { duration = 60, rate = 150 }]",
+    );
     assert!(number(&cells[0]["latency_ms"]["max"]) > 2000.0 && extra_share(&cells[0]) < 0.07);
     assert!(mean_between(&cells[0], 50.0..65.0) < 60.0);
 }
@@ -75,10 +101,15 @@ fn planned_reads_do_not_take_a_long_queue_for_a_dead_osd() {
 fn writes_go_on_with_two_osds_stopped_and_fail_with_three() {
     let failed = |osds: &str| {
         let cells = simulate(format!(
-            "strategies = ['functional', 'adaptive', 'lru+live']\nrepeats = 1\n\
-             faults = [{{ at = 5, action = 'stop', osds = {osds} }}]\nworkload = {{ rate = 50, write_share = 0.1, runtime = 60 }}"
+            "strategies = ['functional', 'adaptive', 'lru+live']\n\
+             repeats = 1\n\
+             faults = [{{ at = 5, action = 'stop', osds = {osds} }}]\n\
+             workload = {{ rate = 50, write_share = 0.1, runtime = 60 }}"
         ));
-        cells.iter().map(|cell| number(&cell["requests"]["failed"]) > 0.0).collect::<Vec<_>>()
+        cells
+            .iter()
+            .map(|cell| number(&cell["requests"]["failed"]) > 0.0)
+            .collect::<Vec<_>>()
     };
     assert_eq!(failed("[3]"), [false; 3]);
     assert_eq!(failed("[3, 7]"), [false; 3]);

@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 fn promotions_per_s(cell: &Value, first_s: f64) -> f64 {
     let slow = cell["osds"].as_array().unwrap().iter().take(12);
     let objects_per_s = slow.map(|osd| number(&osd["reads_per_s"])).sum::<f64>() / 4.0;
-    let misses_per_s = number(&cell["requests"]["scheduled"]) / first_s * (1.0 - number(&cell["cache"]["hit_ratio"]));
+    let misses_per_s = number(&cell["requests"]["scheduled"]) / first_s
+        * (1.0 - number(&cell["cache"]["hit_ratio"]));
     objects_per_s - misses_per_s
 }
 
@@ -16,28 +17,57 @@ fn promotions_per_s(cell: &Value, first_s: f64) -> f64 {
 fn the_stock_tier_promotes_at_cephs_throttled_rate_from_its_first_second_and_ignores_fast_read() {
     for runtime in [2.0, 60.0] {
         let cells = simulate(format!(
-            "strategies = ['ceph-tier-stock']\nrepeats = 10\nprofile.pools.fast_read = true\nworkload = {{ rampup = 0, runtime = {runtime} }}"
+            "strategies = ['ceph-tier-stock']\n\
+             repeats = 10\n\
+             profile.pools.fast_read = true\n\
+             workload = {{ rampup = 0, runtime = {runtime} }}"
         ));
-        let per_s = cells.iter().map(|cell| promotions_per_s(cell, runtime)).sum::<f64>() / 10.0;
+        let per_s = cells
+            .iter()
+            .map(|cell| promotions_per_s(cell, runtime))
+            .sum::<f64>()
+            / 10.0;
         // Two OSDs, each at half of 5 MiB/s.
         assert!((16.0..24.0).contains(&per_s), "{per_s}");
-        assert_eq!(cells[0]["tier"], json!({ "min_read_recency_for_promote": 1, "hit_set_period_s": 1200.0, "fast_read": false, "tuned": false }));
+        assert_eq!(
+            cells[0]["tier"],
+            json!({
+                "min_read_recency_for_promote": 1,
+                "hit_set_period_s": 1200.0,
+                "fast_read": false,
+                "tuned": false,
+            })
+        );
     }
 }
 
 #[test]
 fn tuning_is_as_good_as_the_best_of_a_sweep_which_is_itself_left_alone() {
-    for (load, wants_fast_read) in [("workload.rate = 93", false), ("workload.rate = 30\nprofile.base = 'stragglers'", true)] {
+    for (load, wants_fast_read) in [
+        ("workload.rate = 125", false),
+        ("workload.rate = 30\nprofile.base = 'stragglers'", true),
+    ] {
         let campaign = format!("strategies = ['ceph-tier']\nworkload.runtime = 60\n{load}");
         let (desk, printed) = run(&campaign, "");
         let tuned = desk.cells("o");
         assert!(printed.contains("was tuned for this workload"), "{printed}");
-        assert!(tuned.iter().all(|cell| cell["tier"]["tuned"] == true && cell["tier"]["fast_read"] == wants_fast_read));
-        let mut swept = simulate(format!("{campaign}\nprofile.tier.min_read_recency_for_promote = [1, 2, 4]\nprofile.pools.fast_read = [false, true]"));
+        assert!(
+            tuned.iter().all(|cell| cell["tier"]["tuned"] == true
+                && cell["tier"]["fast_read"] == wants_fast_read)
+        );
+        let mut swept = simulate(format!(
+            "{campaign}\n\
+             profile.tier.min_read_recency_for_promote = [1, 2, 4]\n\
+             profile.pools.fast_read = [false, true]"
+        ));
         assert!(swept.iter().all(|cell| cell["tier"]["tuned"] == false));
         swept.sort_by_key(|cell| cell["parameters"].to_string());
         for point in swept.chunks(3) {
-            assert!(mean_ms(&tuned, "ceph-tier") < 1.03 * mean_ms(point, "ceph-tier"), "{}", point[0]["parameters"]);
+            assert!(
+                mean_ms(&tuned, "ceph-tier") < 1.03 * mean_ms(point, "ceph-tier"),
+                "{}",
+                point[0]["parameters"]
+            );
         }
     }
 }

@@ -7,12 +7,28 @@ use serde_json::{Value, json};
 #[test]
 fn a_reason_stands_in_the_place_of_a_change_that_means_nothing() {
     for (campaign, reason) in [
-        ("strategies = ['no-cache', 'none+live']\nlimits.op_timeout = '35ms'\nworkload.rate = 40", "no-cache failed"),
-        ("strategies = ['no-cache', 'adaptive']\nworkload = { rate = 230, runtime = 20 }", "no-cache was overloaded"),
-        ("strategies = ['lru', 'no-cache']\ncache.size = '200%'", "lru took next to no time"),
+        (
+            "strategies = ['no-cache', 'none+live']\n\
+             limits.op_timeout = '35ms'\n\
+             workload.rate = 40",
+            "no-cache failed",
+        ),
+        (
+            "strategies = ['no-cache', 'adaptive']\nworkload = { rate = 230, runtime = 20 }",
+            "no-cache was overloaded",
+        ),
+        (
+            "strategies = ['lru', 'no-cache']\ncache.size = '200%'",
+            "lru took next to no time",
+        ),
     ] {
         let (desk, printed) = run(campaign, "");
-        assert!(printed.contains(reason) && !printed.contains("% (") && !printed.contains("higher than"), "{printed}");
+        assert!(
+            printed.contains(reason)
+                && !printed.contains("% (")
+                && !printed.contains("higher than"),
+            "{printed}"
+        );
         let compared = desk.run("sprout report o o --format csv").ok().out;
         assert!(compared.contains(",,,,,"), "{compared}");
     }
@@ -20,26 +36,48 @@ fn a_reason_stands_in_the_place_of_a_change_that_means_nothing() {
 
 #[test]
 fn a_cell_that_falls_behind_slowly_is_overloaded_and_a_busy_one_is_not() {
-    for cell in simulate("strategies = ['no-cache']\nworkload = { rate = [110, 190], runtime = 200 }") {
+    for cell in simulate(
+        "strategies = ['no-cache']\n\
+         placement = 'fixed'\n\
+         workload = { rate = [110, 190], runtime = 200 }",
+    ) {
         let falls_behind = number(&cell["latency_ms"]["mean"]) > 1000.0;
-        assert_eq!(cell["marks"].to_string().contains("overloaded"), falls_behind, "{}", cell["latency_ms"]);
+        assert_eq!(
+            cell["marks"].to_string().contains("overloaded"),
+            falls_behind,
+            "{}",
+            cell["latency_ms"]
+        );
         assert_eq!(falls_behind, cell["parameters"]["workload.rate"] == 190);
     }
 }
 
 #[test]
 fn a_bound_is_for_the_service_times_that_are_simulated() {
-    let campaign = "strategies = ['functional']\nrepeats = 1\nworkload.runtime = 200\nprofile.sim.service = ['deterministic', 'gamma', 'exponential']";
+    let campaign = "strategies = ['functional']\n\
+        repeats = 1\n\
+        workload.runtime = 200\n\
+        profile.sim.service = ['deterministic', 'gamma', 'exponential']";
     for cell in simulate(campaign) {
         let share = number(&cell["latency_ms"]["mean"]) / number(&cell["bound_ms"]);
-        assert!((0.6..1.0).contains(&share), "{}: {share}", cell["parameters"]);
+        assert!(
+            (0.6..1.0).contains(&share),
+            "{}: {share}",
+            cell["parameters"]
+        );
     }
     let desk = Desk::new();
     let node = json!({ "mean_s": 0.01, "variance_s2": 0 });
     let object = json!({ "name": "a", "rate_per_s": 50, "k": 2, "nodes": [0, 1] });
-    desk.write("p.json", json!({ "format": 1, "cache_chunks": 0, "nodes": [node, node], "objects": [object] }).to_string());
+    desk.write(
+        "p.json",
+        json!({ "format": 1, "cache_chunks": 0, "nodes": [node, node], "objects": [object] })
+            .to_string(),
+    );
     desk.run("sprout plan p.json --out plan.json").ok();
-    let simulated = desk.run("sprout simulate p.json plan.json --service exponential --requests 50000 --json").json();
+    let simulated = desk
+        .run("sprout simulate p.json plan.json --service exponential --requests 50000 --json")
+        .json();
     assert!(number(&simulated["latency_ms"]["mean"]) < number(&simulated["bound_ms"]));
 }
 
@@ -62,7 +100,11 @@ fn results(first_means: [f64; 3]) -> String {
 fn fail_above_has_three_answers() {
     let desk = Desk::new();
     desk.write("before.json", results([10.0; 3]));
-    let judge = |means: [f64; 3], flag: &str| desk.write("after.json", results(means)).run(&format!("sprout report before.json after.json --fail-above 5 {flag}"));
+    let judge = |means: [f64; 3], flag: &str| {
+        desk.write("after.json", results(means)).run(&format!(
+            "sprout report before.json after.json --fail-above 5 {flag}"
+        ))
+    };
     // +60%, from +33% to +93%.
     judge([14.85, 16.0, 17.25], "").fails(1, "rose significantly");
     judge([9.0, 11.0, 13.0], "").fails(0, "inconclusive");
@@ -71,25 +113,43 @@ fn fail_above_has_three_answers() {
 }
 
 fn repeats_of(cells: &[Value], strategy: &str) -> usize {
-    cells.iter().filter(|cell| cell["strategy"] == strategy).count()
+    cells
+        .iter()
+        .filter(|cell| cell["strategy"] == strategy)
+        .count()
 }
 
-const PRECISE: &str = "strategies = ['lru', 'no-cache', 'lru+live']\nprecision = '3%'\nfocus = ['lru+live']\nworkload = { rampup = 1, runtime = 3 }";
+const PRECISE: &str = "strategies = ['lru', 'no-cache', 'lru+live']\n\
+    precision = '3%'\n\
+    focus = ['lru+live']\n\
+    workload = { rampup = 1, runtime = 3 }";
 
 #[test]
 fn precision_adds_repeats_of_its_focus_until_it_is_met_and_resumes_among_them() {
     let (desk, printed) = run(PRECISE, "");
     let cells = desk.cells("o");
     let repeats = repeats_of(&cells, "lru");
-    assert!(repeats > 5 && repeats_of(&cells, "lru+live") == repeats && repeats_of(&cells, "no-cache") == 3);
-    assert!(printed.contains(&format!("It took {repeats} repeats")), "{printed}");
-    let mut files: Vec<_> = std::fs::read_dir(desk.path("o/journal")).unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(
+        repeats > 5
+            && repeats_of(&cells, "lru+live") == repeats
+            && repeats_of(&cells, "no-cache") == 3
+    );
+    assert!(
+        printed.contains(&format!("It took {repeats} repeats")),
+        "{printed}"
+    );
+    let mut files: Vec<_> = std::fs::read_dir(desk.path("o/journal"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect();
     files.retain(|path| path.to_string_lossy().contains("cells-"));
     files.sort();
     for file in files.iter().rev().take(3) {
         std::fs::remove_file(file).unwrap();
     }
-    let resumed = desk.run("sprout run c.toml --backend sim --out o --resume").ok();
+    let resumed = desk
+        .run("sprout run c.toml --backend sim --out o --resume")
+        .ok();
     assert_eq!(resumed.err.matches("main [added]").count(), 3);
     assert!(desk.cells("o") == cells && !resumed.out.contains("incomplete"));
 }
@@ -97,11 +157,21 @@ fn precision_adds_repeats_of_its_focus_until_it_is_met_and_resumes_among_them() 
 #[test]
 fn a_run_out_of_time_says_so_and_goes_on_with_more() {
     let (desk, printed) = run(PRECISE, "--set time_limit=1ms");
-    assert!(desk.cells("o").len() == 9 && printed.contains("ended after 3 repeats, before"), "{printed}");
-    desk.run("sprout run c.toml --backend sim --out o --resume").ok();
+    assert!(
+        desk.cells("o").len() == 9 && printed.contains("ended after 3 repeats, before"),
+        "{printed}"
+    );
+    desk.run("sprout run c.toml --backend sim --out o --resume")
+        .ok();
     assert!(desk.cells("o").len() > 9);
-    for (change, message) in [("precision=5", "write it like"), ("'focus=[\"gdsf\"]'", "focus must name")] {
-        desk.run(&format!("sprout run c.toml --backend sim --dry-run --set {change}")).fails(2, message);
+    for (change, message) in [
+        ("precision=5", "write it like"),
+        ("'focus=[\"gsdf\"]'", "is not known"),
+    ] {
+        desk.run(&format!(
+            "sprout run c.toml --backend sim --dry-run --set {change}"
+        ))
+        .fails(2, message);
     }
 }
 
@@ -109,9 +179,19 @@ fn a_run_out_of_time_says_so_and_goes_on_with_more() {
 fn each_repeat_has_a_placement_of_its_own_unless_it_is_fixed() {
     // One object's four data chunks are on four OSDs.
     let placements = |setting: &str| {
-        let (desk, printed) = run(format!("strategies = ['no-cache']\nworkload = {{ objects = 1, rate = 5 }}\n{setting}"), "");
+        let (desk, printed) = run(
+            format!("strategies = ['no-cache']\nworkload = {{ objects = 1, rate = 5 }}\n{setting}"),
+            "",
+        );
         let is_read = |osd: &Value| number(&osd["reads_per_s"]) > 0.0;
-        let osds = |cell: &Value| cell["osds"].as_array().unwrap().iter().map(is_read).collect::<Vec<_>>();
+        let osds = |cell: &Value| {
+            cell["osds"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(is_read)
+                .collect::<Vec<_>>()
+        };
         let distinct: std::collections::BTreeSet<_> = desk.cells("o").iter().map(osds).collect();
         (distinct.len(), printed.contains("had one placement"))
     };
