@@ -128,6 +128,9 @@ impl CellRunner<'_> {
             measurement
                 .mark("the OSDs that hold the objects changed since they were written".to_owned());
         }
+        if self.prepared.placement_seed != job.placement_seed() {
+            measurement.mark("the objects could not be placed anew for this repeat".to_owned());
+        }
         if let Err(error) = loaded {
             measurement.mark(format!(
                 "not all objects could be written before the cell: {error:#}"

@@ -8,6 +8,7 @@ use super::pools::plan::{BASE_POOL, PoolPlan, Role};
 use super::prepare::PreparedGroup;
 use super::session::Session;
 use crate::backend::job::Job;
+use crate::ceph::health::Health;
 use crate::console::say;
 use crate::model::chunks::Place;
 use anyhow::Result;
@@ -32,6 +33,14 @@ fn pools_to_redraw(prepared: &PreparedGroup) -> Vec<(Place, PoolPlan)> {
 
 pub fn start_repeat(session: &Session, prepared: &mut PreparedGroup, jobs: &[Job]) -> Result<()> {
     if prepared.placement_seed == jobs[0].placement_seed() {
+        return Ok(());
+    }
+    // New pools would never become clean, and the old ones would be gone.
+    if !Health::of(&session.cluster).is_ok_and(|health| !health.has_osd_down()) {
+        say!(
+            "warning: the cluster is degraded, so repeat {} keeps the placement of the one before",
+            jobs[0].repeat
+        );
         return Ok(());
     }
     say!(
