@@ -76,6 +76,13 @@ impl Measurement {
         Ok(all)
     }
 
+    /// Those of the ramp-up leave only a mark.
+    #[cfg(feature = "ceph")]
+    pub fn has_wrong_bytes(&self) -> bool {
+        let corrupt = super::Failure::Corrupt.name();
+        self.errors.contains_key(corrupt) || self.marks.iter().any(|mark| mark.contains(corrupt))
+    }
+
     pub fn mark(&mut self, reason: String) {
         if !self.marks.contains(&reason) {
             self.marks.push(reason);

@@ -14,7 +14,6 @@ use crate::backend::cell::{MeasuredCell, WarmClient};
 use crate::backend::job::Job;
 use crate::backend::redo::{self, Attempt, MAX_ATTEMPTS};
 use crate::console::say;
-use crate::driver::Failure;
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
 use crate::interrupt;
@@ -122,8 +121,7 @@ impl CellRunner<'_> {
             .filter(|_| began_still);
         let disturbance = moved.or(self.busy_host(measurement, number));
         // Wrong bytes are a finding, which another attempt would hide.
-        let can_redo = self.leader.is_none_or(Leader::can_redo)
-            && !measurement.errors.contains_key(Failure::Corrupt.name());
+        let can_redo = self.leader.is_none_or(Leader::can_redo) && !measurement.has_wrong_bytes();
         if !is_in_place && job.needs().reads_chunks() {
             measurement
                 .mark("the OSDs that hold the objects changed since they were written".to_owned());
