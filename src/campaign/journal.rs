@@ -47,6 +47,14 @@ pub struct Journal {
     _lock: File,
 }
 
+/// The campaign of one point that a release before 0.1.2 saved in this run's folder.
+pub fn earlier_campaign(folder: &Path) -> Option<PathBuf> {
+    let header: Header = json::read(&folder.join("journal/run.json")).ok()?;
+    let saved = folder.join("inputs/point-1.toml");
+    let is_alone = saved.is_file() && !folder.join("inputs/point-2.toml").exists();
+    (header.method == 0 && is_alone).then_some(saved)
+}
+
 fn default_folder(name: &str) -> PathBuf {
     let name: String = name
         .chars()

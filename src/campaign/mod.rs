@@ -15,6 +15,7 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 
+pub use journal::earlier_campaign;
 pub use output::Outcome;
 
 use crate::backend::job::Group;

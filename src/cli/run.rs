@@ -118,6 +118,13 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
          with --set, as in --set workload.rate=50"
     );
     let flags = &settings.testbed.profile;
+    // A built-in campaign may have changed since the release that began the run.
+    let resumed = settings
+        .out
+        .as_deref()
+        .filter(|_| settings.resume && !file.exists());
+    let saved = resumed.and_then(campaign::earlier_campaign);
+    let file = saved.as_deref().unwrap_or(file);
     let inputs = Inputs::load(file, flags.profile.as_deref(), &flags.changes)?;
     let options = settings.options(&inputs.points[0].campaign.profile)?;
     if settings.dry_run {

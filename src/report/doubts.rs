@@ -43,6 +43,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
                 .to_owned(),
         );
     }
+    doubts.extend(all().find_map(changed_budget));
     doubts.extend(all().find_map(above_bound));
     doubts.extend(points.iter().find_map(unequal_tier));
     doubts.extend(
@@ -210,6 +211,18 @@ fn unequal_tier(point: &Point<'_>) -> Option<String> {
         }
     }
     None
+}
+
+/// For a run on several clients that was begun by a release before 0.1.2, and resumed.
+fn changed_budget(runs: &Runs<'_>) -> Option<String> {
+    let budgets = runs.values(|cell| Some(cell.cache.as_ref()?.budget_bytes as f64));
+    let has_changed = budgets.iter().any(|&budget| budget != budgets[0]);
+    has_changed.then(|| {
+        format!(
+            "The repeats of {} had different cache budgets, so they do not compare.",
+            runs.strategy
+        )
+    })
 }
 
 /// For repeats whose mean is above their bound though no cell of them is marked for it.
