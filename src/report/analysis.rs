@@ -132,6 +132,20 @@ impl<'a> Point<'a> {
         candidates.find(|runs| runs.mean_ms().is_some())
     }
 
+    /// With only the repeats that all of its strategies have. `precision` may have added others.
+    pub fn on_shared_repeats(&self) -> Self {
+        let counts = self.strategies.iter().map(|runs| runs.cells.len());
+        let shared = counts.min().unwrap_or(0);
+        let mut strategies = self.strategies.clone();
+        for runs in &mut strategies {
+            runs.cells.truncate(shared);
+        }
+        Self {
+            parameters: self.parameters,
+            strategies,
+        }
+    }
+
     /// The title, and where in a sweep it is.
     pub fn titled(&self, title: &str) -> String {
         if self.parameters.is_empty() {

@@ -221,8 +221,8 @@ impl<'a> Causes<'a> {
         if let [only] = &chain.steps[..] {
             let causes = listed(only.causes.iter().map(|cause| cause.text));
             return Some(format!(
-                "{last} differs from {first} in {causes}, and this campaign lacks the pairs to say \
-                 which matters; the built-in campaign `causes` has them."
+                "{last} differs from {first} in {causes}, and this run has no sound results of the \
+                 pairs that say which matters; the built-in campaign `causes` has those pairs."
             ));
         }
         let mut parts = Vec::new();

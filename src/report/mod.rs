@@ -110,7 +110,7 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
             .table(tables::caches(point))
             .table(tables::pools(point));
         for section in [
-            Causes::at(point).section(&point.titled("Causes"))?,
+            Causes::at(&point.on_shared_repeats()).section(&point.titled("Causes"))?,
             Section::new(&point.titled("Latency")).charts(latency)?,
             cache.charts([figures::cache_content(point), figures::osd_load(point)])?,
         ] {

@@ -4,46 +4,57 @@ use super::analysis::Point;
 use super::contrast::Contrast;
 use super::prose::listed;
 use crate::model::results::Results;
+use crate::stats::compare::Change;
 
-/// The strategies that further repeats of the point are for, and their baseline. Empty once each
-/// change is sure enough, or has a reason in its place.
-pub fn wanting_repeats<'a>(results: &Results, point: &Point<'a>) -> Vec<&'a str> {
+/// Those that `precision` is for, and that have a number.
+fn changes<'a>(results: &Results, point: &Point<'a>) -> Vec<(&'a str, Change)> {
     let (Some(_), Some(baseline)) = (results.run.precision, point.baseline(results)) else {
         return Vec::new();
     };
     let focus = &results.run.focus;
-    let mut strategies = vec![baseline.strategy];
-    let mut is_sure = true;
+    let mut changes = Vec::new();
     for runs in &point.strategies {
         let is_in_focus = focus.is_empty() || focus.iter().any(|name| name == runs.strategy);
         if is_in_focus
             && runs.strategy != baseline.strategy
             && let Some(Contrast::Change(change)) = Contrast::between(runs, baseline)
         {
-            is_sure &= change.is_precise();
-            strategies.push(runs.strategy);
+            changes.push((runs.strategy, change));
         }
     }
-    if is_sure { Vec::new() } else { strategies }
+    changes
+}
+
+/// The strategies that further repeats of the point are for, and their baseline. Empty once each
+/// change is sure enough, or has a reason in its place.
+pub fn wanting_repeats<'a>(results: &Results, point: &Point<'a>) -> Vec<&'a str> {
+    let changes = changes(results, point);
+    if changes.iter().all(|(_, change)| change.is_precise()) {
+        return Vec::new();
+    }
+    let baseline = point.baseline(results).map(|baseline| baseline.strategy);
+    baseline
+        .into_iter()
+        .chain(changes.iter().map(|(strategy, _)| *strategy))
+        .collect()
 }
 
 /// How far the repeats went, where the campaign has a precision.
 pub fn finding(results: &Results, points: &[Point<'_>]) -> Option<String> {
     let run = &results.run;
     let target = format!("{} points", (1e4 * run.precision?).round() / 100.0);
-    let changes = match &run.focus[..] {
-        [] => "the changes".to_owned(),
-        focus => format!(
-            "the changes of {}",
-            listed(focus.iter().map(String::as_str))
-        ),
-    };
+    let mut judged = Vec::new();
+    for (strategy, _) in points.iter().flat_map(|point| changes(results, point)) {
+        if !judged.contains(&strategy) {
+            judged.push(strategy);
+        }
+    }
+    if judged.is_empty() {
+        return None;
+    }
+    let changes = format!("the changes shown for {}", listed(judged));
     let all = points.iter().flat_map(|point| &point.strategies);
-    let has_changes = points.iter().any(|point| point.strategies.len() > 1);
-    let repeats = all
-        .map(|runs| runs.cells.len())
-        .max()
-        .filter(|_| has_changes)?;
+    let repeats = all.map(|runs| runs.cells.len()).max()?;
     let unsure = points
         .iter()
         .filter(|point| !wanting_repeats(results, point).is_empty());

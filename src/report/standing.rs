@@ -66,10 +66,24 @@ pub fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
     };
     let mut others: Vec<&Runs<'a>> = point.strategies.iter().filter(is_rival).collect();
     let mean_ms = |runs: &Runs<'_>| runs.mean_ms().unwrap_or(f64::INFINITY);
-    others.sort_by(|a, b| mean_ms(a).total_cmp(&mean_ms(b)));
-    let Some(position) = others.iter().position(|runs| runs.flaw().is_none()) else {
+    let shared = point.on_shared_repeats();
+    let rank = |runs: &Runs<'_>| shared.find(runs.strategy).map_or(f64::INFINITY, mean_ms);
+    others.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
+    let Some(mut position) = others.iter().position(|runs| runs.flaw().is_none()) else {
         return Standing::without_contest(why_no_contest(point));
     };
+    let has_passed_over_one = position > 0;
+    // Two strategies may have more repeats in common than all have.
+    for (other, runs) in others.iter().enumerate() {
+        let has_added_repeats =
+            runs.cells.len().min(others[position].cells.len()) > shared.strategies[0].cells.len();
+        let is_ahead = runs
+            .paired_with(others[position], mean_of)
+            .is_some_and(|change| change.estimate < 0.0);
+        if has_added_repeats && is_ahead && runs.flaw().is_none() {
+            position = other;
+        }
+    }
     let best = others.remove(position);
     let name = best.strategy;
     let mean = figure(mean_ms(best));
@@ -99,7 +113,7 @@ pub fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
         None => String::new(),
     };
     let against_baseline = contrast.and_then(|contrast| contrast.change());
-    let among = if position > 0 {
+    let among = if has_passed_over_one {
         " of those that carried the load"
     } else {
         ""

@@ -27,7 +27,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     let mut doubts = doubts::of(results, points);
     shorten(&mut findings);
     if let [point] = points
-        && let Some(split) = Causes::at(point).sentence()
+        && let Some(split) = Causes::at(&point.on_shared_repeats()).sentence()
     {
         findings.insert(0, split);
     }
