@@ -57,6 +57,11 @@ impl Match<'_> {
         self.contrast.as_ref()?.change().and(change)
     }
 
+    pub fn is_slower(&self, comparisons: usize) -> bool {
+        let low = |confidence: Confidence| Some(self.mean?.with(confidence).interval()?.0);
+        low(Confidence::among(comparisons)) > Some(0.0) || low(Confidence::ALONE) > Some(PLAIN_RISE)
+    }
+
     /// `threshold` is the relative rise in mean latency that counts as a regression. Significance
     /// allows for the number of comparisons, so that a wide campaign does not cry wolf.
     pub fn call(&self, threshold: Option<f64>, comparisons: usize) -> Call {
@@ -73,14 +78,16 @@ impl Match<'_> {
             return Call::TooFewRepeats;
         };
         let limit = threshold.unwrap_or(0.0);
-        let is_slower = low > 0.0 || own_low > PLAIN_RISE;
-        if self.before.fails_too_often() {
+        // Survivors that are slower, with no fewer failures beside them, are still a regression.
+        if self.before.fails_too_often()
+            && failed_share(&self.after) < failed_share(&self.before) / 1.5
+        {
             Call::Inconclusive
         } else if (low > 0.0 && mean.estimate > limit) || own_low > limit.max(PLAIN_RISE) {
             Call::Regression
         } else if self.after.flaw().is_some() || threshold.is_some_and(|limit| own_high > limit) {
             Call::Inconclusive
-        } else if is_slower {
+        } else if self.is_slower(comparisons) {
             Call::SlightlySlower
         } else if high < 0.0 {
             Call::Faster

@@ -3,7 +3,7 @@
 use super::analysis::{self, Point, Saved, Styled, mean_of, p99_of, with_interval};
 use super::call::{Call, Match};
 use super::chart::{Style, nth_colour};
-use super::contrast::Contrast;
+use super::contrast::{Contrast, in_words};
 use super::differences::differences;
 use super::page::{Page, Section, Table, Verdict};
 use super::tables::{self, shown};
@@ -199,7 +199,9 @@ impl<'a> Comparison<'a> {
     pub fn verdict(&self) -> Verdict {
         let first = &self.runs[0].label;
         let total = self.matches.len();
-        let slower = self.regressions() + self.count(Call::SlightlySlower);
+        let is_worse =
+            |found: &&Match<'_>| found.is_slower(total) || self.call(found) == Call::MoreFailures;
+        let slower = self.matches.iter().filter(is_worse).count();
         let faster = self.count(Call::Faster);
         let mut headline = match (slower, faster) {
             _ if total == 0 => "The runs have no strategy and sweep point in common.".to_owned(),
@@ -219,7 +221,8 @@ impl<'a> Comparison<'a> {
         };
         if self.can_tell() && self.inconclusive() > 0 {
             headline += &format!(
-                " {} of them are inconclusive: a regression is neither shown nor ruled out.",
+                " In {} of them a regression is neither shown nor ruled out, which is \
+                 inconclusive.",
                 self.inconclusive()
             );
         }
@@ -264,13 +267,17 @@ impl<'a> Comparison<'a> {
                     "In {label}, {subject} failed {failed} of its {scheduled} requests: regression."
                 ))
             }
-            call => {
-                let change = found.contrast.as_ref()?.in_words(&self.runs[0].label);
-                Some(format!(
-                    "In {label}, {subject} is {change}: {}.",
+            call => Some(match found.contrast.as_ref()? {
+                Contrast::Change(change) => format!(
+                    "In {label}, {subject} is {}: {}.",
+                    in_words(change, &self.runs[0].label),
                     call.text()
-                ))
-            }
+                ),
+                Contrast::Reason(reason) => format!(
+                    "In {label}, {subject}: {}. No change is given, since {reason}.",
+                    call.text()
+                ),
+            }),
         }
     }
 

@@ -4,7 +4,7 @@ use super::analysis::{Runs, mean_of, with_interval};
 use crate::stats::compare::Change;
 
 /// A lower mean is that of reads from memory, against which any other is a meaningless multiple.
-const NO_TIME_MS: f64 = 0.01;
+pub const NO_TIME_MS: f64 = 0.01;
 /// Past this ratio a percentage says nothing more.
 const MAX_RATIO: f64 = 100.0;
 

@@ -32,12 +32,12 @@ fn find<'a>(points: &[Point<'a>], holds: impl Fn(&Runs<'_>) -> bool) -> Option<F
 
 /// The share of the cached chunks that are in wholly cached objects, at the cell's end.
 fn whole_share(cell: &Cell) -> Option<f64> {
-    let chunks = cell
+    let mut chunks = cell
         .pools
         .iter()
         .map(|pool| pool.cached_chunks as f64 * pool.objects as f64);
     let all: f64 = chunks.clone().sum();
-    (all > 0.0).then_some(chunks.last()? / all)
+    (all > 0.0).then_some(chunks.next_back()? / all)
 }
 
 pub fn about_whole_objects(points: &[Point<'_>]) -> Option<String> {

@@ -1,6 +1,7 @@
 //! One comparison over all points of a sweep. It can be sure where no single point is.
 
 use super::analysis::{Point, Runs, mean_of};
+use super::contrast::NO_TIME_MS;
 use crate::model::results::Results;
 use crate::stats::compare::{self, Change, Confidence};
 
@@ -18,16 +19,20 @@ fn means_ms(points: &[Point<'_>], strategy: &str, repeats: u32) -> Option<Vec<f6
         for point in points {
             let runs = point.find(strategy).filter(|runs| runs.flaw().is_none())?;
             let cell = runs.cells.iter().find(|cell| cell.repeat == repeat)?;
-            at_points.push(mean_of(cell)?);
+            at_points.push(mean_of(cell).filter(|&mean| mean >= NO_TIME_MS)?);
         }
         means.push(compare::geometric_mean(&at_points));
     }
     Some(means)
 }
 
-/// The strategy that is ahead of every other. None also where one did not carry some point's load.
+/// The strategy that is ahead of every other. None also where one has no sound mean at some point.
 pub fn lead<'a>(results: &Results, points: &[Point<'a>]) -> Option<Lead<'a>> {
-    let is_rival = |runs: &&Runs<'_>| !runs.is_reference() && runs.mean_ms().is_some();
+    let is_rival = |runs: &&Runs<'_>| {
+        let is_measured =
+            |point: &Point<'_>| point.find(runs.strategy).and_then(Runs::mean_ms).is_some();
+        !runs.is_reference() && points.iter().any(is_measured)
+    };
     let all = points.iter().flat_map(|point| &point.strategies);
     let repeats = all.map(|runs| runs.cells.len() as u32).min()?;
     let mut ranked = Vec::new();
