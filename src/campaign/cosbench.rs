@@ -178,6 +178,7 @@ fn run_stages(
                 work,
                 by_operation,
                 &measured.marks,
+                run.rate,
                 cells.len(),
             )?);
         }
@@ -194,6 +195,7 @@ fn cells_of(
     work: &cosbench::Work,
     measured: &[Measurement],
     marks: &[String],
+    rate: Option<f64>,
     before: usize,
 ) -> Result<Vec<Cell>> {
     let scheduled: u64 = measured
@@ -218,6 +220,9 @@ fn cells_of(
             ..summary::of_measurement(measurement)?
         };
         cell.marks.extend_from_slice(marks);
+        if rate.is_some() {
+            summary::mark_overload(&mut cell);
+        }
         summary::set_status(&mut cell);
         if failed as f64 > scheduled as f64 * work.failures_per_million as f64 / 1e6 {
             cell.marks.push(format!(

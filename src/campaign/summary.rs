@@ -86,6 +86,15 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
     Ok(cell)
 }
 
+/// For an open loop, since a closed one offers no more than is served.
+pub fn mark_overload(cell: &mut Cell) {
+    if let Some(sign) = overload::sign(cell) {
+        cell.marks.push(format!(
+            "overloaded: {sign}, so its figures depend on the runtime"
+        ));
+    }
+}
+
 /// Only wrong bytes fail a cell. Requests that time out are a finding about the cluster, and mark
 /// it.
 pub fn set_status(cell: &mut Cell) {
@@ -176,11 +185,7 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
             .extend(host.disturbance(job.point.campaign.profile.host));
         cell.marks.extend(host.strains());
     }
-    if let Some(sign) = overload::sign(&cell) {
-        cell.marks.push(format!(
-            "overloaded: {sign}, so its figures depend on the runtime"
-        ));
-    }
+    mark_overload(&mut cell);
     // A simulated cell is what its inputs make it, so there the report's doubt is enough.
     if testbed.disks != "simulated" {
         let above_bound = bound::mark(&cell, testbed, &job.point.campaign.profile);

@@ -70,3 +70,19 @@ fn results_with_only_the_promised_keys_are_enough_for_a_report() {
     .ok();
     assert!(desk.read("report.html").contains("mean latency of 4.25 ms"));
 }
+
+#[test]
+fn a_built_in_campaign_of_format_1_resumes_as_it_was_then() {
+    let desk = desk_with_format_1();
+    desk.run("sprout run campaign.toml --profile profile.toml --backend sim --out again")
+        .ok();
+    desk.run("cp -r again/inputs run").ok();
+    desk.run("sprout run demo --backend sim --out run --resume")
+        .ok();
+    let results = desk.json("run/results.json");
+    assert!(
+        results["name"] == "format-1"
+            && results["placement_per_repeat"] == false
+            && desk.cells("run").len() == 2
+    );
+}

@@ -16,8 +16,10 @@ use crate::ceph::ownership::prefix;
 use crate::ceph::pg_map::pg_count;
 use crate::console::say;
 use crate::driver;
+use crate::driver::host::HostCounters;
 use crate::driver::pacer::Clock;
 use crate::error::bad_input;
+use crate::model::host::HostLimits;
 use crate::workload::cosbench::{Endpoint, Stage};
 use anyhow::{Result, bail};
 use containers::{ContainerPool, RadosContainers};
@@ -50,6 +52,7 @@ pub struct CosbenchPool {
     name: String,
     containers: Arc<ContainerPool>,
     runtime: Runtime,
+    host_limits: HostLimits,
 }
 
 impl CosbenchPool {
@@ -75,6 +78,7 @@ impl CosbenchPool {
             containers: ContainerPool::open(&connection, &name, &run.file)?.into(),
             name,
             runtime: driver::runtime()?,
+            host_limits: run.profile.host,
         };
         Ok((
             pool,
@@ -88,11 +92,14 @@ impl CosbenchPool {
     pub fn run_stage(&self, stage: &Stage, rate: Option<f64>, seed: u64) -> Result<MeasuredStage> {
         let clock = Clock::reading(0.0);
         let watch = Watch::start(&self.cluster, WatchedOsds::default(), clock);
+        let counters = HostCounters::read();
         let by_work = self.runtime.block_on(async {
             let mut store = RadosContainers::new(self.containers.clone(), clock)?;
             driver::cosbench::run_stage(&mut store, stage, rate, seed).await
         });
-        let marks = watch.finish().marks;
+        let host = counters.and_then(|counters| counters.load_since());
+        let mut marks = watch.finish().marks;
+        marks.extend(host.and_then(|host| host.disturbance(self.host_limits)));
         Ok(MeasuredStage {
             by_work: by_work?,
             marks,
