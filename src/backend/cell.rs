@@ -62,6 +62,7 @@ pub struct WarmClient {
 
 impl WarmClient {
     /// The job's first client, which is mostly its only one.
+    #[cfg(feature = "ceph")]
     pub fn first(job: &Job, calibrated: &CalibratedLayout) -> Result<Self> {
         Self::numbered(0, job, calibrated)
     }

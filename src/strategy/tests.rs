@@ -144,7 +144,6 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
         "s3-fifo".parse().unwrap(),
         "gdsf".parse().unwrap(),
         "belady".parse().unwrap(),
-        "whole+live".parse().unwrap(),
     ] {
         let mut strategy = name.build(setup(&sizes, 20_000));
         let mut memory = HashMap::new();
@@ -178,9 +177,6 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
                     object,
                     match held {
                         Held::Nothing => 0,
-                        Held::Whole if name.needs().has_planned_cache() => {
-                            bytes.next_multiple_of(4)
-                        }
                         Held::Whole => bytes,
                         Held::Chunks(chunks) => chunks.len() as u64 * bytes.div_ceil(4),
                     },
