@@ -29,6 +29,7 @@ impl<'a, 'layout> SimStore<'a, 'layout> {
         }
     }
 
+    #[inline]
     fn report(&mut self, ticket: Ticket, step: Step, end: Seconds) {
         let (at, outcome) = self.cluster.borrow().osds.outcome(self.events.now, end);
         self.events.push(

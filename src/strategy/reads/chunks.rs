@@ -124,7 +124,7 @@ impl<P: Picker> ChunkReads<P> {
             now,
         };
         let unasked = self.unasked(read);
-        self.health.suspect_the_silent(&context, unasked);
+        self.health.suspect_the_silent(now);
         let doubtful = self.health.on_suspects(&context, unasked);
         let max_spares = self.extra_reads.spares_allowed();
         let mut ask = self

@@ -12,14 +12,17 @@ pub struct Context<'a> {
 }
 
 impl Context<'_> {
+    #[inline]
     pub fn node(&self, chunk: usize) -> usize {
         self.setup.layout.nodes(self.object)[chunk] as usize
     }
 
+    #[inline]
     pub fn service(&self, chunk: usize) -> &Moments {
         &self.setup.service[self.setup.layout.span(self.object).start + chunk]
     }
 
+    #[inline]
     pub fn timeout_s(&self, chunk: usize) -> Seconds {
         self.setup
             .chunk_timeout_s

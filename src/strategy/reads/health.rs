@@ -8,8 +8,8 @@ use crate::strategy::PendingRead;
 #[derive(Clone)]
 struct Node {
     outstanding: u32,
-    /// Its last answer, or the first read after it had nothing left to answer.
-    quiet_since: Seconds,
+    /// A timeout after its last answer, or after the first read since it owed none.
+    silent_at: Seconds,
     /// How long its last answer took.
     latency_s: Seconds,
     /// Set for a suspect, which failed or fell silent and has not answered since.
@@ -19,19 +19,22 @@ struct Node {
 pub struct Health {
     nodes: Vec<Node>,
     suspects: usize,
+    /// No node falls silent before this.
+    next_look_at: Seconds,
 }
 
 impl Health {
     pub fn new(node_count: usize) -> Self {
         let node = Node {
             outstanding: 0,
-            quiet_since: f64::NEG_INFINITY,
+            silent_at: f64::INFINITY,
             latency_s: 0.0,
             probe_at: None,
         };
         Self {
             nodes: vec![node; node_count],
             suspects: 0,
+            next_look_at: f64::INFINITY,
         }
     }
 
@@ -39,7 +42,8 @@ impl Health {
     pub fn asked(&mut self, context: &Context<'_>, chunk: usize) {
         let node = &mut self.nodes[context.node(chunk)];
         if node.outstanding == 0 {
-            node.quiet_since = context.now;
+            node.silent_at = context.now + context.timeout_s(chunk);
+            self.next_look_at = self.next_look_at.min(node.silent_at);
         }
         node.outstanding += 1;
     }
@@ -52,7 +56,8 @@ impl Health {
         if !request.arrived.contains(chunk) {
             return self.suspect(context, chunk);
         }
-        node.quiet_since = context.now;
+        node.silent_at = context.now + context.timeout_s(chunk);
+        self.next_look_at = self.next_look_at.min(node.silent_at);
         node.latency_s = context.now - request.times[chunk].sent_at;
         if node.probe_at.take().is_some() {
             self.suspects -= 1;
@@ -63,17 +68,25 @@ impl Health {
     /// through a long queue keeps putting that off.
     #[inline]
     pub fn silent_at(&self, context: &Context<'_>, chunk: usize) -> Seconds {
-        self.nodes[context.node(chunk)].quiet_since + context.timeout_s(chunk)
+        self.nodes[context.node(chunk)].silent_at
     }
 
     /// A request that got its chunks elsewhere no longer waits, so none may see the timeout pass.
     #[inline]
-    pub fn suspect_the_silent(&mut self, context: &Context<'_>, chunks: ChunkSet) {
-        for chunk in chunks.iter() {
-            let node = &self.nodes[context.node(chunk)];
-            let is_awaited = node.outstanding > 0 && node.probe_at.is_none();
-            if is_awaited && context.now >= self.silent_at(context, chunk) {
-                self.suspect(context, chunk);
+    pub fn suspect_the_silent(&mut self, now: Seconds) {
+        if now < self.next_look_at {
+            return;
+        }
+        self.next_look_at = f64::INFINITY;
+        for node in &mut self.nodes {
+            if node.outstanding == 0 || node.probe_at.is_some() {
+                continue;
+            }
+            if now >= node.silent_at {
+                node.probe_at = Some(now);
+                self.suspects += 1;
+            } else {
+                self.next_look_at = self.next_look_at.min(node.silent_at);
             }
         }
     }

@@ -51,7 +51,7 @@ impl<'a> ChunkWrites<'a> {
     pub fn start(&mut self, now: Seconds, write: &mut PendingRead) {
         let context = self.context(now, write);
         let all = self.all_chunks(write.object);
-        self.health.suspect_the_silent(&context, all);
+        self.health.suspect_the_silent(now);
         write.given_up = self.health.on_suspects(&context, all);
         let mut chunks = all - write.given_up;
         for chunk in write.given_up.iter() {
