@@ -11,7 +11,7 @@ use crate::strategy::Held;
 use anyhow::Result;
 use hashbrown::HashMap;
 use std::collections::BTreeSet;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::time::Instant;
 use tokio::task::spawn_blocking;
 
@@ -63,6 +63,9 @@ pub struct RadosStore<'a> {
     cached_from: Place,
     /// What this cell has written. Every later read must give this version, wherever it reads from.
     written: HashMap<ObjectId, u32>,
+    /// The version that was last begun. A write that stands may still have chunks to send, which
+    /// must not land on top of the next one's.
+    begun: HashMap<ObjectId, Arc<Mutex<u32>>>,
     memory: HashMap<ObjectId, Arc<CachedObject>>,
     slots: Vec<Slot>,
     pacer: Pacer<(Event, Vec<Chunk>)>,
@@ -81,6 +84,7 @@ impl<'a> RadosStore<'a> {
             versions,
             cached_from,
             written: HashMap::new(),
+            begun: HashMap::new(),
             memory: HashMap::new(),
             slots: Vec::new(),
             pacer: Pacer::new(Clock::reading(0.0))?,
@@ -289,14 +293,21 @@ impl Store for RadosStore<'_> {
     fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet) {
         let version = match self.slot(ticket, object).new_version {
             0 => self.new_version(ticket, object, &[Place::Chunks]),
-            begun => begun,
+            version => version,
         };
+        let begun = self.begun.entry(object).or_default().clone();
+        *begun.lock().unwrap_or_else(PoisonError::into_inner) = version;
         let reporter = |chunk: usize| self.reporter(ticket, Step::ChunkWritten(chunk as u8));
         let reporters: Vec<_> = chunks.iter().map(reporter).collect();
         let dataset = self.dataset.clone();
         spawn_blocking(move || {
             let coded = dataset.derive(&dataset.data_chunks(object, version), chunks);
+            let newest = begun.lock().unwrap_or_else(PoisonError::into_inner);
             for (chunk, report) in coded.iter().zip(reporters) {
+                if *newest != version {
+                    report(Err(Failure::Other), Instant::now());
+                    continue;
+                }
                 dataset.write_chunk(object, chunk, |result, at| {
                     report(result.map(|()| Vec::new()).map_err(failure), at)
                 });
