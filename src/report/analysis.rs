@@ -302,7 +302,12 @@ pub fn p99_of(cell: &Cell) -> Option<f64> {
 }
 
 pub fn percent(share: f64) -> String {
-    format!("{:+.1}%", 100.0 * share)
+    let text = format!("{:+.1}%", 100.0 * share);
+    // What rounds to nothing has no sign.
+    if text[1..] == *"0.0%" {
+        return "0.0%".to_owned();
+    }
+    text
 }
 
 /// `-25.0% (-31.2% to -18.0%)`.
