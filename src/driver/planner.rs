@@ -8,7 +8,7 @@ use crate::model::service::Moments;
 use crate::model::settings::{Binning, Knowledge, Solver};
 use crate::model::units::{Seconds, figure};
 use crate::optimizer::{self, Assignment, Caching, Instance};
-use crate::stats::change::rates_changed;
+use crate::stats::change::{rates_changed, rates_may_have_changed};
 use crate::strategy::{Strategy, StrategySetup};
 use crate::workload::{Request, Sequence};
 use std::collections::VecDeque;
@@ -18,6 +18,8 @@ use std::thread::JoinHandle;
 /// Plans and their events are kept up to these sizes, so that memory does not grow with the run.
 const MAX_KEPT_PROBABILITIES: usize = 250_000;
 const MAX_EVENTS: usize = 200;
+/// A node whose speed is off by this factor from what the plan was told calls for a new one.
+const SPEED_CHANGE: f64 = 1.25;
 
 /// All that a first plan depends on, besides the layout.
 #[derive(PartialEq)]
@@ -39,6 +41,8 @@ pub struct Planner {
     meter: Option<RateMeter>,
     /// The window's counts when the present plan was asked for.
     reference: Vec<u32>,
+    /// The nodes' slowdowns then. Empty before any were measured.
+    planned_slowdowns: Vec<f64>,
     bin_ends_at: Seconds,
     next_look: Seconds,
     solving: Option<JoinHandle<Assignment>>,
@@ -61,6 +65,7 @@ impl Planner {
             policy,
             sequence,
             reference: Vec::new(),
+            planned_slowdowns: Vec::new(),
             bin_ends_at: f64::INFINITY,
             next_look: f64::INFINITY,
             solving: None,
@@ -130,11 +135,12 @@ impl Planner {
                 ),
             );
         }
-        if now < self.next_look() || !self.is_new_bin(now) {
+        if now < self.next_look() || !self.is_new_bin(now, strategy) {
             return None;
         }
         let rates = self.start_bin(now, strategy);
         let slowdowns = strategy.slowdowns().map(|measured| self.believed(measured));
+        self.planned_slowdowns = slowdowns.clone().unwrap_or_default();
         let solve = self.solver(rates, slowdowns);
         if T::REAL {
             self.solving = Some(std::thread::spawn(solve));
@@ -161,14 +167,32 @@ impl Planner {
         slowdowns
     }
 
-    fn is_new_bin(&mut self, now: Seconds) -> bool {
-        if now >= self.bin_ends_at {
+    fn speeds_changed(&self, strategy: &dyn Strategy) -> bool {
+        let believed = self.believed(strategy.slowdowns().unwrap_or_default());
+        believed.iter().enumerate().any(|(node, slowdown)| {
+            let ratio = slowdown / self.planned_slowdowns.get(node).unwrap_or(&1.0);
+            ratio.max(1.0 / ratio) > SPEED_CHANGE
+        })
+    }
+
+    /// A renewal with nothing new behind it would only follow the noise in the measured rates, and
+    /// each chunk that it moves costs a slow read.
+    fn is_new_bin(&mut self, now: Seconds, strategy: &dyn Strategy) -> bool {
+        let is_renewal_due = now >= self.bin_ends_at;
+        if is_renewal_due && (self.policy.bins != Binning::Sliding || self.speeds_changed(strategy))
+        {
             return true;
         }
         let Some(meter) = &mut self.meter else {
             return true;
         };
         meter.window.advance(now);
+        if is_renewal_due {
+            if rates_may_have_changed(&self.reference, meter.window.tally()) {
+                return true;
+            }
+            self.bin_ends_at = now + self.policy.bin_s;
+        }
         self.next_look = self.bin_ends_at.min(meter.window.next_step_at());
         let tally = meter.window.tally();
         // Until the window has anything to compare, each doubling of what it holds is news.

@@ -14,7 +14,7 @@ const MAX_OBJECTS_FOR_ALGORITHM_1: usize = 5000;
 pub struct PlanningPolicy {
     pub rates: Knowledge,
     pub bins: Binning,
-    /// The length of fixed bins; with a sliding window, the longest that a plan is kept.
+    /// The length of fixed bins; with a sliding window, how often a plan is up for renewal.
     pub bin_s: Seconds,
     pub window_s: Seconds,
     pub threshold: f64,

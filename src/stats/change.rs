@@ -86,14 +86,24 @@ impl SlidingTally {
 
 /// Standard deviations that a change must exceed: a false alarm in about 30,000 looks.
 const SIGMAS: f64 = 4.0;
+/// The same for a hint of one, which chance gives in about one look in twenty.
+const HINT_SIGMAS: f64 = 2.0;
 
 /// For two windows of equal length: has the total rate, or the objects' rates, moved by over
 /// `threshold`?
-///
+pub fn rates_changed(before: &[u32], after: &[u32], threshold: f64) -> bool {
+    differ(before, after, threshold, SIGMAS)
+}
+
+/// Whether there is even a hint that they have moved, by however little.
+pub fn rates_may_have_changed(before: &[u32], after: &[u32]) -> bool {
+    differ(before, after, 0.0, HINT_SIGMAS)
+}
+
 /// For Poisson counts a and b of one rate, (a-b)^2 / (a+b) has mean 1 and a variance under 2. What
 /// the sum has over that estimates the request-weighted root mean square of the objects' relative
 /// changes.
-pub fn rates_changed(before: &[u32], after: &[u32], threshold: f64) -> bool {
+fn differ(before: &[u32], after: &[u32], threshold: f64, sigmas: f64) -> bool {
     let mut difference = 0.0;
     let mut total = 0.0;
     let mut excess = 0.0;
@@ -111,9 +121,9 @@ pub fn rates_changed(before: &[u32], after: &[u32], threshold: f64) -> bool {
         excess += (a - b).powi(2) * inverse - seen;
         variance += 2.0 * (1.0 - inverse);
     }
-    let in_total = f64::abs(difference) > (SIGMAS * f64::sqrt(total)).max(threshold * total / 2.0);
+    let in_total = f64::abs(difference) > (sigmas * f64::sqrt(total)).max(threshold * total / 2.0);
     let in_mix =
-        excess > (SIGMAS * (variance + 4.0).sqrt()).max(threshold * threshold * total / 4.0);
+        excess > (sigmas * (variance + 4.0).sqrt()).max(threshold * threshold * total / 4.0);
     in_total || in_mix
 }
 
