@@ -5,7 +5,7 @@ use super::share::Share;
 use crate::driver::measurement::Measurement;
 use crate::driver::planner::{PlanCache, Planner};
 use crate::driver::{self, Engine, Limits, Recorder, Store};
-use crate::model::layout::{Layout, ObjectId};
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::seed;
 use crate::model::service::{Moments, Nodes};
 use crate::optimizer::{Assignment, chunk_service};
@@ -20,22 +20,22 @@ use std::sync::Arc;
 const MAX_REQUESTS_IN_FLIGHT: usize = 16_384;
 
 /// Where a group's objects are, and how fast those nodes serve them.
-pub struct CalibratedLayout {
-    pub layout: Arc<Layout>,
+pub struct CalibratedChunkMap {
+    pub chunk_map: Arc<ChunkMap>,
     service: Arc<[Moments]>,
     first_plans: RefCell<PlanCache>,
 }
 
-impl CalibratedLayout {
+impl CalibratedChunkMap {
     /// With no service times, only strategies that leave the reads to Ceph can run on it.
-    pub fn new(layout: Layout, nodes: &Nodes) -> Self {
+    pub fn new(chunk_map: ChunkMap, nodes: &Nodes) -> Self {
         let service = if nodes.curves.is_empty() {
             Vec::new()
         } else {
-            chunk_service(&layout, &nodes.curves)
+            chunk_service(&chunk_map, &nodes.curves)
         };
         Self {
-            layout: layout.into(),
+            chunk_map: chunk_map.into(),
             service: service.into(),
             first_plans: RefCell::default(),
         }
@@ -44,15 +44,15 @@ impl CalibratedLayout {
 
 pub struct MeasuredCell {
     pub measurement: Measurement,
-    /// The plans that it followed, in the numbering of `layout`.
+    /// The plans that it followed, in the numbering of `chunk_map`.
     pub plans: Vec<Arc<Assignment>>,
-    pub layout: Arc<Layout>,
+    pub chunk_map: Arc<ChunkMap>,
 }
 
 /// A client with its cache warm, as of the start of the ramp-up.
 pub struct WarmClient {
     pub job: Job,
-    layout: Arc<Layout>,
+    chunk_map: Arc<ChunkMap>,
     share: Share,
     pub strategy: Box<dyn Strategy>,
     planner: Option<Planner>,
@@ -63,14 +63,14 @@ pub struct WarmClient {
 impl WarmClient {
     /// The job's first client, which is mostly its only one.
     #[cfg(feature = "ceph")]
-    pub fn first(job: &Job, calibrated: &CalibratedLayout) -> Result<Self> {
+    pub fn first(job: &Job, calibrated: &CalibratedChunkMap) -> Result<Self> {
         Self::numbered(0, job, calibrated)
     }
 
-    pub fn numbered(number: u32, job: &Job, calibrated: &CalibratedLayout) -> Result<Self> {
+    pub fn numbered(number: u32, job: &Job, calibrated: &CalibratedChunkMap) -> Result<Self> {
         let campaign = &job.point.campaign;
         let setup = StrategySetup {
-            layout: calibrated.layout.clone(),
+            chunk_map: calibrated.chunk_map.clone(),
             service: calibrated.service.clone(),
             budget_bytes: job.budget_bytes(),
             chunk_timeout_s: campaign.limits.chunk_timeout.map(|span| span.0),
@@ -83,7 +83,7 @@ impl WarmClient {
         let share = Share::new(number, job)?;
         let mut client = Self {
             job: job.clone(),
-            layout: calibrated.layout.clone(),
+            chunk_map: calibrated.chunk_map.clone(),
             strategy: job.strategy.build(setup.clone()),
             planner: job
                 .planning_policy()
@@ -130,7 +130,7 @@ impl WarmClient {
             && !self.job.point.workload.is_trace();
         let mut changes = Vec::new();
         if is_placed {
-            for object in self.layout.objects() {
+            for object in self.chunk_map.objects() {
                 self.strategy.offer(object, &mut changes);
                 self.held.extend(changes.drain(..));
             }
@@ -167,7 +167,13 @@ impl WarmClient {
             requests_in_flight: MAX_REQUESTS_IN_FLIGHT,
             timeout_s: job.op_timeout_s(),
         };
-        let mut engine = Engine::new(store, &mut *self.strategy, &self.layout, recorder, limits);
+        let mut engine = Engine::new(
+            store,
+            &mut *self.strategy,
+            &self.chunk_map,
+            recorder,
+            limits,
+        );
         if workload.has_writes() {
             engine.expect_writes();
         }
@@ -197,7 +203,7 @@ impl WarmClient {
         Ok(MeasuredCell {
             measurement,
             plans,
-            layout: self.layout,
+            chunk_map: self.chunk_map,
         })
     }
 }

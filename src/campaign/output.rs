@@ -18,7 +18,7 @@ pub struct Outcome {
 
 pub fn write_details(folder: &Path, stem: &str, cell: &MeasuredCell) -> Result<()> {
     for (number, plan) in cell.plans.iter().enumerate() {
-        let plan = plan.to_plan(&cell.layout, |object| format!("o{object}"));
+        let plan = plan.to_plan(&cell.chunk_map, |object| format!("o{object}"));
         json::write(
             &folder.join(format!("plans/{stem}-plan{number}.json")),
             &plan,

@@ -4,7 +4,7 @@ use crate::campaign::inputs::in_file;
 use crate::console::{print, say};
 use crate::error::{bad_input, require};
 use crate::files::{atomic, json, sheet};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::problem::{Object, Plan, PlannedObject, Problem};
 use crate::model::settings::Solver;
 use crate::model::units::{figure, significant};
@@ -63,7 +63,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             bad_input!("{}: {cause}", arguments.problem.display())
         })?;
         let name = |object: ObjectId| problem.objects[object as usize].name.clone();
-        let plan = solved.to_plan(instance.layout, name);
+        let plan = solved.to_plan(instance.chunk_map, name);
         json::write(&arguments.out, &plan)?;
         if let Some(path) = &map_path {
             write_map(path, &plan, &problem)?;
@@ -136,7 +136,7 @@ fn write_map(path: &Path, plan: &Plan, problem: &Problem) -> Result<()> {
 
 fn summarize(solved: &Assignment, instance: Instance<'_>) -> String {
     let counts: Vec<String> = solved
-        .objects_by_cached_chunks(instance.layout)
+        .objects_by_cached_chunks(instance.chunk_map)
         .iter()
         .enumerate()
         .map(|(cached, count)| format!("d={cached}: {count}"))

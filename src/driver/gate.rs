@@ -1,7 +1,7 @@
 //! Orders reads and writes of one object, as an OSD does, so that no read sees half of a write.
 
 use super::Ticket;
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use hashbrown::HashMap;
 use std::collections::VecDeque;
 

@@ -1,6 +1,6 @@
 //! Request rates as measured over a sliding window.
 
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::units::Seconds;
 use crate::stats::change::SlidingTally;
 

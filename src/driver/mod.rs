@@ -19,8 +19,8 @@ mod recorder;
 pub use engine::{Engine, Limits};
 pub use recorder::Recorder;
 
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::{ChunkSet, Place, Source};
-use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 use crate::strategy::Held;
 use std::cmp::Ordering;

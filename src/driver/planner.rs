@@ -21,7 +21,7 @@ const MAX_EVENTS: usize = 200;
 /// A node whose speed is off by this factor from what the plan was told calls for a new one.
 const SPEED_CHANGE: f64 = 1.25;
 
-/// All that a first plan depends on, besides the layout.
+/// All that a first plan depends on, besides the chunk map.
 #[derive(PartialEq)]
 struct Question {
     rates: Vec<f64>,
@@ -30,7 +30,7 @@ struct Question {
     caching: Option<Caching>,
 }
 
-/// The latest first plans on one layout, since cells often ask for the same.
+/// The latest first plans on one chunk map, since cells often ask for the same.
 #[derive(Default)]
 pub struct PlanCache(VecDeque<(Question, Assignment)>);
 
@@ -60,7 +60,7 @@ impl Planner {
     pub fn new(setup: StrategySetup, policy: PlanningPolicy, sequence: Sequence) -> Self {
         let measures = policy.rates == Knowledge::Measured || policy.bins == Binning::Sliding;
         Self {
-            meter: measures.then(|| RateMeter::new(setup.layout.len(), policy.window_s)),
+            meter: measures.then(|| RateMeter::new(setup.chunk_map.len(), policy.window_s)),
             setup,
             policy,
             sequence,
@@ -261,9 +261,9 @@ impl Planner {
             let service: Arc<[Moments]> = match slowdowns {
                 Some(slowdowns) => {
                     let nodes = setup
-                        .layout
+                        .chunk_map
                         .objects()
-                        .flat_map(|object| setup.layout.nodes(object));
+                        .flat_map(|object| setup.chunk_map.nodes(object));
                     setup
                         .service
                         .iter()
@@ -276,7 +276,7 @@ impl Planner {
             let budget_bytes = policy.caching.map_or(0, |_| setup.budget_bytes);
             let caching = policy.caching.unwrap_or(Caching::Whole);
             let instance = Instance {
-                layout: &setup.layout,
+                chunk_map: &setup.chunk_map,
                 service: &service,
                 rates: &rates,
                 budget_bytes,

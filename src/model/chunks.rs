@@ -1,6 +1,6 @@
 //! Sets of one object's chunks, and the places where an object's bytes can be.
 
-use super::layout::{Layout, ObjectId};
+use super::chunk_map::{ChunkMap, ObjectId};
 use std::ops::{BitAnd, BitOr, BitOrAssign, Range, Sub};
 
 /// The most stored chunks an object may have. With its k extra chunks it then fits a [`ChunkSet`].
@@ -96,12 +96,12 @@ pub enum Place {
 
 impl Place {
     /// The object's logical size here. The (n,k-d) pools keep the chunk size, so they hold less.
-    pub fn bytes(self, layout: &Layout, object: ObjectId) -> u64 {
+    pub fn bytes(self, chunk_map: &ChunkMap, object: ObjectId) -> u64 {
         match self {
-            Self::Pool(cached) if (1..layout.k(object)).contains(&cached.into()) => {
-                (layout.k(object) as u64 - u64::from(cached)) * layout.chunk_bytes(object)
+            Self::Pool(cached) if (1..chunk_map.k(object)).contains(&cached.into()) => {
+                (chunk_map.k(object) as u64 - u64::from(cached)) * chunk_map.chunk_bytes(object)
             }
-            _ => layout.bytes(object),
+            _ => chunk_map.bytes(object),
         }
     }
 }

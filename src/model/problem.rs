@@ -1,7 +1,7 @@
 //! The optimizer's input and output files.
 
+use super::chunk_map::{ChunkMap, MAX_OBJECTS};
 use super::chunks::MAX_STORED_CHUNKS;
-use super::layout::{Layout, MAX_OBJECTS};
 use super::service::{Curve, Moments};
 use crate::error::{bad_input, excerpt, require};
 use crate::files::json::Format;
@@ -193,14 +193,14 @@ impl Problem {
         self.cache_bytes.or(self.cache_chunks).unwrap_or(0)
     }
 
-    pub fn layout(&self) -> Layout {
-        let mut layout = Layout::new(self.nodes.len());
+    pub fn chunk_map(&self) -> ChunkMap {
+        let mut chunk_map = ChunkMap::new(self.nodes.len());
         for object in &self.objects {
             let nodes: Vec<u32> = object.nodes.iter().map(|&node| node as u32).collect();
             let chunk_bytes = object.chunk_bytes.unwrap_or(self.reference_bytes());
-            layout.push(chunk_bytes * object.k as u64, object.k as usize, &nodes);
+            chunk_map.push(chunk_bytes * object.k as u64, object.k as usize, &nodes);
         }
-        layout
+        chunk_map
     }
 
     pub fn curves(&self) -> Vec<Curve> {

@@ -6,7 +6,7 @@
 use super::knapsack::CostTable;
 use super::schedule::{Effort, ROUGH, Schedule};
 use super::workspace::Workspace;
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::seed;
 
 /// The descent ends when prices promise less than this share of the bound.
@@ -152,7 +152,7 @@ impl Moves {
         );
         let gain =
             |object: ObjectId| costs.gain(object, now[object as usize], target[object as usize]);
-        let promised = instance.layout.objects().map(gain).sum();
+        let promised = instance.chunk_map.objects().map(gain).sum();
         Proposal {
             target,
             promised,

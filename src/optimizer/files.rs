@@ -2,18 +2,18 @@
 
 use super::{Assignment, Caching, Instance, chunk_service};
 use crate::error::{bad_input, excerpt, require};
-use crate::model::layout::{Layout, ObjectId};
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::problem::{Plan, PlannedObject, Problem};
 use anyhow::Result;
 use std::collections::HashMap;
 
 impl Problem {
     pub fn as_instance<T>(&self, caching: Caching, work: impl FnOnce(Instance<'_>) -> T) -> T {
-        let layout = self.layout();
+        let chunk_map = self.chunk_map();
         let rates = self.rates();
-        let service = chunk_service(&layout, &self.curves());
+        let service = chunk_service(&chunk_map, &self.curves());
         work(Instance {
-            layout: &layout,
+            chunk_map: &chunk_map,
             service: &service,
             rates: &rates,
             budget_bytes: self.budget(),
@@ -23,13 +23,13 @@ impl Problem {
 }
 
 impl Assignment {
-    pub fn to_plan(&self, layout: &Layout, mut name: impl FnMut(ObjectId) -> String) -> Plan {
+    pub fn to_plan(&self, chunk_map: &ChunkMap, mut name: impl FnMut(ObjectId) -> String) -> Plan {
         let planned = |object: ObjectId| PlannedObject {
             name: name(object),
             cached_chunks: self.cached_chunks[object as usize].into(),
-            read_probabilities: self.read_probabilities[layout.span(object)].to_vec(),
+            read_probabilities: self.read_probabilities[chunk_map.span(object)].to_vec(),
         };
-        let objects = layout.objects().map(planned).collect();
+        let objects = chunk_map.objects().map(planned).collect();
         Plan {
             format: Default::default(),
             bound_s: self.bound_s,
@@ -39,12 +39,12 @@ impl Assignment {
     }
 
     /// How many objects have each number of cached chunks.
-    pub fn objects_by_cached_chunks(&self, layout: &Layout) -> Vec<u64> {
+    pub fn objects_by_cached_chunks(&self, chunk_map: &ChunkMap) -> Vec<u64> {
         let mut counts = vec![
             0;
-            layout
+            chunk_map
                 .objects()
-                .map(|object| layout.k(object))
+                .map(|object| chunk_map.k(object))
                 .max()
                 .unwrap_or(0)
                 + 1

@@ -2,11 +2,11 @@
 
 use super::schedule::Schedule;
 use super::workspace::Workspace;
-use crate::model::layout::{Layout, ObjectId};
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 
 /// Each object's cost for each number of cached chunks, weighted by its rate.
 pub struct CostTable<'a> {
-    layout: &'a Layout,
+    chunk_map: &'a ChunkMap,
     starts: Vec<u32>,
     costs: Vec<f64>,
 }
@@ -22,17 +22,17 @@ struct Step {
 impl<'a> CostTable<'a> {
     /// `fill` gives one object's cost for each request, from no cached chunks to all k.
     pub fn new(
-        layout: &'a Layout,
+        chunk_map: &'a ChunkMap,
         rates: &[f64],
         mut fill: impl FnMut(ObjectId, &mut [f64]),
     ) -> Self {
         let total_rate: f64 = rates.iter().sum();
-        let mut starts = Vec::with_capacity(layout.len());
+        let mut starts = Vec::with_capacity(chunk_map.len());
         let mut costs = Vec::new();
-        for object in layout.objects() {
+        for object in chunk_map.objects() {
             let start = costs.len();
             starts.push(start as u32);
-            costs.resize(start + layout.k(object) + 1, 0.0);
+            costs.resize(start + chunk_map.k(object) + 1, 0.0);
             fill(object, &mut costs[start..]);
             // An object that nobody reads still takes room that nobody else wants.
             let weight = (rates[object as usize] / total_rate).max(1e-14);
@@ -41,26 +41,26 @@ impl<'a> CostTable<'a> {
             }
         }
         Self {
-            layout,
+            chunk_map,
             starts,
             costs,
         }
     }
 
     pub fn at_current_prices(schedule: &Schedule<'a>) -> Self {
-        let layout = schedule.instance.layout;
-        let rates: Vec<f64> = layout
+        let chunk_map = schedule.instance.chunk_map;
+        let rates: Vec<f64> = chunk_map
             .objects()
             .map(|object| schedule.rate(object))
             .collect();
         let mut workspace = Workspace::default();
-        Self::new(layout, &rates, |object, costs| {
+        Self::new(chunk_map, &rates, |object, costs| {
             schedule.price_options(object, costs, &mut workspace)
         })
     }
 
     pub fn of(&self, object: ObjectId) -> &[f64] {
-        &self.costs[self.starts[object as usize] as usize..][..=self.layout.k(object)]
+        &self.costs[self.starts[object as usize] as usize..][..=self.chunk_map.k(object)]
     }
 
     /// What going from `from` to `to` cached chunks takes off the bound.
@@ -69,14 +69,14 @@ impl<'a> CostTable<'a> {
     }
 
     pub fn bytes(&self, object: ObjectId, chunks: u8) -> u64 {
-        u64::from(chunks) * self.layout.chunk_bytes(object)
+        u64::from(chunks) * self.chunk_map.chunk_bytes(object)
     }
 
     /// The greedy solution, and the gain per byte at which the cache ran out.
     pub fn solve(&self, budget_bytes: u64) -> (Vec<u8>, f64) {
         let mut steps = Vec::new();
-        for object in self.layout.objects() {
-            let k = self.layout.k(object) as u8;
+        for object in self.chunk_map.objects() {
+            let k = self.chunk_map.k(object) as u8;
             let mut from = 0;
             let mut ceiling = f32::INFINITY;
             while from < k {
@@ -84,7 +84,8 @@ impl<'a> CostTable<'a> {
                 let to = (from + 1..=k)
                     .max_by(|&a, &b| slope(a).total_cmp(&slope(b)))
                     .unwrap_or(k);
-                ceiling = ceiling.min((slope(to) / self.layout.chunk_bytes(object) as f64) as f32);
+                ceiling =
+                    ceiling.min((slope(to) / self.chunk_map.chunk_bytes(object) as f64) as f32);
                 steps.push(Step {
                     gain_per_byte: ceiling,
                     object,
@@ -95,7 +96,7 @@ impl<'a> CostTable<'a> {
             }
         }
         steps.sort_by(|a, b| b.gain_per_byte.total_cmp(&a.gain_per_byte));
-        let mut cached = vec![0; self.layout.len()];
+        let mut cached = vec![0; self.chunk_map.len()];
         let mut room = budget_bytes;
         let mut cutoff = None;
         for step in steps {
@@ -119,12 +120,12 @@ impl<'a> CostTable<'a> {
             let mut best = None;
             let mut best_gain_per_byte = 0.0;
             for object in self
-                .layout
+                .chunk_map
                 .objects()
                 .filter(|&object| Some(object) != fixed && self.bytes(object, 1) <= room)
             {
                 let from = cached[object as usize];
-                for to in (from + 1..=self.layout.k(object) as u8)
+                for to in (from + 1..=self.chunk_map.k(object) as u8)
                     .take_while(|to| self.bytes(object, to - from) <= room)
                 {
                     let gain_per_byte =

@@ -6,7 +6,7 @@
 
 use super::knapsack::CostTable;
 use super::{Assignment, Caching, Instance};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::seed;
 use crate::model::service::Moments;
 use crate::model::units::Seconds;
@@ -58,7 +58,7 @@ struct Model<'a> {
 
 /// `start` is a plan for reads drawn at random, which gives the first round its load.
 pub fn cached_chunks(instance: Instance<'_>, start: &Assignment) -> Vec<u8> {
-    let layout = instance.layout;
+    let chunk_map = instance.chunk_map;
     let mut model = Model {
         instance,
         draws: draws(instance),
@@ -66,7 +66,7 @@ pub fn cached_chunks(instance: Instance<'_>, start: &Assignment) -> Vec<u8> {
     };
     let mut cached_chunks = Vec::new();
     for round in 1..=ROUNDS {
-        let costs = CostTable::new(layout, instance.rates, |object, costs| {
+        let costs = CostTable::new(chunk_map, instance.rates, |object, costs| {
             for (cached, cost) in costs.iter_mut().enumerate() {
                 *cost = model
                     .reading(object, cached)
@@ -86,9 +86,11 @@ pub fn cached_chunks(instance: Instance<'_>, start: &Assignment) -> Vec<u8> {
 
 /// A node's service times have the spread that they have for the last chunk on it.
 fn draws(instance: Instance<'_>) -> Vec<Vec<Draw>> {
-    let layout = instance.layout;
-    let mut spreads = vec![0.0; layout.node_count];
-    let nodes = layout.objects().flat_map(|object| layout.nodes(object));
+    let chunk_map = instance.chunk_map;
+    let mut spreads = vec![0.0; chunk_map.node_count];
+    let nodes = chunk_map
+        .objects()
+        .flat_map(|object| chunk_map.nodes(object));
     for (&node, moments) in nodes.zip(instance.service) {
         spreads[node as usize] = moments.variance_s2 / moments.mean_s.powi(2);
     }
@@ -151,7 +153,7 @@ impl Model<'_> {
     /// Copies are of the chunks on the slowest nodes, which then drop out.
     fn candidates(&self, object: ObjectId, cached: usize) -> Vec<Candidate<'_>> {
         let Instance {
-            layout,
+            chunk_map,
             service,
             caching,
             ..
@@ -167,10 +169,10 @@ impl Model<'_> {
                 cost_to_others_s: cost_to_others_s(utilization, moments.mean_s),
             }
         };
-        let stored = layout
+        let stored = chunk_map
             .nodes(object)
             .iter()
-            .zip(&service[layout.span(object)]);
+            .zip(&service[chunk_map.span(object)]);
         let mut candidates: Vec<Candidate<'_>> = stored.enumerate().map(candidate).collect();
         if caching != Caching::Functional {
             let time_s = |one: &Candidate<'_>| one.mean_s + one.utilization * one.busy_wait_s;
@@ -182,8 +184,8 @@ impl Model<'_> {
 
     /// Tries each number of spares. None where the cache cannot hold that many chunks.
     fn reading(&self, object: ObjectId, cached: usize) -> Option<Reading> {
-        let n = self.instance.layout.n(object);
-        let needed = self.instance.layout.k(object) - cached;
+        let n = self.instance.chunk_map.n(object);
+        let needed = self.instance.chunk_map.k(object) - cached;
         if needed == 0 {
             return Some(Reading {
                 cost_s: 0.0,
@@ -232,20 +234,20 @@ impl Model<'_> {
 
     fn utilization_under(&self, cached_chunks: &[u8]) -> Vec<f64> {
         let Instance {
-            layout,
+            chunk_map,
             service,
             rates,
             ..
         } = self.instance;
-        let mut utilization = vec![0.0; layout.node_count];
-        for object in layout.objects() {
+        let mut utilization = vec![0.0; chunk_map.node_count];
+        for object in chunk_map.objects() {
             let Some(reading) = self.reading(object, cached_chunks[object as usize].into()) else {
                 continue;
             };
-            let stored = layout
+            let stored = chunk_map
                 .nodes(object)
                 .iter()
-                .zip(&service[layout.span(object)]);
+                .zip(&service[chunk_map.span(object)]);
             for ((&node, moments), probability) in stored.zip(reading.probabilities) {
                 utilization[node as usize] += rates[object as usize] * probability * moments.mean_s;
             }

@@ -14,7 +14,7 @@ mod tests;
 mod water;
 mod workspace;
 
-use crate::model::layout::{Layout, ObjectId};
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::service::{Curve, Moments};
 use crate::model::settings::Solver;
 use crate::model::units::Seconds;
@@ -39,7 +39,7 @@ pub enum Caching {
 
 #[derive(Clone, Copy)]
 pub struct Instance<'a> {
-    pub layout: &'a Layout,
+    pub chunk_map: &'a ChunkMap,
     /// For each stored chunk, on its node.
     pub service: &'a [Moments],
     /// Requests a second for each object: the paper's lambda.
@@ -48,7 +48,7 @@ pub struct Instance<'a> {
     pub caching: Caching,
 }
 
-/// A plan in the layout's own numbering.
+/// A plan in the chunk map's own numbering.
 #[derive(Clone, Debug, Default)]
 pub struct Assignment {
     pub cached_chunks: Vec<u8>,
@@ -62,14 +62,14 @@ pub struct Assignment {
 }
 
 /// Each stored chunk's service time on its node.
-pub fn chunk_service(layout: &Layout, curves: &[Curve]) -> Vec<Moments> {
-    let mut service = Vec::with_capacity(layout.stored_chunks());
-    for object in layout.objects() {
+pub fn chunk_service(chunk_map: &ChunkMap, curves: &[Curve]) -> Vec<Moments> {
+    let mut service = Vec::with_capacity(chunk_map.stored_chunks());
+    for object in chunk_map.objects() {
         service.extend(
-            layout
+            chunk_map
                 .nodes(object)
                 .iter()
-                .map(|&node| curves[node as usize].at(layout.chunk_bytes(object))),
+                .map(|&node| curves[node as usize].at(chunk_map.chunk_bytes(object))),
         );
     }
     service
@@ -78,24 +78,27 @@ pub fn chunk_service(layout: &Layout, curves: &[Curve]) -> Vec<Moments> {
 impl Instance<'_> {
     pub fn bytes_used(&self, cached_chunks: &[u8]) -> u64 {
         let each = |object: ObjectId| {
-            u64::from(cached_chunks[object as usize]) * self.layout.chunk_bytes(object)
+            u64::from(cached_chunks[object as usize]) * self.chunk_map.chunk_bytes(object)
         };
-        self.layout.objects().map(each).fold(0, u64::saturating_add)
+        self.chunk_map
+            .objects()
+            .map(each)
+            .fold(0, u64::saturating_add)
     }
 
     fn by_falling_rate(&self) -> Vec<ObjectId> {
-        let mut objects: Vec<ObjectId> = self.layout.objects().collect();
+        let mut objects: Vec<ObjectId> = self.chunk_map.objects().collect();
         objects.sort_by(|&a, &b| self.rates[b as usize].total_cmp(&self.rates[a as usize]));
         objects
     }
 
     /// The hottest objects whole, for as long as any fits.
     fn hottest_whole(&self) -> Vec<u8> {
-        let mut cached_chunks = vec![0; self.layout.len()];
+        let mut cached_chunks = vec![0; self.chunk_map.len()];
         let mut room = self.budget_bytes;
         for object in self.by_falling_rate() {
-            let k = self.layout.k(object);
-            if let Some(left) = room.checked_sub(k as u64 * self.layout.chunk_bytes(object)) {
+            let k = self.chunk_map.k(object);
+            if let Some(left) = room.checked_sub(k as u64 * self.chunk_map.chunk_bytes(object)) {
                 cached_chunks[object as usize] = k as u8;
                 room = left;
             }
@@ -153,7 +156,7 @@ fn by_prices<'a>(
     warm: Option<Schedule<'a>>,
 ) -> Result<Schedule<'a>, Overload> {
     let mut starts = vec![hottest_start(instance)];
-    let searched = instance.layout.len() <= SEARCHED_OBJECTS && warm.is_none();
+    let searched = instance.chunk_map.len() <= SEARCHED_OBJECTS && warm.is_none();
     if let Some(mut warm) = warm.filter(Schedule::is_stable) {
         warm.settle(schedule::ROUGH);
         starts[0].settle(schedule::ROUGH);

@@ -3,7 +3,7 @@
 
 use super::schedule::Schedule;
 use super::{Assignment, Instance, water};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 
 /// The paper stops at 0.01 s on bounds of some 50 s. Its test has the wrong sign for a falling
 /// bound.
@@ -18,22 +18,22 @@ const GRADIENT_TOLERANCE: f64 = 1e-5;
 /// Every object has the same share of its chunks cached, whole number or not, and reads its nodes
 /// evenly.
 pub fn even_start(instance: Instance<'_>) -> Schedule<'_> {
-    let layout = instance.layout;
-    let total: f64 = layout
+    let chunk_map = instance.chunk_map;
+    let total: f64 = chunk_map
         .objects()
-        .map(|object| (layout.k(object) as u64 * layout.chunk_bytes(object)) as f64)
+        .map(|object| (chunk_map.k(object) as u64 * chunk_map.chunk_bytes(object)) as f64)
         .sum();
     let read_share = (1.0 - instance.budget_bytes as f64 / total).max(0.0);
     let evenly = |object| {
         std::iter::repeat_n(
-            read_share * layout.k(object) as f64 / layout.n(object) as f64,
-            layout.n(object),
+            read_share * chunk_map.k(object) as f64 / chunk_map.n(object) as f64,
+            chunk_map.n(object),
         )
     };
     Schedule::of(
         instance,
-        vec![0; layout.len()],
-        layout.objects().flat_map(evenly).collect(),
+        vec![0; chunk_map.len()],
+        chunk_map.objects().flat_map(evenly).collect(),
     )
 }
 
@@ -70,16 +70,16 @@ pub fn solve_from_stable(start: Schedule<'_>) -> Assignment {
 
 /// The inner loop. `pinned` is k_L = k_U for the objects that have been rounded.
 fn solve_probabilities_with_rounding(schedule: &mut Schedule<'_>) {
-    let layout = schedule.instance.layout;
-    let mut pinned: Vec<Option<f64>> = vec![None; layout.len()];
+    let chunk_map = schedule.instance.chunk_map;
+    let mut pinned: Vec<Option<f64>> = vec![None; chunk_map.len()];
     loop {
         descend(schedule, &pinned);
         let reads = |object: ObjectId| {
-            schedule.probabilities[layout.span(object)]
+            schedule.probabilities[chunk_map.span(object)]
                 .iter()
                 .sum::<f64>()
         };
-        let mut fractional: Vec<(f64, ObjectId)> = layout
+        let mut fractional: Vec<(f64, ObjectId)> = chunk_map
             .objects()
             .map(|object| (reads(object), object))
             .collect();
@@ -97,11 +97,11 @@ fn solve_probabilities_with_rounding(schedule: &mut Schedule<'_>) {
         }
     }
     let mut projector = Projector::default();
-    for object in layout.objects() {
-        let probabilities = &mut schedule.probabilities[layout.span(object)];
+    for object in chunk_map.objects() {
+        let probabilities = &mut schedule.probabilities[chunk_map.span(object)];
         let reads = probabilities.iter().sum::<f64>().round();
         projector.onto_sum(probabilities, reads);
-        schedule.cached_chunks[object as usize] = layout.k(object) as u8 - reads as u8;
+        schedule.cached_chunks[object as usize] = chunk_map.k(object) as u8 - reads as u8;
     }
     // Slivers under the rounding tolerance can add up to a few bytes too many.
     if schedule.instance.bytes_used(&schedule.cached_chunks) > schedule.instance.budget_bytes {
@@ -114,15 +114,17 @@ fn solve_probabilities_with_rounding(schedule: &mut Schedule<'_>) {
 /// Distances are weighted by each object's rate, without which skewed rates would stall the
 /// descent.
 fn descend(schedule: &mut Schedule<'_>, pinned: &[Option<f64>]) {
-    let Instance { layout, rates, .. } = schedule.instance;
+    let Instance {
+        chunk_map, rates, ..
+    } = schedule.instance;
     let mean_rate = (rates.iter().sum::<f64>() / rates.len() as f64).max(f64::MIN_POSITIVE);
     let weights: Vec<f64> = rates
         .iter()
         .map(|rate| (rate / mean_rate).max(1e-6))
         .collect();
-    let chunk_weights: Vec<f64> = layout
+    let chunk_weights: Vec<f64> = chunk_map
         .objects()
-        .flat_map(|object| std::iter::repeat_n(weights[object as usize], layout.n(object)))
+        .flat_map(|object| std::iter::repeat_n(weights[object as usize], chunk_map.n(object)))
         .collect();
     let mut projector = Projector::default();
     projector.project(
@@ -179,11 +181,11 @@ fn descend(schedule: &mut Schedule<'_>, pinned: &[Option<f64>]) {
 /// The bound's derivative by each probability, per request of the object.
 fn gradient(schedule: &Schedule<'_>) -> Vec<f64> {
     let Instance {
-        layout, service, ..
+        chunk_map, service, ..
     } = schedule.instance;
     let mut slopes = Vec::with_capacity(service.len());
-    for object in layout.objects() {
-        for (chunk, &node) in layout.span(object).zip(layout.nodes(object)) {
+    for object in chunk_map.objects() {
+        for (chunk, &node) in chunk_map.span(object).zip(chunk_map.nodes(object)) {
             let queue = &schedule.queues[node as usize];
             let own = queue
                 .delay(&service[chunk])
@@ -218,32 +220,33 @@ impl Projector {
         weights: &[f64],
         point: &mut [f64],
     ) {
-        let layout = instance.layout;
+        let chunk_map = instance.chunk_map;
         let reads = |object: ObjectId, multiplier: f64, point: &[f64]| {
             pinned[object as usize].unwrap_or_else(|| {
                 let shift =
-                    multiplier * layout.chunk_bytes(object) as f64 / weights[object as usize];
-                let sum: f64 = point[layout.span(object)]
+                    multiplier * chunk_map.chunk_bytes(object) as f64 / weights[object as usize];
+                let sum: f64 = point[chunk_map.span(object)]
                     .iter()
                     .map(|value| (value + shift).clamp(0.0, 1.0))
                     .sum();
-                sum.min(layout.k(object) as f64)
+                sum.min(chunk_map.k(object) as f64)
             })
         };
         let overflows = |multiplier: f64| {
             let cached = |object| {
-                (layout.k(object) as f64 - reads(object, multiplier, point))
-                    * layout.chunk_bytes(object) as f64
+                (chunk_map.k(object) as f64 - reads(object, multiplier, point))
+                    * chunk_map.chunk_bytes(object) as f64
             };
-            layout.objects().map(cached).sum::<f64>() > instance.budget_bytes as f64 * (1.0 + 1e-13)
+            chunk_map.objects().map(cached).sum::<f64>()
+                > instance.budget_bytes as f64 * (1.0 + 1e-13)
         };
         let mut low = 0.0;
         let mut high = 0.0;
         if overflows(0.0) {
             high = 1.0
-                / layout
+                / chunk_map
                     .objects()
-                    .map(|object| layout.chunk_bytes(object))
+                    .map(|object| chunk_map.chunk_bytes(object))
                     .max()
                     .unwrap_or(1) as f64;
             while overflows(high) && high < 1e30 {
@@ -259,9 +262,9 @@ impl Projector {
                 }
             }
         }
-        for object in layout.objects() {
+        for object in chunk_map.objects() {
             let sum = reads(object, high, point);
-            self.onto_sum(&mut point[layout.span(object)], sum);
+            self.onto_sum(&mut point[chunk_map.span(object)], sum);
         }
     }
 }

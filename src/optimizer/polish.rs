@@ -3,7 +3,7 @@
 use super::exchange::tried;
 use super::knapsack::CostTable;
 use super::schedule::{Effort, Schedule};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use std::collections::HashSet;
 
 /// Trials times objects: about a second at most.
@@ -17,7 +17,7 @@ const TRIAL: Effort = Effort {
 pub fn search(schedule: &mut Schedule<'_>) {
     schedule.settle(TRIAL);
     let mut seen = HashSet::from([schedule.cached_chunks.clone()]);
-    let mut trials = WORK / schedule.instance.layout.len().max(1);
+    let mut trials = WORK / schedule.instance.chunk_map.len().max(1);
     'improved: loop {
         for target in neighbours(schedule)
             .into_iter()
@@ -47,11 +47,11 @@ struct Change {
 
 /// The most worthwhile first.
 fn possible_changes(schedule: &Schedule<'_>, costs: &CostTable<'_>) -> Vec<Change> {
-    let layout = schedule.instance.layout;
+    let chunk_map = schedule.instance.chunk_map;
     let mut changes = Vec::new();
-    for object in layout.objects() {
+    for object in chunk_map.objects() {
         let from = schedule.cached_chunks[object as usize];
-        for to in 0..=layout.k(object) as u8 {
+        for to in 0..=chunk_map.k(object) as u8 {
             let gain = costs.gain(object, from, to);
             if to != from && gain.is_finite() {
                 let bytes = costs.bytes(object, to.abs_diff(from)).max(1);
@@ -93,7 +93,7 @@ fn neighbours(schedule: &Schedule<'_>) -> Vec<Vec<u8>> {
             let gain = |object: ObjectId| {
                 costs.gain(object, now[object as usize], target[object as usize])
             };
-            plans.push((instance.layout.objects().map(gain).sum::<f64>(), target));
+            plans.push((instance.chunk_map.objects().map(gain).sum::<f64>(), target));
         }
     };
     for &change in more.iter().chain(&fewer) {
@@ -122,7 +122,7 @@ fn make_room(
         .filter(|&over| over > 0)
     {
         let removals = instance
-            .layout
+            .chunk_map
             .objects()
             .filter(|&object| object != fixed && costs.bytes(object, 1) > 0);
         let loss_per_byte = |&(object, to): &(ObjectId, u8)| {

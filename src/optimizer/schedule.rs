@@ -7,7 +7,7 @@
 use super::queue::{MAX_UTILIZATION, Minimum, Queue, best_threshold};
 use super::workspace::Workspace;
 use super::{Assignment, Caching, Instance};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::units::Seconds;
 
 /// When to stop: after so many rounds of turns, or when one gains less than this share of the
@@ -47,7 +47,7 @@ pub struct Schedule<'a> {
 impl<'a> Schedule<'a> {
     pub fn of(instance: Instance<'a>, cached_chunks: Vec<u8>, probabilities: Vec<f64>) -> Self {
         let thresholds = vec![0.0; cached_chunks.len()];
-        let queues = vec![Queue::default(); instance.layout.node_count];
+        let queues = vec![Queue::default(); instance.chunk_map.node_count];
         let mut schedule = Self {
             instance,
             rate_scale: 1.0,
@@ -63,8 +63,8 @@ impl<'a> Schedule<'a> {
 
     /// With each object's reads spread evenly over the nodes that it may use.
     pub fn spread(instance: Instance<'a>, cached_chunks: Vec<u8>) -> Self {
-        let mut probabilities = vec![0.0; instance.layout.stored_chunks()];
-        for object in instance.layout.objects() {
+        let mut probabilities = vec![0.0; instance.chunk_map.stored_chunks()];
+        for object in instance.chunk_map.objects() {
             spread_evenly(
                 &instance,
                 object,
@@ -89,7 +89,7 @@ impl<'a> Schedule<'a> {
             && let Some(object) = by_rate.pop()
         {
             let held = std::mem::take(&mut cached_chunks[object as usize]);
-            used = used.saturating_sub(u64::from(held) * instance.layout.chunk_bytes(object));
+            used = used.saturating_sub(u64::from(held) * instance.chunk_map.chunk_bytes(object));
             spread_evenly(&instance, object, 0, &mut probabilities);
         }
         Self::of(instance, cached_chunks, probabilities)
@@ -125,12 +125,12 @@ impl<'a> Schedule<'a> {
     /// The rate-weighted bound, with each z optimized or left as it is.
     pub fn measure(&mut self, optimize_thresholds: bool) -> Seconds {
         let Instance {
-            layout, service, ..
+            chunk_map, service, ..
         } = self.instance;
         self.queues.fill(Queue::default());
-        for object in layout.objects() {
+        for object in chunk_map.objects() {
             let rate = self.rate(object);
-            for (chunk, &node) in layout.span(object).zip(layout.nodes(object)) {
+            for (chunk, &node) in chunk_map.span(object).zip(chunk_map.nodes(object)) {
                 self.queues[node as usize].add(rate * self.probabilities[chunk], &service[chunk]);
             }
         }
@@ -140,10 +140,10 @@ impl<'a> Schedule<'a> {
         let mut sum = 0.0;
         let mut total_rate = 0.0;
         let mut delays = Vec::new();
-        for object in layout.objects() {
+        for object in chunk_map.objects() {
             let rate = self.rate(object);
-            let span = layout.span(object);
-            let nodes = layout.nodes(object);
+            let span = chunk_map.span(object);
+            let nodes = chunk_map.nodes(object);
             let probabilities = &self.probabilities[span.clone()];
             let z = &mut self.thresholds[object as usize];
             delays.clear();
@@ -180,9 +180,9 @@ impl<'a> Schedule<'a> {
         for _ in 0..rounds {
             let before = self.bound_s;
             saved.clone_from(&self.probabilities);
-            for object in self.instance.layout.objects() {
+            for object in self.instance.chunk_map.objects() {
                 let cached = usize::from(self.cached_chunks[object as usize]);
-                if cached < self.instance.layout.k(object) {
+                if cached < self.instance.chunk_map.k(object) {
                     self.look(object, &mut workspace);
                     self.choose(object, cached, &mut workspace);
                     self.commit(object, cached, step, &mut workspace);
@@ -234,7 +234,7 @@ impl<'a> Schedule<'a> {
         mut z: Seconds,
         workspace: &mut Workspace,
     ) -> Minimum {
-        let now = &self.probabilities[self.instance.layout.span(object)];
+        let now = &self.probabilities[self.instance.chunk_map.span(object)];
         let mut bound = 0.0;
         for _ in 0..2 {
             workspace.aim(z, now);
@@ -243,7 +243,7 @@ impl<'a> Schedule<'a> {
             let best = best_threshold(&workspace.delays, &workspace.choice, z);
             z = best.z;
             bound = best.value;
-            if (z - before).abs() <= 0.25 * before || cached == self.instance.layout.k(object) {
+            if (z - before).abs() <= 0.25 * before || cached == self.instance.chunk_map.k(object) {
                 break;
             }
         }
@@ -267,13 +267,17 @@ impl<'a> Schedule<'a> {
 
     fn look(&self, object: ObjectId, workspace: &mut Workspace) {
         let Instance {
-            layout, service, ..
+            chunk_map, service, ..
         } = self.instance;
         let rate = self.rate(object);
         let z = self.thresholds[object as usize];
-        let n = layout.n(object);
+        let n = chunk_map.n(object);
         workspace.resize(n);
-        for (at, (chunk, &node)) in layout.span(object).zip(layout.nodes(object)).enumerate() {
+        for (at, (chunk, &node)) in chunk_map
+            .span(object)
+            .zip(chunk_map.nodes(object))
+            .enumerate()
+        {
             let queue = &self.queues[node as usize];
             let delay = queue.delay(&service[chunk]);
             let impact = queue.impact(&service[chunk]);
@@ -291,7 +295,7 @@ impl<'a> Schedule<'a> {
     }
 
     fn choose(&self, object: ObjectId, cached: usize, workspace: &mut Workspace) {
-        let reads = self.instance.layout.k(object) - cached;
+        let reads = self.instance.chunk_map.k(object) - cached;
         if self.instance.caching == Caching::ExactFirst {
             workspace.bases[..cached].fill(f64::INFINITY);
         }
@@ -328,14 +332,14 @@ impl<'a> Schedule<'a> {
         workspace: &mut Workspace,
     ) {
         let Instance {
-            layout,
+            chunk_map,
             service,
             caching,
             ..
         } = self.instance;
         let rate = self.rate(object);
-        let span = layout.span(object);
-        let nodes = layout.nodes(object);
+        let span = chunk_map.span(object);
+        let nodes = chunk_map.nodes(object);
         let now = &mut self.probabilities[span.clone()];
         let recached = std::mem::replace(&mut self.cached_chunks[object as usize], cached as u8)
             != cached as u8;
@@ -403,7 +407,7 @@ fn spread_evenly(
     } else {
         0
     };
-    let (unused, used) = probabilities[instance.layout.span(object)].split_at_mut(copied);
+    let (unused, used) = probabilities[instance.chunk_map.span(object)].split_at_mut(copied);
     unused.fill(0.0);
-    used.fill((instance.layout.k(object) - cached) as f64 / used.len() as f64);
+    used.fill((instance.chunk_map.k(object) - cached) as f64 / used.len() as f64);
 }

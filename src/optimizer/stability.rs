@@ -69,7 +69,7 @@ fn climb<'a>(
             schedule.evaluate();
             exchange::descend(&mut schedule, 10.0 * exchange::TOLERANCE);
             schedule.settle(FINE);
-            if schedule.instance.layout.len() <= SEARCHED_OBJECTS / 4 {
+            if schedule.instance.chunk_map.len() <= SEARCHED_OBJECTS / 4 {
                 polish::search(&mut schedule);
             }
         }
@@ -85,13 +85,13 @@ fn climb<'a>(
 /// more roughly for very large problems.
 pub fn cache_that_would_do(instance: Instance<'_>) -> u64 {
     let everything: Vec<u8> = instance
-        .layout
+        .chunk_map
         .objects()
-        .map(|object| instance.layout.k(object) as u8)
+        .map(|object| instance.chunk_map.k(object) as u8)
         .collect();
     let mut too_small = instance.budget_bytes;
     let mut enough = instance.bytes_used(&everything);
-    let halvings = if instance.layout.len() > 50_000 {
+    let halvings = if instance.chunk_map.len() > 50_000 {
         3
     } else {
         20

@@ -67,13 +67,13 @@ fn seeded(case: u64, objects: usize, largest_k: usize, load: f64, sized: bool) -
 
 /// Lemma 1 straight from the paper's formulas, sharing no code with the optimizer.
 fn lemma_1(problem: &Problem, plan: &Assignment) -> f64 {
-    let layout = problem.layout();
+    let chunk_map = problem.chunk_map();
     let mut arrivals = vec![0.0; problem.nodes.len()];
     let reads = |index: usize| {
         problem.objects[index]
             .nodes
             .iter()
-            .zip(&plan.read_probabilities[layout.span(index as u32)])
+            .zip(&plan.read_probabilities[chunk_map.span(index as u32)])
     };
     for (index, object) in problem.objects.iter().enumerate() {
         for (&node, pi) in reads(index) {
@@ -120,19 +120,19 @@ fn lemma_1(problem: &Problem, plan: &Assignment) -> f64 {
 
 fn assert_feasible(instance: Instance<'_>, plan: &Assignment) {
     assert!(instance.bytes_used(&plan.cached_chunks) <= instance.budget_bytes);
-    for object in instance.layout.objects() {
-        let shares = &plan.read_probabilities[instance.layout.span(object)];
+    for object in instance.chunk_map.objects() {
+        let shares = &plan.read_probabilities[instance.chunk_map.span(object)];
         let d = plan.cached_chunks[object as usize] as usize;
         assert!(shares.iter().all(|share| (0.0..=1.0).contains(share)));
         assert!(
-            (shares.iter().sum::<f64>() - (instance.layout.k(object) - d) as f64).abs() < 1e-9,
+            (shares.iter().sum::<f64>() - (instance.chunk_map.k(object) - d) as f64).abs() < 1e-9,
             "{shares:?} {d}"
         );
         match instance.caching {
             Caching::Functional => {}
             Caching::Exact => assert!(shares.iter().filter(|&&share| share == 0.0).count() >= d),
             Caching::ExactFirst => assert!(shares[..d].iter().all(|&share| share == 0.0)),
-            Caching::Whole => assert!(d == 0 || d == instance.layout.k(object)),
+            Caching::Whole => assert!(d == 0 || d == instance.chunk_map.k(object)),
         }
     }
 }

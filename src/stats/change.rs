@@ -1,6 +1,6 @@
 //! Whether request rates differ between two windows by more than Poisson noise.
 
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::units::Seconds;
 use std::collections::VecDeque;
 

@@ -3,8 +3,8 @@
 
 use super::cache::chunk_cache::ChunkCache;
 use super::{CacheChanges, PendingRead, Route, Strategy, StrategySetup};
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::{ChunkSet, Place};
-use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 use crate::optimizer::{Assignment, Caching};
 use crate::workload::Request;
@@ -20,7 +20,7 @@ impl EquivalentPools {
     pub fn new(setup: StrategySetup) -> Self {
         Self {
             cache: ChunkCache::new(
-                setup.layout.clone(),
+                setup.chunk_map.clone(),
                 setup.budget_bytes,
                 Caching::Functional,
             ),
@@ -55,7 +55,7 @@ impl Strategy for EquivalentPools {
                 || *cached == self.cache.planned(object)
                 || (self.setup.writes && *cached == 0)
         };
-        (0..=self.setup.layout.k(object))
+        (0..=self.setup.chunk_map.k(object))
             .filter(needed)
             .map(|cached| Place::Pool(cached as u8))
             .collect()

@@ -1,6 +1,6 @@
 //! How often each object's reads miss a cache that no plan fills, so that a plan can allow for it.
 
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 
 /// A share is the mean over about this many of the object's latest reads.
 const REMEMBERED_READS: u8 = 32;

@@ -18,8 +18,8 @@ pub use name::StrategyName;
 pub use needs::{CacheLocation, Needs, Storage};
 pub use reads::writes::{ChunkWrites, WriteState};
 
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::chunks::{ChunkSet, Place};
-use crate::model::layout::{Layout, ObjectId};
 use crate::model::service::Moments;
 use crate::model::settings::Adapting;
 use crate::model::units::Seconds;
@@ -30,7 +30,7 @@ use std::sync::Arc;
 /// What every strategy is given.
 #[derive(Clone)]
 pub struct StrategySetup {
-    pub layout: Arc<Layout>,
+    pub chunk_map: Arc<ChunkMap>,
     /// For each stored chunk.
     pub service: Arc<[Moments]>,
     pub budget_bytes: u64,

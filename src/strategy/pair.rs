@@ -4,8 +4,8 @@ use super::cache::{Cache, CacheKind, SpareRoom};
 use super::miss_shares::MissShares;
 use super::reads::{ReadPath, ReadsKind};
 use super::{CacheChanges, ChunkWrites, Held, PendingRead, Route, Strategy, StrategySetup};
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::Place;
-use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
 use crate::workload::Request;
@@ -29,7 +29,7 @@ impl Pair {
         };
         let plans_for_misses = reads.follows_plan && cache.policy().is_some();
         Self {
-            misses: plans_for_misses.then(|| MissShares::new(setup.layout.len())),
+            misses: plans_for_misses.then(|| MissShares::new(setup.chunk_map.len())),
             cache: cache.build(&setup, spare_room),
             reads: (reads.build)(setup),
             place: reads.storage.place(),

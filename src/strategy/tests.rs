@@ -4,14 +4,14 @@ use rand::RngExt;
 use std::collections::HashMap;
 
 fn setup(sizes: &[u64], budget_bytes: u64) -> StrategySetup {
-    let mut layout = Layout::new(7);
+    let mut chunk_map = ChunkMap::new(7);
     for &bytes in sizes {
-        layout.push(bytes, 4, &[0, 1, 2, 3, 4, 5, 6]);
+        chunk_map.push(bytes, 4, &[0, 1, 2, 3, 4, 5, 6]);
     }
-    let service = vec![Moments::gamma(0.01, 0.0); layout.stored_chunks()].into();
+    let service = vec![Moments::gamma(0.01, 0.0); chunk_map.stored_chunks()].into();
     let adapting = Adapting::default();
     StrategySetup {
-        layout: layout.into(),
+        chunk_map: chunk_map.into(),
         service,
         budget_bytes,
         chunk_timeout_s: None,

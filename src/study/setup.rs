@@ -35,12 +35,12 @@ pub fn servers(spread: f64) -> Vec<Node> {
 }
 
 pub fn problem(nodes: Vec<Node>, code: Code, rates: &[f64], cache_chunks: u64) -> Problem {
-    let layout = sim::random_layout(&vec![0; rates.len()], code, nodes.len(), SEED);
+    let chunk_map = sim::random_chunk_map(&vec![0; rates.len()], code, nodes.len(), SEED);
     let object = |(object, &rate_per_s): (u32, &f64)| Object {
         name: format!("file {}", object + 1),
         rate_per_s,
         k: code.k as i64,
-        nodes: layout
+        nodes: chunk_map
             .nodes(object)
             .iter()
             .map(|&node| node.into())

@@ -2,7 +2,7 @@
 
 use super::Workload;
 use super::spec::{Bin, Class, Spec};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::units::{Bytes, Span, significant};
 
 /// Sizes are rounded to two digits, so that they form few classes and do not give a known file

@@ -14,7 +14,7 @@ pub use build::build;
 pub use next_reads::NextReads;
 pub use sequence::{Requests, Sequence};
 
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::units::Seconds;
 use std::num::NonZeroU64;
 use std::ops::Range;

@@ -1,7 +1,7 @@
 //! One repeat's requests. Every strategy gets the same ones.
 
 use super::{Request, Workload};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::seed;
 use crate::model::units::Seconds;
 use rand::{RngExt, seq::SliceRandom};

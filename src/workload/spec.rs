@@ -2,7 +2,7 @@
 
 use super::trace;
 use crate::error::excerpt;
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::units::{Bytes, Span, serde_as_text};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};

@@ -3,7 +3,7 @@
 use super::spec::{Bin, Class, Spec};
 use super::{RateBin, Workload};
 use crate::error::require;
-use crate::model::layout::{MAX_OBJECTS, ObjectId};
+use crate::model::chunk_map::{MAX_OBJECTS, ObjectId};
 use crate::model::units::{Bytes, Span};
 use anyhow::Result;
 use std::ops::Range;

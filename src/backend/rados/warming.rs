@@ -5,8 +5,8 @@ use crate::backend::job::TierSetup;
 use crate::console::Progress;
 use crate::driver::Outcome;
 use crate::interrupt;
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::{Place, Source};
-use crate::model::layout::ObjectId;
 use crate::model::profile::Tier;
 use crate::model::units::Seconds;
 use crate::workload::Sequence;
@@ -29,8 +29,8 @@ pub fn fill(
     content: &[ObjectId],
     throttled_osds: Option<usize>,
 ) -> Result<bool> {
-    let layout = &objects.dataset.layout;
-    let bytes: u64 = content.iter().map(|&object| layout.bytes(object)).sum();
+    let chunk_map = &objects.dataset.chunk_map;
+    let bytes: u64 = content.iter().map(|&object| chunk_map.bytes(object)).sum();
     let at_limits_s = f64::max(
         content.len() as f64 / Tier::STOCK_PROMOTED_OBJECTS_PER_S as f64,
         bytes as f64 / Tier::STOCK_PROMOTED_BYTES_PER_S as f64,

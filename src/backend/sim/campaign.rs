@@ -3,11 +3,11 @@
 use super::cluster::SimCluster;
 use super::nodes::SimNodes;
 use super::osds::SimOsds;
-use super::placement::random_layout;
+use super::placement::random_chunk_map;
 use super::store::SimStore;
 use super::tier::TierModel;
 use super::turns::Turns;
-use crate::backend::cell::{CalibratedLayout, MeasuredCell, WarmClient};
+use crate::backend::cell::{CalibratedChunkMap, MeasuredCell, WarmClient};
 use crate::backend::job::{Group, Job};
 use crate::error::require;
 use crate::model::host::HostLoad;
@@ -37,7 +37,7 @@ fn luck(job: &Job, attempt: u32) -> u64 {
 /// One group's objects on simulated OSDs.
 pub struct SimGroup {
     nodes: SimNodes,
-    calibrated: CalibratedLayout,
+    calibrated: CalibratedChunkMap,
     placement_seed: u64,
 }
 
@@ -57,13 +57,13 @@ impl SimGroup {
         campaign.require_known_osds(|osd| {
             nodes.slow.index_of(osd).is_some() || nodes.fast.index_of(osd).is_some()
         })?;
-        let layout = random_layout(
+        let chunk_map = random_chunk_map(
             group.sizes(),
             campaign.profile.code,
             nodes.slow.osds.len(),
             0,
         );
-        let calibrated = CalibratedLayout::new(layout, &nodes.slow);
+        let calibrated = CalibratedChunkMap::new(chunk_map, &nodes.slow);
         Ok(Self {
             nodes,
             calibrated,
@@ -77,13 +77,13 @@ impl SimGroup {
             self.placement_seed = job.placement_seed();
             let code = job.point.campaign.profile.code;
             let node_count = self.nodes.slow.osds.len();
-            let layout = random_layout(
+            let chunk_map = random_chunk_map(
                 &job.point.workload.sizes,
                 code,
                 node_count,
                 self.placement_seed,
             );
-            self.calibrated = CalibratedLayout::new(layout, &self.nodes.slow);
+            self.calibrated = CalibratedChunkMap::new(chunk_map, &self.nodes.slow);
         }
     }
 
@@ -123,7 +123,7 @@ impl SimGroup {
         let workload = &job.point.workload;
         let client = |number: u32| WarmClient::numbered(number, job, &self.calibrated);
         let clients: Vec<WarmClient> = (0..job.clients).map(client).collect::<Result<_>>()?;
-        let mut cluster = SimCluster::new(&self.calibrated.layout, osds);
+        let mut cluster = SimCluster::new(&self.calibrated.chunk_map, osds);
         cluster.fast_read = job.has_fast_read();
         cluster.placement_seed = self.placement_seed;
         if job.needs().has_tier() {
@@ -182,18 +182,18 @@ impl SimGroup {
     }
 
     fn warm_tier(&self, job: &Job, sequence: &Sequence) -> TierModel {
-        let layout = &self.calibrated.layout;
+        let chunk_map = &self.calibrated.chunk_map;
         let mut tier = TierModel::new(
             job.tier(),
-            layout.len(),
+            chunk_map.len(),
             self.nodes.fast.osds.len(),
             job.seed(),
         );
         for object in sequence.most_read(job.budget_bytes()) {
-            tier.insert(layout, object);
+            tier.insert(chunk_map, object);
         }
         for request in sequence.history() {
-            tier.read(layout, request.object, request.at);
+            tier.read(chunk_map, request.object, request.at);
         }
         tier
     }

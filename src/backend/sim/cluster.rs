@@ -4,18 +4,18 @@
 use super::osds::{Io, SimOsds};
 use super::placement::place;
 use super::tier::{Access, TierModel};
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::chunks::{Place, Source};
-use crate::model::layout::{Layout, ObjectId};
 use crate::model::seed;
 use crate::model::units::Seconds;
 
 /// What all clients of a cell share.
 pub struct SimCluster<'a> {
-    layout: &'a Layout,
+    chunk_map: &'a ChunkMap,
     pub osds: SimOsds,
     pub tier: Option<TierModel>,
     pub fast_read: bool,
-    /// For the pools that the layout does not cover.
+    /// For the pools that the chunk map does not cover.
     pub placement_seed: u64,
     /// Of the operation at hand.
     now: Seconds,
@@ -23,9 +23,9 @@ pub struct SimCluster<'a> {
 }
 
 impl<'a> SimCluster<'a> {
-    pub fn new(layout: &'a Layout, osds: SimOsds) -> Self {
+    pub fn new(chunk_map: &'a ChunkMap, osds: SimOsds) -> Self {
         Self {
-            layout,
+            chunk_map,
             osds,
             tier: None,
             fast_read: false,
@@ -40,12 +40,14 @@ impl<'a> SimCluster<'a> {
         self.now = now;
         match source {
             Source::Chunk(chunk) => {
-                let node = self.layout.nodes(object)[usize::from(chunk)] as usize;
+                let node = self.chunk_map.nodes(object)[usize::from(chunk)] as usize;
                 self.osds
-                    .serve(node, now, self.layout.chunk_bytes(object), Io::Read)
+                    .serve(node, now, self.chunk_map.chunk_bytes(object), Io::Read)
             }
             Source::Whole(_) if self.tier.is_some() => self.read_tier(object),
-            Source::Whole(Place::Pool(cached)) if usize::from(cached) == self.layout.k(object) => {
+            Source::Whole(Place::Pool(cached))
+                if usize::from(cached) == self.chunk_map.k(object) =>
+            {
                 self.access_fast(object, Io::Read)
             }
             Source::Whole(Place::Pool(cached)) => self.read_slow(object, cached.into()),
@@ -56,10 +58,10 @@ impl<'a> SimCluster<'a> {
     /// Returns when the client hears that it is done.
     pub fn write(&mut self, now: Seconds, object: ObjectId, place: Place) -> Seconds {
         self.now = now;
-        let layout = self.layout;
+        let chunk_map = self.chunk_map;
         match place {
             Place::Chunks => self.write_slow(object, 0),
-            Place::Pool(cached) if usize::from(cached) == layout.k(object) => {
+            Place::Pool(cached) if usize::from(cached) == chunk_map.k(object) => {
                 self.access_fast(object, Io::Write)
             }
             Place::Pool(cached) => {
@@ -69,7 +71,7 @@ impl<'a> SimCluster<'a> {
                 let is_in_tier = self
                     .tier
                     .as_mut()
-                    .is_some_and(|tier| tier.insert(layout, object));
+                    .is_some_and(|tier| tier.insert(chunk_map, object));
                 if is_in_tier {
                     self.access_fast(object, Io::Write)
                 } else {
@@ -80,9 +82,9 @@ impl<'a> SimCluster<'a> {
     }
 
     pub fn write_chunk(&mut self, now: Seconds, object: ObjectId, chunk: usize) -> Seconds {
-        let node = self.layout.nodes(object)[chunk] as usize;
+        let node = self.chunk_map.nodes(object)[chunk] as usize;
         self.osds
-            .serve(node, now, self.layout.chunk_bytes(object), Io::Write)
+            .serve(node, now, self.chunk_map.chunk_bytes(object), Io::Write)
     }
 
     /// Leaves in `self.nodes` the running nodes of the object in the (n,k-d) pool, each pool
@@ -90,12 +92,12 @@ impl<'a> SimCluster<'a> {
     fn find_slow(&mut self, object: ObjectId, cached: usize) {
         if cached == 0 {
             self.nodes.clear();
-            self.nodes.extend_from_slice(self.layout.nodes(object));
+            self.nodes.extend_from_slice(self.chunk_map.nodes(object));
         } else {
             place(
                 seed::combine(self.placement_seed ^ cached as u64, object.into()),
                 self.osds.slow_count,
-                self.layout.n(object),
+                self.chunk_map.n(object),
                 &mut self.nodes,
             );
         }
@@ -106,7 +108,7 @@ impl<'a> SimCluster<'a> {
     /// Ceph reads the first shards that it can, whatever their load, unless `fast_read` has it ask
     /// all.
     fn read_slow(&mut self, object: ObjectId, cached: usize) -> Seconds {
-        let needed = self.layout.k(object) - cached;
+        let needed = self.chunk_map.k(object) - cached;
         self.find_slow(object, cached);
         if !self.fast_read || needed == 1 {
             self.nodes.truncate(needed);
@@ -115,7 +117,7 @@ impl<'a> SimCluster<'a> {
             &self.nodes,
             needed,
             self.now,
-            self.layout.chunk_bytes(object),
+            self.chunk_map.chunk_bytes(object),
             Io::Read,
         )
     }
@@ -142,26 +144,26 @@ impl<'a> SimCluster<'a> {
             &self.nodes,
             self.nodes.len().max(1),
             self.now,
-            self.layout.bytes(object),
+            self.chunk_map.bytes(object),
             io,
         )
     }
 
     fn write_slow(&mut self, object: ObjectId, cached: usize) -> Seconds {
         self.find_slow(object, cached);
-        let needed = self.nodes.len().max(self.layout.k(object) - cached);
+        let needed = self.nodes.len().max(self.chunk_map.k(object) - cached);
         self.osds.serve_all(
             &self.nodes,
             needed,
             self.now,
-            self.layout.chunk_bytes(object),
+            self.chunk_map.chunk_bytes(object),
             Io::Write,
         )
     }
 
     fn read_tier(&mut self, object: ObjectId) -> Seconds {
         let access = self.tier.as_mut().map_or(Access::Proxy, |tier| {
-            tier.read(self.layout, object, self.now)
+            tier.read(self.chunk_map, object, self.now)
         });
         if access == Access::Hit {
             return self.access_fast(object, Io::Read);

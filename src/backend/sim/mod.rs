@@ -17,7 +17,7 @@ mod tier;
 mod turns;
 
 pub use campaign::SimGroup;
-pub use placement::random_layout;
+pub use placement::random_chunk_map;
 pub use problem::{Simulation, bound_s, simulate};
 
 use super::cosbench::{CosbenchRun, SEED};

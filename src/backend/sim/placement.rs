@@ -1,6 +1,6 @@
 //! Random placement that depends on a key alone, as CRUSH's does.
 
-use crate::model::layout::Layout;
+use crate::model::chunk_map::ChunkMap;
 use crate::model::profile::Code;
 use crate::model::seed;
 
@@ -17,8 +17,13 @@ pub fn place(key: u64, node_count: usize, count: usize, nodes: &mut Vec<u32>) {
 }
 
 /// Each object on n nodes drawn at random.
-pub fn random_layout(sizes: &[u64], code: Code, node_count: usize, placement_seed: u64) -> Layout {
-    let mut layout = Layout::new(node_count);
+pub fn random_chunk_map(
+    sizes: &[u64],
+    code: Code,
+    node_count: usize,
+    placement_seed: u64,
+) -> ChunkMap {
+    let mut chunk_map = ChunkMap::new(node_count);
     let mut nodes = Vec::new();
     for (object, &bytes) in (0..).zip(sizes) {
         place(
@@ -27,7 +32,7 @@ pub fn random_layout(sizes: &[u64], code: Code, node_count: usize, placement_see
             code.n,
             &mut nodes,
         );
-        layout.push(bytes, code.k, &nodes);
+        chunk_map.push(bytes, code.k, &nodes);
     }
-    layout
+    chunk_map
 }

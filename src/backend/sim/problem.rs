@@ -37,7 +37,7 @@ pub fn bound_s(problem: &Problem, plan: &Assignment, service: Distribution) -> O
         .map(|curve| as_drawn(curve, service))
         .collect();
     problem.as_instance(Caching::Functional, |stated| {
-        let service = chunk_service(stated.layout, &curves);
+        let service = chunk_service(stated.chunk_map, &curves);
         let drawn = Instance {
             service: &service,
             ..stated
@@ -57,7 +57,7 @@ pub fn simulate(
         seed,
         interval_s,
     } = simulation;
-    let layout = Arc::new(problem.layout());
+    let chunk_map = Arc::new(problem.chunk_map());
     let curves = problem.curves();
     let rates = problem.rates();
     let runtime_s = requests as f64 / rates.iter().sum::<f64>();
@@ -66,8 +66,8 @@ pub fn simulate(
         "every object's `rate_per_s` is 0, so there is nothing to simulate; give one a rate"
     );
     let setup = StrategySetup {
-        service: chunk_service(&layout, &curves).into(),
-        layout: layout.clone(),
+        service: chunk_service(&chunk_map, &curves).into(),
+        chunk_map: chunk_map.clone(),
         budget_bytes: u64::MAX / 2,
         chunk_timeout_s: Some(f64::INFINITY),
         adapting: Default::default(),
@@ -78,7 +78,7 @@ pub fn simulate(
     };
     let mut strategy = StrategyName::FUNCTIONAL.build(setup);
     strategy.adopt(Arc::new(plan.clone()));
-    for object in layout.objects() {
+    for object in chunk_map.objects() {
         strategy.offer(object, &mut Vec::new());
     }
 
@@ -104,7 +104,7 @@ pub fn simulate(
         curves,
     };
     let osds = SimOsds::new(&nodes, &Nodes::default(), service, &[], f64::INFINITY, seed);
-    let cluster = RefCell::new(SimCluster::new(&layout, osds));
+    let cluster = RefCell::new(SimCluster::new(&chunk_map, osds));
     let mut store = SimStore::new(&cluster, -sequence.workload.rampup_s, None);
     let limits = Limits {
         bytes_in_flight: u64::MAX,
@@ -114,7 +114,7 @@ pub fn simulate(
     let engine = Engine::new(
         &mut store,
         &mut *strategy,
-        &layout,
+        &chunk_map,
         Recorder::new(runtime_s, interval_s, Vec::new()),
         limits,
     );

@@ -4,21 +4,21 @@ use super::cluster::SimCluster;
 use super::events::EventQueue;
 use super::turns::Turn;
 use crate::driver::{Event, Step, Store, Ticket, Timeline};
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::{ChunkSet, Place, Source};
-use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 use std::cell::RefCell;
 
-pub struct SimStore<'a, 'layout> {
-    cluster: &'a RefCell<SimCluster<'layout>>,
+pub struct SimStore<'a, 'chunk_map> {
+    cluster: &'a RefCell<SimCluster<'chunk_map>>,
     events: EventQueue<Event>,
     /// Where other clients share the cluster.
     turn: Option<Turn<'a>>,
 }
 
-impl<'a, 'layout> SimStore<'a, 'layout> {
+impl<'a, 'chunk_map> SimStore<'a, 'chunk_map> {
     pub fn new(
-        cluster: &'a RefCell<SimCluster<'layout>>,
+        cluster: &'a RefCell<SimCluster<'chunk_map>>,
         now: Seconds,
         turn: Option<Turn<'a>>,
     ) -> Self {

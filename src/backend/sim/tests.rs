@@ -79,7 +79,7 @@ fn one_node_matches_the_pollaczek_khinchine_mean_and_variance() {
 
 #[test]
 fn functional_caching_stays_under_its_bound_and_a_seed_repeats_exactly() {
-    let layout = random_layout(&[4; 200], Code::default(), 12, 1);
+    let chunk_map = random_chunk_map(&[4; 200], Code::default(), 12, 1);
     let node = |index: u32| Node {
         mean_s: 0.01 + 0.001 * f64::from(index),
         variance_s2: 5e-5,
@@ -89,7 +89,7 @@ fn functional_caching_stays_under_its_bound_and_a_seed_repeats_exactly() {
         let object = |object: u32| Object {
             rate_per_s: total_rate / 200.0,
             k: 4,
-            nodes: layout
+            nodes: chunk_map
                 .nodes(object)
                 .iter()
                 .map(|&node| node.into())
@@ -97,7 +97,7 @@ fn functional_caching_stays_under_its_bound_and_a_seed_repeats_exactly() {
             ..Object::default()
         };
         let nodes = (0..12).map(node).collect();
-        let objects = layout.objects().map(object).collect();
+        let objects = chunk_map.objects().map(object).collect();
         let problem = Problem {
             cache_chunks: Some(150),
             nodes,

@@ -6,7 +6,7 @@
 
 use super::throttle::Throttle;
 use crate::backend::job::TierSetup;
-use crate::model::layout::{Layout, ObjectId};
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::profile::Tier;
 use crate::model::seed::{self, Random};
 use crate::model::units::Seconds;
@@ -54,7 +54,7 @@ impl TierModel {
         }
     }
 
-    pub fn read(&mut self, layout: &Layout, object: ObjectId, now: Seconds) -> Access {
+    pub fn read(&mut self, chunk_map: &ChunkMap, object: ObjectId, now: Seconds) -> Access {
         // A cell starts in the middle of a period, and not with an empty hit set.
         let period = (now / self.period_s).round() as i64;
         let (last, run) = self.seen[object as usize];
@@ -73,8 +73,8 @@ impl TierModel {
         if hit {
             Access::Hit
         } else if recent >= self.settings.min_read_recency_for_promote
-            && self.passes_throttle(layout, object, now)
-            && self.insert(layout, object)
+            && self.passes_throttle(chunk_map, object, now)
+            && self.insert(chunk_map, object)
         {
             Access::Promote
         } else {
@@ -82,24 +82,24 @@ impl TierModel {
         }
     }
 
-    fn passes_throttle(&mut self, layout: &Layout, object: ObjectId, now: Seconds) -> bool {
+    fn passes_throttle(&mut self, chunk_map: &ChunkMap, object: ObjectId, now: Seconds) -> bool {
         if self.throttles.is_empty() {
             return true;
         }
         let primary = seed::mix(object.into()) as usize % self.throttles.len();
-        self.throttles[primary].allows(now, layout.bytes(object), self.random.random())
+        self.throttles[primary].allows(now, chunk_map.bytes(object), self.random.random())
     }
 
     /// False for an object larger than the tier.
-    pub fn insert(&mut self, layout: &Layout, object: ObjectId) -> bool {
-        let fits = layout.bytes(object) <= self.budget_bytes;
+    pub fn insert(&mut self, chunk_map: &ChunkMap, object: ObjectId) -> bool {
+        let fits = chunk_map.bytes(object) <= self.budget_bytes;
         if fits && !self.recency.touch(object) {
-            self.used_bytes += layout.bytes(object);
+            self.used_bytes += chunk_map.bytes(object);
             while self.used_bytes > self.budget_bytes
                 && let Some(oldest) = self.recency.oldest()
             {
                 self.recency.remove(oldest);
-                self.used_bytes -= layout.bytes(oldest);
+                self.used_bytes -= chunk_map.bytes(oldest);
             }
             self.recency.insert(object);
         }

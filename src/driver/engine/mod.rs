@@ -9,8 +9,8 @@ use super::recorder::{Recorder, Served};
 use super::{Due, Event, Failure, Outcome, Step, Store, Ticket};
 use crate::console::Progress;
 use crate::interrupt;
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::chunks::{ChunkSet, Place, Source};
-use crate::model::layout::{Layout, ObjectId};
 use crate::model::units::Seconds;
 use crate::strategy::{CacheChanges, PendingRead, Route, Strategy};
 use crate::workload::Request;
@@ -61,7 +61,7 @@ impl Slot {
 pub struct Engine<'a, S> {
     store: &'a mut S,
     strategy: &'a mut dyn Strategy,
-    layout: &'a Layout,
+    chunk_map: &'a ChunkMap,
     recorder: Recorder,
     limits: Limits,
     slots: Vec<Slot>,
@@ -80,14 +80,14 @@ impl<'a, S: Store> Engine<'a, S> {
     pub fn new(
         store: &'a mut S,
         strategy: &'a mut dyn Strategy,
-        layout: &'a Layout,
+        chunk_map: &'a ChunkMap,
         recorder: Recorder,
         limits: Limits,
     ) -> Self {
         Self {
             store,
             strategy,
-            layout,
+            chunk_map,
             recorder,
             limits,
             slots: Vec::new(),
@@ -198,13 +198,13 @@ impl<'a, S: Store> Engine<'a, S> {
 
     fn objects_by_cached_chunks(&self) -> Vec<u64> {
         let largest_k = self
-            .layout
+            .chunk_map
             .objects()
-            .map(|object| self.layout.k(object))
+            .map(|object| self.chunk_map.k(object))
             .max()
             .unwrap_or(0);
         let mut counts = vec![0; largest_k + 1];
-        for object in self.layout.objects() {
+        for object in self.chunk_map.objects() {
             counts[self.strategy.cached_chunks(object)] += 1;
         }
         counts
@@ -213,7 +213,7 @@ impl<'a, S: Store> Engine<'a, S> {
     fn arrive(&mut self, request: Request) {
         self.recorder
             .scheduled(request.at, S::REAL.then(|| self.store.now() - request.at));
-        let bytes = self.layout.bytes(request.object);
+        let bytes = self.chunk_map.bytes(request.object);
         let in_flight = self.slots.len() - self.free.len();
         if in_flight >= self.limits.requests_in_flight
             || (in_flight > 0
@@ -265,7 +265,7 @@ impl<'a, S: Store> Engine<'a, S> {
         if !self.torn.is_empty() && self.torn.contains(&object) {
             return self.resolve(ticket, now, Err(Failure::Torn));
         }
-        let k = self.layout.k(object);
+        let k = self.chunk_map.k(object);
         self.store.begin(ticket, object);
         match self.strategy.route(now, &slot.request, &mut slot.read) {
             Route::Memory => {
@@ -279,7 +279,8 @@ impl<'a, S: Store> Engine<'a, S> {
                     0
                 };
                 slot.operations += 1;
-                self.recorder.asked(at, place.bytes(self.layout, object), 0);
+                self.recorder
+                    .asked(at, place.bytes(self.chunk_map, object), 0);
                 self.store.fetch(ticket, object, Source::Whole(place));
             }
             Route::Chunks => {
@@ -294,8 +295,8 @@ impl<'a, S: Store> Engine<'a, S> {
         let slot = &mut self.slots[ticket];
         let read = &slot.read;
         let object = slot.request.object;
-        let needed = self.layout.k(object) - slot.cached_chunks;
-        let chunk_bytes = self.layout.chunk_bytes(object);
+        let needed = self.chunk_map.k(object) - slot.cached_chunks;
+        let chunk_bytes = self.chunk_map.chunk_bytes(object);
         let new = read.asked - already;
         for chunk in new.iter() {
             self.store.fetch(ticket, object, Source::Chunk(chunk as u8));
@@ -362,7 +363,7 @@ impl<'a, S: Store> Engine<'a, S> {
                 } else if outcome.is_err() {
                     self.review(ticket, self.store.now());
                 } else if read.arrived.len() + slot.cached_chunks
-                    >= self.layout.k(slot.request.object)
+                    >= self.chunk_map.k(slot.request.object)
                 {
                     self.assemble(ticket, at);
                 }
@@ -389,8 +390,8 @@ impl<'a, S: Store> Engine<'a, S> {
             (Ok(()), false) => {
                 let served = Served {
                     cached_chunks,
-                    k: self.layout.k(object),
-                    bytes: self.layout.bytes(object),
+                    k: self.chunk_map.k(object),
+                    bytes: self.chunk_map.bytes(object),
                 };
                 self.recorder.read(at, finished_at, served);
                 self.strategy.offer(object, &mut self.changes);
@@ -423,7 +424,7 @@ impl<'a, S: Store> Engine<'a, S> {
     fn release_if_done(&mut self, ticket: Ticket) {
         let slot = &self.slots[ticket];
         if slot.resolved && slot.operations == 0 {
-            self.bytes_in_flight -= self.layout.bytes(slot.request.object);
+            self.bytes_in_flight -= self.chunk_map.bytes(slot.request.object);
             self.store.release(ticket);
             self.free.push(ticket);
         }

@@ -2,8 +2,8 @@
 
 use super::Cache;
 use super::chunk_cache::ChunkCache;
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
-use crate::model::layout::ObjectId;
 use crate::optimizer::{Assignment, Caching};
 use crate::strategy::{CacheChanges, Held, StrategySetup};
 use crate::workload::Request;
@@ -40,7 +40,7 @@ impl ByPlan {
             setup: setup.clone(),
             spare_room,
             plan: Arc::default(),
-            chunks: ChunkCache::new(setup.layout.clone(), setup.budget_bytes, content.caching),
+            chunks: ChunkCache::new(setup.chunk_map.clone(), setup.budget_bytes, content.caching),
         }
     }
 
@@ -57,7 +57,7 @@ impl Cache for ByPlan {
     }
 
     fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges) {
-        let all = self.setup.layout.k(object);
+        let all = self.setup.chunk_map.k(object);
         if self.spare_room == SpareRoom::Lent && self.hold(object, all, changes) {
             return;
         }

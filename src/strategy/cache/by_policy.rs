@@ -1,7 +1,7 @@
 //! A cache of whole objects, chosen by an eviction policy.
 
 use super::Cache;
-use crate::model::layout::{Layout, ObjectId};
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::strategy::{CacheChanges, Held, StrategySetup};
 use crate::workload::Request;
 use std::sync::Arc;
@@ -29,7 +29,7 @@ pub trait Policy {
 
 pub(super) struct ByPolicy {
     policy: Box<dyn Policy>,
-    layout: Arc<Layout>,
+    chunk_map: Arc<ChunkMap>,
     /// Empty between calls.
     evicted: Vec<ObjectId>,
 }
@@ -38,7 +38,7 @@ impl ByPolicy {
     pub fn new(new_policy: NewPolicy, setup: &StrategySetup) -> Self {
         Self {
             policy: new_policy(setup.budget_bytes),
-            layout: setup.layout.clone(),
+            chunk_map: setup.chunk_map.clone(),
             evicted: Vec::new(),
         }
     }
@@ -54,9 +54,9 @@ impl Cache for ByPolicy {
     }
 
     fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges) {
-        let is_admitted = self
-            .policy
-            .admit(object, self.layout.bytes(object), &mut self.evicted);
+        let is_admitted =
+            self.policy
+                .admit(object, self.chunk_map.bytes(object), &mut self.evicted);
         for evicted in self.evicted.drain(..) {
             changes.push((evicted, Held::Nothing));
         }
@@ -73,7 +73,7 @@ impl Cache for ByPolicy {
 
     fn cached_chunks(&self, object: ObjectId) -> usize {
         if self.policy.contains(object) {
-            self.layout.k(object)
+            self.chunk_map.k(object)
         } else {
             0
         }

@@ -4,8 +4,8 @@
 //! useful until its room is needed.
 
 use super::recency::Recency;
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::chunks::ChunkSet;
-use crate::model::layout::{Layout, ObjectId};
 use crate::optimizer::Caching;
 use crate::strategy::{CacheChanges, Held};
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use std::sync::Arc;
 pub struct ChunkCache {
     /// Whether an object is held with all of its chunks or with none.
     is_all_or_none: bool,
-    layout: Arc<Layout>,
+    chunk_map: Arc<ChunkMap>,
     budget_bytes: u64,
     used_bytes: u64,
     held: Vec<ChunkSet>,
@@ -24,12 +24,12 @@ pub struct ChunkCache {
 }
 
 impl ChunkCache {
-    pub fn new(layout: Arc<Layout>, budget_bytes: u64, caching: Caching) -> Self {
-        let held = vec![ChunkSet::EMPTY; layout.len()];
-        let planned = vec![0; layout.len()];
+    pub fn new(chunk_map: Arc<ChunkMap>, budget_bytes: u64, caching: Caching) -> Self {
+        let held = vec![ChunkSet::EMPTY; chunk_map.len()];
+        let planned = vec![0; chunk_map.len()];
         Self {
             is_all_or_none: caching == Caching::Whole,
-            layout,
+            chunk_map,
             budget_bytes,
             used_bytes: 0,
             held,
@@ -63,7 +63,7 @@ impl ChunkCache {
     }
 
     pub fn follow(&mut self, planned: &[u8]) {
-        for object in self.layout.objects() {
+        for object in self.chunk_map.objects() {
             if self.planned[object as usize] != planned[object as usize] {
                 self.update(object, self.held(object), planned[object as usize]);
             }
@@ -82,7 +82,7 @@ impl ChunkCache {
         if wanted == held || wanted.len() < held.len() {
             return true;
         }
-        let added = (wanted.len() - held.len()) as u64 * self.layout.chunk_bytes(object);
+        let added = (wanted.len() - held.len()) as u64 * self.chunk_map.chunk_bytes(object);
         if self.used_bytes + added - (self.surplus_bytes - self.surplus_of(object))
             > self.budget_bytes
         {
@@ -102,7 +102,7 @@ impl ChunkCache {
         let held = self.held(object);
         let mut keep = self.planned(object);
         if !self.is_all_or_none {
-            let evicted = bytes.div_ceil(self.layout.chunk_bytes(object).max(1));
+            let evicted = bytes.div_ceil(self.chunk_map.chunk_bytes(object).max(1));
             keep = keep.max(held.len().saturating_sub(evicted as usize));
         }
         self.set(object, held.iter().take(keep).collect(), changes);
@@ -117,11 +117,11 @@ impl ChunkCache {
 
     fn surplus_of(&self, object: ObjectId) -> u64 {
         self.held(object).len().saturating_sub(self.planned(object)) as u64
-            * self.layout.chunk_bytes(object)
+            * self.chunk_map.chunk_bytes(object)
     }
 
     fn update(&mut self, object: ObjectId, chunks: ChunkSet, planned: u8) {
-        let chunk_bytes = self.layout.chunk_bytes(object);
+        let chunk_bytes = self.chunk_map.chunk_bytes(object);
         self.surplus_bytes -= self.surplus_of(object);
         self.used_bytes = self.used_bytes - self.held(object).len() as u64 * chunk_bytes
             + chunks.len() as u64 * chunk_bytes;

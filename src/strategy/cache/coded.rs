@@ -3,8 +3,8 @@
 
 use super::by_plan::PlannedContent;
 use super::{CacheKind, Content};
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
-use crate::model::layout::ObjectId;
 use crate::optimizer::{Assignment, Caching};
 use crate::strategy::StrategySetup;
 
@@ -17,6 +17,6 @@ pub const KIND: CacheKind = CacheKind {
 };
 
 fn extra_chunks(setup: &StrategySetup, _: &Assignment, object: ObjectId, count: usize) -> ChunkSet {
-    let n = setup.layout.n(object);
+    let n = setup.chunk_map.n(object);
     ChunkSet::range(n..n + count)
 }

@@ -2,8 +2,8 @@
 
 use super::by_plan::PlannedContent;
 use super::{CacheKind, Content};
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
-use crate::model::layout::ObjectId;
 use crate::optimizer::{Assignment, Caching};
 use crate::strategy::StrategySetup;
 
@@ -24,11 +24,11 @@ fn least_read(
     count: usize,
 ) -> ChunkSet {
     // With everything cached, the data chunks spare the decoding.
-    if count == 0 || count == setup.layout.k(object) {
+    if count == 0 || count == setup.chunk_map.k(object) {
         return ChunkSet::range(0..count);
     }
-    let probabilities = &plan.read_probabilities[setup.layout.span(object)];
-    let service = &setup.service[setup.layout.span(object)];
+    let probabilities = &plan.read_probabilities[setup.chunk_map.span(object)];
+    let service = &setup.service[setup.chunk_map.span(object)];
     let mut chunks: Vec<usize> = (0..probabilities.len()).collect();
     chunks.sort_by(|&a, &b| {
         let less_read = probabilities[a].total_cmp(&probabilities[b]);

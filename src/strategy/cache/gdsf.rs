@@ -4,7 +4,7 @@
 use super::by_policy::Policy;
 use super::ranked::Ranked;
 use super::{CacheKind, Content};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::workload::Request;
 
 pub const KIND: CacheKind = CacheKind {

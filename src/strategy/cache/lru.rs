@@ -3,7 +3,7 @@
 use super::by_policy::Policy;
 use super::queue::Queue;
 use super::{CacheKind, Content};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::workload::Request;
 
 pub const KIND: CacheKind = CacheKind {

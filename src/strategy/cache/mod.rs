@@ -18,7 +18,7 @@ mod whole;
 pub(super) use by_plan::SpareRoom;
 
 use super::{CacheChanges, CacheLocation, Held, StrategySetup};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::optimizer::{Assignment, Caching};
 use crate::workload::Request;
 use by_plan::{ByPlan, PlannedContent};

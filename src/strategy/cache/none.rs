@@ -1,7 +1,7 @@
 //! `none`: nothing is cached.
 
 use super::{Cache, CacheKind, Content};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::strategy::{CacheChanges, Held};
 use crate::workload::Request;
 

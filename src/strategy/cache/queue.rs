@@ -1,6 +1,6 @@
 //! Objects in an order, with their bytes counted.
 
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use foldhash::fast::FixedState;
 use hashlink::LinkedHashMap;
 

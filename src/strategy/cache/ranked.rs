@@ -1,6 +1,6 @@
 //! Objects in the order of a rank that a policy gives them, with their bytes counted.
 
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use hashbrown::HashMap;
 use std::collections::BTreeSet;
 

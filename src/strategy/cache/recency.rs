@@ -1,6 +1,6 @@
 //! The order of use, for caches that evict what was used longest ago.
 
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 
 /// A set of objects in the order of their last use.
 #[derive(Default)]

@@ -68,7 +68,7 @@ pub struct ChunkReads<P> {
 impl<P: Picker> ChunkReads<P> {
     pub fn new(picker: P, setup: StrategySetup) -> Self {
         Self {
-            health: Health::new(setup.layout.node_count),
+            health: Health::new(setup.chunk_map.node_count),
             extra_reads: ExtraReads::default(),
             stale: StaleChunks::new(),
             setup,
@@ -79,14 +79,14 @@ impl<P: Picker> ChunkReads<P> {
     /// The stored chunks that the request may still ask for.
     fn unasked(&self, read: &PendingRead) -> ChunkSet {
         let stale = self.stale.get(&read.object).copied().unwrap_or_default();
-        ChunkSet::range(0..self.setup.layout.n(read.object)) - stale - read.cached - read.asked
+        ChunkSet::range(0..self.setup.chunk_map.n(read.object)) - stale - read.cached - read.asked
     }
 
     /// How many more chunks the request needs than it has or awaits.
     fn shortfall(&self, read: &PendingRead) -> usize {
         let counted_on = read.cached | read.arrived | read.awaited();
         self.setup
-            .layout
+            .chunk_map
             .k(read.object)
             .saturating_sub(counted_on.len())
     }
@@ -159,8 +159,8 @@ impl<P: Picker> ChunkReads<P> {
 impl<P: Picker> ReadPath for ChunkReads<P> {
     fn route(&mut self, now: Seconds, read: &mut PendingRead) -> Route {
         read.times
-            .resize(self.setup.layout.n(read.object), ChunkTimes::default());
-        let needed = self.setup.layout.k(read.object) - read.cached.len();
+            .resize(self.setup.chunk_map.n(read.object), ChunkTimes::default());
+        let needed = self.setup.chunk_map.k(read.object) - read.cached.len();
         self.extra_reads.earn(needed, self.picker.utilization());
         self.top_up(now, read);
         Route::Chunks

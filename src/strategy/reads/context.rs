@@ -1,6 +1,6 @@
 //! One object at one moment, as a read path sees it.
 
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::service::Moments;
 use crate::model::units::Seconds;
 use crate::strategy::StrategySetup;
@@ -14,12 +14,12 @@ pub struct Context<'a> {
 impl Context<'_> {
     #[inline]
     pub fn node(&self, chunk: usize) -> usize {
-        self.setup.layout.nodes(self.object)[chunk] as usize
+        self.setup.chunk_map.nodes(self.object)[chunk] as usize
     }
 
     #[inline]
     pub fn service(&self, chunk: usize) -> &Moments {
-        &self.setup.service[self.setup.layout.span(self.object).start + chunk]
+        &self.setup.service[self.setup.chunk_map.span(self.object).start + chunk]
     }
 
     #[inline]

@@ -92,7 +92,7 @@ impl Live {
             loaded_at: f64::NEG_INFINITY,
         };
         Self {
-            nodes: vec![node; setup.layout.node_count],
+            nodes: vec![node; setup.chunk_map.node_count],
             busy_share: 0.5 / f64::from(setup.clients),
             clients: setup.clients.into(),
             ranked: Vec::new(),

@@ -50,7 +50,7 @@ impl Picker for Planned {
         _max_spares: usize,
         among: ChunkSet,
     ) -> ChunkSet {
-        let span = context.setup.layout.span(context.object);
+        let span = context.setup.chunk_map.span(context.object);
         let mut picked =
             systematic_sample(&self.plan.read_probabilities[span], self.random.random()) & among;
         // The draw is off only while the cache lags the plan or a node is out.

@@ -5,8 +5,8 @@
 
 use super::context::Context;
 use super::health::Health;
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
-use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 use crate::strategy::{ChunkTimes, PendingRead, StrategySetup};
 use hashbrown::HashMap;
@@ -38,13 +38,13 @@ impl<'a> ChunkWrites<'a> {
     }
 
     fn all_chunks(&self, object: ObjectId) -> ChunkSet {
-        ChunkSet::range(0..self.setup.layout.n(object))
+        ChunkSet::range(0..self.setup.chunk_map.n(object))
     }
 
     /// Ceph's default `min_size`: one chunk more than k, unless that is all of them.
     fn min_chunks(&self, object: ObjectId) -> usize {
-        let layout = &self.setup.layout;
-        (layout.k(object) + 1).min(layout.n(object) - 1)
+        let chunk_map = &self.setup.chunk_map;
+        (chunk_map.k(object) + 1).min(chunk_map.n(object) - 1)
     }
 
     /// Chooses the chunks to write. Suspects are left out, but for a probe.

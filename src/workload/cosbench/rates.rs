@@ -3,7 +3,7 @@
 use super::selector::Part;
 use super::{CosbenchFile, Kind, Operation, Stage, Work};
 use crate::error::{bad_input, require, suggest};
-use crate::model::layout::{MAX_OBJECTS, ObjectId};
+use crate::model::chunk_map::{MAX_OBJECTS, ObjectId};
 use crate::model::seed;
 use crate::workload::spec::Spec;
 use crate::workload::{RateBin, Workload};

@@ -5,7 +5,7 @@ use super::record::{Operation, Record, Skip};
 use super::spool::{Entry, Spool};
 use super::{Ranges, Spec};
 use crate::error::require;
-use crate::model::layout::{MAX_OBJECTS, ObjectId};
+use crate::model::chunk_map::{MAX_OBJECTS, ObjectId};
 use crate::model::seed;
 use anyhow::{Context, Result};
 use hashbrown::HashMap;

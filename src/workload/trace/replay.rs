@@ -3,7 +3,7 @@
 use super::record::Operation;
 use super::{Mode, Spec, Trace};
 use crate::error::{bad_input, require};
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use crate::model::seed;
 use crate::model::units::{Bytes, Seconds, Span};
 use crate::workload::{RateBin, Request, Workload};

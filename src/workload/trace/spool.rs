@@ -2,7 +2,7 @@
 //! reading.
 
 use super::record::Operation;
-use crate::model::layout::ObjectId;
+use crate::model::chunk_map::ObjectId;
 use anyhow::{Context, Result};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

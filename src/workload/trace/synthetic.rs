@@ -6,7 +6,7 @@ use super::collector::Collector;
 use super::loaded::Trace;
 use super::record::{Operation, Record};
 use crate::error::require;
-use crate::model::layout::MAX_OBJECTS;
+use crate::model::chunk_map::MAX_OBJECTS;
 use crate::model::seed;
 use anyhow::Result;
 use rand::RngExt;

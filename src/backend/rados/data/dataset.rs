@@ -13,8 +13,8 @@ use crate::ceph::locator::key_name;
 use crate::coding::Codec;
 use crate::coding::content::Content;
 use crate::driver::{Failure, Outcome};
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::chunks::{ChunkSet, Place, Source};
-use crate::model::layout::{Layout, ObjectId};
 use crate::model::profile::Profile;
 use crate::model::seed;
 use anyhow::Result;
@@ -47,7 +47,7 @@ pub fn failure(errno: Errno) -> Failure {
 }
 
 pub struct Dataset {
-    pub layout: Arc<Layout>,
+    pub chunk_map: Arc<ChunkMap>,
     pools: BTreeMap<Place, Pool>,
     pub placement: Placement,
     segment_bytes: u64,
@@ -77,12 +77,12 @@ fn bytes_read(completion: Completion, expected_length: usize) -> Result<Arc<Buff
 }
 
 impl Dataset {
-    /// `layout` is that of `placement`.
+    /// `chunk_map` is that of `placement`.
     pub fn open(
         cluster: &Cluster,
         run: &str,
         places: &[Place],
-        layout: Arc<Layout>,
+        chunk_map: Arc<ChunkMap>,
         placement: Placement,
         profile: &Profile,
     ) -> Result<Self> {
@@ -92,7 +92,7 @@ impl Dataset {
             .map(|&place| Ok((place, cluster.pool(&name(place))?)))
             .collect::<Result<_>>()?;
         Ok(Self {
-            layout,
+            chunk_map,
             pools,
             placement,
             segment_bytes: profile.pools.segment_size.0,
@@ -123,9 +123,9 @@ impl Dataset {
         let object: ObjectId = object
             .parse()
             .ok()
-            .filter(|object| self.layout.objects().contains(object))?;
+            .filter(|object| self.chunk_map.objects().contains(object))?;
         Some(
-            self.segments(self.layout.bytes(object))
+            self.segments(self.chunk_map.bytes(object))
                 .nth(segment.parse().ok()?)?
                 .1 as u64,
         )
@@ -133,19 +133,20 @@ impl Dataset {
 
     fn bytes(&self, object: ObjectId, source: Source) -> u64 {
         match source {
-            Source::Whole(place) => place.bytes(&self.layout, object),
-            Source::Chunk(_) => self.layout.chunk_bytes(object),
+            Source::Whole(place) => place.bytes(&self.chunk_map, object),
+            Source::Chunk(_) => self.chunk_map.chunk_bytes(object),
         }
     }
 
     /// The locator key of a stored chunk.
     pub(super) fn key(&self, object: ObjectId, chunk: usize) -> u32 {
-        self.placement.key(object, self.layout.nodes(object)[chunk])
+        self.placement
+            .key(object, self.chunk_map.nodes(object)[chunk])
     }
 
     pub(super) fn sources(&self, object: ObjectId, place: Place) -> Vec<Source> {
         if place == Place::Chunks {
-            (0..self.layout.n(object) as u8)
+            (0..self.chunk_map.n(object) as u8)
                 .map(Source::Chunk)
                 .collect()
         } else {
@@ -240,8 +241,8 @@ impl Dataset {
 
     /// The last one is padded with more of the content.
     pub fn data_chunks(&self, object: ObjectId, version: u32) -> Vec<Chunk> {
-        let bytes = self.layout.chunk_bytes(object);
-        (0..self.layout.k(object))
+        let bytes = self.chunk_map.chunk_bytes(object);
+        (0..self.chunk_map.k(object))
             .map(|number| Chunk {
                 number,
                 segments: self.generate(object, version, number as u64 * bytes, bytes),
@@ -317,10 +318,11 @@ impl Dataset {
                 parts.extend(self.chunk_writes(
                     object,
                     version,
-                    ChunkSet::range(0..self.layout.n(object)),
+                    ChunkSet::range(0..self.chunk_map.n(object)),
                 ));
             } else {
-                let segments = self.generate(object, version, 0, place.bytes(&self.layout, object));
+                let segments =
+                    self.generate(object, version, 0, place.bytes(&self.chunk_map, object));
                 parts.extend(writes_of(Source::Whole(place), &segments));
             }
         }

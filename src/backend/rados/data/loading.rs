@@ -5,8 +5,8 @@ use super::placement::object_name;
 use crate::ceph::cluster::write_error;
 use crate::console::Progress;
 use crate::interrupt;
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::{ChunkSet, Place, Source};
-use crate::model::layout::ObjectId;
 use anyhow::Result;
 use futures_util::{StreamExt, stream};
 use nix::errno::Errno;
@@ -30,9 +30,9 @@ impl Dataset {
     /// How many objects to move at once, outside measuring.
     pub fn concurrency(&self) -> usize {
         let largest = self
-            .layout
+            .chunk_map
             .objects()
-            .map(|object| self.layout.bytes(object))
+            .map(|object| self.chunk_map.bytes(object))
             .max()
             .unwrap_or(0);
         (LOADING_BYTES / largest.max(1)).clamp(1, LOADING_OBJECTS) as usize
@@ -45,7 +45,7 @@ impl Dataset {
         mut wanted: Vec<(Place, ObjectId)>,
     ) -> Result<()> {
         wanted.sort_unstable();
-        let weight = |object: ObjectId| self.layout.bytes(object) + (64 << 10);
+        let weight = |object: ObjectId| self.chunk_map.bytes(object) + (64 << 10);
         let mut progress =
             Progress::new("prepare", wanted.iter().map(|entry| weight(entry.1)).sum());
         let write = async |(place, object): (Place, ObjectId)| {
@@ -109,7 +109,7 @@ impl Dataset {
                 return true;
             }
             let has_new_key = |&chunk: &usize| self.key(object, chunk) != before.key(object, chunk);
-            let chunks: ChunkSet = (0..self.layout.n(object)).filter(has_new_key).collect();
+            let chunks: ChunkSet = (0..self.chunk_map.n(object)).filter(has_new_key).collect();
             if !chunks.is_empty() {
                 moves.push(Move {
                     object,

@@ -3,7 +3,7 @@
 
 use super::dataset::{Dataset, ObjectVersions};
 use super::placement::Placement;
-use crate::backend::cell::{CalibratedLayout, WarmClient};
+use crate::backend::cell::{CalibratedChunkMap, WarmClient};
 use crate::backend::job::{Group, Point};
 use crate::backend::rados::pools::blueprint::Blueprint;
 use crate::backend::rados::pools::plan::Role;
@@ -13,8 +13,8 @@ use crate::ceph::target::Target;
 use crate::console::say;
 use crate::driver::{self, Failure};
 use crate::interrupt;
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::{Place, Source};
-use crate::model::layout::ObjectId;
 use crate::model::service::ServiceTime;
 use crate::model::settings::Limits;
 use crate::model::units::Seconds;
@@ -35,7 +35,7 @@ pub struct Objects {
     timeout_s: Seconds,
     /// Loading must not fail for a timeout that a campaign has set short on purpose.
     loading_timeout_s: Seconds,
-    pub calibrated: CalibratedLayout,
+    pub calibrated: CalibratedChunkMap,
     pub dataset: Arc<Dataset>,
     pub versions: ObjectVersions,
     pub runtime: Runtime,
@@ -66,12 +66,13 @@ impl Objects {
             Limits::default().op_timeout_s(group.points[0].workload.largest_object());
         let timeout_s = group.jobs[0].op_timeout_s().max(usual_timeout_s);
         let connection = session.target.connect_for_io(timeout_s)?;
-        let calibrated = placement.calibrated_layout(group.sizes(), profile.code.k, service_times);
+        let calibrated =
+            placement.calibrated_chunk_map(group.sizes(), profile.code.k, service_times);
         let dataset = Dataset::open(
             &connection,
             &session.run,
             &places,
-            calibrated.layout.clone(),
+            calibrated.chunk_map.clone(),
             placement,
             profile,
         )?;
@@ -94,20 +95,20 @@ impl Objects {
     /// Returns the dataset as it was.
     fn reopen(
         &mut self,
-        calibrated: Option<CalibratedLayout>,
+        calibrated: Option<CalibratedChunkMap>,
         placement: Placement,
     ) -> Result<Arc<Dataset>> {
-        let layout = calibrated
+        let chunk_map = calibrated
             .as_ref()
             .unwrap_or(&self.calibrated)
-            .layout
+            .chunk_map
             .clone();
         let profile = &self.point.campaign.profile;
         let dataset = Dataset::open(
             &self.connection,
             &self.run,
             &self.places,
-            layout,
+            chunk_map,
             placement,
             profile,
         )?;
@@ -129,7 +130,7 @@ impl Objects {
     /// Writes what the strategy needs and is not there yet.
     pub fn load(&mut self, warm_client: &WarmClient) -> Result<()> {
         let mut wanted = Vec::new();
-        for object in self.calibrated.layout.objects() {
+        for object in self.calibrated.chunk_map.objects() {
             wanted.extend(
                 warm_client
                     .strategy
@@ -156,7 +157,7 @@ impl Objects {
         self.set_timeout(self.loading_timeout_s)?;
         let k = self.point.campaign.profile.code.k;
         let calibrated = (!placement.has_same_osds(&self.dataset.placement)).then(|| {
-            placement.calibrated_layout(&self.point.workload.sizes, k, &self.service_times)
+            placement.calibrated_chunk_map(&self.point.workload.sizes, k, &self.service_times)
         });
         let before = self.reopen(calibrated, placement)?;
         let moved = self
@@ -171,7 +172,7 @@ impl Objects {
     /// The share of the objects that this pool holds.
     pub fn share_in(&self, place: Place) -> f64 {
         let held = self.versions.keys().filter(|(other, _)| *other == place);
-        held.count() as f64 / self.calibrated.layout.len() as f64
+        held.count() as f64 / self.calibrated.chunk_map.len() as f64
     }
 
     /// Deletes a pool's objects now, so that the OSDs have little to do in the background once it

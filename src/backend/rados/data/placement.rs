@@ -3,10 +3,10 @@
 //! A chunk is stored under its key, so only the keys that it was written with can find it. They are
 //! therefore kept, handed to every client, and never worked out again from a newer map.
 
-use crate::backend::cell::CalibratedLayout;
+use crate::backend::cell::CalibratedChunkMap;
 use crate::ceph::locator::keys_by_osd;
 use crate::ceph::pg_map::{PgMap, pg_of};
-use crate::model::layout::{Layout, ObjectId};
+use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::seed;
 use crate::model::service::{Nodes, ServiceTime};
 use serde::{Deserialize, Serialize};
@@ -83,25 +83,25 @@ impl Placement {
         self.nodes_by_pg == other.nodes_by_pg
     }
 
-    pub fn layout(&self, sizes: &[u64], k: usize) -> Layout {
-        let mut layout = Layout::new(self.osds.len());
+    pub fn chunk_map(&self, sizes: &[u64], k: usize) -> ChunkMap {
+        let mut chunk_map = ChunkMap::new(self.osds.len());
         for (object, &bytes) in (0..).zip(sizes) {
-            layout.push(
+            chunk_map.push(
                 bytes,
                 k,
                 &self.nodes_by_pg[pg_of(&object_name(object), self.nodes_by_pg.len())],
             );
         }
-        layout
+        chunk_map
     }
 
     /// The same on nodes with the table's service times. It has all of the nodes, or none.
-    pub fn calibrated_layout(
+    pub fn calibrated_chunk_map(
         &self,
         sizes: &[u64],
         k: usize,
         table: &[ServiceTime],
-    ) -> CalibratedLayout {
+    ) -> CalibratedChunkMap {
         let all = Nodes::from_table(table, false);
         let curve = |&osd: &u32| Some(all.curves[all.index_of(osd)?].clone());
         let curves = self
@@ -110,8 +110,8 @@ impl Placement {
             .map(curve)
             .collect::<Option<_>>()
             .unwrap_or_default();
-        CalibratedLayout::new(
-            self.layout(sizes, k),
+        CalibratedChunkMap::new(
+            self.chunk_map(sizes, k),
             &Nodes {
                 osds: self.osds.clone(),
                 curves,
@@ -169,11 +169,11 @@ mod tests {
 
     /// Each chunk's key, after checking that it leads to the OSD that the chunk belongs on.
     fn checked_keys(placement: &Placement, base: &PgMap, chunks: &PgMap) -> Vec<u32> {
-        let layout = placement.layout(&[1000; 200], 2);
+        let chunk_map = placement.chunk_map(&[1000; 200], 2);
         let mut keys = Vec::new();
-        for object in layout.objects() {
+        for object in chunk_map.objects() {
             let shards = &base.up[pg_of(&object_name(object), base.up.len())];
-            let nodes = layout.nodes(object);
+            let nodes = chunk_map.nodes(object);
             for (chunk, &node) in nodes.iter().enumerate() {
                 let key = placement.key(object, node);
                 let osd = chunks.up[pg_of(&key_name(key), chunks.up.len())][0];

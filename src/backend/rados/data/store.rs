@@ -4,8 +4,8 @@ use super::dataset::{Chunk, Dataset, ObjectVersions, Segments, failure};
 use super::placement::object_name;
 use crate::driver::pacer::{Clock, Pacer};
 use crate::driver::{Event, Failure, Step, Store, Ticket, Timeline};
+use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::{ChunkSet, Place, Source};
-use crate::model::layout::ObjectId;
 use crate::model::units::Seconds;
 use crate::strategy::Held;
 use anyhow::Result;
@@ -104,7 +104,7 @@ impl<'a> RadosStore<'a> {
             Held::Nothing => return,
             Held::Whole => vec![Chunk {
                 number: 0,
-                segments: dataset.generate(object, version, 0, dataset.layout.bytes(object)),
+                segments: dataset.generate(object, version, 0, dataset.chunk_map.bytes(object)),
             }],
             Held::Chunks(wanted) => dataset.derive(&dataset.data_chunks(object, version), wanted),
         };
@@ -260,7 +260,7 @@ impl Store for RadosStore<'_> {
                 });
             }
             if !is_whole {
-                let k = dataset.layout.k(object);
+                let k = dataset.chunk_map.k(object);
                 chunks.sort_by_key(|chunk| chunk.number);
                 chunks = dataset.derive(&chunks[..k], ChunkSet::range(0..k));
                 usable_at = Instant::now();
@@ -324,7 +324,7 @@ impl Store for RadosStore<'_> {
             ..
         } = self.slots[ticket];
         self.written.insert(object, new_version);
-        if written.len() == self.dataset.layout.n(object) {
+        if written.len() == self.dataset.chunk_map.n(object) {
             self.versions.insert((Place::Chunks, object), new_version);
         }
     }

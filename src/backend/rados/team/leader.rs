@@ -171,7 +171,7 @@ impl Leader {
         Ok(MeasuredCell {
             measurement: self.merge_shares(&collected, start_at)?,
             plans: Vec::new(),
-            layout: dataset.layout.clone(),
+            chunk_map: dataset.chunk_map.clone(),
         })
     }
 

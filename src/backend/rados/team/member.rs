@@ -49,11 +49,11 @@ pub fn drive(order: &str, number: u32, access: &Access) -> Result<String> {
     let calibrated =
         order
             .placement
-            .calibrated_layout(&workload.sizes, profile.code.k, &order.service_times);
+            .calibrated_chunk_map(&workload.sizes, profile.code.k, &order.service_times);
     let client = WarmClient::numbered(number, &job, &calibrated)?;
     let mut versions = ObjectVersions::new();
     let mut places = BTreeSet::new();
-    for object in calibrated.layout.objects() {
+    for object in calibrated.chunk_map.objects() {
         for place in client.strategy.places(object) {
             versions.insert((place, object), 0);
             places.insert(place);
@@ -63,7 +63,7 @@ pub fn drive(order: &str, number: u32, access: &Access) -> Result<String> {
         &cluster,
         &order.run,
         &Vec::from_iter(places),
-        calibrated.layout.clone(),
+        calibrated.chunk_map.clone(),
         order.placement,
         profile,
     )?);

@@ -9,7 +9,7 @@ pub const MAX_OBJECTS: usize = 20_000_000;
 
 /// Stored chunks are numbered through all objects, so per-chunk data sits in flat arrays.
 #[derive(Clone, Debug, Default)]
-pub struct Layout {
+pub struct ChunkMap {
     pub node_count: usize,
     objects: Vec<Entry>,
     nodes: Vec<u32>,
@@ -23,7 +23,7 @@ struct Entry {
     k: u8,
 }
 
-impl Layout {
+impl ChunkMap {
     pub fn new(node_count: usize) -> Self {
         Self {
             node_count,
