@@ -15,7 +15,9 @@ use anyhow::Result;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
-const PROFILE_KEYS: [&str; 7] = [
+const PROFILE_KEYS: &[&str] = &[
+    "driver",
+    "host",
     "cluster",
     "code",
     "pools",
@@ -24,7 +26,7 @@ const PROFILE_KEYS: [&str; 7] = [
     "sim",
     "service_times",
 ];
-const CAMPAIGN_KEYS: [&str; 7] = [
+const CAMPAIGN_KEYS: &[&str] = &[
     "workload",
     "strategies",
     "cache",
@@ -118,7 +120,7 @@ fn is_profile(path: &Path) -> Result<bool> {
             && builtin::find("profiles", &name).is_some());
     }
     let table = Document::open(path, "workloads")?.table;
-    let has = |keys: [&str; 7]| keys.iter().any(|key| table.contains_key(*key));
+    let has = |keys: &[&str]| keys.iter().any(|key| table.contains_key(*key));
     Ok(has(PROFILE_KEYS) && !has(CAMPAIGN_KEYS))
 }
 

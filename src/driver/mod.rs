@@ -15,6 +15,8 @@ pub mod pacer;
 pub mod planner;
 pub mod planning_policy;
 mod recorder;
+#[cfg(feature = "ceph")]
+pub mod threads;
 
 pub use engine::{Engine, Limits};
 pub use recorder::Recorder;

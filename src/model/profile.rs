@@ -25,6 +25,8 @@ pub struct Profile {
     pub tier: Tier,
     pub sandbox: SandboxProfile,
     pub sim: Sim,
+    #[serde(skip_serializing_if = "Driver::is_default")]
+    pub driver: Driver,
     #[serde(skip_serializing_if = "HostLimits::is_default")]
     pub host: HostLimits,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -194,6 +196,26 @@ pub struct Sim {
     pub disturbed: Option<f64>,
 }
 
+/// How one client spreads its work.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Driver {
+    /// Those that send requests, each over a connection of its own.
+    threads: Option<usize>,
+}
+
+const MAX_THREADS: usize = 256;
+
+impl Driver {
+    fn is_default(&self) -> bool {
+        *self == Self::default()
+    }
+
+    pub fn threads(self) -> usize {
+        self.threads.unwrap_or(1)
+    }
+}
+
 impl Profile {
     pub fn validate(&self) -> Result<()> {
         let Code { n, k } = self.code;
@@ -220,6 +242,10 @@ impl Profile {
                 "{key}: choose a share from 0 to 1"
             );
         }
+        require!(
+            (1..=MAX_THREADS).contains(&self.driver.threads()),
+            "driver.threads: choose from 1 to {MAX_THREADS}"
+        );
         let tier = &self.tier;
         require!(
             (1..=10).contains(&tier.replicas),

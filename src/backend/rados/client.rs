@@ -20,7 +20,8 @@ pub(super) async fn drive(
     start: impl FnOnce() -> Result<Clock>,
 ) -> Result<MeasuredCell> {
     let cached_from = warm_client.job.needs().storage.place();
-    let mut store = RadosStore::new(dataset.clone(), versions, cached_from)?;
+    let threads = warm_client.job.point.campaign.profile.driver.threads();
+    let mut store = RadosStore::new(dataset.clone(), versions, cached_from, threads)?;
     for (&object, &held) in &warm_client.held {
         store.prefill(object, held);
     }

@@ -160,7 +160,7 @@ impl CellRunner<'_> {
                 .cluster
                 .mon(set(&pool, "fast_read", u8::from(wanted)))?;
             // An OSD serves no request from a map newer than its own, so this suffices.
-            self.prepared.objects.connection.catch_up()?;
+            self.prepared.objects.connections.catch_up()?;
             self.prepared.fast_read = wanted;
         }
         Ok(())

@@ -97,7 +97,7 @@ impl CacheTier {
             }
         };
         let objects = &prepared.objects;
-        objects.connection.catch_up()?;
+        objects.connections.catch_up()?;
         let is_unthrottled = ask_for(Throttles::Off)?;
         let throttled_osds = (!is_unthrottled).then_some(osds.len());
         let content = sequence.most_read(self.setup.budget_bytes);
@@ -110,7 +110,7 @@ impl CacheTier {
             self.marks
                 .push("tier promotion was throttled, which handicaps this baseline".to_owned());
         }
-        objects.connection.catch_up()
+        objects.connections.catch_up()
     }
 
     /// Hit sets go by the clock, so the cell must follow at once.
@@ -144,6 +144,6 @@ impl CacheTier {
             .versions
             .retain(|&(place, _), version| place != Place::Pool(0) || *version == 0);
         pools::remove(&session.cluster, &session.run, &self.cache_pool)?;
-        objects.connection.catch_up()
+        objects.connections.catch_up()
     }
 }

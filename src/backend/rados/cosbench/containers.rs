@@ -12,6 +12,7 @@ use crate::ceph::ownership::MARK;
 use crate::coding::content::Content;
 use crate::driver::cosbench::{ContainerStore, Done};
 use crate::driver::pacer::{Clock, Pacer};
+use crate::driver::threads::Threads;
 use crate::driver::{Failure, Ticket, Timeline};
 use crate::files::json::FORMAT;
 use crate::model::units::Seconds;
@@ -264,14 +265,17 @@ async fn work<T: Send + 'static>(
 }
 
 pub struct RadosContainers {
-    pool: Arc<ContainerPool>,
+    /// The pool over each connection.
+    pools: Vec<Arc<ContainerPool>>,
+    threads: Threads,
     pacer: Pacer<Done>,
 }
 
 impl RadosContainers {
-    pub fn new(pool: Arc<ContainerPool>, clock: Clock) -> Result<Self> {
+    pub fn new(pools: &[Arc<ContainerPool>], clock: Clock) -> Result<Self> {
         Ok(Self {
-            pool,
+            pools: pools.to_vec(),
+            threads: Threads::start(pools.len())?,
             pacer: Pacer::new(clock)?,
         })
     }
@@ -292,11 +296,11 @@ impl Timeline for RadosContainers {
 
 impl ContainerStore for RadosContainers {
     fn submit(&mut self, ticket: Ticket, task: &Task) {
-        let pool = self.pool.clone();
+        let pool = self.pools[ticket % self.pools.len()].clone();
         let task = task.clone();
         let sender = self.pacer.sender();
         let clock = self.pacer.clock;
-        tokio::spawn(async move {
+        self.threads.spawn(ticket, async move {
             let result = pool.perform(&task).await;
             let at = result.map_or_else(|_| clock.now(), |finished| clock.at(finished.at));
             let _ = sender.send(Done {

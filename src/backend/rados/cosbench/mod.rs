@@ -11,6 +11,7 @@ use crate::backend::cosbench::CosbenchRun;
 use crate::backend::{CosbenchTestbed, MeasuredStage};
 use crate::ceph::clean::Leftovers;
 use crate::ceph::cluster::Cluster;
+use crate::ceph::connections::Connections;
 use crate::ceph::ledger::Entry;
 use crate::ceph::ownership::prefix;
 use crate::ceph::pg_map::pg_count;
@@ -50,7 +51,8 @@ pub fn endpoint(run: &CosbenchRun) -> Result<Option<Endpoint>> {
 pub struct CosbenchPool {
     cluster: Cluster,
     name: String,
-    containers: Arc<ContainerPool>,
+    /// Over each connection.
+    containers: Vec<Arc<ContainerPool>>,
     runtime: Runtime,
     host_limits: HostLimits,
 }
@@ -72,10 +74,14 @@ impl CosbenchPool {
             say!("init: creating the pool {name}");
             session.create_pools(&mut preflight, &mut testbed)?;
         }
-        let connection = session.target.connect_for_io(run.op_timeout_s())?;
+        let threads = run.profile.driver.threads();
+        let mut containers = Vec::new();
+        for connection in Connections::open(&session.target, threads, run.op_timeout_s())?.all() {
+            containers.push(ContainerPool::open(connection, &name, &run.file)?.into());
+        }
         let pool = Self {
             cluster: cluster.clone(),
-            containers: ContainerPool::open(&connection, &name, &run.file)?.into(),
+            containers,
             name,
             runtime: driver::runtime()?,
             host_limits: run.profile.host,
@@ -94,7 +100,7 @@ impl CosbenchPool {
         let watch = Watch::start(&self.cluster, WatchedOsds::default(), clock);
         let counters = HostCounters::read();
         let by_work = self.runtime.block_on(async {
-            let mut store = RadosContainers::new(self.containers.clone(), clock)?;
+            let mut store = RadosContainers::new(&self.containers, clock)?;
             driver::cosbench::run_stage(&mut store, stage, rate, seed).await
         });
         let host = counters.and_then(|counters| counters.load_since());
@@ -107,7 +113,7 @@ impl CosbenchPool {
     }
 
     pub fn is_empty(&self) -> Result<bool> {
-        self.containers.is_empty()
+        self.containers[0].is_empty()
     }
 
     pub fn keep(self, session: &Session) -> Result<()> {

@@ -7,7 +7,7 @@ use super::join::{join, last_time};
 use super::placement::{Placement, object_name};
 use crate::backend::rados::pools::plan::{Role, pool_name};
 use crate::ceph::buffer::Buffer;
-use crate::ceph::cluster::Cluster;
+use crate::ceph::connections::Connections;
 use crate::ceph::ffi::{Address, Completion, Operation, Pool};
 use crate::ceph::locator::key_name;
 use crate::coding::Codec;
@@ -48,7 +48,9 @@ pub fn failure(errno: Errno) -> Failure {
 
 pub struct Dataset {
     pub chunk_map: Arc<ChunkMap>,
-    pools: BTreeMap<Place, Pool>,
+    /// Each over every connection. An object always takes the same, which keeps its writes in
+    /// order.
+    pools: BTreeMap<Place, Vec<Pool>>,
     pub placement: Placement,
     segment_bytes: u64,
     codec: Codec,
@@ -79,7 +81,7 @@ fn bytes_read(completion: Completion, expected_length: usize) -> Result<Arc<Buff
 impl Dataset {
     /// `chunk_map` is that of `placement`.
     pub fn open(
-        cluster: &Cluster,
+        connections: &Connections,
         run: &str,
         places: &[Place],
         chunk_map: Arc<ChunkMap>,
@@ -89,7 +91,7 @@ impl Dataset {
         let name = |place: Place| pool_name(run, Role::Data(place), profile.code);
         let pools = places
             .iter()
-            .map(|&place| Ok((place, cluster.pool(&name(place))?)))
+            .map(|&place| Ok((place, connections.pools(&name(place))?)))
             .collect::<Result<_>>()?;
         Ok(Self {
             chunk_map,
@@ -180,7 +182,8 @@ impl Dataset {
         if segment > 0 {
             name += &format!(".s{segment}");
         }
-        self.pools[&place].submit(
+        let pools = &self.pools[&place];
+        pools[object as usize % pools.len()].submit(
             Address {
                 namespace: "",
                 key: &key,

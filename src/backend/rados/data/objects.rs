@@ -1,5 +1,5 @@
-//! A group's objects on the cluster: where they are, which are written, and the connection that
-//! reaches them.
+//! A group's objects on the cluster: where they are, which are written, and the connections that
+//! reach them.
 
 use super::dataset::{Dataset, ObjectVersions};
 use super::placement::Placement;
@@ -8,7 +8,7 @@ use crate::backend::job::{Group, Point};
 use crate::backend::rados::pools::blueprint::Blueprint;
 use crate::backend::rados::pools::plan::Role;
 use crate::backend::rados::session::Session;
-use crate::ceph::cluster::Cluster;
+use crate::ceph::connections::Connections;
 use crate::ceph::target::Target;
 use crate::console::say;
 use crate::driver::{self, Failure};
@@ -30,8 +30,8 @@ pub struct Objects {
     service_times: Vec<ServiceTime>,
     /// The pools that hold objects.
     places: Vec<Place>,
-    /// Load goes through it. Its timeout is fixed when it is made.
-    pub connection: Cluster,
+    /// Load goes through them. Their timeout is fixed when they are made.
+    pub connections: Connections,
     timeout_s: Seconds,
     /// Loading must not fail for a timeout that a campaign has set short on purpose.
     loading_timeout_s: Seconds,
@@ -65,11 +65,11 @@ impl Objects {
         let usual_timeout_s =
             Limits::default().op_timeout_s(group.points[0].workload.largest_object());
         let timeout_s = group.jobs[0].op_timeout_s().max(usual_timeout_s);
-        let connection = session.target.connect_for_io(timeout_s)?;
+        let connections = Connections::open(&session.target, profile.driver.threads(), timeout_s)?;
         let calibrated =
             placement.calibrated_chunk_map(group.sizes(), profile.code.k, service_times);
         let dataset = Dataset::open(
-            &connection,
+            &connections,
             &session.run,
             &places,
             calibrated.chunk_map.clone(),
@@ -82,7 +82,7 @@ impl Objects {
             point: group.points[0].clone(),
             service_times: service_times.to_vec(),
             places,
-            connection,
+            connections,
             timeout_s,
             loading_timeout_s: timeout_s,
             calibrated,
@@ -105,7 +105,7 @@ impl Objects {
             .clone();
         let profile = &self.point.campaign.profile;
         let dataset = Dataset::open(
-            &self.connection,
+            &self.connections,
             &self.run,
             &self.places,
             chunk_map,
@@ -120,7 +120,8 @@ impl Objects {
 
     pub fn set_timeout(&mut self, timeout_s: Seconds) -> Result<()> {
         if timeout_s != self.timeout_s {
-            self.connection = self.target.connect_for_io(timeout_s)?;
+            self.connections =
+                Connections::open(&self.target, self.connections.all().len(), timeout_s)?;
             self.timeout_s = timeout_s;
             self.reopen(None, self.dataset.placement.clone())?;
         }
@@ -191,7 +192,7 @@ impl Objects {
 
     /// For after pools were made anew under their old names.
     pub fn reopen_pools(&mut self) -> Result<()> {
-        self.connection.catch_up()?;
+        self.connections.catch_up()?;
         self.reopen(None, self.dataset.placement.clone()).map(drop)
     }
 

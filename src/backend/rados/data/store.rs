@@ -3,6 +3,7 @@
 use super::dataset::{Chunk, Dataset, ObjectVersions, Segments, failure};
 use super::placement::object_name;
 use crate::driver::pacer::{Clock, Pacer};
+use crate::driver::threads::Threads;
 use crate::driver::{Event, Failure, Step, Store, Ticket, Timeline};
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::{ChunkSet, Place, Source};
@@ -68,6 +69,7 @@ pub struct RadosStore<'a> {
     begun: HashMap<ObjectId, Arc<Mutex<u32>>>,
     memory: HashMap<ObjectId, Arc<CachedObject>>,
     slots: Vec<Slot>,
+    threads: Threads,
     pacer: Pacer<(Event, Vec<Chunk>)>,
     /// The first few objects that were wrong or missing.
     pub damage: BTreeSet<String>,
@@ -78,6 +80,7 @@ impl<'a> RadosStore<'a> {
         dataset: Arc<Dataset>,
         versions: &'a mut ObjectVersions,
         cached_from: Place,
+        threads: usize,
     ) -> Result<Self> {
         Ok(Self {
             dataset,
@@ -87,6 +90,7 @@ impl<'a> RadosStore<'a> {
             begun: HashMap::new(),
             memory: HashMap::new(),
             slots: Vec::new(),
+            threads: Threads::start(threads)?,
             pacer: Pacer::new(Clock::reading(0.0))?,
             damage: BTreeSet::new(),
         })
@@ -237,8 +241,11 @@ impl Store for RadosStore<'_> {
         if self.version(place, object).is_none() {
             return report(Err(Failure::Torn), Instant::now());
         }
-        self.dataset.read(object, source, move |read, at| {
-            report(read.map(|segments| vec![Chunk { number, segments }]), at)
+        let dataset = self.dataset.clone();
+        self.threads.run(object as usize, move || {
+            dataset.read(object, source, move |read, at| {
+                report(read.map(|segments| vec![Chunk { number, segments }]), at)
+            });
         });
     }
 

@@ -7,6 +7,7 @@ use crate::backend::options::Access;
 use crate::backend::rados::data::dataset::{Dataset, ObjectVersions};
 use crate::backend::rados::{client, session};
 use crate::ceph::cluster::{ClockOffset, unix_time};
+use crate::ceph::connections::Connections;
 use crate::ceph::librados;
 use crate::console::say;
 use crate::driver::measurement::Measurement;
@@ -42,7 +43,9 @@ pub fn drive(order: &str, number: u32, access: &Access) -> Result<String> {
     let job = job_of(&order)?;
     let workload = &job.point.workload;
     let profile = &job.point.campaign.profile;
-    let cluster = session::target(access, profile).connect_for_io(job.op_timeout_s())?;
+    let target = session::target(access, profile);
+    let connections = Connections::open(&target, profile.driver.threads(), job.op_timeout_s())?;
+    let cluster = connections.first();
     if let Some(complaint) = librados::too_old_for_cluster(&cluster.query("osd dump")?) {
         bail!(complaint);
     }
@@ -60,7 +63,7 @@ pub fn drive(order: &str, number: u32, access: &Access) -> Result<String> {
         }
     }
     let dataset = Arc::new(Dataset::open(
-        &cluster,
+        &connections,
         &order.run,
         &Vec::from_iter(places),
         calibrated.chunk_map.clone(),

@@ -1,0 +1,62 @@
+//! Threads that send a client's requests.
+//!
+//! One thread still paces the arrivals, routes them and records them, which takes a small part of
+//! the time that sending does. So the requests, the cache and what a strategy knows of the queues
+//! are the same with any number of threads.
+
+use anyhow::Result;
+use std::thread::JoinHandle;
+use tokio::runtime::Handle;
+use tokio::sync::oneshot;
+
+struct Worker {
+    runtime: Handle,
+    /// The thread ends when this is dropped.
+    keep_alive: oneshot::Sender<()>,
+    thread: JoinHandle<()>,
+}
+
+/// Empty where the pacing thread sends everything itself.
+pub struct Threads(Vec<Worker>);
+
+impl Threads {
+    pub fn start(count: usize) -> Result<Self> {
+        let mut workers = Vec::new();
+        while count > 1 && workers.len() < count {
+            let runtime = super::runtime()?;
+            let (keep_alive, dropped) = oneshot::channel();
+            workers.push(Worker {
+                runtime: runtime.handle().clone(),
+                keep_alive,
+                thread: std::thread::spawn(move || _ = runtime.block_on(dropped)),
+            });
+        }
+        Ok(Self(workers))
+    }
+
+    /// Work with the same key goes to the same thread.
+    pub fn spawn(&self, key: usize, work: impl Future<Output = ()> + Send + 'static) {
+        match key.checked_rem(self.0.len()) {
+            Some(worker) => self.0[worker].runtime.spawn(work),
+            None => tokio::spawn(work),
+        };
+    }
+
+    /// The same for work that waits for nothing. With no threads it is done at once.
+    pub fn run(&self, key: usize, work: impl FnOnce() + Send + 'static) {
+        if self.0.is_empty() {
+            work();
+        } else {
+            self.spawn(key, async { work() });
+        }
+    }
+}
+
+impl Drop for Threads {
+    fn drop(&mut self) {
+        for worker in self.0.drain(..) {
+            drop(worker.keep_alive);
+            let _ = worker.thread.join();
+        }
+    }
+}
