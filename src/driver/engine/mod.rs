@@ -23,6 +23,8 @@ use std::collections::{BinaryHeap, VecDeque};
 const TICK_S: Seconds = 0.1;
 /// The same in simulated time, which says nothing of how long the user has waited.
 const TURNS_PER_TICK: u32 = 65_536;
+const ARRIVALS_PER_TURN: usize = 64;
+const EVENTS_PER_TURN: usize = 8 * ARRIVALS_PER_TURN;
 
 #[derive(Clone, Copy)]
 pub struct Limits {
@@ -146,7 +148,7 @@ impl<'a, S: Store> Engine<'a, S> {
                 deadline = deadline.min(planner.next_look());
             }
             // A bounded batch, so that a driver that is behind still hears of completions.
-            for _ in 0..64 {
+            for _ in 0..ARRIVALS_PER_TURN {
                 let Some(request) = next.filter(|request| request.at <= now) else {
                     break;
                 };
@@ -164,9 +166,17 @@ impl<'a, S: Store> Engine<'a, S> {
                 None => {}
             }
             deadline = deadline.min(self.next_review_at());
-            if let Some(event) = self.store.next_event(deadline).await {
+            // Arrivals come in batches too, so a driver that is behind takes as many completions.
+            for _ in 0..EVENTS_PER_TURN {
+                let Some(event) = self.store.next_event(deadline).await else {
+                    break;
+                };
                 self.handle(event);
                 self.start_admitted();
+                if !S::REAL {
+                    break;
+                }
+                deadline = f64::NEG_INFINITY;
             }
         }
         Ok(Measurement {

@@ -1,5 +1,6 @@
 //! A campaign's objects on the cluster: placing, writing and reading them.
 
+mod assembly;
 pub mod dataset;
 mod join;
 mod loading;

@@ -1,6 +1,7 @@
 //! The driver's store on Ceph: the reads, the cache's real bytes, decoding and checking.
 
-use super::dataset::{Chunk, Dataset, ObjectVersions, Segments, failure};
+use super::assembly::{Assembled, CachedChunk, CachedObject, Gathered, LazySegments};
+use super::dataset::{Chunk, Dataset, ObjectVersions, failure};
 use super::placement::object_name;
 use crate::driver::pacer::{Clock, Pacer};
 use crate::driver::threads::Threads;
@@ -11,36 +12,35 @@ use crate::model::units::Seconds;
 use crate::strategy::Held;
 use anyhow::Result;
 use hashbrown::HashMap;
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::time::Instant;
 use tokio::task::spawn_blocking;
 
 /// So many wrong or missing objects are named.
 const MAX_DAMAGE: usize = 5;
+/// Up to this size, decoding and checking take less than handing the bytes to another thread.
+const INLINE_BYTES: u64 = 64 << 10;
 
-type LazySegments = LazyLock<Segments, Box<dyn FnOnce() -> Segments + Send>>;
-
-#[derive(Clone)]
-struct CachedChunk {
-    number: usize,
-    /// They are coded off the driver's thread. A read that gets there first waits for them.
-    segments: Arc<LazySegments>,
+/// An event, and the bytes that it brings.
+struct Report {
+    event: Event,
+    chunks: Vec<Chunk>,
 }
 
-impl From<Chunk> for CachedChunk {
-    fn from(Chunk { number, segments }: Chunk) -> Self {
+impl Report {
+    fn new(ticket: Ticket, step: Step, result: Result<Vec<Chunk>, Failure>, at: Seconds) -> Self {
+        let outcome = result.as_ref().map(drop).map_err(|failure| *failure);
         Self {
-            number,
-            segments: Arc::new(LazyLock::new(Box::new(move || segments))),
+            event: Event {
+                ticket,
+                at,
+                step,
+                outcome,
+            },
+            chunks: result.unwrap_or_default(),
         }
     }
-}
-
-struct CachedObject {
-    /// Whether the chunks are the object's bytes in order, and so need no decoding.
-    is_whole: bool,
-    chunks: Vec<CachedChunk>,
 }
 
 #[derive(Default)]
@@ -70,7 +70,9 @@ pub struct RadosStore<'a> {
     memory: HashMap<ObjectId, Arc<CachedObject>>,
     slots: Vec<Slot>,
     threads: Threads,
-    pacer: Pacer<(Event, Vec<Chunk>)>,
+    pacer: Pacer<Report>,
+    /// From this thread. They come before those of the others.
+    ready: VecDeque<Report>,
     /// The first few objects that were wrong or missing.
     pub damage: BTreeSet<String>,
 }
@@ -92,6 +94,7 @@ impl<'a> RadosStore<'a> {
             slots: Vec::new(),
             threads: Threads::start(threads)?,
             pacer: Pacer::new(Clock::reading(0.0))?,
+            ready: VecDeque::new(),
             damage: BTreeSet::new(),
         })
     }
@@ -175,14 +178,8 @@ impl<'a> RadosStore<'a> {
         let sender = self.pacer.sender();
         let clock = self.pacer.clock;
         move |result, at| {
-            let event = Event {
-                ticket,
-                at: clock.at(at),
-                step,
-                outcome: result.as_ref().map(drop).map_err(|failure| *failure),
-            };
             // Nobody listens any more for a spare read that outlives its cell.
-            let _ = sender.send((event, result.unwrap_or_default()));
+            let _ = sender.send(Report::new(ticket, step, result, clock.at(at)));
         }
     }
 }
@@ -196,7 +193,10 @@ impl Timeline for RadosStore<'_> {
     }
 
     async fn next_event(&mut self, deadline: Seconds) -> Option<Event> {
-        let (event, chunks) = self.pacer.next(deadline).await?;
+        let Report { event, chunks } = match self.ready.pop_front() {
+            Some(report) => report,
+            None => self.pacer.next(deadline).await?,
+        };
         let slot = &mut self.slots[event.ticket];
         match event.step {
             Step::Fetched(_) => slot.fetched.extend(chunks),
@@ -250,37 +250,29 @@ impl Store for RadosStore<'_> {
     }
 
     fn assemble(&mut self, ticket: Ticket, object: ObjectId) -> bool {
-        let slot = &mut self.slots[ticket];
-        let mut chunks = std::mem::take(&mut slot.fetched);
-        let cached = slot.cached.take();
-        let is_whole = slot.pool.is_some() || cached.as_ref().is_some_and(|cached| cached.is_whole);
-        let place = slot.pool.unwrap_or(self.cached_from);
+        let place = self.slots[ticket].pool.unwrap_or(self.cached_from);
         let version = self.version(place, object).unwrap_or(0);
+        let slot = &mut self.slots[ticket];
+        let gathered = Gathered {
+            object,
+            version,
+            pool: slot.pool,
+            fetched: std::mem::take(&mut slot.fetched),
+            cached: slot.cached.take(),
+            at: Instant::now(),
+        };
+        if self.dataset.chunk_map.bytes(object) <= INLINE_BYTES {
+            let Assembled { chunks, usable_at } = gathered.assemble(&self.dataset);
+            let at = self.pacer.clock.at(usable_at);
+            self.ready
+                .push_back(Report::new(ticket, Step::Assembled, chunks, at));
+            return false;
+        }
         let dataset = self.dataset.clone();
         let report = self.reporter(ticket, Step::Assembled);
-        let mut usable_at = Instant::now();
         spawn_blocking(move || {
-            for chunk in cached.iter().flat_map(|cached| &cached.chunks) {
-                chunks.push(Chunk {
-                    number: chunk.number,
-                    segments: Segments::clone(&chunk.segments),
-                });
-            }
-            if !is_whole {
-                let k = dataset.chunk_map.k(object);
-                chunks.sort_by_key(|chunk| chunk.number);
-                chunks = dataset.derive(&chunks[..k], ChunkSet::range(0..k));
-                usable_at = Instant::now();
-            }
-            let is_intact = Dataset::is_intact(object, version, &chunks);
-            report(
-                if is_intact {
-                    Ok(chunks)
-                } else {
-                    Err(Failure::Corrupt)
-                },
-                usable_at,
-            );
+            let Assembled { chunks, usable_at } = gathered.assemble(&dataset);
+            report(chunks, usable_at);
         });
         false
     }
