@@ -1,5 +1,6 @@
 //! The open loop: requests start at their scheduled time, whatever became of earlier ones.
 
+mod reads;
 mod writes;
 
 use super::gate::Gates;
@@ -10,9 +11,9 @@ use super::{Due, Event, Failure, Outcome, Step, Store, Ticket};
 use crate::console::Progress;
 use crate::interrupt;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
-use crate::model::chunks::{ChunkSet, Place, Source};
+use crate::model::chunks::{ChunkSet, Source};
 use crate::model::units::Seconds;
-use crate::strategy::{CacheChanges, PendingRead, Route, Strategy};
+use crate::strategy::{CacheChanges, PendingRead, Strategy};
 use crate::workload::Request;
 use anyhow::Result;
 use hashbrown::HashSet;
@@ -265,90 +266,18 @@ impl<'a, S: Store> Engine<'a, S> {
 
     fn start(&mut self, ticket: Ticket) {
         let now = self.store.now();
-        let slot = &mut self.slots[ticket];
-        let Request {
-            object, writes, at, ..
-        } = slot.request;
-        if writes {
-            return self.start_write(ticket, now);
-        }
-        if !self.torn.is_empty() && self.torn.contains(&object) {
-            return self.resolve(ticket, now, Err(Failure::Torn));
-        }
-        let k = self.chunk_map.k(object);
-        self.store.begin(ticket, object);
-        match self.strategy.route(now, &slot.request, &mut slot.read) {
-            Route::Memory => {
-                slot.cached_chunks = k;
-                self.assemble(ticket, now);
-            }
-            Route::Whole(place) => {
-                slot.cached_chunks = if let Place::Pool(cached) = place {
-                    cached.into()
-                } else {
-                    0
-                };
-                slot.operations += 1;
-                self.recorder
-                    .asked(at, place.bytes(self.chunk_map, object), 0);
-                self.store.fetch(ticket, object, Source::Whole(place));
-            }
-            Route::Chunks => {
-                slot.cached_chunks = slot.read.cached.len();
-                self.send_chunks(ticket, ChunkSet::EMPTY, now);
-            }
-        }
-    }
-
-    /// Sends what the strategy asked for beyond `already`, and sees whether the request can go on.
-    fn send_chunks(&mut self, ticket: Ticket, already: ChunkSet, now: Seconds) {
-        let slot = &mut self.slots[ticket];
-        let read = &slot.read;
-        let object = slot.request.object;
-        let needed = self.chunk_map.k(object) - slot.cached_chunks;
-        let chunk_bytes = self.chunk_map.chunk_bytes(object);
-        let new = read.asked - already;
-        for chunk in new.iter() {
-            self.store.fetch(ticket, object, Source::Chunk(chunk as u8));
-        }
-        slot.operations += new.len();
-        let extra = read.asked.len().saturating_sub(needed.max(already.len()));
-        self.recorder.asked(
-            slot.request.at,
-            new.len() as u64 * chunk_bytes,
-            extra as u64 * chunk_bytes,
-        );
-        if read.arrived.len() >= needed {
-            self.assemble(ticket, now);
-        } else if (read.asked - read.failed).len() < needed {
-            let failure = slot.failure.unwrap_or(Failure::Other);
-            self.resolve(ticket, now, Err(failure));
-        } else if read.review_at.is_finite() {
-            self.reviews.push(Due {
-                at: read.review_at,
-                item: ticket,
-            });
+        if self.slots[ticket].request.writes {
+            self.start_write(ticket, now);
+        } else {
+            self.start_read(ticket, now);
         }
     }
 
     fn review(&mut self, ticket: Ticket, now: Seconds) {
         if self.slots[ticket].request.writes {
-            return self.review_write(ticket, now);
-        }
-        let read = &mut self.slots[ticket].read;
-        let already = read.asked;
-        self.strategy.review(now, read);
-        self.send_chunks(ticket, already, now);
-    }
-
-    fn assemble(&mut self, ticket: Ticket, arrived_at: Seconds) {
-        let slot = &mut self.slots[ticket];
-        slot.assembling = true;
-        slot.read.review_at = f64::INFINITY;
-        if self.store.assemble(ticket, slot.request.object) {
-            self.resolve(ticket, arrived_at, Ok(()));
+            self.review_write(ticket, now);
         } else {
-            slot.operations += 1;
+            self.review_read(ticket, now);
         }
     }
 
@@ -366,17 +295,7 @@ impl<'a, S: Store> Engine<'a, S> {
         match step {
             Step::Fetched(Source::Chunk(chunk)) => {
                 slot.note_chunk(chunk, outcome);
-                let read = &slot.read;
-                self.strategy.observe(at, read, chunk.into());
-                if slot.resolved || slot.assembling {
-                    self.release_if_done(ticket);
-                } else if outcome.is_err() {
-                    self.review(ticket, self.store.now());
-                } else if read.arrived.len() + slot.cached_chunks
-                    >= self.chunk_map.k(slot.request.object)
-                {
-                    self.assemble(ticket, at);
-                }
+                self.chunk_read(ticket, chunk, at);
             }
             Step::ChunkWritten(chunk) => {
                 slot.note_chunk(chunk, outcome);

@@ -67,17 +67,6 @@ fn writes_of(source: Source, segments: &Segments) -> Vec<Part> {
         .collect()
 }
 
-fn bytes_read(completion: Completion, expected_length: usize) -> Result<Arc<Buffer>, Failure> {
-    let length = completion.result.map_err(failure)?;
-    match completion.operation {
-        Operation::Read(mut buffer) if length == expected_length => {
-            buffer.truncate(length);
-            Ok(Arc::new(buffer))
-        }
-        _ => Err(Failure::Corrupt),
-    }
-}
-
 impl Dataset {
     /// `chunk_map` is that of `placement`.
     pub fn open(
@@ -107,7 +96,10 @@ impl Dataset {
     }
 
     /// Each segment's offset and length. An empty object is one empty segment.
-    fn segments(&self, bytes: u64) -> impl ExactSizeIterator<Item = (u64, usize)> + use<> {
+    pub(super) fn segments(
+        &self,
+        bytes: u64,
+    ) -> impl ExactSizeIterator<Item = (u64, usize)> + use<> {
         let size = self.segment_bytes;
         (0..bytes.div_ceil(size).max(1) as usize).map(move |index| {
             (
@@ -133,7 +125,7 @@ impl Dataset {
         )
     }
 
-    fn bytes(&self, object: ObjectId, source: Source) -> u64 {
+    pub(super) fn bytes(&self, object: ObjectId, source: Source) -> u64 {
         match source {
             Source::Whole(place) => place.bytes(&self.chunk_map, object),
             Source::Chunk(_) => self.chunk_map.chunk_bytes(object),
@@ -156,7 +148,7 @@ impl Dataset {
         }
     }
 
-    fn submit(
+    pub(super) fn submit(
         &self,
         object: ObjectId,
         source: Source,
@@ -192,44 +184,6 @@ impl Dataset {
             operation,
             done,
         );
-    }
-
-    /// Reads all segments side by side. One of the wrong length is corrupt.
-    pub fn read(
-        &self,
-        object: ObjectId,
-        source: Source,
-        done: impl FnOnce(Result<Segments, Failure>, Instant) + Send + 'static,
-    ) {
-        let expected = self.segments(self.bytes(object, source));
-        let report = join(expected.len(), move |parts: Vec<Completion>| {
-            let at = last_time(&parts);
-            let segments = parts
-                .into_iter()
-                .zip(expected)
-                .map(|(part, (_, length))| bytes_read(part, length));
-            done(segments.collect(), at);
-        });
-        for (index, (_, length)) in self.segments(self.bytes(object, source)).enumerate() {
-            // One byte more shows an object that has grown.
-            let report = report.clone();
-            let into = Buffer::new(length + 1);
-            self.submit(
-                object,
-                source,
-                index,
-                Operation::Read(into),
-                move |completion| report(index, completion),
-            );
-        }
-    }
-
-    pub async fn fetch(&self, object: ObjectId, source: Source) -> Outcome {
-        let (sender, receiver) = oneshot::channel();
-        self.read(object, source, move |segments, _| {
-            _ = sender.send(segments.map(drop))
-        });
-        receiver.await.unwrap_or(Err(Failure::Other))
     }
 
     /// `bytes` of the object's content, from `start`.

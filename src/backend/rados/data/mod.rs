@@ -6,4 +6,5 @@ mod join;
 mod loading;
 pub mod objects;
 pub mod placement;
+mod reading;
 pub mod store;
