@@ -216,4 +216,5 @@ fn is_bounded(job: &Job) -> bool {
         && (needs.has_planned_cache() || needs.cache.is_none())
         && job.point.campaign.faults.is_empty()
         && !job.point.workload.has_writes()
+        && !job.point.workload.has_ranges()
 }

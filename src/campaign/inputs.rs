@@ -257,17 +257,23 @@ impl Inputs {
         Ok(tables)
     }
 
-    /// As 0.1.0 and 0.1.1 would have run them.
-    pub fn with_first_method(&self) -> Self {
+    /// As the release with this earlier method of the journal's would have run them.
+    pub fn with_method(&self, method: u32) -> Self {
         let mut points = Vec::new();
         for point in &self.points {
             let mut campaign = point.campaign.clone();
-            campaign.placement = Some(PlacementDraws::Fixed);
-            campaign.profile.tier.tune = Some(false);
+            if method == 0 {
+                campaign.placement = Some(PlacementDraws::Fixed);
+                campaign.profile.tier.tune = Some(false);
+            }
+            let mut workload = point.workload.clone();
+            if let Some(replay) = &mut Arc::make_mut(&mut workload).replay {
+                replay.ranges = false;
+            }
             points.push(Arc::new(Point {
                 parameters: point.parameters.clone(),
                 campaign,
-                workload: point.workload.clone(),
+                workload,
             }));
         }
         Self { points }

@@ -15,6 +15,10 @@ use serde::{Deserialize, Serialize};
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
+/// 1 drew a placement for each repeat and tuned the tier. 2 replays a trace's ranges, and simulates
+/// PGs and primary OSDs.
+const METHOD: u32 = 2;
+
 #[derive(Deserialize, Serialize)]
 struct Header {
     format: Format,
@@ -139,7 +143,7 @@ impl Journal {
                 .strftime("%Y-%m-%dT%H:%M:%SZ")
                 .to_string(),
             cluster: None,
-            method: 1,
+            method: METHOD,
         };
         let resumed = inner.join("run.json").exists();
         if resumed && !options.resume {
@@ -188,9 +192,9 @@ impl Journal {
         self.folder.join(format!("journal/{kind}-{index:06}.json"))
     }
 
-    /// Whether a release began the run that kept one placement, and did not tune the tier.
-    pub fn has_first_method(&self) -> bool {
-        self.header.method == 0
+    /// The number of the method that the run began with, if it is not today's.
+    pub fn earlier_method(&self) -> Option<u32> {
+        Some(self.header.method).filter(|&method| method < METHOD)
     }
 
     pub fn run_id(&self) -> &str {

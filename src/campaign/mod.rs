@@ -39,10 +39,15 @@ pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
         describe(inputs, &groups, options, &*backend),
         inputs.fingerprint()?,
     )?;
-    if journal.has_first_method() {
+    if let Some(method) = journal.earlier_method() {
         // Its remaining cells must compare with those that it has.
-        groups = schedule::groups(&inputs.with_first_method(), options)?;
-        journal.run.placement_per_repeat = false;
+        groups = schedule::groups(&inputs.with_method(method), options)?;
+        journal.run.placement_per_repeat &= method > 0;
+        for note in &mut journal.run.notes {
+            if note.contains("read only that range") {
+                *note = "Reads of a byte range count as reads of the whole object.".to_owned();
+            }
+        }
     }
     for group in &mut groups {
         group.jobs.retain(|job| !journal.has(job.index));

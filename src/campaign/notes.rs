@@ -11,6 +11,14 @@ pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) ->
     for point in &inputs.points {
         let mut notes = point.workload.notes.clone();
         notes.extend(about_planner(point).map(str::to_owned));
+        if point.workload.has_ranges() {
+            notes.push(
+                "Client caches hold objects and chunks, not ranges. A range that misses is read \
+                 alone, or with the chance of its share in the object, all of that is read and \
+                 cached."
+                    .to_owned(),
+            );
+        }
         notes.extend(backend.notes(&point.campaign));
         let strategies = &point.campaign.strategies;
         if point.campaign.profile.pools.fast_read

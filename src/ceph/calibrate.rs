@@ -4,7 +4,7 @@
 use super::buffer::Buffer;
 use super::class::Class;
 use super::cluster::{Cluster, write_error};
-use super::ffi::{Address, Operation, Pool};
+use super::ffi::{Address, Operation, Pool, ReadHint};
 use super::locator::{key_name, keys_by_osd};
 use super::pg_map::PgMap;
 use super::spread::{Spot, Spread};
@@ -89,7 +89,14 @@ impl Probe<'_> {
         let into = Buffer::new(self.spread.chunk_bytes as usize);
         let sent = Instant::now();
         let arrived = self
-            .run(object, Operation::ReadUncached { into, offset })
+            .run(
+                object,
+                Operation::ReadAt {
+                    into,
+                    offset,
+                    hint: ReadHint::Uncached,
+                },
+            )
             .await?;
         Ok((arrived - sent).as_secs_f64() * 1e3)
     }

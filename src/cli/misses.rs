@@ -176,7 +176,7 @@ fn default_sizes(footprint_bytes: u64, mean_object_bytes: u64) -> Vec<u64> {
 }
 
 fn notes(trace: &Trace, spec: &Spec) -> Vec<String> {
-    let mut notes = trace.notes_on_reads(spec);
+    let mut notes = trace.notes_on_reads(spec.ranges_as_objects());
     if trace.writes() > 0 {
         notes.push(format!(
             "{} writes take their object out of the cache, and count as neither hits nor misses.",

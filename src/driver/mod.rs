@@ -22,7 +22,9 @@ pub use engine::{Engine, Limits};
 pub use recorder::Recorder;
 
 use crate::model::chunk_map::ObjectId;
-use crate::model::chunks::{ChunkSet, Place, Source};
+use crate::model::chunks::ChunkSet;
+use crate::model::range::ByteRange;
+use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 use crate::strategy::Held;
 use std::cmp::Ordering;
@@ -96,9 +98,10 @@ pub trait Timeline {
 pub trait Store: Timeline<Event = Event> {
     /// A read starts: keep what client memory holds of the object for it, whatever is evicted
     /// later.
-    fn begin(&mut self, _ticket: Ticket, _object: ObjectId) {}
+    fn begin(&mut self, _ticket: Ticket, _object: ObjectId, _range: Option<ByteRange>) {}
 
-    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Source);
+    /// `range` is of the object, and the same for all of a ticket's fetches.
+    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Source, range: Option<ByteRange>);
 
     /// Decodes and checks what the ticket has gathered. True if that is done already and no event
     /// follows.

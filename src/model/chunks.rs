@@ -1,6 +1,5 @@
-//! Sets of one object's chunks, and the places where an object's bytes can be.
+//! Sets of one object's chunks.
 
-use super::chunk_map::{ChunkMap, ObjectId};
 use std::ops::{BitAnd, BitOr, BitOrAssign, Range, Sub};
 
 /// The most stored chunks an object may have. With its k extra chunks it then fits a [`ChunkSet`].
@@ -82,34 +81,4 @@ impl Sub for ChunkSet {
     fn sub(self, other: Self) -> Self {
         Self(self.0 & !other.0)
     }
-}
-
-/// A pool that holds objects.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Place {
-    /// The (n,k-d) pool for this d. At d = 0 it is Ceph's plain (n,k) pool, at d = k the fast pool.
-    /// A cache tier is laid over the (n,k) pool for its cells, so that it has the same placement.
-    Pool(u8),
-    /// Chunks that the client codes, each a RADOS object on an OSD of its own.
-    Chunks,
-}
-
-impl Place {
-    /// The object's logical size here. The (n,k-d) pools keep the chunk size, so they hold less.
-    pub fn bytes(self, chunk_map: &ChunkMap, object: ObjectId) -> u64 {
-        match self {
-            Self::Pool(cached) if (1..chunk_map.k(object)).contains(&cached.into()) => {
-                (chunk_map.k(object) as u64 - u64::from(cached)) * chunk_map.chunk_bytes(object)
-            }
-            _ => chunk_map.bytes(object),
-        }
-    }
-}
-
-/// What one read asks for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Source {
-    /// All that a pool has of the object.
-    Whole(Place),
-    Chunk(u8),
 }

@@ -4,7 +4,8 @@
 use super::cache::chunk_cache::ChunkCache;
 use super::{CacheChanges, PendingRead, Route, Strategy, StrategySetup};
 use crate::model::chunk_map::ObjectId;
-use crate::model::chunks::{ChunkSet, Place};
+use crate::model::chunks::ChunkSet;
+use crate::model::source::Place;
 use crate::model::units::Seconds;
 use crate::optimizer::{Assignment, Caching};
 use crate::workload::Request;
@@ -40,6 +41,10 @@ impl Strategy for EquivalentPools {
             ChunkSet::range(0..self.cache.planned(object)),
             &mut Vec::new(),
         );
+    }
+
+    fn wants(&self, object: ObjectId) -> bool {
+        self.cache.planned(object) > self.cached_chunks(object)
     }
 
     /// The write goes to every pool that has a copy, so whichever is read next is fresh.

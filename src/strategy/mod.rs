@@ -19,9 +19,11 @@ pub use needs::{CacheLocation, Needs, Storage};
 pub use reads::writes::{ChunkWrites, WriteState};
 
 use crate::model::chunk_map::{ChunkMap, ObjectId};
-use crate::model::chunks::{ChunkSet, Place};
+use crate::model::chunks::ChunkSet;
+use crate::model::range::ByteRange;
 use crate::model::service::Moments;
 use crate::model::settings::Adapting;
+use crate::model::source::Place;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
 use crate::workload::Request;
@@ -69,6 +71,10 @@ pub type CacheChanges = Vec<(ObjectId, Held)>;
 #[derive(Clone, Debug, Default)]
 pub struct PendingRead {
     pub object: ObjectId,
+    /// None where all of the object is read.
+    pub range: Option<ByteRange>,
+    /// The data chunks that have the range's bytes. They do in the place of any k.
+    pub covering: ChunkSet,
     pub cached: ChunkSet,
     /// The strategy adds to this; the driver sends what is new.
     pub asked: ChunkSet,
@@ -99,6 +105,23 @@ impl PendingRead {
         };
     }
 
+    /// Whether these chunks would serve it, beside the cached ones.
+    #[inline]
+    pub fn is_served_by(&self, chunks: ChunkSet, k: usize) -> bool {
+        let all = chunks | self.cached;
+        all.len() >= k || (self.range.is_some() && (self.covering - all).is_empty())
+    }
+
+    /// The fewest chunks that it could fetch.
+    #[inline]
+    pub fn needed(&self, k: usize) -> usize {
+        let to_decode = k - self.cached.len();
+        match self.range {
+            Some(_) => to_decode.min((self.covering - self.cached).len()),
+            None => to_decode,
+        }
+    }
+
     pub fn outstanding(&self) -> ChunkSet {
         self.asked - self.arrived - self.failed
     }
@@ -126,6 +149,11 @@ pub trait Strategy {
 
     /// The object was read and its bytes are at hand, so caching it costs no traffic.
     fn offer(&mut self, _object: ObjectId, _changes: &mut CacheChanges) {}
+
+    /// Whether it would cache more of the object than it has, given its bytes.
+    fn wants(&self, _object: ObjectId) -> bool {
+        false
+    }
 
     /// The object is about to be written. Returns where the new bytes go.
     fn invalidate(&mut self, object: ObjectId, changes: &mut CacheChanges) -> Vec<Place>;

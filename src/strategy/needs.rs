@@ -1,6 +1,6 @@
 //! What a strategy asks of a backend and of the planner.
 
-use crate::model::chunks::Place;
+use crate::model::source::Place;
 use crate::optimizer::Caching;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,7 +5,7 @@ use super::miss_shares::MissShares;
 use super::reads::{ReadPath, ReadsKind};
 use super::{CacheChanges, ChunkWrites, Held, PendingRead, Route, Strategy, StrategySetup};
 use crate::model::chunk_map::ObjectId;
-use crate::model::chunks::Place;
+use crate::model::source::Place;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
 use crate::workload::Request;
@@ -70,6 +70,10 @@ impl Strategy for Pair {
 
     fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges) {
         self.cache.offer(object, changes);
+    }
+
+    fn wants(&self, object: ObjectId) -> bool {
+        self.cache.wants(object)
     }
 
     fn invalidate(&mut self, object: ObjectId, changes: &mut CacheChanges) -> Vec<Place> {

@@ -15,7 +15,12 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
         spec.stage.is_none() || spec.cosbench.is_some(),
         "workload.stage needs workload.cosbench, the file that has the stage"
     );
-    let workload = if let Some(trace) = &spec.trace {
+    require!(
+        spec.read_size != Some(Bytes(0)),
+        "workload.read_size is 0; give a size such as \"16KiB\", or leave it out to read whole \
+         objects"
+    );
+    let mut workload = if let Some(trace) = &spec.trace {
         let also_decided = [
             ("cosbench", spec.cosbench.is_some()),
             ("rate", spec.rate.is_some()),
@@ -29,6 +34,12 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
     } else {
         stated::build(spec)?
     };
+    if let Some(size) = spec.read_size {
+        workload.read_bytes = Some(size.0);
+        workload.notes.push(format!(
+            "Reads are of {size}, at a random multiple of that. A smaller object is read whole."
+        ));
+    }
     require_within_limits(&workload)?;
     Ok(workload)
 }

@@ -15,6 +15,7 @@ pub use next_reads::NextReads;
 pub use sequence::{Requests, Sequence};
 
 use crate::model::chunk_map::ObjectId;
+use crate::model::range::ByteRange;
 use crate::model::units::Seconds;
 use std::num::NonZeroU64;
 use std::ops::Range;
@@ -27,6 +28,8 @@ pub struct Request {
     pub at: Seconds,
     pub object: ObjectId,
     pub writes: bool,
+    /// None for all of the object.
+    pub range: Option<ByteRange>,
     /// Only [`NextReads`] fills this in: the place among all requests of the object's next read.
     /// None if a write comes first, or nothing does.
     pub next_read: Option<NonZeroU64>,
@@ -51,7 +54,7 @@ impl RateBin {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Workload {
     pub sizes: Vec<u64>,
     pub rampup_s: Seconds,
@@ -61,6 +64,8 @@ pub struct Workload {
     /// Groups within which each repeat deals the rates out anew, so that no result rests on where
     /// CRUSH happened to put the hot objects.
     pub shuffled: Vec<Range<ObjectId>>,
+    /// Of each read that has no range of its own. None reads whole objects.
+    pub read_bytes: Option<u64>,
     pub replay: Option<trace::Replay>,
     /// What was done to the source, for the report.
     pub notes: Vec<String>,
@@ -74,6 +79,10 @@ impl Workload {
     pub fn has_writes(&self) -> bool {
         self.bins.iter().any(|bin| !bin.writes.is_empty())
             || self.replay.as_ref().is_some_and(|replay| replay.writes)
+    }
+
+    pub fn has_ranges(&self) -> bool {
+        self.read_bytes.is_some() || self.replay.as_ref().is_some_and(|replay| replay.ranges)
     }
 
     pub fn total_bytes(&self) -> u64 {

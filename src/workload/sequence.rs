@@ -2,10 +2,13 @@
 
 use super::{Request, Workload};
 use crate::model::chunk_map::ObjectId;
+use crate::model::range::ByteRange;
 use crate::model::seed;
 use crate::model::units::Seconds;
-use rand::{RngExt, seq::SliceRandom};
-use rand_distr::{Exp1, weighted::WeightedAliasIndex};
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use rand_distr::Exp1;
+use rand_distr::weighted::WeightedAliasIndex;
 use std::sync::Arc;
 
 /// The past that warms the caches has this many requests an object, within the limits below.
@@ -48,6 +51,20 @@ impl Sequence {
 
     /// The ramp-up, at times below 0, and then the measured requests.
     pub fn requests(&self) -> Requests<'_> {
+        let Some(length) = self.workload.read_bytes else {
+            return self.arrivals();
+        };
+        let mut random = seed::stream(self.seed, "offsets");
+        Box::new(self.arrivals().map(move |mut request| {
+            if !request.writes && request.range.is_none() {
+                let object_bytes = self.workload.sizes[request.object as usize];
+                request.range = ByteRange::aligned(random.random(), length, object_bytes);
+            }
+            request
+        }))
+    }
+
+    fn arrivals(&self) -> Requests<'_> {
         let workload = &*self.workload;
         if let Some(replay) = workload.replay.as_ref().filter(|replay| !replay.drawn) {
             return Box::new(replay.between(-workload.rampup_s, workload.runtime_s));
@@ -141,6 +158,7 @@ impl Sequence {
                 at,
                 object: self.object(place),
                 writes,
+                range: None,
                 next_read: None,
             })
         })

@@ -57,6 +57,8 @@ pub struct Spec {
     pub rate_per_object: Option<f64>,
     pub popularity: Option<Popularity>,
     pub write_share: Option<f64>,
+    /// Each read is then of a range this long, at a random multiple of it.
+    pub read_size: Option<Bytes>,
     pub rampup: Option<Span>,
     pub runtime: Option<Span>,
     /// The length of the intervals that results are kept for.

@@ -10,7 +10,7 @@ use super::session::Session;
 use crate::backend::job::Job;
 use crate::ceph::health::Health;
 use crate::console::say;
-use crate::model::chunks::Place;
+use crate::model::source::Place;
 use anyhow::Result;
 use std::time::Duration;
 

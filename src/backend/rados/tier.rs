@@ -12,7 +12,7 @@ use super::{pools, warming};
 use crate::backend::job::{Job, TierSetup};
 use crate::ceph::cluster::{Cluster, is_forbidden};
 use crate::ceph::throttles::Throttles;
-use crate::model::chunks::Place;
+use crate::model::source::Place;
 use crate::workload::Sequence;
 use anyhow::Result;
 use serde_json::{Value, json};

@@ -5,8 +5,9 @@ use super::osds::{Io, SimOsds};
 use super::placement::place;
 use super::tier::{Access, TierModel};
 use crate::model::chunk_map::{ChunkMap, ObjectId};
-use crate::model::chunks::{Place, Source};
+use crate::model::range::ByteRange;
 use crate::model::seed;
+use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 
 /// What all clients of a cell share.
@@ -19,6 +20,7 @@ pub struct SimCluster<'a> {
     pub placement_seed: u64,
     /// Of the operation at hand.
     now: Seconds,
+    range: Option<ByteRange>,
     nodes: Vec<u32>,
 }
 
@@ -31,18 +33,30 @@ impl<'a> SimCluster<'a> {
             fast_read: false,
             placement_seed: 0,
             now: 0.0,
+            range: None,
             nodes: Vec::new(),
         }
     }
 
     /// Returns when the bytes reach the client. Operations must come in the order of their times.
-    pub fn read(&mut self, now: Seconds, object: ObjectId, source: Source) -> Seconds {
+    pub fn read(
+        &mut self,
+        now: Seconds,
+        object: ObjectId,
+        source: Source,
+        range: Option<ByteRange>,
+    ) -> Seconds {
         self.now = now;
+        self.range = range;
         match source {
             Source::Chunk(chunk) => {
                 let node = self.chunk_map.nodes(object)[usize::from(chunk)] as usize;
-                self.osds
-                    .serve(node, now, self.chunk_map.chunk_bytes(object), Io::Read)
+                self.osds.serve(
+                    node,
+                    now,
+                    source.bytes(self.chunk_map, object, range),
+                    Io::Read,
+                )
             }
             Source::Whole(_) if self.tier.is_some() => self.read_tier(object),
             Source::Whole(Place::Pool(cached))
@@ -117,7 +131,7 @@ impl<'a> SimCluster<'a> {
             &self.nodes,
             needed,
             self.now,
-            self.chunk_map.chunk_bytes(object),
+            Source::Chunk(0).bytes(self.chunk_map, object, self.range),
             Io::Read,
         )
     }

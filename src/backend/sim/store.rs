@@ -5,7 +5,9 @@ use super::events::EventQueue;
 use super::turns::Turn;
 use crate::driver::{Event, Step, Store, Ticket, Timeline};
 use crate::model::chunk_map::ObjectId;
-use crate::model::chunks::{ChunkSet, Place, Source};
+use crate::model::chunks::ChunkSet;
+use crate::model::range::ByteRange;
+use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 use std::cell::RefCell;
 
@@ -61,11 +63,17 @@ impl Timeline for SimStore<'_, '_> {
 }
 
 impl Store for SimStore<'_, '_> {
-    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Source) {
+    fn fetch(
+        &mut self,
+        ticket: Ticket,
+        object: ObjectId,
+        source: Source,
+        range: Option<ByteRange>,
+    ) {
         let end = self
             .cluster
             .borrow_mut()
-            .read(self.events.now, object, source);
+            .read(self.events.now, object, source, range);
         self.report(ticket, Step::Fetched(source), end);
     }
 

@@ -7,7 +7,7 @@
 
 mod pool;
 
-pub use pool::{ALL_NAMESPACES, Address, Completion, Operation, Pool};
+pub use pool::{ALL_NAMESPACES, Address, Completion, Operation, Pool, ReadHint};
 
 use ceph::rados::*;
 use nix::errno::Errno;

@@ -23,13 +23,21 @@ pub struct Address<'a> {
     pub name: &'a str,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum ReadHint {
+    None,
+    /// The OSD should not keep the data.
+    Uncached,
+}
+
 pub enum Operation {
     /// Up to the buffer's length, from the start.
     Read(Buffer),
-    /// The same from an offset, asking the OSD not to keep the data.
-    ReadUncached {
+    /// The same from an offset.
+    ReadAt {
         into: Buffer,
         offset: u64,
+        hint: ReadHint,
     },
     Write(Arc<Buffer>),
     Remove,
@@ -47,6 +55,8 @@ pub struct Completion {
 /// What an operation owns until librados calls back, however long its caller stays interested.
 struct Pending<F> {
     operation: Operation,
+    /// A read with a hint leaves its length here.
+    bytes_read: usize,
     done: F,
     in_flight: Arc<AtomicUsize>,
 }
@@ -69,7 +79,7 @@ extern "C" fn complete<F: FnOnce(Completion)>(
     };
     pending.in_flight.fetch_sub(1, Ordering::Release);
     (pending.done)(Completion {
-        result: check(code),
+        result: check(code).map(|length| length.max(pending.bytes_read)),
         at,
         operation: pending.operation,
     });
@@ -154,6 +164,7 @@ impl Pool {
         self.in_flight.fetch_add(1, Ordering::Relaxed);
         let pending = Box::into_raw(Box::new(Pending {
             operation,
+            bytes_read: 0,
             done,
             in_flight: self.in_flight.clone(),
         }));
@@ -174,14 +185,26 @@ impl Pool {
                     into.len(),
                     0,
                 ),
-                Operation::ReadUncached { into, offset } => {
+                Operation::ReadAt {
+                    into,
+                    offset,
+                    hint: ReadHint::None,
+                } => rados_aio_read(
+                    io,
+                    name,
+                    completion,
+                    into.as_mut_ptr().cast(),
+                    into.len(),
+                    *offset,
+                ),
+                Operation::ReadAt { into, offset, .. } => {
                     let read = rados_create_read_op();
                     rados_read_op_read(
                         read,
                         *offset,
                         into.len(),
                         into.as_mut_ptr().cast(),
-                        null_mut(),
+                        &raw mut (*pending).bytes_read,
                         null_mut(),
                     );
                     rados_read_op_set_flags(read, FADVISE_DONTNEED);

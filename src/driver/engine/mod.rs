@@ -6,12 +6,14 @@ mod writes;
 use super::gate::Gates;
 use super::measurement::Measurement;
 use super::planner::Planner;
-use super::recorder::{Recorder, Served};
+use super::recorder::Recorder;
 use super::{Due, Event, Failure, Outcome, Step, Store, Ticket};
 use crate::console::Progress;
 use crate::interrupt;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
-use crate::model::chunks::{ChunkSet, Source};
+use crate::model::chunks::ChunkSet;
+use crate::model::range::ByteRange;
+use crate::model::source::Source;
 use crate::model::units::Seconds;
 use crate::strategy::{CacheChanges, PendingRead, Strategy};
 use crate::workload::Request;
@@ -221,10 +223,15 @@ impl<'a, S: Store> Engine<'a, S> {
         counts
     }
 
+    fn bytes_of(&self, object: ObjectId, range: Option<ByteRange>) -> u64 {
+        range.map_or(self.chunk_map.bytes(object), ByteRange::bytes)
+    }
+
     fn arrive(&mut self, request: Request) {
         self.recorder
             .scheduled(request.at, S::REAL.then(|| self.store.now() - request.at));
-        let bytes = self.chunk_map.bytes(request.object);
+        let range = self.range_to_fetch(&request);
+        let bytes = self.bytes_of(request.object, range);
         let in_flight = self.slots.len() - self.free.len();
         if in_flight >= self.limits.requests_in_flight
             || (in_flight > 0
@@ -242,6 +249,7 @@ impl<'a, S: Store> Engine<'a, S> {
         slot.resolved = false;
         slot.failure = None;
         slot.read.restart(request.object);
+        slot.read.range = range;
         self.unresolved += 1;
         self.bytes_in_flight += bytes;
         if self
@@ -311,21 +319,12 @@ impl<'a, S: Store> Engine<'a, S> {
         let Request {
             at, object, writes, ..
         } = slot.request;
-        let cached_chunks = slot.cached_chunks;
+
         slot.resolved = true;
         slot.read.review_at = f64::INFINITY;
         self.unresolved -= 1;
         match (outcome, writes) {
-            (Ok(()), false) => {
-                let served = Served {
-                    cached_chunks,
-                    k: self.chunk_map.k(object),
-                    bytes: self.chunk_map.bytes(object),
-                };
-                self.recorder.read(at, finished_at, served);
-                self.strategy.offer(object, &mut self.changes);
-                self.apply_changes(ticket);
-            }
+            (Ok(()), false) => self.finish_read(ticket, finished_at),
             (Ok(()), true) => {
                 self.recorder.wrote(at, finished_at);
                 self.torn.remove(&object);
@@ -353,7 +352,7 @@ impl<'a, S: Store> Engine<'a, S> {
     fn release_if_done(&mut self, ticket: Ticket) {
         let slot = &self.slots[ticket];
         if slot.resolved && slot.operations == 0 {
-            self.bytes_in_flight -= self.chunk_map.bytes(slot.request.object);
+            self.bytes_in_flight -= self.bytes_of(slot.request.object, slot.read.range);
             self.store.release(ticket);
             self.free.push(ticket);
         }

@@ -1,13 +1,28 @@
 //! The engine's part in a read: from memory, from one of Ceph's pools, or chunk by chunk.
 
-use super::Engine;
+use super::{Engine, Slot};
+use crate::driver::recorder::Served;
 use crate::driver::{Due, Failure, Store, Ticket};
-use crate::model::chunks::{ChunkSet, Place, Source};
+use crate::model::chunks::ChunkSet;
+use crate::model::range::ByteRange;
+use crate::model::seed;
+use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 use crate::strategy::Route;
 use crate::workload::Request;
 
 impl<S: Store> Engine<'_, S> {
+    /// A cache takes in only whole objects. So for an object that it wants, a range's read becomes
+    /// one of the whole with the chance of its share in it: filling then costs, on average, as many
+    /// bytes as the ranges that missed.
+    pub(super) fn range_to_fetch(&self, request: &Request) -> Option<ByteRange> {
+        let range = request.range?;
+        let share = range.bytes() as f64 / self.chunk_map.bytes(request.object) as f64;
+        let fills =
+            seed::fraction(request.at.to_bits()) < share && self.strategy.wants(request.object);
+        (!fills).then_some(range)
+    }
+
     pub(super) fn start_read(&mut self, ticket: Ticket, now: Seconds) {
         let slot = &mut self.slots[ticket];
         let Request { object, at, .. } = slot.request;
@@ -15,7 +30,11 @@ impl<S: Store> Engine<'_, S> {
             return self.resolve(ticket, now, Err(Failure::Torn));
         }
         let k = self.chunk_map.k(object);
-        self.store.begin(ticket, object);
+        let range = slot.read.range;
+        if let Some(range) = range {
+            slot.read.covering = range.data_chunks(self.chunk_map.chunk_bytes(object));
+        }
+        self.store.begin(ticket, object, range);
         match self.strategy.route(now, &slot.request, &mut slot.read) {
             Route::Memory => {
                 slot.cached_chunks = k;
@@ -28,9 +47,10 @@ impl<S: Store> Engine<'_, S> {
                     0
                 };
                 slot.operations += 1;
+                let source = Source::Whole(place);
                 self.recorder
-                    .asked(at, place.bytes(self.chunk_map, object), 0);
-                self.store.fetch(ticket, object, Source::Whole(place));
+                    .asked(at, source.bytes(self.chunk_map, object, range), 0);
+                self.store.fetch(ticket, object, source, range);
             }
             Route::Chunks => {
                 slot.cached_chunks = slot.read.cached.len();
@@ -44,11 +64,13 @@ impl<S: Store> Engine<'_, S> {
         let slot = &mut self.slots[ticket];
         let read = &slot.read;
         let object = slot.request.object;
-        let needed = self.chunk_map.k(object) - slot.cached_chunks;
-        let chunk_bytes = self.chunk_map.chunk_bytes(object);
+        let k = self.chunk_map.k(object);
+        let needed = read.needed(k);
+        let chunk_bytes = Source::Chunk(0).bytes(self.chunk_map, object, read.range);
         let new = read.asked - already;
         for chunk in new.iter() {
-            self.store.fetch(ticket, object, Source::Chunk(chunk as u8));
+            self.store
+                .fetch(ticket, object, Source::Chunk(chunk as u8), read.range);
         }
         slot.operations += new.len();
         let extra = read.asked.len().saturating_sub(needed.max(already.len()));
@@ -57,9 +79,9 @@ impl<S: Store> Engine<'_, S> {
             new.len() as u64 * chunk_bytes,
             extra as u64 * chunk_bytes,
         );
-        if read.arrived.len() >= needed {
+        if read.is_served_by(read.arrived, k) {
             self.assemble(ticket, now);
-        } else if (read.asked - read.failed).len() < needed {
+        } else if !read.is_served_by(read.asked - read.failed, k) {
             let failure = slot.failure.unwrap_or(Failure::Other);
             self.resolve(ticket, now, Err(failure));
         } else if read.review_at.is_finite() {
@@ -78,7 +100,7 @@ impl<S: Store> Engine<'_, S> {
             self.release_if_done(ticket);
         } else if read.failed.contains(chunk.into()) {
             self.review_read(ticket, self.store.now());
-        } else if read.arrived.len() + slot.cached_chunks >= self.chunk_map.k(read.object) {
+        } else if read.is_served_by(read.arrived, self.chunk_map.k(read.object)) {
             self.assemble(ticket, at);
         }
     }
@@ -98,6 +120,32 @@ impl<S: Store> Engine<'_, S> {
             self.resolve(ticket, arrived_at, Ok(()));
         } else {
             slot.operations += 1;
+        }
+    }
+
+    pub(super) fn finish_read(&mut self, ticket: Ticket, finished_at: Seconds) {
+        let Slot {
+            request,
+            read,
+            cached_chunks,
+            ..
+        } = &self.slots[ticket];
+        let k = self.chunk_map.k(request.object);
+        // A range that needed no decoding came all from the cache, or not at all.
+        let cached_chunks = match (read.arrived | read.cached).len() {
+            chunks if chunks == 0 || chunks >= k => *cached_chunks,
+            _ if read.asked.is_empty() => k,
+            _ => 0,
+        };
+        let served = Served {
+            cached_chunks,
+            k,
+            bytes: self.bytes_of(request.object, request.range),
+        };
+        self.recorder.read(request.at, finished_at, served);
+        if read.range.is_none() {
+            self.strategy.offer(request.object, &mut self.changes);
+            self.apply_changes(ticket);
         }
     }
 }

@@ -64,6 +64,10 @@ impl Cache for ByPlan {
         self.hold(object, self.chunks.planned(object), changes);
     }
 
+    fn wants(&self, object: ObjectId) -> bool {
+        self.chunks.planned(object) > self.chunks.held(object).len()
+    }
+
     fn evict(&mut self, object: ObjectId, changes: &mut CacheChanges) {
         self.chunks.set(object, ChunkSet::EMPTY, changes);
     }

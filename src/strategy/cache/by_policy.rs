@@ -22,6 +22,11 @@ pub trait Policy {
     /// Returns whether it was there.
     fn remove(&mut self, object: ObjectId) -> bool;
 
+    /// The bytes of the largest object that it admits.
+    fn largest_object(&self, budget_bytes: u64) -> u64 {
+        budget_bytes
+    }
+
     fn contains(&self, object: ObjectId) -> bool;
 
     fn used_bytes(&self) -> u64;
@@ -30,6 +35,7 @@ pub trait Policy {
 pub(super) struct ByPolicy {
     policy: Box<dyn Policy>,
     chunk_map: Arc<ChunkMap>,
+    budget_bytes: u64,
     /// Empty between calls.
     evicted: Vec<ObjectId>,
 }
@@ -39,6 +45,7 @@ impl ByPolicy {
         Self {
             policy: new_policy(setup.budget_bytes),
             chunk_map: setup.chunk_map.clone(),
+            budget_bytes: setup.budget_bytes,
             evicted: Vec::new(),
         }
     }
@@ -63,6 +70,11 @@ impl Cache for ByPolicy {
         if is_admitted {
             changes.push((object, Held::Whole));
         }
+    }
+
+    fn wants(&self, object: ObjectId) -> bool {
+        self.chunk_map.bytes(object) <= self.policy.largest_object(self.budget_bytes)
+            && !self.policy.contains(object)
     }
 
     fn evict(&mut self, object: ObjectId, changes: &mut CacheChanges) {

@@ -65,6 +65,11 @@ pub trait Cache {
     /// The object was read and its bytes are at hand, so caching it costs no traffic.
     fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges);
 
+    /// Whether it would hold more of the object than it does, given its bytes.
+    fn wants(&self, _object: ObjectId) -> bool {
+        false
+    }
+
     fn evict(&mut self, object: ObjectId, changes: &mut CacheChanges);
 
     fn adopt(&mut self, _plan: &Arc<Assignment>) {}

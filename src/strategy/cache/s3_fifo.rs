@@ -108,6 +108,10 @@ impl Policy for S3Fifo {
         self.small.remove(object) || self.main.remove(object)
     }
 
+    fn largest_object(&self, _budget_bytes: u64) -> u64 {
+        self.small_bytes
+    }
+
     fn contains(&self, object: ObjectId) -> bool {
         self.small.contains(object) || self.main.contains(object)
     }

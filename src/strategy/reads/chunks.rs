@@ -84,11 +84,13 @@ impl<P: Picker> ChunkReads<P> {
 
     /// How many more chunks the request needs than it has or awaits.
     fn shortfall(&self, read: &PendingRead) -> usize {
+        let k = self.setup.chunk_map.k(read.object);
         let counted_on = read.cached | read.arrived | read.awaited();
-        self.setup
-            .chunk_map
-            .k(read.object)
-            .saturating_sub(counted_on.len())
+        if read.is_served_by(counted_on, k) {
+            0
+        } else {
+            k - counted_on.len()
+        }
     }
 
     /// Whether another chunk is likely to beat this late one, whose node is slow and not silent.
@@ -144,7 +146,31 @@ impl<P: Picker> ChunkReads<P> {
                 read.given_up |= ChunkSet::of(chunk);
             }
         }
-        for chunk in ask.iter() {
+        self.send(ask, now, read);
+    }
+
+    /// A range is read from the data chunks that have it, if those are sound.
+    fn ask_for_covering(&mut self, now: Seconds, read: &mut PendingRead) {
+        let context = Context {
+            setup: &self.setup,
+            object: read.object,
+            now,
+        };
+        let wanted = read.covering - read.cached;
+        self.health.suspect_the_silent(now);
+        let sound = self.unasked(read) - self.health.on_suspects(&context, wanted);
+        if (wanted - sound).is_empty() {
+            self.send(wanted, now, read);
+        }
+    }
+
+    fn send(&mut self, chunks: ChunkSet, now: Seconds, read: &mut PendingRead) {
+        let context = Context {
+            setup: &self.setup,
+            object: read.object,
+            now,
+        };
+        for chunk in chunks.iter() {
             self.health.asked(&context, chunk);
             let overdue_at = self.picker.sent(&context, chunk);
             read.times[chunk] = ChunkTimes {
@@ -152,7 +178,7 @@ impl<P: Picker> ChunkReads<P> {
                 due_at: overdue_at.min(now + context.timeout_s(chunk)),
             };
         }
-        read.asked |= ask;
+        read.asked |= chunks;
     }
 }
 
@@ -160,8 +186,12 @@ impl<P: Picker> ReadPath for ChunkReads<P> {
     fn route(&mut self, now: Seconds, read: &mut PendingRead) -> Route {
         read.times
             .resize(self.setup.chunk_map.n(read.object), ChunkTimes::default());
-        let needed = self.setup.chunk_map.k(read.object) - read.cached.len();
+        let k = self.setup.chunk_map.k(read.object);
+        let needed = read.needed(k);
         self.extra_reads.earn(needed, self.picker.utilization());
+        if needed + read.cached.len() < k {
+            self.ask_for_covering(now, read);
+        }
         self.top_up(now, read);
         Route::Chunks
     }
@@ -197,7 +227,9 @@ impl<P: Picker> ReadPath for ChunkReads<P> {
             {
                 read.given_up |= ChunkSet::of(chunk);
                 // A spare that is on its way may stand in for it, at no cost.
-                self.extra_reads.spend(self.shortfall(read).min(1));
+                // A range that was read from its own chunks takes several in its place.
+                let most = if read.range.is_some() { usize::MAX } else { 1 };
+                self.extra_reads.spend(self.shortfall(read).min(most));
             } else {
                 read.times[chunk].due_at = silent_at.min(now + 0.5 * (now - sent_at) + 1e-6);
             }

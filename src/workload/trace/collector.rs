@@ -85,7 +85,7 @@ struct Indexer {
     trace: Trace,
     ids: HashMap<u64, ObjectId>,
     sample: f64,
-    split_ranges: bool,
+    ranges: Ranges,
     previous_ns: i64,
     unsampled: u64,
 }
@@ -112,12 +112,12 @@ impl Indexer {
             sizes: Vec::new(),
             spool: Spool::new()?,
         };
-        let split_ranges = spec.ranges == Some(Ranges::Split);
+
         Ok(Self {
             trace,
             ids: HashMap::new(),
             sample,
-            split_ranges,
+            ranges: spec.ranges.unwrap_or(Ranges::Replay),
             previous_ns: i64::MIN,
             unsampled: 0,
         })
@@ -177,7 +177,7 @@ impl Indexer {
             && let Some((first, length)) = range
         {
             trace.ranged_reads += 1;
-            if self.split_ranges {
+            if self.ranges == Ranges::Split {
                 key = seed::combine(seed::combine(key, first.unwrap_or(0)), length);
                 size = Some(length);
             } else {
@@ -198,10 +198,13 @@ impl Indexer {
             trace.sizes.push(None);
         }
         trace.sizes[object as usize] = trace.sizes[object as usize].max(size);
-        if operation == Operation::Head {
-            Ok(())
-        } else {
-            trace.spool.push(Entry::new(time_ns, object, operation))
+        let entry = Entry::new(time_ns, object, operation);
+        match (operation, range) {
+            (Operation::Head, _) => Ok(()),
+            (Operation::Read, Some((first, length))) if self.ranges == Ranges::Replay => {
+                trace.spool.push(entry.with_range(first, length))
+            }
+            _ => trace.spool.push(entry),
         }
     }
 

@@ -1,8 +1,8 @@
 //! A trace once it is read.
 
+use super::Ranges;
 use super::record::Operation;
 use super::spool::{Entry, Spool};
-use super::{Ranges, Spec};
 use crate::error::bad_input;
 use crate::workload::Request;
 use anyhow::Result;
@@ -44,8 +44,8 @@ impl Trace {
         self.last_ns.saturating_sub(self.first_ns).max(0) as f64 / 1e9
     }
 
-    /// What was made of the reads, for whoever replays them.
-    pub fn notes_on_reads(&self, spec: &Spec) -> Vec<String> {
+    /// What was made of the reads, for whoever replays them and treats their ranges so.
+    pub fn notes_on_reads(&self, ranges: Ranges) -> Vec<String> {
         let mut notes = Vec::new();
         if self.out_of_order > 0 {
             notes.push(format!(
@@ -54,12 +54,15 @@ impl Trace {
             ));
         }
         if self.ranged_reads > 0 {
-            let what = match spec.ranges {
-                Some(Ranges::Split) => "objects of their own",
-                Some(Ranges::Whole) | None => "the whole object",
+            let what = match ranges {
+                Ranges::Replay => {
+                    "read only that range. Where the trace has no offset, one is drawn"
+                }
+                Ranges::Whole => "count as reads of the whole object",
+                Ranges::Split => "count as reads of objects of their own",
             };
             notes.push(format!(
-                "{} reads of a byte range count as reads of {what}.",
+                "{} reads of a byte range {what}.",
                 self.ranged_reads
             ));
         }
@@ -88,6 +91,7 @@ impl Trace {
             at: time_ns as f64 / 1e9,
             object: entry.object(),
             writes: entry.writes(),
+            range: None,
             next_read: None,
         })
     }

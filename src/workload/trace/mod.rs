@@ -41,6 +41,8 @@ named_enum! {
 named_enum! {
     /// What a read of part of an object stands for.
     Ranges {
+        /// That read, as it is. Where only objects count, it is one of the whole object.
+        Replay = "replay",
         /// A read of the whole object, as in the paper's model.
         Whole = "whole",
         /// A read of an object of its own, of the range's size.
@@ -114,12 +116,22 @@ pub struct Spec {
     /// RGW's own log: paths have no bucket, which was in the host's name
     #[arg(long)]
     pub virtual_hosted: bool,
-    /// What a read of a byte range stands for [default: whole]
+    /// What a read of a byte range stands for [default: replay]
     #[arg(long, ignore_case = true)]
     pub ranges: Option<Ranges>,
     /// Keep this share of the objects, each with all of its requests
     #[arg(long, value_name = "SHARE")]
     pub sample: Option<f64>,
+}
+
+impl Spec {
+    /// What a range stands for where only objects count.
+    pub fn ranges_as_objects(&self) -> Ranges {
+        match self.ranges {
+            Some(Ranges::Split) => Ranges::Split,
+            Some(Ranges::Replay | Ranges::Whole) | None => Ranges::Whole,
+        }
+    }
 }
 
 /// Reads a plain, gzip or zstd file, or standard input for `-`.

@@ -1,9 +1,11 @@
 //! A trace as a campaign's workload: a window of it, sped up, sampled and scaled.
 
 use super::record::Operation;
-use super::{Mode, Spec, Trace};
+use super::spool::Entry;
+use super::{Mode, Ranges, Spec, Trace};
 use crate::error::{bad_input, require};
 use crate::model::chunk_map::ObjectId;
+use crate::model::range::ByteRange;
 use crate::model::seed;
 use crate::model::units::{Bytes, Seconds, Span};
 use crate::workload::{RateBin, Request, Workload};
@@ -22,6 +24,7 @@ const UNUSED: ObjectId = ObjectId::MAX;
 #[derive(Default)]
 pub struct Cache(Vec<(Spec, Arc<Trace>)>);
 
+#[derive(Clone)]
 pub struct Replay {
     trace: Arc<Trace>,
     /// The workload's number for each of the trace's objects.
@@ -32,6 +35,11 @@ pub struct Replay {
     pub past_s: Seconds,
     pub writes: bool,
     pub drawn: bool,
+    /// Whether reads keep their ranges.
+    pub ranges: bool,
+    size_scale: f64,
+    /// As the workload has them.
+    sizes: Vec<u64>,
 }
 
 impl Replay {
@@ -51,6 +59,21 @@ impl Replay {
         self.objects = objects;
         self.writes = has_writes;
         sizes
+    }
+
+    fn range_of(&self, entry: Entry) -> Option<ByteRange> {
+        let (offset, length) = entry.range().filter(|_| self.ranges)?;
+        let object_bytes = *self
+            .sizes
+            .get(self.objects[entry.object() as usize] as usize)?;
+        let length = (length as f64 * self.size_scale).ceil().max(1.0) as u64;
+        let Some(offset) = offset else {
+            let key = seed::combine(entry.time_ns as u64, entry.object().into());
+            return ByteRange::aligned(seed::fraction(key), length, object_bytes);
+        };
+        // In an object that was cut, it wraps around.
+        let offset = (offset as f64 * self.size_scale) as u64;
+        ByteRange::within(offset.checked_rem(object_bytes)?, length, object_bytes)
     }
 
     /// Whole-second times would send each second's requests in one burst, so those are spread over
@@ -78,10 +101,11 @@ impl Replay {
             }
             second.pop_front()
         });
-        let request = |(time_ns, entry): (i64, super::spool::Entry)| Request {
+        let request = |(time_ns, entry): (i64, Entry)| Request {
             at: time_ns.saturating_sub(self.from_ns) as f64 / 1e9 / self.speedup,
             object: self.objects[entry.object() as usize],
             writes: entry.writes(),
+            range: self.range_of(entry),
             next_read: None,
         };
         let within = spread
@@ -105,6 +129,13 @@ impl Spec {
             max_object_size: None,
             writes: None,
             ..self.clone()
+        }
+    }
+
+    fn replayed_ranges(&self) -> Ranges {
+        match self.mode {
+            Mode::Replay => self.ranges.unwrap_or(Ranges::Replay),
+            Mode::Rates => self.ranges_as_objects(),
         }
     }
 
@@ -164,6 +195,9 @@ impl Spec {
             past_s: (rampup_s + runtime_s / 4.0).min(from_s / speedup),
             writes: self.writes.unwrap_or(true),
             drawn: self.mode == Mode::Rates,
+            ranges: trace.ranged_reads > 0 && self.replayed_ranges() == Ranges::Replay,
+            size_scale,
+            sizes: Vec::new(),
         };
 
         let known_sizes = replay.renumber(runtime_s);
@@ -192,13 +226,14 @@ impl Spec {
         if too_large > 0 {
             notes.push(format!("{too_large} objects were cut to {largest}."));
         }
-        let sizes = scaled.into_iter().map(|size| size.min(largest.0)).collect();
+        replay.sizes = scaled.into_iter().map(|size| size.min(largest.0)).collect();
         Ok(Workload {
-            sizes,
+            sizes: replay.sizes.clone(),
             rampup_s,
             runtime_s,
             bins,
             shuffled: Vec::new(),
+            read_bytes: None,
             replay: Some(replay),
             notes,
         })
@@ -241,7 +276,7 @@ impl Spec {
                     .to_owned(),
             );
         }
-        notes.extend(trace.notes_on_reads(self));
+        notes.extend(trace.notes_on_reads(self.replayed_ranges()));
         let count = |operation: Operation| trace.operations[operation as usize];
         let writes = trace.writes();
         if writes > 0 && self.writes == Some(false) {

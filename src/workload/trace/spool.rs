@@ -13,31 +13,91 @@ use std::os::unix::fs::FileExt;
 
 const RUN_ENTRIES: usize = if cfg!(test) { 1000 } else { 1 << 18 };
 const ENTRY_BYTES: usize = 12;
+/// These follow an entry that has a range.
+const RANGE_BYTES: usize = 16;
 const READ_BYTES: usize = 1024 * ENTRY_BYTES;
+
+const WRITES: u32 = 1 << 31;
+const HAS_RANGE: u32 = 1 << 30;
+const UNKNOWN_OFFSET: u64 = u64::MAX;
 
 /// A read or a write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Entry {
     pub time_ns: i64,
-    /// The object, with the top bit set for a write.
+    /// The object, with the two flags above.
     code: u32,
+    offset: u64,
+    length: u64,
 }
 
 impl Entry {
     pub fn new(time_ns: i64, object: ObjectId, operation: Operation) -> Self {
+        let flag = if operation == Operation::Read {
+            0
+        } else {
+            WRITES
+        };
         Self {
             time_ns,
-            code: object | u32::from(operation != Operation::Read) << 31,
+            code: object | flag,
+            offset: 0,
+            length: 0,
+        }
+    }
+
+    pub fn with_range(self, offset: Option<u64>, length: u64) -> Self {
+        Self {
+            code: self.code | HAS_RANGE,
+            offset: offset.unwrap_or(UNKNOWN_OFFSET),
+            length,
+            ..self
         }
     }
 
     pub fn object(self) -> ObjectId {
-        self.code & !(1 << 31)
+        self.code & !(WRITES | HAS_RANGE)
     }
 
     pub fn writes(self) -> bool {
-        self.code >> 31 == 1
+        self.code & WRITES != 0
     }
+
+    /// The first byte, where known, and the length.
+    pub fn range(self) -> Option<(Option<u64>, u64)> {
+        let offset = Some(self.offset).filter(|&offset| offset != UNKNOWN_OFFSET);
+        (self.code & HAS_RANGE != 0).then_some((offset, self.length))
+    }
+
+    fn write_to(self, bytes: &mut Vec<u8>) {
+        bytes.extend_from_slice(&self.time_ns.to_le_bytes());
+        bytes.extend_from_slice(&self.code.to_le_bytes());
+        if self.code & HAS_RANGE != 0 {
+            bytes.extend_from_slice(&self.offset.to_le_bytes());
+            bytes.extend_from_slice(&self.length.to_le_bytes());
+        }
+    }
+
+    /// Takes it off the front of `bytes`.
+    fn read_from(bytes: &mut &[u8]) -> Option<Self> {
+        let mut entry = Self {
+            time_ns: i64::from_le_bytes(take(bytes)?),
+            code: u32::from_le_bytes(take(bytes)?),
+            offset: 0,
+            length: 0,
+        };
+        if entry.code & HAS_RANGE != 0 {
+            entry.offset = u64::from_le_bytes(take(bytes)?);
+            entry.length = u64::from_le_bytes(take(bytes)?);
+        }
+        Some(entry)
+    }
+}
+
+fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
+    let (first, rest) = bytes.split_first_chunk()?;
+    *bytes = rest;
+    Some(*first)
 }
 
 pub struct Spool {
@@ -72,8 +132,7 @@ impl Spool {
         };
         let mut bytes = Vec::with_capacity(self.pending.len() * ENTRY_BYTES);
         for entry in &self.pending {
-            bytes.extend_from_slice(&entry.time_ns.to_le_bytes());
-            bytes.extend_from_slice(&entry.code.to_le_bytes());
+            entry.write_to(&mut bytes);
         }
         self.file.write_all(&bytes).context(NO_ROOM)?;
         let start = self.runs.last().map_or(0, |run| run.0.end);
@@ -115,21 +174,21 @@ impl Spool {
         let mut block = Vec::new();
         let mut at = 0;
         std::iter::from_fn(move || {
-            if at == block.len() {
+            if block.len() - at < ENTRY_BYTES + RANGE_BYTES && !left.is_empty() {
+                // What is left of the block is read again, with what follows it.
+                left.start -= (block.len() - at) as u64;
                 block.resize(READ_BYTES.min((left.end - left.start) as usize), 0);
                 self.file.read_exact_at(&mut block, left.start).ok()?;
                 left.start += block.len() as u64;
                 at = 0;
             }
-            let (time, rest) = block[at..].split_first_chunk()?;
-            at += ENTRY_BYTES;
-            Some(Entry {
-                time_ns: i64::from_le_bytes(*time),
-                code: u32::from_le_bytes(*rest.first_chunk()?),
-            })
+            let mut rest = &block[at..];
+            let entry = Entry::read_from(&mut rest)?;
+            at = block.len() - rest.len();
+            Some(entry)
         })
     }
 }
 
 const NO_ROOM: &str =
-    "cannot write a temporary file of 12 bytes a record; set TMPDIR to a folder with room";
+    "cannot write a temporary file of 12 to 28 bytes a record; set TMPDIR to a folder with room";

@@ -1,9 +1,13 @@
 //! From the chunks that a read has gathered, off the OSDs and out of memory, to checked bytes.
 
 use super::dataset::{Chunk, Dataset, Segments};
+use crate::ceph::buffer::Buffer;
 use crate::driver::Failure;
 use crate::model::chunk_map::ObjectId;
-use crate::model::chunks::{ChunkSet, Place};
+use crate::model::chunks::ChunkSet;
+use crate::model::range::ByteRange;
+use crate::model::source::{Place, Source};
+use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 use std::time::Instant;
 
@@ -34,6 +38,7 @@ pub struct CachedObject {
 pub struct Gathered {
     pub object: ObjectId,
     pub version: u32,
+    pub range: Option<ByteRange>,
     /// The pool that was asked for the object, unless its chunks were.
     pub pool: Option<Place>,
     pub fetched: Vec<Chunk>,
@@ -43,30 +48,122 @@ pub struct Gathered {
 }
 
 pub struct Assembled {
-    /// The object whole, or as its k data chunks.
+    /// The object whole, or as its k data chunks. For a range, only parts of those.
     pub chunks: Result<Vec<Chunk>, Failure>,
     /// After decoding, and before the check.
     pub usable_at: Instant,
 }
 
+impl CachedChunk {
+    fn bytes(&self) -> Chunk {
+        Chunk {
+            number: self.number,
+            segments: Segments::clone(&self.segments),
+        }
+    }
+}
+
+/// A copy of one stretch of these chunks, taken one after another.
+fn copy_of(chunks: &[Chunk], stretch: &Range<u64>) -> Arc<Buffer> {
+    let mut copy = Buffer::new((stretch.end - stretch.start) as usize);
+    let mut start = 0;
+    for segment in chunks.iter().flat_map(|chunk| chunk.segments.iter()) {
+        let from = stretch.start.max(start);
+        let to = stretch.end.min(start + segment.len() as u64);
+        if from < to {
+            let bytes = &segment[(from - start) as usize..(to - start) as usize];
+            copy[(from - stretch.start) as usize..][..bytes.len()].copy_from_slice(bytes);
+        }
+        start += segment.len() as u64;
+    }
+    Arc::new(copy)
+}
+
 impl Gathered {
     pub fn assemble(self, dataset: &Dataset) -> Assembled {
-        let mut chunks = self.fetched;
-        let mut usable_at = self.at;
-        for chunk in self.cached.iter().flat_map(|cached| &cached.chunks) {
-            chunks.push(Chunk {
-                number: chunk.number,
-                segments: Segments::clone(&chunk.segments),
-            });
+        match &self.cached {
+            _ if self.pool.is_some() => self.check_from_pool(dataset),
+            Some(cached) if cached.is_whole => self.take_from_memory(),
+            _ => self.decode(dataset),
         }
-        if self.pool.is_none() && !self.cached.is_some_and(|cached| cached.is_whole) {
-            let k = dataset.chunk_map.k(self.object);
-            chunks.sort_by_key(|chunk| chunk.number);
-            chunks = dataset.derive(&chunks[..k], ChunkSet::range(0..k));
-            usable_at = Instant::now();
+    }
+
+    fn cached_chunks(&self) -> impl Iterator<Item = Chunk> {
+        self.cached
+            .iter()
+            .flat_map(|cached| &cached.chunks)
+            .map(CachedChunk::bytes)
+    }
+
+    /// Whether these chunks, one after another, are the object's content from `offset` on.
+    fn is_intact(&self, mut offset: u64, chunks: &[Chunk]) -> bool {
+        let content = Dataset::content(self.object, self.version);
+        for segment in chunks.iter().flat_map(|chunk| chunk.segments.iter()) {
+            if !content.matches(offset, segment) {
+                return false;
+            }
+            offset += segment.len() as u64;
         }
-        let is_intact = Dataset::is_intact(self.object, self.version, &chunks);
-        Assembled {
+        true
+    }
+
+    fn check_from_pool(self, dataset: &Dataset) -> Assembled {
+        let stored =
+            |(place, range)| Source::Whole(place).range(&dataset.chunk_map, self.object, range);
+        let range = self.pool.zip(self.range).and_then(stored);
+        let is_intact = self.is_intact(range.map_or(0, |range| range.offset), &self.fetched);
+        Assembled::new(self.fetched, is_intact, self.at)
+    }
+
+    fn take_from_memory(self) -> Assembled {
+        let chunks: Vec<Chunk> = self.cached_chunks().collect();
+        let Some(range) = self.range else {
+            let is_intact = self.is_intact(0, &chunks);
+            return Assembled::new(chunks, is_intact, self.at);
+        };
+        let segments = [copy_of(&chunks, &(range.offset..range.end()))].into();
+        let part = vec![Chunk {
+            number: 0,
+            segments,
+        }];
+        let is_intact = self.is_intact(range.offset, &part);
+        Assembled::new(part, is_intact, self.at)
+    }
+
+    fn decode(mut self, dataset: &Dataset) -> Assembled {
+        let k = dataset.chunk_map.k(self.object);
+        let chunk_bytes = dataset.chunk_map.chunk_bytes(self.object);
+        let pieces = dataset.pieces(self.object, Source::Chunk(0), self.range);
+        let mut known = std::mem::take(&mut self.fetched);
+        for mut chunk in self.cached_chunks() {
+            if self.range.is_some() {
+                let whole = [chunk.clone()];
+                chunk.segments = pieces.iter().map(|piece| copy_of(&whole, piece)).collect();
+            }
+            known.push(chunk);
+        }
+        known.sort_by_key(|chunk| chunk.number);
+        known.truncate(k);
+        let wanted = self.range.map_or(ChunkSet::range(0..k), |range| {
+            range.data_chunks(chunk_bytes)
+        });
+        let chunks = dataset.derive(&known, wanted);
+        let usable_at = Instant::now();
+        let content = Dataset::content(self.object, self.version);
+        let mut is_intact = chunks.len() == wanted.len();
+        for chunk in &chunks {
+            for (bytes, piece) in chunk.segments.iter().zip(&pieces) {
+                is_intact &=
+                    content.matches(chunk.number as u64 * chunk_bytes + piece.start, bytes);
+            }
+        }
+        Assembled::new(chunks, is_intact, usable_at)
+    }
+}
+
+impl Assembled {
+    fn new(chunks: Vec<Chunk>, is_intact: bool, usable_at: Instant) -> Self {
+        Self {
             chunks: is_intact.then_some(chunks).ok_or(Failure::Corrupt),
             usable_at,
         }

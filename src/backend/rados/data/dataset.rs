@@ -14,9 +14,10 @@ use crate::coding::Codec;
 use crate::coding::content::Content;
 use crate::driver::{Failure, Outcome};
 use crate::model::chunk_map::{ChunkMap, ObjectId};
-use crate::model::chunks::{ChunkSet, Place, Source};
+use crate::model::chunks::ChunkSet;
 use crate::model::profile::Profile;
 use crate::model::seed;
+use crate::model::source::{Place, Source};
 use anyhow::Result;
 use nix::errno::Errno;
 use std::collections::BTreeMap;
@@ -52,7 +53,7 @@ pub struct Dataset {
     /// order.
     pools: BTreeMap<Place, Vec<Pool>>,
     pub placement: Placement,
-    segment_bytes: u64,
+    pub(super) segment_bytes: u64,
     codec: Codec,
 }
 
@@ -91,7 +92,7 @@ impl Dataset {
         })
     }
 
-    fn content(object: ObjectId, version: u32) -> Content {
+    pub(super) fn content(object: ObjectId, version: u32) -> Content {
         Content(seed::combine(object.into(), version.into()))
     }
 
@@ -123,13 +124,6 @@ impl Dataset {
                 .nth(segment.parse().ok()?)?
                 .1 as u64,
         )
-    }
-
-    pub(super) fn bytes(&self, object: ObjectId, source: Source) -> u64 {
-        match source {
-            Source::Whole(place) => place.bytes(&self.chunk_map, object),
-            Source::Chunk(_) => self.chunk_map.chunk_bytes(object),
-        }
     }
 
     /// The locator key of a stored chunk.
@@ -248,19 +242,6 @@ impl Dataset {
         chunks
     }
 
-    /// Whether these chunks, one after another, are the start of the object's content.
-    pub fn is_intact(object: ObjectId, version: u32, chunks: &[Chunk]) -> bool {
-        let content = Self::content(object, version);
-        let mut offset = 0;
-        for segment in chunks.iter().flat_map(|chunk| chunk.segments.iter()) {
-            if !content.matches(offset, segment) {
-                return false;
-            }
-            offset += segment.len() as u64;
-        }
-        true
-    }
-
     /// Makes and codes the bytes, so it belongs on a blocking thread.
     pub fn write(
         &self,
@@ -359,7 +340,9 @@ impl Dataset {
     ) -> Result<(), Errno> {
         let mut parts = Vec::new();
         for source in sources {
-            let segments = self.segments(self.bytes(object, source)).len();
+            let segments = self
+                .segments(source.bytes(&self.chunk_map, object, None))
+                .len();
             parts.extend((0..segments).map(|segment| (source, segment, operation())));
         }
         let (sender, receiver) = oneshot::channel();

@@ -1,62 +1,116 @@
-//! Reading a dataset's objects and chunks.
+//! Reading a dataset's objects and chunks, whole or in part.
 
 use super::dataset::{Dataset, Segments, failure};
 use super::join::{join, last_time};
 use crate::ceph::buffer::Buffer;
-use crate::ceph::ffi::{Completion, Operation};
+use crate::ceph::ffi::{Completion, Operation, ReadHint};
 use crate::driver::{Failure, Outcome};
 use crate::model::chunk_map::ObjectId;
-use crate::model::chunks::Source;
-use anyhow::Result;
+use crate::model::range::ByteRange;
+use crate::model::source::Source;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 use tokio::sync::oneshot;
 
-fn bytes_read(completion: Completion, expected_length: usize) -> Result<Arc<Buffer>, Failure> {
+fn bytes_read(completion: Completion, piece: &Range<u64>) -> Result<Arc<Buffer>, Failure> {
     let length = completion.result.map_err(failure)?;
     match completion.operation {
-        Operation::Read(mut buffer) if length == expected_length => {
-            buffer.truncate(length);
-            Ok(Arc::new(buffer))
+        Operation::ReadAt { mut into, .. } if length as u64 == piece.end - piece.start => {
+            into.truncate(length);
+            Ok(Arc::new(into))
         }
         _ => Err(Failure::Corrupt),
     }
 }
 
 impl Dataset {
-    /// Reads all segments side by side. One of the wrong length is corrupt.
+    /// The stretches of the source that a read takes. Each is within one segment.
+    pub(super) fn pieces(
+        &self,
+        object: ObjectId,
+        source: Source,
+        range: Option<ByteRange>,
+    ) -> Vec<Range<u64>> {
+        let chunk_map = &self.chunk_map;
+        let mut pieces = Vec::new();
+        let mut add = |mut stretch: Range<u64>| loop {
+            let end = stretch
+                .end
+                .min((stretch.start + 1).next_multiple_of(self.segment_bytes));
+            pieces.push(stretch.start..end);
+            stretch.start = end;
+            if stretch.is_empty() {
+                break;
+            }
+        };
+        match (
+            range.and_then(|range| source.range(chunk_map, object, range)),
+            source,
+        ) {
+            (None, _) => add(0..source.bytes(chunk_map, object, None)),
+            (Some(range), Source::Whole(_)) => add(range.offset..range.end()),
+            (Some(range), Source::Chunk(_)) => {
+                for stretch in range.in_each_chunk(chunk_map.chunk_bytes(object)) {
+                    add(stretch);
+                }
+            }
+        }
+        pieces
+    }
+
+    /// Reads all pieces side by side. One of the wrong length is corrupt.
     pub fn read(
         &self,
         object: ObjectId,
         source: Source,
+        range: Option<ByteRange>,
         done: impl FnOnce(Result<Segments, Failure>, Instant) + Send + 'static,
     ) {
-        let expected = self.segments(self.bytes(object, source));
-        let report = join(expected.len(), move |parts: Vec<Completion>| {
+        let pieces = self.pieces(object, source, range);
+        // One byte more shows an object that has grown.
+        let beyond = usize::from(range.is_none());
+        let read_of = |piece: &Range<u64>| {
+            let read = Operation::ReadAt {
+                into: Buffer::new((piece.end - piece.start) as usize + beyond),
+                offset: piece.start % self.segment_bytes,
+                hint: ReadHint::None,
+            };
+            ((piece.start / self.segment_bytes) as usize, read)
+        };
+        if let [piece] = &pieces[..] {
+            let (segment, read) = read_of(piece);
+            let piece = piece.clone();
+            return self.submit(object, source, segment, read, move |completion| {
+                let at = completion.at;
+                done(
+                    bytes_read(completion, &piece).map(|bytes| [bytes].into()),
+                    at,
+                );
+            });
+        }
+        let expected = pieces.clone();
+        let report = join(pieces.len(), move |parts: Vec<Completion>| {
             let at = last_time(&parts);
-            let segments = parts
-                .into_iter()
-                .zip(expected)
-                .map(|(part, (_, length))| bytes_read(part, length));
-            done(segments.collect(), at);
-        });
-        for (index, (_, length)) in self.segments(self.bytes(object, source)).enumerate() {
-            // One byte more shows an object that has grown.
-            let report = report.clone();
-            let into = Buffer::new(length + 1);
-            self.submit(
-                object,
-                source,
-                index,
-                Operation::Read(into),
-                move |completion| report(index, completion),
+            let read = parts.into_iter().zip(&expected);
+            done(
+                read.map(|(part, piece)| bytes_read(part, piece)).collect(),
+                at,
             );
+        });
+        for (index, piece) in pieces.iter().enumerate() {
+            let report = report.clone();
+            let (segment, read) = read_of(piece);
+            self.submit(object, source, segment, read, move |completion| {
+                report(index, completion)
+            });
         }
     }
 
+    /// All of it, for the time that it takes and not for its bytes.
     pub async fn fetch(&self, object: ObjectId, source: Source) -> Outcome {
         let (sender, receiver) = oneshot::channel();
-        self.read(object, source, move |segments, _| {
+        self.read(object, source, None, move |segments, _| {
             _ = sender.send(segments.map(drop))
         });
         receiver.await.unwrap_or(Err(Failure::Other))

@@ -7,7 +7,9 @@ use crate::driver::pacer::{Clock, Pacer};
 use crate::driver::threads::Threads;
 use crate::driver::{Event, Failure, Step, Store, Ticket, Timeline};
 use crate::model::chunk_map::ObjectId;
-use crate::model::chunks::{ChunkSet, Place, Source};
+use crate::model::chunks::ChunkSet;
+use crate::model::range::ByteRange;
+use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 use crate::strategy::Held;
 use anyhow::Result;
@@ -46,6 +48,7 @@ impl Report {
 #[derive(Default)]
 struct Slot {
     object: ObjectId,
+    range: Option<ByteRange>,
     cached: Option<Arc<CachedObject>>,
     /// The pool that a whole object was asked of.
     pool: Option<Place>,
@@ -225,11 +228,18 @@ impl Timeline for RadosStore<'_> {
 }
 
 impl Store for RadosStore<'_> {
-    fn begin(&mut self, ticket: Ticket, object: ObjectId) {
+    fn begin(&mut self, ticket: Ticket, object: ObjectId, range: Option<ByteRange>) {
+        self.slot(ticket, object).range = range;
         self.slot(ticket, object).cached = self.memory.get(&object).cloned();
     }
 
-    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Source) {
+    fn fetch(
+        &mut self,
+        ticket: Ticket,
+        object: ObjectId,
+        source: Source,
+        range: Option<ByteRange>,
+    ) {
         let report = self.reporter(ticket, Step::Fetched(source));
         let (place, number) = match source {
             Source::Chunk(chunk) => (Place::Chunks, usize::from(chunk)),
@@ -243,7 +253,7 @@ impl Store for RadosStore<'_> {
         }
         let dataset = self.dataset.clone();
         self.threads.run(object as usize, move || {
-            dataset.read(object, source, move |read, at| {
+            dataset.read(object, source, range, move |read, at| {
                 report(read.map(|segments| vec![Chunk { number, segments }]), at)
             });
         });
@@ -256,12 +266,23 @@ impl Store for RadosStore<'_> {
         let gathered = Gathered {
             object,
             version,
+            range: slot.range,
             pool: slot.pool,
             fetched: std::mem::take(&mut slot.fetched),
             cached: slot.cached.take(),
             at: Instant::now(),
         };
-        if self.dataset.chunk_map.bytes(object) <= INLINE_BYTES {
+        let bytes = slot
+            .range
+            .map_or(self.dataset.chunk_map.bytes(object), ByteRange::bytes);
+        // A cached chunk of a large object may still be being coded, which this thread must not
+        // wait for.
+        let may_wait = slot.range.is_some()
+            && gathered
+                .cached
+                .as_ref()
+                .is_some_and(|cached| !cached.is_whole);
+        if bytes <= INLINE_BYTES && !may_wait {
             let Assembled { chunks, usable_at } = gathered.assemble(&self.dataset);
             let at = self.pacer.clock.at(usable_at);
             self.ready

@@ -4,9 +4,9 @@ use super::plan::{BASE_POOL, PoolPlan, RequiredPools, Role, Scheme, plan_pool};
 use crate::ceph::class::Class;
 use crate::ceph::ownership::MARK;
 use crate::ceph::survey::Survey;
-use crate::model::chunks::Place;
 use crate::model::profile::{Code, Profile};
 use crate::model::results::PoolInfo;
+use crate::model::source::Place;
 use crate::strategy::StrategyName;
 use serde_json::{Value, json};
 

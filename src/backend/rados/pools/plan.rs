@@ -4,8 +4,8 @@ use crate::ceph::class::Class;
 use crate::ceph::ownership::prefix;
 use crate::ceph::spread::{Spread, span_bytes};
 use crate::ceph::survey::Survey;
-use crate::model::chunks::Place;
 use crate::model::profile::{Code, Profile};
+use crate::model::source::Place;
 use crate::strategy::StrategyName;
 use std::collections::BTreeMap;
 

@@ -2,7 +2,7 @@
 
 use super::plan::{BASE_POOL, CHUNK_POOL, RequiredPools, Role};
 use crate::backend::job::Group;
-use crate::model::chunks::Place;
+use crate::model::source::Place;
 use crate::strategy::{Storage, StrategyName};
 
 /// The sizes to calibrate at, for OSDs that serve one of so many pieces of an object.
