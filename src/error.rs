@@ -27,8 +27,27 @@ impl fmt::Display for Inconclusive {
 
 impl std::error::Error for Inconclusive {}
 
+/// The testbed cannot have a pool, now or later. A campaign with other layouts goes on without it.
+#[derive(Debug)]
+pub struct Unfit {
+    /// For the cells that are skipped.
+    pub reason: String,
+    /// For a run that ends.
+    pub error: anyhow::Error,
+}
+
+impl fmt::Display for Unfit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:#}", self.error)
+    }
+}
+
+impl std::error::Error for Unfit {}
+
 pub fn exit_code(error: &anyhow::Error) -> u8 {
-    if error.is::<BadInput>() {
+    if let Some(unfit) = error.downcast_ref::<Unfit>() {
+        exit_code(&unfit.error)
+    } else if error.is::<BadInput>() {
         2
     } else if error.is::<Inconclusive>() {
         3

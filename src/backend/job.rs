@@ -3,7 +3,7 @@
 use super::settings::Campaign;
 use crate::driver::planning_policy::PlanningPolicy;
 use crate::model::profile::{Profile, Tier};
-use crate::model::results::{Parameters, TierPolicy, describe};
+use crate::model::results::{Cell, Parameters, TierPolicy, describe};
 use crate::model::seed;
 use crate::model::settings::Knowledge;
 use crate::model::units::{Seconds, Span};
@@ -22,6 +22,14 @@ pub struct Point {
 }
 
 impl Point {
+    pub fn on_layout(&self, number: usize) -> Self {
+        Self {
+            parameters: self.parameters.clone(),
+            campaign: self.campaign.on_layout(number),
+            workload: self.workload.clone(),
+        }
+    }
+
     pub fn budget_bytes(&self) -> u64 {
         self.campaign.cache.size.bytes(self.workload.total_bytes())
     }
@@ -41,7 +49,7 @@ pub struct Job {
     pub cut_at_s: Option<Seconds>,
 }
 
-/// Cells with the same pools and the same objects.
+/// Cells with the same objects. Those of one layout also have the same pools.
 #[derive(Clone)]
 pub struct Group {
     pub points: Vec<Arc<Point>>,
@@ -86,8 +94,34 @@ impl Job {
         }
     }
 
+    /// Its strategy, and its layout where those differ.
+    pub fn rival(&self) -> String {
+        let campaign = &self.point.campaign;
+        if campaign.layout_count() == 1 {
+            return self.strategy.to_string();
+        }
+        format!("{} on {}", self.strategy, campaign.profile.layout().name())
+    }
+
+    /// Whether the cell is of the same rival at the same point.
+    pub fn is_like(&self, cell: &Cell) -> bool {
+        cell.name() == self.rival() && cell.parameters == self.point.parameters
+    }
+
+    /// Why no backend can run it.
+    pub fn why_meaningless(&self) -> Option<&'static str> {
+        let is_replicated = self.point.campaign.profile.code.k == 1;
+        (is_replicated && self.needs().uses_fast_read())
+            .then_some("fast_read is for erasure-coded pools, and this one has replicas")
+    }
+
+    /// A tier's own pool is always read from its primaries.
+    pub fn balances_reads(&self) -> bool {
+        self.point.campaign.profile.layout().balances_reads() && !self.needs().has_tier()
+    }
+
     pub fn label(&self) -> String {
-        let mut label = format!("{}, repeat {}", self.strategy, self.repeat);
+        let mut label = format!("{}, repeat {}", self.rival(), self.repeat);
         if !self.point.parameters.is_empty() {
             label += &format!(", {}", describe(&self.point.parameters));
         }
@@ -150,6 +184,9 @@ impl Job {
 
     /// Whether the (n,k) pool has `fast_read` set during the cell.
     pub fn has_fast_read(&self) -> bool {
+        if self.point.campaign.profile.code.k == 1 {
+            return false;
+        }
         if let Some(policy) = self.tuned_tier {
             return policy.fast_read;
         }
@@ -198,6 +235,30 @@ impl Group {
         }
     }
 
+    /// One for each layout, with or without cells.
+    pub fn by_layout(&self) -> Vec<Self> {
+        let part = |number: usize| {
+            let is_on_it = |point: &Point| point.campaign.layout_number() == number;
+            let jobs_on_it = |jobs: &[Job]| {
+                jobs.iter()
+                    .filter(|job| is_on_it(&job.point))
+                    .cloned()
+                    .collect()
+            };
+            Self {
+                points: self
+                    .points
+                    .iter()
+                    .filter(|point| is_on_it(point))
+                    .cloned()
+                    .collect(),
+                jobs: jobs_on_it(&self.jobs),
+                optional: jobs_on_it(&self.optional),
+            }
+        };
+        (0..self.campaign().layout_count()).map(part).collect()
+    }
+
     /// The first point's settings. The others share its strategies, faults and pools.
     pub fn campaign(&self) -> &Campaign {
         &self.points[0].campaign
@@ -214,9 +275,14 @@ impl Group {
     }
 
     /// One of each kind of cell that may yet be measured, and some twice.
-    #[cfg(feature = "ceph")]
     pub fn possible_jobs(&self) -> impl Iterator<Item = &Job> {
         self.jobs.iter().chain(&self.optional)
+    }
+
+    /// There must be one that may yet be measured.
+    #[cfg(feature = "ceph")]
+    pub fn first_job(&self) -> &Job {
+        self.jobs.first().unwrap_or_else(|| &self.optional[0])
     }
 
     /// The jobs of each repeat.

@@ -16,8 +16,8 @@ pub mod sim;
 pub mod tuning;
 
 use crate::driver::measurement::Measurement;
-use crate::model::results::Testbed;
 use crate::model::settings::BackendName;
+use crate::model::testbed::Testbed;
 use crate::model::units::Seconds;
 use crate::workload::cosbench::Stage;
 use anyhow::Result;
@@ -49,6 +49,9 @@ pub trait Backend {
 
     /// Refuses a group that the testbed cannot run. All are checked before any is prepared, so that
     /// a night's campaign does not fail at its last point.
+    ///
+    /// This and the next step are taken for each layout, and their groups have only that one. An
+    /// [`crate::error::Unfit`] from either skips the layout.
     fn check(&mut self, _group: &Group) -> Result<()> {
         Ok(())
     }
@@ -62,7 +65,7 @@ pub trait Backend {
     /// One cell of that repeat.
     fn measure(&mut self, job: &Job) -> Result<Measured>;
 
-    /// Removes the prepared group's objects.
+    /// Removes the objects of all that was prepared.
     fn clean_up(&mut self) -> Result<()> {
         Ok(())
     }
@@ -129,10 +132,6 @@ pub struct Preview {
 
 pub enum Measured {
     Done(Box<MeasuredCell>),
-    #[cfg_attr(
-        not(feature = "ceph"),
-        expect(dead_code, reason = "only a cluster refuses a strategy")
-    )]
     Skipped(String),
 }
 

@@ -2,6 +2,7 @@
 
 use crate::error::{excerpt, require};
 use crate::files::json::Format;
+use crate::model::layout::Layout;
 use crate::model::profile::Profile;
 use crate::model::settings::{Action, Adapting, Fault, Limits, PlacementDraws, Planning};
 use crate::model::units::{Bytes, Seconds, Span, serde_as_text};
@@ -10,6 +11,8 @@ use crate::workload::Workload;
 use crate::workload::spec::Spec;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
+
+const MAX_LAYOUTS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum CacheSize {
@@ -117,6 +120,9 @@ pub struct Campaign {
     pub name: String,
     pub description: String,
     pub strategies: Vec<StrategyName>,
+    /// Each strategy runs on each. With none, they run on the profile's code.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub layouts: Vec<Layout>,
     pub baseline: Option<StrategyName>,
     pub repeats: u32,
     /// With it, `repeats` is the least, and more are added.
@@ -154,6 +160,7 @@ impl Default for Campaign {
                 StrategyName::FUNCTIONAL,
                 StrategyName::ADAPTIVE,
             ],
+            layouts: Vec::new(),
             baseline: None,
             repeats: 3,
             precision: None,
@@ -188,6 +195,30 @@ impl Campaign {
         self.strategies.iter().filter(is_in_focus)
     }
 
+    /// With that layout in its profile. A campaign without layouts has one, of the number 0.
+    pub fn on_layout(&self, number: usize) -> Self {
+        let mut campaign = self.clone();
+        if let Some(layout) = self.layouts.get(number) {
+            campaign.profile.code = layout.code;
+            campaign.profile.layout = Some(layout.clone());
+        }
+        campaign
+    }
+
+    pub fn layout_number(&self) -> usize {
+        let is_own = |layout: &Layout| self.profile.layout.as_ref() == Some(layout);
+        self.layouts.iter().position(is_own).unwrap_or(0)
+    }
+
+    pub fn layout_count(&self) -> usize {
+        self.layouts.len().max(1)
+    }
+
+    /// At one point of the sweep.
+    pub fn planned_cells(&self) -> usize {
+        self.layout_count() * self.strategies.len() * self.repeats as usize
+    }
+
     pub fn redraws_placement(&self) -> bool {
         self.placement != Some(PlacementDraws::Fixed)
     }
@@ -196,7 +227,9 @@ impl Campaign {
     pub fn validate_with_profile(&self) -> Result<()> {
         for strategy in &self.strategies {
             require!(
-                !strategy.needs().uses_fast_read() || self.profile.code.k > 1,
+                !strategy.needs().uses_fast_read()
+                    || self.profile.code.k > 1
+                    || !self.layouts.is_empty(),
                 "`{strategy}` has no meaning at code.k = 1, which is a replicated pool, since \
                  `fast_read` is for erasure-coded ones; raise code.k, or leave it out"
             );
@@ -210,6 +243,22 @@ impl Campaign {
                 is_known(osd),
                 "faults: this testbed has no osd.{osd}; choose one of its OSDs, which are numbered \
                  from 0"
+            );
+        }
+        Ok(())
+    }
+
+    fn validate_layouts(&self) -> Result<()> {
+        require!(
+            self.layouts.len() <= MAX_LAYOUTS,
+            "layouts: over the limit of {MAX_LAYOUTS}, whose pools all exist at once; list fewer"
+        );
+        let names: Vec<String> = self.layouts.iter().map(Layout::name).collect();
+        for (index, name) in names.iter().enumerate() {
+            require!(
+                !names[..index].contains(name),
+                "layouts[{index}]: `{}` is listed twice; leave one out, or give it another `name`",
+                excerpt(name)
             );
         }
         Ok(())
@@ -243,6 +292,7 @@ impl Campaign {
             self.repeats > 0,
             "repeats is 0; give 1 or more, and at least 3 for intervals"
         );
+        self.validate_layouts()?;
         self.validate_precision()?;
         require!(
             (0.0..=10.0).contains(&self.planner.threshold),

@@ -4,7 +4,8 @@
 //! above it shows that the cluster was not like that, and so that the plan was made for another.
 
 use crate::model::profile::Profile;
-use crate::model::results::{ABOVE_BOUND, CLIENT_TIME_MS, Cell, Testbed};
+use crate::model::results::{ABOVE_BOUND, CLIENT_TIME_MS, Cell};
+use crate::model::testbed::Testbed;
 use crate::model::units::figure;
 use crate::stats::compare::margin;
 

@@ -182,6 +182,9 @@ fn run_stages(
                 cells.len(),
             )?);
         }
+        for cell in &mut cells {
+            cell.layout = Some(run.profile.layout().name());
+        }
         journal.record(index, cells)?;
         backend.pause(stage.closure_delay_s)?;
     }

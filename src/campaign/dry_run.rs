@@ -48,7 +48,7 @@ fn row(job: &Job) -> Vec<String> {
     let workload = &job.point.workload;
     vec![
         job.index.to_string(),
-        job.strategy.to_string(),
+        job.rival(),
         job.repeat.to_string(),
         format!(
             "{} ({})",

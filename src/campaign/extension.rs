@@ -24,7 +24,7 @@ pub struct Extension {
 }
 
 fn kind_of(job: &Job) -> (Parameters, String) {
-    (job.point.parameters.clone(), job.strategy.to_string())
+    (job.point.parameters.clone(), job.rival())
 }
 
 impl Extension {
@@ -91,8 +91,7 @@ impl Extension {
             let mut of_point = Vec::new();
             for strategy in precision::wanting_repeats(results, &point) {
                 let is_its_job = |job: &&Job| {
-                    job.point.parameters == *point.parameters
-                        && job.strategy.to_string() == strategy
+                    job.point.parameters == *point.parameters && job.rival() == strategy
                 };
                 if let (Some(first), Some(runs)) =
                     (group.optional.iter().find(is_its_job), point.find(strategy))

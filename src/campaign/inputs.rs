@@ -184,6 +184,14 @@ impl Inputs {
                     profile,
                     ..campaign.clone()
                 };
+                require!(
+                    campaign.layouts.is_empty()
+                        || !parameters
+                            .keys()
+                            .any(|key| key.starts_with("profile.code.")),
+                    "{name}: `layouts` takes the place of profile.code, so sweeping that has no \
+                     effect; list the codes as layouts"
+                );
                 campaign
                     .validate_with_profile()
                     .map_err(|error| in_file(name, error))?;
@@ -193,7 +201,7 @@ impl Inputs {
                     workload: workload.clone(),
                 }));
             }
-            let cells = points.len() * campaign.strategies.len() * campaign.repeats as usize;
+            let cells = points.len() * campaign.planned_cells();
             require!(
                 cells <= MAX_CELLS,
                 "{name}: makes over the limit of {MAX_CELLS} cells; use fewer repeats or shorter \

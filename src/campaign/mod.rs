@@ -6,6 +6,7 @@ pub mod dry_run;
 mod extension;
 pub mod inputs;
 mod journal;
+mod layouts;
 mod notes;
 mod output;
 mod runner;
@@ -28,6 +29,7 @@ use anyhow::Result;
 use extension::Extension;
 use inputs::Inputs;
 use journal::Journal;
+use layouts::Layouts;
 use runner::run_group;
 
 /// Runs the cells that the journal lacks. Whatever ends the run, the finished cells are reported.
@@ -92,11 +94,11 @@ fn run_groups(
             journal,
             |backend, journal| {
                 let unfinished = || together.iter().filter(|group| !group.jobs.is_empty());
-                for group in unfinished() {
-                    backend.check(group)?;
-                }
-                for group in unfinished() {
-                    run_group(backend, group, journal, extension)?;
+                let checked: Vec<Layouts> = unfinished()
+                    .map(|group| Layouts::check(backend, group))
+                    .collect::<Result<_>>()?;
+                for (group, layouts) in unfinished().zip(checked) {
+                    run_group(backend, group, layouts, journal, extension)?;
                 }
                 Ok(())
             },

@@ -113,7 +113,7 @@ pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
     let failure = ended.err().or(failed.map(|cell| {
         anyhow!(
             "a cell of {} failed: {}",
-            cell.strategy,
+            cell.name(),
             cell.marks.join("; ")
         )
     }));

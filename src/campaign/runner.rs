@@ -2,12 +2,14 @@
 
 use super::extension::Extension;
 use super::journal::Journal;
+use super::layouts::Layouts;
 use super::{output, summary};
 use crate::backend::job::{Group, Job};
 use crate::backend::{Backend, Measured, tuning};
 use crate::console::say;
 use crate::interrupt;
-use crate::model::results::{Cell, Results, Testbed, TierPolicy};
+use crate::model::results::{Cell, Results, TierPolicy};
+use crate::model::testbed::Testbed;
 use crate::model::units::figure;
 use anyhow::Result;
 use std::time::Instant;
@@ -16,6 +18,7 @@ struct Runner<'a> {
     backend: &'a mut dyn Backend,
     journal: &'a mut Journal,
     extension: &'a mut Extension,
+    layouts: Layouts,
     testbed: Testbed,
     /// As the journal has them.
     results: Results,
@@ -24,17 +27,22 @@ struct Runner<'a> {
 pub fn run_group(
     backend: &mut dyn Backend,
     group: &Group,
+    mut layouts: Layouts,
     journal: &mut Journal,
     extension: &mut Extension,
 ) -> Result<()> {
     extension.start_group();
-    let testbed = backend.prepare(group)?;
-    journal.record_testbed(&testbed)?;
+    let testbed = layouts.prepare(backend)?;
+    // A resumed run may have only cells left that are skipped.
+    if !testbed.osds.is_empty() {
+        journal.record_testbed(&testbed)?;
+    }
     let mut runner = Runner {
         results: journal.results()?,
         backend,
         journal,
         extension,
+        layouts,
         testbed,
     };
     for jobs in group.repeats() {
@@ -70,13 +78,11 @@ impl Runner<'_> {
 
     /// All repeats of a point have the first one's tier, in a resumed run too.
     fn tuned_tier(&mut self, job: &Job) -> Result<Option<TierPolicy>> {
-        if !tuning::is_wanted(job) {
+        if !tuning::is_wanted(job) || self.layouts.why_skipped(job).is_some() {
             return Ok(None);
         }
-        let strategy = job.strategy.to_string();
-        let is_earlier_repeat =
-            |cell: &&Cell| cell.strategy == strategy && cell.parameters == job.point.parameters;
-        if let Some(cell) = self.results.cells.iter().find(is_earlier_repeat) {
+        let strategy = job.rival();
+        if let Some(cell) = self.results.cells.iter().find(|cell| job.is_like(cell)) {
             return Ok(cell.tier.filter(|policy| policy.tuned));
         }
         let policy = tuning::search(job, &self.testbed, self.backend)?;
@@ -91,7 +97,11 @@ impl Runner<'_> {
     }
 
     fn run_cell(&mut self, job: &Job) -> Result<()> {
-        let cell = match self.backend.measure(job)? {
+        let measured = match self.layouts.why_skipped(job) {
+            Some(reason) => Measured::Skipped(reason.to_owned()),
+            None => self.backend.measure(job)?,
+        };
+        let cell = match measured {
             Measured::Done(measured) => {
                 output::write_details(&self.journal.folder, &job.file_stem(), &measured)?;
                 summary::of_job(job, &measured.measurement, &self.testbed)?

@@ -1,11 +1,12 @@
 //! The cells of a campaign, in the order that they run, grouped by the data that they can share.
 
 use super::inputs::Inputs;
-use crate::backend::job::{Group, Job};
+use crate::backend::job::{Group, Job, Point};
 use crate::backend::options::Options;
 use crate::error::require;
 use crate::model::profile::{Profile, Tier};
 use anyhow::Result;
+use std::sync::Arc;
 
 /// Each cell attaches a tier of its own, so the tier's policy may differ.
 fn needs_same_pools(a: &Profile, b: &Profile) -> bool {
@@ -25,13 +26,19 @@ pub fn groups(inputs: &Inputs, options: &Options) -> Result<Vec<Group>> {
             "one client's write would leave the others' caches stale; use a workload without \
              writes, or one client"
         );
+        let on_layout = |number: usize| Arc::new(point.on_layout(number));
+        let points: Vec<Arc<Point>> = (0..point.campaign.layout_count()).map(on_layout).collect();
         let shares_data = |group: &&mut Group| {
-            needs_same_pools(group.profile(), &point.campaign.profile)
+            needs_same_pools(group.profile(), &points[0].campaign.profile)
                 && group.sizes() == point.workload.sizes
         };
         match groups.iter_mut().find(shares_data) {
-            Some(group) => group.points.push(point.clone()),
-            None => groups.push(Group::of_point(point.clone())),
+            Some(group) => group.points.extend(points),
+            None => groups.push(Group {
+                points,
+                jobs: Vec::new(),
+                optional: Vec::new(),
+            }),
         }
     }
     let campaign = &inputs.points[0].campaign;
@@ -53,16 +60,27 @@ pub fn groups(inputs: &Inputs, options: &Options) -> Result<Vec<Group>> {
 
 /// One repeat's jobs, numbered on from `index`.
 fn jobs_of(group: &Group, repeat: u32, options: &Options, index: &mut usize) -> Vec<Job> {
-    // The order rotates, so that drift in the cluster does not always fall on the same strategy.
-    let mut strategies = group.campaign().strategies.clone();
-    let turns = repeat as usize % strategies.len();
-    strategies.rotate_left(turns);
+    let campaign = group.campaign();
     let mut jobs = Vec::new();
-    for point in &group.points {
-        for &strategy in &strategies {
+    for on_each_layout in group.points.chunks(campaign.layout_count()) {
+        let mut rivals = Vec::new();
+        for point in on_each_layout {
+            for &strategy in &campaign.strategies {
+                rivals.push(Job::new(
+                    point.clone(),
+                    strategy,
+                    repeat,
+                    options.client_count(),
+                ));
+            }
+        }
+        // The order rotates, so that drift in the cluster does not always fall on the same rival.
+        let turns = repeat as usize % rivals.len();
+        rivals.rotate_left(turns);
+        for job in rivals {
             jobs.push(Job {
                 index: *index,
-                ..Job::new(point.clone(), strategy, repeat, options.client_count())
+                ..job
             });
             *index += 1;
         }

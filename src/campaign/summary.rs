@@ -4,7 +4,8 @@ use super::bound;
 use crate::backend::job::Job;
 use crate::driver::Failure;
 use crate::driver::measurement::{Measurement, Slice};
-use crate::model::results::{Bin, CacheUse, Cell, Event, Interval, PoolUse, Status, Testbed, Told};
+use crate::model::results::{Bin, CacheUse, Cell, Event, Interval, PoolUse, Space, Status, Told};
+use crate::model::testbed::Testbed;
 use crate::model::units::figure;
 use crate::stats::overload;
 use crate::strategy::CacheLocation;
@@ -117,7 +118,21 @@ fn named(job: &Job, cell: Cell) -> Cell {
     } else {
         job.is_told_rates().then_some(Told::Rates)
     };
+    let campaign = &job.point.campaign;
+    let workload = &job.point.workload;
+    let layout = campaign.profile.layout();
+    let space = || Space {
+        data_bytes: workload.total_bytes(),
+        raw_bytes: workload
+            .sizes
+            .iter()
+            .map(|&bytes| layout.raw_bytes(bytes))
+            .fold(0, u64::saturating_add),
+    };
     Cell {
+        layout: Some(layout.name()),
+        rival: (campaign.layout_count() > 1).then(|| job.rival()),
+        space: (!campaign.layouts.is_empty()).then(space),
         told,
         tier: job.tier_policy(),
         strategy: job.strategy.into(),

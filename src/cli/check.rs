@@ -6,6 +6,7 @@ use crate::campaign::{self};
 use crate::console::{print, say};
 use crate::files::toml::Document;
 use crate::files::{builtin, json};
+use crate::model::layout::Layout;
 use crate::model::problem::Plan;
 use crate::model::results::{Results, describe};
 use crate::model::settings::DEFAULT_THRESHOLD;
@@ -28,6 +29,8 @@ const PROFILE_KEYS: &[&str] = &[
 ];
 const CAMPAIGN_KEYS: &[&str] = &[
     "workload",
+    "layouts",
+    "capacity",
     "strategies",
     "cache",
     "repeats",
@@ -145,7 +148,7 @@ fn of_profile(path: &Path) -> Result<Description> {
 fn of_campaign(path: &Path) -> Result<Description> {
     let inputs = Inputs::load(path, None, &[])?;
     let campaign = &inputs.points[0].campaign;
-    let cells = inputs.points.len() * campaign.strategies.len() * campaign.repeats as usize;
+    let cells = inputs.points.len() * campaign.planned_cells();
     let mut points = Vec::new();
     let mut rows = Vec::new();
     for point in &inputs.points {
@@ -194,6 +197,7 @@ fn of_campaign(path: &Path) -> Result<Description> {
         details: json!({
             "name": campaign.name,
             "strategies": names,
+            "layouts": campaign.layouts.iter().map(Layout::name).collect::<Vec<_>>(),
             "repeats": campaign.repeats,
             "cells": cells,
             "points": points,

@@ -3,6 +3,7 @@
 use super::ceph_options::CephOptions;
 use super::chunks::MAX_STORED_CHUNKS;
 use super::host::HostLimits;
+use super::layout::{Code, Layout};
 use super::named::named_enum;
 use super::sandbox_profile::SandboxProfile;
 use super::service::ServiceTime;
@@ -21,6 +22,9 @@ pub struct Profile {
     pub description: String,
     pub cluster: Cluster,
     pub code: Code,
+    /// One of a campaign's `layouts`, whose code `code` then is.
+    #[serde(skip)]
+    pub layout: Option<Layout>,
     pub pools: Pools,
     pub tier: Tier,
     pub sandbox: SandboxProfile,
@@ -73,19 +77,6 @@ impl Default for Cluster {
             allow_changes: false,
             options: CephOptions::new(),
         }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Code {
-    pub n: usize,
-    pub k: usize,
-}
-
-impl Default for Code {
-    fn default() -> Self {
-        Self { n: 7, k: 4 }
     }
 }
 
@@ -217,6 +208,17 @@ impl Driver {
 }
 
 impl Profile {
+    pub fn layout(&self) -> Layout {
+        self.layout.clone().unwrap_or_else(|| Layout::of(self.code))
+    }
+
+    /// Of a pool on so many slow OSDs, before it is fitted to a cluster's limit. It aims at Ceph's
+    /// 100 shards an OSD.
+    pub fn pg_count(&self, osds: usize) -> u32 {
+        let wanted = (100 * osds / self.code.n).clamp(1, 1 << 15);
+        self.pools.pg_count.unwrap_or(1 << wanted.ilog2())
+    }
+
     pub fn validate(&self) -> Result<()> {
         let Code { n, k } = self.code;
         require!(

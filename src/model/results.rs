@@ -1,8 +1,8 @@
 //! results.json. A value that was not measured is absent or null, never zero.
 
 use super::host::HostLoad;
-use super::service::ServiceTime;
 use super::settings::BackendName;
+use super::testbed::Testbed;
 use crate::files::json::Format;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -80,44 +80,6 @@ pub struct Run {
     pub testbeds: Vec<Testbed>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
-#[serde(default)]
-pub struct Testbed {
-    pub disks: String,
-    /// Ceph's version, the client's machine and the like.
-    pub facts: BTreeMap<String, String>,
-    /// Ceph's settings that affect latency.
-    pub settings: BTreeMap<String, String>,
-    pub osds: Vec<Osd>,
-    pub pools: Vec<PoolInfo>,
-    pub service_times: Vec<ServiceTime>,
-    pub warnings: Vec<String>,
-    /// Reasons to distrust `service_times`.
-    pub calibration_doubts: Vec<String>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
-#[serde(default)]
-pub struct Osd {
-    pub id: u32,
-    pub class: String,
-    /// Its buckets in the OSD tree, from the root down.
-    pub location: String,
-    pub up: bool,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
-#[serde(default)]
-pub struct PoolInfo {
-    pub name: String,
-    pub layout: String,
-    pub pg_count: u32,
-    /// As Ceph holds it: `plugin`, `technique` and the like. Empty for a replicated pool.
-    pub erasure_code_profile: BTreeMap<String, String>,
-    /// Such as `fast_read` and `ec_optimizations`.
-    pub flags: Vec<String>,
-}
-
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
@@ -156,6 +118,14 @@ pub enum Told {
 #[serde(default)]
 pub struct Cell {
     pub strategy: String,
+    /// None in the results of releases before 0.1.2.
+    pub layout: Option<String>,
+    /// What reports call it in a run of several layouts: `lru on 4+2`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rival: Option<String>,
+    /// Where the campaign names its layouts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub space: Option<Space>,
     pub repeat: u32,
     pub parameters: Parameters,
     pub status: Status,
@@ -195,6 +165,21 @@ pub struct Cell {
     /// Read latencies in nanoseconds: a compressed HdrHistogram in base 64.
     pub histogram: Option<String>,
     pub intervals: Vec<Interval>,
+}
+
+impl Cell {
+    /// What tells it from its rivals.
+    pub fn name(&self) -> &str {
+        self.rival.as_deref().unwrap_or(&self.strategy)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Space {
+    pub data_bytes: u64,
+    /// What the layout takes for that on the slow OSDs, with its padding.
+    pub raw_bytes: u64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]

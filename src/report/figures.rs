@@ -2,7 +2,8 @@
 
 use super::analysis::{Point, Runs, Styled, mean_of};
 use super::chart::{Axis, Chart, Datum, Scale, Series, Style, nth_colour};
-use crate::model::results::{Testbed, describe, value_text};
+use crate::model::results::{describe, value_text};
+use crate::model::testbed::Testbed;
 use crate::stats::compare;
 use anyhow::Result;
 

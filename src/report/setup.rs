@@ -3,8 +3,9 @@
 use super::figures;
 use super::page::{Section, Table};
 use super::tables::shown;
-use crate::model::results::{Osd, PoolInfo, Results, Testbed, describe, value_text};
+use crate::model::results::{Results, describe, value_text};
 use crate::model::service::ServiceTime;
+use crate::model::testbed::{Osd, PoolInfo, Testbed};
 use crate::model::units::figure;
 use anyhow::Result;
 use serde_json::Value;

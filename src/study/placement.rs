@@ -1,7 +1,7 @@
 //! How much faster two files on lightly loaded servers must be read before they are cached.
 
 use super::{Study, compared, setup};
-use crate::model::profile::Code;
+use crate::model::layout::Code;
 use crate::model::settings::Solver;
 use crate::report::chart::{Axis, Chart, Scale, Series, Style, nth_colour};
 use anyhow::Result;

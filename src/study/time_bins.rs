@@ -1,7 +1,7 @@
 //! What the cache holds of ten files as their rates change over three time bins.
 
 use super::{Study, compared, setup};
-use crate::model::profile::Code;
+use crate::model::layout::Code;
 use crate::model::settings::Solver;
 use crate::report::chart::{Axis, Chart, Scale, Series, Style, nth_colour};
 use anyhow::Result;

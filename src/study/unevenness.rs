@@ -1,7 +1,7 @@
 //! Functional, exact and whole-object caching as some of twelve nodes grow slower.
 
 use super::{NOT_STUDIED, Study, compared, setup};
-use crate::model::profile::Code;
+use crate::model::layout::Code;
 use crate::model::settings::Solver;
 use crate::optimizer::{self, Caching};
 use crate::report::chart::{Axis, Chart, Colour, PALETTE, Series, Style};

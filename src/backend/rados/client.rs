@@ -19,9 +19,7 @@ pub(super) async fn drive(
     versions: &mut ObjectVersions,
     start: impl FnOnce() -> Result<Clock>,
 ) -> Result<MeasuredCell> {
-    let cached_from = warm_client.job.needs().storage.place();
-    let threads = warm_client.job.point.campaign.profile.driver.threads();
-    let mut store = RadosStore::new(dataset.clone(), versions, cached_from, threads)?;
+    let mut store = RadosStore::new(dataset.clone(), versions, &warm_client.job)?;
     for (&object, &held) in &warm_client.held {
         store.prefill(object, held);
     }

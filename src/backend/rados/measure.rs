@@ -87,7 +87,7 @@ impl CellRunner<'_> {
         let mut tier = job
             .needs()
             .has_tier()
-            .then(|| CacheTier::of(&self.session.run, job));
+            .then(|| CacheTier::of(&self.prepared.preflight.blueprint.run, job));
         if let Some(tier) = &mut tier {
             if let Some(reason) = tier.attach(&self.session.cluster)? {
                 tier.detach(self.session, objects)?;
@@ -152,7 +152,7 @@ impl CellRunner<'_> {
         let wanted = self.job.has_fast_read();
         if wanted != self.prepared.fast_read {
             let pool = pool_name(
-                &self.session.run,
+                &self.prepared.preflight.blueprint.run,
                 BASE_POOL,
                 self.prepared.group.profile().code,
             );

@@ -25,20 +25,22 @@ use super::job::{Group, Job};
 use super::options::Options;
 use super::settings::Campaign;
 use super::{Backend, CosbenchTestbed, Measured, MeasuredStage, Preview, Work};
+use crate::ceph::clean::Leftovers;
 use crate::console::say;
-use crate::error::require;
+use crate::error::{Unfit, require};
 use crate::interrupt;
-use crate::model::results::Testbed;
+use crate::model::testbed::Testbed;
 use crate::model::units::Seconds;
 use crate::workload::cosbench::Stage;
 use anyhow::{Context, Result};
 use check::Preflight;
 use cosbench::CosbenchPool;
 use measure::CellRunner;
+use pools::plan::owner;
 use pools::required;
 use prepare::PreparedGroup;
 use session::Session;
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
 use std::time::{Duration, Instant};
 use team::leader::Leader;
@@ -53,7 +55,8 @@ pub struct Rados {
     leader: Option<Leader>,
     /// Of the groups that are checked and not yet prepared, in their order.
     preflights: VecDeque<Preflight>,
-    group: Option<PreparedGroup>,
+    /// By the number of their layout.
+    groups: BTreeMap<usize, PreparedGroup>,
     cosbench: Option<CosbenchPool>,
     /// Last, so that the connections above close before a sandbox's daemons go.
     session: Option<Session>,
@@ -66,7 +69,7 @@ impl Rados {
             run_id: String::new(),
             leader: None,
             preflights: VecDeque::new(),
-            group: None,
+            groups: BTreeMap::new(),
             cosbench: None,
             session: None,
         }
@@ -97,7 +100,14 @@ fn check_sandbox(work: Work<'_>) -> Result<()> {
                 group
                     .campaign()
                     .require_known_osds(|osd| (osd as usize) < osd_count)?;
-                check::check_sandbox(&required::of_group(group), group.profile())?;
+                for part in group.by_layout() {
+                    match check::check_sandbox(&required::of_group(&part), part.profile()) {
+                        // The check of the running sandbox skips it.
+                        Err(error)
+                            if error.is::<Unfit>() && group.campaign().layout_count() > 1 => {}
+                        outcome => outcome?,
+                    }
+                }
             }
             Ok(())
         }
@@ -158,7 +168,8 @@ impl Backend for Rados {
 
     fn check(&mut self, group: &Group) -> Result<()> {
         let session = self.session.as_ref().context(NOT_CONNECTED)?;
-        let preflight = session.check(&session.run, &required::of_group(group), group.profile())?;
+        let owner = owner(&session.run, group.campaign());
+        let preflight = session.check(&owner, &required::of_group(group), group.profile())?;
         self.preflights.push_back(preflight);
         check::require_memory(group)
     }
@@ -169,22 +180,40 @@ impl Backend for Rados {
             .preflights
             .pop_front()
             .context("the group was not checked")?;
-        let prepared = self
-            .group
-            .insert(prepare::prepare(session, group, preflight)?);
-        Ok(prepared.testbed.clone())
+        let prepared = match prepare::prepare(session, group, preflight) {
+            Err(error) if error.is::<Unfit>() => {
+                let owner = owner(&session.run, group.campaign());
+                Leftovers::find(&session.cluster, Some(&owner))?.remove(&session.cluster)?;
+                return Err(error);
+            }
+            outcome => outcome?,
+        };
+        let testbed = prepared.testbed.clone();
+        self.groups
+            .insert(group.campaign().layout_number(), prepared);
+        Ok(testbed)
     }
 
     fn start_repeat(&mut self, jobs: &[Job]) -> Result<()> {
         let session = self.session.as_ref().context(NOT_CONNECTED)?;
-        redraw::start_repeat(session, self.group.as_mut().context(NOT_PREPARED)?, jobs)
+        for (&layout, prepared) in &mut self.groups {
+            let mut jobs = jobs.to_vec();
+            jobs.retain(|job| job.point.campaign.layout_number() == layout);
+            if !jobs.is_empty() {
+                redraw::start_repeat(session, prepared, &jobs)?;
+            }
+        }
+        Ok(())
     }
 
     fn measure(&mut self, job: &Job) -> Result<Measured> {
         let runner = CellRunner {
             session: self.session.as_ref().context(NOT_CONNECTED)?,
             leader: self.leader.as_ref(),
-            prepared: self.group.as_mut().context(NOT_PREPARED)?,
+            prepared: self
+                .groups
+                .get_mut(&job.point.campaign.layout_number())
+                .context(NOT_PREPARED)?,
             job,
         };
         runner.measure()
@@ -192,11 +221,9 @@ impl Backend for Rados {
 
     fn clean_up(&mut self) -> Result<()> {
         say!("cleanup: deleting the objects");
-        self.group
-            .take()
-            .context(NOT_PREPARED)?
-            .objects
-            .unload_all();
+        for prepared in std::mem::take(&mut self.groups).into_values() {
+            prepared.objects.unload_all();
+        }
         self.session.as_ref().context(NOT_CONNECTED)?.remove_pools()
     }
 
@@ -234,7 +261,7 @@ impl Backend for Rados {
     }
 
     fn disconnect(&mut self) -> Result<()> {
-        self.group = None;
+        self.groups.clear();
         self.cosbench = None;
         self.session.take().map_or(Ok(()), Session::close)
     }

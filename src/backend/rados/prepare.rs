@@ -15,9 +15,9 @@ use crate::ceph::calibrate::DEFAULT_SAMPLES;
 use crate::ceph::class::Class;
 use crate::console::say;
 use crate::error::require;
-use crate::model::results::Testbed;
 use crate::model::service::{Nodes, ServiceTime};
 use crate::model::settings::Action;
+use crate::model::testbed::Testbed;
 use crate::strategy::Storage;
 use anyhow::{Context, Result};
 use std::time::Duration;
@@ -92,8 +92,8 @@ pub fn prepare(
     say!("prepare: writing {} objects", group.sizes().len());
     let mut prepared = PreparedGroup {
         group: group.clone(),
-        fast_read: profile.pools.fast_read,
-        placement_seed: group.jobs[0].placement_seed(),
+        fast_read: profile.pools.fast_read && profile.code.k > 1,
+        placement_seed: group.first_job().placement_seed(),
         preflight,
         testbed,
         tracker,

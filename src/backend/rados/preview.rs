@@ -2,7 +2,7 @@
 
 use super::check::{Preflight, findings};
 use super::pools::blueprint::set;
-use super::pools::plan::{BASE_POOL, RequiredPools, pool_name};
+use super::pools::plan::{BASE_POOL, RequiredPools, owner, pool_name};
 use super::pools::required;
 use super::{cosbench, session, tier};
 use crate::backend::job::{Group, Job};
@@ -29,12 +29,30 @@ const REDRAW_S: Seconds = 10.0;
 pub fn of(work: Work<'_>, options: &Options) -> Result<Preview> {
     let mut text = String::new();
     let mut preflights = Vec::new();
+    let parts: Vec<Group> = match work {
+        Work::Cells(groups) => groups.iter().flat_map(Group::by_layout).collect(),
+        Work::Cosbench(_) => Vec::new(),
+    };
     match work {
-        Work::Cells(groups) => {
-            for group in groups {
+        Work::Cells(_) => {
+            for group in &parts {
                 let profile = group.profile();
                 let target = session::target(&options.access, profile);
-                let preflight = inspect(RUN, &required::of_group(group), profile, target, options)?;
+                let owner = owner(RUN, group.campaign());
+                let preflight =
+                    inspect(&owner, &required::of_group(group), profile, target, options)?;
+                if group.campaign().layout_count() > 1 {
+                    writeln!(text, "\nLayout {}:", profile.layout().name())?;
+                    if !preflight.findings.lacks.is_empty() {
+                        writeln!(
+                            text,
+                            "warning: it is skipped: {}",
+                            preflight.findings.lacks.join(". Also, ")
+                        )?;
+                        preflights.push(preflight);
+                        continue;
+                    }
+                }
                 write_out(&preflight, cell_commands(group, &preflight), &mut text)?;
                 preflights.push(preflight);
             }
@@ -54,12 +72,10 @@ pub fn of(work: Work<'_>, options: &Options) -> Result<Preview> {
         .iter()
         .map(|preflight| SETUP_S + loading_s(preflight))
         .sum();
-    if let Work::Cells(groups) = work {
-        for (group, preflight) in groups.iter().zip(&preflights) {
-            if group.campaign().redraws_placement() {
-                let redraws = group.repeats().count().saturating_sub(1);
-                setup_s += redraws as f64 * (REDRAW_S + loading_s(preflight));
-            }
+    for (group, preflight) in parts.iter().zip(&preflights) {
+        if group.campaign().redraws_placement() {
+            let redraws = group.repeats().count().saturating_sub(1);
+            setup_s += redraws as f64 * (REDRAW_S + loading_s(preflight));
         }
     }
     write!(
@@ -70,10 +86,17 @@ pub fn of(work: Work<'_>, options: &Options) -> Result<Preview> {
         Span(work.timed_s() + setup_s).rounded(),
         Span(work.timed_s()).rounded()
     )?;
-    let refusal = preflights
-        .iter()
-        .find_map(|preflight| preflight.findings.require_no_errors().err());
+    let layouts = parts
+        .first()
+        .map_or(1, |group| group.campaign().layout_count());
+    let refusal = preflights.chunks(layouts).find_map(refusal);
     Ok(Preview { text, refusal })
+}
+
+/// Unless one of the layouts can run.
+fn refusal(layouts: &[Preflight]) -> Option<anyhow::Error> {
+    let error = |preflight: &Preflight| preflight.findings.require_no_errors().err();
+    layouts.iter().map(error).collect::<Option<Vec<_>>>()?.pop()
 }
 
 fn inspect(
@@ -97,7 +120,7 @@ fn cell_commands(group: &Group, preflight: &Preflight) -> Vec<Value> {
     let runnable = || group.jobs.iter().filter(is_runnable);
     let mut commands = Vec::new();
     if let Some(job) = runnable().find(|job| job.needs().has_tier()) {
-        let tier = tier::CacheTier::of(RUN, job);
+        let tier = tier::CacheTier::of(&preflight.blueprint.run, job);
         commands.extend(tier.attach_commands());
         commands.push(tier.policy_command());
     }
@@ -112,7 +135,7 @@ fn cell_commands(group: &Group, preflight: &Preflight) -> Vec<Value> {
     let profile = group.profile();
     if !profile.pools.fast_read && runnable().any(Job::has_fast_read) {
         commands.push(set(
-            &pool_name(RUN, BASE_POOL, profile.code),
+            &pool_name(&preflight.blueprint.run, BASE_POOL, profile.code),
             "fast_read",
             1,
         ));

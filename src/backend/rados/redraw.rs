@@ -58,7 +58,8 @@ pub fn start_repeat(session: &Session, prepared: &mut PreparedGroup, jobs: &[Job
         pools::make_ready(&session.cluster, pool, &prepared.preflight.survey)?;
     }
     prepared.placement_seed = jobs[0].placement_seed();
-    prepared.fast_read = prepared.group.profile().pools.fast_read;
+    let profile = prepared.group.profile();
+    prepared.fast_read = profile.pools.fast_read && profile.code.k > 1;
     prepared.objects.reopen_pools()?;
     prepared
         .tracker

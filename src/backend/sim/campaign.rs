@@ -12,9 +12,10 @@ use crate::backend::job::{Group, Job};
 use crate::error::require;
 use crate::model::host::HostLoad;
 use crate::model::profile::Profile;
-use crate::model::results::{Testbed, describe};
+use crate::model::results::describe;
 use crate::model::seed;
 use crate::model::settings::{Action, Fault};
+use crate::model::testbed::Testbed;
 use crate::model::units::{Seconds, Span};
 use crate::workload::Sequence;
 use anyhow::{Context, Result};
@@ -26,11 +27,14 @@ const DISTURBANCE: f64 = 0.5;
 
 /// As on a cluster, cells share their requests but not their luck with the disks.
 fn luck(job: &Job, attempt: u32) -> u64 {
-    let cell_name = format!(
+    let mut cell_name = format!(
         "{} {}",
         job.strategy.canonical(),
         describe(&job.point.parameters)
     );
+    if let Some(layout) = &job.point.campaign.profile.layout {
+        cell_name += &layout.name();
+    }
     xxh3_64_with_seed(cell_name.as_bytes(), job.seed() ^ u64::from(attempt - 1))
 }
 
@@ -125,6 +129,7 @@ impl SimGroup {
         let clients: Vec<WarmClient> = (0..job.clients).map(client).collect::<Result<_>>()?;
         let mut cluster = SimCluster::new(&self.calibrated.chunk_map, osds);
         cluster.fast_read = job.has_fast_read();
+        cluster.balances_reads = job.balances_reads();
         cluster.placement_seed = self.placement_seed;
         if job.needs().has_tier() {
             cluster.tier = Some(self.warm_tier(job, clients[0].sequence()));

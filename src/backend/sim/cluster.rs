@@ -16,6 +16,7 @@ pub struct SimCluster<'a> {
     pub osds: SimOsds,
     pub tier: Option<TierModel>,
     pub fast_read: bool,
+    pub balances_reads: bool,
     /// For the pools that the chunk map does not cover.
     pub placement_seed: u64,
     /// Of the operation at hand.
@@ -31,6 +32,7 @@ impl<'a> SimCluster<'a> {
             osds,
             tier: None,
             fast_read: false,
+            balances_reads: false,
             placement_seed: 0,
             now: 0.0,
             range: None,
@@ -124,6 +126,10 @@ impl<'a> SimCluster<'a> {
     fn read_slow(&mut self, object: ObjectId, cached: usize) -> Seconds {
         let needed = self.chunk_map.k(object) - cached;
         self.find_slow(object, cached);
+        if self.balances_reads && !self.nodes.is_empty() {
+            let replica = self.osds.draw_below(self.nodes.len());
+            self.nodes.swap(0, replica);
+        }
         if !self.fast_read || needed == 1 {
             self.nodes.truncate(needed);
         }

@@ -5,7 +5,7 @@ use super::osds::{Io, SimOsds};
 use super::placement::place;
 use crate::driver::cosbench::{ContainerStore, Done};
 use crate::driver::{Failure, Ticket, Timeline};
-use crate::model::profile::Code;
+use crate::model::layout::Code;
 use crate::model::units::Seconds;
 use crate::workload::cosbench::{Task, Verb};
 use hashbrown::HashMap;

@@ -26,18 +26,30 @@ use super::redo::{self, Attempt};
 use super::settings::Campaign;
 use super::{Backend, CosbenchTestbed, Measured, MeasuredStage, Preview, Work};
 use crate::driver;
-use crate::model::results::Testbed;
+use crate::model::testbed::Testbed;
 use crate::model::units::{Seconds, Span};
 use crate::workload::cosbench::Stage;
 use anyhow::{Context, Result};
 use containers::SimContainers;
 use nodes::SimNodes;
 use osds::SimOsds;
+use std::collections::BTreeMap;
 
 #[derive(Default)]
 pub struct Simulator {
-    group: Option<SimGroup>,
+    /// By the number of their layout.
+    groups: BTreeMap<usize, SimGroup>,
     containers: Option<SimContainers>,
+}
+
+/// Unless it can run one of the group's layouts.
+fn refusal(group: &Group) -> Option<anyhow::Error> {
+    let errors: Option<Vec<_>> = group
+        .by_layout()
+        .iter()
+        .map(|part| SimGroup::new(part).err())
+        .collect();
+    errors?.pop()
 }
 
 impl Backend for Simulator {
@@ -63,7 +75,7 @@ impl Backend for Simulator {
                     "\nNo pools and no space are needed. Expected duration: {} of simulated time.",
                     Span(work.timed_s()).rounded()
                 ),
-                refusal: groups.iter().find_map(|group| SimGroup::new(group).err()),
+                refusal: groups.iter().find_map(refusal),
             },
             Work::Cosbench(run) => Preview {
                 text: String::new(),
@@ -73,20 +85,25 @@ impl Backend for Simulator {
     }
 
     fn prepare(&mut self, group: &Group) -> Result<Testbed> {
-        let prepared = self.group.insert(SimGroup::new(group)?);
-        Ok(prepared.testbed(group.profile()))
+        let prepared = SimGroup::new(group)?;
+        let testbed = prepared.testbed(group.profile());
+        self.groups
+            .insert(group.campaign().layout_number(), prepared);
+        Ok(testbed)
     }
 
     fn start_repeat(&mut self, jobs: &[Job]) -> Result<()> {
-        self.group
-            .as_mut()
-            .context("no group is prepared")?
-            .place_for(&jobs[0]);
+        for job in jobs {
+            if let Some(group) = self.groups.get_mut(&job.point.campaign.layout_number()) {
+                group.place_for(job);
+            }
+        }
         Ok(())
     }
 
     fn measure(&mut self, job: &Job) -> Result<Measured> {
-        let group = self.group.as_ref().context("no group is prepared")?;
+        let layout = job.point.campaign.layout_number();
+        let group = self.groups.get(&layout).context("no group is prepared")?;
         redo::until_undisturbed(job, |number| {
             let cell = group.attempt(job, number)?;
             let limits = job.point.campaign.profile.host;
@@ -98,6 +115,11 @@ impl Backend for Simulator {
                 measured: Measured::Done(cell.into()),
             })
         })
+    }
+
+    fn clean_up(&mut self) -> Result<()> {
+        self.groups.clear();
+        Ok(())
     }
 
     fn prepare_cosbench(&mut self, run: &CosbenchRun) -> Result<CosbenchTestbed> {

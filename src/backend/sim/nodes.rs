@@ -1,10 +1,10 @@
 //! The OSDs that a profile describes.
 
 use super::service::as_drawn;
-use crate::error::require;
+use crate::error::{Unfit, bad_input};
 use crate::model::profile::Profile;
-use crate::model::results::{Osd, Testbed};
 use crate::model::service::{Nodes, ServiceTime};
+use crate::model::testbed::{Osd, Testbed};
 use anyhow::Result;
 
 /// The profile's service times or, where it has none, its sandbox disks' nominal ones.
@@ -27,12 +27,14 @@ impl SimNodes {
         }
         let fast = Nodes::from_table(&table, true);
         let n = profile.code.n;
-        require!(
-            slow.osds.len() >= n,
-            "too few OSDs: the profile has {} slow ones and the code needs {n}; add some, or lower \
-             code.n",
-            slow.osds.len()
-        );
+        if slow.osds.len() < n {
+            let reason = format!(
+                "too few OSDs: the profile has {} slow ones and the code needs {n}",
+                slow.osds.len()
+            );
+            let error = bad_input!("{reason}; add some, or lower code.n");
+            return Err(Unfit { reason, error }.into());
+        }
         Ok(Self { table, slow, fast })
     }
 

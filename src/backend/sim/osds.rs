@@ -8,6 +8,7 @@ use crate::model::seed::{self, Random};
 use crate::model::service::{Curve, Nodes};
 use crate::model::settings::{Action, Fault};
 use crate::model::units::Seconds;
+use rand::RngExt;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Io {
@@ -70,6 +71,10 @@ impl SimOsds {
             timeout_s,
             random: seed::stream(seed, "service"),
         }
+    }
+
+    pub fn draw_below(&mut self, count: usize) -> usize {
+        self.random.random_range(0..count)
     }
 
     pub fn fast_count(&self) -> usize {

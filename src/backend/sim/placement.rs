@@ -1,7 +1,7 @@
 //! Random placement that depends on a key alone, as CRUSH's does.
 
 use crate::model::chunk_map::ChunkMap;
-use crate::model::profile::Code;
+use crate::model::layout::Code;
 use crate::model::seed;
 
 /// Fills `nodes` with `count` distinct nodes.

@@ -1,6 +1,7 @@
 use super::*;
+use crate::model::layout::Code;
 use crate::model::problem::{Node, Object, Problem};
-use crate::model::profile::{Code, Distribution};
+use crate::model::profile::Distribution;
 use crate::model::results::Latency;
 use crate::model::service::Moments;
 use crate::model::settings::Solver;

@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 const FADVISE_DONTNEED: c_int = 0x20;
+const BALANCE_READS: c_int = 1;
 
 /// The namespace that lists every namespace.
 pub const ALL_NAMESPACES: &str = "\u{1}";
@@ -28,6 +29,8 @@ pub enum ReadHint {
     None,
     /// The OSD should not keep the data.
     Uncached,
+    /// Any replica may answer.
+    Balanced,
 }
 
 pub enum Operation {
@@ -197,7 +200,7 @@ impl Pool {
                     into.len(),
                     *offset,
                 ),
-                Operation::ReadAt { into, offset, .. } => {
+                Operation::ReadAt { into, offset, hint } => {
                     let read = rados_create_read_op();
                     rados_read_op_read(
                         read,
@@ -207,8 +210,15 @@ impl Pool {
                         &raw mut (*pending).bytes_read,
                         null_mut(),
                     );
-                    rados_read_op_set_flags(read, FADVISE_DONTNEED);
-                    let code = rados_aio_read_op_operate(read, io, completion, name, 0);
+                    if *hint == ReadHint::Uncached {
+                        rados_read_op_set_flags(read, FADVISE_DONTNEED);
+                    }
+                    let flags = if *hint == ReadHint::Balanced {
+                        BALANCE_READS
+                    } else {
+                        0
+                    };
+                    let code = rados_aio_read_op_operate(read, io, completion, name, flags);
                     rados_release_read_op(read);
                     code
                 }

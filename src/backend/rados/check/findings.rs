@@ -11,9 +11,10 @@ use crate::ceph::ownership::is_marked;
 use crate::ceph::pg_states::is_growing;
 use crate::ceph::survey::{BALANCER_ACTIVE, Survey};
 use crate::ceph::throttles::{PROMOTION_THROTTLES, Throttles};
+use crate::error::Unfit;
 use crate::model::profile::Profile;
 use crate::model::units::Bytes;
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail};
 use nix::errno::Errno;
 use serde_json::json;
 use std::cmp::Reverse;
@@ -21,6 +22,8 @@ use std::cmp::Reverse;
 #[derive(Default)]
 pub struct Findings {
     pub errors: Vec<String>,
+    /// What the layout cannot do without, though another might.
+    pub lacks: Vec<String>,
     pub warnings: Vec<String>,
     /// Made only under the opt-in.
     pub changes: Vec<SettingChange>,
@@ -37,6 +40,15 @@ impl Findings {
     /// What follows from the cluster's shape and settings. Pools that it cannot have leave the
     /// blueprint.
     pub fn check_plan(&mut self, blueprint: &mut Blueprint, survey: &Survey, profile: &Profile) {
+        let release = survey.testbed.release();
+        if let Some(release) = release.filter(|&release| release < 20)
+            && profile.layout().is_optimized()
+        {
+            return self.lacks.push(format!(
+                "the EC optimizations came with Ceph 20, and this cluster has Ceph {release}; \
+                 leave `optimizations` out"
+            ));
+        }
         if survey.is_stretched {
             return self.errors.push(
                 "the cluster is in stretch mode, which allows neither erasure-coded nor size-1 \
@@ -56,7 +68,7 @@ impl Findings {
         let goes_on = outcome.is_ok();
         match outcome {
             Ok(warning) => self.warnings.push(warning),
-            Err(error) => self.errors.push(error),
+            Err(lack) => self.lacks.push(lack),
         }
         goes_on
     }
@@ -65,7 +77,7 @@ impl Findings {
     /// strategies need.
     fn check_room(&mut self, blueprint: &mut Blueprint, survey: &Survey, profile: &Profile) {
         for fast in [true, false] {
-            let room = Room::new(fast, survey, profile);
+            let room = Room::new(fast, blueprint, survey, profile);
             let mut wanted: Vec<PoolPlan> = blueprint
                 .pools
                 .iter()
@@ -278,13 +290,19 @@ impl Findings {
     }
 
     pub fn require_no_errors(&self) -> Result<()> {
-        if !self.errors.is_empty() {
-            bail!(
-                "this cluster cannot run it, and nothing was created:\n  - {}",
-                self.errors.join("\n  - ")
-            );
+        let all = [&self.errors[..], &self.lacks].concat();
+        if all.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        let error = anyhow!(
+            "this cluster cannot run it, and nothing was created:\n  - {}",
+            all.join("\n  - ")
+        );
+        if !self.errors.is_empty() {
+            return Err(error);
+        }
+        let reason = self.lacks.join(". Also, ");
+        Err(Unfit { reason, error }.into())
     }
 }
 

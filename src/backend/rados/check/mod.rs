@@ -83,11 +83,10 @@ pub fn check_sandbox(required: &RequiredPools, profile: &Profile) -> Result<()> 
     findings.require_no_errors()?;
     let mut needed = profile.sandbox.osds().len() as u64 * SANDBOX_BYTES_PER_OSD;
     if profile.sandbox.disks != Disks::Memory {
-        needed += blueprint
-            .pools
-            .iter()
-            .map(|pool| pool.raw_bytes)
-            .fold(0, u64::saturating_add);
+        let raw_bytes = blueprint
+            .raw_bytes(false)
+            .saturating_add(blueprint.raw_bytes(true));
+        needed = needed.saturating_add((raw_bytes as f64 * (1.0 + blueprint.beside.space)) as u64);
     }
     let (root, free) = folder::free_bytes()?;
     ensure!(

@@ -15,11 +15,18 @@ pub struct Room<'a> {
     class: &'a Class,
     class_name: &'a str,
     pg_shards: u64,
+    /// What the other layouts leave.
+    share_of_space: f64,
     settings: &'a profile::Cluster,
 }
 
 impl<'a> Room<'a> {
-    pub fn new(fast: bool, survey: &'a Survey, profile: &'a Profile) -> Self {
+    pub fn new(
+        fast: bool,
+        blueprint: &Blueprint,
+        survey: &'a Survey,
+        profile: &'a Profile,
+    ) -> Self {
         let settings = &profile.cluster;
         let class = survey.class(fast);
         let class_name = settings.class_name(fast);
@@ -27,7 +34,8 @@ impl<'a> Room<'a> {
             fast,
             class,
             class_name,
-            pg_shards: Blueprint::room_for_pg_shards(class, survey),
+            pg_shards: blueprint.room_for_pg_shards(class, survey),
+            share_of_space: 1.0 / (1.0 + blueprint.beside.space),
             settings,
         }
     }
@@ -57,7 +65,7 @@ impl<'a> Room<'a> {
         let remedy = if self.fast {
             "name another class in cluster.fast_class, or lower tier.replicas"
         } else {
-            "name another class in cluster.slow_class, or choose a smaller code.n"
+            "name another class in cluster.slow_class, or choose a smaller code.n or layout"
         };
         (up < width).then(|| {
             format!(
@@ -115,7 +123,7 @@ impl<'a> Room<'a> {
         } else {
             fillable_bytes(self.class.failure_domains().into_values().collect(), width)
         };
-        let usable = (free as f64 * USABLE_SHARE) as u64;
+        let usable = (free as f64 * USABLE_SHARE * self.share_of_space) as u64;
         (raw > usable).then(|| {
             format!(
                 "too little space: the run needs {} raw on class `{}`, which has {} to spare; use \

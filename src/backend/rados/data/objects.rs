@@ -64,13 +64,13 @@ impl Objects {
             .collect();
         let usual_timeout_s =
             Limits::default().op_timeout_s(group.points[0].workload.largest_object());
-        let timeout_s = group.jobs[0].op_timeout_s().max(usual_timeout_s);
+        let timeout_s = group.first_job().op_timeout_s().max(usual_timeout_s);
         let connections = Connections::open(&session.target, profile.driver.threads(), timeout_s)?;
         let calibrated =
             placement.calibrated_chunk_map(group.sizes(), profile.code.k, service_times);
         let dataset = Dataset::open(
             &connections,
-            &session.run,
+            &blueprint.run,
             &places,
             calibrated.chunk_map.clone(),
             placement,
@@ -78,7 +78,7 @@ impl Objects {
         )?;
         Ok(Self {
             target: session.target.clone(),
-            run: session.run.clone(),
+            run: blueprint.run.clone(),
             point: group.points[0].clone(),
             service_times: service_times.to_vec(),
             places,

@@ -65,6 +65,7 @@ impl Dataset {
         object: ObjectId,
         source: Source,
         range: Option<ByteRange>,
+        hint: ReadHint,
         done: impl FnOnce(Result<Segments, Failure>, Instant) + Send + 'static,
     ) {
         let pieces = self.pieces(object, source, range);
@@ -74,7 +75,7 @@ impl Dataset {
             let read = Operation::ReadAt {
                 into: Buffer::new((piece.end - piece.start) as usize + beyond),
                 offset: piece.start % self.segment_bytes,
-                hint: ReadHint::None,
+                hint,
             };
             ((piece.start / self.segment_bytes) as usize, read)
         };
@@ -110,7 +111,7 @@ impl Dataset {
     /// All of it, for the time that it takes and not for its bytes.
     pub async fn fetch(&self, object: ObjectId, source: Source) -> Outcome {
         let (sender, receiver) = oneshot::channel();
-        self.read(object, source, None, move |segments, _| {
+        self.read(object, source, None, ReadHint::None, move |segments, _| {
             _ = sender.send(segments.map(drop))
         });
         receiver.await.unwrap_or(Err(Failure::Other))

@@ -3,6 +3,8 @@
 use super::assembly::{Assembled, CachedChunk, CachedObject, Gathered, LazySegments};
 use super::dataset::{Chunk, Dataset, ObjectVersions, failure};
 use super::placement::object_name;
+use crate::backend::job::Job;
+use crate::ceph::ffi::ReadHint;
 use crate::driver::pacer::{Clock, Pacer};
 use crate::driver::threads::Threads;
 use crate::driver::{Event, Failure, Step, Store, Ticket, Timeline};
@@ -65,6 +67,7 @@ pub struct RadosStore<'a> {
     versions: &'a mut ObjectVersions,
     /// Where the bytes in client memory come from.
     cached_from: Place,
+    balances_reads: bool,
     /// What this cell has written. Every later read must give this version, wherever it reads from.
     written: HashMap<ObjectId, u32>,
     /// The version that was last begun. A write that stands may still have chunks to send, which
@@ -81,21 +84,17 @@ pub struct RadosStore<'a> {
 }
 
 impl<'a> RadosStore<'a> {
-    pub fn new(
-        dataset: Arc<Dataset>,
-        versions: &'a mut ObjectVersions,
-        cached_from: Place,
-        threads: usize,
-    ) -> Result<Self> {
+    pub fn new(dataset: Arc<Dataset>, versions: &'a mut ObjectVersions, job: &Job) -> Result<Self> {
         Ok(Self {
             dataset,
             versions,
-            cached_from,
+            cached_from: job.needs().storage.place(),
+            balances_reads: job.balances_reads(),
             written: HashMap::new(),
             begun: HashMap::new(),
             memory: HashMap::new(),
             slots: Vec::new(),
-            threads: Threads::start(threads)?,
+            threads: Threads::start(job.point.campaign.profile.driver.threads())?,
             pacer: Pacer::new(Clock::reading(0.0))?,
             ready: VecDeque::new(),
             damage: BTreeSet::new(),
@@ -252,8 +251,14 @@ impl Store for RadosStore<'_> {
             return report(Err(Failure::Torn), Instant::now());
         }
         let dataset = self.dataset.clone();
+        let is_balanced = self.balances_reads && place == Place::Pool(0);
+        let hint = if is_balanced {
+            ReadHint::Balanced
+        } else {
+            ReadHint::None
+        };
         self.threads.run(object as usize, move || {
-            dataset.read(object, source, range, move |read, at| {
+            dataset.read(object, source, range, hint, move |read, at| {
                 report(read.map(|segments| vec![Chunk { number, segments }]), at)
             });
         });

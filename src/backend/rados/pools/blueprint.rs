@@ -1,14 +1,17 @@
 //! The pools that a run needs, and the commands that make them. Nothing here touches a cluster.
 
-use super::plan::{BASE_POOL, PoolPlan, RequiredPools, Role, Scheme, plan_pool};
+use super::plan::{BASE_POOL, OtherLayouts, PoolPlan, RequiredPools, Role, Scheme, plan_pool};
 use crate::ceph::class::Class;
 use crate::ceph::ownership::MARK;
 use crate::ceph::survey::Survey;
-use crate::model::profile::{Code, Profile};
-use crate::model::results::PoolInfo;
+use crate::model::layout::Code;
+use crate::model::profile::Profile;
 use crate::model::source::Place;
+use crate::model::testbed::PoolInfo;
 use crate::strategy::StrategyName;
 use serde_json::{Value, json};
+
+const EC_OPTIMIZATIONS: &str = "allow_ec_optimizations";
 
 #[derive(Clone, Debug)]
 pub struct Blueprint {
@@ -17,6 +20,7 @@ pub struct Blueprint {
     pub strategies: Vec<StrategyName>,
     /// The strategies that lack a pool, each with the reason.
     skipped: Vec<(StrategyName, String)>,
+    pub beside: OtherLayouts,
     profile: Profile,
 }
 
@@ -28,6 +32,7 @@ impl Blueprint {
             pools: required.pools.keys().map(plan).collect(),
             strategies: required.strategies.clone(),
             skipped: Vec::new(),
+            beside: required.beside,
             profile: profile.clone(),
         };
         if profile.pools.pg_count.is_none() {
@@ -52,8 +57,10 @@ impl Blueprint {
             .fold(0, u64::saturating_add)
     }
 
-    pub fn room_for_pg_shards(class: &Class, survey: &Survey) -> u64 {
-        (survey.max_pgs_per_osd() * class.members.len() as u64).saturating_sub(class.pg_shards)
+    /// Each layout gets an equal share.
+    pub fn room_for_pg_shards(&self, class: &Class, survey: &Survey) -> u64 {
+        let limit = survey.max_pgs_per_osd() * class.members.len() as u64;
+        limit.saturating_sub(class.pg_shards) / (self.beside.count as u64 + 1)
     }
 
     /// Halves the pools of partly cached objects first, which hold few, and then the (n,k) pool
@@ -63,7 +70,7 @@ impl Blueprint {
         let whole = |pool: &PoolPlan| matches!(pool.role, BASE_POOL);
         for round in 0..32 {
             if self.pg_shards(false) as f64
-                <= 0.9 * Self::room_for_pg_shards(&survey.slow, survey) as f64
+                <= 0.9 * self.room_for_pg_shards(&survey.slow, survey) as f64
             {
                 return;
             }
@@ -152,16 +159,14 @@ impl Blueprint {
             Scheme::Erasure(Code { n, k }) => {
                 create["pool_type"] = "erasure".into();
                 create["erasure_code_profile"] = name.as_str().into();
-                // The default plugin is isa from Tentacle on, which refuses k=2 m=5.
-                let profile = [
-                    "plugin=jerasure".to_owned(),
-                    "technique=reed_sol_van".to_owned(),
+                let mut profile = self.profile.layout().erasure_code_options();
+                profile.extend([
                     format!("k={k}"),
                     format!("m={}", n - k),
                     format!("crush-root={}", cluster.crush_root),
                     format!("crush-failure-domain={}", cluster.failure_domain),
                     format!("crush-device-class={class}"),
-                ];
+                ]);
                 vec![
                     json!({
                         "prefix": "osd erasure-code-profile set",
@@ -197,8 +202,13 @@ impl Blueprint {
             json!({ "prefix": "osd pool application enable", "pool": name, "app": MARK }),
         ]);
         commands.extend(scrub_commands(name, true));
-        if self.profile.pools.fast_read && matches!(pool.scheme, Scheme::Erasure(_)) {
-            commands.push(set(name, "fast_read", 1));
+        if matches!(pool.scheme, Scheme::Erasure(_)) {
+            if self.profile.layout().is_optimized() {
+                commands.push(set(name, EC_OPTIMIZATIONS, "true"));
+            }
+            if self.profile.pools.fast_read {
+                commands.push(set(name, "fast_read", 1));
+            }
         }
         commands
     }

@@ -11,10 +11,11 @@ use crate::ceph::health::Health;
 use crate::ceph::pg_states::{PATIENCE, wait_until_clean, wait_until_grown};
 use crate::ceph::survey::Survey;
 use crate::ceph::undersized;
+use crate::error::Unfit;
 use crate::interrupt;
-use crate::model::results::PoolInfo;
+use crate::model::testbed::PoolInfo;
 use crate::strategy::StrategyName;
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use blueprint::Blueprint;
 use nix::errno::Errno;
 use plan::PoolPlan;
@@ -89,7 +90,10 @@ fn shrink(
     change: impl FnOnce(&mut Blueprint) -> Result<String, String>,
 ) -> Result<String> {
     let before = blueprint.pools.clone();
-    let warning = change(blueprint).map_err(anyhow::Error::msg)?;
+    let warning = change(blueprint).map_err(|reason| Unfit {
+        error: anyhow!("{reason}"),
+        reason,
+    })?;
     for pool in before
         .iter()
         .filter(|pool| blueprint.find(pool.role).is_none())

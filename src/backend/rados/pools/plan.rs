@@ -1,10 +1,12 @@
 //! One pool that a run needs: its role, name, scheme and size.
 
+use crate::backend::settings::Campaign;
 use crate::ceph::class::Class;
 use crate::ceph::ownership::prefix;
 use crate::ceph::spread::{Spread, span_bytes};
 use crate::ceph::survey::Survey;
-use crate::model::profile::{Code, Profile};
+use crate::model::layout::Code;
+use crate::model::profile::Profile;
 use crate::model::source::Place;
 use crate::strategy::StrategyName;
 use std::collections::BTreeMap;
@@ -81,11 +83,29 @@ pub struct RequiredPools {
     pub tier_objects: u64,
     /// All of the campaign's, including those that a resumed run has finished.
     pub strategies: Vec<StrategyName>,
+    pub beside: OtherLayouts,
+}
+
+/// Those whose pools exist at the same time.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct OtherLayouts {
+    pub count: usize,
+    /// Their raw space, as a multiple of this one's.
+    pub space: f64,
 }
 
 impl RequiredPools {
     pub fn pool(&mut self, role: Role) -> &mut RequiredPool {
         self.pools.entry(role).or_default()
+    }
+}
+
+/// What the pools of the campaign's layout are named for. It starts with the run's id, so that
+/// they count as the run's.
+pub fn owner(run: &str, campaign: &Campaign) -> String {
+    match campaign.layout_count() {
+        1 => run.to_owned(),
+        _ => format!("{run}-layout{}", campaign.layout_number() + 1),
     }
 }
 
@@ -150,10 +170,7 @@ pub fn plan_pool(
             profile.tier.pg_count.unwrap_or(power_of_two_below(fitting))
         }
         _ if fast => power_of_two_below(16 * osds),
-        _ => profile
-            .pools
-            .pg_count
-            .unwrap_or(power_of_two_below(100 * osds / n as u64)),
+        _ => profile.pg_count(class.members.len()),
     };
     let raw_per_byte = match scheme {
         _ if role == CHUNK_POOL => n as f64 / k as f64,

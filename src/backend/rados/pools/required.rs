@@ -1,7 +1,9 @@
 //! Which pools a group of cells needs, and the most that each can come to hold.
 
-use super::plan::{BASE_POOL, CHUNK_POOL, RequiredPools, Role};
+use super::plan::{BASE_POOL, CHUNK_POOL, OtherLayouts, RequiredPools, Role};
 use crate::backend::job::Group;
+use crate::backend::settings::Campaign;
+use crate::model::layout::Code;
 use crate::model::source::Place;
 use crate::strategy::{Storage, StrategyName};
 
@@ -31,6 +33,20 @@ fn calibrates(group: &Group) -> bool {
             .any(|job| job.needs().uses_service_times())
 }
 
+fn other_layouts(campaign: &Campaign) -> OtherLayouts {
+    let overhead = |code: Code| code.n as f64 / code.k as f64;
+    let all: f64 = campaign
+        .layouts
+        .iter()
+        .map(|layout| overhead(layout.code))
+        .sum();
+    OtherLayouts {
+        count: campaign.layout_count() - 1,
+        space: (all / overhead(campaign.profile.code) - 1.0).max(0.0),
+    }
+}
+
+/// The group must have one layout.
 pub fn of_group(group: &Group) -> RequiredPools {
     let profile = group.profile();
     let total = group.points[0].workload.total_bytes();
@@ -39,6 +55,7 @@ pub fn of_group(group: &Group) -> RequiredPools {
     let mut required = RequiredPools {
         tier_objects: u64::MAX,
         strategies,
+        beside: other_layouts(group.campaign()),
         ..RequiredPools::default()
     };
     required.pool(BASE_POOL);

@@ -6,6 +6,7 @@ use crate::backend::cell::MeasuredCell;
 use crate::backend::job::{Group, Job, MAX_CELLS};
 use crate::backend::options::Clients;
 use crate::backend::rados::data::dataset::Dataset;
+use crate::backend::rados::pools::plan::owner;
 use crate::backend::rados::session::Session;
 use crate::backend::tuning;
 use crate::ceph::cluster::unix_time;
@@ -147,7 +148,8 @@ impl Leader {
         let start_at = unix_time() + offset_s + self.clients.lead_s;
         let cell = OrderedCell {
             sprout_version: env!("CARGO_PKG_VERSION").to_owned(),
-            run: session.run.clone(),
+            run: owner(&session.run, &job.point.campaign),
+            layout: job.point.campaign.layout_number(),
             index: job.index,
             strategy: job.strategy,
             repeat: job.repeat,

@@ -96,7 +96,7 @@ pub fn drive(order: &str, number: u32, access: &Access) -> Result<String> {
 }
 
 fn job_of(order: &OrderedCell) -> Result<Job> {
-    let mut campaign = order.campaign.clone();
+    let mut campaign = order.campaign.on_layout(order.layout);
     // The leader's paths to the cluster mean nothing on this host.
     campaign.profile.cluster.conf = None;
     campaign.profile.cluster.keyring = None;

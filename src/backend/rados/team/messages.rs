@@ -27,6 +27,9 @@ pub struct Order {
 pub struct OrderedCell {
     pub sprout_version: String,
     pub run: String,
+    /// Its number among the campaign's.
+    #[serde(default)]
+    pub layout: usize,
     pub index: usize,
     pub strategy: StrategyName,
     pub repeat: u32,
