@@ -2,7 +2,7 @@
 
 use super::chart::{Colour, Series, Style};
 use super::colours;
-use crate::model::results::{Cell, Counts, Parameters, Results, describe};
+use crate::model::results::{Cell, Counts, Parameters, Results, Status, describe};
 use crate::stats::compare::{self, Change, Confidence};
 use crate::stats::latencies::Latencies;
 use crate::stats::overload;
@@ -19,10 +19,10 @@ pub struct Saved {
     pub results: Results,
 }
 
-/// One strategy's repeats at one point.
+/// One rival's repeats at one point. A rival is a strategy on a layout.
 #[derive(Clone)]
 pub struct Runs<'a> {
-    pub strategy: &'a str,
+    pub name: &'a str,
     pub colour: Colour,
     pub cells: Vec<&'a Cell>,
     pub confidence: Confidence,
@@ -54,8 +54,8 @@ impl Styled<'_> {
 pub fn points(results: &Results) -> Vec<Point<'_>> {
     let mut names: Vec<&str> = Vec::new();
     for cell in &results.cells {
-        if !names.contains(&cell.strategy.as_str()) {
-            names.push(&cell.strategy);
+        if !names.contains(&cell.name()) {
+            names.push(cell.name());
         }
     }
     let colours: HashMap<&str, Colour> = names
@@ -74,14 +74,11 @@ pub fn points(results: &Results) -> Vec<Point<'_>> {
             });
         }
         let strategies = &mut points[position].strategies;
-        match strategies
-            .iter_mut()
-            .find(|runs| runs.strategy == cell.strategy)
-        {
+        match strategies.iter_mut().find(|runs| runs.name == cell.name()) {
             Some(runs) => runs.cells.push(cell),
             None => strategies.push(Runs {
-                strategy: &cell.strategy,
-                colour: colours[cell.strategy.as_str()],
+                name: cell.name(),
+                colour: colours[cell.name()],
                 cells: vec![cell],
                 confidence: Confidence::ALONE,
             }),
@@ -98,15 +95,41 @@ pub fn points(results: &Results) -> Vec<Point<'_>> {
 }
 
 impl<'a> Point<'a> {
-    pub fn find(&self, strategy: &str) -> Option<&Runs<'a>> {
+    /// A strategy's name alone finds it on the first layout that has it measured.
+    pub fn find(&self, name: &str) -> Option<&Runs<'a>> {
+        let by_strategy = || self.first_measured(|runs| runs.strategy() == name);
         self.strategies
             .iter()
-            .find(|runs| runs.strategy == strategy)
+            .find(|runs| runs.name == name)
+            .or_else(by_strategy)
+    }
+
+    fn first_measured(&self, is_wanted: impl Fn(&Runs<'a>) -> bool) -> Option<&Runs<'a>> {
+        let wanted = self.strategies.iter().filter(|runs| is_wanted(runs));
+        wanted.min_by_key(|runs| runs.cells[0].status == Status::Skipped)
+    }
+
+    /// The same point for each layout, with only the rivals on it.
+    pub fn by_layout(&self) -> Vec<Self> {
+        let mut parts: Vec<Self> = Vec::new();
+        for runs in &self.strategies {
+            match parts
+                .iter_mut()
+                .find(|part| part.strategies[0].layout() == runs.layout())
+            {
+                Some(part) => part.strategies.push(runs.clone()),
+                None => parts.push(Self {
+                    parameters: self.parameters,
+                    strategies: vec![runs.clone()],
+                }),
+            }
+        }
+        parts
     }
 
     /// Under whichever name the campaign wrote it.
     pub fn find_design(&self, strategy: StrategyName) -> Option<&Runs<'a>> {
-        self.strategies.iter().find(|runs| runs.is(strategy))
+        self.first_measured(|runs| runs.is(strategy))
     }
 
     /// The campaign's choice, or else the most usual baseline that was measured.
@@ -168,10 +191,21 @@ impl<'a> Point<'a> {
     }
 }
 
-impl Runs<'_> {
+impl<'a> Runs<'a> {
+    pub fn strategy(&self) -> &'a str {
+        &self.cells[0].strategy
+    }
+
+    pub fn layout(&self) -> Option<&'a str> {
+        self.cells[0]
+            .layout
+            .as_deref()
+            .filter(|_| self.cells[0].rival.is_some())
+    }
+
     /// None for a name that this release does not know.
     pub fn design(&self) -> Option<StrategyName> {
-        self.strategy.parse().ok()
+        self.strategy().parse().ok()
     }
 
     pub fn is(&self, strategy: StrategyName) -> bool {
@@ -191,7 +225,7 @@ impl Runs<'_> {
         } else {
             ""
         };
-        format!("{}{remark}", self.strategy)
+        format!("{}{remark}", self.name)
     }
 
     pub fn needs(&self) -> Option<Needs> {

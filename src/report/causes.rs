@@ -152,7 +152,7 @@ impl<'a> Chain<'a> {
             && other
                 .steps
                 .iter()
-                .any(|step| step.to.strategy == self.last().strategy)
+                .any(|step| step.to.name == self.last().name)
     }
 
     fn has_causes_together(&self) -> bool {
@@ -216,8 +216,8 @@ impl<'a> Causes<'a> {
     /// The split of the most telling chain, or why there is none.
     pub fn sentence(&self) -> Option<String> {
         let chain = self.chains.first()?;
-        let last = chain.last().strategy;
-        let first = chain.from.strategy;
+        let last = chain.last().name;
+        let first = chain.from.name;
         if let [only] = &chain.steps[..] {
             let causes = listed(only.causes.iter().map(|cause| cause.text));
             return Some(format!(
@@ -306,7 +306,7 @@ fn chart(chains: &[&Chain<'_>]) -> Chart {
         };
         if let Some(data) = chain.steps.iter().map(datum).collect() {
             series.push(Series {
-                name: format!("to {}", chain.last().strategy),
+                name: format!("to {}", chain.last().name),
                 colour: chain.last().colour,
                 style: Style::Bars,
                 data,
@@ -318,10 +318,7 @@ fn chart(chains: &[&Chain<'_>]) -> Chart {
         _ => causes[0].word.to_owned(),
     };
     Chart::new(
-        &format!(
-            "Where the change from {} comes from",
-            chains[0].from.strategy
-        ),
+        &format!("Where the change from {} comes from", chains[0].from.name),
         Axis::new(
             "cause",
             Scale::Categories(columns.iter().map(name).collect()),

@@ -49,7 +49,11 @@ impl<'a> Comparison<'a> {
                     continue;
                 };
                 for after in &point.strategies {
-                    let Some(before) = first.find(after.strategy) else {
+                    let Some(before) = first
+                        .strategies
+                        .iter()
+                        .find(|before| before.name == after.name)
+                    else {
                         continue;
                     };
                     let change = |value: fn(&Cell) -> Option<f64>| {
@@ -65,7 +69,7 @@ impl<'a> Comparison<'a> {
                     if mean.is_some() || now_fails {
                         found.push(Match {
                             label: &run.label,
-                            subject: point.titled(after.strategy),
+                            subject: point.titled(after.name),
                             before: before.clone(),
                             after: after.clone(),
                             mean,
@@ -163,7 +167,7 @@ impl<'a> Comparison<'a> {
             let names = [
                 self.runs[0].label.clone(),
                 found.label.to_owned(),
-                cell.strategy.clone(),
+                cell.name().to_owned(),
                 describe(&cell.parameters),
             ];
             let figures = [
@@ -321,7 +325,7 @@ impl<'a> Comparison<'a> {
                         runs.colour
                     };
                     styled.push(Styled {
-                        name: format!("{} in {}", runs.strategy, run.label),
+                        name: format!("{} in {}", runs.name, run.label),
                         colour,
                         style: [Style::Line, Style::Dashed, Style::Dotted][index % 3],
                         runs: runs.clone(),

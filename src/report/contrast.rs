@@ -18,10 +18,7 @@ impl Contrast {
     /// Of two strategies at one point. None where they have no repeat in common.
     pub fn between(runs: &Runs<'_>, baseline: &Runs<'_>) -> Option<Self> {
         let change = runs.paired_with(baseline, mean_of);
-        Self::of(
-            change,
-            [(runs.strategy, runs), (baseline.strategy, baseline)],
-        )
+        Self::of(change, [(runs.name, runs), (baseline.name, baseline)])
     }
 
     /// The sides are the subject and then its baseline, each with what to call it.

@@ -106,7 +106,7 @@ pub fn charts(results: &Results) -> Result<Vec<Chart>> {
                 style: Style::Line,
                 runs: Runs {
                     confidence: Confidence::ALONE,
-                    strategy: "",
+                    name: "",
                     colour: nth_colour(index),
                     cells: vec![cell],
                 },

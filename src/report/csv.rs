@@ -50,7 +50,7 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
         .into_iter()
         .chain(keys.iter().copied())
         .chain(COLUMNS.map(|column| column.0))
-        .chain(["marks"])
+        .chain(["marks", "layout", "raw_bytes"])
         .collect();
     let row = |(results, cell): (&&Results, &Cell)| {
         let run = &results.run;
@@ -73,7 +73,12 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
             .into_iter()
             .chain(parameters)
             .chain(numbers)
-            .chain([cell.marks.join("; ")])
+            .chain([
+                cell.marks.join("; "),
+                cell.layout.clone().unwrap_or_default(),
+                cell.space
+                    .map_or(String::new(), |space| space.raw_bytes.to_string()),
+            ])
             .collect()
     };
     sheet::to_string(&header, all().map(row))

@@ -157,14 +157,14 @@ fn like_marks(results: &Results) -> Vec<LikeMarks<'_>> {
                 Some(like) => {
                     like.numbers_differ |= like.first != mark;
                     like.cells += 1;
-                    like.strategies.insert(&cell.strategy);
+                    like.strategies.insert(cell.name());
                 }
                 None => all.push(LikeMarks {
                     without_numbers,
                     first: mark,
                     numbers_differ: false,
                     cells: 1,
-                    strategies: [cell.strategy.as_str()].into(),
+                    strategies: [cell.name()].into(),
                 }),
             }
         }
@@ -205,7 +205,7 @@ fn unequal_tier(point: &Point<'_>) -> Option<String> {
             return Some(format!(
                 "{} ended up holding {:.0}% of the cache budget, so it did not compete on equal \
                  terms.",
-                tier.strategy,
+                tier.name,
                 100.0 * share
             ));
         }
@@ -220,7 +220,7 @@ fn changed_budget(runs: &Runs<'_>) -> Option<String> {
     has_changed.then(|| {
         format!(
             "The repeats of {} had different cache budgets, so they do not compare.",
-            runs.strategy
+            runs.name
         )
     })
 }
@@ -244,7 +244,7 @@ fn above_bound(runs: &Runs<'_>) -> Option<String> {
     };
     Some(format!(
         "The mean of {}, {} ms, is above its bound of {} ms, likely because {reason}.",
-        runs.strategy,
+        runs.name,
         figure(mean_ms),
         figure(bound_ms)
     ))

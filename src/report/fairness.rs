@@ -19,12 +19,12 @@ fn find<'a>(points: &[Point<'a>], holds: impl Fn(&Runs<'_>) -> bool) -> Option<F
     let mut names = Vec::new();
     let mut exceptions = false;
     for runs in points.iter().flat_map(|point| &point.strategies) {
-        if holds(runs) && !names.contains(&runs.strategy) {
-            names.push(runs.strategy);
+        if holds(runs) && !names.contains(&runs.name) {
+            names.push(runs.name);
         }
     }
     for runs in points.iter().flat_map(|point| &point.strategies) {
-        exceptions |= names.contains(&runs.strategy) && runs.mean_ms().is_some() && !holds(runs);
+        exceptions |= names.contains(&runs.name) && runs.mean_ms().is_some() && !holds(runs);
     }
     let remark = if exceptions { " at some points" } else { "" }.to_owned();
     (!names.is_empty()).then_some(Found { names, remark })

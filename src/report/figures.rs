@@ -66,7 +66,9 @@ fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
     let mut series = Vec::new();
     for first in &points[0].strategies {
         let Runs {
-            strategy, colour, ..
+            name: strategy,
+            colour,
+            ..
         } = *first;
         let each = || {
             (0..)

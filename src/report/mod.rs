@@ -109,11 +109,15 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
         let cache = Section::new(&point.titled("Cache and load"))
             .table(tables::caches(point))
             .table(tables::pools(point));
-        for section in [
-            Causes::at(&point.on_shared_repeats()).section(&point.titled("Causes"))?,
-            Section::new(&point.titled("Latency")).charts(latency)?,
-            cache.charts([figures::cache_content(point), figures::osd_load(point)])?,
-        ] {
+        let mut of_point = Vec::new();
+        for part in point.on_shared_repeats().by_layout() {
+            let layout = part.strategies[0].layout();
+            let title = layout.map_or("Causes".to_owned(), |layout| format!("Causes on {layout}"));
+            of_point.push(Causes::at(&part).section(&point.titled(&title))?);
+        }
+        of_point.push(Section::new(&point.titled("Latency")).charts(latency)?);
+        of_point.push(cache.charts([figures::cache_content(point), figures::osd_load(point)])?);
+        for section in of_point {
             chart_bytes += section
                 .charts
                 .iter()

@@ -30,14 +30,14 @@ fn means_ms(points: &[Point<'_>], strategy: &str, repeats: u32) -> Option<Vec<f6
 pub fn lead<'a>(results: &Results, points: &[Point<'a>]) -> Option<Lead<'a>> {
     let is_rival = |runs: &&Runs<'_>| {
         let is_measured =
-            |point: &Point<'_>| point.find(runs.strategy).and_then(Runs::mean_ms).is_some();
+            |point: &Point<'_>| point.find(runs.name).and_then(Runs::mean_ms).is_some();
         !runs.is_reference() && points.iter().any(is_measured)
     };
     let all = points.iter().flat_map(|point| &point.strategies);
     let repeats = all.map(|runs| runs.cells.len() as u32).min()?;
     let mut ranked = Vec::new();
     for runs in points[0].strategies.iter().filter(is_rival) {
-        ranked.push((runs.strategy, means_ms(points, runs.strategy, repeats)?));
+        ranked.push((runs.name, means_ms(points, runs.name, repeats)?));
     }
     ranked.sort_by(|(_, a), (_, b)| {
         compare::geometric_mean(a).total_cmp(&compare::geometric_mean(b))
@@ -50,7 +50,7 @@ pub fn lead<'a>(results: &Results, points: &[Point<'a>]) -> Option<Lead<'a>> {
     {
         return None;
     }
-    let baseline = points[0].baseline(results)?.strategy;
+    let baseline = points[0].baseline(results)?.name;
     let (rival, theirs) = others
         .iter()
         .find(|(name, _)| *name == baseline)

@@ -14,12 +14,12 @@ fn changes<'a>(results: &Results, point: &Point<'a>) -> Vec<(&'a str, Change)> {
     let focus = &results.run.focus;
     let mut changes = Vec::new();
     for runs in &point.strategies {
-        let is_in_focus = focus.is_empty() || focus.iter().any(|name| name == runs.strategy);
+        let is_in_focus = focus.is_empty() || focus.iter().any(|name| name == runs.strategy());
         if is_in_focus
-            && runs.strategy != baseline.strategy
+            && runs.name != baseline.name
             && let Some(Contrast::Change(change)) = Contrast::between(runs, baseline)
         {
-            changes.push((runs.strategy, change));
+            changes.push((runs.name, change));
         }
     }
     changes
@@ -32,7 +32,7 @@ pub fn wanting_repeats<'a>(results: &Results, point: &Point<'a>) -> Vec<&'a str>
     if changes.iter().all(|(_, change)| change.is_precise()) {
         return Vec::new();
     }
-    let baseline = point.baseline(results).map(|baseline| baseline.strategy);
+    let baseline = point.baseline(results).map(|baseline| baseline.name);
     baseline
         .into_iter()
         .chain(changes.iter().map(|(strategy, _)| *strategy))

@@ -179,7 +179,7 @@ fn events(results: &Results) -> Table {
     let mut rows = Vec::new();
     for cell in &results.cells {
         let point = describe(&cell.parameters);
-        let label = format!("{}, repeat {} {point}", cell.strategy, cell.repeat);
+        let label = format!("{}, repeat {} {point}", cell.name(), cell.repeat);
         let mut add = |text: String| rows.push((label.clone(), text));
         for reason in &cell.redone {
             add(format!("measured again, since {reason}"));

@@ -46,7 +46,7 @@ fn beats(best: &Runs<'_>, other: &Runs<'_>) -> bool {
 fn why_no_contest(point: &Point<'_>) -> String {
     let rivals = point.strategies.iter().filter(|runs| !runs.is_reference());
     let flaws: Vec<String> = rivals
-        .filter_map(|runs| Some(format!("{} {}", runs.strategy, runs.flaw()?)))
+        .filter_map(|runs| Some(format!("{} {}", runs.name, runs.flaw()?)))
         .collect();
     if !flaws.is_empty() {
         format!(
@@ -67,7 +67,7 @@ pub fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
     let mut others: Vec<&Runs<'a>> = point.strategies.iter().filter(is_rival).collect();
     let mean_ms = |runs: &Runs<'_>| runs.mean_ms().unwrap_or(f64::INFINITY);
     let shared = point.on_shared_repeats();
-    let rank = |runs: &Runs<'_>| shared.find(runs.strategy).map_or(f64::INFINITY, mean_ms);
+    let rank = |runs: &Runs<'_>| shared.find(runs.name).map_or(f64::INFINITY, mean_ms);
     others.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
     let Some(mut position) = others.iter().position(|runs| runs.flaw().is_none()) else {
         return Standing::without_contest(why_no_contest(point));
@@ -85,11 +85,11 @@ pub fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
         }
     }
     let best = others.remove(position);
-    let name = best.strategy;
+    let name = best.name;
     let mean = figure(mean_ms(best));
     let baseline = point
         .baseline(results)
-        .filter(|baseline| baseline.strategy != name && !baseline.is_reference());
+        .filter(|baseline| baseline.name != name && !baseline.is_reference());
     let Some(rival) = baseline.or(others.first().copied()) else {
         return Standing::without_contest(format!(
             "{name} had a mean latency of {mean} ms, with nothing to compare it with."
@@ -101,14 +101,11 @@ pub fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
         .is_some_and(|change| change.interval().is_some());
     let reservation = match others.iter().find(|other| !beats(best, other)) {
         _ if !has_intervals => Some("there are too few repeats to name a winner".to_owned()),
-        Some(other) => Some(format!(
-            "its lead over {} is within the noise",
-            other.strategy
-        )),
+        Some(other) => Some(format!("its lead over {} is within the noise", other.name)),
         None => None,
     };
     let margin = match &contrast {
-        Some(Contrast::Change(change)) => format!(", {}", in_words(change, rival.strategy)),
+        Some(Contrast::Change(change)) => format!(", {}", in_words(change, rival.name)),
         Some(Contrast::Reason(reason)) => format!(", while {reason}"),
         None => String::new(),
     };
@@ -124,13 +121,13 @@ pub fn standing<'a>(results: &Results, point: &Point<'a>) -> Standing<'a> {
         ),
         (None, Some(change)) => format!(
             "{name} won: its mean latency of {mean} ms is {}.",
-            in_words(&change, rival.strategy)
+            in_words(&change, rival.name)
         ),
         (None, None) => format!("{name} won: its mean latency is {mean} ms{margin}."),
     };
     Standing {
         winner: reservation.is_none().then_some(name),
-        compared: Some([name, rival.strategy]),
+        compared: Some([name, rival.name]),
         against_baseline,
         sentence,
     }

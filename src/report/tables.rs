@@ -23,6 +23,14 @@ fn share(value: Option<f64>) -> String {
     value.map_or(String::new(), |value| format!("{:.1}%", 100.0 * value))
 }
 
+/// Such as `118MB (1.50x)`. Empty unless the campaign names its layouts.
+pub fn raw_space(runs: &Runs<'_>) -> String {
+    runs.cells[0].space.map_or(String::new(), |space| {
+        let overhead = space.raw_bytes as f64 / space.data_bytes.max(1) as f64;
+        format!("{} ({overhead:.2}x)", Bytes(space.raw_bytes).rounded())
+    })
+}
+
 pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
     let same_keys = points
         .iter()
@@ -50,6 +58,7 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
     let header = [
         &keys,
         "strategy",
+        "raw space",
         "mean ms",
         "change (95% interval)",
         "against the stock tier",
@@ -81,13 +90,15 @@ fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<
         Contrast::between(runs, other).map_or(String::new(), |contrast| contrast.brief())
     };
     let change = match point.baseline(results) {
-        Some(baseline) if baseline.strategy != runs.strategy => against(baseline),
+        Some(baseline) if baseline.name != runs.name => against(baseline),
         Some(_) if point.strategies.len() > 1 => "baseline".to_owned(),
         _ => String::new(),
     };
     let has_tuned_tier = point.find_design(StrategyName::TIER).is_some();
-    let against_stock = match point.find_design(StrategyName::STOCK_TIER) {
-        Some(stock) if has_tuned_tier && stock.strategy != runs.strategy => against(stock),
+    let is_its_stock_tier =
+        |other: &&Runs<'_>| other.is(StrategyName::STOCK_TIER) && other.layout() == runs.layout();
+    let against_stock = match point.strategies.iter().find(is_its_stock_tier) {
+        Some(stock) if has_tuned_tier && stock.name != runs.name => against(stock),
         _ => String::new(),
     };
     let achieved = runs.average(|cell| cell.achieved_rate_per_s);
@@ -105,6 +116,7 @@ fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<
         .unwrap_or_default();
     Ok(vec![
         runs.label(),
+        raw_space(runs),
         mean,
         change,
         against_stock,

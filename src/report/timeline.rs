@@ -181,7 +181,7 @@ fn markers(point: &Point<'_>, cell: &Cell, unit_s: f64) -> Vec<Marker> {
             if is_trouble || shows_plans {
                 events.push(Marker {
                     x: event.at_s / unit_s,
-                    text: format!("{}: {}", runs.strategy, event.text),
+                    text: format!("{}: {}", runs.name, event.text),
                     is_trouble,
                 });
             }

@@ -12,6 +12,8 @@ use crate::stats::compare::Change;
 use crate::strategy::StrategyName;
 
 const MAX_LINES: usize = 8;
+/// Each layout has one of its own.
+const MAX_SPLITS: usize = 3;
 
 pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     let (headline, mut findings) = match points {
@@ -26,10 +28,12 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     };
     let mut doubts = doubts::of(results, points);
     shorten(&mut findings);
-    if let [point] = points
-        && let Some(split) = Causes::at(&point.on_shared_repeats()).sentence()
-    {
-        findings.insert(0, split);
+    if let [point] = points {
+        let layouts = point.on_shared_repeats().by_layout();
+        let splits = layouts
+            .iter()
+            .filter_map(|layout| Causes::at(layout).sentence());
+        findings.splice(0..0, splits.take(MAX_SPLITS));
     }
     findings.extend(fairness::about_whole_objects(points));
     findings.extend(fairness::about_knowledge(points));
@@ -60,11 +64,11 @@ fn others(results: &Results, point: &Point<'_>, standing: &Standing<'_>) -> Vec<
     let is_in_headline = |runs: &Runs<'_>| {
         standing
             .compared
-            .is_some_and(|pair| pair.contains(&runs.strategy) && pair.contains(&baseline.strategy))
+            .is_some_and(|pair| pair.contains(&runs.name) && pair.contains(&baseline.name))
     };
     let mut contrasts = Vec::new();
     for runs in &point.strategies {
-        if runs.strategy != baseline.strategy
+        if runs.name != baseline.name
             && !is_in_headline(runs)
             && let Some(contrast) = Contrast::between(runs, baseline)
         {
@@ -88,7 +92,7 @@ fn others(results: &Results, point: &Point<'_>, standing: &Standing<'_>) -> Vec<
         lines.push(format!(
             "{} is {}{unsure}.",
             runs.label(),
-            contrast.in_words(baseline.strategy)
+            contrast.in_words(baseline.name)
         ));
     }
     lines.extend(papers_comparison(point, baseline));
@@ -98,11 +102,11 @@ fn others(results: &Results, point: &Point<'_>, standing: &Standing<'_>) -> Vec<
 fn papers_comparison(point: &Point<'_>, baseline: &Runs<'_>) -> Option<String> {
     let stock = point
         .find_design(StrategyName::STOCK_TIER)
-        .filter(|stock| stock.strategy != baseline.strategy)?;
+        .filter(|stock| stock.name != baseline.name)?;
     let contrast = Contrast::between(point.find_design(StrategyName::EQUIVALENT_POOLS)?, stock)?;
     Some(format!(
         "In the paper's comparison, equivalent-pools is {}.",
-        contrast.in_words(stock.strategy)
+        contrast.in_words(stock.name)
     ))
 }
 
