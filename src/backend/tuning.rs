@@ -3,7 +3,7 @@
 //! On a cluster, each candidate would take minutes to tell from its neighbours. The search has a
 //! seed of its own, so the choice does not profit from the luck of the measured requests.
 //!
-//! The simulator flatters `fast_read`, whose extra reads cost it only the disks' time. So where it
+//! The simulator flatters `fast_read`, whose extra reads cost it no CPU and no network. So where it
 //! finds a gain in that, the cluster must confirm it.
 
 use super::job::{Group, Job, Point};
@@ -167,7 +167,7 @@ impl Trials {
         let mut campaign = job.point.campaign.clone();
         campaign.seed = seed::combine(campaign.seed, u64::MAX);
         campaign.placement = None;
-        campaign.profile.service_times = testbed.service_times.clone();
+        campaign.profile = testbed.described_in(campaign.profile);
         let workload = job.point.workload.clone();
         let for_requests = REQUESTS / (workload.mean_rate() * workload.runtime_s);
         let repeats = for_requests.min(MAX_OBJECTS / workload.sizes.len() as f64);

@@ -270,6 +270,7 @@ impl Inputs {
         let mut points = Vec::new();
         for point in &self.points {
             let mut campaign = point.campaign.clone();
+            campaign.profile.sim.plain = true;
             if method == 0 {
                 campaign.placement = Some(PlacementDraws::Fixed);
                 campaign.profile.tier.tune = Some(false);

@@ -7,7 +7,6 @@ use crate::ceph::calibrate::DEFAULT_SAMPLES;
 use crate::console::{say, table};
 use crate::error::require;
 use crate::interrupt;
-use crate::model::profile::Profile;
 use crate::model::service::ServiceTime;
 use crate::model::units::{Bytes, figure};
 use anyhow::Result;
@@ -62,7 +61,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     );
     arguments.out.as_deref().map_or(Ok(()), require_new)?;
     interrupt::catch()?;
-    let service_times = rados::calibrate(&profile, &options, &sizes, arguments.samples as usize)?;
+    let testbed = rados::calibrate(&profile, &options, &sizes, arguments.samples as usize)?;
     let row = |row: &ServiceTime| {
         let figures = [
             row.mean_ms,
@@ -87,13 +86,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 "third moment ms^3",
                 "overhead ms"
             ],
-            service_times.iter().map(row)
+            testbed.service_times.iter().map(row)
         )
     );
-    let text = toml::to_string(&Profile {
-        service_times,
-        ..profile
-    })?;
+    let text = toml::to_string(&testbed.described_in(profile))?;
     write_new(arguments.out.as_deref(), |out| {
         Ok(write!(
             out,

@@ -185,6 +185,11 @@ pub struct Sim {
     pub service: Distribution,
     /// The chance that other work disturbs an attempt at a cell, to rehearse for a busy machine.
     pub disturbed: Option<f64>,
+    /// The major release of Ceph whose OSDs are modelled.
+    pub release: Option<u32>,
+    /// The paper's model: each object placed by itself on bare queues, with no PG and no primary.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub plain: bool,
 }
 
 /// How one client spreads its work.

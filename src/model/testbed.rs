@@ -1,5 +1,6 @@
 //! What a run was measured on, as results.json has it.
 
+use super::profile::Profile;
 use super::service::ServiceTime;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -50,6 +51,13 @@ impl Testbed {
         versions
             .filter_map(|version| version.split('.').next()?.parse().ok())
             .min()
+    }
+
+    /// The profile, with what the simulator needs to stand in for this testbed.
+    pub fn described_in(&self, mut profile: Profile) -> Profile {
+        profile.service_times = self.service_times.clone();
+        profile.sim.release = self.release().or(profile.sim.release);
+        profile
     }
 
     /// Takes in what another layout has on the same testbed.

@@ -118,7 +118,7 @@ pub fn calibrate(
     options: &Options,
     chunk_sizes: &[u64],
     samples: usize,
-) -> Result<Vec<ServiceTime>> {
+) -> Result<Testbed> {
     let whole = |size: &u64| (size * profile.code.k as u64).min(profile.pools.segment_size.0);
     let mut object_sizes: Vec<u64> = chunk_sizes.iter().map(whole).collect();
     object_sizes.dedup();
@@ -143,7 +143,7 @@ fn create_and_measure(
     required: &RequiredPools,
     profile: &Profile,
     samples: usize,
-) -> Result<Vec<ServiceTime>> {
+) -> Result<Testbed> {
     let mut preflight = session.check(&session.run, required, profile)?;
     let mut testbed = session.apply(&mut preflight)?;
     session.create_pools(&mut preflight, &mut testbed)?;
@@ -156,5 +156,5 @@ fn create_and_measure(
         samples,
         &mut testbed,
     )?;
-    Ok(testbed.service_times)
+    Ok(testbed)
 }

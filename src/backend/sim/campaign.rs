@@ -3,7 +3,7 @@
 use super::cluster::SimCluster;
 use super::nodes::SimNodes;
 use super::osds::SimOsds;
-use super::placement::random_chunk_map;
+use super::placement::Placement;
 use super::store::SimStore;
 use super::tier::TierModel;
 use super::turns::Turns;
@@ -42,7 +42,7 @@ fn luck(job: &Job, attempt: u32) -> u64 {
 pub struct SimGroup {
     nodes: SimNodes,
     calibrated: CalibratedChunkMap,
-    placement_seed: u64,
+    placement: Placement,
 }
 
 impl SimGroup {
@@ -61,31 +61,30 @@ impl SimGroup {
         campaign.require_known_osds(|osd| {
             nodes.slow.index_of(osd).is_some() || nodes.fast.index_of(osd).is_some()
         })?;
-        let chunk_map = random_chunk_map(
-            group.sizes(),
-            campaign.profile.code,
-            nodes.slow.osds.len(),
-            0,
-        );
+        let profile = &campaign.profile;
+        let node_count = nodes.slow.osds.len();
+        let placement = Placement {
+            seed: 0,
+            pg_count: (!profile.sim.plain).then(|| profile.pg_count(node_count)),
+        };
+        let chunk_map = placement.chunk_map(group.sizes(), profile.code, node_count);
         let calibrated = CalibratedChunkMap::new(chunk_map, &nodes.slow);
         Ok(Self {
             nodes,
             calibrated,
-            placement_seed: 0,
+            placement,
         })
     }
 
     /// Gives the objects the placement of this cell.
     pub fn place_for(&mut self, job: &Job) {
-        if self.placement_seed != job.placement_seed() {
-            self.placement_seed = job.placement_seed();
+        if self.placement.seed != job.placement_seed() {
+            self.placement.seed = job.placement_seed();
             let code = job.point.campaign.profile.code;
-            let node_count = self.nodes.slow.osds.len();
-            let chunk_map = random_chunk_map(
+            let chunk_map = self.placement.chunk_map(
                 &job.point.workload.sizes,
                 code,
-                node_count,
-                self.placement_seed,
+                self.nodes.slow.osds.len(),
             );
             self.calibrated = CalibratedChunkMap::new(chunk_map, &self.nodes.slow);
         }
@@ -127,10 +126,8 @@ impl SimGroup {
         let workload = &job.point.workload;
         let client = |number: u32| WarmClient::numbered(number, job, &self.calibrated);
         let clients: Vec<WarmClient> = (0..job.clients).map(client).collect::<Result<_>>()?;
-        let mut cluster = SimCluster::new(&self.calibrated.chunk_map, osds);
-        cluster.fast_read = job.has_fast_read();
-        cluster.balances_reads = job.balances_reads();
-        cluster.placement_seed = self.placement_seed;
+        let mut cluster =
+            SimCluster::new(&self.calibrated.chunk_map, osds).with_pools(job, self.placement);
         if job.needs().has_tier() {
             cluster.tier = Some(self.warm_tier(job, clients[0].sequence()));
         }

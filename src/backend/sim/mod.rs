@@ -7,6 +7,7 @@ mod events;
 mod nodes;
 mod osds;
 mod placement;
+mod primaries;
 mod problem;
 mod service;
 mod store;

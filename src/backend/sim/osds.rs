@@ -77,6 +77,11 @@ impl SimOsds {
         self.random.random_range(0..count)
     }
 
+    /// The part of an access's time that is not the disk's: a trip over the network, and Ceph.
+    pub fn overhead_s(&self, node: usize) -> Seconds {
+        self.nodes[node].curve.samples()[0].overhead_s
+    }
+
     pub fn fast_count(&self) -> usize {
         self.nodes.len() - self.slow_count
     }
@@ -113,7 +118,8 @@ impl SimOsds {
         start + busy_s + overhead_s
     }
 
-    /// Accesses each running node of `nodes` and returns when `needed` have answered.
+    /// Accesses each of `nodes`, and returns when all have answered: never, if they are fewer than
+    /// `needed`.
     pub fn serve_all(
         &mut self,
         nodes: &[u32],
@@ -122,24 +128,15 @@ impl SimOsds {
         bytes: u64,
         io: Io,
     ) -> Seconds {
-        if needed >= nodes.len() {
-            let last = nodes
-                .iter()
-                .map(|&node| self.serve(node as usize, now, bytes, io))
-                .fold(now, f64::max);
-            return if needed == nodes.len() {
-                last
-            } else {
-                f64::INFINITY
-            };
-        }
-        let mut ends: Vec<Seconds> = nodes
+        let ends = nodes
             .iter()
-            .map(|&node| self.serve(node as usize, now, bytes, io))
-            .collect();
-        *ends
-            .select_nth_unstable_by(needed.max(1) - 1, f64::total_cmp)
-            .1
+            .map(|&node| self.serve(node as usize, now, bytes, io));
+        let last = ends.fold(now, f64::max);
+        if nodes.len() < needed {
+            f64::INFINITY
+        } else {
+            last
+        }
     }
 
     /// When and how the client sees an operation end that the nodes finish at `end`.

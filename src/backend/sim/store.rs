@@ -1,6 +1,6 @@
 //! One client's view of the simulated cluster. Client memory and decoding take no time.
 
-use super::cluster::SimCluster;
+use super::cluster::{PoolRead, Progress, SimCluster};
 use super::events::EventQueue;
 use super::turns::Turn;
 use crate::driver::{Event, Step, Store, Ticket, Timeline};
@@ -11,9 +11,23 @@ use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 use std::cell::RefCell;
 
+enum Pending {
+    Event(Event),
+    /// Boxed, since the queue moves its entries about.
+    Read(Box<UnderWay>),
+}
+
+/// A read that is still within the cluster.
+struct UnderWay {
+    ticket: Ticket,
+    source: Source,
+    sent_at: Seconds,
+    read: PoolRead,
+}
+
 pub struct SimStore<'a, 'chunk_map> {
     cluster: &'a RefCell<SimCluster<'chunk_map>>,
-    events: EventQueue<Event>,
+    events: EventQueue<Pending>,
     /// Where other clients share the cluster.
     turn: Option<Turn<'a>>,
 }
@@ -32,17 +46,36 @@ impl<'a, 'chunk_map> SimStore<'a, 'chunk_map> {
     }
 
     #[inline]
-    fn report(&mut self, ticket: Ticket, step: Step, end: Seconds) {
-        let (at, outcome) = self.cluster.borrow().osds.outcome(self.events.now, end);
+    fn report(&mut self, ticket: Ticket, step: Step, sent_at: Seconds, end: Seconds) {
+        let (at, outcome) = self.cluster.borrow().osds.outcome(sent_at, end);
         self.events.push(
             at,
-            Event {
+            Pending::Event(Event {
                 ticket,
                 at,
                 step,
                 outcome,
-            },
+            }),
         );
+    }
+
+    #[inline]
+    fn follow(&mut self, ticket: Ticket, source: Source, sent_at: Seconds, progress: Progress) {
+        let is_in_time = |at: Seconds| self.cluster.borrow().osds.outcome(sent_at, at).1.is_ok();
+        match progress {
+            Progress::Waits(at, read) if is_in_time(at) => {
+                let under_way = UnderWay {
+                    ticket,
+                    source,
+                    sent_at,
+                    read,
+                };
+                self.events.push(at, Pending::Read(under_way.into()));
+            }
+            Progress::Waits(end, _) | Progress::Ends(end) => {
+                self.report(ticket, Step::Fetched(source), sent_at, end)
+            }
+        }
     }
 }
 
@@ -55,10 +88,22 @@ impl Timeline for SimStore<'_, '_> {
     }
 
     async fn next_event(&mut self, deadline: Seconds) -> Option<Event> {
-        if let Some(turn) = &self.turn {
-            turn.wait_until(self.events.next_at(deadline)).await;
+        loop {
+            if let Some(turn) = &self.turn {
+                turn.wait_until(self.events.next_at(deadline)).await;
+            }
+            let UnderWay {
+                ticket,
+                source,
+                sent_at,
+                read,
+            } = match self.events.next(deadline)? {
+                Pending::Event(event) => return Some(event),
+                Pending::Read(under_way) => *under_way,
+            };
+            let progress = self.cluster.borrow_mut().go_on(self.events.now, read);
+            self.follow(ticket, source, sent_at, progress);
         }
-        self.events.next(deadline)
     }
 }
 
@@ -70,11 +115,9 @@ impl Store for SimStore<'_, '_> {
         source: Source,
         range: Option<ByteRange>,
     ) {
-        let end = self
-            .cluster
-            .borrow_mut()
-            .read(self.events.now, object, source, range);
-        self.report(ticket, Step::Fetched(source), end);
+        let now = self.events.now;
+        let progress = self.cluster.borrow_mut().read(now, object, source, range);
+        self.follow(ticket, source, now, progress);
     }
 
     fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet) {
@@ -83,7 +126,12 @@ impl Store for SimStore<'_, '_> {
                 .cluster
                 .borrow_mut()
                 .write_chunk(self.events.now, object, chunk);
-            self.report(ticket, Step::ChunkWritten(chunk as u8), end);
+            self.report(
+                ticket,
+                Step::ChunkWritten(chunk as u8),
+                self.events.now,
+                end,
+            );
         }
     }
 
@@ -93,6 +141,6 @@ impl Store for SimStore<'_, '_> {
         for &place in places {
             end = end.max(self.cluster.borrow_mut().write(now, object, place));
         }
-        self.report(ticket, Step::Written, end);
+        self.report(ticket, Step::Written, now, end);
     }
 }

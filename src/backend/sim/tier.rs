@@ -13,7 +13,7 @@ use crate::model::units::Seconds;
 use crate::strategy::cache::recency::Recency;
 use rand::RngExt;
 
-#[derive(PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Access {
     Hit,
     /// Read from the base pool on the client's behalf.

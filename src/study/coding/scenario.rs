@@ -5,7 +5,7 @@ use crate::backend::settings::{Cache, CacheSize, Campaign};
 use crate::backend::sim::SimGroup;
 use crate::campaign::summary;
 use crate::model::layout::Code;
-use crate::model::profile::Profile;
+use crate::model::profile::{Profile, Sim};
 use crate::model::results::Cell;
 use crate::model::service::ServiceTime;
 use crate::model::settings::{Action, Fault, Knowledge, Planning, Solver};
@@ -195,6 +195,10 @@ impl Scenario {
         Profile {
             code: self.code,
             service_times,
+            sim: Sim {
+                plain: true,
+                ..Sim::default()
+            },
             ..Profile::default()
         }
     }
