@@ -2,6 +2,7 @@
 
 use super::job::Job;
 use super::share::Share;
+use crate::driver::cutoff::Cutoff;
 use crate::driver::measurement::Measurement;
 use crate::driver::planner::{PlanCache, Planner};
 use crate::driver::{self, Engine, Limits, Recorder, Store};
@@ -154,7 +155,12 @@ impl WarmClient {
         let workload = &job.point.workload;
         let bin_starts = workload.bins.iter().map(|bin| bin.start_s).collect();
         let interval_s = campaign.workload.interval.map(|span| span.0);
-        let recorder = Recorder::new(workload.runtime_s, interval_s, bin_starts);
+        let own_reads = workload.mean_rate() * workload.runtime_s / f64::from(job.clients);
+        let cutoff = campaign
+            .capacity
+            .map(|target| Cutoff::new(target, own_reads));
+        let recorder =
+            Recorder::new(workload.runtime_s, interval_s, bin_starts).with_cutoff(cutoff);
         let spare_memory = if S::REAL {
             driver::available_memory()
         } else {
@@ -215,6 +221,7 @@ fn is_bounded(job: &Job) -> bool {
     needs.plan.is_some_and(|plan| plan.directs_reads)
         && (needs.has_planned_cache() || needs.cache.is_none())
         && job.point.campaign.faults.is_empty()
+        && job.point.campaign.capacity.is_none()
         && !job.point.workload.has_writes()
         && !job.point.workload.has_ranges()
 }

@@ -6,9 +6,10 @@ use crate::model::profile::{Profile, Tier};
 use crate::model::results::{Cell, Parameters, TierPolicy, describe};
 use crate::model::seed;
 use crate::model::settings::Knowledge;
-use crate::model::units::{Seconds, Span};
+use crate::model::units::{Seconds, Span, figure};
 use crate::strategy::{CacheLocation, Needs, StrategyName};
 use crate::workload::Workload;
+use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 /// In one run.
@@ -22,6 +23,28 @@ pub struct Point {
 }
 
 impl Point {
+    /// At this mean rate. What is timed by a trace keeps its place in it.
+    pub fn at_rate(&self, rate_per_s: f64) -> Self {
+        let factor = rate_per_s / self.workload.mean_rate();
+        let mut campaign = self.campaign.clone();
+        let mut spans = vec![
+            campaign.planner.bin.as_mut(),
+            campaign.planner.window.as_mut(),
+            campaign.workload.interval.as_mut(),
+        ];
+        for fault in &mut campaign.faults {
+            spans.extend([Some(&mut fault.at), fault.duration.as_mut()]);
+        }
+        for span in spans.into_iter().flatten() {
+            span.0 *= self.workload.time_scale(factor);
+        }
+        Self {
+            parameters: self.parameters.clone(),
+            campaign,
+            workload: self.workload.sped_up(factor).into(),
+        }
+    }
+
     pub fn on_layout(&self, number: usize) -> Self {
         Self {
             parameters: self.parameters.clone(),
@@ -47,6 +70,14 @@ pub struct Job {
     pub tuned_tier: Option<TierPolicy>,
     /// For a trial, which needs only the start of the workload.
     pub cut_at_s: Option<Seconds>,
+    pub step: Option<SearchStep>,
+}
+
+/// Which cell of a search for the capacity a job is. Its point is then at that rate.
+#[derive(Clone, Copy, Deserialize, Serialize)]
+pub struct SearchStep {
+    pub number: usize,
+    pub rate_per_s: f64,
 }
 
 /// Cells with the same objects. Those of one layout also have the same pools.
@@ -77,7 +108,21 @@ impl Job {
             clients,
             tuned_tier: None,
             cut_at_s: None,
+            step: None,
         }
+    }
+
+    pub fn at_step(&self, step: SearchStep) -> Self {
+        Self {
+            point: self.point.at_rate(step.rate_per_s).into(),
+            step: Some(step),
+            ..self.clone()
+        }
+    }
+
+    /// Its place in the journal.
+    pub fn slot(&self) -> usize {
+        self.index * self.point.campaign.cells_per_job() + self.step.map_or(0, |step| step.number)
     }
 
     /// The same for every strategy of a repeat.
@@ -125,6 +170,9 @@ impl Job {
         if !self.point.parameters.is_empty() {
             label += &format!(", {}", describe(&self.point.parameters));
         }
+        if let Some(step) = self.step {
+            label += &format!(", at {}/s", figure(step.rate_per_s));
+        }
         label
     }
 
@@ -134,7 +182,7 @@ impl Job {
     }
 
     pub fn file_stem(&self) -> String {
-        format!("{:04}-{}-r{}", self.index, self.strategy, self.repeat)
+        format!("{:04}-{}-r{}", self.slot(), self.strategy, self.repeat)
     }
 
     pub fn needs(&self) -> Needs {

@@ -14,6 +14,7 @@ pub mod settings;
 mod share;
 pub mod sim;
 pub mod tuning;
+pub mod twin;
 
 use crate::driver::measurement::Measurement;
 use crate::model::settings::BackendName;

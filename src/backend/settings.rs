@@ -2,10 +2,12 @@
 
 use crate::error::{excerpt, require};
 use crate::files::json::Format;
+use crate::model::capacity::Target;
 use crate::model::layout::Layout;
 use crate::model::profile::Profile;
 use crate::model::settings::{Action, Adapting, Fault, Limits, PlacementDraws, Planning};
 use crate::model::units::{Bytes, Seconds, Span, serde_as_text};
+use crate::stats::bracket::MAX_TRIED;
 use crate::strategy::StrategyName;
 use crate::workload::Workload;
 use crate::workload::spec::Spec;
@@ -13,6 +15,8 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 const MAX_LAYOUTS: usize = 32;
+/// A search also measures at these shares of what it found, for the curve of latency against load.
+pub const CURVE_SHARES: [f64; 3] = [0.5, 0.2, 0.7];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum CacheSize {
@@ -134,6 +138,8 @@ pub struct Campaign {
     pub seed: u64,
     /// Left out, it is per repeat.
     pub placement: Option<PlacementDraws>,
+    /// With it, each rival's rate is searched for.
+    pub capacity: Option<Target>,
     pub workload: Spec,
     pub cache: Cache,
     pub planner: Planning,
@@ -168,6 +174,7 @@ impl Default for Campaign {
             time_limit: None,
             seed: 1,
             placement: None,
+            capacity: None,
             workload: Spec::default(),
             cache: Cache::default(),
             planner: Planning::default(),
@@ -214,7 +221,12 @@ impl Campaign {
         self.layouts.len().max(1)
     }
 
-    /// At one point of the sweep.
+    /// The most cells that one rival has in one repeat.
+    pub fn cells_per_job(&self) -> usize {
+        self.capacity.map_or(1, |_| MAX_TRIED + CURVE_SHARES.len())
+    }
+
+    /// At one point of the sweep. A search counts as one.
     pub fn planned_cells(&self) -> usize {
         self.layout_count() * self.strategies.len() * self.repeats as usize
     }
@@ -264,6 +276,29 @@ impl Campaign {
         Ok(())
     }
 
+    fn validate_capacity(&self) -> Result<()> {
+        let Some(target) = self.capacity else {
+            return Ok(());
+        };
+        require!(
+            target.limits().next().is_some(),
+            "capacity: give a latency to hold, such as capacity.p99 = \"100ms\""
+        );
+        for (statistic, limit_ms) in target.limits() {
+            require!(
+                limit_ms >= 0.001,
+                "capacity.{}: choose 1us or more",
+                statistic.name
+            );
+        }
+        require!(
+            self.precision.is_none(),
+            "`precision` is for changes in mean latency, and does not go with `capacity`; remove \
+             it, and raise `repeats` for narrower intervals"
+        );
+        Ok(())
+    }
+
     fn validate_precision(&self) -> Result<()> {
         require!(
             self.precision.is_some() || (self.focus.is_empty() && self.time_limit.is_none()),
@@ -293,6 +328,7 @@ impl Campaign {
             "repeats is 0; give 1 or more, and at least 3 for intervals"
         );
         self.validate_layouts()?;
+        self.validate_capacity()?;
         self.validate_precision()?;
         require!(
             (0.0..=10.0).contains(&self.planner.threshold),

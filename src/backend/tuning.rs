@@ -6,19 +6,16 @@
 //! The simulator flatters `fast_read`, whose extra reads cost it no CPU and no network. So where it
 //! finds a gain in that, the cluster must confirm it.
 
-use super::job::{Group, Job, Point};
-use super::sim::SimGroup;
+use super::job::Job;
+use super::twin::Twin;
 use super::{Backend, Measured};
 use crate::console::say;
 use crate::driver::measurement::Measurement;
-use crate::interrupt;
 use crate::model::profile::Tier;
 use crate::model::results::TierPolicy;
-use crate::model::seed;
 use crate::model::testbed::Testbed;
 use crate::model::units::{Seconds, figure};
 use anyhow::Result;
-use std::sync::Arc;
 
 /// Of the default hit-set period. Short ones come first, since they are quicker to warm.
 const PERIOD_FACTORS: [f64; 4] = [0.25, 0.5, 1.0, 4.0];
@@ -94,7 +91,7 @@ pub fn search(
     };
     let takes_fast_read = job.point.campaign.profile.code.k > 1
         && trials.mean_ms(fast)? < trials.mean_ms(plain)? * (1.0 - LEAST_GAIN)
-        && (testbed.disks == "simulated" || confirms(backend, trials.job, [plain, fast])?);
+        && (testbed.disks == "simulated" || confirms(backend, trials.twin.job, [plain, fast])?);
     Ok(Some(if takes_fast_read { fast } else { plain }))
 }
 
@@ -153,48 +150,30 @@ fn hit_set_candidates(job: &Job, start: TierPolicy) -> Vec<TierPolicy> {
 
 /// The cell's workload on a simulation of its testbed. Every candidate meets the same requests.
 struct Trials {
-    group: SimGroup,
-    job: Job,
+    twin: Twin,
     repeats: u32,
 }
 
 impl Trials {
     fn new(job: &Job, testbed: &Testbed) -> Option<Self> {
-        // With none, the simulator takes the profile's disks, which are those of a sandbox.
-        if testbed.service_times.is_empty() && testbed.disks != "emulated" {
-            return None;
-        }
-        let mut campaign = job.point.campaign.clone();
-        campaign.seed = seed::combine(campaign.seed, u64::MAX);
-        campaign.placement = None;
-        campaign.profile = testbed.described_in(campaign.profile);
-        let workload = job.point.workload.clone();
+        let workload = &job.point.workload;
         let for_requests = REQUESTS / (workload.mean_rate() * workload.runtime_s);
         let repeats = for_requests.min(MAX_OBJECTS / workload.sizes.len() as f64);
-        let point = Arc::new(Point {
-            parameters: job.point.parameters.clone(),
-            campaign,
-            workload,
-        });
         Some(Self {
-            group: SimGroup::new(&Group::of_point(point.clone())).ok()?,
-            job: Job {
-                point,
-                ..job.clone()
-            },
+            twin: Twin::new(job, testbed)?,
             repeats: repeats.ceil().clamp(1.0, MAX_REPEATS) as u32,
         })
     }
 
     fn mean_ms(&mut self, policy: TierPolicy) -> Result<f64> {
-        self.job.tuned_tier = Some(policy);
         let mut total_ms = 0.0;
         for repeat in 0..self.repeats {
-            interrupt::check()?;
-            self.job.repeat = repeat;
-            self.group.place_for(&self.job);
-            let measurement = self.group.measure(&self.job)?.measurement;
-            total_ms += mean_with_failures_ms(&self.job, &measurement)?;
+            let job = Job {
+                tuned_tier: Some(policy),
+                repeat,
+                ..self.twin.job.clone()
+            };
+            total_ms += mean_with_failures_ms(&job, &self.twin.measure(&job)?)?;
         }
         Ok(total_ms / f64::from(self.repeats))
     }

@@ -50,7 +50,8 @@ fn likely_reason(cell: &Cell, testbed: &Testbed, profile: &Profile) -> &'static 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::results::{Interval, Latency};
+    use crate::model::latency::Latency;
+    use crate::model::results::Interval;
 
     fn cell(interval_means: [f64; 4], bound_ms: f64) -> Cell {
         let mean = interval_means.iter().sum::<f64>() / 4.0;

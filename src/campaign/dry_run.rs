@@ -41,6 +41,14 @@ pub fn of_campaign(inputs: &Inputs, options: &Options) -> Result<Preview> {
             Span(campaign.time_limit_s())
         );
     }
+    if let Some(target) = campaign.capacity {
+        preview.text += &format!(
+            "\n\
+             Each cell above stands for a search for the highest rate within {}, which takes about \
+             three cells. Expect three times the timed duration.",
+            target.describe()
+        );
+    }
     Ok(preview)
 }
 

@@ -17,8 +17,8 @@ use std::sync::Arc;
 use toml::{Table, Value};
 
 const DEFAULT_PROFILE: &str = "uneven";
-const SWEPT_SECTIONS: [&str; 6] = [
-    "workload", "cache", "planner", "adaptive", "limits", "profile",
+const SWEPT_SECTIONS: [&str; 7] = [
+    "workload", "capacity", "cache", "planner", "adaptive", "limits", "profile",
 ];
 
 pub struct Inputs {
@@ -201,7 +201,11 @@ impl Inputs {
                     workload: workload.clone(),
                 }));
             }
-            let cells = points.len() * campaign.planned_cells();
+            let cells = points.len() * campaign.planned_cells() * campaign.cells_per_job();
+            require!(
+                points[0].campaign.capacity.is_some() == campaign.capacity.is_some(),
+                "{name}: points: give `capacity` for every point or for none"
+            );
             require!(
                 cells <= MAX_CELLS,
                 "{name}: makes over the limit of {MAX_CELLS} cells; use fewer repeats or shorter \

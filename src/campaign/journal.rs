@@ -272,7 +272,11 @@ impl Journal {
             .to_owned();
         let cells = self.entries::<Vec<Cell>>("cells-")?.concat();
         let planned_repeats = self.run.inputs["repeats"].as_u64().unwrap_or(u64::MAX);
-        let is_added = |cell: &&Cell| u64::from(cell.repeat) >= planned_repeats;
+        // A search was planned as one cell.
+        let is_added = |cell: &&Cell| {
+            u64::from(cell.repeat) >= planned_repeats
+                || cell.probe.as_ref().is_some_and(|probe| !probe.is_last)
+        };
         let run = Run {
             planned_cells: self.run.planned_cells + cells.iter().filter(is_added).count(),
             disks_emulated: disks == "emulated",

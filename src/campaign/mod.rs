@@ -9,6 +9,7 @@ mod journal;
 mod layouts;
 mod notes;
 mod output;
+mod probe;
 mod runner;
 mod schedule;
 pub mod summary;
@@ -19,12 +20,12 @@ mod tests;
 pub use journal::earlier_campaign;
 pub use output::Outcome;
 
-use crate::backend::job::Group;
+use crate::backend::job::{Group, Job};
 use crate::backend::options::Options;
 use crate::backend::settings::Precision;
 use crate::backend::{self, Backend, Work};
 use crate::error;
-use crate::model::results::Run;
+use crate::model::results::{Results, Run};
 use anyhow::Result;
 use extension::Extension;
 use inputs::Inputs;
@@ -51,15 +52,27 @@ pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
             }
         }
     }
+    let results = journal.results()?;
     for group in &mut groups {
-        group.jobs.retain(|job| !journal.has(job.index));
+        group.jobs.retain(|job| !is_done(job, &journal, &results));
     }
     let mut extension = Extension::new(&groups);
-    extension.resume(&mut groups, &journal.results()?);
+    extension.resume(&mut groups, &results);
     let saved = inputs.save(&journal.folder.join("inputs"));
     let ended =
         saved.and_then(|()| run_groups(&mut *backend, &groups, &mut journal, &mut extension));
     output::finish(journal, ended)
+}
+
+fn is_done(job: &Job, journal: &Journal, results: &Results) -> bool {
+    if !results.is_search() {
+        return journal.has(job.slot());
+    }
+    let mut own = results
+        .cells
+        .iter()
+        .filter(|cell| cell.repeat == job.repeat && job.is_like(cell));
+    own.any(|cell| cell.probe.as_ref().is_none_or(|probe| probe.is_last))
 }
 
 fn describe(inputs: &Inputs, groups: &[Group], options: &Options, backend: &dyn Backend) -> Run {

@@ -7,6 +7,7 @@ use crate::files::{atomic, json};
 use crate::model::results::{Results, Status};
 use crate::{interrupt, report};
 use anyhow::{Result, anyhow};
+use serde::Serialize;
 use std::path::{Path, PathBuf};
 
 pub struct Outcome {
@@ -14,6 +15,15 @@ pub struct Outcome {
     pub report: PathBuf,
     /// Why the run counts as failed, although it has results.
     pub failure: Option<anyhow::Error>,
+}
+
+/// `capacity` is for scripts. Reports work it out from the cells.
+#[derive(Serialize)]
+struct ResultsFile<'a> {
+    #[serde(flatten)]
+    results: &'a Results,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    capacity: Vec<report::capacity::Entry>,
 }
 
 pub fn write_details(folder: &Path, stem: &str, cell: &MeasuredCell) -> Result<()> {
@@ -90,7 +100,11 @@ pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
     };
     let report = folder.join("report.html");
     let write = || -> Result<()> {
-        json::write_pretty(&folder.join("results.json"), &results)?;
+        let file = ResultsFile {
+            results: &results,
+            capacity: report::capacity::entries(&results),
+        };
+        json::write_pretty(&folder.join("results.json"), &file)?;
         atomic::write(
             &folder.join("results.csv"),
             report::csv::cells(&[&results])?,

@@ -4,7 +4,9 @@ use super::bound;
 use crate::backend::job::Job;
 use crate::driver::Failure;
 use crate::driver::measurement::{Measurement, Slice};
-use crate::model::results::{Bin, CacheUse, Cell, Event, Interval, PoolUse, Space, Status, Told};
+use crate::model::results::{
+    Bin, CUT_SHORT, CacheUse, Cell, Event, Interval, PoolUse, Space, Status, Told,
+};
 use crate::model::testbed::Testbed;
 use crate::model::units::figure;
 use crate::stats::overload;
@@ -20,7 +22,7 @@ const NEGLIGIBLE_LAG_MS: f64 = 0.5;
 pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
     let requests = measurement.requests();
     let reads = measurement.reads()?;
-    let runtime_s = measurement.runtime_s;
+    let runtime_s = measurement.measured_s();
     let interval = |(index, slice): (usize, &Slice)| -> Result<Interval> {
         let start_s = index as f64 * measurement.interval_s;
         let latency = slice.reads.unpack()?.summary();
@@ -34,6 +36,11 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
             p99_ms: latency.map(|latency| latency.p99),
             hit_ratio: None,
         })
+    };
+    let is_before_cut = |index: usize| {
+        measurement
+            .cut_at_s
+            .is_none_or(|cut_at_s| index as f64 * measurement.interval_s <= cut_at_s)
     };
     let mut cell = Cell {
         marks: measurement.marks.clone(),
@@ -58,6 +65,7 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
             .slices
             .iter()
             .enumerate()
+            .take_while(|(index, _)| is_before_cut(*index))
             .map(interval)
             .collect::<Result<_>>()?,
         ..Cell::default()
@@ -182,7 +190,12 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
     }
     cell.events.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
     let replayed = workload.replay.as_ref().is_some_and(|replay| !replay.drawn);
-    if replayed
+    if let Some(cut_at_s) = measurement.cut_at_s {
+        cell.marks.push(format!(
+            "{CUT_SHORT} after {} s, since it could no longer hold the target",
+            figure(cut_at_s)
+        ));
+    } else if replayed
         && cell
             .bins
             .iter()

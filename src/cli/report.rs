@@ -4,10 +4,10 @@ use crate::console::{print, say};
 use crate::error::{Inconclusive, require};
 use crate::files::{atomic, json};
 use crate::model::named::named_enum;
-use crate::report;
 use crate::report::analysis::Saved;
-use crate::report::comparison::Comparison;
+use crate::report::comparison::{Compared, Comparison};
 use crate::report::page::Page;
+use crate::report::{self, capacity};
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 
@@ -42,8 +42,8 @@ pub struct Arguments {
     /// markdown and csv]
     #[arg(long, short, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Exit 1 if a later run's mean latency is significantly higher than the first's, by over this
-    /// many percent
+    /// Exit 1 if a later run's mean latency is significantly higher than the first's, or its
+    /// capacity lower, by over this many percent
     #[arg(long, value_name = "PERCENT", value_parser = percent)]
     fail_above: Option<f64>,
     /// Exit 3 if there is no such rise, but the repeats cannot rule one out
@@ -96,29 +96,53 @@ fn load(paths: &[PathBuf]) -> Result<Vec<Saved>> {
     Ok(runs)
 }
 
+/// None for one run alone.
+fn compare(runs: &[Saved], threshold: Option<f64>) -> Result<Option<Box<dyn Compared + '_>>> {
+    let [first, later @ ..] = runs else {
+        return Ok(None);
+    };
+    for run in later {
+        require!(
+            run.results.is_search() == first.results.is_search(),
+            "{} and {} do not compare: one searched for its capacity, and the other ran at set \
+             rates; report each by itself",
+            first.label,
+            run.label
+        );
+    }
+    Ok(match later {
+        [] => None,
+        _ if first.results.is_search() => Some(Box::new(capacity::comparison::Comparison::new(
+            runs, threshold,
+        ))),
+        _ => Some(Box::new(Comparison::new(runs, threshold))),
+    })
+}
+
 pub fn run(arguments: &Arguments) -> Result<()> {
     let runs = load(&arguments.runs)?;
     require!(
         runs.len() > 1 || arguments.fail_above.is_none(),
         "--fail-above compares runs; name at least two"
     );
-    let comparison = (runs.len() > 1)
-        .then(|| Comparison::new(&runs, arguments.fail_above.map(|percent| percent / 100.0)));
+    let comparison = compare(&runs, arguments.fail_above.map(|percent| percent / 100.0))?;
     let by_ending = arguments.out.as_ref().and_then(|out| {
         <Format as clap::ValueEnum>::from_str(out.extension()?.to_str()?, true).ok()
     });
     let format = arguments.format.or(by_ending).unwrap_or(Format::Html);
     let page = || -> Result<Page> {
-        comparison
-            .as_ref()
-            .map_or_else(|| report::single(&runs[0].results), Comparison::page)
+        comparison.as_ref().map_or_else(
+            || report::single(&runs[0].results),
+            |comparison| comparison.page(),
+        )
     };
     let text = match format {
         Format::Html => page()?.html()?,
         Format::Markdown => page()?.markdown()?,
-        Format::Csv => comparison
-            .as_ref()
-            .map_or_else(|| report::csv::cells(&[&runs[0].results]), Comparison::csv)?,
+        Format::Csv => comparison.as_ref().map_or_else(
+            || report::csv::cells(&[&runs[0].results]),
+            |comparison| comparison.csv(),
+        )?,
     };
     let default = if comparison.is_some() {
         PathBuf::from("comparison.html")
@@ -156,30 +180,31 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         }
     }
     match comparison.zip(arguments.fail_above) {
-        Some((comparison, percent)) => judge(&comparison, percent, arguments.fail_inconclusive),
+        Some((comparison, percent)) => judge(&*comparison, percent, arguments.fail_inconclusive),
         None => Ok(()),
     }
 }
 
-fn judge(comparison: &Comparison<'_>, percent: f64, fails_inconclusive: bool) -> Result<()> {
+fn judge(comparison: &dyn Compared, percent: f64, fails_inconclusive: bool) -> Result<()> {
     require!(
         comparison.can_tell(),
         "--fail-above cannot judge these runs: they need a strategy and point in common, with \
          at least 2 repeats"
     );
+    let worsening = comparison.worsening();
     ensure!(
         comparison.regressions() == 0,
-        "in {} comparisons, mean latency rose significantly and by over {percent}%, or more \
-         requests failed",
+        "{} comparisons show {worsening} that is significant and over {percent}%, or more failed \
+         requests",
         comparison.regressions()
     );
     if comparison.inconclusive() == 0 {
-        say!("passed: no mean latency rose by over {percent}%");
+        say!("passed: {worsening} of over {percent}% is ruled out");
         return Ok(());
     }
     let inconclusive = Inconclusive(format!(
-        "inconclusive: in {} comparisons a rise of over {percent}% is neither shown nor ruled out; \
-         add repeats, or lower a load that is not carried",
+        "inconclusive: in {} comparisons {worsening} of over {percent}% is neither shown nor ruled \
+         out; add repeats, or lower a load that is not carried",
         comparison.inconclusive()
     ));
     if fails_inconclusive {

@@ -12,6 +12,8 @@ use std::collections::BTreeMap;
 #[serde(default)]
 pub struct Measurement {
     pub runtime_s: Seconds,
+    /// Where it sent no requests from then on, since it could no longer hold its target.
+    pub cut_at_s: Option<Seconds>,
     pub last_finish_s: Seconds,
     pub interval_s: Seconds,
     pub slices: Vec<Slice>,
@@ -59,6 +61,11 @@ impl Slice {
 }
 
 impl Measurement {
+    /// For how long requests were sent.
+    pub fn measured_s(&self) -> Seconds {
+        self.cut_at_s.unwrap_or(self.runtime_s)
+    }
+
     pub fn requests(&self) -> Counts {
         let mut total = Counts::default();
         for slice in &self.slices {
@@ -96,6 +103,9 @@ impl Measurement {
                 == (other.interval_s, other.slices.len(), other.bins.len()),
             "the clients ran different workloads"
         );
+        if self.cut_at_s.or(other.cut_at_s).is_some() {
+            self.cut_at_s = Some(self.measured_s().max(other.measured_s()));
+        }
         self.last_finish_s = self.last_finish_s.max(other.last_finish_s);
         for (ours, theirs) in self.slices.iter_mut().zip(&other.slices) {
             ours.add(theirs)?;

@@ -3,6 +3,7 @@
 //! The same loop runs on Ceph and on the simulator. Only the [`Store`] and its clock differ.
 
 pub mod cosbench;
+pub mod cutoff;
 mod engine;
 mod gate;
 #[cfg(feature = "ceph")]

@@ -4,6 +4,7 @@
 //! failed in each. Requests scheduled before time 0 are ramp-up and are not recorded.
 
 use super::Failure;
+use super::cutoff::Cutoff;
 use super::measurement::{Measurement, Slice};
 use crate::model::results::Counts;
 use crate::model::units::Seconds;
@@ -28,6 +29,7 @@ pub struct Recorder {
     by_cached_chunks: Vec<Latencies>,
     writes: Latencies,
     dispatch_lag: Latencies,
+    cutoff: Option<Cutoff>,
 }
 
 impl Recorder {
@@ -54,7 +56,22 @@ impl Recorder {
             by_cached_chunks: Vec::new(),
             writes: Latencies::default(),
             dispatch_lag: Latencies::default(),
+            cutoff: None,
         }
+    }
+
+    pub fn with_cutoff(self, cutoff: Option<Cutoff>) -> Self {
+        Self { cutoff, ..self }
+    }
+
+    /// Whether to send no further request. If so, the cell ends here.
+    #[inline]
+    pub fn cuts_short(&mut self, next_request_at: Seconds) -> bool {
+        let is_hopeless = self.cutoff.as_ref().is_some_and(Cutoff::is_hopeless);
+        if is_hopeless {
+            self.so_far.cut_at_s = Some(next_request_at);
+        }
+        is_hopeless
     }
 
     pub fn runtime_s(&self) -> Seconds {
@@ -157,6 +174,9 @@ impl Recorder {
             return;
         };
         let latency = finished_at - scheduled_at;
+        if let Some(cutoff) = &mut self.cutoff {
+            cutoff.note_read(latency);
+        }
         let slice = &mut self.so_far.slices[index];
         slice.chunks += served.k as u64;
         slice.chunks_from_cache += served.cached_chunks as u64;
@@ -180,6 +200,9 @@ impl Recorder {
             .count(scheduled_at, |counts| counts.failed += 1)
             .is_some()
         {
+            if let Some(cutoff) = &mut self.cutoff {
+                cutoff.note_failure();
+            }
             *self
                 .so_far
                 .errors

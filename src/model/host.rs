@@ -54,11 +54,16 @@ impl HostLoad {
         })
     }
 
+    pub fn is_short_of_cores(&self) -> bool {
+        self.cpu_pressure
+            .is_some_and(|share| share > MAX_CPU_PRESSURE)
+    }
+
     /// What a strategy's own work may have caused. Measuring again for it would keep only that
     /// strategy's lucky attempts.
     pub fn strains(&self) -> Vec<String> {
         let mut strains = Vec::new();
-        if let Some(pressure) = self.cpu_pressure.filter(|&share| share > MAX_CPU_PRESSURE) {
+        if let Some(pressure) = self.cpu_pressure.filter(|_| self.is_short_of_cores()) {
             strains.push(format!(
                 "the client's machine was short of cores: some thread waited for one {:.0}% of the \
                  time",

@@ -1,9 +1,11 @@
 //! The nouns that every layer shares. Nothing here does I/O.
 
+pub mod capacity;
 pub mod ceph_options;
 pub mod chunk_map;
 pub mod chunks;
 pub mod host;
+pub mod latency;
 pub mod layout;
 pub mod named;
 pub mod problem;

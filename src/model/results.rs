@@ -1,6 +1,8 @@
 //! results.json. A value that was not measured is absent or null, never zero.
 
+use super::capacity::Probe;
 use super::host::HostLoad;
+use super::latency::Latency;
 use super::settings::BackendName;
 use super::testbed::Testbed;
 use crate::files::json::Format;
@@ -12,6 +14,9 @@ use std::collections::BTreeMap;
 pub const CLIENT_TIME_MS: f64 = 0.5;
 /// Part of the mark of a cell whose mean is above its bound by more than that and chance.
 pub const ABOVE_BOUND: &str = "above its bound";
+
+/// The start of the mark of a cell that was ended once it could no longer hold its target.
+pub const CUT_SHORT: &str = "cut short";
 
 /// The swept keys of one point, with their values.
 pub type Parameters = Map<String, Value>;
@@ -40,6 +45,11 @@ pub struct Results {
 }
 
 impl Results {
+    /// Whether its cells are at rates that a search chose.
+    pub fn is_search(&self) -> bool {
+        self.run.inputs["capacity"].is_object()
+    }
+
     /// Whether its cells are the operations of a COSBench file, rather than strategies to compare.
     pub fn is_cosbench(&self) -> bool {
         self.run.inputs.get("cosbench").is_some()
@@ -128,6 +138,9 @@ pub struct Cell {
     pub space: Option<Space>,
     pub repeat: u32,
     pub parameters: Parameters,
+    /// In a search for the capacity.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub probe: Option<Probe>,
     pub status: Status,
     pub marks: Vec<String>,
     /// Why each earlier attempt at the cell was thrown away.
@@ -196,19 +209,6 @@ impl std::ops::AddAssign for Counts {
         self.completed += other.completed;
         self.failed += other.failed;
     }
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
-pub struct Latency {
-    pub mean: f64,
-    pub p50: f64,
-    pub p99: f64,
-    pub min: Option<f64>,
-    pub p90: Option<f64>,
-    pub p95: Option<f64>,
-    pub p999: Option<f64>,
-    pub max: Option<f64>,
-    pub stddev: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]

@@ -132,11 +132,19 @@ impl Series {
     }
 }
 
-/// A vertical line at a moment.
+#[derive(Clone, Copy, PartialEq)]
+pub enum MarkerKind {
+    NewBin,
+    Trouble,
+    /// In the colour of its rival.
+    Capacity(Colour),
+}
+
+/// A vertical line.
 pub struct Marker {
     pub x: f64,
     pub text: String,
-    pub is_trouble: bool,
+    pub kind: MarkerKind,
 }
 
 pub struct Chart {

@@ -13,6 +13,20 @@ use crate::model::results::{Cell, Counts, describe};
 use crate::stats::compare::Confidence;
 use anyhow::Result;
 
+/// What `sprout report` asks of runs that it has set side by side.
+pub trait Compared {
+    /// What a regression is.
+    fn worsening(&self) -> &'static str;
+    fn regressions(&self) -> usize;
+    /// The comparisons that neither show a regression nor rule one out.
+    fn inconclusive(&self) -> usize;
+    /// Whether any comparison had the repeats to be able to show a regression.
+    fn can_tell(&self) -> bool;
+    fn csv(&self) -> Result<String>;
+    fn terminal(&self) -> String;
+    fn page(&self) -> Result<Page>;
+}
+
 pub struct Comparison<'a> {
     runs: &'a [Saved],
     points: Vec<Vec<Point<'a>>>,
@@ -105,20 +119,6 @@ impl<'a> Comparison<'a> {
             .count()
     }
 
-    pub fn regressions(&self) -> usize {
-        self.count(Call::Regression) + self.count(Call::MoreFailures)
-    }
-
-    /// The comparisons that neither show a regression nor rule one out.
-    pub fn inconclusive(&self) -> usize {
-        self.count(Call::Inconclusive) + self.count(Call::TooFewRepeats)
-    }
-
-    /// Whether any comparison had the repeats to be able to show a regression.
-    pub fn can_tell(&self) -> bool {
-        self.count(Call::TooFewRepeats) < self.matches.len()
-    }
-
     pub fn table(&self) -> Table {
         let row = |found: &Match<'_>| {
             let before = shown(found.before.mean_ms());
@@ -154,50 +154,6 @@ impl<'a> Comparison<'a> {
             ],
             self.matches.iter().map(row),
         )
-    }
-
-    pub fn csv(&self) -> Result<String> {
-        let number = |value: Option<f64>| value.map_or(String::new(), |value| value.to_string());
-        let row = |found: &Match<'_>| {
-            let cell = found.after.cells[0];
-            let (low, high) = found
-                .shown(found.mean)
-                .and_then(|mean| mean.interval())
-                .unzip();
-            let names = [
-                self.runs[0].label.clone(),
-                found.label.to_owned(),
-                cell.name().to_owned(),
-                describe(&cell.parameters),
-            ];
-            let figures = [
-                found.before.mean_ms(),
-                found.after.mean_ms(),
-                found.shown(found.mean).map(|mean| mean.estimate),
-                low,
-                high,
-                found.shown(found.p99).map(|change| change.estimate),
-            ];
-            names
-                .into_iter()
-                .chain(figures.map(number))
-                .chain([self.call(found).text().to_owned()])
-                .collect()
-        };
-        let header = [
-            "first_run",
-            "run",
-            "strategy",
-            "parameters",
-            "first_mean_ms",
-            "mean_ms",
-            "change",
-            "change_low",
-            "change_high",
-            "p99_change",
-            "verdict",
-        ];
-        sheet::to_string(&header, self.matches.iter().map(row))
     }
 
     pub fn verdict(&self) -> Verdict {
@@ -253,6 +209,7 @@ impl<'a> Comparison<'a> {
         verdict::shorten(&mut doubts);
         Verdict {
             headline,
+            by_point: Vec::new(),
             findings,
             doubts,
         }
@@ -284,8 +241,70 @@ impl<'a> Comparison<'a> {
             }),
         }
     }
+}
 
-    pub fn terminal(&self) -> String {
+impl Compared for Comparison<'_> {
+    fn worsening(&self) -> &'static str {
+        "a rise in mean latency"
+    }
+
+    fn regressions(&self) -> usize {
+        self.count(Call::Regression) + self.count(Call::MoreFailures)
+    }
+
+    fn inconclusive(&self) -> usize {
+        self.count(Call::Inconclusive) + self.count(Call::TooFewRepeats)
+    }
+
+    fn can_tell(&self) -> bool {
+        self.count(Call::TooFewRepeats) < self.matches.len()
+    }
+
+    fn csv(&self) -> Result<String> {
+        let number = |value: Option<f64>| value.map_or(String::new(), |value| value.to_string());
+        let row = |found: &Match<'_>| {
+            let cell = found.after.cells[0];
+            let (low, high) = found
+                .shown(found.mean)
+                .and_then(|mean| mean.interval())
+                .unzip();
+            let names = [
+                self.runs[0].label.clone(),
+                found.label.to_owned(),
+                cell.name().to_owned(),
+                describe(&cell.parameters),
+            ];
+            let figures = [
+                found.before.mean_ms(),
+                found.after.mean_ms(),
+                found.shown(found.mean).map(|mean| mean.estimate),
+                low,
+                high,
+                found.shown(found.p99).map(|change| change.estimate),
+            ];
+            names
+                .into_iter()
+                .chain(figures.map(number))
+                .chain([self.call(found).text().to_owned()])
+                .collect()
+        };
+        let header = [
+            "first_run",
+            "run",
+            "strategy",
+            "parameters",
+            "first_mean_ms",
+            "mean_ms",
+            "change",
+            "change_low",
+            "change_high",
+            "p99_change",
+            "verdict",
+        ];
+        sheet::to_string(&header, self.matches.iter().map(row))
+    }
+
+    fn terminal(&self) -> String {
         let differences = Some(differences(self.runs)).filter(|table| !table.rows.is_empty());
         let setup = differences.map_or("Nothing differed in the set-up.".to_owned(), |table| {
             format!("What differed in the set-up:\n{}", table.text())
@@ -297,7 +316,7 @@ impl<'a> Comparison<'a> {
         )
     }
 
-    pub fn page(&self) -> Result<Page> {
+    fn page(&self) -> Result<Page> {
         let method = "Intervals are paired where two runs share their seed, and Welch's otherwise. \
             A verdict allows for the number of comparisons (Bonferroni), so it is stricter than \
             its own interval, unless all of that is above +15%.";
@@ -358,6 +377,7 @@ impl<'a> Comparison<'a> {
                 .collect(),
             verdict: Some(self.verdict()),
             sections,
+            ..Page::default()
         })
     }
 }

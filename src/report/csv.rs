@@ -50,10 +50,11 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
         .into_iter()
         .chain(keys.iter().copied())
         .chain(COLUMNS.map(|column| column.0))
-        .chain(["marks", "layout", "raw_bytes"])
+        .chain(["marks", "layout", "raw_bytes", "probe_rate_per_s", "holds"])
         .collect();
     let row = |(results, cell): (&&Results, &Cell)| {
         let run = &results.run;
+        let probe = cell.probe.as_ref();
         let named = [
             run.name.clone(),
             run.started.clone(),
@@ -78,6 +79,8 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
                 cell.layout.clone().unwrap_or_default(),
                 cell.space
                     .map_or(String::new(), |space| space.raw_bytes.to_string()),
+                probe.map_or(String::new(), |probe| probe.rate_per_s.to_string()),
+                probe.map_or(String::new(), |probe| probe.holds.to_string()),
             ])
             .collect()
     };

@@ -2,7 +2,7 @@
 
 use super::analysis::{Point, Runs, mean_of};
 use crate::model::host::HOST_BUSY;
-use crate::model::results::{ABOVE_BOUND, CLIENT_TIME_MS, Cell, Results};
+use crate::model::results::{ABOVE_BOUND, CLIENT_TIME_MS, CUT_SHORT, Cell, Results};
 use crate::model::units::figure;
 use crate::strategy::StrategyName;
 use std::collections::BTreeSet;
@@ -145,10 +145,16 @@ struct LikeMarks<'a> {
     strategies: BTreeSet<&'a str>,
 }
 
+/// A search means to overload some of its cells.
+fn is_expected(cell: &Cell, mark: &str) -> bool {
+    let is_over_target = cell.probe.as_ref().is_some_and(|probe| !probe.holds);
+    is_over_target && (mark.starts_with(CUT_SHORT) || mark.starts_with("overloaded"))
+}
+
 fn like_marks(results: &Results) -> Vec<LikeMarks<'_>> {
     let mut all: Vec<LikeMarks<'_>> = Vec::new();
     for cell in &results.cells {
-        for mark in &cell.marks {
+        for mark in cell.marks.iter().filter(|mark| !is_expected(cell, mark)) {
             let without_numbers = mark.replace(|c: char| c.is_ascii_digit() || c == '.', "");
             match all
                 .iter_mut()

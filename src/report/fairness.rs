@@ -100,7 +100,9 @@ pub fn about_tuning(points: &[Point<'_>]) -> Option<String> {
         tuned if tuned < policies.len() => "was tuned at some points",
         _ => "was tuned for this workload",
     };
-    let settings = if policies.iter().all(|policy| policy == first) {
+    let settings = if points[0].strategies[0].cells[0].probe.is_some() {
+        "Each cell in results.json has its settings".to_owned()
+    } else if policies.iter().all(|policy| policy == first) {
         format!("It had {}", first.describe())
     } else {
         "Each point's table of caches has its settings".to_owned()

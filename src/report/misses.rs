@@ -178,6 +178,7 @@ impl MissCurves {
             labels: vec!["replayed through caches alone, with no Ceph".to_owned()],
             verdict: None,
             sections,
+            ..Page::default()
         })
     }
 }

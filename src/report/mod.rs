@@ -2,6 +2,7 @@
 
 pub mod analysis;
 mod call;
+pub mod capacity;
 mod causes;
 pub mod chart;
 mod colours;
@@ -31,7 +32,7 @@ use analysis::Point;
 use anyhow::Result;
 use causes::Causes;
 use chart::Chart;
-use page::{Page, Section};
+use page::{Page, Section, Verdict};
 
 /// Sweep points get charts of their own until the charts take this much.
 const MAX_CHART_BYTES: usize = 3_000_000;
@@ -63,22 +64,7 @@ fn labels(results: &Results) -> Vec<String> {
 pub fn single(results: &Results) -> Result<Page> {
     let run = &results.run;
     let points = analysis::points(results);
-    let mut sections = Vec::new();
-    if results.is_cosbench() {
-        sections.push(Section::new("Operations").table(cosbench::table(results)));
-        sections.push(Section::new("Latency and rate").charts(cosbench::charts(results)?)?);
-    } else {
-        sections.push(
-            Section::new("Results")
-                .text(tables::HOW_TO_READ)
-                .table(tables::summary(results, &points)?),
-        );
-        sections.push(Section::new("Across the sweep").charts(figures::sweeps(&points))?);
-        sections.extend(details(&points)?);
-    }
-    sections.extend(setup::sections(results)?);
-    sections.retain(|section| !section.is_empty());
-    Ok(Page {
+    let mut page = Page {
         title: if run.name.is_empty() {
             "Sprout results".to_owned()
         } else {
@@ -86,9 +72,43 @@ pub fn single(results: &Results) -> Result<Page> {
         },
         description: run.description.clone(),
         labels: labels(results),
-        verdict: Some(verdict::of(results, &points)),
-        sections,
-    })
+        verdict: Some(verdict_of(results, &points)),
+        ..Page::default()
+    };
+    if results.is_cosbench() {
+        page.sections
+            .push(Section::new("Operations").table(cosbench::table(results)));
+        page.sections
+            .push(Section::new("Latency and rate").charts(cosbench::charts(results)?)?);
+    } else if results.is_search() {
+        capacity::fill(&mut page, results, &points)?;
+    } else {
+        fill(&mut page, results, &points)?;
+    }
+    page.sections.extend(setup::sections(results)?);
+    page.sections.retain(|section| !section.is_empty());
+    Ok(page)
+}
+
+fn verdict_of(results: &Results, points: &[Point<'_>]) -> Verdict {
+    if results.is_search() {
+        capacity::verdict(results, points)
+    } else {
+        verdict::of(results, points)
+    }
+}
+
+/// For strategies at set rates.
+fn fill(page: &mut Page, results: &Results, points: &[Point<'_>]) -> Result<()> {
+    page.sections.push(
+        Section::new("Results")
+            .text(tables::HOW_TO_READ)
+            .table(tables::summary(results, points)?),
+    );
+    page.sections
+        .push(Section::new("Across the sweep").charts(figures::sweeps(points))?);
+    page.sections.extend(details(points)?);
+    Ok(())
 }
 
 fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
@@ -134,6 +154,8 @@ pub fn terminal(results: &Results) -> Result<String> {
     let points = analysis::points(results);
     let table = if results.is_cosbench() {
         cosbench::table(results)
+    } else if results.is_search() {
+        capacity::table(results, &points)
     } else {
         tables::summary(results, &points)?
     };
@@ -142,6 +164,6 @@ pub fn terminal(results: &Results) -> Result<String> {
         results.run.name,
         labels(results).join(", "),
         table.text(),
-        verdict::of(results, &points).text()
+        verdict_of(results, &points).text()
     ))
 }

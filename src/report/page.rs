@@ -6,18 +6,22 @@ use anyhow::Result;
 use serde::Serialize;
 use tera::{Context, Tera};
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Page {
     pub title: String,
     pub description: String,
     pub labels: Vec<String>,
     pub verdict: Option<Verdict>,
+    /// They stand right under the verdict's headline.
+    pub opening: Vec<Figure>,
     pub sections: Vec<Section>,
 }
 
 #[derive(Default, Serialize)]
 pub struct Verdict {
     pub headline: String,
+    /// A sentence for each point of a sweep. A page shows them only on request.
+    pub by_point: Vec<String>,
     pub findings: Vec<String>,
     pub doubts: Vec<String>,
 }
@@ -51,8 +55,9 @@ pub struct Figure {
 impl Verdict {
     pub fn text(&self) -> String {
         let lines = self
-            .findings
+            .by_point
             .iter()
+            .chain(&self.findings)
             .map(|finding| format!("\n  {finding}"))
             .chain(
                 self.doubts
@@ -160,6 +165,11 @@ fn escape_markdown(text: &str) -> String {
 }
 
 impl Page {
+    pub fn open_with(&mut self, charts: impl IntoIterator<Item = Chart>) -> Result<()> {
+        self.opening = Section::default().charts(charts)?.charts;
+        Ok(())
+    }
+
     fn render(&self, name: &str, template: &str) -> Result<String> {
         let mut tera = Tera::new();
         tera.register_filter("md", |text: &str, _: tera::Kwargs, _: &tera::State<'_>| {

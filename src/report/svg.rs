@@ -2,7 +2,7 @@
 //!
 //! plotters lays out the axes. The marks are written here, since they need titles to hover over.
 
-use super::chart::{BLACK, Chart, Colour, Datum, Scale, Series, Style};
+use super::chart::{BLACK, Chart, Colour, Datum, MarkerKind, Scale, Series, Style};
 use super::ruler::Ruler;
 use anyhow::Result;
 use plotters::prelude::{ChartBuilder, Color, IntoDrawingArea, IntoFont, RGBColor, SVGBackend};
@@ -85,7 +85,7 @@ pub fn draw(chart: &Chart) -> Result<String> {
         let rows = plot.plotting_area().get_pixel_range().1;
         for marker in &chart.markers {
             let x = at(marker.x, 0.0).0;
-            let stroke = if marker.is_trouble { TROUBLE } else { NEW_BIN };
+            let stroke = marker_stroke(marker.kind);
             write!(
                 marks,
                 r#"<path d="M{x} {}V{}" {stroke}><title>{}</title></path>"#,
@@ -114,8 +114,17 @@ pub fn draw(chart: &Chart) -> Result<String> {
     Ok(parts.concat())
 }
 
-const TROUBLE: &str = r##"stroke="#000" stroke-width="2" stroke-dasharray="5 3""##;
-const NEW_BIN: &str = r##"stroke="#999" stroke-width="1.2" stroke-dasharray="2 3""##;
+fn marker_stroke(kind: MarkerKind) -> String {
+    let (colour, width, dashes) = match kind {
+        MarkerKind::NewBin => ((153, 153, 153), 1.2, "2 3"),
+        MarkerKind::Trouble => (BLACK, 2.0, "5 3"),
+        MarkerKind::Capacity(colour) => (colour, 2.0, "2 3"),
+    };
+    format!(
+        r#"stroke="{}" stroke-width="{width}" stroke-dasharray="{dashes}""#,
+        hex(colour)
+    )
+}
 
 fn stroke(series: &Series) -> String {
     let dashes = match series.style {
@@ -237,19 +246,17 @@ fn draw_interval(datum: &Datum, colour: Colour, at: Locate<'_>, out: &mut String
 
 /// The legend, flowed into rows under the plot, and the number of rows.
 fn legend(chart: &Chart) -> (String, i32) {
-    let kinds = [
-        (false, "new time bin", NEW_BIN),
-        (true, "fault or ill health", TROUBLE),
-    ];
-    let markers = kinds
-        .into_iter()
-        .filter(|kind| {
-            chart
-                .markers
-                .iter()
-                .any(|marker| marker.is_trouble == kind.0)
-        })
-        .map(|kind| (kind.1, kind.2.to_owned()));
+    let mut markers = Vec::new();
+    for marker in &chart.markers {
+        let entry = match marker.kind {
+            MarkerKind::NewBin => ("new time bin", marker_stroke(marker.kind)),
+            MarkerKind::Trouble => ("fault or ill health", marker_stroke(marker.kind)),
+            MarkerKind::Capacity(_) => ("capacity", marker_stroke(MarkerKind::Capacity(BLACK))),
+        };
+        if !markers.contains(&entry) {
+            markers.push(entry);
+        }
+    }
     let mut text = String::new();
     let mut x = 8;
     let mut row = 0;

@@ -1,7 +1,7 @@
 //! Charts over a cell's time.
 
 use super::analysis::{Point, Styled};
-use super::chart::{Axis, BLACK, Chart, Marker, Series, Style};
+use super::chart::{Axis, BLACK, Chart, Marker, MarkerKind, Series, Style};
 use super::figures::{LATENCY, scale_for};
 use crate::model::results::{Cell, Interval};
 use crate::model::units::Seconds;
@@ -167,7 +167,7 @@ fn markers(point: &Point<'_>, cell: &Cell, unit_s: f64) -> Vec<Marker> {
             bin_starts.push(Marker {
                 x: bin.start_s / unit_s,
                 text: "new time bin".to_owned(),
-                is_trouble: false,
+                kind: MarkerKind::NewBin,
             });
         }
     }
@@ -182,7 +182,11 @@ fn markers(point: &Point<'_>, cell: &Cell, unit_s: f64) -> Vec<Marker> {
                 events.push(Marker {
                     x: event.at_s / unit_s,
                     text: format!("{}: {}", runs.name, event.text),
-                    is_trouble,
+                    kind: if is_trouble {
+                        MarkerKind::Trouble
+                    } else {
+                        MarkerKind::NewBin
+                    },
                 });
             }
         }

@@ -42,6 +42,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     shorten(&mut doubts);
     Verdict {
         headline,
+        by_point: Vec::new(),
         findings,
         doubts,
     }

@@ -1,9 +1,10 @@
 //! A latency distribution that merges exactly: an HdrHistogram, with sums for an exact mean.
 
-use crate::model::results::Latency;
+use crate::model::latency::Latency;
 use crate::model::units::Seconds;
 use anyhow::{Context, Result};
-use base64::{Engine, engine::general_purpose::STANDARD};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use hdrhistogram::Histogram;
 use hdrhistogram::serialization::{Deserializer, Serializer, V2DeflateSerializer};
 use serde::{Deserialize, Serialize};

@@ -81,6 +81,31 @@ impl Workload {
             || self.replay.as_ref().is_some_and(|replay| replay.writes)
     }
 
+    /// With `factor` times the requests a second. A trace gets there by running faster, and so ends
+    /// sooner.
+    pub fn sped_up(&self, factor: f64) -> Self {
+        let mut workload = self.clone();
+        let time_scale = self.time_scale(factor);
+        workload.rampup_s *= time_scale;
+        workload.runtime_s *= time_scale;
+        for bin in &mut workload.bins {
+            bin.start_s *= time_scale;
+            for (_, rate) in bin.reads.iter_mut().chain(&mut bin.writes) {
+                *rate *= factor;
+            }
+        }
+        if let Some(replay) = &mut workload.replay {
+            replay.speedup *= factor;
+            replay.past_s *= time_scale;
+        }
+        workload
+    }
+
+    /// What [`Self::sped_up`] does to its times.
+    pub fn time_scale(&self, factor: f64) -> f64 {
+        if self.is_trace() { 1.0 / factor } else { 1.0 }
+    }
+
     pub fn has_ranges(&self) -> bool {
         self.read_bytes.is_some() || self.replay.as_ref().is_some_and(|replay| replay.ranges)
     }

@@ -139,6 +139,9 @@ impl CellRunner<'_> {
         }
         if had_trouble {
             warn_of(self.recover());
+        } else if job.step.is_some() {
+            // Spare reads, and the shards that fast_read did not wait for, outlast their requests.
+            warn_of(self.prepared.objects.wait_for_backlog());
         }
         Ok(Attempt {
             measured: Measured::Done(cell.into()),

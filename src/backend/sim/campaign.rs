@@ -147,7 +147,7 @@ impl SimGroup {
             cell.measurement.add(&share?.measurement)?;
         }
         let cluster = cluster.into_inner();
-        cell.measurement.osds = cluster.osds.loads(workload.runtime_s);
+        cell.measurement.osds = cluster.osds.loads(cell.measurement.measured_s());
         if let Some(tier) = &cluster.tier {
             cell.measurement.fill_bytes = Some(tier.used_bytes);
             cell.measurement.tier_hit_ratio =

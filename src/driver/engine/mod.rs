@@ -160,6 +160,7 @@ impl<'a, S: Store> Engine<'a, S> {
                 }
                 self.arrive(request);
                 next = requests.next();
+                next.take_if(|request| self.recorder.cuts_short(request.at));
             }
             self.review_those_due(now);
             self.start_admitted();

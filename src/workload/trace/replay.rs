@@ -30,7 +30,7 @@ pub struct Replay {
     /// The workload's number for each of the trace's objects.
     objects: Vec<ObjectId>,
     from_ns: i64,
-    speedup: f64,
+    pub speedup: f64,
     /// How much of the trace before the window warms the caches.
     pub past_s: Seconds,
     pub writes: bool,

@@ -52,7 +52,10 @@ impl Turn {
 
 /// The playbook asks for so many jobs, and gets nothing for those after the run's end.
 fn most_cells(groups: &[Group], lead_s: Seconds) -> usize {
-    let planned: usize = groups.iter().map(|group| group.jobs.len()).sum();
+    let planned: usize = groups
+        .iter()
+        .map(|group| group.jobs.len() * group.campaign().cells_per_job())
+        .sum();
     let optional = || groups.iter().flat_map(|group| &group.optional);
     let shortest_s = optional().map(Job::length_s).fold(f64::INFINITY, f64::min);
     let in_time = groups[0].campaign().time_limit_s() / (lead_s + shortest_s);
@@ -155,6 +158,7 @@ impl Leader {
             repeat: job.repeat,
             clients: self.clients.count,
             cut_at_s: job.cut_at_s,
+            step: job.step,
             campaign: job.point.campaign.clone(),
             placement: dataset.placement.clone(),
             service_times: service_times.to_vec(),

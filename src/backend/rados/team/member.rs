@@ -100,14 +100,19 @@ fn job_of(order: &OrderedCell) -> Result<Job> {
     // The leader's paths to the cluster mean nothing on this host.
     campaign.profile.cluster.conf = None;
     campaign.profile.cluster.keyring = None;
+    let mut workload = workload::build(&campaign.workload, &mut Default::default())?;
+    if let Some(step) = order.step {
+        workload = workload.sped_up(step.rate_per_s / workload.mean_rate());
+    }
     let point = Point {
         parameters: Default::default(),
-        workload: workload::build(&campaign.workload, &mut Default::default())?.into(),
+        workload: workload.into(),
         campaign,
     };
     Ok(Job {
         index: order.index,
         cut_at_s: order.cut_at_s,
+        step: order.step,
         ..Job::new(point.into(), order.strategy, order.repeat, order.clients)
     })
 }

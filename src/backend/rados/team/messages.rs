@@ -1,6 +1,7 @@
 //! What Ansible carries. It is JSON in base 64, since Ansible would expand any `{{ }}` in a
 //! campaign's text.
 
+use crate::backend::job::SearchStep;
 use crate::backend::rados::data::placement::Placement;
 use crate::backend::settings::Campaign;
 use crate::driver::measurement::Measurement;
@@ -10,8 +11,10 @@ use crate::model::service::ServiceTime;
 use crate::model::units::Seconds;
 use crate::strategy::StrategyName;
 use anyhow::Result;
-use base64::{Engine, engine::general_purpose::STANDARD};
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 /// How long after a cell's end the leader waits for word that the measurements were collected.
 pub const COLLECTION_S: Seconds = 600.0;
@@ -36,6 +39,9 @@ pub struct OrderedCell {
     pub clients: u32,
     #[serde(default)]
     pub cut_at_s: Option<Seconds>,
+    #[serde(default)]
+    pub step: Option<SearchStep>,
+    /// Its times are those of the step already, and its workload is not.
     pub campaign: Campaign,
     pub placement: Placement,
     pub service_times: Vec<ServiceTime>,

@@ -1,5 +1,7 @@
 //! Measures the cells of one group, repeat by repeat, and records each.
 
+mod search;
+
 use super::extension::Extension;
 use super::journal::Journal;
 use super::layouts::Layouts;
@@ -64,12 +66,19 @@ impl Runner<'_> {
         self.extension.note_set_up(started.elapsed().as_secs_f64());
         for job in jobs {
             interrupt::check()?;
+            if let Some(target) = job.point.campaign.capacity
+                && self.layouts.why_skipped(job).is_none()
+            {
+                self.search(job, target)?;
+                continue;
+            }
             let job = Job {
                 tuned_tier: self.tuned_tier(job)?,
                 ..job.clone()
             };
             let started = Instant::now();
-            self.run_cell(&job)?;
+            let cell = self.measure(&job)?;
+            self.record(&job, cell)?;
             self.extension
                 .note_cell(&job, started.elapsed().as_secs_f64());
         }
@@ -83,7 +92,13 @@ impl Runner<'_> {
         }
         let strategy = job.rival();
         if let Some(cell) = self.results.cells.iter().find(|cell| job.is_like(cell)) {
-            return Ok(cell.tier.filter(|policy| policy.tuned));
+            let mut policy = cell.tier.filter(|policy| policy.tuned);
+            // As many requests should arrive in a hit set's period as it was tuned for.
+            if let (Some(policy), Some(probe), Some(step)) = (&mut policy, &cell.probe, job.step) {
+                let period_s = policy.hit_set_period_s * probe.rate_per_s / step.rate_per_s;
+                policy.hit_set_period_s = period_s.round().max(1.0);
+            }
+            return Ok(policy);
         }
         let policy = tuning::search(job, &self.testbed, self.backend)?;
         match policy {
@@ -96,19 +111,22 @@ impl Runner<'_> {
         Ok(policy)
     }
 
-    fn run_cell(&mut self, job: &Job) -> Result<()> {
+    fn measure(&mut self, job: &Job) -> Result<Cell> {
         let measured = match self.layouts.why_skipped(job) {
             Some(reason) => Measured::Skipped(reason.to_owned()),
             None => self.backend.measure(job)?,
         };
-        let cell = match measured {
+        Ok(match measured {
             Measured::Done(measured) => {
                 output::write_details(&self.journal.folder, &job.file_stem(), &measured)?;
                 summary::of_job(job, &measured.measurement, &self.testbed)?
             }
             Measured::Skipped(reason) => summary::skipped(job, reason),
-        };
-        self.journal.record(job.index, vec![cell.clone()])?;
+        })
+    }
+
+    fn record(&mut self, job: &Job, cell: Cell) -> Result<()> {
+        self.journal.record(job.slot(), vec![cell.clone()])?;
         let planned = self.journal.run.planned_cells;
         let position = if job.index < planned {
             format!("{}/{planned}", job.index + 1)
@@ -122,7 +140,11 @@ impl Runner<'_> {
 }
 
 fn in_brief(cell: &Cell) -> String {
-    let status = cell.status.name();
+    let status = match &cell.probe {
+        Some(probe) if probe.holds => "holds",
+        Some(_) => "does not hold",
+        None => cell.status.name(),
+    };
     match cell.latency_ms {
         Some(latency) => {
             format!(
