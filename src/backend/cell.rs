@@ -220,7 +220,7 @@ fn is_bounded(job: &Job) -> bool {
     let needs = job.needs();
     needs.plan.is_some_and(|plan| plan.directs_reads)
         && (needs.has_planned_cache() || needs.cache.is_none())
-        && job.point.campaign.faults.is_empty()
+        && !job.point.campaign.has_faults()
         && job.point.campaign.capacity.is_none()
         && !job.point.workload.has_writes()
         && !job.point.workload.has_ranges()

@@ -4,6 +4,7 @@ use crate::error::{excerpt, require};
 use crate::files::json::Format;
 use crate::model::capacity::Target;
 use crate::model::layout::Layout;
+use crate::model::outage::{Outage, State};
 use crate::model::profile::Profile;
 use crate::model::settings::{Action, Adapting, Fault, Limits, PlacementDraws, Planning};
 use crate::model::units::{Bytes, Seconds, Span, serde_as_text};
@@ -147,6 +148,7 @@ pub struct Campaign {
     pub limits: Limits,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub faults: Vec<Fault>,
+    pub outage: Option<Outage>,
     pub profile: Profile,
     /// Taken out before this is read. It is here so that a misspelling gets a suggestion.
     #[serde(skip_serializing, rename = "points")]
@@ -181,6 +183,7 @@ impl Default for Campaign {
             adaptive: Adapting::default(),
             limits: Limits::default(),
             faults: Vec::new(),
+            outage: None,
             profile: Profile::default(),
             _points: (),
         }
@@ -231,6 +234,23 @@ impl Campaign {
         self.layout_count() * self.strategies.len() * self.repeats as usize
     }
 
+    /// None in a healthy cluster.
+    pub fn lost_osd(&self) -> Option<u32> {
+        self.outage
+            .filter(|outage| outage.state != State::Healthy)
+            .map(|outage| outage.osd)
+    }
+
+    pub fn is_recovering(&self) -> bool {
+        self.outage
+            .is_some_and(|outage| outage.state == State::Recovering)
+    }
+
+    /// Whether anything is done to the testbed during its cells.
+    pub fn has_faults(&self) -> bool {
+        !self.faults.is_empty() || self.lost_osd().is_some()
+    }
+
     pub fn redraws_placement(&self) -> bool {
         self.placement != Some(PlacementDraws::Fixed)
     }
@@ -250,6 +270,13 @@ impl Campaign {
     }
 
     pub fn require_known_osds(&self, is_known: impl Fn(u32) -> bool) -> Result<()> {
+        if let Some(Outage { osd, .. }) = self.outage {
+            require!(
+                is_known(osd),
+                "outage.osd: this testbed has no osd.{osd}; choose one of its OSDs, which are \
+                 numbered from 0"
+            );
+        }
         for &osd in self.faults.iter().flat_map(|fault| &fault.osds) {
             require!(
                 is_known(osd),
@@ -329,6 +356,10 @@ impl Campaign {
         );
         self.validate_layouts()?;
         self.validate_capacity()?;
+        require!(
+            self.outage.is_none() || self.faults.is_empty(),
+            "`outage` and [[faults]] would undo each other; keep one of them"
+        );
         self.validate_precision()?;
         require!(
             (0.0..=10.0).contains(&self.planner.threshold),

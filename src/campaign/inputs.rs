@@ -17,8 +17,8 @@ use std::sync::Arc;
 use toml::{Table, Value};
 
 const DEFAULT_PROFILE: &str = "uneven";
-const SWEPT_SECTIONS: [&str; 7] = [
-    "workload", "capacity", "cache", "planner", "adaptive", "limits", "profile",
+const SWEPT_SECTIONS: [&str; 8] = [
+    "workload", "outage", "capacity", "cache", "planner", "adaptive", "limits", "profile",
 ];
 
 pub struct Inputs {

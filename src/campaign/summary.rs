@@ -56,6 +56,7 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
         write_latency_ms: measurement.writes.unpack()?.summary(),
         dispatch_lag_ms: measurement.dispatch_lag.unpack()?.summary(),
         host: measurement.host,
+        recovery: measurement.recovery,
         bytes: measurement.traffic,
         osds: measurement.osds.clone(),
         events: measurement.events.clone(),

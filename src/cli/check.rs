@@ -29,6 +29,7 @@ const PROFILE_KEYS: &[&str] = &[
 ];
 const CAMPAIGN_KEYS: &[&str] = &[
     "workload",
+    "outage",
     "layouts",
     "capacity",
     "strategies",

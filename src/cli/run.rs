@@ -24,8 +24,9 @@ Examples:
   sprout run demo --backend sim --set 'workload.rate=[50, 100, 150]'
   sprout run workload.xml --time-scale 0.1 --rate 200
 
-Built-in campaigns: demo, causes, coding-best, coding-none, strategies, time-bins, osd-failure,
-paper-sizes, paper-intensity, day, paper-sizes-sandbox, paper-intensity-sandbox, day-sandbox.";
+Built-in campaigns: demo, capacity, layouts, recovery, causes, coding-best, coding-none,
+strategies, time-bins, osd-failure, paper-sizes, paper-intensity, day, paper-sizes-sandbox,
+paper-intensity-sandbox, day-sandbox.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]

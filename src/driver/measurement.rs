@@ -1,6 +1,7 @@
 //! The raw outcome of a cell. Those of several clients merge exactly.
 
 use crate::model::host::HostLoad;
+use crate::model::outage::Recovery;
 use crate::model::results::{Client, Counts, Event, OsdLoad, Traffic};
 use crate::model::units::Seconds;
 use crate::stats::latencies::{Latencies, Packed};
@@ -37,6 +38,7 @@ pub struct Measurement {
     pub redone: Vec<String>,
     pub clients: Vec<Client>,
     pub host: Option<HostLoad>,
+    pub recovery: Option<Recovery>,
 }
 
 /// The requests scheduled in one interval.

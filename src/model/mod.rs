@@ -8,6 +8,7 @@ pub mod host;
 pub mod latency;
 pub mod layout;
 pub mod named;
+pub mod outage;
 pub mod problem;
 pub mod profile;
 pub mod range;

@@ -3,6 +3,7 @@
 use super::capacity::Probe;
 use super::host::HostLoad;
 use super::latency::Latency;
+use super::outage::Recovery;
 use super::settings::BackendName;
 use super::testbed::Testbed;
 use crate::files::json::Format;
@@ -166,6 +167,8 @@ pub struct Cell {
     /// With several clients, that of the most disturbed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub host: Option<HostLoad>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recovery: Option<Recovery>,
     pub bytes: Traffic,
     pub cache: Option<CacheUse>,
     #[serde(skip_serializing_if = "Option::is_none")]

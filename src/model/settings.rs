@@ -214,6 +214,17 @@ fn one_or_many<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<
 }
 
 impl Fault {
+    /// The OSD is down from before any ramp-up.
+    pub fn stopped_throughout(osd: u32) -> Self {
+        Self {
+            at: Span(f64::NEG_INFINITY),
+            action: Action::Stop,
+            osds: vec![osd],
+            factor: None,
+            duration: None,
+        }
+    }
+
     pub fn slowdown(&self) -> f64 {
         self.factor.unwrap_or(5.0)
     }

@@ -1,6 +1,7 @@
 //! What should make a reader doubt a run's verdict.
 
 use super::analysis::{Point, Runs, mean_of};
+use super::outage;
 use crate::model::host::HOST_BUSY;
 use crate::model::results::{ABOVE_BOUND, CLIENT_TIME_MS, CUT_SHORT, Cell, Results};
 use crate::model::units::figure;
@@ -43,6 +44,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
                 .to_owned(),
         );
     }
+    doubts.extend(outage::doubts(points));
     doubts.extend(all().find_map(changed_budget));
     doubts.extend(all().find_map(above_bound));
     doubts.extend(points.iter().find_map(unequal_tier));

@@ -15,6 +15,7 @@ mod doubts;
 mod fairness;
 mod figures;
 pub mod misses;
+mod outage;
 mod overall;
 pub mod page;
 pub mod precision;
@@ -100,6 +101,7 @@ fn verdict_of(results: &Results, points: &[Point<'_>]) -> Verdict {
 
 /// For strategies at set rates.
 fn fill(page: &mut Page, results: &Results, points: &[Point<'_>]) -> Result<()> {
+    page.sections.push(outage::section(points));
     page.sections.push(
         Section::new("Results")
             .text(tables::HOW_TO_READ)
@@ -159,11 +161,16 @@ pub fn terminal(results: &Results) -> Result<String> {
     } else {
         tables::summary(results, &points)?
     };
+    let mut tables = vec![table.text()];
+    let outages = outage::table(&points);
+    if !results.is_search() && !outages.rows.is_empty() {
+        tables.push(outages.text());
+    }
     Ok(format!(
         "{}: {}\n{}\n\n{}",
         results.run.name,
         labels(results).join(", "),
-        table.text(),
+        tables.join("\n\n"),
         verdict_of(results, &points).text()
     ))
 }

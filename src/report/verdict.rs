@@ -5,7 +5,7 @@ use super::causes::Causes;
 use super::contrast::{Contrast, in_words};
 use super::page::Verdict;
 use super::standing::{Standing, standing};
-use super::{doubts, fairness, overall, precision};
+use super::{doubts, fairness, outage, overall, precision};
 use crate::model::results::{Results, Status, describe};
 use crate::model::units::figure;
 use crate::stats::compare::Change;
@@ -35,6 +35,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
             .filter_map(|layout| Causes::at(layout).sentence());
         findings.splice(0..0, splits.take(MAX_SPLITS));
     }
+    findings.extend(outage::finding(points));
     findings.extend(fairness::about_whole_objects(points));
     findings.extend(fairness::about_knowledge(points));
     findings.extend(fairness::about_tuning(points));

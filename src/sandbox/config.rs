@@ -179,6 +179,7 @@ crash dir = {home}/crash
 auth allow insecure global id reclaim = false
 osd crush chooseleaf type = 0
 mon data avail crit = 0
+mon osd auto mark in = true
 mon data avail warn = 0
 mgr initial modules = iostat
 osd objectstore = {store}

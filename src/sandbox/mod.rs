@@ -18,6 +18,7 @@ use crate::files::json;
 use crate::interrupt;
 use crate::model::sandbox_profile::{Disks, SandboxProfile};
 use crate::model::settings::Fault;
+use crate::model::units::Span;
 use anyhow::{Context, Result, anyhow, bail};
 pub use disk::Usage;
 use folder::Folder;
@@ -64,6 +65,14 @@ pub struct Sandbox {
 /// A line to the supervisor. When it closes, the faults injected through it are undone.
 pub struct Control(BufReader<UnixStream>);
 
+/// The supervisor acts at once, whatever the time.
+fn stop(osd: u32) -> Fault {
+    Fault {
+        at: Span(0.0),
+        ..Fault::stopped_throughout(osd)
+    }
+}
+
 impl Control {
     fn send(&mut self, request: &Request) -> Result<Vec<Usage>> {
         writeln!(self.0.get_mut(), "{}", serde_json::to_string(request)?)?;
@@ -72,6 +81,14 @@ impl Control {
         let answer: Result<Vec<Usage>, String> = serde_json::from_str(&line)
             .context("the sandbox's supervisor has gone; run `sprout clean`")?;
         answer.map_err(|message| anyhow!(message))
+    }
+
+    pub fn stop_osd(&mut self, osd: u32) -> Result<()> {
+        self.send(&Request::Inject(stop(osd))).map(drop)
+    }
+
+    pub fn restart_osd(&mut self, osd: u32) -> Result<()> {
+        self.send(&Request::Undo(stop(osd))).map(drop)
     }
 
     /// For each OSD, where the disks are emulated.

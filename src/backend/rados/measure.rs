@@ -1,6 +1,7 @@
 //! One cell on a cluster. If a move of PGs or other work on the machine disturbs it, it is measured
 //! again.
 
+use super::outage::LostOsd;
 use super::pools::blueprint::set;
 use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, pool_name};
 use super::prepare::{self, PreparedGroup};
@@ -100,6 +101,7 @@ impl CellRunner<'_> {
             }
             tier.fill(self.session, self.prepared, client.sequence())?;
         }
+        let mut lost_osd = self.stop_osd()?;
         if self.leader.is_none() {
             self.prepared.quiet.wait(job.point.campaign.profile.host)?;
         }
@@ -110,10 +112,21 @@ impl CellRunner<'_> {
             warn_of(self.drop_caches());
         }
 
-        let (mut cell, observed) = self.drive_watched(client)?;
+        let (mut cell, mut observed) = self.drive_watched(client, lost_osd.as_mut())?;
         let measurement = &mut cell.measurement;
+        if let Some(lost_osd) = &mut lost_osd {
+            // The ill health is what the campaign asked for.
+            observed.marks.clear();
+            match lost_osd.recovery(measurement.measured_s()) {
+                Ok(recovery) => measurement.recovery = recovery,
+                Err(error) => {
+                    interrupt::check()?;
+                    measurement.mark(format!("the recovery did not end: {error:#}"));
+                }
+            }
+        }
         observed.add_to(measurement);
-        let had_trouble = !job.point.campaign.faults.is_empty()
+        let had_trouble = job.point.campaign.has_faults()
             || !measurement.marks.is_empty()
             || measurement.requests().failed > 0;
         let moved = self
@@ -134,6 +147,9 @@ impl CellRunner<'_> {
                 "not all objects could be written before the cell: {error:#}"
             ));
         }
+        if let Some(lost_osd) = lost_osd {
+            lost_osd.restart()?;
+        }
         if let Some(tier) = &tier {
             self.finish_tier(tier, measurement);
         }
@@ -147,6 +163,23 @@ impl CellRunner<'_> {
             measured: Measured::Done(cell.into()),
             disturbance: disturbance.filter(|_| can_redo),
         })
+    }
+
+    fn stop_osd(&self) -> Result<Option<LostOsd>> {
+        let (Some(osd), Some(sandbox)) =
+            (self.job.point.campaign.lost_osd(), &self.session.sandbox)
+        else {
+            return Ok(None);
+        };
+        let pool = self
+            .prepared
+            .preflight
+            .blueprint
+            .find(BASE_POOL)
+            .context("the (n,k) pool is gone")?;
+        let lost = LostOsd::stop(osd, &self.session.cluster, sandbox.control()?, &pool.name)?;
+        self.prepared.objects.connections.catch_up()?;
+        Ok(Some(lost))
     }
 
     /// The flag is set on the one (n,k) pool, so that reads with and without it have the same
@@ -208,7 +241,11 @@ impl CellRunner<'_> {
     }
 
     /// Drives the cell, here or on the clients, with the cluster watched and the faults injected.
-    fn drive_watched(&mut self, client: WarmClient) -> Result<(MeasuredCell, Observed)> {
+    fn drive_watched(
+        &mut self,
+        client: WarmClient,
+        lost_osd: Option<&mut LostOsd>,
+    ) -> Result<(MeasuredCell, Observed)> {
         let session = self.session;
         let job = self.job;
         let PreparedGroup {
@@ -233,6 +270,9 @@ impl CellRunner<'_> {
                 .map(|sandbox| sandbox.control())
                 .transpose()?;
             let clock = Clock::reading(-job.point.workload.rampup_s - lead_s);
+            if let Some(lost_osd) = lost_osd.filter(|_| job.point.campaign.is_recovering()) {
+                lost_osd.start_recovery(clock);
+            }
             watch = Some(Watch::start(&session.cluster, watched, clock));
             injector = control
                 .map(|control| FaultInjector::start(control, &job.point.campaign.faults, clock));
@@ -275,8 +315,14 @@ impl CellRunner<'_> {
         observed: &Observed,
         measurement: &mut Measurement,
     ) -> Option<String> {
-        let faults = &self.job.point.campaign.faults;
-        if observed.lost_an_osd || faults.iter().any(|fault| fault.action != Action::Slow) {
+        let campaign = &self.job.point.campaign;
+        let has_lost_an_osd = observed.lost_an_osd || campaign.lost_osd().is_some();
+        if has_lost_an_osd
+            || campaign
+                .faults
+                .iter()
+                .any(|fault| fault.action != Action::Slow)
+        {
             return None;
         }
         let disturbance = match self.prepared.tracker.look(pools) {

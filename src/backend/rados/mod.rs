@@ -6,6 +6,7 @@ mod client;
 mod cosbench;
 mod data;
 mod measure;
+mod outage;
 mod pools;
 mod prepare;
 mod preview;
@@ -82,9 +83,10 @@ impl Rados {
             require!(
                 groups
                     .iter()
-                    .all(|group| group.campaign().faults.is_empty()),
-                "faults are injected only into the sandbox and the simulator; remove [[faults]] to \
-                 run on --backend ceph"
+                    .flat_map(|group| &group.points)
+                    .all(|point| !point.campaign.has_faults()),
+                "faults are injected only into the sandbox and the simulator; remove [[faults]] \
+                 and [outage] to run on --backend ceph"
             );
         }
         Ok(())
@@ -97,9 +99,11 @@ fn check_sandbox(work: Work<'_>) -> Result<()> {
         Work::Cells(groups) => {
             for group in groups.iter().filter(|group| !group.jobs.is_empty()) {
                 let osd_count = group.profile().sandbox.osds().len();
-                group
-                    .campaign()
-                    .require_known_osds(|osd| (osd as usize) < osd_count)?;
+                for point in &group.points {
+                    point
+                        .campaign
+                        .require_known_osds(|osd| (osd as usize) < osd_count)?;
+                }
                 for part in group.by_layout() {
                     match check::check_sandbox(&required::of_group(&part), part.profile()) {
                         // The check of the running sandbox skips it.

@@ -58,9 +58,11 @@ impl SimGroup {
             "ceph-tier and equivalent-pools need fast OSDs and the profile has none; add service \
              times with `fast = true`, or leave them out"
         );
-        campaign.require_known_osds(|osd| {
-            nodes.slow.index_of(osd).is_some() || nodes.fast.index_of(osd).is_some()
-        })?;
+        for point in &group.points {
+            point.campaign.require_known_osds(|osd| {
+                nodes.slow.index_of(osd).is_some() || nodes.fast.index_of(osd).is_some()
+            })?;
+        }
         let profile = &campaign.profile;
         let node_count = nodes.slow.osds.len();
         let placement = Placement {
@@ -157,11 +159,13 @@ impl SimGroup {
     }
 
     fn osds(&self, job: &Job, faults: &[Fault], attempt: u32) -> SimOsds {
+        let mut faults = faults.to_vec();
+        faults.extend(job.point.campaign.lost_osd().map(Fault::stopped_throughout));
         SimOsds::new(
             &self.nodes.slow,
             &self.nodes.fast,
             job.point.campaign.profile.sim.service,
-            faults,
+            &faults,
             self.timeout_s(job),
             luck(job, attempt),
         )

@@ -103,6 +103,11 @@ impl Backend for Simulator {
     }
 
     fn measure(&mut self, job: &Job) -> Result<Measured> {
+        if job.point.campaign.is_recovering() {
+            return Ok(Measured::Skipped(
+                "recovery is not simulated; run it on the sandbox".to_owned(),
+            ));
+        }
         let layout = job.point.campaign.layout_number();
         let group = self.groups.get(&layout).context("no group is prepared")?;
         redo::until_undisturbed(job, |number| {

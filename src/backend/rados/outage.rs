@@ -1,0 +1,118 @@
+//! One OSD of the sandbox is lost for a cell, and comes back after it.
+
+use crate::ceph::cluster::{Cluster, items, text};
+use crate::ceph::pg_states::{PATIENCE, wait_until_clean};
+use crate::driver::pacer::Clock;
+use crate::interrupt;
+use crate::model::outage::Recovery;
+use crate::model::units::Seconds;
+use crate::sandbox::Control;
+use anyhow::{Result, anyhow, ensure};
+use serde_json::{Value, json};
+use std::ops::Range;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+pub struct LostOsd {
+    osd: u32,
+    cluster: Cluster,
+    /// If the run dies, the supervisor restarts the OSD when this closes.
+    control: Control,
+    /// Whose recovery counts.
+    pool: String,
+    /// Gives when the recovery began and ended, on the cell's clock.
+    timer: Option<JoinHandle<Result<Range<Seconds>>>>,
+}
+
+impl LostOsd {
+    /// Returns once the pool serves reads without it.
+    pub fn stop(osd: u32, cluster: &Cluster, mut control: Control, pool: &str) -> Result<Self> {
+        control.stop_osd(osd)?;
+        let lost = Self {
+            osd,
+            cluster: cluster.clone(),
+            control,
+            pool: pool.to_owned(),
+            timer: None,
+        };
+        lost.mark("osd down")?;
+        wait_for("the PGs to peer without the stopped OSD", || {
+            lost.have_peered()
+        })?;
+        Ok(lost)
+    }
+
+    fn mark(&self, prefix: &str) -> Result<()> {
+        self.cluster
+            .mon(json!({ "prefix": prefix, "ids": [self.osd.to_string()] }))
+            .map(drop)
+    }
+
+    /// A PG with too few OSDs left is `peered` and never `active`. Its reads then fail, which is a
+    /// finding.
+    fn have_peered(&self) -> Result<bool> {
+        let listing = self
+            .cluster
+            .mgr(json!({ "prefix": "pg ls-by-pool", "poolstr": self.pool }))?;
+        let has_peered = |pg: &Value| {
+            let state = text(&pg["state"]);
+            let is_settled = ["active", "peered", "incomplete"]
+                .iter()
+                .any(|word| state.contains(word));
+            is_settled && !items(&pg["acting"]).contains(&self.osd.into())
+        };
+        Ok(items(&listing["pg_stats"]).iter().all(has_peered))
+    }
+
+    pub fn start_recovery(&mut self, clock: Clock) {
+        let cluster = self.cluster.clone();
+        let pool = self.pool.clone();
+        let mark_out = json!({ "prefix": "osd out", "ids": [self.osd.to_string()] });
+        self.timer = Some(std::thread::spawn(move || {
+            let began_at = clock.now();
+            cluster.mon(mark_out)?;
+            wait_until_clean(&cluster, &pool, PATIENCE)?;
+            Ok(began_at..clock.now())
+        }));
+    }
+
+    /// Waits for the recovery to end, if one began. The cell's load lasted until `runtime_s`.
+    pub fn recovery(&mut self, runtime_s: Seconds) -> Result<Option<Recovery>> {
+        let Some(timer) = self.timer.take() else {
+            return Ok(None);
+        };
+        let Range { start, end } = timer
+            .join()
+            .map_err(|_| anyhow!("timing the recovery failed"))??;
+        Ok(Some(Recovery {
+            took_s: end - start,
+            under_load_s: end.min(runtime_s) - start,
+            share_of_cell: (end / runtime_s).clamp(0.0, 1.0),
+        }))
+    }
+
+    /// Its PGs still have to move back.
+    pub fn restart(mut self) -> Result<()> {
+        self.control.restart_osd(self.osd)?;
+        self.mark("osd in")?;
+        wait_for("the stopped OSD to come back", || {
+            let osd_map = self.cluster.query("osd dump")?;
+            Ok(items(&osd_map["osds"])
+                .iter()
+                .any(|osd| osd["osd"] == self.osd && osd["up"] == 1))
+        })
+    }
+}
+
+fn wait_for(what: &str, is_done: impl Fn() -> Result<bool>) -> Result<()> {
+    let started = Instant::now();
+    while !is_done()? {
+        ensure!(
+            started.elapsed() < PATIENCE,
+            "gave up waiting for {what}; see `sprout sandbox status`"
+        );
+        std::thread::sleep(Duration::from_millis(250));
+        interrupt::check()?;
+    }
+    Ok(())
+}
