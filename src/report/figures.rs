@@ -1,121 +1,12 @@
 //! The charts of a run's report.
 
-use super::analysis::{Point, Runs, Styled, mean_of};
+use super::analysis::{Point, Styled};
 use super::chart::{Axis, Chart, Datum, Scale, Series, Style, nth_colour};
-use crate::model::results::{describe, value_text};
 use crate::model::testbed::Testbed;
-use crate::stats::compare;
 use anyhow::Result;
 
-const MAX_CHARTS_PER_KEY: usize = 6;
-const MAX_SWEEP_POINTS: usize = 200;
 const MAX_OSDS: usize = 48;
 pub const LATENCY: &str = "latency (ms)";
-
-/// Mean latency against each swept key: one chart for each setting of the other keys, or one in all
-/// where keys move together.
-pub fn sweeps(points: &[Point<'_>]) -> Vec<Chart> {
-    let mut charts = Vec::new();
-    for key in points
-        .iter()
-        .take(1)
-        .flat_map(|first| first.parameters.keys())
-    {
-        let mut lines = lines_along(key, points);
-        let differs =
-            |point: &Point<'_>| point.parameters.get(key) != points[0].parameters.get(key);
-        if lines.is_empty() && points.iter().any(differs) {
-            lines.push(Line {
-                other_keys: String::new(),
-                points: points.iter().collect(),
-            });
-        }
-        for mut line in lines.into_iter().take(MAX_CHARTS_PER_KEY) {
-            line.points.truncate(MAX_SWEEP_POINTS);
-            charts.push(sweep(key, &line.other_keys, &line.points));
-        }
-    }
-    charts
-}
-
-/// Points that differ in one key alone.
-struct Line<'a> {
-    other_keys: String,
-    points: Vec<&'a Point<'a>>,
-}
-
-fn lines_along<'a>(key: &str, points: &'a [Point<'a>]) -> Vec<Line<'a>> {
-    let mut lines: Vec<Line<'a>> = Vec::new();
-    for point in points {
-        let mut others = point.parameters.clone();
-        others.retain(|name, _| name != key);
-        let other_keys = describe(&others);
-        match lines.iter_mut().find(|line| line.other_keys == other_keys) {
-            Some(line) => line.points.push(point),
-            None => lines.push(Line {
-                other_keys,
-                points: vec![point],
-            }),
-        }
-    }
-    lines.retain(|line| line.points.len() > 1);
-    lines
-}
-
-fn sweep(key: &str, others: &str, points: &[&Point<'_>]) -> Chart {
-    let mut series = Vec::new();
-    for first in &points[0].strategies {
-        let Runs {
-            name: strategy,
-            colour,
-            ..
-        } = *first;
-        let each = || {
-            (0..)
-                .map(f64::from)
-                .zip(points.iter().map(|point| point.find(strategy)))
-        };
-        let datum = |(x, runs): (f64, Option<&Runs<'_>>)| Datum {
-            x,
-            y: runs.and_then(Runs::mean_ms),
-            margin: runs.and_then(|runs| compare::margin(&runs.values(mean_of))),
-        };
-        series.push(Series {
-            name: first.label(),
-            colour,
-            style: Style::Dots,
-            data: each().map(datum).collect(),
-        });
-        let bounds =
-            each().map(|(x, runs)| (x, runs.and_then(|runs| runs.average(|cell| cell.bound_ms))));
-        series.push(Series::new(
-            &format!("{strategy}'s bound"),
-            colour,
-            Style::Dashed,
-            bounds,
-        ));
-    }
-    let names = points
-        .iter()
-        .map(|point| point.parameters.get(key).map_or(String::new(), value_text))
-        .collect();
-    let title = if others.is_empty() {
-        "Mean latency, with 95% intervals".to_owned()
-    } else {
-        format!("Mean latency at {others}")
-    };
-    let unit = if key.ends_with("rate") || key.ends_with("rate_per_object") {
-        " (requests/s)"
-    } else {
-        ""
-    };
-    Chart::new(
-        &title,
-        Axis::new(&format!("{key}{unit}"), Scale::Categories(names)),
-        Axis::new(LATENCY, scale_for(&series)),
-        series,
-    )
-}
 
 /// Logarithmic where the series lie so far apart that a linear axis would flatten some.
 pub fn scale_for(series: &[Series]) -> Scale {

@@ -24,6 +24,7 @@ mod ruler;
 mod setup;
 mod standing;
 pub mod svg;
+mod sweeps;
 pub mod tables;
 mod timeline;
 pub mod verdict;
@@ -107,8 +108,10 @@ fn fill(page: &mut Page, results: &Results, points: &[Point<'_>]) -> Result<()> 
             .text(tables::HOW_TO_READ)
             .table(tables::summary(results, points)?),
     );
+    let mut curves = sweeps::charts(points).into_iter();
+    page.open_with(curves.next().into_iter().flatten())?;
     page.sections
-        .push(Section::new("Across the sweep").charts(figures::sweeps(points))?);
+        .push(Section::new("Across the sweep").charts(curves.flatten())?);
     page.sections.extend(details(points)?);
     Ok(())
 }

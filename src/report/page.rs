@@ -6,6 +6,8 @@ use anyhow::Result;
 use serde::Serialize;
 use tera::{Context, Tera};
 
+const MAX_OPEN_ROWS: usize = 16;
+
 #[derive(Default, Serialize)]
 pub struct Page {
     pub title: String,
@@ -42,6 +44,8 @@ pub struct Table {
     pub rows: Vec<Vec<String>>,
     /// Shown only on request.
     pub folded: bool,
+    /// A page folds it too, but text and Markdown have it.
+    pub is_long: bool,
     /// Its cells are sentences, which wrap, rather than figures.
     pub prose: bool,
 }
@@ -126,7 +130,8 @@ impl Section {
         }
     }
 
-    pub fn table(mut self, table: Table) -> Self {
+    pub fn table(mut self, mut table: Table) -> Self {
+        table.is_long = table.rows.len() > MAX_OPEN_ROWS && !table.folded;
         if !table.rows.is_empty() {
             self.tables.push(table);
         }

@@ -10,6 +10,8 @@ use std::fmt::Write;
 
 /// Narrow enough that the text is still legible when a phone scales it down.
 const WIDTH: i32 = 480;
+/// Room for half of a label such as 99.999 at the axis's end.
+const RIGHT_MARGIN: i32 = 30;
 const PLOT_HEIGHT: i32 = 300;
 const LEGEND_ROW: i32 = 19;
 const CHARACTER_WIDTH: i32 = 7;
@@ -65,7 +67,7 @@ pub fn draw(chart: &Chart) -> Result<String> {
         let mut builder = ChartBuilder::on(&area);
         let mut plot = builder
             .margin_top(30)
-            .margin_right(18)
+            .margin_right(RIGHT_MARGIN)
             .x_label_area_size(44)
             .y_label_area_size(64)
             .build_cartesian_2d(x, y)?;

@@ -16,6 +16,7 @@ const MAX_LINES: usize = 8;
 const MAX_SPLITS: usize = 3;
 
 pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
+    let mut by_point = Vec::new();
     let (headline, mut findings) = match points {
         [] => ("No cell finished.".to_owned(), Vec::new()),
         _ if results.is_cosbench() => (of_cosbench(results), Vec::new()),
@@ -24,8 +25,22 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
             let others = others(results, point, &standing);
             (standing.sentence, others)
         }
-        _ => of_sweep(results, points),
+        _ => {
+            let standings: Vec<Standing<'_>> = points
+                .iter()
+                .map(|point| standing(results, point))
+                .collect();
+            for (point, standing) in points.iter().zip(&standings) {
+                by_point.push(format!(
+                    "At {}: {}",
+                    describe(point.parameters),
+                    standing.sentence
+                ));
+            }
+            of_sweep(results, points, &standings)
+        }
     };
+    shorten(&mut by_point);
     let mut doubts = doubts::of(results, points);
     shorten(&mut findings);
     if let [point] = points {
@@ -43,7 +58,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     shorten(&mut doubts);
     Verdict {
         headline,
-        by_point: Vec::new(),
+        by_point,
         findings,
         doubts,
     }
@@ -112,11 +127,12 @@ fn papers_comparison(point: &Point<'_>, baseline: &Runs<'_>) -> Option<String> {
     ))
 }
 
-fn of_sweep(results: &Results, points: &[Point<'_>]) -> (String, Vec<String>) {
-    let standings: Vec<Standing<'_>> = points
-        .iter()
-        .map(|point| standing(results, point))
-        .collect();
+/// The headline, and the findings that go with it.
+fn of_sweep(
+    results: &Results,
+    points: &[Point<'_>],
+    standings: &[Standing<'_>],
+) -> (String, Vec<String>) {
     let count = points.len();
     let overall = overall::lead(results, points).map(|lead| {
         format!(
@@ -125,21 +141,25 @@ fn of_sweep(results: &Results, points: &[Point<'_>]) -> (String, Vec<String>) {
             in_words(&lead.change, lead.rival)
         )
     });
-    let headline = match (wins(&standings), overall) {
-        (Some(wins), Some(overall)) => format!("{wins} {overall}"),
-        (Some(wins), None) => wins,
-        (None, Some(overall)) => format!("{overall} No single point is clear by itself."),
-        (None, None) => format!("No strategy won clearly at any of the {count} points."),
-    };
-    let mut lines = Vec::new();
-    for (point, standing) in points.iter().zip(&standings) {
-        lines.push(format!(
-            "At {}: {}",
-            describe(point.parameters),
-            standing.sentence
-        ));
+    match (wins(standings), overall) {
+        (Some(wins), overall) => {
+            let undecided = standings
+                .iter()
+                .filter(|standing| standing.winner.is_none())
+                .count();
+            let undecided = (undecided > 0)
+                .then(|| format!("At {undecided}, no strategy was clearly ahead of all others."));
+            (wins, undecided.into_iter().chain(overall).collect())
+        }
+        (None, Some(overall)) => (
+            overall,
+            vec!["No single point is clear by itself.".to_owned()],
+        ),
+        (None, None) => (
+            format!("No strategy won clearly at any of the {count} points."),
+            Vec::new(),
+        ),
     }
-    (headline, lines)
 }
 
 /// Of the strategy that won the most points.
@@ -159,13 +179,9 @@ fn wins(standings: &[Standing<'_>]) -> Option<String> {
         [only] => format!(", by {only:.1}% in mean latency"),
         [least, .., most] => format!(", by {least:.1}% to {most:.1}% in mean latency"),
     };
-    let undecided = match won_by(None).count() {
-        0 => String::new(),
-        count => format!(" At {count}, no strategy was clearly ahead of all others."),
-    };
     Some(format!(
         "{name} won at {} of the {} points{by}, at 95% confidence for all points \
-         together.{undecided}",
+         together.",
         won_by(Some(name)).count(),
         standings.len()
     ))
