@@ -159,8 +159,9 @@ impl WarmClient {
         let cutoff = campaign
             .capacity
             .map(|target| Cutoff::new(target, own_reads));
-        let recorder =
-            Recorder::new(workload.runtime_s, interval_s, bin_starts).with_cutoff(cutoff);
+        let recorder = Recorder::new(workload.runtime_s, interval_s, bin_starts)
+            .with_sizes(&workload.sizes)
+            .with_cutoff(cutoff);
         let spare_memory = if S::REAL {
             driver::available_memory()
         } else {

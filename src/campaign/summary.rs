@@ -5,7 +5,7 @@ use crate::backend::job::Job;
 use crate::driver::Failure;
 use crate::driver::measurement::{Measurement, Slice};
 use crate::model::results::{
-    Bin, CUT_SHORT, CacheUse, Cell, Event, Interval, PoolUse, Space, Status, Told,
+    Bin, CUT_SHORT, CacheUse, Cell, Event, Interval, PoolUse, SizeClass, Space, Status, Told,
 };
 use crate::model::testbed::Testbed;
 use crate::model::units::figure;
@@ -71,6 +71,14 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
             .collect::<Result<_>>()?,
         ..Cell::default()
     };
+    for (up_to_bytes, packed) in &measurement.by_size {
+        let reads = packed.unpack()?;
+        cell.sizes.push(SizeClass {
+            up_to_bytes: *up_to_bytes,
+            requests: reads.count(),
+            latency_ms: reads.summary(),
+        });
+    }
     if requests.failed > 0 {
         let causes: Vec<String> = cell
             .errors

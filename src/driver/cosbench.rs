@@ -300,6 +300,7 @@ impl<B: ContainerStore> Runner<'_, B> {
                     cached_chunks: 0,
                     k: 1,
                     bytes,
+                    object_bytes: bytes,
                 },
             ),
             Err(failure) => recorder.failed(measured_at, failure),

@@ -21,6 +21,8 @@ pub struct Measurement {
     pub bins: Vec<Counts>,
     /// Read latencies, by how many chunks came from the cache.
     pub by_cached_chunks: Vec<Packed>,
+    /// The same by the greatest size of each class of objects. Empty where all have one size.
+    pub by_size: Vec<(u64, Packed)>,
     pub objects_by_cached_chunks: Vec<u64>,
     pub writes: Packed,
     pub dispatch_lag: Packed,
@@ -126,6 +128,9 @@ impl Measurement {
             .iter_mut()
             .zip(&other.by_cached_chunks)
         {
+            ours.add(theirs)?;
+        }
+        for ((_, ours), (_, theirs)) in self.by_size.iter_mut().zip(&other.by_size) {
             ours.add(theirs)?;
         }
         self.writes.add(&other.writes)?;

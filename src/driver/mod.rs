@@ -16,6 +16,7 @@ pub mod pacer;
 pub mod planner;
 pub mod planning_policy;
 mod recorder;
+mod sizes;
 #[cfg(feature = "ceph")]
 pub mod threads;
 

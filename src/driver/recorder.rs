@@ -6,6 +6,7 @@
 use super::Failure;
 use super::cutoff::Cutoff;
 use super::measurement::{Measurement, Slice};
+use super::sizes::SizeClasses;
 use crate::model::results::Counts;
 use crate::model::units::Seconds;
 use crate::stats::latencies::Latencies;
@@ -18,6 +19,8 @@ pub struct Served {
     pub cached_chunks: usize,
     pub k: usize,
     pub bytes: u64,
+    /// More than `bytes` for a range.
+    pub object_bytes: u64,
 }
 
 pub struct Recorder {
@@ -29,6 +32,7 @@ pub struct Recorder {
     by_cached_chunks: Vec<Latencies>,
     writes: Latencies,
     dispatch_lag: Latencies,
+    by_size: SizeClasses,
     cutoff: Option<Cutoff>,
 }
 
@@ -56,7 +60,16 @@ impl Recorder {
             by_cached_chunks: Vec::new(),
             writes: Latencies::default(),
             dispatch_lag: Latencies::default(),
+            by_size: SizeClasses::default(),
             cutoff: None,
+        }
+    }
+
+    /// Those of the workload's objects.
+    pub fn with_sizes(self, sizes: &[u64]) -> Self {
+        Self {
+            by_size: SizeClasses::of(sizes),
+            ..self
         }
     }
 
@@ -187,6 +200,7 @@ impl Recorder {
                 .resize_with(served.cached_chunks + 1, Latencies::default);
         }
         self.by_cached_chunks[served.cached_chunks].record(latency);
+        self.by_size.record(served.object_bytes, latency);
     }
 
     pub fn wrote(&mut self, scheduled_at: Seconds, finished_at: Seconds) {
@@ -230,6 +244,7 @@ impl Recorder {
                 self.so_far.last_finish_s
             },
             by_cached_chunks: self.by_cached_chunks.iter().map(Latencies::pack).collect(),
+            by_size: self.by_size.pack(),
             writes: self.writes.pack(),
             dispatch_lag: self.dispatch_lag.pack(),
             ..self.so_far
@@ -255,6 +270,7 @@ mod tests {
                         cached_chunks: 0,
                         k: 4,
                         bytes: 1,
+                        object_bytes: 1,
                     },
                 ),
             }

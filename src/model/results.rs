@@ -174,6 +174,9 @@ pub struct Cell {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tier: Option<TierPolicy>,
     pub pools: Vec<PoolUse>,
+    /// Where the objects have several sizes.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sizes: Vec<SizeClass>,
     pub osds: Vec<OsdLoad>,
     pub bins: Vec<Bin>,
     pub events: Vec<Event>,
@@ -259,6 +262,15 @@ impl TierPolicy {
             if self.fast_read { "on" } else { "off" }
         )
     }
+}
+
+/// The reads of objects that are larger than the class before.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct SizeClass {
+    pub up_to_bytes: u64,
+    pub requests: u64,
+    pub latency_ms: Option<Latency>,
 }
 
 /// The objects and reads with one number of cached chunks: one pool, for `equivalent-pools`.

@@ -2,7 +2,9 @@
 
 use super::analysis::{Point, Styled};
 use super::chart::{Axis, Chart, Datum, Scale, Series, Style, nth_colour};
+use crate::model::capacity::{MEAN, P99};
 use crate::model::testbed::Testbed;
+use crate::model::units::Bytes;
 use anyhow::Result;
 
 const MAX_OSDS: usize = 48;
@@ -60,7 +62,13 @@ pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
     };
     // On a log scale, hits in client memory take up most of a CDF's width, so it turns to one
     // later.
-    let across = axis(&cdfs, |end| Some(end.x), 20.0);
+    let mut across = axis(&cdfs, |end| Some(end.x), 20.0);
+    if all
+        .iter()
+        .any(|styled| styled.runs.cells.iter().any(|cell| !cell.sizes.is_empty()))
+    {
+        across.scale = Scale::Log;
+    }
     let up = axis(&tails, |end| end.y, 10.0);
     Ok([
         Chart::new(
@@ -76,6 +84,35 @@ pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
             tails,
         ),
     ])
+}
+
+/// The mean and the p99. They have no data unless the objects have several sizes.
+pub fn by_size(point: &Point<'_>) -> [Chart; 2] {
+    let mut cells = point.strategies.iter().flat_map(|runs| &runs.cells);
+    let classes = cells
+        .find(|cell| !cell.sizes.is_empty())
+        .map_or(&[][..], |cell| &cell.sizes);
+    let names: Vec<String> = classes
+        .iter()
+        .map(|class| Bytes(class.up_to_bytes).rounded())
+        .collect();
+    [("Mean", MEAN), ("p99", P99)].map(|(name, statistic)| {
+        let mut series = Vec::new();
+        for runs in &point.strategies {
+            let at = |class: usize| {
+                runs.average(|cell| (statistic.of)(cell.sizes.get(class)?.latency_ms.as_ref()?))
+            };
+            let points = (0..classes.len()).map(|class| (class as f64, at(class)));
+            series.push(Series::new(&runs.label(), runs.colour, Style::Dots, points));
+        }
+        let across = Axis::new("objects of up to", Scale::Categories(names.clone()));
+        Chart::new(
+            &format!("{name} latency by object size"),
+            across,
+            Axis::new(LATENCY, scale_for(&series)),
+            series,
+        )
+    })
 }
 
 pub fn cache_content(point: &Point<'_>) -> Chart {
@@ -166,7 +203,7 @@ pub fn service_times(testbed: &Testbed) -> Vec<Chart> {
             .iter()
             .filter(|row| !row.fast && row.quantiles_ms.len() > 1)
     };
-    let chart = |size: crate::model::units::Bytes| {
+    let chart = |size: Bytes| {
         let series = measured()
             .filter(|row| row.chunk_size == size)
             .take(24)

@@ -129,6 +129,7 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
         }
         let latency: Vec<Chart> = figures::distributions(&point.styled())?
             .into_iter()
+            .chain(figures::by_size(point))
             .chain(timeline::over_time(point))
             .collect();
         let cache = Section::new(&point.titled("Cache and load"))

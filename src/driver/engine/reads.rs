@@ -141,6 +141,7 @@ impl<S: Store> Engine<'_, S> {
             cached_chunks,
             k,
             bytes: self.bytes_of(request.object, request.range),
+            object_bytes: self.chunk_map.bytes(request.object),
         };
         self.recorder.read(request.at, finished_at, served);
         if read.range.is_none() {
