@@ -14,7 +14,7 @@ pub const PATIENCE: Duration = Duration::from_secs(90);
 /// Its own backfill counts as coming nearer, though one PG can take minutes. It does so for this
 /// long.
 const LONGEST_BACKFILL: Duration = Duration::from_secs(3600);
-const LOOK_EVERY: Duration = Duration::from_millis(500);
+const LOOK_EVERY: Duration = Duration::from_millis(250);
 
 /// Progress towards a count, and how long it has stood still.
 struct Wait {

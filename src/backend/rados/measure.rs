@@ -211,9 +211,7 @@ impl CellRunner<'_> {
             let cache = blueprint
                 .find(Role::TierCache)
                 .context("the tier has no pool")?;
-            if !pools::exists(&self.session.cluster, &cache.name)? {
-                pools::ask_for(&self.session.cluster, blueprint, cache)?;
-            }
+            pools::ask_for_if_absent(&self.session.cluster, blueprint, cache)?;
             pools.push(cache.clone());
         }
         Ok(pools)

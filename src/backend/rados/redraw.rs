@@ -54,6 +54,12 @@ pub fn start_repeat(session: &Session, prepared: &mut PreparedGroup, jobs: &[Job
         pools::remove(&session.cluster, &session.run, &pool.name)?;
         pools::ask_for(&session.cluster, blueprint, pool)?;
     }
+    // Its PGs then peer beside the others, and the repeat's first tier need not wait for them.
+    if jobs.iter().any(|job| job.needs().has_tier())
+        && let Some(cache) = blueprint.find(Role::TierCache)
+    {
+        pools::ask_for_if_absent(&session.cluster, blueprint, cache)?;
+    }
     for (_, pool) in &redrawn {
         pools::make_ready(&session.cluster, pool, &prepared.preflight.survey)?;
     }

@@ -132,6 +132,13 @@ pub fn ask_for(cluster: &Cluster, blueprint: &Blueprint, pool: &PoolPlan) -> Res
     Ok(())
 }
 
+pub fn ask_for_if_absent(cluster: &Cluster, blueprint: &Blueprint, pool: &PoolPlan) -> Result<()> {
+    if exists(cluster, &pool.name)? {
+        return Ok(());
+    }
+    ask_for(cluster, blueprint, pool)
+}
+
 /// Returns a warning if CRUSH needed help.
 pub fn make_ready(cluster: &Cluster, pool: &PoolPlan, survey: &Survey) -> Result<Option<String>> {
     wait_until_grown(cluster, &pool.name)?;
