@@ -28,14 +28,18 @@ impl Bytes {
     /// Three digits, for people. `Display` is exact, for files.
     pub fn rounded(self) -> String {
         let exact = self.to_string();
+        let is_short = exact.bytes().filter(u8::is_ascii_digit).count() <= 3;
+        if is_short { exact } else { self.decimal() }
+    }
+
+    /// The same, but never in a binary unit, for sizes that are read side by side.
+    pub fn decimal(self) -> String {
         match UNITS
             .iter()
             .find(|(name, unit)| !name.contains('i') && self.0 >= *unit)
         {
-            Some((name, unit)) if exact.bytes().filter(u8::is_ascii_digit).count() > 3 => {
-                format!("{}{name}", figure(self.0 as f64 / *unit as f64))
-            }
-            _ => exact,
+            Some((name, unit)) => format!("{}{name}", figure(self.0 as f64 / *unit as f64)),
+            None => self.to_string(),
         }
     }
 }

@@ -27,7 +27,7 @@ fn share(value: Option<f64>) -> String {
 pub fn raw_space(runs: &Runs<'_>) -> String {
     runs.cells[0].space.map_or(String::new(), |space| {
         let overhead = space.raw_bytes as f64 / space.data_bytes.max(1) as f64;
-        format!("{} ({overhead:.2}x)", Bytes(space.raw_bytes).rounded())
+        format!("{} ({overhead:.2}x)", Bytes(space.raw_bytes).decimal())
     })
 }
 

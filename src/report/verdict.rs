@@ -12,8 +12,6 @@ use crate::stats::compare::Change;
 use crate::strategy::StrategyName;
 
 const MAX_LINES: usize = 8;
-/// Each layout has one of its own.
-const MAX_SPLITS: usize = 3;
 
 pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     let mut by_point = Vec::new();
@@ -45,10 +43,11 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     shorten(&mut findings);
     if let [point] = points {
         let layouts = point.on_shared_repeats().by_layout();
-        let splits = layouts
+        // The first layout's stands for all. The report's sections have each one's.
+        let split = layouts
             .iter()
-            .filter_map(|layout| Causes::at(layout).sentence());
-        findings.splice(0..0, splits.take(MAX_SPLITS));
+            .find_map(|layout| Causes::at(layout).sentence());
+        findings.splice(0..0, split);
     }
     findings.extend(outage::finding(points));
     findings.extend(fairness::about_whole_objects(points));

@@ -14,5 +14,6 @@ mod rivals;
 mod safety;
 mod sandbox;
 mod shapes;
+mod sizing;
 #[path = "../support/mod.rs"]
 mod support;

@@ -2,9 +2,11 @@
 
 mod browser;
 mod campaigns;
+mod capacity;
 mod cosbench;
 mod formats;
 mod layers;
+mod layouts;
 mod misses;
 mod planning;
 mod recovery;
