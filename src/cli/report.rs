@@ -194,17 +194,17 @@ fn judge(comparison: &dyn Compared, percent: f64, fails_inconclusive: bool) -> R
     let worsening = comparison.worsening();
     ensure!(
         comparison.regressions() == 0,
-        "{} comparisons show {worsening} that is significant and over {percent}%, or more failed \
-         requests",
+        "in {} comparisons, {worsening} significantly and by over {percent}%, or more requests \
+         failed",
         comparison.regressions()
     );
     if comparison.inconclusive() == 0 {
-        say!("passed: {worsening} of over {percent}% is ruled out");
+        say!("passed: no {worsening} by over {percent}%");
         return Ok(());
     }
     let inconclusive = Inconclusive(format!(
-        "inconclusive: in {} comparisons {worsening} of over {percent}% is neither shown nor ruled \
-         out; add repeats, or lower a load that is not carried",
+        "inconclusive: in {} comparisons a regression of over {percent}% is neither shown nor \
+         ruled out; add repeats, or lower a load that is not carried",
         comparison.inconclusive()
     ));
     if fails_inconclusive {

@@ -15,7 +15,7 @@ use anyhow::Result;
 
 /// What `sprout report` asks of runs that it has set side by side.
 pub trait Compared {
-    /// What a regression is.
+    /// What happens in a regression, as a clause.
     fn worsening(&self) -> &'static str;
     fn regressions(&self) -> usize;
     /// The comparisons that neither show a regression nor rule one out.
@@ -245,7 +245,7 @@ impl<'a> Comparison<'a> {
 
 impl Compared for Comparison<'_> {
     fn worsening(&self) -> &'static str {
-        "a rise in mean latency"
+        "mean latency rose"
     }
 
     fn regressions(&self) -> usize {

@@ -141,7 +141,7 @@ fn a_fall_in_capacity_is_a_regression() {
     desk.run("sprout run slow.toml --backend sim --out slow")
         .ok();
     desk.run("sprout report o slow --fail-above 5")
-        .fails(1, "a fall in capacity");
+        .fails(1, "capacity fell");
     desk.run("sprout report slow o --fail-above 5 --fail-inconclusive")
         .ok();
     desk.write("fixed.toml", QUEUES)

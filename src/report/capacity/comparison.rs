@@ -174,7 +174,7 @@ impl Match {
 
 impl Compared for Comparison<'_> {
     fn worsening(&self) -> &'static str {
-        "a fall in capacity"
+        "capacity fell"
     }
 
     fn regressions(&self) -> usize {
