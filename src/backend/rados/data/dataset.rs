@@ -51,7 +51,7 @@ pub struct Dataset {
     pub chunk_map: Arc<ChunkMap>,
     /// Each over every connection. An object always takes the same, which keeps its writes in
     /// order.
-    pools: BTreeMap<Place, Vec<Pool>>,
+    pub(super) pools: BTreeMap<Place, Vec<Pool>>,
     pub placement: Placement,
     pub(super) segment_bytes: u64,
     codec: Codec,

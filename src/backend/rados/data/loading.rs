@@ -2,15 +2,18 @@
 
 use super::dataset::{Dataset, ObjectVersions};
 use super::placement::object_name;
+use crate::ceph::buffer::Buffer;
 use crate::ceph::cluster::write_error;
+use crate::ceph::ffi::{Address, Operation};
 use crate::console::Progress;
 use crate::interrupt;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
 use crate::model::source::{Place, Source};
 use anyhow::Result;
-use futures_util::{StreamExt, stream};
+use futures_util::{StreamExt, TryStreamExt, stream};
 use nix::errno::Errno;
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Instant;
 use tokio::sync::oneshot;
@@ -80,6 +83,35 @@ impl Dataset {
         tokio::task::spawn_blocking(move || write(&dataset, done));
         let written = receiver.await.unwrap_or(Err(Errno::ECANCELED));
         written.map_err(|errno| write_error(&object_name(object), errno))
+    }
+
+    /// A replica sends a read back to the primary until it hears that all replicas have the object,
+    /// and it hears that only with its PG's next write. So each PG of the (n,k) pool gets another.
+    pub async fn let_replicas_serve(&self) -> Result<()> {
+        let pool = &self.pools[&Place::Pool(0)][0];
+        let write_and_remove = async |object: ObjectId| {
+            let key = object_name(object);
+            let address = Address {
+                namespace: "",
+                key: &key,
+                name: "last-write",
+            };
+            for operation in [Operation::Write(Buffer::new(0).into()), Operation::Remove] {
+                let result = pool.run(address, operation).await.result;
+                result.map_err(|errno| write_error(address.name, errno))?;
+            }
+            anyhow::Ok(())
+        };
+        let mut pgs = HashSet::new();
+        let one_of_each = self
+            .chunk_map
+            .objects()
+            .filter(|&object| pgs.insert(self.placement.pg(object)));
+        stream::iter(one_of_each)
+            .map(write_and_remove)
+            .buffer_unordered(64)
+            .try_collect()
+            .await
     }
 
     /// Deletes these objects. It gives up at the first failure, since deleting their pools comes

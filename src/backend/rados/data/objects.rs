@@ -146,7 +146,11 @@ impl Objects {
         }
         self.set_timeout(self.loading_timeout_s)?;
         self.runtime
-            .block_on(self.dataset.load(&mut self.versions, wanted))
+            .block_on(self.dataset.load(&mut self.versions, wanted))?;
+        if self.point.campaign.profile.layout().balances_reads() {
+            self.runtime.block_on(self.dataset.let_replicas_serve())?;
+        }
+        Ok(())
     }
 
     /// Moves the chunks to where a newer placement has them. Ceph has moved everything else by

@@ -83,14 +83,15 @@ impl Placement {
         self.nodes_by_pg == other.nodes_by_pg
     }
 
+    /// In the (n,k) pool.
+    pub fn pg(&self, object: ObjectId) -> usize {
+        pg_of(&object_name(object), self.nodes_by_pg.len())
+    }
+
     pub fn chunk_map(&self, sizes: &[u64], k: usize) -> ChunkMap {
         let mut chunk_map = ChunkMap::new(self.osds.len());
         for (object, &bytes) in (0..).zip(sizes) {
-            chunk_map.push(
-                bytes,
-                k,
-                &self.nodes_by_pg[pg_of(&object_name(object), self.nodes_by_pg.len())],
-            );
+            chunk_map.push(bytes, k, &self.nodes_by_pg[self.pg(object)]);
         }
         chunk_map
     }
