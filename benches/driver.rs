@@ -17,8 +17,7 @@ const PROFILE: &str = "code = { n = 2, k = 1 }\n\
     fast = []\n\
     slow = [{ count = 2, seek = 0, bandwidth = 1 }]";
 const POOL: &str = "sprout-cosbench-ec-2-1";
-const SECONDS: u32 = 8;
-const TURNS: usize = 3;
+const SECONDS: u32 = 5;
 
 fn workload(bench: &Bench, work: &str, objects: u32, bytes: u32) -> Result<()> {
     let config = format!("containers=c({bytes});objects=u(1,{objects});sizes=c({bytes})B");
@@ -36,6 +35,7 @@ fn compare(
     conf: &str,
     name: &str,
     (objects, bytes): (u32, u32),
+    turn_count: usize,
     targets: [Option<f64>; 2],
 ) -> Result<()> {
     let total = objects * bytes;
@@ -57,7 +57,7 @@ fn compare(
     )?;
     bench.run(&format!("{fio} --rw=write"))?;
     let mut turns: Vec<[f64; 3]> = Vec::new();
-    for _ in 0..TURNS {
+    for _ in 0..turn_count {
         let (cost, cells) = bench.campaign("w.xml --profile p.toml")?;
         let ours = number(&cells[0], "/requests/completed") / cost.cpu_s;
         let cost = bench.run(&format!("{rados} {SECONDS} rand"))?;
@@ -84,13 +84,36 @@ fn compare(
     println!("  {name}: sprout {ours:.0}, rados bench {rados:.0}, fio {fio:.0}");
     for (index, (peer, target)) in ["rados bench", "fio"].into_iter().zip(targets).enumerate() {
         if let Some(target) = target {
-            at_least(
-                &format!("  against {peer}"),
-                median(turns.iter().map(|turn| turn[0] / turn[index + 1])),
-                target,
+            let ratios = || turns.iter().map(|turn| turn[0] / turn[index + 1]);
+            let least = ratios().fold(f64::INFINITY, f64::min);
+            let most = ratios().fold(0.0, f64::max);
+            let what = format!(
+                "  against {peer}, the median of {turn_count} turns from {least:.2} to {most:.2}"
             );
+            at_least(&what, median(ratios()), target);
         }
     }
+    Ok(())
+}
+
+/// Every read is a hit in client memory, so this is the pacing, routing, checking and recording.
+fn against_instant_store(bench: &Bench) -> Result<()> {
+    bench.write(
+        "hits.toml",
+        "strategies = ['lru']\n\
+         repeats = 1\n\
+         cache.size = '100%'\n\
+         capacity.p50 = '1ms'\n\
+         workload = { object_size = '4KiB', rate = 300000, rampup = 0.5, runtime = 3 }",
+    )?;
+    bench.run("taskset --cpu-list 0 sprout run hits.toml --profile p.toml --out hits")?;
+    let results: Value = serde_json::from_slice(&std::fs::read(bench.path("hits/results.json"))?)?;
+    let rate = number(&results, "/capacity/0/interval_per_s/0");
+    at_least(
+        "requests a second on one core, against a store that answers at once",
+        rate,
+        300_000.0,
+    );
     Ok(())
 }
 
@@ -103,6 +126,7 @@ fn main() -> Result<()> {
         &sandbox.conf,
         "4 KiB",
         (1000, 4096),
+        9,
         [Some(1.2), Some(1.0)],
     )?;
     compare(
@@ -110,6 +134,7 @@ fn main() -> Result<()> {
         &sandbox.conf,
         "4 MiB",
         (32, 4 << 20),
+        3,
         [Some(1.0), None],
     )?;
 
@@ -132,5 +157,5 @@ fn main() -> Result<()> {
         1000.0,
     );
     at_most("  cores used", cost.cpu_s / 20.0, 0.5);
-    Ok(())
+    against_instant_store(&bench)
 }

@@ -14,10 +14,22 @@ const DISK_MS: [f64; 12] = [
     10.0, 10.0, 10.0, 10.0, 11.0, 11.0, 15.0, 15.0, 13.0, 13.0, 17.0, 17.0,
 ];
 
-fn mean_of(cells: &[Value], strategy: &str) -> f64 {
+const STRATEGIES: [&str; 8] = [
+    "no-cache",
+    "none+fast-read",
+    "lru",
+    "equivalent-pools",
+    "exact",
+    "functional",
+    "lru+live",
+    "adaptive",
+];
+const LOADS: [f64; 3] = [0.2, 0.5, 0.7];
+
+fn mean_at(cells: &[Value], rate: f64) -> f64 {
     let means: Vec<f64> = cells
         .iter()
-        .filter(|cell| cell["strategy"] == strategy)
+        .filter(|cell| cell["parameters"]["workload.rate"] == rate)
         .map(|cell| number(cell, "/latency_ms/mean"))
         .collect();
     means.iter().sum::<f64>() / means.len() as f64
@@ -76,19 +88,36 @@ fn main() -> Result<()> {
         15.0,
     );
 
-    let campaign = r#"demo --profile measured.toml --set time_limit=0s --set workload.runtime=7 --set 'strategies=["no-cache", "lru", "functional"]'"#;
-    let real = bench.campaign(campaign)?.1;
-    let simulated = bench.campaign(&format!("{campaign} --backend sim"))?.1;
-    for strategy in ["no-cache", "lru", "functional"] {
-        let real = mean_of(&real, strategy);
-        let simulated = mean_of(&simulated, strategy);
-        at_most(
-            &format!(
-                "{strategy}: simulated {simulated:.1} ms against measured {real:.1} ms, % off"
-            ),
-            percent_off(simulated, real),
-            15.0,
+    simulator_against_sandbox(&bench)
+}
+
+/// At shares of the capacity that the simulator finds. Both run the same requests.
+fn simulator_against_sandbox(bench: &Bench) -> Result<()> {
+    for strategy in STRATEGIES {
+        let campaign = format!(
+            "strategies = ['{strategy}']\n\
+             profile = 'measured.toml'\n\
+             cache.size = '12000KiB'\n\
+             workload = {{ rampup = 0.5, runtime = 4 }}"
         );
+        bench.write("c.toml", campaign)?;
+        bench.campaign("c.toml --backend sim --set capacity.p99=100ms --set repeats=10")?;
+        let results: Value =
+            serde_json::from_slice(&std::fs::read(bench.path("out/results.json"))?)?;
+        let rates = LOADS.map(|share| (share * number(&results, "/capacity/0/rate_per_s")).round());
+        let campaign = format!("c.toml --set 'workload.rate={rates:?}'");
+        let real = bench.campaign(&campaign)?.1;
+        let simulated = bench.campaign(&format!("{campaign} --backend sim"))?.1;
+        for (share, rate) in LOADS.into_iter().zip(rates) {
+            let real = mean_at(&real, rate);
+            let simulated = mean_at(&simulated, rate);
+            let what = format!(
+                "{strategy} at {:.0}%, {rate}/s: simulated {simulated:.1} ms against measured \
+                 {real:.1} ms, % off",
+                100.0 * share
+            );
+            at_most(&what, percent_off(simulated, real), 10.0);
+        }
     }
     Ok(())
 }
