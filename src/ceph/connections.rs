@@ -11,7 +11,7 @@ pub struct Connections(Vec<Cluster>);
 
 impl Connections {
     pub fn open(target: &Target, count: usize, timeout_s: Seconds) -> Result<Self> {
-        let connect = |_| target.connect_for_io(timeout_s);
+        let connect = |_| target.connect_for_load(timeout_s);
         Ok(Self((0..count).map(connect).collect::<Result<_>>()?))
     }
 

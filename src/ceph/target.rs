@@ -5,7 +5,7 @@ use super::ffi::Rados;
 use super::librados::{self, AES_KEY_TYPE};
 use crate::error::{bad_input, require};
 use crate::model::ceph_options::{CephOptions, option_text};
-use crate::model::units::Seconds;
+use crate::model::units::{Seconds, Span};
 use crate::workload::cosbench::Endpoint;
 use anyhow::{Context, Result, anyhow};
 use nix::errno::Errno;
@@ -14,6 +14,7 @@ use std::sync::Arc;
 
 const COMMAND_TIMEOUT_S: &str = "20";
 
+const NO_TIMEOUT: Seconds = 0.0;
 const ADMIN_OSD_TIMEOUT_S: Seconds = 5.0;
 
 /// Set after the cluster's own configuration, and before a profile's `cluster.options`.
@@ -95,7 +96,7 @@ impl Target {
         let cores = std::thread::available_parallelism();
         let threads = cores.map_or(3, |cores| (cores.get() / 2).clamp(1, 3));
         set(&rados, "ms_async_op_threads", &threads.to_string())?;
-        let whole_seconds = osd_timeout_s.ceil().max(1.0);
+        let whole_seconds = osd_timeout_s.ceil();
         set(&rados, "rados_osd_op_timeout", &whole_seconds.to_string())?;
         for (option, value) in &self.options {
             set(&rados, option, &option_text(value))?;
@@ -136,6 +137,13 @@ impl Target {
     /// A connection for commands.
     pub fn connect(&self) -> Result<Cluster> {
         self.connect_for_io(ADMIN_OSD_TIMEOUT_S)
+    }
+
+    /// For reads and writes alone, which it does with less CPU time. A listing on it could hang.
+    pub fn connect_for_load(&self, osd_timeout_s: Seconds) -> Result<Cluster> {
+        let cluster = self.connect_for_io(NO_TIMEOUT)?;
+        cluster.rados.keep_deadlines(Span(osd_timeout_s).duration());
+        Ok(cluster)
     }
 
     /// A connection whose reads and writes fail after the timeout, which librados keeps in whole

@@ -136,3 +136,23 @@ fn writes_go_on_while_an_osd_is_down_and_its_stale_chunks_are_never_read() {
         marks(cell)
     );
 }
+
+#[test]
+fn reads_of_a_frozen_osd_time_out_while_it_is_still_frozen() {
+    let lab = Lab::enter();
+    lab.campaign(
+        "strategies = ['no-cache']\n\
+         limits.op_timeout = '500ms'\n\
+         faults = [{ at = 0, action = 'pause', osds = [0, 1, 2, 3, 4, 5] }]\n\
+         workload = { objects = 10, rate = 20, rampup = 0, runtime = 1 }",
+    )
+    .run("sprout run c.toml --out o")
+    .ok();
+    let cell = &lab.desk.cells("o")[0];
+    assert!(
+        number(&cell["errors"]["timeout"]) > 5.0
+            && cell["errors"]["timeout"] == cell["requests"]["failed"],
+        "{}",
+        cell["errors"]
+    );
+}

@@ -5,14 +5,18 @@
 
 #![allow(unsafe_code)]
 
+mod deadlines;
 mod pool;
 
 pub use pool::{ALL_NAMESPACES, Address, Completion, Operation, Pool, ReadHint};
 
 use ceph::rados::*;
+use deadlines::Deadlines;
 use nix::errno::Errno;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{null, null_mut};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 #[link(name = "rados")]
 unsafe extern "C" {
@@ -54,7 +58,11 @@ pub fn ceph_version() -> Option<String> {
 }
 
 /// A cluster handle.
-pub struct Rados(rados_t);
+pub struct Rados {
+    handle: rados_t,
+    /// Where the timeouts of reads and writes are kept here, and not by librados.
+    deadlines: OnceLock<Arc<Deadlines>>,
+}
 
 // SAFETY: librados locks its cluster handle internally.
 unsafe impl Send for Rados {}
@@ -82,7 +90,10 @@ impl Rados {
         let mut handle = null_mut();
         // SAFETY: the strings outlive the call, which stores a handle on success.
         check(unsafe { rados_create2(&mut handle, cluster.as_ptr(), user.as_ptr(), 0) })?;
-        Ok(Self(handle))
+        Ok(Self {
+            handle,
+            deadlines: OnceLock::new(),
+        })
     }
 
     /// With no path, looks where Ceph's own tools do.
@@ -90,21 +101,24 @@ impl Rados {
         let path = path.map(c_string).transpose()?;
         // SAFETY: the handle is live, and the path is null or outlives the call.
         check(unsafe {
-            rados_conf_read_file(self.0, path.as_ref().map_or(null(), |path| path.as_ptr()))
+            rados_conf_read_file(
+                self.handle,
+                path.as_ref().map_or(null(), |path| path.as_ptr()),
+            )
         })
         .map(drop)
     }
 
     pub fn read_ceph_args(&self) -> Result<(), Errno> {
         // SAFETY: the handle is live, and null means CEPH_ARGS.
-        check(unsafe { rados_conf_parse_env(self.0, null()) }).map(drop)
+        check(unsafe { rados_conf_parse_env(self.handle, null()) }).map(drop)
     }
 
     pub fn set(&self, option: &str, value: &str) -> Result<(), Errno> {
         let option = c_string(option)?;
         let value = c_string(value)?;
         // SAFETY: the handle is live and the strings outlive the call.
-        check(unsafe { rados_conf_set(self.0, option.as_ptr(), value.as_ptr()) }).map(drop)
+        check(unsafe { rados_conf_set(self.handle, option.as_ptr(), value.as_ptr()) }).map(drop)
     }
 
     pub fn get(&self, option: &str) -> Result<String, Errno> {
@@ -113,7 +127,7 @@ impl Rados {
         // SAFETY: librados writes at most the stated length.
         check(unsafe {
             rados_conf_get(
-                self.0,
+                self.handle,
                 option.as_ptr(),
                 value.as_mut_ptr().cast(),
                 value.len(),
@@ -127,12 +141,17 @@ impl Rados {
 
     pub fn connect(&self) -> Result<(), Errno> {
         // SAFETY: the handle is live.
-        check(unsafe { rados_connect(self.0) }).map(drop)
+        check(unsafe { rados_connect(self.handle) }).map(drop)
+    }
+
+    /// For a handle on which librados has no timeout. It does not cover listing.
+    pub fn keep_deadlines(&self, timeout: Duration) {
+        self.deadlines.get_or_init(|| Deadlines::start(timeout));
     }
 
     pub fn wait_for_latest_map(&self) -> Result<(), Errno> {
         // SAFETY: the handle is live.
-        check(unsafe { rados_wait_for_latest_osdmap(self.0) }).map(drop)
+        check(unsafe { rados_wait_for_latest_osdmap(self.handle) }).map(drop)
     }
 
     pub fn command(&self, daemon: Daemon<'_>, json: &str, input: &[u8]) -> Result<Reply, Errno> {
@@ -154,7 +173,7 @@ impl Rados {
         let code = unsafe {
             match daemon {
                 Daemon::AnyMonitor => rados_mon_command(
-                    self.0,
+                    self.handle,
                     cmd,
                     1,
                     inbuf,
@@ -165,7 +184,7 @@ impl Rados {
                     &mut outs.1,
                 ),
                 Daemon::Manager => rados_mgr_command(
-                    self.0,
+                    self.handle,
                     cmd,
                     1,
                     inbuf,
@@ -176,7 +195,7 @@ impl Rados {
                     &mut outs.1,
                 ),
                 Daemon::Monitor(_) => rados_mon_command_target(
-                    self.0,
+                    self.handle,
                     name.as_ptr(),
                     cmd,
                     1,
@@ -188,7 +207,7 @@ impl Rados {
                     &mut outs.1,
                 ),
                 Daemon::Osd(osd) => rados_osd_command(
-                    self.0,
+                    self.handle,
                     osd as c_int,
                     cmd,
                     1,
@@ -224,6 +243,6 @@ impl Rados {
 impl Drop for Rados {
     fn drop(&mut self) {
         // SAFETY: each Pool holds the handle until it is itself gone, so nothing uses it any more.
-        unsafe { rados_shutdown(self.0) }
+        unsafe { rados_shutdown(self.handle) }
     }
 }

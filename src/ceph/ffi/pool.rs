@@ -1,5 +1,6 @@
 //! Reading, writing and listing the objects of one pool.
 
+use super::deadlines::Deadlines;
 use super::{Rados, c_string, check};
 use crate::ceph::buffer::Buffer;
 use ceph::rados::*;
@@ -62,6 +63,7 @@ struct Pending<F> {
     bytes_read: usize,
     done: F,
     in_flight: Arc<AtomicUsize>,
+    deadlines: Option<Arc<Deadlines>>,
 }
 
 /// librados runs callbacks one at a time, so this takes the time and hands off.
@@ -73,16 +75,25 @@ extern "C" fn complete<F: FnOnce(Completion)>(
     // SAFETY: `pending` is the box that `submit` gave up for this one call, and the completion is
     // ours to release.
     let (pending, code) = unsafe {
-        let taken = (
-            Box::from_raw(pending.cast::<Pending<F>>()),
-            rados_aio_get_return_value(completion),
-        );
+        let pending = Box::from_raw(pending.cast::<Pending<F>>());
+        let code = rados_aio_get_return_value(completion);
+        if let Some(deadlines) = &pending.deadlines {
+            deadlines.forget(completion);
+        }
         rados_aio_release(completion);
-        taken
+        (pending, code)
     };
+    // Nothing but a deadline cancels an operation.
+    let result = check(code).map_err(|errno| {
+        if errno == Errno::ECANCELED {
+            Errno::ETIMEDOUT
+        } else {
+            errno
+        }
+    });
     pending.in_flight.fetch_sub(1, Ordering::Release);
     (pending.done)(Completion {
-        result: check(code).map(|length| length.max(pending.bytes_read)),
+        result: result.map(|length| length.max(pending.bytes_read)),
         at,
         operation: pending.operation,
     });
@@ -129,7 +140,7 @@ impl Pool {
         let name = c_string(name)?;
         let mut handle = null_mut();
         // SAFETY: the cluster handle is live, and the call stores a context on success.
-        check(unsafe { rados_ioctx_create(rados.0, name.as_ptr(), &mut handle) })?;
+        check(unsafe { rados_ioctx_create(rados.handle, name.as_ptr(), &mut handle) })?;
         let context = Mutex::new(Context {
             handle,
             namespace: String::new(),
@@ -164,21 +175,27 @@ impl Pool {
                 });
             }
         };
+        let deadlines = self.rados.deadlines.get();
         self.in_flight.fetch_add(1, Ordering::Relaxed);
         let pending = Box::into_raw(Box::new(Pending {
             operation,
             bytes_read: 0,
             done,
             in_flight: self.in_flight.clone(),
+            deadlines: deadlines.cloned(),
         }));
         let io = context.handle;
         let name = name.as_ptr();
         let mut completion = null_mut();
         // SAFETY: the buffers are on the heap and belong to `pending`, which lives until `complete`
         // frees it. If the submission fails there is no callback, so `pending` is taken back here
-        // instead.
+        // instead. Either way the deadline is forgotten first, and the context outlasts what is in
+        // flight.
         unsafe {
             rados_aio_create_completion(pending.cast(), Some(complete::<F>), None, &mut completion);
+            if let Some(deadlines) = deadlines {
+                deadlines.watch(io, completion);
+            }
             let code = match &mut (*pending).operation {
                 Operation::Read(into) => rados_aio_read(
                     io,
@@ -235,6 +252,9 @@ impl Pool {
                 Operation::Remove => rados_aio_remove(io, name, completion),
             };
             if code < 0 {
+                if let Some(deadlines) = deadlines {
+                    deadlines.forget(completion);
+                }
                 rados_aio_release(completion);
                 self.in_flight.fetch_sub(1, Ordering::Relaxed);
                 let Pending {

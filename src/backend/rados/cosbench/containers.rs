@@ -40,6 +40,8 @@ struct Finished {
 
 pub struct ContainerPool {
     pool: Pool,
+    /// The same, over a connection on which listings time out too.
+    listed: Pool,
     /// Whether any run wrote objects of several segments, or of zeros, here.
     segmented: bool,
     zeros: bool,
@@ -47,7 +49,12 @@ pub struct ContainerPool {
 
 impl ContainerPool {
     /// Records in the pool's metadata what this file may write, and learns what earlier ones did.
-    pub fn open(cluster: &Cluster, name: &str, file: &CosbenchFile) -> Result<Self> {
+    pub fn open(
+        cluster: &Cluster,
+        for_load: &Cluster,
+        name: &str,
+        file: &CosbenchFile,
+    ) -> Result<Self> {
         let known = cluster
             .mon(json!({ "prefix": "osd pool application get", "pool": name, "app": MARK }))?;
         ensure!(
@@ -78,13 +85,14 @@ impl ContainerPool {
         Ok(Self {
             segmented,
             zeros: note("zeros", file.operations().any(|operation| operation.zeros))?,
-            pool: cluster.pool(name)?,
+            pool: for_load.pool(name)?,
+            listed: cluster.pool(name)?,
         })
     }
 
     pub fn is_empty(&self) -> Result<bool> {
         let mut empty = true;
-        self.pool.list(ALL_NAMESPACES, |_| {
+        self.listed.list(ALL_NAMESPACES, |_| {
             empty = false;
             false
         })?;
@@ -195,7 +203,7 @@ impl ContainerPool {
         let container = task.container.clone();
         let page = move || {
             let mut names = Vec::new();
-            let listed = this.pool.list(&container, |address| {
+            let listed = this.listed.list(&container, |address| {
                 names.push(address.name.to_owned());
                 names.len() < 1000
             });

@@ -75,9 +75,11 @@ impl CosbenchPool {
             session.create_pools(&mut preflight, &mut testbed)?;
         }
         let threads = run.profile.driver.threads();
+        let for_listing = session.target.connect_for_io(run.op_timeout_s())?;
         let mut containers = Vec::new();
         for connection in Connections::open(&session.target, threads, run.op_timeout_s())?.all() {
-            containers.push(ContainerPool::open(connection, &name, &run.file)?.into());
+            containers
+                .push(ContainerPool::open(&for_listing, connection, &name, &run.file)?.into());
         }
         let pool = Self {
             cluster: cluster.clone(),
