@@ -15,10 +15,10 @@ pub mod supervisor;
 
 use crate::ceph::target::Target;
 use crate::files::json;
-use crate::interrupt;
 use crate::model::sandbox_profile::{Disks, SandboxProfile};
-use crate::model::settings::Fault;
+use crate::model::settings::{Action, Fault};
 use crate::model::units::Span;
+use crate::{error, interrupt};
 use anyhow::{Context, Result, anyhow, bail};
 pub use disk::Usage;
 use folder::Folder;
@@ -81,6 +81,20 @@ impl Control {
         let answer: Result<Vec<Usage>, String> = serde_json::from_str(&line)
             .context("the sandbox's supervisor has gone; run `sprout clean`")?;
         answer.map_err(|message| anyhow!(message))
+    }
+
+    /// The emulated disks take next to no time while `work` runs.
+    pub fn with_quick_disks<T>(&mut self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let osds = (0..self.usage()?.len() as u32).collect();
+        let quick = Fault {
+            action: Action::Slow,
+            osds,
+            factor: Some(0.01),
+            ..stop(0)
+        };
+        self.send(&Request::Inject(quick.clone()))?;
+        let outcome = work();
+        error::with_clean_up(outcome, self.send(&Request::Undo(quick)).map(drop))
     }
 
     pub fn stop_osd(&mut self, osd: u32) -> Result<()> {

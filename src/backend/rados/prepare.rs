@@ -100,7 +100,7 @@ pub fn prepare(
         quiet: Quiet::default(),
         objects,
     };
-    prepared.load_for(group.repeats().next().unwrap_or_default())?;
+    session.loading(|| prepared.load_for(group.repeats().next().unwrap_or_default()))?;
     Ok(prepared)
 }
 

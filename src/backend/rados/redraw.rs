@@ -70,6 +70,8 @@ pub fn start_repeat(session: &Session, prepared: &mut PreparedGroup, jobs: &[Job
     prepared
         .tracker
         .settle(&blueprint.lasting_pools(), Duration::ZERO, 1)?;
-    prepared.follow_placement();
-    prepared.load_for(jobs)
+    session.loading(|| {
+        prepared.follow_placement();
+        prepared.load_for(jobs)
+    })
 }

@@ -98,6 +98,14 @@ impl Session {
             .is_some_and(|sandbox| sandbox.info.disks == Disks::Emulated)
     }
 
+    /// Loading is not timed, so emulated disks need not make it wait.
+    pub fn loading<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        match &self.sandbox {
+            Some(sandbox) => sandbox.control()?.with_quick_disks(work),
+            None => work(),
+        }
+    }
+
     /// The dispose stage.
     pub fn close(self) -> Result<()> {
         if self.ends_with_run() {
