@@ -132,7 +132,8 @@ pub struct Campaign {
     pub repeats: u32,
     /// With it, `repeats` is the least, and more are added.
     pub precision: Option<Precision>,
-    /// The strategies that `precision` is for. With none of `strategies` among them, it is for all.
+    /// The strategies that `precision` is for, and that the second half of the time is kept for.
+    /// With none of `strategies` among them, it is for all.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub focus: Vec<StrategyName>,
     pub time_limit: Option<Span>,

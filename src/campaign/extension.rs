@@ -21,6 +21,8 @@ pub struct Extension {
     set_up_s: Seconds,
     /// Since `started`, for the present group.
     ends_at_s: Seconds,
+    /// Halfway there. The rest of the time is kept for the campaign's `focus`.
+    focuses_at_s: Seconds,
 }
 
 fn kind_of(job: &Job) -> (Parameters, String) {
@@ -38,6 +40,7 @@ impl Extension {
             cell_times_s: HashMap::new(),
             set_up_s: 0.0,
             ends_at_s: 0.0,
+            focuses_at_s: 0.0,
         }
     }
 
@@ -54,8 +57,14 @@ impl Extension {
     pub fn start_group(&mut self) {
         let now_s = self.started.elapsed().as_secs_f64();
         self.ends_at_s = now_s + (self.time_limit_s - now_s) / self.groups_left.max(1) as f64;
+        self.focuses_at_s = now_s.midpoint(self.ends_at_s);
         self.groups_left = self.groups_left.saturating_sub(1);
         self.set_up_s = 0.0;
+    }
+
+    /// Disturbed cells can take an added repeat past the limit.
+    pub fn is_out_of_time(&self) -> bool {
+        self.started.elapsed().as_secs_f64() > self.ends_at_s
     }
 
     pub fn note_set_up(&mut self, time_s: Seconds) {
@@ -89,7 +98,12 @@ impl Extension {
         }
         for point in analysis::points(results) {
             let mut of_point = Vec::new();
-            for strategy in precision::wanting_repeats(results, &point) {
+            let strategies = if self.started.elapsed().as_secs_f64() < self.focuses_at_s {
+                precision::all_while_wanted(results, &point)
+            } else {
+                precision::wanting_repeats(results, &point)
+            };
+            for strategy in strategies {
                 let is_its_job = |job: &&Job| {
                     job.point.parameters == *point.parameters && job.rival() == strategy
                 };

@@ -110,7 +110,7 @@ impl<'a> Point<'a> {
     }
 
     /// The same point for each layout, with only the rivals on it.
-    pub fn by_layout(&self) -> Vec<Self> {
+    fn by_layout(&self) -> Vec<Self> {
         let mut parts: Vec<Self> = Vec::new();
         for runs in &self.strategies {
             match parts
@@ -167,6 +167,22 @@ impl<'a> Point<'a> {
             parameters: self.parameters,
             strategies,
         }
+    }
+
+    /// For each layout, its pairs of a cache and a read path on the repeats that they share.
+    pub fn pairs_by_layout(&self) -> Vec<Self> {
+        let mut pairs = Self {
+            parameters: self.parameters,
+            strategies: self.strategies.clone(),
+        };
+        pairs
+            .strategies
+            .retain(|runs| runs.design().is_some_and(|design| design.cache().is_some()));
+        pairs
+            .by_layout()
+            .iter()
+            .map(Self::on_shared_repeats)
+            .collect()
     }
 
     /// The title, and where in a sweep it is.

@@ -136,7 +136,7 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
             .table(tables::caches(point))
             .table(tables::pools(point));
         let mut of_point = Vec::new();
-        for part in point.on_shared_repeats().by_layout() {
+        for part in point.pairs_by_layout() {
             let layout = part.strategies[0].layout();
             let title = layout.map_or("Causes".to_owned(), |layout| format!("Causes on {layout}"));
             of_point.push(Causes::at(&part).section(&point.titled(&title))?);

@@ -39,6 +39,30 @@ pub fn wanting_repeats<'a>(results: &Results, point: &Point<'a>) -> Vec<&'a str>
         .collect()
 }
 
+/// The same with the strategies outside the focus, unless they were skipped or cannot be compared.
+pub fn all_while_wanted<'a>(results: &Results, point: &Point<'a>) -> Vec<&'a str> {
+    let mut names = wanting_repeats(results, point);
+    let Some(most) = names
+        .first()
+        .and_then(|name| point.find(name))
+        .map(|runs| runs.cells.len())
+    else {
+        return names;
+    };
+    for runs in &point.strategies {
+        // One that has dropped out, before the run was resumed, stays out.
+        let has_kept_up = runs.cells.len() >= most;
+        if has_kept_up
+            && runs.mean_ms().is_some()
+            && runs.flaw().is_none()
+            && !names.contains(&runs.name)
+        {
+            names.push(runs.name);
+        }
+    }
+    names
+}
+
 /// How far the repeats went, where the campaign has a precision.
 pub fn finding(results: &Results, points: &[Point<'_>]) -> Option<String> {
     let run = &results.run;

@@ -42,7 +42,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     let mut doubts = doubts::of(results, points);
     shorten(&mut findings);
     if let [point] = points {
-        let layouts = point.on_shared_repeats().by_layout();
+        let layouts = point.pairs_by_layout();
         // The first layout's stands for all. The report's sections have each one's.
         let split = layouts
             .iter()

@@ -66,6 +66,10 @@ impl Runner<'_> {
         self.extension.note_set_up(started.elapsed().as_secs_f64());
         for job in jobs {
             interrupt::check()?;
+            let is_added = job.index >= self.journal.run.planned_cells;
+            if is_added && self.extension.is_out_of_time() {
+                break;
+            }
             if let Some(target) = job.point.campaign.capacity
                 && self.layouts.why_skipped(job).is_none()
             {
