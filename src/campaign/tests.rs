@@ -142,3 +142,20 @@ fn intervals_cover_the_long_run_change_over_placements() {
         assert!(count > 0);
     }
 }
+
+/// No group is started here, so the time is past its half from the first.
+#[test]
+fn late_repeats_have_only_the_focus_and_its_baseline() {
+    let campaign = format!(
+        "strategies = ['lru', 'no-cache', 'lru+live']\n\
+         precision = '3%'\n\
+         focus = ['lru+live']\n\
+         {SHORT}"
+    );
+    let results = simulate(&campaign, 1);
+    let point = &analysis::points(&results)[0];
+    let repeats = |name: &str| point.find(name).unwrap().cells.len();
+    assert!(
+        repeats("no-cache") == 3 && repeats("lru") > 3 && repeats("lru") == repeats("lru+live")
+    );
+}

@@ -51,7 +51,7 @@ pub fn all_while_wanted<'a>(results: &Results, point: &Point<'a>) -> Vec<&'a str
     };
     for runs in &point.strategies {
         // One that has dropped out, before the run was resumed, stays out.
-        let has_kept_up = runs.cells.len() >= most;
+        let has_kept_up = runs.cells.len() + 1 >= most;
         if has_kept_up
             && runs.mean_ms().is_some()
             && runs.flaw().is_none()

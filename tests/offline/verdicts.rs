@@ -125,14 +125,14 @@ const PRECISE: &str = "strategies = ['lru', 'no-cache', 'lru+live']\n\
     workload = { rampup = 1, runtime = 3 }";
 
 #[test]
-fn precision_adds_repeats_of_its_focus_until_it_is_met_and_resumes_among_them() {
+fn precision_adds_repeats_until_its_focus_is_sure_and_resumes_among_them() {
     let (desk, printed) = run(PRECISE, "");
     let cells = desk.cells("o");
     let repeats = repeats_of(&cells, "lru");
     assert!(
         repeats > 5
             && repeats_of(&cells, "lru+live") == repeats
-            && repeats_of(&cells, "no-cache") == 3
+            && repeats_of(&cells, "no-cache") == repeats
     );
     assert!(
         printed.contains(&format!("It took {repeats} repeats")),
