@@ -22,8 +22,10 @@ pub fn judge(job: &Job, target: Target, cell: &Cell, testbed: &Testbed) -> Probe
     let workload = &job.point.workload;
     let cut_short = cell.marks.iter().any(|mark| mark.starts_with(CUT_SHORT));
     let is_sound = cell.requests.failed == 0 && !cut_short && overload::sign(cell).is_none();
-    let latency = cell.latency_ms.or(cell.write_latency_ms);
-    let headroom = latency.and_then(|latency| target.headroom(&latency));
+    let latencies = cell.latency_ms.iter().chain(&cell.write_latency_ms);
+    let headroom = latencies
+        .filter_map(|latency| target.headroom(latency))
+        .reduce(f64::min);
     let holds = is_sound && headroom.is_none_or(|headroom| headroom >= 0.0);
     let load = Load::of(job, cell, testbed);
     Probe {

@@ -149,3 +149,13 @@ fn a_fall_in_capacity_is_a_regression() {
         .ok();
     desk.run("sprout report o fixed").fails(2, "do not compare");
 }
+
+#[test]
+fn writes_must_hold_the_target_too() {
+    // Every read is a hit, and every write takes a disk's time.
+    let campaign = "strategies = ['lru']\nrepeats = 1\ncache.size = '100%'\ncapacity.p50 = '5ms'\n\
+        workload = { objects = 20, write_share = 0.1, runtime = 30 }";
+    let (desk, _) = run(campaign, "");
+    assert!(number(&desk.cells("o")[0]["latency_ms"]["p50"]) < 5.0);
+    assert_eq!(capacities(&desk)[0]["rate_per_s"], 0.0);
+}
