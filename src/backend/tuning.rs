@@ -6,7 +6,7 @@
 //! The simulator flatters `fast_read`, whose extra reads cost it no CPU and no network. So where it
 //! finds a gain in that, the cluster must confirm it.
 
-use super::job::Job;
+use super::job::{Job, Point};
 use super::twin::Twin;
 use super::{Backend, Measured};
 use crate::console::say;
@@ -148,6 +148,21 @@ fn hit_set_candidates(job: &Job, start: TierPolicy) -> Vec<TierPolicy> {
     candidates
 }
 
+/// A target would cut a poor candidate's cell short, and so flatter its mean.
+fn without_target(job: &Job) -> Job {
+    let mut campaign = job.point.campaign.clone();
+    campaign.capacity = None;
+    let point = Point {
+        parameters: job.point.parameters.clone(),
+        campaign,
+        workload: job.point.workload.clone(),
+    };
+    Job {
+        point: point.into(),
+        ..job.clone()
+    }
+}
+
 /// The cell's workload on a simulation of its testbed. Every candidate meets the same requests.
 struct Trials {
     twin: Twin,
@@ -160,7 +175,7 @@ impl Trials {
         let for_requests = REQUESTS / (workload.mean_rate() * workload.runtime_s);
         let repeats = for_requests.min(MAX_OBJECTS / workload.sizes.len() as f64);
         Some(Self {
-            twin: Twin::new(job, testbed)?,
+            twin: Twin::new(&without_target(job), testbed)?,
             repeats: repeats.ceil().clamp(1.0, MAX_REPEATS) as u32,
         })
     }
