@@ -159,3 +159,15 @@ fn writes_must_hold_the_target_too() {
     assert!(number(&desk.cells("o")[0]["latency_ms"]["p50"]) < 5.0);
     assert_eq!(capacities(&desk)[0]["rate_per_s"], 0.0);
 }
+
+#[test]
+fn cells_that_are_short_beside_the_target_are_a_doubt() {
+    let printed = |target: &str| {
+        run(
+            format!("repeats = 1\ncapacity.mean = '{target}'{QUEUES}"),
+            "",
+        )
+        .1
+    };
+    assert!(printed("3s").contains("overstates") && !printed("1s").contains("overstates"));
+}

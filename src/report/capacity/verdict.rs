@@ -9,6 +9,8 @@ use crate::report::{doubts, fairness, verdict};
 
 /// A percentile of a cell is rough unless so many of its reads lie beyond it.
 const TELLING_READS: f64 = 5.0;
+/// Cells start with empty queues, which take about so many times the target to fill.
+const SETTLING_TARGETS: f64 = 50.0;
 
 struct Standing<'a> {
     /// The one that surely carries more than every other.
@@ -41,6 +43,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     let mut doubts = doubts::of(results, points);
     let capacities = || points.iter().flat_map(Capacity::all_at);
     doubts.extend(capacities().find_map(|capacity| too_few_reads(&capacity)));
+    doubts.extend(capacities().find_map(|capacity| too_short(&capacity)));
     verdict::shorten(&mut doubts);
     Verdict {
         headline,
@@ -168,4 +171,23 @@ fn too_few_reads(capacity: &Capacity<'_>) -> Option<String> {
          workload.runtime.",
         capacity.runs.name, rough.name
     ))
+}
+
+fn too_short(capacity: &Capacity<'_>) -> Option<String> {
+    let limit_ms = capacity
+        .target()
+        .limits()
+        .map(|(_, limit_ms)| limit_ms)
+        .reduce(f64::min)?;
+    let needed_s = SETTLING_TARGETS * limit_ms / 1e3;
+    let lengths_s = capacity.runs.cells.iter().map(|cell| cell.runtime_s);
+    let length_s = lengths_s.reduce(f64::max)?;
+    (length_s < needed_s).then(|| {
+        format!(
+            "Cells of {} s end before a queue can settle, which overstates a capacity; raise \
+             workload.runtime to {} s.",
+            figure(length_s),
+            figure(needed_s)
+        )
+    })
 }
