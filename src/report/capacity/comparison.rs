@@ -24,8 +24,8 @@ struct Match {
     row: Vec<String>,
     /// None where a search found no rate that held, or none that did not.
     change: Option<Change>,
-    /// Whether the later interval lies wholly below the first.
-    has_fallen: bool,
+    /// From the low end of the first interval to the high end of the later, as a share of the first.
+    least_fall: Option<f64>,
 }
 
 pub struct Comparison<'a> {
@@ -65,7 +65,7 @@ impl<'a> Comparison<'a> {
 
     fn call(&self, found: &Match) -> Call {
         let Some(change) = found.change else {
-            return if found.has_fallen {
+            return if found.least_fall > Some(self.threshold.unwrap_or(0.0)) {
                 Call::Regression
             } else {
                 Call::Inconclusive
@@ -164,10 +164,10 @@ impl Match {
                 change.map(times).unwrap_or_default(),
             ],
             change,
-            has_fallen: after
+            least_fall: after
                 .estimate
                 .high
-                .is_some_and(|high| high < before.estimate.low),
+                .map(|high| 1.0 - high / before.estimate.low),
         }
     }
 }

@@ -215,7 +215,8 @@ pub fn table(results: &Results, points: &[Point<'_>]) -> Table {
                 Some(baseline) if baseline.runs.name != capacity.runs.name => {
                     capacity.against(baseline).map(times)
                 }
-                _ => (point.strategies.len() > 1).then(|| "baseline".to_owned()),
+                Some(_) if point.strategies.len() > 1 => Some("baseline".to_owned()),
+                _ => None,
             };
             let speedup = |rate: f64| tables::shown(capacity.speedup_at(rate));
             rows.push(vec![
