@@ -9,6 +9,9 @@ use std::time::Instant;
 
 const MAX_ADDED_REPEATS: usize = 1000;
 
+/// Names the strategies of a point that are to be repeated.
+type Choice = for<'a> fn(&Results, &analysis::Point<'a>) -> Vec<&'a str>;
+
 pub struct Extension {
     started: Instant,
     time_limit_s: Seconds,
@@ -78,32 +81,35 @@ impl Extension {
 
     /// Empty once the changes are sure enough, or the repeat would not end in time.
     pub fn next_repeat(&self, group: &Group, results: &Results) -> Vec<Job> {
-        let mut jobs = self.wanted(group, results);
-        // A run that was cut short within a repeat finishes that one first.
-        let repeat = jobs.iter().map(|job| job.repeat).min();
-        jobs.retain(|job| Some(job.repeat) == repeat);
+        if self.started.elapsed().as_secs_f64() < self.focuses_at_s {
+            let jobs = self.wanted(group, results, precision::all_while_wanted);
+            if self.has_time_for(&jobs) {
+                return jobs;
+            }
+        }
+        let jobs = self.wanted(group, results, precision::wanting_repeats);
+        if self.has_time_for(&jobs) {
+            jobs
+        } else {
+            Vec::new()
+        }
+    }
+
+    fn has_time_for(&self, jobs: &[Job]) -> bool {
         let time_s = |job: &Job| self.cell_times_s.get(&kind_of(job)).copied().unwrap_or(0.0);
         let length_s = self.set_up_s + jobs.iter().map(time_s).sum::<f64>();
-        if self.started.elapsed().as_secs_f64() + length_s > self.ends_at_s {
-            jobs.clear();
-        }
-        jobs
+        self.started.elapsed().as_secs_f64() + length_s <= self.ends_at_s
     }
 
     /// The next cell of each strategy that wants one, in an order that rotates.
-    fn wanted(&self, group: &Group, results: &Results) -> Vec<Job> {
+    fn wanted(&self, group: &Group, results: &Results, choose: Choice) -> Vec<Job> {
         let mut jobs = Vec::new();
         if group.optional.is_empty() {
             return jobs;
         }
         for point in analysis::points(results) {
             let mut of_point = Vec::new();
-            let strategies = if self.started.elapsed().as_secs_f64() < self.focuses_at_s {
-                precision::all_while_wanted(results, &point)
-            } else {
-                precision::wanting_repeats(results, &point)
-            };
-            for strategy in strategies {
+            for strategy in choose(results, &point) {
                 let is_its_job = |job: &&Job| {
                     job.point.parameters == *point.parameters && job.rival() == strategy
                 };
@@ -119,6 +125,9 @@ impl Extension {
             }
             jobs.extend(of_point);
         }
+        // A run that was cut short within a repeat finishes that one first.
+        let repeat = jobs.iter().map(|job| job.repeat).min();
+        jobs.retain(|job| Some(job.repeat) == repeat);
         jobs
     }
 
