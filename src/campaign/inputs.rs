@@ -279,6 +279,10 @@ impl Inputs {
                 campaign.placement = Some(PlacementDraws::Fixed);
                 campaign.profile.tier.tune = Some(false);
             }
+            // Other clients build their workload from the campaign.
+            if let Some(trace) = &mut campaign.workload.trace {
+                trace.ranges = Some(trace.ranges_as_objects());
+            }
             let mut workload = point.workload.clone();
             if let Some(replay) = &mut Arc::make_mut(&mut workload).replay {
                 replay.ranges = false;

@@ -169,6 +169,7 @@ impl Journal {
             command,
             started: header.started.clone(),
             clients: header.clients,
+            method: Some(header.method),
             ..run
         };
         let journal = Self {

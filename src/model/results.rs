@@ -76,6 +76,9 @@ pub struct Run {
     pub planned_points: usize,
     /// Whether each repeat had a placement of its own.
     pub placement_per_repeat: bool,
+    /// The journal's number for how the cells were measured. Results before method 2 lack it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub method: Option<u32>,
     pub baseline: Option<String>,
     /// Repeats were added until each change was within this of its interval's ends, or time ran
     /// out. 0.05 is five points.

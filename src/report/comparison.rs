@@ -4,7 +4,7 @@ use super::analysis::{self, Point, Saved, Styled, mean_of, p99_of, with_interval
 use super::call::{Call, Match};
 use super::chart::{Style, nth_colour};
 use super::contrast::{Contrast, in_words};
-use super::differences::differences;
+use super::differences::{differences, doubt_about_methods};
 use super::page::{Page, Section, Table, Verdict};
 use super::tables::{self, shown};
 use super::{doubts, figures, labels, verdict};
@@ -191,7 +191,7 @@ impl<'a> Comparison<'a> {
             .iter()
             .filter_map(|found| self.finding(found))
             .collect();
-        let mut doubts = Vec::new();
+        let mut doubts = Vec::from_iter(doubt_about_methods(self.runs));
         if self.unmatched > 0 {
             doubts.push(format!(
                 "{} results have no counterpart and are not compared.",

@@ -42,3 +42,15 @@ fn setup_of(results: &Results) -> Vec<(String, String)> {
     }
     setup
 }
+
+/// A change may then come from sprout, and not from the cluster.
+pub fn doubt_about_methods(runs: &[Saved]) -> Option<String> {
+    let method = |run: &Saved| run.results.run.method.unwrap_or(0);
+    let newest = runs.iter().map(method).max()?;
+    let older = runs.iter().find(|run| method(run) < newest)?;
+    Some(format!(
+        "{} began under an earlier release, whose placements, tier, ranged reads or simulator \
+         differ. Run it again before you credit a change to the cluster.",
+        older.label
+    ))
+}

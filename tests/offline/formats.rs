@@ -86,3 +86,17 @@ fn a_built_in_campaign_of_format_1_resumes_as_it_was_then() {
             && desk.cells("run").len() == 2
     );
 }
+
+#[test]
+fn a_comparison_with_results_of_format_1_says_that_the_method_changed() {
+    let desk = desk_with_format_1();
+    desk.run("sprout run campaign.toml --profile profile.toml --backend sim --out new")
+        .ok();
+    let printed = |runs: &str| {
+        desk.run(&format!("sprout report {runs} --out both.html"))
+            .ok()
+            .out
+    };
+    assert!(printed("results.json new").contains("earlier release"));
+    assert!(!printed("new new").contains("earlier release"));
+}
