@@ -159,7 +159,9 @@ fn an_osd_is_lost_and_its_data_rebuilt_and_the_sandbox_is_whole_afterwards() {
     let cells = desk.cells("o");
     for cell in &cells {
         assert!(
-            cell["requests"]["failed"] == 0 && cell["osds"][0]["reads_per_s"] == 0.0,
+            cell["requests"]["failed"] == 0
+                && cell["osds"][0]["reads_per_s"] == 0.0
+                && !marks(cell).contains("osd.0"),
             "{}",
             marks(cell)
         );

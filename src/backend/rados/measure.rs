@@ -115,8 +115,7 @@ impl CellRunner<'_> {
         let (mut cell, mut observed) = self.drive_watched(client, lost_osd.as_mut())?;
         let measurement = &mut cell.measurement;
         if let Some(lost_osd) = &mut lost_osd {
-            // The ill health is what the campaign asked for.
-            observed.marks.clear();
+            lost_osd.revise_marks(&mut observed.marks, tier.is_some());
             match lost_osd.recovery(measurement.measured_s()) {
                 Ok(recovery) => measurement.recovery = recovery,
                 Err(error) => {

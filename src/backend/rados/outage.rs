@@ -1,5 +1,6 @@
 //! One OSD of the sandbox is lost for a cell, and comes back after it.
 
+use super::watch::DATA_MOVED;
 use crate::ceph::cluster::{Cluster, items, text};
 use crate::ceph::pg_states::{PATIENCE, wait_until_clean};
 use crate::driver::pacer::Clock;
@@ -13,6 +14,15 @@ use std::ops::Range;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+/// The health checks that one lost OSD raises.
+const EXPECTED_CHECKS: [&str; 5] = [
+    "OSD_DOWN",
+    "OSD_HOST_DOWN",
+    "PG_AVAILABILITY",
+    "PG_DEGRADED",
+    "OBJECT_MISPLACED",
+];
+
 pub struct LostOsd {
     osd: u32,
     cluster: Cluster,
@@ -20,6 +30,8 @@ pub struct LostOsd {
     control: Control,
     /// Whose recovery counts.
     pool: String,
+    /// Whether any of that pool's PGs was on it.
+    held_data: bool,
     /// Gives when the recovery began and ended, on the cell's clock.
     timer: Option<JoinHandle<Result<Range<Seconds>>>>,
 }
@@ -27,9 +39,11 @@ pub struct LostOsd {
 impl LostOsd {
     /// Returns once the pool serves reads without it.
     pub fn stop(osd: u32, cluster: &Cluster, mut control: Control, pool: &str) -> Result<Self> {
+        let held_data = pgs(cluster, pool)?.iter().any(|pg| is_on(pg, osd));
         control.stop_osd(osd)?;
         let lost = Self {
             osd,
+            held_data,
             cluster: cluster.clone(),
             control,
             pool: pool.to_owned(),
@@ -51,17 +65,14 @@ impl LostOsd {
     /// A PG with too few OSDs left is `peered` and never `active`. Its reads then fail, which is a
     /// finding.
     fn have_peered(&self) -> Result<bool> {
-        let listing = self
-            .cluster
-            .mgr(json!({ "prefix": "pg ls-by-pool", "poolstr": self.pool }))?;
         let has_peered = |pg: &Value| {
             let state = text(&pg["state"]);
             let is_settled = ["active", "peered", "incomplete"]
                 .iter()
                 .any(|word| state.contains(word));
-            is_settled && !items(&pg["acting"]).contains(&self.osd.into())
+            is_settled && !is_on(pg, self.osd)
         };
-        Ok(items(&listing["pg_stats"]).iter().all(has_peered))
+        Ok(pgs(&self.cluster, &self.pool)?.iter().all(has_peered))
     }
 
     pub fn start_recovery(&mut self, clock: Clock) {
@@ -91,6 +102,26 @@ impl LostOsd {
         }))
     }
 
+    /// Keeps only the marks that the campaign did not ask for, and adds those of a wrong outage.
+    pub fn revise_marks(&self, marks: &mut Vec<String>, has_tier: bool) {
+        marks.retain(|mark| {
+            mark != DATA_MOVED && !EXPECTED_CHECKS.iter().any(|code| mark.ends_with(code))
+        });
+        let stat = self.cluster.query("osd stat").unwrap_or_default();
+        if stat["num_up_osds"].as_u64().map(|up| up + 1) < stat["num_osds"].as_u64() {
+            marks.push(format!(
+                "osd.{} may not have been the only OSD that was down",
+                self.osd
+            ));
+        }
+        if !self.held_data && !has_tier {
+            marks.push(format!(
+                "osd.{} held none of the (n,k) pool; choose a slow one for outage.osd",
+                self.osd
+            ));
+        }
+    }
+
     /// Its PGs still have to move back.
     pub fn restart(mut self) -> Result<()> {
         self.control.restart_osd(self.osd)?;
@@ -102,6 +133,15 @@ impl LostOsd {
                 .any(|osd| osd["osd"] == self.osd && osd["up"] == 1))
         })
     }
+}
+
+fn pgs(cluster: &Cluster, pool: &str) -> Result<Vec<Value>> {
+    let listing = cluster.mgr(json!({ "prefix": "pg ls-by-pool", "poolstr": pool }))?;
+    Ok(items(&listing["pg_stats"]).to_vec())
+}
+
+fn is_on(pg: &Value, osd: u32) -> bool {
+    items(&pg["acting"]).contains(&osd.into())
 }
 
 fn wait_for(what: &str, is_done: impl Fn() -> Result<bool>) -> Result<()> {
