@@ -9,7 +9,9 @@ use std::ffi::c_int;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-const LOOK_EVERY: Duration = Duration::from_millis(100);
+/// It looks ten times within a timeout, but within these limits.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
+const LONGEST_PAUSE: Duration = Duration::from_millis(100);
 
 #[link(name = "rados")]
 unsafe extern "C" {
@@ -43,7 +45,7 @@ impl Deadlines {
             while let Some(deadlines) = watched.upgrade() {
                 deadlines.cancel_late();
                 drop(deadlines);
-                std::thread::sleep(LOOK_EVERY);
+                std::thread::sleep((timeout / 10).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
             }
         });
         deadlines
