@@ -4,13 +4,15 @@
   ansible.builtin.set_fact:
     attempt: "{{ attempt | int + 1 if counted_cell | default(0) | int == cell else 1 }}"
     counted_cell: "{{ cell }}"
+    # A running leader has a job for every first attempt. Searches leave many cells unused.
+    has_ended: "{{ attempt | default(0) | int == 1 and job.stdout | default('') | length == 0 }}"
 
 - name: Wait for the job
   ansible.builtin.command:
     argv: ["{{ _sprout.home }}/sprout", await-job, "{{ out }}", "{{ cell }}", --attempt, "{{ attempt }}"]
   register: job
   changed_when: false
-  when: leads
+  when: leads and not has_ended | bool
 
 - name: Drive the cell, unless it is done or the leader has stopped
   when: hostvars[_sprout_leader].job.stdout | default('') | length > 0
