@@ -51,7 +51,10 @@ impl Extension {
     pub fn resume(&mut self, groups: &mut [Group], results: &Results) {
         self.ends_at_s = self.time_limit_s;
         for group in groups.iter_mut().filter(|group| group.jobs.is_empty()) {
-            group.jobs = self.next_repeat(group, results);
+            let jobs = self.wanted(group, results, precision::all_while_wanted);
+            if self.has_time_for(&jobs) {
+                group.jobs = jobs;
+            }
         }
         self.groups_left = groups.iter().filter(|group| !group.jobs.is_empty()).count();
     }
