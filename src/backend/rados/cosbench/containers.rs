@@ -10,12 +10,8 @@ use crate::ceph::cluster::Cluster;
 use crate::ceph::ffi::{ALL_NAMESPACES, Address, Completion, Operation, Pool};
 use crate::ceph::ownership::MARK;
 use crate::coding::content::Content;
-use crate::driver::cosbench::{ContainerStore, Done};
-use crate::driver::pacer::{Clock, Pacer};
-use crate::driver::threads::Threads;
-use crate::driver::{Failure, Ticket, Timeline};
+use crate::driver::Failure;
 use crate::files::json::FORMAT;
-use crate::model::units::Seconds;
 use crate::workload::cosbench::{CosbenchFile, Task, Verb};
 use anyhow::{Result, ensure};
 use futures_util::{StreamExt, stream};
@@ -33,9 +29,9 @@ const INLINE_BYTES: usize = 256 << 10;
 
 /// A task that succeeded.
 #[derive(Clone, Copy)]
-struct Finished {
-    bytes: u64,
-    at: Instant,
+pub struct Finished {
+    pub bytes: u64,
+    pub at: Instant,
 }
 
 pub struct ContainerPool {
@@ -120,21 +116,35 @@ impl ContainerPool {
         )
     }
 
-    /// Each segment is checked while the next is on its way, and the last after the clock has
-    /// stopped.
-    async fn read(&self, task: &Task) -> Result<Finished, Failure> {
+    /// `done` runs on librados's thread.
+    pub fn start_read(&self, task: &Task, done: impl FnOnce(Completion) + Send + 'static) {
+        let address = Address {
+            namespace: &task.container,
+            key: "",
+            name: &task.object,
+        };
+        self.pool
+            .submit(address, Operation::Read(Buffer::new(SEGMENT_BYTES)), done);
+    }
+
+    /// Goes on from the first segment. Each is checked while the next is on its way, and the last
+    /// after the clock has stopped.
+    pub async fn finish_read(
+        &self,
+        task: &Task,
+        mut segment: Completion,
+    ) -> Result<Finished, Failure> {
         let content = content(task);
         let zeros = self.zeros;
         let start =
-            |segment: u64| self.run(task, segment, Operation::Read(Buffer::new(SEGMENT_BYTES)));
-        let mut reading = start(0);
+            |number: u64| self.run(task, number, Operation::Read(Buffer::new(SEGMENT_BYTES)));
         let mut offset = 0;
         loop {
             let Completion {
                 result,
                 at,
                 operation: Operation::Read(mut into),
-            } = reading.await
+            } = segment
             else {
                 return Err(Failure::Other);
             };
@@ -149,7 +159,7 @@ impl ContainerPool {
             }
             offset += length as u64;
             match next {
-                Some(next) => reading = next,
+                Some(next) => segment = next.await,
                 None => return Ok(Finished { bytes: offset, at }),
             }
         }
@@ -237,9 +247,14 @@ impl ContainerPool {
         }
     }
 
-    async fn perform(self: &Arc<Self>, task: &Task) -> Result<Finished, Failure> {
+    pub async fn perform(self: &Arc<Self>, task: &Task) -> Result<Finished, Failure> {
         match task.verb {
-            Verb::Read => return self.read(task).await,
+            Verb::Read => {
+                let first = self
+                    .run(task, 0, Operation::Read(Buffer::new(SEGMENT_BYTES)))
+                    .await;
+                return self.finish_read(task, first).await;
+            }
             Verb::Write => return self.write(task).await,
             Verb::Delete => return self.delete(task).await,
             // A namespace exists once it has an object.
@@ -269,53 +284,5 @@ async fn work<T: Send + 'static>(
         Ok(job())
     } else {
         spawn_blocking(job).await.map_err(|_| Failure::Other)
-    }
-}
-
-pub struct RadosContainers {
-    /// The pool over each connection.
-    pools: Vec<Arc<ContainerPool>>,
-    threads: Threads,
-    pacer: Pacer<Done>,
-}
-
-impl RadosContainers {
-    pub fn new(pools: &[Arc<ContainerPool>], clock: Clock) -> Result<Self> {
-        Ok(Self {
-            pools: pools.to_vec(),
-            threads: Threads::start(pools.len())?,
-            pacer: Pacer::new(clock)?,
-        })
-    }
-}
-
-impl Timeline for RadosContainers {
-    type Event = Done;
-    const REAL: bool = true;
-
-    fn now(&self) -> Seconds {
-        self.pacer.clock.now()
-    }
-
-    async fn next_event(&mut self, deadline: Seconds) -> Option<Done> {
-        self.pacer.next(deadline).await
-    }
-}
-
-impl ContainerStore for RadosContainers {
-    fn submit(&mut self, ticket: Ticket, task: &Task) {
-        let pool = self.pools[ticket % self.pools.len()].clone();
-        let task = task.clone();
-        let sender = self.pacer.sender();
-        let clock = self.pacer.clock;
-        self.threads.spawn(ticket, async move {
-            let result = pool.perform(&task).await;
-            let at = result.map_or_else(|_| clock.now(), |finished| clock.at(finished.at));
-            let _ = sender.send(Done {
-                ticket,
-                at,
-                outcome: result.map(|finished| finished.bytes),
-            });
-        });
     }
 }

@@ -1,6 +1,7 @@
 //! A COSBench file on a cluster. Its pool stays for as long as it has data.
 
 mod containers;
+mod store;
 
 use super::pools;
 use super::pools::blueprint::scrub_commands;
@@ -23,8 +24,9 @@ use crate::error::bad_input;
 use crate::model::host::HostLimits;
 use crate::workload::cosbench::{Endpoint, Stage};
 use anyhow::{Result, bail};
-use containers::{ContainerPool, RadosContainers};
+use containers::ContainerPool;
 use std::sync::Arc;
+use store::RadosContainers;
 use tokio::runtime::Runtime;
 
 /// Takes the place of a run's id in the pool's name, so that a later file finds the data.
