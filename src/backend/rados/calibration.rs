@@ -13,6 +13,7 @@ use crate::ceph::spread::span_bytes;
 use crate::console::say;
 use crate::driver::host::HostCounters;
 use crate::driver::pacer::Clock;
+use crate::model::host::HostLimits;
 use crate::model::profile::Profile;
 use crate::model::service::ServiceTime;
 use crate::model::testbed::Testbed;
@@ -42,9 +43,11 @@ pub(super) fn measure(
             span_bytes: span_bytes(&preflight.survey, profile),
             samples,
         };
-        let counters = HostCounters::read();
-        let (rows, is_disturbed) = measure_undisturbed(session, preflight, tracker, &calibration)?;
-        let host = counters.and_then(|counters| counters.load_since());
+        let Attempt {
+            rows,
+            pgs_moved,
+            busy_host,
+        } = measure_undisturbed(session, preflight, tracker, &calibration, profile.host)?;
         let mut unreached = calibration.class.osds();
         unreached.retain(|osd| !rows.iter().any(|row| row.osds.contains(osd)));
         if !unreached.is_empty() {
@@ -57,12 +60,12 @@ pub(super) fn measure(
             );
         }
         let mut doubts = plausible::doubts(&rows, class_name);
-        if is_disturbed {
+        if pgs_moved {
             doubts.push(format!(
                 "PGs kept moving while the class {class_name} was measured, so its times may be off"
             ));
         }
-        if let Some(busy) = host.and_then(|host| host.disturbance(profile.host)) {
+        if let Some(busy) = busy_host {
             warn(
                 testbed,
                 format!("while the class {class_name} was measured, {busy}"),
@@ -77,15 +80,23 @@ pub(super) fn measure(
     Ok(())
 }
 
+struct Attempt {
+    rows: Vec<ServiceTime>,
+    pgs_moved: bool,
+    /// How other work disturbed it, if it did.
+    busy_host: Option<String>,
+}
+
 /// A PG that moves takes its keys to another OSD, whose times would then be put down to the first,
-/// and any backfill slows the disks. Returns the rows, and whether even the last attempt was
-/// disturbed.
+/// and any backfill slows the disks. Other work on this machine lengthens every time, and so every
+/// plan and prediction. The last attempt stands even if it was disturbed.
 fn measure_undisturbed(
     session: &Session,
     preflight: &Preflight,
     tracker: &mut PgTracker,
     calibration: &Calibration<'_>,
-) -> Result<(Vec<ServiceTime>, bool)> {
+    limits: HostLimits,
+) -> Result<Attempt> {
     let pools = preflight.blueprint.lasting_pools();
     let connection = session.target.connect_for_io(120.0)?;
     let mut length = calibration.expected_length();
@@ -98,16 +109,28 @@ fn measure_undisturbed(
             WatchedOsds::default(),
             Clock::reading(0.0),
         );
+        let counters = HostCounters::read();
         let started = Instant::now();
         let rows = driver::runtime()?.block_on(calibration.measure(&connection));
         length = started.elapsed();
+        let host = counters.and_then(|counters| counters.load_since());
         let observed = watch.finish();
         let rows = rows?;
-        let is_disturbed = tracker.look(&pools)? > 0 || observed.moved_data;
-        if !is_disturbed || !began_still || attempt == MAX_ATTEMPTS {
-            return Ok((rows, is_disturbed));
+        let last = Attempt {
+            rows,
+            pgs_moved: tracker.look(&pools)? > 0 || observed.moved_data,
+            busy_host: host.and_then(|host| host.disturbance(limits)),
+        };
+        if attempt == MAX_ATTEMPTS {
+            return Ok(last);
         }
-        say!("placement: PGs moved during calibration, so it is done again");
+        if last.pgs_moved && began_still {
+            say!("placement: PGs moved during calibration, so it is done again");
+        } else if let Some(busy) = &last.busy_host {
+            say!("redo: {busy}, so the calibration is done again");
+        } else {
+            return Ok(last);
+        }
         attempt += 1;
     }
 }
