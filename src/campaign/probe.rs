@@ -113,7 +113,7 @@ fn bottleneck(cell: &Cell, load: Option<&Load>) -> Bottleneck {
         .is_some_and(|(lag, latency)| lag.mean > LAG_SHARE * latency.mean);
     let is_strained = cell.host.is_some_and(|host| host.is_short_of_cores());
     let has_shed = cell.errors.contains_key(Failure::Shed.name());
-    if !is_saturated && (lags || is_strained || has_shed) {
+    if !is_saturated && (lags || is_strained || has_shed || cell.is_disturbed()) {
         return Bottleneck::Client;
     }
     if !is_saturated && cell.requests.failed > 0 {

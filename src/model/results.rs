@@ -1,7 +1,7 @@
 //! results.json. A value that was not measured is absent or null, never zero.
 
 use super::capacity::Probe;
-use super::host::HostLoad;
+use super::host::{HOST_BUSY, HostLoad};
 use super::latency::Latency;
 use super::outage::Recovery;
 use super::settings::BackendName;
@@ -190,6 +190,11 @@ pub struct Cell {
 }
 
 impl Cell {
+    /// Whether other work on the client's machine disturbed its last attempt.
+    pub fn is_disturbed(&self) -> bool {
+        self.marks.iter().any(|mark| mark.starts_with(HOST_BUSY))
+    }
+
     /// What tells it from its rivals.
     pub fn name(&self) -> &str {
         self.rival.as_deref().unwrap_or(&self.strategy)

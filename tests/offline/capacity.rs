@@ -82,6 +82,17 @@ fn it_names_what_limits() {
 }
 
 #[test]
+fn a_search_on_a_machine_that_stays_busy_blames_the_machine() {
+    let campaign = "repeats = 2\nstrategies = ['no-cache']\ncapacity.p99 = '100ms'";
+    let doubt = "The capacity of no-cache may be far too low";
+    let (desk, _) = run(format!("{campaign}\nprofile.sim.disturbed = 1"), "");
+    assert_eq!(capacities(&desk)[0]["limited_by"], "client");
+    assert!(desk.read("o/report.html").contains(doubt));
+    let (desk, _) = run(campaign.to_owned(), "");
+    assert!(!desk.read("o/report.html").contains(doubt));
+}
+
+#[test]
 fn a_search_resumes_to_the_same_result_and_holds_for_several_clients() {
     let campaign =
         "strategies = ['ceph-tier', 'lru+live']\ncapacity.p99 = '100ms'\nworkload.runtime = 8";

@@ -1,7 +1,7 @@
 //! Which rival carries the most, and how surely.
 
 use super::{Capacity, times};
-use crate::model::results::{Results, describe};
+use crate::model::results::{Cell, Results, describe};
 use crate::model::units::figure;
 use crate::report::analysis::Point;
 use crate::report::page::Verdict;
@@ -42,6 +42,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     findings.extend(fairness::about_tuning(points));
     let mut doubts = doubts::of(results, points);
     let capacities = || points.iter().flat_map(Capacity::all_at);
+    doubts.splice(0..0, disturbed(capacities()));
     doubts.extend(capacities().find_map(|capacity| too_few_reads(&capacity)));
     doubts.extend(capacities().find_map(|capacity| too_short(&capacity)));
     verdict::shorten(&mut doubts);
@@ -151,6 +152,34 @@ fn is_surely_more(best: &Capacity<'_>, other: &Capacity<'_>) -> bool {
                     .is_some_and(|high| high < best.estimate.low)
         }
     }
+}
+
+/// Other work only ever slows a cell, so a rate that failed under it says little.
+fn disturbed<'a>(capacities: impl Iterator<Item = Capacity<'a>>) -> Option<String> {
+    let mut names = Vec::new();
+    for capacity in capacities {
+        let has_failed = |cell: &Cell| {
+            let mut lowest_failed = capacity.failed_probes();
+            lowest_failed.any(|probe| {
+                cell.probe
+                    .as_ref()
+                    .is_some_and(|own| std::ptr::eq(own, probe))
+            })
+        };
+        let mut cells = capacity.runs.cells.iter();
+        if cells.any(|cell| cell.is_disturbed() && has_failed(cell))
+            && !names.contains(&capacity.runs.name)
+        {
+            names.push(capacity.runs.name);
+        }
+    }
+    (!names.is_empty()).then(|| {
+        format!(
+            "The capacity of {} may be far too low: the client's machine had other work in a cell \
+             that set it. Search again on a quiet one.",
+            names.join(", ")
+        )
+    })
 }
 
 fn too_few_reads(capacity: &Capacity<'_>) -> Option<String> {
