@@ -88,7 +88,7 @@ fn a_search_on_a_machine_that_stays_busy_blames_the_machine() {
     let (desk, _) = run(format!("{campaign}\nprofile.sim.disturbed = 1"), "");
     assert_eq!(capacities(&desk)[0]["limited_by"], "client");
     assert!(desk.read("o/report.html").contains(doubt));
-    let (desk, _) = run(campaign.to_owned(), "");
+    let (desk, _) = run(campaign, "");
     assert!(!desk.read("o/report.html").contains(doubt));
 }
 
