@@ -15,6 +15,8 @@ pub struct Attempt {
     pub measured: Measured,
     /// Why it is worth another, if it is.
     pub disturbance: Option<String>,
+    /// Whether that holds even after `MAX_ATTEMPTS`.
+    pub is_patient: bool,
 }
 
 /// `attempt` is given its number, from 1.
@@ -28,8 +30,9 @@ pub fn until_undisturbed(
         let Attempt {
             mut measured,
             disturbance,
+            is_patient,
         } = attempt(number)?;
-        let Some(disturbance) = disturbance.filter(|_| number < MAX_ATTEMPTS) else {
+        let Some(disturbance) = disturbance.filter(|_| is_patient || number < MAX_ATTEMPTS) else {
             if let Measured::Done(cell) = &mut measured {
                 cell.measurement.redone = discarded;
             }

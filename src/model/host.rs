@@ -1,6 +1,8 @@
 //! How disturbed the client's machine was during a cell.
 
+use super::units::Span;
 use serde::{Deserialize, Serialize};
+use std::time::Duration;
 
 const DEFAULT_MAX_OUTSIDE_LOAD: f64 = 0.15;
 /// Above these, the machine and not the disks set the latency.
@@ -15,11 +17,17 @@ pub const HOST_BUSY: &str = "the client's machine was busy";
 pub struct HostLimits {
     /// Of `outside_share` and `stolen_share` together. From 1 up, nothing is a disturbance.
     pub max_outside_load: Option<f64>,
+    /// For how long a cell is waited for and measured again, where that is more than usual.
+    pub patience: Option<Span>,
 }
 
 impl HostLimits {
     pub fn is_default(&self) -> bool {
         *self == Self::default()
+    }
+
+    pub fn patience(&self) -> Duration {
+        self.patience.unwrap_or_default().duration()
     }
 }
 

@@ -100,6 +100,7 @@ fn measure_undisturbed(
     let pools = preflight.blueprint.lasting_pools();
     let connection = session.target.connect_for_io(120.0)?;
     let mut length = calibration.expected_length();
+    let first_started = Instant::now();
     let mut attempt = 1;
     loop {
         tracker.settle(&pools, length, attempt)?;
@@ -121,7 +122,8 @@ fn measure_undisturbed(
             pgs_moved: tracker.look(&pools)? > 0 || observed.moved_data,
             busy_host: host.and_then(|host| host.disturbance(limits)),
         };
-        if attempt == MAX_ATTEMPTS {
+        let is_patient = last.busy_host.is_some() && first_started.elapsed() < limits.patience();
+        if attempt >= MAX_ATTEMPTS && !is_patient {
             return Ok(last);
         }
         if last.pgs_moved && began_still {

@@ -13,7 +13,7 @@ use super::{client, pools};
 use crate::backend::Measured;
 use crate::backend::cell::{MeasuredCell, WarmClient};
 use crate::backend::job::Job;
-use crate::backend::redo::{self, Attempt, MAX_ATTEMPTS};
+use crate::backend::redo::{self, Attempt};
 use crate::console::say;
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
@@ -97,6 +97,7 @@ impl CellRunner<'_> {
                 return Ok(Attempt {
                     measured,
                     disturbance: None,
+                    is_patient: false,
                 });
             }
             tier.fill(self.session, self.prepared, client.sequence())?;
@@ -161,6 +162,10 @@ impl CellRunner<'_> {
         Ok(Attempt {
             measured: Measured::Done(cell.into()),
             disturbance: disturbance.filter(|_| can_redo),
+            is_patient: self
+                .prepared
+                .quiet
+                .is_patient(job.point.campaign.profile.host),
         })
     }
 
@@ -335,14 +340,12 @@ impl CellRunner<'_> {
 
     /// The disturbance, if there was one and measuring again may be rid of it.
     fn busy_host(&mut self, measurement: &Measurement, attempt: u32) -> Option<String> {
-        let disturbance = measurement
-            .host?
-            .disturbance(self.job.point.campaign.profile.host);
-        let quiet = &mut self.prepared.quiet;
-        if attempt == MAX_ATTEMPTS && disturbance.is_some() {
-            quiet.give_up();
-        }
-        let is_worth_redoing = quiet.note(disturbance.is_some());
+        let limits = self.job.point.campaign.profile.host;
+        let disturbance = measurement.host?.disturbance(limits);
+        let is_worth_redoing = self
+            .prepared
+            .quiet
+            .note(disturbance.is_some(), attempt, limits);
         disturbance.filter(|_| is_worth_redoing)
     }
 

@@ -1,5 +1,6 @@
 //! Waits for other work on this machine to end, unless it shows no sign of ending.
 
+use crate::backend::redo::MAX_ATTEMPTS;
 use crate::console::say;
 use crate::driver::host::HostCounters;
 use crate::interrupt;
@@ -14,6 +15,8 @@ const LONGEST_WAIT: Duration = Duration::from_secs(60);
 pub struct Quiet {
     /// From a wait or a cell's attempts that were in vain, to the next undisturbed cell.
     is_given_up: bool,
+    /// From the first disturbed attempt since an undisturbed one.
+    disturbed_since: Option<Instant>,
 }
 
 fn is_busy(limits: HostLimits) -> bool {
@@ -36,26 +39,61 @@ impl Quiet {
                 say!("waiting for other work on this machine to end");
                 has_said = true;
             }
-            if started.elapsed() > LONGEST_WAIT {
+            if started.elapsed() > LONGEST_WAIT.max(limits.patience()) {
                 self.give_up();
             }
         }
         Ok(())
     }
 
-    pub fn give_up(&mut self) {
+    fn give_up(&mut self) {
         if !self.is_given_up {
             say!(
                 "warning: the machine stays busy, so cells are marked and not measured again; stop \
-                 the other work, or raise host.max_outside_load in the profile"
+                 the other work, or raise host.patience or host.max_outside_load in the profile"
             );
         }
         self.is_given_up = true;
     }
 
-    /// After an attempt. Returns whether another is worth making.
-    pub fn note(&mut self, was_disturbed: bool) -> bool {
-        self.is_given_up &= was_disturbed;
-        was_disturbed && !self.is_given_up
+    /// Whether other work disturbs the attempts, and `host.patience` has not run out.
+    pub fn is_patient(&self, limits: HostLimits) -> bool {
+        self.disturbed_since
+            .is_some_and(|since| since.elapsed() < limits.patience())
+    }
+
+    /// After an attempt, with its number. Returns whether another is worth making.
+    pub fn note(&mut self, was_disturbed: bool, attempt: u32, limits: HostLimits) -> bool {
+        if !was_disturbed {
+            *self = Self::default();
+            return false;
+        }
+        self.disturbed_since.get_or_insert_with(Instant::now);
+        if attempt >= MAX_ATTEMPTS && !self.is_patient(limits) {
+            self.give_up();
+        }
+        !self.is_given_up
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::units::Span;
+
+    #[test]
+    fn patience_outlasts_the_usual_attempts() {
+        let attempts = |patience| {
+            let limits = HostLimits {
+                patience,
+                ..HostLimits::default()
+            };
+            let mut quiet = Quiet::default();
+            let last = (1..=20).find(|&attempt| !quiet.note(true, attempt, limits));
+            assert!(!quiet.note(false, 1, limits) && quiet.note(true, 1, limits));
+            last
+        };
+        assert_eq!(attempts(None), Some(MAX_ATTEMPTS));
+        assert_eq!(attempts(Some(Span(3600.0))), None);
     }
 }

@@ -119,6 +119,7 @@ impl Backend for Simulator {
                     .host
                     .and_then(|host| host.disturbance(limits)),
                 measured: Measured::Done(cell.into()),
+                is_patient: false,
             })
         })
     }
