@@ -22,6 +22,14 @@ fn recovery_s(runs: &Runs<'_>) -> Option<f64> {
     runs.average(|cell| Some(cell.recovery?.took_s))
 }
 
+/// Over the reads of all repeats, as in the table of results.
+fn p99_ms(runs: &Runs<'_>) -> Option<f64> {
+    let pooled = runs.pooled().ok().filter(|pooled| pooled.count() > 0);
+    pooled
+        .map(|pooled| pooled.quantile_ms(0.99))
+        .or_else(|| runs.average(p99_of))
+}
+
 /// Empty unless the campaign sweeps the state, or has a recovery.
 pub fn table(points: &[Point<'_>]) -> Table {
     let mut rows = Vec::new();
@@ -50,7 +58,7 @@ pub fn table(points: &[Point<'_>]) -> Table {
                 state(point).unwrap_or(State::Recovering).to_string(),
                 shown(runs.mean_ms()),
                 contrast.map_or(String::new(), |contrast| contrast.brief()),
-                shown(runs.average(p99_of)),
+                shown(p99_ms(runs)),
                 shown(recovery_s(runs)),
                 shown(runs.average(|cell| Some(cell.recovery?.under_load_s))),
             ]);

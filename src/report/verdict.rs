@@ -146,8 +146,11 @@ fn of_sweep(
                 .iter()
                 .filter(|standing| standing.winner.is_none())
                 .count();
-            let undecided = (undecided > 0)
-                .then(|| format!("At {undecided}, no strategy was clearly ahead of all others."));
+            let undecided = (undecided > 0).then(|| {
+                format!(
+                    "At {undecided} of the points, no strategy was clearly ahead of all others."
+                )
+            });
             (wins, undecided.into_iter().chain(overall).collect())
         }
         (None, Some(overall)) => (
