@@ -11,6 +11,7 @@ use crate::strategy::{CacheLocation, Needs, StrategyName};
 use crate::workload::Workload;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
+use std::time::Instant;
 
 /// In one run.
 pub const MAX_CELLS: usize = 100_000;
@@ -71,6 +72,8 @@ pub struct Job {
     /// For a trial, which needs only the start of the workload.
     pub cut_at_s: Option<Seconds>,
     pub step: Option<SearchStep>,
+    /// For a cell that `precision` added: after this it is not waited for or measured again.
+    pub deadline: Option<Instant>,
 }
 
 /// Which cell of a search for the capacity a job is. Its point is then at that rate.
@@ -108,8 +111,14 @@ impl Job {
             clients,
             tuned_tier: None,
             cut_at_s: None,
+            deadline: None,
             step: None,
         }
+    }
+
+    pub fn is_out_of_time(&self) -> bool {
+        self.deadline
+            .is_some_and(|deadline| Instant::now() > deadline)
     }
 
     pub fn at_step(&self, step: SearchStep) -> Self {

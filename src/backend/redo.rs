@@ -32,7 +32,8 @@ pub fn until_undisturbed(
             disturbance,
             is_patient,
         } = attempt(number)?;
-        let Some(disturbance) = disturbance.filter(|_| is_patient || number < MAX_ATTEMPTS) else {
+        let may_go_on = (is_patient || number < MAX_ATTEMPTS) && !job.is_out_of_time();
+        let Some(disturbance) = disturbance.filter(|_| may_go_on) else {
             if let Measured::Done(cell) = &mut measured {
                 cell.measurement.redone = discarded;
             }

@@ -2,7 +2,7 @@
 
 use crate::backend::job::{Group, Job, MAX_CELLS};
 use crate::model::results::{Cell, Parameters, Results};
-use crate::model::units::Seconds;
+use crate::model::units::{Seconds, Span};
 use crate::report::{analysis, precision};
 use std::collections::HashMap;
 use std::time::Instant;
@@ -68,9 +68,9 @@ impl Extension {
         self.set_up_s = 0.0;
     }
 
-    /// Disturbed cells can take an added repeat past the limit.
-    pub fn is_out_of_time(&self) -> bool {
-        self.started.elapsed().as_secs_f64() > self.ends_at_s
+    /// For the present group's added cells, which disturbances could otherwise take far past it.
+    pub fn deadline(&self) -> Instant {
+        self.started + Span(self.ends_at_s.max(0.0)).duration()
     }
 
     pub fn note_set_up(&mut self, time_s: Seconds) {

@@ -4,7 +4,7 @@
 use super::extension::Extension;
 use super::inputs::Inputs;
 use super::{describe, schedule, summary};
-use crate::backend::job::Job;
+use crate::backend::job::{Group, Job};
 use crate::backend::options::{Access, Options};
 use crate::backend::{self, Backend, Measured};
 use crate::files::json::Format;
@@ -36,7 +36,14 @@ fn measure(backend: &mut dyn Backend, jobs: &[Job], testbed: &Testbed, results: 
     }
 }
 
-fn simulate(campaign: &str, seed: u64) -> Results {
+/// A campaign that has yet to measure a cell.
+struct Opened {
+    backend: Box<dyn Backend>,
+    groups: Vec<Group>,
+    results: Results,
+}
+
+fn open(campaign: &str, seed: u64) -> Opened {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, format!("seed = {seed}\n{campaign}")).unwrap();
     let inputs = Inputs::load(file.path(), None, &[]).unwrap();
@@ -48,15 +55,28 @@ fn simulate(campaign: &str, seed: u64) -> Results {
         command: String::new(),
         clients: None,
     };
-    let mut backend = backend::open(&options).unwrap();
-    let mut groups = schedule::groups(&inputs, &options).unwrap();
+    let backend = backend::open(&options).unwrap();
+    let groups = schedule::groups(&inputs, &options).unwrap();
     let run = describe(&inputs, &groups, &options, &*backend);
-    let mut results = Results {
+    let results = Results {
         format: Format,
         backend: options.backend,
         run,
         cells: Vec::new(),
     };
+    Opened {
+        backend,
+        groups,
+        results,
+    }
+}
+
+fn simulate(campaign: &str, seed: u64) -> Results {
+    let Opened {
+        mut backend,
+        mut groups,
+        mut results,
+    } = open(campaign, seed);
     let mut extension = Extension::new(&groups);
     extension.resume(&mut groups, &results);
     let testbed = backend.prepare(&groups[0]).unwrap();
@@ -112,6 +132,27 @@ fn a_real_gain_wins_and_a_disturbed_cell_is_measured_again() {
     assert!(has_winner(&results) && results.cells.iter().any(|cell| !cell.redone.is_empty()));
     for cell in &results.cells {
         assert!(cell.host.is_none() || (cell.redone.len() == 3 && !cell.marks.is_empty()));
+    }
+}
+
+#[test]
+fn a_cell_is_not_measured_again_after_its_deadline() {
+    let Opened {
+        mut backend,
+        groups,
+        ..
+    } = open(&format!("{TWINS}{SHORT}profile.sim.disturbed = 1"), 1);
+    backend.prepare(&groups[0]).unwrap();
+    backend.start_repeat(&groups[0].jobs[..1]).unwrap();
+    for (deadline, redone) in [(None, 3), (Some(std::time::Instant::now()), 0)] {
+        let job = Job {
+            deadline,
+            ..groups[0].jobs[0].clone()
+        };
+        let Measured::Done(cell) = backend.measure(&job).unwrap() else {
+            panic!("the simulator skips nothing");
+        };
+        assert_eq!(cell.measurement.redone.len(), redone);
     }
 }
 

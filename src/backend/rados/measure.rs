@@ -104,7 +104,7 @@ impl CellRunner<'_> {
         }
         let mut lost_osd = self.stop_osd()?;
         if self.leader.is_none() {
-            self.prepared.quiet.wait(job.point.campaign.profile.host)?;
+            self.prepared.quiet.wait(job)?;
         }
         if let Some(tier) = &mut tier {
             tier.warm(&self.prepared.objects, client.sequence())?;

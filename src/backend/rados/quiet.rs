@@ -1,5 +1,6 @@
 //! Waits for other work on this machine to end, unless it shows no sign of ending.
 
+use crate::backend::job::Job;
 use crate::backend::redo::MAX_ATTEMPTS;
 use crate::console::say;
 use crate::driver::host::HostCounters;
@@ -30,10 +31,11 @@ fn is_busy(limits: HostLimits) -> bool {
 }
 
 impl Quiet {
-    pub fn wait(&mut self, limits: HostLimits) -> Result<()> {
+    pub fn wait(&mut self, job: &Job) -> Result<()> {
+        let limits = job.point.campaign.profile.host;
         let started = Instant::now();
         let mut has_said = false;
-        while !self.is_given_up && is_busy(limits) {
+        while !self.is_given_up && !job.is_out_of_time() && is_busy(limits) {
             interrupt::check()?;
             if !has_said && started.elapsed() > Duration::from_secs(2) {
                 say!("waiting for other work on this machine to end");

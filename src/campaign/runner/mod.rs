@@ -67,7 +67,11 @@ impl Runner<'_> {
         for job in jobs {
             interrupt::check()?;
             let is_added = job.index >= self.journal.run.planned_cells;
-            if is_added && self.extension.is_out_of_time() {
+            let job = &Job {
+                deadline: is_added.then(|| self.extension.deadline()),
+                ..job.clone()
+            };
+            if job.is_out_of_time() {
                 break;
             }
             if let Some(target) = job.point.campaign.capacity
