@@ -2,7 +2,6 @@
 
 use super::units::Span;
 use serde::{Deserialize, Serialize};
-use std::time::Duration;
 
 const DEFAULT_MAX_OUTSIDE_LOAD: f64 = 0.15;
 /// Above these, the machine and not the disks set the latency.
@@ -26,7 +25,8 @@ impl HostLimits {
         *self == Self::default()
     }
 
-    pub fn patience(&self) -> Duration {
+    #[cfg(feature = "ceph")]
+    pub fn patience(&self) -> std::time::Duration {
         self.patience.unwrap_or_default().duration()
     }
 }
