@@ -99,7 +99,7 @@ fn a_wrong_key_a_weak_user_too_few_osds_and_too_little_space_are_refused() {
         .out;
     assert!(
         [
-            "21 cells",
+            "14 cells",
             "osd pool create",
             "osd tier add",
             "Raw space",
