@@ -43,7 +43,12 @@ fn each_layout_has_its_own_pool_and_those_that_ceph_refuses_are_skipped() {
             .iter()
             .all(|cell| cell["requests"]["failed"] == 0 && cell["status"] != "skipped")
     );
-    assert_eq!([0, 1].map(|cell| busy_osds(&cells[cell])), [1, 3]);
+    assert_eq!(
+        [0, 1].map(|cell| busy_osds(&cells[cell])),
+        [1, 3],
+        "{}",
+        cells[1]["osds"]
+    );
     assert!(
         marks(&cells[3]).contains("too few OSDs") && marks(&cells[4]).contains("Ceph refused"),
         "{}",

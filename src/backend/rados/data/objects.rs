@@ -21,7 +21,12 @@ use crate::model::units::Seconds;
 use anyhow::Result;
 use futures_util::future::join_all;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 use tokio::runtime::Runtime;
+
+/// The replicas of a new PG may send every read back to the primary, unseen by the client. They
+/// serve once the primary has renewed their read leases, which by default it does every 8 s.
+const REPLICAS_SERVE_AFTER: Duration = Duration::from_secs(9);
 
 pub struct Objects {
     target: Target,
@@ -144,11 +149,13 @@ impl Objects {
         if wanted.is_empty() {
             return Ok(());
         }
+        let started = Instant::now();
         self.set_timeout(self.loading_timeout_s)?;
         self.runtime
             .block_on(self.dataset.load(&mut self.versions, wanted))?;
         if self.point.campaign.profile.layout().balances_reads() {
             self.runtime.block_on(self.dataset.let_replicas_serve())?;
+            std::thread::sleep(REPLICAS_SERVE_AFTER.saturating_sub(started.elapsed()));
         }
         Ok(())
     }
