@@ -309,6 +309,21 @@ impl<'a> Runs<'a> {
         Ok(all)
     }
 
+    /// Over the reads of all repeats. Where no cell has a histogram, it is the mean of what
+    /// `of_cell` finds in each.
+    pub fn quantile_ms(
+        &self,
+        quantile: f64,
+        of_cell: fn(&Cell) -> Option<f64>,
+    ) -> Result<Option<f64>> {
+        let pooled = self.pooled()?;
+        Ok(if pooled.count() > 0 {
+            Some(pooled.quantile_ms(quantile))
+        } else {
+            self.average(of_cell)
+        })
+    }
+
     /// For repeats that did not share their requests. None where either lacks the value.
     pub fn compared_with(
         &self,

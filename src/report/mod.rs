@@ -102,7 +102,7 @@ fn verdict_of(results: &Results, points: &[Point<'_>]) -> Verdict {
 
 /// For strategies at set rates.
 fn fill(page: &mut Page, results: &Results, points: &[Point<'_>]) -> Result<()> {
-    page.sections.push(outage::section(points));
+    page.sections.push(outage::section(points)?);
     page.sections.push(
         Section::new("Results")
             .text(tables::HOW_TO_READ)
@@ -166,7 +166,7 @@ pub fn terminal(results: &Results) -> Result<String> {
         tables::summary(results, &points)?
     };
     let mut tables = vec![table.text()];
-    let outages = outage::table(&points);
+    let outages = outage::table(&points)?;
     if !results.is_search() && !outages.rows.is_empty() {
         tables.push(outages.text());
     }

@@ -7,6 +7,7 @@ use super::tables::shown;
 use crate::model::outage::{STATE_KEY, State};
 use crate::model::results::{Parameters, describe, value_text};
 use crate::model::units::figure;
+use anyhow::Result;
 
 fn state(point: &Point<'_>) -> Option<State> {
     value_text(point.parameters.get(STATE_KEY)?).try_into().ok()
@@ -22,16 +23,8 @@ fn recovery_s(runs: &Runs<'_>) -> Option<f64> {
     runs.average(|cell| Some(cell.recovery?.took_s))
 }
 
-/// Over the reads of all repeats, as in the table of results.
-fn p99_ms(runs: &Runs<'_>) -> Option<f64> {
-    let pooled = runs.pooled().ok().filter(|pooled| pooled.count() > 0);
-    pooled
-        .map(|pooled| pooled.quantile_ms(0.99))
-        .or_else(|| runs.average(p99_of))
-}
-
 /// Empty unless the campaign sweeps the state, or has a recovery.
-pub fn table(points: &[Point<'_>]) -> Table {
+pub fn table(points: &[Point<'_>]) -> Result<Table> {
     let mut rows = Vec::new();
     for point in points {
         let is_its_healthy = |other: &&Point<'_>| {
@@ -58,7 +51,7 @@ pub fn table(points: &[Point<'_>]) -> Table {
                 state(point).unwrap_or(State::Recovering).to_string(),
                 shown(runs.mean_ms()),
                 contrast.map_or(String::new(), |contrast| contrast.brief()),
-                shown(p99_ms(runs)),
+                shown(runs.quantile_ms(0.99, p99_of)?),
                 shown(recovery_s(runs)),
                 shown(runs.average(|cell| Some(cell.recovery?.under_load_s))),
             ]);
@@ -77,11 +70,11 @@ pub fn table(points: &[Point<'_>]) -> Table {
         "recovery s",
         "of that under load",
     ];
-    Table::new("", &header, rows).without_empty_columns()
+    Ok(Table::new("", &header, rows).without_empty_columns())
 }
 
-pub fn section(points: &[Point<'_>]) -> Section {
-    Section::new("With an OSD lost").table(table(points))
+pub fn section(points: &[Point<'_>]) -> Result<Section> {
+    Ok(Section::new("With an OSD lost").table(table(points)?))
 }
 
 fn all<'a>(points: &'a [Point<'a>]) -> impl Iterator<Item = &'a Runs<'a>> {

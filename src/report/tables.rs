@@ -1,9 +1,9 @@
 //! The tables of a run's results.
 
-use super::analysis::{Point, Runs, mean_of};
+use super::analysis::{Point, Runs, mean_of, p99_of};
 use super::contrast::Contrast;
 use super::page::Table;
-use crate::model::results::{Cell, Counts, Results, Status, describe, value_text};
+use crate::model::results::{Counts, Results, Status, describe, value_text};
 use crate::model::units::{Bytes, figure, significant};
 use crate::stats::compare;
 use crate::strategy::StrategyName;
@@ -74,14 +74,6 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
 }
 
 fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<Vec<String>> {
-    let pooled = runs.pooled()?;
-    let quantile = |quantile: f64, of_cell: fn(&Cell) -> Option<f64>| {
-        if pooled.count() > 0 {
-            figure(pooled.quantile_ms(quantile))
-        } else {
-            shown(runs.average(of_cell))
-        }
-    };
     let mut mean = shown(runs.mean_ms());
     if let Some(margin) = compare::margin(&runs.values(mean_of)) {
         mean += &format!(" ± {}", significant(margin, 2));
@@ -120,8 +112,8 @@ fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<
         mean,
         change,
         against_stock,
-        quantile(0.5, |cell| Some(cell.latency_ms?.p50)),
-        quantile(0.99, |cell| Some(cell.latency_ms?.p99)),
+        shown(runs.quantile_ms(0.5, |cell| Some(cell.latency_ms?.p50))?),
+        shown(runs.quantile_ms(0.99, p99_of)?),
         shown(runs.average(|cell| cell.bound_ms)),
         shown(runs.average(|cell| Some(cell.write_latency_ms?.mean))),
         rates,
