@@ -106,25 +106,13 @@ impl ContainerPool {
         } else {
             format!("{}\x1f{segment}", task.object).into()
         };
-        self.pool.run(
-            Address {
-                namespace: &task.container,
-                key: "",
-                name: &name,
-            },
-            operation,
-        )
+        self.pool.run(address(task, &name), operation)
     }
 
     /// `done` runs on librados's thread.
     pub fn start_read(&self, task: &Task, done: impl FnOnce(Completion) + Send + 'static) {
-        let address = Address {
-            namespace: &task.container,
-            key: "",
-            name: &task.object,
-        };
         self.pool
-            .submit(address, Operation::Read(Buffer::new(SEGMENT_BYTES)), done);
+            .submit(address(task, &task.object), read_segment(), done);
     }
 
     /// Goes on from the first segment. Each is checked while the next is on its way, and the last
@@ -136,8 +124,7 @@ impl ContainerPool {
     ) -> Result<Finished, Failure> {
         let content = content(task);
         let zeros = self.zeros;
-        let start =
-            |number: u64| self.run(task, number, Operation::Read(Buffer::new(SEGMENT_BYTES)));
+        let start = |number: u64| self.run(task, number, read_segment());
         let mut offset = 0;
         loop {
             let Completion {
@@ -223,14 +210,7 @@ impl ContainerPool {
     }
 
     async fn empty_container(self: &Arc<Self>, task: &Task) -> Result<(), Failure> {
-        let remove = |name: String| {
-            let address = Address {
-                namespace: &task.container,
-                key: "",
-                name: &name,
-            };
-            self.pool.run(address, Operation::Remove)
-        };
+        let remove = |name: String| self.pool.run(address(task, &name), Operation::Remove);
         loop {
             let names = self.list(task).await?;
             if names.is_empty() {
@@ -247,12 +227,11 @@ impl ContainerPool {
         }
     }
 
+    /// A read is cheaper through [`Self::start_read`].
     pub async fn perform(self: &Arc<Self>, task: &Task) -> Result<Finished, Failure> {
         match task.verb {
             Verb::Read => {
-                let first = self
-                    .run(task, 0, Operation::Read(Buffer::new(SEGMENT_BYTES)))
-                    .await;
+                let first = self.run(task, 0, read_segment()).await;
                 return self.finish_read(task, first).await;
             }
             Verb::Write => return self.write(task).await,
@@ -267,6 +246,19 @@ impl ContainerPool {
             at: Instant::now(),
         })
     }
+}
+
+/// Of a RADOS object in the task's container.
+fn address<'a>(task: &'a Task, name: &'a str) -> Address<'a> {
+    Address {
+        namespace: &task.container,
+        key: "",
+        name,
+    }
+}
+
+fn read_segment() -> Operation {
+    Operation::Read(Buffer::new(SEGMENT_BYTES))
 }
 
 fn content(task: &Task) -> Content {
