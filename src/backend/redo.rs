@@ -9,7 +9,12 @@ use crate::console::say;
 use anyhow::Result;
 
 /// The last one stands, and is marked if it was disturbed too.
-pub const MAX_ATTEMPTS: u32 = 4;
+const MAX_ATTEMPTS: u32 = 4;
+
+/// Whether the attempt of this number, if it was disturbed, may be followed by another.
+pub fn allows_another(attempt: u32, is_patient: bool) -> bool {
+    is_patient || attempt < MAX_ATTEMPTS
+}
 
 pub struct Attempt {
     pub measured: Measured,
@@ -32,7 +37,7 @@ pub fn until_undisturbed(
             disturbance,
             is_patient,
         } = attempt(number)?;
-        let may_go_on = (is_patient || number < MAX_ATTEMPTS) && !job.is_out_of_time();
+        let may_go_on = allows_another(number, is_patient) && !job.is_out_of_time();
         let Some(disturbance) = disturbance.filter(|_| may_go_on) else {
             if let Measured::Done(cell) = &mut measured {
                 cell.measurement.redone = discarded;

@@ -6,7 +6,7 @@ use super::pools::plan::{CHUNK_POOL, PoolPlan, RequiredPools, Role};
 use super::session::{Session, warn};
 use super::watch::{Watch, WatchedOsds};
 use crate::backend::options::Options;
-use crate::backend::redo::MAX_ATTEMPTS;
+use crate::backend::redo;
 use crate::ceph::calibrate::Calibration;
 use crate::ceph::plausible;
 use crate::ceph::spread::span_bytes;
@@ -123,7 +123,7 @@ fn measure_undisturbed(
             busy_host: host.and_then(|host| host.disturbance(limits)),
         };
         let is_patient = last.busy_host.is_some() && first_started.elapsed() < limits.patience();
-        if attempt >= MAX_ATTEMPTS && !is_patient {
+        if !redo::allows_another(attempt, is_patient) {
             return Ok(last);
         }
         if last.pgs_moved && began_still {

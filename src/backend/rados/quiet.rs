@@ -1,7 +1,7 @@
 //! Waits for other work on this machine to end, unless it shows no sign of ending.
 
 use crate::backend::job::Job;
-use crate::backend::redo::MAX_ATTEMPTS;
+use crate::backend::redo;
 use crate::console::say;
 use crate::driver::host::HostCounters;
 use crate::interrupt;
@@ -71,7 +71,7 @@ impl Quiet {
             return false;
         }
         self.disturbed_since.get_or_insert_with(Instant::now);
-        if attempt >= MAX_ATTEMPTS && !self.is_patient(limits) {
+        if !redo::allows_another(attempt, self.is_patient(limits)) {
             self.give_up();
         }
         !self.is_given_up
@@ -95,7 +95,7 @@ mod tests {
             assert!(!quiet.note(false, 1, limits) && quiet.note(true, 1, limits));
             last
         };
-        assert_eq!(attempts(None), Some(MAX_ATTEMPTS));
+        assert_eq!(attempts(None), Some(4));
         assert_eq!(attempts(Some(Span(3600.0))), None);
     }
 }
