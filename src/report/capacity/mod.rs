@@ -10,7 +10,7 @@ use super::analysis::{self, Point, Runs};
 use super::page::{Page, Section, Table};
 use super::tables;
 use crate::model::capacity::{Bottleneck, Probe, Target};
-use crate::model::results::{Parameters, Results, describe};
+use crate::model::results::{Cell, Parameters, Results, describe};
 use crate::model::units::figure;
 use crate::stats::bracket::{Bracket, Estimate};
 use crate::stats::compare::Change;
@@ -75,6 +75,17 @@ impl<'a> Capacity<'a> {
         self.brackets
             .iter()
             .filter_map(|bracket| bracket.lowest_failed)
+    }
+
+    /// In each repeat, the cell of the lowest rate that did not hold.
+    fn limiting_cells(&self) -> impl Iterator<Item = &'a Cell> {
+        let searches = self.repeats.iter().zip(&self.brackets);
+        searches.filter_map(|(&repeat, bracket)| {
+            let rate_per_s = bracket.lowest_failed?.rate_per_s;
+            let is_at_rate = |probe: &Probe| probe.rate_per_s == rate_per_s;
+            let mut cells = self.runs.cells.iter().copied();
+            cells.find(|cell| cell.repeat == repeat && cell.probe.as_ref().is_some_and(is_at_rate))
+        })
     }
 
     /// What most repeats ran into. None where every rate held.

@@ -158,17 +158,7 @@ fn is_surely_more(best: &Capacity<'_>, other: &Capacity<'_>) -> bool {
 fn disturbed<'a>(capacities: impl Iterator<Item = Capacity<'a>>) -> Option<String> {
     let mut names = Vec::new();
     for capacity in capacities {
-        let has_failed = |cell: &Cell| {
-            let mut lowest_failed = capacity.failed_probes();
-            lowest_failed.any(|probe| {
-                cell.probe
-                    .as_ref()
-                    .is_some_and(|own| std::ptr::eq(own, probe))
-            })
-        };
-        let mut cells = capacity.runs.cells.iter();
-        if cells.any(|cell| cell.is_disturbed() && has_failed(cell))
-            && !names.contains(&capacity.runs.name)
+        if capacity.limiting_cells().any(Cell::is_disturbed) && !names.contains(&capacity.runs.name)
         {
             names.push(capacity.runs.name);
         }
