@@ -39,3 +39,14 @@ pub fn check() -> Result<()> {
     }
     Ok(())
 }
+
+/// Sleeps, and fails soon after an interruption.
+#[cfg(feature = "ceph")]
+pub fn sleep(length: std::time::Duration) -> Result<()> {
+    let started = std::time::Instant::now();
+    while let Some(left) = length.checked_sub(started.elapsed()) {
+        check()?;
+        std::thread::sleep(left.min(std::time::Duration::from_millis(200)));
+    }
+    Ok(())
+}

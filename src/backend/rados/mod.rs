@@ -43,7 +43,7 @@ use prepare::PreparedGroup;
 use session::Session;
 use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use team::leader::Leader;
 
 const NOT_CONNECTED: &str = "no cluster is connected";
@@ -246,12 +246,7 @@ impl Backend for Rados {
     }
 
     fn pause(&mut self, length_s: Seconds) -> Result<()> {
-        let started = Instant::now();
-        while let left_s @ 1e-9.. = length_s - started.elapsed().as_secs_f64() {
-            interrupt::check()?;
-            std::thread::sleep(Duration::from_secs_f64(left_s.min(0.2)));
-        }
-        Ok(())
+        interrupt::sleep(Duration::from_secs_f64(length_s))
     }
 
     fn clean_up_cosbench(&mut self, every_stage_ran: bool) -> Result<()> {

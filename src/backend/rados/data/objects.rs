@@ -40,6 +40,8 @@ pub struct Objects {
     timeout_s: Seconds,
     /// Loading must not fail for a timeout that a campaign has set short on purpose.
     loading_timeout_s: Seconds,
+    /// When the first objects went to the present pools.
+    first_loaded_at: Option<Instant>,
     pub calibrated: CalibratedChunkMap,
     pub dataset: Arc<Dataset>,
     pub versions: ObjectVersions,
@@ -90,6 +92,7 @@ impl Objects {
             connections,
             timeout_s,
             loading_timeout_s: timeout_s,
+            first_loaded_at: None,
             calibrated,
             dataset: dataset.into(),
             versions: ObjectVersions::new(),
@@ -149,13 +152,13 @@ impl Objects {
         if wanted.is_empty() {
             return Ok(());
         }
-        let started = Instant::now();
+        let first_loaded_at = *self.first_loaded_at.get_or_insert_with(Instant::now);
         self.set_timeout(self.loading_timeout_s)?;
         self.runtime
             .block_on(self.dataset.load(&mut self.versions, wanted))?;
         if self.point.campaign.profile.layout().balances_reads() {
             self.runtime.block_on(self.dataset.let_replicas_serve())?;
-            std::thread::sleep(REPLICAS_SERVE_AFTER.saturating_sub(started.elapsed()));
+            interrupt::sleep(REPLICAS_SERVE_AFTER.saturating_sub(first_loaded_at.elapsed()))?;
         }
         Ok(())
     }
@@ -203,6 +206,7 @@ impl Objects {
 
     /// For after pools were made anew under their old names.
     pub fn reopen_pools(&mut self) -> Result<()> {
+        self.first_loaded_at = None;
         self.connections.catch_up()?;
         self.reopen(None, self.dataset.placement.clone()).map(drop)
     }
