@@ -50,7 +50,7 @@ fn fast_read_asks_every_shard_and_each_repeat_has_new_pools_with_the_chunks_besi
     for (plain, fast) in [(1, 2), (3, 4)] {
         let ratio = slow_reads_per_s(&cells[fast]) / slow_reads_per_s(&cells[plain]);
         // Seven shards for four, over windows that a busy machine can stretch.
-        assert!((1.3..2.3).contains(&ratio), "{ratio}");
+        assert!((1.3..2.0).contains(&ratio), "{ratio}");
     }
     assert_eq!(lab.state(), before);
 }
