@@ -126,7 +126,7 @@ fn main() -> Result<()> {
         &sandbox.conf,
         "4 KiB",
         (1000, 4096),
-        9,
+        15,
         [Some(1.2), Some(1.0)],
     )?;
     compare(

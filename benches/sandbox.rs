@@ -26,13 +26,17 @@ const STRATEGIES: [&str; 8] = [
 ];
 const LOADS: [f64; 3] = [0.2, 0.5, 0.7];
 
-fn mean_at(cells: &[Value], rate: f64) -> f64 {
-    let means: Vec<f64> = cells
+/// Of each repeat.
+fn means_at(cells: &[Value], rate: f64) -> Vec<f64> {
+    cells
         .iter()
         .filter(|cell| cell["parameters"]["workload.rate"] == rate)
         .map(|cell| number(cell, "/latency_ms/mean"))
-        .collect();
-    means.iter().sum::<f64>() / means.len() as f64
+        .collect()
+}
+
+fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
 }
 
 fn percent_off(value: f64, reference: f64) -> f64 {
@@ -62,7 +66,7 @@ fn main() -> Result<()> {
     let started = Instant::now();
     let _sandbox = bench.sandbox("")?;
     at_most("seconds to start", started.elapsed().as_secs_f64(), 30.0);
-    bench.run("sprout calibrate --out measured.toml")?;
+    bench.run("sprout calibrate --samples 300 --out measured.toml")?;
     let profile: Value =
         serde_json::from_str(&bench.run("sprout check measured.toml --json")?.output)?;
     let measured = profile["profile"]["service_times"]
@@ -91,12 +95,14 @@ fn main() -> Result<()> {
     simulator_against_sandbox(&bench)
 }
 
-/// At shares of the capacity that the simulator finds. Both run the same requests.
+/// At shares of the capacity that the simulator finds. Both run the same requests, but each
+/// draws its own placements, which alone move a repeat's mean by about 5%.
 fn simulator_against_sandbox(bench: &Bench) -> Result<()> {
     for strategy in STRATEGIES {
         let campaign = format!(
             "strategies = ['{strategy}']\n\
              profile = 'measured.toml'\n\
+             repeats = 4\n\
              cache.size = '12000KiB'\n\
              workload = {{ rampup = 0.5, runtime = 4 }}"
         );
@@ -109,14 +115,14 @@ fn simulator_against_sandbox(bench: &Bench) -> Result<()> {
         let real = bench.campaign(&campaign)?.1;
         let simulated = bench.campaign(&format!("{campaign} --backend sim"))?.1;
         for (share, rate) in LOADS.into_iter().zip(rates) {
-            let real = mean_at(&real, rate);
-            let simulated = mean_at(&simulated, rate);
+            let real = means_at(&real, rate);
+            let simulated = means_at(&simulated, rate);
             let what = format!(
-                "{strategy} at {:.0}%, {rate}/s: simulated {simulated:.1} ms against measured \
-                 {real:.1} ms, % off",
+                "{strategy} at {:.0}%, {rate}/s: simulated {simulated:.1?} ms against measured \
+                 {real:.1?} ms, % off in the mean",
                 100.0 * share
             );
-            at_most(&what, percent_off(simulated, real), 10.0);
+            at_most(&what, percent_off(mean(&simulated), mean(&real)), 10.0);
         }
     }
     Ok(())
