@@ -15,7 +15,7 @@ const DB_BYTES: u64 = 2 << 30;
 const AIO_QUEUES_PER_OSD: u64 = 3;
 
 /// These keep background work and caches out of the measurements, and make the maps and statistics
-/// prompt.
+/// prompt. A new map is a deferred write, which would otherwise reach the disks 3 s into a cell.
 const QUIET_OPTIONS: &str = "\
 osd pool default pg autoscale mode = off
 mon warn on pool no redundancy = false
@@ -28,6 +28,7 @@ osd scrub min interval = 31536000
 osd scrub max interval = 31536000
 osd deep scrub interval = 31536000
 bluestore default buffered read = false
+bluestore max defer interval = 0.1
 ";
 
 /// For whom, the name and the value. They go in the monitor's database rather than in ceph.conf, so

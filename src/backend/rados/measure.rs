@@ -84,6 +84,11 @@ impl CellRunner<'_> {
         // as failed.
         let loaded = objects.load(&client);
         objects.set_timeout(job.op_timeout_s())?;
+        warn_of(objects.connections.catch_up());
+        self.session.loading(|| {
+            objects.spread_osd_map(&client);
+            Ok(())
+        })?;
 
         let mut tier = job
             .needs()

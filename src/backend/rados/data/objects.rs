@@ -14,12 +14,14 @@ use crate::console::say;
 use crate::driver::{self, Failure};
 use crate::interrupt;
 use crate::model::chunk_map::ObjectId;
+use crate::model::range::ByteRange;
 use crate::model::service::ServiceTime;
 use crate::model::settings::Limits;
 use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 use anyhow::Result;
 use futures_util::future::join_all;
+use futures_util::{StreamExt, stream};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use tokio::runtime::Runtime;
@@ -27,6 +29,11 @@ use tokio::runtime::Runtime;
 /// The replicas of a new PG may send every read back to the primary, unseen by the client. They
 /// serve once the primary has renewed their read leases, which by default it does every 8 s.
 const REPLICAS_SERVE_AFTER: Duration = Duration::from_secs(9);
+
+/// Enough for nearly every OSD to be the primary of one.
+const SPREADING_OBJECTS_PER_OSD: usize = 8;
+const SPREADING_BYTES: u64 = 4096;
+const SPREADING_CONCURRENCY: usize = 32;
 
 pub struct Objects {
     target: Target,
@@ -218,17 +225,35 @@ impl Objects {
         );
     }
 
+    /// Sends a few small reads through the strategy's pools, so that the OSDs have passed the
+    /// newest map around before anything is timed.
+    ///
+    /// An OSD learns of a new pool or setting only from a request, and then reads each change from
+    /// its data disk to tell its peers. That can hold up a cell's first requests by 100 ms.
+    pub fn spread_osd_map(&self, warm_client: &WarmClient) {
+        let chunk_map = &self.dataset.chunk_map;
+        let mut reads = Vec::new();
+        for object in chunk_map
+            .objects()
+            .take(SPREADING_OBJECTS_PER_OSD * chunk_map.node_count)
+        {
+            let range = ByteRange::within(0, SPREADING_BYTES, chunk_map.bytes(object));
+            for place in warm_client.strategy.places(object) {
+                reads.push(self.dataset.fetch_range(object, first_source(place), range));
+            }
+        }
+        let mut outcomes = stream::iter(reads).buffer_unordered(SPREADING_CONCURRENCY);
+        // A failure ends it, since each read of a dead OSD would take a whole timeout.
+        self.runtime.block_on(async {
+            while outcomes.next().await == Some(Ok(())) && !interrupt::requested() {}
+        });
+    }
+
     /// Waits, for up to a minute, until the OSDs have worked off the reads that an overload left
     /// queued.
     pub fn wait_for_backlog(&self) -> Result<()> {
-        let probe = |&(place, object): &(Place, ObjectId)| {
-            let source = if place == Place::Chunks {
-                Source::Chunk(0)
-            } else {
-                Source::Whole(place)
-            };
-            self.dataset.fetch(object, source)
-        };
+        let probe =
+            |&(place, object): &(Place, ObjectId)| self.dataset.fetch(object, first_source(place));
         for _ in 0..(60.0 / self.timeout_s).ceil() as u32 {
             let probes = self
                 .versions
@@ -245,5 +270,14 @@ impl Objects {
             interrupt::check()?;
         }
         Ok(())
+    }
+}
+
+/// What to read there to hear from one of the object's OSDs.
+fn first_source(place: Place) -> Source {
+    if place == Place::Chunks {
+        Source::Chunk(0)
+    } else {
+        Source::Whole(place)
     }
 }

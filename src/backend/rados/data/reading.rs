@@ -110,8 +110,17 @@ impl Dataset {
 
     /// All of it, for the time that it takes and not for its bytes.
     pub async fn fetch(&self, object: ObjectId, source: Source) -> Outcome {
+        self.fetch_range(object, source, None).await
+    }
+
+    pub async fn fetch_range(
+        &self,
+        object: ObjectId,
+        source: Source,
+        range: Option<ByteRange>,
+    ) -> Outcome {
         let (sender, receiver) = oneshot::channel();
-        self.read(object, source, None, ReadHint::None, move |segments, _| {
+        self.read(object, source, range, ReadHint::None, move |segments, _| {
             _ = sender.send(segments.map(drop))
         });
         receiver.await.unwrap_or(Err(Failure::Other))
