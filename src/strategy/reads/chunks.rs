@@ -8,6 +8,7 @@ use super::writes::{ChunkWrites, StaleChunks};
 use crate::model::chunks::ChunkSet;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
+use crate::optimizer::live::cost_to_others_s;
 use crate::strategy::{ChunkTimes, PendingRead, Route, StrategySetup};
 use std::sync::Arc;
 
@@ -93,15 +94,20 @@ impl<P: Picker> ChunkReads<P> {
         }
     }
 
-    /// Whether another chunk is likely to beat this late one, whose node is slow and not silent.
+    /// Whether another chunk is likely to beat this late one, whose node is slow and not silent,
+    /// by more than it delays other requests. Busy OSDs reorder reads, so many are a little late.
     fn is_worth_racing(&self, context: &Context<'_>, read: &PendingRead, late: usize) -> bool {
         let unasked = self.unasked(read);
         let healthy = unasked - self.health.on_suspects(context, unasked);
         // A late read is expected to take about half as long again as it has so far.
         let left_s = 0.5 * (context.now - read.times[late].sent_at);
+        let utilization = self.picker.utilization().unwrap_or(0.0);
         healthy.iter().any(|chunk| {
-            let expected_s = self.picker.expected_s(context, chunk);
-            expected_s.unwrap_or_else(|| self.health.latency_s(context, chunk)) < left_s
+            let expected_s = self
+                .picker
+                .expected_s(context, chunk)
+                .unwrap_or_else(|| self.health.latency_s(context, chunk));
+            expected_s + cost_to_others_s(utilization, context.service(chunk).mean_s) < left_s
         })
     }
 
