@@ -102,7 +102,7 @@ fn simulator_against_sandbox(bench: &Bench) -> Result<()> {
         let campaign = format!(
             "strategies = ['{strategy}']\n\
              profile = 'measured.toml'\n\
-             repeats = 4\n\
+             repeats = 3\n\
              cache.size = '12000KiB'\n\
              workload = {{ rampup = 0.5, runtime = 4 }}"
         );
