@@ -47,6 +47,9 @@ fn is_latency_growing(cell: &Cell) -> bool {
 }
 
 /// Far fewer requests finished during the cell than it went on to complete.
+///
+/// The backlog may be that of one OSD, which only some of the requests need. Its chance is then
+/// that of the requests which this OSD serves in a cell, and the time to drain it tells how many.
 fn ends_with_backlog(cell: &Cell) -> bool {
     let finished: u64 = cell
         .intervals
@@ -58,6 +61,16 @@ fn ends_with_backlog(cell: &Cell) -> bool {
         .iter()
         .map(|interval| interval.requests.completed)
         .sum();
-    let chance = 3.0 * (completed as f64).sqrt();
-    completed.saturating_sub(finished) as f64 > chance.max(MIN_BACKLOG_SHARE * completed as f64)
+    let backlog = completed.saturating_sub(finished) as f64;
+    let completed = completed as f64;
+    let served_by_its_queues = completed.min(backlog * cell.runtime_s / drain_s(cell));
+    let chance = 3.0 * served_by_its_queues.sqrt();
+    backlog > chance.max(MIN_BACKLOG_SHARE * completed)
+}
+
+/// From the cell's end to its last completion.
+fn drain_s(cell: &Cell) -> f64 {
+    cell.achieved_rate_per_s.map_or(0.0, |rate_per_s| {
+        (cell.requests.completed as f64 / rate_per_s - cell.runtime_s).max(0.0)
+    })
 }

@@ -53,6 +53,21 @@ fn a_cell_that_falls_behind_slowly_is_overloaded_and_a_busy_one_is_not() {
 }
 
 #[test]
+fn a_backlog_on_one_osd_is_an_overload_though_most_requests_go_round_it() {
+    let desk = Desk::new();
+    let ran = desk
+        .run("sprout run coding-best --backend sim --out o")
+        .ok();
+    assert!(ran.out.contains("exact+live was overloaded"), "{}", ran.out);
+    for cell in desk.cells("o") {
+        let is_marked = cell["marks"].to_string().contains("overloaded");
+        let carried = number(&cell["achieved_rate_per_s"]) / number(&cell["offered_rate_per_s"]);
+        assert!(is_marked || carried > 0.8, "{}", cell["requests"]);
+        assert!(!is_marked || carried < 0.95, "{}", cell["requests"]);
+    }
+}
+
+#[test]
 fn a_bound_is_for_the_service_times_that_are_simulated() {
     let campaign = "strategies = ['functional']\n\
         repeats = 1\n\
