@@ -55,6 +55,12 @@ impl MapPoint {
         self.repeats_ms(entrant).map(compare::mean)
     }
 
+    pub fn is_carried_by_any(&self, entrants: &[Entrant]) -> bool {
+        entrants
+            .iter()
+            .any(|&entrant| self.repeats_ms(entrant).is_some())
+    }
+
     /// Against the quickest of the rivals. None unless both sides carried the load.
     pub fn contest(&self, entrant: Entrant, rivals: &[Entrant]) -> Option<Contest> {
         let measured = rivals

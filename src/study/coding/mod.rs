@@ -110,6 +110,11 @@ pub fn run(extent: Extent) -> Result<Study> {
         spread(&live_plan),
     ));
     comparisons.push(compared(
+        "Loads that only one kind of cache carries",
+        NOT_STUDIED,
+        carried_by_one_kind(&points, &families),
+    ));
+    comparisons.push(compared(
         "The best case for coding, against the best uncoded cache",
         NOT_STUDIED,
         best_case(&points, &families)?,
@@ -212,13 +217,40 @@ fn in_words(contest: &Contest) -> String {
     )
 }
 
-/// An uncoded cache may have any reads and any plan, so that coding is credited only with what
-/// nothing else gives.
-fn best_case(points: &[MapPoint], families: &[Family]) -> Result<String> {
-    let uncoded: Vec<Entrant> = families
+/// They may have any reads and any plan, so that coding is credited only with what nothing else
+/// gives.
+fn uncoded(families: &[Family]) -> Vec<Entrant> {
+    families
         .iter()
         .flat_map(|family| [family.whole, family.exact])
-        .collect();
+        .collect()
+}
+
+/// These points have no change in the mean, since one side is overloaded.
+fn carried_by_one_kind(points: &[MapPoint], families: &[Family]) -> String {
+    let coded: Vec<Entrant> = families.iter().map(|family| family.coded).collect();
+    let uncoded = uncoded(families);
+    let carried_only_by = |kind: &[Entrant], other: &[Entrant]| {
+        let scenarios: Vec<String> = points
+            .iter()
+            .filter(|point| point.is_carried_by_any(kind) && !point.is_carried_by_any(other))
+            .map(|point| format!("at {}", point.scenario.describe()))
+            .collect();
+        if scenarios.is_empty() {
+            "nowhere".to_owned()
+        } else {
+            scenarios.join("; ")
+        }
+    };
+    format!(
+        "only a coded one {}. Only an uncoded one {}",
+        carried_only_by(&coded, &uncoded),
+        carried_only_by(&uncoded, &coded)
+    )
+}
+
+fn best_case(points: &[MapPoint], families: &[Family]) -> Result<String> {
+    let uncoded = uncoded(families);
     let all = families
         .iter()
         .flat_map(|family| contests(points, family.coded, &uncoded));
@@ -238,10 +270,8 @@ fn standing(points: &[MapPoint], adaptive: Entrant, rivals: &[Entrant]) -> Resul
     suspects.retain(is_behind);
     let mut behind = sorted(map::measure_again(&suspects)?);
     behind.retain(is_behind);
-    let is_carried_by_rivals_alone = |point: &&MapPoint| {
-        point.mean_ms(adaptive).is_none()
-            && rivals.iter().any(|&rival| point.mean_ms(rival).is_some())
-    };
+    let is_carried_by_rivals_alone =
+        |point: &&MapPoint| point.mean_ms(adaptive).is_none() && point.is_carried_by_any(rivals);
     let mut text = format!(
         "over {:.0}% slower at {} of {compared} points, and overloaded where a rival is not at {}",
         100.0 * NOTABLE,
