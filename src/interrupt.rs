@@ -41,7 +41,6 @@ pub fn check() -> Result<()> {
 }
 
 /// Sleeps, and fails soon after an interruption.
-#[cfg(feature = "ceph")]
 pub fn sleep(length: std::time::Duration) -> Result<()> {
     let started = std::time::Instant::now();
     while let Some(left) = length.checked_sub(started.elapsed()) {

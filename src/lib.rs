@@ -27,7 +27,6 @@ mod interrupt;
 mod model;
 mod optimizer;
 mod parallel;
-#[cfg(feature = "ceph")]
 mod process;
 mod report;
 #[cfg(feature = "ceph")]

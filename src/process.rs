@@ -27,6 +27,18 @@ impl Process {
     }
 }
 
+/// The boot and PID namespace, within which a [`Process`] means something.
+pub fn this_machine() -> String {
+    let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    format!(
+        "{} {}",
+        boot.trim(),
+        std::fs::read_link("/proc/self/ns/pid")
+            .unwrap_or_default()
+            .display()
+    )
+}
+
 /// None for a process that has ended.
 fn start_time(id: u32) -> Option<u64> {
     let stat = std::fs::read_to_string(format!("/proc/{id}/stat")).ok()?;

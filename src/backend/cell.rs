@@ -3,12 +3,14 @@
 use super::job::Job;
 use super::share::Share;
 use crate::driver::cutoff::Cutoff;
+use crate::driver::host::HostCounters;
 use crate::driver::measurement::Measurement;
 use crate::driver::planner::{PlanCache, Planner};
 use crate::driver::{self, Engine, Limits, Recorder, Store};
 use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::seed;
 use crate::model::service::{Moments, Nodes};
+use crate::model::units::Seconds;
 use crate::optimizer::{Assignment, chunk_service};
 use crate::strategy::{CacheLocation, Held, Strategy, StrategySetup};
 use crate::workload::Sequence;
@@ -16,9 +18,13 @@ use anyhow::Result;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 /// Each costs memory in librados and on the OSDs, however small its object.
 const MAX_REQUESTS_IN_FLIGHT: usize = 16_384;
+const HOST_WATCHED_AHEAD_S: Seconds = 0.5;
+/// From setting a cell's clock to its first request, where this process drives the load.
+pub const OWN_LEAD_S: Seconds = 0.05;
 
 /// Where a group's objects are, and how fast those nodes serve them.
 pub struct CalibratedChunkMap {
@@ -63,7 +69,6 @@ pub struct WarmClient {
 
 impl WarmClient {
     /// The job's first client, which is mostly its only one.
-    #[cfg(feature = "ceph")]
     pub fn first(job: &Job, calibrated: &CalibratedChunkMap) -> Result<Self> {
         Self::numbered(0, job, calibrated)
     }
@@ -141,6 +146,21 @@ impl WarmClient {
                 self.held.extend(changes.drain(..));
             }
         }
+    }
+
+    /// The same as [`Self::drive`] in real time, with a note of what else this machine did.
+    pub async fn drive_watching_host<S: Store>(self, store: &mut S) -> Result<MeasuredCell> {
+        // With several clients the start is far ahead, and what the machine does until then is no
+        // matter.
+        let lead_s = -store.now() - self.job.point.workload.rampup_s;
+        std::thread::sleep(Duration::from_secs_f64(
+            (lead_s - HOST_WATCHED_AHEAD_S).max(0.0),
+        ));
+        let label = self.job.label();
+        let counters = HostCounters::read();
+        let mut cell = self.drive(store, Some(&label)).await?;
+        cell.measurement.host = counters.and_then(|counters| counters.load_since());
+        Ok(cell)
     }
 
     /// The store's clock must not be past the start of the ramp-up. `progress` labels a progress

@@ -1,14 +1,15 @@
 //! The cells that a backend is asked to measure.
 
 use super::settings::Campaign;
-use crate::driver::planning_policy::PlanningPolicy;
+use crate::driver::{self, planning_policy::PlanningPolicy};
 use crate::model::profile::{Profile, Tier};
 use crate::model::results::{Cell, Parameters, TierPolicy, describe};
 use crate::model::seed;
 use crate::model::settings::Knowledge;
-use crate::model::units::{Seconds, Span, figure};
+use crate::model::units::{Bytes, Seconds, Span, figure};
 use crate::strategy::{CacheLocation, Needs, StrategyName};
 use crate::workload::Workload;
+use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 use std::time::Instant;
@@ -337,7 +338,6 @@ impl Group {
     }
 
     /// There must be one that may yet be measured.
-    #[cfg(feature = "ceph")]
     pub fn first_job(&self) -> &Job {
         self.jobs.first().unwrap_or_else(|| &self.optional[0])
     }
@@ -345,6 +345,26 @@ impl Group {
     /// The jobs of each repeat.
     pub fn repeats(&self) -> impl Iterator<Item = &[Job]> {
         self.jobs.chunk_by(|a, b| a.repeat == b.repeat)
+    }
+
+    /// For its largest cache, and for the `working_bytes` that reading and writing take.
+    pub fn require_memory(&self, working_bytes: u64) -> Result<()> {
+        let in_memory = self
+            .jobs
+            .iter()
+            .filter(|job| job.needs().cache == Some(CacheLocation::ClientMemory));
+        let largest_cache = in_memory.map(Job::budget_bytes).max().unwrap_or(0);
+        let data_bytes = self.points[0].workload.total_bytes();
+        let needed = Bytes(largest_cache.min(data_bytes) + working_bytes);
+        let available = Bytes(driver::available_memory());
+        ensure!(
+            needed <= available,
+            "too little memory: the cache and the largest object need {}, and this machine has {} \
+             to spare; lower cache.size",
+            needed.rounded(),
+            available.rounded()
+        );
+        Ok(())
     }
 
     pub fn sizes(&self) -> &[u64] {

@@ -7,6 +7,7 @@ pub mod cell;
 pub mod cosbench;
 pub mod job;
 pub mod options;
+mod quiet;
 #[cfg(feature = "ceph")]
 pub mod rados;
 mod redo;

@@ -31,7 +31,6 @@ const LEAST_GAIN: f64 = 0.01;
 
 /// `fast_read` must win each of so many pairs of cells on the cluster.
 const CONFIRMATIONS: u32 = 2;
-#[cfg(feature = "ceph")]
 pub const MAX_TRIAL_CELLS: usize = 2 * CONFIRMATIONS as usize;
 /// Each of those ends after about so many requests, or so long.
 const CONFIRMING_REQUESTS: f64 = 2000.0;

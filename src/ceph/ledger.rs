@@ -8,7 +8,7 @@ use super::cluster::{Cluster, errno_of, items, text, unix_time};
 use crate::console::say;
 use crate::files::json::Format;
 use crate::interrupt;
-use crate::process::Process;
+use crate::process::{Process, this_machine};
 use anyhow::{Context, Result, bail, ensure};
 use nix::errno::Errno;
 use serde::{Deserialize, Serialize};
@@ -64,17 +64,6 @@ pub struct Restore {
     pub name: String,
     /// None where it was not set.
     pub previous: Option<String>,
-}
-
-fn this_machine() -> String {
-    let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
-    format!(
-        "{} {}",
-        boot.trim(),
-        std::fs::read_link("/proc/self/ns/pid")
-            .unwrap_or_default()
-            .display()
-    )
 }
 
 impl Entry {

@@ -1,6 +1,7 @@
 //! What else the client's machine is doing, from the kernel's counters.
 
 use crate::model::host::HostLoad;
+use anyhow::Result;
 use std::collections::HashMap;
 use std::time::Instant;
 
@@ -71,6 +72,19 @@ fn stalled_s() -> Option<f64> {
     let pressure = std::fs::read_to_string("/proc/pressure/cpu").ok()?;
     let (_, microseconds) = pressure.lines().next()?.split_once("total=")?;
     Some(microseconds.trim().parse::<f64>().ok()? / 1e6)
+}
+
+/// Its cores, for a report.
+pub fn describe() -> Result<String> {
+    let cpuinfo = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let model = cpuinfo
+        .lines()
+        .find_map(|line| Some(line.strip_prefix("model name")?.split_once(':')?.1.trim()))
+        .unwrap_or(std::env::consts::ARCH);
+    Ok(format!(
+        "{} cores, {model}",
+        std::thread::available_parallelism()?
+    ))
 }
 
 impl HostCounters {

@@ -88,7 +88,6 @@ impl Measurement {
     }
 
     /// Those of the ramp-up leave only a mark.
-    #[cfg(feature = "ceph")]
     pub fn has_wrong_bytes(&self) -> bool {
         let corrupt = super::Failure::Corrupt.name();
         self.errors.contains_key(corrupt) || self.marks.iter().any(|mark| mark.contains(corrupt))

@@ -6,18 +6,15 @@ pub mod cosbench;
 pub mod cutoff;
 mod engine;
 mod gate;
-#[cfg(feature = "ceph")]
 pub mod host;
 pub mod measurement;
 mod meter;
 pub mod misses;
-#[cfg(feature = "ceph")]
 pub mod pacer;
 pub mod planner;
 pub mod planning_policy;
 mod recorder;
 mod sizes;
-#[cfg(feature = "ceph")]
 pub mod threads;
 
 pub use engine::{Engine, Limits};
@@ -74,10 +71,6 @@ pub struct Event {
 pub enum Step {
     Fetched(Source),
     /// The bytes were decoded by `at`, and checked afterwards.
-    #[cfg_attr(
-        not(feature = "ceph"),
-        expect(dead_code, reason = "the simulator assembles at once")
-    )]
     Assembled,
     Written,
     ChunkWritten(u8),

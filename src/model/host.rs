@@ -25,7 +25,6 @@ impl HostLimits {
         *self == Self::default()
     }
 
-    #[cfg(feature = "ceph")]
     pub fn patience(&self) -> std::time::Duration {
         self.patience.unwrap_or_default().duration()
     }

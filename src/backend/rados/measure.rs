@@ -11,7 +11,7 @@ use super::tier::CacheTier;
 use super::watch::{DATA_MOVED, Observed, Watch, WatchedOsds};
 use super::{client, pools};
 use crate::backend::Measured;
-use crate::backend::cell::{MeasuredCell, WarmClient};
+use crate::backend::cell::{MeasuredCell, OWN_LEAD_S, WarmClient};
 use crate::backend::job::Job;
 use crate::backend::redo::{self, Attempt};
 use crate::console::say;
@@ -24,9 +24,6 @@ use crate::sandbox::faults::FaultInjector;
 use anyhow::{Context, Result};
 use serde_json::json;
 use std::time::Duration;
-
-/// From setting a cell's clock to its first request, where this process drives the load.
-const OWN_LEAD_S: Seconds = 0.05;
 
 pub struct CellRunner<'a> {
     pub session: &'a Session,
@@ -137,7 +134,8 @@ impl CellRunner<'_> {
         let moved = self
             .moved_placement(&pools, &observed, measurement)
             .filter(|_| began_still);
-        let disturbance = moved.or(self.busy_host(measurement, number));
+        let busy_host = self.prepared.quiet.judge(job, measurement, number);
+        let disturbance = moved.or(busy_host);
         // Wrong bytes are a finding, which another attempt would hide.
         let can_redo = self.leader.is_none_or(Leader::can_redo) && !measurement.has_wrong_bytes();
         if !is_in_place && job.needs().reads_chunks() {
@@ -341,17 +339,6 @@ impl CellRunner<'_> {
         };
         measurement.mark(disturbance.clone());
         Some(disturbance)
-    }
-
-    /// The disturbance, if there was one and measuring again may be rid of it.
-    fn busy_host(&mut self, measurement: &Measurement, attempt: u32) -> Option<String> {
-        let limits = self.job.point.campaign.profile.host;
-        let disturbance = measurement.host?.disturbance(limits);
-        let is_worth_redoing = self
-            .prepared
-            .quiet
-            .note(disturbance.is_some(), attempt, limits);
-        disturbance.filter(|_| is_worth_redoing)
     }
 
     fn finish_tier(&mut self, tier: &CacheTier, measurement: &mut Measurement) {

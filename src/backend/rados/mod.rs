@@ -10,7 +10,6 @@ mod outage;
 mod pools;
 mod prepare;
 mod preview;
-mod quiet;
 mod redraw;
 mod session;
 pub mod team;
@@ -175,7 +174,7 @@ impl Backend for Rados {
         let owner = owner(&session.run, group.campaign());
         let preflight = session.check(&owner, &required::of_group(group), group.profile())?;
         self.preflights.push_back(preflight);
-        check::require_memory(group)
+        group.require_memory(4 * group.points[0].workload.largest_object())
     }
 
     fn prepare(&mut self, group: &Group) -> Result<Testbed> {

@@ -10,6 +10,7 @@ use crate::ceph::ledger::{Lease, SettingChange};
 use crate::ceph::target::Target;
 use crate::ceph::throttles::Throttles;
 use crate::console::say;
+use crate::driver::host;
 use crate::model::profile::Profile;
 use crate::model::sandbox_profile::Disks;
 use crate::model::testbed::Testbed;
@@ -200,21 +201,9 @@ impl Session {
                 .as_ref()
                 .and_then(|sandbox| sandbox.info.warning()),
         );
-        testbed.facts.insert("Client".to_owned(), this_machine()?);
+        testbed.facts.insert("Client".to_owned(), host::describe()?);
         Ok(testbed)
     }
-}
-
-fn this_machine() -> Result<String> {
-    let cpuinfo = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let model = cpuinfo
-        .lines()
-        .find_map(|line| Some(line.strip_prefix("model name")?.split_once(':')?.1.trim()))
-        .unwrap_or(std::env::consts::ARCH);
-    Ok(format!(
-        "{} cores, {model}",
-        std::thread::available_parallelism()?
-    ))
 }
 
 /// Says it now, and keeps it for the report.

@@ -5,16 +5,13 @@ mod room;
 
 use super::pools::blueprint::Blueprint;
 use super::pools::plan::RequiredPools;
-use crate::backend::job::Group;
 use crate::backend::options::Options;
 use crate::ceph::cluster::Cluster;
 use crate::ceph::survey::Survey;
-use crate::driver;
 use crate::model::profile::Profile;
 use crate::model::sandbox_profile::Disks;
 use crate::model::units::Bytes;
 use crate::sandbox::folder;
-use crate::strategy::CacheLocation;
 use anyhow::{Result, ensure};
 use findings::Findings;
 
@@ -96,25 +93,6 @@ pub fn check_sandbox(required: &RequiredPools, profile: &Profile) -> Result<()> 
         Bytes(needed).rounded(),
         root.display(),
         Bytes(free).rounded()
-    );
-    Ok(())
-}
-
-pub fn require_memory(group: &Group) -> Result<()> {
-    let workload = &group.points[0].workload;
-    let in_memory = group
-        .jobs
-        .iter()
-        .filter(|job| job.needs().cache == Some(CacheLocation::ClientMemory));
-    let largest_cache = in_memory.map(|job| job.budget_bytes()).max().unwrap_or(0);
-    let needed = Bytes(largest_cache.min(workload.total_bytes()) + 4 * workload.largest_object());
-    let available = Bytes(driver::available_memory());
-    ensure!(
-        needed <= available,
-        "too little memory: the cache and the largest object need {}, and this machine has {} to \
-         spare; lower cache.size",
-        needed.rounded(),
-        available.rounded()
     );
     Ok(())
 }

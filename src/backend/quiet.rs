@@ -1,9 +1,10 @@
 //! Waits for other work on this machine to end, unless it shows no sign of ending.
 
-use crate::backend::job::Job;
-use crate::backend::redo;
+use super::job::Job;
+use super::redo;
 use crate::console::say;
 use crate::driver::host::HostCounters;
+use crate::driver::measurement::Measurement;
 use crate::interrupt;
 use crate::model::host::HostLimits;
 use anyhow::Result;
@@ -64,8 +65,16 @@ impl Quiet {
             .is_some_and(|since| since.elapsed() < limits.patience())
     }
 
+    /// The attempt's disturbance, if there was one and measuring again may be rid of it.
+    pub fn judge(&mut self, job: &Job, measurement: &Measurement, attempt: u32) -> Option<String> {
+        let limits = job.point.campaign.profile.host;
+        let disturbance = measurement.host?.disturbance(limits);
+        let is_worth_redoing = self.note(disturbance.is_some(), attempt, limits);
+        disturbance.filter(|_| is_worth_redoing)
+    }
+
     /// After an attempt, with its number. Returns whether another is worth making.
-    pub fn note(&mut self, was_disturbed: bool, attempt: u32, limits: HostLimits) -> bool {
+    fn note(&mut self, was_disturbed: bool, attempt: u32, limits: HostLimits) -> bool {
         if !was_disturbed {
             *self = Self::default();
             return false;
