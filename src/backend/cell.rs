@@ -56,6 +56,17 @@ pub struct MeasuredCell {
     pub chunk_map: Arc<ChunkMap>,
 }
 
+impl MeasuredCell {
+    /// Clients on other hosts keep their plans to themselves.
+    pub fn of_clients(measurement: Measurement, calibrated: &CalibratedChunkMap) -> Self {
+        Self {
+            measurement,
+            plans: Vec::new(),
+            chunk_map: calibrated.chunk_map.clone(),
+        }
+    }
+}
+
 /// A client with its cache warm, as of the start of the ramp-up.
 pub struct WarmClient {
     pub job: Job,

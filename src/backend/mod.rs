@@ -14,10 +14,12 @@ mod redo;
 pub mod settings;
 mod share;
 pub mod sim;
+pub mod team;
 pub mod tuning;
 pub mod twin;
 
 use crate::driver::measurement::Measurement;
+use crate::error::bad_input;
 use crate::model::settings::BackendName;
 use crate::model::testbed::Testbed;
 use crate::model::units::Seconds;
@@ -26,9 +28,10 @@ use anyhow::Result;
 use cell::MeasuredCell;
 use cosbench::CosbenchRun;
 use job::{Group, Job};
-use options::Options;
+use options::{Access, Options};
 use settings::Campaign;
 use std::path::Path;
+use team::member::Member;
 
 /// A campaign calls these in the order that they stand here.
 pub trait Backend {
@@ -98,11 +101,24 @@ pub fn open(options: &Options) -> Result<Box<dyn Backend>> {
         #[cfg(feature = "ceph")]
         BackendName::Sandbox | BackendName::Ceph => Ok(Box::new(rados::Rados::new(options))),
         #[cfg(not(feature = "ceph"))]
-        BackendName::Sandbox | BackendName::Ceph => Err(crate::error::bad_input!(
-            "this sprout was built without librados; use --backend sim, or build it with its \
-             default features"
-        )),
+        BackendName::Sandbox | BackendName::Ceph => Err(without_librados()),
     }
+}
+
+/// Drives one client's share of a cell, and returns it packed for Ansible.
+pub fn drive_share(member: &Member, access: &Access) -> Result<String> {
+    match member.backend() {
+        #[cfg(feature = "ceph")]
+        BackendName::Ceph => rados::member::drive(member, access),
+        _ => Err(without_librados()),
+    }
+}
+
+pub fn without_librados() -> anyhow::Error {
+    bad_input!(
+        "this sprout was built without librados; use --backend sim, or build it with its default \
+         features"
+    )
 }
 
 #[derive(Clone, Copy)]

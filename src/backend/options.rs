@@ -25,10 +25,6 @@ pub struct Access {
 #[derive(Clone)]
 pub struct Options {
     pub backend: BackendName,
-    #[cfg_attr(
-        not(feature = "ceph"),
-        expect(dead_code, reason = "only librados connects")
-    )]
     pub access: Access,
     pub out: Option<PathBuf>,
     pub resume: bool,
@@ -39,10 +35,6 @@ pub struct Options {
 
 /// Clients on other hosts.
 #[derive(Clone, Copy)]
-#[cfg_attr(
-    not(feature = "ceph"),
-    expect(dead_code, reason = "only a cluster has clients")
-)]
 pub struct Clients {
     pub count: u32,
     /// How long before a cell's start they are told of it.

@@ -1,12 +1,12 @@
 //! A connection to a cluster, and commands to it as JSON.
 
 use super::ffi::{Daemon, Pool, Rados};
-use crate::model::units::Seconds;
+use crate::model::clock::{ClockOffset, unix_time};
 use anyhow::{Context, Result, anyhow};
 use nix::errno::Errno;
 use serde_json::{Value, json};
 use std::sync::{Arc, mpsc};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::Duration;
 
 pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 
@@ -14,14 +14,6 @@ pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 pub struct Cluster {
     pub(super) rados: Arc<Rados>,
     pub user: String,
-}
-
-#[derive(Clone, Copy)]
-pub struct ClockOffset {
-    /// The monitor's clock less this machine's.
-    pub offset_s: Seconds,
-    /// The most that this can be off by.
-    pub uncertainty_s: Seconds,
 }
 
 /// A command that Ceph refused.
@@ -164,13 +156,6 @@ impl Cluster {
         }
         Ok(best)
     }
-}
-
-pub fn unix_time() -> Seconds {
-    SystemTime::now()
-        .duration_since(UNIX_EPOCH)
-        .unwrap_or_default()
-        .as_secs_f64()
 }
 
 /// The items of a JSON list in Ceph's answer, or none.

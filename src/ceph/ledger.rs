@@ -4,10 +4,11 @@
 //! The entry is written before anything is created or changed, and removed after all is undone, so
 //! a run killed at any step can be cleaned up from any machine.
 
-use super::cluster::{Cluster, errno_of, items, text, unix_time};
+use super::cluster::{Cluster, errno_of, items, text};
 use crate::console::say;
 use crate::files::json::Format;
 use crate::interrupt;
+use crate::model::clock::unix_time;
 use crate::process::{Process, this_machine};
 use anyhow::{Context, Result, bail, ensure};
 use nix::errno::Errno;

@@ -17,7 +17,6 @@ mod run;
 mod sandbox;
 mod simulate;
 mod study;
-#[cfg(feature = "ceph")]
 mod team;
 mod testbed;
 mod trace;
@@ -78,11 +77,9 @@ enum Command {
     #[cfg(feature = "ceph")]
     Clean(clean::Arguments),
     /// For the playbooks: drive one client's share of the job on standard input
-    #[cfg(feature = "ceph")]
     #[command(hide = true)]
     Drive(team::Drive),
     /// For the playbooks: print the leader's next job, or nothing if the leader has ended
-    #[cfg(feature = "ceph")]
     #[command(hide = true)]
     AwaitJob(team::AwaitJob),
     /// Print shell completions
@@ -121,9 +118,7 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Sandbox(command) => sandbox::run(command),
         #[cfg(feature = "ceph")]
         Command::Clean(arguments) => clean::run(&arguments),
-        #[cfg(feature = "ceph")]
         Command::Drive(arguments) => team::drive(&arguments),
-        #[cfg(feature = "ceph")]
         Command::AwaitJob(arguments) => team::await_job(&arguments),
         Command::Completions(arguments) => manual::completions(&arguments),
         Command::Man(arguments) => manual::man(&arguments),

@@ -1,7 +1,8 @@
 //! `sprout drive` and `sprout await-job`, which the playbooks call.
 
+use crate::backend;
 use crate::backend::options::Access;
-use crate::backend::rados::team::{leader, member};
+use crate::backend::team::{leader, member::Member};
 use crate::console::print;
 use anyhow::Result;
 use std::path::PathBuf;
@@ -27,11 +28,11 @@ pub struct AwaitJob {
 }
 
 pub fn drive(arguments: &Drive) -> Result<()> {
-    print(&member::drive(
-        &std::io::read_to_string(std::io::stdin())?,
-        arguments.client,
-        &arguments.access,
-    )?)
+    let order = std::io::read_to_string(std::io::stdin())?;
+    match Member::of_order(&order, arguments.client)? {
+        Some(member) => print(&backend::drive_share(&member, &arguments.access)?),
+        None => print(""),
+    }
 }
 
 pub fn await_job(arguments: &AwaitJob) -> Result<()> {

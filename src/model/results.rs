@@ -325,7 +325,7 @@ pub struct Event {
 pub struct Client {
     pub index: u32,
     pub scheduled: u64,
-    /// The monitor's clock less the client's. The start time was corrected by it.
+    /// The monitor's or gateway's clock less the client's. The start time was corrected by it.
     pub clock_offset_ms: f64,
     pub clock_uncertainty_ms: f64,
     /// The version of Ceph that its librados is from.

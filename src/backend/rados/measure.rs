@@ -1,12 +1,12 @@
 //! One cell on a cluster. If a move of PGs or other work on the machine disturbs it, it is measured
 //! again.
 
+use super::member::StoredObjects;
 use super::outage::LostOsd;
 use super::pools::blueprint::set;
-use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, pool_name};
+use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, owner, pool_name};
 use super::prepare::{self, PreparedGroup};
 use super::session::{Session, warn_of};
-use super::team::leader::Leader;
 use super::tier::CacheTier;
 use super::watch::{DATA_MOVED, Observed, Watch, WatchedOsds};
 use super::{client, pools};
@@ -14,6 +14,7 @@ use crate::backend::Measured;
 use crate::backend::cell::{MeasuredCell, OWN_LEAD_S, WarmClient};
 use crate::backend::job::Job;
 use crate::backend::redo::{self, Attempt};
+use crate::backend::team::leader::Leader;
 use crate::console::say;
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
@@ -284,13 +285,16 @@ impl CellRunner<'_> {
             Ok(clock)
         };
         let cell = match self.leader {
-            Some(leader) => leader.conduct(
-                session,
-                job,
-                &objects.dataset,
-                &testbed.service_times,
-                start_clock,
-            ),
+            Some(leader) => {
+                let stored = StoredObjects {
+                    owner: owner(&session.run, &job.point.campaign),
+                    placement: objects.dataset.placement.clone(),
+                    service_times: testbed.service_times.clone(),
+                };
+                let offset = session.cluster.clock_offset()?;
+                let merged = leader.conduct(job, &stored, offset, start_clock);
+                merged.map(|measurement| MeasuredCell::of_clients(measurement, &objects.calibrated))
+            }
             None => objects.runtime.block_on(client::drive(
                 client,
                 &objects.dataset,

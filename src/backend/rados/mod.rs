@@ -6,13 +6,13 @@ mod client;
 mod cosbench;
 mod data;
 mod measure;
+pub mod member;
 mod outage;
 mod pools;
 mod prepare;
 mod preview;
 mod redraw;
 mod session;
-pub mod team;
 mod tier;
 mod warming;
 mod watch;
@@ -24,6 +24,7 @@ use super::cosbench::CosbenchRun;
 use super::job::{Group, Job};
 use super::options::Options;
 use super::settings::Campaign;
+use super::team::leader::Leader;
 use super::{Backend, CosbenchTestbed, Measured, MeasuredStage, Preview, Work};
 use crate::ceph::clean::Leftovers;
 use crate::console::say;
@@ -43,7 +44,6 @@ use session::Session;
 use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
 use std::time::Duration;
-use team::leader::Leader;
 
 const NOT_CONNECTED: &str = "no cluster is connected";
 const NOT_PREPARED: &str = "nothing is prepared";
@@ -136,9 +136,7 @@ impl Backend for Rados {
     fn start(&mut self, id: &str, folder: &Path, work: Work<'_>) -> Result<()> {
         self.refuse_faults_on_users_cluster(work)?;
         self.run_id = id.to_owned();
-        if let (Some(clients), Work::Cells(groups)) = (self.options.clients, work) {
-            self.leader = Some(Leader::open(folder, clients, groups)?);
-        }
+        self.leader = Leader::open(folder, &self.options, work)?;
         if !self.options.backend.is_users_cluster() {
             check_sandbox(work)?;
         }

@@ -2,20 +2,16 @@
 //! load.
 
 use super::messages::{COLLECTION_S, Order, OrderedCell, Share, pack, unpack};
-use crate::backend::cell::MeasuredCell;
 use crate::backend::job::{Group, Job, MAX_CELLS};
-use crate::backend::options::Clients;
-use crate::backend::rados::data::dataset::Dataset;
-use crate::backend::rados::pools::plan::owner;
-use crate::backend::rados::session::Session;
-use crate::backend::tuning;
-use crate::ceph::cluster::unix_time;
+use crate::backend::options::{Clients, Options};
+use crate::backend::{Work, tuning};
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
 use crate::files::atomic;
 use crate::files::json::{self, Format};
 use crate::interrupt;
-use crate::model::service::ServiceTime;
+use crate::model::clock::{ClockOffset, unix_time};
+use crate::model::settings::BackendName;
 use crate::model::units::Seconds;
 use crate::process::Process;
 use anyhow::{Context, Result, ensure};
@@ -73,12 +69,17 @@ fn most_cells(groups: &[Group], lead_s: Seconds) -> usize {
 
 pub struct Leader {
     folder: PathBuf,
+    backend: BackendName,
     clients: Clients,
     next: Cell<Turn>,
 }
 
 impl Leader {
-    pub fn open(run_folder: &Path, clients: Clients, groups: &[Group]) -> Result<Self> {
+    /// None where this process drives the load itself.
+    pub fn open(run_folder: &Path, options: &Options, work: Work<'_>) -> Result<Option<Self>> {
+        let (Some(clients), Work::Cells(groups)) = (options.clients, work) else {
+            return Ok(None);
+        };
         let folder = run_folder.join("exchange");
         if folder.exists() {
             std::fs::remove_dir_all(&folder)?;
@@ -89,14 +90,15 @@ impl Leader {
             process: Process::this(),
         };
         json::write(&folder.join("status.json"), &status)?;
-        Ok(Self {
+        Ok(Some(Self {
             folder,
+            backend: options.backend,
             clients,
             next: Cell::new(Turn {
                 number: 1,
                 attempt: 1,
             }),
-        })
+        }))
     }
 
     pub fn lead_s(&self) -> Seconds {
@@ -138,20 +140,18 @@ impl Leader {
     }
 
     /// `start_clock` starts the leader's own watch of a cell that begins after the given lead.
-    pub(in crate::backend::rados) fn conduct(
+    pub fn conduct(
         &self,
-        session: &Session,
         job: &Job,
-        dataset: &Dataset,
-        service_times: &[ServiceTime],
+        objects: &impl Serialize,
+        offset: ClockOffset,
         start_clock: impl FnOnce(Seconds) -> Result<Clock>,
-    ) -> Result<MeasuredCell> {
-        let offset_s = session.cluster.clock_offset()?.offset_s;
+    ) -> Result<Measurement> {
         let clock = start_clock(self.clients.lead_s)?;
-        let start_at = unix_time() + offset_s + self.clients.lead_s;
+        let start_at = unix_time() + offset.offset_s + self.clients.lead_s;
         let cell = OrderedCell {
             sprout_version: env!("CARGO_PKG_VERSION").to_owned(),
-            run: owner(&session.run, &job.point.campaign),
+            backend: self.backend,
             layout: job.point.campaign.layout_number(),
             index: job.index,
             strategy: job.strategy,
@@ -160,8 +160,7 @@ impl Leader {
             cut_at_s: job.cut_at_s,
             step: job.step,
             campaign: job.point.campaign.clone(),
-            placement: dataset.placement.clone(),
-            service_times: service_times.to_vec(),
+            objects: serde_json::to_value(objects)?,
             start_at,
         };
         let collected = self.issue(Some(cell))?.file(&self.folder, "shares");
@@ -174,11 +173,7 @@ impl Leader {
             );
             std::thread::sleep(Duration::from_millis(200));
         }
-        Ok(MeasuredCell {
-            measurement: self.merge_shares(&collected, start_at)?,
-            plans: Vec::new(),
-            chunk_map: dataset.chunk_map.clone(),
-        })
+        self.merge_shares(&collected, start_at)
     }
 
     fn merge_shares(&self, collected: &Path, start_at: Seconds) -> Result<Measurement> {

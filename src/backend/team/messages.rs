@@ -2,12 +2,11 @@
 //! campaign's text.
 
 use crate::backend::job::SearchStep;
-use crate::backend::rados::data::placement::Placement;
 use crate::backend::settings::Campaign;
 use crate::driver::measurement::Measurement;
 use crate::error::bad_input;
 use crate::files::json::{self, Format};
-use crate::model::service::ServiceTime;
+use crate::model::settings::BackendName;
 use crate::model::units::Seconds;
 use crate::strategy::StrategyName;
 use anyhow::Result;
@@ -29,7 +28,7 @@ pub struct Order {
 #[derive(Deserialize, Serialize)]
 pub struct OrderedCell {
     pub sprout_version: String,
-    pub run: String,
+    pub backend: BackendName,
     /// Its number among the campaign's.
     #[serde(default)]
     pub layout: usize,
@@ -43,9 +42,9 @@ pub struct OrderedCell {
     pub step: Option<SearchStep>,
     /// Its times are those of the step already, and its workload is not.
     pub campaign: Campaign,
-    pub placement: Placement,
-    pub service_times: Vec<ServiceTime>,
-    /// When the ramp-up starts, in Unix time by the monitor's clock.
+    /// Where they are, in the backend's own terms.
+    pub objects: serde_json::Value,
+    /// When the ramp-up starts, in Unix time by the clock of the monitor or gateway.
     pub start_at: Seconds,
 }
 
