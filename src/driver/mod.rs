@@ -5,6 +5,7 @@
 pub mod cosbench;
 pub mod cutoff;
 mod engine;
+mod failure;
 mod gate;
 pub mod host;
 pub mod measurement;
@@ -18,6 +19,7 @@ mod sizes;
 pub mod threads;
 
 pub use engine::{Engine, Limits};
+pub use failure::Failure;
 pub use recorder::Recorder;
 
 use crate::model::chunk_map::ObjectId;
@@ -30,31 +32,6 @@ use std::cmp::Ordering;
 
 /// Names a request to the store for as long as any of its operations is outstanding.
 pub type Ticket = usize;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Failure {
-    Timeout,
-    NotFound,
-    Corrupt,
-    /// The driver did not send it, because too much was in flight.
-    Shed,
-    /// The object's last write failed, so its content is unknown.
-    Torn,
-    Other,
-}
-
-impl Failure {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Timeout => "timeout",
-            Self::NotFound => "not_found",
-            Self::Corrupt => "corrupt",
-            Self::Shed => "shed",
-            Self::Torn => "after_failed_write",
-            Self::Other => "io_error",
-        }
-    }
-}
 
 pub type Outcome = Result<(), Failure>;
 

@@ -1,0 +1,51 @@
+//! Why a request failed.
+
+use std::sync::{Mutex, PoisonError};
+
+/// A server chooses the names, so there is a limit to them.
+const MAX_NAMED_CAUSES: usize = 200;
+
+static NAMED_CAUSES: Mutex<Vec<&str>> = Mutex::new(Vec::new());
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Failure {
+    Timeout,
+    NotFound,
+    Corrupt,
+    /// The driver did not send it, because too much was in flight.
+    Shed,
+    /// The object's last write failed, so its content is unknown.
+    Torn,
+    /// From [`Self::named`]. It is a number so that every event stays small.
+    Named(u8),
+    Other,
+}
+
+impl Failure {
+    /// A cause that only its store knows, such as `503 SlowDown`.
+    pub fn named(name: &str) -> Self {
+        let mut known = NAMED_CAUSES.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(number) = known.iter().position(|other| *other == name) {
+            return Self::Named(number as u8);
+        }
+        if known.len() == MAX_NAMED_CAUSES {
+            return Self::Other;
+        }
+        known.push(name.to_owned().leak());
+        Self::Named(known.len() as u8 - 1)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Timeout => "timeout",
+            Self::NotFound => "not_found",
+            Self::Corrupt => "corrupt",
+            Self::Shed => "shed",
+            Self::Torn => "after_failed_write",
+            Self::Named(number) => {
+                NAMED_CAUSES.lock().unwrap_or_else(PoisonError::into_inner)[usize::from(number)]
+            }
+            Self::Other => "io_error",
+        }
+    }
+}
