@@ -52,6 +52,7 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
         achieved_rate_per_s: (runtime_s > 0.0)
             .then(|| requests.completed as f64 / runtime_s.max(measurement.last_finish_s)),
         latency_ms: reads.summary(),
+        first_byte_ms: measurement.first_bytes.unpack()?.summary(),
         bound_ms: measurement.bound_s.map(|bound| bound * 1e3),
         write_latency_ms: measurement.writes.unpack()?.summary(),
         dispatch_lag_ms: measurement.dispatch_lag.unpack()?.summary(),

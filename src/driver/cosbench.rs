@@ -305,6 +305,9 @@ impl<B: ContainerStore> Runner<'_, B> {
             ),
             Err(failure) => recorder.failed(measured_at, failure),
         }
+        if let Some(first_byte_at) = self.store.first_byte_at(ticket) {
+            recorder.first_byte(measured_at, first_byte_at - work.origin);
+        }
         let counted = if measured_at >= 0.0 { bytes } else { 0 };
         work.totals.bytes += counted;
         work.by_worker[flight.worker].bytes += counted;

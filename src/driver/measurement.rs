@@ -24,6 +24,8 @@ pub struct Measurement {
     /// The same by the greatest size of each class of objects. Empty where all have one size.
     pub by_size: Vec<(u64, Packed)>,
     pub objects_by_cached_chunks: Vec<u64>,
+    /// The time to each read's first byte, where the store streams.
+    pub first_bytes: Packed,
     pub writes: Packed,
     pub dispatch_lag: Packed,
     pub errors: BTreeMap<String, u64>,
@@ -132,6 +134,7 @@ impl Measurement {
         for ((_, ours), (_, theirs)) in self.by_size.iter_mut().zip(&other.by_size) {
             ours.add(theirs)?;
         }
+        self.first_bytes.add(&other.first_bytes)?;
         self.writes.add(&other.writes)?;
         self.dispatch_lag.add(&other.dispatch_lag)?;
         for (cause, count) in &other.errors {

@@ -64,6 +64,11 @@ pub trait Timeline {
 
     /// The next event, or None once `deadline` has come.
     async fn next_event(&mut self, deadline: Seconds) -> Option<Self::Event>;
+
+    /// Of a read that has just ended well. None where the bytes come all at once.
+    fn first_byte_at(&self, _ticket: Ticket) -> Option<Seconds> {
+        None
+    }
 }
 
 /// Where objects live. Every operation ends in one event, within the store's timeout.

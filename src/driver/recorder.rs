@@ -30,6 +30,7 @@ pub struct Recorder {
     first_open: usize,
     bin_starts: Vec<Seconds>,
     by_cached_chunks: Vec<Latencies>,
+    first_bytes: Latencies,
     writes: Latencies,
     dispatch_lag: Latencies,
     by_size: SizeClasses,
@@ -58,6 +59,7 @@ impl Recorder {
             first_open: 0,
             bin_starts,
             by_cached_chunks: Vec::new(),
+            first_bytes: Latencies::default(),
             writes: Latencies::default(),
             dispatch_lag: Latencies::default(),
             by_size: SizeClasses::default(),
@@ -203,6 +205,12 @@ impl Recorder {
         self.by_size.record(served.object_bytes, latency);
     }
 
+    pub fn first_byte(&mut self, scheduled_at: Seconds, arrived_at: Seconds) {
+        if scheduled_at >= 0.0 {
+            self.first_bytes.record(arrived_at - scheduled_at);
+        }
+    }
+
     pub fn wrote(&mut self, scheduled_at: Seconds, finished_at: Seconds) {
         if self.completed(scheduled_at, finished_at).is_some() {
             self.writes.record(finished_at - scheduled_at);
@@ -245,6 +253,7 @@ impl Recorder {
             },
             by_cached_chunks: self.by_cached_chunks.iter().map(Latencies::pack).collect(),
             by_size: self.by_size.pack(),
+            first_bytes: self.first_bytes.pack(),
             writes: self.writes.pack(),
             dispatch_lag: self.dispatch_lag.pack(),
             ..self.so_far

@@ -161,6 +161,9 @@ pub struct Cell {
     pub achieved_rate_per_s: Option<f64>,
     /// Of reads, from the scheduled time to usable bytes.
     pub latency_ms: Option<Latency>,
+    /// Of the same reads, from the scheduled time to their first byte. Only S3 has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub first_byte_ms: Option<Latency>,
     pub bound_ms: Option<f64>,
     pub write_latency_ms: Option<Latency>,
     /// From the scheduled time until the driver took the request up.

@@ -133,8 +133,8 @@ pub fn charts(results: &Results) -> Result<Vec<Chart>> {
     Ok(charts)
 }
 
-/// librados hands over a whole object at once, so ProcTime, which leaves out the transfer, equals
-/// ResTime.
+/// ProcTime leaves out the transfer, so for a read over S3 it is the time to the first byte. All
+/// else comes at once, and has its ResTime there.
 pub fn summary_csv(results: &Results) -> Result<String> {
     let number = |value: Option<f64>| {
         value.map_or("N/A".to_owned(), |value| {
@@ -159,7 +159,7 @@ pub fn summary_csv(results: &Results) -> Result<String> {
                 .as_ref()
                 .map(|latencies| latencies.quantile_ms(quantile))
         });
-        let figures = [mean, mean]
+        let figures = [mean, cell.first_byte_ms.map(|ms| ms.mean).or(mean)]
             .into_iter()
             .chain(percentiles)
             .chain([cell.achieved_rate_per_s, bandwidth(cell)])

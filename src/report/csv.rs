@@ -51,10 +51,12 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
         .chain(keys.iter().copied())
         .chain(COLUMNS.map(|column| column.0))
         .chain(["marks", "layout", "raw_bytes", "probe_rate_per_s", "holds"])
+        .chain(["first_byte_mean_ms", "first_byte_p99_ms"])
         .collect();
     let row = |(results, cell): (&&Results, &Cell)| {
         let run = &results.run;
         let probe = cell.probe.as_ref();
+        let first_byte = cell.first_byte_ms;
         let named = [
             run.name.clone(),
             run.started.clone(),
@@ -81,6 +83,8 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
                     .map_or(String::new(), |space| space.raw_bytes.to_string()),
                 probe.map_or(String::new(), |probe| probe.rate_per_s.to_string()),
                 probe.map_or(String::new(), |probe| probe.holds.to_string()),
+                first_byte.map_or(String::new(), |ms| ms.mean.to_string()),
+                first_byte.map_or(String::new(), |ms| ms.p99.to_string()),
             ])
             .collect()
     };

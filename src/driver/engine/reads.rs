@@ -144,6 +144,9 @@ impl<S: Store> Engine<'_, S> {
             object_bytes: self.chunk_map.bytes(request.object),
         };
         self.recorder.read(request.at, finished_at, served);
+        if let Some(first_byte_at) = self.store.first_byte_at(ticket) {
+            self.recorder.first_byte(request.at, first_byte_at);
+        }
         if read.range.is_none() {
             self.strategy.offer(request.object, &mut self.changes);
             self.apply_changes(ticket);
