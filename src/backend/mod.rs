@@ -11,6 +11,7 @@ mod quiet;
 #[cfg(feature = "ceph")]
 pub mod rados;
 mod redo;
+pub mod s3;
 pub mod settings;
 mod share;
 pub mod sim;

@@ -14,6 +14,7 @@ pub mod problem;
 pub mod profile;
 pub mod range;
 pub mod results;
+pub mod s3_profile;
 pub mod sandbox_profile;
 pub mod seed;
 pub mod service;

@@ -5,6 +5,7 @@ use super::chunks::MAX_STORED_CHUNKS;
 use super::host::HostLimits;
 use super::layout::{Code, Layout};
 use super::named::named_enum;
+use super::s3_profile::S3Profile;
 use super::sandbox_profile::SandboxProfile;
 use super::service::ServiceTime;
 use super::units::{Bytes, Seconds, Span};
@@ -29,6 +30,8 @@ pub struct Profile {
     pub tier: Tier,
     pub sandbox: SandboxProfile,
     pub sim: Sim,
+    #[serde(skip_serializing_if = "S3Profile::is_default")]
+    pub s3: S3Profile,
     #[serde(skip_serializing_if = "Driver::is_default")]
     pub driver: Driver,
     #[serde(skip_serializing_if = "HostLimits::is_default")]
@@ -286,6 +289,7 @@ impl Profile {
             );
         }
         self.sandbox.validate()?;
+        self.s3.validate()?;
         for (index, row) in self.service_times.iter().enumerate() {
             if let Some(fault) = row.moments().fault() {
                 return Err(bad_input!("service_times[{index}]: {fault}"));

@@ -1,0 +1,117 @@
+//! Making and listing buckets.
+
+use super::error::Error;
+use super::payload::Payload;
+use super::request::Call;
+use super::{Client, xml};
+use http::{Method, StatusCode};
+
+/// Up to 1000 names of a listing.
+pub struct Page {
+    pub names: Vec<String>,
+    /// What asks for the next page, if there is one.
+    pub next: Option<String>,
+}
+
+pub struct UnfinishedUpload {
+    pub key: String,
+    pub id: String,
+}
+
+impl Client {
+    /// Those that the keys' user owns.
+    pub async fn buckets(&self) -> Result<Vec<String>, Error> {
+        let mut names = Vec::new();
+        let mut next: Option<String> = None;
+        loop {
+            let mut call = Call::new(Method::GET, "", "");
+            if let Some(token) = &next {
+                call = call.with_query("continuation-token", token);
+            }
+            let (_, answer) = self.ask(&call).await?;
+            let document = xml::parse(&answer, "ListAllMyBucketsResult")?;
+            let buckets = xml::all(document.root(), "Bucket");
+            names.extend(buckets.filter_map(|bucket| xml::text(bucket, "Name")));
+            let token = xml::text(document.root(), "ContinuationToken");
+            if token.is_none() || token == next {
+                return Ok(names);
+            }
+            next = token;
+        }
+    }
+
+    /// Whoever owns it.
+    pub async fn has_bucket(&self, bucket: &str) -> Result<bool, Error> {
+        match self.ask(&Call::new(Method::HEAD, bucket, "")).await {
+            Ok(_) => Ok(true),
+            Err(error) if error.is_not_found() => Ok(false),
+            Err(error) if error.status() == Some(StatusCode::FORBIDDEN) => Ok(true),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Fails for one that exists, which a server would not if the user owns it.
+    pub async fn create_bucket(&self, bucket: &str, target: Option<&str>) -> Result<(), Error> {
+        if self.has_bucket(bucket).await? {
+            return Err(Error::ForeignBucket);
+        }
+        // Ceph's form is ZONEGROUP:TARGET, where the first may be left out.
+        let location = match target {
+            Some(target) if !target.contains(':') => Some(format!(":{target}")),
+            other => other.map(str::to_owned),
+        };
+        match self.create_at(bucket, location.as_deref()).await {
+            // AWS wants to be told its region, and Ceph refuses any but its own.
+            Err(error) if target.is_none() && error.code().contains("LocationConstraint") => {
+                let region = &self.server.signer.region;
+                self.create_at(bucket, Some(region)).await
+            }
+            outcome => outcome,
+        }
+    }
+
+    async fn create_at(&self, bucket: &str, location: Option<&str>) -> Result<(), Error> {
+        let mut call = Call::new(Method::PUT, bucket, "");
+        if let Some(location) = location {
+            let text = format!(
+                "<CreateBucketConfiguration><LocationConstraint>{}</LocationConstraint>\
+                 </CreateBucketConfiguration>",
+                xml::escape(location)
+            );
+            call.payload = Payload::Text(text.into());
+        }
+        self.ask(&call).await.map(drop)
+    }
+
+    /// `token` is the `next` of the page before.
+    pub async fn list(&self, bucket: &str, token: Option<&str>) -> Result<Page, Error> {
+        let mut call = Call::new(Method::GET, bucket, "").with_query("list-type", "2");
+        if let Some(token) = token {
+            call = call.with_query("continuation-token", token);
+        }
+        let (_, answer) = self.ask(&call).await?;
+        let document = xml::parse(&answer, "ListBucketResult")?;
+        let root = document.root();
+        let is_truncated = xml::text(root, "IsTruncated").as_deref() == Some("true");
+        let objects = xml::all(root, "Contents");
+        Ok(Page {
+            names: objects.filter_map(|item| xml::text(item, "Key")).collect(),
+            next: xml::text(root, "NextContinuationToken").filter(|_| is_truncated),
+        })
+    }
+
+    /// The first 1000.
+    pub async fn unfinished_uploads(&self, bucket: &str) -> Result<Vec<UnfinishedUpload>, Error> {
+        let call = Call::new(Method::GET, bucket, "").with_query("uploads", "");
+        let (_, answer) = self.ask(&call).await?;
+        let document = xml::parse(&answer, "ListMultipartUploadsResult")?;
+        let mut uploads = Vec::new();
+        for upload in xml::all(document.root(), "Upload") {
+            uploads.push(UnfinishedUpload {
+                key: xml::text(upload, "Key").ok_or(Error::NotS3)?,
+                id: xml::text(upload, "UploadId").ok_or(Error::NotS3)?,
+            });
+        }
+        Ok(uploads)
+    }
+}

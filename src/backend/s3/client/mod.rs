@@ -1,0 +1,133 @@
+//! S3 over HTTP/1.1, knowing nothing of cells. hyper speaks the protocol, and aws-sigv4 signs.
+
+pub mod buckets;
+mod connections;
+pub mod credentials;
+pub mod endpoint;
+pub mod error;
+pub mod objects;
+pub mod payload;
+mod reply;
+pub mod request;
+pub mod server;
+mod tls;
+mod xml;
+
+use connections::Connections;
+use error::Error;
+use reply::Reply;
+use request::Call;
+use server::Server;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::time::Duration;
+use tokio::time::timeout;
+
+/// Before each further try of a request that is not measured.
+const PAUSES: [Duration; 4] = [
+    Duration::from_millis(50),
+    Duration::from_millis(200),
+    Duration::from_millis(500),
+    Duration::from_millis(1500),
+];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Each request is sent once, whatever becomes of it.
+    Load,
+    /// What may pass is tried again, at the next endpoint. Those tries are counted.
+    SetUp,
+}
+
+/// For one thread, since a connection belongs to the runtime that opened it.
+pub struct Client {
+    server: Arc<Server>,
+    /// For each endpoint. Requests take them in turn.
+    connections: Vec<Connections>,
+    turn: AtomicUsize,
+    purpose: Purpose,
+    /// For an answer to begin, a wait for a connection included, and then for each piece of it.
+    timeout: Duration,
+    retries: AtomicU64,
+}
+
+impl Client {
+    /// `threads` is how many such clients share the limit on connections.
+    pub fn new(server: &Arc<Server>, purpose: Purpose, timeout: Duration, threads: usize) -> Self {
+        let limit = server.settings.connections.div_ceil(threads);
+        let to_each = server
+            .endpoints
+            .iter()
+            .map(|endpoint| Connections::new(endpoint.clone(), server.tls.clone(), limit));
+        Self {
+            server: server.clone(),
+            connections: to_each.collect(),
+            turn: AtomicUsize::new(0),
+            purpose,
+            timeout,
+            retries: AtomicU64::new(0),
+        }
+    }
+
+    /// With the endpoint of this number and no other.
+    pub fn only(mut self, endpoint: usize) -> Self {
+        self.connections = vec![self.connections.swap_remove(endpoint)];
+        self
+    }
+
+    /// How many requests had to wait for a connection.
+    pub fn waits(&self) -> u64 {
+        self.connections.iter().map(Connections::waits).sum()
+    }
+
+    pub fn retries(&self) -> u64 {
+        self.retries.load(Ordering::Relaxed)
+    }
+
+    /// For before its runtime stands still, since nothing would then notice a server closing one.
+    pub fn close_idle(&self) {
+        for connections in &self.connections {
+            connections.close_idle();
+        }
+    }
+
+    /// Returns when the answer begins. `reply.next()` may still fail.
+    async fn begin(&self, call: &Call<'_>) -> Result<Reply<'_>, Error> {
+        let turn = self.turn.fetch_add(1, Ordering::Relaxed);
+        let connections = &self.connections[turn % self.connections.len()];
+        let endpoint = &connections.endpoint;
+        let subdomain = self.server.subdomain(endpoint, call.bucket);
+        let exchange = async {
+            let mut loan = connections.borrow(subdomain).await?;
+            let signer = &self.server.signer;
+            let request = signer.request(call, &endpoint.authority, subdomain)?;
+            let response = loan.sender().send_request(request).await;
+            let response = response.map_err(|_| Error::NoAnswer)?;
+            Ok(Reply::new(response, loan, call.payload.len(), self.timeout))
+        };
+        let reply = timeout(self.timeout, exchange).await;
+        let reply = reply.unwrap_or(Err(Error::Timeout))?;
+        reply.require_success().await
+    }
+
+    /// For an answer that is short. Returns it with the text of its body.
+    pub async fn ask(&self, call: &Call<'_>) -> Result<(Reply<'_>, String), Error> {
+        let mut pauses = PAUSES.into_iter();
+        loop {
+            let error = match self.begin(call).await {
+                Ok(mut reply) => match reply.text().await {
+                    Ok(text) => return Ok((reply, text)),
+                    Err(error) => error,
+                },
+                Err(error) => error,
+            };
+            match pauses.next() {
+                Some(pause) if self.purpose == Purpose::SetUp && error.may_pass() => {
+                    self.retries.fetch_add(1, Ordering::Relaxed);
+                    tokio::time::sleep(pause).await;
+                }
+                _ => return Err(error),
+            }
+        }
+    }
+}

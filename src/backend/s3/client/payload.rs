@@ -1,0 +1,82 @@
+//! The body of a request. An object's bytes are made as they are sent.
+
+use crate::coding::content::Content;
+use bytes::Bytes;
+use hyper::body::{Body, Frame, SizeHint};
+use std::convert::Infallible;
+use std::ops::Range;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+const FRAME_BYTES: u64 = 128 << 10;
+
+/// What an object holds.
+#[derive(Clone, Copy)]
+pub enum Filling {
+    Seeded(Content),
+    Zeros,
+}
+
+impl Filling {
+    pub fn matches(self, offset: u64, bytes: &[u8]) -> bool {
+        match self {
+            Self::Seeded(content) => content.matches(offset, bytes),
+            Self::Zeros => bytes.iter().fold(0, |all, byte| all | byte) == 0,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub enum Payload {
+    /// It may be empty.
+    Text(Bytes),
+    /// This stretch of an object.
+    Object(Filling, Range<u64>),
+}
+
+impl Payload {
+    pub fn len(&self) -> u64 {
+        match self {
+            Self::Text(text) => text.len() as u64,
+            Self::Object(_, stretch) => stretch.end - stretch.start,
+        }
+    }
+
+    fn take_frame(&mut self) -> Bytes {
+        match self {
+            Self::Text(text) => std::mem::take(text),
+            Self::Object(filling, stretch) => {
+                let length = FRAME_BYTES.min(stretch.end - stretch.start);
+                let mut frame = vec![0; length as usize];
+                if let Filling::Seeded(content) = filling {
+                    content.fill(stretch.start, &mut frame);
+                }
+                stretch.start += length;
+                frame.into()
+            }
+        }
+    }
+}
+
+impl Body for Payload {
+    type Data = Bytes;
+    type Error = Infallible;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Infallible>>> {
+        if self.is_end_stream() {
+            return Poll::Ready(None);
+        }
+        Poll::Ready(Some(Ok(Frame::data(self.take_frame()))))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.len() == 0
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        SizeHint::with_exact(self.len())
+    }
+}

@@ -1,0 +1,61 @@
+//! An S3 server as one user reaches it.
+
+use super::credentials::Keys;
+use super::endpoint::Endpoint;
+use super::request::Signer;
+use super::tls;
+use crate::model::s3_profile::{Addressing, S3Profile};
+use anyhow::Result;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use std::path::Path;
+use tokio_rustls::TlsConnector;
+
+pub struct Server {
+    /// They all serve the same buckets.
+    pub endpoints: Vec<Endpoint>,
+    pub settings: S3Profile,
+    /// Where the keys were found, for messages.
+    pub origin_of_keys: String,
+    pub(super) signer: Signer,
+    pub(super) tls: Option<TlsConnector>,
+}
+
+impl Server {
+    pub fn new(
+        endpoints: Vec<Endpoint>,
+        settings: S3Profile,
+        keys: Keys,
+        region: String,
+        ca_bundle: Option<&Path>,
+    ) -> Result<Self> {
+        // The usual 1024 open files are fewer than the connections that may be needed.
+        let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
+        let _ = setrlimit(Resource::RLIMIT_NOFILE, most, most);
+        let needs_tls = endpoints.iter().any(|endpoint| endpoint.is_tls);
+        Ok(Self {
+            tls: needs_tls.then(|| tls::connector(ca_bundle)).transpose()?,
+            endpoints,
+            settings,
+            origin_of_keys: keys.origin.clone(),
+            signer: Signer::new(keys, region),
+        })
+    }
+
+    /// Its endpoints, in one order however they were given.
+    pub fn name(&self) -> String {
+        let mut all: Vec<String> = self.endpoints.iter().map(Endpoint::to_string).collect();
+        all.sort();
+        all.dedup();
+        all.join(", ")
+    }
+
+    pub fn is_on_this_machine(&self) -> bool {
+        self.endpoints.iter().any(Endpoint::is_on_this_machine)
+    }
+
+    /// The bucket, if it goes in the host's name. As in the AWS tools, an IP address has none.
+    pub(super) fn subdomain<'a>(&self, endpoint: &Endpoint, bucket: &'a str) -> Option<&'a str> {
+        let is_virtual = self.settings.addressing == Addressing::Virtual;
+        Some(bucket).filter(|_| is_virtual && !bucket.is_empty() && !endpoint.is_ip_address())
+    }
+}
