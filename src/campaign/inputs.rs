@@ -6,6 +6,7 @@ use crate::backend::settings::Campaign;
 use crate::error::{BadInput, bad_input, excerpt, require, suggest};
 use crate::files::toml::{Document, merge};
 use crate::files::{atomic, text};
+use crate::model::layout::Layout;
 use crate::model::profile::Profile;
 use crate::model::results::Parameters;
 use crate::model::settings::PlacementDraws;
@@ -123,8 +124,31 @@ pub fn one_profile(path: Option<&Path>, settings: &[String]) -> Result<Profile> 
     Ok(found.remove(0).0)
 }
 
+/// What a layout that is only text stands for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum LayoutNames {
+    Codes,
+    /// On someone's gateway, where sprout makes no pools.
+    PlacementTargets,
+}
+
+fn name_placement_targets(table: &mut Table) {
+    let Some(Value::Array(layouts)) = table.get_mut("layouts") else {
+        return;
+    };
+    for layout in layouts.iter_mut().filter(|layout| layout.is_str()) {
+        *layout = sweep::nested("placement", layout.clone()).into();
+    }
+}
+
 impl Inputs {
-    pub fn load(path: &Path, profile: Option<&Path>, settings: &[String]) -> Result<Self> {
+    pub fn load(
+        path: &Path,
+        profile: Option<&Path>,
+        settings: &[String],
+        layout_names: LayoutNames,
+    ) -> Result<Self> {
+        let has_targets = layout_names == LayoutNames::PlacementTargets;
         let document = Document::open(path, "workloads")?;
         let name = &document.name;
         require!(
@@ -143,6 +167,9 @@ impl Inputs {
                 "{name}: profile.base: give a profile's name or path in quotes"
             );
             table.insert("profile".to_owned(), changes.clone().into());
+            if has_targets {
+                name_placement_targets(&mut table);
+            }
             let mut campaign: Campaign = document.extract(table)?;
             if campaign.name.is_empty() {
                 campaign.name = path
@@ -180,10 +207,11 @@ impl Inputs {
                 &changes,
                 parameters,
             )? {
-                let campaign = Campaign {
+                let mut campaign = Campaign {
                     profile,
                     ..campaign.clone()
                 };
+                campaign.profile.layout = has_targets.then(Layout::default_placement);
                 require!(
                     campaign.layouts.is_empty()
                         || !parameters

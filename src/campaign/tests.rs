@@ -2,7 +2,7 @@
 //! that would take most of the time.
 
 use super::extension::Extension;
-use super::inputs::Inputs;
+use super::inputs::{Inputs, LayoutNames};
 use super::{describe, schedule, summary};
 use crate::backend::job::{Group, Job};
 use crate::backend::options::{Access, Options};
@@ -46,7 +46,7 @@ struct Opened {
 fn open(campaign: &str, seed: u64) -> Opened {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, format!("seed = {seed}\n{campaign}")).unwrap();
-    let inputs = Inputs::load(file.path(), None, &[]).unwrap();
+    let inputs = Inputs::load(file.path(), None, &[], LayoutNames::Codes).unwrap();
     let options = Options {
         backend: BackendName::Sim,
         access: Access::default(),

@@ -1,7 +1,7 @@
 //! `sprout check`.
 
 use super::file_kind::{FileKind, kind_of};
-use crate::campaign::inputs::{self, Inputs};
+use crate::campaign::inputs::{self, Inputs, LayoutNames};
 use crate::campaign::{self};
 use crate::console::{print, say};
 use crate::files::toml::Document;
@@ -147,7 +147,7 @@ fn of_profile(path: &Path) -> Result<Description> {
 }
 
 fn of_campaign(path: &Path) -> Result<Description> {
-    let inputs = Inputs::load(path, None, &[])?;
+    let inputs = Inputs::load(path, None, &[], LayoutNames::Codes)?;
     let campaign = &inputs.points[0].campaign;
     let cells = inputs.points.len() * campaign.planned_cells();
     let mut points = Vec::new();

@@ -5,7 +5,7 @@ use super::testbed::Testbed;
 use crate::backend::Preview;
 use crate::backend::cosbench::CosbenchRun;
 use crate::backend::options::{Clients, Options};
-use crate::campaign::inputs::Inputs;
+use crate::campaign::inputs::{Inputs, LayoutNames};
 use crate::campaign::{self, Outcome, dry_run};
 use crate::console::{print, say};
 use crate::error::require;
@@ -126,7 +126,7 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
         .filter(|_| settings.resume && !file.exists());
     let saved = resumed.and_then(campaign::earlier_campaign);
     let file = saved.as_deref().unwrap_or(file);
-    let inputs = Inputs::load(file, flags.profile.as_deref(), &flags.changes)?;
+    let inputs = Inputs::load(file, flags.profile.as_deref(), &flags.changes, LayoutNames::Codes)?;
     let options = settings.options(&inputs.points[0].campaign.profile)?;
     if settings.dry_run {
         return preview(dry_run::of_campaign(&inputs, &options)?);

@@ -38,7 +38,11 @@ named_enum! {
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 struct Written {
+    #[serde(default)]
     code: String,
+    /// A gateway's placement target. With it, `code` may be left out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    placement: Option<String>,
     name: Option<String>,
     reads: Option<ReplicaReads>,
     plugin: Option<String>,
@@ -89,7 +93,7 @@ fn parse_code(text: &str) -> Result<Code, String> {
         )),
         _ => Err(format!(
             "`{shown}` is not a layout; write it like \"replica-3\", \"replica-3-balanced\" or \
-             \"4+2\""
+             \"4+2\", or a gateway's placement target like {{ placement = \"{shown}\" }}"
         )),
     }
 }
@@ -98,6 +102,17 @@ impl TryFrom<Written> for Layout {
     type Error = String;
 
     fn try_from(mut written: Written) -> Result<Self, String> {
+        if let Some(target) = &written.placement {
+            if !(1..=200).contains(&target.len()) || target.contains(char::is_control) {
+                return Err("give `placement` the name of a placement target".to_owned());
+            }
+            if written.code.is_empty() {
+                return Ok(Self {
+                    code: Code::default(),
+                    written,
+                });
+            }
+        }
         let mut text = named::plain(&written.code).replace(' ', "");
         if let Some(rest) = text.strip_suffix("balanced") {
             text = rest.trim_end_matches('-').to_owned();
@@ -168,6 +183,26 @@ impl Layout {
         }
     }
 
+    /// Whatever a gateway gives a bucket that asks for nothing.
+    pub fn default_placement() -> Self {
+        Self {
+            code: Code::default(),
+            written: Written {
+                name: Some("default".to_owned()),
+                ..Written::default()
+            },
+        }
+    }
+
+    pub fn placement_target(&self) -> Option<&str> {
+        self.written.placement.as_deref()
+    }
+
+    /// False where only a gateway knows how it stores the objects. `code` then means nothing.
+    pub fn has_code(&self) -> bool {
+        !self.written.code.is_empty()
+    }
+
     fn fault(&self) -> Option<&'static str> {
         let Written {
             reads,
@@ -204,7 +239,7 @@ impl Layout {
     /// The user's, or one that says all that was chosen.
     pub fn name(&self) -> String {
         let written = &self.written;
-        if let Some(name) = &written.name {
+        if let Some(name) = written.name.as_ref().or(written.placement.as_ref()) {
             return name.trim().to_owned();
         }
         if self.balances_reads() {
