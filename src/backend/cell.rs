@@ -139,7 +139,12 @@ impl WarmClient {
     /// With known rates the plan's chunks are placed beforehand, as in the paper. Otherwise a cache
     /// holds only what the past has brought to it.
     fn warm_cache(&mut self) {
-        if matches!(self.job.needs().cache, None | Some(CacheLocation::Tier)) {
+        if self
+            .job
+            .needs()
+            .cache
+            .is_none_or(CacheLocation::is_in_server)
+        {
             return;
         }
         let is_placed = self.job.needs().has_planned_cache()

@@ -20,7 +20,7 @@ pub mod tuning;
 pub mod twin;
 
 use crate::driver::measurement::Measurement;
-use crate::error::bad_input;
+use crate::error::{bad_input, excerpt, require};
 use crate::model::settings::BackendName;
 use crate::model::testbed::Testbed;
 use crate::model::units::Seconds;
@@ -130,6 +130,30 @@ pub enum Work<'a> {
 }
 
 impl Work<'_> {
+    /// For a backend that has no gateway.
+    fn refuse_what_needs_s3(self) -> Result<()> {
+        let Self::Cells(groups) = self else {
+            return Ok(());
+        };
+        let campaign = groups[0].campaign();
+        for strategy in &campaign.strategies {
+            require!(
+                !strategy.needs().has_gateway_cache(),
+                "strategies: `{strategy}` is a cache in Ceph's gateway; run it with --backend s3, \
+                 or leave it out"
+            );
+        }
+        for layout in &campaign.layouts {
+            require!(
+                layout.has_code(),
+                "layouts: `{}` is a gateway's placement target; run it with --endpoint, or give it \
+                 a `code`",
+                excerpt(&layout.name())
+            );
+        }
+        Ok(())
+    }
+
     /// How long it takes, without set-up and loading.
     pub fn timed_s(self) -> Seconds {
         match self {

@@ -10,7 +10,6 @@ use crate::model::results::{
 use crate::model::testbed::Testbed;
 use crate::model::units::figure;
 use crate::stats::overload;
-use crate::strategy::CacheLocation;
 use crate::workload::RateBin;
 use anyhow::Result;
 
@@ -150,7 +149,7 @@ fn named(job: &Job, cell: Cell) -> Cell {
     Cell {
         layout: Some(layout.name()),
         rival: (campaign.layout_count() > 1).then(|| job.rival()),
-        space: (!campaign.layouts.is_empty()).then(space),
+        space: (!campaign.layouts.is_empty() && layout.has_code()).then(space),
         told,
         tier: job.tier_policy(),
         strategy: job.strategy.into(),
@@ -251,7 +250,7 @@ fn add_cache(job: &Job, measurement: &Measurement, cell: &mut Cell) -> Result<()
         peak_bytes,
         hit_ratio: measurement.tier_hit_ratio,
     };
-    if location == CacheLocation::Tier {
+    if location.is_in_server() {
         cell.cache = Some(cache);
         return Ok(());
     }

@@ -31,6 +31,7 @@ enum Design {
         stock: bool,
     },
     EquivalentPools,
+    GatewayCache,
 }
 
 const fn pair(cache: &'static CacheKind, reads: &'static ReadsKind) -> Design {
@@ -48,6 +49,7 @@ impl StrategyName {
     /// With Ceph's defaults, which is nearest to what the paper measured.
     pub const STOCK_TIER: Self = Self::named("ceph-tier-stock", Design::Tier { stock: true });
     pub const EQUIVALENT_POOLS: Self = Self::named("equivalent-pools", Design::EquivalentPools);
+    const D3N: Self = Self::named("d3n", Design::GatewayCache);
     pub const LRU: Self = Self::named("lru", pair(&cache::lru::KIND, &reads::ceph::KIND));
     pub const EXACT: Self = Self::named("exact", pair(&cache::exact::KIND, &reads::planned::KIND));
     pub const FUNCTIONAL: Self = Self::named(
@@ -63,7 +65,7 @@ impl StrategyName {
         },
     );
 
-    const WITH_OWN_NAMES: [Self; 8] = [
+    const WITH_OWN_NAMES: [Self; 9] = [
         Self::NO_CACHE,
         Self::TIER,
         Self::STOCK_TIER,
@@ -72,6 +74,7 @@ impl StrategyName {
         Self::EXACT,
         Self::FUNCTIONAL,
         Self::ADAPTIVE,
+        Self::D3N,
     ];
 
     const fn named(name: &'static str, design: Design) -> Self {
@@ -134,6 +137,12 @@ impl StrategyName {
                 future: false,
                 plan: None,
             },
+            Design::GatewayCache => Needs {
+                storage: Storage::GatewayCache,
+                cache: Some(CacheLocation::Gateway),
+                future: false,
+                plan: None,
+            },
             Design::EquivalentPools => Needs {
                 storage: Storage::EquivalentPools,
                 cache: Some(CacheLocation::Emulated),
@@ -151,8 +160,8 @@ impl StrategyName {
     pub fn build(self, setup: StrategySetup) -> Box<dyn Strategy> {
         match self.design {
             Design::Pair { cache, reads, .. } => Box::new(Pair::new(cache, reads, setup)),
-            // To its client, a pool behind a tier is like any other.
-            Design::Tier { .. } => Self::NO_CACHE.build(setup),
+            // To its client, a pool behind a tier or a gateway's cache is like any other.
+            Design::Tier { .. } | Design::GatewayCache => Self::NO_CACHE.build(setup),
             Design::EquivalentPools => Box::new(EquivalentPools::new(setup)),
         }
     }

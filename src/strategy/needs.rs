@@ -26,6 +26,8 @@ pub enum Storage {
     EquivalentPools,
     /// Single chunks, on OSDs that the client chooses.
     Chunks,
+    /// A gateway with its D3N cache on.
+    GatewayCache,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,6 +35,8 @@ pub enum CacheLocation {
     ClientMemory,
     /// Shared by all clients. Only the OSDs see its hits.
     Tier,
+    /// Shared too. Nothing reports its hits.
+    Gateway,
     /// Cached chunks are taken to cost nothing, and exist nowhere.
     Emulated,
 }
@@ -50,6 +54,21 @@ pub struct PlanNeeds {
 impl Needs {
     pub fn has_tier(&self) -> bool {
         matches!(self.storage, Storage::Tier { .. })
+    }
+
+    pub fn has_gateway_cache(&self) -> bool {
+        self.storage == Storage::GatewayCache
+    }
+
+    /// Why S3 cannot serve it, if it cannot.
+    pub fn why_only_rados(&self) -> Option<&'static str> {
+        match self.storage {
+            Storage::ErasurePool { fast_read: false } | Storage::GatewayCache => None,
+            Storage::ErasurePool { fast_read: true } => Some("it sets fast_read on a pool"),
+            Storage::Tier { .. } => Some("it lays a cache tier over a pool"),
+            Storage::EquivalentPools => Some("it puts each object in one of several pools"),
+            Storage::Chunks => Some("it reads single chunks from OSDs that it chooses"),
+        }
     }
 
     pub fn has_stock_tier(&self) -> bool {
@@ -88,7 +107,10 @@ impl Storage {
     pub fn place(self) -> Place {
         match self {
             Self::Chunks => Place::Chunks,
-            Self::ErasurePool { .. } | Self::Tier { .. } | Self::EquivalentPools => Place::Pool(0),
+            Self::ErasurePool { .. }
+            | Self::Tier { .. }
+            | Self::EquivalentPools
+            | Self::GatewayCache => Place::Pool(0),
         }
     }
 }
@@ -99,10 +121,16 @@ impl CacheLocation {
         self != Self::ClientMemory
     }
 
+    /// Whether the client's reads are the same with and without it.
+    pub fn is_in_server(self) -> bool {
+        matches!(self, Self::Tier | Self::Gateway)
+    }
+
     pub fn description(self) -> &'static str {
         match self {
             Self::ClientMemory => "client memory",
             Self::Tier => "OSDs",
+            Self::Gateway => "the gateway's files",
             Self::Emulated => "OSDs (emulated)",
         }
     }

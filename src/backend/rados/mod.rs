@@ -75,7 +75,8 @@ impl Rados {
         }
     }
 
-    fn refuse_faults_on_users_cluster(&self, work: Work<'_>) -> Result<()> {
+    fn refuse_unfit_work(&self, work: Work<'_>) -> Result<()> {
+        work.refuse_what_needs_s3()?;
         if let Work::Cells(groups) = work
             && self.options.backend.is_users_cluster()
         {
@@ -129,12 +130,12 @@ impl Backend for Rados {
     }
 
     fn preview(&self, work: Work<'_>) -> Result<Preview> {
-        self.refuse_faults_on_users_cluster(work)?;
+        self.refuse_unfit_work(work)?;
         preview::of(work, &self.options)
     }
 
     fn start(&mut self, id: &str, folder: &Path, work: Work<'_>) -> Result<()> {
-        self.refuse_faults_on_users_cluster(work)?;
+        self.refuse_unfit_work(work)?;
         self.run_id = id.to_owned();
         self.leader = Leader::open(folder, &self.options, work)?;
         if !self.options.backend.is_users_cluster() {

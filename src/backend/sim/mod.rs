@@ -35,6 +35,7 @@ use containers::SimContainers;
 use nodes::SimNodes;
 use osds::SimOsds;
 use std::collections::BTreeMap;
+use std::path::Path;
 
 #[derive(Default)]
 pub struct Simulator {
@@ -70,6 +71,7 @@ impl Backend for Simulator {
     }
 
     fn preview(&self, work: Work<'_>) -> Result<Preview> {
+        work.refuse_what_needs_s3()?;
         Ok(match work {
             Work::Cells(groups) => Preview {
                 text: format!(
@@ -83,6 +85,10 @@ impl Backend for Simulator {
                 refusal: SimNodes::new(&run.profile).err(),
             },
         })
+    }
+
+    fn start(&mut self, _id: &str, _folder: &Path, work: Work<'_>) -> Result<()> {
+        work.refuse_what_needs_s3()
     }
 
     fn prepare(&mut self, group: &Group) -> Result<Testbed> {

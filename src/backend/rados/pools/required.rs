@@ -66,7 +66,7 @@ pub fn of_group(group: &Group) -> RequiredPools {
             pool.add_user(job.strategy);
         };
         match job.needs().storage {
-            Storage::ErasurePool { .. } => add(BASE_POOL, total, total),
+            Storage::ErasurePool { .. } | Storage::GatewayCache => add(BASE_POOL, total, total),
             Storage::Chunks => add(CHUNK_POOL, total, total),
             Storage::Tier { .. } => {
                 let full_ratio = job.tier().settings.full_ratio;
