@@ -2,6 +2,7 @@
 
 use super::config;
 use super::folder::Folder;
+use super::gateway::GatewayDaemon;
 use crate::ceph::cluster::Cluster;
 use crate::ceph::survey::DISKS_KEY;
 use crate::interrupt;
@@ -12,7 +13,7 @@ use nix::unistd::Pid;
 use serde_json::json;
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::net::TcpListener;
+use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -24,6 +25,7 @@ const PROGRAMS: [&str; 5] = [
     "monmaptool",
 ];
 const START_TIMEOUT: Duration = Duration::from_secs(120);
+const GATEWAY_TIMEOUT: Duration = Duration::from_secs(60);
 pub const MONITOR: &str = "mon.a";
 
 pub fn require_programs() -> Result<()> {
@@ -61,17 +63,21 @@ impl Daemons {
 
     fn spawn(&mut self, name: &str, arguments: &[&str]) -> Result<()> {
         let (kind, id) = name.split_once('.').unwrap_or_default();
-        let output = File::options()
-            .create(true)
-            .append(true)
-            .open(self.folder.0.join(format!("{name}.out")))?;
         let mut command = Command::new(format!("ceph-{kind}"));
         command
             .arg("-c")
             .arg(self.folder.conf())
             .args(["-i", id])
-            .args(arguments)
-            .current_dir(&self.folder.0);
+            .args(arguments);
+        self.spawn_command(name, command)
+    }
+
+    fn spawn_command(&mut self, name: &str, mut command: Command) -> Result<()> {
+        let output = File::options()
+            .create(true)
+            .append(true)
+            .open(self.folder.0.join(format!("{name}.out")))?;
+        command.current_dir(&self.folder.0);
         command.env_remove("PYTHONPATH").env_remove("PYTHONHOME");
         // The manager embeds Python, which takes its library from the first python3 on the PATH.
         command.env(
@@ -83,7 +89,7 @@ impl Daemons {
             .stdout(output.try_clone()?)
             .stderr(output)
             .spawn()
-            .with_context(|| format!("cannot run ceph-{kind}"))?;
+            .with_context(|| format!("cannot run {}", command.get_program().display()))?;
         let pid = child.id();
         self.running.insert(name.to_owned(), child);
         self.folder.record_process(pid)
@@ -226,6 +232,42 @@ impl Daemons {
             }
             std::thread::sleep(Duration::from_millis(200));
         }
+    }
+
+    /// Returns once it listens.
+    pub fn start_gateway(&mut self, gateway: &GatewayDaemon) -> Result<()> {
+        let name = gateway.name();
+        fs::create_dir_all(gateway.cache_folder(&self.folder))?;
+        self.spawn_command(&name, gateway.command(&self.folder))?;
+        let started = Instant::now();
+        while TcpStream::connect(("127.0.0.1", gateway.port)).is_err() {
+            if self.has_ended(&name) || started.elapsed() > GATEWAY_TIMEOUT {
+                return Err(self.failure(&name));
+            }
+            interrupt::sleep(Duration::from_millis(50))?;
+        }
+        Ok(())
+    }
+
+    /// One that was killed would hold up the other gateways, which wait for it to hear of changes.
+    pub fn stop_gateway(&mut self, gateway: &GatewayDaemon) -> Result<()> {
+        let name = gateway.name();
+        self.signal(&name, Signal::SIGTERM)?;
+        let started = Instant::now();
+        while !self.has_ended(&name) && started.elapsed() < GATEWAY_TIMEOUT {
+            interrupt::sleep(Duration::from_millis(50))?;
+        }
+        self.stop(&name);
+        Ok(fs::remove_dir_all(gateway.cache_folder(&self.folder))?)
+    }
+
+    fn has_ended(&mut self, name: &str) -> bool {
+        let child = self.running.get_mut(name);
+        let is_running = child.is_some_and(|child| matches!(child.try_wait(), Ok(None)));
+        if !is_running {
+            self.running.remove(name);
+        }
+        !is_running
     }
 
     pub fn signal(&self, name: &str, signal: Signal) -> Result<()> {

@@ -11,6 +11,7 @@ mod elevator;
 pub mod faults;
 pub mod folder;
 mod fuse;
+pub mod gateway;
 pub mod supervisor;
 
 use crate::ceph::target::Target;
@@ -22,6 +23,7 @@ use crate::{error, interrupt};
 use anyhow::{Context, Result, anyhow, bail};
 pub use disk::Usage;
 use folder::Folder;
+use gateway::GatewayDaemon;
 use serde::{Deserialize, Serialize};
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
@@ -52,6 +54,8 @@ enum Request {
     Usage,
     Inject(Fault),
     Undo(Fault),
+    StartGateway(GatewayDaemon),
+    StopGateway(GatewayDaemon),
     Down,
 }
 

@@ -112,6 +112,8 @@ fn converse(mut stream: &UnixStream, machinery: &Mutex<Machinery>) {
                 injected.retain(|other| *other != fault);
                 machinery.set_fault(&fault, false)
             }
+            Ok(Request::StartGateway(gateway)) => machinery.daemons.start_gateway(&gateway),
+            Ok(Request::StopGateway(gateway)) => machinery.daemons.stop_gateway(&gateway),
             Ok(Request::Down) => {
                 machinery.mourners.extend(stream.try_clone());
                 return interrupt::request();
