@@ -5,6 +5,7 @@ pub mod check;
 mod client;
 mod cosbench;
 mod data;
+pub mod data_pools;
 mod measure;
 pub mod member;
 mod outage;

@@ -61,21 +61,38 @@ impl Session {
         endpoint: Option<Endpoint>,
         run: &str,
     ) -> Result<Self> {
-        let sandbox = if options.backend.is_users_cluster() {
-            None
-        } else {
-            Some(sandbox_for(profile)?)
+        if !options.backend.is_users_cluster() {
+            return Self::on_sandbox(sandbox_for(profile)?, profile, options, run);
+        }
+        let target = Target {
+            endpoint,
+            ..target(&options.access, profile)
         };
-        let target = match &sandbox {
-            Some(sandbox) => Target {
-                options: profile.cluster.options.clone(),
-                ..sandbox.target()
-            },
-            None => Target {
-                endpoint,
-                ..target(&options.access, profile)
-            },
+        Self::connect(target, None, options, run)
+    }
+
+    pub fn on_sandbox(
+        sandbox: Sandbox,
+        profile: &Profile,
+        options: &Options,
+        run: &str,
+    ) -> Result<Self> {
+        if let Some(warning) = sandbox.info.warning() {
+            say!("warning: {warning}");
+        }
+        let target = Target {
+            options: profile.cluster.options.clone(),
+            ..sandbox.target()
         };
+        Self::connect(target, Some(sandbox), options, run)
+    }
+
+    fn connect(
+        target: Target,
+        sandbox: Option<Sandbox>,
+        options: &Options,
+        run: &str,
+    ) -> Result<Self> {
         let cluster = target.connect()?;
         findings::require_permissions(&cluster)?;
         let lease = Lease::take(&cluster, run)?;
@@ -220,26 +237,19 @@ pub fn warn_of(outcome: Result<()>) {
 }
 
 fn sandbox_for(profile: &Profile) -> Result<Sandbox> {
-    let sandbox = match matching_sandbox(profile)? {
-        Some(kept) => {
-            say!("init: using the kept sandbox");
-            kept
-        }
-        None => {
-            let beside = if Sandbox::kept()?.is_some() {
-                ", since the kept one has other disks"
-            } else {
-                ""
-            };
-            say!(
-                "init: starting a sandbox of {} OSDs{beside}",
-                profile.sandbox.osds().len()
-            );
-            Sandbox::start(&profile.sandbox, Folder::for_one_run()?, false)?
-        }
-    };
-    if let Some(warning) = sandbox.info.warning() {
-        say!("warning: {warning}");
+    if let Some(kept) = matching_sandbox(profile)? {
+        say!("init: using the kept sandbox");
+        return Ok(kept);
     }
-    Ok(sandbox)
+    if Sandbox::kept()?.is_some() {
+        say!("init: not using the kept sandbox, since it has other disks");
+    }
+    new_sandbox(profile)
+}
+
+/// It ends with the run.
+pub fn new_sandbox(profile: &Profile) -> Result<Sandbox> {
+    let osd_count = profile.sandbox.osds().len();
+    say!("init: starting a sandbox of {osd_count} OSDs");
+    Sandbox::start(&profile.sandbox, Folder::for_one_run()?, false)
 }

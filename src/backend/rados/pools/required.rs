@@ -33,7 +33,7 @@ fn calibrates(group: &Group) -> bool {
             .any(|job| job.needs().uses_service_times())
 }
 
-fn other_layouts(campaign: &Campaign) -> OtherLayouts {
+pub fn other_layouts(campaign: &Campaign) -> OtherLayouts {
     let overhead = |code: Code| code.n as f64 / code.k as f64;
     let all: f64 = campaign
         .layouts
