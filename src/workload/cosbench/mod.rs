@@ -5,6 +5,7 @@ mod operation;
 mod parse;
 mod rates;
 mod selector;
+mod storage;
 #[cfg(test)]
 mod tests;
 mod worker;
@@ -13,6 +14,7 @@ mod xml;
 pub use parse::read;
 pub use rates::as_rates;
 pub use selector::Selector;
+pub use storage::{Endpoint, S3Storage};
 pub use worker::Workers;
 
 use crate::model::named::named_enum;
@@ -24,14 +26,7 @@ pub struct CosbenchFile {
     pub stages: Vec<Stage>,
     pub warnings: Vec<String>,
     pub librados: Option<Endpoint>,
-}
-
-/// The cluster that a file names. It holds a key, so it has no `Debug` and no `Serialize`.
-#[derive(Clone, PartialEq)]
-pub struct Endpoint {
-    pub monitor: String,
-    pub id: String,
-    pub key: String,
+    pub s3: Vec<S3Storage>,
 }
 
 pub struct Stage {
@@ -93,6 +88,17 @@ impl Names {
         use std::fmt::Write;
         name.clear();
         let _ = write!(name, "{}{number}{}", self.prefix, self.suffix);
+    }
+
+    /// Whether the name is within their range.
+    pub fn includes(&self, name: &str) -> bool {
+        let (least, greatest) = self.numbers.bounds();
+        let rest = name.strip_prefix(&self.prefix);
+        let digits = rest.and_then(|rest| rest.strip_suffix(&self.suffix));
+        let number = digits.and_then(|digits| digits.parse::<u64>().ok());
+        number.is_some_and(|number| {
+            (least..=greatest).contains(&number) && digits == Some(&number.to_string())
+        })
     }
 }
 
@@ -163,6 +169,11 @@ impl CosbenchFile {
             .iter()
             .flat_map(|stage| &stage.works)
             .flat_map(|work| &work.operations)
+    }
+
+    /// Rewords the warnings about its storage, which are written for RADOS.
+    pub fn move_to_s3(&mut self) {
+        storage::reword_for_s3(&mut self.warnings);
     }
 
     /// The warnings without their places, which name a path of this machine.

@@ -2,9 +2,9 @@
 
 use super::config::{Config, inherit};
 use super::operation::operation;
+use super::storage::{self, Storages};
 use super::xml::{Element, File};
-use super::{CosbenchFile, Division, Endpoint, Kind, Operation, Stage, Work};
-use crate::error::excerpt;
+use super::{CosbenchFile, Division, Kind, Operation, Stage, Work};
 use crate::files::text;
 use anyhow::Result;
 use std::path::Path;
@@ -78,7 +78,7 @@ pub fn parse(name: &str, text: &str, folder: &Path) -> Result<CosbenchFile> {
     if stages.is_empty() {
         return Err(root.error("", "has no <workflow> with a <workstage> in it; add one"));
     }
-    let librados = note_outside_world(root);
+    let Storages { librados, s3 } = storage::note_outside_world(root);
     let text_of = |attribute: &str| {
         root.get(attribute)
             .unwrap_or_default()
@@ -91,63 +91,9 @@ pub fn parse(name: &str, text: &str, folder: &Path) -> Result<CosbenchFile> {
         description: text_of("description"),
         stages,
         librados,
+        s3,
         warnings: file.warnings.take(),
     })
-}
-
-/// Gives notice of the triggers and storage that are not used, and returns the first librados
-/// endpoint.
-fn note_outside_world(root: Element<'_>) -> Option<Endpoint> {
-    let mut endpoint = None;
-    for element in root
-        .node
-        .descendants()
-        .filter(|node| node.is_element())
-        .map(|node| Element { node, ..root })
-    {
-        if element.get("trigger").is_some() {
-            root.file
-                .warn(element.offset("trigger"), "triggers are never executed");
-        }
-        if element.get("driver").is_some() {
-            root.file.warn(
-                element.offset("driver"),
-                "`driver` is ignored: every work runs in this process",
-            );
-        }
-        if element.is("storage") || element.is("auth") {
-            element.expect(&["type", "config"], &[]);
-        }
-        match element.get("type").filter(|_| element.is("storage")) {
-            Some(kind) if kind.eq_ignore_ascii_case("librados") => {
-                let value = |name: &str| {
-                    element
-                        .config()
-                        .filter(|pair| pair.0.eq_ignore_ascii_case(name))
-                        .last()
-                        .and_then(|pair| pair.1)
-                        .map(str::to_owned)
-                };
-                let named = || {
-                    Some(Endpoint {
-                        monitor: value("endpoint")?,
-                        id: value("accesskey")?,
-                        key: value("secretkey")?,
-                    })
-                };
-                endpoint = endpoint.or_else(named);
-            }
-            Some(kind) => root.file.warn(
-                element.offset("type"),
-                format!(
-                    "storage type `{}` runs on RADOS instead; its endpoint is not contacted",
-                    excerpt(kind)
-                ),
-            ),
-            None => {}
-        }
-    }
-    endpoint
 }
 
 fn stage<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<Stage> {
@@ -257,7 +203,8 @@ fn work<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<
     Ok(work)
 }
 
-/// A fork's multipart types run as the plain ones, since RADOS has no multipart uploads.
+/// A fork's multipart types run as the plain ones. RADOS has no multipart uploads, and over S3 an
+/// object's size decides.
 fn kind_of(element: Element<'_>) -> Result<Option<Kind>> {
     let plain = match element
         .get("type")
