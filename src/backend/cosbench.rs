@@ -1,10 +1,12 @@
 //! A COSBench file that a backend is asked to run.
 
+use crate::coding::content::Content;
 use crate::model::profile::Profile;
 use crate::model::settings::Limits;
 use crate::model::units::Seconds;
-use crate::workload::cosbench::{CosbenchFile, Operation};
+use crate::workload::cosbench::{CosbenchFile, Operation, Task};
 use std::path::PathBuf;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 /// A COSBench file has no seed of its own.
 pub const SEED: u64 = 1;
@@ -16,10 +18,6 @@ pub struct CosbenchRun {
     pub profile: Profile,
     pub rate: Option<f64>,
     pub time_scale: f64,
-    #[cfg_attr(
-        not(feature = "ceph"),
-        expect(dead_code, reason = "only librados connects")
-    )]
     pub use_endpoint: bool,
 }
 
@@ -33,4 +31,12 @@ impl CosbenchRun {
             .unwrap_or(0);
         Limits::default().op_timeout_s(largest_write.min(1 << 30))
     }
+}
+
+/// It follows from the two names alone, so any later run can check it. This is a stored format.
+pub fn content_of(task: &Task) -> Content {
+    Content(xxh3_64_with_seed(
+        task.object.as_bytes(),
+        xxh3_64(task.container.as_bytes()),
+    ))
 }

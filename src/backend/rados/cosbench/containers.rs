@@ -4,12 +4,12 @@
 //! 16 MiB are the RADOS object of its name, and segment i is `<name>\x1f<i>`; the first one that is
 //! short is the last. Content follows from the two names alone, so any later run can check it.
 
+use crate::backend::cosbench::content_of;
 use crate::backend::rados::data::dataset::failure;
 use crate::ceph::buffer::Buffer;
 use crate::ceph::cluster::Cluster;
 use crate::ceph::ffi::{ALL_NAMESPACES, Address, Completion, Operation, Pool};
 use crate::ceph::ownership::MARK;
-use crate::coding::content::Content;
 use crate::driver::Failure;
 use crate::files::json::FORMAT;
 use crate::workload::cosbench::{CosbenchFile, Task, Verb};
@@ -21,7 +21,6 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Instant;
 use tokio::task::spawn_blocking;
-use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 const SEGMENT_BYTES: usize = 16 << 20;
 /// Up to this size, making or checking bytes takes less than handing them to another thread.
@@ -122,7 +121,7 @@ impl ContainerPool {
         task: &Task,
         mut segment: Completion,
     ) -> Result<Finished, Failure> {
-        let content = content(task);
+        let content = content_of(task);
         let zeros = self.zeros;
         let start = |number: u64| self.run(task, number, read_segment());
         let mut offset = 0;
@@ -154,7 +153,7 @@ impl ContainerPool {
 
     /// The first segment goes last, so that a reader never finds it without the rest.
     async fn write(&self, task: &Task) -> Result<Finished, Failure> {
-        let content = content(task);
+        let content = content_of(task);
         let zeros = task.zeros;
         let mut at = Instant::now();
         for segment in (0..=task.bytes / SEGMENT_BYTES as u64).rev() {
@@ -259,13 +258,6 @@ fn address<'a>(task: &'a Task, name: &'a str) -> Address<'a> {
 
 fn read_segment() -> Operation {
     Operation::Read(Buffer::new(SEGMENT_BYTES))
-}
-
-fn content(task: &Task) -> Content {
-    Content(xxh3_64_with_seed(
-        task.object.as_bytes(),
-        xxh3_64(task.container.as_bytes()),
-    ))
 }
 
 async fn work<T: Send + 'static>(
