@@ -1,0 +1,50 @@
+//! The client for all that is not measured: setting up, loading and cleaning up.
+
+use super::client::server::Server;
+use super::client::{Client, Purpose};
+use crate::console::say;
+use crate::driver;
+use crate::model::units::Seconds;
+use anyhow::Result;
+use std::sync::Arc;
+use std::time::Duration;
+use tokio::runtime::Runtime;
+
+/// For a request with no object's bytes in it.
+pub const SHORT_TIMEOUT_S: Seconds = 20.0;
+/// How many such requests to have on their way.
+pub const CONCURRENCY: usize = 24;
+
+pub struct Admin {
+    client: Client,
+    runtime: Runtime,
+}
+
+impl Admin {
+    pub fn new(server: &Arc<Server>, timeout_s: Seconds) -> Result<Self> {
+        let timeout = Duration::from_secs_f64(timeout_s);
+        Ok(Self {
+            client: Client::new(server, Purpose::SetUp, timeout, 1),
+            runtime: driver::runtime()?,
+        })
+    }
+
+    pub fn run<T>(&self, work: impl AsyncFnOnce(&Client) -> T) -> T {
+        self.runtime.block_on(async {
+            let outcome = work(&self.client).await;
+            self.client.close_idle();
+            // The connections' own tasks close them.
+            tokio::task::yield_now().await;
+            outcome
+        })
+    }
+}
+
+impl Drop for Admin {
+    fn drop(&mut self) {
+        let retries = self.client.retries();
+        if retries > 0 {
+            say!("note: {retries} requests that are not measured were sent again");
+        }
+    }
+}

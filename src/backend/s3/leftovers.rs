@@ -1,0 +1,152 @@
+//! Finding the buckets that runs have made, and removing those and nothing else.
+
+use super::admin::CONCURRENCY;
+use super::client::Client;
+use super::client::error::Error;
+use super::client::objects::MARK_HEADER;
+use super::client::request::Call;
+use super::lease;
+use super::ownership::{MARK_KEY, Mark, run_of};
+use crate::console::say;
+use anyhow::{Context, Result, bail};
+use futures_util::{StreamExt, TryStreamExt, stream};
+use http::Method;
+
+pub struct Leftovers(pub Vec<Mark>);
+
+/// Of those that are ours: with our mark, or with our name and nothing in them yet.
+async fn marks_of(client: &Client, buckets: Vec<String>) -> Result<Vec<Mark>, Error> {
+    let mark_of = async |bucket: String| {
+        if let Some(mark) = Mark::read(client, &bucket).await? {
+            return Ok(Some(mark));
+        }
+        let Some(run) = run_of(&bucket) else {
+            return Ok(None);
+        };
+        match client.list(&bucket, None).await {
+            Ok(page) => Ok(page.names.is_empty().then(|| Mark::new(&bucket, run))),
+            Err(error) if error.is_not_found() => Ok(None),
+            Err(error) => Err(error),
+        }
+    };
+    let marks = stream::iter(buckets).map(mark_of).buffered(CONCURRENCY);
+    let marks: Vec<Option<Mark>> = marks.try_collect().await?;
+    Ok(marks.into_iter().flatten().collect())
+}
+
+impl Leftovers {
+    /// Among the buckets whose names `may_be_ours`.
+    pub async fn find(client: &Client, may_be_ours: impl Fn(&str) -> bool) -> Result<Self> {
+        let mut buckets = client.buckets().await.context("cannot list the buckets")?;
+        buckets.retain(|bucket| may_be_ours(bucket));
+        let marks = marks_of(client, buckets).await;
+        Ok(Self(marks.context("cannot read the buckets' marks")?))
+    }
+
+    pub async fn of_run(client: &Client, run: &str) -> Result<Self> {
+        Self::find(client, |bucket| run_of(bucket) == Some(run)).await
+    }
+
+    pub fn describe(&self) -> Vec<String> {
+        let line = |mark: &Mark| format!("bucket {}, with its unfinished uploads", mark.bucket);
+        self.0.iter().map(line).collect()
+    }
+
+    pub fn live_run(&self) -> Option<String> {
+        self.0.iter().find_map(lease::live_run)
+    }
+
+    pub fn require_ended(&self) -> Result<()> {
+        if let Some(run) = self.live_run() {
+            bail!(
+                "{run} is using this server; wait for it to end, or stop it. If it died there, its \
+                 lease lapses within 5 minutes"
+            );
+        }
+        Ok(())
+    }
+
+    /// Leases go last.
+    pub async fn remove(mut self, client: &Client) -> Result<()> {
+        self.0.sort_by_key(|mark| mark.holder.is_some());
+        for mark in &self.0 {
+            let bucket = &mark.bucket;
+            let foreign = remove_bucket(client, mark)
+                .await
+                .with_context(|| format!("cannot remove the bucket {bucket}"))?;
+            if foreign > 0 {
+                say!(
+                    "warning: the bucket {bucket} stays, since {foreign} of its objects are not \
+                     sprout's; move those away, and run `sprout clean`"
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Returns how many objects of others are in it. With any, it stays for them.
+pub async fn remove_bucket(client: &Client, mark: &Mark) -> Result<usize, Error> {
+    let bucket = &mark.bucket;
+    abort_uploads(client, bucket).await?;
+    let foreign = delete_own_objects(client, bucket).await?;
+    if foreign > 0 {
+        return Ok(foreign);
+    }
+    client.delete(bucket, MARK_KEY).await?;
+    let deleted = client.delete(bucket, "").await;
+    if deleted.is_err() {
+        // So that it is found again.
+        let _ = Mark::new(bucket, &mark.owner).write(client).await;
+    }
+    deleted.map(|()| 0)
+}
+
+async fn abort_uploads(client: &Client, bucket: &str) -> Result<(), Error> {
+    let mut first_before = None;
+    loop {
+        let uploads = client.unfinished_uploads(bucket).await?;
+        let first = uploads.first().map(|upload| upload.id.clone());
+        // A server may go on listing one that it no longer has.
+        if first.is_none() || first == first_before {
+            return Ok(());
+        }
+        for upload in &uploads {
+            client.abort_upload(bucket, &upload.key, &upload.id).await?;
+        }
+        first_before = first;
+    }
+}
+
+async fn delete_own_objects(client: &Client, bucket: &str) -> Result<usize, Error> {
+    let mut foreign = 0;
+    let mut token = None;
+    loop {
+        let page = client.list(bucket, token.as_deref()).await?;
+        let mut deletions = Vec::new();
+        for key in page.names.iter().filter(|key| *key != MARK_KEY) {
+            deletions.push(delete_if_ours(client, bucket, key));
+        }
+        let mut deletions = stream::iter(deletions).buffer_unordered(CONCURRENCY);
+        while let Some(is_gone) = deletions.try_next().await? {
+            foreign += usize::from(!is_gone);
+        }
+        if page.next.is_none() {
+            return Ok(foreign);
+        }
+        token = page.next.clone();
+    }
+}
+
+/// Returns whether it is gone.
+async fn delete_if_ours(client: &Client, bucket: &str, key: &str) -> Result<bool, Error> {
+    let is_ours = match client.ask(&Call::new(Method::HEAD, bucket, key)).await {
+        Ok((reply, _)) => reply.header(MARK_HEADER).is_some(),
+        Err(error) if error.is_not_found() => return Ok(true),
+        Err(error) => return Err(error),
+    };
+    if is_ours {
+        client.delete(bucket, key).await?;
+    }
+    Ok(is_ours)
+}

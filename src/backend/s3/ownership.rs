@@ -1,0 +1,130 @@
+//! How the buckets that sprout made are told from all others.
+//!
+//! Each has an empty object `.sprout`, whose metadata is a [`Mark`] as JSON in base 64. This is a
+//! stored format, as are the buckets' names.
+
+use super::client::Client;
+use super::client::error::Error;
+use super::client::objects::MARK_HEADER;
+use super::client::request::Call;
+use crate::files::json::FORMAT;
+use crate::model::units::Seconds;
+use crate::process::Process;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use http::Method;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+pub const MARK_KEY: &str = ".sprout";
+/// Takes the place of a run's id for a COSBench file's buckets, so that a later file finds them.
+pub const COSBENCH: &str = "cosbench";
+
+#[derive(Clone, Deserialize, Serialize)]
+pub struct Mark {
+    format: u32,
+    /// So that a copy of the bucket is not ours.
+    pub bucket: String,
+    /// A run's id, or [`COSBENCH`].
+    pub owner: String,
+    /// Only in a run's lease.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub holder: Option<Holder>,
+    /// Since it was written, by the server's clock.
+    #[serde(skip)]
+    pub age_s: Seconds,
+}
+
+#[derive(Clone, Deserialize, Serialize)]
+pub struct Holder {
+    pub host: String,
+    /// See [`crate::process::this_machine`].
+    pub machine: String,
+    pub process: Process,
+}
+
+/// It ends in a checksum, which shows it to be ours in the moment before it is marked.
+pub fn bucket_name(run: &str, number: usize) -> String {
+    with_checksum(&format!("sprout-{run}-{number}"))
+}
+
+fn with_checksum(stem: &str) -> String {
+    format!("{stem}-{:06x}", xxh3_64(stem.as_bytes()) >> 40)
+}
+
+/// The run, if this is a name from [`bucket_name`].
+pub fn run_of(bucket: &str) -> Option<&str> {
+    let (stem, _) = bucket.rsplit_once('-')?;
+    let (run, _) = stem.strip_prefix("sprout-")?.split_once('-')?;
+    Some(run).filter(|_| with_checksum(stem) == bucket)
+}
+
+impl Mark {
+    pub fn new(bucket: &str, owner: &str) -> Self {
+        Self {
+            format: FORMAT,
+            bucket: bucket.to_owned(),
+            owner: owner.to_owned(),
+            holder: None,
+            age_s: 0.0,
+        }
+    }
+
+    /// One of a later format is left to the sprout that wrote it.
+    fn parse(header: &str, bucket: &str) -> Option<Self> {
+        let mark: Self = serde_json::from_slice(&STANDARD.decode(header).ok()?).ok()?;
+        Some(mark).filter(|mark| mark.format == FORMAT && mark.bucket == bucket)
+    }
+
+    /// None for a bucket that is absent or not ours.
+    pub async fn read(client: &Client, bucket: &str) -> Result<Option<Self>, Error> {
+        let reply = match client.ask(&Call::new(Method::HEAD, bucket, MARK_KEY)).await {
+            Ok((reply, _)) => reply,
+            Err(error) if error.status().is_some() && !error.may_pass() => return Ok(None),
+            Err(error) => return Err(error),
+        };
+        let mark = reply.header(MARK_HEADER);
+        let times = reply.time("date").zip(reply.time("last-modified"));
+        let age_s = times.map_or(0.0, |(now, written)| now - written);
+        let mark = mark.and_then(|header| Self::parse(header, bucket));
+        Ok(mark.map(|mark| Self { age_s, ..mark }))
+    }
+
+    pub async fn write(&self, client: &Client) -> Result<(), Error> {
+        let json = serde_json::to_vec(self).map_err(|_| Error::Unsendable)?;
+        let header = STANDARD.encode(json);
+        let call = Call::new(Method::PUT, &self.bucket, MARK_KEY).with_header(MARK_HEADER, &header);
+        client.ask(&call).await.map(drop)
+    }
+
+    /// Makes the bucket, and marks it. One that exists is left alone.
+    pub async fn create_bucket(&self, client: &Client, target: Option<&str>) -> Result<(), Error> {
+        client.create_bucket(&self.bucket, target).await?;
+        let marked = self.write(client).await;
+        if marked.is_err() {
+            let _ = client.delete(&self.bucket, "").await;
+        }
+        marked
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_names_and_marks_of_format_1_never_change() {
+        assert_eq!(bucket_name("0badcafe", 1), "sprout-0badcafe-1-b7e6ab");
+        assert_eq!(run_of(&bucket_name("0badcafe", 1)), Some("0badcafe"));
+        assert_eq!(run_of("sprout-0badcafe-1-123456"), None);
+        assert_eq!(run_of("sprout-results"), None);
+
+        let parse = |json: &str, bucket| Mark::parse(&STANDARD.encode(json), bucket);
+        let lease = r#"{"format":1,"bucket":"b","owner":"0badcafe",
+            "holder":{"host":"h","machine":"m","process":[7,9]}}"#;
+        assert_eq!(parse(lease, "b").unwrap().holder.unwrap().process.id, 7);
+        assert!(parse(lease, "copy-of-b").is_none());
+        assert!(parse(r#"{"format":1,"bucket":"b","owner":"cosbench"}"#, "b").is_some());
+        assert!(parse(r#"{"format":2,"bucket":"b","owner":"cosbench"}"#, "b").is_none());
+    }
+}
