@@ -1,0 +1,146 @@
+//! Finding the server that the user names, and checking that it can be used.
+
+use super::client::credentials::{AwsProfile, Keys};
+use super::client::endpoint::Endpoint;
+use super::client::error::Error;
+use super::client::request::Call;
+use super::client::server::Server;
+use super::client::{Client, Purpose};
+use crate::backend::cosbench::CosbenchRun;
+use crate::driver;
+use crate::error::{bad_input, require};
+use crate::model::clock::{ClockOffset, unix_time};
+use crate::model::s3_profile::{Addressing, S3Profile};
+use crate::workload::cosbench::S3Storage;
+use anyhow::{Context, Result, anyhow};
+use futures_util::future::join_all;
+use http::{Method, StatusCode};
+use std::sync::Arc;
+use std::time::Duration;
+
+const FIRST_ANSWER_TIMEOUT: Duration = Duration::from_secs(15);
+const CLOCK_READ_EVERY: Duration = Duration::from_millis(10);
+
+/// With the keys that the AWS tools would use.
+pub fn at_endpoints(urls: &[String], settings: S3Profile) -> Result<Arc<Server>> {
+    let mut endpoints = Vec::new();
+    for (number, url) in (1..).zip(urls) {
+        let flag = match urls.len() {
+            1 => "--endpoint".to_owned(),
+            _ => format!("--endpoint number {number}"),
+        };
+        endpoints.push(url.parse().map_err(|fault| bad_input!("{flag}: {fault}"))?);
+    }
+    let aws = AwsProfile::load()?;
+    let keys = aws.keys()?;
+    let ca_bundle = aws.ca_bundle();
+    Ok(Server::new(
+        endpoints,
+        settings,
+        keys,
+        aws.region(),
+        ca_bundle.as_deref(),
+    )?
+    .into())
+}
+
+/// Where its works name several endpoints, all works use all of them.
+pub fn of_file(run: &CosbenchRun) -> Result<Arc<Server>> {
+    let path = run.path.display();
+    let first = run.file.s3.first().ok_or_else(|| {
+        bad_input!(
+            "{path}: --use-file-endpoint needs an s3 <storage> with endpoint, accesskey and \
+             secretkey"
+        )
+    })?;
+    let mut endpoints = Vec::new();
+    for storage in &run.file.s3 {
+        require!(
+            storage.access_key == first.access_key && storage.secret_key == first.secret_key,
+            "{}: this storage has other keys than the first, and a run is one user's; give all the \
+             same keys, or use --endpoint",
+            storage.place
+        );
+        let endpoint = endpoint_of(storage)?;
+        if !endpoints.contains(&endpoint) {
+            endpoints.push(endpoint);
+        }
+    }
+    let keys = Keys {
+        access_key: first.access_key.clone(),
+        secret_key: first.secret_key.clone(),
+        session_token: None,
+        origin: first.place.clone(),
+    };
+    let mut settings = run.profile.s3;
+    settings.addressing = if first.has_path_style {
+        Addressing::Path
+    } else {
+        Addressing::Virtual
+    };
+    let aws = AwsProfile::load()?;
+    let region = first.region.clone().unwrap_or_else(|| aws.region());
+    let ca_bundle = aws.ca_bundle();
+    Ok(Server::new(endpoints, settings, keys, region, ca_bundle.as_deref())?.into())
+}
+
+/// As in COSBench, one with no scheme is plain HTTP.
+fn endpoint_of(storage: &S3Storage) -> Result<Endpoint> {
+    let has_scheme = storage.endpoint.contains("://");
+    let scheme = if has_scheme { "" } else { "http://" };
+    let url = format!("{scheme}{}", storage.endpoint);
+    url.parse()
+        .map_err(|fault| bad_input!("{}: the storage's endpoint: {fault}", storage.place))
+}
+
+fn client_of_one(server: &Arc<Server>, endpoint: usize) -> Client {
+    Client::new(server, Purpose::SetUp, FIRST_ANSWER_TIMEOUT, 1).only(endpoint)
+}
+
+/// Asks each endpoint for the user's buckets, which tries the address, TLS, the keys and the clock.
+pub fn require_answers(server: &Arc<Server>) -> Result<()> {
+    let ask = async |number: usize| client_of_one(server, number).buckets().await;
+    let asking = async { join_all((0..server.endpoints.len()).map(ask)).await };
+    let answers = driver::runtime()?.block_on(asking);
+    for (endpoint, answer) in server.endpoints.iter().zip(answers) {
+        let Err(error) = answer else { continue };
+        let is_about_keys =
+            error.status() == Some(StatusCode::FORBIDDEN) && !error.code().contains("Skewed");
+        return Err(if is_about_keys {
+            let origin = &server.origin_of_keys;
+            anyhow!("cannot use {endpoint}: {error}. They are from {origin}")
+        } else {
+            anyhow!("cannot use {endpoint}: {error}")
+        });
+    }
+    Ok(())
+}
+
+/// Against the first endpoint. Its dates have whole seconds, so this watches for one to change.
+pub fn clock_offset(server: &Arc<Server>, bucket: &str) -> Result<ClockOffset> {
+    let client = client_of_one(server, 0);
+    let read_clock = async || {
+        let (reply, _) = client.ask(&Call::new(Method::HEAD, bucket, "")).await?;
+        reply.time("date").ok_or(Error::NotS3)
+    };
+    let watch = async {
+        let mut asked_at = unix_time();
+        let give_up_at = asked_at + 3.0;
+        let first = read_clock().await?;
+        while unix_time() < give_up_at {
+            tokio::time::sleep(CLOCK_READ_EVERY).await;
+            let asked_before_at = std::mem::replace(&mut asked_at, unix_time());
+            let date = read_clock().await?;
+            if date != first {
+                let answered_at = unix_time();
+                return Ok(ClockOffset {
+                    offset_s: date - asked_before_at.midpoint(answered_at),
+                    uncertainty_s: (answered_at - asked_before_at) / 2.0,
+                });
+            }
+        }
+        Err(Error::NotS3)
+    };
+    let offset = driver::runtime()?.block_on(watch);
+    offset.context("cannot read the server's clock")
+}
