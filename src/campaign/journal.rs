@@ -29,7 +29,7 @@ struct Header {
     clients: u32,
     fingerprint: String,
     started: String,
-    /// The cluster's fsid, once the run has reached one that outlasts it.
+    /// The cluster's fsid or the server's endpoints, once the run has reached one that outlasts it.
     cluster: Option<String>,
     /// How its cells are measured. It is 0 in the journals of 0.1.0 and 0.1.1.
     #[serde(default)]
@@ -208,7 +208,7 @@ impl Journal {
         let bound = self.header.cluster.get_or_insert_with(|| fsid.to_owned());
         require!(
             bound == fsid,
-            "{}: the run started on the cluster {bound}, and this is {fsid}; check --conf",
+            "{}: the run started on the cluster {bound}, and this is {fsid}; check --conf or --endpoint",
             self.folder.display()
         );
         json::write_pretty(&self.folder.join("journal/run.json"), &self.header)

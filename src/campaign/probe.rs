@@ -3,7 +3,7 @@
 use crate::backend::job::Job;
 use crate::driver::Failure;
 use crate::model::capacity::{Bottleneck, Probe, Target};
-use crate::model::results::{CUT_SHORT, Cell, OsdLoad};
+use crate::model::results::{CUT_SHORT, Cell, OsdLoad, SENDERS_BEHIND};
 use crate::model::service::Nodes;
 use crate::model::testbed::Testbed;
 use crate::stats::compare::mean;
@@ -36,7 +36,7 @@ pub fn judge(job: &Job, target: Target, cell: &Cell, testbed: &Testbed) -> Probe
         speedup: workload.replay.as_ref().map(|replay| replay.speedup),
         holds,
         headroom: headroom.filter(|&headroom| is_sound || headroom < 0.0),
-        limited_by: (!holds).then(|| bottleneck(cell, load.as_ref())),
+        limited_by: (!holds).then(|| bottleneck(cell, load.as_ref(), testbed)),
         busiest_osd: load.map(|load| load.busiest_osd),
         cut_short,
         for_curve: false,
@@ -104,13 +104,18 @@ impl Load {
     }
 }
 
-fn bottleneck(cell: &Cell, load: Option<&Load>) -> Bottleneck {
+fn bottleneck(cell: &Cell, load: Option<&Load>, testbed: &Testbed) -> Bottleneck {
     let utilization = load.and_then(|load| load.utilization);
     let is_saturated = utilization.is_some_and(|utilization| utilization > SATURATED);
     let lags = cell
         .dispatch_lag_ms
         .zip(cell.latency_ms)
         .is_some_and(|(lag, latency)| lag.mean > LAG_SHARE * latency.mean);
+    let lags = lags
+        || cell
+            .marks
+            .iter()
+            .any(|mark| mark.starts_with(SENDERS_BEHIND));
     let is_strained = cell.host.is_some_and(|host| host.is_short_of_cores());
     let has_shed = cell.errors.contains_key(Failure::Shed.name());
     if !is_saturated && (lags || is_strained || has_shed || cell.is_disturbed()) {
@@ -120,6 +125,7 @@ fn bottleneck(cell: &Cell, load: Option<&Load>) -> Bottleneck {
         return Bottleneck::Failures;
     }
     match load {
+        None if testbed.osds.is_empty() => Bottleneck::Server,
         _ if utilization.is_some_and(|utilization| utilization < IDLE_BELOW) => Bottleneck::Latency,
         Some(load) if load.evenness < EVEN_SHARE => Bottleneck::HotOsd,
         _ => Bottleneck::Disks,

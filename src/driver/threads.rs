@@ -20,9 +20,14 @@ struct Worker {
 pub struct Threads(Vec<Worker>);
 
 impl Threads {
+    /// One thread is the pacing thread itself.
     pub fn start(count: usize) -> Result<Self> {
+        Self::beside_this_one(if count > 1 { count } else { 0 })
+    }
+
+    pub fn beside_this_one(count: usize) -> Result<Self> {
         let mut workers = Vec::new();
-        while count > 1 && workers.len() < count {
+        while workers.len() < count {
             let runtime = super::runtime()?;
             let (keep_alive, dropped) = oneshot::channel();
             workers.push(Worker {

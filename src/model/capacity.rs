@@ -84,6 +84,8 @@ named_enum! {
         Failures = "failures",
         /// Reads take about as long as the target with nothing busy.
         Latency = "latency",
+        /// Someone's S3 server, of which no more can be seen.
+        Server = "server",
     }
 }
 

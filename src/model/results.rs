@@ -19,6 +19,9 @@ pub const ABOVE_BOUND: &str = "above its bound";
 /// The start of the mark of a cell that was ended once it could no longer hold its target.
 pub const CUT_SHORT: &str = "cut short";
 
+/// The start of the mark of a cell whose sending threads were the limit.
+pub const SENDERS_BEHIND: &str = "the driver's sending threads fell behind";
+
 /// The swept keys of one point, with their values.
 pub type Parameters = Map<String, Value>;
 
@@ -62,7 +65,7 @@ impl Results {
 pub struct Run {
     pub name: String,
     pub description: String,
-    /// "emulated", "plain", "memory", "simulated" or "real".
+    /// "emulated", "plain", "memory", "simulated", "real", or "unknown" behind someone's gateway.
     pub disks: String,
     pub disks_emulated: bool,
     pub sprout_version: String,

@@ -55,14 +55,11 @@ pub fn facts(results: &Results) -> Vec<(String, String)> {
         for osd in &testbed.osds {
             *classes.entry(&osd.class).or_default() += 1;
         }
-        facts.push((
-            "OSDs".to_owned(),
-            classes
-                .iter()
-                .map(|(class, count)| format!("{count} {class}"))
-                .collect::<Vec<_>>()
-                .join(", "),
-        ));
+        let counted = |(class, count)| format!("{count} {class}");
+        let osds: Vec<String> = classes.into_iter().map(counted).collect();
+        if !osds.is_empty() {
+            facts.push(("OSDs".to_owned(), osds.join(", ")));
+        }
         facts.extend(testbed.facts.clone());
     }
     facts

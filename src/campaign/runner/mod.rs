@@ -36,7 +36,7 @@ pub fn run_group(
     extension.start_group();
     let testbed = layouts.prepare(backend)?;
     // A resumed run may have only cells left that are skipped.
-    if !testbed.osds.is_empty() {
+    if testbed != Testbed::default() {
         journal.record_testbed(&testbed)?;
     }
     let mut runner = Runner {

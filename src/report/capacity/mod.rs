@@ -111,6 +111,7 @@ impl<'a> Capacity<'a> {
                 self.hot_osd().unwrap_or_default()
             ),
             Some(Bottleneck::Client) => "the client or its machine".to_owned(),
+            Some(Bottleneck::Server) => "the server".to_owned(),
             Some(Bottleneck::Failures) => "failed requests".to_owned(),
             Some(Bottleneck::Latency) => "the time of a read on idle disks".to_owned(),
         }

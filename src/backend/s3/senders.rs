@@ -1,0 +1,109 @@
+//! The threads that send a cell's requests, each with connections of its own.
+
+use super::client::server::Server;
+use super::client::{Client, Purpose};
+use crate::driver::measurement::Measurement;
+use crate::driver::threads::Threads;
+use crate::model::results::SENDERS_BEHIND;
+use crate::model::units::{Seconds, figure};
+use anyhow::Result;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+/// The threads fell behind if they took requests up later than this on average, and than a tenth
+/// of the mean latency.
+const NEGLIGIBLE_LAG_MS: f64 = 0.5;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Pacing {
+    /// The pacing thread spins before each arrival, so it cannot also serve connections.
+    OpenLoop,
+    /// A thread that only waits for answers may as well read them.
+    ClosedLoop,
+}
+
+struct Sender {
+    client: Client,
+    /// From being handed a request to taking it up, over all of them.
+    lag_ns: AtomicU64,
+}
+
+pub struct Senders {
+    senders: Vec<Arc<Sender>>,
+    threads: Threads,
+    sent: usize,
+}
+
+impl Senders {
+    pub fn start(
+        server: &Arc<Server>,
+        count: usize,
+        pacing: Pacing,
+        timeout_s: Seconds,
+    ) -> Result<Self> {
+        let timeout = Duration::from_secs_f64(timeout_s);
+        let sender = |_| Sender {
+            client: Client::new(server, Purpose::Load, timeout, count),
+            lag_ns: AtomicU64::new(0),
+        };
+        Ok(Self {
+            senders: (0..count).map(sender).map(Arc::new).collect(),
+            threads: match pacing {
+                Pacing::OpenLoop => Threads::beside_this_one(count)?,
+                Pacing::ClosedLoop => Threads::start(count)?,
+            },
+            sent: 0,
+        })
+    }
+
+    /// They take turns.
+    pub fn spawn<F>(&mut self, work: impl FnOnce(SharedClient) -> F)
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        let sender = self.senders[self.sent % self.senders.len()].clone();
+        let work = Box::pin(work(SharedClient(sender.clone())));
+        let handed_at = Instant::now();
+        self.threads.spawn(self.sent, async move {
+            let lag_ns = handed_at.elapsed().as_nanos() as u64;
+            sender.lag_ns.fetch_add(lag_ns, Ordering::Relaxed);
+            work.await;
+        });
+        self.sent += 1;
+    }
+
+    /// The mark of a measurement whose requests found no connection free.
+    pub fn mark_of_waits(&self) -> Option<String> {
+        let waits: u64 = self.senders.iter().map(|one| one.client.waits()).sum();
+        (waits > 0).then(|| {
+            format!("{waits} requests waited for a connection, since s3.connections were in use")
+        })
+    }
+
+    /// The mark of an open loop's measurement in which these threads were the limit.
+    pub fn mark_of_lag(&self, measurement: &Measurement) -> Option<String> {
+        let lag_of = |sender: &Arc<Sender>| sender.lag_ns.load(Ordering::Relaxed);
+        let lag_ns: u64 = self.senders.iter().map(lag_of).sum();
+        let lag_ms = lag_ns as f64 / 1e6 / self.sent.max(1) as f64;
+        let latency_ms = measurement.reads().ok()?.summary()?.mean;
+        (lag_ms > NEGLIGIBLE_LAG_MS.max(latency_ms / 10.0)).then(|| {
+            format!(
+                "{SENDERS_BEHIND}: they took requests up {} ms late on average; raise \
+                 driver.threads",
+                figure(lag_ms)
+            )
+        })
+    }
+}
+
+/// That of the thread that the work runs on.
+pub struct SharedClient(Arc<Sender>);
+
+impl std::ops::Deref for SharedClient {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.0.client
+    }
+}
