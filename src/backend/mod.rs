@@ -4,6 +4,7 @@
 //! client drives a cell.
 
 pub mod cell;
+pub mod clean;
 pub mod cosbench;
 pub mod job;
 pub mod options;
@@ -21,12 +22,14 @@ pub mod twin;
 
 use crate::driver::measurement::Measurement;
 use crate::error::{bad_input, excerpt, require};
+use crate::model::profile::Profile;
 use crate::model::settings::BackendName;
 use crate::model::testbed::Testbed;
 use crate::model::units::Seconds;
 use crate::workload::cosbench::Stage;
 use anyhow::Result;
 use cell::MeasuredCell;
+use clean::Cleaner;
 use cosbench::CosbenchRun;
 use job::{Group, Job};
 use options::{Access, Options};
@@ -99,6 +102,7 @@ pub trait Backend {
 pub fn open(options: &Options) -> Result<Box<dyn Backend>> {
     match options.backend {
         BackendName::Sim => Ok(Box::new(sim::Simulator::default())),
+        BackendName::S3 => Ok(Box::new(s3::S3::new(options))),
         #[cfg(feature = "ceph")]
         BackendName::Sandbox | BackendName::Ceph => Ok(Box::new(rados::Rados::new(options))),
         #[cfg(not(feature = "ceph"))]
@@ -109,16 +113,31 @@ pub fn open(options: &Options) -> Result<Box<dyn Backend>> {
 /// Drives one client's share of a cell, and returns it packed for Ansible.
 pub fn drive_share(member: &Member, access: &Access) -> Result<String> {
     match member.backend() {
+        BackendName::S3 => s3::member::drive(member, access),
         #[cfg(feature = "ceph")]
         BackendName::Ceph => rados::member::drive(member, access),
         _ => Err(without_librados()),
     }
 }
 
-pub fn without_librados() -> anyhow::Error {
+pub fn cleaner(options: &Options, profile: &Profile) -> Result<Box<dyn Cleaner>> {
+    let endpoints = &options.access.endpoint;
+    match options.backend {
+        BackendName::Sim => Err(bad_input!(
+            "the simulator leaves nothing to clean; use --backend sandbox, ceph or s3"
+        )),
+        BackendName::S3 if !endpoints.is_empty() => s3::clean::open(endpoints, profile.s3),
+        #[cfg(feature = "ceph")]
+        _ => rados::clean::open(options, profile),
+        #[cfg(not(feature = "ceph"))]
+        _ => Err(without_librados()),
+    }
+}
+
+fn without_librados() -> anyhow::Error {
     bad_input!(
-        "this sprout was built without librados; use --backend sim, or build it with its default \
-         features"
+        "this sprout was built without librados; use --backend sim or --endpoint, or build it \
+         with its default features"
     )
 }
 

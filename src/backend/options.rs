@@ -16,6 +16,10 @@ pub struct Access {
     /// The user's keyring
     #[arg(long, short = 'k', value_name = "FILE")]
     pub keyring: Option<PathBuf>,
+    /// An S3 server; naming one chooses the s3 backend, and several take turns. Keys come as for
+    /// the AWS tools
+    #[arg(long, value_name = "URL")]
+    pub endpoint: Vec<String>,
     /// Allow changing the cluster-wide settings that are needed; they are restored afterwards
     #[arg(long)]
     pub allow_cluster_changes: bool,

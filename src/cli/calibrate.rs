@@ -47,6 +47,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         !options.backend.is_simulated(),
         "the simulator has nothing to calibrate; use --backend sandbox or ceph"
     );
+    require!(
+        !arguments.testbed.is_s3(),
+        "S3 cannot reach a chosen OSD; calibrate with --backend sandbox or ceph"
+    );
     let sizes = Vec::from_iter(
         arguments
             .chunk_size

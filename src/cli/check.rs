@@ -25,6 +25,7 @@ const PROFILE_KEYS: &[&str] = &[
     "tier",
     "sandbox",
     "sim",
+    "s3",
     "service_times",
 ];
 const CAMPAIGN_KEYS: &[&str] = &[

@@ -3,7 +3,6 @@
 #[cfg(feature = "ceph")]
 mod calibrate;
 mod check;
-#[cfg(feature = "ceph")]
 mod clean;
 mod file_kind;
 mod init;
@@ -33,6 +32,7 @@ Examples:
   sprout run paper-intensity --backend sim       its full scale, simulated in seconds
   sprout init                                    a campaign and a profile to edit
   sprout run campaign.toml --conf ceph.conf      a campaign on your cluster
+  sprout run workload.xml --endpoint URL         a COSBench file on your S3 gateway
   sprout report before/ after/                   compare two saved runs
 
 Exit codes: 0 done, 1 failed, 2 bad usage or input.";
@@ -74,7 +74,6 @@ enum Command {
     #[command(subcommand)]
     Sandbox(sandbox::Command),
     /// Remove what earlier runs created, and nothing else
-    #[cfg(feature = "ceph")]
     Clean(clean::Arguments),
     /// For the playbooks: drive one client's share of the job on standard input
     #[command(hide = true)]
@@ -104,7 +103,7 @@ pub fn main() -> ExitCode {
 fn dispatch(command: Command) -> Result<()> {
     match command {
         Command::Run(arguments) => run::run(&arguments.file, &arguments.settings),
-        Command::Demo(settings) => run::run("workloads/demo".as_ref(), &settings),
+        Command::Demo(settings) => run::demo(&settings),
         Command::Check(arguments) => check::run(&arguments),
         Command::Init(arguments) => init::run(&arguments),
         #[cfg(feature = "ceph")]
@@ -116,7 +115,6 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Report(arguments) => report::run(&arguments),
         #[cfg(feature = "ceph")]
         Command::Sandbox(command) => sandbox::run(command),
-        #[cfg(feature = "ceph")]
         Command::Clean(arguments) => clean::run(&arguments),
         Command::Drive(arguments) => team::drive(&arguments),
         Command::AwaitJob(arguments) => team::await_job(&arguments),

@@ -9,6 +9,7 @@ use crate::campaign::inputs::{Inputs, LayoutNames};
 use crate::campaign::{self, Outcome, dry_run};
 use crate::console::{print, say};
 use crate::error::require;
+use crate::model::layout::Layout;
 use crate::model::profile::Profile;
 use crate::model::units::Span;
 use crate::workload::cosbench;
@@ -23,10 +24,11 @@ Examples:
   sprout run campaign.toml --backend ceph --conf /etc/ceph/ceph.conf --out night --resume
   sprout run demo --backend sim --set 'workload.rate=[50, 100, 150]'
   sprout run workload.xml --time-scale 0.1 --rate 200
+  sprout run workload.xml --backend s3 --endpoint https://rgw.example
 
-Built-in campaigns: demo, capacity, layouts, recovery, causes, coding-best, coding-none,
-strategies, time-bins, osd-failure, paper-sizes, paper-intensity, day, paper-sizes-sandbox,
-paper-intensity-sandbox, day-sandbox.";
+Built-in campaigns: demo, demo-s3, d3n, capacity, layouts, recovery, causes, coding-best,
+coding-none, strategies, time-bins, osd-failure, paper-sizes, paper-intensity, day,
+paper-sizes-sandbox, paper-intensity-sandbox, day-sandbox.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -56,7 +58,8 @@ pub struct Settings {
     /// Multiply durations, totalOps and totalBytes: 0.1 takes a tenth as long
     #[arg(long, value_name = "FACTOR", help_heading = "COSBench files")]
     time_scale: Option<f64>,
-    /// Connect with the file's own librados endpoint and key
+    /// Connect with the file's own endpoint and keys: its librados storage's, or with --backend
+    /// s3 its s3 storage's
     #[arg(long, help_heading = "COSBench files")]
     use_file_endpoint: bool,
     /// Simulate this many clients; on a cluster, lead them and drive no load here, as
@@ -87,9 +90,10 @@ impl Settings {
         require!(
             self.clients.is_none()
                 || options.backend.is_users_cluster()
+                || !options.access.endpoint.is_empty()
                 || options.backend.is_simulated(),
-            "--clients needs --backend ceph, a cluster that every client can reach, or --backend \
-             sim"
+            "--clients needs --backend ceph, a cluster that every client can reach, or --endpoint, \
+             or --backend sim"
         );
         Ok(Options {
             out: self.out.clone(),
@@ -102,6 +106,15 @@ impl Settings {
             ..options
         })
     }
+}
+
+pub fn demo(settings: &Settings) -> Result<()> {
+    let name = if settings.testbed.is_s3() {
+        "workloads/demo-s3"
+    } else {
+        "workloads/demo"
+    };
+    run(name.as_ref(), settings)
 }
 
 pub fn run(file: &Path, settings: &Settings) -> Result<()> {
@@ -126,7 +139,12 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
         .filter(|_| settings.resume && !file.exists());
     let saved = resumed.and_then(campaign::earlier_campaign);
     let file = saved.as_deref().unwrap_or(file);
-    let inputs = Inputs::load(file, flags.profile.as_deref(), &flags.changes, LayoutNames::Codes)?;
+    let layout_names = if settings.testbed.access.endpoint.is_empty() {
+        LayoutNames::Codes
+    } else {
+        LayoutNames::PlacementTargets
+    };
+    let inputs = Inputs::load(file, flags.profile.as_deref(), &flags.changes, layout_names)?;
     let options = settings.options(&inputs.points[0].campaign.profile)?;
     if settings.dry_run {
         return preview(dry_run::of_campaign(&inputs, &options)?);
@@ -156,16 +174,31 @@ fn run_cosbench(path: &Path, settings: &Settings) -> Result<()> {
     );
     let mut file = cosbench::read(path)?;
     file.scale_time(time_scale);
+    let is_s3 = settings.testbed.is_s3();
+    if is_s3 {
+        file.move_to_s3();
+    }
     for warning in &file.warnings {
         say!("warning: {warning}");
     }
-    if file.librados.is_some() && !settings.use_file_endpoint {
-        say!("note: the file's librados endpoint and key are not used without --use-file-endpoint");
+    if !settings.use_file_endpoint {
+        if is_s3 && !file.s3.is_empty() {
+            say!("note: the file's endpoint and keys are not used without --use-file-endpoint");
+        } else if !is_s3 && file.librados.is_some() {
+            say!(
+                "note: the file's librados endpoint and key are not used without \
+                 --use-file-endpoint"
+            );
+        }
+    }
+    let mut profile = settings.testbed.profile.load()?;
+    if is_s3 && (settings.use_file_endpoint || !settings.testbed.access.endpoint.is_empty()) {
+        profile.layout = Some(Layout::default_placement());
     }
     let run = CosbenchRun {
         path: path.to_owned(),
         file,
-        profile: settings.testbed.profile.load()?,
+        profile,
         rate: settings.rate,
         time_scale,
         use_endpoint: settings.use_file_endpoint,

@@ -28,7 +28,7 @@ impl ProfileFlags {
 #[derive(clap::Args)]
 #[command(about = None, long_about = None)]
 pub struct Testbed {
-    /// Where to run [default: sandbox, or ceph where --conf or the profile names a cluster]
+    /// Where to run [default: sandbox, ceph where --conf or the profile names a cluster, s3 with --endpoint]
     #[arg(long, ignore_case = true)]
     pub backend: Option<BackendName>,
     #[command(flatten)]
@@ -41,6 +41,13 @@ impl Testbed {
     /// The environment alone never chooses a real cluster. `names_cluster` says that another flag
     /// does.
     pub fn options(&self, profile: &Profile, names_cluster: bool) -> Result<Options> {
+        if self.is_s3() {
+            return self.s3_options(names_cluster);
+        }
+        require!(
+            self.access.endpoint.is_empty(),
+            "--endpoint is for --backend s3; leave out one of the two"
+        );
         let named = names_cluster || self.access.conf.is_some() || profile.cluster.conf.is_some();
         require!(
             named
@@ -66,14 +73,39 @@ impl Testbed {
             "flags that name a cluster or its user have no effect on the {backend} backend; add \
              --backend ceph, or leave them out"
         );
-        Ok(Options {
+        Ok(self.on(backend))
+    }
+
+    pub fn is_s3(&self) -> bool {
+        match self.backend {
+            Some(backend) => backend == BackendName::S3,
+            None => !self.access.endpoint.is_empty(),
+        }
+    }
+
+    fn s3_options(&self, uses_file_endpoint: bool) -> Result<Options> {
+        let access = &self.access;
+        require!(
+            access.conf.is_none() && access.id.is_none() && access.keyring.is_none(),
+            "--conf, --id and --keyring have no effect over S3; leave them out, and name the \
+             gateway with --endpoint"
+        );
+        require!(
+            access.endpoint.is_empty() || !uses_file_endpoint,
+            "--endpoint and --use-file-endpoint both name a server; keep one"
+        );
+        Ok(self.on(BackendName::S3))
+    }
+
+    fn on(&self, backend: BackendName) -> Options {
+        Options {
             backend,
             access: self.access.clone(),
             out: None,
             resume: false,
             command: repeatable_command(),
             clients: None,
-        })
+        }
     }
 }
 

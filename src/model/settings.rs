@@ -13,6 +13,8 @@ named_enum! {
         Ceph = "ceph",
         /// A discrete-event simulation, with no Ceph.
         Sim = "sim",
+        /// The S3 server at --endpoint, or with none a radosgw in the sandbox.
+        S3 = "s3",
     }
 }
 
@@ -23,6 +25,7 @@ impl BackendName {
             Self::Sandbox => "real Ceph daemons in the sandbox",
             Self::Ceph => "a Ceph cluster",
             Self::Sim => "simulated, with no Ceph",
+            Self::S3 => "over S3",
         }
     }
 

@@ -1,7 +1,8 @@
 //! The `sandbox` and `ceph` backends: real Ceph daemons, reached through librados.
 
 mod calibration;
-pub mod check;
+mod check;
+pub mod clean;
 mod client;
 mod cosbench;
 mod data;
@@ -19,7 +20,6 @@ mod warming;
 mod watch;
 
 pub use calibration::calibrate;
-pub use session::target;
 
 use super::cosbench::CosbenchRun;
 use super::job::{Group, Job};

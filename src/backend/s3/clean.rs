@@ -1,0 +1,41 @@
+//! What `sprout clean` does on an S3 server.
+
+use super::access;
+use super::admin::{Admin, SHORT_TIMEOUT_S};
+use super::leftovers::Leftovers;
+use crate::backend::clean::{Cleaner, require_listed};
+use crate::model::s3_profile::S3Profile;
+use anyhow::Result;
+
+struct BucketCleaner {
+    admin: Admin,
+}
+
+pub fn open(endpoints: &[String], settings: S3Profile) -> Result<Box<dyn Cleaner>> {
+    let server = access::at_endpoints(endpoints, settings)?;
+    access::require_answers(&server)?;
+    let admin = Admin::new(&server, SHORT_TIMEOUT_S)?;
+    Ok(Box::new(BucketCleaner { admin }))
+}
+
+impl BucketCleaner {
+    /// A COSBench file's buckets may have any name, so each of the user's is looked at.
+    fn find(&self) -> Result<Leftovers> {
+        let find = async |client: &_| Leftovers::find(client, |_| true).await;
+        let found = self.admin.run(find)?;
+        found.require_ended()?;
+        Ok(found)
+    }
+}
+
+impl Cleaner for BucketCleaner {
+    fn list(&self) -> Result<Vec<String>> {
+        Ok(self.find()?.describe())
+    }
+
+    fn remove(&self, listed: &[String]) -> Result<()> {
+        let found = self.find()?;
+        require_listed(&found.describe(), listed)?;
+        self.admin.run(async |client| found.remove(client).await)
+    }
+}
