@@ -11,6 +11,7 @@ mod misses;
 mod planning;
 mod recovery;
 mod reports;
+mod s3;
 mod simulated;
 mod strategies;
 #[path = "../support/mod.rs"]

@@ -97,6 +97,15 @@ impl Desk {
             .current_dir(self.folder.path())
             .env("SPROUT_SANDBOX_DIR", &self.sandboxes);
         command.env_remove("CEPH_CONF").env_remove("CEPH_ARGS");
+        // The keys of whoever runs the tests stay out of them.
+        for (name, _) in std::env::vars_os() {
+            if name.to_string_lossy().starts_with("AWS_") {
+                command.env_remove(name);
+            }
+        }
+        command
+            .env("AWS_CONFIG_FILE", self.path(".aws/config"))
+            .env("AWS_SHARED_CREDENTIALS_FILE", self.path(".aws/credentials"));
         command
     }
 
