@@ -3,6 +3,7 @@
   hosts: sprout_clients[0]
   gather_facts: false
   any_errors_fatal: true
+  environment: "{{ _sprout_environment }}"
   tasks:
     - name: Run sprout clean
       ansible.builtin.command:
@@ -12,7 +13,7 @@
 
 # These two need -e sprout_uninstall=true. The runs' folders on the leader stay.
 - name: Remove sprout's user
-  hosts: sprout_admin[0]
+  hosts: "{{ groups.sprout_admin | default([]) | first | default('!all') }}"
   gather_facts: false
   tasks:
     - name: See whether prepare.yml made the user
@@ -40,5 +41,5 @@
       ansible.builtin.file:
         path: "{{ _sprout.home }}/{{ item }}"
         state: absent
-      loop: [sprout, ceph.conf, keyring, inputs]
+      loop: [sprout, ceph.conf, keyring, aws-credentials, ca-bundle.pem, inputs]
       when: sprout_uninstall | default(false) | bool

@@ -2,6 +2,7 @@
 - name: Run a campaign from several clients
   hosts: sprout_clients
   gather_facts: false
+  environment: "{{ _sprout_environment }}"
   vars:
     inputs: "{{ _sprout.home }}/inputs"
     out: "{{ hostvars[_sprout_leader]._sprout.home }}/runs/{{ _sprout.name }}"
@@ -32,7 +33,7 @@
     - name: Start the leader
       ansible.builtin.command:
         argv: >-
-          {{ [_sprout.home ~ '/sprout', 'run', _sprout.campaign | basename, '--backend', 'ceph', '--out', out,
+          {{ [_sprout.home ~ '/sprout', 'run', _sprout.campaign | basename, '--backend', _sprout_backend, '--out', out,
               '--clients', groups.sprout_clients | length | string, '--lead', _sprout.lead, '--clients-redo']
              + _sprout_access
              + (['--profile', _sprout.profile | basename] if _sprout.profile else [])

@@ -25,7 +25,18 @@ _sprout:
   user: "{{ sprout_user | default('sprout') }}"
   admin_conf: "{{ sprout_admin_conf | default('/etc/ceph/ceph.conf') }}"
   device_classes: "{{ sprout_device_classes | default({}) }}"
-_sprout_access:
+  # For S3 in place of RADOS: the gateway's URLs, and on the control machine the keys' file and your CA's, if any.
+  endpoints: "{{ sprout_endpoints | default([]) }}"
+  aws_credentials: "{{ sprout_aws_credentials | default(lookup('env', 'HOME') ~ '/.aws/credentials') }}"
+  aws_profile: "{{ sprout_aws_profile | default('default') }}"
+  ca_bundle: "{{ sprout_ca_bundle | default('') }}"
+_sprout_environment:
+  AWS_SHARED_CREDENTIALS_FILE: "{{ _sprout.home }}/aws-credentials"
+  AWS_PROFILE: "{{ _sprout.aws_profile }}"
+  AWS_CA_BUNDLE: "{{ _sprout.home ~ '/ca-bundle.pem' if _sprout.ca_bundle else '' }}"
+_sprout_backend: "{{ 's3' if _sprout.endpoints else 'ceph' }}"
+_sprout_access: "{{ _sprout.endpoints | map('regex_replace', '^', '--endpoint=') | list or _sprout_rados_access }}"
+_sprout_rados_access:
   - --conf
   - "{{ _sprout.home }}/ceph.conf"
   - --id

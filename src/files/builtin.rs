@@ -38,13 +38,14 @@ macro_rules! by_path {
     ($($path:literal),* $(,)?) => { [$(($path, include_str!(concat!("../../", $path)))),*] };
 }
 
-pub const PLAYBOOKS: [(&str, &str); 8] = by_path![
+pub const PLAYBOOKS: [(&str, &str); 9] = by_path![
     "playbooks/ansible.cfg",
     "playbooks/cell.yml",
     "playbooks/clean.yml",
     "playbooks/group_vars/all.yml",
     "playbooks/install.yml",
     "playbooks/inventory.example.yml",
+    "playbooks/prepare-s3.yml",
     "playbooks/prepare.yml",
     "playbooks/run.yml",
 ];
