@@ -1,21 +1,29 @@
 # Each target first installs what it lacks, and says so.
 export PATH := $(HOME)/.cargo/bin:$(PATH)
 
-.PHONY: demo test test-live test-offline test-releases lint bench
+.PHONY: demo demo-s3 test test-live test-offline test-s3 test-releases lint bench
 
 demo:
 	scripts/install-dependencies demo
 	cargo build --release --locked
 	target/release/sprout run workloads/demo.toml
 
-# The tests on real daemons mostly wait, so the rest runs beside them.
+demo-s3:
+	scripts/install-dependencies demo-s3
+	cargo build --release --locked
+	target/release/sprout run workloads/demo-s3.toml --backend s3
+
+# The tests on real daemons mostly wait, so the rest runs beside them. So do those of S3, which need no quiet machine.
 test:
 	scripts/install-dependencies test
 	cargo test --locked --no-run
-	$(MAKE) --jobs 2 --keep-going --output-sync test-live test-offline
+	$(MAKE) --jobs 2 --keep-going --output-sync test-live test-offline test-s3
 
 test-live:
-	cargo test --locked --test live
+	cargo test --locked --test live -- --skip s3::
+
+test-s3:
+	nice cargo test --locked --test live s3::
 
 test-offline:
 	nice $(MAKE) lint
@@ -25,7 +33,8 @@ test-offline:
 # A short live suite under each release of Ceph, in a root of its own. It needs root rights, and is no part of `test`.
 RELEASES = 16 18 20
 RELEASE_TESTS = pools::the_pools pools::no_strategy cosbench::every_operation cosbench::data_stays \
-	safety::a_run_killed calibration::calibrate_times lab_like:: shapes:: sizing::
+	safety::a_run_killed calibration::calibrate_times lab_like:: shapes:: sizing:: \
+	s3::objects s3::safety s3::troubles s3::campaigns::the_ s3::campaigns::caches
 
 test-releases:
 	scripts/install-dependencies releases

@@ -11,6 +11,7 @@ mod playbooks;
 mod pools;
 mod refusals;
 mod rivals;
+mod s3;
 mod safety;
 mod sandbox;
 mod shapes;

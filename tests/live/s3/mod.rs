@@ -1,0 +1,10 @@
+//! The S3 backend on a real radosgw, checked with s3cmd. `make test` runs these beside the other
+//! live tests, since none needs a quiet machine.
+
+mod campaigns;
+mod objects;
+mod other_server;
+mod proxy;
+mod radosgw;
+mod safety;
+mod troubles;

@@ -1,0 +1,119 @@
+//! What goes wrong before a run gets a clear error, and what goes wrong in a cell is counted.
+
+use super::proxy::Proxy;
+use super::radosgw::{ACCESS_KEY, Radosgw, SECRET, buckets};
+use crate::lab::{Running, eventually, free_port, marks};
+use crate::support::number;
+use std::sync::atomic::Ordering;
+
+#[test]
+fn each_mistake_gets_its_cause_and_each_failed_request_its_name() {
+    let mut gateway = Radosgw::start();
+    gateway.campaign(
+        "strategies = ['no-cache']\nrepeats = 1\n\
+         workload = { objects = 20, object_size = '64KiB', rate = 60, rampup = 0, runtime = 2 }",
+    );
+    let plain = format!("http://127.0.0.1:{}", gateway.port);
+    let tls = |host: &str| format!("https://{host}:{}", gateway.tls_port);
+    let keys =
+        |id: &str, secret: &str| format!("AWS_ACCESS_KEY_ID={id} AWS_SECRET_ACCESS_KEY={secret}");
+    let closed = format!("http://127.0.0.1:{}", free_port());
+    for (before, endpoint, message) in [
+        (
+            keys(ACCESS_KEY, "WRONGSECRET"),
+            &plain,
+            "secret key is wrong",
+        ),
+        (
+            keys("NOBODY", SECRET),
+            &plain,
+            "does not know the access key",
+        ),
+        (
+            "datefudge '+3 hours'".to_owned(),
+            &plain,
+            "ahead of the server's",
+        ),
+        (String::new(), &tls("s3.localhost"), "AWS_CA_BUNDLE"),
+        (
+            "AWS_CA_BUNDLE=cert.pem".to_owned(),
+            &tls("127.0.0.1"),
+            "not valid for name",
+        ),
+        (
+            "AWS_CA_BUNDLE=cert.pem datefudge '+3 days'".to_owned(),
+            &tls("s3.localhost"),
+            "expired",
+        ),
+        (
+            String::new(),
+            &plain.replace("http", "https"),
+            "speaks https",
+        ),
+        (String::new(), &closed, "refused"),
+        (
+            String::new(),
+            &format!("{plain} --endpoint {closed}"),
+            &closed,
+        ),
+    ] {
+        let line = format!("env {before} sprout run c.toml --endpoint {endpoint} --out no");
+        let ran = gateway.run(&line).fails(1, message);
+        assert!(!ran.err.contains(SECRET) && !ran.err.contains("WRONGSECRET"));
+        assert!(!gateway.desk().path("no").exists());
+    }
+    gateway.admin("quota set --uid tester --quota-scope bucket --max-size 32K");
+    gateway.admin("quota enable --uid tester --quota-scope bucket");
+    gateway
+        .sprout("run c.toml")
+        .fails(1, "403 QuotaExceeded: the quota");
+    gateway.admin("quota disable --uid tester --quota-scope bucket");
+    assert!(buckets(gateway.desk()).is_empty());
+
+    let proxy = Proxy::start(gateway.port);
+    let line = format!(
+        "sprout run c.toml --endpoint http://127.0.0.1:{} --out spoilt",
+        proxy.port
+    );
+    gateway.run(&line).ok();
+    let cell = &gateway.desk().cells("spoilt")[0];
+    let sent = proxy.reads.load(Ordering::Relaxed);
+    assert_eq!(
+        cell["requests"]["scheduled"], sent,
+        "no request is sent twice"
+    );
+    let errors = serde_json::json!({
+        "503 SlowDown": sent.div_ceil(10),
+        "cut_body": (sent - 1).div_ceil(10),
+        "307 TemporaryRedirect": (sent - 2).div_ceil(10),
+    });
+    assert!(
+        cell["errors"] == errors && cell["status"] == "marked",
+        "{}",
+        marks(cell)
+    );
+    assert!(proxy.elsewhere.accept().is_err());
+
+    let reads = |gateway: &Radosgw| {
+        gateway
+            .desk()
+            .read("gateway.log")
+            .matches(" 200 65536 ")
+            .count()
+    };
+    let before = reads(&gateway);
+    let line = format!(
+        "sprout run c.toml {} --set workload.runtime=5 --out dead",
+        gateway.flag
+    );
+    let run = Running::start(gateway.desk(), &line);
+    eventually("the cell has begun", || reads(&gateway) > before + 30);
+    gateway.daemon = None;
+    run.finish().fails(1, "run `sprout clean`");
+    let cell = &gateway.desk().cells("dead")[0];
+    assert!(number(&cell["errors"]["connection_refused"]) > 0.0 && cell["status"] == "marked");
+    assert!(number(&cell["requests"]["completed"]) > 0.0);
+    gateway.start_daemon();
+    gateway.sprout("clean --yes").ok();
+    assert!(buckets(gateway.desk()).is_empty());
+}
