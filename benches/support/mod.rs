@@ -58,7 +58,9 @@ impl Bench {
         command
             .args(words)
             .current_dir(self.0.path())
-            .env("SPROUT_SANDBOX_DIR", self.path("sandboxes"));
+            .env("SPROUT_SANDBOX_DIR", self.path("sandboxes"))
+            .env("AWS_SHARED_CREDENTIALS_FILE", self.path("aws-credentials"))
+            .env_remove("AWS_PROFILE");
         Ok(command)
     }
 
