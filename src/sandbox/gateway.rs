@@ -93,7 +93,10 @@ pub fn installed_version() -> Result<String> {
 }
 
 pub fn has_d3n(version: &str) -> bool {
-    let major = version.trim_start_matches("ceph version ").split('.').next();
+    let major = version
+        .trim_start_matches("ceph version ")
+        .split('.')
+        .next();
     major.and_then(|major| major.parse().ok()) >= Some(FIRST_RELEASE_WITH_D3N)
 }
 
@@ -182,6 +185,13 @@ impl Sandbox {
         let request = Request::StartGateway(daemon.clone());
         self.control()?.send(&request)?;
         Ok(daemon)
+    }
+
+    /// On the same port.
+    pub fn restart_gateway(&self, daemon: &GatewayDaemon) -> Result<()> {
+        self.stop_gateway(daemon.clone())?;
+        let request = Request::StartGateway(daemon.clone());
+        self.control()?.send(&request).map(drop)
     }
 
     pub fn stop_gateway(&self, daemon: GatewayDaemon) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use super::check::{self, Preflight};
 use super::pools::plan::{BASE_POOL, RequiredPools};
-use super::pools::required;
+use super::pools::{self, required};
 use super::session::{self, Session};
 use super::watch::{Watch, WatchedOsds};
 use crate::backend::job::Group;
@@ -21,6 +21,7 @@ pub struct DataPools {
     session: Session,
     /// Of the pools that are checked and not yet made, in their order.
     preflights: VecDeque<Preflight>,
+    made: Vec<Preflight>,
     /// No name is used twice, since a gateway may remember the pool that had it.
     checked: usize,
 }
@@ -58,6 +59,7 @@ impl DataPools {
         Ok(Self {
             session: Session::on_sandbox(sandbox, profile, options, run)?,
             preflights: VecDeque::new(),
+            made: Vec::new(),
             checked: 0,
         })
     }
@@ -85,10 +87,27 @@ impl DataPools {
         let mut preflight = self.preflights.pop_front().context("none was checked")?;
         let mut testbed = self.session.apply(&mut preflight)?;
         self.session.create_pools(&mut preflight, &mut testbed)?;
+        self.made.push(preflight);
         Ok(testbed)
     }
 
-    pub fn remove_all(&self) -> Result<()> {
+    /// Empty, under their old names. CRUSH places a PG by its pool's id, so that is a fresh draw.
+    pub fn make_anew(&self) -> Result<()> {
+        let cluster = &self.session.cluster;
+        for Preflight {
+            blueprint, survey, ..
+        } in &self.made
+        {
+            let pool = &blueprint.pools[0];
+            pools::remove(cluster, &self.session.run, &pool.name)?;
+            pools::ask_for(cluster, blueprint, pool)?;
+            pools::make_ready(cluster, pool, survey)?;
+        }
+        Ok(())
+    }
+
+    pub fn remove_all(&mut self) -> Result<()> {
+        self.made.clear();
         self.session.remove_pools()
     }
 

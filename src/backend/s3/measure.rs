@@ -81,20 +81,22 @@ impl PreparedBucket {
         Ok((prepared, testbed))
     }
 
-    /// The objects are written under new keys, which the server places anew.
-    pub fn place_for(&mut self, session: &mut Session, job: &Job) -> Result<()> {
-        if self.dataset.location.placement_seed == job.placement_seed() {
-            return Ok(());
-        }
-        session.loading(|| {
-            self.dataset.unload(&self.admin)?;
-            self.dataset.location.placement_seed = job.placement_seed();
-            self.dataset.load(&self.admin)
-        })
+    pub fn placement_seed(&self) -> u64 {
+        self.dataset.location.placement_seed
+    }
+
+    pub fn unload(&mut self) -> Result<()> {
+        self.dataset.unload(&self.admin)
+    }
+
+    /// Under the keys of this placement.
+    pub fn load(&mut self, placement_seed: u64) -> Result<()> {
+        self.dataset.location.placement_seed = placement_seed;
+        self.dataset.load(&self.admin)
     }
 
     pub fn remove(mut self) -> Result<()> {
-        self.dataset.unload(&self.admin)?;
+        self.unload()?;
         let bucket = Leftovers(vec![self.mark]);
         self.admin.run(async |client| bucket.remove(client).await)
     }
@@ -162,7 +164,9 @@ impl PreparedBucket {
 
     /// With the cache warm. None for a release that has none.
     fn start_cache(&self, session: &mut Session, job: &Job) -> Result<Option<Arc<Server>>> {
-        let gateway = session.local().context("the gateway is not the run's own")?;
+        let gateway = session
+            .local()
+            .context("the gateway is not the run's own")?;
         let profile = &job.point.campaign.profile;
         let Some(server) = gateway.start_cache(job.budget_bytes(), profile)? else {
             return Ok(None);
@@ -199,7 +203,9 @@ impl PreparedBucket {
             None => {
                 let client = WarmClient::first(job, &calibrated)?;
                 self.quiet.wait(job)?;
-                store::drive(client, server, &mut self.dataset, || start_clock(OWN_LEAD_S))?
+                store::drive(client, server, &mut self.dataset, || {
+                    start_clock(OWN_LEAD_S)
+                })?
             }
         };
         if let Some(end_watch) = end_watch {

@@ -95,7 +95,10 @@ impl S3 {
         let server = self.users_server(work)?;
         if server.is_none() {
             local::check_on_paper(work)?;
-            if variable("AWS_ENDPOINT_URL_S3").or(variable("AWS_ENDPOINT_URL")).is_some() {
+            if variable("AWS_ENDPOINT_URL_S3")
+                .or(variable("AWS_ENDPOINT_URL"))
+                .is_some()
+            {
                 say!("note: the environment's endpoint is not used unless --endpoint names it");
             }
         }
@@ -110,6 +113,13 @@ impl Backend for S3 {
              wait for a connection."
                 .to_owned(),
         ];
+        if campaign.redraws_placement() && !self.options.access.endpoint.is_empty() {
+            notes.push(
+                "Each repeat has its objects under new keys, but the server's pools stay. So the \
+                 intervals leave out the luck of which OSDs their PGs got."
+                    .to_owned(),
+            );
+        }
         for strategy in &campaign.strategies {
             if strategy.needs().has_planned_cache() {
                 notes.push(format!(
@@ -170,10 +180,26 @@ impl Backend for S3 {
 
     fn start_repeat(&mut self, jobs: &[Job]) -> Result<()> {
         let session = self.session.as_mut().context(NOT_CONNECTED)?;
-        for job in jobs {
-            if let Some(bucket) = self.buckets.get_mut(&job.point.campaign.layout_number()) {
-                bucket.place_for(session, job)?;
-            }
+        let seed = jobs[0].placement_seed();
+        if self
+            .buckets
+            .values()
+            .all(|bucket| bucket.placement_seed() == seed)
+        {
+            return Ok(());
+        }
+        say!(
+            "redraw: placing the objects anew for repeat {}",
+            jobs[0].repeat
+        );
+        for bucket in self.buckets.values_mut() {
+            session.loading(|| bucket.unload())?;
+        }
+        if let Some(gateway) = session.local() {
+            gateway.redraw_targets()?;
+        }
+        for bucket in self.buckets.values_mut() {
+            session.loading(|| bucket.load(seed))?;
         }
         Ok(())
     }

@@ -139,7 +139,12 @@ fn two_clients_under_the_playbooks_send_what_one_would() {
     );
     desk.run(&line).ok();
     let two = &desk.cells("two")[0];
-    assert_eq!(two["requests"], desk.cells("one")[0]["requests"], "{}", marks(two));
+    assert_eq!(
+        two["requests"],
+        desk.cells("one")[0]["requests"],
+        "{}",
+        marks(two)
+    );
     assert!(two["first_byte_ms"].is_object() && two["clients"][1].is_object());
     for client in two["clients"].as_array().unwrap() {
         let uncertainty_ms = number(&client["clock_uncertainty_ms"]);
@@ -155,8 +160,8 @@ fn the_sandbox_makes_a_target_for_each_layout_and_has_d3n_where_the_release_does
     desk.write(
         "c.toml",
         format!(
-            "strategies = ['no-cache', 'd3n']\nlayouts = ['2+1', '8+3', 'replica-2']\nrepeats = 1\n\
-             workload = {{ objects = 3, object_size = '9MiB', rate = 6, rampup = 0, runtime = 1.5 }}\n\
+            "strategies = ['no-cache', 'd3n']\nlayouts = ['2+1', '8+3', 'replica-2']\nrepeats = 2\n\
+             workload = {{ objects = 3, object_size = '9MiB', rate = 8, rampup = 0, runtime = 1 }}\n\
              cache.size = '100%'\n{NO_WAITING}\nprofile.pools.pg_count = 4\n\
              profile.sandbox = {{ disks = 'memory', fast = [], slow = [{{ count = 3, seek = 0, \
              bandwidth = 1 }}] }}"
@@ -164,12 +169,15 @@ fn the_sandbox_makes_a_target_for_each_layout_and_has_d3n_where_the_release_does
     );
     // An endpoint in the environment is not used.
     let port = crate::lab::free_port();
-    let line = format!("env AWS_ENDPOINT_URL=http://127.0.0.1:{port} sprout run c.toml --backend s3");
+    let line =
+        format!("env AWS_ENDPOINT_URL=http://127.0.0.1:{port} sprout run c.toml --backend s3");
     desk.run(&format!("{line} --out out")).ok();
     let testbed = &desk.json("out/results.json")["testbeds"][0];
     assert_eq!(testbed["pools"][0]["layout"], "erasure k=2 m=1 on hdd");
     assert_eq!(testbed["pools"][1]["layout"], "replicated size 2 on hdd");
-    let has_d3n = !testbed["facts"]["Gateway"].to_string().contains("version 16.");
+    let has_d3n = !testbed["facts"]["Gateway"]
+        .to_string()
+        .contains("version 16.");
     for cell in desk.cells("out") {
         let is_d3n = cell["strategy"] == "d3n";
         let is_skipped = cell["layout"] == "8+3" || (is_d3n && !has_d3n);

@@ -30,6 +30,9 @@ pub trait LocalGateway {
     /// The next of those that were planned.
     fn make_target(&mut self) -> Result<Target>;
 
+    /// Gives each that was made an empty pool, whose PGs are on other OSDs.
+    fn redraw_targets(&mut self) -> Result<()>;
+
     /// With their objects.
     fn remove_targets(&mut self) -> Result<()>;
 
@@ -57,6 +60,10 @@ pub fn check_on_paper(_work: crate::backend::Work<'_>) -> Result<()> {
 }
 
 #[cfg(not(feature = "ceph"))]
-pub fn start(_profile: &Profile, _options: &crate::backend::options::Options, _run: &str) -> Result<Box<dyn LocalGateway>> {
+pub fn start(
+    _profile: &Profile,
+    _options: &crate::backend::options::Options,
+    _run: &str,
+) -> Result<Box<dyn LocalGateway>> {
     Err(crate::backend::without_librados())
 }

@@ -15,11 +15,13 @@ use crate::sandbox::gateway::{self, GatewayDaemon};
 use anyhow::{Context, Result, anyhow};
 use std::sync::Arc;
 
+const NOT_STARTED: &str = "the gateway is not started";
+
 struct SandboxGateway {
     pools: DataPools,
     version: String,
     keys: Keys,
-    server: Option<Arc<Server>>,
+    daemon: Option<GatewayDaemon>,
     with_cache: Option<GatewayDaemon>,
 }
 
@@ -57,7 +59,7 @@ pub fn start(profile: &Profile, options: &Options, run: &str) -> Result<Box<dyn 
             session_token: None,
             origin: "the sandbox".to_owned(),
         },
-        server: None,
+        daemon: None,
         with_cache: None,
     }))
 }
@@ -100,18 +102,23 @@ impl LocalGateway for SandboxGateway {
         })
     }
 
+    /// The gateway would send its next requests to the pools that had these names.
+    fn redraw_targets(&mut self) -> Result<()> {
+        self.pools.make_anew()?;
+        let daemon = self.daemon.as_ref().context(NOT_STARTED)?;
+        self.pools.sandbox().restart_gateway(daemon)
+    }
+
     fn remove_targets(&mut self) -> Result<()> {
         self.pools.remove_all()
     }
 
     fn server(&mut self, profile: &Profile) -> Result<Arc<Server>> {
-        if let Some(server) = &self.server {
-            return Ok(server.clone());
+        if self.daemon.is_none() {
+            say!("init: starting the gateway");
+            self.daemon = Some(self.pools.sandbox().start_gateway(None)?);
         }
-        say!("init: starting the gateway");
-        let daemon = self.pools.sandbox().start_gateway(None)?;
-        let server = self.server_of(&daemon, profile)?;
-        Ok(self.server.insert(server).clone())
+        self.server_of(self.daemon.as_ref().context(NOT_STARTED)?, profile)
     }
 
     fn start_cache(&mut self, bytes: u64, profile: &Profile) -> Result<Option<Arc<Server>>> {
