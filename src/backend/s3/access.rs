@@ -93,7 +93,7 @@ fn endpoint_of(storage: &S3Storage) -> Result<Endpoint> {
         .map_err(|fault| bad_input!("{}: the storage's endpoint: {fault}", storage.place))
 }
 
-fn client_of_one(server: &Arc<Server>, endpoint: usize) -> Client {
+pub fn client_of_one(server: &Arc<Server>, endpoint: usize) -> Client {
     Client::new(server, Purpose::SetUp, FIRST_ANSWER_TIMEOUT, 1).only(endpoint)
 }
 

@@ -2,10 +2,13 @@
 //!
 //! It is the mark of a bucket with nothing else in it, and is written anew every minute.
 
+use super::access::client_of_one;
 use super::admin::{Admin, SHORT_TIMEOUT_S};
 use super::client::server::Server;
+use super::leftovers::remove_bucket;
 use super::ownership::{Holder, Mark, bucket_name};
-use crate::model::units::Seconds;
+use crate::driver;
+use crate::error::bad_input;
 use crate::process::{Process, this_machine};
 use anyhow::{Context, Result};
 use std::sync::Arc;
@@ -14,7 +17,6 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 const RENEW_EVERY: Duration = Duration::from_secs(60);
-const LEASE_S: Seconds = 300.0;
 
 /// Dropping it ends the renewals, and leaves the bucket.
 pub struct Lease(Option<(mpsc::Sender<()>, JoinHandle<()>)>);
@@ -27,10 +29,8 @@ impl Lease {
             machine: this_machine(),
             process: Process::this(),
         });
+        driver::runtime()?.block_on(create_for_all_endpoints(server, &mark))?;
         let admin = Admin::new(server, SHORT_TIMEOUT_S)?;
-        admin
-            .run(async |client| mark.create_bucket(client, None).await)
-            .with_context(|| format!("cannot make the bucket {}", mark.bucket))?;
         let (stop, stopped) = mpsc::channel();
         let renewer = std::thread::spawn(move || {
             while stopped.recv_timeout(RENEW_EVERY) == Err(RecvTimeoutError::Timeout) {
@@ -42,6 +42,27 @@ impl Lease {
     }
 }
 
+/// A bucket that is ours at one endpoint may be someone else's at an endpoint of another cluster.
+/// So the lease is made at the first, and all others must show it.
+async fn create_for_all_endpoints(server: &Arc<Server>, mark: &Mark) -> Result<()> {
+    let first = client_of_one(server, 0);
+    let made = mark.create_bucket(&first, None).await;
+    made.with_context(|| format!("cannot make the bucket {}", mark.bucket))?;
+    for (number, endpoint) in server.endpoints.iter().enumerate().skip(1) {
+        let found = Mark::read(&client_of_one(server, number), &mark.bucket).await;
+        if !matches!(found, Ok(Some(_))) {
+            remove_bucket(&first, mark).await?;
+            found.with_context(|| format!("cannot use {endpoint}"))?;
+            return Err(bad_input!(
+                "{endpoint} does not show a bucket that was just made at {}; name only endpoints \
+                 of one zone of one cluster",
+                server.endpoints[0]
+            ));
+        }
+    }
+    Ok(())
+}
+
 impl Drop for Lease {
     fn drop(&mut self) {
         if let Some((stop, renewer)) = self.0.take() {
@@ -49,16 +70,4 @@ impl Drop for Lease {
             let _ = renewer.join();
         }
     }
-}
-
-/// Such as `run 0badcafe (process 7 on lab1)`, if the mark is the lease of one that is alive.
-pub fn live_run(mark: &Mark) -> Option<String> {
-    let holder = mark.holder.as_ref()?;
-    let is_alive = if holder.machine == this_machine() {
-        holder.process.is_running()
-    } else {
-        mark.age_s < LEASE_S
-    };
-    let Holder { host, process, .. } = holder;
-    is_alive.then(|| format!("run {} (process {} on {host})", mark.owner, process.id))
 }

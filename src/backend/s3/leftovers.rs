@@ -5,7 +5,6 @@ use super::client::Client;
 use super::client::error::Error;
 use super::client::objects::MARK_HEADER;
 use super::client::request::Call;
-use super::lease;
 use super::ownership::{MARK_KEY, Mark, run_of};
 use crate::console::say;
 use anyhow::{Context, Result, bail};
@@ -53,7 +52,7 @@ impl Leftovers {
     }
 
     pub fn live_run(&self) -> Option<String> {
-        self.0.iter().find_map(lease::live_run)
+        self.0.iter().find_map(Mark::live_run)
     }
 
     pub fn require_ended(&self) -> Result<()> {

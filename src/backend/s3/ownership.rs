@@ -9,7 +9,7 @@ use super::client::objects::MARK_HEADER;
 use super::client::request::Call;
 use crate::files::json::FORMAT;
 use crate::model::units::Seconds;
-use crate::process::Process;
+use crate::process::{Process, this_machine};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use http::Method;
@@ -19,6 +19,8 @@ use xxhash_rust::xxh3::xxh3_64;
 pub const MARK_KEY: &str = ".sprout";
 /// Takes the place of a run's id for a COSBench file's buckets, so that a later file finds them.
 pub const COSBENCH: &str = "cosbench";
+/// A lease from another machine lapses so long after it was last written.
+const LEASE_S: Seconds = 300.0;
 
 #[derive(Clone, Deserialize, Serialize)]
 pub struct Mark {
@@ -68,6 +70,18 @@ impl Mark {
             holder: None,
             age_s: 0.0,
         }
+    }
+
+    /// Such as `run 0badcafe (process 7 on lab1)`, if this is the lease of one that is alive.
+    pub fn live_run(&self) -> Option<String> {
+        let holder = self.holder.as_ref()?;
+        let is_alive = if holder.machine == this_machine() {
+            holder.process.is_running()
+        } else {
+            self.age_s < LEASE_S
+        };
+        let Holder { host, process, .. } = holder;
+        is_alive.then(|| format!("run {} (process {} on {host})", self.owner, process.id))
     }
 
     /// One of a later format is left to the sprout that wrote it.

@@ -1,8 +1,8 @@
 //! The basics on a server that is not Ceph's: SeaweedFS.
 
 use super::objects::{ODD_OBJECTS, round_trip};
-use super::radosgw::{ACCESS_KEY, NO_WAITING, SECRET, buckets, write_keys};
-use crate::lab::{eventually, free_port, turn};
+use super::radosgw::{ACCESS_KEY, NO_WAITING, Radosgw, SECRET, buckets, write_keys};
+use crate::lab::{eventually, free_port};
 use crate::support::{Desk, project, skip};
 use serde_json::json;
 use std::process::{Child, Stdio};
@@ -21,7 +21,8 @@ fn objects_campaigns_and_cleaning_work_on_seaweedfs() {
     if !std::path::Path::new(&program).exists() {
         return skip("SeaweedFS is not installed; `make test` does that where it finds micromamba");
     }
-    let _turn = turn();
+    // Only to be named beside the other.
+    let gateway = Radosgw::start();
     let desk = Desk::new();
     let port = free_port();
     write_keys(&desk, port);
@@ -62,6 +63,11 @@ fn objects_campaigns_and_cleaning_work_on_seaweedfs() {
             == Some(0)
     });
     desk.run(&format!("sprout clean {flag} --yes")).ok();
+
+    gateway
+        .sprout(&format!("run demo-s3 --set layouts=[] {flag}"))
+        .fails(2, "name only endpoints of one zone");
+    assert!(buckets(&desk).is_empty() && buckets(gateway.desk()).is_empty());
 
     round_trip(&desk, "", &flag, &ODD_OBJECTS);
     desk.write(
