@@ -84,14 +84,15 @@ impl Leftovers {
     }
 }
 
-/// Returns how many objects of others are in it. With any, it stays for them.
+/// Returns how many objects of others are in it. With any, it stays for them, and so do its
+/// unfinished uploads, since a listing does not tell whose they are.
 pub async fn remove_bucket(client: &Client, mark: &Mark) -> Result<usize, Error> {
     let bucket = &mark.bucket;
-    abort_uploads(client, bucket).await?;
     let foreign = delete_own_objects(client, bucket).await?;
     if foreign > 0 {
         return Ok(foreign);
     }
+    abort_uploads(client, bucket).await?;
     client.delete(bucket, MARK_KEY).await?;
     let deleted = client.delete(bucket, "").await;
     if deleted.is_err() {
@@ -137,15 +138,41 @@ async fn delete_own_objects(client: &Client, bucket: &str) -> Result<usize, Erro
     }
 }
 
+/// False for one that is absent.
+async fn is_foreign(client: &Client, bucket: &str, key: &str) -> Result<bool, Error> {
+    match client.ask(&Call::new(Method::HEAD, bucket, key)).await {
+        Ok((reply, _)) => Ok(reply.header(MARK_HEADER).is_none()),
+        Err(error) if error.is_not_found() => Ok(false),
+        Err(error) => Err(error),
+    }
+}
+
 /// Returns whether it is gone.
 async fn delete_if_ours(client: &Client, bucket: &str, key: &str) -> Result<bool, Error> {
-    let is_ours = match client.ask(&Call::new(Method::HEAD, bucket, key)).await {
-        Ok((reply, _)) => reply.header(MARK_HEADER).is_some(),
-        Err(error) if error.is_not_found() => return Ok(true),
-        Err(error) => return Err(error),
-    };
-    if is_ours {
-        client.delete(bucket, key).await?;
+    if is_foreign(client, bucket, key).await? {
+        return Ok(false);
     }
-    Ok(is_ours)
+    client.delete(bucket, key).await?;
+    Ok(true)
+}
+
+/// One that another program has put in our bucket, among those whose key `matters`.
+pub async fn find_foreign_object(
+    client: &Client,
+    bucket: &str,
+    matters: impl Fn(&str) -> bool,
+) -> Result<Option<String>, Error> {
+    let mut token = None;
+    loop {
+        let mut page = client.list(bucket, token.as_deref()).await?;
+        page.names.retain(|key| matters(key));
+        let ask = async |key: String| Ok(is_foreign(client, bucket, &key).await?.then_some(key));
+        let answers = stream::iter(page.names).map(ask).buffered(CONCURRENCY);
+        let foreign: Result<Vec<Option<String>>, Error> = answers.try_collect().await;
+        let first = foreign?.into_iter().flatten().next();
+        if first.is_some() || page.next.is_none() {
+            return Ok(first);
+        }
+        token = page.next;
+    }
 }

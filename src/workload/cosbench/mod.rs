@@ -119,6 +119,20 @@ pub struct Operation {
 }
 
 impl Operation {
+    pub fn changes_objects(&self) -> bool {
+        matches!(
+            self.kind,
+            Kind::Write | Kind::FileWrite | Kind::Prepare | Kind::Delete | Kind::Cleanup
+        )
+    }
+
+    pub fn names_object(&self, name: &str) -> bool {
+        match self.kind {
+            Kind::FileWrite => self.files.iter().any(|(file, _)| file == name),
+            _ => self.objects.includes(name),
+        }
+    }
+
     /// What a write of it stores at most, or 0 if it writes nothing.
     pub fn largest_write(&self) -> u64 {
         match self.kind {

@@ -125,6 +125,8 @@ fn objects_of_any_size_and_name_are_read_back_by_s3cmd_and_a_changed_byte_is_cau
     // That object is now s3cmd's, so it stays, and its bucket with it.
     assert_eq!(cells[6]["errors"]["foreign_objects"], 1);
     assert_eq!(s3cmd(desk, "ls -r s3://mycontainers1").lines().count(), 2);
+    let again = gateway.sprout("run w.xml");
+    again.fails(2, "it would overwrite or delete `dir/é猫1`");
     s3cmd(desk, "del s3://mycontainers1/dir/é猫1");
     gateway.sprout("clean --yes").ok();
     assert!(buckets(desk).is_empty());

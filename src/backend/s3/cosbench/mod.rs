@@ -4,8 +4,9 @@ mod containers;
 mod store;
 
 use super::admin::{Admin, SHORT_TIMEOUT_S};
+use super::client::Client;
 use super::client::server::Server;
-use super::leftovers::Leftovers;
+use super::leftovers::{Leftovers, find_foreign_object};
 use super::ownership::{COSBENCH, MARK_KEY};
 use super::senders::{Pacing, Senders};
 use super::session::Session;
@@ -16,7 +17,7 @@ use crate::driver;
 use crate::driver::host::HostCounters;
 use crate::driver::measurement::Measurement;
 use crate::driver::pacer::Clock;
-use crate::error::{excerpt, require};
+use crate::error::{bad_input, excerpt, require};
 use crate::model::profile::Profile;
 use crate::model::units::Seconds;
 use crate::workload::cosbench::{Kind, Operation, Stage};
@@ -73,9 +74,32 @@ pub fn existing_buckets(server: &Arc<Server>, run: &CosbenchRun) -> Result<Vec<S
                  nothing was run; give the file another cprefix",
                 run.path.display()
             );
+            require_own_objects(client, run, bucket).await?;
         }
         Ok(named)
     })
+}
+
+/// Fails if the file could overwrite or delete an object that another program has put there.
+async fn require_own_objects(client: &Client, run: &CosbenchRun, bucket: &str) -> Result<()> {
+    let changing: Vec<&Operation> = operations(run)
+        .filter(|operation| operation.changes_objects())
+        .filter(|operation| operation.containers.includes(bucket))
+        .collect();
+    if changing.is_empty() {
+        return Ok(());
+    }
+    let may_change = |key: &str| changing.iter().any(|operation| operation.names_object(key));
+    let foreign = find_foreign_object(client, bucket, may_change).await;
+    match foreign.with_context(|| format!("cannot look into the bucket {bucket}"))? {
+        None => Ok(()),
+        Some(key) => Err(bad_input!(
+            "{}: it would overwrite or delete `{}` in the bucket {bucket}, which is not sprout's, \
+             so nothing was run; move that away, or give the file another cprefix",
+            run.path.display(),
+            excerpt(&key)
+        )),
+    }
 }
 
 pub struct CosbenchBuckets {
