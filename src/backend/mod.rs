@@ -102,7 +102,7 @@ pub trait Backend {
 pub fn open(options: &Options) -> Result<Box<dyn Backend>> {
     match options.backend {
         BackendName::Sim => Ok(Box::new(sim::Simulator::default())),
-        BackendName::S3 => Ok(Box::new(s3::S3::new(options))),
+        BackendName::S3 => Ok(Box::new(s3::S3::new(options)?)),
         #[cfg(feature = "ceph")]
         BackendName::Sandbox | BackendName::Ceph => Ok(Box::new(rados::Rados::new(options))),
         #[cfg(not(feature = "ceph"))]

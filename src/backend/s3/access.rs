@@ -21,8 +21,8 @@ use std::time::Duration;
 const FIRST_ANSWER_TIMEOUT: Duration = Duration::from_secs(15);
 const CLOCK_READ_EVERY: Duration = Duration::from_millis(10);
 
-/// With the keys that the AWS tools would use.
-pub fn at_endpoints(urls: &[String], settings: S3Profile) -> Result<Arc<Server>> {
+/// A message never repeats a URL, which may have a secret in it.
+pub fn parse_endpoints(urls: &[String]) -> Result<Vec<Endpoint>> {
     let mut endpoints = Vec::new();
     for (number, url) in (1..).zip(urls) {
         let flag = match urls.len() {
@@ -31,6 +31,12 @@ pub fn at_endpoints(urls: &[String], settings: S3Profile) -> Result<Arc<Server>>
         };
         endpoints.push(url.parse().map_err(|fault| bad_input!("{flag}: {fault}"))?);
     }
+    Ok(endpoints)
+}
+
+/// With the keys that the AWS tools would use.
+pub fn at_endpoints(urls: &[String], settings: S3Profile) -> Result<Arc<Server>> {
+    let endpoints = parse_endpoints(urls)?;
     let aws = AwsProfile::load()?;
     let keys = aws.keys()?;
     let ca_bundle = aws.ca_bundle();

@@ -63,15 +63,17 @@ fn profile_of(work: Work<'_>) -> &Profile {
 }
 
 impl S3 {
-    pub fn new(options: &Options) -> Self {
-        Self {
+    pub fn new(options: &Options) -> Result<Self> {
+        // Before the command line reaches a journal.
+        access::parse_endpoints(&options.access.endpoint)?;
+        Ok(Self {
             options: options.clone(),
             run_id: String::new(),
             leader: None,
             buckets: BTreeMap::new(),
             cosbench: None,
             session: None,
-        }
+        })
     }
 
     /// None where the user names none, and the sandbox has the gateway. It contacts nothing.

@@ -76,6 +76,12 @@ fn a_bystanders_buckets_stay_whole_and_a_killed_run_is_resumed_or_cleaned_up() {
     let run = Running::start(desk, &format!("sprout run c.toml {flag} --out out"));
     let killed = run.until("main [1/4]").signal(Signal::SIGKILL).finish();
     assert_eq!(buckets(desk).len(), bystanders.len() + 2);
+    let with_password = flag.replace("//", "//me:Signature@");
+    desk.run(&format!(
+        "sprout run c.toml --out out --resume {with_password}"
+    ))
+    .fails(2, "a password");
+    assert_eq!(desk.run("grep -rF Signature out").code, Some(1));
     let resumed = gateway.sprout("run c.toml --out out --resume").ok();
     assert!(!resumed.err.contains("main [1/4]") && desk.cells("out").len() == 4);
     assert_eq!(buckets(desk), bystanders);
