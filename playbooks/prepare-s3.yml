@@ -13,9 +13,11 @@
         fail_msg: List the gateway's URLs in sprout_endpoints, and name an AWS credentials file in sprout_aws_credentials.
         quiet: true
 
-    - name: Copy the keys
+    - name: Copy the keys of the one profile
+      vars:
+        _sprout_section: '(?ms)^[^\n\w#;]*\[ *{{ _sprout.aws_profile | regex_escape }} *\].*?(?=^\s*\[|\Z)'
       ansible.builtin.copy:
-        src: "{{ _sprout.aws_credentials }}"
+        content: "{{ lookup('file', _sprout.aws_credentials) | regex_search(_sprout_section) or '' }}\n"
         dest: "{{ _sprout.home }}/aws-credentials"
         mode: "0600"
       no_log: true

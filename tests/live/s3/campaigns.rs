@@ -106,7 +106,10 @@ fn two_clients_under_the_playbooks_send_what_one_would() {
          workload = { objects = 20, rate = 60, rampup = 0.2, runtime = 1 }",
     );
     gateway.sprout("run c.toml --out one").ok();
-    std::fs::rename(desk.path(".aws/credentials"), desk.path("keys")).unwrap();
+    let keys = desk.read(".aws/credentials");
+    let other = "aws_secret_access_key = PRODUCTION";
+    desk.write("keys", format!("[a]\n{other}\n{keys}\n[b]\n{other}\n"));
+    std::fs::remove_file(desk.path(".aws/credentials")).unwrap();
     let folder = desk.path("").display().to_string();
     let host = |name: &str| json!({ "sprout_home": format!("{folder}{name}") });
     let inventory = json!({ "sprout_clients": {
@@ -129,15 +132,19 @@ fn two_clients_under_the_playbooks_send_what_one_would() {
         },
     }});
     desk.write("hosts.json", inventory.to_string());
-    let books = ["install", "prepare-s3", "run", "clean"];
-    let books = books.map(|name| project(&format!("playbooks/{name}.yml")));
-    let line = format!(
-        "env LC_ALL=C.UTF-8 ANSIBLE_HOME={folder}ansible ANSIBLE_CONFIG={} ansible-playbook \
-         -i hosts.json {}",
-        project("playbooks/ansible.cfg"),
-        books.join(" ")
-    );
-    desk.run(&line).ok();
+    let play = |books: [&str; 2]| {
+        let books = books.map(|name| project(&format!("playbooks/{name}.yml")));
+        let line = format!(
+            "env LC_ALL=C.UTF-8 ANSIBLE_HOME={folder}ansible ANSIBLE_CONFIG={} ansible-playbook \
+             -i hosts.json {}",
+            project("playbooks/ansible.cfg"),
+            books.join(" ")
+        );
+        desk.run(&line).ok();
+    };
+    play(["install", "prepare-s3"]);
+    assert_eq!(desk.read("b/aws-credentials").trim(), keys);
+    play(["run", "clean"]);
     let two = &desk.cells("two")[0];
     assert_eq!(
         two["requests"],
