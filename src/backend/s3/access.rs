@@ -105,7 +105,11 @@ pub fn client_of_one(server: &Arc<Server>, endpoint: usize) -> Client {
 
 /// Asks each endpoint for the user's buckets, which tries the address, TLS, the keys and the clock.
 pub fn require_answers(server: &Arc<Server>) -> Result<()> {
-    let ask = async |number: usize| client_of_one(server, number).buckets().await;
+    let ask = async |number: usize| {
+        let client = client_of_one(server, number);
+        let with_retries = tokio::time::timeout(FIRST_ANSWER_TIMEOUT, client.buckets());
+        with_retries.await.unwrap_or(Err(Error::Timeout))
+    };
     let asking = async { join_all((0..server.endpoints.len()).map(ask)).await };
     let answers = driver::runtime()?.block_on(asking);
     for (endpoint, answer) in server.endpoints.iter().zip(answers) {

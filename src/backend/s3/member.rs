@@ -16,7 +16,6 @@ pub fn drive(member: &Member, access: &Access) -> Result<String> {
     );
     let job = &member.job;
     let server = access::at_endpoints(&access.endpoint, job.point.campaign.profile.s3)?;
-    access::require_answers(&server)?;
     let location: Location = member.objects()?;
     let offset = access::clock_offset(&server, &location.bucket)?;
     let mut dataset = Dataset::new(location, &job.point.workload);

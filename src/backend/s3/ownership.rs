@@ -3,10 +3,11 @@
 //! Each has an empty object `.sprout`, whose metadata is a [`Mark`] as JSON in base 64. This is a
 //! stored format, as are the buckets' names.
 
-use super::client::Client;
 use super::client::error::Error;
 use super::client::objects::MARK_HEADER;
 use super::client::request::Call;
+use super::client::{Client, Purpose};
+use crate::console::say;
 use crate::files::json::FORMAT;
 use crate::model::units::Seconds;
 use crate::process::{Process, this_machine};
@@ -108,15 +109,19 @@ impl Mark {
         let json = serde_json::to_vec(self).map_err(|_| Error::Unsendable)?;
         let header = STANDARD.encode(json);
         let call = Call::new(Method::PUT, &self.bucket, MARK_KEY).with_header(MARK_HEADER, &header);
-        client.ask(&call).await.map(drop)
+        // Also in a measured stage, since an unmarked bucket would be lost to us.
+        client.ask_for(Purpose::SetUp, &call).await.map(drop)
     }
 
     /// Makes the bucket, and marks it. One that exists is left alone.
     pub async fn create_bucket(&self, client: &Client, target: Option<&str>) -> Result<(), Error> {
         client.create_bucket(&self.bucket, target).await?;
         let marked = self.write(client).await;
-        if marked.is_err() {
-            let _ = client.delete(&self.bucket, "").await;
+        if marked.is_err() && client.delete(&self.bucket, "").await.is_err() {
+            say!(
+                "warning: the new bucket {} could be neither marked nor removed; delete it",
+                self.bucket
+            );
         }
         marked
     }

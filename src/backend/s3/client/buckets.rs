@@ -93,10 +93,15 @@ impl Client {
         let document = xml::parse(&answer, "ListBucketResult")?;
         let root = document.root();
         let is_truncated = xml::text(root, "IsTruncated").as_deref() == Some("true");
+        let next = xml::text(root, "NextContinuationToken");
+        // It would never end.
+        if is_truncated && next.as_deref() == token {
+            return Err(Error::NotS3);
+        }
         let objects = xml::all(root, "Contents");
         Ok(Page {
             names: objects.filter_map(|item| xml::text(item, "Key")).collect(),
-            next: xml::text(root, "NextContinuationToken").filter(|_| is_truncated),
+            next: next.filter(|_| is_truncated),
         })
     }
 

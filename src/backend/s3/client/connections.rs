@@ -4,7 +4,7 @@
 
 use super::endpoint::Endpoint;
 use super::error::Error;
-use super::payload::Payload;
+use super::payload::Outgoing;
 use hyper::client::conn::http1::{SendRequest, handshake};
 use hyper_util::rt::TokioIo;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -16,7 +16,7 @@ use tokio_rustls::TlsConnector;
 use tokio_rustls::rustls::pki_types::ServerName;
 
 struct Connection {
-    sender: SendRequest<Payload>,
+    sender: SendRequest<Outgoing>,
     /// The name that its certificate was checked for. Empty without TLS.
     server_name: String,
 }
@@ -131,7 +131,7 @@ impl Connections {
 
 async fn speak_http(
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-) -> Result<SendRequest<Payload>, Error> {
+) -> Result<SendRequest<Outgoing>, Error> {
     let (sender, connection) = handshake(TokioIo::new(stream))
         .await
         .map_err(|_| Error::NoAnswer)?;
@@ -140,7 +140,7 @@ async fn speak_http(
 }
 
 impl Loan<'_> {
-    pub fn sender(&mut self) -> &mut SendRequest<Payload> {
+    pub fn sender(&mut self) -> &mut SendRequest<Outgoing> {
         &mut self.connection.sender
     }
 

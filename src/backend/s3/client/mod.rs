@@ -15,9 +15,11 @@ mod xml;
 
 use connections::Connections;
 use error::Error;
+use payload::Outgoing;
 use reply::Reply;
 use request::Call;
 use server::Server;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::time::Duration;
@@ -46,7 +48,8 @@ pub struct Client {
     connections: Vec<Connections>,
     turn: AtomicUsize,
     purpose: Purpose,
-    /// For an answer to begin, a wait for a connection included, and then for each piece of it.
+    /// For silence: while a request is sent, a wait for a connection included, and before each
+    /// piece of its answer.
     timeout: Duration,
     retries: AtomicU64,
 }
@@ -91,30 +94,49 @@ impl Client {
         }
     }
 
-    /// Returns when the answer begins. `reply.next()` may still fail.
-    async fn begin(&self, call: &Call<'_>) -> Result<Reply<'_>, Error> {
-        let turn = self.turn.fetch_add(1, Ordering::Relaxed);
+    fn next_turn(&self) -> usize {
+        self.turn.fetch_add(1, Ordering::Relaxed)
+    }
+
+    /// Returns when the answer begins. `reply.next()` may still fail. `turn` chooses the endpoint.
+    async fn begin(&self, call: &Call<'_>, turn: usize) -> Result<Reply<'_>, Error> {
         let connections = &self.connections[turn % self.connections.len()];
         let endpoint = &connections.endpoint;
         let subdomain = self.server.subdomain(endpoint, call.bucket);
-        let exchange = async {
+        let body = Outgoing::new(call.payload.clone());
+        let progress = body.progress();
+        let mut exchange = pin!(async {
             let mut loan = connections.borrow(subdomain).await?;
             let signer = &self.server.signer;
             let request = signer.request(call, &endpoint.authority, subdomain)?;
-            let response = loan.sender().send_request(request).await;
+            let response = loan.sender().send_request(request.map(|()| body)).await;
             let response = response.map_err(|_| Error::NoAnswer)?;
             Ok(Reply::new(response, loan, call.payload.len(), self.timeout))
-        };
-        let reply = timeout(self.timeout, exchange).await;
-        let reply = reply.unwrap_or(Err(Error::Timeout))?;
-        reply.require_success().await
+        });
+        loop {
+            match timeout(self.timeout, &mut exchange).await {
+                Ok(reply) => return reply?.require_success().await,
+                Err(_) if progress.has_moved() => {}
+                Err(_) => return Err(Error::Timeout),
+            }
+        }
     }
 
     /// For an answer that is short. Returns it with the text of its body.
     pub async fn ask(&self, call: &Call<'_>) -> Result<(Reply<'_>, String), Error> {
+        self.ask_for(self.purpose, call).await
+    }
+
+    /// For a call whose purpose is not the client's own.
+    pub async fn ask_for(
+        &self,
+        purpose: Purpose,
+        call: &Call<'_>,
+    ) -> Result<(Reply<'_>, String), Error> {
         let mut pauses = PAUSES.into_iter();
+        let mut turn = self.next_turn();
         loop {
-            let error = match self.begin(call).await {
+            let error = match self.begin(call, turn).await {
                 Ok(mut reply) => match reply.text().await {
                     Ok(text) => return Ok((reply, text)),
                     Err(error) => error,
@@ -122,8 +144,9 @@ impl Client {
                 Err(error) => error,
             };
             match pauses.next() {
-                Some(pause) if self.purpose == Purpose::SetUp && error.may_pass() => {
+                Some(pause) if purpose == Purpose::SetUp && error.may_pass() => {
                     self.retries.fetch_add(1, Ordering::Relaxed);
+                    turn += 1;
                     tokio::time::sleep(pause).await;
                 }
                 _ => return Err(error),

@@ -66,7 +66,7 @@ impl Client {
         let range_header = range.map(|range| format!("bytes={}-{}", range.offset, range.end() - 1));
         let mut call = Call::new(Method::GET, bucket, key);
         call.header = range_header.as_deref().map(|value| ("range", value));
-        let mut reply = self.begin(&call).await?;
+        let mut reply = self.begin(&call, self.next_turn()).await?;
         let began_at = Instant::now();
         if range.is_some() && reply.status() != StatusCode::PARTIAL_CONTENT {
             return Err(Error::RangeIgnored);

@@ -6,6 +6,8 @@ use hyper::body::{Body, Frame, SizeHint};
 use std::convert::Infallible;
 use std::ops::Range;
 use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 
 const FRAME_BYTES: u64 = 128 << 10;
@@ -58,7 +60,45 @@ impl Payload {
     }
 }
 
-impl Body for Payload {
+/// Shows whether an object's bytes are still going out.
+#[derive(Clone)]
+pub struct Progress(Option<Arc<AtomicBool>>);
+
+impl Progress {
+    /// Since this was last asked.
+    pub fn has_moved(&self) -> bool {
+        let flag = self.0.as_ref();
+        flag.is_some_and(|flag| flag.swap(false, Ordering::Relaxed))
+    }
+
+    fn note(&self) {
+        if let Some(flag) = &self.0 {
+            flag.store(true, Ordering::Relaxed);
+        }
+    }
+}
+
+/// What is left to send of a payload.
+pub struct Outgoing {
+    rest: Payload,
+    progress: Progress,
+}
+
+impl Outgoing {
+    pub fn new(payload: Payload) -> Self {
+        let is_long = payload.len() > FRAME_BYTES;
+        Self {
+            rest: payload,
+            progress: Progress(is_long.then(Arc::default)),
+        }
+    }
+
+    pub fn progress(&self) -> Progress {
+        self.progress.clone()
+    }
+}
+
+impl Body for Outgoing {
     type Data = Bytes;
     type Error = Infallible;
 
@@ -69,14 +109,15 @@ impl Body for Payload {
         if self.is_end_stream() {
             return Poll::Ready(None);
         }
-        Poll::Ready(Some(Ok(Frame::data(self.take_frame()))))
+        self.progress.note();
+        Poll::Ready(Some(Ok(Frame::data(self.rest.take_frame()))))
     }
 
     fn is_end_stream(&self) -> bool {
-        self.len() == 0
+        self.rest.len() == 0
     }
 
     fn size_hint(&self) -> SizeHint {
-        SizeHint::with_exact(self.len())
+        SizeHint::with_exact(self.rest.len())
     }
 }

@@ -102,13 +102,13 @@ impl Signer {
         }
     }
 
-    /// `subdomain` is the bucket, where that goes in the host's name.
+    /// It has no body yet. `subdomain` is the bucket, where that goes in the host's name.
     pub fn request(
         &self,
         call: &Call<'_>,
         authority: &str,
         subdomain: Option<&str>,
-    ) -> Result<Request<Payload>, Error> {
+    ) -> Result<Request<()>, Error> {
         let host = match subdomain {
             Some(subdomain) => format!("{subdomain}.{authority}"),
             None => authority.to_owned(),
@@ -127,9 +127,7 @@ impl Signer {
         for (name, value) in self.sign(call, &host, &target)?.headers() {
             builder = builder.header(name, value);
         }
-        builder
-            .body(call.payload.clone())
-            .map_err(|_| Error::Unsendable)
+        builder.body(()).map_err(|_| Error::Unsendable)
     }
 
     /// An object's bytes are not signed, since hashing them would be most of a write's work.
