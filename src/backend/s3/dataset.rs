@@ -18,6 +18,7 @@ use crate::model::units::Bytes;
 use crate::workload::Workload;
 use anyhow::{Context, Result};
 use futures_util::{StreamExt, stream};
+use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -30,13 +31,6 @@ pub struct Location {
     pub bucket: String,
     /// Part of every key, so that another draw puts the objects in other PGs.
     pub placement_seed: u64,
-}
-
-impl Location {
-    /// It has no slash, which some releases of D3N fail on.
-    pub fn key(&self, object: ObjectId) -> String {
-        format!("o{object}-{:08x}", self.placement_seed >> 32)
-    }
 }
 
 pub fn content(object: ObjectId, version: u32) -> Content {
@@ -67,6 +61,8 @@ pub struct Dataset {
     workload: Arc<Workload>,
     /// Of each object. None for one that is not there, or not known to be whole.
     pub versions: Vec<Option<u32>>,
+    /// For the few objects that have any.
+    failed_writes: HashMap<ObjectId, u32>,
 }
 
 impl Dataset {
@@ -76,7 +72,23 @@ impl Dataset {
             location,
             workload: workload.clone(),
             versions: vec![None; workload.sizes.len()],
+            failed_writes: HashMap::new(),
         }
+    }
+
+    /// It has no slash, which some releases of D3N fail on.
+    pub fn key(&self, object: ObjectId) -> String {
+        let placement = self.location.placement_seed >> 32;
+        match self.failed_writes.get(&object) {
+            None => format!("o{object}-{placement:08x}"),
+            Some(count) => format!("o{object}-{placement:08x}-{count}"),
+        }
+    }
+
+    /// The server may yet apply that write, over a later one. So the object moves to a new key, and
+    /// the old one goes with the bucket.
+    pub fn note_failed_write(&mut self, object: ObjectId) {
+        *self.failed_writes.entry(object).or_default() += 1;
     }
 
     pub fn bytes(&self, object: ObjectId) -> u64 {
@@ -103,7 +115,7 @@ impl Dataset {
         let missing: Vec<ObjectId> = self.objects().filter(is_missing).collect();
         let bucket = &self.location.bucket;
         let write = async |client: &Client, object: ObjectId| {
-            let key = self.location.key(object);
+            let key = self.key(object);
             let filling = Filling::Seeded(content(object, 0));
             client.put(bucket, &key, filling, self.bytes(object)).await
         };
@@ -118,7 +130,7 @@ impl Dataset {
     pub fn unload(&mut self, admin: &Admin) -> Result<()> {
         self.versions.fill(None);
         let delete = async |client: &Client, object: ObjectId| {
-            let key = self.location.key(object);
+            let key = self.key(object);
             client.delete(&self.location.bucket, &key).await
         };
         self.for_each(admin, "cleanup", &Vec::from_iter(self.objects()), delete)
@@ -131,7 +143,7 @@ impl Dataset {
             let Some(expected) = self.expected(object, None) else {
                 return Ok(());
             };
-            let key = self.location.key(object);
+            let key = self.key(object);
             let received = client.get(&self.location.bucket, &key, expected).await;
             received.map(drop)
         };

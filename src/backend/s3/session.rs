@@ -198,8 +198,9 @@ impl Session {
 /// A server that takes any target would give every layout the same storage, unnoticed.
 async fn require_targets(client: &Client, mark: &Mark) -> Result<()> {
     let absent = format!("sprout-absent-{:08x}", rand::random::<u32>());
-    if mark.create_bucket(client, Some(&absent)).await.is_err() {
-        return Ok(());
+    match mark.create_bucket(client, Some(&absent)).await {
+        Err(error) if error.status().is_some() && !error.may_pass() => return Ok(()),
+        made => made.context("cannot learn whether the server has placement targets")?,
     }
     remove_bucket(client, mark).await?;
     Err(bad_input!(

@@ -174,11 +174,14 @@ impl Timeline for S3Store<'_> {
             }
             None => slot.first_byte_at = event.at,
         }
-        if event.step == Step::Written && event.outcome.is_ok() {
-            self.dataset.versions[slot.object as usize] = Some(slot.new_version);
+        if event.step == Step::Written {
+            match event.outcome {
+                Ok(()) => self.dataset.versions[slot.object as usize] = Some(slot.new_version),
+                Err(_) => self.dataset.note_failed_write(slot.object),
+            }
         }
         if event.outcome == Err(Failure::Corrupt) && self.corrupt.len() < MAX_CORRUPT {
-            self.corrupt.insert(self.dataset.location.key(slot.object));
+            self.corrupt.insert(self.dataset.key(slot.object));
         }
         Some(event)
     }
@@ -211,7 +214,7 @@ impl Store for S3Store<'_> {
         let fits_cache = self.budget_bytes >= Some(self.dataset.bytes(object));
         expected.keeps_bytes = fits_cache && range.is_none();
         let bucket = self.dataset.location.bucket.clone();
-        let key = self.dataset.location.key(object);
+        let key = self.dataset.key(object);
         let limit = self.timeout;
         self.senders.spawn(|client| async move {
             let received = within(limit, client.get(&bucket, &key, expected)).await;
@@ -253,7 +256,7 @@ impl Store for S3Store<'_> {
         let filling = Filling::Seeded(content(object, version));
         let bytes = self.dataset.bytes(object);
         let bucket = self.dataset.location.bucket.clone();
-        let key = self.dataset.location.key(object);
+        let key = self.dataset.key(object);
         let limit = self.timeout;
         self.senders.spawn(|client| async move {
             let written = within(limit, client.put(&bucket, &key, filling, bytes)).await;

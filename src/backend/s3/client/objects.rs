@@ -197,7 +197,10 @@ impl Upload<'_> {
             .with_payload(Payload::Text(list.into()));
         let (reply, answer) = self.client.ask(&call).await?;
         // This one call may fail after it has answered 200.
-        xml::error_code(&answer).map_or(Ok(()), |code| Err(reply.refusal(code)))
+        match xml::error_code(&answer) {
+            Some(code) => Err(reply.refusal(code)),
+            None => xml::parse(&answer, "CompleteMultipartUploadResult").map(drop),
+        }
     }
 
     /// Returns its entry in the list of parts.
