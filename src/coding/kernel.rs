@@ -63,7 +63,6 @@ impl Matrix {
 }
 
 /// Runs `work` compiled for AVX2, if it is inlined and the CPU has that.
-#[cfg(any(feature = "ceph", test))]
 #[allow(unsafe_code)]
 pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]

@@ -1,7 +1,6 @@
 //! The erasure code, and the seeded bytes that objects hold.
 
 mod codec;
-#[cfg(any(feature = "ceph", test))]
 pub mod content;
 mod kernel;
 

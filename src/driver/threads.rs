@@ -48,6 +48,7 @@ impl Threads {
     }
 
     /// The same for work that waits for nothing. With no threads it is done at once.
+    #[cfg(feature = "ceph")]
     pub fn run(&self, key: usize, work: impl FnOnce() + Send + 'static) {
         if self.0.is_empty() {
             work();

@@ -101,6 +101,7 @@ impl Leader {
         }))
     }
 
+    #[cfg(feature = "ceph")]
     pub fn lead_s(&self) -> Seconds {
         self.clients.lead_s
     }
