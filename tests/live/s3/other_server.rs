@@ -50,18 +50,20 @@ fn objects_campaigns_and_cleaning_work_on_seaweedfs() {
     }
     let _weed = Weed(desk.command(&line).stderr(Stdio::null()).spawn().unwrap());
     let flag = format!("--endpoint http://127.0.0.1:{port}");
-    // It answers before its volume server has joined.
+    // It answers before its volume server has joined, and in its first 15 s it may fail or hold
+    // up the writes to a second bucket.
     desk.write(
         "first.toml",
-        "strategies = ['lru']\nrepeats = 1\nworkload = { objects = 1, rampup = 0, runtime = 0.01 }",
+        format!(
+            "{NO_WAITING}\nstrategies = ['lru']\nrepeats = 1\n\
+             workload = {{ objects = 30, rampup = 0, runtime = 0.01 }}"
+        ),
     );
-    eventually("it stores objects", || {
-        desk.run(&format!(
-            "sprout run first.toml {flag} --set '{NO_WAITING}'"
-        ))
-        .code
-            == Some(0)
-    });
+    for _ in 0..2 {
+        eventually("it stores objects", || {
+            desk.run(&format!("sprout run first.toml {flag}")).code == Some(0)
+        });
+    }
     desk.run(&format!("sprout clean {flag} --yes")).ok();
 
     gateway
