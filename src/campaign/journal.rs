@@ -155,8 +155,9 @@ impl Journal {
                 (earlier.backend, earlier.clients, &earlier.fingerprint)
                     == (header.backend, header.clients, &header.fingerprint),
                 "{shown}: the inputs changed since this run started (the campaign, the profile, a \
-                 file that they name, the backend or the clients); put them back as in \
-                 {shown}/inputs, or start anew with another --out"
+                 file that they name, the backend or the clients), or the sprout that began it \
+                 misread its trace; put them back as in {shown}/inputs, or start anew with another \
+                 --out"
             );
             header = earlier;
         } else {

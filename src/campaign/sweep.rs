@@ -7,12 +7,13 @@ use toml::{Table, Value};
 
 pub const MAX_POINTS: usize = 10_000;
 /// Keys whose value is a list of tables, which may be empty.
-const LISTS: [&str; 5] = [
+const LISTS: [&str; 6] = [
     "profile.sandbox.slow",
     "profile.sandbox.fast",
     "profile.service_times",
     "workload.classes",
     "workload.bins",
+    "workload.trace.files",
 ];
 
 /// Every dotted key with a plain value or a list of them.

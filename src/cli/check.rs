@@ -91,7 +91,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         }
         FileKind::Trace => {
             let stats = trace::stats::describe(
-                &trace::load(path, &trace::Spec::default())?,
+                &trace::load(&[path.to_owned()], &trace::Spec::default())?,
                 None,
                 DEFAULT_THRESHOLD,
             )?;

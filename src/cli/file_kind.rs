@@ -26,8 +26,11 @@ pub fn kind_of(path: &Path) -> FileKind {
         .0;
     let head = head.trim_start();
     let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+    // Our own JSON files are one object, and a log's lines may have any keys.
+    let is_one_object = head.starts_with('{') && !head.contains("}\n{") && !head.contains("}\r\n{");
     let has = |keys: &[&str]| {
-        head.contains('{') && keys.iter().any(|key| head.contains(&format!("\"{key}\"")))
+        (is_one_object || extension == "json" && !head.contains("\"time\""))
+            && keys.iter().any(|key| head.contains(&format!("\"{key}\"")))
     };
     let is_xml = extension == "xml"
         || ["<?xml", "<workload", "<!"]

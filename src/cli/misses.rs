@@ -26,8 +26,9 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// The trace: plain, gzip or zstd; - is standard input
-    file: PathBuf,
+    /// The trace's files or folders, compressed or not; - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
     #[arg(long, value_name = "POLICY", value_delimiter = ',', value_parser = policy, help = cache_help())]
     cache: Vec<&'static CacheKind>,
     /// A cache size, or a share of the objects read; may be repeated [default: a range of sizes]
@@ -77,7 +78,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         );
         require_new(out)?;
     }
-    let trace = trace::load(&arguments.file, &arguments.spec)?;
+    let trace = trace::load(&arguments.files, &arguments.spec)?;
     require!(
         trace.reads() > 0,
         "{}: has no reads, so nothing can miss; see `sprout trace stats`",

@@ -66,7 +66,7 @@ enum Command {
     Study(study::Arguments),
     /// Describe a request trace, size a cache for it, convert it, or generate one
     #[command(subcommand)]
-    Trace(trace::Command),
+    Trace(Box<trace::Command>),
     /// Report on a saved run, or compare several
     Report(report::Arguments),
     /// Keep a local Ceph cluster for repeated use
@@ -111,7 +111,7 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Plan(arguments) => plan::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Study(arguments) => study::run(&arguments),
-        Command::Trace(command) => trace::run(command),
+        Command::Trace(command) => trace::run(*command),
         Command::Report(arguments) => report::run(&arguments),
         #[cfg(feature = "ceph")]
         Command::Sandbox(command) => sandbox::run(command),

@@ -150,7 +150,7 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
         return preview(dry_run::of_campaign(&inputs, &options)?);
     }
     for note in &inputs.points[0].workload.notes {
-        say!("note: {note}");
+        super::trace::say_note(note);
     }
     interrupt::catch()?;
     present(campaign::run(&inputs, &options)?)

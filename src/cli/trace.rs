@@ -5,6 +5,7 @@ use super::output::write_new;
 use crate::console::{print, say, table};
 use crate::error::require;
 use crate::files::text::MAX_SETTINGS_BYTES;
+use crate::model::results::LOST_INPUT;
 use crate::model::settings::DEFAULT_THRESHOLD;
 use crate::model::units::{Bytes, Span, figure};
 use crate::workload::anonymous;
@@ -12,7 +13,7 @@ use crate::workload::trace::stats::{Stats, Stretch};
 use crate::workload::trace::synthetic::Day;
 use crate::workload::trace::{self, Mode, Spec};
 use anyhow::Result;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -22,8 +23,9 @@ pub enum Command {
             sprout trace stats - --json"
     )]
     Stats {
-        /// The trace: plain, gzip or zstd; - is standard input
-        file: PathBuf,
+        /// The trace's files or folders, compressed or not; - is standard input
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<PathBuf>,
         /// Print JSON
         #[arg(long)]
         json: bool,
@@ -43,8 +45,9 @@ pub enum Command {
         after_help = "Example:\n  sprout trace campaign access.log.gz --bin 1h --out shared.toml"
     )]
     Campaign {
-        /// The trace: plain, gzip or zstd; - is standard input
-        file: PathBuf,
+        /// The trace's files or folders, compressed or not; - is standard input
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<PathBuf>,
         /// A new file for the campaign [default: standard output]
         #[arg(long, short, value_name = "FILE")]
         out: Option<PathBuf>,
@@ -71,7 +74,7 @@ pub enum Command {
 pub fn run(command: Command) -> Result<()> {
     match command {
         Command::Stats {
-            file,
+            files,
             json,
             window,
             threshold,
@@ -82,7 +85,7 @@ pub fn run(command: Command) -> Result<()> {
                 "--threshold: give a relative change, such as 0.25"
             );
             let stats = trace::stats::describe(
-                &trace::load(&file, &spec)?,
+                &trace::load(&files, &spec)?,
                 window.map(|span| span.0),
                 threshold,
             )?;
@@ -93,7 +96,7 @@ pub fn run(command: Command) -> Result<()> {
             })
         }
         Command::Campaign {
-            file,
+            files,
             out,
             bin,
             max_object_size,
@@ -106,7 +109,7 @@ pub fn run(command: Command) -> Result<()> {
                 ..spec
             };
             write_new(out.as_deref(), |out| {
-                Ok(out.write_all(campaign(&file, &spec)?.as_bytes())?)
+                Ok(out.write_all(campaign(&files, &spec)?.as_bytes())?)
             })
         }
         Command::Misses(arguments) => misses::run(&arguments),
@@ -114,13 +117,29 @@ pub fn run(command: Command) -> Result<()> {
     }
 }
 
-fn campaign(file: &Path, spec: &Spec) -> Result<String> {
-    let loaded = trace::load(file, spec)?;
+/// One that casts doubt on the workload is a warning.
+pub fn say_note(note: &str) {
+    let kind = if note.starts_with(LOST_INPUT) {
+        "warning"
+    } else {
+        "note"
+    };
+    say!("{kind}: {note}");
+}
+
+fn campaign(files: &[PathBuf], spec: &Spec) -> Result<String> {
+    let loaded = trace::load(files, spec)?;
     let kind = if loaded.synthetic {
         "the synthetic trace"
     } else {
         "a trace"
     };
+    // A comment would not reach the report.
+    let doubts: String = loaded
+        .doubts()
+        .iter()
+        .map(|doubt| format!(" {doubt}"))
+        .collect();
     let workload = spec.apply(loaded.into(), 0.0)?;
     // The first note names the trace's file, and this campaign's caches are warmed from its first
     // bin.
@@ -130,7 +149,7 @@ fn campaign(file: &Path, spec: &Spec) -> Result<String> {
         .skip(1)
         .filter(|note| !note.starts_with("Caches start cold"));
     let notes: String = notes
-        .inspect(|note| say!("note: {note}"))
+        .inspect(|note| say_note(note))
         .map(|note| format!("# {note}\n"))
         .collect();
     let tables = toml::to_string(&toml::Table::from_iter([(
@@ -142,7 +161,7 @@ fn campaign(file: &Path, spec: &Spec) -> Result<String> {
          sizes have two digits.\n\
          {notes}format = 1\n\
          name = \"measured-rates\"\n\
-         description = \"Poisson arrivals at the rates of {kind}.\"\n\n\
+         description = \"Poisson arrivals at the rates of {kind}.{doubts}\"\n\n\
          [cache]\n\
          size = \"15%\"\n\n\
          [planner]\n\
@@ -152,7 +171,7 @@ fn campaign(file: &Path, spec: &Spec) -> Result<String> {
     require!(
         text.len() as u64 <= MAX_SETTINGS_BYTES,
         "{}: has too many objects for a campaign file; keep a share of them with --sample",
-        file.display()
+        files[0].display()
     );
     Ok(text)
 }
@@ -192,10 +211,14 @@ pub fn in_words(stats: &Stats) -> String {
     ];
     lines.extend(stats.skipped.iter().map(|skipped| {
         format!(
-            "skipped: {} ({}), first at line {}",
-            skipped.count, skipped.reason, skipped.first_line
+            "skipped: {} ({}), first at line {} of {}",
+            skipped.count, skipped.reason, skipped.first_line, skipped.first_file
         )
     }));
+    lines.push(format!(
+        "not understood: {}",
+        stats.not_understood.describe()
+    ));
     lines.extend(stats.notes.iter().map(|note| format!("note: {note}")));
     let classes = stats.size_classes.iter().map(|class| {
         vec![

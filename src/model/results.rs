@@ -22,6 +22,9 @@ pub const CUT_SHORT: &str = "cut short";
 /// The start of the mark of a cell whose sending threads were the limit.
 pub const SENDERS_BEHIND: &str = "the driver's sending threads fell behind";
 
+/// The starts of the notes on a workload that are doubts too.
+pub const LOST_INPUT: &str = "Part of the trace is missing";
+
 /// The swept keys of one point, with their values.
 pub type Parameters = Map<String, Value>;
 

@@ -101,11 +101,11 @@ pub struct Bin {
 impl Spec {
     /// The files that it reads.
     pub fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
-        let trace = self.trace.as_mut().and_then(|trace| trace.file.as_mut());
+        let traces = self.trace.iter_mut();
+        let traces = traces.flat_map(|trace| trace.file.iter_mut().chain(&mut trace.files));
         self.cosbench
-            .as_mut()
-            .into_iter()
-            .chain(trace)
+            .iter_mut()
+            .chain(traces)
             .filter(|path| path.as_path() != Path::new("-"))
     }
 }

@@ -1,10 +1,12 @@
 //! A trace's bytes: decompressed, in UTF-8, and cut into lines of bounded length.
 
-use crate::error::{bad_input, require};
+use super::compression::{self, Source};
+use super::record::Place;
+use crate::error::{BadInput, bad_input, require};
 use crate::files::text;
 use crate::interrupt;
 use anyhow::Result;
-use std::io::{self, Cursor, ErrorKind, Read};
+use std::io::{self, ErrorKind, Read};
 use std::ops::Range;
 use std::path::Path;
 
@@ -14,7 +16,7 @@ const READ_BYTES: usize = 128 << 10;
 
 pub struct Input {
     pub name: String,
-    source: Box<dyn Read>,
+    source: Source,
     buffer: Vec<u8>,
     /// The part of the buffer that has been read and not consumed.
     unread: Range<usize>,
@@ -32,48 +34,31 @@ pub struct Line<'a> {
     pub complete: bool,
 }
 
-pub fn open(path: &Path) -> Result<Input> {
-    if path == Path::new("-") {
-        return Input::new("standard input".to_owned(), Box::new(io::stdin()));
+impl Line<'_> {
+    pub fn place(&self) -> Place {
+        Place {
+            line: self.number,
+            bytes: self.text.len() as u32 + u32::from(self.complete),
+        }
     }
-    Input::new(path.display().to_string(), Box::new(text::open(path)?))
-}
-
-/// The first bytes of a stream, and the whole stream again. An error comes up anew when it is read.
-fn peek(mut source: Box<dyn Read>) -> (Vec<u8>, Box<dyn Read>) {
-    let mut head = Vec::new();
-    let _ = source.by_ref().take(24).read_to_end(&mut head);
-    (head.clone(), Box::new(Cursor::new(head).chain(source)))
 }
 
 impl Input {
-    pub fn new(name: String, source: Box<dyn Read>) -> Result<Self> {
-        let (head, source) = peek(source);
-        let source: Box<dyn Read> = match head.as_slice() {
-            [0x1F, 0x8B, 8, ..] => Box::new(flate2::read::MultiGzDecoder::new(source)),
-            [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
-                Box::new(zstd::Decoder::new(source)?)
-            }
-            [b'P', b'K', 3, 4, ..] => {
-                return Err(bad_input!(
-                    "{name}: is a zip archive or a spreadsheet; unpack it, or save it as CSV"
-                ));
-            }
-            [b'B', b'Z', b'h', b'1'..=b'9', ..] | [0xFD, b'7', b'z', ..] => {
-                return Err(bad_input!(
-                    "{name}: only gzip and zstd are read; decompress it and pipe it in as `-`"
-                ));
-            }
-            _ => source,
-        };
-        let (head, mut source) = peek(source);
-        if let Some(encoding) = text::utf16(&head) {
-            source = Box::new(
-                encoding_rs_io::DecodeReaderBytesBuilder::new()
-                    .encoding(Some(encoding))
-                    .build(source),
-            );
+    /// `-` is standard input.
+    pub fn open(path: &Path) -> Result<Self> {
+        if path == Path::new("-") {
+            return Self::of_file("standard input".to_owned(), Box::new(io::stdin()));
         }
+        Self::of_file(path.display().to_string(), Box::new(text::open(path)?))
+    }
+
+    /// Its bytes may be compressed.
+    pub fn of_file(name: String, source: Source) -> Result<Self> {
+        let plain = compression::plain(&name, source)?;
+        Self::new(name, plain)
+    }
+
+    pub fn new(name: String, source: Source) -> Result<Self> {
         let buffer = vec![0; BUFFER_BYTES];
         let mut input = Self {
             name,
@@ -98,6 +83,20 @@ impl Input {
     /// What has been read ahead: at the start, enough to tell the format.
     pub fn bytes(&self) -> &[u8] {
         &self.buffer[self.unread.clone()]
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.ended && self.bytes().trim_ascii().is_empty()
+    }
+
+    /// A crash may leave a few zeros in a log, so this goes by most of the first lines.
+    pub fn is_binary(&self) -> bool {
+        let is_control = |byte: &u8| *byte < b' ' && !b"\t\r\x1a\x1b".contains(byte);
+        let mut lead = 0;
+        for line in self.lines_ahead().filter(|line| !line.is_empty()).take(30) {
+            lead += if line.iter().any(is_control) { 1 } else { -1 };
+        }
+        lead >= 0
     }
 
     pub fn lines_ahead(&self) -> impl Iterator<Item = &[u8]> {
@@ -136,6 +135,10 @@ impl Input {
                 Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
                     self.ended = true;
                     self.truncated = true;
+                }
+                // From the input under an envelope, which has said where.
+                Err(error) if error.get_ref().is_some_and(|inner| inner.is::<BadInput>()) => {
+                    return Err(bad_input!("{error}"));
                 }
                 Err(error) => {
                     return Err(bad_input!(

@@ -1,20 +1,13 @@
 //! A trace once it is read.
 
 use super::Ranges;
+use super::losses::{NotUnderstood, Skipped};
 use super::record::Operation;
 use super::spool::{Entry, Spool};
 use crate::error::bad_input;
+use crate::model::results::LOST_INPUT;
 use crate::workload::Request;
 use anyhow::Result;
-use serde::Serialize;
-
-#[derive(Clone, Debug, Serialize)]
-pub struct Skipped {
-    pub reason: &'static str,
-    pub count: u64,
-    /// The first such line, or record of a binary trace.
-    pub first_line: u64,
-}
 
 pub struct Trace {
     pub name: String,
@@ -23,6 +16,9 @@ pub struct Trace {
     /// By [`Operation`].
     pub operations: [u64; 5],
     pub skipped: Vec<Skipped>,
+    pub not_understood: NotUnderstood,
+    /// Whether a compressed file stopped short.
+    pub is_cut_short: bool,
     pub ranged_reads: u64,
     pub out_of_order: u64,
     /// What the reader had to assume.
@@ -75,7 +71,27 @@ impl Trace {
         for Skipped { count, reason, .. } in &self.skipped {
             notes.push(format!("{count} lines were skipped: {reason}."));
         }
+        let lost = self.not_understood;
+        if lost.records > 0 && lost.is_negligible() {
+            notes.push(format!("{} were not understood.", lost.describe()));
+        }
+        notes.extend(self.doubts());
         notes
+    }
+
+    /// Reasons to think that requests are missing.
+    pub fn doubts(&self) -> Vec<String> {
+        let mut doubts = Vec::new();
+        if !self.not_understood.is_negligible() {
+            let shares = self.not_understood.describe();
+            doubts.push(format!("{LOST_INPUT}: {shares} were not understood."));
+        }
+        if self.is_cut_short {
+            doubts.push(format!(
+                "{LOST_INPUT}: a compressed file stops short, and what came before that was read."
+            ));
+        }
+        doubts
     }
 
     /// Reads and writes in time order, with times from the trace's start.

@@ -4,10 +4,15 @@
 //! hashes.
 
 mod collector;
+mod compression;
+mod files;
 mod formats;
 mod http;
+mod indexer;
 mod input;
 mod loaded;
+mod losses;
+mod reader;
 mod record;
 mod replay;
 mod scan;
@@ -19,14 +24,15 @@ mod tests;
 mod time;
 
 pub use formats::FormatName;
-pub use loaded::{Skipped, Trace};
+pub use loaded::Trace;
+pub use losses::{NotUnderstood, Skipped};
+pub use reader::load;
 pub use replay::{Cache, Replay};
 
 use crate::model::named::named_enum;
 use crate::model::units::{Bytes, Span};
-use anyhow::Result;
 use serde::{Deserialize, Serialize};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 named_enum! {
     /// The unit of times that are numbers.
@@ -35,6 +41,8 @@ named_enum! {
         Milliseconds = "ms",
         Microseconds = "us",
         Nanoseconds = "ns",
+        /// Of 100 ns, as in Windows.
+        Ticks = "ticks",
     }
 }
 
@@ -69,8 +77,13 @@ named_enum! {
 #[serde(default, deny_unknown_fields)]
 #[command(about = None, long_about = None)]
 pub struct Spec {
+    /// A file or a folder.
     #[arg(skip)]
     pub file: Option<PathBuf>,
+    /// Several of those.
+    #[arg(skip)]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub files: Vec<PathBuf>,
     #[arg(skip)]
     pub synthetic: Option<synthetic::Day>,
     #[arg(skip)]
@@ -92,30 +105,36 @@ pub struct Spec {
     /// The format, where its content does not tell
     #[arg(long, ignore_case = true)]
     pub format: Option<FormatName>,
-    /// CSV: the column of times, by name or by number from 1
+    /// Tables: the column of times, by name or by number from 1
     #[arg(long, value_name = "COLUMN")]
     pub time_column: Option<String>,
-    /// CSV: the column of object names
+    /// Tables: the column of object names
     #[arg(long, value_name = "COLUMN")]
     pub object_column: Option<String>,
-    /// CSV: the column of sizes in bytes
+    /// Tables: the column of sizes in bytes
     #[arg(long, value_name = "COLUMN")]
     pub size_column: Option<String>,
-    /// CSV: the column of operations; with none, every record is a read
+    /// Tables: the column of operations; with none, every record is a read
     #[arg(long, value_name = "COLUMN")]
     pub operation_column: Option<String>,
-    /// CSV: the unit of times that are numbers
+    /// Tables: the column that says how many like requests a row stands for, or `none`
+    #[arg(long, value_name = "COLUMN")]
+    pub count_column: Option<String>,
+    /// Tables: the unit of times that are numbers
     #[arg(long, ignore_case = true)]
     pub time_unit: Option<TimeUnit>,
-    /// CSV: how dates are written, such as "%d/%m/%Y %H:%M:%S"
+    /// Tables: how dates are written, such as "%d/%m/%Y %H:%M:%S"
     #[arg(long, value_name = "STRFTIME")]
     pub time_format: Option<String>,
     /// The zone of dates that state none, such as Europe/Berlin [default: UTC]
     #[arg(long, value_name = "ZONE")]
     pub time_zone: Option<String>,
-    /// RGW's own log: paths have no bucket, which was in the host's name
+    /// HTTP logs: paths have no bucket, which was in the host's name
     #[arg(long)]
     pub virtual_hosted: bool,
+    /// HTTP logs with host names: the gateway's own, before which a bucket's name may stand
+    #[arg(long, value_name = "HOST")]
+    pub domain: Option<String>,
     /// What a read of a byte range stands for [default: replay]
     #[arg(long, ignore_case = true)]
     pub ranges: Option<Ranges>,
@@ -125,6 +144,10 @@ pub struct Spec {
 }
 
 impl Spec {
+    fn names_columns(&self) -> bool {
+        self.time_column.is_some() || self.object_column.is_some()
+    }
+
     /// What a range stands for where only objects count.
     pub fn ranges_as_objects(&self) -> Ranges {
         match self.ranges {
@@ -132,9 +155,4 @@ impl Spec {
             Some(Ranges::Replay | Ranges::Whole) | None => Ranges::Whole,
         }
     }
-}
-
-/// Reads a plain, gzip or zstd file, or standard input for `-`.
-pub fn load(path: &Path, spec: &Spec) -> Result<Trace> {
-    formats::read(input::open(path)?, spec)
 }

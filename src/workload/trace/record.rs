@@ -22,6 +22,30 @@ pub struct Record {
     pub size: Option<u64>,
     /// The first byte, where known, and the length of a read of part of the object.
     pub range: Option<(Option<u64>, u64)>,
+    /// For a write that completes a multipart upload, whose size is that of its parts.
+    pub ends_upload: bool,
+}
+
+impl Record {
+    /// For all of the object.
+    pub fn new(time_ns: i64, key: u64, operation: Operation, size: Option<u64>) -> Self {
+        Self {
+            time_ns,
+            key,
+            operation,
+            size,
+            range: None,
+            ends_upload: false,
+        }
+    }
+}
+
+/// Where a record is in its file, and how much of the file it takes.
+#[derive(Clone, Copy, Default)]
+pub struct Place {
+    /// From 1. In a binary trace it is the record's number.
+    pub line: u64,
+    pub bytes: u32,
 }
 
 /// Why a line gives no record.
@@ -33,11 +57,33 @@ pub enum Skip {
     FailedRequest,
     NotModified,
     NotAnObject,
+    /// It counts only towards the size of its object.
+    UploadPart {
+        key: u64,
+        bytes: u64,
+    },
+    Service,
     OtherOperation,
+    UnknownOperation,
     OtherLogLine,
+    OtherFormat,
+    UnknownFile,
 }
 
 impl Skip {
+    /// Whether it is known what the line was, and that it does not belong in a trace.
+    pub fn is_understood(self) -> bool {
+        !matches!(
+            self,
+            Self::Malformed
+                | Self::BadTime
+                | Self::CutOff
+                | Self::UnknownOperation
+                | Self::OtherFormat
+                | Self::UnknownFile
+        )
+    }
+
     pub fn reason(self) -> &'static str {
         match self {
             Self::Malformed => "malformed record",
@@ -45,8 +91,14 @@ impl Skip {
             Self::CutOff => "cut last record",
             Self::FailedRequest => "failed request",
             Self::NotModified => "not modified or redirected, so no data was sent",
-            Self::NotAnObject => "request for a bucket, a sub-resource or a multipart upload",
+            Self::NotAnObject | Self::UploadPart { .. } => {
+                "request for a bucket, a sub-resource or a multipart upload"
+            }
+            Self::Service => "health check, or admin or sync call",
             Self::OtherOperation => "other operation",
+            Self::UnknownOperation => "unknown operation",
+            Self::OtherFormat => "line of another format",
+            Self::UnknownFile => "line of a file of an unknown format",
             Self::OtherLogLine => "log line that is not a request",
         }
     }

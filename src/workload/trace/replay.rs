@@ -12,6 +12,7 @@ use crate::workload::{RateBin, Request, Workload};
 use anyhow::Result;
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 const DEFAULT_BINS: f64 = 24.0;
@@ -144,9 +145,10 @@ impl Spec {
         if let Some((_, trace)) = cache.0.iter().find(|(known, _)| *known == source) {
             return Ok(trace.clone());
         }
-        let trace = Arc::new(match (&self.file, &self.synthetic) {
-            (Some(path), None) => super::load(path, self)?,
-            (None, Some(day)) => day.trace(self)?,
+        let paths: Vec<PathBuf> = self.file.iter().chain(&self.files).cloned().collect();
+        let trace = Arc::new(match (paths.is_empty(), &self.synthetic) {
+            (false, None) => super::load(&paths, self)?,
+            (true, Some(day)) => day.trace(self)?,
             _ => {
                 return Err(bad_input!(
                     "workload.trace: give `file` or `synthetic`, and only one of them"

@@ -1,7 +1,7 @@
 //! What a trace holds, in the paper's terms.
 
 use super::record::Operation;
-use super::{Skipped, Trace};
+use super::{NotUnderstood, Skipped, Trace};
 use crate::model::units::{Bytes, Seconds};
 use crate::stats::change::{SlidingTally, rates_changed};
 use anyhow::{Result, ensure};
@@ -28,6 +28,7 @@ pub struct Stats {
     pub out_of_order: u64,
     pub whole_second_times: bool,
     pub skipped: Vec<Skipped>,
+    pub not_understood: NotUnderstood,
     pub notes: Vec<String>,
     pub size_classes: Vec<SizeClass>,
     pub popularity: Skew,
@@ -127,7 +128,8 @@ pub fn describe(trace: &Trace, window_s: Option<Seconds>, threshold: f64) -> Res
         out_of_order: trace.out_of_order,
         whole_second_times: trace.whole_seconds,
         skipped: trace.skipped.clone(),
-        notes: trace.notes.clone(),
+        not_understood: trace.not_understood,
+        notes: [trace.notes.clone(), trace.doubts()].concat(),
         size_classes: classes.into_iter().map(class).collect(),
         popularity: skew(reads_of),
         hours: stretches(&hours, duration_s),

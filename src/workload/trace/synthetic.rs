@@ -4,7 +4,7 @@
 use super::Spec;
 use super::collector::Collector;
 use super::loaded::Trace;
-use super::record::{Operation, Record};
+use super::record::{Operation, Place, Record};
 use crate::error::require;
 use crate::model::chunk_map::MAX_OBJECTS;
 use crate::model::seed;
@@ -138,21 +138,13 @@ impl Day {
     }
 
     pub fn trace(&self, spec: &Spec) -> Result<Trace> {
-        let mut collector = Collector::new(format!("with seed {}", self.seed), "csv", spec)?;
+        let mut collector = Collector::new(format!("with seed {}", self.seed), spec)?;
         collector.synthetic = true;
         self.generate(|time_us, name, size| {
             let key = xxhash_rust::xxh3::xxh3_64(name.as_bytes());
-            collector.take(
-                0,
-                Ok(Record {
-                    time_ns: 1000 * time_us,
-                    key,
-                    operation: Operation::Read,
-                    size: Some(size),
-                    range: None,
-                }),
-            )
+            let record = Record::new(1000 * time_us, key, Operation::Read, Some(size));
+            collector.take(Place::default(), Ok(record))
         })?;
-        collector.finish()
+        collector.finish("csv")
     }
 }

@@ -42,8 +42,9 @@ pub fn scaled(text: &[u8], unit: i64) -> Option<i64> {
 }
 
 /// Ways of writing a date that can mean only one thing, with the seconds' fraction taken out.
-const PATTERNS: [&str; 14] = [
+const PATTERNS: [&str; 19] = [
     "%d/%b/%Y:%H:%M:%S %z",
+    "%d/%b/%Y:%H:%M:%S",
     "%Y-%m-%d %H:%M:%S %z",
     "%Y-%m-%d %H:%M:%S %:z",
     "%Y-%m-%d %H:%M:%S",
@@ -55,6 +56,10 @@ const PATTERNS: [&str; 14] = [
     "%d-%b-%Y %H:%M:%S",
     "%d %b %Y %H:%M:%S",
     "%b %d, %Y %H:%M:%S",
+    "%b %d, %Y @ %H:%M:%S",
+    "%b %d %Y %H:%M:%S",
+    "%B %d, %Y %H:%M:%S",
+    "%a %b %d %H:%M:%S %Y",
     "%a, %d %b %Y %H:%M:%S GMT",
     "%Y-%m-%d %I:%M:%S %p",
 ];

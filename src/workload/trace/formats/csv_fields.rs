@@ -3,11 +3,10 @@
 
 use crate::error::excerpt;
 use crate::model::units::Bytes;
-use crate::workload::trace::record::{Operation, Skip};
 use crate::workload::trace::time::{Dates, integer, scaled};
 use crate::workload::trace::{Spec, TimeUnit};
 
-const TIME_UNITS: [(TimeUnit, &[&str]); 4] = [
+const TIME_UNITS: [(TimeUnit, &[&str]); 5] = [
     (TimeUnit::Seconds, &["s", "sec", "secs", "seconds"]),
     (
         TimeUnit::Milliseconds,
@@ -21,8 +20,9 @@ const TIME_UNITS: [(TimeUnit, &[&str]); 4] = [
         TimeUnit::Nanoseconds,
         &["ns", "nsec", "nanos", "nanoseconds"],
     ),
+    (TimeUnit::Ticks, &["ticks", "100ns", "filetime"]),
 ];
-const SIZE_UNITS: [&str; 8] = ["b", "bytes", "kb", "kib", "mb", "mib", "gb", "gib"];
+pub const SIZE_UNITS: [&str; 8] = ["b", "bytes", "kb", "kib", "mb", "mib", "gb", "gib"];
 
 /// `Object Size (KB)` gives `objectsize` and `kb`.
 pub fn stem_and_unit(name: &str) -> (String, Option<String>) {
@@ -124,46 +124,34 @@ pub fn size(cell: Option<&[u8]>, unit: u64, decimal_comma: bool) -> Result<Size,
     Ok(bytes.map_or(Size::Unreadable, Size::Bytes))
 }
 
-/// HTTP methods, plain words, S3's and RGW's names, and SCSI operation codes.
-pub fn operation(cell: &[u8]) -> Result<Operation, Skip> {
-    let mut lowered = [0; 24];
-    let lowered = lowered.get_mut(..cell.len()).ok_or(Skip::OtherOperation)?;
-    lowered.copy_from_slice(cell);
-    lowered.make_ascii_lowercase();
-    let word = lowered.strip_prefix(b"rest.").unwrap_or(lowered);
-    let word = [&b".object"[..], b"_object", b"object", b"_obj"]
-        .iter()
-        .find_map(|suffix| word.strip_suffix(*suffix))
-        .unwrap_or(word);
-    match word {
-        b"get" | b"gets" | b"read" | b"r" | b"download" | b"08" | b"28" | b"88" | b"a8" => {
-            Ok(Operation::Read)
-        }
-        b"put" | b"post" | b"set" | b"write" | b"w" | b"upload" | b"0a" | b"2a" | b"8a" | b"aa" => {
-            Ok(Operation::Write)
-        }
-        b"head" | b"stat" => Ok(Operation::Head),
-        b"delete" | b"del" | b"remove" => Ok(Operation::Delete),
-        b"copy" => Ok(Operation::Copy),
-        b"" => Err(Skip::Malformed),
-        _ => Err(Skip::OtherOperation),
-    }
-}
-
 /// Spreadsheets count days from 1900, so the years 2009 to 2036 are 4xxxx and a fraction.
 fn is_like_day_number(cell: &[u8]) -> bool {
     matches!(cell, [b'4', _, _, _, _, b'.' | b',', ..]) && integer(&cell[..5]).is_some()
+}
+
+/// From the year 1, as .NET counts, and from 1601, as Windows does.
+const TICKS_TO_1970: [i64; 2] = [621_355_968_000_000_000, 116_444_736_000_000_000];
+const TICKS_IN_100_YEARS: i64 = 31_557_600_000_000_000;
+
+/// The size of a date gives its unit away. Anything smaller is taken for seconds.
+fn likely_unit(time: i64) -> TimeUnit {
+    let is_after = |epoch: i64| (epoch..epoch + TICKS_IN_100_YEARS).contains(&time);
+    let digits = time.unsigned_abs().checked_ilog10().unwrap_or(0);
+    // As microseconds, ticks since 1970 would be centuries ahead.
+    if TICKS_TO_1970.into_iter().any(is_after) || (digits == 16 && is_after(0)) {
+        return TimeUnit::Ticks;
+    }
+    TIME_UNITS[(digits.saturating_sub(8) / 3).min(3) as usize].0
 }
 
 pub struct Times {
     unit: Option<TimeUnit>,
     assumed: bool,
     by_pattern: bool,
-    dates: Dates,
 }
 
 impl Times {
-    pub fn new(spec: &Spec, header: &str, dates: Dates) -> Self {
+    pub fn new(spec: &Spec, header: &str) -> Self {
         let in_header = |word: String| {
             TIME_UNITS
                 .iter()
@@ -177,11 +165,15 @@ impl Times {
             unit,
             assumed: false,
             by_pattern: spec.time_format.is_some(),
-            dates,
         }
     }
 
-    pub fn parse(&mut self, cell: &[u8], decimal_comma: bool) -> Result<Option<i64>, String> {
+    pub fn parse(
+        &mut self,
+        cell: &[u8],
+        decimal_comma: bool,
+        dates: &mut Dates,
+    ) -> Result<Option<i64>, String> {
         if self.unit.is_none() && !self.by_pattern && is_like_day_number(cell) {
             return Err(format!(
                 "the time `{}` may be seconds or a spreadsheet's day number; give --time-unit s \
@@ -197,11 +189,11 @@ impl Times {
             return Ok(Some(time_ns));
         }
         if self.by_pattern || cell.contains(&b':') || cell.get(4) == Some(&b'-') {
-            return self.date(cell);
+            return self.date(cell, dates);
         }
         match plain_number(cell, decimal_comma) {
             Some(plain) => Ok(self.number(plain.as_bytes())),
-            None => self.date(cell),
+            None => self.date(cell, dates),
         }
     }
 
@@ -210,23 +202,21 @@ impl Times {
             if scaled(cell, 1_000_000_000) == Some(0) {
                 return Some(0);
             }
-            // The size of a date since 1970 gives its unit away. Anything smaller is taken for
-            // seconds.
-            let digits = scaled(cell, 1)?
-                .unsigned_abs()
-                .checked_ilog10()
-                .unwrap_or(0);
-            self.unit = Some(TIME_UNITS[(digits.saturating_sub(8) / 3).min(3) as usize].0);
+            self.unit = Some(likely_unit(scaled(cell, 1)?));
             self.assumed = true;
         }
-        scaled(
-            cell,
-            [1_000_000_000, 1_000_000, 1_000, 1][self.unit? as usize],
-        )
+        match self.unit? {
+            TimeUnit::Ticks => {
+                let ticks = scaled(cell, 1)?;
+                let epoch = TICKS_TO_1970.into_iter().find(|&epoch| ticks >= epoch);
+                (ticks - epoch.unwrap_or(0)).checked_mul(100)
+            }
+            unit => scaled(cell, [1_000_000_000, 1_000_000, 1_000, 1][unit as usize]),
+        }
     }
 
-    fn date(&mut self, cell: &[u8]) -> Result<Option<i64>, String> {
-        let parsed = self.dates.parse(cell);
+    fn date(&self, cell: &[u8], dates: &mut Dates) -> Result<Option<i64>, String> {
+        let parsed = dates.parse(cell);
         if parsed.is_none() && !self.by_pattern {
             let text = String::from_utf8_lossy(cell);
             let parts: Vec<&str> = text

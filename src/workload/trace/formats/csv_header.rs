@@ -1,9 +1,10 @@
-//! Finds the header of delimited text, its delimiter, and which column holds what.
+//! Finds where delimited text starts, its delimiter, and whether it has a header.
 
-use super::csv_fields as fields;
+use super::columns::Columns;
+use super::csv_fields::Times;
 use super::csv_row::Splitter;
-use crate::error::{bad_input, excerpt, suggest};
-use crate::workload::trace::Spec;
+use super::{Context, UnknownFormat};
+use crate::error::bad_input;
 use crate::workload::trace::input::Input;
 use anyhow::Result;
 
@@ -12,215 +13,90 @@ const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
 /// Titles and notes may come before the header.
 const HEADER_WITHIN_LINES: usize = 30;
 
-/// Header names in order of preference, in lower case and without punctuation or unit.
-const TIME: &[&str] = &[
-    "time",
-    "timestamp",
-    "ts",
-    "datetime",
-    "requesttime",
-    "arrivaltime",
-    "arrival",
-    "eventtime",
-    "epoch",
-    "date",
-    "t",
-];
-
-const OBJECT: &[&str] = &[
-    "object",
-    "objectid",
-    "objectname",
-    "objectkey",
-    "objid",
-    "obj",
-    "key",
-    "oid",
-    "path",
-    "url",
-    "uri",
-    "file",
-    "filename",
-    "name",
-    "blob",
-    "blobname",
-    "lbn",
-    "lba",
-    "id",
-];
-
-const SIZE: &[&str] = &[
-    "size",
-    "objectsize",
-    "objsize",
-    "filesize",
-    "bytes",
-    "length",
-    "contentlength",
-    "len",
-];
-
-const OPERATION: &[&str] = &[
-    "operation",
-    "op",
-    "method",
-    "httpmethod",
-    "verb",
-    "requesttype",
-    "optype",
-    "action",
-    "rw",
-    "type",
-    "command",
-];
-
-const STATUS: &[&str] = &["status", "httpstatus", "statuscode"];
-
-const BUCKET: &[&str] = &["bucket", "bucketname", "container", "containername"];
-
-pub struct Columns {
+pub struct Start {
+    pub columns: Columns,
     pub delimiter: u8,
-    pub time: usize,
-    /// Where the date has a column of its own.
-    pub date: Option<usize>,
-    pub object: usize,
-    pub size: Option<usize>,
-    pub operation: Option<usize>,
-    pub status: Option<usize>,
-    pub bucket: Option<usize>,
-    pub names: Vec<String>,
+    /// Of the header, or of the first row where there is none.
+    pub line: u64,
+    pub has_header: bool,
 }
 
-impl Columns {
-    fn in_header(names: Vec<String>, delimiter: u8, spec: &Spec) -> Result<Self, String> {
-        let stems: Vec<String> = names
-            .iter()
-            .map(|name| fields::stem_and_unit(name).0)
-            .collect();
-        let by_alias = |aliases: &[&str]| {
-            aliases
-                .iter()
-                .find_map(|alias| stems.iter().position(|stem| stem == alias))
-        };
-        let find = |given: &Option<String>, aliases: &[&str]| match given {
-            None => Ok(by_alias(aliases)),
-            Some(given) => {
-                let by_number = || {
-                    given
-                        .parse::<usize>()
-                        .ok()
-                        .filter(|number| (1..=names.len()).contains(number))
-                        .map(|number| number - 1)
-                };
-                let found = by_number().or_else(|| {
-                    names
-                        .iter()
-                        .position(|name| name.eq_ignore_ascii_case(given.trim()))
-                });
-                found.map(Some).ok_or_else(|| {
-                    format!(
-                        "there is no column `{given}`; {}",
-                        suggest(given, names.iter().map(String::as_str))
-                    )
-                })
-            }
-        };
-        let needed = |found: Option<usize>, what: &str| {
-            found.ok_or_else(|| {
-                format!(
-                    "no {what} column among `{}`; name it with --{what}-column ({what}_column in a \
-                     campaign)",
-                    excerpt(&names.join(", "))
-                )
-            })
-        };
-        let time = needed(find(&spec.time_column, TIME)?, "time")?;
-        Ok(Self {
-            delimiter,
-            time,
-            date: by_alias(&["date"]).filter(|&date| date != time),
-            object: needed(find(&spec.object_column, OBJECT)?, "object")?,
-            size: find(&spec.size_column, SIZE)?,
-            operation: find(&spec.operation_column, OPERATION)?,
-            status: by_alias(STATUS),
-            bucket: by_alias(BUCKET),
-            names,
-        })
-    }
+fn is_time(cell: &[u8], delimiter: u8, context: &mut Context) -> bool {
+    let mut times = Times::new(&context.spec, "");
+    times.parse(cell, delimiter != b',', &mut context.dates) != Ok(None)
+}
 
-    /// By number, since a file with no header has data where the names would be.
-    pub fn describe(&self) -> String {
-        let roles = [
-            ("time", Some(self.time)),
-            ("date", self.date),
-            ("object", Some(self.object)),
-            ("bucket", self.bucket),
-            ("size", self.size),
-            ("operation", self.operation),
-            ("status", self.status),
-        ];
-        let used: Vec<String> = roles
-            .iter()
-            .filter_map(|(role, column)| Some(format!("{role} {}", (*column)? + 1)))
-            .collect();
-        let all_reads = if self.operation.is_none() {
-            " With no operation column, every record is a read."
-        } else {
-            ""
-        };
-        format!(
-            "Of {} columns, these are used: {}.{all_reads}",
-            self.names.len(),
-            used.join(", ")
-        )
-    }
+/// With columns given by number there may be no header. The row is then one of data, unless its
+/// time is no time.
+fn is_data(columns: &Columns, delimiter: u8, context: &mut Context) -> bool {
+    let cell = columns.names[columns.time].as_bytes();
+    cell.first().is_some_and(u8::is_ascii_digit) || is_time(cell, delimiter, context)
+}
 
-    /// The columns, and the line that they were found on.
-    pub fn find(input: &Input, spec: &Spec) -> Result<(Self, u64)> {
+/// In the order in which to try them. A comma may be part of a date or a number, so another goes
+/// first if it puts a time in the column of that number.
+fn delimiters(line: &[u8], context: &mut Context) -> [u8; 5] {
+    let mut delimiters = DELIMITERS;
+    let given = context.spec.time_column.as_ref();
+    if let Some(number @ 1..) = given.and_then(|given| given.parse::<usize>().ok()) {
         let mut splitter = Splitter::default();
-        // What is wrong with the line that looks most like a header.
-        let mut complaint = None;
-        let mut most_recognized = 0;
-        for (number, line) in (1..).zip(input.lines_ahead().take(HEADER_WITHIN_LINES)) {
-            let comment = line.starts_with(b"#");
-            let line = line.strip_prefix(b"#").unwrap_or(line);
-            for delimiter in DELIMITERS.into_iter().filter(|&delimiter| {
-                delimiter != b' ' || !line.iter().any(|byte| b",;\t|".contains(byte))
-            }) {
-                let names = splitter.split(line, delimiter).texts();
-                let known = |name: &&String| {
-                    [TIME, OBJECT, SIZE, OPERATION]
-                        .concat()
-                        .contains(&fields::stem_and_unit(name).0.as_str())
-                };
-                let count = names.len();
-                let recognized = names.iter().filter(known).count();
-                // Prose can hold the words too, so a comment or a line of words must be mostly
-                // column names.
-                if (comment || delimiter == b' ')
-                    && 2 * recognized <= count
-                    && (comment || spec.time_column.is_none())
-                {
-                    continue;
+        delimiters.sort_by_cached_key(|&delimiter| {
+            let row = splitter.split(line, delimiter);
+            let cell = row.get(number - 1).filter(|_| row.get(1).is_some());
+            delimiter == b',' || !cell.is_some_and(|cell| is_time(cell, delimiter, context))
+        });
+    }
+    delimiters
+}
+
+pub fn find(input: &Input, context: &mut Context) -> Result<Start> {
+    let mut splitter = Splitter::default();
+    // What is wrong with the line that looks most like a header.
+    let mut complaint = None;
+    let mut most_recognized = 0;
+    for (number, line) in (1..).zip(input.lines_ahead().take(HEADER_WITHIN_LINES)) {
+        let is_comment = line.starts_with(b"#");
+        let line = line.strip_prefix(b"#").unwrap_or(line);
+        let has_other_delimiter = line.iter().any(|byte| b",;\t|".contains(byte));
+        for delimiter in delimiters(line, context) {
+            let names = splitter.split(line, delimiter).texts();
+            let count = names.len();
+            if count < 2 || (delimiter == b' ' && has_other_delimiter) {
+                continue;
+            }
+            let recognized = Columns::recognized(&names);
+            // Prose can hold the words too, so a comment or a line of words must be mostly column
+            // names.
+            let may_be_prose =
+                is_comment || (delimiter == b' ' && context.spec.time_column.is_none());
+            if may_be_prose && 2 * recognized <= count {
+                continue;
+            }
+            let mut found = Columns::in_header(names, &context.spec);
+            let has_header = !found
+                .as_ref()
+                .is_ok_and(|columns| is_data(columns, delimiter, context));
+            if !has_header {
+                found = Columns::in_header(vec![String::new(); count], &context.spec);
+            }
+            match found {
+                Ok(columns) => {
+                    return Ok(Start {
+                        columns,
+                        delimiter,
+                        line: number,
+                        has_header,
+                    });
                 }
-                match Self::in_header(names, delimiter, spec) {
-                    Ok(columns) if count > 1 => return Ok((columns, number)),
-                    Err(fault)
-                        if count > 1 && (complaint.is_none() || recognized > most_recognized) =>
-                    {
+                Err(fault) => {
+                    let is_first = complaint.is_none() && context.spec.names_columns();
+                    if is_first || recognized > most_recognized {
                         complaint = Some(bad_input!("{}:{number}: {fault}", input.name));
                         most_recognized = recognized;
                     }
-                    _ => {}
                 }
             }
         }
-        Err(complaint.unwrap_or_else(|| {
-            bad_input!(
-                "{}:1: not a trace in any known format; a CSV trace needs a header with time, \
-                 object and size",
-                input.name
-            )
-        }))
     }
+    Err(complaint.unwrap_or_else(|| UnknownFormat::of(input)))
 }

@@ -54,6 +54,10 @@ impl Splitter {
 }
 
 impl<'a> Row<'a> {
+    pub fn new(text: &'a [u8], fields: &'a [Range<usize>]) -> Self {
+        Self { text, fields }
+    }
+
     pub fn get(&self, column: usize) -> Option<&'a [u8]> {
         let field = self.text[self.fields.get(column)?.clone()].trim_ascii();
         // A spreadsheet may pad with no-break spaces, which are these two bytes.

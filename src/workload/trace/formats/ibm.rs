@@ -1,7 +1,7 @@
 //! IBM Cloud Object Store traces: `<ms> REST.GET.OBJECT <id> [size [first last]]`.
 
 use super::{Format, Signature, by_line, is_understood};
-use crate::workload::trace::http;
+use crate::workload::trace::http::{self, Hashing};
 use crate::workload::trace::record::{Record, Skip};
 use crate::workload::trace::time::{integer, scaled};
 use xxhash_rust::xxh3::xxh3_64;
@@ -9,7 +9,8 @@ use xxhash_rust::xxh3::xxh3_64;
 pub const FORMAT: Format = Format {
     name: "ibm-cos",
     signature: Signature::Line(|line, _| is_understood(parser()(line, true))),
-    read: |input, collector, _, _| by_line(input, collector, parser()),
+    hashing: Hashing::AsPair,
+    read: |input, collector, _| by_line(input, collector, parser()),
 };
 
 fn parser() -> impl FnMut(&[u8], bool) -> Result<Record, Skip> {
@@ -50,12 +51,7 @@ fn parser() -> impl FnMut(&[u8], bool) -> Result<Record, Skip> {
         if target != b"OBJECT" {
             return Err(Skip::NotAnObject);
         }
-        Ok(Record {
-            time_ns,
-            key: xxh3_64(id),
-            operation: http::operation(method)?,
-            size,
-            range,
-        })
+        let record = Record::new(time_ns, xxh3_64(id), http::operation(method)?, size);
+        Ok(Record { range, ..record })
     }
 }

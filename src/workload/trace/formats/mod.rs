@@ -1,23 +1,30 @@
 //! One reader per trace format, and telling them apart by content.
 
+mod access_line;
 mod beast;
+mod columns;
 mod csv;
 mod csv_fields;
 mod csv_header;
 mod csv_row;
 mod ibm;
+mod json_number;
 mod ops_entry;
 mod ops_log;
 mod oracle_general;
 mod s3_access;
+mod table;
+mod unknown;
+mod verbs;
+
+pub use unknown::UnknownFormat;
 
 use super::Spec;
 use super::collector::Collector;
+use super::http::{Hashing, Interpreter};
 use super::input::Input;
-use super::loaded::Trace;
 use super::record::{Record, Skip};
 use super::time::Dates;
-use crate::error::require;
 use crate::model::named;
 use anyhow::Result;
 use clap::ValueEnum;
@@ -35,20 +42,40 @@ const FORMATS: &[Format] = &[
     s3_access::FORMAT,
 ];
 
-struct Format {
-    name: &'static str,
+pub struct Format {
+    pub name: &'static str,
     signature: Signature,
-    read: fn(&mut Input, &mut Collector, &Spec, Dates) -> Result<()>,
+    pub hashing: Hashing,
+    pub read: fn(&mut Input, &mut Collector, &mut Context) -> Result<()>,
 }
 
-/// How a file shows that it is of a format.
+/// How a file shows that it is of a format. The kinds are tried in this order.
 enum Signature {
     /// By its first bytes.
     Bytes(fn(&[u8]) -> bool),
     /// By any one of its first lines.
-    Line(fn(&[u8], &mut Dates) -> bool),
+    Line(fn(&[u8], &mut Context) -> bool),
+    /// By how it starts, which says less.
+    Start(fn(&Input) -> bool),
     /// By being of no other.
     None,
+}
+
+/// What the readers of all of a trace's files share.
+pub struct Context {
+    pub spec: Spec,
+    pub dates: Dates,
+    pub http: Interpreter,
+}
+
+impl Context {
+    pub fn new(spec: &Spec) -> Result<Self> {
+        Ok(Self {
+            spec: spec.clone(),
+            dates: Dates::new(spec)?,
+            http: Interpreter::new(spec),
+        })
+    }
 }
 
 /// A format as the user names it.
@@ -89,52 +116,34 @@ impl ValueEnum for FormatName {
     }
 }
 
-pub fn read(mut input: Input, spec: &Spec) -> Result<Trace> {
-    require!(
-        !input.bytes().trim_ascii().is_empty(),
-        "{}: is empty; check that it is the right file",
-        input.name
-    );
-    let mut dates = Dates::new(spec)?;
-    let format = match spec.format {
-        Some(name) => name.format(),
-        None => detect(&input, &mut dates),
-    };
-    let mut collector = Collector::new(input.name.clone(), format.name, spec)?;
-    let says_synthetic = |line: &[u8]| {
-        line.starts_with(b"#")
-            && String::from_utf8_lossy(line)
-                .to_lowercase()
-                .contains("synthetic")
-    };
-    collector.synthetic = input.lines_ahead().take(3).any(says_synthetic);
-    (format.read)(&mut input, &mut collector, spec, dates)?;
-    if input.truncated {
-        collector
-            .notes
-            .push("The compressed file stops short; what came before that was read.".to_owned());
+/// The one that the user names, or that the file shows. None for other binary data.
+pub fn of(input: &Input, spec: &Spec) -> Result<Option<&'static Format>> {
+    if let Some(name) = spec.format {
+        return Ok(Some(name.format()));
     }
-    collector.finish()
-}
-
-fn detect(input: &Input, dates: &mut Dates) -> &'static Format {
-    for format in FORMATS {
-        if let Signature::Bytes(matches) = format.signature
-            && matches(input.bytes())
-        {
-            return format;
-        }
+    let by_bytes = |format: &&Format| matches!(format.signature, Signature::Bytes(matches) if matches(input.bytes()));
+    if let Some(format) = FORMATS.iter().find(by_bytes) {
+        return Ok(Some(format));
     }
+    let mut context = Context::new(spec)?;
     for line in input.lines_ahead() {
         for format in FORMATS {
             if let Signature::Line(matches) = format.signature
-                && matches(line, dates)
+                && matches(line, &mut context)
             {
-                return format;
+                return Ok(Some(format));
             }
         }
     }
-    &csv::FORMAT
+    if input.lines_ahead().any(beast::is_from_gateway) {
+        return Ok(Some(&beast::FORMAT));
+    }
+    if input.is_binary() {
+        return Ok(None);
+    }
+    let by_start =
+        |format: &&Format| matches!(format.signature, Signature::Start(matches) if matches(input));
+    Ok(Some(FORMATS.iter().find(by_start).unwrap_or(&csv::FORMAT)))
 }
 
 /// Whether a line is of the parser's format, though it may be a request that is skipped.
@@ -154,10 +163,8 @@ fn by_line(
     while let Some(line) = input.next_line(false)? {
         let text = line.text.trim_ascii();
         if !text.starts_with(b"#") {
-            collector.take(
-                line.number,
-                parse(text, line.complete).map_err(|skip| cut_off(skip, line.complete)),
-            )?;
+            let parsed = parse(text, line.complete).map_err(|skip| cut_off(skip, line.complete));
+            collector.take(line.place(), parsed)?;
         }
     }
     Ok(())

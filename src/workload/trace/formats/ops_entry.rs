@@ -1,8 +1,9 @@
 //! One JSON entry of RGW's operations log.
 
+use super::json_number::Number;
 use crate::workload::trace::scan;
 use crate::workload::trace::time::integer;
-use serde::{Deserialize, Deserializer, de};
+use serde::Deserialize;
 use std::borrow::Cow;
 
 #[derive(Debug, Default, Deserialize, PartialEq)]
@@ -18,37 +19,12 @@ pub struct Entry<'a> {
     pub uri: Cow<'a, str>,
     #[serde(borrow)]
     pub operation: Cow<'a, str>,
+    #[serde(borrow)]
+    pub user_agent: Cow<'a, str>,
     pub http_status: Number,
     pub object_size: Number,
     pub bytes_sent: Number,
     pub bytes_received: Number,
-}
-
-/// RGW writes some numbers as strings.
-#[derive(Debug, Default, PartialEq)]
-pub struct Number(pub Option<u64>);
-
-impl<'de> Deserialize<'de> for Number {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Lenient;
-        impl de::Visitor<'_> for Lenient {
-            type Value = Number;
-
-            fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.write_str("a number")
-            }
-            fn visit_u64<E>(self, number: u64) -> Result<Number, E> {
-                Ok(Number(Some(number)))
-            }
-            fn visit_str<E>(self, text: &str) -> Result<Number, E> {
-                Ok(Number(integer(text.as_bytes())))
-            }
-            fn visit_unit<E>(self) -> Result<Number, E> {
-                Ok(Number(None))
-            }
-        }
-        deserializer.deserialize_any(Lenient)
-    }
 }
 
 impl<'a> Entry<'a> {
@@ -99,6 +75,7 @@ impl<'a> Entry<'a> {
                 b"object" => entry.object = as_text()?,
                 b"uri" => entry.uri = as_text()?,
                 b"operation" => entry.operation = as_text()?,
+                b"user_agent" => entry.user_agent = as_text()?,
                 b"http_status" => entry.http_status = as_number(),
                 b"object_size" => entry.object_size = as_number(),
                 b"bytes_sent" => entry.bytes_sent = as_number(),

@@ -3,17 +3,20 @@
 use super::{Format, Signature};
 use crate::error::require;
 use crate::workload::trace::collector::Collector;
+use crate::workload::trace::http::Hashing;
 use crate::workload::trace::input::Input;
-use crate::workload::trace::record::{Operation, Record, Skip};
+use crate::workload::trace::record::{Operation, Place, Record, Skip};
 use anyhow::Result;
 
 pub const FORMAT: Format = Format {
     name: "oracle-general",
     signature: Signature::Bytes(looks_like),
-    read: |input, collector, _, _| read(input, collector),
+    hashing: Hashing::AsPair,
+    read: |input, collector, _| read(input, collector),
 };
 
 const RECORD_BYTES: usize = 24;
+const YEAR_S: u64 = 365 * 86_400;
 
 fn field(record: &[u8; RECORD_BYTES], bytes: std::ops::Range<usize>) -> u64 {
     record[bytes]
@@ -31,7 +34,20 @@ fn is_plausible(record: &[u8; RECORD_BYTES]) -> bool {
 
 fn looks_like(head: &[u8]) -> bool {
     let records = head.as_chunks().0;
-    !records.is_empty() && records.iter().take(100).all(is_plausible)
+    let has_content = head.iter().take(100 * RECORD_BYTES).any(|&byte| byte != 0);
+    let times = || records.iter().take(100).map(|record| field(record, 0..4));
+    let span_s = times()
+        .max()
+        .zip(times().min())
+        .map(|(last, first)| last - first);
+    has_content
+        && span_s.is_some_and(|span_s| span_s < YEAR_S)
+        && records.iter().take(100).all(is_plausible)
+}
+
+fn place(line: u64, bytes: usize) -> Place {
+    let bytes = bytes as u32;
+    Place { line, bytes }
 }
 
 fn read(input: &mut Input, collector: &mut Collector) -> Result<()> {
@@ -48,21 +64,13 @@ fn read(input: &mut Input, collector: &mut Collector) -> Result<()> {
             );
             let time_ns = field(record, 0..4) as i64 * 1_000_000_000;
             let size = Some(field(record, 12..16));
-            collector.take(
-                number,
-                Ok(Record {
-                    time_ns,
-                    key: field(record, 4..12),
-                    operation: Operation::Read,
-                    size,
-                    range: None,
-                }),
-            )?;
+            let read = Record::new(time_ns, field(record, 4..12), Operation::Read, size);
+            collector.take(place(number, RECORD_BYTES), Ok(read))?;
         }
         input.consume(records.len() * RECORD_BYTES);
         if !input.refill()? {
             if !input.bytes().is_empty() {
-                collector.take(number + 1, Err(Skip::CutOff))?;
+                collector.take(place(number + 1, input.bytes().len()), Err(Skip::CutOff))?;
             }
             return Ok(());
         }

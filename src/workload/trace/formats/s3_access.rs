@@ -1,21 +1,33 @@
 //! S3 server access logs: owner, bucket, [time], ip, requester, id, operation, key, "request",
 //! status, error, bytes sent, object size, and more, with `-` for what is missing.
 
-use super::{Format, Signature, by_line, is_understood};
-use crate::model::seed;
+use super::{Context, Format, Signature, by_line, is_understood};
+use crate::workload::trace::http::{self, Action, Exchange, Hashing};
 use crate::workload::trace::record::{Operation, Record, Skip};
-use crate::workload::trace::time::{Dates, integer};
-use crate::workload::trace::{http, scan};
+use crate::workload::trace::scan;
+use crate::workload::trace::time::integer;
 
 pub const FORMAT: Format = Format {
     name: "s3-access",
-    signature: Signature::Line(|line, dates| is_understood(parse(line, dates))),
-    read: |input, collector, _, mut dates| {
-        by_line(input, collector, |line, _| parse(line, &mut dates))
-    },
+    signature: Signature::Line(|line, context| is_understood(parse(line, context))),
+    hashing: Hashing::AsPair,
+    read: |input, collector, context| by_line(input, collector, |line, _| parse(line, context)),
 };
 
-fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
+fn action(operation: &[u8]) -> Action {
+    Action::Whole(match operation {
+        b"REST.GET.OBJECT" | b"WEBSITE.GET.OBJECT" | b"REST.COPY.OBJECT_GET" => Operation::Read,
+        b"REST.PUT.OBJECT" | b"REST.POST.OBJECT" => Operation::Write,
+        b"REST.HEAD.OBJECT" | b"WEBSITE.HEAD.OBJECT" => Operation::Head,
+        b"REST.DELETE.OBJECT" | b"BATCH.DELETE.OBJECT" => Operation::Delete,
+        b"REST.COPY.OBJECT" => Operation::Copy,
+        b"REST.PUT.PART" | b"REST.COPY.PART" => return Action::UploadPart,
+        b"REST.POST.UPLOAD" => return Action::CompleteUpload,
+        _ => return Action::Other,
+    })
+}
+
+fn parse(line: &[u8], context: &mut Context) -> Result<Record, Skip> {
     let mut spaces = scan::places(b' ', line);
     let mut start = 0;
     // A field that opens with a bracket or a quote runs on to the space after its closing one.
@@ -47,31 +59,21 @@ fn parse(line: &[u8], dates: &mut Dates) -> Result<Record, Skip> {
     if !operation.contains(&b'.') {
         return Err(Skip::Malformed);
     }
-    let time_ns = dates.parse(time).ok_or(Skip::BadTime)?;
-    let operation = match operation {
-        b"REST.GET.OBJECT" | b"WEBSITE.GET.OBJECT" | b"REST.COPY.OBJECT_GET" => Ok(Operation::Read),
-        b"REST.PUT.OBJECT" | b"REST.POST.OBJECT" | b"REST.POST.UPLOAD" => Ok(Operation::Write),
-        b"REST.HEAD.OBJECT" | b"WEBSITE.HEAD.OBJECT" => Ok(Operation::Head),
-        b"REST.DELETE.OBJECT" | b"BATCH.DELETE.OBJECT" => Ok(Operation::Delete),
-        b"REST.COPY.OBJECT" => Ok(Operation::Copy),
-        _ => Err(Skip::NotAnObject),
-    };
+    let time_ns = context.dates.parse(time).ok_or(Skip::BadTime)?;
     // Lifecycle actions have no status.
     let status = integer(status).ok_or(if status == b"-" {
         Skip::OtherOperation
     } else {
         Skip::Malformed
     })?;
-    http::check_status(status)?;
-    let operation = operation?;
-    let sent = integer(sent);
-    let range = sent.filter(|_| status == 206).map(|length| (None, length));
-    let size = integer(size).or(sent.filter(|_| operation == Operation::Read && range.is_none()));
-    Ok(Record {
+    context.http.interpret(&Exchange {
         time_ns,
-        key: seed::combine(http::hash_decoded(bucket), http::hash_decoded(key)),
-        operation,
-        size,
-        range,
+        status,
+        action: Some(action(operation)),
+        bucket: &http::decoded(bucket),
+        key: &http::decoded(key),
+        object_bytes: integer(size),
+        sent_bytes: integer(sent),
+        ..Exchange::default()
     })
 }

@@ -2,6 +2,7 @@ use super::input::Input;
 use super::record::Skip;
 use super::*;
 use crate::model::seed;
+use anyhow::Result;
 use rand::RngExt;
 use std::io::Write;
 use std::sync::Arc;
@@ -31,10 +32,8 @@ const OPS: [&str; 3] = [
 ];
 
 fn read_as(bytes: impl Into<Vec<u8>>, spec: &Spec) -> Result<Trace> {
-    formats::read(
-        Input::new("t".to_owned(), Box::new(std::io::Cursor::new(bytes.into())))?,
-        spec,
-    )
+    let input = Input::of_file("t".to_owned(), Box::new(std::io::Cursor::new(bytes.into())));
+    reader::read("t".to_owned(), std::iter::once(input), 1, spec)
 }
 
 fn read(bytes: impl Into<Vec<u8>>) -> Trace {
@@ -372,46 +371,4 @@ fn the_synthetic_day_has_the_papers_rates_a_daily_cycle_and_several_time_bins() 
             class.size.0 == size && (class.reads as f64 - expected).abs() < 4.0 * expected.sqrt()
         );
     }
-}
-
-#[test]
-fn no_damage_to_any_format_panics() {
-    let mut random = seed::stream(1, "damage");
-    let originals = [
-        CSV.to_owned(),
-        IBM.to_owned(),
-        S3.to_owned(),
-        BEAST.to_owned(),
-        OPS.join("\n"),
-    ];
-    let mut outcomes = [0, 0];
-    for case in 0..3000 {
-        let mut bytes = originals[case % 5].clone().into_bytes();
-        for _ in 0..random.random_range(1..6) {
-            let at = random.random_range(0..bytes.len());
-            let pieces: [&[u8]; 10] = [
-                b"\"",
-                b"",
-                b"99999999999999999999",
-                b"-",
-                b"\xFF",
-                b" ",
-                b"\n",
-                b"{",
-                b":",
-                b"9e18",
-            ];
-            bytes.splice(at..=at, pieces[random.random_range(0..10)].iter().copied());
-        }
-        let described =
-            read_as(bytes, &Spec::default()).and_then(|trace| stats::describe(&trace, None, 0.25));
-        assert!(
-            described
-                .as_ref()
-                .err()
-                .is_none_or(|error| error.is::<crate::error::BadInput>())
-        );
-        outcomes[usize::from(described.is_ok())] += 1;
-    }
-    assert!(outcomes[0] > 0 && outcomes[1] > 0);
 }

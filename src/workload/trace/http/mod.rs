@@ -1,0 +1,303 @@
+//! The one place that decides what an HTTP request did, and to which object.
+//!
+//! A format only fills in an [`Exchange`] with what its log says.
+
+mod address;
+mod query;
+
+use super::Spec;
+use super::record::{Operation, Record, Skip};
+use super::time::integer;
+use crate::model::seed;
+use address::{Address, Style};
+use hashbrown::{HashMap, HashSet};
+use percent_encoding::percent_decode;
+use query::Query;
+use std::borrow::Cow;
+use xxhash_rust::xxh3::xxh3_64;
+
+/// How load balancers and monitors call themselves. They may ask for any path.
+const HEALTH_CHECKERS: [&[u8]; 13] = [
+    b"Amazon-Route53-Health",
+    b"Blackbox",
+    b"Consul Health Check",
+    b"ELB-HealthChecker",
+    b"Envoy/HC",
+    b"GoogleHC",
+    b"KeepAliveClient",
+    b"Mozilla/5.0 (compatible; Cloudflare-Traffic-Manager",
+    b"Prometheus/",
+    b"Uptime-Kuma",
+    b"Zabbix",
+    b"check_http",
+    b"kube-probe",
+];
+/// Rook's check writes, reads and deletes an object in a bucket whose name starts so.
+const ROOK_CHECK_BUCKET: &[u8] = b"rook-ceph-bucket-checker";
+
+/// What a request does, as far as a trace goes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Action {
+    Whole(Operation),
+    UploadPart,
+    CompleteUpload,
+    /// To a bucket, a sub-resource or the service.
+    Other,
+}
+
+/// A request and its answer. What a log does not say is empty.
+#[derive(Default)]
+pub struct Exchange<'a> {
+    pub time_ns: i64,
+    pub status: u64,
+    pub method: &'a [u8],
+    /// The path and query as they were sent, or a whole URL.
+    pub target: &'a [u8],
+    /// Where the log has it apart from the target.
+    pub query: &'a [u8],
+    pub host: &'a [u8],
+    /// Ceph's gateway writes a tenant's as `tenant$user`.
+    pub user: &'a [u8],
+    /// The user agent, and whatever follows it.
+    pub agent: &'a [u8],
+    /// Any text with the `bytes=` of a Range header in it.
+    pub range: &'a [u8],
+    /// Where the server has logged its own reading of the request, that stands.
+    pub action: Option<Action>,
+    pub bucket: &'a [u8],
+    /// Not percent-encoded.
+    pub key: &'a [u8],
+    pub object_bytes: Option<u64>,
+    pub sent_bytes: Option<u64>,
+    pub received_bytes: Option<u64>,
+}
+
+/// How a bucket and a key become one hash. `sample` keeps objects by their hash, so a format's way
+/// never changes. A trace of several formats has that of its first.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Hashing {
+    AsPath,
+    AsPair,
+}
+
+pub struct Interpreter {
+    pub hashing: Hashing,
+    style: Style,
+    /// By the hash of a Swift container's name: that of the first account that it was seen in.
+    first_accounts: HashMap<u64, u64>,
+    /// The hashes of the Swift accounts that a tenant's user has been seen in.
+    tenant_accounts: HashSet<u64>,
+    name: Vec<u8>,
+    /// GETs that were taken for listings, though they had no query.
+    bare_listings: u64,
+    objects: u64,
+}
+
+pub fn check_status(status: u64) -> Result<(), Skip> {
+    match status {
+        200..300 => Ok(()),
+        300..400 => Err(Skip::NotModified),
+        _ => Err(Skip::FailedRequest),
+    }
+}
+
+pub fn operation(method: &[u8]) -> Result<Operation, Skip> {
+    match method {
+        b"GET" => Ok(Operation::Read),
+        b"PUT" => Ok(Operation::Write),
+        b"HEAD" => Ok(Operation::Head),
+        b"DELETE" => Ok(Operation::Delete),
+        b"COPY" => Ok(Operation::Copy),
+        b"" => Err(Skip::Malformed),
+        _ => Err(Skip::OtherOperation),
+    }
+}
+
+pub fn split_once(text: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
+    memchr::memchr(separator, text).map(|at| (&text[..at], &text[at + 1..]))
+}
+
+pub fn decoded(text: &[u8]) -> Cow<'_, [u8]> {
+    match memchr::memchr(b'%', text) {
+        Some(_) => percent_decode(text).into(),
+        None => text.into(),
+    }
+}
+
+impl<'a> Exchange<'a> {
+    /// From `GET /bucket/key HTTP/1.1`, or from its target alone.
+    pub fn of_request_line(line: &'a [u8]) -> Self {
+        let (method, rest) = split_once(line, b' ')
+            .filter(|_| !line.starts_with(b"/"))
+            .unwrap_or((b"", line));
+        let end = memchr::memrchr(b' ', rest).filter(|&at| rest[at + 1..].starts_with(b"HTTP/"));
+        Self {
+            method,
+            target: &rest[..end.unwrap_or(rest.len())],
+            ..Self::default()
+        }
+    }
+
+    fn action(&self, query: Query) -> Result<Action, Skip> {
+        let stated = self.action;
+        Ok(match (query, self.method) {
+            (Query::Sync, _) => return Err(Skip::Service),
+            _ if stated.is_some_and(|action| !matches!(action, Action::Whole(_))) => {
+                stated.unwrap_or(Action::Other)
+            }
+            (Query::Upload, b"PUT") => Action::UploadPart,
+            (Query::Upload, b"POST") => Action::CompleteUpload,
+            (Query::Upload | Query::SubResource, _) => Action::Other,
+            // Ceph's gateway calls that a read too.
+            (Query::Plain, b"HEAD") => Action::Whole(Operation::Head),
+            (Query::Plain, method) => match stated {
+                Some(action) => action,
+                None => Action::Whole(operation(method)?),
+            },
+        })
+    }
+
+    fn first_byte(&self) -> Option<u64> {
+        let range = &self.range[memchr::memmem::rfind(self.range, b"bytes=")? + 6..];
+        integer(split_once(range, b'-')?.0)
+    }
+
+    fn record(&self, key: u64, action: Action) -> Result<Record, Skip> {
+        let operation = match action {
+            Action::Whole(operation) => operation,
+            Action::CompleteUpload => Operation::Write,
+            Action::UploadPart => {
+                let bytes = self.received_bytes.or(self.object_bytes).unwrap_or(0);
+                return Err(Skip::UploadPart { key, bytes });
+            }
+            Action::Other => return Err(Skip::NotAnObject),
+        };
+        let mut record = Record::new(self.time_ns, key, operation, self.object_bytes);
+        match operation {
+            _ if action == Action::CompleteUpload => record.ends_upload = true,
+            Operation::Read if self.status == 206 => {
+                record.range = self.sent_bytes.map(|length| (self.first_byte(), length));
+            }
+            Operation::Read => record.size = record.size.or(self.sent_bytes),
+            Operation::Write => record.size = record.size.or(self.received_bytes),
+            Operation::Head | Operation::Delete | Operation::Copy => {}
+        }
+        Ok(record)
+    }
+}
+
+impl Interpreter {
+    pub fn new(spec: &Spec) -> Self {
+        Self {
+            hashing: Hashing::AsPath,
+            style: Style::of(spec),
+            first_accounts: HashMap::new(),
+            tenant_accounts: HashSet::new(),
+            name: Vec::new(),
+            bare_listings: 0,
+            objects: 0,
+        }
+    }
+
+    pub fn interpret(&mut self, exchange: &Exchange<'_>) -> Result<Record, Skip> {
+        check_status(exchange.status)?;
+        let is_checker = |name: &&[u8]| exchange.agent.starts_with(name);
+        if HEALTH_CHECKERS.iter().any(is_checker) || exchange.bucket.starts_with(ROOK_CHECK_BUCKET)
+        {
+            return Err(Skip::Service);
+        }
+        let (host, target) = address::split_url(exchange.target, exchange.host);
+        let (path, query) = split_once(target, b'?').unwrap_or((target, exchange.query));
+        let action = exchange.action(Query::of(query));
+        if !exchange.key.is_empty() {
+            let key = self.hash(b"", exchange.bucket, exchange.key);
+            return exchange.record(key, action?);
+        }
+        if action == Ok(Action::Other) && !exchange.bucket.is_empty() {
+            return Err(Skip::NotAnObject);
+        }
+        let path = decoded(path);
+        let address = match exchange.bucket {
+            b"" => self.style.address(host, &path)?,
+            bucket => Address::in_known_bucket(bucket, &path)?,
+        };
+        if address.bucket.starts_with(ROOK_CHECK_BUCKET) {
+            return Err(Skip::Service);
+        }
+        if address.key.is_empty() {
+            let is_bare = exchange.method == b"GET" && query.is_empty() && address.may_be_key;
+            self.bare_listings += u64::from(is_bare);
+            return Err(Skip::NotAnObject);
+        }
+        self.objects += 1;
+        let tenant = match exchange.bucket {
+            b"" => self.tenant(&address, exchange.user),
+            _ => b"",
+        };
+        let key = self.hash(tenant, address.bucket, address.key);
+        exchange.record(key, action?)
+    }
+
+    /// For a web server that may have no buckets at all, where any path but `/` is an object.
+    pub fn interpret_any_path(&mut self, exchange: &Exchange<'_>) -> Result<Record, Skip> {
+        let path = exchange.target.strip_prefix(b"/").unwrap_or_default();
+        let is_one_folder = split_once(path, b'/').is_some_and(|(_, rest)| rest.is_empty());
+        if is_one_folder && exchange.method != b"GET" {
+            // As when a bucket is made.
+            return self.interpret(exchange);
+        }
+        let was_virtual = std::mem::replace(&mut self.style.is_virtual, true);
+        let interpreted = self.interpret(exchange);
+        self.style.is_virtual = was_virtual;
+        interpreted
+    }
+
+    /// A Swift account is a tenant on some gateways and a mere user on others. So a container is
+    /// the bucket of its name in the first account that has it, and another one in any other.
+    fn tenant<'a>(&mut self, address: &Address<'a>, user: &'a [u8]) -> &'a [u8] {
+        let of_user = split_once(user, b'$').map_or(&b""[..], |(tenant, _)| tenant);
+        match (address.tenant, address.account) {
+            (Some(tenant), _) => tenant,
+            (None, None) => of_user,
+            (None, Some(account)) if !of_user.is_empty() => {
+                self.tenant_accounts.insert(xxh3_64(account));
+                account
+            }
+            (None, Some(account)) if self.tenant_accounts.contains(&xxh3_64(account)) => account,
+            (None, Some(account)) => {
+                let first = self.first_accounts.entry(xxh3_64(address.bucket));
+                let is_first = *first.or_insert(xxh3_64(account)) == xxh3_64(account);
+                if is_first { b"" } else { account }
+            }
+        }
+    }
+
+    /// The same object has the same hash in every format.
+    pub fn hash(&mut self, tenant: &[u8], bucket: &[u8], key: &[u8]) -> u64 {
+        self.name.clear();
+        for part in [tenant, bucket] {
+            if !part.is_empty() {
+                self.name.extend_from_slice(part);
+                self.name.push(b'/');
+            }
+        }
+        if self.hashing == Hashing::AsPair {
+            self.name.pop();
+            return seed::combine(xxh3_64(&self.name), xxh3_64(key));
+        }
+        self.name.extend_from_slice(key);
+        xxh3_64(&self.name)
+    }
+
+    /// Where the log looks as if its buckets were in the host's name.
+    pub fn doubt_on_style(&self) -> Option<String> {
+        (self.bare_listings > self.objects / 10).then(|| {
+            format!(
+                "{} GETs with one name in their path and no query were taken for listings of \
+                 buckets. If the buckets are in the host's name, give --virtual-hosted \
+                 (virtual_hosted in a campaign).",
+                self.bare_listings
+            )
+        })
+    }
+}
