@@ -3,10 +3,13 @@
 use crate::error::bad_input;
 use crate::files::text;
 use anyhow::Result;
+use liblzma::stream::{CONCATENATED, Stream};
 use std::io::{Cursor, Read};
 
 /// A rotated log is now and then compressed twice.
 const MAX_LAYERS: usize = 3;
+/// `xz -9` needs 65 MiB.
+const MAX_XZ_MEMORY: u64 = 512 << 20;
 const TAR_MARK: std::ops::Range<usize> = 257..262;
 
 pub type Source = Box<dyn Read>;
@@ -42,6 +45,13 @@ pub fn plain(name: &str, source: Source) -> Result<Source> {
             [0x1F, 0x8B, 8, ..] => Box::new(flate2::read::MultiGzDecoder::new(source)),
             [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
                 Box::new(zstd::Decoder::new(source)?)
+            }
+            [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
+                Box::new(bzip2::read::MultiBzDecoder::new(source))
+            }
+            [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => {
+                let stream = Stream::new_stream_decoder(MAX_XZ_MEMORY, CONCATENATED)?;
+                Box::new(liblzma::read::XzDecoder::new_stream(source, stream))
             }
             _ => break,
         };
