@@ -5,6 +5,7 @@
 
 mod collector;
 mod compression;
+mod envelope;
 mod files;
 mod formats;
 mod http;

@@ -1,6 +1,7 @@
 //! Reads a trace layer by layer: its files, their compression, their envelopes, and their formats.
 
 use super::collector::Collector;
+use super::envelope::{self, MAX_LAYERS};
 use super::formats::{self, Context, Format, UnknownFormat};
 use super::input::Input;
 use super::record::{Place, Skip};
@@ -59,7 +60,7 @@ fn file_name(input: &Input) -> String {
 }
 
 impl Reader {
-    fn read_file(&mut self, mut input: Input) -> Result<()> {
+    fn read_file(&mut self, input: Input) -> Result<()> {
         if input.is_empty() && !input.truncated && self.is_one_of_several {
             return Ok(());
         }
@@ -70,7 +71,7 @@ impl Reader {
             ));
         }
         self.look_for_copy(&input);
-        let format = formats::of(&input, &self.context.spec)?;
+        let (mut input, format) = self.unwrap(input)?;
         self.collector.start_file(&input.name)?;
         self.collector.synthetic |= input.lines_ahead().take(3).any(says_synthetic);
         match self.read_as(format, &mut input) {
@@ -94,6 +95,27 @@ impl Reader {
                 ));
             }
         }
+    }
+
+    /// Takes the envelopes off. The format is None where no signature tells it.
+    fn unwrap(&mut self, mut input: Input) -> Result<(Input, Option<&'static Format>)> {
+        let spec = &self.context.spec;
+        for _ in 0..MAX_LAYERS {
+            // A table's own first column may be such a time.
+            let may_have_timestamps = || {
+                !formats::has_lines_that_may_start_with_time(&input)
+                    && spec.time_column.as_deref() != Some("1")
+                    && envelope::TIMESTAMPS.is_around(&input)
+            };
+            let found = envelope::of(&input)
+                .or_else(|| may_have_timestamps().then_some(envelope::TIMESTAMPS));
+            let Some(envelope) = found else { break };
+            self.collector
+                .note(format!("Each line was taken out of {}.", envelope.name));
+            input = envelope.remove(input)?;
+        }
+        let format = formats::of(&input, spec)?;
+        Ok((input, format))
     }
 
     fn read_as(&mut self, format: Option<&'static Format>, input: &mut Input) -> Result<()> {

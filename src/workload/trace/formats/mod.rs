@@ -146,6 +146,11 @@ pub fn of(input: &Input, spec: &Spec) -> Result<Option<&'static Format>> {
     Ok(Some(FORMATS.iter().find(by_start).unwrap_or(&csv::FORMAT)))
 }
 
+/// Whether it is the gateway's own log, whose reader minds no prefix.
+pub fn has_lines_that_may_start_with_time(input: &Input) -> bool {
+    input.lines_ahead().any(beast::is_from_gateway)
+}
+
 /// Whether a line is of the parser's format, though it may be a request that is skipped.
 fn is_understood(parsed: Result<Record, Skip>) -> bool {
     !matches!(

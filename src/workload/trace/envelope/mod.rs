@@ -1,0 +1,136 @@
+//! What a log collector has put around each line. It is taken off before the format is read.
+
+mod json;
+mod prefix;
+
+use super::input::Input;
+use crate::error::BadInput;
+use anyhow::Result;
+use std::io::{self, Read};
+
+/// Such as a container runtime's prefix, inside a collector's JSON.
+pub const MAX_LAYERS: usize = 4;
+/// Most of so many lines must be in an envelope for the file to count as having it.
+const LINES_LOOKED_AT: usize = 50;
+const BATCH_BYTES: usize = 64 << 10;
+
+#[derive(Clone, Copy)]
+pub struct Envelope {
+    pub name: &'static str,
+    /// Adds the line's content to the buffer. None for a line that is not in this envelope.
+    open: fn(&[u8], &mut Vec<u8>) -> Option<Piece>,
+}
+
+/// Container runtimes cut long lines.
+#[derive(PartialEq)]
+enum Piece {
+    Last,
+    GoesOn,
+}
+
+/// In the order in which they are tried.
+const CERTAIN: [Envelope; 6] = [
+    json::ENVELOPE,
+    prefix::CONTAINER_RUNTIME,
+    prefix::SYSLOG,
+    prefix::FLUENTD,
+    prefix::POD,
+    prefix::COMPOSE,
+];
+
+/// A format's own lines may start with a time too, so this is for files of no known format.
+pub const TIMESTAMPS: Envelope = prefix::TIMESTAMP;
+
+pub fn of(input: &Input) -> Option<Envelope> {
+    CERTAIN
+        .into_iter()
+        .find(|envelope| envelope.is_around(input))
+}
+
+impl Envelope {
+    pub fn is_around(self, input: &Input) -> bool {
+        let mut content = Vec::new();
+        let mut lead = 0;
+        let lines = input.lines_ahead().filter(|line| !line.is_empty());
+        for line in lines.filter(|line| !is_remark(line)).take(LINES_LOOKED_AT) {
+            lead += (self.open)(line, &mut content).map_or(-1, |_| 1);
+            content.truncate(1);
+        }
+        // A tie is a file of two lines, of which one was cut.
+        lead >= 0 && !content.is_empty()
+    }
+
+    /// The lines keep their numbers, but after a repeated one. One that is not in the envelope stays as it is.
+    pub fn remove(self, input: Input) -> Result<Input> {
+        let name = input.name.clone();
+        let contents = Contents {
+            input,
+            envelope: self,
+            batch: Vec::new(),
+            given: 0,
+            lines_given: 0,
+            goes_on: false,
+        };
+        Input::new(name, Box::new(contents))
+    }
+}
+
+/// journalctl's own, as in `-- Boot 5f3c --`.
+fn is_remark(line: &[u8]) -> bool {
+    line.starts_with(b"-- ") && line.ends_with(b" --")
+}
+
+struct Contents {
+    input: Input,
+    envelope: Envelope,
+    batch: Vec<u8>,
+    /// The bytes of the batch that have been read.
+    given: usize,
+    lines_given: u64,
+    /// Whether the last piece was not the end of its line.
+    goes_on: bool,
+}
+
+impl Contents {
+    fn next_batch(&mut self) -> Result<()> {
+        self.batch.clear();
+        self.given = 0;
+        while self.batch.len() < BATCH_BYTES
+            && let Some(line) = self.input.next_line(false)?
+        {
+            if is_remark(line.text) {
+                continue;
+            }
+            // Blank lines take the place of those that were joined or dropped.
+            while !self.goes_on && self.lines_given + 1 < line.number {
+                self.batch.push(b'\n');
+                self.lines_given += 1;
+            }
+            let piece = (self.envelope.open)(line.text, &mut self.batch);
+            if piece.is_none() {
+                self.batch.extend_from_slice(line.text);
+            }
+            self.goes_on = piece == Some(Piece::GoesOn);
+            if !self.goes_on && line.complete {
+                self.batch.push(b'\n');
+                self.lines_given += 1;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Read for Contents {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        if self.given == self.batch.len() {
+            self.next_batch()
+                .map_err(|error| io::Error::other(BadInput(format!("{error:#}"))))?;
+        }
+        if self.batch.is_empty() && self.input.truncated {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        let count = (&self.batch[self.given..]).read(into)?;
+        self.given += count;
+        Ok(count)
+    }
+}
