@@ -2,6 +2,7 @@
 
 mod access_line;
 mod beast;
+mod civetweb;
 mod columns;
 mod csv;
 mod csv_fields;
@@ -39,6 +40,7 @@ const FORMATS: &[Format] = &[
     oracle_general::FORMAT,
     ops_log::FORMAT,
     beast::FORMAT,
+    civetweb::FORMAT,
     s3_access::FORMAT,
 ];
 
