@@ -4,6 +4,7 @@ mod access_line;
 mod beast;
 mod civetweb;
 mod columns;
+mod combined;
 mod csv;
 mod csv_fields;
 mod csv_header;
@@ -42,6 +43,7 @@ const FORMATS: &[Format] = &[
     beast::FORMAT,
     civetweb::FORMAT,
     s3_access::FORMAT,
+    combined::FORMAT,
 ];
 
 pub struct Format {
