@@ -9,6 +9,7 @@ mod csv;
 mod csv_fields;
 mod csv_header;
 mod csv_row;
+mod haproxy;
 mod ibm;
 mod json_number;
 mod ops_entry;
@@ -43,6 +44,7 @@ const FORMATS: &[Format] = &[
     beast::FORMAT,
     civetweb::FORMAT,
     s3_access::FORMAT,
+    haproxy::FORMAT,
     combined::FORMAT,
 ];
 
