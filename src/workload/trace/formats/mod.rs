@@ -11,6 +11,7 @@ mod csv_header;
 mod csv_row;
 mod haproxy;
 mod ibm;
+mod json_lines;
 mod json_number;
 mod ops_entry;
 mod ops_log;
@@ -46,6 +47,7 @@ const FORMATS: &[Format] = &[
     s3_access::FORMAT,
     haproxy::FORMAT,
     combined::FORMAT,
+    json_lines::FORMAT,
 ];
 
 pub struct Format {
