@@ -13,6 +13,7 @@ mod haproxy;
 mod ibm;
 mod json_lines;
 mod json_number;
+mod minio;
 mod ops_entry;
 mod ops_log;
 mod oracle_general;
@@ -47,6 +48,7 @@ const FORMATS: &[Format] = &[
     s3_access::FORMAT,
     haproxy::FORMAT,
     combined::FORMAT,
+    minio::FORMAT,
     json_lines::FORMAT,
 ];
 
