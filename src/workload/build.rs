@@ -16,6 +16,10 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
         "workload.stage needs workload.cosbench, the file that has the stage"
     );
     require!(
+        spec.prepared_by.is_none() || spec.cosbench.is_some(),
+        "workload.prepared_by needs workload.cosbench, the file that reads its objects"
+    );
+    require!(
         spec.read_size != Some(Bytes(0)),
         "workload.read_size is 0; give a size such as \"16KiB\", or leave it out to read whole \
          objects"
@@ -23,6 +27,7 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
     let mut workload = if let Some(trace) = &spec.trace {
         let also_decided = [
             ("cosbench", spec.cosbench.is_some()),
+            ("object_size", spec.object_size.is_some()),
             ("rate", spec.rate.is_some()),
             ("runtime", spec.runtime.is_some()),
         ];
@@ -48,7 +53,6 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
 fn refuse_keys_beside(source: &str, spec: &Spec, also_decided: &[(&str, bool)]) -> Result<()> {
     let about_objects = [
         ("objects", spec.objects.is_some()),
-        ("object_size", spec.object_size.is_some()),
         ("rate_per_object", spec.rate_per_object.is_some()),
         ("popularity", spec.popularity.is_some()),
         ("write_share", spec.write_share.is_some()),

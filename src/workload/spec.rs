@@ -66,6 +66,8 @@ pub struct Spec {
     /// A COSBench file, and the stage of it to use.
     pub cosbench: Option<PathBuf>,
     pub stage: Option<String>,
+    /// Another COSBench file, which wrote the objects that the stage reads.
+    pub prepared_by: Option<PathBuf>,
     pub trace: Option<trace::Spec>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub classes: Vec<Class>,
@@ -105,6 +107,7 @@ impl Spec {
         let traces = traces.flat_map(|trace| trace.file.iter_mut().chain(&mut trace.files));
         self.cosbench
             .iter_mut()
+            .chain(&mut self.prepared_by)
             .chain(traces)
             .filter(|path| path.as_path() != Path::new("-"))
     }

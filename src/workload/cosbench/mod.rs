@@ -35,6 +35,12 @@ pub struct Stage {
     pub works: Vec<Work>,
 }
 
+impl Stage {
+    pub fn operations(&self) -> impl Iterator<Item = &Operation> {
+        self.works.iter().flat_map(|work| &work.operations)
+    }
+}
+
 /// An end condition of 0 is none.
 pub struct Work {
     pub name: String,
@@ -111,6 +117,8 @@ pub struct Operation {
     pub objects: Names,
     pub sizes: Selector,
     pub size_unit: u64,
+    /// Whether `sizes` are the file's. COSBench ignores those of a read, but users state them.
+    pub has_sizes: bool,
     pub zeros: bool,
     /// `createContainer` for prepare, `deleteContainer` for cleanup.
     pub with_container: bool,

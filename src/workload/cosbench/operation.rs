@@ -23,7 +23,9 @@ pub fn operation(
         kind,
         config,
     };
-    let (sizes, size_unit) = keys.sizes()?;
+    let stated_sizes = keys.sizes()?;
+    let has_sizes = stated_sizes.is_some();
+    let (sizes, size_unit) = stated_sizes.unwrap_or((Selector::Constant(0), 1));
     let files = keys.files(folder)?;
     let objects = keys.objects(files.len() as u64)?;
     let containers = if kind == Kind::Delay {
@@ -65,6 +67,7 @@ pub fn operation(
         },
         sizes,
         size_unit,
+        has_sizes,
         zeros: keys.text("content", "random").eq_ignore_ascii_case("zero"),
         with_container: keys
             .text(container_key, container_default)
@@ -116,9 +119,10 @@ impl<'a> Keys<'a> {
     }
 
     /// With their unit in bytes.
-    fn sizes(&self) -> Result<(Selector, u64)> {
+    fn sizes(&self) -> Result<Option<(Selector, u64)>> {
         if !matches!(self.kind, Kind::Write | Kind::Prepare) {
-            return Ok((Selector::Constant(0), 1));
+            let stated = self.config.get("sizes");
+            return Ok(stated.and_then(|(value, _)| Selector::parse_sizes(value).ok()));
         }
         let (value, from) = self.required("sizes", "c(64)KB")?;
         let (sizes, unit) = Selector::parse_sizes(value)
@@ -136,7 +140,7 @@ impl<'a> Keys<'a> {
                 "sizes: over the limit of 5 TiB an object; choose smaller ones",
             ));
         }
-        Ok((sizes, unit))
+        Ok(Some((sizes, unit)))
     }
 
     fn files(&self, folder: &Path) -> Result<Vec<(String, u64)>> {

@@ -1,6 +1,6 @@
 //! One stage of a COSBench file as per-object rates, so that strategies can be compared on it.
 
-use super::selector::Part;
+use super::selector::{Part, Selector};
 use super::{CosbenchFile, Kind, Operation, Stage, Work};
 use crate::error::{bad_input, require, suggest};
 use crate::model::chunk_map::{MAX_OBJECTS, ObjectId};
@@ -10,7 +10,7 @@ use crate::workload::{RateBin, Workload};
 use anyhow::Result;
 use std::collections::HashMap;
 
-/// The objects that the file writes, by container and object name, and their sizes.
+/// The objects that exist during a stage, by container and object name, and their sizes.
 #[derive(Default)]
 struct Catalog {
     ids: HashMap<u64, ObjectId>,
@@ -18,22 +18,51 @@ struct Catalog {
 }
 
 impl Catalog {
-    fn add_written_by(&mut self, operation: &Operation) -> Result<()> {
+    fn add_written_in(&mut self, stages: &[Stage]) -> Result<()> {
+        for stage in stages {
+            let earlier = self.sizes.len();
+            for operation in stage.operations() {
+                // Sizes of its own are what a further prepare stage is for.
+                let replaced = match operation.kind {
+                    Kind::Prepare => earlier,
+                    Kind::Write => 0,
+                    _ => continue,
+                };
+                if operation.objects.numbers.count() > 0 {
+                    self.add(operation, &operation.sizes, operation.size_unit, replaced)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn has_any_of(&self, operation: &Operation) -> Result<bool> {
+        Ok(targets(operation)?.any(|(key, _)| self.ids.contains_key(&key)))
+    }
+
+    /// Of the objects that are there, only those among the first `replaced` get a new size.
+    fn add(
+        &mut self,
+        operation: &Operation,
+        sizes: &Selector,
+        unit: u64,
+        replaced: usize,
+    ) -> Result<()> {
         let mut random = seed::stream(self.sizes.len() as u64, "sizes");
         let mut own_count = 0;
         let mut shared_count = 0;
+        let mut next_size = || {
+            let size = sizes.next(Part::WHOLE, &mut own_count, &mut shared_count, &mut random);
+            size.saturating_mul(unit)
+        };
         for (key, _) in targets(operation)? {
-            self.ids.entry(key).or_insert_with(|| {
-                self.sizes.push(
-                    operation.sizes.next(
-                        Part::WHOLE,
-                        &mut own_count,
-                        &mut shared_count,
-                        &mut random,
-                    ) * operation.size_unit,
-                );
-                self.sizes.len() as ObjectId - 1
-            });
+            let count = self.sizes.len();
+            let object = *self.ids.entry(key).or_insert(count as ObjectId) as usize;
+            if object == count {
+                self.sizes.push(next_size());
+            } else if object < replaced {
+                self.sizes[object] = next_size();
+            }
         }
         require!(
             self.sizes.len() <= MAX_OBJECTS,
@@ -69,9 +98,7 @@ fn targets(operation: &Operation) -> Result<impl Iterator<Item = (u64, f64)>> {
 
 fn reads_in(stage: &Stage) -> bool {
     stage
-        .works
-        .iter()
-        .flat_map(|work| &work.operations)
+        .operations()
         .any(|operation| operation.kind == Kind::Read)
 }
 
@@ -123,6 +150,40 @@ fn shares_of_operations(works: &[&Work], catalog: &Catalog) -> Result<RateBin> {
     Ok(bin)
 }
 
+/// Reads of objects that no earlier stage wrote are of another file's. They have the sizes of that
+/// file, or else the campaign's, or else the read's own.
+fn catalog(file: &CosbenchFile, chosen: usize, spec: &Spec) -> Result<Catalog> {
+    let mut catalog = Catalog::default();
+    if let Some(path) = &spec.prepared_by {
+        catalog.add_written_in(&super::read(path)?.stages)?;
+    }
+    catalog.add_written_in(&file.stages[..chosen])?;
+    let all = file.stages[chosen].operations();
+    let reads = Vec::from_iter(all.filter(|operation| operation.kind == Kind::Read));
+    if let Some(size) = spec.object_size {
+        let known = catalog.sizes.len();
+        for read in &reads {
+            catalog.add(read, &Selector::Constant(size.0), 1, 0)?;
+        }
+        require!(
+            catalog.sizes.len() > known,
+            "workload.object_size has no effect beside workload.cosbench, whose stage reads \
+             objects of known sizes; remove it"
+        );
+    }
+    let mut unprepared = Vec::new();
+    for read in reads {
+        if read.has_sizes && !catalog.has_any_of(read)? {
+            unprepared.push(read);
+        }
+    }
+    catalog.add_written_in(&file.stages[chosen..=chosen])?;
+    for read in unprepared {
+        catalog.add(read, &read.sizes, read.size_unit, 0)?;
+    }
+    Ok(catalog)
+}
+
 pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
     let rate = spec.rate.filter(|rate| (1e-9..=1e9).contains(rate));
     let rate = rate.ok_or_else(|| {
@@ -132,18 +193,7 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
         )
     })?;
     let chosen = chosen_stage(file, spec)?;
-    let mut catalog = Catalog::default();
-    for operation in file.stages[..=chosen]
-        .iter()
-        .flat_map(|stage| &stage.works)
-        .flat_map(|work| &work.operations)
-    {
-        if matches!(operation.kind, Kind::Prepare | Kind::Write)
-            && operation.objects.numbers.count() > 0
-        {
-            catalog.add_written_by(operation)?;
-        }
-    }
+    let catalog = catalog(file, chosen, spec)?;
     let stage = &file.stages[chosen];
     let works: Vec<&Work> = stage
         .works
@@ -154,7 +204,8 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
     require!(
         !bin.reads.is_empty(),
         "workload.cosbench: stage `{}` reads only objects that this file never writes, so their \
-         sizes are unknown; add its prepare stage",
+         sizes are unknown; name the file that does as workload.prepared_by, or give \
+         workload.object_size",
         stage.name
     );
     let kept = bin.total_rate();
@@ -169,7 +220,7 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
     if kept < 0.9999 {
         notes.push(format!(
             "{:.1}% of its operations are left out: deletes, lists, and reads of objects that it \
-             never writes.",
+             never writes. For those, workload.prepared_by or workload.object_size gives sizes.",
             100.0 * (1.0 - kept)
         ));
     }
