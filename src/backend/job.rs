@@ -56,7 +56,10 @@ impl Point {
     }
 
     pub fn budget_bytes(&self) -> u64 {
-        self.campaign.cache.size.bytes(self.workload.total_bytes())
+        self.campaign
+            .cache
+            .size
+            .bytes(self.workload.cacheable_bytes())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::sweep;
 use crate::backend::job::{MAX_CELLS, Point};
-use crate::backend::settings::Campaign;
+use crate::backend::settings::{CacheSize, Campaign};
 use crate::error::{BadInput, bad_input, excerpt, require, suggest};
 use crate::files::toml::{Document, merge};
 use crate::files::{atomic, text};
@@ -10,7 +10,8 @@ use crate::model::layout::Layout;
 use crate::model::profile::Profile;
 use crate::model::results::Parameters;
 use crate::model::settings::PlacementDraws;
-use crate::workload::{self, trace};
+use crate::model::units::Bytes;
+use crate::workload::{self, Workload, trace};
 use anyhow::Result;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -302,18 +303,27 @@ impl Inputs {
         let mut points = Vec::new();
         for point in &self.points {
             let mut campaign = point.campaign.clone();
-            campaign.profile.sim.plain = true;
+            let mut workload = Workload::clone(&point.workload);
+            workload.touched_bytes = None;
             if method == 0 {
                 campaign.placement = Some(PlacementDraws::Fixed);
                 campaign.profile.tier.tune = Some(false);
             }
-            // Other clients build their workload from the campaign.
-            if let Some(trace) = &mut campaign.workload.trace {
-                trace.ranges = Some(trace.ranges_as_objects());
+            if method <= 1 {
+                campaign.profile.sim.plain = true;
+                // Other clients build their workload from the campaign.
+                if let Some(trace) = &mut campaign.workload.trace {
+                    trace.ranges = Some(trace.ranges_as_objects());
+                }
+                if let Some(replay) = &mut workload.replay {
+                    replay.ranges = false;
+                }
             }
-            let mut workload = point.workload.clone();
-            if let Some(replay) = &mut Arc::make_mut(&mut workload).replay {
-                replay.ranges = false;
+            let workload = Arc::new(workload);
+            // For those clients too.
+            if point.workload.touched_bytes.is_some() {
+                let bytes = campaign.cache.size.bytes(workload.total_bytes());
+                campaign.cache.size = CacheSize::Bytes(Bytes(bytes));
             }
             points.push(Arc::new(Point {
                 parameters: point.parameters.clone(),

@@ -17,8 +17,8 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 /// 1 drew a placement for each repeat and tuned the tier. 2 replays a trace's ranges, and simulates
-/// PGs and primary OSDs.
-const METHOD: u32 = 2;
+/// PGs and primary OSDs. 3 takes a cache's share from what a COSBench stage touches.
+const METHOD: u32 = 3;
 
 #[derive(Deserialize, Serialize)]
 struct Header {

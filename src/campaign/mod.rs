@@ -47,7 +47,7 @@ pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
         groups = schedule::groups(&inputs.with_method(method), options)?;
         journal.run.placement_per_repeat &= method > 0;
         for note in &mut journal.run.notes {
-            if note.contains("read only that range") {
+            if method <= 1 && note.contains("read only that range") {
                 *note = "Reads of a byte range count as reads of the whole object.".to_owned();
             }
         }

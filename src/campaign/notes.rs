@@ -4,6 +4,7 @@ use super::inputs::Inputs;
 use crate::backend::Backend;
 use crate::backend::job::Point;
 use crate::backend::options::Options;
+use crate::model::results::HOLDS_EVERYTHING;
 use crate::model::settings::Knowledge;
 
 pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) -> Vec<String> {
@@ -19,6 +20,7 @@ pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) ->
                     .to_owned(),
             );
         }
+        notes.extend(about_cache(point, inputs.points.len()));
         notes.extend(backend.notes(&point.campaign));
         let strategies = &point.campaign.strategies;
         if point.campaign.profile.pools.fast_read
@@ -43,6 +45,19 @@ pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) ->
         }
     }
     distinct
+}
+
+fn about_cache(point: &Point, points: usize) -> Option<String> {
+    let mut strategies = point.campaign.strategies.iter();
+    let has_cache = strategies.any(|name| name.needs().cache.is_some());
+    let holds_everything = point.budget_bytes() >= point.workload.read_bytes();
+    let place = if points > 1 { " at some points" } else { "" };
+    (has_cache && holds_everything).then(|| {
+        format!(
+            "{HOLDS_EVERYTHING} that is read{place}, so nothing is evicted and the choice of what \
+             to cache cannot matter."
+        )
+    })
 }
 
 fn about_planner(point: &Point) -> Option<&'static str> {

@@ -24,6 +24,7 @@ pub const SENDERS_BEHIND: &str = "the driver's sending threads fell behind";
 
 /// The starts of the notes on a workload that are doubts too.
 pub const LOST_INPUT: &str = "Part of the trace is missing";
+pub const HOLDS_EVERYTHING: &str = "The cache holds every object";
 
 /// The swept keys of one point, with their values.
 pub type Parameters = Map<String, Value>;

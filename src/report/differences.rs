@@ -45,7 +45,8 @@ fn setup_of(results: &Results) -> Vec<(String, String)> {
 
 /// A change may then come from sprout, and not from the cluster.
 pub fn doubt_about_methods(runs: &[Saved]) -> Option<String> {
-    let method = |run: &Saved| run.results.run.method.unwrap_or(0);
+    // Method 3 differs from 2 only in some caches' sizes, which the cells state.
+    let method = |run: &Saved| run.results.run.method.unwrap_or(0).min(2);
     let newest = runs.iter().map(method).max()?;
     let older = runs.iter().find(|run| method(run) < newest)?;
     Some(format!(

@@ -3,7 +3,9 @@
 use super::analysis::{Point, Runs, mean_of};
 use super::outage;
 use crate::model::host::HOST_BUSY;
-use crate::model::results::{ABOVE_BOUND, CLIENT_TIME_MS, CUT_SHORT, Cell, LOST_INPUT, Results};
+use crate::model::results::{
+    ABOVE_BOUND, CLIENT_TIME_MS, CUT_SHORT, Cell, HOLDS_EVERYTHING, LOST_INPUT, Results,
+};
 use crate::model::units::figure;
 use crate::strategy::StrategyName;
 use std::collections::BTreeSet;
@@ -48,8 +50,11 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
     doubts.extend(all().find_map(changed_budget));
     doubts.extend(all().find_map(above_bound));
     doubts.extend(points.iter().find_map(unequal_tier));
-    let is_doubt =
-        |note: &&String| note.contains("sees the trace's future") || note.starts_with(LOST_INPUT);
+    let is_doubt = |note: &&String| {
+        note.contains("sees the trace's future")
+            || note.starts_with(LOST_INPUT)
+            || note.starts_with(HOLDS_EVERYTHING)
+    };
     doubts.extend(run.notes.iter().filter(is_doubt).cloned());
     // `sprout trace campaign` writes it there.
     let in_description = run.description.find(LOST_INPUT);

@@ -57,6 +57,8 @@ impl RateBin {
 #[derive(Clone, Default)]
 pub struct Workload {
     pub sizes: Vec<u64>,
+    /// Where not every object is read or written: the bytes of those that are.
+    pub touched_bytes: Option<u64>,
     pub rampup_s: Seconds,
     pub runtime_s: Seconds,
     /// The first starts at 0, and its rates hold for the ramp-up too.
@@ -69,6 +71,18 @@ pub struct Workload {
     pub replay: Option<trace::Replay>,
     /// What was done to the source, for the report.
     pub notes: Vec<String>,
+}
+
+/// Of the objects that have any of these rates.
+fn bytes_of<'a>(sizes: &[u64], rates: impl Iterator<Item = &'a (ObjectId, f64)>) -> u64 {
+    let mut is_counted = vec![false; sizes.len()];
+    let mut bytes = 0u64;
+    for &(object, _) in rates {
+        if !std::mem::replace(&mut is_counted[object as usize], true) {
+            bytes = bytes.saturating_add(sizes[object as usize]);
+        }
+    }
+    bytes
 }
 
 impl Workload {
@@ -112,6 +126,16 @@ impl Workload {
 
     pub fn total_bytes(&self) -> u64 {
         self.sizes.iter().copied().fold(0, u64::saturating_add)
+    }
+
+    /// What a cache would need to hold everything, and so what a share is of.
+    pub fn cacheable_bytes(&self) -> u64 {
+        self.touched_bytes.unwrap_or_else(|| self.total_bytes())
+    }
+
+    /// Of the objects that are ever read.
+    pub fn read_bytes(&self) -> u64 {
+        bytes_of(&self.sizes, self.bins.iter().flat_map(|bin| &bin.reads))
     }
 
     pub fn largest_object(&self) -> u64 {

@@ -6,7 +6,7 @@ use crate::error::{bad_input, require, suggest};
 use crate::model::chunk_map::{MAX_OBJECTS, ObjectId};
 use crate::model::seed;
 use crate::workload::spec::Spec;
-use crate::workload::{RateBin, Workload};
+use crate::workload::{RateBin, Workload, bytes_of};
 use anyhow::Result;
 use std::collections::HashMap;
 
@@ -234,6 +234,10 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
         .map_or(longest(|work| work.rampup_s), |span| span.0);
     let runtime_s = spec.runtime.map_or(stated_s, |span| span.0);
     Ok(Workload {
+        touched_bytes: Some(bytes_of(
+            &catalog.sizes,
+            bin.reads.iter().chain(&bin.writes),
+        )),
         sizes: catalog.sizes,
         rampup_s,
         runtime_s,

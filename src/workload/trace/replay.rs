@@ -231,6 +231,7 @@ impl Spec {
         replay.sizes = scaled.into_iter().map(|size| size.min(largest.0)).collect();
         Ok(Workload {
             sizes: replay.sizes.clone(),
+            touched_bytes: None,
             rampup_s,
             runtime_s,
             bins,
