@@ -1,3 +1,6 @@
+mod requests;
+mod tables;
+
 use super::input::Input;
 use super::record::Skip;
 use super::*;
