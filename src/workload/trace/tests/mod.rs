@@ -1,5 +1,7 @@
+mod layers;
 mod requests;
 mod tables;
+mod writers;
 
 use super::input::Input;
 use super::record::Skip;
