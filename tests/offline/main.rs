@@ -4,6 +4,7 @@ mod browser;
 mod campaigns;
 mod capacity;
 mod cosbench;
+mod field;
 mod formats;
 mod layers;
 mod layouts;
