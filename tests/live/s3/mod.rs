@@ -5,6 +5,6 @@ mod campaigns;
 mod objects;
 mod other_server;
 mod proxy;
-mod radosgw;
+pub mod radosgw;
 mod safety;
 mod troubles;

@@ -9,7 +9,7 @@ pub const ACCESS_KEY: &str = "TESTERACCESSKEY";
 /// The linters may run beside these tests.
 pub const NO_WAITING: &str = "profile.host.max_outside_load = 1";
 
-const PROFILE: &str = "[sandbox]\n\
+pub const PROFILE: &str = "[sandbox]\n\
     disks = 'memory'\n\
     fast = []\n\
     slow = [{ seek = 0, bandwidth = 1 }]\n\
