@@ -105,6 +105,11 @@ impl Dataset {
         })
     }
 
+    /// As many as there are, up to `count`.
+    pub fn first_objects(&self, count: usize) -> Vec<ObjectId> {
+        self.objects().take(count).collect()
+    }
+
     fn objects(&self) -> impl Iterator<Item = ObjectId> + use<> {
         0..self.versions.len() as ObjectId
     }
@@ -138,9 +143,16 @@ impl Dataset {
     }
 
     /// For what the reads leave behind or wait for, and not for their bytes.
-    pub fn read(&self, admin: &Admin, label: &str, objects: &[ObjectId]) -> Result<()> {
+    pub fn read(
+        &self,
+        admin: &Admin,
+        label: &str,
+        objects: &[ObjectId],
+        most_bytes: u64,
+    ) -> Result<()> {
         let read = async |client: &Client, object: ObjectId| {
-            let Some(expected) = self.expected(object, None) else {
+            let range = ByteRange::within(0, most_bytes, self.bytes(object));
+            let Some(expected) = self.expected(object, range) else {
                 return Ok(());
             };
             let key = self.key(object);

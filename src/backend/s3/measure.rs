@@ -26,6 +26,9 @@ use anyhow::{Context, Result};
 use std::collections::HashSet;
 use std::sync::Arc;
 
+const SETTLING_OBJECTS: usize = 100;
+const SETTLING_BYTES: u64 = 4096;
+
 pub struct PreparedBucket {
     mark: Mark,
     server: Arc<Server>,
@@ -146,6 +149,9 @@ impl PreparedBucket {
             };
             server = with_cache;
         }
+        if session.local().is_some() {
+            self.settle(&server, job)?;
+        }
         let mut cell = self.drive_watched(session, leader, job, &server)?;
         let measurement = &mut cell.measurement;
         if let Some(gateway) = session.local().filter(|_| job.needs().has_gateway_cache()) {
@@ -162,6 +168,18 @@ impl PreparedBucket {
         Ok(Measured::Done(cell.into()))
     }
 
+    /// The sandbox's gateway and pools are new. Its first reads open connections to the OSDs and
+    /// make those pass the newest map around, which would slow whichever rival comes first.
+    fn settle(&self, server: &Arc<Server>, job: &Job) -> Result<()> {
+        let admin = Admin::new(server, loading_timeout_s(job))?;
+        let objects = self.dataset.first_objects(SETTLING_OBJECTS);
+        // What fails here will show in the cell.
+        let _ = self
+            .dataset
+            .read(&admin, "settling", &objects, SETTLING_BYTES);
+        interrupt::check()
+    }
+
     /// With the cache warm. None for a release that has none.
     fn start_cache(&self, session: &mut Session, job: &Job) -> Result<Option<Arc<Server>>> {
         let gateway = session
@@ -174,7 +192,7 @@ impl PreparedBucket {
         let sequence = Sequence::new(job.point.workload.clone(), job.seed());
         let recent = recently_read(&sequence, job.budget_bytes());
         let admin = Admin::new(&server, loading_timeout_s(job))?;
-        session.loading(|| self.dataset.read(&admin, "warming D3N", &recent))?;
+        session.loading(|| self.dataset.read(&admin, "warming D3N", &recent, u64::MAX))?;
         Ok(Some(server))
     }
 
@@ -216,9 +234,8 @@ impl PreparedBucket {
 
     /// The server still works on the requests that timed out here. A few reads queue behind them.
     fn wait_for_backlog(&self) -> Result<()> {
-        let count = self.dataset.versions.len().min(CONCURRENCY);
-        let few = Vec::from_iter(0..count as ObjectId);
-        if let Err(error) = self.dataset.read(&self.admin, "draining", &few) {
+        let few = self.dataset.first_objects(CONCURRENCY);
+        if let Err(error) = self.dataset.read(&self.admin, "draining", &few, u64::MAX) {
             interrupt::check()?;
             say!("warning: after the cell, reads still fail: {error:#}");
         }
