@@ -1,7 +1,7 @@
 # Each target first installs what it lacks, and says so.
 export PATH := $(HOME)/.cargo/bin:$(PATH)
 
-.PHONY: demo demo-s3 test test-live test-offline test-s3 test-releases lint bench
+.PHONY: demo demo-s3 test test-live test-offline test-tolerant test-releases lint bench
 
 demo:
 	scripts/install-dependencies demo
@@ -13,17 +13,19 @@ demo-s3:
 	cargo build --release --locked
 	target/release/sprout run workloads/demo-s3.toml --backend s3
 
-# The tests on real daemons mostly wait, so the rest runs beside them. So do those of S3, which need no quiet machine.
+# The tests on real daemons mostly wait, so the rest runs beside them. So do those among them that need no quiet machine.
+TOLERANT_TESTS = s3:: gateway:: playbooks:: refusals::
+
 test:
 	scripts/install-dependencies test
 	cargo test --locked --no-run
-	$(MAKE) --jobs 2 --keep-going --output-sync test-live test-offline test-s3
+	$(MAKE) --jobs 2 --keep-going --output-sync test-live test-offline test-tolerant
 
 test-live:
-	cargo test --locked --test live -- --skip s3::
+	cargo test --locked --test live -- $(addprefix --skip ,$(TOLERANT_TESTS))
 
-test-s3:
-	nice cargo test --locked --test live s3::
+test-tolerant:
+	nice cargo test --locked --test live -- $(TOLERANT_TESTS)
 
 test-offline:
 	nice $(MAKE) lint
