@@ -143,6 +143,9 @@ impl PreparedBucket {
         // Objects whose last write failed are written again. If that fails too, their reads count
         // as failed.
         let loaded = self.dataset.load(&self.admin);
+        if session.local().is_some() {
+            self.settle()?;
+        }
         let mut server = self.server.clone();
         if job.needs().has_gateway_cache() {
             let Some(with_cache) = self.start_cache(session, job)? else {
@@ -150,9 +153,6 @@ impl PreparedBucket {
                 return Ok(Measured::Skipped(reason.to_owned()));
             };
             server = with_cache;
-        }
-        if session.local().is_some() {
-            self.settle(&server, job)?;
         }
         let mut cell = self.drive_watched(session, leader, job, &server)?;
         let measurement = &mut cell.measurement;
@@ -181,13 +181,14 @@ impl PreparedBucket {
 
     /// The sandbox's gateway and pools are new. Its first reads open connections to the OSDs and
     /// make those pass the newest map around, which would slow whichever rival comes first.
-    fn settle(&self, server: &Arc<Server>, job: &Job) -> Result<()> {
-        let admin = Admin::new(server, loading_timeout_s(job))?;
+    ///
+    /// They do not go through D3N, which would cache them.
+    fn settle(&self) -> Result<()> {
         let objects = self.dataset.first_objects(SETTLING_OBJECTS);
         // What fails here will show in the cell.
         let _ = self
             .dataset
-            .read(&admin, "settling", &objects, SETTLING_BYTES);
+            .read(&self.admin, "settling", &objects, SETTLING_BYTES);
         interrupt::check()
     }
 
