@@ -101,10 +101,11 @@ impl Reader {
     fn unwrap(&mut self, mut input: Input) -> Result<(Input, Option<&'static Format>)> {
         let spec = &self.context.spec;
         for _ in 0..MAX_LAYERS {
-            // A table's own first column may be such a time.
+            // A table's own first column may be such a time. Its header then has none.
             let may_have_timestamps = || {
                 !formats::has_lines_that_may_start_with_time(&input)
                     && spec.time_column.as_deref() != Some("1")
+                    && envelope::TIMESTAMPS.is_around_first_line(&input)
                     && envelope::TIMESTAMPS.is_around(&input)
             };
             let found = envelope::of(&input)

@@ -48,6 +48,11 @@ pub fn of(input: &Input) -> Option<Envelope> {
 }
 
 impl Envelope {
+    pub fn is_around_first_line(self, input: &Input) -> bool {
+        let first = input.lines_ahead().find(|line| !line.is_empty());
+        first.is_some_and(|line| (self.open)(line, &mut Vec::new()).is_some())
+    }
+
     pub fn is_around(self, input: &Input) -> bool {
         let mut content = Vec::new();
         let mut lead = 0;

@@ -89,3 +89,10 @@ fn a_size_may_be_named_after_its_object_and_an_error_cell_is_no_comment() {
     assert_eq!(requests(&trace), [(0, 0, Some(500), false)]);
     assert_eq!(skipped(&trace), [("unreadable time", 1, 4)]);
 }
+
+#[test]
+fn dates_in_the_first_column_of_a_table_with_spaces_are_no_envelope() {
+    let trace = read("time object size\n2025-03-11T09:59:50Z a 5\n2025-03-11T09:59:52Z b 7\n");
+    let right = [(0, 0, Some(5), false), (2000, 1, Some(7), false)];
+    assert_eq!(requests(&trace), right);
+}
