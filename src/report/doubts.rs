@@ -7,7 +7,7 @@ use crate::model::results::{
     ABOVE_BOUND, CLIENT_TIME_MS, CUT_SHORT, Cell, HOLDS_EVERYTHING, LOST_INPUT, Results,
 };
 use crate::model::units::figure;
-use crate::strategy::StrategyName;
+use crate::strategy::{CacheLocation, StrategyName};
 use std::collections::BTreeSet;
 
 pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
@@ -49,7 +49,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
     doubts.extend(outage::doubts(points));
     doubts.extend(all().find_map(changed_budget));
     doubts.extend(all().find_map(above_bound));
-    doubts.extend(points.iter().find_map(unequal_tier));
+    doubts.extend(points.iter().find_map(unequal_server_cache));
     let is_doubt = |note: &&String| {
         note.contains("sees the trace's future")
             || note.starts_with(LOST_INPUT)
@@ -206,19 +206,22 @@ fn about_marks(results: &Results) -> Vec<String> {
     doubts
 }
 
-/// For a tier that held far more than its budget, or far less than its rivals.
-fn unequal_tier(point: &Point<'_>) -> Option<String> {
-    let is_tier = |runs: &&Runs<'_>| runs.needs().is_some_and(|needs| needs.has_tier());
-    let others = point.strategies.iter().filter(|runs| !is_tier(runs));
+/// For a tier or a gateway's cache that held far more than its budget, or far less than its rivals.
+fn unequal_server_cache(point: &Point<'_>) -> Option<String> {
+    let is_in_server = |runs: &&Runs<'_>| {
+        let location = runs.needs().and_then(|needs| needs.cache);
+        location.is_some_and(CacheLocation::is_in_server)
+    };
+    let others = point.strategies.iter().filter(|runs| !is_in_server(runs));
     let fullest = others.filter_map(Runs::fill_share).fold(0.0, f64::max);
-    for tier in point.strategies.iter().filter(is_tier) {
-        if let Some(share) = tier.fill_share()
+    for runs in point.strategies.iter().filter(is_in_server) {
+        if let Some(share) = runs.fill_share()
             && (share > 1.25 || share < 0.75 * fullest)
         {
             return Some(format!(
                 "{} ended up holding {:.0}% of the cache budget, so it did not compete on equal \
                  terms.",
-                tier.name,
+                runs.name,
                 100.0 * share
             ));
         }

@@ -26,8 +26,6 @@ use anyhow::{Context, Result};
 use std::collections::HashSet;
 use std::sync::Arc;
 
-/// Of the budget, as for a cache tier.
-const MOST_FAIR_FILL: f64 = 1.25;
 const SETTLING_OBJECTS: usize = 100;
 const SETTLING_BYTES: u64 = 4096;
 
@@ -157,16 +155,7 @@ impl PreparedBucket {
         let mut cell = self.drive_watched(session, leader, job, &server)?;
         let measurement = &mut cell.measurement;
         if let Some(gateway) = session.local().filter(|_| job.needs().has_gateway_cache()) {
-            let fill_bytes = gateway.stop_cache()?;
-            measurement.fill_bytes = Some(fill_bytes);
-            let share = fill_bytes as f64 / job.budget_bytes() as f64;
-            if share > MOST_FAIR_FILL {
-                measurement.mark(format!(
-                    "D3N ended up holding {:.0}% of the cache budget, so it did not compete on \
-                     equal terms",
-                    100.0 * share
-                ));
-            }
+            measurement.fill_bytes = Some(gateway.stop_cache()?);
         }
         if let Err(error) = loaded {
             measurement.mark(format!(
