@@ -56,6 +56,15 @@ pub fn one_node_map(job: &Job) -> CalibratedChunkMap {
     CalibratedChunkMap::new(chunk_map, &Nodes::from_table(&table, false))
 }
 
+/// How objects are read outside a cell.
+#[derive(Clone, Copy)]
+pub enum Reading {
+    /// So many bytes of each.
+    Starts(u64),
+    Whole,
+    WholeOneByOne,
+}
+
 pub struct Dataset {
     pub location: Location,
     workload: Arc<Workload>,
@@ -124,7 +133,7 @@ impl Dataset {
             let filling = Filling::Seeded(content(object, 0));
             client.put(bucket, &key, filling, self.bytes(object)).await
         };
-        self.for_each(admin, "prepare", &missing, write)
+        self.for_each(admin, "prepare", &missing, CONCURRENCY, write)
             .context("cannot write the objects")?;
         for object in missing {
             self.versions[object as usize] = Some(0);
@@ -138,7 +147,8 @@ impl Dataset {
             let key = self.key(object);
             client.delete(&self.location.bucket, &key).await
         };
-        self.for_each(admin, "cleanup", &Vec::from_iter(self.objects()), delete)
+        let all = Vec::from_iter(self.objects());
+        self.for_each(admin, "cleanup", &all, CONCURRENCY, delete)
             .context("cannot delete the objects")
     }
 
@@ -148,10 +158,13 @@ impl Dataset {
         admin: &Admin,
         label: &str,
         objects: &[ObjectId],
-        most_bytes: u64,
+        reading: Reading,
     ) -> Result<()> {
         let read = async |client: &Client, object: ObjectId| {
-            let range = ByteRange::within(0, most_bytes, self.bytes(object));
+            let range = match reading {
+                Reading::Starts(bytes) => ByteRange::within(0, bytes, self.bytes(object)),
+                Reading::Whole | Reading::WholeOneByOne => None,
+            };
             let Some(expected) = self.expected(object, range) else {
                 return Ok(());
             };
@@ -159,19 +172,24 @@ impl Dataset {
             let received = client.get(&self.location.bucket, &key, expected).await;
             received.map(drop)
         };
-        self.for_each(admin, label, objects, read)
+        let most_at_once = match reading {
+            Reading::Starts(_) | Reading::Whole => CONCURRENCY,
+            Reading::WholeOneByOne => 1,
+        };
+        self.for_each(admin, label, objects, most_at_once, read)
     }
 
-    /// Several at once. The first failure ends it.
+    /// The first failure ends it.
     fn for_each(
         &self,
         admin: &Admin,
         label: &str,
         objects: &[ObjectId],
+        most_at_once: usize,
         operation: impl AsyncFn(&Client, ObjectId) -> Result<(), Error>,
     ) -> Result<()> {
         let fitting = LOADING_BYTES / self.workload.largest_object().max(1);
-        let at_once = (fitting as usize).clamp(1, CONCURRENCY);
+        let at_once = (fitting as usize).clamp(1, most_at_once);
         let mut progress = Progress::new(label, objects.len() as u64);
         admin.run(async |client| {
             let operations = stream::iter(objects).map(|&object| operation(client, object));

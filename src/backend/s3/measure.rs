@@ -2,7 +2,7 @@
 
 use super::admin::{Admin, CONCURRENCY};
 use super::client::server::Server;
-use super::dataset::{Dataset, Location, one_node_map};
+use super::dataset::{Dataset, Location, Reading, one_node_map};
 use super::leftovers::Leftovers;
 use super::ownership::Mark;
 use super::session::Session;
@@ -174,10 +174,9 @@ impl PreparedBucket {
     /// They do not go through D3N, which would cache them.
     fn settle(&self) -> Result<()> {
         let objects = self.dataset.first_objects(SETTLING_OBJECTS);
+        let starts = Reading::Starts(SETTLING_BYTES);
         // What fails here will show in the cell.
-        let _ = self
-            .dataset
-            .read(&self.admin, "settling", &objects, SETTLING_BYTES);
+        let _ = self.dataset.read(&self.admin, "settling", &objects, starts);
         interrupt::check()
     }
 
@@ -193,15 +192,9 @@ impl PreparedBucket {
         let sequence = Sequence::new(job.point.workload.clone(), job.seed());
         let recent = recently_read(&sequence, job.budget_bytes());
         let admin = Admin::new(&server, loading_timeout_s(job))?;
-        // One at a time, which keeps their order. Misses at the same moment can also make D3N
-        // overrun its size.
-        session.loading(|| {
-            for &object in &recent {
-                self.dataset
-                    .read(&admin, "warming D3N", &[object], u64::MAX)?;
-            }
-            Ok(())
-        })?;
+        // Reads at the same moment would lose their order, and can make D3N overrun its size.
+        let reading = Reading::WholeOneByOne;
+        session.loading(|| self.dataset.read(&admin, "warming D3N", &recent, reading))?;
         Ok(Some(server))
     }
 
@@ -244,7 +237,10 @@ impl PreparedBucket {
     /// The server still works on the requests that timed out here. A few reads queue behind them.
     fn wait_for_backlog(&self) -> Result<()> {
         let few = self.dataset.first_objects(CONCURRENCY);
-        if let Err(error) = self.dataset.read(&self.admin, "draining", &few, u64::MAX) {
+        if let Err(error) = self
+            .dataset
+            .read(&self.admin, "draining", &few, Reading::Whole)
+        {
             interrupt::check()?;
             say!("warning: after the cell, reads still fail: {error:#}");
         }
