@@ -52,10 +52,17 @@ pub struct Address<'a> {
     pub may_be_key: bool,
 }
 
+/// What a path holds where the host's name shows no bucket.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Paths {
+    AsUserSaid,
+    OnlyKeys,
+}
+
 /// What the user has said of where the buckets are.
 #[derive(Clone)]
 pub struct Style {
-    pub is_virtual: bool,
+    is_virtual: bool,
     /// With a dot before it.
     domain: Option<Vec<u8>>,
 }
@@ -113,9 +120,10 @@ impl Style {
     }
 
     /// None where the bucket is in the path. It is empty where the log has no host.
-    fn bucket_in<'a>(&self, host: &'a [u8]) -> Option<&'a [u8]> {
+    fn bucket_in<'a>(&self, host: &'a [u8], paths: Paths) -> Option<&'a [u8]> {
+        let is_virtual = self.is_virtual || paths == Paths::OnlyKeys;
         if host.is_empty() {
-            return self.is_virtual.then_some(host);
+            return is_virtual.then_some(host);
         }
         let (host, _) = split_once(host, b':').unwrap_or((host, b""));
         let end = match &self.domain {
@@ -127,18 +135,22 @@ impl Style {
             }
             None => memmem::rfind(host, b".s3.").or_else(|| memmem::rfind(host, b".s3-")),
         };
-        end.map(|end| &host[..end])
-            .or(self.is_virtual.then_some(host))
+        end.map(|end| &host[..end]).or(is_virtual.then_some(host))
     }
 
-    pub fn address<'a>(&self, host: &'a [u8], path: &'a [u8]) -> Result<Address<'a>, Skip> {
+    pub fn address<'a>(
+        &self,
+        host: &'a [u8],
+        path: &'a [u8],
+        paths: Paths,
+    ) -> Result<Address<'a>, Skip> {
         let path = match path.strip_prefix(b"/") {
             Some(path) => path,
             // As in `OPTIONS *`.
             None if path == b"*" => return Err(Skip::Service),
             None => return Err(Skip::Malformed),
         };
-        let in_host = self.bucket_in(host);
+        let in_host = self.bucket_in(host, paths);
         if is_for_service(path, in_host.is_some()) {
             return Err(Skip::Service);
         }

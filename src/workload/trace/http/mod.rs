@@ -9,7 +9,7 @@ use super::Spec;
 use super::record::{Operation, Record, Skip};
 use super::time::integer;
 use crate::model::seed;
-use address::{Address, Style};
+use address::{Address, Paths, Style};
 use hashbrown::{HashMap, HashSet};
 use percent_encoding::percent_decode;
 use query::Query;
@@ -200,6 +200,24 @@ impl Interpreter {
     }
 
     pub fn interpret(&mut self, exchange: &Exchange<'_>) -> Result<Record, Skip> {
+        self.interpret_with(exchange, Paths::AsUserSaid)
+    }
+
+    /// For a web server that may have no buckets at all, where any path but `/` is an object.
+    pub fn interpret_any_path(&mut self, exchange: &Exchange<'_>) -> Result<Record, Skip> {
+        let path = exchange.target.strip_prefix(b"/").unwrap_or_default();
+        let is_one_folder = split_once(path, b'/').is_some_and(|(_, rest)| rest.is_empty());
+        // As when a bucket is made.
+        let may_be_for_bucket = is_one_folder && exchange.method != b"GET";
+        let paths = if may_be_for_bucket {
+            Paths::AsUserSaid
+        } else {
+            Paths::OnlyKeys
+        };
+        self.interpret_with(exchange, paths)
+    }
+
+    fn interpret_with(&mut self, exchange: &Exchange<'_>, paths: Paths) -> Result<Record, Skip> {
         check_status(exchange.status)?;
         let is_checker = |name: &&[u8]| exchange.agent.starts_with(name);
         if HEALTH_CHECKERS.iter().any(is_checker) || exchange.bucket.starts_with(ROOK_CHECK_BUCKET)
@@ -218,7 +236,7 @@ impl Interpreter {
         }
         let path = decoded(path);
         let address = match exchange.bucket {
-            b"" => self.style.address(host, &path)?,
+            b"" => self.style.address(host, &path, paths)?,
             bucket => Address::in_known_bucket(bucket, &path)?,
         };
         if address.bucket.starts_with(ROOK_CHECK_BUCKET) {
@@ -236,20 +254,6 @@ impl Interpreter {
         };
         let key = self.hash(tenant, address.bucket, address.key);
         exchange.record(key, action?)
-    }
-
-    /// For a web server that may have no buckets at all, where any path but `/` is an object.
-    pub fn interpret_any_path(&mut self, exchange: &Exchange<'_>) -> Result<Record, Skip> {
-        let path = exchange.target.strip_prefix(b"/").unwrap_or_default();
-        let is_one_folder = split_once(path, b'/').is_some_and(|(_, rest)| rest.is_empty());
-        if is_one_folder && exchange.method != b"GET" {
-            // As when a bucket is made.
-            return self.interpret(exchange);
-        }
-        let was_virtual = std::mem::replace(&mut self.style.is_virtual, true);
-        let interpreted = self.interpret(exchange);
-        self.style.is_virtual = was_virtual;
-        interpreted
     }
 
     /// A Swift account is a tenant on some gateways and a mere user on others. So a container is
