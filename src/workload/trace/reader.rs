@@ -105,11 +105,11 @@ impl Reader {
             let may_have_timestamps = || {
                 !formats::has_lines_that_may_start_with_time(&input)
                     && spec.time_column.as_deref() != Some("1")
-                    && envelope::TIMESTAMPS.is_around_first_line(&input)
-                    && envelope::TIMESTAMPS.is_around(&input)
+                    && envelope::TIMESTAMP.is_around_first_line(&input)
+                    && envelope::TIMESTAMP.is_around(&input)
             };
             let found = envelope::of(&input)
-                .or_else(|| may_have_timestamps().then_some(envelope::TIMESTAMPS));
+                .or_else(|| may_have_timestamps().then_some(envelope::TIMESTAMP));
             let Some(envelope) = found else { break };
             self.collector
                 .note(format!("Each line was taken out of {}.", envelope.name));

@@ -3,6 +3,8 @@
 mod json;
 mod prefix;
 
+pub use prefix::TIMESTAMP;
+
 use super::input::Input;
 use crate::error::BadInput;
 use anyhow::Result;
@@ -38,9 +40,6 @@ const CERTAIN: [Envelope; 6] = [
     prefix::COMPOSE,
 ];
 
-/// A format's own lines may start with a time too, so this is for files of no known format.
-pub const TIMESTAMPS: Envelope = prefix::TIMESTAMP;
-
 pub fn of(input: &Input) -> Option<Envelope> {
     CERTAIN
         .into_iter()
@@ -65,7 +64,8 @@ impl Envelope {
         lead >= 0 && !content.is_empty()
     }
 
-    /// The lines keep their numbers, but after a repeated one. One that is not in the envelope stays as it is.
+    /// The lines keep their numbers, but after a repeated one. One that is not in the envelope
+    /// stays as it is.
     pub fn remove(self, input: Input) -> Result<Input> {
         let name = input.name.clone();
         let contents = Contents {

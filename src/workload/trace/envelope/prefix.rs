@@ -71,7 +71,8 @@ pub const COMPOSE: Envelope = Envelope {
     },
 };
 
-/// From `kubectl logs --timestamps` and `docker logs --timestamps`.
+/// From `kubectl logs --timestamps` and `docker logs --timestamps`. A format's own lines may start
+/// with a time too, so `envelope::of` does not try this one.
 pub const TIMESTAMP: Envelope = Envelope {
     name: "a timestamp",
     open: |mut line, content| {

@@ -135,6 +135,7 @@ pub fn of(input: &Input, spec: &Spec) -> Result<Option<&'static Format>> {
     if let Some(format) = FORMATS.iter().find(by_bytes) {
         return Ok(Some(format));
     }
+    // Not the trace's own, which would remember the lines that are tried here.
     let mut context = Context::new(spec)?;
     for line in input.lines_ahead() {
         for format in FORMATS {
