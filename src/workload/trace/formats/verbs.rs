@@ -71,7 +71,10 @@ pub fn is_error(cell: &[u8]) -> bool {
             b"none" | b"null" | b"nil" | b"<nil>" | b"ok" | b"success" | b"na" | b"n/a" | b"nan"
         )
     });
-    !says_none && flag(cell) != Some(false)
+    // As `0.03` is the error of a measurement, and no code.
+    let has_fraction =
+        scaled(cell, 1_000_000).is_some_and(|millionths| millionths % 1_000_000 != 0);
+    !says_none && !has_fraction && flag(cell) != Some(false)
 }
 
 /// For a status that is a word.
