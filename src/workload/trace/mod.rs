@@ -115,7 +115,7 @@ pub struct Spec {
     /// Tables: the column of sizes in bytes
     #[arg(long, value_name = "COLUMN")]
     pub size_column: Option<String>,
-    /// Tables: the column of operations; with none, every record is a read
+    /// Tables: the column of operations; with `none`, or no such column, every record is a read
     #[arg(long, value_name = "COLUMN")]
     pub operation_column: Option<String>,
     /// Tables: the column that says how many like requests a row stands for, or `none`

@@ -113,8 +113,16 @@ impl<'a> Header<'a> {
         })
     }
 
+    /// Whether the user has said that no column has this role.
+    fn is_ruled_out(&self, given: &Option<String>) -> bool {
+        given.as_deref() == Some("none") && self.by_alias("none").is_none()
+    }
+
     /// None where flags take its place.
     fn operation(&self, spec: &Spec) -> Result<Option<usize>, String> {
+        if self.is_ruled_out(&spec.operation_column) {
+            return Ok(None);
+        }
         let found = self.find(&spec.operation_column, OPERATION)?;
         let flags = [self.by_alias(IS_READ), self.by_alias(IS_WRITE)];
         // Beside flags, `type` is more likely that of the object.
@@ -157,7 +165,7 @@ impl Columns {
             found.filter(|_| !taken.contains(&found))
         };
         let count = match &spec.count_column {
-            Some(given) if given == "none" => None,
+            given if header.is_ruled_out(given) => None,
             Some(_) => header.find(&spec.count_column, COUNT)?,
             // With no size beside it, a plain `count` is as likely one of bytes or blocks.
             None => free(COUNT).or(size.and_then(|_| free("count"))),
@@ -165,14 +173,15 @@ impl Columns {
         let has_urls = is_among(URL, &header.inner_stems[object]) && free(STATUS).is_some();
         // Otherwise it may be the name of the machine that wrote the line.
         let has_buckets_in_hosts = spec.virtual_hosted || spec.domain.is_some();
+        let may_have_flags = operation.is_none() && !header.is_ruled_out(&spec.operation_column);
         let columns = Self {
             time,
             date: free("date"),
             object,
             size,
             operation,
-            is_read: free(IS_READ).filter(|_| operation.is_none()),
-            is_write: free(IS_WRITE).filter(|_| operation.is_none()),
+            is_read: free(IS_READ).filter(|_| may_have_flags),
+            is_write: free(IS_WRITE).filter(|_| may_have_flags),
             status: free(STATUS),
             error: free(ERROR),
             success: free(SUCCESS),

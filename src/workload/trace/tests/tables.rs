@@ -97,3 +97,14 @@ fn dates_in_the_first_column_of_a_table_with_spaces_are_no_envelope() {
     let right = [(0, 0, Some(5), false), (2000, 1, Some(7), false)];
     assert_eq!(requests(&trace), right);
 }
+
+#[test]
+fn a_column_that_only_looks_like_one_of_operations_can_be_ruled_out() {
+    let text = "time,key,cmd,write\n1,a,rsync,1\n2,b,python,0\n";
+    assert!(refusal(text).contains("--operation-column"));
+    let spec = Spec {
+        operation_column: Some("none".into()),
+        ..Spec::default()
+    };
+    assert_eq!(read_as(text, &spec).unwrap().operations[..2], [2, 0]);
+}
