@@ -229,6 +229,13 @@ impl Columns {
         if !has_operations && !has_methods {
             remarks += " With no operation column, every record is a read.";
         }
+        let is_plural = |column: usize| is_among("reads writes", &stem(&self.names[column]));
+        if self.is_read.into_iter().chain(self.is_write).any(is_plural) {
+            remarks += " A number under `reads` or `writes` is taken for a flag, not for a count.";
+        }
+        if self.count.is_some() {
+            remarks += " If that count is not of like requests, give --count-column none.";
+        }
         if self.count.is_none() && self.names.iter().any(|name| stem(name) == "count") {
             remarks += " If `count` counts repeats, give it as --count-column.";
         }

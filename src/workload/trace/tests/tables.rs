@@ -108,3 +108,13 @@ fn a_column_that_only_looks_like_one_of_operations_can_be_ruled_out() {
     };
     assert_eq!(read_as(text, &spec).unwrap().operations[..2], [2, 0]);
 }
+
+#[test]
+fn a_guess_that_changes_the_counts_is_stated() {
+    for (text, remark) in [
+        ("time,key,reads\n1,a,37\n", "taken for a flag"),
+        ("time,key,repeat\n1,a,2\n", "--count-column none"),
+    ] {
+        assert!(read(text).notes.concat().contains(remark), "{text}");
+    }
+}
