@@ -154,3 +154,6 @@ impl Client {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;
