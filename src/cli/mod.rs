@@ -91,7 +91,10 @@ enum Command {
 ///
 /// The sandbox starts its supervisor by running the current executable, which must call this too.
 pub fn main() -> ExitCode {
-    match dispatch(Cli::parse().command) {
+    let outcome = dispatch(Cli::parse().command);
+    #[cfg(feature = "ceph")]
+    crate::ceph::ffi::skip_destructors_if_still_open();
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             say!("error: {error:#}");

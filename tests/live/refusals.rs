@@ -2,6 +2,7 @@
 
 use crate::lab::Lab;
 use crate::support::{Desk, Ran};
+use std::net::TcpListener;
 
 #[test]
 fn without_ceph_installed_the_error_says_what_to_install() {
@@ -16,10 +17,9 @@ fn without_ceph_installed_the_error_says_what_to_install() {
     assert!(!desk.path("o").exists() && !desk.sandboxes.exists());
 }
 
-#[test]
-fn a_monitor_that_never_answers_is_given_up_on() {
-    let desk = Desk::new();
-    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+/// Writes a ceph.conf that leads to it.
+fn silent_monitor(desk: &Desk) -> TcpListener {
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
     desk.write(
         "ceph.conf",
         format!(
@@ -27,9 +27,35 @@ fn a_monitor_that_never_answers_is_given_up_on() {
             silent.local_addr().unwrap()
         ),
     );
+    silent
+}
+
+#[test]
+fn a_monitor_that_never_answers_is_given_up_on() {
+    let desk = Desk::new();
+    let _monitor = silent_monitor(&desk);
     desk.run("timeout 30 sprout demo --conf ceph.conf --out o")
         .fails(1, "no monitor answered");
     assert!(!desk.path("o").exists());
+}
+
+/// The crash that this prevents is rare, so it asks the loader whether the destructors ran.
+#[test]
+fn librados_is_not_torn_down_under_a_call_that_was_given_up_on() {
+    let desk = Desk::new();
+    let _monitor = silent_monitor(&desk);
+    let run_demo = |option: &str| {
+        desk.write("profile.toml", format!("[cluster.options]\n{option}\n"));
+        desk.run("env LD_DEBUG=files sprout demo --conf ceph.conf --profile profile.toml")
+    };
+    let tore_down = |ran: Ran| {
+        let mut lines = ran.err.lines();
+        lines.any(|line| line.contains("calling fini") && line.contains("librados"))
+    };
+    let closed = run_demo("no_such_option = 1").fails(2, "no_such_option");
+    assert!(tore_down(closed));
+    let still_connecting = run_demo("client_mount_timeout = 300").fails(1, "no monitor answered");
+    assert!(!tore_down(still_connecting));
 }
 
 #[test]

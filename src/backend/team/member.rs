@@ -131,6 +131,7 @@ fn exit_unless_done_within(expected_s: Seconds) {
             expected_s.max(0.0) + COLLECTION_S / 4.0,
         ));
         say!("error: this client did not finish its share in time");
-        std::process::exit(1);
+        // This runs no destructors, which would crash librados's threads.
+        signal_hook::low_level::exit(1);
     });
 }

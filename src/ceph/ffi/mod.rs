@@ -6,8 +6,10 @@
 #![allow(unsafe_code)]
 
 mod deadlines;
+mod exit;
 mod pool;
 
+pub use exit::skip_destructors_if_still_open;
 pub use pool::{ALL_NAMESPACES, Address, Completion, Operation, Pool, ReadHint};
 
 use ceph::rados::*;
@@ -90,6 +92,7 @@ impl Rados {
         let mut handle = null_mut();
         // SAFETY: the strings outlive the call, which stores a handle on success.
         check(unsafe { rados_create2(&mut handle, cluster.as_ptr(), user.as_ptr(), 0) })?;
+        exit::count_opened();
         Ok(Self {
             handle,
             deadlines: OnceLock::new(),
@@ -243,6 +246,7 @@ impl Rados {
 impl Drop for Rados {
     fn drop(&mut self) {
         // SAFETY: each Pool holds the handle until it is itself gone, so nothing uses it any more.
-        unsafe { rados_shutdown(self.handle) }
+        unsafe { rados_shutdown(self.handle) };
+        exit::count_closed();
     }
 }
