@@ -31,6 +31,15 @@ fn is_time_of_day(cell: &[u8]) -> bool {
     cell.get(1..3).is_some_and(|part| part.contains(&b':'))
 }
 
+/// From `404` or `404 Not Found`, but not from `4096`.
+fn http_status(cell: &[u8]) -> Option<u64> {
+    let (digits, rest) = cell.split_at_checked(3)?;
+    if rest.first().is_some_and(u8::is_ascii_digit) {
+        return None;
+    }
+    integer(digits).filter(|&code| code >= 100)
+}
+
 impl<'a> Table<'a> {
     pub fn new(
         name: String,
@@ -181,8 +190,7 @@ impl<'a> Table<'a> {
         if has_failed {
             return Err(Skip::FailedRequest);
         }
-        let code = status.and_then(|status| integer(status.get(..3)?));
-        let code = code.filter(|&code| code >= 100).unwrap_or(200);
+        let code = status.and_then(http_status).unwrap_or(200);
         http::check_status(code).map(|()| code)
     }
 

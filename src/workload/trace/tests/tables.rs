@@ -39,6 +39,7 @@ fn counts_errors_flags_and_verbs_decide_what_a_row_stands_for() {
             0,
         ),
         ("time,key,error\n1,a,0.03\n2,a,-2\n3,a,5.0", 1, 0),
+        ("time,key,result\n1,a,4096\n2,a,404 Not Found", 1, 0),
         ("time,key,success\n1,a,TRUE\n2,a,FALSE", 1, 0),
         (
             "time,key,status\n1,a,ok\n2,a,NoSuchKey\n3,a,503\n4,a,200",
