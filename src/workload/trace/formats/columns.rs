@@ -233,6 +233,15 @@ impl Columns {
         if self.is_read.into_iter().chain(self.is_write).any(is_plural) {
             remarks += " A number under `reads` or `writes` is taken for a flag, not for a count.";
         }
+        if self
+            .status
+            .is_some_and(|column| stem(&self.names[column]) == "result")
+        {
+            remarks += " A number of three digits under `result` is taken for an HTTP status.";
+        }
+        if self.has_urls && self.bucket.is_none() {
+            remarks += " Any path but `/` is taken for an object, a bucket's name too.";
+        }
         if self.count.is_some() {
             remarks += " If that count is not of like requests, give --count-column none.";
         }

@@ -114,6 +114,8 @@ fn a_column_that_only_looks_like_one_of_operations_can_be_ruled_out() {
 fn a_guess_that_changes_the_counts_is_stated() {
     for (text, remark) in [
         ("time,key,reads\n1,a,37\n", "taken for a flag"),
+        ("time,key,result\n1,a,200\n", "taken for an HTTP status"),
+        ("time,url,status\n1,/photos,200\n", "a bucket's name too"),
         ("time,key,repeat\n1,a,2\n", "--count-column none"),
     ] {
         assert!(read(text).notes.concat().contains(remark), "{text}");
