@@ -1,5 +1,5 @@
 //! The combined and common logs of nginx and Apache, from a proxy before the gateway. Apache's
-//! `vhost_combined` has the host first.
+//! `vhost_combined` has the host first, and many sites add it at the end of nginx's lines.
 
 use super::access_line::{self, AccessLine};
 use super::{Context, Format, Signature, by_line, is_understood};
@@ -23,6 +23,11 @@ fn parse(line: &[u8], context: &mut Context) -> Result<Record, Skip> {
     let first = words.next().unwrap_or_default();
     if words.count() == 3 {
         exchange.host = first;
+    } else if let Some((_, added)) = access_line::until_quote(exchange.agent)
+        && !added.is_empty()
+    {
+        let words = added.split(|byte| b" \"=".contains(byte));
+        exchange.host = context.http.host_among(words);
     }
     context.http.interpret(&exchange)
 }

@@ -79,6 +79,10 @@ pub fn split_url<'a>(target: &'a [u8], host: &'a [u8]) -> (&'a [u8], &'a [u8]) {
     }
 }
 
+fn without_port(host: &[u8]) -> &[u8] {
+    split_once(host, b':').map_or(host, |(name, _)| name)
+}
+
 /// The first name of a path with no slash before it, and the rest.
 fn first_name(path: &[u8]) -> (&[u8], &[u8]) {
     split_once(path, b'/').unwrap_or((path, b""))
@@ -125,17 +129,26 @@ impl Style {
         if host.is_empty() {
             return is_virtual.then_some(host);
         }
-        let (host, _) = split_once(host, b':').unwrap_or((host, b""));
+        let whole_host = is_virtual.then(|| without_port(host));
+        let fallback = whole_host.filter(|_| !self.has_domain());
+        self.bucket_before_domain(host).or(fallback)
+    }
+
+    pub fn has_domain(&self) -> bool {
+        self.domain.is_some()
+    }
+
+    /// Before the user's domain, or else before `.s3.`.
+    pub fn bucket_before_domain<'a>(&self, host: &'a [u8]) -> Option<&'a [u8]> {
+        let host = without_port(host);
         let end = match &self.domain {
             Some(domain) => {
                 let end = host.len().checked_sub(domain.len())?;
-                return host[end..]
-                    .eq_ignore_ascii_case(domain)
-                    .then(|| &host[..end]);
+                host[end..].eq_ignore_ascii_case(domain).then_some(end)
             }
             None => memmem::rfind(host, b".s3.").or_else(|| memmem::rfind(host, b".s3-")),
         };
-        end.map(|end| &host[..end]).or(is_virtual.then_some(host))
+        Some(&host[..end?])
     }
 
     pub fn address<'a>(

@@ -91,6 +91,8 @@ pub struct Interpreter {
     /// GETs that were taken for listings, though they had no query.
     bare_listings: u64,
     objects: u64,
+    /// Whether `host_among` has passed over a name that may have a bucket in it.
+    has_unused_host: bool,
 }
 
 pub fn check_status(status: u64) -> Result<(), Skip> {
@@ -196,6 +198,7 @@ impl Interpreter {
             name: Vec::new(),
             bare_listings: 0,
             objects: 0,
+            has_unused_host: false,
         }
     }
 
@@ -256,6 +259,18 @@ impl Interpreter {
         exchange.record(key, action?)
     }
 
+    /// For words that a site has added to its log. A name among them may be a server's as well as
+    /// the request's, so it counts only under the user's domain.
+    pub fn host_among<'a>(&mut self, mut words: impl Iterator<Item = &'a [u8]>) -> &'a [u8] {
+        let has_bucket = |word: &&[u8]| self.style.bucket_before_domain(word).is_some();
+        let host = words.find(has_bucket).unwrap_or_default();
+        if self.style.has_domain() {
+            return host;
+        }
+        self.has_unused_host |= !host.is_empty();
+        b""
+    }
+
     /// A Swift account is a tenant on some gateways and a mere user on others. So a container is
     /// the bucket of its name in the first account that has it, and another one in any other.
     fn tenant<'a>(&mut self, address: &Address<'a>, user: &'a [u8]) -> &'a [u8] {
@@ -295,6 +310,13 @@ impl Interpreter {
 
     /// Where the log looks as if its buckets were in the host's name.
     pub fn doubt_on_style(&self) -> Option<String> {
+        if self.has_unused_host {
+            return Some(
+                "A host name after the user agent is not used. If the buckets are in it, give the \
+                 gateway's own name as --domain (domain in a campaign)."
+                    .to_owned(),
+            );
+        }
         (self.bare_listings > self.objects / 10).then(|| {
             format!(
                 "{} GETs with one name in their path and no query were taken for listings of \

@@ -112,6 +112,34 @@ fn an_object_is_one_however_it_is_addressed_and_tenants_have_their_own() {
 }
 
 #[test]
+fn a_host_at_the_end_of_a_line_is_used_under_the_users_domain_and_else_pointed_out() {
+    let line = |path, added| {
+        format!(
+            "::1 - - [11/Mar/2025:09:59:50 +0000] \"GET {path} HTTP/1.1\" 200 9 \
+             \"https://d.s3.example/\" \"tool d.s3.example\"{added}\n"
+        )
+    };
+    let plain = line("/b/d/k", "");
+    let text = [
+        line("/d/k", " \"192.0.2.1\" \"b.s3.example\""),
+        line("/d/k", " host=c.s3.example:8080 rt=0.1"),
+        line("/b/d/k", " s3.example"),
+        plain.clone(),
+    ]
+    .concat();
+    let spec = Spec {
+        domain: Some("s3.example".into()),
+        ..Spec::default()
+    };
+    assert_eq!(
+        objects(&read_as(text.clone(), &spec).unwrap()),
+        [0, 1, 0, 0]
+    );
+    assert!(read(text).notes.concat().contains("--domain"));
+    assert!(!read(plain).notes.concat().contains("--domain"));
+}
+
+#[test]
 fn a_multipart_upload_is_one_write_of_all_its_parts_once_it_is_completed() {
     let trace = read(log(&[
         "POST /b/done?uploads",
