@@ -133,6 +133,14 @@ fn of_sweep(
     standings: &[Standing<'_>],
 ) -> (String, Vec<String>) {
     let count = points.len();
+    let mut all_runs = points.iter().flat_map(|point| &point.strategies);
+    if let Some(first) = all_runs.next()
+        && all_runs.all(|runs| runs.name == first.name)
+    {
+        let name = first.name;
+        let headline = format!("{name} was measured at {count} points, with no rival.");
+        return (headline, Vec::new());
+    }
     let overall = overall::lead(results, points).map(|lead| {
         format!(
             "Over all {count} points together, {} is ahead: {}.",

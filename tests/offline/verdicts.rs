@@ -35,6 +35,15 @@ fn a_reason_stands_in_the_place_of_a_change_that_means_nothing() {
 }
 
 #[test]
+fn a_sweep_of_one_strategy_speaks_of_no_contest() {
+    let (_, printed) = run("strategies = ['lru']\nworkload.rate = [10, 20]", "");
+    assert!(
+        printed.contains("lru was measured at 2 points, with no rival."),
+        "{printed}"
+    );
+}
+
+#[test]
 fn a_cell_that_falls_behind_slowly_is_overloaded_and_a_busy_one_is_not() {
     for cell in simulate(
         "strategies = ['no-cache']\n\
