@@ -1,72 +1,72 @@
-//! A proxy on loopback that spoils some reads of objects on their way to a real gateway.
+//! A proxy on loopback, through which a test can spoil requests on their way to a real gateway.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, Read, Result, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
-pub struct Proxy {
-    pub port: u16,
-    pub reads: Arc<AtomicU64>,
-    /// Where its redirects lead. It accepts nothing.
-    pub elsewhere: TcpListener,
+/// Each connection carries one.
+#[derive(Clone)]
+pub struct Request {
+    /// Without the empty line that ends it.
+    head: String,
+    body: Vec<u8>,
 }
 
-impl Proxy {
-    /// Of each ten reads, the first gets a 503, the second a cut body and the third a redirect.
-    pub fn start(gateway_port: u16) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let elsewhere = TcpListener::bind("127.0.0.1:0").unwrap();
-        elsewhere.set_nonblocking(true).unwrap();
-        let location = format!("http://{}/", elsewhere.local_addr().unwrap());
-        let proxy = Self {
-            port: listener.local_addr().unwrap().port(),
-            reads: Arc::default(),
-            elsewhere,
-        };
-        let reads = proxy.reads.clone();
-        std::thread::spawn(move || {
-            for client in listener.incoming().flatten() {
-                let reads = reads.clone();
-                let location = location.clone();
-                std::thread::spawn(move || serve(client, gateway_port, &reads, &location));
-            }
-        });
-        proxy
+impl Request {
+    fn read(client: &TcpStream) -> Result<Self> {
+        let mut from_client = BufReader::new(client);
+        let mut head = String::new();
+        while from_client.read_line(&mut head)? > 2 {}
+        let length = head
+            .lines()
+            .find_map(|line| line.strip_prefix("content-length: "))
+            .map_or(0, |length| length.parse().unwrap());
+        let mut body = vec![0; length];
+        from_client.read_exact(&mut body)?;
+        let head = head.trim_end().to_owned();
+        Ok(Self { head, body })
+    }
+
+    /// Whether it has this method, and is for one of a campaign's objects.
+    pub fn is_for_object(&self, method: &str) -> bool {
+        let line = self.head.lines().next().unwrap_or_default();
+        line.starts_with(&format!("{method} /sprout-")) && line.contains("/o")
+    }
+
+    /// Returns the gateway's whole answer.
+    pub fn send(&self, gateway_port: u16) -> Vec<u8> {
+        let mut gateway = TcpStream::connect(("127.0.0.1", gateway_port)).unwrap();
+        write!(gateway, "{}\r\nConnection: close\r\n\r\n", self.head).unwrap();
+        gateway.write_all(&self.body).unwrap();
+        let mut answer = Vec::new();
+        gateway.read_to_end(&mut answer).unwrap();
+        answer
     }
 }
 
-/// One request for each connection.
-fn serve(
-    mut client: TcpStream,
-    gateway_port: u16,
-    reads: &AtomicU64,
-    location: &str,
-) -> std::io::Result<()> {
-    let mut from_client = BufReader::new(client.try_clone()?);
-    let mut head = String::new();
-    while from_client.read_line(&mut head)? > 2 {}
-    let is_read = head.starts_with("GET /sprout-") && head.lines().next().unwrap().contains("/o");
-    let turn = is_read.then(|| reads.fetch_add(1, Ordering::Relaxed) % 10);
-    let mut answer = |status: &str, code: &str| {
-        let body = format!("<Error><Code>{code}</Code></Error>");
-        let length = body.len();
-        write!(
-            client,
-            "HTTP/1.1 {status}\r\nLocation: {location}\r\nContent-Length: {length}\r\n\
-             Connection: close\r\n\r\n{body}"
-        )
-    };
-    match turn {
-        Some(0) => return answer("503 Slow Down", "SlowDown"),
-        Some(2) => return answer("307 Moved", "TemporaryRedirect"),
-        _ => {}
-    }
-    let mut gateway = TcpStream::connect(("127.0.0.1", gateway_port))?;
-    write!(gateway, "{}\r\nConnection: close\r\n\r\n", head.trim_end())?;
-    let mut to_gateway = gateway.try_clone()?;
-    std::thread::spawn(move || std::io::copy(&mut from_client, &mut to_gateway));
-    let most = if turn == Some(1) { 5000 } else { u64::MAX };
-    std::io::copy(&mut gateway.take(most), &mut client)?;
-    client.shutdown(std::net::Shutdown::Both)
+/// `headers` are whole lines.
+pub fn refusal(status: &str, code: &str, headers: &str) -> Vec<u8> {
+    let body = format!("<Error><Code>{code}</Code></Error>");
+    let length = body.len();
+    format!(
+        "HTTP/1.1 {status}\r\n{headers}Content-Length: {length}\r\nConnection: close\r\n\r\n{body}"
+    )
+    .into()
+}
+
+/// Returns the port on which each request gets the bytes that `answer` gives.
+pub fn start(answer: impl Fn(Request) -> Vec<u8> + Send + Sync + 'static) -> u16 {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = listener.local_addr().unwrap().port();
+    let answer = Arc::new(answer);
+    std::thread::spawn(move || {
+        for mut client in listener.incoming().flatten() {
+            let answer = answer.clone();
+            std::thread::spawn(move || {
+                let request = Request::read(&client)?;
+                client.write_all(&answer(request))
+            });
+        }
+    });
+    port
 }

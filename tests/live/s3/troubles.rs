@@ -1,10 +1,44 @@
 //! What goes wrong before a run gets a clear error, and what goes wrong in a cell is counted.
 
-use super::proxy::Proxy;
+use super::proxy::{self, refusal};
 use super::radosgw::{ACCESS_KEY, Radosgw, SECRET, buckets};
 use crate::lab::{Running, eventually, free_port, marks};
 use crate::support::number;
-use std::sync::atomic::Ordering;
+use std::net::TcpListener;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+struct SpoiltReads {
+    port: u16,
+    reads: Arc<AtomicU64>,
+    /// Where its redirects lead. It accepts nothing.
+    elsewhere: TcpListener,
+}
+
+impl SpoiltReads {
+    /// Of each ten reads, the first gets a 503, the second a cut body and the third a redirect.
+    fn start(gateway_port: u16) -> Self {
+        let elsewhere = TcpListener::bind("127.0.0.1:0").unwrap();
+        elsewhere.set_nonblocking(true).unwrap();
+        let location = format!("Location: http://{}/\r\n", elsewhere.local_addr().unwrap());
+        let reads = Arc::new(AtomicU64::new(0));
+        let counter = reads.clone();
+        let port = proxy::start(move |request| {
+            let is_read = request.is_for_object("GET");
+            match is_read.then(|| counter.fetch_add(1, Ordering::Relaxed) % 10) {
+                Some(0) => refusal("503 Slow Down", "SlowDown", ""),
+                Some(1) => request.send(gateway_port)[..5000].to_vec(),
+                Some(2) => refusal("307 Moved", "TemporaryRedirect", &location),
+                _ => request.send(gateway_port),
+            }
+        });
+        Self {
+            port,
+            reads,
+            elsewhere,
+        }
+    }
+}
 
 #[test]
 fn each_mistake_gets_its_cause_and_each_failed_request_its_name() {
@@ -70,7 +104,7 @@ fn each_mistake_gets_its_cause_and_each_failed_request_its_name() {
     gateway.admin("quota disable --uid tester --quota-scope bucket");
     assert!(buckets(gateway.desk()).is_empty());
 
-    let proxy = Proxy::start(gateway.port);
+    let proxy = SpoiltReads::start(gateway.port);
     let line = format!(
         "sprout run c.toml --endpoint http://127.0.0.1:{} --out spoilt",
         proxy.port
