@@ -1,12 +1,12 @@
 //! What goes wrong before a run gets a clear error, and what goes wrong in a cell is counted.
 
-use super::proxy::{self, refusal};
+use super::proxy::{self, Request, refusal};
 use super::radosgw::{ACCESS_KEY, Radosgw, SECRET, buckets};
 use crate::lab::{Running, eventually, free_port, marks};
 use crate::support::number;
 use std::net::TcpListener;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 
 struct SpoiltReads {
     port: u16,
@@ -149,5 +149,50 @@ fn each_mistake_gets_its_cause_and_each_failed_request_its_name() {
     assert!(number(&cell["requests"]["completed"]) > 0.0);
     gateway.start_daemon();
     gateway.sprout("clean --yes").ok();
+    assert!(buckets(gateway.desk()).is_empty());
+}
+
+#[derive(Default)]
+struct LateWrite {
+    writes: u32,
+    held: Option<Request>,
+    landings: u32,
+}
+
+#[test]
+fn a_write_that_failed_and_lands_late_spoils_no_later_read() {
+    let gateway = Radosgw::start();
+    gateway.campaign(
+        "strategies = ['no-cache']\nrepeats = 1\n\
+         workload = { objects = 1, object_size = '4KiB', rate = 30, write_share = 0.3, \
+         rampup = 0, runtime = 2 }",
+    );
+    // The first write loads the object. The second is refused, and then lands before every read.
+    let late = Arc::new(Mutex::new(LateWrite::default()));
+    let seen = late.clone();
+    let gateway_port = gateway.port;
+    let port = proxy::start(move |request| {
+        let mut late = late.lock().unwrap();
+        if request.is_for_object("PUT") {
+            late.writes += 1;
+            if late.writes == 2 {
+                late.held = Some(request);
+                return refusal("504 Gateway Timeout", "GatewayTimeout", "");
+            }
+        } else if request.is_for_object("GET")
+            && let Some(held) = &late.held
+        {
+            let has_landed = held.send(gateway_port).starts_with(b"HTTP/1.1 200");
+            late.landings += u32::from(has_landed);
+        }
+        request.send(gateway_port)
+    });
+    let line = format!("sprout run c.toml --endpoint http://127.0.0.1:{port} --out late");
+    gateway.run(&line).ok();
+    let cell = &gateway.desk().cells("late")[0];
+    assert_eq!(cell["errors"]["504 GatewayTimeout"], 1);
+    assert!(cell["errors"]["corrupt"].is_null(), "{}", marks(cell));
+    let seen = seen.lock().unwrap();
+    assert!(seen.writes > 5 && seen.landings > 10);
     assert!(buckets(gateway.desk()).is_empty());
 }
