@@ -136,6 +136,31 @@ fn fail_above_has_three_answers() {
     judge([10.0, 10.1, 10.2], "--fail-inconclusive").fails(0, "passed");
 }
 
+#[test]
+fn a_cache_in_the_server_that_is_far_from_its_budget_is_a_doubt() {
+    let report = |strategy: &str, fill_bytes: u64| {
+        let cell = |strategy: &str, fill_bytes: u64| {
+            json!({
+                "strategy": strategy, "repeat": 0,
+                "latency_ms": { "mean": 10, "p50": 10, "p99": 10 },
+                "cache": { "budget_bytes": 100, "fill_bytes": fill_bytes },
+            })
+        };
+        let cells = [cell("lru", 100), cell(strategy, fill_bytes)];
+        let results = json!({ "format": 1, "backend": "s3", "cells": cells });
+        let desk = Desk::new();
+        desk.write("r.json", results.to_string());
+        desk.run("sprout report r.json --format md").ok().out
+    };
+    for strategy in ["d3n", "ceph-tier"] {
+        for (fill_bytes, is_doubted) in [(50, true), (80, false), (120, false), (200, true)] {
+            let printed = report(strategy, fill_bytes);
+            let doubt = format!("{strategy} ended up holding {fill_bytes}% of the cache budget");
+            assert_eq!(printed.contains(&doubt), is_doubted, "{printed}");
+        }
+    }
+}
+
 fn repeats_of(cells: &[Value], strategy: &str) -> usize {
     cells
         .iter()
