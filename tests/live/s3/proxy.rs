@@ -5,7 +5,6 @@ use std::net::{TcpListener, TcpStream};
 use std::sync::Arc;
 
 /// Each connection carries one.
-#[derive(Clone)]
 pub struct Request {
     /// Without the empty line that ends it.
     head: String,
