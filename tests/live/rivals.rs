@@ -117,7 +117,7 @@ fn a_cell_that_other_work_disturbs_is_measured_again() {
     let lab = Lab::enter();
     let desk = lab.campaign(
         "strategies = ['no-cache', 'lru']\n\
-         workload = { objects = 20, rate = 20, rampup = 0, runtime = 3 }",
+         workload = { objects = 20, rate = 20, rampup = 0, runtime = 7 }",
     );
     let cores = std::thread::available_parallelism().unwrap();
     // The linters beside these tests may take the whole machine, and then nothing can be told.
@@ -126,9 +126,10 @@ fn a_cell_that_other_work_disturbs_is_measured_again() {
         "sprout run c.toml --out o --set profile.host.max_outside_load=0.7",
     )
     .until("main [1/");
+    // The work starts within the cell, and must fill well over that share of it.
     crate::lab::sleep(0.7);
     desk.run(&format!(
-        "sh -c 'for core in $(seq {cores}); do timeout 3 sh -c \"while :; do :; done\" & done; \
+        "sh -c 'for core in $(seq {cores}); do timeout 7 sh -c \"while :; do :; done\" & done; \
          wait'"
     ));
     let ran = run.finish().ok();
