@@ -57,6 +57,30 @@ fn a_journal_of_format_1_resumes_with_its_cells_whole() {
     );
 }
 
+/// Each fixture is the results of a whole run, and the journal of the same run cut short.
+#[test]
+fn runs_of_method_3_open_and_resume_to_the_results_that_they_would_have_had() {
+    let desk = Desk::new();
+    desk.run(&format!("cp -r {}/. .", project("tests/fixtures/method-3")))
+        .ok();
+    for (name, ending) in [("layouts", "toml"), ("search", "toml"), ("stages", "xml")] {
+        desk.run(&format!("sprout report {name}.json --out {name}.html"))
+            .ok();
+        desk.run(&format!(
+            "sprout run {name}.{ending} --backend sim --out {name} --resume"
+        ))
+        .ok();
+        let released = desk.json(&format!("{name}.json"));
+        let resumed = desk.cells(name);
+        assert_eq!(resumed.len(), released["cells"].as_array().unwrap().len());
+        for (index, cell) in resumed.iter().enumerate() {
+            for key in ["requests", "latency_ms", "bytes", "marks", "probe"] {
+                assert_eq!(cell[key], released["cells"][index][key], "{name}: {key}");
+            }
+        }
+    }
+}
+
 #[test]
 fn results_with_only_the_promised_keys_are_enough_for_a_report() {
     let cell = r#"{"strategy": "lru", "repeat": 0, "parameters": {}, "status": "ok", "requests": {"scheduled": 9, "completed": 9, "failed": 0},
