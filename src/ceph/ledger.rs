@@ -4,7 +4,7 @@
 //! The entry is written before anything is created or changed, and removed after all is undone, so
 //! a run killed at any step can be cleaned up from any machine.
 
-use super::cluster::{Cluster, errno_of, items, text};
+use super::cluster::{Cluster, errno_of, is_forbidden, items, text};
 use crate::console::say;
 use crate::files::json::Format;
 use crate::interrupt;
@@ -18,6 +18,8 @@ use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
+/// The manager's option that turns the balancer on and off.
+pub const BALANCER_ACTIVE: &str = "mgr/balancer/active";
 const KEY_PREFIX: &str = "sprout/runs/";
 const RENEW_EVERY: Duration = Duration::from_secs(20);
 const LEASE_S: f64 = 300.0;
@@ -67,6 +69,32 @@ pub struct Restore {
     pub previous: Option<String>,
 }
 
+impl Restore {
+    fn apply(&self, cluster: &Cluster) -> Result<()> {
+        let Self {
+            who,
+            name,
+            previous,
+        } = self;
+        // A run only ever turns the balancer off. Ceph 20's manager does not hear of an option that
+        // is removed, so it is told by its own command first.
+        if name == BALANCER_ACTIVE
+            && let Err(error) = cluster.mgr(json!({ "prefix": "balancer on" }))
+            // A manager that has not loaded the module refuses, and has nothing to turn on.
+            && !is_forbidden(&error)
+        {
+            return Err(error);
+        }
+        let command = match previous {
+            Some(value) => {
+                json!({ "prefix": "config set", "who": who, "name": name, "value": value })
+            }
+            None => json!({ "prefix": "config rm", "who": who, "name": name }),
+        };
+        cluster.mon(command).map(drop)
+    }
+}
+
 impl Entry {
     pub fn require_ended(&self, cluster: &Cluster) -> Result<()> {
         let run = &self.run;
@@ -100,18 +128,8 @@ impl Entry {
 
     /// Puts the settings back, and then forgets the run.
     pub fn close(&self, cluster: &Cluster) -> Result<()> {
-        for Restore {
-            who,
-            name,
-            previous,
-        } in self.restore.iter().rev()
-        {
-            cluster.mon(match previous {
-                Some(value) => {
-                    json!({ "prefix": "config set", "who": who, "name": name, "value": value })
-                }
-                None => json!({ "prefix": "config rm", "who": who, "name": name }),
-            })?;
+        for restore in self.restore.iter().rev() {
+            restore.apply(cluster)?;
         }
         match cluster
             .mon(json!({ "prefix": "config-key rm", "key": format!("{KEY_PREFIX}{}", self.run) }))

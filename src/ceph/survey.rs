@@ -3,6 +3,7 @@
 use super::class::{Class, Member};
 use super::cluster::{Cluster, items, text};
 use super::health::Health;
+use super::ledger::BALANCER_ACTIVE;
 use super::librados;
 use super::throttles::{PROMOTION_THROTTLES, Throttles};
 use crate::model::profile;
@@ -39,8 +40,7 @@ const OSD_SETTINGS: [&str; 15] = [
 
 /// Where a sandbox says, in its monitor's key-value store, what its disks are.
 pub const DISKS_KEY: &str = "sprout/sandbox-disks";
-/// The manager's option that turns the balancer on and off.
-pub const BALANCER_ACTIVE: &str = "mgr/balancer/active";
+
 const BALANCER_MODE: &str = "mgr/balancer/mode";
 const BALANCER_INTERVAL: &str = "mgr/balancer/sleep_interval";
 

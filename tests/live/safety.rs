@@ -128,6 +128,51 @@ fn a_run_killed_in_any_stage_resumes_and_clean_leaves_the_cluster_as_it_was() {
     );
 }
 
+/// What the daemons themselves have of each setting that a run changes.
+fn settings_in_effect(lab: &Lab) -> Vec<serde_json::Value> {
+    let mut settings = vec![
+        lab.ceph("tell mon.a config get mon_allow_pool_delete"),
+        lab.ceph("tell osd.12 config get osd_tier_promote_max_objects_sec"),
+        lab.ceph("tell osd.12 config get osd_tier_promote_max_bytes_sec"),
+    ];
+    if lab.has_balancer() {
+        settings.push(lab.ceph("balancer status")["active"].clone());
+    }
+    settings
+}
+
+#[test]
+fn settings_that_were_unset_are_in_effect_again_after_a_run_and_after_clean() {
+    let strict = Strict::enter();
+    let lab = &strict.0;
+    if lab.has_balancer() {
+        // Its status shows a change only at its next turn.
+        lab.ceph("config set mgr mgr/balancer/sleep_interval 1");
+        lab.ceph("balancer on");
+    }
+    lab.ceph("config rm mgr mgr/balancer/active");
+    lab.ceph("config rm mon mon_allow_pool_delete");
+    lab.ceph("config rm osd osd_tier_promote_max_objects_sec");
+    let before = (lab.state(), settings_in_effect(lab));
+    assert!(before.1.get(3).is_none_or(|active| active == true));
+    let flags = format!("--conf {} --allow-cluster-changes", lab.conf);
+    let desk = lab.campaign(&CAMPAIGN.replace("'functional', ", ""));
+
+    desk.run(&format!("sprout run c.toml {flags} --out o")).ok();
+    sleep(1.5);
+    assert_eq!((lab.state(), settings_in_effect(lab)), before);
+
+    let running = Running::start(desk, &format!("sprout run c.toml {flags} --out killed"));
+    running.until("prepare").signal(Signal::SIGKILL).finish();
+    let changed = settings_in_effect(lab);
+    assert!(changed[0] != before.1[0] && changed[1] != before.1[1]);
+    assert!(changed.get(3).is_none_or(|active| active == false));
+    desk.run(&format!("sprout clean {flags} --yes")).ok();
+    sleep(1.5);
+    assert_eq!((lab.state(), settings_in_effect(lab)), before);
+    lab.ceph("config rm mgr mgr/balancer/sleep_interval");
+}
+
 #[test]
 fn ctrl_c_reports_what_finished_and_a_second_run_is_kept_out_meanwhile() {
     let lab = Lab::enter();
