@@ -21,3 +21,4 @@ pub mod survey;
 pub mod target;
 pub mod throttles;
 pub mod undersized;
+pub mod usage;

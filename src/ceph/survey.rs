@@ -6,6 +6,7 @@ use super::health::Health;
 use super::ledger::BALANCER_ACTIVE;
 use super::librados;
 use super::throttles::{PROMOTION_THROTTLES, Throttles};
+use super::usage;
 use crate::model::profile;
 use crate::model::results::value_text;
 use crate::model::sandbox_profile::SandboxProfile;
@@ -90,11 +91,7 @@ impl Survey {
                     .filter_map(|child| Some((child.as_i64()?, bucket))),
             );
         }
-        let usage = cluster.mgr(json!({ "prefix": "osd df" }))?;
-        let usage: HashMap<i64, &Value> = items(&usage["nodes"])
-            .iter()
-            .filter_map(|osd| Some((osd["id"].as_i64()?, osd)))
-            .collect();
+        let usage = usage::of_osds(cluster)?;
         let mut osds: Vec<&Value> = items(&tree["nodes"])
             .iter()
             .filter(|node| node["type"] == "osd")
@@ -123,12 +120,7 @@ impl Survey {
             if weight <= 0.0 || !buckets.contains(&profile.crush_root.as_str()) {
                 continue;
             }
-            let figure = |key: &str| {
-                usage
-                    .get(&id.into())
-                    .and_then(|usage| usage[key].as_u64())
-                    .unwrap_or(0)
-            };
+            let usage = usage.get(&id).copied().unwrap_or_default();
             let domain = ancestry
                 .iter()
                 .find(|node| node["type"] == *profile.failure_domain);
@@ -138,7 +130,7 @@ impl Survey {
                 up,
                 weight,
                 failure_domain,
-                free_bytes: 1024 * figure("kb_avail"),
+                free_bytes: 1024 * usage.kb_avail,
             };
             for (osds, name) in [
                 (&mut self.slow, &profile.slow_class),
@@ -146,7 +138,7 @@ impl Survey {
             ] {
                 if class == name {
                     osds.members.push(member.clone());
-                    osds.pg_shards += figure("pgs");
+                    osds.pg_shards += usage.pgs;
                 }
             }
         }
@@ -154,7 +146,7 @@ impl Survey {
         // are.
         let shards_of = |pool: &Value| Some(pool["pg_num"].as_f64()? * pool["size"].as_f64()?);
         let mapped: f64 = items(&osd_map["pools"]).iter().filter_map(shards_of).sum();
-        let counted: f64 = usage.values().filter_map(|osd| osd["pgs"].as_f64()).sum();
+        let counted: f64 = usage.values().map(|osd| osd.pgs as f64).sum();
         for class in [&mut self.slow, &mut self.fast] {
             class.pg_shards = (class.pg_shards as f64 * (mapped / counted).min(1.0)) as u64;
         }
