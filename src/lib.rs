@@ -14,27 +14,29 @@
 //! ```
 
 mod backend;
-mod campaign;
 #[cfg(feature = "ceph")]
 mod ceph;
 mod cli;
 mod coding;
 mod console;
-mod driver;
+mod engine;
 mod error;
+mod experiment;
 mod files;
 mod interrupt;
+mod load;
 mod model;
 mod optimizer;
 mod parallel;
 mod process;
 mod report;
+mod results;
+mod run;
 #[cfg(feature = "ceph")]
 mod sandbox;
 mod stats;
 mod strategy;
 mod study;
-mod workload;
 
 pub use cli::main;
 pub use coding::Codec;

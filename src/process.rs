@@ -61,3 +61,13 @@ impl From<Process> for (u32, u64) {
         (process.id, process.started)
     }
 }
+
+/// The bytes that this process could still take, as the kernel reckons it.
+pub fn available_memory() -> u64 {
+    let info = std::fs::read_to_string("/proc/meminfo").unwrap_or_default();
+    let kibibytes = info.lines().find_map(|line| {
+        let amount = line.strip_prefix("MemAvailable:")?;
+        amount.split_whitespace().next()?.parse::<u64>().ok()
+    });
+    kibibytes.map_or(u64::MAX, |count| count << 10)
+}

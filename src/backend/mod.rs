@@ -3,37 +3,32 @@
 //! The files beside this one are what all backends share: what they are asked to run, and how one
 //! client drives a cell.
 
-pub mod cell;
 pub mod clean;
-pub mod cosbench;
-pub mod job;
 pub mod options;
 mod quiet;
 #[cfg(feature = "ceph")]
 pub mod rados;
 mod redo;
 pub mod s3;
-pub mod settings;
-mod share;
 pub mod sim;
 pub mod team;
 pub mod tuning;
 pub mod twin;
 
-use crate::driver::measurement::Measurement;
+use crate::engine::client::MeasuredCell;
+use crate::engine::measurement::Measurement;
 use crate::error::{bad_input, excerpt, require};
-use crate::model::profile::Profile;
+use crate::experiment::campaign::Campaign;
+use crate::experiment::cosbench::CosbenchRun;
+use crate::experiment::job::{Group, Job};
+use crate::experiment::profile::Profile;
+use crate::load::cosbench::Stage;
 use crate::model::settings::BackendName;
-use crate::model::testbed::Testbed;
 use crate::model::units::Seconds;
-use crate::workload::cosbench::Stage;
+use crate::results::testbed::Testbed;
 use anyhow::Result;
-use cell::MeasuredCell;
 use clean::Cleaner;
-use cosbench::CosbenchRun;
-use job::{Group, Job};
 use options::{Access, Options};
-use settings::Campaign;
 use std::path::Path;
 use team::member::Member;
 

@@ -1,10 +1,10 @@
 //! Waits for other work on this machine to end, unless it shows no sign of ending.
 
-use super::job::Job;
 use super::redo;
 use crate::console::say;
-use crate::driver::host::HostCounters;
-use crate::driver::measurement::Measurement;
+use crate::engine::host::HostCounters;
+use crate::engine::measurement::Measurement;
+use crate::experiment::job::Job;
 use crate::interrupt;
 use crate::model::host::HostLimits;
 use anyhow::Result;

@@ -4,8 +4,8 @@
 //! looked at. So the rule favours none.
 
 use super::Measured;
-use super::job::Job;
 use crate::console::say;
+use crate::experiment::job::Job;
 use anyhow::Result;
 
 /// The last one stands, and is marked if it was disturbed too.

@@ -6,15 +6,15 @@
 //! The simulator flatters `fast_read`, whose extra reads cost it no CPU and no network. So where it
 //! finds a gain in that, the cluster must confirm it.
 
-use super::job::{Job, Point};
 use super::twin::Twin;
 use super::{Backend, Measured};
 use crate::console::say;
-use crate::driver::measurement::Measurement;
-use crate::model::profile::Tier;
-use crate::model::results::TierPolicy;
-use crate::model::testbed::Testbed;
+use crate::engine::measurement::Measurement;
+use crate::experiment::job::{Job, Point};
+use crate::experiment::profile::Tier;
+use crate::model::tier_policy::TierPolicy;
 use crate::model::units::{Seconds, figure};
+use crate::results::testbed::Testbed;
 use anyhow::Result;
 
 /// Of the default hit-set period. Short ones come first, since they are quicker to warm.

@@ -1,11 +1,11 @@
 //! A simulation of a cell's testbed, on a seed of its own, for trying things out quickly.
 
-use super::job::{Group, Job, Point};
 use super::sim::SimGroup;
-use crate::driver::measurement::Measurement;
+use crate::engine::measurement::Measurement;
+use crate::experiment::job::{Group, Job, Point};
 use crate::interrupt;
 use crate::model::seed;
-use crate::model::testbed::Testbed;
+use crate::results::testbed::Testbed;
 use anyhow::Result;
 use std::sync::Arc;
 

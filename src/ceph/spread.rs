@@ -8,7 +8,7 @@
 
 use super::class::Member;
 use super::survey::Survey;
-use crate::model::profile::Profile;
+use crate::experiment::profile::Profile;
 use crate::model::seed;
 use rand::seq::SliceRandom;
 

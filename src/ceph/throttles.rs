@@ -2,7 +2,7 @@
 
 use super::cluster::Cluster;
 use super::ledger::SettingChange;
-use crate::model::profile::Tier;
+use crate::experiment::profile::Tier;
 
 pub const PROMOTION_THROTTLES: [&str; 2] = [
     "osd_tier_promote_max_bytes_sec",

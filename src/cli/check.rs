@@ -1,17 +1,18 @@
 //! `sprout check`.
 
 use super::file_kind::{FileKind, kind_of};
-use crate::campaign::inputs::{self, Inputs, LayoutNames};
-use crate::campaign::{self};
 use crate::console::{print, say};
+use crate::experiment::inputs::{self, Inputs, LayoutNames};
 use crate::files::toml::Document;
 use crate::files::{builtin, json};
+use crate::load::{cosbench, trace};
 use crate::model::layout::Layout;
+use crate::model::parameters::describe;
 use crate::model::problem::Plan;
-use crate::model::results::{Results, describe};
 use crate::model::settings::DEFAULT_THRESHOLD;
 use crate::model::units::{Bytes, Span, figure};
-use crate::workload::{cosbench, trace};
+use crate::results::Results;
+use crate::run;
 use anyhow::Result;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -246,6 +247,6 @@ fn of_cosbench(path: &Path) -> Result<Description> {
     Ok(Description {
         kind: "cosbench",
         details,
-        text: campaign::cosbench::describe(&file),
+        text: run::cosbench::describe(&file),
     })
 }

@@ -1,16 +1,16 @@
 //! `sprout trace misses`.
 
 use super::output::{require_new, write_new};
-use crate::backend::settings::CacheSize;
 use crate::console::print;
-use crate::driver::misses::{Replayer, Trial};
+use crate::engine::misses::{Replayer, Trial};
 use crate::error::require;
+use crate::experiment::campaign::CacheSize;
 use crate::files::json::Format;
+use crate::load::trace::{self, Spec, Trace};
 use crate::model::named;
 use crate::report::misses::{MissCurves, MissPoint};
 use crate::report::svg;
 use crate::strategy::cache::{self, CacheKind};
-use crate::workload::trace::{self, Spec, Trace};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 

@@ -3,16 +3,16 @@
 use super::file_kind::{FileKind, kind_of};
 use super::testbed::Testbed;
 use crate::backend::Preview;
-use crate::backend::cosbench::CosbenchRun;
 use crate::backend::options::{Clients, Options};
-use crate::campaign::inputs::{Inputs, LayoutNames};
-use crate::campaign::{self, Outcome, dry_run};
 use crate::console::{print, say};
 use crate::error::require;
+use crate::experiment::cosbench::CosbenchRun;
+use crate::experiment::inputs::{Inputs, LayoutNames};
+use crate::experiment::profile::Profile;
+use crate::load::cosbench;
 use crate::model::layout::Layout;
-use crate::model::profile::Profile;
 use crate::model::units::Span;
-use crate::workload::cosbench;
+use crate::run::{self, Outcome, dry_run};
 use crate::{interrupt, report};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
@@ -137,7 +137,7 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
         .out
         .as_deref()
         .filter(|_| settings.resume && !file.exists());
-    let saved = resumed.and_then(campaign::earlier_campaign);
+    let saved = resumed.and_then(run::earlier_campaign);
     let file = saved.as_deref().unwrap_or(file);
     let layout_names = if settings.testbed.access.endpoint.is_empty() {
         LayoutNames::Codes
@@ -153,7 +153,7 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
         super::trace::say_note(note);
     }
     interrupt::catch()?;
-    present(campaign::run(&inputs, &options)?)
+    present(run::run(&inputs, &options)?)
 }
 
 fn run_cosbench(path: &Path, settings: &Settings) -> Result<()> {
@@ -205,10 +205,10 @@ fn run_cosbench(path: &Path, settings: &Settings) -> Result<()> {
     };
     let options = settings.options(&run.profile)?;
     if settings.dry_run {
-        return preview(campaign::cosbench::dry_run(&run, &options)?);
+        return preview(run::cosbench::dry_run(&run, &options)?);
     }
     interrupt::catch()?;
-    present(campaign::cosbench::run(&run, &options)?)
+    present(run::cosbench::run(&run, &options)?)
 }
 
 fn preview(preview: Preview) -> Result<()> {

@@ -2,11 +2,11 @@
 
 use super::plan::{list_nodes, read_problem};
 use crate::backend::sim::{self, Simulation};
-use crate::campaign::inputs::in_file;
 use crate::console::print;
 use crate::error::require;
+use crate::experiment::inputs::in_file;
+use crate::experiment::profile::Distribution;
 use crate::files::json;
-use crate::model::profile::Distribution;
 use crate::model::units::figure;
 use crate::optimizer::{Assignment, Caching};
 use anyhow::{Context, Result};

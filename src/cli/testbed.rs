@@ -1,9 +1,9 @@
 //! The flags that choose a testbed.
 
 use crate::backend::options::{Access, Options};
-use crate::campaign::inputs;
 use crate::error::require;
-use crate::model::profile::Profile;
+use crate::experiment::inputs;
+use crate::experiment::profile::Profile;
 use crate::model::settings::BackendName;
 use anyhow::Result;
 use std::path::PathBuf;

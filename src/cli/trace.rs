@@ -5,13 +5,13 @@ use super::output::write_new;
 use crate::console::{print, say, table};
 use crate::error::require;
 use crate::files::text::MAX_SETTINGS_BYTES;
-use crate::model::results::LOST_INPUT;
+use crate::load::anonymous;
+use crate::load::trace::stats::{Stats, Stretch};
+use crate::load::trace::synthetic::Day;
+use crate::load::trace::{self, Mode, Spec};
 use crate::model::settings::DEFAULT_THRESHOLD;
 use crate::model::units::{Bytes, Span, figure};
-use crate::workload::anonymous;
-use crate::workload::trace::stats::{Stats, Stretch};
-use crate::workload::trace::synthetic::Day;
-use crate::workload::trace::{self, Mode, Spec};
+use crate::results::LOST_INPUT;
 use anyhow::Result;
 use std::path::PathBuf;
 

@@ -2,10 +2,10 @@
 
 use super::chart::{Colour, Series, Style};
 use super::colours;
-use crate::model::results::{Cell, Counts, Parameters, Results, Status, describe};
+use crate::model::parameters::{Parameters, describe};
+use crate::results::{Cell, Counts, Results, Status, overload};
 use crate::stats::compare::{self, Change, Confidence};
 use crate::stats::latencies::Latencies;
-use crate::stats::overload;
 use crate::strategy::{Needs, StrategyName};
 use anyhow::Result;
 use std::collections::HashMap;

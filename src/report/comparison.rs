@@ -9,7 +9,8 @@ use super::page::{Page, Section, Table, Verdict};
 use super::tables::{self, shown};
 use super::{doubts, figures, labels, verdict};
 use crate::files::sheet;
-use crate::model::results::{Cell, Counts, describe};
+use crate::model::parameters::describe;
+use crate::results::{Cell, Counts};
 use crate::stats::compare::Confidence;
 use anyhow::Result;
 

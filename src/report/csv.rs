@@ -1,7 +1,8 @@
 //! One row for each cell.
 
 use crate::files::sheet;
-use crate::model::results::{Cell, Results, value_text};
+use crate::model::parameters::value_text;
+use crate::results::{Cell, Results};
 use anyhow::Result;
 
 type Column = (&'static str, fn(&Cell) -> Option<f64>);

@@ -3,7 +3,7 @@
 use super::analysis::Saved;
 use super::page::Table;
 use super::setup;
-use crate::model::results::Results;
+use crate::results::Results;
 
 pub fn differences(runs: &[Saved]) -> Table {
     let setups: Vec<Vec<(String, String)>> =

@@ -3,10 +3,10 @@
 use super::analysis::{Point, Runs, mean_of};
 use super::outage;
 use crate::model::host::HOST_BUSY;
-use crate::model::results::{
+use crate::model::units::figure;
+use crate::results::{
     ABOVE_BOUND, CLIENT_TIME_MS, CUT_SHORT, Cell, HOLDS_EVERYTHING, LOST_INPUT, Results,
 };
-use crate::model::units::figure;
 use crate::strategy::{CacheLocation, StrategyName};
 use std::collections::BTreeSet;
 

@@ -2,7 +2,8 @@
 
 use super::analysis::{Point, Runs};
 use super::prose::listed;
-use crate::model::results::{Cell, TierPolicy, Told};
+use crate::model::tier_policy::TierPolicy;
+use crate::results::{Cell, Told};
 use crate::strategy::StrategyName;
 
 /// Of a cache's chunks.

@@ -3,8 +3,8 @@
 use super::analysis::{Point, Styled};
 use super::chart::{Axis, Chart, Datum, Scale, Series, Style, nth_colour};
 use crate::model::capacity::{MEAN, P99};
-use crate::model::testbed::Testbed;
 use crate::model::units::Bytes;
+use crate::results::testbed::Testbed;
 use anyhow::Result;
 
 const MAX_OSDS: usize = 48;

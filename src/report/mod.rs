@@ -29,7 +29,7 @@ pub mod tables;
 mod timeline;
 pub mod verdict;
 
-use crate::model::results::Results;
+use crate::results::Results;
 use analysis::Point;
 use anyhow::Result;
 use causes::Causes;

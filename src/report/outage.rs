@@ -5,7 +5,7 @@ use super::contrast::Contrast;
 use super::page::{Section, Table};
 use super::tables::shown;
 use crate::model::outage::{STATE_KEY, State};
-use crate::model::results::{Parameters, describe, value_text};
+use crate::model::parameters::{Parameters, describe, value_text};
 use crate::model::units::figure;
 use anyhow::Result;
 

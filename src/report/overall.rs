@@ -2,7 +2,7 @@
 
 use super::analysis::{Point, Runs, mean_of};
 use super::contrast::NO_TIME_MS;
-use crate::model::results::Results;
+use crate::results::Results;
 use crate::stats::compare::{self, Change, Confidence};
 
 pub struct Lead<'a> {

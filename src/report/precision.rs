@@ -3,7 +3,7 @@
 use super::analysis::Point;
 use super::contrast::Contrast;
 use super::prose::listed;
-use crate::model::results::Results;
+use crate::results::Results;
 use crate::stats::compare::Change;
 
 /// Those that `precision` is for, and that have a number.

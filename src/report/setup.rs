@@ -3,10 +3,11 @@
 use super::figures;
 use super::page::{Section, Table};
 use super::tables::shown;
-use crate::model::results::{Results, describe, value_text};
+use crate::model::parameters::{describe, value_text};
 use crate::model::service::ServiceTime;
-use crate::model::testbed::{Osd, PoolInfo, Testbed};
 use crate::model::units::figure;
+use crate::results::Results;
+use crate::results::testbed::{Osd, PoolInfo, Testbed};
 use anyhow::Result;
 use serde_json::Value;
 

@@ -3,8 +3,8 @@
 use super::analysis::{Point, Runs, mean_of};
 use super::contrast::{Contrast, in_words};
 use super::prose::listed;
-use crate::model::results::{Cell, Results};
 use crate::model::units::figure;
+use crate::results::{Cell, Results};
 use crate::stats::compare::Change;
 
 pub struct Standing<'a> {

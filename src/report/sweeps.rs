@@ -4,7 +4,8 @@ use super::analysis::{Point, Runs};
 use super::chart::{Axis, Chart, Datum, Scale, Series, Style};
 use super::figures::{LATENCY, scale_for};
 use crate::model::capacity::{MEAN, P99, Statistic};
-use crate::model::results::{Cell, describe, value_text};
+use crate::model::parameters::{describe, value_text};
+use crate::results::Cell;
 use crate::stats::compare;
 
 /// The mean and the p99 against each swept key: a pair for each setting of the other keys, or one

@@ -3,8 +3,9 @@
 use super::analysis::{Point, Runs, mean_of, p99_of};
 use super::contrast::Contrast;
 use super::page::Table;
-use crate::model::results::{Counts, Results, Status, describe, value_text};
+use crate::model::parameters::{describe, value_text};
 use crate::model::units::{Bytes, figure, significant};
+use crate::results::{Counts, Results, Status};
 use crate::stats::compare;
 use crate::strategy::StrategyName;
 use anyhow::Result;

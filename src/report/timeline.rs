@@ -3,8 +3,8 @@
 use super::analysis::{Point, Styled};
 use super::chart::{Axis, BLACK, Chart, Marker, MarkerKind, Series, Style};
 use super::figures::{LATENCY, scale_for};
-use crate::model::results::{Cell, Interval};
 use crate::model::units::Seconds;
+use crate::results::{Cell, Interval};
 use crate::strategy::StrategyName;
 
 const MAX_POINTS: usize = 96;

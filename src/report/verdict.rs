@@ -6,8 +6,9 @@ use super::contrast::{Contrast, in_words};
 use super::page::Verdict;
 use super::standing::{Standing, standing};
 use super::{doubts, fairness, outage, overall, precision};
-use crate::model::results::{Results, Status, describe};
+use crate::model::parameters::describe;
 use crate::model::units::figure;
+use crate::results::{Results, Status};
 use crate::stats::compare::Change;
 use crate::strategy::StrategyName;
 

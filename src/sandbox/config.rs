@@ -2,8 +2,8 @@
 
 use super::folder::Folder;
 use crate::ceph::throttles::PROMOTION_THROTTLES;
-use crate::model::ceph_options::option_text;
-use crate::model::sandbox_profile::{Disks, SandboxProfile};
+use crate::experiment::ceph_options::option_text;
+use crate::experiment::sandbox_profile::{Disks, SandboxProfile};
 use anyhow::{Context, Result, ensure};
 use std::fmt::Write;
 use std::path::Path;

@@ -7,7 +7,7 @@
 
 use super::drive_cache::DriveCache;
 use super::elevator::{Elevator, Next, Waiting};
-use crate::model::sandbox_profile::Disk;
+use crate::experiment::sandbox_profile::Disk;
 use crate::model::seed::{self, Random};
 use fuser::{Errno, ReplyData, ReplyWrite};
 use rand::RngExt;

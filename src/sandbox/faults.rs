@@ -2,10 +2,10 @@
 //! ends.
 
 use super::{Control, Request, Usage};
-use crate::driver::pacer::Clock;
-use crate::model::results::OsdLoad;
+use crate::engine::pacer::Clock;
 use crate::model::settings::Fault;
 use crate::model::units::Seconds;
+use crate::results::OsdLoad;
 use anyhow::{Result, anyhow};
 use std::sync::mpsc;
 use std::thread::JoinHandle;

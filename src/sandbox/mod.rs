@@ -15,8 +15,8 @@ pub mod gateway;
 pub mod supervisor;
 
 use crate::ceph::target::Target;
+use crate::experiment::sandbox_profile::{Disks, SandboxProfile};
 use crate::files::json;
-use crate::model::sandbox_profile::{Disks, SandboxProfile};
 use crate::model::settings::{Action, Fault};
 use crate::model::units::Span;
 use crate::{error, interrupt};

@@ -4,4 +4,3 @@ pub mod bracket;
 pub mod change;
 pub mod compare;
 pub mod latencies;
-pub mod overload;

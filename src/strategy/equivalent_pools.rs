@@ -3,12 +3,12 @@
 
 use super::cache::chunk_cache::ChunkCache;
 use super::{CacheChanges, PendingRead, Route, Strategy, StrategySetup};
+use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
 use crate::model::source::Place;
 use crate::model::units::Seconds;
 use crate::optimizer::{Assignment, Caching};
-use crate::workload::Request;
 use std::sync::Arc;
 
 pub struct EquivalentPools {

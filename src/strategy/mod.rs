@@ -18,6 +18,7 @@ pub use name::StrategyName;
 pub use needs::{CacheLocation, Needs, Storage};
 pub use reads::writes::{ChunkWrites, WriteState};
 
+use crate::load::Request;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::chunks::ChunkSet;
 use crate::model::range::ByteRange;
@@ -26,7 +27,6 @@ use crate::model::settings::Adapting;
 use crate::model::source::Place;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
-use crate::workload::Request;
 use std::sync::Arc;
 
 /// What every strategy is given.

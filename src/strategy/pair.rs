@@ -4,11 +4,11 @@ use super::cache::{Cache, CacheKind, SpareRoom};
 use super::miss_shares::MissShares;
 use super::reads::{ReadPath, ReadsKind};
 use super::{CacheChanges, ChunkWrites, Held, PendingRead, Route, Strategy, StrategySetup};
+use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
 use crate::model::source::Place;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
-use crate::workload::Request;
 use std::sync::Arc;
 
 pub struct Pair {

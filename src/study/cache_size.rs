@@ -1,7 +1,7 @@
 //! Latency as the cache grows from nothing to every chunk.
 
 use super::{Study, compared, setup};
-use crate::model::profile::Distribution;
+use crate::experiment::profile::Distribution;
 use crate::model::settings::Solver;
 use crate::model::units::figure;
 use crate::report::chart::{Axis, BLACK, Chart, Series, Style, nth_colour};

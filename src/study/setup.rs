@@ -1,10 +1,10 @@
 //! The system that the paper's numerical studies share.
 
 use crate::backend::sim::{self, Simulation};
+use crate::experiment::profile::Distribution;
+use crate::experiment::sandbox_profile::PAPER_SERVICE_RATES;
 use crate::model::layout::Code;
 use crate::model::problem::{Node, Object, Problem};
-use crate::model::profile::Distribution;
-use crate::model::sandbox_profile::PAPER_SERVICE_RATES;
 use crate::model::settings::Solver;
 use crate::optimizer::{self, Assignment, Caching};
 use anyhow::{Result, anyhow};

@@ -2,9 +2,9 @@
 
 use super::{Study, compared, setup};
 use crate::backend::sim::{self, Simulation};
-use crate::driver::measurement::Slice;
+use crate::engine::measurement::Slice;
+use crate::experiment::profile::Distribution;
 use crate::model::layout::Code;
-use crate::model::profile::Distribution;
 use crate::model::settings::Solver;
 use crate::report::chart::{Axis, Chart, Series, Style, nth_colour};
 use anyhow::Result;

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// From the top down.
-const LAYERS: &str = "cli study campaign report backend sandbox ceph driver strategy optimizer \
-    workload coding stats model files parallel console interrupt process error";
+const LAYERS: &str = "cli study run report backend sandbox ceph engine results experiment \
+    strategy optimizer load coding stats model files parallel console interrupt process error";
 
 type Module = Vec<String>;
 
@@ -89,10 +89,10 @@ fn imports_point_down() {
 }
 
 #[test]
-fn a_campaign_names_no_backend() {
+fn the_pipeline_names_no_backend() {
     for (module, named) in imports()
         .into_iter()
-        .filter(|(module, _)| module[0] == "campaign")
+        .filter(|(module, _)| module[0] == "run")
     {
         for path in named {
             let is_a_backend = path[0] == "backend"

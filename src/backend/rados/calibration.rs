@@ -11,13 +11,13 @@ use crate::ceph::calibrate::Calibration;
 use crate::ceph::plausible;
 use crate::ceph::spread::span_bytes;
 use crate::console::say;
-use crate::driver::host::HostCounters;
-use crate::driver::pacer::Clock;
+use crate::engine::host::HostCounters;
+use crate::engine::pacer::Clock;
+use crate::experiment::profile::Profile;
 use crate::model::host::HostLimits;
-use crate::model::profile::Profile;
 use crate::model::service::ServiceTime;
-use crate::model::testbed::Testbed;
-use crate::{driver, error};
+use crate::results::testbed::Testbed;
+use crate::{engine, error};
 use anyhow::Result;
 use std::time::Instant;
 
@@ -112,7 +112,7 @@ fn measure_undisturbed(
         );
         let counters = HostCounters::read();
         let started = Instant::now();
-        let rows = driver::runtime()?.block_on(calibration.measure(&connection));
+        let rows = engine::runtime()?.block_on(calibration.measure(&connection));
         length = started.elapsed();
         let host = counters.and_then(|counters| counters.load_since());
         let observed = watch.finish();

@@ -9,7 +9,7 @@ use crate::ceph::cluster::Cluster;
 use crate::ceph::ledger::{Lease, SettingChange};
 use crate::ceph::librados;
 use crate::console::say;
-use crate::model::profile::Profile;
+use crate::experiment::profile::Profile;
 use crate::sandbox::Sandbox;
 use crate::sandbox::folder::{self, Folder};
 use anyhow::{Result, bail};

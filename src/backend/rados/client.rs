@@ -2,8 +2,8 @@
 
 use super::data::dataset::{Dataset, ObjectVersions};
 use super::data::store::RadosStore;
-use crate::backend::cell::{MeasuredCell, WarmClient};
-use crate::driver::pacer::Clock;
+use crate::engine::client::{MeasuredCell, WarmClient};
+use crate::engine::pacer::Clock;
 use anyhow::Result;
 use std::sync::Arc;
 

@@ -3,12 +3,12 @@
 use super::data::dataset::{Dataset, ObjectVersions};
 use super::data::placement::Placement;
 use super::{client, session};
-use crate::backend::cell::WarmClient;
 use crate::backend::options::Access;
 use crate::backend::team::member::Member;
 use crate::ceph::connections::Connections;
 use crate::ceph::librados;
-use crate::driver;
+use crate::engine;
+use crate::engine::client::WarmClient;
 use crate::model::service::ServiceTime;
 use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
@@ -60,6 +60,6 @@ pub fn drive(member: &Member, access: &Access) -> Result<String> {
     let offset = cluster.clock_offset()?;
     member.take_part(offset, Some(librados::version()), |start_clock| {
         let cell = client::drive(client, &dataset, &mut versions, start_clock);
-        driver::runtime()?.block_on(cell)
+        engine::runtime()?.block_on(cell)
     })
 }

@@ -21,19 +21,19 @@ mod watch;
 
 pub use calibration::calibrate;
 
-use super::cosbench::CosbenchRun;
-use super::job::{Group, Job};
 use super::options::Options;
-use super::settings::Campaign;
 use super::team::leader::Leader;
 use super::{Backend, CosbenchTestbed, Measured, MeasuredStage, Preview, Work};
 use crate::ceph::clean::Leftovers;
 use crate::console::say;
 use crate::error::{Unfit, require};
+use crate::experiment::campaign::Campaign;
+use crate::experiment::cosbench::CosbenchRun;
+use crate::experiment::job::{Group, Job};
 use crate::interrupt;
-use crate::model::testbed::Testbed;
+use crate::load::cosbench::Stage;
 use crate::model::units::Seconds;
-use crate::workload::cosbench::Stage;
+use crate::results::testbed::Testbed;
 use anyhow::{Context, Result};
 use check::Preflight;
 use cosbench::CosbenchPool;

@@ -3,7 +3,7 @@
 use super::watch::DATA_MOVED;
 use crate::ceph::cluster::{Cluster, items, text};
 use crate::ceph::pg_states::{PATIENCE, wait_until_clean};
-use crate::driver::pacer::Clock;
+use crate::engine::pacer::Clock;
 use crate::interrupt;
 use crate::model::outage::Recovery;
 use crate::model::units::Seconds;

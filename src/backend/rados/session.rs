@@ -10,13 +10,13 @@ use crate::ceph::ledger::{Lease, SettingChange};
 use crate::ceph::target::Target;
 use crate::ceph::throttles::Throttles;
 use crate::console::say;
-use crate::driver::host;
-use crate::model::profile::Profile;
-use crate::model::sandbox_profile::Disks;
-use crate::model::testbed::Testbed;
+use crate::engine::host;
+use crate::experiment::profile::Profile;
+use crate::experiment::sandbox_profile::Disks;
+use crate::load::cosbench::Endpoint;
+use crate::results::testbed::Testbed;
 use crate::sandbox::Sandbox;
 use crate::sandbox::folder::Folder;
-use crate::workload::cosbench::Endpoint;
 use anyhow::{Result, anyhow};
 use std::time::Duration;
 

@@ -9,11 +9,11 @@ use super::pools::plan::{BASE_POOL, Role, pool_name};
 use super::prepare::PreparedGroup;
 use super::session::Session;
 use super::{pools, warming};
-use crate::backend::job::{Job, TierSetup};
 use crate::ceph::cluster::{Cluster, is_forbidden};
 use crate::ceph::throttles::Throttles;
+use crate::experiment::job::{Job, TierSetup};
+use crate::load::Sequence;
 use crate::model::source::Place;
-use crate::workload::Sequence;
 use anyhow::Result;
 use serde_json::{Value, json};
 

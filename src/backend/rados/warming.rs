@@ -1,15 +1,15 @@
 //! The reads that bring a new cache tier to the state of one that has long served the workload.
 
 use super::data::objects::Objects;
-use crate::backend::job::TierSetup;
 use crate::console::Progress;
-use crate::driver::Outcome;
+use crate::engine::Outcome;
+use crate::experiment::job::TierSetup;
+use crate::experiment::profile::Tier;
 use crate::interrupt;
+use crate::load::Sequence;
 use crate::model::chunk_map::ObjectId;
-use crate::model::profile::Tier;
 use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
-use crate::workload::Sequence;
 use anyhow::Result;
 use futures_util::{StreamExt, stream};
 use std::collections::BTreeSet;

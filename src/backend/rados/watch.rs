@@ -3,10 +3,10 @@
 
 use crate::ceph::cluster::Cluster;
 use crate::ceph::health::{Check, Health};
-use crate::driver::measurement::Measurement;
-use crate::driver::pacer::Clock;
-use crate::model::results::{Event, OsdLoad};
+use crate::engine::measurement::Measurement;
+use crate::engine::pacer::Clock;
 use crate::model::units::Seconds;
+use crate::results::{Event, OsdLoad};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};

@@ -6,12 +6,12 @@ use super::client::error::Error;
 use super::client::request::Call;
 use super::client::server::Server;
 use super::client::{Client, Purpose};
-use crate::backend::cosbench::CosbenchRun;
-use crate::driver;
+use crate::engine;
 use crate::error::{bad_input, require};
+use crate::experiment::cosbench::CosbenchRun;
+use crate::experiment::s3_profile::{Addressing, S3Profile};
+use crate::load::cosbench::S3Storage;
 use crate::model::clock::{ClockOffset, unix_time};
-use crate::model::s3_profile::{Addressing, S3Profile};
-use crate::workload::cosbench::S3Storage;
 use anyhow::{Context, Result, anyhow};
 use futures_util::future::join_all;
 use http::{Method, StatusCode};
@@ -111,7 +111,7 @@ pub fn require_answers(server: &Arc<Server>) -> Result<()> {
         with_retries.await.unwrap_or(Err(Error::Timeout))
     };
     let asking = async { join_all((0..server.endpoints.len()).map(ask)).await };
-    let answers = driver::runtime()?.block_on(asking);
+    let answers = engine::runtime()?.block_on(asking);
     for (endpoint, answer) in server.endpoints.iter().zip(answers) {
         let Err(error) = answer else { continue };
         let is_about_keys =
@@ -151,6 +151,6 @@ pub fn clock_offset(server: &Arc<Server>, bucket: &str) -> Result<ClockOffset> {
         }
         Err(Error::NotS3)
     };
-    let offset = driver::runtime()?.block_on(watch);
+    let offset = engine::runtime()?.block_on(watch);
     offset.context("cannot read the server's clock")
 }

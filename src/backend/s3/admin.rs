@@ -3,7 +3,7 @@
 use super::client::server::Server;
 use super::client::{Client, Purpose};
 use crate::console::say;
-use crate::driver;
+use crate::engine;
 use crate::model::units::Seconds;
 use anyhow::Result;
 use std::sync::Arc;
@@ -25,7 +25,7 @@ impl Admin {
         let timeout = Duration::from_secs_f64(timeout_s);
         Ok(Self {
             client: Client::new(server, Purpose::SetUp, timeout, 1),
-            runtime: driver::runtime()?,
+            runtime: engine::runtime()?,
         })
     }
 

@@ -4,7 +4,7 @@ use super::access;
 use super::admin::{Admin, SHORT_TIMEOUT_S};
 use super::leftovers::Leftovers;
 use crate::backend::clean::{Cleaner, require_listed};
-use crate::model::s3_profile::S3Profile;
+use crate::experiment::s3_profile::S3Profile;
 use anyhow::Result;
 
 struct BucketCleaner {

@@ -7,7 +7,7 @@ use super::admin::{Admin, SHORT_TIMEOUT_S};
 use super::client::server::Server;
 use super::leftovers::remove_bucket;
 use super::ownership::{Holder, Mark, bucket_name};
-use crate::driver;
+use crate::engine;
 use crate::error::bad_input;
 use crate::process::{Process, this_machine};
 use anyhow::{Context, Result};
@@ -29,7 +29,7 @@ impl Lease {
             machine: this_machine(),
             process: Process::this(),
         });
-        driver::runtime()?.block_on(create_for_all_endpoints(server, &mark))?;
+        engine::runtime()?.block_on(create_for_all_endpoints(server, &mark))?;
         let admin = Admin::new(server, SHORT_TIMEOUT_S)?;
         let (stop, stopped) = mpsc::channel();
         let renewer = std::thread::spawn(move || {

@@ -2,9 +2,9 @@
 
 use super::dataset::{Dataset, Location, one_node_map};
 use super::{access, session, store};
-use crate::backend::cell::WarmClient;
 use crate::backend::options::Access;
 use crate::backend::team::member::Member;
+use crate::engine::client::WarmClient;
 use crate::error::require;
 use anyhow::Result;
 

@@ -1,7 +1,7 @@
 //! What cannot run over S3, from the inputs alone.
 
-use crate::backend::job::Group;
 use crate::error::{bad_input, excerpt, require};
+use crate::experiment::job::Group;
 use anyhow::Result;
 
 /// `is_users` says that the server is one that the user names.

@@ -2,10 +2,10 @@
 
 use super::client::server::Server;
 use super::client::{Client, Purpose};
-use crate::driver::measurement::Measurement;
-use crate::driver::threads::Threads;
-use crate::model::results::SENDERS_BEHIND;
+use crate::engine::measurement::Measurement;
+use crate::engine::threads::Threads;
 use crate::model::units::{Seconds, figure};
+use crate::results::SENDERS_BEHIND;
 use anyhow::Result;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};

@@ -9,12 +9,12 @@ use super::leftovers::{Leftovers, remove_bucket};
 use super::local::{EndWatch, LocalGateway, Target};
 use super::ownership::{Mark, bucket_name, run_of};
 use crate::console::say;
-use crate::driver::host;
-use crate::driver::measurement::Measurement;
-use crate::driver::pacer::Clock;
+use crate::engine::host;
+use crate::engine::measurement::Measurement;
+use crate::engine::pacer::Clock;
 use crate::error::{Unfit, bad_input, excerpt};
-use crate::model::profile::Profile;
-use crate::model::testbed::Testbed;
+use crate::experiment::profile::Profile;
+use crate::results::testbed::Testbed;
 use anyhow::{Context, Result, anyhow};
 use std::sync::Arc;
 

@@ -6,10 +6,10 @@ use super::client::payload::Filling;
 use super::client::server::Server;
 use super::dataset::{Dataset, content};
 use super::senders::{Pacing, Senders};
-use crate::backend::cell::{MeasuredCell, WarmClient};
-use crate::backend::job::Job;
-use crate::driver::pacer::{Clock, Pacer};
-use crate::driver::{self, Event, Failure, Step, Store, Ticket, Timeline};
+use crate::engine::client::{MeasuredCell, WarmClient};
+use crate::engine::pacer::{Clock, Pacer};
+use crate::engine::{self, Event, Failure, Step, Store, Ticket, Timeline};
+use crate::experiment::job::Job;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
 use crate::model::range::ByteRange;
@@ -36,7 +36,7 @@ pub fn drive(
     dataset: &mut Dataset,
     start: impl FnOnce() -> Result<Clock>,
 ) -> Result<MeasuredCell> {
-    driver::runtime()?.block_on(async {
+    engine::runtime()?.block_on(async {
         let mut store = S3Store::new(server, dataset, &client.job)?;
         for (&object, &held) in &client.held {
             store.prefill(object, held);

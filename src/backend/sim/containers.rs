@@ -3,11 +3,11 @@
 use super::events::EventQueue;
 use super::osds::{Io, SimOsds};
 use super::placement::place;
-use crate::driver::cosbench::{ContainerStore, Done};
-use crate::driver::{Failure, Ticket, Timeline};
+use crate::engine::cosbench::{ContainerStore, Done};
+use crate::engine::{Failure, Ticket, Timeline};
+use crate::load::cosbench::{Task, Verb};
 use crate::model::layout::Code;
 use crate::model::units::Seconds;
-use crate::workload::cosbench::{Task, Verb};
 use hashbrown::HashMap;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 

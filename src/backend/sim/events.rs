@@ -1,6 +1,6 @@
 //! Simulated time, and what is due on it.
 
-use crate::driver::Due;
+use crate::engine::Due;
 use crate::model::units::Seconds;
 use std::collections::BinaryHeap;
 

@@ -21,15 +21,15 @@ pub use campaign::SimGroup;
 pub use placement::random_chunk_map;
 pub use problem::{Simulation, bound_s, simulate};
 
-use super::cosbench::{CosbenchRun, SEED};
-use super::job::{Group, Job};
 use super::redo::{self, Attempt};
-use super::settings::Campaign;
 use super::{Backend, CosbenchTestbed, Measured, MeasuredStage, Preview, Work};
-use crate::driver;
-use crate::model::testbed::Testbed;
+use crate::engine;
+use crate::experiment::campaign::Campaign;
+use crate::experiment::cosbench::{CosbenchRun, SEED};
+use crate::experiment::job::{Group, Job};
+use crate::load::cosbench::Stage;
 use crate::model::units::{Seconds, Span};
-use crate::workload::cosbench::Stage;
+use crate::results::testbed::Testbed;
 use anyhow::{Context, Result};
 use containers::SimContainers;
 use nodes::SimNodes;
@@ -155,9 +155,9 @@ impl Backend for Simulator {
 
     fn run_stage(&mut self, stage: &Stage, rate: Option<f64>, seed: u64) -> Result<MeasuredStage> {
         let containers = self.containers.as_mut().context("no file is prepared")?;
-        let stage = driver::cosbench::run_stage(containers, stage, rate, seed);
+        let stage = engine::cosbench::run_stage(containers, stage, rate, seed);
         Ok(MeasuredStage {
-            by_work: driver::runtime()?.block_on(stage)?,
+            by_work: engine::runtime()?.block_on(stage)?,
             marks: Vec::new(),
         })
     }

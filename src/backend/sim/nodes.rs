@@ -2,9 +2,9 @@
 
 use super::service::as_drawn;
 use crate::error::{Unfit, bad_input};
-use crate::model::profile::Profile;
+use crate::experiment::profile::Profile;
 use crate::model::service::{Nodes, ServiceTime};
-use crate::model::testbed::{Osd, Testbed};
+use crate::results::testbed::{Osd, Testbed};
 use anyhow::Result;
 
 /// The profile's service times or, where it has none, its sandbox disks' nominal ones.

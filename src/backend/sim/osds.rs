@@ -1,13 +1,13 @@
 //! The simulated nodes: each serves one access at a time, in the order of arrival.
 
 use super::service::Sampler;
-use crate::driver::{Failure, Outcome};
-use crate::model::profile::Distribution;
-use crate::model::results::OsdLoad;
+use crate::engine::{Failure, Outcome};
+use crate::experiment::profile::Distribution;
 use crate::model::seed::{self, Random};
 use crate::model::service::{Curve, Nodes};
 use crate::model::settings::{Action, Fault};
 use crate::model::units::Seconds;
+use crate::results::OsdLoad;
 use rand::RngExt;
 
 #[derive(Clone, Copy, PartialEq)]

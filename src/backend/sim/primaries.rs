@@ -4,7 +4,7 @@
 //! thread waits while the disk reads. So a read waits at its primary behind other PGs' shards,
 //! once when it arrives and again when its own shards come back.
 
-use crate::model::profile::Sim;
+use crate::experiment::profile::Sim;
 use crate::model::units::Seconds;
 
 const DEFAULT_RELEASE: u32 = 16;

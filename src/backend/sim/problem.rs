@@ -4,16 +4,16 @@ use super::cluster::SimCluster;
 use super::osds::SimOsds;
 use super::service::as_drawn;
 use super::store::SimStore;
-use crate::driver::measurement::Measurement;
-use crate::driver::{self, Engine, Limits, Recorder};
+use crate::engine::measurement::Measurement;
+use crate::engine::{self, Engine, Limits, Recorder};
 use crate::error::require;
+use crate::experiment::profile::Distribution;
+use crate::load::{RateBin, Request, Sequence, Workload};
 use crate::model::problem::Problem;
-use crate::model::profile::Distribution;
 use crate::model::service::{Curve, Nodes};
 use crate::model::units::Seconds;
 use crate::optimizer::{Assignment, Caching, Instance, chunk_service};
 use crate::strategy::{StrategyName, StrategySetup};
-use crate::workload::{RateBin, Request, Sequence, Workload};
 use anyhow::Result;
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -119,7 +119,7 @@ pub fn simulate(
         limits,
     );
     let measurement =
-        driver::runtime()?.block_on(engine.run(arrivals, None, Some("simulating")))?;
+        engine::runtime()?.block_on(engine.run(arrivals, None, Some("simulating")))?;
     Ok(Measurement {
         osds: cluster.into_inner().osds.loads(runtime_s),
         ..measurement

@@ -1,6 +1,6 @@
 //! Service times as the simulator draws them.
 
-use crate::model::profile::Distribution;
+use crate::experiment::profile::Distribution;
 use crate::model::seed::Random;
 use crate::model::service::{Curve, Moments, Sample};
 use crate::model::units::Seconds;

@@ -3,7 +3,7 @@
 use super::cluster::{PoolRead, Progress, SimCluster};
 use super::events::EventQueue;
 use super::turns::Turn;
-use crate::driver::{Event, Step, Store, Ticket, Timeline};
+use crate::engine::{Event, Step, Store, Ticket, Timeline};
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
 use crate::model::range::ByteRange;

@@ -1,8 +1,8 @@
 use super::*;
+use crate::experiment::profile::Distribution;
 use crate::model::latency::Latency;
 use crate::model::layout::Code;
 use crate::model::problem::{Node, Object, Problem};
-use crate::model::profile::Distribution;
 use crate::model::service::Moments;
 use crate::model::settings::Solver;
 use crate::optimizer::{self, Assignment, Caching};

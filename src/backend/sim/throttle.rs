@@ -4,7 +4,7 @@
 //! halved each second and never cleared, and so are twice a second's: it settles at about half of
 //! the limits.
 
-use crate::model::profile::Tier;
+use crate::experiment::profile::Tier;
 use crate::model::units::Seconds;
 
 const OBJECTS_PER_S: f64 = Tier::STOCK_PROMOTED_OBJECTS_PER_S as f64;

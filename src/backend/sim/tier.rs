@@ -5,9 +5,9 @@
 //! tier.
 
 use super::throttle::Throttle;
-use crate::backend::job::TierSetup;
+use crate::experiment::job::TierSetup;
+use crate::experiment::profile::Tier;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
-use crate::model::profile::Tier;
 use crate::model::seed::{self, Random};
 use crate::model::units::Seconds;
 use crate::strategy::cache::recency::Recency;

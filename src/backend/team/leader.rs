@@ -2,11 +2,11 @@
 //! load.
 
 use super::messages::{COLLECTION_S, Order, OrderedCell, Share, pack, unpack};
-use crate::backend::job::{Group, Job, MAX_CELLS};
 use crate::backend::options::{Clients, Options};
 use crate::backend::{Work, tuning};
-use crate::driver::measurement::Measurement;
-use crate::driver::pacer::Clock;
+use crate::engine::measurement::Measurement;
+use crate::engine::pacer::Clock;
+use crate::experiment::job::{Group, Job, MAX_CELLS};
 use crate::files::atomic;
 use crate::files::json::{self, Format};
 use crate::interrupt;

@@ -1,17 +1,17 @@
 //! A client's side: it drives its share of one cell.
 
 use super::messages::{COLLECTION_S, Order, OrderedCell, Share, pack, unpack};
-use crate::backend::cell::MeasuredCell;
-use crate::backend::job::{Job, Point};
 use crate::console::say;
-use crate::driver::pacer::Clock;
+use crate::engine::client::MeasuredCell;
+use crate::engine::pacer::Clock;
 use crate::error::require;
+use crate::experiment::job::{Job, Point};
 use crate::files::json::Format;
+use crate::load;
 use crate::model::clock::{ClockOffset, unix_time};
-use crate::model::results::Client;
 use crate::model::settings::BackendName;
 use crate::model::units::{Seconds, figure};
-use crate::workload;
+use crate::results::Client;
 use anyhow::Result;
 use serde::de::DeserializeOwned;
 use std::time::Duration;
@@ -107,7 +107,7 @@ fn job_of(order: &OrderedCell) -> Result<Job> {
     // The leader's paths to the cluster mean nothing on this host.
     campaign.profile.cluster.conf = None;
     campaign.profile.cluster.keyring = None;
-    let mut workload = workload::build(&campaign.workload, &mut Default::default())?;
+    let mut workload = load::build(&campaign.workload, &mut Default::default())?;
     if let Some(step) = order.step {
         workload = workload.sped_up(step.rate_per_s / workload.mean_rate());
     }

@@ -1,10 +1,10 @@
 //! What Ansible carries. It is JSON in base 64, since Ansible would expand any `{{ }}` in a
 //! campaign's text.
 
-use crate::backend::job::SearchStep;
-use crate::backend::settings::Campaign;
-use crate::driver::measurement::Measurement;
+use crate::engine::measurement::Measurement;
 use crate::error::bad_input;
+use crate::experiment::campaign::Campaign;
+use crate::experiment::job::SearchStep;
 use crate::files::json::{self, Format};
 use crate::model::settings::BackendName;
 use crate::model::units::Seconds;

@@ -1,11 +1,12 @@
 //! Which rival carries the most, and how surely.
 
 use super::{Capacity, times};
-use crate::model::results::{Cell, Results, describe};
+use crate::model::parameters::describe;
 use crate::model::units::figure;
 use crate::report::analysis::Point;
 use crate::report::page::Verdict;
 use crate::report::{doubts, fairness, verdict};
+use crate::results::{Cell, Results};
 
 /// A percentile of a cell is rough unless so many of its reads lie beyond it.
 const TELLING_READS: f64 = 5.0;

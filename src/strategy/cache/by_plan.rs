@@ -2,11 +2,11 @@
 
 use super::Cache;
 use super::chunk_cache::ChunkCache;
+use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
 use crate::optimizer::{Assignment, Caching};
 use crate::strategy::{CacheChanges, Held, StrategySetup};
-use crate::workload::Request;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug)]

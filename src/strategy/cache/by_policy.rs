@@ -1,9 +1,9 @@
 //! A cache of whole objects, chosen by an eviction policy.
 
 use super::Cache;
+use crate::load::Request;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::strategy::{CacheChanges, Held, StrategySetup};
-use crate::workload::Request;
 use std::sync::Arc;
 
 /// Makes a policy for a cache of so many bytes.

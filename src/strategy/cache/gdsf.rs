@@ -4,8 +4,8 @@
 use super::by_policy::Policy;
 use super::ranked::Ranked;
 use super::{CacheKind, Content};
+use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
-use crate::workload::Request;
 
 pub const KIND: CacheKind = CacheKind {
     name: "gdsf",

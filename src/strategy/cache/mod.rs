@@ -18,9 +18,9 @@ mod whole;
 pub(super) use by_plan::SpareRoom;
 
 use super::{CacheChanges, CacheLocation, Held, StrategySetup};
+use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
 use crate::optimizer::{Assignment, Caching};
-use crate::workload::Request;
 use by_plan::{ByPlan, PlannedContent};
 use by_policy::{ByPolicy, NewPolicy};
 use std::sync::Arc;

@@ -1,9 +1,9 @@
 //! `none`: nothing is cached.
 
 use super::{Cache, CacheKind, Content};
+use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
 use crate::strategy::{CacheChanges, Held};
-use crate::workload::Request;
 
 pub const KIND: CacheKind = CacheKind {
     name: "none",

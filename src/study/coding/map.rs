@@ -1,11 +1,10 @@
 //! Every entrant at every point, and the changes between them.
 
 use super::scenario::{Entrant, Scenario};
-use crate::model::results::Cell;
 use crate::parallel;
 use crate::report::analysis::MAX_FAILED_SHARE;
+use crate::results::{Cell, overload};
 use crate::stats::compare::{self, Change};
-use crate::stats::overload;
 use anyhow::Result;
 use std::ops::Range;
 

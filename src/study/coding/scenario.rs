@@ -1,18 +1,18 @@
 //! The points of the map, and running one strategy at one of them.
 
-use crate::backend::job::{Group, Job, Point};
-use crate::backend::settings::{Cache, CacheSize, Campaign};
 use crate::backend::sim::SimGroup;
-use crate::campaign::summary;
+use crate::experiment::campaign::{Cache, CacheSize, Campaign};
+use crate::experiment::job::{Group, Job, Point};
+use crate::experiment::profile::{Profile, Sim};
+use crate::load::spec::{Popularity, Spec};
+use crate::load::{self, trace};
 use crate::model::layout::Code;
-use crate::model::profile::{Profile, Sim};
-use crate::model::results::Cell;
 use crate::model::service::ServiceTime;
 use crate::model::settings::{Action, Fault, Knowledge, Planning, Solver};
 use crate::model::units::{Bytes, Span};
+use crate::results::Cell;
+use crate::run::summary;
 use crate::strategy::StrategyName;
-use crate::workload::spec::{Popularity, Spec};
-use crate::workload::{self, trace};
 use anyhow::Result;
 use std::ops::Range;
 use std::sync::Arc;
@@ -243,7 +243,7 @@ impl Scenario {
     /// For each entrant, a cell for each repeat.
     pub fn run(&self, entrants: &[Entrant], repeats: Range<u32>) -> Result<Vec<Vec<Cell>>> {
         let campaign = self.campaign();
-        let workload = Arc::new(workload::build(
+        let workload = Arc::new(load::build(
             &campaign.workload,
             &mut trace::Cache::default(),
         )?);

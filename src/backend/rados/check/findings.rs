@@ -12,7 +12,7 @@ use crate::ceph::pg_states::is_growing;
 use crate::ceph::survey::Survey;
 use crate::ceph::throttles::{PROMOTION_THROTTLES, Throttles};
 use crate::error::Unfit;
-use crate::model::profile::Profile;
+use crate::experiment::profile::Profile;
 use crate::model::units::Bytes;
 use anyhow::{Result, anyhow, bail};
 use nix::errno::Errno;

@@ -4,7 +4,7 @@ use crate::backend::rados::pools::blueprint::Blueprint;
 use crate::backend::rados::pools::plan::{PoolPlan, Scheme};
 use crate::ceph::class::Class;
 use crate::ceph::survey::Survey;
-use crate::model::profile::{self, Profile};
+use crate::experiment::profile::{self, Profile};
 use crate::model::units::Bytes;
 
 /// Ceph warns at 85% full and stops writes at 95%, and CRUSH does not fill OSDs evenly.

@@ -4,15 +4,15 @@
 //! 16 MiB are the RADOS object of its name, and segment i is `<name>\x1f<i>`; the first one that is
 //! short is the last. Content follows from the two names alone, so any later run can check it.
 
-use crate::backend::cosbench::content_of;
 use crate::backend::rados::data::dataset::failure;
 use crate::ceph::buffer::Buffer;
 use crate::ceph::cluster::Cluster;
 use crate::ceph::ffi::{ALL_NAMESPACES, Address, Completion, Operation, Pool};
 use crate::ceph::ownership::MARK;
-use crate::driver::Failure;
+use crate::engine::Failure;
+use crate::experiment::cosbench::content_of;
 use crate::files::json::FORMAT;
-use crate::workload::cosbench::{CosbenchFile, Task, Verb};
+use crate::load::cosbench::{CosbenchFile, Task, Verb};
 use anyhow::{Result, ensure};
 use futures_util::{StreamExt, stream};
 use nix::errno::Errno;

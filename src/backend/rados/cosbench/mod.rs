@@ -8,7 +8,6 @@ use super::pools::blueprint::scrub_commands;
 use super::pools::plan::{BASE_POOL, RequiredPools};
 use super::session::Session;
 use super::watch::{Watch, WatchedOsds};
-use crate::backend::cosbench::CosbenchRun;
 use crate::backend::{CosbenchTestbed, MeasuredStage};
 use crate::ceph::clean::Leftovers;
 use crate::ceph::cluster::Cluster;
@@ -17,12 +16,13 @@ use crate::ceph::ledger::Entry;
 use crate::ceph::ownership::prefix;
 use crate::ceph::pg_map::pg_count;
 use crate::console::say;
-use crate::driver;
-use crate::driver::host::HostCounters;
-use crate::driver::pacer::Clock;
+use crate::engine;
+use crate::engine::host::HostCounters;
+use crate::engine::pacer::Clock;
 use crate::error::bad_input;
+use crate::experiment::cosbench::CosbenchRun;
+use crate::load::cosbench::{Endpoint, Stage};
 use crate::model::host::HostLimits;
-use crate::workload::cosbench::{Endpoint, Stage};
 use anyhow::{Result, bail};
 use containers::ContainerPool;
 use std::sync::Arc;
@@ -87,7 +87,7 @@ impl CosbenchPool {
             cluster: cluster.clone(),
             containers,
             name,
-            runtime: driver::runtime()?,
+            runtime: engine::runtime()?,
             host_limits: run.profile.host,
         };
         Ok((
@@ -105,7 +105,7 @@ impl CosbenchPool {
         let counters = HostCounters::read();
         let by_work = self.runtime.block_on(async {
             let mut store = RadosContainers::new(&self.containers, clock)?;
-            driver::cosbench::run_stage(&mut store, stage, rate, seed).await
+            engine::cosbench::run_stage(&mut store, stage, rate, seed).await
         });
         let host = counters.and_then(|counters| counters.load_since());
         let mut marks = watch.finish().marks;

@@ -2,12 +2,12 @@
 
 use super::containers::{ContainerPool, Finished};
 use crate::ceph::ffi::Completion;
-use crate::driver::cosbench::{ContainerStore, Done};
-use crate::driver::pacer::{Clock, Pacer};
-use crate::driver::threads::Threads;
-use crate::driver::{Failure, Ticket, Timeline};
+use crate::engine::cosbench::{ContainerStore, Done};
+use crate::engine::pacer::{Clock, Pacer};
+use crate::engine::threads::Threads;
+use crate::engine::{Failure, Ticket, Timeline};
+use crate::load::cosbench::{Task, Verb};
 use crate::model::units::Seconds;
-use crate::workload::cosbench::{Task, Verb};
 use anyhow::Result;
 use futures_util::FutureExt;
 use std::sync::Arc;

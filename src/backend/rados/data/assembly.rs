@@ -2,7 +2,7 @@
 
 use super::dataset::{Chunk, Dataset, Segments};
 use crate::ceph::buffer::Buffer;
-use crate::driver::Failure;
+use crate::engine::Failure;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
 use crate::model::range::ByteRange;

@@ -3,15 +3,15 @@
 
 use super::dataset::{Dataset, ObjectVersions};
 use super::placement::Placement;
-use crate::backend::cell::{CalibratedChunkMap, WarmClient};
-use crate::backend::job::{Group, Point};
 use crate::backend::rados::pools::blueprint::Blueprint;
 use crate::backend::rados::pools::plan::Role;
 use crate::backend::rados::session::Session;
 use crate::ceph::connections::Connections;
 use crate::ceph::target::Target;
 use crate::console::say;
-use crate::driver::{self, Failure};
+use crate::engine::client::{CalibratedChunkMap, WarmClient};
+use crate::engine::{self, Failure};
+use crate::experiment::job::{Group, Point};
 use crate::interrupt;
 use crate::model::chunk_map::ObjectId;
 use crate::model::range::ByteRange;
@@ -103,7 +103,7 @@ impl Objects {
             calibrated,
             dataset: dataset.into(),
             versions: ObjectVersions::new(),
-            runtime: driver::runtime()?,
+            runtime: engine::runtime()?,
         })
     }
 

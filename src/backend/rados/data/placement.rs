@@ -3,9 +3,9 @@
 //! A chunk is stored under its key, so only the keys that it was written with can find it. They are
 //! therefore kept, handed to every client, and never worked out again from a newer map.
 
-use crate::backend::cell::CalibratedChunkMap;
 use crate::ceph::locator::keys_by_osd;
 use crate::ceph::pg_map::{PgMap, pg_of};
+use crate::engine::client::CalibratedChunkMap;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::seed;
 use crate::model::service::{Nodes, ServiceTime};

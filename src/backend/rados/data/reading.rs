@@ -4,7 +4,7 @@ use super::dataset::{Dataset, Segments, failure};
 use super::join::{join, last_time};
 use crate::ceph::buffer::Buffer;
 use crate::ceph::ffi::{Completion, Operation, ReadHint};
-use crate::driver::{Failure, Outcome};
+use crate::engine::{Failure, Outcome};
 use crate::model::chunk_map::ObjectId;
 use crate::model::range::ByteRange;
 use crate::model::source::Source;

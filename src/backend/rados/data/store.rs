@@ -3,11 +3,11 @@
 use super::assembly::{Assembled, CachedChunk, CachedObject, Gathered, LazySegments};
 use super::dataset::{Chunk, Dataset, ObjectVersions, failure};
 use super::placement::object_name;
-use crate::backend::job::Job;
 use crate::ceph::ffi::ReadHint;
-use crate::driver::pacer::{Clock, Pacer};
-use crate::driver::threads::Threads;
-use crate::driver::{Event, Failure, Step, Store, Ticket, Timeline};
+use crate::engine::pacer::{Clock, Pacer};
+use crate::engine::threads::Threads;
+use crate::engine::{Event, Failure, Step, Store, Ticket, Timeline};
+use crate::experiment::job::Job;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
 use crate::model::range::ByteRange;

@@ -4,10 +4,10 @@ use super::plan::{BASE_POOL, OtherLayouts, PoolPlan, RequiredPools, Role, Scheme
 use crate::ceph::class::Class;
 use crate::ceph::ownership::MARK;
 use crate::ceph::survey::Survey;
+use crate::experiment::profile::Profile;
 use crate::model::layout::Code;
-use crate::model::profile::Profile;
 use crate::model::source::Place;
-use crate::model::testbed::PoolInfo;
+use crate::results::testbed::PoolInfo;
 use crate::strategy::StrategyName;
 use serde_json::{Value, json};
 

@@ -13,7 +13,7 @@ use crate::ceph::survey::Survey;
 use crate::ceph::undersized;
 use crate::error::Unfit;
 use crate::interrupt;
-use crate::model::testbed::PoolInfo;
+use crate::results::testbed::PoolInfo;
 use crate::strategy::StrategyName;
 use anyhow::{Result, anyhow, ensure};
 use blueprint::Blueprint;

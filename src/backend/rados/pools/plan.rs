@@ -1,12 +1,12 @@
 //! One pool that a run needs: its role, name, scheme and size.
 
-use crate::backend::settings::Campaign;
 use crate::ceph::class::Class;
 use crate::ceph::ownership::prefix;
 use crate::ceph::spread::{Spread, span_bytes};
 use crate::ceph::survey::Survey;
+use crate::experiment::campaign::Campaign;
+use crate::experiment::profile::Profile;
 use crate::model::layout::Code;
-use crate::model::profile::Profile;
 use crate::model::source::Place;
 use crate::strategy::StrategyName;
 use std::collections::BTreeMap;

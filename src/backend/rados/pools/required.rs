@@ -1,8 +1,8 @@
 //! Which pools a group of cells needs, and the most that each can come to hold.
 
 use super::plan::{BASE_POOL, CHUNK_POOL, OtherLayouts, RequiredPools, Role};
-use crate::backend::job::Group;
-use crate::backend::settings::Campaign;
+use crate::experiment::campaign::Campaign;
+use crate::experiment::job::Group;
 use crate::model::layout::Code;
 use crate::model::source::Place;
 use crate::strategy::{Storage, StrategyName};

@@ -2,7 +2,7 @@
 //!
 //! Of a server's answer only the status and the code are kept. The rest may repeat the keys.
 
-use crate::driver::Failure;
+use crate::engine::Failure;
 use crate::model::units::{Seconds, Span};
 use http::StatusCode;
 use std::fmt;

@@ -4,7 +4,7 @@ use super::credentials::Keys;
 use super::endpoint::Endpoint;
 use super::request::Signer;
 use super::tls;
-use crate::model::s3_profile::{Addressing, S3Profile};
+use crate::experiment::s3_profile::{Addressing, S3Profile};
 use anyhow::Result;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use std::path::Path;

@@ -4,8 +4,8 @@
 use super::credentials::Keys;
 use super::payload::Filling;
 use super::*;
-use crate::driver;
-use crate::model::s3_profile::S3Profile;
+use crate::engine;
+use crate::experiment::s3_profile::S3Profile;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::Mutex;
@@ -78,7 +78,7 @@ fn put(servers: &[&Scripted], purpose: Purpose, bytes: u64) -> Result<(), Error>
     let settings = S3Profile::default();
     let server = Server::new(endpoints.collect(), settings, keys, "r".to_owned(), None);
     let client = Client::new(&Arc::new(server.unwrap()), purpose, TIMEOUT, 1);
-    let runtime = driver::runtime().unwrap();
+    let runtime = engine::runtime().unwrap();
     runtime.block_on(client.put("b", "k", Filling::Zeros, bytes))
 }
 

@@ -3,14 +3,14 @@
 //! Data outlives the run that prepared it. Content follows from the two names alone, so any later
 //! run can check it.
 
-use crate::backend::cosbench::content_of;
 use crate::backend::s3::client::Client;
 use crate::backend::s3::client::error::Error;
 use crate::backend::s3::client::objects::{Expected, Received};
 use crate::backend::s3::client::payload::Filling;
 use crate::backend::s3::leftovers::remove_bucket;
 use crate::backend::s3::ownership::{COSBENCH, Mark};
-use crate::workload::cosbench::{Task, Verb};
+use crate::experiment::cosbench::content_of;
+use crate::load::cosbench::{Task, Verb};
 use hashbrown::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 

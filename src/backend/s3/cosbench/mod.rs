@@ -10,17 +10,17 @@ use super::leftovers::{Leftovers, find_foreign_object};
 use super::ownership::{COSBENCH, MARK_KEY};
 use super::senders::{Pacing, Senders};
 use super::session::Session;
-use crate::backend::cosbench::CosbenchRun;
 use crate::backend::{CosbenchTestbed, MeasuredStage};
 use crate::console::say;
-use crate::driver;
-use crate::driver::host::HostCounters;
-use crate::driver::measurement::Measurement;
-use crate::driver::pacer::Clock;
+use crate::engine;
+use crate::engine::host::HostCounters;
+use crate::engine::measurement::Measurement;
+use crate::engine::pacer::Clock;
 use crate::error::{bad_input, excerpt, require};
-use crate::model::profile::Profile;
+use crate::experiment::cosbench::CosbenchRun;
+use crate::experiment::profile::Profile;
+use crate::load::cosbench::{Kind, Operation, Stage};
 use crate::model::units::Seconds;
-use crate::workload::cosbench::{Kind, Operation, Stage};
 use anyhow::{Context, Result};
 use containers::Containers;
 use std::sync::Arc;
@@ -141,9 +141,9 @@ impl CosbenchBuckets {
         let end_watch = session.watch(clock)?;
         let counters = HostCounters::read();
         let mut watched = Measurement::default();
-        let by_work = driver::runtime()?.block_on(async {
+        let by_work = engine::runtime()?.block_on(async {
             let mut store = S3Containers::new(&self.containers, senders, clock)?;
-            let by_work = driver::cosbench::run_stage(&mut store, stage, rate, seed).await?;
+            let by_work = engine::cosbench::run_stage(&mut store, stage, rate, seed).await?;
             watched.marks.extend(store.senders.mark_of_waits());
             if pacing == Pacing::OpenLoop {
                 let mut all = by_work.iter().flatten();

@@ -4,11 +4,11 @@ use super::containers::{Containers, Finished};
 use crate::backend::s3::client::error::Error;
 use crate::backend::s3::senders::Senders;
 use crate::console::say;
-use crate::driver::cosbench::{ContainerStore, Done};
-use crate::driver::pacer::{Clock, Pacer};
-use crate::driver::{Failure, Ticket, Timeline};
+use crate::engine::cosbench::{ContainerStore, Done};
+use crate::engine::pacer::{Clock, Pacer};
+use crate::engine::{Failure, Ticket, Timeline};
+use crate::load::cosbench::Task;
 use crate::model::units::Seconds;
-use crate::workload::cosbench::Task;
 use anyhow::Result;
 use std::sync::Arc;
 

@@ -4,11 +4,11 @@
 mod sandbox;
 
 use super::client::server::Server;
-use crate::backend::job::Group;
-use crate::driver::measurement::Measurement;
-use crate::driver::pacer::Clock;
-use crate::model::profile::Profile;
-use crate::model::testbed::Testbed;
+use crate::engine::measurement::Measurement;
+use crate::engine::pacer::Clock;
+use crate::experiment::job::Group;
+use crate::experiment::profile::Profile;
+use crate::results::testbed::Testbed;
 use anyhow::Result;
 use std::sync::Arc;
 

@@ -2,15 +2,15 @@
 
 use super::{EndWatch, LocalGateway, Target};
 use crate::backend::Work;
-use crate::backend::job::Group;
 use crate::backend::options::Options;
 use crate::backend::rados::data_pools::{DataPool, DataPools};
 use crate::backend::s3::client::credentials::{DEFAULT_REGION, Keys};
 use crate::backend::s3::client::server::Server;
 use crate::console::say;
-use crate::driver::pacer::Clock;
+use crate::engine::pacer::Clock;
 use crate::error::{Unfit, bad_input};
-use crate::model::profile::Profile;
+use crate::experiment::job::Group;
+use crate::experiment::profile::Profile;
 use crate::sandbox::gateway::{self, GatewayDaemon};
 use anyhow::{Context, Result, anyhow};
 use std::sync::Arc;

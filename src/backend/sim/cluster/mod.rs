@@ -9,7 +9,7 @@ use super::osds::{Io, SimOsds};
 use super::placement::{Placement, place};
 use super::primaries::{Primaries, has_partial_reads};
 use super::tier::TierModel;
-use crate::backend::job::Job;
+use crate::experiment::job::Job;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::source::Place;
 use crate::model::units::Seconds;

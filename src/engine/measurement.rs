@@ -1,0 +1,158 @@
+//! The raw outcome of a cell. Those of several clients merge exactly.
+
+use crate::model::host::HostLoad;
+use crate::model::outage::Recovery;
+use crate::model::units::Seconds;
+use crate::results::{Client, Counts, Event, OsdLoad, Traffic};
+use crate::stats::latencies::{Latencies, Packed};
+use anyhow::{Result, ensure};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Measurement {
+    pub runtime_s: Seconds,
+    /// Where it sent no requests from then on, since it could no longer hold its target.
+    pub cut_at_s: Option<Seconds>,
+    pub last_finish_s: Seconds,
+    pub interval_s: Seconds,
+    pub slices: Vec<Slice>,
+    pub bins: Vec<Counts>,
+    /// Read latencies, by how many chunks came from the cache.
+    pub by_cached_chunks: Vec<Packed>,
+    /// The same by the greatest size of each class of objects. Empty where all have one size.
+    pub by_size: Vec<(u64, Packed)>,
+    pub objects_by_cached_chunks: Vec<u64>,
+    /// The time to each read's first byte, where the store streams.
+    pub first_bytes: Packed,
+    pub writes: Packed,
+    pub dispatch_lag: Packed,
+    pub errors: BTreeMap<String, u64>,
+    pub traffic: Traffic,
+    pub fill_bytes: Option<u64>,
+    pub peak_bytes: Option<u64>,
+    /// For the tier, whose hits only the OSDs see.
+    pub tier_hit_ratio: Option<f64>,
+    pub bound_s: Option<Seconds>,
+    pub osds: Vec<OsdLoad>,
+    pub events: Vec<Event>,
+    pub marks: Vec<String>,
+    /// Why each earlier attempt was thrown away.
+    pub redone: Vec<String>,
+    pub clients: Vec<Client>,
+    pub host: Option<HostLoad>,
+    pub recovery: Option<Recovery>,
+}
+
+/// The requests scheduled in one interval.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Slice {
+    pub requests: Counts,
+    pub finished: u64,
+    pub chunks: u64,
+    pub chunks_from_cache: u64,
+    pub reads: Packed,
+}
+
+impl Slice {
+    pub fn add(&mut self, other: &Self) -> Result<()> {
+        self.requests += other.requests;
+        self.finished += other.finished;
+        self.chunks += other.chunks;
+        self.chunks_from_cache += other.chunks_from_cache;
+        self.reads.add(&other.reads)
+    }
+}
+
+impl Measurement {
+    /// For how long requests were sent.
+    pub fn measured_s(&self) -> Seconds {
+        self.cut_at_s.unwrap_or(self.runtime_s)
+    }
+
+    pub fn requests(&self) -> Counts {
+        let mut total = Counts::default();
+        for slice in &self.slices {
+            total += slice.requests;
+        }
+        total
+    }
+
+    /// The latencies of all reads.
+    pub fn reads(&self) -> Result<Latencies> {
+        let mut all = Latencies::default();
+        for part in &self.by_cached_chunks {
+            all.add(&part.unpack()?)?;
+        }
+        Ok(all)
+    }
+
+    /// Those of the ramp-up leave only a mark.
+    pub fn has_wrong_bytes(&self) -> bool {
+        let corrupt = super::Failure::Corrupt.name();
+        self.errors.contains_key(corrupt) || self.marks.iter().any(|mark| mark.contains(corrupt))
+    }
+
+    pub fn mark(&mut self, reason: String) {
+        if !self.marks.contains(&reason) {
+            self.marks.push(reason);
+        }
+    }
+
+    /// Adds another client's share of the same cell. Cache figures are those of the fullest client.
+    pub fn add(&mut self, other: &Self) -> Result<()> {
+        ensure!(
+            (self.interval_s, self.slices.len(), self.bins.len())
+                == (other.interval_s, other.slices.len(), other.bins.len()),
+            "the clients ran different workloads"
+        );
+        if self.cut_at_s.or(other.cut_at_s).is_some() {
+            self.cut_at_s = Some(self.measured_s().max(other.measured_s()));
+        }
+        self.last_finish_s = self.last_finish_s.max(other.last_finish_s);
+        for (ours, theirs) in self.slices.iter_mut().zip(&other.slices) {
+            ours.add(theirs)?;
+        }
+        for (ours, theirs) in self.bins.iter_mut().zip(&other.bins) {
+            *ours += *theirs;
+        }
+        self.by_cached_chunks.resize(
+            self.by_cached_chunks
+                .len()
+                .max(other.by_cached_chunks.len()),
+            Packed::default(),
+        );
+        for (ours, theirs) in self
+            .by_cached_chunks
+            .iter_mut()
+            .zip(&other.by_cached_chunks)
+        {
+            ours.add(theirs)?;
+        }
+        for ((_, ours), (_, theirs)) in self.by_size.iter_mut().zip(&other.by_size) {
+            ours.add(theirs)?;
+        }
+        self.first_bytes.add(&other.first_bytes)?;
+        self.writes.add(&other.writes)?;
+        self.dispatch_lag.add(&other.dispatch_lag)?;
+        for (cause, count) in &other.errors {
+            *self.errors.entry(cause.clone()).or_default() += count;
+        }
+        self.traffic.delivered += other.traffic.delivered;
+        self.traffic.read += other.traffic.read;
+        self.traffic.extra += other.traffic.extra;
+        self.fill_bytes = self.fill_bytes.max(other.fill_bytes);
+        self.peak_bytes = self.peak_bytes.max(other.peak_bytes);
+        for mark in &other.marks {
+            self.mark(mark.clone());
+        }
+        let outside_load = |measurement: &Self| measurement.host.map(|host| host.outside_load());
+        if outside_load(other) > outside_load(self) {
+            self.host = other.host;
+        }
+        self.clients.extend(other.clients.iter().cloned());
+        Ok(())
+    }
+}

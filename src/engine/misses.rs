@@ -1,0 +1,105 @@
+//! A trace's reads through a cold cache, in order and with no cluster: how many miss.
+
+use crate::load::trace::Trace;
+use crate::load::{NextReads, Request};
+use crate::parallel;
+use crate::strategy::cache::CacheKind;
+use anyhow::{Context, Result, ensure};
+
+/// One cache at one size.
+#[derive(Clone, Copy)]
+pub struct Trial {
+    pub cache: &'static CacheKind,
+    pub budget_bytes: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Reads {
+    pub count: u64,
+    pub bytes: u64,
+}
+
+impl Reads {
+    fn add(&mut self, bytes: u64) {
+        self.count += 1;
+        self.bytes = self.bytes.saturating_add(bytes);
+    }
+}
+
+pub struct Replayer<'a> {
+    trace: &'a Trace,
+    sizes: Vec<u64>,
+    /// All of the trace's.
+    pub reads: Reads,
+    /// Those of objects that were not read before. Its bytes are the cache that would hold all.
+    pub first_reads: Reads,
+}
+
+impl<'a> Replayer<'a> {
+    pub fn new(trace: &'a Trace) -> Result<Self> {
+        let sizes = trace.sizes_or_median()?;
+        let mut reads = Reads::default();
+        let mut first_reads = Reads::default();
+        let mut was_read = vec![false; sizes.len()];
+        for request in trace.requests().filter(|request| !request.writes) {
+            let object = request.object as usize;
+            reads.add(sizes[object]);
+            if !was_read[object] {
+                was_read[object] = true;
+                first_reads.add(sizes[object]);
+            }
+        }
+        ensure!(reads.count == trace.reads(), UNREADABLE);
+        Ok(Self {
+            trace,
+            sizes,
+            reads,
+            first_reads,
+        })
+    }
+
+    /// The misses of each trial. Each goes through the trace by itself, so that only a few caches
+    /// are in memory at a time.
+    pub fn misses(&self, trials: &[Trial]) -> Result<Vec<Reads>> {
+        let mut next_reads = None;
+        if trials.iter().any(|trial| trial.cache.knows_future()) {
+            next_reads = Some(NextReads::of(self.trace.requests(), self.sizes.len())?);
+        }
+        let misses = parallel::map("replaying", trials, |trial| match &next_reads {
+            Some(next_reads) if trial.cache.knows_future() => {
+                self.replay(trial, next_reads.reveal(self.trace.requests(), 0))
+            }
+            _ => self.replay(trial, self.trace.requests()),
+        })?;
+        next_reads.as_ref().map_or(Ok(()), NextReads::check)?;
+        Ok(misses)
+    }
+
+    /// As in a campaign, a write takes its object out of the cache.
+    fn replay(&self, trial: &Trial, requests: impl Iterator<Item = Request>) -> Result<Reads> {
+        let new_policy = trial
+            .cache
+            .policy()
+            .context("only a policy can be replayed")?;
+        let mut policy = new_policy(trial.budget_bytes);
+        let mut misses = Reads::default();
+        let mut hits = 0;
+        let mut evicted = Vec::new();
+        for request in requests {
+            if request.writes {
+                policy.remove(request.object);
+            } else if policy.look_up(&request) {
+                hits += 1;
+            } else {
+                let bytes = self.sizes[request.object as usize];
+                misses.add(bytes);
+                policy.admit(request.object, bytes, &mut evicted);
+                evicted.clear();
+            }
+        }
+        ensure!(hits + misses.count == self.reads.count, UNREADABLE);
+        Ok(misses)
+    }
+}
+
+const UNREADABLE: &str = "cannot read back the temporary file; check the disk under TMPDIR";

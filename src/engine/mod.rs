@@ -1,0 +1,136 @@
+//! Runs one cell: paces requests, lets a strategy route them, and records what the store does.
+//!
+//! The same loop runs on Ceph and on the simulator. Only the [`Store`] and its clock differ.
+
+pub mod client;
+pub mod cosbench;
+pub mod cutoff;
+mod event_loop;
+mod failure;
+mod gate;
+pub mod host;
+pub mod measurement;
+mod meter;
+pub mod misses;
+pub mod pacer;
+pub mod planner;
+mod recorder;
+mod share;
+mod sizes;
+pub mod threads;
+
+pub use event_loop::{Engine, Limits};
+pub use failure::Failure;
+pub use recorder::Recorder;
+
+use crate::model::chunk_map::ObjectId;
+use crate::model::chunks::ChunkSet;
+use crate::model::range::ByteRange;
+use crate::model::source::{Place, Source};
+use crate::model::units::Seconds;
+use crate::strategy::Held;
+use std::cmp::Ordering;
+
+/// Names a request to the store for as long as any of its operations is outstanding.
+pub type Ticket = usize;
+
+pub type Outcome = Result<(), Failure>;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Event {
+    pub ticket: Ticket,
+    /// When it happened, which may be before the driver hears of it.
+    pub at: Seconds,
+    pub step: Step,
+    pub outcome: Outcome,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    Fetched(Source),
+    /// The bytes were decoded by `at`, and checked afterwards.
+    Assembled,
+    Written,
+    ChunkWritten(u8),
+}
+
+/// A clock, and the events that happen on it.
+pub trait Timeline {
+    type Event;
+
+    /// Whether time passes by itself, as opposed to being simulated.
+    const REAL: bool;
+
+    fn now(&self) -> Seconds;
+
+    /// The next event, or None once `deadline` has come.
+    async fn next_event(&mut self, deadline: Seconds) -> Option<Self::Event>;
+
+    /// Of a read that has just ended well. None where the bytes come all at once.
+    fn first_byte_at(&self, _ticket: Ticket) -> Option<Seconds> {
+        None
+    }
+}
+
+/// Where objects live. Every operation ends in one event, within the store's timeout.
+pub trait Store: Timeline<Event = Event> {
+    /// A read starts: keep what client memory holds of the object for it, whatever is evicted
+    /// later.
+    fn begin(&mut self, _ticket: Ticket, _object: ObjectId, _range: Option<ByteRange>) {}
+
+    /// `range` is of the object, and the same for all of a ticket's fetches.
+    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Source, range: Option<ByteRange>);
+
+    /// Decodes and checks what the ticket has gathered. True if that is done already and no event
+    /// follows.
+    fn assemble(&mut self, _ticket: Ticket, _object: ObjectId) -> bool {
+        true
+    }
+
+    fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]);
+
+    /// Writes these chunks of the ticket's new version. Each ends in an event of its own.
+    fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet);
+
+    /// The new version stands, on the `written` chunks alone.
+    fn commit_chunks(&mut self, _ticket: Ticket, _written: ChunkSet) {}
+
+    /// Changes client memory. New bytes come from the ticket, which has just assembled this object.
+    fn hold(&mut self, _ticket: Ticket, _object: ObjectId, _held: Held) {}
+
+    fn release(&mut self, _ticket: Ticket) {}
+}
+
+/// An entry of a [`std::collections::BinaryHeap`] that yields the earliest first.
+pub struct Due<T> {
+    pub at: Seconds,
+    pub item: T,
+}
+
+impl<T> Ord for Due<T> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.at.total_cmp(&self.at)
+    }
+}
+
+impl<T> PartialOrd for Due<T> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T> PartialEq for Due<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.at == other.at
+    }
+}
+
+impl<T> Eq for Due<T> {}
+
+/// The single-threaded runtime that a driver loop runs on. Decoding goes to its blocking pool.
+pub fn runtime() -> anyhow::Result<tokio::runtime::Runtime> {
+    Ok(tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .max_blocking_threads(64)
+        .build()?)
+}

@@ -1,0 +1,60 @@
+//! One client's share of a repeat's requests.
+
+use crate::experiment::job::Job;
+use crate::load::{NextReads, Requests, Sequence};
+use crate::model::seed;
+use anyhow::Result;
+
+pub struct Share {
+    pub sequence: Sequence,
+    /// Which of the clients it is, from 0.
+    client: u32,
+    clients: u32,
+    /// For a cache that knows the future. It covers the history, and then the requests.
+    next_reads: Option<NextReads>,
+    history_length: u64,
+}
+
+impl Share {
+    pub fn new(client: u32, job: &Job) -> Result<Self> {
+        let mut share = Self {
+            sequence: Sequence::new(job.point.workload.clone(), job.seed()),
+            client,
+            clients: job.clients,
+            next_reads: None,
+            history_length: 0,
+        };
+        if job.needs().future {
+            share.history_length = share.history().count() as u64;
+            let all = share.history().chain(share.requests());
+            share.next_reads = Some(NextReads::of(all, job.point.workload.sizes.len())?);
+        }
+        Ok(share)
+    }
+
+    pub fn history(&self) -> Requests<'_> {
+        self.own(self.sequence.history(), 0)
+    }
+
+    pub fn requests(&self) -> Requests<'_> {
+        self.own(self.sequence.requests(), self.history_length)
+    }
+
+    /// Deals the requests out at random, so that each client's share is Poisson too.
+    fn own<'a>(&'a self, mut requests: Requests<'a>, start: u64) -> Requests<'a> {
+        if self.clients > 1 {
+            let is_own =
+                |index: u64| seed::mix(index) % u64::from(self.clients) == u64::from(self.client);
+            let own = (0..).zip(requests).filter(move |(index, _)| is_own(*index));
+            requests = Box::new(own.map(|(_, request)| request));
+        }
+        match &self.next_reads {
+            Some(next_reads) => Box::new(next_reads.reveal(requests, start)),
+            None => requests,
+        }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.next_reads.as_ref().map_or(Ok(()), NextReads::check)
+    }
+}

@@ -1,0 +1,397 @@
+//! A campaign file's keys, as they stand at one point of its sweep.
+
+use super::profile::Profile;
+use crate::error::{excerpt, require};
+use crate::files::json::Format;
+use crate::load::Workload;
+use crate::load::spec::Spec;
+use crate::model::capacity::Target;
+use crate::model::layout::Layout;
+use crate::model::outage::{Outage, State};
+use crate::model::settings::{Action, Adapting, Fault, Limits, PlacementDraws, Planning};
+use crate::model::units::{Bytes, Seconds, Span, serde_as_text};
+use crate::stats::bracket::MAX_TRIED;
+use crate::strategy::StrategyName;
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+const MAX_LAYOUTS: usize = 32;
+/// A search also measures at these shares of what it found, for the curve of latency against load.
+pub const CURVE_SHARES: [f64; 3] = [0.5, 0.2, 0.7];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum CacheSize {
+    Bytes(Bytes),
+    PercentOfData(f64),
+}
+
+impl CacheSize {
+    pub fn bytes(self, data_bytes: u64) -> u64 {
+        match self {
+            Self::Bytes(bytes) => bytes.0,
+            Self::PercentOfData(percent) => (data_bytes as f64 * percent / 100.0) as u64,
+        }
+    }
+}
+
+impl std::str::FromStr for CacheSize {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text
+            .trim()
+            .strip_suffix('%')
+            .map(|percent| percent.trim().parse())
+        {
+            Some(Ok(percent)) if (0.0..=1000.0).contains(&percent) => {
+                Ok(Self::PercentOfData(percent))
+            }
+            Some(_) => Err(format!(
+                "`{}` is not a share of the data; write it like \"15%\"",
+                excerpt(text)
+            )),
+            None => text.parse().map(Self::Bytes),
+        }
+    }
+}
+
+impl std::fmt::Display for CacheSize {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Bytes(bytes) => bytes.fmt(f),
+            Self::PercentOfData(percent) => write!(f, "{percent}%"),
+        }
+    }
+}
+
+serde_as_text!(CacheSize);
+
+/// How far a change's interval may reach from it, in points of percent.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Precision(f64);
+
+impl Precision {
+    pub fn share(self) -> f64 {
+        self.0 / 100.0
+    }
+}
+
+impl std::str::FromStr for Precision {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text
+            .trim()
+            .strip_suffix('%')
+            .map(|percent| percent.trim().parse())
+        {
+            Some(Ok(percent)) if (0.01..=100.0).contains(&percent) => Ok(Self(percent)),
+            _ => Err(format!(
+                "`{}` is not a precision; write it like \"5%\", from 0.01% to 100%",
+                excerpt(text)
+            )),
+        }
+    }
+}
+
+impl std::fmt::Display for Precision {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}%", self.0)
+    }
+}
+
+serde_as_text!(Precision);
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Cache {
+    pub size: CacheSize,
+}
+
+impl Default for Cache {
+    /// The share of the paper's 64 MB experiment.
+    fn default() -> Self {
+        Self {
+            size: CacheSize::PercentOfData(15.625),
+        }
+    }
+}
+
+/// One point's settings.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Campaign {
+    pub format: Format,
+    pub name: String,
+    pub description: String,
+    pub strategies: Vec<StrategyName>,
+    /// Each strategy runs on each. With none, they run on the profile's code.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub layouts: Vec<Layout>,
+    pub baseline: Option<StrategyName>,
+    pub repeats: u32,
+    /// With it, `repeats` is the least, and more are added.
+    pub precision: Option<Precision>,
+    /// The strategies that `precision` is for, and that the second half of the time is kept for.
+    /// With none of `strategies` among them, it is for all.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub focus: Vec<StrategyName>,
+    pub time_limit: Option<Span>,
+    pub seed: u64,
+    /// Left out, it is per repeat.
+    pub placement: Option<PlacementDraws>,
+    /// With it, each rival's rate is searched for.
+    pub capacity: Option<Target>,
+    pub workload: Spec,
+    pub cache: Cache,
+    pub planner: Planning,
+    pub adaptive: Adapting,
+    pub limits: Limits,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<Fault>,
+    pub outage: Option<Outage>,
+    pub profile: Profile,
+    /// Taken out before this is read. It is here so that a misspelling gets a suggestion.
+    #[serde(skip_serializing, rename = "points")]
+    pub _points: (),
+}
+
+impl Default for Campaign {
+    fn default() -> Self {
+        Self {
+            format: Format,
+            name: String::new(),
+            description: String::new(),
+            strategies: vec![
+                StrategyName::TIER,
+                StrategyName::EQUIVALENT_POOLS,
+                StrategyName::LRU,
+                StrategyName::FUNCTIONAL,
+                StrategyName::ADAPTIVE,
+            ],
+            layouts: Vec::new(),
+            baseline: None,
+            repeats: 3,
+            precision: None,
+            focus: Vec::new(),
+            time_limit: None,
+            seed: 1,
+            placement: None,
+            capacity: None,
+            workload: Spec::default(),
+            cache: Cache::default(),
+            planner: Planning::default(),
+            adaptive: Adapting::default(),
+            limits: Limits::default(),
+            faults: Vec::new(),
+            outage: None,
+            profile: Profile::default(),
+            _points: (),
+        }
+    }
+}
+
+impl Campaign {
+    pub fn time_limit_s(&self) -> Seconds {
+        self.time_limit.map_or(3600.0, |limit| limit.0)
+    }
+
+    /// As `strategies` writes them, which `--set` may have narrowed.
+    pub fn focused(&self) -> impl Iterator<Item = &StrategyName> {
+        let is_in_focus = |name: &&StrategyName| {
+            self.focus
+                .iter()
+                .any(|other| other.canonical() == name.canonical())
+        };
+        self.strategies.iter().filter(is_in_focus)
+    }
+
+    /// With that layout in its profile. A campaign without layouts has one, of the number 0.
+    pub fn on_layout(&self, number: usize) -> Self {
+        let mut campaign = self.clone();
+        if let Some(layout) = self.layouts.get(number) {
+            campaign.profile.code = layout.code;
+            campaign.profile.layout = Some(layout.clone());
+        }
+        campaign
+    }
+
+    pub fn layout_number(&self) -> usize {
+        let is_own = |layout: &Layout| self.profile.layout.as_ref() == Some(layout);
+        self.layouts.iter().position(is_own).unwrap_or(0)
+    }
+
+    pub fn layout_count(&self) -> usize {
+        self.layouts.len().max(1)
+    }
+
+    /// The most cells that one rival has in one repeat.
+    pub fn cells_per_job(&self) -> usize {
+        self.capacity.map_or(1, |_| MAX_TRIED + CURVE_SHARES.len())
+    }
+
+    /// At one point of the sweep. A search counts as one.
+    pub fn planned_cells(&self) -> usize {
+        self.layout_count() * self.strategies.len() * self.repeats as usize
+    }
+
+    /// None in a healthy cluster.
+    pub fn lost_osd(&self) -> Option<u32> {
+        self.outage
+            .filter(|outage| outage.state != State::Healthy)
+            .map(|outage| outage.osd)
+    }
+
+    pub fn is_recovering(&self) -> bool {
+        self.outage
+            .is_some_and(|outage| outage.state == State::Recovering)
+    }
+
+    /// Whether anything is done to the testbed during its cells.
+    pub fn has_faults(&self) -> bool {
+        !self.faults.is_empty() || self.lost_osd().is_some()
+    }
+
+    pub fn redraws_placement(&self) -> bool {
+        self.placement != Some(PlacementDraws::Fixed)
+    }
+
+    /// For once its own profile is in place.
+    pub fn validate_with_profile(&self) -> Result<()> {
+        for strategy in &self.strategies {
+            require!(
+                !strategy.needs().uses_fast_read()
+                    || self.profile.code.k > 1
+                    || !self.layouts.is_empty(),
+                "`{strategy}` has no meaning at code.k = 1, which is a replicated pool, since \
+                 `fast_read` is for erasure-coded ones; raise code.k, or leave it out"
+            );
+        }
+        Ok(())
+    }
+
+    pub fn require_known_osds(&self, is_known: impl Fn(u32) -> bool) -> Result<()> {
+        if let Some(Outage { osd, .. }) = self.outage {
+            require!(
+                is_known(osd),
+                "outage.osd: this testbed has no osd.{osd}; choose one of its OSDs, which are \
+                 numbered from 0"
+            );
+        }
+        for &osd in self.faults.iter().flat_map(|fault| &fault.osds) {
+            require!(
+                is_known(osd),
+                "faults: this testbed has no osd.{osd}; choose one of its OSDs, which are numbered \
+                 from 0"
+            );
+        }
+        Ok(())
+    }
+
+    fn validate_layouts(&self) -> Result<()> {
+        require!(
+            self.layouts.len() <= MAX_LAYOUTS,
+            "layouts: over the limit of {MAX_LAYOUTS}, whose pools all exist at once; list fewer"
+        );
+        let names: Vec<String> = self.layouts.iter().map(Layout::name).collect();
+        for (index, name) in names.iter().enumerate() {
+            require!(
+                !names[..index].contains(name),
+                "layouts[{index}]: `{}` is listed twice; leave one out, or give it another `name`",
+                excerpt(name)
+            );
+        }
+        Ok(())
+    }
+
+    fn validate_capacity(&self) -> Result<()> {
+        let Some(target) = self.capacity else {
+            return Ok(());
+        };
+        require!(
+            target.limits().next().is_some(),
+            "capacity: give a latency to hold, such as capacity.p99 = \"100ms\""
+        );
+        for (statistic, limit_ms) in target.limits() {
+            require!(
+                limit_ms >= 0.001,
+                "capacity.{}: choose 1us or more",
+                statistic.name
+            );
+        }
+        require!(
+            self.precision.is_none(),
+            "`precision` is for changes in mean latency, and does not go with `capacity`; remove \
+             it, and raise `repeats` for narrower intervals"
+        );
+        Ok(())
+    }
+
+    fn validate_precision(&self) -> Result<()> {
+        require!(
+            self.precision.is_some() || (self.focus.is_empty() && self.time_limit.is_none()),
+            "focus and time_limit are for the repeats that `precision` adds; give one, such as \
+             precision = \"5%\""
+        );
+        Ok(())
+    }
+
+    pub fn validate(&self, workload: &Workload) -> Result<()> {
+        let strategies = &self.strategies;
+        require!(
+            !strategies.is_empty(),
+            "strategies is empty; list at least one, such as \"functional\""
+        );
+        require!(
+            (1..strategies.len()).all(|at| !strategies[..at].contains(&strategies[at])),
+            "strategies lists one twice; use `repeats` to repeat it"
+        );
+        require!(
+            self.baseline
+                .is_none_or(|baseline| strategies.contains(&baseline)),
+            "baseline must be one of `strategies`, written as it is there"
+        );
+        require!(
+            self.repeats > 0,
+            "repeats is 0; give 1 or more, and at least 3 for intervals"
+        );
+        self.validate_layouts()?;
+        self.validate_capacity()?;
+        require!(
+            self.outage.is_none() || self.faults.is_empty(),
+            "`outage` and [[faults]] would undo each other; keep one of them"
+        );
+        self.validate_precision()?;
+        require!(
+            (0.0..=10.0).contains(&self.planner.threshold),
+            "planner.threshold: give a relative change, such as 0.25"
+        );
+        let spans = [
+            ("planner.bin", self.planner.bin),
+            ("planner.window", self.planner.window),
+            ("limits.op_timeout", self.limits.op_timeout),
+            ("limits.chunk_timeout", self.limits.chunk_timeout),
+        ];
+        for (key, span) in spans {
+            require!(
+                span.is_none_or(|span| span.0 >= 0.001),
+                "{key}: choose 1ms or more"
+            );
+        }
+        for (index, fault) in self.faults.iter().enumerate() {
+            require!(
+                fault.osds.is_empty() == (fault.action == Action::PauseMonitor),
+                "faults[{index}]: list `osds` for slow, stop and pause, and none for pause-monitor"
+            );
+            require!(
+                (0.01..=1e4).contains(&fault.slowdown()),
+                "faults[{index}].factor: choose from 0.01 to 10000"
+            );
+            require!(
+                fault.at.0 < workload.runtime_s,
+                "faults[{index}].at is after the cell's end; choose a time within the runtime"
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,372 @@
+//! The cells that a backend is asked to measure.
+
+use super::campaign::Campaign;
+use super::planning_policy::PlanningPolicy;
+use super::profile::{Profile, Tier};
+use crate::load::Workload;
+use crate::model::parameters::{Parameters, describe};
+use crate::model::seed;
+use crate::model::settings::Knowledge;
+use crate::model::tier_policy::TierPolicy;
+use crate::model::units::{Bytes, Seconds, Span, figure};
+use crate::strategy::{CacheLocation, Needs, StrategyName};
+use anyhow::{Result, ensure};
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+use std::time::Instant;
+
+/// The most cells that one run may have.
+pub const MAX_CELLS: usize = 100_000;
+
+/// One point of a campaign's sweep.
+pub struct Point {
+    pub parameters: Parameters,
+    pub campaign: Campaign,
+    pub workload: Arc<Workload>,
+}
+
+impl Point {
+    /// At this mean rate. What is timed by a trace keeps its place in it.
+    pub fn at_rate(&self, rate_per_s: f64) -> Self {
+        let factor = rate_per_s / self.workload.mean_rate();
+        let mut campaign = self.campaign.clone();
+        let mut spans = vec![
+            campaign.planner.bin.as_mut(),
+            campaign.planner.window.as_mut(),
+            campaign.workload.interval.as_mut(),
+        ];
+        for fault in &mut campaign.faults {
+            spans.extend([Some(&mut fault.at), fault.duration.as_mut()]);
+        }
+        for span in spans.into_iter().flatten() {
+            span.0 *= self.workload.time_scale(factor);
+        }
+        Self {
+            parameters: self.parameters.clone(),
+            campaign,
+            workload: self.workload.sped_up(factor).into(),
+        }
+    }
+
+    pub fn on_layout(&self, number: usize) -> Self {
+        Self {
+            parameters: self.parameters.clone(),
+            campaign: self.campaign.on_layout(number),
+            workload: self.workload.clone(),
+        }
+    }
+
+    pub fn budget_bytes(&self) -> u64 {
+        self.campaign
+            .cache
+            .size
+            .bytes(self.workload.cacheable_bytes())
+    }
+}
+
+/// A cell that is yet to be measured.
+#[derive(Clone)]
+pub struct Job {
+    pub index: usize,
+    pub point: Arc<Point>,
+    pub strategy: StrategyName,
+    pub repeat: u32,
+    pub clients: u32,
+    /// What tuning chose for its tier, in place of the profile's settings.
+    pub tuned_tier: Option<TierPolicy>,
+    /// For a trial, which needs only the start of the workload.
+    pub cut_at_s: Option<Seconds>,
+    pub step: Option<SearchStep>,
+    /// For a cell that `precision` added: after this it is not waited for or measured again.
+    pub deadline: Option<Instant>,
+}
+
+/// Which cell of a search for the capacity a job is. Its point is then at that rate.
+#[derive(Clone, Copy, Deserialize, Serialize)]
+pub struct SearchStep {
+    pub number: usize,
+    pub rate_per_s: f64,
+}
+
+/// Cells with the same objects. Those of one layout also have the same pools.
+#[derive(Clone)]
+pub struct Group {
+    pub points: Vec<Arc<Point>>,
+    pub jobs: Vec<Job>,
+    /// Every cell of the first repeat that `precision` may add. Empty where none will be added.
+    pub optional: Vec<Job>,
+}
+
+/// A cache tier as one cell has it.
+pub struct TierSetup {
+    pub settings: Tier,
+    pub hit_set_period_s: Seconds,
+    pub budget_bytes: u64,
+    /// Whether all else is as Ceph has it too, the throttles on promotion included.
+    pub is_stock: bool,
+}
+
+impl Job {
+    pub fn new(point: Arc<Point>, strategy: StrategyName, repeat: u32, clients: u32) -> Self {
+        Self {
+            index: 0,
+            point,
+            strategy,
+            repeat,
+            clients,
+            tuned_tier: None,
+            cut_at_s: None,
+            deadline: None,
+            step: None,
+        }
+    }
+
+    pub fn is_out_of_time(&self) -> bool {
+        self.deadline
+            .is_some_and(|deadline| Instant::now() > deadline)
+    }
+
+    pub fn at_step(&self, step: SearchStep) -> Self {
+        Self {
+            point: self.point.at_rate(step.rate_per_s).into(),
+            step: Some(step),
+            ..self.clone()
+        }
+    }
+
+    /// Its place in the journal.
+    pub fn slot(&self) -> usize {
+        self.index * self.point.campaign.cells_per_job() + self.step.map_or(0, |step| step.number)
+    }
+
+    /// The same for every strategy of a repeat.
+    pub fn seed(&self) -> u64 {
+        seed::combine(self.point.campaign.seed, self.repeat.into())
+    }
+
+    /// Cells with the same one have the same placement.
+    pub fn placement_seed(&self) -> u64 {
+        if self.point.campaign.redraws_placement() {
+            self.seed()
+        } else {
+            0
+        }
+    }
+
+    /// Its strategy, and its layout where those differ.
+    pub fn rival(&self) -> String {
+        let campaign = &self.point.campaign;
+        if campaign.layout_count() == 1 {
+            return self.strategy.to_string();
+        }
+        format!("{} on {}", self.strategy, campaign.profile.layout().name())
+    }
+
+    /// Why no backend can run it.
+    pub fn why_meaningless(&self) -> Option<&'static str> {
+        let is_replicated = self.point.campaign.profile.code.k == 1;
+        (is_replicated && self.needs().uses_fast_read())
+            .then_some("fast_read is for erasure-coded pools, and this one has replicas")
+    }
+
+    /// A tier's own pool is always read from its primaries.
+    pub fn balances_reads(&self) -> bool {
+        self.point.campaign.profile.layout().balances_reads() && !self.needs().has_tier()
+    }
+
+    pub fn label(&self) -> String {
+        let mut label = format!("{}, repeat {}", self.rival(), self.repeat);
+        if !self.point.parameters.is_empty() {
+            label += &format!(", {}", describe(&self.point.parameters));
+        }
+        if let Some(step) = self.step {
+            label += &format!(", at {}/s", figure(step.rate_per_s));
+        }
+        label
+    }
+
+    /// Of the ramp-up and the measured time.
+    pub fn length_s(&self) -> Seconds {
+        self.point.workload.rampup_s + self.cut_at_s.unwrap_or(self.point.workload.runtime_s)
+    }
+
+    pub fn file_stem(&self) -> String {
+        format!("{:04}-{}-r{}", self.slot(), self.strategy, self.repeat)
+    }
+
+    pub fn needs(&self) -> Needs {
+        self.strategy.needs()
+    }
+
+    /// None for a strategy that follows no plan.
+    pub fn planning_policy(&self) -> Option<PlanningPolicy> {
+        PlanningPolicy::new(
+            &self.point.campaign.planner,
+            self.needs(),
+            &self.point.workload,
+        )
+    }
+
+    pub fn is_told_rates(&self) -> bool {
+        self.planning_policy()
+            .is_some_and(|policy| policy.rates == Knowledge::Known)
+    }
+
+    /// Whether an object can come to have another number of cached chunks than it starts with.
+    pub fn replans(&self) -> bool {
+        self.planning_policy()
+            .is_some_and(|policy| policy.replans(&self.point.workload))
+    }
+
+    pub fn op_timeout_s(&self) -> Seconds {
+        self.point
+            .campaign
+            .limits
+            .op_timeout_s(self.point.workload.largest_object())
+    }
+
+    /// A cache that all clients share gets as much as their own caches would together.
+    pub fn budget_bytes(&self) -> u64 {
+        let is_shared = self.needs().cache.is_some_and(CacheLocation::is_shared);
+        let shares = if is_shared { self.clients } else { 1 };
+        self.point.budget_bytes().saturating_mul(shares.into())
+    }
+
+    /// How many objects of the mean size the cache holds.
+    pub fn cached_objects(&self) -> f64 {
+        let workload = &self.point.workload;
+        workload.sizes.len() as f64
+            * (self.budget_bytes() as f64 / workload.total_bytes().max(1) as f64).min(1.0)
+    }
+
+    /// Whether the (n,k) pool has `fast_read` set during the cell.
+    pub fn has_fast_read(&self) -> bool {
+        if self.point.campaign.profile.code.k == 1 {
+            return false;
+        }
+        if let Some(policy) = self.tuned_tier {
+            return policy.fast_read;
+        }
+        let needs = self.needs();
+        needs.uses_fast_read()
+            || (self.point.campaign.profile.pools.fast_read && !needs.has_stock_tier())
+    }
+
+    /// None for a strategy with no tier.
+    pub fn tier_policy(&self) -> Option<TierPolicy> {
+        let setup = self.needs().has_tier().then(|| self.tier())?;
+        Some(TierPolicy {
+            min_read_recency_for_promote: setup.settings.min_read_recency_for_promote,
+            hit_set_period_s: setup.hit_set_period_s,
+            fast_read: self.has_fast_read(),
+            tuned: self.tuned_tier.is_some(),
+        })
+    }
+
+    pub fn tier(&self) -> TierSetup {
+        let mut settings = self.point.campaign.profile.tier.clone();
+        let is_stock = self.needs().has_stock_tier();
+        if is_stock {
+            settings = settings.stock();
+        } else if let Some(policy) = self.tuned_tier {
+            settings.min_read_recency_for_promote = policy.min_read_recency_for_promote;
+            settings.hit_set_period = Some(Span(policy.hit_set_period_s));
+        }
+        TierSetup {
+            hit_set_period_s: settings
+                .period_s(self.cached_objects(), self.point.workload.mean_rate()),
+            settings,
+            budget_bytes: self.budget_bytes(),
+            is_stock,
+        }
+    }
+}
+
+impl Group {
+    /// With no cells yet.
+    pub fn of_point(point: Arc<Point>) -> Self {
+        Self {
+            points: vec![point],
+            jobs: Vec::new(),
+            optional: Vec::new(),
+        }
+    }
+
+    /// One for each layout, with or without cells.
+    pub fn by_layout(&self) -> Vec<Self> {
+        let part = |number: usize| {
+            let is_on_it = |point: &Point| point.campaign.layout_number() == number;
+            let jobs_on_it = |jobs: &[Job]| {
+                jobs.iter()
+                    .filter(|job| is_on_it(&job.point))
+                    .cloned()
+                    .collect()
+            };
+            Self {
+                points: self
+                    .points
+                    .iter()
+                    .filter(|point| is_on_it(point))
+                    .cloned()
+                    .collect(),
+                jobs: jobs_on_it(&self.jobs),
+                optional: jobs_on_it(&self.optional),
+            }
+        };
+        (0..self.campaign().layout_count()).map(part).collect()
+    }
+
+    /// The first point's settings. The others share its strategies, faults and pools.
+    pub fn campaign(&self) -> &Campaign {
+        &self.points[0].campaign
+    }
+
+    pub fn profile(&self) -> &Profile {
+        &self.campaign().profile
+    }
+
+    /// Whether one sandbox, or one connection to a cluster, serves both.
+    pub fn shares_testbed_with(&self, other: &Self) -> bool {
+        self.profile().sandbox == other.profile().sandbox
+            && self.profile().cluster == other.profile().cluster
+    }
+
+    /// One of each kind of cell that may yet be measured, and some twice.
+    pub fn possible_jobs(&self) -> impl Iterator<Item = &Job> {
+        self.jobs.iter().chain(&self.optional)
+    }
+
+    /// There must be one that may yet be measured.
+    pub fn first_job(&self) -> &Job {
+        self.jobs.first().unwrap_or_else(|| &self.optional[0])
+    }
+
+    /// The jobs of each repeat.
+    pub fn repeats(&self) -> impl Iterator<Item = &[Job]> {
+        self.jobs.chunk_by(|a, b| a.repeat == b.repeat)
+    }
+
+    /// For its largest cache, and for the `working_bytes` that reading and writing take.
+    pub fn require_memory(&self, working_bytes: u64) -> Result<()> {
+        let in_memory = self
+            .jobs
+            .iter()
+            .filter(|job| job.needs().cache == Some(CacheLocation::ClientMemory));
+        let largest_cache = in_memory.map(Job::budget_bytes).max().unwrap_or(0);
+        let data_bytes = self.points[0].workload.total_bytes();
+        let needed = Bytes(largest_cache.min(data_bytes) + working_bytes);
+        let available = Bytes(crate::process::available_memory());
+        ensure!(
+            needed <= available,
+            "too little memory: the cache and the largest object need {}, and this machine has {} \
+             to spare; lower cache.size",
+            needed.rounded(),
+            available.rounded()
+        );
+        Ok(())
+    }
+
+    pub fn sizes(&self) -> &[u64] {
+        &self.points[0].workload.sizes
+    }
+}

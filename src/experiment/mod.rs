@@ -1,0 +1,12 @@
+//! What the user asked for: a campaign or a COSBench file, its profile, and the cells that they make.
+
+pub mod campaign;
+pub mod ceph_options;
+pub mod cosbench;
+pub mod inputs;
+pub mod job;
+pub mod planning_policy;
+pub mod profile;
+pub mod s3_profile;
+pub mod sandbox_profile;
+mod sweep;

@@ -1,0 +1,223 @@
+//! One repeat's requests. Every strategy gets the same ones.
+
+use super::{Request, Workload};
+use crate::model::chunk_map::ObjectId;
+use crate::model::range::ByteRange;
+use crate::model::seed;
+use crate::model::units::Seconds;
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use rand_distr::Exp1;
+use rand_distr::weighted::WeightedAliasIndex;
+use std::sync::Arc;
+
+/// The past that warms the caches has this many requests an object, within the limits below.
+const HISTORY_PER_OBJECT: f64 = 20.0;
+const MIN_HISTORY_REQUESTS: f64 = 1e3;
+const MAX_HISTORY_REQUESTS: f64 = 5e6;
+
+pub type Requests<'a> = Box<dyn Iterator<Item = Request> + 'a>;
+
+#[derive(Clone)]
+pub struct Sequence {
+    pub workload: Arc<Workload>,
+    seed: u64,
+    /// The object that takes each place in the workload's bins. Empty where each takes its own.
+    order: Arc<[ObjectId]>,
+}
+
+impl Sequence {
+    pub fn new(workload: Arc<Workload>, seed: u64) -> Self {
+        let count = if workload.shuffled.is_empty() {
+            0
+        } else {
+            workload.sizes.len()
+        };
+        let mut order: Vec<ObjectId> = (0..count as ObjectId).collect();
+        let mut random = seed::stream(seed, "popularity");
+        for group in &workload.shuffled {
+            order[group.start as usize..group.end as usize].shuffle(&mut random);
+        }
+        Self {
+            workload,
+            seed,
+            order: order.into(),
+        }
+    }
+
+    fn object(&self, place: ObjectId) -> ObjectId {
+        self.order.get(place as usize).copied().unwrap_or(place)
+    }
+
+    /// The ramp-up, at times below 0, and then the measured requests.
+    pub fn requests(&self) -> Requests<'_> {
+        let Some(length) = self.workload.read_bytes else {
+            return self.arrivals();
+        };
+        let mut random = seed::stream(self.seed, "offsets");
+        Box::new(self.arrivals().map(move |mut request| {
+            if !request.writes && request.range.is_none() {
+                let object_bytes = self.workload.sizes[request.object as usize];
+                request.range = ByteRange::aligned(random.random(), length, object_bytes);
+            }
+            request
+        }))
+    }
+
+    fn arrivals(&self) -> Requests<'_> {
+        let workload = &*self.workload;
+        if let Some(replay) = workload.replay.as_ref().filter(|replay| !replay.drawn) {
+            return Box::new(replay.between(-workload.rampup_s, workload.runtime_s));
+        }
+        let spans = workload.spans().enumerate().map(|(index, (bin, end))| {
+            (
+                index,
+                if index == 0 {
+                    -workload.rampup_s
+                } else {
+                    bin.start_s
+                },
+                end,
+            )
+        });
+        Box::new(spans.flat_map(|(index, from, to)| self.poisson(index, from, to, "arrivals")))
+    }
+
+    /// The reads before the ramp-up. They are not timed: caches and rate meters learn from them.
+    pub fn history(&self) -> Requests<'_> {
+        let workload = &*self.workload;
+        let end = -self.workload.rampup_s;
+        let past: Requests<'_> = match &workload.replay {
+            Some(replay) => Box::new(replay.between(-replay.past_s, end)),
+            None => {
+                let count = (HISTORY_PER_OBJECT * workload.sizes.len() as f64)
+                    .clamp(MIN_HISTORY_REQUESTS, MAX_HISTORY_REQUESTS);
+                Box::new(self.poisson(
+                    0,
+                    end - count / workload.bins[0].total_rate(),
+                    end,
+                    "history",
+                ))
+            }
+        };
+        Box::new(past.filter(|request| !request.writes))
+    }
+
+    /// The objects that the history reads most, as far as they fit: what a tier would hold after a
+    /// long time.
+    pub fn most_read(&self, mut room_bytes: u64) -> Vec<ObjectId> {
+        let mut reads = vec![0u32; self.workload.sizes.len()];
+        for request in self.history() {
+            reads[request.object as usize] += 1;
+        }
+        let mut objects: Vec<ObjectId> = (0..reads.len() as ObjectId)
+            .filter(|&object| reads[object as usize] > 0)
+            .collect();
+        objects.sort_by_key(|&object| std::cmp::Reverse(reads[object as usize]));
+        let mut fitting = Vec::new();
+        for object in objects {
+            let bytes = self.workload.sizes[object as usize];
+            if bytes <= room_bytes {
+                room_bytes -= bytes;
+                fitting.push(object);
+            }
+        }
+        fitting
+    }
+
+    /// The sum of the objects' Poisson processes: one process, with each arrival dealt out by rate.
+    fn poisson(
+        &self,
+        index: usize,
+        from: Seconds,
+        to: Seconds,
+        purpose: &str,
+    ) -> impl Iterator<Item = Request> + use<'_> {
+        let bin = &self.workload.bins[index];
+        let mean_gap_s = 1.0 / bin.total_rate();
+        let mut at = from;
+        let dealer = WeightedAliasIndex::new(
+            bin.reads
+                .iter()
+                .chain(&bin.writes)
+                .map(|entry| entry.1)
+                .collect(),
+        )
+        .ok();
+        let mut random = seed::stream(seed::combine(self.seed, index as u64), purpose);
+        std::iter::from_fn(move || {
+            let drawn = random.sample(dealer.as_ref()?);
+            at += mean_gap_s * random.sample::<f64, _>(Exp1);
+            let writes = drawn >= bin.reads.len();
+            let place = if writes {
+                bin.writes[drawn - bin.reads.len()].0
+            } else {
+                bin.reads[drawn].0
+            };
+            (at < to).then(|| Request {
+                at,
+                object: self.object(place),
+                writes,
+                range: None,
+                next_read: None,
+            })
+        })
+    }
+
+    /// Each object's true mean rate of reads over a stretch of time, or at `from` if it is empty.
+    pub fn read_rates(&self, from: Seconds, to: Seconds) -> Vec<f64> {
+        let mut rates = vec![0.0; self.workload.sizes.len()];
+        let to = to.max(from + 1e-6);
+        for (bin, end) in self.workload.spans() {
+            let share = (end.min(to) - bin.start_s.max(from)) / (to - from);
+            if share > 0.0 {
+                for &(place, rate) in &bin.reads {
+                    rates[self.object(place) as usize] += share * rate;
+                }
+            }
+        }
+        rates
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::load::spec::Spec;
+
+    #[test]
+    fn arrivals_are_poisson_at_each_objects_rate_in_each_bin() {
+        let text = "objects = 20\n\
+            popularity = 'zipf(0.8)'\n\
+            bins = [{ duration = 500, rate = 100 }, { duration = 500, rate = 300, shift = 5 }]";
+        let workload =
+            Arc::new(crate::load::stated::build(&toml::from_str::<Spec>(text).unwrap()).unwrap());
+        let sequence = Sequence::new(workload.clone(), 3);
+        let requests: Vec<Request> = sequence.requests().collect();
+        assert!(requests.is_sorted_by(|a, b| a.at <= b.at));
+        assert_eq!(
+            requests,
+            Sequence::new(workload, 3).requests().collect::<Vec<_>>()
+        );
+        for (from, total) in [(0.0, 100.0), (500.0, 300.0)] {
+            let within: Vec<&Request> = requests
+                .iter()
+                .filter(|request| (from..from + 500.0).contains(&request.at))
+                .collect();
+            let rates = sequence.read_rates(from, from + 500.0);
+            assert!((rates.iter().sum::<f64>() - total).abs() < 1e-9);
+            for (object, rate) in (0..).zip(rates) {
+                let count = within
+                    .iter()
+                    .filter(|request| request.object == object)
+                    .count() as f64;
+                assert!((count - 500.0 * rate).abs() < 4.5 * (500.0 * rate).sqrt());
+            }
+            let long_gaps = within
+                .windows(2)
+                .filter(|pair| pair[1].at - pair[0].at > 1.0 / total)
+                .count();
+            assert!((long_gaps as f64 / within.len() as f64 - (-1f64).exp()).abs() < 0.01);
+        }
+    }
+}

@@ -1,0 +1,211 @@
+//! From a row of named cells to records, for delimited text and JSON lines alike.
+
+use super::columns::Columns;
+use super::csv_fields::{self as fields, Size, Times};
+use super::csv_row::Row;
+use super::{Context, cut_off, verbs};
+use crate::error::bad_input;
+use crate::load::trace::collector::Collector;
+use crate::load::trace::http::{self, Exchange};
+use crate::load::trace::input::Line;
+use crate::load::trace::record::{Operation, Record, Skip};
+use crate::load::trace::time::{integer, scaled};
+use anyhow::Result;
+use xxhash_rust::xxh3::xxh3_64;
+
+/// Each takes room in the temporary file.
+const MAX_REPEATS: u64 = 1_000_000;
+
+pub struct Table<'a> {
+    /// Of its file.
+    name: String,
+    columns: Columns,
+    decimal_comma: bool,
+    context: &'a mut Context,
+    times: Times,
+    size_unit: u64,
+    date_and_time: Vec<u8>,
+}
+
+fn is_time_of_day(cell: &[u8]) -> bool {
+    cell.get(1..3).is_some_and(|part| part.contains(&b':'))
+}
+
+/// From `404` or `404 Not Found`, but not from `4096`.
+fn http_status(cell: &[u8]) -> Option<u64> {
+    let (digits, rest) = cell.split_at_checked(3)?;
+    if rest.first().is_some_and(u8::is_ascii_digit) {
+        return None;
+    }
+    integer(digits).filter(|&code| code >= 100)
+}
+
+impl<'a> Table<'a> {
+    pub fn new(
+        name: String,
+        columns: Columns,
+        decimal_comma: bool,
+        context: &'a mut Context,
+    ) -> Self {
+        let unit_of = |column: usize| fields::size_unit(&columns.names[column]);
+        Self {
+            name,
+            times: Times::new(&context.spec, &columns.names[columns.time]),
+            size_unit: columns.size.map_or(1, unit_of),
+            columns,
+            decimal_comma,
+            context,
+            date_and_time: Vec::new(),
+        }
+    }
+
+    /// It fails for a cell that could mean two things.
+    pub fn take(
+        &mut self,
+        row: &Row<'_>,
+        line: &Line<'_>,
+        collector: &mut Collector,
+    ) -> Result<()> {
+        let cells = self
+            .time_ns(row)
+            .and_then(|time_ns| Ok((time_ns, self.size(row)?, self.repeats(row)?)));
+        let (time_ns, size, repeats) =
+            cells.map_err(|cause| bad_input!("{}:{}: {cause}", self.name, line.number))?;
+        let parsed = match repeats {
+            Some(0) => Err(Skip::OtherOperation),
+            Some(_) => self.record(row, time_ns, size),
+            None => Err(Skip::Malformed),
+        };
+        let mut place = line.place();
+        collector.take(place, parsed.map_err(|skip| cut_off(skip, line.complete)))?;
+        if parsed.is_ok() {
+            place.bytes = 0;
+            for _ in 1..repeats.unwrap_or(1) {
+                collector.take(place, parsed)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(self, collector: &mut Collector) {
+        collector.note(self.columns.describe());
+        if let Some(assumption) = self.times.assumption() {
+            collector.note(assumption);
+        }
+    }
+
+    fn time_ns(&mut self, row: &Row<'_>) -> Result<Option<i64>, String> {
+        let mut time = row.get(self.columns.time).unwrap_or_default();
+        if let Some(date) = self.columns.date.and_then(|date| row.get(date))
+            && is_time_of_day(time)
+        {
+            self.date_and_time.clear();
+            self.date_and_time
+                .extend([date, b" ", time].into_iter().flatten());
+            time = &self.date_and_time;
+        }
+        self.times
+            .parse(time, self.decimal_comma, &mut self.context.dates)
+    }
+
+    fn size(&self, row: &Row<'_>) -> Result<Size, String> {
+        match self.columns.size {
+            Some(column) => fields::size(row.get(column), self.size_unit, self.decimal_comma),
+            None => Ok(Size::NotGiven),
+        }
+    }
+
+    /// None for a cell that is no count.
+    fn repeats(&self, row: &Row<'_>) -> Result<Option<u64>, String> {
+        let count = match self.columns.count.map(|column| row.get(column)) {
+            None | Some(Some(b"")) => Some(1),
+            Some(cell) => cell.and_then(|cell| scaled(cell, 1)?.try_into().ok()),
+        };
+        if count > Some(MAX_REPEATS) {
+            return Err(format!(
+                "the repeat count is over the limit of {MAX_REPEATS}; if that column counts \
+                 something else, give --count-column none (count_column in a campaign)"
+            ));
+        }
+        Ok(count)
+    }
+
+    fn record(&mut self, row: &Row<'_>, time_ns: Option<i64>, size: Size) -> Result<Record, Skip> {
+        let columns = &self.columns;
+        let cell = |column: Option<usize>| row.get(column?);
+        let object = row.get(columns.object).ok_or(Skip::Malformed)?;
+        // A row that failed, or is for no object, may lack one.
+        if object.is_empty() {
+            time_ns.ok_or(Skip::Malformed)?;
+            self.check_outcome(row)?;
+            return Err(self.operation(row).err().unwrap_or(Skip::Malformed));
+        }
+        let time_ns = time_ns.ok_or(Skip::BadTime)?;
+        let size = match size {
+            Size::Bytes(bytes) => Some(bytes),
+            Size::NotGiven => None,
+            Size::Unreadable => return Err(Skip::Malformed),
+        };
+        let status = self.check_outcome(row)?;
+        if let Some(mut exchange) = self.exchange(object, cell(columns.operation)) {
+            exchange.time_ns = time_ns;
+            exchange.status = status;
+            exchange.bucket = cell(columns.bucket).unwrap_or_default();
+            exchange.query = cell(columns.query).unwrap_or_default();
+            exchange.agent = cell(columns.agent).unwrap_or_default();
+            exchange.host = cell(columns.host).unwrap_or_default();
+            exchange.sent_bytes = size;
+            exchange.received_bytes = size;
+            return self.context.http.interpret_any_path(&exchange);
+        }
+        let operation = self.operation(row)?;
+        let key = match cell(columns.bucket) {
+            Some(bucket) => self.context.http.hash(b"", bucket, object),
+            None => xxh3_64(object),
+        };
+        Ok(Record::new(time_ns, key, operation, size))
+    }
+
+    /// For a row that is a request to a web server.
+    fn exchange<'r>(&self, url: &'r [u8], method: Option<&'r [u8]>) -> Option<Exchange<'r>> {
+        if !self.columns.has_urls {
+            return None;
+        }
+        let mut exchange = Exchange::of_request_line(url);
+        if exchange.method.is_empty() {
+            exchange.method = method.unwrap_or(b"GET");
+        }
+        let is_url = exchange.target.starts_with(b"/") || exchange.target.starts_with(b"http");
+        let is_method = verbs::is_of_http(exchange.method);
+        (is_url && is_method).then_some(exchange)
+    }
+
+    /// Returns the HTTP status, or 200 for a row that has none.
+    fn check_outcome(&self, row: &Row<'_>) -> Result<u64, Skip> {
+        let cell = |column: Option<usize>| row.get(column?).filter(|cell| !cell.is_empty());
+        let status = cell(self.columns.status);
+        let has_failed = cell(self.columns.error).is_some_and(verbs::is_error)
+            || cell(self.columns.success).and_then(verbs::flag) == Some(false)
+            || status.is_some_and(verbs::is_failure);
+        if has_failed {
+            return Err(Skip::FailedRequest);
+        }
+        let code = status.and_then(http_status).unwrap_or(200);
+        http::check_status(code).map(|()| code)
+    }
+
+    fn operation(&self, row: &Row<'_>) -> Result<Operation, Skip> {
+        if let Some(column) = self.columns.operation {
+            return verbs::operation(row.get(column).ok_or(Skip::Malformed)?);
+        }
+        let flag = |column: Option<usize>| {
+            let read = |column| row.get(column).and_then(verbs::flag).ok_or(Skip::Malformed);
+            column.map(read).transpose()
+        };
+        match (flag(self.columns.is_read)?, flag(self.columns.is_write)?) {
+            (_, Some(true)) | (Some(false), None) => Ok(Operation::Write),
+            (Some(false), Some(false)) => Err(Skip::OtherOperation),
+            _ => Ok(Operation::Read),
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! A trace once it is read.
+
+use super::Ranges;
+use super::losses::{NotUnderstood, Skipped};
+use super::record::Operation;
+use super::spool::{Entry, Spool};
+use crate::error::bad_input;
+use crate::load::Request;
+use crate::results::LOST_INPUT;
+use anyhow::Result;
+
+pub struct Trace {
+    pub name: String,
+    pub format: &'static str,
+    pub synthetic: bool,
+    /// By [`Operation`].
+    pub operations: [u64; 5],
+    pub skipped: Vec<Skipped>,
+    pub not_understood: NotUnderstood,
+    /// Whether a compressed file stopped short.
+    pub is_cut_short: bool,
+    pub ranged_reads: u64,
+    pub out_of_order: u64,
+    /// What the reader had to assume.
+    pub notes: Vec<String>,
+    pub first_ns: i64,
+    pub last_ns: i64,
+    pub whole_seconds: bool,
+    /// For each object: the greatest size that any record gave it.
+    pub sizes: Vec<Option<u64>>,
+    pub(super) spool: Spool,
+}
+
+impl Trace {
+    pub fn records(&self) -> u64 {
+        self.operations.iter().sum()
+    }
+
+    pub fn duration_s(&self) -> f64 {
+        self.last_ns.saturating_sub(self.first_ns).max(0) as f64 / 1e9
+    }
+
+    /// What was made of the reads, for whoever replays them and treats their ranges so.
+    pub fn notes_on_reads(&self, ranges: Ranges) -> Vec<String> {
+        let mut notes = Vec::new();
+        if self.out_of_order > 0 {
+            notes.push(format!(
+                "{} records were out of order and were sorted.",
+                self.out_of_order
+            ));
+        }
+        if self.ranged_reads > 0 {
+            let what = match ranges {
+                Ranges::Replay => {
+                    "read only that range. Where the trace has no offset, one is drawn"
+                }
+                Ranges::Whole => "count as reads of the whole object",
+                Ranges::Split => "count as reads of objects of their own",
+            };
+            notes.push(format!(
+                "{} reads of a byte range {what}.",
+                self.ranged_reads
+            ));
+        }
+        notes
+    }
+
+    /// What the reader assumed, and what it skipped.
+    pub fn notes_on_file(&self) -> Vec<String> {
+        let mut notes = self.notes.clone();
+        for Skipped { count, reason, .. } in &self.skipped {
+            notes.push(format!("{count} lines were skipped: {reason}."));
+        }
+        let lost = self.not_understood;
+        if lost.records > 0 && lost.is_negligible() {
+            notes.push(format!("{} were not understood.", lost.describe()));
+        }
+        notes.extend(self.doubts());
+        notes
+    }
+
+    /// Reasons to think that requests are missing.
+    pub fn doubts(&self) -> Vec<String> {
+        let mut doubts = Vec::new();
+        if !self.not_understood.is_negligible() {
+            let shares = self.not_understood.describe();
+            doubts.push(format!("{LOST_INPUT}: {shares} were not understood."));
+        }
+        if self.is_cut_short {
+            doubts.push(format!(
+                "{LOST_INPUT}: a compressed file stops short, and what came before that was read."
+            ));
+        }
+        doubts
+    }
+
+    /// Reads and writes in time order, with times from the trace's start.
+    pub(super) fn entries(&self) -> impl Iterator<Item = (i64, Entry)> {
+        self.spool
+            .sorted()
+            .map(|entry| (entry.time_ns - self.first_ns, entry))
+    }
+
+    /// The same as requests, with the trace's own numbers for its objects.
+    pub fn requests(&self) -> impl Iterator<Item = Request> {
+        self.entries().map(|(time_ns, entry)| Request {
+            at: time_ns as f64 / 1e9,
+            object: entry.object(),
+            writes: entry.writes(),
+            range: None,
+            next_read: None,
+        })
+    }
+
+    pub fn reads(&self) -> u64 {
+        self.operations[Operation::Read as usize]
+    }
+
+    /// With copies.
+    pub fn writes(&self) -> u64 {
+        self.operations[Operation::Write as usize] + self.operations[Operation::Copy as usize]
+    }
+
+    pub fn sizes_or_median(&self) -> Result<Vec<u64>> {
+        let median = self.require_median_size()?;
+        Ok(self
+            .sizes
+            .iter()
+            .map(|size| size.unwrap_or(median))
+            .collect())
+    }
+
+    pub(super) fn require_median_size(&self) -> Result<u64> {
+        self.median_size().ok_or_else(|| {
+            bad_input!(
+                "{}: no record has a size; name the column with --size-column (size_column in a \
+                 campaign)",
+                self.name
+            )
+        })
+    }
+
+    /// Stands in for the sizes that no record gave.
+    pub(super) fn median_size(&self) -> Option<u64> {
+        let mut known: Vec<u64> = self.sizes.iter().flatten().copied().collect();
+        let middle = known.len().checked_sub(1)? / 2;
+        Some(*known.select_nth_unstable(middle).1)
+    }
+}

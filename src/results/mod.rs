@@ -1,0 +1,330 @@
+//! results.json. A value that was not measured is absent or null, never zero.
+
+pub mod overload;
+pub mod testbed;
+
+use crate::experiment::job::Job;
+use crate::files::json::Format;
+use crate::model::capacity::Probe;
+use crate::model::host::{HOST_BUSY, HostLoad};
+use crate::model::latency::Latency;
+use crate::model::outage::Recovery;
+use crate::model::parameters::Parameters;
+use crate::model::settings::BackendName;
+use crate::model::tier_policy::TierPolicy;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use std::collections::BTreeMap;
+use testbed::Testbed;
+
+/// The bound leaves out the client's own time, which is all that a wholly cached read takes.
+pub const CLIENT_TIME_MS: f64 = 0.5;
+/// Part of the mark of a cell whose mean is above its bound by more than that and chance.
+pub const ABOVE_BOUND: &str = "above its bound";
+
+/// The start of the mark of a cell that was ended once it could no longer hold its target.
+pub const CUT_SHORT: &str = "cut short";
+
+/// The start of the mark of a cell whose sending threads were the limit.
+pub const SENDERS_BEHIND: &str = "the driver's sending threads fell behind";
+
+/// The starts of the notes on a workload that are doubts too.
+pub const LOST_INPUT: &str = "Part of the trace is missing";
+pub const HOLDS_EVERYTHING: &str = "The cache holds every object";
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Results {
+    pub format: Format,
+    pub backend: BackendName,
+    #[serde(flatten)]
+    pub run: Run,
+    pub cells: Vec<Cell>,
+}
+
+impl Results {
+    /// Whether its cells are at rates that a search chose.
+    pub fn is_search(&self) -> bool {
+        self.run.inputs["capacity"].is_object()
+    }
+
+    /// Whether its cells are the operations of a COSBench file, rather than strategies to compare.
+    pub fn is_cosbench(&self) -> bool {
+        self.run.inputs.get("cosbench").is_some()
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Run {
+    pub name: String,
+    pub description: String,
+    /// "emulated", "plain", "memory", "simulated", "real", or "unknown" behind someone's gateway.
+    pub disks: String,
+    pub disks_emulated: bool,
+    pub sprout_version: String,
+    pub started: String,
+    /// The command that repeats the run.
+    pub command: String,
+    pub seed: u64,
+    pub clients: u32,
+    /// More than there are cells, if the run was cut short.
+    pub planned_cells: usize,
+    pub planned_points: usize,
+    /// Whether each repeat had a placement of its own.
+    pub placement_per_repeat: bool,
+    /// The journal's number for how the cells were measured. Results before method 2 lack it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub method: Option<u32>,
+    pub baseline: Option<String>,
+    /// Repeats were added until each change was within this of its interval's ends, or time ran
+    /// out. 0.05 is five points.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub precision: Option<f64>,
+    /// The strategies whose changes `precision` is for. Empty for all.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub focus: Vec<String>,
+    /// What was done to the workload, and what the planner was told.
+    pub notes: Vec<String>,
+    /// The campaign and the profile, with defaults filled in.
+    pub inputs: Value,
+    pub testbeds: Vec<Testbed>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    #[default]
+    Ok,
+    /// Measured, with reasons for doubt in `marks`.
+    Marked,
+    /// Bytes were wrong, or a COSBench work failed more often than it may.
+    Failed,
+    /// The cluster cannot run this strategy.
+    Skipped,
+}
+
+impl Status {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Marked => "marked",
+            Self::Failed => "failed",
+            Self::Skipped => "skipped",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Told {
+    /// Each object's true request rate.
+    Rates,
+    /// When each object is read next.
+    Future,
+}
+
+/// One strategy at one sweep point in one repeat.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Cell {
+    pub strategy: String,
+    /// None in the results of releases before 0.1.2.
+    pub layout: Option<String>,
+    /// What reports call it in a run of several layouts: `lru on 4+2`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rival: Option<String>,
+    /// Where the campaign names its layouts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub space: Option<Space>,
+    pub repeat: u32,
+    pub parameters: Parameters,
+    /// In a search for the capacity.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub probe: Option<Probe>,
+    pub status: Status,
+    pub marks: Vec<String>,
+    /// Why each earlier attempt at the cell was thrown away.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub redone: Vec<String>,
+    /// What the strategy was given that a real client would not have.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub told: Option<Told>,
+    pub requests: Counts,
+    /// Failed requests by cause.
+    pub errors: BTreeMap<String, u64>,
+    pub runtime_s: f64,
+    pub offered_rate_per_s: Option<f64>,
+    pub achieved_rate_per_s: Option<f64>,
+    /// Of reads, from the scheduled time to usable bytes.
+    pub latency_ms: Option<Latency>,
+    /// Of the same reads, from the scheduled time to their first byte. Only S3 has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub first_byte_ms: Option<Latency>,
+    pub bound_ms: Option<f64>,
+    pub write_latency_ms: Option<Latency>,
+    /// From the scheduled time until the driver took the request up.
+    pub dispatch_lag_ms: Option<Latency>,
+    /// The paper's figure: each pool's mean, weighted by its objects.
+    pub object_weighted_mean_ms: Option<f64>,
+    /// With several clients, that of the most disturbed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub host: Option<HostLoad>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recovery: Option<Recovery>,
+    pub bytes: Traffic,
+    pub cache: Option<CacheUse>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tier: Option<TierPolicy>,
+    pub pools: Vec<PoolUse>,
+    /// Where the objects have several sizes.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sizes: Vec<SizeClass>,
+    pub osds: Vec<OsdLoad>,
+    pub bins: Vec<Bin>,
+    pub events: Vec<Event>,
+    pub clients: Vec<Client>,
+    /// Read latencies in nanoseconds: a compressed HdrHistogram in base 64.
+    pub histogram: Option<String>,
+    pub intervals: Vec<Interval>,
+}
+
+impl Cell {
+    /// Whether it is of the job's rival at the job's point, in any repeat.
+    pub fn is_like(&self, job: &Job) -> bool {
+        self.name() == job.rival() && self.parameters == job.point.parameters
+    }
+
+    /// Whether other work on the client's machine disturbed its last attempt.
+    pub fn is_disturbed(&self) -> bool {
+        self.marks.iter().any(|mark| mark.starts_with(HOST_BUSY))
+    }
+
+    /// What tells it from its rivals.
+    pub fn name(&self) -> &str {
+        self.rival.as_deref().unwrap_or(&self.strategy)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Space {
+    pub data_bytes: u64,
+    /// What the layout takes for that on the slow OSDs, with its padding.
+    pub raw_bytes: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Counts {
+    pub scheduled: u64,
+    pub completed: u64,
+    pub failed: u64,
+}
+
+impl std::ops::AddAssign for Counts {
+    fn add_assign(&mut self, other: Self) {
+        self.scheduled += other.scheduled;
+        self.completed += other.completed;
+        self.failed += other.failed;
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Traffic {
+    /// The size of the objects that were read.
+    pub delivered: u64,
+    /// Asked of the OSDs.
+    pub read: u64,
+    /// The part of `read` spent on spare and replacement chunks.
+    pub extra: u64,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct CacheUse {
+    /// "client memory" or "OSDs".
+    pub location: String,
+    pub budget_bytes: u64,
+    /// At the cell's end.
+    pub fill_bytes: Option<u64>,
+    pub peak_bytes: Option<u64>,
+    /// The share of the chunks of all reads that came from the cache.
+    pub hit_ratio: Option<f64>,
+}
+
+/// The reads of objects that are larger than the class before.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct SizeClass {
+    pub up_to_bytes: u64,
+    pub requests: u64,
+    pub latency_ms: Option<Latency>,
+}
+
+/// The objects and reads with one number of cached chunks: one pool, for `equivalent-pools`.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct PoolUse {
+    pub cached_chunks: usize,
+    /// At the cell's end.
+    pub objects: u64,
+    pub requests: u64,
+    pub latency_ms: Option<Latency>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct OsdLoad {
+    pub osd: u32,
+    pub reads_per_s: f64,
+    /// The share of the time that its disk was busy, where the disk is emulated or simulated.
+    pub utilization: Option<f64>,
+}
+
+/// One of the workload's time bins.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Bin {
+    pub start_s: f64,
+    /// How many requests the trace has in this bin, where the workload is a trace.
+    pub trace_requests: Option<u64>,
+    pub requests: Counts,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Event {
+    pub at_s: f64,
+    /// "plan", "fault" or "health".
+    pub kind: String,
+    pub text: String,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Client {
+    pub index: u32,
+    pub scheduled: u64,
+    /// The monitor's or gateway's clock less the client's. The start time was corrected by it.
+    pub clock_offset_ms: f64,
+    pub clock_uncertainty_ms: f64,
+    /// The version of Ceph that its librados is from.
+    pub librados: Option<String>,
+}
+
+/// The requests scheduled in one stretch of time.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Interval {
+    pub start_s: f64,
+    pub length_s: f64,
+    #[serde(flatten)]
+    pub requests: Counts,
+    /// Requests that succeeded during this stretch, whenever they were scheduled.
+    pub finished: u64,
+    pub min_ms: Option<f64>,
+    pub mean_ms: Option<f64>,
+    pub p99_ms: Option<f64>,
+    pub hit_ratio: Option<f64>,
+}

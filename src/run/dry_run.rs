@@ -1,0 +1,70 @@
+//! What a run would do. It changes nothing.
+
+use super::schedule;
+use crate::backend::options::Options;
+use crate::backend::{self, Preview, Work};
+use crate::console;
+use crate::experiment::inputs::Inputs;
+use crate::experiment::job::Job;
+use crate::model::parameters::describe;
+use crate::model::units::{Bytes, Span};
+use anyhow::Result;
+
+pub fn of_campaign(inputs: &Inputs, options: &Options) -> Result<Preview> {
+    let groups = schedule::groups(inputs, options)?;
+    let rows: Vec<Vec<String>> = groups
+        .iter()
+        .flat_map(|group| &group.jobs)
+        .map(row)
+        .collect();
+    let heading = format!("{} cells on the {} backend", rows.len(), options.backend);
+    let table = console::table(
+        &[
+            "cell",
+            "strategy",
+            "repeat",
+            "objects",
+            "cache",
+            "time",
+            "parameters",
+        ],
+        rows,
+    );
+    let mut preview = backend::open(options)?.preview(Work::Cells(&groups))?;
+    preview.text.insert_str(0, &format!("{heading}\n{table}\n"));
+    let campaign = &inputs.points[0].campaign;
+    if let Some(precision) = campaign.precision {
+        preview.text += &format!(
+            "\n\
+             Repeats are then added until the changes are sure to {precision}, or {} have passed \
+             since the start.",
+            Span(campaign.time_limit_s())
+        );
+    }
+    if let Some(target) = campaign.capacity {
+        preview.text += &format!(
+            "\n\
+             Each cell above stands for a search for the highest rate within {}, which takes about \
+             three cells. Expect three times the timed duration.",
+            target.describe()
+        );
+    }
+    Ok(preview)
+}
+
+fn row(job: &Job) -> Vec<String> {
+    let workload = &job.point.workload;
+    vec![
+        job.index.to_string(),
+        job.rival(),
+        job.repeat.to_string(),
+        format!(
+            "{} ({})",
+            workload.sizes.len(),
+            Bytes(workload.total_bytes()).rounded()
+        ),
+        Bytes(job.budget_bytes()).rounded(),
+        Span(job.length_s()).rounded(),
+        describe(&job.point.parameters),
+    ]
+}

@@ -1,0 +1,89 @@
+//! The cells of a campaign, in the order that they run, grouped by the data that they can share.
+
+use crate::backend::options::Options;
+use crate::error::require;
+use crate::experiment::inputs::Inputs;
+use crate::experiment::job::{Group, Job, Point};
+use crate::experiment::profile::{Profile, Tier};
+use anyhow::Result;
+use std::sync::Arc;
+
+/// Each cell attaches a tier of its own, so the tier's policy may differ.
+fn needs_same_pools(a: &Profile, b: &Profile) -> bool {
+    let tier = Tier {
+        replicas: b.tier.replicas,
+        pg_count: b.tier.pg_count,
+        ..a.tier.clone()
+    };
+    *a == Profile { tier, ..b.clone() }
+}
+
+pub fn groups(inputs: &Inputs, options: &Options) -> Result<Vec<Group>> {
+    let mut groups: Vec<Group> = Vec::new();
+    for point in &inputs.points {
+        require!(
+            options.client_count() == 1 || !point.workload.has_writes(),
+            "one client's write would leave the others' caches stale; use a workload without \
+             writes, or one client"
+        );
+        let on_layout = |number: usize| Arc::new(point.on_layout(number));
+        let points: Vec<Arc<Point>> = (0..point.campaign.layout_count()).map(on_layout).collect();
+        let shares_data = |group: &&mut Group| {
+            needs_same_pools(group.profile(), &points[0].campaign.profile)
+                && group.sizes() == point.workload.sizes
+        };
+        match groups.iter_mut().find(shares_data) {
+            Some(group) => group.points.extend(points),
+            None => groups.push(Group {
+                points,
+                jobs: Vec::new(),
+                optional: Vec::new(),
+            }),
+        }
+    }
+    let campaign = &inputs.points[0].campaign;
+    let mut index = 0;
+    for group in &mut groups {
+        for repeat in 0..campaign.repeats {
+            group
+                .jobs
+                .extend(jobs_of(group, repeat, options, &mut index));
+        }
+    }
+    if campaign.precision.is_some() {
+        for group in &mut groups {
+            group.optional = jobs_of(group, campaign.repeats, options, &mut index);
+        }
+    }
+    Ok(groups)
+}
+
+/// One repeat's jobs, numbered on from `index`.
+fn jobs_of(group: &Group, repeat: u32, options: &Options, index: &mut usize) -> Vec<Job> {
+    let campaign = group.campaign();
+    let mut jobs = Vec::new();
+    for on_each_layout in group.points.chunks(campaign.layout_count()) {
+        let mut rivals = Vec::new();
+        for point in on_each_layout {
+            for &strategy in &campaign.strategies {
+                rivals.push(Job::new(
+                    point.clone(),
+                    strategy,
+                    repeat,
+                    options.client_count(),
+                ));
+            }
+        }
+        // The order rotates, so that drift in the cluster does not always fall on the same rival.
+        let turns = repeat as usize % rivals.len();
+        rivals.rotate_left(turns);
+        for job in rivals {
+            jobs.push(Job {
+                index: *index,
+                ..job
+            });
+            *index += 1;
+        }
+    }
+    jobs
+}

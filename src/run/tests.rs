@@ -1,0 +1,202 @@
+//! The whole procedure against chance, on many small simulated campaigns. No file is written, since
+//! that would take most of the time.
+
+use super::extension::Extension;
+use super::{describe, schedule, summary};
+use crate::backend::options::{Access, Options};
+use crate::backend::{self, Backend, Measured};
+use crate::experiment::inputs::{Inputs, LayoutNames};
+use crate::experiment::job::{Group, Job};
+use crate::files::json::Format;
+use crate::model::settings::BackendName;
+use crate::report::analysis::{self, mean_of};
+use crate::report::verdict;
+use crate::results::Results;
+use crate::results::testbed::Testbed;
+use crate::stats::compare::Change;
+
+/// With no cache, the two differ only in their luck.
+const TWINS: &str = "strategies = ['no-cache', 'lru']\ncache.size = 0\n";
+const SHORT: &str = "workload = { objects = 20, rate = 60, rampup = 0.3, runtime = 2 }\n";
+
+/// More campaigns show the rates more exactly.
+fn campaigns() -> u64 {
+    std::env::var("SPROUT_TEST_CASES").map_or(300, |count| count.parse().unwrap())
+}
+
+fn measure(backend: &mut dyn Backend, jobs: &[Job], testbed: &Testbed, results: &mut Results) {
+    backend.start_repeat(jobs).unwrap();
+    for job in jobs {
+        let Measured::Done(cell) = backend.measure(job).unwrap() else {
+            panic!("the simulator skips nothing");
+        };
+        results
+            .cells
+            .push(summary::of_job(job, &cell.measurement, testbed).unwrap());
+    }
+}
+
+/// A campaign that has yet to measure a cell.
+struct Opened {
+    backend: Box<dyn Backend>,
+    groups: Vec<Group>,
+    results: Results,
+}
+
+fn open(campaign: &str, seed: u64) -> Opened {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, format!("seed = {seed}\n{campaign}")).unwrap();
+    let inputs = Inputs::load(file.path(), None, &[], LayoutNames::Codes).unwrap();
+    let options = Options {
+        backend: BackendName::Sim,
+        access: Access::default(),
+        out: None,
+        resume: false,
+        command: String::new(),
+        clients: None,
+    };
+    let backend = backend::open(&options).unwrap();
+    let groups = schedule::groups(&inputs, &options).unwrap();
+    let run = describe(&inputs, &groups, &options, &*backend);
+    let results = Results {
+        format: Format,
+        backend: options.backend,
+        run,
+        cells: Vec::new(),
+    };
+    Opened {
+        backend,
+        groups,
+        results,
+    }
+}
+
+fn simulate(campaign: &str, seed: u64) -> Results {
+    let Opened {
+        mut backend,
+        mut groups,
+        mut results,
+    } = open(campaign, seed);
+    let mut extension = Extension::new(&groups);
+    extension.resume(&mut groups, &results);
+    let testbed = backend.prepare(&groups[0]).unwrap();
+    for jobs in groups[0].repeats() {
+        measure(&mut *backend, jobs, &testbed, &mut results);
+    }
+    while let added @ [_, ..] = &extension.next_repeat(&groups[0], &results)[..] {
+        measure(&mut *backend, added, &testbed, &mut results);
+    }
+    results
+}
+
+/// Allows three standard deviations of the count.
+fn assert_rare(what: &str, count: usize) {
+    let expected = 0.05 * campaigns() as f64;
+    println!("{what}: {count} of {}", campaigns());
+    assert!(
+        count as f64 <= expected + 3.0 * (0.95 * expected).sqrt(),
+        "{what}: {count} of {}",
+        campaigns()
+    );
+}
+
+fn has_winner(results: &Results) -> bool {
+    let headline = verdict::of(results, &analysis::points(results)).headline;
+    headline.contains(" is ahead:")
+        || (headline.contains(" won") && !headline.starts_with("No strategy"))
+}
+
+#[test]
+fn identical_rivals_get_a_winner_in_one_campaign_in_twenty() {
+    let timeouts: Vec<u32> = (30..40).collect();
+    for setting in [
+        String::new(),
+        format!("limits.op_timeout = {timeouts:?}"),
+        "precision = '3%'".to_owned(),
+        "profile.sim.disturbed = 0.4".to_owned(),
+    ] {
+        let campaign = format!("{TWINS}{SHORT}{setting}");
+        let winners = (0..campaigns()).filter(|&seed| has_winner(&simulate(&campaign, seed)));
+        assert_rare(&format!("winners with `{setting}`"), winners.count());
+    }
+}
+
+#[test]
+fn a_real_gain_wins_and_a_disturbed_cell_is_measured_again() {
+    let rivals = format!("strategies = ['no-cache', 'lru+live']\nrepeats = 6\n{SHORT}");
+    assert!(has_winner(&simulate(
+        &format!("{rivals}limits.op_timeout = [30, 31, 32]"),
+        1
+    )));
+    let results = simulate(&format!("{rivals}profile.sim.disturbed = 0.4"), 1);
+    assert!(has_winner(&results) && results.cells.iter().any(|cell| !cell.redone.is_empty()));
+    for cell in &results.cells {
+        assert!(cell.host.is_none() || (cell.redone.len() == 3 && !cell.marks.is_empty()));
+    }
+}
+
+#[test]
+fn a_cell_is_not_measured_again_after_its_deadline() {
+    let Opened {
+        mut backend,
+        groups,
+        ..
+    } = open(&format!("{TWINS}{SHORT}profile.sim.disturbed = 1"), 1);
+    backend.prepare(&groups[0]).unwrap();
+    backend.start_repeat(&groups[0].jobs[..1]).unwrap();
+    for (deadline, redone) in [(None, 3), (Some(std::time::Instant::now()), 0)] {
+        let job = Job {
+            deadline,
+            ..groups[0].jobs[0].clone()
+        };
+        let Measured::Done(cell) = backend.measure(&job).unwrap() else {
+            panic!("the simulator skips nothing");
+        };
+        assert_eq!(cell.measurement.redone.len(), redone);
+    }
+}
+
+fn change(results: &Results) -> Change {
+    let [baseline, subject] = &analysis::points(results)[0].strategies[..] else {
+        panic!("there are two strategies");
+    };
+    subject.paired_with(baseline, mean_of).unwrap()
+}
+
+#[test]
+fn intervals_cover_the_long_run_change_over_placements() {
+    let rivals = format!("strategies = ['lru', 'lru+live']\n{SHORT}");
+    let long_run = change(&simulate(
+        &format!("repeats = 3000\n{rivals}"),
+        u64::from(u32::MAX),
+    ))
+    .estimate;
+    for setting in ["", "precision = '8%'"] {
+        let misses = (0..campaigns()).filter(|&seed| {
+            let (low, high) = change(&simulate(&format!("{rivals}{setting}"), seed))
+                .interval()
+                .unwrap();
+            !(low..high).contains(&long_run)
+        });
+        let count = misses.count();
+        assert_rare(&format!("intervals that miss with `{setting}`"), count);
+        assert!(count > 0);
+    }
+}
+
+/// No group is started here, so the time is past its half from the first.
+#[test]
+fn late_repeats_have_only_the_focus_and_its_baseline() {
+    let campaign = format!(
+        "strategies = ['lru', 'no-cache', 'lru+live']\n\
+         precision = '3%'\n\
+         focus = ['lru+live']\n\
+         {SHORT}"
+    );
+    let results = simulate(&campaign, 1);
+    let point = &analysis::points(&results)[0];
+    let repeats = |name: &str| point.find(name).unwrap().cells.len();
+    assert!(
+        repeats("no-cache") == 3 && repeats("lru") > 3 && repeats("lru") == repeats("lru+live")
+    );
+}
