@@ -23,6 +23,8 @@ use crate::experiment::cosbench::CosbenchRun;
 use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
 use crate::load::cosbench::Stage;
+use crate::model::remark::Mark;
+use crate::model::remark::Remark;
 use crate::model::settings::BackendName;
 use crate::model::units::Seconds;
 use crate::results::testbed::Testbed;
@@ -202,5 +204,5 @@ pub struct MeasuredStage {
     /// For each work, a measurement for each of its operations.
     pub by_work: Vec<Vec<Measurement>>,
     /// Reasons to doubt all of them.
-    pub marks: Vec<String>,
+    pub marks: Vec<Remark<Mark>>,
 }

@@ -7,6 +7,8 @@ use crate::engine::measurement::Measurement;
 use crate::experiment::job::Job;
 use crate::interrupt;
 use crate::model::host::HostLimits;
+use crate::model::remark::Mark;
+use crate::model::remark::Remark;
 use anyhow::Result;
 use std::time::{Duration, Instant};
 
@@ -66,7 +68,12 @@ impl Quiet {
     }
 
     /// The attempt's disturbance, if there was one and measuring again may be rid of it.
-    pub fn judge(&mut self, job: &Job, measurement: &Measurement, attempt: u32) -> Option<String> {
+    pub fn judge(
+        &mut self,
+        job: &Job,
+        measurement: &Measurement,
+        attempt: u32,
+    ) -> Option<Remark<Mark>> {
         let limits = job.point.campaign.profile.host;
         let disturbance = measurement.host?.disturbance(limits);
         let is_worth_redoing = self.note(disturbance.is_some(), attempt, limits);

@@ -6,6 +6,8 @@
 use super::Measured;
 use crate::console::say;
 use crate::experiment::job::Job;
+use crate::model::remark::Mark;
+use crate::model::remark::Remark;
 use anyhow::Result;
 
 /// The last one stands, and is marked if it was disturbed too.
@@ -19,7 +21,7 @@ pub fn allows_another(attempt: u32, is_patient: bool) -> bool {
 pub struct Attempt {
     pub measured: Measured,
     /// Why it is worth another, if it is.
-    pub disturbance: Option<String>,
+    pub disturbance: Option<Remark<Mark>>,
     /// Whether that holds even after `MAX_ATTEMPTS`.
     pub is_patient: bool,
 }

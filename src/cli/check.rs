@@ -9,6 +9,7 @@ use crate::load::{cosbench, trace};
 use crate::model::layout::Layout;
 use crate::model::parameters::describe;
 use crate::model::problem::Plan;
+use crate::model::remark;
 use crate::model::settings::DEFAULT_THRESHOLD;
 use crate::model::units::{Bytes, Span, figure};
 use crate::results::Results;
@@ -83,7 +84,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             }
         }
         FileKind::Results => {
-            let results: Results = json::read(path)?;
+            let results = Results::read(path)?;
             Description {
                 kind: "results",
                 details: json!({ "backend": results.backend, "cells": results.cells.len() }),
@@ -169,7 +170,7 @@ fn of_campaign(path: &Path) -> Result<Description> {
             "rate_per_s": rate,
             "runtime_s": runtime_s,
             "time_bins": workload.bins.len(),
-            "notes": workload.notes,
+            "notes": workload.notes.iter().map(|note| &note.text).collect::<Vec<_>>(),
         }));
         rows.push(vec![
             objects.to_string(),
@@ -193,7 +194,7 @@ fn of_campaign(path: &Path) -> Result<Description> {
         "{cells} cells: {} repeats of {}\n{table}\n{}",
         campaign.repeats,
         names.join(", "),
-        inputs.points[0].workload.notes.join("\n")
+        remark::joined(&inputs.points[0].workload.notes, "\n")
     );
     Ok(Description {
         kind: "campaign",
@@ -211,7 +212,8 @@ fn of_campaign(path: &Path) -> Result<Description> {
 
 fn of_cosbench(path: &Path) -> Result<Description> {
     let file = cosbench::read(path)?;
-    for warning in &file.warnings {
+    let warnings: Vec<String> = file.warnings().collect();
+    for warning in &warnings {
         say!("warning: {warning}");
     }
     let work = |work: &cosbench::Work| {
@@ -242,7 +244,7 @@ fn of_cosbench(path: &Path) -> Result<Description> {
         "name": file.name,
         "stages": stages,
         "prepared_bytes": file.prepared_bytes(),
-        "warnings": file.warnings,
+        "warnings": warnings,
     });
     Ok(Description {
         kind: "cosbench",

@@ -177,7 +177,8 @@ fn default_sizes(footprint_bytes: u64, mean_object_bytes: u64) -> Vec<u64> {
 }
 
 fn notes(trace: &Trace, spec: &Spec) -> Vec<String> {
-    let mut notes = trace.notes_on_reads(spec.ranges_as_objects());
+    let on_reads = trace.notes_on_reads(spec.ranges_as_objects());
+    let mut notes: Vec<String> = on_reads.into_iter().map(|note| note.text).collect();
     if trace.writes() > 0 {
         notes.push(format!(
             "{} writes take their object out of the cache, and count as neither hits nor misses.",
@@ -190,7 +191,7 @@ fn notes(trace: &Trace, spec: &Spec) -> Vec<String> {
             "{without_size} objects had no size and got the median."
         ));
     }
-    notes.extend(trace.notes_on_file());
+    notes.extend(trace.notes_on_file().into_iter().map(|note| note.text));
     if spec.sample.is_some_and(|sample| sample < 1.0) {
         notes.push(
             "Each cache was shrunk as the trace was, so the ratios are estimates for the whole \

@@ -2,12 +2,13 @@
 
 use crate::console::{print, say};
 use crate::error::{Inconclusive, require};
-use crate::files::{atomic, json};
+use crate::files::atomic;
 use crate::model::named::named_enum;
 use crate::report::analysis::Saved;
 use crate::report::comparison::{Compared, Comparison};
 use crate::report::page::Page;
 use crate::report::{self, capacity};
+use crate::results::Results;
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 
@@ -90,7 +91,7 @@ fn load(paths: &[PathBuf]) -> Result<Vec<Saved>> {
         };
         runs.push(Saved {
             label,
-            results: json::read(&file)?,
+            results: Results::read(&file)?,
         });
     }
     Ok(runs)

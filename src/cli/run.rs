@@ -137,7 +137,7 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
         .out
         .as_deref()
         .filter(|_| settings.resume && !file.exists());
-    let saved = resumed.and_then(run::earlier_campaign);
+    let saved = resumed.and_then(crate::results::legacy::resume::saved_campaign);
     let file = saved.as_deref().unwrap_or(file);
     let layout_names = if settings.testbed.access.endpoint.is_empty() {
         LayoutNames::Codes
@@ -175,10 +175,8 @@ fn run_cosbench(path: &Path, settings: &Settings) -> Result<()> {
     let mut file = cosbench::read(path)?;
     file.scale_time(time_scale);
     let is_s3 = settings.testbed.is_s3();
-    if is_s3 {
-        file.move_to_s3();
-    }
-    for warning in &file.warnings {
+    file.runs_over_s3 = is_s3;
+    for warning in file.warnings() {
         say!("warning: {warning}");
     }
     if !settings.use_file_endpoint {

@@ -9,9 +9,9 @@ use crate::load::anonymous;
 use crate::load::trace::stats::{Stats, Stretch};
 use crate::load::trace::synthetic::Day;
 use crate::load::trace::{self, Mode, Spec};
+use crate::model::remark::{Note, Remark};
 use crate::model::settings::DEFAULT_THRESHOLD;
 use crate::model::units::{Bytes, Span, figure};
-use crate::results::LOST_INPUT;
 use anyhow::Result;
 use std::path::PathBuf;
 
@@ -118,8 +118,8 @@ pub fn run(command: Command) -> Result<()> {
 }
 
 /// One that casts doubt on the workload is a warning.
-pub fn say_note(note: &str) {
-    let kind = if note.starts_with(LOST_INPUT) {
+pub fn say_note(note: &Remark<Note>) {
+    let kind = if note.kind == Note::LostInput {
         "warning"
     } else {
         "note"
@@ -134,34 +134,31 @@ fn campaign(files: &[PathBuf], spec: &Spec) -> Result<String> {
     } else {
         "a trace"
     };
-    // A comment would not reach the report.
-    let doubts: String = loaded
-        .doubts()
-        .iter()
-        .map(|doubt| format!(" {doubt}"))
-        .collect();
+    let lost_input = Some(loaded.doubts().join(" ")).filter(|doubts| !doubts.is_empty());
     let workload = spec.apply(loaded.into(), 0.0)?;
-    // The first note names the trace's file, and this campaign's caches are warmed from its first
-    // bin.
+    // The trace's file stays unnamed, and this campaign's caches are warmed from its first bin.
+    let untrue = [Note::Source, Note::SyntheticTrace, Note::ColdCaches];
     let notes = workload
         .notes
         .iter()
-        .skip(1)
-        .filter(|note| !note.starts_with("Caches start cold"));
+        .filter(|note| !untrue.contains(&note.kind));
     let notes: String = notes
         .inspect(|note| say_note(note))
         .map(|note| format!("# {note}\n"))
         .collect();
     let tables = toml::to_string(&toml::Table::from_iter([(
         "workload".to_owned(),
-        toml::Value::try_from(anonymous::as_rates(&workload))?,
+        toml::Value::try_from(crate::load::spec::Spec {
+            lost_input,
+            ..anonymous::as_rates(&workload)
+        })?,
     )]))?;
     let text = format!(
         "# Request rates per time bin, measured from {kind}. Objects are numbered by size, and \
          sizes have two digits.\n\
          {notes}format = 1\n\
          name = \"measured-rates\"\n\
-         description = \"Poisson arrivals at the rates of {kind}.{doubts}\"\n\n\
+         description = \"Poisson arrivals at the rates of {kind}.\"\n\n\
          [cache]\n\
          size = \"15%\"\n\n\
          [planner]\n\

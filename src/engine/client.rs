@@ -9,6 +9,7 @@ use super::{Engine, Limits, Recorder, Store};
 use crate::experiment::job::Job;
 use crate::load::Sequence;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
+use crate::model::remark::Mark;
 use crate::model::seed;
 use crate::model::service::{Moments, Nodes};
 use crate::model::units::Seconds;
@@ -235,10 +236,9 @@ impl WarmClient {
                 measurement.bound_s = planner.bound_s();
             }
             if planner.overloaded {
-                measurement.mark(
-                    "overloaded: no plan keeps every node under full utilization at these rates"
-                        .to_owned(),
-                );
+                measurement.mark(Mark::PlanOverloaded.saying(
+                    "overloaded: no plan keeps every node under full utilization at these rates",
+                ));
             }
             measurement.events.extend(planner.events);
             plans = planner.plans;

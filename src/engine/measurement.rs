@@ -2,6 +2,8 @@
 
 use crate::model::host::HostLoad;
 use crate::model::outage::Recovery;
+use crate::model::remark::Mark;
+use crate::model::remark::Remark;
 use crate::model::units::Seconds;
 use crate::results::{Client, Counts, Event, OsdLoad, Traffic};
 use crate::stats::latencies::{Latencies, Packed};
@@ -37,9 +39,11 @@ pub struct Measurement {
     pub bound_s: Option<Seconds>,
     pub osds: Vec<OsdLoad>,
     pub events: Vec<Event>,
-    pub marks: Vec<String>,
+    #[serde(flatten, with = "crate::model::remark::as_marks")]
+    pub marks: Vec<Remark<Mark>>,
     /// Why each earlier attempt was thrown away.
-    pub redone: Vec<String>,
+    #[serde(skip)]
+    pub redone: Vec<Remark<Mark>>,
     pub clients: Vec<Client>,
     pub host: Option<HostLoad>,
     pub recovery: Option<Recovery>,
@@ -89,13 +93,14 @@ impl Measurement {
         Ok(all)
     }
 
-    /// Those of the ramp-up leave only a mark.
+    /// Wrong bytes in the ramp-up are not counted, and leave only a mark.
     pub fn has_wrong_bytes(&self) -> bool {
         let corrupt = super::Failure::Corrupt.name();
-        self.errors.contains_key(corrupt) || self.marks.iter().any(|mark| mark.contains(corrupt))
+        self.errors.contains_key(corrupt)
+            || self.marks.iter().any(|mark| mark.kind == Mark::WrongBytes)
     }
 
-    pub fn mark(&mut self, reason: String) {
+    pub fn mark(&mut self, reason: Remark<Mark>) {
         if !self.marks.contains(&reason) {
             self.marks.push(reason);
         }

@@ -7,6 +7,7 @@ use super::Failure;
 use super::cutoff::Cutoff;
 use super::measurement::{Measurement, Slice};
 use super::sizes::SizeClasses;
+use crate::model::remark::Mark;
 use crate::model::units::Seconds;
 use crate::results::Counts;
 use crate::stats::latencies::Latencies;
@@ -232,7 +233,7 @@ impl Recorder {
                 .or_default() += 1;
         } else if failure == Failure::Corrupt {
             self.so_far
-                .mark("a read during ramp-up returned corrupt bytes".to_owned());
+                .mark(Mark::WrongBytes.saying("a read during ramp-up returned corrupt bytes"));
         }
     }
 

@@ -1,17 +1,15 @@
 //! A campaign file resolved into sweep points, each with its profile and its workload.
 
-use super::campaign::{CacheSize, Campaign};
+use super::campaign::Campaign;
 use super::job::{MAX_CELLS, Point};
 use super::profile::Profile;
 use super::sweep;
 use crate::error::{BadInput, bad_input, excerpt, require, suggest};
 use crate::files::toml::{Document, merge};
 use crate::files::{atomic, text};
-use crate::load::{self, Workload, trace};
+use crate::load::{self, trace};
 use crate::model::layout::Layout;
 use crate::model::parameters::Parameters;
-use crate::model::settings::PlacementDraws;
-use crate::model::units::Bytes;
 use anyhow::Result;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -296,42 +294,6 @@ impl Inputs {
             );
         }
         Ok(tables)
-    }
-
-    /// As the release with this earlier method of the journal's would have run them.
-    pub fn with_method(&self, method: u32) -> Self {
-        let mut points = Vec::new();
-        for point in &self.points {
-            let mut campaign = point.campaign.clone();
-            let mut workload = Workload::clone(&point.workload);
-            workload.touched_bytes = None;
-            if method == 0 {
-                campaign.placement = Some(PlacementDraws::Fixed);
-                campaign.profile.tier.tune = Some(false);
-            }
-            if method <= 1 {
-                campaign.profile.sim.plain = true;
-                // Other clients build their workload from the campaign.
-                if let Some(trace) = &mut campaign.workload.trace {
-                    trace.ranges = Some(trace.ranges_as_objects());
-                }
-                if let Some(replay) = &mut workload.replay {
-                    replay.ranges = false;
-                }
-            }
-            let workload = Arc::new(workload);
-            // For those clients too.
-            if point.workload.touched_bytes.is_some() {
-                let bytes = campaign.cache.size.bytes(workload.total_bytes());
-                campaign.cache.size = CacheSize::Bytes(Bytes(bytes));
-            }
-            points.push(Arc::new(Point {
-                parameters: point.parameters.clone(),
-                campaign,
-                workload,
-            }));
-        }
-        Self { points }
     }
 
     /// The first point's settings. The others differ from it by their parameters.

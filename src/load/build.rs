@@ -3,6 +3,7 @@
 use super::spec::Spec;
 use super::{MAX_OBJECT_BYTES, Workload, cosbench, stated, trace};
 use crate::error::require;
+use crate::model::remark::Note;
 use crate::model::units::Bytes;
 use anyhow::Result;
 
@@ -41,10 +42,15 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
     };
     if let Some(size) = spec.read_size {
         workload.read_bytes = Some(size.0);
-        workload.notes.push(format!(
+        workload.notes.push(Note::Ranges.saying(format!(
             "Reads are of {size}, at a random multiple of that. A smaller object is read whole."
-        ));
+        )));
     }
+    workload.notes.extend(
+        spec.lost_input
+            .as_ref()
+            .map(|lost| Note::LostInput.saying(lost)),
+    );
     require_within_limits(&workload)?;
     Ok(workload)
 }

@@ -16,6 +16,7 @@ pub use sequence::{Requests, Sequence};
 
 use crate::model::chunk_map::ObjectId;
 use crate::model::range::ByteRange;
+use crate::model::remark::{Note, Remark};
 use crate::model::units::Seconds;
 use std::num::NonZeroU64;
 use std::ops::Range;
@@ -70,7 +71,7 @@ pub struct Workload {
     pub read_bytes: Option<u64>,
     pub replay: Option<trace::Replay>,
     /// What was done to the source, for the report.
-    pub notes: Vec<String>,
+    pub notes: Vec<Remark<Note>>,
 }
 
 /// Of the objects that have any of these rates.

@@ -69,6 +69,9 @@ pub struct Spec {
     /// Another COSBench file, which wrote the objects that the stage reads.
     pub prepared_by: Option<PathBuf>,
     pub trace: Option<trace::Spec>,
+    /// What was lost of the trace that these rates were measured from. The report gives it as a doubt.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lost_input: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub classes: Vec<Class>,
     #[serde(skip_serializing_if = "Vec::is_empty")]

@@ -1,15 +1,14 @@
 //! How disturbed the client's machine was during a cell.
 
+use super::remark::Remark;
 use super::units::Span;
+use crate::model::remark::Mark;
 use serde::{Deserialize, Serialize};
 
 const DEFAULT_MAX_OUTSIDE_LOAD: f64 = 0.15;
 /// Above these, the machine and not the disks set the latency.
 const MAX_CPU_PRESSURE: f64 = 0.6;
 const MAX_DISK_LATENESS_MS: f64 = 3.0;
-
-/// The start of the mark of a cell that other work disturbed.
-pub const HOST_BUSY: &str = "the client's machine was busy";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
@@ -49,15 +48,15 @@ impl HostLoad {
     }
 
     /// What no strategy can cause, so that measuring again for it favours none.
-    pub fn disturbance(&self, limits: HostLimits) -> Option<String> {
+    pub fn disturbance(&self, limits: HostLimits) -> Option<Remark<Mark>> {
         let limit = limits.max_outside_load.unwrap_or(DEFAULT_MAX_OUTSIDE_LOAD);
         (self.outside_load() > limit).then(|| {
-            format!(
-                "{HOST_BUSY}: other programs took {:.0}% of its cores, and its hypervisor {:.0}% \
-                 of its time",
+            Mark::HostBusy.saying(format!(
+                "the client's machine was busy: other programs took {:.0}% of its cores, and its \
+                 hypervisor {:.0}% of its time",
                 100.0 * self.outside_share,
                 100.0 * self.stolen_share
-            )
+            ))
         })
     }
 
@@ -68,22 +67,22 @@ impl HostLoad {
 
     /// What a strategy's own work may have caused. Measuring again for it would keep only that
     /// strategy's lucky attempts.
-    pub fn strains(&self) -> Vec<String> {
+    pub fn strains(&self) -> Vec<Remark<Mark>> {
         let mut strains = Vec::new();
         if let Some(pressure) = self.cpu_pressure.filter(|_| self.is_short_of_cores()) {
-            strains.push(format!(
+            strains.push(Mark::ShortOfCores.saying(format!(
                 "the client's machine was short of cores: some thread waited for one {:.0}% of the \
                  time",
                 100.0 * pressure
-            ));
+            )));
         }
         if let Some(late_ms) = self
             .disk_lateness_ms
             .filter(|&ms| ms > MAX_DISK_LATENESS_MS)
         {
-            strains.push(format!(
+            strains.push(Mark::DisksLate.saying(format!(
                 "the emulated disks answered {late_ms:.1} ms late on average"
-            ));
+            )));
         }
         strains
     }

@@ -188,7 +188,7 @@ pub fn summary_csv(results: &Results) -> Result<String> {
         ];
         let detail = super::labels(results)
             .into_iter()
-            .chain(cell.marks.iter().cloned())
+            .chain(cell.marks.iter().map(|mark| mark.text.clone()))
             .collect::<Vec<_>>()
             .join("; ");
         Ok(named

@@ -2,6 +2,7 @@
 
 use crate::files::sheet;
 use crate::model::parameters::value_text;
+use crate::model::remark;
 use crate::results::{Cell, Results};
 use anyhow::Result;
 
@@ -78,7 +79,7 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
             .chain(parameters)
             .chain(numbers)
             .chain([
-                cell.marks.join("; "),
+                remark::joined(&cell.marks, "; "),
                 cell.layout.clone().unwrap_or_default(),
                 cell.space
                     .map_or(String::new(), |space| space.raw_bytes.to_string()),

@@ -2,11 +2,10 @@
 
 use super::analysis::{Point, Runs, mean_of};
 use super::outage;
-use crate::model::host::HOST_BUSY;
+use crate::model::remark::Mark;
+use crate::model::remark::{Note, Remark};
 use crate::model::units::figure;
-use crate::results::{
-    ABOVE_BOUND, CLIENT_TIME_MS, CUT_SHORT, Cell, HOLDS_EVERYTHING, LOST_INPUT, Results,
-};
+use crate::results::{CLIENT_TIME_MS, Cell, Results};
 use crate::strategy::{CacheLocation, StrategyName};
 use std::collections::BTreeSet;
 
@@ -50,15 +49,18 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
     doubts.extend(all().find_map(changed_budget));
     doubts.extend(all().find_map(above_bound));
     doubts.extend(points.iter().find_map(unequal_server_cache));
-    let is_doubt = |note: &&String| {
-        note.contains("sees the trace's future")
-            || note.starts_with(LOST_INPUT)
-            || note.starts_with(HOLDS_EVERYTHING)
+    let is_doubt = |note: &&Remark<Note>| {
+        matches!(
+            note.kind,
+            Note::SeesFuture | Note::LostInput | Note::HoldsEverything
+        )
     };
-    doubts.extend(run.notes.iter().filter(is_doubt).cloned());
-    // `sprout trace campaign` writes it there.
-    let in_description = run.description.find(LOST_INPUT);
-    doubts.extend(in_description.map(|start| run.description[start..].to_owned()));
+    doubts.extend(
+        run.notes
+            .iter()
+            .filter(is_doubt)
+            .map(|note| note.text.clone()),
+    );
     doubts
 }
 
@@ -74,7 +76,7 @@ fn about_redone(results: &Results) -> Vec<String> {
         let has_reason = |cell: &&Cell| {
             cell.redone
                 .iter()
-                .any(|reason| reason.starts_with(HOST_BUSY) == for_busy_host)
+                .any(|reason| (reason.kind == Mark::HostBusy) == for_busy_host)
         };
         results.cells.iter().filter(has_reason).count()
     };
@@ -115,11 +117,9 @@ fn about_testbeds(results: &Results) -> Vec<String> {
     for warning in testbeds
         .iter()
         .take(1)
-        .flat_map(|testbed| &testbed.warnings)
+        .flat_map(|testbed| &testbed.check_doubts)
     {
-        if warning.contains("cache what they read") {
-            doubts.push(format!("As the check before the run found, {warning}."));
-        }
+        doubts.push(format!("As the check before the run found, {warning}."));
     }
     // Only 0.1.0 recorded no daemons, and its emulated disks charged a seek for every 64 KiB.
     let older = testbeds
@@ -153,15 +153,20 @@ struct LikeMarks<'a> {
 }
 
 /// A search means to overload some of its cells.
-fn is_expected(cell: &Cell, mark: &str) -> bool {
+fn is_expected(cell: &Cell, mark: &Remark<Mark>) -> bool {
     let is_over_target = cell.probe.as_ref().is_some_and(|probe| !probe.holds);
-    is_over_target && (mark.starts_with(CUT_SHORT) || mark.starts_with("overloaded"))
+    is_over_target
+        && matches!(
+            mark.kind,
+            Mark::CutShort | Mark::Overloaded | Mark::PlanOverloaded
+        )
 }
 
 fn like_marks(results: &Results) -> Vec<LikeMarks<'_>> {
     let mut all: Vec<LikeMarks<'_>> = Vec::new();
     for cell in &results.cells {
         for mark in cell.marks.iter().filter(|mark| !is_expected(cell, mark)) {
+            let mark = mark.text.as_str();
             let without_numbers = mark.replace(|c: char| c.is_ascii_digit() || c == '.', "");
             match all
                 .iter_mut()
@@ -249,7 +254,7 @@ fn above_bound(runs: &Runs<'_>) -> Option<String> {
         .cells
         .iter()
         .flat_map(|cell| &cell.marks)
-        .any(|mark| mark.contains(ABOVE_BOUND));
+        .any(|mark| mark.kind == Mark::AboveBound);
     let reason = match mean_ms - bound_ms {
         excess_ms if excess_ms <= 0.0 || is_marked => return None,
         excess_ms if excess_ms < CLIENT_TIME_MS => "the bound leaves out the client's own time",

@@ -29,6 +29,7 @@ pub mod tables;
 mod timeline;
 pub mod verdict;
 
+use crate::model::remark::Note;
 use crate::results::Results;
 use analysis::Point;
 use anyhow::Result;
@@ -53,7 +54,7 @@ fn labels(results: &Results) -> Vec<String> {
         .run
         .notes
         .iter()
-        .any(|note| note.contains("the synthetic trace"))
+        .any(|note| note.kind == Note::SyntheticTrace)
         .then_some("synthetic trace");
     [Some(backend), disks, synthetic]
         .into_iter()

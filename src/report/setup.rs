@@ -80,7 +80,7 @@ pub fn sections(results: &Results) -> Result<Vec<Section>> {
     flatten(&run.inputs, "", &mut inputs);
     let mut workload = Section::new("Workload and planning");
     for note in &run.notes {
-        workload = workload.text(note);
+        workload = workload.text(&note.text);
     }
     Ok(vec![
         workload.table(pairs("All inputs, with their defaults", inputs).folded()),
@@ -183,7 +183,7 @@ fn events(results: &Results) -> Table {
             add(format!("measured again, since {reason}"));
         }
         for mark in &cell.marks {
-            add(mark.clone());
+            add(mark.text.clone());
         }
         for event in cell.events.iter().filter(|event| event.kind != "plan") {
             add(format!("at {} s: {}", figure(event.at_s), event.text));

@@ -1,36 +1,31 @@
 //! results.json. A value that was not measured is absent or null, never zero.
 
+pub mod legacy;
 pub mod overload;
 pub mod testbed;
 
 use crate::experiment::job::Job;
 use crate::files::json::Format;
 use crate::model::capacity::Probe;
-use crate::model::host::{HOST_BUSY, HostLoad};
+use crate::model::host::HostLoad;
 use crate::model::latency::Latency;
+use crate::model::metric::Metric;
+use crate::model::op::OpKind;
 use crate::model::outage::Recovery;
 use crate::model::parameters::Parameters;
+use crate::model::remark::Mark;
+use crate::model::remark::{Note, Remark};
 use crate::model::settings::BackendName;
 use crate::model::tier_policy::TierPolicy;
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use std::collections::BTreeMap;
+use std::path::Path;
 use testbed::Testbed;
 
 /// The bound leaves out the client's own time, which is all that a wholly cached read takes.
 pub const CLIENT_TIME_MS: f64 = 0.5;
-/// Part of the mark of a cell whose mean is above its bound by more than that and chance.
-pub const ABOVE_BOUND: &str = "above its bound";
-
-/// The start of the mark of a cell that was ended once it could no longer hold its target.
-pub const CUT_SHORT: &str = "cut short";
-
-/// The start of the mark of a cell whose sending threads were the limit.
-pub const SENDERS_BEHIND: &str = "the driver's sending threads fell behind";
-
-/// The starts of the notes on a workload that are doubts too.
-pub const LOST_INPUT: &str = "Part of the trace is missing";
-pub const HOLDS_EVERYTHING: &str = "The cache holds every object";
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Results {
@@ -42,6 +37,13 @@ pub struct Results {
 }
 
 impl Results {
+    /// Reads the results.json of this release or of any earlier one.
+    pub fn read(path: &Path) -> Result<Self> {
+        let mut results = crate::files::json::read(path)?;
+        legacy::upgrade(&mut results);
+        Ok(results)
+    }
+
     /// Whether its cells are at rates that a search chose.
     pub fn is_search(&self) -> bool {
         self.run.inputs["capacity"].is_object()
@@ -76,6 +78,10 @@ pub struct Run {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub method: Option<u32>,
     pub baseline: Option<String>,
+    /// What the campaign said to judge by. Without it, workers are judged by their throughput and a
+    /// rate by its mean latency.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub judge: Option<Metric>,
     /// Repeats were added until each change was within this of its interval's ends, or time ran
     /// out. 0.05 is five points.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -84,7 +90,8 @@ pub struct Run {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub focus: Vec<String>,
     /// What was done to the workload, and what the planner was told.
-    pub notes: Vec<String>,
+    #[serde(flatten, with = "crate::model::remark::as_notes")]
+    pub notes: Vec<Remark<Note>>,
     /// The campaign and the profile, with defaults filled in.
     pub inputs: Value,
     pub testbeds: Vec<Testbed>,
@@ -142,20 +149,32 @@ pub struct Cell {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub probe: Option<Probe>,
     pub status: Status,
-    pub marks: Vec<String>,
+    #[serde(flatten, with = "crate::model::remark::as_marks")]
+    pub marks: Vec<Remark<Mark>>,
     /// Why each earlier attempt at the cell was thrown away.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub redone: Vec<String>,
+    #[serde(
+        flatten,
+        with = "crate::model::remark::as_redone",
+        skip_serializing_if = "Vec::is_empty"
+    )]
+    pub redone: Vec<Remark<Mark>>,
     /// What the strategy was given that a real client would not have.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub told: Option<Told>,
+    /// The workers of a closed loop, over all clients. An open loop has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub workers: Option<u32>,
+    /// It has an entry for each operation that ran. Releases before 0.1.3 wrote none.
+    pub operations: BTreeMap<OpKind, OpStats>,
+    /// These count all operations together.
     pub requests: Counts,
     /// Failed requests by cause.
     pub errors: BTreeMap<String, u64>,
     pub runtime_s: f64,
     pub offered_rate_per_s: Option<f64>,
     pub achieved_rate_per_s: Option<f64>,
-    /// Of reads, from the scheduled time to usable bytes.
+    /// From the scheduled time to usable bytes. It covers the reads, or all operations of a workload
+    /// that has no reads, and so do `histogram` and the latencies in `intervals`.
     pub latency_ms: Option<Latency>,
     /// Of the same reads, from the scheduled time to their first byte. Only S3 has it.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -196,13 +215,30 @@ impl Cell {
 
     /// Whether other work on the client's machine disturbed its last attempt.
     pub fn is_disturbed(&self) -> bool {
-        self.marks.iter().any(|mark| mark.starts_with(HOST_BUSY))
+        self.has_mark(Mark::HostBusy)
+    }
+
+    pub fn has_mark(&self, kind: Mark) -> bool {
+        self.marks.iter().any(|mark| mark.kind == kind)
     }
 
     /// What tells it from its rivals.
     pub fn name(&self) -> &str {
         self.rival.as_deref().unwrap_or(&self.strategy)
     }
+}
+
+/// What one kind of operation did in a cell.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct OpStats {
+    pub requests: Counts,
+    /// This and `bytes_per_s` count only what succeeded.
+    pub rate_per_s: Option<f64>,
+    pub bytes_per_s: Option<f64>,
+    pub latency_ms: Option<Latency>,
+    /// Its latencies in nanoseconds, as a compressed HdrHistogram in base 64.
+    pub histogram: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]

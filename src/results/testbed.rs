@@ -17,6 +17,9 @@ pub struct Testbed {
     pub pools: Vec<PoolInfo>,
     pub service_times: Vec<ServiceTime>,
     pub warnings: Vec<String>,
+    /// Those of the `warnings` that cast doubt on a verdict.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub check_doubts: Vec<String>,
     /// Reasons to distrust `service_times`.
     pub calibration_doubts: Vec<String>,
 }
@@ -64,6 +67,7 @@ impl Testbed {
     pub fn add(&mut self, other: Self) {
         add_new(&mut self.pools, other.pools);
         add_new(&mut self.warnings, other.warnings);
+        add_new(&mut self.check_doubts, other.check_doubts);
         add_new(&mut self.calibration_doubts, other.calibration_doubts);
         for row in other.service_times {
             let is_like =

@@ -4,13 +4,15 @@
 //! above it shows that the cluster was not like that, and so that the plan was made for another.
 
 use crate::experiment::profile::Profile;
+use crate::model::remark::Mark;
+use crate::model::remark::Remark;
 use crate::model::units::figure;
 use crate::results::testbed::Testbed;
-use crate::results::{ABOVE_BOUND, CLIENT_TIME_MS, Cell};
+use crate::results::{CLIENT_TIME_MS, Cell};
 use crate::stats::compare::margin;
 
 /// None unless the mean is above the bound by more than chance.
-pub fn mark(cell: &Cell, testbed: &Testbed, profile: &Profile) -> Option<String> {
+pub fn mark(cell: &Cell, testbed: &Testbed, profile: &Profile) -> Option<Remark<Mark>> {
     let mean_ms = cell.latency_ms?.mean;
     let bound_ms = cell.bound_ms?;
     // By intervals, since the latencies of reads that wait in one queue are not independent.
@@ -21,12 +23,12 @@ pub fn mark(cell: &Cell, testbed: &Testbed, profile: &Profile) -> Option<String>
         .collect();
     let chance_ms = margin(&interval_means).unwrap_or(0.0).min(bound_ms / 2.0);
     (mean_ms > bound_ms + chance_ms + CLIENT_TIME_MS).then(|| {
-        format!(
-            "the mean of {} ms is {ABOVE_BOUND} of {} ms, likely because {}",
+        Mark::AboveBound.saying(format!(
+            "the mean of {} ms is above its bound of {} ms, likely because {}",
             figure(mean_ms),
             figure(bound_ms),
             likely_reason(cell, testbed, profile)
-        )
+        ))
     })
 }
 
@@ -77,6 +79,7 @@ mod tests {
         assert!(
             marked(&cell([5.8, 5.9, 6.0, 5.9], 1.19))
                 .unwrap()
+                .text
                 .contains("5.90 ms is above its bound of 1.19 ms")
         );
         assert!(marked(&cell([1.0, 90.0, 2.0, 3.0], 1.19)).is_some());
@@ -85,6 +88,7 @@ mod tests {
         assert!(
             marked(&cell([1.0; 4], 0.0))
                 .unwrap()
+                .text
                 .contains("the time to decode")
         );
     }
@@ -99,12 +103,15 @@ mod tests {
         assert!(
             mark(&cell, &testbed, &Profile::default())
                 .unwrap()
+                .text
                 .contains("did not time the disks")
         );
-        cell.marks.push("the driver fell behind".to_owned());
+        cell.marks
+            .push(Mark::DriverBehind.saying("the driver fell behind"));
         assert!(
             mark(&cell, &testbed, &Profile::default())
                 .unwrap()
+                .text
                 .contains("was disturbed")
         );
     }

@@ -9,6 +9,8 @@ use crate::engine::measurement::Measurement;
 use crate::experiment::cosbench::{CosbenchRun, SEED};
 use crate::files::{atomic, text};
 use crate::load::cosbench::{self, CosbenchFile, Kind, Stage};
+use crate::model::remark::Mark;
+use crate::model::remark::{Note, Remark};
 use crate::model::seed;
 use crate::model::units::{Bytes, Span};
 use crate::results::{Cell, Run, Status};
@@ -105,17 +107,19 @@ pub fn run(run: &CosbenchRun, options: &Options) -> Result<Outcome> {
     output::finish(journal, ended)
 }
 
-fn notes(run: &CosbenchRun) -> Vec<String> {
-    let mut notes: Vec<String> = run.file.notices().collect();
+fn notes(run: &CosbenchRun) -> Vec<Remark<Note>> {
+    let mut notes: Vec<_> = run.file.notices().collect();
     notes.push(match run.rate {
-        Some(rate) => format!("Each normal work runs open-loop at {rate} operations a second."),
-        None => "Workers run closed-loop, as in COSBench.".to_owned(),
+        Some(rate) => Note::OpenLoop.saying(format!(
+            "Each normal work runs open-loop at {rate} operations a second."
+        )),
+        None => Note::ClosedLoop.saying("Workers run closed-loop, as in COSBench."),
     });
     if run.time_scale != 1.0 {
-        notes.push(format!(
+        notes.push(Note::Scaled.saying(format!(
             "Durations, totalOps and totalBytes are multiplied by {}.",
             run.time_scale
-        ));
+        )));
     }
     notes
 }
@@ -197,7 +201,7 @@ fn cells_of(
     stage: &str,
     work: &cosbench::Work,
     measured: &[Measurement],
-    marks: &[String],
+    marks: &[Remark<Mark>],
     rate: Option<f64>,
     before: usize,
 ) -> Result<Vec<Cell>> {
@@ -228,10 +232,10 @@ fn cells_of(
         }
         summary::set_status(&mut cell);
         if failed as f64 > scheduled as f64 * work.failures_per_million as f64 / 1e6 {
-            cell.marks.push(format!(
+            cell.marks.push(Mark::TooManyFailures.saying(format!(
                 "in stage {stage}, more operations failed than afr = {} in a million allows",
                 work.failures_per_million
-            ));
+            )));
             cell.status = Status::Failed;
         }
         cells.push(cell);

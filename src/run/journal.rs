@@ -16,8 +16,7 @@ use serde::{Deserialize, Serialize};
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-/// 1 drew a placement for each repeat and tuned the tier. 2 replays a trace's ranges, and simulates
-/// PGs and primary OSDs. 3 takes a cache's share from what a COSBench stage touches.
+/// How cells are measured. `results/legacy/resume.rs` says what each number changed.
 const METHOD: u32 = 3;
 
 #[derive(Deserialize, Serialize)]
@@ -50,14 +49,6 @@ pub struct Journal {
     /// Whether the folder was made for this run, rather than found empty.
     made_folder: bool,
     _lock: File,
-}
-
-/// The campaign of one point that a release before 0.1.2 saved in this run's folder.
-pub fn earlier_campaign(folder: &Path) -> Option<PathBuf> {
-    let header: Header = json::read(&folder.join("journal/run.json")).ok()?;
-    let saved = folder.join("inputs/point-1.toml");
-    let is_alone = saved.is_file() && !folder.join("inputs/point-2.toml").exists();
-    (header.method == 0 && is_alone).then_some(saved)
 }
 
 fn default_folder(name: &str) -> PathBuf {
@@ -286,12 +277,14 @@ impl Journal {
             testbeds,
             ..self.run.clone()
         };
-        Ok(Results {
+        let mut results = Results {
             format: Format,
             backend: self.header.backend,
             run,
             cells,
-        })
+        };
+        crate::results::legacy::upgrade(&mut results);
+        Ok(results)
     }
 
     /// For a run that never got going: takes away what it made in its folder.

@@ -3,7 +3,7 @@
 mod bound;
 pub mod cosbench;
 pub mod dry_run;
-mod extension;
+mod extra_repeats;
 mod journal;
 mod layouts;
 mod notes;
@@ -15,7 +15,6 @@ pub mod summary;
 #[cfg(test)]
 mod tests;
 
-pub use journal::earlier_campaign;
 pub use output::Outcome;
 
 use crate::backend::options::Options;
@@ -23,13 +22,15 @@ use crate::backend::{self, Backend, Work};
 use crate::error;
 use crate::experiment::campaign::Precision;
 use crate::experiment::inputs::Inputs;
-use crate::experiment::job::{Group, Job};
+use crate::experiment::job::{Group, Job, Point};
+use crate::results::legacy::resume;
 use crate::results::{Results, Run};
 use anyhow::Result;
-use extension::Extension;
+use extra_repeats::ExtraRepeats;
 use journal::Journal;
 use layouts::Layouts;
 use runner::run_group;
+use std::sync::Arc;
 
 /// Runs the cells that the journal lacks. Whatever ends the run, the finished cells are reported.
 pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
@@ -41,24 +42,23 @@ pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
         inputs.fingerprint()?,
     )?;
     if let Some(method) = journal.earlier_method() {
-        // Its remaining cells must compare with those that it has.
-        groups = schedule::groups(&inputs.with_method(method), options)?;
+        let earlier = |point: &Arc<Point>| resume::point_by_method(point, method).into();
+        let inputs = Inputs {
+            points: inputs.points.iter().map(earlier).collect(),
+        };
+        groups = schedule::groups(&inputs, options)?;
         journal.run.placement_per_repeat &= method > 0;
-        for note in &mut journal.run.notes {
-            if method <= 1 && note.contains("read only that range") {
-                *note = "Reads of a byte range count as reads of the whole object.".to_owned();
-            }
-        }
+        journal.run.notes = notes::of_campaign(&inputs, options, &*backend);
     }
     let results = journal.results()?;
     for group in &mut groups {
         group.jobs.retain(|job| !is_done(job, &journal, &results));
     }
-    let mut extension = Extension::new(&groups);
-    extension.resume(&mut groups, &results);
+    let mut extra_repeats = ExtraRepeats::new(&groups);
+    extra_repeats.resume(&mut groups, &results);
     let saved = inputs.save(&journal.folder.join("inputs"));
     let ended =
-        saved.and_then(|()| run_groups(&mut *backend, &groups, &mut journal, &mut extension));
+        saved.and_then(|()| run_groups(&mut *backend, &groups, &mut journal, &mut extra_repeats));
     output::finish(journal, ended)
 }
 
@@ -95,7 +95,7 @@ fn run_groups(
     backend: &mut dyn Backend,
     groups: &[Group],
     journal: &mut Journal,
-    extension: &mut Extension,
+    extra_repeats: &mut ExtraRepeats,
 ) -> Result<()> {
     backend.start(journal.run_id(), &journal.folder, Work::Cells(groups))?;
     for together in groups.chunk_by(Group::shares_testbed_with) {
@@ -109,7 +109,7 @@ fn run_groups(
                     .map(|group| Layouts::check(backend, group))
                     .collect::<Result<_>>()?;
                 for (group, layouts) in unfinished().zip(checked) {
-                    run_group(backend, group, layouts, journal, extension)?;
+                    run_group(backend, group, layouts, journal, extra_repeats)?;
                 }
                 Ok(())
             },

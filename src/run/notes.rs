@@ -4,39 +4,44 @@ use crate::backend::Backend;
 use crate::backend::options::Options;
 use crate::experiment::inputs::Inputs;
 use crate::experiment::job::Point;
+use crate::model::remark::{Note, Remark};
 use crate::model::settings::Knowledge;
-use crate::results::HOLDS_EVERYTHING;
 
-pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) -> Vec<String> {
-    let mut distinct: Vec<String> = Vec::new();
+pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) -> Vec<Remark<Note>> {
+    let mut distinct = Vec::from_iter(crate::results::legacy::lost_input_in(
+        &inputs.points[0].campaign.description,
+    ));
     for point in &inputs.points {
         let mut notes = point.workload.notes.clone();
-        notes.extend(about_planner(point).map(str::to_owned));
+        notes.extend(about_planner(point));
         if point.workload.has_ranges() {
-            notes.push(
+            notes.push(Note::Ranges.saying(
                 "Client caches hold objects and chunks, not ranges. A range that misses is read \
                  alone, or with the chance of its share in the object, all of that is read and \
-                 cached."
-                    .to_owned(),
-            );
+                 cached.",
+            ));
         }
         notes.extend(about_cache(point, inputs.points.len()));
-        notes.extend(backend.notes(&point.campaign));
+        notes.extend(
+            backend
+                .notes(&point.campaign)
+                .into_iter()
+                .map(|note| Note::Backend.saying(note)),
+        );
         let strategies = &point.campaign.strategies;
         if point.campaign.profile.pools.fast_read
             && strategies.iter().any(|name| name.needs().uses_fast_read())
         {
-            notes.push(
+            notes.push(Note::FastRead.saying(
                 "The profile sets fast_read on every erasure-coded pool, so `ceph` reads are \
-                 `fast-read` ones too."
-                    .to_owned(),
-            );
+                 `fast-read` ones too.",
+            ));
         }
         if options.client_count() > 1 {
-            notes.push(
+            notes.push(Note::Clients.saying(
                 "Each client has a cache of the stated size. The tiers and equivalent-pools, which \
-                 all clients share, have as much as all of them.".to_owned(),
-            );
+                 all clients share, have as much as all of them.",
+            ));
         }
         for note in notes {
             if !distinct.contains(&note) {
@@ -47,20 +52,20 @@ pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) ->
     distinct
 }
 
-fn about_cache(point: &Point, points: usize) -> Option<String> {
+fn about_cache(point: &Point, points: usize) -> Option<Remark<Note>> {
     let mut strategies = point.campaign.strategies.iter();
     let has_cache = strategies.any(|name| name.needs().cache.is_some());
     let holds_everything = point.budget_bytes() >= point.workload.read_bytes();
     let place = if points > 1 { " at some points" } else { "" };
     (has_cache && holds_everything).then(|| {
-        format!(
-            "{HOLDS_EVERYTHING} that is read{place}, so nothing is evicted and the choice of what \
-             to cache cannot matter."
-        )
+        Note::HoldsEverything.saying(format!(
+            "The cache holds every object that is read{place}, so nothing is evicted and the \
+             choice of what to cache cannot matter."
+        ))
     })
 }
 
-fn about_planner(point: &Point) -> Option<&'static str> {
+fn about_planner(point: &Point) -> Option<Remark<Note>> {
     let mut plans = point
         .campaign
         .strategies
@@ -71,15 +76,16 @@ fn about_planner(point: &Point) -> Option<&'static str> {
     }
     Some(
         match (point.workload.is_trace(), point.campaign.planner.rates) {
-            (true, Some(Knowledge::Known)) => {
+            (true, Some(Knowledge::Known)) => Note::SeesFuture.saying(
                 "The planner sees the trace's future: it is told each bin's rates in advance. Of \
-                 the strategies that follow a plan, only adaptive measures them."
-            }
-            (false, Some(Knowledge::Known) | None) => {
+                 the strategies that follow a plan, only adaptive measures them.",
+            ),
+            (false, Some(Knowledge::Known) | None) => Note::Planner.saying(
                 "The planner is told the true request rates. Of the strategies that follow a plan, \
-                 only adaptive measures them."
-            }
-            _ => "The planner sees only the past: it measures the request rates.",
+                 only adaptive measures them.",
+            ),
+            _ => Note::Planner
+                .saying("The planner sees only the past: it measures the request rates."),
         },
     )
 }

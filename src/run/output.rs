@@ -4,6 +4,7 @@ use super::journal::Journal;
 use crate::engine::client::MeasuredCell;
 use crate::engine::measurement::Measurement;
 use crate::files::{atomic, json};
+use crate::model::remark;
 use crate::results::{Results, Status};
 use crate::{interrupt, report};
 use anyhow::{Result, anyhow};
@@ -128,7 +129,7 @@ pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
         anyhow!(
             "a cell of {} failed: {}",
             cell.name(),
-            cell.marks.join("; ")
+            remark::joined(&cell.marks, "; ")
         )
     }));
     Ok(Outcome {

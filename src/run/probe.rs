@@ -3,9 +3,10 @@
 use crate::engine::Failure;
 use crate::experiment::job::Job;
 use crate::model::capacity::{Bottleneck, Probe, Target};
+use crate::model::remark::Mark;
 use crate::model::service::Nodes;
 use crate::results::testbed::Testbed;
-use crate::results::{CUT_SHORT, Cell, OsdLoad, SENDERS_BEHIND, overload};
+use crate::results::{Cell, OsdLoad, overload};
 use crate::stats::compare::mean;
 
 /// From this share of the mean latency on, the driver's lag is the trouble.
@@ -19,7 +20,7 @@ const EVEN_SHARE: f64 = 0.75;
 
 pub fn judge(job: &Job, target: Target, cell: &Cell, testbed: &Testbed) -> Probe {
     let workload = &job.point.workload;
-    let cut_short = cell.marks.iter().any(|mark| mark.starts_with(CUT_SHORT));
+    let cut_short = cell.has_mark(Mark::CutShort);
     let is_sound = cell.requests.failed == 0 && !cut_short && overload::sign(cell).is_none();
     let latencies = cell.latency_ms.iter().chain(&cell.write_latency_ms);
     let headroom = latencies
@@ -110,11 +111,7 @@ fn bottleneck(cell: &Cell, load: Option<&Load>, testbed: &Testbed) -> Bottleneck
         .dispatch_lag_ms
         .zip(cell.latency_ms)
         .is_some_and(|(lag, latency)| lag.mean > LAG_SHARE * latency.mean);
-    let lags = lags
-        || cell
-            .marks
-            .iter()
-            .any(|mark| mark.starts_with(SENDERS_BEHIND));
+    let lags = lags || cell.has_mark(Mark::SendersBehind);
     let is_strained = cell.host.is_some_and(|host| host.is_short_of_cores());
     let has_shed = cell.errors.contains_key(Failure::Shed.name());
     if !is_saturated && (lags || is_strained || has_shed || cell.is_disturbed()) {

@@ -5,11 +5,11 @@ use crate::engine::Failure;
 use crate::engine::measurement::{Measurement, Slice};
 use crate::experiment::job::Job;
 use crate::load::RateBin;
+use crate::model::remark::Mark;
 use crate::model::units::figure;
 use crate::results::testbed::Testbed;
 use crate::results::{
-    Bin, CUT_SHORT, CacheUse, Cell, Event, Interval, PoolUse, SizeClass, Space, Status, Told,
-    overload,
+    Bin, CacheUse, Cell, Event, Interval, PoolUse, SizeClass, Space, Status, Told, overload,
 };
 use anyhow::Result;
 
@@ -85,21 +85,21 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
             .iter()
             .map(|(cause, count)| format!("{count} {cause}"))
             .collect();
-        cell.marks.push(format!(
+        cell.marks.push(Mark::FailedRequests.saying(format!(
             "{} of {} requests failed ({})",
             requests.failed,
             requests.scheduled,
             causes.join(", ")
-        ));
+        )));
     }
     if let (Some(lag), Some(latency)) = (cell.dispatch_lag_ms, cell.latency_ms)
         && (lag.p99 > MAX_P99_LAG_MS || lag.mean > NEGLIGIBLE_LAG_MS.max(latency.mean / 10.0))
     {
-        cell.marks.push(format!(
+        cell.marks.push(Mark::DriverBehind.saying(format!(
             "the driver fell behind: requests left {} ms late on average, {} ms at p99",
             figure(lag.mean),
             figure(lag.p99)
-        ));
+        )));
     }
     Ok(cell)
 }
@@ -107,19 +107,17 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
 /// For an open loop, since a closed one offers no more than is served.
 pub fn mark_overload(cell: &mut Cell) {
     if let Some(sign) = overload::sign(cell) {
-        cell.marks.push(format!(
+        cell.marks.push(Mark::Overloaded.saying(format!(
             "overloaded: {sign}, so its figures depend on the runtime"
-        ));
+        )));
     }
 }
 
 /// Only wrong bytes fail a cell. Requests that time out are a finding about the cluster, and mark
 /// it.
 pub fn set_status(cell: &mut Cell) {
-    let is_corrupt = cell
-        .marks
-        .iter()
-        .any(|mark| mark.contains(Failure::Corrupt.name()));
+    let is_corrupt =
+        cell.errors.contains_key(Failure::Corrupt.name()) || cell.has_mark(Mark::WrongBytes);
     cell.status = if is_corrupt {
         Status::Failed
     } else if cell.marks.is_empty() {
@@ -164,7 +162,7 @@ pub fn skipped(job: &Job, reason: String) -> Cell {
         job,
         Cell {
             status: Status::Skipped,
-            marks: vec![reason],
+            marks: vec![Mark::Skipped.saying(reason)],
             ..Cell::default()
         },
     )
@@ -191,19 +189,19 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
             kind: "fault".to_owned(),
             text: fault.describe(),
         });
-        cell.marks.push(format!(
+        cell.marks.push(Mark::FaultInjected.saying(format!(
             "a fault was injected at {}: {}",
             fault.at,
             fault.describe()
-        ));
+        )));
     }
     cell.events.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
     let replayed = workload.replay.as_ref().is_some_and(|replay| !replay.drawn);
     if let Some(cut_at_s) = measurement.cut_at_s {
-        cell.marks.push(format!(
-            "{CUT_SHORT} after {} s, since it could no longer hold the target",
+        cell.marks.push(Mark::CutShort.saying(format!(
+            "cut short after {} s, since it could no longer hold the target",
             figure(cut_at_s)
-        ));
+        )));
     } else if replayed
         && cell
             .bins
@@ -211,11 +209,12 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
             .any(|bin| bin.trace_requests != Some(bin.requests.scheduled))
     {
         cell.marks
-            .push("not all of the trace's requests were sent".to_owned());
+            .push(Mark::TraceNotAllSent.saying("not all of the trace's requests were sent"));
     }
     if cell.requests.scheduled == 0 {
-        cell.marks
-            .push("no request was scheduled; raise the rate or the runtime".to_owned());
+        cell.marks.push(
+            Mark::NoRequests.saying("no request was scheduled; raise the rate or the runtime"),
+        );
     }
     if let Some(host) = cell.host {
         cell.marks

@@ -1,7 +1,7 @@
 //! The whole procedure against chance, on many small simulated campaigns. No file is written, since
 //! that would take most of the time.
 
-use super::extension::Extension;
+use super::extra_repeats::ExtraRepeats;
 use super::{describe, schedule, summary};
 use crate::backend::options::{Access, Options};
 use crate::backend::{self, Backend, Measured};
@@ -77,13 +77,13 @@ fn simulate(campaign: &str, seed: u64) -> Results {
         mut groups,
         mut results,
     } = open(campaign, seed);
-    let mut extension = Extension::new(&groups);
-    extension.resume(&mut groups, &results);
+    let mut extra_repeats = ExtraRepeats::new(&groups);
+    extra_repeats.resume(&mut groups, &results);
     let testbed = backend.prepare(&groups[0]).unwrap();
     for jobs in groups[0].repeats() {
         measure(&mut *backend, jobs, &testbed, &mut results);
     }
-    while let added @ [_, ..] = &extension.next_repeat(&groups[0], &results)[..] {
+    while let added @ [_, ..] = &extra_repeats.next_repeat(&groups[0], &results)[..] {
         measure(&mut *backend, added, &testbed, &mut results);
     }
     results

@@ -15,6 +15,8 @@ use crate::engine::host::HostCounters;
 use crate::engine::pacer::Clock;
 use crate::experiment::profile::Profile;
 use crate::model::host::HostLimits;
+use crate::model::remark::Mark;
+use crate::model::remark::Remark;
 use crate::model::service::ServiceTime;
 use crate::results::testbed::Testbed;
 use crate::{engine, error};
@@ -84,7 +86,7 @@ struct Attempt {
     rows: Vec<ServiceTime>,
     pgs_moved: bool,
     /// How other work disturbed it, if it did.
-    busy_host: Option<String>,
+    busy_host: Option<Remark<Mark>>,
 }
 
 /// A PG that moves takes its keys to another OSD, whose times would then be put down to the first,

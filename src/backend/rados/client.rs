@@ -20,8 +20,6 @@ pub(super) async fn drive(
     }
     store.start(start()?);
     let mut cell = warm_client.drive_watching_host(&mut store).await?;
-    for damage in store.damage {
-        cell.measurement.mark(format!("the object {damage}"));
-    }
+    cell.measurement.marks.extend(store.damage);
     Ok(cell)
 }

@@ -8,7 +8,7 @@ use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, owner, pool_name
 use super::prepare::{self, PreparedGroup};
 use super::session::{Session, warn_of};
 use super::tier::CacheTier;
-use super::watch::{DATA_MOVED, Observed, Watch, WatchedOsds};
+use super::watch::{Observed, Watch, WatchedOsds, mark_of_moved_data};
 use super::{client, pools};
 use crate::backend::Measured;
 use crate::backend::redo::{self, Attempt};
@@ -19,6 +19,8 @@ use crate::engine::measurement::Measurement;
 use crate::engine::pacer::Clock;
 use crate::experiment::job::Job;
 use crate::interrupt;
+use crate::model::remark::Mark;
+use crate::model::remark::Remark;
 use crate::model::settings::Action;
 use crate::model::units::Seconds;
 use crate::sandbox::faults::FaultInjector;
@@ -119,12 +121,16 @@ impl CellRunner<'_> {
         let (mut cell, mut observed) = self.drive_watched(client, lost_osd.as_mut())?;
         let measurement = &mut cell.measurement;
         if let Some(lost_osd) = &mut lost_osd {
-            lost_osd.revise_marks(&mut observed.marks, tier.is_some());
+            measurement
+                .marks
+                .extend(lost_osd.judge(&mut observed, tier.is_some()));
             match lost_osd.recovery(measurement.measured_s()) {
                 Ok(recovery) => measurement.recovery = recovery,
                 Err(error) => {
                     interrupt::check()?;
-                    measurement.mark(format!("the recovery did not end: {error:#}"));
+                    measurement.mark(
+                        Mark::WrongOutage.saying(format!("the recovery did not end: {error:#}")),
+                    );
                 }
             }
         }
@@ -140,16 +146,20 @@ impl CellRunner<'_> {
         // Wrong bytes are a finding, which another attempt would hide.
         let can_redo = self.leader.is_none_or(Leader::can_redo) && !measurement.has_wrong_bytes();
         if !is_in_place && job.needs().reads_chunks() {
-            measurement
-                .mark("the OSDs that hold the objects changed since they were written".to_owned());
+            measurement.mark(
+                Mark::Misplaced
+                    .saying("the OSDs that hold the objects changed since they were written"),
+            );
         }
         if self.prepared.placement_seed != job.placement_seed() {
-            measurement.mark("the objects could not be placed anew for this repeat".to_owned());
+            measurement.mark(
+                Mark::Misplaced.saying("the objects could not be placed anew for this repeat"),
+            );
         }
         if let Err(error) = loaded {
-            measurement.mark(format!(
+            measurement.mark(Mark::NotAllLoaded.saying(format!(
                 "not all objects could be written before the cell: {error:#}"
-            ));
+            )));
         }
         if let Some(lost_osd) = lost_osd {
             lost_osd.restart()?;
@@ -323,7 +333,7 @@ impl CellRunner<'_> {
         pools: &[PoolPlan],
         observed: &Observed,
         measurement: &mut Measurement,
-    ) -> Option<String> {
+    ) -> Option<Remark<Mark>> {
         let campaign = &self.job.point.campaign;
         let has_lost_an_osd = observed.lost_an_osd || campaign.lost_osd().is_some();
         if has_lost_an_osd
@@ -335,11 +345,14 @@ impl CellRunner<'_> {
             return None;
         }
         let disturbance = match self.prepared.tracker.look(pools) {
-            Ok(0) if observed.moved_data => DATA_MOVED.to_owned(),
+            Ok(0) if observed.moved_data => mark_of_moved_data(),
             Ok(0) => return None,
-            Ok(moved) => format!("{moved} of the run's placement groups moved during the cell"),
-            Err(_) => "the maps could not be read after the cell, so its placement is unconfirmed"
-                .to_owned(),
+            Ok(moved) => Mark::PgsMoved.saying(format!(
+                "{moved} of the run's placement groups moved during the cell"
+            )),
+            Err(_) => Mark::PgsMoved.saying(
+                "the maps could not be read after the cell, so its placement is unconfirmed",
+            ),
         };
         measurement.mark(disturbance.clone());
         Some(disturbance)

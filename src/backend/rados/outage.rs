@@ -1,11 +1,13 @@
 //! One OSD of the sandbox is lost for a cell, and comes back after it.
 
-use super::watch::DATA_MOVED;
+use super::watch::Observed;
 use crate::ceph::cluster::{Cluster, items, text};
 use crate::ceph::pg_states::{PATIENCE, wait_until_clean};
 use crate::engine::pacer::Clock;
 use crate::interrupt;
 use crate::model::outage::Recovery;
+use crate::model::remark::Mark;
+use crate::model::remark::Remark;
 use crate::model::units::Seconds;
 use crate::sandbox::Control;
 use anyhow::{Result, anyhow, ensure};
@@ -102,24 +104,27 @@ impl LostOsd {
         }))
     }
 
-    /// Keeps only the marks that the campaign did not ask for, and adds those of a wrong outage.
-    pub fn revise_marks(&self, marks: &mut Vec<String>, has_tier: bool) {
-        marks.retain(|mark| {
-            mark != DATA_MOVED && !EXPECTED_CHECKS.iter().any(|code| mark.ends_with(code))
-        });
+    /// Forgets the trouble that the campaign asked for, and returns the marks of a wrong outage.
+    pub fn judge(&self, observed: &mut Observed, has_tier: bool) -> Vec<Remark<Mark>> {
+        observed.moved_data = false;
+        observed
+            .checks
+            .retain(|code| !EXPECTED_CHECKS.contains(&code.as_str()));
+        let mut marks = Vec::new();
         let stat = self.cluster.query("osd stat").unwrap_or_default();
         if stat["num_up_osds"].as_u64().map(|up| up + 1) < stat["num_osds"].as_u64() {
-            marks.push(format!(
+            marks.push(Mark::WrongOutage.saying(format!(
                 "osd.{} may not have been the only OSD that was down",
                 self.osd
-            ));
+            )));
         }
         if !self.held_data && !has_tier {
-            marks.push(format!(
+            marks.push(Mark::WrongOutage.saying(format!(
                 "osd.{} held none of the (n,k) pool; choose a slow one for outage.osd",
                 self.osd
-            ));
+            )));
         }
+        marks
     }
 
     /// Its PGs still have to move back.

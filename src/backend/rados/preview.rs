@@ -180,7 +180,7 @@ fn write_out(preflight: &Preflight, cell_commands: Vec<Value>, text: &mut String
     for command in changes.chain(creations).chain(cell_commands) {
         writeln!(text, "  {command}")?;
     }
-    for warning in &findings.warnings {
+    for warning in findings.warnings.iter().chain(&findings.doubts) {
         writeln!(text, "warning: {warning}")?;
     }
     Ok(())

@@ -210,7 +210,13 @@ impl Session {
             preflight.survey.read_settings(&self.cluster);
         }
         let mut testbed = preflight.survey.testbed.clone();
-        for warning in &preflight.findings.warnings {
+        testbed.check_doubts = preflight.findings.doubts.clone();
+        for warning in preflight
+            .findings
+            .warnings
+            .iter()
+            .chain(&preflight.findings.doubts)
+        {
             warn(&mut testbed, warning.clone());
         }
         testbed.warnings.extend(

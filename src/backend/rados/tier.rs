@@ -13,6 +13,8 @@ use crate::ceph::cluster::{Cluster, is_forbidden};
 use crate::ceph::throttles::Throttles;
 use crate::experiment::job::{Job, TierSetup};
 use crate::load::Sequence;
+use crate::model::remark::Mark;
+use crate::model::remark::Remark;
 use crate::model::source::Place;
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -22,7 +24,7 @@ pub struct CacheTier {
     cache_pool: String,
     setup: TierSetup,
     /// Reasons to doubt that it was as it should be.
-    pub marks: Vec<String>,
+    pub marks: Vec<Remark<Mark>>,
 }
 
 impl CacheTier {
@@ -104,11 +106,15 @@ impl CacheTier {
         self.note_warming(warming::fill(objects, &content, throttled_osds)?);
         session.cluster.mon(self.policy_command())?;
         if self.setup.is_stock && !ask_for(Throttles::Stock)? {
-            self.marks
-                .push("the throttles on tier promotion were not Ceph's defaults".to_owned());
+            self.marks.push(
+                Mark::TierThrottles
+                    .saying("the throttles on tier promotion were not Ceph's defaults"),
+            );
         } else if !self.setup.is_stock && !is_unthrottled {
-            self.marks
-                .push("tier promotion was throttled, which handicaps this baseline".to_owned());
+            self.marks.push(
+                Mark::TierThrottles
+                    .saying("tier promotion was throttled, which handicaps this baseline"),
+            );
         }
         objects.connections.catch_up()
     }
@@ -122,7 +128,9 @@ impl CacheTier {
     fn note_warming(&mut self, has_succeeded: bool) {
         if !has_succeeded {
             self.marks.push(
-                "reads failed while the tier was being warmed, so it may have been cold".to_owned(),
+                Mark::TierCold.saying(
+                    "reads failed while the tier was being warmed, so it may have been cold",
+                ),
             );
         }
     }

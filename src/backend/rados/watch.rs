@@ -5,6 +5,8 @@ use crate::ceph::cluster::Cluster;
 use crate::ceph::health::{Check, Health};
 use crate::engine::measurement::Measurement;
 use crate::engine::pacer::Clock;
+use crate::model::remark::Mark;
+use crate::model::remark::Remark;
 use crate::model::units::Seconds;
 use crate::results::{Event, OsdLoad};
 use serde_json::{Value, json};
@@ -17,9 +19,6 @@ const LOOK_EVERY_S: Seconds = 1.0;
 const SLOW_ANSWER_S: Seconds = 2.0;
 const MAX_EVENTS: usize = 100;
 
-/// The mark of a cell during which PGs of any pool were backfilling or recovering.
-pub const DATA_MOVED: &str = "the cluster was moving data between OSDs";
-
 /// Whose counters to read: the OSDs of `load` for their reads, those of `tier` for its hits.
 #[derive(Default)]
 pub struct WatchedOsds {
@@ -29,7 +28,9 @@ pub struct WatchedOsds {
 
 #[derive(Default)]
 pub struct Observed {
-    pub marks: Vec<String>,
+    /// The codes of the health checks that were raised at any look.
+    pub checks: Vec<String>,
+    /// Whether PGs of any pool were backfilling or recovering.
     pub moved_data: bool,
     pub lost_an_osd: bool,
     pub osds: Vec<OsdLoad>,
@@ -80,30 +81,32 @@ fn watch(cluster: &Cluster, osds: &WatchedOsds, clock: Clock, stopped: &Receiver
     observed
 }
 
+pub fn mark_of_moved_data() -> Remark<Mark> {
+    Mark::DataMoved.saying("the cluster was moving data between OSDs")
+}
+
 impl Observed {
+    pub fn marks(&self) -> Vec<Remark<Mark>> {
+        let degraded = |code| Mark::Degraded.saying(format!("the cluster was degraded: {code}"));
+        let moved = self.moved_data.then(mark_of_moved_data);
+        moved
+            .into_iter()
+            .chain(self.checks.iter().map(degraded))
+            .collect()
+    }
+
     pub fn add_to(&self, measurement: &mut Measurement) {
-        for mark in &self.marks {
-            measurement.mark(mark.clone());
-        }
+        measurement.marks.extend(self.marks());
         measurement.events.extend_from_slice(&self.events);
         measurement.osds = self.osds.clone();
         measurement.tier_hit_ratio = self.tier_hit_ratio;
-    }
-
-    fn mark(&mut self, reason: String) {
-        if !self.marks.contains(&reason) {
-            self.marks.push(reason);
-        }
     }
 
     fn look(&mut self, cluster: &Cluster, clock: Clock) {
         let at_s = clock.now();
         let troubles: Vec<Check> = match Health::of(cluster) {
             Ok(health) if clock.now() - at_s < SLOW_ANSWER_S => {
-                if health.is_moving_data() {
-                    self.moved_data = true;
-                    self.mark(DATA_MOVED.to_owned());
-                }
+                self.moved_data |= health.is_moving_data();
                 self.lost_an_osd |= health.has_osd_down();
                 health.degrading().cloned().collect()
             }
@@ -130,7 +133,9 @@ impl Observed {
             });
         }
         for code in &raised {
-            self.mark(format!("the cluster was degraded: {code}"));
+            if !self.checks.contains(code) {
+                self.checks.push(code.clone());
+            }
         }
         self.raised = raised;
     }

@@ -3,7 +3,7 @@
 use super::client::credentials::{AwsProfile, Keys};
 use super::client::endpoint::Endpoint;
 use super::client::error::Error;
-use super::client::request::Call;
+use super::client::request::S3Request;
 use super::client::server::Server;
 use super::client::{Client, Purpose};
 use crate::engine;
@@ -130,7 +130,9 @@ pub fn require_answers(server: &Arc<Server>) -> Result<()> {
 pub fn clock_offset(server: &Arc<Server>, bucket: &str) -> Result<ClockOffset> {
     let client = client_of_one(server, 0);
     let read_clock = async || {
-        let (reply, _) = client.ask(&Call::new(Method::HEAD, bucket, "")).await?;
+        let (reply, _) = client
+            .ask(&S3Request::new(Method::HEAD, bucket, ""))
+            .await?;
         reply.time("date").ok_or(Error::NotS3)
     };
     let watch = async {

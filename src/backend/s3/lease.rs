@@ -6,7 +6,7 @@ use super::access::client_of_one;
 use super::admin::{Admin, SHORT_TIMEOUT_S};
 use super::client::server::Server;
 use super::leftovers::remove_bucket;
-use super::ownership::{Holder, Mark, bucket_name};
+use super::ownership::{BucketMark, Holder, bucket_name};
 use crate::engine;
 use crate::error::bad_input;
 use crate::process::{Process, this_machine};
@@ -23,7 +23,7 @@ pub struct Lease(Option<(mpsc::Sender<()>, JoinHandle<()>)>);
 
 impl Lease {
     pub fn take(server: &Arc<Server>, run: &str) -> Result<Self> {
-        let mut mark = Mark::new(&bucket_name(run, 0), run);
+        let mut mark = BucketMark::new(&bucket_name(run, 0), run);
         mark.holder = Some(Holder {
             host: nix::unistd::gethostname()?.to_string_lossy().into_owned(),
             machine: this_machine(),
@@ -44,12 +44,12 @@ impl Lease {
 
 /// A bucket that is ours at one endpoint may be someone else's at an endpoint of another cluster.
 /// So the lease is made at the first, and all others must show it.
-async fn create_for_all_endpoints(server: &Arc<Server>, mark: &Mark) -> Result<()> {
+async fn create_for_all_endpoints(server: &Arc<Server>, mark: &BucketMark) -> Result<()> {
     let first = client_of_one(server, 0);
     let made = mark.create_bucket(&first, None).await;
     made.with_context(|| format!("cannot make the bucket {}", mark.bucket))?;
     for (number, endpoint) in server.endpoints.iter().enumerate().skip(1) {
-        let found = Mark::read(&client_of_one(server, number), &mark.bucket).await;
+        let found = BucketMark::read(&client_of_one(server, number), &mark.bucket).await;
         if !matches!(found, Ok(Some(_))) {
             remove_bucket(&first, mark).await?;
             found.with_context(|| format!("cannot use {endpoint}"))?;

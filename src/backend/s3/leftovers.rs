@@ -4,32 +4,32 @@ use super::admin::CONCURRENCY;
 use super::client::Client;
 use super::client::error::Error;
 use super::client::objects::MARK_HEADER;
-use super::client::request::Call;
-use super::ownership::{MARK_KEY, Mark, run_of};
+use super::client::request::S3Request;
+use super::ownership::{BucketMark, MARK_KEY, run_of};
 use crate::console::say;
 use anyhow::{Context, Result, bail};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use http::Method;
 
-pub struct Leftovers(pub Vec<Mark>);
+pub struct Leftovers(pub Vec<BucketMark>);
 
 /// Of those that are ours: with our mark, or with our name and nothing in them yet.
-async fn marks_of(client: &Client, buckets: Vec<String>) -> Result<Vec<Mark>, Error> {
+async fn marks_of(client: &Client, buckets: Vec<String>) -> Result<Vec<BucketMark>, Error> {
     let mark_of = async |bucket: String| {
-        if let Some(mark) = Mark::read(client, &bucket).await? {
+        if let Some(mark) = BucketMark::read(client, &bucket).await? {
             return Ok(Some(mark));
         }
         let Some(run) = run_of(&bucket) else {
             return Ok(None);
         };
         match client.list(&bucket, None).await {
-            Ok(page) => Ok(page.names.is_empty().then(|| Mark::new(&bucket, run))),
+            Ok(page) => Ok(page.names.is_empty().then(|| BucketMark::new(&bucket, run))),
             Err(error) if error.is_not_found() => Ok(None),
             Err(error) => Err(error),
         }
     };
     let marks = stream::iter(buckets).map(mark_of).buffered(CONCURRENCY);
-    let marks: Vec<Option<Mark>> = marks.try_collect().await?;
+    let marks: Vec<Option<BucketMark>> = marks.try_collect().await?;
     Ok(marks.into_iter().flatten().collect())
 }
 
@@ -47,12 +47,13 @@ impl Leftovers {
     }
 
     pub fn describe(&self) -> Vec<String> {
-        let line = |mark: &Mark| format!("bucket {}, with its unfinished uploads", mark.bucket);
+        let line =
+            |mark: &BucketMark| format!("bucket {}, with its unfinished uploads", mark.bucket);
         self.0.iter().map(line).collect()
     }
 
     pub fn live_run(&self) -> Option<String> {
-        self.0.iter().find_map(Mark::live_run)
+        self.0.iter().find_map(BucketMark::live_run)
     }
 
     pub fn require_ended(&self) -> Result<()> {
@@ -86,7 +87,7 @@ impl Leftovers {
 
 /// Returns how many objects of others are in it. With any, it stays for them, and so do its
 /// unfinished uploads, since a listing does not tell whose they are.
-pub async fn remove_bucket(client: &Client, mark: &Mark) -> Result<usize, Error> {
+pub async fn remove_bucket(client: &Client, mark: &BucketMark) -> Result<usize, Error> {
     let bucket = &mark.bucket;
     let foreign = delete_own_objects(client, bucket).await?;
     if foreign > 0 {
@@ -97,7 +98,7 @@ pub async fn remove_bucket(client: &Client, mark: &Mark) -> Result<usize, Error>
     let deleted = client.delete(bucket, "").await;
     if deleted.is_err() {
         // So that it is found again.
-        let _ = Mark::new(bucket, &mark.owner).write(client).await;
+        let _ = BucketMark::new(bucket, &mark.owner).write(client).await;
     }
     deleted.map(|()| 0)
 }
@@ -140,7 +141,7 @@ async fn delete_own_objects(client: &Client, bucket: &str) -> Result<usize, Erro
 
 /// False for one that is absent.
 async fn is_foreign(client: &Client, bucket: &str, key: &str) -> Result<bool, Error> {
-    match client.ask(&Call::new(Method::HEAD, bucket, key)).await {
+    match client.ask(&S3Request::new(Method::HEAD, bucket, key)).await {
         Ok((reply, _)) => Ok(reply.header(MARK_HEADER).is_none()),
         Err(error) if error.is_not_found() => Ok(false),
         Err(error) => Err(error),

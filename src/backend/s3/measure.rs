@@ -4,7 +4,7 @@ use super::admin::{Admin, CONCURRENCY};
 use super::client::server::Server;
 use super::dataset::{Dataset, Location, Reading, one_node_map};
 use super::leftovers::Leftovers;
-use super::ownership::Mark;
+use super::ownership::BucketMark;
 use super::session::Session;
 use super::{access, store};
 use crate::backend::Measured;
@@ -19,6 +19,7 @@ use crate::experiment::job::{Group, Job};
 use crate::interrupt;
 use crate::load::Sequence;
 use crate::model::chunk_map::ObjectId;
+use crate::model::remark::Mark;
 use crate::model::settings::Limits;
 use crate::model::units::Seconds;
 use crate::results::testbed::Testbed;
@@ -30,7 +31,7 @@ const SETTLING_OBJECTS: usize = 100;
 const SETTLING_BYTES: u64 = 4096;
 
 pub struct PreparedBucket {
-    mark: Mark,
+    mark: BucketMark,
     server: Arc<Server>,
     admin: Admin,
     dataset: Dataset,
@@ -158,9 +159,9 @@ impl PreparedBucket {
             measurement.fill_bytes = Some(gateway.stop_cache()?);
         }
         if let Err(error) = loaded {
-            measurement.mark(format!(
+            measurement.mark(Mark::NotAllLoaded.saying(format!(
                 "not all objects could be written before the cell: {error:#}"
-            ));
+            )));
         }
         if measurement.errors.contains_key(Failure::Timeout.name()) {
             self.wait_for_backlog()?;

@@ -1,11 +1,11 @@
 //! How the buckets that sprout made are told from all others.
 //!
-//! Each has an empty object `.sprout`, whose metadata is a [`Mark`] as JSON in base 64. This is a
+//! Each has an empty object `.sprout`, whose metadata is a [`BucketMark`] as JSON in base 64. This is a
 //! stored format, as are the buckets' names.
 
 use super::client::error::Error;
 use super::client::objects::MARK_HEADER;
-use super::client::request::Call;
+use super::client::request::S3Request;
 use super::client::{Client, Purpose};
 use crate::console::say;
 use crate::files::json::FORMAT;
@@ -24,7 +24,7 @@ pub const COSBENCH: &str = "cosbench";
 const LEASE_S: Seconds = 300.0;
 
 #[derive(Clone, Deserialize, Serialize)]
-pub struct Mark {
+pub struct BucketMark {
     format: u32,
     /// So that a copy of the bucket is not ours.
     pub bucket: String,
@@ -62,7 +62,7 @@ pub fn run_of(bucket: &str) -> Option<&str> {
     Some(run).filter(|_| with_checksum(stem) == bucket)
 }
 
-impl Mark {
+impl BucketMark {
     pub fn new(bucket: &str, owner: &str) -> Self {
         Self {
             format: FORMAT,
@@ -93,7 +93,10 @@ impl Mark {
 
     /// None for a bucket that is absent or not ours.
     pub async fn read(client: &Client, bucket: &str) -> Result<Option<Self>, Error> {
-        let reply = match client.ask(&Call::new(Method::HEAD, bucket, MARK_KEY)).await {
+        let reply = match client
+            .ask(&S3Request::new(Method::HEAD, bucket, MARK_KEY))
+            .await
+        {
             Ok((reply, _)) => reply,
             Err(error) if error.status().is_some() && !error.may_pass() => return Ok(None),
             Err(error) => return Err(error),
@@ -108,7 +111,8 @@ impl Mark {
     pub async fn write(&self, client: &Client) -> Result<(), Error> {
         let json = serde_json::to_vec(self).map_err(|_| Error::Unsendable)?;
         let header = STANDARD.encode(json);
-        let call = Call::new(Method::PUT, &self.bucket, MARK_KEY).with_header(MARK_HEADER, &header);
+        let call =
+            S3Request::new(Method::PUT, &self.bucket, MARK_KEY).with_header(MARK_HEADER, &header);
         // Also in a measured stage, since an unmarked bucket would be lost to us.
         client.ask_for(Purpose::SetUp, &call).await.map(drop)
     }
@@ -138,7 +142,7 @@ mod tests {
         assert_eq!(run_of("sprout-0badcafe-1-123456"), None);
         assert_eq!(run_of("sprout-results"), None);
 
-        let parse = |json: &str, bucket| Mark::parse(&STANDARD.encode(json), bucket);
+        let parse = |json: &str, bucket| BucketMark::parse(&STANDARD.encode(json), bucket);
         let lease = r#"{"format":1,"bucket":"b","owner":"0badcafe",
             "holder":{"host":"h","machine":"m","process":[7,9]}}"#;
         assert_eq!(parse(lease, "b").unwrap().holder.unwrap().process.id, 7);

@@ -4,8 +4,9 @@ use super::client::server::Server;
 use super::client::{Client, Purpose};
 use crate::engine::measurement::Measurement;
 use crate::engine::threads::Threads;
+use crate::model::remark::Mark;
+use crate::model::remark::Remark;
 use crate::model::units::{Seconds, figure};
-use crate::results::SENDERS_BEHIND;
 use anyhow::Result;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -74,25 +75,27 @@ impl Senders {
     }
 
     /// The mark of a measurement whose requests found no connection free.
-    pub fn mark_of_waits(&self) -> Option<String> {
+    pub fn mark_of_waits(&self) -> Option<Remark<Mark>> {
         let waits: u64 = self.senders.iter().map(|one| one.client.waits()).sum();
         (waits > 0).then(|| {
-            format!("{waits} requests waited for a connection, since s3.connections were in use")
+            Mark::WaitedForConnections.saying(format!(
+                "{waits} requests waited for a connection, since s3.connections were in use"
+            ))
         })
     }
 
     /// The mark of an open loop's measurement in which these threads were the limit.
-    pub fn mark_of_lag(&self, measurement: &Measurement) -> Option<String> {
+    pub fn mark_of_lag(&self, measurement: &Measurement) -> Option<Remark<Mark>> {
         let lag_of = |sender: &Arc<Sender>| sender.lag_ns.load(Ordering::Relaxed);
         let lag_ns: u64 = self.senders.iter().map(lag_of).sum();
         let lag_ms = lag_ns as f64 / 1e6 / self.sent.max(1) as f64;
         let latency_ms = measurement.reads().ok()?.summary()?.mean;
         (lag_ms > NEGLIGIBLE_LAG_MS.max(latency_ms / 10.0)).then(|| {
-            format!(
-                "{SENDERS_BEHIND}: they took requests up {} ms late on average; raise \
-                 driver.threads",
+            Mark::SendersBehind.saying(format!(
+                "the driver's sending threads fell behind: they took requests up {} ms late on \
+                 average; raise driver.threads",
                 figure(lag_ms)
-            )
+            ))
         })
     }
 }

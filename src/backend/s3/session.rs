@@ -7,7 +7,7 @@ use super::client::server::Server;
 use super::lease::Lease;
 use super::leftovers::{Leftovers, remove_bucket};
 use super::local::{EndWatch, LocalGateway, Target};
-use super::ownership::{Mark, bucket_name, run_of};
+use super::ownership::{BucketMark, bucket_name, run_of};
 use crate::console::say;
 use crate::engine::host;
 use crate::engine::measurement::Measurement;
@@ -132,10 +132,10 @@ impl Session {
     }
 
     /// One that is the run's alone. A target that the server lacks makes its layout [`Unfit`].
-    pub fn create_bucket(&mut self, admin: &Admin, target: Option<&str>) -> Result<Mark> {
+    pub fn create_bucket(&mut self, admin: &Admin, target: Option<&str>) -> Result<BucketMark> {
         let is_users = self.local().is_none();
         self.buckets_made += 1;
-        let mark = Mark::new(&bucket_name(&self.run, self.buckets_made), &self.run);
+        let mark = BucketMark::new(&bucket_name(&self.run, self.buckets_made), &self.run);
         admin.run(async |client| {
             if is_users && target.is_some() {
                 require_targets(client, &mark).await?;
@@ -196,7 +196,7 @@ impl Session {
 }
 
 /// A server that takes any target would give every layout the same storage, unnoticed.
-async fn require_targets(client: &Client, mark: &Mark) -> Result<()> {
+async fn require_targets(client: &Client, mark: &BucketMark) -> Result<()> {
     let absent = format!("sprout-absent-{:08x}", rand::random::<u32>());
     match mark.create_bucket(client, Some(&absent)).await {
         Err(error) if error.status().is_some() && !error.may_pass() => return Ok(()),

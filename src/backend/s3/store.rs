@@ -13,6 +13,7 @@ use crate::experiment::job::Job;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
 use crate::model::range::ByteRange;
+use crate::model::remark::Mark;
 use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 use crate::strategy::{CacheLocation, Held};
@@ -48,7 +49,7 @@ pub fn drive(
         measurement.marks.extend(lag);
         measurement.marks.extend(store.senders.mark_of_waits());
         for key in store.corrupt {
-            measurement.mark(format!("the object {key} is corrupt"));
+            measurement.mark(Mark::WrongBytes.saying(format!("the object {key} is corrupt")));
         }
         // Those of its plans are for the stand-in node.
         cell.plans.clear();

@@ -11,6 +11,7 @@ use crate::files::atomic;
 use crate::files::json::{self, Format};
 use crate::interrupt;
 use crate::model::clock::{ClockOffset, unix_time};
+use crate::model::remark::Mark;
 use crate::model::settings::BackendName;
 use crate::model::units::Seconds;
 use crate::process::Process;
@@ -199,9 +200,9 @@ impl Leader {
             merged.add(share)?;
         }
         for client in (0..self.clients.count).filter(|client| !by_client.contains_key(client)) {
-            merged.mark(format!(
+            merged.mark(Mark::ClientLost.saying(format!(
                 "client {client} was lost, so its share of the load is missing"
-            ));
+            )));
         }
         Ok(merged)
     }

@@ -9,6 +9,7 @@ use crate::experiment::job::{Job, Point};
 use crate::files::json::Format;
 use crate::load;
 use crate::model::clock::{ClockOffset, unix_time};
+use crate::model::remark::Mark;
 use crate::model::settings::BackendName;
 use crate::model::units::{Seconds, figure};
 use crate::results::Client;
@@ -76,16 +77,16 @@ impl Member {
         };
         let mut measurement = drive(&mut start_clock)?.measurement;
         if late_s > 0.0 {
-            measurement.mark(format!(
+            measurement.mark(Mark::ClientLate.saying(format!(
                 "client {number} started {} s late; give --lead more time",
                 figure(late_s)
-            ));
+            )));
         }
         if offset.uncertainty_s > MAX_CLOCK_UNCERTAINTY_S {
-            measurement.mark(format!(
+            measurement.mark(Mark::ClientClockUncertain.saying(format!(
                 "client {number}'s clock could be checked only to within {} s",
                 figure(offset.uncertainty_s)
-            ));
+            )));
         }
         measurement.clients.push(Client {
             index: number,

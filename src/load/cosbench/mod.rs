@@ -18,13 +18,16 @@ pub use storage::{Endpoint, S3Storage};
 pub use worker::Workers;
 
 use crate::model::named::named_enum;
+use crate::model::remark::{Note, Remark};
 use crate::model::units::Seconds;
+use xml::{Concern, Warning};
 
 pub struct CosbenchFile {
     pub name: String,
     pub description: String,
     pub stages: Vec<Stage>,
-    pub warnings: Vec<String>,
+    warnings: Vec<Warning>,
+    pub runs_over_s3: bool,
     pub librados: Option<Endpoint>,
     pub s3: Vec<S3Storage>,
 }
@@ -193,21 +196,26 @@ impl CosbenchFile {
             .flat_map(|work| &work.operations)
     }
 
-    /// Rewords the warnings about its storage, which are written for RADOS.
-    pub fn move_to_s3(&mut self) {
-        storage::reword_for_s3(&mut self.warnings);
+    /// Each warning's place and its message.
+    fn placed_warnings(&self) -> impl Iterator<Item = (&str, String)> {
+        self.warnings.iter().filter_map(|warning| {
+            let message = match &warning.concern {
+                Concern::StorageType(kind) => storage::warning_of_type(kind, self.runs_over_s3)?,
+                Concern::Other(message) => message.clone(),
+            };
+            Some((warning.place.as_str(), message))
+        })
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.placed_warnings()
+            .map(|(place, message)| format!("{place}: {message}"))
     }
 
     /// The warnings without their places, which name a path of this machine.
-    pub fn notices(&self) -> impl Iterator<Item = String> {
-        self.warnings.iter().map(|warning| {
-            format!(
-                "In the file: {}.",
-                warning
-                    .split_once(": ")
-                    .map_or(warning.as_str(), |parts| parts.1)
-                    .trim_end_matches('?')
-            )
+    pub fn notices(&self) -> impl Iterator<Item = Remark<Note>> {
+        self.placed_warnings().map(|(_, message)| {
+            Note::InputFile.saying(format!("In the file: {}.", message.trim_end_matches('?')))
         })
     }
 

@@ -93,6 +93,7 @@ pub fn parse(name: &str, text: &str, folder: &Path) -> Result<CosbenchFile> {
         librados,
         s3,
         warnings: file.warnings.take(),
+        runs_over_s3: false,
     })
 }
 

@@ -6,6 +6,7 @@ use crate::error::{bad_input, require, suggest};
 use crate::load::spec::Spec;
 use crate::load::{RateBin, Workload, bytes_of};
 use crate::model::chunk_map::{MAX_OBJECTS, ObjectId};
+use crate::model::remark::Note;
 use crate::model::seed;
 use anyhow::Result;
 use std::collections::HashMap;
@@ -212,17 +213,17 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
     for entry in bin.reads.iter_mut().chain(&mut bin.writes) {
         entry.1 *= rate / kept;
     }
-    let mut notes = vec![format!(
+    let mut notes = vec![Note::Source.saying(format!(
         "The workload is stage `{}` of the COSBench file `{}`, as Poisson arrivals with each \
          object's share of its reads and writes.",
         stage.name, file.name
-    )];
+    ))];
     if kept < 0.9999 {
-        notes.push(format!(
+        notes.push(Note::LeftOut.saying(format!(
             "{:.1}% of its operations are left out: deletes, lists, and reads of objects that it \
              never writes. For those, workload.prepared_by or workload.object_size gives sizes.",
             100.0 * (1.0 - kept)
-        ));
+        )));
     }
     notes.extend(file.notices());
     let longest = |time: fn(&Work) -> f64| works.iter().map(|work| time(work)).fold(0.0, f64::max);

@@ -2,12 +2,11 @@
 //!
 //! These types hold keys, so they have no `Debug` and no `Serialize`.
 
-use super::xml::Element;
+use super::xml::{Concern, Element};
 use crate::error::excerpt;
 
 /// Finding the place of each takes a pass over the file.
 const MAX_S3_STORAGES: usize = 1000;
-const RUNS_ON_RADOS: &str = "runs on RADOS instead";
 
 /// That of a librados storage.
 #[derive(Clone, PartialEq)]
@@ -93,11 +92,8 @@ pub fn note_outside_world(root: Element<'_>) -> Storages {
         if is_s3(kind) && storages.s3.len() < MAX_S3_STORAGES {
             storages.s3.extend(s3(element));
         }
-        let kind = excerpt(kind);
-        warn(
-            "type",
-            &format!("storage type `{kind}` {RUNS_ON_RADOS}; its endpoint is not contacted"),
-        );
+        root.file
+            .add_warning(element.offset("type"), Concern::StorageType(excerpt(kind)));
     }
     storages
 }
@@ -107,12 +103,10 @@ fn is_s3(kind: &str) -> bool {
     ["s3", "sio", "siov2"].contains(&kind.to_lowercase().as_str())
 }
 
-pub fn reword_for_s3(warnings: &mut Vec<String>) {
-    warnings.retain(|warning| {
-        let kind = warning.rsplit('`').nth(1);
-        !warning.contains(RUNS_ON_RADOS) || !kind.is_some_and(is_s3)
-    });
-    for warning in warnings {
-        *warning = warning.replace(RUNS_ON_RADOS, "runs over S3 instead");
-    }
+/// None for a storage that runs as the file has it.
+pub fn warning_of_type(kind: &str, runs_over_s3: bool) -> Option<String> {
+    let place = if runs_over_s3 { "over S3" } else { "on RADOS" };
+    (!runs_over_s3 || !is_s3(kind)).then(|| {
+        format!("storage type `{kind}` runs {place} instead; its endpoint is not contacted")
+    })
 }

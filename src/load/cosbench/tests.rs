@@ -194,7 +194,11 @@ fn faults_are_refused_with_their_place_and_cause() {
 fn what_is_unknown_or_unused_is_warned_about_without_its_values() {
     let stage = "<workstage name='s' trigger='rm -r x'><storage type='s3' config='secretkey=hush'/>\
         <work type='init' wrokers='2' config='containers=r(1,2);cprefx=hush'/></workstage>";
-    let warnings = script(stage).unwrap().warnings.join("\n");
+    let warnings = script(stage)
+        .unwrap()
+        .warnings()
+        .collect::<Vec<_>>()
+        .join("\n");
     for expected in [
         "did you mean `workers`?",
         "did you mean `cprefix`?",

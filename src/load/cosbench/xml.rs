@@ -15,10 +15,23 @@ const MAX_NODES: u32 = 2_000_000;
 const MAX_EXPANSION_BYTES: usize = 16 << 20;
 const MAX_WARNINGS: usize = 100;
 
+pub struct Warning {
+    /// The file, line and column.
+    pub place: String,
+    pub concern: Concern,
+}
+
+#[derive(PartialEq)]
+pub enum Concern {
+    /// A storage has this type, and not librados. What follows from that depends on the backend.
+    StorageType(String),
+    Other(String),
+}
+
 pub struct File<'a> {
     pub name: &'a str,
     pub text: &'a str,
-    pub warnings: RefCell<Vec<String>>,
+    pub warnings: RefCell<Vec<Warning>>,
 }
 
 impl<'a> File<'a> {
@@ -28,12 +41,14 @@ impl<'a> File<'a> {
     }
 
     pub fn warn(&self, offset: usize, message: impl Display) {
+        self.add_warning(offset, Concern::Other(message.to_string()));
+    }
+
+    pub fn add_warning(&self, offset: usize, concern: Concern) {
         let mut warnings = self.warnings.borrow_mut();
-        let message = message.to_string();
-        if warnings.len() < MAX_WARNINGS
-            && !warnings.iter().any(|warning| warning.ends_with(&message))
-        {
-            warnings.push(format!("{}: {message}", self.place(offset)));
+        if warnings.len() < MAX_WARNINGS && warnings.iter().all(|known| known.concern != concern) {
+            let place = self.place(offset);
+            warnings.push(Warning { place, concern });
         }
     }
 

@@ -6,7 +6,7 @@ use super::record::Operation;
 use super::spool::{Entry, Spool};
 use crate::error::bad_input;
 use crate::load::Request;
-use crate::results::LOST_INPUT;
+use crate::model::remark::{Note, Remark};
 use anyhow::Result;
 
 pub struct Trace {
@@ -41,13 +41,13 @@ impl Trace {
     }
 
     /// What was made of the reads, for whoever replays them and treats their ranges so.
-    pub fn notes_on_reads(&self, ranges: Ranges) -> Vec<String> {
+    pub fn notes_on_reads(&self, ranges: Ranges) -> Vec<Remark<Note>> {
         let mut notes = Vec::new();
         if self.out_of_order > 0 {
-            notes.push(format!(
+            notes.push(Note::InputFile.saying(format!(
                 "{} records were out of order and were sorted.",
                 self.out_of_order
-            ));
+            )));
         }
         if self.ranged_reads > 0 {
             let what = match ranges {
@@ -57,16 +57,21 @@ impl Trace {
                 Ranges::Whole => "count as reads of the whole object",
                 Ranges::Split => "count as reads of objects of their own",
             };
-            notes.push(format!(
+            let kind = if ranges == Ranges::Replay {
+                Note::ReplayedRanges
+            } else {
+                Note::Ranges
+            };
+            notes.push(kind.saying(format!(
                 "{} reads of a byte range {what}.",
                 self.ranged_reads
-            ));
+            )));
         }
         notes
     }
 
     /// What the reader assumed, and what it skipped.
-    pub fn notes_on_file(&self) -> Vec<String> {
+    pub fn notes_on_file(&self) -> Vec<Remark<Note>> {
         let mut notes = self.notes.clone();
         for Skipped { count, reason, .. } in &self.skipped {
             notes.push(format!("{count} lines were skipped: {reason}."));
@@ -75,12 +80,20 @@ impl Trace {
         if lost.records > 0 && lost.is_negligible() {
             notes.push(format!("{} were not understood.", lost.describe()));
         }
-        notes.extend(self.doubts());
+        let lost = self
+            .doubts()
+            .into_iter()
+            .map(|doubt| Note::LostInput.saying(doubt));
         notes
+            .into_iter()
+            .map(|note| Note::InputFile.saying(note))
+            .chain(lost)
+            .collect()
     }
 
     /// Reasons to think that requests are missing.
     pub fn doubts(&self) -> Vec<String> {
+        const LOST_INPUT: &str = "Part of the trace is missing";
         let mut doubts = Vec::new();
         if !self.not_understood.is_negligible() {
             let shares = self.not_understood.describe();

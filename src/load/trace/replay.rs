@@ -7,6 +7,7 @@ use crate::error::{bad_input, require};
 use crate::load::{RateBin, Request, Workload};
 use crate::model::chunk_map::ObjectId;
 use crate::model::range::ByteRange;
+use crate::model::remark::{Note, Remark};
 use crate::model::seed;
 use crate::model::units::{Bytes, Seconds, Span};
 use anyhow::Result;
@@ -219,14 +220,14 @@ impl Spec {
         let mut notes = self.notes(&replay, from_s..to_s);
         let without_size = known_sizes.iter().filter(|size| size.is_none()).count();
         if without_size > 0 {
-            notes.push(format!(
+            notes.push(Note::Scaled.saying(format!(
                 "{without_size} objects had no size and got the median, {}.",
                 Bytes(median).rounded()
-            ));
+            )));
         }
         let too_large = scaled.iter().filter(|&&size| size > largest.0).count();
         if too_large > 0 {
-            notes.push(format!("{too_large} objects were cut to {largest}."));
+            notes.push(Note::Scaled.saying(format!("{too_large} objects were cut to {largest}.")));
         }
         replay.sizes = scaled.into_iter().map(|size| size.min(largest.0)).collect();
         Ok(Workload {
@@ -242,13 +243,13 @@ impl Spec {
         })
     }
 
-    fn notes(&self, replay: &Replay, window_s: Range<Seconds>) -> Vec<String> {
+    fn notes(&self, replay: &Replay, window_s: Range<Seconds>) -> Vec<Remark<Note>> {
         let trace = &replay.trace;
         let file = trace.name.rsplit('/').next().unwrap_or_default();
-        let kind = if trace.synthetic {
-            "synthetic trace"
+        let (source, kind) = if trace.synthetic {
+            (Note::SyntheticTrace, "synthetic trace")
         } else {
-            "trace"
+            (Note::Source, "trace")
         };
         let how = if replay.drawn {
             "drawn as Poisson arrivals from its rates in each bin"
@@ -256,54 +257,56 @@ impl Spec {
             "replayed at its own times"
         };
         let length = Span(trace.duration_s()).rounded();
-        let mut notes = vec![format!(
+        let mut notes = vec![source.saying(format!(
             "The workload is the {kind} {file} ({} records over {length}), {how}.",
             trace.records()
-        )];
+        ))];
         if self.from.is_some() || self.to.is_some() {
             let from = Span(window_s.start).rounded();
             let to = Span(window_s.end).rounded();
-            notes.push(format!("Only the window from {from} to {to} is measured."));
+            notes.push(
+                Note::LeftOut.saying(format!("Only the window from {from} to {to} is measured.")),
+            );
         }
         if replay.speedup != 1.0 {
-            notes.push(format!("Time is sped up {} times.", replay.speedup));
+            notes.push(Note::Scaled.saying(format!("Time is sped up {} times.", replay.speedup)));
         }
         if let Some(scale) = self.size_scale
             && scale != 1.0
         {
-            notes.push(format!("Object sizes are multiplied by {scale}."));
+            notes.push(Note::Scaled.saying(format!("Object sizes are multiplied by {scale}.")));
         }
         if trace.whole_seconds {
-            notes.push(
-                "Times are whole seconds, so each second's requests are spread over it at random."
-                    .to_owned(),
-            );
+            notes.push(Note::Scaled.saying(
+                "Times are whole seconds, so each second's requests are spread over it at random.",
+            ));
         }
         notes.extend(trace.notes_on_reads(self.replayed_ranges()));
         let count = |operation: Operation| trace.operations[operation as usize];
         let writes = trace.writes();
         if writes > 0 && self.writes == Some(false) {
-            notes.push(format!("{writes} writes are left out."));
+            notes.push(Note::LeftOut.saying(format!("{writes} writes are left out.")));
         }
         if replay.writes {
-            notes.push("Writes and copies rewrite their object at its greatest size.".to_owned());
+            notes.push(
+                Note::Writes.saying("Writes and copies rewrite their object at its greatest size."),
+            );
         }
         let unreplayed = count(Operation::Head) + count(Operation::Delete);
         if unreplayed > 0 {
-            notes.push(format!(
+            notes.push(Note::LeftOut.saying(format!(
                 "{unreplayed} HEAD and DELETE requests are left out."
-            ));
+            )));
         }
         if replay.past_s > 0.0 {
             let past = Span(replay.past_s * replay.speedup).rounded();
-            notes.push(format!(
+            notes.push(Note::WarmCaches.saying(format!(
                 "The {past} of the trace before the window warm the caches."
-            ));
+            )));
         } else {
-            notes.push(
-                "Caches start cold: the window has no past to warm them with (see `from`)."
-                    .to_owned(),
-            );
+            notes.push(Note::ColdCaches.saying(
+                "Caches start cold: the window has no past to warm them with (see `from`).",
+            ));
         }
         notes.extend(trace.notes_on_file());
         notes

@@ -2,7 +2,7 @@
 
 mod search;
 
-use super::extension::Extension;
+use super::extra_repeats::ExtraRepeats;
 use super::journal::Journal;
 use super::layouts::Layouts;
 use super::{output, summary};
@@ -20,7 +20,7 @@ use std::time::Instant;
 struct Runner<'a> {
     backend: &'a mut dyn Backend,
     journal: &'a mut Journal,
-    extension: &'a mut Extension,
+    extra_repeats: &'a mut ExtraRepeats,
     layouts: Layouts,
     testbed: Testbed,
     /// As the journal has them.
@@ -32,9 +32,9 @@ pub fn run_group(
     group: &Group,
     mut layouts: Layouts,
     journal: &mut Journal,
-    extension: &mut Extension,
+    extra_repeats: &mut ExtraRepeats,
 ) -> Result<()> {
-    extension.start_group();
+    extra_repeats.start_group();
     let testbed = layouts.prepare(backend)?;
     // A resumed run may have only cells left that are skipped.
     if testbed != Testbed::default() {
@@ -44,7 +44,7 @@ pub fn run_group(
         results: journal.results()?,
         backend,
         journal,
-        extension,
+        extra_repeats,
         layouts,
         testbed,
     };
@@ -52,7 +52,7 @@ pub fn run_group(
         runner.run_repeat(jobs)?;
     }
     loop {
-        let added = runner.extension.next_repeat(group, &runner.results);
+        let added = runner.extra_repeats.next_repeat(group, &runner.results);
         if added.is_empty() {
             return runner.backend.clean_up();
         }
@@ -64,12 +64,13 @@ impl Runner<'_> {
     fn run_repeat(&mut self, jobs: &[Job]) -> Result<()> {
         let started = Instant::now();
         self.backend.start_repeat(jobs)?;
-        self.extension.note_set_up(started.elapsed().as_secs_f64());
+        self.extra_repeats
+            .note_set_up(started.elapsed().as_secs_f64());
         for job in jobs {
             interrupt::check()?;
             let is_added = job.index >= self.journal.run.planned_cells;
             let job = &Job {
-                deadline: is_added.then(|| self.extension.deadline()),
+                deadline: is_added.then(|| self.extra_repeats.deadline()),
                 ..job.clone()
             };
             if job.is_out_of_time() {
@@ -88,7 +89,7 @@ impl Runner<'_> {
             let started = Instant::now();
             let cell = self.measure(&job)?;
             self.record(&job, cell)?;
-            self.extension
+            self.extra_repeats
                 .note_cell(&job, started.elapsed().as_secs_f64());
         }
         Ok(())

@@ -25,7 +25,9 @@ pub struct Findings {
     /// What the layout cannot do without, though another might.
     pub lacks: Vec<String>,
     pub warnings: Vec<String>,
-    /// Made only under the opt-in.
+    /// These are warnings too, and the report gives them as doubts.
+    pub doubts: Vec<String>,
+    /// These are made only under the opt-in.
     pub changes: Vec<SettingChange>,
     /// Whether to empty the OSDs' caches before each cell, which also needs the opt-in.
     pub drops_caches: bool,
@@ -162,7 +164,7 @@ impl Findings {
             if allow_changes {
                 self.drops_caches = true;
             } else {
-                self.warnings.push(
+                self.doubts.push(
                     "the OSDs cache what they read, so a cell can gain from the one before it; use \
                      far more data than they have memory, or pass --allow-cluster-changes to have \
                      their caches dropped before each cell"

@@ -108,7 +108,7 @@ impl CosbenchPool {
             engine::cosbench::run_stage(&mut store, stage, rate, seed).await
         });
         let host = counters.and_then(|counters| counters.load_since());
-        let mut marks = watch.finish().marks;
+        let mut marks = watch.finish().marks();
         marks.extend(host.and_then(|host| host.disturbance(self.host_limits)));
         Ok(MeasuredStage {
             by_work: by_work?,

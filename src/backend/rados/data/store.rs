@@ -11,12 +11,13 @@ use crate::experiment::job::Job;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
 use crate::model::range::ByteRange;
+use crate::model::remark::{Mark, Remark};
 use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 use crate::strategy::Held;
 use anyhow::Result;
 use hashbrown::HashMap;
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::VecDeque;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::time::Instant;
 use tokio::task::spawn_blocking;
@@ -80,7 +81,7 @@ pub struct RadosStore<'a> {
     /// From this thread. They come before those of the others.
     ready: VecDeque<Report>,
     /// The first few objects that were wrong or missing.
-    pub damage: BTreeSet<String>,
+    pub damage: Vec<Remark<Mark>>,
 }
 
 impl<'a> RadosStore<'a> {
@@ -97,7 +98,7 @@ impl<'a> RadosStore<'a> {
             threads: Threads::start(job.point.campaign.profile.driver.threads())?,
             pacer: Pacer::new(Clock::reading(0.0))?,
             ready: VecDeque::new(),
-            damage: BTreeSet::new(),
+            damage: Vec::new(),
         })
     }
 
@@ -214,13 +215,18 @@ impl Timeline for RadosStore<'_> {
         if let Err(failure @ (Failure::Corrupt | Failure::NotFound)) = event.outcome
             && self.damage.len() < MAX_DAMAGE
         {
-            let state = if failure == Failure::Corrupt {
-                "corrupt"
+            let (kind, state) = if failure == Failure::Corrupt {
+                (Mark::WrongBytes, "corrupt")
             } else {
-                "missing"
+                (Mark::MissingObject, "missing")
             };
-            self.damage
-                .insert(format!("{} is {state}", object_name(slot.object)));
+            let mark = kind.saying(format!(
+                "the object {} is {state}",
+                object_name(slot.object)
+            ));
+            if !self.damage.contains(&mark) {
+                self.damage.push(mark);
+            }
         }
         Some(event)
     }

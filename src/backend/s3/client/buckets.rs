@@ -2,7 +2,7 @@
 
 use super::error::Error;
 use super::payload::Payload;
-use super::request::Call;
+use super::request::S3Request;
 use super::{Client, xml};
 use http::{Method, StatusCode};
 
@@ -24,7 +24,7 @@ impl Client {
         let mut names = Vec::new();
         let mut next: Option<String> = None;
         loop {
-            let mut call = Call::new(Method::GET, "", "");
+            let mut call = S3Request::new(Method::GET, "", "");
             if let Some(token) = &next {
                 call = call.with_query("continuation-token", token);
             }
@@ -42,7 +42,7 @@ impl Client {
 
     /// Whoever owns it.
     pub async fn has_bucket(&self, bucket: &str) -> Result<bool, Error> {
-        match self.ask(&Call::new(Method::HEAD, bucket, "")).await {
+        match self.ask(&S3Request::new(Method::HEAD, bucket, "")).await {
             Ok(_) => Ok(true),
             Err(error) if error.is_not_found() => Ok(false),
             Err(error) if error.status() == Some(StatusCode::FORBIDDEN) => Ok(true),
@@ -71,7 +71,7 @@ impl Client {
     }
 
     async fn create_at(&self, bucket: &str, location: Option<&str>) -> Result<(), Error> {
-        let mut call = Call::new(Method::PUT, bucket, "");
+        let mut call = S3Request::new(Method::PUT, bucket, "");
         if let Some(location) = location {
             let text = format!(
                 "<CreateBucketConfiguration><LocationConstraint>{}</LocationConstraint>\
@@ -85,7 +85,7 @@ impl Client {
 
     /// `token` is the `next` of the page before.
     pub async fn list(&self, bucket: &str, token: Option<&str>) -> Result<Page, Error> {
-        let mut call = Call::new(Method::GET, bucket, "").with_query("list-type", "2");
+        let mut call = S3Request::new(Method::GET, bucket, "").with_query("list-type", "2");
         if let Some(token) = token {
             call = call.with_query("continuation-token", token);
         }
@@ -107,7 +107,7 @@ impl Client {
 
     /// The first 1000.
     pub async fn unfinished_uploads(&self, bucket: &str) -> Result<Vec<UnfinishedUpload>, Error> {
-        let call = Call::new(Method::GET, bucket, "").with_query("uploads", "");
+        let call = S3Request::new(Method::GET, bucket, "").with_query("uploads", "");
         let (_, answer) = self.ask(&call).await?;
         let document = xml::parse(&answer, "ListMultipartUploadsResult")?;
         let mut uploads = Vec::new();

@@ -136,6 +136,14 @@ impl Refusal {
     }
 }
 
+fn is_about_certificate(cause: &io::Error) -> bool {
+    let of_tls = cause.get_ref().and_then(|inner| inner.downcast_ref());
+    matches!(
+        of_tls,
+        Some(tokio_rustls::rustls::Error::InvalidCertificate(_))
+    )
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let text = match self {
@@ -148,7 +156,7 @@ impl fmt::Display for Error {
                     "no connection was made: {cause}; check the endpoint, and that the server is up"
                 );
             }
-            Self::Tls(cause) if cause.to_string().contains("certificate") => {
+            Self::Tls(cause) if is_about_certificate(cause) => {
                 return write!(
                     f,
                     "{cause}; name your CA's PEM file in AWS_CA_BUNDLE, and use a host name that \

@@ -17,7 +17,7 @@ use connections::Connections;
 use error::Error;
 use payload::Outgoing;
 use reply::Reply;
-use request::Call;
+use request::S3Request;
 use server::Server;
 use std::pin::pin;
 use std::sync::Arc;
@@ -99,7 +99,7 @@ impl Client {
     }
 
     /// Returns when the answer begins. `reply.next()` may still fail. `turn` chooses the endpoint.
-    async fn begin(&self, call: &Call<'_>, turn: usize) -> Result<Reply<'_>, Error> {
+    async fn begin(&self, call: &S3Request<'_>, turn: usize) -> Result<Reply<'_>, Error> {
         let connections = &self.connections[turn % self.connections.len()];
         let endpoint = &connections.endpoint;
         let subdomain = self.server.subdomain(endpoint, call.bucket);
@@ -123,7 +123,7 @@ impl Client {
     }
 
     /// For an answer that is short. Returns it with the text of its body.
-    pub async fn ask(&self, call: &Call<'_>) -> Result<(Reply<'_>, String), Error> {
+    pub async fn ask(&self, call: &S3Request<'_>) -> Result<(Reply<'_>, String), Error> {
         self.ask_for(self.purpose, call).await
     }
 
@@ -131,7 +131,7 @@ impl Client {
     pub async fn ask_for(
         &self,
         purpose: Purpose,
-        call: &Call<'_>,
+        call: &S3Request<'_>,
     ) -> Result<(Reply<'_>, String), Error> {
         let mut pauses = PAUSES.into_iter();
         let mut turn = self.next_turn();

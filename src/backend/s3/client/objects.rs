@@ -2,7 +2,7 @@
 
 use super::error::Error;
 use super::payload::{Filling, Payload};
-use super::request::Call;
+use super::request::S3Request;
 use super::{Client, xml};
 use crate::coding::content::Content;
 use crate::model::range::ByteRange;
@@ -64,7 +64,7 @@ impl Client {
     ) -> Result<Received, Error> {
         let range = expected.range;
         let range_header = range.map(|range| format!("bytes={}-{}", range.offset, range.end() - 1));
-        let mut call = Call::new(Method::GET, bucket, key);
+        let mut call = S3Request::new(Method::GET, bucket, key);
         call.header = range_header.as_deref().map(|value| ("range", value));
         let mut reply = self.begin(&call, self.next_turn()).await?;
         let began_at = Instant::now();
@@ -121,7 +121,7 @@ impl Client {
         if bytes > self.server.settings.part_size.0 {
             return Box::pin(self.put_in_parts(bucket, key, filling, bytes)).await;
         }
-        let call = Call::new(Method::PUT, bucket, key)
+        let call = S3Request::new(Method::PUT, bucket, key)
             .with_header(MARK_HEADER, mark_of(filling))
             .with_payload(Payload::Object(filling, 0..bytes));
         self.ask(&call).await.map(drop)
@@ -134,7 +134,7 @@ impl Client {
         filling: Filling,
         bytes: u64,
     ) -> Result<(), Error> {
-        let start = Call::new(Method::POST, bucket, key)
+        let start = S3Request::new(Method::POST, bucket, key)
             .with_query("uploads", "")
             .with_header(MARK_HEADER, mark_of(filling));
         let (_, answer) = self.ask(&start).await?;
@@ -155,17 +155,18 @@ impl Client {
     }
 
     pub async fn abort_upload(&self, bucket: &str, key: &str, id: &str) -> Result<(), Error> {
-        let call = Call::new(Method::DELETE, bucket, key).with_query("uploadId", id);
+        let call = S3Request::new(Method::DELETE, bucket, key).with_query("uploadId", id);
         self.remove(&call).await
     }
 
     /// With no key, it is the bucket that goes.
     pub async fn delete(&self, bucket: &str, key: &str) -> Result<(), Error> {
-        self.remove(&Call::new(Method::DELETE, bucket, key)).await
+        self.remove(&S3Request::new(Method::DELETE, bucket, key))
+            .await
     }
 
     /// What is not there is as good as removed.
-    async fn remove(&self, call: &Call<'_>) -> Result<(), Error> {
+    async fn remove(&self, call: &S3Request<'_>) -> Result<(), Error> {
         match self.ask(call).await {
             Err(error) if !error.is_not_found() => Err(error),
             _ => Ok(()),
@@ -192,7 +193,7 @@ impl Upload<'_> {
             .try_collect()
             .await?;
         let list = format!("<CompleteMultipartUpload>{listed}</CompleteMultipartUpload>");
-        let call = Call::new(Method::POST, self.bucket, self.key)
+        let call = S3Request::new(Method::POST, self.bucket, self.key)
             .with_query("uploadId", self.id)
             .with_payload(Payload::Text(list.into()));
         let (reply, answer) = self.client.ask(&call).await?;
@@ -206,7 +207,7 @@ impl Upload<'_> {
     /// Returns its entry in the list of parts.
     async fn send_part(&self, number: u32, payload: Payload) -> Result<String, Error> {
         let number = number.to_string();
-        let call = Call::new(Method::PUT, self.bucket, self.key)
+        let call = S3Request::new(Method::PUT, self.bucket, self.key)
             .with_query("partNumber", &number)
             .with_query("uploadId", self.id)
             .with_payload(payload);

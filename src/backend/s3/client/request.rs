@@ -24,7 +24,7 @@ const IN_VALUES: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'~');
 const IN_KEYS: &AsciiSet = &IN_VALUES.remove(b'/');
 
-pub struct Call<'a> {
+pub struct S3Request<'a> {
     pub method: Method,
     /// Empty for a call to the service itself.
     pub bucket: &'a str,
@@ -35,7 +35,7 @@ pub struct Call<'a> {
     pub payload: Payload,
 }
 
-impl<'a> Call<'a> {
+impl<'a> S3Request<'a> {
     pub fn new(method: Method, bucket: &'a str, key: &'a str) -> Self {
         Self {
             method,
@@ -105,7 +105,7 @@ impl Signer {
     /// It has no body yet. `subdomain` is the bucket, where that goes in the host's name.
     pub fn request(
         &self,
-        call: &Call<'_>,
+        call: &S3Request<'_>,
         authority: &str,
         subdomain: Option<&str>,
     ) -> Result<Request<()>, Error> {
@@ -133,7 +133,7 @@ impl Signer {
     /// An object's bytes are not signed, since hashing them would be most of a write's work.
     fn sign(
         &self,
-        call: &Call<'_>,
+        call: &S3Request<'_>,
         host: &str,
         target: &str,
     ) -> Result<aws_sigv4::http_request::SigningInstructions, Error> {
@@ -174,7 +174,7 @@ mod tests {
             let key: String = (0..length)
                 .map(|_| letters.choose(&mut random).unwrap())
                 .collect();
-            let call = Call::new(Method::GET, "b", &key).with_query("uploadId", &key);
+            let call = S3Request::new(Method::GET, "b", &key).with_query("uploadId", &key);
             let uri: http::Uri = call.path_and_query(false).parse().unwrap();
             let decoded = |text| percent_decode_str(text).decode_utf8().unwrap();
             assert_eq!(decoded(uri.path()), format!("/b/{key}"));

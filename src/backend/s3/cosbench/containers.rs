@@ -8,7 +8,7 @@ use crate::backend::s3::client::error::Error;
 use crate::backend::s3::client::objects::{Expected, Received};
 use crate::backend::s3::client::payload::Filling;
 use crate::backend::s3::leftovers::remove_bucket;
-use crate::backend::s3::ownership::{COSBENCH, Mark};
+use crate::backend::s3::ownership::{BucketMark, COSBENCH};
 use crate::experiment::cosbench::content_of;
 use crate::load::cosbench::{Task, Verb};
 use hashbrown::{HashMap, HashSet};
@@ -113,10 +113,10 @@ impl Containers {
         if self.is_ours(bucket) {
             return Ok(true);
         }
-        let mark = Mark::read(client, bucket).await?;
+        let mark = BucketMark::read(client, bucket).await?;
         if mark.is_none_or(|mark| mark.owner != COSBENCH) {
             if matches!(task.verb, Verb::CreateContainer | Verb::Write) {
-                let mark = Mark::new(bucket, COSBENCH);
+                let mark = BucketMark::new(bucket, COSBENCH);
                 mark.create_bucket(client, self.target.as_deref()).await?;
             } else if client.has_bucket(bucket).await? {
                 return Err(Error::ForeignBucket);
@@ -134,7 +134,7 @@ impl Containers {
         if !self.known().ours.remove(bucket) {
             return Ok(());
         }
-        match remove_bucket(client, &Mark::new(bucket, COSBENCH)).await? {
+        match remove_bucket(client, &BucketMark::new(bucket, COSBENCH)).await? {
             0 => Ok(()),
             _ => Err(Error::ForeignObjects),
         }

@@ -29,7 +29,7 @@ static RANGE: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new("\"Range\
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Call<'a> {
+struct AuditEntry<'a> {
     name: &'a str,
     #[serde(default, borrow)]
     bucket: Cow<'a, str>,
@@ -52,7 +52,7 @@ fn value<'a, T: Deserialize<'a>>(line: &'a [u8], key: &Finder<'_>) -> Option<T> 
     T::deserialize(&mut serde_json::Deserializer::from_slice(text)).ok()
 }
 
-fn call(line: &[u8]) -> Option<Call<'_>> {
+fn call(line: &[u8]) -> Option<AuditEntry<'_>> {
     let is_whole = line.starts_with(b"{") && line.ends_with(b"}");
     is_whole.then(|| value(line, &API))?
 }

@@ -13,7 +13,7 @@ const MAX_ADDED_REPEATS: usize = 1000;
 /// Names the strategies of a point that are to be repeated.
 type Choice = for<'a> fn(&Results, &analysis::Point<'a>) -> Vec<&'a str>;
 
-pub struct Extension {
+pub struct ExtraRepeats {
     started: Instant,
     time_limit_s: Seconds,
     /// The cells of a whole repeat, over all groups. An added cell's index steps by it from repeat
@@ -33,7 +33,7 @@ fn kind_of(job: &Job) -> (Parameters, String) {
     (job.point.parameters.clone(), job.rival())
 }
 
-impl Extension {
+impl ExtraRepeats {
     /// The time limit runs from now.
     pub fn new(groups: &[Group]) -> Self {
         Self {

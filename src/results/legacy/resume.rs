@@ -1,0 +1,63 @@
+//! Going on with a run that an older release began. Its remaining cells must compare with those
+//! that it has, so they are measured by that release's method.
+//!
+//! | Method | Began to |
+//! |---|---|
+//! | 1 | draw a placement for each repeat, and tune the tier |
+//! | 2 | replay a trace's ranges, and simulate PGs and primary OSDs |
+//! | 3 | take a cache's share from what a COSBench stage touches |
+
+use crate::experiment::campaign::CacheSize;
+use crate::experiment::job::Point;
+use crate::load::Workload;
+use crate::model::remark::Note;
+use crate::model::settings::PlacementDraws;
+use crate::model::units::Bytes;
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+/// The campaign of one point that a release before 0.1.2 saved in this run's folder. A built-in
+/// campaign may have changed since.
+pub fn saved_campaign(folder: &Path) -> Option<PathBuf> {
+    let header: serde_json::Value = crate::files::json::read(&folder.join("journal/run.json")).ok()?;
+    let saved = folder.join("inputs/point-1.toml");
+    let is_alone = saved.is_file() && !folder.join("inputs/point-2.toml").exists();
+    (header["method"].as_u64().unwrap_or(0) == 0 && is_alone).then_some(saved)
+}
+
+/// The point as the release with this method would have run it.
+pub fn point_by_method(point: &Point, method: u32) -> Point {
+    let mut campaign = point.campaign.clone();
+    let mut workload = Workload::clone(&point.workload);
+    if method == 0 {
+        campaign.placement = Some(PlacementDraws::Fixed);
+        campaign.profile.tier.tune = Some(false);
+    }
+    // Other clients build their workload from the campaign, so both are changed.
+    if method <= 1 {
+        campaign.profile.sim.plain = true;
+        if let Some(trace) = &mut campaign.workload.trace {
+            trace.ranges = Some(trace.ranges_as_objects());
+        }
+        if let Some(replay) = &mut workload.replay {
+            replay.ranges = false;
+        }
+        for note in workload
+            .notes
+            .iter_mut()
+            .filter(|note| note.kind == Note::ReplayedRanges)
+        {
+            *note =
+                Note::Ranges.saying("Reads of a byte range count as reads of the whole object.");
+        }
+    }
+    if method <= 2 && workload.touched_bytes.take().is_some() {
+        let bytes = campaign.cache.size.bytes(workload.total_bytes());
+        campaign.cache.size = CacheSize::Bytes(Bytes(bytes));
+    }
+    Point {
+        parameters: point.parameters.clone(),
+        campaign,
+        workload: workload.into(),
+    }
+}
