@@ -14,11 +14,8 @@ pub fn catch() -> Result<()> {
         flag::register(signal, REQUESTED.clone())?;
     }
     // A dropped terminal stops the run in order too, unless nohup has said to carry on.
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let ignored = status
-        .lines()
-        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    if ignored.is_some_and(|signals| signals >> (consts::SIGHUP - 1) & 1 == 0) {
+    let status = procfs::process::Process::myself().and_then(|this| this.status());
+    if status.is_ok_and(|status| status.sigign >> (consts::SIGHUP - 1) & 1 == 0) {
         flag::register(consts::SIGHUP, REQUESTED.clone())?;
     }
     Ok(())

@@ -1,5 +1,6 @@
 //! A process of this machine, told from a later one that has its id.
 
+use procfs::Current;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
@@ -29,7 +30,7 @@ impl Process {
 
 /// The boot and PID namespace, within which a [`Process`] means something.
 pub fn this_machine() -> String {
-    let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    let boot = procfs::sys::kernel::random::boot_id().unwrap_or_default();
     format!(
         "{} {}",
         boot.trim(),
@@ -39,15 +40,10 @@ pub fn this_machine() -> String {
     )
 }
 
-/// None for a process that has ended.
+/// A process that has ended has none.
 fn start_time(id: u32) -> Option<u64> {
-    let stat = std::fs::read_to_string(format!("/proc/{id}/stat")).ok()?;
-    let (_, after_name) = stat.rsplit_once(')')?;
-    let fields: Vec<&str> = after_name.split_whitespace().collect();
-    if ["Z", "X"].contains(fields.first()?) {
-        return None;
-    }
-    fields.get(19)?.parse().ok()
+    let stat = procfs::process::Process::new(id as i32).ok()?.stat().ok()?;
+    (!['Z', 'X'].contains(&stat.state)).then_some(stat.starttime)
 }
 
 impl From<(u32, u64)> for Process {
@@ -64,10 +60,6 @@ impl From<Process> for (u32, u64) {
 
 /// The bytes that this process could still take, as the kernel reckons it.
 pub fn available_memory() -> u64 {
-    let info = std::fs::read_to_string("/proc/meminfo").unwrap_or_default();
-    let kibibytes = info.lines().find_map(|line| {
-        let amount = line.strip_prefix("MemAvailable:")?;
-        amount.split_whitespace().next()?.parse::<u64>().ok()
-    });
-    kibibytes.map_or(u64::MAX, |count| count << 10)
+    let info = procfs::Meminfo::current().ok();
+    info.and_then(|info| info.mem_available).unwrap_or(u64::MAX)
 }

@@ -2,13 +2,11 @@
 
 use crate::model::host::HostLoad;
 use anyhow::Result;
+use procfs::process::{Stat, StatFlags};
+use procfs::{CpuInfo, CpuPressure, Current, CurrentSI, KernelStats};
 use std::collections::HashMap;
 use std::time::Instant;
 
-/// The unit of the times in /proc, on every architecture that Ceph runs on.
-const TICKS_PER_S: f64 = 100.0;
-/// The flag of a kernel thread.
-const PF_KTHREAD: u64 = 0x0020_0000;
 /// Stolen time is set against at least this share of the machine, since an idle one has almost
 /// nothing to steal from.
 const LEAST_BUSY_SHARE: f64 = 0.25;
@@ -18,89 +16,69 @@ pub struct HostCounters {
     cores: f64,
     idle_s: f64,
     stolen_s: f64,
-    /// During which some thread waited for a core. None where the kernel does not count that.
+    /// The time in which some thread waited for a core, where the kernel counts that.
     stalled_s: Option<f64>,
-    /// By process.
-    own_s: HashMap<u32, f64>,
+    /// The CPU time of each of our own processes.
+    own_s: HashMap<i32, f64>,
 }
 
-struct ProcessTime {
-    id: u32,
-    parent: u32,
-    is_ceph: bool,
-    is_kernel: bool,
-    cpu_s: f64,
+fn seconds(ticks: u64) -> f64 {
+    ticks as f64 / procfs::ticks_per_second() as f64
 }
 
-fn process_time(id: u32) -> Option<ProcessTime> {
-    let stat = std::fs::read_to_string(format!("/proc/{id}/stat")).ok()?;
-    let (name, rest) = stat.split_once('(')?.1.rsplit_once(')')?;
-    let fields: Vec<&str> = rest.split_whitespace().collect();
-    let number = |index: usize| fields.get(index)?.parse::<u64>().ok();
-    Some(ProcessTime {
-        id,
-        parent: number(1)? as u32,
-        is_ceph: name.starts_with("ceph-") || name == "radosgw",
-        is_kernel: number(6)? & PF_KTHREAD != 0,
-        cpu_s: (number(11)? + number(12)?) as f64 / TICKS_PER_S,
-    })
+fn is_ceph(process: &Stat) -> bool {
+    process.comm.starts_with("ceph-") || process.comm == "radosgw"
 }
 
-/// All whose work may follow from the strategy: this process, Ceph's daemons, the supervisor that
+/// The times of all whose work may follow from the strategy: this process, Ceph's daemons, the supervisor that
 /// started them and emulates their disks, and the kernel's threads.
-fn own_times() -> Option<HashMap<u32, f64>> {
-    let entries = std::fs::read_dir("/proc").ok()?.flatten();
-    let ids = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-    let all: Vec<ProcessTime> = ids.filter_map(process_time).collect();
-    let daemons = all.iter().filter(|process| process.is_ceph);
-    let supervisors: Vec<u32> = daemons.map(|daemon| daemon.parent).collect();
-    let is_own = |process: &&ProcessTime| {
-        process.id == std::process::id()
-            || process.is_ceph
-            || process.is_kernel
-            || supervisors.contains(&process.id)
+fn own_times() -> Option<HashMap<i32, f64>> {
+    let processes = procfs::process::all_processes().ok()?.flatten();
+    let all: Vec<Stat> = processes
+        .filter_map(|process| process.stat().ok())
+        .collect();
+    let supervisors: Vec<i32> = all
+        .iter()
+        .filter(|process| is_ceph(process))
+        .map(|daemon| daemon.ppid)
+        .collect();
+    let is_own = |process: &&Stat| {
+        process.pid as u32 == std::process::id()
+            || is_ceph(process)
+            || process.flags & StatFlags::PF_KTHREAD.bits() != 0
+            || supervisors.contains(&process.pid)
     };
-    Some(
-        all.iter()
-            .filter(is_own)
-            .map(|process| (process.id, process.cpu_s))
-            .collect(),
-    )
+    let time = |process: &Stat| (process.pid, seconds(process.utime + process.stime));
+    Some(all.iter().filter(is_own).map(time).collect())
 }
 
-fn stalled_s() -> Option<f64> {
-    let pressure = std::fs::read_to_string("/proc/pressure/cpu").ok()?;
-    let (_, microseconds) = pressure.lines().next()?.split_once("total=")?;
-    Some(microseconds.trim().parse::<f64>().ok()? / 1e6)
-}
-
-/// Its cores, for a report.
+/// Describes this machine's cores for a report.
 pub fn describe() -> Result<String> {
-    let cpuinfo = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let model = cpuinfo
-        .lines()
-        .find_map(|line| Some(line.strip_prefix("model name")?.split_once(':')?.1.trim()))
-        .unwrap_or(std::env::consts::ARCH);
+    let info = CpuInfo::current().ok();
+    let model = info.as_ref().and_then(|info| info.model_name(0));
+    let cores = std::thread::available_parallelism()?;
     Ok(format!(
-        "{} cores, {model}",
-        std::thread::available_parallelism()?
+        "{cores} cores, {}",
+        model.unwrap_or(std::env::consts::ARCH)
     ))
 }
 
 impl HostCounters {
-    /// None where /proc does not have them.
+    /// There are none where /proc lacks them.
     pub fn read() -> Option<Self> {
         let own_s = own_times()?;
         let at = Instant::now();
-        let stat = std::fs::read_to_string("/proc/stat").ok()?;
-        let totals: Vec<&str> = stat.lines().next()?.split_whitespace().collect();
-        let seconds = |index: usize| Some(totals.get(index)?.parse::<f64>().ok()? / TICKS_PER_S);
+        let KernelStats {
+            total, cpu_time, ..
+        } = KernelStats::current().ok()?;
         Some(Self {
             at,
-            cores: (stat.lines().filter(|line| line.starts_with("cpu")).count() - 1).max(1) as f64,
-            idle_s: seconds(4)? + seconds(5)?,
-            stolen_s: seconds(8)?,
-            stalled_s: stalled_s(),
+            cores: cpu_time.len().max(1) as f64,
+            idle_s: seconds(total.idle + total.iowait?),
+            stolen_s: seconds(total.steal?),
+            stalled_s: CpuPressure::current()
+                .ok()
+                .map(|pressure| pressure.some.total as f64 / 1e6),
             own_s,
         })
     }
@@ -118,7 +96,7 @@ impl HostCounters {
             own_s += cpu_s - self.own_s.get(id).unwrap_or(&0.0);
         }
         // The times are in whole ticks, for each core.
-        let rounding_s = 2.0 * self.cores / TICKS_PER_S;
+        let rounding_s = self.cores * seconds(2);
         let stalled_s = now
             .stalled_s
             .zip(self.stalled_s)

@@ -164,8 +164,12 @@ impl Folder {
         // After a reboot an id and a start time could recur, but not with this folder on the
         // command line.
         let names_folder = |pid: u32| {
-            fs::read(format!("/proc/{pid}/cmdline")).is_ok_and(|line| {
-                String::from_utf8_lossy(&line).contains(&*self.0.to_string_lossy())
+            let words =
+                procfs::process::Process::new(pid as i32).and_then(|process| process.cmdline());
+            words.is_ok_and(|words| {
+                words
+                    .iter()
+                    .any(|word| word.contains(&*self.0.to_string_lossy()))
             })
         };
         let mut ours: Vec<Process> = recorded.lines().filter_map(parse).collect();
