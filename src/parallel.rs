@@ -2,40 +2,35 @@
 
 use crate::console::Progress;
 use anyhow::Result;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc;
+use rayon::prelude::*;
+use std::sync::{Mutex, PoisonError};
 
 /// Each piece has memory of its own, so more than this would cost more than it saves.
 const MAX_THREADS: usize = 8;
 
-/// The results in the order of `items`, or the first failure.
+/// The results in the order of `items`, or one of their failures.
 pub fn map<T: Sync, R: Send>(
     label: &str,
     items: &[T],
     work: impl Fn(&T) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let next = AtomicUsize::new(0);
-    let take_turns = &|sender: mpsc::Sender<(usize, Result<R>)>| loop {
-        let index = next.fetch_add(1, Ordering::Relaxed);
-        let Some(item) = items.get(index) else { return };
-        if sender.send((index, work(item))).is_err() {
-            return;
-        }
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(cores.min(MAX_THREADS))
+        .build()?;
+    let progress = Mutex::new(Progress::new(label, items.len() as u64));
+    let advance = |_: &Result<R>| {
+        progress
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .advance(1)
     };
-    let mut progress = Progress::new(label, items.len() as u64);
-    let mut results = Vec::new();
-    std::thread::scope(|scope| {
-        let (sender, receiver) = mpsc::channel();
-        for sender in vec![sender; cores.min(MAX_THREADS)] {
-            scope.spawn(move || take_turns(sender));
-        }
-        for (index, result) in receiver {
-            results.push((index, result?));
-            progress.advance(1);
-        }
-        anyhow::Ok(())
-    })?;
-    results.sort_by_key(|(index, _)| *index);
-    Ok(results.into_iter().map(|(_, result)| result).collect())
+    pool.install(|| {
+        items
+            .par_iter()
+            .with_max_len(1)
+            .map(&work)
+            .inspect(advance)
+            .collect()
+    })
 }
