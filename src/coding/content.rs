@@ -31,6 +31,7 @@ impl Content {
             .map(move |word| (word ^ mask).wrapping_add(addend))
     }
 
+    #[inline(always)]
     fn write_block(self, block: u64, out: &mut [u8]) {
         for (bytes, word) in out.as_chunks_mut::<8>().0.iter_mut().zip(self.words(block)) {
             *bytes = word.to_le_bytes();
@@ -38,6 +39,14 @@ impl Content {
     }
 
     pub fn fill(self, offset: u64, out: &mut [u8]) {
+        super::kernel::vectorized(
+            #[inline(always)]
+            || self.write(offset, out),
+        );
+    }
+
+    #[inline(always)]
+    fn write(self, offset: u64, out: &mut [u8]) {
         for (block, skip, range) in pieces(offset, out.len()) {
             if range.len() == BLOCK {
                 self.write_block(block, &mut out[range]);
