@@ -1,118 +1,206 @@
-//! Where a run happens. Each backend is one folder behind [`Backend`], and one line in [`open`].
+//! Where a run happens. Each backend is one folder, and one line in [`open`].
 //!
-//! The files beside this one are what all backends share: what they are asked to run, and how one
-//! client drives a cell.
+//! A [`Backend`] opens a [`Session`], which loads a [`Dataset`], which sets up a [`ReadyCell`], which
+//! gives the engine its store. Each is a value that exists only once its step has been taken.
 
 pub mod clean;
 pub mod options;
-mod quiet;
 #[cfg(feature = "ceph")]
 pub mod rados;
-mod redo;
 pub mod s3;
 pub mod sim;
-pub mod team;
-pub mod tuning;
-pub mod twin;
 
+use anyhow::Result;
+
+use self::clean::Cleaner;
+use self::options::{Access, Options};
 use crate::engine::client::MeasuredCell;
 use crate::engine::measurement::Measurement;
+use crate::engine::pacer::Clock;
 use crate::error::{bad_input, excerpt, require};
 use crate::experiment::campaign::Campaign;
-use crate::experiment::cosbench::CosbenchRun;
 use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
-use crate::load::cosbench::Stage;
-use crate::model::remark::Mark;
-use crate::model::remark::Remark;
+use crate::interrupt;
+use crate::load::existing::{Existing, ExistingObject};
+use crate::model::clock::ClockOffset;
+use crate::model::op::{Object, Op};
+use crate::model::remark::{Mark, Remark};
 use crate::model::settings::BackendName;
-use crate::model::units::Seconds;
+use crate::model::units::{Seconds, Span};
 use crate::results::testbed::Testbed;
-use anyhow::Result;
-use clean::Cleaner;
-use options::{Access, Options};
-use std::path::Path;
-use team::member::Member;
 
-/// A campaign calls these in the order that they stand here.
 pub trait Backend {
     /// What a report should say about how this backend runs such a campaign.
     fn notes(&self, campaign: &Campaign) -> Vec<String>;
 
-    /// What the work would need and do. It changes nothing.
-    fn preview(&self, work: Work<'_>) -> Result<Preview>;
+    /// Finds someone's objects, up to their limit. It only reads.
+    fn list_existing(&self, place: &Existing, profile: &Profile) -> Result<Vec<ExistingObject>>;
 
-    /// Takes on a run, and refuses what the inputs alone rule out. `id` names what the run creates.
-    fn start(&mut self, _id: &str, _folder: &Path, _work: Work<'_>) -> Result<()> {
-        Ok(())
-    }
+    /// What the groups would need and do. It changes nothing.
+    fn preview(&self, groups: &[Group]) -> Result<Preview>;
 
-    /// Reaches or starts the testbed of some of the work. Returns its identity, if it outlasts the
-    /// run.
-    fn connect(&mut self, _work: Work<'_>) -> Result<Option<String>> {
-        Ok(None)
-    }
+    /// Refuses what the inputs alone rule out.
+    fn check(&self, groups: &[Group]) -> Result<()>;
 
-    /// Refuses a group that the testbed cannot run. All are checked before any is prepared, so that
-    /// a night's campaign does not fail at its last point.
+    /// Reaches or starts the testbed that these groups share. `run_id` names what the run creates.
     ///
-    /// This and the next step are taken for each layout, and their groups have only that one. An
-    /// [`crate::error::Unfit`] from either skips the layout.
-    fn check(&mut self, _group: &Group) -> Result<()> {
+    /// A resumed run's groups lack the cells that are done. If that leaves nothing to measure or to
+    /// remove, there is no session.
+    fn open(&self, run_id: &str, groups: &[Group]) -> Result<Option<Box<dyn Session>>>;
+}
+
+pub trait Session {
+    /// What a resumed run must find again, if the testbed outlasts the run.
+    fn identity(&self) -> Result<Option<String>>;
+
+    /// Refuses a group of one layout that the testbed cannot run. All are reserved before any is
+    /// loaded, so that a night's campaign does not fail at its last point.
+    ///
+    /// An [`crate::error::Unfit`] from here or from loading skips the layout.
+    fn reserve(&self, group: &Group) -> Result<Loader<'_>>;
+
+    /// Removes what is left of a group's datasets, once all of them are finished.
+    fn clear(&self) -> Result<()> {
         Ok(())
     }
 
-    /// Stores the group's objects.
-    fn prepare(&mut self, group: &Group) -> Result<Testbed>;
-
-    /// Gives the objects the placement of a repeat. `jobs` are that repeat's cells.
-    fn start_repeat(&mut self, jobs: &[Job]) -> Result<()>;
-
-    /// One cell of that repeat.
-    fn measure(&mut self, job: &Job) -> Result<Measured>;
-
-    /// Removes the objects of all that was prepared.
-    fn clean_up(&mut self) -> Result<()> {
-        Ok(())
-    }
-
-    /// A COSBench file takes this and the next three steps, where a campaign takes the five above.
-    fn prepare_cosbench(&mut self, run: &CosbenchRun) -> Result<CosbenchTestbed>;
-
-    /// `rate` is for each normal work; without one the workers run closed-loop.
-    fn run_stage(&mut self, stage: &Stage, rate: Option<f64>, seed: u64) -> Result<MeasuredStage>;
-
-    /// Lets time pass between two stages.
-    fn pause(&mut self, length_s: Seconds) -> Result<()>;
-
-    /// Data stays for later files, unless every stage ran and they left none.
-    fn clean_up_cosbench(&mut self, _every_stage_ran: bool) -> Result<()> {
-        Ok(())
-    }
-
-    /// Leaves the testbed as it was found. It follows every `connect`, whatever failed since.
-    fn disconnect(&mut self) -> Result<()> {
+    /// Leaves the testbed as it was found, whatever has failed since.
+    fn close(self: Box<Self>) -> Result<()> {
         Ok(())
     }
 }
 
+/// Stores the objects of the group that was reserved.
+pub type Loader<'s> = Box<dyn FnOnce() -> Result<Box<dyn Dataset + 's>> + 's>;
+
+/// The objects of one group on one layout.
+pub trait Dataset {
+    fn testbed(&self) -> Testbed;
+
+    /// Whether it has what earlier runs wrote. Only a COSBench file's data outlasts its run.
+    fn has_earlier_data(&self) -> bool {
+        false
+    }
+
+    /// Gives the objects the placement of a repeat. `jobs` are that repeat's cells on this layout.
+    fn start_repeat(&mut self, _jobs: &[Job]) -> Result<()> {
+        Ok(())
+    }
+
+    fn set_up<'a>(&'a mut self, job: &'a Job, attempt: Attempt) -> Result<SetUp<'a>>;
+
+    /// Sends operations that are no part of a cell. A backend that stores no bytes sends none.
+    fn send_unmeasured(&mut self, _job: &Job, _ops: Vec<Op<Object>>) -> Result<Measurement> {
+        Ok(Measurement::default())
+    }
+
+    /// Deletes every object that a cell has made, so that the next starts as this one did.
+    fn remove_new_objects(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Lets time pass between two stages.
+    fn pause(&mut self, length_s: Seconds) -> Result<()> {
+        interrupt::sleep(Span(length_s).duration())
+    }
+
+    /// Deletes or keeps its objects. `is_complete` says that every cell has run.
+    fn finish(self: Box<Self>, _is_complete: bool) -> Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Attempt {
+    /// The first attempt at a cell has the number 1.
+    pub number: u32,
+    /// Clients on other hosts are told of the cell so long before it starts.
+    #[cfg_attr(not(feature = "ceph"), expect(dead_code))]
+    pub lead_s: Seconds,
+}
+
+pub enum SetUp<'a> {
+    Ready(ReadyCell<'a>),
+    /// The testbed cannot run this cell, for this reason.
+    Skipped(String),
+}
+
+/// A cell whose testbed is as its job needs it. Calling it drives the load, here or through the team,
+/// and then undoes the set-up.
+pub type ReadyCell<'a> = Box<dyn FnOnce(Option<&dyn Team>) -> Result<Attempted> + 'a>;
+
+impl<'a> SetUp<'a> {
+    fn ready(measure: impl FnOnce(Option<&dyn Team>) -> Result<Attempted> + 'a) -> Self {
+        Self::Ready(Box::new(measure))
+    }
+}
+
+pub struct Attempted {
+    pub cell: MeasuredCell,
+    /// What the testbed did by itself during the cell, if another attempt may be rid of it.
+    pub disturbance: Option<Remark<Mark>>,
+}
+
+impl From<MeasuredCell> for Attempted {
+    fn from(cell: MeasuredCell) -> Self {
+        Self {
+            cell,
+            disturbance: None,
+        }
+    }
+}
+
+/// Clients on other hosts, which drive a cell's load in this process's place.
+pub trait Team {
+    /// `objects` tells them where those are, in the backend's own terms. `start_clock` starts this
+    /// process's watch of a cell that begins after the given lead.
+    fn conduct(
+        &self,
+        job: &Job,
+        objects: serde_json::Value,
+        offset: ClockOffset,
+        start_clock: &mut dyn FnMut(Seconds) -> Result<Clock>,
+    ) -> Result<Measurement>;
+}
+
+/// One of those clients' part in a cell.
+pub struct ClientShare<'a> {
+    /// The clients are counted from 0.
+    pub number: u32,
+    pub job: &'a Job,
+    pub objects: &'a serde_json::Value,
+    /// It is called when all is ready, with the server's clock and the version of any librados, and
+    /// gives the cell's clock.
+    pub start_clock: &'a mut dyn FnMut(ClockOffset, Option<String>) -> Clock,
+}
+
+pub struct Preview {
+    pub text: String,
+    /// Why the run would be refused, if it would.
+    pub refusal: Option<anyhow::Error>,
+}
+
 pub fn open(options: &Options) -> Result<Box<dyn Backend>> {
     match options.backend {
-        BackendName::Sim => Ok(Box::new(sim::Simulator::default())),
+        BackendName::Sim => Ok(Box::new(sim::Simulator)),
         BackendName::S3 => Ok(Box::new(s3::S3::new(options)?)),
         #[cfg(feature = "ceph")]
-        BackendName::Sandbox | BackendName::Ceph => Ok(Box::new(rados::Rados::new(options))),
+        BackendName::Sandbox | BackendName::Ceph => Ok(Box::new(rados::Rados(options.clone()))),
         #[cfg(not(feature = "ceph"))]
         BackendName::Sandbox | BackendName::Ceph => Err(without_librados()),
     }
 }
 
-/// Drives one client's share of a cell, and returns it packed for Ansible.
-pub fn drive_share(member: &Member, access: &Access) -> Result<String> {
-    match member.backend() {
-        BackendName::S3 => s3::member::drive(member, access),
+pub fn drive_share(
+    backend: BackendName,
+    share: ClientShare<'_>,
+    access: &Access,
+) -> Result<MeasuredCell> {
+    match backend {
+        BackendName::S3 => s3::member::drive(share, access),
         #[cfg(feature = "ceph")]
-        BackendName::Ceph => rados::member::drive(member, access),
+        BackendName::Ceph => rados::member::drive(share, access),
         _ => Err(without_librados()),
     }
 }
@@ -138,71 +226,40 @@ fn without_librados() -> anyhow::Error {
     )
 }
 
-#[derive(Clone, Copy)]
-pub enum Work<'a> {
-    /// A resumed run's groups lack the cells that are done, and so may have none.
-    Cells(&'a [Group]),
-    Cosbench(&'a CosbenchRun),
-}
-
-impl Work<'_> {
-    /// For a backend that has no gateway.
-    fn refuse_what_needs_s3(self) -> Result<()> {
-        let Self::Cells(groups) = self else {
-            return Ok(());
-        };
-        let campaign = groups[0].campaign();
-        for strategy in &campaign.strategies {
-            require!(
-                !strategy.needs().has_gateway_cache(),
-                "strategies: `{strategy}` is a cache in Ceph's gateway; run it with --backend s3, \
-                 or leave it out"
-            );
-        }
-        for layout in &campaign.layouts {
-            require!(
-                layout.has_code(),
-                "layouts: `{}` is a gateway's placement target; run it with --endpoint, or give it \
-                 a `code`",
-                excerpt(&layout.name())
-            );
-        }
-        Ok(())
+/// A backend that has no gateway refuses these.
+fn refuse_what_needs_s3(groups: &[Group]) -> Result<()> {
+    let campaign = groups[0].campaign();
+    for strategy in &campaign.strategies {
+        require!(
+            !strategy.needs().has_gateway_cache(),
+            "strategies: `{strategy}` is a cache in Ceph's gateway; run it with --backend s3, or \
+             leave it out"
+        );
     }
-
-    /// How long it takes, without set-up and loading.
-    pub fn timed_s(self) -> Seconds {
-        match self {
-            Self::Cells(groups) => groups
-                .iter()
-                .flat_map(|group| &group.jobs)
-                .map(Job::length_s)
-                .sum(),
-            Self::Cosbench(run) => run.file.timed_s(),
-        }
+    for layout in &campaign.layouts {
+        require!(
+            layout.storage_class().is_none(),
+            "layouts: `{}` has a storage class, which only S3 has; run it with --backend s3",
+            excerpt(&layout.name())
+        );
+        require!(
+            layout.has_code(),
+            "layouts: `{}` is a gateway's placement target; run it with --endpoint, or give it a \
+             `code`",
+            excerpt(&layout.name())
+        );
     }
+    Ok(())
 }
 
-pub struct Preview {
-    pub text: String,
-    /// Why the run would be refused, if it would.
-    pub refusal: Option<anyhow::Error>,
-}
-
-pub enum Measured {
-    Done(Box<MeasuredCell>),
-    Skipped(String),
-}
-
-pub struct CosbenchTestbed {
-    pub testbed: Testbed,
-    /// Whether what earlier stages and files wrote is gone.
-    pub is_empty: bool,
-}
-
-pub struct MeasuredStage {
-    /// For each work, a measurement for each of its operations.
-    pub by_work: Vec<Vec<Measurement>>,
-    /// Reasons to doubt all of them.
-    pub marks: Vec<Remark<Mark>>,
+/// How long the groups' cells take, without set-up and loading.
+fn timed_s(groups: &[Group]) -> Seconds {
+    match &groups[0].file {
+        Some(run) => run.file.timed_s(),
+        None => groups
+            .iter()
+            .flat_map(|group| &group.jobs)
+            .map(Job::length_s)
+            .sum(),
+    }
 }

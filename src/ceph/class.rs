@@ -13,6 +13,7 @@ pub struct Member {
     pub weight: f64,
     /// Its bucket of the profile's `failure_domain` type, if it is in one.
     pub failure_domain: Option<String>,
+    pub size_bytes: u64,
     pub free_bytes: u64,
 }
 

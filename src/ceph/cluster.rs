@@ -1,12 +1,15 @@
 //! A connection to a cluster, and commands to it as JSON.
 
-use super::ffi::{Daemon, Pool, Rados};
-use crate::model::clock::{ClockOffset, unix_time};
-use anyhow::{Context, Result, anyhow};
-use nix::errno::Errno;
-use serde_json::{Value, json};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use log::debug;
+use nix::errno::Errno;
+use serde_json::{Value, json};
+
+use super::ffi::{Daemon, Pool, Rados};
+use crate::model::clock::{ClockOffset, unix_time};
 
 pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 
@@ -58,6 +61,8 @@ pub fn is_forbidden(error: &anyhow::Error) -> bool {
 
 impl Cluster {
     fn send(&self, daemon: Daemon<'_>, mut command: Value, input: &[u8]) -> Result<Value> {
+        // Keys go in no command, and the input is not shown.
+        debug!("to {daemon:?}: {command}");
         command["format"] = "json".into();
         let reply = self.rados.command(daemon, &command.to_string(), input)?;
         if let Err(errno) = reply.status {
@@ -92,6 +97,10 @@ impl Cluster {
     /// A monitor command that has no arguments.
     pub fn query(&self, prefix: &str) -> Result<Value> {
         self.mon(json!({ "prefix": prefix }))
+    }
+
+    pub fn fsid(&self) -> Result<String> {
+        Ok(text(&self.query("fsid")?["fsid"]).to_owned())
     }
 
     pub fn mgr(&self, command: Value) -> Result<Value> {

@@ -6,31 +6,56 @@ use super::target::Target;
 use crate::model::units::Seconds;
 use anyhow::Result;
 
-/// Never empty.
-pub struct Connections(Vec<Cluster>);
+pub struct Connections {
+    /// There is at least one.
+    clusters: Vec<Cluster>,
+    target: Target,
+    timeout_s: Seconds,
+}
 
 impl Connections {
     pub fn open(target: &Target, count: usize, timeout_s: Seconds) -> Result<Self> {
         let connect = |_| target.connect_for_load(timeout_s);
-        Ok(Self((0..count).map(connect).collect::<Result<_>>()?))
+        Ok(Self {
+            clusters: (0..count).map(connect).collect::<Result<_>>()?,
+            target: target.clone(),
+            timeout_s,
+        })
     }
 
-    /// For commands.
+    /// Commands go through this one.
     pub fn first(&self) -> &Cluster {
-        &self.0[0]
+        &self.clusters[0]
     }
 
-    pub fn all(&self) -> &[Cluster] {
-        &self.0
+    /// Their timeout is fixed when they are made. It returns whether this took new ones.
+    pub fn set_timeout(&mut self, timeout_s: Seconds) -> Result<bool> {
+        let is_changed = timeout_s != self.timeout_s;
+        if is_changed {
+            *self = Self::open(&self.target, self.clusters.len(), timeout_s)?;
+        }
+        Ok(is_changed)
+    }
+
+    pub fn timeout_s(&self) -> Seconds {
+        self.timeout_s
     }
 
     /// The pool as each connection has it.
     pub fn pools(&self, name: &str) -> Result<Vec<Pool>> {
-        self.0.iter().map(|cluster| cluster.pool(name)).collect()
+        self.clusters
+            .iter()
+            .map(|cluster| cluster.pool(name))
+            .collect()
+    }
+
+    /// The pool over a further connection, on which listings time out too.
+    pub fn pool_for_listing(&self, name: &str) -> Result<Pool> {
+        self.target.connect_for_io(self.timeout_s)?.pool(name)
     }
 
     /// See [`Cluster::catch_up`].
     pub fn catch_up(&self) -> Result<()> {
-        self.0.iter().try_for_each(Cluster::catch_up)
+        self.clusters.iter().try_for_each(Cluster::catch_up)
     }
 }

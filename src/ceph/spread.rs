@@ -94,6 +94,7 @@ mod tests {
             up: true,
             weight: 1.0,
             failure_domain: None,
+            size_bytes: 1 << 40,
             free_bytes: 1 << 40,
         };
         for _ in 0..200 {

@@ -53,13 +53,19 @@ pub struct Survey {
 }
 
 impl Survey {
-    pub fn of(cluster: &Cluster, profile: &profile::Cluster) -> Result<Self> {
+    /// It has only the OSDs.
+    pub fn of_osds(cluster: &Cluster, profile: &profile::Cluster) -> Result<Self> {
         let osd_map = cluster.query("osd dump")?;
         let mut survey = Self {
             is_stretched: osd_map["stretch_mode"]["stretch_mode_enabled"] == true,
             ..Self::default()
         };
         survey.read_osds(cluster, profile, &osd_map)?;
+        Ok(survey)
+    }
+
+    pub fn of(cluster: &Cluster, profile: &profile::Cluster) -> Result<Self> {
+        let mut survey = Self::of_osds(cluster, profile)?;
         survey.read_versions(cluster)?;
         survey.testbed.facts.insert(
             "Health before the run".to_owned(),
@@ -129,6 +135,7 @@ impl Survey {
                 up,
                 weight,
                 failure_domain,
+                size_bytes: 1024 * usage.kb,
                 free_bytes: 1024 * usage.kb_avail,
             };
             for (osds, name) in [
@@ -285,6 +292,7 @@ impl Survey {
                 up: true,
                 weight: 1.0,
                 failure_domain,
+                size_bytes: sandbox.disk_size.0,
                 free_bytes: sandbox.disk_size.0,
             });
         }

@@ -64,6 +64,7 @@ mod tests {
             up: true,
             weight: 1.0,
             failure_domain: Some(format!("host{}", id / 2)),
+            size_bytes: 0,
             free_bytes: 0,
         };
         let class = Class {

@@ -24,7 +24,7 @@ pub struct OsdUsage {
     /// This is 0 for an OSD that is out.
     reweight: f64,
     status: OsdStatus,
-    kb: u64,
+    pub kb: u64,
     pub kb_avail: u64,
     pub pgs: u64,
 }

@@ -1,8 +1,13 @@
 //! `sprout check`.
 
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use serde_json::{Value, json};
+
 use super::file_kind::{FileKind, kind_of};
 use crate::console::{print, say};
-use crate::experiment::inputs::{self, Inputs, LayoutNames};
+use crate::experiment::inputs::{self, Experiment, LayoutNames};
 use crate::files::toml::Document;
 use crate::files::{builtin, json};
 use crate::load::{cosbench, trace};
@@ -13,10 +18,6 @@ use crate::model::remark;
 use crate::model::settings::DEFAULT_THRESHOLD;
 use crate::model::units::{Bytes, Span, figure};
 use crate::results::Results;
-use crate::run;
-use anyhow::Result;
-use serde_json::{Value, json};
-use std::path::{Path, PathBuf};
 
 const PROFILE_KEYS: &[&str] = &[
     "driver",
@@ -150,7 +151,7 @@ fn of_profile(path: &Path) -> Result<Description> {
 }
 
 fn of_campaign(path: &Path) -> Result<Description> {
-    let inputs = Inputs::load(path, None, &[], LayoutNames::Codes)?;
+    let inputs = Experiment::load(path, None, &[], LayoutNames::Codes)?;
     let campaign = &inputs.points[0].campaign;
     let cells = inputs.points.len() * campaign.planned_cells();
     let mut points = Vec::new();
@@ -167,7 +168,9 @@ fn of_campaign(path: &Path) -> Result<Description> {
             "objects": objects,
             "data_bytes": bytes,
             "cache_bytes": cache,
-            "rate_per_s": rate,
+            "rate_per_s": workload.workers.is_none().then_some(rate),
+            "workers": workload.workers,
+            "operations": workload.kinds(),
             "runtime_s": runtime_s,
             "time_bins": workload.bins.len(),
             "notes": workload.notes.iter().map(|note| &note.text).collect::<Vec<_>>(),
@@ -176,7 +179,9 @@ fn of_campaign(path: &Path) -> Result<Description> {
             objects.to_string(),
             Bytes(bytes).rounded(),
             Bytes(cache).rounded(),
-            figure(rate),
+            workload
+                .workers
+                .map_or(figure(rate), |workers| format!("{workers} workers")),
             Span(runtime_s).rounded(),
             describe(&point.parameters),
         ]);
@@ -190,6 +195,11 @@ fn of_campaign(path: &Path) -> Result<Description> {
         &["objects", "data", "cache", "requests/s", "runtime", ""],
         rows,
     );
+    if campaign.workload.existing.is_some() {
+        say!(
+            "note: the objects are listed when the run starts, so their number and sizes here are stand-ins"
+        );
+    }
     let text = format!(
         "{cells} cells: {} repeats of {}\n{table}\n{}",
         campaign.repeats,
@@ -249,6 +259,6 @@ fn of_cosbench(path: &Path) -> Result<Description> {
     Ok(Description {
         kind: "cosbench",
         details,
-        text: run::cosbench::describe(&file),
+        text: crate::experiment::cosbench::describe(&file),
     })
 }

@@ -7,7 +7,7 @@ use crate::backend::options::{Clients, Options};
 use crate::console::{print, say};
 use crate::error::require;
 use crate::experiment::cosbench::CosbenchRun;
-use crate::experiment::inputs::{Inputs, LayoutNames};
+use crate::experiment::inputs::{Experiment, LayoutNames};
 use crate::experiment::profile::Profile;
 use crate::load::cosbench;
 use crate::model::layout::Layout;
@@ -27,7 +27,7 @@ Examples:
   sprout run workload.xml --backend s3 --endpoint https://rgw.example
 
 Built-in campaigns: demo, demo-s3, d3n, capacity, layouts, recovery, causes, coding-best,
-coding-none, strategies, time-bins, osd-failure, paper-sizes, paper-intensity, day,
+coding-none, strategies, time-bins, osd-failure, paper-sizes, paper-intensity, day, response, small-writes,
 paper-sizes-sandbox, paper-intensity-sandbox, day-sandbox.";
 
 #[derive(clap::Args)]
@@ -118,14 +118,25 @@ pub fn demo(settings: &Settings) -> Result<()> {
 }
 
 pub fn run(file: &Path, settings: &Settings) -> Result<()> {
-    if kind_of(file) == FileKind::Cosbench {
-        run_cosbench(file, settings)
-    } else {
-        run_campaign(file, settings)
+    let mut experiment = match kind_of(file) {
+        FileKind::Cosbench => read_cosbench(file, settings)?,
+        _ => read_campaign(file, settings)?,
+    };
+    let options = settings.options(&experiment.points[0].campaign.profile)?;
+    experiment.list_existing(|place, profile| {
+        crate::backend::open(&options)?.list_existing(place, profile)
+    })?;
+    if settings.dry_run {
+        return preview(dry_run::of(&experiment, &options)?);
     }
+    for note in &experiment.points[0].workload.notes {
+        super::trace::say_note(note);
+    }
+    interrupt::catch()?;
+    present(run::run(&experiment, &options)?)
 }
 
-fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
+fn read_campaign(file: &Path, settings: &Settings) -> Result<Experiment> {
     require!(
         settings.rate.is_none() && settings.time_scale.is_none() && !settings.use_file_endpoint,
         "--rate, --time-scale and --use-file-endpoint are for COSBench files; change a campaign \
@@ -144,19 +155,10 @@ fn run_campaign(file: &Path, settings: &Settings) -> Result<()> {
     } else {
         LayoutNames::PlacementTargets
     };
-    let inputs = Inputs::load(file, flags.profile.as_deref(), &flags.changes, layout_names)?;
-    let options = settings.options(&inputs.points[0].campaign.profile)?;
-    if settings.dry_run {
-        return preview(dry_run::of_campaign(&inputs, &options)?);
-    }
-    for note in &inputs.points[0].workload.notes {
-        super::trace::say_note(note);
-    }
-    interrupt::catch()?;
-    present(run::run(&inputs, &options)?)
+    Experiment::load(file, flags.profile.as_deref(), &flags.changes, layout_names)
 }
 
-fn run_cosbench(path: &Path, settings: &Settings) -> Result<()> {
+fn read_cosbench(path: &Path, settings: &Settings) -> Result<Experiment> {
     let time_scale = settings.time_scale.unwrap_or(1.0);
     require!(
         (1e-9..=1e4).contains(&time_scale),
@@ -201,12 +203,7 @@ fn run_cosbench(path: &Path, settings: &Settings) -> Result<()> {
         time_scale,
         use_endpoint: settings.use_file_endpoint,
     };
-    let options = settings.options(&run.profile)?;
-    if settings.dry_run {
-        return preview(run::cosbench::dry_run(&run, &options)?);
-    }
-    interrupt::catch()?;
-    present(run::cosbench::run(&run, &options)?)
+    Ok(run.into_experiment())
 }
 
 fn preview(preview: Preview) -> Result<()> {

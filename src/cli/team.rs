@@ -1,11 +1,13 @@
 //! `sprout drive` and `sprout await-job`, which the playbooks call.
 
-use crate::backend;
-use crate::backend::options::Access;
-use crate::backend::team::{leader, member::Member};
-use crate::console::print;
-use anyhow::Result;
 use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::backend::options::Access;
+use crate::console::print;
+use crate::run::team::leader;
+use crate::run::team::member::Member;
 
 #[derive(clap::Args)]
 pub struct Drive {
@@ -30,7 +32,7 @@ pub struct AwaitJob {
 pub fn drive(arguments: &Drive) -> Result<()> {
     let order = std::io::read_to_string(std::io::stdin())?;
     match Member::of_order(&order, arguments.client)? {
-        Some(member) => print(&backend::drive_share(&member, &arguments.access)?),
+        Some(member) => print(&member.take_part(&arguments.access)?),
         None => print(""),
     }
 }

@@ -1,30 +1,30 @@
 //! One client's part in a cell, on any store: its strategy is built, warmed and driven.
 
-use super::cutoff::Cutoff;
-use super::host::HostCounters;
-use super::measurement::Measurement;
-use super::planner::{PlanCache, Planner};
-use super::share::Share;
-use super::{Engine, Limits, Recorder, Store};
-use crate::experiment::job::Job;
-use crate::load::Sequence;
-use crate::model::chunk_map::{ChunkMap, ObjectId};
-use crate::model::remark::Mark;
-use crate::model::seed;
-use crate::model::service::{Moments, Nodes};
-use crate::model::units::Seconds;
-use crate::optimizer::{Assignment, chunk_service};
-use crate::strategy::{CacheLocation, Held, Strategy, StrategySetup};
-use anyhow::Result;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// Each costs memory in librados and on the OSDs, however small its object.
-const MAX_REQUESTS_IN_FLIGHT: usize = 16_384;
+use anyhow::Result;
+
+use super::host::HostCounters;
+use super::measurement::Measurement;
+use super::planner::{PlanCache, Planner};
+use super::share::Share;
+use super::{Engine, Room, Store};
+use crate::experiment::job::Job;
+use crate::load::{Sequence, Workload};
+use crate::model::chunk_map::{ChunkMap, ObjectId};
+use crate::model::op::{Object, Op};
+use crate::model::remark::Mark;
+use crate::model::seed;
+use crate::model::service::{Moments, Nodes, ServiceTime};
+use crate::model::units::{Bytes, Seconds};
+use crate::optimizer::{Assignment, chunk_service};
+use crate::strategy::{CacheLocation, Held, Strategy, StrategyName, StrategySetup};
+
 const HOST_WATCHED_AHEAD_S: Seconds = 0.5;
-/// From setting a cell's clock to its first request, where this process drives the load.
+/// The time from setting a cell's clock to its first request, where this process drives the load.
 pub const OWN_LEAD_S: Seconds = 0.05;
 
 /// Where a group's objects are, and how fast those nodes serve them.
@@ -35,6 +35,24 @@ pub struct CalibratedChunkMap {
 }
 
 impl CalibratedChunkMap {
+    /// Each object is one piece on one node, as it is where its OSDs are not known. A plan is told that
+    /// every read takes the same short time there, so it caches the objects that save the most reads.
+    pub fn of_one_node(workload: &Workload) -> Self {
+        let mut chunk_map = ChunkMap::new(1);
+        for &bytes in &workload.sizes {
+            chunk_map.push(bytes, 1, &[0]);
+        }
+        let rates = workload.bins.iter().map(|bin| bin.total_rate());
+        let row = |bytes: u64| ServiceTime {
+            osds: vec![0],
+            chunk_size: Bytes(bytes),
+            mean_ms: 10.0 / rates.clone().fold(1.0, f64::max),
+            ..ServiceTime::default()
+        };
+        let table = [row(1), row(workload.largest_object().max(2))];
+        Self::new(chunk_map, &Nodes::from_table(&table, false))
+    }
+
     /// With no service times, only strategies that leave the reads to Ceph can run on it.
     pub fn new(chunk_map: ChunkMap, nodes: &Nodes) -> Self {
         let service = if nodes.curves.is_empty() {
@@ -50,20 +68,41 @@ impl CalibratedChunkMap {
     }
 }
 
+#[derive(Default)]
 pub struct MeasuredCell {
+    /// For a stage of a COSBench file, it has only what the backend saw beside the operations.
     pub measurement: Measurement,
-    /// The plans that it followed, in the numbering of `chunk_map`.
+    /// Such a stage has one for each operation of each work.
+    pub by_operation: Vec<Measurement>,
+    /// The plans that it followed, in the numbering of `chunk_map`. Clients on other hosts keep theirs.
     pub plans: Vec<Arc<Assignment>>,
     pub chunk_map: Arc<ChunkMap>,
+    /// Reads that would show whether its last new objects were stored whole.
+    pub read_back: Vec<Op<Object>>,
 }
 
 impl MeasuredCell {
-    /// Clients on other hosts keep their plans to themselves.
-    pub fn of_clients(measurement: Measurement, calibrated: &CalibratedChunkMap) -> Self {
+    /// Its own measurement, and then those of a stage's operations.
+    pub fn measurements(&self) -> impl Iterator<Item = &Measurement> {
+        [&self.measurement].into_iter().chain(&self.by_operation)
+    }
+
+    /// For a cell on [`CalibratedChunkMap::of_one_node`], whose plans and bounds say nothing of the
+    /// real nodes.
+    pub fn forget_plans(&mut self) {
+        self.plans.clear();
+        self.measurement.bound_s = None;
+        for event in &mut self.measurement.events {
+            event.text = "new time bin".to_owned();
+        }
+    }
+}
+
+impl From<Measurement> for MeasuredCell {
+    fn from(measurement: Measurement) -> Self {
         Self {
             measurement,
-            plans: Vec::new(),
-            chunk_map: calibrated.chunk_map.clone(),
+            ..Self::default()
         }
     }
 }
@@ -77,12 +116,31 @@ pub struct WarmClient {
     planner: Option<Planner>,
     /// What client memory must hold.
     pub held: BTreeMap<ObjectId, Held>,
+    pub room: Room,
+    /// With one, it sends these in place of the job's workload.
+    script: Option<Vec<Op<Object>>>,
 }
 
 impl WarmClient {
     /// The job's first client, which is mostly its only one.
     pub fn first(job: &Job, calibrated: &CalibratedChunkMap) -> Result<Self> {
         Self::numbered(0, job, calibrated)
+    }
+
+    /// A client with no cache that sends these operations, from time 0 on.
+    pub fn of_script(
+        ops: Vec<Op<Object>>,
+        job: &Job,
+        calibrated: &CalibratedChunkMap,
+    ) -> Result<Self> {
+        let job = Job {
+            strategy: StrategyName::NO_CACHE,
+            ..job.clone()
+        };
+        Ok(Self {
+            script: Some(ops),
+            ..Self::first(&job, calibrated)?
+        })
     }
 
     pub fn numbered(number: u32, job: &Job, calibrated: &CalibratedChunkMap) -> Result<Self> {
@@ -108,6 +166,8 @@ impl WarmClient {
                 .map(|policy| Planner::new(setup, policy, share.sequence.clone())),
             share,
             held: BTreeMap::new(),
+            room: Room::ENDLESS,
+            script: None,
         };
         let earlier_plans = &mut calibrated.first_plans.borrow_mut();
         if job.needs().has_planned_cache() {
@@ -188,47 +248,28 @@ impl WarmClient {
         progress: Option<&str>,
     ) -> Result<MeasuredCell> {
         let job = &self.job;
-        let campaign = &job.point.campaign;
-        let workload = &job.point.workload;
-        let bin_starts = workload.bins.iter().map(|bin| bin.start_s).collect();
-        let interval_s = campaign.workload.interval.map(|span| span.0);
-        let own_reads = workload.mean_rate() * workload.runtime_s / f64::from(job.clients);
-        let cutoff = campaign
-            .capacity
-            .map(|target| Cutoff::new(target, own_reads));
-        let recorder = Recorder::new(workload.runtime_s, interval_s, bin_starts)
-            .with_sizes(&workload.sizes)
-            .with_cutoff(cutoff);
-        let spare_memory = if S::REAL {
-            crate::process::available_memory()
-        } else {
-            u64::MAX
+        let (mut source, recorders) = match self.script.take() {
+            Some(ops) => super::load::of_script(ops),
+            None => super::load::of_job(job, &self.share, store.now()),
         };
-        let limits = Limits {
-            bytes_in_flight: campaign
-                .limits
-                .max_bytes_in_flight(workload.largest_object(), spare_memory),
-            requests_in_flight: MAX_REQUESTS_IN_FLIGHT,
-            timeout_s: job.op_timeout_s(),
-        };
+        let limits = super::load::limits(job, self.room, S::REAL);
         let mut engine = Engine::new(
-            store,
+            &mut *source,
             &mut *self.strategy,
+            store,
             &self.chunk_map,
-            recorder,
+            recorders,
             limits,
         );
-        if workload.has_writes() {
+        if job.point.workload.has_writes() {
             engine.expect_writes();
         }
-        let end_s = job.cut_at_s.unwrap_or(f64::INFINITY);
-        let requests = self
-            .share
-            .requests()
-            .take_while(|request| request.at < end_s);
-        let mut measurement = engine
-            .run(requests, self.planner.as_mut(), progress)
-            .await?;
+        let mut by_operation = engine.run(self.planner.as_mut(), progress).await?;
+        let mut measurement = if job.is_stage_of_file() {
+            Measurement::default()
+        } else {
+            by_operation.remove(0)
+        };
         self.share.check()?;
         let mut plans = Vec::new();
         if let Some(planner) = self.planner {
@@ -245,8 +286,10 @@ impl WarmClient {
         }
         Ok(MeasuredCell {
             measurement,
+            by_operation,
             plans,
             chunk_map: self.chunk_map,
+            read_back: source.reads_of_new_objects(),
         })
     }
 }
@@ -261,4 +304,5 @@ fn is_bounded(job: &Job) -> bool {
         && job.point.campaign.capacity.is_none()
         && !job.point.workload.has_writes()
         && !job.point.workload.has_ranges()
+        && job.point.workload.workers.is_none()
 }

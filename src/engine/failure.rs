@@ -12,9 +12,11 @@ pub enum Failure {
     Timeout,
     NotFound,
     Corrupt,
+    /// A range starts past the end of its object.
+    PastTheEnd,
     /// The driver did not send it, because too much was in flight.
     Shed,
-    /// The object's last write failed, so its content is unknown.
+    /// The object could not be loaded before the cell, so its content is unknown.
     Torn,
     /// From [`Self::named`]. It is a number so that every event stays small.
     Named(u8),
@@ -40,6 +42,7 @@ impl Failure {
             Self::Timeout => "timeout",
             Self::NotFound => "not_found",
             Self::Corrupt => "corrupt",
+            Self::PastTheEnd => "range_past_the_end",
             Self::Shed => "shed",
             Self::Torn => "after_failed_write",
             Self::Named(number) => {

@@ -1,34 +1,37 @@
 //! The raw outcome of a cell. Those of several clients merge exactly.
 
+use std::collections::BTreeMap;
+
+use anyhow::{Result, ensure};
+use serde::{Deserialize, Serialize};
+
 use crate::model::host::HostLoad;
+use crate::model::op::OpKind;
 use crate::model::outage::Recovery;
-use crate::model::remark::Mark;
-use crate::model::remark::Remark;
+use crate::model::remark::{Mark, Remark};
 use crate::model::units::Seconds;
 use crate::results::{Client, Counts, Event, OsdLoad, Traffic};
 use crate::stats::latencies::{Latencies, Packed};
-use anyhow::{Result, ensure};
-use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default)]
 pub struct Measurement {
     pub runtime_s: Seconds,
-    /// Where it sent no requests from then on, since it could no longer hold its target.
+    /// It sent nothing from then on, since it could no longer hold its target or had no more room.
     pub cut_at_s: Option<Seconds>,
     pub last_finish_s: Seconds,
     pub interval_s: Seconds,
     pub slices: Vec<Slice>,
     pub bins: Vec<Counts>,
-    /// Read latencies, by how many chunks came from the cache.
+    /// The latencies of the reads by how many chunks came from the cache. Here and in `slices`, a
+    /// workload with no reads has those of all its operations instead.
     pub by_cached_chunks: Vec<Packed>,
     /// The same by the greatest size of each class of objects. Empty where all have one size.
     pub by_size: Vec<(u64, Packed)>,
     pub objects_by_cached_chunks: Vec<u64>,
     /// The time to each read's first byte, where the store streams.
     pub first_bytes: Packed,
-    pub writes: Packed,
+    pub operations: BTreeMap<OpKind, OpTotals>,
     pub dispatch_lag: Packed,
     pub errors: BTreeMap<String, u64>,
     pub traffic: Traffic,
@@ -47,6 +50,19 @@ pub struct Measurement {
     pub clients: Vec<Client>,
     pub host: Option<HostLoad>,
     pub recovery: Option<Recovery>,
+}
+
+/// What one kind of operation did.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct OpTotals {
+    pub requests: Counts,
+    /// What the completed ones moved.
+    pub bytes: u64,
+    /// These two count what succeeded within the measured time, whenever it was sent.
+    pub finished: u64,
+    pub finished_bytes: u64,
+    pub latencies: Packed,
 }
 
 /// The requests scheduled in one interval.
@@ -96,14 +112,17 @@ impl Measurement {
     /// Wrong bytes in the ramp-up are not counted, and leave only a mark.
     pub fn has_wrong_bytes(&self) -> bool {
         let corrupt = super::Failure::Corrupt.name();
-        self.errors.contains_key(corrupt)
-            || self.marks.iter().any(|mark| mark.kind == Mark::WrongBytes)
+        self.errors.contains_key(corrupt) || self.has_mark(Mark::WrongBytes)
     }
 
     pub fn mark(&mut self, reason: Remark<Mark>) {
         if !self.marks.contains(&reason) {
             self.marks.push(reason);
         }
+    }
+
+    pub fn has_mark(&self, kind: Mark) -> bool {
+        self.marks.iter().any(|mark| mark.kind == kind)
     }
 
     /// Adds another client's share of the same cell. Cache figures are those of the fullest client.
@@ -140,7 +159,14 @@ impl Measurement {
             ours.add(theirs)?;
         }
         self.first_bytes.add(&other.first_bytes)?;
-        self.writes.add(&other.writes)?;
+        for (&kind, theirs) in &other.operations {
+            let ours = self.operations.entry(kind).or_default();
+            ours.requests += theirs.requests;
+            ours.bytes += theirs.bytes;
+            ours.finished += theirs.finished;
+            ours.finished_bytes += theirs.finished_bytes;
+            ours.latencies.add(&theirs.latencies)?;
+        }
         self.dispatch_lag.add(&other.dispatch_lag)?;
         for (cause, count) in &other.errors {
             *self.errors.entry(cause.clone()).or_default() += count;

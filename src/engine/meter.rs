@@ -1,4 +1,4 @@
-//! Request rates as measured over a sliding window.
+//! Op rates as measured over a sliding window.
 
 use crate::model::chunk_map::ObjectId;
 use crate::model::units::Seconds;

@@ -1,10 +1,12 @@
 //! A trace's reads through a cold cache, in order and with no cluster: how many miss.
 
+use anyhow::{Context, Result, ensure};
+
+use crate::load::NextReads;
 use crate::load::trace::Trace;
-use crate::load::{NextReads, Request};
+use crate::model::op::{Op, OpKind};
 use crate::parallel;
 use crate::strategy::cache::CacheKind;
-use anyhow::{Context, Result, ensure};
 
 /// One cache at one size.
 #[derive(Clone, Copy)]
@@ -41,7 +43,10 @@ impl<'a> Replayer<'a> {
         let mut reads = Reads::default();
         let mut first_reads = Reads::default();
         let mut was_read = vec![false; sizes.len()];
-        for request in trace.requests().filter(|request| !request.writes) {
+        for request in trace
+            .requests()
+            .filter(|request| request.kind == OpKind::Read)
+        {
             let object = request.object as usize;
             reads.add(sizes[object]);
             if !was_read[object] {
@@ -76,7 +81,7 @@ impl<'a> Replayer<'a> {
     }
 
     /// As in a campaign, a write takes its object out of the cache.
-    fn replay(&self, trial: &Trial, requests: impl Iterator<Item = Request>) -> Result<Reads> {
+    fn replay(&self, trial: &Trial, requests: impl Iterator<Item = Op>) -> Result<Reads> {
         let new_policy = trial
             .cache
             .policy()
@@ -86,7 +91,7 @@ impl<'a> Replayer<'a> {
         let mut hits = 0;
         let mut evicted = Vec::new();
         for request in requests {
-            if request.writes {
+            if request.kind == OpKind::Write {
                 policy.remove(request.object);
             } else if policy.look_up(&request) {
                 hits += 1;

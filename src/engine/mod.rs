@@ -1,35 +1,43 @@
-//! Runs one cell: paces requests, lets a strategy route them, and records what the store does.
+//! The one loop: it takes operations from a source, lets a strategy route them, and records what the
+//! store does.
 //!
-//! The same loop runs on Ceph and on the simulator. Only the [`Store`] and its clock differ.
+//! Rates, workers, traces and COSBench stages differ only in their source. Ceph, S3 and the simulator
+//! differ only in their [`Store`] and its clock.
 
 pub mod client;
-pub mod cosbench;
 pub mod cutoff;
 mod event_loop;
 mod failure;
 mod gate;
 pub mod host;
+mod load;
 pub mod measurement;
 mod meter;
 pub mod misses;
 pub mod pacer;
 pub mod planner;
 mod recorder;
+mod room;
 mod share;
 mod sizes;
+#[cfg(test)]
+mod tests;
 pub mod threads;
 
 pub use event_loop::{Engine, Limits};
 pub use failure::Failure;
 pub use recorder::Recorder;
+pub use room::Room;
+
+use std::cmp::Ordering;
 
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
+use crate::model::op::{Object, Op};
+use crate::model::place::{Part, Place};
 use crate::model::range::ByteRange;
-use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 use crate::strategy::Held;
-use std::cmp::Ordering;
 
 /// Names a request to the store for as long as any of its operations is outstanding.
 pub type Ticket = usize;
@@ -47,39 +55,57 @@ pub struct Event {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
-    Fetched(Source),
+    Fetched(Part),
     /// The bytes were decoded by `at`, and checked afterwards.
     Assembled,
     Written,
     ChunkWritten(u8),
+    /// An operation that was given to [`Store::send`] has ended.
+    Ended(Moved),
 }
 
-/// A clock, and the events that happen on it.
-pub trait Timeline {
-    type Event;
+/// What an operation read or wrote.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Moved {
+    pub bytes: u64,
+    /// An older release wrote the object, and recorded no length that this read could be checked by.
+    pub is_unchecked: bool,
+}
 
+impl From<u64> for Moved {
+    fn from(bytes: u64) -> Self {
+        Self {
+            bytes,
+            is_unchecked: false,
+        }
+    }
+}
+
+/// Where objects live. Every operation ends in one event, within the store's timeout.
+pub trait Store {
     /// Whether time passes by itself, as opposed to being simulated.
     const REAL: bool;
 
     fn now(&self) -> Seconds;
 
     /// The next event, or None once `deadline` has come.
-    async fn next_event(&mut self, deadline: Seconds) -> Option<Self::Event>;
+    async fn next_event(&mut self, deadline: Seconds) -> Option<Event>;
 
-    /// Of a read that has just ended well. None where the bytes come all at once.
+    /// When the read that has just ended well got its first byte, if its bytes did not come at once.
     fn first_byte_at(&self, _ticket: Ticket) -> Option<Seconds> {
         None
     }
-}
 
-/// Where objects live. Every operation ends in one event, within the store's timeout.
-pub trait Store: Timeline<Event = Event> {
+    /// Sends an operation in which no strategy has a part: any on a named object or a container, or
+    /// the head of a loaded object.
+    fn send(&mut self, ticket: Ticket, op: &Op<Object>);
+
     /// A read starts: keep what client memory holds of the object for it, whatever is evicted
     /// later.
     fn begin(&mut self, _ticket: Ticket, _object: ObjectId, _range: Option<ByteRange>) {}
 
     /// `range` is of the object, and the same for all of a ticket's fetches.
-    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Source, range: Option<ByteRange>);
+    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Part, range: Option<ByteRange>);
 
     /// Decodes and checks what the ticket has gathered. True if that is done already and no event
     /// follows.
@@ -87,7 +113,14 @@ pub trait Store: Timeline<Event = Event> {
         true
     }
 
-    fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]);
+    /// Replaces the object, or the range of it, in each of these places.
+    fn write(
+        &mut self,
+        ticket: Ticket,
+        object: ObjectId,
+        places: &[Place],
+        range: Option<ByteRange>,
+    );
 
     /// Writes these chunks of the ticket's new version. Each ends in an event of its own.
     fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet);

@@ -1,9 +1,14 @@
 //! Time bins: decides when a new plan is due, and solves it off the request path.
 
-use super::Timeline;
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+
+use super::Store;
 use super::meter::RateMeter;
 use crate::experiment::planning_policy::PlanningPolicy;
-use crate::load::{Request, Sequence};
+use crate::load::Sequence;
+use crate::model::op::{Op, OpKind};
 use crate::model::service::Moments;
 use crate::model::settings::{Binning, Knowledge, Solver};
 use crate::model::units::{Seconds, figure};
@@ -11,9 +16,6 @@ use crate::optimizer::{self, Assignment, Caching, Instance};
 use crate::results::Event;
 use crate::stats::change::{rates_changed, rates_may_have_changed};
 use crate::strategy::{Strategy, StrategySetup};
-use std::collections::VecDeque;
-use std::sync::Arc;
-use std::thread::JoinHandle;
 
 /// Plans and their events are kept up to these sizes, so that memory does not grow with the run.
 const MAX_KEPT_PROBABILITIES: usize = 250_000;
@@ -79,8 +81,8 @@ impl Planner {
         }
     }
 
-    pub fn note(&mut self, request: &Request) {
-        if !request.writes
+    pub fn note(&mut self, request: &Op) {
+        if request.kind == OpKind::Read
             && let Some(meter) = self.meter.as_mut()
         {
             meter.note(request.at, request.object);
@@ -120,7 +122,7 @@ impl Planner {
 
     /// A new plan, if one is ready. In simulated time solving takes none, and in real time it has a
     /// thread of its own.
-    pub fn poll<T: Timeline>(
+    pub fn poll<T: Store>(
         &mut self,
         now: Seconds,
         strategy: &dyn Strategy,

@@ -1,13 +1,16 @@
 //! Counts and latencies per interval, time bin and number of cached chunks, in bounded memory.
 //!
 //! A request belongs to the interval in which it was scheduled, so that scheduled = completed +
-//! failed in each. Requests scheduled before time 0 are ramp-up and are not recorded.
+//! failed in each. Those scheduled outside the measured time are ramps, and are not recorded.
 
-use super::Failure;
+use std::ops::Range;
+
 use super::cutoff::Cutoff;
-use super::measurement::{Measurement, Slice};
+use super::measurement::{Measurement, OpTotals, Slice};
 use super::sizes::SizeClasses;
-use crate::model::remark::Mark;
+use super::{Failure, Moved};
+use crate::model::op::OpKind;
+use crate::model::remark::{Mark, Remark};
 use crate::model::units::Seconds;
 use crate::results::Counts;
 use crate::stats::latencies::Latencies;
@@ -16,13 +19,19 @@ use crate::stats::latencies::Latencies;
 pub const MAX_INTERVALS: usize = 1000;
 const DEFAULT_INTERVALS: f64 = 288.0;
 
+/// What a successful operation brought.
+#[derive(Clone, Copy, Default)]
 pub struct Served {
+    pub moved: Moved,
+    /// For a read of a loaded object, so many of its `k` chunks came from the cache.
     pub cached_chunks: usize,
     pub k: usize,
-    pub bytes: u64,
-    /// More than `bytes` for a range.
+    /// It is more than what was moved where that was a range.
     pub object_bytes: u64,
 }
+
+/// The totals of one kind of operation, with their latencies not yet packed.
+type OpenTotals = (OpTotals, Latencies);
 
 pub struct Recorder {
     so_far: Measurement,
@@ -32,7 +41,13 @@ pub struct Recorder {
     bin_starts: Vec<Seconds>,
     by_cached_chunks: Vec<Latencies>,
     first_bytes: Latencies,
-    writes: Latencies,
+    /// They are indexed by the kind's number, and are none for a kind that has not come.
+    operations: Vec<Option<(OpKind, OpenTotals)>>,
+    /// The measured time, on the store's clock. The recorder's own clock reads 0 at its start.
+    measured: Range<Seconds>,
+    /// Whether the cell's own latency figures cover every operation, and not only the reads.
+    covers_all: bool,
+    unchecked_lengths: u64,
     dispatch_lag: Latencies,
     by_size: SizeClasses,
     cutoff: Option<Cutoff>,
@@ -61,14 +76,25 @@ impl Recorder {
             bin_starts,
             by_cached_chunks: Vec::new(),
             first_bytes: Latencies::default(),
-            writes: Latencies::default(),
+            operations: Vec::new(),
+            measured: 0.0..f64::INFINITY,
+            covers_all: false,
+            unchecked_lengths: 0,
             dispatch_lag: Latencies::default(),
             by_size: SizeClasses::default(),
             cutoff: None,
         }
     }
 
-    /// Those of the workload's objects.
+    pub fn measuring(self, measured: Range<Seconds>) -> Self {
+        Self { measured, ..self }
+    }
+
+    pub fn covering_all(self, covers_all: bool) -> Self {
+        Self { covers_all, ..self }
+    }
+
+    /// It then keeps latencies by the size of their object, among these sizes.
     pub fn with_sizes(self, sizes: &[u64]) -> Self {
         Self {
             by_size: SizeClasses::of(sizes),
@@ -80,18 +106,37 @@ impl Recorder {
         Self { cutoff, ..self }
     }
 
-    /// Whether to send no further request. If so, the cell ends here.
+    /// Whether the cell can no longer hold its target.
     #[inline]
-    pub fn cuts_short(&mut self, next_request_at: Seconds) -> bool {
-        let is_hopeless = self.cutoff.as_ref().is_some_and(Cutoff::is_hopeless);
-        if is_hopeless {
-            self.so_far.cut_at_s = Some(next_request_at);
-        }
-        is_hopeless
+    pub fn is_hopeless(&self) -> bool {
+        self.cutoff.as_ref().is_some_and(Cutoff::is_hopeless)
     }
 
-    pub fn runtime_s(&self) -> Seconds {
-        self.so_far.runtime_s
+    /// Nothing was sent from this time on.
+    pub fn cut(&mut self, at: Seconds, reason: Option<Remark<Mark>>) {
+        self.so_far.cut_at_s = Some(at.max(0.0));
+        self.so_far.marks.extend(reason);
+    }
+
+    /// The time on the recorder's own clock, which is below zero during either ramp.
+    #[inline]
+    fn own_time(&self, at: Seconds) -> Seconds {
+        if at < self.measured.end {
+            at - self.measured.start
+        } else {
+            -1.0
+        }
+    }
+
+    #[inline]
+    fn totals(&mut self, kind: OpKind) -> &mut OpenTotals {
+        let number = kind as usize;
+        if number >= self.operations.len() {
+            self.operations.resize_with(number + 1, || None);
+        }
+        &mut self.operations[number]
+            .get_or_insert_with(|| (kind, OpenTotals::default()))
+            .1
     }
 
     fn index(&mut self, at: Seconds) -> usize {
@@ -139,9 +184,11 @@ impl Recorder {
         }
     }
 
-    /// Applies `change` to the counts of the interval and the bin of `at`. Returns the interval.
-    fn count(&mut self, at: Seconds, change: fn(&mut Counts)) -> Option<usize> {
+    /// Applies `change` to the counts of the kind, and of the interval and the bin of `at`, which is on
+    /// the recorder's own clock. It returns the interval.
+    fn count(&mut self, kind: OpKind, at: Seconds, change: fn(&mut Counts)) -> Option<usize> {
         let index = (at >= 0.0).then(|| self.index(at))?;
+        change(&mut self.totals(kind).0.requests);
         change(&mut self.so_far.slices[index].requests);
         if let Some(bin) = self
             .bin_starts
@@ -153,8 +200,9 @@ impl Recorder {
         Some(index)
     }
 
-    pub fn scheduled(&mut self, at: Seconds, lag_s: Option<Seconds>) {
-        let Some(index) = self.count(at, |counts| counts.scheduled += 1) else {
+    pub fn scheduled(&mut self, kind: OpKind, at: Seconds, lag_s: Option<Seconds>) {
+        let Some(index) = self.count(kind, self.own_time(at), |counts| counts.scheduled += 1)
+        else {
             return;
         };
         if let Some(lag) = lag_s {
@@ -174,29 +222,51 @@ impl Recorder {
         }
     }
 
-    fn completed(&mut self, scheduled_at: Seconds, finished_at: Seconds) -> Option<usize> {
+    pub fn completed(
+        &mut self,
+        kind: OpKind,
+        scheduled_at: Seconds,
+        finished_at: Seconds,
+        served: Served,
+    ) {
+        let scheduled_at = self.own_time(scheduled_at);
+        let finished_at = finished_at - self.measured.start;
+        let bytes = served.moved.bytes;
         if finished_at >= 0.0
             && (finished_at < self.so_far.runtime_s || self.so_far.runtime_s == 0.0)
         {
             let index = self.index(finished_at);
             self.so_far.slices[index].finished += 1;
+            let (totals, _) = self.totals(kind);
+            totals.finished += 1;
+            totals.finished_bytes = totals.finished_bytes.saturating_add(bytes);
         }
         self.so_far.last_finish_s = self.so_far.last_finish_s.max(finished_at);
-        self.count(scheduled_at, |counts| counts.completed += 1)
-    }
-
-    pub fn read(&mut self, scheduled_at: Seconds, finished_at: Seconds, served: Served) {
-        let Some(index) = self.completed(scheduled_at, finished_at) else {
+        let Some(index) = self.count(kind, scheduled_at, |counts| counts.completed += 1) else {
             return;
         };
         let latency = finished_at - scheduled_at;
+        let (totals, latencies) = self.totals(kind);
+        totals.bytes = totals.bytes.saturating_add(bytes);
+        latencies.record(latency);
+        self.unchecked_lengths += u64::from(served.moved.is_unchecked);
+        if kind == OpKind::Read || self.covers_all {
+            self.record_for_cell(index, latency, served);
+        }
+    }
+
+    fn record_for_cell(&mut self, index: usize, latency: Seconds, served: Served) {
         if let Some(cutoff) = &mut self.cutoff {
             cutoff.note_read(latency);
         }
         let slice = &mut self.so_far.slices[index];
         slice.chunks += served.k as u64;
         slice.chunks_from_cache += served.cached_chunks as u64;
-        self.so_far.traffic.delivered = self.so_far.traffic.delivered.saturating_add(served.bytes);
+        self.so_far.traffic.delivered = self
+            .so_far
+            .traffic
+            .delivered
+            .saturating_add(served.moved.bytes);
         self.open[index].get_or_insert_default().record(latency);
         if self.by_cached_chunks.len() <= served.cached_chunks {
             self.by_cached_chunks
@@ -207,20 +277,16 @@ impl Recorder {
     }
 
     pub fn first_byte(&mut self, scheduled_at: Seconds, arrived_at: Seconds) {
-        if scheduled_at >= 0.0 {
+        if self.own_time(scheduled_at) >= 0.0 {
             self.first_bytes.record(arrived_at - scheduled_at);
         }
     }
 
-    pub fn wrote(&mut self, scheduled_at: Seconds, finished_at: Seconds) {
-        if self.completed(scheduled_at, finished_at).is_some() {
-            self.writes.record(finished_at - scheduled_at);
-        }
-    }
-
-    pub fn failed(&mut self, scheduled_at: Seconds, failure: Failure) {
+    pub fn failed(&mut self, kind: OpKind, scheduled_at: Seconds, failure: Failure) {
         if self
-            .count(scheduled_at, |counts| counts.failed += 1)
+            .count(kind, self.own_time(scheduled_at), |counts| {
+                counts.failed += 1
+            })
             .is_some()
         {
             if let Some(cutoff) = &mut self.cutoff {
@@ -246,6 +312,22 @@ impl Recorder {
         for index in 0..self.open.len() {
             self.pack(index);
         }
+        if self.unchecked_lengths > 0 {
+            self.so_far.mark(Mark::UncheckedLengths.saying(format!(
+                "{} reads could not be checked for their length, since an earlier release wrote \
+                 their objects; prepare those again",
+                self.unchecked_lengths
+            )));
+        }
+        let packed = |(kind, (totals, latencies)): (OpKind, OpenTotals)| {
+            (
+                kind,
+                OpTotals {
+                    latencies: latencies.pack(),
+                    ..totals
+                },
+            )
+        };
         Measurement {
             runtime_s: if self.so_far.runtime_s > 0.0 {
                 self.so_far.runtime_s
@@ -255,7 +337,7 @@ impl Recorder {
             by_cached_chunks: self.by_cached_chunks.iter().map(Latencies::pack).collect(),
             by_size: self.by_size.pack(),
             first_bytes: self.first_bytes.pack(),
-            writes: self.writes.pack(),
+            operations: self.operations.into_iter().flatten().map(packed).collect(),
             dispatch_lag: self.dispatch_lag.pack(),
             ..self.so_far
         }
@@ -270,19 +352,10 @@ mod tests {
     fn a_run_of_any_length_keeps_a_bounded_number_of_intervals_and_every_request() {
         let mut recorder = Recorder::new(0.0, None, Vec::new());
         for at in (-50..20_000).map(f64::from) {
-            recorder.scheduled(at, None);
+            recorder.scheduled(OpKind::Read, at, None);
             match at as u64 % 10 {
-                1 => recorder.failed(at, Failure::Timeout),
-                _ => recorder.read(
-                    at,
-                    at + 0.5,
-                    Served {
-                        cached_chunks: 0,
-                        k: 4,
-                        bytes: 1,
-                        object_bytes: 1,
-                    },
-                ),
+                1 => recorder.failed(OpKind::Read, at, Failure::Timeout),
+                _ => recorder.completed(OpKind::Read, at, at + 0.5, Served::default()),
             }
             assert!(recorder.open.iter().flatten().count() <= 2);
         }

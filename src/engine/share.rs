@@ -1,7 +1,7 @@
 //! One client's share of a repeat's requests.
 
 use crate::experiment::job::Job;
-use crate::load::{NextReads, Requests, Sequence};
+use crate::load::{NextReads, Ops, Sequence};
 use crate::model::seed;
 use anyhow::Result;
 
@@ -32,16 +32,26 @@ impl Share {
         Ok(share)
     }
 
-    pub fn history(&self) -> Requests<'_> {
+    pub fn history(&self) -> Ops<'_> {
         self.own(self.sequence.history(), 0)
     }
 
-    pub fn requests(&self) -> Requests<'_> {
+    pub fn requests(&self) -> Ops<'_> {
         self.own(self.sequence.requests(), self.history_length)
     }
 
+    /// The same for workers, without an end.
+    pub fn endless(&self) -> Ops<'_> {
+        self.own(self.sequence.endless(), 0)
+    }
+
+    /// This client's part of all the workers.
+    pub fn of_workers(&self, workers: u32) -> u32 {
+        (workers + self.clients - 1 - self.client) / self.clients
+    }
+
     /// Deals the requests out at random, so that each client's share is Poisson too.
-    fn own<'a>(&'a self, mut requests: Requests<'a>, start: u64) -> Requests<'a> {
+    fn own<'a>(&'a self, mut requests: Ops<'a>, start: u64) -> Ops<'a> {
         if self.clients > 1 {
             let is_own =
                 |index: u64| seed::mix(index) % u64::from(self.clients) == u64::from(self.client);

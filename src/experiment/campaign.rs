@@ -1,19 +1,24 @@
 //! A campaign file's keys, as they stand at one point of its sweep.
 
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
 use super::profile::Profile;
-use crate::error::{excerpt, require};
+use crate::error::{bad_input, excerpt, require};
 use crate::files::json::Format;
 use crate::load::Workload;
 use crate::load::spec::Spec;
 use crate::model::capacity::Target;
 use crate::model::layout::Layout;
+use crate::model::metric::Metric;
+use crate::model::op::OpKind;
 use crate::model::outage::{Outage, State};
-use crate::model::settings::{Action, Adapting, Fault, Limits, PlacementDraws, Planning};
+use crate::model::settings::{
+    Action, Adapting, Fault, Knowledge, Limits, PlacementDraws, Planning,
+};
 use crate::model::units::{Bytes, Seconds, Span, serde_as_text};
 use crate::stats::bracket::MAX_TRIED;
 use crate::strategy::StrategyName;
-use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 const MAX_LAYOUTS: usize = 32;
 /// A search also measures at these shares of what it found, for the curve of latency against load.
@@ -129,6 +134,9 @@ pub struct Campaign {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub layouts: Vec<Layout>,
     pub baseline: Option<StrategyName>,
+    /// Left out, workers are judged by their throughput and a rate by its mean latency.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub judge: Option<Metric>,
     pub repeats: u32,
     /// With it, `repeats` is the least, and more are added.
     pub precision: Option<Precision>,
@@ -171,6 +179,7 @@ impl Default for Campaign {
             ],
             layouts: Vec::new(),
             baseline: None,
+            judge: None,
             repeats: 3,
             precision: None,
             focus: Vec::new(),
@@ -196,7 +205,7 @@ impl Campaign {
         self.time_limit.map_or(3600.0, |limit| limit.0)
     }
 
-    /// As `strategies` writes them, which `--set` may have narrowed.
+    /// The strategies in `focus`, spelt as in `strategies`, which `--set` may have narrowed.
     pub fn focused(&self) -> impl Iterator<Item = &StrategyName> {
         let is_in_focus = |name: &&StrategyName| {
             self.focus
@@ -206,7 +215,7 @@ impl Campaign {
         self.strategies.iter().filter(is_in_focus)
     }
 
-    /// With that layout in its profile. A campaign without layouts has one, of the number 0.
+    /// The campaign with that layout in its profile. A campaign without layouts has one, of the number 0.
     pub fn on_layout(&self, number: usize) -> Self {
         let mut campaign = self.clone();
         if let Some(layout) = self.layouts.get(number) {
@@ -230,12 +239,12 @@ impl Campaign {
         self.capacity.map_or(1, |_| MAX_TRIED + CURVE_SHARES.len())
     }
 
-    /// At one point of the sweep. A search counts as one.
+    /// The number of cells at one point of the sweep. A search counts as one.
     pub fn planned_cells(&self) -> usize {
         self.layout_count() * self.strategies.len() * self.repeats as usize
     }
 
-    /// None in a healthy cluster.
+    /// The OSD that is down for the whole of each cell, if one is.
     pub fn lost_osd(&self) -> Option<u32> {
         self.outage
             .filter(|outage| outage.state != State::Healthy)
@@ -256,7 +265,7 @@ impl Campaign {
         self.placement != Some(PlacementDraws::Fixed)
     }
 
-    /// For once its own profile is in place.
+    /// This is checked once the point's own profile is in place.
     pub fn validate_with_profile(&self) -> Result<()> {
         for strategy in &self.strategies {
             require!(
@@ -304,10 +313,57 @@ impl Campaign {
         Ok(())
     }
 
-    fn validate_capacity(&self) -> Result<()> {
+    fn validate_operations(&self, workload: &Workload) -> Result<()> {
+        let has_workers = workload.workers.is_some();
+        for strategy in &self.strategies {
+            let needs = strategy.needs();
+            let refusal = |kind: OpKind| Some((format!("do `{kind}`"), needs.why_not(kind)?));
+            let partial = workload.write_bytes.and(needs.why_no_partial_writes());
+            let existing = self
+                .workload
+                .existing
+                .as_ref()
+                .and(needs.why_not_existing());
+            let closed =
+                (has_workers && needs.future).then_some("it must know every request in advance");
+            let refused = workload
+                .kinds()
+                .into_iter()
+                .find_map(refusal)
+                .or(partial.map(|reason| ("do writes of `write_size`".to_owned(), reason)))
+                .or(existing.map(|reason| ("read existing objects".to_owned(), reason)))
+                .or(closed.map(|reason| ("run with workers".to_owned(), reason)));
+            if let Some((what, reason)) = refused {
+                return Err(bad_input!(
+                    "strategies: `{strategy}` cannot {what}, since {reason}; leave it out, or choose \
+                     among no-cache and the client caches, such as lru"
+                ));
+            }
+        }
+        require!(
+            !has_workers || self.planner.rates != Some(Knowledge::Known),
+            "planner.rates: workers have no rates that could be known; choose \"measured\", or leave it out"
+        );
+        require!(
+            self.workload.existing.is_none() || (self.layouts.is_empty() && !self.has_faults()),
+            "workload.existing reads its objects where and as they are; remove `layouts`, [[faults]] and [outage]"
+        );
+        Ok(())
+    }
+
+    fn validate_capacity(&self, workload: &Workload) -> Result<()> {
         let Some(target) = self.capacity else {
             return Ok(());
         };
+        require!(
+            workload.workers.is_none(),
+            "`capacity` searches for a rate, and workers have none; give workload.rate to start \
+             from, or remove `capacity` and sweep the workers"
+        );
+        require!(
+            self.judge.is_none(),
+            "`judge` has no effect beside `capacity`, which is judged by the rate that it finds; remove it"
+        );
         require!(
             target.limits().next().is_some(),
             "capacity: give a latency to hold, such as capacity.p99 = \"100ms\""
@@ -321,7 +377,7 @@ impl Campaign {
         }
         require!(
             self.precision.is_none(),
-            "`precision` is for changes in mean latency, and does not go with `capacity`; remove \
+            "`precision` is for changes at a set load, and does not go with `capacity`; remove \
              it, and raise `repeats` for narrower intervals"
         );
         Ok(())
@@ -356,7 +412,8 @@ impl Campaign {
             "repeats is 0; give 1 or more, and at least 3 for intervals"
         );
         self.validate_layouts()?;
-        self.validate_capacity()?;
+        self.validate_operations(workload)?;
+        self.validate_capacity(workload)?;
         require!(
             self.outage.is_none() || self.faults.is_empty(),
             "`outage` and [[faults]] would undo each other; keep one of them"

@@ -1,42 +1,176 @@
-//! A COSBench file that a backend is asked to run.
+//! A COSBench file as an experiment: each stage is a point, and is measured once with no cache.
 
-use super::profile::Profile;
-use crate::coding::content::Content;
-use crate::load::cosbench::{CosbenchFile, Operation, Task};
-use crate::model::settings::Limits;
-use crate::model::units::Seconds;
 use std::path::PathBuf;
-use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+use std::sync::Arc;
+
+use anyhow::Result;
+use serde_json::json;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::campaign::Campaign;
+use super::inputs::Experiment;
+use super::job::Point;
+use super::profile::Profile;
+use crate::console;
+use crate::files::text;
+use crate::load::Workload;
+use crate::load::cosbench::{CosbenchFile, Operation, Stage, StageLoad, StageRole};
+use crate::model::parameters::Parameters;
+use crate::model::remark::{Note, Remark};
+use crate::model::settings::{Limits, PlacementDraws};
+use crate::model::units::{Bytes, Seconds, Span};
+use crate::strategy::StrategyName;
 
 /// A COSBench file has no seed of its own.
-pub const SEED: u64 = 1;
+const SEED: u64 = 1;
 
 pub struct CosbenchRun {
     pub path: PathBuf,
-    /// With its time scale applied.
+    /// Its time scale is applied already.
     pub file: CosbenchFile,
     pub profile: Profile,
+    /// With one, each normal work runs open-loop at this rate.
     pub rate: Option<f64>,
     pub time_scale: f64,
     pub use_endpoint: bool,
 }
 
 impl CosbenchRun {
-    pub fn op_timeout_s(&self) -> Seconds {
-        let largest_write = self
-            .file
+    pub fn into_experiment(self) -> Experiment {
+        let point = |stage: &Stage| Arc::new(self.point_of(stage.clone()));
+        Experiment {
+            points: self.file.stages.iter().map(point).collect(),
+            file: Some(self.into()),
+        }
+    }
+
+    pub fn point_of(&self, stage: Stage) -> Point {
+        let timeout_s = stage.timeout_s().unwrap_or(self.usual_timeout_s());
+        let campaign = Campaign {
+            name: self.file.name.clone(),
+            description: self.file.description.clone(),
+            strategies: vec![StrategyName::NO_CACHE],
+            repeats: 1,
+            seed: SEED,
+            placement: Some(PlacementDraws::Fixed),
+            limits: Limits {
+                op_timeout: Some(Span(timeout_s)),
+                ..Default::default()
+            },
+            profile: self.profile.clone(),
+            ..Campaign::default()
+        };
+        let workload = Workload {
+            runtime_s: stage.timed_s(),
+            stage: Some(
+                StageLoad {
+                    stage,
+                    role: StageRole::OfFile { rate: self.rate },
+                }
+                .into(),
+            ),
+            ..Workload::default()
+        };
+        Point {
+            parameters: Parameters::new(),
+            campaign,
+            workload: workload.into(),
+        }
+    }
+
+    pub fn largest_write(&self) -> u64 {
+        self.file
             .operations()
             .map(Operation::largest_write)
             .max()
-            .unwrap_or(0);
-        Limits::default().op_timeout_s(largest_write.min(1 << 30))
+            .unwrap_or(0)
+    }
+
+    /// It holds for the stages whose storage states no timeout.
+    pub fn usual_timeout_s(&self) -> Seconds {
+        Limits::default().op_timeout_s(self.largest_write().min(1 << 30))
+    }
+
+    pub fn notes(&self) -> Vec<Remark<Note>> {
+        let mut notes: Vec<_> = self.file.notices().collect();
+        notes.push(match self.rate {
+            Some(rate) => Note::OpenLoop.saying(format!(
+                "Each normal work runs open-loop at {rate} operations a second."
+            )),
+            None => Note::ClosedLoop.saying("Workers run closed-loop, as in COSBench."),
+        });
+        if self.time_scale != 1.0 {
+            let factor = self.time_scale;
+            notes.push(Note::Scaled.saying(format!(
+                "Durations, totalOps and totalBytes are multiplied by {factor}."
+            )));
+        }
+        notes
+    }
+
+    /// The opt-in is left out, so that a run can be resumed with or without it.
+    fn saved_profile(&self) -> Profile {
+        let mut profile = self.profile.clone();
+        profile.cluster.allow_changes = false;
+        profile
+    }
+
+    /// The file itself is not saved with the results, since it may hold keys.
+    pub fn resolved(&self) -> serde_json::Value {
+        json!({
+            "cosbench": self.path.file_name().map(|name| name.to_string_lossy()),
+            "rate": self.rate,
+            "time_scale": self.time_scale,
+            "profile": self.saved_profile(),
+        })
+    }
+
+    pub fn fingerprint(&self) -> Result<u64> {
+        let source = text::read(&self.path, text::MAX_SETTINGS_BYTES)?;
+        let profile = toml::to_string(&self.saved_profile())?;
+        let all = format!("{:?} {} {profile}{source}", self.rate, self.time_scale);
+        Ok(xxh3_64(all.as_bytes()))
     }
 }
 
-/// It follows from the two names alone, so any later run can check it. This is a stored format.
-pub fn content_of(task: &Task) -> Content {
-    Content(xxh3_64_with_seed(
-        task.object.as_bytes(),
-        xxh3_64(task.container.as_bytes()),
-    ))
+/// A table of its works, and what it prepares and takes.
+pub fn describe(file: &CosbenchFile) -> String {
+    let row = |(stage, work): (&Stage, &crate::load::cosbench::Work)| {
+        let operations: Vec<String> = work
+            .operations
+            .iter()
+            .map(|operation| format!("{} {}%", operation.kind, operation.ratio))
+            .collect();
+        let mut ends = Vec::new();
+        if work.runtime_s > 0.0 {
+            ends.push(Span(work.runtime_s).rounded());
+        }
+        if work.total_operations > 0 {
+            ends.push(format!("{} operations", work.total_operations));
+        }
+        if work.total_bytes > 0 {
+            ends.push(Bytes(work.total_bytes).rounded());
+        }
+        vec![
+            stage.name.clone(),
+            work.name.clone(),
+            work.workers.to_string(),
+            operations.join(", "),
+            ends.join(" or "),
+        ]
+    };
+    let rows = file
+        .stages
+        .iter()
+        .flat_map(|stage| stage.works.iter().map(move |work| (stage, work)))
+        .map(row);
+    let table = console::table(
+        &["stage", "work", "workers", "operations", "ends after"],
+        rows,
+    );
+    format!(
+        "{table}\nIt prepares {}, and its timed works and delays take {}.\n",
+        Bytes(file.prepared_bytes()).rounded(),
+        Span(file.timed_s()).rounded()
+    )
 }

@@ -1,28 +1,35 @@
 //! A campaign file resolved into sweep points, each with its profile and its workload.
 
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::Result;
+use toml::{Table, Value};
+
 use super::campaign::Campaign;
+use super::cosbench::CosbenchRun;
 use super::job::{MAX_CELLS, Point};
 use super::profile::Profile;
 use super::sweep;
 use crate::error::{BadInput, bad_input, excerpt, require, suggest};
 use crate::files::toml::{Document, merge};
 use crate::files::{atomic, text};
+use crate::load::existing::{Existing, ExistingObject};
 use crate::load::{self, trace};
 use crate::model::layout::Layout;
 use crate::model::parameters::Parameters;
-use anyhow::Result;
-use std::io::Read;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use toml::{Table, Value};
+use crate::strategy::StrategyName;
 
 const DEFAULT_PROFILE: &str = "uneven";
 const SWEPT_SECTIONS: [&str; 8] = [
     "workload", "outage", "capacity", "cache", "planner", "adaptive", "limits", "profile",
 ];
 
-pub struct Inputs {
+pub struct Experiment {
     pub points: Vec<Arc<Point>>,
+    /// It is there if the points are the stages of a COSBench file.
+    pub file: Option<Arc<CosbenchRun>>,
 }
 
 /// Puts a file's name before a complaint about its settings.
@@ -140,7 +147,7 @@ fn name_placement_targets(table: &mut Table) {
     }
 }
 
-impl Inputs {
+impl Experiment {
     pub fn load(
         path: &Path,
         profile: Option<&Path>,
@@ -169,7 +176,11 @@ impl Inputs {
             if has_targets {
                 name_placement_targets(&mut table);
             }
+            let names_strategies = table.contains_key("strategies");
             let mut campaign: Campaign = document.extract(table)?;
+            if !names_strategies && campaign.workload.is_about_the_store() {
+                campaign.strategies = vec![StrategyName::NO_CACHE];
+            }
             if campaign.name.is_empty() {
                 campaign.name = path
                     .file_stem()
@@ -238,8 +249,42 @@ impl Inputs {
                 "{name}: makes over the limit of {MAX_CELLS} cells; use fewer repeats or shorter \
                  lists"
             );
+            require!(
+                points[0].campaign.strategies == campaign.strategies,
+                "{name}: strategies: the points would get different ones by default; list them"
+            );
         }
-        Ok(Self { points })
+        Ok(Self { points, file: None })
+    }
+
+    /// Gives each workload on existing objects those that `list` finds.
+    pub fn list_existing(
+        &mut self,
+        list: impl Fn(&Existing, &Profile) -> Result<Vec<ExistingObject>>,
+    ) -> Result<()> {
+        let mut listed: Vec<(Existing, Vec<ExistingObject>)> = Vec::new();
+        for point in &mut self.points {
+            let mut campaign = point.campaign.clone();
+            let Some(place) = &campaign.workload.existing else {
+                continue;
+            };
+            campaign.profile.layout = Some(Layout::default_placement());
+            let position = listed
+                .iter()
+                .position(|(known, _)| known == place)
+                .unwrap_or(listed.len());
+            if position == listed.len() {
+                listed.push((place.clone(), list(place, &campaign.profile)?));
+            }
+            let workload =
+                load::existing::build(&campaign.workload, place, listed[position].1.clone())?;
+            *point = Arc::new(Point {
+                parameters: point.parameters.clone(),
+                campaign,
+                workload: workload.into(),
+            });
+        }
+        Ok(())
     }
 
     /// The file's table for each of its `[[points]]` and each combination of its lists.
@@ -298,6 +343,9 @@ impl Inputs {
 
     /// The first point's settings. The others differ from it by their parameters.
     pub fn resolved(&self) -> serde_json::Value {
+        if let Some(run) = &self.file {
+            return run.resolved();
+        }
         let mut campaign = self.points[0].campaign.clone();
         campaign.profile.service_times.clear();
         // Rates by object can run to megabytes. The inputs folder has them.
@@ -311,6 +359,12 @@ impl Inputs {
 
     /// Each point as a campaign that runs by itself.
     pub fn save(&self, folder: &Path) -> Result<()> {
+        if let Some(run) = &self.file {
+            return atomic::write(
+                &folder.join("stages.txt"),
+                super::cosbench::describe(&run.file),
+            );
+        }
         for (number, point) in (1..).zip(self.points.iter().take(100)) {
             atomic::write(
                 &folder.join(format!("point-{number}.toml")),
@@ -322,6 +376,9 @@ impl Inputs {
 
     /// Changes with any setting, and with the content of any file that the workload reads.
     pub fn fingerprint(&self) -> Result<u64> {
+        if let Some(run) = &self.file {
+            return run.fingerprint();
+        }
         let mut hasher = xxhash_rust::xxh3::Xxh3::new();
         let mut files = std::collections::BTreeSet::new();
         for point in &self.points {

@@ -1,19 +1,24 @@
 //! The cells that a backend is asked to measure.
 
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+use serde::{Deserialize, Serialize};
+
 use super::campaign::Campaign;
+use super::cosbench::CosbenchRun;
 use super::planning_policy::PlanningPolicy;
 use super::profile::{Profile, Tier};
 use crate::load::Workload;
+use crate::load::cosbench::StageRole;
+use crate::model::op::{Object, Op};
 use crate::model::parameters::{Parameters, describe};
 use crate::model::seed;
 use crate::model::settings::Knowledge;
 use crate::model::tier_policy::TierPolicy;
 use crate::model::units::{Bytes, Seconds, Span, figure};
 use crate::strategy::{CacheLocation, Needs, StrategyName};
-use anyhow::{Result, ensure};
-use serde::{Deserialize, Serialize};
-use std::sync::Arc;
-use std::time::Instant;
 
 /// The most cells that one run may have.
 pub const MAX_CELLS: usize = 100_000;
@@ -26,7 +31,7 @@ pub struct Point {
 }
 
 impl Point {
-    /// At this mean rate. What is timed by a trace keeps its place in it.
+    /// The point at this mean rate. What is timed by a trace keeps its place in it.
     pub fn at_rate(&self, rate_per_s: f64) -> Self {
         let factor = rate_per_s / self.workload.mean_rate();
         let mut campaign = self.campaign.clone();
@@ -74,10 +79,10 @@ pub struct Job {
     pub clients: u32,
     /// What tuning chose for its tier, in place of the profile's settings.
     pub tuned_tier: Option<TierPolicy>,
-    /// For a trial, which needs only the start of the workload.
+    /// A trial ends here, since it needs only the start of the workload.
     pub cut_at_s: Option<Seconds>,
     pub step: Option<SearchStep>,
-    /// For a cell that `precision` added: after this it is not waited for or measured again.
+    /// A cell that `precision` added is not waited for or measured again after this.
     pub deadline: Option<Instant>,
 }
 
@@ -95,6 +100,8 @@ pub struct Group {
     pub jobs: Vec<Job>,
     /// Every cell of the first repeat that `precision` may add. Empty where none will be added.
     pub optional: Vec<Job>,
+    /// It is there if the cells are the stages of a COSBench file.
+    pub file: Option<Arc<CosbenchRun>>,
 }
 
 /// A cache tier as one cell has it.
@@ -139,7 +146,25 @@ impl Job {
         self.index * self.point.campaign.cells_per_job() + self.step.map_or(0, |step| step.number)
     }
 
-    /// The same for every strategy of a repeat.
+    /// A stage of a COSBench file changes the data, so it is never measured again.
+    pub fn is_stage_of_file(&self) -> bool {
+        self.point.workload.stage_of_file().is_some()
+    }
+
+    /// It tells the objects that this cell makes from those of any other.
+    pub fn tag(&self) -> u32 {
+        seed::combine(self.seed(), self.slot() as u64) as u32
+    }
+
+    /// The objects that must be written anew before each attempt.
+    pub fn writes_of_stock(&self) -> Vec<Op<Object>> {
+        match self.point.workload.stage.as_ref().map(|load| &load.role) {
+            Some(StageRole::OfCampaign(objects)) => objects.writes_of_stock(self.tag()),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Every rival of a repeat has the same seed.
     pub fn seed(&self) -> u64 {
         seed::combine(self.point.campaign.seed, self.repeat.into())
     }
@@ -175,6 +200,9 @@ impl Job {
     }
 
     pub fn label(&self) -> String {
+        if let Some(stage) = self.point.workload.stage_of_file() {
+            return format!("s{}-{}", self.index + 1, stage.name);
+        }
         let mut label = format!("{}, repeat {}", self.rival(), self.repeat);
         if !self.point.parameters.is_empty() {
             label += &format!(", {}", describe(&self.point.parameters));
@@ -185,7 +213,7 @@ impl Job {
         label
     }
 
-    /// Of the ramp-up and the measured time.
+    /// The ramp-up and the measured time together.
     pub fn length_s(&self) -> Seconds {
         self.point.workload.rampup_s + self.cut_at_s.unwrap_or(self.point.workload.runtime_s)
     }
@@ -283,16 +311,17 @@ impl Job {
 }
 
 impl Group {
-    /// With no cells yet.
+    /// A group of one point, with no cells yet.
     pub fn of_point(point: Arc<Point>) -> Self {
         Self {
             points: vec![point],
             jobs: Vec::new(),
             optional: Vec::new(),
+            file: None,
         }
     }
 
-    /// One for each layout, with or without cells.
+    /// The group's part on each layout, with or without cells.
     pub fn by_layout(&self) -> Vec<Self> {
         let part = |number: usize| {
             let is_on_it = |point: &Point| point.campaign.layout_number() == number;
@@ -311,6 +340,7 @@ impl Group {
                     .collect(),
                 jobs: jobs_on_it(&self.jobs),
                 optional: jobs_on_it(&self.optional),
+                file: self.file.clone(),
             }
         };
         (0..self.campaign().layout_count()).map(part).collect()
@@ -329,6 +359,7 @@ impl Group {
     pub fn shares_testbed_with(&self, other: &Self) -> bool {
         self.profile().sandbox == other.profile().sandbox
             && self.profile().cluster == other.profile().cluster
+            && self.workload().existing.is_some() == other.workload().existing.is_some()
     }
 
     /// One of each kind of cell that may yet be measured, and some twice.
@@ -346,7 +377,8 @@ impl Group {
         self.jobs.chunk_by(|a, b| a.repeat == b.repeat)
     }
 
-    /// For its largest cache, and for the `working_bytes` that reading and writing take.
+    /// Fails unless this machine has memory for the largest cache, and for the `working_bytes` that
+    /// reading and writing take.
     pub fn require_memory(&self, working_bytes: u64) -> Result<()> {
         let in_memory = self
             .jobs
@@ -364,6 +396,24 @@ impl Group {
             available.rounded()
         );
         Ok(())
+    }
+
+    /// The first point's workload. The others have the same objects, in the same buckets.
+    pub fn workload(&self) -> &Workload {
+        &self.points[0].workload
+    }
+
+    /// The most that any cell at a set rate adds to the data. Workers have no such bound.
+    pub fn created_bytes(&self) -> u64 {
+        let of_point = |point: &Arc<Point>| {
+            let bytes = point.workload.created_bytes();
+            point
+                .campaign
+                .limits
+                .created_bytes
+                .map_or(bytes, |limit| bytes.min(limit.0))
+        };
+        self.points.iter().map(of_point).max().unwrap_or(0)
     }
 
     pub fn sizes(&self) -> &[u64] {

@@ -27,7 +27,7 @@ impl PlanningPolicy {
     /// None for a strategy that follows no plan.
     pub fn new(planning: &Planning, needs: Needs, workload: &Workload) -> Option<Self> {
         let plan = needs.plan?;
-        let default_rates = if workload.is_trace() {
+        let default_rates = if workload.is_trace() || workload.workers.is_some() {
             Knowledge::Measured
         } else {
             Knowledge::Known

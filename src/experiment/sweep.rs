@@ -20,10 +20,22 @@ const LISTS: [&str; 6] = [
 pub fn leaves<'a>(table: &'a Table, prefix: &str) -> Vec<(String, &'a Value)> {
     let leaves_of = |(key, value): (&String, &'a Value)| match value {
         Value::Table(inner) => leaves(inner, &format!("{prefix}{key}.")),
-        Value::Array(items) if items.iter().any(Value::is_table) => Vec::new(),
+        Value::Array(items) if items.iter().any(Value::is_table) && key != "mix" => Vec::new(),
         _ => vec![(format!("{prefix}{key}"), value)],
     };
     table.iter().flat_map(leaves_of).collect()
+}
+
+/// A mix is shown as `read 70 + write 30`.
+pub fn as_parameter(value: &Value) -> serde_json::Value {
+    let Value::Table(weights) = value else {
+        return serde_json::to_value(value).unwrap_or_default();
+    };
+    let parts: Vec<String> = weights
+        .iter()
+        .map(|(kind, weight)| format!("{kind} {weight}"))
+        .collect();
+    parts.join(" + ").into()
 }
 
 /// A table that holds `value` under a dotted key.
@@ -69,7 +81,7 @@ pub fn expand(
                 let mut table = table.clone();
                 let mut parameters = parameters.clone();
                 crate::files::toml::merge(&mut table, &nested(&key, value.clone()));
-                parameters.insert(key.clone(), serde_json::to_value(value).unwrap_or_default());
+                parameters.insert(key.clone(), as_parameter(value));
                 (table, parameters)
             };
             values.iter().map(with).collect::<Vec<_>>()

@@ -1,13 +1,21 @@
 //! From a campaign's `[workload]` table to a workload, whichever source the table names.
 
-use super::spec::Spec;
-use super::{MAX_OBJECT_BYTES, Workload, cosbench, stated, trace};
-use crate::error::require;
-use crate::model::remark::Note;
-use crate::model::units::Bytes;
 use anyhow::Result;
 
+use super::existing::Existing;
+use super::spec::Spec;
+use super::{MAX_OBJECT_BYTES, Workload, cosbench, stated, trace};
+use crate::error::{bad_input, require};
+use crate::model::op::OpKind;
+use crate::model::remark::Note;
+use crate::model::units::Bytes;
+
+const MAX_WORKERS: u32 = 100_000;
+const MAX_BUCKETS: u32 = 10_000;
+
+/// For `existing`, it has stand-ins for the objects until [`super::existing::build`] is given them.
 pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
+    check_load_keys(spec)?;
     require!(
         spec.interval.is_none_or(|interval| interval.0 >= 0.001),
         "workload.interval: choose 1ms or more"
@@ -36,7 +44,18 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
         trace.build(spec.rampup.unwrap_or_default().0, traces)?
     } else if let Some(path) = &spec.cosbench {
         refuse_keys_beside("cosbench", spec, &[])?;
-        cosbench::as_rates(&cosbench::read(path)?, spec)?
+        let file = cosbench::read(path)?;
+        match spec.rate {
+            Some(rate) => cosbench::as_rates(&file, spec, rate)?,
+            None => {
+                require!(
+                    spec.read_size.is_none() && spec.write_size.is_none(),
+                    "workload: read_size and write_size have no effect on a COSBench stage's own \
+                     workers; remove them, or give workload.rate"
+                );
+                cosbench::with_own_workers(&file, spec)?
+            }
+        }
     } else {
         stated::build(spec)?
     };
@@ -45,6 +64,25 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
         workload.notes.push(Note::Ranges.saying(format!(
             "Reads are of {size}, at a random multiple of that. A smaller object is read whole."
         )));
+    }
+    workload.buckets = workload.buckets.or(spec.buckets);
+    if let Some(size) = spec.write_size {
+        require!(
+            size.0 > 0 && workload.has_writes(),
+            "workload.write_size is 0, or the workload has no writes; give a size and a mix with `write`, or remove it"
+        );
+        workload.write_bytes = Some(size.0);
+        workload.notes.push(Note::Writes.saying(format!(
+            "A write replaces {size} of its object, at a random multiple of that. A smaller object is replaced whole."
+        )));
+    }
+    if spec.mix.is_some() && workload.kinds().contains(&OpKind::Delete) {
+        workload.notes.push(Note::Deletes.saying(
+            "A delete removes an object that the cell has made. While there is none, it is sent and counted as a create."
+        ));
+    }
+    if let Some(existing) = &spec.existing {
+        check_existing(existing, spec, &workload)?;
     }
     workload.notes.extend(
         spec.lost_input
@@ -55,6 +93,55 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
     Ok(workload)
 }
 
+fn check_load_keys(spec: &Spec) -> Result<()> {
+    for (key, count, most) in [
+        ("workers", spec.workers, MAX_WORKERS),
+        ("buckets", spec.buckets, MAX_BUCKETS),
+    ] {
+        let count = count.unwrap_or(1);
+        require!(
+            (1..=most).contains(&count),
+            "workload.{key} is {count}; choose from 1 to {most}"
+        );
+    }
+    for (key, is_given) in [
+        ("rate", spec.rate.is_some()),
+        ("rate_per_object", spec.rate_per_object.is_some()),
+        ("bins", !spec.bins.is_empty()),
+    ] {
+        require!(
+            spec.workers.is_none() || !is_given,
+            "workload: give `workers` or `{key}`, not both, since workers send as fast as they are served"
+        );
+    }
+    Ok(())
+}
+
+fn check_existing(existing: &Existing, spec: &Spec, workload: &Workload) -> Result<()> {
+    existing.validate()?;
+    for (key, is_given) in [
+        ("objects", spec.objects.is_some()),
+        ("object_size", spec.object_size.is_some()),
+        ("classes", !spec.classes.is_empty()),
+        ("buckets", spec.buckets.is_some()),
+    ] {
+        require!(
+            !is_given,
+            "workload.{key} has no effect beside workload.existing, which decides it; remove one of them"
+        );
+    }
+    match workload
+        .kinds()
+        .into_iter()
+        .find(|kind| kind.changes_data())
+    {
+        Some(kind) => Err(bad_input!(
+            "workload.existing is only ever read, and the workload has `{kind}`; keep its mix to read, head and list"
+        )),
+        None => Ok(()),
+    }
+}
+
 /// A source that brings its own objects decides these keys. Each comes with whether it is given.
 fn refuse_keys_beside(source: &str, spec: &Spec, also_decided: &[(&str, bool)]) -> Result<()> {
     let about_objects = [
@@ -62,6 +149,9 @@ fn refuse_keys_beside(source: &str, spec: &Spec, also_decided: &[(&str, bool)]) 
         ("rate_per_object", spec.rate_per_object.is_some()),
         ("popularity", spec.popularity.is_some()),
         ("write_share", spec.write_share.is_some()),
+        ("mix", spec.mix.is_some()),
+        ("workers", spec.workers.is_some()),
+        ("existing", spec.existing.is_some()),
         ("classes", !spec.classes.is_empty()),
         ("bins", !spec.bins.is_empty()),
     ];
@@ -86,7 +176,8 @@ fn require_within_limits(workload: &Workload) -> Result<()> {
     );
     let requests = workload.mean_rate() * (workload.runtime_s + workload.rampup_s);
     require!(
-        workload.bins.iter().all(|bin| bin.total_rate() <= 1e9) && requests <= 1e11,
+        workload.bins.iter().all(|bin| bin.total_rate() <= 1e9)
+            && (requests <= 1e11 || workload.workers.is_some()),
         "workload: over the limit of 1e9 requests a second or 1e11 in a cell; lower the rate or \
          the runtime"
     );

@@ -4,37 +4,33 @@
 pub mod anonymous;
 mod build;
 pub mod cosbench;
+pub mod existing;
+pub mod mix;
 mod next_reads;
 mod sequence;
+pub mod source;
 pub mod spec;
 mod stated;
 pub mod trace;
 
 pub use build::build;
 pub use next_reads::NextReads;
-pub use sequence::{Requests, Sequence};
+pub use sequence::{Ops, Sequence};
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::sync::Arc;
 
 use crate::model::chunk_map::ObjectId;
-use crate::model::range::ByteRange;
+use crate::model::op::OpKind;
 use crate::model::remark::{Note, Remark};
 use crate::model::units::Seconds;
-use std::num::NonZeroU64;
-use std::ops::Range;
 
 /// A campaign holds each object in memory while it reads or writes it.
 pub const MAX_OBJECT_BYTES: u64 = 8_000_000_000;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Request {
-    pub at: Seconds,
-    pub object: ObjectId,
-    pub writes: bool,
-    /// None for all of the object.
-    pub range: Option<ByteRange>,
-    /// Only [`NextReads`] fills this in: the place among all requests of the object's next read.
-    /// None if a write comes first, or nothing does.
-    pub next_read: Option<NonZeroU64>,
-}
+/// Workers have no rate. Where one is needed to warm a cache, each is taken to send so many a second.
+const NOMINAL_RATE_PER_WORKER: f64 = 50.0;
 
 /// Requests a second for the objects that have any, from `start_s` to the next bin.
 #[derive(Clone, Debug, Default)]
@@ -42,16 +38,38 @@ pub struct RateBin {
     pub start_s: Seconds,
     pub reads: Vec<(ObjectId, f64)>,
     pub writes: Vec<(ObjectId, f64)>,
+    /// The other kinds of operation. A kind that takes no loaded object has one entry, with any object.
+    pub others: Vec<(OpKind, ObjectId, f64)>,
     pub trace_requests: Option<u64>,
 }
 
 impl RateBin {
-    pub fn total_rate(&self) -> f64 {
-        self.reads
+    /// Every rate, with what it is the rate of.
+    fn rates(&self) -> impl Iterator<Item = (OpKind, ObjectId, f64)> {
+        let reads = self
+            .reads
             .iter()
-            .chain(&self.writes)
-            .map(|entry| entry.1)
-            .sum()
+            .map(|&(object, rate)| (OpKind::Read, object, rate));
+        let writes = self
+            .writes
+            .iter()
+            .map(|&(object, rate)| (OpKind::Write, object, rate));
+        reads.chain(writes).chain(self.others.iter().copied())
+    }
+
+    /// What the rate at this place among [`Self::rates`] is of.
+    fn op_at(&self, place: usize) -> (OpKind, ObjectId) {
+        let Some(place) = place.checked_sub(self.reads.len()) else {
+            return (OpKind::Read, self.reads[place].0);
+        };
+        match place.checked_sub(self.writes.len()) {
+            None => (OpKind::Write, self.writes[place].0),
+            Some(place) => (self.others[place].0, self.others[place].1),
+        }
+    }
+
+    pub fn total_rate(&self) -> f64 {
+        self.rates().map(|(_, _, rate)| rate).sum()
     }
 }
 
@@ -69,7 +87,16 @@ pub struct Workload {
     pub shuffled: Vec<Range<ObjectId>>,
     /// Of each read that has no range of its own. None reads whole objects.
     pub read_bytes: Option<u64>,
+    /// The same for each write.
+    pub write_bytes: Option<u64>,
+    /// With them the loop is closed, and the bins' rates only say how operations are shared out.
+    pub workers: Option<u32>,
+    pub buckets: Option<u32>,
     pub replay: Option<trace::Replay>,
+    /// With one, its works send the operations.
+    pub stage: Option<Arc<cosbench::StageLoad>>,
+    /// With it, the objects are someone else's.
+    pub existing: Option<Arc<existing::Listing>>,
     /// What was done to the source, for the report.
     pub notes: Vec<Remark<Note>>,
 }
@@ -91,9 +118,73 @@ impl Workload {
         self.replay.is_some()
     }
 
+    /// The kinds of operation that it sends.
+    pub fn kinds(&self) -> BTreeSet<OpKind> {
+        if let Some(cosbench::StageRole::OfCampaign(objects)) =
+            self.stage.as_ref().map(|load| &load.role)
+        {
+            return objects.kinds.clone();
+        }
+        let mut kinds = BTreeSet::new();
+        for bin in &self.bins {
+            let has_rate = |rates: &[(ObjectId, f64)]| rates.iter().any(|(_, rate)| *rate > 0.0);
+            kinds.extend(has_rate(&bin.reads).then_some(OpKind::Read));
+            kinds.extend((!bin.writes.is_empty()).then_some(OpKind::Write));
+            kinds.extend(bin.others.chunk_by(|a, b| a.0 == b.0).map(|same| same[0].0));
+        }
+        kinds.extend(
+            self.replay
+                .as_ref()
+                .filter(|replay| replay.writes)
+                .map(|_| OpKind::Write),
+        );
+        kinds
+    }
+
     pub fn has_writes(&self) -> bool {
-        self.bins.iter().any(|bin| !bin.writes.is_empty())
-            || self.replay.as_ref().is_some_and(|replay| replay.writes)
+        self.kinds().contains(&OpKind::Write)
+    }
+
+    pub fn makes_objects(&self) -> bool {
+        let kinds = self.kinds();
+        kinds.contains(&OpKind::Create) || kinds.contains(&OpKind::Copy)
+    }
+
+    /// What a cell at a set rate is expected to add to the data. It is 0 for workers, who have no rate.
+    pub fn created_bytes(&self) -> u64 {
+        let net_rate = |&(kind, _, rate): &(OpKind, ObjectId, f64)| match kind {
+            OpKind::Create | OpKind::Copy => rate,
+            OpKind::Delete => -rate,
+            _ => 0.0,
+        };
+        let mut objects = 0.0;
+        for (bin, end_s) in self.spans().filter(|_| self.workers.is_none()) {
+            let start_s = if bin.start_s == 0.0 {
+                -self.rampup_s
+            } else {
+                bin.start_s
+            };
+            objects += (end_s - start_s) * bin.others.iter().map(net_rate).sum::<f64>();
+        }
+        (objects * self.total_bytes() as f64 / self.sizes.len() as f64) as u64
+    }
+
+    /// Whether operations are sent at their times, whatever became of earlier ones.
+    pub fn is_open_loop(&self) -> bool {
+        match self.stage.as_ref().map(|load| &load.role) {
+            Some(cosbench::StageRole::OfFile { rate }) => rate.is_some(),
+            _ => self.workers.is_none(),
+        }
+    }
+
+    pub fn buckets(&self) -> u32 {
+        self.buckets.unwrap_or(1)
+    }
+
+    /// The stage, if this is one of a COSBench file that runs as it stands.
+    pub fn stage_of_file(&self) -> Option<&cosbench::Stage> {
+        let load = self.stage.as_ref()?;
+        matches!(load.role, cosbench::StageRole::OfFile { .. }).then_some(&load.stage)
     }
 
     /// With `factor` times the requests a second. A trace gets there by running faster, and so ends
@@ -106,6 +197,9 @@ impl Workload {
         for bin in &mut workload.bins {
             bin.start_s *= time_scale;
             for (_, rate) in bin.reads.iter_mut().chain(&mut bin.writes) {
+                *rate *= factor;
+            }
+            for (_, _, rate) in &mut bin.others {
                 *rate *= factor;
             }
         }
@@ -122,7 +216,14 @@ impl Workload {
     }
 
     pub fn has_ranges(&self) -> bool {
-        self.read_bytes.is_some() || self.replay.as_ref().is_some_and(|replay| replay.ranges)
+        let reads_ranges = |load: &Arc<cosbench::StageLoad>| {
+            load.stage
+                .operations()
+                .any(|operation| operation.ranges.is_some())
+        };
+        self.read_bytes.is_some()
+            || self.stage.as_ref().is_some_and(reads_ranges)
+            || self.replay.as_ref().is_some_and(|replay| replay.ranges)
     }
 
     pub fn total_bytes(&self) -> u64 {

@@ -2,13 +2,15 @@
 //!
 //! The answers take 8 bytes a request in a temporary file, so memory follows the objects alone.
 
-use super::Request;
-use anyhow::{Context, Result, ensure};
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::num::NonZeroU64;
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::model::op::{Op, OpKind};
 
 const BLOCK_ENTRIES: u64 = if cfg!(test) { 50 } else { 8192 };
 const ENTRY_BYTES: usize = 8;
@@ -27,7 +29,7 @@ pub struct NextReads {
 
 impl NextReads {
     /// Writes the requests' objects down, and then goes through them from the last to the first.
-    pub fn of(requests: impl Iterator<Item = Request>, objects: usize) -> Result<Self> {
+    pub fn of(requests: impl Iterator<Item = Op>, objects: usize) -> Result<Self> {
         let mut next_reads = Self {
             file: tempfile::tempfile().context(NO_ROOM)?,
             requests: 0,
@@ -35,7 +37,12 @@ impl NextReads {
         };
         let mut out = BufWriter::new(&next_reads.file);
         for request in requests {
-            let entry = u64::from(request.object) | if request.writes { WRITE } else { 0 };
+            let entry = u64::from(request.object)
+                | if request.kind == OpKind::Write {
+                    WRITE
+                } else {
+                    0
+                };
             out.write_all(&entry.to_ne_bytes()).context(NO_ROOM)?;
             next_reads.requests += 1;
         }
@@ -80,9 +87,9 @@ impl NextReads {
     /// Fills in `next_read`. `requests` are those that this was made of, from place `start` on.
     pub fn reveal(
         &self,
-        requests: impl Iterator<Item = Request>,
+        requests: impl Iterator<Item = Op>,
         start: u64,
-    ) -> impl Iterator<Item = Request> {
+    ) -> impl Iterator<Item = Op> {
         let starts = (start..self.requests).step_by(BLOCK_ENTRIES as usize);
         let entries = starts.flat_map(|start| {
             self.read_block(start).unwrap_or_else(|_| {
@@ -90,7 +97,7 @@ impl NextReads {
                 Block::new()
             })
         });
-        requests.zip(entries).map(|(request, bytes)| Request {
+        requests.zip(entries).map(|(request, bytes)| Op {
             next_read: NonZeroU64::new(u64::from_ne_bytes(bytes)),
             ..request
         })
@@ -116,22 +123,26 @@ mod tests {
     fn each_request_learns_what_a_search_ahead_finds() {
         let mut random = seed::stream(1, "next_reads");
         for count in [0, 1, 49, 50, 51, 700] {
-            let request = |_| Request {
+            let request = |_| Op {
                 object: random.random_range(0..30),
-                writes: random.random_bool(0.2),
-                ..Request::default()
+                kind: if random.random_bool(0.2) {
+                    OpKind::Write
+                } else {
+                    OpKind::Read
+                },
+                ..Op::default()
             };
-            let requests: Vec<Request> = (0..count).map(request).collect();
+            let requests: Vec<Op> = (0..count).map(request).collect();
             let next_reads = NextReads::of(requests.iter().copied(), 30).unwrap();
             let start = count / 3;
-            let revealed: Vec<Request> = next_reads
+            let revealed: Vec<Op> = next_reads
                 .reveal(requests[start..].iter().copied(), start as u64)
                 .collect();
             assert_eq!(revealed.len(), count - start);
             for (place, request) in (start..).zip(revealed) {
                 let next =
                     (place + 1..count).find(|&later| requests[later].object == request.object);
-                let next_read = next.filter(|&later| !requests[later].writes);
+                let next_read = next.filter(|&later| requests[later].kind == OpKind::Read);
                 assert_eq!(
                     request.next_read.map(|place| place.get() as usize),
                     next_read

@@ -1,22 +1,25 @@
 //! One repeat's requests. Every strategy gets the same ones.
 
-use super::{Request, Workload};
-use crate::model::chunk_map::ObjectId;
-use crate::model::range::ByteRange;
-use crate::model::seed;
-use crate::model::units::Seconds;
+use std::sync::Arc;
+
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_distr::Exp1;
 use rand_distr::weighted::WeightedAliasIndex;
-use std::sync::Arc;
+
+use super::Workload;
+use crate::model::chunk_map::ObjectId;
+use crate::model::op::{Op, OpKind};
+use crate::model::range::ByteRange;
+use crate::model::seed;
+use crate::model::units::Seconds;
 
 /// The past that warms the caches has this many requests an object, within the limits below.
 const HISTORY_PER_OBJECT: f64 = 20.0;
 const MIN_HISTORY_REQUESTS: f64 = 1e3;
 const MAX_HISTORY_REQUESTS: f64 = 5e6;
 
-pub type Requests<'a> = Box<dyn Iterator<Item = Request> + 'a>;
+pub type Ops<'a> = Box<dyn Iterator<Item = Op> + 'a>;
 
 #[derive(Clone)]
 pub struct Sequence {
@@ -50,21 +53,40 @@ impl Sequence {
     }
 
     /// The ramp-up, at times below 0, and then the measured requests.
-    pub fn requests(&self) -> Requests<'_> {
-        let Some(length) = self.workload.read_bytes else {
-            return self.arrivals();
-        };
+    pub fn requests(&self) -> Ops<'_> {
+        self.with_ranges(self.arrivals())
+    }
+
+    /// For workers, who take as many as they can send.
+    pub fn endless(&self) -> Ops<'_> {
+        self.with_ranges(Box::new(self.poisson(0, 0.0, f64::INFINITY, "arrivals")))
+    }
+
+    fn with_ranges<'a>(&'a self, ops: Ops<'a>) -> Ops<'a> {
+        let Workload {
+            read_bytes,
+            write_bytes,
+            sizes,
+            ..
+        } = &*self.workload;
+        if read_bytes.or(*write_bytes).is_none() {
+            return ops;
+        }
         let mut random = seed::stream(self.seed, "offsets");
-        Box::new(self.arrivals().map(move |mut request| {
-            if !request.writes && request.range.is_none() {
-                let object_bytes = self.workload.sizes[request.object as usize];
-                request.range = ByteRange::aligned(random.random(), length, object_bytes);
+        Box::new(ops.map(move |mut op| {
+            let length = match op.kind {
+                OpKind::Read if op.range.is_none() => *read_bytes,
+                OpKind::Write => *write_bytes,
+                _ => None,
+            };
+            if let Some(length) = length {
+                op.range = ByteRange::aligned(random.random(), length, sizes[op.object as usize]);
             }
-            request
+            op
         }))
     }
 
-    fn arrivals(&self) -> Requests<'_> {
+    fn arrivals(&self) -> Ops<'_> {
         let workload = &*self.workload;
         if let Some(replay) = workload.replay.as_ref().filter(|replay| !replay.drawn) {
             return Box::new(replay.between(-workload.rampup_s, workload.runtime_s));
@@ -84,10 +106,10 @@ impl Sequence {
     }
 
     /// The reads before the ramp-up. They are not timed: caches and rate meters learn from them.
-    pub fn history(&self) -> Requests<'_> {
+    pub fn history(&self) -> Ops<'_> {
         let workload = &*self.workload;
         let end = -self.workload.rampup_s;
-        let past: Requests<'_> = match &workload.replay {
+        let past: Ops<'_> = match &workload.replay {
             Some(replay) => Box::new(replay.between(-replay.past_s, end)),
             None => {
                 let count = (HISTORY_PER_OBJECT * workload.sizes.len() as f64)
@@ -100,7 +122,7 @@ impl Sequence {
                 ))
             }
         };
-        Box::new(past.filter(|request| !request.writes))
+        Box::new(past.filter(|request| request.kind == OpKind::Read))
     }
 
     /// The objects that the history reads most, as far as they fit: what a tier would hold after a
@@ -132,35 +154,17 @@ impl Sequence {
         from: Seconds,
         to: Seconds,
         purpose: &str,
-    ) -> impl Iterator<Item = Request> + use<'_> {
+    ) -> impl Iterator<Item = Op> + use<'_> {
         let bin = &self.workload.bins[index];
         let mean_gap_s = 1.0 / bin.total_rate();
         let mut at = from;
-        let dealer = WeightedAliasIndex::new(
-            bin.reads
-                .iter()
-                .chain(&bin.writes)
-                .map(|entry| entry.1)
-                .collect(),
-        )
-        .ok();
+        let dealer = WeightedAliasIndex::new(bin.rates().map(|(_, _, rate)| rate).collect()).ok();
         let mut random = seed::stream(seed::combine(self.seed, index as u64), purpose);
         std::iter::from_fn(move || {
             let drawn = random.sample(dealer.as_ref()?);
             at += mean_gap_s * random.sample::<f64, _>(Exp1);
-            let writes = drawn >= bin.reads.len();
-            let place = if writes {
-                bin.writes[drawn - bin.reads.len()].0
-            } else {
-                bin.reads[drawn].0
-            };
-            (at < to).then(|| Request {
-                at,
-                object: self.object(place),
-                writes,
-                range: None,
-                next_read: None,
-            })
+            let (kind, place) = bin.op_at(drawn);
+            (at < to).then(|| Op::new(at, kind, self.object(place)))
         })
     }
 
@@ -193,14 +197,14 @@ mod tests {
         let workload =
             Arc::new(crate::load::stated::build(&toml::from_str::<Spec>(text).unwrap()).unwrap());
         let sequence = Sequence::new(workload.clone(), 3);
-        let requests: Vec<Request> = sequence.requests().collect();
+        let requests: Vec<Op> = sequence.requests().collect();
         assert!(requests.is_sorted_by(|a, b| a.at <= b.at));
         assert_eq!(
             requests,
             Sequence::new(workload, 3).requests().collect::<Vec<_>>()
         );
         for (from, total) in [(0.0, 100.0), (500.0, 300.0)] {
-            let within: Vec<&Request> = requests
+            let within: Vec<&Op> = requests
                 .iter()
                 .filter(|request| (from..from + 500.0).contains(&request.at))
                 .collect();

@@ -1,14 +1,18 @@
 //! A campaign's `[workload]` table.
 
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::existing::Existing;
+use super::mix::Mix;
 use super::trace;
 use crate::error::excerpt;
 use crate::model::chunk_map::ObjectId;
 use crate::model::units::{Bytes, Span, serde_as_text};
-use anyhow::Result;
-use serde::{Deserialize, Serialize};
-use std::fmt;
-use std::path::{Path, PathBuf};
-use std::str::FromStr;
 
 /// The rate of the object of rank r is in proportion to r^-exponent.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -56,7 +60,21 @@ pub struct Spec {
     pub rate: Option<f64>,
     pub rate_per_object: Option<f64>,
     pub popularity: Option<Popularity>,
+    /// The workers of a closed loop, over all clients. They take the place of a rate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub workers: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mix: Option<Mix>,
+    /// It is short for a mix of reads and writes.
     pub write_share: Option<f64>,
+    /// Each write then replaces a range this long, at a random multiple of it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub write_size: Option<Bytes>,
+    /// The objects are spread over so many buckets, or namespaces on RADOS.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub buckets: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub existing: Option<Existing>,
     /// Each read is then of a range this long, at a random multiple of it.
     pub read_size: Option<Bytes>,
     pub rampup: Option<Span>,
@@ -104,6 +122,15 @@ pub struct Bin {
 }
 
 impl Spec {
+    /// Whether it has a key that asks about the store itself, rather than about a cache before it.
+    pub fn is_about_the_store(&self) -> bool {
+        self.workers.is_some()
+            || self.mix.is_some()
+            || self.write_size.is_some()
+            || self.existing.is_some()
+            || (self.cosbench.is_some() && self.rate.is_none())
+    }
+
     /// The files that it reads.
     pub fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         let traces = self.trace.iter_mut();

@@ -1,12 +1,15 @@
 //! A workload whose objects and rates the campaign states.
 
+use std::ops::Range;
+
+use anyhow::Result;
+
+use super::mix::Mix;
 use super::spec::{Bin, Class, Spec};
 use super::{RateBin, Workload};
 use crate::error::require;
 use crate::model::chunk_map::{MAX_OBJECTS, ObjectId};
 use crate::model::units::{Bytes, Span};
-use anyhow::Result;
-use std::ops::Range;
 
 const DEFAULT_OBJECTS: u64 = 300;
 const DEFAULT_SIZE: Bytes = Bytes(256 << 10);
@@ -18,6 +21,7 @@ const MAX_RATES: u64 = 200_000_000;
 
 pub fn build(spec: &Spec) -> Result<Workload> {
     let classes = classes(spec)?;
+    let mix = Mix::of(spec)?;
     let mut sizes = Vec::new();
     let mut groups = Vec::new();
     for class in &classes {
@@ -61,21 +65,7 @@ pub fn build(spec: &Spec) -> Result<Workload> {
         } else {
             by_rank(spec, bin, &classes, &groups, &key)?
         };
-        if let Some(share) = spec.write_share.filter(|&share| share != 0.0) {
-            require!(
-                (0.0..=1.0).contains(&share),
-                "workload.write_share is {share}; choose from 0 to 1"
-            );
-            rates.writes.extend(
-                rates
-                    .reads
-                    .iter()
-                    .map(|&(object, rate)| (object, rate * share)),
-            );
-            for entry in &mut rates.reads {
-                entry.1 *= 1.0 - share;
-            }
-        }
+        mix.apply(&mut rates);
         bins.push(RateBin { start_s, ..rates });
         start_s += bin.duration.0;
     }
@@ -92,6 +82,7 @@ pub fn build(spec: &Spec) -> Result<Workload> {
         runtime_s,
         bins,
         shuffled,
+        workers: spec.workers,
         ..Workload::default()
     })
 }
@@ -164,6 +155,9 @@ fn by_rank(
     let total = check_rate(
         bin.rate
             .or(spec.rate)
+            .or(spec
+                .workers
+                .map(|workers| super::NOMINAL_RATE_PER_WORKER * f64::from(workers)))
             .unwrap_or(classes[0].rate_per_object.map_or(DEFAULT_RATE, |_| sum)),
         key,
     )?;

@@ -10,6 +10,14 @@ const DEFAULT_MAX_OUTSIDE_LOAD: f64 = 0.15;
 const MAX_CPU_PRESSURE: f64 = 0.6;
 const MAX_DISK_LATENESS_MS: f64 = 3.0;
 
+/// The last one stands, and is marked if it was disturbed too.
+const MAX_ATTEMPTS: u32 = 4;
+
+/// Whether the attempt of this number, if it was disturbed, may be followed by another.
+pub fn allows_another_attempt(number: u32, is_patient: bool) -> bool {
+    is_patient || number < MAX_ATTEMPTS
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct HostLimits {

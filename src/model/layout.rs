@@ -43,6 +43,9 @@ struct Written {
     /// A gateway's placement target. With it, `code` may be left out.
     #[serde(skip_serializing_if = "Option::is_none")]
     placement: Option<String>,
+    /// The S3 storage class that every object is written with. With it, `code` may be left out too.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    storage_class: Option<String>,
     name: Option<String>,
     reads: Option<ReplicaReads>,
     plugin: Option<String>,
@@ -106,12 +109,22 @@ impl TryFrom<Written> for Layout {
             if !(1..=200).contains(&target.len()) || target.contains(char::is_control) {
                 return Err("give `placement` the name of a placement target".to_owned());
             }
-            if written.code.is_empty() {
-                return Ok(Self {
-                    code: Code::default(),
-                    written,
-                });
+        }
+        if let Some(class) = &written.storage_class {
+            let is_word = class
+                .chars()
+                .all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c));
+            if !is_word || !(1..=60).contains(&class.len()) || class.starts_with('-') {
+                return Err("give `storage_class` a name such as \"STANDARD_IA\"".to_owned());
             }
+        }
+        if written.code.is_empty()
+            && (written.placement.is_some() || written.storage_class.is_some())
+        {
+            return Ok(Self {
+                code: Code::default(),
+                written,
+            });
         }
         let mut text = named::plain(&written.code).replace(' ', "");
         if let Some(rest) = text.strip_suffix("balanced") {
@@ -198,6 +211,10 @@ impl Layout {
         self.written.placement.as_deref()
     }
 
+    pub fn storage_class(&self) -> Option<&str> {
+        self.written.storage_class.as_deref()
+    }
+
     /// False where only a gateway knows how it stores the objects. `code` then means nothing.
     pub fn has_code(&self) -> bool {
         !self.written.code.is_empty()
@@ -238,9 +255,17 @@ impl Layout {
 
     /// The user's, or one that says all that was chosen.
     pub fn name(&self) -> String {
+        match (&self.written.name, self.storage_class()) {
+            (Some(name), _) => name.trim().to_owned(),
+            (None, Some(class)) => format!("{} {class}", self.name_of_pool()).trim().to_owned(),
+            (None, None) => self.name_of_pool(),
+        }
+    }
+
+    fn name_of_pool(&self) -> String {
         let written = &self.written;
-        if let Some(name) = written.name.as_ref().or(written.placement.as_ref()) {
-            return name.trim().to_owned();
+        if let Some(target) = &written.placement {
+            return target.trim().to_owned();
         }
         if self.balances_reads() {
             return format!("{}-balanced", written.code);
@@ -283,6 +308,11 @@ impl Layout {
                 .map(|unit| format!("stripe_unit={}", unit.0)),
         );
         options
+    }
+
+    /// An object takes a whole number of these, before the code or the replicas multiply it.
+    pub fn stripe_bytes(&self) -> u64 {
+        self.code.k as u64 * self.stripe_unit()
     }
 
     /// What an object takes on the OSDs. Without the optimizations it is padded to whole stripes.

@@ -154,6 +154,9 @@ pub struct Limits {
     pub op_timeout: Option<Span>,
     pub chunk_timeout: Option<Span>,
     pub bytes_in_flight: Option<Bytes>,
+    /// A cell ends once its new objects take this much.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub created_bytes: Option<Bytes>,
 }
 
 impl Limits {

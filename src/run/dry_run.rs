@@ -1,17 +1,25 @@
 //! What a run would do. It changes nothing.
 
+use anyhow::Result;
+
 use super::schedule;
 use crate::backend::options::Options;
-use crate::backend::{self, Preview, Work};
+use crate::backend::{self, Preview};
 use crate::console;
-use crate::experiment::inputs::Inputs;
+use crate::experiment::inputs::Experiment;
 use crate::experiment::job::Job;
 use crate::model::parameters::describe;
 use crate::model::units::{Bytes, Span};
-use anyhow::Result;
 
-pub fn of_campaign(inputs: &Inputs, options: &Options) -> Result<Preview> {
+pub fn of(inputs: &Experiment, options: &Options) -> Result<Preview> {
     let groups = schedule::groups(inputs, options)?;
+    let mut preview = backend::open(options)?.preview(&groups)?;
+    if let Some(run) = &inputs.file {
+        preview
+            .text
+            .insert_str(0, &crate::experiment::cosbench::describe(&run.file));
+        return Ok(preview);
+    }
     let rows: Vec<Vec<String>> = groups
         .iter()
         .flat_map(|group| &group.jobs)
@@ -30,7 +38,7 @@ pub fn of_campaign(inputs: &Inputs, options: &Options) -> Result<Preview> {
         ],
         rows,
     );
-    let mut preview = backend::open(options)?.preview(Work::Cells(&groups))?;
+
     preview.text.insert_str(0, &format!("{heading}\n{table}\n"));
     let campaign = &inputs.points[0].campaign;
     if let Some(precision) = campaign.precision {

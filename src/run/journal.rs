@@ -17,7 +17,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 /// How cells are measured. `results/legacy/resume.rs` says what each number changed.
-const METHOD: u32 = 3;
+const METHOD: u32 = 4;
 
 #[derive(Deserialize, Serialize)]
 struct Header {

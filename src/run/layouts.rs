@@ -1,63 +1,125 @@
 //! Sets up a group's layouts side by side, and does without those that the testbed cannot have.
 
-use crate::backend::Backend;
+use anyhow::Result;
+
+use crate::backend::{Dataset, Loader, Session};
 use crate::console::say;
 use crate::error::Unfit;
 use crate::experiment::job::{Group, Job};
 use crate::results::testbed::Testbed;
-use anyhow::Result;
 
-pub struct Layouts {
-    /// The group's cells on each.
-    parts: Vec<Group>,
-    /// Why each is skipped, if it is.
-    skipped: Vec<Option<String>>,
+enum Step<T> {
+    Taken(T),
+    /// The layout has no cell left to measure.
+    NotNeeded,
+    Skipped(String),
 }
 
-impl Layouts {
-    pub fn check(backend: &mut dyn Backend, group: &Group) -> Result<Self> {
+/// What each layout of a group has come to: first its loader, and then its dataset.
+pub struct Layouts<T> {
+    names: Vec<String>,
+    steps: Vec<Step<T>>,
+}
+
+impl<T> Layouts<T> {
+    /// Takes the next step on each. It fails if no layout is left.
+    fn advance<U>(self, mut next: impl FnMut(T) -> Result<U>) -> Result<Layouts<U>> {
+        let mut left = self
+            .steps
+            .iter()
+            .filter(|step| !matches!(step, Step::Skipped(_)))
+            .count();
+        let mut steps = Vec::new();
+        for (name, step) in self.names.iter().zip(self.steps) {
+            steps.push(match step {
+                Step::NotNeeded => Step::NotNeeded,
+                Step::Skipped(reason) => Step::Skipped(reason),
+                Step::Taken(before) => match next(before) {
+                    Ok(after) => Step::Taken(after),
+                    Err(error) => {
+                        let Unfit { reason, error } = error.downcast()?;
+                        left -= 1;
+                        if left == 0 {
+                            return Err(error);
+                        }
+                        say!("warning: skipping the layout {name}: {reason}");
+                        Step::Skipped(reason)
+                    }
+                },
+            });
+        }
+        Ok(Layouts {
+            names: self.names,
+            steps,
+        })
+    }
+}
+
+impl<'s> Layouts<Loader<'s>> {
+    pub fn reserve(session: &'s dyn Session, group: &Group) -> Result<Self> {
         let parts = group.by_layout();
-        let mut layouts = Self {
-            skipped: vec![None; parts.len()],
-            parts,
+        let names = parts
+            .iter()
+            .map(|part| part.profile().layout().name())
+            .collect();
+        let step = |part: Group| {
+            if part.possible_jobs().next().is_some() {
+                Step::Taken(part)
+            } else {
+                Step::NotNeeded
+            }
         };
-        layouts.for_each(|part| backend.check(part))?;
-        Ok(layouts)
+        let steps = parts.into_iter().map(step).collect();
+        Layouts { names, steps }.advance(|part| session.reserve(&part))
     }
 
-    /// Returns one description for all of them.
-    pub fn prepare(&mut self, backend: &mut dyn Backend) -> Result<Testbed> {
+    pub fn load(self) -> Result<Datasets<'s>> {
+        self.advance(|load| load())
+    }
+}
+
+pub type Datasets<'s> = Layouts<Box<dyn Dataset + 's>>;
+
+impl<'s> Datasets<'s> {
+    /// One description for all of them. A resumed run may have only cells left that are skipped, and
+    /// so none.
+    pub fn testbed(&self) -> Option<Testbed> {
         let mut all: Option<Testbed> = None;
-        self.for_each(|part| {
-            let testbed = backend.prepare(part)?;
-            all.get_or_insert_with(|| testbed.clone()).add(testbed);
-            Ok(())
-        })?;
-        Ok(all.unwrap_or_default())
+        for step in &self.steps {
+            if let Step::Taken(dataset) = step {
+                all.get_or_insert_with(|| dataset.testbed())
+                    .add(dataset.testbed());
+            }
+        }
+        all
     }
 
-    pub fn why_skipped(&self, job: &Job) -> Option<&str> {
-        let of_layout = &self.skipped[job.point.campaign.layout_number()];
-        of_layout.as_deref().or(job.why_meaningless())
+    /// The job's dataset, or the reason why the job is skipped.
+    pub fn of(&mut self, job: &Job) -> Result<&mut (dyn Dataset + 's), String> {
+        match (
+            &mut self.steps[job.point.campaign.layout_number()],
+            job.why_meaningless(),
+        ) {
+            (Step::Skipped(reason), _) => Err(reason.clone()),
+            (_, Some(reason)) => Err(reason.to_owned()),
+            (Step::Taken(dataset), None) => Ok(&mut **dataset),
+            (Step::NotNeeded, None) => unreachable!("a layout with a cell to come is loaded"),
+        }
     }
 
-    /// Takes a step for each that has cells to come. It fails if no layout is left.
-    fn for_each(&mut self, mut step: impl FnMut(&Group) -> Result<()>) -> Result<()> {
-        for (number, part) in self.parts.iter().enumerate() {
-            if self.skipped[number].is_some() || part.possible_jobs().next().is_none() {
-                continue;
+    pub fn start_repeat(&mut self, jobs: &[Job]) -> Result<()> {
+        for (number, step) in self.steps.iter_mut().enumerate() {
+            let mut jobs = jobs.to_vec();
+            jobs.retain(|job| job.point.campaign.layout_number() == number);
+            if let (Step::Taken(dataset), false) = (step, jobs.is_empty()) {
+                dataset.start_repeat(&jobs)?;
             }
-            let Err(error) = step(part) else { continue };
-            let Unfit { reason, error } = error.downcast()?;
-            if self.skipped.iter().flatten().count() + 1 == self.parts.len() {
-                return Err(error);
-            }
-            say!(
-                "warning: skipping the layout {}: {reason}",
-                part.profile().layout().name()
-            );
-            self.skipped[number] = Some(reason);
         }
         Ok(())
+    }
+
+    pub fn finish(self, is_complete: bool) -> Result<()> {
+        self.advance(|dataset| dataset.finish(is_complete))
+            .map(drop)
     }
 }

@@ -1,7 +1,7 @@
-//! From inputs to cells, through the journal, to results.
+//! The one pipeline, from an experiment to its cells, through the journal, to results.
 
+mod attempt;
 mod bound;
-pub mod cosbench;
 pub mod dry_run;
 mod extra_repeats;
 mod journal;
@@ -9,32 +9,37 @@ mod layouts;
 mod notes;
 mod output;
 mod probe;
+mod quiet;
+mod rehearsal;
 mod runner;
 mod schedule;
 pub mod summary;
+pub mod team;
 #[cfg(test)]
 mod tests;
+mod tuning;
 
 pub use output::Outcome;
 
+use anyhow::Result;
+use log::info;
+
+use self::extra_repeats::ExtraRepeats;
+use self::journal::Journal;
+use self::layouts::Layouts;
+use self::runner::run_group;
 use crate::backend::options::Options;
-use crate::backend::{self, Backend, Work};
+use crate::backend::{self, Backend};
 use crate::error;
 use crate::experiment::campaign::Precision;
-use crate::experiment::inputs::Inputs;
-use crate::experiment::job::{Group, Job, Point};
+use crate::experiment::inputs::Experiment;
+use crate::experiment::job::{Group, Job};
 use crate::results::legacy::resume;
 use crate::results::{Results, Run};
-use anyhow::Result;
-use extra_repeats::ExtraRepeats;
-use journal::Journal;
-use layouts::Layouts;
-use runner::run_group;
-use std::sync::Arc;
 
 /// Runs the cells that the journal lacks. Whatever ends the run, the finished cells are reported.
-pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
-    let mut backend = backend::open(options)?;
+pub fn run(inputs: &Experiment, options: &Options) -> Result<Outcome> {
+    let backend = backend::open(options)?;
     let mut groups = schedule::groups(inputs, options)?;
     let mut journal = Journal::open(
         options,
@@ -42,23 +47,28 @@ pub fn run(inputs: &Inputs, options: &Options) -> Result<Outcome> {
         inputs.fingerprint()?,
     )?;
     if let Some(method) = journal.earlier_method() {
-        let earlier = |point: &Arc<Point>| resume::point_by_method(point, method).into();
-        let inputs = Inputs {
-            points: inputs.points.iter().map(earlier).collect(),
-        };
+        let inputs = resume::by_method(inputs, method);
         groups = schedule::groups(&inputs, options)?;
         journal.run.placement_per_repeat &= method > 0;
         journal.run.notes = notes::of_campaign(&inputs, options, &*backend);
     }
     let results = journal.results()?;
-    for group in &mut groups {
+    // A COSBench file keeps its finished stages, since they may have to write their data again.
+    for group in groups.iter_mut().filter(|group| group.file.is_none()) {
         group.jobs.retain(|job| !is_done(job, &journal, &results));
     }
     let mut extra_repeats = ExtraRepeats::new(&groups);
     extra_repeats.resume(&mut groups, &results);
     let saved = inputs.save(&journal.folder.join("inputs"));
-    let ended =
-        saved.and_then(|()| run_groups(&mut *backend, &groups, &mut journal, &mut extra_repeats));
+    let ended = saved.and_then(|()| {
+        run_groups(
+            &*backend,
+            options,
+            &groups,
+            &mut journal,
+            &mut extra_repeats,
+        )
+    });
     output::finish(journal, ended)
 }
 
@@ -73,14 +83,34 @@ fn is_done(job: &Job, journal: &Journal, results: &Results) -> bool {
     own.any(|cell| cell.probe.as_ref().is_none_or(|probe| probe.is_last))
 }
 
-fn describe(inputs: &Inputs, groups: &[Group], options: &Options, backend: &dyn Backend) -> Run {
+fn describe(
+    inputs: &Experiment,
+    groups: &[Group],
+    options: &Options,
+    backend: &dyn Backend,
+) -> Run {
     let first = &inputs.points[0].campaign;
+    let cell_count = |job: &Job| {
+        job.point
+            .workload
+            .stage_of_file()
+            .map_or(1, runner::stage::cell_count)
+    };
     Run {
         name: first.name.clone(),
         description: first.description.clone(),
         seed: first.seed,
-        planned_cells: groups.iter().map(|group| group.jobs.len()).sum(),
-        planned_points: inputs.points.len(),
+        planned_cells: groups
+            .iter()
+            .flat_map(|group| &group.jobs)
+            .map(cell_count)
+            .sum(),
+        planned_points: if inputs.file.is_some() {
+            0
+        } else {
+            inputs.points.len()
+        },
+        judge: first.judge,
         placement_per_repeat: first.redraws_placement(),
         precision: first.precision.map(Precision::share),
         focus: first.focused().map(ToString::to_string).collect(),
@@ -92,44 +122,46 @@ fn describe(inputs: &Inputs, groups: &[Group], options: &Options, backend: &dyn 
 }
 
 fn run_groups(
-    backend: &mut dyn Backend,
+    backend: &dyn Backend,
+    options: &Options,
     groups: &[Group],
     journal: &mut Journal,
     extra_repeats: &mut ExtraRepeats,
 ) -> Result<()> {
-    backend.start(journal.run_id(), &journal.folder, Work::Cells(groups))?;
+    let leader = team::leader::Leader::open(&journal.folder, options, groups)?;
+    backend.check(groups)?;
+    let mut attempts = attempt::Attempts::new(leader, options.backend.is_simulated());
     for together in groups.chunk_by(Group::shares_testbed_with) {
-        while_connected(
-            backend,
-            Work::Cells(together),
-            journal,
-            |backend, journal| {
-                let unfinished = || together.iter().filter(|group| !group.jobs.is_empty());
-                let checked: Vec<Layouts> = unfinished()
-                    .map(|group| Layouts::check(backend, group))
-                    .collect::<Result<_>>()?;
-                for (group, layouts) in unfinished().zip(checked) {
-                    run_group(backend, group, layouts, journal, extra_repeats)?;
-                }
-                Ok(())
-            },
-        )?;
+        info!("opening the {} backend", options.backend);
+        let Some(session) = backend.open(journal.run_id(), together)? else {
+            continue;
+        };
+        let ended = run_in_session(&*session, together, &mut attempts, journal, extra_repeats);
+        info!("closing the session");
+        error::with_clean_up(ended, session.close())?;
     }
     Ok(())
 }
 
-/// Disconnects however `steps` ended.
-fn while_connected(
-    backend: &mut dyn Backend,
-    work: Work<'_>,
+fn run_in_session(
+    session: &dyn crate::backend::Session,
+    groups: &[Group],
+    attempts: &mut attempt::Attempts,
     journal: &mut Journal,
-    steps: impl FnOnce(&mut dyn Backend, &mut Journal) -> Result<()>,
+    extra_repeats: &mut ExtraRepeats,
 ) -> Result<()> {
-    let ended = backend.connect(work).and_then(|cluster| {
-        if let Some(cluster) = cluster {
-            journal.bind_to_cluster(&cluster)?;
-        }
-        steps(backend, journal)
-    });
-    error::with_clean_up(ended, backend.disconnect())
+    if let Some(identity) = session.identity()? {
+        journal.bind_to_cluster(&identity)?;
+    }
+    // A killed run of the same id may have left its pools or buckets.
+    session.clear()?;
+    let unfinished = || groups.iter().filter(|group| !group.jobs.is_empty());
+    info!("checking that the testbed can run every group");
+    let reserved = unfinished().map(|group| Layouts::reserve(session, group));
+    for (group, reserved) in unfinished().zip(reserved.collect::<Result<Vec<_>>>()?) {
+        info!("loading the objects of {} cells", group.jobs.len());
+        run_group(group, reserved, attempts, journal, extra_repeats)?;
+        session.clear()?;
+    }
+    Ok(())
 }

@@ -2,17 +2,25 @@
 
 use crate::backend::Backend;
 use crate::backend::options::Options;
-use crate::experiment::inputs::Inputs;
+use crate::experiment::inputs::Experiment;
 use crate::experiment::job::Point;
 use crate::model::remark::{Note, Remark};
 use crate::model::settings::Knowledge;
 
-pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) -> Vec<Remark<Note>> {
+pub fn of_campaign(
+    inputs: &Experiment,
+    options: &Options,
+    backend: &dyn Backend,
+) -> Vec<Remark<Note>> {
+    if let Some(run) = &inputs.file {
+        return run.notes();
+    }
     let mut distinct = Vec::from_iter(crate::results::legacy::lost_input_in(
         &inputs.points[0].campaign.description,
     ));
     for point in &inputs.points {
         let mut notes = point.workload.notes.clone();
+        notes.extend(about_workers(point));
         notes.extend(about_planner(point));
         if point.workload.has_ranges() {
             notes.push(Note::Ranges.saying(
@@ -52,6 +60,27 @@ pub fn of_campaign(inputs: &Inputs, options: &Options, backend: &dyn Backend) ->
     distinct
 }
 
+fn about_workers(point: &Point) -> Vec<Remark<Note>> {
+    let workload = &point.workload;
+    let Some(workers) = workload.workers else {
+        return Vec::new();
+    };
+    let mut notes = vec![Note::ClosedLoop.saying(
+        "Each worker sends its next operation when its last one has ended. So the latencies leave out \
+         the waiting that a stall would cause at a set rate."
+    )];
+    if workload.has_writes()
+        && 4 * workers as usize > workload.sizes.len()
+        && workload.stage.is_none()
+    {
+        notes.push(Note::Writes.saying(
+            "Operations on one object take turns with its writes, and there are under four objects \
+             for each worker. Some workers so wait for others; use more objects.",
+        ));
+    }
+    notes
+}
+
 fn about_cache(point: &Point, points: usize) -> Option<Remark<Note>> {
     let mut strategies = point.campaign.strategies.iter();
     let has_cache = strategies.any(|name| name.needs().cache.is_some());
@@ -80,7 +109,7 @@ fn about_planner(point: &Point) -> Option<Remark<Note>> {
                 "The planner sees the trace's future: it is told each bin's rates in advance. Of \
                  the strategies that follow a plan, only adaptive measures them.",
             ),
-            (false, Some(Knowledge::Known) | None) => Note::Planner.saying(
+            (false, Some(Knowledge::Known) | None) if point.workload.workers.is_none() => Note::Planner.saying(
                 "The planner is told the true request rates. Of the strategies that follow a plan, \
                  only adaptive measures them.",
             ),

@@ -22,7 +22,7 @@ pub fn judge(job: &Job, target: Target, cell: &Cell, testbed: &Testbed) -> Probe
     let workload = &job.point.workload;
     let cut_short = cell.has_mark(Mark::CutShort);
     let is_sound = cell.requests.failed == 0 && !cut_short && overload::sign(cell).is_none();
-    let latencies = cell.latency_ms.iter().chain(&cell.write_latency_ms);
+    let latencies = cell.operations.values().flat_map(|stats| &stats.latency_ms);
     let headroom = latencies
         .filter_map(|latency| target.headroom(latency))
         .reduce(f64::min);

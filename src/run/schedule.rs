@@ -2,7 +2,7 @@
 
 use crate::backend::options::Options;
 use crate::error::require;
-use crate::experiment::inputs::Inputs;
+use crate::experiment::inputs::Experiment;
 use crate::experiment::job::{Group, Job, Point};
 use crate::experiment::profile::{Profile, Tier};
 use anyhow::Result;
@@ -18,19 +18,44 @@ fn needs_same_pools(a: &Profile, b: &Profile) -> bool {
     *a == Profile { tier, ..b.clone() }
 }
 
-pub fn groups(inputs: &Inputs, options: &Options) -> Result<Vec<Group>> {
+fn refuse_for_several_clients(point: &Point, clients: u32) -> Result<()> {
+    let workload = &point.workload;
+    require!(
+        !workload.has_writes(),
+        "one client's write would leave the others' caches stale; use a workload without writes, or \
+         one client"
+    );
+    require!(
+        !workload.makes_objects() && workload.stage.is_none() && workload.existing.is_none(),
+        "creates, copies, existing objects and a COSBench stage's own workers run on one client \
+         only; leave out --clients"
+    );
+    require!(
+        workload.workers.is_none_or(|workers| workers >= clients),
+        "workload.workers counts those of all clients together; give at least {clients}"
+    );
+    Ok(())
+}
+
+/// Partial writes need a flag on their pool that cannot be taken off again.
+fn has_same_objects(a: &Point, b: &Point) -> bool {
+    a.workload.sizes == b.workload.sizes
+        && a.workload.buckets() == b.workload.buckets()
+        && a.workload.write_bytes.is_some() == b.workload.write_bytes.is_some()
+        && a.campaign.workload.existing == b.campaign.workload.existing
+}
+
+pub fn groups(inputs: &Experiment, options: &Options) -> Result<Vec<Group>> {
     let mut groups: Vec<Group> = Vec::new();
     for point in &inputs.points {
-        require!(
-            options.client_count() == 1 || !point.workload.has_writes(),
-            "one client's write would leave the others' caches stale; use a workload without \
-             writes, or one client"
-        );
+        if options.client_count() > 1 {
+            refuse_for_several_clients(point, options.client_count())?;
+        }
         let on_layout = |number: usize| Arc::new(point.on_layout(number));
         let points: Vec<Arc<Point>> = (0..point.campaign.layout_count()).map(on_layout).collect();
         let shares_data = |group: &&mut Group| {
             needs_same_pools(group.profile(), &points[0].campaign.profile)
-                && group.sizes() == point.workload.sizes
+                && has_same_objects(&group.points[0], point)
         };
         match groups.iter_mut().find(shares_data) {
             Some(group) => group.points.extend(points),
@@ -38,6 +63,7 @@ pub fn groups(inputs: &Inputs, options: &Options) -> Result<Vec<Group>> {
                 points,
                 jobs: Vec::new(),
                 optional: Vec::new(),
+                file: inputs.file.clone(),
             }),
         }
     }

@@ -1,22 +1,57 @@
 //! From a raw measurement to a cell of results.json, with its reasons for doubt.
 
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+
 use super::bound;
 use crate::engine::Failure;
 use crate::engine::measurement::{Measurement, Slice};
 use crate::experiment::job::Job;
 use crate::load::RateBin;
+use crate::model::op::OpKind;
 use crate::model::remark::Mark;
 use crate::model::units::figure;
 use crate::results::testbed::Testbed;
 use crate::results::{
-    Bin, CacheUse, Cell, Event, Interval, PoolUse, SizeClass, Space, Status, Told, overload,
+    Bin, CacheUse, Cell, Event, Interval, OpStats, PoolUse, SizeClass, Space, Status, Told,
+    overload,
 };
-use anyhow::Result;
 
 /// The driver fell behind if its p99 lag is over this, or its mean lag is a tenth of the mean
 /// latency.
 const MAX_P99_LAG_MS: f64 = 25.0;
 const NEGLIGIBLE_LAG_MS: f64 = 0.5;
+
+/// `is_steady` says that the load went on at full strength until the measured time ended, as that of
+/// workers does. What finished within that time is then the throughput. Otherwise the rates are of all
+/// that was sent within it, up to the last answer, so that a backlog lowers them.
+fn by_operation(measurement: &Measurement, is_steady: bool) -> Result<BTreeMap<OpKind, OpStats>> {
+    let runtime_s = measurement.measured_s();
+    let mut operations = BTreeMap::new();
+    for (&kind, totals) in &measurement.operations {
+        let (count, bytes, time_s) = if is_steady {
+            (totals.finished, totals.finished_bytes, runtime_s)
+        } else {
+            (
+                totals.requests.completed,
+                totals.bytes,
+                runtime_s.max(measurement.last_finish_s),
+            )
+        };
+        let per_s = |amount: u64| (runtime_s > 0.0).then(|| amount as f64 / time_s);
+        let latencies = totals.latencies.unpack()?;
+        let stats = OpStats {
+            requests: totals.requests,
+            rate_per_s: per_s(count),
+            bytes_per_s: per_s(bytes),
+            latency_ms: latencies.summary(),
+            histogram: (latencies.count() > 0).then(|| totals.latencies.histogram.clone()),
+        };
+        operations.insert(kind, stats);
+    }
+    Ok(operations)
+}
 
 pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
     let requests = measurement.requests();
@@ -53,7 +88,7 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
         latency_ms: reads.summary(),
         first_byte_ms: measurement.first_bytes.unpack()?.summary(),
         bound_ms: measurement.bound_s.map(|bound| bound * 1e3),
-        write_latency_ms: measurement.writes.unpack()?.summary(),
+        operations: by_operation(measurement, false)?,
         dispatch_lag_ms: measurement.dispatch_lag.unpack()?.summary(),
         host: measurement.host,
         recovery: measurement.recovery,
@@ -104,7 +139,7 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
     Ok(cell)
 }
 
-/// For an open loop, since a closed one offers no more than is served.
+/// This is only for an open loop, since a closed one offers no more than is served.
 pub fn mark_overload(cell: &mut Cell) {
     if let Some(sign) = overload::sign(cell) {
         cell.marks.push(Mark::Overloaded.saying(format!(
@@ -113,12 +148,12 @@ pub fn mark_overload(cell: &mut Cell) {
     }
 }
 
-/// Only wrong bytes fail a cell. Requests that time out are a finding about the cluster, and mark
-/// it.
+/// Only wrong bytes fail a cell, and a COSBench work's `afr`. Requests that time out are a finding
+/// about the cluster, and mark it.
 pub fn set_status(cell: &mut Cell) {
     let is_corrupt =
         cell.errors.contains_key(Failure::Corrupt.name()) || cell.has_mark(Mark::WrongBytes);
-    cell.status = if is_corrupt {
+    cell.status = if is_corrupt || cell.has_mark(Mark::TooManyFailures) {
         Status::Failed
     } else if cell.marks.is_empty() {
         Status::Ok
@@ -149,6 +184,7 @@ fn named(job: &Job, cell: Cell) -> Cell {
         rival: (campaign.layout_count() > 1).then(|| job.rival()),
         space: (!campaign.layouts.is_empty() && layout.has_code()).then(space),
         told,
+        workers: workload.workers,
         tier: job.tier_policy(),
         strategy: job.strategy.into(),
         repeat: job.repeat,
@@ -171,6 +207,21 @@ pub fn skipped(job: &Job, reason: String) -> Cell {
 pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result<Cell> {
     let mut cell = named(job, of_measurement(measurement)?);
     let workload = &job.point.workload;
+    if workload.workers.is_some() {
+        cell.operations = by_operation(measurement, measurement.cut_at_s.is_none())?;
+        cell.offered_rate_per_s = None;
+        let rates = cell
+            .operations
+            .values()
+            .filter_map(|stats| stats.rate_per_s);
+        cell.achieved_rate_per_s = cell
+            .achieved_rate_per_s
+            .and(Some(rates.fold(0.0, |sum, rate| sum + rate)));
+    }
+    cell.write_latency_ms = cell
+        .operations
+        .get(&OpKind::Write)
+        .and_then(|stats| stats.latency_ms);
     let bin = |(bin, &requests): (&RateBin, _)| Bin {
         start_s: bin.start_s,
         trace_requests: bin.trace_requests,
@@ -197,7 +248,10 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
     }
     cell.events.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
     let replayed = workload.replay.as_ref().is_some_and(|replay| !replay.drawn);
-    if let Some(cut_at_s) = measurement.cut_at_s {
+    if let Some(cut_at_s) = measurement
+        .cut_at_s
+        .filter(|_| !cell.has_mark(Mark::OutOfRoom))
+    {
         cell.marks.push(Mark::CutShort.saying(format!(
             "cut short after {} s, since it could no longer hold the target",
             figure(cut_at_s)
@@ -221,7 +275,9 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
             .extend(host.disturbance(job.point.campaign.profile.host));
         cell.marks.extend(host.strains());
     }
-    mark_overload(&mut cell);
+    if workload.workers.is_none() {
+        mark_overload(&mut cell);
+    }
     // A simulated cell is what its inputs make it, so there the report's doubt is enough.
     if testbed.disks != "simulated" {
         let above_bound = bound::mark(&cell, testbed, &job.point.campaign.profile);

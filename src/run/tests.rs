@@ -1,18 +1,19 @@
 //! The whole procedure against chance, on many small simulated campaigns. No file is written, since
 //! that would take most of the time.
 
+use super::attempt::{Attempts, Measured};
 use super::extra_repeats::ExtraRepeats;
 use super::{describe, schedule, summary};
 use crate::backend::options::{Access, Options};
-use crate::backend::{self, Backend, Measured};
-use crate::experiment::inputs::{Inputs, LayoutNames};
+use crate::backend::sim::SimGroup;
+use crate::backend::{self, Dataset};
+use crate::experiment::inputs::{Experiment, LayoutNames};
 use crate::experiment::job::{Group, Job};
 use crate::files::json::Format;
 use crate::model::settings::BackendName;
 use crate::report::analysis::{self, mean_of};
 use crate::report::verdict;
 use crate::results::Results;
-use crate::results::testbed::Testbed;
 use crate::stats::compare::Change;
 
 /// With no cache, the two differ only in their luck.
@@ -24,10 +25,14 @@ fn campaigns() -> u64 {
     std::env::var("SPROUT_TEST_CASES").map_or(300, |count| count.parse().unwrap())
 }
 
-fn measure(backend: &mut dyn Backend, jobs: &[Job], testbed: &Testbed, results: &mut Results) {
-    backend.start_repeat(jobs).unwrap();
+fn measure(dataset: &mut SimGroup, jobs: &[Job], results: &mut Results) {
+    dataset.start_repeat(jobs).unwrap();
+    let testbed = &dataset.testbed();
     for job in jobs {
-        let Measured::Done(cell) = backend.measure(job).unwrap() else {
+        let Measured::Done(cell) = Attempts::new(None, true)
+            .until_undisturbed(dataset, job)
+            .unwrap()
+        else {
             panic!("the simulator skips nothing");
         };
         results
@@ -38,7 +43,7 @@ fn measure(backend: &mut dyn Backend, jobs: &[Job], testbed: &Testbed, results: 
 
 /// A campaign that has yet to measure a cell.
 struct Opened {
-    backend: Box<dyn Backend>,
+    dataset: SimGroup,
     groups: Vec<Group>,
     results: Results,
 }
@@ -46,7 +51,7 @@ struct Opened {
 fn open(campaign: &str, seed: u64) -> Opened {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, format!("seed = {seed}\n{campaign}")).unwrap();
-    let inputs = Inputs::load(file.path(), None, &[], LayoutNames::Codes).unwrap();
+    let inputs = Experiment::load(file.path(), None, &[], LayoutNames::Codes).unwrap();
     let options = Options {
         backend: BackendName::Sim,
         access: Access::default(),
@@ -65,7 +70,7 @@ fn open(campaign: &str, seed: u64) -> Opened {
         cells: Vec::new(),
     };
     Opened {
-        backend,
+        dataset: SimGroup::new(&groups[0]).unwrap(),
         groups,
         results,
     }
@@ -73,18 +78,18 @@ fn open(campaign: &str, seed: u64) -> Opened {
 
 fn simulate(campaign: &str, seed: u64) -> Results {
     let Opened {
-        mut backend,
+        mut dataset,
         mut groups,
         mut results,
     } = open(campaign, seed);
     let mut extra_repeats = ExtraRepeats::new(&groups);
     extra_repeats.resume(&mut groups, &results);
-    let testbed = backend.prepare(&groups[0]).unwrap();
+
     for jobs in groups[0].repeats() {
-        measure(&mut *backend, jobs, &testbed, &mut results);
+        measure(&mut dataset, jobs, &mut results);
     }
     while let added @ [_, ..] = &extra_repeats.next_repeat(&groups[0], &results)[..] {
-        measure(&mut *backend, added, &testbed, &mut results);
+        measure(&mut dataset, added, &mut results);
     }
     results
 }
@@ -138,18 +143,20 @@ fn a_real_gain_wins_and_a_disturbed_cell_is_measured_again() {
 #[test]
 fn a_cell_is_not_measured_again_after_its_deadline() {
     let Opened {
-        mut backend,
+        mut dataset,
         groups,
         ..
     } = open(&format!("{TWINS}{SHORT}profile.sim.disturbed = 1"), 1);
-    backend.prepare(&groups[0]).unwrap();
-    backend.start_repeat(&groups[0].jobs[..1]).unwrap();
+    dataset.start_repeat(&groups[0].jobs[..1]).unwrap();
     for (deadline, redone) in [(None, 3), (Some(std::time::Instant::now()), 0)] {
         let job = Job {
             deadline,
             ..groups[0].jobs[0].clone()
         };
-        let Measured::Done(cell) = backend.measure(&job).unwrap() else {
+        let Measured::Done(cell) = Attempts::new(None, true)
+            .until_undisturbed(&mut dataset, &job)
+            .unwrap()
+        else {
             panic!("the simulator skips nothing");
         };
         assert_eq!(cell.measurement.redone.len(), redone);

@@ -138,15 +138,17 @@ impl Sandbox {
         for pool in POOLS {
             wait_until_clean(cluster, pool, PATIENCE)?;
         }
-        let user = self.administer("user create --uid sprout --display-name sprout")?;
+        let user =
+            self.administer("user create --uid sprout --display-name sprout --max-buckets 0")?;
         Ok(GatewayUser {
             access_key: text(&user["keys"][0]["access_key"]).to_owned(),
             secret_key: text(&user["keys"][0]["secret_key"]).to_owned(),
         })
     }
 
-    /// Named like its pool, which need not exist yet. Only a gateway that starts later knows it.
-    pub fn add_placement_target(&self, pool: &str) -> Result<()> {
+    /// It is named like its pool, which need not exist yet and also serves the storage class. Only a
+    /// gateway that starts later knows it.
+    pub fn add_placement_target(&self, pool: &str, storage_class: Option<&str>) -> Result<()> {
         self.administer(&format!(
             "zonegroup placement add --rgw-zonegroup default --placement-id {pool}"
         ))?;
@@ -154,6 +156,15 @@ impl Sandbox {
             "zone placement add --rgw-zone default --placement-id {pool} --data-pool {pool} \
              --index-pool {INDEX_POOL} --data-extra-pool {UPLOADS_POOL}"
         ))?;
+        if let Some(class) = storage_class {
+            let target = format!("--placement-id {pool} --storage-class {class}");
+            self.administer(&format!(
+                "zonegroup placement add --rgw-zonegroup default {target}"
+            ))?;
+            self.administer(&format!(
+                "zone placement add --rgw-zone default {target} --data-pool {pool}"
+            ))?;
+        }
         Ok(())
     }
 

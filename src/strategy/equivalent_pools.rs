@@ -1,15 +1,16 @@
 //! `equivalent-pools`: the paper's prototype. An object with d cached chunks is read from the
 //! (n,k-d) pool, and the cached chunks are taken to cost nothing.
 
+use std::sync::Arc;
+
 use super::cache::chunk_cache::ChunkCache;
 use super::{CacheChanges, PendingRead, Route, Strategy, StrategySetup};
-use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
-use crate::model::source::Place;
+use crate::model::op::Op;
+use crate::model::place::Place;
 use crate::model::units::Seconds;
 use crate::optimizer::{Assignment, Caching};
-use std::sync::Arc;
 
 pub struct EquivalentPools {
     setup: StrategySetup,
@@ -31,7 +32,7 @@ impl EquivalentPools {
 }
 
 impl Strategy for EquivalentPools {
-    fn route(&mut self, _now: Seconds, _request: &Request, read: &mut PendingRead) -> Route {
+    fn route(&mut self, _now: Seconds, _request: &Op, read: &mut PendingRead) -> Route {
         Route::Whole(Place::Pool(self.cached_chunks(read.object) as u8))
     }
 

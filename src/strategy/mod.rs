@@ -18,16 +18,17 @@ pub use name::StrategyName;
 pub use needs::{CacheLocation, Needs, Storage};
 pub use reads::writes::{ChunkWrites, WriteState};
 
-use crate::load::Request;
+use std::sync::Arc;
+
 use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::chunks::ChunkSet;
+use crate::model::op::Op;
+use crate::model::place::Place;
 use crate::model::range::ByteRange;
 use crate::model::service::Moments;
 use crate::model::settings::Adapting;
-use crate::model::source::Place;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
-use std::sync::Arc;
 
 /// What every strategy is given.
 #[derive(Clone)]
@@ -134,10 +135,10 @@ impl PendingRead {
 
 pub trait Strategy {
     /// A read starts, at `now` or later than it was scheduled.
-    fn route(&mut self, now: Seconds, request: &Request, read: &mut PendingRead) -> Route;
+    fn route(&mut self, now: Seconds, request: &Op, read: &mut PendingRead) -> Route;
 
     /// A read from before the cell, which is not timed. It leaves in the cache what it would have.
-    fn recall(&mut self, request: &Request, changes: &mut CacheChanges) {
+    fn recall(&mut self, request: &Op, changes: &mut CacheChanges) {
         self.offer(request.object, changes);
     }
 

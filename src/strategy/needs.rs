@@ -1,6 +1,7 @@
 //! What a strategy asks of a backend and of the planner.
 
-use crate::model::source::Place;
+use crate::model::op::OpKind;
+use crate::model::place::Place;
 use crate::optimizer::Caching;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +69,38 @@ impl Needs {
             Storage::Tier { .. } => Some("it lays a cache tier over a pool"),
             Storage::EquivalentPools => Some("it puts each object in one of several pools"),
             Storage::Chunks => Some("it reads single chunks from OSDs that it chooses"),
+        }
+    }
+
+    /// Why it can only read and replace the objects that were loaded for it, if that is so.
+    fn why_only_loaded(&self) -> Option<&'static str> {
+        match self.storage {
+            Storage::ErasurePool { .. } | Storage::GatewayCache => None,
+            Storage::Tier { .. } => Some(
+                "its tier is warmed and tuned for whole reads and writes of a fixed set of objects",
+            ),
+            Storage::EquivalentPools => {
+                Some("its plan assigns each of a fixed set of objects to a pool")
+            }
+            Storage::Chunks => Some("it codes a fixed set of whole objects into chunks by itself"),
+        }
+    }
+
+    /// Why it cannot do this kind of operation, if it cannot.
+    pub fn why_not(&self, kind: OpKind) -> Option<&'static str> {
+        self.why_only_loaded()
+            .filter(|_| !matches!(kind, OpKind::Read | OpKind::Write))
+    }
+
+    pub fn why_no_partial_writes(&self) -> Option<&'static str> {
+        self.why_only_loaded()
+    }
+
+    /// Why it cannot read objects that sprout did not store, if it cannot.
+    pub fn why_not_existing(&self) -> Option<&'static str> {
+        match self.storage {
+            Storage::GatewayCache => Some("it needs a gateway of the run's own"),
+            _ => self.why_only_rados(),
         }
     }
 

@@ -1,15 +1,16 @@
 //! A strategy that is a cache, and a read path for what the cache lacks.
 
+use std::sync::Arc;
+
 use super::cache::{Cache, CacheKind, SpareRoom};
 use super::miss_shares::MissShares;
 use super::reads::{ReadPath, ReadsKind};
 use super::{CacheChanges, ChunkWrites, Held, PendingRead, Route, Strategy, StrategySetup};
-use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
-use crate::model::source::Place;
+use crate::model::op::Op;
+use crate::model::place::Place;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
-use std::sync::Arc;
 
 pub struct Pair {
     cache: Box<dyn Cache>,
@@ -36,7 +37,7 @@ impl Pair {
         }
     }
 
-    fn look_up(&mut self, request: &Request) -> Held {
+    fn look_up(&mut self, request: &Op) -> Held {
         let held = self.cache.look_up(request);
         if let Some(misses) = &mut self.misses {
             misses.note(request.object, held == Held::Nothing);
@@ -46,7 +47,7 @@ impl Pair {
 }
 
 impl Strategy for Pair {
-    fn route(&mut self, now: Seconds, request: &Request, read: &mut PendingRead) -> Route {
+    fn route(&mut self, now: Seconds, request: &Op, read: &mut PendingRead) -> Route {
         match self.look_up(request) {
             Held::Whole => return Route::Memory,
             Held::Chunks(chunks) => read.cached = chunks,
@@ -55,7 +56,7 @@ impl Strategy for Pair {
         self.reads.route(now, read)
     }
 
-    fn recall(&mut self, request: &Request, changes: &mut CacheChanges) {
+    fn recall(&mut self, request: &Op, changes: &mut CacheChanges) {
         self.look_up(request);
         self.cache.offer(request.object, changes);
     }

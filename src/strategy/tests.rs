@@ -38,9 +38,9 @@ fn route(strategy: &mut dyn Strategy, now: f64, object: ObjectId) -> PendingRead
     read.restart(object);
     strategy.route(
         now,
-        &Request {
+        &Op {
             object,
-            ..Request::default()
+            ..Op::default()
         },
         &mut read,
     );
@@ -164,9 +164,9 @@ fn no_cache_passes_its_budget_at_any_step_of_reads_writes_and_new_plans() {
                 assert_eq!(strategy.cached_chunks(object), 0);
             } else {
                 strategy.recall(
-                    &Request {
+                    &Op {
                         object,
-                        ..Request::default()
+                        ..Op::default()
                     },
                     &mut changes,
                 );

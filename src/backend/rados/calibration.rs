@@ -1,32 +1,34 @@
 //! Calibration, by itself or as part of a run.
 
+use std::time::Instant;
+
+use anyhow::Result;
+
 use super::check::{Preflight, check_sandbox};
 use super::pools::movement::PgTracker;
 use super::pools::plan::{CHUNK_POOL, PoolPlan, RequiredPools, Role};
-use super::session::{Session, warn};
+use super::session::{ClusterSession, warn};
 use super::watch::{Watch, WatchedOsds};
+use crate::backend::Session;
 use crate::backend::options::Options;
-use crate::backend::redo;
 use crate::ceph::calibrate::Calibration;
 use crate::ceph::plausible;
 use crate::ceph::spread::span_bytes;
 use crate::console::say;
+use crate::engine;
 use crate::engine::host::HostCounters;
 use crate::engine::pacer::Clock;
+use crate::error;
 use crate::experiment::profile::Profile;
-use crate::model::host::HostLimits;
-use crate::model::remark::Mark;
-use crate::model::remark::Remark;
+use crate::model::host::{HostLimits, allows_another_attempt};
+use crate::model::remark::{Mark, Remark};
 use crate::model::service::ServiceTime;
 use crate::results::testbed::Testbed;
-use crate::{engine, error};
-use anyhow::Result;
-use std::time::Instant;
 
 /// Measures each class that the blueprint has calibrated sizes for, and adds the times to the
 /// testbed.
 pub(super) fn measure(
-    session: &Session,
+    session: &ClusterSession,
     preflight: &Preflight,
     tracker: &mut PgTracker,
     profile: &Profile,
@@ -93,7 +95,7 @@ struct Attempt {
 /// and any backfill slows the disks. Other work on this machine lengthens every time, and so every
 /// plan and prediction. The last attempt stands even if it was disturbed.
 fn measure_undisturbed(
-    session: &Session,
+    session: &ClusterSession,
     preflight: &Preflight,
     tracker: &mut PgTracker,
     calibration: &Calibration<'_>,
@@ -125,7 +127,7 @@ fn measure_undisturbed(
             busy_host: host.and_then(|host| host.disturbance(limits)),
         };
         let is_patient = last.busy_host.is_some() && first_started.elapsed() < limits.patience();
-        if !redo::allows_another(attempt, is_patient) {
+        if !allows_another_attempt(attempt, is_patient) {
             return Ok(last);
         }
         if last.pgs_moved && began_still {
@@ -155,18 +157,18 @@ pub fn calibrate(
     if !options.backend.is_users_cluster() {
         check_sandbox(&required, profile)?;
     }
-    let session = Session::open(
+    let session = ClusterSession::open(
         profile,
         options,
         None,
         &format!("{:08x}", rand::random::<u32>()),
     )?;
     let measured = create_and_measure(&session, &required, profile, samples);
-    error::with_clean_up(measured, session.close())
+    error::with_clean_up(measured, Box::new(session).close())
 }
 
 fn create_and_measure(
-    session: &Session,
+    session: &ClusterSession,
     required: &RequiredPools,
     profile: &Profile,
     samples: usize,

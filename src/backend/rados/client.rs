@@ -1,25 +1,74 @@
 //! What every client of a run does for itself: fill its memory, and drive its share of a cell.
 
-use super::data::dataset::{Dataset, ObjectVersions};
-use super::data::store::RadosStore;
-use crate::engine::client::{MeasuredCell, WarmClient};
-use crate::engine::pacer::Clock;
-use anyhow::Result;
 use std::sync::Arc;
 
-/// `start` is called when all is ready, and gives the cell's clock.
-pub(super) async fn drive(
-    warm_client: WarmClient,
-    dataset: &Arc<Dataset>,
-    versions: &mut ObjectVersions,
-    start: impl FnOnce() -> Result<Clock>,
-) -> Result<MeasuredCell> {
-    let mut store = RadosStore::new(dataset.clone(), versions, &warm_client.job)?;
-    for (&object, &held) in &warm_client.held {
-        store.prefill(object, held);
+use anyhow::Result;
+
+use super::data::named::{Holdings, NamedObjects};
+use super::data::object_pools::ObjectPools;
+use super::data::store::RadosStore;
+use super::data::versions::ObjectVersions;
+use super::watch::{Watch, WatchedOsds};
+use crate::ceph::cluster::Cluster;
+use crate::ceph::connections::Connections;
+use crate::engine;
+use crate::engine::client::{CalibratedChunkMap, MeasuredCell, WarmClient};
+use crate::engine::pacer::Clock;
+use crate::experiment::job::Job;
+use crate::model::op::OpKind;
+use crate::model::units::Seconds;
+
+/// The objects as one client reaches them.
+pub(super) struct ClientObjects<'a> {
+    pub connections: &'a Connections,
+    pub pools: &'a Arc<ObjectPools>,
+    pub versions: &'a mut ObjectVersions,
+    /// What earlier runs and stages may have written.
+    pub holdings: Holdings,
+}
+
+impl ClientObjects<'_> {
+    /// `start` is called when all is ready, and gives the cell's clock.
+    pub fn drive(
+        self,
+        client: WarmClient,
+        start: impl FnOnce() -> Result<Clock>,
+    ) -> Result<MeasuredCell> {
+        let workload = &client.job.point.workload;
+        let lists = client.job.is_stage_of_file() || workload.kinds().contains(&OpKind::List);
+        let listed = lists.then(|| self.connections.pool_for_listing(&self.pools.base_name));
+        let named = NamedObjects {
+            pools: self.pools.clone(),
+            holdings: self.holdings.after(workload),
+            listed: listed.transpose()?,
+        };
+        engine::runtime()?.block_on(async {
+            let mut store = RadosStore::new(named, self.versions, &client)?;
+            store.start(start()?);
+            let mut cell = client.drive_watching_host(&mut store).await?;
+            cell.measurement.marks.extend(store.damage);
+            Ok(cell)
+        })
     }
-    store.start(start()?);
-    let mut cell = warm_client.drive_watching_host(&mut store).await?;
-    cell.measurement.marks.extend(store.damage);
-    Ok(cell)
+
+    /// The same with the cluster's health watched, for a cell that needs nothing else of the cluster.
+    pub fn drive_watching(
+        self,
+        cluster: &Cluster,
+        job: &Job,
+        lead_s: Seconds,
+    ) -> Result<MeasuredCell> {
+        let client = WarmClient::first(job, &CalibratedChunkMap::of_one_node(&job.point.workload))?;
+        let mut watch = None;
+        let cell = self.drive(client, || {
+            let clock = Clock::reading(-job.point.workload.rampup_s - lead_s);
+            watch = Some(Watch::start(cluster, WatchedOsds::default(), clock));
+            Ok(clock)
+        });
+        let observed = watch.map(Watch::finish).unwrap_or_default();
+        let mut cell = cell?;
+        cell.forget_plans();
+        observed.add_to(&mut cell.measurement);
+        Ok(cell)
+    }
 }

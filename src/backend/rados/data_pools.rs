@@ -1,55 +1,53 @@
 //! A sandbox with a pool for each layout, for a gateway to keep its objects in.
 
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+
 use super::check::{self, Preflight};
 use super::pools::plan::{BASE_POOL, RequiredPools};
 use super::pools::{self, required};
-use super::session::{self, Session};
+use super::room;
+use super::session::{self, ClusterSession};
 use super::watch::{Watch, WatchedOsds};
 use crate::backend::options::Options;
+use crate::engine::Room;
 use crate::engine::measurement::Measurement;
 use crate::engine::pacer::Clock;
-use crate::experiment::job::Group;
+use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
 use crate::results::testbed::Testbed;
 use crate::sandbox::Sandbox;
 use crate::sandbox::faults::FaultInjector;
 use crate::sandbox::gateway::GatewayUser;
-use anyhow::{Context, Result};
-use std::collections::VecDeque;
 
 pub struct DataPools {
-    session: Session,
-    /// Of the pools that are checked and not yet made, in their order.
-    preflights: VecDeque<Preflight>,
-    made: Vec<Preflight>,
+    session: ClusterSession,
+    /// They are keyed by their pools' names.
+    checked: BTreeMap<String, Preflight>,
     /// No name is used twice, since a gateway may remember the pool that had it.
-    checked: usize,
+    count: usize,
 }
 
-/// What one pool must hold.
-pub struct DataPool<'a> {
-    required: RequiredPools,
-    profile: &'a Profile,
+/// The group must have one layout.
+fn required_by(group: &Group) -> RequiredPools {
+    let mut required = RequiredPools {
+        beside: required::other_layouts(group.campaign()),
+        ..RequiredPools::default()
+    };
+    required.pool(BASE_POOL).bytes = match &group.file {
+        Some(run) => run.file.prepared_bytes(),
+        None => group
+            .workload()
+            .total_bytes()
+            .saturating_add(group.created_bytes()),
+    };
+    required
 }
 
-impl<'a> DataPool<'a> {
-    pub fn of_bytes(bytes: u64, profile: &'a Profile) -> Self {
-        let mut required = RequiredPools::default();
-        required.pool(BASE_POOL).bytes = bytes;
-        Self { required, profile }
-    }
-
-    /// The group must have one layout.
-    pub fn of_group(group: &'a Group) -> Self {
-        let mut pool = Self::of_bytes(group.points[0].workload.total_bytes(), group.profile());
-        pool.required.beside = required::other_layouts(group.campaign());
-        pool
-    }
-
-    /// What can be refused before a sandbox is started.
-    pub fn check_on_paper(&self) -> Result<()> {
-        check::check_sandbox(&self.required, self.profile)
-    }
+/// Refuses what it can before a sandbox is started.
+pub fn check_on_paper(groups: &[Group]) -> Result<()> {
+    check::check_sandboxes(groups, required_by)
 }
 
 impl DataPools {
@@ -57,10 +55,9 @@ impl DataPools {
     pub fn start(profile: &Profile, options: &Options, run: &str) -> Result<Self> {
         let sandbox = session::new_sandbox(profile)?;
         Ok(Self {
-            session: Session::on_sandbox(sandbox, profile, options, run)?,
-            preflights: VecDeque::new(),
-            made: Vec::new(),
-            checked: 0,
+            session: ClusterSession::on_sandbox(sandbox, profile, options, run)?,
+            checked: BTreeMap::new(),
+            count: 0,
         })
     }
 
@@ -73,41 +70,44 @@ impl DataPools {
     }
 
     /// Returns the name that the pool will have.
-    pub fn check(&mut self, pool: &DataPool<'_>) -> Result<String> {
-        self.checked += 1;
-        let owner = format!("{}-data{}", self.session.run, self.checked);
-        let preflight = self.session.check(&owner, &pool.required, pool.profile)?;
+    pub fn check(&mut self, group: &Group) -> Result<String> {
+        self.count += 1;
+        let owner = format!("{}-data{}", self.session.run, self.count);
+        let preflight = self
+            .session
+            .check(&owner, &required_by(group), group.profile())?;
         let name = preflight.blueprint.pools[0].name.clone();
-        self.preflights.push_back(preflight);
+        self.checked.insert(name.clone(), preflight);
         Ok(name)
     }
 
-    /// Makes the next of those that were checked. It is the testbed's only pool.
-    pub fn create_next(&mut self) -> Result<Testbed> {
-        let mut preflight = self.preflights.pop_front().context("none was checked")?;
-        let mut testbed = self.session.apply(&mut preflight)?;
-        self.session.create_pools(&mut preflight, &mut testbed)?;
-        self.made.push(preflight);
+    /// Makes one that was checked. It is the testbed's only pool.
+    pub fn create(&mut self, name: &str) -> Result<Testbed> {
+        let preflight = self
+            .checked
+            .get_mut(name)
+            .context("the pool was not checked")?;
+        let mut testbed = self.session.apply(preflight)?;
+        self.session.create_pools(preflight, &mut testbed)?;
         Ok(testbed)
     }
 
-    /// Empty, under their old names. CRUSH places a PG by its pool's id, so that is a fresh draw.
-    pub fn make_anew(&self) -> Result<()> {
+    /// Makes it empty under its old name. CRUSH places a PG by its pool's id, so that is a fresh draw.
+    pub fn make_anew(&self, name: &str) -> Result<()> {
         let cluster = &self.session.cluster;
-        for Preflight {
+        let Preflight {
             blueprint, survey, ..
-        } in &self.made
-        {
-            let pool = &blueprint.pools[0];
-            pools::remove(cluster, &self.session.run, &pool.name)?;
-            pools::ask_for(cluster, blueprint, pool)?;
-            pools::make_ready(cluster, pool, survey)?;
-        }
-        Ok(())
+        } = &self.checked[name];
+        pools::remove(cluster, &self.session.run, name)?;
+        pools::ask_for(cluster, blueprint, &blueprint.pools[0])?;
+        pools::make_ready(cluster, &blueprint.pools[0], survey).map(drop)
     }
 
-    pub fn remove_all(&mut self) -> Result<()> {
-        self.made.clear();
+    pub fn room(&self, name: &str, job: &Job) -> Result<Room> {
+        room::for_new_objects(&self.session, &self.checked[name], job)
+    }
+
+    pub fn remove_all(&self) -> Result<()> {
         self.session.remove_pools()
     }
 

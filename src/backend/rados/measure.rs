@@ -1,58 +1,48 @@
-//! One cell on a cluster. If a move of PGs or other work on the machine disturbs it, it is measured
-//! again.
+//! One attempt at a cell on a cluster: setting it up, watching it, and undoing the set-up.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use serde_json::json;
 
 use super::member::StoredObjects;
 use super::outage::LostOsd;
 use super::pools::blueprint::set;
 use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, owner, pool_name};
 use super::prepare::{self, PreparedGroup};
-use super::session::{Session, warn_of};
+use super::session::{ClusterSession, warn_of};
 use super::tier::CacheTier;
 use super::watch::{Observed, Watch, WatchedOsds, mark_of_moved_data};
-use super::{client, pools};
-use crate::backend::Measured;
-use crate::backend::redo::{self, Attempt};
-use crate::backend::team::leader::Leader;
+use super::{pools, room};
+use crate::backend::{Attempt, Attempted, SetUp, Team};
 use crate::console::say;
 use crate::engine::client::{MeasuredCell, OWN_LEAD_S, WarmClient};
 use crate::engine::measurement::Measurement;
 use crate::engine::pacer::Clock;
 use crate::experiment::job::Job;
 use crate::interrupt;
-use crate::model::remark::Mark;
-use crate::model::remark::Remark;
+use crate::model::remark::{Mark, Remark};
 use crate::model::settings::Action;
 use crate::model::units::Seconds;
 use crate::sandbox::faults::FaultInjector;
-use anyhow::{Context, Result};
-use serde_json::json;
-use std::time::Duration;
 
-pub struct CellRunner<'a> {
-    pub session: &'a Session,
-    pub leader: Option<&'a Leader>,
-    pub prepared: &'a mut PreparedGroup,
+pub struct CellRunner<'a, 's> {
+    pub session: &'s ClusterSession,
+    pub prepared: &'a mut PreparedGroup<'s>,
     pub job: &'a Job,
 }
 
-impl CellRunner<'_> {
-    pub fn measure(mut self) -> Result<Measured> {
-        self.remove_spent_chunk_pool()?;
-        let measured = match self
-            .prepared
-            .preflight
-            .blueprint
-            .why_skipped(self.job.strategy)
-        {
-            Some(reason) => Measured::Skipped(reason.to_owned()),
-            None => redo::until_undisturbed(self.job, |number| self.attempt(number))?,
-        };
-        if let Some(leader) = self.leader {
-            leader.end_cell()?;
-        }
-        Ok(measured)
-    }
+/// What the set-up of a cell leaves for the time during and after it.
+struct Arrangement {
+    /// The pools whose moves would disturb the cell.
+    pools: Vec<PoolPlan>,
+    began_still: bool,
+    tier: Option<CacheTier>,
+    lost_osd: Option<LostOsd>,
+    marks: Vec<Remark<Mark>>,
+}
 
+impl<'a> CellRunner<'a, '_> {
     /// A size-1 pool stalls the cluster's maintenance, so it goes once no cell from this one on
     /// reads it.
     fn remove_spent_chunk_pool(&mut self) -> Result<()> {
@@ -71,24 +61,22 @@ impl CellRunner<'_> {
         Ok(())
     }
 
-    fn attempt(&mut self, number: u32) -> Result<Attempt> {
+    pub fn set_up(mut self, attempt: Attempt) -> Result<SetUp<'a>> {
         let job = self.job;
+        self.remove_spent_chunk_pool()?;
+        if let Some(reason) = self.prepared.preflight.blueprint.why_skipped(job.strategy) {
+            return Ok(SetUp::Skipped(reason.to_owned()));
+        }
         self.set_fast_read()?;
         let pools = self.pools()?;
-        self.settle(&pools, number)?;
+        self.settle(&pools, attempt)?;
         let began_still = self.prepared.tracker.began_still();
-        let is_in_place = self.prepared.follow_placement();
-        let objects = &mut self.prepared.objects;
-        let client = WarmClient::first(job, &objects.calibrated)?;
-        // Objects whose last write failed are written again. If that fails too, their reads count
-        // as failed.
-        let loaded = objects.load(&client);
-        objects.set_timeout(job.op_timeout_s())?;
-        warn_of(objects.connections.catch_up());
-        self.session.loading(|| {
-            objects.spread_osd_map(&client);
-            Ok(())
-        })?;
+        let mut marks = self.follow_placement();
+        let mut client = WarmClient::first(job, &self.prepared.objects.calibrated)?;
+        marks.extend(self.load(&client)?);
+        if job.point.workload.makes_objects() {
+            client.room = room::for_new_objects(self.session, &self.prepared.preflight, job)?;
+        }
 
         let mut tier = job
             .needs()
@@ -96,21 +84,73 @@ impl CellRunner<'_> {
             .then(|| CacheTier::of(&self.prepared.preflight.blueprint.run, job));
         if let Some(tier) = &mut tier {
             if let Some(reason) = tier.attach(&self.session.cluster)? {
-                tier.detach(self.session, objects)?;
-                let measured =
-                    Measured::Skipped(format!("this cluster refuses cache tiering: {reason}"));
-                return Ok(Attempt {
-                    measured,
-                    disturbance: None,
-                    is_patient: false,
-                });
+                tier.detach(self.session, &mut self.prepared.objects)?;
+                return Ok(SetUp::Skipped(format!(
+                    "this cluster refuses cache tiering: {reason}"
+                )));
             }
-            tier.fill(self.session, self.prepared, client.sequence())?;
+            tier.fill(self.prepared, client.sequence())?;
         }
-        let mut lost_osd = self.stop_osd()?;
-        if self.leader.is_none() {
-            self.prepared.quiet.wait(job)?;
+        let arrangement = Arrangement {
+            pools,
+            began_still,
+            tier,
+            lost_osd: self.stop_osd()?,
+            marks,
+        };
+        Ok(SetUp::ready(move |team| {
+            self.measure(client, arrangement, team)
+        }))
+    }
+
+    /// Returns the marks of objects that are not where the cell should have them.
+    fn follow_placement(&mut self) -> Vec<Remark<Mark>> {
+        let mut marks = Vec::new();
+        if !self.prepared.follow_placement() && self.job.needs().reads_chunks() {
+            marks.push(
+                Mark::Misplaced
+                    .saying("the OSDs that hold the objects changed since they were written"),
+            );
         }
+        if self.prepared.placement_seed != self.job.placement_seed() {
+            marks.push(
+                Mark::Misplaced.saying("the objects could not be placed anew for this repeat"),
+            );
+        }
+        marks
+    }
+
+    /// Objects that the last cell left torn or partly overwritten are written again. If that fails, their
+    /// reads count as failed, and it returns a mark.
+    fn load(&mut self, client: &WarmClient) -> Result<Option<Remark<Mark>>> {
+        let objects = &mut self.prepared.objects;
+        self.session.loading(|| {
+            let loaded = objects.load(client);
+            objects.set_timeout(self.job.op_timeout_s())?;
+            warn_of(objects.connections.catch_up());
+            objects.spread_osd_map(client);
+            let mark = |error| {
+                Mark::NotAllLoaded.saying(format!(
+                    "not all objects could be written before the cell: {error:#}"
+                ))
+            };
+            Ok(loaded.err().map(mark))
+        })
+    }
+
+    fn measure(
+        mut self,
+        client: WarmClient,
+        arrangement: Arrangement,
+        team: Option<&dyn Team>,
+    ) -> Result<Attempted> {
+        let Arrangement {
+            pools,
+            began_still,
+            mut tier,
+            mut lost_osd,
+            marks,
+        } = arrangement;
         if let Some(tier) = &mut tier {
             tier.warm(&self.prepared.objects, client.sequence())?;
         }
@@ -118,7 +158,7 @@ impl CellRunner<'_> {
             warn_of(self.drop_caches());
         }
 
-        let (mut cell, mut observed) = self.drive_watched(client, lost_osd.as_mut())?;
+        let (mut cell, mut observed) = self.drive_watched(client, lost_osd.as_mut(), team)?;
         let measurement = &mut cell.measurement;
         if let Some(lost_osd) = &mut lost_osd {
             measurement
@@ -135,32 +175,14 @@ impl CellRunner<'_> {
             }
         }
         observed.add_to(measurement);
-        let had_trouble = job.point.campaign.has_faults()
+        let had_trouble = self.job.point.campaign.has_faults()
             || !measurement.marks.is_empty()
             || measurement.requests().failed > 0;
-        let moved = self
+        let disturbance = self
             .moved_placement(&pools, &observed, measurement)
             .filter(|_| began_still);
-        let busy_host = self.prepared.quiet.judge(job, measurement, number);
-        let disturbance = moved.or(busy_host);
-        // Wrong bytes are a finding, which another attempt would hide.
-        let can_redo = self.leader.is_none_or(Leader::can_redo) && !measurement.has_wrong_bytes();
-        if !is_in_place && job.needs().reads_chunks() {
-            measurement.mark(
-                Mark::Misplaced
-                    .saying("the OSDs that hold the objects changed since they were written"),
-            );
-        }
-        if self.prepared.placement_seed != job.placement_seed() {
-            measurement.mark(
-                Mark::Misplaced.saying("the objects could not be placed anew for this repeat"),
-            );
-        }
-        if let Err(error) = loaded {
-            measurement.mark(Mark::NotAllLoaded.saying(format!(
-                "not all objects could be written before the cell: {error:#}"
-            )));
-        }
+        measurement.marks.extend(marks);
+
         if let Some(lost_osd) = lost_osd {
             lost_osd.restart()?;
         }
@@ -169,18 +191,11 @@ impl CellRunner<'_> {
         }
         if had_trouble {
             warn_of(self.recover());
-        } else if job.step.is_some() {
+        } else if self.job.step.is_some() {
             // Spare reads, and the shards that fast_read did not wait for, outlast their requests.
             warn_of(self.prepared.objects.wait_for_backlog());
         }
-        Ok(Attempt {
-            measured: Measured::Done(cell.into()),
-            disturbance: disturbance.filter(|_| can_redo),
-            is_patient: self
-                .prepared
-                .quiet
-                .is_patient(job.point.campaign.profile.host),
-        })
+        Ok(Attempted { cell, disturbance })
     }
 
     fn stop_osd(&self) -> Result<Option<LostOsd>> {
@@ -236,10 +251,9 @@ impl CellRunner<'_> {
     }
 
     /// A cell that starts while the monitors are away is run, and marked.
-    fn settle(&mut self, pools: &[PoolPlan], attempt: u32) -> Result<()> {
-        let lead_s = self.leader.map_or(0.0, Leader::lead_s);
-        let length = Duration::from_secs_f64(lead_s + self.job.length_s());
-        if let Err(error) = self.prepared.tracker.settle(pools, length, attempt) {
+    fn settle(&mut self, pools: &[PoolPlan], attempt: Attempt) -> Result<()> {
+        let length = Duration::from_secs_f64(attempt.lead_s + self.job.length_s());
+        if let Err(error) = self.prepared.tracker.settle(pools, length, attempt.number) {
             interrupt::check()?;
             say!("warning: {error:#}");
             self.prepared.tracker.doubt_cleanness();
@@ -260,7 +274,8 @@ impl CellRunner<'_> {
     fn drive_watched(
         &mut self,
         client: WarmClient,
-        lost_osd: Option<&mut LostOsd>,
+        mut lost_osd: Option<&mut LostOsd>,
+        team: Option<&dyn Team>,
     ) -> Result<(MeasuredCell, Observed)> {
         let session = self.session;
         let job = self.job;
@@ -279,38 +294,41 @@ impl CellRunner<'_> {
         }
         let mut watch = None;
         let mut injector = None;
-        let start_clock = |lead_s: Seconds| -> Result<Clock> {
+        let mut watched = Some(watched);
+        let mut start_clock = |lead_s: Seconds| -> Result<Clock> {
             let control = session
                 .sandbox
                 .as_ref()
                 .map(|sandbox| sandbox.control())
                 .transpose()?;
             let clock = Clock::reading(-job.point.workload.rampup_s - lead_s);
-            if let Some(lost_osd) = lost_osd.filter(|_| job.point.campaign.is_recovering()) {
+            if let Some(lost_osd) = lost_osd
+                .take()
+                .filter(|_| job.point.campaign.is_recovering())
+            {
                 lost_osd.start_recovery(clock);
             }
-            watch = Some(Watch::start(&session.cluster, watched, clock));
+            watch = watched
+                .take()
+                .map(|osds| Watch::start(&session.cluster, osds, clock));
             injector = control
                 .map(|control| FaultInjector::start(control, &job.point.campaign.faults, clock));
             Ok(clock)
         };
-        let cell = match self.leader {
-            Some(leader) => {
+        let cell = match team {
+            Some(team) => {
                 let stored = StoredObjects {
                     owner: owner(&session.run, &job.point.campaign),
-                    placement: objects.dataset.placement.clone(),
+                    placement: objects.pools.placement.clone(),
                     service_times: testbed.service_times.clone(),
                 };
                 let offset = session.cluster.clock_offset()?;
-                let merged = leader.conduct(job, &stored, offset, start_clock);
-                merged.map(|measurement| MeasuredCell::of_clients(measurement, &objects.calibrated))
+                team.conduct(job, serde_json::to_value(stored)?, offset, &mut start_clock)
+                    .map(MeasuredCell::from)
             }
-            None => objects.runtime.block_on(client::drive(
-                client,
-                &objects.dataset,
-                &mut objects.versions,
-                || start_clock(OWN_LEAD_S),
-            )),
+            None => objects
+                .of_client()
+                .drive(client, || start_clock(OWN_LEAD_S)),
         };
         let disks = injector
             .map(FaultInjector::finish)
@@ -360,9 +378,7 @@ impl CellRunner<'_> {
 
     fn finish_tier(&mut self, tier: &CacheTier, measurement: &mut Measurement) {
         let objects = &mut self.prepared.objects;
-        measurement.fill_bytes = tier
-            .fill_bytes(&self.session.cluster, &objects.dataset)
-            .ok();
+        measurement.fill_bytes = tier.fill_bytes(&self.session.cluster, &objects.pools).ok();
         for mark in &tier.marks {
             measurement.mark(mark.clone());
         }

@@ -1,19 +1,23 @@
 //! One of several clients on RADOS.
 
-use super::data::dataset::{Dataset, ObjectVersions};
-use super::data::placement::Placement;
-use super::{client, session};
-use crate::backend::options::Access;
-use crate::backend::team::member::Member;
-use crate::ceph::connections::Connections;
-use crate::ceph::librados;
-use crate::engine;
-use crate::engine::client::WarmClient;
-use crate::model::service::ServiceTime;
-use anyhow::{Result, bail};
-use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::sync::Arc;
+
+use anyhow::{Result, bail};
+use serde::{Deserialize, Serialize};
+
+use super::client::ClientObjects;
+use super::data::named::Holdings;
+use super::data::object_pools::ObjectPools;
+use super::data::placement::Placement;
+use super::data::versions::ObjectVersions;
+use super::session;
+use crate::backend::ClientShare;
+use crate::backend::options::Access;
+use crate::ceph::connections::Connections;
+use crate::ceph::librados;
+use crate::engine::client::{MeasuredCell, WarmClient};
+use crate::model::service::ServiceTime;
 
 /// What the leader tells its clients of a cell's objects.
 #[derive(Deserialize, Serialize)]
@@ -24,10 +28,9 @@ pub struct StoredObjects {
     pub service_times: Vec<ServiceTime>,
 }
 
-/// Returns the client's share, packed for Ansible.
-pub fn drive(member: &Member, access: &Access) -> Result<String> {
-    let stored: StoredObjects = member.objects()?;
-    let job = &member.job;
+pub fn drive(share: ClientShare<'_>, access: &Access) -> Result<MeasuredCell> {
+    let stored = StoredObjects::deserialize(share.objects)?;
+    let job = share.job;
     let profile = &job.point.campaign.profile;
     let target = session::target(access, profile);
     let connections = Connections::open(&target, profile.driver.threads(), job.op_timeout_s())?;
@@ -40,7 +43,7 @@ pub fn drive(member: &Member, access: &Access) -> Result<String> {
         profile.code.k,
         &stored.service_times,
     );
-    let client = WarmClient::numbered(member.number, job, &calibrated)?;
+    let client = WarmClient::numbered(share.number, job, &calibrated)?;
     let mut versions = ObjectVersions::new();
     let mut places = BTreeSet::new();
     for object in calibrated.chunk_map.objects() {
@@ -49,7 +52,7 @@ pub fn drive(member: &Member, access: &Access) -> Result<String> {
             places.insert(place);
         }
     }
-    let dataset = Arc::new(Dataset::open(
+    let pools = Arc::new(ObjectPools::open(
         &connections,
         &stored.owner,
         &Vec::from_iter(places),
@@ -58,8 +61,13 @@ pub fn drive(member: &Member, access: &Access) -> Result<String> {
         profile,
     )?);
     let offset = cluster.clock_offset()?;
-    member.take_part(offset, Some(librados::version()), |start_clock| {
-        let cell = client::drive(client, &dataset, &mut versions, start_clock);
-        engine::runtime()?.block_on(cell)
+    let objects = ClientObjects {
+        connections: &connections,
+        pools: &pools,
+        versions: &mut versions,
+        holdings: Holdings::default(),
+    };
+    objects.drive(client, || {
+        Ok((share.start_clock)(offset, Some(librados::version())))
     })
 }

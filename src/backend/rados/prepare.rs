@@ -1,45 +1,51 @@
 //! The init and prepare stages of one group: its pools, its service times, and its objects.
 
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+
 use super::check::Preflight;
 use super::data::objects::Objects;
 use super::data::placement::Placement;
+use super::measure::CellRunner;
 use super::pools::blueprint::Blueprint;
 use super::pools::movement::PgTracker;
 use super::pools::plan::{BASE_POOL, CHUNK_POOL, Role};
-use super::session::{Session, warn, warn_of};
-use super::{calibration, pools};
-use crate::backend::quiet::Quiet;
+use super::session::{ClusterSession, warn, warn_of};
+use super::{calibration, pools, redraw};
+use crate::backend::{Attempt, Dataset, SetUp};
 use crate::ceph::calibrate::DEFAULT_SAMPLES;
 use crate::ceph::class::Class;
 use crate::console::say;
 use crate::engine::client::WarmClient;
+use crate::engine::measurement::Measurement;
 use crate::error::require;
 use crate::experiment::job::{Group, Job};
+use crate::model::op::{Object, Op};
 use crate::model::service::{Nodes, ServiceTime};
 use crate::model::settings::Action;
 use crate::results::testbed::Testbed;
 use crate::strategy::Storage;
-use anyhow::{Context, Result};
-use std::time::Duration;
 
-pub struct PreparedGroup {
+pub struct PreparedGroup<'s> {
+    pub session: &'s ClusterSession,
     pub group: Group,
     pub preflight: Preflight,
     pub testbed: Testbed,
     pub tracker: PgTracker,
-    pub quiet: Quiet,
+
     pub objects: Objects,
-    /// As the (n,k) pool has it now.
+    /// Whether the (n,k) pool has this flag now.
     pub fast_read: bool,
-    /// That of the cells that the pools were made for.
+    /// The pools were made for the cells with this one.
     pub placement_seed: u64,
 }
 
-pub fn prepare(
-    session: &Session,
+pub fn prepare<'s>(
+    session: &'s ClusterSession,
     group: &Group,
     mut preflight: Preflight,
-) -> Result<PreparedGroup> {
+) -> Result<PreparedGroup<'s>> {
     let profile = group.profile();
     let slows_disks = group
         .campaign()
@@ -75,13 +81,14 @@ pub fn prepare(
     }
 
     tracker.settle(&preflight.blueprint.lasting_pools(), Duration::ZERO, 1)?;
-    let placement = place(
+    let mut placement = place(
         session,
         &mut preflight,
         &tracker,
         profile.code.n,
         &mut testbed,
     )?;
+    placement.buckets = group.workload().buckets();
     let objects = Objects::open(
         session,
         group,
@@ -97,14 +104,51 @@ pub fn prepare(
         preflight,
         testbed,
         tracker,
-        quiet: Quiet::default(),
+        session,
         objects,
     };
     session.loading(|| prepared.load_for(group.repeats().next().unwrap_or_default()))?;
     Ok(prepared)
 }
 
-impl PreparedGroup {
+impl Dataset for PreparedGroup<'_> {
+    fn testbed(&self) -> Testbed {
+        self.testbed.clone()
+    }
+
+    fn start_repeat(&mut self, jobs: &[Job]) -> Result<()> {
+        redraw::start_repeat(self, jobs)
+    }
+
+    fn set_up<'a>(&'a mut self, job: &'a Job, attempt: Attempt) -> Result<SetUp<'a>> {
+        CellRunner {
+            session: self.session,
+            prepared: self,
+            job,
+        }
+        .set_up(attempt)
+    }
+
+    fn send_unmeasured(&mut self, job: &Job, ops: Vec<Op<Object>>) -> Result<Measurement> {
+        self.session
+            .loading(|| self.objects.send_unmeasured(job, ops))
+    }
+
+    fn remove_new_objects(&mut self) -> Result<()> {
+        self.session.loading(|| self.objects.remove_new())
+    }
+
+    /// The pools go when the session is cleared or closed.
+    fn finish(self: Box<Self>, is_complete: bool) -> Result<()> {
+        if is_complete {
+            say!("cleanup: deleting the objects");
+            self.objects.unload_all();
+        }
+        Ok(())
+    }
+}
+
+impl PreparedGroup<'_> {
     /// Writes what these cells read and is not there yet.
     pub fn load_for(&mut self, jobs: &[Job]) -> Result<()> {
         let mut loaded = Vec::new();
@@ -134,7 +178,7 @@ impl PreparedGroup {
             ..
         } = self;
         let map = |role: Role| tracker.map(&preflight.blueprint.find(role)?.name);
-        let current = &objects.dataset.placement;
+        let current = &objects.pools.placement;
         let n = group.profile().code.n;
         let Some(next) =
             map(BASE_POOL).and_then(|base| current.following(n, base, map(CHUNK_POOL)))
@@ -144,7 +188,7 @@ impl PreparedGroup {
         if tracker.are_clean() {
             warn_of(objects.follow(next.clone()));
         }
-        next == objects.dataset.placement
+        next == objects.pools.placement
     }
 }
 
@@ -154,7 +198,7 @@ pub fn reads_chunks<'a>(jobs: impl IntoIterator<Item = &'a Job>, blueprint: &Blu
         .any(|job| job.needs().reads_chunks() && blueprint.why_skipped(job.strategy).is_none())
 }
 
-pub fn remove_pool(session: &Session, blueprint: &mut Blueprint, role: Role) -> Result<()> {
+pub fn remove_pool(session: &ClusterSession, blueprint: &mut Blueprint, role: Role) -> Result<()> {
     if let Some(pool) = blueprint.find(role) {
         pools::remove(&session.cluster, &session.run, &pool.name)?;
     }
@@ -185,7 +229,7 @@ fn require_service_times(table: &[ServiceTime], class: &Class, n: usize) -> Resu
 
 /// Plans can use only OSDs with service times, and chunks only those that the size-1 pool reaches.
 fn place(
-    session: &Session,
+    session: &ClusterSession,
     preflight: &mut Preflight,
     tracker: &PgTracker,
     n: usize,

@@ -1,22 +1,23 @@
 //! The cluster's part of a dry run: pools, commands, space and findings.
 
+use std::fmt::Write;
+
+use anyhow::Result;
+use serde_json::Value;
+
 use super::check::{Preflight, findings};
 use super::pools::blueprint::set;
-use super::pools::plan::{BASE_POOL, RequiredPools, owner, pool_name};
+use super::pools::plan::{BASE_POOL, pool_name};
 use super::pools::required;
 use super::{cosbench, session, tier};
 use crate::backend::options::Options;
-use crate::backend::{Preview, Work};
+use crate::backend::{Preview, timed_s};
 use crate::ceph::ledger::SettingChange;
 use crate::ceph::target::Target;
 use crate::ceph::throttles::Throttles;
 use crate::console;
 use crate::experiment::job::{Group, Job};
-use crate::experiment::profile::Profile;
 use crate::model::units::{Bytes, Seconds, Span};
-use anyhow::Result;
-use serde_json::Value;
-use std::fmt::Write;
 
 /// Stands for the id that a run draws when it starts.
 const RUN: &str = "RUNID";
@@ -26,48 +27,33 @@ const LOADING_BYTES_PER_OSD_S: f64 = 20e6;
 const SETUP_S: Seconds = 45.0;
 const REDRAW_S: Seconds = 10.0;
 
-pub fn of(work: Work<'_>, options: &Options) -> Result<Preview> {
+pub fn of(groups: &[Group], options: &Options) -> Result<Preview> {
     let mut text = String::new();
     let mut preflights = Vec::new();
-    let parts: Vec<Group> = match work {
-        Work::Cells(groups) => groups.iter().flat_map(Group::by_layout).collect(),
-        Work::Cosbench(_) => Vec::new(),
-    };
-    match work {
-        Work::Cells(_) => {
-            for group in &parts {
-                let profile = group.profile();
-                let target = session::target(&options.access, profile);
-                let owner = owner(RUN, group.campaign());
-                let preflight =
-                    inspect(&owner, &required::of_group(group), profile, target, options)?;
-                if group.campaign().layout_count() > 1 {
-                    writeln!(text, "\nLayout {}:", profile.layout().name())?;
-                    if !preflight.findings.lacks.is_empty() {
-                        writeln!(
-                            text,
-                            "warning: it is skipped: {}",
-                            preflight.findings.lacks.join(". Also, ")
-                        )?;
-                        preflights.push(preflight);
-                        continue;
-                    }
-                }
-                write_out(&preflight, cell_commands(group, &preflight), &mut text)?;
-                preflights.push(preflight);
-            }
-        }
-        Work::Cosbench(run) => {
-            let target = Target {
-                endpoint: cosbench::endpoint(run)?,
-                ..session::target(&options.access, &run.profile)
-            };
-            let required = cosbench::required_pools(run);
-            let preflight = inspect(cosbench::OWNER, &required, &run.profile, target, options)?;
-            write_out(&preflight, Vec::new(), &mut text)?;
-            preflights.push(preflight);
-        }
+    let makes_pools = |group: &&Group| group.workload().existing.is_none();
+    let parts: Vec<Group> = groups
+        .iter()
+        .filter(makes_pools)
+        .flat_map(Group::by_layout)
+        .collect();
+    if parts.len() < groups.len() {
+        writeln!(text, "\nThe existing objects are only read.")?;
     }
+    for group in &parts {
+        let preflight = inspect(group, options)?;
+        let lacks = &preflight.findings.lacks;
+        let has_layouts = group.campaign().layout_count() > 1;
+        if has_layouts {
+            writeln!(text, "\nLayout {}:", group.profile().layout().name())?;
+        }
+        if has_layouts && !lacks.is_empty() {
+            writeln!(text, "warning: it is skipped: {}", lacks.join(". Also, "))?;
+        } else {
+            write_out(&preflight, cell_commands(group, &preflight), &mut text)?;
+        }
+        preflights.push(preflight);
+    }
+
     let mut setup_s: Seconds = preflights
         .iter()
         .map(|preflight| SETUP_S + loading_s(preflight))
@@ -83,8 +69,8 @@ pub fn of(work: Work<'_>, options: &Options) -> Result<Preview> {
         "\n\
          Expected duration: about {}, of which {} are timed and the rest is a guess at set-up and \
          loading.",
-        Span(work.timed_s() + setup_s).rounded(),
-        Span(work.timed_s()).rounded()
+        Span(timed_s(groups) + setup_s).rounded(),
+        Span(timed_s(groups)).rounded()
     )?;
     let layouts = parts
         .first()
@@ -93,22 +79,23 @@ pub fn of(work: Work<'_>, options: &Options) -> Result<Preview> {
     Ok(Preview { text, refusal })
 }
 
-/// Unless one of the layouts can run.
+/// There is none if one of the layouts can run.
 fn refusal(layouts: &[Preflight]) -> Option<anyhow::Error> {
     let error = |preflight: &Preflight| preflight.findings.require_no_errors().err();
     layouts.iter().map(error).collect::<Option<Vec<_>>>()?.pop()
 }
 
-fn inspect(
-    owner: &str,
-    required: &RequiredPools,
-    profile: &Profile,
-    target: Target,
-    options: &Options,
-) -> Result<Preflight> {
+fn inspect(group: &Group, options: &Options) -> Result<Preflight> {
+    let owner = &required::owner_of(RUN, group);
+    let required = &required::of_group(group);
+    let profile = group.profile();
     if !options.backend.is_users_cluster() {
         return Ok(Preflight::on_paper(owner, required, profile));
     }
+    let target = Target {
+        endpoint: cosbench::endpoint(group)?,
+        ..session::target(&options.access, profile)
+    };
     let cluster = target.connect()?;
     findings::require_permissions(&cluster)?;
     Preflight::on_cluster(&cluster, owner, required, profile, options)

@@ -3,22 +3,23 @@
 //! CRUSH places a PG by its pool's id, so a pool that is made anew is a fresh draw. New names for
 //! the objects would not be: most of a placement's luck is in which OSDs the PGs got.
 
+use std::time::Duration;
+
+use anyhow::Result;
+
 use super::pools;
 use super::pools::plan::{BASE_POOL, PoolPlan, Role};
 use super::prepare::PreparedGroup;
-use super::session::Session;
 use crate::ceph::health::Health;
 use crate::console::say;
 use crate::experiment::job::Job;
-use crate::model::source::Place;
-use anyhow::Result;
-use std::time::Duration;
+use crate::model::place::Place;
 
 /// An (n,k-d) pool with a smaller share of the objects takes too little load to be worth the time.
 const MIN_SHARE_OF_OBJECTS: f64 = 0.1;
 
 /// The size-1 pool stays, since its chunks follow the (n,k) pool's shards.
-fn pools_to_redraw(prepared: &PreparedGroup) -> Vec<(Place, PoolPlan)> {
+fn pools_to_redraw(prepared: &PreparedGroup<'_>) -> Vec<(Place, PoolPlan)> {
     let mut redrawn = Vec::new();
     for pool in &prepared.preflight.blueprint.pools {
         if let Role::Data(place @ Place::Pool(_)) = pool.role
@@ -31,7 +32,8 @@ fn pools_to_redraw(prepared: &PreparedGroup) -> Vec<(Place, PoolPlan)> {
     redrawn
 }
 
-pub fn start_repeat(session: &Session, prepared: &mut PreparedGroup, jobs: &[Job]) -> Result<()> {
+pub fn start_repeat(prepared: &mut PreparedGroup<'_>, jobs: &[Job]) -> Result<()> {
+    let session = prepared.session;
     if prepared.placement_seed == jobs[0].placement_seed() {
         return Ok(());
     }

@@ -1,33 +1,40 @@
 //! A cluster that a run has to itself: reaching it, checking it, and leaving it as it was.
 
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+
 use super::check::{Preflight, findings};
-use super::pools;
+use super::cosbench::KeptPool;
 use super::pools::plan::RequiredPools;
+use super::pools::{self, required};
+use super::prepare;
 use crate::backend::options::{Access, Options};
+use crate::backend::{Loader, Session};
 use crate::ceph::clean::Leftovers;
-use crate::ceph::cluster::{Cluster, text};
+use crate::ceph::cluster::Cluster;
 use crate::ceph::ledger::{Lease, SettingChange};
 use crate::ceph::target::Target;
 use crate::ceph::throttles::Throttles;
 use crate::console::say;
 use crate::engine::host;
+use crate::error::Unfit;
+use crate::experiment::job::Group;
 use crate::experiment::profile::Profile;
 use crate::experiment::sandbox_profile::Disks;
 use crate::load::cosbench::Endpoint;
 use crate::results::testbed::Testbed;
 use crate::sandbox::Sandbox;
 use crate::sandbox::folder::Folder;
-use anyhow::{Result, anyhow};
-use std::time::Duration;
 
-pub struct Session {
+pub struct ClusterSession {
     pub run: String,
     pub target: Target,
-    /// For commands. Load goes through connections of its own.
+    /// It is for commands. Load goes through connections of its own.
     pub cluster: Cluster,
     lease: Lease,
     options: Options,
-    /// Last, so that the connections close before its daemons go.
+    /// It comes last, so that the connections close before its daemons go.
     pub sandbox: Option<Sandbox>,
 }
 
@@ -50,7 +57,7 @@ fn matching_sandbox(profile: &Profile) -> Result<Option<Sandbox>> {
     Ok(Sandbox::kept()?.filter(|kept| kept.info.settings == profile.sandbox))
 }
 
-impl Session {
+impl ClusterSession {
     pub fn outlasts_run(profile: &Profile, options: &Options) -> Result<bool> {
         Ok(options.backend.is_users_cluster() || matching_sandbox(profile)?.is_some())
     }
@@ -122,27 +129,6 @@ impl Session {
             Some(sandbox) => sandbox.control()?.with_quick_disks(work),
             None => work(),
         }
-    }
-
-    /// The dispose stage.
-    pub fn close(self) -> Result<()> {
-        if self.ends_with_run() {
-            say!("dispose: removing the sandbox");
-            return Ok(());
-        }
-        say!("dispose: removing what the run created, and restoring settings");
-        let disposed = self.remove_pools().and_then(|()| self.lease.release());
-        disposed.map_err(|error| {
-            anyhow!("{error:#}\nthe cluster was not cleaned up; run `sprout clean` on it")
-        })
-    }
-
-    /// None for a sandbox, which a resumed run may start anew.
-    pub fn fsid(&self) -> Result<Option<String>> {
-        if self.sandbox.is_some() {
-            return Ok(None);
-        }
-        Ok(Some(text(&self.cluster.query("fsid")?["fsid"]).to_owned()))
     }
 
     pub fn remove_pools(&self) -> Result<()> {
@@ -226,6 +212,53 @@ impl Session {
         );
         testbed.facts.insert("Client".to_owned(), host::describe()?);
         Ok(testbed)
+    }
+}
+
+impl Session for ClusterSession {
+    /// A resumed run may start its sandbox anew.
+    fn identity(&self) -> Result<Option<String>> {
+        self.sandbox
+            .is_none()
+            .then(|| self.cluster.fsid())
+            .transpose()
+    }
+
+    fn reserve(&self, group: &Group) -> Result<Loader<'_>> {
+        let owner = required::owner_of(&self.run, group);
+        let preflight = self.check(&owner, &required::of_group(group), group.profile())?;
+        let group = group.clone();
+        if group.file.is_some() {
+            return Ok(Box::new(move || {
+                Ok(Box::new(KeptPool::open(self, &group, preflight)?))
+            }));
+        }
+        group.require_memory(4 * group.workload().largest_object())?;
+        Ok(Box::new(move || {
+            match prepare::prepare(self, &group, preflight) {
+                Err(error) if error.is::<Unfit>() => {
+                    Leftovers::find(&self.cluster, Some(&owner))?.remove(&self.cluster)?;
+                    Err(error)
+                }
+                prepared => Ok(Box::new(prepared?)),
+            }
+        }))
+    }
+
+    fn clear(&self) -> Result<()> {
+        self.remove_pools()
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
+        if self.ends_with_run() {
+            say!("dispose: removing the sandbox");
+            return Ok(());
+        }
+        say!("dispose: removing what the run created, and restoring settings");
+        let disposed = self.remove_pools().and_then(|()| self.lease.release());
+        disposed.map_err(|error| {
+            anyhow!("{error:#}\nthe cluster was not cleaned up; run `sprout clean` on it")
+        })
     }
 }
 

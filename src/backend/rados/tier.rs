@@ -1,23 +1,24 @@
 //! The writeback cache tier of one cell. Each cell gets a new one, so that none inherits another's
 //! content.
 
+use anyhow::Result;
+use serde_json::{Value, json};
+
 use super::check::Preflight;
-use super::data::dataset::Dataset;
+use super::data::object_pools::ObjectPools;
 use super::data::objects::Objects;
 use super::pools::blueprint::set;
 use super::pools::plan::{BASE_POOL, Role, pool_name};
 use super::prepare::PreparedGroup;
-use super::session::Session;
+use super::session::ClusterSession;
 use super::{pools, warming};
 use crate::ceph::cluster::{Cluster, is_forbidden};
+use crate::ceph::ffi::ALL_NAMESPACES;
 use crate::ceph::throttles::Throttles;
 use crate::experiment::job::{Job, TierSetup};
 use crate::load::Sequence;
-use crate::model::remark::Mark;
-use crate::model::remark::Remark;
-use crate::model::source::Place;
-use anyhow::Result;
-use serde_json::{Value, json};
+use crate::model::place::Place;
+use crate::model::remark::{Mark, Remark};
 
 pub struct CacheTier {
     base_pool: String,
@@ -81,12 +82,8 @@ impl CacheTier {
     }
 
     /// Fills it with what it would hold after a long time, and then gives it its policy.
-    pub fn fill(
-        &mut self,
-        session: &Session,
-        prepared: &PreparedGroup,
-        sequence: &Sequence,
-    ) -> Result<()> {
+    pub fn fill(&mut self, prepared: &PreparedGroup<'_>, sequence: &Sequence) -> Result<()> {
+        let session = prepared.session;
         let Preflight {
             survey, findings, ..
         } = &prepared.preflight;
@@ -136,17 +133,19 @@ impl CacheTier {
     }
 
     /// The logical bytes of the objects in the cache pool.
-    pub fn fill_bytes(&self, cluster: &Cluster, dataset: &Dataset) -> Result<u64> {
+    pub fn fill_bytes(&self, cluster: &Cluster, objects: &ObjectPools) -> Result<u64> {
         let mut bytes = 0;
-        cluster.pool(&self.cache_pool)?.list("", |address| {
-            bytes += dataset.segment_length(address.name).unwrap_or(0);
-            true
-        })?;
+        cluster
+            .pool(&self.cache_pool)?
+            .list(ALL_NAMESPACES, |address| {
+                bytes += objects.segment_length(address.name).unwrap_or(0);
+                true
+            })?;
         Ok(bytes)
     }
 
     /// Removes the tier and its pool.
-    pub fn detach(&self, session: &Session, objects: &mut Objects) -> Result<()> {
+    pub fn detach(&self, session: &ClusterSession, objects: &mut Objects) -> Result<()> {
         // What was written through the tier may never have reached the base pool.
         objects
             .versions

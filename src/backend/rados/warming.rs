@@ -8,14 +8,14 @@ use crate::experiment::profile::Tier;
 use crate::interrupt;
 use crate::load::Sequence;
 use crate::model::chunk_map::ObjectId;
-use crate::model::source::{Place, Source};
+use crate::model::place::{Part, Place};
 use crate::model::units::Seconds;
 use anyhow::Result;
 use futures_util::{StreamExt, stream};
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-/// For any one step.
+/// No step of the warming takes longer than this.
 const LONGEST_S: Seconds = 60.0;
 /// What the throttles take to settle, since the OSDs steer them once a second.
 const SETTLING_S: Seconds = 3.0;
@@ -29,7 +29,7 @@ pub fn fill(
     content: &[ObjectId],
     throttled_osds: Option<usize>,
 ) -> Result<bool> {
-    let chunk_map = &objects.dataset.chunk_map;
+    let chunk_map = &objects.pools.chunk_map;
     let bytes: u64 = content.iter().map(|&object| chunk_map.bytes(object)).sum();
     let at_limits_s = f64::max(
         content.len() as f64 / Tier::STOCK_PROMOTED_OBJECTS_PER_S as f64,
@@ -63,7 +63,7 @@ pub fn warm_hit_sets(objects: &Objects, setup: &TierSetup, sequence: &Sequence) 
             touched.insert(request.object);
         }
     }
-    let touch = async |object: ObjectId| objects.dataset.touch(object).await;
+    let touch = async |object: ObjectId| objects.pools.touch(object).await;
     let is_touched = spread_over(objects, &Vec::from_iter(touched), 0.0, touch)?;
     Ok(read_within(objects, &replayed, (replayed_s - rampup_s).max(0.0))? && is_touched)
 }
@@ -71,8 +71,8 @@ pub fn warm_hit_sets(objects: &Objects, setup: &TierSetup, sequence: &Sequence) 
 fn read_within(objects: &Objects, list: &[ObjectId], length_s: Seconds) -> Result<bool> {
     let read = async |object: ObjectId| {
         objects
-            .dataset
-            .fetch(object, Source::Whole(Place::Pool(0)))
+            .pools
+            .fetch(object, Part::Whole(Place::Pool(0)))
             .await
     };
     spread_over(objects, list, length_s, read)
@@ -95,7 +95,7 @@ fn spread_over(
         };
         let mut outcomes = stream::iter((0..).zip(list))
             .map(in_turn)
-            .buffer_unordered(objects.dataset.concurrency());
+            .buffer_unordered(objects.pools.concurrency());
         let mut failures = 0;
         while failures < MAX_FAILURES
             && let Some(outcome) = outcomes.next().await

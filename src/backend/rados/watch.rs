@@ -86,7 +86,7 @@ pub fn mark_of_moved_data() -> Remark<Mark> {
 }
 
 impl Observed {
-    pub fn marks(&self) -> Vec<Remark<Mark>> {
+    fn marks(&self) -> Vec<Remark<Mark>> {
         let degraded = |code| Mark::Degraded.saying(format!("the cluster was degraded: {code}"));
         let moved = self.moved_data.then(mark_of_moved_data);
         moved

@@ -1,16 +1,20 @@
 //! The client for all that is not measured: setting up, loading and cleaning up.
 
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use tokio::runtime::Runtime;
+
 use super::client::server::Server;
 use super::client::{Client, Purpose};
 use crate::console::say;
 use crate::engine;
-use crate::model::units::Seconds;
-use anyhow::Result;
-use std::sync::Arc;
-use std::time::Duration;
-use tokio::runtime::Runtime;
+use crate::experiment::job::Job;
+use crate::model::settings::Limits;
+use crate::model::units::{Seconds, Span};
 
-/// For a request with no object's bytes in it.
+/// It is for a request with no object's bytes in it.
 pub const SHORT_TIMEOUT_S: Seconds = 20.0;
 /// How many such requests to have on their way.
 pub const CONCURRENCY: usize = 24;
@@ -25,6 +29,22 @@ impl Admin {
         let timeout = Duration::from_secs_f64(timeout_s);
         Ok(Self {
             client: Client::new(server, Purpose::SetUp, timeout, 1),
+            runtime: engine::runtime()?,
+        })
+    }
+
+    /// The same for a layout's objects.
+    pub fn of_job(server: &Arc<Server>, job: &Job) -> Result<Self> {
+        // Loading must not fail for a timeout that a campaign has set short on purpose.
+        let usual_s = Limits::default().op_timeout_s(job.point.workload.largest_object());
+        let client = Client::new(
+            server,
+            Purpose::SetUp,
+            Span(job.op_timeout_s().max(usual_s)).duration(),
+            1,
+        );
+        Ok(Self {
+            client: client.writing_in(job.point.campaign.profile.layout().storage_class()),
             runtime: engine::runtime()?,
         })
     }

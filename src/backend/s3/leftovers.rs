@@ -1,19 +1,22 @@
 //! Finding the buckets that runs have made, and removing those and nothing else.
 
-use super::admin::CONCURRENCY;
-use super::client::Client;
-use super::client::error::Error;
-use super::client::objects::MARK_HEADER;
-use super::client::request::S3Request;
-use super::ownership::{BucketMark, MARK_KEY, run_of};
-use crate::console::say;
 use anyhow::{Context, Result, bail};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use http::Method;
 
+use super::admin::CONCURRENCY;
+use super::client::Client;
+use super::client::error::Error;
+use super::client::mark::MARK_HEADER;
+use super::client::request::S3Request;
+use super::ownership::{BucketMark, MARK_KEY, run_of};
+use crate::console::say;
+use crate::interrupt;
+use crate::model::op::NEW_PREFIX;
+
 pub struct Leftovers(pub Vec<BucketMark>);
 
-/// Of those that are ours: with our mark, or with our name and nothing in them yet.
+/// The marks of those that are ours: with our mark, or with our name and nothing in them yet.
 async fn marks_of(client: &Client, buckets: Vec<String>) -> Result<Vec<BucketMark>, Error> {
     let mark_of = async |bucket: String| {
         if let Some(mark) = BucketMark::read(client, &bucket).await? {
@@ -22,7 +25,7 @@ async fn marks_of(client: &Client, buckets: Vec<String>) -> Result<Vec<BucketMar
         let Some(run) = run_of(&bucket) else {
             return Ok(None);
         };
-        match client.list(&bucket, None).await {
+        match client.list(&bucket, "", None).await {
             Ok(page) => Ok(page.names.is_empty().then(|| BucketMark::new(&bucket, run))),
             Err(error) if error.is_not_found() => Ok(None),
             Err(error) => Err(error),
@@ -34,7 +37,7 @@ async fn marks_of(client: &Client, buckets: Vec<String>) -> Result<Vec<BucketMar
 }
 
 impl Leftovers {
-    /// Among the buckets whose names `may_be_ours`.
+    /// It looks among the buckets whose names `may_be_ours`.
     pub async fn find(client: &Client, may_be_ours: impl Fn(&str) -> bool) -> Result<Self> {
         let mut buckets = client.buckets().await.context("cannot list the buckets")?;
         buckets.retain(|bucket| may_be_ours(bucket));
@@ -123,7 +126,7 @@ async fn delete_own_objects(client: &Client, bucket: &str) -> Result<usize, Erro
     let mut foreign = 0;
     let mut token = None;
     loop {
-        let page = client.list(bucket, token.as_deref()).await?;
+        let page = client.list(bucket, "", token.as_deref()).await?;
         let mut deletions = Vec::new();
         for key in page.names.iter().filter(|key| *key != MARK_KEY) {
             deletions.push(delete_if_ours(client, bucket, key));
@@ -139,7 +142,26 @@ async fn delete_own_objects(client: &Client, bucket: &str) -> Result<usize, Erro
     }
 }
 
-/// False for one that is absent.
+/// Deletes what cells have made in one of the run's own buckets.
+pub async fn delete_new_objects(client: &Client, bucket: &str) -> Result<()> {
+    let mut token = None;
+    loop {
+        interrupt::check()?;
+        let page = client.list(bucket, NEW_PREFIX, token.as_deref()).await?;
+        let new = page.names.iter().filter(|key| key.starts_with(NEW_PREFIX));
+        let deletions = stream::iter(new).map(|key| client.delete(bucket, key));
+        deletions
+            .buffer_unordered(CONCURRENCY)
+            .try_collect::<()>()
+            .await?;
+        token = page.next;
+        if token.is_none() {
+            return Ok(());
+        }
+    }
+}
+
+/// One that is absent is not foreign.
 async fn is_foreign(client: &Client, bucket: &str, key: &str) -> Result<bool, Error> {
     match client.ask(&S3Request::new(Method::HEAD, bucket, key)).await {
         Ok((reply, _)) => Ok(reply.header(MARK_HEADER).is_none()),
@@ -165,7 +187,7 @@ pub async fn find_foreign_object(
 ) -> Result<Option<String>, Error> {
     let mut token = None;
     loop {
-        let mut page = client.list(bucket, token.as_deref()).await?;
+        let mut page = client.list(bucket, "", token.as_deref()).await?;
         page.names.retain(|key| matters(key));
         let ask = async |key: String| Ok(is_foreign(client, bucket, &key).await?.then_some(key));
         let answers = stream::iter(page.names).map(ask).buffered(CONCURRENCY);

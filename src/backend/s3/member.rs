@@ -1,29 +1,33 @@
 //! One of several clients over S3. Each has its keys from its own machine.
 
-use super::dataset::{Dataset, Location, one_node_map};
-use super::{access, session, store};
-use crate::backend::options::Access;
-use crate::backend::team::member::Member;
-use crate::engine::client::WarmClient;
-use crate::error::require;
 use anyhow::Result;
+use serde::Deserialize;
 
-/// Returns the client's share, packed for Ansible.
-pub fn drive(member: &Member, access: &Access) -> Result<String> {
+use super::objects::{Location, Objects};
+use super::{access, session, store};
+use crate::backend::ClientShare;
+use crate::backend::options::Access;
+use crate::engine::client::{CalibratedChunkMap, MeasuredCell, WarmClient};
+use crate::error::require;
+
+pub fn drive(share: ClientShare<'_>, access: &Access) -> Result<MeasuredCell> {
     require!(
         !access.endpoint.is_empty(),
         "this job is for an S3 server; name it with --endpoint"
     );
-    let job = &member.job;
+    let job = share.job;
     let server = access::at_endpoints(&access.endpoint, job.point.campaign.profile.s3)?;
-    let location: Location = member.objects()?;
-    let offset = access::clock_offset(&server, &location.bucket)?;
-    let mut dataset = Dataset::new(location, &job.point.workload);
-    dataset.versions.fill(Some(0));
-    let client = WarmClient::numbered(member.number, job, &one_node_map(job))?;
-    member.take_part(offset, None, |start_clock| {
-        let mut cell = store::drive(client, &server, &mut dataset, start_clock)?;
-        session::ignore_outside_load(&server, &mut cell.measurement);
-        Ok(cell)
-    })
+    let location = Location::deserialize(share.objects)?;
+    let offset = access::clock_offset(&server, &location.buckets[0])?;
+    let mut objects = Objects::loaded(location, &job.point.workload);
+    let client = WarmClient::numbered(
+        share.number,
+        job,
+        &CalibratedChunkMap::of_one_node(&job.point.workload),
+    )?;
+    let mut cell = store::drive(client, &server, &mut objects, || {
+        Ok((share.start_clock)(offset, None))
+    })?;
+    session::ignore_outside_load(&server, &mut cell.measurement);
+    Ok(cell)
 }

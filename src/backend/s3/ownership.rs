@@ -3,19 +3,20 @@
 //! Each has an empty object `.sprout`, whose metadata is a [`BucketMark`] as JSON in base 64. This is a
 //! stored format, as are the buckets' names.
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use http::Method;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
 use super::client::error::Error;
-use super::client::objects::MARK_HEADER;
+use super::client::mark::MARK_HEADER;
 use super::client::request::S3Request;
 use super::client::{Client, Purpose};
 use crate::console::say;
 use crate::files::json::FORMAT;
 use crate::model::units::Seconds;
 use crate::process::{Process, this_machine};
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-use http::Method;
-use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64;
 
 pub const MARK_KEY: &str = ".sprout";
 /// Takes the place of a run's id for a COSBench file's buckets, so that a later file finds them.
@@ -53,6 +54,14 @@ pub fn bucket_name(run: &str, number: usize) -> String {
 
 fn with_checksum(stem: &str) -> String {
     format!("{stem}-{:06x}", xxh3_64(stem.as_bytes()) >> 40)
+}
+
+/// Whether neither a server nor a proxy before it could take this for another bucket's name.
+pub fn is_bucket_name(name: &str) -> bool {
+    name != ".."
+        && name
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || ".-_".contains(c))
 }
 
 /// The run, if this is a name from [`bucket_name`].

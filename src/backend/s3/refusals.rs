@@ -25,7 +25,8 @@ pub fn check(groups: &[Group], is_users: bool) -> Result<()> {
         let name = excerpt(&layout.name());
         if is_users {
             require!(
-                layout.placement_target().is_some(),
+                layout.placement_target().is_some()
+                    || (layout.storage_class().is_some() && !layout.has_code()),
                 "layouts: `{name}` names no placement target, and sprout makes no pools behind \
                  your gateway; give it a `placement`"
             );
@@ -37,9 +38,13 @@ pub fn check(groups: &[Group], is_users: bool) -> Result<()> {
             );
         }
     }
-    let mut points = groups.iter().flat_map(|group| &group.points);
+    let points = || groups.iter().flat_map(|group| &group.points);
     require!(
-        points.all(|point| !point.campaign.has_faults()),
+        points().all(|point| point.workload.write_bytes.is_none()),
+        "workload.write_size: S3 can only replace a whole object; run it on RADOS, or leave it out"
+    );
+    require!(
+        points().all(|point| !point.campaign.has_faults()),
         "faults are injected only on --backend sandbox and sim; remove [[faults]] and [outage] to \
          run over S3"
     );

@@ -1,32 +1,27 @@
 //! The threads that send a cell's requests, each with connections of its own.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
 use super::client::server::Server;
 use super::client::{Client, Purpose};
 use crate::engine::measurement::Measurement;
 use crate::engine::threads::Threads;
-use crate::model::remark::Mark;
-use crate::model::remark::Remark;
-use crate::model::units::{Seconds, figure};
-use anyhow::Result;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
+use crate::experiment::job::Job;
+use crate::model::remark::{Mark, Remark};
+use crate::model::units::figure;
+use crate::strategy::CacheLocation;
 
 /// The threads fell behind if they took requests up later than this on average, and than a tenth
 /// of the mean latency.
 const NEGLIGIBLE_LAG_MS: f64 = 0.5;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Pacing {
-    /// The pacing thread spins before each arrival, so it cannot also serve connections.
-    OpenLoop,
-    /// A thread that only waits for answers may as well read them.
-    ClosedLoop,
-}
-
 struct Sender {
     client: Client,
-    /// From being handed a request to taking it up, over all of them.
+    /// The time from being handed a request to taking it up, over all of them.
     lag_ns: AtomicU64,
 }
 
@@ -34,27 +29,32 @@ pub struct Senders {
     senders: Vec<Arc<Sender>>,
     threads: Threads,
     sent: usize,
+    is_open_loop: bool,
 }
 
 impl Senders {
-    pub fn start(
-        server: &Arc<Server>,
-        count: usize,
-        pacing: Pacing,
-        timeout_s: Seconds,
-    ) -> Result<Self> {
-        let timeout = Duration::from_secs_f64(timeout_s);
+    pub fn start(server: &Arc<Server>, job: &Job) -> Result<Self> {
+        let profile = &job.point.campaign.profile;
+        let count = profile.driver.threads();
+        let timeout = Duration::from_secs_f64(job.op_timeout_s());
         let sender = |_| Sender {
-            client: Client::new(server, Purpose::Load, timeout, count),
+            client: Client::new(server, Purpose::Load, timeout, count)
+                .writing_in(profile.layout().storage_class()),
             lag_ns: AtomicU64::new(0),
         };
+        // A thread that only waits for answers may as well read them. One that spins before each arrival,
+        // or serves hits from its memory, has no time for connections.
+        let is_open_loop = job.point.workload.is_open_loop();
+        let is_busy = is_open_loop || job.needs().cache == Some(CacheLocation::ClientMemory);
         Ok(Self {
             senders: (0..count).map(sender).map(Arc::new).collect(),
-            threads: match pacing {
-                Pacing::OpenLoop => Threads::beside_this_one(count)?,
-                Pacing::ClosedLoop => Threads::start(count)?,
+            threads: if is_busy {
+                Threads::beside_this_one(count)?
+            } else {
+                Threads::start(count)?
             },
             sent: 0,
+            is_open_loop,
         })
     }
 
@@ -90,7 +90,7 @@ impl Senders {
         let lag_ns: u64 = self.senders.iter().map(lag_of).sum();
         let lag_ms = lag_ns as f64 / 1e6 / self.sent.max(1) as f64;
         let latency_ms = measurement.reads().ok()?.summary()?.mean;
-        (lag_ms > NEGLIGIBLE_LAG_MS.max(latency_ms / 10.0)).then(|| {
+        (self.is_open_loop && lag_ms > NEGLIGIBLE_LAG_MS.max(latency_ms / 10.0)).then(|| {
             Mark::SendersBehind.saying(format!(
                 "the driver's sending threads fell behind: they took requests up {} ms late on \
                  average; raise driver.threads",
@@ -100,7 +100,7 @@ impl Senders {
     }
 }
 
-/// That of the thread that the work runs on.
+/// The client of the thread that the work runs on.
 pub struct SharedClient(Arc<Sender>);
 
 impl std::ops::Deref for SharedClient {

@@ -1,26 +1,39 @@
 //! The server that a run uses: reaching it, making buckets on it, and leaving it as it was.
 
-use super::access;
-use super::admin::{Admin, SHORT_TIMEOUT_S};
-use super::client::Client;
-use super::client::server::Server;
-use super::lease::Lease;
-use super::leftovers::{Leftovers, remove_bucket};
-use super::local::{EndWatch, LocalGateway, Target};
-use super::ownership::{BucketMark, bucket_name, run_of};
-use crate::console::say;
-use crate::engine::host;
-use crate::engine::measurement::Measurement;
-use crate::engine::pacer::Clock;
-use crate::error::{Unfit, bad_input, excerpt};
-use crate::experiment::profile::Profile;
-use crate::results::testbed::Testbed;
-use anyhow::{Context, Result, anyhow};
 use std::sync::Arc;
 
-pub struct Session {
+use anyhow::{Context, Result, anyhow};
+use futures_util::future::join_all;
+
+use super::access;
+use super::admin::{Admin, CONCURRENCY, SHORT_TIMEOUT_S};
+use super::buckets::PreparedBuckets;
+use super::client::server::Server;
+use super::cosbench::KeptBuckets;
+use super::existing::ExistingBucket;
+use super::lease::Lease;
+use super::leftovers::Leftovers;
+use super::local::LocalGateway;
+use super::ownership::{BucketMark, bucket_name, run_of};
+use super::storage::require_target;
+use crate::backend::{Loader, Session};
+use crate::console::say;
+use crate::engine::client::MeasuredCell;
+use crate::engine::measurement::Measurement;
+use crate::engine::pacer::Clock;
+use crate::engine::{Room, host};
+use crate::experiment::job::{Group, Job};
+use crate::experiment::profile::Profile;
+use crate::interrupt;
+use crate::model::units::Seconds;
+use crate::results::testbed::Testbed;
+
+/// Nothing tells how full the user's server is, so a cell's new objects may take this much.
+const USUAL_ROOM_BYTES: u64 = 100_000_000_000;
+
+pub struct ServerSession {
     run: String,
-    buckets_made: usize,
+    buckets_made: std::cell::Cell<usize>,
     gateway: Gateway,
 }
 
@@ -28,7 +41,8 @@ enum Gateway {
     /// The user names it. Others may rely on it, and it outlasts the run.
     Users {
         server: Arc<Server>,
-        lease: Lease,
+        /// A run that only reads existing objects takes none.
+        lease: Option<Lease>,
         warnings: Vec<String>,
     },
     Local(Box<dyn LocalGateway>),
@@ -43,20 +57,13 @@ pub fn ignore_outside_load(server: &Server, measurement: &mut Measurement) {
     }
 }
 
-impl Session {
-    pub fn on_server(server: Arc<Server>, run: &str) -> Result<Self> {
-        access::require_answers(&server)?;
+impl ServerSession {
+    pub fn on_server(server: Arc<Server>, run: &str, only_reads: bool) -> Result<Self> {
         let mut warnings = Vec::new();
-        Admin::new(&server, SHORT_TIMEOUT_S)?.run(async |client| {
-            // A killed run of the same id may have left its buckets.
-            let own = Leftovers::of_run(client, run).await?;
-            own.require_ended()?;
-            own.remove(client).await?;
-            let others = Leftovers::find(client, |bucket| run_of(bucket).is_some()).await?;
-            let live_run = others.live_run();
-            warnings.extend(live_run.map(|run| format!("{run} was using the server too")));
-            anyhow::Ok(())
-        })?;
+        if !only_reads {
+            access::require_answers(&server)?;
+            warnings.extend(clear_for(&server, run)?);
+        }
         if server.is_on_this_machine() {
             warnings.push(
                 "the server shares the client's machine, so other programs' use of its cores is \
@@ -68,7 +75,9 @@ impl Session {
             say!("warning: {warning}");
         }
         let gateway = Gateway::Users {
-            lease: Lease::take(&server, run)?,
+            lease: (!only_reads)
+                .then(|| Lease::take(&server, run))
+                .transpose()?,
             server,
             warnings,
         };
@@ -82,43 +91,32 @@ impl Session {
     fn on(gateway: Gateway, run: &str) -> Self {
         Self {
             run: run.to_owned(),
-            buckets_made: 0,
+            buckets_made: 0.into(),
             gateway,
         }
     }
 
-    pub fn local(&mut self) -> Option<&mut dyn LocalGateway> {
-        match &mut self.gateway {
-            Gateway::Users { .. } => None,
-            Gateway::Local(gateway) => Some(&mut **gateway),
-        }
-    }
-
-    /// What a resumed run must find again.
-    pub fn identity(&self) -> String {
+    pub fn local(&self) -> Option<&dyn LocalGateway> {
         match &self.gateway {
-            Gateway::Users { server, .. } => server.name(),
-            Gateway::Local(_) => "in the sandbox".to_owned(),
+            Gateway::Users { .. } => None,
+            Gateway::Local(gateway) => Some(&**gateway),
         }
     }
 
-    pub fn server(&mut self, profile: &Profile) -> Result<Arc<Server>> {
-        match &mut self.gateway {
+    pub fn server(&self, profile: &Profile) -> Result<Arc<Server>> {
+        match &self.gateway {
             Gateway::Users { server, .. } => Ok(server.clone()),
             Gateway::Local(gateway) => gateway.server(profile),
         }
     }
 
-    /// The placement target for the profile's layout, if it needs one, and the testbed with it.
-    pub fn next_target(&mut self, profile: &Profile) -> Result<(Option<String>, Testbed)> {
-        let (server, warnings) = match &mut self.gateway {
+    /// Gives a placement target of the sandbox its pool, and describes the testbed.
+    pub fn make_target(&self, target: Option<&str>) -> Result<Testbed> {
+        let (server, warnings) = match &self.gateway {
             Gateway::Users {
                 server, warnings, ..
             } => (server, warnings),
-            Gateway::Local(gateway) => {
-                let Target { name, testbed } = gateway.make_target()?;
-                return Ok((Some(name), testbed));
-            }
+            Gateway::Local(gateway) => return gateway.make_target(target.unwrap_or_default()),
         };
         let mut testbed = Testbed {
             disks: "unknown".to_owned(),
@@ -127,60 +125,128 @@ impl Session {
         };
         testbed.facts.insert("Endpoints".to_owned(), server.name());
         testbed.facts.insert("Client".to_owned(), host::describe()?);
-        let target = profile.layout().placement_target().map(str::to_owned);
-        Ok((target, testbed))
+        Ok(testbed)
     }
 
-    /// One that is the run's alone. A target that the server lacks makes its layout [`Unfit`].
-    pub fn create_bucket(&mut self, admin: &Admin, target: Option<&str>) -> Result<BucketMark> {
-        let is_users = self.local().is_none();
-        self.buckets_made += 1;
-        let mark = BucketMark::new(&bucket_name(&self.run, self.buckets_made), &self.run);
+    /// They are the run's alone.
+    pub fn create_buckets(
+        &self,
+        admin: &Admin,
+        target: Option<&str>,
+        count: u32,
+    ) -> Result<Vec<BucketMark>> {
+        let first = self
+            .buckets_made
+            .replace(self.buckets_made.get() + count as usize)
+            + 1;
+        let mark = |number: usize| BucketMark::new(&bucket_name(&self.run, number), &self.run);
+        let marks: Vec<BucketMark> = (first..first + count as usize).map(mark).collect();
         admin.run(async |client| {
-            if is_users && target.is_some() {
-                require_targets(client, &mark).await?;
+            if let Some(target) = target.filter(|_| self.local().is_none()) {
+                require_target(client, &marks[0], target).await?;
             }
-            match mark.create_bucket(client, target).await {
-                Err(error) if error.code().contains("LocationConstraint") && is_users => {
-                    let target = excerpt(target.unwrap_or_default());
-                    let reason = format!("the gateway has no placement target `{target}`");
-                    let error = bad_input!(
-                        "layouts: {reason}; `radosgw-admin zonegroup placement list` gives those \
-                         that it has. With no `layouts` the default one is used"
-                    );
-                    Err(Unfit { reason, error }.into())
-                }
-                made => made.with_context(|| format!("cannot make the bucket {}", mark.bucket)),
+            let create = async |mark: &BucketMark| {
+                interrupt::check()?;
+                let made = mark.create_bucket(client, target).await;
+                made.with_context(|| format!("cannot make the bucket {}", mark.bucket))
+            };
+            // None is given up on its way, since it might then stay unmarked.
+            for some in marks.chunks(CONCURRENCY) {
+                join_all(some.iter().map(create))
+                    .await
+                    .into_iter()
+                    .collect::<Result<()>>()?;
             }
+            anyhow::Ok(())
         })?;
-        Ok(mark)
+        Ok(marks)
+    }
+
+    pub fn room(&self, target: Option<&str>, job: &Job) -> Result<Room> {
+        match (self.local(), job.point.campaign.limits.created_bytes) {
+            (Some(gateway), _) => gateway.room(target.unwrap_or_default(), job),
+            (None, Some(_)) => Ok(Room::ENDLESS),
+            (None, None) => Ok(Room::new(
+                USUAL_ROOM_BYTES,
+                "S3 does not tell how full a server is; if it has room for more, set limits.created_bytes",
+            )),
+        }
     }
 
     /// Loading is not timed, so emulated disks need not make it wait.
-    pub fn loading(&mut self, mut work: impl FnMut() -> Result<()>) -> Result<()> {
-        match self.local() {
-            Some(gateway) => gateway.with_quick_disks(&mut work),
-            None => work(),
-        }
+    pub fn loading<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let Some(gateway) = self.local() else {
+            return work();
+        };
+        let mut outcome = None;
+        gateway.with_quick_disks(Box::new(|| outcome = Some(work())))?;
+        outcome.context("the work did not run")?
     }
 
-    pub fn watch(&self, clock: Clock) -> Result<EndWatch> {
-        match &self.gateway {
-            Gateway::Local(gateway) => gateway.watch(clock),
-            Gateway::Users { server, .. } => {
-                let server = server.clone();
-                Ok(Box::new(move |measurement| {
-                    ignore_outside_load(&server, measurement);
-                    Ok(())
-                }))
-            }
+    /// Watches the cluster while `drive` runs the cell. That starts the cell's clock, with a lead, when all
+    /// is ready.
+    pub fn watching(
+        &self,
+        job: &Job,
+        drive: impl FnOnce(&mut dyn FnMut(Seconds) -> Result<Clock>) -> Result<MeasuredCell>,
+    ) -> Result<MeasuredCell> {
+        let mut end_watch = None;
+        let mut cell = drive(&mut |lead_s| {
+            let clock = Clock::reading(-job.point.workload.rampup_s - lead_s);
+            end_watch = self
+                .local()
+                .map(|gateway| gateway.watch(clock))
+                .transpose()?;
+            Ok(clock)
+        })?;
+        if let Some(end_watch) = end_watch {
+            end_watch(&mut cell.measurement)?;
         }
+        if let Gateway::Users { server, .. } = &self.gateway {
+            ignore_outside_load(server, &mut cell.measurement);
+        }
+        Ok(cell)
+    }
+}
+
+impl Session for ServerSession {
+    fn identity(&self) -> Result<Option<String>> {
+        Ok(Some(match &self.gateway {
+            Gateway::Users { server, .. } => server.name(),
+            Gateway::Local(_) => "in the sandbox".to_owned(),
+        }))
     }
 
-    /// The dispose stage.
-    pub fn close(self) -> Result<()> {
+    fn reserve(&self, group: &Group) -> Result<Loader<'_>> {
+        let target = match self.local() {
+            Some(gateway) => Some(gateway.plan_target(group)?),
+            None => group
+                .profile()
+                .layout()
+                .placement_target()
+                .map(str::to_owned),
+        };
+        group.require_memory(0)?;
+        let group = group.clone();
+        Ok(Box::new(move || {
+            Ok(match (&group.file, &group.workload().existing) {
+                (Some(run), _) => Box::new(KeptBuckets::open(self, run, target)?),
+                (None, Some(listing)) => Box::new(ExistingBucket::open(self, &group, listing)?),
+                (None, None) => Box::new(PreparedBuckets::prepare(self, &group, target)?),
+            })
+        }))
+    }
+
+    fn clear(&self) -> Result<()> {
+        self.local().map_or(Ok(()), LocalGateway::remove_targets)
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
         let Gateway::Users { server, lease, .. } = self.gateway else {
             say!("dispose: removing the sandbox");
+            return Ok(());
+        };
+        let Some(lease) = lease else {
             return Ok(());
         };
         say!("dispose: removing the run's buckets");
@@ -195,16 +261,15 @@ impl Session {
     }
 }
 
-/// A server that takes any target would give every layout the same storage, unnoticed.
-async fn require_targets(client: &Client, mark: &BucketMark) -> Result<()> {
-    let absent = format!("sprout-absent-{:08x}", rand::random::<u32>());
-    match mark.create_bucket(client, Some(&absent)).await {
-        Err(error) if error.status().is_some() && !error.may_pass() => return Ok(()),
-        made => made.context("cannot learn whether the server has placement targets")?,
-    }
-    remove_bucket(client, mark).await?;
-    Err(bad_input!(
-        "layouts: this server has no placement targets, and would store every layout alike; remove \
-         `layouts`"
-    ))
+/// Removes what a killed run of the same id has left. It returns a warning if another run is alive.
+fn clear_for(server: &Arc<Server>, run: &str) -> Result<Option<String>> {
+    Admin::new(server, SHORT_TIMEOUT_S)?.run(async |client| {
+        let own = Leftovers::of_run(client, run).await?;
+        own.require_ended()?;
+        own.remove(client).await?;
+        let others = Leftovers::find(client, |bucket| run_of(bucket).is_some()).await?;
+        Ok(others
+            .live_run()
+            .map(|run| format!("{run} was using the server too")))
+    })
 }

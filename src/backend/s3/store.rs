@@ -1,29 +1,35 @@
-//! The driver's store over S3: the requests, and the real bytes of the client's cache.
+//! The engine's store over S3: the requests, and the real bytes of the client's cache.
 
-use super::client::error::Error;
-use super::client::objects::Received;
-use super::client::payload::Filling;
-use super::client::server::Server;
-use super::dataset::{Dataset, content};
-use super::senders::{Pacing, Senders};
-use crate::engine::client::{MeasuredCell, WarmClient};
-use crate::engine::pacer::{Clock, Pacer};
-use crate::engine::{self, Event, Failure, Step, Store, Ticket, Timeline};
-use crate::experiment::job::Job;
-use crate::model::chunk_map::ObjectId;
-use crate::model::chunks::ChunkSet;
-use crate::model::range::ByteRange;
-use crate::model::remark::Mark;
-use crate::model::source::{Place, Source};
-use crate::model::units::Seconds;
-use crate::strategy::{CacheLocation, Held};
-use anyhow::Result;
-use hashbrown::HashMap;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
+
+use anyhow::Result;
+use futures_util::FutureExt;
+use hashbrown::HashMap;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
+
+use super::client::error::Error;
+use super::client::payload::Contents;
+use super::client::server::Server;
+use super::objects::{Objects, content};
+use super::op::{Action, Finished, S3Op};
+use super::senders::Senders;
+use crate::console::say;
+use crate::engine::client::{MeasuredCell, WarmClient};
+use crate::engine::pacer::{Clock, Pacer};
+use crate::engine::{self, Event, Failure, Moved, Step, Store, Ticket};
+use crate::error::excerpt;
+use crate::experiment::job::Job;
+use crate::model::chunk_map::ObjectId;
+use crate::model::chunks::ChunkSet;
+use crate::model::op::{Object, Op};
+use crate::model::place::{Part, Place};
+use crate::model::range::ByteRange;
+use crate::model::remark::Mark;
+use crate::model::units::Seconds;
+use crate::strategy::{CacheLocation, Held};
 
 /// So many wrong objects are named.
 const MAX_CORRUPT: usize = 5;
@@ -34,130 +40,159 @@ const INLINE_BYTES: u64 = 64 << 10;
 pub fn drive(
     client: WarmClient,
     server: &Arc<Server>,
-    dataset: &mut Dataset,
+    objects: &mut Objects,
     start: impl FnOnce() -> Result<Clock>,
 ) -> Result<MeasuredCell> {
     engine::runtime()?.block_on(async {
-        let mut store = S3Store::new(server, dataset, &client.job)?;
+        let mut store = S3Store::new(server, objects, &client.job)?;
         for (&object, &held) in &client.held {
             store.prefill(object, held);
         }
         store.pacer.clock = start()?;
         let mut cell = client.drive_watching_host(&mut store).await?;
-        let measurement = &mut cell.measurement;
-        let lag = store.senders.mark_of_lag(measurement);
-        measurement.marks.extend(lag);
-        measurement.marks.extend(store.senders.mark_of_waits());
+        let lag = cell
+            .measurements()
+            .find_map(|measurement| store.senders.mark_of_lag(measurement));
+        let marks = &mut cell.measurement.marks;
+        marks.extend(lag);
+        marks.extend(store.senders.mark_of_waits());
         for key in store.corrupt {
-            measurement.mark(Mark::WrongBytes.saying(format!("the object {key} is corrupt")));
+            marks.push(Mark::WrongBytes.saying(format!("the object {} is corrupt", excerpt(&key))));
         }
-        // Those of its plans are for the stand-in node.
-        cell.plans.clear();
-        for event in &mut measurement.events {
-            event.text = "new time bin".to_owned();
-        }
+        cell.forget_plans();
         Ok(cell)
     })
 }
 
 struct Report {
-    event: Event,
-    received: Option<Received>,
+    ticket: Ticket,
+    step: Step,
+    at: Seconds,
+    result: Result<Finished, Error>,
+    /// It is there if the object was corrupt.
+    key: Option<String>,
 }
 
 #[derive(Default)]
 struct Slot {
     object: ObjectId,
     range: Option<ByteRange>,
-    /// From client memory, or from the server for a cache to take.
+    /// They are from client memory, or from the server for a cache to take.
     bytes: Option<Arc<Vec<u8>>>,
     is_fetched: bool,
     first_byte_at: Seconds,
-    /// For a write.
+    /// The version that a write stores.
     new_version: u32,
 }
 
 struct S3Store<'a> {
-    dataset: &'a mut Dataset,
+    objects: &'a mut Objects,
     senders: Senders,
     pacer: Pacer<Report>,
-    /// For a request and all of its body.
-    timeout: Duration,
-    /// None where this client has no cache.
+    /// It is for a request and all of its body. As in COSBench, a file's requests end only on silence.
+    timeout: Option<Duration>,
+    /// There is none where this client has no cache.
     budget_bytes: Option<u64>,
     memory: HashMap<ObjectId, Arc<Vec<u8>>>,
     slots: Vec<Slot>,
     corrupt: BTreeSet<String>,
+    /// Each cause of failure is explained once.
+    explained: Vec<Failure>,
 }
 
 impl<'a> S3Store<'a> {
-    fn new(server: &Arc<Server>, dataset: &'a mut Dataset, job: &Job) -> Result<Self> {
-        let threads = job.point.campaign.profile.driver.threads();
+    fn new(server: &Arc<Server>, objects: &'a mut Objects, job: &Job) -> Result<Self> {
         let has_cache = job.needs().cache == Some(CacheLocation::ClientMemory);
         Ok(Self {
-            dataset,
-            senders: Senders::start(server, threads, Pacing::OpenLoop, job.op_timeout_s())?,
+            objects,
+            senders: Senders::start(server, job)?,
             pacer: Pacer::new(Clock::reading(0.0))?,
-            timeout: Duration::from_secs_f64(job.op_timeout_s()),
+            timeout: (!job.is_stage_of_file()).then(|| Duration::from_secs_f64(job.op_timeout_s())),
             budget_bytes: has_cache.then(|| job.budget_bytes()),
             memory: HashMap::new(),
             slots: Vec::new(),
             corrupt: BTreeSet::new(),
+            explained: Vec::new(),
         })
     }
 
     /// Puts in client memory what a warmed-up strategy holds, from the seeded content.
     fn prefill(&mut self, object: ObjectId, held: Held) {
         if held != Held::Nothing {
-            let version = self.dataset.versions[object as usize].unwrap_or(0);
-            let mut bytes = vec![0; self.dataset.bytes(object) as usize];
+            let version = self.objects.versions[object as usize].unwrap_or(0);
+            let mut bytes = vec![0; self.objects.bytes(object) as usize];
             content(object, version).fill(0, &mut bytes);
             self.memory.insert(object, bytes.into());
         }
     }
 
-    fn slot(&mut self, ticket: Ticket, object: ObjectId) -> &mut Slot {
+    fn slot(&mut self, ticket: Ticket) -> &mut Slot {
         if ticket >= self.slots.len() {
             self.slots.resize_with(ticket + 1, Slot::default);
         }
-        self.slots[ticket].object = object;
         &mut self.slots[ticket]
     }
 
-    /// What it returns takes the bytes that a read brought, or nothing for any other step.
+    fn start(&mut self, ticket: Ticket, step: Step, op: S3Op) {
+        let sender = self.pacer.sender();
+        let clock = self.pacer.clock;
+        let limit = self.timeout;
+        let containers = self.objects.containers.clone();
+        self.senders.spawn(|client| async move {
+            let sending = match &containers {
+                Some(containers) => containers.send(&client, &op).left_future(),
+                None => op.send(&client).right_future(),
+            };
+            let result = match limit {
+                Some(limit) => timeout(limit, sending).await.unwrap_or(Err(Error::Timeout)),
+                None => sending.await,
+            };
+            let key = matches!(result, Err(Error::Corrupt)).then_some(op.key);
+            let _ = sender.send(Report {
+                ticket,
+                step,
+                at: clock.now(),
+                result,
+                key,
+            });
+        });
+    }
+
+    /// What it returns ends a step for which no request is sent, as of now.
     fn reporter(
         &self,
         ticket: Ticket,
         step: Step,
-    ) -> impl FnOnce(Result<Option<Received>, Failure>) + Send + use<> {
+    ) -> impl FnOnce(Result<(), Error>) + Send + use<> {
         let sender = self.pacer.sender();
-        let clock = self.pacer.clock;
-        let usable_at = (step == Step::Assembled).then(|| clock.now());
+        let at = self.now();
         move |result| {
-            let outcome = result.as_ref().map(drop).map_err(|failure| *failure);
-            let received = result.unwrap_or(None);
-            let last_byte_at = received.as_ref().map(|all| clock.at(all.last_byte_at));
-            let event = Event {
+            let result = result.map(|()| Finished::Other(0));
+            let _ = sender.send(Report {
                 ticket,
-                at: last_byte_at.or(usable_at).unwrap_or_else(|| clock.now()),
                 step,
-                outcome,
-            };
-            let _ = sender.send(Report { event, received });
+                at,
+                result,
+                key: None,
+            });
         }
+    }
+
+    fn failure_of(&mut self, error: &Error, key: Option<String>) -> Failure {
+        let failure = error.failure();
+        // Many COSBench files read objects that they have deleted or not yet written.
+        if !error.is_not_found() && !self.explained.contains(&failure) {
+            say!("warning: a request failed: {error}");
+            self.explained.push(failure);
+        }
+        if self.corrupt.len() < MAX_CORRUPT {
+            self.corrupt.extend(key);
+        }
+        failure
     }
 }
 
-async fn within<T>(
-    limit: Duration,
-    request: impl Future<Output = Result<T, Error>>,
-) -> Result<T, Failure> {
-    let result = timeout(limit, request).await.unwrap_or(Err(Error::Timeout));
-    result.map_err(|error| error.failure())
-}
-
-impl Timeline for S3Store<'_> {
-    type Event = Event;
+impl Store for S3Store<'_> {
     const REAL: bool = true;
 
     fn now(&self) -> Seconds {
@@ -165,62 +200,79 @@ impl Timeline for S3Store<'_> {
     }
 
     async fn next_event(&mut self, deadline: Seconds) -> Option<Event> {
-        let Report { event, received } = self.pacer.next(deadline).await?;
-        let slot = &mut self.slots[event.ticket];
-        match received {
-            Some(received) => {
-                slot.first_byte_at = self.pacer.clock.at(received.first_byte_at);
-                let is_kept = received.kept.len() as u64 == received.bytes;
+        let Report {
+            ticket,
+            mut step,
+            mut at,
+            result,
+            key,
+        } = self.pacer.next(deadline).await?;
+        let clock = self.pacer.clock;
+        let result = result.map_err(|error| self.failure_of(&error, key));
+        let slot = self.slot(ticket);
+        slot.first_byte_at = at;
+        let moved = result.map(|finished| match finished {
+            Finished::Other(bytes) => bytes.into(),
+            Finished::Read(received) => {
+                slot.first_byte_at = clock.at(received.first_byte_at);
+                at = clock.at(received.last_byte_at);
+                let is_kept = received.kept.len() as u64 == received.moved.bytes;
                 slot.bytes = is_kept.then(|| received.kept.into());
+                received.moved
             }
-            None => slot.first_byte_at = event.at,
+        });
+        let Slot {
+            object,
+            new_version,
+            ..
+        } = *slot;
+        match (step, moved) {
+            (Step::Ended(_), Ok(moved)) => step = Step::Ended(moved),
+            (Step::Written, Ok(_)) => self.objects.versions[object as usize] = Some(new_version),
+            (Step::Written, Err(_)) => self.objects.note_failed_write(object),
+            _ => {}
         }
-        if event.step == Step::Written {
-            match event.outcome {
-                Ok(()) => self.dataset.versions[slot.object as usize] = Some(slot.new_version),
-                Err(_) => self.dataset.note_failed_write(slot.object),
-            }
-        }
-        if event.outcome == Err(Failure::Corrupt) && self.corrupt.len() < MAX_CORRUPT {
-            self.corrupt.insert(self.dataset.key(slot.object));
-        }
-        Some(event)
+        Some(Event {
+            ticket,
+            at,
+            step,
+            outcome: moved.map(drop),
+        })
     }
 
     fn first_byte_at(&self, ticket: Ticket) -> Option<Seconds> {
         Some(self.slots[ticket].first_byte_at)
     }
-}
 
-impl Store for S3Store<'_> {
+    fn send(&mut self, ticket: Ticket, op: &Op<Object>) {
+        let op = match &op.object {
+            Object::Named(named) => self.objects.named_op(op, named),
+            &Object::Loaded(object) => self
+                .objects
+                .op(object, Action::Head(self.objects.bytes(object))),
+        };
+        self.start(ticket, Step::Ended(Moved::default()), op);
+    }
     fn begin(&mut self, ticket: Ticket, object: ObjectId, range: Option<ByteRange>) {
         let cached = self.memory.get(&object).cloned();
-        let slot = self.slot(ticket, object);
+        let slot = self.slot(ticket);
         slot.range = range;
         slot.bytes = cached;
     }
 
-    fn fetch(
-        &mut self,
-        ticket: Ticket,
-        object: ObjectId,
-        source: Source,
-        range: Option<ByteRange>,
-    ) {
+    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Part, range: Option<ByteRange>) {
         self.slots[ticket].is_fetched = true;
-        let report = self.reporter(ticket, Step::Fetched(source));
-        let Some(mut expected) = self.dataset.expected(object, range) else {
-            return report(Err(Failure::Torn));
+        let step = Step::Fetched(source);
+        let Some(mut expected) = self.objects.expected(object, range) else {
+            return self.reporter(ticket, step)(Err(Error::NotLoaded));
         };
-        let fits_cache = self.budget_bytes >= Some(self.dataset.bytes(object));
+        let fits_cache = self.budget_bytes >= Some(self.objects.bytes(object));
         expected.keeps_bytes = fits_cache && range.is_none();
-        let bucket = self.dataset.location.bucket.clone();
-        let key = self.dataset.key(object);
-        let limit = self.timeout;
-        self.senders.spawn(|client| async move {
-            let received = within(limit, client.get(&bucket, &key, expected)).await;
-            report(received.map(Some));
-        });
+        self.start(
+            ticket,
+            step,
+            self.objects.op(object, Action::Read(expected)),
+        );
     }
 
     /// What was fetched was checked as it came. What is in client memory is checked here.
@@ -230,17 +282,19 @@ impl Store for S3Store<'_> {
             return true;
         }
         let report = self.reporter(ticket, Step::Assembled);
-        let expected = self.dataset.expected(object, slot.range);
+        let expected = self.objects.expected(object, slot.range);
         let (Some(bytes), Some(expected)) = (slot.bytes.clone(), expected) else {
-            report(Err(Failure::Torn));
+            report(Err(Error::NotLoaded));
             return false;
         };
         let offset = slot.range.map_or(0, |range| range.offset);
         let length = slot.range.map_or(bytes.len() as u64, ByteRange::bytes);
         let check = move || {
             let wanted = &bytes[offset as usize..][..length as usize];
-            let is_intact = expected.content.matches(offset, wanted);
-            report(is_intact.then_some(None).ok_or(Failure::Corrupt));
+            let is_intact = expected
+                .content
+                .is_none_or(|content| content.matches(offset, wanted));
+            report(is_intact.then_some(()).ok_or(Error::Corrupt));
         };
         if length <= INLINE_BYTES {
             check();
@@ -250,19 +304,23 @@ impl Store for S3Store<'_> {
         false
     }
 
-    fn write(&mut self, ticket: Ticket, object: ObjectId, _places: &[Place]) {
-        let version = self.dataset.versions[object as usize].take().unwrap_or(0) + 1;
-        self.slot(ticket, object).new_version = version;
-        let report = self.reporter(ticket, Step::Written);
-        let filling = Filling::Seeded(content(object, version));
-        let bytes = self.dataset.bytes(object);
-        let bucket = self.dataset.location.bucket.clone();
-        let key = self.dataset.key(object);
-        let limit = self.timeout;
-        self.senders.spawn(|client| async move {
-            let written = within(limit, client.put(&bucket, &key, filling, bytes)).await;
-            report(written.map(|()| None));
-        });
+    /// Partial writes are refused before a run.
+    fn write(
+        &mut self,
+        ticket: Ticket,
+        object: ObjectId,
+        _places: &[Place],
+        _range: Option<ByteRange>,
+    ) {
+        let version = self.objects.versions[object as usize].take().unwrap_or(0) + 1;
+        let slot = self.slot(ticket);
+        slot.object = object;
+        slot.new_version = version;
+        let write = Action::Write(
+            Contents::Seeded(content(object, version)),
+            self.objects.bytes(object),
+        );
+        self.start(ticket, Step::Written, self.objects.op(object, write));
     }
 
     fn write_chunks(&mut self, _ticket: Ticket, _object: ObjectId, _chunks: ChunkSet) {

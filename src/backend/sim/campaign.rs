@@ -1,5 +1,10 @@
 //! A campaign's cells on the simulator.
 
+use std::cell::RefCell;
+
+use anyhow::{Context, Result};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
 use super::cluster::SimCluster;
 use super::nodes::SimNodes;
 use super::osds::SimOsds;
@@ -7,10 +12,11 @@ use super::placement::Placement;
 use super::store::SimStore;
 use super::tier::TierModel;
 use super::turns::Turns;
+use crate::backend::{Attempt, Dataset, SetUp};
+use crate::engine::Room;
 use crate::engine::client::{CalibratedChunkMap, MeasuredCell, WarmClient};
 use crate::error::require;
 use crate::experiment::job::{Group, Job};
-use crate::experiment::profile::Profile;
 use crate::load::Sequence;
 use crate::model::host::HostLoad;
 use crate::model::parameters::describe;
@@ -18,9 +24,6 @@ use crate::model::seed;
 use crate::model::settings::{Action, Fault};
 use crate::model::units::{Seconds, Span};
 use crate::results::testbed::Testbed;
-use anyhow::{Context, Result};
-use std::cell::RefCell;
-use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// The share of the machine that other work takes in a disturbed attempt.
 const DISTURBANCE: f64 = 0.5;
@@ -41,8 +44,31 @@ fn luck(job: &Job, attempt: u32) -> u64 {
 /// One group's objects on simulated OSDs.
 pub struct SimGroup {
     nodes: SimNodes,
+    testbed: Testbed,
     calibrated: CalibratedChunkMap,
     placement: Placement,
+}
+
+impl Dataset for SimGroup {
+    fn testbed(&self) -> Testbed {
+        self.testbed.clone()
+    }
+
+    fn start_repeat(&mut self, jobs: &[Job]) -> Result<()> {
+        self.place_for(&jobs[0]);
+        Ok(())
+    }
+
+    fn set_up<'a>(&'a mut self, job: &'a Job, attempt: Attempt) -> Result<SetUp<'a>> {
+        if job.point.campaign.is_recovering() {
+            return Ok(SetUp::Skipped(
+                "recovery is not simulated; run it on the sandbox".to_owned(),
+            ));
+        }
+        Ok(SetUp::ready(move |_| {
+            Ok(self.attempt(job, attempt.number)?.into())
+        }))
+    }
 }
 
 impl SimGroup {
@@ -72,6 +98,7 @@ impl SimGroup {
         let chunk_map = placement.chunk_map(group.sizes(), profile.code, node_count);
         let calibrated = CalibratedChunkMap::new(chunk_map, &nodes.slow);
         Ok(Self {
+            testbed: nodes.testbed(profile),
             nodes,
             calibrated,
             placement,
@@ -92,17 +119,13 @@ impl SimGroup {
         }
     }
 
-    pub fn testbed(&self, profile: &Profile) -> Testbed {
-        self.nodes.testbed(profile)
-    }
-
-    /// Undisturbed, and with no progress bar.
+    /// Measures the cell undisturbed, and with no progress bar.
     pub fn measure(&self, job: &Job) -> Result<MeasuredCell> {
         self.measure_on(self.osds(job, &job.point.campaign.faults, 1), job, None)
     }
 
-    /// On a machine that `sim.disturbed` may have other work on, which slows every OSD.
-    pub fn attempt(&self, job: &Job, number: u32) -> Result<MeasuredCell> {
+    /// Measures it on a machine that `sim.disturbed` may have other work on, which slows every OSD.
+    fn attempt(&self, job: &Job, number: u32) -> Result<MeasuredCell> {
         let campaign = &job.point.campaign;
         let chance = campaign.profile.sim.disturbed.unwrap_or(0.0);
         let is_disturbed = seed::fraction(luck(job, number)) < chance;
@@ -135,8 +158,10 @@ impl SimGroup {
         }
         let cluster = RefCell::new(cluster);
         let turns = Turns::new(clients.len());
-        let drive = async |(number, client): (usize, WarmClient)| {
+        let drive = async |(number, mut client): (usize, WarmClient)| {
             let mut store = SimStore::new(&cluster, -workload.rampup_s, turns.of(number));
+            store.client_free_at = workload.workers.map(|_| f64::NEG_INFINITY);
+            client.room = self.room(job);
             client
                 .drive(&mut store, progress.filter(|_| number == 0))
                 .await
@@ -156,6 +181,24 @@ impl SimGroup {
                 (tier.reads > 0).then(|| tier.hits as f64 / tier.reads as f64);
         }
         Ok(cell)
+    }
+
+    /// Only a profile's sandbox disks have a size.
+    fn room(&self, job: &Job) -> Room {
+        let profile = &job.point.campaign.profile;
+        if !profile.service_times.is_empty() {
+            return Room::ENDLESS;
+        }
+        let raw_bytes = profile
+            .sandbox
+            .disk_size
+            .0
+            .saturating_mul(self.nodes.slow.osds.len() as u64);
+        let bytes = raw_bytes / profile.code.n as u64 * profile.code.k as u64;
+        Room::in_pool(
+            bytes.saturating_sub(job.point.workload.total_bytes()),
+            &profile.layout(),
+        )
     }
 
     fn osds(&self, job: &Job, faults: &[Fault], attempt: u32) -> SimOsds {

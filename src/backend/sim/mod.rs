@@ -2,8 +2,8 @@
 
 mod campaign;
 mod cluster;
-mod containers;
 mod events;
+mod file;
 mod nodes;
 mod osds;
 mod placement;
@@ -21,30 +21,19 @@ pub use campaign::SimGroup;
 pub use placement::random_chunk_map;
 pub use problem::{Simulation, bound_s, simulate};
 
-use super::redo::{self, Attempt};
-use super::{Backend, CosbenchTestbed, Measured, MeasuredStage, Preview, Work};
-use crate::engine;
+use anyhow::Result;
+
+use super::{Backend, Dataset, Loader, Preview, Session};
+use crate::error::bad_input;
 use crate::experiment::campaign::Campaign;
-use crate::experiment::cosbench::{CosbenchRun, SEED};
-use crate::experiment::job::{Group, Job};
-use crate::load::cosbench::Stage;
-use crate::model::units::{Seconds, Span};
-use crate::results::testbed::Testbed;
-use anyhow::{Context, Result};
-use containers::SimContainers;
-use nodes::SimNodes;
-use osds::SimOsds;
-use std::collections::BTreeMap;
-use std::path::Path;
+use crate::experiment::job::Group;
+use crate::experiment::profile::Profile;
+use crate::load::existing::{Existing, ExistingObject};
+use crate::model::units::Span;
 
-#[derive(Default)]
-pub struct Simulator {
-    /// By the number of their layout.
-    groups: BTreeMap<usize, SimGroup>,
-    containers: Option<SimContainers>,
-}
+pub struct Simulator;
 
-/// Unless it can run one of the group's layouts.
+/// Why it cannot run the group, unless it can run one of its layouts.
 fn refusal(group: &Group) -> Option<anyhow::Error> {
     let errors: Option<Vec<_>> = group
         .by_layout()
@@ -67,106 +56,54 @@ impl Backend for Simulator {
                     .to_owned(),
             );
         }
+        if campaign.workload.buckets.is_some() {
+            notes.push(
+                "The simulator has no bucket index, so the number of buckets changes nothing."
+                    .to_owned(),
+            );
+        }
         notes
     }
 
-    fn preview(&self, work: Work<'_>) -> Result<Preview> {
-        work.refuse_what_needs_s3()?;
-        Ok(match work {
-            Work::Cells(groups) => Preview {
-                text: format!(
-                    "\nNo pools and no space are needed. Expected duration: {} of simulated time.",
-                    Span(work.timed_s()).rounded()
-                ),
-                refusal: groups.iter().find_map(refusal),
-            },
-            Work::Cosbench(run) => Preview {
-                text: String::new(),
-                refusal: SimNodes::new(&run.profile).err(),
-            },
+    fn list_existing(&self, _place: &Existing, _profile: &Profile) -> Result<Vec<ExistingObject>> {
+        Err(bad_input!(
+            "workload.existing: the simulator has no objects of yours; name their cluster with --conf \
+             or their server with --endpoint"
+        ))
+    }
+
+    fn preview(&self, groups: &[Group]) -> Result<Preview> {
+        self.check(groups)?;
+        let timed = Span(super::timed_s(groups)).rounded();
+        Ok(Preview {
+            text: format!(
+                "\nNo pools and no space are needed. Expected duration: {timed} of simulated time."
+            ),
+            refusal: groups.iter().find_map(refusal),
         })
     }
 
-    fn start(&mut self, _id: &str, _folder: &Path, work: Work<'_>) -> Result<()> {
-        work.refuse_what_needs_s3()
+    fn check(&self, groups: &[Group]) -> Result<()> {
+        super::refuse_what_needs_s3(groups)
     }
 
-    fn prepare(&mut self, group: &Group) -> Result<Testbed> {
-        let prepared = SimGroup::new(group)?;
-        let testbed = prepared.testbed(group.profile());
-        self.groups
-            .insert(group.campaign().layout_number(), prepared);
-        Ok(testbed)
+    fn open(&self, _run_id: &str, _groups: &[Group]) -> Result<Option<Box<dyn Session>>> {
+        Ok(Some(Box::new(Self)))
+    }
+}
+
+impl Session for Simulator {
+    fn identity(&self) -> Result<Option<String>> {
+        Ok(None)
     }
 
-    fn start_repeat(&mut self, jobs: &[Job]) -> Result<()> {
-        for job in jobs {
-            if let Some(group) = self.groups.get_mut(&job.point.campaign.layout_number()) {
-                group.place_for(job);
-            }
-        }
-        Ok(())
-    }
-
-    fn measure(&mut self, job: &Job) -> Result<Measured> {
-        if job.point.campaign.is_recovering() {
-            return Ok(Measured::Skipped(
-                "recovery is not simulated; run it on the sandbox".to_owned(),
-            ));
-        }
-        let layout = job.point.campaign.layout_number();
-        let group = self.groups.get(&layout).context("no group is prepared")?;
-        redo::until_undisturbed(job, |number| {
-            let cell = group.attempt(job, number)?;
-            let limits = job.point.campaign.profile.host;
-            Ok(Attempt {
-                disturbance: cell
-                    .measurement
-                    .host
-                    .and_then(|host| host.disturbance(limits)),
-                measured: Measured::Done(cell.into()),
-                is_patient: false,
+    fn reserve(&self, group: &Group) -> Result<Loader<'_>> {
+        let group = group.clone();
+        Ok(Box::new(move || {
+            Ok(match group.file {
+                Some(_) => Box::new(file::SimFile::new(&group)?) as Box<dyn Dataset>,
+                None => Box::new(SimGroup::new(&group)?),
             })
-        })
-    }
-
-    fn clean_up(&mut self) -> Result<()> {
-        self.groups.clear();
-        Ok(())
-    }
-
-    fn prepare_cosbench(&mut self, run: &CosbenchRun) -> Result<CosbenchTestbed> {
-        let profile = &run.profile;
-        let nodes = SimNodes::new(profile)?;
-        let osds = SimOsds::new(
-            &nodes.slow,
-            &nodes.fast,
-            profile.sim.service,
-            &[],
-            run.op_timeout_s(),
-            SEED,
-        );
-        self.containers = Some(SimContainers::new(osds, profile.code));
-        Ok(CosbenchTestbed {
-            testbed: nodes.testbed(profile),
-            is_empty: true,
-        })
-    }
-
-    fn run_stage(&mut self, stage: &Stage, rate: Option<f64>, seed: u64) -> Result<MeasuredStage> {
-        let containers = self.containers.as_mut().context("no file is prepared")?;
-        let stage = engine::cosbench::run_stage(containers, stage, rate, seed);
-        Ok(MeasuredStage {
-            by_work: engine::runtime()?.block_on(stage)?,
-            marks: Vec::new(),
-        })
-    }
-
-    fn pause(&mut self, length_s: Seconds) -> Result<()> {
-        self.containers
-            .as_mut()
-            .context("no file is prepared")?
-            .pause(length_s);
-        Ok(())
+        }))
     }
 }

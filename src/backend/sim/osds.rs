@@ -30,7 +30,7 @@ struct Node {
 pub struct SimOsds {
     nodes: Vec<Node>,
     pub slow_count: usize,
-    timeout_s: Seconds,
+    pub timeout_s: Seconds,
     random: Random,
 }
 

@@ -1,22 +1,26 @@
 //! Simulates functional caching under one fixed plan, with the strategy code that runs on Ceph.
 
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use anyhow::Result;
+
 use super::cluster::SimCluster;
 use super::osds::SimOsds;
 use super::service::as_drawn;
 use super::store::SimStore;
 use crate::engine::measurement::Measurement;
-use crate::engine::{self, Engine, Limits, Recorder};
+use crate::engine::{self, Engine, Limits, Recorder, Room};
 use crate::error::require;
 use crate::experiment::profile::Distribution;
-use crate::load::{RateBin, Request, Sequence, Workload};
+use crate::load::source::{Arrivals, NewObjects};
+use crate::load::{RateBin, Sequence, Workload};
+use crate::model::op::Op;
 use crate::model::problem::Problem;
 use crate::model::service::{Curve, Nodes};
 use crate::model::units::Seconds;
 use crate::optimizer::{Assignment, Caching, Instance, chunk_service};
 use crate::strategy::{StrategyName, StrategySetup};
-use anyhow::Result;
-use std::cell::RefCell;
-use std::sync::Arc;
 
 #[derive(Clone, Copy)]
 pub struct Simulation {
@@ -94,7 +98,7 @@ pub fn simulate(
     };
     let sequence = Sequence::new(Arc::new(workload), seed);
     let mut left = requests;
-    let arrivals = sequence.requests().take_while(|request: &Request| {
+    let arrivals = sequence.requests().take_while(move |request: &Op| {
         let more = left > 0;
         left -= u64::from(more && request.at >= 0.0);
         more
@@ -110,16 +114,27 @@ pub fn simulate(
         bytes_in_flight: u64::MAX,
         requests_in_flight: 1 << 22,
         timeout_s: f64::INFINITY,
+        room: Room::ENDLESS,
     };
+
+    let times = -sequence.workload.rampup_s..runtime_s;
+    let mut source = Arrivals::new(
+        Box::new(arrivals),
+        times,
+        NewObjects::new(&sequence.workload, 0),
+    );
+    let recorders = vec![Recorder::new(runtime_s, interval_s, Vec::new())];
     let engine = Engine::new(
-        &mut store,
+        &mut source,
         &mut *strategy,
+        &mut store,
         &chunk_map,
-        Recorder::new(runtime_s, interval_s, Vec::new()),
+        recorders,
         limits,
     );
-    let measurement =
-        engine::runtime()?.block_on(engine.run(arrivals, None, Some("simulating")))?;
+    let measurement = engine::runtime()?
+        .block_on(engine.run(None, Some("simulating")))?
+        .remove(0);
     Ok(Measurement {
         osds: cluster.into_inner().osds.loads(runtime_s),
         ..measurement

@@ -1,18 +1,26 @@
-//! One client's view of the simulated cluster. Client memory and decoding take no time.
+//! One client's view of the simulated cluster. At a rate, client memory and decoding take no time.
 
-use super::cluster::{PoolRead, Progress, SimCluster};
+use std::cell::RefCell;
+
+use super::cluster::{LaterWrite, PoolRead, Progress, SimCluster, Writing};
 use super::events::EventQueue;
 use super::turns::Turn;
-use crate::engine::{Event, Step, Store, Ticket, Timeline};
+use crate::engine::{Event, Step, Store, Ticket};
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
+use crate::model::op::{Object, Op};
+use crate::model::place::{Part, Place};
 use crate::model::range::ByteRange;
-use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
-use std::cell::RefCell;
+
+/// A client with workers takes this long over each read, one at a time. Otherwise workers that hit
+/// its cache would send without end, and no time would pass.
+const WORKERS_READ_S: Seconds = 2e-6;
 
 enum Pending {
     Event(Event),
+    /// The step that it ends in, when it was sent, and the write that is to start.
+    Write(Box<(Ticket, Step, Seconds, LaterWrite)>),
     /// Boxed, since the queue moves its entries about.
     Read(Box<UnderWay>),
 }
@@ -20,7 +28,7 @@ enum Pending {
 /// A read that is still within the cluster.
 struct UnderWay {
     ticket: Ticket,
-    source: Source,
+    source: Part,
     sent_at: Seconds,
     read: PoolRead,
 }
@@ -30,6 +38,8 @@ pub struct SimStore<'a, 'chunk_map> {
     events: EventQueue<Pending>,
     /// Where other clients share the cluster.
     turn: Option<Turn<'a>>,
+    /// With workers, it is when the client has dealt with the reads that have come back.
+    pub client_free_at: Option<Seconds>,
 }
 
 impl<'a, 'chunk_map> SimStore<'a, 'chunk_map> {
@@ -42,6 +52,7 @@ impl<'a, 'chunk_map> SimStore<'a, 'chunk_map> {
             cluster,
             events: EventQueue::new(now),
             turn,
+            client_free_at: None,
         }
     }
 
@@ -59,8 +70,21 @@ impl<'a, 'chunk_map> SimStore<'a, 'chunk_map> {
         );
     }
 
+    fn follow_write(&mut self, ticket: Ticket, step: Step, writing: Writing) {
+        let now = self.events.now;
+        match writing {
+            Writing::AfterRead(at, write)
+                if self.cluster.borrow().osds.outcome(now, at).1.is_ok() =>
+            {
+                self.events
+                    .push(at, Pending::Write((ticket, step, now, write).into()));
+            }
+            Writing::AfterRead(end, _) | Writing::Ends(end) => self.report(ticket, step, now, end),
+        }
+    }
+
     #[inline]
-    fn follow(&mut self, ticket: Ticket, source: Source, sent_at: Seconds, progress: Progress) {
+    fn follow(&mut self, ticket: Ticket, source: Part, sent_at: Seconds, progress: Progress) {
         let is_in_time = |at: Seconds| self.cluster.borrow().osds.outcome(sent_at, at).1.is_ok();
         match progress {
             Progress::Waits(at, read) if is_in_time(at) => {
@@ -79,8 +103,7 @@ impl<'a, 'chunk_map> SimStore<'a, 'chunk_map> {
     }
 }
 
-impl Timeline for SimStore<'_, '_> {
-    type Event = Event;
+impl Store for SimStore<'_, '_> {
     const REAL: bool = false;
 
     fn now(&self) -> Seconds {
@@ -99,22 +122,53 @@ impl Timeline for SimStore<'_, '_> {
                 read,
             } = match self.events.next(deadline)? {
                 Pending::Event(event) => return Some(event),
+                Pending::Write(later) => {
+                    let (ticket, step, sent_at, write) = *later;
+                    let end = self
+                        .cluster
+                        .borrow_mut()
+                        .write_later(self.events.now, &write);
+                    self.report(ticket, step, sent_at, end);
+                    continue;
+                }
                 Pending::Read(under_way) => *under_way,
             };
             let progress = self.cluster.borrow_mut().go_on(self.events.now, read);
             self.follow(ticket, source, sent_at, progress);
         }
     }
-}
 
-impl Store for SimStore<'_, '_> {
-    fn fetch(
-        &mut self,
-        ticket: Ticket,
-        object: ObjectId,
-        source: Source,
-        range: Option<ByteRange>,
-    ) {
+    fn send(&mut self, ticket: Ticket, op: &Op<Object>) {
+        let now = self.events.now;
+        let (writing, found) = self.cluster.borrow_mut().send(now, op);
+        let step = Step::Ended(found.unwrap_or(0).into());
+        if let (Writing::Ends(end), Err(failure)) = (&writing, found) {
+            let (at, outcome) = self.cluster.borrow().osds.outcome(now, *end);
+            let outcome = outcome.and(Err(failure));
+            return self.events.push(
+                at,
+                Pending::Event(Event {
+                    ticket,
+                    at,
+                    step,
+                    outcome,
+                }),
+            );
+        }
+        self.follow_write(ticket, step, writing);
+    }
+
+    fn assemble(&mut self, ticket: Ticket, _object: ObjectId) -> bool {
+        let Some(free_at) = self.client_free_at else {
+            return true;
+        };
+        let end = free_at.max(self.events.now) + WORKERS_READ_S;
+        self.client_free_at = Some(end);
+        self.report(ticket, Step::Assembled, self.events.now, end);
+        false
+    }
+
+    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Part, range: Option<ByteRange>) {
         let now = self.events.now;
         let progress = self.cluster.borrow_mut().read(now, object, source, range);
         self.follow(ticket, source, now, progress);
@@ -135,8 +189,18 @@ impl Store for SimStore<'_, '_> {
         }
     }
 
-    fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]) {
+    fn write(
+        &mut self,
+        ticket: Ticket,
+        object: ObjectId,
+        places: &[Place],
+        range: Option<ByteRange>,
+    ) {
         let now = self.events.now;
+        if let Some(range) = range {
+            let writing = self.cluster.borrow_mut().write_range(now, object, range);
+            return self.follow_write(ticket, Step::Written, writing);
+        }
         let mut end = now;
         for &place in places {
             end = end.max(self.cluster.borrow_mut().write(now, object, place));

@@ -71,7 +71,7 @@ unsafe impl Send for Rados {}
 // SAFETY: as for Send.
 unsafe impl Sync for Rados {}
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Daemon<'a> {
     AnyMonitor,
     Monitor(&'a str),

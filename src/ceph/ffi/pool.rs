@@ -13,6 +13,8 @@ use std::time::Instant;
 
 const FADVISE_DONTNEED: c_int = 0x20;
 const BALANCE_READS: c_int = 1;
+/// The attribute that holds a length, in decimal digits. This is a stored format.
+const LENGTH_ATTRIBUTE: &CStr = c"sprout.length";
 
 /// The namespace that lists every namespace.
 pub const ALL_NAMESPACES: &str = "\u{1}";
@@ -35,16 +37,31 @@ pub enum ReadHint {
 }
 
 pub enum Operation {
-    /// Up to the buffer's length, from the start.
-    Read(Buffer),
-    /// The same from an offset.
+    /// Reads up to the buffer's length.
     ReadAt {
         into: Buffer,
         offset: u64,
         hint: ReadHint,
     },
+    /// The same, and fetches the length that `WriteWithLength` recorded.
+    ReadWithLength {
+        into: Buffer,
+        offset: u64,
+    },
+    /// Replaces the object.
     Write(Arc<Buffer>),
+    /// The same, and records a length beside it in one step.
+    WriteWithLength {
+        bytes: Arc<Buffer>,
+        length: u64,
+    },
+    WriteAt {
+        bytes: Buffer,
+        offset: u64,
+    },
     Remove,
+    /// Asks for the object's own length.
+    Stat,
     /// Asks whether the object is there, which reads none of its data.
     Touch,
 }
@@ -52,18 +69,62 @@ pub enum Operation {
 pub struct Completion {
     /// For a read, the bytes that it got.
     pub result: Result<usize, Errno>,
+    /// The length that the operation asked for, if the object has it.
+    pub length: Option<u64>,
     pub at: Instant,
     pub operation: Operation,
+}
+
+impl Completion {
+    fn failed(errno: Errno, operation: Operation) -> Self {
+        Self {
+            result: Err(errno),
+            length: None,
+            at: Instant::now(),
+            operation,
+        }
+    }
 }
 
 /// What an operation owns until librados calls back, however long its caller stays interested.
 struct Pending<F> {
     operation: Operation,
-    /// A read with a hint leaves its length here.
+    /// librados leaves what the operation asked for in these three.
     bytes_read: usize,
+    object_bytes: u64,
+    attributes: rados_xattrs_iter_t,
     done: F,
     in_flight: Arc<AtomicUsize>,
     deadlines: Option<Arc<Deadlines>>,
+}
+
+/// Frees the attributes. Only a read that has succeeded leaves them fit to be looked at.
+///
+/// # Safety
+///
+/// They must be null, or those of a read that has ended with this code, and are not used again.
+unsafe fn take_recorded_length(attributes: rados_xattrs_iter_t, code: c_int) -> Option<u64> {
+    if attributes.is_null() {
+        return None;
+    }
+    let (mut name, mut value, mut bytes) = (null(), null(), 0);
+    let mut length = None;
+    // SAFETY: a name that is not null is a C string, and its value has so many bytes, until the next call.
+    unsafe {
+        while code >= 0
+            && rados_getxattrs_next(attributes, &mut name, &mut value, &mut bytes) == 0
+            && !name.is_null()
+        {
+            if CStr::from_ptr(name) == LENGTH_ATTRIBUTE && bytes > 0 {
+                let digits = std::slice::from_raw_parts(value.cast::<u8>(), bytes);
+                length = str::from_utf8(digits)
+                    .ok()
+                    .and_then(|digits| digits.parse().ok());
+            }
+        }
+        rados_getxattrs_end(attributes);
+    }
+    length
 }
 
 /// librados runs callbacks one at a time, so this takes the time and hands off.
@@ -72,16 +133,17 @@ extern "C" fn complete<F: FnOnce(Completion)>(
     pending: *mut c_void,
 ) {
     let at = Instant::now();
-    // SAFETY: `pending` is the box that `submit` gave up for this one call, and the completion is
-    // ours to release.
-    let (pending, code) = unsafe {
+    // SAFETY: `pending` is the box that `submit` gave up for this one call, and the completion and
+    // the attributes are ours to release.
+    let (pending, code, recorded_length) = unsafe {
         let pending = Box::from_raw(pending.cast::<Pending<F>>());
         let code = rados_aio_get_return_value(completion);
         if let Some(deadlines) = &pending.deadlines {
             deadlines.forget(completion);
         }
         rados_aio_release(completion);
-        (pending, code)
+        let recorded_length = take_recorded_length(pending.attributes, code);
+        (pending, code, recorded_length)
     };
     // Nothing but a deadline cancels an operation.
     let result = check(code).map_err(|errno| {
@@ -94,9 +156,118 @@ extern "C" fn complete<F: FnOnce(Completion)>(
     pending.in_flight.fetch_sub(1, Ordering::Release);
     (pending.done)(Completion {
         result: result.map(|length| length.max(pending.bytes_read)),
+        length: match pending.operation {
+            Operation::Stat => Some(pending.object_bytes),
+            _ => recorded_length,
+        },
         at,
         operation: pending.operation,
     });
+}
+
+/// Hands the operation to librados, and returns its code.
+///
+/// # Safety
+///
+/// The handles and the name must be live, and `pending` must stay so until the completion's callback.
+unsafe fn send<F>(
+    pending: *mut Pending<F>,
+    io: rados_ioctx_t,
+    name: *const c_char,
+    completion: rados_completion_t,
+) -> c_int {
+    // SAFETY: librados copies what is written, and writes only into the buffers and fields of `pending`.
+    unsafe {
+        let bytes_read = &raw mut (*pending).bytes_read;
+        let read_into = |into: &mut Buffer, offset: u64| {
+            let read = rados_create_read_op();
+            rados_read_op_read(
+                read,
+                offset,
+                into.len(),
+                into.as_mut_ptr().cast(),
+                bytes_read,
+                null_mut(),
+            );
+            read
+        };
+        let send_read = |read: rados_read_op_t, flags: c_int| {
+            let code = rados_aio_read_op_operate(read, io, completion, name, flags);
+            rados_release_read_op(read);
+            code
+        };
+        match &mut (*pending).operation {
+            Operation::ReadAt {
+                into,
+                offset,
+                hint: ReadHint::None,
+            } => rados_aio_read(
+                io,
+                name,
+                completion,
+                into.as_mut_ptr().cast(),
+                into.len(),
+                *offset,
+            ),
+            Operation::ReadAt {
+                into,
+                offset,
+                hint: ReadHint::Balanced,
+            } => send_read(read_into(into, *offset), BALANCE_READS),
+            Operation::ReadAt {
+                into,
+                offset,
+                hint: ReadHint::Uncached,
+            } => {
+                let read = read_into(into, *offset);
+                rados_read_op_set_flags(read, FADVISE_DONTNEED);
+                send_read(read, 0)
+            }
+            Operation::ReadWithLength { into, offset } => {
+                let read = read_into(into, *offset);
+                rados_read_op_getxattrs(read, &raw mut (*pending).attributes, null_mut());
+                send_read(read, 0)
+            }
+            Operation::Touch => {
+                let read = rados_create_read_op();
+                rados_read_op_assert_exists(read);
+                send_read(read, 0)
+            }
+            Operation::Stat => rados_aio_stat(
+                io,
+                name,
+                completion,
+                &raw mut (*pending).object_bytes,
+                null_mut(),
+            ),
+            Operation::Write(bytes) => {
+                rados_aio_write_full(io, name, completion, bytes.as_ptr().cast(), bytes.len())
+            }
+            Operation::WriteAt { bytes, offset } => rados_aio_write(
+                io,
+                name,
+                completion,
+                bytes.as_ptr().cast(),
+                bytes.len(),
+                *offset,
+            ),
+            Operation::WriteWithLength { bytes, length } => {
+                let digits = length.to_string();
+                let write = rados_create_write_op();
+                rados_write_op_write_full(write, bytes.as_ptr().cast(), bytes.len());
+                rados_write_op_setxattr(
+                    write,
+                    LENGTH_ATTRIBUTE.as_ptr(),
+                    digits.as_ptr().cast(),
+                    digits.len(),
+                );
+                let code = rados_aio_write_op_operate(write, io, completion, name, null_mut(), 0);
+                rados_release_write_op(write);
+                code
+            }
+            Operation::Remove => rados_aio_remove(io, name, completion),
+        }
+    }
 }
 
 /// An I/O context.
@@ -168,11 +339,7 @@ impl Pool {
         {
             Ok(name) => name,
             Err(errno) => {
-                return done(Completion {
-                    result: Err(errno),
-                    at: Instant::now(),
-                    operation,
-                });
+                return done(Completion::failed(errno, operation));
             }
         };
         let deadlines = self.rados.deadlines.get();
@@ -180,6 +347,8 @@ impl Pool {
         let pending = Box::into_raw(Box::new(Pending {
             operation,
             bytes_read: 0,
+            object_bytes: 0,
+            attributes: null_mut(),
             done,
             in_flight: self.in_flight.clone(),
             deadlines: deadlines.cloned(),
@@ -196,61 +365,7 @@ impl Pool {
             if let Some(deadlines) = deadlines {
                 deadlines.watch(io, completion);
             }
-            let code = match &mut (*pending).operation {
-                Operation::Read(into) => rados_aio_read(
-                    io,
-                    name,
-                    completion,
-                    into.as_mut_ptr().cast(),
-                    into.len(),
-                    0,
-                ),
-                Operation::ReadAt {
-                    into,
-                    offset,
-                    hint: ReadHint::None,
-                } => rados_aio_read(
-                    io,
-                    name,
-                    completion,
-                    into.as_mut_ptr().cast(),
-                    into.len(),
-                    *offset,
-                ),
-                Operation::ReadAt { into, offset, hint } => {
-                    let read = rados_create_read_op();
-                    rados_read_op_read(
-                        read,
-                        *offset,
-                        into.len(),
-                        into.as_mut_ptr().cast(),
-                        &raw mut (*pending).bytes_read,
-                        null_mut(),
-                    );
-                    if *hint == ReadHint::Uncached {
-                        rados_read_op_set_flags(read, FADVISE_DONTNEED);
-                    }
-                    let flags = if *hint == ReadHint::Balanced {
-                        BALANCE_READS
-                    } else {
-                        0
-                    };
-                    let code = rados_aio_read_op_operate(read, io, completion, name, flags);
-                    rados_release_read_op(read);
-                    code
-                }
-                Operation::Write(bytes) => {
-                    rados_aio_write_full(io, name, completion, bytes.as_ptr().cast(), bytes.len())
-                }
-                Operation::Touch => {
-                    let read = rados_create_read_op();
-                    rados_read_op_assert_exists(read);
-                    let code = rados_aio_read_op_operate(read, io, completion, name, 0);
-                    rados_release_read_op(read);
-                    code
-                }
-                Operation::Remove => rados_aio_remove(io, name, completion),
-            };
+            let code = send(pending, io, name, completion);
             if code < 0 {
                 if let Some(deadlines) = deadlines {
                     deadlines.forget(completion);
@@ -258,13 +373,13 @@ impl Pool {
                 rados_aio_release(completion);
                 self.in_flight.fetch_sub(1, Ordering::Relaxed);
                 let Pending {
-                    operation, done, ..
-                } = *Box::from_raw(pending);
-                done(Completion {
-                    result: check(code),
-                    at: Instant::now(),
                     operation,
-                });
+                    done,
+                    attributes,
+                    ..
+                } = *Box::from_raw(pending);
+                take_recorded_length(attributes, code);
+                done(Completion::failed(Errno::from_raw(-code), operation));
             }
         }
     }
@@ -280,11 +395,9 @@ impl Pool {
             drop(sender.send(completion))
         });
         async {
-            receiver.await.unwrap_or(Completion {
-                result: Err(Errno::ECANCELED),
-                at: Instant::now(),
-                operation: Operation::Remove,
-            })
+            receiver
+                .await
+                .unwrap_or(Completion::failed(Errno::ECANCELED, Operation::Remove))
         }
     }
 

@@ -1,25 +1,29 @@
-//! The open loop: requests start at their scheduled time, whatever became of earlier ones.
+//! The loop itself. It starts what the source has due, and hears from the store what has ended.
 
 mod reads;
 mod writes;
 
+use std::collections::{BinaryHeap, VecDeque};
+
+use anyhow::Result;
+use hashbrown::HashMap;
+
 use super::gate::Gates;
 use super::measurement::Measurement;
 use super::planner::Planner;
-use super::recorder::Recorder;
-use super::{Due, Event, Failure, Outcome, Step, Store, Ticket};
+use super::recorder::Served;
+use super::{Due, Event, Failure, Moved, Outcome, Recorder, Room, Step, Store, Ticket};
 use crate::console::Progress;
 use crate::interrupt;
-use crate::load::Request;
+use crate::load::source::{Issue, Source};
 use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::chunks::ChunkSet;
+use crate::model::op::{Object, Op, OpKind};
+use crate::model::place::Part;
 use crate::model::range::ByteRange;
-use crate::model::source::Source;
+use crate::model::remark::{Mark, Remark};
 use crate::model::units::Seconds;
 use crate::strategy::{CacheChanges, PendingRead, Strategy};
-use anyhow::Result;
-use hashbrown::HashSet;
-use std::collections::{BinaryHeap, VecDeque};
 
 /// How long the loop may sleep without looking at Ctrl-C, the progress bar and the planner's
 /// thread.
@@ -29,29 +33,52 @@ const TURNS_PER_TICK: u32 = 65_536;
 const ARRIVALS_PER_TURN: usize = 64;
 const EVENTS_PER_TURN: usize = 8 * ARRIVALS_PER_TURN;
 
+/// A larger named object is written and read in parts of about this size.
+const MAX_NAMED_BYTES_HELD: u64 = 16 << 20;
+
 #[derive(Clone, Copy)]
 pub struct Limits {
-    /// Past either of these, new requests are counted as failed and not sent.
+    /// Past either of these, an open loop's operations are counted as failed and not sent.
     pub bytes_in_flight: u64,
     pub requests_in_flight: usize,
-    /// A request that has waited this long behind writes of its object is not started.
+    /// An operation that has waited this long behind writes of its object is not started.
     pub timeout_s: Seconds,
+    pub room: Room,
 }
 
-#[derive(Default)]
+/// One operation, from its arrival until the store has nothing more to say of it.
 struct Slot {
-    request: Request,
+    issue: Issue,
+    /// Its `object` is the loaded object, for a write too.
     read: PendingRead,
     /// The chunks that came from a cache: the paper's d.
     cached_chunks: usize,
-    /// Store operations that will still report.
+    held_bytes: u64,
+    /// So many of the store's events are yet to come.
     operations: usize,
     assembling: bool,
     resolved: bool,
+    has_begun_write: bool,
+    is_repair: bool,
     failure: Option<Failure>,
 }
 
 impl Slot {
+    /// The operation as a strategy sees it.
+    fn op(&self) -> Op {
+        self.issue.op.on(self.read.object)
+    }
+
+    /// The kind, if it is one that the strategy routes.
+    fn routed_kind(&self) -> Option<OpKind> {
+        let Op { kind, object, .. } = &self.issue.op;
+        matches!(
+            (kind, object),
+            (OpKind::Read | OpKind::Write, Object::Loaded(_))
+        )
+        .then_some(*kind)
+    }
+
     fn note_chunk(&mut self, chunk: u8, outcome: Outcome) {
         match outcome {
             Ok(()) => self.read.arrived |= ChunkSet::of(chunk.into()),
@@ -64,11 +91,14 @@ impl Slot {
 }
 
 pub struct Engine<'a, S> {
-    store: &'a mut S,
+    source: &'a mut dyn Source,
     strategy: &'a mut dyn Strategy,
+    store: &'a mut S,
     chunk_map: &'a ChunkMap,
-    recorder: Recorder,
+    /// There is one for each series of the source. Only the first has loaded objects.
+    recorders: Vec<Recorder>,
     limits: Limits,
+    is_cut_short: bool,
     slots: Vec<Slot>,
     free: Vec<Ticket>,
     unresolved: usize,
@@ -77,24 +107,28 @@ pub struct Engine<'a, S> {
     reviews: BinaryHeap<Due<Ticket>>,
     gates: Option<Gates>,
     admitted: VecDeque<Ticket>,
-    torn: HashSet<ObjectId>,
+    /// The objects whose last write failed, each with the operations that wait for its repair.
+    torn: HashMap<ObjectId, Vec<Ticket>>,
     changes: CacheChanges,
 }
 
 impl<'a, S: Store> Engine<'a, S> {
     pub fn new(
-        store: &'a mut S,
+        source: &'a mut dyn Source,
         strategy: &'a mut dyn Strategy,
+        store: &'a mut S,
         chunk_map: &'a ChunkMap,
-        recorder: Recorder,
+        recorders: Vec<Recorder>,
         limits: Limits,
     ) -> Self {
         Self {
-            store,
+            source,
             strategy,
+            store,
             chunk_map,
-            recorder,
+            recorders,
             limits,
+            is_cut_short: false,
             slots: Vec::new(),
             free: Vec::new(),
             unresolved: 0,
@@ -102,31 +136,28 @@ impl<'a, S: Store> Engine<'a, S> {
             reviews: BinaryHeap::new(),
             gates: None,
             admitted: VecDeque::new(),
-            torn: HashSet::new(),
+            torn: HashMap::new(),
             changes: Vec::new(),
         }
     }
 
-    /// Makes the requests for one object take turns, which only writes need.
+    /// Makes the operations on one loaded object take turns, which only writes need.
     pub fn expect_writes(&mut self) {
         self.gates = Some(Gates::default());
     }
 
-    /// Ends when every request has succeeded or failed. Spare reads may still be outstanding then.
+    /// Returns a measurement for each recorder, once every operation has succeeded or failed. Spare
+    /// reads may still be outstanding then. `label` is that of a progress bar.
     pub async fn run(
         mut self,
-        mut requests: impl Iterator<Item = Request>,
         mut planner: Option<&mut Planner>,
         label: Option<&str>,
-    ) -> Result<Measurement> {
-        let started = self.store.now();
-        let tenths = ((self.recorder.runtime_s() - started) * 10.0) as u64;
-        let mut progress = label.map(|label| Progress::new(label, tenths));
-        let mut next = requests.next();
-        let mut tick_at = started;
+    ) -> Result<Vec<Measurement>> {
+        let mut progress = label.map(|label| Progress::new(label, 1000));
+        let mut tick_at = self.store.now();
         let mut turns = 0u32;
-        self.recorder.cache_holds(self.strategy.cached_bytes());
-        while next.is_some() || self.unresolved > 0 {
+        self.recorders[0].cache_holds(self.strategy.cached_bytes());
+        while self.due_at().is_some() || self.unresolved > 0 {
             let now = self.store.now();
             turns = turns.wrapping_add(1);
             let is_tick_due = if S::REAL {
@@ -137,12 +168,12 @@ impl<'a, S: Store> Engine<'a, S> {
             if is_tick_due {
                 interrupt::check()?;
                 if let Some(progress) = &mut progress {
-                    progress.set(((now - started) * 10.0) as u64);
+                    progress.set((1000.0 * self.source.share_done(now).min(1.0)) as u64);
                 }
                 tick_at = now + TICK_S;
             }
             let mut deadline = if S::REAL { tick_at } else { f64::INFINITY };
-            if next.is_some()
+            if self.due_at().is_some()
                 && let Some(planner) = &mut planner
             {
                 if let Some(plan) = planner.poll::<S>(now, &*self.strategy) {
@@ -150,43 +181,73 @@ impl<'a, S: Store> Engine<'a, S> {
                 }
                 deadline = deadline.min(planner.next_look());
             }
-            // A bounded batch, so that a driver that is behind still hears of completions.
-            for _ in 0..ARRIVALS_PER_TURN {
-                let Some(request) = next.filter(|request| request.at <= now) else {
-                    break;
-                };
-                if let Some(planner) = &mut planner {
-                    planner.note(&request);
-                }
-                self.arrive(request);
-                next = requests.next();
-                next.take_if(|request| self.recorder.cuts_short(request.at));
-            }
+            self.take_those_due(now, planner.as_deref_mut());
             self.review_those_due(now);
             self.start_admitted();
-            match next {
-                Some(request) => deadline = deadline.min(request.at),
+            match self.due_at() {
+                Some(at) => deadline = deadline.min(at),
                 None if self.unresolved == 0 => break,
                 None => {}
             }
             deadline = deadline.min(self.next_review_at());
-            // Arrivals come in batches too, so a driver that is behind takes as many completions.
-            for _ in 0..EVENTS_PER_TURN {
-                let Some(event) = self.store.next_event(deadline).await else {
-                    break;
-                };
-                self.handle(event);
-                self.start_admitted();
-                if !S::REAL {
-                    break;
-                }
-                deadline = f64::NEG_INFINITY;
+            self.hear_from_store(deadline).await;
+        }
+        let objects_by_cached_chunks = self.objects_by_cached_chunks();
+        let mut measurements: Vec<Measurement> =
+            self.recorders.into_iter().map(Recorder::finish).collect();
+        measurements[0].objects_by_cached_chunks = objects_by_cached_chunks;
+        Ok(measurements)
+    }
+
+    fn due_at(&self) -> Option<Seconds> {
+        self.source.due_at().filter(|_| !self.is_cut_short)
+    }
+
+    /// The batch is bounded, so that a driver that is behind still hears of completions.
+    fn take_those_due(&mut self, now: Seconds, mut planner: Option<&mut Planner>) {
+        for _ in 0..ARRIVALS_PER_TURN {
+            if self.due_at().is_none_or(|at| at > now) {
+                break;
+            }
+            // A worker's operation begins when it is sent, which is later than `now` in a batch.
+            let Some(issue) = self.source.take(self.store.now()) else {
+                continue;
+            };
+            if !self.limits.room.take(issue.adds_bytes) {
+                return self.cut_short(issue.op.at, Some(self.limits.room.mark()));
+            }
+            if let (Some(planner), Object::Loaded(object)) = (&mut planner, &issue.op.object) {
+                planner.note(&issue.op.on(*object));
+            }
+            self.arrive(issue);
+            if self.recorders[0].is_hopeless()
+                && let Some(next_at) = self.due_at()
+            {
+                self.cut_short(next_at, None);
             }
         }
-        Ok(Measurement {
-            objects_by_cached_chunks: self.objects_by_cached_chunks(),
-            ..self.recorder.finish()
-        })
+    }
+
+    fn cut_short(&mut self, at: Seconds, reason: Option<Remark<Mark>>) {
+        self.is_cut_short = true;
+        self.recorders[0].cut(at, reason);
+    }
+
+    /// Arrivals come in batches, so a driver that is behind takes as many completions. A worker that
+    /// has come free does not wait for those.
+    async fn hear_from_store(&mut self, mut deadline: Seconds) {
+        for _ in 0..EVENTS_PER_TURN {
+            let Some(event) = self.store.next_event(deadline).await else {
+                break;
+            };
+            self.handle(event);
+            self.start_admitted();
+            let slot = &self.slots[event.ticket];
+            if !S::REAL || (slot.resolved && slot.issue.is_from_worker) {
+                break;
+            }
+            deadline = f64::NEG_INFINITY;
+        }
     }
 
     fn review_those_due(&mut self, now: Seconds) {
@@ -228,44 +289,79 @@ impl<'a, S: Store> Engine<'a, S> {
         range.map_or(self.chunk_map.bytes(object), ByteRange::bytes)
     }
 
-    fn arrive(&mut self, request: Request) {
-        self.recorder
-            .scheduled(request.at, S::REAL.then(|| self.store.now() - request.at));
-        let range = self.range_to_fetch(&request);
-        let bytes = self.bytes_of(request.object, range);
+    fn arrive(&mut self, issue: Issue) {
+        let Op { at, kind, .. } = issue.op;
+        let is_paced = !issue.is_from_worker;
+        let lag_s = (S::REAL && is_paced).then(|| self.store.now() - at);
+        self.recorders[issue.series].scheduled(kind, at, lag_s);
+        let (range, bytes) = self.range_and_bytes(&issue.op);
         let in_flight = self.slots.len() - self.free.len();
-        if in_flight >= self.limits.requests_in_flight
+        let is_too_much = in_flight >= self.limits.requests_in_flight
             || (in_flight > 0
-                && self.bytes_in_flight.saturating_add(bytes) > self.limits.bytes_in_flight)
-        {
-            return self.recorder.failed(request.at, Failure::Shed);
+                && self.bytes_in_flight.saturating_add(bytes) > self.limits.bytes_in_flight);
+        if is_paced && is_too_much {
+            self.recorders[issue.series].failed(kind, at, Failure::Shed);
+            return self.source.ended(&issue, None);
         }
-        let ticket = self.free.pop().unwrap_or_else(|| {
-            self.slots.push(Slot::default());
-            self.slots.len() - 1
-        });
-        let slot = &mut self.slots[ticket];
-        slot.request = request;
-        slot.assembling = false;
-        slot.resolved = false;
-        slot.failure = None;
-        slot.read.restart(request.object);
-        slot.read.range = range;
-        self.unresolved += 1;
-        self.bytes_in_flight += bytes;
-        if self
-            .gates
-            .as_mut()
-            .is_none_or(|gates| gates.enter(request.object, ticket, request.writes))
-        {
+        let loaded = issue.op.object.loaded();
+        let ticket = self.open_slot(issue, range, bytes);
+        let has_turn = match (&mut self.gates, loaded) {
+            (Some(gates), Some(object)) => gates.enter(object, ticket, kind == OpKind::Write),
+            _ => true,
+        };
+        if has_turn {
             self.start(ticket);
         }
+    }
+
+    /// The range that a read is to fetch, and the memory that the operation holds.
+    fn range_and_bytes(&self, op: &Op<Object>) -> (Option<ByteRange>, u64) {
+        match (op.kind, &op.object) {
+            (OpKind::Read, &Object::Loaded(object)) => {
+                let range = self.range_to_fetch(&op.on(object));
+                (range, self.bytes_of(object, range))
+            }
+            (OpKind::Write, &Object::Loaded(object)) => (None, self.bytes_of(object, op.range)),
+            (OpKind::Write | OpKind::Create, Object::Named(named)) => {
+                (None, named.bytes.min(MAX_NAMED_BYTES_HELD))
+            }
+            _ => (None, 0),
+        }
+    }
+
+    fn open_slot(&mut self, issue: Issue, range: Option<ByteRange>, held_bytes: u64) -> Ticket {
+        let reused = self.free.pop();
+        // The old one's list of times is kept, which saves an allocation.
+        let mut read = reused.map_or_else(PendingRead::default, |ticket| {
+            std::mem::take(&mut self.slots[ticket].read)
+        });
+        read.restart(issue.op.object.loaded().unwrap_or(0));
+        read.range = range;
+        let slot = Slot {
+            issue,
+            read,
+            cached_chunks: 0,
+            held_bytes,
+            operations: 0,
+            assembling: false,
+            resolved: false,
+            has_begun_write: false,
+            is_repair: false,
+            failure: None,
+        };
+        self.unresolved += 1;
+        self.bytes_in_flight += held_bytes;
+        match reused {
+            Some(ticket) => self.slots[ticket] = slot,
+            None => self.slots.push(slot),
+        }
+        reused.unwrap_or(self.slots.len() - 1)
     }
 
     fn start_admitted(&mut self) {
         while let Some(ticket) = self.admitted.pop_front() {
             let now = self.store.now();
-            if now - self.slots[ticket].request.at > self.limits.timeout_s {
+            if now - self.slots[ticket].issue.op.at > self.limits.timeout_s {
                 self.resolve(ticket, now, Err(Failure::Timeout));
             } else {
                 self.start(ticket);
@@ -275,15 +371,29 @@ impl<'a, S: Store> Engine<'a, S> {
 
     fn start(&mut self, ticket: Ticket) {
         let now = self.store.now();
-        if self.slots[ticket].request.writes {
-            self.start_write(ticket, now);
-        } else {
-            self.start_read(ticket, now);
+        let slot = &mut self.slots[ticket];
+        let op = &slot.issue.op;
+        if !self.torn.is_empty()
+            && let Some(object) = op
+                .object
+                .loaded()
+                .filter(|object| self.torn.contains_key(object))
+            && (op.kind != OpKind::Write || op.range.is_some())
+        {
+            return self.wait_for_repair(ticket, object, now);
+        }
+        match slot.routed_kind() {
+            Some(OpKind::Read) => self.start_read(ticket, now),
+            Some(_) => self.start_write(ticket, now),
+            None => {
+                slot.operations += 1;
+                self.store.send(ticket, op);
+            }
         }
     }
 
     fn review(&mut self, ticket: Ticket, now: Seconds) {
-        if self.slots[ticket].request.writes {
+        if self.slots[ticket].issue.op.kind == OpKind::Write {
             self.review_write(ticket, now);
         } else {
             self.review_read(ticket, now);
@@ -302,7 +412,7 @@ impl<'a, S: Store> Engine<'a, S> {
         let slot = &mut self.slots[ticket];
         slot.operations -= 1;
         match step {
-            Step::Fetched(Source::Chunk(chunk)) => {
+            Step::Fetched(Part::Chunk(chunk)) => {
                 slot.note_chunk(chunk, outcome);
                 self.chunk_read(ticket, chunk, at);
             }
@@ -310,50 +420,78 @@ impl<'a, S: Store> Engine<'a, S> {
                 slot.note_chunk(chunk, outcome);
                 self.chunk_written(ticket, chunk, at);
             }
-            Step::Fetched(Source::Whole(_)) if outcome.is_ok() => self.assemble(ticket, at),
-            _ => self.resolve(ticket, at, outcome),
+            Step::Fetched(Part::Whole(_)) if outcome.is_ok() => self.assemble(ticket, at),
+            Step::Ended(moved) => self.resolve(ticket, at, outcome.map(|()| moved)),
+            _ => self.resolve(ticket, at, outcome.map(|()| Moved::default())),
         }
     }
 
-    fn resolve(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Outcome) {
+    /// The store says what was moved only where no strategy had a part.
+    fn resolve(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Result<Moved, Failure>) {
         let slot = &mut self.slots[ticket];
-        let Request {
-            at, object, writes, ..
-        } = slot.request;
-
         slot.resolved = true;
         slot.read.review_at = f64::INFINITY;
         self.unresolved -= 1;
-        match (outcome, writes) {
-            (Ok(()), false) => self.finish_read(ticket, finished_at),
-            (Ok(()), true) => {
-                self.recorder.wrote(at, finished_at);
-                self.torn.remove(&object);
-            }
-            (Err(failure), _) => {
-                self.recorder.failed(at, failure);
-                if writes {
-                    self.torn.insert(object);
-                }
-            }
+        let object = slot.read.object;
+        if slot.is_repair {
+            self.release_if_done(ticket);
+            return self.finish_repair(object, finished_at, outcome.err());
         }
-        if let Some(gates) = &mut self.gates {
+        if slot.has_begun_write && outcome.is_err() {
+            self.torn.entry(object).or_default();
+        } else if slot.has_begun_write {
+            self.torn.remove(&object);
+        }
+        let served = outcome.map(|moved| self.served(ticket, moved));
+        let issue = &self.slots[ticket].issue;
+        let Op { at, kind, .. } = issue.op;
+        let recorder = &mut self.recorders[issue.series];
+        match served {
+            Ok(served) => recorder.completed(kind, at, finished_at, served),
+            Err(failure) => recorder.failed(kind, at, failure),
+        }
+        if kind == OpKind::Read
+            && served.is_ok()
+            && let Some(first_byte_at) = self.store.first_byte_at(ticket)
+        {
+            recorder.first_byte(at, first_byte_at);
+        }
+        self.source
+            .ended(issue, served.ok().map(|served| served.moved.bytes));
+        if let (Some(gates), Some(object)) = (&mut self.gates, issue.op.object.loaded()) {
             gates.leave(object, &mut self.admitted);
         }
         self.release_if_done(ticket);
+    }
+
+    fn served(&mut self, ticket: Ticket, moved: Moved) -> Served {
+        let slot = &self.slots[ticket];
+        match slot.routed_kind() {
+            Some(OpKind::Read) => self.finish_read(ticket),
+            Some(_) => Served {
+                moved: self.bytes_of(slot.read.object, slot.issue.op.range).into(),
+                object_bytes: self.chunk_map.bytes(slot.read.object),
+                ..Served::default()
+            },
+            None => Served {
+                moved,
+                object_bytes: moved.bytes,
+                ..Served::default()
+            },
+        }
     }
 
     fn apply_changes(&mut self, ticket: Ticket) {
         for (object, held) in self.changes.drain(..) {
             self.store.hold(ticket, object, held);
         }
-        self.recorder.cache_holds(self.strategy.cached_bytes());
+        self.recorders[0].cache_holds(self.strategy.cached_bytes());
     }
 
     fn release_if_done(&mut self, ticket: Ticket) {
         let slot = &self.slots[ticket];
         if slot.resolved && slot.operations == 0 {
-            self.bytes_in_flight -= self.bytes_of(slot.request.object, slot.read.range);
+            self.bytes_in_flight -= slot.held_bytes;
             self.store.release(ticket);
             self.free.push(ticket);
         }

@@ -2,12 +2,12 @@
 
 use super::{Engine, Slot};
 use crate::engine::recorder::Served;
-use crate::engine::{Due, Failure, Store, Ticket};
-use crate::load::Request;
+use crate::engine::{Due, Failure, Moved, Store, Ticket};
 use crate::model::chunks::ChunkSet;
+use crate::model::op::Op;
+use crate::model::place::{Part, Place};
 use crate::model::range::ByteRange;
 use crate::model::seed;
-use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 use crate::strategy::Route;
 
@@ -15,7 +15,7 @@ impl<S: Store> Engine<'_, S> {
     /// A cache takes in only whole objects. So for an object that it wants, a range's read becomes
     /// one of the whole with the chance of its share in it: filling then costs, on average, as many
     /// bytes as the ranges that missed.
-    pub(super) fn range_to_fetch(&self, request: &Request) -> Option<ByteRange> {
+    pub(super) fn range_to_fetch(&self, request: &Op) -> Option<ByteRange> {
         let range = request.range?;
         let share = range.bytes() as f64 / self.chunk_map.bytes(request.object) as f64;
         let fills =
@@ -25,17 +25,15 @@ impl<S: Store> Engine<'_, S> {
 
     pub(super) fn start_read(&mut self, ticket: Ticket, now: Seconds) {
         let slot = &mut self.slots[ticket];
-        let Request { object, at, .. } = slot.request;
-        if !self.torn.is_empty() && self.torn.contains(&object) {
-            return self.resolve(ticket, now, Err(Failure::Torn));
-        }
+        let op = slot.op();
+        let Op { object, at, .. } = op;
         let k = self.chunk_map.k(object);
         let range = slot.read.range;
         if let Some(range) = range {
             slot.read.covering = range.data_chunks(self.chunk_map.chunk_bytes(object));
         }
         self.store.begin(ticket, object, range);
-        match self.strategy.route(now, &slot.request, &mut slot.read) {
+        match self.strategy.route(now, &op, &mut slot.read) {
             Route::Memory => {
                 slot.cached_chunks = k;
                 self.assemble(ticket, now);
@@ -47,9 +45,8 @@ impl<S: Store> Engine<'_, S> {
                     0
                 };
                 slot.operations += 1;
-                let source = Source::Whole(place);
-                self.recorder
-                    .asked(at, source.bytes(self.chunk_map, object, range), 0);
+                let source = Part::Whole(place);
+                self.recorders[0].asked(at, source.bytes(self.chunk_map, object, range), 0);
                 self.store.fetch(ticket, object, source, range);
             }
             Route::Chunks => {
@@ -63,19 +60,19 @@ impl<S: Store> Engine<'_, S> {
     fn send_chunks(&mut self, ticket: Ticket, already: ChunkSet, now: Seconds) {
         let slot = &mut self.slots[ticket];
         let read = &slot.read;
-        let object = slot.request.object;
+        let object = slot.read.object;
         let k = self.chunk_map.k(object);
         let needed = read.needed(k);
-        let chunk_bytes = Source::Chunk(0).bytes(self.chunk_map, object, read.range);
+        let chunk_bytes = Part::Chunk(0).bytes(self.chunk_map, object, read.range);
         let new = read.asked - already;
         for chunk in new.iter() {
             self.store
-                .fetch(ticket, object, Source::Chunk(chunk as u8), read.range);
+                .fetch(ticket, object, Part::Chunk(chunk as u8), read.range);
         }
         slot.operations += new.len();
         let extra = read.asked.len().saturating_sub(needed.max(already.len()));
-        self.recorder.asked(
-            slot.request.at,
+        self.recorders[0].asked(
+            slot.issue.op.at,
             new.len() as u64 * chunk_bytes,
             extra as u64 * chunk_bytes,
         );
@@ -116,16 +113,17 @@ impl<S: Store> Engine<'_, S> {
         let slot = &mut self.slots[ticket];
         slot.assembling = true;
         slot.read.review_at = f64::INFINITY;
-        if self.store.assemble(ticket, slot.request.object) {
-            self.resolve(ticket, arrived_at, Ok(()));
+        if self.store.assemble(ticket, slot.read.object) {
+            self.resolve(ticket, arrived_at, Ok(Moved::default()));
         } else {
             slot.operations += 1;
         }
     }
 
-    pub(super) fn finish_read(&mut self, ticket: Ticket, finished_at: Seconds) {
+    /// Offers the object to the cache, and returns what the read brought.
+    pub(super) fn finish_read(&mut self, ticket: Ticket) -> Served {
+        let request = self.slots[ticket].op();
         let Slot {
-            request,
             read,
             cached_chunks,
             ..
@@ -140,16 +138,14 @@ impl<S: Store> Engine<'_, S> {
         let served = Served {
             cached_chunks,
             k,
-            bytes: self.bytes_of(request.object, request.range),
+            moved: self.bytes_of(request.object, request.range).into(),
             object_bytes: self.chunk_map.bytes(request.object),
         };
-        self.recorder.read(request.at, finished_at, served);
-        if let Some(first_byte_at) = self.store.first_byte_at(ticket) {
-            self.recorder.first_byte(request.at, first_byte_at);
-        }
+
         if read.range.is_none() {
             self.strategy.offer(request.object, &mut self.changes);
             self.apply_changes(ticket);
         }
+        served
     }
 }

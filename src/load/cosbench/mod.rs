@@ -1,26 +1,33 @@
 //! COSBench 0.4.2 workload files.
 
+mod catalog;
 mod config;
 mod operation;
+mod own_workers;
 mod parse;
 mod rates;
 mod selector;
+mod source;
 mod storage;
 #[cfg(test)]
 mod tests;
 mod worker;
 mod xml;
 
+pub use own_workers::with_own_workers;
 pub use parse::read;
 pub use rates::as_rates;
 pub use selector::Selector;
+pub use source::{StageLoad, StageRole, StageSource};
 pub use storage::{Endpoint, S3Storage};
-pub use worker::Workers;
 
+use std::ops::Range;
+
+use self::xml::{Concern, Warning};
 use crate::model::named::named_enum;
+use crate::model::op::{Container, Filling, Named};
 use crate::model::remark::{Note, Remark};
 use crate::model::units::Seconds;
-use xml::{Concern, Warning};
 
 pub struct CosbenchFile {
     pub name: String,
@@ -32,6 +39,7 @@ pub struct CosbenchFile {
     pub s3: Vec<S3Storage>,
 }
 
+#[derive(Clone)]
 pub struct Stage {
     pub name: String,
     pub closure_delay_s: Seconds,
@@ -39,12 +47,36 @@ pub struct Stage {
 }
 
 impl Stage {
+    pub fn reads(&self) -> bool {
+        self.operations()
+            .any(|operation| operation.kind == Kind::Read)
+    }
+
+    pub fn writes(&self) -> bool {
+        self.operations().any(Operation::is_write)
+    }
+
+    /// The longest that any of its works' storages states.
+    pub fn timeout_s(&self) -> Option<Seconds> {
+        self.works
+            .iter()
+            .filter_map(|work| work.timeout_s)
+            .reduce(f64::max)
+    }
+
+    /// What its timed works take. The others take as long as they take.
+    pub fn timed_s(&self) -> Seconds {
+        let length_s = |work: &Work| work.rampup_s + work.runtime_s + work.rampdown_s;
+        self.works.iter().map(length_s).fold(0.0, f64::max)
+    }
+
     pub fn operations(&self) -> impl Iterator<Item = &Operation> {
         self.works.iter().flat_map(|work| &work.operations)
     }
 }
 
 /// An end condition of 0 is none.
+#[derive(Clone)]
 pub struct Work {
     pub name: String,
     /// None for a normal work. The others go through their ranges once.
@@ -57,7 +89,32 @@ pub struct Work {
     pub total_operations: u64,
     pub total_bytes: u64,
     pub failures_per_million: u64,
+    /// The `timeout` of its storage.
+    pub timeout_s: Option<Seconds>,
     pub operations: Vec<Operation>,
+}
+
+impl Work {
+    /// The time between its ramps, if it starts at `start`.
+    pub fn measured_times(&self, start: Seconds) -> Range<Seconds> {
+        let from = start + self.rampup_s;
+        from..if self.runtime_s > 0.0 {
+            from + self.runtime_s
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    pub fn ends_by_time_alone(&self) -> bool {
+        self.total_operations == 0 && self.total_bytes == 0
+    }
+}
+
+/// A fork's `is_range_request`: each read is of `chunk_length` bytes, anywhere within `file_length`.
+#[derive(Clone, Copy)]
+pub struct Ranges {
+    pub bytes: u64,
+    pub within_bytes: u64,
 }
 
 named_enum! {
@@ -93,10 +150,11 @@ pub struct Names {
 }
 
 impl Names {
-    pub fn write(&self, number: u64, name: &mut String) {
+    pub fn name(&self, number: u64) -> String {
         use std::fmt::Write;
-        name.clear();
+        let mut name = String::with_capacity(self.prefix.len() + self.suffix.len() + 20);
         let _ = write!(name, "{}{number}{}", self.prefix, self.suffix);
+        name
     }
 
     /// Whether the name is within their range.
@@ -127,9 +185,49 @@ pub struct Operation {
     pub with_container: bool,
     /// For filewrite: the files' names and sizes. `objects` then selects among them, from 1.
     pub files: Vec<(String, u64)>,
+    /// With none, a read is of the whole object.
+    pub ranges: Option<Ranges>,
 }
 
 impl Operation {
+    /// The object that a choice of this operation is of.
+    fn named(&self, choice: &worker::Choice) -> Named {
+        let (name, bytes) = match self.kind {
+            Kind::FileWrite => {
+                self.files[choice.object.saturating_sub(1) as usize % self.files.len()].clone()
+            }
+            _ => (self.objects.name(choice.object), choice.bytes),
+        };
+        Named {
+            container: Container::Called(self.containers.name(choice.container)),
+            name,
+            bytes,
+            has_one_size: false,
+            filling: if self.zeros {
+                Filling::Zeros
+            } else {
+                Filling::Seeded
+            },
+        }
+    }
+
+    fn is_write(&self) -> bool {
+        matches!(self.kind, Kind::Prepare | Kind::Write | Kind::FileWrite)
+    }
+
+    /// How many objects it can touch, or containers if it touches no object.
+    fn object_count(&self) -> u64 {
+        self.containers
+            .numbers
+            .count()
+            .saturating_mul(self.objects.numbers.count().max(1))
+    }
+
+    fn write_sizes(&self) -> std::ops::RangeInclusive<u64> {
+        let (least, greatest) = self.sizes.bounds();
+        least.saturating_mul(self.size_unit)..=greatest.saturating_mul(self.size_unit)
+    }
+
     pub fn changes_objects(&self) -> bool {
         matches!(
             self.kind,
@@ -147,7 +245,7 @@ impl Operation {
     /// What a write of it stores at most, or 0 if it writes nothing.
     pub fn largest_write(&self) -> u64 {
         match self.kind {
-            Kind::Write | Kind::Prepare => self.sizes.bounds().1.saturating_mul(self.size_unit),
+            Kind::Write | Kind::Prepare => *self.write_sizes().end(),
             _ => self.files.iter().map(|file| file.1).max().unwrap_or(0),
         }
     }
@@ -165,27 +263,6 @@ impl Operation {
             _ => containers * self.files.iter().map(|file| file.1 as f64).sum::<f64>(),
         }
     }
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Verb {
-    #[default]
-    Read,
-    Write,
-    Delete,
-    List,
-    CreateContainer,
-    DeleteContainer,
-}
-
-/// One request to the storage.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Task {
-    pub verb: Verb,
-    pub container: String,
-    pub object: String,
-    pub bytes: u64,
-    pub zeros: bool,
 }
 
 impl CosbenchFile {
@@ -229,16 +306,9 @@ impl CosbenchFile {
 
     /// The time of the timed works and the delays. The other works take as long as they take.
     pub fn timed_s(&self) -> Seconds {
-        let longest = |stage: &Stage| {
-            stage
-                .works
-                .iter()
-                .map(|work| work.rampup_s + work.runtime_s + work.rampdown_s)
-                .fold(0.0, f64::max)
-        };
         self.stages
             .iter()
-            .map(|stage| longest(stage) + stage.closure_delay_s)
+            .map(|stage| stage.timed_s() + stage.closure_delay_s)
             .sum()
     }
 

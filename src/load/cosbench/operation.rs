@@ -73,6 +73,7 @@ pub fn operation(
             .text(container_key, container_default)
             .eq_ignore_ascii_case("true"),
         files,
+        ranges: None,
     })
 }
 

@@ -78,6 +78,7 @@ pub fn parse(name: &str, text: &str, folder: &Path) -> Result<CosbenchFile> {
     if stages.is_empty() {
         return Err(root.error("", "has no <workflow> with a <workstage> in it; add one"));
     }
+
     let Storages { librados, s3 } = storage::note_outside_world(root);
     let text_of = |attribute: &str| {
         root.get(attribute)
@@ -113,6 +114,15 @@ fn stage<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result
             "has no <work>; add one, of type delay if the stage only waits",
         ));
     }
+    if works
+        .iter()
+        .any(|work| work.timeout_s != works[0].timeout_s)
+    {
+        element.file.warn(
+            element.offset(""),
+            "the works of a stage share the longest `timeout` that any of them states",
+        );
+    }
     let closure_delay_s = element.number("closuredelay", 0, MAX_SECONDS)? as f64;
     Ok(Stage {
         name: element.get("name").unwrap_or("stage").to_owned(),
@@ -128,7 +138,8 @@ fn work<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<
         .is_none_or(|kind| kind.eq_ignore_ascii_case("normal"));
     let kind: Option<Kind> = if normal { None } else { kind_of(element)? };
     let config = inherit(config, element);
-    let operations = match kind {
+    let settings = storage::settings_of(element)?;
+    let mut operations = match kind {
         None => normal_operations(element, &config, folder)?,
         Some(kind @ (Kind::Init | Kind::Prepare | Kind::Cleanup | Kind::Dispose | Kind::Delay)) => {
             // COSBench makes these works' operation itself, so one written out only fills gaps.
@@ -163,6 +174,12 @@ fn work<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<
             ));
         }
     };
+    for read in operations
+        .iter_mut()
+        .filter(|operation| operation.kind == Kind::Read)
+    {
+        read.ranges = settings.ranges;
+    }
     let timing = |attribute: &str, most: u64| {
         element
             .number(attribute, 0, most)
@@ -190,6 +207,7 @@ fn work<'a>(element: Element<'a>, config: &Config<'a>, folder: &Path) -> Result<
         total_operations: timing("totalOps", 1 << 62)?,
         total_bytes: timing("totalBytes", 1 << 62)?,
         failures_per_million: element.number("afr", if normal { 200_000 } else { 0 }, 1_000_000)?,
+        timeout_s: settings.timeout_s,
         operations,
     };
     if work.workers == 0 {

@@ -1,112 +1,18 @@
 //! One stage of a COSBench file as per-object rates, so that strategies can be compared on it.
 
-use super::selector::{Part, Selector};
-use super::{CosbenchFile, Kind, Operation, Stage, Work};
+use anyhow::Result;
+
+use super::catalog::{Catalog, targets};
+use super::{CosbenchFile, Kind, Work};
 use crate::error::{bad_input, require, suggest};
 use crate::load::spec::Spec;
 use crate::load::{RateBin, Workload, bytes_of};
-use crate::model::chunk_map::{MAX_OBJECTS, ObjectId};
 use crate::model::remark::Note;
-use crate::model::seed;
-use anyhow::Result;
-use std::collections::HashMap;
-
-/// The objects that exist during a stage, by container and object name, and their sizes.
-#[derive(Default)]
-struct Catalog {
-    ids: HashMap<u64, ObjectId>,
-    sizes: Vec<u64>,
-}
-
-impl Catalog {
-    fn add_written_in(&mut self, stages: &[Stage]) -> Result<()> {
-        for stage in stages {
-            let earlier = self.sizes.len();
-            for operation in stage.operations() {
-                // Sizes of its own are what a further prepare stage is for.
-                let replaced = match operation.kind {
-                    Kind::Prepare => earlier,
-                    Kind::Write => 0,
-                    _ => continue,
-                };
-                if operation.objects.numbers.count() > 0 {
-                    self.add(operation, &operation.sizes, operation.size_unit, replaced)?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn has_any_of(&self, operation: &Operation) -> Result<bool> {
-        Ok(targets(operation)?.any(|(key, _)| self.ids.contains_key(&key)))
-    }
-
-    /// Of the objects that are there, only those among the first `replaced` get a new size.
-    fn add(
-        &mut self,
-        operation: &Operation,
-        sizes: &Selector,
-        unit: u64,
-        replaced: usize,
-    ) -> Result<()> {
-        let mut random = seed::stream(self.sizes.len() as u64, "sizes");
-        let mut own_count = 0;
-        let mut shared_count = 0;
-        let mut next_size = || {
-            let size = sizes.next(Part::WHOLE, &mut own_count, &mut shared_count, &mut random);
-            size.saturating_mul(unit)
-        };
-        for (key, _) in targets(operation)? {
-            let count = self.sizes.len();
-            let object = *self.ids.entry(key).or_insert(count as ObjectId) as usize;
-            if object == count {
-                self.sizes.push(next_size());
-            } else if object < replaced {
-                self.sizes[object] = next_size();
-            }
-        }
-        require!(
-            self.sizes.len() <= MAX_OBJECTS,
-            "workload.cosbench: over the limit of {MAX_OBJECTS} objects; narrow its ranges"
-        );
-        Ok(())
-    }
-}
-
-/// The hash of each object that the operation can touch, with the chance that it does.
-fn targets(operation: &Operation) -> Result<impl Iterator<Item = (u64, f64)>> {
-    let count = u128::from(operation.containers.numbers.count().max(1))
-        * u128::from(operation.objects.numbers.count().max(1));
-    require!(
-        count <= MAX_OBJECTS as u128,
-        "workload.cosbench: an operation spans {count} objects, over the limit of {MAX_OBJECTS}; \
-         narrow its ranges"
-    );
-    let hashed = |names: &super::Names| {
-        let names = names.clone();
-        let mut name = String::new();
-        names.numbers.shares().map(move |(number, share)| {
-            names.write(number, &mut name);
-            (xxhash_rust::xxh3::xxh3_64(name.as_bytes()), share)
-        })
-    };
-    let objects = move |(container, outer): (u64, f64)| {
-        hashed(&operation.objects)
-            .map(move |(object, inner)| (seed::combine(container, object), outer * inner))
-    };
-    Ok(hashed(&operation.containers).flat_map(objects))
-}
-
-fn reads_in(stage: &Stage) -> bool {
-    stage
-        .operations()
-        .any(|operation| operation.kind == Kind::Read)
-}
 
 /// The one that the campaign names, or else the first with reads.
 fn chosen_stage(file: &CosbenchFile, spec: &Spec) -> Result<usize> {
     let chosen = file.stages.iter().position(|stage| {
-        spec.stage.as_ref().is_none_or(|name| *name == stage.name) && reads_in(stage)
+        spec.stage.as_ref().is_none_or(|name| *name == stage.name) && stage.reads()
     });
     chosen.ok_or_else(|| match &spec.stage {
         Some(name) => {
@@ -114,15 +20,15 @@ fn chosen_stage(file: &CosbenchFile, spec: &Spec) -> Result<usize> {
                 name,
                 file.stages
                     .iter()
-                    .filter(|stage| reads_in(stage))
+                    .filter(|stage| stage.reads())
                     .map(|stage| stage.name.as_str()),
             );
             bad_input!("workload.stage: no stage `{name}` with reads; {hint}")
         }
         None => {
             bad_input!(
-                "workload.cosbench: no stage reads anything, so caching cannot matter; run the \
-                 file by itself"
+                "workload.cosbench: no stage reads anything; leave out workload.rate, so that a stage runs \
+                 with its own workers"
             )
         }
     })
@@ -143,58 +49,21 @@ fn shares_of_operations(works: &[&Work], catalog: &Catalog) -> Result<RateBin> {
             Kind::Write => &mut bin.writes,
             _ => continue,
         };
-        rates.extend(
-            targets(operation)?
-                .filter_map(|(key, share)| Some((*catalog.ids.get(&key)?, weight * share))),
-        );
+        rates
+            .extend(targets(operation)?.filter_map(|target| {
+                Some((*catalog.ids.get(&target.key)?, weight * target.share))
+            }));
     }
     Ok(bin)
 }
 
-/// Reads of objects that no earlier stage wrote are of another file's. They have the sizes of that
-/// file, or else the campaign's, or else the read's own.
-fn catalog(file: &CosbenchFile, chosen: usize, spec: &Spec) -> Result<Catalog> {
-    let mut catalog = Catalog::default();
-    if let Some(path) = &spec.prepared_by {
-        catalog.add_written_in(&super::read(path)?.stages)?;
-    }
-    catalog.add_written_in(&file.stages[..chosen])?;
-    let all = file.stages[chosen].operations();
-    let reads = Vec::from_iter(all.filter(|operation| operation.kind == Kind::Read));
-    if let Some(size) = spec.object_size {
-        let known = catalog.sizes.len();
-        for read in &reads {
-            catalog.add(read, &Selector::Constant(size.0), 1, 0)?;
-        }
-        require!(
-            catalog.sizes.len() > known,
-            "workload.object_size has no effect beside workload.cosbench, whose stage reads \
-             objects of known sizes; remove it"
-        );
-    }
-    let mut unprepared = Vec::new();
-    for read in reads {
-        if read.has_sizes && !catalog.has_any_of(read)? {
-            unprepared.push(read);
-        }
-    }
-    catalog.add_written_in(&file.stages[chosen..=chosen])?;
-    for read in unprepared {
-        catalog.add(read, &read.sizes, read.size_unit, 0)?;
-    }
-    Ok(catalog)
-}
-
-pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
-    let rate = spec.rate.filter(|rate| (1e-9..=1e9).contains(rate));
-    let rate = rate.ok_or_else(|| {
-        bad_input!(
-            "workload.rate is needed beside workload.cosbench: strategies are compared at equal, \
-             open-loop load"
-        )
-    })?;
+pub fn as_rates(file: &CosbenchFile, spec: &Spec, rate: f64) -> Result<Workload> {
+    require!(
+        (1e-9..=1e9).contains(&rate),
+        "workload.rate is {rate}; give requests a second, above 0 and up to 1e9"
+    );
     let chosen = chosen_stage(file, spec)?;
-    let catalog = catalog(file, chosen, spec)?;
+    let catalog = Catalog::during(file, chosen, spec)?;
     let stage = &file.stages[chosen];
     let works: Vec<&Work> = stage
         .works
@@ -225,6 +94,8 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
             100.0 * (1.0 - kept)
         )));
     }
+    let ranges = stage.operations().find_map(|operation| operation.ranges);
+    let read_bytes = ranges.map(|ranges| ranges.bytes);
     notes.extend(file.notices());
     let longest = |time: fn(&Work) -> f64| works.iter().map(|work| time(work)).fold(0.0, f64::max);
     let stated_s = Some(longest(|work| work.runtime_s))
@@ -243,6 +114,7 @@ pub fn as_rates(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
         rampup_s,
         runtime_s,
         bins: vec![bin],
+        read_bytes,
         notes,
         ..Workload::default()
     })

@@ -1,8 +1,11 @@
-use super::*;
-use crate::model::seed;
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use rand::RngExt;
-use std::collections::BTreeSet;
+
+use super::*;
+use crate::model::op::OpKind;
+use crate::model::seed;
 
 fn script(stages: &str) -> Result<CosbenchFile> {
     parse::parse(
@@ -28,13 +31,73 @@ fn work(attributes: &str, operations: &str) -> Result<Work> {
 
 /// Each worker's first `most` tasks, with the workers taking turns.
 fn tasks(work: &Work, most: usize) -> Vec<Vec<Task>> {
-    let mut workers = Workers::new(work, 1);
+    let mut chooser = worker::Chooser::new(work, 1);
     let mut all = vec![Vec::new(); work.workers as usize];
-    let mut task = Task::default();
     for worker in (0..most).flat_map(|_| 0..work.workers as usize) {
-        all[worker].extend(workers.next(worker, &mut task).map(|_| task.clone()));
+        all[worker].extend(chooser.next(worker).map(|choice| {
+            let named = work.operations[choice.operation].named(&choice);
+            let Container::Called(container) = named.container else {
+                panic!("a file names its containers")
+            };
+            Task {
+                verb: choice.kind,
+                container,
+                object: named.name,
+                bytes: named.bytes,
+                range: choice.range,
+            }
+        }));
     }
     all
+}
+
+#[derive(Clone)]
+struct Task {
+    verb: OpKind,
+    container: String,
+    object: String,
+    bytes: u64,
+    range: Option<crate::model::range::ByteRange>,
+}
+
+#[test]
+fn the_nearest_storage_gives_ranges_and_a_timeout_and_its_other_keys_are_warned_about() {
+    let read = "<operation type='read' config='containers=c(1);objects=c(1)'/>";
+    let file = script(&format!(
+        "<workstage name='s'><storage type='s3' config='timeout=1500;is_range_request=true;\
+         file_length=100;chunk_length=40;proxyhost=hush;is_prefetch=true'/>\
+         <work runtime='1'>{read}</work><work runtime='1'><storage type='s3'/>{read}</work></workstage>"
+    ))
+    .unwrap();
+    let [ranged, plain] = &file.stages[0].works[..] else {
+        panic!("there are two works")
+    };
+    assert_eq!((ranged.timeout_s, plain.timeout_s), (Some(1.5), None));
+    let ranges = tasks(ranged, 2000)
+        .concat()
+        .into_iter()
+        .map(|task| task.range.unwrap());
+    let places: BTreeSet<_> = ranges.map(|range| (range.offset, range.bytes())).collect();
+    assert_eq!(places, (0..=60).map(|offset| (offset, 40)).collect());
+    assert!(tasks(plain, 1)[0][0].range.is_none());
+    let warnings: String = file.warnings().collect();
+    assert!(
+        warnings.contains("`proxyhost` is ignored")
+            && warnings.contains("`is_prefetch` is ignored")
+    );
+    assert!(!warnings.contains("hush") && !warnings.contains("file_length"));
+
+    let lacking = work(
+        "runtime='1'",
+        &format!("<storage config='is_range_request=true'/>{read}"),
+    );
+    assert!(
+        lacking
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("needs the objects' size as file_length")
+    );
 }
 
 fn names(tasks: &[Task]) -> Vec<String> {
@@ -66,7 +129,7 @@ fn prepare_writes_every_object_once_however_it_is_divided() {
         .concat();
         assert!(
             all.iter()
-                .all(|task| (task.verb, task.bytes) == (Verb::Write, 2000))
+                .all(|task| (task.verb, task.bytes) == (OpKind::Write, 2000))
         );
         assert_eq!(
             (all.len(), names(&all).iter().collect::<BTreeSet<_>>().len()),

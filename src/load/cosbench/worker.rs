@@ -1,10 +1,14 @@
-//! The tasks that a work's workers carry out, one after another.
+//! What each worker of a work does next, as its selectors choose it.
+
+use std::ops::Range;
+
+use rand::RngExt;
 
 use super::selector::Part;
-use super::{Division, Kind, Operation, Task, Verb, Work};
+use super::{Division, Kind, Operation, Work};
+use crate::model::op::OpKind;
+use crate::model::range::ByteRange;
 use crate::model::seed::{self, Random};
-use rand::RngExt;
-use std::ops::Range;
 
 /// How far one operation's container, object and size selectors have counted.
 #[derive(Clone, Copy, Default)]
@@ -30,14 +34,26 @@ struct Scan {
     step: u64,
 }
 
-pub struct Workers<'a> {
+/// One request, in the numbers that the selectors gave.
+pub struct Choice {
+    /// Its place among the work's operations.
+    pub operation: usize,
+    pub kind: OpKind,
+    pub container: u64,
+    pub object: u64,
+    /// What a write stores.
+    pub bytes: u64,
+    pub range: Option<ByteRange>,
+}
+
+pub struct Chooser<'a> {
     work: &'a Work,
     workers: Vec<Worker>,
     shared_counts: Vec<Counts>,
     random: Random,
 }
 
-impl<'a> Workers<'a> {
+impl<'a> Chooser<'a> {
     pub fn new(work: &'a Work, seed: u64) -> Self {
         let counts = vec![Counts::default(); work.operations.len()];
         let workers = (0..work.workers)
@@ -55,13 +71,12 @@ impl<'a> Workers<'a> {
         }
     }
 
-    /// Fills in the worker's next task and returns its operation's index, or None when the worker
-    /// is done.
-    pub fn next(&mut self, worker: usize, task: &mut Task) -> Option<usize> {
-        // A normal work whose scans are all empty would otherwise look for a task for ever.
+    /// It returns none once the worker is done.
+    pub fn next(&mut self, worker: usize) -> Option<Choice> {
+        // A normal work whose scans are all empty would otherwise look for a request for ever.
         for _ in 0..1000 {
-            if let Some(index) = self.continue_scan(worker, task) {
-                return Some(index);
+            if let Some(choice) = self.continue_scan(worker) {
+                return Some(choice);
             }
             if std::mem::replace(&mut self.workers[worker].started, true)
                 && self.work.kind.is_some()
@@ -71,11 +86,11 @@ impl<'a> Workers<'a> {
             let index = self.draw_operation()?;
             let operation = &self.work.operations[index];
             let [containers, objects] = self.parts(operation, worker);
-            let verb = match operation.kind {
-                Kind::Read => Verb::Read,
-                Kind::Write | Kind::FileWrite => Verb::Write,
-                Kind::Delete => Verb::Delete,
-                Kind::List => Verb::List,
+            let kind = match operation.kind {
+                Kind::Read => OpKind::Read,
+                Kind::Write | Kind::FileWrite => OpKind::Write,
+                Kind::Delete => OpKind::Delete,
+                Kind::List => OpKind::List,
                 Kind::Delay => continue,
                 Kind::Init | Kind::Prepare | Kind::Cleanup | Kind::Dispose => {
                     let has_objects = matches!(operation.kind, Kind::Prepare | Kind::Cleanup);
@@ -108,8 +123,7 @@ impl<'a> Workers<'a> {
                 &mut shared.objects,
                 &mut self.random,
             );
-            self.fill(task, (worker, index), verb, container, object);
-            return Some(index);
+            return Some(self.choice((worker, index), kind, container, object));
         }
         None
     }
@@ -141,7 +155,7 @@ impl<'a> Workers<'a> {
         })
     }
 
-    fn continue_scan(&mut self, worker: usize, task: &mut Task) -> Option<usize> {
+    fn continue_scan(&mut self, worker: usize) -> Option<Choice> {
         loop {
             let scan = self.workers[worker]
                 .scan
@@ -159,44 +173,49 @@ impl<'a> Workers<'a> {
             } else {
                 scan.step += 1;
             }
-            let verb = match operation.kind {
-                Kind::Init if step == 0 => Verb::CreateContainer,
-                Kind::Dispose if step == 0 => Verb::DeleteContainer,
-                Kind::Prepare if step == 0 && operation.with_container => Verb::CreateContainer,
-                Kind::Cleanup if last && operation.with_container => Verb::DeleteContainer,
-                Kind::Prepare if step > 0 && !last => Verb::Write,
-                Kind::Cleanup if step > 0 && !last => Verb::Delete,
+            let kind = match operation.kind {
+                Kind::Init if step == 0 => OpKind::CreateContainer,
+                Kind::Dispose if step == 0 => OpKind::DeleteContainer,
+                Kind::Prepare if step == 0 && operation.with_container => OpKind::CreateContainer,
+                Kind::Cleanup if last && operation.with_container => OpKind::DeleteContainer,
+                Kind::Prepare if step > 0 && !last => OpKind::Write,
+                Kind::Cleanup if step > 0 && !last => OpKind::Delete,
                 _ => continue,
             };
-            self.fill(task, (worker, index), verb, container, object);
-            return Some(index);
+            return Some(self.choice((worker, index), kind, container, object));
         }
     }
 
-    fn fill(
+    fn choice(
         &mut self,
-        task: &mut Task,
         (worker, index): (usize, usize),
-        verb: Verb,
+        kind: OpKind,
         container: u64,
         object: u64,
-    ) {
+    ) -> Choice {
         let operation = &self.work.operations[index];
-        task.verb = verb;
-        task.bytes = 0;
-        task.zeros = operation.zeros;
-        operation.containers.write(container, &mut task.container);
-        operation.objects.write(object, &mut task.object);
-        if operation.kind == Kind::FileWrite {
-            (task.object, task.bytes) =
-                operation.files[object.saturating_sub(1) as usize % operation.files.len()].clone();
-        } else if verb == Verb::Write {
+        let mut bytes = 0;
+        if kind == OpKind::Write && operation.kind != Kind::FileWrite {
             let own = &mut self.workers[worker].counts[index].sizes;
             let shared = &mut self.shared_counts[index].sizes;
-            task.bytes = operation
+            bytes = operation
                 .sizes
                 .next(Part::WHOLE, own, shared, &mut self.random)
                 * operation.size_unit;
+        }
+        let range = operation.ranges.and_then(|ranges| {
+            let offset = self
+                .random
+                .random_range(0..=ranges.within_bytes - ranges.bytes);
+            ByteRange::within(offset, ranges.bytes, u64::MAX)
+        });
+        Choice {
+            operation: index,
+            kind,
+            container,
+            object,
+            bytes,
+            range,
         }
     }
 }

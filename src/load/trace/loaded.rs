@@ -1,13 +1,14 @@
 //! A trace once it is read.
 
+use anyhow::Result;
+
 use super::Ranges;
 use super::losses::{NotUnderstood, Skipped};
 use super::record::Operation;
 use super::spool::{Entry, Spool};
 use crate::error::bad_input;
-use crate::load::Request;
+use crate::model::op::{Op, OpKind};
 use crate::model::remark::{Note, Remark};
-use anyhow::Result;
 
 pub struct Trace {
     pub name: String,
@@ -115,11 +116,15 @@ impl Trace {
     }
 
     /// The same as requests, with the trace's own numbers for its objects.
-    pub fn requests(&self) -> impl Iterator<Item = Request> {
-        self.entries().map(|(time_ns, entry)| Request {
+    pub fn requests(&self) -> impl Iterator<Item = Op> {
+        self.entries().map(|(time_ns, entry)| Op {
             at: time_ns as f64 / 1e9,
             object: entry.object(),
-            writes: entry.writes(),
+            kind: if entry.writes() {
+                OpKind::Write
+            } else {
+                OpKind::Read
+            },
             range: None,
             next_read: None,
         })

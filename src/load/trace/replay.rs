@@ -1,20 +1,23 @@
 //! A trace as a campaign's workload: a window of it, sped up, sampled and scaled.
 
-use super::record::Operation;
-use super::spool::Entry;
-use super::{Mode, Ranges, Spec, Trace};
-use crate::error::{bad_input, require};
-use crate::load::{RateBin, Request, Workload};
-use crate::model::chunk_map::ObjectId;
-use crate::model::range::ByteRange;
-use crate::model::remark::{Note, Remark};
-use crate::model::seed;
-use crate::model::units::{Bytes, Seconds, Span};
-use anyhow::Result;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::record::Operation;
+use super::spool::Entry;
+use super::{Mode, Ranges, Spec, Trace};
+use crate::error::{bad_input, require};
+use crate::load::{RateBin, Workload};
+use crate::model::chunk_map::ObjectId;
+use crate::model::op::{Op, OpKind};
+use crate::model::range::ByteRange;
+use crate::model::remark::{Note, Remark};
+use crate::model::seed;
+use crate::model::units::{Bytes, Seconds, Span};
 
 const DEFAULT_BINS: f64 = 24.0;
 const MAX_BINS: f64 = 2000.0;
@@ -52,7 +55,7 @@ impl Replay {
         let mut sizes = Vec::new();
         let mut has_writes = false;
         for request in self.between(-self.past_s, runtime_s) {
-            has_writes |= request.writes;
+            has_writes |= request.kind == OpKind::Write;
             if objects[request.object as usize] == UNUSED {
                 objects[request.object as usize] = sizes.len() as ObjectId;
                 sizes.push(self.trace.sizes[request.object as usize]);
@@ -64,7 +67,7 @@ impl Replay {
     }
 
     fn range_of(&self, entry: Entry) -> Option<ByteRange> {
-        let (offset, length) = entry.range().filter(|_| self.ranges)?;
+        let (offset, length) = entry.range().filter(|_| self.ranges && !entry.writes())?;
         let object_bytes = *self
             .sizes
             .get(self.objects[entry.object() as usize] as usize)?;
@@ -80,7 +83,7 @@ impl Replay {
 
     /// Whole-second times would send each second's requests in one burst, so those are spread over
     /// it.
-    pub fn between(&self, from: Seconds, to: Seconds) -> impl Iterator<Item = Request> {
+    pub fn between(&self, from: Seconds, to: Seconds) -> impl Iterator<Item = Op> {
         let mut entries = self.trace.entries().peekable();
         let mut second = VecDeque::new();
         let spread = std::iter::from_fn(move || {
@@ -103,10 +106,14 @@ impl Replay {
             }
             second.pop_front()
         });
-        let request = |(time_ns, entry): (i64, Entry)| Request {
+        let request = |(time_ns, entry): (i64, Entry)| Op {
             at: time_ns.saturating_sub(self.from_ns) as f64 / 1e9 / self.speedup,
             object: self.objects[entry.object() as usize],
-            writes: entry.writes(),
+            kind: if entry.writes() {
+                OpKind::Write
+            } else {
+                OpKind::Read
+            },
             range: self.range_of(entry),
             next_read: None,
         };
@@ -114,7 +121,9 @@ impl Replay {
             .map(request)
             .skip_while(move |request| request.at < from)
             .take_while(move |request| request.at < to);
-        within.filter(|request| request.object != UNUSED && (self.writes || !request.writes))
+        within.filter(|request| {
+            request.object != UNUSED && (self.writes || request.kind == OpKind::Read)
+        })
     }
 }
 
@@ -232,14 +241,13 @@ impl Spec {
         replay.sizes = scaled.into_iter().map(|size| size.min(largest.0)).collect();
         Ok(Workload {
             sizes: replay.sizes.clone(),
-            touched_bytes: None,
+
             rampup_s,
             runtime_s,
             bins,
-            shuffled: Vec::new(),
-            read_bytes: None,
             replay: Some(replay),
             notes,
+            ..Workload::default()
         })
     }
 
@@ -325,7 +333,7 @@ fn measure_bins(replay: &Replay, runtime_s: Seconds, bin_s: Seconds) -> Vec<Rate
         };
         let mut tallies: [std::collections::BTreeMap<ObjectId, u64>; 2] = Default::default();
         while let Some(request) = requests.next_if(|request| request.at < end_s) {
-            *tallies[usize::from(request.writes)]
+            *tallies[usize::from(request.kind == OpKind::Write)]
                 .entry(request.object)
                 .or_default() += 1;
         }
@@ -340,6 +348,7 @@ fn measure_bins(replay: &Replay, runtime_s: Seconds, bin_s: Seconds) -> Vec<Rate
             start_s,
             reads,
             writes,
+            others: Vec::new(),
             trace_requests,
         }
     };

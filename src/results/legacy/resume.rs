@@ -6,29 +6,56 @@
 //! | 1 | draw a placement for each repeat, and tune the tier |
 //! | 2 | replay a trace's ranges, and simulate PGs and primary OSDs |
 //! | 3 | take a cache's share from what a COSBench stage touches |
+//! | 4 | honour the ranges and the timeout of a COSBench file's storage |
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use crate::experiment::campaign::CacheSize;
+use crate::experiment::inputs::Experiment;
 use crate::experiment::job::Point;
 use crate::load::Workload;
 use crate::model::remark::Note;
 use crate::model::settings::PlacementDraws;
 use crate::model::units::Bytes;
-use serde_json::json;
-use std::path::{Path, PathBuf};
 
 /// The campaign of one point that a release before 0.1.2 saved in this run's folder. A built-in
 /// campaign may have changed since.
 pub fn saved_campaign(folder: &Path) -> Option<PathBuf> {
-    let header: serde_json::Value = crate::files::json::read(&folder.join("journal/run.json")).ok()?;
+    let header: serde_json::Value =
+        crate::files::json::read(&folder.join("journal/run.json")).ok()?;
     let saved = folder.join("inputs/point-1.toml");
     let is_alone = saved.is_file() && !folder.join("inputs/point-2.toml").exists();
     (header["method"].as_u64().unwrap_or(0) == 0 && is_alone).then_some(saved)
 }
 
-/// The point as the release with this method would have run it.
-pub fn point_by_method(point: &Point, method: u32) -> Point {
+/// The experiment as the release with this method would have run it.
+pub fn by_method(experiment: &Experiment, method: u32) -> Experiment {
+    let earlier = |point: &Arc<Point>| match (&experiment.file, point.workload.stage_of_file()) {
+        (Some(run), Some(stage)) => Arc::new(run.point_of(without_storage_keys(stage))),
+        _ => Arc::new(point_by_method(point, method)),
+    };
+    Experiment {
+        points: experiment.points.iter().map(earlier).collect(),
+        file: experiment.file.clone(),
+    }
+}
+
+fn without_storage_keys(stage: &crate::load::cosbench::Stage) -> crate::load::cosbench::Stage {
+    let mut stage = stage.clone();
+    for work in &mut stage.works {
+        work.timeout_s = None;
+        for operation in &mut work.operations {
+            operation.ranges = None;
+        }
+    }
+    stage
+}
+
+fn point_by_method(point: &Point, method: u32) -> Point {
     let mut campaign = point.campaign.clone();
     let mut workload = Workload::clone(&point.workload);
+    workload.read_bytes = campaign.workload.read_size.map(|size| size.0);
     if method == 0 {
         campaign.placement = Some(PlacementDraws::Fixed);
         campaign.profile.tier.tune = Some(false);

@@ -1,74 +1,89 @@
 //! Measures the cells of one group, repeat by repeat, and records each.
 
 mod search;
+pub mod stage;
 
+use std::time::Instant;
+
+use anyhow::Result;
+use log::info;
+
+use super::attempt::{Attempts, Measured};
 use super::extra_repeats::ExtraRepeats;
 use super::journal::Journal;
-use super::layouts::Layouts;
-use super::{output, summary};
-use crate::backend::{Backend, Measured, tuning};
+use super::layouts::{Datasets, Layouts};
+use super::rehearsal::Rehearsal;
+use super::{output, summary, tuning};
+use crate::backend::Loader;
 use crate::console::say;
 use crate::experiment::job::{Group, Job};
 use crate::interrupt;
+use crate::model::remark::Mark;
 use crate::model::tier_policy::TierPolicy;
 use crate::model::units::figure;
 use crate::results::testbed::Testbed;
 use crate::results::{Cell, Results};
-use anyhow::Result;
-use std::time::Instant;
 
-struct Runner<'a> {
-    backend: &'a mut dyn Backend,
+struct Runner<'a, 's> {
+    datasets: Datasets<'s>,
+    attempts: &'a mut Attempts,
     journal: &'a mut Journal,
     extra_repeats: &'a mut ExtraRepeats,
-    layouts: Layouts,
     testbed: Testbed,
-    /// As the journal has them.
+    /// They are kept in step with the journal.
     results: Results,
 }
 
 pub fn run_group(
-    backend: &mut dyn Backend,
     group: &Group,
-    mut layouts: Layouts,
+    reserved: Layouts<Loader<'_>>,
+    attempts: &mut Attempts,
     journal: &mut Journal,
     extra_repeats: &mut ExtraRepeats,
 ) -> Result<()> {
     extra_repeats.start_group();
-    let testbed = layouts.prepare(backend)?;
-    // A resumed run may have only cells left that are skipped.
-    if testbed != Testbed::default() {
-        journal.record_testbed(&testbed)?;
+    let datasets = reserved.load()?;
+    let testbed = datasets.testbed();
+    if let Some(testbed) = &testbed {
+        journal.record_testbed(testbed)?;
     }
     let mut runner = Runner {
         results: journal.results()?,
-        backend,
+        datasets,
+        attempts,
         journal,
         extra_repeats,
-        layouts,
-        testbed,
+        testbed: testbed.unwrap_or_default(),
     };
-    for jobs in group.repeats() {
-        runner.run_repeat(jobs)?;
-    }
-    loop {
-        let added = runner.extra_repeats.next_repeat(group, &runner.results);
-        if added.is_empty() {
-            return runner.backend.clean_up();
-        }
-        runner.run_repeat(&added)?;
-    }
+    let ended = runner.run_repeats(group);
+    let finished = runner.datasets.finish(ended.is_ok());
+    ended.and(finished)
 }
 
-impl Runner<'_> {
-    fn run_repeat(&mut self, jobs: &[Job]) -> Result<()> {
+impl Runner<'_, '_> {
+    fn run_repeats(&mut self, group: &Group) -> Result<()> {
+        for jobs in group.repeats() {
+            self.run_repeat(jobs, group)?;
+        }
+        while let added @ [_, ..] = &self.extra_repeats.next_repeat(group, &self.results)[..] {
+            self.run_repeat(added, group)?;
+        }
+        Ok(())
+    }
+
+    fn run_repeat(&mut self, jobs: &[Job], group: &Group) -> Result<()> {
+        info!("repeat {}: placing the objects", jobs[0].repeat);
         let started = Instant::now();
-        self.backend.start_repeat(jobs)?;
+        self.datasets.start_repeat(jobs)?;
         self.extra_repeats
             .note_set_up(started.elapsed().as_secs_f64());
         for job in jobs {
             interrupt::check()?;
-            let is_added = job.index >= self.journal.run.planned_cells;
+            if let Some(stage) = job.point.workload.stage_of_file() {
+                self.run_stage(job, stage, group)?;
+                continue;
+            }
+            let is_added = job.repeat >= job.point.campaign.repeats;
             let job = &Job {
                 deadline: is_added.then(|| self.extra_repeats.deadline()),
                 ..job.clone()
@@ -77,15 +92,17 @@ impl Runner<'_> {
                 break;
             }
             if let Some(target) = job.point.campaign.capacity
-                && self.layouts.why_skipped(job).is_none()
+                && self.datasets.of(job).is_ok()
             {
                 self.search(job, target)?;
                 continue;
             }
-            let job = Job {
-                tuned_tier: self.tuned_tier(job)?,
-                ..job.clone()
+            let needs_rate = job.needs().plan.is_some() || job.needs().has_tier();
+            let mut job = match job.point.workload.workers {
+                Some(_) if needs_rate => Rehearsal::with_rate_of_workers(job, &self.testbed)?,
+                _ => job.clone(),
             };
+            job.tuned_tier = self.tuned_tier(&job)?;
             let started = Instant::now();
             let cell = self.measure(&job)?;
             self.record(&job, cell)?;
@@ -97,9 +114,9 @@ impl Runner<'_> {
 
     /// All repeats of a point have the first one's tier, in a resumed run too.
     fn tuned_tier(&mut self, job: &Job) -> Result<Option<TierPolicy>> {
-        if !tuning::is_wanted(job) || self.layouts.why_skipped(job).is_some() {
+        let (true, Ok(dataset)) = (tuning::is_wanted(job), self.datasets.of(job)) else {
             return Ok(None);
-        }
+        };
         let strategy = job.rival();
         if let Some(cell) = self.results.cells.iter().find(|cell| cell.is_like(job)) {
             let mut policy = cell.tier.filter(|policy| policy.tuned);
@@ -110,7 +127,8 @@ impl Runner<'_> {
             }
             return Ok(policy);
         }
-        let policy = tuning::search(job, &self.testbed, self.backend)?;
+        let mut measure = |trial: &Job| self.attempts.until_undisturbed(dataset, trial);
+        let policy = tuning::search(job, &self.testbed, &mut measure)?;
         match policy {
             Some(policy) => say!("tune: {strategy} gets {}", policy.describe()),
             None => say!(
@@ -122,9 +140,9 @@ impl Runner<'_> {
     }
 
     fn measure(&mut self, job: &Job) -> Result<Cell> {
-        let measured = match self.layouts.why_skipped(job) {
-            Some(reason) => Measured::Skipped(reason.to_owned()),
-            None => self.backend.measure(job)?,
+        let measured = match self.datasets.of(job) {
+            Ok(dataset) => self.attempts.until_undisturbed(dataset, job)?,
+            Err(reason) => Measured::Skipped(reason),
         };
         Ok(match measured {
             Measured::Done(measured) => {
@@ -144,17 +162,28 @@ impl Runner<'_> {
             "added".to_owned()
         };
         say!("main [{position}] {}: {}", job.label(), in_brief(&cell));
+        for mark in cell
+            .marks
+            .iter()
+            .filter(|mark| mark.kind == Mark::OutOfRoom)
+        {
+            say!("warning: {mark}");
+        }
         self.results.cells.push(cell);
         Ok(())
     }
 }
 
 fn in_brief(cell: &Cell) -> String {
-    let status = match &cell.probe {
+    let mut status = match &cell.probe {
         Some(probe) if probe.holds => "holds",
         Some(_) => "does not hold",
         None => cell.status.name(),
-    };
+    }
+    .to_owned();
+    if let (Some(_), Some(rate_per_s)) = (cell.workers, cell.achieved_rate_per_s) {
+        status += &format!(", {} operations/s", figure(rate_per_s));
+    }
     match cell.latency_ms {
         Some(latency) => {
             format!(
@@ -163,6 +192,6 @@ fn in_brief(cell: &Cell) -> String {
                 figure(latency.p99)
             )
         }
-        None => status.to_owned(),
+        None => status,
     }
 }

@@ -3,12 +3,12 @@
 //! Each rate follows from the cells that the journal has, so a search resumes wherever it stopped.
 
 use super::Runner;
-use crate::backend::twin::Twin;
 use crate::experiment::campaign::CURVE_SHARES;
 use crate::experiment::job::{Job, SearchStep};
 use crate::interrupt;
 use crate::model::capacity::{Probe, Target};
 use crate::results::{Cell, Status};
+use crate::run::rehearsal::Rehearsal;
 use crate::run::{probe, summary};
 use crate::stats::bracket::Bracket;
 use crate::stats::compare::geometric_mean;
@@ -73,7 +73,7 @@ fn next_cell(
     })
 }
 
-impl Runner<'_> {
+impl Runner<'_, '_> {
     pub(super) fn search(&mut self, job: &Job, target: Target) -> Result<()> {
         let allowed = allowed_rates(job, self.results.backend.is_simulated());
         let mut probes = self.probes(job, job.repeat);
@@ -132,7 +132,7 @@ impl Runner<'_> {
     }
 
     fn predict(&self, job: &Job, target: Target) -> Result<Option<f64>> {
-        let Some(mut twin) = Twin::new(job, &self.testbed) else {
+        let Some(mut rehearsal) = Rehearsal::new(job, &self.testbed) else {
             return Ok(None);
         };
         let allowed = allowed_rates(job, true);
@@ -140,11 +140,11 @@ impl Runner<'_> {
         while let Some(rate_per_s) =
             Bracket::of(&probes).next_rate(job.point.workload.mean_rate(), &allowed)
         {
-            let step = twin.job.at_step(SearchStep {
+            let step = rehearsal.job.at_step(SearchStep {
                 number: probes.len(),
                 rate_per_s,
             });
-            let cell = summary::of_job(&step, &twin.measure(&step)?, &self.testbed)?;
+            let cell = summary::of_job(&step, &rehearsal.measure(&step)?, &self.testbed)?;
             probes.push(probe::judge(&step, target, &cell, &self.testbed));
         }
         let bracket = Bracket::of(&probes);

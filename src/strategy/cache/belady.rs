@@ -3,12 +3,13 @@
 //! It knows the future, so it is a reference and no rival. It is no bound either: it admits every
 //! object that it reads, and takes no account of sizes.
 
+use std::cmp::Reverse;
+
 use super::by_policy::Policy;
 use super::ranked::Ranked;
 use super::{CacheKind, Content};
-use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
-use std::cmp::Reverse;
+use crate::model::op::Op;
 
 pub const KIND: CacheKind = CacheKind {
     name: "belady",
@@ -40,7 +41,7 @@ impl Belady {
 }
 
 impl Policy for Belady {
-    fn look_up(&mut self, request: &Request) -> bool {
+    fn look_up(&mut self, request: &Op) -> bool {
         let index = request.object as usize;
         if index >= self.next_reads.len() {
             self.next_reads.resize(index + 1, NEVER);

@@ -1,13 +1,14 @@
 //! A cache that holds what a plan picks.
 
+use std::sync::Arc;
+
 use super::Cache;
 use super::chunk_cache::ChunkCache;
-use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
+use crate::model::op::Op;
 use crate::optimizer::{Assignment, Caching};
 use crate::strategy::{CacheChanges, Held, StrategySetup};
-use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug)]
 pub struct PlannedContent {
@@ -52,7 +53,7 @@ impl ByPlan {
 }
 
 impl Cache for ByPlan {
-    fn look_up(&mut self, request: &Request) -> Held {
+    fn look_up(&mut self, request: &Op) -> Held {
         self.chunks.in_memory(request.object)
     }
 

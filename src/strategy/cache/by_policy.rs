@@ -1,17 +1,18 @@
 //! A cache of whole objects, chosen by an eviction policy.
 
-use super::Cache;
-use crate::load::Request;
-use crate::model::chunk_map::{ChunkMap, ObjectId};
-use crate::strategy::{CacheChanges, Held, StrategySetup};
 use std::sync::Arc;
+
+use super::Cache;
+use crate::model::chunk_map::{ChunkMap, ObjectId};
+use crate::model::op::Op;
+use crate::strategy::{CacheChanges, Held, StrategySetup};
 
 /// Makes a policy for a cache of so many bytes.
 pub type NewPolicy = fn(u64) -> Box<dyn Policy>;
 
 pub trait Policy {
     /// A read arrives. Returns whether it is a hit.
-    fn look_up(&mut self, request: &Request) -> bool;
+    fn look_up(&mut self, request: &Op) -> bool;
 
     /// A read has ended. Returns whether its object was taken in, and adds those that made room to
     /// `evicted`.
@@ -52,7 +53,7 @@ impl ByPolicy {
 }
 
 impl Cache for ByPolicy {
-    fn look_up(&mut self, request: &Request) -> Held {
+    fn look_up(&mut self, request: &Op) -> Held {
         if self.policy.look_up(request) {
             Held::Whole
         } else {

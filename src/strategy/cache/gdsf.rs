@@ -4,8 +4,8 @@
 use super::by_policy::Policy;
 use super::ranked::Ranked;
 use super::{CacheKind, Content};
-use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
+use crate::model::op::Op;
 
 pub const KIND: CacheKind = CacheKind {
     name: "gdsf",
@@ -53,7 +53,7 @@ impl Gdsf {
 }
 
 impl Policy for Gdsf {
-    fn look_up(&mut self, request: &Request) -> bool {
+    fn look_up(&mut self, request: &Op) -> bool {
         let Some(entry) = self.objects.remove(request.object) else {
             return false;
         };

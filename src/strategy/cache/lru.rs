@@ -3,8 +3,8 @@
 use super::by_policy::Policy;
 use super::queue::Queue;
 use super::{CacheKind, Content};
-use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
+use crate::model::op::Op;
 
 pub const KIND: CacheKind = CacheKind {
     name: "lru",
@@ -24,7 +24,7 @@ struct Lru {
 }
 
 impl Policy for Lru {
-    fn look_up(&mut self, request: &Request) -> bool {
+    fn look_up(&mut self, request: &Op) -> bool {
         self.queue.move_to_back(request.object)
     }
 

@@ -17,13 +17,14 @@ mod whole;
 
 pub(super) use by_plan::SpareRoom;
 
-use super::{CacheChanges, CacheLocation, Held, StrategySetup};
-use crate::load::Request;
-use crate::model::chunk_map::ObjectId;
-use crate::optimizer::{Assignment, Caching};
-use by_plan::{ByPlan, PlannedContent};
-use by_policy::{ByPolicy, NewPolicy};
 use std::sync::Arc;
+
+use self::by_plan::{ByPlan, PlannedContent};
+use self::by_policy::{ByPolicy, NewPolicy};
+use super::{CacheChanges, CacheLocation, Held, StrategySetup};
+use crate::model::chunk_map::ObjectId;
+use crate::model::op::Op;
+use crate::optimizer::{Assignment, Caching};
 
 pub const ALL: &[CacheKind] = &[
     none::KIND,
@@ -60,7 +61,7 @@ enum Content {
 
 pub trait Cache {
     /// A read arrives. Returns what the cache has of its object.
-    fn look_up(&mut self, request: &Request) -> Held;
+    fn look_up(&mut self, request: &Op) -> Held;
 
     /// The object was read and its bytes are at hand, so caching it costs no traffic.
     fn offer(&mut self, object: ObjectId, changes: &mut CacheChanges);

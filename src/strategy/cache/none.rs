@@ -1,8 +1,8 @@
 //! `none`: nothing is cached.
 
 use super::{Cache, CacheKind, Content};
-use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
+use crate::model::op::Op;
 use crate::strategy::{CacheChanges, Held};
 
 pub const KIND: CacheKind = CacheKind {
@@ -13,7 +13,7 @@ pub const KIND: CacheKind = CacheKind {
 pub struct NoCache;
 
 impl Cache for NoCache {
-    fn look_up(&mut self, _request: &Request) -> Held {
+    fn look_up(&mut self, _request: &Op) -> Held {
         Held::Nothing
     }
 

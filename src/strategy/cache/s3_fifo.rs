@@ -5,8 +5,8 @@
 use super::by_policy::Policy;
 use super::queue::Queue;
 use super::{CacheKind, Content};
-use crate::load::Request;
 use crate::model::chunk_map::ObjectId;
+use crate::model::op::Op;
 
 pub const KIND: CacheKind = CacheKind {
     name: "s3-fifo",
@@ -81,7 +81,7 @@ impl S3Fifo {
 }
 
 impl Policy for S3Fifo {
-    fn look_up(&mut self, request: &Request) -> bool {
+    fn look_up(&mut self, request: &Op) -> bool {
         self.small.count_hit(request.object) || self.main.count_hit(request.object)
     }
 

@@ -1,7 +1,7 @@
 //! `ceph`: the whole object is asked of the (n,k) pool, and Ceph reads the shards that it chooses.
 
 use super::{ReadPath, ReadsKind};
-use crate::model::source::Place;
+use crate::model::place::Place;
 use crate::model::units::Seconds;
 use crate::strategy::{PendingRead, Route, Storage};
 

@@ -258,7 +258,7 @@ impl Scenario {
             })
         };
         let mut group = SimGroup::new(&Group::of_point(point(Planning::default())))?;
-        let testbed = group.testbed(&campaign.profile);
+        let testbed = crate::backend::Dataset::testbed(&group);
         let mut all = vec![Vec::new(); entrants.len()];
         for repeat in repeats {
             for (entrant, cells) in entrants.iter().zip(&mut all) {

@@ -1,6 +1,6 @@
 //! What the check looks for. Each finding comes with its remedy.
 
-use super::room::Room;
+use super::room::ClassLimits;
 use crate::backend::rados::pools::blueprint::{Blueprint, set};
 use crate::backend::rados::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, Scheme};
 use crate::ceph::cluster::{Cluster, errno_of, is_forbidden, items, text};
@@ -79,7 +79,7 @@ impl Findings {
     /// strategies need.
     fn check_room(&mut self, blueprint: &mut Blueprint, survey: &Survey, profile: &Profile) {
         for fast in [true, false] {
-            let room = Room::new(fast, blueprint, survey, profile);
+            let room = ClassLimits::new(fast, blueprint, survey, profile);
             let mut wanted: Vec<PoolPlan> = blueprint
                 .pools
                 .iter()

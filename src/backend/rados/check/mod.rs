@@ -1,19 +1,22 @@
 //! The check before a run. It changes nothing.
 
 pub mod findings;
-mod room;
+pub mod room;
 
+use anyhow::{Result, ensure};
+
+use self::findings::Findings;
 use super::pools::blueprint::Blueprint;
 use super::pools::plan::RequiredPools;
 use crate::backend::options::Options;
 use crate::ceph::cluster::Cluster;
 use crate::ceph::survey::Survey;
+use crate::error::Unfit;
+use crate::experiment::job::Group;
 use crate::experiment::profile::Profile;
 use crate::experiment::sandbox_profile::Disks;
 use crate::model::units::Bytes;
 use crate::sandbox::folder;
-use anyhow::{Result, ensure};
-use findings::Findings;
 
 /// BlueStore's database and log, for each OSD.
 const SANDBOX_BYTES_PER_OSD: u64 = 64 << 20;
@@ -26,7 +29,7 @@ pub struct Preflight {
 }
 
 impl Preflight {
-    /// On a sandbox that has not been started.
+    /// Checks a sandbox that has not been started.
     pub fn on_paper(owner: &str, required: &RequiredPools, profile: &Profile) -> Self {
         let survey = Survey::of_sandbox(&profile.sandbox);
         let mut blueprint = Blueprint::new(owner, required, profile, &survey);
@@ -70,7 +73,21 @@ impl Preflight {
     }
 }
 
-/// What can be refused before a sandbox is started.
+/// The same as [`check_sandbox`] for each layout of each group that has cells left.
+pub fn check_sandboxes(groups: &[Group], required_by: fn(&Group) -> RequiredPools) -> Result<()> {
+    for group in groups.iter().filter(|group| !group.jobs.is_empty()) {
+        for part in group.by_layout() {
+            match check_sandbox(&required_by(&part), part.profile()) {
+                // The check of the running sandbox skips it.
+                Err(error) if error.is::<Unfit>() && group.campaign().layout_count() > 1 => {}
+                outcome => outcome?,
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Refuses what it can before a sandbox is started.
 pub fn check_sandbox(required: &RequiredPools, profile: &Profile) -> Result<()> {
     let Preflight {
         blueprint,

@@ -4,13 +4,11 @@ use crate::backend::rados::pools::blueprint::Blueprint;
 use crate::backend::rados::pools::plan::{PoolPlan, Scheme};
 use crate::ceph::class::Class;
 use crate::ceph::survey::Survey;
+use crate::engine::Room;
 use crate::experiment::profile::{self, Profile};
 use crate::model::units::Bytes;
 
-/// Ceph warns at 85% full and stops writes at 95%, and CRUSH does not fill OSDs evenly.
-const USABLE_SHARE: f64 = 0.75;
-
-pub struct Room<'a> {
+pub struct ClassLimits<'a> {
     fast: bool,
     class: &'a Class,
     class_name: &'a str,
@@ -20,7 +18,7 @@ pub struct Room<'a> {
     settings: &'a profile::Cluster,
 }
 
-impl<'a> Room<'a> {
+impl<'a> ClassLimits<'a> {
     pub fn new(
         fast: bool,
         blueprint: &Blueprint,
@@ -123,7 +121,7 @@ impl<'a> Room<'a> {
         } else {
             fillable_bytes(self.class.failure_domains().into_values().collect(), width)
         };
-        let usable = (free as f64 * USABLE_SHARE * self.share_of_space) as u64;
+        let usable = (free as f64 * Room::USABLE_SHARE * self.share_of_space) as u64;
         (raw > usable).then(|| {
             format!(
                 "too little space: the run needs {} raw on class `{}`, which has {} to spare; use \
@@ -138,7 +136,7 @@ impl<'a> Room<'a> {
 
 /// No failure domain holds more than one of a PG's `width` shards, so small ones limit what large
 /// ones can take.
-fn fillable_bytes(mut free_by_domain: Vec<u64>, width: usize) -> u64 {
+pub fn fillable_bytes(mut free_by_domain: Vec<u64>, width: usize) -> u64 {
     free_by_domain.sort_unstable();
     let without_largest = |largest: usize| {
         let others = free_by_domain

@@ -1,43 +1,22 @@
 //! From the chunks that a read has gathered, off the OSDs and out of memory, to checked bytes.
 
-use super::dataset::{Chunk, Dataset, Segments};
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::expected::Expected;
+use super::memory::{CachedChunk, CachedObject};
+use super::object_pools::{Chunk, ObjectPools};
 use crate::ceph::buffer::Buffer;
 use crate::engine::Failure;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
+use crate::model::place::{Part, Place};
 use crate::model::range::ByteRange;
-use crate::model::source::{Place, Source};
-use std::ops::Range;
-use std::sync::{Arc, LazyLock};
-use std::time::Instant;
-
-pub type LazySegments = LazyLock<Segments, Box<dyn FnOnce() -> Segments + Send>>;
-
-#[derive(Clone)]
-pub struct CachedChunk {
-    pub number: usize,
-    /// They are coded off the driver's thread. A read that gets there first waits for them.
-    pub segments: Arc<LazySegments>,
-}
-
-impl From<Chunk> for CachedChunk {
-    fn from(Chunk { number, segments }: Chunk) -> Self {
-        Self {
-            number,
-            segments: Arc::new(LazyLock::new(Box::new(move || segments))),
-        }
-    }
-}
-
-pub struct CachedObject {
-    /// Whether the chunks are the object's bytes in order, and so need no decoding.
-    pub is_whole: bool,
-    pub chunks: Vec<CachedChunk>,
-}
 
 pub struct Gathered {
     pub object: ObjectId,
-    pub version: u32,
+    pub expected: Expected,
     pub range: Option<ByteRange>,
     /// The pool that was asked for the object, unless its chunks were.
     pub pool: Option<Place>,
@@ -52,15 +31,6 @@ pub struct Assembled {
     pub chunks: Result<Vec<Chunk>, Failure>,
     /// After decoding, and before the check.
     pub usable_at: Instant,
-}
-
-impl CachedChunk {
-    fn bytes(&self) -> Chunk {
-        Chunk {
-            number: self.number,
-            segments: Segments::clone(&self.segments),
-        }
-    }
 }
 
 /// A copy of one stretch of these chunks, taken one after another.
@@ -80,11 +50,11 @@ fn copy_of(chunks: &[Chunk], stretch: &Range<u64>) -> Arc<Buffer> {
 }
 
 impl Gathered {
-    pub fn assemble(self, dataset: &Dataset) -> Assembled {
+    pub fn assemble(self, pools: &ObjectPools) -> Assembled {
         match &self.cached {
-            _ if self.pool.is_some() => self.check_from_pool(dataset),
+            _ if self.pool.is_some() => self.check_from_pool(pools),
             Some(cached) if cached.is_whole => self.take_from_memory(),
-            _ => self.decode(dataset),
+            _ => self.decode(pools),
         }
     }
 
@@ -97,9 +67,8 @@ impl Gathered {
 
     /// Whether these chunks, one after another, are the object's content from `offset` on.
     fn is_intact(&self, mut offset: u64, chunks: &[Chunk]) -> bool {
-        let content = Dataset::content(self.object, self.version);
         for segment in chunks.iter().flat_map(|chunk| chunk.segments.iter()) {
-            if !content.matches(offset, segment) {
+            if !self.expected.matches(offset, segment) {
                 return false;
             }
             offset += segment.len() as u64;
@@ -107,9 +76,9 @@ impl Gathered {
         true
     }
 
-    fn check_from_pool(self, dataset: &Dataset) -> Assembled {
+    fn check_from_pool(self, pools: &ObjectPools) -> Assembled {
         let stored =
-            |(place, range)| Source::Whole(place).range(&dataset.chunk_map, self.object, range);
+            |(place, range)| Part::Whole(place).range(&pools.chunk_map, self.object, range);
         let range = self.pool.zip(self.range).and_then(stored);
         let is_intact = self.is_intact(range.map_or(0, |range| range.offset), &self.fetched);
         Assembled::new(self.fetched, is_intact, self.at)
@@ -130,10 +99,10 @@ impl Gathered {
         Assembled::new(part, is_intact, self.at)
     }
 
-    fn decode(mut self, dataset: &Dataset) -> Assembled {
-        let k = dataset.chunk_map.k(self.object);
-        let chunk_bytes = dataset.chunk_map.chunk_bytes(self.object);
-        let pieces = dataset.pieces(self.object, Source::Chunk(0), self.range);
+    fn decode(mut self, pools: &ObjectPools) -> Assembled {
+        let k = pools.chunk_map.k(self.object);
+        let chunk_bytes = pools.chunk_map.chunk_bytes(self.object);
+        let pieces = pools.pieces(self.object, Part::Chunk(0), self.range);
         let mut known = std::mem::take(&mut self.fetched);
         for mut chunk in self.cached_chunks() {
             if self.range.is_some() {
@@ -147,14 +116,15 @@ impl Gathered {
         let wanted = self.range.map_or(ChunkSet::range(0..k), |range| {
             range.data_chunks(chunk_bytes)
         });
-        let chunks = dataset.derive(&known, wanted);
+        let chunks = pools.derive(&known, wanted);
         let usable_at = Instant::now();
-        let content = Dataset::content(self.object, self.version);
+
         let mut is_intact = chunks.len() == wanted.len();
         for chunk in &chunks {
             for (bytes, piece) in chunk.segments.iter().zip(&pieces) {
-                is_intact &=
-                    content.matches(chunk.number as u64 * chunk_bytes + piece.start, bytes);
+                is_intact &= self
+                    .expected
+                    .matches(chunk.number as u64 * chunk_bytes + piece.start, bytes);
             }
         }
         Assembled::new(chunks, is_intact, usable_at)

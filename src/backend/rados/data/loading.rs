@@ -1,7 +1,17 @@
 //! Writing, moving and deleting a dataset's objects, outside measuring.
 
-use super::dataset::{Dataset, ObjectVersions};
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::Result;
+use futures_util::{StreamExt, TryStreamExt, stream};
+use nix::errno::Errno;
+use tokio::sync::oneshot;
+
+use super::object_pools::ObjectPools;
 use super::placement::object_name;
+use super::versions::ObjectVersions;
 use crate::ceph::buffer::Buffer;
 use crate::ceph::cluster::write_error;
 use crate::ceph::ffi::{Address, Operation};
@@ -9,14 +19,7 @@ use crate::console::Progress;
 use crate::interrupt;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
-use crate::model::source::{Place, Source};
-use anyhow::Result;
-use futures_util::{StreamExt, TryStreamExt, stream};
-use nix::errno::Errno;
-use std::collections::HashSet;
-use std::sync::Arc;
-use std::time::Instant;
-use tokio::sync::oneshot;
+use crate::model::place::{Part, Place};
 
 const LOADING_OBJECTS: u64 = 24;
 const LOADING_BYTES: u64 = 256 << 20;
@@ -30,7 +33,7 @@ struct Move {
     chunks: ChunkSet,
 }
 
-impl Dataset {
+impl ObjectPools {
     /// How many objects to move at once, outside measuring.
     pub fn concurrency(&self) -> usize {
         let largest = self
@@ -53,8 +56,8 @@ impl Dataset {
         let mut progress =
             Progress::new("prepare", wanted.iter().map(|entry| weight(entry.1)).sum());
         let write = async |(place, object): (Place, ObjectId)| {
-            self.write_off_thread(object, move |dataset, done| {
-                dataset.write(object, 0, &[place], done)
+            self.write_off_thread(object, move |pools, done| {
+                pools.write(object, 0, &[place], done)
             })
             .await?;
             anyhow::Ok((place, object))
@@ -77,10 +80,10 @@ impl Dataset {
         object: ObjectId,
         write: impl FnOnce(&Self, WhenWritten) + Send + 'static,
     ) -> Result<()> {
-        let dataset = self.clone();
+        let pools = self.clone();
         let (sender, receiver) = oneshot::channel();
         let done: WhenWritten = Box::new(move |result, _| _ = sender.send(result));
-        tokio::task::spawn_blocking(move || write(&dataset, done));
+        tokio::task::spawn_blocking(move || write(&pools, done));
         let written = receiver.await.unwrap_or(Err(Errno::ECANCELED));
         written.map_err(|errno| write_error(&object_name(object), errno))
     }
@@ -88,11 +91,11 @@ impl Dataset {
     /// A replica sends a read back to the primary until it hears that all replicas have the object,
     /// and it hears that only with its PG's next write. So each PG of the (n,k) pool gets another.
     pub async fn let_replicas_serve(&self) -> Result<()> {
-        let pool = &self.pools[&Place::Pool(0)][0];
+        let pool = self.pool(Place::Pool(0), 0);
         let write_and_remove = async |object: ObjectId| {
             let key = object_name(object);
             let address = Address {
-                namespace: "",
+                namespace: &self.placement.namespace(object),
                 key: &key,
                 name: "last-write",
             };
@@ -157,8 +160,8 @@ impl Dataset {
                                   version,
                                   chunks,
                               }: &Move| {
-            self.write_off_thread(object, move |dataset, done| {
-                dataset.write_chunks(object, version, chunks, done)
+            self.write_off_thread(object, move |pools, done| {
+                pools.write_chunks(object, version, chunks, done)
             })
             .await?;
             // A copy that stays behind is never read, and goes with the pool.
@@ -167,7 +170,7 @@ impl Dataset {
                     object,
                     chunks
                         .iter()
-                        .map(|chunk| Source::Chunk(chunk as u8))
+                        .map(|chunk| Part::Chunk(chunk as u8))
                         .collect(),
                 )
                 .await;

@@ -1,10 +1,14 @@
 //! A campaign's objects on the cluster: placing, writing and reading them.
 
 mod assembly;
-pub mod dataset;
+mod expected;
 mod join;
 mod loading;
+mod memory;
+pub mod named;
+pub mod object_pools;
 pub mod objects;
 pub mod placement;
 mod reading;
 pub mod store;
+pub mod versions;

@@ -1,30 +1,38 @@
 //! A group's objects on the cluster: where they are, which are written, and the connections that
 //! reach them.
 
-use super::dataset::{Dataset, ObjectVersions};
-use super::placement::Placement;
-use crate::backend::rados::pools::blueprint::Blueprint;
-use crate::backend::rados::pools::plan::Role;
-use crate::backend::rados::session::Session;
-use crate::ceph::connections::Connections;
-use crate::ceph::target::Target;
-use crate::console::say;
-use crate::engine::client::{CalibratedChunkMap, WarmClient};
-use crate::engine::{self, Failure};
-use crate::experiment::job::{Group, Point};
-use crate::interrupt;
-use crate::model::chunk_map::ObjectId;
-use crate::model::range::ByteRange;
-use crate::model::service::ServiceTime;
-use crate::model::settings::Limits;
-use crate::model::source::{Place, Source};
-use crate::model::units::Seconds;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
 use anyhow::Result;
 use futures_util::future::join_all;
 use futures_util::{StreamExt, stream};
-use std::sync::Arc;
-use std::time::{Duration, Instant};
 use tokio::runtime::Runtime;
+
+use super::named::{self, Holdings};
+use super::object_pools::ObjectPools;
+use super::placement::Placement;
+use super::versions::ObjectVersions;
+use crate::backend::rados::client::ClientObjects;
+use crate::backend::rados::pools::blueprint::Blueprint;
+use crate::backend::rados::pools::plan::Role;
+use crate::backend::rados::session::ClusterSession;
+use crate::ceph::connections::Connections;
+use crate::ceph::ffi::ALL_NAMESPACES;
+use crate::console::say;
+use crate::engine::client::{CalibratedChunkMap, WarmClient};
+use crate::engine::measurement::Measurement;
+use crate::engine::pacer::Clock;
+use crate::engine::{self, Failure};
+use crate::experiment::job::{Group, Job, Point};
+use crate::interrupt;
+use crate::model::chunk_map::ObjectId;
+use crate::model::op::{NEW_PREFIX, Object, Op};
+use crate::model::place::{Part, Place};
+use crate::model::range::ByteRange;
+use crate::model::service::ServiceTime;
+use crate::model::settings::Limits;
+use crate::model::units::Seconds;
 
 /// The replicas of a new PG may send every read back to the primary, unseen by the client. They
 /// serve once the primary has renewed their read leases, which by default it does every 8 s.
@@ -36,28 +44,25 @@ const SPREADING_BYTES: u64 = 4096;
 const SPREADING_CONCURRENCY: usize = 32;
 
 pub struct Objects {
-    target: Target,
     run: String,
     point: Arc<Point>,
     service_times: Vec<ServiceTime>,
     /// The pools that hold objects.
     places: Vec<Place>,
-    /// Load goes through them. Their timeout is fixed when they are made.
     pub connections: Connections,
-    timeout_s: Seconds,
     /// Loading must not fail for a timeout that a campaign has set short on purpose.
     loading_timeout_s: Seconds,
     /// When the first objects went to the present pools.
     first_loaded_at: Option<Instant>,
     pub calibrated: CalibratedChunkMap,
-    pub dataset: Arc<Dataset>,
+    pub pools: Arc<ObjectPools>,
     pub versions: ObjectVersions,
     pub runtime: Runtime,
 }
 
 impl Objects {
     pub fn open(
-        session: &Session,
+        session: &ClusterSession,
         group: &Group,
         blueprint: &Blueprint,
         placement: Placement,
@@ -82,7 +87,7 @@ impl Objects {
         let connections = Connections::open(&session.target, profile.driver.threads(), timeout_s)?;
         let calibrated =
             placement.calibrated_chunk_map(group.sizes(), profile.code.k, service_times);
-        let dataset = Dataset::open(
+        let pools = ObjectPools::open(
             &connections,
             &blueprint.run,
             &places,
@@ -91,35 +96,33 @@ impl Objects {
             profile,
         )?;
         Ok(Self {
-            target: session.target.clone(),
             run: blueprint.run.clone(),
             point: group.points[0].clone(),
             service_times: service_times.to_vec(),
             places,
             connections,
-            timeout_s,
             loading_timeout_s: timeout_s,
             first_loaded_at: None,
             calibrated,
-            dataset: dataset.into(),
+            pools: pools.into(),
             versions: ObjectVersions::new(),
             runtime: engine::runtime()?,
         })
     }
 
-    /// Returns the dataset as it was.
+    /// Returns the pools as they were.
     fn reopen(
         &mut self,
         calibrated: Option<CalibratedChunkMap>,
         placement: Placement,
-    ) -> Result<Arc<Dataset>> {
+    ) -> Result<Arc<ObjectPools>> {
         let chunk_map = calibrated
             .as_ref()
             .unwrap_or(&self.calibrated)
             .chunk_map
             .clone();
         let profile = &self.point.campaign.profile;
-        let dataset = Dataset::open(
+        let pools = ObjectPools::open(
             &self.connections,
             &self.run,
             &self.places,
@@ -130,17 +133,38 @@ impl Objects {
         if let Some(calibrated) = calibrated {
             self.calibrated = calibrated;
         }
-        Ok(std::mem::replace(&mut self.dataset, dataset.into()))
+        Ok(std::mem::replace(&mut self.pools, pools.into()))
     }
 
     pub fn set_timeout(&mut self, timeout_s: Seconds) -> Result<()> {
-        if timeout_s != self.timeout_s {
-            self.connections =
-                Connections::open(&self.target, self.connections.all().len(), timeout_s)?;
-            self.timeout_s = timeout_s;
-            self.reopen(None, self.dataset.placement.clone())?;
+        if self.connections.set_timeout(timeout_s)? {
+            self.reopen(None, self.pools.placement.clone())?;
         }
         Ok(())
+    }
+
+    pub fn of_client(&mut self) -> ClientObjects<'_> {
+        ClientObjects {
+            connections: &self.connections,
+            pools: &self.pools,
+            versions: &mut self.versions,
+            holdings: Holdings::default(),
+        }
+    }
+
+    pub fn send_unmeasured(&mut self, job: &Job, ops: Vec<Op<Object>>) -> Result<Measurement> {
+        self.set_timeout(self.loading_timeout_s)?;
+        let client = WarmClient::of_script(ops, job, &self.calibrated)?;
+        Ok(self
+            .of_client()
+            .drive(client, || Ok(Clock::reading(0.0)))?
+            .measurement)
+    }
+
+    pub fn remove_new(&mut self) -> Result<()> {
+        self.set_timeout(self.loading_timeout_s)?;
+        let pool = self.connections.pool_for_listing(&self.pools.base_name)?;
+        Ok(named::remove_all(&pool, ALL_NAMESPACES, NEW_PREFIX)?)
     }
 
     /// Writes what the strategy needs and is not there yet.
@@ -162,9 +186,9 @@ impl Objects {
         let first_loaded_at = *self.first_loaded_at.get_or_insert_with(Instant::now);
         self.set_timeout(self.loading_timeout_s)?;
         self.runtime
-            .block_on(self.dataset.load(&mut self.versions, wanted))?;
+            .block_on(self.pools.load(&mut self.versions, wanted))?;
         if self.point.campaign.profile.layout().balances_reads() {
-            self.runtime.block_on(self.dataset.let_replicas_serve())?;
+            self.runtime.block_on(self.pools.let_replicas_serve())?;
             interrupt::sleep(REPLICAS_SERVE_AFTER.saturating_sub(first_loaded_at.elapsed()))?;
         }
         Ok(())
@@ -173,18 +197,18 @@ impl Objects {
     /// Moves the chunks to where a newer placement has them. Ceph has moved everything else by
     /// itself.
     pub fn follow(&mut self, placement: Placement) -> Result<()> {
-        if placement == self.dataset.placement {
+        if placement == self.pools.placement {
             return Ok(());
         }
         self.set_timeout(self.loading_timeout_s)?;
         let k = self.point.campaign.profile.code.k;
-        let calibrated = (!placement.has_same_osds(&self.dataset.placement)).then(|| {
+        let calibrated = (!placement.has_same_osds(&self.pools.placement)).then(|| {
             placement.calibrated_chunk_map(&self.point.workload.sizes, k, &self.service_times)
         });
         let before = self.reopen(calibrated, placement)?;
         let moved = self
             .runtime
-            .block_on(self.dataset.relocate(&before, &mut self.versions))?;
+            .block_on(self.pools.relocate(&before, &mut self.versions))?;
         if moved > 0 {
             say!("placement: moved {moved} chunks to follow the new maps");
         }
@@ -202,7 +226,7 @@ impl Objects {
     pub fn unload(&mut self, place: Place) {
         let held = self.versions.extract_if(|&(other, _), _| other == place);
         let held: Vec<(Place, ObjectId)> = held.map(|(entry, _)| entry).collect();
-        self.runtime.block_on(self.dataset.unload(&held));
+        self.runtime.block_on(self.pools.unload(&held));
     }
 
     /// For when the size-1 pool is to go for good.
@@ -215,12 +239,12 @@ impl Objects {
     pub fn reopen_pools(&mut self) -> Result<()> {
         self.first_loaded_at = None;
         self.connections.catch_up()?;
-        self.reopen(None, self.dataset.placement.clone()).map(drop)
+        self.reopen(None, self.pools.placement.clone()).map(drop)
     }
 
     pub fn unload_all(self) {
         self.runtime.block_on(
-            self.dataset
+            self.pools
                 .unload(&Vec::from_iter(self.versions.into_keys())),
         );
     }
@@ -231,7 +255,7 @@ impl Objects {
     /// An OSD learns of a new pool or setting only from a request, and then reads each change from
     /// its data disk to tell its peers. That can hold up a cell's first requests by 100 ms.
     pub fn spread_osd_map(&self, warm_client: &WarmClient) {
-        let chunk_map = &self.dataset.chunk_map;
+        let chunk_map = &self.pools.chunk_map;
         let mut reads = Vec::new();
         for object in chunk_map
             .objects()
@@ -239,7 +263,7 @@ impl Objects {
         {
             let range = ByteRange::within(0, SPREADING_BYTES, chunk_map.bytes(object));
             for place in warm_client.strategy.places(object) {
-                reads.push(self.dataset.fetch_range(object, first_source(place), range));
+                reads.push(self.pools.fetch_range(object, first_source(place), range));
             }
         }
         let mut outcomes = stream::iter(reads).buffer_unordered(SPREADING_CONCURRENCY);
@@ -253,12 +277,12 @@ impl Objects {
     /// queued.
     pub fn wait_for_backlog(&self) -> Result<()> {
         let probe =
-            |&(place, object): &(Place, ObjectId)| self.dataset.fetch(object, first_source(place));
-        for _ in 0..(60.0 / self.timeout_s).ceil() as u32 {
+            |&(place, object): &(Place, ObjectId)| self.pools.fetch(object, first_source(place));
+        for _ in 0..(60.0 / self.connections.timeout_s()).ceil() as u32 {
             let probes = self
                 .versions
                 .keys()
-                .take(self.dataset.concurrency())
+                .take(self.pools.concurrency())
                 .map(probe);
             if !self
                 .runtime
@@ -274,10 +298,10 @@ impl Objects {
 }
 
 /// What to read there to hear from one of the object's OSDs.
-fn first_source(place: Place) -> Source {
+fn first_source(place: Place) -> Part {
     if place == Place::Chunks {
-        Source::Chunk(0)
+        Part::Chunk(0)
     } else {
-        Source::Whole(place)
+        Part::Whole(place)
     }
 }

@@ -18,8 +18,19 @@ pub fn object_name(object: ObjectId) -> String {
     format!("o{object}")
 }
 
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+/// The namespace that stands for one of a campaign's `buckets`.
+pub fn namespace(bucket: u32) -> String {
+    if bucket == 0 {
+        String::new()
+    } else {
+        format!("b{bucket}")
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 pub struct Placement {
+    /// The objects are dealt out among so many namespaces. Their chunks are all in the default one.
+    pub buckets: u32,
     /// The OSD of each node, by rising id.
     pub osds: Vec<u32>,
     /// For each PG of the (n,k) pool, the node of each chunk.
@@ -35,6 +46,7 @@ impl Placement {
     /// `base` is the (n,k) pool's map. None if the chunk pool reaches fewer than n of `osds`.
     pub fn new(osds: &[u32], n: usize, base: &PgMap, chunks: Option<&PgMap>) -> Option<Self> {
         let unplaced = Self {
+            buckets: 1,
             osds: osds.to_vec(),
             nodes_by_pg: Vec::new(),
             keys_by_node: vec![Vec::new(); osds.len()],
@@ -71,6 +83,7 @@ impl Placement {
             nodes_by_pg.push(with_stand_ins(&own, &usable, pg)?);
         }
         Some(Self {
+            buckets: self.buckets,
             osds: self.osds.clone(),
             nodes_by_pg,
             keys_by_node,
@@ -83,9 +96,17 @@ impl Placement {
         self.nodes_by_pg == other.nodes_by_pg
     }
 
-    /// In the (n,k) pool.
+    pub fn namespace(&self, object: ObjectId) -> String {
+        namespace(object.checked_rem(self.buckets).unwrap_or(0))
+    }
+
+    /// Its PG in the (n,k) pool. Ceph hashes a namespace together with the name.
     pub fn pg(&self, object: ObjectId) -> usize {
-        pg_of(&object_name(object), self.nodes_by_pg.len())
+        let hashed = match self.namespace(object) {
+            namespace if namespace.is_empty() => object_name(object),
+            namespace => format!("{namespace}\x1f{}", object_name(object)),
+        };
+        pg_of(&hashed, self.nodes_by_pg.len())
     }
 
     pub fn chunk_map(&self, sizes: &[u64], k: usize) -> ChunkMap {

@@ -1,17 +1,19 @@
 //! Reading a dataset's objects and chunks, whole or in part.
 
-use super::dataset::{Dataset, Segments, failure};
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+use tokio::sync::oneshot;
+
 use super::join::{join, last_time};
+use super::object_pools::{ObjectPools, Segments, failure};
 use crate::ceph::buffer::Buffer;
 use crate::ceph::ffi::{Completion, Operation, ReadHint};
 use crate::engine::{Failure, Outcome};
 use crate::model::chunk_map::ObjectId;
+use crate::model::place::{Part, Place};
 use crate::model::range::ByteRange;
-use crate::model::source::Source;
-use std::ops::Range;
-use std::sync::Arc;
-use std::time::Instant;
-use tokio::sync::oneshot;
 
 fn bytes_read(completion: Completion, piece: &Range<u64>) -> Result<Arc<Buffer>, Failure> {
     let length = completion.result.map_err(failure)?;
@@ -24,12 +26,12 @@ fn bytes_read(completion: Completion, piece: &Range<u64>) -> Result<Arc<Buffer>,
     }
 }
 
-impl Dataset {
+impl ObjectPools {
     /// The stretches of the source that a read takes. Each is within one segment.
     pub(super) fn pieces(
         &self,
         object: ObjectId,
-        source: Source,
+        source: Part,
         range: Option<ByteRange>,
     ) -> Vec<Range<u64>> {
         let chunk_map = &self.chunk_map;
@@ -49,8 +51,8 @@ impl Dataset {
             source,
         ) {
             (None, _) => add(0..source.bytes(chunk_map, object, None)),
-            (Some(range), Source::Whole(_)) => add(range.offset..range.end()),
-            (Some(range), Source::Chunk(_)) => {
+            (Some(range), Part::Whole(_)) => add(range.offset..range.end()),
+            (Some(range), Part::Chunk(_)) => {
                 for stretch in range.in_each_chunk(chunk_map.chunk_bytes(object)) {
                     add(stretch);
                 }
@@ -63,7 +65,7 @@ impl Dataset {
     pub fn read(
         &self,
         object: ObjectId,
-        source: Source,
+        source: Part,
         range: Option<ByteRange>,
         hint: ReadHint,
         done: impl FnOnce(Result<Segments, Failure>, Instant) + Send + 'static,
@@ -108,15 +110,39 @@ impl Dataset {
         }
     }
 
-    /// All of it, for the time that it takes and not for its bytes.
-    pub async fn fetch(&self, object: ObjectId, source: Source) -> Outcome {
+    /// Asks for the length of the object's first segment. Another than the one that was written is
+    /// corrupt.
+    pub(super) fn head(
+        &self,
+        object: ObjectId,
+        done: impl FnOnce(Outcome, Instant) + Send + 'static,
+    ) {
+        let expected = self.chunk_map.bytes(object).min(self.segment_bytes);
+        self.submit(
+            object,
+            Part::Whole(Place::Pool(0)),
+            0,
+            Operation::Stat,
+            move |stat| {
+                let is_intact = |_| {
+                    (stat.length == Some(expected))
+                        .then_some(())
+                        .ok_or(Failure::Corrupt)
+                };
+                done(stat.result.map_err(failure).and_then(is_intact), stat.at);
+            },
+        );
+    }
+
+    /// Reads all of it, for the time that it takes and not for its bytes.
+    pub async fn fetch(&self, object: ObjectId, source: Part) -> Outcome {
         self.fetch_range(object, source, None).await
     }
 
     pub async fn fetch_range(
         &self,
         object: ObjectId,
-        source: Source,
+        source: Part,
         range: Option<ByteRange>,
     ) -> Outcome {
         let (sender, receiver) = oneshot::channel();

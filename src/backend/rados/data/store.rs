@@ -1,49 +1,78 @@
-//! The driver's store on Ceph: the reads, the cache's real bytes, decoding and checking.
+//! The engine's store on RADOS: it starts each step of an operation, and reports how that ended.
 
-use super::assembly::{Assembled, CachedChunk, CachedObject, Gathered, LazySegments};
-use super::dataset::{Chunk, Dataset, ObjectVersions, failure};
-use super::placement::object_name;
-use crate::ceph::ffi::ReadHint;
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Instant;
+
+use anyhow::Result;
+use futures_util::FutureExt;
+use hashbrown::HashMap;
+use nix::errno::Errno;
+use tokio::task::spawn_blocking;
+
+use super::assembly::{Assembled, Gathered};
+use super::expected::Expected;
+use super::memory::{CachedObject, ClientMemory};
+use super::named::{Finished, NamedObjects, NamedOp, is_slow_to_start};
+use super::object_pools::{Chunk, ObjectPools, failure};
+use super::versions::{CellVersions, ObjectVersions};
+use crate::ceph::ffi::{Completion, ReadHint};
+use crate::engine::client::WarmClient;
 use crate::engine::pacer::{Clock, Pacer};
 use crate::engine::threads::Threads;
-use crate::engine::{Event, Failure, Step, Store, Ticket, Timeline};
-use crate::experiment::job::Job;
+use crate::engine::{Event, Failure, Moved, Step, Store, Ticket};
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
+use crate::model::op::{Object, Op, OpKind};
+use crate::model::place::{Part, Place};
 use crate::model::range::ByteRange;
 use crate::model::remark::{Mark, Remark};
-use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 use crate::strategy::Held;
-use anyhow::Result;
-use hashbrown::HashMap;
-use std::collections::VecDeque;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
-use std::time::Instant;
-use tokio::task::spawn_blocking;
 
 /// So many wrong or missing objects are named.
 const MAX_DAMAGE: usize = 5;
-/// Up to this size, decoding and checking take less than handing the bytes to another thread.
+/// Up to this size, making, decoding and checking take less than handing the bytes to another thread.
 const INLINE_BYTES: u64 = 64 << 10;
 
-/// An event, and the bytes that it brings.
-struct Report {
-    event: Event,
-    chunks: Vec<Chunk>,
+enum Report {
+    /// An event, and the bytes that it brings.
+    Event(Event, Vec<Chunk>),
+    /// It comes straight from librados. For most named objects it is all there is, so they need no task
+    /// of tokio's, whose waking costs a system call.
+    FirstStep(Ticket, NamedOp, Completion),
 }
 
 impl Report {
-    fn new(ticket: Ticket, step: Step, result: Result<Vec<Chunk>, Failure>, at: Seconds) -> Self {
+    fn of_step(
+        ticket: Ticket,
+        step: Step,
+        result: Result<Vec<Chunk>, Failure>,
+        at: Seconds,
+    ) -> Self {
         let outcome = result.as_ref().map(drop).map_err(|failure| *failure);
-        Self {
-            event: Event {
+        Self::Event(
+            Event {
                 ticket,
                 at,
                 step,
                 outcome,
             },
-            chunks: result.unwrap_or_default(),
+            result.unwrap_or_default(),
+        )
+    }
+
+    fn of_named(ticket: Ticket, result: Result<Finished, Failure>, clock: Clock) -> Self {
+        match result {
+            Ok(Finished { moved, at }) => {
+                Self::of_step(ticket, Step::Ended(moved), Ok(Vec::new()), clock.at(at))
+            }
+            Err(failure) => Self::of_step(
+                ticket,
+                Step::Ended(Moved::default()),
+                Err(failure),
+                clock.now(),
+            ),
         }
     }
 }
@@ -58,42 +87,54 @@ struct Slot {
     fetched: Vec<Chunk>,
     /// The object once it is decoded and checked: whole, or as its k data chunks.
     assembled: Vec<Chunk>,
-    /// For a write, once it has begun.
-    new_version: u32,
+    /// A write of the whole object has these two once it has begun.
+    new_version: Option<u32>,
     written_to: Vec<Place>,
 }
 
 pub struct RadosStore<'a> {
-    dataset: Arc<Dataset>,
-    versions: &'a mut ObjectVersions,
+    pools: Arc<ObjectPools>,
+    named: Arc<NamedObjects>,
+    versions: CellVersions<'a>,
     /// Where the bytes in client memory come from.
     cached_from: Place,
     balances_reads: bool,
-    /// What this cell has written. Every later read must give this version, wherever it reads from.
-    written: HashMap<ObjectId, u32>,
     /// The version that was last begun. A write that stands may still have chunks to send, which
     /// must not land on top of the next one's.
     begun: HashMap<ObjectId, Arc<Mutex<u32>>>,
-    memory: HashMap<ObjectId, Arc<CachedObject>>,
+    memory: ClientMemory,
     slots: Vec<Slot>,
     threads: Threads,
     pacer: Pacer<Report>,
-    /// From this thread. They come before those of the others.
+    /// These reports are from this thread, and come before those of the others.
     ready: VecDeque<Report>,
     /// The first few objects that were wrong or missing.
     pub damage: Vec<Remark<Mark>>,
 }
 
 impl<'a> RadosStore<'a> {
-    pub fn new(dataset: Arc<Dataset>, versions: &'a mut ObjectVersions, job: &Job) -> Result<Self> {
+    /// Its memory holds what the client's cache does.
+    pub fn new(
+        named: NamedObjects,
+        versions: &'a mut ObjectVersions,
+        client: &WarmClient,
+    ) -> Result<Self> {
+        let job = &client.job;
+        let versions = CellVersions::new(versions);
+        let cached_from = job.needs().storage.place();
+        let mut memory = ClientMemory::default();
+        for (&object, &held) in &client.held {
+            let version = versions.get(cached_from, object).unwrap_or(0);
+            memory.prefill(&named.pools, object, version, held);
+        }
         Ok(Self {
-            dataset,
+            pools: named.pools.clone(),
+            named: named.into(),
             versions,
-            cached_from: job.needs().storage.place(),
+            cached_from,
             balances_reads: job.balances_reads(),
-            written: HashMap::new(),
             begun: HashMap::new(),
-            memory: HashMap::new(),
+            memory,
             slots: Vec::new(),
             threads: Threads::start(job.point.campaign.profile.driver.threads())?,
             pacer: Pacer::new(Clock::reading(0.0))?,
@@ -106,71 +147,12 @@ impl<'a> RadosStore<'a> {
         self.pacer.clock = clock;
     }
 
-    /// Puts in client memory what a warmed-up strategy holds, from the seeded content.
-    pub fn prefill(&mut self, object: ObjectId, held: Held) {
-        let dataset = &self.dataset;
-        let version = self.version(self.cached_from, object).unwrap_or(0);
-        let chunks = match held {
-            Held::Nothing => return,
-            Held::Whole => vec![Chunk {
-                number: 0,
-                segments: dataset.generate(object, version, 0, dataset.chunk_map.bytes(object)),
-            }],
-            Held::Chunks(wanted) => dataset.derive(&dataset.data_chunks(object, version), wanted),
-        };
-        self.remember(
-            object,
-            held,
-            chunks.into_iter().map(CachedChunk::from).collect(),
-        );
-    }
-
-    fn remember(&mut self, object: ObjectId, held: Held, chunks: Vec<CachedChunk>) {
-        let is_whole = held == Held::Whole;
-        self.memory
-            .insert(object, Arc::new(CachedObject { is_whole, chunks }));
-    }
-
-    /// Starts coding one chunk from the object's data chunks.
-    fn code(&self, number: usize, data: Vec<Chunk>) -> CachedChunk {
-        let dataset = self.dataset.clone();
-        let code = move || {
-            dataset
-                .derive(&data, ChunkSet::of(number))
-                .remove(0)
-                .segments
-        };
-        let segments: Arc<LazySegments> = Arc::new(LazyLock::new(Box::new(code)));
-        let eager = segments.clone();
-        spawn_blocking(move || _ = LazyLock::force(&eager));
-        CachedChunk { number, segments }
-    }
-
-    fn version(&self, place: Place, object: ObjectId) -> Option<u32> {
-        self.written
-            .get(&object)
-            .or_else(|| self.versions.get(&(place, object)))
-            .copied()
-    }
-
     fn slot(&mut self, ticket: Ticket, object: ObjectId) -> &mut Slot {
         if ticket >= self.slots.len() {
             self.slots.resize_with(ticket + 1, Slot::default);
         }
         self.slots[ticket].object = object;
         &mut self.slots[ticket]
-    }
-
-    /// Until the write stands, the places hold no version that is known to be whole.
-    fn new_version(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]) -> u32 {
-        let mut newest = self.written.get(&object).copied();
-        for &place in places {
-            newest = newest.max(self.versions.remove(&(place, object)));
-        }
-        let slot = self.slot(ticket, object);
-        slot.new_version = newest.unwrap_or(0) + 1;
-        slot.written_to = places.to_vec();
-        slot.new_version
     }
 
     fn reporter(
@@ -182,13 +164,89 @@ impl<'a> RadosStore<'a> {
         let clock = self.pacer.clock;
         move |result, at| {
             // Nobody listens any more for a spare read that outlives its cell.
-            let _ = sender.send(Report::new(ticket, step, result, clock.at(at)));
+            let _ = sender.send(Report::of_step(ticket, step, result, clock.at(at)));
+        }
+    }
+
+    /// The same for a step that brings no bytes.
+    fn write_reporter(
+        &self,
+        ticket: Ticket,
+        step: Step,
+    ) -> impl FnOnce(Result<(), Errno>, Instant) + Send + use<> {
+        let report = self.reporter(ticket, step);
+        |result, at| report(result.map(|()| Vec::new()).map_err(failure), at)
+    }
+
+    /// Work with the same key keeps its order only if it is not slow.
+    fn hand_off(&self, key: usize, is_slow: bool, work: impl FnOnce() + Send + 'static) {
+        if is_slow {
+            spawn_blocking(work);
+        } else {
+            self.threads.run(key, work);
+        }
+    }
+
+    fn send_named(&mut self, ticket: Ticket, op: NamedOp) {
+        let named = self.named.clone();
+        let sender = self.pacer.sender();
+        let clock = self.pacer.clock;
+        if matches!(
+            op.kind,
+            OpKind::List | OpKind::CreateContainer | OpKind::DeleteContainer
+        ) {
+            spawn_blocking(move || {
+                _ = sender.send(Report::of_named(ticket, named.on_container(&op), clock))
+            });
+            return;
+        }
+        self.hand_off(ticket, is_slow_to_start(&op), move || {
+            named.start(ticket, &op.clone(), move |first| {
+                _ = sender.send(Report::FirstStep(ticket, op, first))
+            });
+        });
+    }
+
+    fn finish_named(&mut self, ticket: Ticket, op: NamedOp, first: Completion) {
+        let named = self.named.clone();
+        let clock = self.pacer.clock;
+        let mut rest = Box::pin(async move {
+            Report::of_named(ticket, named.finish(ticket, &op, first).await, clock)
+        });
+        if let Some(report) = rest.as_mut().now_or_never() {
+            return self.ready.push_back(report);
+        }
+        let sender = self.pacer.sender();
+        self.threads
+            .spawn(ticket, async move { _ = sender.send(rest.await) });
+    }
+
+    fn take_in(&mut self, event: Event, chunks: Vec<Chunk>) {
+        let slot = &mut self.slots[event.ticket];
+        match (event.step, slot.new_version) {
+            (Step::Fetched(_), _) => slot.fetched.extend(chunks),
+            (Step::Assembled, _) => slot.assembled = chunks,
+            (Step::Written, Some(version)) if event.outcome.is_ok() => {
+                self.versions.commit(slot.object, version, &slot.written_to);
+            }
+            _ => {}
+        }
+        let (kind, state) = match event.outcome {
+            Err(Failure::Corrupt) => (Mark::WrongBytes, "corrupt"),
+            Err(Failure::NotFound) => (Mark::MissingObject, "missing"),
+            _ => return,
+        };
+        let mark = kind.saying(format!(
+            "the object {} is {state}",
+            self.pools.name(slot.object)
+        ));
+        if self.damage.len() < MAX_DAMAGE && !self.damage.contains(&mark) {
+            self.damage.push(mark);
         }
     }
 }
 
-impl Timeline for RadosStore<'_> {
-    type Event = Event;
+impl Store for RadosStore<'_> {
     const REAL: bool = true;
 
     fn now(&self) -> Seconds {
@@ -196,67 +254,56 @@ impl Timeline for RadosStore<'_> {
     }
 
     async fn next_event(&mut self, deadline: Seconds) -> Option<Event> {
-        let Report { event, chunks } = match self.ready.pop_front() {
-            Some(report) => report,
-            None => self.pacer.next(deadline).await?,
-        };
-        let slot = &mut self.slots[event.ticket];
-        match event.step {
-            Step::Fetched(_) => slot.fetched.extend(chunks),
-            Step::Assembled => slot.assembled = chunks,
-            Step::Written if event.outcome.is_ok() => {
-                self.written.insert(slot.object, slot.new_version);
-                for &place in &slot.written_to {
-                    self.versions.insert((place, slot.object), slot.new_version);
+        loop {
+            let report = match self.ready.pop_front() {
+                Some(report) => report,
+                None => self.pacer.next(deadline).await?,
+            };
+            match report {
+                Report::FirstStep(ticket, op, first) => self.finish_named(ticket, op, first),
+                Report::Event(event, _) if matches!(event.step, Step::Ended(_)) => {
+                    return Some(event);
+                }
+                Report::Event(event, chunks) => {
+                    self.take_in(event, chunks);
+                    return Some(event);
                 }
             }
-            Step::Written | Step::ChunkWritten(_) => {}
         }
-        if let Err(failure @ (Failure::Corrupt | Failure::NotFound)) = event.outcome
-            && self.damage.len() < MAX_DAMAGE
-        {
-            let (kind, state) = if failure == Failure::Corrupt {
-                (Mark::WrongBytes, "corrupt")
-            } else {
-                (Mark::MissingObject, "missing")
-            };
-            let mark = kind.saying(format!(
-                "the object {} is {state}",
-                object_name(slot.object)
-            ));
-            if !self.damage.contains(&mark) {
-                self.damage.push(mark);
-            }
-        }
-        Some(event)
     }
-}
 
-impl Store for RadosStore<'_> {
+    fn send(&mut self, ticket: Ticket, op: &Op<Object>) {
+        let object = match &op.object {
+            Object::Named(named) => return self.send_named(ticket, op.on(named.clone())),
+            Object::Loaded(object) => *object,
+        };
+        let report = self.reporter(ticket, Step::Ended(Moved::default()));
+        let pools = self.pools.clone();
+        self.threads.run(object as usize, move || {
+            pools.head(object, |outcome, at| {
+                report(outcome.map(|()| Vec::new()), at)
+            });
+        });
+    }
+
     fn begin(&mut self, ticket: Ticket, object: ObjectId, range: Option<ByteRange>) {
         self.slot(ticket, object).range = range;
-        self.slot(ticket, object).cached = self.memory.get(&object).cloned();
+        self.slot(ticket, object).cached = self.memory.get(object);
     }
 
-    fn fetch(
-        &mut self,
-        ticket: Ticket,
-        object: ObjectId,
-        source: Source,
-        range: Option<ByteRange>,
-    ) {
+    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Part, range: Option<ByteRange>) {
         let report = self.reporter(ticket, Step::Fetched(source));
         let (place, number) = match source {
-            Source::Chunk(chunk) => (Place::Chunks, usize::from(chunk)),
-            Source::Whole(place) => {
+            Part::Chunk(chunk) => (Place::Chunks, usize::from(chunk)),
+            Part::Whole(place) => {
                 self.slots[ticket].pool = Some(place);
                 (place, 0)
             }
         };
-        if self.version(place, object).is_none() {
+        if self.versions.get(place, object).is_none() {
             return report(Err(Failure::Torn), Instant::now());
         }
-        let dataset = self.dataset.clone();
+        let pools = self.pools.clone();
         let is_balanced = self.balances_reads && place == Place::Pool(0);
         let hint = if is_balanced {
             ReadHint::Balanced
@@ -264,19 +311,23 @@ impl Store for RadosStore<'_> {
             ReadHint::None
         };
         self.threads.run(object as usize, move || {
-            dataset.read(object, source, range, hint, move |read, at| {
+            pools.read(object, source, range, hint, move |read, at| {
                 report(read.map(|segments| vec![Chunk { number, segments }]), at)
             });
         });
     }
 
     fn assemble(&mut self, ticket: Ticket, object: ObjectId) -> bool {
-        let place = self.slots[ticket].pool.unwrap_or(self.cached_from);
-        let version = self.version(place, object).unwrap_or(0);
         let slot = &mut self.slots[ticket];
+        let expected = match self.pools.existing {
+            Some(_) => Expected::Anything,
+            None => self
+                .versions
+                .expected(slot.pool.unwrap_or(self.cached_from), object),
+        };
         let gathered = Gathered {
             object,
-            version,
+            expected,
             range: slot.range,
             pool: slot.pool,
             fetched: std::mem::take(&mut slot.fetched),
@@ -285,7 +336,7 @@ impl Store for RadosStore<'_> {
         };
         let bytes = slot
             .range
-            .map_or(self.dataset.chunk_map.bytes(object), ByteRange::bytes);
+            .map_or(self.pools.chunk_map.bytes(object), ByteRange::bytes);
         // A cached chunk of a large object may still be being coded, which this thread must not
         // wait for.
         let may_wait = slot.range.is_some()
@@ -294,54 +345,65 @@ impl Store for RadosStore<'_> {
                 .as_ref()
                 .is_some_and(|cached| !cached.is_whole);
         if bytes <= INLINE_BYTES && !may_wait {
-            let Assembled { chunks, usable_at } = gathered.assemble(&self.dataset);
+            let Assembled { chunks, usable_at } = gathered.assemble(&self.pools);
             let at = self.pacer.clock.at(usable_at);
             self.ready
-                .push_back(Report::new(ticket, Step::Assembled, chunks, at));
+                .push_back(Report::of_step(ticket, Step::Assembled, chunks, at));
             return false;
         }
-        let dataset = self.dataset.clone();
+        let pools = self.pools.clone();
         let report = self.reporter(ticket, Step::Assembled);
         spawn_blocking(move || {
-            let Assembled { chunks, usable_at } = gathered.assemble(&dataset);
+            let Assembled { chunks, usable_at } = gathered.assemble(&pools);
             report(chunks, usable_at);
         });
         false
     }
 
-    fn write(&mut self, ticket: Ticket, object: ObjectId, places: &[Place]) {
-        let version = self.new_version(ticket, object, places);
+    fn write(
+        &mut self,
+        ticket: Ticket,
+        object: ObjectId,
+        places: &[Place],
+        range: Option<ByteRange>,
+    ) {
+        let pools = self.pools.clone();
+        let report = self.write_reporter(ticket, Step::Written);
+        let is_slow = range.map_or(pools.chunk_map.bytes(object), ByteRange::bytes) > INLINE_BYTES;
+        self.slot(ticket, object).written_to = places.to_vec();
+        if let Some(range) = range {
+            let content = self.versions.begin_partial_write(object, range);
+            return self.hand_off(object as usize, is_slow, move || {
+                pools.write_range(object, range, content, report)
+            });
+        }
+        let version = self.versions.begin_write(object, places);
+        self.slots[ticket].new_version = Some(version);
         let places = places.to_vec();
-        let dataset = self.dataset.clone();
-        let report = self.reporter(ticket, Step::Written);
-        spawn_blocking(move || {
-            dataset.write(object, version, &places, |result, at| {
-                report(result.map(|()| Vec::new()).map_err(failure), at)
-            })
+        self.hand_off(object as usize, is_slow, move || {
+            pools.write(object, version, &places, report)
         });
     }
 
     fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet) {
-        let version = match self.slot(ticket, object).new_version {
-            0 => self.new_version(ticket, object, &[Place::Chunks]),
-            version => version,
-        };
+        let begun_before = self.slot(ticket, object).new_version;
+        let version =
+            begun_before.unwrap_or_else(|| self.versions.begin_write(object, &[Place::Chunks]));
+        self.slots[ticket].new_version = Some(version);
         let begun = self.begun.entry(object).or_default().clone();
         *begun.lock().unwrap_or_else(PoisonError::into_inner) = version;
-        let reporter = |chunk: usize| self.reporter(ticket, Step::ChunkWritten(chunk as u8));
+        let reporter = |chunk: usize| self.write_reporter(ticket, Step::ChunkWritten(chunk as u8));
         let reporters: Vec<_> = chunks.iter().map(reporter).collect();
-        let dataset = self.dataset.clone();
+        let pools = self.pools.clone();
         spawn_blocking(move || {
-            let coded = dataset.derive(&dataset.data_chunks(object, version), chunks);
+            let coded = pools.derive(&pools.data_chunks(object, version), chunks);
             let newest = begun.lock().unwrap_or_else(PoisonError::into_inner);
             for (chunk, report) in coded.iter().zip(reporters) {
-                if *newest != version {
-                    report(Err(Failure::Other), Instant::now());
-                    continue;
+                if *newest == version {
+                    pools.write_chunk(object, chunk, report);
+                } else {
+                    report(Err(Errno::ECANCELED), Instant::now());
                 }
-                dataset.write_chunk(object, chunk, |result, at| {
-                    report(result.map(|()| Vec::new()).map_err(failure), at)
-                });
             }
         });
     }
@@ -354,28 +416,18 @@ impl Store for RadosStore<'_> {
             new_version,
             ..
         } = self.slots[ticket];
-        self.written.insert(object, new_version);
-        if written.len() == self.dataset.chunk_map.n(object) {
-            self.versions.insert((Place::Chunks, object), new_version);
-        }
+        let is_whole = written.len() == self.pools.chunk_map.n(object);
+        let places: &[Place] = if is_whole { &[Place::Chunks] } else { &[] };
+        self.versions
+            .commit(object, new_version.unwrap_or(0), places);
     }
 
     fn hold(&mut self, ticket: Ticket, object: ObjectId, held: Held) {
-        let before = self.memory.remove(&object);
-        let at_hand = || self.slots[ticket].assembled.clone();
-        let chunks = match held {
-            Held::Nothing => return,
-            Held::Whole => at_hand().into_iter().map(CachedChunk::from).collect(),
-            Held::Chunks(wanted) => {
-                let kept = before.as_ref().map_or(&[][..], |cached| &cached.chunks);
-                let chunk = |number: usize| match kept.iter().find(|chunk| chunk.number == number) {
-                    Some(chunk) => chunk.clone(),
-                    None => self.code(number, at_hand()),
-                };
-                wanted.iter().map(chunk).collect()
-            }
-        };
-        self.remember(object, held, chunks);
+        let at_hand = self
+            .slots
+            .get(ticket)
+            .map_or(&[][..], |slot| &slot.assembled);
+        self.memory.hold(&self.pools, object, held, at_hand);
     }
 
     fn release(&mut self, ticket: Ticket) {

@@ -6,7 +6,7 @@ use crate::ceph::ownership::MARK;
 use crate::ceph::survey::Survey;
 use crate::experiment::profile::Profile;
 use crate::model::layout::Code;
-use crate::model::source::Place;
+use crate::model::place::Place;
 use crate::results::testbed::PoolInfo;
 use crate::strategy::StrategyName;
 use serde_json::{Value, json};
@@ -21,6 +21,7 @@ pub struct Blueprint {
     /// The strategies that lack a pool, each with the reason.
     skipped: Vec<(StrategyName, String)>,
     pub beside: OtherLayouts,
+    has_partial_writes: bool,
     profile: Profile,
 }
 
@@ -33,6 +34,7 @@ impl Blueprint {
             strategies: required.strategies.clone(),
             skipped: Vec::new(),
             beside: required.beside,
+            has_partial_writes: required.has_partial_writes,
             profile: profile.clone(),
         };
         if profile.pools.pg_count.is_none() {
@@ -203,6 +205,9 @@ impl Blueprint {
         ]);
         commands.extend(scrub_commands(name, true));
         if matches!(pool.scheme, Scheme::Erasure(_)) {
+            if self.has_partial_writes {
+                commands.push(set(name, "allow_ec_overwrites", "true"));
+            }
             if self.profile.layout().is_optimized() {
                 commands.push(set(name, EC_OPTIMIZATIONS, "true"));
             }

@@ -7,7 +7,7 @@ use crate::ceph::survey::Survey;
 use crate::experiment::campaign::Campaign;
 use crate::experiment::profile::Profile;
 use crate::model::layout::Code;
-use crate::model::source::Place;
+use crate::model::place::Place;
 use crate::strategy::StrategyName;
 use std::collections::BTreeMap;
 
@@ -84,9 +84,11 @@ pub struct RequiredPools {
     /// All of the campaign's, including those that a resumed run has finished.
     pub strategies: Vec<StrategyName>,
     pub beside: OtherLayouts,
+    /// Whether the (n,k) pool must take writes of a range.
+    pub has_partial_writes: bool,
 }
 
-/// Those whose pools exist at the same time.
+/// The campaign's other layouts, whose pools exist at the same time.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct OtherLayouts {
     pub count: usize,

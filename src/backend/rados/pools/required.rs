@@ -1,10 +1,11 @@
 //! Which pools a group of cells needs, and the most that each can come to hold.
 
-use super::plan::{BASE_POOL, CHUNK_POOL, OtherLayouts, RequiredPools, Role};
+use super::plan::{BASE_POOL, CHUNK_POOL, OtherLayouts, RequiredPools, Role, owner};
+use crate::backend::rados::cosbench;
 use crate::experiment::campaign::Campaign;
 use crate::experiment::job::Group;
 use crate::model::layout::Code;
-use crate::model::source::Place;
+use crate::model::place::Place;
 use crate::strategy::{Storage, StrategyName};
 
 /// The sizes to calibrate at, for OSDs that serve one of so many pieces of an object.
@@ -46,8 +47,21 @@ pub fn other_layouts(campaign: &Campaign) -> OtherLayouts {
     }
 }
 
+/// What the group's pools are named for.
+pub fn owner_of(run: &str, group: &Group) -> String {
+    match group.file {
+        Some(_) => cosbench::OWNER.to_owned(),
+        None => owner(run, group.campaign()),
+    }
+}
+
 /// The group must have one layout.
 pub fn of_group(group: &Group) -> RequiredPools {
+    if let Some(run) = &group.file {
+        let mut required = RequiredPools::default();
+        required.pool(BASE_POOL).bytes = run.file.prepared_bytes();
+        return required;
+    }
     let profile = group.profile();
     let total = group.points[0].workload.total_bytes();
     let k = profile.code.k as u64;
@@ -56,6 +70,7 @@ pub fn of_group(group: &Group) -> RequiredPools {
         tier_objects: u64::MAX,
         strategies,
         beside: other_layouts(group.campaign()),
+        has_partial_writes: group.workload().write_bytes.is_some(),
         ..RequiredPools::default()
     };
     required.pool(BASE_POOL);
@@ -95,6 +110,8 @@ pub fn of_group(group: &Group) -> RequiredPools {
             }
         }
     }
+    let base = required.pool(BASE_POOL);
+    base.bytes = base.bytes.saturating_add(group.created_bytes());
     if calibrates(group) {
         let fast_roles = [Role::TierCache, Role::Data(Place::Pool(k as u8))];
         let on_fast = fast_roles

@@ -9,6 +9,7 @@ use http::{Method, StatusCode};
 /// Up to 1000 names of a listing.
 pub struct Page {
     pub names: Vec<String>,
+    pub sizes: Vec<u64>,
     /// What asks for the next page, if there is one.
     pub next: Option<String>,
 }
@@ -19,7 +20,7 @@ pub struct UnfinishedUpload {
 }
 
 impl Client {
-    /// Those that the keys' user owns.
+    /// Lists those that the keys' user owns.
     pub async fn buckets(&self) -> Result<Vec<String>, Error> {
         let mut names = Vec::new();
         let mut next: Option<String> = None;
@@ -40,7 +41,7 @@ impl Client {
         }
     }
 
-    /// Whoever owns it.
+    /// It does not matter who owns it.
     pub async fn has_bucket(&self, bucket: &str) -> Result<bool, Error> {
         match self.ask(&S3Request::new(Method::HEAD, bucket, "")).await {
             Ok(_) => Ok(true),
@@ -84,8 +85,16 @@ impl Client {
     }
 
     /// `token` is the `next` of the page before.
-    pub async fn list(&self, bucket: &str, token: Option<&str>) -> Result<Page, Error> {
+    pub async fn list(
+        &self,
+        bucket: &str,
+        prefix: &str,
+        token: Option<&str>,
+    ) -> Result<Page, Error> {
         let mut call = S3Request::new(Method::GET, bucket, "").with_query("list-type", "2");
+        if !prefix.is_empty() {
+            call = call.with_query("prefix", prefix);
+        }
         if let Some(token) = token {
             call = call.with_query("continuation-token", token);
         }
@@ -98,14 +107,23 @@ impl Client {
         if is_truncated && next.as_deref() == token {
             return Err(Error::NotS3);
         }
-        let objects = xml::all(root, "Contents");
+        let object = |item| {
+            Some((
+                xml::text(item, "Key")?,
+                xml::text(item, "Size")
+                    .and_then(|digits| digits.parse().ok())
+                    .unwrap_or(0),
+            ))
+        };
+        let (names, sizes) = xml::all(root, "Contents").filter_map(object).unzip();
         Ok(Page {
-            names: objects.filter_map(|item| xml::text(item, "Key")).collect(),
+            names,
+            sizes,
             next: next.filter(|_| is_truncated),
         })
     }
 
-    /// The first 1000.
+    /// Lists the first 1000.
     pub async fn unfinished_uploads(&self, bucket: &str) -> Result<Vec<UnfinishedUpload>, Error> {
         let call = S3Request::new(Method::GET, bucket, "").with_query("uploads", "");
         let (_, answer) = self.ask(&call).await?;

@@ -18,6 +18,10 @@ pub enum Error {
     NoAnswer,
     CutBody,
     Corrupt,
+    /// The object could not be written before the cell, so nothing was sent.
+    NotLoaded,
+    /// A range starts past the end of its object.
+    PastTheEnd,
     /// The whole object came in place of a range.
     RangeIgnored,
     /// HTTP, but not what S3 answers.
@@ -73,6 +77,8 @@ impl Error {
         let name = match self {
             Self::Timeout => return Failure::Timeout,
             Self::Corrupt => return Failure::Corrupt,
+            Self::PastTheEnd => return Failure::PastTheEnd,
+            Self::NotLoaded => return Failure::Torn,
             Self::Refused(refusal) => return Failure::named(&refusal.name()),
             Self::Connect(cause) if cause.kind() == ErrorKind::ConnectionRefused => {
                 "connection_refused"
@@ -172,7 +178,9 @@ impl fmt::Display for Error {
                  the server's log"
             }
             Self::CutBody => "the answer was cut short; see the server's log",
-            Self::Corrupt => "the bytes are not those that were written",
+            Self::Corrupt => "the bytes or their length are not those that were written",
+            Self::NotLoaded => "its object could not be written before the cell",
+            Self::PastTheEnd => "a range starts past the end of its object; check file_length",
             Self::RangeIgnored => "the server ignores ranges; read whole objects",
             Self::NotS3 => "the answer is not one of S3's; check the endpoint",
             Self::Unsendable => {

@@ -1,29 +1,35 @@
-//! S3 over HTTP/1.1, knowing nothing of cells. hyper speaks the protocol, and aws-sigv4 signs.
+//! S3 over HTTP/1.1, knowing nothing of cells. hyper speaks the protocol.
 
 pub mod buckets;
 mod connections;
 pub mod credentials;
 pub mod endpoint;
 pub mod error;
-pub mod objects;
+pub mod mark;
 pub mod payload;
+pub mod reads;
 mod reply;
 pub mod request;
 pub mod server;
+mod signer;
 mod tls;
+mod writes;
 mod xml;
 
-use connections::Connections;
-use error::Error;
-use payload::Outgoing;
-use reply::Reply;
-use request::S3Request;
-use server::Server;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
+
+use log::debug;
 use tokio::time::timeout;
+
+use self::connections::Connections;
+use self::error::Error;
+use self::payload::Outgoing;
+use self::reply::Reply;
+use self::request::S3Request;
+use self::server::Server;
 
 /// Before each further try of a request that is not measured.
 const PAUSES: [Duration; 4] = [
@@ -41,17 +47,19 @@ pub enum Purpose {
     SetUp,
 }
 
-/// For one thread, since a connection belongs to the runtime that opened it.
+/// It serves one thread, since a connection belongs to the runtime that opened it.
 pub struct Client {
     server: Arc<Server>,
-    /// For each endpoint. Requests take them in turn.
+    /// There is one for each endpoint. Requests take them in turn.
     connections: Vec<Connections>,
     turn: AtomicUsize,
     purpose: Purpose,
-    /// For silence: while a request is sent, a wait for a connection included, and before each
+    /// It limits silence: while a request is sent, a wait for a connection included, and before each
     /// piece of its answer.
     timeout: Duration,
     retries: AtomicU64,
+    /// Objects are written with it.
+    storage_class: Option<String>,
 }
 
 impl Client {
@@ -69,10 +77,18 @@ impl Client {
             purpose,
             timeout,
             retries: AtomicU64::new(0),
+            storage_class: None,
         }
     }
 
-    /// With the endpoint of this number and no other.
+    pub fn writing_in(self, storage_class: Option<&str>) -> Self {
+        Self {
+            storage_class: storage_class.map(str::to_owned),
+            ..self
+        }
+    }
+
+    /// The same client with the endpoint of this number and no other.
     pub fn only(mut self, endpoint: usize) -> Self {
         self.connections = vec![self.connections.swap_remove(endpoint)];
         self
@@ -87,7 +103,7 @@ impl Client {
         self.retries.load(Ordering::Relaxed)
     }
 
-    /// For before its runtime stands still, since nothing would then notice a server closing one.
+    /// This is called before its runtime stands still, since nothing would then notice a server closing one.
     pub fn close_idle(&self) {
         for connections in &self.connections {
             connections.close_idle();
@@ -103,12 +119,16 @@ impl Client {
         let connections = &self.connections[turn % self.connections.len()];
         let endpoint = &connections.endpoint;
         let subdomain = self.server.subdomain(endpoint, call.bucket);
+        if self.purpose == Purpose::SetUp {
+            debug!("{} {endpoint}{}", call.method, call.path_and_query(false));
+        }
         let body = Outgoing::new(call.payload.clone());
         let progress = body.progress();
         let mut exchange = pin!(async {
             let mut loan = connections.borrow(subdomain).await?;
             let signer = &self.server.signer;
-            let request = signer.request(call, &endpoint.authority, subdomain)?;
+            let request =
+                signer.request(call, &endpoint.authority, subdomain, SystemTime::now())?;
             let response = loan.sender().send_request(request.map(|()| body)).await;
             let response = response.map_err(|_| Error::NoAnswer)?;
             Ok(Reply::new(response, loan, call.payload.len(), self.timeout))
@@ -122,12 +142,12 @@ impl Client {
         }
     }
 
-    /// For an answer that is short. Returns it with the text of its body.
+    /// Returns a short answer with the text of its body.
     pub async fn ask(&self, call: &S3Request<'_>) -> Result<(Reply<'_>, String), Error> {
         self.ask_for(self.purpose, call).await
     }
 
-    /// For a call whose purpose is not the client's own.
+    /// The same for a call whose purpose is not the client's own.
     pub async fn ask_for(
         &self,
         purpose: Purpose,

@@ -14,12 +14,12 @@ const FRAME_BYTES: u64 = 128 << 10;
 
 /// What an object holds.
 #[derive(Clone, Copy)]
-pub enum Filling {
+pub enum Contents {
     Seeded(Content),
     Zeros,
 }
 
-impl Filling {
+impl Contents {
     pub fn matches(self, offset: u64, bytes: &[u8]) -> bool {
         match self {
             Self::Seeded(content) => content.matches(offset, bytes),
@@ -33,7 +33,7 @@ pub enum Payload {
     /// It may be empty.
     Text(Bytes),
     /// This stretch of an object.
-    Object(Filling, Range<u64>),
+    Object(Contents, Range<u64>),
 }
 
 impl Payload {
@@ -47,10 +47,10 @@ impl Payload {
     fn take_frame(&mut self) -> Bytes {
         match self {
             Self::Text(text) => std::mem::take(text),
-            Self::Object(filling, stretch) => {
+            Self::Object(contents, stretch) => {
                 let length = FRAME_BYTES.min(stretch.end - stretch.start);
                 let mut frame = vec![0; length as usize];
-                if let Filling::Seeded(content) = filling {
+                if let Contents::Seeded(content) = contents {
                     content.fill(stretch.start, &mut frame);
                 }
                 stretch.start += length;

@@ -1,14 +1,16 @@
 //! An S3 server as one user reaches it.
 
-use super::credentials::Keys;
-use super::endpoint::Endpoint;
-use super::request::Signer;
-use super::tls;
-use crate::experiment::s3_profile::{Addressing, S3Profile};
+use std::path::Path;
+
 use anyhow::Result;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-use std::path::Path;
 use tokio_rustls::TlsConnector;
+
+use super::credentials::Keys;
+use super::endpoint::Endpoint;
+use super::signer::Signer;
+use super::tls;
+use crate::experiment::s3_profile::{Addressing, S3Profile};
 
 pub struct Server {
     /// They all serve the same buckets.

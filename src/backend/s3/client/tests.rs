@@ -2,7 +2,7 @@
 //! have. The live tests cover the rest.
 
 use super::credentials::Keys;
-use super::payload::Filling;
+use super::payload::Contents;
 use super::*;
 use crate::engine;
 use crate::experiment::s3_profile::S3Profile;
@@ -79,7 +79,7 @@ fn put(servers: &[&Scripted], purpose: Purpose, bytes: u64) -> Result<(), Error>
     let server = Server::new(endpoints.collect(), settings, keys, "r".to_owned(), None);
     let client = Client::new(&Arc::new(server.unwrap()), purpose, TIMEOUT, 1);
     let runtime = engine::runtime().unwrap();
-    runtime.block_on(client.put("b", "k", Filling::Zeros, bytes))
+    runtime.block_on(client.put("b", "k", Contents::Zeros, bytes))
 }
 
 #[test]

@@ -1,49 +1,37 @@
 //! A radosgw in a sandbox of the run's own. Each layout is a pool and a placement target.
 
-use super::{EndWatch, LocalGateway, Target};
-use crate::backend::Work;
+use std::cell::{OnceCell, Ref, RefCell};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, anyhow};
+
+use super::{EndWatch, LocalGateway};
 use crate::backend::options::Options;
-use crate::backend::rados::data_pools::{DataPool, DataPools};
+use crate::backend::rados::data_pools::{self, DataPools};
 use crate::backend::s3::client::credentials::{DEFAULT_REGION, Keys};
 use crate::backend::s3::client::server::Server;
 use crate::console::say;
+use crate::engine::Room;
 use crate::engine::pacer::Clock;
 use crate::error::{Unfit, bad_input};
-use crate::experiment::job::Group;
+use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
+use crate::results::testbed::Testbed;
+use crate::sandbox::Sandbox;
 use crate::sandbox::gateway::{self, GatewayDaemon};
-use anyhow::{Context, Result, anyhow};
-use std::sync::Arc;
-
-const NOT_STARTED: &str = "the gateway is not started";
 
 struct SandboxGateway {
-    pools: DataPools,
+    pools: RefCell<DataPools>,
     version: String,
     keys: Keys,
-    daemon: Option<GatewayDaemon>,
-    with_cache: Option<GatewayDaemon>,
+    daemon: OnceCell<GatewayDaemon>,
+    with_cache: RefCell<Option<GatewayDaemon>>,
 }
 
-/// What can be refused before a sandbox is started.
-pub fn check_on_paper(work: Work<'_>) -> Result<()> {
+/// Refuses what it can before a sandbox is started.
+pub fn check_on_paper(groups: &[Group]) -> Result<()> {
     gateway::installed_version()?;
-    let groups = match work {
-        Work::Cells(groups) => groups,
-        Work::Cosbench(run) => {
-            return DataPool::of_bytes(run.file.prepared_bytes(), &run.profile).check_on_paper();
-        }
-    };
-    for group in groups {
-        for part in group.by_layout() {
-            match DataPool::of_group(&part).check_on_paper() {
-                // The check of the running sandbox skips it.
-                Err(error) if error.is::<Unfit>() && group.campaign().layout_count() > 1 => {}
-                outcome => outcome?,
-            }
-        }
-    }
-    Ok(())
+    data_pools::check_on_paper(groups)
 }
 
 pub fn start(profile: &Profile, options: &Options, run: &str) -> Result<Box<dyn LocalGateway>> {
@@ -51,7 +39,7 @@ pub fn start(profile: &Profile, options: &Options, run: &str) -> Result<Box<dyn 
     say!("init: making the gateway's pools and user");
     let user = pools.set_up_gateway()?;
     Ok(Box::new(SandboxGateway {
-        pools,
+        pools: pools.into(),
         version: gateway::installed_version()?,
         keys: Keys {
             access_key: user.access_key,
@@ -59,15 +47,14 @@ pub fn start(profile: &Profile, options: &Options, run: &str) -> Result<Box<dyn 
             session_token: None,
             origin: "the sandbox".to_owned(),
         },
-        daemon: None,
-        with_cache: None,
+        daemon: OnceCell::new(),
+        with_cache: RefCell::default(),
     }))
 }
 
 impl SandboxGateway {
-    fn plan(&mut self, pool: &DataPool<'_>) -> Result<()> {
-        let name = self.pools.check(pool)?;
-        self.pools.sandbox().add_placement_target(&name)
+    fn sandbox(&self) -> Ref<'_, Sandbox> {
+        Ref::map(self.pools.borrow(), DataPools::sandbox)
     }
 
     fn server_of(&self, daemon: &GatewayDaemon, profile: &Profile) -> Result<Arc<Server>> {
@@ -79,61 +66,62 @@ impl SandboxGateway {
 }
 
 impl LocalGateway for SandboxGateway {
-    fn plan_target(&mut self, group: &Group) -> Result<()> {
-        if group.profile().layout().balances_reads() {
+    fn plan_target(&self, group: &Group) -> Result<String> {
+        let layout = group.profile().layout();
+        if layout.balances_reads() {
             let reason = "the gateway reads each object from its primary OSD".to_owned();
             let error = bad_input!("layouts: {reason}; leave out `balanced`");
             return Err(Unfit { reason, error }.into());
         }
-        self.plan(&DataPool::of_group(group))
+        let name = self.pools.borrow_mut().check(group)?;
+        self.sandbox()
+            .add_placement_target(&name, layout.storage_class())?;
+        Ok(name)
     }
 
-    fn plan_target_for(&mut self, bytes: u64, profile: &Profile) -> Result<()> {
-        self.plan(&DataPool::of_bytes(bytes, profile))
-    }
-
-    fn make_target(&mut self) -> Result<Target> {
-        let mut testbed = self.pools.create_next()?;
+    fn make_target(&self, name: &str) -> Result<Testbed> {
+        let mut testbed = self.pools.borrow_mut().create(name)?;
         let gateway = format!("radosgw on loopback, {}", self.version);
         testbed.facts.insert("Gateway".to_owned(), gateway);
-        Ok(Target {
-            name: testbed.pools[0].name.clone(),
-            testbed,
-        })
+        Ok(testbed)
     }
 
-    /// The gateway would send its next requests to the pools that had these names.
-    fn redraw_targets(&mut self) -> Result<()> {
-        self.pools.make_anew()?;
-        let daemon = self.daemon.as_ref().context(NOT_STARTED)?;
-        self.pools.sandbox().restart_gateway(daemon)
+    /// The gateway would send its next requests to the pool that had this name.
+    fn redraw_target(&self, name: &str) -> Result<()> {
+        self.pools.borrow().make_anew(name)?;
+        self.sandbox()
+            .restart_gateway(self.daemon.get().context("the gateway is not started")?)
     }
 
-    fn remove_targets(&mut self) -> Result<()> {
-        self.pools.remove_all()
+    fn room(&self, target: &str, job: &Job) -> Result<Room> {
+        self.pools.borrow().room(target, job)
     }
 
-    fn server(&mut self, profile: &Profile) -> Result<Arc<Server>> {
-        if self.daemon.is_none() {
-            say!("init: starting the gateway");
-            self.daemon = Some(self.pools.sandbox().start_gateway(None)?);
+    fn remove_targets(&self) -> Result<()> {
+        self.pools.borrow().remove_all()
+    }
+
+    fn server(&self, profile: &Profile) -> Result<Arc<Server>> {
+        if let Some(daemon) = self.daemon.get() {
+            return self.server_of(daemon, profile);
         }
-        self.server_of(self.daemon.as_ref().context(NOT_STARTED)?, profile)
+        say!("init: starting the gateway");
+        let daemon = self.sandbox().start_gateway(None)?;
+        self.server_of(self.daemon.get_or_init(|| daemon), profile)
     }
 
-    fn start_cache(&mut self, bytes: u64, profile: &Profile) -> Result<Option<Arc<Server>>> {
+    fn start_cache(&self, bytes: u64, profile: &Profile) -> Result<Option<Arc<Server>>> {
         if !gateway::has_d3n(&self.version) {
             return Ok(None);
         }
-        let daemon = self.pools.sandbox().start_gateway(Some(bytes))?;
-        let server = self.server_of(&daemon, profile)?;
-        self.with_cache = Some(daemon);
-        Ok(Some(server))
+        let daemon = self.sandbox().start_gateway(Some(bytes))?;
+        self.server_of(self.with_cache.borrow_mut().insert(daemon), profile)
+            .map(Some)
     }
 
-    fn stop_cache(&mut self) -> Result<u64> {
+    fn stop_cache(&self) -> Result<u64> {
         let daemon = self.with_cache.take().context("no cache is running")?;
-        let sandbox = self.pools.sandbox();
+        let sandbox = self.sandbox();
         let files = std::fs::read_dir(daemon.cache_folder(&sandbox.folder))?.flatten();
         let bytes = files.filter_map(|file| Some(file.metadata().ok()?.len()));
         let bytes = bytes.sum();
@@ -141,11 +129,14 @@ impl LocalGateway for SandboxGateway {
         Ok(bytes)
     }
 
-    fn with_quick_disks(&self, work: &mut dyn FnMut() -> Result<()>) -> Result<()> {
-        self.pools.sandbox().control()?.with_quick_disks(work)
+    fn with_quick_disks(&self, work: Box<dyn FnOnce() + '_>) -> Result<()> {
+        self.sandbox().control()?.with_quick_disks(|| {
+            work();
+            Ok(())
+        })
     }
 
     fn watch(&self, clock: Clock) -> Result<EndWatch> {
-        Ok(Box::new(self.pools.watch(clock)?))
+        Ok(Box::new(self.pools.borrow().watch(clock)?))
     }
 }

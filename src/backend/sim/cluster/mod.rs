@@ -1,7 +1,10 @@
 //! Pools, chunks and the tier as accesses to simulated nodes. Client memory and decoding take no
 //! time.
 
+mod named;
 mod reads;
+
+pub use named::{LaterWrite, NamedSizes, Writing};
 
 pub use reads::{PoolRead, Progress};
 
@@ -11,7 +14,9 @@ use super::primaries::{Primaries, has_partial_reads};
 use super::tier::TierModel;
 use crate::experiment::job::Job;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
-use crate::model::source::Place;
+use crate::model::layout::Code;
+use crate::model::op::Object;
+use crate::model::place::Place;
 use crate::model::units::Seconds;
 
 /// What all clients of a cell share.
@@ -19,6 +24,10 @@ pub struct SimCluster<'a> {
     chunk_map: &'a ChunkMap,
     pub osds: SimOsds,
     pub tier: Option<TierModel>,
+    /// They are remembered only for a COSBench stage, which may ask for what is not there.
+    pub named: Option<NamedSizes>,
+    code: Code,
+    is_optimized: bool,
     primaries: Option<Primaries>,
     fast_read: bool,
     balances_reads: bool,
@@ -39,6 +48,9 @@ impl<'a> SimCluster<'a> {
             chunk_map,
             osds,
             tier: None,
+            named: None,
+            code: Code::default(),
+            is_optimized: false,
             primaries: None,
             fast_read: false,
             balances_reads: false,
@@ -54,7 +66,21 @@ impl<'a> SimCluster<'a> {
     /// With the pools that the cell has.
     pub fn with_pools(self, job: &Job, placement: Placement) -> Self {
         let profile = &job.point.campaign.profile;
+        let mut named = job
+            .point
+            .workload
+            .stage
+            .as_ref()
+            .map(|_| NamedSizes::default());
+        for write in job.writes_of_stock() {
+            if let (Some(sizes), Object::Named(stock)) = (&mut named, &write.object) {
+                sizes.apply(write.kind, stock);
+            }
+        }
         Self {
+            named,
+            code: profile.code,
+            is_optimized: profile.layout().is_optimized(),
             primaries: Primaries::new(&profile.sim, self.osds.slow_count),
             fast_read: job.has_fast_read(),
             balances_reads: job.balances_reads(),

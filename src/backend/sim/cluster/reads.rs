@@ -4,8 +4,8 @@ use super::SimCluster;
 use crate::backend::sim::osds::Io;
 use crate::backend::sim::tier::Access;
 use crate::model::chunk_map::ObjectId;
+use crate::model::place::{Part, Place};
 use crate::model::range::ByteRange;
-use crate::model::source::{Place, Source};
 use crate::model::units::Seconds;
 
 pub enum Progress {
@@ -34,18 +34,18 @@ impl SimCluster<'_> {
         &mut self,
         now: Seconds,
         object: ObjectId,
-        source: Source,
+        source: Part,
         range: Option<ByteRange>,
     ) -> Progress {
         self.now = now;
         let bytes = source.bytes(self.chunk_map, object, range);
         let cached = match source {
-            Source::Chunk(chunk) => {
+            Part::Chunk(chunk) => {
                 let node = self.chunk_map.nodes(object)[usize::from(chunk)] as usize;
                 return Progress::Ends(self.osds.serve(node, now, bytes, Io::Read));
             }
-            Source::Whole(Place::Pool(cached)) => usize::from(cached),
-            Source::Whole(Place::Chunks) => 0,
+            Part::Whole(Place::Pool(cached)) => usize::from(cached),
+            Part::Whole(Place::Chunks) => 0,
         };
         let mut read = PoolRead {
             object,

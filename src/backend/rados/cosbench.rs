@@ -1,0 +1,236 @@
+//! A COSBench file on a cluster. Its pool stays for as long as it has data.
+
+use anyhow::{Result, bail, ensure};
+use serde_json::json;
+
+use super::check::Preflight;
+use super::client::ClientObjects;
+use super::data::named::Holdings;
+use super::data::object_pools::ObjectPools;
+use super::data::versions::ObjectVersions;
+use super::pools;
+use super::pools::blueprint::scrub_commands;
+use super::session::ClusterSession;
+use crate::backend::{Attempt, Dataset, SetUp};
+use crate::ceph::clean::Leftovers;
+use crate::ceph::cluster::Cluster;
+use crate::ceph::connections::Connections;
+use crate::ceph::ffi::ALL_NAMESPACES;
+use crate::ceph::ledger::Entry;
+use crate::ceph::ownership::{MARK, prefix};
+use crate::ceph::pg_map::pg_count;
+use crate::console::say;
+use crate::error::bad_input;
+use crate::experiment::job::{Group, Job};
+use crate::files::json::FORMAT;
+use crate::load::cosbench::Endpoint;
+use crate::results::testbed::Testbed;
+
+/// Takes the place of a run's id in the pool's name, so that a later file finds the data.
+pub const OWNER: &str = "cosbench";
+
+/// The cluster that the group's file names, if the user has asked for that.
+pub fn endpoint(group: &Group) -> Result<Option<Endpoint>> {
+    let Some(run) = group.file.as_ref().filter(|run| run.use_endpoint) else {
+        return Ok(None);
+    };
+    match &run.file.librados {
+        Some(endpoint) => Ok(Some(endpoint.clone())),
+        None => Err(bad_input!(
+            "{}: --use-file-endpoint needs a librados <storage> with endpoint, accesskey and \
+             secretkey",
+            run.path.display()
+        )),
+    }
+}
+
+pub struct KeptPool<'s> {
+    session: &'s ClusterSession,
+    name: String,
+    testbed: Testbed,
+    existed: bool,
+    holdings: Holdings,
+    connections: Connections,
+}
+
+impl<'s> KeptPool<'s> {
+    /// Finds the pool that an earlier file left, or makes one.
+    pub fn open(
+        session: &'s ClusterSession,
+        group: &Group,
+        mut preflight: Preflight,
+    ) -> Result<Self> {
+        let cluster = &session.cluster;
+        let name = preflight.blueprint.pools[0].name.clone();
+        let existed = pools::exists(cluster, &name)?;
+        let mut testbed = session.apply(&mut preflight)?;
+        if existed {
+            forbid_scrubs(cluster, &name, true)?;
+            preflight.blueprint.pools[0].pg_count = pg_count(cluster, &name)?;
+            testbed.pools = pools::describe(cluster, &preflight.blueprint)?;
+        } else {
+            record_owner(cluster)?;
+            say!("init: creating the pool {name}");
+            session.create_pools(&mut preflight, &mut testbed)?;
+        }
+        let threads = group.profile().driver.threads();
+        Ok(Self {
+            session,
+            holdings: record_holdings(cluster, &name, group)?,
+            connections: Connections::open(
+                &session.target,
+                threads,
+                group.first_job().op_timeout_s(),
+            )?,
+            name,
+            testbed,
+            existed,
+        })
+    }
+
+    fn is_empty(&self) -> Result<bool> {
+        let mut is_empty = true;
+        self.connections
+            .pool_for_listing(&self.name)?
+            .list(ALL_NAMESPACES, |_| {
+                is_empty = false;
+                false
+            })?;
+        Ok(is_empty)
+    }
+
+    fn keep(&self) -> Result<()> {
+        if self.session.ends_with_run() {
+            say!(
+                "note: the data left by this file goes with the sandbox; `sprout sandbox up` keeps \
+                 one for later files"
+            );
+        } else {
+            say!(
+                "note: the data stays in the pool {} for later files; a dispose stage or `sprout \
+                 clean` removes it",
+                self.name
+            );
+        }
+        // Data that stays would otherwise raise warnings of overdue scrubs.
+        forbid_scrubs(&self.session.cluster, &self.name, false)
+    }
+
+    /// Pools of other codes may hold other files' data, and then the ledger's entry stays too.
+    fn remove(&self) -> Result<()> {
+        let cluster = &self.session.cluster;
+        let mut all = Leftovers::find(cluster, Some(OWNER))?;
+        if all.pools.len() > 1 {
+            return all.only_pool(&self.name).remove(cluster);
+        }
+        all.remove(cluster)?;
+        for entry in &all.entries {
+            entry.close(cluster)?;
+        }
+        Ok(())
+    }
+}
+
+impl Dataset for KeptPool<'_> {
+    fn testbed(&self) -> Testbed {
+        self.testbed.clone()
+    }
+
+    fn has_earlier_data(&self) -> bool {
+        self.existed
+    }
+
+    fn set_up<'a>(&'a mut self, job: &'a Job, _attempt: Attempt) -> Result<SetUp<'a>> {
+        self.connections.set_timeout(job.op_timeout_s())?;
+        let pools = ObjectPools::of_one_pool(&self.connections, &self.name, &job.point.workload)?;
+        Ok(SetUp::ready(move |_| {
+            let objects = ClientObjects {
+                connections: &self.connections,
+                pools: &pools.into(),
+                versions: &mut ObjectVersions::new(),
+                holdings: self.holdings,
+            };
+            Ok(objects
+                .drive_watching(&self.session.cluster, job, 0.0)?
+                .into())
+        }))
+    }
+
+    fn finish(self: Box<Self>, is_complete: bool) -> Result<()> {
+        if is_complete && self.is_empty()? {
+            self.remove()
+        } else {
+            self.keep()
+        }
+    }
+}
+
+/// Records in the pool's metadata what this file may write, and returns that with what earlier ones did.
+fn record_holdings(cluster: &Cluster, pool: &str, group: &Group) -> Result<Holdings> {
+    let known =
+        cluster.mon(json!({ "prefix": "osd pool application get", "pool": pool, "app": MARK }))?;
+    ensure!(
+        known
+            .get("format")
+            .is_none_or(|format| format.as_str() == Some(&FORMAT.to_string())),
+        "the pool {pool} is from a newer sprout; use that one"
+    );
+    let has = |key: &str| known.get(key).is_some();
+    let earlier = Holdings {
+        several_segments: has("segmented"),
+        zeros: has("zeros"),
+        unrecorded_lengths: has("format") && !has("lengths"),
+    };
+    let holdings = group
+        .points
+        .iter()
+        .fold(earlier, |holdings, point| holdings.after(&point.workload));
+    // `format` comes after `lengths`, since alone it stands for a pool of an earlier release.
+    let keys = [
+        ("lengths", !holdings.unrecorded_lengths),
+        ("format", true),
+        ("segmented", holdings.several_segments),
+        ("zeros", holdings.zeros),
+    ];
+    for (key, _) in keys.into_iter().filter(|&(key, holds)| holds && !has(key)) {
+        let value = if key == "format" { FORMAT } else { 1 }.to_string();
+        cluster.mon(json!({
+            "prefix": "osd pool application set", "pool": pool, "app": MARK, "key": key, "value": value,
+        }))?;
+    }
+    Ok(holdings)
+}
+
+fn forbid_scrubs(cluster: &Cluster, pool: &str, forbidden: bool) -> Result<()> {
+    for command in scrub_commands(pool, forbidden) {
+        cluster.mon(command)?;
+    }
+    Ok(())
+}
+
+/// Once the ledger names this owner, rules and profiles of its names count as ours.
+fn record_owner(cluster: &Cluster) -> Result<()> {
+    if !Leftovers::find(cluster, Some(OWNER))?.entries.is_empty() {
+        return Ok(());
+    }
+    let lists = [
+        cluster.query("osd crush rule ls")?,
+        cluster.query("osd erasure-code-profile ls")?,
+    ];
+    let mut names = lists
+        .iter()
+        .filter_map(|names| names.as_array())
+        .flatten()
+        .filter_map(|name| name.as_str());
+    if let Some(foreign) = names.find(|name| name.starts_with(&prefix(OWNER))) {
+        bail!(
+            "the CRUSH rule or erasure-code profile {foreign} is not sprout's and is left alone; \
+             rename it"
+        );
+    }
+    Entry {
+        run: OWNER.to_owned(),
+        ..Entry::default()
+    }
+    .save(cluster)
+}

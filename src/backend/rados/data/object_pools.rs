@@ -1,0 +1,426 @@
+//! A workload's objects as RADOS objects: their names, their bytes, and reading and writing them.
+//!
+//! An object is `o12`, and its chunks `o12.c0` and so on. What is larger than a segment goes on in
+//! `o12.s1`, with a locator key that keeps all segments on the same OSDs.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::Result;
+use nix::errno::Errno;
+use tokio::sync::oneshot;
+
+use super::join::{join, last_time};
+use super::placement::{Placement, object_name};
+use crate::backend::rados::pools::plan::{Role, pool_name};
+use crate::ceph::buffer::Buffer;
+use crate::ceph::connections::Connections;
+use crate::ceph::ffi::{Address, Completion, Operation, Pool};
+use crate::ceph::locator::key_name;
+use crate::coding::Codec;
+use crate::coding::content::Content;
+use crate::engine::client::CalibratedChunkMap;
+use crate::engine::{Failure, Outcome};
+use crate::error::excerpt;
+use crate::experiment::profile::Profile;
+use crate::load::existing::{ExistingObject, Listing};
+use crate::load::{MAX_OBJECT_BYTES, Workload};
+use crate::model::chunk_map::{ChunkMap, ObjectId};
+use crate::model::chunks::ChunkSet;
+use crate::model::layout::Code;
+use crate::model::place::{Part, Place};
+use crate::model::range::ByteRange;
+use crate::model::seed;
+
+/// An object's or a chunk's bytes, segment by segment.
+pub type Segments = Arc<[Arc<Buffer>]>;
+
+/// One of an object's chunks. A whole object is its own chunk 0.
+#[derive(Clone)]
+pub struct Chunk {
+    pub number: usize,
+    pub segments: Segments,
+}
+
+pub fn failure(errno: Errno) -> Failure {
+    match errno {
+        Errno::ETIMEDOUT => Failure::Timeout,
+        Errno::ENOENT => Failure::NotFound,
+        _ => Failure::Other,
+    }
+}
+
+pub struct ObjectPools {
+    pub chunk_map: Arc<ChunkMap>,
+    /// Each is open over every connection.
+    pools: BTreeMap<Place, Vec<Pool>>,
+    /// The name of the (n,k) pool.
+    pub base_name: String,
+    /// With it, the objects are someone else's and have the names that it lists.
+    pub existing: Option<Arc<Listing>>,
+    pub placement: Placement,
+    pub(super) segment_bytes: u64,
+    codec: Codec,
+}
+
+/// An operation on one segment, by its number, of an object or a chunk.
+type SegmentOp = (Part, usize, Operation);
+
+fn writes_of(source: Part, segments: &Segments) -> Vec<SegmentOp> {
+    segments
+        .iter()
+        .enumerate()
+        .map(|(segment, bytes)| (source, segment, Operation::Write(bytes.clone())))
+        .collect()
+}
+
+impl ObjectPools {
+    /// `chunk_map` is that of `placement`.
+    pub fn open(
+        connections: &Connections,
+        run: &str,
+        places: &[Place],
+        chunk_map: Arc<ChunkMap>,
+        placement: Placement,
+        profile: &Profile,
+    ) -> Result<Self> {
+        let name = |place: Place| pool_name(run, Role::Data(place), profile.code);
+        let pools = places
+            .iter()
+            .map(|&place| Ok((place, connections.pools(&name(place))?)))
+            .collect::<Result<_>>()?;
+        Ok(Self {
+            chunk_map,
+            pools,
+            base_name: name(Place::Pool(0)),
+            existing: None,
+            placement,
+            segment_bytes: profile.pools.segment_size.0,
+            codec: Codec::new(profile.code.n, profile.code.k)?,
+        })
+    }
+
+    /// For a pool whose objects are never cut into segments or chunks by this type.
+    pub fn of_one_pool(connections: &Connections, name: &str, workload: &Workload) -> Result<Self> {
+        let Code { n, k } = Code::default();
+        Ok(Self {
+            chunk_map: CalibratedChunkMap::of_one_node(workload).chunk_map,
+            pools: [(Place::Pool(0), connections.pools(name)?)].into(),
+            base_name: name.to_owned(),
+            existing: None,
+            placement: Placement::default(),
+            segment_bytes: MAX_OBJECT_BYTES,
+            codec: Codec::new(n, k)?,
+        })
+    }
+
+    /// The same key always takes the same connection, which keeps an object's writes in order.
+    pub(super) fn pool(&self, place: Place, key: usize) -> &Pool {
+        let pools = &self.pools[&place];
+        &pools[key % pools.len()]
+    }
+
+    /// What messages call the object.
+    pub(super) fn name(&self, object: ObjectId) -> String {
+        match &self.existing {
+            Some(listing) => excerpt(&listing.objects[object as usize].name),
+            None => object_name(object),
+        }
+    }
+
+    pub(super) fn content(object: ObjectId, version: u32) -> Content {
+        Content(seed::combine(object.into(), version.into()))
+    }
+
+    /// Each segment's offset and length. An empty object is one empty segment.
+    pub(super) fn segments(
+        &self,
+        bytes: u64,
+    ) -> impl ExactSizeIterator<Item = (u64, usize)> + use<> {
+        let size = self.segment_bytes;
+        (0..bytes.div_ceil(size).max(1) as usize).map(move |index| {
+            (
+                index as u64 * size,
+                size.min(bytes - index as u64 * size) as usize,
+            )
+        })
+    }
+
+    /// The length of the RADOS object of this name in an (n,k) pool.
+    pub fn segment_length(&self, name: &str) -> Option<u64> {
+        let (object, segment) = name
+            .strip_prefix('o')
+            .map(|rest| rest.split_once(".s").unwrap_or((rest, "0")))?;
+        let object: ObjectId = object
+            .parse()
+            .ok()
+            .filter(|object| self.chunk_map.objects().contains(object))?;
+        Some(
+            self.segments(self.chunk_map.bytes(object))
+                .nth(segment.parse().ok()?)?
+                .1 as u64,
+        )
+    }
+
+    /// The locator key of a stored chunk.
+    pub(super) fn key(&self, object: ObjectId, chunk: usize) -> u32 {
+        self.placement
+            .key(object, self.chunk_map.nodes(object)[chunk])
+    }
+
+    pub(super) fn sources(&self, object: ObjectId, place: Place) -> Vec<Part> {
+        if place == Place::Chunks {
+            (0..self.chunk_map.n(object) as u8)
+                .map(Part::Chunk)
+                .collect()
+        } else {
+            vec![Part::Whole(place)]
+        }
+    }
+
+    pub(super) fn submit(
+        &self,
+        object: ObjectId,
+        source: Part,
+        segment: usize,
+        operation: Operation,
+        done: impl FnOnce(Completion) + Send + 'static,
+    ) {
+        if let Some(listing) = &self.existing {
+            let ExistingObject { name, locator, .. } = &listing.objects[object as usize];
+            let address = Address {
+                namespace: &listing.place.namespace,
+                key: locator,
+                name,
+            };
+            return self
+                .pool(Place::Pool(0), object as usize)
+                .submit(address, operation, done);
+        }
+        let mut name = object_name(object);
+        let (place, namespace, key) = match source {
+            Part::Whole(place) => {
+                let key = if segment > 0 {
+                    name.clone()
+                } else {
+                    String::new()
+                };
+                (place, self.placement.namespace(object), key)
+            }
+            Part::Chunk(chunk) => {
+                name += &format!(".c{chunk}");
+                (
+                    Place::Chunks,
+                    String::new(),
+                    key_name(self.key(object, chunk.into())),
+                )
+            }
+        };
+        if segment > 0 {
+            name += &format!(".s{segment}");
+        }
+        let address = Address {
+            namespace: &namespace,
+            key: &key,
+            name: &name,
+        };
+        self.pool(place, object as usize)
+            .submit(address, operation, done);
+    }
+
+    /// `bytes` of the object's content, from `start`.
+    pub fn generate(&self, object: ObjectId, version: u32, start: u64, bytes: u64) -> Segments {
+        let segment = |(offset, length)| {
+            Arc::new(Buffer::filled(length, |out| {
+                Self::content(object, version).fill(start + offset, out)
+            }))
+        };
+        self.segments(bytes).map(segment).collect()
+    }
+
+    /// The last one is padded with more of the content.
+    pub fn data_chunks(&self, object: ObjectId, version: u32) -> Vec<Chunk> {
+        let bytes = self.chunk_map.chunk_bytes(object);
+        (0..self.chunk_map.k(object))
+            .map(|number| Chunk {
+                number,
+                segments: self.generate(object, version, number as u64 * bytes, bytes),
+            })
+            .collect()
+    }
+
+    /// The `wanted` chunks from k `known` ones, which are by rising number. Known ones are not
+    /// copied.
+    pub fn derive(&self, known: &[Chunk], wanted: ChunkSet) -> Vec<Chunk> {
+        let mut chunks: Vec<Chunk> = known
+            .iter()
+            .filter(|chunk| wanted.contains(chunk.number))
+            .cloned()
+            .collect();
+        let missing = wanted - known.iter().map(|chunk| chunk.number).collect();
+        if missing.is_empty() {
+            return chunks;
+        }
+        let mut made: Vec<Vec<Arc<Buffer>>> = vec![Vec::new(); missing.len()];
+        for (index, first) in known[0].segments.iter().enumerate() {
+            let inputs: Vec<(usize, &[u8])> = known
+                .iter()
+                .map(|chunk| (chunk.number, &chunk.segments[index][..]))
+                .collect();
+            let mut buffers: Vec<Buffer> =
+                missing.iter().map(|_| Buffer::new(first.len())).collect();
+            let mut outputs: Vec<(usize, &mut [u8])> = missing
+                .iter()
+                .zip(buffers.iter_mut().map(|buffer| &mut buffer[..]))
+                .collect();
+            self.codec
+                .derive(&inputs, &mut outputs)
+                .expect("k chunks of one object have one length");
+            for (segments, buffer) in made.iter_mut().zip(buffers) {
+                segments.push(Arc::new(buffer));
+            }
+        }
+        for (number, segments) in missing.iter().zip(made) {
+            chunks.push(Chunk {
+                number,
+                segments: segments.into(),
+            });
+        }
+        chunks.sort_by_key(|chunk| chunk.number);
+        chunks
+    }
+
+    /// Makes and codes the bytes, so it belongs on a blocking thread.
+    pub fn write(
+        &self,
+        object: ObjectId,
+        version: u32,
+        places: &[Place],
+        done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
+    ) {
+        let mut parts = Vec::new();
+        for &place in places {
+            if place == Place::Chunks {
+                parts.extend(self.chunk_writes(
+                    object,
+                    version,
+                    ChunkSet::range(0..self.chunk_map.n(object)),
+                ));
+            } else {
+                let segments =
+                    self.generate(object, version, 0, place.bytes(&self.chunk_map, object));
+                parts.extend(writes_of(Part::Whole(place), &segments));
+            }
+        }
+        self.submit_all(object, parts, done);
+    }
+
+    /// Overwrites a range of the object in the (n,k) pool.
+    pub(super) fn write_range(
+        &self,
+        object: ObjectId,
+        range: ByteRange,
+        content: Content,
+        done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
+    ) {
+        let whole = Part::Whole(Place::Pool(0));
+        let write = |piece: Range<u64>| {
+            let bytes = Buffer::filled((piece.end - piece.start) as usize, |out| {
+                content.fill(piece.start, out)
+            });
+            let offset = piece.start % self.segment_bytes;
+            (
+                whole,
+                (piece.start / self.segment_bytes) as usize,
+                Operation::WriteAt { bytes, offset },
+            )
+        };
+        let pieces = self.pieces(object, whole, Some(range));
+        self.submit_all(object, pieces.into_iter().map(write).collect(), done);
+    }
+
+    /// Codes and writes some of the object's chunks.
+    pub(super) fn write_chunks(
+        &self,
+        object: ObjectId,
+        version: u32,
+        chunks: ChunkSet,
+        done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
+    ) {
+        self.submit_all(object, self.chunk_writes(object, version, chunks), done);
+    }
+
+    pub(super) fn write_chunk(
+        &self,
+        object: ObjectId,
+        chunk: &Chunk,
+        done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
+    ) {
+        let parts = writes_of(Part::Chunk(chunk.number as u8), &chunk.segments);
+        self.submit_all(object, parts, done);
+    }
+
+    fn chunk_writes(&self, object: ObjectId, version: u32, chunks: ChunkSet) -> Vec<SegmentOp> {
+        let coded = self.derive(&self.data_chunks(object, version), chunks);
+        coded
+            .iter()
+            .flat_map(|chunk| writes_of(Part::Chunk(chunk.number as u8), &chunk.segments))
+            .collect()
+    }
+
+    fn submit_all(
+        &self,
+        object: ObjectId,
+        parts: Vec<SegmentOp>,
+        done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
+    ) {
+        let report = join(parts.len(), move |parts: Vec<Completion>| {
+            done(
+                parts.iter().try_for_each(|part| part.result.map(drop)),
+                last_time(&parts),
+            )
+        });
+        for (index, (source, segment, operation)) in parts.into_iter().enumerate() {
+            let report = report.clone();
+            self.submit(object, source, segment, operation, move |completion| {
+                report(index, completion)
+            });
+        }
+    }
+
+    /// Whether they are gone.
+    pub(super) async fn remove(&self, object: ObjectId, sources: Vec<Part>) -> bool {
+        let result = self
+            .on_each_segment(object, sources, || Operation::Remove)
+            .await;
+        matches!(result, Ok(()) | Err(Errno::ENOENT))
+    }
+
+    /// Puts the object in the hit set of a tier over the (n,k) pool, at no cost to the disks.
+    pub async fn touch(&self, object: ObjectId) -> Outcome {
+        let sources = vec![Part::Whole(Place::Pool(0))];
+        self.on_each_segment(object, sources, || Operation::Touch)
+            .await
+            .map_err(failure)
+    }
+
+    async fn on_each_segment(
+        &self,
+        object: ObjectId,
+        sources: Vec<Part>,
+        operation: fn() -> Operation,
+    ) -> Result<(), Errno> {
+        let mut parts = Vec::new();
+        for source in sources {
+            let segments = self
+                .segments(source.bytes(&self.chunk_map, object, None))
+                .len();
+            parts.extend((0..segments).map(|segment| (source, segment, operation())));
+        }
+        let (sender, receiver) = oneshot::channel();
+        self.submit_all(object, parts, move |result, _| _ = sender.send(result));
+        receiver.await.unwrap_or(Err(Errno::ECANCELED))
+    }
+}

@@ -1,0 +1,106 @@
+//! A COSBench file's containers as buckets of the same names.
+//!
+//! Data outlives the run that prepared it. Content follows from the two names alone, so any later
+//! run can check it.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use hashbrown::{HashMap, HashSet};
+
+use super::op::{Action, Finished, S3Op};
+use crate::backend::s3::client::Client;
+use crate::backend::s3::client::error::Error;
+use crate::backend::s3::leftovers::remove_bucket;
+use crate::backend::s3::ownership::{BucketMark, COSBENCH};
+
+#[derive(Default)]
+struct Known {
+    ours: HashSet<String>,
+    /// Held while a bucket is looked for, made or removed.
+    turns: HashMap<String, Arc<tokio::sync::Mutex<()>>>,
+}
+
+pub struct Containers {
+    /// The placement target of new buckets.
+    target: Option<String>,
+    known: Mutex<Known>,
+}
+
+impl Containers {
+    pub fn new(target: Option<String>, ours: impl IntoIterator<Item = String>) -> Self {
+        let known = Known {
+            ours: ours.into_iter().collect(),
+            ..Known::default()
+        };
+        Self {
+            target,
+            known: known.into(),
+        }
+    }
+
+    fn known(&self) -> MutexGuard<'_, Known> {
+        self.known.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn count(&self) -> usize {
+        self.known().ours.len()
+    }
+
+    fn is_ours(&self, bucket: &str) -> bool {
+        self.known().ours.contains(bucket)
+    }
+
+    /// Nothing is written to or deleted from a bucket before it is known to be ours.
+    pub async fn send(&self, client: &Client, op: &S3Op) -> Result<Finished, Error> {
+        let bucket = &*op.bucket;
+        let is_there = self.is_ours(bucket) || Box::pin(self.find(client, op)).await?;
+        match op.action {
+            // As on RADOS, deleting what is not there succeeds.
+            Action::Delete | Action::DeleteBucket if !is_there => Ok(Finished::Other(0)),
+            Action::DeleteBucket => Box::pin(self.remove(client, bucket))
+                .await
+                .map(|()| Finished::Other(0)),
+            _ => op.send(client).await,
+        }
+    }
+
+    fn turn(&self, bucket: &str) -> Arc<tokio::sync::Mutex<()>> {
+        self.known().turns.entry_ref(bucket).or_default().clone()
+    }
+
+    /// Returns whether the bucket is there, and fails if it is not ours. A write makes it too, for
+    /// files that count on one that was made by hand.
+    async fn find(&self, client: &Client, op: &S3Op) -> Result<bool, Error> {
+        let bucket = &*op.bucket;
+        let turn = self.turn(bucket);
+        let _turn = turn.lock().await;
+        if self.is_ours(bucket) {
+            return Ok(true);
+        }
+        let mark = BucketMark::read(client, bucket).await?;
+        if mark.is_none_or(|mark| mark.owner != COSBENCH) {
+            if matches!(op.action, Action::CreateBucket | Action::Write(..)) {
+                let mark = BucketMark::new(bucket, COSBENCH);
+                mark.create_bucket(client, self.target.as_deref()).await?;
+            } else if client.has_bucket(bucket).await? {
+                return Err(Error::ForeignBucket);
+            } else {
+                return Ok(false);
+            }
+        }
+        self.known().ours.insert(bucket.to_owned());
+        Ok(true)
+    }
+
+    async fn remove(&self, client: &Client, bucket: &str) -> Result<(), Error> {
+        let turn = self.turn(bucket);
+        let _turn = turn.lock().await;
+        if !self.known().ours.remove(bucket) {
+            return Ok(());
+        }
+        match remove_bucket(client, &BucketMark::new(bucket, COSBENCH)).await? {
+            0 => Ok(()),
+            _ => Err(Error::ForeignObjects),
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! One cell on any backend: set up, measured, tidied up, and measured again if it was disturbed.
+//!
+//! Only what no strategy can cause counts as a disturbance, and an attempt's latency is never looked
+//! at. So the rule favours none.
+
+use anyhow::Result;
+use log::info;
+
+use super::quiet::Quiet;
+use super::team::leader::Leader;
+use crate::backend::{Attempt, Attempted, Dataset, SetUp, Team};
+use crate::console::say;
+use crate::engine::Failure;
+use crate::engine::client::MeasuredCell;
+use crate::engine::measurement::Measurement;
+use crate::experiment::job::Job;
+use crate::interrupt;
+use crate::model::host::allows_another_attempt;
+use crate::model::op::{Object, Op};
+use crate::model::remark::{Mark, Remark};
+
+pub enum Measured {
+    Done(Box<MeasuredCell>),
+    Skipped(String),
+}
+
+/// What the attempts at all cells of a run share.
+pub struct Attempts {
+    /// It is there if clients on other hosts drive the load.
+    leader: Option<Leader>,
+    quiet: Quiet,
+}
+
+impl Attempts {
+    pub fn new(leader: Option<Leader>, is_simulated: bool) -> Self {
+        Self {
+            leader,
+            quiet: Quiet::new(is_simulated),
+        }
+    }
+
+    pub fn until_undisturbed(&mut self, dataset: &mut dyn Dataset, job: &Job) -> Result<Measured> {
+        let mut discarded = Vec::new();
+        let measured = loop {
+            let number = discarded.len() as u32 + 1;
+            let Attempted {
+                mut cell,
+                disturbance,
+            } = match self.attempt(dataset, job, number)? {
+                Ok(attempted) => attempted,
+                Err(reason) => break Measured::Skipped(reason),
+            };
+            let Some(reason) = self.why_again(job, &cell.measurement, disturbance, number) else {
+                cell.measurement.redone = discarded;
+                break Measured::Done(cell.into());
+            };
+            say!("redo: {reason}, so it is measured again: {}", job.label());
+            discarded.push(reason);
+        };
+        if let Some(leader) = &self.leader {
+            leader.end_cell()?;
+        }
+        Ok(measured)
+    }
+
+    /// The inner error is the reason why the cell is skipped.
+    fn attempt(
+        &mut self,
+        dataset: &mut dyn Dataset,
+        job: &Job,
+        number: u32,
+    ) -> Result<Result<Attempted, String>> {
+        let label = job.label();
+        let unwritten = send_unmeasured(dataset, job, job.writes_of_stock())?
+            .requests()
+            .failed;
+        info!("{label}: setting up attempt {number}");
+        let lead_s = self.leader.as_ref().map_or(0.0, Leader::lead_s);
+        let measure = match dataset.set_up(job, Attempt { number, lead_s })? {
+            SetUp::Ready(measure) => measure,
+            SetUp::Skipped(reason) => return Ok(Err(reason)),
+        };
+        if self.leader.is_none() && !job.is_stage_of_file() {
+            self.quiet.wait(job)?;
+        }
+        info!("{label}: measuring");
+        let mut attempted = measure(self.leader.as_ref().map(|leader| leader as &dyn Team))?;
+        let cell = &mut attempted.cell;
+        if unwritten > 0 {
+            cell.measurement.mark(Mark::NotAllLoaded.saying(format!(
+                "{unwritten} objects could not be written before the cell"
+            )));
+        }
+        if job.point.workload.makes_objects() {
+            info!("{label}: checking and removing its new objects");
+            let read_back = send_unmeasured(dataset, job, std::mem::take(&mut cell.read_back))?;
+            cell.measurement.marks.extend(mark_of_read_back(&read_back));
+        }
+        if job.point.workload.makes_objects() || !job.writes_of_stock().is_empty() {
+            // The cell is kept. The next one has less room, and the run's end tries again.
+            if let Err(error) = dataset.remove_new_objects() {
+                interrupt::check()?;
+                say!("warning: the cell's new objects stay: {error:#}");
+            }
+        }
+        Ok(Ok(attempted))
+    }
+
+    fn why_again(
+        &mut self,
+        job: &Job,
+        measurement: &Measurement,
+        disturbance: Option<Remark<Mark>>,
+        number: u32,
+    ) -> Option<Remark<Mark>> {
+        if job.is_stage_of_file() {
+            return None;
+        }
+        let busy_host = self.quiet.judge(job, measurement, number);
+        let is_patient = self.quiet.is_patient(job.point.campaign.profile.host);
+        let may_go_on = allows_another_attempt(number, is_patient)
+            && !job.is_out_of_time()
+            && self.leader.as_ref().is_none_or(Leader::can_redo)
+            // Wrong bytes are a finding, which another attempt would hide.
+            && !measurement.has_wrong_bytes();
+        disturbance.or(busy_host).filter(|_| may_go_on)
+    }
+}
+
+fn send_unmeasured(
+    dataset: &mut dyn Dataset,
+    job: &Job,
+    ops: Vec<Op<Object>>,
+) -> Result<Measurement> {
+    if ops.is_empty() {
+        return Ok(Measurement::default());
+    }
+    dataset.send_unmeasured(job, ops)
+}
+
+/// A read that only timed out says nothing of what was stored.
+fn mark_of_read_back(read_back: &Measurement) -> Option<Remark<Mark>> {
+    let is_lost = |cause: &&String| {
+        [Failure::Corrupt, Failure::NotFound]
+            .iter()
+            .any(|failure| failure.name() == *cause)
+    };
+    let lost: u64 = read_back
+        .errors
+        .iter()
+        .filter(|(cause, _)| is_lost(cause))
+        .map(|(_, count)| count)
+        .sum();
+    (lost > 0).then(|| {
+        Mark::WrongBytes.saying(format!(
+            "{lost} of the {} new objects that were read back after the cell were corrupt or missing",
+            read_back.requests().scheduled
+        ))
+    })
+}

@@ -1,0 +1,98 @@
+//! One stage of a COSBench file, which gives a cell for each operation of each of its works.
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::Runner;
+use crate::console::say;
+use crate::engine::measurement::Measurement;
+use crate::experiment::job::{Group, Job};
+use crate::load::cosbench::{Kind, Stage, Work};
+use crate::model::remark::{Mark, Remark};
+use crate::results::{Cell, Counts};
+use crate::run::attempt::Measured;
+use crate::run::{output, summary};
+
+/// How many cells the stage gives.
+pub fn cell_count(stage: &Stage) -> usize {
+    let measured = stage
+        .works
+        .iter()
+        .filter(|work| work.kind != Some(Kind::Delay));
+    measured.map(|work| work.operations.len()).sum()
+}
+
+impl Runner<'_, '_> {
+    /// A resumed run has its finished stages among its jobs too, since later ones may need their data.
+    pub(super) fn run_stage(&mut self, job: &Job, stage: &Stage, group: &Group) -> Result<()> {
+        let dataset = self.datasets.of(job).map_err(anyhow::Error::msg)?;
+        let name = job.label();
+        if self.journal.has(job.slot()) {
+            let is_left = |later: &Job| later.index > job.index && !self.journal.has(later.slot());
+            if stage.writes() && !dataset.has_earlier_data() && group.jobs.iter().any(is_left) {
+                say!("stage {name} again, for its data");
+                self.attempts.until_undisturbed(dataset, job)?;
+            }
+            return Ok(());
+        }
+        say!("stage {name}");
+        let Measured::Done(measured) = self.attempts.until_undisturbed(dataset, job)? else {
+            unreachable!("a stage has no strategy that a testbed could refuse");
+        };
+        let mut marks = measured.measurement.marks.clone();
+        let limits = job.point.campaign.profile.host;
+        marks.extend(
+            measured
+                .measurement
+                .host
+                .and_then(|host| host.disturbance(limits)),
+        );
+        let has_rate = group.file.as_ref().is_some_and(|run| run.rate.is_some());
+        let mut cells = Vec::new();
+        let mut rest = &measured.by_operation[..];
+        for (number, work) in (1..).zip(&stage.works) {
+            let (own, others) = rest.split_at(work.operations.len());
+            rest = others;
+            if work.kind == Some(Kind::Delay) {
+                continue;
+            }
+            let too_many = mark_of_failures(&name, work, own);
+            for (position, (operation, measurement)) in (1..).zip(work.operations.iter().zip(own)) {
+                let stem = format!("s{}-w{number}-op{position}", job.index + 1);
+                output::write_interval_log(&self.journal.folder, &stem, measurement)?;
+                // The position tells like operations apart.
+                let parameters = json!({ "stage": name, "work": work.name, "operation": operation.kind, "position": cells.len() + 1 });
+                let mut cell = Cell {
+                    strategy: job.strategy.into(),
+                    layout: Some(job.point.campaign.profile.layout().name()),
+                    parameters: serde_json::from_value(parameters)?,
+                    workers: (!has_rate || work.kind.is_some()).then_some(work.workers),
+                    ..summary::of_measurement(measurement)?
+                };
+                cell.marks.extend_from_slice(&marks);
+                if cell.workers.is_none() {
+                    summary::mark_overload(&mut cell);
+                }
+                cell.marks.extend(too_many.clone());
+                summary::set_status(&mut cell);
+                cells.push(cell);
+            }
+        }
+        self.journal.record(job.slot(), cells)?;
+        dataset.pause(stage.closure_delay_s)
+    }
+}
+
+/// COSBench's `afr` is for all operations of a work together.
+fn mark_of_failures(stage: &str, work: &Work, measured: &[Measurement]) -> Option<Remark<Mark>> {
+    let mut requests = Counts::default();
+    for measurement in measured {
+        requests += measurement.requests();
+    }
+    let allowed = work.failures_per_million;
+    (requests.failed as f64 > requests.scheduled as f64 * allowed as f64 / 1e6).then(|| {
+        Mark::TooManyFailures.saying(format!(
+            "in stage {stage}, more operations failed than afr = {allowed} in a million allows"
+        ))
+    })
+}
