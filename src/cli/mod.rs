@@ -43,6 +43,9 @@ Exit codes: 0 done, 1 failed, 2 bad usage or input.";
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// Show each phase, monitor command and S3 set-up request; RUST_LOG=sprout=info shows the phases alone
+    #[arg(long, short, global = true)]
+    verbose: bool,
 }
 
 #[derive(Subcommand)]
@@ -91,7 +94,9 @@ enum Command {
 ///
 /// The sandbox starts its supervisor by running the current executable, which must call this too.
 pub fn main() -> ExitCode {
-    let outcome = dispatch(Cli::parse().command);
+    let Cli { command, verbose } = Cli::parse();
+    start_log(verbose);
+    let outcome = dispatch(command);
     #[cfg(feature = "ceph")]
     crate::ceph::ffi::skip_destructors_if_still_open();
     match outcome {
@@ -101,6 +106,16 @@ pub fn main() -> ExitCode {
             ExitCode::from(exit_code(&error))
         }
     }
+}
+
+fn start_log(verbose: bool) {
+    let mut builder =
+        env_logger::Builder::from_env(env_logger::Env::new().default_filter_or("off"));
+    if verbose {
+        builder.filter_module("sprout", log::LevelFilter::Debug);
+    }
+    // A program that calls `main` may have a logger of its own.
+    let _ = builder.format_timestamp_millis().try_init();
 }
 
 fn dispatch(command: Command) -> Result<()> {
