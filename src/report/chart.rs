@@ -38,7 +38,7 @@ pub const MORE_COLOURS: [Colour; 9] = [
 
 #[derive(Clone)]
 pub enum Scale {
-    /// Includes zero.
+    /// The axis includes zero.
     Linear,
     Log,
     /// Percentiles, with 90, 99 and 99.9 evenly spaced.
@@ -49,7 +49,7 @@ pub enum Scale {
 
 #[derive(Clone)]
 pub struct Axis {
-    /// With its unit.
+    /// The label includes the unit.
     pub label: String,
     pub scale: Scale,
 }
@@ -97,7 +97,7 @@ pub struct Datum {
     pub x: f64,
     /// None leaves a gap.
     pub y: Option<f64>,
-    /// Half of its 95% interval.
+    /// This is half the width of the 95% interval of `y`.
     pub margin: Option<f64>,
 }
 
@@ -136,7 +136,7 @@ impl Series {
 pub enum MarkerKind {
     NewBin,
     Trouble,
-    /// In the colour of its rival.
+    /// A capacity is marked in the colour of its rival.
     Capacity(Colour),
 }
 

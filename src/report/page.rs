@@ -42,7 +42,7 @@ pub struct Table {
     pub caption: String,
     pub header: Vec<String>,
     pub rows: Vec<Vec<String>>,
-    /// Shown only on request.
+    /// A page shows a folded table only on request, and Markdown leaves it out.
     pub folded: bool,
     /// A page folds it too, but text and Markdown have it.
     pub is_long: bool,

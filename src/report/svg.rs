@@ -3,7 +3,7 @@
 //! plotters lays out the axes. The marks are written here, since they need titles to hover over.
 
 use super::chart::{BLACK, Chart, Colour, Datum, MarkerKind, Scale, Series, Style};
-use super::ruler::Ruler;
+use super::fitted_axis::FittedAxis;
 use anyhow::Result;
 use plotters::prelude::{ChartBuilder, Color, IntoDrawingArea, IntoFont, RGBColor, SVGBackend};
 use std::fmt::Write;
@@ -55,8 +55,8 @@ pub fn draw(chart: &Chart) -> Result<String> {
         let margin = datum.margin.unwrap_or(0.0).min(0.3 * y.abs());
         extremes.push(base_of(chart, index, datum.x) + y + margin.copysign(y));
     }
-    let x = Ruler::fit(&chart.x, data().map(|(_, datum)| datum.x), 0.0);
-    let y = Ruler::fit(&chart.y, extremes.into_iter(), 0.04);
+    let x = FittedAxis::fit(&chart.x, data().map(|(_, datum)| datum.x), 0.0);
+    let y = FittedAxis::fit(&chart.y, extremes.into_iter(), 0.04);
     let (legend, legend_rows) = legend(chart);
     let height = PLOT_HEIGHT + LEGEND_ROW * legend_rows + 4;
     let mut axes = String::new();

@@ -35,7 +35,7 @@ pub struct Estimate {
 }
 
 impl<'a> Bracket<'a> {
-    /// Of one repeat's cells.
+    /// The probes must all be from one repeat.
     pub fn of(probes: impl IntoIterator<Item = &'a Probe>) -> Self {
         let tried: Vec<&Probe> = probes
             .into_iter()

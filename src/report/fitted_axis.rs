@@ -7,13 +7,13 @@ use std::ops::Range;
 
 /// An axis with its extent, which is kept in the scale's own even units.
 #[derive(Clone)]
-pub struct Ruler {
+pub struct FittedAxis {
     axis: Axis,
     low: f64,
     high: f64,
 }
 
-impl Ruler {
+impl FittedAxis {
     fn even(scale: &Scale, value: f64) -> f64 {
         match scale {
             Scale::Log => value.max(1e-12).log10(),
@@ -51,7 +51,7 @@ impl Ruler {
     }
 }
 
-impl Ranged for Ruler {
+impl Ranged for FittedAxis {
     type FormatOption = NoDefaultFormatting;
     type ValueType = f64;
 
@@ -111,7 +111,7 @@ impl Ranged for Ruler {
     }
 }
 
-impl ValueFormatter<f64> for Ruler {
+impl ValueFormatter<f64> for FittedAxis {
     fn format_ext(&self, value: &f64) -> String {
         self.axis.show(*value)
     }
