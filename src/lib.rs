@@ -13,6 +13,7 @@
 //! # Ok::<(), anyhow::Error>(())
 //! ```
 
+mod analysis;
 mod backend;
 #[cfg(feature = "ceph")]
 mod ceph;

@@ -1,10 +1,10 @@
 //! `sprout report`.
 
+use crate::analysis::points::Saved;
 use crate::console::{print, say};
 use crate::error::{Inconclusive, require};
 use crate::files::atomic;
 use crate::model::named::named_enum;
-use crate::report::analysis::Saved;
 use crate::report::comparison::{Compared, Comparison};
 use crate::report::page::Page;
 use crate::report::{self, capacity};

@@ -1,7 +1,7 @@
 //! Whether a strategy in a later run is worse than it was in the first.
 
-use super::analysis::{MAX_FAILED_SHARE, Runs};
-use super::contrast::Contrast;
+use crate::analysis::contrast::Contrast;
+use crate::analysis::points::{MAX_FAILED_SHARE, Rival};
 use crate::stats::compare::{Change, Confidence};
 
 /// Chance all but never puts a whole 95% interval above this, however many there are. Such a rise
@@ -38,23 +38,23 @@ impl Call {
 pub struct Match<'a> {
     pub label: &'a str,
     pub subject: String,
-    pub before: Runs<'a>,
-    pub after: Runs<'a>,
+    pub before: Rival<'a>,
+    pub after: Rival<'a>,
     /// None where the later run completed no read.
     pub mean: Option<Change>,
     pub p99: Option<Change>,
     /// What is shown for the mean.
-    pub contrast: Option<Contrast>,
+    pub contrast: Option<Contrast<'a>>,
 }
 
-fn failed_share(runs: &Runs<'_>) -> f64 {
-    runs.requests().failed as f64 / runs.requests().scheduled.max(1) as f64
+fn failed_share(rival: &Rival<'_>) -> f64 {
+    rival.requests().failed as f64 / rival.requests().scheduled.max(1) as f64
 }
 
 impl Match<'_> {
     /// Neither change is shown where that of the mean has a reason in its place.
     pub fn shown(&self, change: Option<Change>) -> Option<Change> {
-        self.contrast.as_ref()?.change().and(change)
+        self.contrast?.change().and(change)
     }
 
     pub fn is_slower(&self, comparisons: usize) -> bool {

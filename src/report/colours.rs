@@ -1,6 +1,7 @@
 //! A colour for each strategy.
 
 use super::chart::{Colour, MORE_COLOURS, PALETTE};
+use crate::analysis::points::Rival;
 use crate::strategy::StrategyName;
 
 /// These look the same in every report. Black is kept for reference lines.
@@ -21,8 +22,9 @@ fn fixed(name: &str) -> Option<Colour> {
     Some(colour)
 }
 
-/// One for each of a run's strategies. They differ for as long as there are any left.
-pub fn of_strategies(names: &[&str]) -> Vec<Colour> {
+/// The colours of a run's rivals differ for as long as there are any left.
+pub fn of(rival: &Rival<'_>) -> Colour {
+    let names = &rival.roster[..];
     let taken: Vec<Colour> = names.iter().filter_map(|name| fixed(name)).collect();
     let all = PALETTE[..7].iter().chain(&MORE_COLOURS).copied();
     let mut free = all.filter(|colour| !taken.contains(colour)).cycle();
@@ -31,5 +33,6 @@ pub fn of_strategies(names: &[&str]) -> Vec<Colour> {
         let own = fixed(name).filter(|colour| !colours.contains(colour));
         colours.extend(own.or_else(|| free.next()));
     }
-    colours
+    let position = names.iter().position(|name| *name == rival.name);
+    colours[position.unwrap_or(0)]
 }

@@ -1,13 +1,15 @@
 //! Several saved runs side by side. Each later one is compared with the first.
 
-use super::analysis::{self, Point, Saved, Styled, mean_of, p99_of, with_interval};
 use super::call::{Call, Match};
+use super::changes::{self, in_words};
 use super::chart::{Style, nth_colour};
-use super::contrast::{Contrast, in_words};
 use super::differences::{differences, doubt_about_methods};
 use super::page::{Page, Section, Table, Verdict};
+use super::rivals::{Styled, titled};
 use super::tables::{self, shown};
-use super::{doubts, figures, labels, verdict};
+use super::{colours, doubts, figures, labels, verdict};
+use crate::analysis::contrast::Contrast;
+use crate::analysis::points::{self, Point, Saved, mean_of, p99_of};
 use crate::files::sheet;
 use crate::model::parameters::describe;
 use crate::results::{Cell, Counts};
@@ -40,16 +42,9 @@ pub struct Comparison<'a> {
 
 impl<'a> Comparison<'a> {
     pub fn new(runs: &'a [Saved], threshold: Option<f64>) -> Self {
-        let points: Vec<Vec<Point<'a>>> = runs
-            .iter()
-            .map(|run| analysis::points(&run.results))
-            .collect();
-        let count = |points: &[Point<'_>]| {
-            points
-                .iter()
-                .map(|point| point.strategies.len())
-                .sum::<usize>()
-        };
+        let points: Vec<Vec<Point<'a>>> = runs.iter().map(|run| points::of(&run.results)).collect();
+        let count =
+            |points: &[Point<'_>]| points.iter().map(|point| point.rivals.len()).sum::<usize>();
         let mut matches = Vec::new();
         let mut unmatched = 0;
         for (run, later) in runs.iter().zip(&points).skip(1) {
@@ -63,11 +58,8 @@ impl<'a> Comparison<'a> {
                 else {
                     continue;
                 };
-                for after in &point.strategies {
-                    let Some(before) = first
-                        .strategies
-                        .iter()
-                        .find(|before| before.name == after.name)
+                for after in &point.rivals {
+                    let Some(before) = first.rivals.iter().find(|before| before.name == after.name)
                     else {
                         continue;
                     };
@@ -84,7 +76,7 @@ impl<'a> Comparison<'a> {
                     if mean.is_some() || now_fails {
                         found.push(Match {
                             label: &run.label,
-                            subject: point.titled(after.name),
+                            subject: titled(point.parameters, after.name),
                             before: before.clone(),
                             after: after.clone(),
                             mean,
@@ -127,16 +119,13 @@ impl<'a> Comparison<'a> {
             let p99 = found
                 .shown(found.p99)
                 .as_ref()
-                .map_or(String::new(), with_interval);
+                .map_or(String::new(), changes::with_interval);
             vec![
                 found.subject.clone(),
                 found.label.to_owned(),
                 before,
                 after,
-                found
-                    .contrast
-                    .as_ref()
-                    .map_or(String::new(), Contrast::brief),
+                changes::brief(found.contrast),
                 p99,
                 self.call(found).text().to_owned(),
             ]
@@ -229,15 +218,16 @@ impl<'a> Comparison<'a> {
                     "In {label}, {subject} failed {failed} of its {scheduled} requests: regression."
                 ))
             }
-            call => Some(match found.contrast.as_ref()? {
+            call => Some(match found.contrast? {
                 Contrast::Change(change) => format!(
                     "In {label}, {subject} is {}: {}.",
-                    in_words(change, &self.runs[0].label),
+                    in_words(&change, &self.runs[0].label),
                     call.text()
                 ),
-                Contrast::Reason(reason) => format!(
-                    "In {label}, {subject}: {}. No change is given, since {reason}.",
-                    call.text()
+                Contrast::Withheld(side, why) => format!(
+                    "In {label}, {subject}: {}. No change is given, since {}.",
+                    call.text(),
+                    changes::reason(side, why)
                 ),
             }),
         }
@@ -337,22 +327,22 @@ impl Compared for Comparison<'_> {
                 for runs in points
                     .iter()
                     .filter(|other| other.parameters == point.parameters)
-                    .flat_map(|other| &other.strategies)
+                    .flat_map(|other| &other.rivals)
                 {
-                    let colour = if point.strategies.len() == 1 && self.runs.len() > 3 {
+                    let colour = if point.rivals.len() == 1 && self.runs.len() > 3 {
                         nth_colour(index)
                     } else {
-                        runs.colour
+                        colours::of(runs)
                     };
                     styled.push(Styled {
                         name: format!("{} in {}", runs.name, run.label),
                         colour,
                         style: [Style::Line, Style::Dashed, Style::Dotted][index % 3],
-                        runs: runs.clone(),
+                        rival: runs,
                     });
                 }
             }
-            let title = point.titled("Latency");
+            let title = titled(point.parameters, "Latency");
             sections.push(Section::new(&title).charts(figures::distributions(&styled)?)?);
         }
         for (run, points) in self.runs.iter().zip(&self.points) {

@@ -1,16 +1,16 @@
 //! A COSBench file's results, as a table, as charts and as COSBench's own summary CSV.
 
-use super::analysis::{Runs, Styled};
 use super::chart::{Axis, Chart, Style, nth_colour};
 use super::figures::{LATENCY, distributions};
 use super::page::Table;
+use super::rivals::Styled;
 use super::tables::shown;
 use super::timeline::{ACHIEVED_RATE, Figure, MEAN_LATENCY, TimeAxis};
+use crate::analysis::points::Point;
 use crate::files::sheet;
 use crate::model::parameters::value_text;
 use crate::model::units::Bytes;
 use crate::results::{Cell, Results, Status};
-use crate::stats::compare::Confidence;
 use crate::stats::latencies::Latencies;
 use anyhow::Result;
 
@@ -84,36 +84,31 @@ pub fn table(results: &Results) -> Table {
     )
 }
 
-/// For each stage that has reads, writes or deletes of its own.
-pub fn charts(results: &Results) -> Result<Vec<Chart>> {
-    let is_normal = |cell: &&Cell| {
-        !["init", "prepare", "cleanup", "dispose"].contains(&parameter(cell, "operation").as_str())
+/// There are charts for each stage that has reads, writes or deletes of its own.
+pub fn charts<'a>(points: &'a [Point<'a>]) -> Result<Vec<Chart>> {
+    let parameter = |point: &Point<'_>, key: &str| parameter(point.rivals[0].cells[0], key);
+    let is_normal = |point: &&Point<'_>| {
+        !["init", "prepare", "cleanup", "dispose"].contains(&parameter(point, "operation").as_str())
     };
-    let normal: Vec<&Cell> = results.cells.iter().filter(is_normal).collect();
+    let normal: Vec<&Point<'_>> = points.iter().filter(is_normal).collect();
     let mut charts = Vec::new();
-    for cells in normal
+    for stage in normal
         .chunk_by(|a, b| parameter(a, "stage") == parameter(b, "stage"))
         .take(12)
     {
-        let mut styled = Vec::new();
-        for (index, &cell) in cells.iter().take(8).enumerate() {
-            styled.push(Styled {
-                name: format!(
-                    "{} {}",
-                    parameter(cell, "work"),
-                    parameter(cell, "operation")
-                ),
-                colour: nth_colour(index),
-                style: Style::Line,
-                runs: Runs {
-                    confidence: Confidence::ALONE,
-                    name: "",
-                    colour: nth_colour(index),
-                    cells: vec![cell],
-                },
-            });
-        }
-        let time = TimeAxis::fitting(cells);
+        let style = |(index, point): (usize, &&'a Point<'a>)| Styled {
+            name: format!(
+                "{} {}",
+                parameter(point, "work"),
+                parameter(point, "operation")
+            ),
+            colour: nth_colour(index),
+            style: Style::Line,
+            rival: &point.rivals[0],
+        };
+        let styled: Vec<Styled<'_>> = stage.iter().take(8).enumerate().map(style).collect();
+        let cells: Vec<&Cell> = styled.iter().map(|styled| styled.rival.cells[0]).collect();
+        let time = TimeAxis::fitting(&cells);
         let over_time = |title: &str, up: &str, figure: Figure| {
             Chart::new(
                 title,
@@ -127,7 +122,7 @@ pub fn charts(results: &Results) -> Result<Vec<Chart>> {
             over_time("Achieved rate over time", "operations/s", ACHIEVED_RATE),
         ];
         for mut chart in distributions(&styled)?.into_iter().chain(timed) {
-            chart.title = format!("{}: {}", parameter(cells[0], "stage"), chart.title);
+            chart.title = format!("{}: {}", parameter(stage[0], "stage"), chart.title);
             charts.push(chart);
         }
     }

@@ -1,8 +1,8 @@
 //! What differed in the set-up of several runs.
 
-use super::analysis::Saved;
 use super::page::Table;
 use super::setup;
+use crate::analysis::points::Saved;
 use crate::results::Results;
 
 pub fn differences(runs: &[Saved]) -> Table {

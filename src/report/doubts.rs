@@ -1,7 +1,7 @@
 //! What should make a reader doubt a run's verdict.
 
-use super::analysis::{Point, Runs, mean_of};
 use super::outage;
+use crate::analysis::points::{Point, Rival, mean_of};
 use crate::model::remark::Mark;
 use crate::model::remark::{Note, Remark};
 use crate::model::units::figure;
@@ -26,14 +26,14 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Vec<String> {
     if results.is_cosbench() {
         return doubts;
     }
-    let all = || points.iter().flat_map(|point| &point.strategies);
-    if all().any(|runs| runs.mean_ms().is_some() && runs.requests().completed < 1000) {
+    let all = || points.iter().flat_map(|point| &point.rivals);
+    if all().any(|rival| rival.mean_ms().is_some() && rival.requests().completed < 1000) {
         doubts.push(
             "Some strategies have under 1000 requests at a point, so their percentiles are rough."
                 .to_owned(),
         );
     }
-    if !run.placement_per_repeat && all().any(|runs| runs.cells.len() > 1) {
+    if !run.placement_per_repeat && all().any(|rival| rival.cells.len() > 1) {
         doubts.push(
             "All repeats had one placement, so the intervals do not cover its luck.".to_owned(),
         );
@@ -213,20 +213,20 @@ fn about_marks(results: &Results) -> Vec<String> {
 
 /// For a tier or a gateway's cache that held far more than its budget, or far less than its rivals.
 fn unequal_server_cache(point: &Point<'_>) -> Option<String> {
-    let is_in_server = |runs: &&Runs<'_>| {
-        let location = runs.needs().and_then(|needs| needs.cache);
+    let is_in_server = |rival: &&Rival<'_>| {
+        let location = rival.needs().and_then(|needs| needs.cache);
         location.is_some_and(CacheLocation::is_in_server)
     };
-    let others = point.strategies.iter().filter(|runs| !is_in_server(runs));
-    let fullest = others.filter_map(Runs::fill_share).fold(0.0, f64::max);
-    for runs in point.strategies.iter().filter(is_in_server) {
-        if let Some(share) = runs.fill_share()
+    let others = point.rivals.iter().filter(|rival| !is_in_server(rival));
+    let fullest = others.filter_map(Rival::fill_share).fold(0.0, f64::max);
+    for rival in point.rivals.iter().filter(is_in_server) {
+        if let Some(share) = rival.fill_share()
             && (share > 1.25 || share < 0.75 * fullest)
         {
             return Some(format!(
                 "{} ended up holding {:.0}% of the cache budget, so it did not compete on equal \
                  terms.",
-                runs.name,
+                rival.name,
                 100.0 * share
             ));
         }
@@ -235,22 +235,22 @@ fn unequal_server_cache(point: &Point<'_>) -> Option<String> {
 }
 
 /// For a run on several clients that was begun by a release before 0.1.2, and resumed.
-fn changed_budget(runs: &Runs<'_>) -> Option<String> {
-    let budgets = runs.values(|cell| Some(cell.cache.as_ref()?.budget_bytes as f64));
+fn changed_budget(rival: &Rival<'_>) -> Option<String> {
+    let budgets = rival.values(|cell| Some(cell.cache.as_ref()?.budget_bytes as f64));
     let has_changed = budgets.iter().any(|&budget| budget != budgets[0]);
     has_changed.then(|| {
         format!(
             "The repeats of {} had different cache budgets, so they do not compare.",
-            runs.name
+            rival.name
         )
     })
 }
 
 /// For repeats whose mean is above their bound though no cell of them is marked for it.
-fn above_bound(runs: &Runs<'_>) -> Option<String> {
-    let bound_ms = runs.average(|cell| cell.bound_ms)?;
-    let mean_ms = runs.average(|cell| cell.bound_ms.and(mean_of(cell)))?;
-    let is_marked = runs
+fn above_bound(rival: &Rival<'_>) -> Option<String> {
+    let bound_ms = rival.average(|cell| cell.bound_ms)?;
+    let mean_ms = rival.average(|cell| cell.bound_ms.and(mean_of(cell)))?;
+    let is_marked = rival
         .cells
         .iter()
         .flat_map(|cell| &cell.marks)
@@ -265,7 +265,7 @@ fn above_bound(runs: &Runs<'_>) -> Option<String> {
     };
     Some(format!(
         "The mean of {}, {} ms, is above its bound of {} ms, likely because {reason}.",
-        runs.name,
+        rival.name,
         figure(mean_ms),
         figure(bound_ms)
     ))

@@ -1,7 +1,9 @@
 //! The charts of a run's report.
 
-use super::analysis::{Point, Styled};
 use super::chart::{Axis, Chart, Datum, Scale, Series, Style, nth_colour};
+use super::colours;
+use super::rivals::{Styled, label};
+use crate::analysis::points::Point;
 use crate::model::capacity::{MEAN, P99};
 use crate::model::units::Bytes;
 use crate::results::testbed::Testbed;
@@ -31,7 +33,7 @@ pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
     let mut cdfs = Vec::new();
     let mut tails = Vec::new();
     for styled in all {
-        let pooled = styled.runs.pooled()?;
+        let pooled = styled.rival.pooled()?;
         if pooled.count() == 0 {
             continue;
         }
@@ -65,7 +67,7 @@ pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
     let mut across = axis(&cdfs, |end| Some(end.x), 20.0);
     if all
         .iter()
-        .any(|styled| styled.runs.cells.iter().any(|cell| !cell.sizes.is_empty()))
+        .any(|styled| styled.rival.cells.iter().any(|cell| !cell.sizes.is_empty()))
     {
         across.scale = Scale::Log;
     }
@@ -88,7 +90,7 @@ pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
 
 /// The mean and the p99. They have no data unless the objects have several sizes.
 pub fn by_size(point: &Point<'_>) -> [Chart; 2] {
-    let mut cells = point.strategies.iter().flat_map(|runs| &runs.cells);
+    let mut cells = point.rivals.iter().flat_map(|rival| &rival.cells);
     let classes = cells
         .find(|cell| !cell.sizes.is_empty())
         .map_or(&[][..], |cell| &cell.sizes);
@@ -98,12 +100,17 @@ pub fn by_size(point: &Point<'_>) -> [Chart; 2] {
         .collect();
     [("Mean", MEAN), ("p99", P99)].map(|(name, statistic)| {
         let mut series = Vec::new();
-        for runs in &point.strategies {
+        for rival in &point.rivals {
             let at = |class: usize| {
-                runs.average(|cell| (statistic.of)(cell.sizes.get(class)?.latency_ms.as_ref()?))
+                rival.average(|cell| (statistic.of)(cell.sizes.get(class)?.latency_ms.as_ref()?))
             };
             let points = (0..classes.len()).map(|class| (class as f64, at(class)));
-            series.push(Series::new(&runs.label(), runs.colour, Style::Dots, points));
+            series.push(Series::new(
+                &label(rival),
+                colours::of(rival),
+                Style::Dots,
+                points,
+            ));
         }
         let across = Axis::new("objects of up to", Scale::Categories(names.clone()));
         Chart::new(
@@ -117,20 +124,20 @@ pub fn by_size(point: &Point<'_>) -> [Chart; 2] {
 
 pub fn cache_content(point: &Point<'_>) -> Chart {
     let count = point
-        .strategies
+        .rivals
         .iter()
-        .flat_map(|runs| &runs.cells)
+        .flat_map(|rival| &rival.cells)
         .map(|cell| cell.pools.len())
         .max()
         .unwrap_or(0);
-    let series = point.strategies.iter().map(|runs| {
+    let series = point.rivals.iter().map(|rival| {
         let objects = (1..count).map(|cached| {
             (
                 (cached - 1) as f64,
-                runs.average(|cell| Some(cell.pools.get(cached)?.objects as f64)),
+                rival.average(|cell| Some(cell.pools.get(cached)?.objects as f64)),
             )
         });
-        Series::new(&runs.label(), runs.colour, Style::Bars, objects)
+        Series::new(&label(rival), colours::of(rival), Style::Bars, objects)
     });
     let across = Axis::new(
         "cached chunks d",
@@ -147,9 +154,9 @@ pub fn cache_content(point: &Point<'_>) -> Chart {
 pub fn osd_load(point: &Point<'_>) -> Chart {
     let loads = || {
         point
-            .strategies
+            .rivals
             .iter()
-            .flat_map(|runs| &runs.cells)
+            .flat_map(|rival| &rival.cells)
             .flat_map(|cell| &cell.osds)
     };
     let osds: Vec<u32> = loads()
@@ -159,9 +166,9 @@ pub fn osd_load(point: &Point<'_>) -> Chart {
         .take(20 * MAX_OSDS)
         .collect();
     let by_time = loads().all(|load| load.utilization.is_some());
-    let series = point.strategies.iter().map(|runs| {
+    let series = point.rivals.iter().map(|rival| {
         let load_of = |osd: u32| {
-            runs.average(|cell| {
+            rival.average(|cell| {
                 cell.osds.iter().find(|load| load.osd == osd).map(|load| {
                     if by_time {
                         100.0 * load.utilization.unwrap_or(0.0)
@@ -172,8 +179,8 @@ pub fn osd_load(point: &Point<'_>) -> Chart {
             })
         };
         Series::new(
-            &runs.label(),
-            runs.colour,
+            &label(rival),
+            colours::of(rival),
             if osds.len() > MAX_OSDS {
                 Style::Line
             } else {

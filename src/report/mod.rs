@@ -1,13 +1,12 @@
 //! Results as HTML, Markdown, CSV and a terminal table. It works from saved results alone.
 
-pub mod analysis;
 mod call;
 pub mod capacity;
 mod causes;
+pub mod changes;
 pub mod chart;
 mod colours;
 pub mod comparison;
-mod contrast;
 pub mod cosbench;
 pub mod csv;
 mod differences;
@@ -17,25 +16,25 @@ mod figures;
 mod fitted_axis;
 pub mod misses;
 mod outage;
-mod overall;
 pub mod page;
-pub mod precision;
 pub mod prose;
+mod rivals;
 mod setup;
-mod standing;
 pub mod svg;
 mod sweeps;
 pub mod tables;
 mod timeline;
-pub mod verdict;
+mod verdict;
+mod winner;
 
+use crate::analysis;
+use crate::analysis::points::{self, Point};
 use crate::model::remark::Note;
 use crate::results::Results;
-use analysis::Point;
 use anyhow::Result;
-use causes::Causes;
 use chart::Chart;
 use page::{Page, Section, Verdict};
+use rivals::{styled, titled};
 
 /// Sweep points get charts of their own until the charts take this much.
 const MAX_CHART_BYTES: usize = 3_000_000;
@@ -66,7 +65,7 @@ fn labels(results: &Results) -> Vec<String> {
 /// The report of one run.
 pub fn single(results: &Results) -> Result<Page> {
     let run = &results.run;
-    let points = analysis::points(results);
+    let points = points::of(results);
     let mut page = Page {
         title: if run.name.is_empty() {
             "Sprout results".to_owned()
@@ -82,7 +81,7 @@ pub fn single(results: &Results) -> Result<Page> {
         page.sections
             .push(Section::new("Operations").table(cosbench::table(results)));
         page.sections
-            .push(Section::new("Latency and rate").charts(cosbench::charts(results)?)?);
+            .push(Section::new("Latency and rate").charts(cosbench::charts(&points)?)?);
     } else if results.is_search() {
         capacity::fill(&mut page, results, &points)?;
     } else {
@@ -101,7 +100,7 @@ fn verdict_of(results: &Results, points: &[Point<'_>]) -> Verdict {
     }
 }
 
-/// For strategies at set rates.
+/// Adds the sections of a campaign that is no search.
 fn fill(page: &mut Page, results: &Results, points: &[Point<'_>]) -> Result<()> {
     page.sections.push(outage::section(points)?);
     page.sections.push(
@@ -128,21 +127,24 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
             ));
             break;
         }
-        let latency: Vec<Chart> = figures::distributions(&point.styled())?
+        let latency: Vec<Chart> = figures::distributions(&styled(point))?
             .into_iter()
             .chain(figures::by_size(point))
             .chain(timeline::over_time(point))
             .collect();
-        let cache = Section::new(&point.titled("Cache and load"))
+        let cache = Section::new(&titled(point.parameters, "Cache and load"))
             .table(tables::caches(point))
             .table(tables::pools(point));
         let mut of_point = Vec::new();
         for part in point.pairs_by_layout() {
-            let layout = part.strategies[0].layout();
+            let layout = part.rivals[0].layout();
             let title = layout.map_or("Causes".to_owned(), |layout| format!("Causes on {layout}"));
-            of_point.push(Causes::at(&part).section(&point.titled(&title))?);
+            of_point.push(causes::section(
+                &analysis::causes::chains(&part),
+                &titled(point.parameters, &title),
+            )?);
         }
-        of_point.push(Section::new(&point.titled("Latency")).charts(latency)?);
+        of_point.push(Section::new(&titled(point.parameters, "Latency")).charts(latency)?);
         of_point.push(cache.charts([figures::cache_content(point), figures::osd_load(point)])?);
         for section in of_point {
             chart_bytes += section
@@ -158,7 +160,7 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
 
 /// The table and the verdict, for a terminal.
 pub fn terminal(results: &Results) -> Result<String> {
-    let points = analysis::points(results);
+    let points = points::of(results);
     let table = if results.is_cosbench() {
         cosbench::table(results)
     } else if results.is_search() {

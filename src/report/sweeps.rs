@@ -1,8 +1,10 @@
 //! Latency against each swept key.
 
-use super::analysis::{Point, Runs};
 use super::chart::{Axis, Chart, Datum, Scale, Series, Style};
+use super::colours;
 use super::figures::{LATENCY, scale_for};
+use super::rivals::label;
+use crate::analysis::points::{Point, Rival};
 use crate::model::capacity::{MEAN, P99, Statistic};
 use crate::model::parameters::{describe, value_text};
 use crate::results::Cell;
@@ -86,30 +88,34 @@ impl Line<'_> {
         let (across, places) = self.across(key);
         let value = |cell: &Cell| (statistic.of)(cell.latency_ms.as_ref()?);
         let mut series = Vec::new();
-        for first in &self.points[0].strategies {
+        for first in &self.points[0].rivals {
             let each = || {
                 places
                     .iter()
                     .copied()
                     .zip(self.points.iter().map(|point| point.find(first.name)))
             };
-            let datum = |(x, runs): (f64, Option<&Runs<'_>>)| Datum {
+            let datum = |(x, rival): (f64, Option<&Rival<'_>>)| Datum {
                 x,
-                y: runs.and_then(|runs| runs.average(value)),
-                margin: runs.and_then(|runs| compare::margin(&runs.values(value))),
+                y: rival.and_then(|rival| rival.average(value)),
+                margin: rival.and_then(|rival| compare::margin(&rival.values(value))),
             };
             series.push(Series {
-                name: first.label(),
-                colour: first.colour,
+                name: label(first),
+                colour: colours::of(first),
                 style: Style::Dots,
                 data: each().map(datum).collect(),
             });
             if statistic.quantile.is_none() {
-                let bounds = each()
-                    .map(|(x, runs)| (x, runs.and_then(|runs| runs.average(|cell| cell.bound_ms))));
+                let bounds = each().map(|(x, rival)| {
+                    (
+                        x,
+                        rival.and_then(|rival| rival.average(|cell| cell.bound_ms)),
+                    )
+                });
                 series.push(Series::new(
                     &format!("{}'s bound", first.name),
-                    first.colour,
+                    colours::of(first),
                     Style::Dashed,
                     bounds,
                 ));

@@ -1,8 +1,10 @@
 //! The tables of a run's results.
 
-use super::analysis::{Point, Runs, mean_of, p99_of};
-use super::contrast::Contrast;
+use super::changes;
 use super::page::Table;
+use super::rivals::label;
+use crate::analysis::contrast::Contrast;
+use crate::analysis::points::{Point, Rival, mean_of, p99_of};
 use crate::model::parameters::{describe, value_text};
 use crate::model::units::{Bytes, figure, significant};
 use crate::results::{Counts, Results, Status};
@@ -10,7 +12,7 @@ use crate::stats::compare;
 use crate::strategy::StrategyName;
 use anyhow::Result;
 
-pub const HOW_TO_READ: &str = "Latency runs from a read's scheduled time to usable bytes. The mean \
+pub const HOW_TO_READ: &str = "Latency rival from a read's scheduled time to usable bytes. The mean \
     is that of the repeats, with its 95% interval, and percentiles are over all their reads. A \
     change is the geometric mean of the repeats' ratios, with a paired 95% interval. In a sweep \
     those intervals are widened so that they hold for all points together.";
@@ -24,9 +26,9 @@ fn share(value: Option<f64>) -> String {
     value.map_or(String::new(), |value| format!("{:.1}%", 100.0 * value))
 }
 
-/// Such as `118MB (1.50x)`. Empty unless the campaign names its layouts.
-pub fn raw_space(runs: &Runs<'_>) -> String {
-    runs.cells[0].space.map_or(String::new(), |space| {
+/// Such as `118MB (1.50x)`. It is empty unless the campaign names its layouts.
+pub fn raw_space(rival: &Rival<'_>) -> String {
+    rival.cells[0].space.map_or(String::new(), |space| {
         let overhead = space.raw_bytes as f64 / space.data_bytes.max(1) as f64;
         format!("{} ({overhead:.2}x)", Bytes(space.raw_bytes).decimal())
     })
@@ -44,8 +46,8 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
         } else {
             describe(point.parameters)
         };
-        for runs in &point.strategies {
-            rows.push([vec![place.clone()], summary_row(results, point, runs)?].concat());
+        for rival in &point.rivals {
+            rows.push([vec![place.clone()], summary_row(results, point, rival)?].concat());
         }
     }
     let keys = match points.first() {
@@ -75,50 +77,48 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
     Ok(Table::new("", &header, rows).without_empty_columns())
 }
 
-fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<Vec<String>> {
-    let mut mean = shown(runs.mean_ms());
-    if let Some(margin) = compare::margin(&runs.values(mean_of)) {
+fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Result<Vec<String>> {
+    let mut mean = shown(rival.mean_ms());
+    if let Some(margin) = compare::margin(&rival.values(mean_of)) {
         mean += &format!(" ± {}", significant(margin, 2));
     }
-    let against = |other: &Runs<'_>| {
-        Contrast::between(runs, other).map_or(String::new(), |contrast| contrast.brief())
-    };
+    let against = |other: &Rival<'_>| changes::brief(Contrast::between(rival, other));
     let change = match point.baseline(results) {
-        Some(baseline) if baseline.name != runs.name => against(baseline),
-        Some(_) if point.strategies.len() > 1 => "baseline".to_owned(),
+        Some(baseline) if baseline.name != rival.name => against(baseline),
+        Some(_) if point.rivals.len() > 1 => "baseline".to_owned(),
         _ => String::new(),
     };
     let has_tuned_tier = point.find_design(StrategyName::TIER).is_some();
     let is_its_stock_tier =
-        |other: &&Runs<'_>| other.is(StrategyName::STOCK_TIER) && other.layout() == runs.layout();
-    let against_stock = match point.strategies.iter().find(is_its_stock_tier) {
-        Some(stock) if has_tuned_tier && stock.name != runs.name => against(stock),
+        |other: &&Rival<'_>| other.is(StrategyName::STOCK_TIER) && other.layout() == rival.layout();
+    let against_stock = match point.rivals.iter().find(is_its_stock_tier) {
+        Some(stock) if has_tuned_tier && stock.name != rival.name => against(stock),
         _ => String::new(),
     };
-    let achieved = runs.average(|cell| cell.achieved_rate_per_s);
-    let offered = runs.average(|cell| cell.offered_rate_per_s);
+    let achieved = rival.average(|cell| cell.achieved_rate_per_s);
+    let offered = rival.average(|cell| cell.offered_rate_per_s);
     let rates = match (achieved, offered) {
         (Some(achieved), Some(offered)) => format!("{} / {}", figure(achieved), figure(offered)),
         _ => String::new(),
     };
     let Counts {
         failed, scheduled, ..
-    } = runs.requests();
-    let mut statuses = runs.cells.iter().map(|cell| cell.status);
+    } = rival.requests();
+    let mut statuses = rival.cells.iter().map(|cell| cell.status);
     let status = statuses
         .find(|status| *status != Status::Ok)
         .unwrap_or_default();
     Ok(vec![
-        runs.label(),
-        raw_space(runs),
+        label(rival),
+        raw_space(rival),
         mean,
         change,
         against_stock,
-        shown(runs.quantile_ms(0.5, |cell| Some(cell.latency_ms?.p50))?),
-        shown(runs.quantile_ms(0.99, p99_of)?),
-        shown(runs.average(|cell| Some(cell.first_byte_ms?.mean))),
-        shown(runs.average(|cell| cell.bound_ms)),
-        shown(runs.average(|cell| Some(cell.write_latency_ms?.mean))),
+        shown(rival.quantile_ms(0.5, |cell| Some(cell.latency_ms?.p50))?),
+        shown(rival.quantile_ms(0.99, p99_of)?),
+        shown(rival.average(|cell| Some(cell.first_byte_ms?.mean))),
+        shown(rival.average(|cell| cell.bound_ms)),
+        shown(rival.average(|cell| Some(cell.write_latency_ms?.mean))),
         rates,
         if failed > 0 {
             format!("{failed} of {scheduled}")
@@ -130,15 +130,15 @@ fn summary_row(results: &Results, point: &Point<'_>, runs: &Runs<'_>) -> Result<
 }
 
 pub fn caches(point: &Point<'_>) -> Table {
-    let row = |runs: &Runs<'_>| {
-        let cache = runs.cells.iter().find_map(|cell| cell.cache.as_ref())?;
-        let extra: u64 = runs.cells.iter().map(|cell| cell.bytes.extra).sum();
-        let read: u64 = runs.cells.iter().map(|cell| cell.bytes.read).sum();
+    let row = |rival: &Rival<'_>| {
+        let cache = rival.cells.iter().find_map(|cell| cell.cache.as_ref())?;
+        let extra: u64 = rival.cells.iter().map(|cell| cell.bytes.extra).sum();
+        let read: u64 = rival.cells.iter().map(|cell| cell.bytes.read).sum();
         Some(vec![
-            runs.label(),
+            label(rival),
             cache.location.clone(),
-            share(runs.average(|cell| cell.cache.as_ref()?.hit_ratio)),
-            share(runs.fill_share()),
+            share(rival.average(|cell| cell.cache.as_ref()?.hit_ratio)),
+            share(rival.fill_share()),
             Bytes(cache.budget_bytes).rounded(),
             if read > 0 {
                 format!(
@@ -149,7 +149,7 @@ pub fn caches(point: &Point<'_>) -> Table {
             } else {
                 String::new()
             },
-            runs.cells[0]
+            rival.cells[0]
                 .tier
                 .map_or(String::new(), |policy| policy.describe()),
         ])
@@ -168,7 +168,7 @@ pub fn caches(point: &Point<'_>) -> Table {
             "extra bytes read",
             "tier",
         ],
-        point.strategies.iter().filter_map(row),
+        point.rivals.iter().filter_map(row),
     )
     .without_empty_columns()
 }
@@ -176,19 +176,19 @@ pub fn caches(point: &Point<'_>) -> Table {
 pub fn pools(point: &Point<'_>) -> Table {
     let all = || {
         point
-            .strategies
+            .rivals
             .iter()
-            .filter(|runs| runs.cells.iter().any(|cell| !cell.pools.is_empty()))
+            .filter(|rival| rival.cells.iter().any(|cell| !cell.pools.is_empty()))
     };
     let count = all()
-        .flat_map(|runs| &runs.cells)
+        .flat_map(|rival| &rival.cells)
         .map(|cell| cell.pools.len())
         .max()
         .unwrap_or(0);
-    let row = |runs: &Runs<'_>| {
+    let row = |rival: &Rival<'_>| {
         let pool = |cached: usize| {
-            let objects = runs.average(|cell| Some(cell.pools.get(cached)?.objects as f64));
-            let mean = runs.average(|cell| Some(cell.pools.get(cached)?.latency_ms?.mean));
+            let objects = rival.average(|cell| Some(cell.pools.get(cached)?.objects as f64));
+            let mean = rival.average(|cell| Some(cell.pools.get(cached)?.latency_ms?.mean));
             match (objects.unwrap_or(0.0), mean) {
                 (0.0, None) => String::new(),
                 (objects, None) => format!("{objects:.0}"),
@@ -196,10 +196,10 @@ pub fn pools(point: &Point<'_>) -> Table {
             }
         };
         let means = [
-            shown(runs.mean_ms()),
-            shown(runs.average(|cell| cell.object_weighted_mean_ms)),
+            shown(rival.mean_ms()),
+            shown(rival.average(|cell| cell.object_weighted_mean_ms)),
         ];
-        [runs.label()]
+        [label(rival)]
             .into_iter()
             .chain(means)
             .chain((0..count).map(pool))

@@ -1,8 +1,9 @@
 //! Charts over a cell's time.
 
-use super::analysis::{Point, Styled};
 use super::chart::{Axis, BLACK, Chart, Marker, MarkerKind, Series, Style};
 use super::figures::{LATENCY, scale_for};
+use super::rivals::{self, Styled};
+use crate::analysis::points::Point;
 use crate::model::units::Seconds;
 use crate::results::{Cell, Interval};
 use crate::strategy::StrategyName;
@@ -57,7 +58,7 @@ impl TimeAxis {
 
     pub fn series(&self, all: &[Styled<'_>], figure: Figure) -> Vec<Series> {
         all.iter()
-            .map(|styled| styled.series(self.points(&styled.runs.cells, figure)))
+            .map(|styled| styled.series(self.points(&styled.rival.cells, figure)))
             .collect()
     }
 
@@ -123,11 +124,7 @@ impl TimeAxis {
 }
 
 pub fn over_time(point: &Point<'_>) -> Vec<Chart> {
-    let Some(first) = point
-        .strategies
-        .iter()
-        .find(|runs| runs.mean_ms().is_some())
-    else {
+    let Some(first) = point.rivals.iter().find(|rival| rival.mean_ms().is_some()) else {
         return Vec::new();
     };
     let time = TimeAxis::fitting(&first.cells);
@@ -136,7 +133,7 @@ pub fn over_time(point: &Point<'_>) -> Vec<Chart> {
         markers: markers(point, cell, time.unit_s),
         ..Chart::new(title, time.axis.clone(), up, series)
     };
-    let styled = point.styled();
+    let styled = rivals::styled(point);
     let latencies = time.series(&styled, MEAN_LATENCY);
     let mut rates = time.series(&styled, ACHIEVED_RATE);
     rates.push(time.offered(&first.cells));
@@ -172,16 +169,16 @@ fn markers(point: &Point<'_>, cell: &Cell, unit_s: f64) -> Vec<Marker> {
         }
     }
     let mut events = Vec::new();
-    for runs in &point.strategies {
+    for rival in &point.rivals {
         // Where the workload has no bins of its own, one planner's are shown. Others repeat them,
         // or re-plan all the time.
-        let shows_plans = cell.bins.len() <= 1 && runs.is(StrategyName::FUNCTIONAL);
-        for event in &runs.cells[0].events {
+        let shows_plans = cell.bins.len() <= 1 && rival.is(StrategyName::FUNCTIONAL);
+        for event in &rival.cells[0].events {
             let is_trouble = event.kind != "plan";
             if is_trouble || shows_plans {
                 events.push(Marker {
                     x: event.at_s / unit_s,
-                    text: format!("{}: {}", runs.name, event.text),
+                    text: format!("{}: {}", rival.name, event.text),
                     kind: if is_trouble {
                         MarkerKind::Trouble
                     } else {

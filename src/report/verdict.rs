@@ -1,45 +1,38 @@
 //! Which strategy won, by how much, and how surely.
 
-use super::analysis::{Point, Runs};
-use super::causes::Causes;
-use super::contrast::{Contrast, in_words};
+use super::changes::in_words;
 use super::page::Verdict;
-use super::standing::{Standing, standing};
-use super::{doubts, fairness, outage, overall, precision};
+use super::prose::listed;
+use super::{causes, doubts, fairness, outage, winner};
+use crate::analysis::points::Point;
+use crate::analysis::winner::{Lead, Outcome};
+use crate::analysis::{self, most_frequent, overall, precision};
 use crate::model::parameters::describe;
 use crate::model::units::figure;
 use crate::results::{Results, Status};
-use crate::stats::compare::Change;
-use crate::strategy::StrategyName;
 
 const MAX_LINES: usize = 8;
 
 pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
-    let mut by_point = Vec::new();
+    let mut lines = Vec::new();
     let (headline, mut findings) = match points {
         [] => ("No cell finished.".to_owned(), Vec::new()),
         _ if results.is_cosbench() => (of_cosbench(results), Vec::new()),
         [point] => {
-            let standing = standing(results, point);
-            let others = others(results, point, &standing);
-            (standing.sentence, others)
+            let outcome = analysis::winner::at(results, point);
+            (
+                winner::sentence(&outcome),
+                winner::others(results, point, &outcome),
+            )
         }
         _ => {
-            let standings: Vec<Standing<'_>> = points
-                .iter()
-                .map(|point| standing(results, point))
-                .collect();
-            for (point, standing) in points.iter().zip(&standings) {
-                by_point.push(format!(
-                    "At {}: {}",
-                    describe(point.parameters),
-                    standing.sentence
-                ));
-            }
-            of_sweep(results, points, &standings)
+            let outcome = |point| analysis::winner::at(results, point);
+            let outcomes: Vec<Outcome<'_>> = points.iter().map(outcome).collect();
+            lines = by_point(points, outcomes.iter().map(winner::sentence));
+            of_sweep(results, points, &outcomes)
         }
     };
-    shorten(&mut by_point);
+    shorten(&mut lines);
     let mut doubts = doubts::of(results, points);
     shorten(&mut findings);
     if let [point] = points {
@@ -47,18 +40,18 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
         // The first layout's stands for all. The report's sections have each one's.
         let split = layouts
             .iter()
-            .find_map(|layout| Causes::at(layout).sentence());
+            .find_map(|layout| causes::sentence(&analysis::causes::chains(layout)));
         findings.splice(0..0, split);
     }
     findings.extend(outage::finding(points));
     findings.extend(fairness::about_whole_objects(points));
     findings.extend(fairness::about_knowledge(points));
     findings.extend(fairness::about_tuning(points));
-    findings.extend(precision::finding(results, points));
+    findings.extend(about_precision(results, points));
     shorten(&mut doubts);
     Verdict {
         headline,
-        by_point,
+        by_point: lines,
         findings,
         doubts,
     }
@@ -73,117 +66,58 @@ pub fn shorten(lines: &mut Vec<String>) {
     }
 }
 
-/// A line for each strategy that the headline leaves out.
-fn others(results: &Results, point: &Point<'_>, standing: &Standing<'_>) -> Vec<String> {
-    let Some(baseline) = point.baseline(results) else {
-        return Vec::new();
-    };
-    let is_in_headline = |runs: &Runs<'_>| {
-        standing
-            .compared
-            .is_some_and(|pair| pair.contains(&runs.name) && pair.contains(&baseline.name))
-    };
-    let mut contrasts = Vec::new();
-    for runs in &point.strategies {
-        if runs.name != baseline.name
-            && !is_in_headline(runs)
-            && let Some(contrast) = Contrast::between(runs, baseline)
-        {
-            contrasts.push((contrast, runs));
-        }
-    }
-    let size = |contrast: &Contrast| {
-        contrast
-            .change()
-            .map_or(f64::INFINITY, |change| change.estimate)
-    };
-    contrasts.sort_by(|(a, _), (b, _)| size(a).total_cmp(&size(b)));
-    let mut lines = Vec::new();
-    for (contrast, runs) in &contrasts {
-        let is_noise = |change: Change| change.interval().is_some() && !change.is_significant();
-        let unsure = if contrast.change().is_some_and(is_noise) {
-            ", which is within the noise"
-        } else {
-            ""
-        };
-        lines.push(format!(
-            "{} is {}{unsure}.",
-            runs.label(),
-            contrast.in_words(baseline.name)
-        ));
-    }
-    lines.extend(papers_comparison(point, baseline));
-    lines
-}
-
-fn papers_comparison(point: &Point<'_>, baseline: &Runs<'_>) -> Option<String> {
-    let stock = point
-        .find_design(StrategyName::STOCK_TIER)
-        .filter(|stock| stock.name != baseline.name)?;
-    let contrast = Contrast::between(point.find_design(StrategyName::EQUIVALENT_POOLS)?, stock)?;
-    Some(format!(
-        "In the paper's comparison, equivalent-pools is {}.",
-        contrast.in_words(stock.name)
-    ))
+pub fn by_point(points: &[Point<'_>], sentences: impl Iterator<Item = String>) -> Vec<String> {
+    let placed =
+        |(point, text): (&Point<'_>, _)| format!("At {}: {text}", describe(point.parameters));
+    points.iter().zip(sentences).map(placed).collect()
 }
 
 /// The headline, and the findings that go with it.
 fn of_sweep(
     results: &Results,
     points: &[Point<'_>],
-    standings: &[Standing<'_>],
+    outcomes: &[Outcome<'_>],
 ) -> (String, Vec<String>) {
     let count = points.len();
-    let mut all_runs = points.iter().flat_map(|point| &point.strategies);
-    if let Some(first) = all_runs.next()
-        && all_runs.all(|runs| runs.name == first.name)
-    {
-        let name = first.name;
+    if let [name] = points[0].rivals[0].roster[..] {
         let headline = format!("{name} was measured at {count} points, with no rival.");
         return (headline, Vec::new());
     }
     let overall = overall::lead(results, points).map(|lead| {
+        let change = in_words(&lead.change, lead.against);
         format!(
-            "Over all {count} points together, {} is ahead: {}.",
-            lead.strategy,
-            in_words(&lead.change, lead.rival)
+            "Over all {count} points together, {} is ahead: {change}.",
+            lead.best
         )
     });
-    match (wins(standings), overall) {
-        (Some(wins), overall) => {
-            let undecided = standings
-                .iter()
-                .filter(|standing| standing.winner.is_none())
-                .count();
-            let undecided = (undecided > 0).then(|| {
-                format!(
-                    "At {undecided} of the points, no strategy was clearly ahead of all others."
-                )
-            });
-            (wins, undecided.into_iter().chain(overall).collect())
+    let wins: Vec<&Lead<'_>> = outcomes.iter().filter_map(Outcome::win).collect();
+    let (headline, finding) = match (most_wins(&wins, count), overall) {
+        (Some(headline), overall) => {
+            let undecided = count - wins.len();
+            let line = format!(
+                "At {undecided} of the points, no strategy was clearly ahead of all others."
+            );
+            let line = (undecided > 0).then_some(line);
+            return (headline, line.into_iter().chain(overall).collect());
         }
         (None, Some(overall)) => (
             overall,
-            vec!["No single point is clear by itself.".to_owned()],
+            Some("No single point is clear by itself.".to_owned()),
         ),
         (None, None) => (
             format!("No strategy won clearly at any of the {count} points."),
-            Vec::new(),
+            None,
         ),
-    }
+    };
+    (headline, Vec::from_iter(finding))
 }
 
-/// Of the strategy that won the most points.
-fn wins(standings: &[Standing<'_>]) -> Option<String> {
-    let won_by = |winner| {
-        standings
-            .iter()
-            .filter(move |standing| standing.winner == winner)
-    };
-    let winners = standings.iter().filter_map(|standing| standing.winner);
-    let name = winners.max_by_key(|&name| won_by(Some(name)).count())?;
-    let gain = |standing: &Standing<'_>| Some(-100.0 * standing.against_baseline?.estimate);
-    let mut gains: Vec<f64> = won_by(Some(name)).filter_map(gain).collect();
+/// The sentence on the rival that won the most points.
+fn most_wins(wins: &[&Lead<'_>], points: usize) -> Option<String> {
+    let name = most_frequent(wins.iter().map(|lead| lead.best.name))?;
+    let own = Vec::from_iter(wins.iter().filter(|lead| lead.best.name == name));
+    let changes = own.iter().filter_map(|lead| lead.contrast?.change());
+    let mut gains: Vec<f64> = changes.map(|change| -100.0 * change.estimate).collect();
     gains.sort_by(f64::total_cmp);
     let by = match gains[..] {
         [] => String::new(),
@@ -191,10 +125,27 @@ fn wins(standings: &[Standing<'_>]) -> Option<String> {
         [least, .., most] => format!(", by {least:.1}% to {most:.1}% in mean latency"),
     };
     Some(format!(
-        "{name} won at {} of the {} points{by}, at 95% confidence for all points \
-         together.",
-        won_by(Some(name)).count(),
-        standings.len()
+        "{name} won at {} of the {points} points{by}, at 95% confidence for all points together.",
+        own.len()
+    ))
+}
+
+fn about_precision(results: &Results, points: &[Point<'_>]) -> Option<String> {
+    let target = format!("{} points", (1e4 * results.run.precision?).round() / 100.0);
+    let reached = precision::reached(results, points)?;
+    let changes = format!("the changes shown for {}", listed(reached.names));
+    let repeats = reached.repeats;
+    let place = match reached.unsure_points {
+        0 => {
+            return Some(format!(
+                "It took {repeats} repeats to make {changes} sure to {target}."
+            ));
+        }
+        _ if points.len() == 1 => String::new(),
+        count => format!(" at {count} of the {} points", points.len()),
+    };
+    Some(format!(
+        "The run ended after {repeats} repeats, before {changes} were all sure to {target}{place}."
     ))
 }
 

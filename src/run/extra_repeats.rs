@@ -1,9 +1,9 @@
 //! The repeats that `precision` adds after the planned ones, for as long as time allows.
 
+use crate::analysis::{points, precision};
 use crate::experiment::job::{Group, Job, MAX_CELLS};
 use crate::model::parameters::Parameters;
 use crate::model::units::{Seconds, Span};
-use crate::report::{analysis, precision};
 use crate::results::{Cell, Results};
 use std::collections::HashMap;
 use std::time::Instant;
@@ -11,7 +11,7 @@ use std::time::Instant;
 const MAX_ADDED_REPEATS: usize = 1000;
 
 /// Names the strategies of a point that are to be repeated.
-type Choice = for<'a> fn(&Results, &analysis::Point<'a>) -> Vec<&'a str>;
+type Choice = for<'a> fn(&Results, &points::Point<'a>) -> Vec<&'a str>;
 
 pub struct ExtraRepeats {
     started: Instant,
@@ -111,7 +111,7 @@ impl ExtraRepeats {
         if group.optional.is_empty() {
             return jobs;
         }
-        for point in analysis::points(results) {
+        for point in points::of(results) {
             let mut of_point = Vec::new();
             for strategy in choose(results, &point) {
                 let is_its_job = |job: &&Job| {

@@ -1,6 +1,7 @@
 //! The files of a run's folder.
 
 use super::journal::Journal;
+use crate::analysis::capacity;
 use crate::engine::client::MeasuredCell;
 use crate::engine::measurement::Measurement;
 use crate::files::{atomic, json};
@@ -24,7 +25,7 @@ struct ResultsFile<'a> {
     #[serde(flatten)]
     results: &'a Results,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    capacity: Vec<report::capacity::Entry>,
+    capacity: Vec<capacity::Entry>,
 }
 
 pub fn write_details(folder: &Path, stem: &str, cell: &MeasuredCell) -> Result<()> {
@@ -103,7 +104,7 @@ pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
     let write = || -> Result<()> {
         let file = ResultsFile {
             results: &results,
-            capacity: report::capacity::entries(&results),
+            capacity: capacity::entries(&results),
         };
         json::write_pretty(&folder.join("results.json"), &file)?;
         atomic::write(

@@ -4,6 +4,8 @@
 use super::attempt::{Attempts, Measured};
 use super::extra_repeats::ExtraRepeats;
 use super::{describe, schedule, summary};
+use crate::analysis::points::{self, mean_of};
+use crate::analysis::{overall, winner};
 use crate::backend::options::{Access, Options};
 use crate::backend::sim::SimGroup;
 use crate::backend::{self, Dataset};
@@ -11,8 +13,6 @@ use crate::experiment::inputs::{Experiment, LayoutNames};
 use crate::experiment::job::{Group, Job};
 use crate::files::json::Format;
 use crate::model::settings::BackendName;
-use crate::report::analysis::{self, mean_of};
-use crate::report::verdict;
 use crate::results::Results;
 use crate::stats::compare::Change;
 
@@ -106,9 +106,9 @@ fn assert_rare(what: &str, count: usize) {
 }
 
 fn has_winner(results: &Results) -> bool {
-    let headline = verdict::of(results, &analysis::points(results)).headline;
-    headline.contains(" is ahead:")
-        || (headline.contains(" won") && !headline.starts_with("No strategy"))
+    let points = points::of(results);
+    let is_won = |point| winner::at(results, point).win().is_some();
+    points.iter().any(is_won) || (points.len() > 1 && overall::lead(results, &points).is_some())
 }
 
 #[test]
@@ -164,7 +164,7 @@ fn a_cell_is_not_measured_again_after_its_deadline() {
 }
 
 fn change(results: &Results) -> Change {
-    let [baseline, subject] = &analysis::points(results)[0].strategies[..] else {
+    let [baseline, subject] = &points::of(results)[0].rivals[..] else {
         panic!("there are two strategies");
     };
     subject.paired_with(baseline, mean_of).unwrap()
@@ -201,7 +201,7 @@ fn late_repeats_have_only_the_focus_and_its_baseline() {
          {SHORT}"
     );
     let results = simulate(&campaign, 1);
-    let point = &analysis::points(&results)[0];
+    let point = &points::of(&results)[0];
     let repeats = |name: &str| point.find(name).unwrap().cells.len();
     assert!(
         repeats("no-cache") == 3 && repeats("lru") > 3 && repeats("lru") == repeats("lru+live")

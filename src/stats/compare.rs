@@ -25,7 +25,7 @@ pub struct Confidence {
 }
 
 impl Confidence {
-    /// For one comparison, with repeats that were fixed beforehand.
+    /// This is for one comparison, with repeats that were fixed beforehand.
     pub const ALONE: Self = Self {
         risk: RISK,
         precision: None,
@@ -35,7 +35,7 @@ impl Confidence {
         precision: None,
     };
 
-    /// For each of so many points, by Bonferroni's rule.
+    /// The confidence for each of so many points, by Bonferroni's rule.
     pub fn of_points(points: usize, precision: Option<f64>) -> Self {
         let risk = match points {
             0 | 1 => RISK,
@@ -44,7 +44,7 @@ impl Confidence {
         Self { risk, precision }
     }
 
-    /// For one of so many comparisons.
+    /// The confidence for one of so many comparisons.
     pub fn among(comparisons: usize) -> Self {
         Self {
             risk: RISK / comparisons.max(1) as f64,
@@ -52,6 +52,9 @@ impl Confidence {
         }
     }
 }
+
+/// A repeat's number, and a value that it had.
+pub type Sample = (u32, f64);
 
 /// A relative change: -0.25 is 25% lower.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -109,7 +112,7 @@ impl Change {
         }
     }
 
-    /// For repeats that shared their request sequence, pair by pair.
+    /// Compares repeats that shared their request sequence, pair by pair.
     pub fn paired(subject: &[f64], baseline: &[f64]) -> Self {
         let ratios: Vec<f64> = logarithms(subject)
             .iter()
@@ -119,6 +122,15 @@ impl Change {
         let spread = (ratios.len() > 1)
             .then(|| (variance_of_mean(&ratios).sqrt(), ratios.len() as f64 - 1.0));
         Self::new(mean(&ratios), spread)
+    }
+
+    /// Pairs the repeats of the same number. It is None where there are none in common.
+    pub fn by_repeat(subject: &[Sample], baseline: &[Sample]) -> Option<Self> {
+        let pair = |&(repeat, value): &Sample| {
+            Some((value, baseline.iter().find(|other| other.0 == repeat)?.1))
+        };
+        let (ours, theirs): (Vec<f64>, Vec<f64>) = subject.iter().filter_map(pair).unzip();
+        (!ours.is_empty()).then(|| Self::paired(&ours, &theirs))
     }
 
     /// Welch's test, for runs with different request sequences.
@@ -169,6 +181,11 @@ impl Change {
 
     pub fn is_significantly_lower(&self) -> bool {
         self.interval().is_some_and(|(_, high)| high < 0.0)
+    }
+
+    /// Whether it has an interval, and that includes no change.
+    pub fn is_noise(&self) -> bool {
+        self.spread.is_some() && !self.is_significant()
     }
 
     pub fn is_significant(&self) -> bool {

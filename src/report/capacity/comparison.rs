@@ -1,13 +1,15 @@
 //! The capacities of several saved runs side by side. Each later one is compared with the first.
 
-use super::{Capacity, curves, times};
+use super::curves;
+use crate::analysis::capacity::Capacity;
+use crate::analysis::points::{self, Point, Saved};
 use crate::files::sheet;
 use crate::model::units::figure;
-use crate::report::analysis::{self, Point, Saved};
 use crate::report::comparison::Compared;
 use crate::report::differences::differences;
 use crate::report::labels;
 use crate::report::page::{Page, Section, Table, Verdict};
+use crate::report::rivals::titled;
 use crate::stats::compare::{Change, Confidence};
 use anyhow::Result;
 
@@ -37,18 +39,18 @@ pub struct Comparison<'a> {
 
 impl<'a> Comparison<'a> {
     pub fn new(runs: &'a [Saved], threshold: Option<f64>) -> Self {
-        let first = analysis::points(&runs[0].results);
+        let first = points::of(&runs[0].results);
         let mut matches = Vec::new();
         for run in &runs[1..] {
             let is_paired = run.results.run.seed == runs[0].results.run.seed;
-            for point in &analysis::points(&run.results) {
+            for point in &points::of(&run.results) {
                 let like = first
                     .iter()
                     .filter(|other| other.parameters == point.parameters);
                 let earlier: Vec<Capacity<'_>> = like.flat_map(Capacity::all_at).collect();
                 for after in Capacity::all_at(point) {
                     let is_same = |before: &&Capacity<'_>| {
-                        before.runs.name == after.runs.name && before.target() == after.target()
+                        before.rival.name == after.rival.name && before.target() == after.target()
                     };
                     if let Some(before) = earlier.iter().find(is_same) {
                         matches.push(Match::new(&run.label, point, [before, &after], is_paired));
@@ -138,13 +140,8 @@ impl Match {
         is_paired: bool,
     ) -> Self {
         let rates = |capacity: &Capacity<'_>| {
-            Some(
-                capacity
-                    .rates()?
-                    .into_iter()
-                    .map(|(_, rate)| rate)
-                    .collect::<Vec<f64>>(),
-            )
+            let rates = Vec::from_iter(capacity.samples().into_iter().map(|(_, rate)| rate));
+            (!rates.is_empty()).then_some(rates)
         };
         let change = if is_paired {
             after
@@ -157,11 +154,13 @@ impl Match {
         };
         Self {
             row: vec![
-                point.titled(after.runs.name),
+                titled(point.parameters, after.rival.name),
                 label.to_owned(),
-                before.with_interval(figure),
-                after.with_interval(figure),
-                change.map(times).unwrap_or_default(),
+                super::with_interval(before, figure),
+                super::with_interval(after, figure),
+                change
+                    .map(crate::report::changes::times)
+                    .unwrap_or_default(),
             ],
             change,
             least_fall: after
@@ -204,7 +203,7 @@ impl Compared for Comparison<'_> {
             Section::new("What differed in the set-up").table(differences(self.runs)),
         ];
         for run in self.runs {
-            let points = analysis::points(&run.results);
+            let points = points::of(&run.results);
             let curves = points.iter().take(4).flat_map(curves::of);
             let section = Section::new(&format!("{} by itself", run.label))
                 .table(super::table(&run.results, &points));

@@ -1,11 +1,13 @@
 //! Latency against load, with the target and each rival's capacity marked.
 
-use super::Capacity;
+use crate::analysis::capacity::Capacity;
+use crate::analysis::points::{Point, Rival};
 use crate::model::capacity::{MEAN, P99, Statistic};
 use crate::model::units::figure;
-use crate::report::analysis::{Point, Runs};
 use crate::report::chart::{Axis, BLACK, Chart, Marker, MarkerKind, Series, Style};
+use crate::report::colours;
 use crate::report::figures::LATENCY;
+use crate::report::rivals::{label, titled};
 use crate::stats::compare::geometric_mean;
 
 /// Cells whose rates are within this factor make one dot.
@@ -13,7 +15,7 @@ const SAME_RATE: f64 = 1.06;
 /// A curve ends once it is so many times the target, which keeps the rest legible.
 const TOP: f64 = 3.0;
 
-/// For the mean, the p99, and any other statistic that has a target.
+/// There is a chart for the mean, the p99, and any other statistic that has a target.
 pub fn of(point: &Point<'_>) -> Vec<Chart> {
     let capacities = Capacity::all_at(point);
     let Some(target) = capacities.first().map(Capacity::target) else {
@@ -29,7 +31,7 @@ pub fn of(point: &Point<'_>) -> Vec<Chart> {
     let chart = |statistic: Statistic| {
         let mut series: Vec<Series> = capacities
             .iter()
-            .map(|capacity| curve(capacity.runs, statistic))
+            .map(|capacity| curve(capacity.rival, statistic))
             .collect();
         let rates = series
             .iter()
@@ -47,7 +49,10 @@ pub fn of(point: &Point<'_>) -> Vec<Chart> {
                 [(0.0, limit_ms), (highest, limit_ms)],
             ));
         }
-        let title = point.titled(&format!("Latency against load: {}", statistic.name));
+        let title = titled(
+            point.parameters,
+            &format!("Latency against load: {}", statistic.name),
+        );
         Chart {
             markers: capacities.iter().filter_map(marker).collect(),
             ..Chart::new(
@@ -65,16 +70,16 @@ fn marker(capacity: &Capacity<'_>) -> Option<Marker> {
     let rate_per_s = capacity.estimate.rate_per_s;
     (rate_per_s > 0.0 && capacity.estimate.high.is_some()).then(|| Marker {
         x: rate_per_s,
-        text: format!("{}: {} requests/s", capacity.runs.name, figure(rate_per_s)),
-        kind: MarkerKind::Capacity(capacity.runs.colour),
+        text: format!("{}: {} requests/s", capacity.rival.name, figure(rate_per_s)),
+        kind: MarkerKind::Capacity(colours::of(capacity.rival)),
     })
 }
 
 /// Cells that were cut short, or far over the target, are left out: their latency says how long
 /// they ran.
-fn curve(runs: &Runs<'_>, statistic: Statistic) -> Series {
+fn curve(rival: &Rival<'_>, statistic: Statistic) -> Series {
     let mut cells = Vec::new();
-    for cell in &runs.cells {
+    for cell in &rival.cells {
         if let (Some(probe), Some(latency)) = (&cell.probe, &cell.latency_ms)
             && !probe.cut_short
             && probe
@@ -93,5 +98,5 @@ fn curve(runs: &Runs<'_>, statistic: Statistic) -> Series {
         dots.push((geometric_mean(&rates), geometric_mean(&latencies)));
         rest = &rest[rates.len()..];
     }
-    Series::new(&runs.label(), runs.colour, Style::Dots, dots)
+    Series::new(&label(rival), colours::of(rival), Style::Dots, dots)
 }

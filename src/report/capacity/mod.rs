@@ -1,4 +1,4 @@
-//! What the searches of a run found: how much load each rival carries within the target.
+//! The tables and charts of a search for the capacity.
 
 pub mod comparison;
 mod curves;
@@ -6,17 +6,18 @@ mod verdict;
 
 pub use verdict::of as verdict;
 
-use super::analysis::{self, Point, Runs};
+use super::changes::times;
 use super::page::{Page, Section, Table};
+use super::rivals::{label, titled};
 use super::tables;
-use crate::model::capacity::{Bottleneck, Probe, Target};
-use crate::model::parameters::{Parameters, describe};
+use crate::analysis::capacity::Capacity;
+use crate::analysis::points::{Point, mean_of, p99_of};
+use crate::model::capacity::Bottleneck;
+use crate::model::parameters::describe;
 use crate::model::units::figure;
-use crate::results::{Cell, Results};
-use crate::stats::bracket::{Bracket, Estimate};
-use crate::stats::compare::Change;
+use crate::results::Results;
+use crate::stats::bracket::Estimate;
 use anyhow::Result;
-use serde::Serialize;
 
 const METHOD: &str = "Each repeat searches anew, on its own placement and arrivals, for the \
     highest rate that holds the target with no failure and no growing backlog. The capacity is the \
@@ -24,199 +25,32 @@ const METHOD: &str = "Each repeat searches anew, on its own placement and arriva
 /// So many sweep points get curves.
 const MAX_POINTS_WITH_CURVES: usize = 24;
 
-/// One rival's finished searches at one point.
-pub struct Capacity<'a> {
-    runs: &'a Runs<'a>,
-    repeats: Vec<u32>,
-    /// For each of those.
-    brackets: Vec<Bracket<'a>>,
-    estimate: Estimate,
-    /// Any of its cells'.
-    probe: &'a Probe,
-}
-
-impl<'a> Capacity<'a> {
-    /// None where no search of it ended.
-    fn of(runs: &'a Runs<'a>) -> Option<Self> {
-        let probes = || {
-            runs.cells
-                .iter()
-                .filter_map(|cell| Some((cell.repeat, cell.probe.as_ref()?)))
-        };
-        let repeats: Vec<u32> = probes()
-            .filter(|(_, probe)| probe.is_last)
-            .map(|(repeat, _)| repeat)
-            .collect();
-        let bracket = |&wanted: &u32| {
-            Bracket::of(
-                probes()
-                    .filter(|(repeat, _)| *repeat == wanted)
-                    .map(|(_, probe)| probe),
-            )
-        };
-        let brackets: Vec<Bracket<'a>> = repeats.iter().map(bracket).collect();
-        Some(Self {
-            runs,
-            estimate: Estimate::of(&brackets)?,
-            repeats,
-            brackets,
-            probe: probes().next()?.1,
-        })
-    }
-
-    fn all_at(point: &'a Point<'a>) -> Vec<Self> {
-        point.strategies.iter().filter_map(Self::of).collect()
-    }
-
-    fn target(&self) -> Target {
-        self.probe.target
-    }
-
-    fn failed_probes(&self) -> impl Iterator<Item = &'a Probe> {
-        self.brackets
-            .iter()
-            .filter_map(|bracket| bracket.lowest_failed)
-    }
-
-    /// In each repeat, the cell of the lowest rate that did not hold.
-    fn limiting_cells(&self) -> impl Iterator<Item = &'a Cell> {
-        let searches = self.repeats.iter().zip(&self.brackets);
-        searches.filter_map(|(&repeat, bracket)| {
-            let rate_per_s = bracket.lowest_failed?.rate_per_s;
-            let is_at_rate = |probe: &Probe| probe.rate_per_s == rate_per_s;
-            let mut cells = self.runs.cells.iter().copied();
-            cells.find(|cell| cell.repeat == repeat && cell.probe.as_ref().is_some_and(is_at_rate))
-        })
-    }
-
-    /// What most repeats ran into. None where every rate held.
-    fn limited_by(&self) -> Option<Bottleneck> {
-        most_frequent(
-            self.failed_probes()
-                .filter_map(|probe| probe.limited_by)
-                .collect(),
-        )
-    }
-
-    fn hot_osd(&self) -> Option<u32> {
-        let osds = self.failed_probes().filter_map(|probe| probe.busiest_osd);
-        most_frequent(osds.collect()).filter(|_| self.limited_by() == Some(Bottleneck::HotOsd))
-    }
-
-    fn limit_in_words(&self) -> String {
-        match self.limited_by() {
-            None => "nothing up to the highest rate tried".to_owned(),
-            Some(Bottleneck::Disks) => "the disks".to_owned(),
-            Some(Bottleneck::HotOsd) => format!(
-                "one hot OSD (most often osd.{})",
-                self.hot_osd().unwrap_or_default()
-            ),
-            Some(Bottleneck::Client) => "the client or its machine".to_owned(),
-            Some(Bottleneck::Server) => "the server".to_owned(),
-            Some(Bottleneck::Failures) => "failed requests".to_owned(),
-            Some(Bottleneck::Latency) => "the time of a read on idle disks".to_owned(),
-        }
-    }
-
-    /// For a trace: how many times as fast as it was recorded it runs at this rate.
-    fn speedup_at(&self, rate_per_s: f64) -> Option<f64> {
-        Some(self.probe.speedup? * rate_per_s / self.probe.rate_per_s)
-    }
-
-    /// `255 (245 to 265)`, with each rate as `shown` has it.
-    fn with_interval(&self, shown: impl Fn(f64) -> String) -> String {
-        let Estimate {
-            rate_per_s,
-            low,
-            high,
-        } = self.estimate;
-        match high {
-            None => format!("at least {}", shown(low)),
-            Some(high) => format!("{} ({} to {})", shown(rate_per_s), shown(low), shown(high)),
-        }
-    }
-
-    /// Each repeat's number and rate. None unless all have one that held and one that did not.
-    fn rates(&self) -> Option<Vec<(u32, f64)>> {
-        let rates = self
-            .repeats
-            .iter()
-            .copied()
-            .zip(self.brackets.iter().map(Bracket::rate_per_s));
-        self.brackets
-            .iter()
-            .all(Bracket::is_closed)
-            .then(|| rates.collect())
-    }
-
-    /// Paired by repeat.
-    fn against(&self, other: &Self) -> Option<Change> {
-        let theirs = other.rates()?;
-        let pair = |(repeat, rate): (u32, f64)| {
-            Some((rate, theirs.iter().find(|(other, _)| *other == repeat)?.1))
-        };
-        let (ours, theirs): (Vec<f64>, Vec<f64>) =
-            self.rates()?.into_iter().filter_map(pair).unzip();
-        (!ours.is_empty()).then(|| Change::paired(&ours, &theirs).with(self.runs.confidence))
-    }
-}
-
-fn most_frequent<T: Copy + PartialEq>(values: Vec<T>) -> Option<T> {
-    let count = |value: &T| values.iter().filter(|other| *other == value).count();
-    values.iter().copied().max_by_key(count)
-}
-
-/// `2.41 (2.20 to 2.63)`.
-fn times(change: Change) -> String {
-    let ratio = |change: f64| format!("{:.2}", 1.0 + change);
-    match change.interval() {
-        Some((low, high)) => format!(
-            "{} ({} to {})",
-            ratio(change.estimate),
-            ratio(low),
-            ratio(high)
+fn limit_in_words(capacity: &Capacity<'_>) -> String {
+    match capacity.limited_by() {
+        None => "nothing up to the highest rate tried".to_owned(),
+        Some(Bottleneck::Disks) => "the disks".to_owned(),
+        Some(Bottleneck::HotOsd) => format!(
+            "one hot OSD (most often osd.{})",
+            capacity.hot_osd().unwrap_or_default()
         ),
-        None => ratio(change.estimate),
+        Some(Bottleneck::Client) => "the client or its machine".to_owned(),
+        Some(Bottleneck::Server) => "the server".to_owned(),
+        Some(Bottleneck::Failures) => "failed requests".to_owned(),
+        Some(Bottleneck::Latency) => "the time of a read on idle disks".to_owned(),
     }
 }
 
-/// An entry of `capacity` in results.json.
-#[derive(Serialize)]
-pub struct Entry {
-    strategy: String,
-    layout: Option<String>,
-    parameters: Parameters,
-    rate_per_s: f64,
-    interval_per_s: [Option<f64>; 2],
-    limited_by: Option<Bottleneck>,
-    hot_osd: Option<u32>,
-    speedup: Option<f64>,
-    repeats_per_s: Vec<f64>,
-}
-
-pub fn entries(results: &Results) -> Vec<Entry> {
-    let mut entries = Vec::new();
-    for point in &analysis::points(results) {
-        for capacity in Capacity::all_at(point) {
-            let Estimate {
-                rate_per_s,
-                low,
-                high,
-            } = capacity.estimate;
-            entries.push(Entry {
-                strategy: capacity.runs.strategy().to_owned(),
-                layout: capacity.runs.cells[0].layout.clone(),
-                parameters: point.parameters.clone(),
-                rate_per_s,
-                interval_per_s: [Some(low), high],
-                limited_by: capacity.limited_by(),
-                hot_osd: capacity.hot_osd(),
-                speedup: capacity.speedup_at(rate_per_s),
-                repeats_per_s: capacity.brackets.iter().map(Bracket::rate_per_s).collect(),
-            });
-        }
+/// `255 (245 to 265)`, with each rate as `shown` has it.
+fn with_interval(capacity: &Capacity<'_>, shown: impl Fn(f64) -> String) -> String {
+    let Estimate {
+        rate_per_s,
+        low,
+        high,
+    } = capacity.estimate;
+    match high {
+        None => format!("at least {}", shown(low)),
+        Some(high) => format!("{} ({} to {})", shown(rate_per_s), shown(low), shown(high)),
     }
-    entries
 }
 
 pub fn table(results: &Results, points: &[Point<'_>]) -> Table {
@@ -225,25 +59,25 @@ pub fn table(results: &Results, points: &[Point<'_>]) -> Table {
         let baseline = point.baseline(results).and_then(Capacity::of);
         for capacity in Capacity::all_at(point) {
             let ratio = match &baseline {
-                Some(baseline) if baseline.runs.name != capacity.runs.name => {
+                Some(baseline) if baseline.rival.name != capacity.rival.name => {
                     capacity.against(baseline).map(times)
                 }
-                Some(_) if point.strategies.len() > 1 => Some("baseline".to_owned()),
+                Some(_) if point.rivals.len() > 1 => Some("baseline".to_owned()),
                 _ => None,
             };
             let speedup = |rate: f64| tables::shown(capacity.speedup_at(rate));
             rows.push(vec![
                 describe(point.parameters),
-                capacity.runs.label(),
-                tables::raw_space(capacity.runs),
-                capacity.with_interval(figure),
+                label(capacity.rival),
+                tables::raw_space(capacity.rival),
+                with_interval(&capacity, figure),
                 capacity
                     .probe
                     .speedup
-                    .map_or(String::new(), |_| capacity.with_interval(speedup)),
+                    .map_or(String::new(), |_| with_interval(&capacity, speedup)),
                 ratio.unwrap_or_default(),
-                capacity.limit_in_words(),
-                capacity.runs.cells.len().to_string(),
+                limit_in_words(&capacity),
+                capacity.rival.cells.len().to_string(),
             ]);
         }
     }
@@ -272,8 +106,8 @@ fn cells_table(results: &Results) -> Table {
             cell.name().to_owned(),
             cell.repeat.to_string(),
             figure(probe.rate_per_s),
-            tables::shown(analysis::mean_of(cell)),
-            tables::shown(analysis::p99_of(cell)),
+            tables::shown(mean_of(cell)),
+            tables::shown(p99_of(cell)),
             outcome + if probe.cut_short { ", cut short" } else { "" },
         ]);
     }
@@ -304,8 +138,9 @@ pub fn fill(page: &mut Page, results: &Results, points: &[Point<'_>]) -> Result<
         if index == 0 {
             page.open_with(curves)?;
         } else {
-            page.sections
-                .push(Section::new(&point.titled("Latency against load")).charts(curves)?);
+            page.sections.push(
+                Section::new(&titled(point.parameters, "Latency against load")).charts(curves)?,
+            );
         }
     }
     Ok(())

@@ -1,10 +1,13 @@
 //! Which rival carries the most, and how surely.
 
-use super::{Capacity, times};
-use crate::model::parameters::describe;
+use super::{limit_in_words, with_interval};
+use crate::analysis::capacity::{Capacity, Highest};
+use crate::analysis::most_frequent;
+use crate::analysis::points::Point;
 use crate::model::units::figure;
-use crate::report::analysis::Point;
+use crate::report::changes::{but, times};
 use crate::report::page::Verdict;
+use crate::report::tables::shown;
 use crate::report::{doubts, fairness, verdict};
 use crate::results::{Cell, Results};
 
@@ -13,31 +16,13 @@ const TELLING_READS: f64 = 5.0;
 /// Cells start with empty queues, which take about so many times the target to fill.
 const SETTLING_TARGETS: f64 = 50.0;
 
-struct Standing<'a> {
-    /// The one that surely carries more than every other.
-    winner: Option<&'a str>,
-    sentence: String,
-}
-
 pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
-    let standings: Vec<Standing<'_>> = points
-        .iter()
-        .map(|point| standing(results, point))
-        .collect();
-    let mut by_point = Vec::new();
-    let headline = match &standings[..] {
-        [] => "No cell finished.".to_owned(),
-        [only] => only.sentence.clone(),
-        _ => {
-            for (point, standing) in points.iter().zip(&standings) {
-                by_point.push(format!(
-                    "At {}: {}",
-                    describe(point.parameters),
-                    standing.sentence
-                ));
-            }
-            of_sweep(&standings)
-        }
+    let highest = Vec::from_iter(points.iter().map(|point| Highest::at(results, point)));
+    let sentences = highest.iter().map(|highest| sentence(highest.as_ref()));
+    let (headline, by_point) = match &highest[..] {
+        [] => ("No cell finished.".to_owned(), Vec::new()),
+        [only] => (sentence(only.as_ref()), Vec::new()),
+        _ => (of_sweep(&highest), verdict::by_point(points, sentences)),
     };
     let mut findings = fairness::about_knowledge(points);
     findings.extend(fairness::about_tuning(points));
@@ -55,103 +40,52 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     }
 }
 
-fn of_sweep(standings: &[Standing<'_>]) -> String {
-    let wins = |name: &str| {
-        standings
-            .iter()
-            .filter(|standing| standing.winner == Some(name))
-            .count()
-    };
-    let count = standings.len();
-    match standings
-        .iter()
-        .filter_map(|standing| standing.winner)
-        .max_by_key(|name| wins(name))
-    {
+fn of_sweep(highest: &[Option<Highest<'_>>]) -> String {
+    let winners = || highest.iter().flatten().filter_map(Highest::winner);
+    let count = highest.len();
+    match most_frequent(winners()) {
         Some(name) => format!(
             "{name} carries the most at {} of the {count} points, at 95% confidence for all points \
              together.",
-            wins(name)
+            winners().filter(|winner| *winner == name).count()
         ),
         None => format!("No rival clearly carries the most at any of the {count} points."),
     }
 }
 
-fn standing<'a>(results: &Results, point: &'a Point<'a>) -> Standing<'a> {
-    let without_winner = |sentence: String| Standing {
-        winner: None,
-        sentence,
+fn sentence(highest: Option<&Highest<'_>>) -> String {
+    let Some(Highest {
+        best,
+        against,
+        reservation,
+    }) = highest
+    else {
+        return "No rival's search finished.".to_owned();
     };
-    let mut ranked = Capacity::all_at(point);
-    ranked.retain(|capacity| !capacity.runs.is_reference());
-    ranked.sort_by(|a, b| b.estimate.rate_per_s.total_cmp(&a.estimate.rate_per_s));
-    let Some((best, others)) = ranked.split_first() else {
-        return without_winner("No rival's search finished.".to_owned());
-    };
-    let name = best.runs.name;
+    let name = best.rival.name;
     let target = best.target().describe();
     if best.estimate.rate_per_s == 0.0 {
-        return without_winner(format!(
-            "No rate held {target} in every repeat, down to {} requests/s.",
-            figure(best.estimate.high.unwrap_or(0.0))
-        ));
+        let lowest = figure(best.estimate.high.unwrap_or(0.0));
+        return format!("No rate held {target} in every repeat, down to {lowest} requests/s.");
     }
     let load = match best.probe.speedup {
-        Some(_) => format!(
-            "{} times the trace",
-            best.with_interval(|rate| figure(best.speedup_at(rate).unwrap_or(0.0)))
-        ),
-        None => format!("{} requests/s", best.with_interval(figure)),
+        Some(_) => with_interval(best, |rate| shown(best.speedup_at(rate))) + " times the trace",
+        None => with_interval(best, figure) + " requests/s",
     };
-    let Some(second) = others.first() else {
-        return without_winner(format!(
-            "Within {target}, {name} carries {load}, limited by {}.",
-            best.limit_in_words()
-        ));
+    let Some(other) = against else {
+        let limit = limit_in_words(best);
+        return format!("Within {target}, {name} carries {load}, limited by {limit}.");
     };
-    let is_baseline = |other: &&Capacity<'_>| {
-        point
-            .baseline(results)
-            .is_some_and(|baseline| baseline.name == other.runs.name)
-    };
-    let rival = others.iter().find(is_baseline).unwrap_or(second);
-    let margin = best.against(rival).map_or(String::new(), |change| {
+    let margin = best.against(other).map_or(String::new(), |change| {
         format!(
             ", which is {} times what {} does",
             times(change),
-            rival.runs.name
+            other.rival.name
         )
     });
-    let unsure = others.iter().find(|other| !is_surely_more(best, other));
-    let reservation = match unsure {
-        None => String::new(),
-        Some(_) if best.repeats.len() < 2 => {
-            ", but there are too few repeats to name a winner".to_owned()
-        }
-        Some(other) => format!(
-            ", but its lead over {} is within the noise",
-            other.runs.name
-        ),
-    };
-    Standing {
-        winner: unsure.is_none().then_some(name),
-        sentence: format!(
-            "Within {target}, {name} carries {}{load}{margin}{reservation}.",
-            if unsure.is_none() { "the most: " } else { "" }
-        ),
-    }
-}
-
-fn is_surely_more(best: &Capacity<'_>, other: &Capacity<'_>) -> bool {
-    match best.against(other) {
-        Some(change) => change.is_significant() && change.estimate > 0.0,
-        None => {
-            best.repeats.len() > 1
-                && other
-                    .estimate
-                    .high
-                    .is_some_and(|high| high < best.estimate.low)
-        }
+    match reservation.map(but) {
+        Some(but) => format!("Within {target}, {name} carries {load}{margin}{but}."),
+        None => format!("Within {target}, {name} carries the most: {load}{margin}."),
     }
 }
 
@@ -159,9 +93,10 @@ fn is_surely_more(best: &Capacity<'_>, other: &Capacity<'_>) -> bool {
 fn disturbed<'a>(capacities: impl Iterator<Item = Capacity<'a>>) -> Option<String> {
     let mut names = Vec::new();
     for capacity in capacities {
-        if capacity.limiting_cells().any(Cell::is_disturbed) && !names.contains(&capacity.runs.name)
+        if capacity.limiting_cells().any(Cell::is_disturbed)
+            && !names.contains(&capacity.rival.name)
         {
-            names.push(capacity.runs.name);
+            names.push(capacity.rival.name);
         }
     }
     (!names.is_empty()).then(|| {
@@ -175,7 +110,7 @@ fn disturbed<'a>(capacities: impl Iterator<Item = Capacity<'a>>) -> Option<Strin
 
 fn too_few_reads(capacity: &Capacity<'_>) -> Option<String> {
     let held = capacity
-        .runs
+        .rival
         .cells
         .iter()
         .filter(|cell| cell.probe.as_ref().is_some_and(|probe| probe.holds));
@@ -189,7 +124,7 @@ fn too_few_reads(capacity: &Capacity<'_>) -> Option<String> {
     Some(format!(
         "The cells of {} have at most {reads} requests, which is few for a {}; raise \
          workload.runtime.",
-        capacity.runs.name, rough.name
+        capacity.rival.name, rough.name
     ))
 }
 
@@ -200,7 +135,7 @@ fn too_short(capacity: &Capacity<'_>) -> Option<String> {
         .map(|(_, limit_ms)| limit_ms)
         .reduce(f64::min)?;
     let needed_s = SETTLING_TARGETS * limit_ms / 1e3;
-    let lengths_s = capacity.runs.cells.iter().map(|cell| cell.runtime_s);
+    let lengths_s = capacity.rival.cells.iter().map(|cell| cell.runtime_s);
     let length_s = lengths_s.reduce(f64::max)?;
     (length_s < needed_s).then(|| {
         format!(

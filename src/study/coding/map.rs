@@ -1,8 +1,8 @@
 //! Every entrant at every point, and the changes between them.
 
 use super::scenario::{Entrant, Scenario};
+use crate::analysis::points::MAX_FAILED_SHARE;
 use crate::parallel;
-use crate::report::analysis::MAX_FAILED_SHARE;
 use crate::results::{Cell, overload};
 use crate::stats::compare::{self, Change};
 use anyhow::Result;

@@ -6,7 +6,7 @@ mod scenario;
 
 use super::{Extent, NOT_STUDIED, Study, compared};
 use crate::model::settings::{Knowledge, Solver};
-use crate::report::analysis::{percent, with_interval};
+use crate::report::changes::{percent, with_interval};
 use crate::report::chart::{Axis, Chart, Scale, Series, Style, nth_colour};
 use crate::report::page::Table;
 use crate::report::prose::listed;

@@ -1,13 +1,13 @@
 //! One comparison over all points of a sweep. It can be sure where no single point is.
 
-use super::analysis::{Point, Runs, mean_of};
 use super::contrast::NO_TIME_MS;
+use super::points::{self, Point, Rival, mean_of};
 use crate::results::Results;
 use crate::stats::compare::{self, Change, Confidence};
 
-pub struct Lead<'a> {
-    pub strategy: &'a str,
-    pub rival: &'a str,
+pub struct OverallLead<'a> {
+    pub best: &'a str,
+    pub against: &'a str,
     pub change: Change,
 }
 
@@ -17,8 +17,10 @@ fn means_ms(points: &[Point<'_>], strategy: &str, repeats: u32) -> Option<Vec<f6
     for repeat in 0..repeats {
         let mut at_points = Vec::new();
         for point in points {
-            let runs = point.find(strategy).filter(|runs| runs.flaw().is_none())?;
-            let cell = runs.cells.iter().find(|cell| cell.repeat == repeat)?;
+            let rival = point
+                .find(strategy)
+                .filter(|rival| rival.flaw().is_none())?;
+            let cell = rival.cells.iter().find(|cell| cell.repeat == repeat)?;
             at_points.push(mean_of(cell).filter(|&mean| mean >= NO_TIME_MS)?);
         }
         means.push(compare::geometric_mean(&at_points));
@@ -26,23 +28,24 @@ fn means_ms(points: &[Point<'_>], strategy: &str, repeats: u32) -> Option<Vec<f6
     Some(means)
 }
 
-/// The strategy that is ahead of every other. None also where one has no sound mean at some point.
-pub fn lead<'a>(results: &Results, points: &[Point<'a>]) -> Option<Lead<'a>> {
-    let is_rival = |runs: &&Runs<'_>| {
+/// The strategy that is ahead of every other. There is none where one has no sound mean at some point.
+pub fn lead<'a>(results: &Results, points: &[Point<'a>]) -> Option<OverallLead<'a>> {
+    let is_rival = |rival: &&Rival<'_>| {
         let is_measured =
-            |point: &Point<'_>| point.find(runs.name).and_then(Runs::mean_ms).is_some();
-        !runs.is_reference() && points.iter().any(is_measured)
+            |point: &Point<'_>| point.find(rival.name).is_some_and(Rival::is_measured);
+        !rival.is_reference() && points.iter().any(is_measured)
     };
-    let all = points.iter().flat_map(|point| &point.strategies);
-    let repeats = all.map(|runs| runs.cells.len() as u32).min()?;
+    let repeats = points::rivals(points)
+        .map(|rival| rival.cells.len() as u32)
+        .min()?;
     let mut ranked = Vec::new();
-    for runs in points[0].strategies.iter().filter(is_rival) {
-        ranked.push((runs.name, means_ms(points, runs.name, repeats)?));
+    for rival in points[0].rivals.iter().filter(is_rival) {
+        ranked.push((rival.name, means_ms(points, rival.name, repeats)?));
     }
     ranked.sort_by(|(_, a), (_, b)| {
         compare::geometric_mean(a).total_cmp(&compare::geometric_mean(b))
     });
-    let ((strategy, ours), others) = ranked.split_first()?;
+    let ((best, ours), others) = ranked.split_first()?;
     let against = |theirs: &[f64]| Change::paired(ours, theirs).with(Confidence::OVER_ALL_POINTS);
     if !others
         .iter()
@@ -55,9 +58,9 @@ pub fn lead<'a>(results: &Results, points: &[Point<'a>]) -> Option<Lead<'a>> {
         .iter()
         .find(|(name, _)| *name == baseline)
         .or(others.first())?;
-    Some(Lead {
-        strategy,
-        rival,
+    Some(OverallLead {
+        best,
+        against: rival,
         change: against(theirs),
     })
 }

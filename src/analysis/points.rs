@@ -1,0 +1,309 @@
+//! A run's cells, gathered by sweep point and rival.
+
+use super::distinct;
+use crate::model::parameters::Parameters;
+use crate::results::{Cell, Counts, Results, Status, overload};
+use crate::stats::compare::{self, Change, Confidence, Sample};
+use crate::stats::latencies::Latencies;
+use crate::strategy::{Needs, StrategyName};
+use anyhow::Result;
+use std::collections::HashMap;
+use std::rc::Rc;
+
+/// Latency counts only requests that succeeded, so a strategy that fails more than this cannot win.
+pub const MAX_FAILED_SHARE: f64 = 0.001;
+
+/// A saved run and what to call it.
+pub struct Saved {
+    pub label: String,
+    pub results: Results,
+}
+
+/// One rival's repeats at one point. A rival is a strategy on a layout.
+#[derive(Clone)]
+pub struct Rival<'a> {
+    pub name: &'a str,
+    /// These are the names of all the run's rivals, in the order of the campaign.
+    pub roster: Rc<[&'a str]>,
+    pub cells: Vec<&'a Cell>,
+    pub confidence: Confidence,
+}
+
+pub struct Point<'a> {
+    pub parameters: &'a Parameters,
+    /// They are in the order of the campaign.
+    pub rivals: Vec<Rival<'a>>,
+}
+
+/// Why a rival's figures are not those of carrying the load.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Flaw {
+    Failures { failed: u64, scheduled: u64 },
+    Overloaded,
+}
+
+/// Each rival at each of the points.
+pub fn rivals<'p, 'a>(points: &'p [Point<'a>]) -> impl Iterator<Item = &'p Rival<'a>> {
+    points.iter().flat_map(|point| &point.rivals)
+}
+
+pub fn of(results: &Results) -> Vec<Point<'_>> {
+    let roster: Rc<[&str]> = distinct(results.cells.iter().map(Cell::name)).into();
+    let mut points: Vec<Point<'_>> = Vec::new();
+    let mut positions = HashMap::new();
+    for cell in &results.cells {
+        let position = *positions.entry(&cell.parameters).or_insert(points.len());
+        if position == points.len() {
+            points.push(Point {
+                parameters: &cell.parameters,
+                rivals: Vec::new(),
+            });
+        }
+        let rivals = &mut points[position].rivals;
+        match rivals.iter_mut().find(|rival| rival.name == cell.name()) {
+            Some(rival) => rival.cells.push(cell),
+            None => rivals.push(Rival {
+                name: cell.name(),
+                roster: roster.clone(),
+                cells: vec![cell],
+                confidence: Confidence::ALONE,
+            }),
+        }
+    }
+    let confidence = Confidence::of_points(
+        points.len().max(results.run.planned_points),
+        results.run.precision,
+    );
+    for rival in points.iter_mut().flat_map(|point| &mut point.rivals) {
+        rival.confidence = confidence;
+    }
+    points
+}
+
+impl<'a> Point<'a> {
+    /// A strategy's name alone finds it on the first layout that has it measured.
+    pub fn find(&self, name: &str) -> Option<&Rival<'a>> {
+        let by_strategy = || self.first_measured(|rival| rival.strategy() == name);
+        self.rivals
+            .iter()
+            .find(|rival| rival.name == name)
+            .or_else(by_strategy)
+    }
+
+    fn first_measured(&self, is_wanted: impl Fn(&Rival<'a>) -> bool) -> Option<&Rival<'a>> {
+        let wanted = self.rivals.iter().filter(|rival| is_wanted(rival));
+        wanted.min_by_key(|rival| rival.cells[0].status == Status::Skipped)
+    }
+
+    /// Finds a strategy under whichever name the campaign wrote it.
+    pub fn find_design(&self, strategy: StrategyName) -> Option<&Rival<'a>> {
+        self.first_measured(|rival| rival.is(strategy))
+    }
+
+    /// The campaign's choice, or else the most usual baseline that was measured.
+    pub fn baseline(&self, results: &Results) -> Option<&Rival<'a>> {
+        let chosen = results
+            .run
+            .baseline
+            .as_deref()
+            .and_then(|name| self.find(name));
+        let usual = [
+            StrategyName::TIER,
+            StrategyName::STOCK_TIER,
+            StrategyName::LRU,
+            StrategyName::NO_CACHE,
+        ];
+        let usual = usual.into_iter().filter_map(|name| self.find_design(name));
+        let rivals = self.rivals.iter().filter(|rival| !rival.is_reference());
+        let mut candidates = chosen
+            .into_iter()
+            .chain(usual)
+            .chain(rivals)
+            .chain(&self.rivals);
+        candidates.find(|rival| rival.is_measured())
+    }
+
+    /// The same point with only the repeats that all rivals have. `precision` may have added others.
+    pub fn on_shared_repeats(&self) -> Self {
+        let counts = self.rivals.iter().map(|rival| rival.cells.len());
+        let shared = counts.min().unwrap_or(0);
+        let mut rivals = self.rivals.clone();
+        for rival in &mut rivals {
+            rival.cells.truncate(shared);
+        }
+        Self {
+            parameters: self.parameters,
+            rivals,
+        }
+    }
+
+    /// For each layout, its pairs of a cache and a read path on the repeats that they share.
+    pub fn pairs_by_layout(&self) -> Vec<Self> {
+        let is_pair = |rival: &&Rival<'a>| rival.design().and_then(StrategyName::cache).is_some();
+        let pairs = || self.rivals.iter().filter(is_pair);
+        let on_layout = |layout| {
+            let rivals = pairs()
+                .filter(|rival| rival.layout() == layout)
+                .cloned()
+                .collect();
+            Self { rivals, ..*self }.on_shared_repeats()
+        };
+        distinct(pairs().map(Rival::layout))
+            .into_iter()
+            .map(on_layout)
+            .collect()
+    }
+
+    /// Its swept keys without this one.
+    pub fn keys_but(&self, key: &str) -> Parameters {
+        let mut others = self.parameters.clone();
+        others.retain(|name, _| name != key);
+        others
+    }
+}
+
+impl<'a> Rival<'a> {
+    pub fn strategy(&self) -> &'a str {
+        &self.cells[0].strategy
+    }
+
+    pub fn layout(&self) -> Option<&'a str> {
+        self.cells[0]
+            .layout
+            .as_deref()
+            .filter(|_| self.cells[0].rival.is_some())
+    }
+
+    /// It is None for a name that this release does not know.
+    pub fn design(&self) -> Option<StrategyName> {
+        self.strategy().parse().ok()
+    }
+
+    pub fn is(&self, strategy: StrategyName) -> bool {
+        self.design()
+            .is_some_and(|design| design.canonical() == strategy.canonical())
+    }
+
+    /// Whether it knew the future, and so is no rival.
+    pub fn is_reference(&self) -> bool {
+        self.needs().is_some_and(|needs| needs.future)
+    }
+
+    pub fn needs(&self) -> Option<Needs> {
+        self.design().map(StrategyName::needs)
+    }
+
+    pub fn values(&self, value: impl Fn(&Cell) -> Option<f64>) -> Vec<f64> {
+        self.cells.iter().filter_map(|cell| value(cell)).collect()
+    }
+
+    /// The mean over the repeats that have the value.
+    pub fn average(&self, value: impl Fn(&Cell) -> Option<f64>) -> Option<f64> {
+        Some(compare::mean(&self.values(value))).filter(|mean| mean.is_finite())
+    }
+
+    pub fn is_measured(&self) -> bool {
+        self.cells.iter().any(|cell| cell.latency_ms.is_some())
+    }
+
+    pub fn mean_ms(&self) -> Option<f64> {
+        self.average(mean_of)
+    }
+
+    /// The share of its budget that the cache held at the end.
+    pub fn fill_share(&self) -> Option<f64> {
+        self.average(|cell| {
+            let cache = cell.cache.as_ref()?;
+            Some(cache.fill_bytes? as f64 / cache.budget_bytes as f64)
+        })
+    }
+
+    pub fn requests(&self) -> Counts {
+        let mut total = Counts::default();
+        for cell in &self.cells {
+            total += cell.requests;
+        }
+        total
+    }
+
+    pub fn fails_too_often(&self) -> bool {
+        let requests = self.requests();
+        requests.failed as f64 > MAX_FAILED_SHARE * requests.scheduled as f64
+    }
+
+    pub fn flaw(&self) -> Option<Flaw> {
+        let Counts {
+            failed, scheduled, ..
+        } = self.requests();
+        if self.fails_too_often() {
+            Some(Flaw::Failures { failed, scheduled })
+        } else if self.cells.iter().any(|cell| overload::sign(cell).is_some()) {
+            Some(Flaw::Overloaded)
+        } else {
+            None
+        }
+    }
+
+    /// The latencies of all repeats together.
+    pub fn pooled(&self) -> Result<Latencies> {
+        let mut all = Latencies::default();
+        for text in self
+            .cells
+            .iter()
+            .filter_map(|cell| cell.histogram.as_deref())
+        {
+            all.add(&Latencies::from_histogram(text)?)?;
+        }
+        Ok(all)
+    }
+
+    /// The quantile is over all repeats together. Where no cell has a histogram, it is the mean of what
+    /// `of_cell` finds in each.
+    pub fn quantile_ms(
+        &self,
+        quantile: f64,
+        of_cell: fn(&Cell) -> Option<f64>,
+    ) -> Result<Option<f64>> {
+        let pooled = self.pooled()?;
+        Ok(if pooled.count() > 0 {
+            Some(pooled.quantile_ms(quantile))
+        } else {
+            self.average(of_cell)
+        })
+    }
+
+    /// Compares repeats that did not share their requests.
+    pub fn compared_with(
+        &self,
+        baseline: &Rival<'_>,
+        value: fn(&Cell) -> Option<f64>,
+    ) -> Option<Change> {
+        let ours = self.values(value);
+        let theirs = baseline.values(value);
+        (!ours.is_empty() && !theirs.is_empty()).then(|| Change::unpaired(&ours, &theirs))
+    }
+
+    /// The value in each repeat that has it.
+    pub fn samples(&self, value: impl Fn(&Cell) -> Option<f64>) -> Vec<Sample> {
+        let sample = |cell: &&Cell| Some((cell.repeat, value(cell)?));
+        self.cells.iter().filter_map(sample).collect()
+    }
+
+    /// Pairs each repeat with the baseline's of the same number.
+    pub fn paired_with(
+        &self,
+        baseline: &Rival<'_>,
+        value: impl Fn(&Cell) -> Option<f64>,
+    ) -> Option<Change> {
+        let change = Change::by_repeat(&self.samples(&value), &baseline.samples(&value))?;
+        Some(change.with(self.confidence))
+    }
+}
+
+pub fn mean_of(cell: &Cell) -> Option<f64> {
+    Some(cell.latency_ms?.mean)
+}
+
+pub fn p99_of(cell: &Cell) -> Option<f64> {
+    Some(cell.latency_ms?.p99)
+}
