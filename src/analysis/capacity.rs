@@ -65,6 +65,11 @@ impl<'a> Capacity<'a> {
             .filter_map(|bracket| bracket.lowest_failed)
     }
 
+    pub fn held_cells(&self) -> impl Iterator<Item = &'a Cell> {
+        let held = |cell: &&Cell| cell.probe.as_ref().is_some_and(|probe| probe.holds);
+        self.rival.cells.iter().copied().filter(held)
+    }
+
     /// In each repeat, the cell of the lowest rate that did not hold.
     pub fn limiting_cells(&self) -> impl Iterator<Item = &'a Cell> {
         let searches = self.repeats.iter().zip(&self.brackets);

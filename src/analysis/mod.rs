@@ -6,6 +6,7 @@ pub mod capacity;
 pub mod causes;
 pub mod conditions;
 pub mod contrast;
+pub mod doubts;
 pub mod outage;
 pub mod overall;
 pub mod points;

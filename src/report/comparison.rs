@@ -188,9 +188,9 @@ impl<'a> Comparison<'a> {
                 self.unmatched
             ));
         }
-        for (run, points) in self.runs.iter().zip(&self.points) {
+        for run in self.runs {
             doubts.extend(
-                doubts::of(&run.results, points)
+                doubts::sentences(&run.results)
                     .into_iter()
                     .map(|doubt| format!("{}: {doubt}", run.label)),
             );

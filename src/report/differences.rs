@@ -4,6 +4,7 @@ use super::page::Table;
 use super::setup;
 use crate::analysis::points::Saved;
 use crate::results::Results;
+use crate::results::legacy::doubts::has_older_method;
 
 pub fn differences(runs: &[Saved]) -> Table {
     let setups: Vec<Vec<(String, String)>> =
@@ -45,10 +46,11 @@ fn setup_of(results: &Results) -> Vec<(String, String)> {
 
 /// A change may then come from sprout, and not from the cluster.
 pub fn doubt_about_methods(runs: &[Saved]) -> Option<String> {
-    // Method 3 differs from 2 only in some caches' sizes, which the cells state.
-    let method = |run: &Saved| run.results.run.method.unwrap_or(0).min(2);
-    let newest = runs.iter().map(method).max()?;
-    let older = runs.iter().find(|run| method(run) < newest)?;
+    let is_older = |run: &&Saved| {
+        runs.iter()
+            .any(|other| has_older_method(&run.results, &other.results))
+    };
+    let older = runs.iter().find(is_older)?;
     Some(format!(
         "{} began under an earlier release, whose placements, tier, ranged reads or simulator \
          differ. Run it again before you credit a change to the cluster.",

@@ -10,7 +10,7 @@ pub mod comparison;
 pub mod cosbench;
 pub mod csv;
 mod differences;
-mod doubts;
+pub mod doubts;
 mod fairness;
 mod figures;
 mod fitted_axis;

@@ -72,30 +72,3 @@ pub fn finding(points: &[Point<'_>]) -> Option<String> {
         format!("Recovery took from {least} to {most} s.")
     })
 }
-
-pub fn doubts(points: &[Point<'_>]) -> Vec<String> {
-    let recovering = || points::rivals(points).filter(|rival| recovery_s(rival).is_some());
-    let mut doubts = Vec::new();
-    let shares =
-        recovering().filter_map(|rival| rival.average(|cell| Some(cell.recovery?.share_of_cell)));
-    if let Some(share) = shares.reduce(f64::min).filter(|&share| share < 0.9) {
-        doubts.push(format!(
-            "A recovery lasted for only {:.0}% of its cells, and the rest of their time was \
-             healthy; shorten the runtime, or use more data.",
-            100.0 * share
-        ));
-    }
-    if recovering().any(|rival| rival.layout().is_some()) {
-        doubts.push(
-            "All layouts' pools recover at once, which adds to each one's load and recovery time."
-                .to_owned(),
-        );
-    }
-    if recovering().any(|rival| rival.needs().is_some_and(|needs| needs.reads_chunks())) {
-        doubts.push(
-            "Nothing rebuilds the chunks that `planned` and `live` reads use. Their cells bear the \
-             recovery of the (n,k) pool, and read around the lost OSD throughout.".to_owned(),
-        );
-    }
-    doubts
-}

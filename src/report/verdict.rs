@@ -33,7 +33,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
         }
     };
     shorten(&mut lines);
-    let mut doubts = doubts::of(results, points);
+    let mut doubts = doubts::sentences(results);
     shorten(&mut findings);
     if let [point] = points {
         let layouts = point.pairs_by_layout();

@@ -19,13 +19,14 @@ pub struct Outcome {
     pub failure: Option<anyhow::Error>,
 }
 
-/// `capacity` is for scripts. Reports work it out from the cells.
+/// `capacity` and `doubts` are for scripts. Reports work them out from the cells.
 #[derive(Serialize)]
 struct ResultsFile<'a> {
     #[serde(flatten)]
     results: &'a Results,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     capacity: Vec<capacity::Entry>,
+    doubts: Vec<report::doubts::Entry>,
 }
 
 pub fn write_details(folder: &Path, stem: &str, cell: &MeasuredCell) -> Result<()> {
@@ -105,6 +106,7 @@ pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
         let file = ResultsFile {
             results: &results,
             capacity: capacity::entries(&results),
+            doubts: report::doubts::entries(&results),
         };
         json::write_pretty(&folder.join("results.json"), &file)?;
         atomic::write(

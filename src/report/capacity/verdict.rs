@@ -1,7 +1,7 @@
 //! Which rival carries the most, and how surely.
 
 use super::{limit_in_words, with_interval};
-use crate::analysis::capacity::{Capacity, Highest};
+use crate::analysis::capacity::Highest;
 use crate::analysis::most_frequent;
 use crate::analysis::points::Point;
 use crate::model::units::figure;
@@ -9,12 +9,7 @@ use crate::report::changes::{but, times};
 use crate::report::page::Verdict;
 use crate::report::tables::shown;
 use crate::report::{doubts, fairness, verdict};
-use crate::results::{Cell, Results};
-
-/// A percentile of a cell is rough unless so many of its reads lie beyond it.
-const TELLING_READS: f64 = 5.0;
-/// Cells start with empty queues, which take about so many times the target to fill.
-const SETTLING_TARGETS: f64 = 50.0;
+use crate::results::Results;
 
 pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     let highest = Vec::from_iter(points.iter().map(|point| Highest::at(results, point)));
@@ -26,11 +21,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     };
     let mut findings = fairness::about_knowledge(points);
     findings.extend(fairness::about_tuning(points));
-    let mut doubts = doubts::of(results, points);
-    let capacities = || points.iter().flat_map(Capacity::all_at);
-    doubts.splice(0..0, disturbed(capacities()));
-    doubts.extend(capacities().find_map(|capacity| too_few_reads(&capacity)));
-    doubts.extend(capacities().find_map(|capacity| too_short(&capacity)));
+    let mut doubts = doubts::sentences(results);
     verdict::shorten(&mut doubts);
     Verdict {
         headline,
@@ -87,62 +78,4 @@ fn sentence(highest: Option<&Highest<'_>>) -> String {
         Some(but) => format!("Within {target}, {name} carries {load}{margin}{but}."),
         None => format!("Within {target}, {name} carries the most: {load}{margin}."),
     }
-}
-
-/// Other work only ever slows a cell, so a rate that failed under it says little.
-fn disturbed<'a>(capacities: impl Iterator<Item = Capacity<'a>>) -> Option<String> {
-    let mut names = Vec::new();
-    for capacity in capacities {
-        if capacity.limiting_cells().any(Cell::is_disturbed)
-            && !names.contains(&capacity.rival.name)
-        {
-            names.push(capacity.rival.name);
-        }
-    }
-    (!names.is_empty()).then(|| {
-        format!(
-            "The capacity of {} may be far too low: the client's machine had other work in a cell \
-             that set it. Search again on a quiet one.",
-            names.join(", ")
-        )
-    })
-}
-
-fn too_few_reads(capacity: &Capacity<'_>) -> Option<String> {
-    let held = capacity
-        .rival
-        .cells
-        .iter()
-        .filter(|cell| cell.probe.as_ref().is_some_and(|probe| probe.holds));
-    let reads = held.map(|cell| cell.requests.completed).max()?;
-    let mut statistics = capacity.target().limits().map(|(statistic, _)| statistic);
-    let rough = statistics.find(|statistic| {
-        statistic
-            .quantile
-            .is_some_and(|quantile| (1.0 - quantile) * (reads as f64) < TELLING_READS)
-    })?;
-    Some(format!(
-        "The cells of {} have at most {reads} requests, which is few for a {}; raise \
-         workload.runtime.",
-        capacity.rival.name, rough.name
-    ))
-}
-
-fn too_short(capacity: &Capacity<'_>) -> Option<String> {
-    let limit_ms = capacity
-        .target()
-        .limits()
-        .map(|(_, limit_ms)| limit_ms)
-        .reduce(f64::min)?;
-    let needed_s = SETTLING_TARGETS * limit_ms / 1e3;
-    let lengths_s = capacity.rival.cells.iter().map(|cell| cell.runtime_s);
-    let length_s = lengths_s.reduce(f64::max)?;
-    (length_s < needed_s).then(|| {
-        format!(
-            "Cells of {} s end before a queue can settle, which overstates a capacity; raise \
-             workload.runtime to {} s.",
-            figure(length_s),
-            figure(needed_s)
-        )
-    })
 }

@@ -1,5 +1,6 @@
 //! All that exists only for what older releases stored.
 
+pub mod doubts;
 mod remarks;
 pub mod resume;
 
