@@ -4,9 +4,12 @@
 
 pub mod capacity;
 pub mod causes;
+pub mod comparison;
 pub mod conditions;
 pub mod contrast;
 pub mod doubts;
+pub mod gate;
+pub mod measure;
 pub mod outage;
 pub mod overall;
 pub mod points;

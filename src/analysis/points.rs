@@ -13,12 +13,6 @@ use std::rc::Rc;
 /// Latency counts only requests that succeeded, so a strategy that fails more than this cannot win.
 pub const MAX_FAILED_SHARE: f64 = 0.001;
 
-/// A saved run and what to call it.
-pub struct Saved {
-    pub label: String,
-    pub results: Results,
-}
-
 /// One rival's repeats at one point. A rival is a strategy on a layout.
 #[derive(Clone)]
 pub struct Rival<'a> {
@@ -167,6 +161,10 @@ impl<'a> Rival<'a> {
         &self.cells[0].strategy
     }
 
+    pub fn parameters(&self) -> &'a Parameters {
+        &self.cells[0].parameters
+    }
+
     pub fn layout(&self) -> Option<&'a str> {
         self.cells[0]
             .layout
@@ -270,17 +268,6 @@ impl<'a> Rival<'a> {
         } else {
             self.average(of_cell)
         })
-    }
-
-    /// Compares repeats that did not share their requests.
-    pub fn compared_with(
-        &self,
-        baseline: &Rival<'_>,
-        value: fn(&Cell) -> Option<f64>,
-    ) -> Option<Change> {
-        let ours = self.values(value);
-        let theirs = baseline.values(value);
-        (!ours.is_empty() && !theirs.is_empty()).then(|| Change::unpaired(&ours, &theirs))
     }
 
     /// The value in each repeat that has it.

@@ -1,13 +1,12 @@
 //! `sprout report`.
 
-use crate::analysis::points::Saved;
+use crate::analysis::comparison::{Comparison, SavedRun};
 use crate::console::{print, say};
 use crate::error::{Inconclusive, require};
 use crate::files::atomic;
 use crate::model::named::named_enum;
-use crate::report::comparison::{Compared, Comparison};
 use crate::report::page::Page;
-use crate::report::{self, capacity};
+use crate::report::{self, comparison};
 use crate::results::Results;
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
@@ -68,8 +67,8 @@ fn results_file(path: &Path) -> PathBuf {
     }
 }
 
-fn load(paths: &[PathBuf]) -> Result<Vec<Saved>> {
-    let mut runs: Vec<Saved> = Vec::new();
+fn load(paths: &[PathBuf]) -> Result<Vec<SavedRun>> {
+    let mut runs: Vec<SavedRun> = Vec::new();
     for file in paths.iter().map(|path| results_file(path)) {
         require!(
             file.exists(),
@@ -89,7 +88,7 @@ fn load(paths: &[PathBuf]) -> Result<Vec<Saved>> {
         } else {
             label
         };
-        runs.push(Saved {
+        runs.push(SavedRun {
             label,
             results: Results::read(&file)?,
         });
@@ -97,8 +96,8 @@ fn load(paths: &[PathBuf]) -> Result<Vec<Saved>> {
     Ok(runs)
 }
 
-/// None for one run alone.
-fn compare(runs: &[Saved], threshold: Option<f64>) -> Result<Option<Box<dyn Compared + '_>>> {
+/// One run alone gives no comparison.
+fn compare(runs: &[SavedRun], threshold: Option<f64>) -> Result<Option<Comparison<'_>>> {
     let [first, later @ ..] = runs else {
         return Ok(None);
     };
@@ -111,13 +110,7 @@ fn compare(runs: &[Saved], threshold: Option<f64>) -> Result<Option<Box<dyn Comp
             run.label
         );
     }
-    Ok(match later {
-        [] => None,
-        _ if first.results.is_search() => Some(Box::new(capacity::comparison::Comparison::new(
-            runs, threshold,
-        ))),
-        _ => Some(Box::new(Comparison::new(runs, threshold))),
-    })
+    Ok((!later.is_empty()).then(|| Comparison::new(runs, threshold)))
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
@@ -132,18 +125,16 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     });
     let format = arguments.format.or(by_ending).unwrap_or(Format::Html);
     let page = || -> Result<Page> {
-        comparison.as_ref().map_or_else(
-            || report::single(&runs[0].results),
-            |comparison| comparison.page(),
-        )
+        comparison
+            .as_ref()
+            .map_or_else(|| report::single(&runs[0].results), comparison::page)
     };
     let text = match format {
         Format::Html => page()?.html()?,
         Format::Markdown => page()?.markdown()?,
-        Format::Csv => comparison.as_ref().map_or_else(
-            || report::csv::cells(&[&runs[0].results]),
-            |comparison| comparison.csv(),
-        )?,
+        Format::Csv => comparison
+            .as_ref()
+            .map_or_else(|| report::csv::cells(&[&runs[0].results]), comparison::csv)?,
     };
     let default = if comparison.is_some() {
         PathBuf::from("comparison.html")
@@ -175,24 +166,24 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             atomic::write(&out, text)?;
             let summary = comparison.as_ref().map_or_else(
                 || report::terminal(&runs[0].results),
-                |comparison| Ok(comparison.terminal()),
+                |comparison| Ok(comparison::terminal(comparison)),
             )?;
             print(&format!("{summary}\n\nReport: {}", out.display()))?;
         }
     }
     match comparison.zip(arguments.fail_above) {
-        Some((comparison, percent)) => judge(&*comparison, percent, arguments.fail_inconclusive),
+        Some((comparison, percent)) => judge(&comparison, percent, arguments.fail_inconclusive),
         None => Ok(()),
     }
 }
 
-fn judge(comparison: &dyn Compared, percent: f64, fails_inconclusive: bool) -> Result<()> {
+fn judge(comparison: &Comparison<'_>, percent: f64, fails_inconclusive: bool) -> Result<()> {
     require!(
         comparison.can_tell(),
         "--fail-above cannot judge these runs: they need a strategy and point in common, with \
          at least 2 repeats"
     );
-    let worsening = comparison.worsening();
+    let worsening = comparison::worsening(comparison.measure);
     ensure!(
         comparison.regressions() == 0,
         "in {} comparisons, {worsening} significantly and by over {percent}%, or more requests \

@@ -37,6 +37,11 @@ const COLUMNS: [Column; 18] = [
     }),
 ];
 
+/// What was not measured is an empty field.
+pub fn field(value: Option<f64>) -> String {
+    value.map_or(String::new(), |value| value.to_string())
+}
+
 pub fn cells(runs: &[&Results]) -> Result<String> {
     let all = || {
         runs.iter()
@@ -71,9 +76,7 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
         let parameters = keys
             .iter()
             .map(|key| cell.parameters.get(*key).map_or(String::new(), value_text));
-        let numbers = COLUMNS
-            .iter()
-            .map(|column| column.1(cell).map_or(String::new(), |number| number.to_string()));
+        let numbers = COLUMNS.iter().map(|column| field(column.1(cell)));
         named
             .into_iter()
             .chain(parameters)
@@ -83,10 +86,10 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
                 cell.layout.clone().unwrap_or_default(),
                 cell.space
                     .map_or(String::new(), |space| space.raw_bytes.to_string()),
-                probe.map_or(String::new(), |probe| probe.rate_per_s.to_string()),
+                field(probe.map(|probe| probe.rate_per_s)),
                 probe.map_or(String::new(), |probe| probe.holds.to_string()),
-                first_byte.map_or(String::new(), |ms| ms.mean.to_string()),
-                first_byte.map_or(String::new(), |ms| ms.p99.to_string()),
+                field(first_byte.map(|ms| ms.mean)),
+                field(first_byte.map(|ms| ms.p99)),
             ])
             .collect()
     };

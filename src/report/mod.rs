@@ -1,6 +1,5 @@
 //! Results as HTML, Markdown, CSV and a terminal table. It works from saved results alone.
 
-mod call;
 pub mod capacity;
 mod causes;
 pub mod changes;
@@ -9,7 +8,6 @@ mod colours;
 pub mod comparison;
 pub mod cosbench;
 pub mod csv;
-mod differences;
 pub mod doubts;
 mod fairness;
 mod figures;

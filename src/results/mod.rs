@@ -1,6 +1,7 @@
 //! results.json. A value that was not measured is absent or null, never zero.
 
 pub mod legacy;
+mod operations;
 pub mod overload;
 pub mod testbed;
 

@@ -1,7 +1,6 @@
 //! The tables and charts of a search for the capacity.
 
-pub mod comparison;
-mod curves;
+pub mod curves;
 mod verdict;
 
 pub use verdict::of as verdict;
@@ -41,7 +40,7 @@ fn limit_in_words(capacity: &Capacity<'_>) -> String {
 }
 
 /// `255 (245 to 265)`, with each rate as `shown` has it.
-fn with_interval(capacity: &Capacity<'_>, shown: impl Fn(f64) -> String) -> String {
+pub fn with_interval(capacity: &Capacity<'_>, shown: impl Fn(f64) -> String) -> String {
     let Estimate {
         rate_per_s,
         low,

@@ -1,12 +1,11 @@
 //! What differed in the set-up of several runs.
 
-use super::page::Table;
-use super::setup;
-use crate::analysis::points::Saved;
+use crate::analysis::comparison::SavedRun;
+use crate::report::page::Table;
+use crate::report::setup;
 use crate::results::Results;
-use crate::results::legacy::doubts::has_older_method;
 
-pub fn differences(runs: &[Saved]) -> Table {
+pub fn differences(runs: &[SavedRun]) -> Table {
     let setups: Vec<Vec<(String, String)>> =
         runs.iter().map(|run| setup_of(&run.results)).collect();
     let mut keys: Vec<&String> = Vec::new();
@@ -42,18 +41,4 @@ fn setup_of(results: &Results) -> Vec<(String, String)> {
         setup.extend(testbed.settings.clone());
     }
     setup
-}
-
-/// A change may then come from sprout, and not from the cluster.
-pub fn doubt_about_methods(runs: &[Saved]) -> Option<String> {
-    let is_older = |run: &&Saved| {
-        runs.iter()
-            .any(|other| has_older_method(&run.results, &other.results))
-    };
-    let older = runs.iter().find(is_older)?;
-    Some(format!(
-        "{} began under an earlier release, whose placements, tier, ranged reads or simulator \
-         differ. Run it again before you credit a change to the cluster.",
-        older.label
-    ))
 }
