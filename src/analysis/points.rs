@@ -1,6 +1,7 @@
 //! A run's cells, gathered by sweep point and rival.
 
 use super::distinct;
+use crate::model::metric::Metric;
 use crate::model::parameters::Parameters;
 use crate::results::{Cell, Counts, Results, Status, overload};
 use crate::stats::compare::{self, Change, Confidence, Sample};
@@ -125,10 +126,7 @@ impl<'a> Point<'a> {
         for rival in &mut rivals {
             rival.cells.truncate(shared);
         }
-        Self {
-            parameters: self.parameters,
-            rivals,
-        }
+        Self { rivals, ..*self }
     }
 
     /// For each layout, its pairs of a cache and a read path on the repeats that they share.
@@ -146,6 +144,12 @@ impl<'a> Point<'a> {
             .into_iter()
             .map(on_layout)
             .collect()
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = &'a Cell> {
+        self.rivals
+            .iter()
+            .flat_map(|rival| rival.cells.iter().copied())
     }
 
     /// Its swept keys without this one.
@@ -245,29 +249,20 @@ impl<'a> Rival<'a> {
     /// The latencies of all repeats together.
     pub fn pooled(&self) -> Result<Latencies> {
         let mut all = Latencies::default();
-        for text in self
-            .cells
-            .iter()
-            .filter_map(|cell| cell.histogram.as_deref())
-        {
+        for text in self.cells.iter().flat_map(|cell| &cell.histogram) {
             all.add(&Latencies::from_histogram(text)?)?;
         }
         Ok(all)
     }
 
-    /// The quantile is over all repeats together. Where no cell has a histogram, it is the mean of what
-    /// `of_cell` finds in each.
-    pub fn quantile_ms(
-        &self,
-        quantile: f64,
-        of_cell: fn(&Cell) -> Option<f64>,
-    ) -> Result<Option<f64>> {
-        let pooled = self.pooled()?;
-        Ok(if pooled.count() > 0 {
-            Some(pooled.quantile_ms(quantile))
-        } else {
-            self.average(of_cell)
-        })
+    /// A percentile is over all repeats together. Where no cell has a histogram, and for any other
+    /// metric, this is the mean of the repeats.
+    pub fn figure(&self, metric: Metric) -> Option<f64> {
+        let pooled = metric.quantile().and_then(|quantile| {
+            let all = self.pooled().ok().filter(|all| all.count() > 0)?;
+            Some(all.quantile_ms(quantile))
+        });
+        pooled.or_else(|| self.average(|cell| cell.figure(metric)))
     }
 
     /// The value in each repeat that has it.
@@ -289,8 +284,4 @@ impl<'a> Rival<'a> {
 
 pub fn mean_of(cell: &Cell) -> Option<f64> {
     Some(cell.latency_ms?.mean)
-}
-
-pub fn p99_of(cell: &Cell) -> Option<f64> {
-    Some(cell.latency_ms?.p99)
 }

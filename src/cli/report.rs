@@ -134,7 +134,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         Format::Markdown => page()?.markdown()?,
         Format::Csv => comparison
             .as_ref()
-            .map_or_else(|| report::csv::cells(&[&runs[0].results]), comparison::csv)?,
+            .map_or_else(|| report::csv::cells(&runs[0].results), comparison::csv)?,
     };
     let default = if comparison.is_some() {
         PathBuf::from("comparison.html")

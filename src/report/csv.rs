@@ -5,6 +5,7 @@ use crate::model::parameters::value_text;
 use crate::model::remark;
 use crate::results::{Cell, Results};
 use anyhow::Result;
+use std::collections::BTreeSet;
 
 type Column = (&'static str, fn(&Cell) -> Option<f64>);
 
@@ -42,14 +43,9 @@ pub fn field(value: Option<f64>) -> String {
     value.map_or(String::new(), |value| value.to_string())
 }
 
-pub fn cells(runs: &[&Results]) -> Result<String> {
-    let all = || {
-        runs.iter()
-            .flat_map(|results| results.cells.iter().map(move |cell| (results, cell)))
-    };
-    let keys: std::collections::BTreeSet<&str> = all()
-        .flat_map(|(_, cell)| cell.parameters.keys().map(String::as_str))
-        .collect();
+pub fn cells(results: &Results) -> Result<String> {
+    let keys = results.cells.iter().flat_map(|cell| cell.parameters.keys());
+    let keys: BTreeSet<&str> = keys.map(String::as_str).collect();
     let named = [
         "run", "started", "backend", "disks", "strategy", "repeat", "status",
     ];
@@ -60,7 +56,7 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
         .chain(["marks", "layout", "raw_bytes", "probe_rate_per_s", "holds"])
         .chain(["first_byte_mean_ms", "first_byte_p99_ms"])
         .collect();
-    let row = |(results, cell): (&&Results, &Cell)| {
+    let row = |cell: &Cell| {
         let run = &results.run;
         let probe = cell.probe.as_ref();
         let first_byte = cell.first_byte_ms;
@@ -93,5 +89,5 @@ pub fn cells(runs: &[&Results]) -> Result<String> {
             ])
             .collect()
     };
-    sheet::to_string(&header, all().map(row))
+    sheet::to_string(&header, results.cells.iter().map(row))
 }

@@ -6,8 +6,10 @@ use super::rivals::{Styled, label};
 use crate::analysis::points::Point;
 use crate::model::capacity::{MEAN, P99};
 use crate::model::units::Bytes;
+use crate::results::Cell;
 use crate::results::testbed::Testbed;
 use anyhow::Result;
+use std::collections::BTreeSet;
 
 const MAX_OSDS: usize = 48;
 pub const LATENCY: &str = "latency (ms)";
@@ -90,8 +92,8 @@ pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
 
 /// The mean and the p99. They have no data unless the objects have several sizes.
 pub fn by_size(point: &Point<'_>) -> [Chart; 2] {
-    let mut cells = point.rivals.iter().flat_map(|rival| &rival.cells);
-    let classes = cells
+    let classes = point
+        .cells()
         .find(|cell| !cell.sizes.is_empty())
         .map_or(&[][..], |cell| &cell.sizes);
     let names: Vec<String> = classes
@@ -123,21 +125,13 @@ pub fn by_size(point: &Point<'_>) -> [Chart; 2] {
 }
 
 pub fn cache_content(point: &Point<'_>) -> Chart {
-    let count = point
-        .rivals
-        .iter()
-        .flat_map(|rival| &rival.cells)
-        .map(|cell| cell.pools.len())
-        .max()
-        .unwrap_or(0);
+    let counts = point.cells().map(|cell| cell.pools.len());
+    let count = counts.max().unwrap_or(0);
     let series = point.rivals.iter().map(|rival| {
-        let objects = (1..count).map(|cached| {
-            (
-                (cached - 1) as f64,
-                rival.average(|cell| Some(cell.pools.get(cached)?.objects as f64)),
-            )
-        });
-        Series::new(&label(rival), colours::of(rival), Style::Bars, objects)
+        let held =
+            |cached| rival.average(|cell| Some(cell.pools.get::<usize>(cached)?.objects as f64));
+        let bars = (0..).map(f64::from).zip((1..count).map(held));
+        Series::new(&label(rival), colours::of(rival), Style::Bars, bars)
     });
     let across = Axis::new(
         "cached chunks d",
@@ -152,44 +146,24 @@ pub fn cache_content(point: &Point<'_>) -> Chart {
 }
 
 pub fn osd_load(point: &Point<'_>) -> Chart {
-    let loads = || {
-        point
-            .rivals
-            .iter()
-            .flat_map(|rival| &rival.cells)
-            .flat_map(|cell| &cell.osds)
-    };
-    let osds: Vec<u32> = loads()
-        .map(|load| load.osd)
-        .collect::<std::collections::BTreeSet<_>>()
-        .into_iter()
-        .take(20 * MAX_OSDS)
-        .collect();
+    let loads = || point.cells().flat_map(|cell| &cell.osds);
+    let osds = BTreeSet::from_iter(loads().map(|load| load.osd));
+    let osds = Vec::from_iter(osds.into_iter().take(20 * MAX_OSDS));
     let by_time = loads().all(|load| load.utilization.is_some());
+    let load_in = |cell: &Cell, osd: u32| {
+        let load = cell.osds.iter().find(|load| load.osd == osd)?;
+        let busy = load.utilization.filter(|_| by_time);
+        Some(busy.map_or(load.reads_per_s, |share| 100.0 * share))
+    };
+    let style = if osds.len() > MAX_OSDS {
+        Style::Line
+    } else {
+        Style::Bars
+    };
     let series = point.rivals.iter().map(|rival| {
-        let load_of = |osd: u32| {
-            rival.average(|cell| {
-                cell.osds.iter().find(|load| load.osd == osd).map(|load| {
-                    if by_time {
-                        100.0 * load.utilization.unwrap_or(0.0)
-                    } else {
-                        load.reads_per_s
-                    }
-                })
-            })
-        };
-        Series::new(
-            &label(rival),
-            colours::of(rival),
-            if osds.len() > MAX_OSDS {
-                Style::Line
-            } else {
-                Style::Bars
-            },
-            (0..)
-                .map(f64::from)
-                .zip(osds.iter().map(|&osd| load_of(osd))),
-        )
+        let load = |&osd: &u32| rival.average(|cell| load_in(cell, osd));
+        let values = (0..).map(f64::from).zip(osds.iter().map(load));
+        Series::new(&label(rival), colours::of(rival), style, values)
     });
     let across = Axis::new(
         "OSD",
@@ -216,19 +190,12 @@ pub fn service_times(testbed: &Testbed) -> Vec<Chart> {
             .take(24)
             .enumerate()
             .map(|(index, row)| {
-                let points = row.quantiles_ms.iter().enumerate().map(|(step, &ms)| {
-                    (
-                        ms,
-                        100.0 * step as f64 / (row.quantiles_ms.len() - 1) as f64,
-                    )
-                });
+                let steps = (row.quantiles_ms.len() - 1) as f64;
+                let shares = (0..).map(|step| 100.0 * f64::from(step) / steps);
+                let points = row.quantiles_ms.iter().copied().zip(shares);
                 let name = format!("osd.{}", row.osds.first().unwrap_or(&0));
-                Series::new(
-                    &name,
-                    nth_colour(index),
-                    [Style::Line, Style::Dashed, Style::Dotted][index / 8],
-                    points,
-                )
+                let style = [Style::Line, Style::Dashed, Style::Dotted][index / 8];
+                Series::new(&name, nth_colour(index), style, points)
             });
         Chart::new(
             &format!("Service time of a {} chunk", size.rounded()),
@@ -237,11 +204,6 @@ pub fn service_times(testbed: &Testbed) -> Vec<Chart> {
             series,
         )
     };
-    measured()
-        .map(|row| row.chunk_size)
-        .collect::<std::collections::BTreeSet<_>>()
-        .into_iter()
-        .take(6)
-        .map(chart)
-        .collect()
+    let sizes = BTreeSet::from_iter(measured().map(|row| row.chunk_size));
+    sizes.into_iter().take(6).map(chart).collect()
 }

@@ -95,18 +95,8 @@ impl MissCurves {
     }
 
     fn chart_of(&self, ratio: &Ratio) -> Chart {
-        let smallest = self
-            .points
-            .iter()
-            .map(|point| point.size_bytes)
-            .min()
-            .unwrap_or(0);
-        let largest = self
-            .points
-            .iter()
-            .map(|point| point.size_bytes)
-            .max()
-            .unwrap_or(0);
+        let sizes = || self.points.iter().map(|point| point.size_bytes);
+        let (smallest, largest) = (sizes().min().unwrap_or(0), sizes().max().unwrap_or(0));
         let (unit, unit_bytes) = if largest < 16 << 20 {
             ("KiB", 1 << 10)
         } else if largest < 16 << 30 {

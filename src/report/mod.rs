@@ -47,12 +47,9 @@ fn labels(results: &Results) -> Vec<String> {
         "real" => Some("real disks"),
         _ => None,
     };
-    let synthetic = results
-        .run
-        .notes
-        .iter()
-        .any(|note| note.kind == Note::SyntheticTrace)
-        .then_some("synthetic trace");
+    let mut notes = results.run.notes.iter();
+    let is_synthetic = notes.any(|note| note.kind == Note::SyntheticTrace);
+    let synthetic = is_synthetic.then_some("synthetic trace");
     [Some(backend), disks, synthetic]
         .into_iter()
         .flatten()
@@ -100,11 +97,12 @@ fn verdict_of(results: &Results, points: &[Point<'_>]) -> Verdict {
 
 /// Adds the sections of a campaign that is no search.
 fn fill(page: &mut Page, results: &Results, points: &[Point<'_>]) -> Result<()> {
-    page.sections.push(outage::section(points)?);
+    page.sections
+        .push(Section::new("With an OSD lost").table(outage::table(points)));
     page.sections.push(
         Section::new("Results")
             .text(tables::HOW_TO_READ)
-            .table(tables::summary(results, points)?),
+            .table(tables::summary(results, points)),
     );
     let mut curves = sweeps::charts(points).into_iter();
     page.open_with(curves.next().into_iter().flatten())?;
@@ -144,14 +142,9 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
         }
         of_point.push(Section::new(&titled(point.parameters, "Latency")).charts(latency)?);
         of_point.push(cache.charts([figures::cache_content(point), figures::osd_load(point)])?);
-        for section in of_point {
-            chart_bytes += section
-                .charts
-                .iter()
-                .map(|chart| chart.svg.len())
-                .sum::<usize>();
-            sections.push(section);
-        }
+        let charts = of_point.iter().flat_map(|section| &section.charts);
+        chart_bytes += charts.map(|chart| chart.svg.len()).sum::<usize>();
+        sections.extend(of_point);
     }
     Ok(sections)
 }
@@ -164,10 +157,10 @@ pub fn terminal(results: &Results) -> Result<String> {
     } else if results.is_search() {
         capacity::table(results, &points)
     } else {
-        tables::summary(results, &points)?
+        tables::summary(results, &points)
     };
     let mut tables = vec![table.text()];
-    let outages = outage::table(&points)?;
+    let outages = outage::table(&points);
     if !results.is_search() && !outages.rows.is_empty() {
         tables.push(outages.text());
     }

@@ -1,26 +1,23 @@
 //! Each rival healthy, with an OSD down and while recovering, side by side.
 
 use super::changes;
-use super::page::{Section, Table};
+use super::page::Table;
 use super::rivals::label;
 use super::tables::shown;
 use crate::analysis::outage::{against_healthy, recovery_s, state};
-use crate::analysis::points::{self, Point, p99_of};
+use crate::analysis::points::{self, Point};
+use crate::model::metric::Metric;
 use crate::model::outage::{STATE_KEY, State};
 use crate::model::parameters::describe;
 use crate::model::units::figure;
-use anyhow::Result;
 
 /// The table is empty unless the campaign sweeps the state, or has a recovery.
-pub fn table(points: &[Point<'_>]) -> Result<Table> {
+pub fn table(points: &[Point<'_>]) -> Table {
     let mut rows = Vec::new();
     for point in points {
-        for rival in point
-            .rivals
-            .iter()
-            .filter(|rival| rival.mean_ms().is_some() || rival.flaw().is_some())
-        {
-            if state(point).is_none() && recovery_s(rival).is_none() {
+        for rival in &point.rivals {
+            let has_result = rival.is_measured() || rival.flaw().is_some();
+            if !has_result || (state(point).is_none() && recovery_s(rival).is_none()) {
                 continue;
             }
             rows.push(vec![
@@ -29,7 +26,7 @@ pub fn table(points: &[Point<'_>]) -> Result<Table> {
                 state(point).unwrap_or(State::Recovering).to_string(),
                 shown(rival.mean_ms()),
                 changes::brief(against_healthy(points, point, rival)),
-                shown(rival.quantile_ms(0.99, p99_of)?),
+                shown(rival.figure(Metric::P99)),
                 shown(recovery_s(rival)),
                 shown(rival.average(|cell| Some(cell.recovery?.under_load_s))),
             ]);
@@ -48,24 +45,13 @@ pub fn table(points: &[Point<'_>]) -> Result<Table> {
         "recovery s",
         "of that under load",
     ];
-    Ok(Table::new("", &header, rows).without_empty_columns())
-}
-
-pub fn section(points: &[Point<'_>]) -> Result<Section> {
-    Ok(Section::new("With an OSD lost").table(table(points)?))
+    Table::new("", &header, rows).without_empty_columns()
 }
 
 pub fn finding(points: &[Point<'_>]) -> Option<String> {
-    let least = figure(
-        points::rivals(points)
-            .filter_map(recovery_s)
-            .reduce(f64::min)?,
-    );
-    let most = figure(
-        points::rivals(points)
-            .filter_map(recovery_s)
-            .reduce(f64::max)?,
-    );
+    let times_s = || points::rivals(points).filter_map(recovery_s);
+    let least = figure(times_s().reduce(f64::min)?);
+    let most = figure(times_s().reduce(f64::max)?);
     Some(if least == most {
         format!("Recovery took {least} s.")
     } else {

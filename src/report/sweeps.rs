@@ -51,9 +51,7 @@ struct Line<'a> {
 fn lines_along<'a>(key: &str, points: &'a [Point<'a>]) -> Vec<Line<'a>> {
     let mut lines: Vec<Line<'a>> = Vec::new();
     for point in points {
-        let mut others = point.parameters.clone();
-        others.retain(|name, _| name != key);
-        let other_keys = describe(&others);
+        let other_keys = describe(&point.keys_but(key));
         match lines.iter_mut().find(|line| line.other_keys == other_keys) {
             Some(line) => line.points.push(point),
             None => lines.push(Line {

@@ -4,13 +4,13 @@ use super::changes;
 use super::page::Table;
 use super::rivals::label;
 use crate::analysis::contrast::Contrast;
-use crate::analysis::points::{Point, Rival, mean_of, p99_of};
+use crate::analysis::points::{Point, Rival, mean_of};
+use crate::model::metric::Metric;
 use crate::model::parameters::{describe, value_text};
 use crate::model::units::{Bytes, figure, significant};
 use crate::results::{Counts, Results, Status};
 use crate::stats::compare;
 use crate::strategy::StrategyName;
-use anyhow::Result;
 
 pub const HOW_TO_READ: &str = "Latency rival from a read's scheduled time to usable bytes. The mean \
     is that of the repeats, with its 95% interval, and percentiles are over all their reads. A \
@@ -34,7 +34,7 @@ pub fn raw_space(rival: &Rival<'_>) -> String {
     })
 }
 
-pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
+pub fn summary(results: &Results, points: &[Point<'_>]) -> Table {
     let same_keys = points
         .iter()
         .all(|point| point.parameters.keys().eq(points[0].parameters.keys()));
@@ -47,7 +47,7 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
             describe(point.parameters)
         };
         for rival in &point.rivals {
-            rows.push([vec![place.clone()], summary_row(results, point, rival)?].concat());
+            rows.push([vec![place.clone()], summary_row(results, point, rival)].concat());
         }
     }
     let keys = match points.first() {
@@ -74,10 +74,10 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Result<Table> {
         "failed",
         "status",
     ];
-    Ok(Table::new("", &header, rows).without_empty_columns())
+    Table::new("", &header, rows).without_empty_columns()
 }
 
-fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Result<Vec<String>> {
+fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Vec<String> {
     let mut mean = shown(rival.mean_ms());
     if let Some(margin) = compare::margin(&rival.values(mean_of)) {
         mean += &format!(" ± {}", significant(margin, 2));
@@ -108,14 +108,14 @@ fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Resul
     let status = statuses
         .find(|status| *status != Status::Ok)
         .unwrap_or_default();
-    Ok(vec![
+    vec![
         label(rival),
         raw_space(rival),
         mean,
         change,
         against_stock,
-        shown(rival.quantile_ms(0.5, |cell| Some(cell.latency_ms?.p50))?),
-        shown(rival.quantile_ms(0.99, p99_of)?),
+        shown(rival.figure(Metric::P50)),
+        shown(rival.figure(Metric::P99)),
         shown(rival.average(|cell| Some(cell.first_byte_ms?.mean))),
         shown(rival.average(|cell| cell.bound_ms)),
         shown(rival.average(|cell| Some(cell.write_latency_ms?.mean))),
@@ -126,7 +126,7 @@ fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Resul
             String::new()
         },
         status.name().to_owned(),
-    ])
+    ]
 }
 
 pub fn caches(point: &Point<'_>) -> Table {
@@ -134,57 +134,38 @@ pub fn caches(point: &Point<'_>) -> Table {
         let cache = rival.cells.iter().find_map(|cell| cell.cache.as_ref())?;
         let extra: u64 = rival.cells.iter().map(|cell| cell.bytes.extra).sum();
         let read: u64 = rival.cells.iter().map(|cell| cell.bytes.read).sum();
+        let of_read = share(Some(extra as f64 / read as f64));
+        let extra = (read > 0).then(|| format!("{} ({of_read})", Bytes(extra).rounded()));
+        let tier = rival.cells[0].tier.map(|policy| policy.describe());
         Some(vec![
             label(rival),
             cache.location.clone(),
             share(rival.average(|cell| cell.cache.as_ref()?.hit_ratio)),
             share(rival.fill_share()),
             Bytes(cache.budget_bytes).rounded(),
-            if read > 0 {
-                format!(
-                    "{} ({})",
-                    Bytes(extra).rounded(),
-                    share(Some(extra as f64 / read as f64))
-                )
-            } else {
-                String::new()
-            },
-            rival.cells[0]
-                .tier
-                .map_or(String::new(), |policy| policy.describe()),
+            extra.unwrap_or_default(),
+            tier.unwrap_or_default(),
         ])
     };
     let caption = "The hit ratio is the share of all chunks read that came from the cache. Extra \
         bytes are spare and replacement chunks; the tier's own promotions show only in the load on \
         the OSDs.";
-    Table::new(
-        caption,
-        &[
-            "strategy",
-            "cache lives in",
-            "hit ratio",
-            "fill",
-            "budget",
-            "extra bytes read",
-            "tier",
-        ],
-        point.rivals.iter().filter_map(row),
-    )
-    .without_empty_columns()
+    let header = [
+        "strategy",
+        "cache lives in",
+        "hit ratio",
+        "fill",
+        "budget",
+        "extra bytes read",
+        "tier",
+    ];
+    Table::new(caption, &header, point.rivals.iter().filter_map(row)).without_empty_columns()
 }
 
 pub fn pools(point: &Point<'_>) -> Table {
-    let all = || {
-        point
-            .rivals
-            .iter()
-            .filter(|rival| rival.cells.iter().any(|cell| !cell.pools.is_empty()))
-    };
-    let count = all()
-        .flat_map(|rival| &rival.cells)
-        .map(|cell| cell.pools.len())
-        .max()
-        .unwrap_or(0);
+    let has_pools = |rival: &&Rival<'_>| rival.cells.iter().any(|cell| !cell.pools.is_empty());
+    let counts = point.cells().map(|cell| cell.pools.len());
+    let count = counts.max().unwrap_or(0);
     let row = |rival: &Rival<'_>| {
         let pool = |cached: usize| {
             let objects = rival.average(|cell| Some(cell.pools.get(cached)?.objects as f64));
@@ -195,22 +176,16 @@ pub fn pools(point: &Point<'_>) -> Table {
                 (objects, Some(mean)) => format!("{objects:.0} at {} ms", figure(mean)),
             }
         };
-        let means = [
-            shown(rival.mean_ms()),
-            shown(rival.average(|cell| cell.object_weighted_mean_ms)),
-        ];
-        [label(rival)]
-            .into_iter()
-            .chain(means)
-            .chain((0..count).map(pool))
-            .collect()
+        let by_objects = rival.average(|cell| cell.object_weighted_mean_ms);
+        let mut row = vec![label(rival), shown(rival.mean_ms()), shown(by_objects)];
+        row.extend((0..count).map(pool));
+        row
     };
     let names: Vec<String> = (0..count).map(|cached| format!("d = {cached}")).collect();
-    let header: Vec<&str> = ["strategy", "by requests, ms", "by objects, ms"]
-        .into_iter()
-        .chain(names.iter().map(String::as_str))
-        .collect();
+    let mut header = vec!["strategy", "by requests, ms", "by objects, ms"];
+    header.extend(names.iter().map(String::as_str));
     let caption = "Objects and mean latency by cached chunks d, which for equivalent-pools is the \
         (n,k-d) pool. The paper weights the pools' means by their objects.";
-    Table::new(caption, &header, all().map(row)).without_empty_columns()
+    let rows = point.rivals.iter().filter(has_pools).map(row);
+    Table::new(caption, &header, rows).without_empty_columns()
 }

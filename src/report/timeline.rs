@@ -124,7 +124,7 @@ impl TimeAxis {
 }
 
 pub fn over_time(point: &Point<'_>) -> Vec<Chart> {
-    let Some(first) = point.rivals.iter().find(|rival| rival.mean_ms().is_some()) else {
+    let Some(first) = point.rivals.iter().find(|rival| rival.is_measured()) else {
         return Vec::new();
     };
     let time = TimeAxis::fitting(&first.cells);

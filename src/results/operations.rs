@@ -16,6 +16,19 @@ fn pick(metric: Metric, rate_per_s: Option<f64>, latency: Option<Latency>) -> Op
     }
 }
 
+impl Metric {
+    pub fn quantile(self) -> Option<f64> {
+        match self {
+            Self::Throughput | Self::Mean => None,
+            Self::P50 => Some(0.5),
+            Self::P90 => Some(0.9),
+            Self::P95 => Some(0.95),
+            Self::P99 => Some(0.99),
+            Self::P999 => Some(0.999),
+        }
+    }
+}
+
 impl Cell {
     /// The operations a second of all kinds together, or a figure of `latency_ms`.
     pub fn figure(&self, metric: Metric) -> Option<f64> {

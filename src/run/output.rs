@@ -109,10 +109,7 @@ pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
             doubts: report::doubts::entries(&results),
         };
         json::write_pretty(&folder.join("results.json"), &file)?;
-        atomic::write(
-            &folder.join("results.csv"),
-            report::csv::cells(&[&results])?,
-        )?;
+        atomic::write(&folder.join("results.csv"), report::csv::cells(&results)?)?;
         if results.is_cosbench() {
             atomic::write(
                 &folder.join("summary.csv"),

@@ -10,8 +10,9 @@ use super::page::{Page, Section, Table};
 use super::rivals::{label, titled};
 use super::tables;
 use crate::analysis::capacity::Capacity;
-use crate::analysis::points::{Point, mean_of, p99_of};
+use crate::analysis::points::{Point, mean_of};
 use crate::model::capacity::Bottleneck;
+use crate::model::metric::Metric;
 use crate::model::parameters::describe;
 use crate::model::units::figure;
 use crate::results::Results;
@@ -106,7 +107,7 @@ fn cells_table(results: &Results) -> Table {
             cell.repeat.to_string(),
             figure(probe.rate_per_s),
             tables::shown(mean_of(cell)),
-            tables::shown(p99_of(cell)),
+            tables::shown(cell.figure(Metric::P99)),
             outcome + if probe.cut_short { ", cut short" } else { "" },
         ]);
     }

@@ -1,6 +1,7 @@
 //! What differed in the set-up of several runs.
 
 use crate::analysis::comparison::SavedRun;
+use crate::analysis::distinct;
 use crate::report::page::Table;
 use crate::report::setup;
 use crate::results::Results;
@@ -8,12 +9,7 @@ use crate::results::Results;
 pub fn differences(runs: &[SavedRun]) -> Table {
     let setups: Vec<Vec<(String, String)>> =
         runs.iter().map(|run| setup_of(&run.results)).collect();
-    let mut keys: Vec<&String> = Vec::new();
-    for (key, _) in setups.iter().flatten() {
-        if !keys.contains(&key) {
-            keys.push(key);
-        }
-    }
+    let keys = distinct(setups.iter().flatten().map(|(key, _)| key));
     let mut rows = Vec::new();
     for key in keys {
         let value_in =

@@ -182,7 +182,7 @@ pub fn page(comparison: &Comparison<'_>) -> Result<Page> {
                 .table(capacity::table(&run.results, points))
                 .charts(curves)?
         } else {
-            section.table(tables::summary(&run.results, points)?)
+            section.table(tables::summary(&run.results, points))
         });
     }
     sections.retain(|section| !section.is_empty());
