@@ -14,6 +14,8 @@ pub mod outage;
 pub mod overall;
 pub mod points;
 pub mod precision;
+#[cfg(test)]
+mod tests;
 pub mod winner;
 
 /// Each of the items once, in the order in which they first appear.
