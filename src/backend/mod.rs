@@ -7,6 +7,7 @@ pub mod clean;
 pub mod options;
 #[cfg(feature = "ceph")]
 pub mod rados;
+pub mod rehearsal;
 pub mod s3;
 pub mod sim;
 

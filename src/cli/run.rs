@@ -1,5 +1,9 @@
 //! `sprout run` and `sprout demo`.
 
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow};
+
 use super::file_kind::{FileKind, kind_of};
 use super::testbed::Testbed;
 use crate::backend::Preview;
@@ -9,13 +13,12 @@ use crate::error::require;
 use crate::experiment::cosbench::CosbenchRun;
 use crate::experiment::inputs::{Experiment, LayoutNames};
 use crate::experiment::profile::Profile;
+use crate::interrupt;
 use crate::load::cosbench;
 use crate::model::layout::Layout;
 use crate::model::units::Span;
+use crate::report;
 use crate::run::{self, Outcome, dry_run};
-use crate::{interrupt, report};
-use anyhow::Result;
-use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -212,10 +215,14 @@ fn preview(preview: Preview) -> Result<()> {
 }
 
 fn present(outcome: Outcome) -> Result<()> {
+    let path = match report::files::write(&outcome.folder, &outcome.results) {
+        Ok(path) => path,
+        Err(error) => return Err(anyhow!("{error:#}\n{}", outcome.how_to_resume)),
+    };
     print(&format!(
         "\n{}\n\nReport: {}",
         report::terminal(&outcome.results)?,
-        outcome.report.display()
+        path.display()
     ))?;
     outcome.failure.map_or(Ok(()), Err)
 }

@@ -11,6 +11,7 @@ pub mod csv;
 pub mod doubts;
 mod fairness;
 mod figures;
+pub mod files;
 mod fitted_axis;
 pub mod misses;
 mod outage;

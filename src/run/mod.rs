@@ -10,7 +10,6 @@ mod notes;
 mod output;
 mod probe;
 mod quiet;
-mod rehearsal;
 mod runner;
 mod schedule;
 pub mod summary;

@@ -1,32 +1,24 @@
-//! The files of a run's folder.
+//! Each cell's own files, and what a run leaves to be reported.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow};
 
 use super::journal::Journal;
-use crate::analysis::capacity;
 use crate::engine::client::MeasuredCell;
 use crate::engine::measurement::Measurement;
 use crate::files::{atomic, json};
+use crate::interrupt;
 use crate::model::remark;
 use crate::results::{Results, Status};
-use crate::{interrupt, report};
-use anyhow::{Result, anyhow};
-use serde::Serialize;
-use std::path::{Path, PathBuf};
 
 pub struct Outcome {
     pub results: Results,
-    pub report: PathBuf,
+    pub folder: PathBuf,
+    /// It says how many cells are kept, and how to go on.
+    pub how_to_resume: String,
     /// Why the run counts as failed, although it has results.
     pub failure: Option<anyhow::Error>,
-}
-
-/// `capacity` and `doubts` are for scripts. Reports work them out from the cells.
-#[derive(Serialize)]
-struct ResultsFile<'a> {
-    #[serde(flatten)]
-    results: &'a Results,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    capacity: Vec<capacity::Entry>,
-    doubts: Vec<report::doubts::Entry>,
 }
 
 pub fn write_details(folder: &Path, stem: &str, cell: &MeasuredCell) -> Result<()> {
@@ -82,7 +74,7 @@ pub fn write_interval_log(folder: &Path, stem: &str, measurement: &Measurement) 
     })
 }
 
-/// Writes the results of whatever has finished. `ended` is how the run itself ended.
+/// Gathers the results of whatever has finished. `ended` is how the run itself ended.
 pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
     let results = journal.results()?;
     let folder = journal.folder.clone();
@@ -101,26 +93,6 @@ pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
         }
         other => other.map_err(|error| anyhow!("{error:#}\n{kept}")),
     };
-    let report = folder.join("report.html");
-    let write = || -> Result<()> {
-        let file = ResultsFile {
-            results: &results,
-            capacity: capacity::entries(&results),
-            doubts: report::doubts::entries(&results),
-        };
-        json::write_pretty(&folder.join("results.json"), &file)?;
-        atomic::write(&folder.join("results.csv"), report::csv::cells(&results)?)?;
-        if results.is_cosbench() {
-            atomic::write(
-                &folder.join("summary.csv"),
-                report::cosbench::summary_csv(&results)?,
-            )?;
-        }
-        atomic::write(&report, report::single(&results)?.html()?)
-    };
-    if let Err(error) = write() {
-        return Err(ended.err().unwrap_or_else(|| anyhow!("{error:#}\n{kept}")));
-    }
     let failed = results
         .cells
         .iter()
@@ -134,7 +106,8 @@ pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
     }));
     Ok(Outcome {
         results,
-        report,
+        folder,
+        how_to_resume: kept,
         failure,
     })
 }

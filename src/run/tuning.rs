@@ -6,8 +6,10 @@
 //! The simulator flatters `fast_read`, whose extra reads cost it no CPU and no network. So where it
 //! finds a gain in that, the cluster must confirm it.
 
+use anyhow::Result;
+
 use super::attempt::Measured;
-use super::rehearsal::Rehearsal;
+use crate::backend::rehearsal::Rehearsal;
 use crate::console::say;
 use crate::engine::measurement::Measurement;
 use crate::experiment::job::{Job, Point};
@@ -15,7 +17,6 @@ use crate::experiment::profile::Tier;
 use crate::model::tier_policy::TierPolicy;
 use crate::model::units::{Seconds, figure};
 use crate::results::testbed::Testbed;
-use anyhow::Result;
 
 /// These multiply the default hit-set period. Short ones come first, since they are quicker to warm.
 const PERIOD_FACTORS: [f64; 4] = [0.25, 0.5, 1.0, 4.0];

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// From the top down.
-const LAYERS: &str = "cli study run report analysis backend sandbox ceph engine results experiment \
+const LAYERS: &str = "cli study report run analysis backend sandbox ceph engine results experiment \
     strategy optimizer load coding stats model files parallel console interrupt process error";
 
 type Module = Vec<String>;

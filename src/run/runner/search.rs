@@ -2,18 +2,20 @@
 //!
 //! Each rate follows from the cells that the journal has, so a search resumes wherever it stopped.
 
+use std::ops::RangeInclusive;
+
+use anyhow::{Result, ensure};
+
 use super::Runner;
+use crate::backend::rehearsal::Rehearsal;
 use crate::experiment::campaign::CURVE_SHARES;
 use crate::experiment::job::{Job, SearchStep};
 use crate::interrupt;
 use crate::model::capacity::{Probe, Target};
 use crate::results::{Cell, Status};
-use crate::run::rehearsal::Rehearsal;
 use crate::run::{probe, summary};
 use crate::stats::bracket::Bracket;
 use crate::stats::compare::geometric_mean;
-use anyhow::{Result, ensure};
-use std::ops::RangeInclusive;
 
 /// A search goes no further than to cells with so few or so many requests.
 const FEWEST_REQUESTS: f64 = 30.0;
