@@ -277,7 +277,7 @@ impl Experiment {
                 listed.push((place.clone(), list(place, &campaign.profile)?));
             }
             let workload =
-                load::existing::build(&campaign.workload, place, listed[position].1.clone())?;
+                load::on_existing(&campaign.workload, place, listed[position].1.clone())?;
             *point = Arc::new(Point {
                 parameters: point.parameters.clone(),
                 campaign,

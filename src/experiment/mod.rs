@@ -9,4 +9,5 @@ pub mod planning_policy;
 pub mod profile;
 pub mod s3_profile;
 pub mod sandbox_profile;
+pub mod stages;
 mod sweep;

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::existing::Existing;
+use super::existing::{Existing, ExistingObject, Listing};
 use super::spec::Spec;
 use super::{MAX_OBJECT_BYTES, Workload, cosbench, stated, trace};
 use crate::error::{bad_input, require};
@@ -13,7 +13,7 @@ use crate::model::units::Bytes;
 const MAX_WORKERS: u32 = 100_000;
 const MAX_BUCKETS: u32 = 10_000;
 
-/// For `existing`, it has stand-ins for the objects until [`super::existing::build`] is given them.
+/// For `existing`, it has stand-ins for the objects until [`on_existing`] is given them.
 pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
     check_load_keys(spec)?;
     require!(
@@ -188,4 +188,57 @@ fn require_within_limits(workload: &Workload) -> Result<()> {
         Bytes(MAX_OBJECT_BYTES)
     );
     Ok(())
+}
+
+/// The workload that the table states, on the objects that the backend has listed.
+pub fn on_existing(
+    spec: &Spec,
+    place: &Existing,
+    mut objects: Vec<ExistingObject>,
+) -> Result<Workload> {
+    let listed = objects.len();
+    objects.retain(|object| object.bytes <= MAX_OBJECT_BYTES);
+    require!(
+        !objects.is_empty(),
+        "workload.existing: {} has no object to read; check the name and the prefix",
+        place.describe()
+    );
+    let mut workload = build(
+        &Spec {
+            existing: None,
+            objects: Some(objects.len() as u64),
+            ..spec.clone()
+        },
+        &mut Default::default(),
+    )?;
+    workload.sizes = objects.iter().map(|object| object.bytes).collect();
+    let more = if listed == place.limit() {
+        ", where workload.existing.limit ended the listing"
+    } else {
+        ""
+    };
+    let source = format!(
+        "The workload reads {} objects of {}{more}.",
+        objects.len(),
+        place.describe()
+    );
+    workload.notes.insert(0, Note::Source.saying(source));
+    if listed > objects.len() {
+        workload.notes.push(Note::LeftOut.saying(format!(
+            "{} objects of over {} are left out.",
+            listed - objects.len(),
+            Bytes(MAX_OBJECT_BYTES)
+        )));
+    }
+    workload.notes.push(Note::UncheckedContent.saying(
+        "sprout did not write these objects, so it checks each read's length and cannot check its content."
+    ));
+    workload.existing = Some(
+        Listing {
+            place: place.clone(),
+            objects,
+        }
+        .into(),
+    );
+    Ok(workload)
 }

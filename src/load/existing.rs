@@ -3,12 +3,8 @@
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::spec::Spec;
-use super::{MAX_OBJECT_BYTES, Workload};
 use crate::error::{excerpt, require};
 use crate::model::chunk_map::MAX_OBJECTS;
-use crate::model::remark::Note;
-use crate::model::units::Bytes;
 
 const DEFAULT_LIMIT: usize = 100_000;
 
@@ -78,53 +74,4 @@ impl Existing {
         );
         Ok(())
     }
-}
-
-/// The workload that the table states, on the objects that the backend has listed.
-pub fn build(spec: &Spec, place: &Existing, mut objects: Vec<ExistingObject>) -> Result<Workload> {
-    let listed = objects.len();
-    objects.retain(|object| object.bytes <= MAX_OBJECT_BYTES);
-    require!(
-        !objects.is_empty(),
-        "workload.existing: {} has no object to read; check the name and the prefix",
-        place.describe()
-    );
-    let mut workload = super::build(
-        &Spec {
-            existing: None,
-            objects: Some(objects.len() as u64),
-            ..spec.clone()
-        },
-        &mut Default::default(),
-    )?;
-    workload.sizes = objects.iter().map(|object| object.bytes).collect();
-    let more = if listed == place.limit() {
-        ", where workload.existing.limit ended the listing"
-    } else {
-        ""
-    };
-    let source = format!(
-        "The workload reads {} objects of {}{more}.",
-        objects.len(),
-        place.describe()
-    );
-    workload.notes.insert(0, Note::Source.saying(source));
-    if listed > objects.len() {
-        workload.notes.push(Note::LeftOut.saying(format!(
-            "{} objects of over {} are left out.",
-            listed - objects.len(),
-            Bytes(MAX_OBJECT_BYTES)
-        )));
-    }
-    workload.notes.push(Note::UncheckedContent.saying(
-        "sprout did not write these objects, so it checks each read's length and cannot check its content."
-    ));
-    workload.existing = Some(
-        Listing {
-            place: place.clone(),
-            objects,
-        }
-        .into(),
-    );
-    Ok(workload)
 }

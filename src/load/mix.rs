@@ -4,7 +4,6 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::RateBin;
-use super::spec::Spec;
 use crate::error::require;
 use crate::model::op::OpKind;
 
@@ -22,17 +21,17 @@ pub struct Mix {
 
 impl Mix {
     /// The one that the table states in either of its two ways, or else reads alone.
-    pub fn of(spec: &Spec) -> Result<Self> {
+    pub fn of(stated: Option<Self>, write_share: Option<f64>) -> Result<Self> {
         require!(
-            spec.mix.is_none() || spec.write_share.is_none(),
+            stated.is_none() || write_share.is_none(),
             "workload.write_share is short for a `mix`; give only one of them"
         );
-        let write = spec.write_share.unwrap_or(0.0);
+        let write = write_share.unwrap_or(0.0);
         require!(
             (0.0..=1.0).contains(&write),
             "workload.write_share is {write}; choose from 0 to 1"
         );
-        let mix = spec.mix.unwrap_or(Self {
+        let mix = stated.unwrap_or(Self {
             read: 1.0 - write,
             write,
             ..Self::default()

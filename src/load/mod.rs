@@ -13,7 +13,7 @@ pub mod spec;
 mod stated;
 pub mod trace;
 
-pub use build::build;
+pub use build::{build, on_existing};
 pub use next_reads::NextReads;
 pub use sequence::{Ops, Sequence};
 

@@ -21,7 +21,7 @@ const MAX_RATES: u64 = 200_000_000;
 
 pub fn build(spec: &Spec) -> Result<Workload> {
     let classes = classes(spec)?;
-    let mix = Mix::of(spec)?;
+    let mix = Mix::of(spec.mix, spec.write_share)?;
     let mut sizes = Vec::new();
     let mut groups = Vec::new();
     for class in &classes {

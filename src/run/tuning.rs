@@ -8,9 +8,9 @@
 
 use anyhow::Result;
 
-use super::attempt::Measured;
 use crate::backend::rehearsal::Rehearsal;
 use crate::console::say;
+use crate::engine::client::MeasuredCell;
 use crate::engine::measurement::Measurement;
 use crate::experiment::job::{Job, Point};
 use crate::experiment::profile::Tier;
@@ -60,8 +60,8 @@ pub fn is_wanted(job: &Job) -> bool {
         && profile.tier.tune.unwrap_or(!is_changed && !is_swept)
 }
 
-/// Measures a cell on the testbed itself.
-type Measure<'a> = &'a mut dyn FnMut(&Job) -> Result<Measured>;
+/// Measures a cell on the testbed itself, unless that skips it.
+type Measure<'a> = &'a mut dyn FnMut(&Job) -> Result<Option<MeasuredCell>>;
 
 /// It finds no policy where the times of the testbed's slow and fast OSDs are not known.
 pub fn search(job: &Job, testbed: &Testbed, measure: Measure<'_>) -> Result<Option<TierPolicy>> {
@@ -105,7 +105,7 @@ fn confirms(measure: Measure<'_>, mut job: Job, policies: [TierPolicy; 2]) -> Re
         let mut means_ms = Vec::new();
         for policy in policies {
             job.tuned_tier = Some(policy);
-            let Measured::Done(cell) = measure(&job)? else {
+            let Some(cell) = measure(&job)? else {
                 return Ok(false);
             };
             let mean_ms = mean_with_failures_ms(&job, &cell.measurement)?;

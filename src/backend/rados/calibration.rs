@@ -9,7 +9,6 @@ use super::pools::movement::PgTracker;
 use super::pools::plan::{CHUNK_POOL, PoolPlan, RequiredPools, Role};
 use super::session::{ClusterSession, warn};
 use super::watch::{Watch, WatchedOsds};
-use crate::backend::Session;
 use crate::backend::options::Options;
 use crate::ceph::calibrate::Calibration;
 use crate::ceph::plausible;
@@ -164,7 +163,7 @@ pub fn calibrate(
         &format!("{:08x}", rand::random::<u32>()),
     )?;
     let measured = create_and_measure(&session, &required, profile, samples);
-    error::with_clean_up(measured, Box::new(session).close())
+    error::with_clean_up(measured, session.dispose())
 }
 
 fn create_and_measure(

@@ -10,6 +10,7 @@ use super::data::object_pools::ObjectPools;
 use super::data::versions::ObjectVersions;
 use super::pools;
 use super::pools::blueprint::scrub_commands;
+use super::pools::required::COSBENCH_OWNER;
 use super::session::ClusterSession;
 use crate::backend::{Attempt, Dataset, SetUp};
 use crate::ceph::clean::Leftovers;
@@ -25,9 +26,6 @@ use crate::experiment::job::{Group, Job};
 use crate::files::json::FORMAT;
 use crate::load::cosbench::Endpoint;
 use crate::results::testbed::Testbed;
-
-/// Takes the place of a run's id in the pool's name, so that a later file finds the data.
-pub const OWNER: &str = "cosbench";
 
 /// The cluster that the group's file names, if the user has asked for that.
 pub fn endpoint(group: &Group) -> Result<Option<Endpoint>> {
@@ -119,7 +117,7 @@ impl<'s> KeptPool<'s> {
     /// Pools of other codes may hold other files' data, and then the ledger's entry stays too.
     fn remove(&self) -> Result<()> {
         let cluster = &self.session.cluster;
-        let mut all = Leftovers::find(cluster, Some(OWNER))?;
+        let mut all = Leftovers::find(cluster, Some(COSBENCH_OWNER))?;
         if all.pools.len() > 1 {
             return all.only_pool(&self.name).remove(cluster);
         }
@@ -210,7 +208,10 @@ fn forbid_scrubs(cluster: &Cluster, pool: &str, forbidden: bool) -> Result<()> {
 
 /// Once the ledger names this owner, rules and profiles of its names count as ours.
 fn record_owner(cluster: &Cluster) -> Result<()> {
-    if !Leftovers::find(cluster, Some(OWNER))?.entries.is_empty() {
+    if !Leftovers::find(cluster, Some(COSBENCH_OWNER))?
+        .entries
+        .is_empty()
+    {
         return Ok(());
     }
     let lists = [
@@ -222,14 +223,14 @@ fn record_owner(cluster: &Cluster) -> Result<()> {
         .filter_map(|names| names.as_array())
         .flatten()
         .filter_map(|name| name.as_str());
-    if let Some(foreign) = names.find(|name| name.starts_with(&prefix(OWNER))) {
+    if let Some(foreign) = names.find(|name| name.starts_with(&prefix(COSBENCH_OWNER))) {
         bail!(
             "the CRUSH rule or erasure-code profile {foreign} is not sprout's and is left alone; \
              rename it"
         );
     }
     Entry {
-        run: OWNER.to_owned(),
+        run: COSBENCH_OWNER.to_owned(),
         ..Entry::default()
     }
     .save(cluster)

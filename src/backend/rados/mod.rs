@@ -7,6 +7,7 @@ mod client;
 mod cosbench;
 mod data;
 pub mod data_pools;
+mod dataset;
 mod existing;
 mod measure;
 pub mod member;
@@ -25,12 +26,14 @@ pub use calibration::calibrate;
 
 use anyhow::Result;
 
+use self::cosbench::KeptPool;
 use self::existing::ReadOnlySession;
 use self::pools::required;
 use self::session::ClusterSession;
 use super::options::Options;
-use super::{Backend, Preview, Session, refuse_what_needs_s3};
-use crate::error::require;
+use super::{Backend, Loader, Preview, Session, refuse_what_needs_s3};
+use crate::ceph::clean::Leftovers;
+use crate::error::{Unfit, require};
 use crate::experiment::campaign::Campaign;
 use crate::experiment::job::Group;
 use crate::experiment::profile::Profile;
@@ -55,6 +58,45 @@ impl Rados {
             );
         }
         Ok(())
+    }
+}
+
+impl Session for ClusterSession {
+    /// A resumed run may start its sandbox anew.
+    fn identity(&self) -> Result<Option<String>> {
+        self.sandbox
+            .is_none()
+            .then(|| self.cluster.fsid())
+            .transpose()
+    }
+
+    fn reserve(&self, group: &Group) -> Result<Loader<'_>> {
+        let owner = required::owner_of(&self.run, group);
+        let preflight = self.check(&owner, &required::of_group(group), group.profile())?;
+        let group = group.clone();
+        if group.file.is_some() {
+            return Ok(Box::new(move || {
+                Ok(Box::new(KeptPool::open(self, &group, preflight)?))
+            }));
+        }
+        group.require_memory(4 * group.workload().largest_object())?;
+        Ok(Box::new(move || {
+            match prepare::prepare(self, &group, preflight) {
+                Err(error) if error.is::<Unfit>() => {
+                    Leftovers::find(&self.cluster, Some(&owner))?.remove(&self.cluster)?;
+                    Err(error)
+                }
+                prepared => Ok(Box::new(prepared?)),
+            }
+        }))
+    }
+
+    fn clear(&self) -> Result<()> {
+        self.remove_pools()
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
+        self.dispose()
     }
 }
 

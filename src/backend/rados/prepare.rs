@@ -7,21 +7,17 @@ use anyhow::{Context, Result};
 use super::check::Preflight;
 use super::data::objects::Objects;
 use super::data::placement::Placement;
-use super::measure::CellRunner;
 use super::pools::blueprint::Blueprint;
 use super::pools::movement::PgTracker;
 use super::pools::plan::{BASE_POOL, CHUNK_POOL, Role};
 use super::session::{ClusterSession, warn, warn_of};
-use super::{calibration, pools, redraw};
-use crate::backend::{Attempt, Dataset, SetUp};
+use super::{calibration, pools};
 use crate::ceph::calibrate::DEFAULT_SAMPLES;
 use crate::ceph::class::Class;
 use crate::console::say;
 use crate::engine::client::WarmClient;
-use crate::engine::measurement::Measurement;
 use crate::error::require;
 use crate::experiment::job::{Group, Job};
-use crate::model::op::{Object, Op};
 use crate::model::service::{Nodes, ServiceTime};
 use crate::model::settings::Action;
 use crate::results::testbed::Testbed;
@@ -109,43 +105,6 @@ pub fn prepare<'s>(
     };
     session.loading(|| prepared.load_for(group.repeats().next().unwrap_or_default()))?;
     Ok(prepared)
-}
-
-impl Dataset for PreparedGroup<'_> {
-    fn testbed(&self) -> Testbed {
-        self.testbed.clone()
-    }
-
-    fn start_repeat(&mut self, jobs: &[Job]) -> Result<()> {
-        redraw::start_repeat(self, jobs)
-    }
-
-    fn set_up<'a>(&'a mut self, job: &'a Job, attempt: Attempt) -> Result<SetUp<'a>> {
-        CellRunner {
-            session: self.session,
-            prepared: self,
-            job,
-        }
-        .set_up(attempt)
-    }
-
-    fn send_unmeasured(&mut self, job: &Job, ops: Vec<Op<Object>>) -> Result<Measurement> {
-        self.session
-            .loading(|| self.objects.send_unmeasured(job, ops))
-    }
-
-    fn remove_new_objects(&mut self) -> Result<()> {
-        self.session.loading(|| self.objects.remove_new())
-    }
-
-    /// The pools go when the session is cleared or closed.
-    fn finish(self: Box<Self>, is_complete: bool) -> Result<()> {
-        if is_complete {
-            say!("cleanup: deleting the objects");
-            self.objects.unload_all();
-        }
-        Ok(())
-    }
 }
 
 impl PreparedGroup<'_> {

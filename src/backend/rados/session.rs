@@ -5,12 +5,9 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 
 use super::check::{Preflight, findings};
-use super::cosbench::KeptPool;
+use super::pools;
 use super::pools::plan::RequiredPools;
-use super::pools::{self, required};
-use super::prepare;
 use crate::backend::options::{Access, Options};
-use crate::backend::{Loader, Session};
 use crate::ceph::clean::Leftovers;
 use crate::ceph::cluster::Cluster;
 use crate::ceph::ledger::{Lease, SettingChange};
@@ -18,8 +15,6 @@ use crate::ceph::target::Target;
 use crate::ceph::throttles::Throttles;
 use crate::console::say;
 use crate::engine::host;
-use crate::error::Unfit;
-use crate::experiment::job::Group;
 use crate::experiment::profile::Profile;
 use crate::experiment::sandbox_profile::Disks;
 use crate::load::cosbench::Endpoint;
@@ -215,41 +210,8 @@ impl ClusterSession {
     }
 }
 
-impl Session for ClusterSession {
-    /// A resumed run may start its sandbox anew.
-    fn identity(&self) -> Result<Option<String>> {
-        self.sandbox
-            .is_none()
-            .then(|| self.cluster.fsid())
-            .transpose()
-    }
-
-    fn reserve(&self, group: &Group) -> Result<Loader<'_>> {
-        let owner = required::owner_of(&self.run, group);
-        let preflight = self.check(&owner, &required::of_group(group), group.profile())?;
-        let group = group.clone();
-        if group.file.is_some() {
-            return Ok(Box::new(move || {
-                Ok(Box::new(KeptPool::open(self, &group, preflight)?))
-            }));
-        }
-        group.require_memory(4 * group.workload().largest_object())?;
-        Ok(Box::new(move || {
-            match prepare::prepare(self, &group, preflight) {
-                Err(error) if error.is::<Unfit>() => {
-                    Leftovers::find(&self.cluster, Some(&owner))?.remove(&self.cluster)?;
-                    Err(error)
-                }
-                prepared => Ok(Box::new(prepared?)),
-            }
-        }))
-    }
-
-    fn clear(&self) -> Result<()> {
-        self.remove_pools()
-    }
-
-    fn close(self: Box<Self>) -> Result<()> {
+impl ClusterSession {
+    pub fn dispose(self) -> Result<()> {
         if self.ends_with_run() {
             say!("dispose: removing the sandbox");
             return Ok(());

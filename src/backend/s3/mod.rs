@@ -27,11 +27,15 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use self::buckets::PreparedBuckets;
 use self::client::credentials::variable;
 use self::client::server::Server;
+use self::cosbench::KeptBuckets;
+use self::existing::ExistingBucket;
+use self::local::LocalGateway;
 use self::session::ServerSession;
 use super::options::Options;
-use super::{Backend, Preview, Session};
+use super::{Backend, Loader, Preview, Session};
 use crate::console::say;
 use crate::error::require;
 use crate::experiment::campaign::Campaign;
@@ -79,6 +83,40 @@ impl S3 {
             }
         }
         Ok(server)
+    }
+}
+
+impl Session for ServerSession {
+    fn identity(&self) -> Result<Option<String>> {
+        Ok(Some(self.name()))
+    }
+
+    fn reserve(&self, group: &Group) -> Result<Loader<'_>> {
+        let target = match self.local() {
+            Some(gateway) => Some(gateway.plan_target(group)?),
+            None => group
+                .profile()
+                .layout()
+                .placement_target()
+                .map(str::to_owned),
+        };
+        group.require_memory(0)?;
+        let group = group.clone();
+        Ok(Box::new(move || {
+            Ok(match (&group.file, &group.workload().existing) {
+                (Some(run), _) => Box::new(KeptBuckets::open(self, run, target)?),
+                (None, Some(listing)) => Box::new(ExistingBucket::open(self, &group, listing)?),
+                (None, None) => Box::new(PreparedBuckets::prepare(self, &group, target)?),
+            })
+        }))
+    }
+
+    fn clear(&self) -> Result<()> {
+        self.local().map_or(Ok(()), LocalGateway::remove_targets)
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
+        self.dispose()
     }
 }
 

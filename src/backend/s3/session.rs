@@ -7,22 +7,18 @@ use futures_util::future::join_all;
 
 use super::access;
 use super::admin::{Admin, CONCURRENCY, SHORT_TIMEOUT_S};
-use super::buckets::PreparedBuckets;
 use super::client::server::Server;
-use super::cosbench::KeptBuckets;
-use super::existing::ExistingBucket;
 use super::lease::Lease;
 use super::leftovers::Leftovers;
 use super::local::LocalGateway;
 use super::ownership::{BucketMark, bucket_name, run_of};
 use super::storage::require_target;
-use crate::backend::{Loader, Session};
 use crate::console::say;
 use crate::engine::client::MeasuredCell;
 use crate::engine::measurement::Measurement;
 use crate::engine::pacer::Clock;
 use crate::engine::{Room, host};
-use crate::experiment::job::{Group, Job};
+use crate::experiment::job::Job;
 use crate::experiment::profile::Profile;
 use crate::interrupt;
 use crate::model::units::Seconds;
@@ -207,41 +203,15 @@ impl ServerSession {
         }
         Ok(cell)
     }
-}
-
-impl Session for ServerSession {
-    fn identity(&self) -> Result<Option<String>> {
-        Ok(Some(match &self.gateway {
+    /// What a resumed run must find again.
+    pub fn name(&self) -> String {
+        match &self.gateway {
             Gateway::Users { server, .. } => server.name(),
             Gateway::Local(_) => "in the sandbox".to_owned(),
-        }))
+        }
     }
 
-    fn reserve(&self, group: &Group) -> Result<Loader<'_>> {
-        let target = match self.local() {
-            Some(gateway) => Some(gateway.plan_target(group)?),
-            None => group
-                .profile()
-                .layout()
-                .placement_target()
-                .map(str::to_owned),
-        };
-        group.require_memory(0)?;
-        let group = group.clone();
-        Ok(Box::new(move || {
-            Ok(match (&group.file, &group.workload().existing) {
-                (Some(run), _) => Box::new(KeptBuckets::open(self, run, target)?),
-                (None, Some(listing)) => Box::new(ExistingBucket::open(self, &group, listing)?),
-                (None, None) => Box::new(PreparedBuckets::prepare(self, &group, target)?),
-            })
-        }))
-    }
-
-    fn clear(&self) -> Result<()> {
-        self.local().map_or(Ok(()), LocalGateway::remove_targets)
-    }
-
-    fn close(self: Box<Self>) -> Result<()> {
+    pub fn dispose(self) -> Result<()> {
         let Gateway::Users { server, lease, .. } = self.gateway else {
             say!("dispose: removing the sandbox");
             return Ok(());

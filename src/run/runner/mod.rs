@@ -127,7 +127,10 @@ impl Runner<'_, '_> {
             }
             return Ok(policy);
         }
-        let mut measure = |trial: &Job| self.attempts.until_undisturbed(dataset, trial);
+        let mut measure = |trial: &Job| match self.attempts.until_undisturbed(dataset, trial)? {
+            Measured::Done(cell) => Ok(Some(*cell)),
+            Measured::Skipped(_) => Ok(None),
+        };
         let policy = tuning::search(job, &self.testbed, &mut measure)?;
         match policy {
             Some(policy) => say!("tune: {strategy} gets {}", policy.describe()),

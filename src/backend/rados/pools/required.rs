@@ -1,12 +1,14 @@
 //! Which pools a group of cells needs, and the most that each can come to hold.
 
 use super::plan::{BASE_POOL, CHUNK_POOL, OtherLayouts, RequiredPools, Role, owner};
-use crate::backend::rados::cosbench;
 use crate::experiment::campaign::Campaign;
 use crate::experiment::job::Group;
 use crate::model::layout::Code;
 use crate::model::place::Place;
 use crate::strategy::{Storage, StrategyName};
+
+/// It takes the place of a run's id in a COSBench file's pool, so that a later file finds the data.
+pub const COSBENCH_OWNER: &str = "cosbench";
 
 /// The sizes to calibrate at, for OSDs that serve one of so many pieces of an object.
 fn calibration_sizes(group: &Group, pieces: usize) -> Vec<u64> {
@@ -50,7 +52,7 @@ pub fn other_layouts(campaign: &Campaign) -> OtherLayouts {
 /// What the group's pools are named for.
 pub fn owner_of(run: &str, group: &Group) -> String {
     match group.file {
-        Some(_) => cosbench::OWNER.to_owned(),
+        Some(_) => COSBENCH_OWNER.to_owned(),
         None => owner(run, group.campaign()),
     }
 }
