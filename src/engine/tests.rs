@@ -1,1 +1,254 @@
-//! The loop against a scripted store.
+//! The loop against a scripted store, on a clock of its own.
+
+use super::client::{CalibratedChunkMap, WarmClient};
+use super::measurement::Measurement;
+use super::*;
+use crate::experiment::campaign::Campaign;
+use crate::experiment::job::{Job, Point};
+use crate::model::op::OpKind;
+use crate::model::remark::Mark;
+use crate::strategy::StrategyName;
+use std::collections::BinaryHeap;
+
+/// What the store was asked to do.
+#[derive(Clone, Copy)]
+struct Asked {
+    at: Seconds,
+    kind: OpKind,
+    object: Option<ObjectId>,
+    /// It counts those of its kind, from 0.
+    number: usize,
+}
+
+/// It gives the time that a request takes, and how it ends.
+type Script = fn(Asked) -> (Seconds, Outcome);
+
+struct Scripted {
+    script: Script,
+    now: Seconds,
+    events: BinaryHeap<Due<Event>>,
+    /// Each comes with its end.
+    asked: Vec<(Asked, Seconds)>,
+    most_at_once: usize,
+}
+
+impl Scripted {
+    fn ask(&mut self, ticket: Ticket, step: Step, kind: OpKind, object: Option<ObjectId>) {
+        let asked = Asked {
+            at: self.now,
+            kind,
+            object,
+            number: self.count(kind),
+        };
+        let (length_s, outcome) = (self.script)(asked);
+        let at = self.now + length_s;
+        self.asked.push((asked, at));
+        self.events.push(Due {
+            at,
+            item: Event {
+                ticket,
+                at,
+                step,
+                outcome,
+            },
+        });
+        self.most_at_once = self.most_at_once.max(self.events.len());
+    }
+
+    fn count(&self, kind: OpKind) -> usize {
+        self.asked
+            .iter()
+            .filter(|(asked, _)| asked.kind == kind)
+            .count()
+    }
+}
+
+impl Store for Scripted {
+    const REAL: bool = false;
+
+    fn now(&self) -> Seconds {
+        self.now
+    }
+
+    async fn next_event(&mut self, deadline: Seconds) -> Option<Event> {
+        let next_at = self.events.peek().map_or(f64::INFINITY, |next| next.at);
+        self.now = self.now.max(next_at.min(deadline));
+        (next_at <= deadline).then(|| self.events.pop().unwrap().item)
+    }
+
+    fn send(&mut self, ticket: Ticket, op: &Op<Object>) {
+        let bytes = match &op.object {
+            Object::Named(named) if op.kind == OpKind::Create => named.bytes,
+            _ => 0,
+        };
+        self.ask(ticket, Step::Ended(bytes.into()), op.kind, None);
+    }
+
+    fn fetch(&mut self, ticket: Ticket, object: ObjectId, part: Part, _: Option<ByteRange>) {
+        self.ask(ticket, Step::Fetched(part), OpKind::Read, Some(object));
+    }
+
+    fn write(&mut self, ticket: Ticket, object: ObjectId, _: &[Place], _: Option<ByteRange>) {
+        self.ask(ticket, Step::Written, OpKind::Write, Some(object));
+    }
+
+    fn write_chunks(&mut self, _: Ticket, _: ObjectId, _: ChunkSet) {
+        unreachable!("no strategy here codes its own chunks");
+    }
+}
+
+/// Its objects have 1000 bytes.
+fn run(keys: &str, script: Script) -> (Measurement, Scripted) {
+    let campaign: Campaign =
+        toml::from_str(&format!("workload.object_size = 1000\n{keys}")).unwrap();
+    let workload = crate::load::build(&campaign.workload, &mut Default::default()).unwrap();
+    let mut store = Scripted {
+        script,
+        now: -workload.rampup_s,
+        events: BinaryHeap::new(),
+        asked: Vec::new(),
+        most_at_once: 0,
+    };
+    let calibrated = CalibratedChunkMap::of_one_node(&workload);
+    let point = Point {
+        parameters: Default::default(),
+        campaign,
+        workload: workload.into(),
+    };
+    let job = Job::new(point.into(), StrategyName::NO_CACHE, 0, 1);
+    let client = WarmClient::first(&job, &calibrated).unwrap();
+    let cell = runtime()
+        .unwrap()
+        .block_on(client.drive(&mut store, None))
+        .unwrap();
+    for slice in &cell.measurement.slices {
+        assert_eq!(
+            slice.requests.scheduled,
+            slice.requests.completed + slice.requests.failed
+        );
+    }
+    (cell.measurement, store)
+}
+
+fn mean_ms(measurement: &Measurement, kind: OpKind) -> f64 {
+    let latencies = measurement.operations[&kind].latencies.unpack().unwrap();
+    latencies.summary().unwrap().mean
+}
+
+#[test]
+fn each_worker_has_one_operation_in_flight_and_the_ramp_is_not_counted() {
+    let keys = "workload.workers = 8\nworkload.rampup = 1\nworkload.runtime = 2";
+    let (measured, store) = run(keys, |_| (1.0 / 64.0, Ok(())));
+    assert_eq!((store.most_at_once, store.asked.len()), (8, 8 * 3 * 64));
+    let reads = &measured.operations[&OpKind::Read];
+    assert_eq!(
+        (reads.requests.completed, reads.finished),
+        (8 * 2 * 64, 8 * 2 * 64)
+    );
+    assert_eq!(reads.finished_bytes, 1000 * reads.finished);
+}
+
+#[test]
+fn a_stall_is_in_the_latency_of_all_that_a_rate_sends_and_of_one_operation_for_each_worker() {
+    let stalled: Script = |asked| match asked.at {
+        4.0..6.0 => (6.0 - asked.at, Ok(())),
+        _ => (0.01, Ok(())),
+    };
+    let times = "workload.rampup = 0\nworkload.runtime = 10";
+    let (open, _) = run(&format!("{times}\nworkload.rate = 200"), stalled);
+    let (closed, _) = run(&format!("{times}\nworkload.workers = 2"), stalled);
+    // A fifth of the arrivals wait a second on average, and 2 of the workers' 1602 wait two.
+    assert!((mean_ms(&open, OpKind::Read) - 208.0).abs() < 30.0);
+    assert!((mean_ms(&closed, OpKind::Read) - 12.5).abs() < 0.1);
+}
+
+#[test]
+fn each_kind_of_a_mix_has_its_own_counts_bytes_and_latencies() {
+    let keys = "workload.rate = 100\nworkload.rampup = 0\nworkload.runtime = 20\n\
+        workload.mix = { read = 2, create = 2, delete = 1, head = 1, list = 1 }";
+    let (measured, store) = run(keys, |asked| {
+        (0.001 * f64::from(asked.kind as u8 + 1), Ok(()))
+    });
+    assert_eq!(measured.operations.len(), 5);
+    for (&kind, totals) in &measured.operations {
+        assert_eq!(totals.requests.completed, store.count(kind) as u64);
+        assert!((mean_ms(&measured, kind) / f64::from(kind as u8 + 1) - 1.0).abs() < 0.01);
+        let moves_bytes = matches!(kind, OpKind::Read | OpKind::Create);
+        assert_eq!(
+            totals.bytes,
+            1000 * totals.requests.completed * u64::from(moves_bytes)
+        );
+    }
+    assert_eq!(
+        measured.reads().unwrap().count(),
+        store.count(OpKind::Read) as u64
+    );
+}
+
+#[test]
+fn one_lost_write_is_one_failure_and_its_object_is_written_again_before_it_is_read() {
+    let keys = "workload.objects = 1\nworkload.rate = 100\nworkload.write_share = 0.05\n\
+        workload.rampup = 0\nworkload.runtime = 10";
+    let (measured, store) = run(keys, |asked| match (asked.kind, asked.number) {
+        (OpKind::Write, 3) => (0.5, Err(Failure::Timeout)),
+        _ => (0.001, Ok(())),
+    });
+    assert_eq!(Vec::from_iter(measured.errors), [("timeout".to_owned(), 1)]);
+    let kinds = Vec::from_iter(
+        store
+            .asked
+            .iter()
+            .map(|(asked, _)| (asked.kind, asked.number)),
+    );
+    let lost = kinds.iter().position(|&kind| kind == (OpKind::Write, 3));
+    assert_eq!(kinds[lost.unwrap() + 1], (OpKind::Write, 4));
+    let counted = measured.operations[&OpKind::Write].requests.scheduled;
+    assert_eq!(store.count(OpKind::Write) as u64, counted + 1);
+}
+
+#[test]
+fn nothing_else_is_done_to_an_object_while_it_is_written() {
+    let keys = "workload.objects = 3\nworkload.workers = 8\nworkload.write_share = 0.3\n\
+        workload.rampup = 0\nworkload.runtime = 3";
+    let (_, store) = run(keys, |asked| {
+        (0.001 * (1 + asked.number % 17) as f64, Ok(()))
+    });
+    assert!(store.count(OpKind::Write) > 100 && store.most_at_once > 3);
+    for (write, end) in store
+        .asked
+        .iter()
+        .filter(|(asked, _)| asked.kind == OpKind::Write)
+    {
+        let overlaps = |(other, other_end): &&(Asked, Seconds)| {
+            other.object == write.object && other.at < *end && write.at < *other_end
+        };
+        assert_eq!(store.asked.iter().filter(overlaps).count(), 1);
+    }
+}
+
+#[test]
+fn creates_stop_at_the_limit_and_deletes_give_their_room_back() {
+    let keys = "limits.created_bytes = 50000\nworkload.workers = 4\nworkload.rampup = 0\nworkload.runtime = 5";
+    let (measured, store) = run(&format!("{keys}\nworkload.mix.create = 1"), |_| {
+        (0.01, Ok(()))
+    });
+    assert!(measured.has_mark(Mark::OutOfRoom) && measured.cut_at_s < Some(0.2));
+    assert_eq!(store.count(OpKind::Create), 50);
+
+    let mix = "workload.mix = { create = 3, delete = 2 }";
+    let (_, store) = run(&format!("{keys}\n{mix}"), |_| (0.01, Ok(())));
+    assert_eq!(
+        store.count(OpKind::Create),
+        50 + store.count(OpKind::Delete)
+    );
+}
+
+#[test]
+fn a_rate_sheds_what_would_pass_the_limit_in_flight_and_workers_never_do() {
+    let keys = "limits.bytes_in_flight = 5000\nworkload.rampup = 0\nworkload.runtime = 1";
+    let (open, store) = run(&format!("{keys}\nworkload.rate = 100"), |_| (2.0, Ok(())));
+    assert_eq!(store.asked.len(), 5);
+    assert_eq!(open.errors["shed"], open.requests().scheduled - 5);
+    let (closed, store) = run(&format!("{keys}\nworkload.workers = 9"), |_| (2.0, Ok(())));
+    assert_eq!((store.asked.len(), closed.requests().failed), (9, 0));
+}
