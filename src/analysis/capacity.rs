@@ -70,11 +70,33 @@ impl<'a> Capacity<'a> {
         self.rival.cells.iter().copied().filter(held)
     }
 
+    /// The rival with only each repeat's cell of the highest rate that held.
+    pub fn at_highest_held(&self) -> Rival<'a> {
+        let cells = self.cells_at(|bracket| bracket.highest_held).collect();
+        Rival {
+            cells,
+            ..self.rival.clone()
+        }
+    }
+
+    /// What its operations move at its capacity.
+    pub fn bytes_per_s(&self) -> Option<f64> {
+        let bytes_each = |cell: &Cell| Some(cell.bytes_per_s()? / cell.achieved_rate_per_s?);
+        Some(self.estimate.rate_per_s * self.at_highest_held().average(bytes_each)?)
+    }
+
     /// In each repeat, the cell of the lowest rate that did not hold.
     pub fn limiting_cells(&self) -> impl Iterator<Item = &'a Cell> {
+        self.cells_at(|bracket| bracket.lowest_failed)
+    }
+
+    fn cells_at(
+        &self,
+        end: fn(&Bracket<'a>) -> Option<&'a Probe>,
+    ) -> impl Iterator<Item = &'a Cell> {
         let searches = self.repeats.iter().zip(&self.brackets);
-        searches.filter_map(|(&repeat, bracket)| {
-            let rate_per_s = bracket.lowest_failed?.rate_per_s;
+        searches.filter_map(move |(&repeat, bracket)| {
+            let rate_per_s = end(bracket)?.rate_per_s;
             let is_at_rate = |probe: &Probe| probe.rate_per_s == rate_per_s;
             let mut cells = self.rival.cells.iter().copied();
             cells.find(|cell| cell.repeat == repeat && cell.probe.as_ref().is_some_and(is_at_rate))
@@ -162,6 +184,7 @@ pub struct Entry {
     layout: Option<String>,
     parameters: Parameters,
     rate_per_s: f64,
+    bytes_per_s: Option<f64>,
     interval_per_s: [Option<f64>; 2],
     limited_by: Option<Bottleneck>,
     hot_osd: Option<u32>,
@@ -183,6 +206,7 @@ pub fn entries(results: &Results) -> Vec<Entry> {
                 layout: capacity.rival.cells[0].layout.clone(),
                 parameters: point.parameters.clone(),
                 rate_per_s,
+                bytes_per_s: capacity.bytes_per_s(),
                 interval_per_s: [Some(low), high],
                 limited_by: capacity.limited_by(),
                 hot_osd: capacity.hot_osd(),

@@ -6,6 +6,7 @@
 
 use super::contrast::Contrast;
 use super::points::{Point, Rival, mean_of};
+use crate::model::metric::Metric;
 use crate::stats::compare::{self, Change};
 use crate::strategy::StrategyName;
 
@@ -102,8 +103,13 @@ impl<'a> Chain<'a> {
             .zip(before)
             .map(|(after, before)| after - before)
             .collect();
-        let against_first =
-            |rival: &Rival<'_>| Some(Contrast::between(rival, self.from)?.change()?.estimate);
+        let against_first = |rival: &Rival<'_>| {
+            Some(
+                Contrast::by(Metric::Mean, rival, self.from)?
+                    .change()?
+                    .estimate,
+            )
+        };
         Some(Step {
             causes: causes.to_vec(),
             to,

@@ -51,12 +51,16 @@ impl<'a> Comparison<'a> {
     /// `threshold` is a regression.
     pub fn new(runs: &'a [SavedRun], threshold: Option<f64>) -> Self {
         let first = &runs[0];
+        let points = Vec::from_iter(runs.iter().map(|run| points::of(&run.results)));
         let measure = if first.results.is_search() {
             Measure::Capacity
         } else {
-            Measure::Cell(Metric::Mean)
+            Measure::Cell(
+                points::rivals(&points[0])
+                    .next()
+                    .map_or(Metric::Mean, |rival| rival.judge),
+            )
         };
-        let points = Vec::from_iter(runs.iter().map(|run| points::of(&run.results)));
         let mut pairs = Vec::new();
         let mut results = 0;
         for (run, later) in runs.iter().zip(&points).skip(1) {
@@ -84,10 +88,14 @@ impl<'a> Comparison<'a> {
         };
         let row = |(run, pair): (&'a str, Pair<'a>)| Row {
             run,
-            contrast: match pair.change(measure) {
+            contrast: match measure {
                 // A search overloads some of its cells on purpose.
-                change if measure == Measure::Capacity => change.map(Contrast::Change),
-                change => Contrast::of(change, [(run, &pair.after), (&first.label, &pair.before)]),
+                Measure::Capacity => pair.change(measure).map(Contrast::Change),
+                Measure::Cell(metric) => Contrast::of(
+                    pair.change(measure),
+                    metric,
+                    [(run, &pair.after), (&first.label, &pair.before)],
+                ),
             },
             judgement: gate.judge(&pair),
             is_worse: gate.is_worse(&pair),

@@ -1,6 +1,7 @@
 //! The change between two rivals, or the reason why a number would mislead.
 
-use super::points::{Flaw, Point, Rival, mean_of};
+use super::points::{Flaw, Point, Rival};
+use crate::model::metric::Metric;
 use crate::stats::compare::Change;
 
 /// A lower latency is that of reads from memory, against which any other is a meaningless multiple.
@@ -25,12 +26,25 @@ pub enum Reason {
 impl<'a> Contrast<'a> {
     /// Compares two rivals of one run. It is None where they have no repeat in common.
     pub fn between(rival: &Rival<'a>, baseline: &Rival<'a>) -> Option<Self> {
-        let change = rival.paired_with(baseline, mean_of);
-        Self::of(change, [(rival.name, rival), (baseline.name, baseline)])
+        Self::by(rival.judge, rival, baseline)
+    }
+
+    /// The same by another metric than they are judged by.
+    pub fn by(metric: Metric, rival: &Rival<'a>, baseline: &Rival<'a>) -> Option<Self> {
+        let change = rival.paired_with(baseline, |cell| cell.figure(metric));
+        Self::of(
+            change,
+            metric,
+            [(rival.name, rival), (baseline.name, baseline)],
+        )
     }
 
     /// The sides are the subject and then its baseline, each with what to call it.
-    pub fn of(change: Option<Change>, sides: [(&'a str, &Rival<'_>); 2]) -> Option<Self> {
+    pub fn of(
+        change: Option<Change>,
+        metric: Metric,
+        sides: [(&'a str, &Rival<'_>); 2],
+    ) -> Option<Self> {
         for (name, rival) in sides {
             if let Some(flaw) = rival.flaw() {
                 return Some(Self::Withheld(name, Reason::Flaw(flaw)));
@@ -38,8 +52,10 @@ impl<'a> Contrast<'a> {
         }
         let change = change?;
         let [(subject, _), (name, baseline)] = sides;
-        let values = baseline.values(mean_of);
-        Some(if values.iter().any(|&ms| ms < NO_TIME_MS) {
+        let values = baseline.values(|cell| cell.figure(metric));
+        Some(if !metric.is_latency() {
+            Self::Change(change)
+        } else if values.iter().any(|&ms| ms < NO_TIME_MS) {
             Self::Withheld(name, Reason::TookNoTime)
         } else if change.estimate + 1.0 > MAX_RATIO {
             Self::Withheld(subject, Reason::TookFarLonger)
@@ -60,7 +76,7 @@ impl<'a> Contrast<'a> {
         let rank = |contrast: Self| {
             contrast
                 .change()
-                .map_or(f64::INFINITY, |change| change.estimate)
+                .map_or(f64::INFINITY, |change| baseline.loss(change.estimate))
         };
         all.sort_by(|a, b| rank(a.1).total_cmp(&rank(b.1)));
         all

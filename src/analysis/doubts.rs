@@ -298,11 +298,11 @@ fn rough_target<'a>(capacity: &Capacity<'a>) -> Option<Doubt<'a>> {
         .max()?;
     let is_rough = |quantile: f64| (1.0 - quantile) * (requests as f64) < TELLING_REQUESTS;
     let mut limits = capacity.target().limits();
-    let (rough, _) = limits.find(|(statistic, _)| statistic.quantile.is_some_and(is_rough))?;
+    let (rough, _) = limits.find(|(metric, _)| metric.quantile().is_some_and(is_rough))?;
     Some(Doubt::RoughTarget {
         rival: capacity.rival.name,
         requests,
-        percentile: rough.name,
+        percentile: rough.name(),
     })
 }
 

@@ -23,7 +23,7 @@ impl Measure {
 
     /// Less of a latency is better, and more of everything else.
     pub fn is_latency(self) -> bool {
-        !matches!(self, Self::Capacity | Self::Cell(Metric::Throughput))
+        matches!(self, Self::Cell(metric) if metric.is_latency())
     }
 
     /// Gives a relative change the sign that makes it positive where it is for the worse.

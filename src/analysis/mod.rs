@@ -9,6 +9,8 @@ pub mod conditions;
 pub mod contrast;
 pub mod doubts;
 pub mod gate;
+pub mod knee;
+pub mod lines;
 pub mod measure;
 pub mod outage;
 pub mod overall;

@@ -1,15 +1,18 @@
 //! A run's cells, gathered by sweep point and rival.
 
+use std::collections::{BTreeSet, HashMap};
+use std::rc::Rc;
+
+use anyhow::Result;
+
 use super::distinct;
 use crate::model::metric::Metric;
+use crate::model::op::OpKind;
 use crate::model::parameters::Parameters;
 use crate::results::{Cell, Counts, Results, Status, overload};
 use crate::stats::compare::{self, Change, Confidence, Sample};
 use crate::stats::latencies::Latencies;
 use crate::strategy::{Needs, StrategyName};
-use anyhow::Result;
-use std::collections::HashMap;
-use std::rc::Rc;
 
 /// Latency counts only requests that succeeded, so a strategy that fails more than this cannot win.
 pub const MAX_FAILED_SHARE: f64 = 0.001;
@@ -22,6 +25,8 @@ pub struct Rival<'a> {
     pub roster: Rc<[&'a str]>,
     pub cells: Vec<&'a Cell>,
     pub confidence: Confidence,
+    /// All rivals at a point have the same.
+    pub judge: Metric,
 }
 
 pub struct Point<'a> {
@@ -62,6 +67,7 @@ pub fn of(results: &Results) -> Vec<Point<'_>> {
                 roster: roster.clone(),
                 cells: vec![cell],
                 confidence: Confidence::ALONE,
+                judge: results.judge_of(cell),
             }),
         }
     }
@@ -152,6 +158,13 @@ impl<'a> Point<'a> {
             .flat_map(|rival| rival.cells.iter().copied())
     }
 
+    /// The kinds of operation that any of its rivals ran.
+    pub fn kinds(&self) -> BTreeSet<OpKind> {
+        self.cells()
+            .flat_map(|cell| cell.operations.keys().copied())
+            .collect()
+    }
+
     /// Its swept keys without this one.
     pub fn keys_but(&self, key: &str) -> Parameters {
         let mut others = self.parameters.clone();
@@ -212,6 +225,25 @@ impl<'a> Rival<'a> {
         self.average(mean_of)
     }
 
+    /// The mean over the repeats of what it is judged by.
+    pub fn judged(&self) -> Option<f64> {
+        self.average(|cell| cell.figure(self.judge))
+    }
+
+    /// Makes a value or a change of what it is judged by the greater, the worse it is.
+    pub fn loss(&self, value: f64) -> f64 {
+        if self.judge.is_latency() {
+            value
+        } else {
+            -value
+        }
+    }
+
+    /// Its change against the baseline in what both are judged by.
+    pub fn against(&self, baseline: &Rival<'_>) -> Option<Change> {
+        self.paired_with(baseline, |cell| cell.figure(self.judge))
+    }
+
     /// The share of its budget that the cache held at the end.
     pub fn fill_share(&self) -> Option<f64> {
         self.average(|cell| {
@@ -248,21 +280,23 @@ impl<'a> Rival<'a> {
 
     /// The latencies of all repeats together.
     pub fn pooled(&self) -> Result<Latencies> {
-        let mut all = Latencies::default();
-        for text in self.cells.iter().flat_map(|cell| &cell.histogram) {
-            all.add(&Latencies::from_histogram(text)?)?;
-        }
-        Ok(all)
+        together(self.cells.iter().flat_map(|cell| &cell.histogram))
+    }
+
+    /// The same as [`Self::figure`] for one kind of operation.
+    pub fn figure_of(&self, kind: OpKind, metric: Metric) -> Option<f64> {
+        let histograms = self
+            .cells
+            .iter()
+            .filter_map(|cell| cell.operations.get(&kind)?.histogram.as_ref());
+        percentile(histograms, metric).or_else(|| self.average(|cell| cell.figure_of(kind, metric)))
     }
 
     /// A percentile is over all repeats together. Where no cell has a histogram, and for any other
     /// metric, this is the mean of the repeats.
     pub fn figure(&self, metric: Metric) -> Option<f64> {
-        let pooled = metric.quantile().and_then(|quantile| {
-            let all = self.pooled().ok().filter(|all| all.count() > 0)?;
-            Some(all.quantile_ms(quantile))
-        });
-        pooled.or_else(|| self.average(|cell| cell.figure(metric)))
+        percentile(self.cells.iter().flat_map(|cell| &cell.histogram), metric)
+            .or_else(|| self.average(|cell| cell.figure(metric)))
     }
 
     /// The value in each repeat that has it.
@@ -280,6 +314,20 @@ impl<'a> Rival<'a> {
         let change = Change::by_repeat(&self.samples(&value), &baseline.samples(&value))?;
         Some(change.with(self.confidence))
     }
+}
+
+fn together<'a>(histograms: impl Iterator<Item = &'a String>) -> Result<Latencies> {
+    let mut all = Latencies::default();
+    for text in histograms {
+        all.add(&Latencies::from_histogram(text)?)?;
+    }
+    Ok(all)
+}
+
+fn percentile<'a>(histograms: impl Iterator<Item = &'a String>, metric: Metric) -> Option<f64> {
+    let quantile = metric.quantile()?;
+    let all = together(histograms).ok().filter(|all| all.count() > 0)?;
+    Some(all.quantile_ms(quantile))
 }
 
 pub fn mean_of(cell: &Cell) -> Option<f64> {

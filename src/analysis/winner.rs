@@ -1,8 +1,11 @@
 //! Which rival won at one point, if any did.
 
 use super::contrast::Contrast;
-use super::points::{Flaw, Point, Rival, mean_of};
+use super::points::{Flaw, Point, Rival};
+use crate::model::metric::Metric;
+use crate::model::op::OpKind;
 use crate::results::{Cell, Results};
+use crate::stats::compare::Change;
 
 pub enum Outcome<'a> {
     NothingMeasured,
@@ -22,6 +25,8 @@ pub struct Lead<'a> {
     pub contrast: Option<Contrast<'a>>,
     /// Whether a rival with a flaw had a better figure.
     pub passed_over_one: bool,
+    /// The operations at which the best is significantly slower than `against`.
+    pub worse_at: Vec<(OpKind, Change)>,
     /// Without one, the best has won.
     pub reservation: Option<Reservation<'a>>,
 }
@@ -51,13 +56,37 @@ fn failed_share(cell: &Cell) -> Option<f64> {
 
 /// A flaw alone is not enough, since near its limit a strategy has one by chance.
 fn beats(best: &Rival<'_>, other: &Rival<'_>) -> bool {
-    let value = if other.fails_too_often() {
-        failed_share
+    if other.fails_too_often() {
+        return best
+            .paired_with(other, failed_share)
+            .is_some_and(|change| change.is_significantly_lower());
+    }
+    best.against(other)
+        .is_some_and(|change| change.is_significant() && best.loss(change.estimate) < 0.0)
+}
+
+/// The latency that single operations are compared by.
+pub fn latency_metric(judge: Metric) -> Metric {
+    if judge.is_latency() {
+        judge
     } else {
-        mean_of
+        Metric::Mean
+    }
+}
+
+/// A mix can hide that one of its operations has become slower.
+fn worse_at(point: &Point<'_>, best: &Rival<'_>, against: &Rival<'_>) -> Vec<(OpKind, Change)> {
+    let metric = latency_metric(best.judge);
+    let change = |kind: OpKind| {
+        Some((
+            kind,
+            best.paired_with(against, |cell| cell.figure_of(kind, metric))?,
+        ))
     };
-    best.paired_with(other, value)
-        .is_some_and(|change| change.is_significantly_lower())
+    let changes = point.kinds().into_iter().filter_map(change);
+    changes
+        .filter(|(_, change)| change.is_significant() && change.estimate > 0.0)
+        .collect()
 }
 
 fn without_contest<'a>(point: &Point<'a>) -> Outcome<'a> {
@@ -78,7 +107,7 @@ pub fn at<'a>(results: &Results, point: &'a Point<'a>) -> Outcome<'a> {
     };
     let mut others: Vec<&Rival<'a>> = point.rivals.iter().filter(competes).collect();
     let shared = point.on_shared_repeats();
-    let cost = |rival: &Rival<'_>| shared.find(rival.name)?.mean_ms();
+    let cost = |rival: &Rival<'_>| Some(rival.loss(shared.find(rival.name)?.judged()?));
     let rank = |rival: &Rival<'_>| cost(rival).unwrap_or(f64::INFINITY);
     others.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
     let Some(mut position) = others.iter().position(|rival| rival.flaw().is_none()) else {
@@ -90,8 +119,8 @@ pub fn at<'a>(results: &Results, point: &'a Point<'a>) -> Outcome<'a> {
         let has_added_repeats =
             rival.cells.len().min(others[position].cells.len()) > shared.rivals[0].cells.len();
         let is_ahead = rival
-            .paired_with(others[position], mean_of)
-            .is_some_and(|change| change.estimate < 0.0);
+            .against(others[position])
+            .is_some_and(|change| rival.loss(change.estimate) < 0.0);
         if has_added_repeats && is_ahead && rival.flaw().is_none() {
             position = other;
         }
@@ -115,6 +144,7 @@ pub fn at<'a>(results: &Results, point: &'a Point<'a>) -> Outcome<'a> {
         against,
         contrast: Contrast::between(best, against),
         passed_over_one,
+        worse_at: worse_at(point, best, against),
         reservation,
     })
 }

@@ -42,8 +42,8 @@ pub struct Arguments {
     /// markdown and csv]
     #[arg(long, short, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Exit 1 if a later run's mean latency is significantly higher than the first's, or its
-    /// capacity lower, by over this many percent
+    /// Exit 1 if a later run is significantly worse than the first, by over this many percent, in what
+    /// the first is judged by: its mean latency, its throughput, its `judge` or its capacity
     #[arg(long, value_name = "PERCENT", value_parser = percent)]
     fail_above: Option<f64>,
     /// Exit 3 if there is no such rise, but the repeats cannot rule one out

@@ -25,9 +25,9 @@ impl Cutoff {
     /// `reads` is how many the whole cell should have.
     pub fn new(target: Target, reads: f64) -> Self {
         let mut allowances = Vec::new();
-        for (statistic, limit_ms) in target.limits() {
+        for (metric, limit_ms) in target.limits() {
             let limit_s = limit_ms / 1e3;
-            allowances.push(match statistic.quantile {
+            allowances.push(match metric.quantile() {
                 None => Allowance::TotalLatency {
                     left_s: MEAN_MARGIN * limit_s * reads,
                 },

@@ -368,11 +368,11 @@ impl Campaign {
             target.limits().next().is_some(),
             "capacity: give a latency to hold, such as capacity.p99 = \"100ms\""
         );
-        for (statistic, limit_ms) in target.limits() {
+        for (metric, limit_ms) in target.limits() {
             require!(
                 limit_ms >= 0.001,
                 "capacity.{}: choose 1us or more",
-                statistic.name
+                metric.name()
             );
         }
         require!(

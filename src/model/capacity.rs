@@ -1,9 +1,11 @@
 //! A latency target, and what one cell of a search for the highest rate within it found.
 
+use serde::{Deserialize, Serialize};
+
 use super::latency::Latency;
+use super::metric::Metric;
 use super::named::named_enum;
 use super::units::{Span, figure};
-use serde::{Deserialize, Serialize};
 
 /// A campaign's `[capacity]` table. All that are given must hold.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
@@ -17,57 +19,34 @@ pub struct Target {
     p999: Option<Span>,
 }
 
-#[derive(Clone, Copy)]
-pub struct Statistic {
-    pub name: &'static str,
-    /// None for the mean.
-    pub quantile: Option<f64>,
-    pub of: fn(&Latency) -> Option<f64>,
-}
-
-const fn statistic(
-    name: &'static str,
-    quantile: Option<f64>,
-    of: fn(&Latency) -> Option<f64>,
-) -> Statistic {
-    Statistic { name, quantile, of }
-}
-
-pub const MEAN: Statistic = statistic("mean", None, |latency| Some(latency.mean));
-const P50: Statistic = statistic("p50", Some(0.5), |latency| Some(latency.p50));
-const P90: Statistic = statistic("p90", Some(0.9), |latency| latency.p90);
-const P95: Statistic = statistic("p95", Some(0.95), |latency| latency.p95);
-pub const P99: Statistic = statistic("p99", Some(0.99), |latency| Some(latency.p99));
-const P999: Statistic = statistic("p999", Some(0.999), |latency| latency.p999);
-
 impl Target {
-    /// Each statistic that has one, with its limit in ms.
-    pub fn limits(&self) -> impl Iterator<Item = (Statistic, f64)> + use<> {
+    /// Each metric that has one, with its limit in ms.
+    pub fn limits(&self) -> impl Iterator<Item = (Metric, f64)> + use<> {
         let all = [
-            (MEAN, self.mean),
-            (P50, self.p50),
-            (P90, self.p90),
-            (P95, self.p95),
-            (P99, self.p99),
-            (P999, self.p999),
+            (Metric::Mean, self.mean),
+            (Metric::P50, self.p50),
+            (Metric::P90, self.p90),
+            (Metric::P95, self.p95),
+            (Metric::P99, self.p99),
+            (Metric::P999, self.p999),
         ];
         all.into_iter()
-            .filter_map(|(statistic, limit)| Some((statistic, limit?.0 * 1e3)))
+            .filter_map(|(metric, limit)| Some((metric, limit?.0 * 1e3)))
     }
 
-    /// The limit over the latency, less 1, for the statistic that is nearest to its limit. For a
+    /// The limit over the latency, less 1, for the metric that is nearest to its limit. For a
     /// simple queue it falls in a straight line as the rate rises.
     pub fn headroom(&self, latency: &Latency) -> Option<f64> {
-        let of_one = |(statistic, limit_ms): (Statistic, f64)| {
-            Some(limit_ms / (statistic.of)(latency)?.max(1e-6) - 1.0)
+        let of_one = |(metric, limit_ms): (Metric, f64)| {
+            Some(limit_ms / metric.of(latency)?.max(1e-6) - 1.0)
         };
         self.limits().filter_map(of_one).reduce(f64::min)
     }
 
     /// `a p99 of 100 ms`.
     pub fn describe(&self) -> String {
-        let of_one = |(statistic, limit_ms): (Statistic, f64)| {
-            format!("a {} of {} ms", statistic.name, figure(limit_ms))
+        let of_one = |(metric, limit_ms): (Metric, f64)| {
+            format!("a {} of {} ms", metric.name(), figure(limit_ms))
         };
         self.limits().map(of_one).collect::<Vec<_>>().join(" and ")
     }

@@ -1,12 +1,14 @@
 //! The split of a gain into its causes, as a sentence, a table and a chart.
 
+use anyhow::Result;
+
 use super::chart::{Axis, Chart, Datum, Scale, Series, Style};
 use super::colours;
 use super::page::{Section, Table};
 use super::prose::listed;
 use super::rivals::label;
 use crate::analysis::causes::{Cause, Chain, Step};
-use anyhow::Result;
+use crate::model::metric::Metric;
 
 const METHOD: &str = "Each step changes one thing, and its part is in points of the first \
     strategy's mean latency, so the parts add up to the whole change. They depend on the order of \
@@ -63,8 +65,13 @@ pub fn sentence(chains: &[Chain<'_>]) -> Option<String> {
             cause_text(step)
         ));
     }
+    let metric = if chain.from.judge == Metric::Mean {
+        ""
+    } else {
+        " in mean latency"
+    };
     Some(format!(
-        "Of the {}% from {first} to {last}, {}.",
+        "Of the {}%{metric} from {first} to {last}, {}.",
         points(chain.change()?.estimate),
         listed(parts)
     ))

@@ -3,9 +3,24 @@
 use crate::analysis::contrast::{Contrast, MAX_RATIO, Reason};
 use crate::analysis::points::Flaw;
 use crate::analysis::winner::Reservation;
+use crate::model::metric::Metric;
+use crate::model::units::figure;
 use crate::stats::compare::Change;
 
+/// Few readers take in what a rise of over 100% means, so such a one is given as a ratio.
+fn is_manifold(share: f64) -> bool {
+    share > 1.0
+}
+
+fn ratio(share: f64) -> String {
+    figure(1.0 + share)
+}
+
+/// `-25.0%`, or `6.68x`.
 pub fn percent(share: f64) -> String {
+    if is_manifold(share) {
+        return format!("{}x", ratio(share));
+    }
     let text = format!("{:+.1}%", 100.0 * share);
     // What rounds to nothing has no sign.
     if text[1..] == *"0.0%" {
@@ -17,6 +32,9 @@ pub fn percent(share: f64) -> String {
 /// `-25.0% (-31.2% to -18.0%)`.
 pub fn with_interval(change: &Change) -> String {
     let interval = match change.interval() {
+        Some((low, high)) if is_manifold(change.estimate) => {
+            format!("{}x to {}x", ratio(low), ratio(high))
+        }
         Some((low, high)) => format!("{} to {}", percent(low), percent(high)),
         None => "too few repeats".to_owned(),
     };
@@ -35,22 +53,53 @@ pub fn times(change: Change) -> String {
 /// `62.4% lower than ceph-tier (95% interval: 58.4% to 66.0% lower)`.
 pub fn in_words(change: &Change, other: &str) -> String {
     let size = |share: f64| format!("{:.1}%", 100.0 * share.abs());
+    let side = |share: f64| match share {
+        _ if is_manifold(share) => format!("{} times as high", ratio(share)),
+        ..=0.0 => format!("{} lower", size(share)),
+        _ => format!("{} higher", size(share)),
+    };
     let ends = |(low, high): (f64, f64)| match () {
-        () if high <= 0.0 => format!("{} to {} lower", size(high), size(low)),
-        () if low >= 0.0 => format!("{} to {} higher", size(low), size(high)),
-        () => format!("{} lower to {} higher", size(low), size(high)),
+        () if is_manifold(change.estimate) => format!("{} to {} times", ratio(low), ratio(high)),
+        () if high <= 0.0 => format!("{} to {}", size(high), side(low)),
+        () if low >= 0.0 && !is_manifold(high) => format!("{} to {}", size(low), side(high)),
+        () => format!("{} to {}", side(low), side(high)),
     };
     let interval = change.interval().map(ends);
     let interval = interval.map_or(String::new(), |ends| format!(" (95% interval: {ends})"));
-    let direction = if change.estimate <= 0.0 {
-        "lower"
+    let than = if is_manifold(change.estimate) {
+        "as"
     } else {
-        "higher"
+        "than"
     };
-    format!(
-        "{} {direction} than {other}{interval}",
-        size(change.estimate)
-    )
+    format!("{} {than} {other}{interval}", side(change.estimate))
+}
+
+/// Such as `mean latency`.
+pub fn metric_name(metric: Metric) -> String {
+    if metric.is_latency() {
+        format!("{metric} latency")
+    } else {
+        metric.to_string()
+    }
+}
+
+/// Such as `4.21 ms`.
+pub fn with_unit(metric: Metric, value: Option<f64>) -> String {
+    let unit = if metric.is_latency() {
+        "ms"
+    } else {
+        "operations/s"
+    };
+    format!("{} {unit}", value.map_or(String::new(), figure))
+}
+
+/// The words that start a sentence on a change, unless it is in the usual mean latency.
+pub fn in_metric(metric: Metric) -> String {
+    if metric == Metric::Mean {
+        String::new()
+    } else {
+        format!("In {}, ", metric_name(metric))
+    }
 }
 
 /// A clause such as "lru was overloaded".
@@ -91,5 +140,29 @@ pub fn but(reservation: Reservation<'_>) -> String {
         Reservation::NotClearOf(other) => {
             format!(", but its lead over {other} is within the noise")
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rise_of_over_100_percent_is_a_ratio() {
+        let change = |ratios: [f64; 3]| Change::paired(&ratios, &[1.0; 3]);
+        let manifold = change([6.6, 6.68, 6.76]);
+        assert_eq!(with_interval(&manifold), "6.68x (6.48x to 6.88x)");
+        assert_eq!(
+            in_words(&manifold, "lru"),
+            "6.68 times as high as lru (95% interval: 6.48 to 6.88 times)"
+        );
+        assert_eq!(
+            with_interval(&change([1.5, 1.8, 2.16])),
+            "+80.0% (+14.4% to 2.83x)"
+        );
+        assert_eq!(
+            in_words(&change([0.5; 3]), "lru"),
+            "50.0% lower than lru (95% interval: 50.0% to 50.0% lower)"
+        );
     }
 }

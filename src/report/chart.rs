@@ -138,6 +138,7 @@ pub enum MarkerKind {
     Trouble,
     /// A capacity is marked in the colour of its rival.
     Capacity(Colour),
+    Knee(Colour),
 }
 
 /// A vertical line.

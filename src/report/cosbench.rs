@@ -1,18 +1,20 @@
 //! A COSBench file's results, as a table, as charts and as COSBench's own summary CSV.
 
-use super::chart::{Axis, Chart, Style, nth_colour};
+use anyhow::Result;
+
+use super::chart::{Axis, Chart, PALETTE, Scale, Series, Style, nth_colour};
 use super::figures::{LATENCY, distributions};
-use super::page::Table;
+use super::page::{Section, Table};
 use super::rivals::Styled;
 use super::tables::shown;
 use super::timeline::{ACHIEVED_RATE, Figure, MEAN_LATENCY, TimeAxis};
-use crate::analysis::points::Point;
+use crate::analysis::distinct;
+use crate::analysis::points::{self, Point, Rival};
 use crate::files::sheet;
 use crate::model::parameters::value_text;
 use crate::model::units::Bytes;
 use crate::results::{Cell, Results, Status};
 use crate::stats::latencies::Latencies;
-use anyhow::Result;
 
 const HEADER: [&str; 18] = [
     "Stage",
@@ -84,31 +86,74 @@ pub fn table(results: &Results) -> Table {
     )
 }
 
-/// There are charts for each stage that has reads, writes or deletes of its own.
-pub fn charts<'a>(points: &'a [Point<'a>]) -> Result<Vec<Chart>> {
-    let parameter = |point: &Point<'_>, key: &str| parameter(point.rivals[0].cells[0], key);
-    let is_normal = |point: &&Point<'_>| {
-        !["init", "prepare", "cleanup", "dispose"].contains(&parameter(point, "operation").as_str())
-    };
-    let normal: Vec<&Point<'_>> = points.iter().filter(is_normal).collect();
-    let mut charts = Vec::new();
-    for stage in normal
-        .chunk_by(|a, b| parameter(a, "stage") == parameter(b, "stage"))
-        .take(12)
-    {
-        let style = |(index, point): (usize, &&'a Point<'a>)| Styled {
-            name: format!(
-                "{} {}",
-                parameter(point, "work"),
-                parameter(point, "operation")
-            ),
-            colour: nth_colour(index),
-            style: Style::Line,
-            rival: &point.rivals[0],
+/// The throughput and the bandwidth of each operation, stage by stage.
+pub fn overview(results: &Results) -> [Chart; 2] {
+    let cells = Vec::from_iter(results.cells.iter().filter(|cell| is_normal(cell)));
+    let stages = distinct(cells.iter().map(|cell| parameter(cell, "stage")));
+    let kinds = distinct(cells.iter().map(|cell| parameter(cell, "operation")));
+    let chart = |title: &str, unit: &str, value: fn(&Cell) -> Option<f64>| {
+        let of_kind = |(index, kind): (usize, &String)| {
+            let in_stage = |stage: &String| {
+                let own = cells.iter().filter(|cell| {
+                    parameter(cell, "stage") == *stage && parameter(cell, "operation") == *kind
+                });
+                own.filter_map(|cell| value(cell))
+                    .reduce(|sum, more| sum + more)
+            };
+            Series::new(
+                kind,
+                nth_colour(index),
+                Style::Bars,
+                (0..).map(f64::from).zip(stages.iter().map(in_stage)),
+            )
         };
-        let styled: Vec<Styled<'_>> = stage.iter().take(8).enumerate().map(style).collect();
-        let cells: Vec<&Cell> = styled.iter().map(|styled| styled.rival.cells[0]).collect();
-        let time = TimeAxis::fitting(&cells);
+        let across = Axis::new("stage", Scale::Categories(stages.clone()));
+        Chart::new(
+            title,
+            across,
+            Axis::linear(unit),
+            kinds.iter().enumerate().map(of_kind),
+        )
+    };
+    [
+        chart("Throughput by stage", "operations/s", |cell| {
+            cell.achieved_rate_per_s
+        }),
+        chart("Bandwidth by stage", "MB/s", |cell| {
+            Some(bandwidth(cell)? / 1e6)
+        }),
+    ]
+}
+
+fn is_normal(cell: &Cell) -> bool {
+    !["init", "prepare", "cleanup", "dispose"].contains(&parameter(cell, "operation").as_str())
+}
+
+/// The operations of each stage that has reads, writes or deletes of its own.
+pub fn stages<'a>(points: &'a [Point<'a>]) -> Vec<Vec<&'a Rival<'a>>> {
+    let normal = Vec::from_iter(points::rivals(points).filter(|rival| is_normal(rival.cells[0])));
+    let stage = |rival: &Rival<'_>| parameter(rival.cells[0], "stage");
+    normal
+        .chunk_by(|a, b| stage(a) == stage(b))
+        .map(Vec::from)
+        .collect()
+}
+
+/// A stage with more operations than there are colours has several sets of charts.
+pub fn section<'a>(stage: &[&'a Rival<'a>]) -> Result<Section> {
+    let name = parameter(stage[0].cells[0], "stage");
+    let style = |(index, &rival): (usize, &&'a Rival<'a>)| Styled {
+        name: ["work", "operation"]
+            .map(|key| parameter(rival.cells[0], key))
+            .join(" "),
+        colour: nth_colour(index),
+        style: Style::Line,
+        rival,
+    };
+    let mut charts = Vec::new();
+    for some in stage.chunks(PALETTE.len()) {
+        let styled = Vec::from_iter(some.iter().enumerate().map(style));
+        let time = TimeAxis::fitting(&Vec::from_iter(some.iter().map(|rival| rival.cells[0])));
         let over_time = |title: &str, up: &str, figure: Figure| {
             Chart::new(
                 title,
@@ -117,16 +162,18 @@ pub fn charts<'a>(points: &'a [Point<'a>]) -> Result<Vec<Chart>> {
                 time.series(&styled, figure),
             )
         };
-        let timed = [
-            over_time("Mean latency over time", LATENCY, MEAN_LATENCY),
-            over_time("Achieved rate over time", "operations/s", ACHIEVED_RATE),
-        ];
-        for mut chart in distributions(&styled)?.into_iter().chain(timed) {
-            chart.title = format!("{}: {}", parameter(stage[0], "stage"), chart.title);
-            charts.push(chart);
-        }
+        charts.extend(distributions(&styled)?);
+        charts.push(over_time("Mean latency over time", LATENCY, MEAN_LATENCY));
+        charts.push(over_time(
+            "Achieved rate over time",
+            "operations/s",
+            ACHIEVED_RATE,
+        ));
     }
-    Ok(charts)
+    for chart in &mut charts {
+        chart.title = format!("{name}: {}", chart.title);
+    }
+    Section::new(&format!("Stage {name}")).charts(charts)
 }
 
 /// ProcTime leaves out the transfer, so for a read over S3 it is the time to the first byte. All

@@ -1,11 +1,14 @@
 //! One row for each cell.
 
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+
 use crate::files::sheet;
+use crate::model::op::OpKind;
 use crate::model::parameters::value_text;
 use crate::model::remark;
-use crate::results::{Cell, Results};
-use anyhow::Result;
-use std::collections::BTreeSet;
+use crate::results::{Cell, OpStats, Results};
 
 type Column = (&'static str, fn(&Cell) -> Option<f64>);
 
@@ -38,6 +41,39 @@ const COLUMNS: [Column; 18] = [
     }),
 ];
 
+type OpColumn = (&'static str, fn(&OpStats) -> Option<f64>);
+
+/// Each kind of operation that the run has gets these, behind its name.
+const OP_COLUMNS: [OpColumn; 7] = [
+    ("completed", |stats| Some(stats.requests.completed as f64)),
+    ("failed", |stats| Some(stats.requests.failed as f64)),
+    ("per_s", |stats| stats.rate_per_s),
+    ("bytes_per_s", |stats| stats.bytes_per_s),
+    ("mean_ms", |stats| Some(stats.latency_ms?.mean)),
+    ("p50_ms", |stats| Some(stats.latency_ms?.p50)),
+    ("p99_ms", |stats| Some(stats.latency_ms?.p99)),
+];
+
+/// Their names, and where their values are. Every file has `write_mean_ms` among its first columns.
+fn op_columns(results: &Results) -> Vec<(String, OpKind, OpColumn)> {
+    let kinds = BTreeSet::from_iter(results.cells.iter().flat_map(|cell| cell.operations.keys()));
+    let of_kind = |&kind: &OpKind| {
+        OP_COLUMNS.map(|column| {
+            (
+                format!("{kind}_{}", column.0).replace('-', "_"),
+                kind,
+                column,
+            )
+        })
+    };
+    let is_new = |name: &str| COLUMNS.iter().all(|column| column.0 != name);
+    kinds
+        .into_iter()
+        .flat_map(of_kind)
+        .filter(|(name, ..)| is_new(name))
+        .collect()
+}
+
 /// What was not measured is an empty field.
 pub fn field(value: Option<f64>) -> String {
     value.map_or(String::new(), |value| value.to_string())
@@ -49,12 +85,19 @@ pub fn cells(results: &Results) -> Result<String> {
     let named = [
         "run", "started", "backend", "disks", "strategy", "repeat", "status",
     ];
+    let op_columns = op_columns(results);
     let header: Vec<&str> = named
         .into_iter()
         .chain(keys.iter().copied())
         .chain(COLUMNS.map(|column| column.0))
         .chain(["marks", "layout", "raw_bytes", "probe_rate_per_s", "holds"])
-        .chain(["first_byte_mean_ms", "first_byte_p99_ms"])
+        .chain([
+            "first_byte_mean_ms",
+            "first_byte_p99_ms",
+            "workers",
+            "bytes_per_s",
+        ])
+        .chain(op_columns.iter().map(|(name, ..)| name.as_str()))
         .collect();
     let row = |cell: &Cell| {
         let run = &results.run;
@@ -86,7 +129,14 @@ pub fn cells(results: &Results) -> Result<String> {
                 probe.map_or(String::new(), |probe| probe.holds.to_string()),
                 field(first_byte.map(|ms| ms.mean)),
                 field(first_byte.map(|ms| ms.p99)),
+                field(cell.workers.map(f64::from)),
+                field(cell.bytes_per_s()),
             ])
+            .chain(
+                op_columns
+                    .iter()
+                    .map(|(_, kind, column)| field(cell.operations.get(kind).and_then(column.1))),
+            )
             .collect()
     };
     sheet::to_string(&header, results.cells.iter().map(row))

@@ -1,15 +1,17 @@
 //! The charts of a run's report.
 
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+
 use super::chart::{Axis, Chart, Datum, Scale, Series, Style, nth_colour};
 use super::colours;
 use super::rivals::{Styled, label};
 use crate::analysis::points::Point;
-use crate::model::capacity::{MEAN, P99};
+use crate::model::metric::Metric;
 use crate::model::units::Bytes;
 use crate::results::Cell;
 use crate::results::testbed::Testbed;
-use anyhow::Result;
-use std::collections::BTreeSet;
 
 const MAX_OSDS: usize = 48;
 pub const LATENCY: &str = "latency (ms)";
@@ -78,7 +80,7 @@ pub fn distributions(all: &[Styled<'_>]) -> Result<[Chart; 2]> {
         Chart::new(
             "Latency CDF, up to p99",
             across,
-            Axis::linear("reads at or below (%)"),
+            Axis::linear("requests at or below (%)"),
             cdfs,
         ),
         Chart::new(
@@ -100,11 +102,11 @@ pub fn by_size(point: &Point<'_>) -> [Chart; 2] {
         .iter()
         .map(|class| Bytes(class.up_to_bytes).rounded())
         .collect();
-    [("Mean", MEAN), ("p99", P99)].map(|(name, statistic)| {
+    [("Mean", Metric::Mean), ("p99", Metric::P99)].map(|(name, metric)| {
         let mut series = Vec::new();
         for rival in &point.rivals {
             let at = |class: usize| {
-                rival.average(|cell| (statistic.of)(cell.sizes.get(class)?.latency_ms.as_ref()?))
+                rival.average(|cell| metric.of(cell.sizes.get(class)?.latency_ms.as_ref()?))
             };
             let points = (0..classes.len()).map(|class| (class as f64, at(class)));
             series.push(Series::new(

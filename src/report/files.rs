@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::{cosbench, csv, doubts};
-use crate::analysis::capacity;
+use crate::analysis::{capacity, knee};
 use crate::files::atomic;
 use crate::results::Results;
 
@@ -17,6 +17,8 @@ struct ResultsFile<'a> {
     results: &'a Results,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     capacity: Vec<capacity::Entry>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    knees: Vec<knee::Entry>,
     doubts: Vec<doubts::Entry>,
 }
 
@@ -25,6 +27,7 @@ pub fn write(folder: &Path, results: &Results) -> Result<PathBuf> {
     let file = ResultsFile {
         results,
         capacity: capacity::entries(results),
+        knees: knee::entries(results),
         doubts: doubts::entries(results),
     };
     crate::files::json::write_pretty(&folder.join("results.json"), &file)?;

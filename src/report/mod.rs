@@ -14,9 +14,11 @@ mod figures;
 pub mod files;
 mod fitted_axis;
 pub mod misses;
+mod operations;
 mod outage;
 pub mod page;
 pub mod prose;
+mod response;
 mod rivals;
 mod setup;
 pub mod svg;
@@ -26,14 +28,15 @@ mod timeline;
 mod verdict;
 mod winner;
 
+use anyhow::Result;
+
+use self::chart::Chart;
+use self::page::{Page, Section, Table, Verdict};
+use self::rivals::{styled, titled};
 use crate::analysis;
 use crate::analysis::points::{self, Point};
 use crate::model::remark::Note;
 use crate::results::Results;
-use anyhow::Result;
-use chart::Chart;
-use page::{Page, Section, Verdict};
-use rivals::{styled, titled};
 
 /// Sweep points get charts of their own until the charts take this much.
 const MAX_CHART_BYTES: usize = 3_000_000;
@@ -76,8 +79,11 @@ pub fn single(results: &Results) -> Result<Page> {
     if results.is_cosbench() {
         page.sections
             .push(Section::new("Operations").table(cosbench::table(results)));
+        page.open_with(cosbench::overview(results))?;
         page.sections
-            .push(Section::new("Latency and rate").charts(cosbench::charts(&points)?)?);
+            .extend(while_small(cosbench::stages(&points).iter(), |stage| {
+                Ok(vec![cosbench::section(stage)?])
+            })?);
     } else if results.is_search() {
         capacity::fill(&mut page, results, &points)?;
     } else {
@@ -103,20 +109,37 @@ fn fill(page: &mut Page, results: &Results, points: &[Point<'_>]) -> Result<()> 
     page.sections.push(
         Section::new("Results")
             .text(tables::HOW_TO_READ)
-            .table(tables::summary(results, points)),
+            .table(tables::summary(results, points))
+            .table(operations::table(results, points)),
     );
-    let mut curves = sweeps::charts(points).into_iter();
-    page.open_with(curves.next().into_iter().flatten())?;
+    let (mut curves, latencies) = (response::charts(points), sweeps::charts(points));
+    // Workers are about throughput, and a rate is about latency.
+    let has_workers = results.cells.iter().any(|cell| cell.workers.is_some());
+    let mut latencies = latencies.into_iter();
+    match has_workers && !curves.is_empty() {
+        true => page.open_with(curves.remove(0))?,
+        false => page.open_with(latencies.next().into_iter().flatten())?,
+    }
+    let knees = response::table(points);
+    if !knees.rows.is_empty() {
+        let section = Section::new("Latency against throughput").text(response::METHOD);
+        page.sections
+            .push(section.table(knees).charts(curves.into_iter().flatten())?);
+    }
     page.sections
-        .push(Section::new("Across the sweep").charts(curves.flatten())?);
-    page.sections.extend(details(points)?);
+        .push(Section::new("Across the sweep").charts(latencies.flatten())?);
+    page.sections.extend(while_small(points.iter(), details)?);
     Ok(())
 }
 
-fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
+/// The sections of each point or stage, until their charts would make the file too large.
+fn while_small<T>(
+    items: impl Iterator<Item = T>,
+    sections_of: impl Fn(T) -> Result<Vec<Section>>,
+) -> Result<Vec<Section>> {
     let mut sections = Vec::new();
     let mut chart_bytes = 0;
-    for point in points {
+    for item in items {
         if chart_bytes > MAX_CHART_BYTES {
             sections.push(Section::new("Further points").text(
                 "The other points have no charts here, to keep this file small. results.json has \
@@ -124,30 +147,42 @@ fn details(points: &[Point<'_>]) -> Result<Vec<Section>> {
             ));
             break;
         }
-        let latency: Vec<Chart> = figures::distributions(&styled(point))?
-            .into_iter()
-            .chain(figures::by_size(point))
-            .chain(timeline::over_time(point))
-            .collect();
-        let cache = Section::new(&titled(point.parameters, "Cache and load"))
-            .table(tables::caches(point))
-            .table(tables::pools(point));
-        let mut of_point = Vec::new();
-        for part in point.pairs_by_layout() {
-            let layout = part.rivals[0].layout();
-            let title = layout.map_or("Causes".to_owned(), |layout| format!("Causes on {layout}"));
-            of_point.push(causes::section(
-                &analysis::causes::chains(&part),
-                &titled(point.parameters, &title),
-            )?);
-        }
-        of_point.push(Section::new(&titled(point.parameters, "Latency")).charts(latency)?);
-        of_point.push(cache.charts([figures::cache_content(point), figures::osd_load(point)])?);
-        let charts = of_point.iter().flat_map(|section| &section.charts);
-        chart_bytes += charts.map(|chart| chart.svg.len()).sum::<usize>();
-        sections.extend(of_point);
+        let more = sections_of(item)?;
+        chart_bytes += more
+            .iter()
+            .flat_map(|section| &section.charts)
+            .map(|chart| chart.svg.len())
+            .sum::<usize>();
+        sections.extend(more);
     }
     Ok(sections)
+}
+
+fn details(point: &Point<'_>) -> Result<Vec<Section>> {
+    let latency: Vec<Chart> = figures::distributions(&styled(point))?
+        .into_iter()
+        .chain(figures::by_size(point))
+        .chain(timeline::over_time(point))
+        .collect();
+    let cache = Section::new(&titled(point.parameters, "Cache and load"))
+        .table(tables::caches(point))
+        .table(tables::pools(point));
+    let mut of_point = Vec::new();
+    for part in point.pairs_by_layout() {
+        let layout = part.rivals[0].layout();
+        let title = layout.map_or("Causes".to_owned(), |layout| format!("Causes on {layout}"));
+        of_point.push(causes::section(
+            &analysis::causes::chains(&part),
+            &titled(point.parameters, &title),
+        )?);
+    }
+    of_point.push(
+        Section::new(&titled(point.parameters, "Each operation"))
+            .charts(operations::charts(point))?,
+    );
+    of_point.push(Section::new(&titled(point.parameters, "Latency")).charts(latency)?);
+    of_point.push(cache.charts([figures::cache_content(point), figures::osd_load(point)])?);
+    Ok(of_point)
 }
 
 /// The table and the verdict, for a terminal.
@@ -160,11 +195,20 @@ pub fn terminal(results: &Results) -> Result<String> {
     } else {
         tables::summary(results, &points)
     };
-    let mut tables = vec![table.text()];
-    let outages = outage::table(&points);
-    if !results.is_search() && !outages.rows.is_empty() {
-        tables.push(outages.text());
+    let mut tables = vec![table];
+    if results.is_search() {
+        tables.push(operations::at_capacity(&points));
+    } else if !results.is_cosbench() {
+        let has_mix = points.iter().any(|point| point.kinds().len() > 1);
+        tables.extend(has_mix.then(|| operations::table(results, &points)));
+        tables.extend([response::table(&points), outage::table(&points)]);
     }
+    let tables = Vec::from_iter(
+        tables
+            .iter()
+            .filter(|table| !table.rows.is_empty())
+            .map(Table::text),
+    );
     Ok(format!(
         "{}: {}\n{}\n\n{}",
         results.run.name,

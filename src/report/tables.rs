@@ -4,22 +4,76 @@ use super::changes;
 use super::page::Table;
 use super::rivals::label;
 use crate::analysis::contrast::Contrast;
-use crate::analysis::points::{Point, Rival, mean_of};
+use crate::analysis::distinct;
+use crate::analysis::points::{self, Point, Rival};
 use crate::model::metric::Metric;
 use crate::model::parameters::{describe, value_text};
 use crate::model::units::{Bytes, figure, significant};
-use crate::results::{Counts, Results, Status};
+use crate::results::{Cell, Counts, Results, Status};
 use crate::stats::compare;
 use crate::strategy::StrategyName;
 
-pub const HOW_TO_READ: &str = "Latency rival from a read's scheduled time to usable bytes. The mean \
-    is that of the repeats, with its 95% interval, and percentiles are over all their reads. A \
-    change is the geometric mean of the repeats' ratios, with a paired 95% interval. In a sweep \
-    those intervals are widened so that they hold for all points together.";
+pub const HOW_TO_READ: &str = "Latency runs from an operation's scheduled time to its end, which for \
+    a read is usable bytes. It covers the reads, or all operations where there are none. Operations \
+    and MB a second count all that succeeded. The mean is that of the repeats, with its 95% \
+    interval, and percentiles are over all of them. A change is the geometric mean of the \
+    repeats' ratios, with a paired 95% interval. In a sweep those intervals are widened so that \
+    they hold for all points together.";
 
 /// What was not measured is left blank, never shown as zero.
 pub fn shown(value: Option<f64>) -> String {
     value.map_or(String::new(), figure)
+}
+
+pub fn megabytes(bytes: Option<f64>) -> String {
+    shown(bytes.filter(|&bytes| bytes > 0.0).map(|bytes| bytes / 1e6))
+}
+
+/// The mean of the repeats, with the margin of its 95% interval.
+fn with_margin(rival: &Rival<'_>, metric: Metric) -> String {
+    let values = rival.values(|cell| cell.figure(metric));
+    let margin = compare::margin(&values).map_or(String::new(), |margin| {
+        format!(" ± {}", significant(margin, 2))
+    });
+    shown(rival.average(|cell| cell.figure(metric))) + &margin
+}
+
+pub fn failed(
+    Counts {
+        failed, scheduled, ..
+    }: Counts,
+) -> String {
+    if failed > 0 {
+        format!("{failed} of {scheduled}")
+    } else {
+        String::new()
+    }
+}
+
+/// The first column of a table of all points: its heading, and what it has for each.
+pub fn places(points: &[Point<'_>]) -> (String, Vec<String>) {
+    let keys = || {
+        points
+            .iter()
+            .take(1)
+            .flat_map(|point| point.parameters.keys())
+    };
+    if !points
+        .iter()
+        .all(|point| point.parameters.keys().eq(keys()))
+    {
+        return (
+            "point".to_owned(),
+            points
+                .iter()
+                .map(|point| describe(point.parameters))
+                .collect(),
+        );
+    }
+    let last_words = Vec::from_iter(keys().filter_map(|key| key.rsplit('.').next()));
+    let values =
+        |point: &Point<'_>| Vec::from_iter(point.parameters.values().map(value_text)).join(", ");
+    (last_words.join(", "), points.iter().map(values).collect())
 }
 
 fn share(value: Option<f64>) -> String {
@@ -35,35 +89,26 @@ pub fn raw_space(rival: &Rival<'_>) -> String {
 }
 
 pub fn summary(results: &Results, points: &[Point<'_>]) -> Table {
-    let same_keys = points
-        .iter()
-        .all(|point| point.parameters.keys().eq(points[0].parameters.keys()));
+    let (keys, places) = places(points);
     let mut rows = Vec::new();
-    for point in points {
-        let values: Vec<String> = point.parameters.values().map(value_text).collect();
-        let place = if same_keys {
-            values.join(", ")
-        } else {
-            describe(point.parameters)
-        };
+    for (point, place) in points.iter().zip(places) {
         for rival in &point.rivals {
             rows.push([vec![place.clone()], summary_row(results, point, rival)].concat());
         }
     }
-    let keys = match points.first() {
-        Some(point) if same_keys => {
-            let keys = point.parameters.keys();
-            let last_words: Vec<&str> = keys.filter_map(|key| key.rsplit('.').next()).collect();
-            last_words.join(", ")
-        }
-        _ => "point".to_owned(),
+    let change = match distinct(points::rivals(points).map(|rival| rival.judge))[..] {
+        [judge] if judge != Metric::Mean => format!("change in {judge} (95% interval)"),
+        _ => "change (95% interval)".to_owned(),
     };
+    let judged = format!("{} ms", results.run.judge.unwrap_or(Metric::Mean));
     let header = [
         &keys,
         "strategy",
         "raw space",
+        "operations/s",
         "mean ms",
-        "change (95% interval)",
+        &judged,
+        &change,
         "against the stock tier",
         "p50 ms",
         "p99 ms",
@@ -71,6 +116,7 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Table {
         "bound ms",
         "write ms",
         "achieved / offered per s",
+        "MB/s",
         "failed",
         "status",
     ];
@@ -78,10 +124,8 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Table {
 }
 
 fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Vec<String> {
-    let mut mean = shown(rival.mean_ms());
-    if let Some(margin) = compare::margin(&rival.values(mean_of)) {
-        mean += &format!(" ± {}", significant(margin, 2));
-    }
+    let has_workers = rival.cells[0].workers.is_some();
+    let has_own_column = matches!(rival.judge, Metric::P90 | Metric::P95 | Metric::P999);
     let against = |other: &Rival<'_>| changes::brief(Contrast::between(rival, other));
     let change = match point.baseline(results) {
         Some(baseline) if baseline.name != rival.name => against(baseline),
@@ -101,9 +145,6 @@ fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Vec<S
         (Some(achieved), Some(offered)) => format!("{} / {}", figure(achieved), figure(offered)),
         _ => String::new(),
     };
-    let Counts {
-        failed, scheduled, ..
-    } = rival.requests();
     let mut statuses = rival.cells.iter().map(|cell| cell.status);
     let status = statuses
         .find(|status| *status != Status::Ok)
@@ -111,7 +152,13 @@ fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Vec<S
     vec![
         label(rival),
         raw_space(rival),
-        mean,
+        if has_workers {
+            with_margin(rival, Metric::Throughput)
+        } else {
+            String::new()
+        },
+        with_margin(rival, Metric::Mean),
+        shown(rival.figure(rival.judge).filter(|_| has_own_column)),
         change,
         against_stock,
         shown(rival.figure(Metric::P50)),
@@ -120,11 +167,8 @@ fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Vec<S
         shown(rival.average(|cell| cell.bound_ms)),
         shown(rival.average(|cell| Some(cell.write_latency_ms?.mean))),
         rates,
-        if failed > 0 {
-            format!("{failed} of {scheduled}")
-        } else {
-            String::new()
-        },
+        megabytes(rival.average(Cell::bytes_per_s)),
+        failed(rival.requests()),
         status.name().to_owned(),
     ]
 }

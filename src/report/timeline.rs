@@ -136,7 +136,7 @@ pub fn over_time(point: &Point<'_>) -> Vec<Chart> {
     let styled = rivals::styled(point);
     let latencies = time.series(&styled, MEAN_LATENCY);
     let mut rates = time.series(&styled, ACHIEVED_RATE);
-    rates.push(time.offered(&first.cells));
+    rates.extend(cell.workers.is_none().then(|| time.offered(&first.cells)));
     let mut charts = vec![
         chart(
             "Mean latency over time",

@@ -1,12 +1,14 @@
 //! Which strategy won, by how much, and how surely.
 
-use super::changes::in_words;
+use super::changes::{in_words, metric_name, percent};
 use super::page::Verdict;
 use super::prose::listed;
-use super::{causes, doubts, fairness, outage, winner};
+use super::{causes, doubts, fairness, outage, response, winner};
 use crate::analysis::points::Point;
 use crate::analysis::winner::{Lead, Outcome};
-use crate::analysis::{self, most_frequent, overall, precision};
+use crate::analysis::{self, distinct, most_frequent, overall, precision};
+use crate::model::metric::Metric;
+use crate::model::op::OpKind;
 use crate::model::parameters::describe;
 use crate::model::units::figure;
 use crate::results::{Results, Status};
@@ -28,12 +30,18 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
         _ => {
             let outcome = |point| analysis::winner::at(results, point);
             let outcomes: Vec<Outcome<'_>> = points.iter().map(outcome).collect();
-            lines = by_point(points, outcomes.iter().map(winner::sentence));
+            if outcomes
+                .iter()
+                .any(|outcome| !matches!(outcome, Outcome::Alone(_)))
+            {
+                lines = by_point(points, outcomes.iter().map(winner::sentence));
+            }
             of_sweep(results, points, &outcomes)
         }
     };
     shorten(&mut lines);
     let mut doubts = doubts::sentences(results);
+    findings.extend(response::findings(points));
     shorten(&mut findings);
     if let [point] = points {
         let layouts = point.pairs_by_layout();
@@ -85,9 +93,15 @@ fn of_sweep(
     }
     let overall = overall::lead(results, points).map(|lead| {
         let change = in_words(&lead.change, lead.against);
+        let metric = if lead.judge == Metric::Mean {
+            String::new()
+        } else {
+            format!(" in {}", metric_name(lead.judge))
+        };
         format!(
-            "Over all {count} points together, {} is ahead: {change}.",
-            lead.best
+            "Over all {count} points together, {} is ahead{metric}: {change}{}.",
+            lead.best,
+            slower_at(lead.worse_at)
         )
     });
     let wins: Vec<&Lead<'_>> = outcomes.iter().filter_map(Outcome::win).collect();
@@ -112,20 +126,43 @@ fn of_sweep(
     (headline, Vec::from_iter(finding))
 }
 
+/// The clause on the operations at which a winner is worse, if there are any.
+fn slower_at(kinds: Vec<OpKind>) -> String {
+    if kinds.is_empty() {
+        return String::new();
+    }
+    format!(
+        ", although it is significantly slower at {}",
+        listed(kinds.iter().map(|kind| format!("`{kind}`")))
+    )
+}
+
 /// The sentence on the rival that won the most points.
 fn most_wins(wins: &[&Lead<'_>], points: usize) -> Option<String> {
     let name = most_frequent(wins.iter().map(|lead| lead.best.name))?;
     let own = Vec::from_iter(wins.iter().filter(|lead| lead.best.name == name));
-    let changes = own.iter().filter_map(|lead| lead.contrast?.change());
-    let mut gains: Vec<f64> = changes.map(|change| -100.0 * change.estimate).collect();
+    let judge = own[0].best.judge;
+    let alike = own.iter().filter(|lead| lead.best.judge == judge);
+    let mut gains =
+        Vec::from_iter(alike.filter_map(|lead| Some(lead.contrast?.change()?.estimate.abs())));
     gains.sort_by(f64::total_cmp);
+    let size = |gain: f64| percent(gain).replace('+', "");
+    let metric = metric_name(judge);
     let by = match gains[..] {
         [] => String::new(),
-        [only] => format!(", by {only:.1}% in mean latency"),
-        [least, .., most] => format!(", by {least:.1}% to {most:.1}% in mean latency"),
+        [only] => format!(", by {} in {metric}", size(only)),
+        [least, .., most] => format!(", by {} to {} in {metric}", size(least), size(most)),
     };
+    let mut price = slower_at(distinct(
+        own.iter()
+            .flat_map(|lead| &lead.worse_at)
+            .map(|(kind, _)| *kind),
+    ));
+    if let count @ 1.. = own.iter().filter(|lead| !lead.worse_at.is_empty()).count() {
+        price += &format!(" at {count} of those points");
+    }
     Some(format!(
-        "{name} won at {} of the {points} points{by}, at 95% confidence for all points together.",
+        "{name} won at {} of the {points} points{by}, at 95% confidence for all points together{price}.",
         own.len()
     ))
 }

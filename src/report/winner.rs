@@ -1,18 +1,19 @@
 //! Sentences on who won at one point, and on how the others did.
 
-use super::changes::{self, but, in_words};
+use super::changes::{self, but, in_metric, in_words, metric_name, with_unit};
 use super::prose::listed;
 use super::rivals::label;
-use super::tables::shown;
 use crate::analysis::contrast::{Contrast, Reason};
 use crate::analysis::points::{Point, Rival};
-use crate::analysis::winner::{Lead, Outcome};
+use crate::analysis::winner::{Lead, Outcome, latency_metric};
+use crate::model::op::OpKind;
 use crate::results::Results;
+use crate::stats::compare::Change;
 use crate::strategy::StrategyName;
 
 pub fn sentence(outcome: &Outcome<'_>) -> String {
     match outcome {
-        Outcome::NothingMeasured => "No read was measured.".to_owned(),
+        Outcome::NothingMeasured => "No operation was measured.".to_owned(),
         Outcome::OnlyReference => {
             "Only a reference that knows the future was measured, so nothing won.".to_owned()
         }
@@ -23,9 +24,10 @@ pub fn sentence(outcome: &Outcome<'_>) -> String {
             format!("No strategy carried the load: {}.", listed(flaws))
         }
         Outcome::Alone(only) => format!(
-            "{} had a mean latency of {} ms, with nothing to compare it with.",
+            "{} had a {} of {}, with nothing to compare it with.",
             only.name,
-            shown(only.mean_ms())
+            metric_name(only.judge),
+            with_unit(only.judge, only.judged())
         ),
         Outcome::Led(lead) => of_lead(lead),
     }
@@ -33,7 +35,9 @@ pub fn sentence(outcome: &Outcome<'_>) -> String {
 
 fn of_lead(lead: &Lead<'_>) -> String {
     let name = lead.best.name;
-    let mean = shown(lead.best.mean_ms());
+    let judge = lead.best.judge;
+    let metric = metric_name(judge);
+    let value = with_unit(judge, lead.best.judged());
     let margin = match lead.contrast {
         Some(Contrast::Change(change)) => format!(", {}", in_words(&change, lead.against.name)),
         Some(Contrast::Withheld(side, why)) => format!(", while {}", changes::reason(side, why)),
@@ -44,15 +48,32 @@ fn of_lead(lead: &Lead<'_>) -> String {
     } else {
         ""
     };
+    let best = if judge.is_latency() {
+        "lowest"
+    } else {
+        "highest"
+    };
+    let slower = |(kind, change): &(OpKind, Change)| {
+        format!(
+            "its {} of `{kind}` is {}",
+            metric_name(latency_metric(judge)),
+            in_words(change, lead.against.name)
+        )
+    };
+    let price = if lead.worse_at.is_empty() {
+        String::new()
+    } else {
+        format!(", although {}", listed(lead.worse_at.iter().map(slower)))
+    };
     match (lead.reservation.map(but), lead.contrast) {
         (Some(but), _) => {
-            format!("{name} had the lowest mean latency{among}, {mean} ms{margin}{but}.")
+            format!("{name} had the {best} {metric}{among}, {value}{margin}{price}{but}.")
         }
         (None, Some(Contrast::Change(change))) => format!(
-            "{name} won: its mean latency of {mean} ms is {}.",
+            "{name} won: its {metric} of {value} is {}{price}.",
             in_words(&change, lead.against.name)
         ),
-        (None, _) => format!("{name} won: its mean latency is {mean} ms{margin}."),
+        (None, _) => format!("{name} won: its {metric} is {value}{margin}{price}."),
     }
 }
 
@@ -77,7 +98,11 @@ pub fn others(results: &Results, point: &Point<'_>, outcome: &Outcome<'_>) -> Ve
             ""
         };
         let change = changes::against(contrast, baseline.name);
-        lines.push(format!("{} is {change}{unsure}.", label(rival)));
+        lines.push(format!(
+            "{}{} is {change}{unsure}.",
+            in_metric(rival.judge),
+            label(rival)
+        ));
     }
     lines.extend(papers_comparison(point, baseline));
     lines

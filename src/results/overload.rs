@@ -8,9 +8,11 @@ use super::{Cell, Interval};
 /// A backlog at the end counts from this share of the requests.
 const MIN_BACKLOG_SHARE: f64 = 0.02;
 
-/// What shows it, if it was.
+/// Returns what shows an overload. Workers offer no more than is served, and so cause none.
 pub fn sign(cell: &Cell) -> Option<&'static str> {
-    if is_latency_growing(cell) {
+    if cell.workers.is_some() {
+        None
+    } else if is_latency_growing(cell) {
         Some("latency kept growing")
     } else if ends_with_backlog(cell) {
         Some("it ended with a backlog")
@@ -31,8 +33,9 @@ fn mean_s(intervals: &[Interval]) -> f64 {
     total_ms / requests / 1e3
 }
 
-/// Each third of the cell is above the one before: by a large factor, or by more waiting requests
-/// than chance explains.
+/// Each third of the cell is above the one before: by 30%, or by more waiting requests than chance
+/// explains. A steep rise counts only once the latency is a twentieth of the runtime, since one among
+/// quick reads is mostly noise.
 fn is_latency_growing(cell: &Cell) -> bool {
     let third = cell.intervals.len().div_ceil(3).max(1);
     let thirds_s: Vec<f64> = cell.intervals.chunks(third).map(mean_s).collect();

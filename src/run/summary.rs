@@ -139,7 +139,6 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
     Ok(cell)
 }
 
-/// This is only for an open loop, since a closed one offers no more than is served.
 pub fn mark_overload(cell: &mut Cell) {
     if let Some(sign) = overload::sign(cell) {
         cell.marks.push(Mark::Overloaded.saying(format!(
@@ -275,9 +274,7 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
             .extend(host.disturbance(job.point.campaign.profile.host));
         cell.marks.extend(host.strains());
     }
-    if workload.workers.is_none() {
-        mark_overload(&mut cell);
-    }
+    mark_overload(&mut cell);
     // A simulated cell is what its inputs make it, so there the report's doubt is enough.
     if testbed.disks != "simulated" {
         let above_bound = bound::mark(&cell, testbed, &job.point.campaign.profile);

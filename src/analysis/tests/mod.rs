@@ -3,6 +3,7 @@
 mod doubts;
 mod gate;
 mod winners;
+mod workloads;
 
 use crate::model::latency::Latency;
 use crate::results::{Cell, Counts, Results};

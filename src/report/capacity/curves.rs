@@ -1,8 +1,8 @@
 //! Latency against load, with the target and each rival's capacity marked.
 
+use super::Metric;
 use crate::analysis::capacity::Capacity;
 use crate::analysis::points::{Point, Rival};
-use crate::model::capacity::{MEAN, P99, Statistic};
 use crate::model::units::figure;
 use crate::report::chart::{Axis, BLACK, Chart, Marker, MarkerKind, Series, Style};
 use crate::report::colours;
@@ -15,33 +15,30 @@ const SAME_RATE: f64 = 1.06;
 /// A curve ends once it is so many times the target, which keeps the rest legible.
 const TOP: f64 = 3.0;
 
-/// There is a chart for the mean, the p99, and any other statistic that has a target.
+/// There is a chart for the mean, the p99, and any other metric that has a target.
 pub fn of(point: &Point<'_>) -> Vec<Chart> {
     let capacities = Capacity::all_at(point);
     let Some(target) = capacities.first().map(Capacity::target) else {
         return Vec::new();
     };
-    let mut statistics = vec![MEAN, P99];
-    statistics.extend(
+    let mut metrics = vec![Metric::Mean, Metric::P99];
+    metrics.extend(
         target
             .limits()
-            .map(|(statistic, _)| statistic)
-            .filter(|statistic| ![MEAN.name, P99.name].contains(&statistic.name)),
+            .map(|(metric, _)| metric)
+            .filter(|metric| ![Metric::Mean, Metric::P99].contains(metric)),
     );
-    let chart = |statistic: Statistic| {
+    let chart = |metric: Metric| {
         let mut series: Vec<Series> = capacities
             .iter()
-            .map(|capacity| curve(capacity.rival, statistic))
+            .map(|capacity| curve(capacity.rival, metric))
             .collect();
         let rates = series
             .iter()
             .flat_map(|series| &series.data)
             .map(|datum| datum.x);
         let highest = rates.fold(0.0, f64::max);
-        if let Some((_, limit_ms)) = target
-            .limits()
-            .find(|(limited, _)| limited.name == statistic.name)
-        {
+        if let Some((_, limit_ms)) = target.limits().find(|(limited, _)| *limited == metric) {
             series.push(Series::new(
                 "target",
                 BLACK,
@@ -51,7 +48,7 @@ pub fn of(point: &Point<'_>) -> Vec<Chart> {
         }
         let title = titled(
             point.parameters,
-            &format!("Latency against load: {}", statistic.name),
+            &format!("Latency against load: {}", metric.name()),
         );
         Chart {
             markers: capacities.iter().filter_map(marker).collect(),
@@ -63,7 +60,7 @@ pub fn of(point: &Point<'_>) -> Vec<Chart> {
             )
         }
     };
-    statistics.into_iter().map(chart).collect()
+    metrics.into_iter().map(chart).collect()
 }
 
 fn marker(capacity: &Capacity<'_>) -> Option<Marker> {
@@ -77,7 +74,7 @@ fn marker(capacity: &Capacity<'_>) -> Option<Marker> {
 
 /// Cells that were cut short, or far over the target, are left out: their latency says how long
 /// they ran.
-fn curve(rival: &Rival<'_>, statistic: Statistic) -> Series {
+fn curve(rival: &Rival<'_>, metric: Metric) -> Series {
     let mut cells = Vec::new();
     for cell in &rival.cells {
         if let (Some(probe), Some(latency)) = (&cell.probe, &cell.latency_ms)
@@ -86,7 +83,7 @@ fn curve(rival: &Rival<'_>, statistic: Statistic) -> Series {
                 .headroom
                 .is_none_or(|headroom| (1.0 + headroom) * TOP >= 1.0)
         {
-            cells.extend((statistic.of)(latency).map(|ms| (probe.rate_per_s, ms)));
+            cells.extend(metric.of(latency).map(|ms| (probe.rate_per_s, ms)));
         }
     }
     cells.sort_by(|a, b| a.0.total_cmp(&b.0));

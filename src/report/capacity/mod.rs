@@ -5,10 +5,12 @@ mod verdict;
 
 pub use verdict::of as verdict;
 
+use anyhow::Result;
+
 use super::changes::times;
 use super::page::{Page, Section, Table};
 use super::rivals::{label, titled};
-use super::tables;
+use super::{operations, tables};
 use crate::analysis::capacity::Capacity;
 use crate::analysis::points::{Point, mean_of};
 use crate::model::capacity::Bottleneck;
@@ -17,7 +19,6 @@ use crate::model::parameters::describe;
 use crate::model::units::figure;
 use crate::results::Results;
 use crate::stats::bracket::Estimate;
-use anyhow::Result;
 
 const METHOD: &str = "Each repeat searches anew, on its own placement and arrivals, for the \
     highest rate that holds the target with no failure and no growing backlog. The capacity is the \
@@ -71,6 +72,7 @@ pub fn table(results: &Results, points: &[Point<'_>]) -> Table {
                 label(capacity.rival),
                 tables::raw_space(capacity.rival),
                 with_interval(&capacity, figure),
+                tables::megabytes(capacity.bytes_per_s()),
                 capacity
                     .probe
                     .speedup
@@ -86,6 +88,7 @@ pub fn table(results: &Results, points: &[Point<'_>]) -> Table {
         "strategy",
         "raw space",
         "requests/s (95% interval)",
+        "MB/s",
         "times the trace",
         "times the baseline",
         "limited by",
@@ -106,6 +109,7 @@ fn cells_table(results: &Results) -> Table {
             cell.name().to_owned(),
             cell.repeat.to_string(),
             figure(probe.rate_per_s),
+            tables::megabytes(cell.bytes_per_s()),
             tables::shown(mean_of(cell)),
             tables::shown(cell.figure(Metric::P99)),
             outcome + if probe.cut_short { ", cut short" } else { "" },
@@ -116,6 +120,7 @@ fn cells_table(results: &Results) -> Table {
         "strategy",
         "repeat",
         "requests/s",
+        "MB/s",
         "mean ms",
         "p99 ms",
         "target",
@@ -131,6 +136,7 @@ pub fn fill(page: &mut Page, results: &Results, points: &[Point<'_>]) -> Result<
         Section::new("Capacity")
             .text(METHOD)
             .table(table(results, points))
+            .table(operations::at_capacity(points))
             .table(cells_table(results)),
     );
     for (index, point) in points.iter().take(MAX_POINTS_WITH_CURVES).enumerate() {

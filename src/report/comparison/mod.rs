@@ -5,19 +5,21 @@ mod table;
 
 pub use table::csv;
 
-use super::changes::{self, in_words};
+use anyhow::Result;
+
+use self::differences::differences;
+use super::changes::{self, in_words, metric_name};
 use super::chart::{Style, nth_colour};
 use super::page::{Page, Section, Verdict};
 use super::rivals::{Styled, titled};
-use super::{capacity, colours, doubts, figures, labels, tables, verdict};
+use super::{capacity, colours, doubts, figures, labels, operations, tables, verdict};
 use crate::analysis::comparison::{Comparison, Row};
 use crate::analysis::contrast::Contrast;
 use crate::analysis::gate::Judgement;
 use crate::analysis::measure::Measure;
 use crate::analysis::points::{self, Point};
+use crate::model::metric::Metric;
 use crate::results::Counts;
-use anyhow::Result;
-use differences::differences;
 
 const METHOD: &str = "Intervals are paired where two runs share their seed, and Welch's otherwise. \
     A verdict allows for the number of comparisons (Bonferroni), so it is stricter than its own \
@@ -29,10 +31,10 @@ pub fn worsening(measure: Measure) -> String {
     format!("{} {verb}", name(measure))
 }
 
-fn name(measure: Measure) -> &'static str {
+fn name(measure: Measure) -> String {
     match measure {
-        Measure::Capacity => "capacity",
-        Measure::Cell(_) => "mean latency",
+        Measure::Capacity => "capacity".to_owned(),
+        Measure::Cell(metric) => metric_name(metric),
     }
 }
 
@@ -81,7 +83,11 @@ fn finding(comparison: &Comparison<'_>, row: &Row<'_>) -> Option<String> {
         (Judgement::NoChange | Judgement::TooFewRepeats, _) | (_, None) => return None,
         (_, Some(Contrast::Change(change))) => {
             let change = in_words(&change, &comparison.runs[0].label);
-            format!("{subject} is {change}: {judgement}.")
+            let metric = match comparison.measure {
+                Measure::Cell(Metric::Mean) => String::new(),
+                other => format!(" in {}", name(other)),
+            };
+            format!("{subject} is {change}{metric}: {judgement}.")
         }
         (_, Some(Contrast::Withheld(side, why))) => {
             let reason = changes::reason(side, why);
@@ -182,7 +188,9 @@ pub fn page(comparison: &Comparison<'_>) -> Result<Page> {
                 .table(capacity::table(&run.results, points))
                 .charts(curves)?
         } else {
-            section.table(tables::summary(&run.results, points))
+            section
+                .table(tables::summary(&run.results, points))
+                .table(operations::table(&run.results, points))
         });
     }
     sections.retain(|section| !section.is_empty());

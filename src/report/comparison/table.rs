@@ -1,5 +1,7 @@
 //! The rows of a comparison, as a table and as CSV.
 
+use anyhow::Result;
+
 use crate::analysis::capacity::Capacity;
 use crate::analysis::comparison::{Comparison, Row};
 use crate::analysis::gate::Judgement;
@@ -12,9 +14,10 @@ use crate::model::units::figure;
 use crate::report::csv::field;
 use crate::report::page::Table;
 use crate::report::rivals::titled;
-use crate::report::tables::shown;
+use crate::report::tables::{self, shown};
 use crate::report::{capacity, changes};
-use anyhow::Result;
+use crate::results::Cell;
+use crate::stats::compare;
 
 const MEAN: Measure = Measure::Cell(Metric::Mean);
 const P99: Measure = Measure::Cell(Metric::P99);
@@ -42,7 +45,17 @@ pub fn table(comparison: &Comparison<'_>) -> Table {
     let first = &comparison.runs[0].label;
     let value = |rival: &Rival<'_>| match Capacity::of(rival) {
         Some(found) => capacity::with_interval(&found, figure),
-        None => shown(rival.mean_ms()),
+        None => shown(
+            Some(compare::mean(&Vec::from_iter(
+                measure.samples(rival).iter().map(|sample| sample.1),
+            )))
+            .filter(|mean| mean.is_finite()),
+        ),
+    };
+    let bytes_per_s = |rival: &Rival<'_>| {
+        Capacity::of(rival).map_or(rival.average(Cell::bytes_per_s), |found| {
+            found.bytes_per_s()
+        })
     };
     let row = |row: &Row<'_>| {
         let mut cells = vec![subject(row), row.run.to_owned()];
@@ -54,6 +67,19 @@ pub fn table(comparison: &Comparison<'_>) -> Table {
             cells.extend([changes::brief(row.contrast), p99.unwrap_or_default()]);
         }
         cells.push(judgement(row, measure).to_owned());
+        let sides = [&row.pair.before, &row.pair.after];
+        if measure.is_latency() {
+            cells.push(
+                sides
+                    .map(|rival| shown(rival.figure(Metric::Throughput)))
+                    .join(" to "),
+            );
+        }
+        cells.push(
+            sides
+                .map(|rival| tables::megabytes(bytes_per_s(rival)))
+                .join(" to "),
+        );
         cells
     };
     let figures: &[&str] = match measure {
@@ -62,26 +88,38 @@ pub fn table(comparison: &Comparison<'_>) -> Table {
             "requests/s",
             "times as much (95% interval)",
         ],
-        _ => &[
-            &format!("mean in {first}, ms"),
-            "mean, ms",
-            "change in mean (95% interval)",
+        Measure::Cell(Metric::Throughput) => &[
+            &format!("operations/s in {first}"),
+            "operations/s",
+            "change in throughput (95% interval)",
+            "change in p99",
+        ],
+        Measure::Cell(metric) => &[
+            &format!("{metric} in {first}, ms"),
+            &format!("{metric}, ms"),
+            &format!("change in {metric} (95% interval)"),
             "change in p99",
         ],
     };
-    let header = [&["strategy", "run"], figures, &["verdict"]].concat();
+    let rates: &[&str] = if measure.is_latency() {
+        &["operations/s", "MB/s"]
+    } else {
+        &["MB/s"]
+    };
+    let header = [&["strategy", "run"], figures, &["verdict"], rates].concat();
     Table::new("", &header, comparison.rows.iter().map(row))
 }
 
 const CSV_HEADER: &str = "first_run run strategy parameters first_mean_ms mean_ms change \
-    change_low change_high p99_change verdict";
+    change_low change_high p99_change verdict first_per_s per_s first_bytes_per_s bytes_per_s judge \
+    judged_change judged_change_low judged_change_high";
 
 pub fn csv(comparison: &Comparison<'_>) -> Result<String> {
     let measure = comparison.measure;
-    if measure == Measure::Capacity {
+    let Measure::Cell(judge) = measure else {
         let Table { header, rows, .. } = table(comparison);
         return sheet::to_string(&header, rows);
-    }
+    };
     let row = |row: &Row<'_>| {
         let (before, after) = (&row.pair.before, &row.pair.after);
         let change = row.change(MEAN);
@@ -92,6 +130,12 @@ pub fn csv(comparison: &Comparison<'_>) -> Result<String> {
         cells.push(describe(after.parameters()));
         cells.extend([before.mean_ms(), after.mean_ms(), estimate, low, high, p99].map(field));
         cells.push(judgement(row, measure).to_owned());
+        cells.extend([before, after].map(|rival| field(rival.figure(Metric::Throughput))));
+        cells.extend([before, after].map(|rival| field(rival.average(Cell::bytes_per_s))));
+        cells.push(judge.to_string());
+        let judged = row.change(measure);
+        let (low, high) = judged.and_then(|change| change.interval()).unzip();
+        cells.extend([judged.map(|change| change.estimate), low, high].map(field));
         cells
     };
     sheet::to_string(

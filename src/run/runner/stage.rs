@@ -70,9 +70,7 @@ impl Runner<'_, '_> {
                     ..summary::of_measurement(measurement)?
                 };
                 cell.marks.extend_from_slice(&marks);
-                if cell.workers.is_none() {
-                    summary::mark_overload(&mut cell);
-                }
+                summary::mark_overload(&mut cell);
                 cell.marks.extend(too_many.clone());
                 summary::set_status(&mut cell);
                 cells.push(cell);
