@@ -29,6 +29,8 @@ const FILES: &[(&str, &str, &str)] = files![
     "workloads" / "paper-sizes",
     "workloads" / "paper-sizes-sandbox",
     "workloads" / "recovery",
+    "workloads" / "response",
+    "workloads" / "small-writes",
     "workloads" / "starter",
     "workloads" / "strategies",
     "workloads" / "time-bins",
