@@ -115,7 +115,7 @@ impl Lab {
             .out
             .contains("emulated disks");
         if !emulated {
-            crate::support::skip("what needs emulated disks, since FUSE is not available");
+            skip_for_lack_of_a_tool("what needs emulated disks, since FUSE is not available");
         }
         emulated
     }
@@ -274,4 +274,11 @@ pub fn free_port() -> u16 {
 
 pub fn marks(cell: &Value) -> String {
     cell["marks"].to_string()
+}
+
+/// A machine that runs CI must have every tool, so there the test fails.
+pub fn skip_for_lack_of_a_tool(why: &str) {
+    let is_ci = std::env::var("CI").is_ok_and(|value| value == "true");
+    assert!(!is_ci, "under CI=true no test is skipped: {why}");
+    crate::support::skip(why);
 }

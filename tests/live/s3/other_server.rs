@@ -1,11 +1,13 @@
 //! The basics on a server that is not Ceph's: SeaweedFS.
 
+use std::process::{Child, Stdio};
+
+use serde_json::json;
+
 use super::objects::{ODD_OBJECTS, round_trip};
 use super::radosgw::{ACCESS_KEY, NO_WAITING, Radosgw, SECRET, buckets, write_keys};
-use crate::lab::{eventually, free_port};
-use crate::support::{Desk, project, skip};
-use serde_json::json;
-use std::process::{Child, Stdio};
+use crate::lab::{eventually, free_port, skip_for_lack_of_a_tool};
+use crate::support::{Desk, project};
 
 struct Weed(Child);
 
@@ -19,7 +21,9 @@ impl Drop for Weed {
 fn objects_campaigns_and_cleaning_work_on_seaweedfs() {
     let program = project("target/seaweedfs/bin/weed");
     if !std::path::Path::new(&program).exists() {
-        return skip("SeaweedFS is not installed; `make test` does that where it finds micromamba");
+        return skip_for_lack_of_a_tool(
+            "SeaweedFS is not installed; `make test` does that where it finds micromamba",
+        );
     }
     // Only to be named beside the other.
     let gateway = Radosgw::start();
