@@ -82,6 +82,29 @@ fn data_stays_for_a_later_file_in_the_layout_of_format_1_until_it_is_disposed_of
     desk.run("sprout run read.xml --out wrong")
         .fails(1, "2 corrupt");
 
+    // What is left of an object that is cut short is as it was written, so only its length tells.
+    for (bytes, out) in [(4096, "cut"), (0, "emptied")] {
+        desk.write(
+            "start",
+            &std::fs::read(desk.path("bytes")).unwrap()[..bytes],
+        );
+        lab.rados(&format!("-p {pool} -N mycontainers1 put myobjects1 start"));
+        desk.run(&format!("sprout run read.xml --out {out}"))
+            .fails(1, "4 corrupt");
+    }
+
+    // A release before 0.1.3 left neither the pool's key nor the objects' lengths.
+    lab.ceph(&format!("osd pool application rm {pool} sprout lengths"));
+    desk.run("sprout run prepare.xml --out again").ok();
+    lab.rados(&format!(
+        "-p {pool} -N mycontainers1 rmxattr myobjects1 sprout.length"
+    ));
+    desk.run("sprout run read.xml --out older").ok();
+    assert!(
+        crate::lab::marks(&desk.cells("older")[0])
+            .contains("2 reads could not be checked for their length")
+    );
+
     desk.write("dispose.xml", file("", "<work type='dispose'/>"))
         .run("sprout run dispose.xml --out d")
         .ok();

@@ -18,3 +18,4 @@ mod shapes;
 mod sizing;
 #[path = "../support/mod.rs"]
 mod support;
+mod workloads;

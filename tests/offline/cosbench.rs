@@ -108,3 +108,42 @@ fn a_campaign_compares_strategies_on_a_files_stage() {
         && cell["latency_ms"].is_object()));
     assert!(desk.read("o/report.html").contains("of the COSBench file"));
 }
+
+fn file(storage: &str, stages: &[String]) -> String {
+    let stage = |works: &String| format!("<workstage name='s'>{works}</workstage>");
+    let stages: String = stages.iter().map(stage).collect();
+    format!(
+        "<workload config='containers=c(1);objects=c(1);sizes=c(10)KB'><storage type='librados' \
+         config='{storage}'/><workflow><workstage name='p'><work type='prepare'/></workstage>{stages}\
+         </workflow></workload>"
+    )
+}
+
+const READS: &str = "<work totalOps='50'><operation type='read'/></work>";
+
+#[test]
+fn every_stage_of_a_long_file_is_charted() {
+    let desk = Desk::new();
+    desk.write("w.xml", file("", &vec![READS.to_owned(); 20]));
+    desk.run("sprout run w.xml --backend sim --out o").ok();
+    let report = desk.read("o/report.html");
+    assert!((2..=21).all(|stage| report.contains(&format!("s{stage}-s: Tail latency"))));
+}
+
+#[test]
+fn ranges_and_the_timeout_of_a_storage_are_honoured_and_its_other_keys_are_named() {
+    let desk = Desk::new();
+    let keys =
+        "is_range_request=true;file_length=10000;chunk_length=300;proxyhost=p;max_connections=9";
+    desk.write("w.xml", file(keys, &[READS.to_owned()]));
+    let ran = desk.run("sprout run w.xml --backend sim --out o").ok();
+    assert_eq!(desk.cells("o")[1]["bytes"]["delivered"], 50 * 300);
+    assert!(
+        ran.err.contains("`proxyhost` is ignored")
+            && ran.err.contains("`max_connections` is ignored")
+    );
+
+    desk.write("w.xml", file("timeout=1", &[]));
+    desk.run("sprout run w.xml --backend sim --out late")
+        .fails(1, "1 timeout");
+}

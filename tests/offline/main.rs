@@ -20,3 +20,4 @@ mod support;
 mod tiers;
 mod traces;
 mod verdicts;
+mod workloads;

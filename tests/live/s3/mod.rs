@@ -8,3 +8,4 @@ mod proxy;
 pub mod radosgw;
 mod safety;
 mod troubles;
+mod workloads;

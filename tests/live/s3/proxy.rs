@@ -26,6 +26,10 @@ impl Request {
         Ok(Self { head, body })
     }
 
+    pub fn starts_with(&self, text: &str) -> bool {
+        self.head.starts_with(text)
+    }
+
     /// Whether it has this method, and is for one of a campaign's objects.
     pub fn is_for_object(&self, method: &str) -> bool {
         let line = self.head.lines().next().unwrap_or_default();

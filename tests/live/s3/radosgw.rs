@@ -55,7 +55,7 @@ pub fn buckets(desk: &Desk) -> Vec<String> {
 }
 
 impl Radosgw {
-    /// It has the placement target `cold`, and a certificate `cert.pem` that signs itself.
+    /// It has the placement target `cold`, the storage class `ICY`, and a certificate `cert.pem` that signs itself.
     pub fn start() -> Self {
         let lab = Lab::of_its_own(PROFILE);
         let port = free_port();
@@ -74,6 +74,13 @@ impl Radosgw {
             "zone placement add --rgw-zone default --placement-id cold --data-pool cold \
              --index-pool default.rgw.buckets.index --data-extra-pool default.rgw.buckets.non-ec",
         );
+        let class = "--placement-id default-placement --storage-class ICY";
+        gateway.admin(&format!(
+            "zonegroup placement add --rgw-zonegroup default {class}"
+        ));
+        gateway.admin(&format!(
+            "zone placement add --rgw-zone default {class} --data-pool icy"
+        ));
         gateway
             .run(
                 "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 \

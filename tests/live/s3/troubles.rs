@@ -190,8 +190,10 @@ fn a_write_that_failed_and_lands_late_spoils_no_later_read() {
     let line = format!("sprout run c.toml --endpoint http://127.0.0.1:{port} --out late");
     gateway.run(&line).ok();
     let cell = &gateway.desk().cells("late")[0];
-    assert_eq!(cell["errors"]["504 GatewayTimeout"], 1);
-    assert!(cell["errors"]["corrupt"].is_null(), "{}", marks(cell));
+    assert_eq!(
+        cell["errors"],
+        serde_json::json!({ "504 GatewayTimeout": 1 })
+    );
     let seen = seen.lock().unwrap();
     assert!(seen.writes > 5 && seen.landings > 10);
     assert!(buckets(gateway.desk()).is_empty());
