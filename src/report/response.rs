@@ -60,7 +60,7 @@ pub fn table(points: &[Point<'_>]) -> Table {
             rows.push(row);
         }
     }
-    let figures = ["operations/s", "MB/s", "mean ms"];
+    let figures = ["operations/s", "MB/s", "mean of all, ms"];
     let header = [
         &["sweep", "strategy", "knee at"],
         &figures[..],
@@ -84,7 +84,7 @@ pub fn findings(points: &[Point<'_>]) -> Vec<String> {
             ..
         } = curve.knee;
         format!(
-            "The knee of {} is at {}: {} operations/s with a mean of {} ms.",
+            "The knee of {} is at {}: {} operations/s, which take {} ms on average.",
             label(rival),
             knee_in_words(line, curve),
             figure(rate_per_s),

@@ -147,10 +147,19 @@ fn most_wins(wins: &[&Lead<'_>], points: usize) -> Option<String> {
         Vec::from_iter(alike.filter_map(|lead| Some(lead.contrast?.change()?.estimate.abs())));
     gains.sort_by(f64::total_cmp);
     let size = |gain: f64| percent(gain).replace('+', "");
+    let ratio = |gain: f64| format!("{:.2}", 1.0 + gain);
     let metric = metric_name(judge);
     let by = match gains[..] {
         [] => String::new(),
+        [only] if only > 1.0 => format!(", with {} times the {metric}", ratio(only)),
         [only] => format!(", by {} in {metric}", size(only)),
+        [least, .., most] if most > 1.0 => {
+            format!(
+                ", with {} to {} times the {metric}",
+                ratio(least),
+                ratio(most)
+            )
+        }
         [least, .., most] => format!(", by {} to {} in {metric}", size(least), size(most)),
     };
     let mut price = slower_at(distinct(
