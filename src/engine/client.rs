@@ -35,8 +35,9 @@ pub struct CalibratedChunkMap {
 }
 
 impl CalibratedChunkMap {
-    /// Each object is one piece on one node, as it is where its OSDs are not known. A plan is told that
-    /// every read takes the same short time there, so it caches the objects that save the most reads.
+    /// Each object is one piece on one node, as it is where its OSDs are not known. A plan is told
+    /// that every read takes the same short time there, so it caches the objects that save the most
+    /// reads.
     pub fn of_one_node(workload: &Workload) -> Self {
         let mut chunk_map = ChunkMap::new(1);
         for &bytes in &workload.sizes {
@@ -70,11 +71,12 @@ impl CalibratedChunkMap {
 
 #[derive(Default)]
 pub struct MeasuredCell {
-    /// For a stage of a COSBench file, it has only what the backend saw beside the operations.
+    /// For a stage of a COSBench file, this has only what the backend saw beside the operations.
     pub measurement: Measurement,
-    /// Such a stage has one for each operation of each work.
+    /// A stage of a COSBench file has a measurement for each operation of each work.
     pub by_operation: Vec<Measurement>,
-    /// The plans that it followed, in the numbering of `chunk_map`. Clients on other hosts keep theirs.
+    /// The plans that it followed, in the numbering of `chunk_map`. Clients on other hosts keep
+    /// theirs.
     pub plans: Vec<Arc<Assignment>>,
     pub chunk_map: Arc<ChunkMap>,
     /// Reads that would show whether its last new objects were stored whole.
@@ -87,8 +89,8 @@ impl MeasuredCell {
         [&self.measurement].into_iter().chain(&self.by_operation)
     }
 
-    /// For a cell on [`CalibratedChunkMap::of_one_node`], whose plans and bounds say nothing of the
-    /// real nodes.
+    /// Drops the plans and the bound, which say nothing of the real nodes in a cell on
+    /// [`CalibratedChunkMap::of_one_node`].
     pub fn forget_plans(&mut self) {
         self.plans.clear();
         self.measurement.bound_s = None;
@@ -117,7 +119,7 @@ pub struct WarmClient {
     /// What client memory must hold.
     pub held: BTreeMap<ObjectId, Held>,
     pub room: Room,
-    /// With one, it sends these in place of the job's workload.
+    /// Operations that the client sends in place of the job's workload.
     script: Option<Vec<Op<Object>>>,
 }
 
@@ -225,7 +227,7 @@ impl WarmClient {
         }
     }
 
-    /// The same as [`Self::drive`] in real time, with a note of what else this machine did.
+    /// Runs [`Self::drive`] in real time, and notes what else this machine did.
     pub async fn drive_watching_host<S: Store>(self, store: &mut S) -> Result<MeasuredCell> {
         // With several clients the start is far ahead, and what the machine does until then is no
         // matter.

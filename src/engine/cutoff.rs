@@ -6,7 +6,8 @@
 use crate::model::capacity::Target;
 use crate::model::units::Seconds;
 
-/// Times the late reads that a percentile allows, and times the latency that a mean does.
+/// A cell is hopeless at these multiples of the late reads that a percentile allows, and of the
+/// latency that a mean allows.
 const LATE_MARGIN: f64 = 8.0;
 const MEAN_MARGIN: f64 = 2.5;
 const LEAST_LATE_READS: f64 = 20.0;

@@ -18,7 +18,7 @@ pub enum Failure {
     Shed,
     /// The object could not be loaded before the cell, so its content is unknown.
     Torn,
-    /// From [`Self::named`]. It is a number so that every event stays small.
+    /// A cause from [`Self::named`]. It is a number so that every event stays small.
     Named(u8),
     Other,
 }

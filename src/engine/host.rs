@@ -30,8 +30,8 @@ fn is_ceph(process: &Stat) -> bool {
     process.comm.starts_with("ceph-") || process.comm == "radosgw"
 }
 
-/// The times of all whose work may follow from the strategy: this process, Ceph's daemons, the supervisor that
-/// started them and emulates their disks, and the kernel's threads.
+/// The times of all whose work may follow from the strategy: this process, Ceph's daemons, the
+/// supervisor that started them and emulates their disks, and the kernel's threads.
 fn own_times() -> Option<HashMap<i32, f64>> {
     let processes = procfs::process::all_processes().ok()?.flatten();
     let all: Vec<Stat> = processes
@@ -64,7 +64,7 @@ pub fn describe() -> Result<String> {
 }
 
 impl HostCounters {
-    /// There are none where /proc lacks them.
+    /// Returns None where /proc lacks the counters.
     pub fn read() -> Option<Self> {
         let own_s = own_times()?;
         let at = Instant::now();

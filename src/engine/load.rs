@@ -10,7 +10,7 @@ use crate::model::op::{Object, Op, OpKind};
 use crate::model::seed;
 use crate::model::units::Seconds;
 
-/// Each costs memory in librados and on the OSDs, however small its object.
+/// Each request costs memory in librados and on the OSDs, however small its object.
 const MAX_REQUESTS_IN_FLIGHT: usize = 16_384;
 /// librados keeps a copy of each write, so an open loop of a COSBench file holds no more than this.
 const MAX_STAGE_BYTES_IN_FLIGHT: u64 = 2 << 30;

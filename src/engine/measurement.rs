@@ -17,7 +17,8 @@ use crate::stats::latencies::{Latencies, Packed};
 #[serde(default)]
 pub struct Measurement {
     pub runtime_s: Seconds,
-    /// It sent nothing from then on, since it could no longer hold its target or had no more room.
+    /// When the cell stopped sending, because it could no longer hold its target or had no more
+    /// room.
     pub cut_at_s: Option<Seconds>,
     pub last_finish_s: Seconds,
     pub interval_s: Seconds,
@@ -26,7 +27,7 @@ pub struct Measurement {
     /// The latencies of the reads by how many chunks came from the cache. Here and in `slices`, a
     /// workload with no reads has those of all its operations instead.
     pub by_cached_chunks: Vec<Packed>,
-    /// The same by the greatest size of each class of objects. Empty where all have one size.
+    /// The latencies by the greatest size of each class of objects. Empty where all have one size.
     pub by_size: Vec<(u64, Packed)>,
     pub objects_by_cached_chunks: Vec<u64>,
     /// The time to each read's first byte, where the store streams.
@@ -37,7 +38,7 @@ pub struct Measurement {
     pub traffic: Traffic,
     pub fill_bytes: Option<u64>,
     pub peak_bytes: Option<u64>,
-    /// For the tier, whose hits only the OSDs see.
+    /// The cache tier's hit ratio, which only the OSDs see.
     pub tier_hit_ratio: Option<f64>,
     pub bound_s: Option<Seconds>,
     pub osds: Vec<OsdLoad>,
@@ -57,7 +58,7 @@ pub struct Measurement {
 #[serde(default)]
 pub struct OpTotals {
     pub requests: Counts,
-    /// What the completed ones moved.
+    /// The bytes that the completed operations moved.
     pub bytes: u64,
     /// These two count what succeeded within the measured time, whenever it was sent.
     pub finished: u64,
@@ -87,7 +88,7 @@ impl Slice {
 }
 
 impl Measurement {
-    /// For how long requests were sent.
+    /// The length of time in which requests were sent.
     pub fn measured_s(&self) -> Seconds {
         self.cut_at_s.unwrap_or(self.runtime_s)
     }

@@ -1,8 +1,8 @@
-//! The one loop: it takes operations from a source, lets a strategy route them, and records what the
-//! store does.
+//! The one loop: it takes operations from a source, lets a strategy route them, and records what
+//! the store does.
 //!
-//! Rates, workers, traces and COSBench stages differ only in their source. Ceph, S3 and the simulator
-//! differ only in their [`Store`] and its clock.
+//! Rates, workers, traces and COSBench stages differ only in their source. Ceph, S3 and the
+//! simulator differ only in their [`Store`] and its clock.
 
 pub mod client;
 pub mod cutoff;
@@ -68,7 +68,8 @@ pub enum Step {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Moved {
     pub bytes: u64,
-    /// An older release wrote the object, and recorded no length that this read could be checked by.
+    /// An older release wrote the object, and recorded no length that this read could be checked
+    /// by.
     pub is_unchecked: bool,
 }
 
@@ -91,7 +92,8 @@ pub trait Store {
     /// The next event, or None once `deadline` has come.
     async fn next_event(&mut self, deadline: Seconds) -> Option<Event>;
 
-    /// When the read that has just ended well got its first byte, if its bytes did not come at once.
+    /// When the read that has just ended well got its first byte, if its bytes did not come at
+    /// once.
     fn first_byte_at(&self, _ticket: Ticket) -> Option<Seconds> {
         None
     }

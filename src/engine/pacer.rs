@@ -70,7 +70,7 @@ impl<T> Pacer<T> {
         })
     }
 
-    /// For other threads to report through.
+    /// A sender through which other threads report.
     pub fn sender(&self) -> UnboundedSender<T> {
         self.sender.clone()
     }

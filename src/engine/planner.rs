@@ -43,7 +43,7 @@ pub struct Planner {
     meter: Option<RateMeter>,
     /// The window's counts when the present plan was asked for.
     reference: Vec<u32>,
-    /// The nodes' slowdowns then. Empty before any were measured.
+    /// The nodes' slowdowns when the present plan was asked for. Empty before any were measured.
     planned_slowdowns: Vec<f64>,
     bin_ends_at: Seconds,
     next_look: Seconds,

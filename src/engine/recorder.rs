@@ -23,10 +23,10 @@ const DEFAULT_INTERVALS: f64 = 288.0;
 #[derive(Clone, Copy, Default)]
 pub struct Served {
     pub moved: Moved,
-    /// For a read of a loaded object, so many of its `k` chunks came from the cache.
+    /// For a read of a loaded object, how many of its `k` chunks came from the cache.
     pub cached_chunks: usize,
     pub k: usize,
-    /// It is more than what was moved where that was a range.
+    /// The whole object's size, which is more than what was moved for a range.
     pub object_bytes: u64,
 }
 
@@ -41,7 +41,7 @@ pub struct Recorder {
     bin_starts: Vec<Seconds>,
     by_cached_chunks: Vec<Latencies>,
     first_bytes: Latencies,
-    /// They are indexed by the kind's number, and are none for a kind that has not come.
+    /// The totals, indexed by the kind's number. A kind that has not come has none.
     operations: Vec<Option<(OpKind, OpenTotals)>>,
     /// The measured time, on the store's clock. The recorder's own clock reads 0 at its start.
     measured: Range<Seconds>,
@@ -94,7 +94,7 @@ impl Recorder {
         Self { covers_all, ..self }
     }
 
-    /// It then keeps latencies by the size of their object, among these sizes.
+    /// Also keeps latencies by the size of their object, among these sizes.
     pub fn with_sizes(self, sizes: &[u64]) -> Self {
         Self {
             by_size: SizeClasses::of(sizes),
@@ -184,8 +184,8 @@ impl Recorder {
         }
     }
 
-    /// Applies `change` to the counts of the kind, and of the interval and the bin of `at`, which is on
-    /// the recorder's own clock. It returns the interval.
+    /// Applies `change` to the counts of the kind, and of the interval and the bin of `at`, which
+    /// is on the recorder's own clock. It returns the interval.
     fn count(&mut self, kind: OpKind, at: Seconds, change: fn(&mut Counts)) -> Option<usize> {
         let index = (at >= 0.0).then(|| self.index(at))?;
         change(&mut self.totals(kind).0.requests);

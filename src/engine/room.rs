@@ -7,9 +7,9 @@ use crate::model::units::Bytes;
 #[derive(Clone, Copy)]
 pub struct Room {
     bytes: u64,
-    /// An object takes a whole number of these.
+    /// An object takes a whole number of these units.
     unit_bytes: u64,
-    /// It says where the limit comes from, and what to do about it.
+    /// Text that says where the limit comes from, and what to do about it.
     advice: &'static str,
     used_bytes: u64,
 }
@@ -37,7 +37,7 @@ impl Room {
         }
     }
 
-    /// The same with the campaign's own limit, if that is lower.
+    /// Lowers the room to the campaign's own limit, if that is less.
     pub fn within(self, limit: Option<Bytes>) -> Self {
         match limit {
             Some(limit) if limit.0 <= self.bytes => Self {

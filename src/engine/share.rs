@@ -10,7 +10,8 @@ pub struct Share {
     /// Which of the clients it is, from 0.
     client: u32,
     clients: u32,
-    /// For a cache that knows the future. It covers the history, and then the requests.
+    /// The next reads, for a cache that knows the future. They cover the history, then the
+    /// requests.
     next_reads: Option<NextReads>,
     history_length: u64,
 }
@@ -40,7 +41,7 @@ impl Share {
         self.own(self.sequence.requests(), self.history_length)
     }
 
-    /// The same for workers, without an end.
+    /// This client's share of the endless sequence that workers draw from.
     pub fn endless(&self) -> Ops<'_> {
         self.own(self.sequence.endless(), 0)
     }

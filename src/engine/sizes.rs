@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 /// With more distinct sizes, each class ends at a power of four.
 const MAX_EXACT_SIZES: usize = 12;
 
-/// Empty for a workload of one size.
+/// Latencies by class of object size. A workload of one size has no classes.
 #[derive(Default)]
 pub struct SizeClasses {
     /// Each class's greatest size, rising.

@@ -16,18 +16,18 @@ struct Asked {
     at: Seconds,
     kind: OpKind,
     object: Option<ObjectId>,
-    /// It counts those of its kind, from 0.
+    /// Its number among the requests of its kind, from 0.
     number: usize,
 }
 
-/// It gives the time that a request takes, and how it ends.
+/// Gives the time that a request takes, and how it ends.
 type Script = fn(Asked) -> (Seconds, Outcome);
 
 struct Scripted {
     script: Script,
     now: Seconds,
     events: BinaryHeap<Due<Event>>,
-    /// Each comes with its end.
+    /// Each request, with the time of its end.
     asked: Vec<(Asked, Seconds)>,
     most_at_once: usize,
 }

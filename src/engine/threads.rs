@@ -16,11 +16,11 @@ struct Worker {
     thread: JoinHandle<()>,
 }
 
-/// Empty where the pacing thread sends everything itself.
+/// The threads that send requests. There are none where the pacing thread sends everything itself.
 pub struct Threads(Vec<Worker>);
 
 impl Threads {
-    /// One thread is the pacing thread itself.
+    /// A `count` of 1 starts no thread, since the pacing thread is then the one.
     pub fn start(count: usize) -> Result<Self> {
         Self::beside_this_one(if count > 1 { count } else { 0 })
     }
@@ -47,7 +47,7 @@ impl Threads {
         };
     }
 
-    /// The same for work that waits for nothing. With no threads it is done at once.
+    /// Runs work that waits for nothing on the key's thread, or at once if there are no threads.
     #[cfg(feature = "ceph")]
     pub fn run(&self, key: usize, work: impl FnOnce() + Send + 'static) {
         if self.0.is_empty() {

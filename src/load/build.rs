@@ -13,7 +13,7 @@ use crate::model::units::Bytes;
 const MAX_WORKERS: u32 = 100_000;
 const MAX_BUCKETS: u32 = 10_000;
 
-/// For `existing`, it has stand-ins for the objects until [`on_existing`] is given them.
+/// A workload on `existing` objects has stand-ins for them until [`on_existing`] is given them.
 pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
     check_load_keys(spec)?;
     require!(

@@ -40,7 +40,7 @@ impl Existing {
         self.limit.unwrap_or(DEFAULT_LIMIT)
     }
 
-    /// Such as ``the bucket `photos` under `2025/` ``.
+    /// Says where the objects are, such as ``the bucket `photos` under `2025/` ``.
     pub fn describe(&self) -> String {
         let mut text = match (&self.bucket, &self.pool) {
             (Some(bucket), _) => format!("the bucket `{}`", excerpt(bucket)),

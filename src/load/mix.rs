@@ -20,7 +20,7 @@ pub struct Mix {
 }
 
 impl Mix {
-    /// The one that the table states in either of its two ways, or else reads alone.
+    /// The mix that the table states in either of its two ways, or else reads alone.
     pub fn of(stated: Option<Self>, write_share: Option<f64>) -> Result<Self> {
         require!(
             stated.is_none() || write_share.is_none(),

@@ -29,7 +29,8 @@ use crate::model::units::Seconds;
 /// A campaign holds each object in memory while it reads or writes it.
 pub const MAX_OBJECT_BYTES: u64 = 8_000_000_000;
 
-/// Workers have no rate. Where one is needed to warm a cache, each is taken to send so many a second.
+/// Workers have no rate. Where one is needed to warm a cache, each is taken to send so many a
+/// second.
 const NOMINAL_RATE_PER_WORKER: f64 = 50.0;
 
 /// Requests a second for the objects that have any, from `start_s` to the next bin.
@@ -38,7 +39,8 @@ pub struct RateBin {
     pub start_s: Seconds,
     pub reads: Vec<(ObjectId, f64)>,
     pub writes: Vec<(ObjectId, f64)>,
-    /// The other kinds of operation. A kind that takes no loaded object has one entry, with any object.
+    /// The other kinds of operation. A kind that takes no loaded object has one entry, with any
+    /// object.
     pub others: Vec<(OpKind, ObjectId, f64)>,
     pub trace_requests: Option<u64>,
 }
@@ -76,32 +78,32 @@ impl RateBin {
 #[derive(Clone, Default)]
 pub struct Workload {
     pub sizes: Vec<u64>,
-    /// Where not every object is read or written: the bytes of those that are.
+    /// The bytes of the objects that are read or written, where not all of them are.
     pub touched_bytes: Option<u64>,
     pub rampup_s: Seconds,
     pub runtime_s: Seconds,
-    /// The first starts at 0, and its rates hold for the ramp-up too.
+    /// The first bin starts at 0, and its rates hold for the ramp-up too.
     pub bins: Vec<RateBin>,
     /// Groups within which each repeat deals the rates out anew, so that no result rests on where
     /// CRUSH happened to put the hot objects.
     pub shuffled: Vec<Range<ObjectId>>,
-    /// Of each read that has no range of its own. None reads whole objects.
+    /// The length of each read that has no range of its own. None reads whole objects.
     pub read_bytes: Option<u64>,
-    /// The same for each write.
+    /// The length of each write that has no range of its own. None writes whole objects.
     pub write_bytes: Option<u64>,
-    /// With them the loop is closed, and the bins' rates only say how operations are shared out.
+    /// With workers the loop is closed, and the bins' rates only say how operations are shared out.
     pub workers: Option<u32>,
     pub buckets: Option<u32>,
     pub replay: Option<trace::Replay>,
-    /// With one, its works send the operations.
+    /// The COSBench stage whose works send the operations, if there is one.
     pub stage: Option<Arc<cosbench::StageLoad>>,
-    /// With it, the objects are someone else's.
+    /// The listing of the objects, if they are someone else's.
     pub existing: Option<Arc<existing::Listing>>,
     /// What was done to the source, for the report.
     pub notes: Vec<Remark<Note>>,
 }
 
-/// Of the objects that have any of these rates.
+/// The total size of the objects that have any of these rates.
 fn bytes_of<'a>(sizes: &[u64], rates: impl Iterator<Item = &'a (ObjectId, f64)>) -> u64 {
     let mut is_counted = vec![false; sizes.len()];
     let mut bytes = 0u64;
@@ -150,7 +152,8 @@ impl Workload {
         kinds.contains(&OpKind::Create) || kinds.contains(&OpKind::Copy)
     }
 
-    /// What a cell at a set rate is expected to add to the data. It is 0 for workers, who have no rate.
+    /// What a cell at a set rate is expected to add to the data. It is 0 for workers, who have no
+    /// rate.
     pub fn created_bytes(&self) -> u64 {
         let net_rate = |&(kind, _, rate): &(OpKind, ObjectId, f64)| match kind {
             OpKind::Create | OpKind::Copy => rate,
@@ -187,8 +190,8 @@ impl Workload {
         matches!(load.role, cosbench::StageRole::OfFile { .. }).then_some(&load.stage)
     }
 
-    /// With `factor` times the requests a second. A trace gets there by running faster, and so ends
-    /// sooner.
+    /// The workload with `factor` times the requests a second. A trace gets there by running
+    /// faster, and so ends sooner.
     pub fn sped_up(&self, factor: f64) -> Self {
         let mut workload = self.clone();
         let time_scale = self.time_scale(factor);
@@ -235,7 +238,7 @@ impl Workload {
         self.touched_bytes.unwrap_or_else(|| self.total_bytes())
     }
 
-    /// Of the objects that are ever read.
+    /// The total size of the objects that are ever read.
     pub fn read_bytes(&self) -> u64 {
         bytes_of(&self.sizes, self.bins.iter().flat_map(|bin| &bin.reads))
     }

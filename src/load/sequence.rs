@@ -57,7 +57,7 @@ impl Sequence {
         self.with_ranges(self.arrivals())
     }
 
-    /// For workers, who take as many as they can send.
+    /// Operations without an end, for workers, who take as many as they can send.
     pub fn endless(&self) -> Ops<'_> {
         self.with_ranges(Box::new(self.poisson(0, 0.0, f64::INFINITY, "arrivals")))
     }

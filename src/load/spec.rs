@@ -65,9 +65,9 @@ pub struct Spec {
     pub workers: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mix: Option<Mix>,
-    /// It is short for a mix of reads and writes.
+    /// Shorthand for a `mix` of reads and writes.
     pub write_share: Option<f64>,
-    /// Each write then replaces a range this long, at a random multiple of it.
+    /// If this is set, each write replaces a range this long, at a random multiple of it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub write_size: Option<Bytes>,
     /// The objects are spread over so many buckets, or namespaces on RADOS.
@@ -75,7 +75,7 @@ pub struct Spec {
     pub buckets: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub existing: Option<Existing>,
-    /// Each read is then of a range this long, at a random multiple of it.
+    /// If this is set, each read is of a range this long, at a random multiple of it.
     pub read_size: Option<Bytes>,
     pub rampup: Option<Span>,
     pub runtime: Option<Span>,
@@ -87,7 +87,8 @@ pub struct Spec {
     /// Another COSBench file, which wrote the objects that the stage reads.
     pub prepared_by: Option<PathBuf>,
     pub trace: Option<trace::Spec>,
-    /// What was lost of the trace that these rates were measured from. The report gives it as a doubt.
+    /// What was lost of the trace that these rates were measured from. The report gives it as a
+    /// doubt.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lost_input: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]

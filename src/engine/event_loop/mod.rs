@@ -28,7 +28,8 @@ use crate::strategy::{CacheChanges, PendingRead, Strategy};
 /// How long the loop may sleep without looking at Ctrl-C, the progress bar and the planner's
 /// thread.
 const TICK_S: Seconds = 0.1;
-/// The same in simulated time, which says nothing of how long the user has waited.
+/// Simulated time says nothing of how long the user has waited, so there a tick is counted in
+/// turns.
 const TURNS_PER_TICK: u32 = 65_536;
 const ARRIVALS_PER_TURN: usize = 64;
 const EVENTS_PER_TURN: usize = 8 * ARRIVALS_PER_TURN;
@@ -54,7 +55,7 @@ struct Slot {
     /// The chunks that came from a cache: the paper's d.
     cached_chunks: usize,
     held_bytes: u64,
-    /// So many of the store's events are yet to come.
+    /// How many of the store's events are yet to come.
     operations: usize,
     assembling: bool,
     resolved: bool,
@@ -233,8 +234,8 @@ impl<'a, S: Store> Engine<'a, S> {
         self.recorders[0].cut(at, reason);
     }
 
-    /// Arrivals come in batches, so a driver that is behind takes as many completions. A worker that
-    /// has come free does not wait for those.
+    /// Arrivals come in batches, so a driver that is behind takes as many completions. A worker
+    /// that has come free does not wait for those.
     async fn hear_from_store(&mut self, mut deadline: Seconds) {
         for _ in 0..EVENTS_PER_TURN {
             let Some(event) = self.store.next_event(deadline).await else {

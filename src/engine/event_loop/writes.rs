@@ -26,8 +26,8 @@ impl<S: Store> Engine<'_, S> {
     }
 
     /// After a failed write nobody knows what the object holds. The first operation that needs its
-    /// content has it written again, which is not counted, and all such operations wait for that. So
-    /// one lost write is one failure.
+    /// content has it written again, which is not counted, and all such operations wait for that.
+    /// So one lost write is one failure.
     ///
     /// Those that wait keep their turn at the object, so no other write comes between.
     pub(super) fn wait_for_repair(&mut self, ticket: Ticket, object: ObjectId, now: Seconds) {

@@ -16,7 +16,7 @@ pub struct Catalog {
     /// Each object's number, by the hash of its two names.
     pub ids: HashMap<u64, ObjectId>,
     pub sizes: Vec<u64>,
-    /// They are kept only where they are asked for, since they take most of the memory.
+    /// The names are kept only where they are asked for, since they take most of the memory.
     pub names: Option<Vec<CatalogName>>,
 }
 
@@ -139,7 +139,7 @@ impl Catalog {
         fill(catalog, file, chosen, spec, &[])
     }
 
-    /// The same and what the stage itself writes, without the names.
+    /// What is there when the stage starts and what the stage itself writes, without the names.
     pub fn during(file: &CosbenchFile, chosen: usize, spec: &Spec) -> Result<Self> {
         fill(
             Self::default(),

@@ -56,7 +56,7 @@ impl Stage {
         self.operations().any(Operation::is_write)
     }
 
-    /// The longest that any of its works' storages states.
+    /// The longest timeout that any of its works' storages states.
     pub fn timeout_s(&self) -> Option<Seconds> {
         self.works
             .iter()
@@ -75,11 +75,11 @@ impl Stage {
     }
 }
 
-/// An end condition of 0 is none.
+/// One work of a stage. An end condition of 0 is not set.
 #[derive(Clone)]
 pub struct Work {
     pub name: String,
-    /// None for a normal work. The others go through their ranges once.
+    /// A normal work has no kind. The others go through their ranges once.
     pub kind: Option<Kind>,
     pub workers: u32,
     pub interval_s: Seconds,
@@ -110,7 +110,8 @@ impl Work {
     }
 }
 
-/// A fork's `is_range_request`: each read is of `chunk_length` bytes, anywhere within `file_length`.
+/// A fork's `is_range_request`: each read is of `chunk_length` bytes, anywhere within
+/// `file_length`.
 #[derive(Clone, Copy)]
 pub struct Ranges {
     pub bytes: u64,
@@ -185,7 +186,7 @@ pub struct Operation {
     pub with_container: bool,
     /// For filewrite: the files' names and sizes. `objects` then selects among them, from 1.
     pub files: Vec<(String, u64)>,
-    /// With none, a read is of the whole object.
+    /// The ranges that a read takes. With none, it reads the whole object.
     pub ranges: Option<Ranges>,
 }
 

@@ -77,7 +77,7 @@ pub fn operation(
     })
 }
 
-/// For a selector that this kind of operation never asks.
+/// Stands in for a selector that this kind of operation never uses.
 const UNUSED: Selector = Selector::Cursor(0..1);
 
 /// The config as one operation sees it.
@@ -119,7 +119,7 @@ impl<'a> Keys<'a> {
         Err(from.error("config", format!("{key}: {fault}")))
     }
 
-    /// With their unit in bytes.
+    /// The selector of sizes, with its unit in bytes.
     fn sizes(&self) -> Result<Option<(Selector, u64)>> {
         if !matches!(self.kind, Kind::Write | Kind::Prepare) {
             let stated = self.config.get("sizes");

@@ -1,8 +1,10 @@
-//! One stage of a COSBench file as a campaign's workload, with its own workers and all its operations.
+//! One stage of a COSBench file as a campaign's workload, with its own workers and all its
+//! operations.
 //!
-//! Every cell must start from the same objects, and only those that keep their size can be cached. So
-//! an object that is there before the stage is one of the campaign's loaded objects, unless the stage
-//! may delete it or change its size. Every other object is made for one cell, and goes after it.
+//! Every cell must start from the same objects, and only those that keep their size can be cached.
+//! So an object that is there before the stage is one of the campaign's loaded objects, unless the
+//! stage may delete it or change its size. Every other object is made for one cell, and goes after
+//! it.
 
 use std::collections::BTreeSet;
 
@@ -19,14 +21,15 @@ use crate::model::op::{Container, Filling, NEW_PREFIX, Named, Object, Op, OpKind
 use crate::model::range::ByteRange;
 use crate::model::remark::Note;
 
-/// A stage with more containers has them share so many buckets, unless the campaign gives `buckets`.
+/// A stage with more containers has them share so many buckets, unless the campaign gives
+/// `buckets`.
 const MAX_BUCKETS: u64 = 100;
 
 /// Where the objects that the stage names are in a campaign.
 pub struct CampaignObjects {
     /// The number and the size of each loaded object, by the hash of its two names.
     loaded: HashMap<u64, (ObjectId, u64)>,
-    /// These are written before each cell. Each comes with the number of its container.
+    /// The objects that are written before each cell, each with the number of its container.
     stock: Vec<(u64, Named)>,
     buckets: u32,
     /// What the stage sends. A write or a read of an object that is not loaded counts as a create.
@@ -78,7 +81,8 @@ impl CampaignObjects {
     }
 }
 
-/// The one that the campaign names, or else the first with reads, or else the first with a normal work.
+/// The stage that the campaign names, or else the first with reads, or else the first with a normal
+/// work.
 fn chosen_stage(file: &CosbenchFile, spec: &Spec) -> Result<usize> {
     let is_normal = |stage: &Stage| stage.works.iter().any(|work| work.kind.is_none());
     let candidates = || {
@@ -201,7 +205,8 @@ fn sort_objects(stage: &Stage, catalog: Catalog, buckets: u32) -> (CampaignObjec
     (objects, sizes)
 }
 
-/// The reads of the loaded objects, which warm the caches, at a rate that stands in for the workers'.
+/// The reads of the loaded objects, which warm the caches, at a rate that stands in for the
+/// workers'.
 fn nominal_rates(stage: &Stage, objects: &CampaignObjects, total: f64) -> Result<RateBin> {
     let mut bin = RateBin::default();
     for work in &stage.works {

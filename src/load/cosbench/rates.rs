@@ -9,7 +9,7 @@ use crate::load::spec::Spec;
 use crate::load::{RateBin, Workload, bytes_of};
 use crate::model::remark::Note;
 
-/// The one that the campaign names, or else the first with reads.
+/// The stage that the campaign names, or else the first with reads.
 fn chosen_stage(file: &CosbenchFile, spec: &Spec) -> Result<usize> {
     let chosen = file.stages.iter().position(|stage| {
         spec.stage.as_ref().is_none_or(|name| *name == stage.name) && stage.reads()

@@ -26,7 +26,7 @@ pub struct StageLoad {
 pub enum StageRole {
     /// It runs as its file has it, once, on the objects that the file names.
     OfFile {
-        /// With one, each normal work sends so many operations a second in an open loop.
+        /// The operations a second that each normal work sends in an open loop, if this is set.
         rate: Option<f64>,
     },
     /// It is a campaign's workload, and runs on the campaign's own objects.
@@ -116,10 +116,10 @@ pub struct StageSource<'a> {
     role: &'a StageRole,
     works: Vec<RunningWork<'a>>,
     start: Seconds,
-    /// Each is a work's number and that of one of its workers.
+    /// The idle workers, each as its work's number and its own.
     idle: VecDeque<(usize, usize)>,
     random: Random,
-    /// It is part of the names of a campaign's new objects.
+    /// The tag is part of the names of a campaign's new objects.
     tag: u32,
     /// For each operation, how many of its writes may yet be of an object that is not there.
     unwritten: Vec<u64>,

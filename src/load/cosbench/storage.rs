@@ -1,4 +1,5 @@
-//! A file's storages: their settings, and their servers. The servers are used only where the user asks for that.
+//! A file's storages: their settings, and their servers. The servers are used only where the user
+//! asks for that.
 //!
 //! These types hold keys, so they have no `Debug` and no `Serialize`.
 
@@ -9,7 +10,7 @@ use super::xml::{Concern, Element};
 use crate::error::excerpt;
 use crate::model::units::Seconds;
 
-/// Finding the place of each takes a pass over the file.
+/// Finding each storage's place takes a pass over the file.
 const MAX_S3_STORAGES: usize = 1000;
 
 /// The keys of a storage that sprout reads. Any other gets a warning.
@@ -51,10 +52,10 @@ pub struct S3Storage {
     pub region: Option<String>,
 }
 
-/// Those that have an endpoint and keys.
+/// The file's storages that have an endpoint and keys.
 #[derive(Default)]
 pub struct Storages {
-    /// The first.
+    /// The first librados storage.
     pub librados: Option<Endpoint>,
     pub s3: Vec<S3Storage>,
 }
@@ -198,12 +199,12 @@ pub fn note_outside_world(root: Element<'_>) -> Storages {
     storages
 }
 
-/// Forks of COSBench have the last two.
+/// `sio` and `siov2` come from forks of COSBench.
 fn is_s3(kind: &str) -> bool {
     ["s3", "sio", "siov2"].contains(&kind.to_lowercase().as_str())
 }
 
-/// None for a storage that runs as the file has it.
+/// Warns that the storage runs on another backend, unless it runs as the file has it.
 pub fn warning_of_type(kind: &str, runs_over_s3: bool) -> Option<String> {
     let place = if runs_over_s3 { "over S3" } else { "on RADOS" };
     (!runs_over_s3 || !is_s3(kind)).then(|| {

@@ -29,8 +29,8 @@ struct Scan {
     operation: usize,
     containers: Range<u64>,
     objects: Range<u64>,
-    /// Within the first of `containers`: 0 is before its objects, and one past the last is after
-    /// them.
+    /// The position in the first of `containers`: 0 is before its objects, and one past the last is
+    /// after them.
     step: u64,
 }
 
@@ -71,7 +71,7 @@ impl<'a> Chooser<'a> {
         }
     }
 
-    /// It returns none once the worker is done.
+    /// Returns None once the worker is done.
     pub fn next(&mut self, worker: usize) -> Option<Choice> {
         // A normal work whose scans are all empty would otherwise look for a request for ever.
         for _ in 0..1000 {
@@ -128,7 +128,7 @@ impl<'a> Chooser<'a> {
         None
     }
 
-    /// By their ratios, which add up to 100.
+    /// Draws one of the work's operations by their ratios, which add up to 100.
     fn draw_operation(&mut self) -> Option<usize> {
         let point: u32 = self.random.random_range(0..100);
         let mut ratios = 0;

@@ -184,7 +184,7 @@ impl<'a> Element<'a> {
         self.node.tag_name().name().eq_ignore_ascii_case(name)
     }
 
-    /// Where the attribute is, or else the element.
+    /// The offset of the attribute in the file, or else that of the element.
     pub fn offset(&self, attribute: &str) -> usize {
         let found = self
             .node
@@ -201,7 +201,7 @@ impl<'a> Element<'a> {
         )
     }
 
-    /// None for an attribute that is absent or empty.
+    /// The attribute's value, unless it is absent or empty.
     pub fn get(&self, attribute: &str) -> Option<&'a str> {
         let found = self
             .node

@@ -1,5 +1,5 @@
-//! Where a cell's operations come from. An open source sends them at their times, whatever became of
-//! earlier ones. A closed one has workers, each of which waits for its last operation to end.
+//! Where a cell's operations come from. An open source sends them at their times, whatever became
+//! of earlier ones. A closed one has workers, each of which waits for its last operation to end.
 
 mod arrivals;
 mod new_objects;

@@ -10,10 +10,10 @@ use crate::model::chunk_map::ObjectId;
 use crate::model::op::{Container, Filling, NEW_PREFIX, Named, Object, Op, OpKind};
 use crate::model::seed;
 
-/// Deletes choose among so many of the newest objects, which keeps memory from growing with the cell.
-/// The others go when the cell has ended.
+/// Deletes choose among so many of the newest objects, which keeps memory from growing with the
+/// cell. The others go when the cell has ended.
 const MAX_REMEMBERED: usize = 100_000;
-/// So many of the newest are read back after the cell, within so many bytes.
+/// At most this many of the newest objects, and this many bytes, are read back after the cell.
 const READ_BACK_OBJECTS: usize = 32;
 const READ_BACK_BYTES: u64 = 128 << 20;
 
@@ -25,11 +25,11 @@ struct NewObject {
 
 pub struct NewObjects<'a> {
     workload: &'a Workload,
-    /// It is part of each name, so that no cell meets what another left.
+    /// The tag is part of each name, so that no cell meets what another left.
     tag: u32,
     issued: u64,
     listings: u32,
-    /// Those that the store has confirmed and no delete has taken, oldest first.
+    /// The objects that the store has confirmed and no delete has taken, oldest first.
     present: VecDeque<NewObject>,
 }
 
@@ -44,7 +44,7 @@ impl<'a> NewObjects<'a> {
         }
     }
 
-    /// It has the size of its source, or else of any one of the loaded objects.
+    /// A new object has the size of its source, or else of any one of the loaded objects.
     fn named(&self, NewObject { serial, copy_of }: NewObject) -> Named {
         let sizes = &self.workload.sizes;
         let any = (seed::mix(serial) % sizes.len() as u64) as usize;
@@ -80,7 +80,7 @@ impl<'a> NewObjects<'a> {
         }
     }
 
-    /// With nothing to remove yet, it becomes a create.
+    /// Deletes the oldest new object. With nothing to remove yet, the delete becomes a create.
     fn delete(&mut self, op: Op) -> Issue {
         let Some(oldest) = self.present.pop_front() else {
             return self.make(

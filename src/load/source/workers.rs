@@ -8,10 +8,10 @@ use crate::model::op::{Object, Op};
 use crate::model::units::Seconds;
 
 pub struct Workers<'a> {
-    /// Their times are not used.
+    /// Workers ignore the times of these operations.
     ops: Ops<'a>,
     idle: u32,
-    /// From the start of the ramp-up to the cell's end.
+    /// The time from the start of the ramp-up to the cell's end.
     times: Range<Seconds>,
     new_objects: NewObjects<'a>,
 }

@@ -13,10 +13,10 @@ const BATCH_RECORDS: usize = 4096;
 /// A trace of many files may have a note about each.
 const MAX_NOTES: usize = 20;
 
-/// All of one file.
+/// A batch comes from a single file.
 #[derive(Default)]
 struct Batch {
-    /// Its name, in the first batch of a file.
+    /// The file's name, which only its first batch has.
     new_file: Option<String>,
     records: Vec<(Place, Result<Record, Skip>)>,
 }

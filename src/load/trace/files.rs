@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 const MAX_FILES: usize = 100_000;
 
-/// Those that are named, and all in the folders that are named, but for hidden ones. Each comes
+/// The files that are named, and all in the folders that are named, but for hidden ones. Each comes
 /// once, and in one order however they were named.
 pub fn list(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut by_real_path = BTreeMap::new();
@@ -46,7 +46,7 @@ fn add(path: &Path, found: &mut BTreeMap<PathBuf, PathBuf>) -> Result<()> {
     Ok(())
 }
 
-/// For messages about all of them.
+/// What messages call all of these paths together.
 pub fn name(paths: &[PathBuf]) -> String {
     match paths {
         [path] if path == Path::new("-") => "standard input".to_owned(),

@@ -30,7 +30,7 @@ pub struct Input {
 pub struct Line<'a> {
     pub number: u64,
     pub text: &'a [u8],
-    /// False for a last line with no line end, which may have been cut.
+    /// This is false for a last line with no line end, which may have been cut.
     pub complete: bool,
 }
 

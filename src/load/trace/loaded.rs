@@ -14,7 +14,7 @@ pub struct Trace {
     pub name: String,
     pub format: &'static str,
     pub synthetic: bool,
-    /// By [`Operation`].
+    /// The number of records of each [`Operation`].
     pub operations: [u64; 5],
     pub skipped: Vec<Skipped>,
     pub not_understood: NotUnderstood,
@@ -115,7 +115,7 @@ impl Trace {
             .map(|entry| (entry.time_ns - self.first_ns, entry))
     }
 
-    /// The same as requests, with the trace's own numbers for its objects.
+    /// The reads and writes as requests, with the trace's own numbers for its objects.
     pub fn requests(&self) -> impl Iterator<Item = Op> {
         self.entries().map(|(time_ns, entry)| Op {
             at: time_ns as f64 / 1e9,
@@ -134,7 +134,7 @@ impl Trace {
         self.operations[Operation::Read as usize]
     }
 
-    /// With copies.
+    /// The number of writes, copies included.
     pub fn writes(&self) -> u64 {
         self.operations[Operation::Write as usize] + self.operations[Operation::Copy as usize]
     }

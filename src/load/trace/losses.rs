@@ -19,7 +19,8 @@ pub struct Skipped {
     pub understood: bool,
 }
 
-/// Its shares are of all but a daemon's other log lines, which would dilute them.
+/// The part of a trace that was not understood. The shares leave out a daemon's other log lines,
+/// which would dilute them.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct NotUnderstood {
     pub records: u64,
@@ -82,7 +83,7 @@ impl NotUnderstood {
         self.share_of_records.max(self.share_of_bytes) <= NEGLIGIBLE_SHARE
     }
 
-    /// Such as `2.0% of the records and 1.5% of the bytes`.
+    /// The shares as text, such as `2.0% of the records and 1.5% of the bytes`.
     pub fn describe(self) -> String {
         let percent = |share: f64| match share {
             0.0 => "0%".to_owned(),

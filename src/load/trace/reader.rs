@@ -12,7 +12,7 @@ use hashbrown::HashMap;
 use std::path::PathBuf;
 use xxhash_rust::xxh3::xxh3_64;
 
-/// So many files are named in one note.
+/// One note names at most this many files.
 const MAX_NAMED_FILES: usize = 3;
 /// Files with so much in common are taken for copies.
 const TELLING_BYTES: usize = 1000;

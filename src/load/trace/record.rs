@@ -22,12 +22,12 @@ pub struct Record {
     pub size: Option<u64>,
     /// The first byte, where known, and the length of a read of part of the object.
     pub range: Option<(Option<u64>, u64)>,
-    /// For a write that completes a multipart upload, whose size is that of its parts.
+    /// Whether this write completes a multipart upload, whose size is that of its parts.
     pub ends_upload: bool,
 }
 
 impl Record {
-    /// For all of the object.
+    /// A record of an operation on the whole object.
     pub fn new(time_ns: i64, key: u64, operation: Operation, size: Option<u64>) -> Self {
         Self {
             time_ns,
@@ -43,7 +43,7 @@ impl Record {
 /// Where a record is in its file, and how much of the file it takes.
 #[derive(Clone, Copy, Default)]
 pub struct Place {
-    /// From 1. In a binary trace it is the record's number.
+    /// The line's number, from 1. In a binary trace it is the record's number.
     pub line: u64,
     pub bytes: u32,
 }

@@ -43,7 +43,7 @@ pub struct Replay {
     /// Whether reads keep their ranges.
     pub ranges: bool,
     size_scale: f64,
-    /// As the workload has them.
+    /// The objects' sizes, as the workload has them.
     sizes: Vec<u64>,
 }
 
@@ -128,7 +128,7 @@ impl Replay {
 }
 
 impl Spec {
-    /// With only the keys that decide which records are read.
+    /// A copy with only the keys that decide which records are read.
     fn source(&self) -> Self {
         Self {
             mode: Mode::default(),

@@ -13,7 +13,7 @@ use std::os::unix::fs::FileExt;
 
 const RUN_ENTRIES: usize = if cfg!(test) { 1000 } else { 1 << 18 };
 const ENTRY_BYTES: usize = 12;
-/// These follow an entry that has a range.
+/// This many more bytes follow an entry that has a range.
 const RANGE_BYTES: usize = 16;
 const READ_BYTES: usize = 1024 * ENTRY_BYTES;
 

@@ -32,7 +32,7 @@ pub struct Stats {
     pub notes: Vec<String>,
     pub size_classes: Vec<SizeClass>,
     pub popularity: Skew,
-    /// From the trace's start.
+    /// The hours are counted from the trace's start.
     pub hours: Vec<Stretch>,
     pub time_bins: Vec<Stretch>,
 }

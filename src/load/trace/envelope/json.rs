@@ -14,15 +14,15 @@ struct Wrapper {
     #[serde(rename = "MESSAGE")]
     of_journal: Value,
     message: Value,
-    /// Loki's, Google's, OpenTelemetry's and Graylog's.
+    /// The line, as Loki, Google, OpenTelemetry and Graylog name it.
     #[serde(alias = "textPayload", alias = "body", alias = "short_message")]
     line: Value,
-    /// Elasticsearch's.
+    /// The document, as Elasticsearch wraps it.
     #[serde(rename = "_source")]
     source: Value,
-    /// Docker's has it.
+    /// Docker's wrapper has this key.
     stream: Option<IgnoredAny>,
-    /// With these it is a record itself, whatever else it says.
+    /// JSON with any of these keys is a record itself, whatever else it says.
     #[serde(alias = "key", alias = "uri", alias = "url", alias = "object_name")]
     #[serde(alias = "method", alias = "request", alias = "op", alias = "operation")]
     object: Option<IgnoredAny>,

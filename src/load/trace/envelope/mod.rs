@@ -10,7 +10,7 @@ use crate::error::BadInput;
 use anyhow::Result;
 use std::io::{self, Read};
 
-/// Such as a container runtime's prefix, inside a collector's JSON.
+/// Envelopes can nest, as a container runtime's prefix does inside a collector's JSON.
 pub const MAX_LAYERS: usize = 4;
 /// Most of so many lines must be in an envelope for the file to count as having it.
 const LINES_LOOKED_AT: usize = 50;
@@ -30,7 +30,7 @@ enum Piece {
     GoesOn,
 }
 
-/// In the order in which they are tried.
+/// These envelopes are tried in this order.
 const CERTAIN: [Envelope; 6] = [
     json::ENVELOPE,
     prefix::CONTAINER_RUNTIME,

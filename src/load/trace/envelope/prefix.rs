@@ -71,8 +71,8 @@ pub const COMPOSE: Envelope = Envelope {
     },
 };
 
-/// From `kubectl logs --timestamps` and `docker logs --timestamps`. A format's own lines may start
-/// with a time too, so `envelope::of` does not try this one.
+/// The prefix of `kubectl logs --timestamps` and `docker logs --timestamps`. A format's own lines
+/// may start with a time too, so `envelope::of` does not try this one.
 pub const TIMESTAMP: Envelope = Envelope {
     name: "a timestamp",
     open: |mut line, content| {
@@ -121,7 +121,7 @@ fn after_syslog(mut line: &[u8]) -> Option<&[u8]> {
     None
 }
 
-/// Of rsyslog's `message repeated 3 times: [ ...]`.
+/// The count and the message in rsyslog's `message repeated 3 times: [ ...]`.
 fn repeated(message: &[u8]) -> Option<(u64, &[u8])> {
     let (count, rest) = split_once(message.strip_prefix(b"message repeated ")?, b' ')?;
     let inner = rest.strip_prefix(b"times: [")?.strip_suffix(b"]")?;

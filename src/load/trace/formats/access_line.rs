@@ -36,7 +36,7 @@ pub fn parse<'a>(line: &'a [u8], dates: &mut Dates) -> Result<AccessLine<'a>, Sk
     Ok(line)
 }
 
-/// With its time as text.
+/// The line's time as text, and its other fields.
 fn fields(line: &[u8]) -> Option<(&[u8], AccessLine<'_>)> {
     let (before, rest) = split_once(line, b'"')?;
     let opening = memchr::memrchr(b'[', before)?;

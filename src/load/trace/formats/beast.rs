@@ -25,7 +25,8 @@ pub fn is_from_gateway(line: &[u8]) -> bool {
     BEAST.find(line).is_some() || has("process radosgw, pid") || has("====== starting new request")
 }
 
-/// Of either front end, since one log may span an upgrade. The bytes are those of both directions.
+/// Parses a line of beast or civetweb, since one log may span an upgrade. The bytes are those of
+/// both directions.
 pub fn parse(line: &[u8], context: &mut Context) -> Result<Record, Skip> {
     let of_beast = BEAST.find(line);
     let start = of_beast.or_else(|| CIVETWEB.find(line));

@@ -22,7 +22,7 @@ const ERROR: &str = "error err errorcode errormessage errormsg errno failed";
 const SUCCESS: &str = "success succeeded ok";
 const IS_READ: &str = "read isread reads";
 const IS_WRITE: &str = "write iswrite writes";
-/// Those of objects that a web server's log has.
+/// The names that a web server's log has for the column of objects.
 const URL: &str = "url uri requesturi request path requestpath";
 const QUERY: &str = "args query querystring";
 const AGENT: &str = "useragent httpuseragent agent";
@@ -31,7 +31,7 @@ const HOST: &str = "httphost host vhost";
 #[derive(Default)]
 pub struct Columns {
     pub time: usize,
-    /// Where the date has a column of its own.
+    /// The date's column, where it is apart from the time.
     pub date: Option<usize>,
     pub object: usize,
     pub size: Option<usize>,
@@ -47,11 +47,11 @@ pub struct Columns {
     pub count: Option<usize>,
     /// Whether the objects are requests to a web server.
     pub has_urls: bool,
-    /// These three are only for those.
+    /// These three are used only with `has_urls`.
     pub query: Option<usize>,
     pub agent: Option<usize>,
     pub host: Option<usize>,
-    /// They are empty where there is no header.
+    /// The columns' names, which are empty where there is no header.
     pub names: Vec<String>,
 }
 
@@ -72,7 +72,7 @@ fn stem(name: &str) -> String {
 struct Header<'a> {
     names: &'a [String],
     stems: Vec<String>,
-    /// Of the last part of each name such as `http.method`.
+    /// The stem of the last part of each name, such as `method` in `http.method`.
     inner_stems: Vec<String>,
 }
 
@@ -94,7 +94,7 @@ impl<'a> Header<'a> {
         among(&self.stems).or_else(|| among(&self.inner_stems))
     }
 
-    /// The one that the user has given by its number or name, or else one with a usual name.
+    /// The column that the user has given by its number or name, or else one with a usual name.
     fn find(&self, given: &Option<String>, aliases: &str) -> Result<Option<usize>, String> {
         let Some(given) = given else {
             return Ok(self.by_alias(aliases));
@@ -118,7 +118,7 @@ impl<'a> Header<'a> {
         given.as_deref() == Some("none") && self.by_alias("none").is_none()
     }
 
-    /// None where flags take its place.
+    /// The column of operations. There is none where flags take its place.
     fn operation(&self, spec: &Spec) -> Result<Option<usize>, String> {
         if self.is_ruled_out(&spec.operation_column) {
             return Ok(None);
@@ -196,7 +196,7 @@ impl Columns {
         Ok(Self { names, ..columns })
     }
 
-    /// Each with its role.
+    /// The columns that are used, each with its role.
     pub fn used(&self) -> impl Iterator<Item = (&'static str, usize)> + use<> {
         let roles = [
             ("time", Some(self.time)),
@@ -219,7 +219,7 @@ impl Columns {
         roles.filter_map(|(role, column)| Some((role, column?)))
     }
 
-    /// By number, since a file may have no header.
+    /// Names the columns by number, since a file may have no header.
     pub fn describe(&self) -> String {
         let numbered = |(role, column): (&str, usize)| format!("{role} {}", column + 1);
         let used: Vec<String> = self.used().map(numbered).collect();

@@ -129,7 +129,7 @@ fn is_like_day_number(cell: &[u8]) -> bool {
     matches!(cell, [b'4', _, _, _, _, b'.' | b',', ..]) && integer(&cell[..5]).is_some()
 }
 
-/// From the year 1, as .NET counts, and from 1601, as Windows does.
+/// The ticks to 1970 from the year 1, as .NET counts, and from 1601, as Windows does.
 const TICKS_TO_1970: [i64; 2] = [621_355_968_000_000_000, 116_444_736_000_000_000];
 const TICKS_IN_100_YEARS: i64 = 31_557_600_000_000_000;
 

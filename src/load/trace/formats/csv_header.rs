@@ -16,7 +16,7 @@ const HEADER_WITHIN_LINES: usize = 30;
 pub struct Start {
     pub columns: Columns,
     pub delimiter: u8,
-    /// Of the header, or of the first row where there is none.
+    /// The line number of the header, or of the first row where there is none.
     pub line: u64,
     pub has_header: bool,
 }
@@ -33,8 +33,8 @@ fn is_data(columns: &Columns, delimiter: u8, context: &mut Context) -> bool {
     cell.first().is_some_and(u8::is_ascii_digit) || is_time(cell, delimiter, context)
 }
 
-/// In the order in which to try them. A comma may be part of a date or a number, so another goes
-/// first if it puts a time in the column of that number.
+/// The delimiters, in the order in which to try them. A comma may be part of a date or a number, so
+/// another goes first if it puts a time in the column that the user gave by number.
 fn delimiters(line: &[u8], context: &mut Context) -> [u8; 5] {
     let mut delimiters = DELIMITERS;
     let given = context.spec.time_column.as_ref();

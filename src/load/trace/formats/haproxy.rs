@@ -33,7 +33,7 @@ fn split_at_time(line: &[u8]) -> Option<(&[u8], &[u8])> {
     split_once(&line[opening + 1..], b']')
 }
 
-/// With its time as text.
+/// The line's time as text, and its request.
 fn fields(line: &[u8]) -> Option<(&[u8], Exchange<'_>)> {
     let (time, rest) = split_at_time(line)?;
     let (before_request, rest) = split_once(rest, b'"')?;

@@ -47,7 +47,7 @@ struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
 /// Calls `found` with each field's name and the text of its value.
 struct Fields<'a> {
-    /// Of the object that the fields are in, with its dot.
+    /// The path of the object that the fields are in, with its dot.
     path: &'a mut String,
     depth: usize,
     found: &'a mut dyn FnMut(&str, &str),
@@ -100,7 +100,7 @@ impl<'de> Visitor<'de> for Fields<'_> {
     }
 }
 
-/// False for a line that is no JSON object. `path` is only room to work in.
+/// Returns false for a line that is no JSON object. `path` is only room to work in.
 fn for_each_field(line: &[u8], path: &mut String, found: &mut dyn FnMut(&str, &str)) -> bool {
     path.clear();
     let fields = Fields {

@@ -3,7 +3,7 @@
 use crate::load::trace::time::integer;
 use serde::{Deserialize, Deserializer, de};
 
-/// None for one that is absent, negative or no number.
+/// A JSON field as a number. It holds None if the field is absent, negative or no number.
 #[derive(Debug, Default, PartialEq)]
 pub struct Number(pub Option<u64>);
 

@@ -35,7 +35,7 @@ struct AuditEntry<'a> {
     bucket: Cow<'a, str>,
     #[serde(default, borrow)]
     object: Cow<'a, str>,
-    /// MinIO's own work, such as healing, has none.
+    /// MinIO's own work, such as healing, has no status.
     #[serde(default)]
     status_code: Number,
     #[serde(default)]
@@ -44,7 +44,7 @@ struct AuditEntry<'a> {
     tx: Number,
 }
 
-/// Of the first key of this name.
+/// The value of the first key of this name.
 fn value<'a, T: Deserialize<'a>>(line: &'a [u8], key: &Finder<'_>) -> Option<T> {
     let after = |at: usize| line[at + key.needle().len()..].trim_ascii_start();
     let mut places = key.find_iter(line);
@@ -70,7 +70,7 @@ fn action(name: &str) -> Action {
     }
 }
 
-/// Of the answer. Older releases have no `tx`.
+/// The answer's `Content-Length`, since older releases have no `tx`.
 fn content_length(entry: &[u8]) -> Option<u64> {
     let answer = &entry[memmem::find(entry, b"\"responseHeader\"")?..];
     value::<Number>(answer, &Finder::new("\"Content-Length\""))?.0

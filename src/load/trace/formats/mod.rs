@@ -61,13 +61,13 @@ pub struct Format {
 
 /// How a file shows that it is of a format. The kinds are tried in this order.
 enum Signature {
-    /// By its first bytes.
+    /// The file's first bytes show the format.
     Bytes(fn(&[u8]) -> bool),
-    /// By any one of its first lines.
+    /// Any one of the file's first lines shows it.
     Line(fn(&[u8], &mut Context) -> bool),
-    /// By how it starts, which says less.
+    /// The way that the file starts suggests it, which says less.
     Start(fn(&Input) -> bool),
-    /// By being of no other.
+    /// The file is of no other format.
     None,
 }
 
@@ -126,7 +126,7 @@ impl ValueEnum for FormatName {
     }
 }
 
-/// The one that the user names, or that the file shows. None for other binary data.
+/// The format that the user names, or that the file shows. None for other binary data.
 pub fn of(input: &Input, spec: &Spec) -> Result<Option<&'static Format>> {
     if let Some(name) = spec.format {
         return Ok(Some(name.format()));

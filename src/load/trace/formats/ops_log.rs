@@ -20,7 +20,7 @@ pub const FORMAT: Format = Format {
 
 const ENTRIES_KEY: &[u8] = b"\"log_entries\"";
 
-/// By the keys of its first entry. A gateway's own log with entries in it is read as that.
+/// Judges by the keys of the first entry. A gateway's own log with entries in it is read as that.
 fn looks_like(head: &[u8]) -> bool {
     let Some(start) = memchr::memchr(b'{', head) else {
         return false;
@@ -45,7 +45,8 @@ fn start_of_entries(text: &[u8]) -> Option<usize> {
 /// What has been read ahead, and how far its entries have been taken.
 struct Scanner<'a> {
     bytes: &'a [u8],
-    /// As much of that as is UTF-8. Checking it once spares the parser checking each string.
+    /// As much of what was read ahead as is UTF-8. Checking it once spares the parser checking each
+    /// string.
     text: &'a str,
     done: usize,
     lines_done: u64,
@@ -127,14 +128,14 @@ impl Scanner<'_> {
     }
 }
 
-/// With a date, a time and a thread's id, as each line of a Ceph daemon's own log does.
+/// Whether the line starts with a date, a time and a thread's id, as in a Ceph daemon's own log.
 fn starts_as_daemons(line: &[u8]) -> bool {
     let line = line.strip_prefix(b"debug ").unwrap_or(line);
     let has_thread = memmem::find(&line[..line.len().min(36)], b" 7f").is_some();
     line.get(4) == Some(&b'-') && has_thread
 }
 
-/// Up to the next entry.
+/// The length of a broken entry, up to the next entry.
 fn length_of_broken(text: &[u8]) -> usize {
     memchr::memchr(b'{', &text[1..]).map_or(text.len(), |at| at + 1)
 }
@@ -169,7 +170,7 @@ fn read(input: &mut Input, collector: &mut Collector, context: &mut Context) -> 
     }
 }
 
-/// None where the request's method must tell.
+/// Returns None where the request's method must tell the action.
 fn action(operation: &str) -> Option<Action> {
     Some(Action::Whole(match operation {
         "get_obj" => Operation::Read,

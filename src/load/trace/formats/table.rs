@@ -13,11 +13,11 @@ use crate::load::trace::time::{integer, scaled};
 use anyhow::Result;
 use xxhash_rust::xxh3::xxh3_64;
 
-/// Each takes room in the temporary file.
+/// Each repeat takes room in the temporary file.
 const MAX_REPEATS: u64 = 1_000_000;
 
 pub struct Table<'a> {
-    /// Of its file.
+    /// The name of the table's file.
     name: String,
     columns: Columns,
     decimal_comma: bool,
@@ -31,7 +31,7 @@ fn is_time_of_day(cell: &[u8]) -> bool {
     cell.get(1..3).is_some_and(|part| part.contains(&b':'))
 }
 
-/// From `404` or `404 Not Found`, but not from `4096`.
+/// Reads a status from `404` or `404 Not Found`, but not from `4096`.
 fn http_status(cell: &[u8]) -> Option<u64> {
     let (digits, rest) = cell.split_at_checked(3)?;
     if rest.first().is_some_and(u8::is_ascii_digit) {
@@ -115,7 +115,7 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// None for a cell that is no count.
+    /// How many requests the row stands for, or None for a cell that is no count.
     fn repeats(&self, row: &Row<'_>) -> Result<Option<u64>, String> {
         let count = match self.columns.count.map(|column| row.get(column)) {
             None | Some(Some(b"")) => Some(1),
@@ -166,7 +166,7 @@ impl<'a> Table<'a> {
         Ok(Record::new(time_ns, key, operation, size))
     }
 
-    /// For a row that is a request to a web server.
+    /// The row's request, if it is one to a web server.
     fn exchange<'r>(&self, url: &'r [u8], method: Option<&'r [u8]>) -> Option<Exchange<'r>> {
         if !self.columns.has_urls {
             return None;

@@ -54,7 +54,7 @@ pub fn is_of_http(cell: &[u8]) -> bool {
     )
 }
 
-/// None for a cell that says neither yes nor no.
+/// Reads a cell as yes or no. Returns None if it says neither.
 pub fn flag(cell: &[u8]) -> Option<bool> {
     in_lower_case(cell, |word| match word {
         b"true" | b"t" | b"yes" | b"y" | b"x" => Some(true),
@@ -63,7 +63,7 @@ pub fn flag(cell: &[u8]) -> Option<bool> {
     })
 }
 
-/// For a cell of a column of errors.
+/// Whether a cell in a column of errors reports one.
 pub fn is_error(cell: &[u8]) -> bool {
     let says_none = in_lower_case(cell, |word| {
         matches!(
@@ -77,7 +77,7 @@ pub fn is_error(cell: &[u8]) -> bool {
     !says_none && !has_fraction && flag(cell) != Some(false)
 }
 
-/// For a status that is a word.
+/// Whether a status that is a word means failure.
 pub fn is_failure(cell: &[u8]) -> bool {
     in_lower_case(cell, |word| {
         let starts = [

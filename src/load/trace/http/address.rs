@@ -41,12 +41,12 @@ const HEALTH_KINDS: [&[u8]; 6] = [b"", b"live", b"liveness", b"ready", b"readine
 
 #[derive(Default)]
 pub struct Address<'a> {
-    /// From `/tenant:bucket/`.
+    /// The tenant in `/tenant:bucket/`.
     pub tenant: Option<&'a [u8]>,
-    /// From Swift's `/AUTH_account/`.
+    /// The account in Swift's `/AUTH_account/`.
     pub account: Option<&'a [u8]>,
     pub bucket: &'a [u8],
-    /// Empty for a request to a bucket or an account.
+    /// The key is empty for a request to a bucket or an account.
     pub key: &'a [u8],
     /// Whether the bucket would be a key, if the real one were in the host's name.
     pub may_be_key: bool,
@@ -63,7 +63,7 @@ pub enum Paths {
 #[derive(Clone)]
 pub struct Style {
     is_virtual: bool,
-    /// With a dot before it.
+    /// The gateway's domain, with a dot before it.
     domain: Option<Vec<u8>>,
 }
 
@@ -107,7 +107,8 @@ fn is_for_service(path: &[u8], is_only_key: bool) -> bool {
     }
 }
 
-/// Of Swift's `AUTH_account`. Keystone may have another prefix, or only the project's id.
+/// The account in Swift's `AUTH_account`. Keystone may have another prefix, or only the project's
+/// id.
 fn account_in(name: &[u8]) -> Option<&[u8]> {
     let is_project_id = name.len() == 32 && name.iter().all(u8::is_ascii_hexdigit);
     let after_prefix = name.strip_prefix(b"AUTH_").or(name.strip_prefix(b"KEY_"));
@@ -123,7 +124,8 @@ impl Style {
         }
     }
 
-    /// None where the bucket is in the path. It is empty where the log has no host.
+    /// The bucket in the host's name, or None if it is in the path. It is empty where the log has
+    /// no host.
     fn bucket_in<'a>(&self, host: &'a [u8], paths: Paths) -> Option<&'a [u8]> {
         let is_virtual = self.is_virtual || paths == Paths::OnlyKeys;
         if host.is_empty() {
@@ -138,7 +140,7 @@ impl Style {
         self.domain.is_some()
     }
 
-    /// Before the user's domain, or else before `.s3.`.
+    /// The part of the host's name before the user's domain, or else before `.s3.`.
     pub fn bucket_before_domain<'a>(&self, host: &'a [u8]) -> Option<&'a [u8]> {
         let host = without_port(host);
         let end = match &self.domain {

@@ -41,7 +41,7 @@ pub enum Action {
     Whole(Operation),
     UploadPart,
     CompleteUpload,
-    /// To a bucket, a sub-resource or the service.
+    /// A request to a bucket, a sub-resource or the service.
     Other,
 }
 
@@ -53,7 +53,7 @@ pub struct Exchange<'a> {
     pub method: &'a [u8],
     /// The path and query as they were sent, or a whole URL.
     pub target: &'a [u8],
-    /// Where the log has it apart from the target.
+    /// The query, where the log has it apart from the target.
     pub query: &'a [u8],
     pub host: &'a [u8],
     /// Ceph's gateway writes a tenant's as `tenant$user`.
@@ -62,10 +62,10 @@ pub struct Exchange<'a> {
     pub agent: &'a [u8],
     /// Any text with the `bytes=` of a Range header in it.
     pub range: &'a [u8],
-    /// Where the server has logged its own reading of the request, that stands.
+    /// The server's own reading of the request, which stands where it was logged.
     pub action: Option<Action>,
     pub bucket: &'a [u8],
-    /// Not percent-encoded.
+    /// The key is not percent-encoded.
     pub key: &'a [u8],
     pub object_bytes: Option<u64>,
     pub sent_bytes: Option<u64>,
@@ -83,7 +83,8 @@ pub enum Hashing {
 pub struct Interpreter {
     pub hashing: Hashing,
     style: Style,
-    /// By the hash of a Swift container's name: that of the first account that it was seen in.
+    /// The hash of the first account that each Swift container was seen in, by the hash of its
+    /// name.
     first_accounts: HashMap<u64, u64>,
     /// The hashes of the Swift accounts that a tenant's user has been seen in.
     tenant_accounts: HashSet<u64>,
@@ -127,7 +128,7 @@ pub fn decoded(text: &[u8]) -> Cow<'_, [u8]> {
 }
 
 impl<'a> Exchange<'a> {
-    /// From `GET /bucket/key HTTP/1.1`, or from its target alone.
+    /// Parses `GET /bucket/key HTTP/1.1`, or its target alone.
     pub fn of_request_line(line: &'a [u8]) -> Self {
         let (method, rest) = split_once(line, b' ')
             .filter(|_| !line.starts_with(b"/"))
@@ -206,7 +207,7 @@ impl Interpreter {
         self.interpret_with(exchange, Paths::AsUserSaid)
     }
 
-    /// For a web server that may have no buckets at all, where any path but `/` is an object.
+    /// Takes any path but `/` for an object, since a web server may have no buckets at all.
     pub fn interpret_any_path(&mut self, exchange: &Exchange<'_>) -> Result<Record, Skip> {
         let path = exchange.target.strip_prefix(b"/").unwrap_or_default();
         let is_one_folder = split_once(path, b'/').is_some_and(|(_, rest)| rest.is_empty());
@@ -259,8 +260,8 @@ impl Interpreter {
         exchange.record(key, action?)
     }
 
-    /// For words that a site has added to its log. A name among them may be a server's as well as
-    /// the request's, so it counts only under the user's domain.
+    /// Finds the host among words that a site has added to its log. A name there may be a server's
+    /// as well as the request's, so it counts only under the user's domain.
     pub fn host_among<'a>(&mut self, mut words: impl Iterator<Item = &'a [u8]>) -> &'a [u8] {
         let has_bucket = |word: &&[u8]| self.style.bucket_before_domain(word).is_some();
         let host = words.find(has_bucket).unwrap_or_default();
@@ -308,7 +309,7 @@ impl Interpreter {
         xxh3_64(&self.name)
     }
 
-    /// Where the log looks as if its buckets were in the host's name.
+    /// A doubt to report if the log looks as if its buckets were in the host's name.
     pub fn doubt_on_style(&self) -> Option<String> {
         if self.has_unused_host {
             return Some(

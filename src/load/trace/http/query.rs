@@ -9,7 +9,7 @@ pub enum Query {
     SubResource,
     /// It names a multipart upload that has begun.
     Upload,
-    /// From another zone's gateway.
+    /// It marks a request from another zone's gateway.
     Sync,
 }
 

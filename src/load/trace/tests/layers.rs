@@ -18,7 +18,7 @@ fn in_folder(files: &[Vec<u8>]) -> Trace {
     load(&[folder.path().to_owned()], &Spec::default()).unwrap()
 }
 
-/// Over two gateways, each of which has rotated its log, in any order.
+/// Splits the requests over two gateways that have each rotated their log, and shuffles the files.
 fn split<'a>(requests: &'a [Request], random: &mut Random) -> Vec<Vec<&'a Request>> {
     let mut files = vec![Vec::new(); 4];
     for (number, request) in requests.iter().enumerate() {

@@ -79,7 +79,7 @@ impl Request {
 pub struct Writer {
     pub format: &'static str,
     header: &'static str,
-    /// None for a request that the format does not record.
+    /// Writes a request's line, or returns None if the format does not record it.
     line: fn(&Request) -> Option<String>,
 }
 
@@ -191,7 +191,7 @@ impl Writer {
     }
 }
 
-/// It has only the reads.
+/// This format has only the reads.
 pub fn oracle_general(requests: &[&Request]) -> Vec<u8> {
     let mut bytes = Vec::new();
     for read in requests {
