@@ -1,7 +1,7 @@
 //! Where a run happens. Each backend is one folder, and one line in [`open`].
 //!
-//! A [`Backend`] opens a [`Session`], which loads a [`Dataset`], which sets up a [`ReadyCell`], which
-//! gives the engine its store. Each is a value that exists only once its step has been taken.
+//! A [`Backend`] opens a [`Session`], which loads a [`Dataset`], which sets up a [`ReadyCell`],
+//! which gives the engine its store. Each is a value that exists only once its step has been taken.
 
 pub mod clean;
 pub mod options;
@@ -127,8 +127,8 @@ pub enum SetUp<'a> {
     Skipped(String),
 }
 
-/// A cell whose testbed is as its job needs it. Calling it drives the load, here or through the team,
-/// and then undoes the set-up.
+/// A cell whose testbed is as its job needs it. Calling it drives the load, here or through the
+/// team, and then undoes the set-up.
 pub type ReadyCell<'a> = Box<dyn FnOnce(Option<&dyn Team>) -> Result<Attempted> + 'a>;
 
 impl<'a> SetUp<'a> {

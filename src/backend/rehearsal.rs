@@ -19,7 +19,7 @@ pub struct Rehearsal {
 }
 
 impl Rehearsal {
-    /// There is none where the times of the OSDs that the cell needs are not known.
+    /// Returns None where the times of the OSDs that the cell needs are not known.
     pub fn new(job: &Job, testbed: &Testbed) -> Option<Self> {
         // With none, the simulator takes the profile's disks, which are those of a sandbox.
         if testbed.service_times.is_empty() && testbed.disks != "emulated" {
@@ -44,8 +44,8 @@ impl Rehearsal {
         })
     }
 
-    /// The same job with the rate that its workers reach with no cache, for a plan or a tier to start
-    /// from. It stays as it is where that cannot be simulated.
+    /// The same job with the rate that its workers reach with no cache, for a plan or a tier to
+    /// start from. It stays as it is where that cannot be simulated.
     pub fn with_rate_of_workers(job: &Job, testbed: &Testbed) -> Result<Job> {
         let uncached = Job {
             strategy: StrategyName::NO_CACHE,

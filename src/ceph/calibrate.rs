@@ -165,7 +165,7 @@ pub struct Calibration<'a> {
 }
 
 impl Calibration<'_> {
-    /// Roughly, on hard drives.
+    /// A rough estimate of how long calibrating takes on hard drives.
     pub fn expected_length(&self) -> Duration {
         let writing_s = self.span_bytes as f64 / 100e6;
         let reading_s =

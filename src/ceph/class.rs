@@ -17,11 +17,11 @@ pub struct Member {
     pub free_bytes: u64,
 }
 
-/// Those under the profile's CRUSH root that are in, by rising id.
+/// The OSDs of one class that are under the profile's CRUSH root and are in, by rising id.
 #[derive(Clone, Debug, Default)]
 pub struct Class {
     pub members: Vec<Member>,
-    /// Of all pools.
+    /// The PG shards that all pools have on these OSDs.
     pub pg_shards: u64,
 }
 

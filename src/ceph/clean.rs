@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 #[derive(Default)]
 pub struct Leftovers {
-    /// Base and cache pool.
+    /// Each tier's base pool and cache pool.
     tiers: Vec<(String, String)>,
     pub pools: Vec<String>,
     rules: Vec<String>,
@@ -17,7 +17,7 @@ pub struct Leftovers {
 }
 
 impl Leftovers {
-    /// Those of one run, or of all.
+    /// Finds the leftovers of one run, or of all.
     pub fn find(cluster: &Cluster, run: Option<&str>) -> Result<Self> {
         let mut entries = ledger::entries(cluster)?;
         entries.retain(|entry| run.is_none_or(|run| run == entry.run));

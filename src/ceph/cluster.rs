@@ -38,7 +38,7 @@ pub fn errno_of(error: &anyhow::Error) -> Option<Errno> {
     error.downcast_ref::<Refusal>().map(|refusal| refusal.errno)
 }
 
-/// For calls that librados would retry or wait on for ever. One that times out is left to its
+/// Limits a call that librados would retry or wait on for ever. One that times out is left to its
 /// thread.
 pub fn within<T: Send + 'static>(
     limit: Duration,

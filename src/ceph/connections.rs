@@ -28,7 +28,8 @@ impl Connections {
         &self.clusters[0]
     }
 
-    /// Their timeout is fixed when they are made. It returns whether this took new ones.
+    /// A connection's timeout is fixed when it is made. Returns whether new connections were
+    /// needed.
     pub fn set_timeout(&mut self, timeout_s: Seconds) -> Result<bool> {
         let is_changed = timeout_s != self.timeout_s;
         if is_changed {

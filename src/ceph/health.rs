@@ -22,7 +22,7 @@ const DEGRADING: [&str; 13] = [
 
 #[derive(Clone)]
 pub struct Check {
-    /// Such as `OSD_DOWN`.
+    /// Ceph's code for the check, such as `OSD_DOWN`.
     pub code: String,
     pub summary: String,
 }

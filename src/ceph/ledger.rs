@@ -65,7 +65,7 @@ impl SettingChange {
 pub struct Restore {
     pub who: String,
     pub name: String,
-    /// None where it was not set.
+    /// The setting's earlier value, or None where it was not set.
     pub previous: Option<String>,
 }
 

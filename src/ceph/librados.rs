@@ -9,7 +9,7 @@ pub const AES_KEY_TYPE: u16 = 1;
 
 const REMEDY: &str = "install the librados2 of the cluster's release, as docs/clients.md describes";
 
-/// Such as `16.2.15`.
+/// The Ceph version of the loaded librados, such as `16.2.15`.
 pub fn version() -> String {
     ffi::ceph_version().unwrap_or_else(|| "unknown".to_owned())
 }
@@ -53,7 +53,8 @@ pub fn too_old_for_key(user: &str, key_type: u16) -> String {
     )
 }
 
-/// From `osd dump`. Ceph lets such a client connect, and its requests then hang at the wrong OSDs.
+/// Says so if `osd dump` shows that librados is too old. Ceph lets such a client connect, and its
+/// requests then hang at the wrong OSDs.
 pub fn too_old_for_cluster(osd_map: &Value) -> Option<String> {
     let needed = osd_map["min_compat_client"].as_str()?;
     let version = version();

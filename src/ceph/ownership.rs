@@ -11,7 +11,7 @@ pub fn prefix(run: &str) -> String {
     format!("{MARK}-{run}-")
 }
 
-/// For a pool as `osd dump` gives it.
+/// Whether a pool, as `osd dump` gives it, has our mark and our prefix.
 pub fn is_marked(pool: &Value) -> bool {
     pool["application_metadata"].get(MARK).is_some()
         && text(&pool["pool_name"]).starts_with(&format!("{MARK}-"))

@@ -15,7 +15,7 @@ pub struct PgMap {
     pub pool_id: u64,
     /// Each PG's OSDs in shard order, as the map wants them.
     pub up: Vec<Vec<u32>>,
-    /// Those that serve it for now. They differ while it is being moved.
+    /// The OSDs that serve each PG for now. They differ from `up` while it is being moved.
     pub acting: Vec<Vec<u32>>,
 }
 
@@ -69,7 +69,7 @@ impl PgMap {
         (0..self.up.len()).filter(differs).count()
     }
 
-    /// Such as `12.3f`.
+    /// Ceph's name for the PG, such as `12.3f`.
     pub fn pg_id(&self, pg: usize) -> String {
         format!("{}.{pg:x}", self.pool_id)
     }

@@ -70,7 +70,7 @@ pub fn wait_until_grown(cluster: &Cluster, pool: &str) -> Result<()> {
     }
 }
 
-/// Of a pool as `osd dump` gives it. One that is shrinking counts too.
+/// Whether a pool, as `osd dump` gives it, is still gaining PGs. One that is shrinking counts too.
 pub fn is_growing(pool: &Value) -> bool {
     pool["pg_num"] != pool["pg_num_target"]
         || pool["pg_placement_num"] != pool["pg_placement_num_target"]

@@ -67,7 +67,7 @@ impl Spread {
         self.objects * self.object_bytes
     }
 
-    /// In a random order, and with gaps between them, so that no read continues another on the
+    /// The spots are in a random order and have gaps, so that no read continues another on the
     /// disk.
     pub fn spots(&self, osd: u32) -> Vec<Spot> {
         let stride = self.chunk_bytes.next_multiple_of(BLOB_BYTES) + BLOB_BYTES;

@@ -53,7 +53,7 @@ pub struct Survey {
 }
 
 impl Survey {
-    /// It has only the OSDs.
+    /// A survey of the OSDs alone.
     pub fn of_osds(cluster: &Cluster, profile: &profile::Cluster) -> Result<Self> {
         let osd_map = cluster.query("osd dump")?;
         let mut survey = Self {

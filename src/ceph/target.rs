@@ -17,7 +17,7 @@ const COMMAND_TIMEOUT_S: &str = "20";
 const NO_TIMEOUT: Seconds = 0.0;
 const ADMIN_OSD_TIMEOUT_S: Seconds = 5.0;
 
-/// Set after the cluster's own configuration, and before a profile's `cluster.options`.
+/// These are set after the cluster's own configuration, and before a profile's `cluster.options`.
 const CLIENT_OPTIONS: [(&str, &str); 11] = [
     // Callbacks run one at a time anyway, and a small reply should take one system call to receive.
     ("librados_thread_count", "1"),
@@ -139,7 +139,8 @@ impl Target {
         self.connect_for_io(ADMIN_OSD_TIMEOUT_S)
     }
 
-    /// For reads and writes alone, which it does with less CPU time. A listing on it could hang.
+    /// A connection for reads and writes alone, which take less CPU time on it. A listing could
+    /// hang.
     pub fn connect_for_load(&self, osd_timeout_s: Seconds) -> Result<Cluster> {
         let cluster = self.connect_for_io(NO_TIMEOUT)?;
         cluster.rados.keep_deadlines(Span(osd_timeout_s).duration());

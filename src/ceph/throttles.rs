@@ -36,7 +36,7 @@ impl Throttles {
             .collect()
     }
 
-    /// Asked of each OSD, since its own configuration comes before the monitors'.
+    /// Asks each OSD, since its own configuration comes before the monitors'.
     pub fn are_in_effect(self, cluster: &Cluster, osds: &[u32]) -> bool {
         let is_on = |osd: u32, change: &SettingChange| {
             cluster

@@ -31,8 +31,8 @@ bluestore default buffered read = false
 bluestore max defer interval = 0.1
 ";
 
-/// For whom, the name and the value. They go in the monitor's database rather than in ceph.conf, so
-/// that they can be changed as on any cluster.
+/// Each option's daemons, name and value. They go in the monitor's database rather than in
+/// ceph.conf, so that they can be changed as on any cluster.
 pub fn stored_options(
     settings: &SandboxProfile,
 ) -> Vec<(&'static str, &'static str, &'static str)> {

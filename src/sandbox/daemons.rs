@@ -47,7 +47,7 @@ pub fn require_programs() -> Result<()> {
 
 pub struct Daemons {
     folder: Folder,
-    /// By Ceph's name for them, such as `osd.3`.
+    /// The daemons by Ceph's name for them, such as `osd.3`.
     running: BTreeMap<String, Child>,
     osd_count: usize,
 }
@@ -197,7 +197,7 @@ impl Daemons {
         self.wait_until_ready(&cluster)
     }
 
-    /// Until every OSD is up, and the manager has heard how much room each has.
+    /// Waits until every OSD is up, and the manager has heard how much room each has.
     pub fn wait_until_ready(&mut self, cluster: &Cluster) -> Result<()> {
         let started = Instant::now();
         loop {
@@ -249,7 +249,7 @@ impl Daemons {
         Ok(())
     }
 
-    /// One that was killed would hold up the other gateways, which wait for it to hear of changes.
+    /// A gateway that was killed would hold up the others, which wait for it to hear of changes.
     pub fn stop_gateway(&mut self, gateway: &GatewayDaemon) -> Result<()> {
         let name = gateway.name();
         self.signal(&name, Signal::SIGTERM)?;

@@ -30,7 +30,7 @@ pub struct Usage {
     /// Merged pieces count once.
     pub reads: u64,
     pub busy_s: f64,
-    /// Of the pieces of reads, and how long after their time they were answered, added up.
+    /// How many pieces of reads were answered. `late_s` adds up how long after their time that was.
     #[serde(default)]
     pub answers: u64,
     #[serde(default)]
@@ -90,7 +90,7 @@ impl Schedule {
 /// What the disk's thread shares with the supervisor.
 struct Shared {
     schedule: Mutex<Schedule>,
-    /// Off while the cluster is being made or taken down, when nothing is measured.
+    /// Emulation is off while the cluster is being made or taken down, when nothing is measured.
     timed: AtomicBool,
 }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 const PAGE_BYTES: u64 = 64 << 10;
 
 pub struct DriveCache {
-    /// From the least recently used.
+    /// The cached pages, least recently used first.
     pages: LinkedHashSet<u64>,
     capacity: usize,
 }

@@ -36,7 +36,7 @@ pub struct Next<T> {
 }
 
 pub struct Elevator<T> {
-    /// By their numbers, which rise in the order of arrival.
+    /// The waiting accesses by their numbers, which rise in the order of arrival.
     waiting: BTreeMap<u64, Waiting<T>>,
     /// The offset at which each starts, and its number.
     starts: BTreeSet<(u64, u64)>,

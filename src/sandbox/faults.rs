@@ -11,11 +11,11 @@ use std::sync::mpsc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-/// Empty where the disks are not emulated.
+/// How the disks were used. It is empty where they are not emulated.
 #[derive(Default)]
 pub struct DiskUse {
     pub loads: Vec<OsdLoad>,
-    /// The mean over all reads.
+    /// How late the disks answered, on average over all reads.
     pub lateness_ms: Option<f64>,
 }
 

@@ -21,7 +21,7 @@ const MAX_ROOT_BYTES: usize = 70;
 #[derive(Clone, Debug)]
 pub struct Folder(pub PathBuf);
 
-/// Under /var/tmp rather than /tmp, which is often in memory.
+/// The default is under /var/tmp rather than /tmp, which is often in memory.
 fn root() -> Result<PathBuf> {
     let own = |parent: &Path| parent.join(format!("sprout-{}", geteuid()));
     let short = |path: &PathBuf| path.as_os_str().len() <= MAX_ROOT_BYTES;

@@ -71,7 +71,7 @@ impl DiskFiles {
 }
 
 impl Filesystem for DiskFiles {
-    /// Without these, the kernel would hold one disk's requests behind another's.
+    /// Without these settings, the kernel would hold one disk's requests behind another's.
     fn init(&mut self, _request: &Request, config: &mut KernelConfig) -> io::Result<()> {
         let _ = config.add_capabilities(InitFlags::FUSE_ASYNC_DIO);
         let _ = config.set_max_background(u16::MAX);

@@ -83,7 +83,7 @@ pub struct GatewayUser {
     pub secret_key: String,
 }
 
-/// Such as `ceph version 16.2.15 (618f44...) pacific (stable)`.
+/// What `radosgw --version` prints, such as `ceph version 16.2.15 (618f44...) pacific (stable)`.
 pub fn installed_version() -> Result<String> {
     let output = Command::new("radosgw").arg("--version").output().context(
         "Ceph's gateway is not installed; run `sudo apt-get install radosgw`, or name a server with \
@@ -126,7 +126,8 @@ impl Sandbox {
                 "pgp_num": 4,
                 "rule": RULE,
                 "autoscale_mode": "off",
-                // From Ceph 17 on, a name that starts with a dot is otherwise passed over in silence.
+                // From Ceph 17 on, a name that starts with a dot is otherwise passed over in
+                // silence.
                 "yes_i_really_mean_it": true,
             }))?;
             cluster.mon(json!({
@@ -146,8 +147,8 @@ impl Sandbox {
         })
     }
 
-    /// It is named like its pool, which need not exist yet and also serves the storage class. Only a
-    /// gateway that starts later knows it.
+    /// It is named like its pool, which need not exist yet and also serves the storage class. Only
+    /// a gateway that starts later knows it.
     pub fn add_placement_target(&self, pool: &str, storage_class: Option<&str>) -> Result<()> {
         self.administer(&format!(
             "zonegroup placement add --rgw-zonegroup default --placement-id {pool}"
@@ -198,7 +199,7 @@ impl Sandbox {
         Ok(daemon)
     }
 
-    /// On the same port.
+    /// The gateway keeps its port.
     pub fn restart_gateway(&self, daemon: &GatewayDaemon) -> Result<()> {
         self.stop_gateway(daemon.clone())?;
         let request = Request::StartGateway(daemon.clone());

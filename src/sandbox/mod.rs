@@ -62,7 +62,7 @@ enum Request {
 pub struct Sandbox {
     pub folder: Folder,
     pub info: Info,
-    /// Present where the sandbox ends with this process.
+    /// This is present where the sandbox ends with this process.
     supervisor: Option<Child>,
 }
 
@@ -109,7 +109,7 @@ impl Control {
         self.send(&Request::Undo(stop(osd))).map(drop)
     }
 
-    /// For each OSD, where the disks are emulated.
+    /// The usage of each OSD's disk, where the disks are emulated.
     pub fn usage(&mut self) -> Result<Vec<Usage>> {
         self.send(&Request::Usage)
     }
@@ -161,7 +161,7 @@ impl Sandbox {
         }
     }
 
-    /// The one that `sprout sandbox up` keeps, if it is running.
+    /// The sandbox that `sprout sandbox up` keeps, if it is running.
     pub fn kept() -> Result<Option<Self>> {
         let folder = Folder::kept()?;
         if !folder.is_live() || !folder.info().exists() {

@@ -23,7 +23,7 @@ struct Machinery {
     daemons: Daemons,
     disks: Arc<[EmulatedDisk]>,
     mount: Option<BackgroundSession>,
-    /// Those who asked for the shutdown, and wait to hear that it is done.
+    /// The callers that asked for the shutdown, and wait to hear that it is done.
     mourners: Vec<UnixStream>,
 }
 

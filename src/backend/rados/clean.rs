@@ -15,7 +15,7 @@ use crate::sandbox::folder::{self, Folder};
 use anyhow::{Result, bail};
 
 struct ClusterCleaner {
-    /// The user's, or the kept sandbox's if one is up.
+    /// The user's cluster, or the kept sandbox's if one is up.
     cluster: Option<Cluster>,
     dead_sandboxes: Vec<Folder>,
     allow_changes: bool,
@@ -65,7 +65,7 @@ impl Cleaner for ClusterCleaner {
     }
 }
 
-/// Under the lock, so that no run starts in the meantime.
+/// Holds the lock while it removes, so that no run starts in the meantime.
 fn remove_all(cluster: &Cluster, listed: &[String], allow_changes: bool) -> Result<()> {
     let run = format!("{:08x}", rand::random::<u32>());
     let lease = Lease::take(cluster, &run)?;

@@ -51,7 +51,7 @@ impl ClientObjects<'_> {
         })
     }
 
-    /// The same with the cluster's health watched, for a cell that needs nothing else of the cluster.
+    /// Drives a cell that needs nothing of the cluster but a watch on its health.
     pub fn drive_watching(
         self,
         cluster: &Cluster,

@@ -163,7 +163,8 @@ impl Dataset for KeptPool<'_> {
     }
 }
 
-/// Records in the pool's metadata what this file may write, and returns that with what earlier ones did.
+/// Records in the pool's metadata what this file may write, and returns that with what earlier ones
+/// did.
 fn record_holdings(cluster: &Cluster, pool: &str, group: &Group) -> Result<Holdings> {
     let known =
         cluster.mon(json!({ "prefix": "osd pool application get", "pool": pool, "app": MARK }))?;

@@ -23,7 +23,7 @@ use crate::sandbox::gateway::GatewayUser;
 
 pub struct DataPools {
     session: ClusterSession,
-    /// They are keyed by their pools' names.
+    /// The checks, by their pools' names.
     checked: BTreeMap<String, Preflight>,
     /// No name is used twice, since a gateway may remember the pool that had it.
     count: usize,
@@ -92,7 +92,8 @@ impl DataPools {
         Ok(testbed)
     }
 
-    /// Makes it empty under its old name. CRUSH places a PG by its pool's id, so that is a fresh draw.
+    /// Makes it empty under its old name. CRUSH places a PG by its pool's id, so that is a fresh
+    /// draw.
     pub fn make_anew(&self, name: &str) -> Result<()> {
         let cluster = &self.session.cluster;
         let Preflight {

@@ -1,4 +1,5 @@
-//! Someone's pool as a workload. Nothing is written to the cluster, so a key that can only read will do.
+//! Someone's pool as a workload. Nothing is written to the cluster, so a key that can only read
+//! will do.
 
 use anyhow::{Context, Result};
 use futures_util::{StreamExt, stream};

@@ -120,8 +120,8 @@ impl<'a> CellRunner<'a, '_> {
         marks
     }
 
-    /// Objects that the last cell left torn or partly overwritten are written again. If that fails, their
-    /// reads count as failed, and it returns a mark.
+    /// Objects that the last cell left torn or partly overwritten are written again. If that fails,
+    /// their reads count as failed, and it returns a mark.
     fn load(&mut self, client: &WarmClient) -> Result<Option<Remark<Mark>>> {
         let objects = &mut self.prepared.objects;
         self.session.loading(|| {

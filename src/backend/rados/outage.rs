@@ -30,7 +30,7 @@ pub struct LostOsd {
     cluster: Cluster,
     /// If the run dies, the supervisor restarts the OSD when this closes.
     control: Control,
-    /// Whose recovery counts.
+    /// The pool whose recovery counts.
     pool: String,
     /// Whether any of that pool's PGs was on it.
     held_data: bool,
@@ -127,7 +127,7 @@ impl LostOsd {
         marks
     }
 
-    /// Its PGs still have to move back.
+    /// Restarts the OSD. Its PGs still have to move back afterwards.
     pub fn restart(mut self) -> Result<()> {
         self.control.restart_osd(self.osd)?;
         self.mark("osd in")?;

@@ -21,8 +21,8 @@ use crate::model::units::{Bytes, Seconds, Span};
 
 /// Stands for the id that a run draws when it starts.
 const RUN: &str = "RUNID";
-/// For the estimate only: how fast an OSD takes new data, and what making pools and calibrating
-/// take.
+/// These serve only the estimate: how fast an OSD takes new data, and what making pools and
+/// calibrating take.
 const LOADING_BYTES_PER_OSD_S: f64 = 20e6;
 const SETUP_S: Seconds = 45.0;
 const REDRAW_S: Seconds = 10.0;
@@ -79,7 +79,7 @@ pub fn of(groups: &[Group], options: &Options) -> Result<Preview> {
     Ok(Preview { text, refusal })
 }
 
-/// There is none if one of the layouts can run.
+/// Why the run is refused, unless one of the layouts can run.
 fn refusal(layouts: &[Preflight]) -> Option<anyhow::Error> {
     let error = |preflight: &Preflight| preflight.findings.require_no_errors().err();
     layouts.iter().map(error).collect::<Option<Vec<_>>>()?.pop()

@@ -31,8 +31,8 @@ fn raw_bytes(survey: &Survey, width: usize) -> u64 {
     fillable_bytes(class.failure_domains().into_values().collect(), width)
 }
 
-/// The report from before the objects were loaded lacks what others have written since, and a new one
-/// may lack those objects. So the lower of the two holds.
+/// The report from before the objects were loaded lacks what others have written since, and a new
+/// one may lack those objects. So the lower of the two holds.
 pub fn for_new_objects(session: &ClusterSession, preflight: &Preflight, job: &Job) -> Result<Room> {
     let profile = &job.point.campaign.profile;
     let layout = profile.layout();

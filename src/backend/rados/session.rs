@@ -25,7 +25,7 @@ use crate::sandbox::folder::Folder;
 pub struct ClusterSession {
     pub run: String,
     pub target: Target,
-    /// It is for commands. Load goes through connections of its own.
+    /// The connection for commands. Load goes through connections of its own.
     pub cluster: Cluster,
     lease: Lease,
     options: Options,
@@ -248,7 +248,7 @@ fn sandbox_for(profile: &Profile) -> Result<Sandbox> {
     new_sandbox(profile)
 }
 
-/// It ends with the run.
+/// Starts a sandbox that ends with the run.
 pub fn new_sandbox(profile: &Profile) -> Result<Sandbox> {
     let osd_count = profile.sandbox.osds().len();
     say!("init: starting a sandbox of {osd_count} OSDs");

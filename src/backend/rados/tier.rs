@@ -39,8 +39,8 @@ impl CacheTier {
         }
     }
 
-    /// Sent after the base pool is loaded, so that the tier starts clean. It then promotes whatever
-    /// is read, which fills it, until [`Self::policy_command`].
+    /// These commands follow the loading of the base pool, so that the tier starts clean. It then
+    /// promotes whatever is read, which fills it, until [`Self::policy_command`].
     pub fn attach_commands(&self) -> Vec<Value> {
         let base = &self.base_pool;
         let cache = &self.cache_pool;

@@ -19,7 +19,7 @@ const LOOK_EVERY_S: Seconds = 1.0;
 const SLOW_ANSWER_S: Seconds = 2.0;
 const MAX_EVENTS: usize = 100;
 
-/// Whose counters to read: the OSDs of `load` for their reads, those of `tier` for its hits.
+/// The OSDs whose counters are read: those of `load` for their reads, those of `tier` for its hits.
 #[derive(Default)]
 pub struct WatchedOsds {
     pub load: Vec<u32>,

@@ -34,7 +34,7 @@ pub fn parse_endpoints(urls: &[String]) -> Result<Vec<Endpoint>> {
     Ok(endpoints)
 }
 
-/// With the keys that the AWS tools would use.
+/// The server at these URLs, with the keys that the AWS tools would use.
 pub fn at_endpoints(urls: &[String], settings: S3Profile) -> Result<Arc<Server>> {
     let endpoints = parse_endpoints(urls)?;
     let aws = AwsProfile::load()?;
@@ -90,7 +90,7 @@ pub fn of_file(run: &CosbenchRun) -> Result<Arc<Server>> {
     Ok(Server::new(endpoints, settings, keys, region, ca_bundle.as_deref())?.into())
 }
 
-/// As in COSBench, one with no scheme is plain HTTP.
+/// As in COSBench, an endpoint with no scheme is plain HTTP.
 fn endpoint_of(storage: &S3Storage) -> Result<Endpoint> {
     let has_scheme = storage.endpoint.contains("://");
     let scheme = if has_scheme { "" } else { "http://" };
@@ -126,7 +126,8 @@ pub fn require_answers(server: &Arc<Server>) -> Result<()> {
     Ok(())
 }
 
-/// Against the first endpoint. Its dates have whole seconds, so this watches for one to change.
+/// The first endpoint's clock offset. Its dates have whole seconds, so this watches for one to
+/// change.
 pub fn clock_offset(server: &Arc<Server>, bucket: &str) -> Result<ClockOffset> {
     let client = client_of_one(server, 0);
     let read_clock = async || {

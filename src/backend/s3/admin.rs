@@ -14,7 +14,7 @@ use crate::experiment::job::Job;
 use crate::model::settings::Limits;
 use crate::model::units::{Seconds, Span};
 
-/// It is for a request with no object's bytes in it.
+/// The timeout of a request with no object's bytes in it.
 pub const SHORT_TIMEOUT_S: Seconds = 20.0;
 /// How many such requests to have on their way.
 pub const CONCURRENCY: usize = 24;
@@ -33,7 +33,7 @@ impl Admin {
         })
     }
 
-    /// The same for a layout's objects.
+    /// An admin for the objects of this job's layout.
     pub fn of_job(server: &Arc<Server>, job: &Job) -> Result<Self> {
         // Loading must not fail for a timeout that a campaign has set short on purpose.
         let usual_s = Limits::default().op_timeout_s(job.point.workload.largest_object());

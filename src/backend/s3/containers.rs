@@ -16,7 +16,7 @@ use crate::backend::s3::ownership::{BucketMark, COSBENCH};
 #[derive(Default)]
 struct Known {
     ours: HashSet<String>,
-    /// Held while a bucket is looked for, made or removed.
+    /// A lock for each bucket, held while it is looked for, made or removed.
     turns: HashMap<String, Arc<tokio::sync::Mutex<()>>>,
 }
 

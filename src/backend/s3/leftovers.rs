@@ -16,7 +16,7 @@ use crate::model::op::NEW_PREFIX;
 
 pub struct Leftovers(pub Vec<BucketMark>);
 
-/// The marks of those that are ours: with our mark, or with our name and nothing in them yet.
+/// The marks of the buckets that are ours: with our mark, or with our name and nothing in them yet.
 async fn marks_of(client: &Client, buckets: Vec<String>) -> Result<Vec<BucketMark>, Error> {
     let mark_of = async |bucket: String| {
         if let Some(mark) = BucketMark::read(client, &bucket).await? {
@@ -161,7 +161,7 @@ pub async fn delete_new_objects(client: &Client, bucket: &str) -> Result<()> {
     }
 }
 
-/// One that is absent is not foreign.
+/// An object that is absent is not foreign.
 async fn is_foreign(client: &Client, bucket: &str, key: &str) -> Result<bool, Error> {
     match client.ask(&S3Request::new(Method::HEAD, bucket, key)).await {
         Ok((reply, _)) => Ok(reply.header(MARK_HEADER).is_none()),
@@ -179,7 +179,7 @@ async fn delete_if_ours(client: &Client, bucket: &str, key: &str) -> Result<bool
     Ok(true)
 }
 
-/// One that another program has put in our bucket, among those whose key `matters`.
+/// Finds an object that another program has put in our bucket, among those whose key `matters`.
 pub async fn find_foreign_object(
     client: &Client,
     bucket: &str,

@@ -56,7 +56,8 @@ impl S3 {
         })
     }
 
-    /// There is none where the user names none, and the sandbox has the gateway. It contacts nothing.
+    /// The server that the user names, without contacting it. With none, the sandbox has the
+    /// gateway.
     fn users_server(&self, group: &Group) -> Result<Option<Arc<Server>>> {
         let urls = &self.options.access.endpoint;
         match &group.file {

@@ -42,7 +42,7 @@ pub fn content(object: ObjectId, version: u32) -> Content {
 /// How objects are read outside a cell.
 #[derive(Clone, Copy)]
 pub enum Reading {
-    /// So many bytes of each.
+    /// Reads this many bytes from the start of each object.
     Starts(u64),
     Whole,
     WholeOneByOne,
@@ -53,14 +53,14 @@ pub struct Objects {
     workload: Arc<Workload>,
     /// An object has none if it is not there, or not known to be whole.
     pub versions: Vec<Option<u32>>,
-    /// It has only the few objects that have any.
+    /// The count of failed writes, for the few objects that have any.
     failed_writes: HashMap<ObjectId, u32>,
     /// A COSBench file has these in place of the location's buckets.
     pub containers: Option<Arc<Containers>>,
 }
 
 impl Objects {
-    /// They are all there, in their first versions.
+    /// Objects that are all there, in their first versions.
     pub fn loaded(location: Location, workload: &Arc<Workload>) -> Self {
         Self {
             versions: vec![Some(0); workload.sizes.len()],
@@ -68,7 +68,7 @@ impl Objects {
         }
     }
 
-    /// None is written yet.
+    /// Objects of which none is written yet.
     pub fn new(location: Location, workload: &Arc<Workload>) -> Self {
         Self {
             location,
@@ -83,7 +83,7 @@ impl Objects {
         &self.location.buckets[number as usize % self.location.buckets.len()]
     }
 
-    /// One of ours has no slash, which some releases of D3N fail on.
+    /// Our own keys have no slash, which some releases of D3N fail on.
     pub fn key(&self, object: ObjectId) -> String {
         if let Some(listing) = &self.workload.existing {
             return listing.objects[object as usize].name.clone();
@@ -105,7 +105,7 @@ impl Objects {
         self.workload.sizes[object as usize]
     }
 
-    /// None for an object whose content is not known.
+    /// What a read of the object must bring, or None if its content is not known.
     pub fn expected(&self, object: ObjectId, range: Option<ByteRange>) -> Option<Expected> {
         Some(Expected {
             content: Some(content(object, self.versions[object as usize]?))
@@ -124,7 +124,7 @@ impl Objects {
         }
     }
 
-    /// The same for an operation on an object or a container that is known by its name.
+    /// The S3 operation on an object or a container that is known by its name.
     pub fn named_op(&self, op: &Op<Object>, named: &Named) -> S3Op {
         let seeded = Content(named.seed());
         let mut key = named.name.clone();
@@ -173,7 +173,6 @@ impl Objects {
         }
     }
 
-    /// It gives as many as there are, up to `count`.
     pub fn first_objects(&self, count: usize) -> Vec<ObjectId> {
         self.objects().take(count).collect()
     }

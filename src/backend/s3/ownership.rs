@@ -1,7 +1,7 @@
 //! How the buckets that sprout made are told from all others.
 //!
-//! Each has an empty object `.sprout`, whose metadata is a [`BucketMark`] as JSON in base 64. This is a
-//! stored format, as are the buckets' names.
+//! Each has an empty object `.sprout`, whose metadata is a [`BucketMark`] as JSON in base 64. This
+//! is a stored format, as are the buckets' names.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -27,14 +27,14 @@ const LEASE_S: Seconds = 300.0;
 #[derive(Clone, Deserialize, Serialize)]
 pub struct BucketMark {
     format: u32,
-    /// So that a copy of the bucket is not ours.
+    /// The mark names its bucket, so that a copy of the bucket is not ours.
     pub bucket: String,
     /// A run's id, or [`COSBENCH`].
     pub owner: String,
-    /// Only in a run's lease.
+    /// Only a run's lease has a holder.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub holder: Option<Holder>,
-    /// Since it was written, by the server's clock.
+    /// The time since the mark was written, by the server's clock.
     #[serde(skip)]
     pub age_s: Seconds,
 }
@@ -47,7 +47,8 @@ pub struct Holder {
     pub process: Process,
 }
 
-/// It ends in a checksum, which shows it to be ours in the moment before it is marked.
+/// The name ends in a checksum, which shows the bucket to be ours in the moment before it is
+/// marked.
 pub fn bucket_name(run: &str, number: usize) -> String {
     with_checksum(&format!("sprout-{run}-{number}"))
 }
@@ -82,7 +83,7 @@ impl BucketMark {
         }
     }
 
-    /// Such as `run 0badcafe (process 7 on lab1)`, if this is the lease of one that is alive.
+    /// Describes the run that holds this lease, if it is alive: `run 0badcafe (process 7 on lab1)`.
     pub fn live_run(&self) -> Option<String> {
         let holder = self.holder.as_ref()?;
         let is_alive = if holder.machine == this_machine() {
@@ -94,13 +95,13 @@ impl BucketMark {
         is_alive.then(|| format!("run {} (process {} on {host})", self.owner, process.id))
     }
 
-    /// One of a later format is left to the sprout that wrote it.
+    /// A mark of a later format is left to the sprout that wrote it.
     fn parse(header: &str, bucket: &str) -> Option<Self> {
         let mark: Self = serde_json::from_slice(&STANDARD.decode(header).ok()?).ok()?;
         Some(mark).filter(|mark| mark.format == FORMAT && mark.bucket == bucket)
     }
 
-    /// None for a bucket that is absent or not ours.
+    /// Returns None for a bucket that is absent or not ours.
     pub async fn read(client: &Client, bucket: &str) -> Result<Option<Self>, Error> {
         let reply = match client
             .ask(&S3Request::new(Method::HEAD, bucket, MARK_KEY))

@@ -29,7 +29,7 @@ fn describe_buckets(group: &Group) -> String {
     )
 }
 
-/// With no server, it is for the sandbox's gateway.
+/// With no server, the preview is for the sandbox's gateway.
 pub fn of(groups: &[Group], server: Option<&Arc<Server>>) -> Result<Preview> {
     let mut text = match server {
         Some(server) => format!("\nRequests go to {}.\n", server.name()),

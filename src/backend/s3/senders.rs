@@ -42,8 +42,8 @@ impl Senders {
                 .writing_in(profile.layout().storage_class()),
             lag_ns: AtomicU64::new(0),
         };
-        // A thread that only waits for answers may as well read them. One that spins before each arrival,
-        // or serves hits from its memory, has no time for connections.
+        // A thread that only waits for answers may as well read them. One that spins before each
+        // arrival, or serves hits from its memory, has no time for connections.
         let is_open_loop = job.point.workload.is_open_loop();
         let is_busy = is_open_loop || job.needs().cache == Some(CacheLocation::ClientMemory);
         Ok(Self {
@@ -58,7 +58,7 @@ impl Senders {
         })
     }
 
-    /// They take turns.
+    /// The senders take the work in turn.
     pub fn spawn<F>(&mut self, work: impl FnOnce(SharedClient) -> F)
     where
         F: Future<Output = ()> + Send + 'static,

@@ -44,7 +44,8 @@ enum Gateway {
     Local(Box<dyn LocalGateway>),
 }
 
-/// Such a server's CPU time follows from the strategy, and cannot be told from other programs'.
+/// A server on this machine takes CPU time that follows from the strategy, and cannot be told from
+/// other programs'.
 pub fn ignore_outside_load(server: &Server, measurement: &mut Measurement) {
     if let Some(host) = &mut measurement.host
         && server.is_on_this_machine()
@@ -124,7 +125,7 @@ impl ServerSession {
         Ok(testbed)
     }
 
-    /// They are the run's alone.
+    /// Makes buckets that are the run's alone.
     pub fn create_buckets(
         &self,
         admin: &Admin,
@@ -179,8 +180,8 @@ impl ServerSession {
         outcome.context("the work did not run")?
     }
 
-    /// Watches the cluster while `drive` runs the cell. That starts the cell's clock, with a lead, when all
-    /// is ready.
+    /// Watches the cluster while `drive` runs the cell. That starts the cell's clock, with a lead,
+    /// when all is ready.
     pub fn watching(
         &self,
         job: &Job,

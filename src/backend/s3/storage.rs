@@ -1,5 +1,5 @@
-//! Whether a server really has a layout's placement target and storage class. One that it lacks makes
-//! the layout [`Unfit`].
+//! Whether a server really has a layout's placement target and storage class. One that it lacks
+//! makes the layout [`Unfit`].
 
 use anyhow::{Context, Result};
 use http::StatusCode;
@@ -11,8 +11,8 @@ use super::ownership::BucketMark;
 use crate::error::{Unfit, bad_input, excerpt, require};
 use crate::model::op::NEW_PREFIX;
 
-/// It tries the marked bucket's name, and leaves no bucket. A server that takes any target would give
-/// every layout the same storage, unnoticed.
+/// It tries the marked bucket's name, and leaves no bucket. A server that takes any target would
+/// give every layout the same storage, unnoticed.
 pub async fn require_target(client: &Client, mark: &BucketMark, target: &str) -> Result<()> {
     let has = async |target: &str| match mark.create_bucket(client, Some(target)).await {
         Ok(()) => remove_bucket(client, mark).await.map(|_| Ok(())),
@@ -41,7 +41,8 @@ pub async fn require_target(client: &Client, mark: &BucketMark, target: &str) ->
     }
 }
 
-/// The client must write in this class. Some servers take any class and ignore it, so it is read back.
+/// The client must write in this class. Some servers take any class and ignore it, so it is read
+/// back.
 pub async fn require_storage_class(client: &Client, bucket: &str, class: &str) -> Result<()> {
     let key = format!("{NEW_PREFIX}class");
     let reason = match client.put(bucket, &key, Contents::Zeros, 1).await {

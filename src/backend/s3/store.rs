@@ -31,7 +31,7 @@ use crate::model::remark::Mark;
 use crate::model::units::Seconds;
 use crate::strategy::{CacheLocation, Held};
 
-/// So many wrong objects are named.
+/// At most this many wrong objects are named.
 const MAX_CORRUPT: usize = 5;
 /// Up to this size, checking takes less than handing the bytes to another thread.
 const INLINE_BYTES: u64 = 64 << 10;
@@ -69,7 +69,7 @@ struct Report {
     step: Step,
     at: Seconds,
     result: Result<Finished, Error>,
-    /// It is there if the object was corrupt.
+    /// The object's key, if it was corrupt.
     key: Option<String>,
 }
 
@@ -77,7 +77,7 @@ struct Report {
 struct Slot {
     object: ObjectId,
     range: Option<ByteRange>,
-    /// They are from client memory, or from the server for a cache to take.
+    /// The bytes from client memory, or from the server for a cache to take.
     bytes: Option<Arc<Vec<u8>>>,
     is_fetched: bool,
     first_byte_at: Seconds,
@@ -89,9 +89,10 @@ struct S3Store<'a> {
     objects: &'a mut Objects,
     senders: Senders,
     pacer: Pacer<Report>,
-    /// It is for a request and all of its body. As in COSBench, a file's requests end only on silence.
+    /// The timeout of a request and all of its body. As in COSBench, a file's requests end only on
+    /// silence.
     timeout: Option<Duration>,
-    /// There is none where this client has no cache.
+    /// The size of this client's cache, if it has one.
     budget_bytes: Option<u64>,
     memory: HashMap<ObjectId, Arc<Vec<u8>>>,
     slots: Vec<Slot>,

@@ -1,4 +1,5 @@
-//! A COSBench file on the simulator. Its objects, its queues and its clock go on from stage to stage.
+//! A COSBench file on the simulator. Its objects, its queues and its clock go on from stage to
+//! stage.
 
 use std::cell::RefCell;
 use std::sync::LazyLock;

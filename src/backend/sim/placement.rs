@@ -20,7 +20,7 @@ pub fn place(key: u64, node_count: usize, count: usize, nodes: &mut Vec<u32>) {
 #[derive(Clone, Copy, Default)]
 pub struct Placement {
     pub seed: u64,
-    /// None where each object is placed by itself.
+    /// The number of PGs, or None where each object is placed by itself.
     pub pg_count: Option<u32>,
 }
 

@@ -23,12 +23,12 @@ pub fn has_partial_reads(settings: &Sim) -> bool {
 
 pub struct Primaries {
     queues: usize,
-    /// For each queue of each node.
+    /// When each queue of each node is next free.
     free_at: Vec<Seconds>,
 }
 
 impl Primaries {
-    /// None where the settings leave them out.
+    /// Returns None where the settings leave primaries out.
     pub fn new(settings: &Sim, node_count: usize) -> Option<Self> {
         let has_one_queue = settings.release.unwrap_or(DEFAULT_RELEASE) >= ONE_QUEUE_RELEASE;
         let queues = if has_one_queue { PG_LOCKS } else { QUEUES };

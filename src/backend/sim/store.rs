@@ -36,9 +36,9 @@ struct UnderWay {
 pub struct SimStore<'a, 'chunk_map> {
     cluster: &'a RefCell<SimCluster<'chunk_map>>,
     events: EventQueue<Pending>,
-    /// Where other clients share the cluster.
+    /// This client's turn, where other clients share the cluster.
     turn: Option<Turn<'a>>,
-    /// With workers, it is when the client has dealt with the reads that have come back.
+    /// When a client with workers has dealt with the reads that have come back.
     pub client_free_at: Option<Seconds>,
 }
 

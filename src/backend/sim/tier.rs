@@ -30,7 +30,7 @@ pub struct TierModel {
     recency: Recency,
     /// For each object: the last hit-set period that saw it, and how many in a row did.
     seen: Vec<(i64, u32)>,
-    /// One for each fast OSD. Empty where promotion is not throttled.
+    /// A throttle for each fast OSD, or none where promotion is not throttled.
     throttles: Vec<Throttle>,
     random: Random,
     pub hits: u64,
@@ -90,7 +90,7 @@ impl TierModel {
         self.throttles[primary].allows(now, chunk_map.bytes(object), self.random.random())
     }
 
-    /// False for an object larger than the tier.
+    /// Returns false for an object larger than the tier.
     pub fn insert(&mut self, chunk_map: &ChunkMap, object: ObjectId) -> bool {
         let fits = chunk_map.bytes(object) <= self.budget_bytes;
         if fits && !self.recency.touch(object) {

@@ -24,7 +24,7 @@ impl Turns {
         }
     }
 
-    /// None for a client that is alone.
+    /// A client that is alone needs no turn.
     pub fn of(&self, client: usize) -> Option<Turn<'_>> {
         (self.due_at.len() > 1).then_some(Turn {
             turns: self,

@@ -9,7 +9,7 @@ use std::ffi::c_int;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-/// It looks ten times within a timeout, but within these limits.
+/// The thread looks ten times within a timeout, but its pauses stay within these limits.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
 const LONGEST_PAUSE: Duration = Duration::from_millis(100);
 
@@ -29,7 +29,7 @@ unsafe impl Send for InFlight {}
 
 pub struct Deadlines {
     timeout: Duration,
-    /// By the address of their completion.
+    /// The operations in flight, by the address of their completion.
     operations: Mutex<HashMap<usize, InFlight>>,
 }
 
@@ -73,7 +73,7 @@ impl Deadlines {
         self.operations().remove(&completion.addr());
     }
 
-    /// Each then ends with ECANCELED, through its callback.
+    /// Each late operation then ends with ECANCELED, through its callback.
     fn cancel_late(&self) {
         let now = Instant::now();
         for operation in self.operations().values() {

@@ -62,7 +62,7 @@ pub fn ceph_version() -> Option<String> {
 /// A cluster handle.
 pub struct Rados {
     handle: rados_t,
-    /// Where the timeouts of reads and writes are kept here, and not by librados.
+    /// This is set if the timeouts of reads and writes are kept here, and not by librados.
     deadlines: OnceLock<Arc<Deadlines>>,
 }
 
@@ -147,7 +147,7 @@ impl Rados {
         check(unsafe { rados_connect(self.handle) }).map(drop)
     }
 
-    /// For a handle on which librados has no timeout. It does not cover listing.
+    /// Times out reads and writes on a handle where librados does not. It does not cover listing.
     pub fn keep_deadlines(&self, timeout: Duration) {
         self.deadlines.get_or_init(|| Deadlines::start(timeout));
     }

@@ -43,14 +43,14 @@ pub enum Operation {
         offset: u64,
         hint: ReadHint,
     },
-    /// The same, and fetches the length that `WriteWithLength` recorded.
+    /// Reads, and fetches the length that `WriteWithLength` recorded.
     ReadWithLength {
         into: Buffer,
         offset: u64,
     },
     /// Replaces the object.
     Write(Arc<Buffer>),
-    /// The same, and records a length beside it in one step.
+    /// Replaces the object, and records a length beside it in one step.
     WriteWithLength {
         bytes: Arc<Buffer>,
         length: u64,
@@ -109,7 +109,8 @@ unsafe fn take_recorded_length(attributes: rados_xattrs_iter_t, code: c_int) -> 
     }
     let (mut name, mut value, mut bytes) = (null(), null(), 0);
     let mut length = None;
-    // SAFETY: a name that is not null is a C string, and its value has so many bytes, until the next call.
+    // SAFETY: a name that is not null is a C string, and its value has so many bytes, until the
+    // next call.
     unsafe {
         while code >= 0
             && rados_getxattrs_next(attributes, &mut name, &mut value, &mut bytes) == 0
@@ -169,14 +170,16 @@ extern "C" fn complete<F: FnOnce(Completion)>(
 ///
 /// # Safety
 ///
-/// The handles and the name must be live, and `pending` must stay so until the completion's callback.
+/// The handles and the name must be live, and `pending` must stay so until the completion's
+/// callback.
 unsafe fn send<F>(
     pending: *mut Pending<F>,
     io: rados_ioctx_t,
     name: *const c_char,
     completion: rados_completion_t,
 ) -> c_int {
-    // SAFETY: librados copies what is written, and writes only into the buffers and fields of `pending`.
+    // SAFETY: librados copies what is written, and writes only into the buffers and fields of
+    // `pending`.
     unsafe {
         let bytes_read = &raw mut (*pending).bytes_read;
         let read_into = |into: &mut Buffer, offset: u64| {
@@ -384,7 +387,7 @@ impl Pool {
         }
     }
 
-    /// The same as a future. Dropping it does not cancel the operation.
+    /// Submits the operation and returns a future. Dropping that does not cancel the operation.
     pub fn run(
         &self,
         address: Address<'_>,

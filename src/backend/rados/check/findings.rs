@@ -27,7 +27,7 @@ pub struct Findings {
     pub warnings: Vec<String>,
     /// These are warnings too, and the report gives them as doubts.
     pub doubts: Vec<String>,
-    /// These are made only under the opt-in.
+    /// These changes are made only under the opt-in.
     pub changes: Vec<SettingChange>,
     /// Whether to empty the OSDs' caches before each cell, which also needs the opt-in.
     pub drops_caches: bool,

@@ -73,7 +73,7 @@ impl Preflight {
     }
 }
 
-/// The same as [`check_sandbox`] for each layout of each group that has cells left.
+/// Runs [`check_sandbox`] for each layout of each group that has cells left.
 pub fn check_sandboxes(groups: &[Group], required_by: fn(&Group) -> RequiredPools) -> Result<()> {
     for group in groups.iter().filter(|group| !group.jobs.is_empty()) {
         for part in group.by_layout() {

@@ -22,14 +22,14 @@ pub struct Gathered {
     pub pool: Option<Place>,
     pub fetched: Vec<Chunk>,
     pub cached: Option<Arc<CachedObject>>,
-    /// When the last of it was at hand.
+    /// When the last of the bytes was at hand.
     pub at: Instant,
 }
 
 pub struct Assembled {
     /// The object whole, or as its k data chunks. For a range, only parts of those.
     pub chunks: Result<Vec<Chunk>, Failure>,
-    /// After decoding, and before the check.
+    /// When the bytes were decoded, which is before they are checked.
     pub usable_at: Instant,
 }
 

@@ -1,7 +1,7 @@
 //! Objects that are known by their names, in the (n,k) pool. A container is a namespace.
 //!
-//! This layout is a stored format, since a COSBench file's data outlives the run that prepared it. An
-//! object's first 16 MiB are the RADOS object of its name, and segment i is `<name>\x1f<i>`. The
+//! This layout is a stored format, since a COSBench file's data outlives the run that prepared it.
+//! An object's first 16 MiB are the RADOS object of its name, and segment i is `<name>\x1f<i>`. The
 //! first one that is short is the last. Each has the whole object's length in an attribute, unless
 //! every reader knows that anyway.
 
@@ -43,7 +43,7 @@ pub struct Holdings {
 }
 
 impl Holdings {
-    /// The same after this workload has written there.
+    /// What the pool may hold after this workload has written there.
     pub fn after(self, workload: &Workload) -> Self {
         let operations = || {
             workload
@@ -72,7 +72,7 @@ pub struct Finished {
 pub struct NamedObjects {
     pub pools: Arc<ObjectPools>,
     pub holdings: Holdings,
-    /// It is the (n,k) pool over a connection on which listings time out, for a cell that has any.
+    /// The (n,k) pool over a connection on which listings time out, for a cell that has any.
     pub listed: Option<Pool>,
 }
 
@@ -200,7 +200,8 @@ impl NamedObjects {
         }
     }
 
-    /// Each segment is checked while the next is on its way, and the last after the clock has stopped.
+    /// Each segment is checked while the next is on its way, and the last after the clock has
+    /// stopped.
     async fn finish_read(
         &self,
         ticket: Ticket,

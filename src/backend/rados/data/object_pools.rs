@@ -54,11 +54,11 @@ pub fn failure(errno: Errno) -> Failure {
 
 pub struct ObjectPools {
     pub chunk_map: Arc<ChunkMap>,
-    /// Each is open over every connection.
+    /// Each pool is open over every connection.
     pools: BTreeMap<Place, Vec<Pool>>,
     /// The name of the (n,k) pool.
     pub base_name: String,
-    /// With it, the objects are someone else's and have the names that it lists.
+    /// The listing that names the objects, if they are someone else's.
     pub existing: Option<Arc<Listing>>,
     pub placement: Placement,
     pub(super) segment_bytes: u64,
@@ -102,7 +102,7 @@ impl ObjectPools {
         })
     }
 
-    /// For a pool whose objects are never cut into segments or chunks by this type.
+    /// Opens one pool, whose objects are never cut into segments or chunks by this type.
     pub fn of_one_pool(connections: &Connections, name: &str, workload: &Workload) -> Result<Self> {
         let Code { n, k } = Code::default();
         Ok(Self {
@@ -390,7 +390,7 @@ impl ObjectPools {
         }
     }
 
-    /// Whether they are gone.
+    /// Returns whether the parts are gone.
     pub(super) async fn remove(&self, object: ObjectId, sources: Vec<Part>) -> bool {
         let result = self
             .on_each_segment(object, sources, || Operation::Remove)

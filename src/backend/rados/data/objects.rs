@@ -38,7 +38,7 @@ use crate::model::units::Seconds;
 /// serve once the primary has renewed their read leases, which by default it does every 8 s.
 const REPLICAS_SERVE_AFTER: Duration = Duration::from_secs(9);
 
-/// Enough for nearly every OSD to be the primary of one.
+/// This many objects are enough for nearly every OSD to be the primary of one.
 const SPREADING_OBJECTS_PER_OSD: usize = 8;
 const SPREADING_BYTES: u64 = 4096;
 const SPREADING_CONCURRENCY: usize = 32;
@@ -229,13 +229,13 @@ impl Objects {
         self.runtime.block_on(self.pools.unload(&held));
     }
 
-    /// For when the size-1 pool is to go for good.
+    /// Deletes the chunks and stops using the size-1 pool, which is to go for good.
     pub fn unload_chunks(&mut self) {
         self.unload(Place::Chunks);
         self.places.retain(|&place| place != Place::Chunks);
     }
 
-    /// For after pools were made anew under their old names.
+    /// Opens the pools again after they were made anew under their old names.
     pub fn reopen_pools(&mut self) -> Result<()> {
         self.first_loaded_at = None;
         self.connections.catch_up()?;

@@ -117,7 +117,7 @@ impl Placement {
         chunk_map
     }
 
-    /// The same on nodes with the table's service times. It has all of the nodes, or none.
+    /// The chunk map on nodes with the table's service times. Either all nodes have times, or none.
     pub fn calibrated_chunk_map(
         &self,
         sizes: &[u64],
@@ -175,7 +175,7 @@ mod tests {
     use rand::RngExt;
     use rand::seq::IndexedRandom;
 
-    /// With gaps. The chunk pool never reaches the last.
+    /// The ids have gaps. The chunk pool never reaches the last OSD.
     const OSDS: [u32; 8] = [0, 1, 3, 4, 7, 8, 9, 12];
 
     fn random_map(random: &mut seed::Random, osds: &[u32], pgs: usize, width: usize) -> PgMap {

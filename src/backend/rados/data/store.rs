@@ -30,16 +30,17 @@ use crate::model::remark::{Mark, Remark};
 use crate::model::units::Seconds;
 use crate::strategy::Held;
 
-/// So many wrong or missing objects are named.
+/// At most this many wrong or missing objects are named.
 const MAX_DAMAGE: usize = 5;
-/// Up to this size, making, decoding and checking take less than handing the bytes to another thread.
+/// Up to this size, making, decoding and checking take less than handing the bytes to another
+/// thread.
 const INLINE_BYTES: u64 = 64 << 10;
 
 enum Report {
     /// An event, and the bytes that it brings.
     Event(Event, Vec<Chunk>),
-    /// It comes straight from librados. For most named objects it is all there is, so they need no task
-    /// of tokio's, whose waking costs a system call.
+    /// It comes straight from librados. For most named objects it is all there is, so they need no
+    /// task of tokio's, whose waking costs a system call.
     FirstStep(Ticket, NamedOp, Completion),
 }
 
@@ -168,7 +169,7 @@ impl<'a> RadosStore<'a> {
         }
     }
 
-    /// The same for a step that brings no bytes.
+    /// A reporter for a step that brings no bytes.
     fn write_reporter(
         &self,
         ticket: Ticket,

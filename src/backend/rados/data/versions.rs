@@ -17,7 +17,8 @@ use crate::model::seed;
 pub type ObjectVersions = HashMap<(Place, ObjectId), u32>;
 
 pub struct CellVersions<'a> {
-    /// They outlast the cell. An object that it leaves out of them is loaded again before the next.
+    /// The versions that outlast the cell. An object that it leaves out of them is loaded again
+    /// before the next.
     lasting: &'a mut ObjectVersions,
     /// Every later read must give what this cell has written, wherever it reads from.
     written: HashMap<ObjectId, u32>,
@@ -50,7 +51,8 @@ impl<'a> CellVersions<'a> {
         }
     }
 
-    /// Returns the new version. Until the write stands, the places hold none that is known to be whole.
+    /// Returns the new version. Until the write stands, the places hold none that is known to be
+    /// whole.
     pub fn begin_write(&mut self, object: ObjectId, places: &[Place]) -> u32 {
         let mut newest = self.written.get(&object).copied();
         for &place in places {

@@ -91,7 +91,7 @@ impl Blueprint {
         self.pools.iter().find(|pool| pool.role == role)
     }
 
-    /// All but the tier's cache, which is made anew for each cell.
+    /// All pools but the tier's cache, which is made anew for each cell.
     pub fn lasting_pools(&self) -> Vec<PoolPlan> {
         self.pools
             .iter()
@@ -128,7 +128,8 @@ impl Blueprint {
         )
     }
 
-    /// The same for strategies that cannot run, whichever pools they need.
+    /// Skips strategies that cannot run, whichever pools they need. Returns a warning, or gives the
+    /// reason back if no strategy would be left.
     pub fn skip(&mut self, mut users: Vec<StrategyName>, reason: String) -> Result<String, String> {
         users.retain(|&user| self.why_skipped(user).is_none());
         if self.skipped.len() + users.len() >= self.strategies.len() {

@@ -18,9 +18,10 @@ use anyhow::Result;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-/// For PGs to become clean again. If they stay degraded, the work goes ahead and is marked.
+/// The wait for PGs to become clean again. If they stay degraded, the work goes ahead and is
+/// marked.
 const CLEAN_PATIENCE: Duration = Duration::from_secs(45);
-/// For the balancer to finish, and for other pools' backfill to end.
+/// The longest wait for the balancer to finish, and for other pools' backfill to end.
 const LONGEST_WAIT: Duration = Duration::from_secs(900);
 /// What the balancer's turn may take beyond its interval.
 const TURN_SLACK: Duration = Duration::from_secs(10);
@@ -28,9 +29,9 @@ const TURN_SLACK: Duration = Duration::from_secs(10);
 pub struct PgTracker {
     cluster: Cluster,
     settings: profile::Cluster,
-    /// None where the balancer is off.
+    /// The time between the balancer's turns, or None where it is off.
     balancer_interval: Option<Duration>,
-    /// By pool, as of `epoch`.
+    /// Each pool's map, as of `epoch`.
     maps: BTreeMap<String, PgMap>,
     epoch: u64,
     /// When the maps were last seen to have changed.
@@ -56,7 +57,7 @@ impl PgTracker {
         }
     }
 
-    /// As of the last look.
+    /// The pool's map as of the last look.
     pub fn map(&self, pool: &str) -> Option<&PgMap> {
         self.maps.get(pool)
     }
@@ -70,7 +71,7 @@ impl PgTracker {
         self.are_clean && !self.others_keep_moving
     }
 
-    /// For after trouble that may have left the maps as they were, such as an OSD's restart.
+    /// Forgets that the pools were clean. Trouble such as an OSD's restart may not change the maps.
     pub fn doubt_cleanness(&mut self) {
         self.are_clean = false;
     }

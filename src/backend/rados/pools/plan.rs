@@ -81,7 +81,7 @@ pub struct RequiredPools {
     pub pools: BTreeMap<Role, RequiredPool>,
     /// How many objects the tier will hold.
     pub tier_objects: u64,
-    /// All of the campaign's, including those that a resumed run has finished.
+    /// All of the campaign's strategies, including those that a resumed run has finished.
     pub strategies: Vec<StrategyName>,
     pub beside: OtherLayouts,
     /// Whether the (n,k) pool must take writes of a range.
@@ -125,8 +125,8 @@ fn power_of_two_below(count: u64) -> u32 {
     1 << count.clamp(1, 1 << 15).ilog2()
 }
 
-/// For a size-1 pool: enough PGs that every OSD but a light one can expect six, and so all but
-/// surely gets one.
+/// The PGs that a size-1 pool needs for every OSD but a light one to expect six, and so all but
+/// surely get one.
 fn pgs_to_reach_all(class: &Class) -> u32 {
     let weights = class
         .members

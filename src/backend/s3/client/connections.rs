@@ -144,7 +144,7 @@ impl Loan<'_> {
         &mut self.connection.sender
     }
 
-    /// Once the answer has been read to its end.
+    /// Call this only once the answer has been read to its end.
     pub fn give_back(self) {
         self.lender.idle().push(self.connection);
     }

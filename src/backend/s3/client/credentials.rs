@@ -15,7 +15,7 @@ pub struct Keys {
     pub access_key: String,
     pub secret_key: String,
     pub session_token: Option<String>,
-    /// Where they were found, for messages.
+    /// Where the keys were found, for messages.
     pub origin: String,
 }
 
@@ -26,7 +26,7 @@ pub struct AwsProfile {
     files: [PathBuf; 2],
 }
 
-/// None for one that is unset or empty.
+/// An environment variable's value, unless it is unset or empty.
 pub fn variable(name: &str) -> Option<String> {
     let value = std::env::var(name).ok()?;
     Some(value.trim().to_owned()).filter(|value| !value.is_empty())
@@ -92,7 +92,7 @@ impl AwsProfile {
         Some(Path::new(&path).to_owned())
     }
 
-    /// The environment's come first.
+    /// Keys in the environment come before the profile's.
     pub fn keys(&self) -> Result<Keys> {
         let access_key = variable("AWS_ACCESS_KEY_ID");
         let secret_key = variable("AWS_SECRET_ACCESS_KEY");

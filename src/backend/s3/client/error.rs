@@ -37,7 +37,7 @@ pub enum Error {
 #[derive(Debug)]
 pub struct Refusal {
     pub status: StatusCode,
-    /// Empty where the answer has none, as that to a HEAD never does.
+    /// S3's error code. It is empty where the answer has none, as that to a HEAD never does.
     pub code: String,
     /// The server's clock less ours.
     pub clock_offset_s: Option<Seconds>,
@@ -98,7 +98,7 @@ impl Error {
 }
 
 impl Refusal {
-    /// Such as `503 SlowDown`.
+    /// The status and the code, such as `503 SlowDown`.
     fn name(&self) -> String {
         let name = format!("{} {}", self.status.as_u16(), self.code);
         name.trim_end().to_owned()

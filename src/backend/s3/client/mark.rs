@@ -1,4 +1,5 @@
-//! The header that every object of sprout's has. It marks the object as ours, and says how to check it.
+//! The header that every object of sprout's has. It marks the object as ours, and says how to check
+//! it.
 //!
 //! Its value is `seeded` or `zeros`, and from 0.1.3 on a space and the object's length. This is a
 //! stored format.

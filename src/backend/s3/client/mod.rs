@@ -31,7 +31,7 @@ use self::reply::Reply;
 use self::request::S3Request;
 use self::server::Server;
 
-/// Before each further try of a request that is not measured.
+/// The pause before each further try of a request that is not measured.
 const PAUSES: [Duration; 4] = [
     Duration::from_millis(50),
     Duration::from_millis(200),
@@ -54,11 +54,11 @@ pub struct Client {
     connections: Vec<Connections>,
     turn: AtomicUsize,
     purpose: Purpose,
-    /// It limits silence: while a request is sent, a wait for a connection included, and before each
-    /// piece of its answer.
+    /// It limits silence: while a request is sent, a wait for a connection included, and before
+    /// each piece of its answer.
     timeout: Duration,
     retries: AtomicU64,
-    /// Objects are written with it.
+    /// The storage class that objects are written with.
     storage_class: Option<String>,
 }
 
@@ -103,7 +103,8 @@ impl Client {
         self.retries.load(Ordering::Relaxed)
     }
 
-    /// This is called before its runtime stands still, since nothing would then notice a server closing one.
+    /// This is called before its runtime stands still, since nothing would then notice a server
+    /// closing one.
     pub fn close_idle(&self) {
         for connections in &self.connections {
             connections.close_idle();
@@ -147,7 +148,7 @@ impl Client {
         self.ask_for(self.purpose, call).await
     }
 
-    /// The same for a call whose purpose is not the client's own.
+    /// Sends a call whose purpose is not the client's own, and returns the answer with its text.
     pub async fn ask_for(
         &self,
         purpose: Purpose,

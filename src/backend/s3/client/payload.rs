@@ -65,7 +65,7 @@ impl Payload {
 pub struct Progress(Option<Arc<AtomicBool>>);
 
 impl Progress {
-    /// Since this was last asked.
+    /// Whether any bytes have gone out since this was last asked.
     pub fn has_moved(&self) -> bool {
         let flag = self.0.as_ref();
         flag.is_some_and(|flag| flag.swap(false, Ordering::Relaxed))

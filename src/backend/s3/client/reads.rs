@@ -17,11 +17,11 @@ use crate::model::range::ByteRange;
 /// What a read must bring.
 #[derive(Clone, Copy)]
 pub struct Expected {
-    /// With none, only the length is checked.
+    /// The content to compare with. With none, only the length is checked.
     pub content: Option<Content>,
-    /// With none, the object must have the length that its mark records.
+    /// The object's length. With none, it must have the length that its mark records.
     pub object_bytes: Option<u64>,
-    /// With none, all of the object is read.
+    /// The range to read. With none, all of the object is read.
     pub range: Option<ByteRange>,
     /// Whether a cache may want the bytes. Otherwise each piece goes once it is checked.
     pub keeps_bytes: bool,

@@ -19,7 +19,7 @@ const MAX_TEXT_BYTES: usize = 16 << 20;
 pub struct Reply<'a> {
     head: Parts,
     body: Incoming,
-    /// None once the body has ended.
+    /// The connection, until the body has ended.
     loan: Option<Loan<'a>>,
     is_reusable: bool,
     timeout: Duration,
@@ -61,7 +61,7 @@ impl<'a> Reply<'a> {
         Some(time.duration_since(UNIX_EPOCH).ok()?.as_secs_f64())
     }
 
-    /// Before any of it is read. None where the server has not said.
+    /// The body's length, if the server has said it. Ask before any of the body is read.
     pub fn body_bytes(&self) -> Option<u64> {
         self.body.size_hint().exact()
     }

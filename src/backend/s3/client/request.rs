@@ -6,7 +6,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::payload::Payload;
 
-/// All but the characters that SigV4 leaves as they are.
+/// SigV4 percent-encodes these characters in a value.
 const IN_VALUES: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
     .remove(b'.')
@@ -16,9 +16,9 @@ const IN_KEYS: &AsciiSet = &IN_VALUES.remove(b'/');
 
 pub struct S3Request<'a> {
     pub method: Method,
-    /// Empty for a call to the service itself.
+    /// The bucket is empty for a call to the service itself.
     pub bucket: &'a str,
-    /// Empty for a call to the bucket itself.
+    /// The key is empty for a call to the bucket itself.
     pub key: &'a str,
     /// It is kept in the order of the names, as a signature needs it.
     query: Vec<(&'static str, &'a str)>,

@@ -1,7 +1,7 @@
 //! AWS Signature Version 4, in headers, so that no server's log has a URL that could be used again.
 //!
-//! aws-sigv4 derives the day's key for every request, and took a ninth of a small read's CPU time. It
-//! stays as the oracle of this file's test.
+//! aws-sigv4 derives the day's key for every request, and took a ninth of a small read's CPU time.
+//! It stays as the oracle of this file's test.
 
 use std::borrow::Cow;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -25,7 +25,7 @@ const UNSIGNED: &str = "UNSIGNED-PAYLOAD";
 /// What all requests of one second share.
 struct Stamp {
     second: u64,
-    /// Such as `20260102T030405Z`.
+    /// The time as SigV4 writes it, such as `20260102T030405Z`.
     time: String,
     scope: String,
     key: hmac::Key,
@@ -91,7 +91,8 @@ impl Signer {
         last.insert(stamp.into()).clone()
     }
 
-    /// It has no body yet. `subdomain` is the bucket, where that goes in the host's name.
+    /// A signed request with no body yet. `subdomain` is the bucket, where that goes in the host's
+    /// name.
     pub fn request(
         &self,
         call: &S3Request<'_>,

@@ -18,7 +18,7 @@ type Script = fn(&str, &mut dyn Read) -> (u16, &'static str);
 
 struct Scripted {
     url: String,
-    /// The first line of each.
+    /// The first line of each request.
     requests: Arc<Mutex<Vec<String>>>,
 }
 
@@ -66,7 +66,7 @@ fn answer(mut stream: &TcpStream, script: Script, requests: &Mutex<Vec<String>>)
     )
 }
 
-/// With parts of 64 MiB.
+/// Writes an object, with parts of 64 MiB.
 fn put(servers: &[&Scripted], purpose: Purpose, bytes: u64) -> Result<(), Error> {
     let keys = Keys {
         access_key: "a".to_owned(),

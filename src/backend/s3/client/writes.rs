@@ -16,7 +16,8 @@ const STORAGE_CLASS: &str = "x-amz-storage-class";
 const MAX_PARTS: u64 = 10_000;
 const PARTS_AT_ONCE: usize = 4;
 
-/// The parts of an object that is larger than `part_bytes`. They grow where there would be too many.
+/// The parts of an object that is larger than `part_bytes`. They grow where there would be too
+/// many.
 fn parts(object_bytes: u64, part_bytes: u64) -> impl Iterator<Item = Range<u64>> {
     let part_bytes = part_bytes.max(object_bytes.div_ceil(MAX_PARTS));
     (0..object_bytes.div_ceil(part_bytes))

@@ -19,7 +19,7 @@ pub fn all<'a>(node: Node<'a, 'a>, name: &'a str) -> impl Iterator<Item = Node<'
         .filter(move |inner| inner.tag_name().name() == name)
 }
 
-/// Of the first element of this name. None if it is absent or empty.
+/// The text of the first element of this name, unless it is absent or empty.
 pub fn text(node: Node<'_, '_>, name: &str) -> Option<String> {
     let mut inner = node.descendants();
     let element = inner.find(|inner| inner.tag_name().name() == name)?;

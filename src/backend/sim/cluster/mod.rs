@@ -24,7 +24,7 @@ pub struct SimCluster<'a> {
     chunk_map: &'a ChunkMap,
     pub osds: SimOsds,
     pub tier: Option<TierModel>,
-    /// They are remembered only for a COSBench stage, which may ask for what is not there.
+    /// Sizes are remembered only for a COSBench stage, which may ask for what is not there.
     pub named: Option<NamedSizes>,
     code: Code,
     is_optimized: bool,
@@ -33,9 +33,9 @@ pub struct SimCluster<'a> {
     balances_reads: bool,
     has_partial_reads: bool,
     stripe_unit: u64,
-    /// For the pools that the chunk map does not cover.
+    /// The placement of the pools that the chunk map does not cover.
     placement: Placement,
-    /// Of the operation at hand.
+    /// The time of the operation at hand.
     now: Seconds,
     nodes: Vec<u32>,
     ends: Vec<Seconds>,
@@ -63,7 +63,7 @@ impl<'a> SimCluster<'a> {
         }
     }
 
-    /// With the pools that the cell has.
+    /// Adds the pools that the job's cell has.
     pub fn with_pools(self, job: &Job, placement: Placement) -> Self {
         let profile = &job.point.campaign.profile;
         let mut named = job

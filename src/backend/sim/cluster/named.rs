@@ -26,9 +26,9 @@ pub struct LaterWrite {
 }
 
 pub enum Writing {
-    /// The client hears then that it is done.
+    /// The client hears at this time that the write is done.
     Ends(Seconds),
-    /// It goes on then, by [`SimCluster::write_later`].
+    /// The write goes on at this time, by [`SimCluster::write_later`].
     AfterRead(Seconds, LaterWrite),
 }
 

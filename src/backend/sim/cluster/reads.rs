@@ -9,9 +9,9 @@ use crate::model::range::ByteRange;
 use crate::model::units::Seconds;
 
 pub enum Progress {
-    /// The bytes reach the client then.
+    /// The bytes reach the client at this time.
     Ends(Seconds),
-    /// It goes on then, by [`SimCluster::go_on`].
+    /// The read goes on at this time, by [`SimCluster::go_on`].
     Waits(Seconds, PoolRead),
 }
 
@@ -24,7 +24,7 @@ pub struct PoolRead {
     range: Option<ByteRange>,
     /// What the hops on its way back take.
     return_s: Seconds,
-    /// Set once that node has asked for the shards.
+    /// The primary's node, once it has asked for the shards.
     primary: Option<u32>,
 }
 
