@@ -130,7 +130,7 @@ pub struct Campaign {
     pub name: String,
     pub description: String,
     pub strategies: Vec<StrategyName>,
-    /// Each strategy runs on each. With none, they run on the profile's code.
+    /// Each strategy runs on each layout. With no layouts, they run on the profile's code.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub layouts: Vec<Layout>,
     pub baseline: Option<StrategyName>,
@@ -138,7 +138,7 @@ pub struct Campaign {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub judge: Option<Metric>,
     pub repeats: u32,
-    /// With it, `repeats` is the least, and more are added.
+    /// With a precision, `repeats` is the least number of repeats, and more are added.
     pub precision: Option<Precision>,
     /// The strategies that `precision` is for, and that the second half of the time is kept for.
     /// With none of `strategies` among them, it is for all.
@@ -146,9 +146,9 @@ pub struct Campaign {
     pub focus: Vec<StrategyName>,
     pub time_limit: Option<Span>,
     pub seed: u64,
-    /// Left out, it is per repeat.
+    /// Left out, the objects are placed anew for each repeat.
     pub placement: Option<PlacementDraws>,
-    /// With it, each rival's rate is searched for.
+    /// With a target, each rival's rate is searched for.
     pub capacity: Option<Target>,
     pub workload: Spec,
     pub cache: Cache,
@@ -159,7 +159,8 @@ pub struct Campaign {
     pub faults: Vec<Fault>,
     pub outage: Option<Outage>,
     pub profile: Profile,
-    /// Taken out before this is read. It is here so that a misspelling gets a suggestion.
+    /// `points` is taken out before this is read. It is here so that a misspelling gets a
+    /// suggestion.
     #[serde(skip_serializing, rename = "points")]
     pub _points: (),
 }
@@ -215,7 +216,8 @@ impl Campaign {
         self.strategies.iter().filter(is_in_focus)
     }
 
-    /// The campaign with that layout in its profile. A campaign without layouts has one, of the number 0.
+    /// The campaign with that layout in its profile. A campaign without layouts has one, of the
+    /// number 0.
     pub fn on_layout(&self, number: usize) -> Self {
         let mut campaign = self.clone();
         if let Some(layout) = self.layouts.get(number) {

@@ -19,7 +19,7 @@ pub struct CosbenchRun {
     /// Its time scale is applied already.
     pub file: CosbenchFile,
     pub profile: Profile,
-    /// With one, each normal work runs open-loop at this rate.
+    /// The rate at which each normal work runs open-loop, if this is set.
     pub rate: Option<f64>,
     pub time_scale: f64,
     pub use_endpoint: bool,
@@ -34,7 +34,7 @@ impl CosbenchRun {
             .unwrap_or(0)
     }
 
-    /// It holds for the stages whose storage states no timeout.
+    /// The timeout of the stages whose storage states none.
     pub fn usual_timeout_s(&self) -> Seconds {
         Limits::default().op_timeout_s(self.largest_write().min(1 << 30))
     }

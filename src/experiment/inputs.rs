@@ -28,7 +28,7 @@ const SWEPT_SECTIONS: [&str; 8] = [
 
 pub struct Experiment {
     pub points: Vec<Arc<Point>>,
-    /// It is there if the points are the stages of a COSBench file.
+    /// The COSBench file, if the points are its stages.
     pub file: Option<Arc<CosbenchRun>>,
 }
 
@@ -134,7 +134,7 @@ pub fn one_profile(path: Option<&Path>, settings: &[String]) -> Result<Profile> 
 #[derive(Clone, Copy, PartialEq)]
 pub enum LayoutNames {
     Codes,
-    /// On someone's gateway, where sprout makes no pools.
+    /// The names are placement targets on someone's gateway, where sprout makes no pools.
     PlacementTargets,
 }
 

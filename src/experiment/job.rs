@@ -100,7 +100,7 @@ pub struct Group {
     pub jobs: Vec<Job>,
     /// Every cell of the first repeat that `precision` may add. Empty where none will be added.
     pub optional: Vec<Job>,
-    /// It is there if the cells are the stages of a COSBench file.
+    /// The COSBench file, if the cells are its stages.
     pub file: Option<Arc<CosbenchRun>>,
 }
 
@@ -151,7 +151,7 @@ impl Job {
         self.point.workload.stage_of_file().is_some()
     }
 
-    /// It tells the objects that this cell makes from those of any other.
+    /// A number that tells the objects that this cell makes from those of any other.
     pub fn tag(&self) -> u32 {
         seed::combine(self.seed(), self.slot() as u64) as u32
     }
@@ -169,7 +169,7 @@ impl Job {
         seed::combine(self.point.campaign.seed, self.repeat.into())
     }
 
-    /// Cells with the same one have the same placement.
+    /// Cells that agree in this have the same placement.
     pub fn placement_seed(&self) -> u64 {
         if self.point.campaign.redraws_placement() {
             self.seed()
@@ -226,7 +226,7 @@ impl Job {
         self.strategy.needs()
     }
 
-    /// None for a strategy that follows no plan.
+    /// Returns None for a strategy that follows no plan.
     pub fn planning_policy(&self) -> Option<PlanningPolicy> {
         PlanningPolicy::new(
             &self.point.campaign.planner,
@@ -280,7 +280,7 @@ impl Job {
             || (self.point.campaign.profile.pools.fast_read && !needs.has_stock_tier())
     }
 
-    /// None for a strategy with no tier.
+    /// Returns None for a strategy with no tier.
     pub fn tier_policy(&self) -> Option<TierPolicy> {
         let setup = self.needs().has_tier().then(|| self.tier())?;
         Some(TierPolicy {
@@ -367,7 +367,7 @@ impl Group {
         self.jobs.iter().chain(&self.optional)
     }
 
-    /// There must be one that may yet be measured.
+    /// The group must have a job that may yet be measured.
     pub fn first_job(&self) -> &Job {
         self.jobs.first().unwrap_or_else(|| &self.optional[0])
     }

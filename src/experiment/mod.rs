@@ -1,4 +1,5 @@
-//! What the user asked for: a campaign or a COSBench file, its profile, and the cells that they make.
+//! What the user asked for: a campaign or a COSBench file, its profile, and the cells that they
+//! make.
 
 pub mod campaign;
 pub mod ceph_options;

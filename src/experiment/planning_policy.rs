@@ -6,7 +6,7 @@ use crate::model::units::Seconds;
 use crate::optimizer::Caching;
 use crate::strategy::{Needs, Storage};
 
-/// It takes about a second for each thousand.
+/// Algorithm 1 takes about a second for each thousand objects.
 const MAX_OBJECTS_FOR_ALGORITHM_1: usize = 5000;
 
 /// [`Planning`] for one strategy on one workload, with nothing left open.
@@ -19,12 +19,12 @@ pub struct PlanningPolicy {
     pub window_s: Seconds,
     pub threshold: f64,
     pub solver: Solver,
-    /// None where the plan only chooses among OSDs.
+    /// A plan that only chooses among OSDs has no caching.
     pub caching: Option<Caching>,
 }
 
 impl PlanningPolicy {
-    /// None for a strategy that follows no plan.
+    /// Returns None for a strategy that follows no plan.
     pub fn new(planning: &Planning, needs: Needs, workload: &Workload) -> Option<Self> {
         let plan = needs.plan?;
         let default_rates = if workload.is_trace() || workload.workers.is_some() {

@@ -86,7 +86,8 @@ impl Default for Cluster {
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Pools {
-    /// For each pool on the slow OSDs. Left out, counts are fitted to the cluster's limit.
+    /// The PG count of each pool on the slow OSDs. Left out, counts are fitted to the cluster's
+    /// limit.
     pub pg_count: Option<u32>,
     pub fast_read: bool,
     pub segment_size: Bytes,
@@ -138,8 +139,8 @@ impl Tier {
             .round()
     }
 
-    /// With Ceph's defaults, which `ceph osd tier add-cache` sets: an object is promoted at its
-    /// second read in 20 minutes, as far as the throttles allow.
+    /// The tier with Ceph's defaults, which `ceph osd tier add-cache` sets: an object is promoted
+    /// at its second read in 20 minutes, as far as the throttles allow.
     pub fn stock(&self) -> Self {
         Self {
             hit_set_count: 4,
@@ -199,7 +200,7 @@ pub struct Sim {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Driver {
-    /// Those that send requests, each over a connection of its own.
+    /// How many threads send requests, each over a connection of its own.
     threads: Option<usize>,
 }
 
@@ -220,8 +221,8 @@ impl Profile {
         self.layout.clone().unwrap_or_else(|| Layout::of(self.code))
     }
 
-    /// Of a pool on so many slow OSDs, before it is fitted to a cluster's limit. It aims at Ceph's
-    /// 100 shards an OSD.
+    /// The PG count of a pool on this many slow OSDs, before it is fitted to a cluster's limit. It
+    /// aims at Ceph's 100 shards an OSD.
     pub fn pg_count(&self, osds: usize) -> u32 {
         let wanted = (100 * osds / self.code.n).clamp(1, 1 << 15);
         self.pools.pg_count.unwrap_or(1 << wanted.ilog2())

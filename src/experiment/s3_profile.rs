@@ -10,7 +10,7 @@ named_enum! {
     /// Where a request names its bucket.
     Addressing {
         Path = "path",
-        /// In the host's name.
+        /// The bucket is part of the host's name.
         Virtual = "virtual",
     }
 }
@@ -19,7 +19,7 @@ named_enum! {
 #[serde(default, deny_unknown_fields)]
 pub struct S3Profile {
     pub addressing: Addressing,
-    /// The most from one client to each endpoint.
+    /// The most connections from one client to each endpoint.
     pub connections: usize,
     /// A larger object is written as a multipart upload.
     pub part_size: Bytes,

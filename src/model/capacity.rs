@@ -20,7 +20,7 @@ pub struct Target {
 }
 
 impl Target {
-    /// Each metric that has one, with its limit in ms.
+    /// Each metric that has a limit, with that limit in ms.
     pub fn limits(&self) -> impl Iterator<Item = (Metric, f64)> + use<> {
         let all = [
             (Metric::Mean, self.mean),
@@ -43,7 +43,7 @@ impl Target {
         self.limits().filter_map(of_one).reduce(f64::min)
     }
 
-    /// `a p99 of 100 ms`.
+    /// The target as text, such as `a p99 of 100 ms`.
     pub fn describe(&self) -> String {
         let of_one = |(metric, limit_ms): (Metric, f64)| {
             format!("a {} of {} ms", metric.name(), figure(limit_ms))
@@ -55,10 +55,10 @@ impl Target {
 named_enum! {
     /// What kept a rate from holding the target.
     Bottleneck {
-        /// They were all about as busy.
+        /// The disks were all about equally busy.
         Disks = "disks",
         HotOsd = "hot-osd",
-        /// Its driver fell behind, or its machine was short of cores.
+        /// The client's driver fell behind, or its machine was short of cores.
         Client = "client",
         Failures = "failures",
         /// Reads take about as long as the target with nothing busy.
@@ -80,12 +80,12 @@ pub struct Probe {
     pub holds: bool,
     /// See [`Target::headroom`]. None where something else than latency decided.
     pub headroom: Option<f64>,
-    /// Where it did not hold.
+    /// What kept the rate from holding the target, if it did not hold.
     pub limited_by: Option<Bottleneck>,
     pub busiest_osd: Option<u32>,
     /// Whether it was ended once it could no longer hold.
     pub cut_short: bool,
-    /// Such a cell only fills in the curve below the capacity.
+    /// Whether the cell only fills in the curve below the capacity.
     pub for_curve: bool,
     /// Whether its rival has no further cell in this repeat.
     pub is_last: bool,

@@ -10,7 +10,7 @@ const DEFAULT_MAX_OUTSIDE_LOAD: f64 = 0.15;
 const MAX_CPU_PRESSURE: f64 = 0.6;
 const MAX_DISK_LATENESS_MS: f64 = 3.0;
 
-/// The last one stands, and is marked if it was disturbed too.
+/// The last attempt stands, and is marked if it was disturbed too.
 const MAX_ATTEMPTS: u32 = 4;
 
 /// Whether the attempt of this number, if it was disturbed, may be followed by another.
@@ -21,9 +21,10 @@ pub fn allows_another_attempt(number: u32, is_patient: bool) -> bool {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct HostLimits {
-    /// Of `outside_share` and `stolen_share` together. From 1 up, nothing is a disturbance.
+    /// The limit on `outside_share` and `stolen_share` together. From 1 up, nothing is a
+    /// disturbance.
     pub max_outside_load: Option<f64>,
-    /// For how long a cell is waited for and measured again, where that is more than usual.
+    /// How long a cell is waited for and measured again, where that is more than usual.
     pub patience: Option<Span>,
 }
 

@@ -29,7 +29,7 @@ named_enum! {
     /// Which replica serves a read.
     ReplicaReads {
         Primary = "primary",
-        /// Any, at random.
+        /// Any replica serves it, at random.
         Balanced = "balanced",
     }
 }
@@ -57,7 +57,7 @@ struct Written {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(into = "Written")]
 pub struct Layout {
-    /// With k = 1 for replicas.
+    /// Replicas are a code with k = 1.
     pub code: Code,
     written: Written,
 }
@@ -181,7 +181,7 @@ impl<'de> Deserialize<'de> for Layout {
 }
 
 impl Layout {
-    /// With nothing else chosen.
+    /// The layout of this code, with nothing else chosen.
     pub fn of(code: Code) -> Self {
         let text = match code {
             Code { n, k: 1 } => format!("replica-{n}"),
@@ -215,7 +215,8 @@ impl Layout {
         self.written.storage_class.as_deref()
     }
 
-    /// False where only a gateway knows how it stores the objects. `code` then means nothing.
+    /// Returns false where only a gateway knows how it stores the objects. `code` then means
+    /// nothing.
     pub fn has_code(&self) -> bool {
         !self.written.code.is_empty()
     }
@@ -253,7 +254,7 @@ impl Layout {
         }
     }
 
-    /// The user's, or one that says all that was chosen.
+    /// The user's name for the layout, or one that says all that was chosen.
     pub fn name(&self) -> String {
         match (&self.written.name, self.storage_class()) {
             (Some(name), _) => name.trim().to_owned(),
@@ -282,7 +283,7 @@ impl Layout {
         self.written.reads == Some(ReplicaReads::Balanced)
     }
 
-    /// With the erasure-coding optimizations of Ceph 20.
+    /// Whether it has the erasure-coding optimizations of Ceph 20.
     pub fn is_optimized(&self) -> bool {
         self.written.optimizations == Some(true)
     }

@@ -37,15 +37,15 @@ impl OpKind {
     }
 }
 
-/// Strategies see only operations on the objects that were loaded, which have numbers. The engine and
-/// the stores also see those on any other [`Object`].
+/// Strategies see only operations on the objects that were loaded, which have numbers. The engine
+/// and the stores also see those on any other [`Object`].
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Op<O = ObjectId> {
     /// When it is due.
     pub at: Seconds,
     pub kind: OpKind,
     pub object: O,
-    /// With none, it is of the whole object.
+    /// The range that it covers. With none, it covers the whole object.
     pub range: Option<ByteRange>,
     /// The place among all operations of the object's next read, for a cache that knows the future.
     /// It is none if a write comes first, or nothing does.
@@ -77,7 +77,7 @@ impl<O> Op<O> {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Object {
-    /// One of those that were loaded before the cell. Only these are cached.
+    /// One of the objects that were loaded before the cell. Only these are cached.
     Loaded(ObjectId),
     Named(Arc<Named>),
 }
@@ -105,8 +105,8 @@ pub struct Named {
     pub name: String,
     /// What a write stores.
     pub bytes: u64,
-    /// Whether every operation on it has the same `bytes`. Otherwise a read goes by the length that the
-    /// write recorded beside the object.
+    /// Whether every operation on it has the same `bytes`. Otherwise a read goes by the length that
+    /// the write recorded beside the object.
     pub has_one_size: bool,
     pub filling: Filling,
 }
@@ -142,8 +142,8 @@ impl Named {
         }
     }
 
-    /// Its content follows from this, and so from its two names alone, which lets any later run check
-    /// it. This is a stored format.
+    /// Its content follows from this, and so from its two names alone, which lets any later run
+    /// check it. This is a stored format.
     pub fn seed(&self) -> u64 {
         xxh3_64_with_seed(self.name.as_bytes(), self.container_hash())
     }

@@ -31,7 +31,7 @@ pub struct Outage {
 #[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
 #[serde(default)]
 pub struct Recovery {
-    /// From marking the OSD out until the layout's pool was clean.
+    /// The time from marking the OSD out until the layout's pool was clean.
     pub took_s: Seconds,
     /// The part of that with the cell's load on it.
     pub under_load_s: Seconds,

@@ -14,7 +14,7 @@ pub struct Problem {
     pub format: Format,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cache_chunks: Option<u64>,
-    /// In place of `cache_chunks`, where chunks differ in size.
+    /// The cache's size in bytes, which replaces `cache_chunks` where chunks differ in size.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cache_bytes: Option<u64>,
     /// The chunk size that the nodes' times are for, and that of objects which state none.

@@ -11,8 +11,8 @@ pub struct ByteRange {
 }
 
 impl ByteRange {
-    /// One that reaches past the object's end is moved back into it. None if it is empty, or all of
-    /// the object.
+    /// A range that reaches past the object's end is moved back into it. Returns None if it is
+    /// empty, or all of the object.
     pub fn within(offset: u64, length: u64, object_bytes: u64) -> Option<Self> {
         let length = NonZeroU64::new(length).filter(|length| length.get() < object_bytes)?;
         Some(Self {
@@ -21,7 +21,7 @@ impl ByteRange {
         })
     }
 
-    /// At a multiple of its length, which `fraction` picks. It is from 0 to 1.
+    /// A range at a multiple of its length, which `fraction`, from 0 to 1, picks.
     pub fn aligned(fraction: f64, length: u64, object_bytes: u64) -> Option<Self> {
         let places = object_bytes.checked_div(length)?;
         Self::within(
@@ -44,7 +44,7 @@ impl ByteRange {
         self.offset / unit_bytes..self.end().div_ceil(unit_bytes)
     }
 
-    /// Those that have its bytes as they are.
+    /// The data chunks that hold the range's bytes as they are.
     pub fn data_chunks(self, chunk_bytes: u64) -> ChunkSet {
         let chunks = self.units(chunk_bytes);
         ChunkSet::range(chunks.start as usize..chunks.end as usize)

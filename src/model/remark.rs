@@ -1,4 +1,5 @@
-//! What a run says of a cell or a workload. Code asks for a remark's kind, and people read its text.
+//! What a run says of a cell or a workload. Code asks for a remark's kind, and people read its
+//! text.
 //!
 //! results.json has the texts under one key and the kinds, as codes, under another. A code is never
 //! renamed.
@@ -82,7 +83,7 @@ pub enum Mark {
 pub enum Note {
     /// It names the trace or the COSBench stage that the workload is from.
     Source,
-    /// The same for a trace that sprout made up.
+    /// It names a trace that sprout made up as the workload's source.
     SyntheticTrace,
     /// The reader assumed, skipped or ignored something in a file.
     InputFile,

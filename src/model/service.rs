@@ -13,7 +13,7 @@ pub struct Moments {
 }
 
 impl Moments {
-    /// With the third moment of the gamma distribution of this mean and variance.
+    /// Takes the third moment from the gamma distribution of this mean and variance.
     pub fn gamma(mean_s: Seconds, variance_s2: f64) -> Self {
         let third_s3 =
             mean_s.powi(3) + 3.0 * mean_s * variance_s2 + 2.0 * variance_s2.powi(2) / mean_s;
@@ -109,7 +109,7 @@ pub struct Sample {
 /// A node's service time at any chunk size.
 #[derive(Clone, Debug)]
 pub struct Curve {
-    /// By size, and never empty.
+    /// The samples are sorted by size, and there is at least one.
     samples: Vec<Sample>,
 }
 

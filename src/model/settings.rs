@@ -56,9 +56,9 @@ named_enum! {
 named_enum! {
     /// Whether the objects keep their OSDs from one repeat to the next.
     PlacementDraws {
-        /// They are placed anew, so that intervals cover the luck of a placement.
+        /// The objects are placed anew, so that intervals cover the luck of a placement.
         PerRepeat = "per-repeat",
-        /// They are loaded once.
+        /// The objects are loaded once.
         Fixed = "fixed",
     }
 }
@@ -74,10 +74,10 @@ named_enum! {
 named_enum! {
     /// When a new time bin, and with it a new plan, starts.
     Binning {
-        /// Where the workload's own bins start.
+        /// A bin starts where one of the workload's own does.
         Workload = "workload",
         Fixed = "fixed",
-        /// When a sliding window sees the rates change.
+        /// A bin starts when a sliding window sees the rates change.
         Sliding = "sliding",
     }
 }
@@ -85,15 +85,16 @@ named_enum! {
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Planning {
-    /// Left out: known for stated rates, measured for a trace.
+    /// Left out, it is `known` for stated rates and `measured` for a trace or workers.
     pub rates: Option<Knowledge>,
-    /// Left out: fixed where `bin` is given, else the workload's.
+    /// Left out, bins are fixed if `bin` is given. Otherwise they are the workload's for known
+    /// rates, and sliding for measured ones.
     pub bins: Option<Binning>,
     pub bin: Option<Span>,
     pub window: Option<Span>,
     pub threshold: f64,
     pub solver: Solver,
-    /// For `equivalent-pools`. Left out, it is Algorithm 1 wherever that is quick enough.
+    /// The solver of `equivalent-pools`. Left out, it is Algorithm 1 wherever that is quick enough.
     pub pool_map_solver: Option<Solver>,
 }
 
@@ -118,9 +119,9 @@ named_enum! {
     /// How `live` reads order an object's nodes.
     #[derive(Default)]
     Ranking {
-        /// By the reads that this client has outstanding there.
+        /// Ranks a node by the reads that this client has outstanding there.
         QueueDepth = "queue-depth",
-        /// By when a new read would finish, from the queue and the measured speed.
+        /// Ranks a node by when a new read would finish, from the queue and the measured speed.
         #[default]
         FinishTime = "finish-time",
     }
@@ -131,12 +132,13 @@ named_enum! {
     #[derive(Default)]
     Spare {
         Never = "never",
-        /// When a chunk is overdue.
+        /// Asks for a spare when a chunk is overdue.
         Overdue = "overdue",
-        /// When overdue, and at the start where the expected gain exceeds the cost to others.
+        /// Asks when a chunk is overdue, and at the start if the expected gain exceeds the cost to
+        /// others.
         #[default]
         Priced = "priced",
-        /// One spare with every request.
+        /// Asks for one spare with every request.
         Always = "always",
     }
 }
@@ -166,7 +168,7 @@ impl Limits {
             .map_or((largest_object as f64 / 5e6).max(30.0), |span| span.0)
     }
 
-    /// By default at most half of `spare_memory`.
+    /// The default is at most half of `spare_memory`.
     pub fn max_bytes_in_flight(&self, largest_object: u64, spare_memory: u64) -> u64 {
         self.bytes_in_flight.map_or(
             (8 * largest_object)
@@ -195,7 +197,7 @@ named_enum! {
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub struct Fault {
-    /// From the start of measuring.
+    /// When the fault begins, counted from the start of measuring.
     pub at: Span,
     pub action: Action,
     #[serde(default, alias = "osd", deserialize_with = "one_or_many")]

@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 pub struct TierPolicy {
     pub min_read_recency_for_promote: u32,
     pub hit_set_period_s: f64,
-    /// Of the pool behind it.
+    /// Whether the pool behind the tier has `fast_read` set.
     pub fast_read: bool,
-    /// Whether a search chose them for this workload.
+    /// Whether a search chose these settings for this workload.
     pub tuned: bool,
 }
 

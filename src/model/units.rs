@@ -32,7 +32,7 @@ impl Bytes {
         if is_short { exact } else { self.decimal() }
     }
 
-    /// The same, but never in a binary unit, for sizes that are read side by side.
+    /// The size for people, never in a binary unit, for sizes that are read side by side.
     pub fn decimal(self) -> String {
         match UNITS
             .iter()
@@ -79,7 +79,7 @@ impl Span {
         Duration::from_nanos((self.0 * 1e9).round() as u64)
     }
 
-    /// To the second from ten seconds up, for people.
+    /// The duration for people, rounded to the second from ten seconds up.
     pub fn rounded(self) -> String {
         if self.0 < 10.0 {
             format!("{}s", figure(self.0))

@@ -70,7 +70,7 @@ pub struct Run {
     pub command: String,
     pub seed: u64,
     pub clients: u32,
-    /// More than there are cells, if the run was cut short.
+    /// This is more than there are cells if the run was cut short.
     pub planned_cells: usize,
     pub planned_points: usize,
     /// Whether each repeat had a placement of its own.
@@ -136,17 +136,17 @@ pub enum Told {
 #[serde(default)]
 pub struct Cell {
     pub strategy: String,
-    /// None in the results of releases before 0.1.2.
+    /// The layout's name. The results of releases before 0.1.2 lack it.
     pub layout: Option<String>,
     /// What reports call it in a run of several layouts: `lru on 4+2`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rival: Option<String>,
-    /// Where the campaign names its layouts.
+    /// The space that the objects take, where the campaign names its layouts.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub space: Option<Space>,
     pub repeat: u32,
     pub parameters: Parameters,
-    /// In a search for the capacity.
+    /// The cell's part in a search for the capacity, if it has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub probe: Option<Probe>,
     pub status: Status,
@@ -174,19 +174,20 @@ pub struct Cell {
     pub runtime_s: f64,
     pub offered_rate_per_s: Option<f64>,
     pub achieved_rate_per_s: Option<f64>,
-    /// From the scheduled time to usable bytes. It covers the reads, or all operations of a workload
-    /// that has no reads, and so do `histogram` and the latencies in `intervals`.
+    /// The time from a request's scheduled time to usable bytes. It covers the reads, or all
+    /// operations of a workload that has no reads, and so do `histogram` and the latencies in
+    /// `intervals`.
     pub latency_ms: Option<Latency>,
-    /// Of the same reads, from the scheduled time to their first byte. Only S3 has it.
+    /// The time from a read's scheduled time to its first byte. Only S3 has it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub first_byte_ms: Option<Latency>,
     pub bound_ms: Option<f64>,
     pub write_latency_ms: Option<Latency>,
-    /// From the scheduled time until the driver took the request up.
+    /// The time from a request's scheduled time until the driver took it up.
     pub dispatch_lag_ms: Option<Latency>,
     /// The paper's figure: each pool's mean, weighted by its objects.
     pub object_weighted_mean_ms: Option<f64>,
-    /// With several clients, that of the most disturbed.
+    /// The load on the client's machine. With several clients, it is that of the most disturbed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub host: Option<HostLoad>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -196,7 +197,7 @@ pub struct Cell {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tier: Option<TierPolicy>,
     pub pools: Vec<PoolUse>,
-    /// Where the objects have several sizes.
+    /// The reads by class of size, where the objects have several sizes.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub sizes: Vec<SizeClass>,
     pub osds: Vec<OsdLoad>,
@@ -271,7 +272,7 @@ impl std::ops::AddAssign for Counts {
 pub struct Traffic {
     /// The size of the objects that were read.
     pub delivered: u64,
-    /// Asked of the OSDs.
+    /// The bytes that were asked of the OSDs.
     pub read: u64,
     /// The part of `read` spent on spare and replacement chunks.
     pub extra: u64,
@@ -283,7 +284,7 @@ pub struct CacheUse {
     /// "client memory" or "OSDs".
     pub location: String,
     pub budget_bytes: u64,
-    /// At the cell's end.
+    /// What the cache held at the cell's end.
     pub fill_bytes: Option<u64>,
     pub peak_bytes: Option<u64>,
     /// The share of the chunks of all reads that came from the cache.
@@ -304,7 +305,7 @@ pub struct SizeClass {
 #[serde(default)]
 pub struct PoolUse {
     pub cached_chunks: usize,
-    /// At the cell's end.
+    /// The number of such objects at the cell's end.
     pub objects: u64,
     pub requests: u64,
     pub latency_ms: Option<Latency>,

@@ -34,8 +34,8 @@ fn mean_s(intervals: &[Interval]) -> f64 {
 }
 
 /// Each third of the cell is above the one before: by 30%, or by more waiting requests than chance
-/// explains. A steep rise counts only once the latency is a twentieth of the runtime, since one among
-/// quick reads is mostly noise.
+/// explains. A steep rise counts only once the latency is a twentieth of the runtime, since one
+/// among quick reads is mostly noise.
 fn is_latency_growing(cell: &Cell) -> bool {
     let third = cell.intervals.len().div_ceil(3).max(1);
     let thirds_s: Vec<f64> = cell.intervals.chunks(third).map(mean_s).collect();
@@ -71,7 +71,7 @@ fn ends_with_backlog(cell: &Cell) -> bool {
     backlog > chance.max(MIN_BACKLOG_SHARE * completed)
 }
 
-/// From the cell's end to its last completion.
+/// The time from the cell's end to its last completion.
 fn drain_s(cell: &Cell) -> f64 {
     cell.achieved_rate_per_s.map_or(0.0, |rate_per_s| {
         (cell.requests.completed as f64 / rate_per_s - cell.runtime_s).max(0.0)

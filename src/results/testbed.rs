@@ -40,9 +40,10 @@ pub struct PoolInfo {
     pub name: String,
     pub layout: String,
     pub pg_count: u32,
-    /// As Ceph holds it: `plugin`, `technique` and the like. Empty for a replicated pool.
+    /// The profile as Ceph holds it: `plugin`, `technique` and the like. A replicated pool's is
+    /// empty.
     pub erasure_code_profile: BTreeMap<String, String>,
-    /// Such as `fast_read` and `ec_optimizations`.
+    /// The pool's flags, such as `fast_read` and `ec_optimizations`.
     pub flags: Vec<String>,
 }
 

@@ -1,7 +1,7 @@
 //! One cell on any backend: set up, measured, tidied up, and measured again if it was disturbed.
 //!
-//! Only what no strategy can cause counts as a disturbance, and an attempt's latency is never looked
-//! at. So the rule favours none.
+//! Only what no strategy can cause counts as a disturbance, and an attempt's latency is never
+//! looked at. So the rule favours none.
 
 use anyhow::Result;
 use log::info;
@@ -26,7 +26,7 @@ pub enum Measured {
 
 /// What the attempts at all cells of a run share.
 pub struct Attempts {
-    /// It is there if clients on other hosts drive the load.
+    /// There is a leader if clients on other hosts drive the load.
     leader: Option<Leader>,
     quiet: Quiet,
 }

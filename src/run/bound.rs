@@ -11,7 +11,7 @@ use crate::results::testbed::Testbed;
 use crate::results::{CLIENT_TIME_MS, Cell};
 use crate::stats::compare::margin;
 
-/// None unless the mean is above the bound by more than chance.
+/// Marks a cell whose mean latency is above the bound by more than chance.
 pub fn mark(cell: &Cell, testbed: &Testbed, profile: &Profile) -> Option<Remark<Mark>> {
     let mean_ms = cell.latency_ms?.mean;
     let bound_ms = cell.bound_ms?;

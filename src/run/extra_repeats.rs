@@ -23,9 +23,9 @@ pub struct ExtraRepeats {
     /// The least time that each cell of a repeat has taken, since a disturbance only adds to it.
     cell_times_s: HashMap<(Parameters, String), Seconds>,
     set_up_s: Seconds,
-    /// Since `started`, for the present group.
+    /// When the present group's time ends, counted from `started`.
     ends_at_s: Seconds,
-    /// Halfway there. The rest of the time is kept for the campaign's `focus`.
+    /// The middle of the group's time. The second half is kept for the campaign's `focus`.
     focuses_at_s: Seconds,
 }
 
@@ -60,7 +60,7 @@ impl ExtraRepeats {
         self.groups_left = groups.iter().filter(|group| !group.jobs.is_empty()).count();
     }
 
-    /// It gets an equal share of the time that is left.
+    /// The group gets an equal share of the time that is left.
     pub fn start_group(&mut self) {
         let now_s = self.started.elapsed().as_secs_f64();
         self.ends_at_s = now_s + (self.time_limit_s - now_s) / self.groups_left.max(1) as f64;
@@ -69,7 +69,8 @@ impl ExtraRepeats {
         self.set_up_s = 0.0;
     }
 
-    /// For the present group's added cells, which disturbances could otherwise take far past it.
+    /// The deadline of the present group's added cells, which disturbances could otherwise far
+    /// overrun.
     pub fn deadline(&self) -> Instant {
         self.started + Span(self.ends_at_s.max(0.0)).duration()
     }
@@ -83,7 +84,7 @@ impl ExtraRepeats {
         *least_s = least_s.min(time_s);
     }
 
-    /// Empty once the changes are sure enough, or the repeat would not end in time.
+    /// Returns no jobs once the changes are sure enough, or the repeat would not end in time.
     pub fn next_repeat(&self, group: &Group, results: &Results) -> Vec<Job> {
         if self.started.elapsed().as_secs_f64() < self.focuses_at_s {
             let jobs = self.wanted(group, results, precision::all_while_wanted);

@@ -287,7 +287,7 @@ impl Journal {
         Ok(results)
     }
 
-    /// For a run that never got going: takes away what it made in its folder.
+    /// Takes away what a run that never got going has made in its folder.
     pub fn abandon(self) {
         for name in &["journal", "inputs", "exchange"] {
             let _ = fs::remove_dir_all(self.folder.join(name));

@@ -81,8 +81,8 @@ impl<'s> Layouts<Loader<'s>> {
 pub type Datasets<'s> = Layouts<Box<dyn Dataset + 's>>;
 
 impl<'s> Datasets<'s> {
-    /// One description for all of them. A resumed run may have only cells left that are skipped, and
-    /// so none.
+    /// One description for all of them. A resumed run may have only cells left that are skipped,
+    /// and so none.
     pub fn testbed(&self) -> Option<Testbed> {
         let mut all: Option<Testbed> = None;
         for step in &self.steps {

@@ -46,7 +46,7 @@ pub fn judge(job: &Job, target: Target, cell: &Cell, testbed: &Testbed) -> Probe
 
 struct Load {
     busiest_osd: u32,
-    /// Its utilization, where that is known.
+    /// The busiest OSD's utilization, where that is known.
     utilization: Option<f64>,
     /// The mean load of its class over its own.
     evenness: f64,

@@ -23,9 +23,9 @@ use crate::results::{
 const MAX_P99_LAG_MS: f64 = 25.0;
 const NEGLIGIBLE_LAG_MS: f64 = 0.5;
 
-/// `is_steady` says that the load went on at full strength until the measured time ended, as that of
-/// workers does. What finished within that time is then the throughput. Otherwise the rates are of all
-/// that was sent within it, up to the last answer, so that a backlog lowers them.
+/// `is_steady` says that the load went on at full strength until the measured time ended, as that
+/// of workers does. What finished within that time is then the throughput. Otherwise the rates are
+/// of all that was sent within it, up to the last answer, so that a backlog lowers them.
 fn by_operation(measurement: &Measurement, is_steady: bool) -> Result<BTreeMap<OpKind, OpStats>> {
     let runtime_s = measurement.measured_s();
     let mut operations = BTreeMap::new();

@@ -18,7 +18,8 @@ use crate::model::tier_policy::TierPolicy;
 use crate::model::units::{Seconds, figure};
 use crate::results::testbed::Testbed;
 
-/// These multiply the default hit-set period. Short ones come first, since they are quicker to warm.
+/// These multiply the default hit-set period. Short ones come first, since they are quicker to
+/// warm.
 const PERIOD_FACTORS: [f64; 4] = [0.25, 0.5, 1.0, 4.0];
 /// A recency of 0 is left out: the tier's agent then lets the pool grow far past its budget.
 const MAX_RECENCY: u32 = 4;
@@ -33,7 +34,7 @@ const LEAST_GAIN: f64 = 0.01;
 /// `fast_read` must win each of so many pairs of cells on the cluster.
 const CONFIRMATIONS: u32 = 2;
 pub const MAX_TRIAL_CELLS: usize = 2 * CONFIRMATIONS as usize;
-/// Each of those ends after about so many requests, or so long.
+/// Each confirming cell ends after about this many requests, or this long.
 const CONFIRMING_REQUESTS: f64 = 2000.0;
 const LONGEST_CONFIRMING_S: Seconds = 120.0;
 

@@ -21,8 +21,8 @@ use crate::stats::compare::geometric_mean;
 const FEWEST_REQUESTS: f64 = 30.0;
 const MOST_REQUESTS: f64 = 3e7;
 const MOST_SIMULATED_REQUESTS: f64 = 5e5;
-/// Unless that is within this factor of the workload's own rate. A trace's cells get no longer than
-/// by this factor either.
+/// A rate within this factor of the workload's own is allowed despite those limits. A trace's cells
+/// get no longer than by this factor either.
 const ALWAYS_WITHIN: f64 = 8.0;
 const SHORTEST_TRACE_S: f64 = 1.0;
 
@@ -114,7 +114,8 @@ impl Runner<'_, '_> {
         own.filter_map(|cell| cell.probe.clone()).collect()
     }
 
-    /// What the earlier repeats found, or else what the simulator does, or else the workload's own.
+    /// The rate that the earlier repeats found, or else the simulator's, or else the workload's
+    /// own.
     fn start_rate(&self, job: &Job, target: Target) -> Result<f64> {
         let mut found = Vec::new();
         for repeat in 0..job.repeat {

@@ -23,7 +23,8 @@ pub fn cell_count(stage: &Stage) -> usize {
 }
 
 impl Runner<'_, '_> {
-    /// A resumed run has its finished stages among its jobs too, since later ones may need their data.
+    /// A resumed run has its finished stages among its jobs too, since later ones may need their
+    /// data.
     pub(super) fn run_stage(&mut self, job: &Job, stage: &Stage, group: &Group) -> Result<()> {
         let dataset = self.datasets.of(job).map_err(anyhow::Error::msg)?;
         let name = job.label();

@@ -77,7 +77,7 @@ pub struct Leader {
 }
 
 impl Leader {
-    /// There is none where this process drives the load itself, or simulates all clients.
+    /// Returns None where this process drives the load itself, or simulates all clients.
     pub fn open(run_folder: &Path, options: &Options, groups: &[Group]) -> Result<Option<Self>> {
         let Some(clients) = options.clients.filter(|_| !options.backend.is_simulated()) else {
             return Ok(None);
@@ -212,8 +212,8 @@ impl Leader {
     }
 }
 
-/// On the leader's host: job `number` once it is there, or for 0 the number of jobs. None if the
-/// leader has ended.
+/// Runs on the leader's host. Returns job `number` once it is there, or for 0 the number of jobs,
+/// or None if the leader has ended.
 pub fn await_job(run_folder: &Path, number: usize, attempt: u32) -> Option<String> {
     let folder = run_folder.join("exchange");
     let started = Instant::now();

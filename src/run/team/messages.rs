@@ -21,7 +21,7 @@ pub const COLLECTION_S: Seconds = 600.0;
 #[derive(Deserialize, Serialize)]
 pub struct Order {
     pub format: Format,
-    /// None for a cell that is skipped.
+    /// A skipped cell's order has none.
     pub cell: Option<OrderedCell>,
 }
 
@@ -29,7 +29,7 @@ pub struct Order {
 pub struct OrderedCell {
     pub sprout_version: String,
     pub backend: BackendName,
-    /// Its number among the campaign's.
+    /// The layout's number among the campaign's layouts.
     #[serde(default)]
     pub layout: usize,
     pub index: usize,
@@ -42,9 +42,9 @@ pub struct OrderedCell {
     pub step: Option<SearchStep>,
     /// The workload is brought to this mean rate, which a search or a rehearsal may have chosen.
     pub rate_per_s: f64,
-    /// Its times are those of that rate already, and its workload is not.
+    /// The campaign's times are those of `rate_per_s` already, and its workload is not.
     pub campaign: Campaign,
-    /// Where they are, in the backend's own terms.
+    /// Where the objects are, in the backend's own terms.
     pub objects: serde_json::Value,
     /// When the ramp-up starts, in Unix time by the clock of the monitor or gateway.
     pub start_at: Seconds,
