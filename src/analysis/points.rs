@@ -218,7 +218,11 @@ impl<'a> Rival<'a> {
     }
 
     pub fn is_measured(&self) -> bool {
-        self.cells.iter().any(|cell| cell.latency_ms.is_some())
+        let has_figure =
+            |cell: &&Cell| cell.requests.completed > 0 && cell.figure(self.judge).is_some();
+        self.cells
+            .iter()
+            .any(|cell| cell.latency_ms.is_some() || has_figure(cell))
     }
 
     pub fn mean_ms(&self) -> Option<f64> {

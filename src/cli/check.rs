@@ -160,7 +160,9 @@ fn of_campaign(path: &Path) -> Result<Description> {
         let workload = &point.workload;
         let cache = point.budget_bytes();
         let objects = workload.sizes.len();
-        let bytes = workload.total_bytes();
+        let bytes = workload
+            .total_bytes()
+            .saturating_add(workload.stock_bytes());
         let rate = workload.mean_rate();
         let runtime_s = workload.runtime_s;
         points.push(json!({

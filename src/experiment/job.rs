@@ -403,7 +403,7 @@ impl Group {
         &self.points[0].workload
     }
 
-    /// The most that any cell at a set rate adds to the data. Workers have no such bound.
+    /// The most that any cell is known to add to the loaded objects. What workers create is not known.
     pub fn created_bytes(&self) -> u64 {
         let of_point = |point: &Arc<Point>| {
             let bytes = point.workload.created_bytes();
@@ -412,6 +412,7 @@ impl Group {
                 .limits
                 .created_bytes
                 .map_or(bytes, |limit| bytes.min(limit.0))
+                .saturating_add(point.workload.stock_bytes())
         };
         self.points.iter().map(of_point).max().unwrap_or(0)
     }

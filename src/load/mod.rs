@@ -172,6 +172,14 @@ impl Workload {
         (objects * self.total_bytes() as f64 / self.sizes.len() as f64) as u64
     }
 
+    /// What is written anew before each cell, beside the loaded objects. Only a COSBench stage has any.
+    pub fn stock_bytes(&self) -> u64 {
+        match self.stage.as_ref().map(|load| &load.role) {
+            Some(cosbench::StageRole::OfCampaign(objects)) => objects.stock_bytes(),
+            _ => 0,
+        }
+    }
+
     /// Whether operations are sent at their times, whatever became of earlier ones.
     pub fn is_open_loop(&self) -> bool {
         match self.stage.as_ref().map(|load| &load.role) {

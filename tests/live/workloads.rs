@@ -95,7 +95,7 @@ fn an_existing_pool_needs_only_read_rights(lab: &Lab) {
         lab.desk.write("bytes", vec![1; bytes]);
         lab.rados(&format!("-p theirs -N photos put '{name}' bytes"));
     }
-    let caps = "mon 'allow r' osd 'allow r pool=theirs'";
+    let caps = "mon 'allow r' osd 'allow r pool=theirs namespace=photos'";
     lab.desk
         .run(&format!(
             "ceph -c {} auth get-or-create client.reader {caps} -o reader",

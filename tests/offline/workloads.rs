@@ -161,6 +161,81 @@ fn what_a_strategy_or_the_backend_cannot_do_is_refused_with_the_reason() {
 }
 
 #[test]
+fn running_out_of_room_ends_a_search_and_spoils_no_results_even_in_the_ramp_up() {
+    let desk = Desk::new();
+    let search = "capacity.p99 = '200ms'\nlimits.created_bytes = '2MiB'\n\
+        workload = { mix = { read = 1, create = 1 }, objects = 20, object_size = '64KiB', runtime = 10 }";
+    desk.write("c.toml", search)
+        .run("sprout run c.toml --backend sim --out search")
+        .fails(1, "the search cannot go on");
+    assert!(desk.cells("search").is_empty());
+
+    let cells = simulate(
+        "repeats = 1\nlimits.created_bytes = '200MB'\n\
+         workload = { workers = 64, mix.create = 1, objects = 20, object_size = '4MiB', rampup = 60 }",
+    );
+    assert_eq!(cells[0]["mark_codes"][0], "out_of_room");
+}
+
+/// A campaign on a stage of these operations, after 50 objects of 64 KB are prepared.
+fn on_stage(operations: &[(&str, u32, &str)]) -> Desk {
+    let operation = |(kind, ratio, config): &(&str, u32, &str)| {
+        format!("<operation type='{kind}' ratio='{ratio}' config='containers=c(1);{config}'/>")
+    };
+    let operations: String = operations.iter().map(operation).collect();
+    let desk = Desk::new();
+    desk.write("c.toml", "repeats = 1\nworkload.cosbench = 'w.xml'");
+    desk.write(
+        "w.xml",
+        format!(
+            "<workload name='w'><storage type='none'/><workflow>\
+             <workstage name='p'><work type='prepare' workers='1' config='containers=r(1,1);objects=r(1,50);sizes=c(64)KB'/></workstage>\
+             <workstage name='m'><work name='m' workers='4' runtime='20'>{operations}</work></workstage>\
+             </workflow></workload>"
+        ),
+    );
+    desk
+}
+
+#[test]
+fn a_stage_writes_the_sizes_that_it_states_and_its_objects_count_as_data() {
+    let desk = on_stage(&[("write", 100, "objects=u(1,50);sizes=u(4,396)KB")]);
+    desk.run("sprout run c.toml --backend sim --out o").ok();
+    let writes = &desk.cells("o")[0]["operations"]["write"];
+    let each = number(&writes["bytes_per_s"]) / number(&writes["rate_per_s"]);
+    assert!((180e3..220e3).contains(&each), "{each}");
+    let checked = desk.run("sprout check c.toml --json").ok().out;
+    // One object of the largest size stands in for the loaded ones.
+    assert!(
+        checked.contains(&(50 * 64_000 + 396_000).to_string()),
+        "{checked}"
+    );
+}
+
+#[test]
+fn a_stages_deletes_of_other_objects_make_no_room() {
+    let desk = on_stage(&[
+        ("write", 40, "objects=s(1000,100000);sizes=c(1)MB"),
+        ("delete", 60, "objects=u(1,50)"),
+    ]);
+    desk.run("sprout run c.toml --backend sim --out o --set limits.created_bytes=50MB")
+        .ok();
+    let cell = &desk.cells("o")[0];
+    assert_eq!(cell["mark_codes"][0], "out_of_room");
+    assert!(number(&cell["operations"]["write"]["requests"]["scheduled"]) <= 50.0);
+}
+
+#[test]
+fn workers_get_a_verdict_though_none_of_their_rare_reads_was_drawn() {
+    let (_, printed) = run(
+        "strategies = ['no-cache', 'lru']\n\
+         workload = { workers = 2, mix = { read = 1e-6, write = 1 }, objects = 20, runtime = 3 }",
+        "",
+    );
+    assert!(printed.contains("its throughput"), "{printed}");
+}
+
+#[test]
 fn verbose_shows_the_phases_and_a_plain_run_does_not() {
     let desk = Desk::new();
     desk.write(

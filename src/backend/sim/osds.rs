@@ -149,7 +149,11 @@ impl SimOsds {
         }
     }
 
+    /// A cell that ended within its ramp-up has none.
     pub fn loads(&self, runtime_s: Seconds) -> Vec<OsdLoad> {
+        if runtime_s <= 0.0 {
+            return Vec::new();
+        }
         let load = |node: &Node| OsdLoad {
             osd: node.osd,
             reads_per_s: node.reads as f64 / runtime_s,

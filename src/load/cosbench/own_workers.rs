@@ -69,6 +69,11 @@ impl CampaignObjects {
         }
     }
 
+    pub fn stock_bytes(&self) -> u64 {
+        let sizes = self.stock.iter().map(|(_, named)| named.bytes);
+        sizes.fold(0, u64::saturating_add)
+    }
+
     pub fn writes_of_stock(&self, tag: u32) -> Vec<Op<Object>> {
         let write = |(container, named): &(u64, Named)| {
             Op::new(
@@ -165,7 +170,7 @@ fn sort_objects(stage: &Stage, catalog: Catalog, buckets: u32) -> (CampaignObjec
             operation.containers.includes(&entry.container) && operation.names_object(&entry.object)
         };
         let alters = |operation: &Operation| match operation.kind {
-            Kind::Write => operation.zeros || !operation.write_sizes().contains(&bytes),
+            Kind::Write => operation.zeros || operation.write_sizes() != (bytes..=bytes),
             _ => operation.changes_objects(),
         };
         if operations

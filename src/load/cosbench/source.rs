@@ -123,7 +123,6 @@ pub struct StageSource<'a> {
     tag: u32,
     /// For each operation, how many of its writes may yet be of an object that is not there.
     unwritten: Vec<u64>,
-    last_write_bytes: u64,
 }
 
 impl<'a> StageSource<'a> {
@@ -165,7 +164,6 @@ impl<'a> StageSource<'a> {
                 .operations()
                 .map(Operation::object_count)
                 .collect(),
-            last_write_bytes: 0,
         }
     }
 
@@ -206,15 +204,16 @@ impl<'a> StageSource<'a> {
         })
     }
 
-    /// An estimate, since nothing remembers which objects are there.
+    /// Nothing remembers which objects are there. So a write counts as new until all that it can name
+    /// have been counted, and a delete frees nothing.
     fn added_bytes(&mut self, series: usize, choice: &Choice, object: &Object) -> i64 {
         match (choice.kind, object) {
             (OpKind::Write, Object::Named(named)) if self.unwritten[series] > 0 => {
                 self.unwritten[series] -= 1;
-                self.last_write_bytes = named.bytes;
+
                 named.bytes as i64
             }
-            (OpKind::Delete, _) => -(self.last_write_bytes as i64),
+
             _ => 0,
         }
     }

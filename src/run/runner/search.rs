@@ -4,7 +4,7 @@
 
 use std::ops::RangeInclusive;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::Runner;
 use crate::backend::rehearsal::Rehearsal;
@@ -12,6 +12,7 @@ use crate::experiment::campaign::CURVE_SHARES;
 use crate::experiment::job::{Job, SearchStep};
 use crate::interrupt;
 use crate::model::capacity::{Probe, Target};
+use crate::model::remark::Mark;
 use crate::results::{Cell, Status};
 use crate::run::{probe, summary};
 use crate::stats::bracket::Bracket;
@@ -94,7 +95,7 @@ impl Runner<'_, '_> {
             if cell.status == Status::Skipped {
                 return self.record(&step, cell);
             }
-            require_all_clients(&step, &cell)?;
+            require_whole_load(&step, &cell)?;
             let mut probe = probe::judge(&step, target, &cell, &self.testbed);
             probe.for_curve = next.for_curve;
             probes.push(probe.clone());
@@ -156,7 +157,10 @@ impl Runner<'_, '_> {
 }
 
 /// With part of the load missing, any rate might hold.
-fn require_all_clients(job: &Job, cell: &Cell) -> Result<()> {
+fn require_whole_load(job: &Job, cell: &Cell) -> Result<()> {
+    if let Some(mark) = cell.marks.iter().find(|mark| mark.kind == Mark::OutOfRoom) {
+        bail!("the search cannot go on at {}: {mark}", job.label());
+    }
     ensure!(
         cell.clients.is_empty() || cell.clients.len() == job.clients as usize,
         "a client was lost, and the search cannot go on without its share of the load; see the \

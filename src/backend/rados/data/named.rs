@@ -310,7 +310,10 @@ impl NamedObjects {
     /// Lists, makes or empties a container. It blocks.
     pub fn on_container(&self, op: &NamedOp) -> Result<Finished, Failure> {
         let listed = self.listed.as_ref().ok_or(Failure::Other)?;
-        let namespace = namespace_of(&op.object);
+        let namespace = match &self.pools.existing {
+            Some(listing) => listing.place.namespace.as_str().into(),
+            None => namespace_of(&op.object),
+        };
         let mut names = 0;
         let outcome = match op.kind {
             OpKind::List => listed.list(&namespace, |_| {
