@@ -94,7 +94,11 @@ fn data_stays_for_a_later_file_in_the_layout_of_format_1_until_it_is_disposed_of
     }
 
     // A release before 0.1.3 left neither the pool's key nor the objects' lengths.
-    lab.ceph(&format!("osd pool application rm {pool} sprout lengths"));
+    let forget = format!(
+        "ceph -c {} osd pool application rm {pool} sprout lengths",
+        lab.conf
+    );
+    desk.run(&format!("sh -c '{forget}'")).ok();
     desk.run("sprout run prepare.xml --out again").ok();
     lab.rados(&format!(
         "-p {pool} -N mycontainers1 rmxattr myobjects1 sprout.length"
