@@ -81,7 +81,47 @@ pub enum Excess {
     WrongServiceTimes,
 }
 
+/// How much a doubt can change the answer. The weightiest comes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Weight {
+    /// Figures are wrong or missing.
+    Grave,
+    /// It says what the figures are of, so no report may leave it out.
+    Label,
+    /// It may have favoured one rival.
+    Bias,
+    /// It only makes the figures less sure.
+    Noise,
+}
+
 impl Doubt<'_> {
+    pub fn weight(&self) -> Weight {
+        match self {
+            Self::Marked(marks) => match marks.first.kind {
+                Mark::WrongBytes
+                | Mark::MissingObject
+                | Mark::TooManyFailures
+                | Mark::FailedRequests
+                | Mark::ClientLost => Weight::Grave,
+                Mark::FaultInjected
+                | Mark::UncheckedLengths
+                | Mark::AboveBound
+                | Mark::ClientClockUncertain => Weight::Noise,
+                _ => Weight::Bias,
+            },
+            Self::Incomplete { .. } | Self::DisturbedSearch(_) | Self::ChangedBudget(_) => {
+                Weight::Grave
+            }
+            Self::Simulated | Self::EmulatedDisks | Self::NoDisks => Weight::Label,
+            Self::RedoneForPgs(_)
+            | Self::RedoneForBusyHost(_)
+            | Self::FewRequests
+            | Self::OnePlacement
+            | Self::AboveBound { .. }
+            | Self::RoughTarget { .. } => Weight::Noise,
+            _ => Weight::Bias,
+        }
+    }
     /// Scripts read these in results.json, so a code is never renamed.
     pub fn code(&self) -> &'static str {
         match self {
@@ -117,7 +157,14 @@ impl Doubt<'_> {
     }
 }
 
+/// The weightiest come first, so that a short list keeps them.
 pub fn of<'a>(results: &'a Results, points: &'a [Point<'a>]) -> Vec<Doubt<'a>> {
+    let mut doubts = find(results, points);
+    doubts.sort_by_key(Doubt::weight);
+    doubts
+}
+
+fn find<'a>(results: &'a Results, points: &'a [Point<'a>]) -> Vec<Doubt<'a>> {
     let run = &results.run;
     let capacities = Vec::from_iter(points.iter().flat_map(Capacity::all_at));
     let mut doubts = Vec::from_iter(disturbed_search(&capacities));

@@ -6,6 +6,7 @@ pub mod capacity;
 pub mod causes;
 pub mod comparison;
 pub mod conditions;
+pub mod contests;
 pub mod contrast;
 pub mod doubts;
 pub mod gate;
@@ -14,10 +15,12 @@ pub mod lines;
 pub mod measure;
 pub mod outage;
 pub mod overall;
+pub mod pair;
 pub mod points;
 pub mod precision;
 #[cfg(test)]
 mod tests;
+pub mod trend;
 pub mod winner;
 
 /// Each of the items once, in the order in which they first appear.

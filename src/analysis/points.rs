@@ -17,6 +17,9 @@ use crate::strategy::{Needs, StrategyName};
 /// Latency counts only requests that succeeded, so a strategy that fails more than this cannot win.
 pub const MAX_FAILED_SHARE: f64 = 0.001;
 
+/// A rival is overloaded if this share of its cells is. Fewer stay in its change, and are a doubt.
+const OVERLOADED_SHARE: f64 = 0.1;
+
 /// One rival's repeats at one point. A rival is a strategy on a layout.
 #[derive(Clone)]
 pub struct Rival<'a> {
@@ -45,6 +48,16 @@ pub enum Flaw {
 /// Each rival at each of the points.
 pub fn rivals<'p, 'a>(points: &'p [Point<'a>]) -> impl Iterator<Item = &'p Rival<'a>> {
     points.iter().flat_map(|point| &point.rivals)
+}
+
+/// The rival of this name at the point with these parameters.
+pub fn find<'p, 'a>(
+    points: &'p [Point<'a>],
+    parameters: &Parameters,
+    name: &str,
+) -> Option<&'p Rival<'a>> {
+    let point = points.iter().find(|point| point.parameters == parameters)?;
+    point.rivals.iter().find(|rival| rival.name == name)
 }
 
 pub fn of(results: &Results) -> Vec<Point<'_>> {
@@ -269,13 +282,31 @@ impl<'a> Rival<'a> {
         requests.failed as f64 > MAX_FAILED_SHARE * requests.scheduled as f64
     }
 
+    pub fn overloaded_share(&self) -> f64 {
+        let overloaded = self
+            .cells
+            .iter()
+            .filter(|cell| overload::sign(cell).is_some());
+        overloaded.count() as f64 / self.cells.len() as f64
+    }
+
+    pub fn has_workers(&self) -> bool {
+        self.cells[0].workers.is_some()
+    }
+
+    /// The kinds of operation that it ran.
+    pub fn kinds(&self) -> Vec<OpKind> {
+        let kinds = self.cells.iter().flat_map(|cell| cell.kinds());
+        BTreeSet::from_iter(kinds).into_iter().collect()
+    }
+
     pub fn flaw(&self) -> Option<Flaw> {
         let Counts {
             failed, scheduled, ..
         } = self.requests();
         if self.fails_too_often() {
             Some(Flaw::Failures { failed, scheduled })
-        } else if self.cells.iter().any(|cell| overload::sign(cell).is_some()) {
+        } else if self.overloaded_share() >= OVERLOADED_SHARE {
             Some(Flaw::Overloaded)
         } else {
             None

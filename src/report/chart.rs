@@ -136,6 +136,8 @@ impl Series {
 pub enum MarkerKind {
     NewBin,
     Trouble,
+    /// A figure changed from one run to the next.
+    Step,
     /// A capacity is marked in the colour of its rival.
     Capacity(Colour),
     Knee(Colour),

@@ -1,6 +1,6 @@
 //! Each doubt as a sentence.
 
-use crate::analysis::doubts::{self, Doubt, Excess, FEW_REQUESTS, LikeMarks};
+use crate::analysis::doubts::{self, Doubt, Excess, FEW_REQUESTS, LikeMarks, Weight};
 use crate::analysis::points;
 use crate::model::units::figure;
 use crate::results::Results;
@@ -11,12 +11,15 @@ use serde::Serialize;
 pub struct Entry {
     code: &'static str,
     pub text: String,
+    #[serde(skip)]
+    pub weight: Weight,
 }
 
 pub fn entries(results: &Results) -> Vec<Entry> {
     let entry = |doubt: &Doubt<'_>| Entry {
         code: doubt.code(),
         text: sentence(doubt),
+        weight: doubt.weight(),
     };
     doubts::of(results, &points::of(results))
         .iter()

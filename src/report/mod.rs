@@ -13,6 +13,7 @@ mod fairness;
 mod figures;
 pub mod files;
 mod fitted_axis;
+pub mod for_scripts;
 pub mod misses;
 mod operations;
 mod outage;

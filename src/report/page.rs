@@ -94,9 +94,19 @@ impl Table {
         }
     }
 
-    pub fn without_empty_columns(mut self) -> Self {
+    pub fn without_empty_columns(self) -> Self {
+        self.without_empty(|_| true)
+    }
+
+    pub fn without_column_if_empty(self, heading: &str) -> Self {
+        self.without_empty(|own| own == heading)
+    }
+
+    fn without_empty(mut self, may_go: impl Fn(&str) -> bool) -> Self {
         let filled: Vec<bool> = (0..self.header.len())
-            .map(|column| self.rows.iter().any(|row| !row[column].is_empty()))
+            .map(|column| {
+                !may_go(&self.header[column]) || self.rows.iter().any(|row| !row[column].is_empty())
+            })
             .collect();
         for row in self.rows.iter_mut().chain([&mut self.header]) {
             let mut filled = filled.iter();

@@ -119,7 +119,7 @@ pub fn draw(chart: &Chart) -> Result<String> {
 fn marker_stroke(kind: MarkerKind) -> String {
     let (colour, width, dashes) = match kind {
         MarkerKind::NewBin => ((153, 153, 153), 1.2, "2 3"),
-        MarkerKind::Trouble => (BLACK, 2.0, "5 3"),
+        MarkerKind::Trouble | MarkerKind::Step => (BLACK, 2.0, "5 3"),
         MarkerKind::Capacity(colour) | MarkerKind::Knee(colour) => (colour, 2.0, "2 3"),
     };
     format!(
@@ -253,6 +253,7 @@ fn legend(chart: &Chart) -> (String, i32) {
         let entry = match marker.kind {
             MarkerKind::NewBin => ("new time bin", marker_stroke(marker.kind)),
             MarkerKind::Trouble => ("fault or ill health", marker_stroke(marker.kind)),
+            MarkerKind::Step => ("step", marker_stroke(marker.kind)),
             MarkerKind::Knee(_) => ("knee", marker_stroke(MarkerKind::Knee(BLACK))),
             MarkerKind::Capacity(_) => ("capacity", marker_stroke(MarkerKind::Capacity(BLACK))),
         };

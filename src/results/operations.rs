@@ -12,7 +12,18 @@ impl Cell {
         }
     }
 
+    /// The kinds of operation that it ran.
+    pub fn kinds(&self) -> Vec<OpKind> {
+        if self.operations.is_empty() {
+            return super::legacy::kinds_of(self);
+        }
+        self.operations.keys().copied().collect()
+    }
+
     pub fn figure_of(&self, kind: OpKind, metric: Metric) -> Option<f64> {
+        if self.operations.is_empty() {
+            return metric.of(&super::legacy::latency_of(self, kind)?);
+        }
         let stats = self.operations.get(&kind)?;
         match metric {
             Metric::Throughput => stats.rate_per_s,

@@ -8,6 +8,8 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 /// Latencies under a microsecond, as the simulator gives for hits, count as one.
 const FLOOR_MS: f64 = 1e-3;
 
+/// With so many degrees of freedom, Student's distribution is all but the normal one.
+const KNOWN_FREEDOM: f64 = 1000.0;
 /// The chance that a 95% interval misses.
 const RISK: f64 = 0.05;
 /// The part of a sweep's risk that goes to the comparison over all of its points.
@@ -148,6 +150,29 @@ impl Change {
             )
         });
         Self::new(mean(&a) - mean(&b), spread)
+    }
+
+    /// Compares as if the subject scattered as the baseline does, which it would if nothing differed.
+    pub fn by_spread_of_baseline(subject: &[f64], baseline: &[f64]) -> Self {
+        let (a, b) = (logarithms(subject), logarithms(baseline));
+        let spread = (!a.is_empty() && b.len() > 1).then(|| {
+            let variance = variance_of_mean(&b) * (1.0 + b.len() as f64 / a.len() as f64);
+            (variance.sqrt(), b.len() as f64 - 1.0)
+        });
+        Self::new(mean(&a) - mean(&b), spread)
+    }
+
+    /// The standard error of the logarithm of its ratio.
+    pub fn standard_error(&self) -> Option<f64> {
+        self.spread.map(|(error, _)| error)
+    }
+
+    /// The same change with a standard error that is taken as known, and not as estimated.
+    pub fn with_known_error(self, error: f64) -> Self {
+        Self {
+            spread: Some((error, KNOWN_FREEDOM)),
+            ..self
+        }
     }
 
     pub fn with(self, confidence: Confidence) -> Self {

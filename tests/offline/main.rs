@@ -6,6 +6,7 @@ mod capacity;
 mod cosbench;
 mod field;
 mod formats;
+mod gate;
 mod layers;
 mod layouts;
 mod misses;

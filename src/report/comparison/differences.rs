@@ -2,6 +2,7 @@
 
 use crate::analysis::comparison::SavedRun;
 use crate::analysis::distinct;
+use crate::model::parameters::value_text;
 use crate::report::page::Table;
 use crate::report::setup;
 use crate::results::Results;
@@ -33,6 +34,16 @@ pub fn differences(runs: &[SavedRun]) -> Table {
 fn setup_of(results: &Results) -> Vec<(String, String)> {
     let mut setup = setup::facts(results);
     setup::flatten(&results.run.inputs, "", &mut setup);
+    // The inputs have only the first value of a swept key.
+    let parameters = || results.cells.iter().flat_map(|cell| &cell.parameters);
+    for key in distinct(parameters().map(|(key, _)| key)) {
+        let own = parameters().filter(|(other, _)| *other == key);
+        let values = distinct(own.map(|(_, value)| value_text(value)));
+        if values.len() > 1 {
+            setup.retain(|(name, _)| name != key);
+            setup.push((key.clone(), values.join(", ")));
+        }
+    }
     if let Some(testbed) = results.run.testbeds.first() {
         setup.extend(testbed.settings.clone());
     }

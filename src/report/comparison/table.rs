@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use super::words::name;
 use crate::analysis::capacity::Capacity;
 use crate::analysis::comparison::{Comparison, Row};
 use crate::analysis::gate::Judgement;
@@ -23,8 +24,10 @@ const MEAN: Measure = Measure::Cell(Metric::Mean);
 const P99: Measure = Measure::Cell(Metric::P99);
 
 /// Scripts read these words in the CSV.
-pub fn judgement(row: &Row<'_>, measure: Measure) -> &'static str {
-    match row.judgement {
+pub fn judgement(judgement: Judgement, measure: Measure) -> &'static str {
+    match judgement {
+        Judgement::FailedCell => "regression: a cell failed",
+        Judgement::NowOverloaded => "regression: now overloaded",
         Judgement::MoreFailures => "regression: more requests failed",
         Judgement::Regression => "regression",
         Judgement::Inconclusive => "inconclusive",
@@ -40,17 +43,55 @@ pub fn subject(row: &Row<'_>) -> String {
     titled(row.pair.after.parameters(), row.pair.after.name)
 }
 
+fn mean_of(measure: Measure, rival: &Rival<'_>) -> String {
+    shown(Some(compare::mean(&measure.values(rival))).filter(|mean| mean.is_finite()))
+}
+
+/// The figures in which the row is worse.
+fn grounds(row: &Row<'_>) -> String {
+    let worse = row
+        .grounds()
+        .filter(|check| check.is_worse && check.measure != Measure::Capacity);
+    Vec::from_iter(worse.map(|check| name(check.measure))).join(", ")
+}
+
+/// Every figure that the gate looked at.
+pub fn checks(comparison: &Comparison<'_>) -> Table {
+    let mut rows = Vec::new();
+    for row in comparison.rows.iter().filter(|row| row.checks.len() > 1) {
+        for check in &row.checks {
+            rows.push(vec![
+                subject(row),
+                row.run.to_owned(),
+                name(check.measure),
+                mean_of(check.measure, &row.pair.before),
+                mean_of(check.measure, &row.pair.after),
+                row.change(check.measure)
+                    .as_ref()
+                    .map(changes::with_interval)
+                    .unwrap_or_default(),
+                judgement(check.judgement, check.measure).to_owned(),
+            ]);
+        }
+    }
+    let header = [
+        "strategy",
+        "run",
+        "figure",
+        "before",
+        "after",
+        "change (95% interval)",
+        "verdict",
+    ];
+    Table::new("Each figure, in ms or in operations/s", &header, rows)
+}
+
 pub fn table(comparison: &Comparison<'_>) -> Table {
     let measure = comparison.measure;
     let first = &comparison.runs[0].label;
     let value = |rival: &Rival<'_>| match Capacity::of(rival) {
         Some(found) => capacity::with_interval(&found, figure),
-        None => shown(
-            Some(compare::mean(&Vec::from_iter(
-                measure.samples(rival).iter().map(|sample| sample.1),
-            )))
-            .filter(|mean| mean.is_finite()),
-        ),
+        None => mean_of(measure, rival),
     };
     let bytes_per_s = |rival: &Rival<'_>| {
         Capacity::of(rival).map_or(rival.average(Cell::bytes_per_s), |found| {
@@ -66,7 +107,8 @@ pub fn table(comparison: &Comparison<'_>) -> Table {
             let p99 = row.change(P99).as_ref().map(changes::with_interval);
             cells.extend([changes::brief(row.contrast), p99.unwrap_or_default()]);
         }
-        cells.push(judgement(row, measure).to_owned());
+        cells.push(judgement(row.judgement, measure).to_owned());
+        cells.push(grounds(row));
         let sides = [&row.pair.before, &row.pair.after];
         if measure.is_latency() {
             cells.push(
@@ -94,7 +136,7 @@ pub fn table(comparison: &Comparison<'_>) -> Table {
             "change in throughput (95% interval)",
             "change in p99",
         ],
-        Measure::Cell(metric) => &[
+        Measure::Cell(metric) | Measure::Operation(_, metric) => &[
             &format!("{metric} in {first}, ms"),
             &format!("{metric}, ms"),
             &format!("change in {metric} (95% interval)"),
@@ -106,13 +148,19 @@ pub fn table(comparison: &Comparison<'_>) -> Table {
     } else {
         &["MB/s"]
     };
-    let header = [&["strategy", "run"], figures, &["verdict"], rates].concat();
-    Table::new("", &header, comparison.rows.iter().map(row))
+    let header = [
+        &["strategy", "run"],
+        figures,
+        &["verdict", "worse in"],
+        rates,
+    ]
+    .concat();
+    Table::new("", &header, comparison.rows.iter().map(row)).without_column_if_empty("worse in")
 }
 
 const CSV_HEADER: &str = "first_run run strategy parameters first_mean_ms mean_ms change \
     change_low change_high p99_change verdict first_per_s per_s first_bytes_per_s bytes_per_s judge \
-    judged_change judged_change_low judged_change_high";
+    judged_change judged_change_low judged_change_high worse_in";
 
 pub fn csv(comparison: &Comparison<'_>) -> Result<String> {
     let measure = comparison.measure;
@@ -129,13 +177,14 @@ pub fn csv(comparison: &Comparison<'_>) -> Result<String> {
         let mut cells = Vec::from(names.map(str::to_owned));
         cells.push(describe(after.parameters()));
         cells.extend([before.mean_ms(), after.mean_ms(), estimate, low, high, p99].map(field));
-        cells.push(judgement(row, measure).to_owned());
+        cells.push(judgement(row.judgement, measure).to_owned());
         cells.extend([before, after].map(|rival| field(rival.figure(Metric::Throughput))));
         cells.extend([before, after].map(|rival| field(rival.average(Cell::bytes_per_s))));
         cells.push(judge.to_string());
         let judged = row.change(measure);
         let (low, high) = judged.and_then(|change| change.interval()).unzip();
         cells.extend([judged.map(|change| change.estimate), low, high].map(field));
+        cells.push(grounds(row));
         cells
     };
     sheet::to_string(

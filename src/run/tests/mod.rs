@@ -1,6 +1,8 @@
 //! The whole procedure against chance, on many small simulated campaigns. No file is written, since
 //! that would take most of the time.
 
+mod gate;
+
 use super::attempt::{Attempts, Measured};
 use super::extra_repeats::ExtraRepeats;
 use super::{describe, schedule, summary};

@@ -1,0 +1,32 @@
+//! The pairs that are compared within one run.
+
+use super::measure::Measure;
+use super::pair::Pair;
+use super::points::{Point, Rival};
+use crate::results::Results;
+
+/// The rival against itself at the sweep's first point, if it is at a later one and is judged alike.
+pub fn with_first_point<'a>(points: &[Point<'a>], rival: &Rival<'a>) -> Option<Pair<'a>> {
+    let first = points[0]
+        .rivals
+        .iter()
+        .find(|first| first.name == rival.name)?;
+    let is_alike = first.parameters() != rival.parameters()
+        && Measure::judging(first) == Measure::judging(rival);
+    is_alike.then(|| Pair::within_run(first, rival))
+}
+
+/// Each rival against its point's baseline, and against itself at the first point.
+pub fn all<'a>(results: &Results, points: &[Point<'a>]) -> Vec<Pair<'a>> {
+    let mut pairs = Vec::new();
+    for point in points.iter().filter(|_| !results.is_cosbench()) {
+        for rival in point.rivals.iter().filter(|rival| rival.is_measured()) {
+            let baseline = point
+                .baseline(results)
+                .filter(|baseline| baseline.name != rival.name);
+            pairs.extend(baseline.map(|baseline| Pair::within_run(baseline, rival)));
+            pairs.extend(with_first_point(points, rival));
+        }
+    }
+    pairs
+}

@@ -1,0 +1,98 @@
+//! Each figure over three or more runs, with its steps.
+
+use anyhow::Result;
+
+use super::words::name;
+use crate::analysis::comparison::Comparison;
+use crate::analysis::distinct;
+use crate::analysis::measure::Measure;
+use crate::analysis::points::{self, Point, Rival};
+use crate::analysis::trend::Step;
+use crate::report::changes::with_interval;
+use crate::report::chart::{Axis, Chart, Datum, Marker, MarkerKind, Scale, Series, Style};
+use crate::report::colours;
+use crate::report::page::Section;
+use crate::report::rivals::titled;
+use crate::stats::compare;
+
+/// So many sweep points get charts.
+const MAX_POINTS: usize = 12;
+
+pub fn sentence(step: &Step<'_>) -> String {
+    format!(
+        "The {} of {} stepped at {}: {} against the run before.",
+        name(step.measure),
+        titled(step.rival.parameters(), step.rival.name),
+        step.run,
+        with_interval(&step.change)
+    )
+}
+
+fn chart(
+    comparison: &Comparison<'_>,
+    point: &Point<'_>,
+    measure: Measure,
+    steps: &[Step<'_>],
+) -> Chart {
+    let labels = Vec::from_iter(comparison.runs.iter().map(|run| run.label.clone()));
+    let series = |first: &Rival<'_>| {
+        let datum = |(x, points): (u32, &Vec<Point<'_>>)| {
+            let rival = points::find(points, point.parameters, first.name);
+            let values = rival.map_or(Vec::new(), |rival| measure.values(rival));
+            Datum {
+                x: x.into(),
+                y: (!values.is_empty()).then(|| compare::mean(&values)),
+                margin: compare::margin(&values),
+            }
+        };
+        Series {
+            name: first.name.to_owned(),
+            colour: colours::of(first),
+            style: Style::Dots,
+            data: (0..).zip(&comparison.points).map(datum).collect(),
+        }
+    };
+    let marker = |step: &Step<'_>| {
+        let is_here = step.measure == measure && step.rival.parameters() == point.parameters;
+        Some(Marker {
+            x: labels
+                .iter()
+                .position(|label| is_here && label == step.run)? as f64,
+            text: sentence(step),
+            kind: MarkerKind::Step,
+        })
+    };
+    let unit = if measure.is_latency() {
+        "ms"
+    } else {
+        "operations/s"
+    };
+    Chart {
+        markers: steps.iter().filter_map(marker).collect(),
+        ..Chart::new(
+            &format!("The {} in each run, with 95% intervals", name(measure)),
+            Axis::new("run", Scale::Categories(labels.clone())),
+            Axis::linear(&format!("{} ({unit})", name(measure))),
+            point.rivals.iter().map(series),
+        )
+    }
+}
+
+pub fn sections(comparison: &Comparison<'_>, steps: &[Step<'_>]) -> Result<Vec<Section>> {
+    let section = |point: &Point<'_>| {
+        let rows = comparison
+            .rows
+            .iter()
+            .filter(|row| row.pair.before.parameters() == point.parameters);
+        let measures = distinct(rows.flat_map(|row| &row.checks).map(|check| check.measure));
+        let charts = measures
+            .into_iter()
+            .map(|measure| chart(comparison, point, measure, steps));
+        Section::new(&titled(point.parameters, "Over the runs")).charts(charts)
+    };
+    comparison.points[0]
+        .iter()
+        .take(MAX_POINTS)
+        .map(section)
+        .collect()
+}
