@@ -182,6 +182,7 @@ impl<'a> Highest<'a> {
 pub struct Entry {
     strategy: String,
     layout: Option<String>,
+    variant: Option<String>,
     parameters: Parameters,
     rate_per_s: f64,
     bytes_per_s: Option<f64>,
@@ -204,6 +205,7 @@ pub fn entries(results: &Results) -> Vec<Entry> {
             entries.push(Entry {
                 strategy: capacity.rival.strategy().to_owned(),
                 layout: capacity.rival.cells[0].layout.clone(),
+                variant: capacity.rival.cells[0].variant.clone(),
                 parameters: point.parameters.clone(),
                 rate_per_s,
                 bytes_per_s: capacity.bytes_per_s(),

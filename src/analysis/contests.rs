@@ -16,7 +16,21 @@ pub fn with_first_point<'a>(points: &[Point<'a>], rival: &Rival<'a>) -> Option<P
     is_alike.then(|| Pair::within_run(first, rival))
 }
 
-/// Each rival against its point's baseline, and against itself at the first point.
+/// The rival against its strategy and layout in the first variant, unless that is the point's baseline.
+pub fn with_first_variant<'a>(
+    results: &Results,
+    point: &Point<'a>,
+    rival: &Rival<'a>,
+) -> Option<Pair<'a>> {
+    let is_alike = |other: &&Rival<'_>| {
+        other.strategy() == rival.strategy() && other.setting.layout == rival.setting.layout
+    };
+    let first = point.rivals.iter().find(is_alike)?;
+    (first.name != rival.name && first.name != point.baseline(results)?.name)
+        .then(|| Pair::within_run(first, rival))
+}
+
+/// Each rival against its point's baseline, its first variant, and itself at the first point.
 pub fn all<'a>(results: &Results, points: &[Point<'a>]) -> Vec<Pair<'a>> {
     let mut pairs = Vec::new();
     for point in points.iter().filter(|_| !results.is_cosbench()) {
@@ -25,6 +39,7 @@ pub fn all<'a>(results: &Results, points: &[Point<'a>]) -> Vec<Pair<'a>> {
                 .baseline(results)
                 .filter(|baseline| baseline.name != rival.name);
             pairs.extend(baseline.map(|baseline| Pair::within_run(baseline, rival)));
+            pairs.extend(with_first_variant(results, point, rival));
             pairs.extend(with_first_point(points, rival));
         }
     }

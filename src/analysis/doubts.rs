@@ -280,7 +280,7 @@ fn about_recoveries<'a>(points: &[Point<'_>]) -> Vec<Doubt<'a>> {
     let share = |rival: &Rival<'_>| rival.average(|cell| Some(cell.recovery?.share_of_cell));
     let least = recovering().filter_map(share).reduce(f64::min);
     let mut doubts = Vec::from_iter(least.filter(|&share| share < 0.9).map(Doubt::ShortRecovery));
-    if recovering().any(|rival| rival.layout().is_some()) {
+    if recovering().any(|rival| rival.setting.layout.is_some()) {
         doubts.push(Doubt::SharedRecovery);
     }
     if recovering().any(|rival| rival.needs().is_some_and(|needs| needs.reads_chunks())) {

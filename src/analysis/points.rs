@@ -20,16 +20,24 @@ pub const MAX_FAILED_SHARE: f64 = 0.001;
 /// A rival is overloaded if this share of its cells is. Fewer stay in its change, and are a doubt.
 const OVERLOADED_SHARE: f64 = 0.1;
 
-/// One rival's repeats at one point. A rival is a strategy on a layout.
+/// One rival's repeats at one point. A rival is a strategy, on a layout, in a variant.
 #[derive(Clone)]
 pub struct Rival<'a> {
     pub name: &'a str,
     /// These are the names of all the run's rivals, in the order of the campaign.
     pub roster: Rc<[&'a str]>,
     pub cells: Vec<&'a Cell>,
+    pub setting: Setting<'a>,
     pub confidence: Confidence,
     /// All rivals at a point have the same.
     pub judge: Metric,
+}
+
+/// A rival's layout and variant, each only where the run has several.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Setting<'a> {
+    pub layout: Option<&'a str>,
+    pub variant: Option<&'a str>,
 }
 
 pub struct Point<'a> {
@@ -62,6 +70,13 @@ pub fn find<'p, 'a>(
 
 pub fn of(results: &Results) -> Vec<Point<'_>> {
     let roster: Rc<[&str]> = distinct(results.cells.iter().map(Cell::name)).into();
+    let differs = |of: fn(&Cell) -> &Option<String>| {
+        results
+            .cells
+            .iter()
+            .any(|cell| cell.rival.is_some() && of(cell) != of(&results.cells[0]))
+    };
+    let (has_layouts, has_variants) = (differs(|cell| &cell.layout), differs(|cell| &cell.variant));
     let mut points: Vec<Point<'_>> = Vec::new();
     let mut positions = HashMap::new();
     for cell in &results.cells {
@@ -79,6 +94,10 @@ pub fn of(results: &Results) -> Vec<Point<'_>> {
                 name: cell.name(),
                 roster: roster.clone(),
                 cells: vec![cell],
+                setting: Setting {
+                    layout: cell.layout.as_deref().filter(|_| has_layouts),
+                    variant: cell.variant.as_deref().filter(|_| has_variants),
+                },
                 confidence: Confidence::ALONE,
                 judge: results.judge_of(cell),
             }),
@@ -148,20 +167,20 @@ impl<'a> Point<'a> {
         Self { rivals, ..*self }
     }
 
-    /// For each layout, its pairs of a cache and a read path on the repeats that they share.
-    pub fn pairs_by_layout(&self) -> Vec<Self> {
+    /// For each layout and variant, its pairs of a cache and a read path on the repeats that they share.
+    pub fn pairs_by_setting(&self) -> Vec<Self> {
         let is_pair = |rival: &&Rival<'a>| rival.design().and_then(StrategyName::cache).is_some();
         let pairs = || self.rivals.iter().filter(is_pair);
-        let on_layout = |layout| {
+        let in_setting = |setting| {
             let rivals = pairs()
-                .filter(|rival| rival.layout() == layout)
+                .filter(|rival| rival.setting == setting)
                 .cloned()
                 .collect();
             Self { rivals, ..*self }.on_shared_repeats()
         };
-        distinct(pairs().map(Rival::layout))
+        distinct(pairs().map(|rival| rival.setting))
             .into_iter()
-            .map(on_layout)
+            .map(in_setting)
             .collect()
     }
 
@@ -193,13 +212,6 @@ impl<'a> Rival<'a> {
 
     pub fn parameters(&self) -> &'a Parameters {
         &self.cells[0].parameters
-    }
-
-    pub fn layout(&self) -> Option<&'a str> {
-        self.cells[0]
-            .layout
-            .as_deref()
-            .filter(|_| self.cells[0].rival.is_some())
     }
 
     /// It is None for a name that this release does not know.

@@ -35,6 +35,8 @@ pub struct Options {
     /// The command that repeats the run.
     pub command: String,
     pub clients: Option<Clients>,
+    /// The opt-in to running the variants' `before`.
+    pub allows_commands: bool,
 }
 
 /// Clients on other hosts.

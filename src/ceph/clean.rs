@@ -1,6 +1,6 @@
 //! Finding what runs have created, and removing that and nothing else.
 
-use super::cluster::{Cluster, items, text};
+use super::cluster::{Cluster, has_flag, items, text};
 use super::ledger::{self, Entry};
 use super::ownership::{is_marked, prefix};
 use anyhow::Result;
@@ -11,6 +11,8 @@ pub struct Leftovers {
     /// Each tier's base pool and cache pool.
     tiers: Vec<(String, String)>,
     pub pools: Vec<String>,
+    /// Those of the pools that a cluster's default has given the flag `nodelete`.
+    undeletable: Vec<String>,
     rules: Vec<String>,
     profiles: Vec<String>,
     pub entries: Vec<Entry>,
@@ -64,6 +66,11 @@ impl Leftovers {
         Ok(Self {
             tiers: ours.iter().filter_map(tier).collect(),
             pools: ours.iter().map(name).collect(),
+            undeletable: ours
+                .iter()
+                .filter(|pool| has_flag(pool, "nodelete"))
+                .map(name)
+                .collect(),
             rules: free_rules
                 .map(|rule| text(&rule["rule_name"]).to_owned())
                 .collect(),
@@ -111,6 +118,7 @@ impl Leftovers {
         Self {
             tiers: self.tiers,
             pools: self.pools,
+            undeletable: self.undeletable,
             ..Self::default()
         }
     }
@@ -132,6 +140,13 @@ impl Leftovers {
     /// Everything but the ledger's entries and the settings that they record.
     pub fn remove(&mut self, cluster: &Cluster) -> Result<()> {
         self.detach_tiers(cluster)?;
+        for name in self
+            .pools
+            .iter()
+            .filter(|name| self.undeletable.contains(name))
+        {
+            cluster.mon(json!({ "prefix": "osd pool set", "pool": name, "var": "nodelete", "val": "false" }))?;
+        }
         let pools = self.pools.iter().map(|name| {
             json!({
                 "prefix": "osd pool rm",

@@ -3,7 +3,7 @@
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use log::debug;
 use nix::errno::Errno;
 use serde_json::{Value, json};
@@ -12,6 +12,8 @@ use super::ffi::{Daemon, Pool, Rados};
 use crate::model::clock::{ClockOffset, unix_time};
 
 pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
+
+const OSDS_AT_ONCE: usize = 32;
 
 #[derive(Clone)]
 pub struct Cluster {
@@ -111,18 +113,49 @@ impl Cluster {
         self.send(Daemon::Osd(osd), command, &[])
     }
 
-    /// The value that a running daemon has, wherever it got it from: the lead monitor's, or an
-    /// OSD's.
-    pub fn setting(&self, osd: Option<u32>, name: &str) -> Result<String> {
-        let command = json!({ "prefix": "config get", "var": name });
-        let answer = match osd {
-            Some(osd) => self.osd(osd, command)?,
+    /// Asks an OSD, or else the lead monitor.
+    pub fn daemon(&self, osd: Option<u32>, command: Value) -> Result<Value> {
+        match osd {
+            Some(osd) => self.osd(osd, command),
             None => self.send(
                 Daemon::Monitor(text(&self.query("quorum_status")?["quorum_leader_name"])),
                 command,
                 &[],
-            )?,
+            ),
+        }
+    }
+
+    /// Asks many OSDs side by side, and returns the answers in their order.
+    pub fn for_each_osd<T: Send>(
+        &self,
+        osds: &[u32],
+        ask: impl Fn(u32) -> Result<T> + Sync,
+    ) -> Vec<Result<T>> {
+        // After one silent OSD, a thread does not wait for each of its others in turn.
+        let ask_in_turn = |some: &[u32]| {
+            let mut is_cut_off = false;
+            let answer = |&osd: &u32| {
+                ensure!(
+                    !is_cut_off,
+                    "it was not asked, since another OSD did not answer"
+                );
+                ask(osd).inspect_err(|error| is_cut_off = errno_of(error) == Some(Errno::ETIMEDOUT))
+            };
+            Vec::from_iter(some.iter().map(answer))
         };
+        std::thread::scope(|scope| {
+            let shares = osds.chunks(osds.len().div_ceil(OSDS_AT_ONCE).max(1));
+            let threads = Vec::from_iter(shares.map(|some| scope.spawn(|| ask_in_turn(some))));
+            threads
+                .into_iter()
+                .flat_map(|thread| thread.join().expect("asking does not panic"))
+                .collect()
+        })
+    }
+
+    /// The value that a running daemon has, wherever it got it from.
+    pub fn setting(&self, osd: Option<u32>, name: &str) -> Result<String> {
+        let answer = self.daemon(osd, json!({ "prefix": "config get", "var": name }))?;
         answer[name]
             .as_str()
             .map(str::to_owned)
@@ -174,6 +207,11 @@ pub fn items(value: &Value) -> &[Value] {
 
 pub fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
+}
+
+/// Whether a pool of `osd dump` has the flag.
+pub fn has_flag(pool: &Value, flag: &str) -> bool {
+    text(&pool["flags_names"]).split(',').any(|own| own == flag)
 }
 
 pub fn write_error(name: &str, errno: Errno) -> anyhow::Error {

@@ -4,11 +4,13 @@
 //! The entry is written before anything is created or changed, and removed after all is undone, so
 //! a run killed at any step can be cleaned up from any machine.
 
-use super::cluster::{Cluster, errno_of, is_forbidden, items, text};
+use super::cluster::{Cluster, errno_of, is_forbidden, text};
+use super::config::{self, Help};
 use crate::console::say;
 use crate::files::json::Format;
 use crate::interrupt;
 use crate::model::clock::unix_time;
+use crate::model::parameters::value_text;
 use crate::process::{Process, this_machine};
 use anyhow::{Context, Result, bail, ensure};
 use nix::errno::Errno;
@@ -41,19 +43,23 @@ pub struct Entry {
 /// A cluster-wide setting that a run needs.
 #[derive(Clone)]
 pub struct SettingChange {
-    /// The daemons that it is for: `mon`, `mgr` or `osd`.
-    pub who: &'static str,
-    pub name: &'static str,
+    /// The daemons that it is for, such as `mon`, `osd` or `osd.3`.
+    pub who: String,
+    pub name: String,
     pub value: String,
 }
 
 impl SettingChange {
-    pub fn allow_pool_delete() -> Self {
+    pub fn new(who: &str, name: &str, value: impl ToString) -> Self {
         Self {
-            who: "mon",
-            name: "mon_allow_pool_delete",
-            value: "true".to_owned(),
+            who: who.to_owned(),
+            name: name.to_owned(),
+            value: value.to_string(),
         }
+    }
+
+    pub fn allow_pool_delete() -> Self {
+        Self::new("mon", "mon_allow_pool_delete", true)
     }
 
     pub fn command(&self) -> Value {
@@ -70,6 +76,9 @@ pub struct Restore {
 }
 
 impl Restore {
+    fn is_of(&self, who: &str, name: &str) -> bool {
+        self.who == who && self.name == name
+    }
     fn apply(&self, cluster: &Cluster) -> Result<()> {
         let Self {
             who,
@@ -85,10 +94,15 @@ impl Restore {
         {
             return Err(error);
         }
+        // Any other module is told its default first, for the same reason.
+        if name != BALANCER_ACTIVE
+            && config::is_of_module(name)
+            && let Some(help) = Help::of(cluster, name)?
+        {
+            cluster.mon(SettingChange::new(who, name, value_text(&help.default)).command())?;
+        }
         let command = match previous {
-            Some(value) => {
-                json!({ "prefix": "config set", "who": who, "name": name, "value": value })
-            }
+            Some(value) => SettingChange::new(who, name, value).command(),
             None => json!({ "prefix": "config rm", "who": who, "name": name }),
         };
         cluster.mon(command).map(drop)
@@ -226,37 +240,48 @@ impl Lease {
 
     /// Records the setting's present value, and then changes it.
     pub fn change(&self, change: &SettingChange) -> Result<()> {
-        let SettingChange { who, name, .. } = *change;
+        let SettingChange { who, name, .. } = change;
         let mut entry = self.entry.lock().unwrap_or_else(PoisonError::into_inner);
-        if !entry
-            .restore
-            .iter()
-            .any(|restore| restore.who == who && restore.name == name)
-        {
-            let all = self.cluster.query("config dump")?;
-            let found = items(&all).iter().find(|row| {
-                row["section"] == who && row["name"] == name && text(&row["mask"]).is_empty()
-            });
+        if !entry.restore.iter().any(|restore| restore.is_of(who, name)) {
             entry.restore.push(Restore {
-                who: who.to_owned(),
-                name: name.to_owned(),
-                previous: found.map(|row| text(&row["value"]).to_owned()),
+                who: who.clone(),
+                name: name.clone(),
+                previous: config::stored(&self.cluster, who, name)?,
             });
             entry.save(&self.cluster)?;
         }
-        self.cluster.mon(change.command())?;
+        self.cluster.mon(change.command()).map(drop)
+    }
+
+    /// The same for a setting that the next command relies on. It waits until the monitors have theirs.
+    pub fn change_and_wait(&self, change: &SettingChange) -> Result<()> {
+        self.change(change)?;
+        let SettingChange { who, name, value } = change;
         for _ in 0..50 {
             std::thread::sleep(Duration::from_millis(100));
             if who != "mon"
                 || self
                     .cluster
                     .setting(None, name)
-                    .is_ok_and(|found| found == change.value)
+                    .is_ok_and(|found| found == *value)
             {
                 return Ok(());
             }
         }
         bail!("{name} stays as it was, so the monitors' ceph.conf must set it; change it there")
+    }
+
+    /// Gives a setting the value that was recorded for it, and returns whether one was. The record stays.
+    pub fn put_back(&self, who: &str, name: &str) -> Result<bool> {
+        let entry = self.entry.lock().unwrap_or_else(PoisonError::into_inner);
+        let restore = entry
+            .restore
+            .iter()
+            .find(|restore| restore.is_of(who, name));
+        Ok(restore
+            .map(|restore| restore.apply(&self.cluster))
+            .transpose()?
+            .is_some())
     }
 
     fn stop_renewing(&mut self) {

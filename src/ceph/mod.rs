@@ -6,6 +6,7 @@ pub mod calibrate;
 pub mod class;
 pub mod clean;
 pub mod cluster;
+pub mod config;
 pub mod connections;
 pub mod ffi;
 pub mod health;

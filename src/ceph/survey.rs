@@ -5,7 +5,7 @@ use super::cluster::{Cluster, items, text};
 use super::health::Health;
 use super::ledger::BALANCER_ACTIVE;
 use super::throttles::{PROMOTION_THROTTLES, Throttles};
-use super::{librados, usage};
+use super::{config, librados, usage};
 use crate::experiment::profile;
 use crate::experiment::sandbox_profile::SandboxProfile;
 use crate::model::parameters::value_text;
@@ -15,7 +15,13 @@ use serde_json::{Value, json};
 use std::collections::HashMap;
 use std::time::Duration;
 
-const MONITOR_SETTINGS: [&str; 3] = [
+/// A pool that is made while this is on has the optimizations for good.
+pub const DEFAULT_OPTIMIZATIONS: &str = "osd_pool_default_flag_ec_optimizations";
+pub const DEFAULT_STRIPE_UNIT: &str = "osd_pool_erasure_code_stripe_unit";
+
+const MONITOR_SETTINGS: [&str; 5] = [
+    DEFAULT_OPTIMIZATIONS,
+    DEFAULT_STRIPE_UNIT,
     "mon_allow_pool_delete",
     "mon_allow_pool_size_one",
     "mon_max_pg_per_osd",
@@ -78,6 +84,9 @@ impl Survey {
             .unwrap_or_default();
         survey.testbed.disks = label.as_str().unwrap_or("real").to_owned();
         survey.read_settings(cluster);
+        let samples = [&survey.slow, &survey.fast].map(|class| Some(class.up().next()?.id));
+        survey.testbed.options =
+            config::changed(cluster, &Vec::from_iter(samples.into_iter().flatten()));
         Ok(survey)
     }
 
@@ -274,7 +283,7 @@ impl Survey {
         throttles
             .changes()
             .iter()
-            .all(|change| self.setting(change.name) == Some(&change.value))
+            .all(|change| self.setting(&change.name) == Some(&change.value))
     }
 
     /// What a sandbox of this profile will be like, for planning a run without starting one.
@@ -303,10 +312,7 @@ impl Survey {
             Throttles::Off
         };
         for change in throttles.changes() {
-            survey
-                .testbed
-                .settings
-                .insert(change.name.to_owned(), change.value);
+            survey.testbed.settings.insert(change.name, change.value);
         }
         survey
     }

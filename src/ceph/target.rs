@@ -92,6 +92,9 @@ impl Target {
         for (option, value) in CLIENT_OPTIONS {
             set(&rados, option, value)?;
         }
+        // Otherwise a cluster's default could spread the reads of a layout that means its primaries. An older
+        // librados has no such option.
+        let _ = rados.set("rados_replica_read_policy", "default");
         // More network threads than spare cores only add wake-ups. Ceph's default is 3.
         let cores = std::thread::available_parallelism();
         let threads = cores.map_or(3, |cores| (cores.get() / 2).clamp(1, 3));

@@ -24,11 +24,7 @@ impl Throttles {
                 Tier::STOCK_PROMOTED_OBJECTS_PER_S,
             ],
         };
-        let change = |(name, limit): (&'static str, u64)| SettingChange {
-            who: "osd",
-            name,
-            value: limit.to_string(),
-        };
+        let change = |(name, limit): (&str, u64)| SettingChange::new("osd", name, limit);
         PROMOTION_THROTTLES
             .into_iter()
             .zip(limits)
@@ -40,7 +36,7 @@ impl Throttles {
     pub fn are_in_effect(self, cluster: &Cluster, osds: &[u32]) -> bool {
         let is_on = |osd: u32, change: &SettingChange| {
             cluster
-                .setting(Some(osd), change.name)
+                .setting(Some(osd), &change.name)
                 .is_ok_and(|value| value == change.value)
         };
         self.changes()

@@ -158,6 +158,11 @@ fn of_campaign(path: &Path) -> Result<Description> {
     let mut rows = Vec::new();
     for point in &inputs.points {
         let workload = &point.workload;
+        let variant = point
+            .campaign
+            .variants
+            .own()
+            .map(|variant| variant.name.clone());
         let cache = point.budget_bytes();
         let objects = workload.sizes.len();
         let bytes = workload
@@ -167,6 +172,7 @@ fn of_campaign(path: &Path) -> Result<Description> {
         let runtime_s = workload.runtime_s;
         points.push(json!({
             "parameters": point.parameters,
+            "variant": variant,
             "objects": objects,
             "data_bytes": bytes,
             "cache_bytes": cache,
@@ -185,7 +191,13 @@ fn of_campaign(path: &Path) -> Result<Description> {
                 .workers
                 .map_or(figure(rate), |workers| format!("{workers} workers")),
             Span(runtime_s).rounded(),
-            describe(&point.parameters),
+            format!(
+                "{} {}",
+                describe(&point.parameters),
+                variant.unwrap_or_default()
+            )
+            .trim()
+            .to_owned(),
         ]);
     }
     let names: Vec<String> = campaign

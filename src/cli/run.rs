@@ -30,8 +30,7 @@ Examples:
   sprout run workload.xml --backend s3 --endpoint https://rgw.example
 
 Built-in campaigns: demo, demo-s3, d3n, capacity, layouts, recovery, causes, coding-best,
-coding-none, strategies, time-bins, osd-failure, paper-sizes, paper-intensity, day, response, small-writes,
-paper-sizes-sandbox, paper-intensity-sandbox, day-sandbox.";
+coding-none, strategies, time-bins, osd-failure, paper-sizes, paper-intensity, day, response, small-writes, tuning, paper-sizes-sandbox, paper-intensity-sandbox, day-sandbox.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -55,6 +54,9 @@ pub struct Settings {
     /// Print the cells, pools, commands, raw space and duration, and change nothing
     #[arg(long)]
     dry_run: bool,
+    /// Allow running the commands that the campaign's variants name in `before`
+    #[arg(long)]
+    allow_commands: bool,
     /// Run each normal work open-loop, at this many operations a second
     #[arg(long, help_heading = "COSBench files")]
     rate: Option<f64>,
@@ -101,6 +103,7 @@ impl Settings {
         Ok(Options {
             out: self.out.clone(),
             resume: self.resume,
+            allows_commands: self.allow_commands,
             clients: self.clients.map(|count| Clients {
                 count,
                 lead_s: self.lead.0,

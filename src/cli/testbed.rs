@@ -105,6 +105,7 @@ impl Testbed {
             resume: false,
             command: repeatable_command(),
             clients: None,
+            allows_commands: false,
         }
     }
 }

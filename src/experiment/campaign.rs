@@ -4,6 +4,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::profile::Profile;
+use super::variant::Variants;
 use crate::error::{bad_input, excerpt, require};
 use crate::files::json::Format;
 use crate::load::Workload;
@@ -163,6 +164,13 @@ pub struct Campaign {
     /// suggestion.
     #[serde(skip_serializing, rename = "points")]
     pub _points: (),
+    /// So are the variants. The other keys have the changes of this point's own.
+    #[serde(skip_serializing, deserialize_with = "taken_out")]
+    pub variants: Variants,
+}
+
+fn taken_out<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Variants, D::Error> {
+    <()>::deserialize(from).map(|()| Variants::default())
 }
 
 impl Default for Campaign {
@@ -197,6 +205,7 @@ impl Default for Campaign {
             outage: None,
             profile: Profile::default(),
             _points: (),
+            variants: Variants::default(),
         }
     }
 }
@@ -236,12 +245,40 @@ impl Campaign {
         self.layouts.len().max(1)
     }
 
+    /// How many sets of pools and objects exist side by side: one for each layout, in each variant that has
+    /// its own.
+    pub fn dataset_count(&self) -> usize {
+        self.layout_count()
+            * if self.variants.have_own_data {
+                self.variants.count()
+            } else {
+                1
+            }
+    }
+
+    pub fn dataset_number(&self) -> usize {
+        let variant = if self.variants.have_own_data {
+            self.variants.number
+        } else {
+            0
+        };
+        variant * self.layout_count() + self.layout_number()
+    }
+
+    pub fn dataset_name(&self) -> String {
+        let layout = self.profile.layout().name();
+        match self.variants.own().filter(|_| self.variants.have_own_data) {
+            Some(variant) => format!("{layout}, {}", variant.name),
+            None => layout,
+        }
+    }
+
     /// The most cells that one rival has in one repeat.
     pub fn cells_per_job(&self) -> usize {
         self.capacity.map_or(1, |_| MAX_TRIED + CURVE_SHARES.len())
     }
 
-    /// The number of cells at one point of the sweep. A search counts as one.
+    /// The number of cells in one variant at one point of the sweep. A search counts as one.
     pub fn planned_cells(&self) -> usize {
         self.layout_count() * self.strategies.len() * self.repeats as usize
     }

@@ -11,22 +11,21 @@ use super::campaign::Campaign;
 use super::cosbench::CosbenchRun;
 use super::job::{MAX_CELLS, Point};
 use super::profile::Profile;
-use super::sweep;
+use super::sweep::{self, SWEPT_SECTIONS};
+use super::variant::{self, Variant, Variants};
 use crate::error::{BadInput, bad_input, excerpt, require, suggest};
 use crate::files::toml::{Document, merge};
 use crate::files::{atomic, text};
 use crate::load::existing::{Existing, ExistingObject};
-use crate::load::{self, trace};
+use crate::load::spec::Spec;
+use crate::load::{self, Workload, trace};
 use crate::model::layout::Layout;
 use crate::model::parameters::Parameters;
 use crate::strategy::StrategyName;
 
 const DEFAULT_PROFILE: &str = "uneven";
-const SWEPT_SECTIONS: [&str; 8] = [
-    "workload", "outage", "capacity", "cache", "planner", "adaptive", "limits", "profile",
-];
-
 pub struct Experiment {
+    /// Each point of the sweep is here once for each variant, and those stand together.
     pub points: Vec<Arc<Point>>,
     /// The COSBench file, if the points are its stages.
     pub file: Option<Arc<CosbenchRun>>,
@@ -98,11 +97,7 @@ pub fn profiles(
         }
         Ok((profile, parameters))
     };
-    let expanded = sweep::expand(
-        sweep::nested("profile", table.into()),
-        parameters,
-        &["profile"],
-    );
+    let expanded = sweep::expand(sweep::nested("profile", table.into()), parameters);
     expanded
         .map_err(|error| in_file(&document.name, error))?
         .into_iter()
@@ -130,6 +125,18 @@ pub fn one_profile(path: Option<&Path>, settings: &[String]) -> Result<Profile> 
     Ok(found.remove(0).0)
 }
 
+/// The campaign of one point, with only that point's variant.
+fn as_file(campaign: &Campaign) -> Result<String> {
+    let mut text = toml::to_string(campaign)?;
+    if let Some(variant) = campaign.variants.own() {
+        text += &format!(
+            "\n{}",
+            sweep::nested("variants", vec![variant.written.clone()].into())
+        );
+    }
+    Ok(text)
+}
+
 /// What a layout that is only text stands for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum LayoutNames {
@@ -147,6 +154,186 @@ fn name_placement_targets(table: &mut Table) {
     }
 }
 
+/// Turns the tables of one campaign file into points.
+struct Reader<'a> {
+    path: &'a Path,
+    document: &'a Document,
+    /// The profile that the command line names.
+    profile: Option<&'a Path>,
+    has_targets: bool,
+    traces: trace::Cache,
+    workloads: Vec<(Spec, Arc<Workload>)>,
+}
+
+impl Reader<'_> {
+    fn workload(&mut self, spec: &Spec) -> Result<Arc<Workload>> {
+        if let Some((_, same)) = self.workloads.iter().find(|(known, _)| known == spec) {
+            return Ok(same.clone());
+        }
+        let workload = Arc::new(load::build(spec, &mut self.traces)?);
+        self.workloads.push((spec.clone(), workload.clone()));
+        Ok(workload)
+    }
+
+    /// There is one point for each combination of the lists in the profile's own file.
+    fn points_of(&mut self, mut table: Table, parameters: Parameters) -> Result<Vec<Point>> {
+        let name = &self.document.name;
+        let mut changes = take_profile(&mut table);
+        let base = changes.remove("base");
+        require!(
+            base.as_ref().is_none_or(Value::is_str),
+            "{name}: profile.base: give a profile's name or path in quotes"
+        );
+        table.insert("profile".to_owned(), changes.clone().into());
+        if self.has_targets {
+            name_placement_targets(&mut table);
+        }
+        let names_strategies = table.contains_key("strategies");
+        let mut campaign: Campaign = self.document.extract(table)?;
+        if !names_strategies && campaign.workload.is_about_the_store() {
+            campaign.strategies = vec![StrategyName::NO_CACHE];
+        }
+        if campaign.name.is_empty() {
+            campaign.name = self
+                .path
+                .file_stem()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned();
+        }
+        for file in campaign.workload.files_mut() {
+            anchor(file, name);
+        }
+        let workload = self
+            .workload(&campaign.workload)
+            .map_err(|error| in_file(name, error))?;
+        campaign
+            .validate(&workload)
+            .map_err(|error| in_file(name, error))?;
+
+        let base = Path::new(
+            base.as_ref()
+                .and_then(Value::as_str)
+                .unwrap_or(DEFAULT_PROFILE),
+        );
+        let beside = self
+            .path
+            .parent()
+            .map(|folder| folder.join(base))
+            .filter(|beside| beside.is_file());
+        let point = |(profile, parameters): (Profile, Parameters)| {
+            let mut campaign = Campaign {
+                profile,
+                ..campaign.clone()
+            };
+            campaign.profile.layout = self.has_targets.then(Layout::default_placement);
+            require!(
+                campaign.layouts.is_empty()
+                    || !parameters
+                        .keys()
+                        .any(|key| key.starts_with("profile.code.")),
+                "{name}: `layouts` takes the place of profile.code, so sweeping that has no \
+                 effect; list the codes as layouts"
+            );
+            campaign
+                .validate_with_profile()
+                .map_err(|error| in_file(name, error))?;
+            Ok(Point {
+                parameters,
+                campaign,
+                workload: workload.clone(),
+            })
+        };
+        let chosen = self.profile.or(beside.as_deref()).unwrap_or(base);
+        profiles(chosen, &changes, parameters)?
+            .into_iter()
+            .map(point)
+            .collect()
+    }
+
+    /// The same for each variant, with a point's variants standing together.
+    fn points_in_variants(
+        &mut self,
+        table: Table,
+        parameters: Parameters,
+        all: &Arc<[Variant]>,
+    ) -> Result<Vec<Point>> {
+        if all.is_empty() {
+            return self.points_of(table, parameters);
+        }
+        let name = &self.document.name;
+        let mut of_each = Vec::new();
+        for (number, variant) in all.iter().enumerate() {
+            let mut table = table.clone();
+            merge(&mut table, &variant.changes);
+            let points = self.points_of(table, parameters.clone());
+            let mut points = points.map_err(|error| {
+                match variant.changes.is_empty() || !error.is::<BadInput>() {
+                    true => error,
+                    false => bad_input!("{error} (in the variant {})", variant.name),
+                }
+            })?;
+            for point in &mut points {
+                point.campaign.variants = Variants {
+                    all: all.clone(),
+                    number,
+                    have_own_data: false,
+                };
+            }
+            of_each.push(points);
+        }
+        for (variant, key) in all
+            .iter()
+            .flat_map(|variant| variant.keys().map(move |key| (variant, key)))
+        {
+            let mut swept = of_each
+                .iter()
+                .flat_map(|points| points[0].parameters.keys());
+            require!(
+                !swept.any(|swept| key == *swept || key.starts_with(&format!("{swept}."))),
+                "{name}: the variant {} sets {key}, which is swept too; keep one of the two",
+                variant.name
+            );
+            require!(
+                key != "profile.base" || self.profile.is_none(),
+                "{name}: the variant {} names a profile, and so does --profile; keep one of the two",
+                variant.name
+            );
+        }
+        let outline = |points: &[Point]| {
+            Vec::from_iter(
+                points
+                    .iter()
+                    .map(|point| (point.parameters.clone(), point.workload.workers.is_some())),
+            )
+        };
+        require!(
+            of_each
+                .iter()
+                .all(|points| outline(points) == outline(&of_each[0])),
+            "{name}: variants: all need the same sweep, and either all have workers or none does"
+        );
+        let count = of_each[0].len();
+        let mut of_each = Vec::from_iter(of_each.into_iter().map(Vec::into_iter));
+        Ok((0..count * all.len())
+            .filter_map(|index| of_each[index % all.len()].next())
+            .collect())
+    }
+}
+
+/// Each variant gets pools and objects of its own if any two cannot share theirs.
+fn part_data_of_variants(points: &mut [Point]) {
+    let mut of_each_point = points.chunks(points[0].campaign.variants.count());
+    let have_own_data = of_each_point.any(|variants| {
+        variants[1..]
+            .iter()
+            .any(|other| !variants[0].can_share_data_with(other))
+    });
+    for point in points {
+        point.campaign.variants.have_own_data = have_own_data;
+    }
+}
+
 impl Experiment {
     pub fn load(
         path: &Path,
@@ -154,107 +341,55 @@ impl Experiment {
         settings: &[String],
         layout_names: LayoutNames,
     ) -> Result<Self> {
-        let has_targets = layout_names == LayoutNames::PlacementTargets;
         let document = Document::open(path, "workloads")?;
         let name = &document.name;
         require!(
             !document.table.is_empty(),
             "{name}: is empty; `sprout init` writes a campaign to start from"
         );
-        let mut points: Vec<Arc<Point>> = Vec::new();
-        let mut traces = trace::Cache::default();
-        for (mut table, parameters) in Self::tables(&document, profile, overrides(settings)?)
+        let mut common = Self::with_overrides(&document, profile, overrides(settings)?);
+        let mut folder = PathBuf::from(".");
+        anchor(&mut folder, name);
+        let variants = variant::take_from(&mut common, folder)
             .map_err(|error| in_file(name, error))?
-        {
-            let mut changes = take_profile(&mut table);
-            let base = changes.remove("base");
+            .into();
+        let mut reader = Reader {
+            path,
+            document: &document,
+            profile,
+            has_targets: layout_names == LayoutNames::PlacementTargets,
+            traces: trace::Cache::default(),
+            workloads: Vec::new(),
+        };
+        let mut points: Vec<Point> = Vec::new();
+        for (table, parameters) in Self::tables(common).map_err(|error| in_file(name, error))? {
+            points.extend(reader.points_in_variants(table, parameters, &variants)?);
+            let first = &points[0].campaign;
             require!(
-                base.as_ref().is_none_or(Value::is_str),
-                "{name}: profile.base: give a profile's name or path in quotes"
+                points.len() * first.planned_cells() * first.cells_per_job() <= MAX_CELLS,
+                "{name}: makes over the limit of {MAX_CELLS} cells; use fewer repeats or shorter lists"
             );
-            table.insert("profile".to_owned(), changes.clone().into());
-            if has_targets {
-                name_placement_targets(&mut table);
-            }
-            let names_strategies = table.contains_key("strategies");
-            let mut campaign: Campaign = document.extract(table)?;
-            if !names_strategies && campaign.workload.is_about_the_store() {
-                campaign.strategies = vec![StrategyName::NO_CACHE];
-            }
-            if campaign.name.is_empty() {
-                campaign.name = path
-                    .file_stem()
-                    .unwrap_or_default()
-                    .to_string_lossy()
-                    .into_owned();
-            }
-            for file in campaign.workload.files_mut() {
-                anchor(file, name);
-            }
-            let workload = match points
-                .iter()
-                .find(|point| point.campaign.workload == campaign.workload)
-            {
-                Some(same) => same.workload.clone(),
-                None => load::build(&campaign.workload, &mut traces)
-                    .map_err(|error| in_file(name, error))?
-                    .into(),
-            };
-            campaign
-                .validate(&workload)
-                .map_err(|error| in_file(name, error))?;
-            let base = Path::new(
-                base.as_ref()
-                    .and_then(Value::as_str)
-                    .unwrap_or(DEFAULT_PROFILE),
-            );
-            let beside = path
-                .parent()
-                .map(|folder| folder.join(base))
-                .filter(|beside| beside.is_file());
-            for (profile, parameters) in profiles(
-                profile.or(beside.as_deref()).unwrap_or(base),
-                &changes,
-                parameters,
-            )? {
-                let mut campaign = Campaign {
-                    profile,
-                    ..campaign.clone()
-                };
-                campaign.profile.layout = has_targets.then(Layout::default_placement);
-                require!(
-                    campaign.layouts.is_empty()
-                        || !parameters
-                            .keys()
-                            .any(|key| key.starts_with("profile.code.")),
-                    "{name}: `layouts` takes the place of profile.code, so sweeping that has no \
-                     effect; list the codes as layouts"
-                );
-                campaign
-                    .validate_with_profile()
-                    .map_err(|error| in_file(name, error))?;
-                points.push(Arc::new(Point {
-                    parameters,
-                    campaign,
-                    workload: workload.clone(),
-                }));
-            }
-            let cells = points.len() * campaign.planned_cells() * campaign.cells_per_job();
+        }
+        for Point { campaign, .. } in &points {
             require!(
                 points[0].campaign.capacity.is_some() == campaign.capacity.is_some(),
                 "{name}: points: give `capacity` for every point or for none"
-            );
-            require!(
-                cells <= MAX_CELLS,
-                "{name}: makes over the limit of {MAX_CELLS} cells; use fewer repeats or shorter \
-                 lists"
             );
             require!(
                 points[0].campaign.strategies == campaign.strategies,
                 "{name}: strategies: the points would get different ones by default; list them"
             );
         }
-        Ok(Self { points, file: None })
+        part_data_of_variants(&mut points);
+        Ok(Self {
+            points: points.into_iter().map(Arc::new).collect(),
+            file: None,
+        })
+    }
+
+    /// How many points the sweep has, whatever the number of variants.
+    pub fn sweep_points(&self) -> usize {
+        self.points.len() / self.points[0].campaign.variants.count()
     }
 
     /// Gives each workload on existing objects those that `list` finds.
@@ -287,12 +422,8 @@ impl Experiment {
         Ok(())
     }
 
-    /// The file's table for each of its `[[points]]` and each combination of its lists.
-    fn tables(
-        document: &Document,
-        profile: Option<&Path>,
-        overrides: Table,
-    ) -> Result<Vec<(Table, Parameters)>> {
+    /// The file's table with what the command line changes.
+    fn with_overrides(document: &Document, profile: Option<&Path>, overrides: Table) -> Table {
         let mut common = Table::new();
         for mut table in [document.table.clone(), overrides] {
             if let Some(named) = table.get_mut("profile").filter(|value| !value.is_table()) {
@@ -305,6 +436,11 @@ impl Experiment {
         {
             changes.remove("base");
         }
+        common
+    }
+
+    /// The table for each of its `[[points]]` and each combination of its lists.
+    fn tables(mut common: Table) -> Result<Vec<(Table, Parameters)>> {
         let listed: Option<Vec<Table>> = common
             .remove("points")
             .map_or(Some(vec![Table::new()]), |points| points.try_into().ok());
@@ -322,10 +458,9 @@ impl Experiment {
             }
             let mut table = common.clone();
             merge(&mut table, &changes);
-            let named = sweep::leaves(&changes, "")
-                .into_iter()
+            let named = sweep::leaves(&changes)
                 .map(|(key, value)| (key, serde_json::to_value(value).unwrap_or_default()));
-            let new = sweep::expand(table, named.collect(), &SWEPT_SECTIONS)?;
+            let new = sweep::expand(table, named.collect())?;
             require!(
                 new.iter()
                     .all(|point| tables.iter().all(|other| other.1 != point.1)),
@@ -354,7 +489,16 @@ impl Experiment {
             .bins
             .retain(|bin| bin.rates.as_ref().is_none_or(|rates| rates.len() <= 100));
         campaign.workload.classes.truncate(100);
-        serde_json::to_value(campaign).unwrap_or_default()
+        let mut resolved = serde_json::to_value(&campaign).unwrap_or_default();
+        if !campaign.variants.all.is_empty() {
+            let written = campaign
+                .variants
+                .all
+                .iter()
+                .map(|variant| serde_json::json!(variant.written));
+            resolved["variants"] = written.collect();
+        }
+        resolved
     }
 
     /// Each point as a campaign that runs by itself.
@@ -368,7 +512,7 @@ impl Experiment {
         for (number, point) in (1..).zip(self.points.iter().take(100)) {
             atomic::write(
                 &folder.join(format!("point-{number}.toml")),
-                toml::to_string(&point.campaign)?,
+                as_file(&point.campaign)?,
             )?;
         }
         Ok(())
@@ -390,6 +534,11 @@ impl Experiment {
             // Through TOML, which leaves unset keys out: a later release's new optional key changes
             // nothing.
             hasher.update(toml::to_string(&campaign)?.as_bytes());
+            if let Some(variant) = campaign.variants.own() {
+                let mut written = variant.written.clone();
+                written.remove("before_timeout");
+                hasher.update(written.to_string().as_bytes());
+            }
             // All that is left of a trace from standard input.
             for bin in &point.workload.bins {
                 hasher.update(&(bin.total_rate() as f32).to_le_bytes());

@@ -10,6 +10,7 @@ use super::campaign::Campaign;
 use super::cosbench::CosbenchRun;
 use super::planning_policy::PlanningPolicy;
 use super::profile::{Profile, Tier};
+use super::variant::Variant;
 use crate::load::Workload;
 use crate::load::cosbench::StageRole;
 use crate::model::op::{Object, Op};
@@ -23,7 +24,7 @@ use crate::strategy::{CacheLocation, Needs, StrategyName};
 /// The most cells that one run may have.
 pub const MAX_CELLS: usize = 100_000;
 
-/// One point of a campaign's sweep.
+/// One point of a campaign's sweep, in one of its variants.
 pub struct Point {
     pub parameters: Parameters,
     pub campaign: Campaign,
@@ -61,6 +62,30 @@ impl Point {
         }
     }
 
+    /// Whether one set of pools and objects serves both.
+    pub fn can_share_data_with(&self, other: &Self) -> bool {
+        let (ours, theirs) = (&self.campaign, &other.campaign);
+        // Each cell attaches a tier of its own, so the tier's policy may differ.
+        let tier = Tier {
+            replicas: theirs.profile.tier.replicas,
+            pg_count: theirs.profile.tier.pg_count,
+            ..ours.profile.tier.clone()
+        };
+        ours.profile == Profile { tier, ..theirs.profile.clone() }
+            && ours.variants.pool_settings() == theirs.variants.pool_settings()
+            && self.workload.sizes == other.workload.sizes
+            && self.workload.buckets() == other.workload.buckets()
+            // Partial writes need a flag on their pool that cannot be taken off again.
+            && self.workload.write_bytes.is_some() == other.workload.write_bytes.is_some()
+            && ours.workload.existing == theirs.workload.existing
+    }
+
+    /// The keys that a sweep or any variant changes.
+    pub fn varied_keys(&self) -> impl Iterator<Item = String> {
+        let of_variants = self.campaign.variants.all.iter().flat_map(Variant::keys);
+        self.parameters.keys().cloned().chain(of_variants)
+    }
+
     pub fn budget_bytes(&self) -> u64 {
         self.campaign
             .cache
@@ -93,7 +118,7 @@ pub struct SearchStep {
     pub rate_per_s: f64,
 }
 
-/// Cells with the same objects. Those of one layout also have the same pools.
+/// Cells that are interleaved. Those of one dataset have the same pools and objects.
 #[derive(Clone)]
 pub struct Group {
     pub points: Vec<Arc<Point>>,
@@ -178,13 +203,21 @@ impl Job {
         }
     }
 
-    /// Its strategy, and its layout where those differ.
+    /// Its strategy, with its layout and its variant where those differ.
     pub fn rival(&self) -> String {
         let campaign = &self.point.campaign;
-        if campaign.layout_count() == 1 {
-            return self.strategy.to_string();
+        let mut name = self.strategy.to_string();
+        if campaign.layout_count() > 1 {
+            name += &format!(" on {}", campaign.profile.layout().name());
         }
-        format!("{} on {}", self.strategy, campaign.profile.layout().name())
+        if let Some(variant) = campaign
+            .variants
+            .own()
+            .filter(|_| campaign.variants.count() > 1)
+        {
+            name += &format!(", {}", variant.name);
+        }
+        name
     }
 
     /// Why no backend can run it.
@@ -321,10 +354,10 @@ impl Group {
         }
     }
 
-    /// The group's part on each layout, with or without cells.
-    pub fn by_layout(&self) -> Vec<Self> {
+    /// The group's part on each dataset, with or without cells.
+    pub fn by_dataset(&self) -> Vec<Self> {
         let part = |number: usize| {
-            let is_on_it = |point: &Point| point.campaign.layout_number() == number;
+            let is_on_it = |point: &Point| point.campaign.dataset_number() == number;
             let jobs_on_it = |jobs: &[Job]| {
                 jobs.iter()
                     .filter(|job| is_on_it(&job.point))
@@ -343,7 +376,7 @@ impl Group {
                 file: self.file.clone(),
             }
         };
-        (0..self.campaign().layout_count()).map(part).collect()
+        (0..self.campaign().dataset_count()).map(part).collect()
     }
 
     /// The first point's settings. The others share its strategies, faults and pools.
@@ -357,8 +390,9 @@ impl Group {
 
     /// Whether one sandbox, or one connection to a cluster, serves both.
     pub fn shares_testbed_with(&self, other: &Self) -> bool {
+        let (ours, theirs) = (&self.profile().cluster, &other.profile().cluster);
         self.profile().sandbox == other.profile().sandbox
-            && self.profile().cluster == other.profile().cluster
+            && (&ours.conf, &ours.id, &ours.keyring) == (&theirs.conf, &theirs.id, &theirs.keyring)
             && self.workload().existing.is_some() == other.workload().existing.is_some()
     }
 

@@ -12,3 +12,4 @@ pub mod s3_profile;
 pub mod sandbox_profile;
 pub mod stages;
 mod sweep;
+pub mod variant;

@@ -6,6 +6,11 @@ use anyhow::Result;
 use toml::{Table, Value};
 
 pub const MAX_POINTS: usize = 10_000;
+/// A list sweeps only the keys in these tables.
+pub const SWEPT_SECTIONS: [&str; 8] = [
+    "workload", "outage", "capacity", "cache", "planner", "adaptive", "limits", "profile",
+];
+
 /// Keys whose value is a list of tables, which may be empty.
 const LISTS: [&str; 6] = [
     "profile.sandbox.slow",
@@ -16,14 +21,34 @@ const LISTS: [&str; 6] = [
     "workload.trace.files",
 ];
 
-/// Every dotted key with a plain value or a list of them.
-pub fn leaves<'a>(table: &'a Table, prefix: &str) -> Vec<(String, &'a Value)> {
-    let leaves_of = |(key, value): (&String, &'a Value)| match value {
-        Value::Table(inner) => leaves(inner, &format!("{prefix}{key}.")),
-        Value::Array(items) if items.iter().any(Value::is_table) && key != "mix" => Vec::new(),
+/// Every dotted key whose value is no table.
+pub fn settings<'a>(table: &'a Table, prefix: &str) -> Vec<(String, &'a Value)> {
+    let settings_of = |(key, value): (&String, &'a Value)| match value {
+        Value::Table(inner) => settings(inner, &format!("{prefix}{key}.")),
         _ => vec![(format!("{prefix}{key}"), value)],
     };
-    table.iter().flat_map(leaves_of).collect()
+    table.iter().flat_map(settings_of).collect()
+}
+
+/// Those of them with a plain value, a list of such, or a list of mixes.
+pub fn leaves(table: &Table) -> impl Iterator<Item = (String, &Value)> {
+    let has_tables = |value: &Value| {
+        value
+            .as_array()
+            .is_some_and(|items| items.iter().any(Value::is_table))
+    };
+    settings(table, "")
+        .into_iter()
+        .filter(move |(key, value)| !has_tables(value) || key.ends_with(".mix"))
+}
+
+/// The keys that the table sweeps, each with its values.
+pub fn lists(table: &Table) -> impl Iterator<Item = (String, &Vec<Value>)> {
+    leaves(table).filter_map(|(key, value)| {
+        let is_swept =
+            SWEPT_SECTIONS.contains(&key.split_once('.')?.0) && !LISTS.contains(&key.as_str());
+        Some((key, value.as_array().filter(|_| is_swept)?))
+    })
 }
 
 /// A mix is shown as `read 70 + write 30`.
@@ -48,22 +73,11 @@ pub fn nested(key: &str, value: Value) -> Table {
     }
 }
 
-/// One table for each combination of the lists under `sections`, with the values chosen added to
+/// One table for each combination of its lists, with the values chosen added to
 /// `parameters`.
-pub fn expand(
-    table: Table,
-    parameters: Parameters,
-    sections: &[&str],
-) -> Result<Vec<(Table, Parameters)>> {
+pub fn expand(table: Table, parameters: Parameters) -> Result<Vec<(Table, Parameters)>> {
     let mut points = vec![(table.clone(), parameters)];
-    for (key, value) in leaves(&table, "") {
-        let swept = key
-            .split_once('.')
-            .is_some_and(|(section, _)| sections.contains(&section))
-            && !LISTS.contains(&key.as_str());
-        let Some(values) = value.as_array().filter(|_| swept) else {
-            continue;
-        };
+    for (key, values) in lists(&table) {
         require!(
             !values.is_empty(),
             "{key} is an empty list; give it at least one value"

@@ -34,6 +34,7 @@ const FILES: &[(&str, &str, &str)] = files![
     "workloads" / "starter",
     "workloads" / "strategies",
     "workloads" / "time-bins",
+    "workloads" / "tuning",
 ];
 
 macro_rules! by_path {

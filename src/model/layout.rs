@@ -293,9 +293,10 @@ impl Layout {
     }
 
     /// Its lines of an erasure-code profile. The plugin is always named, since the default is isa
-    /// from Ceph 20 on, which refuses k=2 m=5.
+    /// from Ceph 20 on, which refuses k=2 m=5. The usual stripe unit is named only on request, since Ceph
+    /// pads it to a plugin's alignment only where it is not.
     #[cfg(feature = "ceph")]
-    pub fn erasure_code_options(&self) -> Vec<String> {
+    pub fn erasure_code_options(&self, names_stripe_unit: bool) -> Vec<String> {
         let plugin = self.written.plugin.as_deref().unwrap_or("jerasure");
         let usual = ["jerasure", "isa"]
             .contains(&plugin)
@@ -303,11 +304,9 @@ impl Layout {
         let technique = self.written.technique.as_deref().or(usual);
         let mut options = vec![format!("plugin={plugin}")];
         options.extend(technique.map(|technique| format!("technique={technique}")));
-        options.extend(
-            self.written
-                .stripe_unit
-                .map(|unit| format!("stripe_unit={}", unit.0)),
-        );
+        if names_stripe_unit || self.written.stripe_unit.is_some() {
+            options.push(format!("stripe_unit={}", self.stripe_unit()));
+        }
         options
     }
 

@@ -1,6 +1,8 @@
 //! Changes in words, for tables and for sentences.
 
 use crate::analysis::contrast::{Contrast, MAX_RATIO, Reason};
+use crate::analysis::measure::Measure;
+use crate::analysis::pair::Pair;
 use crate::analysis::points::Flaw;
 use crate::analysis::winner::Reservation;
 use crate::model::metric::Metric;
@@ -83,6 +85,15 @@ pub fn metric_name(metric: Metric) -> String {
     }
 }
 
+/// Such as `write p99 latency`.
+pub fn measure_name(measure: Measure) -> String {
+    match measure {
+        Measure::Capacity => "capacity".to_owned(),
+        Measure::Cell(metric) => metric_name(metric),
+        Measure::Operation(kind, metric) => format!("{kind} {}", metric_name(metric)),
+    }
+}
+
 /// Such as `4.21 ms`.
 pub fn with_unit(metric: Metric, value: Option<f64>) -> String {
     let unit = if metric.is_latency() {
@@ -121,6 +132,11 @@ pub fn brief(contrast: Option<Contrast<'_>>) -> String {
         Some(Contrast::Withheld(name, why)) => reason(name, why),
         None => String::new(),
     }
+}
+
+/// The same for a pair within a run. `earlier` is what to call the side that it is against.
+pub fn of_pair(pair: Option<Pair<'_>>, earlier: &'static str) -> String {
+    brief(pair.and_then(|pair| pair.contrast(["this", earlier])))
 }
 
 /// The words that follow "NAME is".

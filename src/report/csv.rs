@@ -98,6 +98,7 @@ pub fn cells(results: &Results) -> Result<String> {
             "bytes_per_s",
         ])
         .chain(op_columns.iter().map(|(name, ..)| name.as_str()))
+        .chain(["variant"])
         .collect();
     let row = |cell: &Cell| {
         let run = &results.run;
@@ -137,6 +138,7 @@ pub fn cells(results: &Results) -> Result<String> {
                     .iter()
                     .map(|(_, kind, column)| field(cell.operations.get(kind).and_then(column.1))),
             )
+            .chain([cell.variant.clone().unwrap_or_default()])
             .collect()
     };
     sheet::to_string(&header, results.cells.iter().map(row))

@@ -189,7 +189,7 @@ pub fn junit_of_comparison(comparison: &Comparison<'_>) -> Result<String> {
                 .map(|change| format!(": {}", changes::with_interval(&change)));
             cases.push(TestCase {
                 class: format!("{}: {}", row.run, comparison::subject(row)),
-                name: comparison::name(check.measure),
+                name: changes::measure_name(check.measure),
                 ending: match judged {
                     _ if judged.is_regression() && row.judgement.is_regression() => Ending::Failure,
                     Judgement::Regression | Judgement::Inconclusive | Judgement::TooFewRepeats => {

@@ -35,7 +35,7 @@ use self::chart::Chart;
 use self::page::{Page, Section, Table, Verdict};
 use self::rivals::{styled, titled};
 use crate::analysis;
-use crate::analysis::points::{self, Point};
+use crate::analysis::points::{self, Point, Setting};
 use crate::model::remark::Note;
 use crate::results::Results;
 
@@ -90,6 +90,8 @@ pub fn single(results: &Results) -> Result<Page> {
     } else {
         fill(&mut page, results, &points)?;
     }
+    page.sections
+        .push(Section::new("Variants").table(setup::variants(results)));
     page.sections.extend(setup::sections(results)?);
     page.sections.retain(|section| !section.is_empty());
     Ok(page)
@@ -169,9 +171,11 @@ fn details(point: &Point<'_>) -> Result<Vec<Section>> {
         .table(tables::caches(point))
         .table(tables::pools(point));
     let mut of_point = Vec::new();
-    for part in point.pairs_by_layout() {
-        let layout = part.rivals[0].layout();
-        let title = layout.map_or("Causes".to_owned(), |layout| format!("Causes on {layout}"));
+    for part in point.pairs_by_setting() {
+        let Setting { layout, variant } = part.rivals[0].setting;
+        let mut title = "Causes".to_owned();
+        title.extend(layout.map(|layout| format!(" on {layout}")));
+        title.extend(variant.map(|variant| format!(", {variant}")));
         of_point.push(causes::section(
             &analysis::causes::chains(&part),
             &titled(point.parameters, &title),

@@ -11,6 +11,8 @@ use crate::results::testbed::{Osd, PoolInfo, Testbed};
 use anyhow::Result;
 use serde_json::Value;
 
+/// Of a list of tables in the inputs, so many are shown. That covers every layout and variant.
+const MAX_LISTED: usize = 32;
 const MAX_OSD_ROWS: usize = 2000;
 const MAX_EVENT_ROWS: usize = 500;
 
@@ -29,7 +31,7 @@ pub fn flatten(value: &Value, key: &str, into: &mut Vec<(String, String)>) {
             }
         }
         Value::Array(items) if items.iter().any(Value::is_object) => {
-            for (index, item) in items.iter().take(30).enumerate() {
+            for (index, item) in items.iter().enumerate().take(MAX_LISTED) {
                 flatten(item, &format!("{key}[{index}]"), into);
             }
         }
@@ -74,6 +76,32 @@ fn pairs(caption: &str, pairs: impl IntoIterator<Item = (String, String)>) -> Ta
     }
 }
 
+/// What each variant changes, as the campaign has it.
+pub fn variants(results: &Results) -> Table {
+    let row = |variant: &Value| {
+        let mut changes = Vec::new();
+        flatten(variant, "", &mut changes);
+        let changes = changes.iter().filter(|(key, _)| key != "name");
+        let changes = Vec::from_iter(changes.map(|(key, value)| format!("{key} = {value}")));
+        vec![
+            value_text(&variant["name"]),
+            if changes.is_empty() {
+                "nothing".to_owned()
+            } else {
+                changes.join("; ")
+            },
+        ]
+    };
+    let variants = results.run.inputs["variants"]
+        .as_array()
+        .into_iter()
+        .flatten();
+    Table {
+        prose: true,
+        ..Table::new("", &["variant", "changes"], variants.map(row))
+    }
+}
+
 pub fn sections(results: &Results) -> Result<Vec<Section>> {
     let run = &results.run;
     let mut inputs = Vec::new();
@@ -113,6 +141,13 @@ fn testbed_section(results: &Results) -> Result<Section> {
         .table(pools(testbed).folded())
         .table(osd_tree(testbed).folded())
         .table(pairs("Ceph settings", testbed.settings.clone()).folded())
+        .table(
+            pairs(
+                "Ceph's options that are not at their defaults",
+                testbed.options.clone(),
+            )
+            .folded(),
+        )
         .table(service_times(testbed).folded())
         .table(events(results).folded())
         .charts(figures::service_times(testbed))

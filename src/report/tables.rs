@@ -4,8 +4,8 @@ use super::changes;
 use super::page::Table;
 use super::rivals::label;
 use crate::analysis::contrast::Contrast;
-use crate::analysis::distinct;
 use crate::analysis::points::{self, Point, Rival};
+use crate::analysis::{contests, distinct};
 use crate::model::metric::Metric;
 use crate::model::parameters::{describe, value_text};
 use crate::model::units::{Bytes, figure, significant};
@@ -93,7 +93,13 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Table {
     let mut rows = Vec::new();
     for (point, place) in points.iter().zip(places) {
         for rival in &point.rivals {
-            rows.push([vec![place.clone()], summary_row(results, point, rival)].concat());
+            rows.push(
+                [
+                    vec![place.clone()],
+                    summary_row(results, points, point, rival),
+                ]
+                .concat(),
+            );
         }
     }
     let change = match distinct(points::rivals(points).map(|rival| rival.judge))[..] {
@@ -110,6 +116,8 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Table {
         &judged,
         &change,
         "against the stock tier",
+        "against its first variant",
+        "against the first point",
         "p50 ms",
         "p99 ms",
         "first byte ms",
@@ -123,7 +131,12 @@ pub fn summary(results: &Results, points: &[Point<'_>]) -> Table {
     Table::new("", &header, rows).without_empty_columns()
 }
 
-fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Vec<String> {
+fn summary_row(
+    results: &Results,
+    points: &[Point<'_>],
+    point: &Point<'_>,
+    rival: &Rival<'_>,
+) -> Vec<String> {
     let has_workers = rival.cells[0].workers.is_some();
     let has_own_column = matches!(rival.judge, Metric::P90 | Metric::P95 | Metric::P999);
     let against = |other: &Rival<'_>| changes::brief(Contrast::between(rival, other));
@@ -134,7 +147,7 @@ fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Vec<S
     };
     let has_tuned_tier = point.find_design(StrategyName::TIER).is_some();
     let is_its_stock_tier =
-        |other: &&Rival<'_>| other.is(StrategyName::STOCK_TIER) && other.layout() == rival.layout();
+        |other: &&Rival<'_>| other.is(StrategyName::STOCK_TIER) && other.setting == rival.setting;
     let against_stock = match point.rivals.iter().find(is_its_stock_tier) {
         Some(stock) if has_tuned_tier && stock.name != rival.name => against(stock),
         _ => String::new(),
@@ -161,6 +174,8 @@ fn summary_row(results: &Results, point: &Point<'_>, rival: &Rival<'_>) -> Vec<S
         shown(rival.figure(rival.judge).filter(|_| has_own_column)),
         change,
         against_stock,
+        changes::of_pair(contests::with_first_variant(results, point, rival), "that"),
+        changes::of_pair(contests::with_first_point(points, rival), "that"),
         shown(rival.figure(Metric::P50)),
         shown(rival.figure(Metric::P99)),
         shown(rival.average(|cell| Some(cell.first_byte_ms?.mean))),

@@ -3,7 +3,9 @@
 use super::changes::{in_words, metric_name, percent};
 use super::page::Verdict;
 use super::prose::listed;
-use super::{causes, doubts, fairness, outage, response, winner};
+use super::{causes, changes, doubts, fairness, outage, response, winner};
+use crate::analysis::contests;
+use crate::analysis::measure::Measure;
 use crate::analysis::points::Point;
 use crate::analysis::winner::{Lead, Outcome};
 use crate::analysis::{self, distinct, most_frequent, overall, precision};
@@ -12,6 +14,7 @@ use crate::model::op::OpKind;
 use crate::model::parameters::describe;
 use crate::model::units::figure;
 use crate::results::{Results, Status};
+use crate::stats::compare::Change;
 
 const MAX_LINES: usize = 8;
 
@@ -44,7 +47,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     findings.extend(response::findings(points));
     shorten(&mut findings);
     if let [point] = points {
-        let layouts = point.pairs_by_layout();
+        let layouts = point.pairs_by_setting();
         // The first layout's stands for all. The report's sections have each one's.
         let split = layouts
             .iter()
@@ -80,6 +83,42 @@ pub fn by_point(points: &[Point<'_>], sentences: impl Iterator<Item = String>) -
     points.iter().zip(sentences).map(placed).collect()
 }
 
+/// The point of a sweep that differs most from the first, of those that surely do.
+pub fn of_one_rival(points: &[Point<'_>]) -> String {
+    let first = &points[0].rivals[0];
+    let (name, count, start) = (first.name, points.len(), describe(first.parameters()));
+    let measure = changes::measure_name(Measure::judging(first));
+    let change_at = |point: &Point<'_>| {
+        let pair = contests::with_first_point(points, &point.rivals[0])?;
+        Some((
+            describe(point.parameters),
+            pair.contrast([name; 2])?.change()?,
+        ))
+    };
+    let changes = Vec::from_iter(points.iter().filter_map(change_at));
+    let sure = changes.iter().filter(|(_, change)| change.is_significant());
+    let size = |change: &Change| change.estimate.ln_1p().abs();
+    match sure
+        .clone()
+        .max_by(|a, b| size(&a.1).total_cmp(&size(&b.1)))
+    {
+        Some((place, change)) => format!(
+            "The {measure} of {name} differs from the first point's at {} of the {} others, and most at {place}: it is {}.",
+            sure.count(),
+            count - 1,
+            in_words(change, &format!("at {start}"))
+        ),
+        None if changes.iter().any(|(_, change)| change.is_noise()) => {
+            format!(
+                "At none of its other points does the {measure} of {name} clearly differ from that at {start}."
+            )
+        }
+        None => format!(
+            "{name} was measured at {count} points. It takes more repeats, or loads that are carried, to compare them."
+        ),
+    }
+}
+
 /// The headline, and the findings that go with it.
 fn of_sweep(
     results: &Results,
@@ -87,9 +126,8 @@ fn of_sweep(
     outcomes: &[Outcome<'_>],
 ) -> (String, Vec<String>) {
     let count = points.len();
-    if let [name] = points[0].rivals[0].roster[..] {
-        let headline = format!("{name} was measured at {count} points, with no rival.");
-        return (headline, Vec::new());
+    if points[0].rivals[0].roster.len() == 1 {
+        return (of_one_rival(points), Vec::new());
     }
     let overall = overall::lead(results, points).map(|lead| {
         let change = in_words(&lead.change, lead.against);

@@ -138,7 +138,9 @@ pub struct Cell {
     pub strategy: String,
     /// The layout's name. The results of releases before 0.1.2 lack it.
     pub layout: Option<String>,
-    /// What reports call it in a run of several layouts: `lru on 4+2`.
+    /// It is None where the campaign has no variants.
+    pub variant: Option<String>,
+    /// What reports call it in a run of several layouts or variants: `lru on 4+2, tuned`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rival: Option<String>,
     /// The space that the objects take, where the campaign names its layouts.

@@ -13,6 +13,9 @@ pub struct Testbed {
     pub facts: BTreeMap<String, String>,
     /// Ceph's settings that affect latency.
     pub settings: BTreeMap<String, String>,
+    /// Every option of Ceph's that was not at its default before any variant, under `WHO NAME`.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub options: BTreeMap<String, String>,
     pub osds: Vec<Osd>,
     pub pools: Vec<PoolInfo>,
     pub service_times: Vec<ServiceTime>,

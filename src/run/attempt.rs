@@ -40,6 +40,12 @@ impl Attempts {
     }
 
     pub fn until_undisturbed(&mut self, dataset: &mut dyn Dataset, job: &Job) -> Result<Measured> {
+        job.point
+            .campaign
+            .variants
+            .own()
+            .map(super::before::run)
+            .transpose()?;
         let mut discarded = Vec::new();
         let measured = loop {
             let number = discarded.len() as u32 + 1;

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::schedule;
+use super::{effect, schedule};
 use crate::backend::options::Options;
 use crate::backend::{self, Preview};
 use crate::console;
@@ -13,7 +13,12 @@ use crate::model::units::{Bytes, Span};
 
 pub fn of(inputs: &Experiment, options: &Options) -> Result<Preview> {
     let groups = schedule::groups(inputs, options)?;
+    effect::check_variants(inputs, options)?;
+    effect::check_sweep(inputs, options)?;
     let mut preview = backend::open(options)?.preview(&groups)?;
+    if let Err(error) = effect::require_consent(inputs, options) {
+        preview.text += &format!("\nwarning: {error}");
+    }
     if let Some(run) = &inputs.file {
         preview
             .text
@@ -41,6 +46,22 @@ pub fn of(inputs: &Experiment, options: &Options) -> Result<Preview> {
 
     preview.text.insert_str(0, &format!("{heading}\n{table}\n"));
     let campaign = &inputs.points[0].campaign;
+    for variant in campaign.variants.all.iter() {
+        let options = variant
+            .options
+            .iter()
+            .map(|option| format!("sets {} to {}", option.key(), option.value));
+        let command = variant
+            .before
+            .iter()
+            .map(|before| format!("runs `{}`, for at most {}", before.line(), before.timeout));
+        for step in command.chain(options) {
+            preview.text += &format!(
+                "\nBefore each cell of the variant {}, it {step}.",
+                variant.name
+            );
+        }
+    }
     if let Some(precision) = campaign.precision {
         preview.text += &format!(
             "\n\

@@ -112,6 +112,14 @@ fn lock_folder(folder: &Path, options: &Options) -> Result<File> {
 }
 
 impl Journal {
+    /// Whether these options go on with a run that has begun.
+    pub fn will_resume(options: &Options) -> bool {
+        options.resume
+            && options
+                .out
+                .as_ref()
+                .is_some_and(|out| out.join("journal/run.json").exists())
+    }
     pub fn open(options: &Options, run: Run, fingerprint: u64) -> Result<Self> {
         require!(
             options.out.is_some() || !options.resume,

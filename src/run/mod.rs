@@ -1,11 +1,15 @@
 //! The one pipeline, from an experiment to its cells, through the journal, to results.
 
 mod attempt;
+mod before;
 mod bound;
+mod datasets;
 pub mod dry_run;
+mod effect;
 mod extra_repeats;
 mod journal;
-mod layouts;
+mod sessions;
+
 mod notes;
 mod output;
 mod probe;
@@ -23,9 +27,11 @@ pub use output::Outcome;
 use anyhow::Result;
 use log::info;
 
+use self::sessions::Sessions;
+
+use self::datasets::Parts;
 use self::extra_repeats::ExtraRepeats;
 use self::journal::Journal;
-use self::layouts::Layouts;
 use self::runner::run_group;
 use crate::backend::options::Options;
 use crate::backend::{self, Backend};
@@ -40,6 +46,12 @@ use crate::results::{Results, Run};
 pub fn run(inputs: &Experiment, options: &Options) -> Result<Outcome> {
     let backend = backend::open(options)?;
     let mut groups = schedule::groups(inputs, options)?;
+    effect::check_variants(inputs, options)?;
+    effect::require_consent(inputs, options)?;
+    // An earlier release let such a sweep begin, and its run must be able to end.
+    if !Journal::will_resume(options) {
+        effect::check_sweep(inputs, options)?;
+    }
     let mut journal = Journal::open(
         options,
         describe(inputs, &groups, options, &*backend),
@@ -107,7 +119,7 @@ fn describe(
         planned_points: if inputs.file.is_some() {
             0
         } else {
-            inputs.points.len()
+            inputs.sweep_points()
         },
         judge: first.judge,
         placement_per_repeat: first.redraws_placement(),
@@ -130,37 +142,43 @@ fn run_groups(
     let leader = team::leader::Leader::open(&journal.folder, options, groups)?;
     backend.check(groups)?;
     let mut attempts = attempt::Attempts::new(leader, options.backend.is_simulated());
-    for together in groups.chunk_by(Group::shares_testbed_with) {
-        info!("opening the {} backend", options.backend);
-        let Some(session) = backend.open(journal.run_id(), together)? else {
-            continue;
-        };
-        let ended = run_in_session(&*session, together, &mut attempts, journal, extra_repeats);
-        info!("closing the session");
-        error::with_clean_up(ended, session.close())?;
+    let share_testbeds = |a: &Group, b: &Group| {
+        a.by_dataset()
+            .iter()
+            .zip(b.by_dataset())
+            .all(|(a, b)| a.shares_testbed_with(&b))
+    };
+    for together in groups.chunk_by(share_testbeds) {
+        let mut sessions = Sessions::default();
+        let ended = sessions
+            .open(backend, journal.run_id(), together)
+            .and_then(|()| {
+                run_in_sessions(&sessions, together, &mut attempts, journal, extra_repeats)
+            });
+        error::with_clean_up(ended, sessions.close())?;
     }
     Ok(())
 }
 
-fn run_in_session(
-    session: &dyn crate::backend::Session,
+fn run_in_sessions(
+    sessions: &Sessions,
     groups: &[Group],
     attempts: &mut attempt::Attempts,
     journal: &mut Journal,
     extra_repeats: &mut ExtraRepeats,
 ) -> Result<()> {
-    if let Some(identity) = session.identity()? {
+    if let Some(identity) = sessions.identity()? {
         journal.bind_to_cluster(&identity)?;
     }
     // A killed run of the same id may have left its pools or buckets.
-    session.clear()?;
+    sessions.clear()?;
     let unfinished = || groups.iter().filter(|group| !group.jobs.is_empty());
     info!("checking that the testbed can run every group");
-    let reserved = unfinished().map(|group| Layouts::reserve(session, group));
+    let reserved = unfinished().map(|group| Parts::reserve(sessions, group));
     for (group, reserved) in unfinished().zip(reserved.collect::<Result<Vec<_>>>()?) {
         info!("loading the objects of {} cells", group.jobs.len());
         run_group(group, reserved, attempts, journal, extra_repeats)?;
-        session.clear()?;
+        sessions.clear()?;
     }
     Ok(())
 }

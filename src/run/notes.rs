@@ -29,7 +29,7 @@ pub fn of_campaign(
                  cached.",
             ));
         }
-        notes.extend(about_cache(point, inputs.points.len()));
+        notes.extend(about_cache(point, inputs.sweep_points()));
         notes.extend(
             backend
                 .notes(&point.campaign)

@@ -4,19 +4,9 @@ use crate::backend::options::Options;
 use crate::error::require;
 use crate::experiment::inputs::Experiment;
 use crate::experiment::job::{Group, Job, Point};
-use crate::experiment::profile::{Profile, Tier};
+
 use anyhow::Result;
 use std::sync::Arc;
-
-/// Each cell attaches a tier of its own, so the tier's policy may differ.
-fn needs_same_pools(a: &Profile, b: &Profile) -> bool {
-    let tier = Tier {
-        replicas: b.tier.replicas,
-        pg_count: b.tier.pg_count,
-        ..a.tier.clone()
-    };
-    *a == Profile { tier, ..b.clone() }
-}
 
 fn refuse_for_several_clients(point: &Point, clients: u32) -> Result<()> {
     let workload = &point.workload;
@@ -37,25 +27,27 @@ fn refuse_for_several_clients(point: &Point, clients: u32) -> Result<()> {
     Ok(())
 }
 
-/// Partial writes need a flag on their pool that cannot be taken off again.
-fn has_same_objects(a: &Point, b: &Point) -> bool {
-    a.workload.sizes == b.workload.sizes
-        && a.workload.buckets() == b.workload.buckets()
-        && a.workload.write_bytes.is_some() == b.workload.write_bytes.is_some()
-        && a.campaign.workload.existing == b.campaign.workload.existing
-}
-
 pub fn groups(inputs: &Experiment, options: &Options) -> Result<Vec<Group>> {
     let mut groups: Vec<Group> = Vec::new();
-    for point in &inputs.points {
-        if options.client_count() > 1 {
-            refuse_for_several_clients(point, options.client_count())?;
+    for variants in inputs
+        .points
+        .chunks(inputs.points[0].campaign.variants.count())
+    {
+        let mut points: Vec<Arc<Point>> = Vec::new();
+        for point in variants {
+            if options.client_count() > 1 {
+                refuse_for_several_clients(point, options.client_count())?;
+            }
+            points.extend(
+                (0..point.campaign.layout_count()).map(|number| Arc::new(point.on_layout(number))),
+            );
         }
-        let on_layout = |number: usize| Arc::new(point.on_layout(number));
-        let points: Vec<Arc<Point>> = (0..point.campaign.layout_count()).map(on_layout).collect();
         let shares_data = |group: &&mut Group| {
-            needs_same_pools(group.profile(), &points[0].campaign.profile)
-                && has_same_objects(&group.points[0], point)
+            group
+                .points
+                .iter()
+                .zip(&points)
+                .all(|(known, new)| known.can_share_data_with(new))
         };
         match groups.iter_mut().find(shares_data) {
             Some(group) => group.points.extend(points),
@@ -88,9 +80,12 @@ pub fn groups(inputs: &Experiment, options: &Options) -> Result<Vec<Group>> {
 fn jobs_of(group: &Group, repeat: u32, options: &Options, index: &mut usize) -> Vec<Job> {
     let campaign = group.campaign();
     let mut jobs = Vec::new();
-    for on_each_layout in group.points.chunks(campaign.layout_count()) {
+    for of_one_point in group
+        .points
+        .chunks(campaign.layout_count() * campaign.variants.count())
+    {
         let mut rivals = Vec::new();
-        for point in on_each_layout {
+        for point in of_one_point {
             for &strategy in &campaign.strategies {
                 rivals.push(Job::new(
                     point.clone(),

@@ -180,7 +180,8 @@ fn named(job: &Job, cell: Cell) -> Cell {
     };
     Cell {
         layout: Some(layout.name()),
-        rival: (campaign.layout_count() > 1).then(|| job.rival()),
+        variant: campaign.variants.own().map(|variant| variant.name.clone()),
+        rival: (campaign.layout_count() * campaign.variants.count() > 1).then(|| job.rival()),
         space: (!campaign.layouts.is_empty() && layout.has_code()).then(space),
         told,
         workers: workload.workers,

@@ -52,8 +52,7 @@ pub fn is_wanted(job: &Job) -> bool {
     ];
     let is_swept = job
         .point
-        .parameters
-        .keys()
+        .varied_keys()
         .any(|key| tuned_keys.iter().any(|tuned| key.ends_with(tuned)));
     let needs = job.needs();
     needs.has_tier()

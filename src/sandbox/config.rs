@@ -14,8 +14,8 @@ const DB_BYTES: u64 = 2 << 30;
 /// An OSD opens its data device twice and its database once, each with a queue of asynchronous I/O.
 const AIO_QUEUES_PER_OSD: u64 = 3;
 
-/// These keep background work and caches out of the measurements, and make the maps and statistics
-/// prompt. A new map is a deferred write, which would otherwise reach the disks 3 s into a cell.
+/// These keep background work out of the measurements, and make the maps and statistics
+/// prompt.
 const QUIET_OPTIONS: &str = "\
 osd pool default pg autoscale mode = off
 mon warn on pool no redundancy = false
@@ -27,8 +27,6 @@ osd scrub load threshold = 0
 osd scrub min interval = 31536000
 osd scrub max interval = 31536000
 osd deep scrub interval = 31536000
-bluestore default buffered read = false
-bluestore max defer interval = 0.1
 ";
 
 /// Each option's daemons, name and value. They go in the monitor's database rather than in
@@ -42,6 +40,9 @@ pub fn stored_options(
         ("mgr", "mgr/devicehealth/enable_monitoring", "false"),
     ];
     if !settings.stock {
+        options.push(("global", "bluestore_default_buffered_read", "false"));
+        // A new map is a deferred write, which would otherwise reach the disks 3 s into a cell.
+        options.push(("global", "bluestore_max_defer_interval", "0.1"));
         options.push(("mgr", "mgr/balancer/active", "false"));
         options.push(("mgr", "mgr/progress/enabled", "false"));
         options.extend(PROMOTION_THROTTLES.map(|name| ("osd", name, "0")));

@@ -234,6 +234,34 @@ impl Daemons {
         }
     }
 
+    /// Restarts those whose name or kind is among these, and returns once all are ready.
+    pub fn restart(&mut self, wanted: &[String]) -> Result<()> {
+        let is_wanted = |name: &&String| {
+            wanted
+                .iter()
+                .any(|own| own == *name || name.split('.').next() == Some(own))
+        };
+        let names = Vec::from_iter(self.running.keys().filter(is_wanted).cloned());
+        let osds = Vec::from_iter(names.iter().filter_map(|name| name.strip_prefix("osd.")));
+        for name in &names {
+            self.stop(name);
+        }
+        let (of_osds, others): (Vec<_>, Vec<_>) =
+            names.iter().partition(|name| name.starts_with("osd."));
+        for name in others {
+            self.start_daemon(name)?;
+        }
+        let cluster = self.folder.target().connect()?;
+        // Otherwise the monitor would go on counting them as up while they start.
+        if !osds.is_empty() {
+            cluster.mon(json!({ "prefix": "osd down", "ids": osds }))?;
+        }
+        for name in of_osds {
+            self.start_daemon(name)?;
+        }
+        self.wait_until_ready(&cluster)
+    }
+
     /// Returns once it listens.
     pub fn start_gateway(&mut self, gateway: &GatewayDaemon) -> Result<()> {
         let name = gateway.name();

@@ -35,6 +35,9 @@ pub struct GatewayDaemon {
     pub cache_bytes: Option<u64>,
     /// Whether it collects deleted data in the background, as Ceph ships it.
     pub is_stock: bool,
+    /// These are a variant's, by name and value. They come before every other source of an option.
+    #[serde(default)]
+    pub options: Vec<(String, String)>,
 }
 
 impl GatewayDaemon {
@@ -73,6 +76,11 @@ impl GatewayDaemon {
                 .arg("--rgw-d3n-l1-datacache-persistent-path")
                 .arg(self.cache_folder(folder).join(""));
         }
+        command.args(
+            self.options
+                .iter()
+                .map(|(name, value)| format!("--{name}={value}")),
+        );
         command
     }
 }
@@ -188,11 +196,16 @@ impl Sandbox {
     }
 
     /// Returns once it listens.
-    pub fn start_gateway(&self, cache_bytes: Option<u64>) -> Result<GatewayDaemon> {
+    pub fn start_gateway(
+        &self,
+        cache_bytes: Option<u64>,
+        options: Vec<(String, String)>,
+    ) -> Result<GatewayDaemon> {
         let daemon = GatewayDaemon {
             port: TcpListener::bind("127.0.0.1:0")?.local_addr()?.port(),
             cache_bytes,
             is_stock: self.info.settings.stock,
+            options,
         };
         let request = Request::StartGateway(daemon.clone());
         self.control()?.send(&request)?;

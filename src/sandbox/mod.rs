@@ -15,6 +15,7 @@ pub mod gateway;
 pub mod supervisor;
 
 use crate::ceph::target::Target;
+use crate::experiment::ceph_options::Daemons;
 use crate::experiment::sandbox_profile::{Disks, SandboxProfile};
 use crate::files::json;
 use crate::model::settings::{Action, Fault};
@@ -54,6 +55,8 @@ enum Request {
     Usage,
     Inject(Fault),
     Undo(Fault),
+    /// It restarts the daemons whose names are among these or start with one and a dot.
+    Restart(Vec<String>),
     StartGateway(GatewayDaemon),
     StopGateway(GatewayDaemon),
     Down,
@@ -89,6 +92,10 @@ impl Control {
 
     /// The emulated disks take next to no time while `work` runs.
     pub fn with_quick_disks<T>(&mut self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.with_quick_disks_on(|_| work())
+    }
+
+    fn with_quick_disks_on<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let osds = (0..self.usage()?.len() as u32).collect();
         let quick = Fault {
             action: Action::Slow,
@@ -97,7 +104,7 @@ impl Control {
             ..stop(0)
         };
         self.send(&Request::Inject(quick.clone()))?;
-        let outcome = work();
+        let outcome = work(self);
         error::with_clean_up(outcome, self.send(&Request::Undo(quick)).map(drop))
     }
 
@@ -107,6 +114,16 @@ impl Control {
 
     pub fn restart_osd(&mut self, osd: u32) -> Result<()> {
         self.send(&Request::Undo(stop(osd))).map(drop)
+    }
+
+    /// Returns once they are up again.
+    pub fn restart(&mut self, kinds: &[Daemons]) -> Result<()> {
+        let names = |kind: &Daemons| match kind {
+            Daemons::All => ["mon", "mgr", "osd"].map(str::to_owned).to_vec(),
+            other => vec![other.to_string()],
+        };
+        let request = Request::Restart(kinds.iter().flat_map(names).collect());
+        self.with_quick_disks_on(|control| control.send(&request).map(drop))
     }
 
     /// The usage of each OSD's disk, where the disks are emulated.

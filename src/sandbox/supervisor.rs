@@ -112,6 +112,7 @@ fn converse(mut stream: &UnixStream, machinery: &Mutex<Machinery>) {
                 injected.retain(|other| *other != fault);
                 machinery.set_fault(&fault, false)
             }
+            Ok(Request::Restart(names)) => machinery.daemons.restart(&names),
             Ok(Request::StartGateway(gateway)) => machinery.daemons.start_gateway(&gateway),
             Ok(Request::StopGateway(gateway)) => machinery.daemons.stop_gateway(&gateway),
             Ok(Request::Down) => {

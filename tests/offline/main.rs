@@ -20,5 +20,6 @@ mod strategies;
 mod support;
 mod tiers;
 mod traces;
+mod variants;
 mod verdicts;
 mod workloads;

@@ -35,10 +35,15 @@ fn a_reason_stands_in_the_place_of_a_change_that_means_nothing() {
 }
 
 #[test]
-fn a_sweep_of_one_strategy_speaks_of_no_contest() {
-    let (_, printed) = run("strategies = ['lru']\nworkload.rate = [10, 20]", "");
+fn the_points_of_a_sweep_are_compared_with_its_first() {
+    let (_, printed) = run(
+        "strategies = ['lru']\ncache.size = ['10%', '20%', '60%']",
+        "",
+    );
     assert!(
-        printed.contains("lru was measured at 2 points, with no rival."),
+        printed.contains("and most at cache.size = 60%: it is")
+            && printed.contains("lower than at cache.size = 10% (95% interval")
+            && printed.contains("against the first point"),
         "{printed}"
     );
 }

@@ -101,7 +101,9 @@ fn measure_undisturbed(
     limits: HostLimits,
 ) -> Result<Attempt> {
     let pools = preflight.blueprint.lasting_pools();
-    let connection = session.target.connect_for_io(120.0)?;
+    let connection = session
+        .target_for(preflight.blueprint.profile())
+        .connect_for_io(120.0)?;
     let mut length = calibration.expected_length();
     let first_started = Instant::now();
     let mut attempt = 1;

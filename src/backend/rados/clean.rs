@@ -80,7 +80,7 @@ fn remove_all(cluster: &Cluster, listed: &[String], allow_changes: bool) -> Resu
                      true`, {OPT_IN}"
                 );
             }
-            lease.change(&SettingChange::allow_pool_delete())?;
+            lease.change_and_wait(&SettingChange::allow_pool_delete())?;
         }
         found.remove(cluster).map(|()| found)
     };

@@ -76,7 +76,7 @@ impl<'s> KeptPool<'s> {
             session,
             holdings: record_holdings(cluster, &name, group)?,
             connections: Connections::open(
-                &session.target,
+                &session.target_for(group.profile()),
                 threads,
                 group.first_job().op_timeout_s(),
             )?,

@@ -11,9 +11,11 @@ use super::room;
 use super::session::{self, ClusterSession};
 use super::watch::{Watch, WatchedOsds};
 use crate::backend::options::Options;
+use crate::ceph::config;
 use crate::engine::Room;
 use crate::engine::measurement::Measurement;
 use crate::engine::pacer::Clock;
+use crate::experiment::ceph_options::DaemonOption;
 use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
 use crate::results::testbed::Testbed;
@@ -33,6 +35,7 @@ pub struct DataPools {
 fn required_by(group: &Group) -> RequiredPools {
     let mut required = RequiredPools {
         beside: required::other_layouts(group.campaign()),
+        settings: group.campaign().variants.pool_settings(),
         ..RequiredPools::default()
     };
     required.pool(BASE_POOL).bytes = match &group.file {
@@ -76,6 +79,9 @@ impl DataPools {
         let preflight = self
             .session
             .check(&owner, &required_by(group), group.profile())?;
+        self.session
+            .daemon_options()
+            .prepare(&group.campaign().variants)?;
         let name = preflight.blueprint.pools[0].name.clone();
         self.checked.insert(name.clone(), preflight);
         Ok(name)
@@ -102,6 +108,16 @@ impl DataPools {
         pools::remove(cluster, &self.session.run, name)?;
         pools::ask_for(cluster, blueprint, &blueprint.pools[0])?;
         pools::make_ready(cluster, &blueprint.pools[0], survey).map(drop)
+    }
+
+    /// Gives the daemons these options of a variant, and no other variant's.
+    pub fn set_options(&self, options: &[DaemonOption]) -> Result<()> {
+        self.session.daemon_options().set(options)
+    }
+
+    pub fn drop_caches(&self) -> Result<()> {
+        self.session
+            .drop_caches(&config::up_osds(&self.session.cluster)?)
     }
 
     pub fn room(&self, name: &str, job: &Job) -> Result<Room> {

@@ -168,6 +168,10 @@ impl Dataset for ExistingPool<'_> {
             .clone()
             .context("the pool was not listed")?;
         let threads = job.point.campaign.profile.driver.threads();
+        let target = &Target {
+            options: job.point.campaign.profile.cluster.options.clone(),
+            ..target.clone()
+        };
         let connections = Connections::open(target, threads, job.op_timeout_s())?;
         let mut pools = ObjectPools::of_one_pool(&connections, pool_of(&listing.place)?, workload)?;
         pools.existing = Some(listing);

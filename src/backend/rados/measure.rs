@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use serde_json::json;
 
 use super::member::StoredObjects;
 use super::outage::LostOsd;
@@ -67,6 +66,9 @@ impl<'a> CellRunner<'a, '_> {
         if let Some(reason) = self.prepared.preflight.blueprint.why_skipped(job.strategy) {
             return Ok(SetUp::Skipped(reason.to_owned()));
         }
+        self.session
+            .daemon_options()
+            .set(job.point.campaign.variants.options())?;
         self.set_fast_read()?;
         let pools = self.pools()?;
         self.settle(&pools, attempt)?;
@@ -154,8 +156,20 @@ impl<'a> CellRunner<'a, '_> {
         if let Some(tier) = &mut tier {
             tier.warm(&self.prepared.objects, client.sequence())?;
         }
-        if self.prepared.preflight.findings.drops_caches {
-            warn_of(self.drop_caches());
+        // A variant may turn the OSDs' caches on, and its rivals must not gain from that.
+        let has_options = self
+            .job
+            .point
+            .campaign
+            .variants
+            .all_options()
+            .next()
+            .is_some();
+        if self.prepared.preflight.findings.drops_caches || has_options {
+            warn_of(
+                self.session
+                    .drop_caches(&self.prepared.preflight.survey.all_osds()),
+            );
         }
 
         let (mut cell, mut observed) = self.drive_watched(client, lost_osd.as_mut(), team)?;
@@ -257,15 +271,6 @@ impl<'a> CellRunner<'a, '_> {
             interrupt::check()?;
             say!("warning: {error:#}");
             self.prepared.tracker.doubt_cleanness();
-        }
-        Ok(())
-    }
-
-    fn drop_caches(&self) -> Result<()> {
-        for osd in self.prepared.preflight.survey.all_osds() {
-            self.session
-                .cluster
-                .osd(osd, json!({ "prefix": "cache drop" }))?;
         }
         Ok(())
     }

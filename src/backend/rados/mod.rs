@@ -5,6 +5,7 @@ mod check;
 pub mod clean;
 mod client;
 mod cosbench;
+mod daemon_options;
 mod data;
 pub mod data_pools;
 mod dataset;
@@ -73,6 +74,7 @@ impl Session for ClusterSession {
     fn reserve(&self, group: &Group) -> Result<Loader<'_>> {
         let owner = required::owner_of(&self.run, group);
         let preflight = self.check(&owner, &required::of_group(group), group.profile())?;
+        self.daemon_options().prepare(&group.campaign().variants)?;
         let group = group.clone();
         if group.file.is_some() {
             return Ok(Box::new(move || {
@@ -92,6 +94,7 @@ impl Session for ClusterSession {
     }
 
     fn clear(&self) -> Result<()> {
+        self.daemon_options().set(&[])?;
         self.remove_pools()
     }
 
@@ -138,6 +141,18 @@ impl Backend for Rados {
         let profile = groups[0].profile();
         if groups[0].workload().existing.is_some() {
             return Ok(Some(Box::new(ReadOnlySession::open(profile, &self.0)?)));
+        }
+        // Options are tried on no sandbox that someone keeps, since its daemons may have to be restarted.
+        if !self.0.backend.is_users_cluster()
+            && groups[0].campaign().variants.all_options().next().is_some()
+        {
+            if groups.iter().all(|group| group.jobs.is_empty()) {
+                return Ok(None);
+            }
+            let sandbox = session::new_sandbox(profile)?;
+            return Ok(Some(Box::new(ClusterSession::on_sandbox(
+                sandbox, profile, &self.0, run_id,
+            )?)));
         }
         // A resumed run with no cell left may still have pools to remove.
         if groups.iter().all(|group| group.jobs.is_empty())

@@ -9,7 +9,7 @@ use super::check::{Preflight, findings};
 use super::pools::blueprint::set;
 use super::pools::plan::{BASE_POOL, pool_name};
 use super::pools::required;
-use super::{cosbench, session, tier};
+use super::{cosbench, daemon_options, session, tier};
 use crate::backend::options::Options;
 use crate::backend::{Preview, timed_s};
 use crate::ceph::ledger::SettingChange;
@@ -34,7 +34,7 @@ pub fn of(groups: &[Group], options: &Options) -> Result<Preview> {
     let parts: Vec<Group> = groups
         .iter()
         .filter(makes_pools)
-        .flat_map(Group::by_layout)
+        .flat_map(Group::by_dataset)
         .collect();
     if parts.len() < groups.len() {
         writeln!(text, "\nThe existing objects are only read.")?;
@@ -42,9 +42,9 @@ pub fn of(groups: &[Group], options: &Options) -> Result<Preview> {
     for group in &parts {
         let preflight = inspect(group, options)?;
         let lacks = &preflight.findings.lacks;
-        let has_layouts = group.campaign().layout_count() > 1;
+        let has_layouts = group.campaign().dataset_count() > 1;
         if has_layouts {
-            writeln!(text, "\nLayout {}:", group.profile().layout().name())?;
+            writeln!(text, "\nLayout {}:", group.campaign().dataset_name())?;
         }
         if has_layouts && !lacks.is_empty() {
             writeln!(text, "warning: it is skipped: {}", lacks.join(". Also, "))?;
@@ -74,7 +74,7 @@ pub fn of(groups: &[Group], options: &Options) -> Result<Preview> {
     )?;
     let layouts = parts
         .first()
-        .map_or(1, |group| group.campaign().layout_count());
+        .map_or(1, |group| group.campaign().dataset_count());
     let refusal = preflights.chunks(layouts).find_map(refusal);
     Ok(Preview { text, refusal })
 }
@@ -98,6 +98,9 @@ fn inspect(group: &Group, options: &Options) -> Result<Preflight> {
     };
     let cluster = target.connect()?;
     findings::require_permissions(&cluster)?;
+    for option in group.campaign().variants.all_options() {
+        daemon_options::check(&cluster, option, false)?;
+    }
     Preflight::on_cluster(&cluster, owner, required, profile, options)
 }
 
@@ -160,10 +163,13 @@ fn write_out(preflight: &Preflight, cell_commands: Vec<Value>, text: &mut String
         Bytes(blueprint.raw_bytes(true)).rounded()
     )?;
     let changes = findings.changes.iter().map(SettingChange::command);
-    let creations = blueprint
-        .pools
-        .iter()
-        .flat_map(|pool| blueprint.commands(pool));
+    let creations = blueprint.pools.iter().flat_map(|pool| {
+        [
+            blueprint.commands(pool),
+            blueprint.commands_of_variant(pool),
+        ]
+        .concat()
+    });
     for command in changes.chain(creations).chain(cell_commands) {
         writeln!(text, "  {command}")?;
     }

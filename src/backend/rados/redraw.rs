@@ -49,6 +49,8 @@ pub fn start_repeat(prepared: &mut PreparedGroup<'_>, jobs: &[Job]) -> Result<()
         "redraw: placing the objects anew for repeat {}",
         jobs[0].repeat
     );
+    // Every repeat's objects are written as the first one's were, under no variant's options.
+    session.daemon_options().set(&[])?;
     let redrawn = pools_to_redraw(prepared);
     let blueprint = &prepared.preflight.blueprint;
     for (place, pool) in &redrawn {

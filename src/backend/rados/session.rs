@@ -5,6 +5,7 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 
 use super::check::{Preflight, findings};
+use super::daemon_options::{DaemonOptions, KnownOptions};
 use super::pools;
 use super::pools::plan::RequiredPools;
 use crate::backend::options::{Access, Options};
@@ -21,13 +22,15 @@ use crate::load::cosbench::Endpoint;
 use crate::results::testbed::Testbed;
 use crate::sandbox::Sandbox;
 use crate::sandbox::folder::Folder;
+use serde_json::json;
 
 pub struct ClusterSession {
     pub run: String,
-    pub target: Target,
+    target: Target,
     /// The connection for commands. Load goes through connections of its own.
     pub cluster: Cluster,
     lease: Lease,
+    known_options: KnownOptions,
     options: Options,
     /// It comes last, so that the connections close before its daemons go.
     pub sandbox: Option<Sandbox>,
@@ -103,9 +106,43 @@ impl ClusterSession {
             target,
             cluster,
             lease,
+            known_options: KnownOptions::default(),
             options: options.clone(),
             sandbox,
         })
+    }
+
+    /// How a client with this profile's options reaches the cluster.
+    pub fn target_for(&self, profile: &Profile) -> Target {
+        Target {
+            options: profile.cluster.options.clone(),
+            ..self.target.clone()
+        }
+    }
+
+    pub fn daemon_options(&self) -> DaemonOptions<'_> {
+        DaemonOptions {
+            cluster: &self.cluster,
+            lease: &self.lease,
+            own_sandbox: self
+                .sandbox
+                .as_ref()
+                .filter(|sandbox| sandbox.ends_with_run()),
+            known: &self.known_options,
+        }
+    }
+
+    /// Drops what the OSDs have kept of their reads.
+    pub fn drop_caches(&self, osds: &[u32]) -> Result<()> {
+        let drop_one = |osd: u32| {
+            self.cluster
+                .osd(osd, json!({ "prefix": "cache drop" }))
+                .map(drop)
+        };
+        self.cluster
+            .for_each_osd(osds, drop_one)
+            .into_iter()
+            .collect()
     }
 
     pub fn ends_with_run(&self) -> bool {
@@ -158,7 +195,7 @@ impl ClusterSession {
             return Ok(true);
         }
         for change in throttles.changes() {
-            self.lease.change(&change)?;
+            self.lease.change_and_wait(&change)?;
         }
         for _ in 0..30 {
             if throttles.are_in_effect(&self.cluster, osds) {
@@ -177,12 +214,12 @@ impl ClusterSession {
                 change.name,
                 change.value
             );
-            self.lease.change(change)?;
+            self.lease.change_and_wait(change)?;
         }
         // Read back, since an OSD's own configuration comes before what was just set.
         for _ in 0..10 {
             let is_in_effect = |change: &SettingChange| {
-                preflight.survey.setting(change.name) == Some(&change.value)
+                preflight.survey.setting(&change.name) == Some(&change.value)
             };
             if preflight.findings.changes.iter().all(is_in_effect) {
                 break;

@@ -83,7 +83,8 @@ impl Dataset for PreparedBuckets<'_> {
         // Objects whose last write failed are written again. If that fails too, their reads count
         // as failed.
         let loaded = self.objects.load(&self.admin);
-        if self.session.local().is_some() {
+        if let Some(gateway) = self.session.local() {
+            gateway.enter_variant(&job.point.campaign.variants)?;
             self.settle()?;
         }
         let mut server = self.server.clone();

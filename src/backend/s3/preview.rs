@@ -41,7 +41,7 @@ pub fn of(groups: &[Group], server: Option<&Arc<Server>>) -> Result<Preview> {
     let mut usable = server
         .filter(|_| makes_buckets)
         .map_or(Ok(()), access::require_answers);
-    for part in groups.iter().flat_map(Group::by_layout) {
+    for part in groups.iter().flat_map(Group::by_dataset) {
         if let Some(run) = &part.file {
             text += "Each container is a bucket of the same name.\n";
             if let Some(server) = server {

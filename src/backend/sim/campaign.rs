@@ -38,6 +38,9 @@ fn luck(job: &Job, attempt: u32) -> u64 {
     if let Some(layout) = &job.point.campaign.profile.layout {
         cell_name += &layout.name();
     }
+    if let Some(variant) = job.point.campaign.variants.own() {
+        cell_name += &variant.name;
+    }
     xxh3_64_with_seed(cell_name.as_bytes(), job.seed() ^ u64::from(attempt - 1))
 }
 

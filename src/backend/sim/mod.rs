@@ -36,7 +36,7 @@ pub struct Simulator;
 /// Why it cannot run the group, unless it can run one of its layouts.
 fn refusal(group: &Group) -> Option<anyhow::Error> {
     let errors: Option<Vec<_>> = group
-        .by_layout()
+        .by_dataset()
         .iter()
         .map(|part| SimGroup::new(part).err())
         .collect();

@@ -12,6 +12,8 @@ use super::page::{Page, Section, Table};
 use super::rivals::{label, titled};
 use super::{operations, tables};
 use crate::analysis::capacity::Capacity;
+use crate::analysis::contests;
+use crate::analysis::pair::Pair;
 use crate::analysis::points::{Point, mean_of};
 use crate::model::capacity::Bottleneck;
 use crate::model::metric::Metric;
@@ -54,6 +56,12 @@ pub fn with_interval(capacity: &Capacity<'_>, shown: impl Fn(f64) -> String) -> 
     }
 }
 
+fn times_of(pair: Option<Pair<'_>>) -> String {
+    pair.and_then(|pair| pair.change(pair.judged()))
+        .map(times)
+        .unwrap_or_default()
+}
+
 pub fn table(results: &Results, points: &[Point<'_>]) -> Table {
     let mut rows = Vec::new();
     for point in points {
@@ -78,6 +86,8 @@ pub fn table(results: &Results, points: &[Point<'_>]) -> Table {
                     .speedup
                     .map_or(String::new(), |_| with_interval(&capacity, speedup)),
                 ratio.unwrap_or_default(),
+                times_of(contests::with_first_variant(results, point, capacity.rival)),
+                times_of(contests::with_first_point(points, capacity.rival)),
                 limit_in_words(&capacity),
                 capacity.rival.cells.len().to_string(),
             ]);
@@ -91,6 +101,8 @@ pub fn table(results: &Results, points: &[Point<'_>]) -> Table {
         "MB/s",
         "times the trace",
         "times the baseline",
+        "times its first variant",
+        "times the first point",
         "limited by",
         "cells",
     ];

@@ -17,6 +17,10 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     let (headline, by_point) = match &highest[..] {
         [] => ("No cell finished.".to_owned(), Vec::new()),
         [only] => (sentence(only.as_ref()), Vec::new()),
+        _ if points[0].rivals[0].roster.len() == 1 => (
+            verdict::of_one_rival(points),
+            verdict::by_point(points, sentences),
+        ),
         _ => (of_sweep(&highest), verdict::by_point(points, sentences)),
     };
     let mut findings = fairness::about_knowledge(points);

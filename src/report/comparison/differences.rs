@@ -8,8 +8,16 @@ use crate::report::setup;
 use crate::results::Results;
 
 pub fn differences(runs: &[SavedRun]) -> Table {
-    let setups: Vec<Vec<(String, String)>> =
-        runs.iter().map(|run| setup_of(&run.results)).collect();
+    // Against a run that recorded no options, every one would seem to be new.
+    let recorded = |run: &SavedRun| {
+        run.results
+            .run
+            .testbeds
+            .iter()
+            .any(|testbed| !testbed.options.is_empty())
+    };
+    let has_options = runs.iter().all(recorded);
+    let setups = Vec::from_iter(runs.iter().map(|run| setup_of(&run.results, has_options)));
     let keys = distinct(setups.iter().flatten().map(|(key, _)| key));
     let mut rows = Vec::new();
     for key in keys {
@@ -31,7 +39,7 @@ pub fn differences(runs: &[SavedRun]) -> Table {
     }
 }
 
-fn setup_of(results: &Results) -> Vec<(String, String)> {
+fn setup_of(results: &Results, has_options: bool) -> Vec<(String, String)> {
     let mut setup = setup::facts(results);
     setup::flatten(&results.run.inputs, "", &mut setup);
     // The inputs have only the first value of a swept key.
@@ -46,6 +54,9 @@ fn setup_of(results: &Results) -> Vec<(String, String)> {
     }
     if let Some(testbed) = results.run.testbeds.first() {
         setup.extend(testbed.settings.clone());
+        if has_options {
+            setup.extend(testbed.options.clone());
+        }
     }
     setup
 }

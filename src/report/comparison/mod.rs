@@ -6,7 +6,7 @@ mod trend;
 mod words;
 
 pub use table::{csv, judgement, subject};
-pub use words::{failure, name, worsening};
+pub use words::{failure, worsening};
 
 use anyhow::Result;
 

@@ -2,7 +2,6 @@
 
 use anyhow::Result;
 
-use super::words::name;
 use crate::analysis::capacity::Capacity;
 use crate::analysis::comparison::{Comparison, Row};
 use crate::analysis::gate::Judgement;
@@ -12,6 +11,7 @@ use crate::files::sheet;
 use crate::model::metric::Metric;
 use crate::model::parameters::describe;
 use crate::model::units::figure;
+use crate::report::changes::measure_name;
 use crate::report::csv::field;
 use crate::report::page::Table;
 use crate::report::rivals::titled;
@@ -52,7 +52,7 @@ fn grounds(row: &Row<'_>) -> String {
     let worse = row
         .grounds()
         .filter(|check| check.is_worse && check.measure != Measure::Capacity);
-    Vec::from_iter(worse.map(|check| name(check.measure))).join(", ")
+    Vec::from_iter(worse.map(|check| measure_name(check.measure))).join(", ")
 }
 
 /// Every figure that the gate looked at.
@@ -63,7 +63,7 @@ pub fn checks(comparison: &Comparison<'_>) -> Table {
             rows.push(vec![
                 subject(row),
                 row.run.to_owned(),
-                name(check.measure),
+                measure_name(check.measure),
                 mean_of(check.measure, &row.pair.before),
                 mean_of(check.measure, &row.pair.after),
                 row.change(check.measure)

@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 
-use super::words::name;
 use crate::analysis::comparison::Comparison;
 use crate::analysis::distinct;
 use crate::analysis::measure::Measure;
 use crate::analysis::points::{self, Point, Rival};
 use crate::analysis::trend::Step;
+use crate::report::changes::measure_name;
 use crate::report::changes::with_interval;
 use crate::report::chart::{Axis, Chart, Datum, Marker, MarkerKind, Scale, Series, Style};
 use crate::report::colours;
@@ -21,7 +21,7 @@ const MAX_POINTS: usize = 12;
 pub fn sentence(step: &Step<'_>) -> String {
     format!(
         "The {} of {} stepped at {}: {} against the run before.",
-        name(step.measure),
+        measure_name(step.measure),
         titled(step.rival.parameters(), step.rival.name),
         step.run,
         with_interval(&step.change)
@@ -70,9 +70,12 @@ fn chart(
     Chart {
         markers: steps.iter().filter_map(marker).collect(),
         ..Chart::new(
-            &format!("The {} in each run, with 95% intervals", name(measure)),
+            &format!(
+                "The {} in each run, with 95% intervals",
+                measure_name(measure)
+            ),
             Axis::new("run", Scale::Categories(labels.clone())),
-            Axis::linear(&format!("{} ({unit})", name(measure))),
+            Axis::linear(&format!("{} ({unit})", measure_name(measure))),
             point.rivals.iter().map(series),
         )
     }

@@ -8,25 +8,17 @@ use crate::analysis::measure::Measure;
 use crate::analysis::{self, distinct};
 use crate::model::metric::Metric;
 use crate::model::remark;
-use crate::report::changes::{self, in_words, metric_name};
+use crate::report::changes::{self, in_words, measure_name};
 use crate::report::doubts::{self, Entry};
 use crate::report::page::Verdict;
 use crate::report::prose::listed;
 use crate::report::verdict::shorten;
 use crate::results::{Counts, Status};
 
-pub fn name(measure: Measure) -> String {
-    match measure {
-        Measure::Capacity => "capacity".to_owned(),
-        Measure::Cell(metric) => metric_name(metric),
-        Measure::Operation(kind, metric) => format!("{kind} {}", metric_name(metric)),
-    }
-}
-
 /// What happens in a regression, as a clause.
 pub fn worsening(measure: Measure) -> String {
     let verb = if measure.is_latency() { "rose" } else { "fell" };
-    format!("{} {verb}", name(measure))
+    format!("{} {verb}", measure_name(measure))
 }
 
 /// Why the gate failed at this threshold.
@@ -116,7 +108,7 @@ fn finding(comparison: &Comparison<'_>, row: &Row<'_>) -> Option<String> {
         let change = in_words(&check.change?, &comparison.runs[0].label);
         Some(match check.measure {
             Measure::Cell(Metric::Mean) => change,
-            other => format!("{change} in {}", name(other)),
+            other => format!("{change} in {}", measure_name(other)),
         })
     };
     Some(match (row.judgement, row.contrast) {

@@ -9,9 +9,9 @@ use anyhow::Result;
 use log::info;
 
 use super::attempt::{Attempts, Measured};
+use super::datasets::{Datasets, Parts};
 use super::extra_repeats::ExtraRepeats;
 use super::journal::Journal;
-use super::layouts::{Datasets, Layouts};
 use super::{output, summary, tuning};
 use crate::backend::Loader;
 use crate::backend::rehearsal::Rehearsal;
@@ -36,7 +36,7 @@ struct Runner<'a, 's> {
 
 pub fn run_group(
     group: &Group,
-    reserved: Layouts<Loader<'_>>,
+    reserved: Parts<Loader<'_>>,
     attempts: &mut Attempts,
     journal: &mut Journal,
     extra_repeats: &mut ExtraRepeats,

@@ -61,6 +61,7 @@ fn open(campaign: &str, seed: u64) -> Opened {
         resume: false,
         command: String::new(),
         clients: None,
+        allows_commands: false,
     };
     let backend = backend::open(&options).unwrap();
     let groups = schedule::groups(&inputs, &options).unwrap();

@@ -9,7 +9,7 @@ use crate::ceph::ledger::{self, BALANCER_ACTIVE, SettingChange};
 use crate::ceph::librados;
 use crate::ceph::ownership::is_marked;
 use crate::ceph::pg_states::is_growing;
-use crate::ceph::survey::Survey;
+use crate::ceph::survey::{DEFAULT_OPTIMIZATIONS, Survey};
 use crate::ceph::throttles::{PROMOTION_THROTTLES, Throttles};
 use crate::error::Unfit;
 use crate::experiment::profile::Profile;
@@ -142,15 +142,28 @@ impl Findings {
                 ));
             }
         }
+        let has_plain_code = blueprint
+            .pools
+            .iter()
+            .any(|pool| matches!(pool.scheme, Scheme::Erasure(_)))
+            && !blueprint.is_optimized();
+        if has_plain_code && survey.setting(DEFAULT_OPTIMIZATIONS) == Some("true") {
+            if allow_changes {
+                self.changes
+                    .push(SettingChange::new("mon", DEFAULT_OPTIMIZATIONS, false));
+            } else {
+                self.errors.push(format!(
+                    "the cluster gives every new code the EC optimizations, which cannot be taken off again; give \
+                     each layout `optimizations = true`, or set {DEFAULT_OPTIMIZATIONS} to false, {OPT_IN}"
+                ));
+            }
+        }
         self.sets_throttles |= allow_changes;
         self.check_throttles(blueprint, survey);
         if survey.balancer_interval().is_some() {
             if allow_changes {
-                self.changes.push(SettingChange {
-                    who: "mgr",
-                    name: BALANCER_ACTIVE,
-                    value: "false".to_owned(),
-                });
+                self.changes
+                    .push(SettingChange::new("mgr", BALANCER_ACTIVE, false));
             } else {
                 self.warnings.push(
                     "the balancer is on and will move the new pools' PGs, which disturbs cells: a \

@@ -76,10 +76,10 @@ impl Preflight {
 /// Runs [`check_sandbox`] for each layout of each group that has cells left.
 pub fn check_sandboxes(groups: &[Group], required_by: fn(&Group) -> RequiredPools) -> Result<()> {
     for group in groups.iter().filter(|group| !group.jobs.is_empty()) {
-        for part in group.by_layout() {
+        for part in group.by_dataset() {
             match check_sandbox(&required_by(&part), part.profile()) {
                 // The check of the running sandbox skips it.
-                Err(error) if error.is::<Unfit>() && group.campaign().layout_count() > 1 => {}
+                Err(error) if error.is::<Unfit>() && group.campaign().dataset_count() > 1 => {}
                 outcome => outcome?,
             }
         }

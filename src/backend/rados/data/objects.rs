@@ -84,7 +84,11 @@ impl Objects {
         let usual_timeout_s =
             Limits::default().op_timeout_s(group.points[0].workload.largest_object());
         let timeout_s = group.first_job().op_timeout_s().max(usual_timeout_s);
-        let connections = Connections::open(&session.target, profile.driver.threads(), timeout_s)?;
+        let connections = Connections::open(
+            &session.target_for(profile),
+            profile.driver.threads(),
+            timeout_s,
+        )?;
         let calibrated =
             placement.calibrated_chunk_map(group.sizes(), profile.code.k, service_times);
         let pools = ObjectPools::open(

@@ -3,13 +3,14 @@
 use super::plan::{BASE_POOL, OtherLayouts, PoolPlan, RequiredPools, Role, Scheme, plan_pool};
 use crate::ceph::class::Class;
 use crate::ceph::ownership::MARK;
-use crate::ceph::survey::Survey;
+use crate::ceph::survey::{DEFAULT_STRIPE_UNIT, Survey};
 use crate::experiment::profile::Profile;
 use crate::model::layout::Code;
 use crate::model::place::Place;
 use crate::results::testbed::PoolInfo;
 use crate::strategy::StrategyName;
 use serde_json::{Value, json};
+use std::collections::BTreeMap;
 
 const EC_OPTIMIZATIONS: &str = "allow_ec_optimizations";
 
@@ -22,6 +23,10 @@ pub struct Blueprint {
     skipped: Vec<(StrategyName, String)>,
     pub beside: OtherLayouts,
     has_partial_writes: bool,
+    /// What a variant sets on its pools.
+    settings: BTreeMap<String, String>,
+    /// Whether the cluster would give a code another stripe unit than Ceph's usual one.
+    has_other_stripe_unit: bool,
     profile: Profile,
 }
 
@@ -35,12 +40,29 @@ impl Blueprint {
             skipped: Vec::new(),
             beside: required.beside,
             has_partial_writes: required.has_partial_writes,
+            settings: required.settings.clone(),
+            // From Ceph 20 on, 0 stands for the usual one.
+            has_other_stripe_unit: survey
+                .setting(DEFAULT_STRIPE_UNIT)
+                .is_some_and(|bytes| !["0", "4096"].contains(&bytes)),
             profile: profile.clone(),
         };
         if profile.pools.pg_count.is_none() {
             blueprint.fit_pg_limit(survey);
         }
         blueprint
+    }
+
+    pub fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    pub fn has_fast_read(&self) -> bool {
+        self.profile.pools.fast_read
+    }
+
+    pub fn is_optimized(&self) -> bool {
+        self.profile.layout().is_optimized()
     }
 
     pub fn pg_shards(&self, fast: bool) -> u64 {
@@ -162,7 +184,10 @@ impl Blueprint {
             Scheme::Erasure(Code { n, k }) => {
                 create["pool_type"] = "erasure".into();
                 create["erasure_code_profile"] = name.as_str().into();
-                let mut profile = self.profile.layout().erasure_code_options();
+                let mut profile = self
+                    .profile
+                    .layout()
+                    .erasure_code_options(self.has_other_stripe_unit);
                 profile.extend([
                     format!("k={k}"),
                     format!("m={}", n - k),
@@ -209,14 +234,26 @@ impl Blueprint {
             if self.has_partial_writes {
                 commands.push(set(name, "allow_ec_overwrites", "true"));
             }
-            if self.profile.layout().is_optimized() {
+            if self.is_optimized() {
                 commands.push(set(name, EC_OPTIMIZATIONS, "true"));
             }
-            if self.profile.pools.fast_read {
+            if self.has_fast_read() {
                 commands.push(set(name, "fast_read", 1));
             }
         }
         commands
+    }
+
+    /// A variant's settings go on every pool of data. Those that only suit some go on the (n,k) pool alone.
+    pub fn commands_of_variant(&self, pool: &PoolPlan) -> Vec<Value> {
+        let suits = |name: &str| match name {
+            "allow_ec_overwrites" | "min_size" => pool.role == BASE_POOL,
+            _ => matches!(pool.role, Role::Data(_)),
+        };
+        let settings = self.settings.iter().filter(|(name, _)| suits(name));
+        settings
+            .map(|(name, value)| set(&pool.name, name, value))
+            .collect()
     }
 
     pub fn describe(&self) -> Vec<PoolInfo> {

@@ -3,15 +3,16 @@
 pub mod blueprint;
 pub mod movement;
 pub mod plan;
+mod read_back;
 pub mod required;
 
 use crate::ceph::clean::Leftovers;
-use crate::ceph::cluster::{Cluster, errno_of, items, text};
+use crate::ceph::cluster::{Cluster, errno_of, is_forbidden, items, text};
 use crate::ceph::health::Health;
 use crate::ceph::pg_states::{PATIENCE, wait_until_clean, wait_until_grown};
 use crate::ceph::survey::Survey;
 use crate::ceph::undersized;
-use crate::error::Unfit;
+use crate::error::{BadInput, Unfit, bad_input, excerpt};
 use crate::interrupt;
 use crate::results::testbed::PoolInfo;
 use crate::strategy::StrategyName;
@@ -40,7 +41,7 @@ pub fn create(
             };
             match outcome {
                 Ok(warning) => warnings.extend(warning),
-                Err(error) if may_pass(cluster, &error) => {
+                Err(error) if error.is::<BadInput>() || may_pass(cluster, &error) => {
                     return Err(error);
                 }
                 Err(error) => {
@@ -128,6 +129,19 @@ pub fn ask_for(cluster: &Cluster, blueprint: &Blueprint, pool: &PoolPlan) -> Res
     );
     for command in blueprint.commands(pool) {
         cluster.mon(command)?;
+    }
+    read_back::correct(cluster, blueprint, pool)?;
+    for command in blueprint.commands_of_variant(pool) {
+        let name = text(&command["var"]).to_owned();
+        match cluster.mon(command) {
+            Err(error) if is_forbidden(&error) => {
+                return Err(bad_input!(
+                    "ceph.pool.{}: {error}; `ceph osd pool set --help` lists the settings",
+                    excerpt(&name)
+                ));
+            }
+            outcome => outcome?,
+        };
     }
     Ok(())
 }

@@ -86,6 +86,8 @@ pub struct RequiredPools {
     pub beside: OtherLayouts,
     /// Whether the (n,k) pool must take writes of a range.
     pub has_partial_writes: bool,
+    /// What a variant sets on its pools.
+    pub settings: BTreeMap<String, String>,
 }
 
 /// The campaign's other layouts, whose pools exist at the same time.
@@ -105,9 +107,9 @@ impl RequiredPools {
 /// What the pools of the campaign's layout are named for. It starts with the run's id, so that
 /// they count as the run's.
 pub fn owner(run: &str, campaign: &Campaign) -> String {
-    match campaign.layout_count() {
+    match campaign.dataset_count() {
         1 => run.to_owned(),
-        _ => format!("{run}-layout{}", campaign.layout_number() + 1),
+        _ => format!("{run}-layout{}", campaign.dataset_number() + 1),
     }
 }
 

@@ -43,8 +43,15 @@ pub fn other_layouts(campaign: &Campaign) -> OtherLayouts {
         .iter()
         .map(|layout| overhead(layout.code))
         .sum();
+    let copies = (campaign.dataset_count() / campaign.layout_count()) as f64;
+    let all = copies
+        * if campaign.layouts.is_empty() {
+            overhead(campaign.profile.code)
+        } else {
+            all
+        };
     OtherLayouts {
-        count: campaign.layout_count() - 1,
+        count: campaign.dataset_count() - 1,
         space: (all / overhead(campaign.profile.code) - 1.0).max(0.0),
     }
 }
@@ -73,6 +80,7 @@ pub fn of_group(group: &Group) -> RequiredPools {
         strategies,
         beside: other_layouts(group.campaign()),
         has_partial_writes: group.workload().write_bytes.is_some(),
+        settings: group.campaign().variants.pool_settings(),
         ..RequiredPools::default()
     };
     required.pool(BASE_POOL);

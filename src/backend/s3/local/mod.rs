@@ -13,6 +13,7 @@ use crate::engine::measurement::Measurement;
 use crate::engine::pacer::Clock;
 use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
+use crate::experiment::variant::Variants;
 use crate::results::testbed::Testbed;
 
 /// Ends a watch of the cluster, and adds what was seen to a measurement.
@@ -27,6 +28,10 @@ pub trait LocalGateway {
 
     /// Gives it an empty pool, whose PGs are on other OSDs.
     fn redraw_target(&self, name: &str) -> Result<()>;
+
+    /// Gives the daemons the options of this variant, and none of any other's. The gateway is restarted
+    /// for its own.
+    fn enter_variant(&self, variants: &Variants) -> Result<()>;
 
     fn room(&self, target: &str, job: &Job) -> Result<Room>;
 

@@ -1,6 +1,6 @@
 //! A radosgw in a sandbox of the run's own. Each layout is a pool and a placement target.
 
-use std::cell::{OnceCell, Ref, RefCell};
+use std::cell::{Ref, RefCell};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
@@ -14,8 +14,10 @@ use crate::console::say;
 use crate::engine::Room;
 use crate::engine::pacer::Clock;
 use crate::error::{Unfit, bad_input};
+use crate::experiment::ceph_options::Daemons;
 use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
+use crate::experiment::variant::Variants;
 use crate::results::testbed::Testbed;
 use crate::sandbox::Sandbox;
 use crate::sandbox::gateway::{self, GatewayDaemon};
@@ -24,7 +26,7 @@ struct SandboxGateway {
     pools: RefCell<DataPools>,
     version: String,
     keys: Keys,
-    daemon: OnceCell<GatewayDaemon>,
+    daemon: RefCell<Option<GatewayDaemon>>,
     with_cache: RefCell<Option<GatewayDaemon>>,
 }
 
@@ -47,7 +49,7 @@ pub fn start(profile: &Profile, options: &Options, run: &str) -> Result<Box<dyn 
             session_token: None,
             origin: "the sandbox".to_owned(),
         },
-        daemon: OnceCell::new(),
+        daemon: RefCell::default(),
         with_cache: RefCell::default(),
     }))
 }
@@ -88,9 +90,43 @@ impl LocalGateway for SandboxGateway {
 
     /// The gateway would send its next requests to the pool that had this name.
     fn redraw_target(&self, name: &str) -> Result<()> {
+        self.enter_variant(&Variants::default())?;
         self.pools.borrow().make_anew(name)?;
-        self.sandbox()
-            .restart_gateway(self.daemon.get().context("the gateway is not started")?)
+        self.sandbox().restart_gateway(
+            self.daemon
+                .borrow()
+                .as_ref()
+                .context("the gateway is not started")?,
+        )
+    }
+
+    fn enter_variant(&self, variants: &Variants) -> Result<()> {
+        let pools = self.pools.borrow();
+        pools.set_options(variants.options())?;
+        if variants.all_options().next().is_some() {
+            pools.drop_caches()?;
+        }
+        let own = variants
+            .options()
+            .iter()
+            .filter(|option| option.who == Daemons::Gateways);
+        let wanted = Vec::from_iter(own.map(|option| (option.name.clone(), option.value.clone())));
+        // Each rival gets a new gateway, so that none has the only cold one.
+        let has_any = variants
+            .all_options()
+            .any(|option| option.who == Daemons::Gateways);
+        match self
+            .daemon
+            .borrow_mut()
+            .as_mut()
+            .filter(|daemon| has_any || daemon.options != wanted)
+        {
+            Some(daemon) => {
+                daemon.options = wanted;
+                self.sandbox().restart_gateway(daemon)
+            }
+            None => Ok(()),
+        }
     }
 
     fn room(&self, target: &str, job: &Job) -> Result<Room> {
@@ -98,23 +134,31 @@ impl LocalGateway for SandboxGateway {
     }
 
     fn remove_targets(&self) -> Result<()> {
+        self.enter_variant(&Variants::default())?;
         self.pools.borrow().remove_all()
     }
 
     fn server(&self, profile: &Profile) -> Result<Arc<Server>> {
-        if let Some(daemon) = self.daemon.get() {
+        if let Some(daemon) = &*self.daemon.borrow() {
             return self.server_of(daemon, profile);
         }
         say!("init: starting the gateway");
-        let daemon = self.sandbox().start_gateway(None)?;
-        self.server_of(self.daemon.get_or_init(|| daemon), profile)
+        let daemon = self.sandbox().start_gateway(None, Vec::new())?;
+        self.server_of(self.daemon.borrow_mut().insert(daemon), profile)
     }
 
     fn start_cache(&self, bytes: u64, profile: &Profile) -> Result<Option<Arc<Server>>> {
         if !gateway::has_d3n(&self.version) {
             return Ok(None);
         }
-        let daemon = self.sandbox().start_gateway(Some(bytes))?;
+        let options = self
+            .daemon
+            .borrow()
+            .as_ref()
+            .map(|daemon| daemon.options.clone());
+        let daemon = self
+            .sandbox()
+            .start_gateway(Some(bytes), options.unwrap_or_default())?;
         self.server_of(self.with_cache.borrow_mut().insert(daemon), profile)
             .map(Some)
     }

@@ -1,8 +1,9 @@
-//! Sets up a group's layouts side by side, and does without those that the testbed cannot have.
+//! Sets up a group's datasets side by side, and does without those that the testbed cannot have.
 
 use anyhow::Result;
 
-use crate::backend::{Dataset, Loader, Session};
+use super::sessions::Sessions;
+use crate::backend::{Dataset, Loader};
 use crate::console::say;
 use crate::error::Unfit;
 use crate::experiment::job::{Group, Job};
@@ -15,15 +16,15 @@ enum Step<T> {
     Skipped(String),
 }
 
-/// What each layout of a group has come to: first its loader, and then its dataset.
-pub struct Layouts<T> {
+/// What each part of a group has come to: first its loader, and then its dataset.
+pub struct Parts<T> {
     names: Vec<String>,
     steps: Vec<Step<T>>,
 }
 
-impl<T> Layouts<T> {
+impl<T> Parts<T> {
     /// Takes the next step on each. It fails if no layout is left.
-    fn advance<U>(self, mut next: impl FnMut(T) -> Result<U>) -> Result<Layouts<U>> {
+    fn advance<U>(self, mut next: impl FnMut(T) -> Result<U>) -> Result<Parts<U>> {
         let mut left = self
             .steps
             .iter()
@@ -48,19 +49,19 @@ impl<T> Layouts<T> {
                 },
             });
         }
-        Ok(Layouts {
+        Ok(Parts {
             names: self.names,
             steps,
         })
     }
 }
 
-impl<'s> Layouts<Loader<'s>> {
-    pub fn reserve(session: &'s dyn Session, group: &Group) -> Result<Self> {
-        let parts = group.by_layout();
+impl<'s> Parts<Loader<'s>> {
+    pub fn reserve(sessions: &'s Sessions, group: &Group) -> Result<Self> {
+        let parts = group.by_dataset();
         let names = parts
             .iter()
-            .map(|part| part.profile().layout().name())
+            .map(|part| part.campaign().dataset_name())
             .collect();
         let step = |part: Group| {
             if part.possible_jobs().next().is_some() {
@@ -70,7 +71,7 @@ impl<'s> Layouts<Loader<'s>> {
             }
         };
         let steps = parts.into_iter().map(step).collect();
-        Layouts { names, steps }.advance(|part| session.reserve(&part))
+        Parts { names, steps }.advance(|part| sessions.reserve(&part))
     }
 
     pub fn load(self) -> Result<Datasets<'s>> {
@@ -78,7 +79,7 @@ impl<'s> Layouts<Loader<'s>> {
     }
 }
 
-pub type Datasets<'s> = Layouts<Box<dyn Dataset + 's>>;
+pub type Datasets<'s> = Parts<Box<dyn Dataset + 's>>;
 
 impl<'s> Datasets<'s> {
     /// One description for all of them. A resumed run may have only cells left that are skipped,
@@ -97,7 +98,7 @@ impl<'s> Datasets<'s> {
     /// The job's dataset, or the reason why the job is skipped.
     pub fn of(&mut self, job: &Job) -> Result<&mut (dyn Dataset + 's), String> {
         match (
-            &mut self.steps[job.point.campaign.layout_number()],
+            &mut self.steps[job.point.campaign.dataset_number()],
             job.why_meaningless(),
         ) {
             (Step::Skipped(reason), _) => Err(reason.clone()),
@@ -110,7 +111,7 @@ impl<'s> Datasets<'s> {
     pub fn start_repeat(&mut self, jobs: &[Job]) -> Result<()> {
         for (number, step) in self.steps.iter_mut().enumerate() {
             let mut jobs = jobs.to_vec();
-            jobs.retain(|job| job.point.campaign.layout_number() == number);
+            jobs.retain(|job| job.point.campaign.dataset_number() == number);
             if let (Step::Taken(dataset), false) = (step, jobs.is_empty()) {
                 dataset.start_repeat(&jobs)?;
             }
