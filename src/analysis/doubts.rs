@@ -32,6 +32,8 @@ pub enum Doubt<'a> {
     /// So many cells were measured again because PGs moved.
     RedoneForPgs(usize),
     RedoneForBusyHost(usize),
+    /// These OSDs or endpoints were far slower than their peers.
+    Suspects(Vec<&'a str>),
     FewRequests,
     OnePlacement,
     /// A recovery lasted for only this share of its cells.
@@ -109,7 +111,7 @@ impl Doubt<'_> {
                 | Mark::ClientClockUncertain => Weight::Noise,
                 _ => Weight::Bias,
             },
-            Self::Incomplete { .. } | Self::DisturbedSearch(_) | Self::ChangedBudget(_) => {
+            Self::Incomplete { .. } | Self::Suspects(_) | Self::DisturbedSearch(_) | Self::ChangedBudget(_) => {
                 Weight::Grave
             }
             Self::Simulated | Self::EmulatedDisks | Self::NoDisks => Weight::Label,
@@ -134,6 +136,7 @@ impl Doubt<'_> {
             Self::Marked(_) => "marked_cells",
             Self::RedoneForPgs(_) => "redone_for_pgs",
             Self::RedoneForBusyHost(_) => "redone_for_busy_host",
+            Self::Suspects(_) => "suspects",
             Self::FewRequests => "few_requests",
             Self::OnePlacement => "one_placement",
             Self::ShortRecovery(_) => "short_recovery",
@@ -176,6 +179,8 @@ fn find<'a>(results: &'a Results, points: &'a [Point<'a>]) -> Vec<Doubt<'a>> {
     if results.is_cosbench() {
         return doubts;
     }
+    let suspects = super::servers::suspects(points);
+    doubts.extend((!suspects.is_empty()).then_some(Doubt::Suspects(suspects)));
     let all = || points::rivals(points);
     if all().any(|rival| rival.is_measured() && rival.requests().completed < FEW_REQUESTS) {
         doubts.push(Doubt::FewRequests);

@@ -18,6 +18,7 @@ pub mod overall;
 pub mod pair;
 pub mod points;
 pub mod precision;
+pub mod servers;
 #[cfg(test)]
 mod tests;
 pub mod trend;

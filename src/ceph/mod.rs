@@ -8,6 +8,7 @@ pub mod clean;
 pub mod cluster;
 pub mod config;
 pub mod connections;
+pub mod counters;
 pub mod ffi;
 pub mod health;
 pub mod ledger;

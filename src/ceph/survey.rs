@@ -5,7 +5,7 @@ use super::cluster::{Cluster, items, text};
 use super::health::Health;
 use super::ledger::BALANCER_ACTIVE;
 use super::throttles::{PROMOTION_THROTTLES, Throttles};
-use super::{config, librados, usage};
+use super::{config, counters, librados, usage};
 use crate::experiment::profile;
 use crate::experiment::sandbox_profile::SandboxProfile;
 use crate::model::parameters::value_text;
@@ -85,8 +85,9 @@ impl Survey {
         survey.testbed.disks = label.as_str().unwrap_or("real").to_owned();
         survey.read_settings(cluster);
         let samples = [&survey.slow, &survey.fast].map(|class| Some(class.up().next()?.id));
-        survey.testbed.options =
-            config::changed(cluster, &Vec::from_iter(samples.into_iter().flatten()));
+        let samples = Vec::from_iter(samples.into_iter().flatten());
+        survey.testbed.options = config::changed(cluster, &samples);
+        survey.testbed.warnings.extend(samples.first().and_then(|&osd| counters::why_left_out(cluster, osd)));
         Ok(survey)
     }
 

@@ -10,7 +10,8 @@ use crate::model::op::OpKind;
 use crate::model::outage::Recovery;
 use crate::model::remark::{Mark, Remark};
 use crate::model::units::Seconds;
-use crate::results::{Client, Counts, Event, OsdLoad, Traffic};
+use crate::results::servers::OsdLoad;
+use crate::results::{Client, Counts, Event, Traffic};
 use crate::stats::latencies::{Latencies, Packed};
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -42,6 +43,9 @@ pub struct Measurement {
     pub tier_hit_ratio: Option<f64>,
     pub bound_s: Option<Seconds>,
     pub osds: Vec<OsdLoad>,
+    /// The requests and their latencies, by the URL that they went to.
+    pub endpoints: BTreeMap<String, (Counts, Packed)>,
+    pub server_cpu_s: Option<Seconds>,
     pub events: Vec<Event>,
     #[serde(flatten, with = "crate::model::remark::as_marks")]
     pub marks: Vec<Remark<Mark>>,
@@ -167,6 +171,11 @@ impl Measurement {
             ours.finished += theirs.finished;
             ours.finished_bytes += theirs.finished_bytes;
             ours.latencies.add(&theirs.latencies)?;
+        }
+        for (url, (requests, latencies)) in &other.endpoints {
+            let ours = self.endpoints.entry(url.clone()).or_default();
+            ours.0 += *requests;
+            ours.1.add(latencies)?;
         }
         self.dispatch_lag.add(&other.dispatch_lag)?;
         for (cause, count) in &other.errors {

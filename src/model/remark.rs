@@ -66,6 +66,8 @@ pub enum Mark {
     NotAllLoaded,
     /// The lost OSD or its recovery was not as the campaign asked.
     WrongOutage,
+    /// The OSDs read most of the bytes from their memory, and not from their disks.
+    ServedFromMemory,
     TierThrottles,
     TierCold,
     ClientLost,

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 
+use crate::analysis::servers::Part;
 use crate::files::sheet;
 use crate::model::op::OpKind;
 use crate::model::parameters::value_text;
@@ -98,7 +99,7 @@ pub fn cells(results: &Results) -> Result<String> {
             "bytes_per_s",
         ])
         .chain(op_columns.iter().map(|(name, ..)| name.as_str()))
-        .chain(["variant"])
+        .chain(["variant", "store_ms", "queue_ms", "memory_hit_share", "server_cpu_s", "suspects"])
         .collect();
     let row = |cell: &Cell| {
         let run = &results.run;
@@ -139,6 +140,8 @@ pub fn cells(results: &Results) -> Result<String> {
                     .map(|(_, kind, column)| field(cell.operations.get(kind).and_then(column.1))),
             )
             .chain([cell.variant.clone().unwrap_or_default()])
+            .chain([Part::Store.of(cell), Part::Queue.of(cell), cell.memory_hit_share(), cell.server_cpu_s].map(field))
+            .chain([cell.suspects.as_deref().unwrap_or_default().join(" ")])
             .collect()
     };
     sheet::to_string(&header, results.cells.iter().map(row))

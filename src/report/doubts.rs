@@ -58,6 +58,7 @@ fn sentence(doubt: &Doubt<'_>) -> String {
         Doubt::Marked(marks) => of_marks(marks),
         Doubt::RedoneForPgs(count) => redone("Placement groups moved", count),
         Doubt::RedoneForBusyHost(count) => redone("The client's machine had other work", count),
+        Doubt::Suspects(names) => of_suspects(names),
         Doubt::FewRequests => format!(
             "Some strategies have under {FEW_REQUESTS} requests at a point, so their percentiles \
              are rough."
@@ -126,6 +127,17 @@ fn sentence(doubt: &Doubt<'_>) -> String {
             format!("The repeats of {rival} had different cache budgets, so they do not compare.")
         }
     }
+}
+
+fn of_suspects(names: &[&str]) -> String {
+    const MAX_NAMED: usize = 10;
+    let named = names.iter().take(MAX_NAMED).map(|&name| name.to_owned());
+    let more = (names.len() > MAX_NAMED).then(|| format!("{} more", names.len() - MAX_NAMED));
+    let (verb, peers) = if names.len() == 1 { ("was", "its") } else { ("were", "their") };
+    format!(
+        "{} {verb} over three times as slow as {peers} peers, so the figures may be those of a faulty disk or host.",
+        super::prose::listed(named.chain(more))
+    )
 }
 
 fn of_excess(excess: Excess) -> &'static str {

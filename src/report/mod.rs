@@ -21,6 +21,7 @@ pub mod page;
 pub mod prose;
 mod response;
 mod rivals;
+mod servers;
 mod setup;
 pub mod svg;
 mod sweeps;
@@ -131,7 +132,7 @@ fn fill(page: &mut Page, results: &Results, points: &[Point<'_>]) -> Result<()> 
     }
     page.sections
         .push(Section::new("Across the sweep").charts(latencies.flatten())?);
-    page.sections.extend(while_small(points.iter(), details)?);
+    page.sections.extend(while_small(points.iter(), |point| details(results, point))?);
     Ok(())
 }
 
@@ -161,7 +162,7 @@ fn while_small<T>(
     Ok(sections)
 }
 
-fn details(point: &Point<'_>) -> Result<Vec<Section>> {
+fn details(results: &Results, point: &Point<'_>) -> Result<Vec<Section>> {
     let latency: Vec<Chart> = figures::distributions(&styled(point))?
         .into_iter()
         .chain(figures::by_size(point))
@@ -186,6 +187,7 @@ fn details(point: &Point<'_>) -> Result<Vec<Section>> {
             .charts(operations::charts(point))?,
     );
     of_point.push(Section::new(&titled(point.parameters, "Latency")).charts(latency)?);
+    of_point.push(servers::section(results, point)?);
     of_point.push(cache.charts([figures::cache_content(point), figures::osd_load(point)])?);
     Ok(of_point)
 }

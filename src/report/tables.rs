@@ -76,7 +76,7 @@ pub fn places(points: &[Point<'_>]) -> (String, Vec<String>) {
     (last_words.join(", "), points.iter().map(values).collect())
 }
 
-fn share(value: Option<f64>) -> String {
+pub fn share(value: Option<f64>) -> String {
     value.map_or(String::new(), |value| format!("{:.1}%", 100.0 * value))
 }
 

@@ -25,10 +25,9 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
         _ if results.is_cosbench() => (of_cosbench(results), Vec::new()),
         [point] => {
             let outcome = analysis::winner::at(results, point);
-            (
-                winner::sentence(&outcome),
-                winner::others(results, point, &outcome),
-            )
+            let why = outcome.win().filter(|lead| lead.against.flaw().is_none());
+            let why = why.and_then(|lead| super::servers::sentence(lead.best, lead.against));
+            (winner::sentence(&outcome), why.into_iter().chain(winner::others(results, point, &outcome)).collect())
         }
         _ => {
             let outcome = |point| analysis::winner::at(results, point);

@@ -3,6 +3,7 @@
 pub mod legacy;
 mod operations;
 pub mod overload;
+pub mod servers;
 pub mod testbed;
 
 use crate::experiment::job::Job;
@@ -23,6 +24,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::path::Path;
+use servers::{EndpointLoad, OsdLoad};
 use testbed::Testbed;
 
 /// The bound leaves out the client's own time, which is all that a wholly cached read takes.
@@ -203,6 +205,12 @@ pub struct Cell {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub sizes: Vec<SizeClass>,
     pub osds: Vec<OsdLoad>,
+    /// Only S3 has them.
+    pub endpoints: Option<Vec<EndpointLoad>>,
+    /// The CPU time of all daemons during the measured time. It is known only in the sandbox.
+    pub server_cpu_s: Option<f64>,
+    /// The OSDs and endpoints that were far slower than their peers.
+    pub suspects: Option<Vec<String>>,
     pub bins: Vec<Bin>,
     pub events: Vec<Event>,
     pub clients: Vec<Client>,
@@ -311,15 +319,6 @@ pub struct PoolUse {
     pub objects: u64,
     pub requests: u64,
     pub latency_ms: Option<Latency>,
-}
-
-#[derive(Clone, Debug, Default, Deserialize, Serialize)]
-#[serde(default)]
-pub struct OsdLoad {
-    pub osd: u32,
-    pub reads_per_s: f64,
-    /// The share of the time that its disk was busy, where the disk is emulated or simulated.
-    pub utilization: Option<f64>,
 }
 
 /// One of the workload's time bins.

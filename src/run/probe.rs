@@ -6,7 +6,8 @@ use crate::model::capacity::{Bottleneck, Probe, Target};
 use crate::model::remark::Mark;
 use crate::model::service::Nodes;
 use crate::results::testbed::Testbed;
-use crate::results::{Cell, OsdLoad, overload};
+use crate::results::servers::OsdLoad;
+use crate::results::{Cell, overload};
 use crate::stats::compare::mean;
 
 /// From this share of the mean latency on, the driver's lag is the trouble.

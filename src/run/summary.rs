@@ -12,6 +12,7 @@ use crate::load::RateBin;
 use crate::model::op::OpKind;
 use crate::model::remark::Mark;
 use crate::model::units::figure;
+use crate::results::servers::{self, EndpointLoad};
 use crate::results::testbed::Testbed;
 use crate::results::{
     Bin, CacheUse, Cell, Event, Interval, OpStats, PoolUse, SizeClass, Space, Status, Told,
@@ -22,6 +23,8 @@ use crate::results::{
 /// latency.
 const MAX_P99_LAG_MS: f64 = 25.0;
 const NEGLIGIBLE_LAG_MS: f64 = 0.5;
+/// A cell was served from the OSDs' memory if more than this share of its bytes was.
+const MOSTLY: f64 = 0.5;
 
 /// `is_steady` says that the load went on at full strength until the measured time ended, as that
 /// of workers does. What finished within that time is then the throughput. Otherwise the rates are
@@ -94,6 +97,7 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
         recovery: measurement.recovery,
         bytes: measurement.traffic,
         osds: measurement.osds.clone(),
+        server_cpu_s: measurement.server_cpu_s,
         events: measurement.events.clone(),
         clients: measurement.clients.clone(),
         histogram: (reads.count() > 0).then(|| reads.pack().histogram),
@@ -112,6 +116,13 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
             up_to_bytes: *up_to_bytes,
             requests: reads.count(),
             latency_ms: reads.summary(),
+        });
+    }
+    for (url, (requests, latencies)) in &measurement.endpoints {
+        cell.endpoints.get_or_insert_default().push(EndpointLoad {
+            url: url.clone(),
+            requests: *requests,
+            latency_ms: latencies.unpack()?.summary(),
         });
     }
     if requests.failed > 0 {
@@ -276,6 +287,13 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
         cell.marks.extend(host.strains());
     }
     mark_overload(&mut cell);
+    cell.suspects = servers::suspects(&cell, testbed);
+    if let Some(share) = cell.memory_hit_share().filter(|&share| share > MOSTLY) {
+        cell.marks.push(Mark::ServedFromMemory.saying(format!(
+            "the OSDs read {:.0}% of the bytes from their memory, and not from their disks",
+            100.0 * share
+        )));
+    }
     // A simulated cell is what its inputs make it, so there the report's doubt is enough.
     if testbed.disks != "simulated" {
         let above_bound = bound::mark(&cell, testbed, &job.point.campaign.profile);

@@ -1,11 +1,12 @@
-//! Injects a cell's faults at their times, and reads the emulated disks' totals at both of its
+//! Injects a cell's faults at their times, and reads the totals of the emulated disks and of the daemons' CPU time at both of its
 //! ends.
 
+use super::folder::Folder;
 use super::{Control, Request, Usage};
 use crate::engine::pacer::Clock;
 use crate::model::settings::Fault;
 use crate::model::units::Seconds;
-use crate::results::OsdLoad;
+use crate::results::servers::OsdLoad;
 use anyhow::{Result, anyhow};
 use std::sync::mpsc;
 use std::thread::JoinHandle;
@@ -17,6 +18,8 @@ pub struct DiskUse {
     pub loads: Vec<OsdLoad>,
     /// How late the disks answered, on average over all reads.
     pub lateness_ms: Option<f64>,
+    /// The daemons' CPU time. It is not known if one of them ended.
+    pub cpu_s: Option<Seconds>,
 }
 
 impl DiskUse {
@@ -29,6 +32,7 @@ impl DiskUse {
                 osd,
                 reads_per_s: (end.reads - start.reads) as f64 / elapsed_s,
                 utilization: Some(((end.busy_s - start.busy_s) / elapsed_s).min(1.0)),
+                ..OsdLoad::default()
             });
             answers += end.answers - start.answers;
             late_s += end.late_s - start.late_s;
@@ -36,6 +40,7 @@ impl DiskUse {
         Self {
             loads,
             lateness_ms: (answers > 0).then(|| 1e3 * late_s / answers as f64),
+            cpu_s: None,
         }
     }
 }
@@ -46,7 +51,7 @@ pub struct FaultInjector {
 }
 
 impl FaultInjector {
-    pub fn start(mut control: Control, faults: &[Fault], clock: Clock) -> Self {
+    pub fn start(mut control: Control, folder: Folder, faults: &[Fault], clock: Clock) -> Self {
         let mut steps = vec![(0.0, Request::Usage)];
         for fault in faults {
             steps.extend([
@@ -62,20 +67,25 @@ impl FaultInjector {
                     != Err(mpsc::RecvTimeoutError::Timeout)
             };
             let mut at_start: Option<Vec<Usage>> = None;
+            let mut cpu_at_start = Vec::new();
+            let daemons = folder.processes()?;
             for (at, request) in &steps {
                 // Once the cell is over, faults still to come are dropped and all are undone at
                 // once.
                 if !is_over(*at) || matches!(request, Request::Undo(_)) {
+                    if at_start.is_none() {
+                        cpu_at_start.extend(daemons.iter().filter_map(|&daemon| Some((daemon, daemon.cpu_s()?))));
+                    }
                     at_start.get_or_insert(control.send(request)?);
                 }
             }
             is_over(f64::INFINITY);
             let at_end = control.usage()?;
-            Ok(DiskUse::between(
-                &at_start.unwrap_or_default(),
-                &at_end,
-                clock.now(),
-            ))
+            let used = cpu_at_start.iter().map(|(daemon, start_s)| Some(daemon.cpu_s()? - start_s));
+            Ok(DiskUse {
+                cpu_s: used.sum::<Option<Seconds>>().filter(|_| at_start.is_some()),
+                ..DiskUse::between(&at_start.unwrap_or_default(), &at_end, clock.now())
+            }))
         });
         Self { stop, thread }
     }

@@ -143,6 +143,15 @@ impl Folder {
         Ok(marker.write_all(format!("{pid} {}\n", Process::of(pid).started).as_bytes())?)
     }
 
+    /// Every daemon that was started here, whether or not it still runs.
+    pub(super) fn processes(&self) -> Result<Vec<Process>> {
+        let parse = |line: &str| {
+            let (id, started) = line.split_once(' ')?;
+            Some(Process { id: id.parse().ok()?, started: started.parse().ok()? })
+        };
+        Ok(fs::read_to_string(self.0.join(MARKER))?.lines().filter_map(parse).collect())
+    }
+
     /// Does nothing if a supervisor has taken the folder in the meantime.
     pub fn clear_if_dead(&self) -> Result<()> {
         match File::open(self.0.join(MARKER)) {
@@ -153,14 +162,6 @@ impl Folder {
 
     /// Ends the recorded processes that still run, unmounts the disks and removes the folder.
     pub(super) fn clear(&self) -> Result<()> {
-        let recorded = fs::read_to_string(self.0.join(MARKER))?;
-        let parse = |line: &str| {
-            let (id, started) = line.split_once(' ')?;
-            Some(Process {
-                id: id.parse().ok()?,
-                started: started.parse().ok()?,
-            })
-        };
         // After a reboot an id and a start time could recur, but not with this folder on the
         // command line.
         let names_folder = |pid: u32| {
@@ -172,7 +173,7 @@ impl Folder {
                     .any(|word| word.contains(&*self.0.to_string_lossy()))
             })
         };
-        let mut ours: Vec<Process> = recorded.lines().filter_map(parse).collect();
+        let mut ours = self.processes()?;
         ours.retain(|process| process.is_running() && names_folder(process.id));
         for process in &ours {
             let _ = kill(Pid::from_raw(process.id as i32), Signal::SIGKILL);

@@ -8,7 +8,7 @@ use super::check::{Preflight, check_sandbox};
 use super::pools::movement::PgTracker;
 use super::pools::plan::{CHUNK_POOL, PoolPlan, RequiredPools, Role};
 use super::session::{ClusterSession, warn};
-use super::watch::{Watch, WatchedOsds};
+use super::watch::Watch;
 use crate::backend::options::Options;
 use crate::ceph::calibrate::Calibration;
 use crate::ceph::plausible;
@@ -112,7 +112,7 @@ fn measure_undisturbed(
         let began_still = tracker.began_still();
         let watch = Watch::start(
             &session.cluster,
-            WatchedOsds::default(),
+            
             Clock::reading(0.0),
         );
         let counters = HostCounters::read();

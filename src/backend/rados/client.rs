@@ -8,8 +8,8 @@ use super::data::named::{Holdings, NamedObjects};
 use super::data::object_pools::ObjectPools;
 use super::data::store::RadosStore;
 use super::data::versions::ObjectVersions;
-use super::watch::{Watch, WatchedOsds};
-use crate::ceph::cluster::Cluster;
+use super::servers::Servers;
+
 use crate::ceph::connections::Connections;
 use crate::engine;
 use crate::engine::client::{CalibratedChunkMap, MeasuredCell, WarmClient};
@@ -54,21 +54,22 @@ impl ClientObjects<'_> {
     /// Drives a cell that needs nothing of the cluster but a watch on its health.
     pub fn drive_watching(
         self,
-        cluster: &Cluster,
+        servers: Servers<'_>,
         job: &Job,
         lead_s: Seconds,
     ) -> Result<MeasuredCell> {
         let client = WarmClient::first(job, &CalibratedChunkMap::of_one_node(&job.point.workload))?;
         let mut watch = None;
         let cell = self.drive(client, || {
-            let clock = Clock::reading(-job.point.workload.rampup_s - lead_s);
-            watch = Some(Watch::start(cluster, WatchedOsds::default(), clock));
+            let (started, clock) = servers.watch(job, lead_s)?;
+            watch = Some(started);
             Ok(clock)
         });
-        let observed = watch.map(Watch::finish).unwrap_or_default();
         let mut cell = cell?;
         cell.forget_plans();
-        observed.add_to(&mut cell.measurement);
+        if let Some(watch) = watch {
+            watch.finish(&mut cell.measurement)?.add_to(&mut cell.measurement);
+        }
         Ok(cell)
     }
 }

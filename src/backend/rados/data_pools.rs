@@ -9,7 +9,8 @@ use super::pools::plan::{BASE_POOL, RequiredPools};
 use super::pools::{self, required};
 use super::room;
 use super::session::{self, ClusterSession};
-use super::watch::{Watch, WatchedOsds};
+use super::servers::Servers;
+use crate::model::units::Seconds;
 use crate::backend::options::Options;
 use crate::ceph::config;
 use crate::engine::Room;
@@ -20,7 +21,7 @@ use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
 use crate::results::testbed::Testbed;
 use crate::sandbox::Sandbox;
-use crate::sandbox::faults::FaultInjector;
+
 use crate::sandbox::gateway::GatewayUser;
 
 pub struct DataPools {
@@ -128,22 +129,16 @@ impl DataPools {
         self.session.remove_pools()
     }
 
-    /// Watches the cluster's health and its disks. What it returns ends that, and adds what was
-    /// seen to a measurement.
-    pub fn watch(
-        &self,
-        clock: Clock,
-    ) -> Result<impl FnOnce(&mut Measurement) -> Result<()> + use<>> {
-        let disks = FaultInjector::start(self.sandbox().control()?, &[], clock);
-        let watch = Watch::start(&self.session.cluster, WatchedOsds::default(), clock);
-        Ok(move |measurement: &mut Measurement| {
-            let disks = disks.finish()?;
-            watch.finish().add_to(measurement);
-            measurement.osds = disks.loads;
-            if let Some(host) = &mut measurement.host {
-                host.disk_lateness_ms = disks.lateness_ms;
-            }
+    /// Starts a cell's clock, and watches the servers. What it returns with that ends the watch, and adds
+    /// what was seen to a measurement.
+    pub fn watch(&self, job: &Job, lead_s: Seconds) -> Result<(impl FnOnce(&mut Measurement) -> Result<()> + use<>, Clock)> {
+        let osds = Vec::from_iter(0..self.sandbox().info.settings.osds().len() as u32);
+        let servers = Servers { sandbox: Some(self.sandbox()), ..Servers::of(&self.session.cluster, &osds) };
+        let (watch, clock) = servers.watch(job, lead_s)?;
+        let finish = move |measurement: &mut Measurement| {
+            watch.finish(measurement)?.add_to(measurement);
             Ok(())
-        })
+        };
+        Ok((finish, clock))
     }
 }

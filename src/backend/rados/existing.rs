@@ -8,6 +8,7 @@ use nix::errno::Errno;
 use super::client::ClientObjects;
 use super::data::named::Holdings;
 use super::data::object_pools::ObjectPools;
+use super::servers::Servers;
 use super::session;
 use crate::backend::options::Options;
 use crate::backend::{Attempt, Dataset, Loader, Session, SetUp};
@@ -122,7 +123,8 @@ impl ReadOnlySession {
 
     /// A key that can only read may not be told what the cluster is like.
     fn testbed(&self, profile: &Profile) -> Result<Testbed> {
-        let unknown = |_| Testbed {
+        let unknown = |error: anyhow::Error| Testbed {
+            warnings: vec![format!("the cluster's description and the OSDs' counters are left out: {error:#}")],
             disks: "unknown".to_owned(),
             ..Testbed::default()
         };
@@ -180,6 +182,7 @@ impl Dataset for ExistingPool<'_> {
             .objects()
             .map(|object| ((Place::Pool(0), object), 0))
             .collect();
+        let osds = Vec::from_iter(self.testbed.osds.iter().filter(|osd| osd.up).map(|osd| osd.id));
         Ok(SetUp::ready(move |_| {
             let objects = ClientObjects {
                 connections: &connections,
@@ -187,7 +190,7 @@ impl Dataset for ExistingPool<'_> {
                 versions: &mut versions,
                 holdings: Holdings::default(),
             };
-            Ok(objects.drive_watching(cluster, job, OWN_LEAD_S)?.into())
+            Ok(objects.drive_watching(Servers::of(cluster, &osds), job, OWN_LEAD_S)?.into())
         }))
     }
 }

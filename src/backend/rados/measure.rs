@@ -11,7 +11,8 @@ use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, owner, pool_name
 use super::prepare::{self, PreparedGroup};
 use super::session::{ClusterSession, warn_of};
 use super::tier::CacheTier;
-use super::watch::{Observed, Watch, WatchedOsds, mark_of_moved_data};
+use super::servers::Servers;
+use super::watch::{Observed, mark_of_moved_data};
 use super::{pools, room};
 use crate::backend::{Attempt, Attempted, SetUp, Team};
 use crate::console::say;
@@ -23,7 +24,7 @@ use crate::interrupt;
 use crate::model::remark::{Mark, Remark};
 use crate::model::settings::Action;
 use crate::model::units::Seconds;
-use crate::sandbox::faults::FaultInjector;
+
 
 pub struct CellRunner<'a, 's> {
     pub session: &'s ClusterSession,
@@ -290,34 +291,23 @@ impl<'a> CellRunner<'a, '_> {
             objects,
             ..
         } = &mut *self.prepared;
-        let mut watched = WatchedOsds::default();
-        if !session.has_emulated_disks() {
-            watched.load = preflight.survey.all_osds();
-        }
-        if job.needs().has_tier() {
-            watched.tier = preflight.survey.fast.osds();
-        }
+        let tier = if job.needs().has_tier() { preflight.survey.fast.osds() } else { Vec::new() };
+        let servers = Servers {
+            cluster: &session.cluster,
+            sandbox: session.sandbox.as_ref(),
+            osds: &preflight.survey.all_osds(),
+            tier: &tier,
+        };
         let mut watch = None;
-        let mut injector = None;
-        let mut watched = Some(watched);
         let mut start_clock = |lead_s: Seconds| -> Result<Clock> {
-            let control = session
-                .sandbox
-                .as_ref()
-                .map(|sandbox| sandbox.control())
-                .transpose()?;
-            let clock = Clock::reading(-job.point.workload.rampup_s - lead_s);
+            let (started, clock) = servers.watch(job, lead_s)?;
+            watch = Some(started);
             if let Some(lost_osd) = lost_osd
                 .take()
                 .filter(|_| job.point.campaign.is_recovering())
             {
                 lost_osd.start_recovery(clock);
             }
-            watch = watched
-                .take()
-                .map(|osds| Watch::start(&session.cluster, osds, clock));
-            injector = control
-                .map(|control| FaultInjector::start(control, &job.point.campaign.faults, clock));
             Ok(clock)
         };
         let cell = match team {
@@ -335,17 +325,12 @@ impl<'a> CellRunner<'a, '_> {
                 .of_client()
                 .drive(client, || start_clock(OWN_LEAD_S)),
         };
-        let disks = injector
-            .map(FaultInjector::finish)
-            .transpose()?
-            .unwrap_or_default();
-        let mut observed = watch.map(Watch::finish).unwrap_or_default();
-        observed.osds.extend(disks.loads);
-        let mut cell = cell?;
-        if let Some(host) = &mut cell.measurement.host {
-            host.disk_lateness_ms = disks.lateness_ms;
-        }
-        Ok((cell, observed))
+        // Even after a failure, the faults are undone before anything else happens.
+        let mut cell = cell;
+        let mut unused = Measurement::default();
+        let measurement = cell.as_mut().map_or(&mut unused, |cell| &mut cell.measurement);
+        let observed = watch.map(|watch| watch.finish(measurement)).transpose();
+        Ok((cell?, observed?.unwrap_or_default()))
     }
 
     /// Marks a cell during which PGs moved, and returns the mark if measuring again is the remedy.

@@ -18,6 +18,7 @@ mod prepare;
 mod preview;
 mod redraw;
 mod room;
+mod servers;
 mod session;
 mod tier;
 mod warming;

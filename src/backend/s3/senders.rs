@@ -19,6 +19,7 @@ use crate::strategy::CacheLocation;
 /// of the mean latency.
 const NEGLIGIBLE_LAG_MS: f64 = 0.5;
 
+/// One thread's client of one endpoint.
 struct Sender {
     client: Client,
     /// The time from being handed a request to taking it up, over all of them.
@@ -26,7 +27,9 @@ struct Sender {
 }
 
 pub struct Senders {
+    /// Those of one endpoint stand together, in the order of the threads.
     senders: Vec<Arc<Sender>>,
+    thread_count: usize,
     threads: Threads,
     sent: usize,
     is_open_loop: bool,
@@ -37,8 +40,9 @@ impl Senders {
         let profile = &job.point.campaign.profile;
         let count = profile.driver.threads();
         let timeout = Duration::from_secs_f64(job.op_timeout_s());
-        let sender = |_| Sender {
+        let sender = |number: usize| Sender {
             client: Client::new(server, Purpose::Load, timeout, count)
+                .only(number / count)
                 .writing_in(profile.layout().storage_class()),
             lag_ns: AtomicU64::new(0),
         };
@@ -47,7 +51,8 @@ impl Senders {
         let is_open_loop = job.point.workload.is_open_loop();
         let is_busy = is_open_loop || job.needs().cache == Some(CacheLocation::ClientMemory);
         Ok(Self {
-            senders: (0..count).map(sender).map(Arc::new).collect(),
+            senders: (0..count * server.endpoints.len()).map(sender).map(Arc::new).collect(),
+            thread_count: count,
             threads: if is_busy {
                 Threads::beside_this_one(count)?
             } else {
@@ -56,6 +61,11 @@ impl Senders {
             sent: 0,
             is_open_loop,
         })
+    }
+
+    /// The number of the endpoint that the next work goes to.
+    pub fn next_endpoint(&self) -> usize {
+        self.sent % self.senders.len() / self.thread_count
     }
 
     /// The senders take the work in turn.

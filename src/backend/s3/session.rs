@@ -189,11 +189,11 @@ impl ServerSession {
     ) -> Result<MeasuredCell> {
         let mut end_watch = None;
         let mut cell = drive(&mut |lead_s| {
-            let clock = Clock::reading(-job.point.workload.rampup_s - lead_s);
-            end_watch = self
-                .local()
-                .map(|gateway| gateway.watch(clock))
-                .transpose()?;
+            let Some(gateway) = self.local() else {
+                return Ok(Clock::reading(-job.point.workload.rampup_s - lead_s));
+            };
+            let (finish, clock) = gateway.watch(job, lead_s)?;
+            end_watch = Some(finish);
             Ok(clock)
         })?;
         if let Some(end_watch) = end_watch {

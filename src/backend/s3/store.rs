@@ -29,6 +29,8 @@ use crate::model::place::{Part, Place};
 use crate::model::range::ByteRange;
 use crate::model::remark::Mark;
 use crate::model::units::Seconds;
+use crate::results::Counts;
+use crate::stats::latencies::Latencies;
 use crate::strategy::{CacheLocation, Held};
 
 /// At most this many wrong objects are named.
@@ -53,6 +55,11 @@ pub fn drive(
         let lag = cell
             .measurements()
             .find_map(|measurement| store.senders.mark_of_lag(measurement));
+        for (endpoint, (requests, latencies)) in server.endpoints.iter().zip(&store.by_endpoint) {
+            let all = cell.measurement.endpoints.entry(endpoint.to_string()).or_default();
+            all.0 += *requests;
+            all.1.add(&latencies.pack())?;
+        }
         let marks = &mut cell.measurement.marks;
         marks.extend(lag);
         marks.extend(store.senders.mark_of_waits());
@@ -71,6 +78,8 @@ struct Report {
     result: Result<Finished, Error>,
     /// The object's key, if it was corrupt.
     key: Option<String>,
+    /// The endpoint that a request went to, and when it was handed over.
+    sent: Option<(usize, Seconds)>,
 }
 
 #[derive(Default)]
@@ -96,6 +105,8 @@ struct S3Store<'a> {
     budget_bytes: Option<u64>,
     memory: HashMap<ObjectId, Arc<Vec<u8>>>,
     slots: Vec<Slot>,
+    /// What each endpoint was sent in the measured time.
+    by_endpoint: Vec<(Counts, Latencies)>,
     corrupt: BTreeSet<String>,
     /// Each cause of failure is explained once.
     explained: Vec<Failure>,
@@ -112,6 +123,7 @@ impl<'a> S3Store<'a> {
             budget_bytes: has_cache.then(|| job.budget_bytes()),
             memory: HashMap::new(),
             slots: Vec::new(),
+            by_endpoint: vec![Default::default(); server.endpoints.len()],
             corrupt: BTreeSet::new(),
             explained: Vec::new(),
         })
@@ -139,6 +151,7 @@ impl<'a> S3Store<'a> {
         let clock = self.pacer.clock;
         let limit = self.timeout;
         let containers = self.objects.containers.clone();
+        let sent = Some((self.senders.next_endpoint(), clock.now()));
         self.senders.spawn(|client| async move {
             let sending = match &containers {
                 Some(containers) => containers.send(&client, &op).left_future(),
@@ -155,6 +168,7 @@ impl<'a> S3Store<'a> {
                 at: clock.now(),
                 result,
                 key,
+                sent,
             });
         });
     }
@@ -175,6 +189,7 @@ impl<'a> S3Store<'a> {
                 at,
                 result,
                 key: None,
+                sent: None,
             });
         }
     }
@@ -207,7 +222,16 @@ impl Store for S3Store<'_> {
             mut at,
             result,
             key,
+            sent,
         } = self.pacer.next(deadline).await?;
+        if let Some((endpoint, sent_at)) = sent.filter(|&(_, sent_at)| sent_at >= 0.0) {
+            let (requests, latencies) = &mut self.by_endpoint[endpoint];
+            let completed = u64::from(result.is_ok());
+            *requests += Counts { scheduled: 1, completed, failed: 1 - completed };
+            if result.is_ok() {
+                latencies.record(at - sent_at);
+            }
+        }
         let clock = self.pacer.clock;
         let result = result.map_err(|error| self.failure_of(&error, key));
         let slot = self.slot(ticket);

@@ -7,7 +7,7 @@ use crate::model::seed::{self, Random};
 use crate::model::service::{Curve, Nodes};
 use crate::model::settings::{Action, Fault};
 use crate::model::units::Seconds;
-use crate::results::OsdLoad;
+use crate::results::servers::OsdLoad;
 use rand::RngExt;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -22,8 +22,22 @@ struct Node {
     samplers: Vec<Sampler>,
     faults: Vec<Fault>,
     free_at: Seconds,
-    reads: u64,
+    reads: Accesses,
+    writes: Accesses,
+    read_bytes: u64,
+    /// All accesses together waited so long for those before them.
+    waited_s: Seconds,
     busy_s: Seconds,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Accesses {
+    count: u64,
+    busy_s: Seconds,
+}
+
+fn mean_ms(sum_s: Seconds, count: u64) -> Option<f64> {
+    (count > 0).then(|| 1e3 * sum_s / count as f64)
 }
 
 /// The slow nodes come first, then the fast ones.
@@ -57,7 +71,10 @@ impl SimOsds {
                 .cloned()
                 .collect(),
             free_at: f64::NEG_INFINITY,
-            reads: 0,
+            reads: Accesses::default(),
+            writes: Accesses::default(),
+            read_bytes: 0,
+            waited_s: 0.0,
             busy_s: 0.0,
         };
         let nodes = [slow, fast]
@@ -112,8 +129,14 @@ impl SimOsds {
         }
         if start.is_finite() {
             node.free_at = start + busy_s;
-            node.busy_s += if now >= 0.0 { busy_s } else { 0.0 };
-            node.reads += u64::from(io == Io::Read && now >= 0.0);
+            }
+        if start.is_finite() && now >= 0.0 {
+            node.busy_s += busy_s;
+            node.waited_s += start - now;
+            node.read_bytes += if io == Io::Read { bytes } else { 0 };
+            let accesses = if io == Io::Read { &mut node.reads } else { &mut node.writes };
+            accesses.count += 1;
+            accesses.busy_s += busy_s;
         }
         start + busy_s + overhead_s
     }
@@ -156,8 +179,15 @@ impl SimOsds {
         }
         let load = |node: &Node| OsdLoad {
             osd: node.osd,
-            reads_per_s: node.reads as f64 / runtime_s,
+            reads_per_s: node.reads.count as f64 / runtime_s,
             utilization: Some((node.busy_s / runtime_s).min(1.0)),
+            store_reads: Some(node.reads.count),
+            store_read_bytes: Some(node.read_bytes),
+            store_read_ms: mean_ms(node.reads.busy_s, node.reads.count),
+            store_writes: Some(node.writes.count),
+            store_write_ms: mean_ms(node.writes.busy_s, node.writes.count),
+            queue_ms: mean_ms(node.waited_s, node.reads.count + node.writes.count),
+            memory_hit_share: None,
         };
         self.nodes.iter().map(load).collect()
     }

@@ -7,7 +7,7 @@ use super::attempt::{Attempts, Measured};
 use super::extra_repeats::ExtraRepeats;
 use super::{describe, schedule, summary};
 use crate::analysis::points::{self, mean_of};
-use crate::analysis::{overall, winner};
+use crate::analysis::{overall, servers, winner};
 use crate::backend::options::{Access, Options};
 use crate::backend::sim::SimGroup;
 use crate::backend::{self, Dataset};
@@ -164,6 +164,19 @@ fn a_cell_is_not_measured_again_after_its_deadline() {
         };
         assert_eq!(cell.measurement.redone.len(), redone);
     }
+}
+
+#[test]
+fn a_disk_five_times_as_slow_is_named_and_none_of_even_disks_under_a_skewed_load() {
+    let even = "strategies = ['no-cache', 'lru']\nprofile = 'even'\n\
+        workload = { objects = 50, zipf = 1.1, rate = 80, write_share = 0.2, rampup = 0.3, runtime = 5 }\n";
+    let suspects = |campaign: &str, seed| servers::suspects(&points::of(&simulate(campaign, seed))).join(" ");
+    assert_rare("suspects on even disks", (0..campaigns()).filter(|&seed| !suspects(even, seed).is_empty()).count());
+    let slow = format!("{even}faults = [{{ at = 0, action = 'slow', factor = 5, osds = [3] }}]");
+    let runs = campaigns() / 10;
+    let named = (0..runs).filter(|&seed| suspects(&slow, seed) == "osd.3").count();
+    println!("the slow disk is named: {named} of {runs}");
+    assert!(named as f64 >= 0.9 * runs as f64, "{named} of {runs}");
 }
 
 fn change(results: &Results) -> Change {

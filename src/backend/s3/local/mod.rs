@@ -14,6 +14,7 @@ use crate::engine::pacer::Clock;
 use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
 use crate::experiment::variant::Variants;
+use crate::model::units::Seconds;
 use crate::results::testbed::Testbed;
 
 /// Ends a watch of the cluster, and adds what was seen to a measurement.
@@ -50,7 +51,8 @@ pub trait LocalGateway {
     /// Emulated disks take next to no time while `work` runs.
     fn with_quick_disks(&self, work: Box<dyn FnOnce() + '_>) -> Result<()>;
 
-    fn watch(&self, clock: Clock) -> Result<EndWatch>;
+    /// Starts the clock of a cell whose ramp-up begins after the lead.
+    fn watch(&self, job: &Job, lead_s: Seconds) -> Result<(EndWatch, Clock)>;
 }
 
 #[cfg(feature = "ceph")]

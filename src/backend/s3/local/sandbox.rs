@@ -18,6 +18,7 @@ use crate::experiment::ceph_options::Daemons;
 use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
 use crate::experiment::variant::Variants;
+use crate::model::units::Seconds;
 use crate::results::testbed::Testbed;
 use crate::sandbox::Sandbox;
 use crate::sandbox::gateway::{self, GatewayDaemon};
@@ -180,7 +181,8 @@ impl LocalGateway for SandboxGateway {
         })
     }
 
-    fn watch(&self, clock: Clock) -> Result<EndWatch> {
-        Ok(Box::new(self.pools.borrow().watch(clock)?))
+    fn watch(&self, job: &Job, lead_s: Seconds) -> Result<(EndWatch, Clock)> {
+        let (finish, clock) = self.pools.borrow().watch(job, lead_s)?;
+        Ok((Box::new(finish), clock))
     }
 }
