@@ -105,10 +105,10 @@ impl TryFrom<Written> for Layout {
     type Error = String;
 
     fn try_from(mut written: Written) -> Result<Self, String> {
-        if let Some(target) = &written.placement {
-            if !(1..=200).contains(&target.len()) || target.contains(char::is_control) {
-                return Err("give `placement` the name of a placement target".to_owned());
-            }
+        if let Some(target) = &written.placement
+            && (!(1..=200).contains(&target.len()) || target.contains(char::is_control))
+        {
+            return Err("give `placement` the name of a placement target".to_owned());
         }
         if let Some(class) = &written.storage_class {
             let is_word = class
