@@ -26,8 +26,12 @@ impl Process {
     /// Its CPU time so far, while it runs.
     #[cfg(feature = "ceph")]
     pub fn cpu_s(self) -> Option<f64> {
-        let stat = procfs::process::Process::new(self.id as i32).ok()?.stat().ok()?;
-        (stat.starttime == self.started).then(|| (stat.utime + stat.stime) as f64 / procfs::ticks_per_second() as f64)
+        let stat = procfs::process::Process::new(self.id as i32)
+            .ok()?
+            .stat()
+            .ok()?;
+        (stat.starttime == self.started)
+            .then(|| (stat.utime + stat.stime) as f64 / procfs::ticks_per_second() as f64)
     }
 
     pub fn is_running(self) -> bool {

@@ -111,9 +111,10 @@ impl Doubt<'_> {
                 | Mark::ClientClockUncertain => Weight::Noise,
                 _ => Weight::Bias,
             },
-            Self::Incomplete { .. } | Self::Suspects(_) | Self::DisturbedSearch(_) | Self::ChangedBudget(_) => {
-                Weight::Grave
-            }
+            Self::Incomplete { .. }
+            | Self::Suspects(_)
+            | Self::DisturbedSearch(_)
+            | Self::ChangedBudget(_) => Weight::Grave,
             Self::Simulated | Self::EmulatedDisks | Self::NoDisks => Weight::Label,
             Self::RedoneForPgs(_)
             | Self::RedoneForBusyHost(_)

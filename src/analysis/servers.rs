@@ -21,7 +21,9 @@ pub const PARTS: [Part; 3] = [Part::Store, Part::Queue, Part::Rest];
 /// The share of the reads that a cache in the client did not serve whole.
 fn share_reaching_osds(cell: &Cell) -> f64 {
     let all: u64 = cell.pools.iter().map(|pool| pool.requests).sum();
-    let is_in_client = cell.cache.as_ref().is_some_and(|cache| cache.location == crate::strategy::CacheLocation::ClientMemory.description());
+    let is_in_client = cell.cache.as_ref().is_some_and(|cache| {
+        cache.location == crate::strategy::CacheLocation::ClientMemory.description()
+    });
     match cell.pools.last().filter(|_| is_in_client && all > 0) {
         Some(whole) => 1.0 - whole.requests as f64 / all as f64,
         None => 1.0,
@@ -39,8 +41,12 @@ impl Part {
         let reach = share_reaching_osds(cell);
         match self {
             Self::Store => Some(reach * cell.over_osds(in_store)?),
-            Self::Queue => Some(reach * cell.over_osds(|osd| Some((osd.queue_ms?, in_store(osd)?.1)))?),
-            Self::Rest => Some(cell.latency_ms?.mean - Self::Store.of(cell)? - Self::Queue.of(cell)?),
+            Self::Queue => {
+                Some(reach * cell.over_osds(|osd| Some((osd.queue_ms?, in_store(osd)?.1)))?)
+            }
+            Self::Rest => {
+                Some(cell.latency_ms?.mean - Self::Store.of(cell)? - Self::Queue.of(cell)?)
+            }
         }
     }
 }
@@ -59,13 +65,27 @@ pub struct Difference {
 pub fn difference(rival: &Rival<'_>, baseline: &Rival<'_>) -> Option<Difference> {
     let by_repeat = |part: Part| {
         let difference = |cell: &&Cell| {
-            let other = baseline.cells.iter().find(|other| other.repeat == cell.repeat)?;
+            let other = baseline
+                .cells
+                .iter()
+                .find(|other| other.repeat == cell.repeat)?;
             Some(part.of(cell)? - part.of(other)?)
         };
-        rival.cells.iter().map(difference).collect::<Option<Vec<f64>>>()
+        rival
+            .cells
+            .iter()
+            .map(difference)
+            .collect::<Option<Vec<f64>>>()
     };
-    let all = PARTS.into_iter().map(|part| Some((part, by_repeat(part)?))).collect::<Option<Vec<_>>>()?;
-    let (part, values) = all.iter().max_by(|a, b| compare::mean(&a.1).abs().total_cmp(&compare::mean(&b.1).abs()))?;
+    let all = PARTS
+        .into_iter()
+        .map(|part| Some((part, by_repeat(part)?)))
+        .collect::<Option<Vec<_>>>()?;
+    let (part, values) = all.iter().max_by(|a, b| {
+        compare::mean(&a.1)
+            .abs()
+            .total_cmp(&compare::mean(&b.1).abs())
+    })?;
     let found = Difference {
         part: *part,
         part_ms: compare::mean(values),
@@ -85,8 +105,14 @@ pub fn suspects<'a>(points: &[Point<'a>]) -> Vec<&'a str> {
     let of_rival = |rival: &Rival<'a>| {
         let lists = Vec::from_iter(rival.cells.iter().filter_map(|cell| cell.suspects.as_ref()));
         let mut names = distinct(lists.iter().copied().flatten());
-        names.retain(|name| 2 * lists.iter().filter(|list| list.contains(name)).count() > lists.len());
+        names.retain(|name| {
+            2 * lists.iter().filter(|list| list.contains(name)).count() > lists.len()
+        });
         names
     };
-    distinct(points::rivals(points).flat_map(of_rival).map(String::as_str))
+    distinct(
+        points::rivals(points)
+            .flat_map(of_rival)
+            .map(String::as_str),
+    )
 }

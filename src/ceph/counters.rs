@@ -16,11 +16,17 @@ pub struct Timed {
 
 impl Timed {
     fn of(counter: &Value) -> Option<Self> {
-        Some(Self { count: counter["avgcount"].as_u64()?, sum_s: counter["sum"].as_f64()? })
+        Some(Self {
+            count: counter["avgcount"].as_u64()?,
+            sum_s: counter["sum"].as_f64()?,
+        })
     }
 
     fn since(self, start: Self) -> Option<Self> {
-        Some(Self { count: self.count.checked_sub(start.count)?, sum_s: self.sum_s - start.sum_s })
+        Some(Self {
+            count: self.count.checked_sub(start.count)?,
+            sum_s: self.sum_s - start.sum_s,
+        })
     }
 
     pub fn mean_ms(self) -> Option<f64> {
@@ -53,8 +59,10 @@ impl StoreCounters {
         Some(Self {
             reads: Timed::of(&store["read_lat"])?,
             writes: Timed::of(either("txc_commit_lat", "commit_lat")?)?,
-            bytes_from_memory: either("buffer_hit_bytes", "bluestore_buffer_hit_bytes")?.as_u64()?,
-            bytes_from_disk: either("buffer_miss_bytes", "bluestore_buffer_miss_bytes")?.as_u64()?,
+            bytes_from_memory: either("buffer_hit_bytes", "bluestore_buffer_hit_bytes")?
+                .as_u64()?,
+            bytes_from_disk: either("buffer_miss_bytes", "bluestore_buffer_miss_bytes")?
+                .as_u64()?,
         })
     }
 
@@ -62,7 +70,9 @@ impl StoreCounters {
         Some(Self {
             reads: self.reads.since(start.reads)?,
             writes: self.writes.since(start.writes)?,
-            bytes_from_memory: self.bytes_from_memory.checked_sub(start.bytes_from_memory)?,
+            bytes_from_memory: self
+                .bytes_from_memory
+                .checked_sub(start.bytes_from_memory)?,
             bytes_from_disk: self.bytes_from_disk.checked_sub(start.bytes_from_disk)?,
         })
     }
@@ -90,7 +100,10 @@ impl OsdCounters {
     /// It is None for an OSD that has restarted, and so has lost its counts.
     fn since(self, start: Self) -> Option<Self> {
         Some(Self {
-            store: self.store.zip(start.store).and_then(|(now, start)| now.since(start)),
+            store: self
+                .store
+                .zip(start.store)
+                .and_then(|(now, start)| now.since(start)),
             queue: self.queue.since(start.queue)?,
             tier_hits: self.tier_hits.checked_sub(start.tier_hits)?,
             tier_proxied: self.tier_proxied.checked_sub(start.tier_proxied)?,
@@ -104,12 +117,20 @@ pub struct Counters(pub BTreeMap<u32, OsdCounters>);
 
 impl Counters {
     pub fn read(cluster: &Cluster, osds: &[u32], tier: &[u32]) -> Self {
-        let answers = cluster.for_each_osd(osds, |osd| OsdCounters::read(cluster, osd, tier.contains(&osd)));
-        Self(osds.iter().zip(answers).filter_map(|(&osd, answer)| Some((osd, answer.ok()?))).collect())
+        let answers = cluster.for_each_osd(osds, |osd| {
+            OsdCounters::read(cluster, osd, tier.contains(&osd))
+        });
+        Self(
+            osds.iter()
+                .zip(answers)
+                .filter_map(|(&osd, answer)| Some((osd, answer.ok()?)))
+                .collect(),
+        )
     }
 
     pub fn since(&self, start: &Self) -> Self {
-        let since = |(&osd, now): (&u32, &OsdCounters)| Some((osd, now.since(*start.0.get(&osd)?)?));
+        let since =
+            |(&osd, now): (&u32, &OsdCounters)| Some((osd, now.since(*start.0.get(&osd)?)?));
         Self(self.0.iter().filter_map(since).collect())
     }
 }
@@ -118,7 +139,9 @@ impl Counters {
 pub fn why_left_out(cluster: &Cluster, osd: u32) -> Option<String> {
     match OsdCounters::read(cluster, osd, false) {
         Ok(OsdCounters { store: Some(_), .. }) => None,
-        Ok(_) => Some("the OSDs' time in their stores is left out, since only BlueStore counts it".to_owned()),
+        Ok(_) => Some(
+            "the OSDs' time in their stores is left out, since only BlueStore counts it".to_owned(),
+        ),
         Err(error) => Some(format!("the OSDs' counters are left out: {error:#}")),
     }
 }
@@ -132,11 +155,20 @@ mod tests {
         for (commit, prefix) in [("txc_commit_lat", ""), ("commit_lat", "bluestore_")] {
             let after = |count: u32| {
                 let timed = json!({ "avgcount": count, "sum": 0.002 * f64::from(count * count) });
-                let (hits, misses) = (format!("{prefix}buffer_hit_bytes"), format!("{prefix}buffer_miss_bytes"));
-                StoreCounters::of(&json!({ "read_lat": timed, commit: timed, hits: count, misses: 3 * count })).unwrap()
+                let (hits, misses) = (
+                    format!("{prefix}buffer_hit_bytes"),
+                    format!("{prefix}buffer_miss_bytes"),
+                );
+                StoreCounters::of(
+                    &json!({ "read_lat": timed, commit: timed, hits: count, misses: 3 * count }),
+                )
+                .unwrap()
             };
             let between = after(3).since(after(1)).unwrap();
-            assert!((between.reads.mean_ms().unwrap() - 8.0).abs() < 1e-9 && between.writes == between.reads);
+            assert!(
+                (between.reads.mean_ms().unwrap() - 8.0).abs() < 1e-9
+                    && between.writes == between.reads
+            );
             assert_eq!((between.bytes_from_memory, between.bytes_from_disk), (2, 6));
             assert_eq!(after(1).since(after(3)), None);
         }

@@ -87,7 +87,11 @@ impl Survey {
         let samples = [&survey.slow, &survey.fast].map(|class| Some(class.up().next()?.id));
         let samples = Vec::from_iter(samples.into_iter().flatten());
         survey.testbed.options = config::changed(cluster, &samples);
-        survey.testbed.warnings.extend(samples.first().and_then(|&osd| counters::why_left_out(cluster, osd)));
+        survey.testbed.warnings.extend(
+            samples
+                .first()
+                .and_then(|&osd| counters::why_left_out(cluster, osd)),
+        );
         Ok(survey)
     }
 

@@ -99,7 +99,14 @@ pub fn cells(results: &Results) -> Result<String> {
             "bytes_per_s",
         ])
         .chain(op_columns.iter().map(|(name, ..)| name.as_str()))
-        .chain(["variant", "store_ms", "queue_ms", "memory_hit_share", "server_cpu_s", "suspects"])
+        .chain([
+            "variant",
+            "store_ms",
+            "queue_ms",
+            "memory_hit_share",
+            "server_cpu_s",
+            "suspects",
+        ])
         .collect();
     let row = |cell: &Cell| {
         let run = &results.run;
@@ -140,7 +147,15 @@ pub fn cells(results: &Results) -> Result<String> {
                     .map(|(_, kind, column)| field(cell.operations.get(kind).and_then(column.1))),
             )
             .chain([cell.variant.clone().unwrap_or_default()])
-            .chain([Part::Store.of(cell), Part::Queue.of(cell), cell.memory_hit_share(), cell.server_cpu_s].map(field))
+            .chain(
+                [
+                    Part::Store.of(cell),
+                    Part::Queue.of(cell),
+                    cell.memory_hit_share(),
+                    cell.server_cpu_s,
+                ]
+                .map(field),
+            )
             .chain([cell.suspects.as_deref().unwrap_or_default().join(" ")])
             .collect()
     };

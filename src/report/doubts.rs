@@ -133,7 +133,11 @@ fn of_suspects(names: &[&str]) -> String {
     const MAX_NAMED: usize = 10;
     let named = names.iter().take(MAX_NAMED).map(|&name| name.to_owned());
     let more = (names.len() > MAX_NAMED).then(|| format!("{} more", names.len() - MAX_NAMED));
-    let (verb, peers) = if names.len() == 1 { ("was", "its") } else { ("were", "their") };
+    let (verb, peers) = if names.len() == 1 {
+        ("was", "its")
+    } else {
+        ("were", "their")
+    };
     format!(
         "{} {verb} over three times as slow as {peers} peers, so the figures may be those of a faulty disk or host.",
         super::prose::listed(named.chain(more))

@@ -132,7 +132,8 @@ fn fill(page: &mut Page, results: &Results, points: &[Point<'_>]) -> Result<()> 
     }
     page.sections
         .push(Section::new("Across the sweep").charts(latencies.flatten())?);
-    page.sections.extend(while_small(points.iter(), |point| details(results, point))?);
+    page.sections
+        .extend(while_small(points.iter(), |point| details(results, point))?);
     Ok(())
 }
 

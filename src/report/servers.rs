@@ -28,7 +28,12 @@ fn name(part: Part) -> &'static str {
 
 /// Which part of the latency tells the two apart, if one surely does.
 pub fn sentence(rival: &Rival<'_>, baseline: &Rival<'_>) -> Option<String> {
-    let Difference { part, part_ms, margin_ms, whole_ms } = servers::difference(rival, baseline)?;
+    let Difference {
+        part,
+        part_ms,
+        margin_ms,
+        whole_ms,
+    } = servers::difference(rival, baseline)?;
     let side = |ms: f64| if ms < 0.0 { "less" } else { "more" };
     Some(format!(
         "{} takes {} ms {} than {} on average. What differs most is the time {}, which is {} ± {} ms {}.",
@@ -54,19 +59,45 @@ fn table(point: &Point<'_>) -> Table {
             shown(rival.average(servers::cpu_ms_each)),
         ];
         let has_any = figures.iter().any(|figure| !figure.is_empty());
-        has_any.then(|| [label(rival), shown(rival.mean_ms())].into_iter().chain(figures).collect())
+        has_any.then(|| {
+            [label(rival), shown(rival.mean_ms())]
+                .into_iter()
+                .chain(figures)
+                .collect()
+        })
     };
-    let header = ["strategy", "mean ms", "store ms", "queue ms", "the rest, ms", "read from memory", "servers' CPU s", "CPU ms for each operation"];
+    let header = [
+        "strategy",
+        "mean ms",
+        "store ms",
+        "queue ms",
+        "the rest, ms",
+        "read from memory",
+        "servers' CPU s",
+        "CPU ms for each operation",
+    ];
     Table::new("", &header, point.rivals.iter().filter_map(row)).without_empty_columns()
 }
 
 /// One endpoint alone has the cell's own figures.
 fn endpoints(point: &Point<'_>) -> Table {
-    let urls = distinct(point.cells().flat_map(|cell| &cell.endpoints).flatten().map(|endpoint| &endpoint.url));
+    let urls = distinct(
+        point
+            .cells()
+            .flat_map(|cell| &cell.endpoints)
+            .flatten()
+            .map(|endpoint| &endpoint.url),
+    );
     let mut rows = Vec::new();
     for rival in point.rivals.iter().filter(|_| urls.len() > 1) {
         for &url in &urls {
-            let own = |cell: &Cell| -> Option<EndpointLoad> { cell.endpoints.iter().flatten().find(|endpoint| endpoint.url == *url).cloned() };
+            let own = |cell: &Cell| -> Option<EndpointLoad> {
+                cell.endpoints
+                    .iter()
+                    .flatten()
+                    .find(|endpoint| endpoint.url == *url)
+                    .cloned()
+            };
             let mut requests = Counts::default();
             for endpoint in rival.cells.iter().filter_map(|cell| own(cell)) {
                 requests += endpoint.requests;
@@ -81,7 +112,14 @@ fn endpoints(point: &Point<'_>) -> Table {
             ]);
         }
     }
-    Table::new("Each endpoint", &["strategy", "endpoint", "requests", "mean ms", "p99 ms", "failed"], rows).without_empty_columns()
+    Table::new(
+        "Each endpoint",
+        &[
+            "strategy", "endpoint", "requests", "mean ms", "p99 ms", "failed",
+        ],
+        rows,
+    )
+    .without_empty_columns()
 }
 
 fn chart(point: &Point<'_>) -> Chart {
@@ -92,7 +130,10 @@ fn chart(point: &Point<'_>) -> Chart {
     };
     Chart::new(
         "Where the mean latency is spent",
-        Axis::new("strategy", Scale::Categories(point.rivals.iter().map(label).collect())),
+        Axis::new(
+            "strategy",
+            Scale::Categories(point.rivals.iter().map(label).collect()),
+        ),
         Axis::linear("latency (ms)"),
         PARTS.into_iter().enumerate().map(series),
     )
@@ -102,8 +143,16 @@ pub fn section(results: &Results, point: &Point<'_>) -> Result<Section> {
     let mut section = Section::new(&titled(point.parameters, "In the servers"));
     let chart = chart(point);
     if let Some(baseline) = point.baseline(results).filter(|_| chart.has_data()) {
-        let others = point.rivals.iter().filter(|rival| rival.flaw().or(baseline.flaw()).is_none());
-        section = others.filter_map(|rival| sentence(rival, baseline)).fold(section.text(METHOD), Section::text);
+        let others = point
+            .rivals
+            .iter()
+            .filter(|rival| rival.flaw().or(baseline.flaw()).is_none());
+        section = others
+            .filter_map(|rival| sentence(rival, baseline))
+            .fold(section.text(METHOD), Section::text);
     }
-    section.table(table(point)).table(endpoints(point)).charts([chart])
+    section
+        .table(table(point))
+        .table(endpoints(point))
+        .charts([chart])
 }

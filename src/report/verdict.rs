@@ -27,7 +27,12 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
             let outcome = analysis::winner::at(results, point);
             let why = outcome.win().filter(|lead| lead.against.flaw().is_none());
             let why = why.and_then(|lead| super::servers::sentence(lead.best, lead.against));
-            (winner::sentence(&outcome), why.into_iter().chain(winner::others(results, point, &outcome)).collect())
+            (
+                winner::sentence(&outcome),
+                why.into_iter()
+                    .chain(winner::others(results, point, &outcome))
+                    .collect(),
+            )
         }
         _ => {
             let outcome = |point| analysis::winner::at(results, point);

@@ -22,9 +22,9 @@ use crate::model::tier_policy::TierPolicy;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use servers::{EndpointLoad, OsdLoad};
 use std::collections::BTreeMap;
 use std::path::Path;
-use servers::{EndpointLoad, OsdLoad};
 use testbed::Testbed;
 
 /// The bound leaves out the client's own time, which is all that a wholly cached read takes.

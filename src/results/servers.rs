@@ -49,7 +49,13 @@ pub struct EndpointLoad {
 impl Cell {
     /// The mean over the OSDs of a figure, each weighted as `of` says beside it.
     pub fn over_osds(&self, of: impl Fn(&OsdLoad) -> Option<(f64, u64)>) -> Option<f64> {
-        let (sum, weight) = self.osds.iter().filter_map(of).fold((0.0, 0), |(sum, all), (value, weight)| (sum + value * weight as f64, all + weight));
+        let (sum, weight) = self
+            .osds
+            .iter()
+            .filter_map(of)
+            .fold((0.0, 0), |(sum, all), (value, weight)| {
+                (sum + value * weight as f64, all + weight)
+            });
         (weight > 0).then(|| sum / weight as f64)
     }
 
@@ -67,9 +73,18 @@ struct Timing {
 }
 
 impl Timing {
-    fn new(name: String, mean_ms: Option<f64>, count: Option<u64>, bytes: Option<u64>) -> Option<Self> {
+    fn new(
+        name: String,
+        mean_ms: Option<f64>,
+        count: Option<u64>,
+        bytes: Option<u64>,
+    ) -> Option<Self> {
         let count = count.filter(|&count| count >= FEWEST_OPERATIONS)?;
-        Some(Self { name, mean_ms: mean_ms?, work: [count as f64, bytes.unwrap_or(0) as f64] })
+        Some(Self {
+            name,
+            mean_ms: mean_ms?,
+            work: [count as f64, bytes.unwrap_or(0) as f64],
+        })
     }
 }
 
@@ -88,20 +103,35 @@ fn far_slower(peers: Vec<Timing>) -> Vec<String> {
     let usual_work = [0, 1].map(|kind| median(peers.iter().map(|peer| peer.work[kind])).max(1.0));
     let is_suspect = |peer: &Timing| {
         let more_work = (peer.work[0] / usual_work[0]).max(peer.work[1] / usual_work[1]);
-        peer.mean_ms > usual_ms * FAR_SLOWER * (more_work / UNEVEN_WORK).max(1.0) && peer.mean_ms > usual_ms + NOTICEABLE_MS
+        peer.mean_ms > usual_ms * FAR_SLOWER * (more_work / UNEVEN_WORK).max(1.0)
+            && peer.mean_ms > usual_ms + NOTICEABLE_MS
     };
-    peers.into_iter().filter(is_suspect).map(|peer| peer.name).collect()
+    peers
+        .into_iter()
+        .filter(is_suspect)
+        .map(|peer| peer.name)
+        .collect()
 }
 
 /// A read from memory takes next to no time, so only the others are timed.
 fn reads_from_disk(osd: &OsdLoad) -> Option<Timing> {
     let share = 1.0 - osd.memory_hit_share.unwrap_or(0.0);
     let part = |all: Option<u64>| all.map(|all| (all as f64 * share) as u64);
-    Timing::new(format!("osd.{}", osd.osd), osd.store_read_ms.map(|ms| ms / share), part(osd.store_reads), part(osd.store_read_bytes))
+    Timing::new(
+        format!("osd.{}", osd.osd),
+        osd.store_read_ms.map(|ms| ms / share),
+        part(osd.store_reads),
+        part(osd.store_read_bytes),
+    )
 }
 
 fn writes(osd: &OsdLoad) -> Option<Timing> {
-    Timing::new(format!("osd.{}", osd.osd), osd.store_write_ms, osd.store_writes, None)
+    Timing::new(
+        format!("osd.{}", osd.osd),
+        osd.store_write_ms,
+        osd.store_writes,
+        None,
+    )
 }
 
 /// An OSD's peers are those of its class. It is None where nothing was timed that could show a suspect.
@@ -112,11 +142,21 @@ pub fn suspects(cell: &Cell, testbed: &Testbed) -> Option<Vec<String>> {
         by_class.entry(classes.get(&osd.osd)).or_default().push(osd);
     }
     let of_endpoint = |endpoint: &EndpointLoad| {
-        Timing::new(endpoint.url.clone(), endpoint.latency_ms.map(|ms| ms.mean), Some(endpoint.requests.completed), None)
+        Timing::new(
+            endpoint.url.clone(),
+            endpoint.latency_ms.map(|ms| ms.mean),
+            Some(endpoint.requests.completed),
+            None,
+        )
     };
-    let mut sets = vec![Vec::from_iter(cell.endpoints.iter().flatten().filter_map(of_endpoint))];
+    let mut sets = vec![Vec::from_iter(
+        cell.endpoints.iter().flatten().filter_map(of_endpoint),
+    )];
     for osds in by_class.values() {
-        sets.extend([reads_from_disk, writes].map(|timing| osds.iter().filter_map(|osd| timing(osd)).collect()));
+        sets.extend(
+            [reads_from_disk, writes]
+                .map(|timing| osds.iter().filter_map(|osd| timing(osd)).collect()),
+        );
     }
     let can_tell = sets.iter().any(|peers| peers.len() > 1);
     let mut names = Vec::from_iter(sets.into_iter().flat_map(far_slower));
@@ -132,9 +172,22 @@ mod tests {
 
     #[test]
     fn an_osd_is_a_suspect_only_if_neither_its_class_nor_its_work_nor_memory_explains_its_time() {
-        let osd = |osd, reads, ms, share| OsdLoad { osd, store_reads: Some(reads), store_read_ms: Some(ms), memory_hit_share: Some(share), ..OsdLoad::default() };
-        let class = |id| Osd { id, class: if id < 4 { "hdd" } else { "ssd" }.to_owned(), ..Osd::default() };
-        let testbed = Testbed { osds: (0..9).map(class).collect(), ..Testbed::default() };
+        let osd = |osd, reads, ms, share| OsdLoad {
+            osd,
+            store_reads: Some(reads),
+            store_read_ms: Some(ms),
+            memory_hit_share: Some(share),
+            ..OsdLoad::default()
+        };
+        let class = |id| Osd {
+            id,
+            class: if id < 4 { "hdd" } else { "ssd" }.to_owned(),
+            ..Osd::default()
+        };
+        let testbed = Testbed {
+            osds: (0..9).map(class).collect(),
+            ..Testbed::default()
+        };
         for (first, peers_share, is_named) in [
             (osd(0, 1000, 50.0, 0.0), 0.0, true),
             (osd(0, 1000, 25.0, 0.0), 0.0, false),
@@ -142,9 +195,18 @@ mod tests {
             (osd(0, 10, 50.0, 0.0), 0.0, false),
             (osd(0, 200, 50.0, 0.0), 0.8, false),
         ] {
-            let peers = (1..9).map(|id| osd(id, 1000, if id < 4 { 10.0 } else { 0.2 }, peers_share));
-            let cell = Cell { osds: [first].into_iter().chain(peers).collect(), ..Cell::default() };
-            assert_eq!(suspects(&cell, &testbed).unwrap(), Vec::from_iter(is_named.then_some("osd.0")), "{:?}", cell.osds[0]);
+            let peers =
+                (1..9).map(|id| osd(id, 1000, if id < 4 { 10.0 } else { 0.2 }, peers_share));
+            let cell = Cell {
+                osds: [first].into_iter().chain(peers).collect(),
+                ..Cell::default()
+            };
+            assert_eq!(
+                suspects(&cell, &testbed).unwrap(),
+                Vec::from_iter(is_named.then_some("osd.0")),
+                "{:?}",
+                cell.osds[0]
+            );
         }
         assert_eq!(suspects(&Cell::default(), &testbed), None);
     }

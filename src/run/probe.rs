@@ -5,8 +5,8 @@ use crate::experiment::job::Job;
 use crate::model::capacity::{Bottleneck, Probe, Target};
 use crate::model::remark::Mark;
 use crate::model::service::Nodes;
-use crate::results::testbed::Testbed;
 use crate::results::servers::OsdLoad;
+use crate::results::testbed::Testbed;
 use crate::results::{Cell, overload};
 use crate::stats::compare::mean;
 

@@ -74,18 +74,24 @@ impl FaultInjector {
                 // once.
                 if !is_over(*at) || matches!(request, Request::Undo(_)) {
                     if at_start.is_none() {
-                        cpu_at_start.extend(daemons.iter().filter_map(|&daemon| Some((daemon, daemon.cpu_s()?))));
+                        cpu_at_start.extend(
+                            daemons
+                                .iter()
+                                .filter_map(|&daemon| Some((daemon, daemon.cpu_s()?))),
+                        );
                     }
                     at_start.get_or_insert(control.send(request)?);
                 }
             }
             is_over(f64::INFINITY);
             let at_end = control.usage()?;
-            let used = cpu_at_start.iter().map(|(daemon, start_s)| Some(daemon.cpu_s()? - start_s));
+            let used = cpu_at_start
+                .iter()
+                .map(|(daemon, start_s)| Some(daemon.cpu_s()? - start_s));
             Ok(DiskUse {
                 cpu_s: used.sum::<Option<Seconds>>().filter(|_| at_start.is_some()),
                 ..DiskUse::between(&at_start.unwrap_or_default(), &at_end, clock.now())
-            }))
+            })
         });
         Self { stop, thread }
     }

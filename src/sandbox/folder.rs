@@ -147,9 +147,15 @@ impl Folder {
     pub(super) fn processes(&self) -> Result<Vec<Process>> {
         let parse = |line: &str| {
             let (id, started) = line.split_once(' ')?;
-            Some(Process { id: id.parse().ok()?, started: started.parse().ok()? })
+            Some(Process {
+                id: id.parse().ok()?,
+                started: started.parse().ok()?,
+            })
         };
-        Ok(fs::read_to_string(self.0.join(MARKER))?.lines().filter_map(parse).collect())
+        Ok(fs::read_to_string(self.0.join(MARKER))?
+            .lines()
+            .filter_map(parse)
+            .collect())
     }
 
     /// Does nothing if a supervisor has taken the folder in the meantime.

@@ -18,4 +18,5 @@ mod shapes;
 mod sizing;
 #[path = "../support/mod.rs"]
 mod support;
+mod variants;
 mod workloads;

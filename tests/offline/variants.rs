@@ -3,7 +3,7 @@
 use crate::simulated::run;
 use crate::support::{Desk, number};
 
-const SIZES: &str = "strategies = ['no-cache', 'lru']\nworkload = { objects = 200, zipf = 0.8, runtime = 20 }\n\
+const SIZES: &str = "strategies = ['no-cache', 'lru']\nworkload = { objects = 200, popularity = 'zipf(0.8)', runtime = 20 }\n\
     [[variants]]\nname = 'stock'\n[[variants]]\nname = 'Big <b>'\ncache.size = '60%'\n";
 
 #[test]

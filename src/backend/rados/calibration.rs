@@ -110,11 +110,7 @@ fn measure_undisturbed(
     loop {
         tracker.settle(&pools, length, attempt)?;
         let began_still = tracker.began_still();
-        let watch = Watch::start(
-            &session.cluster,
-            
-            Clock::reading(0.0),
-        );
+        let watch = Watch::start(&session.cluster, Clock::reading(0.0));
         let counters = HostCounters::read();
         let started = Instant::now();
         let rows = engine::runtime()?.block_on(calibration.measure(&connection));

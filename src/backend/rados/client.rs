@@ -51,7 +51,7 @@ impl ClientObjects<'_> {
         })
     }
 
-    /// Drives a cell that needs nothing of the cluster but a watch on its health.
+    /// Drives a cell that needs nothing of the cluster but a watch on its servers.
     pub fn drive_watching(
         self,
         servers: Servers<'_>,
@@ -68,7 +68,9 @@ impl ClientObjects<'_> {
         let mut cell = cell?;
         cell.forget_plans();
         if let Some(watch) = watch {
-            watch.finish(&mut cell.measurement)?.add_to(&mut cell.measurement);
+            watch
+                .finish(&mut cell.measurement)?
+                .add_to(&mut cell.measurement);
         }
         Ok(cell)
     }

@@ -149,7 +149,11 @@ impl Dataset for KeptPool<'_> {
                 holdings: self.holdings,
             };
             Ok(objects
-                .drive_watching(super::servers::Servers::of(&self.session.cluster, &[]), job, 0.0)?
+                .drive_watching(
+                    super::servers::Servers::of(&self.session.cluster, &[]),
+                    job,
+                    0.0,
+                )?
                 .into())
         }))
     }

@@ -8,9 +8,8 @@ use super::check::{self, Preflight};
 use super::pools::plan::{BASE_POOL, RequiredPools};
 use super::pools::{self, required};
 use super::room;
-use super::session::{self, ClusterSession};
 use super::servers::Servers;
-use crate::model::units::Seconds;
+use super::session::{self, ClusterSession};
 use crate::backend::options::Options;
 use crate::ceph::config;
 use crate::engine::Room;
@@ -19,6 +18,7 @@ use crate::engine::pacer::Clock;
 use crate::experiment::ceph_options::DaemonOption;
 use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
+use crate::model::units::Seconds;
 use crate::results::testbed::Testbed;
 use crate::sandbox::Sandbox;
 
@@ -131,9 +131,16 @@ impl DataPools {
 
     /// Starts a cell's clock, and watches the servers. What it returns with that ends the watch, and adds
     /// what was seen to a measurement.
-    pub fn watch(&self, job: &Job, lead_s: Seconds) -> Result<(impl FnOnce(&mut Measurement) -> Result<()> + use<>, Clock)> {
+    pub fn watch(
+        &self,
+        job: &Job,
+        lead_s: Seconds,
+    ) -> Result<(impl FnOnce(&mut Measurement) -> Result<()> + use<>, Clock)> {
         let osds = Vec::from_iter(0..self.sandbox().info.settings.osds().len() as u32);
-        let servers = Servers { sandbox: Some(self.sandbox()), ..Servers::of(&self.session.cluster, &osds) };
+        let servers = Servers {
+            sandbox: Some(self.sandbox()),
+            ..Servers::of(&self.session.cluster, &osds)
+        };
         let (watch, clock) = servers.watch(job, lead_s)?;
         let finish = move |measurement: &mut Measurement| {
             watch.finish(measurement)?.add_to(measurement);

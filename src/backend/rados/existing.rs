@@ -124,7 +124,9 @@ impl ReadOnlySession {
     /// A key that can only read may not be told what the cluster is like.
     fn testbed(&self, profile: &Profile) -> Result<Testbed> {
         let unknown = |error: anyhow::Error| Testbed {
-            warnings: vec![format!("the cluster's description and the OSDs' counters are left out: {error:#}")],
+            warnings: vec![format!(
+                "the cluster's description and the OSDs' counters are left out: {error:#}"
+            )],
             disks: "unknown".to_owned(),
             ..Testbed::default()
         };
@@ -182,7 +184,13 @@ impl Dataset for ExistingPool<'_> {
             .objects()
             .map(|object| ((Place::Pool(0), object), 0))
             .collect();
-        let osds = Vec::from_iter(self.testbed.osds.iter().filter(|osd| osd.up).map(|osd| osd.id));
+        let osds = Vec::from_iter(
+            self.testbed
+                .osds
+                .iter()
+                .filter(|osd| osd.up)
+                .map(|osd| osd.id),
+        );
         Ok(SetUp::ready(move |_| {
             let objects = ClientObjects {
                 connections: &connections,
@@ -190,7 +198,9 @@ impl Dataset for ExistingPool<'_> {
                 versions: &mut versions,
                 holdings: Holdings::default(),
             };
-            Ok(objects.drive_watching(Servers::of(cluster, &osds), job, OWN_LEAD_S)?.into())
+            Ok(objects
+                .drive_watching(Servers::of(cluster, &osds), job, OWN_LEAD_S)?
+                .into())
         }))
     }
 }

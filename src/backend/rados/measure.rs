@@ -9,9 +9,9 @@ use super::outage::LostOsd;
 use super::pools::blueprint::set;
 use super::pools::plan::{BASE_POOL, CHUNK_POOL, PoolPlan, Role, owner, pool_name};
 use super::prepare::{self, PreparedGroup};
+use super::servers::Servers;
 use super::session::{ClusterSession, warn_of};
 use super::tier::CacheTier;
-use super::servers::Servers;
 use super::watch::{Observed, mark_of_moved_data};
 use super::{pools, room};
 use crate::backend::{Attempt, Attempted, SetUp, Team};
@@ -24,7 +24,6 @@ use crate::interrupt;
 use crate::model::remark::{Mark, Remark};
 use crate::model::settings::Action;
 use crate::model::units::Seconds;
-
 
 pub struct CellRunner<'a, 's> {
     pub session: &'s ClusterSession,
@@ -291,7 +290,11 @@ impl<'a> CellRunner<'a, '_> {
             objects,
             ..
         } = &mut *self.prepared;
-        let tier = if job.needs().has_tier() { preflight.survey.fast.osds() } else { Vec::new() };
+        let tier = if job.needs().has_tier() {
+            preflight.survey.fast.osds()
+        } else {
+            Vec::new()
+        };
         let servers = Servers {
             cluster: &session.cluster,
             sandbox: session.sandbox.as_ref(),
@@ -328,7 +331,9 @@ impl<'a> CellRunner<'a, '_> {
         // Even after a failure, the faults are undone before anything else happens.
         let mut cell = cell;
         let mut unused = Measurement::default();
-        let measurement = cell.as_mut().map_or(&mut unused, |cell| &mut cell.measurement);
+        let measurement = cell
+            .as_mut()
+            .map_or(&mut unused, |cell| &mut cell.measurement);
         let observed = watch.map(|watch| watch.finish(measurement)).transpose();
         Ok((cell?, observed?.unwrap_or_default()))
     }

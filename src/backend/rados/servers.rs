@@ -39,7 +39,12 @@ pub struct ServerWatch {
 impl<'a> Servers<'a> {
     /// These OSDs, with no tier and nothing of a sandbox.
     pub fn of(cluster: &'a Cluster, osds: &'a [u32]) -> Self {
-        Self { cluster, sandbox: None, osds, tier: &[] }
+        Self {
+            cluster,
+            sandbox: None,
+            osds,
+            tier: &[],
+        }
     }
     /// Starts the clock of a cell whose ramp-up begins after the lead, and injects its faults.
     pub fn watch(self, job: &Job, lead_s: Seconds) -> Result<(ServerWatch, Clock)> {
@@ -47,15 +52,22 @@ impl<'a> Servers<'a> {
         let (cluster, osds, tier) = (self.cluster.clone(), self.osds.to_vec(), self.tier.to_vec());
         let read = move || Counters::read(&cluster, &osds, &tier);
         let early = (rampup_s + lead_s < MARGIN_S).then(&read);
-        let control = self.sandbox.map(|sandbox| anyhow::Ok((sandbox.control()?, sandbox.folder.clone()))).transpose()?;
+        let control = self
+            .sandbox
+            .map(|sandbox| anyhow::Ok((sandbox.control()?, sandbox.folder.clone())))
+            .transpose()?;
         let clock = Clock::reading(-rampup_s - lead_s);
         let watch = ServerWatch {
             cluster: self.cluster.clone(),
             osds: self.osds.to_vec(),
             tier: self.tier.to_vec(),
             counted_rampup_s: rampup_s.min(MARGIN_S),
-            health: Watch::start_after(self.cluster, clock, -MARGIN_S, move || early.unwrap_or_else(read)),
-            injector: control.map(|(control, folder)| FaultInjector::start(control, folder, &job.point.campaign.faults, clock)),
+            health: Watch::start_after(self.cluster, clock, -MARGIN_S, move || {
+                early.unwrap_or_else(read)
+            }),
+            injector: control.map(|(control, folder)| {
+                FaultInjector::start(control, folder, &job.point.campaign.faults, clock)
+            }),
         };
         Ok((watch, clock))
     }
@@ -82,16 +94,29 @@ impl ServerWatch {
     /// Undoes the faults, and gives the measurement what the servers did. It returns what became of the
     /// cluster's health, which is not yet in it.
     pub fn finish(self, measurement: &mut Measurement) -> Result<Observed> {
-        let sandbox = self.injector.map(FaultInjector::finish).transpose()?.unwrap_or_default();
+        let sandbox = self
+            .injector
+            .map(FaultInjector::finish)
+            .transpose()?
+            .unwrap_or_default();
         let (observed, at_start) = self.health.finish_with_first();
         let counted = Counters::read(&self.cluster, &self.osds, &self.tier).since(&at_start);
         let time_s = measurement.measured_s() + self.counted_rampup_s;
-        let loads = counted.0.iter().filter_map(|(&osd, counted)| load_of(osd, counted, time_s));
+        let loads = counted
+            .0
+            .iter()
+            .filter_map(|(&osd, counted)| load_of(osd, counted, time_s));
         measurement.osds = loads.filter(|_| time_s > 0.0).collect();
         // An emulated disk knows its reads and its time better, also where its OSD did not answer.
         for disk in sandbox.loads {
-            match measurement.osds.iter_mut().find(|load| load.osd == disk.osd) {
-                Some(load) => (load.reads_per_s, load.utilization) = (disk.reads_per_s, disk.utilization),
+            match measurement
+                .osds
+                .iter_mut()
+                .find(|load| load.osd == disk.osd)
+            {
+                Some(load) => {
+                    (load.reads_per_s, load.utilization) = (disk.reads_per_s, disk.utilization)
+                }
                 None => measurement.osds.push(disk),
             }
         }
@@ -99,7 +124,8 @@ impl ServerWatch {
         let tier = || self.tier.iter().filter_map(|osd| counted.0.get(osd));
         let hits: u64 = tier().map(|osd| osd.tier_hits).sum();
         let reads = hits + tier().map(|osd| osd.tier_proxied).sum::<u64>();
-        measurement.tier_hit_ratio = (reads > 0 && tier().count() == self.tier.len()).then(|| hits as f64 / reads as f64);
+        measurement.tier_hit_ratio =
+            (reads > 0 && tier().count() == self.tier.len()).then(|| hits as f64 / reads as f64);
         measurement.server_cpu_s = sandbox.cpu_s;
         if let Some(host) = &mut measurement.host {
             host.disk_lateness_ms = sandbox.lateness_ms;

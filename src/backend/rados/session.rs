@@ -134,8 +134,9 @@ impl ClusterSession {
 
     /// Drops what the OSDs have kept of their reads.
     pub fn drop_caches(&self, osds: &[u32]) -> Result<()> {
+        let cluster = &self.cluster;
         let drop_one = |osd: u32| {
-            self.cluster
+            cluster
                 .osd(osd, json!({ "prefix": "cache drop" }))
                 .map(drop)
         };

@@ -23,9 +23,9 @@ pub struct Observed {
     /// Whether PGs of any pool were backfilling or recovering.
     pub moved_data: bool,
     pub lost_an_osd: bool,
-    
+
     events: Vec<Event>,
-    
+
     /// The health checks that were raised at the last look.
     raised: Vec<String>,
 }
@@ -47,12 +47,18 @@ impl Watch {
 
 impl<First: Default + Send + 'static> Watch<First> {
     /// `first` is called at `first_at_s` on the clock. The looks begin when that reads 0.
-    pub fn start_after(cluster: &Cluster, clock: Clock, first_at_s: Seconds, first: impl FnOnce() -> First + Send + 'static) -> Self {
+    pub fn start_after(
+        cluster: &Cluster,
+        clock: Clock,
+        first_at_s: Seconds,
+        first: impl FnOnce() -> First + Send + 'static,
+    ) -> Self {
         let (stop, stopped) = mpsc::channel();
         let cluster = cluster.clone();
         let thread = std::thread::spawn(move || {
             let is_stopped_within = |wait_s: Seconds| {
-                stopped.recv_timeout(Duration::from_secs_f64(wait_s.max(0.0))) != Err(RecvTimeoutError::Timeout)
+                stopped.recv_timeout(Duration::from_secs_f64(wait_s.max(0.0)))
+                    != Err(RecvTimeoutError::Timeout)
             };
             is_stopped_within(first_at_s - clock.now());
             let first = first();
@@ -93,7 +99,6 @@ impl Observed {
     pub fn add_to(&self, measurement: &mut Measurement) {
         measurement.marks.extend(self.marks());
         measurement.events.extend_from_slice(&self.events);
-        
     }
 
     fn look(&mut self, cluster: &Cluster, clock: Clock) {
@@ -134,5 +139,3 @@ impl Observed {
         self.raised = raised;
     }
 }
-
-

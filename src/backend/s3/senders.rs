@@ -51,7 +51,10 @@ impl Senders {
         let is_open_loop = job.point.workload.is_open_loop();
         let is_busy = is_open_loop || job.needs().cache == Some(CacheLocation::ClientMemory);
         Ok(Self {
-            senders: (0..count * server.endpoints.len()).map(sender).map(Arc::new).collect(),
+            senders: (0..count * server.endpoints.len())
+                .map(sender)
+                .map(Arc::new)
+                .collect(),
             thread_count: count,
             threads: if is_busy {
                 Threads::beside_this_one(count)?

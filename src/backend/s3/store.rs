@@ -56,7 +56,11 @@ pub fn drive(
             .measurements()
             .find_map(|measurement| store.senders.mark_of_lag(measurement));
         for (endpoint, (requests, latencies)) in server.endpoints.iter().zip(&store.by_endpoint) {
-            let all = cell.measurement.endpoints.entry(endpoint.to_string()).or_default();
+            let all = cell
+                .measurement
+                .endpoints
+                .entry(endpoint.to_string())
+                .or_default();
             all.0 += *requests;
             all.1.add(&latencies.pack())?;
         }
@@ -227,7 +231,11 @@ impl Store for S3Store<'_> {
         if let Some((endpoint, sent_at)) = sent.filter(|&(_, sent_at)| sent_at >= 0.0) {
             let (requests, latencies) = &mut self.by_endpoint[endpoint];
             let completed = u64::from(result.is_ok());
-            *requests += Counts { scheduled: 1, completed, failed: 1 - completed };
+            *requests += Counts {
+                scheduled: 1,
+                completed,
+                failed: 1 - completed,
+            };
             if result.is_ok() {
                 latencies.record(at - sent_at);
             }

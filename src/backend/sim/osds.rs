@@ -129,12 +129,16 @@ impl SimOsds {
         }
         if start.is_finite() {
             node.free_at = start + busy_s;
-            }
+        }
         if start.is_finite() && now >= 0.0 {
             node.busy_s += busy_s;
             node.waited_s += start - now;
             node.read_bytes += if io == Io::Read { bytes } else { 0 };
-            let accesses = if io == Io::Read { &mut node.reads } else { &mut node.writes };
+            let accesses = if io == Io::Read {
+                &mut node.reads
+            } else {
+                &mut node.writes
+            };
             accesses.count += 1;
             accesses.busy_s += busy_s;
         }

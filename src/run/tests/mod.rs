@@ -169,12 +169,20 @@ fn a_cell_is_not_measured_again_after_its_deadline() {
 #[test]
 fn a_disk_five_times_as_slow_is_named_and_none_of_even_disks_under_a_skewed_load() {
     let even = "strategies = ['no-cache', 'lru']\nprofile = 'even'\n\
-        workload = { objects = 50, zipf = 1.1, rate = 80, write_share = 0.2, rampup = 0.3, runtime = 5 }\n";
-    let suspects = |campaign: &str, seed| servers::suspects(&points::of(&simulate(campaign, seed))).join(" ");
-    assert_rare("suspects on even disks", (0..campaigns()).filter(|&seed| !suspects(even, seed).is_empty()).count());
+        workload = { objects = 50, popularity = 'zipf(1.1)', rate = 80, write_share = 0.2, rampup = 0.3, runtime = 5 }\n";
+    let suspects =
+        |campaign: &str, seed| servers::suspects(&points::of(&simulate(campaign, seed))).join(" ");
+    assert_rare(
+        "suspects on even disks",
+        (0..campaigns())
+            .filter(|&seed| !suspects(even, seed).is_empty())
+            .count(),
+    );
     let slow = format!("{even}faults = [{{ at = 0, action = 'slow', factor = 5, osds = [3] }}]");
     let runs = campaigns() / 10;
-    let named = (0..runs).filter(|&seed| suspects(&slow, seed) == "osd.3").count();
+    let named = (0..runs)
+        .filter(|&seed| suspects(&slow, seed) == "osd.3")
+        .count();
     println!("the slow disk is named: {named} of {runs}");
     assert!(named as f64 >= 0.9 * runs as f64, "{named} of {runs}");
 }

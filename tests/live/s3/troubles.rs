@@ -198,3 +198,34 @@ fn a_write_that_failed_and_lands_late_spoils_no_later_read() {
     assert!(seen.writes > 5 && seen.landings > 10);
     assert!(buckets(gateway.desk()).is_empty());
 }
+
+#[test]
+fn one_slow_gateway_of_three_is_named() {
+    let gateway = Radosgw::start();
+    gateway.campaign("repeats = 1\nworkload = { objects = 10, object_size = '4KiB', workers = 8, rampup = 0, runtime = 4 }");
+    let gateway_port = gateway.port;
+    let urls = [0, 0, 300].map(|delay_ms| {
+        let port = proxy::start(move |request| {
+            if request.is_for_object("GET") {
+                std::thread::sleep(std::time::Duration::from_millis(delay_ms));
+            }
+            request.send(gateway_port)
+        });
+        format!("http://127.0.0.1:{port}")
+    });
+    let ran = gateway
+        .run(&format!(
+            "sprout run c.toml --out o --endpoint {}",
+            urls.join(" --endpoint ")
+        ))
+        .ok();
+    let cell = &gateway.desk().cells("o")[0];
+    assert_eq!(cell["suspects"], serde_json::json!([urls[2]]));
+    assert!(
+        ran.out
+            .contains(&format!("{} was over three times as slow", urls[2]))
+    );
+    let sent = |endpoint: &serde_json::Value| number(&endpoint["requests"]["scheduled"]);
+    let sent: f64 = cell["endpoints"].as_array().unwrap().iter().map(sent).sum();
+    assert!((sent - number(&cell["requests"]["scheduled"])).abs() <= 8.0);
+}
