@@ -4,8 +4,9 @@ use super::distinct;
 use super::points::{self, Point, Rival};
 use crate::model::op::OpKind;
 use crate::results::Cell;
-use crate::results::servers::OsdLoad;
+use crate::results::servers::OsdWork;
 use crate::stats::compare;
+use crate::strategy::CacheLocation;
 
 /// A part of a mean latency.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,9 +22,10 @@ pub const PARTS: [Part; 3] = [Part::Store, Part::Queue, Part::Rest];
 /// The share of the reads that a cache in the client did not serve whole.
 fn share_reaching_osds(cell: &Cell) -> f64 {
     let all: u64 = cell.pools.iter().map(|pool| pool.requests).sum();
-    let is_in_client = cell.cache.as_ref().is_some_and(|cache| {
-        cache.location == crate::strategy::CacheLocation::ClientMemory.description()
-    });
+    let is_in_client = cell
+        .cache
+        .as_ref()
+        .is_some_and(|cache| cache.location == CacheLocation::ClientMemory.description());
     match cell.pools.last().filter(|_| is_in_client && all > 0) {
         Some(whole) => 1.0 - whole.requests as f64 / all as f64,
         None => 1.0,
@@ -34,9 +36,9 @@ impl Part {
     /// The first two are means over the OSDs' accesses. The rest is what they leave of the latency.
     pub fn of(self, cell: &Cell) -> Option<f64> {
         let has_reads = cell.kinds().contains(&OpKind::Read);
-        let in_store = |osd: &OsdLoad| match has_reads {
-            true => osd.store_read_ms.zip(osd.store_reads),
-            false => osd.store_write_ms.zip(osd.store_writes),
+        let in_store = |osd: OsdWork| match has_reads {
+            true => Some((osd.store_read_ms?, osd.store_reads)),
+            false => Some((osd.store_write_ms?, osd.store_writes)),
         };
         let reach = share_reaching_osds(cell);
         match self {

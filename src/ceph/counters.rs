@@ -140,7 +140,8 @@ pub fn why_left_out(cluster: &Cluster, osd: u32) -> Option<String> {
     match OsdCounters::read(cluster, osd, false) {
         Ok(OsdCounters { store: Some(_), .. }) => None,
         Ok(_) => Some(
-            "the OSDs' time in their stores is left out, since only BlueStore counts it".to_owned(),
+            "the OSDs' counters are left out, since only BlueStore has those of the store"
+                .to_owned(),
         ),
         Err(error) => Some(format!("the OSDs' counters are left out: {error:#}")),
     }

@@ -95,7 +95,8 @@ impl Restore {
             return Err(error);
         }
         // Any other module is told its default first, for the same reason.
-        if name != BALANCER_ACTIVE && previous.is_none()
+        if name != BALANCER_ACTIVE
+            && previous.is_none()
             && config::is_of_module(name)
             && let Some(help) = Help::of(cluster, name)?
         {

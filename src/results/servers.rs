@@ -24,11 +24,19 @@ pub struct OsdLoad {
     pub reads_per_s: f64,
     /// The share of the time that its disk was busy, where the disk is emulated or simulated.
     pub utilization: Option<f64>,
-    pub store_reads: Option<u64>,
-    pub store_read_bytes: Option<u64>,
+    /// It is None where the OSD did not tell, and in the results of releases before 0.1.3.
+    #[serde(flatten)]
+    pub work: Option<OsdWork>,
+}
+
+/// What an OSD counted during a cell.
+#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
+pub struct OsdWork {
+    pub store_reads: u64,
+    pub store_read_bytes: u64,
     /// The mean time of a read in its store, with any wait for the disk.
     pub store_read_ms: Option<f64>,
-    pub store_writes: Option<u64>,
+    pub store_writes: u64,
     pub store_write_ms: Option<f64>,
     /// The mean wait of a message for one of its threads.
     pub queue_ms: Option<f64>,
@@ -48,11 +56,11 @@ pub struct EndpointLoad {
 
 impl Cell {
     /// The mean over the OSDs of a figure, each weighted as `of` says beside it.
-    pub fn over_osds(&self, of: impl Fn(&OsdLoad) -> Option<(f64, u64)>) -> Option<f64> {
+    pub fn over_osds(&self, of: impl Fn(OsdWork) -> Option<(f64, u64)>) -> Option<f64> {
         let (sum, weight) = self
             .osds
             .iter()
-            .filter_map(of)
+            .filter_map(|osd| of(osd.work?))
             .fold((0.0, 0), |(sum, all), (value, weight)| {
                 (sum + value * weight as f64, all + weight)
             });
@@ -60,7 +68,7 @@ impl Cell {
     }
 
     pub fn memory_hit_share(&self) -> Option<f64> {
-        self.over_osds(|osd| osd.memory_hit_share.zip(osd.store_read_bytes))
+        self.over_osds(|osd| Some((osd.memory_hit_share?, osd.store_read_bytes)))
     }
 }
 
@@ -68,22 +76,17 @@ impl Cell {
 struct Timing {
     name: String,
     mean_ms: f64,
-    /// Its operations, and their bytes where those are known.
+    /// Its operations, and their bytes or 0.
     work: [f64; 2],
 }
 
 impl Timing {
-    fn new(
-        name: String,
-        mean_ms: Option<f64>,
-        count: Option<u64>,
-        bytes: Option<u64>,
-    ) -> Option<Self> {
-        let count = count.filter(|&count| count >= FEWEST_OPERATIONS)?;
+    fn new(name: String, mean_ms: Option<f64>, count: u64, bytes: u64) -> Option<Self> {
+        let mean_ms = mean_ms.filter(|_| count >= FEWEST_OPERATIONS)?;
         Some(Self {
             name,
-            mean_ms: mean_ms?,
-            work: [count as f64, bytes.unwrap_or(0) as f64],
+            mean_ms,
+            work: [count as f64, bytes as f64],
         })
     }
 }
@@ -115,22 +118,23 @@ fn far_slower(peers: Vec<Timing>) -> Vec<String> {
 
 /// A read from memory takes next to no time, so only the others are timed.
 fn reads_from_disk(osd: &OsdLoad) -> Option<Timing> {
-    let share = 1.0 - osd.memory_hit_share.unwrap_or(0.0);
-    let part = |all: Option<u64>| all.map(|all| (all as f64 * share) as u64);
+    let work = osd.work?;
+    let share = 1.0 - work.memory_hit_share.unwrap_or(0.0);
+    let part = |all: u64| (all as f64 * share) as u64;
     Timing::new(
         format!("osd.{}", osd.osd),
-        osd.store_read_ms.map(|ms| ms / share),
-        part(osd.store_reads),
-        part(osd.store_read_bytes),
+        work.store_read_ms.map(|ms| ms / share),
+        part(work.store_reads),
+        part(work.store_read_bytes),
     )
 }
 
 fn writes(osd: &OsdLoad) -> Option<Timing> {
     Timing::new(
         format!("osd.{}", osd.osd),
-        osd.store_write_ms,
-        osd.store_writes,
-        None,
+        osd.work?.store_write_ms,
+        osd.work?.store_writes,
+        0,
     )
 }
 
@@ -145,8 +149,8 @@ pub fn suspects(cell: &Cell, testbed: &Testbed) -> Option<Vec<String>> {
         Timing::new(
             endpoint.url.clone(),
             endpoint.latency_ms.map(|ms| ms.mean),
-            Some(endpoint.requests.completed),
-            None,
+            endpoint.requests.completed,
+            0,
         )
     };
     let mut sets = vec![Vec::from_iter(
@@ -174,9 +178,12 @@ mod tests {
     fn an_osd_is_a_suspect_only_if_neither_its_class_nor_its_work_nor_memory_explains_its_time() {
         let osd = |osd, reads, ms, share| OsdLoad {
             osd,
-            store_reads: Some(reads),
-            store_read_ms: Some(ms),
-            memory_hit_share: Some(share),
+            work: Some(OsdWork {
+                store_reads: reads,
+                store_read_ms: Some(ms),
+                memory_hit_share: Some(share),
+                ..OsdWork::default()
+            }),
             ..OsdLoad::default()
         };
         let class = |id| Osd {

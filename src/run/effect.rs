@@ -53,10 +53,7 @@ const WITH_POOLS: &[Ground] = &[Simulator, Sandbox, Cluster, SandboxGateway];
 
 /// Where the keys that start so take effect. The first row that fits counts, and any other key takes
 /// effect everywhere.
-const GROUNDS: [(&str, &[Ground]); 26] = [
-    ("profile.name", &[]),
-    ("profile.description", &[]),
-    ("profile.format", &[]),
+const GROUNDS: [(&str, &[Ground]); 23] = [
     (
         "profile.sandbox.slow",
         &[Simulator, Sandbox, SandboxGateway],

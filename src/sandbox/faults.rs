@@ -32,7 +32,7 @@ impl DiskUse {
                 osd,
                 reads_per_s: (end.reads - start.reads) as f64 / elapsed_s,
                 utilization: Some(((end.busy_s - start.busy_s) / elapsed_s).min(1.0)),
-                ..OsdLoad::default()
+                work: None,
             });
             answers += end.answers - start.answers;
             late_s += end.late_s - start.late_s;

@@ -232,7 +232,10 @@ fn workers_get_a_verdict_though_none_of_their_rare_reads_was_drawn() {
          workload = { workers = 2, mix = { read = 1e-6, write = 1 }, objects = 20, runtime = 3 }",
         "",
     );
-    assert!(printed.contains("its throughput"), "{printed}");
+    assert!(
+        printed.contains("had the highest throughput") || printed.contains("won: its throughput"),
+        "{printed}"
+    );
 }
 
 #[test]

@@ -24,7 +24,7 @@ fn a_sound_run_has_no_doubt_and_each_trouble_adds_its_own() {
     run.run.notes.push(Note::SeesFuture.saying("Any words."));
     run.cells[0].redone.push(Mark::HostBusy.saying("any words"));
     run.cells[0].bound_ms = Some(5.0);
-    let expected = "incomplete redone_for_busy_host one_placement above_bound sees_future";
+    let expected = "incomplete sees_future redone_for_busy_host one_placement above_bound";
     assert_eq!(codes(&run).join(" "), expected);
 }
 

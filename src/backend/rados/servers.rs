@@ -9,7 +9,7 @@ use crate::engine::measurement::Measurement;
 use crate::engine::pacer::Clock;
 use crate::experiment::job::Job;
 use crate::model::units::Seconds;
-use crate::results::servers::OsdLoad;
+use crate::results::servers::{OsdLoad, OsdWork};
 use crate::sandbox::Sandbox;
 use crate::sandbox::faults::FaultInjector;
 
@@ -80,13 +80,15 @@ fn load_of(osd: u32, counted: &OsdCounters, time_s: Seconds) -> Option<OsdLoad> 
         osd,
         reads_per_s: store.reads.count as f64 / time_s,
         utilization: None,
-        store_reads: Some(store.reads.count),
-        store_read_bytes: Some(bytes),
-        store_read_ms: store.reads.mean_ms(),
-        store_writes: Some(store.writes.count),
-        store_write_ms: store.writes.mean_ms(),
-        queue_ms: counted.queue.mean_ms(),
-        memory_hit_share: (bytes > 0).then(|| store.bytes_from_memory as f64 / bytes as f64),
+        work: Some(OsdWork {
+            store_reads: store.reads.count,
+            store_read_bytes: bytes,
+            store_read_ms: store.reads.mean_ms(),
+            store_writes: store.writes.count,
+            store_write_ms: store.writes.mean_ms(),
+            queue_ms: counted.queue.mean_ms(),
+            memory_hit_share: (bytes > 0).then(|| store.bytes_from_memory as f64 / bytes as f64),
+        }),
     })
 }
 

@@ -7,7 +7,7 @@ use crate::model::seed::{self, Random};
 use crate::model::service::{Curve, Nodes};
 use crate::model::settings::{Action, Fault};
 use crate::model::units::Seconds;
-use crate::results::servers::OsdLoad;
+use crate::results::servers::{OsdLoad, OsdWork};
 use rand::RngExt;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -185,13 +185,15 @@ impl SimOsds {
             osd: node.osd,
             reads_per_s: node.reads.count as f64 / runtime_s,
             utilization: Some((node.busy_s / runtime_s).min(1.0)),
-            store_reads: Some(node.reads.count),
-            store_read_bytes: Some(node.read_bytes),
-            store_read_ms: mean_ms(node.reads.busy_s, node.reads.count),
-            store_writes: Some(node.writes.count),
-            store_write_ms: mean_ms(node.writes.busy_s, node.writes.count),
-            queue_ms: mean_ms(node.waited_s, node.reads.count + node.writes.count),
-            memory_hit_share: None,
+            work: Some(OsdWork {
+                store_reads: node.reads.count,
+                store_read_bytes: node.read_bytes,
+                store_read_ms: mean_ms(node.reads.busy_s, node.reads.count),
+                store_writes: node.writes.count,
+                store_write_ms: mean_ms(node.writes.busy_s, node.writes.count),
+                queue_ms: mean_ms(node.waited_s, node.reads.count + node.writes.count),
+                memory_hit_share: None,
+            }),
         };
         self.nodes.iter().map(load).collect()
     }
