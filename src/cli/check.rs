@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 
 use super::file_kind::{FileKind, kind_of};
 use crate::console::{print, say};
-use crate::experiment::inputs::{self, Experiment, LayoutNames};
+use crate::experiment::inputs::{Experiment, LayoutNames};
+use crate::experiment::overrides;
 use crate::files::toml::Document;
 use crate::files::{builtin, json};
 use crate::load::{cosbench, trace};
@@ -133,7 +134,7 @@ fn is_profile(path: &Path) -> Result<bool> {
 }
 
 fn of_profile(path: &Path) -> Result<Description> {
-    let profile = inputs::profiles(path, &Default::default(), Default::default())?
+    let profile = overrides::profiles(path, &Default::default(), Default::default())?
         .remove(0)
         .0;
     let code = profile.code;

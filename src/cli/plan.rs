@@ -2,7 +2,7 @@
 
 use crate::console::{print, say};
 use crate::error::{bad_input, require};
-use crate::experiment::inputs::in_file;
+use crate::experiment::overrides::in_file;
 use crate::files::{atomic, json, sheet};
 use crate::model::chunk_map::ObjectId;
 use crate::model::problem::{Object, Plan, PlannedObject, Problem};

@@ -4,7 +4,7 @@ use super::plan::{list_nodes, read_problem};
 use crate::backend::sim::{self, Simulation};
 use crate::console::print;
 use crate::error::require;
-use crate::experiment::inputs::in_file;
+use crate::experiment::overrides::in_file;
 use crate::experiment::profile::Distribution;
 use crate::files::json;
 use crate::model::units::figure;

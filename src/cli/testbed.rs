@@ -2,7 +2,7 @@
 
 use crate::backend::options::{Access, Options};
 use crate::error::require;
-use crate::experiment::inputs;
+use crate::experiment::overrides;
 use crate::experiment::profile::Profile;
 use crate::model::settings::BackendName;
 use anyhow::Result;
@@ -21,7 +21,7 @@ pub struct ProfileFlags {
 
 impl ProfileFlags {
     pub fn load(&self) -> Result<Profile> {
-        inputs::one_profile(self.profile.as_deref(), &self.changes)
+        overrides::one_profile(self.profile.as_deref(), &self.changes)
     }
 }
 
