@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::data::lengths::Lengths;
 use super::data::named::{Holdings, NamedObjects};
 use super::data::object_pools::ObjectPools;
 use super::data::store::RadosStore;
@@ -40,6 +41,7 @@ impl ClientObjects<'_> {
         let named = NamedObjects {
             pools: self.pools.clone(),
             holdings: self.holdings.after(workload),
+            lengths: Lengths::for_cell_of(workload),
             listed: listed.transpose()?,
         };
         engine::runtime()?.block_on(async {

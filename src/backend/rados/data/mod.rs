@@ -3,6 +3,7 @@
 mod assembly;
 mod expected;
 mod join;
+pub mod lengths;
 mod loading;
 mod memory;
 pub mod named;

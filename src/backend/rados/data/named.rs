@@ -14,10 +14,11 @@ use nix::errno::Errno;
 use tokio::sync::oneshot;
 use tokio::task::spawn_blocking;
 
+use super::lengths::Lengths;
 use super::object_pools::{ObjectPools, failure};
 use super::placement::namespace;
 use crate::ceph::buffer::Buffer;
-use crate::ceph::ffi::{Address, Completion, Operation, Pool};
+use crate::ceph::ffi::{Address, Completion, Operation, Pool, ReadHint};
 use crate::coding::content::Content;
 use crate::engine::{Failure, Moved, Ticket};
 use crate::interrupt;
@@ -72,6 +73,7 @@ pub struct Finished {
 pub struct NamedObjects {
     pub pools: Arc<ObjectPools>,
     pub holdings: Holdings,
+    pub lengths: Lengths,
     /// The (n,k) pool over a connection on which listings time out, for a cell that has any.
     pub listed: Option<Pool>,
 }
@@ -94,10 +96,18 @@ fn first_piece(op: &NamedOp) -> Range<u64> {
 }
 
 /// This and the next two give a segment's number with what is to be done to it.
-fn read_of(piece: &Range<u64>) -> (u64, Operation) {
-    let read = Operation::ReadWithLength {
-        into: Buffer::new((piece.end - piece.start) as usize),
-        offset: piece.start % SEGMENT_BYTES,
+fn read_of(piece: &Range<u64>, object_bytes: Option<u64>) -> (u64, Operation) {
+    let offset = piece.start % SEGMENT_BYTES;
+    // One byte more than the object should have shows one that is too long.
+    let end = object_bytes.map_or(piece.end, |bytes| piece.end.min(bytes.max(piece.start) + 1));
+    let into = Buffer::new((end - piece.start) as usize);
+    let read = match object_bytes {
+        Some(_) => Operation::ReadAt {
+            into,
+            offset,
+            hint: ReadHint::None,
+        },
+        None => Operation::ReadWithLength { into, offset },
     };
     (piece.start / SEGMENT_BYTES, read)
 }
@@ -120,9 +130,9 @@ fn write_of(named: &Named, segment: u64) -> (u64, Operation) {
 }
 
 /// A write begins with the last segment, so that a reader never finds the first without the rest.
-fn first_step(op: &NamedOp) -> (u64, Operation) {
+fn first_step(op: &NamedOp, lengths: &Lengths) -> (u64, Operation) {
     match op.kind {
-        OpKind::Read => read_of(&first_piece(op)),
+        OpKind::Read => read_of(&first_piece(op), lengths.of(&op.object)),
         OpKind::Delete => (0, Operation::Remove),
         _ => write_of(&op.object, op.object.bytes / SEGMENT_BYTES),
     }
@@ -183,7 +193,7 @@ impl NamedObjects {
         op: &NamedOp,
         done: impl FnOnce(Completion) + Send + 'static,
     ) {
-        self.submit(ticket, &op.object, first_step(op), done);
+        self.submit(ticket, &op.object, first_step(op, &self.lengths), done);
     }
 
     /// Goes on from that step. It waits for nothing if the object is small.
@@ -212,7 +222,10 @@ impl NamedObjects {
         let mut moved = Moved::default();
         loop {
             let got = step.result.map_err(failure)? as u64;
-            let object_bytes = step.length.or(op.object.known_bytes());
+            let learnt = step
+                .length
+                .inspect(|&bytes| self.lengths.learn(&op.object, bytes));
+            let object_bytes = learnt.or_else(|| self.lengths.of(&op.object));
             match object_bytes {
                 Some(bytes) if got != piece.end.min(bytes).saturating_sub(piece.start) => {
                     return Err(Failure::Corrupt);
@@ -228,7 +241,13 @@ impl NamedObjects {
             let goes_on = piece.start + got == piece.end
                 && !following.is_empty()
                 && object_bytes != Some(piece.end);
-            let next = goes_on.then(|| self.run(ticket, &op.object, read_of(&following)));
+            let next = goes_on.then(|| {
+                self.run(
+                    ticket,
+                    &op.object,
+                    read_of(&following, self.lengths.of(&op.object)),
+                )
+            });
             self.check(&op.object, piece.start, got, step.operation)
                 .await?;
             let Some(next) = next else {
@@ -246,7 +265,9 @@ impl NamedObjects {
         length: u64,
         read: Operation,
     ) -> Result<(), Failure> {
-        let Operation::ReadWithLength { mut into, .. } = read else {
+        let (Operation::ReadAt { mut into, .. } | Operation::ReadWithLength { mut into, .. }) =
+            read
+        else {
             return Err(Failure::Other);
         };
         into.truncate(length as usize);
