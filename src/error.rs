@@ -73,18 +73,21 @@ macro_rules! require {
 
 pub(crate) use {bad_input, require};
 
-/// "Did you mean ...?" for a word near one of `known`, else the list of them.
-pub fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let known: Vec<&str> = known.into_iter().collect();
+/// "Did you mean ...?" for a word near one of `known`.
+pub fn likely_spelling<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let word = word.to_lowercase();
     let likeness = |name: &str| strsim::jaro_winkler(&word, &name.to_lowercase());
-    match known
-        .iter()
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-    {
-        Some(best) if likeness(best) > 0.82 => format!("did you mean `{best}`?"),
-        _ => format!("use one of: {}", known.join(", ")),
-    }
+    let best = known
+        .into_iter()
+        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))?;
+    (likeness(best) > 0.82).then(|| format!("did you mean `{best}`?"))
+}
+
+/// The same, or else the list of them.
+pub fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let known: Vec<&str> = known.into_iter().collect();
+    likely_spelling(word, known.iter().copied())
+        .unwrap_or_else(|| format!("use one of: {}", known.join(", ")))
 }
 
 /// The start of a user's text, short and printable enough to quote in a message.

@@ -38,6 +38,8 @@ impl Judgement {
 pub struct Rules {
     /// A significant loss of more than this share is a regression.
     pub threshold: Option<f64>,
+    /// Whether a regression that is not ruled out fails the gate too.
+    pub fails_inconclusive: bool,
     /// With none, every measure counts.
     pub selectors: Vec<Selector>,
 }

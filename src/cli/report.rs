@@ -160,6 +160,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     );
     let rules = Rules {
         threshold: arguments.fail_above.map(|percent| percent / 100.0),
+        fails_inconclusive: arguments.fail_inconclusive,
         selectors: arguments.judge.clone(),
     };
     let comparison = compare(&runs, &rules)?;
@@ -207,7 +208,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         }
     }
     match comparison.zip(arguments.fail_above) {
-        Some((comparison, percent)) => judge(&comparison, percent, arguments.fail_inconclusive),
+        Some((comparison, percent)) => judge(&comparison, percent),
         None => Ok(()),
     }
 }
@@ -237,7 +238,7 @@ fn text_of_comparison(compared: &Comparison<'_>, format: Format) -> Result<Strin
     }
 }
 
-fn judge(comparison: &Comparison<'_>, percent: f64, fails_inconclusive: bool) -> Result<()> {
+fn judge(comparison: &Comparison<'_>, percent: f64) -> Result<()> {
     let inconclusive = Inconclusive(format!(
         "inconclusive: in {} comparisons a regression of over {percent}% is neither shown nor \
          ruled out; add repeats, or lower a load that is not carried",
@@ -251,7 +252,9 @@ fn judge(comparison: &Comparison<'_>, percent: f64, fails_inconclusive: bool) ->
                  at least 2 repeats"
             ));
         }
-        Outcome::Inconclusive if fails_inconclusive => return Err(inconclusive.into()),
+        Outcome::Inconclusive if comparison.rules.fails_inconclusive => {
+            return Err(inconclusive.into());
+        }
         Outcome::Inconclusive => say!("{inconclusive}"),
         Outcome::Passed if comparison.rules.selectors.is_empty() => say!(
             "passed: no {} by over {percent}%, and no other figure is shown to be so much worse",

@@ -39,7 +39,8 @@ pub fn is_secret(name: &str, value: &str) -> bool {
     let is_plain = value.parse::<f64>().is_ok() || value.parse::<bool>().is_ok();
     // An address may have a password or a token in it.
     let is_address = value.contains("://") || value.contains('@');
-    is_surely || (!is_plain && (words(&name) || words(&value) || is_address))
+    let is_a_key = name.ends_with("_key") || name.ends_with("_token");
+    is_surely || is_a_key || (!is_plain && (words(&name) || words(&value) || is_address))
 }
 
 /// The daemons that an option is for.
@@ -135,6 +136,7 @@ mod tests {
                 "200000",
                 false,
             ),
+            ("rgw_sts_key", "1234567890123456", true),
             ("osd_mclock_profile", "high_client_ops", false),
         ] {
             assert_eq!(is_secret(name, value), expected, "{name}");

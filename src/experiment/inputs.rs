@@ -170,8 +170,7 @@ impl Experiment {
                     suggest(key, SWEPT_SECTIONS)
                 );
             }
-            let mut table = common.clone();
-            merge(&mut table, &changes);
+            let table = sweep::overlay(&common, &changes);
             let named = sweep::leaves(&changes)
                 .map(|(key, value)| (key, serde_json::to_value(value).unwrap_or_default()));
             let new = sweep::expand(table, named.collect())?;

@@ -390,10 +390,28 @@ impl Group {
 
     /// Whether one sandbox, or one connection to a cluster, serves both.
     pub fn shares_testbed_with(&self, other: &Self) -> bool {
-        let (ours, theirs) = (&self.profile().cluster, &other.profile().cluster);
         self.profile().sandbox == other.profile().sandbox
-            && (&ours.conf, &ours.id, &ours.keyring) == (&theirs.conf, &theirs.id, &theirs.keyring)
+            && self
+                .profile()
+                .cluster
+                .is_reached_like(&other.profile().cluster)
             && self.workload().existing.is_some() == other.workload().existing.is_some()
+    }
+
+    /// The daemons' options in each variant that its cells are in.
+    #[cfg(feature = "ceph")]
+    pub fn options_of_variants(&self) -> Vec<&[super::ceph_options::DaemonOption]> {
+        let mut all = Vec::new();
+        for options in self
+            .points
+            .iter()
+            .map(|point| point.campaign.variants.options())
+        {
+            if !options.is_empty() && !all.contains(&options) {
+                all.push(options);
+            }
+        }
+        all
     }
 
     /// One of each kind of cell that may yet be measured, and some twice.

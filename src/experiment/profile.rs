@@ -57,6 +57,27 @@ pub struct Cluster {
 }
 
 impl Cluster {
+    /// Those of its options that choose a cluster or a key.
+    fn choosing_options(&self) -> Vec<(&String, &toml::Value)> {
+        let chooses = |name: &str| {
+            ["mon_host", "monmap", "mon_dns", "fsid", "keyring"]
+                .iter()
+                .any(|start| name.replace([' ', '-'], "_").starts_with(start))
+        };
+        self.options
+            .iter()
+            .filter(|(name, _)| chooses(name))
+            .collect()
+    }
+
+    pub fn names_same_cluster(&self, other: &Self) -> bool {
+        self.conf == other.conf && self.choosing_options() == other.choosing_options()
+    }
+
+    /// Whether one connection for commands serves both.
+    pub fn is_reached_like(&self, other: &Self) -> bool {
+        self.names_same_cluster(other) && (&self.id, &self.keyring) == (&other.id, &other.keyring)
+    }
     #[cfg(feature = "ceph")]
     pub fn class_name(&self, fast: bool) -> &str {
         if fast {

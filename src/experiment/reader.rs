@@ -13,7 +13,7 @@ use super::profile::Profile;
 use super::sweep;
 use super::variant::{Variant, Variants};
 use crate::error::{BadInput, bad_input, require};
-use crate::files::toml::{Document, merge};
+use crate::files::toml::Document;
 use crate::load::spec::Spec;
 use crate::load::{self, Workload, trace};
 use crate::model::layout::Layout;
@@ -155,9 +155,8 @@ impl<'a> Reader<'a> {
         let name = &self.document.name;
         let mut of_each = Vec::new();
         for (number, variant) in all.iter().enumerate() {
-            let mut table = table.clone();
-            merge(&mut table, &variant.changes);
-            let points = self.points_of(table, parameters.clone());
+            let points =
+                self.points_of(sweep::overlay(&table, &variant.changes), parameters.clone());
             let mut points = points.map_err(|error| {
                 match variant.changes.is_empty() || !error.is::<BadInput>() {
                     true => error,

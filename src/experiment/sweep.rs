@@ -63,6 +63,19 @@ pub fn as_parameter(value: &Value) -> serde_json::Value {
     parts.join(" + ").into()
 }
 
+/// Lays the changes of a point or a variant over a campaign. A mix is one value, and is replaced whole.
+pub fn overlay(campaign: &Table, changes: &Table) -> Table {
+    let mut table = campaign.clone();
+    let has_mix = changes
+        .get("workload")
+        .is_some_and(|workload| workload.get("mix").is_some());
+    if let Some(Value::Table(workload)) = table.get_mut("workload").filter(|_| has_mix) {
+        workload.remove("mix");
+    }
+    crate::files::toml::merge(&mut table, changes);
+    table
+}
+
 /// A table that holds `value` under a dotted key.
 pub fn nested(key: &str, value: Value) -> Table {
     match key.split_once('.') {

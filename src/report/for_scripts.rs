@@ -201,5 +201,21 @@ pub fn junit_of_comparison(comparison: &Comparison<'_>) -> Result<String> {
             });
         }
     }
+    // Whatever else makes the command fail has a case too, for a job that reads only this file.
+    let unsure = match comparison.outcome() {
+        Outcome::CannotTell => comparison.rules.threshold.and(Some(
+            "the runs have no rival and point in common with 2 repeats or more",
+        )),
+        Outcome::Inconclusive if comparison.rules.fails_inconclusive => {
+            Some("a regression is neither shown nor ruled out")
+        }
+        _ => None,
+    };
+    cases.extend(unsure.map(|message| TestCase {
+        class: "gate".to_owned(),
+        name: "conclusive".to_owned(),
+        ending: Ending::Failure,
+        message: message.to_owned(),
+    }));
     junit(cases)
 }

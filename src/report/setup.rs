@@ -127,7 +127,7 @@ fn testbed_section(results: &Results) -> Result<Section> {
     }
     if run.testbeds.len() > 1 {
         section = section.text(format!(
-            "The run set up {} testbeds, for its sweep or on resuming. This is the first; \
+            "The run set up {} testbeds, for its sweep, its variants or on resuming. This is the first; \
              results.json has all.",
             run.testbeds.len()
         ));

@@ -79,20 +79,40 @@ impl<'s> Parts<Loader<'s>> {
     }
 }
 
+/// What each variant with data of its own is measured on, or else one for all. A resumed run may have
+/// only cells left that are skipped, and so none.
+pub struct Testbeds(Vec<Option<Testbed>>);
+
+impl Testbeds {
+    pub fn all(&self) -> impl Iterator<Item = &Testbed> {
+        self.0.iter().flatten()
+    }
+
+    /// The job must not be one that is skipped.
+    pub fn of(&self, job: &Job) -> &Testbed {
+        let campaign = &job.point.campaign;
+        let own = &self.0[campaign.dataset_number() / campaign.layout_count()];
+        own.as_ref()
+            .expect("a dataset with a cell to measure is loaded")
+    }
+}
+
 pub type Datasets<'s> = Parts<Box<dyn Dataset + 's>>;
 
 impl<'s> Datasets<'s> {
-    /// One description for all of them. A resumed run may have only cells left that are skipped,
-    /// and so none.
-    pub fn testbed(&self) -> Option<Testbed> {
-        let mut all: Option<Testbed> = None;
-        for step in &self.steps {
-            if let Step::Taken(dataset) = step {
-                all.get_or_insert_with(|| dataset.testbed())
-                    .add(dataset.testbed());
+    /// The layouts of a variant have one description together.
+    pub fn testbeds(&self, layout_count: usize) -> Testbeds {
+        let together = |steps: &[Step<Box<dyn Dataset + 's>>]| {
+            let mut all: Option<Testbed> = None;
+            for step in steps {
+                if let Step::Taken(dataset) = step {
+                    all.get_or_insert_with(|| dataset.testbed())
+                        .add(dataset.testbed());
+                }
             }
-        }
-        all
+            all
+        };
+        Testbeds(self.steps.chunks(layout_count).map(together).collect())
     }
 
     /// The job's dataset, or the reason why the job is skipped.

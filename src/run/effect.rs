@@ -9,9 +9,10 @@ use crate::error::{bad_input, require};
 use crate::experiment::ceph_options::Daemons;
 use crate::experiment::inputs::Experiment;
 use crate::experiment::job::Point;
+use crate::experiment::planning_policy::PlanningPolicy;
 use crate::experiment::variant::Variant;
 use crate::model::parameters::Parameters;
-use crate::model::settings::BackendName;
+use crate::model::settings::{BackendName, Binning};
 use crate::strategy::{Needs, Storage};
 
 /// What a run's cells are measured on.
@@ -62,6 +63,10 @@ const GROUNDS: [(&str, &[Ground]); 23] = [
         "profile.sandbox.fast",
         &[Simulator, Sandbox, SandboxGateway],
     ),
+    (
+        "profile.sandbox.disk_size",
+        &[Simulator, Sandbox, SandboxGateway],
+    ),
     ("profile.sandbox.", &[Sandbox, SandboxGateway]),
     ("profile.sim.", &[Simulator]),
     ("profile.s3.", &[SandboxGateway, Endpoint]),
@@ -81,10 +86,6 @@ const GROUNDS: [(&str, &[Ground]); 23] = [
         &[Sandbox, Cluster, SandboxGateway, Endpoint],
     ),
     (
-        "profile.host.",
-        &[Sandbox, Cluster, SandboxGateway, Endpoint],
-    ),
-    (
         "workload.buckets",
         &[Sandbox, Cluster, SandboxGateway, Endpoint],
     ),
@@ -97,7 +98,20 @@ const GROUNDS: [(&str, &[Ground]); 23] = [
 type Uses = fn(Needs) -> bool;
 
 /// Which strategies use the keys that start so. The first row that fits counts here too.
-const USERS: [(&str, Uses); 9] = [
+const USERS: [(&str, Uses); 14] = [
+    ("planner.solver", |needs| {
+        needs.plan.is_some() && needs.storage != Storage::EquivalentPools
+    }),
+    ("planner.rates", |needs| {
+        needs.plan.is_some_and(|plan| !plan.always_measures)
+    }),
+    ("planner.bins", |needs| {
+        needs.plan.is_some_and(|plan| !plan.always_measures)
+    }),
+    ("profile.cluster.fast_class", |needs| needs.uses_fast_osds()),
+    ("profile.pools.fast_read", |needs| {
+        !(needs.reads_chunks() || needs.has_stock_tier() || needs.uses_fast_read())
+    }),
     ("cache.size", |needs| needs.cache.is_some()),
     ("planner.pool_map_solver", |needs| {
         needs.storage == Storage::EquivalentPools
@@ -138,6 +152,14 @@ fn why_idle(key: &str, point: &Point, options: &Options) -> Option<&'static str>
     let has_code =
         (0..campaign.layout_count()).any(|layout| campaign.on_layout(layout).profile.code.k > 1);
     let is_simulated = ground == Simulator;
+    let all_needs = || campaign.strategies.iter().map(|name| name.needs());
+    let mut policies = all_needs()
+        .filter_map(|needs| PlanningPolicy::new(&campaign.planner, needs, &point.workload));
+    let slides = policies.any(|policy| policy.bins == Binning::Sliding);
+    let tuned_keys = [
+        "profile.tier.hit_set_period",
+        "profile.tier.min_read_recency_for_promote",
+    ];
     let reasons = [
         (
             grounds.is_some_and(|(_, grounds)| !grounds.contains(&ground)),
@@ -177,6 +199,30 @@ fn why_idle(key: &str, point: &Point, options: &Options) -> Option<&'static str>
         (
             is_simulated && is_any(&["profile.sandbox."]) && !profile.service_times.is_empty(),
             "beside the profile's service_times",
+        ),
+        (
+            is_any(&["planner.threshold"]) && !slides,
+            "where no time bins slide",
+        ),
+        (
+            is_any(&tuned_keys) && profile.tier.tune == Some(true),
+            "beside tier.tune = true",
+        ),
+        (
+            is_simulated && is_any(&["profile.host."]) && profile.sim.disturbed.is_none(),
+            "without sim.disturbed",
+        ),
+        (
+            is_simulated
+                && is_any(&["profile.sandbox.disk_size"])
+                && !point.workload.makes_objects(),
+            "on the simulator without creates",
+        ),
+        (
+            is_simulated
+                && is_any(&["profile.sandbox.fast"])
+                && !all_needs().any(|needs| needs.uses_fast_osds()),
+            "for these strategies",
         ),
         (
             is_simulated && is_any(&["profile.pools.pg_count"]) && profile.sim.plain,
@@ -244,7 +290,29 @@ fn keys_of(variant: &Variant) -> impl Iterator<Item = String> {
         .chain(variant.options.iter().map(|option| option.key()))
 }
 
-/// Refuses a variant that would not be all that its name stands for, or that needs a flag.
+/// A cluster or a server of the user's has one session, and is never one that only the environment names.
+fn check_testbeds(variants: &[Arc<Point>], ground: Ground) -> Result<()> {
+    let profiles = Vec::from_iter(variants.iter().map(|point| &point.campaign.profile));
+    for (a, b) in profiles
+        .iter()
+        .flat_map(|a| profiles.iter().map(move |b| (a, b)))
+    {
+        let is_one_server =
+            ground == Endpoint || (ground == Cluster && a.cluster.names_same_cluster(&b.cluster));
+        require!(
+            !is_one_server || (a.sandbox == b.sandbox && a.cluster.is_reached_like(&b.cluster)),
+            "variants: their profiles differ in [sandbox] or in the user, which has no effect {}; make those alike",
+            ground.place()
+        );
+        require!(
+            a.cluster.conf.is_some() == b.cluster.conf.is_some(),
+            "variants: give each a profile.cluster.conf, or none"
+        );
+    }
+    Ok(())
+}
+
+/// Refuses a variant that would not be all that its name stands for.
 pub fn check_variants(inputs: &Experiment, options: &Options) -> Result<()> {
     for (number, variant) in inputs.points[0].campaign.variants.all.iter().enumerate() {
         let own = || {
@@ -262,7 +330,10 @@ pub fn check_variants(inputs: &Experiment, options: &Options) -> Result<()> {
             }
         }
     }
-    Ok(())
+    let mut of_each_point = inputs
+        .points
+        .chunks(inputs.points[0].campaign.variants.count());
+    of_each_point.try_for_each(|variants| check_testbeds(variants, Ground::of(options)))
 }
 
 /// What a variant does beyond the run's own pools needs the user's word. A dry run shows it without.

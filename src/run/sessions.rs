@@ -16,7 +16,16 @@ pub struct Sessions {
 impl Sessions {
     /// Those that were opened stay so if it fails, for [`Self::close`].
     pub fn open(&mut self, backend: &dyn Backend, run_id: &str, groups: &[Group]) -> Result<()> {
-        let mut parts = Vec::from_iter(groups.iter().flat_map(Group::by_dataset));
+        let mut parts = Vec::new();
+        for group in groups {
+            for mut part in group.by_dataset() {
+                // A resumed group that goes on may add repeats on a testbed whose planned cells are done.
+                if part.jobs.is_empty() && !group.jobs.is_empty() {
+                    part.jobs = part.optional.clone();
+                }
+                parts.push(part);
+            }
+        }
         while let Some(first) = parts.first().cloned() {
             let together;
             (together, parts) = parts

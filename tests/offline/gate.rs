@@ -87,6 +87,19 @@ fn wrong_bytes_fail_the_gate_even_in_a_result_that_the_first_run_lacks() {
 }
 
 #[test]
+fn junit_has_a_failure_where_the_gate_cannot_judge() {
+    let desk = Desk::new();
+    desk.write("a.json", results(10.0, |_| ())).write(
+        "b.json",
+        results(10.0, |cell| cell["strategy"] = "new".into()),
+    );
+    let ran = desk
+        .run("sprout report a.json b.json --fail-above 5 --format junit")
+        .fails(2, "cannot judge");
+    assert!(ran.out.contains("failures=\"1\""), "{}", ran.out);
+}
+
+#[test]
 fn three_runs_are_drawn_over_time_with_their_step() {
     let desk = Desk::new();
     for (name, mean_ms) in [("mon", 10.0), ("tue", 10.0), ("wed", 13.0)] {

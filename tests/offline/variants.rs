@@ -86,6 +86,32 @@ fn variants_with_other_data_run_on_each_layout_in_a_sweep_and_in_a_search() {
 }
 
 #[test]
+fn a_variant_has_its_own_mix_and_its_own_disks() {
+    let (desk, _) = run(
+        "repeats = 1\nworkload = { workers = 2, runtime = 5, mix = { read = 7, write = 3 } }\n[[variants]]\nname = 'a'\n\
+         [[variants]]\nname = 'b'\nworkload.mix.read = 1\nprofile.sandbox.slow = [{ count = 13, seek = '5ms', bandwidth = '1GB' }]",
+        "",
+    );
+    let kinds = |cell: &serde_json::Value| cell["operations"].as_object().unwrap().len();
+    assert_eq!(Vec::from_iter(desk.cells("o").iter().map(kinds)), [2, 1]);
+    let testbeds = &desk.json("o/results.json")["testbeds"];
+    assert_eq!(
+        [0, 1].map(|number| testbeds[number]["osds"].as_array().unwrap().len()),
+        [14, 15]
+    );
+}
+
+#[test]
+fn no_variant_runs_on_a_cluster_that_only_the_environment_names() {
+    let campaign =
+        "[[variants]]\nname = 'a'\nprofile.cluster.conf = 'absent'\n[[variants]]\nname = 'b'";
+    Desk::new()
+        .write("c.toml", campaign)
+        .run("sprout run c.toml")
+        .fails(2, "give each a profile.cluster.conf");
+}
+
+#[test]
 fn before_needs_its_flag_takes_no_shell_and_a_failure_or_a_timeout_can_be_resumed() {
     let desk = Desk::new();
     std::fs::create_dir(desk.path("lab")).unwrap();

@@ -20,6 +20,7 @@ pub fn judge(before: Results, after: Results) -> Judgement {
 fn judge_by(selectors: &[&str], before: Results, after: Results) -> Judgement {
     let rules = Rules {
         threshold: Some(0.05),
+        fails_inconclusive: false,
         selectors: selectors.iter().map(|text| text.parse().unwrap()).collect(),
     };
     Comparison::new(&saved([before, after]), &rules).rows[0].judgement

@@ -12,9 +12,9 @@ use crate::ceph::ledger::{BALANCER_ACTIVE, Lease, SettingChange};
 use crate::ceph::pg_states::{PATIENCE, wait_until_clean};
 use crate::ceph::throttles::PROMOTION_THROTTLES;
 use crate::console::say;
-use crate::error::{bad_input, require, suggest};
+use crate::error::{bad_input, likely_spelling, require};
 use crate::experiment::ceph_options::{DaemonOption, Daemons};
-use crate::experiment::variant::Variants;
+use crate::experiment::job::Group;
 use crate::interrupt;
 use crate::sandbox::Sandbox;
 
@@ -44,23 +44,29 @@ pub struct DaemonOptions<'a> {
     pub known: &'a KnownOptions,
 }
 
-pub fn change_for(option: &DaemonOption) -> SettingChange {
+/// `key` is where the user gave the option.
+fn help(cluster: &Cluster, key: &str, name: &str) -> Result<Help> {
+    if let Some(help) = Help::of(cluster, name)? {
+        return Ok(help);
+    }
+    let all = cluster.query("config ls")?;
+    let remedy = likely_spelling(name, items(&all).iter().map(text));
+    let remedy = remedy.as_deref().unwrap_or("`ceph config ls` lists them");
+    Err(bad_input!("{key}: this Ceph has no such option; {remedy}"))
+}
+
+fn change_for(option: &DaemonOption) -> SettingChange {
     SettingChange::new(&option.who.to_string(), &option.name, &option.value)
 }
 
 /// Refuses an option that could not take effect, and returns whether it needs a restart.
 pub fn check(cluster: &Cluster, option: &DaemonOption, may_restart: bool) -> Result<bool> {
     let (key, name) = (option.key(), option.name.as_str());
-    let Some(help) = Help::of(cluster, name)? else {
-        let all = cluster.query("config ls")?;
-        let hint = suggest(name, items(&all).iter().map(text));
-        let remedy = if hint.len() < 200 {
-            &hint
-        } else {
-            "`ceph config ls` lists them"
-        };
-        return Err(bad_input!("{key}: this Ceph has no such option; {remedy}"));
-    };
+    let help = help(cluster, &key, name)?;
+    require!(
+        !name.starts_with("osd_pool_default_") && !name.starts_with("osd_pool_erasure_"),
+        "{key}: the cluster's defaults do not reach the run's pools; use ceph.pool, or `layouts`"
+    );
     require!(
         ![BALANCER_ACTIVE, "mon_allow_pool_delete"].contains(&name)
             && !PROMOTION_THROTTLES.contains(&name),
@@ -71,7 +77,10 @@ pub fn check(cluster: &Cluster, option: &DaemonOption, may_restart: bool) -> Res
     let is_for_them = match option.who {
         who if name.starts_with("rgw_") => who == Daemons::Gateways,
         who if config::is_of_module(name) => who == Daemons::Managers,
-        Daemons::All | Daemons::Gateways => true,
+        Daemons::All => true,
+        Daemons::Gateways => !["osd_", "mon_", "mgr_", "mds_", "blue", "bdev_"]
+            .iter()
+            .any(|start| name.starts_with(start)),
         _ => help.services.is_empty() || help.services.iter().any(is_read_by_them),
     };
     require!(
@@ -94,9 +103,11 @@ pub fn check(cluster: &Cluster, option: &DaemonOption, may_restart: bool) -> Res
 
 impl DaemonOptions<'_> {
     /// Checks and tries each variant's options, so that none fails in the middle of a run.
-    pub fn prepare(&self, variants: &Variants) -> Result<()> {
+    pub fn prepare(&self, group: &Group) -> Result<()> {
+        self.check_own_file(group)?;
+        let variants = group.options_of_variants();
         let mut is_new = false;
-        for option in variants.all_options() {
+        for option in variants.iter().copied().flatten() {
             let needs_restart = check(self.cluster, option, self.own_sandbox.is_some())?;
             let mut known = self.known.0.borrow_mut();
             if option.who == Daemons::Gateways || known.iter().any(|known| known.is(option)) {
@@ -115,10 +126,25 @@ impl DaemonOptions<'_> {
             });
             is_new = true;
         }
-        for variant in variants.all.iter().filter(|_| is_new) {
-            self.set(&variant.options)?;
+        for options in variants.iter().filter(|_| is_new) {
+            self.set(options)?;
         }
         self.set(&[])
+    }
+
+    /// A daemon passes over a line of its ceph.conf that it does not know.
+    fn check_own_file(&self, group: &Group) -> Result<()> {
+        for key in group.points[0].varied_keys() {
+            if let Some(name) = key.strip_prefix("profile.sandbox.options.") {
+                help(self.cluster, &key, &name.replace([' ', '-'], "_"))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether any cell on this cluster has an option of its variant's.
+    pub fn has_any(&self) -> bool {
+        !self.known.0.borrow().is_empty()
     }
 
     /// Every other option that a variant names goes back to what it was.

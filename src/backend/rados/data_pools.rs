@@ -80,9 +80,7 @@ impl DataPools {
         let preflight = self
             .session
             .check(&owner, &required_by(group), group.profile())?;
-        self.session
-            .daemon_options()
-            .prepare(&group.campaign().variants)?;
+        self.session.daemon_options().prepare(group)?;
         let name = preflight.blueprint.pools[0].name.clone();
         self.checked.insert(name.clone(), preflight);
         Ok(name)

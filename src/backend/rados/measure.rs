@@ -157,14 +157,7 @@ impl<'a> CellRunner<'a, '_> {
             tier.warm(&self.prepared.objects, client.sequence())?;
         }
         // A variant may turn the OSDs' caches on, and its rivals must not gain from that.
-        let has_options = self
-            .job
-            .point
-            .campaign
-            .variants
-            .all_options()
-            .next()
-            .is_some();
+        let has_options = self.session.daemon_options().has_any();
         if self.prepared.preflight.findings.drops_caches || has_options {
             warn_of(
                 self.session

@@ -75,7 +75,7 @@ impl Session for ClusterSession {
     fn reserve(&self, group: &Group) -> Result<Loader<'_>> {
         let owner = required::owner_of(&self.run, group);
         let preflight = self.check(&owner, &required::of_group(group), group.profile())?;
-        self.daemon_options().prepare(&group.campaign().variants)?;
+        self.daemon_options().prepare(group)?;
         let group = group.clone();
         if group.file.is_some() {
             return Ok(Box::new(move || {

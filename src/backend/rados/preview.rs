@@ -98,7 +98,7 @@ fn inspect(group: &Group, options: &Options) -> Result<Preflight> {
     };
     let cluster = target.connect()?;
     findings::require_permissions(&cluster)?;
-    for option in group.campaign().variants.all_options() {
+    for option in group.options_of_variants().into_iter().flatten() {
         daemon_options::check(&cluster, option, false)?;
     }
     Preflight::on_cluster(&cluster, owner, required, profile, options)

@@ -9,6 +9,7 @@ use super::client::{Client, Purpose};
 use crate::engine;
 use crate::error::{bad_input, require};
 use crate::experiment::cosbench::CosbenchRun;
+use crate::experiment::profile::Profile;
 use crate::experiment::s3_profile::{Addressing, S3Profile};
 use crate::load::cosbench::S3Storage;
 use crate::model::clock::{ClockOffset, unix_time};
@@ -78,16 +79,24 @@ pub fn of_file(run: &CosbenchRun) -> Result<Arc<Server>> {
         session_token: None,
         origin: first.place.clone(),
     };
-    let mut settings = run.profile.s3;
-    settings.addressing = if first.has_path_style {
-        Addressing::Path
-    } else {
-        Addressing::Virtual
-    };
+    let settings = profile_of_file(run).s3;
     let aws = AwsProfile::load()?;
     let region = first.region.clone().unwrap_or_else(|| aws.region());
     let ca_bundle = aws.ca_bundle();
     Ok(Server::new(endpoints, settings, keys, region, ca_bundle.as_deref())?.into())
+}
+
+/// The run's profile, with the file's way of addressing where the file's endpoint is used.
+pub fn profile_of_file(run: &CosbenchRun) -> Profile {
+    let mut profile = run.profile.clone();
+    if let Some(first) = run.file.s3.first().filter(|_| run.use_endpoint) {
+        profile.s3.addressing = if first.has_path_style {
+            Addressing::Path
+        } else {
+            Addressing::Virtual
+        };
+    }
+    profile
 }
 
 /// As in COSBench, an endpoint with no scheme is plain HTTP.

@@ -112,7 +112,7 @@ impl<'s> KeptBuckets<'s> {
         target: Option<String>,
     ) -> Result<Self> {
         let testbed = session.make_target(target.as_deref())?;
-        let server = session.server(&run.profile)?;
+        let server = session.server(&super::access::profile_of_file(run))?;
         let existing = existing_buckets(&server, run)?;
         Ok(Self {
             session,

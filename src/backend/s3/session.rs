@@ -102,7 +102,7 @@ impl ServerSession {
 
     pub fn server(&self, profile: &Profile) -> Result<Arc<Server>> {
         match &self.gateway {
-            Gateway::Users { server, .. } => Ok(server.clone()),
+            Gateway::Users { server, .. } => Ok(server.with_settings(profile.s3).into()),
             Gateway::Local(gateway) => gateway.server(profile),
         }
     }

@@ -9,7 +9,7 @@ use anyhow::Result;
 use log::info;
 
 use super::attempt::{Attempts, Measured};
-use super::datasets::{Datasets, Parts};
+use super::datasets::{Datasets, Parts, Testbeds};
 use super::extra_repeats::ExtraRepeats;
 use super::journal::Journal;
 use super::{output, summary, tuning};
@@ -21,7 +21,7 @@ use crate::interrupt;
 use crate::model::remark::Mark;
 use crate::model::tier_policy::TierPolicy;
 use crate::model::units::figure;
-use crate::results::testbed::Testbed;
+
 use crate::results::{Cell, Results};
 
 struct Runner<'a, 's> {
@@ -29,7 +29,7 @@ struct Runner<'a, 's> {
     attempts: &'a mut Attempts,
     journal: &'a mut Journal,
     extra_repeats: &'a mut ExtraRepeats,
-    testbed: Testbed,
+    testbeds: Testbeds,
     /// They are kept in step with the journal.
     results: Results,
 }
@@ -43,8 +43,8 @@ pub fn run_group(
 ) -> Result<()> {
     extra_repeats.start_group();
     let datasets = reserved.load()?;
-    let testbed = datasets.testbed();
-    if let Some(testbed) = &testbed {
+    let testbeds = datasets.testbeds(group.campaign().layout_count());
+    for testbed in testbeds.all() {
         journal.record_testbed(testbed)?;
     }
     let mut runner = Runner {
@@ -53,7 +53,7 @@ pub fn run_group(
         attempts,
         journal,
         extra_repeats,
-        testbed: testbed.unwrap_or_default(),
+        testbeds,
     };
     let ended = runner.run_repeats(group);
     let finished = runner.datasets.finish(ended.is_ok());
@@ -97,9 +97,12 @@ impl Runner<'_, '_> {
                 self.search(job, target)?;
                 continue;
             }
-            let needs_rate = job.needs().plan.is_some() || job.needs().has_tier();
+            let needs_rate = (job.needs().plan.is_some() || job.needs().has_tier())
+                && self.datasets.of(job).is_ok();
             let mut job = match job.point.workload.workers {
-                Some(_) if needs_rate => Rehearsal::with_rate_of_workers(job, &self.testbed)?,
+                Some(_) if needs_rate => {
+                    Rehearsal::with_rate_of_workers(job, self.testbeds.of(job))?
+                }
                 _ => job.clone(),
             };
             job.tuned_tier = self.tuned_tier(&job)?;
@@ -131,7 +134,7 @@ impl Runner<'_, '_> {
             Measured::Done(cell) => Ok(Some(*cell)),
             Measured::Skipped(_) => Ok(None),
         };
-        let policy = tuning::search(job, &self.testbed, &mut measure)?;
+        let policy = tuning::search(job, self.testbeds.of(job), &mut measure)?;
         match policy {
             Some(policy) => say!("tune: {strategy} gets {}", policy.describe()),
             None => say!(
@@ -150,7 +153,7 @@ impl Runner<'_, '_> {
         Ok(match measured {
             Measured::Done(measured) => {
                 output::write_details(&self.journal.folder, &job.file_stem(), &measured)?;
-                summary::of_job(job, &measured.measurement, &self.testbed)?
+                summary::of_job(job, &measured.measurement, self.testbeds.of(job))?
             }
             Measured::Skipped(reason) => summary::skipped(job, reason),
         })

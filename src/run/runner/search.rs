@@ -96,7 +96,7 @@ impl Runner<'_, '_> {
                 return self.record(&step, cell);
             }
             require_whole_load(&step, &cell)?;
-            let mut probe = probe::judge(&step, target, &cell, &self.testbed);
+            let mut probe = probe::judge(&step, target, &cell, self.testbeds.of(job));
             probe.for_curve = next.for_curve;
             probes.push(probe.clone());
             probe.is_last = next_cell(job, &probes, start, &allowed).is_none();
@@ -136,7 +136,7 @@ impl Runner<'_, '_> {
     }
 
     fn predict(&self, job: &Job, target: Target) -> Result<Option<f64>> {
-        let Some(mut rehearsal) = Rehearsal::new(job, &self.testbed) else {
+        let Some(mut rehearsal) = Rehearsal::new(job, self.testbeds.of(job)) else {
             return Ok(None);
         };
         let allowed = allowed_rates(job, true);
@@ -148,8 +148,8 @@ impl Runner<'_, '_> {
                 number: probes.len(),
                 rate_per_s,
             });
-            let cell = summary::of_job(&step, &rehearsal.measure(&step)?, &self.testbed)?;
-            probes.push(probe::judge(&step, target, &cell, &self.testbed));
+            let cell = summary::of_job(&step, &rehearsal.measure(&step)?, self.testbeds.of(job))?;
+            probes.push(probe::judge(&step, target, &cell, self.testbeds.of(job)));
         }
         let bracket = Bracket::of(&probes);
         Ok(bracket.is_closed().then(|| bracket.rate_per_s()))

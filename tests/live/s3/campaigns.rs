@@ -72,6 +72,14 @@ fn caches_ranges_layouts_and_searches_run_over_two_endpoints_and_tls() {
     let log = desk.read("gateway.log");
     assert!(log.contains("\"GET /o") && log.contains("\"GET /sprout-") && log.contains("\" 206 "));
 
+    gateway.campaign("repeats = 1\nprofile.s3.connections = [8, 1]\nworkload = { objects = 10, workers = 4, rampup = 0, runtime = 0.2 }");
+    gateway.sprout("run c.toml --out swept").ok();
+    let has_waited = |cell: &serde_json::Value| marks(cell).contains("waited for a connection");
+    assert_eq!(
+        Vec::from_iter(desk.cells("swept").iter().map(has_waited)),
+        [false, true]
+    );
+
     // With one connection, each request of a burst waits for those before it.
     gateway.campaign(
         "strategies = ['no-cache']\nrepeats = 1\nprofile.s3.connections = 1\n\

@@ -7,18 +7,21 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio_rustls::TlsConnector;
 
 use super::credentials::Keys;
+use std::sync::Arc;
+
 use super::endpoint::Endpoint;
 use super::signer::Signer;
 use super::tls;
 use crate::experiment::s3_profile::{Addressing, S3Profile};
 
+#[derive(Clone)]
 pub struct Server {
     /// They all serve the same buckets.
     pub endpoints: Vec<Endpoint>,
     pub settings: S3Profile,
     /// Where the keys were found, for messages.
     pub origin_of_keys: String,
-    pub(super) signer: Signer,
+    pub(super) signer: Arc<Signer>,
     pub(super) tls: Option<TlsConnector>,
 }
 
@@ -39,8 +42,15 @@ impl Server {
             endpoints,
             settings,
             origin_of_keys: keys.origin.clone(),
-            signer: Signer::new(keys, region),
+            signer: Signer::new(keys, region).into(),
         })
+    }
+
+    pub fn with_settings(&self, settings: S3Profile) -> Self {
+        Self {
+            settings,
+            ..self.clone()
+        }
     }
 
     /// Its endpoints, in one order however they were given.
