@@ -1,8 +1,8 @@
-//! GETs per client CPU-second beside fio's http engine, with wrk as the limit.
+//! GETs and PUTs for each client CPU-second beside fio's http engine, and GETs beside wrk.
 //!
-//! All three read from one nginx on loopback over 16 connections, in turns. sprout and fio sign
-//! each request and read random objects of their own. Only sprout checks the bytes, and its time
-//! includes writing its objects and its report. wrk asks for one object, unsigned.
+//! All three use one nginx on loopback over 16 connections, in turns. sprout and fio sign each request
+//! and choose among objects of their own at random. Only sprout checks the bytes, and its time includes
+//! writing its report, and its objects before it reads them. wrk asks for one object, unsigned.
 
 mod support;
 
@@ -12,7 +12,7 @@ use nix::unistd::Pid;
 use serde_json::Value;
 use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command};
-use support::{Bench, at_least, median, number};
+use support::{Bench, Turns, number};
 
 /// Debian's has no http engine.
 const FIO: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/target/fio/bin/fio");
@@ -86,15 +86,15 @@ struct Contest<'a> {
 }
 
 impl Contest<'_> {
-    fn sprout(&self) -> Result<f64> {
+    fn sprout(&self, operation: &str) -> Result<f64> {
         let Self { objects, bytes, .. } = *self;
         self.bench.write(
             "w.xml",
             format!(
                 "<workload config='containers=c({bytes});objects=u(1,{objects});sizes=c({bytes})B'>\
                  <workflow><workstage name='write'><work type='prepare' workers='1'/></workstage>\
-                 <workstage name='read'><work workers='16' runtime='{SECONDS}' afr='0'>\
-                 <operation type='read'/></work></workstage></workflow></workload>"
+                 <workstage name='main'><work workers='16' runtime='{SECONDS}' afr='0'>\
+                 <operation type='{operation}'/></work></workstage></workflow></workload>"
             ),
         )?;
         let endpoint = format!("--endpoint http://127.0.0.1:{}", self.port);
@@ -113,12 +113,12 @@ impl Contest<'_> {
         )
     }
 
-    fn fio(&self) -> Result<f64> {
-        let more = format!("--rw=randread --numjobs=16 --time_based --runtime={SECONDS}");
+    fn fio(&self, operation: &str) -> Result<f64> {
+        let more = format!("--rw=rand{operation} --numjobs=16 --time_based --runtime={SECONDS}");
         let cost = self.bench.run(&self.fio_line(&more))?;
         let start = cost.output.find('{').context("no report from fio")?;
         let report: Value = serde_json::from_str(&cost.output[start..])?;
-        Ok(number(&report, "/jobs/0/read/total_ios") / cost.cpu_s)
+        Ok(number(&report, &format!("/jobs/0/{operation}/total_ios")) / cost.cpu_s)
     }
 
     fn wrk(&self) -> Result<f64> {
@@ -140,25 +140,26 @@ impl Contest<'_> {
             written.count() == self.objects as usize,
             "fio wrote too few"
         );
-        let mut turns = Vec::new();
+        let mut turns = Turns::default();
         for _ in 0..TURNS {
-            turns.push([self.sprout()?, self.fio()?, self.wrk()?]);
+            let reads = self.sprout("read")?;
+            turns.add("GETs against wrk", reads, self.wrk()?, 0.7);
+            turns.add("GETs against fio", reads, self.fio("read")?, target);
+            turns.add(
+                "PUTs against fio",
+                self.sprout("write")?,
+                self.fio("write")?,
+                1.5,
+            );
         }
-        let [ours, fio, wrk] = [0, 1, 2].map(|tool| median(turns.iter().map(|turn| turn[tool])));
-        println!("  {name}: sprout {ours:.0}, fio {fio:.0}, wrk {wrk:.0}");
-        let ratios = |peer: usize| turns.iter().map(move |turn| turn[0] / turn[peer]);
-        let least = ratios(1).fold(f64::INFINITY, f64::min);
-        let most = ratios(1).fold(0.0, f64::max);
-        let what =
-            format!("  against fio, the median of {TURNS} turns from {least:.2} to {most:.2}");
-        at_least(&what, median(ratios(1)), target);
-        println!("    against wrk: {:.2}", median(ratios(2)));
+        println!("  {name}:");
+        turns.print();
         Ok(())
     }
 }
 
 fn main() -> Result<()> {
-    let bench = Bench::new("S3: GETs per client CPU-second")?;
+    let bench = Bench::new("S3: requests for each client CPU-second")?;
     if !std::path::Path::new(FIO).exists() {
         println!("  SKIPPED: {FIO} is missing; `make bench` installs it where it finds micromamba");
         return Ok(());

@@ -91,8 +91,13 @@ impl Bench {
 
     /// Runs `sprout run` with these arguments, and returns its cost and its cells.
     pub fn campaign(&self, arguments: &str) -> Result<(Cost, Vec<Value>)> {
+        self.campaign_of("sprout", arguments)
+    }
+
+    /// The same with another binary.
+    pub fn campaign_of(&self, binary: &str, arguments: &str) -> Result<(Cost, Vec<Value>)> {
         let _ = std::fs::remove_dir_all(self.path("out"));
-        let cost = self.run(&format!("sprout run {arguments} --out out"))?;
+        let cost = self.run(&format!("{binary} run {arguments} --out out"))?;
         let mut results: Value =
             serde_json::from_slice(&std::fs::read(self.path("out/results.json"))?)?;
         Ok((cost, serde_json::from_value(results["cells"].take())?))
@@ -150,6 +155,50 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.into_iter().collect();
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
+}
+
+struct Comparison {
+    name: &'static str,
+    least_ratio: f64,
+    /// Each turn's figure of sprout, and that of its peer.
+    turns: Vec<(f64, f64)>,
+}
+
+/// The figures of sprout and its peers, taken in turns so that the machine's drift falls on both.
+#[derive(Default)]
+pub struct Turns(Vec<Comparison>);
+
+impl Turns {
+    pub fn add(&mut self, name: &'static str, ours: f64, theirs: f64, least_ratio: f64) {
+        match self.0.iter_mut().find(|comparison| comparison.name == name) {
+            Some(comparison) => comparison.turns.push((ours, theirs)),
+            None => self.0.push(Comparison {
+                name,
+                least_ratio,
+                turns: vec![(ours, theirs)],
+            }),
+        }
+    }
+
+    pub fn print(&self) {
+        for Comparison {
+            name,
+            least_ratio,
+            turns,
+        } in &self.0
+        {
+            let ours = median(turns.iter().map(|turn| turn.0));
+            let theirs = median(turns.iter().map(|turn| turn.1));
+            let ratios = || turns.iter().map(|(ours, theirs)| ours / theirs);
+            let least = ratios().fold(f64::INFINITY, f64::min);
+            let most = ratios().fold(0.0, f64::max);
+            let what = format!(
+                "  {name}: {ours:.0} and {theirs:.0}; the median of {} turns from {least:.2} to {most:.2}",
+                turns.len()
+            );
+            at_least(&what, median(ratios()), *least_ratio);
+        }
+    }
 }
 
 pub fn at_least(what: &str, value: f64, target: f64) {
