@@ -47,6 +47,9 @@ impl Nginx {
                     server {{
                         listen 127.0.0.1:{port}; root objects;
                         location = / {{ return 200 '<ListAllMyBucketsResult/>'; }}
+                        location ~ ^/mycontainers([0-9]+)/myobjects {{
+                            add_header x-amz-meta-sprout 'seeded $1';
+                        }}
                         location ~ ^/[^/]+$ {{
                             if ($request_method = HEAD) {{ return 404; }}
                             return 200;

@@ -314,8 +314,8 @@ impl Recorder {
         }
         if self.unchecked_lengths > 0 {
             self.so_far.mark(Mark::UncheckedLengths.saying(format!(
-                "{} reads could not be checked for their length, since an earlier release wrote \
-                 their objects; prepare those again",
+                "{} reads could not be checked for their length, since none is recorded: an earlier \
+                 release wrote their objects, or the server keeps no metadata",
                 self.unchecked_lengths
             )));
         }

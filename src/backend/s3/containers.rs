@@ -3,6 +3,7 @@
 //! Data outlives the run that prepared it. Content follows from the two names alone, so any later
 //! run can check it.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use hashbrown::{HashMap, HashSet};
@@ -10,6 +11,7 @@ use hashbrown::{HashMap, HashSet};
 use super::op::{Action, Finished, S3Op};
 use crate::backend::s3::client::Client;
 use crate::backend::s3::client::error::Error;
+use crate::backend::s3::client::reads::Expected;
 use crate::backend::s3::leftovers::remove_bucket;
 use crate::backend::s3::ownership::{BucketMark, COSBENCH};
 
@@ -24,6 +26,8 @@ pub struct Containers {
     /// The placement target of new buckets.
     target: Option<String>,
     known: Mutex<Known>,
+    /// Whether the server has lost a new bucket's mark, and so keeps no object's metadata.
+    drops_marks: AtomicBool,
 }
 
 impl Containers {
@@ -35,6 +39,7 @@ impl Containers {
         Self {
             target,
             known: known.into(),
+            drops_marks: false.into(),
         }
     }
 
@@ -60,6 +65,16 @@ impl Containers {
             Action::DeleteBucket => Box::pin(self.remove(client, bucket))
                 .await
                 .map(|()| Finished::Other(0)),
+            Action::Read(expected) if self.drops_marks.load(Ordering::Relaxed) => {
+                let expected = Expected {
+                    may_lack_mark: true,
+                    ..expected
+                };
+                client
+                    .get(bucket, &op.key, expected)
+                    .await
+                    .map(Finished::Read)
+            }
             _ => op.send(client).await,
         }
     }
@@ -82,6 +97,9 @@ impl Containers {
             if matches!(op.action, Action::CreateBucket | Action::Write(..)) {
                 let mark = BucketMark::new(bucket, COSBENCH);
                 mark.create_bucket(client, self.target.as_deref()).await?;
+                if BucketMark::read(client, bucket).await?.is_none() {
+                    self.drops_marks.store(true, Ordering::Relaxed);
+                }
             } else if client.has_bucket(bucket).await? {
                 return Err(Error::ForeignBucket);
             } else {

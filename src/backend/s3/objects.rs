@@ -112,6 +112,7 @@ impl Objects {
                 .filter(|_| self.workload.existing.is_none()),
             object_bytes: Some(self.bytes(object)),
             range,
+            may_lack_mark: false,
             keeps_bytes: false,
         })
     }
@@ -141,6 +142,7 @@ impl Objects {
                     content,
                     object_bytes: named.known_bytes(),
                     range: op.range,
+                    may_lack_mark: false,
                     keeps_bytes: false,
                 })
             }

@@ -21,6 +21,8 @@ pub struct Expected {
     pub content: Option<Content>,
     /// The object's length. With none, it must have the length that its mark records.
     pub object_bytes: Option<u64>,
+    /// Whether the server keeps no marks. Otherwise an object without one is not what was written.
+    pub may_lack_mark: bool,
     /// The range to read. With none, all of the object is read.
     pub range: Option<ByteRange>,
     /// Whether a cache may want the bytes. Otherwise each piece goes once it is checked.
@@ -74,7 +76,8 @@ impl Client {
         }
         let mark = reply.header(MARK_HEADER).map(ObjectMark::parse);
         let object_bytes = match expected.object_bytes {
-            None => mark.ok_or(Error::Corrupt)?.bytes,
+            None if mark.is_none() && !expected.may_lack_mark => return Err(Error::Corrupt),
+            None => mark.and_then(|mark| mark.bytes),
             known => known,
         };
         let offset = range.map_or(0, |range| range.offset);
