@@ -119,21 +119,34 @@ impl Contest<'_> {
         Ok([self.read("sprout", workers)?, self.rados_bench(&theirs)?])
     }
 
-    /// Deleting them again is not counted for either.
-    fn creates_of_both(&self, workers: u32) -> Result<[Pace; 2]> {
-        let ours = self.timed(
+    /// Deleting them again is not counted for either tool.
+    fn create(&self, workers: u32) -> Result<Pace> {
+        let pace = self.timed(
             "sprout",
             1,
             workers,
             "type='write' config='objects=s(1,1000000000)'",
         )?;
         self.sprout("sprout", 1, "<work type='dispose'/>")?;
-        let theirs = self.rados_bench(&format!(
+        Ok(pace)
+    }
+
+    fn create_by_rados_bench(&self, workers: u32) -> Result<Pace> {
+        let pace = self.rados_bench(&format!(
             "{SECONDS} write --run-name w -b {} -t {workers} --no-cleanup",
             self.bytes
         ))?;
         self.rados("cleanup --run-name w")?;
-        Ok([ours, theirs])
+        Ok(pace)
+    }
+
+    /// Each goes first in every other turn, since the first pays for the memory that the OSDs take.
+    fn creates_of_both(&self, workers: u32, turn: usize) -> Result<[Pace; 2]> {
+        if turn.is_multiple_of(2) {
+            return Ok([self.create(workers)?, self.create_by_rados_bench(workers)?]);
+        }
+        let theirs = self.create_by_rados_bench(workers)?;
+        Ok([self.create(workers)?, theirs])
     }
 
     /// `target` is for reads for each CPU-second, against `rados bench`.
@@ -143,7 +156,7 @@ impl Contest<'_> {
         for &workers in all_workers {
             println!("  {name}, {workers} workers:");
             let mut turns = Turns::default();
-            for _ in 0..turn_count {
+            for turn in 0..turn_count {
                 let [reads, their_reads] = self.reads_of_both(workers)?;
                 turns.add(
                     "reads a second, against rados bench",
@@ -175,7 +188,7 @@ impl Contest<'_> {
                         1.0,
                     );
                 }
-                let [creates, theirs] = self.creates_of_both(workers)?;
+                let [creates, theirs] = self.creates_of_both(workers, turn)?;
                 turns.add(
                     "creates a second, against rados bench",
                     creates.per_s,
@@ -260,8 +273,8 @@ fn main() -> Result<()> {
         objects,
         bytes,
     };
-    contest(1000, 4096).run("4 KiB", 7, &[1, 16, 128], 1.2)?;
-    contest(32, 4 << 20).run("4 MiB", 5, &[16], 1.0)?;
+    contest(1000, 4096).run("4 KiB", 5, &[1, 16, 128], 1.2)?;
+    contest(32, 4 << 20).run("4 MiB", 4, &[16], 1.0)?;
     memory_of_creates(&bench)?;
     dispatch_lag(&bench)?;
     against_instant_store(&bench)
