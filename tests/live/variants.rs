@@ -14,11 +14,12 @@ const SMALL: &str = "code = { n = 3, k = 2 }\n\
     fast = []\n\
     slow = [{ count = 3, seek = '3ms', bandwidth = '500MB' }]";
 
-/// The first variant changes nothing.
+/// The first variant changes nothing. Smaller chunks would be deferred writes, of which BlueStore reads the
+/// last from its memory.
 fn campaign(repeats: u32, variant: &str) -> String {
     format!(
         "repeats = {repeats}\nplacement = 'fixed'\n\
-         workload = {{ workers = 1, objects = 10, object_size = '16KiB', rampup = 0, runtime = 1.5 }}\n\
+         workload = {{ workers = 1, objects = 10, object_size = '256KiB', rampup = 0, runtime = 1.5 }}\n\
          [[variants]]\nname = 'stock'\n[[variants]]\nname = 'changed'\n{variant}"
     )
 }
@@ -220,7 +221,8 @@ fn variants_with_other_disks_get_a_sandbox_each_and_a_gateway_takes_its_option()
     let variant = "profile.sandbox.slow = [{ count = 3, seek = '30ms', bandwidth = '500MB' }]\nceph.rgw.rgw_max_chunk_size = 65536";
     desk.write("p.toml", SMALL)
         .write("c.toml", campaign(1, variant));
-    desk.run("sprout run c.toml --profile p.toml --backend s3 --out o --set workload.object_size=256KiB --set workload.runtime=3").ok();
+    desk.run("sprout run c.toml --profile p.toml --backend s3 --out o  --set workload.runtime=3")
+        .ok();
     let cells = desk.cells("o");
     let sum = |cell: &Value, key: &str| {
         cell["osds"]

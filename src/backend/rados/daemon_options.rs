@@ -81,7 +81,12 @@ pub fn check(cluster: &Cluster, option: &DaemonOption, may_restart: bool) -> Res
         Daemons::Gateways => !["osd_", "mon_", "mgr_", "mds_", "blue", "bdev_"]
             .iter()
             .any(|start| name.starts_with(start)),
-        _ => help.services.is_empty() || help.services.iter().any(is_read_by_them),
+        // Ceph's list is not always whole, so an option's name counts too.
+        _ => {
+            help.services.is_empty()
+                || name.starts_with(&kind[..3])
+                || help.services.iter().any(is_read_by_them)
+        }
     };
     require!(
         is_for_them,
