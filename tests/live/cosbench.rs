@@ -100,9 +100,11 @@ fn data_stays_for_a_later_file_in_the_layout_of_format_1_until_it_is_disposed_of
     );
     desk.run(&format!("sh -c '{forget}'")).ok();
     desk.run("sprout run prepare.xml --out again").ok();
-    lab.rados(&format!(
-        "-p {pool} -N mycontainers1 rmxattr myobjects1 sprout.length"
-    ));
+    for segment in ["myobjects1", "myobjects1\x1f1"] {
+        lab.rados(&format!(
+            "-p {pool} -N mycontainers1 rmxattr {segment} sprout.length"
+        ));
+    }
     desk.run("sprout run read.xml --out older").ok();
     assert!(
         crate::lab::marks(&desk.cells("older")[0])
