@@ -1,13 +1,30 @@
 //! The pairs that are compared within one run.
 
+use super::lines::is_load;
 use super::measure::Measure;
 use super::pair::Pair;
 use super::points::{Point, Rival};
+use crate::model::parameters::Parameters;
 use crate::results::Results;
 
-/// The rival against itself at the sweep's first point, if it is at a later one and is judged alike.
+/// The sweep's first point. Where a load is swept beside other keys, it is the first at the same load.
+fn first_point<'p, 'a>(points: &'p [Point<'a>], rival: &Rival<'_>) -> &'p Point<'a> {
+    let loads = Vec::from_iter(rival.parameters().keys().filter(|key| is_load(key)));
+    let have_one_load =
+        |a: &Parameters, b: &Parameters| loads.iter().all(|&key| a.get(key) == b.get(key));
+    let is_swept_beside = loads.len() < rival.parameters().len()
+        && points[1..]
+            .iter()
+            .any(|point| have_one_load(point.parameters, points[0].parameters));
+    let is_first = |point: &&Point<'_>| {
+        !is_swept_beside || have_one_load(point.parameters, rival.parameters())
+    };
+    points.iter().find(is_first).unwrap_or(&points[0])
+}
+
+/// The rival against itself at the first point, if it is at a later one and is judged alike.
 pub fn with_first_point<'a>(points: &[Point<'a>], rival: &Rival<'a>) -> Option<Pair<'a>> {
-    let first = points[0]
+    let first = first_point(points, rival)
         .rivals
         .iter()
         .find(|first| first.name == rival.name)?;

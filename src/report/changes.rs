@@ -14,8 +14,13 @@ fn is_manifold(share: f64) -> bool {
     share > 1.0
 }
 
+/// The interval of two repeats can reach to numbers of any length, which say nothing.
 fn ratio(share: f64) -> String {
-    figure(1.0 + share)
+    match 1.0 + share {
+        ..0.001 => "0".to_owned(),
+        1e4.. => "over 10000".to_owned(),
+        ratio => figure(ratio),
+    }
 }
 
 /// `-25.0%`, or `6.68x`.
@@ -175,6 +180,10 @@ mod tests {
         assert_eq!(
             with_interval(&change([1.5, 1.8, 2.16])),
             "+80.0% (+14.4% to 2.83x)"
+        );
+        assert_eq!(
+            with_interval(&change([0.003, 3.0, 3000.0])),
+            "3.00x (0x to over 10000x)"
         );
         assert_eq!(
             in_words(&change([0.5; 3]), "lru"),

@@ -90,14 +90,12 @@ pub fn by_point(points: &[Point<'_>], sentences: impl Iterator<Item = String>) -
 /// The point of a sweep that differs most from the first, of those that surely do.
 pub fn of_one_rival(points: &[Point<'_>]) -> String {
     let first = &points[0].rivals[0];
-    let (name, count, start) = (first.name, points.len(), describe(first.parameters()));
+    let (name, count) = (first.name, points.len());
     let measure = changes::measure_name(Measure::judging(first));
     let change_at = |point: &Point<'_>| {
         let pair = contests::with_first_point(points, &point.rivals[0])?;
-        Some((
-            describe(point.parameters),
-            pair.contrast([name; 2])?.change()?,
-        ))
+        let places = [&pair.after, &pair.before].map(|side| describe(side.parameters()));
+        Some((places, pair.contrast([name; 2])?.change()?))
     };
     let changes = Vec::from_iter(points.iter().filter_map(change_at));
     let sure = changes.iter().filter(|(_, change)| change.is_significant());
@@ -106,15 +104,14 @@ pub fn of_one_rival(points: &[Point<'_>]) -> String {
         .clone()
         .max_by(|a, b| size(&a.1).total_cmp(&size(&b.1)))
     {
-        Some((place, change)) => format!(
-            "The {measure} of {name} differs from the first point's at {} of the {} others, and most at {place}: it is {}.",
+        Some(([place, start], change)) => format!(
+            "The {measure} of {name} clearly changes at {} of the {count} points, and most at {place}: it is {}.",
             sure.count(),
-            count - 1,
             in_words(change, &format!("at {start}"))
         ),
         None if changes.iter().any(|(_, change)| change.is_noise()) => {
             format!(
-                "At none of its other points does the {measure} of {name} clearly differ from that at {start}."
+                "At none of the {count} points does the {measure} of {name} clearly differ from that at the first."
             )
         }
         None => format!(

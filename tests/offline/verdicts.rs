@@ -49,6 +49,24 @@ fn the_points_of_a_sweep_are_compared_with_its_first() {
 }
 
 #[test]
+fn beside_a_swept_load_a_point_is_compared_with_the_first_at_its_own_load() {
+    let (desk, _) = run(
+        "strategies = ['lru']\ncache.size = ['10%', '60%']\nworkload.rate = [10, 20]",
+        "",
+    );
+    let verdicts = desk
+        .run("sprout report o --format json --judge mean")
+        .json();
+    let comparisons = verdicts["comparisons"].as_array().unwrap();
+    assert_eq!(comparisons.len(), 2);
+    for one in comparisons {
+        let first =
+            json!({ "cache.size": "10%", "workload.rate": one["parameters"]["workload.rate"] });
+        assert_eq!(one["against_parameters"], first);
+    }
+}
+
+#[test]
 fn a_cell_that_falls_behind_slowly_is_overloaded_and_a_busy_one_is_not() {
     for cell in simulate(
         "strategies = ['no-cache']\n\
