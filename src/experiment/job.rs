@@ -456,6 +456,7 @@ impl Group {
     }
 
     /// The most that any cell is known to add to the loaded objects. What workers create is not known.
+    #[cfg(feature = "ceph")]
     pub fn created_bytes(&self) -> u64 {
         let of_point = |point: &Arc<Point>| {
             let bytes = point.workload.created_bytes();

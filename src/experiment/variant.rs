@@ -253,11 +253,13 @@ impl Variants {
     }
 
     /// The options for daemons that this point's cells have.
+    #[cfg(feature = "ceph")]
     pub fn options(&self) -> &[DaemonOption] {
         self.own().map_or(&[], |variant| &variant.options)
     }
 
     /// Those of all variants together.
+    #[cfg(feature = "ceph")]
     pub fn all_options(&self) -> impl Iterator<Item = &DaemonOption> {
         self.all.iter().flat_map(|variant| &variant.options)
     }

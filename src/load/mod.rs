@@ -154,6 +154,7 @@ impl Workload {
 
     /// What a cell at a set rate is expected to add to the data. It is 0 for workers, who have no
     /// rate.
+    #[cfg(feature = "ceph")]
     pub fn created_bytes(&self) -> u64 {
         let net_rate = |&(kind, _, rate): &(OpKind, ObjectId, f64)| match kind {
             OpKind::Create | OpKind::Copy => rate,
