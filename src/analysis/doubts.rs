@@ -229,7 +229,7 @@ fn is_expected(cell: &Cell, mark: Mark) -> bool {
     cell.probe.as_ref().is_some_and(|probe| !probe.holds)
         && matches!(
             mark,
-            Mark::CutShort | Mark::Overloaded | Mark::PlanOverloaded
+            Mark::CutShort | Mark::Overloaded | Mark::TooShortToTell | Mark::PlanOverloaded
         )
 }
 

@@ -41,6 +41,8 @@ pub enum Mark {
     NoRequests,
     TraceNotAllSent,
     Overloaded,
+    /// It looked overloaded, with too few requests to tell that from chance.
+    TooShortToTell,
     /// No plan keeps every OSD under full utilization.
     PlanOverloaded,
     /// A search ended the cell once it could no longer hold its target.

@@ -8,8 +8,17 @@ use super::{Cell, Interval};
 /// A backlog at the end counts from this share of the requests.
 const MIN_BACKLOG_SHARE: f64 = 0.02;
 
-/// Returns what shows an overload. Workers offer no more than is served, and so cause none.
+/// Among fewer requests than this, one burst looks like an overload. In simulated cells of about 26
+/// it did so in 6 of 400, and in none of 400 with about 106.
+pub const FEWEST_REQUESTS: u64 = 100;
+
+/// Returns what shows an overload, in a cell with enough requests to tell one from chance.
 pub fn sign(cell: &Cell) -> Option<&'static str> {
+    seeming_sign(cell).filter(|_| cell.requests.scheduled >= FEWEST_REQUESTS)
+}
+
+/// Returns what looks like an overload. Workers offer no more than is served, and so cause none.
+pub fn seeming_sign(cell: &Cell) -> Option<&'static str> {
     if cell.workers.is_some() {
         None
     } else if is_latency_growing(cell) {

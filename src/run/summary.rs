@@ -155,6 +155,12 @@ pub fn mark_overload(cell: &mut Cell) {
         cell.marks.push(Mark::Overloaded.saying(format!(
             "overloaded: {sign}, so its figures depend on the runtime"
         )));
+    } else if let Some(sign) = overload::seeming_sign(cell) {
+        cell.marks.push(Mark::TooShortToTell.saying(format!(
+            "too short to tell: {sign}, but among {} requests that may be chance; give a cell {} or more",
+            cell.requests.scheduled,
+            overload::FEWEST_REQUESTS
+        )));
     }
 }
 

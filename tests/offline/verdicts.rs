@@ -270,3 +270,22 @@ fn each_repeat_has_a_placement_of_its_own_unless_it_is_fixed() {
     assert_eq!(placements(""), (3, false));
     assert_eq!(placements("placement = 'fixed'"), (1, true));
 }
+
+#[test]
+fn a_cell_of_a_few_dozen_reads_is_too_short_to_be_called_overloaded() {
+    // One disk of a second, at nine tenths of its limit and then at twice that.
+    let codes = |load: &str| {
+        let cells = crate::simulated::simulate(format!(
+            "strategies = ['no-cache']\nlayouts = ['replica-2']\nrepeats = 40\n\
+             profile.service_times = [{{ osds = [0, 1], chunk_size = 1, mean_ms = 1000 }}]\n\
+             workload = {{ objects = 1, object_size = 1, rampup = 0, {load} }}"
+        ));
+        ["\"overloaded", "too_short_to_tell"].map(|code| {
+            let has_it = |cell: &&serde_json::Value| cell["mark_codes"].to_string().contains(code);
+            cells.iter().filter(has_it).count()
+        })
+    };
+    let [overloaded, too_short] = codes("rate = 0.9, runtime = 30");
+    assert!(overloaded == 0 && too_short > 0);
+    assert_eq!(codes("rate = 1.8, runtime = 100"), [40, 0]);
+}
