@@ -6,6 +6,7 @@ use std::time::Instant;
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
+use super::campaign::CacheSize;
 use super::campaign::Campaign;
 use super::cosbench::CosbenchRun;
 use super::planning_policy::PlanningPolicy;
@@ -86,11 +87,12 @@ impl Point {
         self.parameters.keys().cloned().chain(of_variants)
     }
 
+    /// A sample of a trace's objects behaves as all of them do in a cache that is as much larger.
     pub fn budget_bytes(&self) -> u64 {
-        self.campaign
-            .cache
-            .size
-            .bytes(self.workload.cacheable_bytes())
+        match (self.campaign.cache.size, self.campaign.workload.sample()) {
+            (CacheSize::Bytes(bytes), Some(sample)) => (bytes.0 as f64 * sample).round() as u64,
+            (size, _) => size.bytes(self.workload.cacheable_bytes()),
+        }
     }
 }
 

@@ -132,6 +132,11 @@ impl Spec {
             || (self.cosbench.is_some() && self.rate.is_none())
     }
 
+    /// The share of a trace's objects that it keeps, unless that is all of them.
+    pub fn sample(&self) -> Option<f64> {
+        self.trace.as_ref()?.sample.filter(|&share| share < 1.0)
+    }
+
     /// The files that it reads.
     pub fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         let traces = self.trace.iter_mut();

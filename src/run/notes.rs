@@ -2,10 +2,12 @@
 
 use crate::backend::Backend;
 use crate::backend::options::Options;
+use crate::experiment::campaign::CacheSize;
 use crate::experiment::inputs::Experiment;
 use crate::experiment::job::Point;
 use crate::model::remark::{Note, Remark};
 use crate::model::settings::Knowledge;
+use crate::model::units::Bytes;
 
 pub fn of_campaign(
     inputs: &Experiment,
@@ -30,6 +32,7 @@ pub fn of_campaign(
             ));
         }
         notes.extend(about_cache(point, inputs.sweep_points()));
+        notes.extend(about_sample(point));
         notes.extend(
             backend
                 .notes(&point.campaign)
@@ -92,6 +95,18 @@ fn about_cache(point: &Point, points: usize) -> Option<Remark<Note>> {
              choice of what to cache cannot matter."
         ))
     })
+}
+
+fn about_sample(point: &Point) -> Option<Remark<Note>> {
+    point.campaign.workload.sample()?;
+    let CacheSize::Bytes(stated) = point.campaign.cache.size else {
+        return None;
+    };
+    Some(Note::Scaled.saying(format!(
+        "A cache of {} for the whole trace is one of {} for its sample.",
+        stated.rounded(),
+        Bytes(point.budget_bytes()).rounded()
+    )))
 }
 
 fn about_planner(point: &Point) -> Option<Remark<Note>> {

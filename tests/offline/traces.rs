@@ -103,3 +103,12 @@ fn a_campaign_of_measured_rates_has_no_names_and_the_traces_load() {
             > 10.0 * number(&cell["bins"][0]["requests"]["scheduled"])
     );
 }
+
+#[test]
+fn a_cache_in_bytes_shrinks_with_the_sample() {
+    let campaign = "strategies = ['lru']\nrepeats = 1\ncache.size = '40GB'\n\
+        workload.trace = { synthetic = { objects_per_size = 40 }, to = '1h', sample = [1, 0.25] }";
+    let cells = crate::simulated::simulate(campaign);
+    let budgets = [0, 1].map(|cell| cells[cell]["cache"]["budget_bytes"].as_u64());
+    assert_eq!(budgets, [Some(40_000_000_000), Some(10_000_000_000)]);
+}

@@ -6,7 +6,7 @@
 //! | 1 | draw a placement for each repeat, and tune the tier |
 //! | 2 | replay a trace's ranges, and simulate PGs and primary OSDs |
 //! | 3 | take a cache's share from what a COSBench stage touches |
-//! | 4 | honour the ranges and the timeout of a COSBench file's storage |
+//! | 4 | honour the ranges and the timeout of a COSBench file's storage, and scale a cache by a trace's sample |
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -81,6 +81,11 @@ fn point_by_method(point: &Point, method: u32) -> Point {
     if method <= 2 && workload.touched_bytes.take().is_some() {
         let bytes = campaign.cache.size.bytes(workload.total_bytes());
         campaign.cache.size = CacheSize::Bytes(Bytes(bytes));
+    }
+    if let (CacheSize::Bytes(bytes), Some(sample)) =
+        (&mut campaign.cache.size, campaign.workload.sample())
+    {
+        bytes.0 = (bytes.0 as f64 / sample).round() as u64;
     }
     Point {
         parameters: point.parameters.clone(),
