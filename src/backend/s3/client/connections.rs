@@ -5,6 +5,7 @@
 use super::endpoint::Endpoint;
 use super::error::Error;
 use super::payload::Outgoing;
+use crate::engine::host::servers::note_connection;
 use hyper::client::conn::http1::{SendRequest, handshake};
 use hyper_util::rt::TokioIo;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -114,6 +115,9 @@ impl Connections {
         let address = (self.endpoint.host_to_connect_to(), self.endpoint.port);
         let stream = TcpStream::connect(address).await.map_err(Error::Connect)?;
         stream.set_nodelay(true).map_err(Error::Connect)?;
+        if let (Ok(from), Ok(to)) = (stream.local_addr(), stream.peer_addr()) {
+            note_connection(from, to);
+        }
         let sender = match &self.tls {
             Some(tls) => {
                 let name =

@@ -1,5 +1,7 @@
 //! What else the client's machine is doing, from the kernel's counters.
 
+pub mod servers;
+
 use crate::model::host::HostLoad;
 use anyhow::Result;
 use procfs::process::{Stat, StatFlags};
@@ -18,8 +20,7 @@ pub struct HostCounters {
     stolen_s: f64,
     /// The time in which some thread waited for a core, where the kernel counts that.
     stalled_s: Option<f64>,
-    /// The CPU time of each of our own processes.
-    own_s: HashMap<i32, f64>,
+    processes: HashMap<i32, Stat>,
 }
 
 fn seconds(ticks: u64) -> f64 {
@@ -30,26 +31,24 @@ fn is_ceph(process: &Stat) -> bool {
     process.comm.starts_with("ceph-") || process.comm == "radosgw"
 }
 
-/// The times of all whose work may follow from the strategy: this process, Ceph's daemons, the
-/// supervisor that started them and emulates their disks, and the kernel's threads.
-fn own_times() -> Option<HashMap<i32, f64>> {
-    let processes = procfs::process::all_processes().ok()?.flatten();
-    let all: Vec<Stat> = processes
-        .filter_map(|process| process.stat().ok())
-        .collect();
-    let supervisors: Vec<i32> = all
-        .iter()
-        .filter(|process| is_ceph(process))
-        .map(|daemon| daemon.ppid)
-        .collect();
-    let is_own = |process: &&Stat| {
+fn cpu_s(process: &Stat) -> f64 {
+    seconds(process.utime + process.stime)
+}
+
+/// All whose work may follow from the strategy: this process, Ceph's daemons, the supervisor that
+/// started them and emulates their disks, any other server with its children, and the kernel's threads.
+fn own(all: &HashMap<i32, Stat>) -> impl Iterator<Item = &Stat> {
+    let daemons = all.values().filter(|process| is_ceph(process));
+    let supervisors = Vec::from_iter(daemons.map(|daemon| daemon.ppid));
+    let servers = servers::processes();
+    all.values().filter(move |process| {
         process.pid as u32 == std::process::id()
             || is_ceph(process)
             || process.flags & StatFlags::PF_KTHREAD.bits() != 0
             || supervisors.contains(&process.pid)
-    };
-    let time = |process: &Stat| (process.pid, seconds(process.utime + process.stime));
-    Some(all.iter().filter(is_own).map(time).collect())
+            || servers.contains(&process.pid)
+            || servers.contains(&process.ppid)
+    })
 }
 
 /// Describes this machine's cores for a report.
@@ -66,7 +65,10 @@ pub fn describe() -> Result<String> {
 impl HostCounters {
     /// Returns None where /proc lacks the counters.
     pub fn read() -> Option<Self> {
-        let own_s = own_times()?;
+        let processes = procfs::process::all_processes().ok()?.flatten();
+        let processes = processes
+            .filter_map(|process| Some((process.pid, process.stat().ok()?)))
+            .collect();
         let at = Instant::now();
         let KernelStats {
             total, cpu_time, ..
@@ -79,7 +81,7 @@ impl HostCounters {
             stalled_s: CpuPressure::current()
                 .ok()
                 .map(|pressure| pressure.some.total as f64 / 1e6),
-            own_s,
+            processes,
         })
     }
 
@@ -92,8 +94,8 @@ impl HostCounters {
         let wanted_s = all_s - (now.idle_s - self.idle_s);
         let stolen_s = now.stolen_s - self.stolen_s;
         let mut own_s = 0.0;
-        for (id, cpu_s) in &now.own_s {
-            own_s += cpu_s - self.own_s.get(id).unwrap_or(&0.0);
+        for process in own(&now.processes) {
+            own_s += cpu_s(process) - self.processes.get(&process.pid).map_or(0.0, cpu_s);
         }
         // The times are in whole ticks, for each core.
         let rounding_s = self.cores * seconds(2);
