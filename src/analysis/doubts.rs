@@ -149,6 +149,7 @@ impl Doubt<'_> {
                 Note::SeesFuture => "sees_future",
                 Note::LostInput => "lost_input",
                 Note::HoldsEverything => "holds_everything",
+                Note::RawBudget => "raw_budget",
                 _ => "note",
             },
             Self::DisturbedSearch(_) => "disturbed_search",
@@ -197,7 +198,12 @@ fn find<'a>(results: &'a Results, points: &'a [Point<'a>]) -> Vec<Doubt<'a>> {
     doubts.extend(changed.map(|rival| Doubt::ChangedBudget(rival.name)));
     doubts.extend(all().find_map(above_bound));
     doubts.extend(points.iter().find_map(unequal_server_cache));
-    let doubtful = [Note::SeesFuture, Note::LostInput, Note::HoldsEverything];
+    let doubtful = [
+        Note::SeesFuture,
+        Note::LostInput,
+        Note::HoldsEverything,
+        Note::RawBudget,
+    ];
     let notes = run
         .notes
         .iter()

@@ -292,7 +292,12 @@ impl Job {
     pub fn budget_bytes(&self) -> u64 {
         let is_shared = self.needs().cache.is_some_and(CacheLocation::is_shared);
         let shares = if is_shared { self.clients } else { 1 };
-        self.point.budget_bytes().saturating_mul(shares.into())
+        let bytes = self.point.budget_bytes().saturating_mul(shares.into());
+        if self.needs().has_tiers_budget() {
+            bytes / self.point.campaign.profile.tier.counted_copies()
+        } else {
+            bytes
+        }
     }
 
     /// How many objects of the mean size the cache holds.

@@ -141,12 +141,40 @@ pub struct Tier {
     /// Whether a search chooses the recency, the period and `fast_read`. Left out, it does unless
     /// one of them is changed or swept.
     pub tune: Option<bool>,
+    #[serde(skip_serializing_if = "Counted::is_logical")]
+    pub counts: Counted,
+}
+
+named_enum! {
+    /// Which bytes of a tier count against its budget.
+    #[derive(Default)]
+    Counted {
+        /// Each object counts once, as it does in every other cache.
+        #[default]
+        Logical = "logical",
+        /// Each replica counts, as in the paper.
+        Raw = "raw",
+    }
+}
+
+impl Counted {
+    fn is_logical(&self) -> bool {
+        *self == Self::Logical
+    }
 }
 
 impl Tier {
     /// Ceph's default throttles on promotion, for each OSD.
     pub const STOCK_PROMOTED_BYTES_PER_S: u64 = 5 << 20;
     pub const STOCK_PROMOTED_OBJECTS_PER_S: u64 = 25;
+
+    /// How many times each cached byte counts against the budget.
+    pub fn counted_copies(&self) -> u64 {
+        match self.counts {
+            Counted::Logical => 1,
+            Counted::Raw => self.replicas.into(),
+        }
+    }
 
     /// Ceph tells hot from cold by hit sets alone, so a period must be short enough that cold
     /// objects miss it. By default four times as many requests arrive in it as the tier holds
@@ -184,6 +212,7 @@ impl Default for Tier {
             min_read_recency_for_promote: 2,
             full_ratio: 0.8,
             tune: None,
+            counts: Counted::Logical,
         }
     }
 }

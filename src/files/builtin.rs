@@ -24,6 +24,7 @@ const FILES: &[(&str, &str, &str)] = files![
     "workloads" / "demo-s3",
     "workloads" / "layouts",
     "workloads" / "osd-failure",
+    "workloads" / "paper-as-run",
     "workloads" / "paper-intensity",
     "workloads" / "paper-intensity-sandbox",
     "workloads" / "paper-sizes",

@@ -111,6 +111,8 @@ pub enum Note {
     ColdCaches,
     /// The cache holds every object that is read.
     HoldsEverything,
+    /// The tier's replicas count against its budget.
+    RawBudget,
     Planner,
     /// The planner is told a trace's rates in advance.
     SeesFuture,

@@ -98,7 +98,7 @@ const GROUNDS: [(&str, &[Ground]); 23] = [
 type Uses = fn(Needs) -> bool;
 
 /// Which strategies use the keys that start so. The first row that fits counts here too.
-const USERS: [(&str, Uses); 14] = [
+const USERS: [(&str, Uses); 15] = [
     ("planner.solver", |needs| {
         needs.plan.is_some() && needs.storage != Storage::EquivalentPools
     }),
@@ -126,6 +126,7 @@ const USERS: [(&str, Uses); 14] = [
     }),
     ("profile.tier.replicas", |needs| needs.uses_fast_osds()),
     ("profile.tier.pg_count", |needs| needs.has_tier()),
+    ("profile.tier.counts", |needs| needs.has_tiers_budget()),
     ("profile.tier.", |needs| {
         needs.has_tier() && !needs.has_stock_tier()
     }),

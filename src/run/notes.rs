@@ -33,6 +33,7 @@ pub fn of_campaign(
         }
         notes.extend(about_cache(point, inputs.sweep_points()));
         notes.extend(about_sample(point));
+        notes.extend(about_raw_budget(point));
         notes.extend(
             backend
                 .notes(&point.campaign)
@@ -107,6 +108,17 @@ fn about_sample(point: &Point) -> Option<Remark<Note>> {
         stated.rounded(),
         Bytes(point.budget_bytes()).rounded()
     )))
+}
+
+fn about_raw_budget(point: &Point) -> Option<Remark<Note>> {
+    let copies = point.campaign.profile.tier.counted_copies();
+    let mut strategies = point.campaign.strategies.iter();
+    (copies > 1 && strategies.any(|name| name.needs().has_tiers_budget())).then(|| {
+        Note::RawBudget.saying(format!(
+            "The {copies} replicas of a tier or a shared cache count against its budget, so it holds \
+             1/{copies} of what other caches do."
+        ))
+    })
 }
 
 fn about_planner(point: &Point) -> Option<Remark<Note>> {

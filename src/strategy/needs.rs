@@ -57,6 +57,11 @@ impl Needs {
         matches!(self.storage, Storage::Tier { .. })
     }
 
+    /// Whether its cache has the tier's replicas, and counts them as the tier does.
+    pub fn has_tiers_budget(&self) -> bool {
+        self.has_tier()
+    }
+
     pub fn has_gateway_cache(&self) -> bool {
         self.storage == Storage::GatewayCache
     }

@@ -71,3 +71,17 @@ fn tuning_is_as_good_as_the_best_of_a_sweep_which_is_itself_left_alone() {
         }
     }
 }
+
+#[test]
+fn replicas_that_count_against_the_budget_shrink_the_tier_and_no_other_cache() {
+    let (desk, printed) = crate::simulated::run(
+        "strategies = ['ceph-tier-stock', 'equivalent-pools']\nrepeats = 1\ncache.size = '12MiB'\n\
+         profile.tier = { counts = 'raw', replicas = 2 }\nworkload.runtime = 5",
+        "",
+    );
+    let cells = desk.cells("o");
+    let budgets = [0, 1].map(|cell| cells[cell]["cache"]["budget_bytes"].as_u64());
+    assert_eq!(budgets, [Some(6 << 20), Some(12 << 20)]);
+    assert!(cells[0]["cache"]["fill_bytes"].as_u64() <= budgets[0]);
+    assert!(printed.contains("count against its budget"), "{printed}");
+}

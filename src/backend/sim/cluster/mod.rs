@@ -28,6 +28,8 @@ pub struct SimCluster<'a> {
     pub named: Option<NamedSizes>,
     code: Code,
     is_optimized: bool,
+    /// Every pool on the fast nodes has so many.
+    fast_replicas: usize,
     primaries: Option<Primaries>,
     fast_read: bool,
     balances_reads: bool,
@@ -51,6 +53,7 @@ impl<'a> SimCluster<'a> {
             named: None,
             code: Code::default(),
             is_optimized: false,
+            fast_replicas: 1,
             primaries: None,
             fast_read: false,
             balances_reads: false,
@@ -80,6 +83,7 @@ impl<'a> SimCluster<'a> {
         Self {
             named,
             code: profile.code,
+            fast_replicas: profile.tier.replicas as usize,
             is_optimized: profile.layout().is_optimized(),
             primaries: Primaries::new(&profile.sim, self.osds.slow_count),
             fast_read: job.has_fast_read(),
@@ -142,10 +146,7 @@ impl<'a> SimCluster<'a> {
     }
 
     fn access_fast(&mut self, object: ObjectId, bytes: u64, io: Io) -> Seconds {
-        let replicas = self
-            .tier
-            .as_ref()
-            .map_or(2, |tier| tier.settings.replicas as usize);
+        let replicas = self.fast_replicas;
         place(
             self.placement.seed ^ u64::from(object),
             self.osds.fast_count(),
