@@ -367,7 +367,10 @@ fn rough_target<'a>(capacity: &Capacity<'a>) -> Option<Doubt<'a>> {
 
 fn short_cells<'a>(capacity: &Capacity<'_>) -> Option<Doubt<'a>> {
     let limits_ms = capacity.target().limits().map(|(_, limit_ms)| limit_ms);
-    let needed_s = SETTLING_TARGETS * limits_ms.reduce(f64::min)? / 1e3;
+    let needed_s = f64::max(
+        SETTLING_TARGETS * limits_ms.reduce(f64::min)? / 1e3,
+        capacity.target().settling_s(capacity.estimate.rate_per_s),
+    );
     let lengths_s = capacity.rival.cells.iter().map(|cell| cell.runtime_s);
     let length_s = lengths_s.reduce(f64::max)?;
     (length_s < needed_s).then_some(Doubt::ShortCells { length_s, needed_s })

@@ -118,6 +118,9 @@ pub struct Job {
 pub struct SearchStep {
     pub number: usize,
     pub rate_per_s: f64,
+    /// A cell that confirms a result runs this long, in place of the workload's runtime.
+    #[serde(default)]
+    pub runtime_s: Option<Seconds>,
 }
 
 /// Cells that are interleaved. Those of one dataset have the same pools and objects.
@@ -161,8 +164,12 @@ impl Job {
     }
 
     pub fn at_step(&self, step: SearchStep) -> Self {
+        let mut point = self.point.at_rate(step.rate_per_s);
+        if let Some(runtime_s) = step.runtime_s {
+            Arc::make_mut(&mut point.workload).runtime_s = runtime_s;
+        }
         Self {
-            point: self.point.at_rate(step.rate_per_s).into(),
+            point: point.into(),
             step: Some(step),
             ..self.clone()
         }
@@ -244,6 +251,10 @@ impl Job {
         }
         if let Some(step) = self.step {
             label += &format!(", at {}/s", figure(step.rate_per_s));
+            label.extend(
+                step.runtime_s
+                    .map(|runtime_s| format!(" for {}", Span(runtime_s).rounded())),
+            );
         }
         label
     }

@@ -17,6 +17,9 @@ pub struct Target {
     p95: Option<Span>,
     p99: Option<Span>,
     p999: Option<Span>,
+    /// The length of the cells that confirm a result. Left out, it follows from the limits.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub confirm: Option<Span>,
 }
 
 impl Target {
@@ -41,6 +44,22 @@ impl Target {
             Some(limit_ms / metric.of(latency)?.max(1e-6) - 1.0)
         };
         self.limits().filter_map(of_one).reduce(f64::min)
+    }
+
+    /// About how long a queue at the limit takes to forget how it began.
+    ///
+    /// Its backlog wanders like a random walk, which needs N^2 requests to move by N, and the limit
+    /// allows a backlog of the rate times the latency.
+    pub fn settling_s(&self, rate_per_s: f64) -> f64 {
+        // A higher rate is spread over many queues, which settle side by side.
+        const MOST_OF_ONE_QUEUE_PER_S: f64 = 1000.0;
+        // Each limit is taken as the p99 of the exponential latency that just meets it.
+        let as_p99_s = |(metric, limit_ms): (Metric, f64)| {
+            let means = metric.quantile().map_or(1.0, |share| -(1.0 - share).ln());
+            limit_ms / 1e3 / means * 100f64.ln()
+        };
+        let p99_s = self.limits().map(as_p99_s).fold(f64::INFINITY, f64::min);
+        rate_per_s.min(MOST_OF_ONE_QUEUE_PER_S) * p99_s * p99_s
     }
 
     /// The target as text, such as `a p99 of 100 ms`.
@@ -85,6 +104,9 @@ pub struct Probe {
     pub busiest_osd: Option<u32>,
     /// Whether it was ended once it could no longer hold.
     pub cut_short: bool,
+    /// Whether it is one of the long cells, which have the last word where there are any.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub confirms: bool,
     /// Whether the cell only fills in the curve below the capacity.
     pub for_curve: bool,
     /// Whether its rival has no further cell in this repeat.

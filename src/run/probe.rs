@@ -19,7 +19,7 @@ const SATURATED: f64 = 0.85;
 /// The busiest OSD is the limit by itself where the mean of its class is under this share of it.
 const EVEN_SHARE: f64 = 0.75;
 
-pub fn judge(job: &Job, target: Target, cell: &Cell, testbed: &Testbed) -> Probe {
+pub fn judge(job: &Job, mut target: Target, cell: &Cell, testbed: &Testbed) -> Probe {
     let workload = &job.point.workload;
     let cut_short = cell.has_mark(Mark::CutShort);
     let is_sound = cell.requests.failed == 0 && !cut_short && overload::sign(cell).is_none();
@@ -29,6 +29,8 @@ pub fn judge(job: &Job, target: Target, cell: &Cell, testbed: &Testbed) -> Probe
         .reduce(f64::min);
     let holds = is_sound && headroom.is_none_or(|headroom| headroom >= 0.0);
     let load = Load::of(job, cell, testbed);
+    // How long the search took over it is no part of what runs are compared by.
+    target.confirm = None;
     Probe {
         target,
         rate_per_s: job
@@ -40,6 +42,7 @@ pub fn judge(job: &Job, target: Target, cell: &Cell, testbed: &Testbed) -> Probe
         limited_by: (!holds).then(|| bottleneck(cell, load.as_ref(), testbed)),
         busiest_osd: load.map(|load| load.busiest_osd),
         cut_short,
+        confirms: job.step.is_some_and(|step| step.runtime_s.is_some()),
         for_curve: false,
         is_last: false,
     }

@@ -8,11 +8,24 @@ use super::compare::{self, geometric_mean};
 use crate::model::capacity::Probe;
 use std::ops::RangeInclusive;
 
-/// The first step from the start. Each further one is the square of the one before, up to a limit.
-const FIRST_STEP: f64 = 1.12;
+/// How finely one round of a search goes.
+struct Pace {
+    /// The first step from the start. Each further one is the square of the one before, up to a limit.
+    first_step: f64,
+    /// A bracket this narrow is left to interpolation.
+    narrow_enough: f64,
+}
+
+const SEEKING: Pace = Pace {
+    first_step: 1.12,
+    narrow_enough: 1.15,
+};
+/// The long cells start from what the short ones found, which is seldom far off.
+const CONFIRMING: Pace = Pace {
+    first_step: 1.05,
+    narrow_enough: 1.11,
+};
 const LARGEST_STEP: f64 = 4.0;
-/// A bracket this narrow is left to interpolation.
-const NARROW_ENOUGH: f64 = 1.15;
 /// A rate within the bracket is at least this share of the way from either end.
 const LEAST_SHARE: f64 = 0.25;
 /// Enough to go from any start to any limit, and to narrow the widest bracket.
@@ -22,7 +35,11 @@ pub const MAX_TRIED: usize = 21;
 pub struct Bracket<'a> {
     pub highest_held: Option<&'a Probe>,
     pub lowest_failed: Option<&'a Probe>,
+    /// Whether it is of the long cells.
+    pub is_confirmed: bool,
+    /// The cells of its own round, and those of both rounds.
     tried: usize,
+    pub tried_in_all: usize,
 }
 
 /// What all repeats say together.
@@ -35,12 +52,15 @@ pub struct Estimate {
 }
 
 impl<'a> Bracket<'a> {
-    /// The probes must all be from one repeat.
+    /// The probes must all be from one repeat. Once there are long cells, only those count.
     pub fn of(probes: impl IntoIterator<Item = &'a Probe>) -> Self {
-        let tried: Vec<&Probe> = probes
+        let mut tried: Vec<&Probe> = probes
             .into_iter()
             .filter(|probe| !probe.for_curve)
             .collect();
+        let tried_in_all = tried.len();
+        let is_confirmed = tried.iter().any(|probe| probe.confirms);
+        tried.retain(|probe| probe.confirms == is_confirmed);
         let by_rate = |a: &&Probe, b: &&Probe| a.rate_per_s.total_cmp(&b.rate_per_s);
         Self {
             highest_held: tried
@@ -53,13 +73,21 @@ impl<'a> Bracket<'a> {
                 .copied()
                 .filter(|probe| !probe.holds)
                 .min_by(by_rate),
+            is_confirmed,
             tried: tried.len(),
+            tried_in_all,
         }
     }
 
     /// None once it is narrow enough, or has reached an end of `allowed`.
     pub fn next_rate(&self, start: f64, allowed: &RangeInclusive<f64>) -> Option<f64> {
-        let step = FIRST_STEP
+        let pace = if self.is_confirmed {
+            CONFIRMING
+        } else {
+            SEEKING
+        };
+        let step = pace
+            .first_step
             .powi(1 << self.tried.saturating_sub(1).min(8))
             .min(LARGEST_STEP);
         let within = |rate: f64| rate.clamp(*allowed.start(), *allowed.end());
@@ -75,10 +103,10 @@ impl<'a> Bracket<'a> {
                 let share = (self.rate_per_s() / held.rate_per_s).log(ratio);
                 let rate =
                     held.rate_per_s * ratio.powf(share.clamp(LEAST_SHARE, 1.0 - LEAST_SHARE));
-                (ratio > NARROW_ENOUGH).then_some(rate)
+                (ratio > pace.narrow_enough).then_some(rate)
             }
         };
-        rate.filter(|_| self.tried < MAX_TRIED)
+        rate.filter(|_| self.tried_in_all < MAX_TRIED)
     }
 
     /// Where the headroom runs out. It is 0 where no rate held.

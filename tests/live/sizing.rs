@@ -131,7 +131,7 @@ fn a_search_that_is_killed_resumes_and_finds_what_the_disks_can_carry() {
     let desk = lab.campaign(
         "strategies = ['no-cache']\n\
          layouts = ['replica-2']\n\
-         capacity.mean = '60ms'\n\
+         capacity = { mean = '60ms', confirm = '2.5s' }\n\
          workload = { objects = 1, object_size = '64KiB', rampup = 0.3, runtime = 1.5 }",
     );
     Running::start(desk, "sprout run c.toml --out o")

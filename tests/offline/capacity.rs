@@ -173,12 +173,25 @@ fn writes_must_hold_the_target_too() {
 
 #[test]
 fn cells_that_are_short_beside_the_target_are_a_doubt() {
-    let printed = |target: &str| {
-        run(
-            format!("repeats = 1\ncapacity.mean = '{target}'{QUEUES}"),
-            "",
-        )
-        .1
-    };
-    assert!(printed("3s").contains("overstates") && !printed("1s").contains("overstates"));
+    let printed = |keys: &str| run(format!("repeats = 1\ncapacity = {{ {keys} }}{QUEUES}"), "").1;
+    assert!(printed("p99 = '1s', confirm = 0").contains("overstates"));
+    assert!(!printed("p99 = '1s'").contains("overstates"));
+    assert!(!printed("p99 = '100ms', confirm = 0").contains("overstates"));
+}
+
+#[test]
+fn long_cells_keep_a_capacity_near_saturation_below_what_the_disks_can_serve() {
+    let campaign = "repeats = 10\ncapacity.p99 = '1s'\n\
+        strategies = ['no-cache']\nlayouts = ['replica-2-balanced']\n\
+        profile.sim = { service = 'exponential', plain = true }\n\
+        profile.service_times = [{ osds = [0, 1], chunk_size = '4KiB', mean_ms = 10 }]\n\
+        workload = { objects = 20, object_size = '4KiB', rate = 50, rampup = 0, runtime = 50 }";
+    let theory = 2.0 * (100.0 - 100f64.ln());
+    let found = capacities(&run(campaign, "").0).remove(0);
+    let repeats = found["repeats_per_s"].as_array().unwrap();
+    assert!(repeats.iter().all(|rate| number(rate) < 200.0), "{found}");
+    assert!(
+        (number(&found["rate_per_s"]) / theory - 1.0).abs() < 0.015,
+        "{found}"
+    );
 }

@@ -23,7 +23,8 @@ use crate::results::Results;
 use crate::stats::bracket::Estimate;
 
 const METHOD: &str = "Each repeat searches anew, on its own placement and arrivals, for the \
-    highest rate that holds the target with no failure and no growing backlog. The capacity is the \
+    highest rate that holds the target with no failure and no growing backlog. Where its cells are too short \
+    for their queues, longer ones confirm the rate, and only those count. The capacity is the \
     geometric mean of the repeats, with its 95% interval. Ratios are paired by repeat.";
 /// So many sweep points get curves.
 const MAX_POINTS_WITH_CURVES: usize = 24;
@@ -121,6 +122,7 @@ fn cells_table(results: &Results) -> Table {
             cell.name().to_owned(),
             cell.repeat.to_string(),
             figure(probe.rate_per_s),
+            figure(cell.runtime_s),
             tables::megabytes(cell.bytes_per_s()),
             tables::shown(mean_of(cell)),
             tables::shown(cell.figure(Metric::P99)),
@@ -132,6 +134,7 @@ fn cells_table(results: &Results) -> Table {
         "strategy",
         "repeat",
         "requests/s",
+        "seconds",
         "MB/s",
         "mean ms",
         "p99 ms",

@@ -6,7 +6,7 @@
 //! | 1 | draw a placement for each repeat, and tune the tier |
 //! | 2 | replay a trace's ranges, and simulate PGs and primary OSDs |
 //! | 3 | take a cache's share from what a COSBench stage touches |
-//! | 4 | honour the ranges and the timeout of a COSBench file's storage, and scale a cache by a trace's sample |
+//! | 4 | honour the ranges and the timeout of a COSBench file's storage, scale a cache by a trace's sample, and confirm a capacity |
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -18,6 +18,7 @@ use crate::load::Workload;
 use crate::model::remark::Note;
 use crate::model::settings::PlacementDraws;
 use crate::model::units::Bytes;
+use crate::model::units::Span;
 
 /// The campaign of one point that a release before 0.1.2 saved in this run's folder. A built-in
 /// campaign may have changed since.
@@ -86,6 +87,9 @@ fn point_by_method(point: &Point, method: u32) -> Point {
         (&mut campaign.cache.size, campaign.workload.sample())
     {
         bytes.0 = (bytes.0 as f64 / sample).round() as u64;
+    }
+    if let Some(target) = &mut campaign.capacity {
+        target.confirm = Some(Span(0.0));
     }
     Point {
         parameters: point.parameters.clone(),

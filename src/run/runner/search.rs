@@ -1,5 +1,8 @@
 //! One rival's search for its capacity in one repeat, cell by cell.
 //!
+//! Cells of the workload's runtime find the rate. They start with empty queues, and so flatter one near
+//! saturation. Where they are too short for the target, long cells then search again from there.
+//!
 //! Each rate follows from the cells that the journal has, so a search resumes wherever it stopped.
 
 use std::ops::RangeInclusive;
@@ -13,9 +16,11 @@ use crate::experiment::job::{Job, SearchStep};
 use crate::interrupt;
 use crate::model::capacity::{Probe, Target};
 use crate::model::remark::Mark;
+use crate::model::units::Seconds;
 use crate::results::{Cell, Status};
 use crate::run::{probe, summary};
 use crate::stats::bracket::Bracket;
+use crate::stats::bracket::MAX_TRIED;
 use crate::stats::compare::geometric_mean;
 
 /// A search goes no further than to cells with so few or so many requests.
@@ -27,8 +32,19 @@ const MOST_SIMULATED_REQUESTS: f64 = 5e5;
 const ALWAYS_WITHIN: f64 = 8.0;
 const SHORTEST_TRACE_S: f64 = 1.0;
 
+/// A long cell lasts so many times what its queues take to settle. Unless the campaign says otherwise,
+/// it lasts at most so many times the workload's runtime too.
+const LENGTHENING: f64 = 20.0;
+/// A cell that would be longer by less than this factor would say nothing new.
+const LEAST_LENGTHENING: f64 = 1.5;
+/// Short cells only ever flatter, so the first long one is this far below what they found.
+const FIRST_CONFIRMED_SHARE: f64 = 0.97;
+/// So many cells must be left for the long ones to find a rate that holds and one that does not.
+const ROOM_TO_CONFIRM: usize = 4;
+
 struct NextCell {
     rate_per_s: f64,
+    runtime_s: Option<Seconds>,
     for_curve: bool,
 }
 
@@ -48,6 +64,24 @@ fn allowed_rates(job: &Job, is_simulated: bool) -> RangeInclusive<f64> {
         ..=(most / workload.runtime_s).max(own * ALWAYS_WITHIN)
 }
 
+/// The length of the cells that confirm this rate. A workload whose course is part of it cannot be
+/// made longer, nor can one that fills the cluster.
+fn confirming_s(job: &Job, rate_per_s: f64, allowed: &RangeInclusive<f64>) -> Option<Seconds> {
+    let (campaign, workload) = (&job.point.campaign, &job.point.workload);
+    let is_steady = workload.bins.len() == 1
+        && !workload.is_trace()
+        && !workload.makes_objects()
+        && campaign.faults.is_empty()
+        && !campaign.is_recovering();
+    let target = campaign.capacity.filter(|_| is_steady)?;
+    let within_requests_s = workload.runtime_s * allowed.end() / rate_per_s;
+    let needed_s = LENGTHENING * target.settling_s(rate_per_s).min(workload.runtime_s);
+    let length_s = target
+        .confirm
+        .map_or(needed_s.min(within_requests_s).ceil(), |span| span.0);
+    (length_s >= LEAST_LENGTHENING * workload.runtime_s).then_some(length_s)
+}
+
 /// After the search come the repeat's share of the cells for the curve.
 fn next_cell(
     job: &Job,
@@ -56,9 +90,18 @@ fn next_cell(
     allowed: &RangeInclusive<f64>,
 ) -> Option<NextCell> {
     let bracket = Bracket::of(probes);
-    if let Some(rate_per_s) = bracket.next_rate(start, allowed) {
+    let sought = Bracket::of(probes.iter().filter(|probe| !probe.confirms));
+    let long_s = confirming_s(job, sought.rate_per_s(), allowed)
+        .filter(|_| sought.is_closed() && sought.tried_in_all + ROOM_TO_CONFIRM <= MAX_TRIED);
+    let next = match bracket.next_rate(start, allowed) {
+        Some(rate_per_s) => Some((rate_per_s, long_s.filter(|_| bracket.is_confirmed))),
+        None if bracket.is_confirmed => None,
+        None => long_s.map(|_| (FIRST_CONFIRMED_SHARE * sought.rate_per_s(), long_s)),
+    };
+    if let Some((rate_per_s, runtime_s)) = next {
         return Some(NextCell {
             rate_per_s,
+            runtime_s,
             for_curve: false,
         });
     }
@@ -72,6 +115,7 @@ fn next_cell(
     let rate_per_s = rates.nth(probes.iter().filter(|probe| probe.for_curve).count())?;
     Some(NextCell {
         rate_per_s,
+        runtime_s: None,
         for_curve: true,
     })
 }
@@ -89,6 +133,7 @@ impl Runner<'_, '_> {
             let mut step = job.at_step(SearchStep {
                 number: probes.len(),
                 rate_per_s: next.rate_per_s,
+                runtime_s: next.runtime_s,
             });
             step.tuned_tier = self.tuned_tier(&step)?;
             let mut cell = self.measure(&step)?;
@@ -147,6 +192,7 @@ impl Runner<'_, '_> {
             let step = rehearsal.job.at_step(SearchStep {
                 number: probes.len(),
                 rate_per_s,
+                runtime_s: None,
             });
             let cell = summary::of_job(&step, &rehearsal.measure(&step)?, self.testbeds.of(job))?;
             probes.push(probe::judge(&step, target, &cell, self.testbeds.of(job)));

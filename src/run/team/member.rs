@@ -106,6 +106,9 @@ fn job_of(order: &OrderedCell) -> Result<Job> {
     campaign.profile.cluster.keyring = None;
     let mut workload = load::build(&campaign.workload, &mut Default::default())?;
     workload = workload.sped_up(order.rate_per_s / workload.mean_rate());
+    if let Some(runtime_s) = order.step.and_then(|step| step.runtime_s) {
+        workload.runtime_s = runtime_s;
+    }
     let point = Point {
         parameters: Default::default(),
         workload: workload.into(),
