@@ -150,6 +150,7 @@ impl Doubt<'_> {
                 Note::LostInput => "lost_input",
                 Note::HoldsEverything => "holds_everything",
                 Note::RawBudget => "raw_budget",
+                Note::LostOrder => "lost_order",
                 _ => "note",
             },
             Self::DisturbedSearch(_) => "disturbed_search",
@@ -201,6 +202,7 @@ fn find<'a>(results: &'a Results, points: &'a [Point<'a>]) -> Vec<Doubt<'a>> {
     let doubtful = [
         Note::SeesFuture,
         Note::LostInput,
+        Note::LostOrder,
         Note::HoldsEverything,
         Note::RawBudget,
     ];

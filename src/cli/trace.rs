@@ -3,7 +3,9 @@
 use super::misses;
 use super::output::write_new;
 use crate::console::{print, say, table};
+use crate::engine::order;
 use crate::error::require;
+use crate::experiment::campaign::CacheSize;
 use crate::files::text::MAX_SETTINGS_BYTES;
 use crate::load::anonymous;
 use crate::load::trace::stats::{Stats, Stretch};
@@ -14,6 +16,7 @@ use crate::model::settings::DEFAULT_THRESHOLD;
 use crate::model::units::{Bytes, Span, figure};
 use anyhow::Result;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -119,7 +122,7 @@ pub fn run(command: Command) -> Result<()> {
 
 /// One that casts doubt on the workload is a warning.
 pub fn say_note(note: &Remark<Note>) {
-    let kind = if note.kind == Note::LostInput {
+    let kind = if matches!(note.kind, Note::LostInput | Note::LostOrder) {
         "warning"
     } else {
         "note"
@@ -135,13 +138,18 @@ fn campaign(files: &[PathBuf], spec: &Spec) -> Result<String> {
         "a trace"
     };
     let lost_input = Some(loaded.doubts().join(" ")).filter(|doubts| !doubts.is_empty());
-    let workload = spec.apply(loaded.into(), 0.0)?;
+    let workload = Arc::new(spec.apply(loaded.into(), 0.0)?);
+    let cache_size = CacheSize::PercentOfData(15.0);
+    let recorded_hit_ratios = order::curve(&workload);
+    let budget_bytes = cache_size.bytes(workload.total_bytes());
+    let on_order = order::note(&workload, &recorded_hit_ratios, budget_bytes);
     // The trace's file stays unnamed, and this campaign's caches are warmed from its first bin.
     let untrue = [Note::Source, Note::SyntheticTrace, Note::ColdCaches];
     let notes = workload
         .notes
         .iter()
-        .filter(|note| !untrue.contains(&note.kind));
+        .filter(|note| !untrue.contains(&note.kind))
+        .chain(&on_order);
     let notes: String = notes
         .inspect(|note| say_note(note))
         .map(|note| format!("# {note}\n"))
@@ -150,6 +158,7 @@ fn campaign(files: &[PathBuf], spec: &Spec) -> Result<String> {
         "workload".to_owned(),
         toml::Value::try_from(crate::load::spec::Spec {
             lost_input,
+            recorded_hit_ratios,
             ..anonymous::as_rates(&workload)
         })?,
     )]))?;
@@ -160,7 +169,7 @@ fn campaign(files: &[PathBuf], spec: &Spec) -> Result<String> {
          name = \"measured-rates\"\n\
          description = \"Poisson arrivals at the rates of {kind}.\"\n\n\
          [cache]\n\
-         size = \"15%\"\n\n\
+         size = \"{cache_size}\"\n\n\
          [planner]\n\
          rates = \"measured\"\n\n\
          {tables}"

@@ -7,6 +7,7 @@ use crate::load::trace::Trace;
 use crate::model::op::{Op, OpKind};
 use crate::parallel;
 use crate::strategy::cache::CacheKind;
+use crate::strategy::cache::by_policy::Policy;
 
 /// One cache at one size.
 #[derive(Clone, Copy)]
@@ -80,31 +81,39 @@ impl<'a> Replayer<'a> {
         Ok(misses)
     }
 
-    /// As in a campaign, a write takes its object out of the cache.
     fn replay(&self, trial: &Trial, requests: impl Iterator<Item = Op>) -> Result<Reads> {
         let new_policy = trial
             .cache
             .policy()
             .context("only a policy can be replayed")?;
-        let mut policy = new_policy(trial.budget_bytes);
-        let mut misses = Reads::default();
-        let mut hits = 0;
-        let mut evicted = Vec::new();
-        for request in requests {
-            if request.kind == OpKind::Write {
-                policy.remove(request.object);
-            } else if policy.look_up(&request) {
-                hits += 1;
-            } else {
-                let bytes = self.sizes[request.object as usize];
-                misses.add(bytes);
-                policy.admit(request.object, bytes, &mut evicted);
-                evicted.clear();
-            }
-        }
+        let (hits, misses) = replay(new_policy(trial.budget_bytes), requests, &self.sizes);
         ensure!(hits + misses.count == self.reads.count, UNREADABLE);
         Ok(misses)
     }
+}
+
+/// Returns the number of hits, and the misses. As in a campaign, a write takes its object out of the cache.
+pub fn replay(
+    mut policy: Box<dyn Policy>,
+    requests: impl Iterator<Item = Op>,
+    sizes: &[u64],
+) -> (u64, Reads) {
+    let mut misses = Reads::default();
+    let mut hits = 0;
+    let mut evicted = Vec::new();
+    for request in requests {
+        if request.kind == OpKind::Write {
+            policy.remove(request.object);
+        } else if policy.look_up(&request) {
+            hits += 1;
+        } else {
+            let bytes = sizes[request.object as usize];
+            misses.add(bytes);
+            policy.admit(request.object, bytes, &mut evicted);
+            evicted.clear();
+        }
+    }
+    (hits, misses)
 }
 
 const UNREADABLE: &str = "cannot read back the temporary file; check the disk under TMPDIR";

@@ -14,6 +14,7 @@ mod load;
 pub mod measurement;
 mod meter;
 pub mod misses;
+pub mod order;
 pub mod pacer;
 pub mod planner;
 mod recorder;

@@ -33,6 +33,12 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
         "workload.read_size is 0; give a size such as \"16KiB\", or leave it out to read whole \
          objects"
     );
+    require!(
+        spec.recorded_hit_ratios
+            .values()
+            .all(|ratio| (0.0..=1.0).contains(ratio)),
+        "workload.recorded_hit_ratios: each is a share from 0 to 1; mend the table, or remove it"
+    );
     let mut workload = if let Some(trace) = &spec.trace {
         let also_decided = [
             ("cosbench", spec.cosbench.is_some()),

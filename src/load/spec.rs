@@ -13,6 +13,7 @@ use super::trace;
 use crate::error::excerpt;
 use crate::model::chunk_map::ObjectId;
 use crate::model::units::{Bytes, Span, serde_as_text};
+use std::collections::BTreeMap;
 
 /// The rate of the object of rank r is in proportion to r^-exponent.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -91,6 +92,9 @@ pub struct Spec {
     /// doubt.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lost_input: Option<String>,
+    /// LRU's hit ratio on that trace in its own order, by the size of the cache.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub recorded_hit_ratios: BTreeMap<Bytes, f64>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub classes: Vec<Class>,
     #[serde(skip_serializing_if = "Vec::is_empty")]

@@ -93,6 +93,10 @@ pub enum Note {
     InputFile,
     /// A large part of a trace could not be read.
     LostInput,
+    /// A trace's requests are drawn from their rates, which changes LRU's hit ratio little.
+    DrawnOrder,
+    /// Drawing them so changes it much.
+    LostOrder,
     /// The workload's times or sizes are not those of its source.
     Scaled,
     /// Some of the source's operations are not sent.

@@ -2,6 +2,7 @@
 
 use crate::backend::Backend;
 use crate::backend::options::Options;
+use crate::engine::order;
 use crate::experiment::campaign::CacheSize;
 use crate::experiment::inputs::Experiment;
 use crate::experiment::job::Point;
@@ -20,6 +21,7 @@ pub fn of_campaign(
     let mut distinct = Vec::from_iter(crate::results::legacy::lost_input_in(
         &inputs.points[0].campaign.description,
     ));
+    distinct.extend(about_order(inputs));
     for point in &inputs.points {
         let mut notes = point.workload.notes.clone();
         notes.extend(about_workers(point));
@@ -62,6 +64,26 @@ pub fn of_campaign(
         }
     }
     distinct
+}
+
+/// Each size of the cache is tried once, at the first point that has it.
+fn about_order(inputs: &Experiment) -> Vec<Remark<Note>> {
+    let mut budgets = std::collections::HashSet::new();
+    let has_cache = |point: &Point| {
+        let mut strategies = point.campaign.strategies.iter();
+        strategies.any(|name| name.needs().cache.is_some())
+    };
+    let points = inputs.points.iter().filter(|point| has_cache(point));
+    points
+        .filter(|point| {
+            let is_drawn = point.workload.replay.as_ref().map(|replay| replay.drawn);
+            budgets.insert((point.budget_bytes(), is_drawn))
+        })
+        .filter_map(|point| {
+            let curve = &point.campaign.workload.recorded_hit_ratios;
+            order::note(&point.workload, curve, point.budget_bytes())
+        })
+        .collect()
 }
 
 fn about_workers(point: &Point) -> Vec<Remark<Note>> {

@@ -112,3 +112,41 @@ fn a_cache_in_bytes_shrinks_with_the_sample() {
     let budgets = [0, 1].map(|cell| cells[cell]["cache"]["budget_bytes"].as_u64());
     assert_eq!(budgets, [Some(40_000_000_000), Some(10_000_000_000)]);
 }
+
+#[test]
+fn rates_that_lose_an_order_which_matters_are_a_doubt() {
+    let desk = Desk::new();
+    let doubts = |campaign: &str, size: &str| {
+        let out = format!("{campaign}-{size}");
+        desk.run(&format!(
+            "sprout run {campaign}.toml --backend sim --out {out} --set cache.size={size} \
+             --set repeats=1 --set 'strategies=[\"lru\"]'"
+        ))
+        .ok();
+        desk.json(&format!("{out}/results.json"))["doubts"].to_string()
+    };
+    // A loop over 100 objects never hits in a cache of 50, and half of the reads that are drawn do.
+    let lines = (0..5000).map(|line| format!("{},o{},1000\n", f64::from(line) / 50.0, line % 100));
+    desk.write(
+        "t.csv",
+        format!("time_s,object,size\n{}", String::from_iter(lines)),
+    );
+    desk.write(
+        "drawn.toml",
+        "workload.trace = { file = 't.csv', mode = 'rates' }",
+    );
+    desk.write("replayed.toml", "workload.trace.file = 't.csv'");
+    let written = desk
+        .run("sprout trace campaign t.csv --out rates.toml")
+        .ok();
+    assert!(written.err.contains("warning: Rates lose the order"));
+    for campaign in ["drawn", "rates"] {
+        let doubts_at_half = doubts(campaign, "50KB");
+        assert!(
+            doubts_at_half.contains("hits 0.0% of the reads as they were recorded"),
+            "{doubts_at_half}"
+        );
+        assert!(!doubts(campaign, "200KB").contains("lost_order"));
+    }
+    assert!(!doubts("replayed", "50KB").contains("lost_order"));
+}

@@ -8,13 +8,15 @@ use crate::model::op::Op;
 
 pub const KIND: CacheKind = CacheKind {
     name: "lru",
-    content: Content::Policy(|budget_bytes| {
-        Box::new(Lru {
-            budget_bytes,
-            ..Lru::default()
-        })
-    }),
+    content: Content::Policy(empty),
 };
+
+pub fn empty(budget_bytes: u64) -> Box<dyn Policy> {
+    Box::new(Lru {
+        budget_bytes,
+        ..Lru::default()
+    })
+}
 
 #[derive(Default)]
 struct Lru {

@@ -7,7 +7,7 @@ pub(super) mod chunk_cache;
 pub(super) mod coded;
 pub(super) mod exact;
 mod gdsf;
-pub(super) mod lru;
+pub mod lru;
 pub(super) mod none;
 mod queue;
 mod ranked;
