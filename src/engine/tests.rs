@@ -18,6 +18,7 @@ struct Asked {
     object: Option<ObjectId>,
     /// Its number among the requests of its kind, from 0.
     number: usize,
+    is_range: bool,
 }
 
 /// Gives the time that a request takes, and how it ends.
@@ -30,6 +31,7 @@ struct Scripted {
     /// Each request, with the time of its end.
     asked: Vec<(Asked, Seconds)>,
     most_at_once: usize,
+    is_range_next: bool,
 }
 
 impl Scripted {
@@ -39,6 +41,7 @@ impl Scripted {
             kind,
             object,
             number: self.count(kind),
+            is_range: std::mem::take(&mut self.is_range_next),
         };
         let (length_s, outcome) = (self.script)(asked);
         let at = self.now + length_s;
@@ -84,7 +87,8 @@ impl Store for Scripted {
         self.ask(ticket, Step::Ended(bytes.into()), op.kind, None);
     }
 
-    fn fetch(&mut self, ticket: Ticket, object: ObjectId, part: Part, _: Option<ByteRange>) {
+    fn fetch(&mut self, ticket: Ticket, object: ObjectId, part: Part, range: Option<ByteRange>) {
+        self.is_range_next = range.is_some();
         self.ask(ticket, Step::Fetched(part), OpKind::Read, Some(object));
     }
 
@@ -97,7 +101,7 @@ impl Store for Scripted {
     }
 }
 
-/// Its objects have 1000 bytes.
+/// Its objects have 1000 bytes. The strategy is the campaign's `baseline`, if it has one.
 fn run(keys: &str, script: Script) -> (Measurement, Scripted) {
     let campaign: Campaign =
         toml::from_str(&format!("workload.object_size = 1000\n{keys}")).unwrap();
@@ -108,6 +112,7 @@ fn run(keys: &str, script: Script) -> (Measurement, Scripted) {
         events: BinaryHeap::new(),
         asked: Vec::new(),
         most_at_once: 0,
+        is_range_next: false,
     };
     let calibrated = CalibratedChunkMap::of_one_node(&workload);
     let point = Point {
@@ -115,7 +120,8 @@ fn run(keys: &str, script: Script) -> (Measurement, Scripted) {
         campaign,
         workload: workload.into(),
     };
-    let job = Job::new(point.into(), StrategyName::NO_CACHE, 0, 1);
+    let strategy = point.campaign.baseline.unwrap_or(StrategyName::NO_CACHE);
+    let job = Job::new(point.into(), strategy, 0, 1);
     let client = WarmClient::first(&job, &calibrated).unwrap();
     let cell = runtime()
         .unwrap()
@@ -251,4 +257,25 @@ fn a_rate_sheds_what_would_pass_the_limit_in_flight_and_workers_never_do() {
     assert_eq!(open.errors["shed"], open.requests().scheduled - 5);
     let (closed, store) = run(&format!("{keys}\nworkload.workers = 9"), |_| (2.0, Ok(())));
     assert_eq!((store.asked.len(), closed.requests().failed), (9, 0));
+}
+
+#[test]
+fn a_range_never_waits_for_the_read_that_fills_the_cache() {
+    let keys = "baseline = 'lru'\ncache.size = '50%'\nworkload.objects = 40\nworkload.read_size = 250\n\
+        workload.rate = 100\nworkload.rampup = 0\nworkload.runtime = 20";
+    let (measured, store) = run(keys, |asked| {
+        (if asked.is_range { 0.001 } else { 0.1 }, Ok(()))
+    });
+    assert!(measured.reads().unwrap().summary().unwrap().p999 < 1.01);
+    let fills = store
+        .asked
+        .iter()
+        .filter(|(asked, _)| !asked.is_range)
+        .count();
+    let ranges = store.asked.len() - fills;
+    assert!(
+        (0.2..0.3).contains(&(fills as f64 / ranges as f64)),
+        "{fills} of {ranges}"
+    );
+    assert_eq!(measured.traffic.extra, 1000 * fills as u64);
 }

@@ -284,7 +284,7 @@ pub struct Traffic {
     pub delivered: u64,
     /// The bytes that were asked of the OSDs.
     pub read: u64,
-    /// The part of `read` spent on spare and replacement chunks.
+    /// The part of `read` spent on spare and replacement chunks, and on filling a cache in the background.
     pub extra: u64,
 }
 

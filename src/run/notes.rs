@@ -29,8 +29,8 @@ pub fn of_campaign(
         if point.workload.has_ranges() {
             notes.push(Note::Ranges.saying(
                 "Client caches hold objects and chunks, not ranges. A range that misses is read \
-                 alone, or with the chance of its share in the object, all of that is read and \
-                 cached.",
+                 alone. With the chance of its share in the object, all of that is also read in the \
+                 background and cached.",
             ));
         }
         notes.extend(about_cache(point, inputs.sweep_points()));

@@ -32,7 +32,11 @@ impl EquivalentPools {
 }
 
 impl Strategy for EquivalentPools {
-    fn route(&mut self, _now: Seconds, _request: &Op, read: &mut PendingRead) -> Route {
+    fn route(&mut self, now: Seconds, _request: &Op, read: &mut PendingRead) -> Route {
+        self.route_past_cache(now, read)
+    }
+
+    fn route_past_cache(&mut self, _now: Seconds, read: &mut PendingRead) -> Route {
         Route::Whole(Place::Pool(self.cached_chunks(read.object) as u8))
     }
 

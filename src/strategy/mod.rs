@@ -137,6 +137,9 @@ pub trait Strategy {
     /// A read starts, at `now` or later than it was scheduled.
     fn route(&mut self, now: Seconds, request: &Op, read: &mut PendingRead) -> Route;
 
+    /// A read that is to fill the cache starts. The cache takes no note of it.
+    fn route_past_cache(&mut self, now: Seconds, read: &mut PendingRead) -> Route;
+
     /// A read from before the cell, which is not timed. It leaves in the cache what it would have.
     fn recall(&mut self, request: &Op, changes: &mut CacheChanges) {
         self.offer(request.object, changes);

@@ -56,6 +56,10 @@ impl Strategy for Pair {
         self.reads.route(now, read)
     }
 
+    fn route_past_cache(&mut self, now: Seconds, read: &mut PendingRead) -> Route {
+        self.reads.route(now, read)
+    }
+
     fn recall(&mut self, request: &Op, changes: &mut CacheChanges) {
         self.look_up(request);
         self.cache.offer(request.object, changes);

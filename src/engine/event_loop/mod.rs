@@ -1,12 +1,13 @@
 //! The loop itself. It starts what the source has due, and hears from the store what has ended.
 
+mod fills;
 mod reads;
 mod writes;
 
 use std::collections::{BinaryHeap, VecDeque};
 
 use anyhow::Result;
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::gate::Gates;
 use super::measurement::Measurement;
@@ -47,6 +48,16 @@ pub struct Limits {
     pub room: Room,
 }
 
+/// Why an operation is sent. Only requests are counted and timed.
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Request,
+    /// It writes an object again after a failed write.
+    Repair,
+    /// It reads an object for a cache.
+    Fill,
+}
+
 /// One operation, from its arrival until the store has nothing more to say of it.
 struct Slot {
     issue: Issue,
@@ -60,7 +71,7 @@ struct Slot {
     assembling: bool,
     resolved: bool,
     has_begun_write: bool,
-    is_repair: bool,
+    purpose: Purpose,
     failure: Option<Failure>,
 }
 
@@ -110,6 +121,8 @@ pub struct Engine<'a, S> {
     admitted: VecDeque<Ticket>,
     /// The objects whose last write failed, each with the operations that wait for its repair.
     torn: HashMap<ObjectId, Vec<Ticket>>,
+    /// The objects that are being read for the cache.
+    filling: HashSet<ObjectId>,
     changes: CacheChanges,
 }
 
@@ -138,6 +151,7 @@ impl<'a, S: Store> Engine<'a, S> {
             gates: None,
             admitted: VecDeque::new(),
             torn: HashMap::new(),
+            filling: HashSet::new(),
             changes: Vec::new(),
         }
     }
@@ -295,7 +309,7 @@ impl<'a, S: Store> Engine<'a, S> {
         let is_paced = !issue.is_from_worker;
         let lag_s = (S::REAL && is_paced).then(|| self.store.now() - at);
         self.recorders[issue.series].scheduled(kind, at, lag_s);
-        let (range, bytes) = self.range_and_bytes(&issue.op);
+        let bytes = self.bytes_held_by(&issue.op);
         let in_flight = self.slots.len() - self.free.len();
         let is_too_much = in_flight >= self.limits.requests_in_flight
             || (in_flight > 0
@@ -304,10 +318,33 @@ impl<'a, S: Store> Engine<'a, S> {
             self.recorders[issue.series].failed(kind, at, Failure::Shed);
             return self.source.ended(&issue, None);
         }
-        let loaded = issue.op.object.loaded();
-        let ticket = self.open_slot(issue, range, bytes);
-        let has_turn = match (&mut self.gates, loaded) {
-            (Some(gates), Some(object)) => gates.enter(object, ticket, kind == OpKind::Write),
+        let ticket = self.open_slot(issue, bytes, Purpose::Request);
+        let slot = &self.slots[ticket];
+        let read = (slot.routed_kind() == Some(OpKind::Read)).then(|| slot.op());
+        self.start_in_turn(ticket);
+        if let Some(read) = read {
+            self.fill_for_range(&read);
+        }
+    }
+
+    /// The memory that the operation holds.
+    fn bytes_held_by(&self, op: &Op<Object>) -> u64 {
+        match (op.kind, &op.object) {
+            (OpKind::Read | OpKind::Write, &Object::Loaded(object)) => {
+                self.bytes_of(object, op.range)
+            }
+            (OpKind::Write | OpKind::Create, Object::Named(named)) => {
+                named.bytes.min(MAX_NAMED_BYTES_HELD)
+            }
+            _ => 0,
+        }
+    }
+
+    /// Starts it now, or once the operations before it on its object allow.
+    fn start_in_turn(&mut self, ticket: Ticket) {
+        let op = &self.slots[ticket].issue.op;
+        let has_turn = match (&mut self.gates, op.object.loaded()) {
+            (Some(gates), Some(object)) => gates.enter(object, ticket, op.kind == OpKind::Write),
             _ => true,
         };
         if has_turn {
@@ -315,29 +352,26 @@ impl<'a, S: Store> Engine<'a, S> {
         }
     }
 
-    /// The range that a read is to fetch, and the memory that the operation holds.
-    fn range_and_bytes(&self, op: &Op<Object>) -> (Option<ByteRange>, u64) {
-        match (op.kind, &op.object) {
-            (OpKind::Read, &Object::Loaded(object)) => {
-                let range = self.range_to_fetch(&op.on(object));
-                (range, self.bytes_of(object, range))
-            }
-            (OpKind::Write, &Object::Loaded(object)) => (None, self.bytes_of(object, op.range)),
-            (OpKind::Write | OpKind::Create, Object::Named(named)) => {
-                (None, named.bytes.min(MAX_NAMED_BYTES_HELD))
-            }
-            _ => (None, 0),
+    /// Lets the next operations on its object start.
+    fn end_turn(&mut self, ticket: Ticket) {
+        let slot = &self.slots[ticket];
+        if let (Some(gates), Some(object)) = (&mut self.gates, slot.issue.op.object.loaded()) {
+            gates.leave(object, &mut self.admitted);
         }
+        if slot.purpose == Purpose::Fill {
+            self.filling.remove(&slot.read.object);
+        }
+        self.release_if_done(ticket);
     }
 
-    fn open_slot(&mut self, issue: Issue, range: Option<ByteRange>, held_bytes: u64) -> Ticket {
+    fn open_slot(&mut self, issue: Issue, held_bytes: u64, purpose: Purpose) -> Ticket {
         let reused = self.free.pop();
         // The old one's list of times is kept, which saves an allocation.
         let mut read = reused.map_or_else(PendingRead::default, |ticket| {
             std::mem::take(&mut self.slots[ticket].read)
         });
         read.restart(issue.op.object.loaded().unwrap_or(0));
-        read.range = range;
+        read.range = issue.op.range.filter(|_| issue.op.kind == OpKind::Read);
         let slot = Slot {
             issue,
             read,
@@ -347,7 +381,7 @@ impl<'a, S: Store> Engine<'a, S> {
             assembling: false,
             resolved: false,
             has_begun_write: false,
-            is_repair: false,
+            purpose,
             failure: None,
         };
         self.unresolved += 1;
@@ -434,7 +468,7 @@ impl<'a, S: Store> Engine<'a, S> {
         slot.read.review_at = f64::INFINITY;
         self.unresolved -= 1;
         let object = slot.read.object;
-        if slot.is_repair {
+        if slot.purpose == Purpose::Repair {
             self.release_if_done(ticket);
             return self.finish_repair(object, finished_at, outcome.err());
         }
@@ -443,6 +477,19 @@ impl<'a, S: Store> Engine<'a, S> {
         } else if slot.has_begun_write {
             self.torn.remove(&object);
         }
+        if slot.purpose == Purpose::Request {
+            self.record(ticket, finished_at, outcome);
+        }
+        let slot = &self.slots[ticket];
+        if outcome.is_ok() && slot.routed_kind() == Some(OpKind::Read) && slot.read.range.is_none()
+        {
+            self.strategy.offer(object, &mut self.changes);
+            self.apply_changes(ticket);
+        }
+        self.end_turn(ticket);
+    }
+
+    fn record(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Result<Moved, Failure>) {
         let served = outcome.map(|moved| self.served(ticket, moved));
         let issue = &self.slots[ticket].issue;
         let Op { at, kind, .. } = issue.op;
@@ -459,16 +506,12 @@ impl<'a, S: Store> Engine<'a, S> {
         }
         self.source
             .ended(issue, served.ok().map(|served| served.moved.bytes));
-        if let (Some(gates), Some(object)) = (&mut self.gates, issue.op.object.loaded()) {
-            gates.leave(object, &mut self.admitted);
-        }
-        self.release_if_done(ticket);
     }
 
-    fn served(&mut self, ticket: Ticket, moved: Moved) -> Served {
+    fn served(&self, ticket: Ticket, moved: Moved) -> Served {
         let slot = &self.slots[ticket];
         match slot.routed_kind() {
-            Some(OpKind::Read) => self.finish_read(ticket),
+            Some(OpKind::Read) => self.served_by_read(ticket),
             Some(_) => Served {
                 moved: self.bytes_of(slot.read.object, slot.issue.op.range).into(),
                 object_bytes: self.chunk_map.bytes(slot.read.object),

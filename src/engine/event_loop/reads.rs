@@ -1,41 +1,35 @@
 //! The engine's part in a read: from memory, from one of Ceph's pools, or chunk by chunk.
 
-use super::{Engine, Slot};
+use super::{Engine, Purpose, Slot};
 use crate::engine::recorder::Served;
 use crate::engine::{Due, Failure, Moved, Store, Ticket};
 use crate::model::chunks::ChunkSet;
-use crate::model::op::Op;
 use crate::model::place::{Part, Place};
-use crate::model::range::ByteRange;
-use crate::model::seed;
 use crate::model::units::Seconds;
 use crate::strategy::Route;
 
 impl<S: Store> Engine<'_, S> {
-    /// A cache takes in only whole objects. So for an object that it wants, a range's read becomes
-    /// one of the whole with the chance of its share in it: filling then costs, on average, as many
-    /// bytes as the ranges that missed.
-    pub(super) fn range_to_fetch(&self, request: &Op) -> Option<ByteRange> {
-        let range = request.range?;
-        let share = range.bytes() as f64 / self.chunk_map.bytes(request.object) as f64;
-        let fills =
-            seed::fraction(request.at.to_bits()) < share && self.strategy.wants(request.object);
-        (!fills).then_some(range)
-    }
-
     pub(super) fn start_read(&mut self, ticket: Ticket, now: Seconds) {
         let slot = &mut self.slots[ticket];
         let op = slot.op();
-        let Op { object, at, .. } = op;
-        let k = self.chunk_map.k(object);
-        let range = slot.read.range;
-        if let Some(range) = range {
-            slot.read.covering = range.data_chunks(self.chunk_map.chunk_bytes(object));
+        if let Some(range) = op.range {
+            slot.read.covering = range.data_chunks(self.chunk_map.chunk_bytes(op.object));
         }
-        self.store.begin(ticket, object, range);
-        match self.strategy.route(now, &op, &mut slot.read) {
+        self.store.begin(ticket, op.object, op.range);
+        let route = match slot.purpose {
+            Purpose::Fill => self.strategy.route_past_cache(now, &mut slot.read),
+            _ => self.strategy.route(now, &op, &mut slot.read),
+        };
+        self.follow(ticket, route, ChunkSet::EMPTY, now);
+    }
+
+    /// `already` are the chunks that were asked for before the strategy chose this route.
+    pub(super) fn follow(&mut self, ticket: Ticket, route: Route, already: ChunkSet, now: Seconds) {
+        let slot = &mut self.slots[ticket];
+        let object = slot.read.object;
+        match route {
             Route::Memory => {
-                slot.cached_chunks = k;
+                slot.cached_chunks = self.chunk_map.k(object);
                 self.assemble(ticket, now);
             }
             Route::Whole(place) => {
@@ -44,38 +38,36 @@ impl<S: Store> Engine<'_, S> {
                 } else {
                     0
                 };
-                slot.operations += 1;
-                let source = Part::Whole(place);
-                self.recorders[0].asked(at, source.bytes(self.chunk_map, object, range), 0);
-                self.store.fetch(ticket, object, source, range);
+                self.fetch(ticket, Part::Whole(place), false);
             }
             Route::Chunks => {
                 slot.cached_chunks = slot.read.cached.len();
-                self.send_chunks(ticket, ChunkSet::EMPTY, now);
+                self.send_chunks(ticket, already, now);
             }
         }
     }
 
+    /// No request needs the bytes of a spare, or of a fill.
+    pub(super) fn fetch(&mut self, ticket: Ticket, part: Part, is_spare: bool) {
+        let slot = &mut self.slots[ticket];
+        let (object, range) = (slot.read.object, slot.read.range);
+        let bytes = part.bytes(self.chunk_map, object, range);
+        let is_extra = is_spare || slot.purpose == Purpose::Fill;
+        slot.operations += 1;
+        self.recorders[0].asked(slot.issue.op.at, bytes, bytes * u64::from(is_extra));
+        self.store.fetch(ticket, object, part, range);
+    }
+
     /// Sends what the strategy asked for beyond `already`, and sees whether the request can go on.
     fn send_chunks(&mut self, ticket: Ticket, already: ChunkSet, now: Seconds) {
-        let slot = &mut self.slots[ticket];
-        let read = &slot.read;
-        let object = slot.read.object;
-        let k = self.chunk_map.k(object);
+        let read = &self.slots[ticket].read;
+        let k = self.chunk_map.k(read.object);
         let needed = read.needed(k);
-        let chunk_bytes = Part::Chunk(0).bytes(self.chunk_map, object, read.range);
-        let new = read.asked - already;
-        for chunk in new.iter() {
-            self.store
-                .fetch(ticket, object, Part::Chunk(chunk as u8), read.range);
+        for (before, chunk) in (already.len()..).zip((read.asked - already).iter()) {
+            self.fetch(ticket, Part::Chunk(chunk as u8), before >= needed);
         }
-        slot.operations += new.len();
-        let extra = read.asked.len().saturating_sub(needed.max(already.len()));
-        self.recorders[0].asked(
-            slot.issue.op.at,
-            new.len() as u64 * chunk_bytes,
-            extra as u64 * chunk_bytes,
-        );
+        let slot = &self.slots[ticket];
+        let read = &slot.read;
         if read.is_served_by(read.arrived, k) {
             self.assemble(ticket, now);
         } else if !read.is_served_by(read.asked - read.failed, k) {
@@ -120,8 +112,7 @@ impl<S: Store> Engine<'_, S> {
         }
     }
 
-    /// Offers the object to the cache, and returns what the read brought.
-    pub(super) fn finish_read(&mut self, ticket: Ticket) -> Served {
+    pub(super) fn served_by_read(&self, ticket: Ticket) -> Served {
         let request = self.slots[ticket].op();
         let Slot {
             read,
@@ -135,17 +126,11 @@ impl<S: Store> Engine<'_, S> {
             _ if read.asked.is_empty() => k,
             _ => 0,
         };
-        let served = Served {
+        Served {
             cached_chunks,
             k,
             moved: self.bytes_of(request.object, request.range).into(),
             object_bytes: self.chunk_map.bytes(request.object),
-        };
-
-        if read.range.is_none() {
-            self.strategy.offer(request.object, &mut self.changes);
-            self.apply_changes(ticket);
         }
-        served
     }
 }

@@ -1,6 +1,6 @@
 //! The engine's part in a write: of an object or a range to Ceph's pools, or of chunks one by one.
 
-use super::Engine;
+use super::{Engine, Purpose};
 use crate::engine::{Due, Failure, Moved, Store, Ticket};
 use crate::load::source::Issue;
 use crate::model::chunk_map::ObjectId;
@@ -35,8 +35,7 @@ impl<S: Store> Engine<'_, S> {
         waiting.push(ticket);
         if waiting.len() == 1 {
             let write = Issue::new(Op::new(now, OpKind::Write, Object::Loaded(object)));
-            let repair = self.open_slot(write, None, 0);
-            self.slots[repair].is_repair = true;
+            let repair = self.open_slot(write, 0, Purpose::Repair);
             self.start_write(repair, now);
         }
     }

@@ -112,6 +112,8 @@ impl Gathered {
             known.push(chunk);
         }
         known.sort_by_key(|chunk| chunk.number);
+        // A fill reads past the cache, and so may bring a chunk that is in it.
+        known.dedup_by_key(|chunk| chunk.number);
         known.truncate(k);
         let wanted = self.range.map_or(ChunkSet::range(0..k), |range| {
             range.data_chunks(chunk_bytes)
