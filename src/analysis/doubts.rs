@@ -62,6 +62,7 @@ pub enum Doubt<'a> {
     },
     UnthrottledStockTier,
     SlowerDisksAtFirst,
+    OtherExtraReadsAtFirst,
     ChangedBudget(&'a str),
 }
 
@@ -158,6 +159,7 @@ impl Doubt<'_> {
             Self::ShortCells { .. } => "short_cells",
             Self::UnthrottledStockTier => "unthrottled_stock_tier",
             Self::SlowerDisksAtFirst => "slower_disks_at_first",
+            Self::OtherExtraReadsAtFirst => "other_extra_reads_at_first",
             Self::ChangedBudget(_) => "changed_budget",
         }
     }
@@ -194,6 +196,9 @@ fn find<'a>(results: &'a Results, points: &'a [Point<'a>]) -> Vec<Doubt<'a>> {
     if legacy::has_unthrottled_stock_tier(results) {
         doubts.push(Doubt::UnthrottledStockTier);
     }
+    doubts.extend(
+        legacy::began_with_other_extra_reads(results).then_some(Doubt::OtherExtraReadsAtFirst),
+    );
     doubts.extend(about_recoveries(points));
     let changed = all().find(|rival| legacy::has_changed_budget(&rival.cells));
     doubts.extend(changed.map(|rival| Doubt::ChangedBudget(rival.name)));

@@ -38,7 +38,7 @@ impl PlanningPolicy {
         };
         // Reads that choose their OSDs live also measure their speeds, which no change in the rates
         // announces. So such a plan is renewed at intervals too.
-        let reads_live = needs.reads_chunks() && !plan.directs_reads;
+        let reads_live = needs.reads_live();
         let measures_speeds = reads_live && rates == Knowledge::Measured;
         let has_chosen_bins = planning.bins.is_some() || planning.bin.is_some();
         let is_renewed = plan.always_measures || (measures_speeds && !has_chosen_bins);

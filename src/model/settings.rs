@@ -135,7 +135,7 @@ named_enum! {
         /// Asks for a spare when a chunk is overdue.
         Overdue = "overdue",
         /// Asks when a chunk is overdue, and at the start if the expected gain exceeds the cost to
-        /// others.
+        /// others, and is in proportion to the bytes.
         #[default]
         Priced = "priced",
         /// Asks for one spare with every request.

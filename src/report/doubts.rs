@@ -123,6 +123,9 @@ fn sentence(doubt: &Doubt<'_>) -> String {
         Doubt::SlowerDisksAtFirst => "The run began under sprout 0.1.0, whose emulated disks were \
             too slow for chunks over 64 KiB, so its earlier and later cells may not compare."
             .into(),
+        Doubt::OtherExtraReadsAtFirst => "The run began under sprout 0.1.2 or earlier, which sent more spare \
+            reads and made a range wait for its cache's fill, so its earlier and later cells may not compare."
+            .into(),
         Doubt::ChangedBudget(rival) => {
             format!("The repeats of {rival} had different cache budgets, so they do not compare.")
         }

@@ -117,9 +117,7 @@ const USERS: [(&str, Uses); 15] = [
         needs.storage == Storage::EquivalentPools
     }),
     ("planner.", |needs| needs.plan.is_some()),
-    ("adaptive.", |needs| {
-        needs.reads_chunks() && needs.plan.is_none_or(|plan| !plan.directs_reads)
-    }),
+    ("adaptive.", |needs| needs.reads_live()),
     ("limits.chunk_timeout", |needs| needs.reads_chunks()),
     ("profile.pools.calibration_span", |needs| {
         needs.uses_service_times()

@@ -121,6 +121,11 @@ impl Needs {
         self.storage == Storage::Chunks
     }
 
+    /// Whether it chooses its OSDs by what it has seen of them, and not by a plan.
+    pub fn reads_live(&self) -> bool {
+        self.reads_chunks() && self.plan.is_none_or(|plan| !plan.directs_reads)
+    }
+
     pub fn has_planned_cache(&self) -> bool {
         self.plan.is_some_and(|plan| plan.caching.is_some())
     }

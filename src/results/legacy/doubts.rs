@@ -1,5 +1,6 @@
 //! Signs that an older release measured a run in a way that today's would not.
 
+use crate::model::remark::Note;
 use crate::results::{Cell, Results};
 use crate::strategy::StrategyName;
 
@@ -21,6 +22,27 @@ pub fn began_on_slower_disks(results: &Results) -> bool {
         .iter()
         .filter(|testbed| !testbed.facts.contains_key("Daemons"));
     results.run.disks_emulated && (1..testbeds.len()).contains(&older.count())
+}
+
+/// Whether a release up to 0.1.2 began the run and a later one resumed it, with a strategy that sends other
+/// extra reads now: fewer spares, and fills in the background. Only the later cells have `operations`.
+pub fn began_with_other_extra_reads(results: &Results) -> bool {
+    let has_ranges = results
+        .run
+        .notes
+        .iter()
+        .any(|note| note.kind == Note::Ranges);
+    let is_changed = |cell: &&Cell| {
+        let needs = cell.strategy.parse().ok().map(StrategyName::needs);
+        cell.latency_ms.is_some()
+            && needs.is_some_and(|needs| {
+                needs.reads_live()
+                    || (has_ranges && needs.cache.is_some_and(|cache| !cache.is_in_server()))
+            })
+    };
+    let changed = || results.cells.iter().filter(is_changed);
+    changed().any(|cell| cell.operations.is_empty())
+        && changed().any(|cell| !cell.operations.is_empty())
 }
 
 /// A rival's budget changes where a release before 0.1.2 began a run on several clients, and a

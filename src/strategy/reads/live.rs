@@ -139,7 +139,7 @@ impl Live {
     }
 
     /// How many chunks to ask for beyond the `needed` best, each for as long as it saves more than
-    /// it costs others.
+    /// it costs others, and a greater share of the latency than it adds to the bytes.
     fn spares_that_pay(&self, context: &Context<'_>, ranked: &[Forecast], needed: usize) -> usize {
         let slowest = &ranked[needed - 1];
         let mut spares = 0;
@@ -155,7 +155,9 @@ impl Live {
             if spare.wait_s > 0.0 {
                 cost_s *= QUEUED_SPARE_COST;
             }
-            if gain_s.is_nan() || gain_s <= cost_s {
+            // An idle disk costs others nothing, but the network and the CPUs carry the bytes.
+            let in_proportion_s = slowest.total_s() / needed as f64;
+            if gain_s.is_nan() || gain_s <= cost_s.max(in_proportion_s) {
                 break;
             }
             spares += 1;
