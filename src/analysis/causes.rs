@@ -1,8 +1,9 @@
 //! Splits a gain into its causes, along a chain of strategies that each change one thing.
 //!
 //! From `lru`, a chain changes the read path (`lru+live`), then what is cached (`whole+live`), then
-//! allows parts of objects (`exact+live`), and then codes them (`coded+live`). Where a campaign
-//! lacks a link, the causes on both sides of it stay together.
+//! allows parts of objects (`exact+live`), and then codes them (`coded+live`). A shared cache
+//! adds the step from client memory to its pool. Where a campaign lacks a link, the causes on both
+//! sides of it stay together.
 
 use super::contrast::Contrast;
 use super::points::{Point, Rival, mean_of};
@@ -17,6 +18,8 @@ pub enum Cause {
     PartialCaching,
     Coding,
     MeasuringRates,
+    /// The same cache is in each client's memory on one side, and in a shared pool on the other.
+    CachePlace,
 }
 
 /// Each cache that a plan fills, with what it adds to the one before.
@@ -53,33 +56,61 @@ fn ratios(rival: &Rival<'_>, first: &Rival<'_>) -> Option<Vec<f64>> {
     Some(ratios)
 }
 
+/// A strategy, with what it changes from the one before.
+type Link = (StrategyName, Cause);
+
+fn links(first: StrategyName, last: StrategyName) -> Option<Vec<Link>> {
+    let mut links = vec![(last.with_cache(first.cache()?)?, Cause::ReadPath)];
+    if let Some(end) = PLANNED_CACHES
+        .iter()
+        .position(|(cache, _)| last.cache() == Some(cache))
+    {
+        for (cache, cause) in &PLANNED_CACHES[..=end] {
+            links.push((last.with_cache(cache)?, *cause));
+        }
+    } else if last.cache() != first.cache() {
+        links.push((last.with_cache(last.cache()?)?, Cause::ChoiceOfObjects));
+    }
+    if last.needs().plan.is_some_and(|plan| plan.always_measures) {
+        links.push((last, Cause::MeasuringRates));
+    }
+    links.retain(|(strategy, _)| strategy.canonical() != first.canonical());
+    Some(links)
+}
+
 impl<'a> Chain<'a> {
     /// The chain from `from` to `last`, through every link that the point has.
     fn between(point: &'a Point<'a>, from: &'a Rival<'a>, last: StrategyName) -> Option<Self> {
-        let first = from.design()?;
-        let mut links = vec![(last.with_cache(first.cache()?)?, Cause::ReadPath)];
-        if let Some(end) = PLANNED_CACHES
-            .iter()
-            .position(|(cache, _)| last.cache() == Some(cache))
-        {
-            for (cache, cause) in &PLANNED_CACHES[..=end] {
-                links.push((last.with_cache(cache)?, *cause));
-            }
-        } else if last.cache() != first.cache() {
-            links.push((last.with_cache(last.cache()?)?, Cause::ChoiceOfObjects));
-        }
-        if last.needs().plan.is_some_and(|plan| plan.always_measures) {
-            links.push((last, Cause::MeasuringRates));
-        }
-        links.retain(|(strategy, _)| !from.is(*strategy));
+        let links = match last.in_client_memory() {
+            Some(namesake) => [
+                links(from.design()?, namesake)?,
+                vec![(last, Cause::CachePlace)],
+            ]
+            .concat(),
+            None => links(from.design()?, last)?,
+        };
+        Self::through(point, from, links)
+    }
 
+    /// A shared cache meets the tier on equal terms. Its namesake in client memory then shows what the
+    /// place adds to that gain, or takes from it.
+    fn from_tier(point: &'a Point<'a>, shared: StrategyName) -> Option<Self> {
+        let namesake = shared.in_client_memory()?;
+        let in_design = links(StrategyName::LRU, namesake)?;
+        let mut links = Vec::from_iter(in_design.into_iter().map(|(_, cause)| (shared, cause)));
+        links.push((namesake, Cause::CachePlace));
+        Self::through(point, point.find_design(StrategyName::TIER)?, links)
+    }
+
+    fn through(point: &'a Point<'a>, from: &'a Rival<'a>, links: Vec<Link>) -> Option<Self> {
         let mut chain = Self {
             from,
             steps: Vec::new(),
         };
         let mut causes = Vec::new();
-        for (strategy, cause) in links {
-            causes.push(cause);
+        for same in links.chunk_by(|a, b| a.0 == b.0) {
+            let strategy = same[0].0;
+            causes.extend(same.iter().map(|&(_, cause)| cause));
             if let Some(rival) = point.find_design(strategy)
                 && let Some(step) = chain.step_to(rival, &causes)
             {
@@ -124,7 +155,8 @@ impl<'a> Chain<'a> {
 
     /// Whether it is no more than a part of the other.
     fn lies_within(&self, other: &Self) -> bool {
-        other.steps.len() > self.steps.len()
+        other.from.name == self.from.name
+            && other.steps.len() > self.steps.len()
             && other
                 .steps
                 .iter()
@@ -154,6 +186,8 @@ pub fn chains<'a>(point: &'a Point<'a>) -> Vec<Chain<'a>> {
             }
         }
     }
+    let designs = point.rivals.iter().filter_map(Rival::design);
+    all.extend(designs.filter_map(|shared| Chain::from_tier(point, shared)));
     let is_a_part: Vec<bool> = all
         .iter()
         .map(|chain| all.iter().any(|other| chain.lies_within(other)))

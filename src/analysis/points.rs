@@ -169,7 +169,13 @@ impl<'a> Point<'a> {
 
     /// For each layout and variant, its pairs of a cache and a read path on the repeats that they share.
     pub fn pairs_by_setting(&self) -> Vec<Self> {
-        let is_pair = |rival: &&Rival<'a>| rival.design().and_then(StrategyName::cache).is_some();
+        // The tier is no pair, but a shared cache's chain starts from it.
+        let mut needs = self.rivals.iter().filter_map(Rival::needs);
+        let takes_tier = needs.any(|needs| needs.has_shared_pool());
+        let is_pair = |rival: &&Rival<'a>| {
+            rival.design().and_then(StrategyName::cache).is_some()
+                || (takes_tier && rival.is(StrategyName::TIER))
+        };
         let pairs = || self.rivals.iter().filter(is_pair);
         let in_setting = |setting| {
             let rivals = pairs()

@@ -155,6 +155,7 @@ impl WarmClient {
             adapting: campaign.adaptive,
             replans: job.replans(),
             clients: job.clients,
+            moved_bytes_per_s: (number == 0).then(|| job.moved_bytes_per_s()),
             writes: job.point.workload.has_writes(),
             seed: seed::combine(job.seed(), number.into()),
         };
@@ -266,6 +267,14 @@ impl WarmClient {
         if job.point.workload.has_writes() {
             engine.expect_writes();
         }
+        match &mut self.planner {
+            // Workers' requests have no times that another client could know, and their shares never change.
+            Some(planner) if self.share.hears_all && job.point.workload.workers.is_some() => {
+                planner.keep_first_plan()
+            }
+            Some(_) if self.share.hears_all => engine.overhear(self.share.all_requests()),
+            _ => {}
+        }
         let mut by_operation = engine.run(self.planner.as_mut(), progress).await?;
         let mut measurement = if job.is_stage_of_file() {
             Measurement::default()
@@ -297,11 +306,12 @@ impl WarmClient {
 }
 
 /// The bound is a promise only for reads that follow the plan's probabilities on the planned nodes,
-/// behind no cache but the plan's.
+/// behind no cache but the plan's, which must cost no time.
 fn is_bounded(job: &Job) -> bool {
     let needs = job.needs();
     needs.plan.is_some_and(|plan| plan.directs_reads)
         && (needs.has_planned_cache() || needs.cache.is_none())
+        && !needs.has_shared_pool()
         && !job.point.campaign.has_faults()
         && job.point.campaign.capacity.is_none()
         && !job.point.workload.has_writes()

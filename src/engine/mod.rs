@@ -61,6 +61,8 @@ pub enum Step {
     Assembled,
     Written,
     ChunkWritten(u8),
+    SharedPut,
+    SharedEvicted,
     /// An operation that was given to [`Store::send`] has ended.
     Ended(Moved),
 }
@@ -130,6 +132,16 @@ pub trait Store {
 
     /// The new version stands, on the `written` chunks alone.
     fn commit_chunks(&mut self, _ticket: Ticket, _written: ChunkSet) {}
+
+    /// Puts these chunks of the object, which the ticket has just read, in the shared cache's pool.
+    fn put_shared(&mut self, _ticket: Ticket, _object: ObjectId, _chunks: ChunkSet) {
+        unreachable!("a store with no such pool refuses its strategies before a run");
+    }
+
+    /// Takes all these chunks out of that pool, in one step.
+    fn evict_shared(&mut self, _ticket: Ticket, _evicted: &[(ObjectId, ChunkSet)]) {
+        unreachable!("a store with no such pool refuses its strategies before a run");
+    }
 
     /// Changes client memory. New bytes come from the ticket, which has just assembled this object.
     fn hold(&mut self, _ticket: Ticket, _object: ObjectId, _held: Held) {}

@@ -112,6 +112,15 @@ impl Planner {
         self.accept(plan, now)
     }
 
+    /// The first plan stays, whatever is heard.
+    pub fn keep_first_plan(&mut self) {
+        self.next_look = f64::INFINITY;
+    }
+
+    pub fn is_solving(&self) -> bool {
+        self.solving.is_some()
+    }
+
     pub fn next_look(&self) -> Seconds {
         if self.solving.is_some() {
             f64::INFINITY
@@ -141,7 +150,8 @@ impl Planner {
             return None;
         }
         let rates = self.start_bin(now, strategy);
-        let slowdowns = strategy.slowdowns().map(|measured| self.believed(measured));
+        let measured = strategy.slowdowns().filter(|_| !self.policy.is_shared);
+        let slowdowns = measured.map(|measured| self.believed(measured));
         self.planned_slowdowns = slowdowns.clone().unwrap_or_default();
         let solve = self.solver(rates, slowdowns);
         if T::REAL {
@@ -233,11 +243,16 @@ impl Planner {
             self.reference = meter.window.tally().to_vec();
             self.next_look = self.next_look.min(meter.window.next_step_at());
         }
+        let alike = if policy.is_shared {
+            1
+        } else {
+            self.setup.clients
+        };
         let mut rates: Vec<f64> = match (policy.rates, &mut self.meter) {
             (Knowledge::Measured, Some(meter)) => meter
                 .rates(now)
                 .iter()
-                .map(|rate| rate * f64::from(self.setup.clients))
+                .map(|rate| rate * f64::from(alike))
                 .collect(),
             _ => self.sequence.read_rates(from, until),
         };
@@ -246,6 +261,10 @@ impl Planner {
             .zip(strategy.miss_shares().unwrap_or_default())
         {
             *rate *= share;
+        }
+        // Each client scales the workload for itself, and a last digit must not decide a tie.
+        for rate in rates.iter_mut().filter(|_| policy.is_shared) {
+            *rate = f64::from(*rate as f32);
         }
         self.bin_requests = rates.iter().sum::<f64>() * (until - from).max(0.0);
         rates

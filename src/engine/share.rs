@@ -1,5 +1,6 @@
 //! One client's share of a repeat's requests.
 
+use super::event_loop::AllRequests;
 use crate::experiment::job::Job;
 use crate::load::{NextReads, Ops, Sequence};
 use crate::model::seed;
@@ -14,6 +15,8 @@ pub struct Share {
     /// requests.
     next_reads: Option<NextReads>,
     history_length: u64,
+    /// Whether it learns from the requests of all clients, since they share its cache.
+    pub hears_all: bool,
 }
 
 impl Share {
@@ -24,6 +27,7 @@ impl Share {
             clients: job.clients,
             next_reads: None,
             history_length: 0,
+            hears_all: job.clients > 1 && job.needs().has_shared_pool(),
         };
         if job.needs().future {
             share.history_length = share.history().count() as u64;
@@ -34,7 +38,15 @@ impl Share {
     }
 
     pub fn history(&self) -> Ops<'_> {
+        if self.hears_all {
+            return self.sequence.history();
+        }
         self.own(self.sequence.history(), 0)
+    }
+
+    pub fn all_requests(&self) -> AllRequests<'_> {
+        let numbered = self.sequence.requests().zip(0..);
+        Box::new(numbered.map(|(request, index)| (request, self.is_own(index))))
     }
 
     pub fn requests(&self) -> Ops<'_> {
@@ -52,11 +64,12 @@ impl Share {
     }
 
     /// Deals the requests out at random, so that each client's share is Poisson too.
+    fn is_own(&self, index: u64) -> bool {
+        seed::mix(index) % u64::from(self.clients) == u64::from(self.client)
+    }
     fn own<'a>(&'a self, mut requests: Ops<'a>, start: u64) -> Ops<'a> {
         if self.clients > 1 {
-            let is_own =
-                |index: u64| seed::mix(index) % u64::from(self.clients) == u64::from(self.client);
-            let own = (0..).zip(requests).filter(move |(index, _)| is_own(*index));
+            let own = (0..).zip(requests).filter(|(index, _)| self.is_own(*index));
             requests = Box::new(own.map(|(_, request)| request));
         }
         match &self.next_reads {

@@ -112,6 +112,9 @@ serde_as_text!(Precision);
 #[serde(default, deny_unknown_fields)]
 pub struct Cache {
     pub size: CacheSize,
+    /// The most bytes of objects a second that enter a shared cache. Left out, it follows the load.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub move_rate: Option<Bytes>,
 }
 
 impl Default for Cache {
@@ -119,6 +122,7 @@ impl Default for Cache {
     fn default() -> Self {
         Self {
             size: CacheSize::PercentOfData(15.625),
+            move_rate: None,
         }
     }
 }
@@ -449,6 +453,10 @@ impl Campaign {
         require!(
             self.repeats > 0,
             "repeats is 0; give 1 or more, and at least 3 for intervals"
+        );
+        require!(
+            self.cache.move_rate != Some(Bytes(0)),
+            "cache.move_rate is 0, so no chunk could follow a plan; give bytes a second, such as \"50MB\""
         );
         self.validate_layouts()?;
         self.validate_operations(workload)?;

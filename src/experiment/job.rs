@@ -311,6 +311,16 @@ impl Job {
         }
     }
 
+    /// The bound on what enters a shared cache. By default it is a quarter of what the workload asks for.
+    pub fn moved_bytes_per_s(&self) -> f64 {
+        let workload = &self.point.workload;
+        let mean_bytes = workload.total_bytes().max(1) as f64 / workload.sizes.len().max(1) as f64;
+        let stated = self.point.campaign.cache.move_rate;
+        stated.map_or(0.25 * workload.mean_rate() * mean_bytes, |rate| {
+            rate.0 as f64
+        })
+    }
+
     /// How many objects of the mean size the cache holds.
     pub fn cached_objects(&self) -> f64 {
         let workload = &self.point.workload;

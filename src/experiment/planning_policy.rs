@@ -21,6 +21,8 @@ pub struct PlanningPolicy {
     pub solver: Solver,
     /// A plan that only chooses among OSDs has no caching.
     pub caching: Option<Caching>,
+    /// Whether all clients must come to the same plans. Nothing that only one has seen then goes into them.
+    pub is_shared: bool,
 }
 
 impl PlanningPolicy {
@@ -39,7 +41,8 @@ impl PlanningPolicy {
         // Reads that choose their OSDs live also measure their speeds, which no change in the rates
         // announces. So such a plan is renewed at intervals too.
         let reads_live = needs.reads_live();
-        let measures_speeds = reads_live && rates == Knowledge::Measured;
+        let is_shared = needs.has_shared_pool();
+        let measures_speeds = reads_live && !is_shared && rates == Knowledge::Measured;
         let has_chosen_bins = planning.bins.is_some() || planning.bin.is_some();
         let is_renewed = plan.always_measures || (measures_speeds && !has_chosen_bins);
         let bins = match (planning.bins, planning.bin, rates) {
@@ -85,6 +88,7 @@ impl PlanningPolicy {
             threshold: planning.threshold,
             solver,
             caching: plan.caching,
+            is_shared,
         })
     }
 

@@ -31,6 +31,7 @@ const FILES: &[(&str, &str, &str)] = files![
     "workloads" / "paper-sizes-sandbox",
     "workloads" / "recovery",
     "workloads" / "response",
+    "workloads" / "shared",
     "workloads" / "small-writes",
     "workloads" / "starter",
     "workloads" / "strategies",

@@ -11,6 +11,8 @@ pub enum Place {
     Pool(u8),
     /// Chunks that the client codes, each a RADOS object on an OSD of its own.
     Chunks,
+    /// The chunks of a cache that all clients share, on the fast OSDs.
+    Shared,
 }
 
 impl Place {
@@ -31,6 +33,8 @@ pub enum Part {
     /// The object as a pool has it.
     Whole(Place),
     Chunk(u8),
+    /// A chunk in the shared cache's pool.
+    Shared(u8),
 }
 
 impl Part {
@@ -57,7 +61,7 @@ impl Part {
     pub fn bytes(self, chunk_map: &ChunkMap, object: ObjectId, range: Option<ByteRange>) -> u64 {
         let stored = match self {
             Self::Whole(place) => place.bytes(chunk_map, object),
-            Self::Chunk(_) => chunk_map.chunk_bytes(object),
+            Self::Chunk(_) | Self::Shared(_) => chunk_map.chunk_bytes(object),
         };
         let range = range.and_then(|range| self.range(chunk_map, object, range));
         range.map_or(stored, |range| range.bytes().min(stored))

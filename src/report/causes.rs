@@ -22,6 +22,7 @@ fn names(cause: Cause) -> (&'static str, &'static str) {
         Cause::PartialCaching => ("partial caching", "partial"),
         Cause::Coding => ("coding", "coding"),
         Cause::MeasuringRates => ("measuring the rates", "measuring"),
+        Cause::CachePlace => ("the cache's place", "place"),
     }
 }
 
@@ -133,7 +134,9 @@ fn chart(chains: &[&Chain<'_>]) -> Chart {
                 margin: step.margin.map(|margin| 100.0 * margin),
             })
         };
-        if let Some(data) = chain.steps.iter().map(datum).collect() {
+        if chain.from.name == chains[0].from.name
+            && let Some(data) = chain.steps.iter().map(datum).collect()
+        {
             series.push(Series {
                 name: format!("to {}", chain.last().name),
                 colour: colours::of(chain.last()),

@@ -98,7 +98,7 @@ const GROUNDS: [(&str, &[Ground]); 23] = [
 type Uses = fn(Needs) -> bool;
 
 /// Which strategies use the keys that start so. The first row that fits counts here too.
-const USERS: [(&str, Uses); 15] = [
+const USERS: [(&str, Uses); 16] = [
     ("planner.solver", |needs| {
         needs.plan.is_some() && needs.storage != Storage::EquivalentPools
     }),
@@ -113,6 +113,7 @@ const USERS: [(&str, Uses); 15] = [
         !(needs.reads_chunks() || needs.has_stock_tier() || needs.uses_fast_read())
     }),
     ("cache.size", |needs| needs.cache.is_some()),
+    ("cache.move_rate", |needs| needs.has_shared_pool()),
     ("planner.pool_map_solver", |needs| {
         needs.storage == Storage::EquivalentPools
     }),

@@ -53,9 +53,15 @@ pub fn of_campaign(
         }
         if options.client_count() > 1 {
             notes.push(Note::Clients.saying(
-                "Each client has a cache of the stated size. The tiers and equivalent-pools, which \
-                 all clients share, have as much as all of them.",
+                "Each client has a cache of the stated size. The tiers, the shared caches and equivalent-pools \
+                 have as much as all of them.",
             ));
+            if strategies.iter().any(|name| name.needs().has_shared_pool()) {
+                notes.push(Note::Clients.saying(
+                    "For a shared cache every client counts the requests of all, from their common seed, and so \
+                     comes to the same plans. That stands for reports to one planner, whose traffic is left out.",
+                ));
+            }
         }
         for note in notes {
             if !distinct.contains(&note) {

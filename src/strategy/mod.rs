@@ -29,6 +29,7 @@ use crate::model::service::Moments;
 use crate::model::settings::Adapting;
 use crate::model::units::Seconds;
 use crate::optimizer::Assignment;
+use cache::shared::SharedCache;
 
 /// What every strategy is given.
 #[derive(Clone)]
@@ -46,6 +47,8 @@ pub struct StrategySetup {
     pub writes: bool,
     /// How many share the cluster, this one included.
     pub clients: u32,
+    /// The bound on moves into a shared cache. Only the client that keeps that cache has one.
+    pub moved_bytes_per_s: Option<f64>,
     pub seed: u64,
 }
 
@@ -77,6 +80,8 @@ pub struct PendingRead {
     /// The data chunks that have the range's bytes. They do in the place of any k.
     pub covering: ChunkSet,
     pub cached: ChunkSet,
+    /// Those of `cached` that are in a shared pool, and have yet to come from it.
+    pub in_pool: ChunkSet,
     /// The strategy adds to this; the driver sends what is new.
     pub asked: ChunkSet,
     pub arrived: ChunkSet,
@@ -109,8 +114,27 @@ impl PendingRead {
     /// Whether these chunks would serve it, beside the cached ones.
     #[inline]
     pub fn is_served_by(&self, chunks: ChunkSet, k: usize) -> bool {
-        let all = chunks | self.cached;
+        self.is_served_from(chunks | self.cached, k)
+    }
+
+    #[inline]
+    fn is_served_from(&self, all: ChunkSet, k: usize) -> bool {
         all.len() >= k || (self.range.is_some() && (self.covering - all).is_empty())
+    }
+
+    /// Whether the chunks that have come serve it.
+    #[inline]
+    pub fn is_at_hand(&self, k: usize) -> bool {
+        self.is_served_from(self.arrived | (self.cached - self.in_pool), k)
+    }
+
+    /// A range needs only its own chunks of a shared pool, for as long as it need not be decoded.
+    pub fn wanted_of_pool(&self) -> ChunkSet {
+        let counted_on = self.cached | self.arrived | self.awaited();
+        match self.range {
+            Some(_) if (self.covering - counted_on).is_empty() => self.in_pool & self.covering,
+            _ => self.in_pool,
+        }
     }
 
     /// The fewest chunks that it could fetch.
@@ -139,6 +163,16 @@ pub trait Strategy {
 
     /// A read that is to fill the cache starts. The cache takes no note of it.
     fn route_past_cache(&mut self, now: Seconds, read: &mut PendingRead) -> Route;
+
+    /// A shared pool did not give this chunk, which the read counted on.
+    fn route_after_miss(&mut self, now: Seconds, read: &mut PendingRead, _chunk: usize) -> Route {
+        self.route_past_cache(now, read)
+    }
+
+    /// Its cache, if that is in a pool that all clients share.
+    fn shared(&mut self) -> Option<&mut SharedCache> {
+        None
+    }
 
     /// A read from before the cell, which is not timed. It leaves in the cache what it would have.
     fn recall(&mut self, request: &Op, changes: &mut CacheChanges) {

@@ -52,6 +52,10 @@ impl StrategyName {
     const D3N: Self = Self::named("d3n", Design::GatewayCache);
     pub const LRU: Self = Self::named("lru", pair(&cache::lru::KIND, &reads::ceph::KIND));
     pub const EXACT: Self = Self::named("exact", pair(&cache::exact::KIND, &reads::planned::KIND));
+    const SHARED_EXACT: Self = Self::named(
+        "shared-exact",
+        pair(&cache::shared::EXACT, &reads::planned::KIND),
+    );
     pub const FUNCTIONAL: Self = Self::named(
         "functional",
         pair(&cache::coded::KIND, &reads::planned::KIND),
@@ -65,13 +69,14 @@ impl StrategyName {
         },
     );
 
-    const WITH_OWN_NAMES: [Self; 9] = [
+    const WITH_OWN_NAMES: [Self; 10] = [
         Self::NO_CACHE,
         Self::TIER,
         Self::STOCK_TIER,
         Self::EQUIVALENT_POOLS,
         Self::LRU,
         Self::EXACT,
+        Self::SHARED_EXACT,
         Self::FUNCTIONAL,
         Self::ADAPTIVE,
         Self::D3N,
@@ -91,6 +96,11 @@ impl StrategyName {
             return None;
         };
         format!("{cache}+{}", reads.name).parse().ok()
+    }
+
+    /// The same strategy with its shared cache in each client's memory instead.
+    pub fn in_client_memory(self) -> Option<Self> {
+        self.with_cache(self.cache()?.strip_prefix("shared-")?)
     }
 
     /// The name of a pair's cache.

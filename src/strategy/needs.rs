@@ -36,6 +36,8 @@ pub enum CacheLocation {
     ClientMemory,
     /// Shared by all clients. Only the OSDs see its hits.
     Tier,
+    /// A pool on the fast OSDs, which all clients read by one plan.
+    SharedPool,
     /// Shared too. Nothing reports its hits.
     Gateway,
     /// Cached chunks are taken to cost nothing, and exist nowhere.
@@ -59,7 +61,11 @@ impl Needs {
 
     /// Whether its cache has the tier's replicas, and counts them as the tier does.
     pub fn has_tiers_budget(&self) -> bool {
-        self.has_tier()
+        self.has_tier() || self.has_shared_pool()
+    }
+
+    pub fn has_shared_pool(&self) -> bool {
+        self.cache == Some(CacheLocation::SharedPool)
     }
 
     pub fn has_gateway_cache(&self) -> bool {
@@ -69,6 +75,7 @@ impl Needs {
     /// Why S3 cannot serve it, if it cannot.
     pub fn why_only_rados(&self) -> Option<&'static str> {
         match self.storage {
+            _ if self.has_shared_pool() => Some("it keeps its cache in a pool on the fast OSDs"),
             Storage::ErasurePool { fast_read: false } | Storage::GatewayCache => None,
             Storage::ErasurePool { fast_read: true } => Some("it sets fast_read on a pool"),
             Storage::Tier { .. } => Some("it lays a cache tier over a pool"),
@@ -98,7 +105,10 @@ impl Needs {
     }
 
     pub fn why_no_partial_writes(&self) -> Option<&'static str> {
-        self.why_only_loaded()
+        let shared = self
+            .has_shared_pool()
+            .then_some("its cache holds chunks of whole versions");
+        self.why_only_loaded().or(shared)
     }
 
     /// Why it cannot read objects that sprout did not store, if it cannot.
@@ -136,7 +146,7 @@ impl Needs {
     }
 
     pub fn uses_fast_osds(&self) -> bool {
-        self.has_tier() || self.storage == Storage::EquivalentPools
+        self.has_tiers_budget() || self.storage == Storage::EquivalentPools
     }
 
     /// Plans need them, and so does choosing among OSDs.
@@ -173,6 +183,7 @@ impl CacheLocation {
         match self {
             Self::ClientMemory => "client memory",
             Self::Tier => "OSDs",
+            Self::SharedPool => "a shared pool",
             Self::Gateway => "the gateway's files",
             Self::Emulated => "OSDs (emulated)",
         }

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use super::cache::shared::SharedCache;
 use super::cache::{Cache, CacheKind, SpareRoom};
 use super::miss_shares::MissShares;
 use super::reads::{ReadPath, ReadsKind};
 use super::{CacheChanges, ChunkWrites, Held, PendingRead, Route, Strategy, StrategySetup};
 use crate::model::chunk_map::ObjectId;
+use crate::model::chunks::ChunkSet;
 use crate::model::op::Op;
 use crate::model::place::Place;
 use crate::model::units::Seconds;
@@ -48,12 +50,38 @@ impl Pair {
 
 impl Strategy for Pair {
     fn route(&mut self, now: Seconds, request: &Op, read: &mut PendingRead) -> Route {
-        match self.look_up(request) {
-            Held::Whole => return Route::Memory,
+        let held = self.look_up(request);
+        if let Some(shared) = self.cache.shared() {
+            read.in_pool = shared.expected(request.object);
+            read.cached = read.in_pool;
+        }
+        match held {
+            Held::Whole if read.in_pool.is_empty() => return Route::Memory,
+            Held::Whole => return Route::Chunks,
             Held::Chunks(chunks) => read.cached = chunks,
             Held::Nothing => {}
         }
         self.reads.route(now, read)
+    }
+
+    /// Part of an object that is cached whole is of no use, since the read path may read only whole ones.
+    fn route_after_miss(&mut self, now: Seconds, read: &mut PendingRead, chunk: usize) -> Route {
+        let shared = self
+            .cache
+            .shared()
+            .expect("only a shared cache lacks what it is asked for");
+        shared.note_missing(read.object);
+        if shared.is_all_or_none() {
+            (read.cached, read.in_pool) = (ChunkSet::EMPTY, ChunkSet::EMPTY);
+            return self.reads.route(now, read);
+        }
+        read.cached = read.cached - ChunkSet::of(chunk);
+        self.reads.review(now, read);
+        Route::Chunks
+    }
+
+    fn shared(&mut self) -> Option<&mut SharedCache> {
+        self.cache.shared()
     }
 
     fn route_past_cache(&mut self, now: Seconds, read: &mut PendingRead) -> Route {

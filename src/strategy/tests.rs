@@ -18,6 +18,7 @@ fn setup(sizes: &[u64], budget_bytes: u64) -> StrategySetup {
         adapting,
         replans: true,
         clients: 1,
+        moved_bytes_per_s: Some(1000.0),
         writes: true,
         seed: 1,
     }

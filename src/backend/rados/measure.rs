@@ -75,7 +75,7 @@ impl<'a> CellRunner<'a, '_> {
         let began_still = self.prepared.tracker.began_still();
         let mut marks = self.follow_placement();
         let mut client = WarmClient::first(job, &self.prepared.objects.calibrated)?;
-        marks.extend(self.load(&client)?);
+        marks.extend(self.load(&mut client)?);
         if job.point.workload.makes_objects() {
             client.room = room::for_new_objects(self.session, &self.prepared.preflight, job)?;
         }
@@ -124,10 +124,12 @@ impl<'a> CellRunner<'a, '_> {
 
     /// Objects that the last cell left torn or partly overwritten are written again. If that fails,
     /// their reads count as failed, and it returns a mark.
-    fn load(&mut self, client: &WarmClient) -> Result<Option<Remark<Mark>>> {
+    fn load(&mut self, client: &mut WarmClient) -> Result<Option<Remark<Mark>>> {
         let objects = &mut self.prepared.objects;
         self.session.loading(|| {
             let loaded = objects.load(client);
+            // A chunk that an earlier cell left may be stale, so a failure here is no mere mark.
+            objects.fill_shared(client)?;
             objects.set_timeout(self.job.op_timeout_s())?;
             warn_of(objects.connections.catch_up());
             objects.spread_osd_map(client);
@@ -195,6 +197,9 @@ impl<'a> CellRunner<'a, '_> {
         }
         if let Some(tier) = &tier {
             self.finish_tier(tier, measurement);
+        }
+        if self.job.needs().has_shared_pool() {
+            measurement.fill_bytes = self.prepared.objects.shared_bytes().ok();
         }
         if had_trouble {
             warn_of(self.recover());

@@ -17,6 +17,7 @@ use crate::backend::options::Access;
 use crate::ceph::connections::Connections;
 use crate::ceph::librados;
 use crate::engine::client::{MeasuredCell, WarmClient};
+use crate::model::place::Place;
 use crate::model::service::ServiceTime;
 
 /// What the leader tells its clients of a cell's objects.
@@ -45,7 +46,7 @@ pub fn drive(share: ClientShare<'_>, access: &Access) -> Result<MeasuredCell> {
     );
     let client = WarmClient::numbered(share.number, job, &calibrated)?;
     let mut versions = ObjectVersions::new();
-    let mut places = BTreeSet::new();
+    let mut places = BTreeSet::from_iter(job.needs().has_shared_pool().then_some(Place::Shared));
     for object in calibrated.chunk_map.objects() {
         for place in client.strategy.places(object) {
             versions.insert((place, object), 0);

@@ -84,7 +84,7 @@ impl SimGroup {
             .any(|name| name.needs().uses_fast_osds());
         require!(
             !uses_fast_osds || !nodes.fast.osds.is_empty(),
-            "ceph-tier and equivalent-pools need fast OSDs and the profile has none; add service \
+            "the tiers, the shared caches and equivalent-pools need fast OSDs and the profile has none; add service \
              times with `fast = true`, or leave them out"
         );
         for point in &group.points {
@@ -153,11 +153,16 @@ impl SimGroup {
     fn measure_on(&self, osds: SimOsds, job: &Job, progress: Option<&str>) -> Result<MeasuredCell> {
         let workload = &job.point.workload;
         let client = |number: u32| WarmClient::numbered(number, job, &self.calibrated);
-        let clients: Vec<WarmClient> = (0..job.clients).map(client).collect::<Result<_>>()?;
+        let mut clients: Vec<WarmClient> = (0..job.clients).map(client).collect::<Result<_>>()?;
         let mut cluster =
             SimCluster::new(&self.calibrated.chunk_map, osds).with_pools(job, self.placement);
         if job.needs().has_tier() {
             cluster.tier = Some(self.warm_tier(job, clients[0].sequence()));
+        }
+        if let Some(shared) = clients[0].strategy.shared() {
+            shared
+                .content()
+                .for_each(|(object, chunks)| cluster.hold_shared(object, chunks));
         }
         let cluster = RefCell::new(cluster);
         let turns = Turns::new(clients.len());
@@ -178,6 +183,9 @@ impl SimGroup {
         }
         let cluster = cluster.into_inner();
         cell.measurement.osds = cluster.osds.loads(cell.measurement.measured_s());
+        if job.needs().has_shared_pool() {
+            cell.measurement.fill_bytes = Some(cluster.shared_bytes());
+        }
         if let Some(tier) = &cluster.tier {
             cell.measurement.fill_bytes = Some(tier.used_bytes);
             cell.measurement.tier_hit_ratio =

@@ -77,6 +77,7 @@ pub fn simulate(
         adapting: Default::default(),
         replans: false,
         clients: 1,
+        moved_bytes_per_s: None,
         writes: false,
         seed,
     };

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use super::cluster::{LaterWrite, PoolRead, Progress, SimCluster, Writing};
 use super::events::EventQueue;
 use super::turns::Turn;
-use crate::engine::{Event, Step, Store, Ticket};
+use crate::engine::{Event, Outcome, Step, Store, Ticket};
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
 use crate::model::op::{Object, Op};
@@ -58,7 +58,21 @@ impl<'a, 'chunk_map> SimStore<'a, 'chunk_map> {
 
     #[inline]
     fn report(&mut self, ticket: Ticket, step: Step, sent_at: Seconds, end: Seconds) {
-        let (at, outcome) = self.cluster.borrow().osds.outcome(sent_at, end);
+        self.answer(ticket, step, sent_at, end, Ok(()));
+    }
+
+    /// The nodes give this answer at `end`, unless the operation has timed out by then.
+    #[inline]
+    fn answer(
+        &mut self,
+        ticket: Ticket,
+        step: Step,
+        sent_at: Seconds,
+        end: Seconds,
+        answer: Outcome,
+    ) {
+        let (at, in_time) = self.cluster.borrow().osds.outcome(sent_at, end);
+        let outcome = in_time.and(answer);
         self.events.push(
             at,
             Pending::Event(Event {
@@ -143,17 +157,7 @@ impl Store for SimStore<'_, '_> {
         let (writing, found) = self.cluster.borrow_mut().send(now, op);
         let step = Step::Ended(found.unwrap_or(0).into());
         if let (Writing::Ends(end), Err(failure)) = (&writing, found) {
-            let (at, outcome) = self.cluster.borrow().osds.outcome(now, *end);
-            let outcome = outcome.and(Err(failure));
-            return self.events.push(
-                at,
-                Pending::Event(Event {
-                    ticket,
-                    at,
-                    step,
-                    outcome,
-                }),
-            );
+            return self.answer(ticket, step, now, *end, Err(failure));
         }
         self.follow_write(ticket, step, writing);
     }
@@ -170,8 +174,31 @@ impl Store for SimStore<'_, '_> {
 
     fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Part, range: Option<ByteRange>) {
         let now = self.events.now;
+        if let Part::Shared(chunk) = source {
+            let (end, answer) = self
+                .cluster
+                .borrow_mut()
+                .read_shared(now, object, chunk, range);
+            return self.answer(ticket, Step::Fetched(source), now, end, answer);
+        }
         let progress = self.cluster.borrow_mut().read(now, object, source, range);
         self.follow(ticket, source, now, progress);
+    }
+
+    fn put_shared(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet) {
+        let end = self
+            .cluster
+            .borrow_mut()
+            .put_shared(self.events.now, object, chunks);
+        self.report(ticket, Step::SharedPut, self.events.now, end);
+    }
+
+    fn evict_shared(&mut self, ticket: Ticket, evicted: &[(ObjectId, ChunkSet)]) {
+        let end = self
+            .cluster
+            .borrow_mut()
+            .evict_shared(self.events.now, evicted);
+        self.report(ticket, Step::SharedEvicted, self.events.now, end);
     }
 
     fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet) {

@@ -29,6 +29,13 @@ impl<S: Store> Engine<'_, S> {
         if !has_room || self.filling.contains(&object) || !self.strategy.wants(object) {
             return;
         }
+        if self
+            .strategy
+            .shared()
+            .is_some_and(|shared| !shared.pay_for_move(now, object))
+        {
+            return;
+        }
         self.filling.insert(object);
         let read = Issue::new(Op::new(now, OpKind::Read, Object::Loaded(object)));
         let ticket = self.open_slot(read, bytes, Purpose::Fill);

@@ -1,8 +1,12 @@
 //! The loop itself. It starts what the source has due, and hears from the store what has ended.
 
 mod fills;
+mod plans;
 mod reads;
+mod shared;
 mod writes;
+
+pub use plans::AllRequests;
 
 use std::collections::{BinaryHeap, VecDeque};
 
@@ -24,6 +28,7 @@ use crate::model::place::Part;
 use crate::model::range::ByteRange;
 use crate::model::remark::{Mark, Remark};
 use crate::model::units::Seconds;
+use crate::strategy::cache::shared::Moves;
 use crate::strategy::{CacheChanges, PendingRead, Strategy};
 
 /// How long the loop may sleep without looking at Ctrl-C, the progress bar and the planner's
@@ -65,6 +70,9 @@ struct Slot {
     read: PendingRead,
     /// The chunks that came from a cache: the paper's d.
     cached_chunks: usize,
+    /// The chunks that were asked of a shared cache's pool, and what the operation changes there.
+    asked_of_pool: ChunkSet,
+    moves: Moves,
     held_bytes: u64,
     /// How many of the store's events are yet to come.
     operations: usize,
@@ -123,6 +131,7 @@ pub struct Engine<'a, S> {
     torn: HashMap<ObjectId, Vec<Ticket>>,
     /// The objects that are being read for the cache.
     filling: HashSet<ObjectId>,
+    overheard: Option<plans::Overheard<'a>>,
     changes: CacheChanges,
 }
 
@@ -152,6 +161,7 @@ impl<'a, S: Store> Engine<'a, S> {
             admitted: VecDeque::new(),
             torn: HashMap::new(),
             filling: HashSet::new(),
+            overheard: None,
             changes: Vec::new(),
         }
     }
@@ -191,10 +201,7 @@ impl<'a, S: Store> Engine<'a, S> {
             if self.due_at().is_some()
                 && let Some(planner) = &mut planner
             {
-                if let Some(plan) = planner.poll::<S>(now, &*self.strategy) {
-                    self.strategy.adopt(plan);
-                }
-                deadline = deadline.min(planner.next_look());
+                deadline = deadline.min(self.follow_plans(planner, now));
             }
             self.take_those_due(now, planner.as_deref_mut());
             self.review_those_due(now);
@@ -231,7 +238,9 @@ impl<'a, S: Store> Engine<'a, S> {
             if !self.limits.room.take(issue.adds_bytes) {
                 return self.cut_short(issue.op.at, Some(self.limits.room.mark()));
             }
-            if let (Some(planner), Object::Loaded(object)) = (&mut planner, &issue.op.object) {
+            if let (Some(planner), Object::Loaded(object)) = (&mut planner, &issue.op.object)
+                && self.overheard.is_none()
+            {
                 planner.note(&issue.op.on(*object));
             }
             self.arrive(issue);
@@ -376,6 +385,8 @@ impl<'a, S: Store> Engine<'a, S> {
             issue,
             read,
             cached_chunks: 0,
+            asked_of_pool: ChunkSet::EMPTY,
+            moves: Moves::default(),
             held_bytes,
             operations: 0,
             assembling: false,
@@ -451,6 +462,11 @@ impl<'a, S: Store> Engine<'a, S> {
                 slot.note_chunk(chunk, outcome);
                 self.chunk_read(ticket, chunk, at);
             }
+            Step::Fetched(Part::Shared(chunk)) => {
+                self.shared_read(ticket, chunk.into(), at, outcome)
+            }
+            Step::SharedEvicted => self.shared_evicted(ticket, at, outcome),
+            Step::SharedPut => self.finish_moves(ticket, outcome),
             Step::ChunkWritten(chunk) => {
                 slot.note_chunk(chunk, outcome);
                 self.chunk_written(ticket, chunk, at);
@@ -481,12 +497,16 @@ impl<'a, S: Store> Engine<'a, S> {
             self.record(ticket, finished_at, outcome);
         }
         let slot = &self.slots[ticket];
-        if outcome.is_ok() && slot.routed_kind() == Some(OpKind::Read) && slot.read.range.is_none()
-        {
+        let has_object = outcome.is_ok()
+            && slot.routed_kind() == Some(OpKind::Read)
+            && slot.read.range.is_none();
+        if has_object && self.strategy.shared().is_none() {
             self.strategy.offer(object, &mut self.changes);
             self.apply_changes(ticket);
         }
-        self.end_turn(ticket);
+        if !(has_object && self.start_moves(ticket)) {
+            self.end_turn(ticket);
+        }
     }
 
     fn record(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Result<Moved, Failure>) {

@@ -66,9 +66,10 @@ impl<S: Store> Engine<'_, S> {
         for (before, chunk) in (already.len()..).zip((read.asked - already).iter()) {
             self.fetch(ticket, Part::Chunk(chunk as u8), before >= needed);
         }
+        self.fetch_shared(ticket);
         let slot = &self.slots[ticket];
         let read = &slot.read;
-        if read.is_served_by(read.arrived, k) {
+        if read.is_at_hand(k) {
             self.assemble(ticket, now);
         } else if !read.is_served_by(read.asked - read.failed, k) {
             let failure = slot.failure.unwrap_or(Failure::Other);
@@ -89,7 +90,7 @@ impl<S: Store> Engine<'_, S> {
             self.release_if_done(ticket);
         } else if read.failed.contains(chunk.into()) {
             self.review_read(ticket, self.store.now());
-        } else if read.is_served_by(read.arrived, self.chunk_map.k(read.object)) {
+        } else if read.is_at_hand(self.chunk_map.k(read.object)) {
             self.assemble(ticket, at);
         }
     }

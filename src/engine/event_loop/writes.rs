@@ -10,6 +10,9 @@ use crate::strategy::WriteState;
 
 impl<S: Store> Engine<'_, S> {
     pub(super) fn start_write(&mut self, ticket: Ticket, now: Seconds) {
+        if self.evict_for_write(ticket) {
+            return;
+        }
         let Op { object, range, .. } = self.slots[ticket].op();
         self.slots[ticket].has_begun_write = true;
         let places = self.strategy.invalidate(object, &mut self.changes);

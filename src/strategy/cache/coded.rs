@@ -10,10 +10,12 @@ use crate::strategy::StrategySetup;
 
 pub const KIND: CacheKind = CacheKind {
     name: "coded",
-    content: Content::Plan(PlannedContent {
-        caching: Caching::Functional,
-        chunks: extra_chunks,
-    }),
+    content: Content::Plan(CONTENT),
+};
+
+pub(super) const CONTENT: PlannedContent = PlannedContent {
+    caching: Caching::Functional,
+    chunks: extra_chunks,
 };
 
 fn extra_chunks(setup: &StrategySetup, _: &Assignment, object: ObjectId, count: usize) -> ChunkSet {

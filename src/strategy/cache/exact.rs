@@ -9,10 +9,12 @@ use crate::strategy::StrategySetup;
 
 pub const KIND: CacheKind = CacheKind {
     name: "exact",
-    content: Content::Plan(PlannedContent {
-        caching: Caching::Exact,
-        chunks: least_read,
-    }),
+    content: Content::Plan(CONTENT),
+};
+
+pub(super) const CONTENT: PlannedContent = PlannedContent {
+    caching: Caching::Exact,
+    chunks: least_read,
 };
 
 /// The optimizer leaves at least `count` chunks unread. Of those, the ones on the slowest nodes are

@@ -1,4 +1,4 @@
-//! What client memory holds. Each cache is a file with a `KIND`, and an entry in [`ALL`].
+//! What is cached, in client memory or in a pool. Each cache is a file with a `KIND`, and an entry in [`ALL`].
 
 mod belady;
 mod by_plan;
@@ -13,6 +13,7 @@ mod queue;
 mod ranked;
 pub mod recency;
 mod s3_fifo;
+pub mod shared;
 mod whole;
 
 pub(super) use by_plan::SpareRoom;
@@ -21,6 +22,7 @@ use std::sync::Arc;
 
 use self::by_plan::{ByPlan, PlannedContent};
 use self::by_policy::{ByPolicy, NewPolicy};
+use self::shared::SharedCache;
 use super::{CacheChanges, CacheLocation, Held, StrategySetup};
 use crate::model::chunk_map::ObjectId;
 use crate::model::op::Op;
@@ -35,6 +37,9 @@ pub const ALL: &[CacheKind] = &[
     whole::KIND,
     exact::KIND,
     coded::KIND,
+    shared::WHOLE,
+    shared::EXACT,
+    shared::CODED,
 ];
 
 /// The caches that an eviction policy fills.
@@ -57,6 +62,8 @@ enum Content {
     /// The same by one that is told when each object is read next.
     Oracle(NewPolicy),
     Plan(PlannedContent),
+    /// The same in a pool that all clients share.
+    SharedPlan(PlannedContent),
 }
 
 pub trait Cache {
@@ -80,13 +87,18 @@ pub trait Cache {
 
     /// None where there is no cache.
     fn used_bytes(&self) -> Option<u64>;
+
+    /// Itself, if it is in a pool that all clients share.
+    fn shared(&mut self) -> Option<&mut SharedCache> {
+        None
+    }
 }
 
 impl CacheKind {
     pub fn policy(&self) -> Option<NewPolicy> {
         match self.content {
             Content::Policy(new_policy) | Content::Oracle(new_policy) => Some(new_policy),
-            Content::Nothing | Content::Plan(_) => None,
+            Content::Nothing | Content::Plan(_) | Content::SharedPlan(_) => None,
         }
     }
 
@@ -97,6 +109,7 @@ impl CacheKind {
     pub(super) fn location(&self) -> Option<CacheLocation> {
         match self.content {
             Content::Nothing => None,
+            Content::SharedPlan(_) => Some(CacheLocation::SharedPool),
             Content::Policy(_) | Content::Oracle(_) | Content::Plan(_) => {
                 Some(CacheLocation::ClientMemory)
             }
@@ -106,7 +119,7 @@ impl CacheKind {
     /// What a plan may put in it, if a plan fills it.
     pub(super) fn planned_caching(&self) -> Option<Caching> {
         match self.content {
-            Content::Plan(content) => Some(content.caching),
+            Content::Plan(content) | Content::SharedPlan(content) => Some(content.caching),
             Content::Nothing | Content::Policy(_) | Content::Oracle(_) => None,
         }
     }
@@ -118,6 +131,7 @@ impl CacheKind {
                 Box::new(ByPolicy::new(new_policy, setup))
             }
             Content::Plan(content) => Box::new(ByPlan::new(content, setup, spare_room)),
+            Content::SharedPlan(content) => Box::new(SharedCache::new(content, setup)),
         }
     }
 }

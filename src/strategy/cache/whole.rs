@@ -7,8 +7,10 @@ use crate::optimizer::Caching;
 
 pub const KIND: CacheKind = CacheKind {
     name: "whole",
-    content: Content::Plan(PlannedContent {
-        caching: Caching::Whole,
-        chunks: |_, _, _, count| ChunkSet::range(0..count),
-    }),
+    content: Content::Plan(CONTENT),
+};
+
+pub(super) const CONTENT: PlannedContent = PlannedContent {
+    caching: Caching::Whole,
+    chunks: |_, _, _, count| ChunkSet::range(0..count),
 };

@@ -75,7 +75,7 @@ impl ObjectPools {
     }
 
     /// Making and coding the bytes would hold up the other objects' writes.
-    async fn write_off_thread(
+    pub(super) async fn write_off_thread(
         self: &Arc<Self>,
         object: ObjectId,
         write: impl FnOnce(&Self, WhenWritten) + Send + 'static,

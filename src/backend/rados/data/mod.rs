@@ -11,5 +11,6 @@ pub mod object_pools;
 pub mod objects;
 pub mod placement;
 mod reading;
+mod shared_pool;
 pub mod store;
 pub mod versions;

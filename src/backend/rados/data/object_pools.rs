@@ -68,7 +68,7 @@ pub struct ObjectPools {
 /// An operation on one segment, by its number, of an object or a chunk.
 type SegmentOp = (Part, usize, Operation);
 
-fn writes_of(source: Part, segments: &Segments) -> Vec<SegmentOp> {
+pub(super) fn writes_of(source: Part, segments: &Segments) -> Vec<SegmentOp> {
     segments
         .iter()
         .enumerate()
@@ -148,20 +148,20 @@ impl ObjectPools {
         })
     }
 
-    /// The length of the RADOS object of this name in an (n,k) pool.
+    /// The length of the RADOS object of this name: a segment of an object in an (n,k) pool, or of a chunk.
     pub fn segment_length(&self, name: &str) -> Option<u64> {
-        let (object, segment) = name
-            .strip_prefix('o')
-            .map(|rest| rest.split_once(".s").unwrap_or((rest, "0")))?;
-        let object: ObjectId = object
+        let rest = name.strip_prefix('o')?;
+        let (rest, segment) = rest.split_once(".s").unwrap_or((rest, "0"));
+        let (object, part) = match rest.split_once(".c") {
+            Some((object, chunk)) => (object, Part::Chunk(chunk.parse().ok()?)),
+            None => (rest, Part::Whole(Place::Pool(0))),
+        };
+        let object = object
             .parse()
             .ok()
             .filter(|object| self.chunk_map.objects().contains(object))?;
-        Some(
-            self.segments(self.chunk_map.bytes(object))
-                .nth(segment.parse().ok()?)?
-                .1 as u64,
-        )
+        let mut segments = self.segments(part.bytes(&self.chunk_map, object, None));
+        Some(segments.nth(segment.parse().ok()?)?.1 as u64)
     }
 
     /// The locator key of a stored chunk.
@@ -208,6 +208,10 @@ impl ObjectPools {
                     String::new()
                 };
                 (place, self.placement.namespace(object), key)
+            }
+            Part::Shared(chunk) => {
+                name += &format!(".c{chunk}");
+                (Place::Shared, String::new(), String::new())
             }
             Part::Chunk(chunk) => {
                 name += &format!(".c{chunk}");
@@ -370,7 +374,7 @@ impl ObjectPools {
             .collect()
     }
 
-    fn submit_all(
+    pub(super) fn submit_all(
         &self,
         object: ObjectId,
         parts: Vec<SegmentOp>,

@@ -44,14 +44,14 @@ const SPREADING_BYTES: u64 = 4096;
 const SPREADING_CONCURRENCY: usize = 32;
 
 pub struct Objects {
-    run: String,
-    point: Arc<Point>,
+    pub(super) run: String,
+    pub(super) point: Arc<Point>,
     service_times: Vec<ServiceTime>,
     /// The pools that hold objects.
     places: Vec<Place>,
     pub connections: Connections,
     /// Loading must not fail for a timeout that a campaign has set short on purpose.
-    loading_timeout_s: Seconds,
+    pub(super) loading_timeout_s: Seconds,
     /// When the first objects went to the present pools.
     first_loaded_at: Option<Instant>,
     pub calibrated: CalibratedChunkMap,

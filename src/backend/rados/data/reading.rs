@@ -52,7 +52,7 @@ impl ObjectPools {
         ) {
             (None, _) => add(0..source.bytes(chunk_map, object, None)),
             (Some(range), Part::Whole(_)) => add(range.offset..range.end()),
-            (Some(range), Part::Chunk(_)) => {
+            (Some(range), Part::Chunk(_) | Part::Shared(_)) => {
                 for stretch in range.in_each_chunk(chunk_map.chunk_bytes(object)) {
                     add(stretch);
                 }

@@ -86,6 +86,8 @@ struct Slot {
     /// The pool that a whole object was asked of.
     pool: Option<Place>,
     fetched: Vec<Chunk>,
+    /// What came from a shared cache. It is of no use if the object was then asked of a pool whole.
+    shared: Vec<Chunk>,
     /// The object once it is decoded and checked: whole, or as its k data chunks.
     assembled: Vec<Chunk>,
     /// A write of the whole object has these two once it has begun.
@@ -225,6 +227,7 @@ impl<'a> RadosStore<'a> {
     fn take_in(&mut self, event: Event, chunks: Vec<Chunk>) {
         let slot = &mut self.slots[event.ticket];
         match (event.step, slot.new_version) {
+            (Step::Fetched(Part::Shared(_)), _) => slot.shared.extend(chunks),
             (Step::Fetched(_), _) => slot.fetched.extend(chunks),
             (Step::Assembled, _) => slot.assembled = chunks,
             (Step::Written, Some(version)) if event.outcome.is_ok() => {
@@ -234,6 +237,9 @@ impl<'a> RadosStore<'a> {
         }
         let (kind, state) = match event.outcome {
             Err(Failure::Corrupt) => (Mark::WrongBytes, "corrupt"),
+            Err(Failure::NotFound) if matches!(event.step, Step::Fetched(Part::Shared(_))) => {
+                return;
+            }
             Err(Failure::NotFound) => (Mark::MissingObject, "missing"),
             _ => return,
         };
@@ -262,7 +268,9 @@ impl Store for RadosStore<'_> {
             };
             match report {
                 Report::FirstStep(ticket, op, first) => self.finish_named(ticket, op, first),
-                Report::Event(event, _) if matches!(event.step, Step::Ended(_)) => {
+                Report::Event(event, _)
+                    if matches!(event.step, Step::Ended(_) | Step::SharedEvicted) =>
+                {
                     return Some(event);
                 }
                 Report::Event(event, chunks) => {
@@ -296,6 +304,7 @@ impl Store for RadosStore<'_> {
         let report = self.reporter(ticket, Step::Fetched(source));
         let (place, number) = match source {
             Part::Chunk(chunk) => (Place::Chunks, usize::from(chunk)),
+            Part::Shared(chunk) => (self.cached_from, usize::from(chunk)),
             Part::Whole(place) => {
                 self.slots[ticket].pool = Some(place);
                 (place, 0)
@@ -305,7 +314,7 @@ impl Store for RadosStore<'_> {
             return report(Err(Failure::Torn), Instant::now());
         }
         let pools = self.pools.clone();
-        let is_balanced = self.balances_reads && place == Place::Pool(0);
+        let is_balanced = self.balances_reads && source == Part::Whole(Place::Pool(0));
         let hint = if is_balanced {
             ReadHint::Balanced
         } else {
@@ -326,6 +335,9 @@ impl Store for RadosStore<'_> {
                 .versions
                 .expected(slot.pool.unwrap_or(self.cached_from), object),
         };
+        if slot.pool.is_none() {
+            slot.fetched.append(&mut slot.shared);
+        }
         let gathered = Gathered {
             object,
             expected,
@@ -421,6 +433,18 @@ impl Store for RadosStore<'_> {
         let places: &[Place] = if is_whole { &[Place::Chunks] } else { &[] };
         self.versions
             .commit(object, new_version.unwrap_or(0), places);
+    }
+
+    fn put_shared(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet) {
+        let version = self.versions.get(self.cached_from, object).unwrap_or(0);
+        let report = self.write_reporter(ticket, Step::SharedPut);
+        let pools = self.pools.clone();
+        spawn_blocking(move || pools.put_shared(object, version, chunks, report));
+    }
+
+    fn evict_shared(&mut self, ticket: Ticket, evicted: &[(ObjectId, ChunkSet)]) {
+        self.pools
+            .evict_shared(evicted, self.write_reporter(ticket, Step::SharedEvicted));
     }
 
     fn hold(&mut self, ticket: Ticket, object: ObjectId, held: Held) {

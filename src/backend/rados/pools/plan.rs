@@ -22,6 +22,7 @@ pub enum Role {
 /// The (n,k) pool. Every run has it, since it decides each object's OSDs.
 pub const BASE_POOL: Role = Role::Data(Place::Pool(0));
 
+pub const SHARED_POOL: Role = Role::Data(Place::Shared);
 /// The size-1 pool on the slow OSDs.
 pub const CHUNK_POOL: Role = Role::Data(Place::Chunks);
 
@@ -117,6 +118,7 @@ pub fn pool_name(run: &str, role: Role, Code { n, k }: Code) -> String {
     let suffix = match role {
         Role::Data(Place::Pool(cached)) => format!("ec-{n}-{}", k - usize::from(cached)),
         CHUNK_POOL => "chunks".to_owned(),
+        SHARED_POOL => "shared-cache".to_owned(),
         Role::TierCache => "tier-cache".to_owned(),
         Role::FastChunks => "fast-chunks".to_owned(),
     };
@@ -156,7 +158,7 @@ pub fn plan_pool(
         Role::Data(Place::Pool(cached)) => k - usize::from(cached),
         _ => k,
     };
-    let fast = matches!(role, Role::FastChunks | Role::TierCache) || data_chunks == 0;
+    let fast = matches!(role, Role::FastChunks | Role::TierCache | SHARED_POOL) || data_chunks == 0;
     // Ceph refuses k = 1, which is a repetition code, and k = 0, which is the cache itself.
     let scheme = match role {
         CHUNK_POOL | Role::FastChunks => Scheme::Replicated(1),

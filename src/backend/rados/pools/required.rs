@@ -1,5 +1,6 @@
 //! Which pools a group of cells needs, and the most that each can come to hold.
 
+use super::plan::SHARED_POOL;
 use super::plan::{BASE_POOL, CHUNK_POOL, OtherLayouts, RequiredPools, Role, owner};
 use crate::experiment::campaign::Campaign;
 use crate::experiment::job::Group;
@@ -90,6 +91,10 @@ pub fn of_group(group: &Group) -> RequiredPools {
             pool.bytes = pool.bytes.saturating_add(bytes).min(most.max(pool.bytes));
             pool.add_user(job.strategy);
         };
+        if job.needs().has_shared_pool() {
+            let bytes = job.budget_bytes().min(total);
+            add(SHARED_POOL, bytes, bytes);
+        }
         match job.needs().storage {
             Storage::ErasurePool { .. } | Storage::GatewayCache => add(BASE_POOL, total, total),
             Storage::Chunks => add(CHUNK_POOL, total, total),
@@ -123,14 +128,24 @@ pub fn of_group(group: &Group) -> RequiredPools {
     let base = required.pool(BASE_POOL);
     base.bytes = base.bytes.saturating_add(group.created_bytes());
     if calibrates(group) {
-        let fast_roles = [Role::TierCache, Role::Data(Place::Pool(k as u8))];
+        let fast_roles = [
+            Role::TierCache,
+            SHARED_POOL,
+            Role::Data(Place::Pool(k as u8)),
+        ];
         let on_fast = fast_roles
             .iter()
             .filter_map(|role| required.pools.get(role));
         let fast_users: Vec<StrategyName> = on_fast.flat_map(|pool| pool.users.clone()).collect();
         required.pool(CHUNK_POOL).calibrated_sizes = calibration_sizes(group, profile.code.k);
         if !fast_users.is_empty() {
-            required.pool(Role::FastChunks).calibrated_sizes = calibration_sizes(group, 1);
+            let mut sizes = calibration_sizes(group, 1);
+            if required.pools.contains_key(&SHARED_POOL) {
+                sizes.extend(calibration_sizes(group, profile.code.k));
+                sizes.sort_unstable();
+                sizes.dedup();
+            }
+            required.pool(Role::FastChunks).calibrated_sizes = sizes;
         }
         for user in fast_users {
             required.pool(Role::FastChunks).add_user(user);

@@ -3,6 +3,7 @@
 
 mod named;
 mod reads;
+mod shared;
 
 pub use named::{LaterWrite, NamedSizes, Writing};
 
@@ -24,6 +25,7 @@ pub struct SimCluster<'a> {
     chunk_map: &'a ChunkMap,
     pub osds: SimOsds,
     pub tier: Option<TierModel>,
+    shared: shared::SharedChunks,
     /// Sizes are remembered only for a COSBench stage, which may ask for what is not there.
     pub named: Option<NamedSizes>,
     code: Code,
@@ -50,6 +52,7 @@ impl<'a> SimCluster<'a> {
             chunk_map,
             osds,
             tier: None,
+            shared: Default::default(),
             named: None,
             code: Code::default(),
             is_optimized: false,
@@ -100,9 +103,9 @@ impl<'a> SimCluster<'a> {
         self.now = now;
         let chunk_map = self.chunk_map;
         match place {
-            Place::Chunks => self.write_slow(object, 0),
+            Place::Chunks | Place::Shared => self.write_slow(object, 0),
             Place::Pool(cached) if usize::from(cached) == chunk_map.k(object) => {
-                self.access_fast(object, chunk_map.bytes(object), Io::Write)
+                self.access_fast(object.into(), chunk_map.bytes(object), Io::Write)
             }
             Place::Pool(cached) => {
                 // Behind a writeback tier the client waits for the tier alone. The flush is charged
@@ -113,7 +116,7 @@ impl<'a> SimCluster<'a> {
                     .as_mut()
                     .is_some_and(|tier| tier.insert(chunk_map, object));
                 if is_in_tier {
-                    self.access_fast(object, chunk_map.bytes(object), Io::Write)
+                    self.access_fast(object.into(), chunk_map.bytes(object), Io::Write)
                 } else {
                     flushed
                 }
@@ -145,10 +148,11 @@ impl<'a> SimCluster<'a> {
             .retain(|&node| !self.osds.is_stopped(node as usize, self.now));
     }
 
-    fn access_fast(&mut self, object: ObjectId, bytes: u64, io: Io) -> Seconds {
+    /// The key places what is accessed.
+    fn access_fast(&mut self, key: u64, bytes: u64, io: Io) -> Seconds {
         let replicas = self.fast_replicas;
         place(
-            self.placement.seed ^ u64::from(object),
+            self.placement.seed ^ key,
             self.osds.fast_count(),
             replicas,
             &mut self.nodes,

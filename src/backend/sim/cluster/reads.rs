@@ -45,7 +45,7 @@ impl SimCluster<'_> {
                 return Progress::Ends(self.osds.serve(node, now, bytes, Io::Read));
             }
             Part::Whole(Place::Pool(cached)) => usize::from(cached),
-            Part::Whole(Place::Chunks) => 0,
+            _ => 0,
         };
         let mut read = PoolRead {
             object,
@@ -59,7 +59,7 @@ impl SimCluster<'_> {
             .as_mut()
             .map(|tier| tier.read(self.chunk_map, object, now));
         if access == Some(Access::Hit) || cached == self.chunk_map.k(object) {
-            return Progress::Ends(self.access_fast(object, bytes, Io::Read));
+            return Progress::Ends(self.access_fast(object.into(), bytes, Io::Read));
         }
         if access.is_some() && self.primaries.is_some() {
             read.return_s = self.osds.overhead_s(self.osds.slow_count);
@@ -70,7 +70,7 @@ impl SimCluster<'_> {
                 range: None,
                 ..read
             });
-            self.access_fast(object, self.chunk_map.bytes(object), Io::Write);
+            self.access_fast(object.into(), self.chunk_map.bytes(object), Io::Write);
         }
         progress
     }
