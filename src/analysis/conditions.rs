@@ -47,6 +47,14 @@ pub fn were_told<'a>(points: &[Point<'a>], told: Told) -> Option<Affected<'a>> {
     affected(points, |rival| rival.cells.iter().any(was_told))
 }
 
+/// The least share of its aimed reads that any rival got served where it meant, with that rival.
+pub fn worst_aim<'a>(points: &[Point<'a>]) -> Option<(&'a str, f64)> {
+    let share = |rival: &Rival<'a>| Some((rival.name, rival.average(|cell| cell.aimed_share)?));
+    points::rivals(points)
+        .filter_map(share)
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+}
+
 /// The settings of the tier that is not stock, at each point that measured it.
 pub fn tier_policies(points: &[Point<'_>]) -> Vec<TierPolicy> {
     let policy = |point: &Point<'_>| {

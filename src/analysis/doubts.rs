@@ -13,6 +13,8 @@ use crate::strategy::CacheLocation;
 pub const FEW_REQUESTS: u64 = 1000;
 /// A percentile of a search's cell is rough unless so many of its requests lie beyond it.
 const TELLING_REQUESTS: f64 = 5.0;
+/// Aimed reads are not what their name says if a smaller share of them hit.
+const LEAST_AIMED_SHARE: f64 = 0.9;
 /// Cells start with empty queues, which take about so many times the target to fill.
 const SETTLING_TARGETS: f64 = 50.0;
 
@@ -48,6 +50,8 @@ pub enum Doubt<'a> {
     },
     /// A cache in the server held this share of its budget.
     UnequalCache(&'a str, f64),
+    /// Many of this rival's aimed reads were served by the primary after all.
+    MissedAim(&'a str),
     Noted(&'a Remark<Note>),
     /// Other work on the client's machine disturbed a cell that set these rivals' capacity.
     DisturbedSearch(Vec<&'a str>),
@@ -146,6 +150,7 @@ impl Doubt<'_> {
             Self::ChunksNotRebuilt => "chunks_not_rebuilt",
             Self::AboveBound { .. } => "above_bound",
             Self::UnequalCache(..) => "unequal_cache",
+            Self::MissedAim(_) => "missed_aim",
             Self::Noted(note) => match note.kind {
                 Note::SeesFuture => "sees_future",
                 Note::LostInput => "lost_input",
@@ -203,6 +208,9 @@ fn find<'a>(results: &'a Results, points: &'a [Point<'a>]) -> Vec<Doubt<'a>> {
     let changed = all().find(|rival| legacy::has_changed_budget(&rival.cells));
     doubts.extend(changed.map(|rival| Doubt::ChangedBudget(rival.name)));
     doubts.extend(all().find_map(above_bound));
+    let missed =
+        super::conditions::worst_aim(points).filter(|&(_, share)| share < LEAST_AIMED_SHARE);
+    doubts.extend(missed.map(|(rival, _)| Doubt::MissedAim(rival)));
     doubts.extend(points.iter().find_map(unequal_server_cache));
     let doubtful = [
         Note::SeesFuture,

@@ -11,6 +11,8 @@ pub struct Member {
     pub up: bool,
     /// Its CRUSH weight times its reweight.
     pub weight: f64,
+    /// Its bucket of the type `host`, if it is in one.
+    pub host: Option<String>,
     /// Its bucket of the profile's `failure_domain` type, if it is in one.
     pub failure_domain: Option<String>,
     pub size_bytes: u64,

@@ -5,10 +5,13 @@ use super::ffi::Pool;
 use super::target::Target;
 use crate::model::units::Seconds;
 use anyhow::Result;
+use std::collections::BTreeMap;
 
 pub struct Connections {
     /// There is at least one.
     clusters: Vec<Cluster>,
+    /// Each of these claims to be on its host, so that its localized reads go there.
+    by_host: BTreeMap<String, Cluster>,
     target: Target,
     timeout_s: Seconds,
 }
@@ -18,9 +21,31 @@ impl Connections {
         let connect = |_| target.connect_for_load(timeout_s);
         Ok(Self {
             clusters: (0..count).map(connect).collect::<Result<_>>()?,
+            by_host: BTreeMap::new(),
             target: target.clone(),
             timeout_s,
         })
+    }
+
+    /// Adds a connection for each of these hosts, which may come more than once.
+    pub fn aiming_at<'a>(mut self, hosts: impl IntoIterator<Item = &'a String>) -> Result<Self> {
+        for host in hosts {
+            if !self.by_host.contains_key(host) {
+                let mut target = self.target.clone();
+                target
+                    .options
+                    .insert("crush_location".to_owned(), format!("host={host}").into());
+                self.by_host
+                    .insert(host.clone(), target.connect_for_load(self.timeout_s)?);
+            }
+        }
+        Ok(self)
+    }
+
+    /// The pool as each host's connection has it.
+    pub fn pools_by_host(&self, name: &str) -> Result<BTreeMap<String, Pool>> {
+        let open = |(host, cluster): (&String, &Cluster)| Ok((host.clone(), cluster.pool(name)?));
+        self.by_host.iter().map(open).collect()
     }
 
     /// Commands go through this one.
@@ -33,7 +58,8 @@ impl Connections {
     pub fn set_timeout(&mut self, timeout_s: Seconds) -> Result<bool> {
         let is_changed = timeout_s != self.timeout_s;
         if is_changed {
-            *self = Self::open(&self.target, self.clusters.len(), timeout_s)?;
+            *self = Self::open(&self.target, self.clusters.len(), timeout_s)?
+                .aiming_at(self.by_host.keys())?;
         }
         Ok(is_changed)
     }
@@ -57,6 +83,9 @@ impl Connections {
 
     /// See [`Cluster::catch_up`].
     pub fn catch_up(&self) -> Result<()> {
-        self.clusters.iter().try_for_each(Cluster::catch_up)
+        self.clusters
+            .iter()
+            .chain(self.by_host.values())
+            .try_for_each(Cluster::catch_up)
     }
 }

@@ -48,6 +48,8 @@ pub struct OsdCounters {
     pub store: Option<StoreCounters>,
     /// From a message's arrival until one of the OSD's threads took it up.
     pub queue: Timed,
+    /// These three are 0 unless all of the OSD's counters were asked for.
+    pub client_reads: u64,
     pub tier_hits: u64,
     pub tier_proxied: u64,
 }
@@ -81,10 +83,10 @@ impl StoreCounters {
 const QUEUE: &str = "op_before_dequeue_op_lat";
 
 impl OsdCounters {
-    /// It takes two commands. The OSD's own counters are many, so only a tier is asked for them all.
-    pub fn read(cluster: &Cluster, osd: u32, is_tier: bool) -> Result<Self> {
+    /// It takes two commands. The OSD's own counters are many, so it is asked for them all only where that is needed.
+    pub fn read(cluster: &Cluster, osd: u32, in_full: bool) -> Result<Self> {
         let mut of_osd = json!({ "prefix": "perf dump", "logger": "osd" });
-        if !is_tier {
+        if !in_full {
             of_osd["counter"] = QUEUE.into();
         }
         let own = cluster.osd(osd, of_osd)?["osd"].take();
@@ -92,6 +94,7 @@ impl OsdCounters {
         Ok(Self {
             store: StoreCounters::of(&store["bluestore"]),
             queue: Timed::of(&own[QUEUE]).context("this release of Ceph names them otherwise")?,
+            client_reads: own["op_r"].as_u64().unwrap_or(0),
             tier_hits: own["op_cache_hit"].as_u64().unwrap_or(0),
             tier_proxied: own["tier_proxy_read"].as_u64().unwrap_or(0),
         })
@@ -105,6 +108,7 @@ impl OsdCounters {
                 .zip(start.store)
                 .and_then(|(now, start)| now.since(start)),
             queue: self.queue.since(start.queue)?,
+            client_reads: self.client_reads.checked_sub(start.client_reads)?,
             tier_hits: self.tier_hits.checked_sub(start.tier_hits)?,
             tier_proxied: self.tier_proxied.checked_sub(start.tier_proxied)?,
         })
@@ -116,9 +120,9 @@ impl OsdCounters {
 pub struct Counters(pub BTreeMap<u32, OsdCounters>);
 
 impl Counters {
-    pub fn read(cluster: &Cluster, osds: &[u32], tier: &[u32]) -> Self {
+    pub fn read(cluster: &Cluster, osds: &[u32], in_full: &[u32]) -> Self {
         let answers = cluster.for_each_osd(osds, |osd| {
-            OsdCounters::read(cluster, osd, tier.contains(&osd))
+            OsdCounters::read(cluster, osd, in_full.contains(&osd))
         });
         Self(
             osds.iter()

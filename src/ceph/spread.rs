@@ -93,6 +93,7 @@ mod tests {
             id: 3,
             up: true,
             weight: 1.0,
+            host: None,
             failure_domain: None,
             size_bytes: 1 << 40,
             free_bytes: 1 << 40,

@@ -140,15 +140,16 @@ impl Survey {
                 continue;
             }
             let usage = usage.get(&id).copied().unwrap_or_default();
-            let domain = ancestry
-                .iter()
-                .find(|node| node["type"] == *profile.failure_domain);
-            let failure_domain = domain.map(|node| text(&node["name"]).to_owned());
+            let bucket = |kind: &str| {
+                let found = ancestry.iter().find(|node| node["type"] == kind);
+                found.map(|node| text(&node["name"]).to_owned())
+            };
             let member = Member {
                 id,
                 up,
                 weight,
-                failure_domain,
+                host: bucket("host"),
+                failure_domain: bucket(&profile.failure_domain),
                 size_bytes: 1024 * usage.kb,
                 free_bytes: 1024 * usage.kb_avail,
             };
@@ -305,6 +306,7 @@ impl Survey {
                 id,
                 up: true,
                 weight: 1.0,
+                host: Some(format!("host-{id}")),
                 failure_domain,
                 size_bytes: sandbox.disk_size.0,
                 free_bytes: sandbox.disk_size.0,

@@ -63,6 +63,7 @@ mod tests {
             id,
             up: true,
             weight: 1.0,
+            host: None,
             failure_domain: Some(format!("host{}", id / 2)),
             size_bytes: 0,
             free_bytes: 0,

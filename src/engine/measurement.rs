@@ -12,6 +12,7 @@ use crate::model::remark::{Mark, Remark};
 use crate::model::units::Seconds;
 use crate::results::servers::OsdLoad;
 use crate::results::{Client, Counts, Event, Traffic};
+use crate::stats::aim::Aims;
 use crate::stats::latencies::{Latencies, Packed};
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -41,6 +42,9 @@ pub struct Measurement {
     pub peak_bytes: Option<u64>,
     /// The cache tier's hit ratio, which only the OSDs see.
     pub tier_hit_ratio: Option<f64>,
+    /// Where reads were aimed, by OSD, and how many of them the OSDs' counters show there.
+    pub aims: BTreeMap<u32, Aims>,
+    pub aimed_share: Option<f64>,
     pub bound_s: Option<Seconds>,
     pub osds: Vec<OsdLoad>,
     /// The requests and their latencies, by the URL that they went to.
@@ -176,6 +180,11 @@ impl Measurement {
             let ours = self.endpoints.entry(url.clone()).or_default();
             ours.0 += *requests;
             ours.1.add(latencies)?;
+        }
+        for (&osd, theirs) in &other.aims {
+            let ours = self.aims.entry(osd).or_default();
+            ours.aimed_at += theirs.aimed_at;
+            ours.as_primary += theirs.as_primary;
         }
         self.dispatch_lag.add(&other.dispatch_lag)?;
         for (cause, count) in &other.errors {

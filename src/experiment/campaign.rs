@@ -299,6 +299,12 @@ impl Campaign {
             .is_some_and(|outage| outage.state == State::Recovering)
     }
 
+    /// Whether any of its cells on its own layout aim their reads.
+    #[cfg(feature = "ceph")]
+    pub fn aims_reads(&self) -> bool {
+        self.profile.code.k == 1 && self.strategies.iter().any(|name| name.needs().aims_reads())
+    }
+
     /// Whether anything is done to the testbed during its cells.
     pub fn has_faults(&self) -> bool {
         !self.faults.is_empty() || self.lost_osd().is_some()
@@ -317,6 +323,18 @@ impl Campaign {
                     || !self.layouts.is_empty(),
                 "`{strategy}` has no meaning at code.k = 1, which is a replicated pool, since \
                  `fast_read` is for erasure-coded ones; raise code.k, or leave it out"
+            );
+            let has_replicas = (0..self.layout_count()).any(|number| {
+                self.layouts
+                    .get(number)
+                    .map_or(self.profile.code, |layout| layout.code)
+                    .k
+                    == 1
+            });
+            require!(
+                !strategy.needs().aims_reads() || has_replicas,
+                "`{strategy}` chooses among replicas, and Ceph lets no client choose a code's shards; add \
+                 layouts = [\"replica-3\"]"
             );
         }
         Ok(())

@@ -232,6 +232,9 @@ impl Job {
     /// Why no backend can run it.
     pub fn why_meaningless(&self) -> Option<&'static str> {
         let is_replicated = self.point.campaign.profile.code.k == 1;
+        if !is_replicated && self.needs().aims_reads() {
+            return Some("only a replica can be aimed at, and this pool is erasure-coded");
+        }
         (is_replicated && self.needs().uses_fast_read())
             .then_some("fast_read is for erasure-coded pools, and this one has replicas")
     }

@@ -13,6 +13,7 @@ const FILES: &[(&str, &str, &str)] = files![
     "profiles" / "starter",
     "profiles" / "stragglers",
     "profiles" / "uneven",
+    "workloads" / "aimed",
     "workloads" / "capacity",
     "workloads" / "causes",
     "workloads" / "coding-best",

@@ -33,6 +33,9 @@ pub enum Part {
     /// The object as a pool has it.
     Whole(Place),
     Chunk(u8),
+    /// The object in a replicated pool, on the replica at this position. The first is the primary.
+    #[cfg_attr(not(feature = "ceph"), expect(dead_code))]
+    Replica(u8),
     /// A chunk in the shared cache's pool.
     Shared(u8),
 }
@@ -61,7 +64,7 @@ impl Part {
     pub fn bytes(self, chunk_map: &ChunkMap, object: ObjectId, range: Option<ByteRange>) -> u64 {
         let stored = match self {
             Self::Whole(place) => place.bytes(chunk_map, object),
-            Self::Chunk(_) | Self::Shared(_) => chunk_map.chunk_bytes(object),
+            Self::Chunk(_) | Self::Replica(_) | Self::Shared(_) => chunk_map.chunk_bytes(object),
         };
         let range = range.and_then(|range| self.range(chunk_map, object, range));
         range.map_or(stored, |range| range.bytes().min(stored))

@@ -95,6 +95,10 @@ fn sentence(doubt: &Doubt<'_>) -> String {
              terms.",
             100.0 * share
         ),
+        Doubt::MissedAim(rival) => format!(
+            "The primary served many reads that {rival} had aimed elsewhere. A replica passes on reads of \
+             what was last written to its PG, and other clients' reads blur the count."
+        ),
         Doubt::Noted(note) => note.text.clone(),
         Doubt::DisturbedSearch(rivals) => format!(
             "The capacity of {} may be far too low: the client's machine had other work in a cell \

@@ -45,6 +45,14 @@ pub fn about_knowledge(points: &[Point<'_>]) -> Vec<String> {
     lines
 }
 
+pub fn about_aim(points: &[Point<'_>]) -> Option<String> {
+    let (rival, share) = conditions::worst_aim(points)?;
+    Some(format!(
+        "By the OSDs' counters, {:.0}% of the reads that {rival} aimed away from the primary were served where it meant.",
+        100.0 * share
+    ))
+}
+
 pub fn about_tuning(points: &[Point<'_>]) -> Option<String> {
     let policies = conditions::tier_policies(points);
     let first = policies.first()?;

@@ -61,6 +61,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
     findings.extend(outage::finding(points));
     findings.extend(fairness::about_whole_objects(points));
     findings.extend(fairness::about_knowledge(points));
+    findings.extend(fairness::about_aim(points));
     findings.extend(fairness::about_tuning(points));
     findings.extend(about_precision(results, points));
     shorten(&mut doubts);

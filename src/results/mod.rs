@@ -205,6 +205,9 @@ pub struct Cell {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub sizes: Vec<SizeClass>,
     pub osds: Vec<OsdLoad>,
+    /// Of the reads that were aimed at another replica than the primary, the share that it served.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub aimed_share: Option<f64>,
     /// Only S3 has them.
     pub endpoints: Option<Vec<EndpointLoad>>,
     /// The CPU time of all daemons during the measured time. It is known only in the sandbox.

@@ -110,7 +110,7 @@ const USERS: [(&str, Uses); 16] = [
     }),
     ("profile.cluster.fast_class", |needs| needs.uses_fast_osds()),
     ("profile.pools.fast_read", |needs| {
-        !(needs.reads_chunks() || needs.has_stock_tier() || needs.uses_fast_read())
+        !(needs.chooses_osds() || needs.has_stock_tier() || needs.uses_fast_read())
     }),
     ("cache.size", |needs| needs.cache.is_some()),
     ("cache.move_rate", |needs| needs.has_shared_pool()),
@@ -119,7 +119,7 @@ const USERS: [(&str, Uses); 16] = [
     }),
     ("planner.", |needs| needs.plan.is_some()),
     ("adaptive.", |needs| needs.reads_live()),
-    ("limits.chunk_timeout", |needs| needs.reads_chunks()),
+    ("limits.chunk_timeout", |needs| needs.chooses_osds()),
     ("profile.pools.calibration_span", |needs| {
         needs.uses_service_times()
     }),

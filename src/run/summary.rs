@@ -97,6 +97,7 @@ pub fn of_measurement(measurement: &Measurement) -> Result<Cell> {
         recovery: measurement.recovery,
         bytes: measurement.traffic,
         osds: measurement.osds.clone(),
+        aimed_share: measurement.aimed_share,
         server_cpu_s: measurement.server_cpu_s,
         events: measurement.events.clone(),
         clients: measurement.clients.clone(),

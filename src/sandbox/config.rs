@@ -180,6 +180,7 @@ run dir = {home}
 crash dir = {home}/crash
 auth allow insecure global id reclaim = false
 osd crush chooseleaf type = 0
+crush location = root=default host=host-$id
 mon data avail crit = 0
 mon osd auto mark in = true
 mon data avail warn = 0

@@ -1,5 +1,6 @@
 //! One statistic per file.
 
+pub mod aim;
 pub mod bracket;
 pub mod change;
 pub mod compare;

@@ -27,6 +27,8 @@ pub enum Storage {
     EquivalentPools,
     /// Single chunks, on OSDs that the client chooses.
     Chunks,
+    /// Ceph's replicated pool, on the replica that the client chooses.
+    Replicas,
     /// A gateway with its D3N cache on.
     GatewayCache,
 }
@@ -81,13 +83,14 @@ impl Needs {
             Storage::Tier { .. } => Some("it lays a cache tier over a pool"),
             Storage::EquivalentPools => Some("it puts each object in one of several pools"),
             Storage::Chunks => Some("it reads single chunks from OSDs that it chooses"),
+            Storage::Replicas => Some("it chooses among the replicas of a pool that it has mapped"),
         }
     }
 
     /// Why it can only read and replace the objects that were loaded for it, if that is so.
     fn why_only_loaded(&self) -> Option<&'static str> {
         match self.storage {
-            Storage::ErasurePool { .. } | Storage::GatewayCache => None,
+            Storage::ErasurePool { .. } | Storage::Replicas | Storage::GatewayCache => None,
             Storage::Tier { .. } => Some(
                 "its tier is warmed and tuned for whole reads and writes of a fixed set of objects",
             ),
@@ -131,9 +134,17 @@ impl Needs {
         self.storage == Storage::Chunks
     }
 
+    pub fn aims_reads(&self) -> bool {
+        self.storage == Storage::Replicas
+    }
+
+    pub fn chooses_osds(&self) -> bool {
+        self.reads_chunks() || self.aims_reads()
+    }
+
     /// Whether it chooses its OSDs by what it has seen of them, and not by a plan.
     pub fn reads_live(&self) -> bool {
-        self.reads_chunks() && self.plan.is_none_or(|plan| !plan.directs_reads)
+        self.chooses_osds() && self.plan.is_none_or(|plan| !plan.directs_reads)
     }
 
     pub fn has_planned_cache(&self) -> bool {
@@ -149,9 +160,10 @@ impl Needs {
         self.has_tiers_budget() || self.storage == Storage::EquivalentPools
     }
 
-    /// Plans need them, and so does choosing among OSDs.
+    /// Whether the OSDs must be calibrated for it. Plans need that, and so does choosing among chunks.
+    /// Aimed reads time the OSDs by themselves.
     pub fn uses_service_times(&self) -> bool {
-        self.plan.is_some() || self.reads_chunks()
+        (self.plan.is_some() || self.reads_chunks()) && !self.aims_reads()
     }
 }
 
@@ -163,6 +175,7 @@ impl Storage {
             Self::ErasurePool { .. }
             | Self::Tier { .. }
             | Self::EquivalentPools
+            | Self::Replicas
             | Self::GatewayCache => Place::Pool(0),
         }
     }

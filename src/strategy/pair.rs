@@ -115,7 +115,9 @@ impl Strategy for Pair {
     }
 
     fn chunk_writes(&mut self) -> Option<ChunkWrites<'_>> {
-        self.reads.chunk_writes()
+        self.reads
+            .chunk_writes()
+            .filter(|_| self.place == Place::Chunks)
     }
 
     fn places(&self, _object: ObjectId) -> Vec<Place> {

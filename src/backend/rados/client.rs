@@ -49,6 +49,7 @@ impl ClientObjects<'_> {
             store.start(start()?);
             let mut cell = client.drive_watching_host(&mut store).await?;
             cell.measurement.marks.extend(store.damage);
+            cell.measurement.aims = store.aims.unwrap_or_default();
             Ok(cell)
         })
     }

@@ -283,10 +283,7 @@ impl<'a> CellRunner<'a, '_> {
         let session = self.session;
         let job = self.job;
         let PreparedGroup {
-            preflight,
-            testbed,
-            objects,
-            ..
+            preflight, objects, ..
         } = &mut *self.prepared;
         let tier = if job.needs().has_tier() {
             preflight.survey.fast.osds()
@@ -316,7 +313,7 @@ impl<'a> CellRunner<'a, '_> {
                 let stored = StoredObjects {
                     owner: owner(&session.run, &job.point.campaign),
                     placement: objects.pools.placement.clone(),
-                    service_times: testbed.service_times.clone(),
+                    service_times: objects.service_times.clone(),
                 };
                 let offset = session.cluster.clock_offset()?;
                 team.conduct(job, serde_json::to_value(stored)?, offset, &mut start_clock)

@@ -34,7 +34,14 @@ pub fn drive(share: ClientShare<'_>, access: &Access) -> Result<MeasuredCell> {
     let job = share.job;
     let profile = &job.point.campaign.profile;
     let target = session::target(access, profile);
-    let connections = Connections::open(&target, profile.driver.threads(), job.op_timeout_s())?;
+    let connections = Connections::open(&target, profile.driver.threads(), job.op_timeout_s())?
+        .aiming_at(
+            stored
+                .placement
+                .hosts
+                .iter()
+                .filter(|_| job.needs().aims_reads()),
+        )?;
     let cluster = connections.first();
     if let Some(complaint) = librados::too_old_for_cluster(&cluster.query("osd dump")?) {
         bail!(complaint);

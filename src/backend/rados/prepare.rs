@@ -22,6 +22,7 @@ use crate::model::service::{Nodes, ServiceTime};
 use crate::model::settings::Action;
 use crate::results::testbed::Testbed;
 use crate::strategy::Storage;
+use crate::strategy::StrategyName;
 
 pub struct PreparedGroup<'s> {
     pub session: &'s ClusterSession,
@@ -85,7 +86,12 @@ pub fn prepare<'s>(
         &mut testbed,
     )?;
     placement.buckets = group.workload().buckets();
-    let objects = Objects::open(
+    if group.campaign().aims_reads() {
+        let members = preflight.survey.slow.members.iter();
+        let placed = members.filter(|osd| placement.osds.contains(&osd.id));
+        placement.hosts = placed.filter_map(|osd| osd.host.clone()).collect();
+    }
+    let mut objects = Objects::open(
         session,
         group,
         &preflight.blueprint,
@@ -93,6 +99,13 @@ pub fn prepare<'s>(
         &testbed.service_times,
     )?;
     say!("prepare: writing {} objects", group.sizes().len());
+    if group.campaign().aims_reads() {
+        let uncached = Job {
+            strategy: StrategyName::NO_CACHE,
+            ..group.first_job().clone()
+        };
+        objects.time_replicas(&uncached, session)?;
+    }
     let mut prepared = PreparedGroup {
         group: group.clone(),
         fast_read: profile.pools.fast_read && profile.code.k > 1,
@@ -115,7 +128,10 @@ impl PreparedGroup<'_> {
             // Only the object-pool map differs from cell to cell.
             let is_new =
                 job.needs().storage == Storage::EquivalentPools || !loaded.contains(&job.strategy);
-            if is_new && self.preflight.blueprint.why_skipped(job.strategy).is_none() {
+            if is_new
+                && job.why_meaningless().is_none()
+                && self.preflight.blueprint.why_skipped(job.strategy).is_none()
+            {
                 self.objects
                     .load(&WarmClient::first(job, &self.objects.calibrated)?)?;
                 loaded.push(job.strategy);

@@ -12,9 +12,10 @@ use crate::model::units::Seconds;
 use crate::results::servers::{OsdLoad, OsdWork};
 use crate::sandbox::Sandbox;
 use crate::sandbox::faults::FaultInjector;
+use crate::stats::aim;
 
 /// The counters are first read so long before the measured time, or before the ramp-up if that is shorter.
-const MARGIN_S: Seconds = 2.0;
+pub const MARGIN_S: Seconds = 2.0;
 
 /// Whom to watch during a cell.
 #[derive(Clone, Copy)]
@@ -30,6 +31,8 @@ pub struct ServerWatch {
     cluster: Cluster,
     osds: Vec<u32>,
     tier: Vec<u32>,
+    /// The OSDs that are asked for all of their counters.
+    in_full: Vec<u32>,
     /// So much of the ramp-up is in the counters.
     counted_rampup_s: Seconds,
     health: Watch<Counters>,
@@ -46,11 +49,17 @@ impl<'a> Servers<'a> {
             tier: &[],
         }
     }
+
     /// Starts the clock of a cell whose ramp-up begins after the lead, and injects its faults.
     pub fn watch(self, job: &Job, lead_s: Seconds) -> Result<(ServerWatch, Clock)> {
         let rampup_s = job.point.workload.rampup_s;
-        let (cluster, osds, tier) = (self.cluster.clone(), self.osds.to_vec(), self.tier.to_vec());
-        let read = move || Counters::read(&cluster, &osds, &tier);
+        let in_full = if job.needs().aims_reads() {
+            self.osds
+        } else {
+            self.tier
+        };
+        let (cluster, osds, full) = (self.cluster.clone(), self.osds.to_vec(), in_full.to_vec());
+        let read = move || Counters::read(&cluster, &osds, &full);
         let early = (rampup_s + lead_s < MARGIN_S).then(&read);
         let control = self
             .sandbox
@@ -61,6 +70,7 @@ impl<'a> Servers<'a> {
             cluster: self.cluster.clone(),
             osds: self.osds.to_vec(),
             tier: self.tier.to_vec(),
+            in_full: in_full.to_vec(),
             counted_rampup_s: rampup_s.min(MARGIN_S),
             health: Watch::start_after(self.cluster, clock, -MARGIN_S, move || {
                 early.unwrap_or_else(read)
@@ -102,7 +112,7 @@ impl ServerWatch {
             .transpose()?
             .unwrap_or_default();
         let (observed, at_start) = self.health.finish_with_first();
-        let counted = Counters::read(&self.cluster, &self.osds, &self.tier).since(&at_start);
+        let counted = Counters::read(&self.cluster, &self.osds, &self.in_full).since(&at_start);
         let time_s = measurement.measured_s() + self.counted_rampup_s;
         let loads = counted
             .0
@@ -128,6 +138,8 @@ impl ServerWatch {
         let reads = hits + tier().map(|osd| osd.tier_proxied).sum::<u64>();
         measurement.tier_hit_ratio =
             (reads > 0 && tier().count() == self.tier.len()).then(|| hits as f64 / reads as f64);
+        let served = |(osd, &aims)| Some((aims, counted.0.get(osd)?.client_reads));
+        measurement.aimed_share = aim::share_that_hit(measurement.aims.iter().filter_map(served));
         measurement.server_cpu_s = sandbox.cpu_s;
         if let Some(host) = &mut measurement.host {
             host.disk_lateness_ms = sandbox.lateness_ms;

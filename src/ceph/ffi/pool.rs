@@ -13,6 +13,7 @@ use std::time::Instant;
 
 const FADVISE_DONTNEED: c_int = 0x20;
 const BALANCE_READS: c_int = 1;
+const LOCALIZE_READS: c_int = 2;
 /// The attribute that holds a length, in decimal digits. This is a stored format.
 const LENGTH_ATTRIBUTE: &CStr = c"sprout.length";
 
@@ -34,6 +35,8 @@ pub enum ReadHint {
     Uncached,
     /// Any replica may answer.
     Balanced,
+    /// The replica that is nearest to the connection's `crush_location` answers.
+    Nearest,
 }
 
 pub enum Operation {
@@ -217,6 +220,11 @@ unsafe fn send<F>(
                 offset,
                 hint: ReadHint::Balanced,
             } => send_read(read_into(into, *offset), BALANCE_READS),
+            Operation::ReadAt {
+                into,
+                offset,
+                hint: ReadHint::Nearest,
+            } => send_read(read_into(into, *offset), LOCALIZE_READS),
             Operation::ReadAt {
                 into,
                 offset,

@@ -24,6 +24,7 @@ pub fn of(results: &Results, points: &[Point<'_>]) -> Verdict {
         _ => (of_sweep(&highest), verdict::by_point(points, sentences)),
     };
     let mut findings = fairness::about_knowledge(points);
+    findings.extend(fairness::about_aim(points));
     findings.extend(fairness::about_tuning(points));
     let mut doubts = doubts::sentences(results);
     verdict::shorten(&mut doubts);

@@ -1,6 +1,7 @@
 //! How the bytes that no cache has are read. Each read path is a file with a `KIND`, and an entry
 //! in [`ALL`].
 
+mod aimed;
 mod budget;
 pub mod ceph;
 mod chunks;
@@ -17,7 +18,13 @@ use crate::optimizer::Assignment;
 use std::sync::Arc;
 use writes::ChunkWrites;
 
-pub const ALL: &[ReadsKind] = &[ceph::KIND, fast_read::KIND, planned::KIND, live::KIND];
+pub const ALL: &[ReadsKind] = &[
+    ceph::KIND,
+    fast_read::KIND,
+    planned::KIND,
+    live::KIND,
+    aimed::KIND,
+];
 
 #[derive(Debug)]
 pub struct ReadsKind {

@@ -58,6 +58,16 @@ impl Findings {
                     .to_owned(),
             );
         }
+        let aims = blueprint
+            .strategies
+            .iter()
+            .find(|name| name.needs().aims_reads());
+        if let Some(strategy) = aims.filter(|_| profile.code.k == 1)
+            && let Some(reason) = super::hosts::why_not_aimed(&survey.slow)
+        {
+            self.errors
+                .push(format!("{strategy} cannot aim its reads: {reason}"));
+        }
         self.check_room(blueprint, survey, profile);
         self.check_light_osds(blueprint, survey);
         self.check_settings(blueprint, survey, profile.cluster.allow_changes);

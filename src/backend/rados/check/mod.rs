@@ -1,6 +1,7 @@
 //! The check before a run. It changes nothing.
 
 pub mod findings;
+mod hosts;
 pub mod room;
 
 use anyhow::{Result, ensure};

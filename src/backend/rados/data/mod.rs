@@ -11,6 +11,7 @@ pub mod object_pools;
 pub mod objects;
 pub mod placement;
 mod reading;
+mod replica_times;
 mod shared_pool;
 pub mod store;
 pub mod versions;

@@ -56,6 +56,8 @@ pub struct ObjectPools {
     pub chunk_map: Arc<ChunkMap>,
     /// Each pool is open over every connection.
     pools: BTreeMap<Place, Vec<Pool>>,
+    /// The (n,k) pool over the connections that aim at hosts.
+    by_host: BTreeMap<String, Pool>,
     /// The name of the (n,k) pool.
     pub base_name: String,
     /// The listing that names the objects, if they are someone else's.
@@ -94,6 +96,7 @@ impl ObjectPools {
         Ok(Self {
             chunk_map,
             pools,
+            by_host: connections.pools_by_host(&name(Place::Pool(0)))?,
             base_name: name(Place::Pool(0)),
             existing: None,
             placement,
@@ -108,6 +111,7 @@ impl ObjectPools {
         Ok(Self {
             chunk_map: CalibratedChunkMap::of_one_node(workload).chunk_map,
             pools: [(Place::Pool(0), connections.pools(name)?)].into(),
+            by_host: BTreeMap::new(),
             base_name: name.to_owned(),
             existing: None,
             placement: Placement::default(),
@@ -200,15 +204,18 @@ impl ObjectPools {
                 .submit(address, operation, done);
         }
         let mut name = object_name(object);
+        let key_of_whole = if segment > 0 {
+            name.clone()
+        } else {
+            String::new()
+        };
         let (place, namespace, key) = match source {
-            Part::Whole(place) => {
-                let key = if segment > 0 {
-                    name.clone()
-                } else {
-                    String::new()
-                };
-                (place, self.placement.namespace(object), key)
-            }
+            Part::Whole(place) => (place, self.placement.namespace(object), key_of_whole),
+            Part::Replica(_) => (
+                Place::Pool(0),
+                self.placement.namespace(object),
+                key_of_whole,
+            ),
             Part::Shared(chunk) => {
                 name += &format!(".c{chunk}");
                 (Place::Shared, String::new(), String::new())
@@ -230,8 +237,14 @@ impl ObjectPools {
             key: &key,
             name: &name,
         };
-        self.pool(place, object as usize)
-            .submit(address, operation, done);
+        let pool = match source {
+            Part::Replica(replica) => {
+                let node = self.chunk_map.nodes(object)[usize::from(replica)];
+                &self.by_host[&self.placement.hosts[node as usize]]
+            }
+            _ => self.pool(place, object as usize),
+        };
+        pool.submit(address, operation, done);
     }
 
     /// `bytes` of the object's content, from `start`.

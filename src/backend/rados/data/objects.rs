@@ -30,9 +30,11 @@ use crate::model::chunk_map::ObjectId;
 use crate::model::op::{NEW_PREFIX, Object, Op};
 use crate::model::place::{Part, Place};
 use crate::model::range::ByteRange;
+use crate::model::service::Nodes;
 use crate::model::service::ServiceTime;
 use crate::model::settings::Limits;
 use crate::model::units::Seconds;
+use std::collections::BTreeSet;
 
 /// The replicas of a new PG may send every read back to the primary, unseen by the client. They
 /// serve once the primary has renewed their read leases, which by default it does every 8 s.
@@ -46,7 +48,7 @@ const SPREADING_CONCURRENCY: usize = 32;
 pub struct Objects {
     pub(super) run: String,
     pub(super) point: Arc<Point>,
-    service_times: Vec<ServiceTime>,
+    pub service_times: Vec<ServiceTime>,
     /// The pools that hold objects.
     places: Vec<Place>,
     pub connections: Connections,
@@ -88,7 +90,8 @@ impl Objects {
             &session.target_for(profile),
             profile.driver.threads(),
             timeout_s,
-        )?;
+        )?
+        .aiming_at(&placement.hosts)?;
         let calibrated =
             placement.calibrated_chunk_map(group.sizes(), profile.code.k, service_times);
         let pools = ObjectPools::open(
@@ -191,11 +194,35 @@ impl Objects {
         self.set_timeout(self.loading_timeout_s)?;
         self.runtime
             .block_on(self.pools.load(&mut self.versions, wanted))?;
-        if self.point.campaign.profile.layout().balances_reads() {
+        let campaign = &self.point.campaign;
+        if campaign.profile.layout().balances_reads() || campaign.aims_reads() {
             self.runtime.block_on(self.pools.let_replicas_serve())?;
             interrupt::sleep(REPLICAS_SERVE_AFTER.saturating_sub(first_loaded_at.elapsed()))?;
         }
         Ok(())
+    }
+
+    /// Times the OSDs by aimed reads, unless they have times already. It loads the objects for that.
+    pub fn time_replicas(&mut self, uncached: &Job, session: &ClusterSession) -> Result<()> {
+        if !Nodes::from_table(&self.service_times, false)
+            .osds
+            .is_empty()
+        {
+            return Ok(());
+        }
+        session.loading(|| self.load(&WarmClient::first(uncached, &self.calibrated)?))?;
+        let sizes = &self.point.workload.sizes;
+        let segment_bytes = self.pools.segment_bytes;
+        let ends = [sizes.iter().min(), sizes.iter().max()]
+            .into_iter()
+            .flatten();
+        for bytes in BTreeSet::from_iter(ends.map(|&bytes| bytes.min(segment_bytes))) {
+            self.service_times
+                .extend(self.runtime.block_on(self.pools.time_replicas(bytes))?);
+        }
+        let placement = self.pools.placement.clone();
+        let calibrated = placement.calibrated_chunk_map(sizes, 1, &self.service_times);
+        self.reopen(Some(calibrated), placement).map(drop)
     }
 
     /// Moves the chunks to where a newer placement has them. Ceph has moved everything else by
@@ -266,6 +293,12 @@ impl Objects {
             .take(SPREADING_OBJECTS_PER_OSD * chunk_map.node_count)
         {
             let range = ByteRange::within(0, SPREADING_BYTES, chunk_map.bytes(object));
+            let replicas =
+                (0..chunk_map.n(object) as u8).filter(|_| warm_client.job.needs().aims_reads());
+            reads.extend(replicas.map(|replica| {
+                self.pools
+                    .fetch_range(object, Part::Replica(replica), range)
+            }));
             for place in warm_client.strategy.places(object) {
                 reads.push(self.pools.fetch_range(object, first_source(place), range));
             }

@@ -33,6 +33,8 @@ pub struct Placement {
     pub buckets: u32,
     /// The OSD of each node, by rising id.
     pub osds: Vec<u32>,
+    /// The host of each node, where reads are aimed at replicas.
+    pub hosts: Vec<String>,
     /// For each PG of the (n,k) pool, the node of each chunk.
     nodes_by_pg: Vec<Vec<u32>>,
     /// For each node, its keys in the chunk pool. None lead to an OSD that has no PG of it.
@@ -48,6 +50,7 @@ impl Placement {
         let unplaced = Self {
             buckets: 1,
             osds: osds.to_vec(),
+            hosts: Vec::new(),
             nodes_by_pg: Vec::new(),
             keys_by_node: vec![Vec::new(); osds.len()],
             pgs_with_stand_ins: 0,
@@ -85,6 +88,7 @@ impl Placement {
         Some(Self {
             buckets: self.buckets,
             osds: self.osds.clone(),
+            hosts: self.hosts.clone(),
             nodes_by_pg,
             keys_by_node,
             pgs_with_stand_ins,

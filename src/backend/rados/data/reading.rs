@@ -51,7 +51,7 @@ impl ObjectPools {
             source,
         ) {
             (None, _) => add(0..source.bytes(chunk_map, object, None)),
-            (Some(range), Part::Whole(_)) => add(range.offset..range.end()),
+            (Some(range), Part::Whole(_) | Part::Replica(_)) => add(range.offset..range.end()),
             (Some(range), Part::Chunk(_) | Part::Shared(_)) => {
                 for stretch in range.in_each_chunk(chunk_map.chunk_bytes(object)) {
                     add(stretch);
@@ -71,6 +71,11 @@ impl ObjectPools {
         done: impl FnOnce(Result<Segments, Failure>, Instant) + Send + 'static,
     ) {
         let pieces = self.pieces(object, source, range);
+        let hint = if matches!(source, Part::Replica(_)) {
+            ReadHint::Nearest
+        } else {
+            hint
+        };
         // One byte more shows an object that has grown.
         let beyond = usize::from(range.is_none());
         let read_of = |piece: &Range<u64>| {

@@ -16,6 +16,7 @@ use super::memory::{CachedObject, ClientMemory};
 use super::named::{Finished, NamedObjects, NamedOp, is_slow_to_start};
 use super::object_pools::{Chunk, ObjectPools, failure};
 use super::versions::{CellVersions, ObjectVersions};
+use crate::backend::rados::servers::MARGIN_S;
 use crate::ceph::ffi::{Completion, ReadHint};
 use crate::engine::client::WarmClient;
 use crate::engine::pacer::{Clock, Pacer};
@@ -28,7 +29,9 @@ use crate::model::place::{Part, Place};
 use crate::model::range::ByteRange;
 use crate::model::remark::{Mark, Remark};
 use crate::model::units::Seconds;
+use crate::stats::aim::Aims;
 use crate::strategy::Held;
+use std::collections::BTreeMap;
 
 /// At most this many wrong or missing objects are named.
 const MAX_DAMAGE: usize = 5;
@@ -102,6 +105,8 @@ pub struct RadosStore<'a> {
     /// Where the bytes in client memory come from.
     cached_from: Place,
     balances_reads: bool,
+    /// Where the chunks that a strategy asks for are replicas, this counts the reads by their OSDs.
+    pub aims: Option<BTreeMap<u32, Aims>>,
     /// The version that was last begun. A write that stands may still have chunks to send, which
     /// must not land on top of the next one's.
     begun: HashMap<ObjectId, Arc<Mutex<u32>>>,
@@ -136,6 +141,7 @@ impl<'a> RadosStore<'a> {
             versions,
             cached_from,
             balances_reads: job.balances_reads(),
+            aims: job.needs().aims_reads().then(BTreeMap::new),
             begun: HashMap::new(),
             memory,
             slots: Vec::new(),
@@ -156,6 +162,21 @@ impl<'a> RadosStore<'a> {
         }
         self.slots[ticket].object = object;
         &mut self.slots[ticket]
+    }
+
+    /// It counts over the same time as the OSDs' counters do.
+    fn note_aim(&mut self, object: ObjectId, replica: u8, reads: usize) {
+        let Some(aims) = self
+            .aims
+            .as_mut()
+            .filter(|_| self.pacer.clock.now() >= -MARGIN_S)
+        else {
+            return;
+        };
+        let nodes = self.pools.chunk_map.nodes(object);
+        let osd = |replica: u8| self.pools.placement.osds[nodes[usize::from(replica)] as usize];
+        aims.entry(osd(replica)).or_default().aimed_at += reads as u64;
+        aims.entry(osd(0)).or_default().as_primary += reads as u64;
     }
 
     fn reporter(
@@ -286,6 +307,7 @@ impl Store for RadosStore<'_> {
             Object::Named(named) => return self.send_named(ticket, op.on(named.clone())),
             Object::Loaded(object) => *object,
         };
+        self.note_aim(object, 0, 1);
         let report = self.reporter(ticket, Step::Ended(Moved::default()));
         let pools = self.pools.clone();
         self.threads.run(object as usize, move || {
@@ -300,9 +322,27 @@ impl Store for RadosStore<'_> {
         self.slot(ticket, object).cached = self.memory.get(object);
     }
 
-    fn fetch(&mut self, ticket: Ticket, object: ObjectId, source: Part, range: Option<ByteRange>) {
+    fn fetch(
+        &mut self,
+        ticket: Ticket,
+        object: ObjectId,
+        mut source: Part,
+        range: Option<ByteRange>,
+    ) {
         let report = self.reporter(ticket, Step::Fetched(source));
+        if let (Part::Chunk(replica), Some(_)) = (source, &self.aims) {
+            source = Part::Replica(replica);
+        }
         let (place, number) = match source {
+            Part::Replica(replica) => {
+                self.note_aim(
+                    object,
+                    replica,
+                    self.pools.pieces(object, source, range).len(),
+                );
+                self.slots[ticket].pool = Some(Place::Pool(0));
+                (Place::Pool(0), 0)
+            }
             Part::Chunk(chunk) => (Place::Chunks, usize::from(chunk)),
             Part::Shared(chunk) => (self.cached_from, usize::from(chunk)),
             Part::Whole(place) => {

@@ -96,7 +96,9 @@ pub fn of_group(group: &Group) -> RequiredPools {
             add(SHARED_POOL, bytes, bytes);
         }
         match job.needs().storage {
-            Storage::ErasurePool { .. } | Storage::GatewayCache => add(BASE_POOL, total, total),
+            Storage::ErasurePool { .. } | Storage::Replicas | Storage::GatewayCache => {
+                add(BASE_POOL, total, total)
+            }
             Storage::Chunks => add(CHUNK_POOL, total, total),
             Storage::Tier { .. } => {
                 let full_ratio = job.tier().settings.full_ratio;
