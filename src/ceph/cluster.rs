@@ -125,8 +125,8 @@ impl Cluster {
         }
     }
 
-    /// Asks many OSDs side by side, and returns the answers in their order.
-    pub fn for_each_osd<T: Send>(
+    /// Sends a command for each of many OSDs or PGs, several at once, and returns the answers in their order.
+    pub fn side_by_side<T: Send>(
         &self,
         osds: &[u32],
         ask: impl Fn(u32) -> Result<T> + Sync,

@@ -82,7 +82,7 @@ pub fn in_daemons(cluster: &Cluster, who: Daemons, name: &str) -> Result<BTreeMa
     };
     for (osd, value) in osds
         .iter()
-        .zip(cluster.for_each_osd(&osds, |osd| cluster.setting(Some(osd), name)))
+        .zip(cluster.side_by_side(&osds, |osd| cluster.setting(Some(osd), name)))
     {
         values.insert(
             format!("osd.{osd}"),

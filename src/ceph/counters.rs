@@ -121,7 +121,7 @@ pub struct Counters(pub BTreeMap<u32, OsdCounters>);
 
 impl Counters {
     pub fn read(cluster: &Cluster, osds: &[u32], in_full: &[u32]) -> Self {
-        let answers = cluster.for_each_osd(osds, |osd| {
+        let answers = cluster.side_by_side(osds, |osd| {
             OsdCounters::read(cluster, osd, in_full.contains(&osd))
         });
         Self(

@@ -23,6 +23,7 @@ const FILES: &[(&str, &str, &str)] = files![
     "workloads" / "day-sandbox",
     "workloads" / "demo",
     "workloads" / "demo-s3",
+    "workloads" / "fast-first",
     "workloads" / "layouts",
     "workloads" / "osd-failure",
     "workloads" / "paper-as-run",

@@ -34,6 +34,14 @@ named_enum! {
     }
 }
 
+named_enum! {
+    /// Which of a PG's OSDs get the positions that Ceph reads.
+    Shards {
+        Crush = "crush",
+        FastFirst = "fast-first",
+    }
+}
+
 /// A layout as a table has it. Its text alone is the table with only `code`.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
@@ -52,6 +60,8 @@ struct Written {
     technique: Option<String>,
     stripe_unit: Option<Bytes>,
     optimizations: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shards: Option<Shards>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -242,6 +252,8 @@ impl Layout {
             )
         } else if self.code.k > 1 && reads.is_some() {
             Some("only replicas can balance reads; for a code, try the read path `fast-read`")
+        } else if self.is_fast_first() && self.balances_reads() {
+            Some("balanced reads go to every replica, whatever their order; leave `shards` out")
         } else if !(1..=16 << 20).contains(&self.stripe_unit()) {
             Some("choose a stripe_unit of up to 16MiB, such as \"16KiB\"")
         } else if name
@@ -276,7 +288,12 @@ impl Layout {
         words.extend(written.technique.clone());
         words.extend(written.stripe_unit.map(|unit| unit.to_string()));
         words.extend(self.is_optimized().then(|| "optimized".to_owned()));
+        words.extend(self.is_fast_first().then(|| "fast-first".to_owned()));
         words.join(" ")
+    }
+
+    pub fn is_fast_first(&self) -> bool {
+        self.written.shards == Some(Shards::FastFirst)
     }
 
     pub fn balances_reads(&self) -> bool {

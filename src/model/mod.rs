@@ -4,6 +4,7 @@ pub mod capacity;
 pub mod chunk_map;
 pub mod chunks;
 pub mod clock;
+pub mod fast_first;
 pub mod host;
 pub mod latency;
 pub mod layout;

@@ -114,6 +114,12 @@ impl<'a> CellRunner<'a, '_> {
                     .saying("the OSDs that hold the objects changed since they were written"),
             );
         }
+        if let count @ 1.. = self.prepared.tracker.out_of_order().len() {
+            marks.push(
+                Mark::Misplaced
+                    .saying(format!("{count} PGs did not have their fastest OSDs first")),
+            );
+        }
         if self.prepared.placement_seed != self.job.placement_seed() {
             marks.push(
                 Mark::Misplaced.saying("the objects could not be placed anew for this repeat"),

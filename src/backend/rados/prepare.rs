@@ -14,10 +14,13 @@ use super::session::{ClusterSession, warn, warn_of};
 use super::{calibration, pools};
 use crate::ceph::calibrate::DEFAULT_SAMPLES;
 use crate::ceph::class::Class;
+use crate::ceph::cluster::is_forbidden;
 use crate::console::say;
 use crate::engine::client::WarmClient;
+use crate::error::Unfit;
 use crate::error::require;
 use crate::experiment::job::{Group, Job};
+use crate::model::fast_first::FastFirst;
 use crate::model::service::{Nodes, ServiceTime};
 use crate::model::settings::Action;
 use crate::results::testbed::Testbed;
@@ -78,6 +81,9 @@ pub fn prepare<'s>(
     }
 
     tracker.settle(&preflight.blueprint.lasting_pools(), Duration::ZERO, 1)?;
+    if profile.layout().is_fast_first() {
+        put_fast_first(group, &preflight.blueprint, &testbed, &mut tracker)?;
+    }
     let mut placement = place(
         session,
         &mut preflight,
@@ -164,6 +170,41 @@ impl PreparedGroup<'_> {
             warn_of(objects.follow(next.clone()));
         }
         next == objects.pools.placement
+    }
+}
+
+/// A cluster that refuses upmaps cannot have the layout.
+fn put_fast_first(
+    group: &Group,
+    blueprint: &Blueprint,
+    testbed: &Testbed,
+    tracker: &mut PgTracker,
+) -> Result<()> {
+    say!("init: moving each PG's slowest OSDs to the positions that are not read");
+    let nodes = Nodes::from_table(&testbed.service_times, false);
+    let order = FastFirst::new(
+        group.profile().code.k,
+        group.sizes(),
+        &nodes,
+        nodes.osds.iter().copied(),
+    );
+    let pool = blueprint
+        .find(BASE_POOL)
+        .context("the (n,k) pool is gone")?;
+    match tracker.keep_in_order(&pool.name, order) {
+        Err(error) if is_forbidden(&error) => {
+            let reason = format!(
+                "fast-first needs upmaps ({error}); run `ceph osd set-require-min-compat-client luminous`"
+            );
+            Err(Unfit {
+                error: anyhow::anyhow!("{reason}"),
+                reason,
+            }
+            .into())
+        }
+        ordered => {
+            ordered.and_then(|()| tracker.settle(&blueprint.lasting_pools(), Duration::ZERO, 1))
+        }
     }
 }
 

@@ -141,7 +141,7 @@ impl ClusterSession {
                 .map(drop)
         };
         self.cluster
-            .for_each_osd(osds, drop_one)
+            .side_by_side(osds, drop_one)
             .into_iter()
             .collect()
     }

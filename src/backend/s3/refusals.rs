@@ -23,6 +23,11 @@ pub fn check(groups: &[Group], is_users: bool) -> Result<()> {
     }
     for layout in &campaign.layouts {
         let name = excerpt(&layout.name());
+        require!(
+            !layout.is_fast_first(),
+            "layouts: `{name}` orders its shards by the OSDs' times, which are not known over S3; run it on \
+             RADOS, or leave `shards` out"
+        );
         if is_users {
             require!(
                 layout.placement_target().is_some()

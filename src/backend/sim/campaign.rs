@@ -18,6 +18,7 @@ use crate::engine::client::{CalibratedChunkMap, MeasuredCell, WarmClient};
 use crate::error::require;
 use crate::experiment::job::{Group, Job};
 use crate::load::Sequence;
+use crate::model::fast_first::FastFirst;
 use crate::model::host::HostLoad;
 use crate::model::parameters::describe;
 use crate::model::seed;
@@ -50,6 +51,7 @@ pub struct SimGroup {
     testbed: Testbed,
     calibrated: CalibratedChunkMap,
     placement: Placement,
+    fast_first: Option<FastFirst>,
 }
 
 impl Dataset for SimGroup {
@@ -98,13 +100,19 @@ impl SimGroup {
             seed: 0,
             pg_count: (!profile.sim.plain).then(|| profile.pg_count(node_count)),
         };
-        let chunk_map = placement.chunk_map(group.sizes(), profile.code, node_count);
+        let fast_first = profile
+            .layout()
+            .is_fast_first()
+            .then(|| FastFirst::new(profile.code.k, group.sizes(), &nodes.slow, 0..));
+        let chunk_map =
+            placement.chunk_map(group.sizes(), profile.code, node_count, fast_first.as_ref());
         let calibrated = CalibratedChunkMap::new(chunk_map, &nodes.slow);
         Ok(Self {
             testbed: nodes.testbed(profile),
             nodes,
             calibrated,
             placement,
+            fast_first,
         })
     }
 
@@ -117,6 +125,7 @@ impl SimGroup {
                 &job.point.workload.sizes,
                 code,
                 self.nodes.slow.osds.len(),
+                self.fast_first.as_ref(),
             );
             self.calibrated = CalibratedChunkMap::new(chunk_map, &self.nodes.slow);
         }
@@ -156,6 +165,7 @@ impl SimGroup {
         let mut clients: Vec<WarmClient> = (0..job.clients).map(client).collect::<Result<_>>()?;
         let mut cluster =
             SimCluster::new(&self.calibrated.chunk_map, osds).with_pools(job, self.placement);
+        cluster.fast_first = self.fast_first.as_ref();
         if job.needs().has_tier() {
             cluster.tier = Some(self.warm_tier(job, clients[0].sequence()));
         }

@@ -1,6 +1,7 @@
 //! Random placement that depends on a key alone, as CRUSH's does.
 
 use crate::model::chunk_map::{ChunkMap, ObjectId};
+use crate::model::fast_first::FastFirst;
 use crate::model::layout::Code;
 use crate::model::seed;
 
@@ -37,11 +38,20 @@ impl Placement {
         seed::combine(self.seed ^ cached as u64, self.group(object))
     }
 
-    pub fn chunk_map(self, sizes: &[u64], code: Code, node_count: usize) -> ChunkMap {
+    pub fn chunk_map(
+        self,
+        sizes: &[u64],
+        code: Code,
+        node_count: usize,
+        fast_first: Option<&FastFirst>,
+    ) -> ChunkMap {
         let mut chunk_map = ChunkMap::new(node_count);
         let mut nodes = Vec::new();
         for (object, &bytes) in (0..).zip(sizes) {
             place(self.key(object, 0), node_count, code.n, &mut nodes);
+            if let Some(fast_first) = fast_first {
+                fast_first.order(&mut nodes);
+            }
             chunk_map.push(bytes, code.k, &nodes);
         }
         chunk_map
@@ -54,5 +64,5 @@ pub fn random_chunk_map(sizes: &[u64], code: Code, node_count: usize, seed: u64)
         seed,
         pg_count: None,
     }
-    .chunk_map(sizes, code, node_count)
+    .chunk_map(sizes, code, node_count, None)
 }

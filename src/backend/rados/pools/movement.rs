@@ -14,7 +14,9 @@ use crate::ceph::undersized;
 use crate::console::say;
 use crate::experiment::profile;
 use crate::interrupt;
+use crate::model::fast_first::FastFirst;
 use anyhow::Result;
+use serde_json::json;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
@@ -41,6 +43,8 @@ pub struct PgTracker {
     /// Whether other pools' data has moved for longer than the longest wait, and has not stopped
     /// since.
     others_keep_moving: bool,
+    /// A pool's name, with the order that its PGs are to be kept in.
+    fast_first: Option<(String, FastFirst)>,
 }
 
 impl PgTracker {
@@ -54,7 +58,46 @@ impl PgTracker {
             changed_at: Instant::now(),
             are_clean: false,
             others_keep_moving: false,
+            fast_first: None,
         }
+    }
+
+    /// From now on the pool's PGs are put in this order whenever they have moved. The upmap entries for
+    /// that concern only this pool, and go when it does.
+    pub fn keep_in_order(&mut self, pool: &str, order: FastFirst) -> Result<()> {
+        self.fast_first = Some((pool.to_owned(), order));
+        self.are_clean = false;
+        self.put_in_order()
+    }
+
+    /// The PGs that were out of that order at the last look, each with its OSDs in order. One that lacks
+    /// an OSD is left to Ceph.
+    pub fn out_of_order(&self) -> BTreeMap<u32, (String, Vec<u32>)> {
+        let mut found = BTreeMap::new();
+        if let Some((pool, order)) = &self.fast_first
+            && let Some(map) = self.map(pool)
+        {
+            let width = map.up.iter().map(Vec::len).max().unwrap_or(0);
+            for (pg, mut osds) in map.up.iter().cloned().enumerate() {
+                if !undersized::is_short(&osds, width) && order.order(&mut osds) {
+                    found.insert(pg as u32, (map.pg_id(pg), osds));
+                }
+            }
+        }
+        found
+    }
+
+    /// The commands go side by side, since each waits for the monitors to agree on a new map.
+    fn put_in_order(&self) -> Result<()> {
+        let wanted = self.out_of_order();
+        let upmap = |pg: u32| {
+            let (id, osds) = &wanted[&pg];
+            self.cluster
+                .mon(json!({ "prefix": "osd pg-upmap", "pgid": id, "id": osds }))
+                .map(drop)
+        };
+        let pgs = Vec::from_iter(wanted.keys().copied());
+        self.cluster.side_by_side(&pgs, upmap).into_iter().collect()
     }
 
     /// The pool's map as of the last look.
@@ -137,6 +180,7 @@ impl PgTracker {
 
     fn complete_and_wait(&self, pools: &[PoolPlan]) -> Result<()> {
         self.complete_short_pgs(pools)?;
+        self.put_in_order()?;
         for pool in pools {
             wait_until_clean(&self.cluster, &pool.name, CLEAN_PATIENCE)?;
         }

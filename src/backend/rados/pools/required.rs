@@ -4,6 +4,7 @@ use super::plan::SHARED_POOL;
 use super::plan::{BASE_POOL, CHUNK_POOL, OtherLayouts, RequiredPools, Role, owner};
 use crate::experiment::campaign::Campaign;
 use crate::experiment::job::Group;
+use crate::experiment::job::Job;
 use crate::model::layout::Code;
 use crate::model::place::Place;
 use crate::strategy::{Storage, StrategyName};
@@ -30,11 +31,13 @@ fn calibration_sizes(group: &Group, pieces: usize) -> Vec<u64> {
     sizes
 }
 
-fn calibrates(group: &Group) -> bool {
-    group.profile().service_times.is_empty()
-        && group
-            .possible_jobs()
-            .any(|job| job.needs().uses_service_times())
+/// The cells that need the OSDs' times, which the profile lacks.
+fn calibrated_for(group: &Group) -> impl Iterator<Item = &Job> {
+    let profile = group.profile();
+    let is_fast_first = profile.layout().is_fast_first();
+    group.possible_jobs().filter(move |job| {
+        profile.service_times.is_empty() && (is_fast_first || job.needs().uses_service_times())
+    })
 }
 
 pub fn other_layouts(campaign: &Campaign) -> OtherLayouts {
@@ -129,7 +132,7 @@ pub fn of_group(group: &Group) -> RequiredPools {
     }
     let base = required.pool(BASE_POOL);
     base.bytes = base.bytes.saturating_add(group.created_bytes());
-    if calibrates(group) {
+    if calibrated_for(group).next().is_some() {
         let fast_roles = [
             Role::TierCache,
             SHARED_POOL,
@@ -152,10 +155,7 @@ pub fn of_group(group: &Group) -> RequiredPools {
         for user in fast_users {
             required.pool(Role::FastChunks).add_user(user);
         }
-        for job in group
-            .possible_jobs()
-            .filter(|job| job.needs().uses_service_times())
-        {
+        for job in calibrated_for(group) {
             required.pool(CHUNK_POOL).add_user(job.strategy);
         }
     }

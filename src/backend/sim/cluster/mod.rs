@@ -15,6 +15,7 @@ use super::primaries::{Primaries, has_partial_reads};
 use super::tier::TierModel;
 use crate::experiment::job::Job;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
+use crate::model::fast_first::FastFirst;
 use crate::model::layout::Code;
 use crate::model::op::Object;
 use crate::model::place::Place;
@@ -28,6 +29,8 @@ pub struct SimCluster<'a> {
     shared: shared::SharedChunks,
     /// Sizes are remembered only for a COSBench stage, which may ask for what is not there.
     pub named: Option<NamedSizes>,
+    /// The order for named objects. The chunk map has it already.
+    pub fast_first: Option<&'a FastFirst>,
     code: Code,
     is_optimized: bool,
     /// Every pool on the fast nodes has so many.
@@ -54,6 +57,7 @@ impl<'a> SimCluster<'a> {
             tier: None,
             shared: Default::default(),
             named: None,
+            fast_first: None,
             code: Code::default(),
             is_optimized: false,
             fast_replicas: 1,

@@ -78,6 +78,9 @@ impl SimCluster<'_> {
             n,
             &mut self.nodes,
         );
+        if let Some(fast_first) = self.fast_first {
+            fast_first.order(&mut self.nodes);
+        }
         self.nodes
             .retain(|&node| !self.osds.is_stopped(node as usize, now));
         let all = self.nodes.len().max(k);
