@@ -1,5 +1,6 @@
 //! Tests on real Ceph daemons. They take turns on one sandbox, and check it with Ceph's own tools.
 
+mod aimed;
 mod calibration;
 mod cosbench;
 mod faults;
@@ -15,6 +16,7 @@ mod s3;
 mod safety;
 mod sandbox;
 mod shapes;
+mod shared;
 mod sizing;
 #[path = "../support/mod.rs"]
 mod support;

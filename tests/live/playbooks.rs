@@ -12,7 +12,7 @@ fn four_clients_together_send_what_one_would_also_after_a_move_and_a_lost_one_ma
     let folder = lab.desk.path("").display().to_string();
     let desk = lab.campaign(
         "name = '{{ not a template }}'\n\
-         strategies = ['lru', 'adaptive']\n\
+         strategies = ['shared-coded+live', 'adaptive']\n\
          workload = { objects = 40, rate = 60, rampup = 0.5, runtime = 2 }",
     );
     for key in ["host", "user"] {
@@ -104,6 +104,9 @@ fn four_clients_together_send_what_one_would_also_after_a_move_and_a_lost_one_ma
         moved["redone"][0].as_str().unwrap().contains("moved") && !marks(moved).contains("mov"),
         "{moved}"
     );
+    // The other three find what the first client's plan put in the pool, which holds 62% of the data.
+    let hit_ratio = number(&desk.cells("four")[0]["cache"]["hit_ratio"]);
+    assert!(hit_ratio > 0.5, "{hit_ratio}");
     desk.run("sprout run c.toml --backend sim --out one").ok();
     for (four, one) in desk.cells("four").iter().zip(desk.cells("one")) {
         let counts = |cell: &serde_json::Value| {

@@ -80,7 +80,7 @@ fn a_wrong_key_a_weak_user_too_few_osds_and_too_little_space_are_refused() {
             "too few OSDs: 0 of class `nvme`",
         ),
         (
-            "--set profile.cluster.failure_domain=host",
+            "--set profile.cluster.failure_domain=rack",
             "too few failure domains",
         ),
         ("--set profile.pools.pg_count=512", "lower pools.pg_count"),

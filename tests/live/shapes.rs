@@ -40,9 +40,10 @@ fn a_strategy_whose_pool_the_cluster_cannot_have_is_skipped_and_the_others_run()
     let lab = small_lab("['ceph-tier', 'lru', 'equivalent-pools', 'functional']");
     let before = lab.state();
     // The check finds this one: both fast OSDs are on one host.
-    for osd in 0..4 {
+    for osd in 0..6 {
         lab.ceph(&format!(
-            "osd crush set osd.{osd} 1 root=default host=h{osd}"
+            "osd crush set osd.{osd} 1 root=default host=h{}",
+            osd.min(4)
         ));
     }
     let by_host = "--set profile.cluster.failure_domain=host";

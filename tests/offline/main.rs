@@ -14,6 +14,7 @@ mod planning;
 mod recovery;
 mod reports;
 mod s3;
+mod shared;
 mod simulated;
 mod strategies;
 #[path = "../support/mod.rs"]

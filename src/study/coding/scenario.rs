@@ -232,6 +232,7 @@ impl Scenario {
             strategies: Vec::new(),
             workload,
             cache: Cache {
+                move_rate: None,
                 size: CacheSize::PercentOfData(CACHE_PERCENT),
             },
             faults,
