@@ -103,7 +103,7 @@ fn main() -> Result<()> {
         at_least(
             &format!("{name} chunks, at {speed:.1} GB/s of object"),
             median(turns.iter().map(|turn| turn.1 / turn.0)),
-            0.9,
+            1.1,
         );
     }
     Ok(())
