@@ -244,6 +244,10 @@ pub struct Sim {
     /// The paper's model: each object placed by itself on bare queues, with no PG and no primary.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub plain: bool,
+    /// The paper's accounting: an object that `equivalent-pools` has wholly cached takes the fast OSDs'
+    /// time for one chunk, as if each of its chunks had an SSD to itself.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub cached_as_chunk: bool,
 }
 
 /// How one client spreads its work.

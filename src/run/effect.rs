@@ -98,7 +98,7 @@ const GROUNDS: [(&str, &[Ground]); 23] = [
 type Uses = fn(Needs) -> bool;
 
 /// Which strategies use the keys that start so. The first row that fits counts here too.
-const USERS: [(&str, Uses); 16] = [
+const USERS: [(&str, Uses); 17] = [
     ("planner.solver", |needs| {
         needs.plan.is_some() && needs.storage != Storage::EquivalentPools
     }),
@@ -115,6 +115,9 @@ const USERS: [(&str, Uses); 16] = [
     ("cache.size", |needs| needs.cache.is_some()),
     ("cache.move_rate", |needs| needs.has_shared_pool()),
     ("planner.pool_map_solver", |needs| {
+        needs.storage == Storage::EquivalentPools
+    }),
+    ("profile.sim.cached_as_chunk", |needs| {
         needs.storage == Storage::EquivalentPools
     }),
     ("planner.", |needs| needs.plan.is_some()),

@@ -85,3 +85,14 @@ fn replicas_that_count_against_the_budget_shrink_the_tier_and_no_other_cache() {
     assert!(cells[0]["cache"]["fill_bytes"].as_u64() <= budgets[0]);
     assert!(printed.contains("count against its budget"), "{printed}");
 }
+
+#[test]
+fn the_papers_accounting_charges_equivalent_pools_one_chunk_and_the_tier_the_object() {
+    let cells = crate::simulated::simulate(
+        "strategies = ['ceph-tier-stock', 'equivalent-pools']\nrepeats = 1\ncache.size = '200%'\n\
+         profile = { base = 'paper', sim.cached_as_chunk = true }\n\
+         workload = { objects = 5, object_size = '64MB', rate = 0.1, runtime = 1000 }",
+    );
+    let medians_ms = [0, 1].map(|cell| cells[cell]["latency_ms"]["p50"].as_f64().unwrap().round());
+    assert_eq!(medians_ms, [97.0, 30.0]);
+}

@@ -56,6 +56,13 @@ impl Backend for Simulator {
                     .to_owned(),
             );
         }
+        if campaign.profile.sim.cached_as_chunk {
+            notes.push(
+                "An object that equivalent-pools has wholly cached takes the time of one chunk, as in the paper. \
+                 A hit in a tier takes that of the object."
+                    .to_owned(),
+            );
+        }
         if campaign.workload.buckets.is_some() {
             notes.push(
                 "The simulator has no bucket index, so the number of buckets changes nothing."

@@ -38,6 +38,7 @@ pub struct SimCluster<'a> {
     primaries: Option<Primaries>,
     fast_read: bool,
     balances_reads: bool,
+    cached_as_chunk: bool,
     has_partial_reads: bool,
     stripe_unit: u64,
     /// The placement of the pools that the chunk map does not cover.
@@ -64,6 +65,7 @@ impl<'a> SimCluster<'a> {
             primaries: None,
             fast_read: false,
             balances_reads: false,
+            cached_as_chunk: false,
             has_partial_reads: false,
             stripe_unit: 1,
             placement: Placement::default(),
@@ -95,6 +97,7 @@ impl<'a> SimCluster<'a> {
             primaries: Primaries::new(&profile.sim, self.osds.slow_count),
             fast_read: job.has_fast_read(),
             balances_reads: job.balances_reads(),
+            cached_as_chunk: profile.sim.cached_as_chunk,
             has_partial_reads: has_partial_reads(&profile.sim) || profile.layout().is_optimized(),
             stripe_unit: profile.layout().stripe_unit(),
             placement,

@@ -59,6 +59,12 @@ impl SimCluster<'_> {
             .as_mut()
             .map(|tier| tier.read(self.chunk_map, object, now));
         if access == Some(Access::Hit) || cached == self.chunk_map.k(object) {
+            let pieces = if self.cached_as_chunk {
+                cached.max(1)
+            } else {
+                1
+            };
+            let bytes = bytes.div_ceil(pieces as u64);
             return Progress::Ends(self.access_fast(object.into(), bytes, Io::Read));
         }
         if access.is_some() && self.primaries.is_some() {
