@@ -1,10 +1,10 @@
 //! `sprout plan` as a whole, files included: against Algorithm 1, and from a thousand objects to a
-//! million.
+//! million. `SPROUT_BASELINE` may name the binary of another release, which then plans the million too.
 
 mod support;
 
 use anyhow::Result;
-use support::{Bench, at_least, at_most, median, problem};
+use support::{Bench, at_least, at_most, median, number, problem};
 
 fn main() -> Result<()> {
     let bench = Bench::new("The optimizer")?;
@@ -51,7 +51,7 @@ fn main() -> Result<()> {
                 at_most(
                     "  time, against a tenth of the objects",
                     time_s / earlier_s,
-                    15.0,
+                    13.0,
                 );
                 at_most(
                     "  memory, against a tenth of the objects",
@@ -63,6 +63,20 @@ fn main() -> Result<()> {
         let (time_s, memory_mb) = before.unwrap_or_default();
         at_most("  seconds for a million", time_s, 60.0);
         at_most("  GB for a million", memory_mb / 1e3, 2.0);
+        if let Ok(baseline) = std::env::var("SPROUT_BASELINE") {
+            let theirs = bench.run(&format!("{baseline} plan p.json --out theirs.json"))?;
+            at_most("  time, against the baseline", time_s / theirs.wall_s, 0.5);
+            let bound_s = |name: &str| {
+                let plan = serde_json::from_slice(&std::fs::read(bench.path(name))?)?;
+                anyhow::Ok(number(&plan, "/bound_s"))
+            };
+            let excess = bound_s("plan.json")? / bound_s("theirs.json")? - 1.0;
+            at_most(
+                "  bound over the baseline's, in millionths",
+                1e6 * excess,
+                0.0,
+            );
+        }
     }
     Ok(())
 }

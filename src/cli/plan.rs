@@ -10,6 +10,7 @@ use crate::model::settings::Solver;
 use crate::model::units::{figure, significant};
 use crate::optimizer::{self, Assignment, Caching, Instance, Overload};
 use anyhow::Result;
+use std::fmt::{Display, Write};
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -64,9 +65,16 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         })?;
         let name = |object: ObjectId| problem.objects[object as usize].name.clone();
         let plan = solved.to_plan(instance.chunk_map, name);
-        json::write(&arguments.out, &plan)?;
+        let (plan_written, map_written) = rayon::join(
+            || json::write(&arguments.out, &plan),
+            || {
+                map_path
+                    .iter()
+                    .try_for_each(|path| write_map(path, &plan, &problem))
+            },
+        );
+        plan_written.and(map_written)?;
         if let Some(path) = &map_path {
-            write_map(path, &plan, &problem)?;
             say!("wrote {} and {}", arguments.out.display(), path.display());
         }
         print(&summarize(&solved, instance))
@@ -109,18 +117,26 @@ fn require_not_the_problem(output: &Path, problem: &Path) -> Result<()> {
     Ok(())
 }
 
+/// A string for each number would take most of the time of writing a large map.
+fn spaced(numbers: impl Iterator<Item = impl Display>) -> String {
+    let mut text = String::with_capacity(32);
+    for number in numbers {
+        let _ = write!(text, "{number} ");
+    }
+    text.pop();
+    text
+}
+
 fn write_map(path: &Path, plan: &Plan, problem: &Problem) -> Result<()> {
     let row = |(planned, object): (&PlannedObject, &Object)| {
         let data_chunks = object.k as usize - planned.cached_chunks;
-        let nodes: Vec<String> = object.nodes.iter().map(i64::to_string).collect();
-        let shares = planned.read_probabilities.iter();
-        let shares: Vec<String> = shares.map(|share| (*share as f32).to_string()).collect();
+        let shares = planned.read_probabilities.iter().map(|&share| share as f32);
         vec![
             planned.name.clone(),
             planned.cached_chunks.to_string(),
             format!("({},{data_chunks})", object.nodes.len()),
-            nodes.join(" "),
-            shares.join(" "),
+            spaced(object.nodes.iter()),
+            spaced(shares),
         ]
     };
     let header = [

@@ -5,6 +5,7 @@
 
 use super::knapsack::CostTable;
 use super::schedule::{Effort, ROUGH, Schedule};
+use super::sweep;
 use super::workspace::Workspace;
 use crate::model::chunk_map::ObjectId;
 use crate::model::seed;
@@ -12,14 +13,44 @@ use crate::model::seed;
 /// The descent ends when prices promise less than this share of the bound.
 pub const TOLERANCE: f64 = 1e-4;
 const MAX_ROUNDS: u64 = 60;
+/// From so many objects on, each is small beside a node, and sweeps do in a few rounds what takes these
+/// moves dozens.
+const SWEPT_OBJECTS: usize = 2000;
+/// Sweeps that take more than this share off the bound have outrun the prices that guided them.
+const STALE_PRICES: f64 = 3e-3;
 
 pub fn descend(schedule: &mut Schedule<'_>, tolerance: f64) {
+    descend_by(
+        schedule,
+        tolerance,
+        schedule.cached_chunks.len() >= SWEPT_OBJECTS,
+    );
+}
+
+/// If it `sweeps`, the moves are only for what sweeps fail to gain.
+pub fn descend_by(schedule: &mut Schedule<'_>, tolerance: f64, mut sweeps: bool) {
     schedule.settle(ROUGH);
     let mut reach_bytes = u64::MAX;
+
     for round in 0..MAX_ROUNDS {
         let costs = CostTable::at_current_prices(schedule);
         let moves = Moves::toward_best(schedule, &costs, round);
         reach_bytes = reach_bytes.min(moves.bytes);
+        if sweeps
+            && moves.within(u64::MAX, schedule, &costs).promised > tolerance * schedule.bound_s()
+        {
+            let trial = moves.swept(schedule, &costs, tolerance);
+            let gained = 1.0 - trial.bound_s() / schedule.bound_s();
+            sweeps = gained > 0.0;
+            if sweeps {
+                *schedule = trial;
+                // After a small gain the prices are much as they were, and new ones would show nothing new.
+                if gained < STALE_PRICES {
+                    return;
+                }
+                continue;
+            }
+        }
         loop {
             let Proposal {
                 target,
@@ -76,6 +107,8 @@ struct Moves {
     additions: Vec<(ObjectId, u8)>,
     removals: Vec<(ObjectId, u8)>,
     bytes: u64,
+    /// The gain per byte at which the cache ran out.
+    price_per_byte: f64,
 }
 
 struct Proposal {
@@ -119,7 +152,24 @@ impl Moves {
             additions: ranked(additions),
             removals: ranked(removals),
             bytes,
+            price_per_byte,
         }
+    }
+
+    /// The schedule after sweeps, brought back to the budget and settled.
+    fn swept<'a>(
+        &self,
+        schedule: &Schedule<'a>,
+        costs: &CostTable<'_>,
+        tolerance: f64,
+    ) -> Schedule<'a> {
+        let swept = sweep::until_steady(schedule.clone(), costs, self.price_per_byte, tolerance);
+        let instance = &swept.instance;
+        let room = instance
+            .budget_bytes
+            .saturating_sub(instance.bytes_used(&swept.cached_chunks));
+        let fitting = Self::toward_best(&swept, costs, 0).within(room, &swept, costs);
+        tried(&swept, &fitting.target, ROUGH)
     }
 
     /// The best additions up to `reach_bytes`, with the removals that make room for them.

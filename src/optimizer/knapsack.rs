@@ -9,6 +9,7 @@ pub struct CostTable<'a> {
     chunk_map: &'a ChunkMap,
     starts: Vec<u32>,
     costs: Vec<f64>,
+    total_rate: f64,
 }
 
 /// A step along the lower convex hull of one object's costs.
@@ -26,25 +27,28 @@ impl<'a> CostTable<'a> {
         rates: &[f64],
         mut fill: impl FnMut(ObjectId, &mut [f64]),
     ) -> Self {
-        let total_rate: f64 = rates.iter().sum();
-        let mut starts = Vec::with_capacity(chunk_map.len());
-        let mut costs = Vec::new();
+        let mut table = Self {
+            chunk_map,
+            starts: Vec::with_capacity(chunk_map.len()),
+            costs: Vec::new(),
+            total_rate: rates.iter().sum(),
+        };
         for object in chunk_map.objects() {
-            let start = costs.len();
-            starts.push(start as u32);
-            costs.resize(start + chunk_map.k(object) + 1, 0.0);
-            fill(object, &mut costs[start..]);
-            // An object that nobody reads still takes room that nobody else wants.
-            let weight = (rates[object as usize] / total_rate).max(1e-14);
-            for cost in &mut costs[start..] {
+            let start = table.costs.len();
+            table.starts.push(start as u32);
+            table.costs.resize(start + chunk_map.k(object) + 1, 0.0);
+            fill(object, &mut table.costs[start..]);
+            let weight = table.weight(rates[object as usize]);
+            for cost in &mut table.costs[start..] {
                 *cost *= weight;
             }
         }
-        Self {
-            chunk_map,
-            starts,
-            costs,
-        }
+        table
+    }
+
+    /// An object that nobody reads still takes room that nobody else wants.
+    pub fn weight(&self, rate: f64) -> f64 {
+        (rate / self.total_rate).max(1e-14)
     }
 
     pub fn at_current_prices(schedule: &Schedule<'a>) -> Self {

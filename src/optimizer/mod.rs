@@ -9,6 +9,7 @@ mod polish;
 mod queue;
 mod schedule;
 mod stability;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod water;

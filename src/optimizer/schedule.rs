@@ -209,6 +209,32 @@ impl<'a> Schedule<'a> {
         self.commit(object, cached, 1.0, workspace);
     }
 
+    /// Gives the object its best nodes, and `other` cached chunks if that saves each request more than
+    /// `surcharge`. Returns how many it then has.
+    pub fn recache_if_cheaper(
+        &mut self,
+        object: ObjectId,
+        other: usize,
+        surcharge: f64,
+        workspace: &mut Workspace,
+    ) -> usize {
+        let own = usize::from(self.cached_chunks[object as usize]);
+        let z = self.thresholds[object as usize];
+        self.look(object, workspace);
+        let with_other = self.cost_with(object, other, z, workspace);
+        let mut chosen = (own, self.cost_with(object, own, z, workspace));
+        if with_other.value + surcharge < chosen.1.value {
+            chosen = (
+                other,
+                self.cost_with(object, other, with_other.z, workspace),
+            );
+        }
+        let (cached, Minimum { z, .. }) = chosen;
+        self.thresholds[object as usize] = z;
+        self.commit(object, cached, 1.0, workspace);
+        cached
+    }
+
     /// Fills `costs[d]`: per request of this object, its own bound plus its cost to others.
     pub fn price_options(&self, object: ObjectId, costs: &mut [f64], workspace: &mut Workspace) {
         self.look(object, workspace);

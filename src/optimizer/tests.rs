@@ -339,3 +339,28 @@ fn a_previous_plan_is_a_start_even_when_the_cache_shrank() {
         assert!(warm.bound_s.unwrap() < bound(&smaller, Solver::Prices).unwrap() * 1.005);
     });
 }
+
+#[test]
+fn sweeps_keep_a_large_plan_feasible_and_as_good_as_moves_make_it() {
+    for (case, caching) in
+        (0..).zip([Caching::Functional, Caching::Exact, Caching::Whole].repeat(2))
+    {
+        let has_sizes = case % 2 == 0;
+        let problem = seeded(case, 2000, 4, 0.5, has_sizes);
+        problem.as_instance(caching, |instance| {
+            let plan = solve(instance, Solver::Prices, None).unwrap();
+            assert_feasible(instance, &plan);
+            let bound_s = plan.bound_s.unwrap();
+            // The paper's formulas know only one size of chunk.
+            assert!(has_sizes || (lemma_1(&problem, &plan) / bound_s - 1.0).abs() < 1e-4);
+            let mut moved = stability::reach(hottest_start(instance)).unwrap();
+            exchange::descend_by(&mut moved, exchange::TOLERANCE, false);
+            moved.settle(schedule::FINE);
+            assert!(
+                bound_s < 1.002 * moved.bound_s(),
+                "case {case}: {bound_s}, {}",
+                moved.bound_s()
+            );
+        });
+    }
+}
