@@ -143,7 +143,8 @@ pub trait Store {
         unreachable!("a store with no such pool refuses its strategies before a run");
     }
 
-    /// Changes client memory. New bytes come from the ticket, which has just assembled this object.
+    /// Changes client memory. New bytes come from the ticket, which has just assembled this object. If it
+    /// read only the last slice of a fill, they are made anew from what all slices were checked against.
     fn hold(&mut self, _ticket: Ticket, _object: ObjectId, _held: Held) {}
 
     fn release(&mut self, _ticket: Ticket) {}

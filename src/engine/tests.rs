@@ -151,10 +151,14 @@ impl Store for Scripted {
     }
 }
 
-/// Its objects have 1000 bytes. The strategy is the campaign's `baseline`, if it has one.
+/// Its objects have 1000 bytes, unless the keys say otherwise. The strategy is the campaign's `baseline`, if it has one.
 fn run(keys: &str, script: Script) -> (Measurement, Scripted) {
-    let campaign: Campaign =
-        toml::from_str(&format!("workload.object_size = 1000\n{keys}")).unwrap();
+    let size = if keys.contains("object_size") {
+        ""
+    } else {
+        "workload.object_size = 1000"
+    };
+    let campaign: Campaign = toml::from_str(&format!("{size}\n{keys}")).unwrap();
     let workload = crate::load::build(&campaign.workload, &mut Default::default()).unwrap();
     let mut store = Scripted {
         script,
@@ -355,4 +359,30 @@ fn no_more_enters_a_shared_pool_than_its_move_rate_allows() {
         workload.objects = 100\nworkload.rate = 200\nworkload.rampup = 0\nworkload.runtime = 10";
     let (_, store) = run(keys, |_| (0.001, Ok(())));
     assert!((20..=23).contains(&store.count(OpKind::Create)));
+}
+
+#[test]
+fn a_large_object_is_filled_slice_by_slice_and_not_if_it_is_written_meanwhile() {
+    let keys = "baseline = 'lru'\ncache.size = '100%'\nworkload.objects = 1\nworkload.object_size = '38MiB'\n\
+        workload.read_size = '19MiB'\nworkload.rate = 20\nworkload.rampup = 0\nworkload.runtime = 100\n\
+        workload.write_share = 0.05";
+    // A dozen slices take about a tenth of a second, or far longer than the time between two writes.
+    let (quick, _) = run(keys, |_| (0.01, Ok(())));
+    let (slow, _) = run(keys, |asked| {
+        (if asked.is_range { 1.0 } else { 0.01 }, Ok(()))
+    });
+    let hits = |measured: &Measurement| {
+        measured
+            .slices
+            .iter()
+            .map(|slice| slice.chunks_from_cache)
+            .sum::<u64>()
+    };
+    assert!(
+        hits(&quick) > 1200 && hits(&slow) < 50,
+        "{}, {}",
+        hits(&quick),
+        hits(&slow)
+    );
+    assert!(quick.traffic.extra.is_multiple_of(512 << 10) && quick.traffic.extra > 50 * (38 << 20));
 }

@@ -32,6 +32,7 @@ use crate::model::units::Seconds;
 use crate::results::Counts;
 use crate::stats::latencies::Latencies;
 use crate::strategy::{CacheLocation, Held};
+use std::sync::OnceLock;
 
 /// At most this many wrong objects are named.
 const MAX_CORRUPT: usize = 5;
@@ -75,6 +76,9 @@ pub fn drive(
     })
 }
 
+/// Another thread makes those of an object that was read in slices. A read that gets there first waits.
+type CachedBytes = Arc<OnceLock<Vec<u8>>>;
+
 struct Report {
     ticket: Ticket,
     step: Step,
@@ -91,7 +95,7 @@ struct Slot {
     object: ObjectId,
     range: Option<ByteRange>,
     /// The bytes from client memory, or from the server for a cache to take.
-    bytes: Option<Arc<Vec<u8>>>,
+    bytes: Option<CachedBytes>,
     is_fetched: bool,
     first_byte_at: Seconds,
     /// The version that a write stores.
@@ -107,7 +111,7 @@ struct S3Store<'a> {
     timeout: Option<Duration>,
     /// The size of this client's cache, if it has one.
     budget_bytes: Option<u64>,
-    memory: HashMap<ObjectId, Arc<Vec<u8>>>,
+    memory: HashMap<ObjectId, CachedBytes>,
     slots: Vec<Slot>,
     /// What each endpoint was sent in the measured time.
     by_endpoint: Vec<(Counts, Latencies)>,
@@ -136,10 +140,20 @@ impl<'a> S3Store<'a> {
     /// Puts in client memory what a warmed-up strategy holds, from the seeded content.
     fn prefill(&mut self, object: ObjectId, held: Held) {
         if held != Held::Nothing {
-            let version = self.objects.versions[object as usize].unwrap_or(0);
-            let mut bytes = vec![0; self.objects.bytes(object) as usize];
+            self.enter(object)();
+        }
+    }
+
+    /// Enters the object in client memory. What it returns makes the bytes.
+    fn enter(&mut self, object: ObjectId) -> impl FnOnce() + Send + use<> {
+        let version = self.objects.versions[object as usize].unwrap_or(0);
+        let length = self.objects.bytes(object) as usize;
+        let cached = CachedBytes::default();
+        self.memory.insert(object, cached.clone());
+        move || {
+            let mut bytes = vec![0; length];
             content(object, version).fill(0, &mut bytes);
-            self.memory.insert(object, bytes.into());
+            cached.get_or_init(|| bytes);
         }
     }
 
@@ -250,7 +264,7 @@ impl Store for S3Store<'_> {
                 slot.first_byte_at = clock.at(received.first_byte_at);
                 at = clock.at(received.last_byte_at);
                 let is_kept = received.kept.len() as u64 == received.moved.bytes;
-                slot.bytes = is_kept.then(|| received.kept.into());
+                slot.bytes = is_kept.then(|| Arc::new(received.kept.into()));
                 received.moved
             }
         });
@@ -321,15 +335,18 @@ impl Store for S3Store<'_> {
             return false;
         };
         let offset = slot.range.map_or(0, |range| range.offset);
-        let length = slot.range.map_or(bytes.len() as u64, ByteRange::bytes);
+        let length = slot
+            .range
+            .map_or(self.objects.bytes(object), ByteRange::bytes);
+        let is_ready = bytes.get().is_some();
         let check = move || {
-            let wanted = &bytes[offset as usize..][..length as usize];
+            let wanted = &bytes.wait()[offset as usize..][..length as usize];
             let is_intact = expected
                 .content
                 .is_none_or(|content| content.matches(offset, wanted));
             report(is_intact.then_some(()).ok_or(Error::Corrupt));
         };
-        if length <= INLINE_BYTES {
+        if length <= INLINE_BYTES && is_ready {
             check();
         } else {
             spawn_blocking(check);
@@ -364,6 +381,8 @@ impl Store for S3Store<'_> {
     fn hold(&mut self, ticket: Ticket, object: ObjectId, held: Held) {
         if held == Held::Nothing {
             self.memory.remove(&object);
+        } else if self.slots[ticket].range.is_some() {
+            spawn_blocking(self.enter(object));
         } else if let Some(bytes) = &self.slots[ticket].bytes {
             self.memory.insert(object, bytes.clone());
         }

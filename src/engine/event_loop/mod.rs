@@ -11,7 +11,7 @@ pub use plans::AllRequests;
 use std::collections::{BinaryHeap, VecDeque};
 
 use anyhow::Result;
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 
 use super::gate::Gates;
 use super::measurement::Measurement;
@@ -130,7 +130,7 @@ pub struct Engine<'a, S> {
     /// The objects whose last write failed, each with the operations that wait for its repair.
     torn: HashMap<ObjectId, Vec<Ticket>>,
     /// The objects that are being read for the cache.
-    filling: HashSet<ObjectId>,
+    filling: HashMap<ObjectId, fills::Filling>,
     overheard: Option<plans::Overheard<'a>>,
     changes: CacheChanges,
 }
@@ -160,7 +160,7 @@ impl<'a, S: Store> Engine<'a, S> {
             gates: None,
             admitted: VecDeque::new(),
             torn: HashMap::new(),
-            filling: HashSet::new(),
+            filling: HashMap::new(),
             overheard: None,
             changes: Vec::new(),
         }
@@ -367,9 +367,7 @@ impl<'a, S: Store> Engine<'a, S> {
         if let (Some(gates), Some(object)) = (&mut self.gates, slot.issue.op.object.loaded()) {
             gates.leave(object, &mut self.admitted);
         }
-        if slot.purpose == Purpose::Fill {
-            self.filling.remove(&slot.read.object);
-        }
+
         self.release_if_done(ticket);
     }
 
@@ -493,13 +491,14 @@ impl<'a, S: Store> Engine<'a, S> {
         } else if slot.has_begun_write {
             self.torn.remove(&object);
         }
-        if slot.purpose == Purpose::Request {
+        let has_object = if slot.purpose == Purpose::Fill {
+            self.go_on_filling(ticket, outcome.is_ok())
+        } else {
+            let is_whole_read =
+                slot.routed_kind() == Some(OpKind::Read) && slot.read.range.is_none();
             self.record(ticket, finished_at, outcome);
-        }
-        let slot = &self.slots[ticket];
-        let has_object = outcome.is_ok()
-            && slot.routed_kind() == Some(OpKind::Read)
-            && slot.read.range.is_none();
+            is_whole_read && outcome.is_ok()
+        };
         if has_object && self.strategy.shared().is_none() {
             self.strategy.offer(object, &mut self.changes);
             self.apply_changes(ticket);

@@ -1,5 +1,6 @@
 //! The engine's part in a write: of an object or a range to Ceph's pools, or of chunks one by one.
 
+use super::fills::Filling;
 use super::{Engine, Purpose};
 use crate::engine::{Due, Failure, Moved, Store, Ticket};
 use crate::load::source::Issue;
@@ -15,6 +16,9 @@ impl<S: Store> Engine<'_, S> {
         }
         let Op { object, range, .. } = self.slots[ticket].op();
         self.slots[ticket].has_begun_write = true;
+        if let Some(filling) = self.filling.get_mut(&object) {
+            *filling = Filling::Outdated;
+        }
         let places = self.strategy.invalidate(object, &mut self.changes);
         self.apply_changes(ticket);
         let slot = &mut self.slots[ticket];

@@ -50,6 +50,24 @@ pub enum Expected {
 }
 
 impl Expected {
+    /// Gives the bytes that match from this offset on.
+    pub fn fill(&self, offset: u64, out: &mut [u8]) {
+        match self {
+            Self::Anything => out.fill(0),
+            Self::Whole(content) => content.fill(offset, out),
+            Self::Patched(whole, patches) => {
+                let mut done = 0;
+                while done < out.len() {
+                    let at = offset + done as u64;
+                    let (patch, end) = patches.at(at);
+                    let length = (end - at).min((out.len() - done) as u64) as usize;
+                    patch.unwrap_or(*whole).fill(at, &mut out[done..][..length]);
+                    done += length;
+                }
+            }
+        }
+    }
+
     pub fn matches(&self, mut offset: u64, mut bytes: &[u8]) -> bool {
         let (whole, patches) = match self {
             Self::Anything => return true,

@@ -5,6 +5,7 @@ use std::sync::{Arc, LazyLock};
 use hashbrown::HashMap;
 use tokio::task::spawn_blocking;
 
+use super::expected::Expected;
 use super::object_pools::{Chunk, ObjectPools, Segments};
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
@@ -32,8 +33,13 @@ impl CachedChunk {
     /// Starts coding one chunk from the object's data chunks.
     fn coded(pools: &Arc<ObjectPools>, number: usize, data: Vec<Chunk>) -> Self {
         let pools = pools.clone();
-        let code = move || pools.derive(&data, ChunkSet::of(number)).remove(0).segments;
-        let segments: Arc<LazySegments> = Arc::new(LazyLock::new(Box::new(code)));
+        Self::made_by(number, move || {
+            pools.derive(&data, ChunkSet::of(number)).remove(0).segments
+        })
+    }
+
+    fn made_by(number: usize, make: impl FnOnce() -> Segments + Send + 'static) -> Self {
+        let segments: Arc<LazySegments> = Arc::new(LazyLock::new(Box::new(make)));
         let eager = segments.clone();
         spawn_blocking(move || _ = LazyLock::force(&eager));
         Self { number, segments }
@@ -50,6 +56,8 @@ impl CachedChunk {
 pub struct CachedObject {
     /// Whether the chunks are the object's bytes in order, and so need no decoding.
     pub is_whole: bool,
+    /// Whether a read of it may have to wait for another thread to make its bytes.
+    pub may_be_unready: bool,
     pub chunks: Vec<CachedChunk>,
 }
 
@@ -63,8 +71,54 @@ impl ClientMemory {
 
     fn insert(&mut self, object: ObjectId, held: Held, chunks: Vec<CachedChunk>) {
         let is_whole = held == Held::Whole;
-        self.0
-            .insert(object, Arc::new(CachedObject { is_whole, chunks }));
+        self.0.insert(
+            object,
+            Arc::new(CachedObject {
+                is_whole,
+                may_be_unready: !is_whole,
+                chunks,
+            }),
+        );
+    }
+
+    /// Takes in an object that was read in slices, all of which had this content.
+    pub fn hold_filled(
+        &mut self,
+        pools: &Arc<ObjectPools>,
+        object: ObjectId,
+        version: u32,
+        content: Expected,
+        held: Held,
+    ) {
+        let bytes = pools.chunk_map.bytes(object);
+        let generating = pools.clone();
+        let data = Arc::new(LazyLock::new(move || {
+            generating.data_chunks(object, version)
+        }));
+        let coded = |number: usize| {
+            let (pools, data) = (pools.clone(), data.clone());
+            let code = move || pools.derive(&data, ChunkSet::of(number));
+            CachedChunk::made_by(number, move || code().remove(0).segments)
+        };
+        let chunks = match held {
+            Held::Nothing => return self.hold(pools, object, held, &[]),
+            Held::Chunks(wanted) => wanted.iter().map(coded).collect(),
+            Held::Whole => {
+                let pools = pools.clone();
+                vec![CachedChunk::made_by(0, move || {
+                    pools.segments_of(&content, 0, bytes)
+                })]
+            }
+        };
+        let is_whole = held == Held::Whole;
+        self.0.insert(
+            object,
+            Arc::new(CachedObject {
+                is_whole,
+                may_be_unready: true,
+                chunks,
+            }),
+        );
     }
 
     /// Takes in what a warmed-up strategy holds, from the seeded content.

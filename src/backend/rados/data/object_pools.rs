@@ -12,6 +12,7 @@ use anyhow::Result;
 use nix::errno::Errno;
 use tokio::sync::oneshot;
 
+use super::expected::Expected;
 use super::join::{join, last_time};
 use super::placement::{Placement, object_name};
 use crate::backend::rados::pools::plan::{Role, pool_name};
@@ -249,9 +250,17 @@ impl ObjectPools {
 
     /// `bytes` of the object's content, from `start`.
     pub fn generate(&self, object: ObjectId, version: u32, start: u64, bytes: u64) -> Segments {
+        self.segments_of(
+            &Expected::Whole(Self::content(object, version)),
+            start,
+            bytes,
+        )
+    }
+
+    pub(super) fn segments_of(&self, content: &Expected, start: u64, bytes: u64) -> Segments {
         let segment = |(offset, length)| {
             Arc::new(Buffer::filled(length, |out| {
-                Self::content(object, version).fill(start + offset, out)
+                content.fill(start + offset, out)
             }))
         };
         self.segments(bytes).map(segment).collect()

@@ -390,13 +390,13 @@ impl Store for RadosStore<'_> {
         let bytes = slot
             .range
             .map_or(self.pools.chunk_map.bytes(object), ByteRange::bytes);
-        // A cached chunk of a large object may still be being coded, which this thread must not
+        // A cached chunk of a large object may still be being made, which this thread must not
         // wait for.
         let may_wait = slot.range.is_some()
             && gathered
                 .cached
                 .as_ref()
-                .is_some_and(|cached| !cached.is_whole);
+                .is_some_and(|cached| cached.may_be_unready);
         if bytes <= INLINE_BYTES && !may_wait {
             let Assembled { chunks, usable_at } = gathered.assemble(&self.pools);
             let at = self.pacer.clock.at(usable_at);
@@ -488,6 +488,17 @@ impl Store for RadosStore<'_> {
     }
 
     fn hold(&mut self, ticket: Ticket, object: ObjectId, held: Held) {
+        if self
+            .slots
+            .get(ticket)
+            .is_some_and(|slot| slot.object == object && slot.range.is_some())
+        {
+            let version = self.versions.get(self.cached_from, object).unwrap_or(0);
+            let content = self.versions.expected(self.cached_from, object);
+            return self
+                .memory
+                .hold_filled(&self.pools, object, version, content, held);
+        }
         let at_hand = self
             .slots
             .get(ticket)
