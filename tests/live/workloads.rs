@@ -124,3 +124,19 @@ fn an_existing_pool_needs_only_read_rights(lab: &Lab) {
         .fails(2, "cannot read the pool `absent`");
     assert_eq!(lab.state(), before);
 }
+
+#[test]
+fn an_object_that_a_cache_took_in_slice_by_slice_is_read_right_with_its_partial_writes() {
+    let lab = Lab::enter();
+    let desk = lab.campaign(
+        "strategies = ['lru']\nlayouts = ['replica-2']\ncache.size = '100%'\n\
+         workload = { objects = 1, object_size = '5MiB', read_size = '2MiB', write_size = '1MiB', \
+         write_share = 0.06, rate = 15, rampup = 0, runtime = 5 }",
+    );
+    desk.run("sprout run c.toml --out o").ok();
+    let cell = &desk.cells("o")[0];
+    assert!(
+        cell["requests"]["failed"] == 0 && number(&cell["bytes"]["extra"]) >= f64::from(5 << 20)
+    );
+    assert!(number(&cell["cache"]["hit_ratio"]) > 0.0);
+}
