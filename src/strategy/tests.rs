@@ -270,3 +270,29 @@ fn no_read_asks_for_a_chunk_that_the_last_write_missed() {
         assert_eq!(ever_read.len(), 7);
     }
 }
+
+#[test]
+fn a_shared_pools_evictions_wait_for_the_put_before_them_and_are_tried_again() {
+    let name: StrategyName = "shared-whole".parse().unwrap();
+    let mut strategy = name.build(setup(&[400; 4], 400));
+    let mut take_in = |object: ObjectId, ended: &[(ObjectId, &cache::shared::Moves)]| {
+        let mut cached = [0; 4];
+        cached[object as usize] = 4;
+        strategy.adopt(plan(&cached));
+        let shared = strategy.shared().unwrap();
+        for &(earlier, moves) in ended {
+            shared.end_moves(earlier, moves);
+        }
+        shared.take_in(object)
+    };
+    let victims =
+        |moves: &cache::shared::Moves| Vec::from_iter(moves.evicted.iter().map(|gone| gone.0));
+    let first = take_in(0, &[]);
+    // Object 0 is still on its way in.
+    let second = take_in(1, &[]);
+    assert!(!second.added.is_empty() && second.evicted.is_empty());
+    let third = take_in(2, &[(0, &first), (1, &second)]);
+    assert_eq!(victims(&third), [0, 1]);
+    // Those evictions end with no word of success.
+    assert_eq!(victims(&take_in(3, &[(2, &third)])), [0, 1, 2]);
+}

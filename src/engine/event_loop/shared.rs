@@ -111,8 +111,12 @@ impl<S: Store> Engine<'_, S> {
     }
 
     pub(super) fn finish_moves(&mut self, ticket: Ticket, outcome: Outcome) {
-        if let (Some(shared), Err(_)) = (self.strategy.shared(), outcome) {
-            shared.note_missing(self.slots[ticket].read.object);
+        let slot = &self.slots[ticket];
+        if let Some(shared) = self.strategy.shared() {
+            shared.end_moves(slot.read.object, &slot.moves);
+            if outcome.is_err() {
+                shared.note_missing(slot.read.object);
+            }
         }
         self.unresolved -= 1;
         self.end_turn(ticket);

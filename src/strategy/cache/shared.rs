@@ -13,7 +13,7 @@ use crate::model::units::Seconds;
 use crate::optimizer::{Assignment, Caching};
 use crate::strategy::{CacheChanges, Held, StrategySetup};
 use hashbrown::HashSet;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub const WHOLE: CacheKind = CacheKind {
@@ -52,6 +52,10 @@ struct Keeper {
     books: ChunkCache,
     /// What it may hold: every chunk that was sent to it, and is not known to be gone.
     sent: BTreeMap<ObjectId, ChunkSet>,
+    /// The objects of which it may hold more than the books do. The next move takes that out.
+    untidy: BTreeSet<ObjectId>,
+    /// The objects that a move is changing. No other move touches them, since it could overtake the first.
+    moving: HashSet<ObjectId>,
     /// The objects that lacked a chunk which the books have.
     incomplete: HashSet<ObjectId>,
     bytes_per_s: f64,
@@ -59,11 +63,20 @@ struct Keeper {
     paid_at: Seconds,
 }
 
+impl Keeper {
+    /// What the pool may hold of the object beyond the books.
+    fn unwanted(&self, object: ObjectId) -> ChunkSet {
+        self.sent.get(&object).copied().unwrap_or_default() - self.books.held(object)
+    }
+}
+
 impl SharedCache {
     pub(super) fn new(content: PlannedContent, setup: &StrategySetup) -> Self {
         let keeper = |bytes_per_s: f64| Keeper {
             books: ChunkCache::new(setup.chunk_map.clone(), setup.budget_bytes, content.caching),
             sent: BTreeMap::new(),
+            untidy: BTreeSet::new(),
+            moving: HashSet::new(),
             incomplete: HashSet::new(),
             bytes_per_s,
             paid_at: f64::NEG_INFINITY,
@@ -115,6 +128,7 @@ impl SharedCache {
     }
 
     /// The object's bytes are at hand. Returns what brings the pool in line with the plan for it.
+    /// Unless that adds nothing, [`Self::end_moves`] must follow.
     pub fn take_in(&mut self, object: ObjectId) -> Moves {
         let (is_wanted, planned) = (self.wants(object), self.planned(object));
         let Some(keeper) = self.keeper.as_mut().filter(|_| is_wanted) else {
@@ -128,15 +142,37 @@ impl SharedCache {
         keeper.books.set(object, kept, &mut changes);
         keeper.books.admit(object, planned, &mut changes);
         let added = keeper.books.held(object) - kept;
+        let changed = changes.into_iter().map(|(changed, _)| changed);
+        keeper.untidy.extend(changed);
+        if added.is_empty() {
+            return Moves::default();
+        }
         *keeper.sent.entry(object).or_default() |= added;
-        let unwanted = |(changed, _): (ObjectId, Held)| {
-            let chunks = *keeper.sent.get(&changed)? - keeper.books.held(changed);
-            (!chunks.is_empty()).then_some((changed, chunks))
+        let mut evicted = Vec::new();
+        for untidy in std::mem::take(&mut keeper.untidy) {
+            let chunks = keeper.unwanted(untidy);
+            if chunks.is_empty() {
+                continue;
+            }
+            if keeper.moving.insert(untidy) {
+                evicted.push((untidy, chunks));
+            } else {
+                keeper.untidy.insert(untidy);
+            }
+        }
+        keeper.moving.insert(object);
+        Moves { evicted, added }
+    }
+
+    /// The object's moves have ended, well or not. What they failed to evict is left to the next.
+    pub fn end_moves(&mut self, object: ObjectId, moves: &Moves) {
+        let Some(keeper) = &mut self.keeper else {
+            return;
         };
-        let evicted = BTreeMap::from_iter(changes.into_iter().filter_map(unwanted));
-        Moves {
-            evicted: evicted.into_iter().collect(),
-            added,
+        keeper.moving.remove(&object);
+        for &(evicted, _) in &moves.evicted {
+            keeper.moving.remove(&evicted);
+            keeper.untidy.insert(evicted);
         }
     }
 
@@ -146,24 +182,28 @@ impl SharedCache {
             return ChunkSet::EMPTY;
         };
         keeper.books.set(object, ChunkSet::EMPTY, &mut Vec::new());
-        keeper.sent.get(&object).copied().unwrap_or_default()
+        keeper.untidy.insert(object);
+        keeper.unwanted(object)
     }
 
-    /// These evictions have succeeded. A chunk that was put in again meanwhile stays on record.
+    /// These evictions have succeeded.
     pub fn note_evicted(&mut self, evicted: &[(ObjectId, ChunkSet)]) {
         let Some(keeper) = &mut self.keeper else {
             return;
         };
         for &(object, chunks) in evicted {
             if let Some(sent) = keeper.sent.get_mut(&object) {
-                *sent = *sent - (chunks - keeper.books.held(object));
+                *sent = *sent - chunks;
             }
         }
     }
 
-    /// The pool lacked one of the object's chunks, so the keeper puts them all in again.
+    /// The pool lacked one of the object's chunks, so the keeper puts them all in again. That is no news
+    /// while they are on their way.
     pub fn note_missing(&mut self, object: ObjectId) {
-        if let Some(keeper) = &mut self.keeper {
+        if let Some(keeper) = &mut self.keeper
+            && !keeper.moving.contains(&object)
+        {
             keeper.incomplete.insert(object);
         }
     }
@@ -183,11 +223,13 @@ impl Cache for SharedCache {
     fn offer(&mut self, object: ObjectId, _changes: &mut CacheChanges) {
         let moves = self.take_in(object);
         self.note_evicted(&moves.evicted);
+        self.end_moves(object, &moves);
     }
 
     fn wants(&self, object: ObjectId) -> bool {
         self.keeper.as_ref().is_some_and(|keeper| {
             keeper.books.planned(object) > 0
+                && !keeper.moving.contains(&object)
                 && (keeper.incomplete.contains(&object)
                     || !(self.planned(object) - keeper.books.held(object)).is_empty())
         })
