@@ -315,13 +315,16 @@ impl Job {
     }
 
     /// The bound on what enters a shared cache. By default it is a quarter of what the workload asks for.
+    /// Workers ask for no set rate, so they have none.
     pub fn moved_bytes_per_s(&self) -> f64 {
         let workload = &self.point.workload;
         let mean_bytes = workload.total_bytes().max(1) as f64 / workload.sizes.len().max(1) as f64;
         let stated = self.point.campaign.cache.move_rate;
-        stated.map_or(0.25 * workload.mean_rate() * mean_bytes, |rate| {
-            rate.0 as f64
-        })
+        match stated {
+            Some(rate) => rate.0 as f64,
+            None if workload.workers.is_some() => f64::INFINITY,
+            None => 0.25 * workload.mean_rate() * mean_bytes,
+        }
     }
 
     /// How many objects of the mean size the cache holds.
