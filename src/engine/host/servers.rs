@@ -26,7 +26,8 @@ pub fn note_connection(from: SocketAddr, to: SocketAddr) {
 struct Holder {
     id: i32,
     user: u32,
-    /// Only root may see another user's. Any socket of that user may then be this process's.
+    /// Only root may see another user's. Any socket of that user may then be this process's. Root's own
+    /// are not guessed at, since root runs much else.
     inodes: Option<BTreeSet<u64>>,
 }
 
@@ -47,7 +48,7 @@ impl Holder {
     fn holds(&self, socket: &TcpNetEntry) -> bool {
         match &self.inodes {
             Some(inodes) => inodes.contains(&socket.inode),
-            None => self.user == socket.uid,
+            None => self.user == socket.uid && self.user != 0,
         }
     }
 }
