@@ -299,6 +299,16 @@ impl Campaign {
             .is_some_and(|outage| outage.state == State::Recovering)
     }
 
+    /// Whether a longer cell would be more of the same. It is not if the workload's course is part of
+    /// it, or if it fills the cluster.
+    pub fn is_steady(&self, workload: &Workload) -> bool {
+        workload.bins.len() == 1
+            && !workload.is_trace()
+            && !workload.makes_objects()
+            && self.faults.is_empty()
+            && !self.is_recovering()
+    }
+
     /// Whether any of its cells on its own layout aim their reads.
     #[cfg(feature = "ceph")]
     pub fn aims_reads(&self) -> bool {
@@ -428,6 +438,11 @@ impl Campaign {
         require!(
             target.limits().next().is_some(),
             "capacity: give a latency to hold, such as capacity.p99 = \"100ms\""
+        );
+        require!(
+            target.confirm.is_none_or(|span| span.0 == 0.0) || self.is_steady(workload),
+            "capacity.confirm: cells with a trace, several bins, faults, a recovery or creates cannot be made \
+             longer; remove it, and lengthen the workload itself"
         );
         for (metric, limit_ms) in target.limits() {
             require!(

@@ -115,7 +115,7 @@ fn sentence(doubt: &Doubt<'_>) -> String {
         ),
         Doubt::ShortCells { length_s, needed_s } => format!(
             "Cells of {} s end before a queue can settle, which overstates a capacity; raise \
-             workload.runtime to {} s.",
+             capacity.confirm, or else workload.runtime, to {} s.",
             figure(*length_s),
             figure(*needed_s)
         ),

@@ -74,7 +74,7 @@ pub fn of(inputs: &Experiment, options: &Options) -> Result<Preview> {
         preview.text += &format!(
             "\n\
              Each cell above stands for a search for the highest rate within {}, which takes about \
-             three cells. Expect three times the timed duration.",
+             three cells. Expect three times the timed duration, and more where longer cells confirm the rate (`capacity.confirm`).",
             target.describe()
         );
     }

@@ -145,6 +145,10 @@ fn what_a_strategy_or_the_backend_cannot_do_is_refused_with_the_reason() {
             "workers have none",
         ),
         (
+            "capacity = { p99 = 1, confirm = 60 }\nfaults = [{ at = 0, action = 'slow', osds = [3], factor = 2 }]",
+            "cannot be made longer",
+        ),
+        (
             "layouts = [{ code = '4+2', storage_class = 'COLD' }]",
             "which only S3 has",
         ),

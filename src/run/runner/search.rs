@@ -64,16 +64,10 @@ fn allowed_rates(job: &Job, is_simulated: bool) -> RangeInclusive<f64> {
         ..=(most / workload.runtime_s).max(own * ALWAYS_WITHIN)
 }
 
-/// The length of the cells that confirm this rate. A workload whose course is part of it cannot be
-/// made longer, nor can one that fills the cluster.
+/// The length of the cells that confirm this rate.
 fn confirming_s(job: &Job, rate_per_s: f64, allowed: &RangeInclusive<f64>) -> Option<Seconds> {
     let (campaign, workload) = (&job.point.campaign, &job.point.workload);
-    let is_steady = workload.bins.len() == 1
-        && !workload.is_trace()
-        && !workload.makes_objects()
-        && campaign.faults.is_empty()
-        && !campaign.is_recovering();
-    let target = campaign.capacity.filter(|_| is_steady)?;
+    let target = campaign.capacity.filter(|_| campaign.is_steady(workload))?;
     let within_requests_s = workload.runtime_s * allowed.end() / rate_per_s;
     let needed_s = LENGTHENING * target.settling_s(rate_per_s).min(workload.runtime_s);
     let length_s = target
