@@ -108,7 +108,7 @@ impl<'a> CellRunner<'a, '_> {
     /// Returns the marks of objects that are not where the cell should have them.
     fn follow_placement(&mut self) -> Vec<Remark<Mark>> {
         let mut marks = Vec::new();
-        if !self.prepared.follow_placement() && self.job.needs().reads_chunks() {
+        if !self.prepared.follow_placement() && self.job.needs().chooses_osds() {
             marks.push(
                 Mark::Misplaced
                     .saying("the OSDs that hold the objects changed since they were written"),

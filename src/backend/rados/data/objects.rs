@@ -213,7 +213,10 @@ impl Objects {
         session.loading(|| self.load(&WarmClient::first(uncached, &self.calibrated)?))?;
         let sizes = &self.point.workload.sizes;
         let segment_bytes = self.pools.segment_bytes;
-        let ends = [sizes.iter().min(), sizes.iter().max()]
+        // Each OSD needs several objects that are as large as a timed read, so the upper end is a quartile.
+        let mut sorted = sizes.to_vec();
+        sorted.sort_unstable();
+        let ends = [sorted.first(), sorted.get(sorted.len() * 3 / 4)]
             .into_iter()
             .flatten();
         for bytes in BTreeSet::from_iter(ends.map(|&bytes| bytes.min(segment_bytes))) {
