@@ -71,10 +71,11 @@ fn main() -> Result<()> {
                 anyhow::Ok(number(&plan, "/bound_s"))
             };
             let excess = bound_s("plan.json")? / bound_s("theirs.json")? - 1.0;
+            // The same plan's bound differs in its last digits, since it is summed in another order.
             at_most(
                 "  bound over the baseline's, in millionths",
                 1e6 * excess,
-                0.0,
+                0.01,
             );
         }
     }

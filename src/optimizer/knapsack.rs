@@ -1,8 +1,10 @@
 //! The best use of the cache if node prices stood still: a multiple-choice knapsack.
 
+use super::OBJECTS_PER_THREAD;
 use super::schedule::Schedule;
 use super::workspace::Workspace;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
+use rayon::prelude::*;
 
 /// Each object's cost for each number of cached chunks, weighted by its rate.
 pub struct CostTable<'a> {
@@ -57,9 +59,23 @@ impl<'a> CostTable<'a> {
             .objects()
             .map(|object| schedule.rate(object))
             .collect();
-        let mut workspace = Workspace::default();
-        Self::new(chunk_map, &rates, |object, costs| {
-            schedule.price_options(object, costs, &mut workspace)
+        let price_run = |objects: &[ObjectId]| {
+            let (mut costs, mut workspace) = (Vec::new(), Workspace::default());
+            for &object in objects {
+                let start = costs.len();
+                costs.resize(start + chunk_map.k(object) + 1, 0.0);
+                schedule.price_options(object, &mut costs[start..], &mut workspace);
+            }
+            costs
+        };
+        let objects = Vec::from_iter(chunk_map.objects());
+        let runs: Vec<Vec<f64>> = objects
+            .par_chunks(OBJECTS_PER_THREAD)
+            .map(price_run)
+            .collect();
+        let mut priced = runs.into_iter().flatten();
+        Self::new(chunk_map, &rates, |_, costs| {
+            costs.fill_with(|| priced.next().expect("every option was priced"));
         })
     }
 

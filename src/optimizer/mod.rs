@@ -24,6 +24,8 @@ pub use stability::{Overload, cache_that_would_do};
 
 /// Up to this many objects no single one is small, so linear prices mislead and a search pays.
 const SEARCHED_OBJECTS: usize = 120;
+/// Up to so many objects are worked through on one thread, so a small plan leaves the other cores to the cell.
+const OBJECTS_PER_THREAD: usize = 16_384;
 
 /// What a cache may hold of an object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

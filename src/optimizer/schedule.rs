@@ -6,9 +6,10 @@
 
 use super::queue::{MAX_UTILIZATION, Minimum, Queue, best_threshold};
 use super::workspace::Workspace;
-use super::{Assignment, Caching, Instance};
+use super::{Assignment, Caching, Instance, OBJECTS_PER_THREAD};
 use crate::model::chunk_map::ObjectId;
 use crate::model::units::Seconds;
+use rayon::prelude::*;
 
 /// When to stop: after so many rounds of turns, or when one gains less than this share of the
 /// bound.
@@ -30,6 +31,14 @@ pub const EXACT: Effort = Effort {
     rounds: 400,
     tolerance: 1e-8,
 };
+
+/// What some objects add to the bound, each weighted by its rate.
+struct Sums {
+    bounds: f64,
+    rate: f64,
+    /// For each node, how their bounds grow with the mean of its delay, and with the variance.
+    weights: Vec<(f64, f64)>,
+}
 
 #[derive(Clone)]
 pub struct Schedule<'a> {
@@ -137,39 +146,70 @@ impl<'a> Schedule<'a> {
         for queue in &mut self.queues {
             queue.refresh();
         }
-        let mut sum = 0.0;
-        let mut total_rate = 0.0;
+        let mut thresholds = std::mem::take(&mut self.thresholds);
+        let runs = thresholds.par_chunks_mut(OBJECTS_PER_THREAD).enumerate();
+        let sums: Vec<Sums> = runs
+            .map(|(run, own)| {
+                self.sum_up(
+                    (run * OBJECTS_PER_THREAD) as ObjectId,
+                    own,
+                    optimize_thresholds,
+                )
+            })
+            .collect();
+        self.thresholds = thresholds;
+        let (mut bounds, mut total_rate) = (0.0, 0.0);
+        for run in sums {
+            bounds += run.bounds;
+            total_rate += run.rate;
+            for (queue, (of_mean, of_variance)) in self.queues.iter_mut().zip(run.weights) {
+                queue.weight_of_mean += of_mean;
+                queue.weight_of_variance += of_variance;
+            }
+        }
+        if total_rate > 0.0 {
+            bounds / total_rate
+        } else {
+            0.0
+        }
+    }
+
+    /// This is for the objects from `first` on, whose z are `thresholds`.
+    fn sum_up(&self, first: ObjectId, thresholds: &mut [Seconds], optimizes: bool) -> Sums {
+        let Instance {
+            chunk_map, service, ..
+        } = self.instance;
+        let mut sums = Sums {
+            bounds: 0.0,
+            rate: 0.0,
+            weights: vec![(0.0, 0.0); self.queues.len()],
+        };
         let mut delays = Vec::new();
-        for object in chunk_map.objects() {
+        for (object, z) in (first..).zip(thresholds) {
             let rate = self.rate(object);
             let span = chunk_map.span(object);
             let nodes = chunk_map.nodes(object);
             let probabilities = &self.probabilities[span.clone()];
-            let z = &mut self.thresholds[object as usize];
             delays.clear();
             for (&node, moments) in nodes.iter().zip(&service[span]) {
                 delays.push(self.queues[node as usize].delay(moments));
             }
-            if optimize_thresholds {
+            if optimizes {
                 *z = best_threshold(&delays, probabilities, *z).z;
             }
-            sum += rate * *z;
-            total_rate += rate;
+            sums.bounds += rate * *z;
+            sums.rate += rate;
             for ((delay, &probability), &node) in delays.iter().zip(probabilities).zip(nodes) {
                 if probability > 0.0 {
                     let excess = delay.excess(*z);
-                    let queue = &mut self.queues[node as usize];
-                    sum += rate * probability * excess.value_s;
-                    queue.weight_of_mean += rate * probability * excess.by_mean;
-                    queue.weight_of_variance += rate * probability * excess.by_variance;
+                    let (of_mean, of_variance) = &mut sums.weights[node as usize];
+                    sums.bounds += rate * probability * excess.value_s;
+                    *of_mean += rate * probability * excess.by_mean;
+                    *of_variance += rate * probability * excess.by_variance;
                 }
             }
         }
-        if total_rate > 0.0 {
-            sum / total_rate
-        } else {
-            0.0
-        }
+        sums
     }
 
     /// Rounds of turns. A round that makes things worse is taken back and tried with shorter steps.

@@ -51,8 +51,10 @@ fn climb<'a>(
         for _ in 0..8 {
             let peak = schedule.peak_utilization();
             if peak < level.max(0.95) {
-                schedule.rate_scale = 1.0;
-                schedule.evaluate();
+                if schedule.rate_scale != 1.0 {
+                    schedule.rate_scale = 1.0;
+                    schedule.evaluate();
+                }
                 return Ok(schedule);
             }
             if nearest
