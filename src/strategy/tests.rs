@@ -296,3 +296,26 @@ fn a_shared_pools_evictions_wait_for_the_put_before_them_and_are_tried_again() {
     // Those evictions end with no word of success.
     assert_eq!(victims(&take_in(3, &[(2, &third)])), [0, 1, 2]);
 }
+
+#[test]
+fn a_spare_is_sent_to_erratic_disks_and_not_to_save_a_fraction_of_a_millisecond() {
+    let spares_of_500_reads = |mean_s: f64| {
+        let mut setup = setup(&[400], 0);
+        setup.service = vec![Moments::gamma(mean_s, mean_s * mean_s); 7].into();
+        let mut strategy = "none+live".parse::<StrategyName>().unwrap().build(setup);
+        let mut random = seed::stream(1, "service");
+        let mut spares = 0;
+        for now in (0..500).map(|number| 100.0 * mean_s * f64::from(number)) {
+            let mut read = route(&mut *strategy, now, 0);
+            spares += read.asked.len() - 4;
+            for chunk in read.asked.iter() {
+                read.arrived |= ChunkSet::of(chunk);
+                let service_s = -mean_s * random.random::<f64>().ln();
+                strategy.observe(now + service_s, &read, chunk);
+            }
+        }
+        spares
+    };
+    assert!(spares_of_500_reads(0.01) > 100);
+    assert_eq!(spares_of_500_reads(0.0005), 0);
+}

@@ -34,6 +34,10 @@ const FORGIVEN_AFTER: f64 = 500.0;
 /// A chunk is overdue this many standard deviations after its expected time.
 const OVERDUE_SIGMAS: f64 = 3.0;
 
+/// No extra read is sent to save less than this. Delays so short come from the CPUs and the network, which
+/// all of a request's chunks share, and one more read only adds to them.
+const LEAST_SPARE_GAIN_S: Seconds = 1e-3;
+
 #[derive(Clone)]
 struct Node {
     outstanding: u32,
@@ -157,7 +161,7 @@ impl Live {
             }
             // An idle disk costs others nothing, but the network and the CPUs carry the bytes.
             let in_proportion_s = slowest.total_s() / needed as f64;
-            if gain_s.is_nan() || gain_s <= cost_s.max(in_proportion_s) {
+            if gain_s.is_nan() || gain_s <= cost_s.max(in_proportion_s).max(LEAST_SPARE_GAIN_S) {
                 break;
             }
             spares += 1;
@@ -226,7 +230,9 @@ impl Picker for Live {
             _ => {
                 context.now
                     + forecast.total_s()
-                    + (OVERDUE_SIGMAS * forecast.variance_s2.sqrt()).max(0.25 * mean_s)
+                    + (OVERDUE_SIGMAS * forecast.variance_s2.sqrt())
+                        .max(0.25 * mean_s)
+                        .max(LEAST_SPARE_GAIN_S)
             }
         }
     }
