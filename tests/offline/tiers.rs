@@ -93,6 +93,12 @@ fn the_papers_accounting_charges_equivalent_pools_one_chunk_and_the_tier_the_obj
          profile = { base = 'paper', sim.cached_as_chunk = true }\n\
          workload = { objects = 5, object_size = '64MB', rate = 0.1, runtime = 1000 }",
     );
-    let medians_ms = [0, 1].map(|cell| cells[cell]["latency_ms"]["p50"].as_f64().unwrap().round());
-    assert_eq!(medians_ms, [97.0, 30.0]);
+    // These are the profile's SSD times for 64 MB and for 16 MB.
+    for (strategy, expected_ms) in [("ceph-tier-stock", 97.0968), ("equivalent-pools", 30.4927)] {
+        let measured_ms = mean_ms(&cells, strategy);
+        assert!(
+            (measured_ms - expected_ms).abs() < 0.001,
+            "{strategy}: {measured_ms}"
+        );
+    }
 }
