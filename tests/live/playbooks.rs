@@ -107,7 +107,9 @@ fn four_clients_together_send_what_one_would_also_after_a_move_and_a_lost_one_ma
     // The other three find what the first client's plan put in the pool, which holds 62% of the data.
     let hit_ratio = number(&desk.cells("four")[0]["cache"]["hit_ratio"]);
     assert!(hit_ratio > 0.5, "{hit_ratio}");
-    desk.run("sprout run c.toml --backend sim --out one").ok();
+    // The stated service times leave out the fast disks, which a simulated shared cache needs.
+    desk.run("sprout run c.toml --backend sim --out one --set profile.service_times=[]")
+        .ok();
     for (four, one) in desk.cells("four").iter().zip(desk.cells("one")) {
         let counts = |cell: &serde_json::Value| {
             cell["intervals"]
