@@ -155,3 +155,20 @@ fn what_cannot_run_is_refused_with_its_reason() {
             .fails(2, message);
     }
 }
+
+#[test]
+fn a_shared_cache_is_filled_again_after_writes_and_follows_a_new_plan() {
+    let cells = simulate(
+        "strategies = ['shared-whole', 'shared-exact', 'shared-coded+live']\nrepeats = 1\n\
+         cache = { size = '30%', move_rate = '20MB' }\n\
+         [workload]\n\
+         objects = 12\nobject_size = 99999\nrampup = 0\nwrite_share = 0.15\npopularity = 'zipf(1.2)'\n\
+         bins = [{ duration = 10, rate = 30 }, { duration = 10, rate = 30, shift = 6 }]",
+    );
+    assert_eq!(cells.len(), 3);
+    for cell in cells {
+        // The three hottest objects draw 66% of the reads, and 15% of those follow a write: 56% should hit.
+        // A cache that kept the first plan would reach about 32%.
+        assert!((0.48..0.7).contains(&hit_ratio(&cell)), "{}", cell["cache"]);
+    }
+}
