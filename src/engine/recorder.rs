@@ -229,6 +229,8 @@ impl Recorder {
         finished_at: Seconds,
         served: Served,
     ) {
+        // On the store's clock, as the first byte's time is, so that the two are rounded alike.
+        let latency = finished_at - scheduled_at;
         let scheduled_at = self.own_time(scheduled_at);
         let finished_at = finished_at - self.measured.start;
         let bytes = served.moved.bytes;
@@ -245,7 +247,6 @@ impl Recorder {
         let Some(index) = self.count(kind, scheduled_at, |counts| counts.completed += 1) else {
             return;
         };
-        let latency = finished_at - scheduled_at;
         let (totals, latencies) = self.totals(kind);
         totals.bytes = totals.bytes.saturating_add(bytes);
         latencies.record(latency);
@@ -347,6 +348,23 @@ impl Recorder {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_answer_in_one_piece_has_its_first_byte_at_exactly_its_latency() {
+        for step in 1..200 {
+            let start = f64::from(step) * 1.37e-5;
+            let (sent_at, ended_at) = (start + 0.0003, start + 0.0171);
+            let mut recorder = Recorder::new(0.0, None, Vec::new()).measuring(start..9.0);
+            recorder.scheduled(OpKind::Read, sent_at, None);
+            recorder.completed(OpKind::Read, sent_at, ended_at, Served::default());
+            recorder.first_byte(sent_at, ended_at);
+            let measurement = recorder.finish();
+            assert_eq!(
+                measurement.first_bytes.unpack().unwrap().summary(),
+                measurement.reads().unwrap().summary()
+            );
+        }
+    }
 
     #[test]
     fn a_run_of_any_length_keeps_a_bounded_number_of_intervals_and_every_request() {
