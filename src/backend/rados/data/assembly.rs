@@ -6,7 +6,8 @@ use std::time::Instant;
 
 use super::expected::Expected;
 use super::memory::{CachedChunk, CachedObject};
-use super::object_pools::{Chunk, ObjectPools};
+use super::object_bytes::Chunk;
+use super::object_pools::ObjectPools;
 use crate::ceph::buffer::Buffer;
 use crate::engine::Failure;
 use crate::model::chunk_map::ObjectId;
@@ -118,7 +119,7 @@ impl Gathered {
         let wanted = self.range.map_or(ChunkSet::range(0..k), |range| {
             range.data_chunks(chunk_bytes)
         });
-        let chunks = pools.derive(&known, wanted);
+        let chunks = pools.bytes.derive(&known, wanted);
         let usable_at = Instant::now();
 
         let mut is_intact = chunks.len() == wanted.len();

@@ -6,7 +6,8 @@ use hashbrown::HashMap;
 use tokio::task::spawn_blocking;
 
 use super::expected::Expected;
-use super::object_pools::{Chunk, ObjectPools, Segments};
+use super::object_bytes::{Chunk, Segments};
+use super::object_pools::ObjectPools;
 use crate::model::chunk_map::ObjectId;
 use crate::model::chunks::ChunkSet;
 use crate::strategy::Held;
@@ -34,7 +35,11 @@ impl CachedChunk {
     fn coded(pools: &Arc<ObjectPools>, number: usize, data: Vec<Chunk>) -> Self {
         let pools = pools.clone();
         Self::made_by(number, move || {
-            pools.derive(&data, ChunkSet::of(number)).remove(0).segments
+            pools
+                .bytes
+                .derive(&data, ChunkSet::of(number))
+                .remove(0)
+                .segments
         })
     }
 
@@ -93,11 +98,11 @@ impl ClientMemory {
         let bytes = pools.chunk_map.bytes(object);
         let generating = pools.clone();
         let data = Arc::new(LazyLock::new(move || {
-            generating.data_chunks(object, version)
+            generating.bytes.data_chunks(object, version)
         }));
         let coded = |number: usize| {
             let (pools, data) = (pools.clone(), data.clone());
-            let code = move || pools.derive(&data, ChunkSet::of(number));
+            let code = move || pools.bytes.derive(&data, ChunkSet::of(number));
             CachedChunk::made_by(number, move || code().remove(0).segments)
         };
         let chunks = match held {
@@ -106,7 +111,7 @@ impl ClientMemory {
             Held::Whole => {
                 let pools = pools.clone();
                 vec![CachedChunk::made_by(0, move || {
-                    pools.segments_of(&content, 0, bytes)
+                    pools.bytes.segments_of(&content, 0, bytes)
                 })]
             }
         };
@@ -127,9 +132,13 @@ impl ClientMemory {
             Held::Nothing => return,
             Held::Whole => vec![Chunk {
                 number: 0,
-                segments: pools.generate(object, version, 0, pools.chunk_map.bytes(object)),
+                segments: pools
+                    .bytes
+                    .generate(object, version, 0, pools.chunk_map.bytes(object)),
             }],
-            Held::Chunks(wanted) => pools.derive(&pools.data_chunks(object, version), wanted),
+            Held::Chunks(wanted) => pools
+                .bytes
+                .derive(&pools.bytes.data_chunks(object, version), wanted),
         };
         self.insert(
             object,

@@ -7,6 +7,7 @@ pub mod lengths;
 mod loading;
 mod memory;
 pub mod named;
+mod object_bytes;
 pub mod object_pools;
 pub mod objects;
 pub mod placement;

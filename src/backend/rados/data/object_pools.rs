@@ -1,4 +1,4 @@
-//! A workload's objects as RADOS objects: their names, their bytes, and reading and writing them.
+//! A workload's objects as RADOS objects: their names, and reading and writing them.
 //!
 //! An object is `o12`, and its chunks `o12.c0` and so on. What is larger than a segment goes on in
 //! `o12.s1`, with a locator key that keeps all segments on the same OSDs.
@@ -12,15 +12,14 @@ use anyhow::Result;
 use nix::errno::Errno;
 use tokio::sync::oneshot;
 
-use super::expected::Expected;
 use super::join::{join, last_time};
+use super::object_bytes::{Chunk, ObjectBytes, Segments};
 use super::placement::{Placement, object_name};
 use crate::backend::rados::pools::plan::{Role, pool_name};
 use crate::ceph::buffer::Buffer;
 use crate::ceph::connections::Connections;
 use crate::ceph::ffi::{Address, Completion, Operation, Pool};
 use crate::ceph::locator::key_name;
-use crate::coding::Codec;
 use crate::coding::content::Content;
 use crate::engine::client::CalibratedChunkMap;
 use crate::engine::{Failure, Outcome};
@@ -33,17 +32,6 @@ use crate::model::chunks::ChunkSet;
 use crate::model::layout::Code;
 use crate::model::place::{Part, Place};
 use crate::model::range::ByteRange;
-use crate::model::seed;
-
-/// An object's or a chunk's bytes, segment by segment.
-pub type Segments = Arc<[Arc<Buffer>]>;
-
-/// One of an object's chunks. A whole object is its own chunk 0.
-#[derive(Clone)]
-pub struct Chunk {
-    pub number: usize,
-    pub segments: Segments,
-}
 
 pub fn failure(errno: Errno) -> Failure {
     match errno {
@@ -64,8 +52,7 @@ pub struct ObjectPools {
     /// The listing that names the objects, if they are someone else's.
     pub existing: Option<Arc<Listing>>,
     pub placement: Placement,
-    pub(super) segment_bytes: u64,
-    codec: Codec,
+    pub bytes: ObjectBytes,
 }
 
 /// An operation on one segment, by its number, of an object or a chunk.
@@ -95,29 +82,27 @@ impl ObjectPools {
             .map(|&place| Ok((place, connections.pools(&name(place))?)))
             .collect::<Result<_>>()?;
         Ok(Self {
+            bytes: ObjectBytes::new(&chunk_map, profile.code, profile.pools.segment_size.0)?,
             chunk_map,
             pools,
             by_host: connections.pools_by_host(&name(Place::Pool(0)))?,
             base_name: name(Place::Pool(0)),
             existing: None,
             placement,
-            segment_bytes: profile.pools.segment_size.0,
-            codec: Codec::new(profile.code.n, profile.code.k)?,
         })
     }
 
     /// Opens one pool, whose objects are never cut into segments or chunks by this type.
     pub fn of_one_pool(connections: &Connections, name: &str, workload: &Workload) -> Result<Self> {
-        let Code { n, k } = Code::default();
+        let chunk_map = CalibratedChunkMap::of_one_node(workload).chunk_map;
         Ok(Self {
-            chunk_map: CalibratedChunkMap::of_one_node(workload).chunk_map,
+            bytes: ObjectBytes::new(&chunk_map, Code::default(), MAX_OBJECT_BYTES)?,
+            chunk_map,
             pools: [(Place::Pool(0), connections.pools(name)?)].into(),
             by_host: BTreeMap::new(),
             base_name: name.to_owned(),
             existing: None,
             placement: Placement::default(),
-            segment_bytes: MAX_OBJECT_BYTES,
-            codec: Codec::new(n, k)?,
         })
     }
 
@@ -135,24 +120,6 @@ impl ObjectPools {
         }
     }
 
-    pub(super) fn content(object: ObjectId, version: u32) -> Content {
-        Content(seed::combine(object.into(), version.into()))
-    }
-
-    /// Each segment's offset and length. An empty object is one empty segment.
-    pub(super) fn segments(
-        &self,
-        bytes: u64,
-    ) -> impl ExactSizeIterator<Item = (u64, usize)> + use<> {
-        let size = self.segment_bytes;
-        (0..bytes.div_ceil(size).max(1) as usize).map(move |index| {
-            (
-                index as u64 * size,
-                size.min(bytes - index as u64 * size) as usize,
-            )
-        })
-    }
-
     /// The length of the RADOS object of this name: a segment of an object in an (n,k) pool, or of a chunk.
     pub fn segment_length(&self, name: &str) -> Option<u64> {
         let rest = name.strip_prefix('o')?;
@@ -165,7 +132,9 @@ impl ObjectPools {
             .parse()
             .ok()
             .filter(|object| self.chunk_map.objects().contains(object))?;
-        let mut segments = self.segments(part.bytes(&self.chunk_map, object, None));
+        let mut segments = self
+            .bytes
+            .segments(part.bytes(&self.chunk_map, object, None));
         Some(segments.nth(segment.parse().ok()?)?.1 as u64)
     }
 
@@ -248,76 +217,6 @@ impl ObjectPools {
         pool.submit(address, operation, done);
     }
 
-    /// `bytes` of the object's content, from `start`.
-    pub fn generate(&self, object: ObjectId, version: u32, start: u64, bytes: u64) -> Segments {
-        self.segments_of(
-            &Expected::Whole(Self::content(object, version)),
-            start,
-            bytes,
-        )
-    }
-
-    pub(super) fn segments_of(&self, content: &Expected, start: u64, bytes: u64) -> Segments {
-        let segment = |(offset, length)| {
-            Arc::new(Buffer::filled(length, |out| {
-                content.fill(start + offset, out)
-            }))
-        };
-        self.segments(bytes).map(segment).collect()
-    }
-
-    /// The last one is padded with more of the content.
-    pub fn data_chunks(&self, object: ObjectId, version: u32) -> Vec<Chunk> {
-        let bytes = self.chunk_map.chunk_bytes(object);
-        (0..self.chunk_map.k(object))
-            .map(|number| Chunk {
-                number,
-                segments: self.generate(object, version, number as u64 * bytes, bytes),
-            })
-            .collect()
-    }
-
-    /// The `wanted` chunks from k `known` ones, which are by rising number. Known ones are not
-    /// copied.
-    pub fn derive(&self, known: &[Chunk], wanted: ChunkSet) -> Vec<Chunk> {
-        let mut chunks: Vec<Chunk> = known
-            .iter()
-            .filter(|chunk| wanted.contains(chunk.number))
-            .cloned()
-            .collect();
-        let missing = wanted - known.iter().map(|chunk| chunk.number).collect();
-        if missing.is_empty() {
-            return chunks;
-        }
-        let mut made: Vec<Vec<Arc<Buffer>>> = vec![Vec::new(); missing.len()];
-        for (index, first) in known[0].segments.iter().enumerate() {
-            let inputs: Vec<(usize, &[u8])> = known
-                .iter()
-                .map(|chunk| (chunk.number, &chunk.segments[index][..]))
-                .collect();
-            let mut buffers: Vec<Buffer> =
-                missing.iter().map(|_| Buffer::new(first.len())).collect();
-            let mut outputs: Vec<(usize, &mut [u8])> = missing
-                .iter()
-                .zip(buffers.iter_mut().map(|buffer| &mut buffer[..]))
-                .collect();
-            self.codec
-                .derive(&inputs, &mut outputs)
-                .expect("k chunks of one object have one length");
-            for (segments, buffer) in made.iter_mut().zip(buffers) {
-                segments.push(Arc::new(buffer));
-            }
-        }
-        for (number, segments) in missing.iter().zip(made) {
-            chunks.push(Chunk {
-                number,
-                segments: segments.into(),
-            });
-        }
-        chunks.sort_by_key(|chunk| chunk.number);
-        chunks
-    }
-
     /// Makes and codes the bytes, so it belongs on a blocking thread.
     pub fn write(
         &self,
@@ -336,7 +235,8 @@ impl ObjectPools {
                 ));
             } else {
                 let segments =
-                    self.generate(object, version, 0, place.bytes(&self.chunk_map, object));
+                    self.bytes
+                        .generate(object, version, 0, place.bytes(&self.chunk_map, object));
                 parts.extend(writes_of(Part::Whole(place), &segments));
             }
         }
@@ -356,10 +256,10 @@ impl ObjectPools {
             let bytes = Buffer::filled((piece.end - piece.start) as usize, |out| {
                 content.fill(piece.start, out)
             });
-            let offset = piece.start % self.segment_bytes;
+            let offset = piece.start % self.bytes.segment_bytes;
             (
                 whole,
-                (piece.start / self.segment_bytes) as usize,
+                (piece.start / self.bytes.segment_bytes) as usize,
                 Operation::WriteAt { bytes, offset },
             )
         };
@@ -389,7 +289,9 @@ impl ObjectPools {
     }
 
     fn chunk_writes(&self, object: ObjectId, version: u32, chunks: ChunkSet) -> Vec<SegmentOp> {
-        let coded = self.derive(&self.data_chunks(object, version), chunks);
+        let coded = self
+            .bytes
+            .derive(&self.bytes.data_chunks(object, version), chunks);
         coded
             .iter()
             .flat_map(|chunk| writes_of(Part::Chunk(chunk.number as u8), &chunk.segments))
@@ -441,6 +343,7 @@ impl ObjectPools {
         let mut parts = Vec::new();
         for source in sources {
             let segments = self
+                .bytes
                 .segments(source.bytes(&self.chunk_map, object, None))
                 .len();
             parts.extend((0..segments).map(|segment| (source, segment, operation())));

@@ -212,7 +212,7 @@ impl Objects {
         }
         session.loading(|| self.load(&WarmClient::first(uncached, &self.calibrated)?))?;
         let sizes = &self.point.workload.sizes;
-        let segment_bytes = self.pools.segment_bytes;
+        let segment_bytes = self.pools.bytes.segment_bytes;
         // Each OSD needs several objects that are as large as a timed read, so the upper end is a quartile.
         let mut sorted = sizes.to_vec();
         sorted.sort_unstable();

@@ -7,7 +7,8 @@ use std::time::Instant;
 use tokio::sync::oneshot;
 
 use super::join::{join, last_time};
-use super::object_pools::{ObjectPools, Segments, failure};
+use super::object_bytes::Segments;
+use super::object_pools::{ObjectPools, failure};
 use crate::ceph::buffer::Buffer;
 use crate::ceph::ffi::{Completion, Operation, ReadHint};
 use crate::engine::{Failure, Outcome};
@@ -39,7 +40,7 @@ impl ObjectPools {
         let mut add = |mut stretch: Range<u64>| loop {
             let end = stretch
                 .end
-                .min((stretch.start + 1).next_multiple_of(self.segment_bytes));
+                .min((stretch.start + 1).next_multiple_of(self.bytes.segment_bytes));
             pieces.push(stretch.start..end);
             stretch.start = end;
             if stretch.is_empty() {
@@ -81,10 +82,10 @@ impl ObjectPools {
         let read_of = |piece: &Range<u64>| {
             let read = Operation::ReadAt {
                 into: Buffer::new((piece.end - piece.start) as usize + beyond),
-                offset: piece.start % self.segment_bytes,
+                offset: piece.start % self.bytes.segment_bytes,
                 hint,
             };
-            ((piece.start / self.segment_bytes) as usize, read)
+            ((piece.start / self.bytes.segment_bytes) as usize, read)
         };
         if let [piece] = &pieces[..] {
             let (segment, read) = read_of(piece);
@@ -122,7 +123,7 @@ impl ObjectPools {
         object: ObjectId,
         done: impl FnOnce(Outcome, Instant) + Send + 'static,
     ) {
-        let expected = self.chunk_map.bytes(object).min(self.segment_bytes);
+        let expected = self.chunk_map.bytes(object).min(self.bytes.segment_bytes);
         self.submit(
             object,
             Part::Whole(Place::Pool(0)),

@@ -28,7 +28,10 @@ impl ObjectPools {
         done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
     ) {
         let mut writes = Vec::new();
-        for chunk in self.derive(&self.data_chunks(object, version), chunks) {
+        for chunk in self
+            .bytes
+            .derive(&self.bytes.data_chunks(object, version), chunks)
+        {
             writes.extend(writes_of(Part::Shared(chunk.number as u8), &chunk.segments));
         }
         self.submit_all(object, writes, done);
@@ -42,7 +45,11 @@ impl ObjectPools {
     ) {
         let mut removals = Vec::new();
         for &(object, chunks) in evicted {
-            for segment in 0..self.segments(self.chunk_map.chunk_bytes(object)).len() {
+            for segment in 0..self
+                .bytes
+                .segments(self.chunk_map.chunk_bytes(object))
+                .len()
+            {
                 removals.extend(chunks.iter().map(|chunk| (object, chunk as u8, segment)));
             }
         }

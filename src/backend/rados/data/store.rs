@@ -14,7 +14,8 @@ use super::assembly::{Assembled, Gathered};
 use super::expected::Expected;
 use super::memory::{CachedObject, ClientMemory};
 use super::named::{Finished, NamedObjects, NamedOp, is_slow_to_start};
-use super::object_pools::{Chunk, ObjectPools, failure};
+use super::object_bytes::Chunk;
+use super::object_pools::{ObjectPools, failure};
 use super::versions::{CellVersions, ObjectVersions};
 use crate::backend::rados::servers::MARGIN_S;
 use crate::ceph::ffi::{Completion, ReadHint};
@@ -449,7 +450,9 @@ impl Store for RadosStore<'_> {
         let reporters: Vec<_> = chunks.iter().map(reporter).collect();
         let pools = self.pools.clone();
         spawn_blocking(move || {
-            let coded = pools.derive(&pools.data_chunks(object, version), chunks);
+            let coded = pools
+                .bytes
+                .derive(&pools.bytes.data_chunks(object, version), chunks);
             let newest = begun.lock().unwrap_or_else(PoisonError::into_inner);
             for (chunk, report) in coded.iter().zip(reporters) {
                 if *newest == version {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::expected::{Expected, Patches};
-use super::object_pools::ObjectPools;
+use super::object_bytes::ObjectBytes;
 use crate::coding::content::Content;
 use crate::model::chunk_map::ObjectId;
 use crate::model::place::Place;
@@ -44,7 +44,7 @@ impl<'a> CellVersions<'a> {
     }
 
     pub fn expected(&self, place: Place, object: ObjectId) -> Expected {
-        let whole = ObjectPools::content(object, self.get(place, object).unwrap_or(0));
+        let whole = ObjectBytes::content(object, self.get(place, object).unwrap_or(0));
         match self.patches.get(&object) {
             Some(patches) => Expected::Patched(whole, patches.clone()),
             None => Expected::Whole(whole),
