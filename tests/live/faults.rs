@@ -97,23 +97,34 @@ fn a_slowed_disk_is_busier_for_each_read() {
     if !lab.has_emulated_disks() {
         return;
     }
-    let campaign = "strategies = ['no-cache']\n\
-        faults = [{ at = 0, action = 'slow', osds = [0, 1], factor = 4 }]\n\
-        workload = { objects = 60, rate = 25, rampup = 0, runtime = 3 }";
-    lab.campaign(campaign).run("sprout run c.toml --out o").ok();
-    let osds = &lab.desk.cells("o")[0]["osds"];
-    let per_read = |pair: [usize; 2]| {
-        pair.map(|osd| number(&osds[osd]["utilization"]))
-            .iter()
-            .sum::<f64>()
-            / pair
-                .map(|osd| number(&osds[osd]["reads_per_s"]))
-                .iter()
-                .sum::<f64>()
+    // The disks differ, and a pool leaves some of them unread, so each is set against itself.
+    let busy_s_per_read = |name: &str, faults: &str| -> Vec<Option<f64>> {
+        lab.campaign(&format!(
+            "strategies = ['no-cache']\nfaults = [{faults}]\n\
+             workload = {{ objects = 60, rate = 15, rampup = 0, runtime = 4 }}"
+        ))
+        .run(&format!("sprout run c.toml --out {name}"))
+        .ok();
+        let of_osd = |osd: &serde_json::Value| {
+            (number(&osd["store_reads"]) >= 8.0)
+                .then(|| number(&osd["utilization"]) / number(&osd["reads_per_s"]))
+        };
+        let osds = &lab.desk.cells(name)[0]["osds"];
+        osds.as_array().unwrap().iter().map(of_osd).collect()
     };
+    let fault = "{ at = 0, action = 'slow', osds = [0, 1, 2, 3, 4, 5, 6, 7], factor = 4 }";
+    let slowed = busy_s_per_read("slowed", fault);
+    let usual = busy_s_per_read("usual", "");
+    let factors = |osds: std::ops::Range<usize>| -> Vec<f64> {
+        osds.filter_map(|osd| Some(slowed[osd]? / usual[osd]?))
+            .collect()
+    };
+    let of_slowed = factors(0..8);
     assert!(
-        (3.0..5.5).contains(&(per_read([0, 1]) / per_read([2, 3]))),
-        "{osds}"
+        !of_slowed.is_empty()
+            && of_slowed.iter().all(|factor| (3.0..5.5).contains(factor))
+            && factors(8..12).iter().all(|&factor| factor < 1.5),
+        "{slowed:?} against {usual:?}"
     );
 }
 
