@@ -119,17 +119,18 @@ fn a_cell_that_other_work_disturbs_is_measured_again() {
         "strategies = ['no-cache', 'lru']\n\
          workload = { objects = 20, rate = 20, rampup = 0, runtime = 7 }",
     );
-    let cores = std::thread::available_parallelism().unwrap();
+    let loops = 6 * std::thread::available_parallelism().unwrap().get();
     // The linters beside these tests may take the whole machine, and then nothing can be told.
     let run = Running::start(
         desk,
         "sprout run c.toml --out o --set profile.host.max_outside_load=0.7",
     )
     .until("main [1/");
-    // The work starts within the cell, and must fill well over that share of it.
+    // The work starts within the cell, and must fill well over that share of it. The daemons of other
+    // tests count as Ceph's own work, so there are enough loops to crowd those out.
     crate::lab::sleep(0.7);
     desk.run(&format!(
-        "sh -c 'for core in $(seq {cores}); do timeout 7 sh -c \"while :; do :; done\" & done; \
+        "sh -c 'for loop in $(seq {loops}); do timeout 7 sh -c \"while :; do :; done\" & done; \
          wait'"
     ));
     let ran = run.finish().ok();
