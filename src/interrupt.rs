@@ -1,18 +1,30 @@
 //! Ctrl-C as a flag that long loops poll, so that a run stops in order and still reports.
 
 use anyhow::{Result, bail};
+use signal_hook::iterator::Signals;
 use signal_hook::{consts, flag};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 
 static REQUESTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
-/// From here on the first SIGINT or SIGTERM sets the flag, and a second ends the process.
+/// `timeout` signals its child and then its group, so signals this close together are one request.
+const ONE_REQUEST: Duration = Duration::from_secs(1);
+
+/// From here on the first SIGINT or SIGTERM sets the flag, and a later one ends the process.
 pub fn catch() -> Result<()> {
+    let ends_process = Arc::new(AtomicBool::new(false));
     for signal in [consts::SIGINT, consts::SIGTERM] {
-        flag::register_conditional_shutdown(signal, 1, REQUESTED.clone())?;
+        flag::register_conditional_shutdown(signal, 1, ends_process.clone())?;
         flag::register(signal, REQUESTED.clone())?;
     }
+    let mut signals = Signals::new([consts::SIGINT, consts::SIGTERM])?;
+    std::thread::spawn(move || {
+        signals.forever().next();
+        std::thread::sleep(ONE_REQUEST);
+        ends_process.store(true, Ordering::Relaxed);
+    });
     // A dropped terminal stops the run in order too, unless nohup has said to carry on.
     let status = procfs::process::Process::myself().and_then(|this| this.status());
     if status.is_ok_and(|status| status.sigign >> (consts::SIGHUP - 1) & 1 == 0) {
@@ -38,11 +50,11 @@ pub fn check() -> Result<()> {
 }
 
 /// Sleeps, and fails soon after an interruption.
-pub fn sleep(length: std::time::Duration) -> Result<()> {
+pub fn sleep(length: Duration) -> Result<()> {
     let started = std::time::Instant::now();
     while let Some(left) = length.checked_sub(started.elapsed()) {
         check()?;
-        std::thread::sleep(left.min(std::time::Duration::from_millis(200)));
+        std::thread::sleep(left.min(Duration::from_millis(200)));
     }
     Ok(())
 }
