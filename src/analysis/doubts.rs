@@ -34,6 +34,8 @@ pub enum Doubt<'a> {
     /// So many cells were measured again because PGs moved.
     RedoneForPgs(usize),
     RedoneForBusyHost(usize),
+    /// The user had so many cells measured again, since requests had failed in them.
+    RedoneForFailures(usize),
     /// These OSDs or endpoints were far slower than their peers.
     Suspects(Vec<&'a str>),
     FewRequests,
@@ -142,6 +144,7 @@ impl Doubt<'_> {
             Self::Marked(_) => "marked_cells",
             Self::RedoneForPgs(_) => "redone_for_pgs",
             Self::RedoneForBusyHost(_) => "redone_for_busy_host",
+            Self::RedoneForFailures(_) => "redone_for_failures",
             Self::Suspects(_) => "suspects",
             Self::FewRequests => "few_requests",
             Self::OnePlacement => "one_placement",
@@ -288,18 +291,22 @@ fn about_marks(results: &Results) -> Vec<Doubt<'_>> {
 }
 
 fn about_redone<'a>(results: &Results) -> impl Iterator<Item = Doubt<'a>> {
-    let count = |for_busy_host: bool| {
-        let fits = |reason: &Remark<Mark>| (reason.kind == Mark::HostBusy) == for_busy_host;
+    let count = |causes: fn(Mark) -> bool| {
+        let fits = |reason: &Remark<Mark>| causes(reason.kind);
         let cells = results
             .cells
             .iter()
             .filter(|cell| cell.redone.iter().any(fits));
         Some(cells.count()).filter(|&count| count > 0)
     };
-    let for_pgs = count(false).map(Doubt::RedoneForPgs);
-    for_pgs
-        .into_iter()
-        .chain(count(true).map(Doubt::RedoneForBusyHost))
+    let for_pgs = count(|kind| !matches!(kind, Mark::HostBusy | Mark::FailedRequests));
+    [
+        for_pgs.map(Doubt::RedoneForPgs),
+        count(|kind| kind == Mark::HostBusy).map(Doubt::RedoneForBusyHost),
+        count(|kind| kind == Mark::FailedRequests).map(Doubt::RedoneForFailures),
+    ]
+    .into_iter()
+    .flatten()
 }
 
 fn about_recoveries<'a>(points: &[Point<'_>]) -> Vec<Doubt<'a>> {

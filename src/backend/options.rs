@@ -1,6 +1,7 @@
 //! How a run is carried out, as the command line says it.
 
 use crate::model::settings::BackendName;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
 /// Where the cluster is, as the command line says it. These come before a profile's own.
@@ -32,6 +33,10 @@ pub struct Options {
     pub access: Access,
     pub out: Option<PathBuf>,
     pub resume: bool,
+    /// A resumed run measures again the cells in which requests failed.
+    pub redoes_failed: bool,
+    /// Where to serve the run's figures to Prometheus.
+    pub metrics: Option<SocketAddr>,
     /// The command that repeats the run.
     pub command: String,
     pub clients: Option<Clients>,

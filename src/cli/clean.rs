@@ -2,7 +2,7 @@
 
 use super::testbed::Testbed;
 use crate::backend;
-use crate::console::{print, say};
+use crate::console::{activity, print, say};
 use anyhow::{Result, ensure};
 
 #[derive(clap::Args)]
@@ -25,8 +25,10 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let profile = arguments.testbed.profile.load()?;
     let options = arguments.testbed.options(&profile, false)?;
+    let display = activity::Display::start("looking for what earlier runs left");
     let cleaner = backend::cleaner(&options, &profile)?;
     let lines = cleaner.list()?;
+    drop(display);
     if lines.is_empty() {
         return print("Nothing to clean.");
     }
@@ -46,6 +48,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
             "nothing was removed; answer y, or pass --yes"
         );
     }
+    let display = activity::Display::start("removing");
     cleaner.remove(&lines)?;
+    drop(display);
     print("Removed.")
 }

@@ -15,6 +15,7 @@ mod run;
 #[cfg(feature = "ceph")]
 mod sandbox;
 mod simulate;
+mod status;
 mod study;
 mod team;
 mod testbed;
@@ -70,7 +71,9 @@ enum Command {
     /// Describe a request trace, size a cache for it, convert it, or generate one
     #[command(subcommand)]
     Trace(Box<trace::Command>),
-    /// Report on a saved run, or compare several
+    /// Say whether a run is going, how far it is, and its latest figures
+    Status(status::Arguments),
+    /// Report on a run, or compare several
     Report(report::Arguments),
     /// Keep a local Ceph cluster for repeated use
     #[cfg(feature = "ceph")]
@@ -130,6 +133,7 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Study(arguments) => study::run(&arguments),
         Command::Trace(command) => trace::run(*command),
+        Command::Status(arguments) => status::run(&arguments),
         Command::Report(arguments) => report::run(&arguments),
         #[cfg(feature = "ceph")]
         Command::Sandbox(command) => sandbox::run(command),

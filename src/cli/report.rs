@@ -10,12 +10,13 @@ use crate::model::named::named_enum;
 
 use crate::report::{self, comparison, for_scripts};
 use crate::results::Results;
+use crate::run::journal;
 use anyhow::{Result, anyhow};
 use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
 Examples:
-  sprout report night                                  write its report.html again
+  sprout report night                                  write its report.html, also while it runs
   sprout report before after --out upgrade.html        compare each later run with the first
   sprout report before after --fail-above 5            exit 1 if a figure is significantly worse, by over 5%
   sprout report before after --fail-above 5 --fail-inconclusive     and 3 if that is not ruled out
@@ -89,15 +90,27 @@ fn results_file(path: &Path) -> PathBuf {
     }
 }
 
+/// A folder's journal comes before its results.json, if it has more.
+pub fn read_results(path: &Path) -> Result<Results> {
+    if path.is_dir()
+        && let Some(results) = journal::unreported_results(path)?
+    {
+        return Ok(results);
+    }
+    let file = results_file(path);
+    require!(
+        file.exists(),
+        "{}: no such file; name a run's folder, and if an earlier release left the run unfinished, \
+         --resume it first",
+        file.display()
+    );
+    Results::read(&file)
+}
+
 fn load(paths: &[PathBuf]) -> Result<Vec<SavedRun>> {
     let mut runs: Vec<SavedRun> = Vec::new();
-    for file in paths.iter().map(|path| results_file(path)) {
-        require!(
-            file.exists(),
-            "{}: no such file; name a run's folder, and if the run was cut short, --resume it \
-             first",
-            file.display()
-        );
+    for path in paths {
+        let file = results_file(path);
         let whole = std::path::absolute(&file)?;
         let named_by = if whole.ends_with("results.json") {
             whole.parent().and_then(Path::file_name)
@@ -112,7 +125,7 @@ fn load(paths: &[PathBuf]) -> Result<Vec<SavedRun>> {
         };
         runs.push(SavedRun {
             label,
-            results: Results::read(&file)?,
+            results: read_results(path)?,
         });
     }
     Ok(runs)

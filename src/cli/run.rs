@@ -1,14 +1,15 @@
 //! `sprout run` and `sprout demo`.
 
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 
 use super::file_kind::{FileKind, kind_of};
 use super::testbed::Testbed;
 use crate::backend::Preview;
 use crate::backend::options::{Clients, Options};
-use crate::console::{print, say};
+use crate::console::{activity, print, say};
 use crate::error::require;
 use crate::experiment::cosbench::CosbenchRun;
 use crate::experiment::inputs::{Experiment, LayoutNames};
@@ -18,7 +19,7 @@ use crate::load::cosbench;
 use crate::model::layout::Layout;
 use crate::model::units::Span;
 use crate::report;
-use crate::run::{self, Outcome, dry_run};
+use crate::run::{self, dry_run};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -48,9 +49,15 @@ pub struct Settings {
     /// A new or empty folder for the results [default: results/NAME-DATE-TIME]
     #[arg(long, short, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Keep the finished cells of the run in --out, and do the rest
+    /// Keep what the run in --out has measured, and do the rest; `repeats` may be raised
     #[arg(long)]
     resume: bool,
+    /// With --resume, also measure again the cells in which requests failed
+    #[arg(long, requires = "resume")]
+    redo_failed: bool,
+    /// Serve the run's figures to Prometheus on this address, such as 127.0.0.1:9184
+    #[arg(long, value_name = "IP:PORT")]
+    metrics: Option<SocketAddr>,
     /// Print the cells, pools, commands, raw space and duration, and change nothing
     #[arg(long)]
     dry_run: bool,
@@ -103,6 +110,8 @@ impl Settings {
         Ok(Options {
             out: self.out.clone(),
             resume: self.resume,
+            redoes_failed: self.redo_failed,
+            metrics: self.metrics,
             allows_commands: self.allow_commands,
             clients: self.clients.map(|count| Clients {
                 count,
@@ -124,6 +133,7 @@ pub fn demo(settings: &Settings) -> Result<()> {
 }
 
 pub fn run(file: &Path, settings: &Settings) -> Result<()> {
+    let display = activity::Display::start("reading the inputs");
     let mut experiment = match kind_of(file) {
         FileKind::Cosbench => read_cosbench(file, settings)?,
         _ => read_campaign(file, settings)?,
@@ -133,13 +143,22 @@ pub fn run(file: &Path, settings: &Settings) -> Result<()> {
         crate::backend::open(&options)?.list_existing(place, profile)
     })?;
     if settings.dry_run {
-        return preview(dry_run::of(&experiment, &options)?);
+        let found = dry_run::of(&experiment, &options)?;
+        drop(display);
+        return preview(found);
     }
     for note in &experiment.points[0].workload.notes {
         super::trace::say_note(note);
     }
     interrupt::catch()?;
-    present(run::run(&experiment, &options)?)
+    let outcome = run::run(&experiment, &options, report::files::write)?;
+    let summary = report::terminal(&outcome.results)?;
+    drop(display);
+    print(&format!(
+        "\n{summary}\n\nReport: {}",
+        outcome.report.display()
+    ))?;
+    outcome.failure.map_or(Ok(()), Err)
 }
 
 fn read_campaign(file: &Path, settings: &Settings) -> Result<Experiment> {
@@ -180,6 +199,11 @@ fn read_cosbench(path: &Path, settings: &Settings) -> Result<Experiment> {
         settings.clients.is_none(),
         "--clients is for campaigns; name this file in one as workload.cosbench"
     );
+    require!(
+        !settings.redo_failed,
+        "--redo-failed is for campaigns, since a stage changes the data for those after it; run the \
+         file anew with another --out"
+    );
     let mut file = cosbench::read(path)?;
     file.scale_time(time_scale);
     let is_s3 = settings.testbed.is_s3();
@@ -215,17 +239,4 @@ fn read_cosbench(path: &Path, settings: &Settings) -> Result<Experiment> {
 fn preview(preview: Preview) -> Result<()> {
     print(&preview.text)?;
     preview.refusal.map_or(Ok(()), Err)
-}
-
-fn present(outcome: Outcome) -> Result<()> {
-    let path = match report::files::write(&outcome.folder, &outcome.results) {
-        Ok(path) => path,
-        Err(error) => return Err(anyhow!("{error:#}\n{}", outcome.how_to_resume)),
-    };
-    print(&format!(
-        "\n{}\n\nReport: {}",
-        report::terminal(&outcome.results)?,
-        path.display()
-    ))?;
-    outcome.failure.map_or(Ok(()), Err)
 }

@@ -103,6 +103,8 @@ impl Testbed {
             access: self.access.clone(),
             out: None,
             resume: false,
+            redoes_failed: false,
+            metrics: None,
             command: repeatable_command(),
             clients: None,
             allows_commands: false,
@@ -119,7 +121,7 @@ fn repeatable_command() -> String {
     while let Some(word) = arguments.next() {
         match word.as_str() {
             "--out" | "-o" => drop(arguments.next()),
-            _ if word == "--resume" || word.starts_with("--out=") => {}
+            _ if word == "--resume" || word == "--redo-failed" || word.starts_with("--out=") => {}
             _ => words.push(shlex::try_quote(&word).map_or_else(|_| String::new(), String::from)),
         }
     }

@@ -236,20 +236,14 @@ impl WarmClient {
         std::thread::sleep(Duration::from_secs_f64(
             (lead_s - HOST_WATCHED_AHEAD_S).max(0.0),
         ));
-        let label = self.job.label();
         let counters = HostCounters::read();
-        let mut cell = self.drive(store, Some(&label)).await?;
+        let mut cell = self.drive(store).await?;
         cell.measurement.host = counters.and_then(|counters| counters.load_since());
         Ok(cell)
     }
 
-    /// The store's clock must not be past the start of the ramp-up. `progress` labels a progress
-    /// bar.
-    pub async fn drive<S: Store>(
-        mut self,
-        store: &mut S,
-        progress: Option<&str>,
-    ) -> Result<MeasuredCell> {
+    /// The store's clock must not be past the start of the ramp-up.
+    pub async fn drive<S: Store>(mut self, store: &mut S) -> Result<MeasuredCell> {
         let job = &self.job;
         let (mut source, recorders) = match self.script.take() {
             Some(ops) => super::load::of_script(ops),
@@ -275,7 +269,7 @@ impl WarmClient {
             Some(_) if self.share.hears_all => engine.overhear(self.share.all_requests()),
             _ => {}
         }
-        let mut by_operation = engine.run(self.planner.as_mut(), progress).await?;
+        let mut by_operation = engine.run(self.planner.as_mut()).await?;
         let mut measurement = if job.is_stage_of_file() {
             Measurement::default()
         } else {

@@ -12,11 +12,13 @@ const LATE_MARGIN: f64 = 8.0;
 const MEAN_MARGIN: f64 = 2.5;
 const LEAST_LATE_READS: f64 = 20.0;
 
+#[derive(Clone)]
 enum Allowance {
     LateReads { after_s: Seconds, left: f64 },
     TotalLatency { left_s: Seconds },
 }
 
+#[derive(Clone)]
 pub struct Cutoff {
     allowances: Vec<Allowance>,
     is_hopeless: bool,

@@ -18,6 +18,8 @@ pub enum Failure {
     Shed,
     /// The object could not be loaded before the cell, so its content is unknown.
     Torn,
+    /// The cell was cut short before its answer came.
+    Unanswered,
     /// A cause from [`Self::named`]. It is a number so that every event stays small.
     Named(u8),
     Other,
@@ -45,6 +47,7 @@ impl Failure {
             Self::PastTheEnd => "range_past_the_end",
             Self::Shed => "shed",
             Self::Torn => "after_failed_write",
+            Self::Unanswered => "unanswered_when_cut_short",
             Self::Named(number) => {
                 NAMED_CAUSES.lock().unwrap_or_else(PoisonError::into_inner)[usize::from(number)]
             }

@@ -26,7 +26,7 @@ pub fn of_script(ops: Vec<Op<Object>>) -> Load<'static> {
 
 pub fn of_job<'a>(job: &'a Job, share: &'a Share, now: Seconds) -> Load<'a> {
     let workload = &job.point.workload;
-    let times = -workload.rampup_s..job.cut_at_s.unwrap_or(workload.runtime_s);
+    let times = -workload.rampup_s..job.sending_s();
     let new_objects = NewObjects::new(workload, job.tag());
     let source: Box<dyn Source> = match (&workload.stage, workload.workers) {
         (Some(load), _) if job.is_stage_of_file() => return of_file(job, load, now.max(0.0)),
@@ -60,6 +60,7 @@ fn recorder_of_cell(job: &Job) -> Recorder {
     let own_requests = workload.mean_rate() * workload.runtime_s / f64::from(job.clients);
     Recorder::new(runtime_s, interval_s, bin_starts)
         .covering_all(!workload.kinds().contains(&OpKind::Read))
+        .resumed_at(workload.resumed_at_s)
         .with_sizes(&workload.sizes)
         .with_cutoff(
             campaign

@@ -9,7 +9,7 @@ use crate::model::host::HostLoad;
 use crate::model::op::OpKind;
 use crate::model::outage::Recovery;
 use crate::model::remark::{Mark, Remark};
-use crate::model::units::Seconds;
+use crate::model::units::{Seconds, Span};
 use crate::results::servers::OsdLoad;
 use crate::results::{Client, Counts, Event, Traffic};
 use crate::stats::aim::Aims;
@@ -22,6 +22,8 @@ pub struct Measurement {
     /// When the cell stopped sending, because it could no longer hold its target or had no more
     /// room.
     pub cut_at_s: Option<Seconds>,
+    /// Where this process took the cell up again. What the servers did is known only from there on.
+    pub resumed_at_s: Seconds,
     pub last_finish_s: Seconds,
     pub interval_s: Seconds,
     pub slices: Vec<Slice>,
@@ -74,6 +76,37 @@ pub struct OpTotals {
     pub latencies: Packed,
 }
 
+/// What one kind of operation has done in some part of a cell that is still running.
+#[derive(Clone, Default)]
+pub struct Tally {
+    pub requests: Counts,
+    pub bytes: u64,
+    pub latencies: Latencies,
+}
+
+impl Tally {
+    pub fn add(&mut self, other: &Self) -> Result<()> {
+        self.requests += other.requests;
+        self.bytes = self.bytes.saturating_add(other.bytes);
+        self.latencies.add(&other.latencies)
+    }
+
+    /// What has come since it was `earlier`.
+    pub fn since(&self, earlier: &Self) -> Result<Self> {
+        let mut latencies = self.latencies.clone();
+        latencies.subtract(&earlier.latencies)?;
+        Ok(Self {
+            requests: Counts {
+                scheduled: self.requests.scheduled - earlier.requests.scheduled,
+                completed: self.requests.completed - earlier.requests.completed,
+                failed: self.requests.failed - earlier.requests.failed,
+            },
+            bytes: self.bytes - earlier.bytes,
+            latencies,
+        })
+    }
+}
+
 /// The requests scheduled in one interval.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default)]
@@ -99,6 +132,35 @@ impl Measurement {
     /// The length of time in which requests were sent.
     pub fn measured_s(&self) -> Seconds {
         self.cut_at_s.unwrap_or(self.runtime_s)
+    }
+
+    /// The part of that time in which this process watched the servers.
+    pub fn watched_s(&self) -> Seconds {
+        self.measured_s() - self.resumed_at_s
+    }
+
+    /// Makes the rest of a resumed cell the whole, with what was saved of it up to the seam.
+    pub fn join_to(&mut self, saved: &Self) -> Result<()> {
+        let (cut_at_s, fill_bytes) = (self.cut_at_s, self.fill_bytes);
+        self.add(saved)?;
+        (self.cut_at_s, self.fill_bytes) = (cut_at_s, fill_bytes);
+        // The bound is of the plans since the seam.
+        self.bound_s = None;
+        for event in &mut self.events {
+            event.at_s += self.resumed_at_s;
+        }
+        let seam = Span(self.resumed_at_s).rounded();
+        self.events.extend_from_slice(&saved.events);
+        self.events.push(Event {
+            at_s: self.resumed_at_s,
+            kind: "seam".to_owned(),
+            text: "resumed".to_owned(),
+        });
+        self.mark(Mark::Resumed.saying(format!(
+            "resumed at {seam}, with caches warmed anew and empty queues; the servers' figures are \
+             of the time since"
+        )));
+        Ok(())
     }
 
     pub fn requests(&self) -> Counts {

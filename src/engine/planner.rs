@@ -217,22 +217,25 @@ impl Planner {
     fn start_bin(&mut self, now: Seconds, strategy: &dyn Strategy) -> Vec<f64> {
         let workload = &self.sequence.workload;
         let policy = self.policy;
-        let from = now.max(0.0);
+        // The workload's times are ahead of the store's by this.
+        let seam_s = workload.resumed_at_s;
+        let from = now.max(0.0) + seam_s;
         let next_edge = workload
             .bins
             .iter()
             .map(|bin| bin.start_s)
             .find(|&start| start > from)
             .unwrap_or(f64::INFINITY);
-        self.bin_ends_at = match policy.bins {
+        let bin_end = match policy.bins {
             Binning::Workload => next_edge,
             Binning::Fixed => ((from / policy.bin_s + 1e-9).floor() + 1.0) * policy.bin_s,
-            Binning::Sliding => now + policy.bin_s,
+            Binning::Sliding => now + seam_s + policy.bin_s,
         };
+        self.bin_ends_at = bin_end - seam_s;
         let rates_end_at = if policy.bins == Binning::Sliding {
             next_edge
         } else {
-            self.bin_ends_at
+            bin_end
         };
         let until = rates_end_at.min(workload.runtime_s);
         self.next_look = self.bin_ends_at;

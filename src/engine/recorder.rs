@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::cutoff::Cutoff;
-use super::measurement::{Measurement, OpTotals, Slice};
+use super::measurement::{Measurement, OpTotals, Slice, Tally};
 use super::sizes::SizeClasses;
 use super::{Failure, Moved};
 use crate::model::op::OpKind;
@@ -33,6 +33,7 @@ pub struct Served {
 /// The totals of one kind of operation, with their latencies not yet packed.
 type OpenTotals = (OpTotals, Latencies);
 
+#[derive(Clone)]
 pub struct Recorder {
     so_far: Measurement,
     /// Each slice's histogram, until its last request is in and it can be packed.
@@ -43,7 +44,8 @@ pub struct Recorder {
     first_bytes: Latencies,
     /// The totals, indexed by the kind's number. A kind that has not come has none.
     operations: Vec<Option<(OpKind, OpenTotals)>>,
-    /// The measured time, on the store's clock. The recorder's own clock reads 0 at its start.
+    /// The measured time, on the store's clock. The recorder's own clock reads 0 at its start, or
+    /// in a resumed cell the time of the seam.
     measured: Range<Seconds>,
     /// Whether the cell's own latency figures cover every operation, and not only the reads.
     covers_all: bool,
@@ -90,6 +92,12 @@ impl Recorder {
         Self { measured, ..self }
     }
 
+    /// The store's clock reads 0 so far into the cell.
+    pub fn resumed_at(mut self, seam_s: Seconds) -> Self {
+        self.so_far.resumed_at_s = seam_s;
+        self
+    }
+
     pub fn covering_all(self, covers_all: bool) -> Self {
         Self { covers_all, ..self }
     }
@@ -114,15 +122,20 @@ impl Recorder {
 
     /// Nothing was sent from this time on.
     pub fn cut(&mut self, at: Seconds, reason: Option<Remark<Mark>>) {
-        self.so_far.cut_at_s = Some(at.max(0.0));
+        self.so_far.cut_at_s = Some(self.on_own_clock(at.max(self.measured.start)));
         self.so_far.marks.extend(reason);
     }
 
-    /// The time on the recorder's own clock, which is below zero during either ramp.
+    #[inline]
+    fn on_own_clock(&self, at: Seconds) -> Seconds {
+        at - self.measured.start + self.so_far.resumed_at_s
+    }
+
+    /// The time on the recorder's own clock, or one below zero during either ramp.
     #[inline]
     fn own_time(&self, at: Seconds) -> Seconds {
-        if at < self.measured.end {
-            at - self.measured.start
+        if self.measured.contains(&at) {
+            self.on_own_clock(at)
         } else {
             -1.0
         }
@@ -208,7 +221,7 @@ impl Recorder {
         if let Some(lag) = lag_s {
             self.dispatch_lag.record(lag);
         }
-        let all_in = |counts: Counts| counts.scheduled == counts.completed + counts.failed;
+        let all_in = |counts: Counts| counts.unanswered() == 0;
         while self.first_open < index && all_in(self.so_far.slices[self.first_open].requests) {
             self.pack(self.first_open);
             self.first_open += 1;
@@ -232,11 +245,10 @@ impl Recorder {
         // On the store's clock, as the first byte's time is, so that the two are rounded alike.
         let latency = finished_at - scheduled_at;
         let scheduled_at = self.own_time(scheduled_at);
-        let finished_at = finished_at - self.measured.start;
+        let is_past_rampup = finished_at >= self.measured.start;
+        let finished_at = self.on_own_clock(finished_at);
         let bytes = served.moved.bytes;
-        if finished_at >= 0.0
-            && (finished_at < self.so_far.runtime_s || self.so_far.runtime_s == 0.0)
-        {
+        if is_past_rampup && (finished_at < self.so_far.runtime_s || self.so_far.runtime_s == 0.0) {
             let index = self.index(finished_at);
             self.so_far.slices[index].finished += 1;
             let (totals, _) = self.totals(kind);
@@ -307,6 +319,48 @@ impl Recorder {
     pub fn cache_holds(&mut self, bytes: Option<u64>) {
         self.so_far.fill_bytes = bytes;
         self.so_far.peak_bytes = self.so_far.peak_bytes.max(bytes);
+    }
+
+    /// What each kind of operation has done so far.
+    pub fn tallies(&self) -> impl Iterator<Item = (OpKind, Tally)> {
+        let tally = |(kind, (totals, latencies)): &(OpKind, OpenTotals)| {
+            let tally = Tally {
+                requests: totals.requests,
+                bytes: totals.bytes,
+                latencies: latencies.clone(),
+            };
+            (*kind, tally)
+        };
+        self.operations.iter().flatten().map(tally)
+    }
+
+    /// How many of the requests that it has counted are yet to end.
+    pub fn unanswered(&self) -> u64 {
+        let all = self.operations.iter().flatten();
+        all.map(|(_, (totals, _))| totals.requests.unanswered())
+            .sum()
+    }
+
+    /// The measurement of a cell that goes no further than `until_s`. Requests that have not ended
+    /// count as failed.
+    pub fn finish_early(mut self, until_s: Seconds) -> Measurement {
+        let unanswered = self.unanswered();
+        self.cut(until_s.min(self.measured.end), None);
+        let mut measurement = self.finish();
+        if unanswered > 0 {
+            let cause = Failure::Unanswered.name().to_owned();
+            measurement.errors.insert(cause, unanswered);
+        }
+        let of_slices = measurement.slices.iter_mut();
+        let of_kinds = measurement.operations.values_mut();
+        for counts in of_slices
+            .map(|slice| &mut slice.requests)
+            .chain(of_kinds.map(|totals| &mut totals.requests))
+            .chain(&mut measurement.bins)
+        {
+            counts.failed += counts.unanswered();
+        }
+        measurement
     }
 
     pub fn finish(mut self) -> Measurement {

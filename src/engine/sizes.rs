@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 const MAX_EXACT_SIZES: usize = 12;
 
 /// Latencies by class of object size. A workload of one size has no classes.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct SizeClasses {
     /// Each class's greatest size, rising.
     limits: Vec<u64>,

@@ -183,7 +183,7 @@ fn run(keys: &str, script: Script) -> (Measurement, Scripted) {
     let client = WarmClient::first(&job, &calibrated).unwrap();
     let cell = runtime()
         .unwrap()
-        .block_on(client.drive(&mut store, None))
+        .block_on(client.drive(&mut store))
         .unwrap();
     for slice in &cell.measurement.slices {
         assert_eq!(

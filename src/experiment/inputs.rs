@@ -231,8 +231,13 @@ impl Experiment {
         Ok(())
     }
 
-    /// Changes with any setting, and with the content of any file that the workload reads.
-    pub fn fingerprint(&self) -> Result<u64> {
+    pub fn repeats(&self) -> u32 {
+        self.points[0].campaign.repeats
+    }
+
+    /// Changes with any setting, and with the content of any file that the workload reads. It is that
+    /// of the experiment with these `repeats`, since a resumed run may add some.
+    pub fn fingerprint(&self, repeats: u32) -> Result<u64> {
         if let Some(run) = &self.file {
             return run.fingerprint();
         }
@@ -243,6 +248,8 @@ impl Experiment {
             campaign.profile.cluster.allow_changes = false;
             // So that a run can be resumed with more time.
             campaign.time_limit = None;
+            campaign.limits.outage_wait = None;
+            campaign.repeats = repeats;
             files.extend(campaign.workload.files_mut().map(std::mem::take));
             // Through TOML, which leaves unset keys out: a later release's new optional key changes
             // nothing.

@@ -82,6 +82,9 @@ pub struct Workload {
     pub touched_bytes: Option<u64>,
     pub rampup_s: Seconds,
     pub runtime_s: Seconds,
+    /// A resumed cell goes on from this time. Its store's clock then reads 0, and its [`Sequence`] has
+    /// that clock's times.
+    pub resumed_at_s: Seconds,
     /// The first bin starts at 0, and its rates hold for the ramp-up too.
     pub bins: Vec<RateBin>,
     /// Groups within which each repeat deals the rates out anew, so that no result rests on where

@@ -7,7 +7,7 @@ use rand::seq::SliceRandom;
 use rand_distr::Exp1;
 use rand_distr::weighted::WeightedAliasIndex;
 
-use super::Workload;
+use super::{RateBin, Workload};
 use crate::model::chunk_map::ObjectId;
 use crate::model::op::{Op, OpKind};
 use crate::model::range::ByteRange;
@@ -54,7 +54,21 @@ impl Sequence {
 
     /// The ramp-up, at times below 0, and then the measured requests.
     pub fn requests(&self) -> Ops<'_> {
-        self.with_ranges(self.arrivals())
+        let start = self.workload.resumed_at_s - self.workload.rampup_s;
+        let requests = self.with_ranges(self.arrivals());
+        if self.workload.resumed_at_s == 0.0 {
+            return requests;
+        }
+        self.since_seam(requests.skip_while(move |request| request.at < start))
+    }
+
+    /// Gives the operations the times of the store's clock.
+    fn since_seam<'a>(&self, ops: impl Iterator<Item = Op> + 'a) -> Ops<'a> {
+        let seam_s = self.workload.resumed_at_s;
+        Box::new(ops.map(move |op| Op {
+            at: op.at - seam_s,
+            ..op
+        }))
     }
 
     /// Operations without an end, for workers, who take as many as they can send.
@@ -108,21 +122,19 @@ impl Sequence {
     /// The reads before the ramp-up. They are not timed: caches and rate meters learn from them.
     pub fn history(&self) -> Ops<'_> {
         let workload = &*self.workload;
-        let end = -self.workload.rampup_s;
+        let end = workload.resumed_at_s - workload.rampup_s;
         let past: Ops<'_> = match &workload.replay {
             Some(replay) => Box::new(replay.between(-replay.past_s, end)),
             None => {
                 let count = (HISTORY_PER_OBJECT * workload.sizes.len() as f64)
                     .clamp(MIN_HISTORY_REQUESTS, MAX_HISTORY_REQUESTS);
-                Box::new(self.poisson(
-                    0,
-                    end - count / workload.bins[0].total_rate(),
-                    end,
-                    "history",
-                ))
+                let begun = |bin: &RateBin| bin.start_s <= workload.resumed_at_s;
+                let bin = workload.bins.iter().rposition(begun).unwrap_or(0);
+                let start = end - count / workload.bins[bin].total_rate();
+                Box::new(self.poisson(bin, start, end, "history"))
             }
         };
-        Box::new(past.filter(|request| request.kind == OpKind::Read))
+        self.since_seam(past.filter(|request| request.kind == OpKind::Read))
     }
 
     /// The objects that the history reads most, as far as they fit: what a tier would hold after a

@@ -47,6 +47,12 @@ pub enum Mark {
     PlanOverloaded,
     /// A search ended the cell once it could no longer hold its target.
     CutShort,
+    /// The run ended, or has not yet got further, in the middle of the cell.
+    Partial,
+    /// The cell was taken up again in its middle.
+    Resumed,
+    /// When the cell began, the server was still slower than before the run's first cell.
+    Backlog,
     /// The cell was ended before its new objects could fill the cluster.
     OutOfRoom,
     AboveBound,

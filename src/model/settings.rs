@@ -159,9 +159,16 @@ pub struct Limits {
     /// A cell ends once its new objects take this much.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub created_bytes: Option<Bytes>,
+    /// After a cell in which requests failed, the next waits at most this long for the server to answer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outage_wait: Option<Span>,
 }
 
 impl Limits {
+    pub fn outage_wait(&self) -> Span {
+        self.outage_wait.unwrap_or(Span(900.0))
+    }
+
     /// Long enough that only a fault or an overload reaches it: 30 s, more for very large objects.
     pub fn op_timeout_s(&self, largest_object: u64) -> Seconds {
         self.op_timeout

@@ -57,7 +57,11 @@ const OP_COLUMNS: [OpColumn; 7] = [
 
 /// Their names, and where their values are. Every file has `write_mean_ms` among its first columns.
 fn op_columns(results: &Results) -> Vec<(String, OpKind, OpColumn)> {
-    let kinds = BTreeSet::from_iter(results.cells.iter().flat_map(|cell| cell.operations.keys()));
+    let kinds = BTreeSet::from_iter(
+        results
+            .cells_and_partial()
+            .flat_map(|cell| cell.operations.keys()),
+    );
     let of_kind = |&kind: &OpKind| {
         OP_COLUMNS.map(|column| {
             (
@@ -81,7 +85,9 @@ pub fn field(value: Option<f64>) -> String {
 }
 
 pub fn cells(results: &Results) -> Result<String> {
-    let keys = results.cells.iter().flat_map(|cell| cell.parameters.keys());
+    let keys = results
+        .cells_and_partial()
+        .flat_map(|cell| cell.parameters.keys());
     let keys: BTreeSet<&str> = keys.map(String::as_str).collect();
     let named = [
         "run", "started", "backend", "disks", "strategy", "repeat", "status",
@@ -159,5 +165,5 @@ pub fn cells(results: &Results) -> Result<String> {
             .chain([cell.suspects.as_deref().unwrap_or_default().join(" ")])
             .collect()
     };
-    sheet::to_string(&header, results.cells.iter().map(row))
+    sheet::to_string(&header, results.cells_and_partial().map(row))
 }

@@ -58,6 +58,7 @@ fn sentence(doubt: &Doubt<'_>) -> String {
         Doubt::Marked(marks) => of_marks(marks),
         Doubt::RedoneForPgs(count) => redone("Placement groups moved", count),
         Doubt::RedoneForBusyHost(count) => redone("The client's machine had other work", count),
+        Doubt::RedoneForFailures(count) => redone("Requests failed", count),
         Doubt::Suspects(names) => of_suspects(names),
         Doubt::FewRequests => format!(
             "Some strategies have under {FEW_REQUESTS} requests at a point, so their percentiles \

@@ -18,11 +18,13 @@ pub mod misses;
 mod operations;
 mod outage;
 pub mod page;
+mod partial;
 pub mod prose;
 mod response;
 mod rivals;
 mod servers;
 mod setup;
+pub mod standing;
 pub mod svg;
 mod sweeps;
 pub mod tables;
@@ -78,6 +80,7 @@ pub fn single(results: &Results) -> Result<Page> {
         verdict: Some(verdict_of(results, &points)),
         ..Page::default()
     };
+    page.sections.push(partial::section(results)?);
     if results.is_cosbench() {
         page.sections
             .push(Section::new("Operations").table(cosbench::table(results)));
@@ -211,6 +214,7 @@ pub fn terminal(results: &Results) -> Result<String> {
         tables.extend(has_mix.then(|| operations::table(results, &points)));
         tables.extend([response::table(&points), outage::table(&points)]);
     }
+    tables.push(partial::table(results));
     let tables = Vec::from_iter(
         tables
             .iter()

@@ -4,9 +4,9 @@ pub mod legacy;
 mod operations;
 pub mod overload;
 pub mod servers;
+pub mod standing;
 pub mod testbed;
 
-use crate::experiment::job::Job;
 use crate::files::json::Format;
 use crate::model::capacity::Probe;
 use crate::model::host::HostLoad;
@@ -30,21 +30,64 @@ use testbed::Testbed;
 /// The bound leaves out the client's own time, which is all that a wholly cached read takes.
 pub const CLIENT_TIME_MS: f64 = 0.5;
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
+#[derive(Clone, Debug, Deserialize)]
 pub struct Results {
     pub format: Format,
     pub backend: BackendName,
     #[serde(flatten)]
     pub run: Run,
     pub cells: Vec<Cell>,
+    /// The cells that were cut short. The file has them among the others. Here they are apart, so that
+    /// no verdict can count them.
+    #[serde(skip)]
+    pub partial: Vec<Cell>,
+}
+
+impl Serialize for Results {
+    fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct Stored<'a> {
+            format: Format,
+            backend: BackendName,
+            #[serde(flatten)]
+            run: &'a Run,
+            cells: Vec<&'a Cell>,
+        }
+        let stored = Stored {
+            format: self.format,
+            backend: self.backend,
+            run: &self.run,
+            cells: self.cells_and_partial().collect(),
+        };
+        stored.serialize(to)
+    }
 }
 
 impl Results {
+    /// The results of a run with these cells, whole or partial, as any release has stored them.
+    pub fn new(backend: BackendName, run: Run, cells: Vec<Cell>) -> Self {
+        let (partial, cells) = cells
+            .into_iter()
+            .partition(|cell| cell.status == Status::Partial);
+        let mut results = Self {
+            format: Format,
+            backend,
+            run,
+            cells,
+            partial,
+        };
+        legacy::upgrade(&mut results);
+        results
+    }
+
     /// Reads the results.json of this release or of any earlier one.
     pub fn read(path: &Path) -> Result<Self> {
-        let mut results = crate::files::json::read(path)?;
-        legacy::upgrade(&mut results);
-        Ok(results)
+        let stored: Self = crate::files::json::read(path)?;
+        Ok(Self::new(stored.backend, stored.run, stored.cells))
+    }
+
+    pub fn cells_and_partial(&self) -> impl Iterator<Item = &Cell> {
+        self.cells.iter().chain(&self.partial)
     }
 
     /// Whether its cells are at rates that a search chose.
@@ -111,6 +154,8 @@ pub enum Status {
     Failed,
     /// The cluster cannot run this strategy.
     Skipped,
+    /// It was cut short, or is still running, and has its intervals so far.
+    Partial,
 }
 
 impl Status {
@@ -120,6 +165,7 @@ impl Status {
             Self::Marked => "marked",
             Self::Failed => "failed",
             Self::Skipped => "skipped",
+            Self::Partial => "partial",
         }
     }
 }
@@ -223,11 +269,6 @@ pub struct Cell {
 }
 
 impl Cell {
-    /// Whether it is of the job's rival at the job's point, in any repeat.
-    pub fn is_like(&self, job: &Job) -> bool {
-        self.name() == job.rival() && self.parameters == job.point.parameters
-    }
-
     /// Whether other work on the client's machine disturbed its last attempt.
     pub fn is_disturbed(&self) -> bool {
         self.has_mark(Mark::HostBusy)
@@ -270,6 +311,13 @@ pub struct Counts {
     pub scheduled: u64,
     pub completed: u64,
     pub failed: u64,
+}
+
+impl Counts {
+    /// Only a cell that is still running has any.
+    pub fn unanswered(self) -> u64 {
+        self.scheduled - self.completed - self.failed
+    }
 }
 
 impl std::ops::AddAssign for Counts {
@@ -338,7 +386,7 @@ pub struct Bin {
 #[serde(default)]
 pub struct Event {
     pub at_s: f64,
-    /// "plan", "fault" or "health".
+    /// "plan", "fault", "health" or "seam".
     pub kind: String,
     pub text: String,
 }

@@ -4,15 +4,17 @@
 //! looked at. So the rule favours none.
 
 use anyhow::Result;
-use log::info;
 
 use super::quiet::Quiet;
+use super::readiness::Readiness;
+use super::saving::Saver;
 use super::team::leader::Leader;
+use super::watch::Watcher;
 use crate::backend::{Attempt, Attempted, Dataset, SetUp, Team};
-use crate::console::say;
-use crate::engine::Failure;
+use crate::console::{activity, say};
 use crate::engine::client::MeasuredCell;
 use crate::engine::measurement::Measurement;
+use crate::engine::{Failure, observer};
 use crate::experiment::job::Job;
 use crate::interrupt;
 use crate::model::host::allows_another_attempt;
@@ -29,17 +31,26 @@ pub struct Attempts {
     /// There is a leader if clients on other hosts drive the load.
     leader: Option<Leader>,
     quiet: Quiet,
+    pub readiness: Readiness,
+    pub watcher: Watcher,
 }
 
 impl Attempts {
-    pub fn new(leader: Option<Leader>, is_simulated: bool) -> Self {
+    pub fn new(leader: Option<Leader>, is_simulated: bool, watcher: Watcher) -> Self {
         Self {
             leader,
             quiet: Quiet::new(is_simulated),
+            readiness: Readiness::default(),
+            watcher,
         }
     }
 
-    pub fn until_undisturbed(&mut self, dataset: &mut dyn Dataset, job: &Job) -> Result<Measured> {
+    pub fn until_undisturbed(
+        &mut self,
+        dataset: &mut dyn Dataset,
+        job: &Job,
+        saver: Option<&Saver>,
+    ) -> Result<Measured> {
         job.point
             .campaign
             .variants
@@ -52,7 +63,7 @@ impl Attempts {
             let Attempted {
                 mut cell,
                 disturbance,
-            } = match self.attempt(dataset, job, number)? {
+            } = match self.attempt(dataset, job, number, saver)? {
                 Ok(attempted) => attempted,
                 Err(reason) => break Measured::Skipped(reason),
             };
@@ -75,12 +86,14 @@ impl Attempts {
         dataset: &mut dyn Dataset,
         job: &Job,
         number: u32,
+        saver: Option<&Saver>,
     ) -> Result<Result<Attempted, String>> {
         let label = job.label();
+        let backlog = self.readiness.wait(dataset, job)?;
+        activity::phase(format!("setting up attempt {number} at {label}"));
         let unwritten = send_unmeasured(dataset, job, job.writes_of_stock())?
             .requests()
             .failed;
-        info!("{label}: setting up attempt {number}");
         let lead_s = self.leader.as_ref().map_or(0.0, Leader::lead_s);
         let measure = match dataset.set_up(job, Attempt { number, lead_s })? {
             SetUp::Ready(measure) => measure,
@@ -89,16 +102,22 @@ impl Attempts {
         if self.leader.is_none() && !job.is_stage_of_file() {
             self.quiet.wait(job)?;
         }
-        info!("{label}: measuring");
-        let mut attempted = measure(self.leader.as_ref().map(|leader| leader as &dyn Team))?;
+        let team = self.leader.as_ref().map(|leader| leader as &dyn Team);
+        if team.is_some() {
+            activity::measuring(&label);
+        }
+        let observer = self.watcher.observer(job, saver.cloned());
+        let mut attempted = observer::during(observer, || measure(team))?;
         let cell = &mut attempted.cell;
+        self.readiness.note(job, cell);
+        cell.measurement.marks.extend(backlog);
         if unwritten > 0 {
             cell.measurement.mark(Mark::NotAllLoaded.saying(format!(
                 "{unwritten} objects could not be written before the cell"
             )));
         }
         if job.point.workload.makes_objects() {
-            info!("{label}: checking and removing its new objects");
+            activity::phase(format!("checking and removing the new objects of {label}"));
             let read_back = send_unmeasured(dataset, job, std::mem::take(&mut cell.read_back))?;
             cell.measurement.marks.extend(mark_of_read_back(&read_back));
         }

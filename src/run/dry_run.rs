@@ -12,7 +12,7 @@ use crate::model::parameters::describe;
 use crate::model::units::{Bytes, Span};
 
 pub fn of(inputs: &Experiment, options: &Options) -> Result<Preview> {
-    let groups = schedule::groups(inputs, options)?;
+    let groups = schedule::groups(inputs, options, inputs.repeats())?;
     effect::check_variants(inputs, options)?;
     effect::check_sweep(inputs, options)?;
     let mut preview = backend::open(options)?.preview(&groups)?;

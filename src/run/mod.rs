@@ -6,91 +6,121 @@ mod bound;
 mod datasets;
 pub mod dry_run;
 mod effect;
+mod ending;
 mod extra_repeats;
-mod journal;
-mod sessions;
-
+pub mod journal;
 mod notes;
 mod output;
 mod probe;
 mod quiet;
+mod readiness;
+mod redo;
 mod runner;
+mod saving;
 mod schedule;
+mod sessions;
 pub mod summary;
 pub mod team;
 #[cfg(test)]
 mod tests;
 mod tuning;
-
-pub use output::Outcome;
+mod watch;
 
 use anyhow::Result;
-use log::info;
 
-use self::sessions::Sessions;
-
+use self::attempt::Attempts;
 use self::datasets::Parts;
+use self::ending::{Ending, Outcome, WriteReport};
 use self::extra_repeats::ExtraRepeats;
-use self::journal::Journal;
+use self::journal::{Header, Journal};
 use self::runner::run_group;
+use self::sessions::Sessions;
+use self::watch::{Metrics, Watch};
 use crate::backend::options::Options;
 use crate::backend::{self, Backend};
+use crate::console::{activity, say};
 use crate::error;
 use crate::experiment::campaign::Precision;
 use crate::experiment::inputs::Experiment;
 use crate::experiment::job::{Group, Job};
+use crate::results::Run;
 use crate::results::legacy::resume;
-use crate::results::{Results, Run};
 
-/// Runs the cells that the journal lacks. Whatever ends the run, the finished cells are reported.
-pub fn run(inputs: &Experiment, options: &Options) -> Result<Outcome> {
+/// Runs the cells that the journal lacks. Whatever ends the run, the cells so far are reported.
+pub fn run(inputs: &Experiment, options: &Options, write: WriteReport) -> Result<Outcome> {
+    activity::phase("checking the campaign");
     let backend = backend::open(options)?;
-    let mut groups = schedule::groups(inputs, options)?;
+    let metrics = options.metrics.map(Metrics::serve).transpose()?;
+    let (mut journal, mut groups) = begin(inputs, options, &*backend)?;
+    // A COSBench file keeps its finished stages, since they may have to write their data again.
+    for group in groups.iter_mut().filter(|group| group.file.is_none()) {
+        group.jobs.retain(|job| !is_done(job, &journal));
+    }
+    let mut extra_repeats = ExtraRepeats::new(&groups);
+    extra_repeats.resume(&mut groups, &journal.results);
+    let watch = Watch::start(&journal, &groups, metrics);
+    let mut ending = Ending::new(write);
+    let ended = inputs.save(&journal.folder.join("inputs")).and_then(|()| {
+        let leader = team::leader::Leader::open(&journal.folder, options, &groups)?;
+        backend.check(&groups)?;
+        let mut pipeline = Pipeline {
+            attempts: Attempts::new(leader, options.backend.is_simulated(), watch.watcher()),
+            journal: &mut journal,
+            extra_repeats,
+            ending: &mut ending,
+            groups_left: groups.iter().filter(|group| !group.jobs.is_empty()).count(),
+        };
+        pipeline.run_groups(&*backend, &groups)
+    });
+    drop(watch);
+    ending.finish(journal, ended)
+}
+
+/// Opens the journal of a new run or a resumed one, and schedules all of its cells.
+fn begin(
+    inputs: &Experiment,
+    options: &Options,
+    backend: &dyn Backend,
+) -> Result<(Journal, Vec<Group>)> {
+    let earlier = Header::to_resume(inputs, options)?;
+    let resumed = earlier.is_some();
+    let header = earlier.map_or_else(|| Header::new(inputs, options), Ok)?;
+    let by_method =
+        (header.method < journal::METHOD).then(|| resume::by_method(inputs, header.method));
+    let as_begun = by_method.as_ref().unwrap_or(inputs);
+    let groups = schedule::groups(as_begun, options, header.repeats)?;
     effect::check_variants(inputs, options)?;
     effect::require_consent(inputs, options)?;
     // An earlier release let such a sweep begin, and its run must be able to end.
-    if !Journal::will_resume(options) {
+    if !resumed {
         effect::check_sweep(inputs, options)?;
     }
-    let mut journal = Journal::open(
-        options,
-        describe(inputs, &groups, options, &*backend),
-        inputs.fingerprint()?,
-    )?;
-    if let Some(method) = journal.earlier_method() {
-        let inputs = resume::by_method(inputs, method);
-        groups = schedule::groups(&inputs, options)?;
-        journal.run.placement_per_repeat &= method > 0;
-        journal.run.notes = notes::of_campaign(&inputs, options, &*backend);
+    let run = Run {
+        inputs: inputs.resolved(),
+        ..describe(as_begun, &groups, options, backend)
+    };
+    let mut journal = Journal::open(options, header, resumed, run)?;
+    if options.redoes_failed {
+        redo::set_aside_failed(&mut journal, &groups)?;
     }
-    let results = journal.results()?;
-    // A COSBench file keeps its finished stages, since they may have to write their data again.
-    for group in groups.iter_mut().filter(|group| group.file.is_none()) {
-        group.jobs.retain(|job| !is_done(job, &journal, &results));
+    if resumed {
+        let results = &journal.results;
+        say!(
+            "resuming: {} of {} cells are done",
+            results.cells.len(),
+            results.run.planned_cells
+        );
     }
-    let mut extra_repeats = ExtraRepeats::new(&groups);
-    extra_repeats.resume(&mut groups, &results);
-    let saved = inputs.save(&journal.folder.join("inputs"));
-    let ended = saved.and_then(|()| {
-        run_groups(
-            &*backend,
-            options,
-            &groups,
-            &mut journal,
-            &mut extra_repeats,
-        )
-    });
-    output::finish(journal, ended)
+    Ok((journal, groups))
 }
 
-fn is_done(job: &Job, journal: &Journal, results: &Results) -> bool {
-    if !results.is_search() {
+fn is_done(job: &Job, journal: &Journal) -> bool {
+    if !journal.results.is_search() {
         return journal.has(job.slot());
     }
-    let mut own = results
-        .cells
-        .iter()
-        .filter(|cell| cell.repeat == job.repeat && cell.is_like(job));
+    let mut own = journal
+        .cells_like(job)
+        .filter(|cell| cell.repeat == job.repeat);
     own.any(|cell| cell.probe.as_ref().is_none_or(|probe| probe.is_last))
 }
 
@@ -132,53 +162,65 @@ fn describe(
     }
 }
 
-fn run_groups(
-    backend: &dyn Backend,
-    options: &Options,
-    groups: &[Group],
-    journal: &mut Journal,
-    extra_repeats: &mut ExtraRepeats,
-) -> Result<()> {
-    let leader = team::leader::Leader::open(&journal.folder, options, groups)?;
-    backend.check(groups)?;
-    let mut attempts = attempt::Attempts::new(leader, options.backend.is_simulated());
-    let share_testbeds = |a: &Group, b: &Group| {
-        a.by_dataset()
-            .iter()
-            .zip(b.by_dataset())
-            .all(|(a, b)| a.shares_testbed_with(&b))
-    };
-    for together in groups.chunk_by(share_testbeds) {
-        let mut sessions = Sessions::default();
-        let ended = sessions
-            .open(backend, journal.run_id(), together)
-            .and_then(|()| {
-                run_in_sessions(&sessions, together, &mut attempts, journal, extra_repeats)
-            });
-        error::with_clean_up(ended, sessions.close())?;
-    }
-    Ok(())
+/// What all groups of a run share.
+struct Pipeline<'a> {
+    attempts: Attempts,
+    journal: &'a mut Journal,
+    extra_repeats: ExtraRepeats,
+    ending: &'a mut Ending,
+    /// How many have cells yet to measure.
+    groups_left: usize,
 }
 
-fn run_in_sessions(
-    sessions: &Sessions,
-    groups: &[Group],
-    attempts: &mut attempt::Attempts,
-    journal: &mut Journal,
-    extra_repeats: &mut ExtraRepeats,
-) -> Result<()> {
-    if let Some(identity) = sessions.identity()? {
-        journal.bind_to_cluster(&identity)?;
+impl Pipeline<'_> {
+    fn run_groups(&mut self, backend: &dyn Backend, groups: &[Group]) -> Result<()> {
+        let share_testbeds = |a: &Group, b: &Group| {
+            a.by_dataset()
+                .iter()
+                .zip(b.by_dataset())
+                .all(|(a, b)| a.shares_testbed_with(&b))
+        };
+        for together in groups.chunk_by(share_testbeds) {
+            let mut sessions = Sessions::default();
+            let ended = sessions
+                .open(backend, self.journal.run_id(), together)
+                .and_then(|()| self.run_in_sessions(&sessions, together));
+            if ended.is_err() {
+                self.ending.before_last_clean_up(self.journal);
+            }
+            error::with_clean_up(ended, sessions.close())?;
+        }
+        Ok(())
     }
-    // A killed run of the same id may have left its pools or buckets.
-    sessions.clear()?;
-    let unfinished = || groups.iter().filter(|group| !group.jobs.is_empty());
-    info!("checking that the testbed can run every group");
-    let reserved = unfinished().map(|group| Parts::reserve(sessions, group));
-    for (group, reserved) in unfinished().zip(reserved.collect::<Result<Vec<_>>>()?) {
-        info!("loading the objects of {} cells", group.jobs.len());
-        run_group(group, reserved, attempts, journal, extra_repeats)?;
+
+    fn run_in_sessions(&mut self, sessions: &Sessions, groups: &[Group]) -> Result<()> {
+        if let Some(identity) = sessions.identity()? {
+            self.journal.bind_to_cluster(&identity)?;
+        }
+        // A killed run of the same id may have left its pools or buckets.
         sessions.clear()?;
+        let unfinished = || groups.iter().filter(|group| !group.jobs.is_empty());
+        activity::phase("checking that the testbed can run every group");
+        let reserved = unfinished().map(|group| Parts::reserve(sessions, group));
+        for (group, reserved) in unfinished().zip(reserved.collect::<Result<Vec<_>>>()?) {
+            activity::phase(format!("loading the objects of {} cells", group.jobs.len()));
+            self.groups_left -= 1;
+            let before_clean_up = |journal: &Journal, is_complete: bool| {
+                if self.groups_left == 0 || !is_complete {
+                    self.ending.before_last_clean_up(journal);
+                }
+            };
+            let (attempts, extra_repeats) = (&mut self.attempts, &mut self.extra_repeats);
+            run_group(
+                group,
+                reserved,
+                attempts,
+                self.journal,
+                extra_repeats,
+                before_clean_up,
+            )?;
+            sessions.clear()?;
+        }
+        Ok(())
     }
-    Ok(())
 }

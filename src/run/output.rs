@@ -1,25 +1,12 @@
-//! Each cell's own files, and what a run leaves to be reported.
+//! Each cell's own files.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 
-use super::journal::Journal;
 use crate::engine::client::MeasuredCell;
 use crate::engine::measurement::Measurement;
 use crate::files::{atomic, json};
-use crate::interrupt;
-use crate::model::remark;
-use crate::results::{Results, Status};
-
-pub struct Outcome {
-    pub results: Results,
-    pub folder: PathBuf,
-    /// It says how many cells are kept, and how to go on.
-    pub how_to_resume: String,
-    /// Why the run counts as failed, although it has results.
-    pub failure: Option<anyhow::Error>,
-}
 
 pub fn write_details(folder: &Path, stem: &str, cell: &MeasuredCell) -> Result<()> {
     for (number, plan) in cell.plans.iter().enumerate() {
@@ -71,43 +58,5 @@ pub fn write_interval_log(folder: &Path, stem: &str, measurement: &Measurement) 
             )?;
         }
         Ok(())
-    })
-}
-
-/// Gathers the results of whatever has finished. `ended` is how the run itself ended.
-pub fn finish(journal: Journal, ended: Result<()>) -> Result<Outcome> {
-    let results = journal.results()?;
-    let folder = journal.folder.clone();
-    let kept = format!(
-        "{} of {} cells are kept; go on with `--resume --out {}`",
-        results.cells.len(),
-        results.run.planned_cells,
-        folder.display()
-    );
-    let ended = match ended {
-        Err(error)
-            if results.run.testbeds.is_empty() && !journal.resumed && !interrupt::requested() =>
-        {
-            journal.abandon();
-            return Err(error);
-        }
-        other => other.map_err(|error| anyhow!("{error:#}\n{kept}")),
-    };
-    let failed = results
-        .cells
-        .iter()
-        .find(|cell| cell.status == Status::Failed);
-    let failure = ended.err().or(failed.map(|cell| {
-        anyhow!(
-            "a cell of {} failed: {}",
-            cell.name(),
-            remark::joined(&cell.marks, "; ")
-        )
-    }));
-    Ok(Outcome {
-        results,
-        folder,
-        how_to_resume: kept,
-        failure,
     })
 }

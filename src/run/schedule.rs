@@ -6,6 +6,7 @@ use crate::experiment::inputs::Experiment;
 use crate::experiment::job::{Group, Job, Point};
 
 use anyhow::Result;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 fn refuse_for_several_clients(point: &Point, clients: u32) -> Result<()> {
@@ -27,7 +28,10 @@ fn refuse_for_several_clients(point: &Point, clients: u32) -> Result<()> {
     Ok(())
 }
 
-pub fn groups(inputs: &Experiment, options: &Options) -> Result<Vec<Group>> {
+/// The cells of the `first_repeats`, which the run began with, are numbered group by group. Those of
+/// each later repeat follow them all, so that adding a repeat renumbers no cell.
+pub fn groups(inputs: &Experiment, options: &Options, first_repeats: u32) -> Result<Vec<Group>> {
+    let mut by_data: HashMap<(usize, u64), Vec<usize>> = HashMap::new();
     let mut groups: Vec<Group> = Vec::new();
     for variants in inputs
         .points
@@ -42,15 +46,18 @@ pub fn groups(inputs: &Experiment, options: &Options) -> Result<Vec<Group>> {
                 (0..point.campaign.layout_count()).map(|number| Arc::new(point.on_layout(number))),
             );
         }
-        let shares_data = |group: &&mut Group| {
-            group
-                .points
-                .iter()
-                .zip(&points)
-                .all(|(known, new)| known.can_share_data_with(new))
+        let shares_data = |&number: &usize| {
+            let mut pairs = groups[number].points.iter().zip(&points);
+            pairs.all(|(known, new)| known.can_share_data_with(new))
         };
-        match groups.iter_mut().find(shares_data) {
-            Some(group) => group.points.extend(points),
+        let workload = &points[0].workload;
+        let alike = by_data
+            .entry((workload.sizes.len(), workload.total_bytes()))
+            .or_default();
+        let shared = alike.iter().copied().find(shares_data);
+        alike.extend(shared.is_none().then_some(groups.len()));
+        match shared {
+            Some(number) => groups[number].points.extend(points),
             None => groups.push(Group {
                 points,
                 jobs: Vec::new(),
@@ -62,15 +69,33 @@ pub fn groups(inputs: &Experiment, options: &Options) -> Result<Vec<Group>> {
     let campaign = &inputs.points[0].campaign;
     let mut index = 0;
     for group in &mut groups {
-        for repeat in 0..campaign.repeats {
+        for repeat in 0..first_repeats {
             group
                 .jobs
                 .extend(jobs_of(group, repeat, options, &mut index));
         }
     }
-    if campaign.precision.is_some() {
-        for group in &mut groups {
-            group.optional = jobs_of(group, campaign.repeats, options, &mut index);
+    let first_added = |group: &Group| jobs_of(group, first_repeats, options, &mut index);
+    let first_added = Vec::from_iter(groups.iter().map(first_added));
+    let repeat_cells: usize = first_added.iter().map(Vec::len).sum();
+    for (group, first_added) in groups.iter_mut().zip(first_added) {
+        let added = |repeat: u32| {
+            let later = (repeat - first_repeats) as usize;
+            let mut jobs = first_added.clone();
+            for job in &mut jobs {
+                job.index += later * repeat_cells;
+                job.repeat = repeat;
+            }
+            for rivals in jobs.chunk_by_mut(|a, b| a.point.parameters == b.point.parameters) {
+                rivals.rotate_left(later % rivals.len());
+            }
+            jobs
+        };
+        group
+            .jobs
+            .extend((first_repeats..campaign.repeats).flat_map(added));
+        if campaign.precision.is_some() {
+            group.optional = added(campaign.repeats);
         }
     }
     Ok(groups)

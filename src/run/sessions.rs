@@ -1,9 +1,9 @@
 //! The open testbeds of some groups. There is one, unless variants name several.
 
 use anyhow::Result;
-use log::info;
 
 use crate::backend::{Backend, Loader, Session};
+use crate::console::activity;
 use crate::error;
 use crate::experiment::job::Group;
 
@@ -31,7 +31,7 @@ impl Sessions {
             (together, parts) = parts
                 .into_iter()
                 .partition::<Vec<_>, _>(|part| part.shares_testbed_with(&first));
-            info!("opening a testbed");
+            activity::phase("opening a testbed");
             self.open.extend(
                 backend
                     .open(run_id, &together)?
@@ -69,7 +69,7 @@ impl Sessions {
 
     /// Closes all, whichever of them fail to.
     pub fn close(self) -> Result<()> {
-        info!("closing the testbeds");
+        activity::phase("closing the testbeds");
         let mut outcome = Ok(());
         for (_, session) in self.open {
             outcome = error::with_clean_up(outcome, session.close());

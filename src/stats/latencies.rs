@@ -57,10 +57,22 @@ impl Latencies {
         self.nanoseconds.len()
     }
 
+    pub fn sum_s(&self) -> Seconds {
+        self.sum_s
+    }
+
     pub fn add(&mut self, other: &Self) -> Result<()> {
         self.nanoseconds.add(&other.nanoseconds)?;
         self.sum_s += other.sum_s;
         self.sum_of_squares_s2 += other.sum_of_squares_s2;
+        Ok(())
+    }
+
+    /// Takes away latencies that are among its own.
+    pub fn subtract(&mut self, part: &Self) -> Result<()> {
+        self.nanoseconds.subtract(&part.nanoseconds)?;
+        self.sum_s -= part.sum_s;
+        self.sum_of_squares_s2 -= part.sum_of_squares_s2;
         Ok(())
     }
 

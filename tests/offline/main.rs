@@ -9,6 +9,7 @@ mod formats;
 mod gate;
 mod layers;
 mod layouts;
+mod long_runs;
 mod misses;
 mod planning;
 mod recovery;

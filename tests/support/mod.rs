@@ -1,5 +1,9 @@
 //! Running the `sprout` binary as a user would, in a folder of its own.
 
+mod running;
+
+pub use running::Running;
+
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};

@@ -51,7 +51,7 @@ impl<'a> CellRunner<'a, '_> {
             .group
             .jobs
             .iter()
-            .filter(|other| other.index >= self.job.index)
+            .skip_while(|other| other.index != self.job.index)
             .chain(&self.prepared.group.optional);
         if blueprint.find(CHUNK_POOL).is_some() && !prepare::reads_chunks(to_come, blueprint) {
             self.prepared.objects.unload_chunks();

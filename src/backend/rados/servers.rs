@@ -113,7 +113,7 @@ impl ServerWatch {
             .unwrap_or_default();
         let (observed, at_start) = self.health.finish_with_first();
         let counted = Counters::read(&self.cluster, &self.osds, &self.in_full).since(&at_start);
-        let time_s = measurement.measured_s() + self.counted_rampup_s;
+        let time_s = measurement.watched_s() + self.counted_rampup_s;
         let loads = counted
             .0
             .iter()

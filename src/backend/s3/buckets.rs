@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use super::admin::{Admin, CONCURRENCY};
+use super::admin::Admin;
 use super::client::Client;
 use super::client::server::Server;
 use super::leftovers::{Leftovers, delete_new_objects};
@@ -16,7 +16,6 @@ use super::storage::require_storage_class;
 use super::{access, store};
 use crate::backend::{Attempt, Dataset, SetUp, Team};
 use crate::console::say;
-use crate::engine::Failure;
 use crate::engine::client::{CalibratedChunkMap, MeasuredCell, OWN_LEAD_S, WarmClient};
 use crate::engine::measurement::Measurement;
 use crate::engine::pacer::Clock;
@@ -194,9 +193,6 @@ impl<'s> PreparedBuckets<'s> {
         {
             measurement.fill_bytes = Some(gateway.stop_cache()?);
         }
-        if measurement.errors.contains_key(Failure::Timeout.name()) {
-            self.wait_for_backlog()?;
-        }
         Ok(())
     }
 
@@ -252,18 +248,5 @@ impl<'s> PreparedBuckets<'s> {
                 .conduct(job, serde_json::to_value(location)?, offset, start_clock)?
                 .into())
         })
-    }
-
-    /// The server still works on the requests that timed out here. A few reads queue behind them.
-    fn wait_for_backlog(&self) -> Result<()> {
-        let few = self.objects.first_objects(CONCURRENCY);
-        if let Err(error) = self
-            .objects
-            .read(&self.admin, "draining", &few, Reading::Whole)
-        {
-            interrupt::check()?;
-            say!("warning: after the cell, reads still fail: {error:#}");
-        }
-        Ok(())
     }
 }

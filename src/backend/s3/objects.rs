@@ -44,7 +44,6 @@ pub fn content(object: ObjectId, version: u32) -> Content {
 pub enum Reading {
     /// Reads this many bytes from the start of each object.
     Starts(u64),
-    Whole,
     WholeOneByOne,
 }
 
@@ -225,7 +224,7 @@ impl Objects {
         let read = async |client: &Client, object: ObjectId| {
             let range = match reading {
                 Reading::Starts(bytes) => ByteRange::within(0, bytes, self.bytes(object)),
-                Reading::Whole | Reading::WholeOneByOne => None,
+                Reading::WholeOneByOne => None,
             };
             let Some(expected) = self.expected(object, range) else {
                 return Ok(());
@@ -235,7 +234,7 @@ impl Objects {
             received.map(drop)
         };
         let most_at_once = match reading {
-            Reading::Starts(_) | Reading::Whole => CONCURRENCY,
+            Reading::Starts(_) => CONCURRENCY,
             Reading::WholeOneByOne => 1,
         };
         self.for_each(admin, label, objects, most_at_once, read)

@@ -131,9 +131,9 @@ impl SimGroup {
         }
     }
 
-    /// Measures the cell undisturbed, and with no progress bar.
+    /// Measures the cell undisturbed.
     pub fn measure(&self, job: &Job) -> Result<MeasuredCell> {
-        self.measure_on(self.osds(job, &job.point.campaign.faults, 1), job, None)
+        self.measure_on(self.osds(job, &job.point.campaign.faults, 1), job)
     }
 
     /// Measures it on a machine that `sim.disturbed` may have other work on, which slows every OSD.
@@ -151,7 +151,7 @@ impl SimGroup {
                 duration: None,
             });
         }
-        let mut cell = self.measure_on(self.osds(job, &faults, number), job, Some(&job.label()))?;
+        let mut cell = self.measure_on(self.osds(job, &faults, number), job)?;
         cell.measurement.host = is_disturbed.then(|| HostLoad {
             outside_share: DISTURBANCE,
             ..HostLoad::default()
@@ -159,7 +159,7 @@ impl SimGroup {
         Ok(cell)
     }
 
-    fn measure_on(&self, osds: SimOsds, job: &Job, progress: Option<&str>) -> Result<MeasuredCell> {
+    fn measure_on(&self, osds: SimOsds, job: &Job) -> Result<MeasuredCell> {
         let workload = &job.point.workload;
         let client = |number: u32| WarmClient::numbered(number, job, &self.calibrated);
         let mut clients: Vec<WarmClient> = (0..job.clients).map(client).collect::<Result<_>>()?;
@@ -180,9 +180,7 @@ impl SimGroup {
             let mut store = SimStore::new(&cluster, -workload.rampup_s, turns.of(number));
             store.client_free_at = workload.workers.map(|_| f64::NEG_INFINITY);
             client.room = self.room(job);
-            client
-                .drive(&mut store, progress.filter(|_| number == 0))
-                .await
+            client.drive(&mut store).await
         };
         let mut shares = turns
             .run(clients.into_iter().enumerate().map(drive))
@@ -192,7 +190,7 @@ impl SimGroup {
             cell.measurement.add(&share?.measurement)?;
         }
         let cluster = cluster.into_inner();
-        cell.measurement.osds = cluster.osds.loads(cell.measurement.measured_s());
+        cell.measurement.osds = cluster.osds.loads(cell.measurement.watched_s());
         if job.needs().has_shared_pool() {
             cell.measurement.fill_bytes = Some(cluster.shared_bytes());
         }

@@ -60,8 +60,7 @@ impl Dataset for SimFile {
             let client =
                 WarmClient::first(job, &CalibratedChunkMap::of_one_node(&job.point.workload))?;
             let mut store = SimStore::new(&self.cluster, self.now, None);
-            let cell =
-                crate::engine::runtime()?.block_on(client.drive(&mut store, Some(&job.label())))?;
+            let cell = crate::engine::runtime()?.block_on(client.drive(&mut store))?;
             self.now = store.now();
             Ok(cell.into())
         }))

@@ -10,6 +10,7 @@ use super::osds::SimOsds;
 use super::service::as_drawn;
 use super::store::SimStore;
 use crate::engine::measurement::Measurement;
+use crate::engine::observer::{self, ProgressBar};
 use crate::engine::{self, Engine, Limits, Recorder, Room};
 use crate::error::require;
 use crate::experiment::profile::Distribution;
@@ -133,9 +134,9 @@ pub fn simulate(
         recorders,
         limits,
     );
-    let measurement = engine::runtime()?
-        .block_on(engine.run(None, Some("simulating")))?
-        .remove(0);
+    let runtime = engine::runtime()?;
+    let run = || runtime.block_on(engine.run(None));
+    let measurement = observer::during(ProgressBar::new("simulating"), run)?.remove(0);
     Ok(Measurement {
         osds: cluster.into_inner().osds.loads(runtime_s),
         ..measurement

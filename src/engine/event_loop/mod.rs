@@ -4,6 +4,7 @@ mod fills;
 mod plans;
 mod reads;
 mod shared;
+mod watch;
 mod writes;
 
 pub use plans::AllRequests;
@@ -17,9 +18,8 @@ use super::gate::Gates;
 use super::measurement::Measurement;
 use super::planner::Planner;
 use super::recorder::Served;
+use super::recorders::Recorders;
 use super::{Due, Event, Failure, Moved, Outcome, Recorder, Room, Step, Store, Ticket};
-use crate::console::Progress;
-use crate::interrupt;
 use crate::load::source::{Issue, Source};
 use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::chunks::ChunkSet;
@@ -31,7 +31,7 @@ use crate::model::units::Seconds;
 use crate::strategy::cache::shared::Moves;
 use crate::strategy::{CacheChanges, PendingRead, Strategy};
 
-/// How long the loop may sleep without looking at Ctrl-C, the progress bar and the planner's
+/// How long the loop may sleep without looking at Ctrl-C, its observer and the planner's
 /// thread.
 const TICK_S: Seconds = 0.1;
 /// Simulated time says nothing of how long the user has waited, so there a tick is counted in
@@ -115,8 +115,8 @@ pub struct Engine<'a, S> {
     strategy: &'a mut dyn Strategy,
     store: &'a mut S,
     chunk_map: &'a ChunkMap,
-    /// There is one for each series of the source. Only the first has loaded objects.
-    recorders: Vec<Recorder>,
+    recorders: Recorders,
+    watch: watch::Watch,
     limits: Limits,
     is_cut_short: bool,
     slots: Vec<Slot>,
@@ -149,7 +149,8 @@ impl<'a, S: Store> Engine<'a, S> {
             strategy,
             store,
             chunk_map,
-            recorders,
+            recorders: Recorders::new(recorders),
+            watch: watch::Watch::new(),
             limits,
             is_cut_short: false,
             slots: Vec::new(),
@@ -172,29 +173,23 @@ impl<'a, S: Store> Engine<'a, S> {
     }
 
     /// Returns a measurement for each recorder, once every operation has succeeded or failed. Spare
-    /// reads may still be outstanding then. `label` is that of a progress bar.
-    pub async fn run(
-        mut self,
-        mut planner: Option<&mut Planner>,
-        label: Option<&str>,
-    ) -> Result<Vec<Measurement>> {
-        let mut progress = label.map(|label| Progress::new(label, 1000));
+    /// reads may still be outstanding then.
+    pub async fn run(mut self, mut planner: Option<&mut Planner>) -> Result<Vec<Measurement>> {
         let mut tick_at = self.store.now();
         let mut turns = 0u32;
-        self.recorders[0].cache_holds(self.strategy.cached_bytes());
+        self.recorders
+            .first()
+            .cache_holds(self.strategy.cached_bytes());
         while self.due_at().is_some() || self.unresolved > 0 {
             let now = self.store.now();
-            turns = turns.wrapping_add(1);
             let is_tick_due = if S::REAL {
                 now >= tick_at
             } else {
                 turns.is_multiple_of(TURNS_PER_TICK)
             };
+            turns = turns.wrapping_add(1);
             if is_tick_due {
-                interrupt::check()?;
-                if let Some(progress) = &mut progress {
-                    progress.set((1000.0 * self.source.share_done(now).min(1.0)) as u64);
-                }
+                self.tick(false)?;
                 tick_at = now + TICK_S;
             }
             let mut deadline = if S::REAL { tick_at } else { f64::INFINITY };
@@ -214,9 +209,13 @@ impl<'a, S: Store> Engine<'a, S> {
             deadline = deadline.min(self.next_review_at());
             self.hear_from_store(deadline).await;
         }
+        self.tick(true)?;
+        log::debug!(
+            "watching took {:.6} s of the driver",
+            self.watch.cost.as_secs_f64()
+        );
         let objects_by_cached_chunks = self.objects_by_cached_chunks();
-        let mut measurements: Vec<Measurement> =
-            self.recorders.into_iter().map(Recorder::finish).collect();
+        let mut measurements = self.recorders.finish();
         measurements[0].objects_by_cached_chunks = objects_by_cached_chunks;
         Ok(measurements)
     }
@@ -244,7 +243,7 @@ impl<'a, S: Store> Engine<'a, S> {
                 planner.note(&issue.op.on(*object));
             }
             self.arrive(issue);
-            if self.recorders[0].is_hopeless()
+            if self.recorders.first().is_hopeless()
                 && let Some(next_at) = self.due_at()
             {
                 self.cut_short(next_at, None);
@@ -254,7 +253,7 @@ impl<'a, S: Store> Engine<'a, S> {
 
     fn cut_short(&mut self, at: Seconds, reason: Option<Remark<Mark>>) {
         self.is_cut_short = true;
-        self.recorders[0].cut(at, reason);
+        self.recorders.first().cut(at, reason);
     }
 
     /// Arrivals come in batches, so a driver that is behind takes as many completions. A worker
@@ -317,14 +316,18 @@ impl<'a, S: Store> Engine<'a, S> {
         let Op { at, kind, .. } = issue.op;
         let is_paced = !issue.is_from_worker;
         let lag_s = (S::REAL && is_paced).then(|| self.store.now() - at);
-        self.recorders[issue.series].scheduled(kind, at, lag_s);
+        self.recorders.record(issue.series, at, |recorder| {
+            recorder.scheduled(kind, at, lag_s)
+        });
         let bytes = self.bytes_held_by(&issue.op);
         let in_flight = self.slots.len() - self.free.len();
         let is_too_much = in_flight >= self.limits.requests_in_flight
             || (in_flight > 0
                 && self.bytes_in_flight.saturating_add(bytes) > self.limits.bytes_in_flight);
         if is_paced && is_too_much {
-            self.recorders[issue.series].failed(kind, at, Failure::Shed);
+            self.recorders.record(issue.series, at, |recorder| {
+                recorder.failed(kind, at, Failure::Shed)
+            });
             return self.source.ended(&issue, None);
         }
         let ticket = self.open_slot(issue, bytes, Purpose::Request);
@@ -512,17 +515,17 @@ impl<'a, S: Store> Engine<'a, S> {
         let served = outcome.map(|moved| self.served(ticket, moved));
         let issue = &self.slots[ticket].issue;
         let Op { at, kind, .. } = issue.op;
-        let recorder = &mut self.recorders[issue.series];
-        match served {
-            Ok(served) => recorder.completed(kind, at, finished_at, served),
-            Err(failure) => recorder.failed(kind, at, failure),
-        }
-        if kind == OpKind::Read
-            && served.is_ok()
-            && let Some(first_byte_at) = self.store.first_byte_at(ticket)
-        {
-            recorder.first_byte(at, first_byte_at);
-        }
+        let has_read = kind == OpKind::Read && served.is_ok();
+        let first_byte_at = has_read.then(|| self.store.first_byte_at(ticket)).flatten();
+        self.recorders.record(issue.series, at, |recorder| {
+            match served {
+                Ok(served) => recorder.completed(kind, at, finished_at, served),
+                Err(failure) => recorder.failed(kind, at, failure),
+            }
+            if let Some(first_byte_at) = first_byte_at {
+                recorder.first_byte(at, first_byte_at);
+            }
+        });
         self.source
             .ended(issue, served.ok().map(|served| served.moved.bytes));
     }
@@ -548,7 +551,9 @@ impl<'a, S: Store> Engine<'a, S> {
         for (object, held) in self.changes.drain(..) {
             self.store.hold(ticket, object, held);
         }
-        self.recorders[0].cache_holds(self.strategy.cached_bytes());
+        self.recorders
+            .first()
+            .cache_holds(self.strategy.cached_bytes());
     }
 
     fn release_if_done(&mut self, ticket: Ticket) {

@@ -54,7 +54,9 @@ impl<S: Store> Engine<'_, S> {
         let bytes = part.bytes(self.chunk_map, object, range);
         let is_extra = is_spare || slot.purpose == Purpose::Fill;
         slot.operations += 1;
-        self.recorders[0].asked(slot.issue.op.at, bytes, bytes * u64::from(is_extra));
+        let (at, extra_bytes) = (slot.issue.op.at, bytes * u64::from(is_extra));
+        self.recorders
+            .record(0, at, |recorder| recorder.asked(at, bytes, extra_bytes));
         self.store.fetch(ticket, object, part, range);
     }
 

@@ -71,7 +71,9 @@ impl<S: Store> Engine<'_, S> {
         } else {
             self.store.evict_shared(ticket, &slot.moves.evicted);
         }
-        self.recorders[0].cache_holds(self.strategy.cached_bytes());
+        self.recorders
+            .first()
+            .cache_holds(self.strategy.cached_bytes());
         true
     }
 

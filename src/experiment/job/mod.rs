@@ -57,6 +57,26 @@ impl Point {
         }
     }
 
+    /// The point for a cell that goes on from this time. A fault that was under way begins anew.
+    pub fn resumed_at(&self, seam_s: Seconds) -> Self {
+        let mut campaign = self.campaign.clone();
+        campaign.faults.retain(|fault| fault.end_s() > seam_s);
+        for fault in &mut campaign.faults {
+            let past_s = (seam_s - fault.at.0).max(0.0);
+            fault.duration = fault.duration.map(|duration| Span(duration.0 - past_s));
+            fault.at = Span((fault.at.0 - seam_s).max(0.0));
+        }
+        let workload = Workload {
+            resumed_at_s: seam_s,
+            ..Workload::clone(&self.workload)
+        };
+        Self {
+            parameters: self.parameters.clone(),
+            campaign,
+            workload: workload.into(),
+        }
+    }
+
     pub fn on_layout(&self, number: usize) -> Self {
         Self {
             parameters: self.parameters.clone(),
@@ -255,7 +275,13 @@ impl Job {
 
     /// The ramp-up and the measured time together.
     pub fn length_s(&self) -> Seconds {
-        self.point.workload.rampup_s + self.cut_at_s.unwrap_or(self.point.workload.runtime_s)
+        self.point.workload.rampup_s + self.sending_s()
+    }
+
+    /// The measured time that is left.
+    pub fn sending_s(&self) -> Seconds {
+        let workload = &self.point.workload;
+        self.cut_at_s.unwrap_or(workload.runtime_s) - workload.resumed_at_s
     }
 
     pub fn file_stem(&self) -> String {

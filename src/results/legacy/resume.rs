@@ -30,6 +30,13 @@ pub fn saved_campaign(folder: &Path) -> Option<PathBuf> {
     (header["method"].as_u64().unwrap_or(0) == 0 && is_alone).then_some(saved)
 }
 
+/// The repeats of a run that a release before 0.1.3 began, whose journal does not have them.
+pub fn saved_repeats(folder: &Path) -> Option<u32> {
+    let text = std::fs::read_to_string(folder.join("inputs/point-1.toml")).ok()?;
+    let campaign: toml::Table = text.parse().ok()?;
+    campaign.get("repeats")?.as_integer()?.try_into().ok()
+}
+
 /// The experiment as the release with this method would have run it.
 pub fn by_method(experiment: &Experiment, method: u32) -> Experiment {
     let earlier = |point: &Arc<Point>| match (&experiment.file, point.workload.stage_of_file()) {

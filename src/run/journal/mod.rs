@@ -1,126 +1,76 @@
-//! A run's folder, and the record in it of each finished cell.
-//!
-//! Every entry is a file of its own that appears whole or not at all, so there is never one to
-//! repair.
+//! The record, in a run's folder, of each finished cell and of the one that is running.
 
-use crate::backend::options::Options;
-use crate::console::say;
-use crate::error::{bad_input, require};
-use crate::files::json::{self, Format};
-use crate::model::settings::BackendName;
-use crate::results::testbed::Testbed;
-use crate::results::{Cell, Results, Run};
-use anyhow::{Context, Result};
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+mod entries;
+mod folder;
+mod header;
+
+pub use folder::is_running;
+pub use header::{Header, METHOD, now};
+
+use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-/// How cells are measured. `results/legacy/resume.rs` says what each number changed.
-const METHOD: u32 = 4;
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use self::entries::{Kind, read_if_whole};
+use crate::backend::options::Options;
+use crate::engine::measurement::Measurement;
+use crate::error::require;
+use crate::experiment::job::Job;
+use crate::files::json::{self, Format};
+use crate::model::parameters::Parameters;
+use crate::model::remark::Mark;
+use crate::model::settings::BackendName;
+use crate::results::standing::Standing;
+use crate::results::testbed::Testbed;
+use crate::results::{Cell, Results, Run};
+
+/// It describes the run, and is there for as long as the journal may have more than results.json.
+const UNREPORTED: &str = "journal/unreported.json";
+pub const STANDING: &str = "journal/standing.json";
 
 #[derive(Deserialize, Serialize)]
-struct Header {
+struct Unreported {
     format: Format,
-    /// Names the run's pools.
-    run: String,
     backend: BackendName,
-    clients: u32,
-    fingerprint: String,
-    started: String,
-    /// The cluster's fsid or the server's endpoints, once the run has reached one that outlasts it.
-    cluster: Option<String>,
-    /// How its cells are measured. It is 0 in the journals of 0.1.0 and 0.1.1.
-    #[serde(default)]
-    method: u32,
+    run: Run,
 }
 
+/// What was last saved of a step that is running.
 #[derive(Deserialize, Serialize)]
-struct Entry<T> {
-    format: Format,
-    value: T,
+pub struct Unfinished {
+    /// They are for reports.
+    pub cells: Vec<Cell>,
+    /// A cell that can go on from where it was saved has this.
+    pub measurement: Option<Measurement>,
+}
+
+impl Unfinished {
+    pub fn save(&self, folder: &Path, slot: usize) -> Result<()> {
+        Kind::Unfinished.write(folder, slot, self)
+    }
 }
 
 pub struct Journal {
     pub folder: PathBuf,
-    pub run: Run,
     pub resumed: bool,
+    /// The finished cells, in the order in which they came, and the run as it was planned.
+    pub results: Results,
+    /// Where each finished step's cells begin among those.
+    finished: HashMap<usize, usize>,
+    /// The places among those of each point's cells.
+    by_point: HashMap<Parameters, Vec<usize>>,
     header: Header,
     /// Whether the folder was made for this run, rather than found empty.
     made_folder: bool,
     _lock: File,
 }
 
-fn default_folder(name: &str) -> PathBuf {
-    let name: String = name
-        .chars()
-        .take(40)
-        .map(|c| {
-            if c.is_alphanumeric() || c == '_' {
-                c
-            } else {
-                '-'
-            }
-        })
-        .collect();
-    let stem = format!(
-        "results/{}-{}",
-        name.trim_matches('-'),
-        jiff::ZonedDateTime::now().strftime("%Y%m%d-%H%M%S")
-    );
-    let numbered = (1..).map(|number| {
-        PathBuf::from(if number == 1 {
-            stem.clone()
-        } else {
-            format!("{stem}-{number}")
-        })
-    });
-    numbered
-        .take(1000)
-        .find(|folder| !folder.exists())
-        .unwrap_or(stem.into())
-}
-
-fn taken(folder: &Path) -> anyhow::Error {
-    let or_resume = if folder.join("journal").is_dir() {
-        ", or add --resume to go on with its run"
-    } else {
-        ""
-    };
-    bad_input!(
-        "{} exists and is not empty, and is never overwritten; choose another --out{or_resume}",
-        folder.display()
-    )
-}
-
-/// The folder must be new, empty, or that of a run to resume.
-fn lock_folder(folder: &Path, options: &Options) -> Result<File> {
-    let inner = folder.join("journal");
-    let is_empty = fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none());
-    let can_resume = options.resume && inner.is_dir();
-    if folder.exists() && !is_empty && !can_resume {
-        return Err(taken(folder));
-    }
-    let shown = folder.display();
-    let lock = fs::create_dir_all(&inner).and_then(|()| File::create(inner.join("lock")));
-    let lock = lock.with_context(|| format!("cannot create {shown}; choose another --out"))?;
-    require!(
-        lock.try_lock().is_ok(),
-        "another run is using {shown}; wait for it, or choose another --out"
-    );
-    Ok(lock)
-}
-
 impl Journal {
-    /// Whether these options go on with a run that has begun.
-    pub fn will_resume(options: &Options) -> bool {
-        options.resume
-            && options
-                .out
-                .as_ref()
-                .is_some_and(|out| out.join("journal/run.json").exists())
-    }
-    pub fn open(options: &Options, run: Run, fingerprint: u64) -> Result<Self> {
+    /// A `resumed` run has the header that it began with.
+    pub fn open(options: &Options, header: Header, resumed: bool, run: Run) -> Result<Self> {
         require!(
             options.out.is_some() || !options.resume,
             "--resume needs --out, the folder of the run to go on with"
@@ -128,75 +78,64 @@ impl Journal {
         let folder = options
             .out
             .clone()
-            .unwrap_or_else(|| default_folder(&run.name));
+            .unwrap_or_else(|| folder::default_folder(&run.name));
         let made_folder = !folder.exists();
-        let lock = lock_folder(&folder, options)?;
-        let shown = folder.display();
-        let inner = folder.join("journal");
-        let mut header = Header {
-            format: Format,
-            run: format!("{:08x}", rand::random::<u32>()),
-            backend: options.backend,
-            clients: options.client_count(),
-            fingerprint: format!("{fingerprint:016x}"),
-            started: jiff::Timestamp::now()
-                .strftime("%Y-%m-%dT%H:%M:%SZ")
-                .to_string(),
-            cluster: None,
-            method: METHOD,
-        };
-        let resumed = inner.join("run.json").exists();
-        if resumed && !options.resume {
-            return Err(taken(&folder));
-        } else if resumed {
-            let earlier: Header = json::read(&inner.join("run.json"))?;
-            require!(
-                (earlier.backend, earlier.clients, &earlier.fingerprint)
-                    == (header.backend, header.clients, &header.fingerprint),
-                "{shown}: the inputs changed since this run started (the campaign, the profile, a \
-                 file that they name, the backend or the clients), or the sprout that began it \
-                 misread its trace; put them back as in {shown}/inputs, or start anew with another \
-                 --out"
-            );
-            header = earlier;
-        } else {
-            json::write_pretty(&inner.join("run.json"), &header)?;
+        let lock = folder::lock_folder(&folder, options)?;
+        let steps: BTreeMap<usize, Vec<Cell>> = Kind::Cells.read_all(&folder)?;
+        if !resumed && !options.resume && Header::read(&folder)?.is_some() {
+            return Err(folder::taken(&folder));
         }
-        let sprout_version = env!("CARGO_PKG_VERSION").to_owned();
-        let command = options.command.clone();
-        let run = Run {
-            sprout_version,
-            command,
-            started: header.started.clone(),
-            clients: header.clients,
-            method: Some(header.method),
-            ..run
+        require!(
+            resumed || steps.is_empty(),
+            "{}: has cells, but no journal/run.json to say what they are of; restore that file, or \
+             start anew with another --out",
+            folder.display()
+        );
+        header.write(&folder)?;
+        let unreported = Unreported {
+            format: Format,
+            backend: header.backend,
+            run: Run {
+                sprout_version: env!("CARGO_PKG_VERSION").to_owned(),
+                command: options.command.clone(),
+                started: header.started.clone(),
+                clients: header.clients,
+                method: Some(header.method),
+                ..run
+            },
         };
-        let journal = Self {
+        json::write(&folder.join(UNREPORTED), &unreported)?;
+        let mut journal = Self {
+            results: Results::new(header.backend, unreported.run, Vec::new()),
+            finished: HashMap::new(),
+            by_point: HashMap::new(),
             folder,
-            run,
             resumed,
             header,
             made_folder,
             _lock: lock,
         };
-        if resumed {
-            say!(
-                "resuming: {} of {} cells are done",
-                journal.results()?.cells.len(),
-                journal.run.planned_cells
-            );
-        }
+        journal.take_in(steps);
         Ok(journal)
     }
 
-    fn path(&self, kind: &str, index: usize) -> PathBuf {
-        self.folder.join(format!("journal/{kind}-{index:06}.json"))
+    fn take_in(&mut self, steps: BTreeMap<usize, Vec<Cell>>) {
+        self.results.cells.clear();
+        self.finished.clear();
+        self.by_point.clear();
+        for (slot, cells) in steps {
+            self.add(slot, cells);
+        }
+        crate::results::legacy::upgrade(&mut self.results);
     }
 
-    /// The number of the method that the run began with, if it is not today's.
-    pub fn earlier_method(&self) -> Option<u32> {
-        Some(self.header.method).filter(|&method| method < METHOD)
+    fn add(&mut self, slot: usize, cells: Vec<Cell>) {
+        self.finished.insert(slot, self.results.cells.len());
+        for cell in cells {
+            let of_point = self.by_point.entry(cell.parameters.clone()).or_default();
+            of_point.push(self.results.cells.len());
+            self.results.cells.push(cell);
+        }
     }
 
     pub fn run_id(&self) -> &str {
@@ -211,88 +150,85 @@ impl Journal {
             "{}: the run started on the cluster {bound}, and this is {fsid}; check --conf or --endpoint",
             self.folder.display()
         );
-        json::write_pretty(&self.folder.join("journal/run.json"), &self.header)
+        self.header.write(&self.folder)
     }
 
-    pub fn has(&self, index: usize) -> bool {
-        self.path("cells", index).exists()
+    pub fn has(&self, slot: usize) -> bool {
+        self.finished.contains_key(&slot)
     }
 
-    /// A campaign's step is one cell; a COSBench stage has one for each of its operations.
-    pub fn record(&mut self, index: usize, cells: Vec<Cell>) -> Result<()> {
-        json::write(
-            &self.path("cells", index),
-            &Entry {
-                format: Format,
-                value: cells,
-            },
-        )
+    /// The cell of a campaign's step, if that has finished.
+    pub fn cell(&self, slot: usize) -> Option<&Cell> {
+        self.results.cells.get(*self.finished.get(&slot)?)
+    }
+
+    /// The finished cells of the job's rival at the job's point, in any repeat.
+    pub fn cells_like(&self, job: &Job) -> impl Iterator<Item = &Cell> {
+        let rival = job.rival();
+        let places = self
+            .by_point
+            .get(&job.point.parameters)
+            .into_iter()
+            .flatten();
+        places
+            .map(|&place| &self.results.cells[place])
+            .filter(move |cell| cell.name() == rival)
+    }
+
+    pub fn record(&mut self, slot: usize, mut cells: Vec<Cell>) -> Result<()> {
+        let redone: Vec<Cell> = Kind::Redone.read(&self.folder, slot)?.unwrap_or_default();
+        for (cell, earlier) in cells.iter_mut().zip(redone) {
+            let failures = earlier.marks.into_iter();
+            let failures = failures.filter(|mark| mark.kind == Mark::FailedRequests);
+            cell.redone.splice(0..0, failures);
+        }
+        Kind::Cells.write(&self.folder, slot, &cells)?;
+        // If it stays, the finished cells still take its place.
+        let _ = fs::remove_file(Kind::Unfinished.path(&self.folder, slot));
+        self.add(slot, cells);
+        Ok(())
+    }
+
+    pub fn unfinished(&self, slot: usize) -> Result<Option<Unfinished>> {
+        Kind::Unfinished.read(&self.folder, slot)
+    }
+
+    /// These finished steps count as not done. Their files are kept under another name.
+    pub fn set_aside(&mut self, slots: &[usize]) -> Result<()> {
+        // A search that is set aside only in part then still has its first cells.
+        for &slot in slots.iter().rev() {
+            let path = |kind: Kind| kind.path(&self.folder, slot);
+            let _ = fs::remove_file(path(Kind::Unfinished));
+            fs::rename(path(Kind::Cells), path(Kind::Redone))?;
+        }
+        self.take_in(Kind::Cells.read_all(&self.folder)?);
+        Ok(())
     }
 
     /// A resumed run's testbed is kept beside the earlier one, which the earlier cells were
     /// measured on.
     pub fn record_testbed(&mut self, testbed: &Testbed) -> Result<()> {
-        let known: Vec<Testbed> = self.entries("testbed-")?;
-        if known.contains(testbed) {
-            Ok(())
-        } else {
-            json::write(
-                &self.path("testbed", known.len()),
-                &Entry {
-                    format: Format,
-                    value: testbed,
-                },
-            )
+        let known = &mut self.results.run.testbeds;
+        if known.is_empty() {
+            known.extend(Kind::Testbed.read_all(&self.folder)?.into_values());
         }
+        if !known.contains(testbed) {
+            let is_free = |&number: &usize| !Kind::Testbed.path(&self.folder, number).exists();
+            let number = (known.len()..).find(is_free).unwrap_or_default();
+            Kind::Testbed.write(&self.folder, number, testbed)?;
+            known.push(testbed.clone());
+        }
+        Ok(())
     }
 
-    fn entries<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>> {
-        let named = |path: &PathBuf| {
-            path.file_name()
-                .is_some_and(|name| name.to_string_lossy().starts_with(prefix))
-        };
-        let mut paths: Vec<PathBuf> = fs::read_dir(self.folder.join("journal"))?
-            .flatten()
-            .map(|entry| entry.path())
-            .filter(named)
-            .collect();
-        paths.sort();
-        paths
-            .iter()
-            .map(|path| Ok(json::read::<Entry<T>>(path)?.value))
-            .collect()
+    /// All that the run has stored, as a report needs it.
+    pub fn read_results(&self) -> Result<Results> {
+        gather(&self.folder, self.header.backend, self.results.run.clone())
     }
 
-    pub fn results(&self) -> Result<Results> {
-        let testbeds: Vec<Testbed> = self.entries("testbed-")?;
-        let disks = testbeds
-            .iter()
-            .map(|testbed| testbed.disks.as_str())
-            .max_by_key(|disks| *disks != "emulated")
-            .unwrap_or_default()
-            .to_owned();
-        let cells = self.entries::<Vec<Cell>>("cells-")?.concat();
-        let planned_repeats = self.run.inputs["repeats"].as_u64().unwrap_or(u64::MAX);
-        // A search was planned as one cell.
-        let is_added = |cell: &&Cell| {
-            u64::from(cell.repeat) >= planned_repeats
-                || cell.probe.as_ref().is_some_and(|probe| !probe.is_last)
-        };
-        let run = Run {
-            planned_cells: self.run.planned_cells + cells.iter().filter(is_added).count(),
-            disks_emulated: disks == "emulated",
-            disks,
-            testbeds,
-            ..self.run.clone()
-        };
-        let mut results = Results {
-            format: Format,
-            backend: self.header.backend,
-            run,
-            cells,
-        };
-        crate::results::legacy::upgrade(&mut results);
-        Ok(results)
+    /// results.json now has all that the journal has.
+    pub fn note_reported(&self) -> Result<()> {
+        Ok(fs::remove_file(self.folder.join(UNREPORTED))?)
     }
 
     /// Takes away what a run that never got going has made in its folder.
@@ -304,4 +240,48 @@ impl Journal {
             let _ = fs::remove_dir(&self.folder);
         }
     }
+}
+
+/// The results so far of a run that is going, or that was killed before it wrote them.
+pub fn unreported_results(folder: &Path) -> Result<Option<Results>> {
+    let unreported: Option<Unreported> = read_if_whole(&folder.join(UNREPORTED))?;
+    unreported
+        .map(|Unreported { backend, run, .. }| gather(folder, backend, run))
+        .transpose()
+}
+
+/// What the run last said of itself. It is not synced to the disk, so it may be lost.
+pub fn standing(folder: &Path) -> Standing {
+    json::read(&folder.join(STANDING)).unwrap_or_default()
+}
+
+fn gather(folder: &Path, backend: BackendName, planned: Run) -> Result<Results> {
+    let testbeds = Vec::from_iter(Kind::Testbed.read_all::<Testbed>(folder)?.into_values());
+    let disks = testbeds
+        .iter()
+        .map(|testbed| testbed.disks.as_str())
+        .max_by_key(|disks| *disks != "emulated")
+        .unwrap_or_default()
+        .to_owned();
+    // These are read first, so that a cell that finishes meanwhile is in one of the two.
+    let unfinished = Kind::Unfinished.read_all::<Unfinished>(folder)?;
+    let mut steps = Kind::Cells.read_all::<Vec<Cell>>(folder)?;
+    let planned_repeats = planned.inputs["repeats"].as_u64().unwrap_or(u64::MAX);
+    // A search was planned as one cell.
+    let is_added = |cell: &&Cell| {
+        u64::from(cell.repeat) >= planned_repeats
+            || cell.probe.as_ref().is_some_and(|probe| !probe.is_last)
+    };
+    let run = Run {
+        planned_cells: planned.planned_cells + steps.values().flatten().filter(is_added).count(),
+        disks_emulated: disks == "emulated",
+        disks,
+        testbeds,
+        ..planned
+    };
+    for (slot, unfinished) in unfinished {
+        steps.entry(slot).or_insert(unfinished.cells);
+    }
+    let cells = steps.into_values().flatten().collect();
+    Ok(Results::new(backend, run, cells))
 }

@@ -6,23 +6,22 @@ pub mod stage;
 use std::time::Instant;
 
 use anyhow::Result;
-use log::info;
 
 use super::attempt::{Attempts, Measured};
 use super::datasets::{Datasets, Parts, Testbeds};
 use super::extra_repeats::ExtraRepeats;
 use super::journal::Journal;
+use super::saving::Resumable;
 use super::{output, summary, tuning};
 use crate::backend::Loader;
 use crate::backend::rehearsal::Rehearsal;
-use crate::console::say;
+use crate::console::{activity, say};
 use crate::experiment::job::{Group, Job};
 use crate::interrupt;
 use crate::model::remark::Mark;
 use crate::model::tier_policy::TierPolicy;
 use crate::model::units::figure;
-
-use crate::results::{Cell, Results};
+use crate::results::Cell;
 
 struct Runner<'a, 's> {
     datasets: Datasets<'s>,
@@ -30,25 +29,25 @@ struct Runner<'a, 's> {
     journal: &'a mut Journal,
     extra_repeats: &'a mut ExtraRepeats,
     testbeds: Testbeds,
-    /// They are kept in step with the journal.
-    results: Results,
 }
 
+/// `before_clean_up` is told whether all of the group's cells have run.
 pub fn run_group(
     group: &Group,
     reserved: Parts<Loader<'_>>,
     attempts: &mut Attempts,
     journal: &mut Journal,
     extra_repeats: &mut ExtraRepeats,
+    before_clean_up: impl FnOnce(&Journal, bool),
 ) -> Result<()> {
     extra_repeats.start_group();
+    attempts.readiness.start_group();
     let datasets = reserved.load()?;
     let testbeds = datasets.testbeds(group.campaign().layout_count());
     for testbed in testbeds.all() {
         journal.record_testbed(testbed)?;
     }
     let mut runner = Runner {
-        results: journal.results()?,
         datasets,
         attempts,
         journal,
@@ -56,6 +55,8 @@ pub fn run_group(
         testbeds,
     };
     let ended = runner.run_repeats(group);
+    before_clean_up(runner.journal, ended.is_ok());
+    activity::phase("cleaning up");
     let finished = runner.datasets.finish(ended.is_ok());
     ended.and(finished)
 }
@@ -65,14 +66,16 @@ impl Runner<'_, '_> {
         for jobs in group.repeats() {
             self.run_repeat(jobs, group)?;
         }
-        while let added @ [_, ..] = &self.extra_repeats.next_repeat(group, &self.results)[..] {
+        while let added @ [_, ..] =
+            &self.extra_repeats.next_repeat(group, &self.journal.results)[..]
+        {
             self.run_repeat(added, group)?;
         }
         Ok(())
     }
 
     fn run_repeat(&mut self, jobs: &[Job], group: &Group) -> Result<()> {
-        info!("repeat {}: placing the objects", jobs[0].repeat);
+        activity::phase(format!("placing the objects for repeat {}", jobs[0].repeat));
         let started = Instant::now();
         self.datasets.start_repeat(jobs)?;
         self.extra_repeats
@@ -81,37 +84,42 @@ impl Runner<'_, '_> {
             interrupt::check()?;
             if let Some(stage) = job.point.workload.stage_of_file() {
                 self.run_stage(job, stage, group)?;
-                continue;
-            }
-            let is_added = job.repeat >= job.point.campaign.repeats;
-            let job = &Job {
-                deadline: is_added.then(|| self.extra_repeats.deadline()),
-                ..job.clone()
-            };
-            if job.is_out_of_time() {
-                break;
-            }
-            if let Some(target) = job.point.campaign.capacity
-                && self.datasets.of(job).is_ok()
-            {
-                self.search(job, target)?;
-                continue;
-            }
-            let needs_rate = (job.needs().plan.is_some() || job.needs().has_tier())
-                && self.datasets.of(job).is_ok();
-            let mut job = match job.point.workload.workers {
-                Some(_) if needs_rate => {
-                    Rehearsal::with_rate_of_workers(job, self.testbeds.of(job))?
+            } else {
+                let is_added = job.repeat >= job.point.campaign.repeats;
+                let job = &Job {
+                    deadline: is_added.then(|| self.extra_repeats.deadline()),
+                    ..job.clone()
+                };
+                if job.is_out_of_time() {
+                    break;
                 }
-                _ => job.clone(),
-            };
-            job.tuned_tier = self.tuned_tier(&job)?;
-            let started = Instant::now();
-            let cell = self.measure(&job)?;
-            self.record(&job, cell)?;
-            self.extra_repeats
-                .note_cell(&job, started.elapsed().as_secs_f64());
+                self.run_job(job)?;
+            }
+            let watcher = &self.attempts.watcher;
+            watcher.job_done(job, self.journal.results.cells.len());
         }
+        Ok(())
+    }
+
+    fn run_job(&mut self, job: &Job) -> Result<()> {
+        let can_run = self.datasets.of(job).is_ok();
+        if let Some(target) = job.point.campaign.capacity.filter(|_| can_run) {
+            return self.search(job, target);
+        }
+        let needs_rate = can_run && (job.needs().plan.is_some() || job.needs().has_tier());
+        let mut job = match job.point.workload.workers {
+            Some(_) if needs_rate => {
+                activity::phase(format!("simulating the workers of {}", job.label()));
+                Rehearsal::with_rate_of_workers(job, self.testbeds.of(job))?
+            }
+            _ => job.clone(),
+        };
+        job.tuned_tier = self.tuned_tier(&job)?;
+        let started = Instant::now();
+        let cell = self.measure(&job)?;
+        self.record(&job, cell)?;
+        self.extra_repeats
+            .note_cell(&job, started.elapsed().as_secs_f64());
         Ok(())
     }
 
@@ -121,7 +129,12 @@ impl Runner<'_, '_> {
             return Ok(None);
         };
         let strategy = job.rival();
-        if let Some(cell) = self.results.cells.iter().find(|cell| cell.is_like(job)) {
+        let begun = self
+            .journal
+            .unfinished(job.slot())?
+            .filter(|_| job.step.is_none());
+        let begun = begun.iter().flat_map(|unfinished| &unfinished.cells);
+        if let Some(cell) = self.journal.cells_like(job).chain(begun).next() {
             let mut policy = cell.tier.filter(|policy| policy.tuned);
             // As many requests should arrive in a hit set's period as it was tuned for.
             if let (Some(policy), Some(probe), Some(step)) = (&mut policy, &cell.probe, job.step) {
@@ -130,10 +143,12 @@ impl Runner<'_, '_> {
             }
             return Ok(policy);
         }
-        let mut measure = |trial: &Job| match self.attempts.until_undisturbed(dataset, trial)? {
-            Measured::Done(cell) => Ok(Some(*cell)),
-            Measured::Skipped(_) => Ok(None),
-        };
+        activity::phase(format!("tuning {strategy}"));
+        let mut measure =
+            |trial: &Job| match self.attempts.until_undisturbed(dataset, trial, None)? {
+                Measured::Done(cell) => Ok(Some(*cell)),
+                Measured::Skipped(_) => Ok(None),
+            };
         let policy = tuning::search(job, self.testbeds.of(job), &mut measure)?;
         match policy {
             Some(policy) => say!("tune: {strategy} gets {}", policy.describe()),
@@ -146,12 +161,18 @@ impl Runner<'_, '_> {
     }
 
     fn measure(&mut self, job: &Job) -> Result<Cell> {
-        let measured = match self.datasets.of(job) {
-            Ok(dataset) => self.attempts.until_undisturbed(dataset, job)?,
-            Err(reason) => Measured::Skipped(reason),
+        let dataset = match self.datasets.of(job) {
+            Ok(dataset) => dataset,
+            Err(reason) => return Ok(summary::skipped(job, reason)),
         };
+        let resumable = Resumable::find(self.journal, job)?;
+        let saver = resumable.saver(self.journal, self.testbeds.of(job));
+        let measured =
+            self.attempts
+                .until_undisturbed(dataset, &resumable.rest(), saver.as_ref())?;
         Ok(match measured {
-            Measured::Done(measured) => {
+            Measured::Done(mut measured) => {
+                resumable.complete(&mut measured.measurement)?;
                 output::write_details(&self.journal.folder, &job.file_stem(), &measured)?;
                 summary::of_job(job, &measured.measurement, self.testbeds.of(job))?
             }
@@ -161,7 +182,7 @@ impl Runner<'_, '_> {
 
     fn record(&mut self, job: &Job, cell: Cell) -> Result<()> {
         self.journal.record(job.slot(), vec![cell.clone()])?;
-        let planned = self.journal.run.planned_cells;
+        let planned = self.journal.results.run.planned_cells;
         let position = if job.index < planned {
             format!("{}/{planned}", job.index + 1)
         } else {
@@ -175,7 +196,6 @@ impl Runner<'_, '_> {
         {
             say!("warning: {mark}");
         }
-        self.results.cells.push(cell);
         Ok(())
     }
 }

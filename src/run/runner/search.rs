@@ -11,6 +11,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::Runner;
 use crate::backend::rehearsal::Rehearsal;
+use crate::console::activity;
 use crate::experiment::campaign::CURVE_SHARES;
 use crate::experiment::job::{Job, SearchStep};
 use crate::interrupt;
@@ -116,7 +117,7 @@ fn next_cell(
 
 impl Runner<'_, '_> {
     pub(super) fn search(&mut self, job: &Job, target: Target) -> Result<()> {
-        let allowed = allowed_rates(job, self.results.backend.is_simulated());
+        let allowed = allowed_rates(job, self.journal.results.backend.is_simulated());
         let mut probes = self.probes(job, job.repeat);
         let start = match probes.first() {
             Some(first) => first.rate_per_s,
@@ -147,10 +148,9 @@ impl Runner<'_, '_> {
 
     fn probes(&self, job: &Job, repeat: u32) -> Vec<Probe> {
         let own = self
-            .results
-            .cells
-            .iter()
-            .filter(|cell| cell.repeat == repeat && cell.is_like(job));
+            .journal
+            .cells_like(job)
+            .filter(|cell| cell.repeat == repeat);
         own.filter_map(|cell| cell.probe.clone()).collect()
     }
 
@@ -178,6 +178,7 @@ impl Runner<'_, '_> {
         let Some(mut rehearsal) = Rehearsal::new(job, self.testbeds.of(job)) else {
             return Ok(None);
         };
+        activity::phase(format!("simulating the search of {}", job.label()));
         let allowed = allowed_rates(job, true);
         let mut probes = Vec::new();
         while let Some(rate_per_s) =

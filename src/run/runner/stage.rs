@@ -32,12 +32,12 @@ impl Runner<'_, '_> {
             let is_left = |later: &Job| later.index > job.index && !self.journal.has(later.slot());
             if stage.writes() && !dataset.has_earlier_data() && group.jobs.iter().any(is_left) {
                 say!("stage {name} again, for its data");
-                self.attempts.until_undisturbed(dataset, job)?;
+                self.attempts.until_undisturbed(dataset, job, None)?;
             }
             return Ok(());
         }
         say!("stage {name}");
-        let Measured::Done(measured) = self.attempts.until_undisturbed(dataset, job)? else {
+        let Measured::Done(measured) = self.attempts.until_undisturbed(dataset, job, None)? else {
             unreachable!("a stage has no strategy that a testbed could refuse");
         };
         let mut marks = measured.measurement.marks.clone();

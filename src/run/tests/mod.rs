@@ -5,6 +5,7 @@ mod gate;
 
 use super::attempt::{Attempts, Measured};
 use super::extra_repeats::ExtraRepeats;
+use super::watch::Watcher;
 use super::{describe, schedule, summary};
 use crate::analysis::points::{self, mean_of};
 use crate::analysis::{overall, servers, winner};
@@ -13,7 +14,6 @@ use crate::backend::sim::SimGroup;
 use crate::backend::{self, Dataset};
 use crate::experiment::inputs::{Experiment, LayoutNames};
 use crate::experiment::job::{Group, Job};
-use crate::files::json::Format;
 use crate::model::settings::BackendName;
 use crate::results::Results;
 use crate::stats::compare::Change;
@@ -31,8 +31,8 @@ fn measure(dataset: &mut SimGroup, jobs: &[Job], results: &mut Results) {
     dataset.start_repeat(jobs).unwrap();
     let testbed = &dataset.testbed();
     for job in jobs {
-        let Measured::Done(cell) = Attempts::new(None, true)
-            .until_undisturbed(dataset, job)
+        let Measured::Done(cell) = Attempts::new(None, true, Watcher::default())
+            .until_undisturbed(dataset, job, None)
             .unwrap()
         else {
             panic!("the simulator skips nothing");
@@ -59,19 +59,16 @@ fn open(campaign: &str, seed: u64) -> Opened {
         access: Access::default(),
         out: None,
         resume: false,
+        redoes_failed: false,
+        metrics: None,
         command: String::new(),
         clients: None,
         allows_commands: false,
     };
     let backend = backend::open(&options).unwrap();
-    let groups = schedule::groups(&inputs, &options).unwrap();
+    let groups = schedule::groups(&inputs, &options, inputs.repeats()).unwrap();
     let run = describe(&inputs, &groups, &options, &*backend);
-    let results = Results {
-        format: Format,
-        backend: options.backend,
-        run,
-        cells: Vec::new(),
-    };
+    let results = Results::new(options.backend, run, Vec::new());
     Opened {
         dataset: SimGroup::new(&groups[0]).unwrap(),
         groups,
@@ -156,8 +153,8 @@ fn a_cell_is_not_measured_again_after_its_deadline() {
             deadline,
             ..groups[0].jobs[0].clone()
         };
-        let Measured::Done(cell) = Attempts::new(None, true)
-            .until_undisturbed(&mut dataset, &job)
+        let Measured::Done(cell) = Attempts::new(None, true, Watcher::default())
+            .until_undisturbed(&mut dataset, &job, None)
             .unwrap()
         else {
             panic!("the simulator skips nothing");
