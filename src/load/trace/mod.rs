@@ -11,6 +11,7 @@ mod formats;
 mod http;
 mod indexer;
 mod input;
+mod latency;
 mod loaded;
 mod losses;
 mod reader;

@@ -7,6 +7,8 @@ pub enum Operation {
     Head,
     Delete,
     Copy,
+    /// A listing of a bucket's objects. It comes only in [`Skip::Unmoved`].
+    List,
 }
 
 impl Operation {
@@ -24,6 +26,13 @@ pub struct Record {
     pub range: Option<(Option<u64>, u64)>,
     /// Whether this write completes a multipart upload, whose size is that of its parts.
     pub ends_upload: bool,
+    /// How long the request took, as the log has it.
+    pub latency_ms: Option<f32>,
+    /// The hash of the tenant and the bucket, which is the same in every format. It is 0 where the
+    /// log has no buckets.
+    pub bucket: u64,
+    /// Whether the answer was that there is no such object.
+    pub is_absent: bool,
 }
 
 impl Record {
@@ -36,7 +45,33 @@ impl Record {
             size,
             range: None,
             ends_upload: false,
+            latency_ms: None,
+            bucket: 0,
+            is_absent: false,
         }
+    }
+
+    /// What this request is if it was answered with 404.
+    pub fn not_found(self) -> Skip {
+        match self.operation {
+            Operation::Read | Operation::Head | Operation::Delete => Skip::Unmoved(Self {
+                size: None,
+                range: None,
+                is_absent: true,
+                ..self
+            }),
+            Operation::Write | Operation::Copy | Operation::List => Skip::FailedRequest,
+        }
+    }
+
+    /// What this request is if it listed its bucket.
+    pub fn listing(self) -> Skip {
+        Skip::Unmoved(Self {
+            key: self.bucket,
+            operation: Operation::List,
+            size: None,
+            ..self
+        })
     }
 }
 
@@ -49,7 +84,7 @@ pub struct Place {
 }
 
 /// Why a line gives no record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Skip {
     Malformed,
     BadTime,
@@ -62,6 +97,9 @@ pub enum Skip {
         key: u64,
         bytes: u64,
     },
+    /// The request moved no object's data, but a replay can send it. It is a listing, or a request
+    /// for an absent object.
+    Unmoved(Record),
     Service,
     OtherOperation,
     UnknownOperation,
@@ -89,9 +127,12 @@ impl Skip {
             Self::Malformed => "malformed record",
             Self::BadTime => "unreadable time",
             Self::CutOff => "cut last record",
-            Self::FailedRequest => "failed request",
+            Self::FailedRequest
+            | Self::Unmoved(Record {
+                is_absent: true, ..
+            }) => "failed request",
             Self::NotModified => "not modified or redirected, so no data was sent",
-            Self::NotAnObject | Self::UploadPart { .. } => {
+            Self::NotAnObject | Self::UploadPart { .. } | Self::Unmoved(_) => {
                 "request for a bucket, a sub-resource or a multipart upload"
             }
             Self::Service => "health check, or admin or sync call",

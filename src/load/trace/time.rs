@@ -1,11 +1,23 @@
 //! Numbers and dates in traces. Times come out in nanoseconds.
 
-use super::Spec;
+use super::{Spec, TimeUnit};
 use crate::error::bad_input;
 use anyhow::Result;
 use jiff::civil::DateTime;
 use jiff::fmt::strtime;
 use jiff::tz::TimeZone;
+
+impl TimeUnit {
+    pub fn nanoseconds(self) -> i64 {
+        match self {
+            Self::Seconds => 1_000_000_000,
+            Self::Milliseconds => 1_000_000,
+            Self::Microseconds => 1_000,
+            Self::Nanoseconds => 1,
+            Self::Ticks => 100,
+        }
+    }
+}
 
 pub fn integer(text: &[u8]) -> Option<u64> {
     if text.is_empty() || text.len() > 19 {

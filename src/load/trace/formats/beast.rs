@@ -5,6 +5,7 @@ use super::access_line::{self, other_line};
 use super::{Context, Format, Signature, by_line};
 use crate::load::trace::http::Hashing;
 use crate::load::trace::record::{Record, Skip};
+use crate::load::trace::{TimeUnit, latency};
 use memchr::memmem::{self, Finder};
 use std::sync::LazyLock;
 
@@ -41,5 +42,15 @@ pub fn parse(line: &[u8], context: &mut Context) -> Result<Record, Skip> {
         exchange.sent_bytes = None;
     }
     exchange.received_bytes = exchange.sent_bytes;
+    exchange.latency_ms = latency_ms(exchange.range);
     context.http.interpret(&exchange)
+}
+
+/// Releases from Ceph 16 on end the line with `latency=0.004000000s`.
+fn latency_ms(rest: &[u8]) -> Option<f32> {
+    let (before, value) = rest.split_at(memchr::memrchr(b'=', rest)? + 1);
+    let seconds = value
+        .strip_suffix(b"s")
+        .filter(|_| before.ends_with(b" latency="))?;
+    latency::milliseconds(seconds, Some(TimeUnit::Seconds))
 }

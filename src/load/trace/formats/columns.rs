@@ -18,6 +18,7 @@ const STATUS: &str = "status httpstatus statuscode httpstatuscode responsecode r
 const BUCKET: &str = "bucket bucketname container containername";
 const COUNT: &str = "opcount repeats repeat repeatcount requestcount numrequests numops \
     requests";
+const DURATION: &str = "duration latency requesttime responsetime totaltime elapsed timetaken";
 const ERROR: &str = "error err errorcode errormessage errormsg errno failed";
 const SUCCESS: &str = "success succeeded ok";
 const IS_READ: &str = "read isread reads";
@@ -43,6 +44,7 @@ pub struct Columns {
     pub error: Option<usize>,
     pub success: Option<usize>,
     pub bucket: Option<usize>,
+    pub duration: Option<usize>,
     /// How many like requests the row stands for.
     pub count: Option<usize>,
     /// Whether the objects are requests to a web server.
@@ -186,6 +188,7 @@ impl Columns {
             error: free(ERROR),
             success: free(SUCCESS),
             bucket: free(BUCKET),
+            duration: free(DURATION),
             count,
             has_urls,
             query: free(QUERY).filter(|_| has_urls),
@@ -210,6 +213,7 @@ impl Columns {
             ("status", self.status),
             ("error", self.error),
             ("success", self.success),
+            ("duration", self.duration),
             ("repeat count", self.count),
             ("query", self.query),
             ("user agent", self.agent),

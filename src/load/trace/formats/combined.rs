@@ -5,6 +5,7 @@ use super::access_line::{self, AccessLine};
 use super::{Context, Format, Signature, by_line, is_understood};
 use crate::load::trace::http::Hashing;
 use crate::load::trace::record::{Record, Skip};
+use crate::load::trace::{TimeUnit, latency};
 
 pub const FORMAT: Format = Format {
     name: "combined",
@@ -21,13 +22,19 @@ fn parse(line: &[u8], context: &mut Context) -> Result<Record, Skip> {
     }
     let mut words = head.split(|&byte| byte == b' ');
     let first = words.next().unwrap_or_default();
+    let (_, added) = access_line::until_quote(exchange.agent).unwrap_or_default();
+    let added_words = || added.split(|byte| b" \"=".contains(byte));
     if words.count() == 3 {
         exchange.host = first;
-    } else if let Some((_, added)) = access_line::until_quote(exchange.agent)
-        && !added.is_empty()
-    {
-        let words = added.split(|byte| b" \"=".contains(byte));
-        exchange.host = context.http.host_among(words);
+    } else if !added.is_empty() {
+        exchange.host = context.http.host_among(added_words());
     }
+    exchange.latency_ms = added_words().find_map(request_time_ms);
     context.http.interpret(&exchange)
+}
+
+/// nginx writes `$request_time` in seconds with three decimals. `$msec` has ten digits before them.
+fn request_time_ms(word: &[u8]) -> Option<f32> {
+    let is_like_it = matches!(word, [whole @ .., b'.', _, _, _] if whole.len() < 6);
+    is_like_it.then(|| latency::milliseconds(word, Some(TimeUnit::Seconds)))?
 }

@@ -44,6 +44,12 @@ pub fn stem_and_unit(name: &str) -> (String, Option<String>) {
     (words.concat(), unit.map(str::to_owned))
 }
 
+pub fn time_unit(header: &str) -> Option<TimeUnit> {
+    let word = stem_and_unit(header).1?;
+    let mut units = TIME_UNITS.iter();
+    Some(units.find(|unit| unit.1.contains(&word.as_str()))?.0)
+}
+
 pub fn size_unit(header: &str) -> u64 {
     stem_and_unit(header)
         .1
@@ -152,17 +158,8 @@ pub struct Times {
 
 impl Times {
     pub fn new(spec: &Spec, header: &str) -> Self {
-        let in_header = |word: String| {
-            TIME_UNITS
-                .iter()
-                .find(|unit| unit.1.contains(&word.as_str()))
-                .map(|unit| unit.0)
-        };
-        let unit = spec
-            .time_unit
-            .or_else(|| stem_and_unit(header).1.and_then(in_header));
         Self {
-            unit,
+            unit: spec.time_unit.or_else(|| time_unit(header)),
             assumed: false,
             by_pattern: spec.time_format.is_some(),
         }
@@ -211,7 +208,7 @@ impl Times {
                 let epoch = TICKS_TO_1970.into_iter().find(|&epoch| ticks >= epoch);
                 (ticks - epoch.unwrap_or(0)).checked_mul(100)
             }
-            unit => scaled(cell, [1_000_000_000, 1_000_000, 1_000, 1][unit as usize]),
+            unit => scaled(cell, unit.nanoseconds()),
         }
     }
 

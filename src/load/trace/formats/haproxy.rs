@@ -49,6 +49,7 @@ fn fields(line: &[u8]) -> Option<(&[u8], Exchange<'_>)> {
     };
     // With `option logasap` they start with a plus, and are only those of the headers.
     let sent_bytes = integer(words.next()?);
+    let total_ms = timers.rsplit(|&byte| byte == b'/').next()?;
     let captured = split_once(before_request, b'{').and_then(|(_, rest)| split_once(rest, b'}'));
     let (captured, _) = captured.unwrap_or_default();
     let headers = || captured.split(|&byte| byte == b'|');
@@ -61,6 +62,7 @@ fn fields(line: &[u8]) -> Option<(&[u8], Exchange<'_>)> {
     let exchange = Exchange {
         status,
         sent_bytes,
+        latency_ms: integer(total_ms).map(|total| total as f32),
         host: headers().find(is_host).unwrap_or_default(),
         agent: headers().find(|text| !is_host(text)).unwrap_or_default(),
         range: captured,

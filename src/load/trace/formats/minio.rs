@@ -8,6 +8,7 @@ use super::{Context, Format, Signature, cut_off};
 use crate::load::trace::collector::Collector;
 use crate::load::trace::http::{Action, Exchange, Hashing};
 use crate::load::trace::input::Input;
+use crate::load::trace::latency;
 use crate::load::trace::record::{Operation, Place, Record, Skip};
 use anyhow::Result;
 use memchr::memmem::{self, Finder};
@@ -42,6 +43,9 @@ struct AuditEntry<'a> {
     rx: Number,
     #[serde(default)]
     tx: Number,
+    /// It has its unit, as in `2549678ns`.
+    #[serde(default, borrow)]
+    time_to_response: Cow<'a, str>,
 }
 
 /// The value of the first key of this name.
@@ -66,6 +70,7 @@ fn action(name: &str) -> Action {
         "CopyObject" => Action::Whole(Operation::Copy),
         "PutObjectPart" => Action::UploadPart,
         "CompleteMultipartUpload" => Action::CompleteUpload,
+        "ListObjectsV1" | "ListObjectsV2" | "ListObjectsV2M" | "ListObjectVersions" => Action::List,
         _ => Action::Other,
     }
 }
@@ -111,6 +116,7 @@ fn parse(line: &[u8], context: &mut Context) -> Result<Record, Skip> {
         range: range.unwrap_or_default().as_bytes(),
         sent_bytes: call.tx.0.or_else(|| content_length(line)),
         received_bytes: call.rx.0,
+        latency_ms: latency::milliseconds(call.time_to_response.as_bytes(), None),
         ..Exchange::default()
     })
 }

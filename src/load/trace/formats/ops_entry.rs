@@ -25,6 +25,8 @@ pub struct Entry<'a> {
     pub object_size: Number,
     pub bytes_sent: Number,
     pub bytes_received: Number,
+    /// It is in milliseconds.
+    pub total_time: Number,
 }
 
 impl<'a> Entry<'a> {
@@ -80,6 +82,7 @@ impl<'a> Entry<'a> {
                 b"object_size" => entry.object_size = as_number(),
                 b"bytes_sent" => entry.bytes_sent = as_number(),
                 b"bytes_received" => entry.bytes_received = as_number(),
+                b"total_time" => entry.total_time = as_number(),
                 _ => {}
             }
             match bytes.get(end)? {

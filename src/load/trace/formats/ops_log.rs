@@ -179,6 +179,7 @@ fn action(operation: &str) -> Option<Action> {
         "delete_obj" => Operation::Delete,
         "copy_obj" => Operation::Copy,
         "complete_multipart" => return Some(Action::CompleteUpload),
+        "list_bucket" => return Some(Action::List),
         // Old releases log the method here.
         _ if operation.bytes().all(|byte| byte.is_ascii_uppercase()) => return None,
         _ => return Some(Action::Other),
@@ -204,6 +205,7 @@ fn record(entry: &Entry<'_>, context: &mut Context) -> Result<Record, Skip> {
         object_bytes: entry.object_size.0.filter(|&size| size > 0),
         sent_bytes: entry.bytes_sent.0,
         received_bytes: entry.bytes_received.0,
+        latency_ms: entry.total_time.0.map(|total| total as f32),
         ..request
     })
 }

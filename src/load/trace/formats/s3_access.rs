@@ -4,8 +4,8 @@
 use super::{Context, Format, Signature, by_line, is_understood};
 use crate::load::trace::http::{self, Action, Exchange, Hashing};
 use crate::load::trace::record::{Operation, Record, Skip};
-use crate::load::trace::scan;
 use crate::load::trace::time::integer;
+use crate::load::trace::{TimeUnit, latency, scan};
 
 pub const FORMAT: Format = Format {
     name: "s3-access",
@@ -23,6 +23,7 @@ fn action(operation: &[u8]) -> Action {
         b"REST.COPY.OBJECT" => Operation::Copy,
         b"REST.PUT.PART" | b"REST.COPY.PART" => return Action::UploadPart,
         b"REST.POST.UPLOAD" => return Action::CompleteUpload,
+        b"REST.GET.BUCKET" | b"REST.GET.BUCKETVERSIONS" => return Action::List,
         _ => return Action::Other,
     })
 }
@@ -56,6 +57,9 @@ fn parse(line: &[u8], context: &mut Context) -> Result<Record, Skip> {
     let _error = field(None)?;
     let sent = field(None)?;
     let size = field(None)?;
+    // Ceph's gateway has no total time, and the request's in the turn-around time that follows.
+    let mut time_ms = || latency::milliseconds(field(None).ok()?, Some(TimeUnit::Milliseconds));
+    let latency_ms = time_ms().or_else(time_ms);
     if !operation.contains(&b'.') {
         return Err(Skip::Malformed);
     }
@@ -74,6 +78,7 @@ fn parse(line: &[u8], context: &mut Context) -> Result<Record, Skip> {
         key: &http::decoded(key),
         object_bytes: integer(size),
         sent_bytes: integer(sent),
+        latency_ms,
         ..Exchange::default()
     })
 }

@@ -6,10 +6,11 @@ use super::csv_row::Row;
 use super::{Context, cut_off, verbs};
 use crate::error::bad_input;
 use crate::load::trace::collector::Collector;
-use crate::load::trace::http::{self, Exchange};
+use crate::load::trace::http::{self, Exchange, NOT_FOUND};
 use crate::load::trace::input::Line;
 use crate::load::trace::record::{Operation, Record, Skip};
 use crate::load::trace::time::{integer, scaled};
+use crate::load::trace::{TimeUnit, latency};
 use anyhow::Result;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -24,6 +25,7 @@ pub struct Table<'a> {
     context: &'a mut Context,
     times: Times,
     size_unit: u64,
+    duration_unit: Option<TimeUnit>,
     date_and_time: Vec<u8>,
 }
 
@@ -40,6 +42,11 @@ fn http_status(cell: &[u8]) -> Option<u64> {
     integer(digits).filter(|&code| code >= 100)
 }
 
+/// nginx's `request_time` is in seconds.
+fn duration_unit(name: &str) -> Option<TimeUnit> {
+    fields::time_unit(name).or((name == "request_time").then_some(TimeUnit::Seconds))
+}
+
 impl<'a> Table<'a> {
     pub fn new(
         name: String,
@@ -52,6 +59,9 @@ impl<'a> Table<'a> {
             name,
             times: Times::new(&context.spec, &columns.names[columns.time]),
             size_unit: columns.size.map_or(1, unit_of),
+            duration_unit: columns
+                .duration
+                .and_then(|column| duration_unit(&columns.names[column])),
             columns,
             decimal_comma,
             context,
@@ -137,8 +147,10 @@ impl<'a> Table<'a> {
         // A row that failed, or is for no object, may lack one.
         if object.is_empty() {
             time_ns.ok_or(Skip::Malformed)?;
-            self.check_outcome(row)?;
-            return Err(self.operation(row).err().unwrap_or(Skip::Malformed));
+            http::check_status(self.check_outcome(row)?)?;
+            if self.operation(row)? != Operation::List {
+                return Err(Skip::Malformed);
+            }
         }
         let time_ns = time_ns.ok_or(Skip::BadTime)?;
         let size = match size {
@@ -147,6 +159,8 @@ impl<'a> Table<'a> {
             Size::Unreadable => return Err(Skip::Malformed),
         };
         let status = self.check_outcome(row)?;
+        let latency_ms =
+            cell(columns.duration).and_then(|text| latency::milliseconds(text, self.duration_unit));
         if let Some(mut exchange) = self.exchange(object, cell(columns.operation)) {
             exchange.time_ns = time_ns;
             exchange.status = status;
@@ -154,16 +168,32 @@ impl<'a> Table<'a> {
             exchange.query = cell(columns.query).unwrap_or_default();
             exchange.agent = cell(columns.agent).unwrap_or_default();
             exchange.host = cell(columns.host).unwrap_or_default();
+            exchange.latency_ms = latency_ms;
             exchange.sent_bytes = size;
             exchange.received_bytes = size;
             return self.context.http.interpret_any_path(&exchange);
         }
-        let operation = self.operation(row)?;
+        let is_found = status != NOT_FOUND;
+        let operation = self
+            .operation(row)
+            .map_err(|skip| if is_found { skip } else { Skip::FailedRequest })?;
         let key = match cell(columns.bucket) {
             Some(bucket) => self.context.http.hash(b"", bucket, object),
             None => xxh3_64(object),
         };
-        Ok(Record::new(time_ns, key, operation, size))
+        let record = Record {
+            latency_ms,
+            bucket: self
+                .context
+                .http
+                .bucket_hash(b"", cell(columns.bucket).unwrap_or_default()),
+            ..Record::new(time_ns, key, operation, size)
+        };
+        match operation {
+            _ if !is_found => Err(record.not_found()),
+            Operation::List => Err(record.listing()),
+            _ => Ok(record),
+        }
     }
 
     /// The row's request, if it is one to a web server.
@@ -180,17 +210,22 @@ impl<'a> Table<'a> {
         (is_url && is_method).then_some(exchange)
     }
 
-    /// Returns the HTTP status, or 200 for a row that has none.
+    /// Returns the HTTP status, or 200 for a row that has none. Of the failures only 404 passes.
     fn check_outcome(&self, row: &Row<'_>) -> Result<u64, Skip> {
         let cell = |column: Option<usize>| row.get(column?).filter(|cell| !cell.is_empty());
         let status = cell(self.columns.status);
+        let code = status.and_then(http_status);
+        let mut words = status.into_iter().chain(cell(self.columns.error));
+        if code.map_or_else(|| words.any(verbs::is_not_found), |code| code == NOT_FOUND) {
+            return Ok(NOT_FOUND);
+        }
         let has_failed = cell(self.columns.error).is_some_and(verbs::is_error)
             || cell(self.columns.success).and_then(verbs::flag) == Some(false)
             || status.is_some_and(verbs::is_failure);
         if has_failed {
             return Err(Skip::FailedRequest);
         }
-        let code = status.and_then(http_status).unwrap_or(200);
+        let code = code.unwrap_or(200);
         http::check_status(code).map(|()| code)
     }
 

@@ -41,6 +41,8 @@ fn operation_of(word: &[u8]) -> Result<Operation, Skip> {
         b"copy" => Ok(Operation::Copy),
         b"options" | b"scan" | b"flush" | b"sync" | b"trim" | b"discard" | b"open" | b"close"
         | b"expire" | b"ttl" | b"ping" => Err(Skip::OtherOperation),
+        b"list" | b"listobjects" | b"listobjectsv2" | b"list_objects" | b"list_objects_v2"
+        | b"listbucket" | b"list_bucket" | b"get.bucket" => Ok(Operation::List),
         _ if word.starts_with(b"list") || word.ends_with(b"bucket") => Err(Skip::OtherOperation),
         b"" => Err(Skip::Malformed),
         _ => Err(Skip::UnknownOperation),
@@ -75,6 +77,16 @@ pub fn is_error(cell: &[u8]) -> bool {
     let has_fraction =
         scaled(cell, 1_000_000).is_some_and(|millionths| millionths % 1_000_000 != 0);
     !says_none && !has_fraction && flag(cell) != Some(false)
+}
+
+/// Whether a status or an error that is a word says that there is no such object.
+pub fn is_not_found(cell: &[u8]) -> bool {
+    in_lower_case(cell, |word| {
+        matches!(
+            word,
+            b"nosuchkey" | b"notfound" | b"not found" | b"not_found"
+        )
+    })
 }
 
 /// Whether a status that is a word means failure.

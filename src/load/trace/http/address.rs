@@ -136,6 +136,15 @@ impl Style {
         self.bucket_before_domain(host).or(fallback)
     }
 
+    /// The bucket of an object that `address` has found. Where a path is taken for a key only
+    /// because the server may have no buckets, its first folder stands for one.
+    pub fn bucket_of<'a>(&self, address: &Address<'a>) -> &'a [u8] {
+        if !address.bucket.is_empty() || self.is_virtual {
+            return address.bucket;
+        }
+        split_once(address.key, b'/').unwrap_or_default().0
+    }
+
     pub fn has_domain(&self) -> bool {
         self.domain.is_some()
     }

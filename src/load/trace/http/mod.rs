@@ -35,12 +35,15 @@ const HEALTH_CHECKERS: [&[u8]; 13] = [
 /// Rook's check writes, reads and deletes an object in a bucket whose name starts so.
 const ROOK_CHECK_BUCKET: &[u8] = b"rook-ceph-bucket-checker";
 
+pub const NOT_FOUND: u64 = 404;
+
 /// What a request does, as far as a trace goes.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Action {
     Whole(Operation),
     UploadPart,
     CompleteUpload,
+    List,
     /// A request to a bucket, a sub-resource or the service.
     Other,
 }
@@ -70,6 +73,7 @@ pub struct Exchange<'a> {
     pub object_bytes: Option<u64>,
     pub sent_bytes: Option<u64>,
     pub received_bytes: Option<u64>,
+    pub latency_ms: Option<f32>,
 }
 
 /// How a bucket and a key become one hash. `sample` keeps objects by their hash, so a format's way
@@ -165,7 +169,24 @@ impl<'a> Exchange<'a> {
         integer(split_once(range, b'-')?.0)
     }
 
-    fn record(&self, key: u64, action: Action) -> Result<Record, Skip> {
+    /// Whether the request lists objects, given that it is for a bucket.
+    fn lists(&self, query: &[u8]) -> bool {
+        match self.action {
+            Some(action) => action == Action::List,
+            None => self.method == b"GET" && query::fits_listing(query),
+        }
+    }
+
+    fn listing(&self, bucket: u64) -> Skip {
+        let record = Record {
+            bucket,
+            latency_ms: self.latency_ms,
+            ..Record::new(self.time_ns, bucket, Operation::List, None)
+        };
+        record.listing()
+    }
+
+    fn record(&self, key: u64, bucket: u64, action: Action) -> Result<Record, Skip> {
         let operation = match action {
             Action::Whole(operation) => operation,
             Action::CompleteUpload => Operation::Write,
@@ -173,9 +194,13 @@ impl<'a> Exchange<'a> {
                 let bytes = self.received_bytes.or(self.object_bytes).unwrap_or(0);
                 return Err(Skip::UploadPart { key, bytes });
             }
-            Action::Other => return Err(Skip::NotAnObject),
+            Action::List | Action::Other => return Err(Skip::NotAnObject),
         };
-        let mut record = Record::new(self.time_ns, key, operation, self.object_bytes);
+        let mut record = Record {
+            bucket,
+            latency_ms: self.latency_ms,
+            ..Record::new(self.time_ns, key, operation, self.object_bytes)
+        };
         match operation {
             _ if action == Action::CompleteUpload => record.ends_upload = true,
             Operation::Read if self.status == 206 => {
@@ -183,7 +208,7 @@ impl<'a> Exchange<'a> {
             }
             Operation::Read => record.size = record.size.or(self.sent_bytes),
             Operation::Write => record.size = record.size.or(self.received_bytes),
-            Operation::Head | Operation::Delete | Operation::Copy => {}
+            Operation::Head | Operation::Delete | Operation::Copy | Operation::List => {}
         }
         Ok(record)
     }
@@ -222,7 +247,20 @@ impl Interpreter {
     }
 
     fn interpret_with(&mut self, exchange: &Exchange<'_>, paths: Paths) -> Result<Record, Skip> {
+        if exchange.status == NOT_FOUND {
+            return Err(match self.request(exchange, paths) {
+                Ok(record) => record.not_found(),
+                Err(Skip::Service) => Skip::Service,
+                Err(_) => Skip::FailedRequest,
+            });
+        }
         check_status(exchange.status)?;
+        self.request(exchange, paths)
+    }
+
+    /// What was asked for. Only a request that found its object teaches anything about the log.
+    fn request(&mut self, exchange: &Exchange<'_>, paths: Paths) -> Result<Record, Skip> {
+        let is_found = exchange.status != NOT_FOUND;
         let is_checker = |name: &&[u8]| exchange.agent.starts_with(name);
         if HEALTH_CHECKERS.iter().any(is_checker) || exchange.bucket.starts_with(ROOK_CHECK_BUCKET)
         {
@@ -231,13 +269,18 @@ impl Interpreter {
         let (host, target) = address::split_url(exchange.target, exchange.host);
         let (path, query) = split_once(target, b'?').unwrap_or((target, exchange.query));
         let action = exchange.action(Query::of(query));
+        if action == Ok(Action::List) && !exchange.bucket.is_empty() {
+            return Err(exchange.listing(self.bucket_hash(b"", exchange.bucket)));
+        }
         if !exchange.key.is_empty() {
             let key = self.hash(b"", exchange.bucket, exchange.key);
-            return exchange.record(key, action?);
+            return exchange.record(key, self.bucket_hash(b"", exchange.bucket), action?);
         }
-        if action == Ok(Action::Other) && !exchange.bucket.is_empty() {
+        let is_other = action == Ok(Action::Other);
+        if is_other && !exchange.bucket.is_empty() && !exchange.lists(query) {
             return Err(Skip::NotAnObject);
         }
+        let paths = if is_other { Paths::AsUserSaid } else { paths };
         let path = decoded(path);
         let address = match exchange.bucket {
             b"" => self.style.address(host, &path, paths)?,
@@ -246,18 +289,25 @@ impl Interpreter {
         if address.bucket.starts_with(ROOK_CHECK_BUCKET) {
             return Err(Skip::Service);
         }
-        if address.key.is_empty() {
-            let is_bare = exchange.method == b"GET" && query.is_empty() && address.may_be_key;
-            self.bare_listings += u64::from(is_bare);
-            return Err(Skip::NotAnObject);
-        }
-        self.objects += 1;
+        let has_object = !address.key.is_empty();
         let tenant = match exchange.bucket {
-            b"" => self.tenant(&address, exchange.user),
+            b"" => self.tenant(&address, exchange.user, is_found && has_object),
             _ => b"",
         };
+        let bucket = self.bucket_hash(tenant, self.style.bucket_of(&address));
+        if !has_object {
+            let is_bare = exchange.method == b"GET" && query.is_empty() && address.may_be_key;
+            self.bare_listings += u64::from(is_bare && is_found);
+            // Only its query shows that `GET /` is for a bucket in a host's name that is not logged.
+            let has_bucket = !address.bucket.is_empty() || (*path == *b"/" && is_other);
+            if has_bucket && exchange.lists(query) {
+                return action.and(Err(exchange.listing(bucket)));
+            }
+            return Err(Skip::NotAnObject);
+        }
+        self.objects += u64::from(is_found);
         let key = self.hash(tenant, address.bucket, address.key);
-        exchange.record(key, action?)
+        exchange.record(key, bucket, action?)
     }
 
     /// Finds the host among words that a site has added to its log. A name there may be a server's
@@ -274,20 +324,40 @@ impl Interpreter {
 
     /// A Swift account is a tenant on some gateways and a mere user on others. So a container is
     /// the bucket of its name in the first account that has it, and another one in any other.
-    fn tenant<'a>(&mut self, address: &Address<'a>, user: &'a [u8]) -> &'a [u8] {
+    fn tenant<'a>(&mut self, address: &Address<'a>, user: &'a [u8], learns: bool) -> &'a [u8] {
         let of_user = split_once(user, b'$').map_or(&b""[..], |(tenant, _)| tenant);
         match (address.tenant, address.account) {
             (Some(tenant), _) => tenant,
             (None, None) => of_user,
             (None, Some(account)) if !of_user.is_empty() => {
-                self.tenant_accounts.insert(xxh3_64(account));
+                if learns {
+                    self.tenant_accounts.insert(xxh3_64(account));
+                }
                 account
             }
             (None, Some(account)) if self.tenant_accounts.contains(&xxh3_64(account)) => account,
             (None, Some(account)) => {
-                let first = self.first_accounts.entry(xxh3_64(address.bucket));
-                let is_first = *first.or_insert(xxh3_64(account)) == xxh3_64(account);
+                let (container, this) = (xxh3_64(address.bucket), xxh3_64(account));
+                let first = self.first_accounts.get(&container).copied();
+                if first.is_none() && learns {
+                    self.first_accounts.insert(container, this);
+                }
+                let is_first = first.is_none_or(|first| first == this);
                 if is_first { b"" } else { account }
+            }
+        }
+    }
+
+    /// A log that names the bucket writes a tenant's as `tenant/bucket`.
+    pub fn bucket_hash(&mut self, tenant: &[u8], bucket: &[u8]) -> u64 {
+        match (tenant, bucket) {
+            (_, b"") => 0,
+            (b"", _) => xxh3_64(bucket),
+            _ => {
+                self.name.clear();
+                self.name
+                    .extend([tenant, b"/", bucket].into_iter().flatten());
+                xxh3_64(&self.name)
             }
         }
     }

@@ -39,3 +39,17 @@ impl Query {
         kind
     }
 }
+
+/// Whether a GET of a bucket with this query lists its objects. Buckets keep gaining sub-resources,
+/// so it is the parameters of listings and signatures that are known here.
+pub fn fits_listing(query: &[u8]) -> bool {
+    const NAMES: &str = "list-type prefix delimiter marker max-keys encoding-type fetch-owner \
+        continuation-token start-after versions key-marker version-id-marker allow-unordered \
+        metadata format limit end_marker path reverse x-id AWSAccessKeyId Expires Signature";
+    let pairs = query.split(|&byte| byte == b'&');
+    pairs.filter(|pair| !pair.is_empty()).all(|pair| {
+        let key = split_once(pair, b'=').map_or(pair, |(key, _)| key);
+        let start = key.get(..6).unwrap_or_default();
+        start.eq_ignore_ascii_case(b"x-amz-") || NAMES.split(' ').any(|name| name.as_bytes() == key)
+    })
+}

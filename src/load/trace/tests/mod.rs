@@ -1,3 +1,4 @@
+mod facts;
 mod layers;
 mod requests;
 mod tables;
