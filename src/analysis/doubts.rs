@@ -15,6 +15,8 @@ pub const FEW_REQUESTS: u64 = 1000;
 const TELLING_REQUESTS: f64 = 5.0;
 /// Aimed reads are not what their name says if a smaller share of them hit.
 const LEAST_AIMED_SHARE: f64 = 0.9;
+/// A replay that leaves out more than this share of its log may load the servers in another way.
+const MOST_LEFT_OUT: f64 = 0.01;
 /// Cells start with empty queues, which take about so many times the target to fill.
 const SETTLING_TARGETS: f64 = 50.0;
 
@@ -24,6 +26,8 @@ pub enum Doubt<'a> {
         finished: usize,
         planned: usize,
     },
+    /// The replay left out this share of the log's requests, or of its bytes.
+    LeftOut(f64),
     Simulated,
     EmulatedDisks,
     NoDisks,
@@ -119,6 +123,7 @@ impl Doubt<'_> {
                 _ => Weight::Bias,
             },
             Self::Incomplete { .. }
+            | Self::LeftOut(_)
             | Self::Suspects(_)
             | Self::DisturbedSearch(_)
             | Self::ChangedBudget(_) => Weight::Grave,
@@ -136,6 +141,7 @@ impl Doubt<'_> {
     pub fn code(&self) -> &'static str {
         match self {
             Self::Incomplete { .. } => "incomplete",
+            Self::LeftOut(_) => "left_out",
             Self::Simulated => "simulated",
             Self::EmulatedDisks => "emulated_disks",
             Self::NoDisks => "no_disks",
@@ -186,6 +192,11 @@ fn find<'a>(results: &'a Results, points: &'a [Point<'a>]) -> Vec<Doubt<'a>> {
     let mut doubts = Vec::from_iter(disturbed_search(&capacities));
     let (finished, planned) = (results.cells.len(), run.planned_cells);
     doubts.extend((finished < planned).then_some(Doubt::Incomplete { finished, planned }));
+    let left_out = run.replays.iter().map(|replay| 1.0 - replay.sent_share());
+    let left_out = left_out
+        .reduce(f64::max)
+        .filter(|&share| share > MOST_LEFT_OUT);
+    doubts.extend(left_out.map(Doubt::LeftOut));
     doubts.extend(about_testbeds(results));
     doubts.extend(about_marks(results));
     doubts.extend(about_redone(results));

@@ -25,7 +25,7 @@ use crate::experiment::profile::Profile;
 use crate::interrupt;
 use crate::load::existing::{Existing, ExistingObject};
 use crate::model::clock::ClockOffset;
-use crate::model::op::{Object, Op};
+use crate::model::op::{Object, Op, OpKind};
 use crate::model::remark::{Mark, Remark};
 use crate::model::settings::BackendName;
 use crate::model::units::{Seconds, Span};
@@ -34,6 +34,11 @@ use crate::results::testbed::Testbed;
 pub trait Backend {
     /// What a report should say about how this backend runs such a campaign.
     fn notes(&self, campaign: &Campaign) -> Vec<String>;
+
+    /// Why it cannot send this kind of operation, if it cannot.
+    fn why_not(&self, _kind: OpKind) -> Option<&'static str> {
+        None
+    }
 
     /// Finds someone's objects, up to their limit. It only reads.
     fn list_existing(&self, place: &Existing, profile: &Profile) -> Result<Vec<ExistingObject>>;

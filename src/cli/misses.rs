@@ -185,7 +185,7 @@ fn notes(trace: &Trace, spec: &Spec) -> Vec<String> {
             trace.writes()
         ));
     }
-    let without_size = trace.sizes.iter().filter(|size| size.is_none()).count();
+    let without_size = trace.objects_without_size();
     if without_size > 0 {
         notes.push(format!(
             "{without_size} objects had no size and got the median."

@@ -6,6 +6,7 @@ use super::{Limits, Recorder, Room};
 use crate::experiment::job::Job;
 use crate::load::cosbench::{StageLoad, StageSource, Work};
 use crate::load::source::{Arrivals, NewObjects, Script, Source, Workers};
+use crate::load::trace::Replay;
 use crate::model::op::{Object, Op, OpKind};
 use crate::model::seed;
 use crate::model::units::Seconds;
@@ -62,6 +63,7 @@ fn recorder_of_cell(job: &Job) -> Recorder {
         .covering_all(!workload.kinds().contains(&OpKind::Read))
         .resumed_at(workload.resumed_at_s)
         .with_sizes(&workload.sizes)
+        .with_periods(workload.replay.as_ref().and_then(Replay::period_s))
         .with_cutoff(
             campaign
                 .capacity
@@ -92,7 +94,7 @@ fn of_file<'a>(job: &Job, load: &'a StageLoad, start: Seconds) -> Load<'a> {
 pub fn limits(job: &Job, room: Room, is_real: bool) -> Limits {
     let stated = job.point.campaign.limits;
     let spare_memory = if is_real {
-        crate::process::available_memory()
+        crate::memory::available_bytes()
     } else {
         u64::MAX
     };

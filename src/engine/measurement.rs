@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
+use super::periods::ByPeriod;
 use crate::model::host::HostLoad;
 use crate::model::op::OpKind;
 use crate::model::outage::Recovery;
@@ -33,6 +34,8 @@ pub struct Measurement {
     pub by_cached_chunks: Vec<Packed>,
     /// The latencies by the greatest size of each class of objects. Empty where all have one size.
     pub by_size: Vec<(u64, Packed)>,
+    /// The latencies by the trace's hour, where its log has latencies too.
+    pub by_period: ByPeriod,
     pub objects_by_cached_chunks: Vec<u64>,
     /// The time to each read's first byte, where the store streams.
     pub first_bytes: Packed,
@@ -228,6 +231,12 @@ impl Measurement {
         }
         for ((_, ours), (_, theirs)) in self.by_size.iter_mut().zip(&other.by_size) {
             ours.add(theirs)?;
+        }
+        for (&period, by_kind) in &other.by_period {
+            let ours = self.by_period.entry(period).or_default();
+            for (&kind, theirs) in by_kind {
+                ours.entry(kind).or_default().add(theirs)?;
+            }
         }
         self.first_bytes.add(&other.first_bytes)?;
         for (&kind, theirs) in &other.operations {

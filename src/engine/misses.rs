@@ -69,7 +69,11 @@ impl<'a> Replayer<'a> {
     pub fn misses(&self, trials: &[Trial]) -> Result<Vec<Reads>> {
         let mut next_reads = None;
         if trials.iter().any(|trial| trial.cache.knows_future()) {
-            next_reads = Some(NextReads::of(self.trace.requests(), self.sizes.len())?);
+            next_reads = Some(NextReads::of(
+                self.trace.requests(),
+                self.sizes.len(),
+                OpKind::changes_data,
+            )?);
         }
         let misses = parallel::map("replaying", trials, |trial| match &next_reads {
             Some(next_reads) if trial.cache.knows_future() => {

@@ -17,6 +17,7 @@ pub mod misses;
 pub mod observer;
 pub mod order;
 pub mod pacer;
+mod periods;
 pub mod planner;
 mod recorder;
 mod recorders;
@@ -128,6 +129,9 @@ pub trait Store {
         places: &[Place],
         range: Option<ByteRange>,
     );
+
+    /// Takes a loaded object out of the (n,k) pool. It ends as a write does.
+    fn delete(&mut self, ticket: Ticket, object: ObjectId);
 
     /// Writes these chunks of the ticket's new version. Each ends in an event of its own.
     fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet);

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::cutoff::Cutoff;
 use super::measurement::{Measurement, OpTotals, Slice, Tally};
+use super::periods::Periods;
 use super::sizes::SizeClasses;
 use super::{Failure, Moved};
 use crate::model::op::OpKind;
@@ -52,6 +53,7 @@ pub struct Recorder {
     unchecked_lengths: u64,
     dispatch_lag: Latencies,
     by_size: SizeClasses,
+    by_period: Option<Periods>,
     cutoff: Option<Cutoff>,
 }
 
@@ -84,6 +86,7 @@ impl Recorder {
             unchecked_lengths: 0,
             dispatch_lag: Latencies::default(),
             by_size: SizeClasses::default(),
+            by_period: None,
             cutoff: None,
         }
     }
@@ -106,6 +109,14 @@ impl Recorder {
     pub fn with_sizes(self, sizes: &[u64]) -> Self {
         Self {
             by_size: SizeClasses::of(sizes),
+            ..self
+        }
+    }
+
+    /// Also keeps each kind's latencies by periods of this length.
+    pub fn with_periods(self, period_s: Option<Seconds>) -> Self {
+        Self {
+            by_period: period_s.map(Periods::new),
             ..self
         }
     }
@@ -242,8 +253,6 @@ impl Recorder {
         finished_at: Seconds,
         served: Served,
     ) {
-        // On the store's clock, as the first byte's time is, so that the two are rounded alike.
-        let latency = finished_at - scheduled_at;
         let scheduled_at = self.own_time(scheduled_at);
         let is_past_rampup = finished_at >= self.measured.start;
         let finished_at = self.on_own_clock(finished_at);
@@ -259,9 +268,13 @@ impl Recorder {
         let Some(index) = self.count(kind, scheduled_at, |counts| counts.completed += 1) else {
             return;
         };
+        let latency = finished_at - scheduled_at;
         let (totals, latencies) = self.totals(kind);
         totals.bytes = totals.bytes.saturating_add(bytes);
         latencies.record(latency);
+        if let Some(by_period) = &mut self.by_period {
+            by_period.record(kind, scheduled_at, latency);
+        }
         self.unchecked_lengths += u64::from(served.moved.is_unchecked);
         if kind == OpKind::Read || self.covers_all {
             self.record_for_cell(index, latency, served);
@@ -290,8 +303,11 @@ impl Recorder {
     }
 
     pub fn first_byte(&mut self, scheduled_at: Seconds, arrived_at: Seconds) {
-        if self.own_time(scheduled_at) >= 0.0 {
-            self.first_bytes.record(arrived_at - scheduled_at);
+        // On the same clock as the latency, so that the two are rounded alike.
+        let scheduled_at = self.own_time(scheduled_at);
+        if scheduled_at >= 0.0 {
+            self.first_bytes
+                .record(self.on_own_clock(arrived_at) - scheduled_at);
         }
     }
 
@@ -391,6 +407,7 @@ impl Recorder {
             },
             by_cached_chunks: self.by_cached_chunks.iter().map(Latencies::pack).collect(),
             by_size: self.by_size.pack(),
+            by_period: self.by_period.map(Periods::finish).unwrap_or_default(),
             first_bytes: self.first_bytes.pack(),
             operations: self.operations.into_iter().flatten().map(packed).collect(),
             dispatch_lag: self.dispatch_lag.pack(),

@@ -32,7 +32,9 @@ impl Share {
         if job.needs().future {
             share.history_length = share.history().count() as u64;
             let all = share.history().chain(share.requests());
-            share.next_reads = Some(NextReads::of(all, job.point.workload.sizes.len())?);
+            let workload = &job.point.workload;
+            let replaces = |kind| workload.replaces_objects_by(kind);
+            share.next_reads = Some(NextReads::of(all, workload.sizes.len(), replaces)?);
         }
         Ok(share)
     }
@@ -46,6 +48,7 @@ impl Share {
 
     pub fn all_requests(&self) -> AllRequests<'_> {
         let numbered = self.sequence.requests().zip(0..);
+        let numbered = numbered.filter(|(request, _)| !request.is_absent);
         Box::new(numbered.map(|(request, index)| (request, self.is_own(index))))
     }
 

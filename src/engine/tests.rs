@@ -146,6 +146,10 @@ impl Store for Scripted {
         self.ask(ticket, Step::SharedEvicted, OpKind::Delete, None);
     }
 
+    fn delete(&mut self, _ticket: Ticket, _object: ObjectId) {
+        unreachable!("these workloads have no trace");
+    }
+
     fn write_chunks(&mut self, _: Ticket, _: ObjectId, _: ChunkSet) {
         unreachable!("no strategy here codes its own chunks");
     }

@@ -10,6 +10,7 @@ pub mod overrides;
 pub mod planning_policy;
 pub mod profile;
 mod reader;
+mod replays;
 pub mod s3_profile;
 pub mod sandbox_profile;
 pub mod stages;

@@ -95,6 +95,7 @@ impl<'a> Reader<'a> {
         for file in campaign.workload.files_mut() {
             anchor(file, name);
         }
+        campaign.narrow_trace_to_strategies();
         let workload = self
             .workload(&campaign.workload)
             .map_err(|error| in_file(name, error))?;

@@ -11,14 +11,15 @@ pub const SWEPT_SECTIONS: [&str; 8] = [
     "workload", "outage", "capacity", "cache", "planner", "adaptive", "limits", "profile",
 ];
 
-/// Keys whose value is a list of tables, which may be empty.
-const LISTS: [&str; 6] = [
+/// Keys whose value is a list in itself, which may be empty.
+const LISTS: [&str; 7] = [
     "profile.sandbox.slow",
     "profile.sandbox.fast",
     "profile.service_times",
     "workload.classes",
     "workload.bins",
     "workload.trace.files",
+    "workload.trace.ops",
 ];
 
 /// Every dotted key whose value is no table.

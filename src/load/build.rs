@@ -6,6 +6,7 @@ use super::existing::{Existing, ExistingObject, Listing};
 use super::spec::Spec;
 use super::{MAX_OBJECT_BYTES, Workload, cosbench, stated, trace};
 use crate::error::{bad_input, require};
+use crate::model::buckets::Buckets;
 use crate::model::op::OpKind;
 use crate::model::remark::Note;
 use crate::model::units::Bytes;
@@ -47,7 +48,7 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
             ("runtime", spec.runtime.is_some()),
         ];
         refuse_keys_beside("trace", spec, &also_decided)?;
-        trace.build(spec.rampup.unwrap_or_default().0, traces)?
+        trace.build(spec.rampup.unwrap_or_default().0, spec.buckets, traces)?
     } else if let Some(path) = &spec.cosbench {
         refuse_keys_beside("cosbench", spec, &[])?;
         let file = cosbench::read(path)?;
@@ -71,10 +72,15 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
             "Reads are of {size}, at a random multiple of that. A smaller object is read whole."
         )));
     }
-    workload.buckets = workload.buckets.or(spec.buckets);
+    if let Some(count) = spec
+        .buckets
+        .filter(|_| workload.buckets.count == 1 && !workload.is_trace())
+    {
+        workload.buckets = Buckets::dealt(count);
+    }
     if let Some(size) = spec.write_size {
         require!(
-            size.0 > 0 && workload.has_writes(),
+            size.0 > 0 && workload.kinds().contains(&OpKind::Write),
             "workload.write_size is 0, or the workload has no writes; give a size and a mix with `write`, or remove it"
         );
         workload.write_bytes = Some(size.0);

@@ -21,6 +21,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::model::buckets::Buckets;
 use crate::model::chunk_map::ObjectId;
 use crate::model::op::OpKind;
 use crate::model::remark::{Note, Remark};
@@ -96,7 +97,10 @@ pub struct Workload {
     pub write_bytes: Option<u64>,
     /// With workers the loop is closed, and the bins' rates only say how operations are shared out.
     pub workers: Option<u32>,
-    pub buckets: Option<u32>,
+    pub buckets: Buckets,
+    /// For each object: whether the workload creates it, so that it must not be there when a cell begins.
+    /// It is empty if all must be.
+    pub unborn: Arc<[bool]>,
     pub replay: Option<trace::Replay>,
     /// The COSBench stage whose works send the operations, if there is one.
     pub stage: Option<Arc<cosbench::StageLoad>>,
@@ -130,6 +134,9 @@ impl Workload {
         {
             return objects.kinds.clone();
         }
+        if let Some(replay) = &self.replay {
+            return replay.kinds.clone();
+        }
         let mut kinds = BTreeSet::new();
         for bin in &self.bins {
             let has_rate = |rates: &[(ObjectId, f64)]| rates.iter().any(|(_, rate)| *rate > 0.0);
@@ -137,17 +144,34 @@ impl Workload {
             kinds.extend((!bin.writes.is_empty()).then_some(OpKind::Write));
             kinds.extend(bin.others.chunk_by(|a, b| a.0 == b.0).map(|same| same[0].0));
         }
-        kinds.extend(
-            self.replay
-                .as_ref()
-                .filter(|replay| replay.writes)
-                .map(|_| OpKind::Write),
-        );
         kinds
     }
 
+    /// Whether it changes the loaded objects. Only a trace creates and deletes those.
     pub fn has_writes(&self) -> bool {
-        self.kinds().contains(&OpKind::Write)
+        self.kinds()
+            .into_iter()
+            .any(|kind| self.replaces_objects_by(kind))
+    }
+
+    pub fn replaces_objects_by(&self, kind: OpKind) -> bool {
+        kind == OpKind::Write
+            || (self.is_trace() && matches!(kind, OpKind::Create | OpKind::Delete))
+    }
+
+    pub fn is_there_at_start(&self, object: ObjectId) -> bool {
+        self.unborn.get(object as usize) != Some(&true)
+    }
+
+    /// The workload of a cell that goes on from this time.
+    pub fn resumed_at(&self, seam_s: Seconds) -> Self {
+        let unborn =
+            |replay: &trace::Replay| replay.unborn_at(seam_s - self.rampup_s, self.runtime_s);
+        Self {
+            resumed_at_s: seam_s,
+            unborn: self.replay.as_ref().map(unborn).unwrap_or_default(),
+            ..self.clone()
+        }
     }
 
     pub fn makes_objects(&self) -> bool {
@@ -161,7 +185,7 @@ impl Workload {
     pub fn created_bytes(&self) -> u64 {
         let net_rate = |&(kind, _, rate): &(OpKind, ObjectId, f64)| match kind {
             OpKind::Create | OpKind::Copy => rate,
-            OpKind::Delete => -rate,
+            OpKind::Delete if !self.is_trace() => -rate,
             _ => 0.0,
         };
         let mut objects = 0.0;
@@ -190,10 +214,6 @@ impl Workload {
             Some(cosbench::StageRole::OfFile { rate }) => rate.is_some(),
             _ => self.workers.is_none(),
         }
-    }
-
-    pub fn buckets(&self) -> u32 {
-        self.buckets.unwrap_or(1)
     }
 
     /// The stage, if this is one of a COSBench file that runs as it stands.

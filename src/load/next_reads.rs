@@ -29,7 +29,12 @@ pub struct NextReads {
 
 impl NextReads {
     /// Writes the requests' objects down, and then goes through them from the last to the first.
-    pub fn of(requests: impl Iterator<Item = Op>, objects: usize) -> Result<Self> {
+    /// `replaces` tells the kinds after which a cached copy is stale.
+    pub fn of(
+        requests: impl Iterator<Item = Op>,
+        objects: usize,
+        replaces: impl Fn(OpKind) -> bool,
+    ) -> Result<Self> {
         let mut next_reads = Self {
             file: tempfile::tempfile().context(NO_ROOM)?,
             requests: 0,
@@ -37,19 +42,19 @@ impl NextReads {
         };
         let mut out = BufWriter::new(&next_reads.file);
         for request in requests {
-            let entry = u64::from(request.object)
-                | if request.kind == OpKind::Write {
-                    WRITE
-                } else {
-                    0
-                };
+            let entry = match request.kind {
+                _ if request.is_cacheable_read() => u64::from(request.object),
+                kind if replaces(kind) && !request.is_absent => u64::from(request.object) | WRITE,
+                // All others are taken for writes of one more object, which nothing reads.
+                _ => objects as u64 | WRITE,
+            };
             out.write_all(&entry.to_ne_bytes()).context(NO_ROOM)?;
             next_reads.requests += 1;
         }
         out.flush().context(NO_ROOM)?;
         drop(out);
         next_reads
-            .replace_objects_by_next_reads(objects)
+            .replace_objects_by_next_reads(objects + 1)
             .context(NO_ROOM)?;
         Ok(next_reads)
     }
@@ -133,7 +138,8 @@ mod tests {
                 ..Op::default()
             };
             let requests: Vec<Op> = (0..count).map(request).collect();
-            let next_reads = NextReads::of(requests.iter().copied(), 30).unwrap();
+            let next_reads =
+                NextReads::of(requests.iter().copied(), 30, OpKind::changes_data).unwrap();
             let start = count / 3;
             let revealed: Vec<Op> = next_reads
                 .reveal(requests[start..].iter().copied(), start as u64)

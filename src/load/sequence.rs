@@ -89,7 +89,7 @@ impl Sequence {
         let mut random = seed::stream(self.seed, "offsets");
         Box::new(ops.map(move |mut op| {
             let length = match op.kind {
-                OpKind::Read if op.range.is_none() => *read_bytes,
+                OpKind::Read if op.range.is_none() && !op.is_absent => *read_bytes,
                 OpKind::Write => *write_bytes,
                 _ => None,
             };
@@ -134,7 +134,10 @@ impl Sequence {
                 Box::new(self.poisson(bin, start, end, "history"))
             }
         };
-        self.since_seam(past.filter(|request| request.kind == OpKind::Read))
+        let is_kept = |request: &Op| {
+            request.is_cacheable_read() && workload.is_there_at_start(request.object)
+        };
+        self.since_seam(past.filter(is_kept))
     }
 
     /// The objects that the history reads most, as far as they fit: what a tier would hold after a

@@ -1,10 +1,12 @@
 //! The nouns that every layer shares. Nothing here does I/O.
 
+pub mod buckets;
 pub mod capacity;
 pub mod chunk_map;
 pub mod chunks;
 pub mod clock;
 pub mod fast_first;
+pub mod fidelity;
 pub mod host;
 pub mod latency;
 pub mod layout;

@@ -50,6 +50,8 @@ pub struct Op<O = ObjectId> {
     /// The place among all operations of the object's next read, for a cache that knows the future.
     /// It is none if a write comes first, or nothing does.
     pub next_read: Option<NonZeroU64>,
+    /// It asks for an object that is not there, so "not found" is the right answer.
+    pub is_absent: bool,
 }
 
 impl<O> Op<O> {
@@ -60,6 +62,7 @@ impl<O> Op<O> {
             object,
             range: None,
             next_read: None,
+            is_absent: false,
         }
     }
 
@@ -71,7 +74,16 @@ impl<O> Op<O> {
             object,
             range: self.range,
             next_read: self.next_read,
+            is_absent: self.is_absent,
         }
+    }
+}
+
+impl Op {
+    /// Whether it reads a loaded object, which a cache could hold. The `object` of a trace's listing, or
+    /// of its request for an absent object, is none: divided by the number of buckets, it leaves the bucket's.
+    pub fn is_cacheable_read(&self) -> bool {
+        self.kind == OpKind::Read && !self.is_absent
     }
 }
 

@@ -45,6 +45,10 @@ fn sentence(doubt: &Doubt<'_>) -> String {
         Doubt::Incomplete { finished, planned } => {
             format!("The run is incomplete: {finished} of its {planned} cells finished.")
         }
+        Doubt::LeftOut(share) => format!(
+            "The replay leaves out {:.1}% of the log, so its load is not the one that was recorded.",
+            100.0 * share
+        ),
         Doubt::Simulated => "This is a simulation of FIFO nodes, not a measurement of Ceph.".into(),
         Doubt::EmulatedDisks => {
             "The disks are emulated, and the daemons share one machine with the client.".into()

@@ -20,6 +20,7 @@ mod outage;
 pub mod page;
 mod partial;
 pub mod prose;
+mod replay;
 mod response;
 mod rivals;
 mod servers;
@@ -77,6 +78,7 @@ pub fn single(results: &Results) -> Result<Page> {
         },
         description: run.description.clone(),
         labels: labels(results),
+        preface: replay::sentence(results),
         verdict: Some(verdict_of(results, &points)),
         ..Page::default()
     };
@@ -94,6 +96,8 @@ pub fn single(results: &Results) -> Result<Page> {
     } else {
         fill(&mut page, results, &points)?;
     }
+    page.sections
+        .push(Section::new("Left out of the log").table(replay::left_out(results)));
     page.sections
         .push(Section::new("Variants").table(setup::variants(results)));
     page.sections.extend(setup::sections(results)?);
@@ -175,7 +179,7 @@ fn details(results: &Results, point: &Point<'_>) -> Result<Vec<Section>> {
     let cache = Section::new(&titled(point.parameters, "Cache and load"))
         .table(tables::caches(point))
         .table(tables::pools(point));
-    let mut of_point = Vec::new();
+    let mut of_point = vec![replay::against_log(point)?];
     for part in point.pairs_by_setting() {
         let Setting { layout, variant } = part.rivals[0].setting;
         let mut title = "Causes".to_owned();
@@ -212,6 +216,9 @@ pub fn terminal(results: &Results) -> Result<String> {
     } else if !results.is_cosbench() {
         let has_mix = points.iter().any(|point| point.kinds().len() > 1);
         tables.extend(has_mix.then(|| operations::table(results, &points)));
+        if let [point] = &points[..] {
+            tables.push(replay::by_operation(point));
+        }
         tables.extend([response::table(&points), outage::table(&points)]);
     }
     tables.push(partial::table(results));
@@ -222,9 +229,10 @@ pub fn terminal(results: &Results) -> Result<String> {
             .map(Table::text),
     );
     Ok(format!(
-        "{}: {}\n{}\n\n{}",
+        "{}: {}\n{}{}\n\n{}",
         results.run.name,
         labels(results).join(", "),
+        replay::sentence(results).map_or(String::new(), |sentence| sentence + "\n"),
         tables.join("\n\n"),
         verdict_of(results, &points).text()
     ))

@@ -13,6 +13,8 @@ pub struct Page {
     pub title: String,
     pub description: String,
     pub labels: Vec<String>,
+    /// A reader must know this before the verdict.
+    pub preface: Option<String>,
     pub verdict: Option<Verdict>,
     /// They stand right under the verdict's headline.
     pub opening: Vec<Figure>,

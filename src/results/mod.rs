@@ -9,6 +9,7 @@ pub mod testbed;
 
 use crate::files::json::Format;
 use crate::model::capacity::Probe;
+use crate::model::fidelity::Fidelity;
 use crate::model::host::HostLoad;
 use crate::model::latency::Latency;
 use crate::model::metric::Metric;
@@ -138,6 +139,9 @@ pub struct Run {
     /// What was done to the workload, and what the planner was told.
     #[serde(flatten, with = "crate::model::remark::as_notes")]
     pub notes: Vec<Remark<Note>>,
+    /// How much of its trace the run sent. A sweep has an entry for each way in which its points differ.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub replays: Vec<Fidelity>,
     /// The campaign and the profile, with defaults filled in.
     pub inputs: Value,
     pub testbeds: Vec<Testbed>,
@@ -261,6 +265,9 @@ pub struct Cell {
     /// The OSDs and endpoints that were far slower than their peers.
     pub suspects: Option<Vec<String>>,
     pub bins: Vec<Bin>,
+    /// It has an entry for each operation in each hour, where a replayed log has latencies.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub hours: Vec<Hour>,
     pub events: Vec<Event>,
     pub clients: Vec<Client>,
     /// Read latencies in nanoseconds: a compressed HdrHistogram in base 64.
@@ -293,6 +300,9 @@ pub struct OpStats {
     pub rate_per_s: Option<f64>,
     pub bytes_per_s: Option<f64>,
     pub latency_ms: Option<Latency>,
+    /// What a replayed log says of the same requests.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recorded_latency_ms: Option<Latency>,
     /// Its latencies in nanoseconds, as a compressed HdrHistogram in base 64.
     pub histogram: Option<String>,
 }
@@ -370,6 +380,17 @@ pub struct PoolUse {
     pub objects: u64,
     pub requests: u64,
     pub latency_ms: Option<Latency>,
+}
+
+/// One kind of operation in one hour of a trace's window. A window of over a week has longer periods.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Hour {
+    /// It is in the trace's own time, from the start of the window.
+    pub start_s: f64,
+    pub operation: OpKind,
+    pub latency_ms: Option<Latency>,
+    pub recorded_latency_ms: Option<Latency>,
 }
 
 /// One of the workload's time bins.

@@ -12,10 +12,12 @@ use crate::model::parameters::describe;
 use crate::model::units::{Bytes, Span};
 
 pub fn of(inputs: &Experiment, options: &Options) -> Result<Preview> {
+    let backend = backend::open(options)?;
+    let inputs = &schedule::sendable(inputs, options, &*backend)?;
     let groups = schedule::groups(inputs, options, inputs.repeats())?;
     effect::check_variants(inputs, options)?;
     effect::check_sweep(inputs, options)?;
-    let mut preview = backend::open(options)?.preview(&groups)?;
+    let mut preview = backend.preview(&groups)?;
     if let Err(error) = effect::require_consent(inputs, options) {
         preview.text += &format!("\nwarning: {error}");
     }

@@ -85,9 +85,11 @@ fn begin(
     let earlier = Header::to_resume(inputs, options)?;
     let resumed = earlier.is_some();
     let header = earlier.map_or_else(|| Header::new(inputs, options), Ok)?;
-    let by_method =
-        (header.method < journal::METHOD).then(|| resume::by_method(inputs, header.method));
-    let as_begun = by_method.as_ref().unwrap_or(inputs);
+    let as_begun = &if header.method < journal::METHOD {
+        resume::by_method(inputs, header.method)?
+    } else {
+        schedule::sendable(inputs, options, backend)?
+    };
     let groups = schedule::groups(as_begun, options, header.repeats)?;
     effect::check_variants(inputs, options)?;
     effect::require_consent(inputs, options)?;
@@ -157,6 +159,7 @@ fn describe(
         focus: first.focused().map(ToString::to_string).collect(),
         baseline: first.baseline.map(String::from),
         notes: notes::of_campaign(inputs, options, backend),
+        replays: notes::fidelities(inputs),
         inputs: inputs.resolved(),
         ..Run::default()
     }

@@ -6,6 +6,7 @@ use crate::engine::order;
 use crate::experiment::campaign::CacheSize;
 use crate::experiment::inputs::Experiment;
 use crate::experiment::job::Point;
+use crate::model::fidelity::Fidelity;
 use crate::model::remark::{Note, Remark};
 use crate::model::settings::Knowledge;
 use crate::model::units::Bytes;
@@ -70,6 +71,16 @@ pub fn of_campaign(
         }
     }
     distinct
+}
+
+/// How much of its trace each point sends. Points that agree have one entry.
+pub fn fidelities(inputs: &Experiment) -> Vec<Fidelity> {
+    let replays = inputs
+        .points
+        .iter()
+        .flat_map(|point| &point.workload.replay);
+    let fidelities = crate::analysis::distinct(replays.map(|replay| &replay.fidelity));
+    fidelities.into_iter().cloned().collect()
 }
 
 /// Each size of the cache is tried once, at the first point that has it.

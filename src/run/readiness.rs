@@ -65,7 +65,9 @@ fn probe(dataset: &mut dyn Dataset, job: &Job) -> Result<Answer> {
         range: ByteRange::within(0, PROBED_BYTES, workload.sizes[object as usize]),
         ..Op::new(0.0, OpKind::Read, Object::Loaded(object))
     };
-    let objects = 0..workload.sizes.len().min(PROBED_OBJECTS) as u32;
+    let objects =
+        (0..workload.sizes.len() as u32).filter(|&object| workload.is_there_at_start(object));
+    let objects = objects.take(PROBED_OBJECTS);
     Answer::of(&dataset.send_unmeasured(job, objects.map(read).collect())?)
 }
 

@@ -1,10 +1,12 @@
 //! The cells of a campaign, in the order that they run, grouped by the data that they can share.
 
+use crate::backend::Backend;
 use crate::backend::options::Options;
 use crate::error::require;
 use crate::experiment::inputs::Experiment;
 use crate::experiment::job::{Group, Job, Point};
-
+use crate::load::trace;
+use crate::model::op::OpKind;
 use anyhow::Result;
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -26,6 +28,24 @@ fn refuse_for_several_clients(point: &Point, clients: u32) -> Result<()> {
         "workload.workers counts those of all clients together; give at least {clients}"
     );
     Ok(())
+}
+
+/// The experiment without what this run cannot send of its traces.
+pub fn sendable(
+    inputs: &Experiment,
+    options: &Options,
+    backend: &dyn Backend,
+) -> Result<Experiment> {
+    let reason = |kind: OpKind| {
+        let needs_one_client = matches!(kind, OpKind::Create | OpKind::Delete | OpKind::Copy);
+        let is_shared_out = needs_one_client && options.client_count() > 1;
+        let reason = backend.why_not(kind);
+        Some((
+            kind,
+            reason.or(is_shared_out.then_some("several clients cannot send them"))?,
+        ))
+    };
+    inputs.unable_to_send(&Vec::from_iter(trace::KINDS.into_iter().filter_map(reason)))
 }
 
 /// The cells of the `first_repeats`, which the run began with, are numbered group by group. Those of

@@ -15,7 +15,7 @@ use crate::model::units::figure;
 use crate::results::servers::{self, EndpointLoad};
 use crate::results::testbed::Testbed;
 use crate::results::{
-    Bin, CacheUse, Cell, Event, Interval, OpStats, PoolUse, SizeClass, Space, Status, Told,
+    Bin, CacheUse, Cell, Event, Hour, Interval, OpStats, PoolUse, SizeClass, Space, Status, Told,
     overload,
 };
 
@@ -49,6 +49,7 @@ fn by_operation(measurement: &Measurement, is_steady: bool) -> Result<BTreeMap<O
             rate_per_s: per_s(count),
             bytes_per_s: per_s(bytes),
             latency_ms: latencies.summary(),
+            recorded_latency_ms: None,
             histogram: (latencies.count() > 0).then(|| totals.latencies.histogram.clone()),
         };
         operations.insert(kind, stats);
@@ -252,6 +253,7 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
         .map(bin)
         .collect();
     add_cache(job, measurement, &mut cell)?;
+    add_recorded(job, measurement, &mut cell)?;
     for fault in &job.point.campaign.faults {
         cell.events.push(Event {
             at_s: fault.at.0,
@@ -308,6 +310,28 @@ pub fn of_job(job: &Job, measurement: &Measurement, testbed: &Testbed) -> Result
     }
     set_status(&mut cell);
     Ok(cell)
+}
+
+/// Sets the latencies of a replayed log beside the cell's.
+fn add_recorded(job: &Job, measurement: &Measurement, cell: &mut Cell) -> Result<()> {
+    let replay = job.point.workload.replay.as_ref();
+    let Some(recorded) = replay.and_then(|replay| replay.recorded.as_ref()) else {
+        return Ok(());
+    };
+    for (kind, stats) in &mut cell.operations {
+        stats.recorded_latency_ms = recorded.by_kind.get(kind).copied();
+    }
+    for (&period, by_kind) in &measurement.by_period {
+        for (&operation, latencies) in by_kind {
+            cell.hours.push(Hour {
+                start_s: f64::from(period) * recorded.period_s,
+                operation,
+                latency_ms: latencies.unpack()?.summary(),
+                recorded_latency_ms: recorded.by_period.get(&(period, operation)).copied(),
+            });
+        }
+    }
+    Ok(())
 }
 
 fn add_cache(job: &Job, measurement: &Measurement, cell: &mut Cell) -> Result<()> {

@@ -143,12 +143,11 @@ pub fn write(wanted: Name, extent: Extent, folder: &Path) -> Result<(String, Pat
     }
     let labels = vec!["computed and simulated, with no Ceph".to_owned()];
     let page = Page {
-        opening: Vec::new(),
         title: "The Sprout paper's numerical studies".to_owned(),
         description: setup::DESCRIPTION.to_owned(),
         labels,
-        verdict: None,
         sections,
+        ..Page::default()
     };
     let path = folder.join(if wanted == Name::All {
         "report.html".to_owned()

@@ -13,6 +13,7 @@ mod long_runs;
 mod misses;
 mod planning;
 mod recovery;
+mod replays;
 mod reports;
 mod s3;
 mod shared;

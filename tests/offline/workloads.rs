@@ -174,11 +174,14 @@ fn running_out_of_room_ends_a_search_and_spoils_no_results_even_in_the_ramp_up()
         .fails(1, "the search cannot go on");
     assert!(desk.cells("search").is_empty());
 
-    let cells = simulate(
+    desk.write(
+        "c.toml",
         "repeats = 1\nlimits.created_bytes = '200MB'\n\
          workload = { workers = 64, mix.create = 1, objects = 20, object_size = '4MiB', rampup = 60 }",
     );
-    assert_eq!(cells[0]["mark_codes"][0], "out_of_room");
+    desk.run("sprout run c.toml --backend sim --out o")
+        .fails(1, "nothing was measured");
+    assert_eq!(desk.cells("o")[0]["mark_codes"][0], "out_of_room");
 }
 
 /// A campaign on a stage of these operations, after 50 objects of 64 KB are prepared.
@@ -249,7 +252,12 @@ fn verbose_shows_the_phases_and_a_plain_run_does_not() {
         "c.toml",
         "repeats = 1\nworkload = { workers = 1, runtime = 1 }",
     );
-    let shows = |line: &str| desk.run(line).ok().err.contains("repeat 0: measuring");
+    let shows = |line: &str| {
+        desk.run(line)
+            .ok()
+            .err
+            .contains("measuring no-cache, repeat 0")
+    };
     assert!(shows("sprout run c.toml --backend sim --out a -v"));
     assert!(shows(
         "env RUST_LOG=sprout=info sprout run c.toml --backend sim --out b"

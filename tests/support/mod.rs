@@ -1,5 +1,6 @@
 //! Running the `sprout` binary as a user would, in a folder of its own.
 
+pub mod ops_log;
 mod running;
 
 pub use running::Running;

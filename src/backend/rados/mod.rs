@@ -42,6 +42,8 @@ use crate::experiment::profile::Profile;
 use crate::load::existing::{Existing, ExistingObject};
 use crate::model::op::OpKind;
 
+const NO_COPIES: &str = "librados's C interface cannot copy an object";
+
 pub struct Rados(pub Options);
 
 impl Rados {
@@ -55,8 +57,7 @@ impl Rados {
             );
             require!(
                 !point.workload.kinds().contains(&OpKind::Copy),
-                "workload.mix.copy: librados's C interface cannot copy an object; run it with \
-                 --backend s3, or leave it out"
+                "workload.mix.copy: {NO_COPIES}; run it with --backend s3, or leave it out"
             );
         }
         Ok(())
@@ -105,6 +106,10 @@ impl Session for ClusterSession {
 }
 
 impl Backend for Rados {
+    fn why_not(&self, kind: OpKind) -> Option<&'static str> {
+        (kind == OpKind::Copy).then_some(NO_COPIES)
+    }
+
     fn notes(&self, campaign: &Campaign) -> Vec<String> {
         let mut notes = Vec::new();
         if !campaign.profile.service_times.is_empty() {

@@ -91,7 +91,7 @@ pub fn prepare<'s>(
         profile.code.n,
         &mut testbed,
     )?;
-    placement.buckets = group.workload().buckets();
+    placement.buckets = group.workload().buckets.clone();
     if group.campaign().aims_reads() {
         let members = preflight.survey.slow.members.iter();
         let placed = members.filter(|osd| placement.osds.contains(&osd.id));

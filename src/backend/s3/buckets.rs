@@ -75,13 +75,16 @@ impl Dataset for PreparedBuckets<'_> {
             gateway.redraw_target(target)?;
         }
         self.objects.location.placement_seed = seed;
-        self.session.loading(|| self.objects.load(&self.admin))
+        self.session
+            .loading(|| self.objects.load(&self.admin, &jobs[0].point.workload))
     }
 
     fn set_up<'a>(&'a mut self, job: &'a Job, _attempt: Attempt) -> Result<SetUp<'a>> {
         // Objects whose last write failed are written again. If that fails too, their reads count
         // as failed.
-        let loaded = self.objects.load(&self.admin);
+        let loaded = self
+            .session
+            .loading(|| self.objects.load(&self.admin, &job.point.workload));
         if let Some(gateway) = self.session.local() {
             gateway.enter_variant(&job.point.campaign.variants)?;
             self.settle()?;
@@ -159,7 +162,7 @@ impl<'s> PreparedBuckets<'s> {
         let server = session.server(group.profile())?;
         let admin = Admin::of_job(&server, job)?;
         let marks =
-            session.create_buckets(&admin, target.as_deref(), group.workload().buckets())?;
+            session.create_buckets(&admin, target.as_deref(), group.workload().buckets.count)?;
         if let Some(class) = group.profile().layout().storage_class() {
             admin
                 .run(async |client| require_storage_class(client, &marks[0].bucket, class).await)?;
@@ -173,7 +176,7 @@ impl<'s> PreparedBuckets<'s> {
         };
         let mut objects = Objects::new(location, &job.point.workload);
         say!("prepare: writing {} objects", group.sizes().len());
-        session.loading(|| objects.load(&admin))?;
+        session.loading(|| objects.load(&admin, &job.point.workload))?;
         Ok(Self {
             session,
             target,

@@ -29,7 +29,6 @@ const LOADING_BYTES: u64 = 256 << 20;
 /// All that a client needs to find the objects.
 #[derive(Clone, Default, Deserialize, Serialize)]
 pub struct Location {
-    /// The objects are dealt out among them in turn.
     pub buckets: Vec<Arc<str>>,
     /// It is part of every key, so that another draw puts the objects in other PGs.
     pub placement_seed: u64,
@@ -78,7 +77,11 @@ impl Objects {
         }
     }
 
-    fn bucket(&self, number: u32) -> &Arc<str> {
+    fn bucket(&self, object: ObjectId) -> &Arc<str> {
+        self.bucket_numbered(self.workload.buckets.of(object))
+    }
+
+    fn bucket_numbered(&self, number: u32) -> &Arc<str> {
         &self.location.buckets[number as usize % self.location.buckets.len()]
     }
 
@@ -164,7 +167,7 @@ impl Objects {
             _ => Action::Write(Contents::Seeded(seeded), named.bytes),
         };
         let bucket = match &named.container {
-            Container::Own(number) => self.bucket(*number).clone(),
+            Container::Own(number) => self.bucket_numbered(*number).clone(),
             Container::Called(name) => name.as_str().into(),
         };
         S3Op {
@@ -182,11 +185,15 @@ impl Objects {
         0..self.versions.len() as ObjectId
     }
 
-    /// Writes those that are not there.
-    pub fn load(&mut self, admin: &Admin) -> Result<()> {
-        let is_missing = |object: &ObjectId| self.versions[*object as usize].is_none();
-        let missing: Vec<ObjectId> = self.objects().filter(is_missing).collect();
-
+    /// Writes those that a cell of this workload begins with and that are not there, and deletes those
+    /// that it is to create.
+    pub fn load(&mut self, admin: &Admin, workload: &Workload) -> Result<()> {
+        let is_there = |object: ObjectId| self.versions[object as usize].is_some();
+        let (missing, unborn): (Vec<ObjectId>, Vec<ObjectId>) = self
+            .objects()
+            .filter(|&object| is_there(object) != workload.is_there_at_start(object))
+            .partition(|&object| !is_there(object));
+        self.delete(admin, &unborn)?;
         let write = async |client: &Client, object: ObjectId| {
             let key = self.key(object);
             let filling = Contents::Seeded(content(object, 0));
@@ -203,13 +210,18 @@ impl Objects {
     }
 
     pub fn unload(&mut self, admin: &Admin) -> Result<()> {
-        self.versions.fill(None);
+        self.delete(admin, &Vec::from_iter(self.objects()))
+    }
+
+    fn delete(&mut self, admin: &Admin, objects: &[ObjectId]) -> Result<()> {
+        for &object in objects {
+            self.versions[object as usize] = None;
+        }
         let delete = async |client: &Client, object: ObjectId| {
             let key = self.key(object);
             client.delete(self.bucket(object), &key).await
         };
-        let all = Vec::from_iter(self.objects());
-        self.for_each(admin, "cleanup", &all, CONCURRENCY, delete)
+        self.for_each(admin, "cleanup", objects, CONCURRENCY, delete)
             .context("cannot delete the objects")
     }
 

@@ -13,7 +13,7 @@ use crate::model::units::{Bytes, Span};
 
 fn describe_buckets(group: &Group) -> String {
     let layout = group.profile().layout().name();
-    let buckets = match group.workload().buckets() {
+    let buckets = match group.workload().buckets.count {
         1 => format!("A new bucket in the layout {layout} gets"),
         count => format!("{count} new buckets in the layout {layout} get"),
     };

@@ -98,8 +98,10 @@ struct Slot {
     bytes: Option<CachedBytes>,
     is_fetched: bool,
     first_byte_at: Seconds,
+    /// Whether 404 is the right answer.
+    is_absent: bool,
     /// The version that a write stores.
-    new_version: u32,
+    new_version: Option<u32>,
 }
 
 struct S3Store<'a> {
@@ -243,14 +245,18 @@ impl Store for S3Store<'_> {
             sent,
         } = self.pacer.next(deadline).await?;
         if let Some((endpoint, sent_at)) = sent.filter(|&(_, sent_at)| sent_at >= 0.0) {
+            let is_answered = match &result {
+                Ok(_) => true,
+                Err(error) => error.is_not_found() && self.slot(ticket).is_absent,
+            };
             let (requests, latencies) = &mut self.by_endpoint[endpoint];
-            let completed = u64::from(result.is_ok());
+            let completed = u64::from(is_answered);
             *requests += Counts {
                 scheduled: 1,
                 completed,
                 failed: 1 - completed,
             };
-            if result.is_ok() {
+            if is_answered {
                 latencies.record(at - sent_at);
             }
         }
@@ -275,7 +281,7 @@ impl Store for S3Store<'_> {
         } = *slot;
         match (step, moved) {
             (Step::Ended(_), Ok(moved)) => step = Step::Ended(moved),
-            (Step::Written, Ok(_)) => self.objects.versions[object as usize] = Some(new_version),
+            (Step::Written, Ok(_)) => self.objects.versions[object as usize] = new_version,
             (Step::Written, Err(_)) => self.objects.note_failed_write(object),
             _ => {}
         }
@@ -292,6 +298,7 @@ impl Store for S3Store<'_> {
     }
 
     fn send(&mut self, ticket: Ticket, op: &Op<Object>) {
+        self.slot(ticket).is_absent = op.is_absent;
         let op = match &op.object {
             Object::Named(named) => self.objects.named_op(op, named),
             &Object::Loaded(object) => self
@@ -365,12 +372,24 @@ impl Store for S3Store<'_> {
         let version = self.objects.versions[object as usize].take().unwrap_or(0) + 1;
         let slot = self.slot(ticket);
         slot.object = object;
-        slot.new_version = version;
+        slot.new_version = Some(version);
         let write = Action::Write(
             Contents::Seeded(content(object, version)),
             self.objects.bytes(object),
         );
         self.start(ticket, Step::Written, self.objects.op(object, write));
+    }
+
+    fn delete(&mut self, ticket: Ticket, object: ObjectId) {
+        self.objects.versions[object as usize] = None;
+        let slot = self.slot(ticket);
+        slot.object = object;
+        slot.new_version = None;
+        self.start(
+            ticket,
+            Step::Written,
+            self.objects.op(object, Action::Delete),
+        );
     }
 
     fn write_chunks(&mut self, _ticket: Ticket, _object: ObjectId, _chunks: ChunkSet) {

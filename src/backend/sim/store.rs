@@ -201,6 +201,12 @@ impl Store for SimStore<'_, '_> {
         self.report(ticket, Step::SharedEvicted, self.events.now, end);
     }
 
+    fn delete(&mut self, ticket: Ticket, object: ObjectId) {
+        let now = self.events.now;
+        let end = self.cluster.borrow_mut().delete(now, object);
+        self.report(ticket, Step::Written, now, end);
+    }
+
     fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet) {
         for chunk in chunks.iter() {
             let end = self

@@ -89,14 +89,20 @@ impl Slot {
         self.issue.op.on(self.read.object)
     }
 
-    /// The kind, if it is one that the strategy routes.
+    /// The kind, if it is one that the strategy routes. To a strategy, the create or the delete of a loaded
+    /// object is a write.
     fn routed_kind(&self) -> Option<OpKind> {
-        let Op { kind, object, .. } = &self.issue.op;
-        matches!(
-            (kind, object),
-            (OpKind::Read | OpKind::Write, Object::Loaded(_))
-        )
-        .then_some(*kind)
+        match (self.issue.op.kind, &self.issue.op.object) {
+            (OpKind::Read, Object::Loaded(_)) => Some(OpKind::Read),
+            (OpKind::Write | OpKind::Create | OpKind::Delete, Object::Loaded(_)) => {
+                Some(OpKind::Write)
+            }
+            _ => None,
+        }
+    }
+
+    fn is_routed_write(&self) -> bool {
+        self.routed_kind() == Some(OpKind::Write)
     }
 
     fn note_chunk(&mut self, chunk: u8, outcome: Outcome) {
@@ -328,6 +334,7 @@ impl<'a, S: Store> Engine<'a, S> {
             self.recorders.record(issue.series, at, |recorder| {
                 recorder.failed(kind, at, Failure::Shed)
             });
+            self.note_if_never_created(&issue.op);
             return self.source.ended(&issue, None);
         }
         let ticket = self.open_slot(issue, bytes, Purpose::Request);
@@ -342,7 +349,7 @@ impl<'a, S: Store> Engine<'a, S> {
     /// The memory that the operation holds.
     fn bytes_held_by(&self, op: &Op<Object>) -> u64 {
         match (op.kind, &op.object) {
-            (OpKind::Read | OpKind::Write, &Object::Loaded(object)) => {
+            (OpKind::Read | OpKind::Write | OpKind::Create, &Object::Loaded(object)) => {
                 self.bytes_of(object, op.range)
             }
             (OpKind::Write | OpKind::Create, Object::Named(named)) => {
@@ -354,9 +361,9 @@ impl<'a, S: Store> Engine<'a, S> {
 
     /// Starts it now, or once the operations before it on its object allow.
     fn start_in_turn(&mut self, ticket: Ticket) {
-        let op = &self.slots[ticket].issue.op;
-        let has_turn = match (&mut self.gates, op.object.loaded()) {
-            (Some(gates), Some(object)) => gates.enter(object, ticket, op.kind == OpKind::Write),
+        let slot = &self.slots[ticket];
+        let has_turn = match (&mut self.gates, slot.issue.op.object.loaded()) {
+            (Some(gates), Some(object)) => gates.enter(object, ticket, slot.is_routed_write()),
             _ => true,
         };
         if has_turn {
@@ -409,6 +416,7 @@ impl<'a, S: Store> Engine<'a, S> {
         while let Some(ticket) = self.admitted.pop_front() {
             let now = self.store.now();
             if now - self.slots[ticket].issue.op.at > self.limits.timeout_s {
+                self.note_if_never_created(&self.slots[ticket].issue.op.clone());
                 self.resolve(ticket, now, Err(Failure::Timeout));
             } else {
                 self.start(ticket);
@@ -425,7 +433,7 @@ impl<'a, S: Store> Engine<'a, S> {
                 .object
                 .loaded()
                 .filter(|object| self.torn.contains_key(object))
-            && (op.kind != OpKind::Write || op.range.is_some())
+            && (!slot.is_routed_write() || op.range.is_some())
         {
             return self.wait_for_repair(ticket, object, now);
         }
@@ -440,7 +448,7 @@ impl<'a, S: Store> Engine<'a, S> {
     }
 
     fn review(&mut self, ticket: Ticket, now: Seconds) {
-        if self.slots[ticket].issue.op.kind == OpKind::Write {
+        if self.slots[ticket].is_routed_write() {
             self.review_write(ticket, now);
         } else {
             self.review_read(ticket, now);
@@ -512,6 +520,10 @@ impl<'a, S: Store> Engine<'a, S> {
     }
 
     fn record(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Result<Moved, Failure>) {
+        let outcome = match outcome {
+            Err(Failure::NotFound) if self.slots[ticket].issue.op.is_absent => Ok(Moved::default()),
+            outcome => outcome,
+        };
         let served = outcome.map(|moved| self.served(ticket, moved));
         let issue = &self.slots[ticket].issue;
         let Op { at, kind, .. } = issue.op;
@@ -534,6 +546,7 @@ impl<'a, S: Store> Engine<'a, S> {
         let slot = &self.slots[ticket];
         match slot.routed_kind() {
             Some(OpKind::Read) => self.served_by_read(ticket),
+            Some(_) if slot.issue.op.kind == OpKind::Delete => Served::default(),
             Some(_) => Served {
                 moved: self.bytes_of(slot.read.object, slot.issue.op.range).into(),
                 object_bytes: self.chunk_map.bytes(slot.read.object),

@@ -6,7 +6,6 @@
 use super::{Engine, Purpose};
 use crate::engine::{Failure, Outcome, Store, Ticket};
 use crate::model::chunks::ChunkSet;
-use crate::model::op::OpKind;
 use crate::model::place::Part;
 use crate::model::units::Seconds;
 use crate::strategy::cache::shared::Moves;
@@ -100,9 +99,9 @@ impl<S: Store> Engine<'_, S> {
         if let (Some(shared), Ok(())) = (self.strategy.shared(), outcome) {
             shared.note_evicted(&slot.moves.evicted);
         }
-        match (slot.issue.op.kind, outcome) {
-            (OpKind::Write, Ok(())) => self.start_write(ticket, self.store.now()),
-            (OpKind::Write, Err(failure)) => self.resolve(ticket, at, Err(failure)),
+        match (slot.is_routed_write(), outcome) {
+            (true, Ok(())) => self.start_write(ticket, self.store.now()),
+            (true, Err(failure)) => self.resolve(ticket, at, Err(failure)),
             (_, Ok(())) => {
                 slot.operations += 1;
                 self.store

@@ -14,7 +14,12 @@ impl<S: Store> Engine<'_, S> {
         if self.evict_for_write(ticket) {
             return;
         }
-        let Op { object, range, .. } = self.slots[ticket].op();
+        let Op {
+            kind,
+            object,
+            range,
+            ..
+        } = self.slots[ticket].op();
         self.slots[ticket].has_begun_write = true;
         if let Some(filling) = self.filling.get_mut(&object) {
             *filling = Filling::Outdated;
@@ -24,12 +29,22 @@ impl<S: Store> Engine<'_, S> {
         let slot = &mut self.slots[ticket];
         let Some(mut writes) = self.strategy.chunk_writes() else {
             slot.operations += 1;
+            if kind == OpKind::Delete {
+                return self.store.delete(ticket, object);
+            }
             return self.store.write(ticket, object, &places, range);
         };
         writes.start(now, &mut slot.read);
         slot.operations += slot.read.asked.len();
         self.store.write_chunks(ticket, object, slot.read.asked);
         self.review_write(ticket, now);
+    }
+
+    /// A create that is given up before it has begun leaves its object to be repaired, like a failed write.
+    pub(super) fn note_if_never_created(&mut self, op: &Op<Object>) {
+        if let (OpKind::Create, &Object::Loaded(object)) = (op.kind, &op.object) {
+            self.torn.entry(object).or_default();
+        }
     }
 
     /// After a failed write nobody knows what the object holds. The first operation that needs its

@@ -9,8 +9,8 @@ use super::profile::Profile;
 use super::variant::Variants;
 use crate::error::excerpt;
 use crate::files::json::Format;
-use crate::load::Workload;
 use crate::load::spec::Spec;
+use crate::load::{Workload, trace};
 use crate::model::capacity::Target;
 use crate::model::layout::Layout;
 use crate::model::metric::Metric;
@@ -225,6 +225,25 @@ impl Campaign {
                 .any(|other| other.canonical() == name.canonical())
         };
         self.strategies.iter().filter(is_in_focus)
+    }
+
+    /// What one strategy cannot send of a trace is left out for all, so that they compare.
+    pub fn narrow_trace_to_strategies(&mut self) {
+        let Some(trace) = &mut self.workload.trace else {
+            return;
+        };
+        for kind in trace::KINDS {
+            let refusal = |strategy: &StrategyName| {
+                let reason = strategy.needs().why_not(kind)?;
+                Some((
+                    kind,
+                    format!("`{strategy}` cannot send them, since {reason}"),
+                ))
+            };
+            trace
+                .unsendable
+                .extend(self.strategies.iter().find_map(refusal));
+        }
     }
 
     /// The campaign with that layout in its profile. A campaign without layouts has one, of the

@@ -66,15 +66,21 @@ impl Point {
             fault.duration = fault.duration.map(|duration| Span(duration.0 - past_s));
             fault.at = Span((fault.at.0 - seam_s).max(0.0));
         }
-        let workload = Workload {
-            resumed_at_s: seam_s,
-            ..Workload::clone(&self.workload)
-        };
+        let workload = self.workload.resumed_at(seam_s);
         Self {
             parameters: self.parameters.clone(),
             campaign,
             workload: workload.into(),
         }
+    }
+
+    /// The campaign from which a client on another host builds the same workload.
+    pub fn campaign_for_clients(&self) -> Campaign {
+        let mut campaign = self.campaign.clone();
+        if let (Some(table), Some(replay)) = (&mut campaign.workload.trace, &self.workload.replay) {
+            replay.state_in(table);
+        }
+        campaign
     }
 
     pub fn on_layout(&self, number: usize) -> Self {
@@ -97,7 +103,7 @@ impl Point {
         ours.profile == Profile { tier, ..theirs.profile.clone() }
             && ours.variants.pool_settings() == theirs.variants.pool_settings()
             && self.workload.sizes == other.workload.sizes
-            && self.workload.buckets() == other.workload.buckets()
+            && self.workload.buckets == other.workload.buckets
             // Partial writes need a flag on their pool that cannot be taken off again.
             && self.workload.write_bytes.is_some() == other.workload.write_bytes.is_some()
             && ours.workload.existing == theirs.workload.existing

@@ -16,6 +16,7 @@ use super::{CosbenchFile, Kind, Operation, Stage, StageLoad, StageRole, Work};
 use crate::error::{bad_input, excerpt, require, suggest};
 use crate::load::spec::Spec;
 use crate::load::{NOMINAL_RATE_PER_WORKER, RateBin, Workload, bytes_of};
+use crate::model::buckets::Buckets;
 use crate::model::chunk_map::ObjectId;
 use crate::model::op::{Container, Filling, NEW_PREFIX, Named, Object, Op, OpKind};
 use crate::model::range::ByteRange;
@@ -282,7 +283,7 @@ pub fn with_own_workers(file: &CosbenchFile, spec: &Spec) -> Result<Workload> {
         runtime_s: stage.works.iter().map(length_s).fold(0.0, f64::max),
         bins: vec![bin],
         workers: Some(workers),
-        buckets: Some(buckets),
+        buckets: Buckets::dealt(buckets),
         stage: Some(
             StageLoad {
                 stage,

@@ -1,6 +1,7 @@
-//! Gives a mix's creates, copies, deletes and listings their objects.
+//! Gives the operations that are not on a loaded object their names.
 //!
-//! No read asks for a new object, so a delete may take any that is known to be there.
+//! No read of a mix asks for a new object, so its delete may take any that is known to be there. A
+//! trace creates and deletes the objects that it reads, and those are numbered like the loaded ones.
 
 use std::collections::VecDeque;
 
@@ -49,8 +50,13 @@ impl<'a> NewObjects<'a> {
         let sizes = &self.workload.sizes;
         let any = (seed::mix(serial) % sizes.len() as u64) as usize;
         let bytes = sizes[copy_of.map_or(any, |source| source as usize)];
+        let buckets = &self.workload.buckets;
+        let bucket = match copy_of.filter(|_| self.workload.is_trace()) {
+            Some(target) => buckets.of(target),
+            None => (serial % u64::from(buckets.count)) as u32,
+        };
         Named {
-            container: Container::Own((serial % u64::from(self.workload.buckets())) as u32),
+            container: Container::Own(bucket),
             name: format!("{NEW_PREFIX}{:08x}-{serial}", self.tag),
             bytes,
             has_one_size: true,
@@ -60,11 +66,17 @@ impl<'a> NewObjects<'a> {
 
     #[inline]
     pub fn issue(&mut self, op: Op) -> Issue {
+        let is_mix = !self.workload.is_trace();
         match op.kind {
-            OpKind::Create => self.make(op, None),
+            _ if op.is_absent => self.on_bucket(op, op.object, format!("absent-{}", op.object)),
+            OpKind::Create if is_mix => self.make(op, None),
             OpKind::Copy => self.make(op, Some(op.object)),
-            OpKind::Delete => self.delete(op),
-            OpKind::List => self.list(op),
+            OpKind::Delete if is_mix => self.delete(op),
+            OpKind::List if is_mix => {
+                self.listings = self.listings.wrapping_add(1);
+                self.on_bucket(op, self.listings, String::new())
+            }
+            OpKind::List => self.on_bucket(op, op.object, String::new()),
             _ => Issue::new(op.on(Object::Loaded(op.object))),
         }
     }
@@ -101,11 +113,11 @@ impl<'a> NewObjects<'a> {
         }
     }
 
-    fn list(&mut self, op: Op) -> Issue {
-        self.listings = (self.listings + 1) % self.workload.buckets();
+    /// The operation on a name under which nothing is stored, in the bucket that the number leaves.
+    fn on_bucket(&self, op: Op, number: u32, name: String) -> Issue {
         let bucket = Named {
-            container: Container::Own(self.listings),
-            name: String::new(),
+            container: Container::Own(number % self.workload.buckets.count),
+            name,
             bytes: 0,
             has_one_size: false,
             filling: Filling::Unknown,
@@ -114,7 +126,8 @@ impl<'a> NewObjects<'a> {
     }
 
     pub fn ended(&mut self, issue: &Issue, has_succeeded: bool) {
-        if has_succeeded && matches!(issue.op.kind, OpKind::Create | OpKind::Copy) {
+        let is_named = matches!(issue.op.object, Object::Named(_));
+        if has_succeeded && is_named && matches!(issue.op.kind, OpKind::Create | OpKind::Copy) {
             if self.present.len() == MAX_REMEMBERED {
                 self.present.pop_front();
             }

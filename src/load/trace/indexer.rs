@@ -1,9 +1,10 @@
 //! Gathers records into a [`Trace`]: it numbers the objects, finds their sizes, and counts.
 
+use super::entry::Entry;
 use super::loaded::Trace;
 use super::losses::{Losses, NotUnderstood};
 use super::record::{Operation, Place, Record, Skip};
-use super::spool::{Entry, Spool};
+use super::spool::Spool;
 use super::{Ranges, Spec};
 use crate::error::{bad_input, require};
 use crate::model::chunk_map::{MAX_OBJECTS, ObjectId};
@@ -25,6 +26,7 @@ pub struct Indexer {
     file: String,
     losses: Losses,
     ids: HashMap<u64, ObjectId>,
+    bucket_numbers: HashMap<u64, u16>,
     /// For each object: whether a record gave its size, and not only a range within it.
     is_sized: Vec<bool>,
     uploads: HashMap<u64, Uploads>,
@@ -56,6 +58,8 @@ impl Indexer {
             last_ns: i64::MIN,
             whole_seconds: true,
             sizes: Vec::new(),
+            buckets: Vec::new(),
+            unsendable: Vec::new(),
             spool: Spool::new()?,
         };
         Ok(Self {
@@ -63,6 +67,7 @@ impl Indexer {
             file: name,
             losses: Losses::default(),
             ids: HashMap::new(),
+            bucket_numbers: HashMap::new(),
             is_sized: Vec::new(),
             uploads: HashMap::new(),
             sample,
@@ -88,15 +93,57 @@ impl Indexer {
             }
             Err(skip) => skip,
         };
-        if let Skip::UploadPart { key, bytes } = skip
-            && self.is_kept(key)
-            && self.uploads.len() < MAX_OBJECTS
-        {
+        self.losses.skip(&self.file, place, skip);
+        match skip {
+            // The upload's last request stands for its parts.
+            Skip::UploadPart { key, bytes } => self.add_part(key, bytes),
+            Skip::Unmoved(record) => return self.add_unmoved(record),
+            Skip::Service | Skip::OtherLogLine => {}
+            _ => self.count_unsendable(skip.reason()),
+        }
+        Ok(())
+    }
+
+    fn add_part(&mut self, key: u64, bytes: u64) {
+        if self.is_kept(key) && self.uploads.len() < MAX_OBJECTS {
             let uploads = self.uploads.entry(key).or_default();
             uploads.part_bytes = uploads.part_bytes.saturating_add(bytes);
         }
-        self.losses.skip(&self.file, place, skip);
+    }
+
+    /// A sample keeps its share of each bucket's listings.
+    fn add_unmoved(&mut self, record: Record) -> Result<()> {
+        let bucket = self.bucket_number(record.bucket).into();
+        let entry =
+            Entry::new(record.time_ns, bucket, record.operation).with_latency(record.latency_ms);
+        let (entry, key) = if record.is_absent {
+            (entry.for_absent(record.key), record.key)
+        } else {
+            (entry, seed::combine(record.key, record.time_ns as u64))
+        };
+        if self.is_kept(key) {
+            self.trace.spool.push(entry)?;
+        }
         Ok(())
+    }
+
+    fn count_unsendable(&mut self, reason: &'static str) {
+        let counts = &mut self.trace.unsendable;
+        match counts.iter_mut().find(|(known, _)| *known == reason) {
+            Some((_, count)) => *count += 1,
+            None => counts.push((reason, 1)),
+        }
+    }
+
+    /// Buckets beyond what the numbers can tell apart share them. No replay makes so many.
+    fn bucket_number(&mut self, bucket: u64) -> u16 {
+        let Ok(next) = u16::try_from(self.bucket_numbers.len()) else {
+            return self
+                .bucket_numbers
+                .get(&bucket)
+                .map_or(bucket as u16, |&number| number);
+        };
+        *self.bucket_numbers.entry(bucket).or_insert(next)
     }
 
     fn is_kept(&self, key: u64) -> bool {
@@ -134,17 +181,14 @@ impl Indexer {
                 record.size = Some(length);
             }
         }
-        let is_sizeless_head = operation == Operation::Head && record.size.is_none();
-        if operation == Operation::Delete || is_sizeless_head {
-            return Ok(());
-        }
-        let object = self.number(line, record.key)?;
+        let object = self.number(line, &record)?;
         let size = &mut self.trace.sizes[object as usize];
-        *size = record.size.or(at_least).max(*size);
-        self.is_sized[object as usize] |= record.size.is_some();
-        let entry = Entry::new(record.time_ns, object, operation);
+        if operation != Operation::Delete {
+            *size = record.size.or(at_least).max(*size);
+            self.is_sized[object as usize] |= record.size.is_some();
+        }
+        let entry = Entry::new(record.time_ns, object, operation).with_latency(record.latency_ms);
         match range {
-            _ if operation == Operation::Head => Ok(()),
             Some((first, length)) if self.ranges == Ranges::Replay => {
                 self.trace.spool.push(entry.with_range(first, length))
             }
@@ -152,9 +196,9 @@ impl Indexer {
         }
     }
 
-    fn number(&mut self, line: u64, key: u64) -> Result<ObjectId> {
+    fn number(&mut self, line: u64, record: &Record) -> Result<ObjectId> {
         let count = self.trace.sizes.len();
-        let object = *self.ids.entry(key).or_insert(count as ObjectId);
+        let object = *self.ids.entry(record.key).or_insert(count as ObjectId);
         if object as usize == count {
             require!(
                 count < MAX_OBJECTS,
@@ -164,6 +208,8 @@ impl Indexer {
             );
             self.trace.sizes.push(None);
             self.is_sized.push(false);
+            let bucket = self.bucket_number(record.bucket);
+            self.trace.buckets.push(bucket);
         }
         Ok(object)
     }
@@ -224,6 +270,9 @@ impl Indexer {
         self.size_uploads();
         let mut trace = self.trace;
         trace.format = format;
+        if self.bucket_numbers.len() < 2 {
+            trace.buckets = Vec::new();
+        }
         trace.notes = notes;
         trace.not_understood = self.losses.not_understood();
         trace.skipped = self.losses.skipped;

@@ -3,9 +3,10 @@
 use anyhow::Result;
 
 use super::Ranges;
+use super::entry::Entry;
 use super::losses::{NotUnderstood, Skipped};
 use super::record::Operation;
-use super::spool::{Entry, Spool};
+use super::spool::Spool;
 use crate::error::bad_input;
 use crate::model::op::{Op, OpKind};
 use crate::model::remark::{Note, Remark};
@@ -29,6 +30,10 @@ pub struct Trace {
     pub whole_seconds: bool,
     /// For each object: the greatest size that any record gave it.
     pub sizes: Vec<Option<u64>>,
+    /// For each object: its bucket, as the trace numbers them. It is empty where there is only one.
+    pub(super) buckets: Vec<u16>,
+    /// How many lines had a request that no replay can send, by reason.
+    pub(super) unsendable: Vec<(&'static str, u64)>,
     pub(super) spool: Spool,
 }
 
@@ -73,10 +78,17 @@ impl Trace {
 
     /// What the reader assumed, and what it skipped.
     pub fn notes_on_file(&self) -> Vec<Remark<Note>> {
+        let skipped = |Skipped { count, reason, .. }: &Skipped| {
+            Note::InputFile.saying(format!("{count} lines were skipped: {reason}."))
+        };
+        let mut notes = self.notes_on_reading();
+        notes.extend(self.skipped.iter().map(skipped));
+        notes
+    }
+
+    /// What the reader assumed, and how much it did not understand.
+    pub(super) fn notes_on_reading(&self) -> Vec<Remark<Note>> {
         let mut notes = self.notes.clone();
-        for Skipped { count, reason, .. } in &self.skipped {
-            notes.push(format!("{count} lines were skipped: {reason}."));
-        }
         let lost = self.not_understood;
         if lost.records > 0 && lost.is_negligible() {
             notes.push(format!("{} were not understood.", lost.describe()));
@@ -108,26 +120,38 @@ impl Trace {
         doubts
     }
 
-    /// Reads and writes in time order, with times from the trace's start.
-    pub(super) fn entries(&self) -> impl Iterator<Item = (i64, Entry)> {
+    /// All requests in time order, with times from the trace's start. A listing or a request for an
+    /// absent object is no record, and one that is before the first or after the last has its time.
+    pub(super) fn all_entries(&self) -> impl Iterator<Item = (i64, Entry)> {
+        let time_ns =
+            |entry: Entry| entry.time_ns.clamp(self.first_ns, self.last_ns) - self.first_ns;
         self.spool
             .sorted()
-            .map(|entry| (entry.time_ns - self.first_ns, entry))
+            .map(move |entry| (time_ns(entry), entry))
+    }
+
+    /// Those of them that read or write an object.
+    pub(super) fn entries(&self) -> impl Iterator<Item = (i64, Entry)> {
+        self.all_entries().filter(|(_, entry)| entry.moves_data())
     }
 
     /// The reads and writes as requests, with the trace's own numbers for its objects.
     pub fn requests(&self) -> impl Iterator<Item = Op> {
-        self.entries().map(|(time_ns, entry)| Op {
-            at: time_ns as f64 / 1e9,
-            object: entry.object(),
-            kind: if entry.writes() {
+        self.entries().map(|(time_ns, entry)| {
+            let kind = if entry.writes() {
                 OpKind::Write
             } else {
                 OpKind::Read
-            },
-            range: None,
-            next_read: None,
+            };
+            Op::new(time_ns as f64 / 1e9, kind, entry.object())
         })
+    }
+
+    /// How many of the objects that are read or written have no size in any record.
+    pub fn objects_without_size(&self) -> usize {
+        let objects = self.requests().map(|request| request.object);
+        let without_size = objects.filter(|&object| self.sizes[object as usize].is_none());
+        without_size.collect::<hashbrown::HashSet<_>>().len()
     }
 
     pub fn reads(&self) -> u64 {

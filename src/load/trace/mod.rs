@@ -5,6 +5,7 @@
 
 mod collector;
 mod compression;
+mod entry;
 mod envelope;
 mod files;
 mod formats;
@@ -29,9 +30,10 @@ pub use formats::FormatName;
 pub use loaded::Trace;
 pub use losses::{NotUnderstood, Skipped};
 pub use reader::load;
-pub use replay::{Cache, Replay};
+pub use replay::{Cache, KINDS, Replay};
 
 use crate::model::named::named_enum;
+use crate::model::op::OpKind;
 use crate::model::units::{Bytes, Span};
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
@@ -104,6 +106,17 @@ pub struct Spec {
     pub max_object_size: Option<Bytes>,
     #[arg(skip)]
     pub writes: Option<bool>,
+    /// The kinds of request that a replay sends. Left out, it sends all.
+    #[arg(skip)]
+    pub ops: Option<Vec<OpKind>>,
+    /// A plain replay has only the reads and writes that succeeded, on objects that are all loaded
+    /// beforehand, with no buckets of their own. Releases before 0.1.3 knew no other.
+    #[arg(skip)]
+    pub plain: Option<bool>,
+    /// The kinds that this run cannot send, each with the reason.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub unsendable: Vec<(OpKind, String)>,
     /// The format, where its content does not tell
     #[arg(long, ignore_case = true)]
     pub format: Option<FormatName>,

@@ -7,9 +7,12 @@
 //! | 2 | replay a trace's ranges, and simulate PGs and primary OSDs |
 //! | 3 | take a cache's share from what a COSBench stage touches |
 //! | 4 | honour the ranges and the timeout of a COSBench file's storage, scale a cache by a trace's sample, and confirm a capacity |
+//! | 5 | replay more of a trace than its reads and writes |
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+use anyhow::Result;
 
 use crate::experiment::campaign::CacheSize;
 use crate::experiment::inputs::Experiment;
@@ -38,15 +41,19 @@ pub fn saved_repeats(folder: &Path) -> Option<u32> {
 }
 
 /// The experiment as the release with this method would have run it.
-pub fn by_method(experiment: &Experiment, method: u32) -> Experiment {
+pub fn by_method(experiment: &Experiment, method: u32) -> Result<Experiment> {
+    let experiment = experiment.with_plain_traces()?;
+    if method == 4 {
+        return Ok(experiment);
+    }
     let earlier = |point: &Arc<Point>| match (&experiment.file, point.workload.stage_of_file()) {
         (Some(run), Some(stage)) => Arc::new(run.point_of(without_storage_keys(stage))),
         _ => Arc::new(point_by_method(point, method)),
     };
-    Experiment {
+    Ok(Experiment {
         points: experiment.points.iter().map(earlier).collect(),
         file: experiment.file.clone(),
-    }
+    })
 }
 
 fn without_storage_keys(stage: &crate::load::cosbench::Stage) -> crate::load::cosbench::Stage {

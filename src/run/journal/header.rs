@@ -14,7 +14,7 @@ use crate::model::settings::BackendName;
 use crate::results::legacy::resume;
 
 /// How cells are measured. `results/legacy/resume.rs` says what each number changed.
-pub const METHOD: u32 = 4;
+pub const METHOD: u32 = 5;
 
 #[derive(Deserialize, Serialize)]
 pub struct Header {
@@ -67,7 +67,12 @@ impl Header {
             header.repeats = resume::saved_repeats(folder).unwrap_or(inputs.repeats());
         }
         let shown = folder.display();
-        let fingerprint = format!("{:016x}", inputs.fingerprint(header.repeats)?);
+        let fingerprint = if header.method < METHOD {
+            inputs.with_plain_traces()?.fingerprint(header.repeats)?
+        } else {
+            inputs.fingerprint(header.repeats)?
+        };
+        let fingerprint = format!("{fingerprint:016x}");
         require!(
             (header.backend, header.clients, &header.fingerprint)
                 == (options.backend, options.client_count(), &fingerprint),

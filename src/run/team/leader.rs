@@ -162,7 +162,7 @@ impl Team for Leader {
             clients: self.clients.count,
             cut_at_s: job.cut_at_s,
             step: job.step,
-            campaign: job.point.campaign.clone(),
+            campaign: job.point.campaign_for_clients(),
             objects,
             rate_per_s: job.point.workload.mean_rate(),
             start_at,

@@ -134,6 +134,7 @@ fn first_step(op: &NamedOp, lengths: &Lengths) -> (u64, Operation) {
     match op.kind {
         OpKind::Read => read_of(&first_piece(op), lengths.of(&op.object)),
         OpKind::Delete => (0, Operation::Remove),
+        OpKind::Head => (0, Operation::Stat),
         _ => write_of(&op.object, op.object.bytes / SEGMENT_BYTES),
     }
 }
@@ -185,7 +186,7 @@ impl NamedObjects {
         receiver
     }
 
-    /// Sends the first step of a read, a write or a delete, which for most is the only one. `done`
+    /// Sends the first step of an operation on an object, which for most is the only one. `done`
     /// runs on librados's thread.
     pub fn start(
         &self,
@@ -206,6 +207,10 @@ impl NamedObjects {
         match op.kind {
             OpKind::Read => self.finish_read(ticket, op, first).await,
             OpKind::Delete => self.finish_delete(ticket, &op.object, first).await,
+            OpKind::Head => first.result.map_err(failure).map(|_| Finished {
+                moved: Moved::default(),
+                at: first.at,
+            }),
             _ => self.finish_write(ticket, &op.object, first).await,
         }
     }

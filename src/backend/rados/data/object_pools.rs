@@ -318,6 +318,21 @@ impl ObjectPools {
         }
     }
 
+    /// Takes the object out of the (n,k) pool. It may be gone already, if its create failed.
+    pub(super) fn delete(
+        &self,
+        object: ObjectId,
+        done: impl FnOnce(Result<(), Errno>, Instant) + Send + 'static,
+    ) {
+        let parts = self.for_each_segment(object, vec![Part::Whole(Place::Pool(0))], || {
+            Operation::Remove
+        });
+        self.submit_all(object, parts, |result, at| match result {
+            Err(Errno::ENOENT) => done(Ok(()), at),
+            result => done(result, at),
+        });
+    }
+
     /// Returns whether the parts are gone.
     pub(super) async fn remove(&self, object: ObjectId, sources: Vec<Part>) -> bool {
         let result = self
@@ -334,12 +349,12 @@ impl ObjectPools {
             .map_err(failure)
     }
 
-    async fn on_each_segment(
+    fn for_each_segment(
         &self,
         object: ObjectId,
         sources: Vec<Part>,
         operation: fn() -> Operation,
-    ) -> Result<(), Errno> {
+    ) -> Vec<SegmentOp> {
         let mut parts = Vec::new();
         for source in sources {
             let segments = self
@@ -348,6 +363,16 @@ impl ObjectPools {
                 .len();
             parts.extend((0..segments).map(|segment| (source, segment, operation())));
         }
+        parts
+    }
+
+    async fn on_each_segment(
+        &self,
+        object: ObjectId,
+        sources: Vec<Part>,
+        operation: fn() -> Operation,
+    ) -> Result<(), Errno> {
+        let parts = self.for_each_segment(object, sources, operation);
         let (sender, receiver) = oneshot::channel();
         self.submit_all(object, parts, move |result, _| _ = sender.send(result));
         receiver.await.unwrap_or(Err(Errno::ECANCELED))

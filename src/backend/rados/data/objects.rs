@@ -174,10 +174,17 @@ impl Objects {
         Ok(named::remove_all(&pool, ALL_NAMESPACES, NEW_PREFIX)?)
     }
 
-    /// Writes what the strategy needs and is not there yet.
+    /// Writes what the strategy needs and is not there yet, and deletes what its cell is to create.
     pub fn load(&mut self, warm_client: &WarmClient) -> Result<()> {
+        let workload = &warm_client.job.point.workload;
+        let unborn = self
+            .versions
+            .extract_if(|&(_, object), _| !workload.is_there_at_start(object));
+        let unborn = Vec::from_iter(unborn.map(|(entry, _)| entry));
+        self.runtime.block_on(self.pools.unload(&unborn));
         let mut wanted = Vec::new();
-        for object in self.calibrated.chunk_map.objects() {
+        let objects = self.calibrated.chunk_map.objects();
+        for object in objects.filter(|&object| workload.is_there_at_start(object)) {
             wanted.extend(
                 warm_client
                     .strategy
@@ -220,8 +227,10 @@ impl Objects {
             .into_iter()
             .flatten();
         for bytes in BTreeSet::from_iter(ends.map(|&bytes| bytes.min(segment_bytes))) {
-            self.service_times
-                .extend(self.runtime.block_on(self.pools.time_replicas(bytes))?);
+            self.service_times.extend(
+                self.runtime
+                    .block_on(self.pools.time_replicas(&self.versions, bytes))?,
+            );
         }
         let placement = self.pools.placement.clone();
         let calibrated = placement.calibrated_chunk_map(sizes, 1, &self.service_times);
@@ -293,6 +302,7 @@ impl Objects {
         let mut reads = Vec::new();
         for object in chunk_map
             .objects()
+            .filter(|&object| warm_client.job.point.workload.is_there_at_start(object))
             .take(SPREADING_OBJECTS_PER_OSD * chunk_map.node_count)
         {
             let range = ByteRange::within(0, SPREADING_BYTES, chunk_map.bytes(object));

@@ -6,6 +6,7 @@
 use crate::ceph::locator::keys_by_osd;
 use crate::ceph::pg_map::{PgMap, pg_of};
 use crate::engine::client::CalibratedChunkMap;
+use crate::model::buckets::Buckets;
 use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::seed;
 use crate::model::service::{Nodes, ServiceTime};
@@ -29,8 +30,8 @@ pub fn namespace(bucket: u32) -> String {
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 pub struct Placement {
-    /// The objects are dealt out among so many namespaces. Their chunks are all in the default one.
-    pub buckets: u32,
+    /// The objects' namespaces. Their chunks are all in the default one.
+    pub buckets: Buckets,
     /// The OSD of each node, by rising id.
     pub osds: Vec<u32>,
     /// The host of each node, where reads are aimed at replicas.
@@ -48,7 +49,7 @@ impl Placement {
     /// `base` is the (n,k) pool's map. None if the chunk pool reaches fewer than n of `osds`.
     pub fn new(osds: &[u32], n: usize, base: &PgMap, chunks: Option<&PgMap>) -> Option<Self> {
         let unplaced = Self {
-            buckets: 1,
+            buckets: Buckets::default(),
             osds: osds.to_vec(),
             hosts: Vec::new(),
             nodes_by_pg: Vec::new(),
@@ -86,7 +87,7 @@ impl Placement {
             nodes_by_pg.push(with_stand_ins(&own, &usable, pg)?);
         }
         Some(Self {
-            buckets: self.buckets,
+            buckets: self.buckets.clone(),
             osds: self.osds.clone(),
             hosts: self.hosts.clone(),
             nodes_by_pg,
@@ -101,7 +102,7 @@ impl Placement {
     }
 
     pub fn namespace(&self, object: ObjectId) -> String {
-        namespace(object.checked_rem(self.buckets).unwrap_or(0))
+        namespace(self.buckets.of(object))
     }
 
     /// Its PG in the (n,k) pool. Ceph hashes a namespace together with the name.

@@ -439,6 +439,15 @@ impl Store for RadosStore<'_> {
         });
     }
 
+    fn delete(&mut self, ticket: Ticket, object: ObjectId) {
+        self.slot(ticket, object);
+        self.versions.forget(object);
+        let pools = self.pools.clone();
+        let report = self.write_reporter(ticket, Step::Written);
+        self.threads
+            .run(object as usize, move || pools.delete(object, report));
+    }
+
     fn write_chunks(&mut self, ticket: Ticket, object: ObjectId, chunks: ChunkSet) {
         let begun_before = self.slot(ticket, object).new_version;
         let version =

@@ -62,6 +62,13 @@ impl<'a> CellVersions<'a> {
         newest.unwrap_or(0) + 1
     }
 
+    /// The object is being deleted from the (n,k) pool.
+    pub fn forget(&mut self, object: ObjectId) {
+        self.written.remove(&object);
+        self.lasting.remove(&(Place::Pool(0), object));
+        self.patches.remove(&object);
+    }
+
     /// The version stands, and these places have all of it.
     pub fn commit(&mut self, object: ObjectId, version: u32, places: &[Place]) {
         self.written.insert(object, version);

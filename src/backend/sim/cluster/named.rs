@@ -70,7 +70,8 @@ impl SimCluster<'_> {
         let found = self
             .named
             .as_mut()
-            .map_or(Some(named.bytes), |sizes| sizes.apply(op.kind, named));
+            .map_or(Some(named.bytes), |sizes| sizes.apply(op.kind, named))
+            .filter(|_| !op.is_absent);
         let Code { n, k } = self.code;
         place(
             named.seed() ^ self.placement.seed,
@@ -117,6 +118,14 @@ impl SimCluster<'_> {
             Writing::Ends(self.osds.serve_all(&self.nodes, needed, now, bytes, io)),
             outcome,
         )
+    }
+
+    /// It costs each of the object's nodes an empty access.
+    pub fn delete(&mut self, now: Seconds, object: ObjectId) -> Seconds {
+        self.now = now;
+        self.find_slow(object, 0);
+        let needed = self.nodes.len().max(self.code.k);
+        self.osds.serve_all(&self.nodes, needed, now, 0, Io::Write)
     }
 
     fn read_first_shards(&mut self, object: ObjectId, count: usize, bytes: u64) -> Seconds {

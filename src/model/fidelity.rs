@@ -1,0 +1,67 @@
+//! How much of a log a replay sends.
+
+use serde::{Deserialize, Serialize};
+
+/// It counts the chosen window and sample of the log. Health checks and a daemon's other lines are no
+/// part of it.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Fidelity {
+    pub sent: Amount,
+    pub left_out: Vec<LeftOut>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Amount {
+    pub requests: u64,
+    /// The bytes that reads and writes move, after `size_scale`. Those of skipped lines are not known.
+    pub bytes: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default)]
+pub struct LeftOut {
+    pub what: String,
+    pub reason: String,
+    #[serde(flatten)]
+    pub amount: Amount,
+}
+
+impl std::ops::AddAssign for Amount {
+    fn add_assign(&mut self, other: Self) {
+        self.requests += other.requests;
+        self.bytes = self.bytes.saturating_add(other.bytes);
+    }
+}
+
+impl Fidelity {
+    pub fn logged(&self) -> Amount {
+        let mut all = self.sent;
+        for left_out in &self.left_out {
+            all += left_out.amount;
+        }
+        all
+    }
+
+    /// The shares of the log's requests and of its bytes that are sent.
+    pub fn sent_shares(&self) -> [f64; 2] {
+        let logged = self.logged();
+        let share = |sent: u64, all: u64| {
+            if all > 0 {
+                sent as f64 / all as f64
+            } else {
+                1.0
+            }
+        };
+        [
+            share(self.sent.requests, logged.requests),
+            share(self.sent.bytes, logged.bytes),
+        ]
+    }
+
+    /// The lesser of those two.
+    pub fn sent_share(&self) -> f64 {
+        self.sent_shares().into_iter().fold(1.0, f64::min)
+    }
+}
