@@ -26,6 +26,7 @@ mod experiment;
 mod files;
 mod interrupt;
 mod load;
+mod memory;
 mod model;
 mod optimizer;
 mod parallel;

@@ -1,6 +1,5 @@
 //! A process of this machine, told from a later one that has its id.
 
-use procfs::Current;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
@@ -67,10 +66,4 @@ impl From<Process> for (u32, u64) {
     fn from(process: Process) -> Self {
         (process.id, process.started)
     }
-}
-
-/// The bytes that this process could still take, as the kernel reckons it.
-pub fn available_memory() -> u64 {
-    let info = procfs::Meminfo::current().ok();
-    info.and_then(|info| info.mem_available).unwrap_or(u64::MAX)
 }

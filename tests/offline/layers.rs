@@ -6,7 +6,7 @@ use std::path::Path;
 
 /// From the top down.
 const LAYERS: &str = "cli study report run analysis backend sandbox ceph engine results experiment \
-    strategy optimizer load coding stats model files parallel console interrupt process error";
+    strategy optimizer load coding stats model files parallel console interrupt memory process error";
 
 type Module = Vec<String>;
 

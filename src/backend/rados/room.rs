@@ -52,7 +52,7 @@ pub fn for_new_objects(session: &ClusterSession, preflight: &Preflight, job: &Jo
     };
     // A sandbox's disks are sparse files, or memory.
     match session.sandbox.as_ref().map(|sandbox| sandbox.info.disks) {
-        Some(Disks::Memory) => free = free.min(crate::process::available_memory() / 2),
+        Some(Disks::Memory) => free = free.min(crate::memory::available_bytes() / 2),
         Some(_) => free = free.min(folder::free_bytes()?.1),
         None => {}
     }

@@ -117,7 +117,7 @@ impl Group {
         let largest_cache = in_memory.map(Job::budget_bytes).max().unwrap_or(0);
         let data_bytes = self.points[0].workload.total_bytes();
         let needed = Bytes(largest_cache.min(data_bytes) + working_bytes);
-        let available = Bytes(crate::process::available_memory());
+        let available = Bytes(crate::memory::available_bytes());
         ensure!(
             needed <= available,
             "too little memory: the cache and the largest object need {}, and this machine has {} \
