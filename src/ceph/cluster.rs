@@ -1,6 +1,6 @@
 //! A connection to a cluster, and commands to it as JSON.
 
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -9,15 +9,17 @@ use nix::errno::Errno;
 use serde_json::{Value, json};
 
 use super::ffi::{Daemon, Pool, Rados};
+use super::monitors::Monitors;
 use crate::model::clock::{ClockOffset, unix_time};
-
-pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 
 const OSDS_AT_ONCE: usize = 32;
 
 #[derive(Clone)]
 pub struct Cluster {
     pub(super) rados: Arc<Rados>,
+    pub(super) monitors: Monitors,
+    /// How long a command may take.
+    pub(super) timeout: Duration,
     pub user: String,
 }
 
@@ -40,19 +42,6 @@ pub fn errno_of(error: &anyhow::Error) -> Option<Errno> {
     error.downcast_ref::<Refusal>().map(|refusal| refusal.errno)
 }
 
-/// Limits a call that librados would retry or wait on for ever. One that times out is left to its
-/// thread.
-pub fn within<T: Send + 'static>(
-    limit: Duration,
-    call: impl FnOnce() -> Result<T, Errno> + Send + 'static,
-) -> Result<T, Errno> {
-    let (sender, receiver) = mpsc::channel();
-    std::thread::spawn(move || drop(sender.send(call())));
-    receiver
-        .recv_timeout(limit)
-        .unwrap_or(Err(Errno::ETIMEDOUT))
-}
-
 /// Whether Ceph will not do it at all, as opposed to not having answered.
 pub fn is_forbidden(error: &anyhow::Error) -> bool {
     matches!(
@@ -62,18 +51,50 @@ pub fn is_forbidden(error: &anyhow::Error) -> bool {
 }
 
 impl Cluster {
-    fn send(&self, daemon: Daemon<'_>, mut command: Value, input: &[u8]) -> Result<Value> {
+    /// Every call that waits for a daemon goes through here. `what` completes "cannot".
+    fn call<T: Send + 'static>(
+        &self,
+        what: &str,
+        call: impl FnOnce(&Arc<Rados>) -> Result<T, Errno> + Send + 'static,
+    ) -> Result<T> {
+        let rados = self.rados.clone();
+        let outcome = self.monitors.within(self.timeout, move || call(&rados));
+        outcome.map_err(|errno| {
+            let cause = match (errno, self.monitors.lost_for()) {
+                (Errno::ETIMEDOUT, Some(silence)) => format!(
+                    "no monitor has answered for {} s; check that the monitors are up and have a \
+                     quorum",
+                    silence.as_secs()
+                ),
+                (Errno::ETIMEDOUT, None) => {
+                    "no answer came in time; check that the monitors, a manager and the OSDs are up"
+                        .to_owned()
+                }
+                _ => errno.desc().to_owned(),
+            };
+            let text = format!("cannot {what}: {cause}");
+            Refusal { errno, text }.into()
+        })
+    }
+
+    fn send(&self, daemon: Daemon, mut command: Value, input: &[u8]) -> Result<Value> {
         // Keys go in no command, and the input is not shown.
         debug!("to {daemon:?}: {command}");
         command["format"] = "json".into();
-        let reply = self.rados.command(daemon, &command.to_string(), input)?;
+        let prefix = text(&command["prefix"]);
+        let (json, input) = (command.to_string(), input.to_vec());
+        let reply = self.call(&format!("run `{prefix}`"), move |rados| {
+            let reply = rados.command(daemon, &json, &input)?;
+            match reply.status {
+                Err(Errno::ETIMEDOUT) => Err(Errno::ETIMEDOUT),
+                _ => Ok(reply),
+            }
+        })?;
         if let Err(errno) = reply.status {
             let remedy = match errno {
-                Errno::ETIMEDOUT => "; check that the monitors and a manager are up",
                 Errno::EACCES => "; the user needs `allow *` on mon, mgr and osd",
                 _ => "",
             };
-            let prefix = command["prefix"].as_str().unwrap_or_default();
             return Err(Refusal {
                 errno,
                 text: format!(
@@ -118,7 +139,9 @@ impl Cluster {
         match osd {
             Some(osd) => self.osd(osd, command),
             None => self.send(
-                Daemon::Monitor(text(&self.query("quorum_status")?["quorum_leader_name"])),
+                Daemon::Monitor(
+                    text(&self.query("quorum_status")?["quorum_leader_name"]).to_owned(),
+                ),
                 command,
                 &[],
             ),
@@ -164,14 +187,14 @@ impl Cluster {
 
     pub fn pool(&self, name: &str) -> Result<Pool> {
         self.catch_up()?;
-        Pool::open(&self.rados, name).with_context(|| format!("cannot open the pool {name}"))
+        let what = format!("open the pool {name}");
+        let name = name.to_owned();
+        self.call(&what, move |rados| Pool::open(rados, &name))
     }
 
     /// Makes this connection see the pools and overlays that another one has just changed.
     pub fn catch_up(&self) -> Result<()> {
-        let rados = self.rados.clone();
-        within(CONNECT_TIMEOUT, move || rados.wait_for_latest_map())
-            .context("cannot get the OSD map; check that the monitors are up")
+        self.call("get the OSD map", |rados| rados.wait_for_latest_map())
     }
 
     /// The best of three readings.

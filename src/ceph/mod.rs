@@ -14,6 +14,7 @@ pub mod health;
 pub mod ledger;
 pub mod librados;
 pub mod locator;
+pub mod monitors;
 pub mod ownership;
 pub mod pg_map;
 pub mod pg_states;

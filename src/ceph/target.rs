@@ -1,8 +1,9 @@
 //! Finding a cluster as Ceph's own tools do, and connecting to it.
 
-use super::cluster::{CONNECT_TIMEOUT, Cluster, within};
+use super::cluster::Cluster;
 use super::ffi::Rados;
 use super::librados::{self, AES_KEY_TYPE};
+use super::monitors::Monitors;
 use crate::error::{bad_input, require};
 use crate::experiment::ceph_options::{CephOptions, option_text};
 use crate::load::cosbench::Endpoint;
@@ -11,14 +12,16 @@ use anyhow::{Context, Result, anyhow};
 use nix::errno::Errno;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
-const COMMAND_TIMEOUT_S: &str = "20";
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
+const COMMAND_TIMEOUT: Duration = Duration::from_secs(20);
 
 const NO_TIMEOUT: Seconds = 0.0;
 const ADMIN_OSD_TIMEOUT_S: Seconds = 5.0;
 
 /// These are set after the cluster's own configuration, and before a profile's `cluster.options`.
-const CLIENT_OPTIONS: [(&str, &str); 11] = [
+const CLIENT_OPTIONS: [(&str, &str); 10] = [
     // Callbacks run one at a time anyway, and a small reply should take one system call to receive.
     ("librados_thread_count", "1"),
     ("ms_tcp_prefetch_max_size", "16384"),
@@ -26,7 +29,6 @@ const CLIENT_OPTIONS: [(&str, &str); 11] = [
     ("objecter_inflight_ops", "0"),
     ("objecter_inflight_op_bytes", "0"),
     ("ms_dispatch_throttle_bytes", "0"),
-    ("rados_mon_op_timeout", COMMAND_TIMEOUT_S),
     ("client_mount_timeout", "15"),
     ("admin_socket", ""),
     ("log_to_stderr", "false"),
@@ -45,6 +47,8 @@ pub struct Target {
     /// `conf` is a sandbox's, and neither the environment nor `options` may lead to another
     /// cluster.
     pub is_sandbox: bool,
+    /// The clones of a target share this, and so must lead to the same cluster.
+    pub monitors: Monitors,
 }
 
 impl Target {
@@ -92,6 +96,11 @@ impl Target {
         for (option, value) in CLIENT_OPTIONS {
             set(&rados, option, value)?;
         }
+        set(
+            &rados,
+            "rados_mon_op_timeout",
+            &COMMAND_TIMEOUT.as_secs().to_string(),
+        )?;
         // Otherwise a cluster's default could spread the reads of a layout that means its primaries. An older
         // librados has no such option.
         let _ = rados.set("rados_replica_read_policy", "default");
@@ -157,15 +166,25 @@ impl Target {
         let rados = self.configure(&user, osd_timeout_s)?;
         let monitors = rados.get("mon_host").unwrap_or_default();
         let key_type = librados::key_type(&rados, &user).unwrap_or(AES_KEY_TYPE);
-        match within(CONNECT_TIMEOUT, move || rados.connect().map(|()| rados)) {
-            Ok(rados) => Ok(Cluster {
-                rados: Arc::new(rados),
-                user,
-            }),
+        let timeout = command_timeout(&rados);
+        let connect = move || rados.connect().map(|()| Arc::new(rados));
+        match self.monitors.within(CONNECT_TIMEOUT, connect) {
+            Ok(rados) => {
+                self.monitors.note_connection(&rados, timeout);
+                Ok(Cluster {
+                    rados,
+                    monitors: self.monitors.clone(),
+                    timeout,
+                    user,
+                })
+            }
             Err(Errno::ETIMEDOUT) => Err(anyhow!(
                 "no monitor answered at {monitors} within {} s; check that the cluster is up and \
                  that `mon host` is reachable",
-                CONNECT_TIMEOUT.as_secs()
+                self.monitors
+                    .lost_for()
+                    .unwrap_or(CONNECT_TIMEOUT)
+                    .as_secs()
             )),
             Err(Errno::EACCES | Errno::EPERM) if key_type == AES_KEY_TYPE => Err(anyhow!(
                 "the monitor refused the key of {user}; check --id and --keyring. From 19.2.6 and \
@@ -186,6 +205,15 @@ impl Target {
             )),
         }
     }
+}
+
+/// A profile may set another, but not librados's 0 for none.
+fn command_timeout(rados: &Rados) -> Duration {
+    let stated = rados.get("rados_mon_op_timeout").ok();
+    let stated_s = stated.and_then(|digits| digits.parse::<Seconds>().ok());
+    stated_s
+        .filter(|&seconds| seconds > 0.0)
+        .map_or(COMMAND_TIMEOUT, |seconds| Span(seconds).duration())
 }
 
 fn set(rados: &Rados, option: &str, value: &str) -> Result<()> {

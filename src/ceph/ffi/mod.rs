@@ -17,8 +17,12 @@ use deadlines::Deadlines;
 use nix::errno::Errno;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{null, null_mut};
-use std::sync::{Arc, OnceLock};
+use std::sync::atomic::AtomicPtr;
+use std::sync::{Arc, OnceLock, mpsc};
 use std::time::Duration;
+
+/// Closing a handle waits for its threads, which a daemon that is stopped can hold up.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[link(name = "rados")]
 unsafe extern "C" {
@@ -71,10 +75,10 @@ unsafe impl Send for Rados {}
 // SAFETY: as for Send.
 unsafe impl Sync for Rados {}
 
-#[derive(Clone, Copy, Debug)]
-pub enum Daemon<'a> {
+#[derive(Debug)]
+pub enum Daemon {
     AnyMonitor,
-    Monitor(&'a str),
+    Monitor(String),
     Manager,
     Osd(u32),
 }
@@ -157,9 +161,9 @@ impl Rados {
         check(unsafe { rados_wait_for_latest_osdmap(self.handle) }).map(drop)
     }
 
-    pub fn command(&self, daemon: Daemon<'_>, json: &str, input: &[u8]) -> Result<Reply, Errno> {
+    pub fn command(&self, daemon: Daemon, json: &str, input: &[u8]) -> Result<Reply, Errno> {
         let json = c_string(json)?;
-        let name = c_string(if let Daemon::Monitor(name) = daemon {
+        let name = c_string(if let Daemon::Monitor(name) = &daemon {
             name
         } else {
             ""
@@ -245,8 +249,15 @@ impl Rados {
 
 impl Drop for Rados {
     fn drop(&mut self) {
-        // SAFETY: each Pool holds the handle until it is itself gone, so nothing uses it any more.
-        unsafe { rados_shutdown(self.handle) };
-        exit::count_closed();
+        let handle = AtomicPtr::new(self.handle);
+        let (closing, closed) = mpsc::channel::<()>();
+        std::thread::spawn(move || {
+            // SAFETY: each Pool holds the handle until it is itself gone, so nothing uses it any
+            // more.
+            unsafe { rados_shutdown(handle.into_inner()) };
+            exit::count_closed();
+            drop(closing);
+        });
+        let _ = closed.recv_timeout(SHUTDOWN_TIMEOUT);
     }
 }
