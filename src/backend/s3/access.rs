@@ -4,6 +4,7 @@ use super::client::credentials::{AwsProfile, Keys};
 use super::client::endpoint::Endpoint;
 use super::client::error::Error;
 use super::client::request::S3Request;
+use super::client::retries::Patience;
 use super::client::server::Server;
 use super::client::{Client, Purpose};
 use crate::engine;
@@ -115,9 +116,8 @@ pub fn client_of_one(server: &Arc<Server>, endpoint: usize) -> Client {
 /// Asks each endpoint for the user's buckets, which tries the address, TLS, the keys and the clock.
 pub fn require_answers(server: &Arc<Server>) -> Result<()> {
     let ask = async |number: usize| {
-        let client = client_of_one(server, number);
-        let with_retries = tokio::time::timeout(FIRST_ANSWER_TIMEOUT, client.buckets());
-        with_retries.await.unwrap_or(Err(Error::Timeout))
+        let client = client_of_one(server, number).with_patience(Patience::AT_FIRST_CONTACT);
+        client.buckets().await
     };
     let asking = async { join_all((0..server.endpoints.len()).map(ask)).await };
     let answers = engine::runtime()?.block_on(asking);

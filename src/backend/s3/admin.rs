@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use tokio::runtime::Runtime;
 
+use super::client::retries::Patience;
 use super::client::server::Server;
 use super::client::{Client, Purpose};
 use crate::console::say;
@@ -26,9 +27,17 @@ pub struct Admin {
 
 impl Admin {
     pub fn new(server: &Arc<Server>, timeout_s: Seconds) -> Result<Self> {
+        Self::with_patience(server, timeout_s, Patience::USUAL)
+    }
+
+    pub fn with_patience(
+        server: &Arc<Server>,
+        timeout_s: Seconds,
+        patience: Patience,
+    ) -> Result<Self> {
         let timeout = Duration::from_secs_f64(timeout_s);
         Ok(Self {
-            client: Client::new(server, Purpose::SetUp, timeout, 1),
+            client: Client::new(server, Purpose::SetUp, timeout, 1).with_patience(patience),
             runtime: engine::runtime()?,
         })
     }

@@ -12,8 +12,8 @@ use super::op::{Action, Finished, S3Op};
 use crate::backend::s3::client::Client;
 use crate::backend::s3::client::error::Error;
 use crate::backend::s3::client::reads::Expected;
-use crate::backend::s3::leftovers::remove_bucket;
 use crate::backend::s3::ownership::{BucketMark, COSBENCH};
+use crate::backend::s3::removal::{Tally, remove_bucket};
 
 #[derive(Default)]
 struct Known {
@@ -100,9 +100,8 @@ impl Containers {
                 if BucketMark::read(client, bucket).await?.is_none() {
                     self.drops_marks.store(true, Ordering::Relaxed);
                 }
-            } else if client.has_bucket(bucket).await? {
-                return Err(Error::ForeignBucket);
             } else {
+                client.require_absent(bucket).await?;
                 return Ok(false);
             }
         }
@@ -116,7 +115,13 @@ impl Containers {
         if !self.known().ours.remove(bucket) {
             return Ok(());
         }
-        match remove_bucket(client, &BucketMark::new(bucket, COSBENCH)).await? {
+        match remove_bucket(
+            client,
+            &BucketMark::new(bucket, COSBENCH),
+            &mut Tally::silent(),
+        )
+        .await?
+        {
             0 => Ok(()),
             _ => Err(Error::ForeignObjects),
         }

@@ -6,6 +6,7 @@ use anyhow::Result;
 use http::StatusCode;
 
 use super::admin::{Admin, SHORT_TIMEOUT_S};
+use super::client::retries::Patience;
 use super::client::server::Server;
 use super::objects::{Location, Objects};
 use super::ownership::is_bucket_name;
@@ -32,7 +33,7 @@ pub fn list(server: &Arc<Server>, place: &Existing) -> Result<Vec<ExistingObject
         excerpt(bucket)
     );
     say!("init: listing {}", place.describe());
-    Admin::new(server, SHORT_TIMEOUT_S)?.run(async |client| {
+    Admin::with_patience(server, SHORT_TIMEOUT_S, Patience::AT_FIRST_CONTACT)?.run(async |client| {
         let mut objects = Vec::new();
         let mut token = None;
         loop {
@@ -43,7 +44,8 @@ pub fn list(server: &Arc<Server>, place: &Existing) -> Result<Vec<ExistingObject
                 .map_err(|error| {
                     let cause = match error.status() {
                         Some(StatusCode::NOT_FOUND) => {
-                            "there is no such bucket; check its name".to_owned()
+                            "there is no such bucket; check its name, and on Ceph that the endpoint's host is its \
+                             rgw_dns_name".to_owned()
                         }
                         Some(StatusCode::FORBIDDEN) if error.code() == "AccessDenied" => {
                             "the keys' user may not list it; grant s3:ListBucket and s3:GetObject"

@@ -4,9 +4,10 @@
 
 use super::access::client_of_one;
 use super::admin::{Admin, SHORT_TIMEOUT_S};
+use super::client::retries::Patience;
 use super::client::server::Server;
-use super::leftovers::remove_bucket;
 use super::ownership::{BucketMark, Holder, bucket_name};
+use super::removal::{Tally, remove_bucket};
 use crate::engine;
 use crate::error::bad_input;
 use crate::process::{Process, this_machine};
@@ -30,7 +31,8 @@ impl Lease {
             process: Process::this(),
         });
         engine::runtime()?.block_on(create_for_all_endpoints(server, &mark))?;
-        let admin = Admin::new(server, SHORT_TIMEOUT_S)?;
+        // The end of the run waits for a renewal that is on its way.
+        let admin = Admin::with_patience(server, SHORT_TIMEOUT_S, Patience::BRIEF)?;
         let (stop, stopped) = mpsc::channel();
         let renewer = std::thread::spawn(move || {
             while stopped.recv_timeout(RENEW_EVERY) == Err(RecvTimeoutError::Timeout) {
@@ -51,7 +53,7 @@ async fn create_for_all_endpoints(server: &Arc<Server>, mark: &BucketMark) -> Re
     for (number, endpoint) in server.endpoints.iter().enumerate().skip(1) {
         let found = BucketMark::read(&client_of_one(server, number), &mark.bucket).await;
         if !matches!(found, Ok(Some(_))) {
-            remove_bucket(&first, mark).await?;
+            remove_bucket(&first, mark, &mut Tally::silent()).await?;
             found.with_context(|| format!("cannot use {endpoint}"))?;
             return Err(bad_input!(
                 "{endpoint} does not show a bucket that was just made at {}; name only endpoints \

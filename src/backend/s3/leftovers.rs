@@ -2,14 +2,13 @@
 
 use anyhow::{Context, Result, bail};
 use futures_util::{StreamExt, TryStreamExt, stream};
-use http::Method;
 
 use super::admin::CONCURRENCY;
 use super::client::Client;
 use super::client::error::Error;
-use super::client::mark::MARK_HEADER;
-use super::client::request::S3Request;
-use super::ownership::{BucketMark, MARK_KEY, run_of};
+use super::client::versions::Version;
+use super::ownership::{BucketMark, run_of};
+use super::removal::{Tally, remove_bucket};
 use crate::console::say;
 use crate::interrupt;
 use crate::model::op::NEW_PREFIX;
@@ -72,9 +71,10 @@ impl Leftovers {
     /// Leases go last.
     pub async fn remove(mut self, client: &Client) -> Result<()> {
         self.0.sort_by_key(|mark| mark.holder.is_some());
+        let mut tally = Tally::aloud();
         for mark in &self.0 {
             let bucket = &mark.bucket;
-            let foreign = remove_bucket(client, mark)
+            let foreign = remove_bucket(client, mark, &mut tally)
                 .await
                 .with_context(|| format!("cannot remove the bucket {bucket}"))?;
             if foreign > 0 {
@@ -88,95 +88,25 @@ impl Leftovers {
     }
 }
 
-/// Returns how many objects of others are in it. With any, it stays for them, and so do its
-/// unfinished uploads, since a listing does not tell whose they are.
-pub async fn remove_bucket(client: &Client, mark: &BucketMark) -> Result<usize, Error> {
-    let bucket = &mark.bucket;
-    let foreign = delete_own_objects(client, bucket).await?;
-    if foreign > 0 {
-        return Ok(foreign);
-    }
-    abort_uploads(client, bucket).await?;
-    client.delete(bucket, MARK_KEY).await?;
-    let deleted = client.delete(bucket, "").await;
-    if deleted.is_err() {
-        // So that it is found again.
-        let _ = BucketMark::new(bucket, &mark.owner).write(client).await;
-    }
-    deleted.map(|()| 0)
-}
-
-async fn abort_uploads(client: &Client, bucket: &str) -> Result<(), Error> {
-    let mut first_before = None;
-    loop {
-        let uploads = client.unfinished_uploads(bucket).await?;
-        let first = uploads.first().map(|upload| upload.id.clone());
-        // A server may go on listing one that it no longer has.
-        if first.is_none() || first == first_before {
-            return Ok(());
-        }
-        for upload in &uploads {
-            client.abort_upload(bucket, &upload.key, &upload.id).await?;
-        }
-        first_before = first;
-    }
-}
-
-async fn delete_own_objects(client: &Client, bucket: &str) -> Result<usize, Error> {
-    let mut foreign = 0;
-    let mut token = None;
-    loop {
-        let page = client.list(bucket, "", token.as_deref()).await?;
-        let mut deletions = Vec::new();
-        for key in page.names.iter().filter(|key| *key != MARK_KEY) {
-            deletions.push(delete_if_ours(client, bucket, key));
-        }
-        let mut deletions = stream::iter(deletions).buffer_unordered(CONCURRENCY);
-        while let Some(is_gone) = deletions.try_next().await? {
-            foreign += usize::from(!is_gone);
-        }
-        if page.next.is_none() {
-            return Ok(foreign);
-        }
-        token = page.next.clone();
-    }
-}
-
 /// Deletes what cells have made in one of the run's own buckets.
 pub async fn delete_new_objects(client: &Client, bucket: &str) -> Result<()> {
+    let mut tally = Tally::aloud();
     let mut token = None;
     loop {
         interrupt::check()?;
         let page = client.list(bucket, NEW_PREFIX, token.as_deref()).await?;
         let new = page.names.iter().filter(|key| key.starts_with(NEW_PREFIX));
         let deletions = stream::iter(new).map(|key| client.delete(bucket, key));
-        deletions
-            .buffer_unordered(CONCURRENCY)
-            .try_collect::<()>()
-            .await?;
-        token = page.next;
+        let mut deletions = deletions.buffer_unordered(CONCURRENCY);
+        while deletions.try_next().await?.is_some() {
+            interrupt::check()?;
+            tally.add(bucket, 1);
+        }
+        token = page.next.clone();
         if token.is_none() {
             return Ok(());
         }
     }
-}
-
-/// An object that is absent is not foreign.
-async fn is_foreign(client: &Client, bucket: &str, key: &str) -> Result<bool, Error> {
-    match client.ask(&S3Request::new(Method::HEAD, bucket, key)).await {
-        Ok((reply, _)) => Ok(reply.header(MARK_HEADER).is_none()),
-        Err(error) if error.is_not_found() => Ok(false),
-        Err(error) => Err(error),
-    }
-}
-
-/// Returns whether it is gone.
-async fn delete_if_ours(client: &Client, bucket: &str, key: &str) -> Result<bool, Error> {
-    if is_foreign(client, bucket, key).await? {
-        return Ok(false);
-    }
-    client.delete(bucket, key).await?;
-    Ok(true)
 }
 
 /// Finds an object that another program has put in our bucket, among those whose key `matters`.
@@ -189,7 +119,13 @@ pub async fn find_foreign_object(
     loop {
         let mut page = client.list(bucket, "", token.as_deref()).await?;
         page.names.retain(|key| matters(key));
-        let ask = async |key: String| Ok(is_foreign(client, bucket, &key).await?.then_some(key));
+        let ask = async |key: String| {
+            let object = Version::current(key);
+            Ok(client
+                .is_foreign(bucket, &object)
+                .await?
+                .then_some(object.key))
+        };
         let answers = stream::iter(page.names).map(ask).buffered(CONCURRENCY);
         let foreign: Result<Vec<Option<String>>, Error> = answers.try_collect().await;
         let first = foreign?.into_iter().flatten().next();

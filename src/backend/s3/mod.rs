@@ -19,6 +19,7 @@ pub mod member;
 mod ownership;
 mod preview;
 mod refusals;
+mod removal;
 mod senders;
 mod session;
 mod store;

@@ -6,8 +6,8 @@ use http::StatusCode;
 
 use super::client::Client;
 use super::client::payload::Contents;
-use super::leftovers::remove_bucket;
 use super::ownership::BucketMark;
+use super::removal::{Tally, remove_bucket};
 use crate::error::{Unfit, bad_input, excerpt, require};
 use crate::model::op::NEW_PREFIX;
 
@@ -15,7 +15,9 @@ use crate::model::op::NEW_PREFIX;
 /// give every layout the same storage, unnoticed.
 pub async fn require_target(client: &Client, mark: &BucketMark, target: &str) -> Result<()> {
     let has = async |target: &str| match mark.create_bucket(client, Some(target)).await {
-        Ok(()) => remove_bucket(client, mark).await.map(|_| Ok(())),
+        Ok(()) => remove_bucket(client, mark, &mut Tally::silent())
+            .await
+            .map(|_| Ok(())),
         Err(error) if error.status().is_some() && !error.may_pass() => Ok(Err(error)),
         Err(error) => Err(error),
     };

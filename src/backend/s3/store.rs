@@ -108,8 +108,8 @@ struct S3Store<'a> {
     objects: &'a mut Objects,
     senders: Senders,
     pacer: Pacer<Report>,
-    /// The timeout of a request and all of its body. As in COSBench, a file's requests end only on
-    /// silence.
+    /// The timeout of a request and all of its body. As in COSBench, a file's requests end only when
+    /// they stand still.
     timeout: Option<Duration>,
     /// The size of this client's cache, if it has one.
     budget_bytes: Option<u64>,

@@ -29,7 +29,10 @@ impl Client {
             if let Some(token) = &next {
                 call = call.with_query("continuation-token", token);
             }
-            let (_, answer) = self.ask(&call).await?;
+            let answer = match self.ask(&call).await {
+                Err(error) if error.code() == "NoSuchBucket" => Err(Error::HostTakenForBucket),
+                outcome => outcome.map(|(_, answer)| answer),
+            }?;
             let document = xml::parse(&answer, "ListAllMyBucketsResult")?;
             let buckets = xml::all(document.root(), "Bucket");
             names.extend(buckets.filter_map(|bucket| xml::text(bucket, "Name")));
@@ -41,21 +44,21 @@ impl Client {
         }
     }
 
-    /// It does not matter who owns it.
-    pub async fn has_bucket(&self, bucket: &str) -> Result<bool, Error> {
+    /// Fails if anyone has a bucket of this name.
+    pub async fn require_absent(&self, bucket: &str) -> Result<(), Error> {
         match self.ask(&S3Request::new(Method::HEAD, bucket, "")).await {
-            Ok(_) => Ok(true),
-            Err(error) if error.is_not_found() => Ok(false),
-            Err(error) if error.status() == Some(StatusCode::FORBIDDEN) => Ok(true),
+            Ok(_) => Err(Error::ForeignBucket),
+            Err(error) if error.is_not_found() => Ok(()),
+            Err(error) if error.status() == Some(StatusCode::FORBIDDEN) => {
+                Err(Error::OtherUsersBucket)
+            }
             Err(error) => Err(error),
         }
     }
 
     /// Fails for one that exists, which a server would not if the user owns it.
     pub async fn create_bucket(&self, bucket: &str, target: Option<&str>) -> Result<(), Error> {
-        if self.has_bucket(bucket).await? {
-            return Err(Error::ForeignBucket);
-        }
+        self.require_absent(bucket).await?;
         // Ceph's form is ZONEGROUP:TARGET, where the first may be left out.
         let location = match target {
             Some(target) if !target.contains(':') => Some(format!(":{target}")),

@@ -8,6 +8,12 @@ use http::StatusCode;
 use std::fmt;
 use std::io::{self, ErrorKind};
 
+const BODY_LIMIT: &str = "a proxy before the server limits the size of a request, as nginx does to \
+    1 MB by default; raise its limit (client_max_body_size), or use smaller objects or a smaller \
+    s3.part_size";
+const OTHER_USERS_BUCKET: &str = "a bucket of that name belongs to another user, and all users share \
+    one set of names; give a COSBench file another cprefix";
+
 #[derive(Debug)]
 pub enum Error {
     Refused(Refusal),
@@ -16,6 +22,8 @@ pub enum Error {
     Timeout,
     /// The connection ended before an answer began, or the answer was not HTTP.
     NoAnswer,
+    /// The connection ended while an object was being sent.
+    CutUpload,
     CutBody,
     Corrupt,
     /// The object could not be written before the cell, so nothing was sent.
@@ -30,6 +38,10 @@ pub enum Error {
     Unsendable,
     /// The bucket exists and lacks our mark, so nothing was sent.
     ForeignBucket,
+    /// The bucket exists and our keys may not look at it, so nothing was sent.
+    OtherUsersBucket,
+    /// The server looked for a bucket in a request that names none.
+    HostTakenForBucket,
     /// Our bucket stays, for the objects that others have put in it.
     ForeignObjects,
 }
@@ -62,13 +74,27 @@ impl Error {
         self.status() == Some(StatusCode::NOT_FOUND)
     }
 
+    /// Whether the server, or a proxy before it, asks for fewer requests.
+    pub fn is_rate_limit(&self) -> bool {
+        let statuses = [
+            StatusCode::SERVICE_UNAVAILABLE,
+            StatusCode::TOO_MANY_REQUESTS,
+        ];
+        self.code() == "SlowDown" || self.status().is_some_and(|own| statuses.contains(&own))
+    }
+
     /// Whether another try may soon end otherwise.
     pub fn may_pass(&self) -> bool {
         match self {
-            Self::Refused(refusal) => {
-                refusal.status.is_server_error() || refusal.status == StatusCode::TOO_MANY_REQUESTS
+            Self::Refused(Refusal { status, code, .. }) => {
+                self.is_rate_limit()
+                    || (status.is_server_error() && *status != StatusCode::NOT_IMPLEMENTED)
+                    || *status == StatusCode::REQUEST_TIMEOUT
+                    || ["InternalError", "RequestTimeout", "OperationAborted"].contains(&&**code)
             }
-            Self::Connect(_) | Self::NoAnswer | Self::CutBody => true,
+            Self::Connect(_) | Self::Timeout | Self::NoAnswer | Self::CutUpload | Self::CutBody => {
+                true
+            }
             _ => false,
         }
     }
@@ -85,12 +111,12 @@ impl Error {
             }
             Self::Connect(_) => "cannot_connect",
             Self::Tls(_) => "tls_error",
-            Self::NoAnswer => "connection_closed",
+            Self::NoAnswer | Self::CutUpload => "connection_closed",
             Self::CutBody => "cut_body",
             Self::RangeIgnored => "range_ignored",
-            Self::NotS3 => "not_s3",
+            Self::NotS3 | Self::HostTakenForBucket => "not_s3",
             Self::Unsendable => "unsendable",
-            Self::ForeignBucket => "foreign_bucket",
+            Self::ForeignBucket | Self::OtherUsersBucket => "foreign_bucket",
             Self::ForeignObjects => "foreign_objects",
         };
         Failure::named(name)
@@ -117,8 +143,18 @@ impl Refusal {
                 "the quota or the storage is full; raise the quota, free some space, or use fewer \
                  or smaller objects"
             }
-            "TooManyBuckets" => "the user's quota of buckets is full; raise its max_buckets",
+            "TooManyBuckets" => {
+                "the user's quota of buckets is full, and a run needs one for its lease besides \
+                 those for its objects; remove earlier runs' with `sprout clean`, use fewer, or \
+                 raise it with `radosgw-admin user modify --max-buckets`"
+            }
+            "BucketAlreadyExists" => OTHER_USERS_BUCKET,
+            "SlowDown" => {
+                "the server limits the rate of requests, or is overloaded; see the rate limits of \
+                 the user and the bucket, and the server's health"
+            }
             "EntityTooLarge" | "EntityTooSmall" => "choose another s3.part_size",
+            _ if self.status == StatusCode::PAYLOAD_TOO_LARGE => BODY_LIMIT,
             _ if self.status.is_redirection() => {
                 "sprout follows no redirect; give the address that serves the buckets as \
                  --endpoint, and check AWS_REGION"
@@ -172,7 +208,23 @@ impl fmt::Display for Error {
             Self::Tls(cause) => {
                 return write!(f, "TLS failed: {cause}; check that this port speaks https");
             }
-            Self::Timeout => "no answer came in time; check the endpoint and the server's health",
+            Self::CutUpload => {
+                return write!(
+                    f,
+                    "the connection ended while an object was being sent; see the server's log. \
+                     It may be that {BODY_LIMIT}"
+                );
+            }
+            Self::Timeout => {
+                "the answer did not come in time, or only dripped; check the endpoint and the \
+                 server's health"
+            }
+            Self::OtherUsersBucket => OTHER_USERS_BUCKET,
+            Self::HostTakenForBucket => {
+                "the server takes this host name for a bucket's, as Ceph does with any but its \
+                 rgw_dns_name; give that name or an IP address as --endpoint, or add this one to \
+                 the zonegroup's hostnames"
+            }
             Self::NoAnswer => {
                 "the connection ended with no HTTP answer; check http:// against https://, and see \
                  the server's log"
@@ -190,7 +242,8 @@ impl fmt::Display for Error {
             Self::ForeignObjects => "the bucket stays, since it has objects that are not sprout's",
             Self::ForeignBucket => {
                 "a bucket of that name exists and is not sprout's, so it is left alone. If the \
-                 server has no virtual hosts, set s3.addressing = \"path\""
+                 server has no virtual hosts, as Ceph has none without rgw_dns_name, set \
+                 s3.addressing = \"path\""
             }
         };
         f.write_str(text)

@@ -3,6 +3,7 @@
 pub mod buckets;
 mod connections;
 pub mod credentials;
+mod deadline;
 pub mod endpoint;
 pub mod error;
 pub mod mark;
@@ -10,34 +11,31 @@ pub mod payload;
 pub mod reads;
 mod reply;
 pub mod request;
+pub mod retries;
 pub mod server;
 mod signer;
 mod tls;
+pub mod versions;
 mod writes;
 mod xml;
 
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, SystemTime};
 
+use http::Method;
 use log::debug;
-use tokio::time::timeout;
+use tokio::time::timeout_at;
 
 use self::connections::Connections;
+use self::deadline::Deadline;
 use self::error::Error;
 use self::payload::Outgoing;
 use self::reply::Reply;
 use self::request::S3Request;
+use self::retries::{Patience, Retries};
 use self::server::Server;
-
-/// The pause before each further try of a request that is not measured.
-const PAUSES: [Duration; 4] = [
-    Duration::from_millis(50),
-    Duration::from_millis(200),
-    Duration::from_millis(500),
-    Duration::from_millis(1500),
-];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
@@ -54,10 +52,9 @@ pub struct Client {
     connections: Vec<Connections>,
     turn: AtomicUsize,
     purpose: Purpose,
-    /// It limits silence: while a request is sent, a wait for a connection included, and before
-    /// each piece of its answer.
+    /// How long a request may stand still, as [`Deadline`] tells that.
     timeout: Duration,
-    retries: AtomicU64,
+    retries: Retries,
     /// The storage class that objects are written with.
     storage_class: Option<String>,
 }
@@ -76,7 +73,7 @@ impl Client {
             turn: AtomicUsize::new(0),
             purpose,
             timeout,
-            retries: AtomicU64::new(0),
+            retries: Retries::new(server.is_given_up.clone()),
             storage_class: None,
         }
     }
@@ -86,6 +83,11 @@ impl Client {
             storage_class: storage_class.map(str::to_owned),
             ..self
         }
+    }
+
+    pub fn with_patience(mut self, patience: Patience) -> Self {
+        self.retries.patience = patience;
+        self
     }
 
     /// The same client with the endpoint of this number and no other.
@@ -100,7 +102,7 @@ impl Client {
     }
 
     pub fn retries(&self) -> u64 {
-        self.retries.load(Ordering::Relaxed)
+        self.retries.count()
     }
 
     /// This is called before its runtime stands still, since nothing would then notice a server
@@ -131,13 +133,17 @@ impl Client {
             let request =
                 signer.request(call, &endpoint.authority, subdomain, SystemTime::now())?;
             let response = loan.sender().send_request(request.map(|()| body)).await;
-            let response = response.map_err(|_| Error::NoAnswer)?;
+            let response = response.map_err(|_| match progress.is_under_way() {
+                true => Error::CutUpload,
+                false => Error::NoAnswer,
+            })?;
             Ok(Reply::new(response, loan, call.payload.len(), self.timeout))
         });
+        let mut deadline = Deadline::after(self.timeout);
         loop {
-            match timeout(self.timeout, &mut exchange).await {
+            match timeout_at(deadline.at(), &mut exchange).await {
                 Ok(reply) => return reply?.require_success().await,
-                Err(_) if progress.has_moved() => {}
+                Err(_) if deadline.note_moved(progress.take_sent_bytes()) => {}
                 Err(_) => return Err(Error::Timeout),
             }
         }
@@ -154,24 +160,30 @@ impl Client {
         purpose: Purpose,
         call: &S3Request<'_>,
     ) -> Result<(Reply<'_>, String), Error> {
-        let mut pauses = PAUSES.into_iter();
         let mut turn = self.next_turn();
-        loop {
-            let error = match self.begin(call, turn).await {
-                Ok(mut reply) => match reply.text().await {
-                    Ok(text) => return Ok((reply, text)),
-                    Err(error) => error,
-                },
-                Err(error) => error,
-            };
-            match pauses.next() {
-                Some(pause) if purpose == Purpose::SetUp && error.may_pass() => {
-                    self.retries.fetch_add(1, Ordering::Relaxed);
-                    turn += 1;
-                    tokio::time::sleep(pause).await;
-                }
-                _ => return Err(error),
-            }
+        if purpose == Purpose::Load {
+            return self.ask_once(call, turn).await;
+        }
+        let at_next_endpoint = || {
+            turn += 1;
+            self.ask_once(call, turn - 1)
+        };
+        // Its future is large, and would be part of every measured write's.
+        Box::pin(self.retries.run(at_next_endpoint)).await
+    }
+
+    async fn ask_once(
+        &self,
+        call: &S3Request<'_>,
+        turn: usize,
+    ) -> Result<(Reply<'_>, String), Error> {
+        let mut reply = self.begin(call, turn).await?;
+        let text = reply.text().await?;
+        // A copy, and the completion of an upload, may fail after they have answered 200.
+        let may_fail_late = call.method != Method::GET && !text.is_empty();
+        match may_fail_late.then(|| xml::error_code(&text)).flatten() {
+            Some(code) => Err(reply.refusal(code)),
+            None => Ok((reply, text)),
         }
     }
 }

@@ -7,7 +7,7 @@ use std::convert::Infallible;
 use std::ops::Range;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::task::{Context, Poll};
 
 const FRAME_BYTES: u64 = 128 << 10;
@@ -60,20 +60,33 @@ impl Payload {
     }
 }
 
-/// Shows whether an object's bytes are still going out.
+#[derive(Default)]
+struct Sent {
+    bytes: AtomicU64,
+    has_more: AtomicBool,
+}
+
+/// Shows how an object's bytes are going out, unless they fit in one frame.
 #[derive(Clone)]
-pub struct Progress(Option<Arc<AtomicBool>>);
+pub struct Progress(Option<Arc<Sent>>);
 
 impl Progress {
-    /// Whether any bytes have gone out since this was last asked.
-    pub fn has_moved(&self) -> bool {
-        let flag = self.0.as_ref();
-        flag.is_some_and(|flag| flag.swap(false, Ordering::Relaxed))
+    /// The bytes that have gone out since this was last asked.
+    pub fn take_sent_bytes(&self) -> u64 {
+        let sent = self.0.as_ref();
+        sent.map_or(0, |sent| sent.bytes.swap(0, Ordering::Relaxed))
     }
 
-    fn note(&self) {
-        if let Some(flag) = &self.0 {
-            flag.store(true, Ordering::Relaxed);
+    /// Whether some of the bytes have gone out, and others have not.
+    pub fn is_under_way(&self) -> bool {
+        let sent = self.0.as_ref();
+        sent.is_some_and(|sent| sent.has_more.load(Ordering::Relaxed))
+    }
+
+    fn note(&self, bytes: u64, has_more: bool) {
+        if let Some(sent) = &self.0 {
+            sent.bytes.fetch_add(bytes, Ordering::Relaxed);
+            sent.has_more.store(has_more, Ordering::Relaxed);
         }
     }
 }
@@ -109,8 +122,10 @@ impl Body for Outgoing {
         if self.is_end_stream() {
             return Poll::Ready(None);
         }
-        self.progress.note();
-        Poll::Ready(Some(Ok(Frame::data(self.rest.take_frame()))))
+        let frame = self.rest.take_frame();
+        self.progress
+            .note(frame.len() as u64, !self.is_end_stream());
+        Poll::Ready(Some(Ok(Frame::data(frame))))
     }
 
     fn is_end_stream(&self) -> bool {

@@ -125,6 +125,10 @@ impl Client {
                 return Err(Error::Corrupt);
             }
             received.moved.bytes += piece.len() as u64;
+            // An answer with no stated length might never end.
+            if wanted_bytes.is_some_and(|wanted| received.moved.bytes > wanted) {
+                return Err(Error::Corrupt);
+            }
             if expected.keeps_bytes {
                 received.kept.extend_from_slice(&piece);
             }

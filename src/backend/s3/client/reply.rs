@@ -1,6 +1,7 @@
 //! A server's answer, whose body is read piece by piece.
 
 use super::connections::Loan;
+use super::deadline::Deadline;
 use super::error::{Error, Refusal};
 use super::xml;
 use crate::model::clock::unix_time;
@@ -11,7 +12,7 @@ use http::{Response, StatusCode};
 use http_body_util::BodyExt;
 use hyper::body::{Body, Incoming};
 use std::time::{Duration, UNIX_EPOCH};
-use tokio::time::timeout;
+use tokio::time::timeout_at;
 
 /// A page of a listing takes about 1 MB with the longest keys.
 const MAX_TEXT_BYTES: usize = 16 << 20;
@@ -22,7 +23,7 @@ pub struct Reply<'a> {
     /// The connection, until the body has ended.
     loan: Option<Loan<'a>>,
     is_reusable: bool,
-    timeout: Duration,
+    deadline: Deadline,
 }
 
 impl<'a> Reply<'a> {
@@ -39,7 +40,7 @@ impl<'a> Reply<'a> {
             head,
             body,
             loan: Some(loan),
-            timeout,
+            deadline: Deadline::after(timeout),
         };
         if reply.body.is_end_stream() {
             reply.end();
@@ -75,11 +76,12 @@ impl<'a> Reply<'a> {
     /// The next piece of the body, or None at its end.
     pub async fn next(&mut self) -> Result<Option<Bytes>, Error> {
         while !self.body.is_end_stream() {
-            let frame = timeout(self.timeout, self.body.frame()).await;
+            let frame = timeout_at(self.deadline.at(), self.body.frame()).await;
             let Some(frame) = frame.map_err(|_| Error::Timeout)? else {
                 break;
             };
             if let Ok(piece) = frame.map_err(|_| Error::CutBody)?.into_data() {
+                self.deadline.note_moved(piece.len() as u64);
                 return Ok(Some(piece));
             }
         }

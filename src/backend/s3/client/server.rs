@@ -8,6 +8,7 @@ use tokio_rustls::TlsConnector;
 
 use super::credentials::Keys;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use super::endpoint::Endpoint;
 use super::signer::Signer;
@@ -23,6 +24,8 @@ pub struct Server {
     pub origin_of_keys: String,
     pub(super) signer: Arc<Signer>,
     pub(super) tls: Option<TlsConnector>,
+    /// Whether a client has waited for it in vain, and it has answered none since.
+    pub(super) is_given_up: Arc<AtomicBool>,
 }
 
 impl Server {
@@ -43,6 +46,7 @@ impl Server {
             settings,
             origin_of_keys: keys.origin.clone(),
             signer: Signer::new(keys, region).into(),
+            is_given_up: Arc::default(),
         })
     }
 

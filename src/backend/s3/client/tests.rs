@@ -3,12 +3,14 @@
 
 use super::credentials::Keys;
 use super::payload::Contents;
+use super::reads::Expected;
 use super::*;
 use crate::engine;
 use crate::experiment::s3_profile::S3Profile;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
 
 const MIB: u64 = 1 << 20;
 const TIMEOUT: Duration = Duration::from_secs(2);
@@ -66,18 +68,23 @@ fn answer(mut stream: &TcpStream, script: Script, requests: &Mutex<Vec<String>>)
     )
 }
 
-/// Writes an object, with parts of 64 MiB.
-fn put(servers: &[&Scripted], purpose: Purpose, bytes: u64) -> Result<(), Error> {
+fn client_of(urls: &[&str], purpose: Purpose) -> Client {
     let keys = Keys {
         access_key: "a".to_owned(),
         secret_key: "b".to_owned(),
         session_token: None,
         origin: String::new(),
     };
-    let endpoints = servers.iter().map(|server| server.url.parse().unwrap());
+    let endpoints = urls.iter().map(|url| url.parse().unwrap());
     let settings = S3Profile::default();
     let server = Server::new(endpoints.collect(), settings, keys, "r".to_owned(), None);
-    let client = Client::new(&Arc::new(server.unwrap()), purpose, TIMEOUT, 1);
+    Client::new(&Arc::new(server.unwrap()), purpose, TIMEOUT, 1)
+}
+
+/// Writes an object, with parts of 64 MiB.
+fn put(servers: &[&Scripted], purpose: Purpose, bytes: u64) -> Result<(), Error> {
+    let urls = Vec::from_iter(servers.iter().map(|server| &*server.url));
+    let client = client_of(&urls, purpose);
     let runtime = engine::runtime().unwrap();
     runtime.block_on(client.put("b", "k", Contents::Zeros, bytes))
 }
@@ -139,5 +146,102 @@ fn a_multipart_upload_that_is_not_confirmed_fails_and_is_aborted() {
         let outcome = put(&[&server], Purpose::Load, 65 * MIB);
         assert_eq!(outcome.is_ok(), is_confirmed);
         assert_eq!(server.count("DELETE"), usize::from(!is_confirmed));
+    }
+}
+
+/// A client of a server that reads one request's head, answers with `start`, and then sends a
+/// piece of zeros or letters ten times in each timeout, so many times.
+fn client_of_dripping(start: &'static str, piece: &'static [u8], count: usize) -> Client {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    std::thread::spawn(move || -> io::Result<()> {
+        let (mut stream, _) = listener.accept()?;
+        let mut reader = BufReader::new(&stream);
+        while reader.read_line(&mut String::new())? > 2 {}
+        stream.write_all(start.as_bytes())?;
+        for _ in 0..count {
+            std::thread::sleep(TIMEOUT / 10);
+            stream.write_all(piece)?;
+        }
+        Ok(())
+    });
+    client_of(&[&url], Purpose::Load)
+}
+
+#[test]
+fn an_answer_that_drips_or_never_ends_fails_and_one_that_is_only_slow_does_not() {
+    const WHOLE: &str = "HTTP/1.1 200 OK\r\nContent-Length: 204800\r\n\r\n";
+    let expected = Expected {
+        content: None,
+        object_bytes: Some(25 * 8192),
+        may_lack_mark: true,
+        range: None,
+        keeps_bytes: false,
+    };
+    let read = async |start, piece: &'static [u8], count| {
+        let client = client_of_dripping(start, piece, count);
+        let received = client.get("b", "k", expected).await;
+        received.map_or_else(
+            |error| error.failure().name().to_owned(),
+            |received| received.moved.bytes.to_string(),
+        )
+    };
+    let all = [
+        read(WHOLE, &[0; 8192], 25),
+        read(WHOLE, &[0], 300),
+        read("HTTP/1.1 200 OK\r\nX-Long: ", b"a", 300),
+        read("HTTP/1.1 500 -\r\nContent-Length: 999\r\n\r\n", b"a", 300),
+        read("HTTP/1.1 200 OK\r\n\r\n", &[0; 32768], 300),
+    ];
+    let began = std::time::Instant::now();
+    let runtime = engine::runtime().unwrap();
+    let outcomes = runtime.block_on(futures_util::future::join_all(all));
+    assert_eq!(outcomes, ["204800", "timeout", "timeout", "500", "corrupt"]);
+    // The servers would have gone on for 30 timeouts.
+    assert!(began.elapsed() < 20 * TIMEOUT);
+}
+
+#[test]
+fn a_proxy_that_hangs_up_on_a_large_body_is_named_as_a_likely_cause() {
+    let client = client_of_dripping("", b"", 1);
+    let writing = client.put("b", "k", Contents::Zeros, 64 * MIB);
+    let error = engine::runtime().unwrap().block_on(writing).unwrap_err();
+    assert!(
+        error.to_string().contains("client_max_body_size"),
+        "{error}"
+    );
+}
+
+#[test]
+fn set_up_sends_again_what_the_aws_sdks_do_and_nothing_else() {
+    static HAS_FAILED: AtomicBool = AtomicBool::new(false);
+    fn once(status: u16, body: &'static str) -> (u16, &'static str) {
+        match HAS_FAILED.swap(true, Ordering::Relaxed) {
+            false => (status, body),
+            true => (200, ""),
+        }
+    }
+    let cases: [(Script, usize); 6] = [
+        (|_, _| once(429, ""), 2),
+        (
+            |_, _| once(400, "<Error><Code>RequestTimeout</Code></Error>"),
+            2,
+        ),
+        (
+            |_, _| once(200, "<Error><Code>InternalError</Code></Error>"),
+            2,
+        ),
+        (
+            |_, _| once(400, "<Error><Code>InvalidArgument</Code></Error>"),
+            1,
+        ),
+        (|_, _| once(413, "<html/>"), 1),
+        (|_, _| once(501, ""), 1),
+    ];
+    for (script, tries) in cases {
+        HAS_FAILED.store(false, Ordering::Relaxed);
+        let server = Scripted::start(script);
+        let outcome = put(&[&server], Purpose::SetUp, 9);
+        assert_eq!((server.count("PUT"), outcome.is_ok()), (tries, tries == 2));
     }
 }

@@ -55,13 +55,10 @@ impl Client {
             .await
     }
 
-    /// Sends one of the requests that may fail after they have answered 200.
+    /// Sends a request that has succeeded only if its answer has this element.
     async fn confirm(&self, call: &S3Request<'_>, result_element: &str) -> Result<(), Error> {
-        let (reply, answer) = self.ask(call).await?;
-        match xml::error_code(&answer) {
-            Some(code) => Err(reply.refusal(code)),
-            None => xml::parse(&answer, result_element).map(drop),
-        }
+        let (_, answer) = self.ask(call).await?;
+        xml::parse(&answer, result_element).map(drop)
     }
 
     /// It is written in parts if it is larger than `s3.part_size`.
@@ -122,7 +119,7 @@ impl Client {
     }
 
     /// What is not there is as good as removed.
-    async fn remove(&self, call: &S3Request<'_>) -> Result<(), Error> {
+    pub(super) async fn remove(&self, call: &S3Request<'_>) -> Result<(), Error> {
         match self.ask(call).await {
             Err(error) if !error.is_not_found() => Err(error),
             _ => Ok(()),
