@@ -80,13 +80,17 @@ pub trait Session {
 /// Stores the objects of the group that was reserved.
 pub type Loader<'s> = Box<dyn FnOnce() -> Result<Box<dyn Dataset + 's>> + 's>;
 
+/// The buckets, or the pool, that hold a COSBench file's data. Each name has an id, which is another
+/// once the data there has been lost.
+pub type DataHomes = std::collections::BTreeMap<String, String>;
+
 /// The objects of one group on one layout.
 pub trait Dataset {
     fn testbed(&self) -> Testbed;
 
-    /// Whether it has what earlier runs wrote. Only a COSBench file's data outlasts its run.
-    fn has_earlier_data(&self) -> bool {
-        false
+    /// Where a COSBench file's data is now. No other data outlasts its run.
+    fn data_homes(&self) -> DataHomes {
+        DataHomes::new()
     }
 
     /// Gives the objects the placement of a repeat. `jobs` are that repeat's cells on this layout.

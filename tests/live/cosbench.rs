@@ -1,4 +1,7 @@
-use crate::lab::Lab;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+use crate::lab::{Lab, Running};
 use crate::support::{number, project, shared};
 
 const FEW_PGS: &str = "--set profile.pools.pg_count=8";
@@ -133,4 +136,51 @@ fn a_sample_runs_through_to_a_report() {
             .contains("s2-prepare,prepare-write,prepare,200,12800000,")
             && lab.desk.read("o/report.html").contains("<svg")
     );
+}
+
+#[test]
+fn a_file_that_lost_its_monitor_ends_and_resumes_with_the_data_that_it_needs() {
+    let lab = Lab::of_its_own(
+        "code = { n = 3, k = 2 }\npools.pg_count = 2\ncluster.options.rados_mon_op_timeout = 8\n\
+         [sandbox]\ndisks = 'memory'\nfast = []\n\
+         slow = [{ seek = 0, bandwidth = 1 }, { seek = 0, bandwidth = 1 }, { seek = 0, bandwidth = 1 }]",
+    );
+    let before = lab.state();
+    let desk = &lab.desk;
+    let works = [
+        "<work type='prepare' config='sizes=c(1)KB'/>",
+        "<work runtime='1' afr='0'><operation type='read'/></work>",
+        "<work type='dispose'/>",
+    ];
+    let stages = works.join("</workstage><workstage name='s'>");
+    desk.write("w.xml", file("", &stages));
+    let run = "sprout run w.xml --profile p.toml --out o --resume";
+    let reading = || Running::start(desk, run).until("stage s2");
+    let prepares_again = |said: &str| said.contains("stage s1-s again, for its data");
+    reading().signal(Signal::SIGKILL).finish();
+    let said = reading().signal(Signal::SIGINT).finish().err;
+    assert!(!prepares_again(&said), "{said}");
+
+    // Another file makes a pool of the same name, which lacks this one's objects.
+    desk.run("sprout clean --yes --allow-cluster-changes").ok();
+    desk.write(
+        "other.xml",
+        file("", &works[0].replace("sizes", "oprefix=other;sizes")),
+    );
+    desk.run("sprout run other.xml --profile p.toml").ok();
+    let running = reading();
+    let monitor = std::fs::read_to_string(lab.file("mon.a.pid")).unwrap();
+    let monitor = Pid::from_raw(monitor.trim().parse().unwrap());
+    kill(monitor, Signal::SIGSTOP).unwrap();
+    let ran = running.finish();
+    kill(monitor, Signal::SIGCONT).unwrap();
+    let said = ran.fails(1, "run `sprout clean`").err;
+    assert!(prepares_again(&said), "{said}");
+    assert!(said.contains("no monitor has answered for"), "{said}");
+    // Each wait of its own would have ended with this.
+    assert!(!said.contains("no answer came in time"), "{said}");
+
+    assert!(!prepares_again(&desk.run(run).ok().err));
+    assert_eq!(desk.cells("o")[1]["requests"]["failed"], 0);
+    assert_eq!(lab.state(), before);
 }

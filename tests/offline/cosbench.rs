@@ -147,3 +147,34 @@ fn ranges_and_the_timeout_of_a_storage_are_honoured_and_its_other_keys_are_named
     desk.run("sprout run w.xml --backend sim --out late")
         .fails(1, "1 timeout");
 }
+
+#[test]
+fn a_resumed_file_runs_again_just_the_stages_that_its_lost_data_needs() {
+    let work = |kind: &str, config: &str| format!("<work type='{kind}' config='{config}'/>");
+    let stages = [
+        READS.to_owned(),
+        work("dispose", ""),
+        work("prepare", "objects=r(1,10)"),
+        work("cleanup", "objects=r(1,3)"),
+        "<work totalOps='10' afr='1000000'><operation type='read' config='objects=r(1,10)'/></work>"
+            .to_owned(),
+    ];
+    let desk = Desk::new();
+    desk.write("w.xml", file("", &stages));
+    let run = "sprout run w.xml --backend sim --out o --resume";
+    desk.run(run).ok();
+    // The second time the journal is as 0.1.3 left it, with no record of the data.
+    for lost in ["cells-000005.json", "cells-000005.json data.json"] {
+        for name in lost.split(' ') {
+            std::fs::remove_file(desk.path(&format!("o/journal/{name}"))).unwrap();
+        }
+        let said = desk.run(run).ok().err;
+        let again = said
+            .lines()
+            .filter_map(|line| line.strip_suffix(" again, for its data"));
+        assert_eq!(Vec::from_iter(again), ["stage s4-s", "stage s5-s"]);
+        let requests = &desk.cells("o")[5]["requests"];
+        assert!(requests["completed"] == 7 && requests["failed"] == 3);
+    }
+    assert!(!desk.run(run).ok().err.contains("stage s"));
+}

@@ -1,6 +1,6 @@
 //! A COSBench file on a cluster. Its pool stays for as long as it has data.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use serde_json::json;
 
 use super::check::Preflight;
@@ -12,9 +12,9 @@ use super::pools;
 use super::pools::blueprint::scrub_commands;
 use super::pools::required::COSBENCH_OWNER;
 use super::session::ClusterSession;
-use crate::backend::{Attempt, Dataset, SetUp};
+use crate::backend::{Attempt, DataHomes, Dataset, SetUp};
 use crate::ceph::clean::Leftovers;
-use crate::ceph::cluster::Cluster;
+use crate::ceph::cluster::{Cluster, items, text};
 use crate::ceph::connections::Connections;
 use crate::ceph::ffi::ALL_NAMESPACES;
 use crate::ceph::ledger::Entry;
@@ -46,7 +46,8 @@ pub struct KeptPool<'s> {
     session: &'s ClusterSession,
     name: String,
     testbed: Testbed,
-    existed: bool,
+    /// The cluster's fsid and the pool's number, which no later pool gets.
+    id: String,
     holdings: Holdings,
     connections: Connections,
 }
@@ -80,9 +81,9 @@ impl<'s> KeptPool<'s> {
                 threads,
                 group.first_job().op_timeout_s(),
             )?,
+            id: pool_id(cluster, &name)?,
             name,
             testbed,
-            existed,
         })
     }
 
@@ -134,8 +135,8 @@ impl Dataset for KeptPool<'_> {
         self.testbed.clone()
     }
 
-    fn has_earlier_data(&self) -> bool {
-        self.existed
+    fn data_homes(&self) -> DataHomes {
+        [(format!("the pool {}", self.name), self.id.clone())].into()
     }
 
     fn set_up<'a>(&'a mut self, job: &'a Job, _attempt: Attempt) -> Result<SetUp<'a>> {
@@ -165,6 +166,15 @@ impl Dataset for KeptPool<'_> {
             self.keep()
         }
     }
+}
+
+fn pool_id(cluster: &Cluster, name: &str) -> Result<String> {
+    let map = cluster.query("osd dump")?;
+    let pool = items(&map["pools"])
+        .iter()
+        .find(|pool| pool["pool_name"] == name)
+        .with_context(|| format!("the pool {name} was deleted as the run began; run it again"))?;
+    Ok(format!("{} {}", text(&map["fsid"]), pool["pool"]))
 }
 
 /// Records in the pool's metadata what this file may write, and returns that with what earlier ones

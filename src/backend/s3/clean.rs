@@ -19,10 +19,8 @@ pub fn open(endpoints: &[String], settings: S3Profile) -> Result<Box<dyn Cleaner
 }
 
 impl BucketCleaner {
-    /// A COSBench file's buckets may have any name, so each of the user's is looked at.
     fn find(&self) -> Result<Leftovers> {
-        let find = async |client: &_| Leftovers::find(client, |_| true).await;
-        let found = self.admin.run(find)?;
+        let found = self.admin.run(Leftovers::of_all)?;
         found.require_ended()?;
         Ok(found)
     }

@@ -6,9 +6,11 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 
 use super::op::{Action, Finished, S3Op};
+use super::pending::noting;
+use crate::backend::DataHomes;
 use crate::backend::s3::client::Client;
 use crate::backend::s3::client::error::Error;
 use crate::backend::s3::client::reads::Expected;
@@ -17,7 +19,8 @@ use crate::backend::s3::removal::{Tally, remove_bucket};
 
 #[derive(Default)]
 struct Known {
-    ours: HashSet<String>,
+    /// Each of our buckets has the id in its mark.
+    ours: HashMap<String, String>,
     /// A lock for each bucket, held while it is looked for, made or removed.
     turns: HashMap<String, Arc<tokio::sync::Mutex<()>>>,
 }
@@ -25,19 +28,28 @@ struct Known {
 pub struct Containers {
     /// The placement target of new buckets.
     target: Option<String>,
+    lease_bucket: Option<String>,
     known: Mutex<Known>,
     /// Whether the server has lost a new bucket's mark, and so keeps no object's metadata.
     drops_marks: AtomicBool,
 }
 
 impl Containers {
-    pub fn new(target: Option<String>, ours: impl IntoIterator<Item = String>) -> Self {
+    pub fn new(
+        target: Option<String>,
+        lease_bucket: Option<String>,
+        ours: Vec<BucketMark>,
+    ) -> Self {
         let known = Known {
-            ours: ours.into_iter().collect(),
+            ours: ours
+                .into_iter()
+                .map(|mark| (mark.bucket, mark.id))
+                .collect(),
             ..Known::default()
         };
         Self {
             target,
+            lease_bucket,
             known: known.into(),
             drops_marks: false.into(),
         }
@@ -47,12 +59,12 @@ impl Containers {
         self.known.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn count(&self) -> usize {
-        self.known().ours.len()
+    pub fn ours(&self) -> DataHomes {
+        self.known().ours.clone().into_iter().collect()
     }
 
     fn is_ours(&self, bucket: &str) -> bool {
-        self.known().ours.contains(bucket)
+        self.known().ours.contains_key(bucket)
     }
 
     /// Nothing is written to or deleted from a bucket before it is known to be ours.
@@ -92,36 +104,33 @@ impl Containers {
         if self.is_ours(bucket) {
             return Ok(true);
         }
-        let mark = BucketMark::read(client, bucket).await?;
-        if mark.is_none_or(|mark| mark.owner != COSBENCH) {
-            if matches!(op.action, Action::CreateBucket | Action::Write(..)) {
+        let mark = match BucketMark::read(client, bucket).await? {
+            Some(mark) if mark.owner == COSBENCH => mark,
+            _ if matches!(op.action, Action::CreateBucket | Action::Write(..)) => {
                 let mark = BucketMark::new(bucket, COSBENCH);
-                mark.create_bucket(client, self.target.as_deref()).await?;
+                let making = mark.create_bucket(client, self.target.as_deref());
+                noting(client, self.lease_bucket.as_deref(), bucket, making).await?;
                 if BucketMark::read(client, bucket).await?.is_none() {
                     self.drops_marks.store(true, Ordering::Relaxed);
                 }
-            } else {
-                client.require_absent(bucket).await?;
-                return Ok(false);
+                mark
             }
-        }
-        self.known().ours.insert(bucket.to_owned());
+            _ => return client.require_absent(bucket).await.map(|()| false),
+        };
+        self.known().ours.insert(mark.bucket, mark.id);
         Ok(true)
     }
 
     async fn remove(&self, client: &Client, bucket: &str) -> Result<(), Error> {
         let turn = self.turn(bucket);
         let _turn = turn.lock().await;
-        if !self.known().ours.remove(bucket) {
+        if self.known().ours.remove(bucket).is_none() {
             return Ok(());
         }
-        match remove_bucket(
-            client,
-            &BucketMark::new(bucket, COSBENCH),
-            &mut Tally::silent(),
-        )
-        .await?
-        {
+        let mark = BucketMark::new(bucket, COSBENCH);
+        let mut tally = Tally::silent();
+        let removing = remove_bucket(client, &mark, &mut tally);
+        match noting(client, self.lease_bucket.as_deref(), bucket, removing).await? {
             0 => Ok(()),
             _ => Err(Error::ForeignObjects),
         }

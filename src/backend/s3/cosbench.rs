@@ -10,10 +10,10 @@ use super::client::server::Server;
 use super::containers::Containers;
 use super::leftovers::{Leftovers, find_foreign_object};
 use super::objects::{Location, Objects};
-use super::ownership::{COSBENCH, MARK_KEY, is_bucket_name};
+use super::ownership::{BucketMark, COSBENCH, MARK_KEY, is_bucket_name};
 use super::session::ServerSession;
 use super::store;
-use crate::backend::{Attempt, Dataset, SetUp};
+use crate::backend::{Attempt, DataHomes, Dataset, SetUp};
 use crate::console::say;
 use crate::engine::client::{CalibratedChunkMap, WarmClient};
 use crate::error::{bad_input, excerpt, require};
@@ -53,8 +53,8 @@ pub fn check_names(run: &CosbenchRun) -> Result<()> {
     Ok(())
 }
 
-/// Those of the file's buckets that earlier files made. It fails if any other exists.
-pub fn existing_buckets(server: &Arc<Server>, run: &CosbenchRun) -> Result<Vec<String>> {
+/// The marks of those of the file's buckets that earlier files made. It fails if any other exists.
+pub fn existing_buckets(server: &Arc<Server>, run: &CosbenchRun) -> Result<Vec<BucketMark>> {
     let is_named =
         |bucket: &str| operations(run).any(|operation| operation.containers.includes(bucket));
     Admin::new(server, SHORT_TIMEOUT_S)?.run(async |client| {
@@ -71,7 +71,7 @@ pub fn existing_buckets(server: &Arc<Server>, run: &CosbenchRun) -> Result<Vec<S
             );
             require_own_objects(client, run, bucket).await?;
         }
-        Ok(named)
+        Ok(marks)
     })
 }
 
@@ -101,7 +101,6 @@ pub struct KeptBuckets<'s> {
     session: &'s ServerSession,
     server: Arc<Server>,
     testbed: Testbed,
-    existed: bool,
     containers: Arc<Containers>,
 }
 
@@ -118,8 +117,7 @@ impl<'s> KeptBuckets<'s> {
             session,
             server,
             testbed,
-            existed: !existing.is_empty(),
-            containers: Containers::new(target, existing).into(),
+            containers: Containers::new(target, session.lease_bucket(), existing).into(),
         })
     }
 }
@@ -129,8 +127,8 @@ impl Dataset for KeptBuckets<'_> {
         self.testbed.clone()
     }
 
-    fn has_earlier_data(&self) -> bool {
-        self.existed
+    fn data_homes(&self) -> DataHomes {
+        self.containers.ours()
     }
 
     fn set_up<'a>(&'a mut self, job: &'a Job, _attempt: Attempt) -> Result<SetUp<'a>> {
@@ -146,7 +144,7 @@ impl Dataset for KeptBuckets<'_> {
     }
 
     fn finish(self: Box<Self>, _is_complete: bool) -> Result<()> {
-        match self.containers.count() {
+        match self.containers.ours().len() {
             0 => {}
             _ if self.session.local().is_some() => {
                 say!("note: the data left by this file goes with the sandbox")

@@ -1,6 +1,6 @@
 //! A run's sign that it is alive, so that `sprout clean` leaves its buckets alone.
 //!
-//! It is the mark of a bucket with nothing else in it, and is written anew every minute.
+//! It is the mark of a bucket with no data in it, and is written anew every minute.
 
 use super::access::client_of_one;
 use super::admin::{Admin, SHORT_TIMEOUT_S};

@@ -7,7 +7,8 @@ use super::admin::CONCURRENCY;
 use super::client::Client;
 use super::client::error::Error;
 use super::client::versions::Version;
-use super::ownership::{BucketMark, run_of};
+use super::ownership::{BucketMark, COSBENCH, run_of};
+use super::pending::missing_marks;
 use super::removal::{Tally, remove_bucket};
 use crate::console::say;
 use crate::interrupt;
@@ -24,11 +25,8 @@ async fn marks_of(client: &Client, buckets: Vec<String>) -> Result<Vec<BucketMar
         let Some(run) = run_of(&bucket) else {
             return Ok(None);
         };
-        match client.list(&bucket, "", None).await {
-            Ok(page) => Ok(page.names.is_empty().then(|| BucketMark::new(&bucket, run))),
-            Err(error) if error.is_not_found() => Ok(None),
-            Err(error) => Err(error),
-        }
+        let is_empty = client.is_empty(&bucket).await?;
+        Ok::<_, Error>(is_empty.then(|| BucketMark::new(&bucket, run)))
     };
     let marks = stream::iter(buckets).map(mark_of).buffered(CONCURRENCY);
     let marks: Vec<Option<BucketMark>> = marks.try_collect().await?;
@@ -42,6 +40,18 @@ impl Leftovers {
         buckets.retain(|bucket| may_be_ours(bucket));
         let marks = marks_of(client, buckets).await;
         Ok(Self(marks.context("cannot read the buckets' marks")?))
+    }
+
+    /// Finds those of all runs and files, whatever their names.
+    pub async fn of_all(client: &Client) -> Result<Self> {
+        let Self(mut marks) = Self::find(client, |_| true).await?;
+        let mut unmarked = Vec::new();
+        for lease in marks.iter().filter(|mark| mark.holder.is_some()) {
+            let missing = missing_marks(client, &lease.bucket).await;
+            unmarked.extend(missing.context("cannot look into a run's lease")?);
+        }
+        marks.extend(unmarked);
+        Ok(Self(marks))
     }
 
     pub async fn of_run(client: &Client, run: &str) -> Result<Self> {
@@ -74,7 +84,7 @@ impl Leftovers {
         let mut tally = Tally::aloud();
         for mark in &self.0 {
             let bucket = &mark.bucket;
-            let foreign = remove_bucket(client, mark, &mut tally)
+            let foreign = remove_leftover(client, mark, &mut tally)
                 .await
                 .with_context(|| format!("cannot remove the bucket {bucket}"))?;
             if foreign > 0 {
@@ -86,6 +96,24 @@ impl Leftovers {
         }
         Ok(())
     }
+}
+
+/// Does what [`remove_bucket`] does, and loses nothing that the bucket tells of other data.
+async fn remove_leftover(
+    client: &Client,
+    mark: &BucketMark,
+    tally: &mut Tally,
+) -> Result<usize, Error> {
+    if mark.holder.is_some() {
+        for missing in missing_marks(client, &mark.bucket).await? {
+            missing.write(client).await?;
+        }
+    } else if mark.owner == COSBENCH {
+        // The new id tells a resumed run that its data is gone, even if the bucket stays. A full
+        // quota may refuse the write, and must not keep the bucket from being emptied.
+        let _ = BucketMark::new(&mark.bucket, COSBENCH).write(client).await;
+    }
+    remove_bucket(client, mark, tally).await
 }
 
 /// Deletes what cells have made in one of the run's own buckets.

@@ -17,6 +17,7 @@ mod storage;
 
 pub mod member;
 mod ownership;
+mod pending;
 mod preview;
 mod refusals;
 mod removal;

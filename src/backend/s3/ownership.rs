@@ -31,6 +31,10 @@ pub struct BucketMark {
     pub bucket: String,
     /// A run's id, or [`COSBENCH`].
     pub owner: String,
+    /// It tells the bucket from an earlier one of the same name, and changes when `sprout clean`
+    /// begins to empty it. It is empty in the marks of 0.1.3 and earlier.
+    #[serde(default)]
+    pub id: String,
     /// Only a run's lease has a holder.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub holder: Option<Holder>,
@@ -78,6 +82,7 @@ impl BucketMark {
             format: FORMAT,
             bucket: bucket.to_owned(),
             owner: owner.to_owned(),
+            id: format!("{:016x}", rand::random::<u64>()),
             holder: None,
             age_s: 0.0,
         }

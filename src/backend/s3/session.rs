@@ -100,6 +100,12 @@ impl ServerSession {
         }
     }
 
+    /// The bucket of the run's lease, if it has taken one.
+    pub fn lease_bucket(&self) -> Option<String> {
+        let has_lease = matches!(self.gateway, Gateway::Users { lease: Some(_), .. });
+        has_lease.then(|| bucket_name(&self.run, 0))
+    }
+
     pub fn server(&self, profile: &Profile) -> Result<Arc<Server>> {
         match &self.gateway {
             Gateway::Users { server, .. } => Ok(server.with_settings(profile.s3).into()),

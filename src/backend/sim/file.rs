@@ -10,7 +10,7 @@ use super::cluster::SimCluster;
 use super::nodes::SimNodes;
 use super::osds::SimOsds;
 use super::store::SimStore;
-use crate::backend::{Attempt, Dataset, SetUp};
+use crate::backend::{Attempt, DataHomes, Dataset, SetUp};
 use crate::engine::Store;
 use crate::engine::client::{CalibratedChunkMap, WarmClient};
 use crate::experiment::job::{Group, Job};
@@ -24,6 +24,8 @@ pub struct SimFile {
     cluster: RefCell<SimCluster<'static>>,
     testbed: Testbed,
     now: Seconds,
+    /// The objects go with this value, so no other has the same id.
+    id: u64,
 }
 
 impl SimFile {
@@ -45,6 +47,7 @@ impl SimFile {
             cluster: cluster.into(),
             testbed: nodes.testbed(profile),
             now: 0.0,
+            id: rand::random(),
         })
     }
 }
@@ -52,6 +55,10 @@ impl SimFile {
 impl Dataset for SimFile {
     fn testbed(&self) -> Testbed {
         self.testbed.clone()
+    }
+
+    fn data_homes(&self) -> DataHomes {
+        [("the simulator".to_owned(), self.id.to_string())].into()
     }
 
     fn set_up<'a>(&'a mut self, job: &'a Job, _attempt: Attempt) -> Result<SetUp<'a>> {

@@ -2,6 +2,7 @@
 
 mod catalog;
 mod config;
+mod effects;
 mod operation;
 mod own_workers;
 mod parse;
@@ -14,6 +15,7 @@ mod tests;
 mod worker;
 mod xml;
 
+pub use effects::has_lasting_effect;
 pub use own_workers::with_own_workers;
 pub use parse::read;
 pub use rates::as_rates;
@@ -50,10 +52,6 @@ impl Stage {
     pub fn reads(&self) -> bool {
         self.operations()
             .any(|operation| operation.kind == Kind::Read)
-    }
-
-    pub fn writes(&self) -> bool {
-        self.operations().any(Operation::is_write)
     }
 
     /// The longest timeout that any of its works' storages states.

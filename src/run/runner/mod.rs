@@ -2,6 +2,7 @@
 
 mod search;
 pub mod stage;
+mod stage_data;
 
 use std::time::Instant;
 

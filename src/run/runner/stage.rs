@@ -1,12 +1,14 @@
 //! One stage of a COSBench file, which gives a cell for each operation of each of its works.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use serde_json::json;
 
 use super::Runner;
+use super::stage_data::StageData;
 use crate::console::say;
 use crate::engine::measurement::Measurement;
 use crate::experiment::job::{Group, Job};
+use crate::interrupt;
 use crate::load::cosbench::{Kind, Stage, Work};
 use crate::model::remark::{Mark, Remark};
 use crate::results::{Cell, Counts};
@@ -28,18 +30,45 @@ impl Runner<'_, '_> {
     pub(super) fn run_stage(&mut self, job: &Job, stage: &Stage, group: &Group) -> Result<()> {
         let dataset = self.datasets.of(job).map_err(anyhow::Error::msg)?;
         let name = job.label();
-        if self.journal.has(job.slot()) {
-            let is_left = |later: &Job| later.index > job.index && !self.journal.has(later.slot());
-            if stage.writes() && !dataset.has_earlier_data() && group.jobs.iter().any(is_left) {
-                say!("stage {name} again, for its data");
-                self.attempts.until_undisturbed(dataset, job, None)?;
-            }
+        let run = group.file.as_ref().expect("a stage is of a file");
+        let stages = &run.file.stages;
+        let mut data = StageData::read(&self.journal.folder, stages, &dataset.data_homes())?;
+        let is_left = |other: &&Job| other.index >= job.index && !self.journal.has(other.slot());
+        let Some(next) = group.jobs.iter().find(is_left).map(|next| next.index) else {
+            return Ok(());
+        };
+        let was_measured = next > job.index;
+        if !was_measured {
+            say!("stage {name}");
+        } else if data.lacks(job.index, next) {
+            say!("stage {name} again, for its data");
+        } else {
             return Ok(());
         }
-        say!("stage {name}");
+        data.begin(job.index)?;
         let Measured::Done(measured) = self.attempts.until_undisturbed(dataset, job, None)? else {
             unreachable!("a stage has no strategy that a testbed could refuse");
         };
+        let outcomes = stage.operations().zip(&measured.by_operation);
+        let failed: Vec<Kind> = outcomes
+            .filter(|(_, measurement)| measurement.requests().failed > 0)
+            .map(|(operation, _)| operation.kind)
+            .collect();
+        if !failed.is_empty() {
+            // An interruption fails the operations that it cuts short, and the stage is then not done.
+            interrupt::check()?;
+        }
+        if !failed.contains(&Kind::Prepare) {
+            data.end(job.index, next, dataset.data_homes())?;
+        } else if was_measured {
+            bail!(
+                "stage {name} could not write all of its objects again, and later stages need \
+                 them; check the testbed's health and free space"
+            );
+        }
+        if was_measured {
+            return Ok(());
+        }
         let mut marks = measured.measurement.marks.clone();
         let limits = job.point.campaign.profile.host;
         marks.extend(
@@ -48,7 +77,7 @@ impl Runner<'_, '_> {
                 .host
                 .and_then(|host| host.disturbance(limits)),
         );
-        let has_rate = group.file.as_ref().is_some_and(|run| run.rate.is_some());
+        let has_rate = run.rate.is_some();
         let mut cells = Vec::new();
         let mut rest = &measured.by_operation[..];
         for (number, work) in (1..).zip(&stage.works) {

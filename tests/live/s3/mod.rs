@@ -6,6 +6,7 @@ mod objects;
 mod other_server;
 mod proxy;
 pub mod radosgw;
+mod recovery;
 mod safety;
 mod troubles;
 mod workloads;

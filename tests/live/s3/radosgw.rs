@@ -125,6 +125,18 @@ impl Radosgw {
         self.run(&line).ok().out
     }
 
+    /// Debian 12's s3cmd has no command for this.
+    pub fn turn_on_versioning(&self, bucket: &str) {
+        self.run(&format!(
+            "curl -sSf --noproxy * --aws-sigv4 aws:amz:us-east-1:s3 -u {ACCESS_KEY}:{SECRET} -X PUT \
+             -H x-amz-content-sha256:UNSIGNED-PAYLOAD -H content-type:text/xml \
+             -d <VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration> \
+             http://127.0.0.1:{}/{bucket}?versioning=",
+            self.port
+        ))
+        .ok();
+    }
+
     /// `sprout` with these arguments, at the plain address.
     pub fn sprout(&self, arguments: &str) -> Ran {
         self.run(&format!("sprout {arguments} {}", self.flag))

@@ -126,6 +126,14 @@ impl Client {
         })
     }
 
+    /// Whether it is there, and has no object.
+    pub async fn is_empty(&self, bucket: &str) -> Result<bool, Error> {
+        match self.list(bucket, "", None).await {
+            Err(error) if error.is_not_found() => Ok(false),
+            page => Ok(page?.names.is_empty()),
+        }
+    }
+
     /// Lists the first 1000.
     pub async fn unfinished_uploads(&self, bucket: &str) -> Result<Vec<UnfinishedUpload>, Error> {
         let call = S3Request::new(Method::GET, bucket, "").with_query("uploads", "");
