@@ -145,6 +145,11 @@ impl WarmClient {
         })
     }
 
+    /// Whether its operations are those of a cell, and not of a script.
+    pub fn is_measured(&self) -> bool {
+        self.script.is_none()
+    }
+
     pub fn numbered(number: u32, job: &Job, calibrated: &CalibratedChunkMap) -> Result<Self> {
         let campaign = &job.point.campaign;
         let setup = StrategySetup {

@@ -44,8 +44,9 @@ pub fn list(server: &Arc<Server>, place: &Existing) -> Result<Vec<ExistingObject
                 .map_err(|error| {
                     let cause = match error.status() {
                         Some(StatusCode::NOT_FOUND) => {
-                            "there is no such bucket; check its name, and on Ceph that the endpoint's host is its \
-                             rgw_dns_name".to_owned()
+                            "there is no such bucket; check its name, and on Ceph that the \
+                             endpoint's host is its rgw_dns_name"
+                                .to_owned()
                         }
                         Some(StatusCode::FORBIDDEN) if error.code() == "AccessDenied" => {
                             "the keys' user may not list it; grant s3:ListBucket and s3:GetObject"

@@ -36,12 +36,16 @@ pub struct Senders {
 }
 
 impl Senders {
-    pub fn start(server: &Arc<Server>, job: &Job) -> Result<Self> {
+    pub fn start(server: &Arc<Server>, job: &Job, is_measured: bool) -> Result<Self> {
         let profile = &job.point.campaign.profile;
         let count = profile.driver.threads();
         let timeout = Duration::from_secs_f64(job.op_timeout_s());
+        let purpose = match is_measured {
+            true => Purpose::Load,
+            false => Purpose::SetUp,
+        };
         let sender = |number: usize| Sender {
-            client: Client::new(server, Purpose::Load, timeout, count)
+            client: Client::new(server, purpose, timeout, count)
                 .only(number / count)
                 .writing_in(profile.layout().storage_class()),
             lag_ns: AtomicU64::new(0),

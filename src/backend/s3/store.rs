@@ -47,7 +47,7 @@ pub fn drive(
     start: impl FnOnce() -> Result<Clock>,
 ) -> Result<MeasuredCell> {
     engine::runtime()?.block_on(async {
-        let mut store = S3Store::new(server, objects, &client.job)?;
+        let mut store = S3Store::new(server, objects, &client.job, client.is_measured())?;
         for (&object, &held) in &client.held {
             store.prefill(object, held);
         }
@@ -123,13 +123,19 @@ struct S3Store<'a> {
 }
 
 impl<'a> S3Store<'a> {
-    fn new(server: &Arc<Server>, objects: &'a mut Objects, job: &Job) -> Result<Self> {
+    fn new(
+        server: &Arc<Server>,
+        objects: &'a mut Objects,
+        job: &Job,
+        is_measured: bool,
+    ) -> Result<Self> {
         let has_cache = job.needs().cache == Some(CacheLocation::ClientMemory);
         Ok(Self {
             objects,
-            senders: Senders::start(server, job)?,
+            senders: Senders::start(server, job, is_measured)?,
             pacer: Pacer::new(Clock::reading(0.0))?,
-            timeout: (!job.is_stage_of_file()).then(|| Duration::from_secs_f64(job.op_timeout_s())),
+            timeout: (is_measured && !job.is_stage_of_file())
+                .then(|| Duration::from_secs_f64(job.op_timeout_s())),
             budget_bytes: has_cache.then(|| job.budget_bytes()),
             memory: HashMap::new(),
             slots: Vec::new(),

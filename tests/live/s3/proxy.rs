@@ -30,6 +30,12 @@ impl Request {
         self.head.starts_with(text)
     }
 
+    /// Whether it writes an object that a cell makes or deletes.
+    pub fn writes_new_object(&self) -> bool {
+        let line = self.head.lines().next().unwrap_or_default();
+        line.starts_with("PUT ") && line.contains("/sprout-new-")
+    }
+
     /// Whether it has this method, and is for one of a campaign's objects.
     pub fn is_for_object(&self, method: &str) -> bool {
         let line = self.head.lines().next().unwrap_or_default();

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use nix::sys::signal::Signal;
 
 use super::proxy::{self, refusal};
-use super::radosgw::{Radosgw, buckets, cosbench_file, s3cmd};
-use crate::lab::{Running, eventually};
+use super::radosgw::{NO_WAITING, Radosgw, buckets, cosbench_file, s3cmd};
+use crate::lab::{Running, eventually, marks};
 
 #[test]
 fn runs_get_past_limits_and_kills_or_name_the_cause_and_leave_nothing() {
@@ -36,21 +36,50 @@ fn at_port(port: u16) -> String {
 fn loading_and_cleaning_outlast_a_rate_limit(gateway: &Radosgw) {
     let gateway_port = gateway.port;
     let began = [Mutex::new(None), Mutex::new(None)];
+    let new_objects = Arc::new(AtomicU64::new(0));
+    let count = new_objects.clone();
     let port = proxy::start(move |request| {
-        for (method, began) in ["PUT", "DELETE"].iter().zip(&began) {
-            if request.is_for_object(method) {
+        let is_limited = |(method, began): (&&str, &Mutex<Option<Instant>>)| {
+            request.is_for_object(method) && {
                 let began = *began.lock().unwrap().get_or_insert_with(Instant::now);
-                if began.elapsed() < Duration::from_secs(3) {
-                    return refusal("503 Slow Down", "SlowDown", "");
-                }
+                began.elapsed() < Duration::from_millis(2500)
             }
+        };
+        if ["PUT", "DELETE"].iter().zip(&began).any(is_limited)
+            || (request.writes_new_object() && count.fetch_add(1, Ordering::Relaxed) < 3)
+        {
+            return refusal("503 Slow Down", "SlowDown", "");
         }
         request.send(gateway_port)
     });
-    let line = format!("sprout run c.toml --out limited {}", at_port(port));
+    // The objects that the stage deletes are written apart from the others, before each cell.
+    let stages = [
+        "<work type='prepare' config='containers=c(1);objects=r(1,35);sizes=c(4)KB'/>",
+        "<work runtime='1' config='containers=c(1)'>\
+         <operation type='read' ratio='99' config='objects=u(1,30)'/>\
+         <operation type='delete' ratio='1' config='objects=u(31,35)'/></work>",
+    ];
+    let desk = gateway.desk();
+    desk.write("w.xml", cosbench_file("", &stages));
+    let stage = "workload = { cosbench = 'w.xml', runtime = 0.3 }";
+    desk.write(
+        "stage.toml",
+        format!("{NO_WAITING}\nstrategies = ['no-cache']\nrepeats = 1\n{stage}"),
+    );
+    let line = format!("sprout run stage.toml --out limited {}", at_port(port));
     let said = gateway.run(&line).ok().err;
     assert!(said.contains("waiting: a request that is not measured failed with 503 SlowDown"));
-    assert_eq!(gateway.desk().cells("limited")[0]["requests"]["failed"], 0);
+    assert!(
+        !said.contains("warning: the cell's new objects stay"),
+        "{said}"
+    );
+    assert_eq!(new_objects.load(Ordering::Relaxed), 3 + 5);
+    let cell = &desk.cells("limited")[0];
+    assert!(
+        !marks(cell).contains("could not be written"),
+        "{}",
+        marks(cell)
+    );
 }
 
 fn each_refusal_gets_its_cause(gateway: &Radosgw) {

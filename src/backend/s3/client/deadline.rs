@@ -1,4 +1,4 @@
-//! The one timeout of a request, from the wait for a connection to the last byte of its answer.
+//! The timeout of a request while it is sent, and again while its answer comes.
 //!
 //! A transfer may take any time in all, but bytes that only drip do not keep it alive.
 
