@@ -120,6 +120,11 @@ pub struct Spec {
     /// The format, where its content does not tell
     #[arg(long, ignore_case = true)]
     pub format: Option<FormatName>,
+    /// The fields of each line, for a log of no known format, such as '[$time] "$request" $status
+    /// $size $duration_ms'; $_ is a field that is not needed
+    #[arg(long, value_name = "FIELDS", allow_hyphen_values = true)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pattern: Option<String>,
     /// Tables: the column of times, by name or by number from 1
     #[arg(long, value_name = "COLUMN")]
     pub time_column: Option<String>,
@@ -132,6 +137,10 @@ pub struct Spec {
     /// Tables: the column of operations; with `none`, or no such column, every record is a read
     #[arg(long, value_name = "COLUMN")]
     pub operation_column: Option<String>,
+    /// Tables: the column of HTTP statuses or other outcomes, or `none`
+    #[arg(long, value_name = "COLUMN")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub status_column: Option<String>,
     /// Tables: the column that says how many like requests a row stands for, or `none`
     #[arg(long, value_name = "COLUMN")]
     pub count_column: Option<String>,

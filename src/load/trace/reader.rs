@@ -101,6 +101,12 @@ impl Reader {
     fn unwrap(&mut self, mut input: Input) -> Result<(Input, Option<&'static Format>)> {
         let spec = &self.context.spec;
         for _ in 0..MAX_LAYERS {
+            if formats::fits_pattern(&input, spec)? {
+                break;
+            }
+            if formats::by_bytes(&input).is_none() && envelope::is_folded(&input) {
+                input = envelope::unfold(input)?;
+            }
             // A table's own first column may be such a time. Its header then has none.
             let may_have_timestamps = || {
                 !formats::has_lines_that_may_start_with_time(&input)

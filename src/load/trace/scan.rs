@@ -3,6 +3,7 @@
 
 const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
 
+#[derive(Clone)]
 pub struct Places<'a> {
     text: &'a [u8],
     wanted: u8,

@@ -26,6 +26,10 @@ struct Wrapper {
     #[serde(alias = "key", alias = "uri", alias = "url", alias = "object_name")]
     #[serde(alias = "method", alias = "request", alias = "op", alias = "operation")]
     object: Option<IgnoredAny>,
+    /// With any of these it is one too, unless it has the line that they were parsed from.
+    http: Option<IgnoredAny>,
+    req: Option<IgnoredAny>,
+    request_uri: Option<IgnoredAny>,
 }
 
 fn open(line: &[u8], content: &mut Vec<u8>) -> Option<Piece> {
@@ -55,6 +59,14 @@ fn open(line: &[u8], content: &mut Vec<u8>) -> Option<Piece> {
         return Some(Piece::Last);
     }
     let text = fields.into_iter().find_map(Value::as_str)?;
+    let has_request = wrapper
+        .http
+        .or(wrapper.req)
+        .or(wrapper.request_uri)
+        .is_some();
+    if has_request && !text.contains('"') {
+        return None;
+    }
     content.extend_from_slice(text.trim_end_matches(['\r', '\n']).as_bytes());
     // Docker cuts a line every 16 KiB, and only the last piece has the line's end.
     let is_cut = wrapper.stream.is_some() && text.len() >= 16_000 && !text.ends_with('\n');

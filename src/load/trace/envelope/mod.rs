@@ -1,8 +1,10 @@
 //! What a log collector has put around each line. It is taken off before the format is read.
 
+mod folded;
 mod json;
 mod prefix;
 
+pub use folded::{is_folded, unfold};
 pub use prefix::TIMESTAMP;
 
 use super::input::Input;
@@ -67,16 +69,12 @@ impl Envelope {
     /// The lines keep their numbers, but after a repeated one. One that is not in the envelope
     /// stays as it is.
     pub fn remove(self, input: Input) -> Result<Input> {
-        let name = input.name.clone();
-        let contents = Contents {
-            input,
+        let mut opener = Opener {
             envelope: self,
-            batch: Vec::new(),
-            given: 0,
             lines_given: 0,
             goes_on: false,
         };
-        Input::new(name, Box::new(contents))
+        Contents::of(input, move |input, batch| opener.fill(input, batch))
     }
 }
 
@@ -85,39 +83,33 @@ fn is_remark(line: &[u8]) -> bool {
     line.starts_with(b"-- ") && line.ends_with(b" --")
 }
 
-struct Contents {
-    input: Input,
+struct Opener {
     envelope: Envelope,
-    batch: Vec<u8>,
-    /// The bytes of the batch that have been read.
-    given: usize,
     lines_given: u64,
     /// Whether the last piece was not the end of its line.
     goes_on: bool,
 }
 
-impl Contents {
-    fn next_batch(&mut self) -> Result<()> {
-        self.batch.clear();
-        self.given = 0;
-        while self.batch.len() < BATCH_BYTES
-            && let Some(line) = self.input.next_line(false)?
+impl Opener {
+    fn fill(&mut self, input: &mut Input, batch: &mut Vec<u8>) -> Result<()> {
+        while batch.len() < BATCH_BYTES
+            && let Some(line) = input.next_line(false)?
         {
             if is_remark(line.text) {
                 continue;
             }
             // Blank lines take the place of those that were joined or dropped.
             while !self.goes_on && self.lines_given + 1 < line.number {
-                self.batch.push(b'\n');
+                batch.push(b'\n');
                 self.lines_given += 1;
             }
-            let piece = (self.envelope.open)(line.text, &mut self.batch);
+            let piece = (self.envelope.open)(line.text, batch);
             if piece.is_none() {
-                self.batch.extend_from_slice(line.text);
+                batch.extend_from_slice(line.text);
             }
             self.goes_on = piece == Some(Piece::GoesOn);
             if !self.goes_on && line.complete {
-                self.batch.push(b'\n');
+                batch.push(b'\n');
                 self.lines_given += 1;
             }
         }
@@ -125,10 +117,35 @@ impl Contents {
     }
 }
 
-impl Read for Contents {
+/// What is left of an input when a layer is taken off it.
+struct Contents<F> {
+    input: Input,
+    /// Puts the next of the contents in the batch, and nothing at their end.
+    fill: F,
+    batch: Vec<u8>,
+    /// The bytes of the batch that have been read.
+    given: usize,
+}
+
+impl<F: FnMut(&mut Input, &mut Vec<u8>) -> Result<()> + 'static> Contents<F> {
+    fn of(input: Input, fill: F) -> Result<Input> {
+        let name = input.name.clone();
+        let contents = Self {
+            input,
+            fill,
+            batch: Vec::new(),
+            given: 0,
+        };
+        Input::new(name, Box::new(contents))
+    }
+}
+
+impl<F: FnMut(&mut Input, &mut Vec<u8>) -> Result<()>> Read for Contents<F> {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         if self.given == self.batch.len() {
-            self.next_batch()
+            self.batch.clear();
+            self.given = 0;
+            (self.fill)(&mut self.input, &mut self.batch)
                 .map_err(|error| io::Error::other(BadInput(format!("{error:#}"))))?;
         }
         if self.batch.is_empty() && self.input.truncated {

@@ -34,8 +34,8 @@ fn read(input: &mut Input, collector: &mut Collector, context: &mut Context) -> 
     let time_column = columns.time;
     let time_name = columns.names[time_column].clone();
     let column_count = columns.names.len();
-    let decimal_comma = delimiter != b',';
-    let mut table = Table::new(input.name.clone(), columns, decimal_comma, context);
+    let decimal_comma = columns.dialect.has_decimal_comma;
+    let mut table = Table::new(input.name.clone(), columns, context);
     let mut splitter = Splitter::default();
     while let Some(line) = input.next_line(input.line_number >= first_line)? {
         let is_comment =

@@ -130,6 +130,19 @@ pub fn size(cell: Option<&[u8]>, unit: u64, decimal_comma: bool) -> Result<Size,
     Ok(bytes.map_or(Size::Unreadable, Size::Bytes))
 }
 
+pub fn is_time_of_day(cell: &[u8]) -> bool {
+    cell.get(1..3).is_some_and(|part| part.contains(&b':'))
+}
+
+/// Reads a status from `404` or `404 Not Found`, but not from `4096`.
+pub fn http_status(cell: &[u8]) -> Option<u64> {
+    let (digits, rest) = cell.split_at_checked(3)?;
+    if rest.first().is_some_and(u8::is_ascii_digit) {
+        return None;
+    }
+    integer(digits).filter(|&code| code >= 100)
+}
+
 /// Spreadsheets count days from 1900, so the years 2009 to 2036 are 4xxxx and a fraction.
 fn is_like_day_number(cell: &[u8]) -> bool {
     matches!(cell, [b'4', _, _, _, _, b'.' | b',', ..]) && integer(&cell[..5]).is_some()

@@ -1,8 +1,10 @@
 //! Finds where delimited text starts, its delimiter, and whether it has a header.
 
+use super::column_names;
 use super::columns::Columns;
 use super::csv_fields::Times;
 use super::csv_row::Splitter;
+use super::preview::{self, Dialect, Preview};
 use super::{Context, UnknownFormat};
 use crate::error::bad_input;
 use crate::load::trace::input::Input;
@@ -64,7 +66,7 @@ pub fn find(input: &Input, context: &mut Context) -> Result<Start> {
             if count < 2 || (delimiter == b' ' && has_other_delimiter) {
                 continue;
             }
-            let recognized = Columns::recognized(&names);
+            let recognized = column_names::recognized(&names);
             // Prose can hold the words too, so a comment or a line of words must be mostly column
             // names.
             let may_be_prose =
@@ -72,12 +74,26 @@ pub fn find(input: &Input, context: &mut Context) -> Result<Start> {
             if may_be_prose && 2 * recognized <= count {
                 continue;
             }
-            let mut found = Columns::in_header(names, &context.spec);
+            let has_columns = recognized > 0 || context.spec.names_columns();
+            let below = input.lines_ahead().skip(number as usize);
+            let rows = below.take(if has_columns { preview::ROWS } else { 0 });
+            let mut preview = Preview {
+                names,
+                rows: rows
+                    .map(|row| splitter.split(row, delimiter).texts())
+                    .collect(),
+                dialect: Dialect {
+                    has_decimal_comma: delimiter != b',',
+                    ..Dialect::default()
+                },
+            };
+            let mut found = Columns::guess(&preview, &context.spec);
             let has_header = !found
                 .as_ref()
                 .is_ok_and(|columns| is_data(columns, delimiter, context));
             if !has_header {
-                found = Columns::in_header(vec![String::new(); count], &context.spec);
+                preview.names = vec![String::new(); count];
+                found = Columns::guess(&preview, &context.spec);
             }
             match found {
                 Ok(columns) => {

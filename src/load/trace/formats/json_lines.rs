@@ -1,16 +1,19 @@
 //! A JSON object on each line, whose fields are named as a table's columns would be. A field within
 //! another is `outer.inner`.
 
+use super::column_names;
 use super::columns::Columns;
 use super::csv_row::Row;
+use super::preview::{self, Preview};
 use super::table::Table;
-use super::{Context, Format, Signature, UnknownFormat, cut_off};
+use super::{Context, Format, Signature, UnknownFormat, by_line, cut_off};
 use crate::error::bad_input;
 use crate::load::trace::collector::Collector;
 use crate::load::trace::http::Hashing;
 use crate::load::trace::input::Input;
-use crate::load::trace::record::Skip;
+use crate::load::trace::record::{Record, Skip};
 use anyhow::Result;
+use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 use std::borrow::Cow;
@@ -23,8 +26,6 @@ pub const FORMAT: Format = Format {
     read,
 };
 
-/// Not every line need have every field.
-const LINES_FOR_NAMES: usize = 200;
 const MAX_NAMES: usize = 500;
 const MAX_DEPTH: usize = 4;
 
@@ -36,13 +37,30 @@ pub fn object_in(line: &[u8]) -> &[u8] {
     line[..end.map_or(0, |last| last + 1)].trim_ascii_start()
 }
 
+pub fn parse_object<'a, T: Deserialize<'a>>(line: &'a [u8]) -> Result<T, Skip> {
+    let object = Some(object_in(line)).filter(|object| object.starts_with(b"{"));
+    serde_json::from_slice(object.ok_or(Skip::Malformed)?).map_err(|_| Skip::Malformed)
+}
+
+/// `parse` gets each line but for those that only open or close an array.
+pub fn by_object(
+    input: &mut Input,
+    collector: &mut Collector,
+    mut parse: impl FnMut(&[u8]) -> Result<Record, Skip>,
+) -> Result<()> {
+    by_line(input, collector, |line, _| match object_in(line) {
+        b"" => Err(Skip::OtherLogLine),
+        object => parse(object),
+    })
+}
+
 fn starts_with_an_object(input: &Input) -> bool {
     let lines = input.lines_ahead().map(object_in);
     let mut first = lines.filter(|line| !line.is_empty()).take(3);
     first.any(|line| line.starts_with(b"{"))
 }
 
-#[derive(serde::Deserialize)]
+#[derive(Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
 /// Calls `found` with each field's name and the text of its value.
@@ -111,22 +129,37 @@ fn for_each_field(line: &[u8], path: &mut String, found: &mut dyn FnMut(&str, &s
     str::from_utf8(line).is_ok_and(|text| fields.visit(text).is_ok())
 }
 
-fn names(input: &Input) -> Vec<String> {
-    let mut names: Vec<String> = Vec::new();
-    for line in input.lines_ahead().take(LINES_FOR_NAMES) {
-        for_each_field(object_in(line), &mut String::new(), &mut |name, _| {
-            if names.len() < MAX_NAMES && !names.iter().any(|known| known == name) {
-                names.push(name.to_owned());
+fn preview(input: &Input) -> Preview {
+    let mut preview = Preview::default();
+    for line in input.lines_ahead().take(preview::ROWS) {
+        let names = &mut preview.names;
+        let mut row = Vec::new();
+        for_each_field(object_in(line), &mut String::new(), &mut |name, value| {
+            let known = names.iter().position(|known| known == name);
+            let column = known.unwrap_or(names.len());
+            if column < MAX_NAMES {
+                names.extend(known.is_none().then(|| name.to_owned()));
+                row.resize(names.len(), String::new());
+                value.trim().clone_into(&mut row[column]);
             }
         });
+        preview.rows.push(row);
     }
-    names
+    preview
 }
 
 fn columns(input: &Input, context: &Context) -> Result<Columns> {
-    let names = names(input);
-    let is_table = Columns::recognized(&names) >= 2 || context.spec.names_columns();
-    Columns::in_header(names, &context.spec).map_err(|fault| {
+    let preview = preview(input);
+    let has_name = |list| {
+        preview
+            .columns()
+            .iter()
+            .any(|column| column.name.is_among(list))
+    };
+    let is_table = column_names::recognized(&preview.names) >= 2
+        || (has_name(column_names::TIME) && has_name(column_names::OBJECT))
+        || context.spec.names_columns();
+    Columns::guess(&preview, &context.spec).map_err(|fault| {
         if is_table {
             bad_input!("{}:1: {fault}", input.name)
         } else {
@@ -142,7 +175,9 @@ fn read(input: &mut Input, collector: &mut Collector, context: &mut Context) -> 
         .map(|(_, column)| (columns.names[column].clone(), column))
         .collect();
     let mut cells: Vec<Range<usize>> = vec![0..0; columns.names.len()];
-    let mut table = Table::new(input.name.clone(), columns, false, context);
+    let request_columns = [Some(columns.object), columns.operation];
+    let has_urls = columns.has_urls;
+    let mut table = Table::new(input.name.clone(), columns, context);
     let mut text = Vec::new();
     let mut path = String::new();
     while let Some(line) = input.next_line(false)? {
@@ -152,13 +187,18 @@ fn read(input: &mut Input, collector: &mut Collector, context: &mut Context) -> 
         }
         text.clear();
         cells.fill(0..0);
+        // A web server's other messages may be among its requests.
+        let mut is_message = has_urls;
         let is_object = for_each_field(object, &mut path, &mut |name, value| {
             if let Some((_, column)) = used.iter().find(|(known, _)| known == name) {
                 cells[*column] = text.len()..text.len() + value.len();
                 text.extend_from_slice(value.as_bytes());
+                is_message &= !request_columns.contains(&Some(*column));
             }
         });
-        if is_object {
+        if is_object && is_message {
+            collector.take(line.place(), Err(Skip::OtherLogLine))?;
+        } else if is_object {
             table.take(&Row::new(&text, &cells), &line, collector)?;
         } else {
             let skip = cut_off(Skip::Malformed, line.complete);

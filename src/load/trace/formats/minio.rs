@@ -4,12 +4,12 @@
 
 use super::json_lines::object_in;
 use super::json_number::Number;
-use super::{Context, Format, Signature, cut_off};
+use super::{Context, Format, Signature, calls, cut_off};
 use crate::load::trace::collector::Collector;
-use crate::load::trace::http::{Action, Exchange, Hashing};
+use crate::load::trace::http::{Exchange, Hashing};
 use crate::load::trace::input::Input;
 use crate::load::trace::latency;
-use crate::load::trace::record::{Operation, Place, Record, Skip};
+use crate::load::trace::record::{Place, Record, Skip};
 use anyhow::Result;
 use memchr::memmem::{self, Finder};
 use serde::Deserialize;
@@ -61,20 +61,6 @@ fn call(line: &[u8]) -> Option<AuditEntry<'_>> {
     is_whole.then(|| value(line, &API))?
 }
 
-fn action(name: &str) -> Action {
-    match name {
-        "GetObject" => Action::Whole(Operation::Read),
-        "PutObject" | "PostPolicyBucket" => Action::Whole(Operation::Write),
-        "HeadObject" => Action::Whole(Operation::Head),
-        "DeleteObject" => Action::Whole(Operation::Delete),
-        "CopyObject" => Action::Whole(Operation::Copy),
-        "PutObjectPart" => Action::UploadPart,
-        "CompleteMultipartUpload" => Action::CompleteUpload,
-        "ListObjectsV1" | "ListObjectsV2" | "ListObjectsV2M" | "ListObjectVersions" => Action::List,
-        _ => Action::Other,
-    }
-}
-
 /// The answer's `Content-Length`, since older releases have no `tx`.
 fn content_length(entry: &[u8]) -> Option<u64> {
     let answer = &entry[memmem::find(entry, b"\"responseHeader\"")?..];
@@ -110,7 +96,7 @@ fn parse(line: &[u8], context: &mut Context) -> Result<Record, Skip> {
     context.http.interpret(&Exchange {
         time_ns,
         status,
-        action: Some(action(call.name)),
+        action: Some(calls::of_api(call.name)),
         bucket: call.bucket.as_bytes(),
         key: call.object.as_bytes(),
         range: range.unwrap_or_default().as_bytes(),

@@ -2,7 +2,12 @@
 
 mod access_line;
 mod beast;
+mod calls;
 mod civetweb;
+mod cloudtrail;
+mod column_choice;
+mod column_names;
+mod column_values;
 mod columns;
 mod combined;
 mod csv;
@@ -13,15 +18,22 @@ mod haproxy;
 mod ibm;
 mod json_lines;
 mod json_number;
+mod layouts;
+mod mc_trace;
 mod minio;
 mod ops_entry;
 mod ops_log;
 mod oracle_general;
+mod pattern;
+mod preview;
 mod s3_access;
 mod table;
 mod unknown;
+mod user_pattern;
 mod verbs;
+mod w3c;
 
+pub use json_lines::parse_object;
 pub use unknown::UnknownFormat;
 
 use super::Spec;
@@ -48,7 +60,13 @@ const FORMATS: &[Format] = &[
     s3_access::FORMAT,
     haproxy::FORMAT,
     combined::FORMAT,
+    layouts::format::<0>(),
+    layouts::format::<1>(),
+    layouts::format::<2>(),
+    w3c::FORMAT,
     minio::FORMAT,
+    mc_trace::FORMAT,
+    cloudtrail::FORMAT,
     json_lines::FORMAT,
 ];
 
@@ -128,11 +146,13 @@ impl ValueEnum for FormatName {
 
 /// The format that the user names, or that the file shows. None for other binary data.
 pub fn of(input: &Input, spec: &Spec) -> Result<Option<&'static Format>> {
+    if spec.pattern.is_some() {
+        return Ok(Some(&user_pattern::FORMAT));
+    }
     if let Some(name) = spec.format {
         return Ok(Some(name.format()));
     }
-    let by_bytes = |format: &&Format| matches!(format.signature, Signature::Bytes(matches) if matches(input.bytes()));
-    if let Some(format) = FORMATS.iter().find(by_bytes) {
+    if let Some(format) = by_bytes(input) {
         return Ok(Some(format));
     }
     // Not the trace's own, which would remember the lines that are tried here.
@@ -157,9 +177,21 @@ pub fn of(input: &Input, spec: &Spec) -> Result<Option<&'static Format>> {
     Ok(Some(FORMATS.iter().find(by_start).unwrap_or(&csv::FORMAT)))
 }
 
-/// Whether it is the gateway's own log, whose reader minds no prefix.
+/// The format that the file's first bytes show. Its reader needs no lines.
+pub fn by_bytes(input: &Input) -> Option<&'static Format> {
+    let shows = |format: &&Format| matches!(format.signature, Signature::Bytes(matches) if matches(input.bytes()));
+    FORMATS.iter().find(shows)
+}
+
+/// Whether the user's pattern is for the lines as they are, with whatever is around them.
+pub fn fits_pattern(input: &Input, spec: &Spec) -> Result<bool> {
+    Ok(spec.pattern.is_some() && user_pattern::fits(input, spec)?)
+}
+
+/// Whether a time before each line is the format's own, or one that its reader does not mind.
 pub fn has_lines_that_may_start_with_time(input: &Input) -> bool {
     input.lines_ahead().any(beast::is_from_gateway)
+        || input.lines_ahead().take(3).any(layouts::has_line)
 }
 
 /// Whether a line is of the parser's format, though it may be a request that is skipped.

@@ -3,11 +3,11 @@
 
 use super::access_line::other_line;
 use super::ops_entry::Entry;
-use super::{Context, Format, Signature};
+use super::{Context, Format, Signature, calls};
 use crate::load::trace::collector::Collector;
 use crate::load::trace::http::{Action, Exchange, Hashing};
 use crate::load::trace::input::Input;
-use crate::load::trace::record::{Operation, Place, Record, Skip};
+use crate::load::trace::record::{Place, Record, Skip};
 use anyhow::Result;
 use memchr::memmem;
 
@@ -172,18 +172,9 @@ fn read(input: &mut Input, collector: &mut Collector, context: &mut Context) -> 
 
 /// Returns None where the request's method must tell the action.
 fn action(operation: &str) -> Option<Action> {
-    Some(Action::Whole(match operation {
-        "get_obj" => Operation::Read,
-        "head_obj" | "stat_obj" => Operation::Head,
-        "put_obj" | "post_obj" => Operation::Write,
-        "delete_obj" => Operation::Delete,
-        "copy_obj" => Operation::Copy,
-        "complete_multipart" => return Some(Action::CompleteUpload),
-        "list_bucket" => return Some(Action::List),
-        // Old releases log the method here.
-        _ if operation.bytes().all(|byte| byte.is_ascii_uppercase()) => return None,
-        _ => return Some(Action::Other),
-    }))
+    // Old releases log the method here.
+    let is_method = operation.bytes().all(|byte| byte.is_ascii_uppercase());
+    (!is_method).then(|| calls::of_gateway(operation.as_bytes()))
 }
 
 fn record(entry: &Entry<'_>, context: &mut Context) -> Result<Record, Skip> {

@@ -8,9 +8,9 @@ use crate::error::bad_input;
 use crate::load::trace::collector::Collector;
 use crate::load::trace::http::{self, Exchange, NOT_FOUND};
 use crate::load::trace::input::Line;
+use crate::load::trace::latency;
 use crate::load::trace::record::{Operation, Record, Skip};
 use crate::load::trace::time::{integer, scaled};
-use crate::load::trace::{TimeUnit, latency};
 use anyhow::Result;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -25,45 +25,26 @@ pub struct Table<'a> {
     context: &'a mut Context,
     times: Times,
     size_unit: u64,
-    duration_unit: Option<TimeUnit>,
     date_and_time: Vec<u8>,
 }
 
-fn is_time_of_day(cell: &[u8]) -> bool {
-    cell.get(1..3).is_some_and(|part| part.contains(&b':'))
-}
-
-/// Reads a status from `404` or `404 Not Found`, but not from `4096`.
-fn http_status(cell: &[u8]) -> Option<u64> {
-    let (digits, rest) = cell.split_at_checked(3)?;
-    if rest.first().is_some_and(u8::is_ascii_digit) {
-        return None;
+/// Apache's `%q` starts with its question mark, and many logs have a dash for no query.
+fn query_in(cell: &[u8]) -> &[u8] {
+    match cell {
+        b"-" => b"",
+        [b'?', query @ ..] | query => query,
     }
-    integer(digits).filter(|&code| code >= 100)
-}
-
-/// nginx's `request_time` is in seconds.
-fn duration_unit(name: &str) -> Option<TimeUnit> {
-    fields::time_unit(name).or((name == "request_time").then_some(TimeUnit::Seconds))
 }
 
 impl<'a> Table<'a> {
-    pub fn new(
-        name: String,
-        columns: Columns,
-        decimal_comma: bool,
-        context: &'a mut Context,
-    ) -> Self {
+    pub fn new(name: String, columns: Columns, context: &'a mut Context) -> Self {
         let unit_of = |column: usize| fields::size_unit(&columns.names[column]);
         Self {
             name,
             times: Times::new(&context.spec, &columns.names[columns.time]),
             size_unit: columns.size.map_or(1, unit_of),
-            duration_unit: columns
-                .duration
-                .and_then(|column| duration_unit(&columns.names[column])),
+            decimal_comma: columns.dialect.has_decimal_comma,
             columns,
-            decimal_comma,
             context,
             date_and_time: Vec::new(),
         }
@@ -107,7 +88,7 @@ impl<'a> Table<'a> {
     fn time_ns(&mut self, row: &Row<'_>) -> Result<Option<i64>, String> {
         let mut time = row.get(self.columns.time).unwrap_or_default();
         if let Some(date) = self.columns.date.and_then(|date| row.get(date))
-            && is_time_of_day(time)
+            && fields::is_time_of_day(time)
         {
             self.date_and_time.clear();
             self.date_and_time
@@ -159,18 +140,27 @@ impl<'a> Table<'a> {
             Size::Unreadable => return Err(Skip::Malformed),
         };
         let status = self.check_outcome(row)?;
-        let latency_ms =
-            cell(columns.duration).and_then(|text| latency::milliseconds(text, self.duration_unit));
-        if let Some(mut exchange) = self.exchange(object, cell(columns.operation)) {
+        let latency_ms = cell(columns.duration)
+            .and_then(|text| latency::milliseconds(text, columns.duration_unit));
+        let url = if columns.dialect.has_encoded_paths {
+            http::decoded(object)
+        } else {
+            object.into()
+        };
+        if let Some(mut exchange) = self.exchange(&url, cell(columns.operation)) {
             exchange.time_ns = time_ns;
             exchange.status = status;
             exchange.bucket = cell(columns.bucket).unwrap_or_default();
-            exchange.query = cell(columns.query).unwrap_or_default();
+            exchange.query = query_in(cell(columns.query).unwrap_or_default());
             exchange.agent = cell(columns.agent).unwrap_or_default();
             exchange.host = cell(columns.host).unwrap_or_default();
             exchange.latency_ms = latency_ms;
             exchange.sent_bytes = size;
-            exchange.received_bytes = size;
+            let received = cell(columns.received).and_then(integer);
+            exchange.received_bytes = received.filter(|&bytes| bytes > 0).or(size);
+            if columns.dialect.has_buckets_in_paths {
+                return self.context.http.interpret(&exchange);
+            }
             return self.context.http.interpret_any_path(&exchange);
         }
         let is_found = status != NOT_FOUND;
@@ -202,26 +192,28 @@ impl<'a> Table<'a> {
             return None;
         }
         let mut exchange = Exchange::of_request_line(url);
+        let is_request_line = exchange.method.len() + 1 + exchange.target.len() < url.len();
         if exchange.method.is_empty() {
             exchange.method = method.unwrap_or(b"GET");
         }
-        let is_url = exchange.target.starts_with(b"/") || exchange.target.starts_with(b"http");
-        let is_method = verbs::is_of_http(exchange.method);
-        (is_url && is_method).then_some(exchange)
+        let is_request = exchange.has_url() && verbs::is_of_http(exchange.method);
+        // Whatever else a request line says, it is not the name of an object.
+        (is_request || is_request_line).then_some(exchange)
     }
 
     /// Returns the HTTP status, or 200 for a row that has none. Of the failures only 404 passes.
     fn check_outcome(&self, row: &Row<'_>) -> Result<u64, Skip> {
         let cell = |column: Option<usize>| row.get(column?).filter(|cell| !cell.is_empty());
         let status = cell(self.columns.status);
-        let code = status.and_then(http_status);
+        let code = status.and_then(fields::http_status);
         let mut words = status.into_iter().chain(cell(self.columns.error));
         if code.map_or_else(|| words.any(verbs::is_not_found), |code| code == NOT_FOUND) {
             return Ok(NOT_FOUND);
         }
         let has_failed = cell(self.columns.error).is_some_and(verbs::is_error)
             || cell(self.columns.success).and_then(verbs::flag) == Some(false)
-            || status.is_some_and(verbs::is_failure);
+            || status.is_some_and(verbs::is_failure)
+            || (self.columns.has_http_codes && matches!(status, Some(b"0" | b"000" | b"-")));
         if has_failed {
             return Err(Skip::FailedRequest);
         }

@@ -52,8 +52,25 @@ fn operation_of(word: &[u8]) -> Result<Operation, Skip> {
 pub fn is_of_http(cell: &[u8]) -> bool {
     matches!(
         cell,
-        b"GET" | b"PUT" | b"HEAD" | b"DELETE" | b"POST" | b"COPY" | b"OPTIONS"
+        b"GET"
+            | b"PUT"
+            | b"HEAD"
+            | b"DELETE"
+            | b"POST"
+            | b"COPY"
+            | b"OPTIONS"
+            | b"PATCH"
+            | b"PROPFIND"
+            | b"PURGE"
+            | b"TRACE"
     )
+}
+
+/// Whether a cell is a level of logging that no request could have as its outcome.
+pub fn is_log_level(cell: &[u8]) -> bool {
+    in_lower_case(cell, |word| {
+        matches!(word, b"debug" | b"info" | b"notice" | b"warn" | b"warning")
+    })
 }
 
 /// Reads a cell as yes or no. Returns None if it says neither.

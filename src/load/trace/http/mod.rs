@@ -145,6 +145,10 @@ impl<'a> Exchange<'a> {
         }
     }
 
+    pub fn has_url(&self) -> bool {
+        self.target.starts_with(b"/") || self.target.starts_with(b"http")
+    }
+
     fn action(&self, query: Query) -> Result<Action, Skip> {
         let stated = self.action;
         Ok(match (query, self.method) {
@@ -276,7 +280,7 @@ impl Interpreter {
             let key = self.hash(b"", exchange.bucket, exchange.key);
             return exchange.record(key, self.bucket_hash(b"", exchange.bucket), action?);
         }
-        let is_other = action == Ok(Action::Other);
+        let is_other = matches!(action, Ok(Action::List | Action::Other));
         if is_other && !exchange.bucket.is_empty() && !exchange.lists(query) {
             return Err(Skip::NotAnObject);
         }
@@ -348,8 +352,9 @@ impl Interpreter {
         }
     }
 
-    /// A log that names the bucket writes a tenant's as `tenant/bucket`.
+    /// A log that names the bucket writes a tenant's as `tenant/bucket` or `tenant:bucket`.
     pub fn bucket_hash(&mut self, tenant: &[u8], bucket: &[u8]) -> u64 {
+        let (tenant, bucket) = split_once(bucket, b':').unwrap_or((tenant, bucket));
         match (tenant, bucket) {
             (_, b"") => 0,
             (b"", _) => xxh3_64(bucket),
