@@ -78,6 +78,11 @@ impl Collector {
         Ok(())
     }
 
+    #[cfg(test)]
+    pub fn unsent(&self) -> Vec<Result<Record, Skip>> {
+        self.batch.records.iter().map(|record| record.1).collect()
+    }
+
     fn send(&mut self) -> Result<()> {
         let next = Batch {
             new_file: None,

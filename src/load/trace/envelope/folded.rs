@@ -9,7 +9,7 @@ use crate::load::trace::input::Input;
 use anyhow::Result;
 use serde::de::IgnoredAny;
 
-/// A first field with one of these names holds the records, if it is an array.
+/// A first field with one of these names holds the records, if it is an array of objects.
 const ARRAY_NAMES: &str = "records events entries items requests results logs data";
 /// This is enough to see such a field after a brace.
 const LOOK_AHEAD_BYTES: usize = 256;
@@ -19,7 +19,8 @@ fn starts_with_holder(text: &[u8]) -> bool {
     let after = |text, mark: &[u8]| <[u8]>::trim_ascii_start(text).strip_prefix(mark);
     let has_name = |name: &str| {
         let (found, rest) = after(after(text, b"{")?, b"\"")?.split_at_checked(name.len())?;
-        after(after(rest.strip_prefix(b"\"")?, b":")?, b"[")?;
+        let array = after(after(rest.strip_prefix(b"\"")?, b":")?, b"[")?;
+        after(array, b"{").or_else(|| after(after(array, b"]")?, b"}"))?;
         Some(found.eq_ignore_ascii_case(name.as_bytes()))
     };
     ARRAY_NAMES

@@ -1,6 +1,6 @@
 //! Chooses the column for one role: the user's, or the one whose name and values fit best.
 
-use super::column_values::Fit;
+use super::column_values::{Fit, are_namesakes};
 use super::preview::Column;
 use crate::error::{excerpt, suggest};
 use std::cmp::Reverse;
@@ -14,6 +14,8 @@ pub struct Role<'a> {
     pub fit: &'a dyn Fn(&Column<'_>) -> Fit,
     /// Whether two columns that fit equally well leave the choice open.
     pub are_rivals: &'a dyn Fn(&Column<'_>, &Column<'_>) -> bool,
+    /// Whether the second column, whatever its name, has values that suit the role far better.
+    pub is_outdone_by: &'a dyn Fn(&Column<'_>, &Column<'_>) -> bool,
 }
 
 /// Hands out each of a table's columns at most once.
@@ -22,14 +24,24 @@ pub struct Chooser<'a> {
     taken: Vec<usize>,
 }
 
-/// Whether two columns have the same last name, as `src.key` and `dst.key` do, and other values.
-pub fn are_namesakes(one: &Column<'_>, other: &Column<'_>) -> bool {
-    let [last, others_last] = [one, other].map(|column| column.name.text.rsplit('.').next());
-    let mut pairs = one.cells().zip(other.cells());
-    last == others_last && pairs.any(|(one, other)| one.zip(other).is_some_and(|(a, b)| a != b))
-}
+impl<'a> Role<'a> {
+    /// A role for which only columns of one and the same name leave the choice open.
+    pub fn new(
+        word: &'static str,
+        given: &'a Option<String>,
+        usual_names: &'static str,
+        fit: &'a dyn Fn(&Column<'_>) -> Fit,
+    ) -> Self {
+        Self {
+            word,
+            given,
+            usual_names,
+            fit,
+            are_rivals: &are_namesakes,
+            is_outdone_by: &|_, _| false,
+        }
+    }
 
-impl Role<'_> {
     fn flag(&self) -> String {
         format!("--{0}-column ({0}_column in a campaign)", self.word)
     }
@@ -43,13 +55,16 @@ impl<'a> Chooser<'a> {
         }
     }
 
+    fn free(&self) -> impl Iterator<Item = &'a Column<'a>> {
+        self.columns
+            .iter()
+            .filter(|column| !self.taken.contains(&column.number))
+    }
+
     /// The free columns with one of these names that fit best, in the order of their names.
     fn best(&self, names: &str, fit: &dyn Fn(&Column<'_>) -> Fit) -> Vec<&'a Column<'a>> {
-        let free = self
-            .columns
-            .iter()
-            .filter(|column| !self.taken.contains(&column.number));
-        let mut found: Vec<_> = free
+        let mut found: Vec<_> = self
+            .free()
             .filter_map(|column| {
                 let rank = column.name.rank(names)?;
                 Some((Reverse(fit(column)), rank, column))
@@ -119,7 +134,8 @@ impl<'a> Chooser<'a> {
         let mut peers = others
             .iter()
             .filter(|other| is_inner(other) == is_inner(first));
-        match peers.find(|other| (role.are_rivals)(first, other)) {
+        let peer = peers.find(|other| (role.are_rivals)(first, other)).copied();
+        match peer.or_else(|| self.free().find(|other| (role.is_outdone_by)(first, other))) {
             None => Ok(self.take(Some(first))),
             Some(rival) => Err(format!(
                 "the {} may be `{}` (column {}) or `{}` (column {}); choose one with {}",

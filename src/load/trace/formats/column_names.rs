@@ -9,12 +9,17 @@ pub const TIME: &str = "startutc startlocal time timestamp ts datetime requestti
 pub const OBJECT: &str = "object objectid objectname objectkey objid obj key oid requesturi \
     requestline request urloriginal path url uri file filename name blob blobname lbn lba id \
     anonblobname requestpath blockid requesturl urlpath httppath httpurl httptarget csuri \
-    csuristem xenvoyoriginpath";
+    csuristem xenvoyoriginpath \
+    originalurl urlfull uripath reqpath requri requrl target resource";
 /// The names that a web server's log has for the column of objects.
 pub const URL: &str = "url uri requesturi request requestline path requestpath urloriginal \
-    requesturl urlpath httppath httpurl httptarget csuri csuristem xenvoyoriginpath";
+    requesturl urlpath httppath httpurl httptarget csuri csuristem xenvoyoriginpath \
+    originalurl urlfull uripath reqpath requri requrl target resource";
 pub const SIZE: &str = "size objectsize objsize filesize bytes length contentlength len blobbytes \
     valuesize bodybytessent bytessent iosize downstreamcontentsize sccontentlen scbytes \
+    httpresponsebodybytes responsesize responsebytes sentbytes byteswritten bytesout";
+/// These sizes are those of a web server's answer, and say nothing of what a client wrote.
+pub const SENT: &str = "bodybytessent bytessent downstreamcontentsize sccontentlen scbytes \
     httpresponsebodybytes responsesize responsebytes sentbytes byteswritten bytesout";
 pub const RECEIVED: &str = "requestcontentsize bytesreceived receivedbytes httprequestbodybytes \
     requestsize requestbytes bytesread bytesin csbytes";
@@ -22,7 +27,8 @@ pub const OPERATION: &str = "operation op method httpmethod verb requesttype opt
     type command cmd requestmethod opname operationname csmethod";
 pub const STATUS: &str = "status httpstatus statuscode httpstatuscode responsecode responsestatus \
     httpcode downstreamstatus result scstatus elbstatuscode responsestatuscode \
-    httpresponsestatuscode originstatus code response";
+    httpresponsestatuscode originstatus respstatus respcode httpresponsecode statusint \
+    code response";
 pub const BUCKET: &str = "bucket bucketname container containername";
 pub const COUNT: &str = "opcount repeats repeat repeatcount requestcount numrequests numops \
     requests";

@@ -1,6 +1,5 @@
 //! Whether a column's values bear out what its name suggests.
 
-use super::column_choice::are_namesakes;
 use super::csv_fields::{self as fields, Size, Times};
 use super::preview::Column;
 use super::verbs;
@@ -39,6 +38,13 @@ const DURATION_UNITS: [(&str, TimeUnit); 4] = [
 
 fn good_if(is_good: bool, otherwise: Fit) -> Fit {
     if is_good { Fit::Good } else { otherwise }
+}
+
+/// Whether two columns have the same last name, as `src.key` and `dst.key` do, and other values.
+pub fn are_namesakes(one: &Column<'_>, other: &Column<'_>) -> bool {
+    let [last, others_last] = [one, other].map(|column| column.name.text.rsplit('.').next());
+    let mut pairs = one.cells().zip(other.cells());
+    last == others_last && pairs.any(|(one, other)| one.zip(other).is_some_and(|(a, b)| a != b))
 }
 
 /// Each row's time. A cell that could mean two times is an `Err`.
@@ -98,18 +104,25 @@ fn is_request(value: &[u8]) -> bool {
     Exchange::of_request_line(value).has_url()
 }
 
-pub fn object(column: &Column<'_>) -> Fit {
+fn is_constant(column: &Column<'_>) -> bool {
     let first = column.values().next();
-    let is_constant =
-        column.values().count() > 2 && column.values().all(|value| Some(value) == first);
+    column.values().count() > 2 && column.values().all(|value| Some(value) == first)
+}
+
+pub fn object(column: &Column<'_>) -> Fit {
     let is_among = |list| column.name.is_among(list);
-    if !column.mostly(|_| true) {
+    if is_among("target resource") {
+        good_if(
+            column.mostly(is_request) && !is_constant(column),
+            Fit::Never,
+        )
+    } else if !column.mostly(|_| true) {
         Fit::Poor
     } else if is_among("request requesturi requestline requestpath") {
         good_if(column.mostly(is_request), Fit::Poor)
     } else if is_among("path") {
         // A collector adds the path of the log file itself.
-        good_if(!is_constant, Fit::Fair)
+        good_if(!is_constant(column), Fit::Fair)
     } else {
         // These may as well name the request, the logger or a place within the object.
         good_if(
@@ -117,6 +130,16 @@ pub fn object(column: &Column<'_>) -> Fit {
             Fit::Fair,
         )
     }
+}
+
+/// Whether a mere `id` or `name` would be the object, in a log of HTTP that has paths elsewhere.
+pub fn hides_paths(one: &Column<'_>, other: &Column<'_>, all: &[Column<'_>]) -> bool {
+    let has_paths = |column: &Column<'_>| column.mostly(is_request) && !is_constant(column);
+    one.name.is_among("id name")
+        && !one.mostly(|value| value.contains(&b'/'))
+        && has_paths(other)
+        && !other.name.stem.contains("refer")
+        && all.iter().any(|column| column.mostly(verbs::is_of_http))
 }
 
 pub fn are_other_objects(one: &Column<'_>, other: &Column<'_>) -> bool {
@@ -161,16 +184,29 @@ pub fn has_http_codes(column: &Column<'_>) -> bool {
     column.mostly(|value| fields::http_status(value).is_some_and(|code| code < 600))
 }
 
-pub fn status(column: &Column<'_>) -> Fit {
-    if column.name.is_among("code response") && !column.name.is_among("responsecode") {
-        let has_success = column.values().any(|value| value.starts_with("20"));
-        let is_status = has_success && has_http_codes(column) && !column.name.has_unit();
-        return good_if(is_status, Fit::Never);
-    }
-    if column
+/// With no name to go by, the codes must have a success among them.
+fn looks_like_statuses(column: &Column<'_>) -> bool {
+    let has_success = column
+        .values()
+        .any(|value| matches!(value, "200" | "201" | "204" | "206"));
+    has_success && has_http_codes(column) && !column.name.has_unit()
+}
+
+fn has_log_levels(column: &Column<'_>) -> bool {
+    column
         .values()
         .any(|value| verbs::is_log_level(value.as_bytes()))
-    {
+}
+
+pub fn hides_http_codes(one: &Column<'_>, other: &Column<'_>) -> bool {
+    has_log_levels(one) && looks_like_statuses(other)
+}
+
+pub fn status(column: &Column<'_>) -> Fit {
+    if column.name.is_among("code response") && !column.name.is_among("responsecode") {
+        return good_if(looks_like_statuses(column), Fit::Never);
+    }
+    if has_log_levels(column) {
         return Fit::Poor;
     }
     // A `result` of three digits may be a count of bytes.

@@ -1,6 +1,6 @@
 //! Which column of a table holds what.
 
-use super::column_choice::{Chooser, Role, are_namesakes};
+use super::column_choice::{Chooser, Role};
 use super::column_names::{self as usual, Name};
 use super::column_values::{self as values, Fit};
 use super::preview::{Column, Dialect, Preview};
@@ -14,6 +14,8 @@ pub struct Columns {
     pub date: Option<usize>,
     pub object: usize,
     pub size: Option<usize>,
+    /// Whether the size is that of a web server's answer, even to a write.
+    pub is_size_of_answer: bool,
     pub operation: Option<usize>,
     /// These two take the place of `operation`.
     pub is_read: Option<usize>,
@@ -52,17 +54,16 @@ fn operation(chooser: &mut Chooser<'_>, spec: &Spec) -> Result<Option<usize>, St
     if given.is_some_and(|given| given.is_ok_and(|column| is_flag(&column.name))) {
         return Ok(None);
     }
-    chooser.find(&Role {
-        word: "operation",
-        given: &spec.operation_column,
-        usual_names: usual::OPERATION,
-        fit: &|column| match column.name.stem.as_str() {
+    chooser.find(&Role::new(
+        "operation",
+        &spec.operation_column,
+        usual::OPERATION,
+        &|column| match column.name.stem.as_str() {
             // Beside flags, `type` is more likely that of the object.
             "type" if has_flags => Fit::Never,
             _ => values::operation(column),
         },
-        are_rivals: &are_namesakes,
-    })
+    ))
 }
 
 impl Columns {
@@ -72,42 +73,47 @@ impl Columns {
         let mut chooser = Chooser::new(&all);
         let has_dates = chooser.has("date");
         let time = chooser.require(&Role {
-            word: "time",
-            given: &spec.time_column,
-            usual_names: usual::TIME,
-            fit: &|column| values::time(column, has_dates, spec),
             are_rivals: &|one, other| values::are_other_clocks(one, other, spec),
+            ..Role::new("time", &spec.time_column, usual::TIME, &|column| {
+                values::time(column, has_dates, spec)
+            })
         })?;
         let object = chooser.require(&Role {
-            word: "object",
-            given: &spec.object_column,
-            usual_names: usual::OBJECT,
-            fit: &values::object,
             are_rivals: &values::are_other_objects,
+            is_outdone_by: &|one, other| values::hides_paths(one, other, &all),
+            ..Role::new(
+                "object",
+                &spec.object_column,
+                usual::OBJECT,
+                &values::object,
+            )
         })?;
-        let size = chooser.find(&Role {
-            word: "size",
-            given: &spec.size_column,
-            usual_names: usual::SIZE,
-            fit: &values::size,
-            are_rivals: &are_namesakes,
-        })?;
+        let size = chooser.find(&Role::new(
+            "size",
+            &spec.size_column,
+            usual::SIZE,
+            &values::size,
+        ))?;
         let operation = operation(&mut chooser, spec)?;
         let status = chooser.find(&Role {
-            word: "status",
-            given: &spec.status_column,
-            usual_names: usual::STATUS,
-            fit: &values::status,
-            are_rivals: &are_namesakes,
+            is_outdone_by: &values::hides_http_codes,
+            ..Role::new(
+                "status",
+                &spec.status_column,
+                usual::STATUS,
+                &values::status,
+            )
         })?;
         let dialect = preview.dialect;
         let is_of_http = status.is_some()
             || dialect.has_buckets_in_paths
+            || all[object].name.is_among("csuri csuristem")
             || (operation.is_some() && chooser.has(usual::QUERY));
         let mut columns = Self {
             time,
             object,
             size,
+            is_size_of_answer: size.is_some_and(|size| all[size].name.is_among(usual::SENT)),
             operation,
             status,
             has_http_codes: status.is_some_and(|status| values::has_http_codes(&all[status])),
@@ -124,13 +130,12 @@ impl Columns {
     fn guess_lesser(&mut self, chooser: &mut Chooser<'_>, spec: &Spec) -> Result<(), String> {
         let all = chooser.columns;
         let fits_count = |column: &Column<'_>| values::count(column, self.has_urls);
-        self.count = chooser.find(&Role {
-            word: "count",
-            given: &spec.count_column,
-            usual_names: usual::COUNT,
-            fit: &fits_count,
-            are_rivals: &are_namesakes,
-        })?;
+        self.count = chooser.find(&Role::new(
+            "count",
+            &spec.count_column,
+            usual::COUNT,
+            &fits_count,
+        ))?;
         // With no size beside it, a plain `count` is as likely one of bytes or blocks.
         if self.count.is_none() && spec.count_column.is_none() && self.size.is_some() {
             self.count = chooser.by_fit("count", &fits_count);
@@ -204,6 +209,11 @@ impl Columns {
         }
         if self.has_urls && self.bucket.is_none() && !self.dialect.has_buckets_in_paths {
             remarks += " Any path but `/` is taken for an object, a bucket's name too.";
+        }
+        let mut sizes = self.size.into_iter().chain(self.received);
+        if sizes.any(|column| is_among(column, "scbytes csbytes")) {
+            remarks +=
+                " Headers count among `sc-bytes` and `cs-bytes`, so sizes are a little too large.";
         }
         if self.count.is_some() {
             remarks += " If that count is not of like requests, give --count-column none.";

@@ -34,7 +34,9 @@ fn parse(line: &[u8], context: &mut Context) -> Result<Record, Skip> {
 }
 
 /// nginx writes `$request_time` in seconds with three decimals. `$msec` has ten digits before them.
+/// Traefik writes `4ms`.
 fn request_time_ms(word: &[u8]) -> Option<f32> {
-    let is_like_it = matches!(word, [whole @ .., b'.', _, _, _] if whole.len() < 6);
+    let is_like_it =
+        matches!(word, [whole @ .., b'.', _, _, _] | [whole @ .., b'm', b's'] if whole.len() < 8);
     is_like_it.then(|| latency::milliseconds(word, Some(TimeUnit::Seconds)))?
 }

@@ -226,6 +226,8 @@ impl Times {
     }
 
     fn date(&self, cell: &[u8], dates: &mut Dates) -> Result<Option<i64>, String> {
+        // Apache's `%t` is in brackets.
+        let ([b'[', cell @ .., b']'] | cell) = cell;
         let parsed = dates.parse(cell);
         if parsed.is_none() && !self.by_pattern {
             let text = String::from_utf8_lossy(cell);

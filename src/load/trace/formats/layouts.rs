@@ -44,8 +44,8 @@ const LAYOUTS: [Layout; 3] = [
         name: "aws-elb",
         // These are for the Application Load Balancer and the Classic one.
         patterns: &[
-            r#"$_ $time $_ $_ $_ $_ $duration_s $_ $status $_ $bytes_received $bytes_sent "$request" "$agent""#,
-            r#"$time $_ $_ $_ $_ $duration_s $_ $status $_ $bytes_received $bytes_sent "$request" "$agent""#,
+            r#"$_ $time $_ $_:$_ $_ $_ $duration_s $_ $status $_ $bytes_received $bytes_sent "$request" "$agent""#,
+            r#"$time $_ $_:$_ $_ $_ $duration_s $_ $status $_ $bytes_received $bytes_sent "$request" "$agent""#,
         ],
         has_encoded_paths: false,
         has_other_lines: false,

@@ -179,8 +179,10 @@ pub fn of(input: &Input, spec: &Spec) -> Result<Option<&'static Format>> {
 
 /// The format that the file's first bytes show. Its reader needs no lines.
 pub fn by_bytes(input: &Input) -> Option<&'static Format> {
-    let shows = |format: &&Format| matches!(format.signature, Signature::Bytes(matches) if matches(input.bytes()));
-    FORMATS.iter().find(shows)
+    FORMATS.iter().find(|format| match format.signature {
+        Signature::Bytes(matches) => matches(input.bytes()),
+        _ => false,
+    })
 }
 
 /// Whether the user's pattern is for the lines as they are, with whatever is around them.

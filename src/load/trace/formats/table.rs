@@ -157,7 +157,11 @@ impl<'a> Table<'a> {
             exchange.latency_ms = latency_ms;
             exchange.sent_bytes = size;
             let received = cell(columns.received).and_then(integer);
-            exchange.received_bytes = received.filter(|&bytes| bytes > 0).or(size);
+            exchange.received_bytes = if columns.is_size_of_answer {
+                received
+            } else {
+                received.filter(|&bytes| bytes > 0).or(size)
+            };
             if columns.dialect.has_buckets_in_paths {
                 return self.context.http.interpret(&exchange);
             }

@@ -24,8 +24,8 @@ impl fmt::Display for UnknownFormat {
             "it is binary, so export it as text"
         } else {
             "a table needs a header with time, object and size, or its columns' numbers in \
-             --time-column, --object-column and --size-column, and other lines need their fields in \
-             --pattern"
+             --time-column, --object-column and --size-column, and other lines need their fields \
+             in --pattern"
         };
         write!(
             f,

@@ -55,10 +55,17 @@ fn preview(pattern: &Pattern, input: &Input) -> Preview {
     }
 }
 
-/// Whether the pattern finds times in the lines as they are. If not, it may be for what an envelope
-/// holds.
+/// Whether the pattern finds times in most lines as they are. If not, it may be for what an
+/// envelope holds.
 pub fn fits(input: &Input, spec: &Spec) -> Result<bool> {
-    let preview = preview(&pattern(spec)?, input);
+    let pattern = pattern(spec)?;
+    let lines = input
+        .lines_ahead()
+        .filter(|line| is_record(line))
+        .take(preview::ROWS);
+    let (matched, others): (Vec<_>, Vec<_>) =
+        lines.partition(|line| pattern.split(line, &mut Vec::new()).is_ok());
+    let preview = preview(&pattern, input);
     let columns = preview.columns();
     let has_dates = columns.iter().any(|column| column.name.is_among("date"));
     let given = Columns::guess(&preview, spec).ok().map(|found| found.time);
@@ -66,7 +73,7 @@ pub fn fits(input: &Input, spec: &Spec) -> Result<bool> {
         .iter()
         .filter(|column| given.map_or(column.name.is_among(TIME), |time| time == column.number));
     let has_times = times.any(|column| column_values::time(column, has_dates, spec) > Fit::Poor);
-    Ok(!preview.rows.is_empty() && has_times)
+    Ok(matched.len() > others.len() && has_times)
 }
 
 fn columns(pattern: &Pattern, input: &Input, spec: &Spec) -> Result<Columns> {

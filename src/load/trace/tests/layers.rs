@@ -70,11 +70,14 @@ fn a_trace_reads_alike_in_every_format_envelope_and_compression_over_several_fil
         let trace = in_folder(&Vec::from_iter(binary.map(|bytes| compress(&bytes))));
         assert_eq!(reads(&trace), right);
     }
-    // Each file may have layers of its own. IBM's objects have other names.
+    // Each file may have layers of its own. IBM's objects have other names, and a W3C log's whole
+    // paths are keys.
     for _ in 0..50 {
         let mut files = Vec::new();
         for part in split(&requests, &mut random) {
-            let named = TEXT_FORMATS.iter().filter(|w| w.format != "ibm-cos");
+            let named = TEXT_FORMATS
+                .iter()
+                .filter(|w| !["ibm-cos", "w3c"].contains(&w.format));
             let writer = *Vec::from_iter(named).choose(&mut random).unwrap();
             let text = writer.text(&part, *ENVELOPES.choose(&mut random).unwrap());
             files.push(COMPRESSIONS.choose(&mut random).unwrap()(text.as_bytes()));

@@ -1,11 +1,16 @@
 mod facts;
+mod folded;
+mod guesses;
 mod layers;
+mod patterns;
 mod requests;
+mod servers;
 mod tables;
 mod writers;
 
+use super::collector::Collector;
 use super::input::Input;
-use super::record::Skip;
+use super::record::{Record, Skip};
 use super::*;
 use crate::model::seed;
 use anyhow::Result;
@@ -44,6 +49,17 @@ fn read_as(bytes: impl Into<Vec<u8>>, spec: &Spec) -> Result<Trace> {
 
 fn read(bytes: impl Into<Vec<u8>>) -> Trace {
     read_as(bytes, &Spec::default()).unwrap()
+}
+
+/// What the format makes of each line of a short text with no envelope.
+fn records(text: &str, spec: &Spec) -> Vec<Result<Record, Skip>> {
+    let source = Box::new(std::io::Cursor::new(text.to_owned()));
+    let mut input = Input::new("t".to_owned(), source).unwrap();
+    let mut collector = Collector::new("t".to_owned(), spec).unwrap();
+    let mut context = formats::Context::new(spec).unwrap();
+    let format = formats::of(&input, spec).unwrap().unwrap();
+    (format.read)(&mut input, &mut collector, &mut context).unwrap();
+    collector.unsent()
 }
 
 fn refusal(bytes: impl Into<Vec<u8>>) -> String {

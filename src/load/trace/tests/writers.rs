@@ -43,7 +43,7 @@ impl Request {
         1000 + 777 * self.object as u64
     }
 
-    fn bucket(&self) -> String {
+    pub fn bucket(&self) -> String {
         format!("bucket{}", self.object / KEYS.len())
     }
 
@@ -51,9 +51,30 @@ impl Request {
         KEYS[self.object % KEYS.len()]
     }
 
+    fn path(&self) -> String {
+        format!(
+            "/{}/{}",
+            self.bucket(),
+            utf8_percent_encode(self.key(), IN_PATHS)
+        )
+    }
+
     fn line(&self) -> String {
-        let key = utf8_percent_encode(self.key(), IN_PATHS);
-        format!("{} /{}/{key} HTTP/1.1", self.method, self.bucket())
+        format!("{} {} HTTP/1.1", self.method, self.path())
+    }
+
+    /// Its name in S3's API.
+    fn call(&self) -> String {
+        format!(
+            "{}{}Object",
+            &self.method[..1],
+            self.method[1..].to_lowercase()
+        )
+    }
+
+    /// The bytes received and sent.
+    fn bytes(&self) -> String {
+        format!("{} {}", self.bytes_if("PUT"), self.bytes_if("GET"))
     }
 
     fn status(&self) -> u32 {
@@ -83,13 +104,13 @@ pub struct Writer {
     line: fn(&Request) -> Option<String>,
 }
 
-pub const TEXT_FORMATS: [Writer; 10] = [
+pub const TEXT_FORMATS: [Writer; 16] = [
     Writer {
         format: "csv",
-        header: "time,bucket,key,size,op,status",
+        header: "time,bucket,key,size,op,status,latency_us",
         line: |r| {
             let key = r.key().replace('"', "\"\"");
-            let end = format!("{},{},{}", r.size(), r.method, r.status());
+            let end = format!("{},{},{},4000", r.size(), r.method, r.status());
             Some(format!("{},{},\"{key}\",{end}", r.time, r.bucket()))
         },
     },
@@ -98,7 +119,7 @@ pub const TEXT_FORMATS: [Writer; 10] = [
         header: "",
         line: |r| {
             let object = json!({ "key": r.key(), "bucket": r.bucket(), "size": r.size() });
-            let http = json!({ "method": r.method, "status": r.status() });
+            let http = json!({ "method": r.method, "status": r.status(), "duration": "4ms" });
             Some(json!({ "ts": r.time.as_millisecond(), "s3": object, "http": http }).to_string())
         },
     },
@@ -119,6 +140,7 @@ pub const TEXT_FORMATS: [Writer; 10] = [
             let entry = json!({
                 "bucket": r.bucket(), "time": r.time.to_string(), "operation": operation,
                 "uri": r.line(), "http_status": r.status().to_string(), "object_size": r.size(),
+                "total_time": 4,
             });
             Some(entry.to_string())
         },
@@ -143,7 +165,12 @@ pub const TEXT_FORMATS: [Writer; 10] = [
     Writer {
         format: "combined",
         header: "",
-        line: |r| Some(format!("192.0.2.7 - - {} \"-\" \"tool\"", r.access(""))),
+        line: |r| {
+            Some(format!(
+                "192.0.2.7 - - {} \"-\" \"tool\" rt=0.004",
+                r.access("")
+            ))
+        },
     },
     Writer {
         format: "haproxy",
@@ -165,19 +192,88 @@ pub const TEXT_FORMATS: [Writer; 10] = [
             let key = utf8_percent_encode(r.key(), IN_PATHS);
             let call = format!("REST.{}.OBJECT {key} \"{}\"", r.method, r.line());
             let answer = format!("{} - {} {}", r.status(), r.bytes_if("GET"), r.size());
-            Some(format!("amy {} {start} {call} {answer} 7 -", r.bucket()))
+            Some(format!("amy {} {start} {call} {answer} 4 -", r.bucket()))
         },
     },
     Writer {
         format: "minio-audit",
         header: "",
         line: |r| {
-            let name = format!("{}{}Object", &r.method[..1], r.method[1..].to_lowercase());
             let api = json!({
-                "name": name, "bucket": r.bucket(), "object": r.key(), "statusCode": r.status(),
-                "rx": r.bytes_if("PUT"), "tx": r.bytes_if("GET"),
+                "name": r.call(), "bucket": r.bucket(), "object": r.key(),
+                "timeToResponse": "4000000ns",
+                "statusCode": r.status(), "rx": r.bytes_if("PUT"), "tx": r.bytes_if("GET"),
             });
             Some(json!({ "version": "1", "time": r.time.to_string(), "api": api }).to_string())
+        },
+    },
+    Writer {
+        format: "envoy",
+        header: "[2025-03-11 09:59:50.250][1][info][main] starting main dispatch loop",
+        line: |r| {
+            let start = format!("[{}] \"{}\" {} -", r.time, r.line(), r.status());
+            let details = ["", " via_upstream - \"-\"", " \"-\" \"-\""][r.object % 3];
+            let end = r#"4 3 "-" "a \"tool\"" "id" "s3.example" "192.0.2.9:80""#;
+            Some(format!("{start}{details} {} {end}", r.bytes()))
+        },
+    },
+    Writer {
+        format: "aws-elb",
+        header: "",
+        line: |r| {
+            let start = format!(
+                "h2 {} app/a/1 192.0.2.7:401 192.0.2.9:80 0.001 0.004 0.000",
+                r.time
+            );
+            let request = format!("{} https://s3.example:443{} HTTP/2.0", r.method, r.path());
+            let answer = format!("{0} {0} {1}", r.status(), r.bytes());
+            Some(format!("{start} {answer} \"{request}\" \"a tool\" - -"))
+        },
+    },
+    Writer {
+        format: "swift-proxy",
+        header: "",
+        line: |r| {
+            let start = r.date("192.0.2.7 192.0.2.7 %d/%b/%Y/%H/%M/%S");
+            let path = r.path().replace('%', "%25");
+            let request = format!("{} /v1/AUTH_p{path} HTTP/1.0 {}", r.method, r.status());
+            let end = r.date("- tx1 - 0.0040 - - %s%.9f %s%.9f 0");
+            Some(format!("{start} {request} - tool tk1 {} {end}", r.bytes()))
+        },
+    },
+    Writer {
+        format: "w3c",
+        header: "#Fields: date time cs-method cs-uri-stem cs-uri-query sc-status cs-bytes sc-bytes \
+            time-taken",
+        line: |r| {
+            let start = format!("{} {} {}", r.date("%F %T"), r.method, r.path());
+            Some(format!("{start} - {} {} 4", r.status(), r.bytes()))
+        },
+    },
+    Writer {
+        format: "mc-trace",
+        header: "",
+        line: |r| {
+            let stats =
+                json!({ "rx": r.bytes_if("PUT"), "tx": r.bytes_if("GET"), "duration": 4e6 });
+            let entry = json!({
+                "status": "success", "time": r.time.to_string(), "callStats": stats,
+                "api": format!("s3.{}", r.call()), "path": r.path(), "statusCode": r.status(),
+            });
+            Some(entry.to_string())
+        },
+    },
+    Writer {
+        format: "cloudtrail",
+        header: "",
+        line: |r| {
+            let event = json!({
+                "eventTime": r.date("%FT%TZ"), "eventSource": "s3.amazonaws.com",
+                "eventName": r.call(), "errorCode": r.has_failed.then_some("NoSuchKey"),
+                "requestParameters": { "bucketName": r.bucket(), "key": r.key() },
+                "additionalEventData": { "bytesTransferredOut": r.bytes_if("GET") },
+            });
+            Some(event.to_string())
         },
     },
 ];
