@@ -32,8 +32,11 @@ fn campaign_facts(file: &str) -> Value {
 
 #[test]
 fn each_sample_gives_its_right_values() {
-    let cases = std::fs::read_to_string(fixture("expected.jsonl")).unwrap();
-    assert_eq!(cases.lines().count(), 22);
+    let lists = ["expected.jsonl", "expected-web-and-cloud.jsonl"];
+    let cases = lists
+        .map(|list| std::fs::read_to_string(fixture(list)).unwrap())
+        .concat();
+    assert_eq!(cases.lines().count(), 35);
     for case in cases.lines() {
         let case: Value = serde_json::from_str(case).unwrap();
         let file = case["file"].as_str().unwrap();
