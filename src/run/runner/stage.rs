@@ -13,6 +13,8 @@ use crate::load::cosbench::{Kind, Stage, Work};
 use crate::model::remark::{Mark, Remark};
 use crate::results::{Cell, Counts};
 use crate::run::attempt::Measured;
+use crate::run::journal::{Journal, Unfinished};
+use crate::run::saving::Saver;
 use crate::run::{output, summary};
 
 /// How many cells the stage gives.
@@ -46,7 +48,12 @@ impl Runner<'_, '_> {
             return Ok(());
         }
         data.begin(job.index)?;
-        let Measured::Done(measured) = self.attempts.until_undisturbed(dataset, job, None)? else {
+        let saver = (!was_measured).then(|| saver(self.journal, job));
+        let measured = self
+            .attempts
+            .until_undisturbed(dataset, job, saver.as_ref())?;
+        drop(saver);
+        let Measured::Done(measured) = measured else {
             unreachable!("a stage has no strategy that a testbed could refuse");
         };
         let outcomes = stage.operations().zip(&measured.by_operation);
@@ -69,6 +76,13 @@ impl Runner<'_, '_> {
         if was_measured {
             return Ok(());
         }
+        for (number, work, own) in by_work(stage, &measured.by_operation) {
+            for (position, measurement) in (1..).zip(own).filter(|_| work.kind != Some(Kind::Delay))
+            {
+                let stem = format!("s{}-w{number}-op{position}", job.index + 1);
+                output::write_interval_log(&self.journal.folder, &stem, measurement)?;
+            }
+        }
         let mut marks = measured.measurement.marks.clone();
         let limits = job.point.campaign.profile.host;
         marks.extend(
@@ -77,38 +91,63 @@ impl Runner<'_, '_> {
                 .host
                 .and_then(|host| host.disturbance(limits)),
         );
-        let has_rate = run.rate.is_some();
-        let mut cells = Vec::new();
-        let mut rest = &measured.by_operation[..];
-        for (number, work) in (1..).zip(&stage.works) {
-            let (own, others) = rest.split_at(work.operations.len());
-            rest = others;
-            if work.kind == Some(Kind::Delay) {
-                continue;
-            }
-            let too_many = mark_of_failures(&name, work, own);
-            for (position, (operation, measurement)) in (1..).zip(work.operations.iter().zip(own)) {
-                let stem = format!("s{}-w{number}-op{position}", job.index + 1);
-                output::write_interval_log(&self.journal.folder, &stem, measurement)?;
-                // The position tells like operations apart.
-                let parameters = json!({ "stage": name, "work": work.name, "operation": operation.kind, "position": cells.len() + 1 });
-                let mut cell = Cell {
-                    strategy: job.strategy.into(),
-                    layout: Some(job.point.campaign.profile.layout().name()),
-                    parameters: serde_json::from_value(parameters)?,
-                    workers: (!has_rate || work.kind.is_some()).then_some(work.workers),
-                    ..summary::of_measurement(measurement)?
-                };
-                cell.marks.extend_from_slice(&marks);
-                summary::mark_overload(&mut cell);
-                cell.marks.extend(too_many.clone());
-                summary::set_status(&mut cell);
-                cells.push(cell);
-            }
-        }
+        let cells = cells_of(job, &measured.by_operation, &marks)?;
         self.journal.record(job.slot(), cells)?;
         dataset.pause(stage.closure_delay_s)
     }
+}
+
+/// Each work with its number, from 1, and the measurements of its operations.
+fn by_work<'a>(
+    stage: &'a Stage,
+    mut rest: &'a [Measurement],
+) -> impl Iterator<Item = (usize, &'a Work, &'a [Measurement])> {
+    (1..).zip(&stage.works).map(move |(number, work)| {
+        let own;
+        (own, rest) = rest.split_at(work.operations.len());
+        (number, work, own)
+    })
+}
+
+/// Each cell gets the `marks` of the whole stage.
+fn cells_of(job: &Job, measured: &[Measurement], marks: &[Remark<Mark>]) -> Result<Vec<Cell>> {
+    let workload = &job.point.workload;
+    let stage = workload.stage_of_file().expect("the job is a stage");
+    let name = job.label();
+    let mut cells = Vec::new();
+    for (_, work, own) in
+        by_work(stage, measured).filter(|(_, work, _)| work.kind != Some(Kind::Delay))
+    {
+        let too_many = mark_of_failures(&name, work, own);
+        for (operation, measurement) in work.operations.iter().zip(own) {
+            // The position tells like operations apart.
+            let parameters = json!({ "stage": name, "work": work.name, "operation": operation.kind, "position": cells.len() + 1 });
+            let mut cell = Cell {
+                strategy: job.strategy.into(),
+                layout: Some(job.point.campaign.profile.layout().name()),
+                parameters: serde_json::from_value(parameters)?,
+                workers: (!workload.is_open_loop() || work.kind.is_some()).then_some(work.workers),
+                ..summary::of_measurement(measurement)?
+            };
+            cell.marks.extend_from_slice(marks);
+            summary::mark_overload(&mut cell);
+            cell.marks.extend(too_many.clone());
+            summary::set_status(&mut cell);
+            cells.push(cell);
+        }
+    }
+    Ok(cells)
+}
+
+/// A stage is saved for the report alone. A resumed run measures it anew.
+fn saver(journal: &Journal, job: &Job) -> Saver {
+    let own = job.clone();
+    Saver::new(journal, job, move |measured| {
+        Ok(Unfinished {
+            cells: cells_of(&own, &measured, &[])?,
+            measurement: None,
+        })
+    })
 }
 
 /// COSBench's `afr` is for all operations of a work together.
