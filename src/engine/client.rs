@@ -250,6 +250,7 @@ impl WarmClient {
     /// The store's clock must not be past the start of the ramp-up.
     pub async fn drive<S: Store>(mut self, store: &mut S) -> Result<MeasuredCell> {
         let job = &self.job;
+        let has_series = self.script.is_none() && job.is_stage_of_file();
         let (mut source, recorders) = match self.script.take() {
             Some(ops) => super::load::of_script(ops),
             None => super::load::of_job(job, &self.share, store.now()),
@@ -275,7 +276,7 @@ impl WarmClient {
             _ => {}
         }
         let mut by_operation = engine.run(self.planner.as_mut()).await?;
-        let mut measurement = if job.is_stage_of_file() {
+        let mut measurement = if has_series {
             Measurement::default()
         } else {
             by_operation.remove(0)

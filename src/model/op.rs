@@ -143,6 +143,17 @@ pub enum Filling {
 }
 
 impl Named {
+    /// A name under which nothing is stored. The empty one stands for its container.
+    pub fn unstored(container: Container, name: String) -> Self {
+        Self {
+            container,
+            name,
+            bytes: 0,
+            has_one_size: true,
+            filling: Filling::Unknown,
+        }
+    }
+
     pub fn known_bytes(&self) -> Option<u64> {
         self.has_one_size.then_some(self.bytes)
     }

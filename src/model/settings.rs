@@ -166,7 +166,7 @@ pub struct Limits {
 
 impl Limits {
     pub fn outage_wait(&self) -> Span {
-        self.outage_wait.unwrap_or(Span(900.0))
+        self.outage_wait.unwrap_or(Span(300.0))
     }
 
     /// Long enough that only a fault or an overload reaches it: 30 s, more for very large objects.

@@ -89,7 +89,7 @@ impl Attempts {
         saver: Option<&Saver>,
     ) -> Result<Result<Attempted, String>> {
         let label = job.label();
-        let backlog = self.readiness.wait(dataset, job)?;
+        let backlog = self.readiness.wait_until_idle(dataset, job)?;
         activity::phase(format!("setting up attempt {number} at {label}"));
         let unwritten = send_unmeasured(dataset, job, job.writes_of_stock())?
             .requests()

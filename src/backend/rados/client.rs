@@ -14,6 +14,7 @@ use super::servers::Servers;
 use crate::ceph::connections::Connections;
 use crate::engine;
 use crate::engine::client::{CalibratedChunkMap, MeasuredCell, WarmClient};
+use crate::engine::measurement::Measurement;
 use crate::engine::pacer::Clock;
 use crate::experiment::job::Job;
 use crate::model::op::OpKind;
@@ -52,6 +53,10 @@ impl ClientObjects<'_> {
             cell.measurement.aims = store.aims.unwrap_or_default();
             Ok(cell)
         })
+    }
+
+    pub fn send_script(self, client: WarmClient) -> Result<Measurement> {
+        Ok(self.drive(client, || Ok(Clock::reading(0.0)))?.measurement)
     }
 
     /// Drives a cell that needs nothing of the cluster but a watch on its servers.

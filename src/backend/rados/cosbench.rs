@@ -11,6 +11,7 @@ use super::data::versions::ObjectVersions;
 use super::pools;
 use super::pools::blueprint::scrub_commands;
 use super::pools::required::COSBENCH_OWNER;
+use super::servers::Servers;
 use super::session::ClusterSession;
 use crate::backend::{Attempt, DataHomes, Dataset, SetUp};
 use crate::ceph::clean::Leftovers;
@@ -21,10 +22,13 @@ use crate::ceph::ledger::Entry;
 use crate::ceph::ownership::{MARK, prefix};
 use crate::ceph::pg_map::pg_count;
 use crate::console::say;
+use crate::engine::client::{CalibratedChunkMap, WarmClient};
+use crate::engine::measurement::Measurement;
 use crate::error::bad_input;
 use crate::experiment::job::{Group, Job};
 use crate::files::json::FORMAT;
 use crate::load::cosbench::Endpoint;
+use crate::model::op::{Object, Op};
 use crate::results::testbed::Testbed;
 
 /// The cluster that the group's file names, if the user has asked for that.
@@ -98,6 +102,20 @@ impl<'s> KeptPool<'s> {
         Ok(is_empty)
     }
 
+    fn with_objects<T>(
+        &self,
+        job: &Job,
+        work: impl FnOnce(ClientObjects<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let pools = ObjectPools::of_one_pool(&self.connections, &self.name, &job.point.workload)?;
+        work(ClientObjects {
+            connections: &self.connections,
+            pools: &pools.into(),
+            versions: &mut ObjectVersions::new(),
+            holdings: self.holdings,
+        })
+    }
+
     fn keep(&self) -> Result<()> {
         if self.session.ends_with_run() {
             say!(
@@ -141,22 +159,17 @@ impl Dataset for KeptPool<'_> {
 
     fn set_up<'a>(&'a mut self, job: &'a Job, _attempt: Attempt) -> Result<SetUp<'a>> {
         self.connections.set_timeout(job.op_timeout_s())?;
-        let pools = ObjectPools::of_one_pool(&self.connections, &self.name, &job.point.workload)?;
         Ok(SetUp::ready(move |_| {
-            let objects = ClientObjects {
-                connections: &self.connections,
-                pools: &pools.into(),
-                versions: &mut ObjectVersions::new(),
-                holdings: self.holdings,
-            };
-            Ok(objects
-                .drive_watching(
-                    super::servers::Servers::of(&self.session.cluster, &[]),
-                    job,
-                    0.0,
-                )?
-                .into())
+            let servers = Servers::of(&self.session.cluster, &[]);
+            let cell = self.with_objects(job, |objects| objects.drive_watching(servers, job, 0.0));
+            Ok(cell?.into())
         }))
+    }
+
+    fn send_unmeasured(&mut self, job: &Job, ops: Vec<Op<Object>>) -> Result<Measurement> {
+        let calibrated = CalibratedChunkMap::of_one_node(&job.point.workload);
+        let client = WarmClient::of_script(ops, job, &calibrated)?;
+        self.with_objects(job, |objects| objects.send_script(client))
     }
 
     fn finish(self: Box<Self>, is_complete: bool) -> Result<()> {

@@ -18,7 +18,6 @@ use crate::backend::{Attempt, Dataset, SetUp, Team};
 use crate::console::say;
 use crate::engine::client::{CalibratedChunkMap, MeasuredCell, OWN_LEAD_S, WarmClient};
 use crate::engine::measurement::Measurement;
-use crate::engine::pacer::Clock;
 use crate::experiment::job::{Group, Job};
 use crate::interrupt;
 use crate::load::Sequence;
@@ -115,17 +114,8 @@ impl Dataset for PreparedBuckets<'_> {
     }
 
     fn send_unmeasured(&mut self, job: &Job, ops: Vec<Op<Object>>) -> Result<Measurement> {
-        let client = WarmClient::of_script(
-            ops,
-            job,
-            &CalibratedChunkMap::of_one_node(&job.point.workload),
-        )?;
-        let sent = self.session.loading(|| {
-            store::drive(client, &self.server, &mut self.objects, || {
-                Ok(Clock::reading(0.0))
-            })
-        });
-        Ok(sent?.measurement)
+        self.session
+            .loading(|| store::send_unmeasured(job, ops, &self.server, &mut self.objects))
     }
 
     fn remove_new_objects(&mut self) -> Result<()> {

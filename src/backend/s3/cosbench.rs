@@ -16,10 +16,12 @@ use super::store;
 use crate::backend::{Attempt, DataHomes, Dataset, SetUp};
 use crate::console::say;
 use crate::engine::client::{CalibratedChunkMap, WarmClient};
+use crate::engine::measurement::Measurement;
 use crate::error::{bad_input, excerpt, require};
 use crate::experiment::cosbench::CosbenchRun;
 use crate::experiment::job::Job;
 use crate::load::cosbench::{Kind, Operation};
+use crate::model::op::{Object, Op};
 use crate::results::testbed::Testbed;
 
 fn operations(run: &CosbenchRun) -> impl Iterator<Item = &Operation> {
@@ -120,6 +122,12 @@ impl<'s> KeptBuckets<'s> {
             containers: Containers::new(target, session.lease_bucket(), existing).into(),
         })
     }
+
+    fn objects(&self, job: &Job) -> Objects {
+        let mut objects = Objects::new(Location::default(), &job.point.workload);
+        objects.containers = Some(self.containers.clone());
+        objects
+    }
 }
 
 impl Dataset for KeptBuckets<'_> {
@@ -133,14 +141,17 @@ impl Dataset for KeptBuckets<'_> {
 
     fn set_up<'a>(&'a mut self, job: &'a Job, _attempt: Attempt) -> Result<SetUp<'a>> {
         let client = WarmClient::first(job, &CalibratedChunkMap::of_one_node(&job.point.workload))?;
-        let mut objects = Objects::new(Location::default(), &job.point.workload);
-        objects.containers = Some(self.containers.clone());
+        let mut objects = self.objects(job);
         Ok(SetUp::ready(move |_| {
             let cell = self.session.watching(job, |start_clock| {
                 store::drive(client, &self.server, &mut objects, || start_clock(0.0))
             });
             Ok(cell?.into())
         }))
+    }
+
+    fn send_unmeasured(&mut self, job: &Job, ops: Vec<Op<Object>>) -> Result<Measurement> {
+        store::send_unmeasured(job, ops, &self.server, &mut self.objects(job))
     }
 
     fn finish(self: Box<Self>, _is_complete: bool) -> Result<()> {

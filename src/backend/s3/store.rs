@@ -17,7 +17,8 @@ use super::objects::{Objects, content};
 use super::op::{Action, Finished, S3Op};
 use super::senders::Senders;
 use crate::console::say;
-use crate::engine::client::{MeasuredCell, WarmClient};
+use crate::engine::client::{CalibratedChunkMap, MeasuredCell, WarmClient};
+use crate::engine::measurement::Measurement;
 use crate::engine::pacer::{Clock, Pacer};
 use crate::engine::{self, Event, Failure, Moved, Step, Store, Ticket};
 use crate::error::excerpt;
@@ -38,6 +39,20 @@ use std::sync::OnceLock;
 const MAX_CORRUPT: usize = 5;
 /// Up to this size, checking takes less than handing the bytes to another thread.
 const INLINE_BYTES: u64 = 64 << 10;
+
+pub fn send_unmeasured(
+    job: &Job,
+    ops: Vec<Op<Object>>,
+    server: &Arc<Server>,
+    objects: &mut Objects,
+) -> Result<Measurement> {
+    let client = WarmClient::of_script(
+        ops,
+        job,
+        &CalibratedChunkMap::of_one_node(&job.point.workload),
+    )?;
+    Ok(drive(client, server, objects, || Ok(Clock::reading(0.0)))?.measurement)
+}
 
 /// Drives one client's share of a cell. `start` is called when all is ready, and gives its clock.
 pub fn drive(

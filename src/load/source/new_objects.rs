@@ -115,14 +115,8 @@ impl<'a> NewObjects<'a> {
 
     /// The operation on a name under which nothing is stored, in the bucket that the number leaves.
     fn on_bucket(&self, op: Op, number: u32, name: String) -> Issue {
-        let bucket = Named {
-            container: Container::Own(number % self.workload.buckets.count),
-            name,
-            bytes: 0,
-            has_one_size: false,
-            filling: Filling::Unknown,
-        };
-        Issue::new(op.on(bucket.into()))
+        let bucket = Container::Own(number % self.workload.buckets.count);
+        Issue::new(op.on(Named::unstored(bucket, name).into()))
     }
 
     pub fn ended(&mut self, issue: &Issue, has_succeeded: bool) {

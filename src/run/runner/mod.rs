@@ -57,6 +57,7 @@ pub fn run_group(
     };
     let ended = runner.run_repeats(group);
     before_clean_up(runner.journal, ended.is_ok());
+    let ended = ended.and_then(|()| runner.wait_out_outage());
     activity::phase("cleaning up");
     let finished = runner.datasets.finish(ended.is_ok());
     ended.and(finished)
@@ -75,7 +76,19 @@ impl Runner<'_, '_> {
         Ok(())
     }
 
+    /// Moving or deleting the objects needs a server that answers, as the next cell does.
+    fn wait_out_outage(&mut self) -> Result<()> {
+        let readiness = &mut self.attempts.readiness;
+        if let Some(job) = readiness.job_in_doubt()
+            && let Ok(dataset) = self.datasets.of(&job)
+        {
+            readiness.wait_for_answer(dataset, &job)?;
+        }
+        Ok(())
+    }
+
     fn run_repeat(&mut self, jobs: &[Job], group: &Group) -> Result<()> {
+        self.wait_out_outage()?;
         activity::phase(format!("placing the objects for repeat {}", jobs[0].repeat));
         let started = Instant::now();
         self.datasets.start_repeat(jobs)?;

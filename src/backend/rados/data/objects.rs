@@ -22,7 +22,6 @@ use crate::ceph::ffi::ALL_NAMESPACES;
 use crate::console::say;
 use crate::engine::client::{CalibratedChunkMap, WarmClient};
 use crate::engine::measurement::Measurement;
-use crate::engine::pacer::Clock;
 use crate::engine::{self, Failure};
 use crate::experiment::job::{Group, Job, Point};
 use crate::interrupt;
@@ -162,10 +161,7 @@ impl Objects {
     pub fn send_unmeasured(&mut self, job: &Job, ops: Vec<Op<Object>>) -> Result<Measurement> {
         self.set_timeout(self.loading_timeout_s)?;
         let client = WarmClient::of_script(ops, job, &self.calibrated)?;
-        Ok(self
-            .of_client()
-            .drive(client, || Ok(Clock::reading(0.0)))?
-            .measurement)
+        self.of_client().send_script(client)
     }
 
     pub fn remove_new(&mut self) -> Result<()> {
