@@ -1,6 +1,7 @@
 //! The points of a sweep that lie along one key.
 
-use super::distinct;
+use std::collections::{HashMap, HashSet};
+
 use super::points::Point;
 use crate::model::parameters::Parameters;
 
@@ -32,19 +33,22 @@ pub fn along<'a>(key: &'a str, points: &'a [Point<'a>]) -> Vec<Line<'a>> {
             .filter(|point| point.parameters.contains_key(key))
     };
     let mut lines: Vec<Line<'a>> = Vec::new();
+    let mut positions = HashMap::new();
     for point in with_key() {
         let other_keys = point.keys_but(key);
-        match lines.iter_mut().find(|line| line.other_keys == other_keys) {
-            Some(line) => line.points.push(point),
-            None => lines.push(Line {
+        let position = *positions.entry(other_keys.clone()).or_insert(lines.len());
+        if position == lines.len() {
+            lines.push(Line {
                 key,
                 other_keys,
-                points: vec![point],
-            }),
+                points: Vec::new(),
+            });
         }
+        lines[position].points.push(point);
     }
     lines.retain(|line| line.points.len() > 1);
-    if lines.is_empty() && distinct(with_key().map(|point| &point.parameters[key])).len() > 1 {
+    let values = HashSet::<_>::from_iter(with_key().map(|point| &point.parameters[key]));
+    if lines.is_empty() && values.len() > 1 {
         lines.push(Line {
             key,
             other_keys: Parameters::new(),

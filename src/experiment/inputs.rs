@@ -1,5 +1,6 @@
 //! A campaign file resolved into sweep points, each with its profile and its workload.
 
+use std::collections::HashSet;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -76,8 +77,12 @@ impl Experiment {
             layout_names == LayoutNames::PlacementTargets,
         );
         let mut points: Vec<Point> = Vec::new();
-        for (table, parameters) in Self::tables(common).map_err(|error| in_file(name, error))? {
+        let tables = Self::tables(common).map_err(|error| in_file(name, error))?;
+        let workload_of = |(table, _): &(Table, _)| table.get("workload").map(Value::to_string);
+        let workloads = HashSet::<_>::from_iter(tables.iter().map(workload_of)).len();
+        for (table, parameters) in tables {
             points.extend(reader.points_in_variants(table, parameters, &variants)?);
+            reader.require_memory_for(workloads)?;
             let first = &points[0].campaign;
             require!(
                 points.len() * first.planned_cells() * first.cells_per_job() <= MAX_CELLS,
@@ -159,6 +164,7 @@ impl Experiment {
             .remove("points")
             .map_or(Some(vec![Table::new()]), |points| points.try_into().ok());
         let mut tables: Vec<(Table, Parameters)> = Vec::new();
+        let mut seen = HashSet::new();
         for changes in listed
             .filter(|listed| !listed.is_empty())
             .ok_or_else(|| bad_input!("write each point as a [[points]] table"))?
@@ -176,7 +182,7 @@ impl Experiment {
             let new = sweep::expand(table, named.collect())?;
             require!(
                 new.iter()
-                    .all(|point| tables.iter().all(|other| other.1 != point.1)),
+                    .all(|(_, parameters)| seen.insert(parameters.clone())),
                 "points: two have the same values; make them differ, or use `repeats`"
             );
             tables.extend(new);

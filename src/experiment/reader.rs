@@ -1,5 +1,6 @@
 //! From the tables of a campaign file to its points.
 
+use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -16,9 +17,14 @@ use crate::error::{BadInput, bad_input, require};
 use crate::files::toml::Document;
 use crate::load::spec::Spec;
 use crate::load::{self, Workload, trace};
+use crate::memory;
 use crate::model::layout::Layout;
 use crate::model::parameters::Parameters;
+use crate::model::units::Bytes;
 use crate::strategy::StrategyName;
+
+/// Asking the kernel for each of 10,000 small workloads would take longer than building them.
+const WORTH_CHECKING_BYTES: u64 = 100 << 20;
 
 fn name_placement_targets(table: &mut Table) {
     let Some(Value::Array(layouts)) = table.get_mut("layouts") else {
@@ -37,7 +43,10 @@ pub struct Reader<'a> {
     profile: Option<&'a Path>,
     has_targets: bool,
     traces: trace::Cache,
-    workloads: Vec<(Spec, Arc<Workload>)>,
+    /// Each is under the text of its table.
+    workloads: HashMap<String, Arc<Workload>>,
+    /// The memory that the last one takes.
+    workload_bytes: u64,
 }
 
 impl<'a> Reader<'a> {
@@ -53,17 +62,38 @@ impl<'a> Reader<'a> {
             profile,
             has_targets,
             traces: trace::Cache::default(),
-            workloads: Vec::new(),
+            workloads: HashMap::new(),
+            workload_bytes: 0,
         }
     }
 
     fn workload(&mut self, spec: &Spec) -> Result<Arc<Workload>> {
-        if let Some((_, same)) = self.workloads.iter().find(|(known, _)| known == spec) {
+        let key = format!("{spec:?}");
+        if let Some(same) = self.workloads.get(&key) {
             return Ok(same.clone());
         }
         let workload = Arc::new(load::build(spec, &mut self.traces)?);
-        self.workloads.push((spec.clone(), workload.clone()));
+        self.workload_bytes = workload.memory_bytes();
+        self.workloads.insert(key, workload.clone());
         Ok(workload)
+    }
+
+    /// All of a sweep's workloads are held at once. Those to come are taken to be like the last.
+    pub fn require_memory_for(&self, workloads: usize) -> Result<()> {
+        let left = workloads.saturating_sub(self.workloads.len()) as u64;
+        let needed = Bytes(left * self.workload_bytes);
+        if needed.0 < WORTH_CHECKING_BYTES {
+            return Ok(());
+        }
+        let available = Bytes(memory::available_bytes());
+        require!(
+            needed <= available,
+            "{}: its {workloads} workloads need {} of memory, and {} are to spare; sweep fewer values, or use fewer objects",
+            self.document.name,
+            needed.rounded(),
+            available.rounded()
+        );
+        Ok(())
     }
 
     /// There is one point for each combination of the lists in the profile's own file.

@@ -3,6 +3,7 @@
 use crate::error::require;
 use crate::model::parameters::Parameters;
 use anyhow::Result;
+use std::collections::HashSet;
 use toml::{Table, Value};
 
 pub const MAX_POINTS: usize = 10_000;
@@ -90,7 +91,12 @@ pub fn nested(key: &str, value: Value) -> Table {
 /// One table for each combination of its lists, with the values chosen added to
 /// `parameters`.
 pub fn expand(table: Table, parameters: Parameters) -> Result<Vec<(Table, Parameters)>> {
-    let mut points = vec![(table.clone(), parameters)];
+    // Each point would otherwise copy the whole list that it takes one value of.
+    let mut without_lists = table.clone();
+    for (key, _) in lists(&table) {
+        crate::files::toml::merge(&mut without_lists, &nested(&key, false.into()));
+    }
+    let mut points = vec![(without_lists, parameters)];
     for (key, values) in lists(&table) {
         require!(
             !values.is_empty(),
@@ -101,7 +107,7 @@ pub fn expand(table: Table, parameters: Parameters) -> Result<Vec<(Table, Parame
             "the lists make over {MAX_POINTS} sweep points; shorten {key}"
         );
         require!(
-            (1..values.len()).all(|at| !values[..at].contains(&values[at])),
+            HashSet::<String>::from_iter(values.iter().map(Value::to_string)).len() == values.len(),
             "{key} lists a value twice; use `repeats` to repeat a point"
         );
         let with_each = |(table, parameters): &(Table, Parameters)| {

@@ -261,6 +261,15 @@ impl Workload {
             || self.replay.as_ref().is_some_and(|replay| replay.ranges)
     }
 
+    /// About how much memory it takes itself.
+    pub fn memory_bytes(&self) -> u64 {
+        let rates = self
+            .bins
+            .iter()
+            .map(|bin| size_of_val(&*bin.reads) + size_of_val(&*bin.writes));
+        (size_of_val(&*self.sizes) + rates.sum::<usize>()) as u64
+    }
+
     pub fn total_bytes(&self) -> u64 {
         self.sizes.iter().copied().fold(0, u64::saturating_add)
     }

@@ -64,7 +64,8 @@ fn row(place: &str, rival: &Rival<'_>, kind: OpKind) -> Option<Vec<String>> {
 pub fn table(results: &Results, points: &[Point<'_>]) -> Table {
     let (keys, places) = places(points);
     let mut rows = Vec::new();
-    for (point, place) in points.iter().zip(places).filter(|_| !only_reads(points)) {
+    let has_others = !only_reads(points);
+    for (point, place) in points.iter().zip(places).filter(|_| has_others) {
         let baseline = point.baseline(results);
         for rival in &point.rivals {
             let change = |kind: OpKind| {
@@ -93,7 +94,8 @@ pub fn table(results: &Results, points: &[Point<'_>]) -> Table {
 pub fn at_capacity(points: &[Point<'_>]) -> Table {
     let (keys, places) = places(points);
     let mut rows = Vec::new();
-    for (point, place) in points.iter().zip(places).filter(|_| !only_reads(points)) {
+    let has_others = !only_reads(points);
+    for (point, place) in points.iter().zip(places).filter(|_| has_others) {
         for rival in Capacity::all_at(point)
             .iter()
             .map(Capacity::at_highest_held)

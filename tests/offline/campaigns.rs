@@ -250,3 +250,17 @@ fn init_writes_files_that_run_and_the_manuals_name_the_commands() {
         assert!(desk.run(manual).ok().out.contains("simulate"));
     }
 }
+
+#[test]
+fn what_would_not_fit_in_memory_is_refused_before_it_is_built() {
+    let desk = Desk::new();
+    let run = |rates: &[u32]| {
+        desk.write(
+            "c.toml",
+            format!("workload = {{ objects = 5000000, rate = {rates:?} }}"),
+        );
+        desk.run("prlimit --as=3000000000 sprout run c.toml --backend sim")
+    };
+    run(&Vec::from_iter(1..=100)).fails(2, "its 100 workloads need");
+    run(&[50]).fails(1, "the records of 5000000 objects need");
+}

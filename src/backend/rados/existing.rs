@@ -143,7 +143,10 @@ impl Session for ReadOnlySession {
     }
 
     fn reserve(&self, group: &Group) -> Result<Loader<'_>> {
-        group.require_memory(4 * group.workload().largest_object())?;
+        group.require_memory(
+            group.cached_bytes() + 4 * group.workload().largest_object(),
+            1,
+        )?;
         let testbed = self.testbed(group.profile())?;
         Ok(Box::new(move || {
             Ok(Box::new(ExistingPool {

@@ -83,7 +83,8 @@ impl Session for ClusterSession {
                 Ok(Box::new(KeptPool::open(self, &group, preflight)?))
             }));
         }
-        group.require_memory(4 * group.workload().largest_object())?;
+        let data_bytes = group.cached_bytes() + 4 * group.workload().largest_object();
+        group.require_memory(data_bytes, group.profile().code.n)?;
         Ok(Box::new(move || {
             match prepare::prepare(self, &group, preflight) {
                 Err(error) if error.is::<Unfit>() => {

@@ -103,7 +103,7 @@ impl Session for ServerSession {
                 .placement_target()
                 .map(str::to_owned),
         };
-        group.require_memory(0)?;
+        group.require_memory(group.cached_bytes(), 1)?;
         let group = group.clone();
         Ok(Box::new(move || {
             Ok(match (&group.file, &group.workload().existing) {

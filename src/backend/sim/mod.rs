@@ -105,6 +105,7 @@ impl Session for Simulator {
     }
 
     fn reserve(&self, group: &Group) -> Result<Loader<'_>> {
+        group.require_memory(0, group.profile().code.n)?;
         let group = group.clone();
         Ok(Box::new(move || {
             Ok(match group.file {

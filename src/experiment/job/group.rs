@@ -10,6 +10,10 @@ use crate::strategy::CacheLocation;
 use anyhow::{Result, ensure};
 use std::sync::Arc;
 
+/// A chunk's node and service time take this much while a repeat's placement replaces the last one's.
+const BYTES_PER_CHUNK: u64 = 80;
+const PLAN_BYTES_PER_CHUNK: u64 = 60;
+
 /// Cells that are interleaved. Those of one dataset have the same pools and objects.
 #[derive(Clone)]
 pub struct Group {
@@ -107,22 +111,30 @@ impl Group {
         self.jobs.chunk_by(|a, b| a.repeat == b.repeat)
     }
 
-    /// Fails unless this machine has memory for the largest cache, and for the `working_bytes` that
-    /// reading and writing take.
-    pub fn require_memory(&self, working_bytes: u64) -> Result<()> {
+    /// The bytes that the largest cache in client memory comes to hold.
+    pub fn cached_bytes(&self) -> u64 {
         let in_memory = self
             .jobs
             .iter()
             .filter(|job| job.needs().cache == Some(CacheLocation::ClientMemory));
         let largest_cache = in_memory.map(Job::budget_bytes).max().unwrap_or(0);
-        let data_bytes = self.points[0].workload.total_bytes();
-        let needed = Bytes(largest_cache.min(data_bytes) + working_bytes);
+        largest_cache.min(self.workload().total_bytes())
+    }
+
+    /// Fails unless this machine has memory for `data_bytes` of the objects themselves, and for knowing
+    /// where each of their `chunks_each` is.
+    pub fn require_memory(&self, data_bytes: u64, chunks_each: usize) -> Result<()> {
+        let has_plan = self.jobs.iter().any(|job| job.needs().plan.is_some());
+        let chunk_bytes = BYTES_PER_CHUNK + if has_plan { PLAN_BYTES_PER_CHUNK } else { 0 };
+        let records = Bytes((self.sizes().len() * chunks_each) as u64 * chunk_bytes);
         let available = Bytes(crate::memory::available_bytes());
         ensure!(
-            needed <= available,
-            "too little memory: the cache and the largest object need {}, and this machine has {} \
-             to spare; lower cache.size",
-            needed.rounded(),
+            records.0 + data_bytes <= available.0,
+            "too little memory: the cache and the largest object need {}, the records of {} objects need {}, and \
+             this machine has {} to spare; lower cache.size, or use fewer objects",
+            Bytes(data_bytes).rounded(),
+            self.sizes().len(),
+            records.rounded(),
             available.rounded()
         );
         Ok(())
