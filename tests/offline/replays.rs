@@ -75,7 +75,7 @@ fn what_is_not_sent_is_left_out_for_all_rivals_and_said() {
         printed.contains("sends 64.2% of the log's 420 requests"),
         "{printed}"
     );
-    assert!(printed.contains("60 head requests (`functional` cannot send them"));
+    assert!(printed.contains("60 head requests, 30 list requests: `functional` cannot send them"));
     assert!(has_doubt(&desk));
 
     for (keys, flags, kinds) in [
