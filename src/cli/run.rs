@@ -147,9 +147,6 @@ pub fn run(file: &Path, settings: &Settings) -> Result<()> {
         drop(display);
         return preview(found);
     }
-    for note in &experiment.points[0].workload.notes {
-        super::trace::say_note(note);
-    }
     interrupt::catch()?;
     let outcome = run::run(&experiment, &options, report::files::write)?;
     let summary = report::terminal(&outcome.results)?;

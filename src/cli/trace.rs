@@ -11,7 +11,7 @@ use crate::load::anonymous;
 use crate::load::trace::stats::{Stats, Stretch};
 use crate::load::trace::synthetic::Day;
 use crate::load::trace::{self, Mode, Spec};
-use crate::model::remark::{Note, Remark};
+use crate::model::remark::Note;
 use crate::model::settings::DEFAULT_THRESHOLD;
 use crate::model::units::{Bytes, Span, figure};
 use anyhow::Result;
@@ -121,14 +121,6 @@ pub fn run(command: Command) -> Result<()> {
 }
 
 /// One that casts doubt on the workload is a warning.
-pub fn say_note(note: &Remark<Note>) {
-    let kind = if matches!(note.kind, Note::LostInput | Note::LostOrder) {
-        "warning"
-    } else {
-        "note"
-    };
-    say!("{kind}: {note}");
-}
 
 fn campaign(files: &[PathBuf], spec: &Spec) -> Result<String> {
     let loaded = trace::load(files, spec)?;
@@ -151,7 +143,7 @@ fn campaign(files: &[PathBuf], spec: &Spec) -> Result<String> {
         .filter(|note| !untrue.contains(&note.kind))
         .chain(&on_order);
     let notes: String = notes
-        .inspect(|note| say_note(note))
+        .inspect(|note| note.say())
         .map(|note| format!("# {note}\n"))
         .collect();
     let tables = toml::to_string(&toml::Table::from_iter([(

@@ -65,3 +65,39 @@ impl Fidelity {
         self.sent_shares().into_iter().fold(1.0, f64::min)
     }
 }
+
+/// It is rounded down, so that 100% means all.
+fn percent(share: f64) -> String {
+    format!("{}%", (1000.0 * share).floor() / 10.0)
+}
+
+impl std::fmt::Display for Fidelity {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let [requests, bytes] = self.sent_shares().map(percent);
+        let logged = self.logged().requests;
+        write!(
+            f,
+            "The replay sends {requests} of the log's {logged} requests and {bytes} of its bytes."
+        )?;
+        let mut reasons: Vec<(&str, Vec<String>)> = Vec::new();
+        for LeftOut {
+            what,
+            reason,
+            amount,
+        } in &self.left_out
+        {
+            let named = match amount.requests {
+                0 => what.clone(),
+                count => format!("{count} {what}"),
+            };
+            match reasons.iter_mut().find(|(known, _)| known == reason) {
+                Some((_, all)) => all.push(named),
+                None => reasons.push((reason, vec![named])),
+            }
+        }
+        for (reason, all) in reasons {
+            write!(f, " Left out are {}: {reason}.", all.join(", "))?;
+        }
+        Ok(())
+    }
+}

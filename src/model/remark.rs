@@ -154,6 +154,18 @@ impl Note {
     }
 }
 
+impl Remark<Note> {
+    /// Writes it to the terminal.
+    pub fn say(&self) {
+        let label = if matches!(self.kind, Note::LostInput | Note::LostOrder) {
+            "warning"
+        } else {
+            "note"
+        };
+        crate::console::say!("{label}: {self}");
+    }
+}
+
 /// Declares a module for `#[serde(flatten, with = ...)]` that keeps remarks under these two keys.
 macro_rules! stored_under {
     ($module:ident, $kind:ident, $texts:literal, $codes:literal) => {

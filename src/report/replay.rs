@@ -5,7 +5,6 @@ use anyhow::Result;
 use super::chart::{Axis, BLACK, Chart, Series, Style};
 use super::figures::{LATENCY, scale_for};
 use super::page::{Section, Table};
-use super::prose::listed;
 use super::rivals::{label, styled, titled};
 use crate::analysis::points::{Point, Rival};
 use crate::model::fidelity::{Fidelity, LeftOut};
@@ -15,43 +14,19 @@ use crate::model::op::OpKind;
 use crate::model::units::{Bytes, figure};
 use crate::results::{Cell, Hour, Results};
 
-/// The opening sentence names so many of the things that were left out.
-const MAX_NAMED: usize = 3;
-
 /// Of a sweep's points, the one that sent the least speaks for all.
 fn least_true(results: &Results) -> Option<&Fidelity> {
     let replays = results.run.replays.iter();
     replays.min_by(|a, b| a.sent_share().total_cmp(&b.sent_share()))
 }
 
-/// It is rounded down, so that 100% means all.
-fn percent(share: f64) -> String {
-    format!("{}%", (1000.0 * share).floor() / 10.0)
-}
-
 pub fn sentence(results: &Results) -> Option<String> {
-    let fidelity = least_true(results)?;
-    let [requests, bytes] = fidelity.sent_shares().map(percent);
     let place = if results.run.replays.len() > 1 {
-        "At its least true point, the"
+        " That is at the sweep's least true point."
     } else {
-        "The"
+        ""
     };
-    let mut text = format!(
-        "{place} replay sends {requests} of the log's {} requests and {bytes} of its bytes.",
-        fidelity.logged().requests
-    );
-    let named = |item: &LeftOut| match item.amount.requests {
-        0 => format!("{} ({})", item.what, item.reason),
-        count => format!("{count} {} ({})", item.what, item.reason),
-    };
-    let left_out = &fidelity.left_out;
-    let more = (left_out.len() > MAX_NAMED).then(|| "more".to_owned());
-    if !left_out.is_empty() {
-        let items = left_out.iter().take(MAX_NAMED).map(named).chain(more);
-        text += &format!(" It leaves out {}.", listed(items));
-    }
-    Some(text)
+    Some(format!("{}{place}", least_true(results)?))
 }
 
 pub fn left_out(results: &Results) -> Table {

@@ -27,6 +27,9 @@ pub fn of(inputs: &Experiment, options: &Options) -> Result<Preview> {
             .insert_str(0, &crate::experiment::cosbench::describe(&run.file));
         return Ok(preview);
     }
+    if let Some(replay) = &inputs.points[0].workload.replay {
+        preview.text += &format!("\n{}", replay.fidelity);
+    }
     let rows: Vec<Vec<String>> = groups
         .iter()
         .flat_map(|group| &group.jobs)

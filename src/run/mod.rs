@@ -43,6 +43,7 @@ use crate::error;
 use crate::experiment::campaign::Precision;
 use crate::experiment::inputs::Experiment;
 use crate::experiment::job::{Group, Job};
+use crate::model::remark::Remark;
 use crate::results::Run;
 use crate::results::legacy::resume;
 
@@ -96,6 +97,11 @@ fn begin(
     // An earlier release let such a sweep begin, and its run must be able to end.
     if !resumed {
         effect::check_sweep(inputs, options)?;
+    }
+    let workload = &as_begun.points[0].workload;
+    workload.notes.iter().for_each(Remark::say);
+    if let Some(replay) = &workload.replay {
+        say!("note: {}", replay.fidelity);
     }
     let run = Run {
         inputs: inputs.resolved(),
