@@ -1,7 +1,7 @@
 //! Workers, mixes and existing pools on RADOS. None of these needs a quiet machine.
 
 use crate::lab::{Lab, marks};
-use crate::support::number;
+use crate::support::{number, ops_log};
 
 /// Memory for disks cannot take partial writes on a code, so these are files.
 const SMALL: &str = "code = { n = 3, k = 2 }\n\
@@ -28,8 +28,24 @@ fn mixes_partial_writes_and_existing_pools_run_checked_and_leave_nothing() {
     a_sweep_of_workers_over_a_mix(&lab);
     partial_writes_are_checked(&lab);
     creates_stop_before_an_osd_is_near_full(&lab);
+    a_log_is_replayed_but_for_its_copies(&lab);
     assert_eq!(lab.state(), before);
     an_existing_pool_needs_only_read_rights(&lab);
+}
+
+/// The second rival finds the objects as the first did, though that has created and deleted some.
+fn a_log_is_replayed_but_for_its_copies(lab: &Lab) {
+    lab.desk.write("ops.log", ops_log::text(4));
+    let campaign = "strategies = ['no-cache', 'lru']\n\
+        workload.trace = { file = 'ops.log', speedup = 1000, size_scale = 150 }";
+    let ran = lab.desk.run(&line(lab, campaign, "replay")).ok();
+    assert!(ran.err.contains("Copies are sent as writes"), "{}", ran.err);
+    for cell in lab.desk.cells("replay") {
+        let as_writes = ops_log::ALL
+            .replace("1 write", "2 write")
+            .replace(", 1 copy", "");
+        assert_eq!(ops_log::per_round(&cell, 4), as_writes);
+    }
 }
 
 fn a_sweep_of_workers_over_a_mix(lab: &Lab) {

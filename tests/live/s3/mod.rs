@@ -2,6 +2,7 @@
 //! live tests, since none needs a quiet machine.
 
 mod campaigns;
+mod long_runs;
 mod objects;
 mod other_server;
 mod proxy;
