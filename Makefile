@@ -1,7 +1,7 @@
 # Each target first installs what it lacks, and says so.
 export PATH := $(HOME)/.cargo/bin:$(PATH)
 
-.PHONY: demo demo-s3 test test-live test-offline test-tolerant test-releases lint bench
+.PHONY: demo demo-s3 test test-live test-offline test-tolerant test-releases soak lint bench
 
 demo:
 	scripts/install-dependencies demo
@@ -47,6 +47,11 @@ test-releases:
 			-- $(RELEASE_TESTS) || exit 1; \
 	done
 	cargo test --locked --test live -- --ignored old_client::
+
+# Kills runs at random moments and resumes them. SPROUT_SOAK_SEED chooses other moments.
+soak:
+	scripts/install-dependencies test
+	cargo test --locked --test live -- --ignored --nocapture soak::
 
 lint:
 	scripts/install-dependencies test

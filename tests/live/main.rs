@@ -18,6 +18,7 @@ mod sandbox;
 mod shapes;
 mod shared;
 mod sizing;
+mod soak;
 #[path = "../support/mod.rs"]
 mod support;
 mod variants;
