@@ -45,7 +45,7 @@ impl Bench {
         Ok(std::fs::write(self.path(name), content)?)
     }
 
-    fn command(&self, line: &str) -> Result<Command> {
+    pub fn command(&self, line: &str) -> Result<Command> {
         let words = shlex::split(line).context("unbalanced quotes")?;
         let mut words = words.iter().map(|word| {
             if word == "sprout" {
