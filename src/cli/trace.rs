@@ -2,7 +2,7 @@
 
 use super::misses;
 use super::output::write_new;
-use crate::console::{print, say, table};
+use crate::console::{print, table};
 use crate::engine::order;
 use crate::error::require;
 use crate::experiment::campaign::CacheSize;

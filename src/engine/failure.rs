@@ -39,6 +39,11 @@ impl Failure {
         Self::Named(known.len() as u8 - 1)
     }
 
+    /// Whether a failure of this name says that there is no such object. S3's have their status first.
+    pub fn is_not_found(name: &str) -> bool {
+        name == Self::NotFound.name() || name.starts_with("404")
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Timeout => "timeout",

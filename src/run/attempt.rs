@@ -165,11 +165,7 @@ fn send_unmeasured(
 
 /// A read that only timed out says nothing of what was stored.
 fn mark_of_read_back(read_back: &Measurement) -> Option<Remark<Mark>> {
-    let is_lost = |cause: &&String| {
-        [Failure::Corrupt, Failure::NotFound]
-            .iter()
-            .any(|failure| failure.name() == *cause)
-    };
+    let is_lost = |cause: &str| cause == Failure::Corrupt.name() || Failure::is_not_found(cause);
     let lost: u64 = read_back
         .errors
         .iter()
@@ -182,4 +178,26 @@ fn mark_of_read_back(read_back: &Measurement) -> Option<Remark<Mark>> {
             read_back.requests().scheduled
         ))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_new_object_that_s3_does_not_find_is_lost_and_one_that_timed_out_is_not() {
+        let errors = [("404 NoSuchKey", 2), ("corrupt", 1), ("timeout", 4)];
+        let read_back = Measurement {
+            errors: errors
+                .map(|(cause, count)| (cause.to_owned(), count))
+                .into(),
+            ..Measurement::default()
+        };
+        assert!(
+            mark_of_read_back(&read_back)
+                .unwrap()
+                .text
+                .starts_with("3 of")
+        );
+    }
 }

@@ -54,9 +54,10 @@ enum Answer {
 impl Answer {
     fn of(probed: &Measurement) -> Result<Self> {
         // These are answers, though wrong ones. The cell will count them.
-        let answers = [Failure::NotFound, Failure::Corrupt, Failure::Torn].map(Failure::name);
+        let answers = [Failure::Corrupt, Failure::Torn].map(Failure::name);
+        let is_answer = |cause: &str| answers.contains(&cause) || Failure::is_not_found(cause);
         let causes = probed.errors.iter();
-        let causes = causes.filter(|(cause, _)| !answers.contains(&cause.as_str()));
+        let causes = causes.filter(|(cause, _)| !is_answer(cause));
         Ok(match causes.max_by_key(|(_, count)| **count) {
             // One bad endpoint or disk among several is a finding, and no outage.
             Some((cause, _)) if probed.requests().completed == 0 => Self::Silent(cause.clone()),

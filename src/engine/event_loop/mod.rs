@@ -521,7 +521,12 @@ impl<'a, S: Store> Engine<'a, S> {
 
     fn record(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Result<Moved, Failure>) {
         let outcome = match outcome {
-            Err(Failure::NotFound) if self.slots[ticket].issue.op.is_absent => Ok(Moved::default()),
+            Err(failure)
+                if self.slots[ticket].issue.op.is_absent
+                    && Failure::is_not_found(failure.name()) =>
+            {
+                Ok(Moved::default())
+            }
             outcome => outcome,
         };
         let served = outcome.map(|moved| self.served(ticket, moved));
