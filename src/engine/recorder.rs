@@ -362,6 +362,10 @@ impl Recorder {
     pub fn finish_early(mut self, until_s: Seconds) -> Measurement {
         let unanswered = self.unanswered();
         self.cut(until_s.min(self.measured.end), None);
+        // The seam may fall while the last answers are awaited.
+        if let (Some(cut_at_s), true) = (&mut self.so_far.cut_at_s, self.so_far.runtime_s > 0.0) {
+            *cut_at_s = cut_at_s.min(self.so_far.runtime_s);
+        }
         let mut measurement = self.finish();
         if unanswered > 0 {
             let cause = Failure::Unanswered.name().to_owned();

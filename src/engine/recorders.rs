@@ -132,5 +132,9 @@ mod tests {
         recorders.begin_checkpoint(5.5);
         let overdue = recorders.take_checkpoint(9.0, true).unwrap();
         assert_eq!(counts_of(overdue), (4, 3, 1));
+
+        recorders.begin_checkpoint(12.0);
+        let after_the_end = recorders.take_checkpoint(12.5, true).unwrap();
+        assert_eq!(after_the_end.into_measurements()[0].measured_s(), 10.0);
     }
 }

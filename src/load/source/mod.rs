@@ -62,5 +62,5 @@ pub trait Source {
 }
 
 fn share_of(times: &Range<Seconds>, now: Seconds) -> f64 {
-    (now - times.start) / (times.end - times.start)
+    (now - times.start) / (times.end - times.start).max(f64::EPSILON)
 }
