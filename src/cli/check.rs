@@ -215,11 +215,16 @@ fn of_campaign(path: &Path) -> Result<Description> {
             "note: the objects are listed when the run starts, so their number and sizes here are stand-ins"
         );
     }
+    let workload = &inputs.points[0].workload;
+    let fidelity = workload
+        .replay
+        .as_ref()
+        .map(|replay| format!("\n{}", replay.fidelity));
     let text = format!(
         "{cells} cells: {} repeats of {}\n{table}\n{}",
         campaign.repeats,
         names.join(", "),
-        remark::joined(&inputs.points[0].workload.notes, "\n")
+        remark::joined(&workload.notes, "\n") + &fidelity.unwrap_or_default()
     );
     Ok(Description {
         kind: "campaign",

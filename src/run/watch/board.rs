@@ -101,7 +101,11 @@ impl Board {
             News::JobDone { index, cells_done } => {
                 self.standing.cells_done = cells_done;
                 self.pace.note_done(index, self.now_s());
-                self.running = None;
+                let latest = self
+                    .running
+                    .take()
+                    .and_then(|running| running.latest().ok()?);
+                self.standing.latest = latest.or(self.standing.latest.take());
             }
             News::Ended => {}
         }
