@@ -18,13 +18,15 @@ use crate::ceph::ffi::{Address, Operation};
 use crate::ceph::survey::Survey;
 use crate::ceph::target::Target;
 use crate::console::{Progress, say};
-use crate::engine::client::OWN_LEAD_S;
+use crate::engine::client::{CalibratedChunkMap, OWN_LEAD_S, WarmClient};
+use crate::engine::measurement::Measurement;
 use crate::engine::{self, host};
 use crate::error::bad_input;
 use crate::experiment::job::{Group, Job};
 use crate::experiment::profile::Profile;
 use crate::interrupt;
 use crate::load::existing::{Existing, ExistingObject};
+use crate::model::op::{Object, Op};
 use crate::model::place::Place;
 use crate::model::units::Seconds;
 use crate::results::testbed::Testbed;
@@ -162,13 +164,13 @@ struct ExistingPool<'s> {
     testbed: Testbed,
 }
 
-impl Dataset for ExistingPool<'_> {
-    fn testbed(&self) -> Testbed {
-        self.testbed.clone()
-    }
-
-    fn set_up<'a>(&'a mut self, job: &'a Job, _attempt: Attempt) -> Result<SetUp<'a>> {
-        let ReadOnlySession { target, cluster } = self.session;
+impl ExistingPool<'_> {
+    fn with_objects<T>(
+        &self,
+        job: &Job,
+        work: impl FnOnce(ClientObjects<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let target = &self.session.target;
         let workload = &job.point.workload;
         let listing = workload
             .existing
@@ -187,6 +189,21 @@ impl Dataset for ExistingPool<'_> {
             .objects()
             .map(|object| ((Place::Pool(0), object), 0))
             .collect();
+        work(ClientObjects {
+            connections: &connections,
+            pools: &pools.into(),
+            versions: &mut versions,
+            holdings: Holdings::default(),
+        })
+    }
+}
+
+impl Dataset for ExistingPool<'_> {
+    fn testbed(&self) -> Testbed {
+        self.testbed.clone()
+    }
+
+    fn set_up<'a>(&'a mut self, job: &'a Job, _attempt: Attempt) -> Result<SetUp<'a>> {
         let osds = Vec::from_iter(
             self.testbed
                 .osds
@@ -195,15 +212,17 @@ impl Dataset for ExistingPool<'_> {
                 .map(|osd| osd.id),
         );
         Ok(SetUp::ready(move |_| {
-            let objects = ClientObjects {
-                connections: &connections,
-                pools: &pools.into(),
-                versions: &mut versions,
-                holdings: Holdings::default(),
-            };
-            Ok(objects
-                .drive_watching(Servers::of(cluster, &osds), job, OWN_LEAD_S)?
-                .into())
+            let servers = Servers::of(&self.session.cluster, &osds);
+            let cell = self.with_objects(job, |objects| {
+                objects.drive_watching(servers, job, OWN_LEAD_S)
+            });
+            Ok(cell?.into())
         }))
+    }
+
+    fn send_unmeasured(&mut self, job: &Job, ops: Vec<Op<Object>>) -> Result<Measurement> {
+        let calibrated = CalibratedChunkMap::of_one_node(&job.point.workload);
+        let client = WarmClient::of_script(ops, job, &calibrated)?;
+        self.with_objects(job, |objects| objects.send_script(client))
     }
 }

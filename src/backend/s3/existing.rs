@@ -15,10 +15,12 @@ use super::store;
 use crate::backend::{Attempt, Dataset, SetUp};
 use crate::console::say;
 use crate::engine::client::{CalibratedChunkMap, OWN_LEAD_S, WarmClient};
+use crate::engine::measurement::Measurement;
 use crate::error::{bad_input, excerpt, require};
 use crate::experiment::job::{Group, Job};
 use crate::interrupt;
 use crate::load::existing::{Existing, ExistingObject, Listing};
+use crate::model::op::{Object, Op};
 use crate::results::testbed::Testbed;
 
 pub fn list(server: &Arc<Server>, place: &Existing) -> Result<Vec<ExistingObject>> {
@@ -112,5 +114,9 @@ impl Dataset for ExistingBucket<'_> {
             });
             Ok(cell?.into())
         }))
+    }
+
+    fn send_unmeasured(&mut self, job: &Job, ops: Vec<Op<Object>>) -> Result<Measurement> {
+        store::send_unmeasured(job, ops, &self.server, &mut self.objects)
     }
 }
