@@ -120,8 +120,6 @@ pub fn run(command: Command) -> Result<()> {
     }
 }
 
-/// One that casts doubt on the workload is a warning.
-
 fn campaign(files: &[PathBuf], spec: &Spec) -> Result<String> {
     let loaded = trace::load(files, spec)?;
     let kind = if loaded.synthetic {
