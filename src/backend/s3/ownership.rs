@@ -32,7 +32,7 @@ pub struct BucketMark {
     /// A run's id, or [`COSBENCH`].
     pub owner: String,
     /// It tells the bucket from an earlier one of the same name, and changes when `sprout clean`
-    /// begins to empty it. It is empty in the marks of 0.1.3 and earlier.
+    /// begins to empty it. It is empty in the marks of releases before 0.1.3.
     #[serde(default)]
     pub id: String,
     /// Only a run's lease has a holder.

@@ -6,8 +6,7 @@
 //! | 1 | draw a placement for each repeat, and tune the tier |
 //! | 2 | replay a trace's ranges, and simulate PGs and primary OSDs |
 //! | 3 | take a cache's share from what a COSBench stage touches |
-//! | 4 | honour the ranges and the timeout of a COSBench file's storage, scale a cache by a trace's sample, and confirm a capacity |
-//! | 5 | replay more of a trace than its reads and writes |
+//! | 4 | honour the ranges and the timeout of a COSBench file's storage, scale a cache by a trace's sample, confirm a capacity, and replay more of a trace than its reads and writes |
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -43,9 +42,6 @@ pub fn saved_repeats(folder: &Path) -> Option<u32> {
 /// The experiment as the release with this method would have run it.
 pub fn by_method(experiment: &Experiment, method: u32) -> Result<Experiment> {
     let experiment = experiment.with_plain_traces()?;
-    if method == 4 {
-        return Ok(experiment);
-    }
     let earlier = |point: &Arc<Point>| match (&experiment.file, point.workload.stage_of_file()) {
         (Some(run), Some(stage)) => Arc::new(run.point_of(without_storage_keys(stage))),
         _ => Arc::new(point_by_method(point, method)),

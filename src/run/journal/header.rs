@@ -14,7 +14,7 @@ use crate::model::settings::BackendName;
 use crate::results::legacy::resume;
 
 /// How cells are measured. `results/legacy/resume.rs` says what each number changed.
-pub const METHOD: u32 = 5;
+pub const METHOD: u32 = 4;
 
 #[derive(Deserialize, Serialize)]
 pub struct Header {

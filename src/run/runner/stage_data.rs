@@ -28,7 +28,7 @@ pub struct StageData<'a> {
 }
 
 impl<'a> StageData<'a> {
-    /// Nothing counts as in place without a record, as in the runs of 0.1.3 and earlier.
+    /// Nothing counts as in place without a record, as in the runs of releases before 0.1.3.
     pub fn read(run_folder: &Path, stages: &'a [Stage], homes: &DataHomes) -> Result<Self> {
         let path = run_folder.join("journal/data.json");
         let record: Option<Record> = path.exists().then(|| json::read(&path)).transpose()?;

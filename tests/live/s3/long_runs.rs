@@ -4,6 +4,7 @@ use super::proxy::{self, refusal};
 use super::radosgw::{Radosgw, buckets};
 use crate::lab::{marks, sleep};
 use crate::support::{Ran, number, ops_log};
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -46,11 +47,13 @@ fn new_objects_are_created_at_their_time_in_their_buckets(gateway: &Radosgw) {
     }
     // One object is read throughout. Each round has one to copy and one to delete.
     assert!(seen.lock().unwrap().starts_with("PPPPPPPPPG"), "{seen:?}");
-    assert!(
-        ran.err.contains("-3/") && !ran.err.contains("-4/"),
-        "{}",
-        ran.err
-    );
+    let paths = ran
+        .err
+        .lines()
+        .filter_map(|line| line.split_once("/sprout-")?.1.split_once("/o"));
+    let used = BTreeSet::from_iter(paths.map(|(bucket, _)| bucket));
+    // The third is only listed.
+    assert_eq!(used.len(), 2, "{used:?}");
 }
 
 fn an_outage_spoils_one_cell_which_is_redone_on_request(gateway: &Radosgw) {
