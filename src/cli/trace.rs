@@ -128,7 +128,7 @@ fn campaign(files: &[PathBuf], spec: &Spec) -> Result<String> {
         "a trace"
     };
     let lost_input = Some(loaded.doubts().join(" ")).filter(|doubts| !doubts.is_empty());
-    let workload = Arc::new(spec.apply(loaded.into(), 0.0, None)?);
+    let workload = Arc::new(spec.apply(loaded.into(), Default::default())?);
     let cache_size = CacheSize::PercentOfData(15.0);
     let recorded_hit_ratios = order::curve(&workload);
     let budget_bytes = cache_size.bytes(workload.total_bytes());

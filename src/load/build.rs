@@ -48,7 +48,13 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
             ("runtime", spec.runtime.is_some()),
         ];
         refuse_keys_beside("trace", spec, &also_decided)?;
-        trace.build(spec.rampup.unwrap_or_default().0, spec.buckets, traces)?
+        let beside = trace::Beside {
+            rampup_s: spec.rampup.unwrap_or_default().0,
+            buckets: spec.buckets,
+            read_bytes: spec.read_size.map(|size| size.0),
+            write_bytes: spec.write_size.map(|size| size.0),
+        };
+        trace.build(beside, traces)?
     } else if let Some(path) = &spec.cosbench {
         refuse_keys_beside("cosbench", spec, &[])?;
         let file = cosbench::read(path)?;
@@ -81,7 +87,7 @@ pub fn build(spec: &Spec, traces: &mut trace::Cache) -> Result<Workload> {
     if let Some(size) = spec.write_size {
         require!(
             size.0 > 0 && workload.kinds().contains(&OpKind::Write),
-            "workload.write_size is 0, or the workload has no writes; give a size and a mix with `write`, or remove it"
+            "workload.write_size is 0, or the workload has no writes; give a size and a mix with `write`, or remove it. A trace's new objects are created whole, unless `ops` leaves out `create`"
         );
         workload.write_bytes = Some(size.0);
         workload.notes.push(Note::Writes.saying(format!(

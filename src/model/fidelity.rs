@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 pub struct Fidelity {
     pub sent: Amount,
     pub left_out: Vec<LeftOut>,
+    /// Whether a window or a sample was chosen.
+    pub is_of_part: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
@@ -75,9 +77,14 @@ impl std::fmt::Display for Fidelity {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let [requests, bytes] = self.sent_shares().map(percent);
         let logged = self.logged().requests;
+        let whole = if self.is_of_part {
+            "chosen part"
+        } else {
+            "log"
+        };
         write!(
             f,
-            "The replay sends {requests} of the log's {logged} requests and {bytes} of its bytes."
+            "The replay sends {requests} of the {whole}'s {logged} requests and {bytes} of its bytes."
         )?;
         let mut reasons: Vec<(&str, Vec<String>)> = Vec::new();
         for LeftOut {

@@ -104,3 +104,29 @@ fn a_run_that_an_earlier_release_began_replays_as_it_began() {
         assert_eq!(resumed[1][key], whole["cells"][1][key], "{key}");
     }
 }
+
+#[test]
+fn listings_before_the_first_record_keep_their_times_and_lost_bytes_are_counted() {
+    let desk = Desk::new();
+    let listings = String::from_iter((0..100).map(|second| format!("{second}.5,LIST,b,,\n")));
+    let rest = "100.5,GET,b,k,900\n101.5,DELETE,b,k,\n102.5,GET,b,k,900\n103.5,GET,b,other,200\n";
+    desk.write(
+        "t.csv",
+        format!("time_s,op,bucket,key,size\n{listings}{rest}"),
+    );
+    desk.write("c.toml", "strategies = ['no-cache']\nrepeats = 1\nworkload = { trace.file = 't.csv', read_size = 500 }");
+    let printed = desk.run("sprout run c.toml --backend sim --out o").ok().out;
+    // Of 2000 bytes, one read is cut to 500 and one finds nothing.
+    assert!(
+        printed.contains("100% of the log's 104 requests and 35% of its bytes"),
+        "{printed}"
+    );
+    let intervals = &desk.cells("o")[0]["intervals"];
+    assert!(
+        intervals
+            .as_array()
+            .unwrap()
+            .iter()
+            .all(|interval| interval["scheduled"] == 1)
+    );
+}

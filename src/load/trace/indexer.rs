@@ -1,7 +1,7 @@
 //! Gathers records into a [`Trace`]: it numbers the objects, finds their sizes, and counts.
 
 use super::entry::Entry;
-use super::loaded::Trace;
+use super::loaded::{Extent, Trace};
 use super::losses::{Losses, NotUnderstood};
 use super::record::{Operation, Place, Record, Skip};
 use super::spool::Spool;
@@ -11,8 +11,6 @@ use crate::model::chunk_map::{MAX_OBJECTS, ObjectId};
 use crate::model::seed;
 use anyhow::Result;
 use hashbrown::HashMap;
-
-const SECOND_NS: i64 = 1_000_000_000;
 
 /// All multipart uploads of one object. Their lines may be in any file, and so come in any order.
 #[derive(Default)]
@@ -54,9 +52,8 @@ impl Indexer {
             ranged_reads: 0,
             out_of_order: 0,
             notes: Vec::new(),
-            first_ns: i64::MAX,
-            last_ns: i64::MIN,
-            whole_seconds: true,
+            extent: Extent::EMPTY,
+            extent_of_all: Extent::EMPTY,
             sizes: Vec::new(),
             buckets: Vec::new(),
             unsendable: Vec::new(),
@@ -86,7 +83,9 @@ impl Indexer {
     pub fn take(&mut self, place: Place, parsed: Result<Record, Skip>) -> Result<()> {
         let skip = match parsed {
             // Differences of times must not overflow.
-            Ok(record) if record.time_ns.unsigned_abs() >= 1 << 62 => Skip::BadTime,
+            Ok(record) | Err(Skip::Unmoved(record)) if record.time_ns.unsigned_abs() >= 1 << 62 => {
+                Skip::BadTime
+            }
             Ok(record) => {
                 self.losses.count(place);
                 return self.add(place.line, record);
@@ -113,6 +112,7 @@ impl Indexer {
 
     /// A sample keeps its share of each bucket's listings.
     fn add_unmoved(&mut self, record: Record) -> Result<()> {
+        self.trace.extent_of_all.take_in(record.time_ns);
         let bucket = self.bucket_number(record.bucket).into();
         let entry =
             Entry::new(record.time_ns, bucket, record.operation).with_latency(record.latency_ms);
@@ -152,9 +152,8 @@ impl Indexer {
 
     fn note_time(&mut self, time_ns: i64) {
         let trace = &mut self.trace;
-        trace.first_ns = trace.first_ns.min(time_ns);
-        trace.last_ns = trace.last_ns.max(time_ns);
-        trace.whole_seconds = trace.whole_seconds && time_ns % SECOND_NS == 0;
+        trace.extent.take_in(time_ns);
+        trace.extent_of_all.take_in(time_ns);
         trace.out_of_order += u64::from(time_ns < self.previous_ns);
         self.previous_ns = time_ns;
     }

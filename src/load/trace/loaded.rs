@@ -11,6 +11,33 @@ use crate::error::bad_input;
 use crate::model::op::{Op, OpKind};
 use crate::model::remark::{Note, Remark};
 
+/// The times of some of a trace's requests.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub first_ns: i64,
+    pub last_ns: i64,
+    pub whole_seconds: bool,
+}
+
+impl Extent {
+    pub(super) const EMPTY: Self = Self {
+        first_ns: i64::MAX,
+        last_ns: i64::MIN,
+        whole_seconds: true,
+    };
+
+    #[inline]
+    pub(super) fn take_in(&mut self, time_ns: i64) {
+        self.first_ns = self.first_ns.min(time_ns);
+        self.last_ns = self.last_ns.max(time_ns);
+        self.whole_seconds = self.whole_seconds && time_ns % 1_000_000_000 == 0;
+    }
+
+    pub fn duration_s(self) -> f64 {
+        self.last_ns.saturating_sub(self.first_ns).max(0) as f64 / 1e9
+    }
+}
+
 pub struct Trace {
     pub name: String,
     pub format: &'static str,
@@ -25,9 +52,9 @@ pub struct Trace {
     pub out_of_order: u64,
     /// What the reader had to assume.
     pub notes: Vec<String>,
-    pub first_ns: i64,
-    pub last_ns: i64,
-    pub whole_seconds: bool,
+    /// That of its records. Listings and requests for absent objects are none.
+    pub extent: Extent,
+    pub(super) extent_of_all: Extent,
     /// For each object: the greatest size that any record gave it.
     pub sizes: Vec<Option<u64>>,
     /// For each object: its bucket, as the trace numbers them. It is empty where there is only one.
@@ -43,7 +70,7 @@ impl Trace {
     }
 
     pub fn duration_s(&self) -> f64 {
-        self.last_ns.saturating_sub(self.first_ns).max(0) as f64 / 1e9
+        self.extent.duration_s()
     }
 
     /// What was made of the reads, for whoever replays them and treats their ranges so.
@@ -120,19 +147,19 @@ impl Trace {
         doubts
     }
 
-    /// All requests in time order, with times from the trace's start. A listing or a request for an
-    /// absent object is no record, and one that is before the first or after the last has its time.
-    pub(super) fn all_entries(&self) -> impl Iterator<Item = (i64, Entry)> {
-        let time_ns =
-            |entry: Entry| entry.time_ns.clamp(self.first_ns, self.last_ns) - self.first_ns;
-        self.spool
-            .sorted()
-            .map(move |entry| (time_ns(entry), entry))
+    /// All requests in time order, with times from the extent's start. Those outside it are at its ends.
+    pub(super) fn all_entries(&self, extent: Extent) -> impl Iterator<Item = (i64, Entry)> {
+        let Extent {
+            first_ns, last_ns, ..
+        } = extent;
+        let timed = move |entry: Entry| (entry.time_ns.clamp(first_ns, last_ns) - first_ns, entry);
+        self.spool.sorted().map(timed)
     }
 
     /// Those of them that read or write an object.
     pub(super) fn entries(&self) -> impl Iterator<Item = (i64, Entry)> {
-        self.all_entries().filter(|(_, entry)| entry.moves_data())
+        self.all_entries(self.extent)
+            .filter(|(_, entry)| entry.moves_data())
     }
 
     /// The reads and writes as requests, with the trace's own numbers for its objects.

@@ -30,7 +30,7 @@ pub use formats::FormatName;
 pub use loaded::Trace;
 pub use losses::{NotUnderstood, Skipped};
 pub use reader::load;
-pub use replay::{Cache, KINDS, Replay};
+pub use replay::{Beside, Cache, KINDS, Replay};
 
 use crate::model::named::named_enum;
 use crate::model::op::OpKind;

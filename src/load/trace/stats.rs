@@ -126,7 +126,7 @@ pub fn describe(trace: &Trace, window_s: Option<Seconds>, threshold: f64) -> Res
         operations: Operation::NAMES.into_iter().zip(trace.operations).collect(),
         ranged_reads: trace.ranged_reads,
         out_of_order: trace.out_of_order,
-        whole_second_times: trace.whole_seconds,
+        whole_second_times: trace.extent.whole_seconds,
         skipped: trace.skipped.clone(),
         not_understood: trace.not_understood,
         notes: [trace.notes.clone(), trace.doubts()].concat(),

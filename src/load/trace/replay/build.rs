@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::ledger::Ledger;
 use super::plan::{Replay, UNUSED};
 use super::sending::Sending;
 use super::survey;
@@ -36,6 +37,16 @@ impl Cache {
     pub fn of(spec: &Spec, replay: &Replay) -> Self {
         Self(vec![(spec.source(), replay.trace.clone())])
     }
+}
+
+/// What the other keys of `[workload]` say of a replay.
+#[derive(Clone, Copy, Default)]
+pub struct Beside {
+    pub rampup_s: Seconds,
+    /// The most that the objects keep, or else how many they are dealt out among.
+    pub buckets: Option<u32>,
+    pub read_bytes: Option<u64>,
+    pub write_bytes: Option<u64>,
 }
 
 /// An object that the window or its past touches.
@@ -135,22 +146,14 @@ impl Spec {
         Ok(trace)
     }
 
-    /// `buckets` is the most that the objects keep, or else how many they are dealt out among.
-    pub fn build(
-        &self,
-        rampup_s: Seconds,
-        buckets: Option<u32>,
-        cache: &mut Cache,
-    ) -> Result<Workload> {
-        self.apply(self.load(cache)?, rampup_s, buckets)
+    pub fn build(&self, beside: Beside, cache: &mut Cache) -> Result<Workload> {
+        self.apply(self.load(cache)?, beside)
     }
 
-    pub fn apply(
-        &self,
-        trace: Arc<Trace>,
-        rampup_s: Seconds,
-        buckets: Option<u32>,
-    ) -> Result<Workload> {
+    pub fn apply(&self, trace: Arc<Trace>, beside: Beside) -> Result<Workload> {
+        let Beside {
+            rampup_s, buckets, ..
+        } = beside;
         let speedup = self.speedup.unwrap_or(1.0);
         let size_scale = self.size_scale.unwrap_or(1.0);
         require!(
@@ -161,7 +164,9 @@ impl Spec {
             (1e-12..=1e9).contains(&size_scale),
             "workload.trace.size_scale is {size_scale}; give a number above 0"
         );
-        let end_s = trace.duration_s() + if trace.whole_seconds { 1.0 } else { 1e-3 };
+        let sending = Sending::of(self)?;
+        let extent = sending.extent(&trace);
+        let end_s = extent.duration_s() + if extent.whole_seconds { 1.0 } else { 1e-3 };
         let from_s = self.from.unwrap_or_default().0;
         let to_s = self.to.map_or(end_s, |to| to.0.min(end_s));
         require!(
@@ -178,7 +183,7 @@ impl Spec {
         let rampup_s = rampup_s.min(from_s / speedup);
         let mut replay = Replay {
             trace: trace.clone(),
-            sending: Sending::of(self)?,
+            sending,
             objects: Arc::default(),
             buckets: Arc::default(),
             bucket_count: 1,
@@ -197,14 +202,12 @@ impl Spec {
             replay.renumber(runtime_s, buckets.unwrap_or(DEFAULT_MOST_BUCKETS));
         let mut notes = self.notes(&replay, from_s..to_s);
         notes.extend(self.size_objects(&mut replay, &used)?);
-        let median = trace.require_median_size()?;
-        let survey = survey::of(
-            &replay,
-            runtime_s,
-            bin_s / speedup,
-            median,
+        let ledger = Ledger::new(
+            trace.require_median_size()?,
             self.sample.unwrap_or(1.0),
+            [beside.read_bytes, beside.write_bytes],
         );
+        let survey = survey::of(&replay, runtime_s, bin_s / speedup, ledger);
         let is_usable = |bin: &crate::load::RateBin| match self.ops {
             Some(_) => !bin.reads.is_empty() || !bin.writes.is_empty() || !bin.others.is_empty(),
             None => !bin.reads.is_empty() || (!replay.drawn && !bin.writes.is_empty()),
@@ -214,8 +217,12 @@ impl Spec {
             "{}: has no reads in the chosen window and sample, or no request for an object that `ops` lets through; widen them",
             trace.name
         );
-        notes.extend(super::notes::after_delete(survey.after_delete));
-        replay.fidelity = survey.fidelity;
+        replay.fidelity = Fidelity {
+            is_of_part: from_s > 0.0
+                || to_s < end_s
+                || self.sample.is_some_and(|share| share < 1.0),
+            ..survey.fidelity
+        };
         replay.recorded = survey.recorded.filter(|_| !replay.drawn).map(Arc::new);
 
         let keeps_buckets = !trace.buckets.is_empty() && replay.sending.why_plain.is_none();

@@ -12,6 +12,7 @@ use crate::model::units::{Seconds, Span};
 impl Spec {
     pub(super) fn notes(&self, replay: &Replay, window_s: Range<Seconds>) -> Vec<Remark<Note>> {
         let trace = &replay.trace;
+        let extent = replay.sending.extent(trace);
         let file = trace.name.rsplit('/').next().unwrap_or_default();
         let (source, kind) = if trace.synthetic {
             (Note::SyntheticTrace, "synthetic trace")
@@ -23,7 +24,7 @@ impl Spec {
         } else {
             "replayed at its own times"
         };
-        let length = Span(trace.duration_s()).rounded();
+        let length = Span(extent.duration_s()).rounded();
         let mut notes = vec![source.saying(format!(
             "The workload is the {kind} {file} ({} records over {length}), {how}.",
             trace.records()
@@ -43,7 +44,7 @@ impl Spec {
         {
             notes.push(Note::Scaled.saying(format!("Object sizes are multiplied by {scale}.")));
         }
-        if trace.whole_seconds {
+        if extent.whole_seconds {
             notes.push(Note::Scaled.saying(
                 "Times are whole seconds, so each second's requests are spread over it at random.",
             ));
@@ -94,14 +95,6 @@ fn about_writes(replay: &Replay) -> Vec<Remark<Note>> {
         .into_iter()
         .map(|text| Note::Writes.saying(text))
         .collect()
-}
-
-pub fn after_delete(count: u64) -> Option<Remark<Note>> {
-    (count > 0).then(|| {
-        Note::Deletes.saying(format!(
-            "{count} requests are for an object that the log has deleted before, and are sent as requests for an absent one."
-        ))
-    })
 }
 
 pub fn buckets(logged: u32, kept: u32) -> Remark<Note> {

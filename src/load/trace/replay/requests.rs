@@ -47,7 +47,7 @@ enum State {
 /// The trace's requests in time order.
 pub fn all<'a>(trace: &'a Trace, sending: &'a Sending) -> impl Iterator<Item = Request> + 'a {
     let mut states = vec![State::Unseen; trace.sizes.len()];
-    spread(trace, sending.why_plain.is_some()).map(move |(time_ns, entry)| {
+    spread(trace, sending).map(move |(time_ns, entry)| {
         let logged = match entry.operation() {
             Operation::Read => OpKind::Read,
             Operation::Write => OpKind::Write,
@@ -99,11 +99,12 @@ fn follow(state: &mut State, logged: OpKind, sending: &Sending) -> (OpKind, bool
 
 /// Whole-second times would send each second's requests in one burst, so those are spread over it, in
 /// their order. In a plain replay, the entries that it never sends have no part in that.
-fn spread(trace: &Trace, is_plain: bool) -> impl Iterator<Item = (i64, Entry)> {
-    let mut entries = trace.all_entries().peekable();
+fn spread(trace: &Trace, sending: &Sending) -> impl Iterator<Item = (i64, Entry)> {
+    let (extent, is_plain) = (sending.extent(trace), sending.why_plain.is_some());
+    let mut entries = trace.all_entries(extent).peekable();
     let mut second: VecDeque<(i64, Entry)> = VecDeque::new();
     std::iter::from_fn(move || {
-        if !trace.whole_seconds {
+        if !extent.whole_seconds {
             return entries.next();
         }
         if second.is_empty() {

@@ -3,7 +3,8 @@
 use anyhow::Result;
 
 use crate::error::require;
-use crate::load::trace::{Mode, Spec};
+use crate::load::trace::loaded::Extent;
+use crate::load::trace::{Mode, Spec, Trace};
 use crate::model::op::OpKind::{self, Copy, Create, Delete, Head, List, Read, Write};
 
 /// The kinds that a log can have.
@@ -47,6 +48,15 @@ impl Sending {
             reasons[kind as usize] = reason(kind);
         }
         Ok(Self { reasons, why_plain })
+    }
+
+    /// The times of the requests that it may send.
+    pub fn extent(&self, trace: &Trace) -> Extent {
+        if self.why_plain.is_some() {
+            trace.extent
+        } else {
+            trace.extent_of_all
+        }
     }
 
     #[inline]

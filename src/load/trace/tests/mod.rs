@@ -349,8 +349,11 @@ fn shuffled_whole_second_records_replay_in_order_spread_out_and_counted_by_bin()
         ..Spec::default()
     };
     let workload = Arc::new(
-        spec.apply(read(format!("time,object,size\n{text}")).into(), 0.0, None)
-            .unwrap(),
+        spec.apply(
+            read(format!("time,object,size\n{text}")).into(),
+            Default::default(),
+        )
+        .unwrap(),
     );
     assert_eq!(
         (workload.runtime_s, workload.sizes.as_slice()),
