@@ -173,14 +173,22 @@ impl Objects {
     /// Writes what the strategy needs and is not there yet, and deletes what its cell is to create.
     pub fn load(&mut self, warm_client: &WarmClient) -> Result<()> {
         let workload = &warm_client.job.point.workload;
+        self.load_those(warm_client, |object| workload.is_there_at_start(object))
+    }
+
+    fn load_those(
+        &mut self,
+        warm_client: &WarmClient,
+        is_wanted: impl Fn(ObjectId) -> bool,
+    ) -> Result<()> {
         let unborn = self
             .versions
-            .extract_if(|&(_, object), _| !workload.is_there_at_start(object));
+            .extract_if(|&(_, object), _| !is_wanted(object));
         let unborn = Vec::from_iter(unborn.map(|(entry, _)| entry));
         self.runtime.block_on(self.pools.unload(&unborn));
         let mut wanted = Vec::new();
         let objects = self.calibrated.chunk_map.objects();
-        for object in objects.filter(|&object| workload.is_there_at_start(object)) {
+        for object in objects.filter(|&object| is_wanted(object)) {
             wanted.extend(
                 warm_client
                     .strategy
@@ -205,7 +213,8 @@ impl Objects {
         Ok(())
     }
 
-    /// Times the OSDs by aimed reads, unless they have times already. It loads the objects for that.
+    /// Times the OSDs by aimed reads, unless they have times already. It loads the objects for that,
+    /// also those that a cell is to create.
     pub fn time_replicas(&mut self, uncached: &Job, session: &ClusterSession) -> Result<()> {
         if !Nodes::from_table(&self.service_times, false)
             .osds
@@ -213,7 +222,8 @@ impl Objects {
         {
             return Ok(());
         }
-        session.loading(|| self.load(&WarmClient::first(uncached, &self.calibrated)?))?;
+        let client = WarmClient::first(uncached, &self.calibrated)?;
+        session.loading(|| self.load_those(&client, |_| true))?;
         let sizes = &self.point.workload.sizes;
         let segment_bytes = self.pools.bytes.segment_bytes;
         // Each OSD needs several objects that are as large as a timed read, so the upper end is a quartile.
@@ -223,10 +233,8 @@ impl Objects {
             .into_iter()
             .flatten();
         for bytes in BTreeSet::from_iter(ends.map(|&bytes| bytes.min(segment_bytes))) {
-            self.service_times.extend(
-                self.runtime
-                    .block_on(self.pools.time_replicas(&self.versions, bytes))?,
-            );
+            self.service_times
+                .extend(self.runtime.block_on(self.pools.time_replicas(bytes))?);
         }
         let placement = self.pools.placement.clone();
         let calibrated = placement.calibrated_chunk_map(sizes, 1, &self.service_times);

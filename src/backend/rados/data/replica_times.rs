@@ -2,10 +2,9 @@
 //! size-1 pool, which `aimed` is meant to do without. Its reads then go on learning the speeds.
 
 use super::object_pools::ObjectPools;
-use super::versions::ObjectVersions;
 use crate::interrupt;
 use crate::model::chunk_map::ObjectId;
-use crate::model::place::{Part, Place};
+use crate::model::place::Part;
 use crate::model::range::ByteRange;
 use crate::model::service::ServiceTime;
 use crate::model::units::Bytes;
@@ -42,14 +41,9 @@ impl ObjectPools {
     }
 
     /// An OSD that has no object of this size gets the times of all the others.
-    pub(super) async fn time_replicas(
-        &self,
-        versions: &ObjectVersions,
-        bytes: u64,
-    ) -> Result<Vec<ServiceTime>> {
+    pub(super) async fn time_replicas(&self, bytes: u64) -> Result<Vec<ServiceTime>> {
         let mut by_node = vec![Vec::new(); self.chunk_map.node_count];
-        let is_there = |&object: &ObjectId| versions.contains_key(&(Place::Pool(0), object));
-        for object in self.chunk_map.objects().filter(is_there) {
+        for object in self.chunk_map.objects() {
             for (replica, &node) in (0..).zip(self.chunk_map.nodes(object)) {
                 let own = &mut by_node[node as usize];
                 if own.len() <= SAMPLES && self.chunk_map.bytes(object) >= bytes {
