@@ -16,6 +16,7 @@ use crate::engine::measurement::Measurement;
 use crate::experiment::job::Job;
 use crate::interrupt;
 use crate::load::cosbench::Kind;
+use crate::model::chunk_map::ObjectId;
 use crate::model::op::{Container, Named, Object, Op, OpKind};
 use crate::model::range::ByteRange;
 use crate::model::remark::{Mark, Remark};
@@ -66,35 +67,41 @@ impl Answer {
     }
 }
 
+/// Where nothing says which objects are there after a cell, the reads ask for some that are not.
 fn probing_reads(job: &Job) -> Vec<Op<Object>> {
     let workload = &job.point.workload;
     if let Some(stage) = workload.stage_of_file() {
-        // Nothing says which of a file's objects are there, so these ask for some that are not.
-        let mut operations = stage
+        let first = stage
             .operations()
-            .filter(|operation| operation.kind != Kind::Delay);
-        let container = operations
-            .next()
-            .map(|operation| operation.containers.name(1));
-        let read = |number: usize| {
-            let named = Named::unstored(
-                Container::Called(container.clone()?),
-                format!("sprout-absent-{number}"),
-            );
-            Some(Op {
-                is_absent: true,
-                ..Op::new(0.0, OpKind::Read, named.into())
-            })
-        };
-        return (0..PROBED_OBJECTS).filter_map(read).collect();
+            .find(|operation| operation.kind != Kind::Delay);
+        let container = first.map(|operation| Container::Called(operation.containers.name(1)));
+        return container.map(absent_reads).unwrap_or_default();
     }
-    let read = |object| Op {
+    let is_there = |&object: &ObjectId| workload.is_there_at_start(object);
+    let objects = Vec::from_iter(
+        (0..workload.sizes.len() as ObjectId)
+            .filter(is_there)
+            .take(PROBED_OBJECTS),
+    );
+    if objects.is_empty() || (workload.is_trace() && workload.kinds().contains(&OpKind::Delete)) {
+        return absent_reads(Container::Own(0));
+    }
+    let read = |object: ObjectId| Op {
         range: ByteRange::within(0, PROBED_BYTES, workload.sizes[object as usize]),
         ..Op::new(0.0, OpKind::Read, Object::Loaded(object))
     };
-    let objects =
-        (0..workload.sizes.len() as u32).filter(|&object| workload.is_there_at_start(object));
-    objects.take(PROBED_OBJECTS).map(read).collect()
+    objects.into_iter().map(read).collect()
+}
+
+fn absent_reads(container: Container) -> Vec<Op<Object>> {
+    let read = |number: usize| {
+        let named = Named::unstored(container.clone(), format!("sprout-absent-{number}"));
+        Op {
+            is_absent: true,
+            ..Op::new(0.0, OpKind::Read, named.into())
+        }
+    };
+    (0..PROBED_OBJECTS).map(read).collect()
 }
 
 /// Asks until the server answers, or the time is up.
