@@ -35,6 +35,9 @@ pub struct Columns {
     pub has_urls: bool,
     /// These four are used only with `has_urls`.
     pub received: Option<usize>,
+    /// What an answer took with its headers, for the rows that lack its own length.
+    pub sent_in_all: Option<usize>,
+    pub first_byte: Option<usize>,
     pub query: Option<usize>,
     pub agent: Option<usize>,
     pub host: Option<usize>,
@@ -154,6 +157,8 @@ impl Columns {
             .and_then(|at| values::duration_unit(&all[at], all));
         if self.has_urls {
             self.received = chooser.by_fit(usual::RECEIVED, &values::size);
+            self.sent_in_all = chooser.by_name("scbytes");
+            self.first_byte = chooser.by_name("scrangestart rangestart");
             self.query = chooser.by_name(usual::QUERY);
             self.agent = chooser.by_name(usual::AGENT);
             // Otherwise it may be the name of the machine that wrote the line.

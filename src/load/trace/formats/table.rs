@@ -155,7 +155,8 @@ impl<'a> Table<'a> {
             exchange.agent = cell(columns.agent).unwrap_or_default();
             exchange.host = cell(columns.host).unwrap_or_default();
             exchange.latency_ms = latency_ms;
-            exchange.sent_bytes = size;
+            exchange.sent_bytes = size.or_else(|| cell(columns.sent_in_all).and_then(integer));
+            exchange.range_start = cell(columns.first_byte).and_then(integer);
             let received = cell(columns.received).and_then(integer);
             exchange.received_bytes = if columns.is_size_of_answer {
                 received

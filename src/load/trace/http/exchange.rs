@@ -33,6 +33,8 @@ pub struct Exchange<'a> {
     pub agent: &'a [u8],
     /// Any text with the `bytes=` of a Range header in it.
     pub range: &'a [u8],
+    /// The range's first byte, where the log has it by itself.
+    pub range_start: Option<u64>,
     /// The server's own reading of the request, which stands where it was logged.
     pub action: Option<Action>,
     pub bucket: &'a [u8],
@@ -121,7 +123,9 @@ impl<'a> Exchange<'a> {
         match operation {
             _ if action == Action::CompleteUpload => record.ends_upload = true,
             Operation::Read if self.status == 206 => {
-                record.range = self.sent_bytes.map(|length| (self.first_byte(), length));
+                record.range = self
+                    .sent_bytes
+                    .map(|length| (self.range_start.or_else(|| self.first_byte()), length));
             }
             Operation::Read => record.size = record.size.or(self.sent_bytes),
             Operation::Write => record.size = record.size.or(self.received_bytes),

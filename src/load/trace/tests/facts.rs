@@ -135,3 +135,14 @@ fn a_duration_is_used_only_where_its_unit_is_known() {
         );
     }
 }
+
+#[test]
+fn cloudfront_gives_the_size_of_a_chunked_answer_and_the_start_of_a_range() {
+    let trace = super::read(
+        "#Version: 1.0\n\
+         #Fields: date time sc-bytes cs-method cs-uri-stem sc-status sc-content-len sc-range-start\n\
+         2025-03-11\t09:59:52\t900400\tGET\t/chunked\t200\t-\t-\n\
+         2025-03-11\t09:59:53\t1400\tGET\t/ranged\t206\t1000\t2000000\n",
+    );
+    assert_eq!(trace.sizes, [Some(900_400), Some(2_001_000)]);
+}
