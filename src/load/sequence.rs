@@ -7,7 +7,7 @@ use rand::seq::SliceRandom;
 use rand_distr::Exp1;
 use rand_distr::weighted::WeightedAliasIndex;
 
-use super::{RateBin, Workload};
+use super::Workload;
 use crate::model::chunk_map::ObjectId;
 use crate::model::op::{Op, OpKind};
 use crate::model::range::ByteRange;
@@ -120,20 +120,29 @@ impl Sequence {
     }
 
     /// The reads before the ramp-up. They are not timed: caches and rate meters learn from them.
+    /// A resumed cell has those that it has sent among them.
     pub fn history(&self) -> Ops<'_> {
         let workload = &*self.workload;
-        let end = workload.resumed_at_s - workload.rampup_s;
+        let end = -workload.rampup_s;
         let past: Ops<'_> = match &workload.replay {
             Some(replay) => Box::new(replay.between(-replay.past_s, end)),
             None => {
                 let count = (HISTORY_PER_OBJECT * workload.sizes.len() as f64)
                     .clamp(MIN_HISTORY_REQUESTS, MAX_HISTORY_REQUESTS);
-                let begun = |bin: &RateBin| bin.start_s <= workload.resumed_at_s;
-                let bin = workload.bins.iter().rposition(begun).unwrap_or(0);
-                let start = end - count / workload.bins[bin].total_rate();
-                Box::new(self.poisson(bin, start, end, "history"))
+                Box::new(self.poisson(
+                    0,
+                    end - count / workload.bins[0].total_rate(),
+                    end,
+                    "history",
+                ))
             }
         };
+        let start = workload.resumed_at_s + end;
+        let before_seam = (workload.resumed_at_s > 0.0)
+            .then(|| self.arrivals())
+            .into_iter()
+            .flatten();
+        let past = past.chain(before_seam.take_while(move |request| request.at < start));
         let is_kept = |request: &Op| {
             request.is_cacheable_read() && workload.is_there_at_start(request.object)
         };
@@ -203,6 +212,21 @@ impl Sequence {
 mod tests {
     use super::*;
     use crate::load::spec::Spec;
+
+    #[test]
+    fn a_resumed_sequence_has_the_requests_before_its_seam_as_its_history() {
+        let text = "objects = 20\nrampup = 2\nbins = [{ duration = 50, rate = 10 }, { duration = 50, rate = 30, shift = 5 }]";
+        let workload = crate::load::stated::build(&toml::from_str::<Spec>(text).unwrap()).unwrap();
+        let all = |workload: Workload| {
+            let sequence = Sequence::new(workload.into(), 3);
+            let first_at = sequence.requests().next().unwrap().at;
+            let ops = sequence.history().chain(sequence.requests());
+            (first_at, Vec::from_iter(ops.map(|op| op.object)))
+        };
+        let (first_at, resumed) = all(workload.resumed_at(64.0));
+        assert!((-2.0..-1.0).contains(&first_at));
+        assert_eq!(resumed, all(workload).1);
+    }
 
     #[test]
     fn arrivals_are_poisson_at_each_objects_rate_in_each_bin() {
