@@ -160,8 +160,8 @@ impl Measurement {
             text: "resumed".to_owned(),
         });
         self.mark(Mark::Resumed.saying(format!(
-            "resumed at {seam}, with caches warmed anew and empty queues; the servers' figures are \
-             of the time since"
+            "resumed at {seam}, with caches warmed anew and empty queues; what the servers and \
+             this machine did is known only since"
         )));
         Ok(())
     }

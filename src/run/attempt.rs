@@ -72,6 +72,7 @@ impl Attempts {
                 break Measured::Done(cell.into());
             };
             say!("redo: {reason}, so it is measured again: {}", job.label());
+            saver.map(Saver::rewind).transpose()?;
             discarded.push(reason);
         };
         if let Some(leader) = &self.leader {
@@ -116,17 +117,11 @@ impl Attempts {
                 "{unwritten} objects could not be written before the cell"
             )));
         }
-        if job.point.workload.makes_objects() {
-            activity::phase(format!("checking and removing the new objects of {label}"));
-            let read_back = send_unmeasured(dataset, job, std::mem::take(&mut cell.read_back))?;
-            cell.measurement.marks.extend(mark_of_read_back(&read_back));
-        }
-        if job.point.workload.makes_objects() || !job.writes_of_stock().is_empty() {
-            // The cell is kept. The next one has less room, and the run's end tries again.
-            if let Err(error) = dataset.remove_new_objects() {
-                interrupt::check()?;
-                say!("warning: the cell's new objects stay: {error:#}");
-            }
+        // Ctrl-C in the tidying must not cost the cell. The run ends once that is recorded.
+        if let Err(error) = tidy_up(dataset, job, cell)
+            && !interrupt::requested()
+        {
+            return Err(error);
         }
         Ok(Ok(attempted))
     }
@@ -150,6 +145,25 @@ impl Attempts {
             && !measurement.has_wrong_bytes();
         disturbance.or(busy_host).filter(|_| may_go_on)
     }
+}
+
+fn tidy_up(dataset: &mut dyn Dataset, job: &Job, cell: &mut MeasuredCell) -> Result<()> {
+    if job.point.workload.makes_objects() {
+        activity::phase(format!(
+            "checking and removing the new objects of {}",
+            job.label()
+        ));
+        let read_back = send_unmeasured(dataset, job, std::mem::take(&mut cell.read_back))?;
+        cell.measurement.marks.extend(mark_of_read_back(&read_back));
+    }
+    if job.point.workload.makes_objects() || !job.writes_of_stock().is_empty() {
+        // The cell is kept. The next one has less room, and the run's end tries again.
+        if let Err(error) = dataset.remove_new_objects() {
+            interrupt::check()?;
+            say!("warning: the cell's new objects stay: {error:#}");
+        }
+    }
+    Ok(())
 }
 
 fn send_unmeasured(

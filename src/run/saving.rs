@@ -31,6 +31,8 @@ pub struct Saver {
     folder: PathBuf,
     slot: usize,
     describe: Arc<Describe>,
+    /// What an earlier process had saved.
+    earlier: Option<Arc<Unfinished>>,
     writing: Rc<Writing>,
 }
 
@@ -54,7 +56,17 @@ impl Saver {
             folder: journal.folder.clone(),
             slot: job.slot(),
             describe: Arc::new(describe),
+            earlier: None,
             writing: Rc::default(),
+        }
+    }
+
+    /// Takes back all that it has saved, for an attempt that is thrown away.
+    pub fn rewind(&self) -> Result<()> {
+        let _ = self.writing.0.take().map(JoinHandle::join);
+        match &self.earlier {
+            Some(earlier) => earlier.save(&self.folder, self.slot),
+            None => Unfinished::discard(&self.folder, self.slot),
         }
     }
 
@@ -88,7 +100,7 @@ fn mark_partial(cell: &mut results::Cell) {
 #[derive(Clone)]
 pub struct Resumable {
     whole: Job,
-    saved: Option<Arc<Measurement>>,
+    earlier: Option<Arc<Unfinished>>,
 }
 
 /// A stage's workers and a recovery have a course of their own, which a new process cannot join. A
@@ -103,25 +115,28 @@ fn can_resume(job: &Job) -> bool {
 
 impl Resumable {
     pub fn find(journal: &Journal, job: &Job) -> Result<Self> {
-        let saved = journal.unfinished(job.slot())?;
-        let saved = saved.and_then(|unfinished| unfinished.measurement);
-        if let Some(saved) = &saved {
+        let found = Self {
+            whole: job.clone(),
+            earlier: journal.unfinished(job.slot())?.map(Arc::new),
+        };
+        if let Some(saved) = found.saved() {
             say!(
                 "resuming {} at {}",
                 job.label(),
                 Span(saved.measured_s()).rounded()
             );
         }
-        Ok(Self {
-            whole: job.clone(),
-            saved: saved.map(Arc::new),
-        })
+        Ok(found)
+    }
+
+    fn saved(&self) -> Option<&Measurement> {
+        self.earlier.as_ref()?.measurement.as_ref()
     }
 
     /// The job for what is left of the cell.
     pub fn rest(&self) -> Job {
         let mut job = self.whole.clone();
-        if let Some(saved) = &self.saved {
+        if let Some(saved) = self.saved() {
             job.point = job.point.resumed_at(saved.measured_s()).into();
         }
         job
@@ -129,9 +144,7 @@ impl Resumable {
 
     /// Makes a measurement of the rest one of the whole cell.
     pub fn complete(&self, rest: &mut Measurement) -> Result<()> {
-        self.saved
-            .as_ref()
-            .map_or(Ok(()), |saved| rest.join_to(saved))
+        self.saved().map_or(Ok(()), |saved| rest.join_to(saved))
     }
 
     /// Each of several clients has only its own share, so their cell is not saved.
@@ -146,6 +159,9 @@ impl Resumable {
                 measurement: is_resumable.then_some(measurement),
             })
         };
-        (self.whole.clients == 1).then(|| Saver::new(journal, &self.whole, describe))
+        (self.whole.clients == 1).then(|| Saver {
+            earlier: self.earlier.clone(),
+            ..Saver::new(journal, &self.whole, describe)
+        })
     }
 }

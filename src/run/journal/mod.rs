@@ -51,6 +51,15 @@ impl Unfinished {
     pub fn save(&self, folder: &Path, slot: usize) -> Result<()> {
         Kind::Unfinished.write(folder, slot, self)
     }
+
+    pub fn discard(folder: &Path, slot: usize) -> Result<()> {
+        let path = Kind::Unfinished.path(folder, slot);
+        Ok(path
+            .exists()
+            .then(|| fs::remove_file(path))
+            .transpose()
+            .map(drop)?)
+    }
 }
 
 pub struct Journal {
