@@ -109,14 +109,13 @@ fn begin(
     };
     let mut journal = Journal::open(options, header, resumed, run)?;
     if options.redoes_failed {
-        redo::set_aside_failed(&mut journal, &groups)?;
+        redo::choose_failed(&mut journal, &groups)?;
     }
     if resumed {
-        let results = &journal.results;
         say!(
             "resuming: {} of {} cells are done",
-            results.cells.len(),
-            results.run.planned_cells
+            journal.results.cells.len(),
+            journal.planned_cells()
         );
     }
     Ok((journal, groups))

@@ -159,8 +159,8 @@ fn a_cut_journal_resumes_and_added_repeats_are_those_of_a_longer_run() {
     }
     assert_eq!(means("o"), means("four"));
     assert!(desk.run("sprout status o").ok().out.contains("finished"));
-    desk.run(&format!("{RUN} --out o --resume --set repeats=1"))
-        .fails(2, "began with 2 repeats");
+    desk.run(&format!("{RUN} --out o --resume --set repeats=3"))
+        .fails(2, "has 4 repeats");
 }
 
 #[test]
@@ -196,4 +196,41 @@ fn control_characters_in_names_never_reach_the_terminal() {
         let said = ran.out + &ran.err;
         assert!(!said.contains(['\u{1b}', '\u{9b}', '\r']), "{line}: {said}");
     }
+}
+
+#[test]
+fn a_search_that_gains_repeats_finishes_its_first_one() {
+    let desk = campaign(
+        "strategies = ['no-cache']\nrepeats = 1\ncapacity = { p99 = '100ms', confirm = 0 }\nworkload.objects = 30",
+    );
+    desk.run(&format!("{RUN} --out o")).ok();
+    let last = desk.cells("o").len() - 1;
+    std::fs::remove_file(desk.path(&format!("o/journal/cells-{last:06}.json"))).unwrap();
+    desk.run(&format!("{RUN} --out o --resume --set repeats=3"))
+        .ok();
+    assert!(
+        desk.run("sprout status o")
+            .ok()
+            .out
+            .contains("not running: finished")
+    );
+}
+
+#[test]
+fn each_redo_is_listed_and_the_first_attempt_is_kept() {
+    let desk = campaign(
+        "strategies = ['no-cache']\nrepeats = 1\nlimits.op_timeout = '25ms'\n\
+         workload = { objects = 20, rate = 50, runtime = 5 }",
+    );
+    desk.run(&format!("{RUN} --out o")).ok();
+    let first = desk.read("o/journal/cells-000000.json");
+    for redone in 1..=2 {
+        desk.run(&format!("{RUN} --out o --resume --redo-failed"))
+            .ok();
+        assert_eq!(
+            desk.cells("o")[0]["redone"].as_array().unwrap().len(),
+            redone
+        );
+    }
+    assert_eq!(desk.read("o/journal/redone-000000.json"), first);
 }

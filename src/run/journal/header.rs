@@ -16,7 +16,7 @@ use crate::results::legacy::resume;
 /// How cells are measured. `results/legacy/resume.rs` says what each number changed.
 pub const METHOD: u32 = 4;
 
-#[derive(Deserialize, Serialize)]
+#[derive(PartialEq, Deserialize, Serialize)]
 pub struct Header {
     format: Format,
     /// Names the run's pools.
@@ -33,6 +33,9 @@ pub struct Header {
     /// The repeats that it began with. The fingerprint and the cells' numbers follow from these.
     #[serde(default)]
     pub repeats: u32,
+    /// The repeats that it has been raised to.
+    #[serde(default)]
+    raised_repeats: u32,
 }
 
 fn path_in(folder: &Path) -> PathBuf {
@@ -52,6 +55,7 @@ impl Header {
             cluster: None,
             method: METHOD,
             repeats: inputs.repeats(),
+            raised_repeats: 0,
         })
     }
 
@@ -81,12 +85,15 @@ impl Header {
              misread its trace; put them back as in {shown}/inputs, or start anew with another \
              --out"
         );
+        let least = header.repeats.max(header.raised_repeats);
         require!(
-            inputs.repeats() >= header.repeats,
-            "{shown}: the run began with {} repeats, and a resumed one can only add to them; raise \
-             `repeats`, or start anew with another --out",
-            header.repeats
+            inputs.repeats() >= least,
+            "{shown}: the run has {least} repeats, and a resumed one can only add to them; give \
+             --set repeats={least}, or start anew with another --out"
         );
+        if inputs.repeats() > least {
+            header.raised_repeats = inputs.repeats();
+        }
         Ok(Some(header))
     }
 
@@ -95,6 +102,9 @@ impl Header {
     }
 
     pub fn write(&self, folder: &Path) -> Result<()> {
+        if Self::read(folder)?.as_ref() == Some(self) {
+            return Ok(());
+        }
         json::write_pretty(&path_in(folder), self)
     }
 }

@@ -4,6 +4,7 @@ mod entries;
 mod folder;
 mod header;
 
+pub use entries::read_if_whole;
 pub use folder::is_running;
 pub use header::{Header, METHOD, now};
 
@@ -14,7 +15,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use self::entries::{Kind, read_if_whole};
+use self::entries::Kind;
 use crate::backend::options::Options;
 use crate::engine::measurement::Measurement;
 use crate::error::require;
@@ -71,6 +72,8 @@ pub struct Journal {
     finished: HashMap<usize, usize>,
     /// The places among those of each point's cells.
     by_point: HashMap<Parameters, Vec<usize>>,
+    /// The steps that are to be measured again, under the first of them.
+    to_redo: HashMap<usize, Vec<usize>>,
     header: Header,
     /// Whether the folder was made for this run, rather than found empty.
     made_folder: bool,
@@ -118,6 +121,7 @@ impl Journal {
             results: Results::new(header.backend, unreported.run, Vec::new()),
             finished: HashMap::new(),
             by_point: HashMap::new(),
+            to_redo: HashMap::new(),
             folder,
             resumed,
             header,
@@ -185,15 +189,29 @@ impl Journal {
     }
 
     pub fn record(&mut self, slot: usize, mut cells: Vec<Cell>) -> Result<()> {
-        let redone: Vec<Cell> = Kind::Redone.read(&self.folder, slot)?.unwrap_or_default();
-        for (cell, earlier) in cells.iter_mut().zip(redone) {
-            let failures = earlier.marks.into_iter();
-            let failures = failures.filter(|mark| mark.kind == Mark::FailedRequests);
-            cell.redone.splice(0..0, failures);
+        let spoilt = self.to_redo.remove(&slot).unwrap_or_default();
+        if !spoilt.is_empty() {
+            let earlier: Vec<Cell> = Kind::Cells.read(&self.folder, slot)?.unwrap_or_default();
+            for (cell, earlier) in cells.iter_mut().zip(earlier) {
+                let failures = earlier
+                    .marks
+                    .into_iter()
+                    .filter(|mark| mark.kind == Mark::FailedRequests);
+                cell.redone
+                    .splice(0..0, earlier.redone.into_iter().chain(failures));
+            }
+        }
+        // A search that is put away only in part then still has its first cells.
+        for &slot in spoilt.iter().rev() {
+            let path = |kind: Kind| kind.path(&self.folder, slot);
+            if path(Kind::Redone).exists() {
+                fs::remove_file(path(Kind::Cells))?;
+            } else {
+                fs::rename(path(Kind::Cells), path(Kind::Redone))?;
+            }
         }
         Kind::Cells.write(&self.folder, slot, &cells)?;
-        // If it stays, the finished cells still take its place.
-        let _ = fs::remove_file(Kind::Unfinished.path(&self.folder, slot));
+        Unfinished::discard(&self.folder, slot)?;
         self.add(slot, cells);
         Ok(())
     }
@@ -202,16 +220,28 @@ impl Journal {
         Kind::Unfinished.read(&self.folder, slot)
     }
 
-    /// These finished steps count as not done. Their files are kept under another name.
-    pub fn set_aside(&mut self, slots: &[usize]) -> Result<()> {
-        // A search that is set aside only in part then still has its first cells.
-        for &slot in slots.iter().rev() {
-            let path = |kind: Kind| kind.path(&self.folder, slot);
-            let _ = fs::remove_file(path(Kind::Unfinished));
-            fs::rename(path(Kind::Cells), path(Kind::Redone))?;
+    /// Each list of finished steps counts as not done. Its files stay until its first is measured again.
+    pub fn redo(&mut self, lists: Vec<Vec<usize>>) -> Result<()> {
+        let mut steps = Kind::Cells.read_all(&self.folder)?;
+        for slots in lists {
+            for slot in &slots {
+                steps.remove(slot);
+            }
+            self.to_redo
+                .extend(slots.first().copied().map(|first| (first, slots)));
         }
-        self.take_in(Kind::Cells.read_all(&self.folder)?);
+        self.take_in(steps);
         Ok(())
+    }
+
+    /// The repeats that the run began with.
+    pub fn first_repeats(&self) -> u32 {
+        self.header.repeats
+    }
+
+    /// The cells that were planned, and those that searches and `precision` have added so far.
+    pub fn planned_cells(&self) -> usize {
+        planned_cells(&self.results.run, &self.results.cells)
     }
 
     /// A resumed run's testbed is kept beside the earlier one, which the earlier cells were
@@ -264,6 +294,16 @@ pub fn standing(folder: &Path) -> Standing {
     json::read(&folder.join(STANDING)).unwrap_or_default()
 }
 
+fn planned_cells<'a>(planned: &Run, finished: impl IntoIterator<Item = &'a Cell>) -> usize {
+    let planned_repeats = planned.inputs["repeats"].as_u64().unwrap_or(u64::MAX);
+    // A search was planned as one cell.
+    let is_added = |cell: &&Cell| {
+        u64::from(cell.repeat) >= planned_repeats
+            || cell.probe.as_ref().is_some_and(|probe| !probe.is_last)
+    };
+    planned.planned_cells + finished.into_iter().filter(is_added).count()
+}
+
 fn gather(folder: &Path, backend: BackendName, planned: Run) -> Result<Results> {
     let testbeds = Vec::from_iter(Kind::Testbed.read_all::<Testbed>(folder)?.into_values());
     let disks = testbeds
@@ -275,14 +315,8 @@ fn gather(folder: &Path, backend: BackendName, planned: Run) -> Result<Results> 
     // These are read first, so that a cell that finishes meanwhile is in one of the two.
     let unfinished = Kind::Unfinished.read_all::<Unfinished>(folder)?;
     let mut steps = Kind::Cells.read_all::<Vec<Cell>>(folder)?;
-    let planned_repeats = planned.inputs["repeats"].as_u64().unwrap_or(u64::MAX);
-    // A search was planned as one cell.
-    let is_added = |cell: &&Cell| {
-        u64::from(cell.repeat) >= planned_repeats
-            || cell.probe.as_ref().is_some_and(|probe| !probe.is_last)
-    };
     let run = Run {
-        planned_cells: planned.planned_cells + steps.values().flatten().filter(is_added).count(),
+        planned_cells: planned_cells(&planned, steps.values().flatten()),
         disks_emulated: disks == "emulated",
         disks,
         testbeds,

@@ -77,9 +77,11 @@ fn confirming_s(job: &Job, rate_per_s: f64, allowed: &RangeInclusive<f64>) -> Op
     (length_s >= LEAST_LENGTHENING * workload.runtime_s).then_some(length_s)
 }
 
-/// After the search come the repeat's share of the cells for the curve.
+/// After the search come the repeat's share of the cells for the curve. The repeats that the run
+/// began with share them all.
 fn next_cell(
     job: &Job,
+    first_repeats: u32,
     probes: &[Probe],
     start: f64,
     allowed: &RangeInclusive<f64>,
@@ -103,7 +105,8 @@ fn next_cell(
     let shares = CURVE_SHARES
         .iter()
         .skip(job.repeat as usize)
-        .step_by(job.point.campaign.repeats as usize);
+        .step_by(first_repeats as usize)
+        .filter(|_| job.repeat < first_repeats);
     let mut rates = shares
         .map(|share| share * bracket.rate_per_s())
         .filter(|rate| allowed.contains(rate));
@@ -118,12 +121,13 @@ fn next_cell(
 impl Runner<'_, '_> {
     pub(super) fn search(&mut self, job: &Job, target: Target) -> Result<()> {
         let allowed = allowed_rates(job, self.journal.results.backend.is_simulated());
+        let first_repeats = self.journal.first_repeats();
         let mut probes = self.probes(job, job.repeat);
         let start = match probes.first() {
             Some(first) => first.rate_per_s,
             None => self.start_rate(job, target)?,
         };
-        while let Some(next) = next_cell(job, &probes, start, &allowed) {
+        while let Some(next) = next_cell(job, first_repeats, &probes, start, &allowed) {
             interrupt::check()?;
             let mut step = job.at_step(SearchStep {
                 number: probes.len(),
@@ -139,7 +143,7 @@ impl Runner<'_, '_> {
             let mut probe = probe::judge(&step, target, &cell, self.testbeds.of(job));
             probe.for_curve = next.for_curve;
             probes.push(probe.clone());
-            probe.is_last = next_cell(job, &probes, start, &allowed).is_none();
+            probe.is_last = next_cell(job, first_repeats, &probes, start, &allowed).is_none();
             cell.probe = Some(probe);
             self.record(&step, cell)?;
         }

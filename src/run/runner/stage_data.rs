@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::backend::DataHomes;
 use crate::files::json::{self, Format};
 use crate::load::cosbench::{Stage, has_lasting_effect};
+use crate::run::journal::read_if_whole;
 
 #[derive(Default, Deserialize, Serialize)]
 struct Record {
@@ -31,7 +32,7 @@ impl<'a> StageData<'a> {
     /// Nothing counts as in place without a record, as in the runs of releases before 0.1.3.
     pub fn read(run_folder: &Path, stages: &'a [Stage], homes: &DataHomes) -> Result<Self> {
         let path = run_folder.join("journal/data.json");
-        let record: Option<Record> = path.exists().then(|| json::read(&path)).transpose()?;
+        let record: Option<Record> = read_if_whole(&path)?;
         let is_intact = |record: &Record| {
             let mut recorded = record.homes.iter();
             recorded.all(|(name, id)| homes.get(name) == Some(id))

@@ -37,7 +37,7 @@ impl Watch {
         let pace = Pace::new(left, journal.results.backend.is_simulated());
         let standing = Standing {
             cells_done: journal.results.cells.len(),
-            cells_planned: journal.results.run.planned_cells,
+            cells_planned: journal.planned_cells(),
             ..Standing::default()
         };
         let board = Board::new(standing, pace, metrics);
