@@ -1,9 +1,11 @@
 //! The loop itself. It starts what the source has due, and hears from the store what has ended.
 
+mod endings;
 mod fills;
 mod plans;
 mod reads;
 mod shared;
+mod slot;
 mod watch;
 mod writes;
 
@@ -14,17 +16,16 @@ use std::collections::{BinaryHeap, VecDeque};
 use anyhow::Result;
 use hashbrown::HashMap;
 
+use self::slot::{Purpose, Slot};
 use super::gate::Gates;
 use super::measurement::Measurement;
 use super::planner::Planner;
-use super::recorder::Served;
 use super::recorders::Recorders;
-use super::{Due, Event, Failure, Moved, Outcome, Recorder, Room, Step, Store, Ticket};
+use super::{Due, Failure, Recorder, Room, Store, Ticket};
 use crate::load::source::{Issue, Source};
 use crate::model::chunk_map::{ChunkMap, ObjectId};
 use crate::model::chunks::ChunkSet;
 use crate::model::op::{Object, Op, OpKind};
-use crate::model::place::Part;
 use crate::model::range::ByteRange;
 use crate::model::remark::{Mark, Remark};
 use crate::model::units::Seconds;
@@ -51,69 +52,6 @@ pub struct Limits {
     /// An operation that has waited this long behind writes of its object is not started.
     pub timeout_s: Seconds,
     pub room: Room,
-}
-
-/// Why an operation is sent. Only requests are counted and timed.
-#[derive(Clone, Copy, PartialEq)]
-enum Purpose {
-    Request,
-    /// It writes an object again after a failed write.
-    Repair,
-    /// It reads an object for a cache.
-    Fill,
-}
-
-/// One operation, from its arrival until the store has nothing more to say of it.
-struct Slot {
-    issue: Issue,
-    /// Its `object` is the loaded object, for a write too.
-    read: PendingRead,
-    /// The chunks that came from a cache: the paper's d.
-    cached_chunks: usize,
-    /// The chunks that were asked of a shared cache's pool, and what the operation changes there.
-    asked_of_pool: ChunkSet,
-    moves: Moves,
-    held_bytes: u64,
-    /// How many of the store's events are yet to come.
-    operations: usize,
-    assembling: bool,
-    resolved: bool,
-    has_begun_write: bool,
-    purpose: Purpose,
-    failure: Option<Failure>,
-}
-
-impl Slot {
-    /// The operation as a strategy sees it.
-    fn op(&self) -> Op {
-        self.issue.op.on(self.read.object)
-    }
-
-    /// The kind, if it is one that the strategy routes. To a strategy, the create or the delete of a loaded
-    /// object is a write.
-    fn routed_kind(&self) -> Option<OpKind> {
-        match (self.issue.op.kind, &self.issue.op.object) {
-            (OpKind::Read, Object::Loaded(_)) => Some(OpKind::Read),
-            (OpKind::Write | OpKind::Create | OpKind::Delete, Object::Loaded(_)) => {
-                Some(OpKind::Write)
-            }
-            _ => None,
-        }
-    }
-
-    fn is_routed_write(&self) -> bool {
-        self.routed_kind() == Some(OpKind::Write)
-    }
-
-    fn note_chunk(&mut self, chunk: u8, outcome: Outcome) {
-        match outcome {
-            Ok(()) => self.read.arrived |= ChunkSet::of(chunk.into()),
-            Err(failure) => {
-                self.read.failed |= ChunkSet::of(chunk.into());
-                self.failure = Some(failure);
-            }
-        }
-    }
 }
 
 pub struct Engine<'a, S> {
@@ -452,116 +390,6 @@ impl<'a, S: Store> Engine<'a, S> {
             self.review_write(ticket, now);
         } else {
             self.review_read(ticket, now);
-        }
-    }
-
-    fn handle(
-        &mut self,
-        Event {
-            ticket,
-            at,
-            step,
-            outcome,
-        }: Event,
-    ) {
-        let slot = &mut self.slots[ticket];
-        slot.operations -= 1;
-        match step {
-            Step::Fetched(Part::Chunk(chunk)) => {
-                slot.note_chunk(chunk, outcome);
-                self.chunk_read(ticket, chunk, at);
-            }
-            Step::Fetched(Part::Shared(chunk)) => {
-                self.shared_read(ticket, chunk.into(), at, outcome)
-            }
-            Step::SharedEvicted => self.shared_evicted(ticket, at, outcome),
-            Step::SharedPut => self.finish_moves(ticket, outcome),
-            Step::ChunkWritten(chunk) => {
-                slot.note_chunk(chunk, outcome);
-                self.chunk_written(ticket, chunk, at);
-            }
-            Step::Fetched(Part::Whole(_)) if outcome.is_ok() => self.assemble(ticket, at),
-            Step::Ended(moved) => self.resolve(ticket, at, outcome.map(|()| moved)),
-            _ => self.resolve(ticket, at, outcome.map(|()| Moved::default())),
-        }
-    }
-
-    /// The store says what was moved only where no strategy had a part.
-    fn resolve(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Result<Moved, Failure>) {
-        let slot = &mut self.slots[ticket];
-        slot.resolved = true;
-        slot.read.review_at = f64::INFINITY;
-        self.unresolved -= 1;
-        let object = slot.read.object;
-        if slot.purpose == Purpose::Repair {
-            self.release_if_done(ticket);
-            return self.finish_repair(object, finished_at, outcome.err());
-        }
-        if slot.has_begun_write && outcome.is_err() {
-            self.torn.entry(object).or_default();
-        } else if slot.has_begun_write {
-            self.torn.remove(&object);
-        }
-        let has_object = if slot.purpose == Purpose::Fill {
-            self.go_on_filling(ticket, outcome.is_ok())
-        } else {
-            let is_whole_read =
-                slot.routed_kind() == Some(OpKind::Read) && slot.read.range.is_none();
-            self.record(ticket, finished_at, outcome);
-            is_whole_read && outcome.is_ok()
-        };
-        if has_object && self.strategy.shared().is_none() {
-            self.strategy.offer(object, &mut self.changes);
-            self.apply_changes(ticket);
-        }
-        if !(has_object && self.start_moves(ticket)) {
-            self.end_turn(ticket);
-        }
-    }
-
-    fn record(&mut self, ticket: Ticket, finished_at: Seconds, outcome: Result<Moved, Failure>) {
-        let outcome = match outcome {
-            Err(failure)
-                if self.slots[ticket].issue.op.is_absent
-                    && Failure::is_not_found(failure.name()) =>
-            {
-                Ok(Moved::default())
-            }
-            outcome => outcome,
-        };
-        let served = outcome.map(|moved| self.served(ticket, moved));
-        let issue = &self.slots[ticket].issue;
-        let Op { at, kind, .. } = issue.op;
-        let has_read = kind == OpKind::Read && served.is_ok();
-        let first_byte_at = has_read.then(|| self.store.first_byte_at(ticket)).flatten();
-        self.recorders.record(issue.series, at, |recorder| {
-            match served {
-                Ok(served) => recorder.completed(kind, at, finished_at, served),
-                Err(failure) => recorder.failed(kind, at, failure),
-            }
-            if let Some(first_byte_at) = first_byte_at {
-                recorder.first_byte(at, first_byte_at);
-            }
-        });
-        self.source
-            .ended(issue, served.ok().map(|served| served.moved.bytes));
-    }
-
-    fn served(&self, ticket: Ticket, moved: Moved) -> Served {
-        let slot = &self.slots[ticket];
-        match slot.routed_kind() {
-            Some(OpKind::Read) => self.served_by_read(ticket),
-            Some(_) if slot.issue.op.kind == OpKind::Delete => Served::default(),
-            Some(_) => Served {
-                moved: self.bytes_of(slot.read.object, slot.issue.op.range).into(),
-                object_bytes: self.chunk_map.bytes(slot.read.object),
-                ..Served::default()
-            },
-            None => Served {
-                moved,
-                object_bytes: moved.bytes,
-                ..Served::default()
-            },
         }
     }
 
