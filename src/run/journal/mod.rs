@@ -3,65 +3,29 @@
 mod entries;
 mod folder;
 mod header;
+mod so_far;
 
 pub use entries::read_if_whole;
 pub use folder::is_running;
 pub use header::{Header, METHOD, now};
+pub use so_far::{STANDING, Unfinished, standing, unreported_results};
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use self::entries::Kind;
+use self::so_far::{UNREPORTED, Unreported, gather, planned_cells};
 use crate::backend::options::Options;
-use crate::engine::measurement::Measurement;
 use crate::error::require;
 use crate::experiment::job::Job;
 use crate::files::json::{self, Format};
 use crate::model::parameters::Parameters;
 use crate::model::remark::Mark;
-use crate::model::settings::BackendName;
-use crate::results::standing::Standing;
 use crate::results::testbed::Testbed;
 use crate::results::{Cell, Results, Run};
-
-/// It describes the run, and is there for as long as the journal may have more than results.json.
-const UNREPORTED: &str = "journal/unreported.json";
-pub const STANDING: &str = "journal/standing.json";
-
-#[derive(Deserialize, Serialize)]
-struct Unreported {
-    format: Format,
-    backend: BackendName,
-    run: Run,
-}
-
-/// What was last saved of a step that is running.
-#[derive(Deserialize, Serialize)]
-pub struct Unfinished {
-    /// They are for reports.
-    pub cells: Vec<Cell>,
-    /// A cell that can go on from where it was saved has this.
-    pub measurement: Option<Measurement>,
-}
-
-impl Unfinished {
-    pub fn save(&self, folder: &Path, slot: usize) -> Result<()> {
-        Kind::Unfinished.write(folder, slot, self)
-    }
-
-    pub fn discard(folder: &Path, slot: usize) -> Result<()> {
-        let path = Kind::Unfinished.path(folder, slot);
-        Ok(path
-            .exists()
-            .then(|| fs::remove_file(path))
-            .transpose()
-            .map(drop)?)
-    }
-}
 
 pub struct Journal {
     pub folder: PathBuf,
@@ -279,52 +243,4 @@ impl Journal {
             let _ = fs::remove_dir(&self.folder);
         }
     }
-}
-
-/// The results so far of a run that is going, or that was killed before it wrote them.
-pub fn unreported_results(folder: &Path) -> Result<Option<Results>> {
-    let unreported: Option<Unreported> = read_if_whole(&folder.join(UNREPORTED))?;
-    unreported
-        .map(|Unreported { backend, run, .. }| gather(folder, backend, run))
-        .transpose()
-}
-
-/// What the run last said of itself. It is not synced to the disk, so it may be lost.
-pub fn standing(folder: &Path) -> Standing {
-    json::read(&folder.join(STANDING)).unwrap_or_default()
-}
-
-fn planned_cells<'a>(planned: &Run, finished: impl IntoIterator<Item = &'a Cell>) -> usize {
-    let planned_repeats = planned.inputs["repeats"].as_u64().unwrap_or(u64::MAX);
-    // A search was planned as one cell.
-    let is_added = |cell: &&Cell| {
-        u64::from(cell.repeat) >= planned_repeats
-            || cell.probe.as_ref().is_some_and(|probe| !probe.is_last)
-    };
-    planned.planned_cells + finished.into_iter().filter(is_added).count()
-}
-
-fn gather(folder: &Path, backend: BackendName, planned: Run) -> Result<Results> {
-    let testbeds = Vec::from_iter(Kind::Testbed.read_all::<Testbed>(folder)?.into_values());
-    let disks = testbeds
-        .iter()
-        .map(|testbed| testbed.disks.as_str())
-        .max_by_key(|disks| *disks != "emulated")
-        .unwrap_or_default()
-        .to_owned();
-    // These are read first, so that a cell that finishes meanwhile is in one of the two.
-    let unfinished = Kind::Unfinished.read_all::<Unfinished>(folder)?;
-    let mut steps = Kind::Cells.read_all::<Vec<Cell>>(folder)?;
-    let run = Run {
-        planned_cells: planned_cells(&planned, steps.values().flatten()),
-        disks_emulated: disks == "emulated",
-        disks,
-        testbeds,
-        ..planned
-    };
-    for (slot, unfinished) in unfinished {
-        steps.entry(slot).or_insert(unfinished.cells);
-    }
-    let cells = steps.into_values().flatten().collect();
-    Ok(Results::new(backend, run, cells))
 }
