@@ -213,19 +213,14 @@ impl Pipeline<'_> {
         for (group, reserved) in unfinished().zip(reserved.collect::<Result<Vec<_>>>()?) {
             activity::phase(format!("loading the objects of {} cells", group.jobs.len()));
             self.groups_left -= 1;
-            let before_clean_up = |journal: &Journal, is_complete: bool| {
-                if self.groups_left == 0 || !is_complete {
-                    self.ending.before_last_clean_up(journal);
-                }
-            };
-            let (attempts, extra_repeats) = (&mut self.attempts, &mut self.extra_repeats);
             run_group(
                 group,
                 reserved,
-                attempts,
+                &mut self.attempts,
                 self.journal,
-                extra_repeats,
-                before_clean_up,
+                &mut self.extra_repeats,
+                self.groups_left == 0,
+                |journal| self.ending.before_last_clean_up(journal),
             )?;
             sessions.clear()?;
         }

@@ -154,8 +154,8 @@ fn reads_of_a_frozen_osd_time_out_while_it_is_still_frozen() {
     lab.campaign(
         "strategies = ['no-cache']\n\
          limits.op_timeout = '500ms'\n\
-         faults = [{ at = 0, action = 'pause', osds = [0, 1, 2, 3, 4, 5] }]\n\
-         workload = { objects = 10, rate = 20, rampup = 0, runtime = 1 }",
+         faults = [{ at = 0.5, action = 'pause', osds = [0, 1, 2, 3, 4, 5] }]\n\
+         workload = { objects = 10, rate = 20, rampup = 0, runtime = 1.5 }",
     )
     .run("sprout run c.toml --out o")
     .ok();

@@ -32,14 +32,15 @@ struct Runner<'a, 's> {
     testbeds: Testbeds,
 }
 
-/// `before_clean_up` is told whether all of the group's cells have run.
+/// `before_last_clean_up` is called if the run ends with this group, because it `is_last` or has failed.
 pub fn run_group(
     group: &Group,
     reserved: Parts<Loader<'_>>,
     attempts: &mut Attempts,
     journal: &mut Journal,
     extra_repeats: &mut ExtraRepeats,
-    before_clean_up: impl FnOnce(&Journal, bool),
+    is_last: bool,
+    before_last_clean_up: impl FnOnce(&Journal),
 ) -> Result<()> {
     extra_repeats.start_group();
     attempts.readiness.start_group();
@@ -55,9 +56,13 @@ pub fn run_group(
         extra_repeats,
         testbeds,
     };
-    let ended = runner.run_repeats(group);
-    before_clean_up(runner.journal, ended.is_ok());
-    let ended = ended.and_then(|()| runner.wait_out_outage());
+    let mut ended = runner.run_repeats(group);
+    if !is_last {
+        ended = ended.and_then(|()| runner.wait_out_outage());
+    }
+    if is_last || ended.is_err() {
+        before_last_clean_up(runner.journal);
+    }
     activity::phase("cleaning up");
     let finished = runner.datasets.finish(ended.is_ok());
     ended.and(finished)
@@ -82,7 +87,7 @@ impl Runner<'_, '_> {
         if let Some(job) = readiness.job_in_doubt()
             && let Ok(dataset) = self.datasets.of(&job)
         {
-            readiness.wait_for_answer(dataset, &job)?;
+            readiness.wait_out_outage(dataset, &job)?;
         }
         Ok(())
     }

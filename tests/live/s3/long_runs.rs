@@ -99,11 +99,12 @@ fn no_cell_inherits_the_backlog_of_writes_that_were_answered(gateway: &Radosgw) 
     let proxy = proxy::start(move |request| {
         let mut state = busy_until.lock().unwrap();
         let (has_read, until) = &mut *state;
-        *has_read |= request.is_for_object("GET");
+        let is_asking = request.is_for_object("GET") || request.is_for_object("HEAD");
+        *has_read |= is_asking;
         if *has_read && request.is_for_object("PUT") {
             *until = Instant::now().max(*until) + Duration::from_millis(250);
         }
-        let is_slow = request.is_for_object("GET") && Instant::now() < *until;
+        let is_slow = is_asking && Instant::now() < *until;
         drop(state);
         sleep(if is_slow { 1.5 } else { 0.0 });
         request.send(port)

@@ -60,7 +60,7 @@ fn objects_campaigns_and_cleaning_work_on_seaweedfs() {
         "first.toml",
         format!(
             "{NO_WAITING}\nstrategies = ['lru']\nrepeats = 1\n\
-             workload = {{ objects = 30, rampup = 0, runtime = 0.01 }}"
+             workload = {{ objects = 30, rate = 1000, rampup = 0, runtime = 0.01 }}"
         ),
     );
     for _ in 0..2 {
