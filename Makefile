@@ -14,7 +14,7 @@ demo-s3:
 	target/release/sprout run workloads/demo-s3.toml --backend s3
 
 # The tests on real daemons mostly wait, so the rest runs beside them. So do those among them that need no quiet machine.
-TOLERANT_TESTS = s3:: gateway:: playbooks:: refusals:: shared:: variants:: workloads::
+TOLERANT_TESTS = s3:: gateway:: playbooks:: refusals:: shared:: workloads::
 
 test:
 	scripts/install-dependencies test
