@@ -36,7 +36,7 @@ test-offline:
 RELEASES = 16 18 20
 RELEASE_TESTS = pools::the_pools pools::no_strategy cosbench::every_operation cosbench::data_stays \
 	safety::a_run_killed safety::settings_that calibration::calibrate_times aimed:: shared:: lab_like:: shapes:: sizing:: gateway:: variants:: workloads:: \
-	s3::objects s3::safety s3::troubles s3::campaigns::the_ s3::campaigns::caches
+	s3::long_runs s3::objects s3::safety s3::troubles s3::campaigns::the_ s3::campaigns::caches
 
 test-releases:
 	scripts/install-dependencies releases
