@@ -38,15 +38,16 @@ impl CacheSize {
     }
 }
 
+/// The number before the text's percent sign, if it ends in one.
+fn percent_in(text: &str) -> Option<Result<f64, std::num::ParseFloatError>> {
+    Some(text.trim().strip_suffix('%')?.trim().parse())
+}
+
 impl std::str::FromStr for CacheSize {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        match text
-            .trim()
-            .strip_suffix('%')
-            .map(|percent| percent.trim().parse())
-        {
+        match percent_in(text) {
             Some(Ok(percent)) if (0.0..=1000.0).contains(&percent) => {
                 Ok(Self::PercentOfData(percent))
             }
@@ -84,11 +85,7 @@ impl std::str::FromStr for Precision {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        match text
-            .trim()
-            .strip_suffix('%')
-            .map(|percent| percent.trim().parse())
-        {
+        match percent_in(text) {
             Some(Ok(percent)) if (0.01..=100.0).contains(&percent) => Ok(Self(percent)),
             _ => Err(format!(
                 "`{}` is not a precision; write it like \"5%\", from 0.01% to 100%",
