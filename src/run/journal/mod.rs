@@ -93,6 +93,8 @@ impl Journal {
             _lock: lock,
         };
         journal.take_in(steps);
+        let testbeds = Kind::Testbed.read_all(&journal.folder)?;
+        journal.results.run.testbeds = testbeds.into_values().collect();
         Ok(journal)
     }
 
@@ -212,9 +214,6 @@ impl Journal {
     /// measured on.
     pub fn record_testbed(&mut self, testbed: &Testbed) -> Result<()> {
         let known = &mut self.results.run.testbeds;
-        if known.is_empty() {
-            known.extend(Kind::Testbed.read_all(&self.folder)?.into_values());
-        }
         if !known.contains(testbed) {
             let is_free = |&number: &usize| !Kind::Testbed.path(&self.folder, number).exists();
             let number = (known.len()..).find(is_free).unwrap_or_default();
