@@ -47,8 +47,7 @@ impl Experiment {
     /// Its traces leave out these kinds, each for its reason.
     pub fn unable_to_send(&self, kinds: &[(OpKind, &str)]) -> Result<Self> {
         self.with_traces(|table, replay| {
-            let logged = kinds.iter().filter(|(kind, _)| replay.kinds.contains(kind));
-            if logged.count() > 0 {
+            if kinds.iter().any(|(kind, _)| replay.kinds.contains(kind)) {
                 let owned = |&(kind, reason): &(OpKind, &str)| (kind, reason.to_owned());
                 table.unsendable.extend(kinds.iter().map(owned));
             }

@@ -9,7 +9,7 @@ use crate::results::testbed::Testbed;
 use crate::results::{Cell, Results, Run};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
-use std::fs::{self};
+use std::fs;
 use std::path::Path;
 
 /// It describes the run, and is there for as long as the journal may have more than results.json.
@@ -39,11 +39,10 @@ impl Unfinished {
 
     pub fn discard(folder: &Path, slot: usize) -> Result<()> {
         let path = Kind::Unfinished.path(folder, slot);
-        Ok(path
-            .exists()
-            .then(|| fs::remove_file(path))
-            .transpose()
-            .map(drop)?)
+        if path.exists() {
+            fs::remove_file(path)?;
+        }
+        Ok(())
     }
 }
 
